@@ -1,0 +1,74 @@
+"""Dynamic matching as a Gymnasium environment, with baselines and exact regret.
+
+Importing the package registers ``DynamicMatching-v0``. Everything else loads on first use.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+import gymnasium as _gymnasium
+
+from matchgym._errors import InputError
+from matchgym._version import __version__
+
+if _typing.TYPE_CHECKING:
+    from matchgym import agents, analysis, generators, wrappers
+    from matchgym.experiments._compare import compare
+    from matchgym.experiments._result import Result, load_result
+    from matchgym.experiments._sweep import sweep
+    from matchgym.experiments._sweep_result import SweepResult, load_sweep
+    from matchgym.market._files import load_network
+    from matchgym.market._logs import read_arrivals
+    from matchgym.market._network import Network
+
+__all__ = [
+    "InputError",
+    "Network",
+    "Result",
+    "SweepResult",
+    "__version__",
+    "agents",
+    "analysis",
+    "compare",
+    "generators",
+    "load_network",
+    "load_result",
+    "load_sweep",
+    "read_arrivals",
+    "sweep",
+    "wrappers",
+]
+
+_HOMES = {
+    "Network": "market._network",
+    "Result": "experiments._result",
+    "SweepResult": "experiments._sweep_result",
+    "compare": "experiments._compare",
+    "load_network": "market._files",
+    "load_result": "experiments._result",
+    "load_sweep": "experiments._sweep_result",
+    "read_arrivals": "market._logs",
+    "sweep": "experiments._sweep",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _HOMES:
+        return getattr(_importlib.import_module(f"matchgym.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _importlib.import_module(f"matchgym.{name}")
+    raise AttributeError(f"module 'matchgym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+_gymnasium.register(
+    "DynamicMatching-v0",
+    entry_point="matchgym.envs:DynamicMatchingEnv",
+    vector_entry_point="matchgym.envs:DynamicMatchingVectorEnv",
+    # The environment checks its own call order and input, so these layers would only cost time.
+    order_enforce=False,
+    disable_env_checker=True,
+)

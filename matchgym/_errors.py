@@ -1,0 +1,84 @@
+"""The error for bad input, and the checks that raise it."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """Something the caller supplied cannot be used. The message names the place and the cause."""
+
+
+_short = reprlib.Repr()
+_short.maxstring = _short.maxother = 80
+
+
+def show(value: object) -> str:
+    """A value quoted for a message, cut short if it is long."""
+    return _short.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """The first few items, joined by commas."""
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
+
+
+def suggest(name: object, known: Collection[str]) -> str:
+    """A sentence with the nearest known spelling, or else the choices."""
+    folded = {choice.casefold(): choice for choice in known}
+    near = difflib.get_close_matches(str(name)[:200].casefold(), folded, n=1)
+    if near:
+        return f"Did you mean {show(folded[near[0]])}?"
+    return f"The choices are {listing(map(show, known), 16)}."
+
+
+def one_of(what: str, name: Any, known: Collection[str]) -> str:
+    """``name``, if it is among ``known``."""
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"unknown {what} {show(name)}. {suggest(name, known)}")
+    return name
+
+
+def whole(what: str, value: Any, least: int = 1, most: int | None = 2**62) -> int:
+    """``value`` as an int. A float such as ``1e6`` counts if it is whole."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or value != value or abs(value) == math.inf or value % 1 or value < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {show(value)}")
+    if most is not None and value > most:
+        raise InputError(f"{what} is {show(value)}; the limit is {most:,}")
+    return int(value)
+
+
+def amount(what: str, value: Any) -> float:
+    """``value`` as a finite float that is not negative."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{what} must be a number, not {show(value)}")
+    if not 0 <= float(min(value, 1e101)) < math.inf or value == math.inf:
+        raise InputError(f"{what} must be finite and not negative, not {show(value)}")
+    if float(min(value, 1e101)) > 1e100:
+        raise InputError(f"{what} is {show(value)}; the limit is 1e100")
+    return float(value)
+
+
+def flag(what: str, value: Any) -> bool:
+    """``value`` as a bool. The string ``"false"`` must not pass for true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, not {show(value)}")
+    return bool(value)
+
+
+@contextmanager
+def place(where: object) -> Iterator[None]:
+    """Put ``where`` before the message of any ``InputError`` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{where}: {error}",)
+        raise

@@ -1,0 +1,236 @@
+"""The network: agent types, their arrival rates, and the matches among them."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from matchgym._errors import InputError, one_of, show
+from matchgym._output import PathLike, write_atomically
+from matchgym.market._plan import Plan, solve_plan
+from matchgym.market._schema import MOST_AGENTS, AgentType, Match, parse, type_name
+
+
+class Network:
+    """An immutable market with n agent types and d matches. ``load_network`` builds one.
+
+    Attributes:
+        name: A label for output. It plays no part in equality.
+        types: The n type names.
+        matches: The d matches, each with ``types`` and ``reward``.
+    """
+
+    name: str
+    types: tuple[str, ...]
+    matches: tuple[Match, ...]
+    _kinds: tuple[AgentType, ...]
+
+    def __init__(self, data: Mapping[str, Any], name: str = "network") -> None:
+        kinds, matches = parse(data)
+        vars(self).update(
+            name=name, types=tuple(kinds), matches=matches, _kinds=tuple(kinds.values())
+        )
+
+    @classmethod
+    def from_matrix(
+        cls,
+        M: ArrayLike,
+        rates: ArrayLike,
+        rewards: ArrayLike,
+        types: Sequence[str] | None = None,
+    ) -> "Network":
+        """Match m takes ``M[i, m]`` agents of type i. Types are named "1" to "n" by default."""
+        try:
+            matrix = np.asarray(M.toarray() if hasattr(M, "toarray") else M, dtype=float)
+            rates, rewards = np.asarray(rates, dtype=float), np.asarray(rewards, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"M, rates and rewards must be arrays of numbers: {error}") from None
+        if matrix.ndim != 2 or matrix.shape != rates.shape + rewards.shape or rates.ndim != 1:
+            raise InputError(
+                f"M needs a row for each rate and a column for each reward, but M has shape "
+                f"{matrix.shape}, rates {rates.shape} and rewards {rewards.shape}"
+            )
+        bad = np.argwhere(~np.isin(matrix, np.arange(MOST_AGENTS + 1)))
+        if len(bad):
+            i, m = bad[0]
+            raise InputError(
+                f"M[{i}, {m}] is {matrix[i, m]}, not a whole number from 0 to {MOST_AGENTS}"
+            )
+        names = [str(i + 1) for i in range(len(rates))] if types is None else list(types)
+        if len(names) != len(rates) or len(set(names)) != len(names):
+            raise InputError(f"types must be {len(rates)} different names, one for each row of M")
+        matches = [
+            {"types": [names[i] for i in np.repeat(range(len(names)), column)], "reward": reward}
+            for column, reward in zip(matrix.T.astype(int), rewards, strict=True)
+        ]
+        return cls({"types": dict(zip(names, rates, strict=True)), "matches": matches})
+
+    @classmethod
+    def from_networkx(cls, graph: Any) -> "Network":
+        """Nodes carry ``rate`` (and ``patience``, ``holding_cost``); edges carry ``reward``."""
+        if not hasattr(graph, "edges"):
+            raise InputError(f"expected a NetworkX graph, not {show(graph)}")
+        types = {
+            str(node): {key: data[key] for key in AgentType._fields if key in data}
+            for node, data in graph.nodes(data=True)
+        }
+        if len(types) < len(graph):
+            raise InputError("two nodes have the same name once written as text")
+        matches = []
+        for first, second, data in graph.edges(data=True):
+            reward = data.get("reward", data.get("weight"))
+            if reward is None:
+                raise InputError(f"edge {show((first, second))} has no 'reward' (or 'weight')")
+            matches.append({"types": [str(first), str(second)], "reward": reward})
+        return cls({"types": types, "matches": matches})
+
+    def with_types(
+        self, *, rate: Any = None, patience: Any = None, holding_cost: Any = None
+    ) -> "Network":
+        """A copy with other values: one for all types, a list of n, or a dict by name.
+
+        Rates are normalised afterwards.
+        """
+        types = {name: _table(kind) for name, kind in zip(self.types, self._kinds, strict=True)}
+        for key, given in zip(AgentType._fields, (rate, patience, holding_cost), strict=True):
+            if given is None:
+                continue
+            if not isinstance(given, Mapping):
+                values = [given] * len(types) if np.ndim(given) == 0 else list(given)
+                if len(values) != len(types):
+                    raise InputError(f"{key} has {len(values)} values for {len(types)} types")
+                given = dict(zip(types, values, strict=True))
+            for name, value in given.items():
+                types[one_of("type", type_name(name), types)][key] = value
+        return Network({**self.to_dict(), "types": types}, self.name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The network in the shape of its files."""
+        tables = dict(zip(self.types, map(_table, self._kinds), strict=True))
+        types = {
+            name: table["rate"] if list(table) == ["rate"] else table
+            for name, table in tables.items()
+        }
+        return {
+            "types": types if any(tables.values()) else list(types),
+            "matches": [{"types": list(names), "reward": reward} for names, reward in self.matches],
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write a ``.toml`` or ``.json`` file."""
+        import tomli_w
+
+        path = Path(path)
+        if one_of("file ending", path.suffix.lower(), (".toml", ".json")) == ".toml":
+            text = tomli_w.dumps(self.to_dict())
+        else:
+            text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
+        write_atomically({path: text.encode()})
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """Arrival probabilities, shape (n,)."""
+        if not self._has_rates:
+            raise InputError(
+                f"{self.name} has no arrival rates. Give each type one, or take them from a table "
+                "(--rates) or a log (--arrivals; in Python, read_arrivals(log, network).network)"
+            )
+        return _frozen([kind.rate for kind in self._kinds])
+
+    @cached_property
+    def rewards(self) -> np.ndarray:
+        """Each match's reward, shape (d,)."""
+        return _frozen([match.reward for match in self.matches])
+
+    @cached_property
+    def patience(self) -> np.ndarray:
+        """Each type's mean stay if never matched, shape (n,). Infinite if it never leaves."""
+        return _frozen([kind.patience for kind in self._kinds])
+
+    @cached_property
+    def holding_costs(self) -> np.ndarray:
+        """What one waiting agent of each type costs a period, shape (n,)."""
+        return _frozen([kind.holding_cost for kind in self._kinds])
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """M, shape (n, d): how many agents of each type each match takes."""
+        member, need = self._members
+        matrix = np.zeros((len(self.types), len(member)), int)
+        np.add.at(matrix, (member, np.arange(len(member))[:, None]), need)
+        return _frozen(matrix)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The static plan. It ignores departures and holding costs."""
+        return solve_plan(*self._members, self.rewards, self.rates)
+
+    @cached_property
+    def _agents(self) -> tuple[tuple[int, ...], ...]:
+        """The type index of each agent of each match, in ascending order."""
+        index = {name: i for i, name in enumerate(self.types)}
+        return tuple(tuple(sorted(index[name] for name in match.types)) for match in self.matches)
+
+    @cached_property
+    def _members(self) -> tuple[np.ndarray, np.ndarray]:
+        """M in sparse form: match m takes ``need[m, k]`` of type ``member[m, k]``; 0 pads."""
+        counts = [Counter(agents) for agents in self._agents]
+        member = np.zeros((len(counts), max(2, *map(len, counts))), np.uint32)
+        need = np.zeros(member.shape, np.int64)
+        for m, count in enumerate(counts):
+            member[m, : len(count)], need[m, : len(count)] = list(count), list(count.values())
+        return member, need
+
+    @property
+    def _has_rates(self) -> bool:
+        return self._kinds[0].rate is not None
+
+    @property
+    def _has_friction(self) -> bool:
+        """Whether any type departs or costs something to hold."""
+        return bool(np.isfinite(self.patience).any() or self.holding_costs.any())
+
+    def _label(self, match: int) -> str:
+        return " + ".join(self.matches[match].types)
+
+    def _key(self) -> tuple[object, ...]:
+        return self.types, self._kinds, self.matches
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("a Network is immutable; with_types() gives a changed copy")
+
+    __delattr__ = __setattr__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Network, (self.to_dict(), self.name)
+
+    def __deepcopy__(self, memo: object) -> "Network":
+        return self
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.types)} types, {len(self.matches)} matches>"
+
+
+def _table(kind: AgentType) -> dict[str, Any]:
+    """A type's fields, less those at their defaults."""
+    defaults = AgentType(None, math.inf, 0.0)
+    fields = zip(kind._fields, kind, defaults, strict=True)
+    return {key: value for key, value, default in fields if value != default}
+
+
+def _frozen(values: ArrayLike) -> np.ndarray:
+    array = np.asarray(values)
+    array.flags.writeable = False
+    return array

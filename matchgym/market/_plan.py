@@ -1,0 +1,76 @@
+"""The static plan: maximise ``r·z`` subject to ``M·z + s = λ`` and ``z, s ≥ 0``."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from matchgym.market._simplex import ZERO, Simplex
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One optimal basis of a network with n types and d matches. Its arrays are read-only.
+
+    Attributes:
+        value: Reward per period.
+        gpg: Whether the optimum is unique and not degenerate (general position).
+        epsilon: The gap: the smallest basic variable. It is 0 if the optimum is degenerate.
+        match_rates: Matches made per period, shape (d,).
+        slack: Agents left over per period, shape (n,).
+        prices: What one more agent of each type is worth, shape (n,).
+        active: True for the matches in the basis, shape (d,).
+        under_demanded: True for the types whose slack is in the basis, shape (n,).
+    """
+
+    value: float
+    gpg: bool
+    epsilon: float
+    match_rates: np.ndarray
+    slack: np.ndarray
+    prices: np.ndarray
+    active: np.ndarray
+    under_demanded: np.ndarray
+    # The price of a match's agents less its reward, shape (d,). Exactly 0 if active or tied.
+    _losses: np.ndarray = field(repr=False)
+    # B⁻¹, shape (n, n). Its rows are the active matches, then the under-demanded types.
+    _inverse: np.ndarray = field(repr=False)
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
+def solve_plan(
+    member: np.ndarray, need: np.ndarray, rewards: np.ndarray, rates: np.ndarray
+) -> Plan:
+    """The plan for ``rates`` that sum to 1."""
+    d, n, scale = len(rewards), len(rates), rewards.max()
+    simplex = Simplex(member, need, rewards, rates)
+    simplex.widen_gap()
+    basic = np.zeros(d + n, bool)
+    basic[simplex.basis] = True
+    solution = np.zeros(d + n)
+    solution[simplex.basis] = _snap(simplex.values)
+    epsilon = float(solution[basic].min())
+    return Plan(
+        value=float(rewards @ solution[:d]),
+        gpg=epsilon > 0 and not len(simplex.ties()),
+        epsilon=epsilon,
+        match_rates=solution[:d],
+        slack=solution[d:],
+        prices=np.where(_snap(simplex.prices) > 0, _prices(simplex, rewards), 0.0),
+        active=basic[:d],
+        under_demanded=basic[d:],
+        _losses=_snap(-simplex.gains()[:d]) * scale,
+        _inverse=simplex.inverse,
+    )
+
+
+def _prices(simplex: Simplex, rewards: np.ndarray) -> np.ndarray:
+    """The prices from the unscaled rewards, so that round rewards give round prices."""
+    return np.pad(rewards, (0, len(simplex.basis)))[simplex.basis] @ simplex.inverse
+
+
+def _snap(values: np.ndarray) -> np.ndarray:
+    return np.where(values > ZERO, values, 0.0)

@@ -1,0 +1,106 @@
+"""Networks kept in spreadsheets: a table of matches, and a table of rates."""
+
+import re
+from collections import Counter
+from typing import Any
+
+from matchgym._errors import InputError, listing, place, show, suggest
+from matchgym.market._cells import Speller, find_column, plain_name, read_amounts
+from matchgym.market._schema import MOST_AGENTS, MOST_MATCHES, MOST_TYPES, AgentType, check_size
+from matchgym.market._tables import cells, fold, read_table
+
+_TYPE_COLUMN = re.compile(r"(.*[\W_])?(type|agent)([\W_\d].*|[a-z])?")
+_REMARKS = {"id", "match", "name", "label", "note", "notes", "comment", "comments", "description"}
+
+
+def read_matches(
+    source: Any, encoding: str | None, decimal: str | None, case_sensitive: bool | None
+) -> dict[str, Any]:
+    """A network without rates, in dict form. Types are in order of first appearance."""
+    table = read_table(source, _match_columns, encoding)
+    check_size("matches", len(table.lines), MOST_MATCHES)
+    key = str if case_sensitive else fold
+    columns = [[plain_name(cell) for cell in cells(column)] for column in table.columns[1:]]
+    rows = [[name for name in row if name] for row in zip(*columns, strict=True)]
+    names = _one_spelling([name for row in rows for name in row], key, case_sensitive is None)
+
+    matches, first_seen = [], dict[tuple[str, ...], int]()
+    for k, (row, reward) in enumerate(zip(rows, read_amounts(table, 0, decimal), strict=True)):
+        with place(table.at(k)):
+            if not row or reward is None:
+                raise InputError("the reward is blank" if row else "the match has no types")
+            if len(row) == 1 and not columns[0][k]:
+                raise InputError(f"{table.header[1]} is blank. A one-agent match goes in that column")
+            types = [names[key(name)] for name in row]
+            first = first_seen.setdefault(tuple(sorted(types)), k)
+            if first != k:
+                raise InputError(f"{' + '.join(types)} is listed twice, first on {table.at(first)}")
+            matches.append({"types": types, "reward": reward})
+    if not matches:
+        raise InputError("there are no matches under the header")
+    return {"types": list(names.values()), "matches": matches}
+
+
+def _match_columns(header: list[str]) -> list[int]:
+    """The reward, then the columns named like a type; or, if there are not two, all others."""
+    reward = find_column(header, "reward", " A table of matches has type columns and a reward.")
+    others = [k for k, name in enumerate(header) if name and k != reward and name not in _REMARKS]
+    named = [k for k in others if _TYPE_COLUMN.fullmatch(header[k])]
+    types = named if len(named) >= 2 else others
+    if len(types) < 2:
+        raise InputError("a table of matches needs two or more type columns beside the reward")
+    check_size("type columns", len(types), MOST_AGENTS)
+    return [reward, *types]
+
+
+def _one_spelling(names: list[str], key: Any, ask: bool) -> dict[str, str]:
+    """Each type's name, by key. Spellings that differ only in case could be one type or two."""
+    spellings: dict[str, Counter[str]] = {}
+    for name in names:
+        spellings.setdefault(key(name), Counter())[name] += 1
+    for seen in spellings.values():
+        if ask and len(seen) > 1:
+            raise InputError(
+                f"{' and '.join(map(show, seen))} differ only in case. Give --case-sensitive if "
+                "they are different types, or --ignore-case if they are the same"
+            )
+    return {folded: seen.most_common(1)[0][0] for folded, seen in spellings.items()}
+
+
+def read_rates(
+    source: Any, types: list[str], encoding: str | None, decimal: str | None, case_sensitive: bool | None
+) -> dict[str, dict[str, float]]:
+    """Each type's fields, in the table's order. A name that is not in ``types`` is kept."""
+    table = read_table(source, _rate_columns, encoding, types)
+    check_size("types", len(table.lines), MOST_TYPES)
+    speller = Speller(types, case_sensitive)
+    values = [read_amounts(table, k, decimal) for k in range(1, len(table.header))]
+    found: dict[str, dict[str, float]] = {}
+    for row, (cell, *numbers) in enumerate(zip(cells(table.columns[0]), *values, strict=True)):
+        with place(table.at(row)):
+            index = speller.find([cell])
+            name = plain_name(cell) if index is None else types[index]
+            if not name or numbers[0] is None:
+                raise InputError(f"the {'rate' if name else 'type'} is blank")
+            if name in found:
+                raise InputError(f"type {show(name)} is listed twice")
+            fields = zip(table.header[1:], numbers, strict=True)
+            found[name] = {_field(key): value for key, value in fields if value is not None}
+    missing = [name for name in types if name not in found]
+    if missing:
+        unused = [name for name in found if name not in set(types)]
+        hint = f" {suggest(missing[0], unused)}" if unused else ""
+        raise InputError(f"there is no rate for {listing(map(show, missing), 5)}.{hint}")
+    return found
+
+
+def _field(column: str) -> str:
+    return re.sub(r"[ -]", "_", column)
+
+
+def _rate_columns(header: list[str]) -> list[int]:
+    fields = [_field(name) for name in header]
+    rate = find_column(header, "rate", " A table of rates has the columns type and rate.")
+    extra = [find_column(fields, name) for name in AgentType._fields[1:] if name in fields]
+    others = [k for k, name in enumerate(header) if name and k not in (rate, *extra)]
+    return [others[0] if len(others) == 1 else find_column(header, "type"), rate, *extra]
