@@ -1,0 +1,1 @@
+"""The rules of a period, arrivals and the benchmarks. Private, and free of Gymnasium."""
