@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from matchgym._errors import InputError, amount
 from matchgym._jit import Kernel
 from matchgym.engine._offline import offline_optimum
 from matchgym.engine._rules import Rules, collected
@@ -39,10 +40,10 @@ class Benchmark:
                     start = _FluidStart(self._network, queues)
                     self._starts[row] = shared.setdefault(queues.tobytes(), start)
 
-    def regret(self, state: State, optimum: np.ndarray | None = None) -> np.ndarray:
-        """Shape (rows,). ``optimum`` is the offline optimum, if it is known already."""
+    def regret(self, state: State) -> np.ndarray:
+        """Shape (rows,)."""
         if self._optimum is not None:
-            out = self._optimum(state.seen) if optimum is None else optimum.copy()
+            out = self._optimum(state.seen)
         else:
             out = np.zeros(self._rows)
             for row, start in self._starts.items():
@@ -62,6 +63,31 @@ def _subtract_reward(
         regret = benchmark - collected(rules, state, e)
         # Equal sums taken in different orders differ in their last bits; that is not regret.
         out[e] = regret if abs(regret) > 1e-14 * benchmark else 0.0
+
+
+class QueueCharge:
+    """Dual regret's level, charged in a way that depends only on the present.
+
+    Dual regret is the price of those waiting plus losses that last for good. A step is charged
+    that price, and each new loss once at its whole discounted value.
+    """
+
+    def __init__(self, network: Network, rows: int, discount: float) -> None:
+        if not amount("discount", discount) < 1:
+            raise InputError(f"discount must be below 1, not {discount}")
+        self._prices, self._weight = network.plan.prices, 1 / (1 - discount)
+        self._price = np.zeros(rows)
+
+    def restart(self, rows: np.ndarray) -> None:
+        self._price[rows] = 0
+
+    def reward(self, state: State, dual_share: np.ndarray | float) -> np.ndarray:
+        """The reward for a step that led to ``state`` and added ``dual_share`` to dual regret."""
+        clock, price = state.clock, state.queues @ self._prices
+        pending = (clock["counted"] > clock["period"]) & (clock["unmatched"] >= 0)
+        price += pending * self._prices[clock["unmatched"]]
+        lasting, self._price = dual_share - (price - self._price), price
+        return 0.0 - price - self._weight * lasting
 
 
 class _FluidStart:

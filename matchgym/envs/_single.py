@@ -1,0 +1,64 @@
+"""``DynamicMatching-v0``: the Gymnasium interface over one market."""
+
+import operator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from matchgym._errors import whole
+from matchgym.engine._stepping import OUTSIDE, step_one
+from matchgym.envs._shared import RENDER_MODES, MarketEnv
+from matchgym.market._files import NetworkLike
+
+
+class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
+    """One agent arrives each period; action m makes match m, and the last action waits.
+
+    ``docs/environment.md`` specifies the arguments, observations and options.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self, network: NetworkLike = "tree8", *, render_mode: str | None = None, **settings: Any
+    ) -> None:
+        self.observation_space, self.action_space = self._open(network, 1, render_mode, settings)
+        self._sizes = 2 * len(self.network.types), len(self.network.matches) + 1
+        self._seeded_from: np.random.Generator | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        start = self._markets.read_options(options)
+        super().reset(seed=None if seed is None else whole("seed", seed, 0, None))
+        if self.np_random is not self._seeded_from:  # a seed, a first reset, or a new generator
+            self._seeded_from = self.np_random
+            self._markets.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
+        self._markets.reset(np.arange(1), *start)
+        obs, masks = self._markets.observe()
+        return obs[0], {"action_mask": masks[0], "period": 0, "illegal": False}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        obs_size, actions = self._sizes
+        try:
+            index = operator.index(action)
+        except TypeError:
+            index = -1
+        if not 0 <= index < actions:
+            raise self._refusal(OUTSIDE, action)
+        obs, mask, markets = np.empty(obs_size, "f"), np.empty(actions, "b"), self._markets
+        status, reward, period, illegal, truncated = step_one.direct(
+            markets.rules, markets.state, index, self._strict, obs, mask
+        )
+        if status:
+            raise self._refusal(status, index)
+        info = {"action_mask": mask, "period": period, "illegal": illegal}
+        return obs, reward, False, truncated, info
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are legal now, as bools of shape (d + 1,)."""
+        return self._markets.observe()[1][0].view(bool)
+
+    def render(self) -> Any:
+        return self._frame(0) if self.render_mode else None

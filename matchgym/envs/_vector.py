@@ -1,0 +1,148 @@
+"""The native vector environment: the Gymnasium interface over a batch of markets."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from matchgym._errors import InputError, one_of, show, whole
+from matchgym.engine._state import ENDLESS, State
+from matchgym.engine._stepping import step_all
+from matchgym.envs._shared import RENDER_MODES, MarketEnv
+from matchgym.market._files import NetworkLike
+
+_MODES = {key: mode for mode in AutoresetMode for key in (mode.value, mode.name.lower())}
+
+
+def vector_info(rows: np.ndarray, **values: Any) -> dict[str, Any]:
+    """An ``info`` that holds ``values`` for the bool ``rows``, in Gymnasium's vector form."""
+    info = {}
+    everyone = rows.all()
+    for key, value in values.items():
+        if not everyone and isinstance(value, np.ndarray) and value.dtype != object:
+            value = value.copy()
+            value[~rows] = 0
+        info[key], info[f"_{key}"] = value, rows.copy()
+    return info
+
+
+class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
+    """``num_envs`` markets, equal step for step to a ``SyncVectorEnv`` of single environments."""
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": 4,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        network: NetworkLike = "tree8",
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        self.num_envs = rows = whole("num_envs", num_envs)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = _MODES[one_of("autoreset mode", autoreset_mode, _MODES)]
+        self.autoreset_mode = autoreset_mode
+        self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
+        unlimited = max_episode_steps in (None, -1)
+        self._most_steps = ENDLESS if unlimited else whole("max_episode_steps", max_episode_steps)
+
+        spaces = self._open(network, rows, render_mode, settings)
+        self.single_observation_space, self.single_action_space = spaces
+        self.observation_space, self.action_space = (batch_space(space, rows) for space in spaces)
+        self._steps = np.zeros(rows, np.int64)
+        self._everyone = np.ones(rows, bool)
+        self._unseeded = np.ones(rows, bool)
+        self._begun = False
+        # The state after the last step, before any same-step reset. Wrappers read it.
+        self._stepped: State = self._markets.state
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        chosen = self._chosen(options)
+        start = self._markets.read_options(options)
+        seeds = self._seeds(seed)
+        if np.ndim(seed) == 0 and seed is not None:
+            super().reset(seed=seeds[0])
+        rows = np.flatnonzero(chosen)
+        for row in rows.tolist():
+            if seeds[row] is not None or self._unseeded[row]:
+                self._markets.seed(row, seeds[row])
+        self._unseeded[rows], self._steps[rows] = False, 0
+        self._begun = not self._unseeded.any()
+        self._markets.reset(rows, *start)
+        obs, masks = self._markets.observe()
+        periods, illegal = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, bool)
+        return obs, vector_info(chosen, action_mask=masks, period=periods, illegal=illegal)
+
+    def step(self, actions: Any) -> tuple[np.ndarray, ...] | Any:
+        rows, markets, given = self.num_envs, self._markets, np.asarray(actions)
+        if given.shape != (rows,) or given.dtype.kind not in "iu":
+            raise InputError(
+                f"actions must be {rows} integers, not {given.dtype} of shape {given.shape}"
+            )
+        obs = np.empty((rows, 2 * len(self.network.types)), np.float32)
+        masks = np.empty(markets.state.made.shape, np.int8)
+        rewards, periods = np.empty(rows), np.empty(rows, np.int64)
+        illegal, truncated = np.empty(rows, bool), np.empty(rows, bool)
+        status, row = step_all.direct(
+            markets.rules,
+            markets.state,
+            given.astype(np.int64),
+            self._strict,
+            self._begun and self.autoreset_mode is AutoresetMode.NEXT_STEP,
+            self._most_steps,
+            self._steps,
+            (obs, masks, rewards, periods, illegal, truncated),
+        )
+        if status:
+            raise self._refusal(status, int(given[row]), f"environment {row}: ")
+
+        self._stepped, final = markets.state, {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            ended = np.flatnonzero(truncated)
+            last_obs = np.full(rows, None, object)
+            for row in ended:
+                last_obs[row] = obs[row].copy()
+            last = {"action_mask": masks, "period": periods.copy(), "illegal": illegal.copy()}
+            final = vector_info(
+                truncated, final_obs=last_obs, final_info=vector_info(truncated, **last)
+            )
+            self._stepped = State(*(array.copy() for array in markets.state))
+            markets.reset(ended, *markets.read_options(None))
+            obs, masks = markets.observe()
+            self._steps[ended] = periods[ended] = illegal[ended] = 0
+        info = vector_info(self._everyone, action_mask=masks, period=periods, illegal=illegal)
+        return obs, rewards, np.zeros(rows, bool), truncated, info | final
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are legal now, as bools of shape (num_envs, d + 1)."""
+        return self._markets.observe()[1].view(bool)
+
+    def render(self) -> Any:
+        return tuple(map(self._frame, range(self.num_envs))) if self.render_mode else None
+
+    def _chosen(self, options: dict[str, Any] | None) -> np.ndarray:
+        """The rows that a reset with these options applies to."""
+        chosen = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool or not chosen.any():
+            raise InputError(f"reset_mask must be {self.num_envs} bools, at least one of them true")
+        return chosen
+
+    def _seeds(self, seed: Any) -> list[Any]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = whole("seed", seed, 0, None)
+            return list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise InputError(f"seed must be a number or a list of {self.num_envs}, not {show(seed)}")
+        return [None if one is None else whole("seed", one, 0, None) for one in seed]
