@@ -1,0 +1,26 @@
+"""The policies that ship with matchgym. ``docs/policies.md`` states their rules."""
+
+from matchgym.agents._batching import Batching
+from matchgym.agents._children_first import ChildrenFirst
+from matchgym.agents._first_come import FirstComeFirstMatched
+from matchgym.agents._longest_queue import LongestQueue
+from matchgym.agents._max_reward import MaxReward
+from matchgym.agents._primal_dual import LearningPrimalDual, PrimalDual
+from matchgym.agents._random import RandomMatch
+from matchgym.agents._randomized_greedy import RandomizedGreedy
+from matchgym.agents._static_priority import StaticPriority
+from matchgym.agents._sum_of_squares import SumOfSquares
+
+__all__ = [
+    "Batching",
+    "ChildrenFirst",
+    "FirstComeFirstMatched",
+    "LearningPrimalDual",
+    "LongestQueue",
+    "MaxReward",
+    "PrimalDual",
+    "RandomMatch",
+    "RandomizedGreedy",
+    "StaticPriority",
+    "SumOfSquares",
+]

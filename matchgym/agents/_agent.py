@@ -1,0 +1,162 @@
+"""What every shipped agent has: it checks its environment once, then sees only observations."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from matchgym._errors import InputError, show
+from matchgym.agents._options import Options
+from matchgym.agents._program import Program
+from matchgym.engine._settings import OBSERVATIONS, Settings
+from matchgym.engine._streams import stream
+from matchgym.market._forest import active_are_pairs
+from matchgym.market._network import Network
+
+
+class Inapplicable(InputError):
+    """A policy cannot run here. ``needs`` holds the settings with which it could, if any."""
+
+    def __init__(self, message: str, needs: Mapping[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.needs = dict(needs or {})
+
+
+def market_of(env: Any) -> tuple[Network, Settings]:
+    """The network and settings of a single, vector or Stable-Baselines3 environment."""
+    base = getattr(env, "unwrapped", env)
+    try:
+        if hasattr(base, "get_attr"):
+            network, settings = (base.get_attr(name)[0] for name in ("network", "settings"))
+        else:
+            network, settings = base.network, base.settings
+    except AttributeError:
+        network = settings = None
+    if not isinstance(network, Network) or not isinstance(settings, Settings):
+        raise InputError(f"expected a DynamicMatching environment from gym.make, not {show(env)}")
+    return network, settings
+
+
+class Agent:
+    """A policy over observations.
+
+    Attributes:
+        name: Its name in ``compare``.
+        sees: The least observation mode that it runs in.
+        needs: Other arguments that its environment must have.
+    """
+
+    name: ClassVar[str]
+    sees: ClassVar[str]
+    needs: ClassVar[Mapping[str, bool]] = {}
+    _program: ClassVar[Program]
+    _options: Options
+    _extra: Any = 0
+    _memory_size = 1
+    _work = 1.0  # rough cost of a decision, in passes over the network
+
+    def __init__(self, env: Any, seed: int | None = None) -> None:
+        self._network, self._settings = market_of(env)
+        self._check_network()
+        self._check_settings()
+        self._queues = np.zeros(len(self._network.types), np.int64)
+        self._memories = np.array([[stream(seed, "agent")]], np.int64)
+
+    def act(self, obs: np.ndarray) -> int:
+        """The action for one observation."""
+        return self._actions(self._batch(obs, single=True)).item()
+
+    def predict(
+        self,
+        obs: np.ndarray,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = False,
+    ) -> tuple[np.ndarray, Any]:
+        """Actions for one observation or a batch, and ``state`` unchanged, as in Stable-Baselines3.
+
+        A randomized policy stays random whatever ``deterministic`` says.
+        """
+        return self._actions(self._batch(obs), episode_start).reshape(np.shape(obs)[:-1]), state
+
+    def reset(self) -> None:
+        """Begin a new episode. It matters only to agents with memory."""
+        self._memories[:, 1:] = 0
+
+    def _check_network(self) -> None:
+        """Raise ``Inapplicable`` if the policy is not defined on this network."""
+
+    def _require_pairs(self) -> None:
+        if not active_are_pairs(self._network):
+            network = self._network
+            m = next(m for m in np.flatnonzero(network.plan.active) if len(network._agents[m]) != 2)
+            raise Inapplicable(
+                f"{self.name} needs two-agent active matches, and {network._label(m)} is not one"
+            )
+
+    def _check_settings(self) -> None:
+        settings = self._settings
+        wrong: dict[str, Any] = {k: v for k, v in self.needs.items() if getattr(settings, k) != v}
+        asks = [f"{key}={value}" for key, value in wrong.items()]
+        if not settings.shows(self.sees):
+            enough = [mode for mode in reversed(OBSERVATIONS) if Settings(mode).shows(self.sees)]
+            asks.append(f"observation={' or '.join(map(repr, enough))} (not {settings.observation!r})")
+            wrong["observation"] = self.sees
+        if wrong:
+            raise Inapplicable(f"{self.name} needs an environment with {' and '.join(asks)}", wrong)
+
+    def _batch(self, obs: Any, single: bool = False) -> np.ndarray:
+        width, batch = 2 * len(self._queues), np.ascontiguousarray(obs, np.float32)
+        if batch.shape[-1] != width or batch.ndim > 2 or (single and batch.size != width):
+            hint = " For a batch, use predict" if batch.shape[1:] == (width,) else ""
+            raise InputError(f"an observation has shape ({width},), not {batch.shape}.{hint}")
+        return batch.reshape(-1, width)
+
+    def _actions(self, batch: np.ndarray, episode_start: np.ndarray | None = None) -> np.ndarray:
+        actions, memories = np.empty(len(batch), np.int64), self._recall(batch, episode_start)
+        self._program.act.direct(self._options, self._extra, memories, batch, self._queues, actions)
+        return actions
+
+    def _recall(self, batch: np.ndarray, episode_start: np.ndarray | None) -> np.ndarray:
+        """The memories to decide ``batch`` with. A policy with none shares one row of scratch."""
+        self._memories = self._widen(self._memories, 0)
+        return self._memories
+
+    def _new_memories(self, seeds: Sequence[int]) -> np.ndarray:
+        """A row for each episode, as an agent with that episode's seed would start."""
+        return np.array([stream(seed, "agent") for seed in seeds], np.int64).reshape(-1, 1)
+
+    def _widen(self, memories: np.ndarray, waiting: int) -> np.ndarray:
+        """``memories`` with room for markets in which up to ``waiting`` agents wait."""
+        missing = self._room(waiting) - memories.shape[1]
+        return np.pad(memories, ((0, 0), (0, missing))) if missing > 0 else memories
+
+    def _room(self, waiting: int) -> int:
+        return self._memory_size
+
+
+class MemorylessAgent(Agent):
+    """An agent whose choice depends only on the observation."""
+
+    def probabilities(self, obs: np.ndarray) -> np.ndarray:
+        """The chance of each action: shape (d + 1,), or (k, d + 1) for k observations."""
+        batch = self._batch(obs)
+        return self._probabilities(batch).reshape((*np.shape(obs)[:-1], -1))
+
+    def _probabilities(self, batch: np.ndarray) -> np.ndarray:
+        chances = np.zeros((len(batch), self._options.wait + 1))
+        chances[np.arange(len(batch)), self._actions(batch)] = 1
+        return chances
+
+
+class RememberingAgent(Agent):
+    """An agent with a memory for each market. Call ``reset``, or pass ``episode_start``."""
+
+    def _recall(self, batch: np.ndarray, episode_start: np.ndarray | None) -> np.ndarray:
+        if len(batch) != len(self._memories):
+            first = int(self._memories[0, 0]) % 2**64
+            self._memories = self._new_memories(range(first, first + len(batch)))
+        if episode_start is not None:
+            self._memories[np.asarray(episode_start, bool).reshape(-1), 1:] = 0
+        self._memories = self._widen(self._memories, int(batch.sum(axis=1, dtype=float).max()))
+        return self._memories

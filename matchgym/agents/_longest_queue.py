@@ -1,0 +1,35 @@
+"""Longest queue (LQ): match the arrival with the neighbour that has most agents waiting."""
+
+from typing import Any
+
+import numpy as np
+
+from matchgym._jit import routine
+from matchgym.agents._agent import MemorylessAgent
+from matchgym.agents._options import Options, greedy_options, slot_supply
+from matchgym.agents._program import Program
+
+
+@routine
+def longest(
+    options: Options, extra: Any, memory: np.ndarray, queues: np.ndarray, arrival: int
+) -> int:
+    action, most = options.wait, 0
+    if arrival >= 0:
+        for k in range(options.start[arrival], options.start[arrival + 1]):
+            length = slot_supply(options, queues, arrival, k)
+            action += (length > most) * (options.match[k] - action)
+            most = max(most, length)
+    return action
+
+
+class LongestQueue(MemorylessAgent):
+    """Makes the arrival's active match whose other queues sum highest; ties go to lower types."""
+
+    name = "lq"
+    sees = "local_lengths"
+    _program = Program(longest, backlog=True, pairs=longest)
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._options = greedy_options(self._network, self._settings, rank=tuple)

@@ -1,0 +1,30 @@
+"""The myopic policy: the legal match that pays most."""
+
+from typing import Any
+
+import numpy as np
+
+from matchgym._jit import routine
+from matchgym.agents._agent import MemorylessAgent
+from matchgym.agents._options import Options, first_possible, make_options
+from matchgym.agents._program import Program
+
+
+@routine
+def _decide(
+    options: Options, extra: int, memory: np.ndarray, queues: np.ndarray, arrival: int
+) -> int:
+    return first_possible(options, queues, arrival)
+
+
+class MaxReward(MemorylessAgent):
+    """Makes the best-paying legal match, redundant or not; ties go to the first listed."""
+
+    name = "max-reward"
+    sees = "local_availability"
+    _program = Program(_decide)
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        order = np.argsort(-self._network.rewards, kind="stable")
+        self._options = make_options(self._network, self._settings, order)
