@@ -100,7 +100,9 @@ class Agent:
         asks = [f"{key}={value}" for key, value in wrong.items()]
         if not settings.shows(self.sees):
             enough = [mode for mode in reversed(OBSERVATIONS) if Settings(mode).shows(self.sees)]
-            asks.append(f"observation={' or '.join(map(repr, enough))} (not {settings.observation!r})")
+            asks.append(
+                f"observation={' or '.join(map(repr, enough))} (not {settings.observation!r})"
+            )
             wrong["observation"] = self.sees
         if wrong:
             raise Inapplicable(f"{self.name} needs an environment with {' and '.join(asks)}", wrong)

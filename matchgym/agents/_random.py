@@ -41,7 +41,9 @@ class RandomMatch(MemorylessAgent):
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        self._options = make_options(self._network, self._settings, range(len(self._network.matches)))
+        self._options = make_options(
+            self._network, self._settings, range(len(self._network.matches))
+        )
 
     def _probabilities(self, batch: np.ndarray) -> np.ndarray:
         possible = np.zeros((len(batch), self._options.wait + 1), bool)

@@ -48,7 +48,9 @@ def _weight(options: Options, plan: _Plan, memory: np.ndarray, queues: np.ndarra
     count = 0
     for w in range(plan.signs.shape[1]):
         waiting = memory[1 + w]
-        count += _count_bits(waiting & plan.signs[k, w, 0]) - _count_bits(waiting & plan.signs[k, w, 1])
+        count += _count_bits(waiting & plan.signs[k, w, 0]) - _count_bits(
+            waiting & plan.signs[k, w, 1]
+        )
     return (queues[options.partner[k]] > 0) * max(plan.rate[k] + plan.step[k] * count, 1e-200)
 
 

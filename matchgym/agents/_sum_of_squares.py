@@ -60,7 +60,11 @@ def _strike(options: Options, memory: np.ndarray, i: int) -> None:
 
 @routine
 def _decide(
-    options: Options, under_demanded: np.ndarray, memory: np.ndarray, queues: np.ndarray, arrival: int
+    options: Options,
+    under_demanded: np.ndarray,
+    memory: np.ndarray,
+    queues: np.ndarray,
+    arrival: int,
 ) -> int:
     for i in range(len(queues)):
         while memory[_HELD + i] > queues[i]:

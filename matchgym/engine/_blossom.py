@@ -266,7 +266,12 @@ def _rebase(node: np.ndarray, b: int, v: int, stack: np.ndarray) -> None:
         while child != stop:
             one, other, after = node[child, OUT], node[child, IN], node[child, NEXT]
             node[one, MATE], node[other, MATE] = other, one
-            stack[size], stack[size + 1], stack[size + 2], stack[size + 3] = child, one, after, other
+            stack[size], stack[size + 1], stack[size + 2], stack[size + 3] = (
+                child,
+                one,
+                after,
+                other,
+            )
             size += 4
             child = node[after, NEXT]
         node[b, HEAD], node[b, BASE] = holder, v

@@ -174,7 +174,11 @@ def pack(
                 if j < d and abs(value[j] - np.rint(value[j])) > furthest:
                     branch, furthest = j, abs(value[j] - np.rint(value[j]))
             if branch >= 0:
-                trail[depth, 0], trail[depth, 1], trail[depth, 2] = branch, low[branch], high[branch]
+                trail[depth, 0], trail[depth, 1], trail[depth, 2] = (
+                    branch,
+                    low[branch],
+                    high[branch],
+                )
                 low[branch] = trail[depth, 3] = np.ceil(value[branch])
                 depth += 1
                 continue

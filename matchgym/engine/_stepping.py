@@ -19,7 +19,7 @@ OK, OVER, OUTSIDE, ILLEGAL = range(4)
 
 
 @routine
-def _observe(rules: Rules, state: State, e: int, obs: np.ndarray, mask: np.ndarray) -> None:
+def observe_row(rules: Rules, state: State, e: int, obs: np.ndarray, mask: np.ndarray) -> None:
     """Fill ``obs`` (2n,), then ``mask`` (d + 1,) from ``obs`` alone, so that it leaks nothing."""
     n, d = len(rules.keep), len(rules.reward)
     arrival = state.clock[e]["unmatched"]
@@ -43,7 +43,7 @@ def _observe(rules: Rules, state: State, e: int, obs: np.ndarray, mask: np.ndarr
 @Kernel
 def observe(rules: Rules, state: State, obs: np.ndarray, masks: np.ndarray) -> None:
     for e in range(len(obs)):
-        _observe(rules, state, e, obs[e], masks[e])
+        observe_row(rules, state, e, obs[e], masks[e])
 
 
 @Kernel
@@ -71,7 +71,7 @@ def step_one(
     if strict and not legal:
         return ILLEGAL, 0.0, 0, False, False
     reward = play(rules, state, 0, action if legal else len(rules.reward))
-    _observe(rules, state, 0, obs, mask)
+    observe_row(rules, state, 0, obs, mask)
     return OK, reward, state.clock[0]["period"], not legal, is_over(state, 0)
 
 
@@ -111,7 +111,7 @@ def step_all(
             steps[e] += 1
         periods[e] = state.clock[e]["period"]
         truncated[e] = is_over(state, e) or steps[e] >= most_steps
-        _observe(rules, state, e, obs[e], masks[e])
+        observe_row(rules, state, e, obs[e], masks[e])
     return OK, 0
 
 

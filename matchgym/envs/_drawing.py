@@ -24,13 +24,18 @@ class Drawing:
         self.network, self.points = network, positions(network)
         self.figure = Figure(figsize=size, dpi=100)
         self.canvas = FigureCanvasAgg(self.figure)
-        self.axes = self.figure.add_axes((0.01, 0.07, 0.98, 0.85), xlim=(-1.2, 1.2), ylim=(-1.3, 1.3))
+        self.axes = self.figure.add_axes(
+            (0.01, 0.07, 0.98, 0.85), xlim=(-1.2, 1.2), ylim=(-1.3, 1.3)
+        )
         self.axes.set_axis_off()
         self.disc = float(np.clip(5000 / n, 12, 800))
         self.font = float(np.clip(150 / n, 6.5, 10))
         self.labelled = n <= _MOST_LABELLED
 
-        for chosen, style in ((~plan.active, (REDUNDANT, 0.8, "--")), (plan.active, (ACTIVE, 2, "-"))):
+        for chosen, style in (
+            (~plan.active, (REDUNDANT, 0.8, "--")),
+            (plan.active, (ACTIVE, 2, "-")),
+        ):
             lines = [line for m in np.flatnonzero(chosen) for line in self.lines(m)]
             look = dict(zip(("colors", "linewidths", "linestyles"), style, strict=True))
             self.axes.add_collection(LineCollection(lines, zorder=1, **look))  # type: ignore[arg-type]

@@ -41,8 +41,11 @@ class MarketEnv:
         self._markets = Markets(self.network, make_rules(self.network, self.settings), rows)
         self._strict = self.settings.on_illegal == "raise"
         self._painter: Any = None
-        if self.network.plan.epsilon == 0:
-            _say_degenerate(self.network)
+        if self.network.plan.epsilon == 0 and not degeneracy_said(self.network):
+            # Logged, because Gymnasium's checkers are often run with warnings as errors.
+            logging.getLogger("matchgym").warning(
+                "The plan of %s %s.", self.network.name, DEGENERATE
+            )
 
         n = len(self.network.types)
         high = np.ones(2 * n, np.float32)
@@ -73,8 +76,8 @@ class MarketEnv:
         return {**vars(self), "_painter": None}
 
 
-def _say_degenerate(network: Network) -> None:
-    """Once for each network. It goes to the log, as Gymnasium's checkers fail on any warning."""
-    if network not in _SAID:
-        _SAID.add(network)
-        logging.getLogger("matchgym").warning("The plan of %s %s.", network.name, DEGENERATE)
+def degeneracy_said(network: Network) -> bool:
+    """Whether users have been told already that this plan is degenerate. From now they have."""
+    said = network in _SAID
+    _SAID.add(network)
+    return said

@@ -144,5 +144,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             first = whole("seed", seed, 0, None)
             return list(range(first, first + self.num_envs))
         if len(seed) != self.num_envs:
-            raise InputError(f"seed must be a number or a list of {self.num_envs}, not {show(seed)}")
+            raise InputError(
+                f"seed must be a number or a list of {self.num_envs}, not {show(seed)}"
+            )
         return [None if one is None else whole("seed", one, 0, None) for one in seed]

@@ -41,7 +41,9 @@ def arrival_indices(given: Any, network: Network) -> np.ndarray:
         items, indices = given, given
     else:
         items = list(given)
-        known: dict[Any, int] = {key: i for i, name in enumerate(network.types) for key in (i, name)}
+        known: dict[Any, int] = {
+            key: i for i, name in enumerate(network.types) for key in (i, name)
+        }
         kinds = (str, int, np.integer)
         indices = np.array([known.get(x, -1) if isinstance(x, kinds) else -1 for x in items])
     bad = np.flatnonzero((indices < 0) | (indices >= n))

@@ -68,7 +68,9 @@ def read_arrivals(
         skipped = int((~valid).sum())
         if skipped:
             count = f"{skipped:,} of {len(valid):,} rows"
-            report = _report(table, types, ranks, f"{show(unknown)}. {suggest(unknown, market.types)}")
+            report = _report(
+                table, types, ranks, f"{show(unknown)}. {suggest(unknown, market.types)}"
+            )
             if not skip_invalid or not valid.any():
                 hint = "\nGive --skip-invalid to drop them." if valid.any() else ""
                 raise InputError(f"{count} cannot be used:{report}{hint}")
@@ -86,7 +88,9 @@ def _find_types(columns: list[Any], speller: Speller) -> tuple[np.ndarray, str]:
     combined = np.zeros(len(columns[0]), np.int64)
     factors = []
     for column in columns:
-        codes, unique = pd.factorize(column if hasattr(column, "iloc") else np.array(column, object))
+        codes, unique = pd.factorize(
+            column if hasattr(column, "iloc") else np.array(column, object)
+        )
         factors.append((codes, [*unique, None]))
         combined = pd.factorize(combined * (len(unique) + 1) + codes + 1)[0]
     found, unknown = [], ""

@@ -79,9 +79,7 @@ NAMED: dict[str, tuple[str, Callable[[], _Data]]] = {
     ),
     "cycle5": (
         "An odd cycle of five",
-        _numbered(
-            (0.15, 0.2, 0.25, 0.22, 0.18), {"12": 2, "23": 2.5, "34": 3, "45": 2.5, "51": 2}
-        ),
+        _numbered((0.15, 0.2, 0.25, 0.22, 0.18), {"12": 2, "23": 2.5, "34": 3, "45": 2.5, "51": 2}),
     ),
     "balanced": (
         "Degenerate: regret grows like √t",

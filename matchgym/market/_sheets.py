@@ -30,7 +30,9 @@ def read_matches(
             if not row or reward is None:
                 raise InputError("the reward is blank" if row else "the match has no types")
             if len(row) == 1 and not columns[0][k]:
-                raise InputError(f"{table.header[1]} is blank. A one-agent match goes in that column")
+                raise InputError(
+                    f"{table.header[1]} is blank. A one-agent match goes in that column"
+                )
             types = [names[key(name)] for name in row]
             first = first_seen.setdefault(tuple(sorted(types)), k)
             if first != k:
@@ -68,7 +70,11 @@ def _one_spelling(names: list[str], key: Any, ask: bool) -> dict[str, str]:
 
 
 def read_rates(
-    source: Any, types: list[str], encoding: str | None, decimal: str | None, case_sensitive: bool | None
+    source: Any,
+    types: list[str],
+    encoding: str | None,
+    decimal: str | None,
+    case_sensitive: bool | None,
 ) -> dict[str, dict[str, float]]:
     """Each type's fields, in the table's order. A name that is not in ``types`` is kept."""
     table = read_table(source, _rate_columns, encoding, types)

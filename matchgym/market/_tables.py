@@ -171,7 +171,9 @@ def _from_parquet(data: bytes, choose: Chooser) -> Table:
             raise InputError(f"it has more than {MOST_BYTES // 8:,} rows, which is the limit")
         names = file.schema_arrow.names
         wanted = {names[k] for k in choose([fold(name) for name in names])}
-        frame = file.read([name for name in names if name in wanted]).to_pandas(ignore_metadata=True)
+        frame = file.read([name for name in names if name in wanted]).to_pandas(
+            ignore_metadata=True
+        )
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"it is not a readable Parquet file: {error}") from None
     return _from_frame(frame, choose)

@@ -71,7 +71,9 @@ def _numbers(texts: pd.Series) -> pd.Series:
         if bare.str.contains(rf"\d\{mark}\d{{3}}[\{mark}{other}]\d").any():
             bare = bare.str.replace(mark, "", regex=False)
     values = pd.to_numeric(
-        bare.str.replace(",", ".").where(bare != ""), errors="coerce", dtype_backend="numpy_nullable"
+        bare.str.replace(",", ".").where(bare != ""),
+        errors="coerce",
+        dtype_backend="numpy_nullable",
     )
     return values if values.dtype.kind in "iu" else values.astype(float)
 

@@ -1,6 +1,12 @@
 """Regret in ``info``, or as the reward. ``matchgym.wrappers.vector`` has the same for vectors."""
 
 from matchgym.wrappers import vector
-from matchgym.wrappers._single import DualRegret, FluidRegret, OfflineRegret, QueueCost, RegretReward
+from matchgym.wrappers._single import (
+    DualRegret,
+    FluidRegret,
+    OfflineRegret,
+    QueueCost,
+    RegretReward,
+)
 
 __all__ = ["DualRegret", "FluidRegret", "OfflineRegret", "QueueCost", "RegretReward", "vector"]

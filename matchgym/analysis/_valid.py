@@ -1,0 +1,61 @@
+"""Valid states (the paper's P3), and where a policy goes from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._errors import InputError, whole
+from matchgym.analysis._size import too_large
+from matchgym.analysis._space import Weigher, legal_weights
+from matchgym.engine._rules import Rules
+from matchgym.engine._transitions import observations, successors
+from matchgym.market._network import Network
+
+
+def is_valid(network: Network, queues: np.ndarray) -> np.ndarray:
+    """For each row: no under-demanded agent waits, and no active match can be made."""
+    member, need = (part[network.plan.active] for part in network._members)
+    matchable = (queues[:, member] >= need).all(axis=2).any(axis=1)
+    return ~matchable & ~queues[:, network.plan.under_demanded].any(axis=1)
+
+
+def valid_states(network: Network, size: int, limit: int) -> np.ndarray:
+    """Every valid state with at most ``size`` agents, fewest first. Shape (S, n)."""
+    if network._has_friction:
+        raise InputError("the paper's model has no departures or holding costs")
+    n = len(network.types)
+    layers, last = [np.zeros((1, n), np.int32)], np.zeros(1, int)
+    for _ in range(whole("size", size, 0)):
+        row, last = np.nonzero(last[:, None] <= np.arange(n))
+        if len(row) * n > 100 * limit:
+            raise too_large(network, len(row), min(limit, 100 * limit // n))
+        queues = layers[-1][row]
+        queues[np.arange(len(row)), last] += 1
+        valid = is_valid(network, queues)
+        layers.append(queues[valid])
+        last = last[valid]
+        if (count := sum(map(len, layers))) > limit:
+            raise too_large(network, count, limit)
+        if not len(last):
+            break
+    return np.concatenate(layers)
+
+
+class Outcomes(NamedTuple):
+    """For S states and one arrival, the A actions that the policy ever takes."""
+
+    actions: np.ndarray  # (A,)
+    chances: np.ndarray  # (S, A)
+    after: np.ndarray  # (S, A, n)
+    masks: np.ndarray  # (S, d + 1)
+
+
+def outcomes(rules: Rules, weigh: Weigher, states: np.ndarray, arrival: int) -> Outcomes:
+    arrivals = np.full(len(states), arrival)
+    obs, masks = observations(rules, states, arrivals)
+    chances = legal_weights(weigh(obs, masks), masks)
+    actions, wait = np.flatnonzero(chances.any(axis=0)), masks.shape[1] - 1
+    after = [
+        successors(rules, states, arrivals, np.where(masks[:, m], m, wait))[0] for m in actions
+    ]
+    return Outcomes(actions, chances[:, actions], np.stack(after, axis=1), masks)

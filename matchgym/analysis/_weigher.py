@@ -1,0 +1,48 @@
+"""A policy as its chances of each action in many states at once."""
+
+from typing import Any
+
+import numpy as np
+
+from matchgym._errors import InputError, show
+from matchgym.agents._agent import Agent, MemorylessAgent
+from matchgym.agents._building import build
+from matchgym.agents._models import is_model, takes
+from matchgym.analysis._policies import resolve
+from matchgym.analysis._space import Weigher
+from matchgym.engine._rules import Rules
+from matchgym.engine._settings import Settings
+from matchgym.market._network import Network
+
+
+def weigher(network: Network, policy: Any, settings: dict[str, Any]) -> tuple[Rules, Weigher]:
+    """``policy`` is whatever ``compare`` takes, or an agent that is already built."""
+    built = hasattr(policy, "probabilities") and not isinstance(policy, type)
+    base = Settings.of(settings)
+    if built and isinstance(policy, Agent):
+        if policy._network != network:
+            raise InputError(f"the agent was built for {policy._network!r}, not {network!r}")
+        base = base if settings else policy._settings
+    env, agent = build((lambda _: policy) if built else resolve(policy), network, base, settings)
+    if not (hasattr(agent, "probabilities") or is_model(agent)):
+        raise InputError(
+            f"exact analysis needs an agent with no memory that has probabilities(obs), and "
+            f"{getattr(agent, 'name', None) or show(agent)} has none"
+        )
+    if env.settings.multi_match:
+        raise InputError("exact analysis covers one match a period, not multi_match=True")
+
+    def weigh(obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        if not hasattr(agent, "probabilities"):
+            more = {"action_masks": masks} if takes(agent.predict, "action_masks") else {}
+            actions = agent.predict(obs, deterministic=True, **more)[0]
+            return (actions[:, None] == np.arange(masks.shape[1])).astype(float)
+        if getattr(agent.probabilities, "__func__", None) is MemorylessAgent.probabilities:
+            return agent.probabilities(obs)
+        chances = np.array([agent.probabilities(one) for one in obs], float)
+        fit = chances.shape == masks.shape and (chances >= 0).all()
+        if not fit or not np.allclose(chances.sum(axis=1), 1, rtol=0, atol=1e-5):
+            raise InputError(f"probabilities(obs) must give {masks.shape[1]} chances that sum to 1")
+        return chances / chances.sum(axis=1, keepdims=True)
+
+    return env._markets.rules, weigh

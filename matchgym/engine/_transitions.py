@@ -1,0 +1,75 @@
+"""One period from chosen queues with a chosen arrival, by the environment's own rules."""
+
+import numpy as np
+
+from matchgym._jit import Kernel, routine
+from matchgym.engine._rules import Rules, play
+from matchgym.engine._state import State, make_state
+from matchgym.engine._stepping import observe_row
+
+
+def observations(
+    rules: Rules, queues: np.ndarray, arrivals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What an agent would see, shape (k, 2n), and the action masks, shape (k, d + 1)."""
+    (k, n), d = queues.shape, len(rules.reward)
+    obs, masks = np.empty((k, 2 * n), np.float32), np.empty((k, d + 1), np.int8)
+    _observe.direct(rules, _scratch(rules), *_plain(queues, arrivals), obs, masks)
+    return obs, masks.view(bool)
+
+
+def successors(
+    rules: Rules, queues: np.ndarray, arrivals: np.ndarray, actions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The queues at the end of the period, and its reward. The actions must be legal."""
+    queues, arrivals, actions = _plain(queues, arrivals, actions)
+    rewards = np.empty(len(queues))
+    _advance.direct(rules, _scratch(rules), queues, arrivals, actions, rewards)
+    return queues, rewards
+
+
+def _plain(*arrays: np.ndarray) -> list[np.ndarray]:
+    return [np.array(array, np.int64, order="C") for array in arrays]
+
+
+def _scratch(rules: Rules) -> State:
+    state = make_state(1, len(rules.keep), len(rules.reward))
+    state.clock["replay"] = -1
+    return state
+
+
+@routine
+def _load(state: State, queues: np.ndarray, arrival: int) -> None:
+    for i in range(len(queues)):
+        state.queues[0, i] = queues[i]
+    state.clock[0]["arrival"] = state.clock[0]["unmatched"] = arrival
+
+
+@Kernel
+def _observe(
+    rules: Rules,
+    state: State,
+    queues: np.ndarray,
+    arrivals: np.ndarray,
+    obs: np.ndarray,
+    masks: np.ndarray,
+) -> None:
+    for k in range(len(queues)):
+        _load(state, queues[k], arrivals[k])
+        observe_row(rules, state, 0, obs[k], masks[k])
+
+
+@Kernel
+def _advance(
+    rules: Rules,
+    state: State,
+    queues: np.ndarray,
+    arrivals: np.ndarray,
+    actions: np.ndarray,
+    rewards: np.ndarray,
+) -> None:
+    for k in range(len(queues)):
+        _load(state, queues[k], arrivals[k])
+        rewards[k] = play(rules, state, 0, actions[k])
+        for i in range(queues.shape[1]):
+            queues[k, i] = state.queues[0, i]

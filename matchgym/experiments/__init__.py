@@ -1,0 +1,1 @@
+"""Comparisons, sweeps, results and plots. Private: use the names in matchgym."""

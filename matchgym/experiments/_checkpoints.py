@@ -1,0 +1,36 @@
+"""The periods at which a comparison measures regret."""
+
+from typing import Any
+
+import numpy as np
+
+from matchgym._errors import InputError, show, whole
+
+_USUAL = 48
+_MOST_IN_REPLAY = 10_000
+MOST_CHECKPOINTS = 1_000_000
+
+
+def checkpoint_periods(given: Any, horizon: int, replay: bool) -> np.ndarray:
+    """Ascending periods that end with the horizon, from a list, a count or None."""
+    if given is None and replay:  # one path is jagged, and its worst period can be anywhere
+        periods = np.linspace(1, horizon, min(horizon, _MOST_IN_REPLAY)).round()
+    elif given is None:
+        # Regret can zigzag, so each period comes with a neighbour of the other parity.
+        periods = np.append(_log_spaced(horizon, _USUAL), 10 ** np.arange(len(str(horizon))))
+        periods = np.append(periods, np.maximum(periods - 1, 1))
+    elif np.ndim(given) == 0:
+        periods = _log_spaced(horizon, whole("checkpoints", given, 1, MOST_CHECKPOINTS))
+    else:
+        periods = np.array([whole("a checkpoint", period) for period in given], np.int64)
+        if (periods > horizon).any():
+            raise InputError(f"checkpoint {show(periods.max())} is past the horizon, {horizon:,}")
+    return np.union1d(periods.astype(np.int64), [horizon])
+
+
+def _log_spaced(horizon: int, count: int) -> np.ndarray:
+    """``count`` different periods, or all of them if there are fewer."""
+    count = min(count, horizon)
+    ideal = np.geomspace(horizon, 1, count)[::-1].round().astype(np.int64)
+    steps = np.arange(count)
+    return np.minimum(np.maximum.accumulate(ideal - steps) + steps, horizon - steps[::-1])

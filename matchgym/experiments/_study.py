@@ -1,0 +1,171 @@
+"""A study: networks crossed with policies and horizons, each combination a cell."""
+
+import dataclasses
+import hashlib
+import inspect
+import itertools
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from matchgym import generators
+from matchgym._errors import InputError, one_of, place, show, whole
+from matchgym._version import __version__
+from matchgym.analysis._policies import SHIPPED, resolve
+from matchgym.engine._settings import Settings
+from matchgym.experiments._compare import MOST_EPISODES, MOST_HORIZON
+from matchgym.experiments._policies import BASELINES
+from matchgym.market._documents import read_document
+from matchgym.market._files import load_network
+from matchgym.market._named import NAMED
+from matchgym.market._network import Network
+
+MOST_CELLS = 100_000
+_KEYS = ("networks", "generator", "policies", "horizons", "episodes", "seed", "environment")
+_GENERATOR_KEYS = ("kind", "size", "epsilon", "seed", "matches", "odd_cycles")
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    """One comparison of one policy.
+
+    Attributes:
+        labels: The first columns of its row in the table.
+        policy: As ``compare`` takes it, with any path made absolute.
+        arguments: The rest of ``compare``'s arguments.
+        key: A digest of all that its numbers depend on.
+    """
+
+    labels: dict[str, Any]
+    network: Network
+    policy: str
+    arguments: dict[str, Any]
+    key: str
+
+
+def read_study(study: Any) -> tuple[dict[str, Any], list[Cell]]:
+    """A study's content and its cells, from a TOML or JSON file or a dict."""
+    if isinstance(study, Mapping):
+        return dict(study), _cells(study, Path())
+    if not isinstance(study, str | os.PathLike):
+        raise InputError(f"a study is a path or a dict, not {show(study)}")
+    with place(study):
+        content = read_document(Path(study))
+        return content, _cells(content, Path(study).parent)
+
+
+def _cells(study: Any, folder: Path) -> list[Cell]:
+    _check_table(study, "a study", _KEYS)
+    environment = study.get("environment", {})
+    with place("environment"):
+        _check_table(environment, "it", [f.name for f in dataclasses.fields(Settings)])
+        if "horizon" in environment:
+            raise InputError("give horizons at the top of the study")
+        Settings.of(environment)
+    shared = {
+        "episodes": whole("episodes", study.get("episodes", 1000), 1, MOST_EPISODES),
+        "seed": whole("seed", study.get("seed", 0), 0),
+        **environment,
+    }
+    horizons = [whole("a horizon", t, 1, MOST_HORIZON) for t in _list(study, "horizons", [1000])]
+    policies = {name: _policy(name, folder) for name in _list(study, "policies", BASELINES)}
+
+    cells = []
+    for labels, network in _networks(study, folder, MOST_CELLS // len(horizons) // len(policies)):
+        market = _digest(network.to_dict())
+        for (name, (policy, source)), horizon in itertools.product(policies.items(), horizons):
+            arguments = {"horizon": horizon, **shared}
+            key = _digest([__version__, market, name, source, arguments])
+            own = {**labels, "policy": name, "horizon": horizon}
+            cells.append(Cell(own, network, policy, arguments, key))
+    return cells
+
+
+def _digest(content: Any) -> str:
+    text = json.dumps(content, default=lambda number: number.item())
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _check_table(table: Any, what: str, keys: Any) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{what} must be a table, not {show(table)}")
+    for key in table:
+        one_of("key", key, keys)
+
+
+def _list(table: Mapping[str, Any], key: str, default: Any = None) -> list[Any]:
+    """The values under ``key``. One value needs no brackets."""
+    given = table.get(key, default)
+    if given is None:
+        raise InputError(f"{key!r} is missing")
+    single = isinstance(given, str | Mapping) or not hasattr(given, "__iter__")
+    values = [given] if single else list(given)
+    if not values or len(values) > MOST_CELLS:
+        raise InputError(f"{key} must list from 1 to {MOST_CELLS:,} values")
+    texts = [id(value) if isinstance(value, Network) else repr(value) for value in values]
+    if len(set(texts)) < len(values):
+        raise InputError(f"{key} lists a value twice")
+    return values
+
+
+def _policy(name: Any, folder: Path) -> tuple[str, str]:
+    """The policy as ``compare`` takes it, and a digest of the user's files that define it."""
+    if not isinstance(name, str):
+        raise InputError(f"a study's policy is a name, module:name or a folder, not {show(name)}")
+    if name in SHIPPED:
+        return name, ""
+    folder = folder.absolute()
+    if (folder / name).is_dir():
+        policy, files = str(folder / name), sorted((folder / name).iterdir())
+        resolve(policy)
+    else:
+        module = name.rpartition(":")[0].removesuffix(".py")
+        policy = str(folder / name) if (folder / f"{module}.py").is_file() else name
+        resolve(policy)
+        files = [Path(inspect.getfile(sys.modules[os.path.basename(module)]))]
+    return policy, _digest(
+        [hashlib.sha256(f.read_bytes()).hexdigest() for f in files if f.is_file()]
+    )
+
+
+def _networks(
+    study: Mapping[str, Any], folder: Path, most: int
+) -> Iterator[tuple[dict[str, Any], Network]]:
+    if "networks" not in study and "generator" not in study:
+        raise InputError("a study needs networks, a [generator] table, or both")
+    given = _list(study, "networks") if "networks" in study else []
+    grid = _grid(study["generator"]) if "generator" in study else {}
+    count = len(given) + bool(grid) * math.prod(map(len, grid.values()))
+    if count > most:
+        raise InputError(f"the study has more than {MOST_CELLS:,} cells, which is the limit")
+
+    for k, one in enumerate(given):
+        is_file = isinstance(one, str) and one not in NAMED
+        network = load_network(folder / one if is_file else one)
+        name = f"networks[{k}]" if isinstance(one, Mapping) else network.name
+        yield _labels(one if is_file else name, network, None), network
+    for values in itertools.product(*grid.values()) if grid else ():
+        arguments = dict(zip(grid, values, strict=True))
+        with place("generator"):
+            kind = one_of("kind", arguments.pop("kind"), generators.__all__)
+            if kind != "graph" and arguments.keys() - {"size", "epsilon", "seed"}:
+                raise InputError("only the kind 'graph' takes matches and odd_cycles")
+            network = getattr(generators, kind)(**arguments)
+        extra = [f"{key}={arguments[key]}" for key in _GENERATOR_KEYS[4:] if key in arguments]
+        yield _labels(" ".join([kind, *extra]), network, int(arguments["seed"])), network
+
+
+def _grid(table: Any) -> dict[str, list[Any]]:
+    with place("generator"):
+        _check_table(table, "it", _GENERATOR_KEYS)
+        keys = [*_GENERATOR_KEYS[:4], *(key for key in _GENERATOR_KEYS[4:] if key in table)]
+        return {key: _list(table, key, 0 if key == "seed" else None) for key in keys}
+
+
+def _labels(name: str, network: Network, seed: int | None) -> dict[str, Any]:
+    epsilon = float(f"{network.plan.epsilon:.9g}")
+    return {"network": name, "size": len(network.types), "epsilon": epsilon, "network_seed": seed}

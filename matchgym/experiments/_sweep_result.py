@@ -1,0 +1,65 @@
+"""The result of a sweep, and its files."""
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+from matchgym._errors import place
+from matchgym._output import PathLike, write_folder
+from matchgym._text import csv_bytes
+from matchgym.experiments._result import damaged_is_input_error, json_bytes, read_saved
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FILES = ("sweep.json", "sweep.csv", "sweep.png")
+MEASURES = (
+    *("all_time_regret", "stderr", "period", "final_regret", "final_stderr"),
+    *("reward", "mean_queue", "bound", "illegal", "sees", "needs", "note"),
+)
+
+
+class SweepResult:
+    """One row for each network, policy and horizon. ``print`` shows the command's table."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as JSON types."""
+        return copy.deepcopy(self._data)
+
+    def table(self) -> "pd.DataFrame":
+        """The rows. A policy that does not apply has no figures, and says why under ``note``."""
+        import pandas as pd
+
+        return pd.DataFrame(self._data["rows"])
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """All-time regret against the first that varies of 1/ε, size, horizon and network."""
+        from matchgym.experiments._plots import plot_sweep
+
+        return plot_sweep(self._data["rows"], ax)
+
+    def save(self, folder: PathLike) -> None:
+        """Write ``sweep.json``, ``sweep.csv`` and ``sweep.png``. ``load_sweep`` reads it."""
+        from matchgym.experiments._plots import image_bytes
+
+        rows = self._data["rows"]
+        table = csv_bytes(list(rows[0]), (list(row.values()) for row in rows))
+        contents = json_bytes(self._data), table, image_bytes(self.plot())
+        write_folder(folder, dict(zip(FILES, contents, strict=True)))
+
+    def __repr__(self) -> str:
+        from matchgym.experiments._report import sweep_text
+
+        return sweep_text(self._data["rows"])
+
+
+def load_sweep(path: PathLike) -> SweepResult:
+    """The result that ``sweep`` wrote. ``path`` is the folder or its ``sweep.json``."""
+    result = SweepResult(read_saved(path, FILES[0], "rows"))
+    with place(path), damaged_is_input_error():
+        repr(result)
+    return result

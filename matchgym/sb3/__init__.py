@@ -1,0 +1,24 @@
+"""Training with Stable-Baselines3. This is the only part of matchgym that imports it, or torch."""
+
+try:
+    import sb3_contrib as _sb3_contrib  # noqa: F401
+except ModuleNotFoundError as _error:
+    raise ModuleNotFoundError(
+        f"matchgym.sb3 needs the rl extra ({_error}). In a matchgym checkout, run: "
+        'pip install ".[rl]"',
+        name=_error.name,
+    ) from None
+
+from matchgym.sb3._callbacks import AverageArrivals, RegretCallback
+from matchgym.sb3._features import QueueFeatures
+from matchgym.sb3._saving import load_model, save_model
+from matchgym.sb3._vec_env import MatchingVecEnv
+
+__all__ = [
+    "AverageArrivals",
+    "MatchingVecEnv",
+    "QueueFeatures",
+    "RegretCallback",
+    "load_model",
+    "save_model",
+]

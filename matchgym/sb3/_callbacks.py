@@ -1,0 +1,102 @@
+"""Callbacks: one that reports regret, and one that takes noise out of learning."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+
+from matchgym._errors import InputError, whole
+from matchgym.agents._agent import market_of
+from matchgym.experiments._compare import compare
+
+_MOST_ARRIVALS = 32
+
+
+class RegretCallback(BaseCallback):
+    """Logs ``regret/model``, the all-time regret, beside each baseline's on the same arrivals.
+
+    Attributes:
+        history: One dict for each evaluation, with ``steps`` and the regrets by name.
+    """
+
+    def __init__(
+        self, every: int = 200_000, episodes: int = 200, horizon: int | None = None, seed: int = 0
+    ) -> None:
+        super().__init__()
+        self._every = whole("every", every)
+        self._size: dict[str, Any] = {"episodes": episodes, "horizon": horizon, "seed": seed}
+        self.history: list[dict[str, float]] = []
+
+    def _on_training_start(self) -> None:
+        self._network, settings = market_of(self.training_env)
+        self._size["horizon"] = self._size["horizon"] or settings.horizon
+        self._settings = dataclasses.asdict(settings) | self._size | {"on_illegal": "wait"}
+        self._baselines = self._regrets(None, self._size)
+        self._last = self.num_timesteps
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps - self._last >= self._every:
+            self._evaluate()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._evaluate()
+        self.logger.dump(self.num_timesteps)
+
+    def _evaluate(self) -> None:
+        self._last = self.num_timesteps
+        regrets = self._regrets({"model": self.model}, self._settings) | self._baselines
+        for name, regret in regrets.items():
+            self.logger.record(f"regret/{name}", regret)
+        self.history.append({"steps": self.num_timesteps, **regrets})
+
+    def _regrets(self, policies: Any, arguments: dict[str, Any]) -> dict[str, float]:
+        found = compare(self._network, policies, workers=1, **arguments).to_dict()["policies"]
+        return {name: policy["all_time_regret"]["mean"] for name, policy in found.items()}
+
+
+class AverageArrivals(BaseCallback):
+    """Removes the luck of the next arrival from PPO's advantages.
+
+    Who arrives next moves the value far more than any choice does, and its law is known. So the
+    critic's value of each next observation is replaced by its mean over the arrival. That has no
+    bias, and is the control variate of Dai and Gluzman (2022) for queueing networks. It does
+    nothing where the rest of the observation depends on the arrival: in the local modes, and with
+    ``multi_match``.
+    """
+
+    def _on_training_start(self) -> None:
+        if not hasattr(self.model, "rollout_buffer"):
+            raise InputError("AverageArrivals is for on-policy algorithms, such as PPO")
+        network, settings = market_of(self.training_env)
+        self._rates, self._applies = network.rates, not (settings.local or settings.multi_match)
+        self._rng = np.random.default_rng(self.model.seed)
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_end(self) -> None:
+        if not self._applies:
+            return
+        model: Any = self.model
+        buffer, n = model.rollout_buffer, len(self._rates)
+        following = np.concatenate([buffer.observations[1:], self.locals["new_obs"][None]])
+        goes_on = 1 - np.concatenate([buffer.episode_starts[1:], self.locals["dones"][None]])
+        weights = self._rates
+        if n > _MOST_ARRIVALS:
+            weights = self._rng.multinomial(_MOST_ARRIVALS, self._rates) / _MOST_ARRIVALS
+
+        obs = torch.as_tensor(following.reshape(-1, 2 * n), device=model.device)
+        with torch.no_grad():
+            luck = model.policy.predict_values(obs)
+            for j in np.flatnonzero(weights):
+                obs[:, n:] = 0
+                obs[:, n + j] = 1
+                luck -= float(weights[j]) * model.policy.predict_values(obs)
+        luck, total = luck.cpu().numpy().reshape(goes_on.shape), 0
+        for t in reversed(range(len(luck))):
+            total = model.gamma * goes_on[t] * (luck[t] + model.gae_lambda * total)
+            buffer.advantages[t] -= total
+            buffer.returns[t] -= total

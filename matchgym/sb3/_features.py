@@ -1,0 +1,19 @@
+"""Observations scaled for a neural network."""
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+
+
+class QueueFeatures(BaseFeaturesExtractor):
+    """``log(1 + queue)``, whether anyone waits, and the arrival: 3n features from 2n.
+
+    A ``Box`` reaches the network unscaled, and one long queue would saturate it.
+    """
+
+    def __init__(self, observation_space: spaces.Box) -> None:
+        super().__init__(observation_space, observation_space.shape[0] // 2 * 3)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        queues = observations[:, : self.features_dim // 3]
+        return torch.cat([torch.log1p(queues), observations.clamp(max=1)], dim=1)
