@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> pd.DataFrame:
     folder = args.work / hashlib.sha256(repr(recipe).encode()).hexdigest()[:12]
     folder.mkdir(parents=True, exist_ok=True)
     for network in args.network:
-        cells = [(name, None, None) for name in POLICIES]
+        cells: list[tuple[Any, ...]] = [(name, None, None) for name in POLICIES]
         cells += [("maskable-ppo", mode, seed) for mode in MODES for seed in range(args.seeds)]
         for policy, mode, seed in cells:
             cell = {"network": network, "policy": policy, "observation": mode, "seed": seed}
@@ -123,9 +123,9 @@ def markdown(summary: pd.DataFrame) -> str:
     lines = [
         "# Leaderboard",
         "",
-        "Written by `python baselines/leaderboard.py`; [training.md](../../docs/training.md) has the",
-        "method. Lower is better. A learner's row is its median seed; `leaderboard.csv` has them all.",
-        "A long-run regret with `~` is simulated, and the rest are exact.",
+        "Written by `python baselines/leaderboard.py`; [training.md](../../docs/training.md) has",
+        "the method. Lower is better. A learner's row is its median seed; `leaderboard.csv` has",
+        "them all. A long-run regret with `~` is simulated, and the rest are exact.",
         "",
         f"| Network | Policy | All-time regret over {HORIZON:,} periods | Long-run regret | Gap |",
         "|---|---|--:|--:|--:|",

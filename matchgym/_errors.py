@@ -60,9 +60,9 @@ def amount(what: str, value: Any) -> float:
     """``value`` as a finite float that is not negative."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{what} must be a number, not {show(value)}")
-    if not 0 <= float(min(value, 1e101)) < math.inf or value == math.inf:
+    if value != value or value == math.inf or value < 0:
         raise InputError(f"{what} must be finite and not negative, not {show(value)}")
-    if float(min(value, 1e101)) > 1e100:
+    if not value <= 1e100:
         raise InputError(f"{what} is {show(value)}; the limit is 1e100")
     return float(value)
 

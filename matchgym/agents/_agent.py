@@ -89,7 +89,8 @@ class Agent:
     def _require_pairs(self) -> None:
         if not active_are_pairs(self._network):
             network = self._network
-            m = next(m for m in np.flatnonzero(network.plan.active) if len(network._agents[m]) != 2)
+            active = np.flatnonzero(network.plan.active).tolist()
+            m = next(m for m in active if len(network._agents[m]) != 2)
             raise Inapplicable(
                 f"{self.name} needs two-agent active matches, and {network._label(m)} is not one"
             )

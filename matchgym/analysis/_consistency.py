@@ -65,7 +65,7 @@ def check_sufficient_condition(
         neighbours = np.array([sum(market._agents[m]) - arrival for m in own], int)
         lengths = states[:, neighbours]
         x = out.chances @ (out.actions[:, None] == own)
-        busy = lengths.any(axis=1)
+        busy = lengths.sum(axis=1) > 0
         if abs(x[s].sum() - busy[s]) > _SLACK:
             raise InputError(
                 f"Proposition 4 is for greedy policies, and this one is not greedy with queues "

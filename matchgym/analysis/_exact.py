@@ -85,7 +85,7 @@ def regret_curve(network: NetworkLike, policy: Any, horizon: int, **settings: An
 
 
 def _forward(space: Space, horizon: int) -> tuple[np.ndarray, ...]:
-    """Each period's mean reward and queues; the states at the cut, and their worst period's mass."""
+    """Each period's mean reward and queues; the states at the cut, and their greatest mass."""
     moves, queues = space.moves, space.queues.astype(float)
     step = transition_matrix(len(queues), moves.source, moves.target, moves.chance).T.tocsr()
     pay = np.bincount(moves.source, moves.chance * moves.reward, len(queues))

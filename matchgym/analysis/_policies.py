@@ -3,6 +3,8 @@
 import importlib
 import os
 import sys
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from matchgym import agents
@@ -50,14 +52,25 @@ def resolve(policy: Any) -> Factory:
 def _import(spec: str) -> Any:
     module_name, _, name = spec.rpartition(":")
     folder, module_name = os.path.split(module_name.removesuffix(".py"))
-    sys.path.insert(0, folder := os.path.abspath(folder))
+    file = Path(folder, f"{module_name}.py").absolute()
+    sys.path.insert(0, str(file.parent))
     try:
-        module = importlib.import_module(module_name)
+        names = vars(_run(file) if file.is_file() else importlib.import_module(module_name))
     except Exception as error:  # the user's module may fail in any way
         raise InputError(f"policy {show(spec)}: cannot import it: {error!r}") from error
     finally:
-        sys.path.remove(folder)
-    if not hasattr(module, name):
-        public = [key for key in vars(module) if not key.startswith("_")]
+        sys.path.remove(str(file.parent))
+    if name not in names:
+        public = [key for key in names if not key.startswith("_")]
         raise InputError(f"policy {show(spec)}: there is no {show(name)}. {suggest(name, public)}")
-    return getattr(module, name)
+    return names[name]
+
+
+def _run(file: Path) -> ModuleType:
+    """A file as a new module. An import would miss edits, and mix up files of the same name."""
+    module = sys.modules[f"_matchgym_policy_{file.stem}"] = ModuleType(
+        f"_matchgym_policy_{file.stem}"
+    )
+    module.__file__ = str(file)
+    exec(compile(file.read_bytes(), file, "exec"), vars(module))
+    return module

@@ -8,6 +8,8 @@ import numpy as np
 from matchgym._jit import Kernel
 
 _LEAK = 1e-12  # a discount this slight makes I − P invertible and changes no digit shown
+# Values get a stronger one: a policy on the way to the best may have several closed classes.
+_DISCOUNT = 1e-6
 _MOST_DIRECT = 8_000
 # Moves x, its second argument, towards the solution for a right-hand side.
 _Smoother = Callable[[np.ndarray, np.ndarray], None]
@@ -52,7 +54,7 @@ def stationary(chain: Any, thin: bool, guess: np.ndarray) -> np.ndarray:
 
 def relative_values(chain: Any, costs: np.ndarray, thin: bool, guess: np.ndarray) -> np.ndarray:
     """h with ``h = costs − gain + P·h``, shifted so that ``h[0]`` is the gain."""
-    system, goal = _generator(chain, 1e-10), 1e-9 * float(np.linalg.norm(costs))
+    system, goal = _generator(chain, _DISCOUNT), 1e-9 * float(np.linalg.norm(costs))
     smooth = _by_classes(chain, system) if thin else _gauss_seidel(system)
     return _iterate(lambda h: system @ h + h[0], smooth, costs, guess, goal)
 
@@ -78,17 +80,17 @@ def _gauss_seidel(matrix: Any) -> _Smoother:
 
 
 def _by_classes(chain: Any, system: Any) -> _Smoother:
-    """Solves exactly within each large class of states that communicate, where mixing is slow.
+    """Solves exactly within each class of states that communicate, where mixing is slow.
 
     Between classes the chain only drains, which Gauss-Seidel follows well.
     """
     from scipy.sparse.csgraph import connected_components
 
     group, sweep = connected_components(chain, connection="strong")[1], _gauss_seidel(system)
-    large = np.flatnonzero(np.bincount(group)[group] > 50)
+    large = np.flatnonzero((np.bincount(group)[group] > 1) | (system.diagonal() < 0.01))
     if not len(large):
         return sweep
-    within = _generator(chain[large][:, large], 1e-6).tocoo()
+    within = _generator(chain[large][:, large], _DISCOUNT).tocoo()
     within.data[group[large[within.row]] != group[large[within.col]]] = 0
     within.eliminate_zeros()
     factors = _factorise(within)

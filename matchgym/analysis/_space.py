@@ -34,7 +34,7 @@ class Moves(NamedTuple):
 
 
 class Space:
-    """``queues`` (S, n) are the states inside the cut, the empty one first; ``moves`` leave them."""
+    """``queues`` (S, n) are the states in the cut, the empty one first; ``moves`` leave them."""
 
     queues: np.ndarray
     moves: Moves

@@ -1,4 +1,4 @@
-"""The stationary law of a policy's Markov chain, on a cut that widens until little mass is at it."""
+"""The stationary law of a policy's chain, on a cut that widens until little mass is at it."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple

@@ -29,7 +29,7 @@ class TruncatedSystems:
 
     @property
     def holds(self) -> bool:
-        """Whether in each system queue i is never shorter than SP's, i − 1 never longer, and so on."""
+        """Whether system i's queue i is never shorter than SP's, i − 1 never longer, and so on."""
         return all(
             ((queues - self.original)[:, :i] * (-1) ** np.arange(i)[::-1] >= 0).all()
             for i, queues in self.truncated.items()

@@ -1,5 +1,6 @@
 """A batch of markets: the state behind one environment, a vector of them, or a rollout."""
 
+import difflib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from matchgym.market._network import Network
 from matchgym.market._schema import type_name
 
 MOST_WAITING = 10**12  # in one initial queue
+_OPTIONS = ("arrivals", "queues")
 
 
 class Markets:
@@ -33,11 +35,14 @@ class Markets:
         """Seed every row and begin its episode from empty queues."""
         for row, seed in enumerate(seeds):
             self.seed(row, seed)
-        self.reset(np.arange(self.rows), *self.read_options({}), arrivals)
+        self.reset(np.arange(self.rows), _initial_queues(None, self.network), arrivals)
 
     def read_options(self, options: Mapping[str, Any] | None) -> tuple[np.ndarray, ...]:
         """The arguments of ``reset`` that a user's options ask for."""
         options = options or {}
+        for key in options:  # other libraries add keys of their own, so only near misses are errors
+            if key not in _OPTIONS and difflib.get_close_matches(str(key), _OPTIONS, cutoff=0.8):
+                one_of("option", key, _OPTIONS)
         queues = _initial_queues(options.get("queues"), self.network)
         if options.get("arrivals") is None:
             return (queues,)

@@ -36,11 +36,12 @@ class Drawing:
             (~plan.active, (REDUNDANT, 0.8, "--")),
             (plan.active, (ACTIVE, 2, "-")),
         ):
-            lines = [line for m in np.flatnonzero(chosen) for line in self.lines(m)]
+            lines = [line for m in np.flatnonzero(chosen).tolist() for line in self.lines(m)]
             look = dict(zip(("colors", "linewidths", "linestyles"), style, strict=True))
-            self.axes.add_collection(LineCollection(lines, zorder=1, **look))  # type: ignore[arg-type]
+            self.axes.add_collection(LineCollection(lines, zorder=1, **look))
         colours = np.where(plan.under_demanded, UNDER_DEMANDED, OVER_DEMANDED)
-        self.axes.scatter(*self.points.T, s=self.disc, c=colours, edgecolors=ACTIVE, zorder=3)
+        x, y = self.points.T
+        self.axes.scatter(x, y, s=self.disc, c=colours, edgecolors=ACTIVE, zorder=3)
         for i, name in enumerate(network.types if self.labelled else ()):
             self.write(i, plot_text(name if len(name) <= 24 else f"{name[:23]}…"), above=True)
 

@@ -83,7 +83,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         periods, illegal = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, bool)
         return obs, vector_info(chosen, action_mask=masks, period=periods, illegal=illegal)
 
-    def step(self, actions: Any) -> tuple[np.ndarray, ...] | Any:
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         rows, markets, given = self.num_envs, self._markets, np.asarray(actions)
         if given.shape != (rows,) or given.dtype.kind not in "iu":
             raise InputError(

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matchgym.agents._models import takes
 from matchgym.engine import _stepping
 from matchgym.engine._markets import Markets
 from matchgym.engine._offline import offline_optimum
 from matchgym.engine._rollout import count_arrivals
 from matchgym.engine._state import State
 from matchgym.envs import DynamicMatchingEnv, DynamicMatchingVectorEnv
-from matchgym.agents._models import takes
 from matchgym.experiments._policies import Entrant
 
 _CHUNK = 1 << 22  # units of work between looks at ``stop``: a few hundredths of a second
@@ -66,23 +66,19 @@ def benchmarks(env: DynamicMatchingEnv, seeds: Sequence[int], course: Course) ->
     """The offline optimum and the price of all arrivals, shape (2, rows, checkpoints)."""
     network, markets, periods = env.network, _markets(env, seeds, course), course.periods
     optimum, out = offline_optimum(network), np.empty((2, len(seeds), len(periods)))
-    # A piece has few enough periods and optima to be over quickly.
     most = max(1, 20_000 // (len(network.types) + len(network.matches)))
-    pieces, k, start = [], 0, 0
-    while k < len(periods):
-        stops = periods[k : k + most]
-        stops = stops[stops <= start + 4 * _CHUNK]
-        pieces.append(
-            (start, stops if len(stops) else np.array([start + 4 * _CHUNK]), k, len(stops))
-        )
-        start, k = int(pieces[-1][1][-1]), k + len(stops)
     for e in range(len(seeds)):
-        for start, stops, k, size in pieces:
+        k = start = 0
+        while k < len(periods):  # in pieces with few enough periods and optima to be over quickly
+            limit = start + 4 * _CHUNK
+            size = min(most, int(periods.searchsorted(limit, "right")) - k)
+            stops = periods[k : k + size] if size else np.array([limit])
             counts = np.empty((len(stops), len(network.types)), np.int64)
             count_arrivals.direct(markets.rules, markets.state, e, start, stops, counts)
             if size:
                 out[0, e, k : k + size] = optimum(counts)
                 out[1, e, k : k + size] = (counts * network.plan.prices).sum(axis=1)
+            k, start = k + size, int(stops[-1])
             course.advance(0)
     return out
 

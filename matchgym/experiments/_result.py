@@ -104,7 +104,7 @@ def json_bytes(data: Any) -> bytes:
 
 
 def read_saved(path: PathLike, name: str, key: str) -> dict[str, Any]:
-    """The saved file at ``path``, or the one called ``name`` in that folder. It must have ``key``."""
+    """The saved file at ``path``, or ``name`` in that folder. It must have ``key``."""
     file = Path(path, name) if Path(path).is_dir() else Path(path)
     with place(file):
         data = read_document(file, most=2 << 30)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import inspect
 import itertools
 import json
 import math
@@ -124,9 +123,11 @@ def _policy(name: Any, folder: Path) -> tuple[str, str]:
         resolve(policy)
     else:
         module = name.rpartition(":")[0].removesuffix(".py")
-        policy = str(folder / name) if (folder / f"{module}.py").is_file() else name
+        files = [folder / f"{module}.py"]
+        policy = str(folder / name) if files[0].is_file() else name
         resolve(policy)
-        files = [Path(inspect.getfile(sys.modules[os.path.basename(module)]))]
+        if not files[0].is_file():
+            files = [Path(getattr(sys.modules.get(module), "__file__", None) or f"{module}.py")]
     return policy, _digest(
         [hashlib.sha256(f.read_bytes()).hexdigest() for f in files if f.is_file()]
     )

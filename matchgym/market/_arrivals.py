@@ -37,6 +37,7 @@ def arrival_indices(given: Any, network: Network) -> np.ndarray:
             f"arrivals must be a non-empty sequence of type indices or names, not {show(given)}"
         )
     n = len(network.types)
+    items: Any
     if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "iu":
         items, indices = given, given
     else:

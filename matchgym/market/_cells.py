@@ -48,7 +48,7 @@ class Speller:
                     return self._exact[spelling]
                 raise InputError(
                     f"{show(spelling)} could be {' or '.join(show(self.types[i]) for i in found)}, "
-                    "which differ only in case. Give --case-sensitive to accept exact spellings only"
+                    "which differ only in case. Give --case-sensitive to take exact spellings only"
                 )
             if found:
                 return found[0]

@@ -81,7 +81,7 @@ def _decode_code_page(data: bytes, names: Collection[str]) -> str:
             page = guess.encoding if guess else page
         if page:
             warnings.warn(
-                f"a file is not UTF-8, and was read as {page}. If names look wrong, give --encoding",
+                f"a file is not UTF-8 and was read as {page}. If names look wrong, give --encoding",
                 stacklevel=2,
             )
     try:

@@ -128,7 +128,10 @@ class Network:
 
         path = Path(path)
         if one_of("file ending", path.suffix.lower(), (".toml", ".json")) == ".toml":
-            text = tomli_w.dumps(self.to_dict())
+            data = self.to_dict()
+            if self._has_friction:  # TOML puts numbers before tables, which would reorder the types
+                data["types"] = dict(zip(self.types, map(_table, self._kinds), strict=True))
+            text = tomli_w.dumps(data)
         else:
             text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
         write_atomically({path: text.encode()})
@@ -230,7 +233,7 @@ def _table(kind: AgentType) -> dict[str, Any]:
     return {key: value for key, value, default in fields if value != default}
 
 
-def _frozen(values: ArrayLike) -> np.ndarray:
+def _frozen(values: Any) -> np.ndarray:
     array = np.asarray(values)
     array.flags.writeable = False
     return array

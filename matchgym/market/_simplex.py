@@ -116,7 +116,7 @@ class Simplex:
             columns = np.zeros((n, n))
             where = (self._member[:, self.basis], np.arange(n))
             np.add.at(columns, where, self._need[:, self.basis])
-            self.inverse = np.linalg.inv(columns)
+            self.inverse[:] = np.linalg.inv(columns)
             self.inverse[np.abs(self.inverse) < ZERO] = 0
         self._values = self._supply @ self.inverse.T
         self.prices = self._costs[self.basis] @ self.inverse

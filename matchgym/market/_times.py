@@ -55,7 +55,7 @@ def _text_ranks(texts: pd.Series, date_order: str | None) -> np.ndarray:
     for order in _date_orders(rest, date_order):
         times[rest.index] = _parse(rest.map(lambda text, order=order: _year_first(text, order)))
         readings.append(_ranks(times))
-    if len(readings) > 1 and not np.array_equal(*readings):
+    if len(readings) > 1 and not np.array_equal(readings[0], readings[1]):
         example = next(text for text in rest if _NUMERIC_DATE.match(text))
         raise InputError(
             f"dates such as {show(example)} could have the day or the month first, and that "

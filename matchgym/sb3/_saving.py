@@ -11,8 +11,8 @@ from stable_baselines3 import A2C, DQN, PPO
 from matchgym._errors import InputError, one_of, place
 from matchgym._output import PathLike, write_folder
 from matchgym._version import __version__
-from matchgym.engine._settings import Settings
 from matchgym.agents._models import trained_on
+from matchgym.engine._settings import Settings
 from matchgym.experiments._result import FORMAT, json_bytes, read_saved
 from matchgym.market._network import Network
 

@@ -1,0 +1,149 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+
+from matchgym import InputError, agents, compare, load_network, wrappers
+from matchgym.analysis import long_run
+from matchgym.sb3 import (
+    AverageArrivals,
+    MatchingVecEnv,
+    QueueFeatures,
+    RegretCallback,
+    load_model,
+    save_model,
+)
+from tests.support import MODES, ROOT, assert_same, make, observation
+
+ID = "matchgym:DynamicMatching-v0"
+SMALL = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
+
+
+def native(num_envs=3, **settings):
+    return gym.make_vec(ID, num_envs, autoreset_mode="SameStep", **settings)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mode", MODES)
+def test_the_checker_passes(mode):
+    check_env(make(observation=mode, render_mode="rgb_array"), skip_render_check=False)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options"), [(PPO, SMALL), (MaskablePPO, SMALL), (DQN, {"learning_starts": 9})]
+)
+def test_algorithms_train_on_plain_gym_make(algorithm, options):
+    masked = algorithm is MaskablePPO
+    env = gym.make(ID, horizon=20, on_illegal="raise" if masked else "wait")
+    model = algorithm("MlpPolicy", env, **options)
+    before = model.policy.parameters_to_vector().copy()
+    after = model.learn(64).policy.parameters_to_vector()
+    assert np.isfinite(after).all() and (after != before).any()
+
+
+@pytest.mark.parametrize("kind", [DummyVecEnv, SubprocVecEnv])
+def test_make_vec_env_gives_masks_pictures_and_agents(kind):
+    env = make_vec_env(
+        ID, 2, seed=0, env_kwargs={"horizon": 10, "on_illegal": "raise"}, vec_env_cls=kind
+    )
+    assert env.has_attr("action_masks") and env.render_mode == "rgb_array"
+    assert MaskablePPO("MlpPolicy", env, **SMALL).learn(64).num_timesteps == 64
+    assert env.get_images()[0].shape == (480, 640, 3)
+    assert evaluate_policy(agents.RandomizedGreedy(env), env, 8)[0] > 0
+    env.close()
+
+
+def test_the_vec_env_equals_dummy_across_episode_ends():
+    settings = {"network": "decoy", "horizon": 6, "multi_match": True}
+    ours = MatchingVecEnv(wrappers.vector.RegretReward(native(**settings)))
+    theirs = DummyVecEnv([lambda: wrappers.RegretReward(make(**settings))] * 3)
+    for options in (None, [{"queues": [1, 2, 0, 0]}, {}, {"arrivals": [0, 1]}]):
+        for env in (ours, theirs):
+            env.seed(4)
+            env.set_options(options)
+        assert_same(ours.reset(), theirs.reset())
+        for actions in np.random.default_rng(0).integers(6, size=(40, 3)):
+            found = ours.step(actions)
+            assert_same(found, theirs.step(actions))
+            assert_same(ours.reset_infos, theirs.reset_infos)
+            assert_same(get_action_masks(ours), get_action_masks(theirs))
+            found[1][:] += 100  # as PPO does
+
+
+def test_the_vec_env_needs_same_step_resets():
+    with pytest.raises(InputError, match="SameStep"):
+        MatchingVecEnv(gym.make_vec(ID, 2))
+
+
+def test_queues_are_scaled():
+    features = QueueFeatures(make("pair").observation_space)(torch.tensor([[1e6, 0, 0, 1]]))
+    assert features[0].tolist() == pytest.approx([np.log1p(1e6), 0, 1, 0, 0, 1])
+
+
+def test_averaging_over_arrivals_is_gae_on_mean_values():
+    env = MatchingVecEnv(native(network="paw", horizon=None))
+    model = PPO("MlpPolicy", env, n_steps=6, batch_size=18, gae_lambda=0.5, seed=0)
+    model.train = lambda: None
+    buffer, rates = model.learn(18, AverageArrivals()).rollout_buffer, load_network("paw").rates
+    expected = np.zeros(3)
+    for t in reversed(range(6)):
+        following = model._last_obs if t == 5 else buffer.observations[t + 1]
+        every = np.array([[observation(obs[:4], j) for j in range(4)] for obs in following])
+        values = model.policy.predict_values(torch.tensor(every.reshape(-1, 8))).detach().numpy()
+        delta = buffer.rewards[t] + 0.99 * values.reshape(3, 4) @ rates - buffer.values[t]
+        expected = delta + 0.99 * 0.5 * expected
+        assert buffer.advantages[t] == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_callback_logs_regret_beside_the_baselines():
+    callback = RegretCallback(every=96, episodes=5, horizon=30)
+    model = MaskablePPO("MlpPolicy", MatchingVecEnv(native(network="paw")), **SMALL)
+    model.learn(192, callback)
+    expected = compare(
+        "paw", {"model": model, "rg": "rg", "lq": "lq"}, horizon=30, episodes=5
+    ).table()
+    assert callback.history[-1] == {"steps": 192, **expected.all_time_regret}
+    assert [row["steps"] for row in callback.history[:2]] == [96, 192]
+
+
+@pytest.mark.parametrize("algorithm", [MaskablePPO, PPO])
+def test_a_model_runs_in_compare_with_its_own_settings(algorithm, tmp_path):
+    model = algorithm("MlpPolicy", make("paw", observation="availability"), **SMALL)
+    save_model(model, tmp_path)
+    table = compare("paw", {"object": model, "folder": tmp_path}, horizon=40, episodes=6).table()
+    assert table.final_regret["object"] == table.final_regret["folder"]
+    assert table.sees.tolist() == ["availability"] * 2
+    assert (table.illegal["folder"] > 0) == (algorithm is PPO)
+    for other in ("tree8", load_network("paw").with_types(rate=[1, 4, 3, 3])):
+        with pytest.raises(InputError, match="trained on another network"):
+            compare(other, [tmp_path])
+    with pytest.raises(InputError, match="trained with observation='availability'"):
+        compare("paw", [model], observation="lengths")
+
+
+def test_a_bare_model_is_checked_by_its_spaces_and_loads_at_any_horizon(tmp_path):
+    PPO("MlpPolicy", make("paw", horizon=10), **SMALL).save(tmp_path / "bare")
+    assert PPO.load(tmp_path / "bare", env=make("paw", horizon=10**6)).n_envs == 1
+    with pytest.raises(InputError, match="another network"):
+        compare("tree8", [PPO.load(tmp_path / "bare")])
+
+
+def test_a_format_1_model_folder_opens(tmp_path):
+    """Weights are Stable-Baselines3's format, and are not kept; the description is ours."""
+    save_model(MaskablePPO("MlpPolicy", make("pair"), **SMALL), tmp_path)
+    saved = ROOT / "tests/fixtures/format1/environment.json"
+    (tmp_path / "environment.json").write_bytes(saved.read_bytes())
+    model = load_model(tmp_path)
+    with torch.no_grad():
+        model.policy.action_net.bias[0] = 50  # match whenever it is legal
+    assert long_run("pair", model).fluid_regret == pytest.approx(2)
+    (tmp_path / "model.zip").write_bytes(b"broken")
+    with pytest.raises(InputError, match="cannot load the model"):
+        load_model(tmp_path)

@@ -1,0 +1,107 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import matchgym
+from matchgym.cli import main
+from tests.support import command
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """The command in this process and in an empty folder: its status, output and errors."""
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["matchgym", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+def test_compare_runs_tree8_by_default(run):
+    assert run("compare") == (0, f"{matchgym.compare('tree8')}\n", "")
+
+
+def test_json_is_alone_on_standard_output(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from matchgym.agents import LongestQueue\n"
+        "def chatty(env):\n    print('hello')\n    return LongestQueue(env)\n"
+    )
+    line = "compare balanced --policy mine:chatty --policy lq --episodes 1 --horizon 1e2 --json"
+    done = command(*line.split(), cwd=tmp_path)
+    mine, lq = json.loads(done.stdout)["policies"].values()
+    assert mine["reward"] == lq["reward"] and lq["all_time_regret"]["stderr"] is None
+    assert done.stderr.count("√t") == 1 and "hello" in done.stderr
+
+
+def test_a_spreadsheet_and_a_log_replay(run, tmp_path):
+    (tmp_path / "m.csv").write_text("a;b;reward\nbike-1;rider-1;2,5\n")
+    (tmp_path / "log.csv").write_text("at,who,where\n3,rider,1\n1,bike,1\n2,rider,1\n4,cat,1\n")
+    line = "compare m.csv --arrivals log.csv --type-column who --type-column where --time-column at"
+    assert run(line)[0] == 2
+    status, out, err = run(f"{line} --skip-invalid --out out")
+    assert status == 0 and "one arrival path" in out and "skipped 1 of 4" in err
+    saved = matchgym.load_result(tmp_path / "out").to_dict()
+    assert saved["policies"]["lq"]["reward"]["mean"] == [0, 2.5, 2.5]
+    assert (tmp_path / "out/regret.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_describe_explains_the_plan(run, tmp_path):
+    status, out, _ = run("describe decoy --plot decoy.svg")
+    for words in ("general position", "redundant: each use loses 0.3", "odd cycle", "Theorem 2"):
+        assert words in " ".join(out.split())
+    assert status == 0 and "Theorem 1" not in out and "<svg" in (tmp_path / "decoy.svg").read_text()
+    facts = json.loads(run("describe pair --json")[1])
+    assert facts["plan"]["prices"] == [1, 0] and facts["policies"]["sp"]["applies"]
+    assert all(name in run("describe")[1] for name in ("pair", "kidney3"))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare tre8 --out out", "mean 'tree8'"),
+        ("compare missing.toml --out out", "missing.toml: cannot read"),
+        ("compare paw --policy sp --out out", "odd cycle"),
+        ("compare --horizon 0 --out out", "horizon must be"),
+        ("compare --horizon nan", "horizon must be"),
+        ("compare --horizn 5", "--horizon"),
+        ("compare --observation length", "mean 'lengths'"),
+        ("compare --time-column t", "goes with --arrivals"),
+        ("compare --arrivals . --out out", "cannot read"),
+        ("describe paw --plot paw.doc", "picture format"),
+        ("sweep missing.toml --out out", "cannot read"),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(run, tmp_path, line, message):
+    status, out, err = run(line)
+    assert (status, out) == (2, "") and message in err and "Traceback" not in err
+    assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_stops_a_run_that_would_take_years(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import sys, threading, matchgym\n"
+        "def lq(env):\n"
+        "    matchgym.compare(episodes=1)\n"
+        "    threading.Timer(0.5, lambda: print('running', flush=True)).start()\n"
+        "    return matchgym.agents.LongestQueue(env)\n"
+    )
+    line = "-m matchgym compare --policy mine:lq --horizon 1e14 --out out"
+    options = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), "cwd": tmp_path}
+    with subprocess.Popen(
+        [sys.executable, *line.split()], stderr=subprocess.PIPE, **options
+    ) as process:
+        try:
+            assert process.stderr.readline() == b"running\n"
+            os.kill(process.pid, signal.SIGINT)
+            assert process.wait(60) == 130 and b"Traceback" not in process.stderr.read()
+        finally:
+            process.kill()
+    assert not (tmp_path / "out").exists()
