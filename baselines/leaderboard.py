@@ -58,7 +58,7 @@ def evaluate(network: str, policy: Any, episodes: int) -> dict[str, Any]:
     }
     try:
         exact = analysis.long_run(network, policy, tolerance=1e-7)
-    except matchgym.InputError:  # too many states, or a policy with memory
+    except (matchgym.InputError, ArithmeticError):  # memory, too many states, or slow mixing
         return row
     if exact.fluid_regret is None:
         return row | {"growing": True}

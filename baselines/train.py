@@ -6,6 +6,7 @@
 """
 
 import argparse
+import math
 import time
 from pathlib import Path
 from typing import Any
@@ -70,11 +71,17 @@ def train(
 ) -> Any:
     torch.set_num_threads(1)  # the networks are too small to gain from more
     torch.distributions.Distribution.set_default_validate_args(False)
+    epsilon = matchgym.load_network(network).plan.epsilon
+    # Queues of good policies are of order 1/ε. Training sees too few longer ones to learn from.
+    longest = max(8, math.ceil(0.5 / epsilon)) if epsilon else HORIZON
     shared: dict[str, Any] = {
         "gamma": DISCOUNT,
         "seed": seed,
         "device": "cpu",
-        "policy_kwargs": {"features_extractor_class": QueueFeatures},
+        "policy_kwargs": {
+            "features_extractor_class": QueueFeatures,
+            "features_extractor_kwargs": {"longest": longest},
+        },
     }
     callbacks: list[BaseCallback] = []
     model: Any

@@ -116,12 +116,12 @@ def _iterate(
 
     shape = len(x), len(x)
     system, smoother = (LinearOperator(shape, f, dtype=float) for f in (apply, precondition))
-    for _ in range(20):  # it can break down, and then goes on well from a fresh start
+    for _ in range(8):  # it can break down, and then goes on well from a fresh start
         residual = right - apply(x)
         size = float(np.linalg.norm(residual))
         if size <= goal:
             return x
-        step = bicgstab(system, residual / size, rtol=goal / size / 2, M=smoother, maxiter=1000)[0]
+        step = bicgstab(system, residual / size, rtol=goal / size / 2, M=smoother, maxiter=400)[0]
         x = x + size * np.nan_to_num(step)
     raise ArithmeticError("the Markov chain's equations could not be solved to full precision")
 

@@ -1,5 +1,7 @@
 """Observations scaled for a neural network."""
 
+import math
+
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -9,11 +11,16 @@ class QueueFeatures(BaseFeaturesExtractor):
     """``log(1 + queue)``, whether anyone waits, and the arrival: 3n features from 2n.
 
     A ``Box`` reaches the network unscaled, and one long queue would saturate it.
+
+    Args:
+        longest: Longer queues read as this long. Training seldom sees long queues, and a network
+            that guesses wrongly beyond them can stop matching for good.
     """
 
-    def __init__(self, observation_space: spaces.Box) -> None:
+    def __init__(self, observation_space: spaces.Box, longest: float = math.inf) -> None:
         super().__init__(observation_space, observation_space.shape[0] // 2 * 3)
+        self._longest = longest
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        queues = observations[:, : self.features_dim // 3]
+        queues = observations[:, : self.features_dim // 3].clamp(max=self._longest)
         return torch.cat([torch.log1p(queues), observations.clamp(max=1)], dim=1)
