@@ -62,7 +62,7 @@ class AverageArrivals(BaseCallback):
 
     Who arrives next moves the value far more than any choice does, and its law is known. So the
     critic's value of each next observation is replaced by its mean over the arrival. That has no
-    bias, and is the control variate of Dai and Gluzman (2022) for queueing networks. It does
+    bias, and is a control variate after Dai and Gluzman (arXiv:2008.01644). It does
     nothing where the rest of the observation depends on the arrival: in the local modes, and with
     ``multi_match``.
     """
