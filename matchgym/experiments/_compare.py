@@ -199,11 +199,12 @@ def _summary(
 ) -> dict[str, Any]:
     agent, own = entrant.agent, dataclasses.asdict(entrant.env.settings)
     guaranteed = entrant.compiled and not replay and not getattr(agent, "_own_order", False)
-    difference = tally.worst()[1] - best.worst()[1]
+    has_error = tally.has_error or best.has_error
     return {
         "sees": entrant.sees,
         "settings": {key: value for key, value in own.items() if value != getattr(base, key)},
         "bound": bounds(entrant.env.network).regret.get(agent.name) if guaranteed else None,
-        "difference_from_best": estimate(difference, tally.has_error or best.has_error),
+        "difference_from_best": estimate(tally.worst()[1] - best.worst()[1], has_error),
+        "final_difference": estimate(tally.offline_at(-1) - best.offline_at(-1), has_error),
         **tally.summary(),
     }

@@ -52,13 +52,18 @@ def counted(count: int, noun: str) -> str:
 def comparison_text(data: dict[str, Any]) -> str:
     """The table of policies, that of types if agents are impatient, and the notes."""
     rows = {name: summary_row(policy) for name, policy in data["policies"].items()}
+
+    def behind(key: str) -> list[str]:
+        return [
+            "best" if name == data["best"] else number(r[key], r[f"{key}_stderr"])
+            for name, r in rows.items()
+        ]
+
     columns = {
         "all-time regret": [number(r["all_time_regret"], r["stderr"]) for r in rows.values()],
+        "behind best": behind("difference"),
         "final regret": [number(r["final_regret"], r["final_stderr"]) for r in rows.values()],
-        "behind best": [
-            "best" if name == data["best"] else number(r["difference"], r["difference_stderr"])
-            for name, r in rows.items()
-        ],
+        "final behind": behind("final_difference"),
         "mean queue": [number(r["mean_queue"]) for r in rows.values()],
         "sees": [r["sees"] for r in rows.values()],
     }

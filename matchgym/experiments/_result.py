@@ -36,6 +36,8 @@ def summary_row(policy: Mapping[str, Any]) -> dict[str, Any]:
         "needs": ", ".join(f"{key}={value}" for key, value in policy["settings"].items()),
         "difference": policy["difference_from_best"]["mean"],
         "difference_stderr": policy["difference_from_best"]["stderr"],
+        "final_difference": policy["final_difference"]["mean"],
+        "final_difference_stderr": policy["final_difference"]["stderr"],
         "bound": policy["bound"],
         "illegal": policy["illegal"],
     }

@@ -22,9 +22,8 @@ class Moments:
         rows = rows - self._origin
         mean, total = rows.mean(axis=0), self.count + len(rows)
         shift = mean - self._mean
-        self._squares += ((rows - mean) ** 2).sum(axis=0) + shift**2 * self.count * len(
-            rows
-        ) / total
+        between = shift**2 * self.count * len(rows) / total
+        self._squares += ((rows - mean) ** 2).sum(axis=0) + between
         self._mean += shift * len(rows) / total
         self.count = total
         return self
@@ -79,7 +78,11 @@ class Tally:
     def worst(self) -> tuple[int, np.ndarray]:
         """The checkpoint with the highest mean offline regret, and each episode's regret there."""
         k = int(np.argmax(self._curves["offline_regret"].summary(False)["mean"]))
-        return k, np.concatenate([block[:, k] for block in self._offline])
+        return k, self.offline_at(k)
+
+    def offline_at(self, k: int) -> np.ndarray:
+        """Each episode's offline regret at checkpoint ``k``."""
+        return np.concatenate([block[:, k] for block in self._offline])
 
     def summary(self) -> dict[str, Any]:
         curves = {name: moments.summary(self.has_error) for name, moments in self._curves.items()}

@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,9 @@ def load_model(folder: PathLike) -> Any:
         kind = _ALGORITHMS[one_of("algorithm", about["algorithm"], _ALGORITHMS)]
         try:
             market = Network(about["network"], about["name"]), Settings.of(about["settings"])
-            model = kind.load(io.BytesIO(Path(folder, _MODEL).read_bytes()), device="cpu")
+            with warnings.catch_warnings():  # DQN mistakes its own saved buffer for a custom one
+                warnings.filterwarnings("ignore", "`n_steps=.*` is ignored")
+                model = kind.load(io.BytesIO(Path(folder, _MODEL).read_bytes()), device="cpu")
         except Exception as error:  # a damaged zip or pickle can fail in any way
             raise InputError(f"cannot load the model: {error!r}") from error
     model._matchgym_market = market

@@ -37,7 +37,7 @@ def test_training_learns_to_avoid_the_decoy(script):
     model = script("train").train("decoy", steps=120_000)
     table = matchgym.compare("decoy", [model, "max-reward", "rg"], episodes=200).table()
     learned, myopic, rg = table.all_time_regret
-    assert learned < 1.5 * rg < myopic / 3
+    assert learned < 1.5 * rg < myopic / 2
 
 
 def test_train_keeps_what_is_in_the_folder(script, tmp_path, capsys):

@@ -104,6 +104,9 @@ def test_all_time_regret_is_the_worst_mean_and_differences_are_paired():
     assert data["best"] == "sp" and again["difference_from_best"] == {"mean": 0, "stderr": 0}
     gap = rg["all_time_regret"]["mean"] - sp["all_time_regret"]["mean"]
     assert rg["difference_from_best"]["mean"] == pytest.approx(gap)
+    final, best = rg["offline_regret"], again["offline_regret"]
+    assert rg["final_difference"]["mean"] == pytest.approx(final["mean"][-1] - best["mean"][-1])
+    assert 0 < rg["final_difference"]["stderr"] < final["stderr"][-1]
     assert {999, 1000, 99, 100} <= set(data["periods"])
 
 
