@@ -82,8 +82,8 @@ class Optimum:
 
     Attributes:
         fluid_regret: What ``policy`` attains, evaluated as ``long_run`` would.
-        error: An estimate of how much lower the true least could be: how far the answer moved
-            when the cut last widened, plus how far the evaluation is from it.
+        error: An estimate of how much lower the true least could be: how far the cut chain's
+            answer is from the evaluation, plus how far it moved when the cut last widened.
         mean_queues: Under ``policy``, shape (n,).
         states: States in the policy's table.
         policy: A function from an environment to the agent. It also goes by ``"optimal"``.
@@ -105,7 +105,8 @@ def optimal(network: NetworkLike) -> Optimum:
     market = load_network(network)
     found, env = _solved(market)[0], DynamicMatchingEnv(market)
     agent = Optimal(env)
-    run = settle(Space(market, env._markets.rules, lambda obs, _: agent.probabilities(obs)), 1e-10)
+    space = Space(market, env._markets.rules, lambda obs, _: agent.probabilities(obs))
+    run = settle(space, max(found.mass / 100, 1e-10))
     if run.fluid_regret is None or run.mean_queues is None:
         raise Inapplicable(f"no policy was found that keeps regret bounded on {market.name}")
     error = found.change + abs(run.fluid_regret - found.regret)

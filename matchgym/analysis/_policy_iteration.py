@@ -18,13 +18,17 @@ from matchgym.market._network import Network
 
 _TOLERANCE = 1e-7
 _ACCEPTABLE = 1e-5
+# Among many states, the last digits would take minutes. The error then shows in how far the cut
+# chain's regret is from what the policy attains on the whole.
+_MANY, _COARSE = 150_000, 2e-4
 
 
 class Solution(NamedTuple):
     queues: np.ndarray  # (S, n)
     actions: np.ndarray  # (S, n) by arrival
     regret: float
-    change: float  # in the regret, when the cut last widened
+    mass: float  # at the cut
+    change: float  # in the regret, when the cut last widened; 0 after a coarse stop
 
 
 def solve(network: Network) -> Solution:
@@ -40,13 +44,13 @@ def solve(network: Network) -> Solution:
         each = np.where(need > 0, queues[:, member] // np.maximum(need, 1), 2**30).min(axis=2)
         return each.sum(axis=1) <= band
 
-    values, law, mass = np.zeros(0), np.ones(1), 1.0
+    values, law = np.zeros(0), np.ones(1)
     found = None
     while True:
         try:
             space.widen(cut, in_band)
         except TooLarge:
-            if found is None or mass > _ACCEPTABLE:
+            if found is None or found.mass > _COARSE:
                 raise
             return found
         queues, moves = space.queues, space.moves
@@ -58,21 +62,25 @@ def solve(network: Network) -> Solution:
         actions = np.full(queues.shape, len(network.matches), np.int32)
         actions[moves.source[chosen], moves.arrival[chosen]] = moves.action[chosen]
         regret = float(law @ queues @ plan.prices)
-        found = Solution(queues, actions, regret, abs(regret - found.regret) if found else np.inf)
+        change = abs(regret - found.regret) if found else np.inf
 
         edge = np.unique(moves.source[moves.target < 0])
         at_cap = ~cut(queues[edge] + np.eye(n, dtype=int)[cut.caps.argmin()])
         capped, banded = edge[at_cap], edge[~at_cap]
         mass = float(law[edge].sum())
+        found = Solution(queues, actions, regret, mass, change)
+        if len(queues) > _MANY and mass <= _COARSE:
+            return found._replace(change=0.0)
         if mass <= _TOLERANCE:
-            if found.change <= _ACCEPTABLE * network.rewards.max():
+            if change <= _ACCEPTABLE * network.rewards.max():
                 return found
             cut.caps *= 1.15  # once more, to see that the answer has stopped moving
             band += 1
-        if law[banded].sum() > _TOLERANCE / 2:
+        aim = _COARSE if len(queues) > _MANY / 2 and mass > _COARSE else _TOLERANCE
+        if law[banded].sum() > aim / 2:
             band += max(2, band // 2)
-        if law[capped].sum() > _TOLERANCE / 2:
-            cut.widen(queues[capped], law[capped], _TOLERANCE)
+        if law[capped].sum() > aim / 2:
+            cut.widen(queues[capped], law[capped], aim)
 
 
 def _iterate(space: Space, known: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -82,6 +90,12 @@ def _iterate(space: Space, known: np.ndarray) -> tuple[np.ndarray, ...]:
     costs = queues @ np.maximum(network.plan.prices / (network.rewards.max() or 1), 1e-4)
     new = (np.diff(moves.source, prepend=-1) != 0) | (np.diff(moves.arrival, prepend=-1) != 0)
     starts, group = np.flatnonzero(new), np.cumsum(new) - 1
+
+    # An arrival that cannot stay inside the cut vanishes. Were that free, the policy would seek the
+    # cut out. It is charged about what that agent would cost until the backlog had drained.
+    forced = starts[np.maximum.reduceat(moves.target, starts) < 0]
+    exits = np.bincount(moves.source[forced], moves.chance[forced], len(queues))
+    costs *= 1 + 2 * exits / network.plan.epsilon
 
     def improve(values: np.ndarray, chosen: np.ndarray | None) -> np.ndarray:
         worth = np.append(values, 1e300)[moves.target]
