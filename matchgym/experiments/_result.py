@@ -114,7 +114,7 @@ def read_saved(path: PathLike, name: str, key: str) -> dict[str, Any]:
             raise InputError("matchgym did not save this file")
         if data["format"] != FORMAT:
             raise InputError(
-                f"it has format {data['format']}, from matchgym {data['matchgym']}, and this "
+                f"it has format {data['format']!r}, from matchgym {data['matchgym']}, and this "
                 f"version reads format {FORMAT}. Upgrade matchgym"
             )
         if key not in data:
@@ -134,5 +134,7 @@ def load_result(path: PathLike) -> Result:
 def damaged_is_input_error() -> Iterator[None]:
     try:
         yield
+    except InputError as error:
+        raise InputError(f"the file is damaged: {error}") from None
     except (LookupError, TypeError, AttributeError, ValueError) as error:
         raise InputError(f"the file is damaged: {error!r}") from None

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -45,7 +46,7 @@ def type_name(name: Any) -> str:
         return str(name)
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"a type's name must be text that is not blank, not {show(name)}")
-    return str(name)
+    return unicodedata.normalize("NFC", name)
 
 
 def _keys(table: Any, what: str, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> None:

@@ -1,5 +1,6 @@
 """Networks kept in spreadsheets: a table of matches, and a table of rates."""
 
+import math
 import re
 from collections import Counter
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 from matchgym._errors import InputError, listing, place, show, suggest
 from matchgym.market._cells import Speller, find_column, plain_name, read_amounts
 from matchgym.market._schema import MOST_AGENTS, MOST_MATCHES, MOST_TYPES, AgentType, check_size
-from matchgym.market._tables import cells, fold, read_table
+from matchgym.market._tables import Table, cells, fold, read_table
 
 _TYPE_COLUMN = re.compile(r"(.*[\W_])?(type|agent)([\W_\d].*|[a-z])?")
+_TOTAL = re.compile(r"\b(totals?|sum)\b")
 _REMARKS = {"id", "match", "name", "label", "note", "notes", "comment", "comments", "description"}
 
 
@@ -24,8 +26,9 @@ def read_matches(
     rows = [[name for name in row if name] for row in zip(*columns, strict=True)]
     names = _one_spelling([name for row in rows for name in row], key, case_sensitive is None)
 
+    rewards = read_amounts(table, 0, decimal)
     matches, first_seen = [], dict[tuple[str, ...], int]()
-    for k, (row, reward) in enumerate(zip(rows, read_amounts(table, 0, decimal), strict=True)):
+    for k, (row, reward) in enumerate(zip(rows, rewards, strict=True)):
         with place(table.at(k)):
             if not row or reward is None:
                 raise InputError("the reward is blank" if row else "the match has no types")
@@ -40,7 +43,19 @@ def read_matches(
             matches.append({"types": types, "reward": reward})
     if not matches:
         raise InputError("there are no matches under the header")
+    if len(rows[-1]) == 1 and not any(rows[-1][0] in row for row in rows[:-1]):
+        _refuse_total(table, rows[-1][0], rewards)
     return {"types": list(names.values()), "matches": matches}
+
+
+def _refuse_total(table: Table, name: str, amounts: list[Any]) -> None:
+    """A last row with a ``name`` found nowhere else may be a spreadsheet's total, and no type."""
+    adds_up = len(amounts) > 2 and math.isclose(amounts[-1], sum(amounts[:-1]), rel_tol=1e-3)
+    if adds_up or _TOTAL.search(fold(name)):
+        raise InputError(
+            f"{table.at(-1)}: {show(name)} looks like the total of the rows above. "
+            "Delete the row or, if it is a type, move it up"
+        )
 
 
 def _match_columns(header: list[str]) -> list[int]:
@@ -97,6 +112,8 @@ def read_rates(
         unused = [name for name in found if name not in set(types)]
         hint = f" {suggest(missing[0], unused)}" if unused else ""
         raise InputError(f"there is no rate for {listing(map(show, missing), 5)}.{hint}")
+    if found and (last := list(found)[-1]) not in types:
+        _refuse_total(table, last, values[0])
     return found
 
 

@@ -115,3 +115,8 @@ def test_kidney3_has_cycles_that_two_way_exchange_cannot_make():
     assert ("O-A", "O-A", "O-O") not in groups
     assert np.array_equal(network.rewards, network.matrix.sum(axis=0))
     assert network.plan.value > load_network("kidney").plan.value
+
+
+def test_an_accent_is_the_same_however_it_is_composed():
+    market = load_network({"types": {"é": 1}, "matches": [{"types": ["e\u0301"], "reward": 1}]})
+    assert market.matches[0].types == ("é",)
