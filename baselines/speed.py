@@ -15,6 +15,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -161,7 +162,7 @@ def offline_races(scale: float) -> Iterator[Race]:
         ("100 types, 500 matches", large, 5, 100),
     ):
         ours = [comparing(one, "lq", 1000, episodes, checkpoints=1000) for one in networks]
-        peer = [milp_each_period(one, min(1000, int(19 / scale))) for one in networks]
+        peer = [milp_each_period(one, min(1000, int(49 / scale))) for one in networks]
         yield Race(f"Offline optimum, {name}", together(ours), "`milp`", together(peer), target)
 
 
@@ -169,6 +170,29 @@ def start_races(_: float) -> Iterator[Race]:
     ours = new_process("import matchgym; print(matchgym.compare('cycle5', ['lq'], episodes=1))")
     peer = new_process("import stochastic_matching as s; s.Cycle(5).run('longest', n_steps=1000)")
     yield Race("New process to first result", ours, "stochastic-matching", peer, 3)
+
+
+def training_share(scale: float) -> float:
+    """The part of ``train.py``'s time that goes to stepping the environment and reading masks."""
+    import train
+
+    spent = 0.0
+
+    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any, **keywords: Any) -> Any:
+            nonlocal spent
+            start, result = time.perf_counter(), method(*args, **keywords)
+            spent += time.perf_counter() - start
+            return result
+
+        return call
+
+    train.train("tree8", steps=1)  # compiles
+    methods = {name: timed(getattr(train.MatchingVecEnv, name)) for name in ("step", "env_method")}
+    with mock.patch.multiple(train.MatchingVecEnv, **methods):
+        start = time.perf_counter()
+        train.train("tree8", steps=int(300_000 * scale))
+        return spent / (time.perf_counter() - start)
 
 
 GROUPS = {
@@ -214,7 +238,8 @@ def row(race: Race, rounds: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
+    parts = [*GROUPS, "training"]
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the work in a round")
     args = parser.parse_args()
@@ -222,9 +247,11 @@ def main() -> None:
         parser.error("--rounds must be at least 1, and --scale at least 0.001")
     print("| Work | matchgym | Peer | Its speed | Ratio | Target |")
     print("|---|--:|---|--:|--:|--:|", flush=True)
-    for group in args.only:
-        for race in GROUPS[group](args.scale):
+    for group, races in GROUPS.items():
+        for race in races(args.scale) if group in args.only else ():
             print(row(race, args.rounds), flush=True)
+    if "training" in args.only:
+        print(f"\nTraining spends {training_share(args.scale):.1%} of its time in the environment.")
 
 
 if __name__ == "__main__":

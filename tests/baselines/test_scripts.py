@@ -81,6 +81,10 @@ def test_speed_prints_a_row_for_each_race(script, capsys):
     assert targets == ["2.5×", "1×", "1×", "2×", "500×", "100×"]
 
 
+def test_speed_finds_the_environments_share_of_training(script):
+    assert 0 < script("speed").training_share(0.01) < 1
+
+
 def test_scaling_measures_every_case(script, tmp_path):
     scaling = script("scaling")
     scaling.write_log(scaling.WARM_UP, tmp_path)
