@@ -125,7 +125,7 @@ def markdown(summary: pd.DataFrame) -> str:
         "",
         "Written by `python baselines/leaderboard.py`; [training.md](../../docs/training.md) has",
         "the method. Lower is better. A learner's row is its median seed; `leaderboard.csv` has",
-        "them all. A long-run regret with `~` is simulated, and the rest are exact.",
+        "them all. A long-run regret with `~` is simulated, so its last digit is noise.",
         "",
         f"| Network | Policy | All-time regret over {HORIZON:,} periods | Long-run regret | Gap |",
         "|---|---|--:|--:|--:|",
@@ -134,7 +134,8 @@ def markdown(summary: pd.DataFrame) -> str:
         if pd.isna(row.all_time_regret):
             cells = ["failed" if row.failures else "does not apply", "", ""]
         else:
-            long_run = f"{'~' * (row.method != 'exact')}{row.long_run_regret:.3f}"
+            value = row.long_run_regret
+            long_run = f"{value:.3f}" if row.method == "exact" else f"~{value:.{1 + (value < 10)}f}"
             cells = [
                 f"{row.all_time_regret:.2f} ± {row.stderr:.2f}",
                 "grows" if row.growing else long_run,

@@ -188,7 +188,9 @@ def training_share(scale: float) -> float:
         return call
 
     train.train("tree8", steps=1)  # compiles
-    methods = {name: timed(getattr(train.MatchingVecEnv, name)) for name in ("step", "env_method")}
+    methods: Any = {
+        name: timed(getattr(train.MatchingVecEnv, name)) for name in ("step", "env_method")
+    }
     with mock.patch.multiple(train.MatchingVecEnv, **methods):
         start = time.perf_counter()
         train.train("tree8", steps=int(300_000 * scale))

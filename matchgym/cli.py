@@ -74,12 +74,20 @@ def _read(given: dict[str, Any]) -> "tuple[Network, ArrivalLog | None]":
     return log.network, log
 
 
+def _count(number: float | None) -> Any:
+    """Counts are read as floats, so that 1e6 is one."""
+    return int(number) if number is not None and number.is_integer() else number
+
+
 @_app.command("compare")
 def _compare(
     network: Annotated[str, typer.Argument(help=_NETWORK)] = "tree8",
     policy: Annotated[
         list[str] | None,
-        _option("A name, module:name or a model's folder (default: sp, rg, lq).", metavar="P"),
+        _option(
+            "A name, module:name or a model's folder. Repeatable (default: sp, rg, lq).",
+            metavar="P",
+        ),
     ] = None,
     horizon: Annotated[
         float | None, _option("Periods an episode (default: 1000, or the log).", metavar="T")
@@ -91,6 +99,9 @@ def _compare(
     observation: Annotated[
         str | None, _option("What policies see (default: what each needs).", metavar="MODE")
     ] = None,
+    no_discard: Annotated[
+        bool, _option("Keep unmatched under-demanded agents waiting.", "--no-discard")
+    ] = False,
     workers: Annotated[int | None, _option("Threads (default: one a core).", metavar="N")] = None,
     out: Annotated[Path | None, _option("Write JSON, CSV and a plot here.", metavar="DIR")] = None,
     as_json: _Json = False,
@@ -112,17 +123,19 @@ def _compare(
     if out is not None:
         check_folder(out, FILES)
     degeneracy_said(market)  # among the result's notes
+    seen: dict[str, Any] = {} if observation is None else {"observation": observation}
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
         result = matchgym.compare(
             market,
             policy or None,
-            horizon=horizon,  # type: ignore[arg-type]
-            episodes=episodes,  # type: ignore[arg-type]
+            horizon=_count(horizon),
+            episodes=_count(episodes),
             seed=seed,
             arrivals=log,
             workers=workers,
             progress=True,
-            **({} if observation is None else {"observation": observation}),  # type: ignore[arg-type]
+            discard=not no_discard,
+            **seen,
         )
     print(json.dumps(result.to_dict()) if as_json else result)
     for note in result.notes if as_json else ():

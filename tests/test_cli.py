@@ -25,6 +25,11 @@ def run(monkeypatch, capsys, tmp_path):
     return run
 
 
+def test_no_discard_keeps_the_under_demanded(run):
+    kept = matchgym.compare("pair", horizon=50, episodes=2, discard=False).to_dict()
+    assert json.loads(run("compare pair --horizon 5e1 --episodes 2 --no-discard --json")[1]) == kept
+
+
 def test_compare_runs_tree8_by_default(run):
     assert run("compare") == (0, f"{matchgym.compare('tree8')}\n", "")
 

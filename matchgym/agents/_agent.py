@@ -54,6 +54,7 @@ class Agent:
     _extra: Any = 0
     _memory_size = 1
     _work = 1.0  # rough cost of a decision, in passes over the network
+    _cycle = 1  # its regret rises and falls with this period, and peaks one period before each end
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         self._network, self._settings = market_of(env)
@@ -136,6 +137,12 @@ class Agent:
 
     def _room(self, waiting: int) -> int:
         return self._memory_size
+
+
+def overrides(agent: Agent, method: str) -> bool:
+    """Whether a user's subclass has put its own ``method`` in place of the shipped one."""
+    shipped = getattr(MemorylessAgent, method)
+    return getattr(getattr(agent, method), "__func__", None) is not shipped
 
 
 class MemorylessAgent(Agent):

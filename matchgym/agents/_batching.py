@@ -84,7 +84,7 @@ class Batching(RememberingAgent):
         if interval is None:
             usual = 1 / plan.epsilon if plan.epsilon else math.sqrt(self._settings.horizon or 1000)
             interval = math.ceil(usual * (1 - 1e-9))
-        self.interval = whole("interval", interval)
+        self.interval = self._cycle = whole("interval", interval)
         types, matches, blocks = _components(network)
         rewards = network.rewards[matches]
         self._options = make_options(network, self._settings, matches)

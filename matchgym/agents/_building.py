@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Collection
 from typing import Any
 
+from matchgym._errors import InputError
 from matchgym.agents._agent import Inapplicable
 from matchgym.engine._settings import Settings
 from matchgym.envs import DynamicMatchingEnv
@@ -23,4 +24,11 @@ def build(
         if not refusal.needs or refusal.needs.keys() & set(fixed):
             raise
         needs = refusal.needs
+    except (TypeError, AttributeError) as error:
+        if type(env).__name__ not in str(error):
+            raise
+        raise InputError(
+            f"a policy takes the environment and returns an agent, such as a function of the "
+            f"observation. Given the environment, this one failed: {error}"
+        ) from error
     return build(factory, network, dataclasses.replace(settings, **needs), [*fixed, *needs])

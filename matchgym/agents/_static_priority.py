@@ -59,7 +59,9 @@ class StaticPriority(MemorylessAgent):
         super().__init__(env)
         network = self._network
         if order is None:
-            order = deepest_first(tree_of(network, "sp", ". It runs on them given an order"))
+            order = deepest_first(
+                tree_of(network, "sp", ". StaticPriority(env, order) runs on any")
+            )
         self.order = _checked(order, len(network.matches))
         self._options = greedy_options(network, self._settings, self.order)
 

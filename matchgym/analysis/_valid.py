@@ -47,7 +47,6 @@ class Outcomes(NamedTuple):
     actions: np.ndarray  # (A,)
     chances: np.ndarray  # (S, A)
     after: np.ndarray  # (S, A, n)
-    masks: np.ndarray  # (S, d + 1)
 
 
 def outcomes(rules: Rules, weigh: Weigher, states: np.ndarray, arrival: int) -> Outcomes:
@@ -58,4 +57,4 @@ def outcomes(rules: Rules, weigh: Weigher, states: np.ndarray, arrival: int) -> 
     after = [
         successors(rules, states, arrivals, np.where(masks[:, m], m, wait))[0] for m in actions
     ]
-    return Outcomes(actions, chances[:, actions], np.stack(after, axis=1), masks)
+    return Outcomes(actions, chances[:, actions], np.stack(after, axis=1))

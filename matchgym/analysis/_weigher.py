@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._errors import InputError, show
-from matchgym.agents._agent import Agent, MemorylessAgent
+from matchgym.agents._agent import Agent, MemorylessAgent, overrides
 from matchgym.agents._building import build
 from matchgym.agents._models import is_model, takes
 from matchgym.analysis._policies import resolve
@@ -29,6 +29,12 @@ def weigher(network: Network, policy: Any, settings: dict[str, Any]) -> tuple[Ru
             f"exact analysis needs an agent with no memory that has probabilities(obs), and "
             f"{getattr(agent, 'name', None) or show(agent)} has none"
         )
+    shipped = isinstance(agent, MemorylessAgent) and not overrides(agent, "probabilities")
+    if shipped and (overrides(agent, "act") or overrides(agent, "predict")):
+        raise InputError(
+            f"{type(agent).__name__} overrides how it acts, but not probabilities(obs), which is "
+            "what exact analysis reads"
+        )
     if env.settings.multi_match:
         raise InputError("exact analysis covers one match a period, not multi_match=True")
 
@@ -37,7 +43,7 @@ def weigher(network: Network, policy: Any, settings: dict[str, Any]) -> tuple[Ru
             more = {"action_masks": masks} if takes(agent.predict, "action_masks") else {}
             actions = agent.predict(obs, deterministic=True, **more)[0]
             return (actions[:, None] == np.arange(masks.shape[1])).astype(float)
-        if getattr(agent.probabilities, "__func__", None) is MemorylessAgent.probabilities:
+        if shipped:
             return agent.probabilities(obs)
         chances = np.array([agent.probabilities(one) for one in obs], float)
         fit = chances.shape == masks.shape and (chances >= 0).all()

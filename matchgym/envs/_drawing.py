@@ -58,13 +58,18 @@ class Drawing:
         )
 
     def lines(self, match: int) -> list[np.ndarray]:
-        """A line for a pair, a loop for one type, and spokes from the middle for more."""
-        ends = self.points[sorted(set(self.network._agents[match]))]
-        if len(ends) > 1:
-            middle = ends.mean(axis=0) - (0, 0.15 * (len(ends) > 2))
-            return [ends] if len(ends) == 2 else [np.array([middle, end]) for end in ends]
+        """A line for a pair, a loop for one type, and otherwise a spoke for each agent."""
+        agents = sorted(self.network._agents[match])
+        ends = self.points[agents]
+        if len(set(agents)) > 1:
+            if len(agents) == 2:
+                return [ends]
+            hub = self.points[sorted(set(agents))].mean(axis=0) - (0, 0.15)
+            bends = np.array([0.15 * agents[:k].count(i) for k, i in enumerate(agents)])
+            knees = (hub + ends) / 2 + bends[:, None] * (ends - hub)[:, ::-1] * (1, -1)
+            return [np.array([hub, *spoke]) for spoke in zip(knees, ends, strict=True)]
         turn = np.linspace(0, 2 * np.pi, 30)
-        radius = np.sqrt(self.disc) / 330 * (0.7 + 0.15 * len(self.network._agents[match]))
+        radius = np.sqrt(self.disc) / 330 * (0.7 + 0.15 * len(agents))
         return [ends[0] + radius * np.column_stack([0.7 * np.sin(turn), np.cos(turn) - 1.1])]
 
     def write(self, i: int, text: str, above: bool = False) -> Any:

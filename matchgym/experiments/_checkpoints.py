@@ -11,8 +11,11 @@ _MOST_IN_REPLAY = 10_000
 MOST_CHECKPOINTS = 1_000_000
 
 
-def checkpoint_periods(given: Any, horizon: int, replay: bool) -> np.ndarray:
-    """Ascending periods that end with the horizon, from a list, a count or None."""
+def checkpoint_periods(given: Any, horizon: int, replay: bool, cycles: set[int]) -> np.ndarray:
+    """Ascending periods that end with the horizon, from a list, a count or None.
+
+    By default they include peaks of the policies whose regret has these ``cycles``.
+    """
     if given is None and replay:  # one path is jagged, and its worst period can be anywhere
         periods = np.linspace(1, horizon, min(horizon, _MOST_IN_REPLAY)).round()
     elif given is None:
@@ -25,7 +28,10 @@ def checkpoint_periods(given: Any, horizon: int, replay: bool) -> np.ndarray:
         periods = np.array([whole("a checkpoint", period) for period in given], np.int64)
         if (periods > horizon).any():
             raise InputError(f"checkpoint {show(periods.max())} is past the horizon, {horizon:,}")
-    return np.union1d(periods.astype(np.int64), [horizon])
+    periods = np.union1d(periods.astype(np.int64), [horizon])
+    peaks = [periods // cycle * cycle - 1 for cycle in cycles - {1} if given is None]
+    periods = np.unique(np.concatenate([periods, *peaks]))
+    return periods[periods > 0]
 
 
 def _log_spaced(horizon: int, count: int) -> np.ndarray:

@@ -75,10 +75,9 @@ def compare(
     seeds = episode_seeds(seed, whole("episodes", count, 1, MOST_EPISODES))
     threads = cores() if workers is None else whole("workers", workers, 1, 4096)
     base = Settings.of({**settings, "horizon": horizon}, *_ARGUMENTS)
-    course = Course(
-        checkpoint_periods(checkpoints, horizon, replay), None if path is None else path[:horizon]
-    )
     entrants, left_out = _entrants(policies, market, base, {"observation"} & settings.keys())
+    periods = checkpoint_periods(checkpoints, horizon, replay, {one.cycle for one in entrants})
+    course = Course(periods, None if path is None else path[:horizon])
 
     tallies = [Tally(market, course.periods, replay) for _ in entrants]
     total = horizon * len(seeds) * len(entrants)
@@ -107,7 +106,8 @@ def compare(
         },
         "left_out": left_out,
     }
-    return Result({**data, "notes": comparison_notes(market, data)})
+    cyclic = [entrant.label for entrant in entrants if entrant.cycle > 1]
+    return Result({**data, "notes": comparison_notes(market, data, cyclic)})
 
 
 def cores() -> int:

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from matchgym._errors import listing
 from matchgym.envs._shared import DEGENERATE
 from matchgym.market._network import Network
 
@@ -11,8 +14,8 @@ UPPER_BOUNDS = (
 )
 
 
-def comparison_notes(network: Network, data: dict[str, Any]) -> list[str]:
-    """Sentences about the result ``data``."""
+def comparison_notes(network: Network, data: dict[str, Any], cyclic: list[str]) -> list[str]:
+    """Sentences about the result ``data``, in which the policies ``cyclic`` match in batches."""
     notes = [f"Left out: {reason}." for reason in data["left_out"].values()]
     if data["replay"]:
         notes.append(
@@ -28,7 +31,16 @@ def comparison_notes(network: Network, data: dict[str, Any]) -> list[str]:
     if network._has_friction:
         notes.append(UPPER_BOUNDS)
     policies = data["policies"]
+    lingering = np.isfinite(network.patience) | (network.holding_costs > 0)
+    gone = [network.types[i] for i in np.flatnonzero(lingering & network.plan.under_demanded)]
+    if gone and any((data["settings"] | one["settings"])["discard"] for one in policies.values()):
+        notes.append(
+            f"Under-demanded agents ({listing(gone, 5)}) are discarded at once, whatever their "
+            "patience or holding cost. To keep them, give discard=False or --no-discard."
+        )
     keepers = [name for name in policies if policies[name]["settings"].get("discard") is False]
     if keepers and network.plan.under_demanded.any():
         notes.append(f"Mean queues of {', '.join(keepers)} include agents that others discard.")
+    if cyclic:
+        notes.append(f"Final regret of {', '.join(cyclic)} depends on the time since a batch.")
     return notes

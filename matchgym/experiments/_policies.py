@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from matchgym._errors import InputError, show
-from matchgym.agents._agent import Agent
+from matchgym.agents._agent import Agent, overrides
 from matchgym.agents._building import Factory, build
 from matchgym.analysis._policies import resolve
 from matchgym.engine._settings import Settings
@@ -41,11 +41,17 @@ class Entrant:
 
     @property
     def sees(self) -> str:
-        return self.agent.sees if self.compiled else self.env.settings.observation
+        """The least observation mode that is known to give the same numbers."""
+        if self.compiled:
+            options = self.agent._options
+            # Availability hides a match that takes two waiting agents of one type.
+            if options.pairs or options.need[options.order].max(initial=0) < 2:
+                return self.agent.sees
+        return self.env.settings.observation
 
-
-def overrides(agent: Agent, method: str) -> bool:
-    return getattr(getattr(agent, method), "__func__", None) is not getattr(Agent, method)
+    @property
+    def cycle(self) -> int:
+        return self.agent._cycle if self.compiled else 1
 
 
 def labelled(policies: Any) -> dict[str, Any]:

@@ -53,17 +53,17 @@ def comparison_text(data: dict[str, Any]) -> str:
     """The table of policies, that of types if agents are impatient, and the notes."""
     rows = {name: summary_row(policy) for name, policy in data["policies"].items()}
 
-    def behind(key: str) -> list[str]:
+    def behind(key: str, itself: str) -> list[str]:
         return [
-            "best" if name == data["best"] else number(r[key], r[f"{key}_stderr"])
+            itself if name == data["best"] else number(r[key], r[f"{key}_stderr"])
             for name, r in rows.items()
         ]
 
     columns = {
         "all-time regret": [number(r["all_time_regret"], r["stderr"]) for r in rows.values()],
-        "behind best": behind("difference"),
+        "behind best": behind("difference", "best"),
         "final regret": [number(r["final_regret"], r["final_stderr"]) for r in rows.values()],
-        "final behind": behind("final_difference"),
+        "final behind": behind("final_difference", "-"),
         "mean queue": [number(r["mean_queue"]) for r in rows.values()],
         "sees": [r["sees"] for r in rows.values()],
     }
@@ -82,7 +82,12 @@ def comparison_text(data: dict[str, Any]) -> str:
     ]
     if any(isinstance(kind, dict) for kind in data["network"]["types"].values()):  # not only rates
         parts.append(_types_text(data))
-    key = "Regret is against the offline optimum; ± is one standard error."
+    key = (
+        "Regret is against the offline optimum; ± is one standard error. Both differences are "
+        "paired, and from the policy with the least all-time regret."
+        + " A bound is the paper's guarantee."
+        * ("bound" in columns)
+    )
     return "\n\n".join([*parts, "\n".join(map(paragraph, [key, *data["notes"]]))])
 
 
@@ -109,5 +114,5 @@ def sweep_text(rows: list[dict[str, Any]]) -> str:
         for row in rows
     ]
     table = text_table([*header, "all-time regret", "final regret", "mean queue"], cells, (0, 4))
-    notes = dict.fromkeys(f"{row['network']}: {row['note']}." for row in rows if row["note"])
+    notes = dict.fromkeys(f"{row['network']}: {row['note']}" for row in rows if row["note"])
     return "\n".join([table, *[""] * bool(notes), *map(paragraph, notes)])

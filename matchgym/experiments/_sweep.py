@@ -91,7 +91,10 @@ def _run_cell(cell: Cell) -> dict[str, Any]:
         name = cell.labels["policy"]
         data = compare(cell.network, {name: cell.policy}, workers=1, **cell.arguments).to_dict()
     except Inapplicable as refusal:
-        return dict.fromkeys(MEASURES) | {"note": str(refusal)}
+        return dict.fromkeys(MEASURES) | {"note": f"{refusal}."}
     policy = data["policies"][name]
-    row = summary_row(policy) | {"reward": policy["reward"]["mean"][-1], "note": ""}
+    row = summary_row(policy) | {
+        "reward": policy["reward"]["mean"][-1],
+        "note": " ".join(data["notes"]),
+    }
     return {measure: row[measure] for measure in MEASURES}

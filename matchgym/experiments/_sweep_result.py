@@ -31,7 +31,7 @@ class SweepResult:
         return copy.deepcopy(self._data)
 
     def table(self) -> "pd.DataFrame":
-        """The rows. A policy that does not apply has no figures, and says why under ``note``."""
+        """The rows. A policy that does not apply has no figures; ``note`` says why."""
         import pandas as pd
 
         return pd.DataFrame(self._data["rows"])

@@ -1,11 +1,12 @@
 """Networks kept in spreadsheets: a table of matches, and a table of rates."""
 
+import difflib
 import math
 import re
 from collections import Counter
 from typing import Any
 
-from matchgym._errors import InputError, listing, place, show, suggest
+from matchgym._errors import InputError, listing, one_of, place, show, suggest
 from matchgym.market._cells import Speller, find_column, plain_name, read_amounts
 from matchgym.market._schema import MOST_AGENTS, MOST_MATCHES, MOST_TYPES, AgentType, check_size
 from matchgym.market._tables import Table, cells, fold, read_table
@@ -110,8 +111,9 @@ def read_rates(
     missing = [name for name in types if name not in found]
     if missing:
         unused = [name for name in found if name not in set(types)]
-        hint = f" {suggest(missing[0], unused)}" if unused else ""
-        raise InputError(f"there is no rate for {listing(map(show, missing), 5)}.{hint}")
+        hint = f" {suggest(missing[0], unused or list(found))}" if found else ""
+        names = listing(map(show, missing), 5)
+        raise InputError(f"there is no rate for {names}, which the network has as a type.{hint}")
     if found and (last := list(found)[-1]) not in types:
         _refuse_total(table, last, values[0])
     return found
@@ -124,6 +126,9 @@ def _field(column: str) -> str:
 def _rate_columns(header: list[str]) -> list[int]:
     fields = [_field(name) for name in header]
     rate = find_column(header, "rate", " A table of rates has the columns type and rate.")
+    for name in set(fields) - set(AgentType._fields):
+        if difflib.get_close_matches(name, AgentType._fields[1:], cutoff=0.8):
+            one_of("column", name, AgentType._fields)
     extra = [find_column(fields, name) for name in AgentType._fields[1:] if name in fields]
     others = [k for k, name in enumerate(header) if name and k not in (rate, *extra)]
     return [others[0] if len(others) == 1 else find_column(header, "type"), rate, *extra]

@@ -126,3 +126,12 @@ def test_what_cannot_be_analysed_says_why():
         long_run(load_network("paw").with_types(patience=9), "lq")
     with pytest.raises(InputError, match="degenerate"):
         optimal("balanced")
+
+
+def test_a_subclass_is_not_mistaken_for_its_parent():
+    class Idle(agents.LongestQueue):
+        def act(self, obs):
+            return 4
+
+    with pytest.raises(InputError, match="Idle overrides how it acts"):
+        long_run("paw", Idle)

@@ -226,3 +226,37 @@ def test_a_thousand_types_run_every_policy_that_applies():
 def test_bad_arguments_name_the_cause(arguments, message):
     with pytest.raises(InputError, match=message):
         compare(**arguments)
+
+
+def test_default_checkpoints_catch_the_peaks_of_batching():
+    market = generators.path(4, 1 / 308)
+    usual, full = (compare(market, "batching", episodes=20, checkpoints=k) for k in (None, 1000))
+    assert usual.table().all_time_regret.item() == full.table().all_time_regret.item()
+    assert "time since a batch" in usual.notes[-1]
+
+
+def test_sees_names_a_mode_that_gives_the_same_numbers():
+    for market in ("decoy", network({"a": 2, "b": 1.5}, {"aab": 1})):
+        row = compare(market, "max-reward", episodes=5).table().iloc[0]
+        again = compare(market, "max-reward", episodes=5, observation=row.sees).table().iloc[0]
+        assert again.all_time_regret == row.all_time_regret
+
+
+def test_a_policy_that_draws_from_the_environment_differs_by_episode():
+    def coin(env):
+        return lambda _: int(env.np_random.integers(2))
+
+    one, two = (compare("pair", coin, arrivals=[0, 1] * 20).table() for _ in range(2))
+    assert one.equals(two) and one.final_stderr.item() > 0
+
+
+def test_a_function_of_the_observation_is_told_what_a_policy_is():
+    with pytest.raises(InputError, match="takes the environment and returns an agent"):
+        compare("pair", lambda obs: int(obs[0]))
+
+
+def test_patience_that_discarding_overrides_is_pointed_out():
+    market = load_network("pair").with_types(patience=5)
+    for discard in (True, False):
+        notes = compare(market, "lq", episodes=1, discard=discard).notes
+        assert any("discarded at once" in note for note in notes) == discard

@@ -157,3 +157,8 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, change, mes
     with pytest.raises(InputError, match=message):
         sweep(STUDY | change, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_keeps_the_notes_of_a_comparison(tmp_path):
+    study = {"networks": "path4", "policies": "batching", "horizons": 20, "episodes": 2}
+    assert "agents that others discard" in " ".join(str(sweep(study, tmp_path, workers=1)).split())

@@ -80,6 +80,7 @@ def test_a_decimal_mark_is_settled_by_a_flag(tmp_path):
         (MATCHES, RATES.replace("Zoë", "Zoe"), "rates.csv.*no rate for 'Zoë'.*'Zoe'"),
         (MATCHES + "Total,,,7\n", RATES, "line 4: 'Total' looks like the total"),
         (MATCHES, RATES + "Summe,4,\n", "line 6: 'Summe' looks like the total"),
+        (MATCHES, RATES.replace("patience", "patiance"), "column 'patiance'.*'patience'"),
         (MATCHES, RATES + "na,2,\n", "line 6.*listed twice"),
         (MATCHES, RATES.replace("0.5", "-0.5"), "line 2: the rate must be finite"),
     ],
