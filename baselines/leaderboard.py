@@ -75,7 +75,7 @@ def run_cell(cell: dict[str, Any], episodes: int, steps: int) -> dict[str, Any]:
         seconds = time.process_time() - start
         return evaluate(cell["network"], model, episodes) | {"training_seconds": seconds}
     except matchgym.InputError as error:
-        return {"note": f"does not apply: {error}"}
+        return {"note": f"does not apply: {str(error).partition(': ')[2]}"}
     except Exception as error:
         return {"note": f"failed: {error!r}"}
 
