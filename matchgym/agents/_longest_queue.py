@@ -14,13 +14,14 @@ from matchgym.agents._program import Program
 def longest(
     options: Options, extra: Any, memory: np.ndarray, queues: np.ndarray, arrival: int
 ) -> int:
-    action, most = options.wait, 0
+    # Keeping the slot, and not its match, lets the loop compile without a branch.
+    best, most = np.uint32(len(options.match) - 1), 0
     if arrival >= 0:
         for k in range(options.start[arrival], options.start[arrival + 1]):
             length = slot_supply(options, queues, arrival, k)
-            action += (length > most) * (options.match[k] - action)
+            best = np.uint32(k) if length > most else best
             most = max(most, length)
-    return action
+    return options.match[best]
 
 
 class LongestQueue(MemorylessAgent):

@@ -15,7 +15,7 @@ class Options(NamedTuple):
     """An arrival of type j may make ``match[k]`` for each *slot* k in ``start[j]:start[j + 1]``."""
 
     start: np.ndarray  # (n + 1,)
-    match: np.ndarray
+    match: np.ndarray  # for each slot, and then ``wait``
     partner: np.ndarray  # for each slot, the type that it takes from the queues, if ``pairs``
     ends: np.ndarray  # (d + 1,) the sum of a match's two type indices, if ``pairs``
     order: np.ndarray  # the policy's matches, most preferred first
@@ -52,7 +52,7 @@ def make_options(
     member, need = network._members
     return Options(
         start=np.cumsum([0, *map(len, slots)], dtype=np.uint32),
-        match=np.array([m for m, _ in flat], np.int64),
+        match=np.array([*(m for m, _ in flat), len(network.matches)], np.int64),
         partner=np.array([sum(others[:1]) for _, others in flat], np.uint32),
         ends=np.append((member * need).sum(axis=1), 0),
         order=np.array(order, np.int64),

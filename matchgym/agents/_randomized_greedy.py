@@ -123,9 +123,10 @@ class RandomizedGreedy(MemorylessAgent):
         rows = plan._inverse[: plan.active.sum()]
         signs = np.pad(np.stack([rows > 0.25, rows < -0.25], 1), ((0, 0), (0, 0), (0, -n % 64)))
         bits = np.packbits(signs, axis=2, bitorder="little").view("<i8").transpose(0, 2, 1)
-        row = (np.cumsum(plan.active) - 1)[self._options.match]
+        matches = self._options.match[:-1]
+        row = (np.cumsum(plan.active) - 1)[matches]
         self._extra = _Plan(
-            rate=plan.match_rates[self._options.match],
+            rate=plan.match_rates[matches],
             step=plan.epsilon / n * np.abs(rows).max(axis=1)[row],
             signs=np.ascontiguousarray(bits[row], np.int64),
         )

@@ -41,19 +41,22 @@ def uniform(streams: np.ndarray, which: int) -> float:
 
 
 def alias_table(rates: np.ndarray) -> tuple[np.ndarray, int]:
-    """Walker's table for ``sample``, shape (2^k, 2), and the shift ``64 − k``."""
+    """Walker's table for ``sample``, and the shift ``64 − k``.
+
+    Each of its 2^k rows is a threshold, the type at or above it, and the type below it.
+    """
     bits = max(1, (len(rates) - 1).bit_length())
     shift, size = 64 - bits, 1 << bits
     # In integers the buckets fill exactly, so a type with rate 0 can never be drawn.
     mass = [round(float(rate) * 2**64) for rate in rates] + [0] * (size - len(rates))
     mass[int(np.argmax(rates))] += 2**64 - sum(mass)
     full = 1 << shift
-    table = [(full, i) for i in range(size)]
+    table = [(full, i, i) for i in range(size)]
     light = [i for i in range(size) if mass[i] < full]
     heavy = [i for i in range(size) if mass[i] >= full]
     while light:
         i, donor = light.pop(), heavy[-1]
-        table[i] = mass[i], donor
+        table[i] = mass[i], donor, i
         mass[donor] -= full - mass[i]
         if mass[donor] < full:
             light.append(heavy.pop())
@@ -64,9 +67,9 @@ def alias_table(rates: np.ndarray) -> tuple[np.ndarray, int]:
 def sample(table: np.ndarray, shift: int, bits: np.uint64) -> np.uint32:
     """The type that 64 random bits stand for."""
     bucket = bits >> np.uint64(shift)
-    alias = table[bucket, 1]
-    stay = np.uint64(bits - (bucket << np.uint64(shift)) < table[bucket, 0])
-    return np.uint32(alias + stay * (bucket - alias))  # arithmetic: a branch here mispredicts
+    below = np.uint64(bits - (bucket << np.uint64(shift)) < table[bucket, 0])
+    # An index, because arithmetic on the two types compiles to a branch that mispredicts.
+    return np.uint32(table[bucket, np.uint64(1) + below])
 
 
 def episode_seeds(seed: int, count: int) -> list[int]:

@@ -74,9 +74,9 @@ def test_the_alias_table_holds_the_rates_exactly():
     rates = np.array([0.3, 0, 1e-12, 0.45, 0.25 - 1e-12])
     table, shift = alias_table(rates)
     mass = [0] * len(table)
-    for bucket, (own, alias) in enumerate(table.tolist()):
-        mass[bucket] += own
-        mass[alias] += (1 << shift) - own
+    for threshold, above, below in table.tolist():
+        mass[below] += threshold
+        mass[above] += (1 << shift) - threshold
     assert [m / 2**64 for m in mass] == pytest.approx([*rates, 0, 0, 0], rel=1e-7, abs=0)
 
 
