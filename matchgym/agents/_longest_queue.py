@@ -6,7 +6,7 @@ import numpy as np
 
 from matchgym._jit import routine
 from matchgym.agents._agent import MemorylessAgent
-from matchgym.agents._options import Options, greedy_options, slot_supply
+from matchgym.agents._options import Options, greedy_options, no_slot, slot_supply
 from matchgym.agents._program import Program
 
 
@@ -14,8 +14,7 @@ from matchgym.agents._program import Program
 def longest(
     options: Options, extra: Any, memory: np.ndarray, queues: np.ndarray, arrival: int
 ) -> int:
-    # Keeping the slot, and not its match, lets the loop compile without a branch.
-    best, most = np.uint32(len(options.match) - 1), 0
+    best, most = no_slot(options), 0
     if arrival >= 0:
         for k in range(options.start[arrival], options.start[arrival + 1]):
             length = slot_supply(options, queues, arrival, k)

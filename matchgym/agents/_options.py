@@ -75,6 +75,12 @@ def greedy_options(
 
 
 @routine
+def no_slot(options: Options) -> np.uint32:
+    """The slot that waits. Loops choose a slot, since choosing a match compiles to a branch."""
+    return np.uint32(len(options.match) - 1)
+
+
+@routine
 def supply(options: Options, queues: np.ndarray, arrival: int, m: int) -> int:
     """0 if match ``m`` cannot be made; else 1 plus the lengths of the queues that it takes from."""
     total = 1

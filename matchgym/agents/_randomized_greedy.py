@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 from matchgym._jit import Kernel, routine
 from matchgym.agents._agent import MemorylessAgent
-from matchgym.agents._options import Options, first_possible, greedy_options
+from matchgym.agents._options import Options, first_possible, greedy_options, no_slot
 from matchgym.agents._program import Program, read_observation
 from matchgym.engine._streams import uniform
 
@@ -59,10 +59,10 @@ def _draw(
     options: Options, plan: _Plan, memory: np.ndarray, queues: np.ndarray, arrival: int
 ) -> int:
     first, last = options.start[arrival], options.start[arrival + 1]
-    action, possible = options.wait, 0
+    slot, possible = no_slot(options), 0
     for k in range(first, last):
         there = queues[options.partner[k]] > 0
-        action += there * (options.match[k] - action)
+        slot = np.uint32(k) if there else slot
         possible += there
     if possible > 1:
         total = 0.0
@@ -71,9 +71,9 @@ def _draw(
         target, total = total * uniform(memory, 0), 0.0
         for k in range(first, last):
             weight = _weight(options, plan, memory, queues, k)
-            action += ((total <= target) & (weight > 0)) * (options.match[k] - action)
+            slot = np.uint32(k) if (total <= target) & (weight > 0) else slot
             total += weight
-    return action
+    return options.match[slot]
 
 
 @routine

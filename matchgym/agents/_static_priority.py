@@ -8,7 +8,7 @@ import numpy as np
 from matchgym._errors import InputError, show, whole
 from matchgym._jit import routine
 from matchgym.agents._agent import Inapplicable, MemorylessAgent
-from matchgym.agents._options import Options, greedy_options, slot_supply
+from matchgym.agents._options import Options, greedy_options, no_slot, slot_supply
 from matchgym.agents._program import Program
 from matchgym.market._forest import Forest, grow_forest
 from matchgym.market._network import Network
@@ -18,12 +18,12 @@ from matchgym.market._network import Network
 def first_slot(
     options: Options, extra: int, memory: np.ndarray, queues: np.ndarray, arrival: int
 ) -> int:
-    action = options.wait
+    slot = no_slot(options)
     if arrival >= 0:
         for k in range(np.int64(options.start[arrival + 1]) - 1, options.start[arrival] - 1, -1):
             there = slot_supply(options, queues, arrival, np.uint32(k)) > 0  # type: ignore[arg-type]
-            action += there * (options.match[np.uint32(k)] - action)
-    return action
+            slot = np.uint32(k) if there else slot
+    return options.match[slot]
 
 
 def tree_of(network: Network, policy: str, advice: str = "") -> Forest:

@@ -18,7 +18,7 @@ _MODES = {key: mode for mode in AutoresetMode for key in (mode.value, mode.name.
 def vector_info(rows: np.ndarray, **values: Any) -> dict[str, Any]:
     """An ``info`` that holds ``values`` for the bool ``rows``, in Gymnasium's vector form."""
     info = {}
-    everyone = rows.all()
+    everyone = np.count_nonzero(rows) == len(rows)  # quicker than rows.all()
     for key, value in values.items():
         if not everyone and isinstance(value, np.ndarray) and value.dtype != object:
             value = value.copy()
