@@ -125,7 +125,7 @@ def markdown(summary: pd.DataFrame) -> str:
         "",
         "Written by `python baselines/leaderboard.py`; [training.md](../../docs/training.md) has",
         "the method. Lower is better. A learner's row is its median seed; `leaderboard.csv` has",
-        "them all. A long-run regret with `~` is simulated, so its last digit is noise.",
+        "them all, and says why a policy does not apply. A figure with `~` is simulated.",
         "",
         f"| Network | Policy | All-time regret over {HORIZON:,} periods | Long-run regret | Gap |",
         "|---|---|--:|--:|--:|",
@@ -135,13 +135,14 @@ def markdown(summary: pd.DataFrame) -> str:
             cells = ["failed" if row.failures else "does not apply", "", ""]
         else:
             value = row.long_run_regret
-            long_run = f"{value:.3f}" if row.method == "exact" else f"~{value:.{1 + (value < 10)}f}"
+            if row.method == "exact":
+                long_run, gap = f"{value:.3f}", f"{row.gap_percent:z.1f}%"
+            else:
+                long_run, gap = f"~{value:.{1 + (value < 10)}f}", f"~{row.gap_percent:z.0f}%"
             cells = [
                 f"{row.all_time_regret:.2f} ± {row.stderr:.2f}",
                 "grows" if row.growing else long_run,
-                ""
-                if pd.isna(row.gap_percent)
-                else f"{row.gap_percent:.1f}%".replace("-0.0", "0.0"),
+                "" if pd.isna(row.gap_percent) else gap,
             ]
         failed = f" ({row.failures} failed)" * bool(row.failures)
         lines.append(f"| {row.network} | {row.label}{failed} | {' | '.join(cells)} |")
