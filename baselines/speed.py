@@ -80,7 +80,7 @@ def vector_stepping(name: str, steps: int) -> Job:
 
 def comparing(network: Any, policy: str, horizon: int, episodes: int, **more: Any) -> Job:
     def job() -> float:
-        arguments = {"workers": 1, "horizon": horizon, "episodes": episodes} | more
+        arguments: dict[str, Any] = {"workers": 1, "horizon": horizon, "episodes": episodes} | more
         matchgym.compare(network, [policy], **arguments)
         return horizon * episodes
 
