@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.promises import records
-from tests.support import ROOT, command
+from tests.support import ROOT
 
 RELEASES = sorted((ROOT / "tests/fixtures").glob("release-*"))
 releases = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -15,10 +15,24 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-@releases
-@pytest.mark.parametrize("name", records.POLICIES)
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        pytest.param(release, name, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name in recorded(release, "policies")
+    ],
+)
 def test_a_policy_keeps_its_trajectories(release, name):
-    assert records.trajectories(name) == recorded(release, "policies")[name]
+    before, now = recorded(release, "policies")[name], records.trajectories(name)
+    assert before
+    assert {label: now[label] for label in before} == before
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)  # 0.1.0 had no clock
+@pytest.mark.parametrize("mode", records.MODES)
+def test_a_timed_environment_keeps_its_trajectories(release, mode):
+    assert records.timed_steps(mode) == recorded(release, "timed_steps")[mode]
 
 
 @releases
@@ -34,6 +48,6 @@ def test_every_call_that_worked_still_binds(release):
 
 @releases
 def test_every_flag_is_still_there(release):
-    now = records.flags(lambda name: command(name, "--help").stdout)
+    now = records.flags()
     for name, before in recorded(release, "flags").items():
         assert set(before) <= set(now[name]), name
