@@ -11,14 +11,12 @@ import functools
 import hashlib
 import logging
 import re
-import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.compiler import Compiler
 from numba.extending import intrinsic, register_jitable
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -117,15 +115,6 @@ class Kernel:
         dispatcher._cache = _ForgivingCache(dispatcher._cache)
         return dispatcher
 
-    @property
-    def is_new(self) -> bool:
-        """Whether it has still to be compiled, and another process could leave it in the cache."""
-        cache = getattr(self._dispatcher, "_cache", None)
-        folder = getattr(cache, "cache_path", None)
-        if not folder or self._dispatcher.signatures:
-            return False
-        return not any(Path(folder).glob(f"*.{self._function.__qualname__}-*.nbi"))
-
     def __call__(self, *args: Any) -> Any:
         return self._dispatcher(*args)
 
@@ -141,44 +130,19 @@ def allocating_kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function, allocates=True)
 
 
-class _Deferred(Compiler):
-    """Leaves optimisation and machine code to the kernel that a routine ends up in.
-
-    Numba would do both for each routine, and then again for its caller.
-    """
-
-    def __init__(self, *args: Any) -> None:
-        super().__init__(*args)
-        library = self.state.library = self.state.targetctx.codegen().create_library("routine")
-
-        layout = library._codegen._data_layout
-
-        def finish() -> None:
-            library._finalized = True
-            library._codegen = types.SimpleNamespace(set_env=lambda *_: None)
-
-        library._optimize_final_module, library._finalize_final_module = lambda: None, finish
-        library._optimize_functions = lambda module: setattr(module, "data_layout", layout)
-        library.get_pointer_to_function = lambda _: library._ensure_finalized() or 0
-
-
-# _Deferred reaches into Numba, so it is used only with the version that it was tried on.
-_QUICK = {"pipeline_class": _Deferred} if numba.version_info.short == (0, 68) else {}
-
-
 def routine(function: _F) -> _F:
     """A small function that is inlined into kernels."""
-    return register_jitable(_nrt=False, forceinline=True, error_model="numpy", **_QUICK)(function)
+    return register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
 
 
 def long_routine(function: _F) -> _F:
     """A routine that is too long to be worth inlining."""
-    return register_jitable(_nrt=False, error_model="numpy", **_QUICK)(function)
+    return register_jitable(_nrt=False, error_model="numpy")(function)
 
 
 def allocating_routine(function: _F) -> _F:
     """A routine that may create arrays."""
-    return register_jitable(_nrt=True, error_model="numpy", **_QUICK)(function)
+    return register_jitable(_nrt=True, error_model="numpy")(function)
 
 
 @intrinsic

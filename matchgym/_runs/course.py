@@ -2,7 +2,7 @@
 
 import dataclasses
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,6 @@ class Course:
     queues: np.ndarray | None = None  # if anyone waits at the start
     optimum: bool = True
     stop: threading.Event = dataclasses.field(default_factory=threading.Event)
-    wait_for_solver: Callable[[], object] = int
     done: int = 0  # periods, for the progress bar only
 
     def __post_init__(self) -> None:
@@ -82,7 +81,6 @@ class Course:
         return markets
 
     def marks(self, seeds: Sequence[int]) -> Marks:
-        self.wait_for_solver()
         markets, shape = self.markets(self._rules, seeds), (len(seeds), len(self.periods))
         walks = np.zeros((*shape, len(self.window.walks)))
         marks = Marks(np.zeros(shape), np.ones(shape, bool), np.zeros(shape), walks)

@@ -7,7 +7,6 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from matchgym._errors import place, show
-from matchgym._offline.ahead import compiling_ahead
 from matchgym._runs import episodes as episodes_of
 from matchgym._runs.course import Course, Marks
 from matchgym._runs.entrants import Entrant
@@ -30,7 +29,6 @@ def measure(
     total = course.horizon * len(course.seeds) * len(entrants)
     with (
         progress_bar(progress, "Comparing", total, lambda: course.done),
-        compiling_ahead(course.network, course.optimum and threads > 1) as course.wait_for_solver,
         caveats_noted(),
     ):
         for marks, outcomes in _run(entrants, course, threads):
