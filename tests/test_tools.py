@@ -66,20 +66,6 @@ def test_max_episode_steps_is_not_cut_short_by_the_default_horizon(given, steps)
         assert [bool(env.step(action)[3]) for _ in range(steps)] == [False] * (steps - 1) + [True]
 
 
-def test_a_damaged_or_full_cache_costs_only_a_compilation(tmp_path):
-    (tmp_path / "mine.py").write_text(
-        "from matchgym._jit import Kernel\nprint(Kernel(lambda x: x + 1)(1))"
-    )
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}}
-    assert python("-c", f"{full}import mine", **options).stdout == "2\n"
-    for pattern in ("*.nbi", "*.nbc"):
-        assert python("-c", "import mine", **options).stdout == "2\n"
-        (file,) = tmp_path.rglob(pattern)
-        file.write_bytes(b"")
-    assert python("-c", "import mine", **options).stdout == "2\n" and file.stat().st_size
-
-
 @pytest.mark.parametrize(
     ("market", "names"),
     [

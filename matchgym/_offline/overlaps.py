@@ -10,7 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import Kernel, allocating_kernel, allocating_routine, long_routine, routine, wide
+from matchgym._jit import (
+    Kernel,
+    allocating_kernel,
+    allocating_routine,
+    as_int64,
+    long_routine,
+    routine,
+)
 from matchgym._offline.blossom_tree import (
     BASE,
     DUAL,
@@ -158,7 +165,7 @@ def _scan(
     """Note when each edge between ``v`` and the tree, or out of it, will be tight."""
     level, own = count[_LEVEL], top_of(node, v)
     for k in range(edges.start[v], edges.start[v + 1]):
-        x = wide(edges.other[k])
+        x = as_int64(edges.other[k])
         if x > count[_ROOT] or count[_BEST] == level:
             break
         speed, weight = -node[v, RATE] - node[x, RATE], 2 * graph.links[edges.link[k], 2]

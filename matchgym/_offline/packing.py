@@ -6,7 +6,7 @@ takes microseconds on small networks. Each branch is solved by the dual simplex.
 
 import numpy as np
 
-from matchgym._jit import allocating_routine, long_routine, routine, wide
+from matchgym._jit import allocating_routine, as_int64, long_routine, routine
 from matchgym._offline.tableau import COST, GAIN, HIGH, LOW, VALUE, WHOLE, relax, solve_root
 
 
@@ -141,13 +141,15 @@ def pack_apart(
     for m in matches:
         for k in range(1, width):
             if need[m, k]:
-                group[_group_of(group, wide(member[m, k]))] = _group_of(group, wide(member[m, 0]))
+                group[_group_of(group, as_int64(member[m, k]))] = _group_of(
+                    group, as_int64(member[m, 0])
+                )
     supply = np.empty(n, np.int64)
     while len(pending):
-        own, size, rows, top = _group_of(group, wide(member[pending[0], 0])), 0, 0, 0.0
+        own, size, rows, top = _group_of(group, as_int64(member[pending[0], 0])), 0, 0, 0.0
         for place in range(len(pending)):  # bring this component's matches to the front
             m = pending[place]
-            if _group_of(group, wide(member[m, 0])) == own:
+            if _group_of(group, as_int64(member[m, 0])) == own:
                 pending[place], pending[size], size = pending[size], m, size + 1
                 top = max(top, rewards[m])
                 for k in range(width):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matchgym._jit import long_routine, routine, wide
+from matchgym._jit import as_int64, long_routine, routine
 
 _AGENT = np.dtype(
     [
@@ -87,7 +87,7 @@ def leave(lines: Lines, e: int, seat: int) -> Any:
     size = lines.taken[e] = lines.taken[e] - 1
     last, heap[size] = heap[size], seat
     if last != seat:
-        _sift(agents, heap, size, last, wide(agent["place"]))
+        _sift(agents, heap, size, last, as_int64(agent["place"]))
     return agent
 
 

@@ -110,5 +110,5 @@ def stepping(book: Rulebook) -> Stepping:
             out[e] = earned(rules.reward, state.made[e]) - paid(rules, state, e)
 
     # They keep the GIL, so that two threads cannot tangle one market's state.
-    kernels = restart, observe, step_one, step_all, collect
+    kernels: tuple[Any, ...] = restart, observe, step_one, step_all, collect
     return Stepping(*(Kernel(one, book.name, nogil=False) for one in kernels))

@@ -16,7 +16,8 @@ def observations(
     """What an agent would see, shape (k, 2n), and the action masks, shape (k, d + 1)."""
     (k, n), d = queues.shape, len(rules.reward)
     obs, masks = np.zeros((k, 2 * n), np.float32), np.empty((k, d + 1), np.int8)
-    _observe.direct(rules, _scratch(rules), *_plain(queues, arrivals), obs, masks)
+    queues, arrivals = _plain(queues, arrivals)
+    _observe.direct(rules, _scratch(rules), queues, arrivals, obs, masks)
     return obs, masks.view(bool)
 
 

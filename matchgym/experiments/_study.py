@@ -10,7 +10,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import matchgym.generators as generators
 from matchgym._errors import InputError, one_of, place, show, whole
 from matchgym._files.documents import read_document
 from matchgym._files.networks import load_network
@@ -21,12 +20,14 @@ from matchgym._runs.entrants import BASELINES, usual_policies
 from matchgym._version import __version__
 from matchgym.engine._settings import Settings
 from matchgym.experiments._compare import MOST_EPISODES, MOST_HORIZON
+from matchgym.market import _generators as generators
 from matchgym.market._named import NAMED
 from matchgym.market._network import Network
 
 _USUAL = [kind.name for kind in BASELINES]
 MOST_CELLS = 100_000
 _KEYS = ("networks", "generator", "policies", "horizons", "episodes", "seed", "environment")
+_GENERATORS = ("graph", "odd_cycle", "path", "tree")
 _GENERATOR_KEYS = ("kind", "size", "epsilon", "seed", "matches", "odd_cycles")
 
 
@@ -168,7 +169,7 @@ def _networks(
     for values in itertools.product(*grid.values()) if grid else ():
         arguments = dict(zip(grid, values, strict=True))
         with place("generator"):
-            kind = one_of("kind", arguments.pop("kind"), generators.__all__)
+            kind = one_of("kind", arguments.pop("kind"), _GENERATORS)
             if kind != "graph" and arguments.keys() - {"size", "epsilon", "seed"}:
                 raise InputError("only the kind 'graph' takes matches and odd_cycles")
             network = getattr(generators, kind)(**arguments)

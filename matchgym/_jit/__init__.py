@@ -1,0 +1,26 @@
+"""How matchgym's code is compiled by Numba, and cached.
+
+A *kernel* is a compiled function that Python calls. A *routine* is one that kernels call. Neither
+counts references to arrays unless it allocates, since counting on each call would cost more than
+the work. That gives one rule: a function that allocates must not be returned an array, even inside
+a tuple, by one that does not.
+"""
+
+from matchgym._jit.kernels import Kernel, allocating_kernel
+from matchgym._jit.routines import (
+    allocating_routine,
+    as_int64,
+    count_bits,
+    long_routine,
+    routine,
+)
+
+__all__ = [
+    "Kernel",
+    "allocating_kernel",
+    "allocating_routine",
+    "as_int64",
+    "count_bits",
+    "long_routine",
+    "routine",
+]

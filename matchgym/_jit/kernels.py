@@ -1,0 +1,90 @@
+"""``Kernel``: a compiled function that Python calls."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable
+from typing import Any, Generic, ParamSpec, TypeVar
+
+import numba
+
+from matchgym._jit.digests import source_digest
+from matchgym._jit.private_numba import forgive_cache_faults, reference_counting, unchecked_entry
+from matchgym._jit.type_check import with_type_check
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+# The tests set this, so that a ``direct`` call with other types fails and corrupts nothing.
+_CHECK_DIRECT_CALLS = bool(os.environ.get("MATCHGYM_CHECK_KERNELS"))
+
+
+class Kernel(Generic[_Arguments, _Result]):
+    """A function compiled on first use, and cached on disk if any folder is writable.
+
+    ``kernel(...)`` checks the argument types. ``kernel.direct(...)`` is for calls made on every
+    step: it skips that check, so its arguments must always have the same types and be contiguous.
+    No kernel uses ``parallel=True``, which can kill a forked child.
+
+    Args:
+        function: What to compile.
+        variant: Tells apart the kernels that are made from one nested function.
+        allocates: Whether it creates arrays.
+        nogil: Whether other threads may run meanwhile.
+    """
+
+    def __init__(
+        self,
+        function: Callable[_Arguments, _Result],
+        variant: str = "",
+        allocates: bool = False,
+        nogil: bool = True,
+    ) -> None:
+        self._function = function
+        self._variant = variant
+        self._allocates = allocates
+        self._nogil = nogil
+        self.direct: Callable[_Arguments, _Result] = self._first_direct_call
+
+    def __call__(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        return self._dispatcher(*args, **kwargs)
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            return self._function
+        self._function.__qualname__ = self._cache_name()
+        dispatcher = numba.njit(
+            nogil=self._nogil,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            **reference_counting(self._allocates),
+        )(self._function)
+        with contextlib.suppress(RuntimeError):  # no writable folder
+            dispatcher.enable_caching()
+        forgive_cache_faults(dispatcher)
+        return dispatcher
+
+    def _cache_name(self) -> str:
+        """Numba names a cache file after the function, so this name decides what is reused.
+
+        Each variant has a file of its own, as processes that add to one at once can corrupt it.
+        """
+        parts = [self._function.__name__, self._variant, source_digest(self._function)]
+        if numba.config.BOUNDSCHECK:
+            parts.append("checked")
+        return "_".join(parts)
+
+    def _first_direct_call(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        if numba.config.DISABLE_JIT:
+            self.direct = self._function
+        else:
+            self.direct = unchecked_entry(self._dispatcher, args)
+            if _CHECK_DIRECT_CALLS:
+                self.direct = with_type_check(self.direct, self._function.__name__, args)
+        return self.direct(*args, **kwargs)
+
+
+def allocating_kernel(function: Callable[_Arguments, _Result]) -> Kernel[_Arguments, _Result]:
+    """A kernel that may create arrays."""
+    return Kernel(function, allocates=True)

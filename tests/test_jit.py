@@ -1,0 +1,107 @@
+"""Compiling and caching, and the places where that leans on Numba's private members."""
+
+import ast
+import importlib
+import os
+import pkgutil
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+import matchgym
+from matchgym._jit import Kernel, private_numba
+from matchgym._jit.digests import imported_modules
+from tests.support import ROOT, python
+
+
+def test_a_damaged_or_full_cache_costs_only_a_compilation(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from matchgym._jit import Kernel\nprint(Kernel(lambda x: x + 1)(1))"
+    )
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}}
+    assert python("-c", f"{full}import mine", **options).stdout == "2\n"
+    for pattern in ("*.nbi", "*.nbc"):
+        assert python("-c", "import mine", **options).stdout == "2\n"
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(b"")
+    assert python("-c", "import mine", **options).stdout == "2\n" and file.stat().st_size
+
+
+@pytest.mark.parametrize("edited", ["_routines", "_constants"])
+def test_an_edit_to_anything_that_a_kernel_imports_compiles_it_again(edited, tmp_path):
+    package = tmp_path / "matchgym"
+    shutil.copytree(ROOT / "matchgym", package, ignore=shutil.ignore_patterns("__pycache__"))
+    sources = {
+        "_constants": "STEP = 1\n",
+        "_routines": "from matchgym._constants import STEP\nfrom matchgym._jit import routine\n"
+        "@routine\ndef more(x): return x + STEP + 1\n",
+        "_mine": "from matchgym._jit import Kernel\nfrom matchgym._routines import (\n more,\n)\n"
+        "print(Kernel(lambda x: more(x))(0))\n",
+    }
+    for name, text in sources.items():
+        (package / f"{name}.py").write_text(text)
+    run = ("-B", "-c", "import matchgym._mine")
+    assert python(*run, cwd=tmp_path).stdout == "2\n"
+    (package / f"{edited}.py").write_text(sources[edited].replace("1", "5"))
+    assert python(*run, cwd=tmp_path).stdout == "6\n"
+
+
+def test_the_digest_finds_every_import_that_the_parser_does():
+    names = [one.name for one in pkgutil.walk_packages(matchgym.__path__, "matchgym.")]
+    for name in names:
+        with open(importlib.import_module(name).__file__, encoding="utf-8") as file:
+            statements = ast.parse(file.read()).body
+        parsed = set()
+        for node in statements:
+            if isinstance(node, ast.ImportFrom):
+                assert not node.level, name
+                parsed |= {node.module, *(f"{node.module}.{one.name}" for one in node.names)}
+            elif isinstance(node, ast.Import):
+                parsed |= {one.name for one in node.names}
+        ours = {one for one in parsed if one.startswith("matchgym") and one in sys.modules}
+        assert imported_modules(name) == ours, name
+
+
+@pytest.mark.parametrize(
+    "other",
+    [np.ones(3, np.float32), np.ones(6)[::2], np.ones((3, 1)), np.broadcast_to(1.0, 3), 1.0],
+)
+def test_in_the_tests_a_direct_call_with_other_types_is_refused(other):
+    kernel = Kernel(lambda pair: pair[0].sum() + pair[1])
+    assert kernel.direct((np.ones(3), 1)) == 4
+    assert kernel.direct((np.ones(5), np.int64(2))) == 7
+    with pytest.raises(TypeError, match="first called directly"):
+        kernel.direct((other, 1))
+
+
+def test_this_numba_has_the_private_members_that_speed_and_a_forgiving_cache_need():
+    """If this fails on a new Numba, results are still right. See ``private_numba``."""
+    with pytest.raises(Exception, match="NRT required but not enabled"):
+        Kernel(lambda: np.zeros(1)[0])()
+    kernel = Kernel(lambda x: x + 1)
+    assert private_numba.unchecked_entry(kernel._dispatcher, (1,)) is not kernel._dispatcher
+    assert isinstance(kernel._dispatcher._cache, private_numba._ForgivingCache)
+
+
+def test_results_are_the_same_on_a_numba_without_those_members(tmp_path):
+    call = "compare('path4', 'lq', horizon=50, episodes=2, optimum=False).table().reward.item()"
+    code = (
+        "from matchgym._jit import private_numba\n"
+        "private_numba._has_nrt_option = lambda: False\n"
+        "private_numba._CACHE_METHODS = ('one_that_is_gone',)\n"
+        f"from matchgym import compare; print({call})"
+    )
+    done = python("-c", code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert done.stdout == f"{eval(call, {'compare': matchgym.compare})}\n"
+
+
+def test_calls_stay_checked_if_compiling_gives_no_entry_point():
+    class Dispatcher:
+        def compile(self, types):
+            return None
+
+    dispatcher = Dispatcher()
+    assert private_numba.unchecked_entry(dispatcher, (1,)) is dispatcher
