@@ -14,7 +14,6 @@ from matchgym._chains.solvers import is_thin, relative_values, stationary, trans
 from matchgym._chains.space import Cut, Moves, Space
 from matchgym.engine._settings import Settings
 from matchgym.engine._untimed import UNTIMED
-from matchgym.market._inside import basis_inverse, losses_of, members
 from matchgym.market._network import Network
 from matchgym.market._settling import settling_times
 
@@ -61,11 +60,11 @@ def solve(network: Network) -> Solution:
     from scipy.sparse.csgraph import breadth_first_order
 
     plan, n = network.plan, len(network.types)
-    usable = np.append(losses_of(plan) == 0, True)
+    usable = np.append(plan.losses == 0, True)
     space = Space(
         network, UNTIMED.make_rules(network, Settings()), lambda _, masks: 1.0 * (masks & usable)
     )
-    member, need = (part[usable[:-1]] for part in members(network))
+    member, need = (part[usable[:-1]] for part in network.sparse_matrix)
     cut, band = Cut(n), 3
 
     def in_band(queues: np.ndarray) -> np.ndarray:
@@ -117,7 +116,7 @@ def solve(network: Network) -> Solution:
 
 def _expected_states(network: Network, queues: np.ndarray, cut: Cut) -> int:
     """From the states in a small cut, those in one that holds all but the queues' far tails."""
-    rows = basis_inverse(network.plan)
+    rows = network.plan.basis_inverse
     tails = settling_times(network) * (rows @ network.rates) / 2  # the scale of each walk's tail
     caps = 9 * (tails[:, None] / np.where(rows < 0, -rows, np.inf)).max(axis=0)
     return int(np.exp((queues > 1) @ np.log(np.maximum(caps / cut.caps, 1))).sum())

@@ -6,7 +6,6 @@ from decimal import Decimal
 import numpy as np
 
 from matchgym._errors import Inapplicable
-from matchgym.market._inside import agents_in, basis_inverse, members
 from matchgym.market._network import Network
 
 MOST_STATES = 1_500_000
@@ -52,10 +51,10 @@ def check_size(network: Network, horizon: int | None = None, waits: bool = False
     if plan.epsilon > 0 and dimension:
         # A basic variable is the drift of a random walk, whose tail has scale variance / 2·drift.
         drifts = np.concatenate([plan.match_rates[plan.active], plan.slack[plan.under_demanded]])
-        scale = (basis_inverse(plan) ** 2 @ network.rates / (2 * drifts))[drifts < 1].max(initial=0)
+        scale = (plan.basis_inverse**2 @ network.rates / (2 * drifts))[drifts < 1].max(initial=0)
         states *= max(1, int(12 * scale / _USUAL_CUT))
     if waits:
-        member, need = members(network)
+        member, need = network.sparse_matrix
         states *= 3 ** int(
             (plan.active & ~(plan.under_demanded[member] & (need > 0)).any(axis=1)).sum()
         )
@@ -70,8 +69,8 @@ def _dimension(network: Network) -> int:
     plan = network.plan
     matches: dict[int, list[set[int]]] = {i: [] for i in range(len(network.types))}
     for m in np.flatnonzero(plan.active):
-        for i in set(agents_in(network)[m]):
-            matches[i].append(set(agents_in(network)[m]))
+        for i in set(network.match_types[m]):
+            matches[i].append(set(network.match_types[m]))
     chosen: set[int] = set()
     for i in sorted(matches, key=lambda i: len(matches[i])):
         waits = network.rates[i] > 0 and not plan.under_demanded[i]

@@ -11,7 +11,7 @@ from matchgym._chains.size import TooLarge, undecided
 from matchgym._chains.solvers import is_thin, stationary, transition_matrix, visits
 from matchgym._chains.space import Cut, Space, Weigher
 from matchgym.engine._state import Rules
-from matchgym.market._inside import has_friction, losses_of
+from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
 from matchgym.market._ties import has_kink, has_several_plans
 
@@ -140,7 +140,7 @@ def _figures(found: _Law, made: np.ndarray, tolerance: float) -> LongRun:
     space, law = found.space, found.law
     network, moves, endless = space.network, space.moves, space.pinned > 0
     plan, mean_queues, regret = network.plan, law @ space.queues, None
-    losses = losses_of(plan)
+    losses = plan.losses
     reward, rate = (
         float(made @ network.rewards - mean_queues @ network.holding_costs),
         float(made @ losses),
@@ -167,7 +167,7 @@ def _check_lossless_start(pinned: Space) -> None:
     network = pinned.network
     space = Space(network, pinned.rules, pinned.weigh)
     space.widen(Cut(len(network.types)))
-    if np.append(losses_of(network.plan), 0)[space.moves.action].any():
+    if np.append(network.plan.losses, 0)[space.moves.action].any():
         why = "the policy loses reward while queues of price 0 are still short"
         raise undecided(network, why, len(space.queues))
 

@@ -9,7 +9,6 @@ from matchgym._errors import InputError, place, show, suggest
 from matchgym._files.documents import read_document
 from matchgym._files.sheets import read_matches, read_rates
 from matchgym._files.spelling import Spelling
-from matchgym.market._inside import has_rates
 from matchgym.market._named import NAMED, named_network
 from matchgym.market._network import Network
 
@@ -60,7 +59,7 @@ def load_network(
         data = loaded.with_types(rate=1).to_dict()
         old = {name: kind for name, kind in data["types"].items() if isinstance(kind, dict)}
         types = {name: old.get(name, {}) | new for name, new in fields.items()}
-        if has_rates(loaded):  # the network has an order of its own
+        if loaded.has_rates:  # the network has an order of its own
             types = {name: types[name] for name in loaded.types} | types
         return Network({**data, "types": types}, loaded.name)
 

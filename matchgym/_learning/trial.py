@@ -11,7 +11,7 @@ from matchgym.agents._base.program import Program
 from matchgym.engine._markets import Markets, rulebook
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import time_waited
-from matchgym.market._inside import is_idealised, losses_of
+from matchgym.market._facts import is_idealised
 from matchgym.market._network import Network
 from matchgym.market._online import online_prices, why_no_program
 from matchgym.market._settling import settling_times
@@ -36,7 +36,7 @@ class Trial:
         self.markets = Markets(network, rulebook(network).make_rules(network, self.settings), 1)
         self.ideal, self.kept = is_idealised(network), self.markets.rules.keep > 0
         matches = np.flatnonzero(
-            losses_of(network.plan) == 0
+            network.plan.losses == 0
             if self.ideal
             else network.rewards + network.holding_costs.any()
         )

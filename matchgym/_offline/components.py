@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from matchgym._copies import OwnsArrays
-from matchgym.market._inside import agents_in, members
 from matchgym.market._network import Network
 
 Optimum = Callable[[np.ndarray], np.ndarray]
@@ -23,11 +22,11 @@ def components(network: Network) -> list[Network]:
             i = group[i]
         return i
 
-    for first, *others in agents_in(network):
+    for first, *others in network.match_types:
         for other in others:
             group[root(other)] = root(first)
     parts: dict[int, list[int]] = {}
-    for m, first in enumerate(members(network)[0][:, 0].tolist()):
+    for m, first in enumerate(network.sparse_matrix[0][:, 0].tolist()):
         parts.setdefault(root(first), []).append(m)
     if len(parts) == 1:
         return [network]

@@ -15,7 +15,7 @@ import numpy as np
 
 from matchgym._jit import allocating_kernel, long_routine
 from matchgym._offline.packing import granule, pack
-from matchgym.market._inside import agents_in
+from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 ROUNDS = 300
@@ -33,14 +33,14 @@ class Slots(NamedTuple):
 
 
 def make_slots(network: Network) -> Slots:
-    width = max(map(len, agents_in(network)))
+    width = largest_match(network)
     slots = sorted(
         (
             j,
             reward,
             (*agents[: agents.index(j)], *agents[agents.index(j) + 1 :], *[-1] * width)[:width],
         )
-        for agents, reward in zip(agents_in(network), network.rewards.tolist(), strict=True)
+        for agents, reward in zip(network.match_types, network.rewards.tolist(), strict=True)
         for j in set(agents)
     )
     kinds, rewards, others = map(np.array, zip(*slots, strict=True))

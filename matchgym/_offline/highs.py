@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from matchgym.market._inside import members
 from matchgym.market._network import Network
 from matchgym.market._simplex import Simplex
 
@@ -26,7 +25,7 @@ def solve_with_highs(network: Network, counts: np.ndarray) -> float:
     total, d = max(int(counts.sum()), 1), len(network.matches)
     base = np.zeros(d + len(counts), np.int64)
     if total > 10**5:
-        relaxed = Simplex(*members(network), network.rewards, counts / total)
+        relaxed = Simplex(*network.sparse_matrix, network.rewards, counts / total)
         base[relaxed.basis] = np.maximum(relaxed.values * total, 0)
     base = base[:d]
     # HiGHS also stops within an absolute gap of 1e-6, so the rewards are made large.

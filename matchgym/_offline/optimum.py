@@ -7,7 +7,7 @@ from matchgym._offline.cutting import solve_each
 from matchgym._offline.highs import solve_with_highs
 from matchgym._offline.packing import granule
 from matchgym._offline.pairing import PairOptimum
-from matchgym.market._inside import agents_in
+from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 _MOST_TOGETHER = 16
@@ -25,7 +25,7 @@ def offline_optimum(network: Network, rows: int = 1) -> Optimum:
 
 
 def _has_only_pairs(network: Network) -> bool:
-    return max(map(len, agents_in(network))) <= 2
+    return largest_match(network) <= 2
 
 
 def _whole(network: Network, rows: int) -> Optimum:

@@ -16,7 +16,6 @@ from matchgym._jit import Kernel, allocating_routine, routine
 from matchgym._offline.blossom import improve
 from matchgym._offline.transport import Graph, make_graph, resupply, round_flow
 from matchgym.engine._streams import draw
-from matchgym.market._inside import agents_in
 from matchgym.market._network import Network
 
 _REMEMBERED = 4096
@@ -40,7 +39,7 @@ class _Memory(NamedTuple):
 def weigh_pairs(network: Network) -> tuple[Graph, _Problem]:
     """The graph of the pairs that pay more than their agents would earn alone."""
     n, solo = len(network.types), np.zeros(len(network.types))
-    matches = list(zip(agents_in(network), network.rewards, strict=True))
+    matches = list(zip(network.match_types, network.rewards, strict=True))
     for agents, reward in matches:
         if len(agents) == 1:
             solo[agents[0]] = reward

@@ -8,7 +8,7 @@ from matchgym._offline.optimum import offline_optimum
 from matchgym._offline.overlaps import Overlaps, find_gains, list_overlaps
 from matchgym._offline.pairing import weigh_pairs
 from matchgym._offline.transport import Graph, make_graph
-from matchgym.market._inside import agents_in
+from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 MOST_OVERLAPS = 100_000_000  # pairs of agents in one episode, at 16 bytes each
@@ -24,12 +24,12 @@ class TimedOptimum:
 
     def __init__(self, network: Network, episodes: int = 1) -> None:
         self._network, self._episodes = network, episodes
-        self.may_bound = max(map(len, agents_in(network))) > 2
+        self.may_bound = largest_match(network) > 2
         if self.may_bound:
             self._slots = groups.make_slots(network)
             meet = {
                 (i, j, 0)
-                for one in agents_in(network)
+                for one in network.match_types
                 for k, i in enumerate(one)
                 for j in one[k + 1 :]
             }

@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 from matchgym._pictures.layout import in_columns, positions, two_sides
 from matchgym._pictures.routes import route
 from matchgym._text import plot_text
-from matchgym.market._inside import agents_in, losses_of
 from matchgym.market._network import Network
 
 OVER_DEMANDED, UNDER_DEMANDED, DARK, NAME = "#a6cee3", "#fde391", "#37474f", "#1f4e9c"
@@ -43,11 +42,11 @@ class Drawing:
             self.radius = min(14, 0.38 * height / max(self._right.sum(), (~self._right).sum()))
         self.font, self.labelled = float(np.clip(0.85 * self.radius, 6, 10)), n <= _MOST_LABELLED
         careful = len(network.matches) <= _MOST_ROUTED and n <= 150
-        self.lines = [route(one, self.points, self.radius, careful) for one in agents_in(network)]
+        self.lines = [route(one, self.points, self.radius, careful) for one in network.match_types]
 
         # With a clock the plan says little, as it ignores who is there.
         roles = (
-            np.where(plan.active, 2, losses_of(plan) == 0)
+            np.where(plan.active, 2, plan.losses == 0)
             if not network.time_unit
             else np.ones(len(self.lines))
         )

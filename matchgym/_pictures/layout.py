@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 
-from matchgym.market._inside import agents_in
 from matchgym.market._network import Network
 
 _MOST_RELAXED = 150
@@ -16,7 +15,7 @@ def two_sides(network: Network) -> np.ndarray | None:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    n, pairs = len(network.types), [agents for agents in agents_in(network) if len(agents) > 1]
+    n, pairs = len(network.types), [agents for agents in network.match_types if len(agents) > 1]
     if not pairs or max(map(len, pairs)) > 2:
         return None
     # In a copy of the graph whose edges cross between two layers, a type meets its twin only
@@ -50,7 +49,7 @@ def positions(network: Network) -> np.ndarray:
     if n > _MOST_RELAXED:
         return points
     joined = np.zeros((n, n))
-    for agents in agents_in(network):
+    for agents in network.match_types:
         for i, j in itertools.combinations(set(agents), 2):
             joined[i, j] = joined[j, i] = 1
     if n > 8 and joined.mean() > 0.25:  # a dense graph has no shape; a ring keeps labels apart

@@ -14,7 +14,6 @@ from matchgym.engine._markets import Markets, rulebook
 from matchgym.engine._rollout import count_arrivals
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import Rules
-from matchgym.market._inside import fixed_stays
 from matchgym.market._network import Network
 
 CHUNK = 1 << 22  # units of work between looks at ``stop``: a few hundredths of a second
@@ -63,7 +62,7 @@ class Course:
         if self.arrivals is None or not self.network.time_unit:
             return self.arrivals is not None
         patience = self.network.patience
-        drawn = ~fixed_stays(self.network) & np.isfinite(patience) & (patience > 0)
+        drawn = ~self.network.fixed_stays & np.isfinite(patience) & (patience > 0)
         open_ended = self.arrivals["kind"][np.isnan(self.arrivals["leaves"])]
         return not drawn[open_ended].any() and (self.queues is None or not self.queues[drawn].any())
 

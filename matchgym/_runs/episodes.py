@@ -15,8 +15,7 @@ from matchgym.engine._markets import Markets
 from matchgym.engine._rollout import make_scratch
 from matchgym.engine._state import State, time_waited
 from matchgym.envs import DynamicMatchingVectorEnv
-from matchgym.envs._shared import markets_of
-from matchgym.market._inside import is_idealised
+from matchgym.market._facts import is_idealised
 
 
 class Outcome(NamedTuple):
@@ -60,7 +59,7 @@ def roll_out(
 
 
 def run_compiled(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outcome:
-    markets = course.markets(markets_of(entrant.env).rules, seeds, record=True)
+    markets = course.markets(entrant.env.markets.rules, seeds, record=True)
     rewards = roll_out(inside(entrant.agent), markets, seeds, course.periods, course.advance)
     return Outcome(rewards, _totals(markets.state), 0, markets.record_waits())
 
@@ -72,7 +71,7 @@ def run_batched(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outco
     """
     rows, periods, own = len(seeds), course.periods, entrant.env
     env = DynamicMatchingVectorEnv(rows, own.network, **dataclasses.asdict(own.settings))
-    markets = markets_of(env)
+    markets = env.markets
     waits = markets.record_waits()
     obs, info = env.reset(seed=seeds, options=course.options)
     vars(own).pop("action_masks", None)
@@ -106,7 +105,7 @@ def run_batched(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outco
 
 def run_plain(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outcome:
     """A user's ``act``, on the environment that its agent was built for."""
-    env, markets, illegal, totals = entrant.env, markets_of(entrant.env), 0, []
+    env, markets, illegal, totals = entrant.env, entrant.env.markets, 0, []
     rewards = np.empty((len(seeds), len(course.periods)))
     if (waits := markets.record_waits()) is not None:
         waits[:] = 0

@@ -10,7 +10,6 @@ so the estimate has no bias.
 import numpy as np
 
 from matchgym._runs.checkpoints import even_periods
-from matchgym.market._inside import basis_inverse
 from matchgym.market._network import Network
 from matchgym.market._settling import settling_times
 
@@ -31,7 +30,7 @@ class Window:
         times = settling_times(network)
         slowest = np.argsort(-times, kind="stable")[:_MOST_WALKS]
         slowest = slowest[(times[slowest] > 0) & random & (network.time_unit is None)]
-        self.walks = basis_inverse(network.plan)[slowest]  # (walks, n)
+        self.walks = network.plan.basis_inverse[slowest]  # (walks, n)
         self._drift = self.walks @ network.rates
         # The share of a surprise in each stretch that the late part goes on to feel.
         memory = np.multiply.outer(_MEMORIES, np.maximum(times[slowest], 1))[:, None]

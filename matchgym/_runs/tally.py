@@ -11,7 +11,7 @@ from matchgym._runs.moments import Moments, estimate
 from matchgym._runs.worst import Worst
 from matchgym.engine._waits import merge_waits, percentile
 from matchgym.market._clock import MICROSECONDS
-from matchgym.market._inside import is_idealised, members
+from matchgym.market._facts import is_idealised
 
 CURVES = ("reward", "offline_regret", "fluid_regret", "dual_regret")
 
@@ -113,7 +113,7 @@ class Tally:
         seen, waited, made, (time,) = np.split(self._totals, [n, 2 * n, -1])
         if network.time_unit and course.arrivals is not None:
             time = episodes * np.ptp(course.arrivals["time"])
-        member, need = members(network)
+        member, need = network.sparse_matrix
         matched = np.bincount(member.ravel(), (need * made[:, None]).ravel(), n)
 
         def per_agent(totals: np.ndarray) -> list[float | None]:

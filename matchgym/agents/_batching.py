@@ -13,7 +13,6 @@ from matchgym.agents._base.agent import RememberingAgent
 from matchgym.agents._base.options import Options, make_options
 from matchgym.agents._base.program import Program
 from matchgym.engine._state import Moment
-from matchgym.market._inside import members
 from matchgym.market._network import Network
 
 
@@ -117,7 +116,7 @@ def _components(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     active = np.flatnonzero(network.plan.active)
     matrix = csr_array(network.matrix[:, active])
     count, of_type = connected_components(matrix @ matrix.T)
-    of_match = of_type[members(network)[0][active, 0]]
+    of_match = of_type[network.sparse_matrix[0][active, 0]]
     starts = [np.searchsorted(np.sort(labels), range(count + 1)) for labels in (of_type, of_match)]
     types, matches = (np.argsort(labels, kind="stable") for labels in (of_type, of_match))
     return types, active[matches], np.column_stack(starts)

@@ -13,7 +13,6 @@ from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options, make_options, slots_of, supply
 from matchgym.agents._base.program import Program
 from matchgym.engine._state import Moment
-from matchgym.market._inside import losses_of
 
 
 @routine
@@ -70,7 +69,7 @@ class MaxWeight(MemorylessAgent):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
         plan = self._network.plan
-        lossless = np.flatnonzero(losses_of(plan) == 0)
+        lossless = np.flatnonzero(plan.losses == 0)
         self._options = options = make_options(self._network, self._settings, lossless)
         # Whole numbers, so that rounding in the prices cannot break a tie.
         weights = np.maximum(

@@ -16,8 +16,8 @@ from matchgym.agents._base.options import Options, first_possible, greedy_option
 from matchgym.agents._base.program import Program
 from matchgym.agents._longest_queue import longest
 from matchgym.engine._state import Moment
+from matchgym.market._facts import has_friction
 from matchgym.market._forest import active_are_pairs
-from matchgym.market._inside import has_friction
 from matchgym.market._network import Network
 
 

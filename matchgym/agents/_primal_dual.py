@@ -17,7 +17,6 @@ from matchgym.agents._base.options import Options
 from matchgym.agents._base.program import Program
 from matchgym.agents._base.schedule import SchedulingAgent, follow, schedule_size, unsettle
 from matchgym.engine._state import Moment
-from matchgym.market._inside import losses_of
 
 
 class _Known(NamedTuple):
@@ -96,7 +95,7 @@ class PrimalDual(SchedulingAgent):
 
     def _prepare(self, weight: float) -> None:
         plan = self._network.plan
-        self._extra = _Known(weight, np.concatenate([losses_of(plan), plan.prices]))
+        self._extra = _Known(weight, np.concatenate([plan.losses, plan.prices]))
 
 
 class LearningPrimalDual(PrimalDual):

@@ -16,7 +16,6 @@ from matchgym.agents._base.program import Program
 from matchgym.engine._rulebook import read_queues
 from matchgym.engine._state import Moment
 from matchgym.engine._streams import uniform
-from matchgym.market._inside import basis_inverse
 
 
 class _Plan(NamedTuple):
@@ -127,7 +126,7 @@ class RandomizedGreedy(MemorylessAgent):
         self._options = greedy_options(self._network, self._settings)
         words = -(-n // 64)
         self._memory_size = 1 + words
-        rows = basis_inverse(plan)[: plan.active.sum()]
+        rows = plan.basis_inverse[: plan.active.sum()]
         signs = np.pad(np.stack([rows > 0.25, rows < -0.25], 1), ((0, 0), (0, 0), (0, -n % 64)))
         bits = np.packbits(signs, axis=2, bitorder="little").view("<i8").transpose(0, 2, 1)
         matches = self._options.match[:-1]

@@ -7,8 +7,8 @@ import numpy as np
 
 from matchgym._errors import InputError, amount
 from matchgym._files.networks import NetworkLike, load_network
+from matchgym.market._facts import has_friction
 from matchgym.market._forest import Forest, grow_forest
-from matchgym.market._inside import agents_in, has_friction
 from matchgym.market._network import Network
 from matchgym.market._online import NOBODY_LEAVES, online_bound, why_no_bound
 
@@ -48,7 +48,7 @@ def outside_the_paper(network: Network) -> str:
         return "the network has a clock"
     if has_friction(network):
         return "agents depart or cost something to hold"
-    if any(len(agents) != 2 or agents[0] == agents[1] for agents in agents_in(network)):
+    if any(len(agents) != 2 or agents[0] == agents[1] for agents in network.match_types):
         return "not every match takes two agents of different types"
     if not network.plan.gpg:
         return "the network is not in general position"

@@ -11,7 +11,6 @@ from matchgym._files.networks import NetworkLike, load_network
 from matchgym.analysis._bounds import outside_the_paper
 from matchgym.analysis._valid import Outcomes, outcomes, valid_states
 from matchgym.analysis._weigher import weigher
-from matchgym.market._inside import agents_in
 from matchgym.market._network import Network
 
 _MOST_STATES = 5_000  # every pair of them is checked
@@ -58,12 +57,12 @@ def check_sufficient_condition(
 ) -> Check:
     """Check Proposition 4's inequality (26), which makes a greedy policy consistent."""
     market = load_network(network)
-    if any(len(set(agents_in(market)[m])) != 2 for m in np.flatnonzero(market.plan.active)):
+    if any(len(set(market.match_types[m])) != 2 for m in np.flatnonzero(market.plan.active)):
         raise InputError(f"Proposition 4 does not apply: {outside_the_paper(market)}")
 
     def sides(states: np.ndarray, out: Outcomes, arrival: int, s: int) -> tuple[Any, Any]:
         own = np.flatnonzero(market.plan.active & (market.matrix[arrival] > 0))
-        neighbours = np.array([sum(agents_in(market)[m]) - arrival for m in own], int)
+        neighbours = np.array([sum(market.match_types[m]) - arrival for m in own], int)
         lengths = states[:, neighbours]
         x = out.chances @ (out.actions[:, None] == own)
         busy = lengths.sum(axis=1) > 0

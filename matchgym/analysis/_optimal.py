@@ -12,8 +12,7 @@ from matchgym._errors import Inapplicable, flag
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym.agents._optimal import Optimal, check_solvable, solved
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._shared import markets_of
-from matchgym.market._inside import has_friction
+from matchgym.market._facts import has_friction
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
         Optimal(env),
         min(max(found.mass / 10 if found.change == 0 else found.mass / 100, 1e-10), 2e-6),
     )
-    run = settle(market, markets_of(env).rules, lambda obs, _: agent.probabilities(obs), tolerance)
+    run = settle(market, env.markets.rules, lambda obs, _: agent.probabilities(obs), tolerance)
     attained = -(run.reward_per_period or 0) if has_friction(market) else run.fluid_regret
     if attained is None or run.mean_queues is None:
         raise undecided(

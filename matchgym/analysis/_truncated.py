@@ -10,7 +10,6 @@ from matchgym._files.networks import NetworkLike, load_network
 from matchgym.agents import StaticPriority
 from matchgym.analysis._bounds import outside_the_paper, path_order
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._shared import markets_of
 from matchgym.market._forest import grow_forest
 
 
@@ -50,7 +49,7 @@ def truncated_systems(
 
     def run(removed: list[int]) -> np.ndarray:
         env = DynamicMatchingEnv(market, horizon=horizon)
-        markets_of(env).rules.keep[removed] = 0
+        env.markets.rules.keep[removed] = 0
         agent, history, over = StaticPriority(env), [np.zeros(len(order), int)], False
         obs, _ = env.reset(seed=seed, options={"arrivals": arrivals})
         while not over:

@@ -9,13 +9,13 @@ from matchgym._chains.space import Weigher, legal_weights
 from matchgym._errors import InputError, whole
 from matchgym.engine._state import Rules
 from matchgym.engine._transitions import observations, successors
-from matchgym.market._inside import is_idealised, members
+from matchgym.market._facts import is_idealised
 from matchgym.market._network import Network
 
 
 def is_valid(network: Network, queues: np.ndarray) -> np.ndarray:
     """For each row: no under-demanded agent waits, and no active match can be made."""
-    member, need = (part[network.plan.active] for part in members(network))
+    member, need = (part[network.plan.active] for part in network.sparse_matrix)
     matchable = (queues[:, member] >= need).all(axis=2).any(axis=1)
     return ~matchable & ~queues[:, network.plan.under_demanded].any(axis=1)
 

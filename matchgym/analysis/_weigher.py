@@ -14,7 +14,6 @@ from matchgym.agents._base.agent import Agent, MemorylessAgent, RememberingAgent
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import Rules
 from matchgym.engine._transitions import observations, successors
-from matchgym.envs._shared import markets_of
 from matchgym.market._network import Network
 
 _WALK = 100
@@ -57,7 +56,7 @@ def weigher(network: Network, policy: Any, settings: dict[str, Any]) -> tuple[Ru
             raise InputError(f"probabilities(obs) must give {masks.shape[1]} chances that sum to 1")
         return chances / chances.sum(axis=1, keepdims=True)
 
-    rules = markets_of(env).rules
+    rules = env.markets.rules
     if not shipped:
         _check_no_memory(agent, network, rules, weigh)
     return rules, weigh

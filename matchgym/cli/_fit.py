@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """Replace a network's rates with those of --arrivals, slot by slot if it has a cycle."""
     from matchgym.experiments._fit import fit, fit_summary, plot_rates
-    from matchgym.market._inside import file_bytes
+    from matchgym.market._network import file_bytes
 
     kind = plot and picture_kind(plot)
     for path in filter(None, (out, plot)):

@@ -121,7 +121,6 @@ class Files:
         """
         from matchgym._files.logs import read_arrivals
         from matchgym._files.networks import load_network
-        from matchgym.market._inside import has_rates
 
         for_network, for_log = (
             {
@@ -138,7 +137,7 @@ class Files:
                     raise InputError(f"--{key.replace('_', '-')} goes with --arrivals")
             return market, None
         log = read_arrivals(self.arrivals, market, **for_log)
-        if for_rates and has_rates(market):
+        if for_rates and market.has_rates:
             say("The log is not used, as the network has rates. To replace them, run fit first.")
         elif for_rates and (self.leave_column or self.stay_column):
             say("Only the log's rates are used, and not its stays.")

@@ -6,7 +6,6 @@ import numpy as np
 
 from matchgym._jit import routine
 from matchgym.engine._settings import Settings
-from matchgym.market._inside import agents_in, members
 from matchgym.market._network import Network
 
 ENDLESS = 2**62
@@ -72,18 +71,18 @@ class Moment(NamedTuple):
 
 def shared_rules(network: Network, settings: Settings, own: Any) -> Rules:
     plan, n = network.plan, len(network.types)
-    member, need = members(network)
+    member, need = network.sparse_matrix
     sight = np.zeros((n + 1, n) if settings.local else (0, 0), bool)
     if settings.local:
-        for agents in agents_in(network):
+        for agents in network.match_types:
             for k, i in enumerate(agents):
                 sight[i, list(agents[:k] + agents[k + 1 :])] = True
     allowed, wants = plan.active | (not settings.active_only), np.zeros(0, np.int64)
     if n < 63 and need.max() == 1:  # a match that is not allowed wants a type that there is not
         wants = (need << member).sum(axis=1) | (~allowed).astype(np.int64) << n
     return Rules(
-        member=member,
-        need=need,
+        member=member.copy(),
+        need=need.copy(),
         reward=network.rewards.copy(),
         allowed=allowed,
         wants=wants,

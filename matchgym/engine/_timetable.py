@@ -13,7 +13,6 @@ from matchgym._jit import Kernel, routine
 from matchgym.engine._streams import alias_table, draw, sample
 from matchgym.market._arrivals import EVENT
 from matchgym.market._clock import MICROSECONDS, microseconds
-from matchgym.market._inside import fixed_stays
 from matchgym.market._network import Network
 
 
@@ -38,7 +37,7 @@ def make_timetable(network: Network) -> Timetable:
         shift=tables[0][1],
         mass=np.append(0, rates.sum(axis=1).cumsum()) * length / MICROSECONDS[unit] / len(rates),
         patience=microseconds(network.patience, unit),
-        fixed=fixed_stays(network),
+        fixed=network.fixed_stays.copy(),
         length=length,
     )
 

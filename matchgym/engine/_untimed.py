@@ -14,7 +14,7 @@ from matchgym.engine._rulebook import Rulebook, change_queue
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import Moment, Rules, State, shared_rules, shared_state
 from matchgym.engine._streams import alias_table, draw, sample, uniform
-from matchgym.market._inside import has_friction
+from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
 
 

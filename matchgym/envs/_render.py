@@ -9,7 +9,7 @@ from matchgym._text import printable
 from matchgym.engine._markets import Markets
 from matchgym.engine._timed import LAST_CALL, TICK
 from matchgym.market._clock import MICROSECONDS
-from matchgym.market._inside import losses_of, match_label
+from matchgym.market._facts import match_label
 from matchgym.market._network import Network
 
 _ARRIVAL, _LAST_MATCH = "#1b9e77", "#d95f02"
@@ -54,7 +54,7 @@ def as_text(network: Network, scene: Scene) -> str:
             ""
             if network.plan.active[m] or network.time_unit
             else " (redundant)"
-            if losses_of(network.plan)[m]
+            if network.plan.losses[m]
             else " (tied)"
         )
         note += " <- last" * (m == scene.last_match)

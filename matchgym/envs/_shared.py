@@ -27,7 +27,7 @@ from matchgym.engine._stepping import ILLEGAL, OVER
 from matchgym.envs._label import attach
 from matchgym.market._caveats import DEGENERATE, tie_caveat
 from matchgym.market._clock import MICROSECONDS
-from matchgym.market._inside import match_label
+from matchgym.market._facts import match_label
 from matchgym.market._network import Network
 
 RENDER_MODES = ["ansi", "rgb_array"]
@@ -42,6 +42,7 @@ class MarketEnv(OwnsArrays):
     Attributes:
         network: The ``Network``.
         settings: The environment's other arguments, as attributes.
+        markets: Internal: the state, which wrappers and ``compare`` read.
     """
 
     render_mode: str | None
@@ -53,7 +54,7 @@ class MarketEnv(OwnsArrays):
         self.network = market = load_network(network)
         self.settings, book = given.on(market), rulebook(market)
         self.render_mode = render_mode and one_of("render mode", render_mode, RENDER_MODES)
-        self._markets = Markets(market, book.make_rules(market, self.settings), rows)
+        self.markets = Markets(market, book.make_rules(market, self.settings), rows)
         self._strict = self.settings.on_illegal == "raise"
         self._unit = MICROSECONDS.get(market.time_unit or "")
         self._painter: Any = None
@@ -90,11 +91,11 @@ class MarketEnv(OwnsArrays):
         if (
             not self._default_horizon
             or not isinstance(most, int)
-            or most <= self._markets.rules.horizon
+            or most <= self.markets.rules.horizon
         ):
             return False
         self.settings = dataclasses.replace(self.settings, horizon=most)
-        self._markets.rules = self._markets.rules._replace(horizon=most)
+        self.markets.rules = self.markets.rules._replace(horizon=most)
         attach(self._space, (self.network, self.settings))
         return True
 
@@ -110,9 +111,9 @@ class MarketEnv(OwnsArrays):
     def _frame(self, row: int) -> str | np.ndarray:
         from matchgym.envs import _render
 
-        if not self._markets.state.clock["horizon"][row]:
+        if not self.markets.state.clock["horizon"][row]:
             raise ResetNeeded("call reset() before render()")
-        scene = _render.Scene.of(self._markets, row)
+        scene = _render.Scene.of(self.markets, row)
         if self.render_mode == "ansi":
             return _render.as_text(self.network, scene)
         self._painter = self._painter or _render.Painter(self.network)
@@ -157,8 +158,3 @@ def caveats_noted() -> Iterator[None]:
         yield
     finally:
         _NOTED.reset(token)
-
-
-def markets_of(env: MarketEnv) -> Markets:
-    """The markets behind an unwrapped environment, for the other packages."""
-    return env._markets

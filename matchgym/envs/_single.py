@@ -33,22 +33,22 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
                 settings.pop("render_mode", render_mode),
             )
         self.observation_space, self.action_space = self._open(network, 1, render_mode, settings)
-        self._sizes = self._markets.width, len(self.network.matches) + 1
+        self._sizes = self.markets.width, len(self.network.matches) + 1
         self._seeded_from: np.random.Generator | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        start = self._markets.read_options(options)
+        start = self.markets.read_options(options)
         super().reset(seed=None if seed is None else whole("seed", seed, 0, None))
         if self.np_random is not self._seeded_from:  # a seed, a first reset, or a new generator
             self._seeded_from = self.np_random
-            self._markets.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        self._markets.reset(np.arange(1), *start)
-        obs, masks = self._markets.observe()
+            self.markets.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
+        self.markets.reset(np.arange(1), *start)
+        obs, masks = self.markets.observe()
         info = {"action_mask": masks[0], "period": 0, "illegal": False}
         if self._unit:
-            info["time"] = self._markets.state.clock["now"].item() / self._unit
+            info["time"] = self.markets.state.clock["now"].item() / self._unit
         return obs[0], info
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -59,7 +59,7 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             index = -1
         if not 0 <= index < actions:
             raise self._refusal(OUTSIDE, action)
-        obs, mask, markets = np.zeros(obs_size, "f"), np.empty(actions, "b"), self._markets
+        obs, mask, markets = np.zeros(obs_size, "f"), np.empty(actions, "b"), self.markets
         status, reward, period, now, illegal, truncated = markets.kernels.step_one.direct(
             markets.rules, markets.state, index, self._strict, obs, mask
         )
@@ -75,7 +75,7 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now, as bools of shape (d + 1,)."""
-        return self._markets.observe()[1][0].view(bool)
+        return self.markets.observe()[1][0].view(bool)
 
     def render(self) -> Any:
         return self._frame(0) if self.render_mode else None

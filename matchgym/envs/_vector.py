@@ -74,23 +74,23 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         chosen = _chosen_rows(options, self.num_envs)
-        start = self._markets.read_options(options)
+        start = self.markets.read_options(options)
         seeds = self._seeds(seed)
         if np.ndim(seed) == 0 and seed is not None:
             super().reset(seed=seeds[0])
         rows = np.flatnonzero(chosen)
         for row in rows.tolist():
             if seeds[row] is not None or self._unseeded[row]:
-                self._markets.seed(row, seeds[row])
+                self.markets.seed(row, seeds[row])
         self._unseeded[rows] = False
         self._begun = not self._unseeded.any()
-        self._markets.reset(rows, *start)
-        obs, masks = self._markets.observe()
+        self.markets.reset(rows, *start)
+        obs, masks = self.markets.observe()
         periods, illegal = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, bool)
         return obs, self._info(chosen, masks, periods, illegal)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        rows, markets, given = self.num_envs, self._markets, np.asarray(actions)
+        rows, markets, given = self.num_envs, self.markets, np.asarray(actions)
         if given.shape != (rows,) or given.dtype.kind not in "iu":
             raise InputError(
                 f"actions must be {rows} integers, not {given.dtype} of shape {given.shape}"
@@ -130,7 +130,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now, as bools of shape (num_envs, d + 1)."""
-        return self._markets.observe()[1].view(bool)
+        return self.markets.observe()[1].view(bool)
 
     def render(self) -> Any:
         return tuple(map(self._frame, range(self.num_envs))) if self.render_mode else None
@@ -138,7 +138,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
     def _info(self, rows: np.ndarray, *values: np.ndarray) -> dict[str, Any]:
         info = dict(zip(("action_mask", "period", "illegal"), values, strict=True))
         if self._unit:
-            info["time"] = self._markets.state.clock["now"] / self._unit
+            info["time"] = self.markets.state.clock["now"] / self._unit
         return vector_info(rows, **info)
 
     def _seeds(self, seed: Any) -> list[Any]:

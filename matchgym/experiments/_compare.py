@@ -28,8 +28,8 @@ from matchgym.experiments._notes import comparison_notes
 from matchgym.experiments._result import Result
 from matchgym.experiments._rows import leaders
 from matchgym.market._arrivals import ArrivalLog, replay_of
+from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._fitting import with_rates_from
-from matchgym.market._inside import agents_in, is_idealised
 from matchgym.market._network import Network
 from matchgym.market._online import online_bound, why_no_bound
 from matchgym.market._settling import round_up, settled_horizon, settling_times, usual_horizon
@@ -173,9 +173,7 @@ def _usual_episodes(network: Network, horizon: int, replay: bool) -> int:
         network.slot_rates.mean(axis=0) * np.minimum(network.patience, 1e30),
         network.rates * horizon / 4,
     ).sum()
-    arrivals = min(
-        10**6 if max(map(len, agents_in(network))) <= 2 else 30_000, 4e9 / max(crowd, 1) ** 2
-    )
+    arrivals = min(10**6 if largest_match(network) <= 2 else 30_000, 4e9 / max(crowd, 1) ** 2)
     return max(2 if replay else 10, min(most, 200, int(arrivals // horizon)))
 
 

@@ -14,7 +14,7 @@ from matchgym.engine._settings import Settings
 from matchgym.envs._shared import caveats_noted
 from matchgym.experiments._notes import UPPER_BOUNDS
 from matchgym.market._caveats import DEGENERATE, tie_caveat
-from matchgym.market._inside import fixed_stays, has_friction, losses_of, match_label
+from matchgym.market._facts import has_friction, match_label
 from matchgym.market._named import NAMED, named_network
 from matchgym.market._network import Network
 from matchgym.market._ties import has_several_plans, plan_ranges
@@ -119,7 +119,7 @@ def _types_text(network: Network, ranges: list[list[float]] | None) -> str:
         "rate": [f"{rate:.4g}" for rate in network.slot_rates.mean(axis=0)],
     }
     if np.isfinite(network.patience).any():
-        pairs = zip(network.patience, fixed_stays(network), strict=True)
+        pairs = zip(network.patience, network.fixed_stays, strict=True)
         columns["patience"] = [f"{stay:g}" + " fixed" * bool(fixed) for stay, fixed in pairs]
     columns["price"] = [f"{price:.4g}" for price in plan.prices]
     if ranges:
@@ -148,7 +148,7 @@ def _matches_text(network: Network, ranges: list[list[float]] | None) -> str:
 
 
 def _role(network: Network, m: int) -> str:
-    plan, loss = network.plan, losses_of(network.plan)[m]
+    plan, loss = network.plan, network.plan.losses[m]
     if plan.active[m]:
         return f"active: {plan.match_rates[m]:.4g} a period"
     return f"redundant: each use loses {loss:.4g}" if loss else "redundant: tied"

@@ -10,7 +10,7 @@ from matchgym._runs.models import ModelAgent
 from matchgym._terminal import joined, number
 from matchgym.market._caveats import DEGENERATE, tie_caveat
 from matchgym.market._differences import differences
-from matchgym.market._inside import has_friction
+from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
 from matchgym.market._settling import round_up
 

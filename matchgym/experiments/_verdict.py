@@ -8,7 +8,7 @@ from matchgym._runs.moments import beyond_noise
 from matchgym._terminal import joined, number
 from matchgym.agents import MaxReward, MaxWeight, PrimalDual, Threshold
 from matchgym.experiments._rows import by_reward
-from matchgym.market._inside import agents_in, is_idealised
+from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._network import Network
 
 
@@ -17,7 +17,7 @@ def rivals(network: Network) -> list[Any]:
     network."""
     more: list[Any] = [MaxWeight, MaxReward, Threshold]
     if is_idealised(network):
-        more = [MaxWeight, *[PrimalDual] * (max(map(len, agents_in(network))) > 2)]
+        more = [MaxWeight, *[PrimalDual] * (largest_match(network) > 2)]
     return list(dict.fromkeys([*usual_policies(network), *more]))
 
 

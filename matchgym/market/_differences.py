@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from matchgym.market._inside import agents_in, fixed_stays
 from matchgym.market._network import Network
 
 
 def same_shape(one: Network, other: Network) -> bool:
     """Whether observations and actions mean the same in both."""
-    return all(
-        part(one) == part(other)
-        for part in (lambda network: (network.types, network.time_unit), agents_in)
+    return (
+        one.types == other.types
+        and one.match_types == other.match_types
+        and one.time_unit == other.time_unit
     )
 
 
@@ -21,7 +21,7 @@ def differences(one: Network, other: Network) -> list[str]:
         "rewards": lambda network: network.rewards,
         "patience": lambda network: network.patience,
         "holding costs": lambda network: network.holding_costs,
-        "kinds of stay": fixed_stays,
+        "kinds of stay": lambda network: network.fixed_stays,
         "cycle": lambda network: network.cycle or (),
     }
     return [name for name, part in parts.items() if not np.array_equal(part(one), part(other))]

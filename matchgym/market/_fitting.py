@@ -4,13 +4,12 @@ import numpy as np
 
 from matchgym._errors import InputError
 from matchgym.market._clock import MICROSECONDS, microseconds
-from matchgym.market._inside import has_rates
 from matchgym.market._network import Network
 
 
 def with_rates_from(network: Network, replay: np.ndarray) -> Network:
     """The network, with the replay's rates if it has none."""
-    return network if has_rates(network) else fitted(network, replay)
+    return network if network.has_rates else fitted(network, replay)
 
 
 def fitted(network: Network, replay: np.ndarray) -> Network:

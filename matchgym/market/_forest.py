@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matchgym.market._inside import agents_in
 from matchgym.market._network import Network
 
 
@@ -29,7 +28,7 @@ class Forest:
 
 def active_are_pairs(network: Network) -> bool:
     """Whether every active match takes exactly two agents."""
-    return all(len(agents_in(network)[m]) == 2 for m in np.flatnonzero(network.plan.active))
+    return all(len(network.match_types[m]) == 2 for m in np.flatnonzero(network.plan.active))
 
 
 def grow_forest(network: Network) -> Forest:
@@ -39,7 +38,7 @@ def grow_forest(network: Network) -> Forest:
     depth = np.where(network.plan.under_demanded, 0, -1)
     neighbours: list[list[tuple[int, int]]] = [[] for _ in range(n)]
     for m in np.flatnonzero(network.plan.active).tolist():
-        i, j = agents_in(network)[m]
+        i, j = network.match_types[m]
         if i == j:
             depth[i], link[i] = 0, m
         else:

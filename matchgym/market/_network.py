@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,13 @@ from matchgym._output import PathLike, write_atomically
 from matchgym.market._clock import Cycle
 from matchgym.market._plan import Plan, solve_plan
 from matchgym.market._schema import MOST_AGENTS, AgentType, Match, parse, type_name
+
+
+class SparseMatrix(NamedTuple):
+    """A row for each match, as wide as the match with most types. A ``need`` of 0 is padding."""
+
+    member: np.ndarray
+    need: np.ndarray
 
 
 class Network:
@@ -140,26 +147,12 @@ class Network:
 
     def save(self, path: PathLike) -> None:
         """Write a ``.toml`` or ``.json`` file."""
-        write_atomically({Path(path): self._file_bytes(Path(path))})
-
-    def _file_bytes(self, path: Path) -> bytes:
-        import tomli_w
-
-        if one_of("file ending", path.suffix.lower(), (".toml", ".json")) == ".toml":
-            data = self.to_dict()
-            tables = dict(zip(self.types, map(_table, self._kinds), strict=True))
-            # TOML puts numbers before tables, which would reorder the types.
-            if any(table.keys() - {"rate"} for table in tables.values()):
-                data["types"] = tables
-            text = tomli_w.dumps(data)
-        else:
-            text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False) + "\n"
-        return text.encode()
+        write_atomically({Path(path): file_bytes(self, Path(path))})
 
     @cached_property
     def rates(self) -> np.ndarray:
         """Each type's share of the arrivals, shape (n,)."""
-        if not self._has_rates:
+        if not self.has_rates:
             raise InputError(
                 f"{self.name} has no arrival rates. Give each type one, or take them from a table "
                 "(--rates) or a log (--arrivals; in Python, read_arrivals(log, network).network)"
@@ -172,7 +165,7 @@ class Network:
     def slot_rates(self) -> np.ndarray:
         """Arrivals a time unit or period in each slot, shape (slots, n). No cycle is one slot."""
         slots = self.cycle.slots if self.cycle else 1
-        rates = [kind.rate for kind in self._kinds] if self._has_rates else self.rates
+        rates = [kind.rate for kind in self._kinds] if self.has_rates else self.rates
         return _frozen(np.column_stack([np.broadcast_to(rate, slots) for rate in rates]))
 
     @cached_property
@@ -193,7 +186,7 @@ class Network:
     @cached_property
     def matrix(self) -> np.ndarray:
         """M, shape (n, d): how many agents of each type each match takes."""
-        member, need = self._members
+        member, need = self.sparse_matrix
         matrix = np.zeros((len(self.types), len(member)), int)
         np.add.at(matrix, (member, np.arange(len(member))[:, None]), need)
         return _frozen(matrix)
@@ -201,24 +194,32 @@ class Network:
     @cached_property
     def plan(self) -> Plan:
         """The static plan. It ignores the clock, departures and holding costs."""
-        return solve_plan(*self._members, self.rewards, self.rates)
+        return solve_plan(*self.sparse_matrix, self.rewards, self.rates)
 
     @cached_property
-    def _agents(self) -> tuple[tuple[int, ...], ...]:
+    def match_types(self) -> tuple[tuple[int, ...], ...]:
+        """For each match, the type index of each of its agents, in ascending order."""
         index = {name: i for i, name in enumerate(self.types)}
         return tuple(tuple(sorted(index[name] for name in match.types)) for match in self.matches)
 
     @cached_property
-    def _members(self) -> tuple[np.ndarray, np.ndarray]:
-        counts = [Counter(agents) for agents in self._agents]
+    def sparse_matrix(self) -> SparseMatrix:
+        """M without its zeros: match m takes ``need[m, k]`` agents of type ``member[m, k]``."""
+        counts = [Counter(agents) for agents in self.match_types]
         member = np.zeros((len(counts), max(2, *map(len, counts))), np.uint32)
         need = np.zeros(member.shape, np.int64)
         for m, count in enumerate(counts):
             member[m, : len(count)], need[m, : len(count)] = list(count), list(count.values())
-        return member, need
+        return SparseMatrix(_frozen(member), _frozen(need))
+
+    @cached_property
+    def fixed_stays(self) -> np.ndarray:
+        """True for the types that stay exactly as long as their patience, shape (n,)."""
+        return _frozen([kind.stay == "fixed" for kind in self._kinds])
 
     @property
-    def _has_rates(self) -> bool:
+    def has_rates(self) -> bool:
+        """False if the arrival rates are still to come from a log or a table."""
         return self._kinds[0].rate is not None
 
     def _key(self) -> tuple[object, ...]:
@@ -243,6 +244,20 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.types)} types, {len(self.matches)} matches>"
+
+
+def file_bytes(network: Network, path: Path) -> bytes:
+    """What ``network.save(path)`` writes."""
+    import tomli_w
+
+    data = network.to_dict()
+    if one_of("file ending", path.suffix.lower(), (".toml", ".json")) == ".json":
+        return (json.dumps(data, indent=2, ensure_ascii=False) + "\n").encode()
+    tables = dict(zip(network.types, map(_table, network._kinds), strict=True))
+    # TOML puts numbers before tables, which would reorder the types.
+    if any(table.keys() - {"rate"} for table in tables.values()):
+        data["types"] = tables
+    return tomli_w.dumps(data).encode()
 
 
 def _table(kind: AgentType) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym.market._inside import agents_in, fixed_stays
+from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 NOBODY_LEAVES = "nobody leaves"
@@ -27,7 +27,7 @@ class Online(NamedTuple):
 
 def why_no_program(network: Network) -> str:
     """Why the program is not defined on ``network``, or an empty string."""
-    return "a match takes more than two agents" * (max(map(len, agents_in(network))) > 2)
+    return "a match takes more than two agents" * (largest_match(network) > 2)
 
 
 def why_no_bound(network: Network) -> str:
@@ -35,7 +35,7 @@ def why_no_bound(network: Network) -> str:
     patience, rates = network.patience, network.slot_rates
     if not np.isfinite(patience).any():
         return NOBODY_LEAVES
-    if (fixed_stays(network) & np.isfinite(patience) & (patience > 0)).any():
+    if (network.fixed_stays & np.isfinite(patience) & (patience > 0)).any():
         return "some stays are fixed, not exponential"
     if (rates != rates[0]).any():
         return "the rates change over the cycle"
@@ -64,7 +64,7 @@ def solve_online(
     # The columns are a, and then each match with each of its types as the one who waited.
     orders = [
         (m, *order)
-        for m, agents in enumerate(agents_in(network))
+        for m, agents in enumerate(network.match_types)
         for order in dict.fromkeys([agents, agents[::-1]])
     ]
     flows = [(i, i) for i in range(n)]

@@ -23,6 +23,10 @@ class Plan:
         prices: What one more agent of each type is worth, shape (n,).
         active: True for the matches in the basis, shape (d,).
         under_demanded: True for the types whose slack is in the basis, shape (n,).
+        losses: The price of each match's agents less its reward, shape (d,). It is exactly 0 for
+            an active match, and for one that is tied with them.
+        basis_inverse: B⁻¹, shape (n, n). Its rows are the active matches, and then the
+            under-demanded types.
     """
 
     value: float
@@ -33,9 +37,8 @@ class Plan:
     prices: np.ndarray
     active: np.ndarray
     under_demanded: np.ndarray
-    # Other packages read these through ``_inside``.
-    _losses: np.ndarray = field(repr=False)
-    _inverse: np.ndarray = field(repr=False)
+    losses: np.ndarray = field(repr=False)
+    basis_inverse: np.ndarray = field(repr=False)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -72,8 +75,8 @@ def solve_plan(
         ),
         active=basic[:d],
         under_demanded=basic[d:],
-        _losses=np.where(simplex.free, 0.0, -simplex.gains())[:d] * scale,
-        _inverse=simplex.inverse,
+        losses=np.where(simplex.free, 0.0, -simplex.gains())[:d] * scale,
+        basis_inverse=simplex.inverse,
     )
 
 

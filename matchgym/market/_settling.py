@@ -8,13 +8,12 @@ import math
 
 import numpy as np
 
-from matchgym.market._inside import basis_inverse
 from matchgym.market._network import Network
 
 
 def settling_times(network: Network) -> np.ndarray:
     """For each row of B⁻¹, in periods. It is 0 for a walk that cannot fall, or has no drift."""
-    rows, rates = basis_inverse(network.plan), network.rates
+    rows, rates = network.plan.basis_inverse, network.rates
     drift = rows @ rates
     falls = (rows < 0) @ (rates > 0) & (drift > 1e-12)
     return np.divide(rows**2 @ rates - drift**2, drift**2, out=np.zeros(len(rows)), where=falls)
@@ -48,7 +47,7 @@ def drain_quadratic(network: Network) -> np.ndarray:
     In the plan's basis, each coordinate returns to 0 at the rate of its basic variable. A policy
     that keeps lowering this is stable, whatever the size of the matches.
     """
-    rows = basis_inverse(network.plan)
+    rows = network.plan.basis_inverse
     return (rows.T / (2 * np.maximum(rows @ network.rates, 1e-3))) @ rows
 
 

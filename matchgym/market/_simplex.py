@@ -15,7 +15,7 @@ _PIVOT = 1e-9
 
 
 class Simplex:
-    """An optimal basis. ``member`` and ``need`` are ``members(network)``."""
+    """An optimal basis. ``member`` and ``need`` are ``network.sparse_matrix``."""
 
     def __init__(
         self, member: np.ndarray, need: np.ndarray, rewards: np.ndarray, supply: np.ndarray

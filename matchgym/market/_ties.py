@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from matchgym.market._inside import losses_of, members
 from matchgym.market._network import Network
 from matchgym.market._simplex import Simplex
 
@@ -12,12 +11,12 @@ _MOST_WORK = 3e9  # tied columns, squared, times the types
 
 
 def _optima(network: Network) -> Simplex:
-    return Simplex(*members(network), network.rewards, network.rates)
+    return Simplex(*network.sparse_matrix, network.rewards, network.rates)
 
 
 def _free(network: Network) -> np.ndarray:
     """The matches and then the slacks that lose nothing at the plan's prices."""
-    return np.append(losses_of(network.plan) == 0, network.plan.prices == 0)
+    return np.append(network.plan.losses == 0, network.plan.prices == 0)
 
 
 @functools.lru_cache(maxsize=16)
@@ -56,5 +55,7 @@ def has_kink(network: Network) -> bool:
     rates = network.rates
     nudge = np.cos(np.arange(len(rates)) ** 2 + 1.0)
     nudge = 1e-6 * rates * (nudge - rates @ nudge)
-    up, down = (Simplex(*members(network), network.rewards, rates + x) for x in (nudge, -nudge))
+    up, down = (
+        Simplex(*network.sparse_matrix, network.rewards, rates + x) for x in (nudge, -nudge)
+    )
     return bool((down.prices - up.prices) @ nudge > 1e-15)

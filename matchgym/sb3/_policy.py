@@ -14,7 +14,7 @@ from torch import nn
 
 from matchgym._errors import InputError
 from matchgym.envs._label import Market, labelled_market
-from matchgym.market._inside import agents_in, is_idealised, losses_of
+from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._settling import match_pulls, settling_times
 
 _WIDTH = 64
@@ -47,10 +47,10 @@ class _Scorer(nn.Module):
         network, settings = market
         (n, d), plan, ideal = network.matrix.shape, network.plan, is_idealised(network)
         self.latent_dim_pi, self.latent_dim_vf = d + 1, 1
-        priced, pairs = plan.prices > 0, max(map(len, agents_in(network))) <= 2
+        priced, pairs = plan.prices > 0, largest_match(network) <= 2
         guard = network.matrix * priced[:, None] if pairs else match_pulls(network).T
         start = (
-            np.where(losses_of(plan) > 0, _BARRED, 1.0)
+            np.where(plan.losses > 0, _BARRED, 1.0)
             if ideal
             else network.rewards / (network.rewards.max() or 1)
         )

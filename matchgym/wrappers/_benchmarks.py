@@ -7,7 +7,6 @@ from matchgym._offline.optimum import offline_optimum
 from matchgym._offline.timed import TimedOptimum
 from matchgym.engine._markets import Markets
 from matchgym.engine._state import State
-from matchgym.market._inside import members
 from matchgym.market._network import Network
 from matchgym.market._simplex import Simplex
 
@@ -131,7 +130,7 @@ class FluidStart:
                 return level + slope * t
         network, queues = self._network, self._queues
         supply = queues + t * network.rates
-        simplex = Simplex(*members(network), network.rewards, supply / supply.sum())
+        simplex = Simplex(*network.sparse_matrix, network.rewards, supply / supply.sum())
         prices = simplex.prices * network.rewards.max()
         at_zero, growth = simplex.inverse @ queues, simplex.inverse @ network.rates
         falling, rising = growth < -1e-15, growth > 1e-15

@@ -11,7 +11,6 @@ import numpy as np
 
 from matchgym._errors import InputError, amount, one_of
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._shared import markets_of
 from matchgym.wrappers._account import Account, Entry
 from matchgym.wrappers._benchmarks import BENCHMARKS
 
@@ -35,7 +34,7 @@ class _Regret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
                 "For gym.make_vec, use matchgym.wrappers.vector"
             )
         gym.Wrapper.__init__(self, env)
-        self._account = Account(self._kind, markets_of(base), self._discount)
+        self._account = Account(self._kind, base.markets, self._discount)
         self._keys = info_keys(self._kind)
 
     def reset(

@@ -6,7 +6,6 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from matchgym._errors import InputError, amount, one_of
-from matchgym.envs._shared import markets_of
 from matchgym.envs._vector import DynamicMatchingVectorEnv, vector_info
 from matchgym.wrappers._account import Account, Entry
 from matchgym.wrappers._benchmarks import BENCHMARKS
@@ -28,7 +27,7 @@ class _Regret(VectorWrapper):
             )
         super().__init__(env)
         self._base = base
-        self._account = Account(self._kind, markets_of(base), self._discount)
+        self._account = Account(self._kind, base.markets, self._discount)
         self._keys = info_keys(self._kind)
 
     def reset(

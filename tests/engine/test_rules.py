@@ -121,7 +121,7 @@ def test_counts_pass_2_to_the_32_and_rewards_do_not_drift():
     env = make(network({"a": 1}, {"aa": 0.1}), horizon=horizon)
     agent, rewards = LongestQueue(env), np.empty((1, 1))
     for only_pairs in (True, False):
-        markets = Markets(env.network, env._markets.rules, 1)
+        markets = Markets(env.network, env.markets.rules, 1)
         markets.start([0])
         state = markets.state
         state.clock["period"] = state.clock["counted"] = state.seen[:] = start

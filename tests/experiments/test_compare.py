@@ -53,7 +53,7 @@ def test_a_compiled_episode_replays_in_the_plain_environment(name, monkeypatch):
             for *_, info in play(env, agent, seed):
                 ends.setdefault(info["period"], info)
             curves.append([ends[t] for t in range(1, 151)])
-            queues.append(time_waited(env.unwrapped._markets.state)[0] / 150)
+            queues.append(time_waited(env.unwrapped.markets.state)[0] / 150)
         for key in ("offline_regret", "fluid_regret", "dual_regret"):
             values = np.array([[info[key] for info in curve] for curve in curves])
             assert found[key]["mean"] == pytest.approx(values.mean(axis=0), abs=1e-9)

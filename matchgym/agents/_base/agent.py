@@ -14,8 +14,8 @@ from matchgym.agents._base.program import Program
 from matchgym.engine._markets import observation_width, rulebook
 from matchgym.engine._settings import OBSERVATIONS, Settings
 from matchgym.engine._streams import stream
+from matchgym.market._facts import match_label
 from matchgym.market._forest import active_are_pairs
-from matchgym.market._inside import agents_in, match_label
 from matchgym.market._network import Network
 
 
@@ -118,7 +118,7 @@ class Agent(OwnsArrays):
         if not active_are_pairs(self._network):
             network = self._network
             active = np.flatnonzero(network.plan.active).tolist()
-            m = next(m for m in active if len(agents_in(network)[m]) != 2)
+            m = next(m for m in active if len(network.match_types[m]) != 2)
             raise Inapplicable(
                 f"{self.name} needs two-agent active matches, and {match_label(network, m)} "
                 f"is not one"

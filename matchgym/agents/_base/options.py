@@ -8,7 +8,6 @@ import numpy as np
 from matchgym._jit import routine
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import ENDLESS, Moment
-from matchgym.market._inside import agents_in, members
 from matchgym.market._network import Network
 
 
@@ -42,7 +41,7 @@ def make_options(
     used = np.ones(n, bool) if ignored is None else ~ignored
     slots: list[list[tuple[int, tuple[int, ...]]]] = [[] for _ in range(n)]
     for m in order:
-        agents = agents_in(network)[m]
+        agents = network.match_types[m]
         for j in dict.fromkeys(agents):
             others = agents[: agents.index(j)] + agents[agents.index(j) + 1 :]
             if all(used[i] for i in others) and (permits is None or permits(j, others)):
@@ -50,19 +49,19 @@ def make_options(
     if rank is not None:
         slots = [sorted(own, key=lambda slot: rank(slot[1])) for own in slots]
     flat = [slot for own in slots for slot in own]
-    member, need = members(network)
+    member, need = network.sparse_matrix
     return Options(
         start=np.cumsum([0, *map(len, slots)], dtype=np.uint32),
         match=np.array([*(m for m, _ in flat), len(network.matches)], np.int64),
         partner=np.array([sum(others[:1]) for _, others in flat], np.uint32),
         ends=np.append((member * need).sum(axis=1), 0),
         order=np.array(order, np.int64),
-        member=member,
-        need=need,
+        member=member.copy(),
+        need=need.copy(),
         used=used,
         wait=len(network.matches),
         most_shown=ENDLESS if settings.lengths else 1,
-        pairs=all(len(agents_in(network)[m]) == 2 for m in order),
+        pairs=all(len(network.match_types[m]) == 2 for m in order),
     )
 
 
