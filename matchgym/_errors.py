@@ -27,7 +27,7 @@ _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 80
 
 
-def show(value: object) -> str:
+def quoted(value: object) -> str:
     """A value quoted for a message, cut short if it is long."""
     return _short.repr(value.item() if isinstance(value, np.generic) else value)
 
@@ -43,14 +43,14 @@ def suggest(name: object, known: Collection[str]) -> str:
     folded = {choice.casefold(): choice for choice in known}
     near = difflib.get_close_matches(str(name)[:200].casefold(), folded, n=1)
     if near:
-        return f"Did you mean {show(folded[near[0]])}?"
-    return f"The choices are {listing(map(show, known), 16)}."
+        return f"Did you mean {quoted(folded[near[0]])}?"
+    return f"The choices are {listing(map(quoted, known), 16)}."
 
 
 def one_of(what: str, name: Any, known: Collection[str]) -> str:
     """``name``, if it is among ``known``."""
     if not isinstance(name, str) or name not in known:
-        raise InputError(f"unknown {what} {show(name)}. {suggest(name, known)}")
+        raise InputError(f"unknown {what} {quoted(name)}. {suggest(name, known)}")
     return name
 
 
@@ -58,27 +58,27 @@ def whole(what: str, value: Any, least: int = 1, most: int | None = 2**62) -> in
     """``value`` as an int. A float such as ``1e6`` counts if it is whole."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or value != value or abs(value) == math.inf or value % 1 or value < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {show(value)}")
+        raise InputError(f"{what} must be a whole number of at least {least}, not {quoted(value)}")
     if most is not None and value > most:
-        raise InputError(f"{what} is {show(value)}; the limit is {most:,}")
+        raise InputError(f"{what} is {quoted(value)}; the limit is {most:,}")
     return int(value)
 
 
 def amount(what: str, value: Any) -> float:
     """``value`` as a finite float that is not negative."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{what} must be a number, not {show(value)}")
+        raise InputError(f"{what} must be a number, not {quoted(value)}")
     if value != value or value == math.inf or value < 0:
-        raise InputError(f"{what} must be finite and not negative, not {show(value)}")
+        raise InputError(f"{what} must be finite and not negative, not {quoted(value)}")
     if not value <= 1e100:
-        raise InputError(f"{what} is {show(value)}; the limit is 1e100")
+        raise InputError(f"{what} is {quoted(value)}; the limit is 1e100")
     return float(value)
 
 
 def flag(what: str, value: Any) -> bool:
     """``value`` as a bool. The string ``"false"`` must not pass for true."""
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{what} must be True or False, not {show(value)}")
+        raise InputError(f"{what} must be True or False, not {quoted(value)}")
     return bool(value)
 
 
@@ -100,7 +100,7 @@ def check_arguments(given: Iterable[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
             raise UnknownArgument(
-                f"unknown argument: got an unexpected keyword argument {show(name)}. "
+                f"unknown argument: got an unexpected keyword argument {quoted(name)}. "
                 f"{suggest(name, known)}"
             )
 

@@ -11,7 +11,7 @@ from matchgym.engine._transitions import observations, successors
 from matchgym.market._network import Network
 
 # From observations (k, 2n) and masks (k, d + 1) to a weight for each action (k, d + 1).
-Weigher = Callable[[np.ndarray, np.ndarray], np.ndarray]
+ActionProbabilities = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _BATCH_CELLS = 1 << 22
 
 
@@ -47,7 +47,11 @@ class Space:
     _caps: np.ndarray
 
     def __init__(
-        self, network: Network, rules: Rules, weigh: Weigher, pinned: np.ndarray | None = None
+        self,
+        network: Network,
+        rules: Rules,
+        weigh: ActionProbabilities,
+        pinned: np.ndarray | None = None,
     ) -> None:
         self.network, self.rules, self.weigh = network, rules, weigh
         n = len(network.types)

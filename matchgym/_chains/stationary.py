@@ -9,7 +9,7 @@ from matchgym._chains.departures import Departures
 from matchgym._chains.growth import FAR, grows_far_out
 from matchgym._chains.size import TooLarge, undecided
 from matchgym._chains.solvers import is_thin, stationary, transition_matrix, visits
-from matchgym._chains.space import Cut, Space, Weigher
+from matchgym._chains.space import ActionProbabilities, Cut, Space
 from matchgym.engine._state import Rules
 from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
@@ -53,7 +53,7 @@ class _Law(NamedTuple):
     grows: bool
 
 
-def settle(network: Network, rules: Rules, weigh: Weigher, tolerance: float) -> LongRun:
+def settle(network: Network, rules: Rules, weigh: ActionProbabilities, tolerance: float) -> LongRun:
     """The long run of a policy, or ``TooLarge`` if there is no evidence either way.
 
     A queue that may grow at no cost is first taken to be endless, and let go if it would then fall.

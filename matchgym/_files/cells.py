@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from matchgym._errors import InputError, amount, listing, one_of, show, suggest
+from matchgym._errors import InputError, amount, listing, one_of, quoted, suggest
 from matchgym._files.table import Table, cell_text, cells, fold
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
@@ -17,9 +17,9 @@ def find_column(header: list[str], name: str, hint: str = "") -> int:
     places = [k for k, cell in enumerate(header) if cell == fold(name)]
     if not places:
         known = [cell for cell in header if cell]
-        raise InputError(f"there is no column {show(name)}. {suggest(name, known)}{hint}")
+        raise InputError(f"there is no column {quoted(name)}. {suggest(name, known)}{hint}")
     if len(places) > 1:
-        raise InputError(f"{len(places)} columns are named {show(name)}. Rename all but one")
+        raise InputError(f"{len(places)} columns are named {quoted(name)}. Rename all but one")
     return places[0]
 
 
@@ -48,7 +48,7 @@ class Speller:
                 if self._key is cell_text or spelling in self._exact:
                     return self._exact[spelling]
                 raise InputError(
-                    f"{show(spelling)} could be {' or '.join(show(self.types[i]) for i in found)}, "
+                    f"{quoted(spelling)} could be {' or '.join(quoted(self.types[i]) for i in found)}, "
                     "which differ only in case. Give --case-sensitive to take exact spellings only"
                 )
             if found:
@@ -95,12 +95,12 @@ def _decimal_mark(texts: list[str], table: Table) -> str:
     if len(marks) > 1:
         examples = dict.fromkeys(text for text in texts if re.search("[.,]", text))
         raise InputError(
-            f"numbers are written with both decimal marks ({listing(map(show, examples), 4)}). "
+            f"numbers are written with both decimal marks ({listing(map(quoted, examples), 4)}). "
             "Use one, or give --decimal"
         )
     if not marks and unclear:
         raise InputError(
-            f"{table.at(unclear[0])}: in {show(texts[unclear[0]])} the mark could be a decimal one "
+            f"{table.at(unclear[0])}: in {quoted(texts[unclear[0]])} the mark could be a decimal one "
             "or group thousands. Give --decimal . or --decimal ,"
         )
     return marks.pop() if marks else table.decimal or "."

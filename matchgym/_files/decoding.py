@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Collection
 from pathlib import Path
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,7 +52,7 @@ def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()
     try:
         text = data.decode(chosen)
     except LookupError:
-        raise InputError(f"unknown encoding {show(encoding)}; try one such as cp1252") from None
+        raise InputError(f"unknown encoding {quoted(encoding)}; try one such as cp1252") from None
     except UnicodeError as error:
         if marked or encoding or 0 in head:
             raise InputError(f"it is not text in {chosen}: {error}") from None

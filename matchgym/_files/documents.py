@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 from matchgym._files.decoding import decode, read_bytes
 
 MOST_BYTES = 64 << 20
@@ -46,6 +46,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
         if key in table:
-            raise InputError(f"the key {show(key)} is given twice")
+            raise InputError(f"the key {quoted(key)} is given twice")
         table[key] = value
     return table

@@ -5,7 +5,7 @@ A column is read by one of them. Nothing is guessed from a single cell.
 
 import re
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 
 MONTHS = (
     "january",
@@ -94,7 +94,7 @@ def from_format(time_format: str) -> str:
     known = " ".join(f"%{code}" for code in _CODES if code != "%")
     if len(parts) == 1 or not set(parts[1::2]) <= _CODES.keys():
         raise InputError(
-            f"the time format {show(time_format)} must be made of {known}, or be one of "
+            f"the time format {quoted(time_format)} must be made of {known}, or be one of "
             f"{', '.join(WORDS)}"
         )
     layout = "".join(
@@ -107,7 +107,7 @@ def from_format(time_format: str) -> str:
         dated and not ("day" in dated and dated & {"month", "name"})
     ):
         raise InputError(
-            f"the time format {show(time_format)} must give each part once, and a day with "
+            f"the time format {quoted(time_format)} must give each part once, and a day with "
             f"its month"
         )
     return layout

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._errors import InputError, listing, show
+from matchgym._errors import InputError, listing, quoted
 from matchgym._files.cells import Speller, find_column, plain_name
 from matchgym._files.table import cell_text, cells, fold
 
@@ -58,7 +58,7 @@ class LogColumns:
             return [1] if kind_of(0) == "clock" else [0]
         if kind_of(0) == "number":
             raise InputError(
-                f"there are columns {listing(map(show, self.times))}, and the times are bare "
+                f"there are columns {listing(map(quoted, self.times))}, and the times are bare "
                 f"numbers. Name the one to use with --time-column, or both with a --time-format"
             )
         return [1, 0]

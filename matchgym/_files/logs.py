@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._errors import InputError, listing, place, show, suggest
+from matchgym._errors import InputError, listing, place, quoted, suggest
 from matchgym._files.cells import Speller
 from matchgym._files.log_columns import BLANK, UNKNOWN, LogColumns, column_names, find_types
 from matchgym._files.networks import NetworkLike, load_network
@@ -61,7 +61,7 @@ def read_arrivals(
     market = load_network(network)
     is_path = isinstance(log, str | os.PathLike)
     if not is_path and not hasattr(log, "iloc"):
-        raise InputError(f"a log is a path or a DataFrame, not {show(log)}")
+        raise InputError(f"a log is a path or a DataFrame, not {quoted(log)}")
     leaving = column_names(leave_column) or column_names(stay_column)
     if leaving and not market.time_unit:
         raise needs_clock("--leave-column" if leave_column else "--stay-column")
@@ -105,7 +105,7 @@ class _Reader:
     def read_types(self, count: int) -> None:
         speller, self._taken = Speller(self._network.types, self._spelling.case_sensitive), count
         self._types, unknown = find_types(self._table.columns[:count], speller)
-        hint = f", such as {show(unknown)}. {suggest(unknown, self._network.types)}"
+        hint = f", such as {quoted(unknown)}. {suggest(unknown, self._network.types)}"
         self._faults += [
             ("a blank type", self._types == BLANK, ""),
             ("an unknown type", self._types == UNKNOWN, hint),
@@ -119,7 +119,7 @@ class _Reader:
 
         columns, first = self._table.columns, self._taken
         self._taken += len(choose.times)
-        others = f"Is it {' or '.join(map(show, choose.unused[:4]))}? " * bool(choose.unused)
+        others = f"Is it {' or '.join(map(quoted, choose.unused[:4]))}? " * bool(choose.unused)
         if not choose.times:
             advice = f"{others}Name it with --time-column"
             if self._network.time_unit:
@@ -151,7 +151,7 @@ class _Reader:
             np.zeros(len(self._types), EVENT),
         )
         events, spelling = self._events, self._spelling
-        events["kind"], events["leaves"] = self._types, np.nan
+        events["type"], events["leaves"] = self._types, np.nan
         if not self._times.valid.any():
             return
         events["time"], events["shift"] = times.on_the_clock(self._times, self._times, unit)
@@ -172,7 +172,7 @@ class _Reader:
         what = "stay" if stays else "leaving time"
         self._unreadable(what, columns, ~valid & ~times.blank_rows(columns))
         early = events["leaves"] < events["time"]
-        example = f", such as {show(times.cell_at(columns, int(early.argmax())))}"
+        example = f", such as {quoted(times.cell_at(columns, int(early.argmax())))}"
         self._faults.append((f"a {what} that has it leave before it arrives", early, example))
         self._summary += (
             f", with each {what} from {self._named(range(self._taken, self._taken + count))}"
@@ -207,14 +207,14 @@ class _Reader:
         return ArrivalLog(network, arrivals, skipped, f"{summary}.", events)
 
     def _named(self, places: Any) -> str:
-        return " and ".join(show(self._table.header[k]) for k in places)
+        return " and ".join(quoted(self._table.header[k]) for k in places)
 
     def _unreadable(self, what: str, columns: list[Any], rows: np.ndarray) -> None:
         from matchgym._files.times import cell_at
 
         for _, faulty, _ in self._faults:
             rows = rows & ~faulty
-        example = show(cell_at(columns, int(rows.argmax())))
+        example = quoted(cell_at(columns, int(rows.argmax())))
         hint = "A column is read by one layout, which --time-format can give"
         if self._spelling.time_zone:
             hint += "; and a time that clocks skipped or repeated needs its offset"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matchgym._errors import InputError, place, show, suggest
+from matchgym._errors import InputError, place, quoted, suggest
 from matchgym._files.documents import read_document
 from matchgym._files.sheets import read_matches, read_rates
 from matchgym._files.spelling import Spelling
@@ -48,7 +48,7 @@ def load_network(
     elif isinstance(network, str | os.PathLike):
         loaded = _read(Path(network), spelling)
     else:
-        raise InputError(f"a network is a name, a path, a dict or a Network, not {show(network)}")
+        raise InputError(f"a network is a name, a path, a dict or a Network, not {quoted(network)}")
 
     if rates is None:
         return loaded
@@ -67,7 +67,7 @@ def load_network(
 def _read(path: Path, spelling: Spelling) -> Network:
     if not os.path.exists(path) and not path.suffix:
         raise InputError(
-            f"there is no network or file named {show(str(path))}. {suggest(path, NAMED)}"
+            f"there is no network or file named {quoted(str(path))}. {suggest(path, NAMED)}"
         )
     with place(path):
         if {".toml", ".json"} & {suffix.lower() for suffix in path.suffixes[-2:]}:

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from matchgym._errors import InputError, listing, one_of, place, show, suggest
+from matchgym._errors import InputError, listing, one_of, place, quoted, suggest
 from matchgym._files.cells import Speller, find_column, plain_name, read_amounts
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Table, cell_text, cells, fold
@@ -66,7 +66,7 @@ def _refuse_total(table: Table, name: str, amounts: list[Any]) -> None:
     adds_up = len(amounts) > 2 and math.isclose(amounts[-1], sum(amounts[:-1]), rel_tol=1e-3)
     if adds_up or _TOTAL.search(fold(name)):
         raise InputError(
-            f"{table.at(-1)}: {show(name)} looks like the total of the rows above. "
+            f"{table.at(-1)}: {quoted(name)} looks like the total of the rows above. "
             "Delete the row or, if it is a type, move it up"
         )
 
@@ -95,7 +95,7 @@ def _one_spelling(names: list[str], key: Any, ask: bool) -> dict[str, str]:
     for seen in spellings.values():
         if ask and len(seen) > 1:
             raise InputError(
-                f"{' and '.join(map(show, seen))} differ only in case. Give --case-sensitive if "
+                f"{' and '.join(map(quoted, seen))} differ only in case. Give --case-sensitive if "
                 "they are different types, or --ignore-case if they are the same"
             )
     return {folded: seen.most_common(1)[0][0] for folded, seen in spellings.items()}
@@ -119,14 +119,14 @@ def read_rates(
             if not name or numbers[0] is None:
                 raise InputError(f"the {'rate' if name else 'type'} is blank")
             if name in found:
-                raise InputError(f"type {show(name)} is listed twice")
+                raise InputError(f"type {quoted(name)} is listed twice")
             fields = zip(table.header[1:], numbers, strict=True)
             found[name] = {_field(key): value for key, value in fields if value is not None}
     missing = [name for name in types if name not in found]
     if missing:
         unused = [name for name in found if name not in set(types)]
         hint = f" {suggest(missing[0], unused or list(found))}" if found else ""
-        names = listing(map(show, missing), 5)
+        names = listing(map(quoted, missing), 5)
         raise InputError(f"there is no rate for {names}, which the network has as a type.{hint}")
     if found and (last := list(found)[-1]) not in types:
         _refuse_total(table, last, values[0])

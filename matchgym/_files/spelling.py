@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from matchgym._errors import InputError, one_of, show
+from matchgym._errors import InputError, one_of, quoted
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Spelling:
 
     def __post_init__(self) -> None:
         if not isinstance(self.time_format or "", str):
-            raise InputError(f"time_format must be text, not {show(self.time_format)}")
+            raise InputError(f"time_format must be text, not {quoted(self.time_format)}")
         if self.decimal:
             one_of("decimal mark", self.decimal, (".", ","))
         if self.date_order is not None:

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 from matchgym._files import layouts
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import cell_text, cells
@@ -226,7 +226,7 @@ def _offsets(zones: Any, timed: np.ndarray, texts: Any) -> np.ndarray | None:
     zoned = np.array(names, object)[which] != ""
     if (timed & ~zoned).any():
         one, other = (
-            show(texts[int(rows.argmax())].as_py().upper()) for rows in (zoned, timed & ~zoned)
+            quoted(texts[int(rows.argmax())].as_py().upper()) for rows in (zoned, timed & ~zoned)
         )
         raise InputError(
             f"some times have a time zone ({one}) and some have none ({other}), so their order is "
@@ -277,7 +277,7 @@ def _read_orders(
     allowed = [one for one in readings.values() if (one.valid == readable).all()]
     if not allowed:
         day, month = (
-            show(texts[int((readable & ~readings[order].valid).argmax())].as_py())
+            quoted(texts[int((readable & ~readings[order].valid).argmax())].as_py())
             for order in ("mdy", "dmy")
         )
         raise InputError(

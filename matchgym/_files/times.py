@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 from matchgym._files import layouts
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamps import Stamps, as_text, read_compact, read_stamps
@@ -59,7 +59,7 @@ def read_times(columns: list[Any], spelling: Spelling, timed: bool) -> Times:
     rows = np.flatnonzero(stamps.valid)
 
     def cell(k: int) -> str:
-        return show(cell_at(columns, int(rows[k])))
+        return quoted(cell_at(columns, int(rows[k])))
 
     value = stamps.value if len(rows) == len(stamps.value) else stamps.value[rows]
     if stamps.kind == "number" and timed and spelling.time_format != "number" and len(rows):
@@ -125,12 +125,12 @@ def read_stays(column: Any, spelling: Spelling, time_unit: str) -> tuple[np.ndar
         first = cell_at([column], int(stamps.valid.argmax()))
         if stamps.kind == "date":
             raise InputError(
-                f"{show(first)} is a date and no length of time. For leaving times, give "
+                f"{quoted(first)} is a date and no length of time. For leaving times, give "
                 f"--leave-column"
             )
         if time_unit in ("second", "minute") and re.fullmatch(r"\d+:\d\d", first):
             raise InputError(
-                f"{show(first)} could be hours and minutes, or minutes and seconds. Write all "
+                f"{quoted(first)} could be hours and minutes, or minutes and seconds. Write all "
                 f"three parts, or a number of {time_unit}s"
             )
     return (stamps.value // 1000).astype(float), stamps.valid
@@ -157,7 +157,7 @@ def _one_reading(columns: list[Any], spelling: Spelling, exact: bool) -> Stamps:
         if not np.array_equal(
             *(values if exact else [value.argsort(kind="stable") for value in values])
         ):
-            example = show(
+            example = quoted(
                 cell_at(columns, int((first.valid & (first.value != other.value)).argmax()))
             )
             what = (

@@ -8,7 +8,7 @@ import zipfile
 from typing import Any
 from xml.etree import ElementTree
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 from matchgym._files.table import Chooser, Header, Rows, Table, find_header, gather
 
 _UNUSUAL = re.compile(rb'[<:](?:f[ />]|mergeCell )|t="e"')
@@ -35,7 +35,7 @@ def from_workbook(data: bytes, choose: Chooser, most: int) -> Table:
         raise InputError(f"it is not a readable xlsx workbook: {error}") from None
     if sheets:
         warnings.warn(
-            f"only the sheet {show(header.reading)} of the workbook was read", stacklevel=2
+            f"only the sheet {quoted(header.reading)} of the workbook was read", stacklevel=2
         )
     return table._replace(unit="row")
 

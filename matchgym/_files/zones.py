@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from matchgym._errors import InputError, listing, show
+from matchgym._errors import InputError, listing, quoted
 
 HOUR = 3600 * 10**9
 DAY = 24 * HOUR
@@ -45,7 +45,7 @@ def offsets(zones: list[str]) -> list[int] | None:
             return None
         else:
             raise InputError(
-                f"the time zone {show(zone.upper())} does not name one offset, and the column has "
+                f"the time zone {quoted(zone.upper())} does not name one offset, and the column has "
                 f"several zones ({listing(map(str.upper, zones), 4)}). Write offsets such as +08:00"
             )
     return found
@@ -55,7 +55,9 @@ def named_zone(name: str) -> Any:
     try:
         return zoneinfo.ZoneInfo(name)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError, TypeError):
-        raise InputError(f"unknown time zone {show(name)}; try one such as Europe/London") from None
+        raise InputError(
+            f"unknown time zone {quoted(name)}; try one such as Europe/London"
+        ) from None
 
 
 def offsets_in(zone: Any, instants: np.ndarray) -> np.ndarray:

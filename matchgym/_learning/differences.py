@@ -95,7 +95,7 @@ def _learn(
     queues, lengths, tables, k = state.queues[0], memory[1:], values.tables, len(values.cap)
     for _ in range(steps):
         by_place(values, queues, lengths)
-        error, arrival, action = -gain[0], state.clock[0]["unmatched"], options.wait
+        error, arrival, action = -gain[0], state.counters[0]["unmatched"], options.wait
         for j in range(len(rates)):
             error += prices[j] * queues[j]
             if rates[j] > 0:

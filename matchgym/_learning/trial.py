@@ -73,7 +73,7 @@ class Trial:
             if pairs and program.pair_loop
             else program.general_loop(markets.book, True)
         )
-        before, until = self._cost(), markets.state.clock["period"] + periods
+        before, until = self._cost(), markets.state.counters["period"] + periods
         policy = self.options, extra, np.zeros((1, 1 + len(self.kept)), np.int64), 0
         while not loop(
             markets.rules, markets.state, policy, int(until[0]), until, np.empty((1, 1))

@@ -82,7 +82,7 @@ def bound_gains(slots: Slots, agents: np.ndarray, rounds: int, gains: np.ndarray
     for round_ in range(rounds):
         older[count:], ranked[:], total = -1, -1, 0.0
         for v in range(count):
-            j, above[v], uses[v], best = agents[v]["kind"], 0.0, 0.0, 0
+            j, above[v], uses[v], best = agents[v]["type"], 0.0, 0.0, 0
             for slot in range(slots.start[j], slots.start[j + 1]):
                 gain, rank, k = slots.reward[slot] - tolls[v], 0, 0
                 while slots.others[slot, k] >= 0 and gain > above[v]:
@@ -120,7 +120,7 @@ def _add_groups(
     pick: np.ndarray,
 ) -> int:
     """Add a column for each group that agent ``v`` completes. Returns the count, or -1 if full."""
-    j, steps = spell[v]["kind"], 0
+    j, steps = spell[v]["type"], 0
     for slot in range(slots.start[j], slots.start[j + 1]):
         others, k, pick[0] = slots.others[slot], 0, -1
         while k >= 0:
@@ -140,7 +140,7 @@ def _add_groups(
             if pick[k] >= v:
                 k -= 1
             elif (
-                spell[pick[k]]["kind"] == others[k] and spell[pick[k]]["leaves"] >= spell[v]["time"]
+                spell[pick[k]]["type"] == others[k] and spell[pick[k]]["leaves"] >= spell[v]["time"]
             ):
                 pick[k + 1], k = pick[k] if others[k + 1] == others[k] else -1, k + 1
     return size

@@ -67,7 +67,7 @@ def list_overlaps(
     for i in range(n):
         newest[i] = -1
     for v in range(len(agents)):
-        j, now = agents[v]["kind"], agents[v]["time"]
+        j, now = agents[v]["type"], agents[v]["time"]
         for k in range(graph.start[j], graph.start[j + 1]):
             i = graph.links[k, 0] - n
             x, after = newest[i], -1

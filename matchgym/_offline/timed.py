@@ -41,7 +41,7 @@ class TimedOptimum:
         """The optimum of the first k ``EVENT`` records for each k in the ascending ``stops``, and
         whether it is exact. Where it is not, it is an upper bound."""
         if (agents["leaves"] >= agents["time"][-1]).all():
-            return self._with_no_clock(agents["kind"], stops), np.ones(len(stops), bool)
+            return self._with_no_clock(agents["type"], stops), np.ones(len(stops), bool)
         degrees = self.check(agents)
         values, exact = np.zeros(len(agents) + 1), np.ones(len(agents) + 1, bool)
         if self.may_bound:
@@ -56,7 +56,7 @@ class TimedOptimum:
             high, low = np.divmod(gains, 1 << 26)
             values[1:] = (high.cumsum() * 2.0**26 + low.cumsum()) * self._problem.unit / 2
             for i in np.flatnonzero(self._problem.solo):
-                values[1:] += self._problem.solo[i] * (agents["kind"] == i).cumsum()
+                values[1:] += self._problem.solo[i] * (agents["type"] == i).cumsum()
         return values[stops], exact[stops]
 
     def check(self, agents: np.ndarray) -> np.ndarray:

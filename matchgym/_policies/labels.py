@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 
 
 def labelled(policies: Any) -> dict[str, Any]:
@@ -19,7 +19,7 @@ def labelled(policies: Any) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for label, policy in pairs:
         if label in found and (found[label] is policy or isinstance(policy, str)):
-            raise InputError(f"the policy {show(label)} is given twice")
+            raise InputError(f"the policy {quoted(label)} is given twice")
         unique, copies = label, 1
         while unique in found:
             copies += 1

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from matchgym import agents
-from matchgym._errors import InputError, one_of, place, show, suggest
+from matchgym._errors import InputError, one_of, place, quoted, suggest
 from matchgym._output import PathLike
 from matchgym._runs.building import Factory
 from matchgym._runs.entrants import BASELINES
@@ -40,7 +40,7 @@ def resolve(policy: Any) -> Factory:
         name, brackets = split_call(policy)
         if brackets:
             factory = resolve(name)
-            with place(f"policy {show(policy)}"):
+            with place(f"policy {quoted(policy)}"):
                 return _with_arguments(factory, brackets)
     if isinstance(policy, str | os.PathLike):
         if is_saved(policy):
@@ -49,7 +49,7 @@ def resolve(policy: Any) -> Factory:
             policy = _import(os.fspath(policy))
         else:
             raise InputError(
-                f"unknown policy {show(os.fspath(policy))}: it is no shipped policy, module:name, "
+                f"unknown policy {quoted(os.fspath(policy))}: it is no shipped policy, module:name, "
                 f"saved policy or model. {suggest(policy, SHIPPED)}"
             )
     if is_model(policy):
@@ -57,7 +57,7 @@ def resolve(policy: Any) -> Factory:
     if not callable(policy):
         raise InputError(
             "a policy is a name, a trained model, or a function from an environment to an agent "
-            f"(such as its class), not {show(policy)}"
+            f"(such as its class), not {quoted(policy)}"
         )
     return policy
 
@@ -113,12 +113,14 @@ def _import(spec: str) -> Any:
     try:
         names = vars(_run(file) if file.is_file() else importlib.import_module(module_name))
     except Exception as error:  # the user's module may fail in any way
-        raise InputError(f"policy {show(spec)}: cannot import it: {error!r}") from error
+        raise InputError(f"policy {quoted(spec)}: cannot import it: {error!r}") from error
     finally:
         sys.path.remove(str(file.parent))
     if name not in names:
         public = [key for key in names if not key.startswith("_")]
-        raise InputError(f"policy {show(spec)}: there is no {show(name)}. {suggest(name, public)}")
+        raise InputError(
+            f"policy {quoted(spec)}: there is no {quoted(name)}. {suggest(name, public)}"
+        )
     return names[name]
 
 

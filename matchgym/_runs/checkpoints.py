@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._errors import InputError, show, whole
+from matchgym._errors import InputError, quoted, whole
 
 _USUAL = 48
 _STRETCHES = 64
@@ -28,7 +28,7 @@ def checkpoint_periods(given: Any, horizon: int, replay: bool, cycles: set[int])
     else:
         periods = np.array([whole("a checkpoint", period) for period in given], np.int64)
         if (periods > horizon).any():
-            raise InputError(f"checkpoint {show(periods.max())} is past the horizon, {horizon:,}")
+            raise InputError(f"checkpoint {quoted(periods.max())} is past the horizon, {horizon:,}")
     periods = np.union1d(periods.astype(np.int64), [horizon])
     peaks = [periods // cycle * cycle - 1 for cycle in cycles - {1} if given is None]
     periods = np.unique(np.concatenate([periods, *peaks]))

@@ -63,7 +63,7 @@ class Course:
             return self.arrivals is not None
         patience = self.network.patience
         drawn = ~self.network.fixed_stays & np.isfinite(patience) & (patience > 0)
-        open_ended = self.arrivals["kind"][np.isnan(self.arrivals["leaves"])]
+        open_ended = self.arrivals["type"][np.isnan(self.arrivals["leaves"])]
         return not drawn[open_ended].any() and (self.queues is None or not self.queues[drawn].any())
 
     def advance(self, periods: int) -> None:
@@ -94,7 +94,7 @@ class Course:
                 marks.optimum[e], marks.exact[e] = self._timed(agents, stops)
             counts = np.bincount(
                 stops.searchsorted(np.arange(len(agents)), "right"),
-                self.network.plan.prices[agents["kind"]],
+                self.network.plan.prices[agents["type"]],
             )
             marks.price[e] = counts.cumsum()
             self.advance(0)
@@ -103,7 +103,7 @@ class Course:
         network, periods, state = self.network, self.periods, markets.state
         optimum = offline_optimum(network) if self.optimum else lambda counts: 0
         most = max(1, 200_000 // (len(network.types) + len(network.matches)))
-        for e, (stream, replay) in enumerate(state.clock[["arrival_stream", "replay"]].tolist()):
+        for e, (stream, replay) in enumerate(state.counters[["arrival_stream", "replay"]].tolist()):
             k = start = 0
             while k < len(
                 periods

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._errors import Inapplicable, InputError, show
+from matchgym._errors import Inapplicable, InputError, quoted
 from matchgym._runs.building import Factory, build
 from matchgym.agents import (
     LongestQueue,
@@ -80,7 +80,7 @@ def enter(
     if not (hasattr(agent, "act") or hasattr(agent, "predict") or callable(agent)):
         raise InputError(
             f"it must return an agent with act(obs) or predict(obs), or a "
-            f"function of the observation, but it returned {show(agent)}"
+            f"function of the observation, but it returned {quoted(agent)}"
         )
     return Entrant(label, factory, env, agent)
 

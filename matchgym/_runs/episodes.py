@@ -28,7 +28,9 @@ class Outcome(NamedTuple):
 
 
 def _totals(state: State) -> np.ndarray:
-    return np.column_stack([state.seen, time_waited(state), state.made[:, :-1], state.clock["now"]])
+    return np.column_stack(
+        [state.seen, time_waited(state), state.made[:, :-1], state.counters["now"]]
+    )
 
 
 def roll_out(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from matchgym._errors import place, show
+from matchgym._errors import place, quoted
 from matchgym._runs import episodes as episodes_of
 from matchgym._runs.course import Course, Marks
 from matchgym._runs.entrants import Entrant
@@ -79,7 +79,7 @@ def _finish(
 ) -> Outcome:
     if run is not None:
         return _wait(run)
-    with place(f"policy {show(entrant.label)}"):
+    with place(f"policy {quoted(entrant.label)}"):
         runner = episodes_of.run_batched if entrant.batched else episodes_of.run_plain
         return runner(entrant, block, course)
 

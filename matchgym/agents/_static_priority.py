@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from matchgym._errors import Inapplicable, InputError, show, whole
+from matchgym._errors import Inapplicable, InputError, quoted, whole
 from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import first_slot, greedy_options
 from matchgym.agents._base.program import Program
@@ -57,8 +57,8 @@ class StaticPriority(MemorylessAgent):
 
 def _checked(order: Any, matches: int) -> tuple[int, ...]:
     if isinstance(order, str) or not hasattr(order, "__iter__"):
-        raise InputError(f"order must be a list of match indices, not {show(order)}")
+        raise InputError(f"order must be a list of match indices, not {quoted(order)}")
     indices = tuple(whole("a match index in order", m, 0, matches - 1) for m in order)
     if len(set(indices)) < len(indices):
-        raise InputError(f"order lists a match twice: {show(indices)}")
+        raise InputError(f"order lists a match twice: {quoted(indices)}")
     return indices

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._chains.size import too_large
-from matchgym._chains.space import Weigher, legal_weights
+from matchgym._chains.space import ActionProbabilities, legal_weights
 from matchgym._errors import InputError, whole
 from matchgym.engine._state import Rules
 from matchgym.engine._transitions import observations, successors
@@ -50,7 +50,9 @@ class Outcomes(NamedTuple):
     after: np.ndarray  # (S, A, n)
 
 
-def outcomes(rules: Rules, weigh: Weigher, states: np.ndarray, arrival: int) -> Outcomes:
+def outcomes(
+    rules: Rules, weigh: ActionProbabilities, states: np.ndarray, arrival: int
+) -> Outcomes:
     arrivals = np.full(len(states), arrival)
     obs, masks = observations(rules, states, arrivals)
     chances = legal_weights(weigh(obs, masks), masks)

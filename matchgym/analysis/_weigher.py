@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._chains.size import check_size
-from matchgym._chains.space import Weigher, legal_weights
+from matchgym._chains.space import ActionProbabilities, legal_weights
 from matchgym._errors import InputError
 from matchgym._policies.names import resolve
 from matchgym._runs.building import build
@@ -19,7 +19,9 @@ from matchgym.market._network import Network
 _WALK = 100
 
 
-def weigher(network: Network, policy: Any, settings: dict[str, Any]) -> tuple[Rules, Weigher]:
+def weigher(
+    network: Network, policy: Any, settings: dict[str, Any]
+) -> tuple[Rules, ActionProbabilities]:
     """``policy`` is whatever ``compare`` takes, or an agent that is already built."""
     built = hasattr(policy, "probabilities") and not isinstance(policy, type)
     base = Settings.of(settings)
@@ -69,7 +71,9 @@ def _memory(agent: Any, fault: str) -> InputError:
     )
 
 
-def _check_no_memory(agent: Any, network: Network, rules: Rules, weigh: Weigher) -> None:
+def _check_no_memory(
+    agent: Any, network: Network, rules: Rules, weigh: ActionProbabilities
+) -> None:
     """Walk the chain a little, and then ask about the same states again in another order."""
     rng, queues, asked = np.random.default_rng(0), np.zeros((1, len(network.types)), int), []
     for arrival in rng.choice(len(network.types), (_WALK, 1), p=network.rates):

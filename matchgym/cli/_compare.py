@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 from matchgym._output import check_folder
 from matchgym.cli._options import NETWORK, Environment, Files, Json, count, option, say, with_groups
 
@@ -88,6 +88,6 @@ def _lengths(given: list[str]) -> dict[str, float]:
             lengths[name] = count(float(length))
         except ValueError:
             raise InputError(
-                f"--queues takes TYPE=N, once for each type, not {show(text)}"
+                f"--queues takes TYPE=N, once for each type, not {quoted(text)}"
             ) from None
     return lengths

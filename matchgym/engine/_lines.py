@@ -13,7 +13,7 @@ _AGENT = np.dtype(
     [
         *((name, float) for name in ("came", "leaves")),
         ("order", np.int64),  # of arrival, which settles ties in leaving
-        *((name, np.int32) for name in ("kind", "ahead", "behind", "place")),
+        *((name, np.int32) for name in ("type", "ahead", "behind", "place")),
     ]
 )
 
@@ -60,7 +60,7 @@ def join(lines: Lines, e: int, kind: int, came: float, leaves: float, order: int
     seat = lines.heap[e, place]
     agent = lines.agents[e, seat]
     agent["came"], agent["leaves"], agent["order"] = came, leaves, order
-    agent["kind"], agent["ahead"], agent["behind"] = kind, last, -1
+    agent["type"], agent["ahead"], agent["behind"] = kind, last, -1
     if last >= 0:
         lines.agents[e, last]["behind"] = seat
     else:
@@ -74,7 +74,7 @@ def leave(lines: Lines, e: int, seat: int) -> Any:
     """Free a seat, and return its record, which holds until the next ``join``."""
     agents, heap = lines.agents[e], lines.heap[e]
     agent = agents[seat]
-    kind, ahead, behind = agent["kind"], agent["ahead"], agent["behind"]
+    kind, ahead, behind = agent["type"], agent["ahead"], agent["behind"]
     if behind >= 0:
         agents[behind]["ahead"] = ahead
     else:

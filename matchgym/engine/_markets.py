@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._copies import OwnsArrays, owned
-from matchgym._errors import InputError, one_of, show, whole
+from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym.engine._rulebook import Rulebook
 from matchgym.engine._state import Rules, State
 from matchgym.engine._stepping import Stepping, stepping
@@ -62,13 +62,13 @@ class Markets(OwnsArrays):
 
     def seed(self, row: int, seed: int | None) -> None:
         """Fix the arrivals and departures of all the row's later episodes."""
-        clock = self.state.clock[row]
+        clock = self.state.counters[row]
         clock["seed"], clock["episode"] = stream(seed, "market"), 0
 
     def start(self, seeds: Sequence[int], queues: Any = 0, arrivals: Any = None) -> None:
         """Seed every row and begin its episode."""
-        self.state.clock["seed"] = [stream(seed, "market") for seed in seeds]
-        self.state.clock["episode"] = 0
+        self.state.counters["seed"] = [stream(seed, "market") for seed in seeds]
+        self.state.counters["episode"] = 0
         self.reset(np.arange(self.rows), queues, arrivals)
 
     def read_options(self, options: Mapping[str, Any] | None) -> tuple[np.ndarray, ...]:
@@ -122,13 +122,13 @@ class Markets(OwnsArrays):
     def agents(self, row: int, count: int, state: State | None = None) -> np.ndarray:
         """A timed row's initial queues and first ``count`` arrivals, whether or not they came."""
         state = state or self.state
-        stream, replay = (int(state.clock[key][row]) for key in ("arrival_stream", "replay"))
+        stream, replay = (int(state.counters[key][row]) for key in ("arrival_stream", "replay"))
         table = self.rules.own.table
         return agents_of(table, state.replay, stream, replay, state.first[row], count)
 
     def _store(self, rows: np.ndarray, arrivals: np.ndarray) -> int:
         """Keep ``arrivals`` after the replays that other rows still need. Returns its offset."""
-        offsets, horizons = self.state.clock["replay"], self.state.clock["horizon"]
+        offsets, horizons = self.state.counters["replay"], self.state.counters["horizon"]
         offsets[rows] = -1
         parts, size = [], 0
         for old in np.unique(offsets[(offsets >= 0) & (horizons > 0)]):
@@ -149,10 +149,10 @@ def initial_queues(given: Any, network: Network) -> np.ndarray:
         given = [lengths.get(name, 0) for name in types]
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != len(types):
         raise InputError(
-            f"queues must be {len(types)} lengths, or a dict of lengths by type, not {show(given)}"
+            f"queues must be {len(types)} lengths, or a dict of lengths by type, not {quoted(given)}"
         )
     pairs, most = zip(types, given, strict=True), MOST_SEATED if network.time_unit else MOST_WAITING
     return np.array(
-        [whole(f"queues: the length for {show(name)}", q, 0, most) for name, q in pairs],
+        [whole(f"queues: the length for {quoted(name)}", q, 0, most) for name, q in pairs],
         np.int64,
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._jit import Kernel, routine
-from matchgym.engine._rulebook import Rulebook, earned, read_queues, show
+from matchgym.engine._rulebook import Rulebook, earned, observe_queues, read_queues
 from matchgym.engine._state import Moment, Rules, State
 from matchgym.engine._untimed import Periods, arrival_at, begin_period
 
@@ -65,7 +65,7 @@ def general_loop(
         if observed:
             obs, mask, queues, since = scratch
         for e in range(len(rewards)):
-            clock, memory = state.clock[e], memories[e]
+            clock, memory = state.counters[e], memories[e]
             k = _next_checkpoint(periods, clock["period"])
             while clock["period"] < until:
                 if is_full(rules, state, e):
@@ -73,7 +73,7 @@ def general_loop(
                 if observed:
                     for i in range(len(obs)):
                         obs[i] = 0
-                    show(rules, state, e, obs[None], mask[None])
+                    observe_queues(rules, state, e, obs[None], mask[None])
                     show_extra(rules, state, e, obs)
                     arrival, moment = read_queues(obs, queues), read_moment(obs, since)
                     action = backlog(options, queues)  # type: ignore[misc]
@@ -111,7 +111,7 @@ def pair_loop(decide: Callable[..., int], notice: Callable[..., None], variant: 
         wait, own, log = len(rules.reward), rules.own, state.replay
         moment = Moment(True, False, 0.0, 0.0, 1.0, own.holding[:0])
         for e in range(len(rewards)):
-            clock, queues, memory = state.clock[e], state.queues[e], memories[e]
+            clock, queues, memory = state.counters[e], state.queues[e], memories[e]
             seen, made, waited = state.seen[e], state.made[e], state.waited[e]
             stream, replay, start = clock["arrival_stream"], clock["replay"], clock["period"]
             k = _next_checkpoint(periods, start)

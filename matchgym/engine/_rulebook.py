@@ -41,7 +41,7 @@ class Rulebook:
 @routine
 def clear(state: State, e: int, horizon: int, replay: int) -> None:
     """Empty the market, and take the next stream from the row's seed."""
-    clock = state.clock[e]
+    clock = state.counters[e]
     for i in range(state.queues.shape[1]):
         state.queues[e, i] = state.waited[e, i] = 0
         state.seen[e, i] = state.first[e, i]
@@ -70,7 +70,7 @@ def is_legal(rules: Rules, state: State, e: int, action: int) -> bool:
     """Whether ``action`` waits, or is an allowed match whose agents the observation shows."""
     if action == len(rules.reward):
         return True
-    legal, clock = rules.allowed[action], state.clock[e]
+    legal, clock = rules.allowed[action], state.counters[e]
     for k in range(rules.member.shape[1]):
         i = rules.member[action, k]
         shown = min(state.queues[e, i], rules.most_shown) * in_sight(rules, clock["arrival"], i)
@@ -79,7 +79,9 @@ def is_legal(rules: Rules, state: State, e: int, action: int) -> bool:
 
 
 @routine
-def show(rules: Rules, state: State, first: int, obs: np.ndarray, masks: np.ndarray) -> None:
+def observe_queues(
+    rules: Rules, state: State, first: int, obs: np.ndarray, masks: np.ndarray
+) -> None:
     """Fill ``obs[:, :2n]`` and ``masks`` (rows, d + 1), for the rows of the state from ``first``.
 
     ``obs`` comes with zeros. A mask follows from the observation alone, so that it leaks nothing.
@@ -87,7 +89,7 @@ def show(rules: Rules, state: State, first: int, obs: np.ndarray, masks: np.ndar
     n, d, queues, wants = len(rules.keep), len(rules.reward), state.queues, rules.wants
     for row in range(len(obs)):
         e, there = np.uint32(first + row), 0
-        arrival, unmatched = state.clock[e]["arrival"], state.clock[e]["unmatched"]
+        arrival, unmatched = state.counters[e]["arrival"], state.counters[e]["unmatched"]
         for i in range(n):
             length = min(queues[e, i], rules.most_shown) * in_sight(rules, arrival, i)
             obs[row, i] = length

@@ -48,7 +48,7 @@ class Rules(NamedTuple):
 class State(NamedTuple):
     """N markets."""
 
-    clock: np.ndarray  # (N,) records
+    counters: np.ndarray  # (N,) records
     queues: np.ndarray  # (N, n) waiting agents, without the one in the arrival's place
     first: np.ndarray  # (N, n) the queues that the episode began with
     seen: np.ndarray  # (N, n) those, plus the arrivals so far
@@ -106,7 +106,7 @@ def shared_state(rows: int, rules: Rules, replay: np.dtype, own: Any) -> State:
 
 def time_waited(state: State) -> np.ndarray:
     """Each queue's length summed over time, in the unit of ``now``. Shape (N, n)."""
-    return state.waited + state.queues * state.clock["now"][:, None]
+    return state.waited + state.queues * state.counters["now"][:, None]
 
 
 @routine

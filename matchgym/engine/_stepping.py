@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._jit import Kernel
-from matchgym.engine._rulebook import Rulebook, clear, earned, is_legal, show
+from matchgym.engine._rulebook import Rulebook, clear, earned, is_legal, observe_queues
 from matchgym.engine._state import Rules, State, is_over
 
 # Why a step was refused. Nothing has changed when it is.
@@ -33,7 +33,7 @@ def stepping(book: Rulebook) -> Stepping:
             begin(rules, state, e)
 
     def observe(rules: Rules, state: State, obs: np.ndarray, masks: np.ndarray) -> None:
-        show(rules, state, 0, obs, masks)
+        observe_queues(rules, state, 0, obs, masks)
         for e in range(len(obs)):
             show_extra(rules, state, e, obs[e])
 
@@ -41,13 +41,13 @@ def stepping(book: Rulebook) -> Stepping:
         rules: Rules, state: State, action: int, strict: bool, obs: np.ndarray, mask: np.ndarray
     ) -> tuple[int, float, int, float, bool, bool]:
         """Step row 0. Returns the status, reward, period, time, illegal and truncated."""
-        clock, legal = state.clock[0], is_legal(rules, state, 0, action)
+        clock, legal = state.counters[0], is_legal(rules, state, 0, action)
         if is_over(clock) or is_full(rules, state, 0) or (strict and not legal):
             status = OVER if is_over(clock) else FULL if is_full(rules, state, 0) else ILLEGAL
             return status, 0.0, 0, 0.0, False, False
         reward = play(rules, state, 0, action if legal else len(rules.reward))
         clock["steps"] += 1
-        show(rules, state, 0, obs[None], mask[None])
+        observe_queues(rules, state, 0, obs[None], mask[None])
         show_extra(rules, state, 0, obs)
         return OK, reward, clock["period"], clock["now"], not legal, is_over(clock)
 
@@ -68,7 +68,7 @@ def stepping(book: Rulebook) -> Stepping:
         wait = len(rules.reward)
         ended = 0
         for e in range(len(actions)):
-            clock = state.clock[e]
+            clock = state.counters[e]
             truncated[e] = is_over(clock) | (clock["steps"] >= most_steps)
             ended += truncated[e]
             if np.uint64(actions[e]) > np.uint64(wait):
@@ -86,7 +86,7 @@ def stepping(book: Rulebook) -> Stepping:
                 illegal[e] = not is_legal(rules, state, e, action)
                 action = np.uint32(wait) if illegal[e] else action
                 rewards[e] = play(rules, state, e, action)
-                state.clock[e]["steps"] += 1
+                state.counters[e]["steps"] += 1
         for e in range(len(actions) if ended else 0):
             if truncated[e]:
                 for i in range(len(rules.keep)):
@@ -94,9 +94,9 @@ def stepping(book: Rulebook) -> Stepping:
                 clear(state, e, rules.horizon, -1)
                 begin(rules, state, e)
                 rewards[e], illegal[e] = 0.0, False
-        show(rules, state, 0, obs, masks)
+        observe_queues(rules, state, 0, obs, masks)
         for e in range(len(actions)):
-            clock = state.clock[e]
+            clock = state.counters[e]
             periods[e], truncated[e] = (
                 clock["period"],
                 is_over(clock) | (clock["steps"] >= most_steps),

@@ -25,7 +25,7 @@ _WATCH = np.dtype(
     [
         ("step", np.int64),  # which of the above
         ("recording", np.int64),  # whether this episode's waits are noted
-        ("kind", np.int64),  # of the arrival that is here or comes next
+        ("type", np.int64),  # of the arrival that is here or comes next
         *((name, float) for name in ("time", "leaves", "mass")),  # the same
         ("shift", float),  # from the time to the cycle's
         ("ticks", float),  # the number of the next one
@@ -81,7 +81,7 @@ def recording(state: State) -> State:
 
 @routine
 def _begin(rules: Rules, state: State, e: int) -> None:
-    clock, watch, seated = state.clock[e], state.own.watch[e], 0
+    clock, watch, seated = state.counters[e], state.own.watch[e], 0
     empty(state.own.lines, e)
     now = clock["now"] = watch["time"] = start_time(state.replay, clock["replay"])
     watch["mass"] = watch["shift"] = watch["load"] = watch["cost"] = watch["paid"] = 0
@@ -99,14 +99,14 @@ def _begin(rules: Rules, state: State, e: int) -> None:
 def _expect(table: Timetable, log: np.ndarray, clock: Any, watch: Any) -> None:
     """Look up the next arrival."""
     stream, replay, k = clock["arrival_stream"], clock["replay"], clock["period"]
-    watch["kind"], watch["time"], watch["leaves"], watch["mass"] = agent_at(
+    watch["type"], watch["time"], watch["leaves"], watch["mass"] = agent_at(
         table, log, stream, replay, k, watch["mass"], watch["time"]
     )
 
 
 @routine
 def _join(rules: Rules, state: State, e: int, i: int, leaves: float, order: int) -> None:
-    now = state.clock[e]["now"]
+    now = state.counters[e]["now"]
     join(state.own.lines, e, i, now, leaves, order)
     change_queue(state, e, i, 1, now)
     state.own.watch[e]["load"] += rules.own.holding[i]
@@ -115,7 +115,7 @@ def _join(rules: Rules, state: State, e: int, i: int, leaves: float, order: int)
 @routine
 def _unseat(rules: Rules, state: State, e: int, seat: int) -> Any:
     watch, agent = state.own.watch[e], leave(state.own.lines, e, seat)
-    i, now = agent["kind"], state.clock[e]["now"]
+    i, now = agent["type"], state.counters[e]["now"]
     change_queue(state, e, i, -1, now)
     watch["load"] = watch["load"] - rules.own.holding[i] if state.own.lines.taken[e] else 0.0
     if watch["recording"]:
@@ -126,14 +126,14 @@ def _unseat(rules: Rules, state: State, e: int, seat: int) -> Any:
 @routine
 def _advance(rules: Rules, state: State, e: int) -> None:
     """Run the clock on to the next step. Without last calls, agents leave on the way."""
-    clock, watch, lines = state.clock[e], state.own.watch[e], state.own.lines
+    clock, watch, lines = state.counters[e], state.own.watch[e], state.own.lines
     tick = watch["ticks"] * rules.own.tick
     while True:
         now = min(watch["time"], tick, next_leaving(lines, e))
         watch["cost"] += watch["load"] * (now - clock["now"])
         clock["now"] = now
         if now == watch["time"]:
-            watch["step"], clock["arrival"] = ARRIVAL, watch["kind"]
+            watch["step"], clock["arrival"] = ARRIVAL, watch["type"]
             if clock["replay"] >= 0:
                 watch["shift"] = state.replay[clock["replay"] + clock["period"]]["shift"]
             break
@@ -143,14 +143,14 @@ def _advance(rules: Rules, state: State, e: int) -> None:
             break
         agent = _unseat(rules, state, e, lines.heap[e, 0])
         if rules.own.last_call:
-            watch["step"], clock["arrival"] = LAST_CALL, agent["kind"]
+            watch["step"], clock["arrival"] = LAST_CALL, agent["type"]
             break
     clock["unmatched"] = clock["arrival"]
 
 
 @routine
 def _play(rules: Rules, state: State, e: int, action: int) -> float:
-    clock, watch = state.clock[e], state.own.watch[e]
+    clock, watch = state.counters[e], state.own.watch[e]
     arriving = watch["step"] == ARRIVAL
     if arriving and clock["counted"] == clock["period"]:
         clock["counted"] += 1
@@ -186,14 +186,14 @@ def _play(rules: Rules, state: State, e: int, action: int) -> float:
 @long_routine
 def _tidy(rules: Rules, state: State, e: int) -> None:
     """Discard from the initial queues; and at the end, close the waits of those still here."""
-    clock, watch, lines = state.clock[e], state.own.watch[e], state.own.lines
+    clock, watch, lines = state.counters[e], state.own.watch[e], state.own.lines
     for i in range(len(rules.keep)):
         while state.queues[e, i] and not rules.keep[i]:
             _unseat(rules, state, e, lines.ends[e, i, 0])
     if is_over(clock):
         for place in range(lines.taken[e] if watch["recording"] else 0):
             agent = lines.agents[e, lines.heap[e, place]]
-            note_wait(state.own.waits, agent["kind"], clock["now"] - agent["came"])
+            note_wait(state.own.waits, agent["type"], clock["now"] - agent["came"])
         watch["step"], watch["recording"] = END, 0
         clock["arrival"] = clock["unmatched"] = -1
 
@@ -210,7 +210,7 @@ def _paid(rules: Rules, state: State, e: int) -> float:
 
 @routine
 def _moment(rules: Rules, state: State, e: int) -> Moment:
-    watch, now, phase = state.own.watch[e], state.clock[e]["now"], 0.0
+    watch, now, phase = state.own.watch[e], state.counters[e]["now"], 0.0
     if rules.own.cyclic:
         local, length = now + watch["shift"], rules.own.table.length
         phase = np.float64(np.float32(max(local - np.floor(local / length) * length, 0) / length))
@@ -223,7 +223,7 @@ def _show_extra(rules: Rules, state: State, e: int, obs: np.ndarray) -> None:
     """The age of each queue, where its length is shown; whether it is a last call; the phase."""
     n, moment = len(rules.keep), _moment(rules, state, e)
     for i in range(n):
-        shown = rules.most_shown > 1 and in_sight(rules, state.clock[e]["arrival"], i)
+        shown = rules.most_shown > 1 and in_sight(rules, state.counters[e]["arrival"], i)
         obs[2 * n + i] = age(moment, i) if shown and state.queues[e, i] else 0
     obs[3 * n], obs[3 * n + 1] = moment.last_call, moment.phase
 

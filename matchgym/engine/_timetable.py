@@ -67,7 +67,7 @@ def agent_at(
     """Agent k's type, arrival, leaving time and mass, given the mass and arrival of the last."""
     if replay >= 0:
         event = log[replay + k]
-        kind, time, leaves = event["kind"], event["time"], event["leaves"]
+        kind, time, leaves = event["type"], event["time"], event["leaves"]
         if leaves == leaves:
             return kind, time, leaves, mass
     else:
@@ -101,9 +101,9 @@ def _list_agents(
     for kind in range(len(first)):
         for _ in range(first[kind]):
             leaves, agent = time + stay_of(table, stream, -1 - seated, kind), out[seated]
-            agent["kind"], agent["time"], agent["leaves"] = kind, time, leaves
+            agent["type"], agent["time"], agent["leaves"] = kind, time, leaves
             seated += 1
     for k in range(len(out) - seated):
         kind, time, leaves, mass = agent_at(table, log, stream, replay, k, mass, time)
         agent = out[seated + k]
-        agent["kind"], agent["time"], agent["leaves"] = kind, time, leaves
+        agent["type"], agent["time"], agent["leaves"] = kind, time, leaves

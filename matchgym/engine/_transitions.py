@@ -3,7 +3,7 @@
 import numpy as np
 
 from matchgym._jit import Kernel, routine
-from matchgym.engine._rulebook import show
+from matchgym.engine._rulebook import observe_queues
 from matchgym.engine._state import Rules, State
 from matchgym.engine._untimed import UNTIMED
 
@@ -39,7 +39,7 @@ def _plain(*arrays: np.ndarray) -> list[np.ndarray]:
 
 def _scratch(rules: Rules) -> State:
     state = UNTIMED.make_state(1, rules)
-    state.clock["replay"] = -1
+    state.counters["replay"] = -1
     return state
 
 
@@ -47,8 +47,8 @@ def _scratch(rules: Rules) -> State:
 def _load(state: State, queues: np.ndarray, arrival: int) -> None:
     for i in range(len(queues)):
         state.queues[0, i] = queues[i]
-    state.clock[0]["arrival"] = state.clock[0]["unmatched"] = arrival
-    state.clock[0]["period"] = 0
+    state.counters[0]["arrival"] = state.counters[0]["unmatched"] = arrival
+    state.counters[0]["period"] = 0
 
 
 @Kernel
@@ -62,7 +62,7 @@ def _observe(
 ) -> None:
     for k in range(len(queues)):
         _load(state, queues[k], arrivals[k])
-        show(rules, state, 0, obs[k : k + 1], masks[k : k + 1])
+        observe_queues(rules, state, 0, obs[k : k + 1], masks[k : k + 1])
 
 
 @Kernel

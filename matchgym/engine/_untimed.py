@@ -40,7 +40,7 @@ def _make_state(rows: int, rules: Rules) -> State:
 
 @routine
 def _begin(rules: Rules, state: State, e: int) -> None:
-    clock = state.clock[e]
+    clock = state.counters[e]
     for i in range(len(rules.keep)):
         state.queues[e, i] = state.first[e, i]
     state.own[e] = np.int64(draw(clock["seed"], 2 * clock["episode"] + 1))
@@ -67,7 +67,7 @@ def begin_period(own: Periods, log: np.ndarray, clock: Any) -> None:
 
 @routine
 def _play(rules: Rules, state: State, e: int, action: int) -> float:
-    clock = state.clock[e]
+    clock = state.counters[e]
     arrival, now = np.uint32(clock["arrival"]), clock["now"]
     if clock["counted"] == clock["period"]:  # the period's first action
         clock["counted"] += 1
@@ -102,7 +102,7 @@ def _depart_and_pay(rules: Rules, state: State, e: int) -> float:
             chance = 1 - uniform(state.own, e)
             unasked -= np.floor(np.log(chance) / log_stay[i]) + 1
             staying -= unasked >= 0
-        change_queue(state, e, i, staying - state.queues[e, i], state.clock[e]["now"])
+        change_queue(state, e, i, staying - state.queues[e, i], state.counters[e]["now"])
         cost += staying * rules.own.holding[i]
     return cost
 
@@ -114,7 +114,7 @@ def _is_full(rules: Rules, state: State, e: int) -> bool:
 
 @routine
 def _paid(rules: Rules, state: State, e: int) -> float:
-    total, now = 0.0, state.clock[e]["now"]
+    total, now = 0.0, state.counters[e]["now"]
     for i in range(len(rules.keep) if rules.own.friction else 0):
         total += rules.own.holding[i] * (state.waited[e, i] + state.queues[e, i] * now)
     return total

@@ -24,7 +24,7 @@ class Scene(NamedTuple):
 
     @classmethod
     def of(cls, markets: Markets, row: int) -> "Scene":
-        network, clock = markets.network, markets.state.clock[row]
+        network, clock = markets.network, markets.state.counters[row]
         arrival, last = int(clock["unmatched"]), int(clock["last_match"])
         when, role = f"period {clock['period']}", "arrival"
         who = network.types[arrival] if arrival >= 0 else "none"

@@ -19,7 +19,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from matchgym._copies import OwnsArrays
-from matchgym._errors import InputError, one_of, show
+from matchgym._errors import InputError, one_of, quoted
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym.engine._markets import Markets, rulebook
 from matchgym.engine._settings import Settings
@@ -106,12 +106,12 @@ class MarketEnv(OwnsArrays):
             label = match_label(self.network, action)
             return InputError(f"{where}action {action} ({label}) is illegal now; see action_mask")
         last = len(self.network.matches)
-        return InputError(f"{where}an action is an integer from 0 to {last}, not {show(action)}")
+        return InputError(f"{where}an action is an integer from 0 to {last}, not {quoted(action)}")
 
     def _frame(self, row: int) -> str | np.ndarray:
         from matchgym.envs import _render
 
-        if not self.markets.state.clock["horizon"][row]:
+        if not self.markets.state.counters["horizon"][row]:
             raise ResetNeeded("call reset() before render()")
         scene = _render.Scene.of(self.markets, row)
         if self.render_mode == "ansi":

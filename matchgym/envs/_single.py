@@ -48,7 +48,7 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         obs, masks = self.markets.observe()
         info = {"action_mask": masks[0], "period": 0, "illegal": False}
         if self._unit:
-            info["time"] = self.markets.state.clock["now"].item() / self._unit
+            info["time"] = self.markets.state.counters["now"].item() / self._unit
         return obs[0], info
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from matchgym._errors import InputError, one_of, show, whole
+from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
 from matchgym.engine._state import ENDLESS
 from matchgym.engine._stepping import FULL
@@ -138,7 +138,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
     def _info(self, rows: np.ndarray, *values: np.ndarray) -> dict[str, Any]:
         info = dict(zip(("action_mask", "period", "illegal"), values, strict=True))
         if self._unit:
-            info["time"] = self.markets.state.clock["now"] / self._unit
+            info["time"] = self.markets.state.counters["now"] / self._unit
         return vector_info(rows, **info)
 
     def _seeds(self, seed: Any) -> list[Any]:
@@ -149,6 +149,6 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             return list(range(first, first + self.num_envs))
         if len(seed) != self.num_envs:
             raise InputError(
-                f"seed must be a number or a list of {self.num_envs}, not {show(seed)}"
+                f"seed must be a number or a list of {self.num_envs}, not {quoted(seed)}"
             )
         return [None if one is None else whole("seed", one, 0, None) for one in seed]

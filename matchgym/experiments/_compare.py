@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._errors import InputError, flag, place, show, whole
+from matchgym._errors import InputError, flag, place, quoted, whole
 from matchgym._files.logs import read_arrivals
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.saved import FORMAT
@@ -186,7 +186,7 @@ def _entrants(
     entrants = []
     for label, policy in labelled(policies).items():
         factory = resolve(policy)
-        with place(f"policy {show(label)}"):
+        with place(f"policy {quoted(label)}"):
             entrants.append(enter(label, factory, network, settings, fixed))
     return entrants, {}
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from matchgym._errors import InputError, show
+from matchgym._errors import InputError, quoted
 from matchgym._version import __version__
 
 _MOST_CRASHES = 3
@@ -88,7 +88,7 @@ def _on_dask(function: Callable[[Any], Any], inputs: Sequence[Any], scheduler: A
                 client = distributed.Client(scheduler, timeout=10, set_as_default=False)
             except (OSError, ValueError, TypeError) as error:
                 raise InputError(
-                    f"cannot reach a Dask scheduler at {show(scheduler)}: {error}"
+                    f"cannot reach a Dask scheduler at {quoted(scheduler)}: {error}"
                 ) from None
             stack.enter_context(client)
         futures = client.map(_call, _packed(function, inputs), version=__version__, pure=False)

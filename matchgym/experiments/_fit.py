@@ -44,7 +44,7 @@ def fit(network: NetworkLike, arrivals: Any) -> Network:
 
 
 def _doubts(market: Network, replay: np.ndarray) -> Iterator[str]:
-    kinds = replay["kind"] if market.time_unit else replay
+    kinds = replay["type"] if market.time_unit else replay
     if absent := [market.types[i] for i in np.setdiff1d(range(len(market.types)), kinds)]:
         yield f"the log has no arrival of {listing(absent, 5)}, so the rate there is 0"
     if not (market.cycle and market.time_unit):
@@ -77,7 +77,7 @@ def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
 
     market, replay = _replay(network, arrivals)
     unit, cycle = market.time_unit, market.cycle
-    kinds = replay["kind"] if unit else replay
+    kinds = replay["type"] if unit else replay
     times = replay["time"] / MICROSECONDS[unit] if unit else np.arange(len(replay))
     busiest = np.argsort(-np.bincount(kinds, minlength=len(market.types)), kind="stable")[
         :_MOST_PANELS

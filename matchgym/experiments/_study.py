@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from matchgym._errors import InputError, one_of, place, show, whole
+from matchgym._errors import InputError, one_of, place, quoted, whole
 from matchgym._files.documents import read_document
 from matchgym._files.networks import load_network
 from matchgym._policies.fingerprints import fingerprint
@@ -56,7 +56,7 @@ def read_study(study: Any) -> tuple[dict[str, Any], list[Cell]]:
         labels = list(dict.fromkeys(cell.labels["policy"] for cell in cells))
         return dict(study) | ({"policies": labels} if "policies" in study else {}), cells
     if not isinstance(study, str | os.PathLike):
-        raise InputError(f"a study is a path or a dict, not {show(study)}")
+        raise InputError(f"a study is a path or a dict, not {quoted(study)}")
     with place(study):
         content = read_document(Path(study))
         return content, _cells(content, Path(study).parent)
@@ -103,7 +103,7 @@ def _digest(content: Any) -> str:
 
 def _check_table(table: Any, what: str, keys: Any) -> None:
     if not isinstance(table, Mapping):
-        raise InputError(f"{what} must be a table, not {show(table)}")
+        raise InputError(f"{what} must be a table, not {quoted(table)}")
     for key in table:
         one_of("key", key, keys)
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._errors import InputError, show, suggest
+from matchgym._errors import InputError, quoted, suggest
 from matchgym.market._clock import MICROSECONDS
 from matchgym.market._network import Network
 
 # A timed arrival, in microseconds. A NaN for ``leaves`` falls back on the type's patience, and
 # ``time + shift`` counts local time from the start of a cycle.
-EVENT = np.dtype([("kind", np.int64), ("time", float), ("leaves", float), ("shift", float)])
+EVENT = np.dtype([("type", np.int64), ("time", float), ("leaves", float), ("shift", float)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def replay_of(given: Any, network: Network) -> np.ndarray:
             "column of times with read_arrivals(log, network)"
         )
     events = events.copy()
-    events["kind"] = kinds
+    events["type"] = kinds
     return events
 
 
@@ -64,10 +64,10 @@ def _indices(given: Any, network: Network) -> np.ndarray:
         same = given.network.types == network.types
         given = given.arrivals if same else np.array(given.network.types, object)[given.arrivals]
     elif isinstance(given, np.ndarray) and given.dtype == EVENT:
-        given = given["kind"]
+        given = given["type"]
     if isinstance(given, str | bytes) or not hasattr(given, "__len__") or not len(given):
         raise InputError(
-            f"arrivals must be a non-empty sequence of type indices or names, not {show(given)}"
+            f"arrivals must be a non-empty sequence of type indices or names, not {quoted(given)}"
         )
     n = len(network.types)
     items: Any
@@ -84,8 +84,8 @@ def _indices(given: Any, network: Network) -> np.ndarray:
     if len(bad):
         item = items[bad[0]]
         if isinstance(item, str):
-            cause = f"unknown type {show(item)}. {suggest(item, network.types)}"
+            cause = f"unknown type {quoted(item)}. {suggest(item, network.types)}"
         else:
-            cause = f"{show(item)} is neither a type's name nor an index from 0 to {n - 1}"
+            cause = f"{quoted(item)} is neither a type's name nor an index from 0 to {n - 1}"
         raise InputError(f"arrivals[{bad[0]}]: {cause}")
     return indices.astype(np.int32)

@@ -24,11 +24,11 @@ def fitted(network: Network, replay: np.ndarray) -> Network:
     if not span:
         raise InputError("all the arrivals are at one instant, so they give no rates")
     span += grain(replay) / MICROSECONDS[unit]
-    mean = np.bincount(replay["kind"], minlength=n) / span
+    mean = np.bincount(replay["type"], minlength=n) / span
     if network.cycle is None:
         return network.with_types(rate=mean)
     slot, seen = slots_observed(network, replay)
-    counts = np.bincount(slot * n + replay["kind"], minlength=len(seen) * n).reshape(-1, n)
+    counts = np.bincount(slot * n + replay["type"], minlength=len(seen) * n).reshape(-1, n)
     # A slot that is only touched counts as observed for the time between two arrivals.
     seen = np.maximum(seen, counts.any(axis=1) * min(span / len(replay), seen.max()))[:, None]
     rates = np.divide(counts, seen, out=np.tile(mean, (len(seen), 1)), where=seen > 0)

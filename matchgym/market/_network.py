@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matchgym._errors import InputError, one_of, show
+from matchgym._errors import InputError, one_of, quoted
 from matchgym._output import PathLike, write_atomically
 from matchgym.market._clock import Cycle
 from matchgym.market._plan import Plan, solve_plan
@@ -87,7 +87,7 @@ class Network:
     def from_networkx(cls, graph: Any) -> "Network":
         """Nodes carry ``rate`` (and ``patience``, ``holding_cost``); edges carry ``reward``."""
         if not hasattr(graph, "edges"):
-            raise InputError(f"expected a NetworkX graph, not {show(graph)}")
+            raise InputError(f"expected a NetworkX graph, not {quoted(graph)}")
         types = {
             str(node): {key: data[key] for key in AgentType._fields if key in data}
             for node, data in graph.nodes(data=True)
@@ -98,7 +98,7 @@ class Network:
         for first, second, data in graph.edges(data=True):
             reward = data.get("reward", data.get("weight"))
             if reward is None:
-                raise InputError(f"edge {show((first, second))} has no 'reward' (or 'weight')")
+                raise InputError(f"edge {quoted((first, second))} has no 'reward' (or 'weight')")
             matches.append({"types": [str(first), str(second)], "reward": reward})
         return cls({"types": types, "matches": matches})
 

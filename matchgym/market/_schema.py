@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matchgym._errors import InputError, amount, one_of, place, show, suggest, whole
+from matchgym._errors import InputError, amount, one_of, place, quoted, suggest, whole
 from matchgym.market._clock import MICROSECONDS, Cycle, microseconds
 
 MOST_TYPES = 5_000
@@ -75,13 +75,13 @@ def type_name(name: Any) -> str:
     if isinstance(name, numbers.Integral) and not isinstance(name, bool):
         return str(name)
     if not isinstance(name, str) or not name.strip():
-        raise InputError(f"a type's name must be text that is not blank, not {show(name)}")
+        raise InputError(f"a type's name must be text that is not blank, not {quoted(name)}")
     return unicodedata.normalize("NFC", name)
 
 
 def _keys(table: Any, what: str, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> None:
     if not isinstance(table, Mapping):
-        raise InputError(f"{what} is a table with {' and '.join(required)}, not {show(table)}")
+        raise InputError(f"{what} is a table with {' and '.join(required)}, not {quoted(table)}")
     for key in table:
         one_of("key", key, required + optional)
     for key in required:
@@ -104,7 +104,7 @@ def _types(given: Any, unit: str | None, cycle: Cycle | None) -> dict[str, Agent
     types: dict[str, AgentType] = {}
     for key in given:
         name = type_name(key)
-        with place(f"type {show(name)}"):
+        with place(f"type {quoted(name)}"):
             if name in types:
                 raise InputError("it is listed twice")
             types[name] = _type(given[key] if isinstance(given, Mapping) else {}, unit, cycle)
@@ -114,7 +114,7 @@ def _types(given: Any, unit: str | None, cycle: Cycle | None) -> dict[str, Agent
         return types
     if len(rates) < len(types):
         name = next(name for name, kind in types.items() if kind.rate is None)
-        raise InputError(f"type {show(name)} has no rate. Give every type a rate, or none")
+        raise InputError(f"type {quoted(name)} has no rate. Give every type a rate, or none")
     total = math.fsum(np.hstack(rates))
     if total == 0:
         raise InputError("every rate is 0, so nobody would arrive")
@@ -148,7 +148,7 @@ def _rate(given: Any, cycle: Cycle | None) -> float | tuple[float, ...]:
         return amount("the rate", given)
     if cycle is None:
         raise InputError(
-            f"the rate must be a number, not {show(given)}. A list needs a time_unit and a cycle"
+            f"the rate must be a number, not {quoted(given)}. A list needs a time_unit and a cycle"
         )
     if len(given) != cycle.slots:
         raise InputError(f"the rate has {len(given)} values, and the cycle {cycle.slots} slots")
@@ -165,12 +165,12 @@ def _matches(given: Any, types: Mapping[str, AgentType]) -> tuple[Match, ...]:
         with place(f"matches[{index}]"):
             _keys(entry, "a match", required=("types", "reward"))
             if not _is_list(entry["types"]) or not len(entry["types"]):
-                raise InputError(f"types must be a list of names, not {show(entry['types'])}")
+                raise InputError(f"types must be a list of names, not {quoted(entry['types'])}")
             check_size("agents in it", len(entry["types"]), MOST_AGENTS)
             names = tuple(map(type_name, entry["types"]))
             for name in names:
                 if name not in types:
-                    raise InputError(f"unknown type {show(name)}. {suggest(name, types)}")
+                    raise InputError(f"unknown type {quoted(name)}. {suggest(name, types)}")
             first = first_seen.setdefault(tuple(sorted(names)), index)
             if first != index:
                 raise InputError(f"{' + '.join(names)} is listed twice, first as matches[{first}]")

@@ -19,7 +19,7 @@ from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from matchgym._errors import InputError, one_of, place, show
+from matchgym._errors import InputError, one_of, place, quoted
 from matchgym._files.saved import FORMAT, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
 from matchgym._runs.models import MARKET, NORMALIZER, normalizer_of, trained_on
@@ -46,7 +46,7 @@ def save_model(model: Any, folder: PathLike) -> None:
     kind: Any = next((kind for kind in type(model).__mro__ if kind in _KINDS), None)
     if kind is None:
         raise InputError(
-            f"a model is one of {', '.join(_ALGORITHMS)} or a subclass, not {show(model)}"
+            f"a model is one of {', '.join(_ALGORITHMS)} or a subclass, not {quoted(model)}"
         )
     market, weights = trained_on(model), io.BytesIO()
     if market is None:

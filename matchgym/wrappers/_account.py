@@ -46,10 +46,10 @@ def _entering(book: Rulebook) -> Kernel:
     ) -> bool:
         """Fill in ``level`` and ``share``, given the benchmark. False if an episode is new."""
         for e in range(len(level)):
-            if state.clock[e]["serial"] != books[e]["serial"]:
+            if state.counters[e]["serial"] != books[e]["serial"]:
                 return False
         for e in range(len(level)):
-            clock, own = state.clock[e], books[e]
+            clock, own = state.counters[e], books[e]
             total = rest[e] + value * clock["counted"]
             for i in range(len(prices)):
                 total += prices[i] * state.seen[e, i]
@@ -94,13 +94,13 @@ class Account(OwnsArrays):
         if entry := self._enter(markets.state, books):
             return entry, None, entry
         ended, last = markets.ended, None
-        finished = markets.state.clock["serial"] != books["serial"]
-        finished &= (ended.clock["serial"] == books["serial"]) & (
-            ended.clock["steps"] > books["steps"]
+        finished = markets.state.counters["serial"] != books["serial"]
+        finished &= (ended.counters["serial"] == books["serial"]) & (
+            ended.counters["steps"] > books["steps"]
         )
         if finished.any():
             closing, price = books.copy(), self._price
-            closing["serial"] = ended.clock["serial"]
+            closing["serial"] = ended.counters["serial"]
             last, self._price = self._enter(ended, closing, finished), price
         self._restart()
         entry = self._enter(markets.state, books)
@@ -129,7 +129,7 @@ class Account(OwnsArrays):
         return self.after_step()[2]
 
     def _restart(self) -> np.ndarray:
-        serial = self._markets.state.clock["serial"]
+        serial = self._markets.state.counters["serial"]
         fresh = serial != self._books["serial"]
         self._books[fresh], self._price[fresh] = 0, 0
         self._books["serial"] = serial
@@ -152,7 +152,7 @@ class Account(OwnsArrays):
         """Dual regret is the price of those waiting plus losses that last for good. A step is
         charged that price, and each new loss once at its whole discounted value."""
         assert self._discount is not None
-        clock, prices = state.clock, self._benchmark.prices
+        clock, prices = state.counters, self._benchmark.prices
         pending = (clock["counted"] > clock["period"]) & (clock["unmatched"] >= 0)
         price = (state.queues @ prices + pending * prices[clock["unmatched"]]) * (
             clock["steps"] > 0

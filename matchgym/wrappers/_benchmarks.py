@@ -33,7 +33,7 @@ class Benchmark(OwnsArrays):
 
     def is_bound(self, state: State) -> np.ndarray:
         """Whether each row's ``rest`` was an upper bound."""
-        return np.zeros(len(state.clock), bool)
+        return np.zeros(len(state.counters), bool)
 
 
 def benchmark(kind: str, markets: Markets) -> Benchmark:
@@ -70,9 +70,9 @@ class _Timed(Benchmark):
         self._known[rows] = -1
 
     def rest(self, state: State, rows: np.ndarray | None = None) -> np.ndarray:
-        behind = state.clock["counted"] > self._known
+        behind = state.counters["counted"] > self._known
         for row in np.flatnonzero(behind if rows is None else behind & rows).tolist():
-            clock = state.clock[row]
+            clock = state.counters[row]
             count = int(clock["horizon"])
             if clock["replay"] < 0 and count > _MOST_AHEAD:
                 count = min(count, max(1024, 2 * int(clock["counted"])))
@@ -89,7 +89,7 @@ class _Timed(Benchmark):
         return ~self._now(self._exact, state)
 
     def _now(self, table: np.ndarray, state: State) -> np.ndarray:
-        return table[self._rows, np.minimum(state.clock["counted"], self._known)]
+        return table[self._rows, np.minimum(state.counters["counted"], self._known)]
 
 
 class _Fluid(Benchmark):
@@ -111,9 +111,9 @@ class _Fluid(Benchmark):
     def rest(self, state: State, rows: np.ndarray | None = None) -> np.ndarray:
         if not self._starts:
             return self._zeros
-        out = np.zeros(len(state.clock))
+        out = np.zeros(len(state.counters))
         for row, start in self._starts.items():
-            out[row] = start.bonus(int(state.clock["counted"][row]))
+            out[row] = start.bonus(int(state.counters["counted"][row]))
         return out
 
 

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from matchgym._errors import InputError, one_of, show
+from matchgym._errors import InputError, one_of, quoted
 from matchgym.envs import DynamicMatchingEnv
 
 
@@ -32,7 +32,7 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         if not isinstance(getattr(env, "unwrapped", None), DynamicMatchingEnv):
             raise InputError(f"DictObservation wraps one DynamicMatching environment, not {env}")
         if key == mask_key:
-            raise InputError(f"key and mask_key are both {show(key)}")
+            raise InputError(f"key and mask_key are both {quoted(key)}")
         gym.Wrapper.__init__(self, env)
         self._key, self._mask_key = key, mask_key
         self._dtype: Any = np.dtype(one_of("mask_dtype", mask_dtype, ("int8", "float32", "bool")))

@@ -124,7 +124,7 @@ def test_counts_pass_2_to_the_32_and_rewards_do_not_drift():
         markets = Markets(env.network, env.markets.rules, 1)
         markets.start([0])
         state = markets.state
-        state.clock["period"] = state.clock["counted"] = state.seen[:] = start
+        state.counters["period"] = state.counters["counted"] = state.seen[:] = start
         state.made[:] = start // 2
         policy = agent._options, agent._extra, agent._new_memories([0]), 0
         loop = (

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
-from matchgym._errors import Inapplicable, InputError, show
+from matchgym._errors import Inapplicable, InputError, quoted
 from matchgym._jit import Kernel
 from matchgym.agents._base.options import Options
 from matchgym.agents._base.program import Program
@@ -30,7 +30,7 @@ def market_of(env: Any) -> tuple[Network, Settings]:
     except AttributeError:
         network = settings = None
     if not isinstance(network, Network) or not isinstance(settings, Settings):
-        raise InputError(f"expected a DynamicMatching environment from gym.make, not {show(env)}")
+        raise InputError(f"expected a DynamicMatching environment from gym.make, not {quoted(env)}")
     return network, settings
 
 
