@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from matchgym._errors import InputError, one_of, quoted
 from matchgym._output import PathLike, write_atomically
+from matchgym.market._by_type import values_by_type
 from matchgym.market._clock import Cycle
 from matchgym.market._plan import Plan, solve_plan
-from matchgym.market._schema import MOST_AGENTS, AgentType, Match, parse, type_name
+from matchgym.market._schema import MOST_AGENTS, AgentType, Match, parse
 
 
 class SparseMatrix(NamedTuple):
@@ -110,20 +111,20 @@ class Network:
         An untimed network's rates are shares, and are normalised again afterwards.
         """
         types = {name: _table(kind) for name, kind in zip(self.types, self._kinds, strict=True)}
+        new_rates: dict[str, Any] = {}
         for key, given in zip(AgentType._fields, (rate, patience, holding_cost, stay), strict=True):
             if given is None:
                 continue
-            if not isinstance(given, Mapping):
-                single = not isinstance(given, list | tuple) and np.ndim(given) == 0
-                values = [given] * len(types) if single else list(given)
-                if len(values) != len(types):
-                    raise InputError(f"{key} has {len(values)} values for {len(types)} types")
-                given = dict(zip(types, values, strict=True))
-            for name, value in given.items():
-                types[one_of("type", type_name(name), types)][key] = value
+            values = values_by_type(key, given, self.types)
+            if values is None:
+                values = dict.fromkeys(self.types, given)
+            for name, value in values.items():
+                types[name][key] = value
+            if key == "rate":
+                new_rates = values
         changed = Network({**self.to_dict(), "types": types}, self.name)
-        some = isinstance(rate, Mapping) and len(rate) < len(types) and not self.time_unit
-        if some and max(rate.values(), default=0) >= 1:
+        some = len(new_rates) < len(types) and not self.time_unit
+        if some and max(new_rates.values(), default=0) >= 1:
             warnings.warn(
                 "with no clock, the other types keep rates that are shares of 1. To use another "
                 "unit, give every type's rate",

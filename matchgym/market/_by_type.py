@@ -1,0 +1,136 @@
+"""Read "a value for each type" from a mapping, a pandas Series or a list.
+
+A Series is read by its labels. The exception is one whose labels are only the numbers that pandas
+gave its rows, which is read by position, as a list is:
+
+- The labels 0 to n - 1, in order, are row numbers. So they are for types named "1" to "n", since
+  there is no type "0". If the types are named "0" to "n - 1", both readings are possible, and the
+  Series is refused unless they agree.
+- Other rising whole numbers, such as a filter leaves, are row numbers if no type is named by a
+  number.
+"""
+
+import itertools
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from matchgym._errors import InputError, one_of, quoted
+from matchgym.market._schema import type_name
+
+_HOW_TO_GIVE_POSITIONS = "To read it by position, give its .to_numpy()"
+
+
+def values_by_type(
+    what: str, given: object, types: Sequence[str], *, noun: str = "type"
+) -> dict[str, object] | None:
+    """The values that ``given`` holds, by type name. The values themselves are not checked.
+
+    Args:
+        what: The argument's name, for messages.
+        given: A mapping or a Series, for some or all of the types; a list, tuple or array with one
+            value for each type; or a single value.
+        types: The network's type names, in order.
+        noun: What the message for an unknown label calls it: "unknown <noun> 'x'".
+
+    Returns:
+        A dict from type names to values, or None if ``given`` is a single value.
+
+    Raises:
+        InputError: A label is unknown or repeated, a list has the wrong length, or a Series could
+            be read in two ways.
+    """
+    if isinstance(given, Mapping):
+        return _by_label(what, given.items(), types, noun)
+    if is_pandas(given):
+        return _from_series(what, given, types, noun)
+    values = _as_list(given)
+    if values is None:
+        return None
+    return _by_position(what, values, types)
+
+
+def is_pandas(given: object) -> bool:
+    """Whether ``given`` is a Series or a DataFrame. Asking does not import pandas."""
+    return hasattr(given, "iloc")
+
+
+def are_rising_numbers(labels: Sequence[object]) -> bool:
+    """Whether the labels are whole numbers in rising order, as a filtered table's are."""
+    whole = [int(label) for label in labels if isinstance(label, numbers.Integral)]
+    return len(whole) == len(labels) and all(a < b for a, b in itertools.pairwise(whole))
+
+
+def is_default_index(labels: Sequence[object]) -> bool:
+    """Whether the labels are 0, 1, 2 and so on, which pandas gives when it is given none."""
+    return are_rising_numbers(labels) and list(labels) == list(range(len(labels)))
+
+
+def _as_list(given: Any) -> list[object] | None:
+    """The items of a list, tuple or anything else with a dimension. None for a single value."""
+    if isinstance(given, list | tuple) or np.ndim(given) > 0:
+        return list(given)
+    return None
+
+
+def _from_series(what: str, series: Any, types: Sequence[str], noun: str) -> dict[str, object]:
+    if series.ndim != 1:
+        raise InputError(
+            f"{what} is a DataFrame. Give one of its columns, or a dict from type names to values"
+        )
+    labels = list(series.index)
+    values = list(series)
+    if is_default_index(labels):
+        _refuse_two_readings(what, values, types)
+        return _by_position(what, values, types)
+    if are_rising_numbers(labels) and not any(name.lstrip("-").isdigit() for name in types):
+        return _by_position(what, values, types)
+    try:
+        return _by_label(what, zip(labels, values, strict=True), types, noun)
+    except InputError as error:
+        sentence = str(error) if str(error).endswith((".", "?")) else f"{error}."
+        raise InputError(
+            f"{sentence} A Series given as {what} is read by its labels. {_HOW_TO_GIVE_POSITIONS}"
+        ) from None
+
+
+def _refuse_two_readings(what: str, values: Sequence[object], types: Sequence[str]) -> None:
+    """Refuse a default index that also names types, if it matters which way it is read."""
+    by_label = {str(row): value for row, value in enumerate(values)}
+    if not values or not by_label.keys() <= set(types):
+        return
+    if len(values) == len(types) and _same(values, [by_label[name] for name in types]):
+        return
+    raise InputError(
+        f"{what} is a Series with the labels 0 to {len(values) - 1}, which could be row numbers or "
+        f"type names. {_HOW_TO_GIVE_POSITIONS}; by name, its .to_dict()"
+    )
+
+
+def _same(first: Sequence[object], second: Sequence[object]) -> bool:
+    """Whether two lists agree item by item. An item may be an array, or pandas' missing value."""
+    return all(
+        a is b or (isinstance(a, numbers.Real | str) and type(a) is type(b) and a == b)
+        for a, b in zip(first, second, strict=True)
+    )
+
+
+def _by_label(
+    what: str, items: Iterable[tuple[object, object]], types: Sequence[str], noun: str
+) -> dict[str, object]:
+    known = dict.fromkeys(types)  # quick to search, and in order for the message
+    values: dict[str, object] = {}
+    for label, value in items:
+        name = one_of(noun, type_name(label), known)
+        if name in values:
+            raise InputError(f"{what} has two values for type {quoted(name)}")
+        values[name] = value
+    return values
+
+
+def _by_position(what: str, values: Sequence[object], types: Sequence[str]) -> dict[str, object]:
+    if len(values) != len(types):
+        raise InputError(f"{what} has {len(values)} values for {len(types)} types")
+    return dict(zip(types, values, strict=True))
