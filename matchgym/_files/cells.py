@@ -47,8 +47,9 @@ class Speller:
             if len(found) > 1:
                 if self._key is cell_text or spelling in self._exact:
                     return self._exact[spelling]
+                choices = " or ".join(quoted(self.types[i]) for i in found)
                 raise InputError(
-                    f"{quoted(spelling)} could be {' or '.join(quoted(self.types[i]) for i in found)}, "
+                    f"{quoted(spelling)} could be {choices}, "
                     "which differ only in case. Give --case-sensitive to take exact spellings only"
                 )
             if found:
@@ -100,7 +101,7 @@ def _decimal_mark(texts: list[str], table: Table) -> str:
         )
     if not marks and unclear:
         raise InputError(
-            f"{table.at(unclear[0])}: in {quoted(texts[unclear[0]])} the mark could be a decimal one "
-            "or group thousands. Give --decimal . or --decimal ,"
+            f"{table.at(unclear[0])}: in {quoted(texts[unclear[0]])} the mark could be a decimal "
+            "one or group thousands. Give --decimal . or --decimal ,"
         )
     return marks.pop() if marks else table.decimal or "."

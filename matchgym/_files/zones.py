@@ -45,8 +45,9 @@ def offsets(zones: list[str]) -> list[int] | None:
             return None
         else:
             raise InputError(
-                f"the time zone {quoted(zone.upper())} does not name one offset, and the column has "
-                f"several zones ({listing(map(str.upper, zones), 4)}). Write offsets such as +08:00"
+                f"the time zone {quoted(zone.upper())} does not name one offset, and the column "
+                f"has several zones ({listing(map(str.upper, zones), 4)}). "
+                "Write offsets such as +08:00"
             )
     return found
 
