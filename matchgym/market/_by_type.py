@@ -13,14 +13,16 @@ gave its rows, which is read by position, as a list is:
 import itertools
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from matchgym._errors import InputError, one_of, quoted
 from matchgym.market._schema import type_name
 
-_HOW_TO_GIVE_POSITIONS = "To read it by position, give its .to_numpy()"
+Value = TypeVar("Value")
+
+HOW_TO_GIVE_POSITIONS = "To read it by position, give its .to_numpy()"
 
 
 def values_by_type(
@@ -80,8 +82,17 @@ def _from_series(what: str, series: Any, types: Sequence[str], noun: str) -> dic
         raise InputError(
             f"{what} is a DataFrame. Give one of its columns, or a dict from type names to values"
         )
-    labels = list(series.index)
-    values = list(series)
+    return values_by_index(what, list(series.index), list(series), types, noun)
+
+
+def values_by_index(
+    what: str,
+    labels: Sequence[object],
+    values: Sequence[Value],
+    types: Sequence[str],
+    noun: str = "type",
+) -> dict[str, Value]:
+    """``values_by_type`` for the rows of a Series or a DataFrame, whose index holds ``labels``."""
     if is_default_index(labels):
         _refuse_two_readings(what, values, types)
         return _by_position(what, values, types)
@@ -92,7 +103,7 @@ def _from_series(what: str, series: Any, types: Sequence[str], noun: str) -> dic
     except InputError as error:
         sentence = str(error) if str(error).endswith((".", "?")) else f"{error}."
         raise InputError(
-            f"{sentence} A Series given as {what} is read by its labels. {_HOW_TO_GIVE_POSITIONS}"
+            f"{sentence} The labels of {what} are read as type names. {HOW_TO_GIVE_POSITIONS}"
         ) from None
 
 
@@ -104,8 +115,8 @@ def _refuse_two_readings(what: str, values: Sequence[object], types: Sequence[st
     if len(values) == len(types) and _same(values, [by_label[name] for name in types]):
         return
     raise InputError(
-        f"{what} is a Series with the labels 0 to {len(values) - 1}, which could be row numbers or "
-        f"type names. {_HOW_TO_GIVE_POSITIONS}; by name, its .to_dict()"
+        f"{what} has the labels 0 to {len(values) - 1}, which could be row numbers or type names. "
+        f"{HOW_TO_GIVE_POSITIONS}; by name, its .rename(str)"
     )
 
 
@@ -118,10 +129,10 @@ def _same(first: Sequence[object], second: Sequence[object]) -> bool:
 
 
 def _by_label(
-    what: str, items: Iterable[tuple[object, object]], types: Sequence[str], noun: str
-) -> dict[str, object]:
+    what: str, items: Iterable[tuple[object, Value]], types: Sequence[str], noun: str
+) -> dict[str, Value]:
     known = dict.fromkeys(types)  # quick to search, and in order for the message
-    values: dict[str, object] = {}
+    values: dict[str, Value] = {}
     for label, value in items:
         name = one_of(noun, type_name(label), known)
         if name in values:
@@ -130,7 +141,7 @@ def _by_label(
     return values
 
 
-def _by_position(what: str, values: Sequence[object], types: Sequence[str]) -> dict[str, object]:
+def _by_position(what: str, values: Sequence[Value], types: Sequence[str]) -> dict[str, Value]:
     if len(values) != len(types):
         raise InputError(f"{what} has {len(values)} values for {len(types)} types")
     return dict(zip(types, values, strict=True))

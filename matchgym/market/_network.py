@@ -15,8 +15,9 @@ from matchgym._errors import InputError, one_of, quoted
 from matchgym._output import PathLike, write_atomically
 from matchgym.market._by_type import values_by_type
 from matchgym.market._clock import Cycle
+from matchgym.market._matrix import matrix_to_dict
 from matchgym.market._plan import Plan, solve_plan
-from matchgym.market._schema import MOST_AGENTS, AgentType, Match, parse
+from matchgym.market._schema import AgentType, Match, parse
 
 
 class SparseMatrix(NamedTuple):
@@ -59,30 +60,7 @@ class Network:
         types: Sequence[str] | None = None,
     ) -> "Network":
         """Match m takes ``M[i, m]`` agents of type i. Types are named "1" to "n" by default."""
-        try:
-            matrix = np.asarray(M.toarray() if hasattr(M, "toarray") else M, dtype=float)
-            rates, rewards = np.asarray(rates, dtype=float), np.asarray(rewards, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"M, rates and rewards must be arrays of numbers: {error}") from None
-        if matrix.ndim != 2 or matrix.shape != rates.shape + rewards.shape or rates.ndim != 1:
-            raise InputError(
-                f"M needs a row for each rate and a column for each reward, but M has shape "
-                f"{matrix.shape}, rates {rates.shape} and rewards {rewards.shape}"
-            )
-        bad = np.argwhere(~np.isin(matrix, np.arange(MOST_AGENTS + 1)))
-        if len(bad):
-            i, m = bad[0]
-            raise InputError(
-                f"M[{i}, {m}] is {matrix[i, m]}, not a whole number from 0 to {MOST_AGENTS}"
-            )
-        names = [str(i + 1) for i in range(len(rates))] if types is None else list(types)
-        if len(names) != len(rates) or len(set(names)) != len(names):
-            raise InputError(f"types must be {len(rates)} different names, one for each row of M")
-        matches = [
-            {"types": [names[i] for i in np.repeat(range(len(names)), column)], "reward": reward}
-            for column, reward in zip(matrix.T.astype(int), rewards, strict=True)
-        ]
-        return cls({"types": dict(zip(names, rates, strict=True)), "matches": matches})
+        return cls(matrix_to_dict(M, rates, rewards, types))
 
     @classmethod
     def from_networkx(cls, graph: Any) -> "Network":

@@ -39,7 +39,7 @@ def test_values_with_no_labels_are_read_by_position(container, types):
         (series([2, 3]), FROM_ONE, {"2": 10, "3": 20}),
         (series(pd.RangeIndex(1, 4)), ("3", "2", "1"), {"1": 10, "2": 20, "3": 30}),
         (series([1, 2, 0]), FROM_ZERO, {"1": 10, "2": 20, "0": 30}),
-        (series(["0", "1", "2"]), SHUFFLED, {"0": 10, "1": 20, "2": 30}),
+        (pd.Series([10, 20, 30]).rename(str), SHUFFLED, {"0": 10, "1": 20, "2": 30}),
         ({0: 10, "2": 20}, SHUFFLED, {"0": 10, "2": 20}),
     ],
 )
@@ -68,7 +68,7 @@ def test_two_readings_that_agree_are_not_refused():
         (series([4, 5, 9]), FROM_ONE, "unknown type '4'"),
         (series(["van", "van"]), WORDS, "two values for type 'van'"),
         ({1: 10, "1": 20}, FROM_ONE, "two values for type '1'"),
-        (pd.Series([10, 20, 30]), SHUFFLED, r"row numbers or type names.*to_numpy.*to_dict"),
+        (pd.Series([10, 20, 30]), SHUFFLED, r"row numbers or type names.*to_numpy.*rename"),
         (pd.Series([10, 20]), FROM_ZERO, "row numbers or type names"),
         (pd.Series([10, 20]), FROM_ONE, "2 values for 3 types"),
         ([10, 20], WORDS, "2 values for 3 types"),
