@@ -89,7 +89,7 @@ def _decimal_mark(texts: list[str], table: Table) -> str:
     for row, text in enumerate(texts):
         found = re.findall("[.,]", text)
         if grouped := _GROUPED.fullmatch(text):
-            if grouped[1] != (table.decimal or "."):
+            if grouped[1] != ("," if table.semicolons else "."):
                 unclear.append(row)
         elif found and re.fullmatch(r"[-+\d.,eE%]+", text):
             marks.add(found[-1] if found.count(found[-1]) == 1 else ",."[found[-1] == ","])
@@ -104,4 +104,4 @@ def _decimal_mark(texts: list[str], table: Table) -> str:
             f"{table.at(unclear[0])}: in {quoted(texts[unclear[0]])} the mark could be a decimal "
             "one or group thousands. Give --decimal . or --decimal ,"
         )
-    return marks.pop() if marks else table.decimal or "."
+    return marks.pop() if marks else ("," if table.semicolons else ".")

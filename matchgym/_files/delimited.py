@@ -1,4 +1,4 @@
-"""Tables in text. Python finds the dialect and the header, and Arrow reads a large, regular body.
+"""Tables in text. Python finds the delimiter and the header, and Arrow reads a large, regular body.
 
 Anything irregular goes through Python row by row, so messages do not depend on the file's size.
 """
@@ -6,37 +6,54 @@ Anything irregular goes through Python row by row, so messages do not depend on 
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
 
 from matchgym._errors import InputError
 from matchgym._files.decoding import decode
-from matchgym._files.table import DELIMITERS, Chooser, Header, Rows, Table, find_header, gather
+from matchgym._files.rows import DELIMITERS, Header, Rows, find_header, gather
+from matchgym._files.table import Chooser, Table
 
-LARGE = 1 << 18  # bytes
-_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+LARGE = 1 << 18  # Arrow reads files of more bytes than this
+_HEAD_BYTES = 8192  # in which delimiters are counted
+_TAIL_BYTES = 4096  # in which empty lines at the end are counted
+
+# Where spaces separate cells, a cell is text in quotation marks or a bare word.
+_SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 
 def from_text(data: bytes, choose: Chooser, encoding: str | None, names: Collection[str]) -> Table:
-    if encoding or not data.isascii() or 0 in data:
+    """The table in a text file. ``encoding`` and ``names`` are as for ``decode``."""
+    if encoding or not data.isascii() or b"\0" in data:
         data = decode(data, encoding, names).encode("utf-8", "replace")
-    delimiters = sorted(DELIMITERS, key=lambda mark: -data[:8192].count(mark.encode()))
-    unpaired = b'"' in data and data.count(b'"') % 2 == 1
-    readings = {mark: _rows(data, mark, unpaired) for mark in delimiters}
+    head = data[:_HEAD_BYTES]
+    commonest_first = sorted(DELIMITERS, key=lambda mark: head.count(mark.encode()), reverse=True)
+    odd_quotes = b'"' in data and data.count(b'"') % 2 == 1  # searching is quicker than counting
+    readings = {mark: _delimited_rows(data, mark, odd_quotes) for mark in commonest_first}
     try:
         header = find_header(readings, choose)
     except InputError as refusal:
         return _from_spaced(data, choose, refusal)
-    table = _quickly(data, header) if len(data) > LARGE and not unpaired else None
-    table = table or gather(readings[header.reading], header, strict=True)
-    return table._replace(decimal="," if header.reading == ";" else "")
+
+    table = None
+    if len(data) > LARGE and not odd_quotes:
+        table = _read_with_arrow(data, header)
+    if table is None:
+        table = gather(readings[header.reading], header, is_text=True)
+    return table._replace(semicolons=header.reading == ";")
 
 
-def _rows(data: bytes, delimiter: str, unpaired: bool) -> Rows:
+def _delimited_rows(data: bytes, delimiter: str, odd_quotes: bool) -> Rows:
+    """A cell may span lines, unless the file has an odd number of quotation marks."""
     text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
-    reader, line = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 1
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    line = 1  # on which the next row starts
     try:
         for row in reader:
-            if reader.line_num > line and unpaired:
+            if reader.line_num > line and odd_quotes:
                 raise csv.Error("a cell runs on over later lines")
             yield line, row
             line = reader.line_num + 1
@@ -45,38 +62,46 @@ def _rows(data: bytes, delimiter: str, unpaired: bool) -> Rows:
 
 
 def _from_spaced(data: bytes, choose: Chooser, refusal: InputError) -> Table:
-    """Spaces are the last resort, as cells and titles have them too. They cannot show a blank."""
-    width = 0
+    """A table whose cells are separated by spaces. If it has no header, raise ``refusal``.
 
-    def rows() -> Rows:
-        for line, text in enumerate(io.TextIOWrapper(io.BytesIO(data), "utf-8"), 1):
-            row = [quoted.replace('""', '"') or word for quoted, word in _WORD.findall(text)]
-            if row and width and len(row) != width:
-                raise InputError(
-                    f"line {line} has {len(row)} cells but the header has {width}. Where spaces "
-                    'separate cells, a blank one is "", and one with a space needs quotation marks'
-                )
-            if width or not any(mark in text for mark in ",;|"):
-                yield line, row
-
+    This is the last resort, because cells and titles have spaces too.
+    """
+    lines = enumerate(io.TextIOWrapper(io.BytesIO(data), "utf-8"), start=1)
+    possible_headers = (
+        (line, _spaced_cells(text)) for line, text in lines if not re.search("[,;|]", text)
+    )
     try:
-        header = find_header({" ": (reading := rows())}, choose)
+        header = find_header({" ": possible_headers}, choose)
     except InputError:
         raise refusal from None
-    width = len(header.names)
-    return gather(reading, header, strict=True)
+    return gather(_spaced_body(lines, len(header.names)), header, is_text=True)
 
 
-def _quickly(data: bytes, header: Header) -> Table | None:
-    """The body, if each line is one row with the header's cells. Otherwise None."""
+def _spaced_body(lines: Iterator[tuple[int, str]], width: int) -> Rows:
+    """Each row must have ``width`` cells, since spaces cannot tell which one was left blank."""
+    for line, text in lines:
+        row = _spaced_cells(text)
+        if row and len(row) != width:
+            raise InputError(
+                f"line {line} has {len(row)} cells but the header has {width}. Where spaces "
+                'separate cells, a blank one is "", and one with a space needs quotation marks'
+            )
+        yield line, row
+
+
+def _spaced_cells(text: str) -> list[str]:
+    return [in_quotes.replace('""', '"') or word for in_quotes, word in _SPACED_CELL.findall(text)]
+
+
+def _read_with_arrow(data: bytes, header: Header) -> Table | None:
+    """The table, if each line under the header is one row with all its cells. Otherwise None."""
     import pandas as pd
     import pyarrow as pa
-    import pyarrow.compute as pc
     from pyarrow import csv as arrow_csv
 
-    mark = header.reading.encode()
-    if b'"' in data and any(start + b' "' in data for start in (mark, b"\n", mark + b" ")):
-        return None  # Arrow takes a quotation mark after a space for text
+    if _has_quote_after_space(data, header.reading):
+        return None  # Arrow takes such a quotation mark for text, and Python does not
+    # The header's own names may be blank or repeated, so a column is named by its position.
     names = [str(k) for k in range(len(header.names))]
     wanted = [names[k] for k in dict.fromkeys(header.chosen)]
     try:
@@ -90,16 +115,34 @@ def _quickly(data: bytes, header: Header) -> Table | None:
         )
     except pa.ArrowException:
         return None
-    tail = data[-4096:]
-    lines = data.count(b"\n") + 1 - tail[len(tail.rstrip()) :].count(b"\n")
-    if body.num_rows != lines - header.line:
-        return None
-    blank = body
-    for name in wanted:
-        blank = blank.filter(pc.equal(pc.utf8_trim_whitespace(blank[name]), ""))
-    if blank.num_rows:  # whether it is an empty row depends on its other cells
-        return None
+    last_line = _last_filled_line(data)
+    if body.num_rows != last_line - header.line:
+        return None  # some line is empty, or some cell spans lines
+    if _has_blank_row(body):
+        return None  # whether that row is empty depends on the cells that were not read
     columns = [pd.Series(pd.arrays.ArrowExtensionArray(body[names[k]])) for k in header.chosen]
-    return Table(
-        [header.names[k] for k in header.chosen], columns, range(header.line + 1, lines + 1)
-    )
+    return Table(header.chosen_names, columns, range(header.line + 1, last_line + 1))
+
+
+def _has_quote_after_space(data: bytes, delimiter: str) -> bool:
+    """Whether some cell starts with a space and then a quotation mark."""
+    if b'"' not in data:
+        return False
+    mark = delimiter.encode()
+    return any(before + b' "' in data for before in (mark, mark + b" ", b"\n"))
+
+
+def _last_filled_line(data: bytes) -> int:
+    """The number of the last line that is not empty."""
+    tail = data[-_TAIL_BYTES:]
+    trailing_space = tail[len(tail.rstrip()) :]
+    return 1 + data.count(b"\n") - trailing_space.count(b"\n")
+
+
+def _has_blank_row(body: "pa.Table") -> bool:
+    import pyarrow.compute as pc
+
+    blank = body
+    for name in body.column_names:
+        blank = blank.filter(pc.equal(pc.utf8_trim_whitespace(blank[name]), ""))
+    return blank.num_rows > 0

@@ -75,9 +75,7 @@ def read_arrivals(
         table = read_table(log, choose, encoding, market.types)
         if not len(table.lines):
             raise InputError("there are no rows under the header")
-        reader = _Reader(
-            table, market, dataclasses.replace(spelling, semicolons=table.decimal == ",")
-        )
+        reader = _Reader(table, market, dataclasses.replace(spelling, semicolons=table.semicolons))
         reader.read_types(len(column_names(type_column)) or 1)
         if warning := reader.read_times(choose):
             warnings.warn(f"{where}: {warning}", stacklevel=2)

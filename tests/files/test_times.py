@@ -160,15 +160,24 @@ def test_a_large_file_gives_what_a_small_one_does(tmp_path, monkeypatch, change,
     (tmp_path / "log.csv").write_bytes(
         ending.join(["A title", "time,type,note", *rows.values(), ""]).encode()
     )
-    quick, found, used = delimited._quickly, [], []
-    monkeypatch.setattr(delimited, "_quickly", lambda *both: used.append(quick(*both)) or used[-1])
-    for large in (10**9, 0):
+    read_with_arrow = delimited._read_with_arrow
+    arrow_tables = []
+
+    def record_arrow(data, header):
+        arrow_tables.append(read_with_arrow(data, header))
+        return arrow_tables[-1]
+
+    def outcome(large):
         monkeypatch.setattr(delimited, "LARGE", large)
         try:
-            found.append(read_arrivals(tmp_path / "log.csv", NETWORK).arrivals.tolist())
+            return read_arrivals(tmp_path / "log.csv", NETWORK).arrivals.tolist()
         except InputError as error:
-            found.append(str(error))
-    assert found[0] == found[1] and (change or used[0])
+            return str(error)
+
+    monkeypatch.setattr(delimited, "_read_with_arrow", record_arrow)
+    assert outcome(large=10**9) == outcome(large=0)
+    if not change:
+        assert arrow_tables[0] is not None
 
 
 @pytest.mark.parametrize("step", [0, 1, 10**9, 10**17, 0.5])
