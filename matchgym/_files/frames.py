@@ -1,79 +1,133 @@
-"""Tables whose cells have types: DataFrames, Parquet and Feather. A named index is a column."""
+"""Tables of values, not text: DataFrames, Parquet and Feather. A named index is a column."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from matchgym._errors import InputError, place
 from matchgym._files.decoding import read_bytes
 from matchgym._files.table import Chooser, Table, fold
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
 
-def from_frame(frame: Any, choose: Chooser) -> Table:
-    frame = _flat(frame.to_frame() if frame.ndim == 1 else frame)
+PARQUET_SIGNATURE = b"PAR1"
+_PARQUET_SUFFIXES = (".parquet", ".parq", ".pq", "")
+_LEAST_ROW_BYTES = 8  # what a row takes once it is unpacked
+_MISSING_KEY = "__HIVE_DEFAULT_PARTITION__"
+
+# Columns that have one value throughout a file, and are written in the names of its folders.
+_PartitionKeys = Mapping[str, str | None]
+
+
+def from_frame(frame: "pd.DataFrame | pd.Series", choose: Chooser) -> Table:
+    """The table in a DataFrame, or in a Series and its index."""
+    if frame.ndim == 1:
+        frame = frame.to_frame()
+    frame = _index_as_columns(frame)
     header = [fold(name) for name in frame.columns]
     chosen = choose(header)
     columns = [frame.iloc[:, k].reset_index(drop=True) for k in chosen]
-    return Table([header[k] for k in chosen], columns, range(1, len(frame) + 1), "row")
+    return Table([header[k] for k in chosen], columns, range(1, len(frame) + 1), unit="row")
 
 
-def _flat(frame: Any) -> Any:
-    """An index of times that has no name is the column ``time``, unless there is one."""
+def _index_as_columns(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """Make a column of each named level of the index, unless a column has that name.
+
+    An index of times that has no name is named ``time``.
+    """
     index = frame.index
-    timely = index.dtype.kind in "mM" or hasattr(index, "to_timestamp")
-    if index.names == [None] and timely and "time" not in map(fold, frame.columns):
+    is_period = hasattr(index, "to_timestamp")
+    holds_times = index.dtype.kind in "mM" or is_period  # m is a duration, and M a date
+    if index.names == [None] and holds_times and "time" not in map(fold, frame.columns):
         frame = frame.rename_axis("time")
     named = [name for name in frame.index.names if name is not None and name not in frame]
     return frame.reset_index(named) if named else frame
 
 
-def from_arrow(data: bytes, choose: Chooser, most: int, keys: dict[str, Any] | None = None) -> Any:
-    """The frame in a Parquet or Feather file, as pandas would restore it, with ``keys`` added."""
-    import pyarrow as pa
-    from pyarrow import feather, parquet
+def read_arrow_file(
+    data: bytes, choose: Chooser, most: int, keys: _PartitionKeys
+) -> "pd.DataFrame":
+    """The frame in a Parquet or Feather file, as pandas would restore it.
 
-    kind, keys = "Parquet" if data.startswith(b"PAR1") else "Feather", keys or {}
+    Args:
+        data: The file's content.
+        choose: Picks the columns that are needed. From Parquet, no others are read.
+        most: The most bytes that a Parquet file's rows may take.
+        keys: Columns to add, where the file lacks them.
+    """
+    import pyarrow as pa
+    from pyarrow import feather
+
+    is_parquet = data.startswith(PARQUET_SIGNATURE)
     try:
-        if kind == "Feather":
-            table = feather.read_table(pa.BufferReader(data))
+        if is_parquet:
+            table = _read_parquet(data, choose, most, keys)
         else:
-            file = parquet.ParquetFile(pa.BufferReader(data))
-            if file.metadata.num_rows > most // 8:
-                raise InputError(f"it has more than {most // 8:,} rows, which is the limit")
-            empty = _flat(file.schema_arrow.empty_table().to_pandas())
-            header = [fold(name) for name in (*empty.columns, *(k for k in keys if k not in empty))]
-            wanted = {header[k] for k in choose(header)}
-            names = [name for name in file.schema_arrow.names if fold(name) in wanted]
-            table = file.read(names or file.schema_arrow.names, use_pandas_metadata=True)
-        frame = _flat(table.to_pandas(integer_object_nulls=True))
+            table = feather.read_table(pa.BufferReader(data))
+        frame = _index_as_columns(table.to_pandas(integer_object_nulls=True))
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"it is not a readable {kind} file: {error}") from None
+        file_format = "Parquet" if is_parquet else "Feather"
+        raise InputError(f"it is not a readable {file_format} file: {error}") from None
     return frame.assign(**{key: value for key, value in keys.items() if key not in frame})
 
 
+def _read_parquet(data: bytes, choose: Chooser, most: int, keys: _PartitionKeys) -> "pa.Table":
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(pa.BufferReader(data))
+    most_rows = most // _LEAST_ROW_BYTES
+    if file.metadata.num_rows > most_rows:
+        raise InputError(f"it has more than {most_rows:,} rows, which is the limit")
+
+    # A frame with no rows has the columns that pandas would restore, with those of the index.
+    empty = _index_as_columns(file.schema_arrow.empty_table().to_pandas())
+    added = [key for key in keys if key not in empty]
+    header = [fold(name) for name in (*empty.columns, *added)]
+    wanted = {header[k] for k in choose(header)}
+
+    stored = file.schema_arrow.names
+    needed = [name for name in stored if fold(name) in wanted]
+    return file.read(needed or stored, use_pandas_metadata=True)  # no columns would be no rows
+
+
 def from_folder(folder: Path, choose: Chooser, most: int) -> Table:
-    """Parquet parts in the order of their numbers. A folder named ``key=value`` gives a column."""
+    """The table that a folder's Parquet files make together, in the order of their numbers."""
     import pandas as pd
 
-    def order(path: Path) -> list[Any]:
-        return [int(x) if k % 2 else x for k, x in enumerate(re.split(r"([0-9]+)", str(path)))]
-
-    inside = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-    shown = [path for path in inside if not any(part.startswith(("_", ".")) for part in path.parts)]
-    parts = sorted(
-        (path for path in shown if path.suffix in (".parquet", ".parq", ".pq", "")), key=order
-    )
+    files = [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
+    parts = sorted(filter(_is_part, files), key=_natural_order)
     if not parts:
         raise InputError("cannot read it: it is a folder, and has no Parquet files")
     frames = []
     for part in parts:
-        pairs = (unquote(name).partition("=") for name in part.parent.parts)
-        keys = {
-            key: None if value == "__HIVE_DEFAULT_PARTITION__" else value
-            for key, has, value in pairs
-            if has
-        }
         with place(part):
-            frames.append(from_arrow(read_bytes(folder / part, most), choose, most, keys))
+            data = read_bytes(folder / part, most)
+            frames.append(read_arrow_file(data, choose, most, _partition_keys(part)))
     return from_frame(pd.concat(frames, ignore_index=True), choose)
+
+
+def _is_part(path: Path) -> bool:
+    """Whether a file holds rows. Writers keep their own notes under names such as _SUCCESS."""
+    is_hidden = any(name.startswith(("_", ".")) for name in path.parts)
+    return path.suffix in _PARQUET_SUFFIXES and not is_hidden
+
+
+def _natural_order(path: Path) -> list[str | int]:
+    """A sort key that puts part-2 before part-10."""
+    pieces = re.split(r"([0-9]+)", str(path))  # text and digits in turn
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)]
+
+
+def _partition_keys(part: Path) -> _PartitionKeys:
+    """The columns given by folders named ``key=value``, as Hive and Spark write them."""
+    keys = {}
+    for name in part.parent.parts:
+        key, equals_sign, value = unquote(name).partition("=")
+        if equals_sign:
+            keys[key] = None if value == _MISSING_KEY else value
+    return keys

@@ -1,32 +1,51 @@
 """The one reader of tables: delimited text, gzip, xlsx, Parquet, Feather or a DataFrame."""
 
+import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from matchgym._errors import InputError
-from matchgym._files.decoding import read_bytes
+from matchgym._files.decoding import MIB, read_bytes
 from matchgym._files.delimited import from_text
-from matchgym._files.frames import from_arrow, from_folder, from_frame
-from matchgym._files.table import Chooser, Table
+from matchgym._files.frames import PARQUET_SIGNATURE, from_folder, from_frame, read_arrow_file
+from matchgym._files.table import Chooser, Table, is_pandas
 from matchgym._files.workbooks import from_workbook
 
-MOST_BYTES = 2 << 30
+if TYPE_CHECKING:
+    import pandas as pd
+
+TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
+MOST_BYTES = 2048 * MIB
+
+# A file's format is told by its first bytes, and never by its name.
+_FEATHER_SIGNATURES = (b"ARROW1", b"FEA1")
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 def read_table(
-    source: Any, choose: Chooser, encoding: str | None = None, names: Collection[str] = ()
+    source: TableSource, choose: Chooser, encoding: str | None = None, names: Collection[str] = ()
 ) -> Table:
-    """The chosen columns of a path or a DataFrame, from under the first row that is a header."""
-    if hasattr(source, "iloc"):
+    """Read some columns of a table, from under the first row that is a header.
+
+    Args:
+        source: A file, a folder of Parquet files, or a DataFrame.
+        choose: Picks the columns from a header, and refuses any other row.
+        encoding: The encoding of a text file that is not Unicode.
+        names: Type names that a text file should contain. They settle its code page.
+    """
+    if is_pandas(source):
         return from_frame(source, choose)
-    if Path(source).is_dir():
-        return from_folder(Path(source), choose, MOST_BYTES)
-    data = read_bytes(Path(source), MOST_BYTES)
-    if data.startswith((b"PAR1", b"ARROW1", b"FEA1")):
-        return from_frame(from_arrow(data, choose, MOST_BYTES), choose)
-    if data.startswith(b"PK\x03\x04"):
+    path = Path(source)
+    if path.is_dir():
+        return from_folder(path, choose, MOST_BYTES)
+    data = read_bytes(path, MOST_BYTES)
+    if data.startswith((PARQUET_SIGNATURE, *_FEATHER_SIGNATURES)):
+        return from_frame(read_arrow_file(data, choose, MOST_BYTES, keys={}), choose)
+    if data.startswith(_ZIP_SIGNATURE):
         return from_workbook(data, choose, MOST_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError("it is an old .xls workbook, or has a password. Save it as .xlsx or CSV")
     return from_text(data, choose, encoding, names)
