@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._errors import InputError, listing, quoted
-from matchgym._files.cells import Speller, find_column, plain_name
+from matchgym._files.names import TypeFinder, find_column, plain_name
 from matchgym._files.table import cell_text, cells, fold
 
 BLANK, UNKNOWN = -1, -2
@@ -64,7 +64,7 @@ class LogColumns:
         return [1, 0]
 
 
-def find_types(columns: list[Any], speller: Speller) -> tuple[np.ndarray, str]:
+def find_types(columns: list[Any], speller: TypeFinder) -> tuple[np.ndarray, str]:
     """Each row's type, BLANK or UNKNOWN; and the first unknown name."""
     import pandas as pd
 

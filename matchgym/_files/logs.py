@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from matchgym._errors import InputError, listing, place, quoted, suggest
-from matchgym._files.cells import Speller
 from matchgym._files.log_columns import BLANK, UNKNOWN, LogColumns, column_names, find_types
+from matchgym._files.names import TypeFinder
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Table
@@ -101,7 +101,7 @@ class _Reader:
         self._events: np.ndarray | None = None
 
     def read_types(self, count: int) -> None:
-        speller, self._taken = Speller(self._network.types, self._spelling.case_sensitive), count
+        speller, self._taken = TypeFinder(self._network.types, self._spelling.case_sensitive), count
         self._types, unknown = find_types(self._table.columns[:count], speller)
         hint = f", such as {quoted(unknown)}. {suggest(unknown, self._network.types)}"
         self._faults += [

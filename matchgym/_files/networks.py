@@ -7,7 +7,8 @@ from typing import Any
 
 from matchgym._errors import InputError, place, quoted, suggest
 from matchgym._files.documents import read_document
-from matchgym._files.sheets import read_matches, read_rates
+from matchgym._files.match_table import read_matches
+from matchgym._files.rate_table import read_rates
 from matchgym._files.spelling import Spelling
 from matchgym.market._named import NAMED, named_network
 from matchgym.market._network import Network

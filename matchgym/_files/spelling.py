@@ -4,10 +4,18 @@ from dataclasses import dataclass
 
 from matchgym._errors import InputError, one_of, quoted
 
+DECIMAL_MARKS = (".", ",")
+OTHER_MARK = {".": ",", ",": "."}  # whichever is the decimal mark, the other groups thousands
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
 
 @dataclass(frozen=True)
 class Spelling:
-    """``load_network`` and ``read_arrivals`` describe the fields. None leaves one to the reader."""
+    """The arguments of ``load_network`` and ``read_arrivals`` that say how to read a cell.
+
+    A field that is None is worked out from the file. ``semicolons`` is no argument: it is copied
+    from the ``Table``.
+    """
 
     encoding: str | None = None
     decimal: str | None = None
@@ -15,12 +23,12 @@ class Spelling:
     date_order: str | None = None
     time_format: str | None = None
     time_zone: str | None = None
-    semicolons: bool = False  # the table has them, which often goes with decimal commas
+    semicolons: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.time_format or "", str):
+        if self.time_format and not isinstance(self.time_format, str):
             raise InputError(f"time_format must be text, not {quoted(self.time_format)}")
         if self.decimal:
-            one_of("decimal mark", self.decimal, (".", ","))
+            one_of("decimal mark", self.decimal, DECIMAL_MARKS)
         if self.date_order is not None:
-            one_of("date order", self.date_order, ("dmy", "mdy", "ymd"))
+            one_of("date order", self.date_order, DATE_ORDERS)

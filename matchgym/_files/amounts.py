@@ -1,0 +1,119 @@
+"""Read rewards, rates and other amounts as people write them: 1,200.50 or 1.200,50 € or 12%."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from matchgym._errors import InputError, amount, listing, quoted
+from matchgym._files.spelling import OTHER_MARK
+from matchgym._files.table import Table, cell_text, fold
+
+_DECORATION = re.compile(
+    r"(?<=\d)[ '’](?=\d{3})"  # a space or an apostrophe that groups digits
+    r"|\s*[$€£¥]\s*"  # a currency sign
+    r"| (?=%)"  # a space before a per cent sign
+)
+_NUMERIC = re.compile(r"[-+\d.,eE%]+")
+# In a number such as 1,234 the mark could be a decimal one, or group thousands.
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}(?P<mark>[.,])\d{3}")
+_TOTAL = re.compile(r"\b(totals?|sum)\b")
+
+
+def read_amounts(
+    table: Table, name: str, column: Iterable[object], decimal: str | None
+) -> list[float | None]:
+    """A column of numbers that are not negative, with None for each blank cell.
+
+    Args:
+        table: The table that has the column.
+        name: The column's name, for messages.
+        column: Its cells.
+        decimal: The decimal mark, or None to find it from the column.
+    """
+    given = [_as_float_or_text(cell) for cell in column]
+    texts = [_undecorated(cell) if isinstance(cell, str) else "" for cell in given]
+    mark = decimal or _decimal_mark(texts, table)
+    amounts: list[float | None] = []
+    for row, (cell, text) in enumerate(zip(given, texts, strict=True)):
+        if not cell_text(cell):
+            amounts.append(None)
+            continue
+        number = _parse(text, mark)
+        # A cell that does not parse is a number already, or is refused by ``amount``.
+        amounts.append(amount(f"{table.at(row)}: the {name}", cell if number is None else number))
+    return amounts
+
+
+def _as_float_or_text(cell: object) -> object:
+    """Parquet may keep numbers as decimals, and text as bytes."""
+    if isinstance(cell, Decimal):
+        return float(cell)
+    if isinstance(cell, bytes):
+        return cell_text(cell)
+    return cell
+
+
+def _undecorated(text: str) -> str:
+    return _DECORATION.sub("", cell_text(text))
+
+
+def _parse(text: str, decimal: str) -> float | None:
+    """The number that ``text`` is with this decimal mark, or None."""
+    grouping = OTHER_MARK[decimal]
+    digits = text.removesuffix("%")
+    whole_part = rf"(\d{{1,3}}(\{grouping}\d{{3}})+|\d*)"
+    is_number = re.fullmatch(rf"[-+]?{whole_part}(\{decimal}\d*)?([eE][-+]?\d+)?", digits)
+    has_digit_before_exponent = re.match(r"[^eE]*\d", digits)
+    if not is_number or not has_digit_before_exponent:
+        return None
+    number = float(digits.replace(grouping, "").replace(decimal, "."))
+    return number / 100 if text.endswith("%") else number
+
+
+def _decimal_mark(texts: list[str], table: Table) -> str:
+    """The decimal mark that a column's numbers prove, or else the usual one for such a table."""
+    usual = "," if table.semicolons else "."
+    proved = set()
+    doubtful_rows = []  # whose one mark is not the usual decimal mark, and may group thousands
+    for row, text in enumerate(texts):
+        marks = re.findall("[.,]", text)
+        if ambiguous := _AMBIGUOUS.fullmatch(text):
+            if ambiguous["mark"] != usual:
+                doubtful_rows.append(row)
+        elif marks and _NUMERIC.fullmatch(text):
+            # The last mark is the decimal one, unless it is repeated and so groups thousands.
+            last = marks[-1]
+            proved.add(last if marks.count(last) == 1 else OTHER_MARK[last])
+    if len(proved) > 1:
+        examples = dict.fromkeys(text for text in texts if re.search("[.,]", text))
+        raise InputError(
+            f"numbers are written with both decimal marks ({listing(map(quoted, examples), 4)}). "
+            "Use one, or give --decimal"
+        )
+    if proved:
+        return proved.pop()
+    if doubtful_rows:
+        row = doubtful_rows[0]
+        raise InputError(
+            f"{table.at(row)}: in {quoted(texts[row])} the mark could be a decimal one or group "
+            "thousands. Give --decimal . or --decimal ,"
+        )
+    return usual
+
+
+def refuse_total(table: Table, name: str, amounts: Sequence[float]) -> None:
+    """Refuse a table whose last row is a spreadsheet's total, which would pass for a type.
+
+    Args:
+        table: The table.
+        name: The name in its last row, which is found nowhere else.
+        amounts: The reward or the rate of each row.
+    """
+    *above, last = amounts
+    adds_up = len(above) >= 2 and math.isclose(last, sum(above), rel_tol=1e-3)
+    if adds_up or _TOTAL.search(fold(name)):
+        raise InputError(
+            f"{table.at(-1)}: {quoted(name)} looks like the total of the rows above. "
+            "Delete the row or, if it is a type, move it up"
+        )
