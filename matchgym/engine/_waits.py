@@ -1,35 +1,41 @@
-"""How long each type's agents waited, in bins that are under 1% wide."""
-
-from typing import Any
+"""A histogram of how long each type's agents waited, in bins that are under 1% wide."""
 
 import numpy as np
 
 from matchgym._jit import routine
 
-_BITS = 7  # 128 bins for each doubling
-_FIRST, _DOUBLINGS = 6, 48  # from 64 microseconds to 570 years
+_BIN = np.dtype([("agents", float), ("longest", float)])  # how many, and their longest wait
+
+# A positive float's bits, read as an integer, rise with its logarithm. The exponent and the first
+# seven bits of the fraction therefore number 128 bins for each doubling.
+_FRACTION_BITS = 52
+_EXPONENT_BIAS = 1023
+_BIN_BITS = 7
+_FIRST_BIN = (_EXPONENT_BIAS + 6) << _BIN_BITS  # 2^6 microseconds
+_BINS = 48 << _BIN_BITS  # up to 2^54 microseconds, or 570 years
 
 
 def make_waits(n: int) -> np.ndarray:
-    """For each type and bin, the agents in it and the longest of their waits."""
-    return np.zeros((n, _DOUBLINGS << _BITS, 2))
+    """An empty histogram for each of n types."""
+    return np.zeros((n, _BINS), _BIN)
 
 
 @routine
-def note_wait(waits: np.ndarray, kind: Any, wait: float) -> None:
-    # The leading bits of a float rise with its logarithm.
-    k = (np.float64(wait).view(np.int64) >> (52 - _BITS)) - ((1023 + _FIRST) << _BITS)
-    k = min(max(k, 0), waits.shape[1] - 1)
-    waits[kind, k, 0] += 1
-    waits[kind, k, 1] = max(waits[kind, k, 1], wait)
+def note_wait(waits: np.ndarray, agent_type: int, microseconds: float) -> None:
+    leading_bits = int(np.float64(microseconds).view(np.int64)) >> (_FRACTION_BITS - _BIN_BITS)
+    own = waits[agent_type, min(max(leading_bits - _FIRST_BIN, 0), _BINS - 1)]
+    own["agents"] += 1
+    own["longest"] = max(own["longest"], microseconds)
 
 
 def merge_waits(into: np.ndarray, more: np.ndarray) -> None:
-    into[..., 0] += more[..., 0]
-    np.maximum(into[..., 1], more[..., 1], out=into[..., 1])
+    into["agents"] += more["agents"]
+    np.maximum(into["longest"], more["longest"], out=into["longest"])
 
 
 def percentile(bins: np.ndarray, share: float) -> float:
     """A wait that ``share`` of the agents in one type's bins did not pass; NaN with no agents."""
-    total = bins[:, 0].cumsum()
-    return bins[total.searchsorted(share * total[-1] - 1e-9), 1] if total[-1] else np.nan
+    so_far = bins["agents"].cumsum()
+    if so_far[-1] == 0:
+        return np.nan
+    return bins["longest"][so_far.searchsorted(share * so_far[-1] - 1e-9)]
