@@ -103,7 +103,7 @@ class Course:
         network, periods, state = self.network, self.periods, markets.state
         optimum = offline_optimum(network) if self.optimum else lambda counts: 0
         most = max(1, 200_000 // (len(network.types) + len(network.matches)))
-        for e, (stream, replay) in enumerate(state.counters[["arrival_stream", "replay"]].tolist()):
+        for e, (stream, replay) in enumerate(state.counters[["arrival_stream", "replay_start"]].tolist()):
             k = start = 0
             while k < len(
                 periods

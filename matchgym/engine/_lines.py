@@ -1,114 +1,161 @@
-"""The individuals who wait in a timed market: a line for each type, and a heap by leaving time.
+"""The individuals who wait in a timed market.
 
-An agent is a record in a *seat*. Anything else that sets individuals apart would go in it.
+Each has a *seat*: an index into an array of records. The seats are ordered in two ways at once. A
+doubly linked line for each type gives its oldest agent, and a binary heap gives the agent who
+leaves next. Anything else that sets individuals apart can be kept by seat too.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._jit import as_int64, long_routine, routine
 
+NOBODY = -1  # in place of a seat
+_FIRST_SEATS = 16
 _AGENT = np.dtype(
     [
-        *((name, float) for name in ("came", "leaves")),
+        ("came", float),
+        ("leaves", float),
         ("order", np.int64),  # of arrival, which settles ties in leaving
-        *((name, np.int32) for name in ("type", "ahead", "behind", "place")),
+        ("type", np.int32),
+        ("ahead", np.int32),  # the seat of the next older agent of its type
+        ("behind", np.int32),  # and of the next newer one
+        ("heap_index", np.int32),
     ]
 )
+_ENDS = np.dtype([("oldest", np.int32), ("newest", np.int32)])
 
 
 class Lines(NamedTuple):
-    """N markets with the same number of seats. -1 is no seat."""
+    """N markets with the same number of seats."""
 
-    agents: np.ndarray  # (N, seats) records; ``place`` is in ``heap``
-    heap: np.ndarray  # (N, seats) the taken seats as a heap, and then the free ones
-    taken: np.ndarray  # (N,)
-    ends: np.ndarray  # (N, n, 2) the seats of each line's oldest and newest agent
-    since: np.ndarray  # (N, n) when each line's oldest agent came
+    agents: np.ndarray  # (N, seats) _AGENT records
+    heap: np.ndarray  # (N, seats) the taken seats as a heap, followed by the free ones
+    taken: np.ndarray  # (N,) how many seats are taken
+    ends: np.ndarray  # (N, n) _ENDS records: the seats at the ends of each type's line
+    since: np.ndarray  # (N, n) when each line's oldest agent came, if it has one
 
 
 def make_lines(rows: int, n: int) -> Lines:
-    none = np.zeros((rows, 0), _AGENT), np.zeros((rows, 0), np.int32), np.zeros(rows, np.int64)
-    return with_seats(Lines(*none, np.full((rows, n, 2), -1, np.int32), np.zeros((rows, n))), 16)
+    ends = np.zeros((rows, n), _ENDS)
+    ends["oldest"] = ends["newest"] = NOBODY
+    no_seats = Lines(
+        agents=np.zeros((rows, 0), _AGENT),
+        heap=np.zeros((rows, 0), np.int32),
+        taken=np.zeros(rows, np.int64),
+        ends=ends,
+        since=np.zeros((rows, n)),
+    )
+    return with_seats(no_seats, _FIRST_SEATS)
 
 
 def with_seats(lines: Lines, seats: int) -> Lines:
+    """The same lines, with free seats added to make ``seats`` in each market."""
     rows, had = lines.heap.shape
-    more = np.broadcast_to(np.arange(had, seats, dtype=np.int32), (rows, seats - had))
-    agents = np.concatenate([lines.agents, np.zeros(more.shape, _AGENT)], axis=1)
-    heap = np.ascontiguousarray(np.concatenate([lines.heap, more], axis=1))
-    return lines._replace(agents=np.ascontiguousarray(agents), heap=heap)
+    agents = np.zeros((rows, seats), _AGENT)
+    agents[:, :had] = lines.agents
+    heap = np.empty((rows, seats), np.int32)
+    heap[:, :had] = lines.heap
+    heap[:, had:] = np.arange(had, seats)
+    return lines._replace(agents=agents, heap=heap)
 
 
 @routine
-def empty(lines: Lines, e: int) -> None:
-    lines.taken[e] = 0
+def free_all_seats(lines: Lines, row: int) -> None:
+    lines.taken[row] = 0
     for i in range(lines.ends.shape[1]):
-        lines.ends[e, i, 0] = lines.ends[e, i, 1] = -1
+        lines.ends[row, i]["oldest"] = NOBODY
+        lines.ends[row, i]["newest"] = NOBODY
 
 
 @routine
-def next_leaving(lines: Lines, e: int) -> float:
-    return lines.agents[e, lines.heap[e, 0]]["leaves"] if lines.taken[e] else np.inf
+def next_leaving_time(lines: Lines, row: int) -> float:
+    if lines.taken[row] == 0:
+        return np.inf
+    return lines.agents[row, lines.heap[row, 0]]["leaves"]
 
 
 @routine
-def join(lines: Lines, e: int, kind: int, came: float, leaves: float, order: int) -> None:
-    """Seat an agent at the back of its line."""
-    place, last = lines.taken[e], lines.ends[e, kind, 1]
-    seat = lines.heap[e, place]
-    agent = lines.agents[e, seat]
-    agent["came"], agent["leaves"], agent["order"] = came, leaves, order
-    agent["type"], agent["ahead"], agent["behind"] = kind, last, -1
-    if last >= 0:
-        lines.agents[e, last]["behind"] = seat
+def take_seat(
+    lines: Lines, row: int, agent_type: int, came: float, leaves: float, order: int
+) -> None:
+    """Put an agent at the back of its line. There must be a free seat."""
+    ends = lines.ends[row, agent_type]
+    heap_index = lines.taken[row]
+    seat = lines.heap[row, heap_index]
+    agent = lines.agents[row, seat]
+    agent["came"] = came
+    agent["leaves"] = leaves
+    agent["order"] = order
+    agent["type"] = agent_type
+    agent["ahead"] = ends["newest"]
+    agent["behind"] = NOBODY
+    if ends["newest"] == NOBODY:
+        ends["oldest"] = seat
+        lines.since[row, agent_type] = came
     else:
-        lines.ends[e, kind, 0], lines.since[e, kind] = seat, came
-    lines.ends[e, kind, 1], lines.taken[e] = seat, place + 1
-    _sift(lines.agents[e], lines.heap[e], place + 1, seat, place)
+        lines.agents[row, ends["newest"]]["behind"] = seat
+    ends["newest"] = seat
+    lines.taken[row] += 1
+    _sift(lines.agents[row], lines.heap[row], lines.taken[row], seat, heap_index)
 
 
 @routine
-def leave(lines: Lines, e: int, seat: int) -> Any:
-    """Free a seat, and return its record, which holds until the next ``join``."""
-    agents, heap = lines.agents[e], lines.heap[e]
+def free_seat(lines: Lines, row: int, seat: int) -> None:
+    """Take an agent out of its line and the heap. Its record holds until the next ``take_seat``."""
+    agents = lines.agents[row]
     agent = agents[seat]
-    kind, ahead, behind = agent["type"], agent["ahead"], agent["behind"]
-    if behind >= 0:
-        agents[behind]["ahead"] = ahead
+    ends = lines.ends[row, agent["type"]]
+    if agent["behind"] == NOBODY:
+        ends["newest"] = agent["ahead"]
     else:
-        lines.ends[e, kind, 1] = ahead
-    if ahead >= 0:
-        agents[ahead]["behind"] = behind
+        agents[agent["behind"]]["ahead"] = agent["ahead"]
+    if agent["ahead"] == NOBODY:
+        ends["oldest"] = agent["behind"]
+        if agent["behind"] != NOBODY:
+            lines.since[row, agent["type"]] = agents[agent["behind"]]["came"]
     else:
-        lines.ends[e, kind, 0] = behind
-        lines.since[e, kind] = agents[max(behind, 0)]["came"]
-    size = lines.taken[e] = lines.taken[e] - 1
-    last, heap[size] = heap[size], seat
+        agents[agent["ahead"]]["behind"] = agent["behind"]
+
+    # The heap's last seat fills the hole, and the freed seat becomes the first free one.
+    heap = lines.heap[row]
+    lines.taken[row] -= 1
+    size = lines.taken[row]
+    last = heap[size]
+    heap[size] = seat
     if last != seat:
-        _sift(agents, heap, size, last, as_int64(agent["place"]))
-    return agent
+        _sift(agents, heap, size, last, as_int64(agent["heap_index"]))
 
 
 @routine
-def _sooner(one: Any, other: Any) -> bool:
-    tie = (one["leaves"] == other["leaves"]) & (one["order"] < other["order"])
-    return (one["leaves"] < other["leaves"]) | tie
+def _leaves_sooner(one: np.void, other: np.void) -> bool:
+    wins_tie = (one["leaves"] == other["leaves"]) & (one["order"] < other["order"])
+    return (one["leaves"] < other["leaves"]) | wins_tie
 
 
 @long_routine
-def _sift(agents: np.ndarray, heap: np.ndarray, size: int, seat: int, place: int) -> None:
-    """Put ``seat`` in the hole at ``place``, and move it up or down to where it belongs."""
+def _sift(agents: np.ndarray, heap: np.ndarray, size: int, seat: int, hole: int) -> None:
+    """Move the heap's hole up or down to where ``seat`` belongs, and put the seat there."""
     agent = agents[seat]
-    while True:
-        other = (place - 1) >> 1
-        if not place or not _sooner(agent, agents[heap[other]]):
-            other = 2 * place + 1
-            if other + 1 < size:
-                other += _sooner(agents[heap[other + 1]], agents[heap[other]])
-            if other >= size or not _sooner(agents[heap[other]], agent):
-                break
-        heap[place] = heap[other]
-        agents[heap[place]]["place"], place = place, other
-    heap[place], agent["place"] = seat, place
+    while hole > 0:
+        parent = (hole - 1) // 2
+        if not _leaves_sooner(agent, agents[heap[parent]]):
+            break
+        _place(agents, heap, heap[parent], hole)
+        hole = parent
+    while 2 * hole + 1 < size:
+        child = 2 * hole + 1
+        if child + 1 < size and _leaves_sooner(agents[heap[child + 1]], agents[heap[child]]):
+            child += 1
+        if not _leaves_sooner(agents[heap[child]], agent):
+            break
+        _place(agents, heap, heap[child], hole)
+        hole = child
+    _place(agents, heap, seat, hole)
+
+
+@routine
+def _place(agents: np.ndarray, heap: np.ndarray, seat: int, heap_index: int) -> None:
+    heap[heap_index] = seat
+    agents[seat]["heap_index"] = heap_index

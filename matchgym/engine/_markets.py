@@ -14,7 +14,7 @@ from matchgym.engine._state import Rules, State
 from matchgym.engine._stepping import Stepping, stepping
 from matchgym.engine._streams import stream
 from matchgym.engine._timed import TIMED, recording
-from matchgym.engine._timetable import agents_of
+from matchgym.engine._timetable import episode_agents
 from matchgym.engine._untimed import UNTIMED
 from matchgym.market._arrivals import replay_of
 from matchgym.market._network import Network
@@ -122,13 +122,13 @@ class Markets(OwnsArrays):
     def agents(self, row: int, count: int, state: State | None = None) -> np.ndarray:
         """A timed row's initial queues and first ``count`` arrivals, whether or not they came."""
         state = state or self.state
-        stream, replay = (int(state.counters[key][row]) for key in ("arrival_stream", "replay"))
-        table = self.rules.own.table
-        return agents_of(table, state.replay, stream, replay, state.first[row], count)
+        return episode_agents(
+            self.rules.own.table, state.replay, state.counters[row], state.first[row], count
+        )
 
     def _store(self, rows: np.ndarray, arrivals: np.ndarray) -> int:
         """Keep ``arrivals`` after the replays that other rows still need. Returns its offset."""
-        offsets, horizons = self.state.counters["replay"], self.state.counters["horizon"]
+        offsets, horizons = self.state.counters["replay_start"], self.state.counters["horizon"]
         offsets[rows] = -1
         parts, size = [], 0
         for old in np.unique(offsets[(offsets >= 0) & (horizons > 0)]):
@@ -149,7 +149,8 @@ def initial_queues(given: Any, network: Network) -> np.ndarray:
         given = [lengths.get(name, 0) for name in types]
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != len(types):
         raise InputError(
-            f"queues must be {len(types)} lengths, or a dict of lengths by type, not {quoted(given)}"
+            f"queues must be {len(types)} lengths, or a dict of lengths by type, "
+            f"not {quoted(given)}"
         )
     pairs, most = zip(types, given, strict=True), MOST_SEATED if network.time_unit else MOST_WAITING
     return np.array(

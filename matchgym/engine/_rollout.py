@@ -113,7 +113,7 @@ def pair_loop(decide: Callable[..., int], notice: Callable[..., None], variant: 
         for e in range(len(rewards)):
             clock, queues, memory = state.counters[e], state.queues[e], memories[e]
             seen, made, waited = state.seen[e], state.made[e], state.waited[e]
-            stream, replay, start = clock["arrival_stream"], clock["replay"], clock["period"]
+            stream, replay, start = clock["arrival_stream"], clock["replay_start"], clock["period"]
             k = _next_checkpoint(periods, start)
             while start < until:
                 stop = min(periods[k], until)

@@ -51,7 +51,7 @@ def clear(state: State, e: int, horizon: int, replay: int) -> None:
     clock["serial"] += 1
     clock["arrival_stream"] = np.int64(draw(clock["seed"], 2 * clock["episode"]))
     clock["period"] = clock["counted"] = clock["steps"] = clock["now"] = 0
-    clock["horizon"], clock["replay"], clock["last_match"] = horizon, replay, -1
+    clock["horizon"], clock["replay_start"], clock["last_match"] = horizon, replay, -1
 
 
 @routine

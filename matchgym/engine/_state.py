@@ -22,7 +22,7 @@ _COUNTERS = (
     "episode",  # episodes begun since seeding
     "serial",  # episodes ever begun
     "arrival_stream",
-    "replay",  # where the row's arrivals start in State.replay, or -1 for random ones
+    "replay_start",  # where the row's arrivals start in State.replay, or -1 for random ones
 )
 # ``now`` is the time in microseconds, or with no clock the period.
 _CLOCK = np.dtype([*((name, np.int64) for name in _COUNTERS), ("now", float)])

@@ -10,11 +10,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._jit import long_routine, routine
-from matchgym.engine._lines import Lines, empty, join, leave, make_lines, next_leaving, with_seats
+from matchgym.engine._lines import (
+    Lines,
+    free_all_seats,
+    free_seat,
+    make_lines,
+    next_leaving_time,
+    take_seat,
+    with_seats,
+)
 from matchgym.engine._rulebook import Rulebook, change_queue, in_sight
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import Moment, Rules, State, age, is_over, shared_rules, shared_state
-from matchgym.engine._timetable import Timetable, agent_at, make_timetable, start_time, stay_of
+from matchgym.engine._timetable import (
+    Timetable,
+    arrival_number,
+    make_timetable,
+    start_time,
+    stay_of,
+)
 from matchgym.engine._waits import make_waits, note_wait
 from matchgym.market._arrivals import EVENT
 from matchgym.market._clock import MICROSECONDS, microseconds
@@ -82,8 +96,8 @@ def recording(state: State) -> State:
 @routine
 def _begin(rules: Rules, state: State, e: int) -> None:
     clock, watch, seated = state.counters[e], state.own.watch[e], 0
-    empty(state.own.lines, e)
-    now = clock["now"] = watch["time"] = start_time(state.replay, clock["replay"])
+    free_all_seats(state.own.lines, e)
+    now = clock["now"] = watch["time"] = start_time(state.replay, clock)
     watch["mass"] = watch["shift"] = watch["load"] = watch["cost"] = watch["paid"] = 0
     watch["ticks"] = np.ceil(now / rules.own.tick) or 1.0
     for i in range(len(rules.keep)):
@@ -98,23 +112,23 @@ def _begin(rules: Rules, state: State, e: int) -> None:
 @routine
 def _expect(table: Timetable, log: np.ndarray, clock: Any, watch: Any) -> None:
     """Look up the next arrival."""
-    stream, replay, k = clock["arrival_stream"], clock["replay"], clock["period"]
-    watch["type"], watch["time"], watch["leaves"], watch["mass"] = agent_at(
-        table, log, stream, replay, k, watch["mass"], watch["time"]
+    watch["type"], watch["time"], watch["leaves"], watch["mass"] = arrival_number(
+        table, log, clock, clock["period"], watch["time"], watch["mass"]
     )
 
 
 @routine
 def _join(rules: Rules, state: State, e: int, i: int, leaves: float, order: int) -> None:
     now = state.counters[e]["now"]
-    join(state.own.lines, e, i, now, leaves, order)
+    take_seat(state.own.lines, e, i, now, leaves, order)
     change_queue(state, e, i, 1, now)
     state.own.watch[e]["load"] += rules.own.holding[i]
 
 
 @routine
 def _unseat(rules: Rules, state: State, e: int, seat: int) -> Any:
-    watch, agent = state.own.watch[e], leave(state.own.lines, e, seat)
+    watch, agent = state.own.watch[e], state.own.lines.agents[e, seat]
+    free_seat(state.own.lines, e, seat)
     i, now = agent["type"], state.counters[e]["now"]
     change_queue(state, e, i, -1, now)
     watch["load"] = watch["load"] - rules.own.holding[i] if state.own.lines.taken[e] else 0.0
@@ -129,13 +143,13 @@ def _advance(rules: Rules, state: State, e: int) -> None:
     clock, watch, lines = state.counters[e], state.own.watch[e], state.own.lines
     tick = watch["ticks"] * rules.own.tick
     while True:
-        now = min(watch["time"], tick, next_leaving(lines, e))
+        now = min(watch["time"], tick, next_leaving_time(lines, e))
         watch["cost"] += watch["load"] * (now - clock["now"])
         clock["now"] = now
         if now == watch["time"]:
             watch["step"], clock["arrival"] = ARRIVAL, watch["type"]
-            if clock["replay"] >= 0:
-                watch["shift"] = state.replay[clock["replay"] + clock["period"]]["shift"]
+            if clock["replay_start"] >= 0:
+                watch["shift"] = state.replay[clock["replay_start"] + clock["period"]]["shift"]
             break
         if now == tick:
             watch["step"], clock["arrival"] = TICK, -1
@@ -164,7 +178,7 @@ def _play(rules: Rules, state: State, e: int, action: int) -> float:
             if clock["unmatched"] == i and need > 0:
                 clock["unmatched"], need = -1, need - 1
             for _ in range(need):
-                _unseat(rules, state, e, state.own.lines.ends[e, i, 0])
+                _unseat(rules, state, e, state.own.lines.ends[e, i]["oldest"])
         if rules.multi_match:
             return reward
 
@@ -189,7 +203,7 @@ def _tidy(rules: Rules, state: State, e: int) -> None:
     clock, watch, lines = state.counters[e], state.own.watch[e], state.own.lines
     for i in range(len(rules.keep)):
         while state.queues[e, i] and not rules.keep[i]:
-            _unseat(rules, state, e, lines.ends[e, i, 0])
+            _unseat(rules, state, e, lines.ends[e, i]["oldest"])
     if is_over(clock):
         for place in range(lines.taken[e] if watch["recording"] else 0):
             agent = lines.agents[e, lines.heap[e, place]]
@@ -212,7 +226,7 @@ def _paid(rules: Rules, state: State, e: int) -> float:
 def _moment(rules: Rules, state: State, e: int) -> Moment:
     watch, now, phase = state.own.watch[e], state.counters[e]["now"], 0.0
     if rules.own.cyclic:
-        local, length = now + watch["shift"], rules.own.table.length
+        local, length = now + watch["shift"], rules.own.table.cycle_length
         phase = np.float64(np.float32(max(local - np.floor(local / length) * length, 0) / length))
     last_call = watch["step"] == LAST_CALL
     return Moment(False, last_call, phase, now, rules.own.unit, state.own.lines.since[e])

@@ -1,109 +1,172 @@
 """When a timed market's agents come and go. No policy can disturb it.
 
-Arrivals are Poisson: unit exponentials add up to a *mass*, which the summed rates turn into a
-time. Agent k's wait, type and stay are draws 3k to 3k + 2 of the episode's stream, and those who
-wait at the start count down from -1.
+Arrivals are a Poisson process whose rate changes with the slot, drawn by inversion. The *cumulative
+rate* at a time is the mean number of arrivals until then. It grows by a unit exponential from each
+arrival to the next, and the rates turn it back into a time.
+
+Agent k takes three draws from the episode's stream, at positions 3k to 3k + 2. Those who wait at
+the start are numbered -1, -2 and so on.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import Kernel, routine
-from matchgym.engine._streams import alias_table, draw, sample
+from matchgym._jit import Kernel, as_int64, routine
+from matchgym.engine._alias import alias_table, bucket_bits, sample_type
+from matchgym.engine._streams import draw
 from matchgym.market._arrivals import EVENT
 from matchgym.market._clock import MICROSECONDS, microseconds
 from matchgym.market._network import Network
 
+# What each of an agent's three draws is for.
+_GAP_DRAW = 0
+_TYPE_DRAW = 1
+_STAY_DRAW = 2
+
 
 class Timetable(NamedTuple):
-    """Times are in microseconds. A network with no cycle has one slot."""
+    """Times are in microseconds. A network with no cycle has one slot, of one time unit."""
 
-    alias: np.ndarray  # for each slot, the distribution of types
-    shift: int
-    mass: np.ndarray  # (slots + 1,) the mean arrivals from the cycle's start to each slot's
+    alias_tables: np.ndarray  # for each slot, the distribution of types
+    bucket_bits: int
+    cumulative_rates: np.ndarray  # (slots + 1,) at the start of each slot, and at the cycle's end
     patience: np.ndarray  # (n,)
-    fixed: np.ndarray  # (n,)
-    length: float  # of the cycle
+    fixed_stays: np.ndarray  # (n,)
+    cycle_length: float
+
+
+class Arrival(NamedTuple):
+    type: int
+    time: float
+    leaves: float
+    cumulative_rate: float  # at ``time``; not used in a replay
 
 
 def make_timetable(network: Network) -> Timetable:
-    unit, rates = network.time_unit, network.slot_rates
-    assert unit
+    unit = network.time_unit
+    assert unit is not None
+    rates = network.slot_rates
     length = float(microseconds(network.cycle.length if network.cycle else 1, unit))
-    tables = [alias_table(row / row.sum() if row.any() else network.rates) for row in rates]
+    # Nobody arrives in a slot whose rates are all 0, so any distribution will do there.
+    shares = [row / row.sum() if row.any() else network.rates for row in rates]
+    summed_rates = np.append(0, rates.sum(axis=1).cumsum())
     return Timetable(
-        alias=np.array([table for table, _ in tables]),
-        shift=tables[0][1],
-        mass=np.append(0, rates.sum(axis=1).cumsum()) * length / MICROSECONDS[unit] / len(rates),
+        alias_tables=np.array([alias_table(row) for row in shares]),
+        bucket_bits=bucket_bits(len(network.types)),
+        cumulative_rates=summed_rates * length / MICROSECONDS[unit] / len(rates),
         patience=microseconds(network.patience, unit),
-        fixed=network.fixed_stays.copy(),
-        length=length,
+        fixed_stays=network.fixed_stays.copy(),
+        cycle_length=length,
     )
 
 
 @routine
-def _exponential(stream: int, index: int) -> float:
-    return -np.log((np.int64(draw(stream, index) >> np.uint64(12)) + 0.5) * 2.0**-52)
+def _exponential(stream: int, position: int) -> float:
+    """By inversion, from a uniform number of 52 bits that is never 0 or 1."""
+    return -np.log((np.int64(draw(stream, position) >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
 @routine
-def stay_of(table: Timetable, stream: int, k: int, kind: int) -> float:
-    if table.fixed[kind] or table.patience[kind] == np.inf:
-        return table.patience[kind]
-    return table.patience[kind] * _exponential(stream, 3 * k + 2)
+def stay_of(table: Timetable, stream: int, k: int, agent_type: int) -> float:
+    """How long agent k stays if it is never matched."""
+    patience = table.patience[agent_type]
+    if table.fixed_stays[agent_type] or patience == np.inf:
+        return patience
+    return patience * _exponential(stream, 3 * k + _STAY_DRAW)
 
 
 @routine
-def start_time(log: np.ndarray, replay: int) -> float:
-    """A replay starts with its first arrival."""
-    return log[replay]["time"] if replay >= 0 else 0.0
+def start_time(replay: np.ndarray, counters: np.void) -> float:
+    """An episode starts at 0, or with the first arrival of its replay."""
+    if counters["replay_start"] >= 0:
+        return replay[counters["replay_start"]]["time"]
+    return 0.0
 
 
 @routine
-def agent_at(
-    table: Timetable, log: np.ndarray, stream: int, replay: int, k: int, mass: float, before: float
-) -> tuple[int, float, float, float]:
-    """Agent k's type, arrival, leaving time and mass, given the mass and arrival of the last."""
-    if replay >= 0:
-        event = log[replay + k]
-        kind, time, leaves = event["type"], event["time"], event["leaves"]
-        if leaves == leaves:
-            return kind, time, leaves, mass
+def arrival_number(
+    table: Timetable,
+    replay: np.ndarray,
+    counters: np.void,
+    k: int,
+    last_time: float,
+    last_cumulative_rate: float,
+) -> Arrival:
+    """Arrival k of the episode that ``counters`` describe, given arrival k − 1."""
+    stream = counters["arrival_stream"]
+    cumulative_rate = last_cumulative_rate
+    if counters["replay_start"] >= 0:
+        event = replay[counters["replay_start"] + k]
+        agent_type = event["type"]
+        time = event["time"]
+        if not np.isnan(event["leaves"]):
+            return Arrival(agent_type, time, event["leaves"], cumulative_rate)
     else:
-        mass += _exponential(stream, 3 * k)
-        slots, whole = len(table.alias), table.mass[-1]
-        cycles = np.floor(mass / whole)
-        rest, slot, high = min(max(mass - cycles * whole, 0.0), whole * (1 - 2.0**-52)), 0, slots
-        while high - slot > 1:
-            middle = (slot + high) // 2
-            slot, high = (middle, high) if table.mass[middle] <= rest else (slot, middle)
-        within = (rest - table.mass[slot]) / (table.mass[slot + 1] - table.mass[slot])
-        time = max((cycles + (slot + within) / slots) * table.length, before)
-        kind = np.int64(sample(table.alias[slot], table.shift, draw(stream, 3 * k + 1)))
-    return kind, time, time + stay_of(table, stream, k, kind), mass
+        cumulative_rate += _exponential(stream, 3 * k + _GAP_DRAW)
+        time, slot = _time_and_slot(table, cumulative_rate)
+        time = max(time, last_time)  # rounding must not turn the clock back
+        bits = draw(stream, 3 * k + _TYPE_DRAW)
+        agent_type = as_int64(sample_type(table.alias_tables[slot], table.bucket_bits, bits))
+    leaves = time + stay_of(table, stream, k, agent_type)
+    return Arrival(agent_type, time, leaves, cumulative_rate)
 
 
-def agents_of(
-    table: Timetable, log: np.ndarray, stream: int, replay: int, first: np.ndarray, count: int
+@routine
+def _time_and_slot(table: Timetable, cumulative_rate: float) -> tuple[float, int]:
+    """When the cumulative rate reaches this value."""
+    edges = table.cumulative_rates
+    slots = len(table.alias_tables)
+    cycles = np.floor(cumulative_rate / edges[-1])
+    # What is left after whole cycles. Rounding must not take it outside the last one.
+    rest = min(max(cumulative_rate - cycles * edges[-1], 0.0), edges[-1] * (1 - 2.0**-52))
+    slot = 0
+    beyond = slots
+    while beyond - slot > 1:  # a binary search for the last edge at or below ``rest``
+        middle = (slot + beyond) // 2
+        if edges[middle] <= rest:
+            slot = middle
+        else:
+            beyond = middle
+    share_of_slot = (rest - edges[slot]) / (edges[slot + 1] - edges[slot])
+    return (cycles + (slot + share_of_slot) / slots) * table.cycle_length, slot
+
+
+def episode_agents(
+    table: Timetable, replay: np.ndarray, counters: np.void, initial_queues: np.ndarray, count: int
 ) -> np.ndarray:
-    """Those who wait at the start, and then ``count`` arrivals, as ``EVENT`` records."""
-    out = np.zeros(first.sum() + count, EVENT)
-    _list_agents(table, log, stream, replay, first, out)
-    return out
+    """Those who wait at the start, and then the first ``count`` arrivals, as ``EVENT`` records.
+
+    It does not matter how far the episode has got.
+    """
+    agents = np.zeros(initial_queues.sum() + count, EVENT)
+    _list_agents(table, replay, counters, initial_queues, agents)
+    return agents
 
 
 @Kernel
 def _list_agents(
-    table: Timetable, log: np.ndarray, stream: int, replay: int, first: np.ndarray, out: np.ndarray
+    table: Timetable,
+    replay: np.ndarray,
+    counters: np.void,
+    initial_queues: np.ndarray,
+    agents: np.ndarray,
 ) -> None:
-    time, mass, seated = start_time(log, replay), 0.0, 0
-    for kind in range(len(first)):
-        for _ in range(first[kind]):
-            leaves, agent = time + stay_of(table, stream, -1 - seated, kind), out[seated]
-            agent["type"], agent["time"], agent["leaves"] = kind, time, leaves
-            seated += 1
-    for k in range(len(out) - seated):
-        kind, time, leaves, mass = agent_at(table, log, stream, replay, k, mass, time)
-        agent = out[seated + k]
-        agent["type"], agent["time"], agent["leaves"] = kind, time, leaves
+    time = start_time(replay, counters)
+    listed = 0
+    for i in range(len(initial_queues)):
+        for _ in range(initial_queues[i]):
+            agent = agents[listed]
+            agent["type"] = i
+            agent["time"] = time
+            agent["leaves"] = time + stay_of(table, counters["arrival_stream"], -1 - listed, i)
+            listed += 1
+    cumulative_rate = 0.0
+    for k in range(len(agents) - listed):
+        arrival = arrival_number(table, replay, counters, k, time, cumulative_rate)
+        agent = agents[listed + k]
+        agent["type"] = arrival.type
+        agent["time"] = arrival.time
+        agent["leaves"] = arrival.leaves
+        time = arrival.time
+        cumulative_rate = arrival.cumulative_rate

@@ -39,7 +39,7 @@ def _plain(*arrays: np.ndarray) -> list[np.ndarray]:
 
 def _scratch(rules: Rules) -> State:
     state = UNTIMED.make_state(1, rules)
-    state.counters["replay"] = -1
+    state.counters["replay_start"] = -1
     return state
 
 

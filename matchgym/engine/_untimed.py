@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._jit import long_routine, routine
+from matchgym.engine._alias import alias_table, bucket_bits, sample_type
 from matchgym.engine._rulebook import Rulebook, change_queue
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import Moment, Rules, State, shared_rules, shared_state
-from matchgym.engine._streams import alias_table, draw, sample, uniform
+from matchgym.engine._streams import draw, uniform
 from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
 
@@ -30,7 +31,9 @@ def _make_rules(network: Network, settings: Settings) -> Rules:
     with np.errstate(divide="ignore"):
         log_stay = np.log1p(-1 / network.patience)
     costs = network.holding_costs.copy()
-    own = Periods(*alias_table(network.rates), log_stay, costs, has_friction(network))
+    own = Periods(
+        alias_table(network.rates), bucket_bits(len(costs)), log_stay, costs, has_friction(network)
+    )
     return shared_rules(network, settings, own)
 
 
@@ -52,15 +55,15 @@ def arrival_at(own: Periods, log: np.ndarray, stream: int, replay: int, period: 
     """The type that arrives after ``period`` periods, given a clock's stream and replay."""
     if replay >= 0:
         return np.uint32(log[replay + period])
-    return sample(own.alias, own.shift, draw(stream, period))
+    return sample_type(own.alias, own.shift, draw(stream, period))
 
 
 @routine
 def begin_period(own: Periods, log: np.ndarray, clock: Any) -> None:
     """Bring the period's arrival. After the end of a replay there is none."""
     clock["arrival"], clock["now"] = -1, clock["period"]
-    if clock["replay"] < 0 or clock["period"] < clock["horizon"]:
-        stream, replay = clock["arrival_stream"], clock["replay"]
+    if clock["replay_start"] < 0 or clock["period"] < clock["horizon"]:
+        stream, replay = clock["arrival_stream"], clock["replay_start"]
         clock["arrival"] = arrival_at(own, log, stream, replay, clock["period"])
     clock["unmatched"] = clock["arrival"]
 

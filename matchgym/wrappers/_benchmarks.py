@@ -74,7 +74,7 @@ class _Timed(Benchmark):
         for row in np.flatnonzero(behind if rows is None else behind & rows).tolist():
             clock = state.counters[row]
             count = int(clock["horizon"])
-            if clock["replay"] < 0 and count > _MOST_AHEAD:
+            if clock["replay_start"] < 0 and count > _MOST_AHEAD:
                 count = min(count, max(1024, 2 * int(clock["counted"])))
             agents = self._markets.agents(row, count, state)
             room = ((0, 0), (0, max(count + 1 - self._values.shape[1], 0)))

@@ -4,8 +4,8 @@ from scipy.stats import chisquare
 
 from matchgym import compare, load_network
 from matchgym.agents import LongestQueue
+from matchgym.engine._alias import alias_table, bucket_bits
 from matchgym.engine._markets import Markets
-from matchgym.engine._streams import alias_table
 from tests.support import MODES, make, network, random_network
 
 
@@ -72,7 +72,7 @@ def test_the_environment_follows_the_plain_rules(mode):
 
 def test_the_alias_table_holds_the_rates_exactly():
     rates = np.array([0.3, 0, 1e-12, 0.45, 0.25 - 1e-12])
-    table, shift = alias_table(rates)
+    table, shift = alias_table(rates), bucket_bits(len(rates))
     mass = [0] * len(table)
     for threshold, above, below in table.tolist():
         mass[below] += threshold
