@@ -62,7 +62,9 @@ def solve(network: Network) -> Solution:
     plan, n = network.plan, len(network.types)
     usable = np.append(plan.losses == 0, True)
     space = Space(
-        network, UNTIMED.make_rules(network, Settings()), lambda _, masks: 1.0 * (masks & usable)
+        network,
+        UNTIMED.make_rules(network, Settings(discard=True)),
+        lambda _, masks: 1.0 * (masks & usable),
     )
     member, need = (part[usable[:-1]] for part in network.sparse_matrix)
     cut, band = Cut(n), 3

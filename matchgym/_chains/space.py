@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._chains.size import MOST_STATES, too_large
-from matchgym.engine._state import Rules
 from matchgym.engine._transitions import observations, successors
+from matchgym.engine._untimed import UntimedRules
 from matchgym.market._network import Network
 
 # From observations (k, 2n) and masks (k, d + 1) to a weight for each action (k, d + 1).
@@ -49,14 +49,14 @@ class Space:
     def __init__(
         self,
         network: Network,
-        rules: Rules,
+        rules: UntimedRules,
         weigh: ActionProbabilities,
         pinned: np.ndarray | None = None,
     ) -> None:
         self.network, self.rules, self.weigh = network, rules, weigh
         n = len(network.types)
         self.pinned = np.zeros(n, np.int32) if pinned is None else pinned
-        self.leavers = np.flatnonzero(np.isfinite(network.patience) & (rules.keep > 0))
+        self.leavers = np.flatnonzero(np.isfinite(network.patience) & (rules.matches.keep > 0))
         self._fewer: list[np.ndarray] = []  # by state, the state with one fewer of each leaver
         self._arrivals = np.flatnonzero(network.rates)
         self._numbers = {bytes(4 * n): 0}  # of every state seen, in the order of discovery

@@ -10,7 +10,7 @@ from matchgym._chains.growth import FAR, grows_far_out
 from matchgym._chains.size import TooLarge, undecided
 from matchgym._chains.solvers import is_thin, stationary, transition_matrix, visits
 from matchgym._chains.space import ActionProbabilities, Cut, Space
-from matchgym.engine._state import Rules
+from matchgym.engine._untimed import UntimedRules
 from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
 from matchgym.market._ties import has_kink, has_several_plans
@@ -53,7 +53,9 @@ class _Law(NamedTuple):
     grows: bool
 
 
-def settle(network: Network, rules: Rules, weigh: ActionProbabilities, tolerance: float) -> LongRun:
+def settle(
+    network: Network, rules: UntimedRules, weigh: ActionProbabilities, tolerance: float
+) -> LongRun:
     """The long run of a policy, or ``TooLarge`` if there is no evidence either way.
 
     A queue that may grow at no cost is first taken to be endless, and let go if it would then fall.
@@ -61,7 +63,7 @@ def settle(network: Network, rules: Rules, weigh: ActionProbabilities, tolerance
     plan, friction = network.plan, has_friction(network)
     if not friction and has_kink(network):
         return LongRun(False, None, None, None, None, 1.0, 0)
-    free = np.isinf(network.patience) & (network.holding_costs == 0) & (rules.keep > 0)
+    free = np.isinf(network.patience) & (network.holding_costs == 0) & (rules.matches.keep > 0)
     # Queues that grow are as long, beside each other, as their surpluses are large.
     surplus = (network.rates if friction else plan.slack) * free
     while True:

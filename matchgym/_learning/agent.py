@@ -7,8 +7,8 @@ from matchgym._errors import Inapplicable
 from matchgym._learning import scores, values
 from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import ENDLESS
-from matchgym.envs._label import Market
 from matchgym.market._differences import same_shape
 
 _CARRIED = ("discard", "multi_match", "last_call", "tick")
@@ -24,7 +24,7 @@ class LearnedAgent(MemorylessAgent):
     name = "learned"
     _standard = False
 
-    def __init__(self, env: Any, learned_on: Market, options: Options, rule: Any) -> None:
+    def __init__(self, env: Any, learned_on: Setup, options: Options, rule: Any) -> None:
         self.learned_on = learned_on
         vars(self)["sees"] = learned_on[1].observation
         super().__init__(env)

@@ -13,12 +13,10 @@ from matchgym._jit import Kernel
 from matchgym._learning.trial import Trial
 from matchgym._learning.values import Values, best_move, by_place, locate, make_values
 from matchgym.agents._base.options import Options, supply
-from matchgym.engine._state import Rules, State
 from matchgym.engine._streams import uniform
-from matchgym.engine._untimed import UNTIMED
+from matchgym.engine._untimed import UntimedRules, UntimedState, play
 from matchgym.market._settling import drain_quadratic
 
-_play = UNTIMED.play
 _RATE, _LAST_RATE, _EXPLORING = 0.5, 0.02, 0.03
 _FREE_CAP = 8  # a queue of price 0 may be endless, so only so much of it is read
 
@@ -79,8 +77,8 @@ def learn_values(
 
 @Kernel
 def _learn(
-    rules: Rules,
-    state: State,
+    rules: UntimedRules,
+    state: UntimedState,
     options: Options,
     values: Values,
     market: tuple[np.ndarray, np.ndarray],
@@ -120,4 +118,4 @@ def _learn(
                 if supply(options, queues, arrival, m):
                     possible += 1
                     action = m if uniform(memory, 0) * possible < 1 else action
-        _play(rules, state, 0, action)
+        play(rules, state, 0, action)

@@ -14,8 +14,8 @@ from matchgym._output import PathLike, write_folder
 from matchgym._terminal import paragraph
 from matchgym._text import encodable, printable
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._label import market_from_dict
-from matchgym.envs._shared import caveats_noted
+from matchgym.envs._caveats import caveats_noted
+from matchgym.envs._label import setup_from_dict
 from matchgym.market._network import Network
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class LearnedPolicy:
     name = "learned"
 
     def __init__(self, data: dict[str, Any]) -> None:
-        self._data, self._market = data, market_from_dict(data)
+        self._data, self._market = data, setup_from_dict(data)
         self._options, self._rule = rule_from_dict(data["rule"], self.network)
 
     def __call__(self, env: Any) -> LearnedAgent:

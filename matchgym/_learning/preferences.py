@@ -7,7 +7,6 @@ import numpy as np
 
 from matchgym._terminal import counted, paragraph, text_table
 from matchgym.agents._base.agent import Agent, inside
-from matchgym.engine._markets import observation_width
 
 _LONGEST, _ALIKE, _SHOWN = 100, 3, 5
 
@@ -19,10 +18,11 @@ def preferences(agent: Agent) -> list[dict[str, Any]]:
     n, calls = len(network.types), (False, True)[: 1 + own.settings.last_call]
 
     def ask(queues: np.ndarray, arrival: int, last_call: bool) -> np.ndarray:
-        obs = np.zeros((len(queues), observation_width(network)), np.float32)
+        obs = np.zeros(
+            (len(queues), len(own.rulebook.observation_highs(network, own.settings))), np.float32
+        )
         obs[:, :n], obs[:, n + arrival] = np.minimum(queues, options.most_shown), 1
-        if network.time_unit:
-            obs[:, -2:] = last_call, 0.5 * bool(network.cycle)
+        obs[:, 2 * n :] = own.rulebook.made_up_context(network, last_call)
         return agent.predict(obs)[0]
 
     for j in range(n):

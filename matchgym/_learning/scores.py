@@ -11,7 +11,7 @@ import numpy as np
 from matchgym._jit import routine
 from matchgym.agents._base.options import Options, no_slot, supply
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment, age, slot_at
+from matchgym.engine._of_types import Context, age, slot_at
 
 # Columns for a slot. Its length is its scarcest queue's, and reads as CAP at most. The square of it
 # is too small to matter until queues are very long, and then keeps the policy stable.
@@ -46,15 +46,15 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     best = no_slot(options)
     if arrival >= 0:
         own = scores.types[arrival]
-        top = scores.bars[slot_at(moment, len(scores.bars)), arrival]
+        top = scores.bars[slot_at(context, len(scores.bars)), arrival]
         top = (
             own[LAST_BAR]
-            if moment.last_call
+            if context.last_call
             else top - own[HURRY] * min(queues[arrival], own[OWN_CAP])
         )
         for k in range(options.start[arrival], options.start[arrival + 1]):
@@ -62,9 +62,9 @@ def _decide(
             score = scores.slots[k, OFFSET] + length * (
                 scores.slots[k, WEIGHT] + length * scores.slots[k, SQUARE]
             )
-            if len(moment.since) and length:
+            if len(context.since) and length:
                 score += scores.slots[k, AGE_WEIGHT] * min(
-                    age(moment, options.partner[k]), scores.slots[k, OLDEST]
+                    age(context, options.partner[k]), scores.slots[k, OLDEST]
                 )
             for i in range(scores.pressure.shape[1] if length else 0):
                 score += scores.pressure[k, i] * queues[i]

@@ -8,7 +8,8 @@ import numpy as np
 from matchgym._copies import owned
 from matchgym.agents._base.options import Options, make_options
 from matchgym.agents._base.program import Program
-from matchgym.engine._markets import Markets, rulebook
+from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import time_waited
 from matchgym.market._facts import is_idealised
@@ -31,10 +32,11 @@ class Trial:
         memory: About how many arrivals the queues take to forget their past.
     """
 
-    def __init__(self, network: Network, settings: Settings) -> None:
+    def __init__(self, setup: Setup) -> None:
+        network, settings, _ = setup
         self.network, self.settings = network, dataclasses.replace(settings, horizon=None)
-        self.markets = Markets(network, rulebook(network).make_rules(network, self.settings), 1)
-        self.ideal, self.kept = is_idealised(network), self.markets.rules.keep > 0
+        self.markets = Markets(setup._replace(settings=self.settings), 1)
+        self.ideal, self.kept = is_idealised(network), self.markets.rules.matches.keep > 0
         matches = np.flatnonzero(
             network.plan.losses == 0
             if self.ideal
@@ -56,7 +58,7 @@ class Trial:
         self.prices = prices / self.scale
 
     def start(self, seed: int) -> None:
-        self.markets.start([seed % 2**64])
+        self.markets.seed_and_reset([seed % 2**64])
 
     def snapshot(self) -> Any:
         return owned(self.markets.state)
@@ -71,7 +73,7 @@ class Trial:
         loop = (
             program.pair_loop
             if pairs and program.pair_loop
-            else program.general_loop(markets.book, True)
+            else program.general_loop(markets.setup.rulebook, True)
         )
         before, until = self._cost(), markets.state.counters["period"] + periods
         policy = self.options, extra, np.zeros((1, 1 + len(self.kept)), np.int64), 0

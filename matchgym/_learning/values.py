@@ -11,7 +11,7 @@ import numpy as np
 from matchgym._jit import routine
 from matchgym.agents._base.options import Options, supply
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 
 
 class Values(NamedTuple):
@@ -111,7 +111,7 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     lengths = memory[1 : 1 + len(values.cap)]
     by_place(values, queues, lengths)

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._kinds import kind_of
 from matchgym._offline.optimum import offline_optimum
 from matchgym._offline.timed import TimedOptimum
 from matchgym._runs.settled import Window
-from matchgym.engine._markets import Markets, rulebook
-from matchgym.engine._rollout import count_arrivals
+from matchgym.engine._markets import Markets
 from matchgym.engine._settings import Settings
-from matchgym.engine._state import Rules
+from matchgym.engine._starts import Start
+from matchgym.engine._timetable import episode_agents
+from matchgym.engine._untimed import count_arrivals
 from matchgym.market._network import Network
 
 CHUNK = 1 << 22  # units of work between looks at ``stop``: a few hundredths of a second
@@ -49,12 +51,12 @@ class Course:
         self.horizon = int(self.periods[-1])
         self.options = {"arrivals": self.arrivals, "queues": self.queues}
         self.window = Window(self.network, self.periods, self.arrivals is None)
-        self._rules = rulebook(self.network).make_rules(
-            self.network, Settings(horizon=self.horizon)
+        self._like = Markets(
+            kind_of(self.network).setup(self.network, Settings(horizon=self.horizon)), 1
         )
         if self.network.time_unit and self.optimum:
             self._timed = TimedOptimum(self.network, 1 if self.one_path else len(self.seeds))
-            self._timed.check(self.markets(self._rules, self.seeds[:1]).agents(0, self.horizon))
+            self._timed.check(self._agents(self.markets(self._like, self.seeds[:1]), 0))
 
     @property
     def one_path(self) -> bool:
@@ -71,24 +73,34 @@ class Course:
         if self.stop.is_set():
             raise Stopped
 
-    def markets(self, rules: Rules, seeds: Sequence[int], record: bool = False) -> Markets:
+    def markets(self, like: Markets, seeds: Sequence[int], record: bool = False) -> Markets:
         """A market for each seed, at its start."""
-        markets = Markets(self.network, rules, len(seeds))
+        markets = Markets(like.setup, len(seeds), like.rules)
         if record:
             markets.record_waits()
-        markets.start(seeds, 0 if self.queues is None else self.queues, self.arrivals)
+        markets.seed_and_reset(seeds, Start(self.queues, self.arrivals))
         return markets
 
     def marks(self, seeds: Sequence[int]) -> Marks:
-        markets, shape = self.markets(self._rules, seeds), (len(seeds), len(self.periods))
+        markets, shape = self.markets(self._like, seeds), (len(seeds), len(self.periods))
         walks = np.zeros((*shape, len(self.window.walks)))
         marks = Marks(np.zeros(shape), np.ones(shape, bool), np.zeros(shape), walks)
         (self._mark_timed if self.network.time_unit else self._mark_untimed)(markets, marks)
         return marks
 
+    def _agents(self, markets: Markets, e: int) -> np.ndarray:
+        state = markets.state
+        return episode_agents(
+            markets.rules.timetable,
+            state.replay,
+            state.counters[e],
+            state.initial_queues[e],
+            self.horizon,
+        )
+
     def _mark_timed(self, markets: Markets, marks: Marks) -> None:
         for e in range(markets.rows):
-            agents = markets.agents(e, self.horizon)
+            agents = self._agents(markets, e)
             stops = self.periods + len(agents) - self.horizon
             if self.optimum:
                 marks.optimum[e], marks.exact[e] = self._timed(agents, stops)
@@ -103,7 +115,7 @@ class Course:
         network, periods, state = self.network, self.periods, markets.state
         optimum = offline_optimum(network) if self.optimum else lambda counts: 0
         most = max(1, 200_000 // (len(network.types) + len(network.matches)))
-        for e, (stream, replay) in enumerate(state.counters[["arrival_stream", "replay_start"]].tolist()):
+        for e in range(markets.rows):
             k = start = 0
             while k < len(
                 periods
@@ -112,8 +124,7 @@ class Course:
                 size = min(most, int(periods.searchsorted(limit, "right")) - k)
                 stops = periods[k : k + size] if size else np.array([limit])
                 counts = np.empty((len(stops), len(network.types)), np.int64)
-                path = markets.rules.own, state.replay, stream, replay
-                count_arrivals.direct(*path, start, stops, state.seen[e], counts)
+                count_arrivals.direct(markets.rules, state, e, start, stops, counts)
                 if size:
                     marks.optimum[e, k : k + size] = optimum(counts)
                     marks.price[e, k : k + size] = (counts * network.plan.prices).sum(axis=1)

@@ -21,7 +21,7 @@ from matchgym.agents import (
 from matchgym.agents._base.agent import Agent, inside, overrides
 from matchgym.engine._settings import Settings
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._shared import caveats_noted
+from matchgym.envs._caveats import caveats_noted
 from matchgym.market._network import Network
 
 BASELINES = (StaticPriority, RandomizedGreedy, LongestQueue)

@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 def _totals(state: State) -> np.ndarray:
     return np.column_stack(
-        [state.seen, time_waited(state), state.made[:, :-1], state.counters["now"]]
+        [state.arrived, time_waited(state), state.made[:, :-1], state.counters["now"]]
     )
 
 
@@ -38,10 +38,10 @@ def roll_out(
 ) -> np.ndarray:
     """Play a shipped rule in ``markets``, and return each row's reward at ``periods``."""
     options, program, horizon = agent.options, agent.program, int(periods[-1])
-    from_empty, loop = not markets.state.first.any(), program.pair_loop
+    from_empty, loop = not markets.state.initial_queues.any(), program.pair_loop
     work = agent.work * (1 + np.diff(options.start) @ agent.network.rates / 4)
     if not (loop and options.pairs and from_empty and is_idealised(agent.network)):
-        loop = program.general_loop(markets.book, from_empty)
+        loop = program.general_loop(agent.rulebook, from_empty)
         work += (
             (len(options.used) + len(options.order))
             / 4
@@ -53,7 +53,14 @@ def roll_out(
         until = min(start + chunk, horizon)
         waiting = int((markets.state.queues @ options.used).max(initial=0))
         memories = agent.widen(memories, waiting + until - start)
-        policy = options, agent.extra, memories, 0 if from_empty else make_scratch(markets.rules)
+        policy = (
+            options,
+            agent.extra,
+            memories,
+            0
+            if from_empty
+            else make_scratch(markets.observation_size, len(options.used), options.wait),
+        )
         while not loop(markets.rules, markets.state, policy, until, periods, rewards):
             markets.make_room()
         advance(markets.rows * (until - start))
@@ -61,7 +68,7 @@ def roll_out(
 
 
 def run_compiled(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outcome:
-    markets = course.markets(entrant.env.markets.rules, seeds, record=True)
+    markets = course.markets(entrant.env.markets, seeds, record=True)
     rewards = roll_out(inside(entrant.agent), markets, seeds, course.periods, course.advance)
     return Outcome(rewards, _totals(markets.state), 0, markets.record_waits())
 

@@ -13,7 +13,7 @@ from matchgym._runs.entrants import Entrant
 from matchgym._runs.episodes import Outcome
 from matchgym._runs.progress import progress_bar
 from matchgym._runs.tally import Tally
-from matchgym.envs._shared import caveats_noted
+from matchgym.envs._caveats import caveats_noted
 from matchgym.wrappers._benchmarks import FluidStart
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from gymnasium import spaces
 
 from matchgym._errors import Inapplicable, InputError
-from matchgym.agents._base.agent import market_of
+from matchgym.agents._base.agent import setup_of
+from matchgym.engine._rulebook import Setup
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._label import Market, labelled_market
+from matchgym.envs._label import labelled_setup
 from matchgym.market._differences import same_shape
 
 # The attributes in which a loaded model keeps its network and settings, and its VecNormalize.
@@ -25,14 +26,14 @@ def is_model(policy: Any) -> bool:
     return not isinstance(policy, type) and all(hasattr(policy, part) for part in parts)
 
 
-def trained_on(model: Any) -> Market | None:
+def trained_on(model: Any) -> Setup | None:
     """The network and settings that a model was last trained on, if it knows them."""
     if (env := getattr(model, "env", None)) is not None:
         try:
-            return labelled_market(env.observation_space) or market_of(env)
+            return labelled_setup(env.observation_space) or setup_of(env)
         except (AttributeError, InputError, OSError, EOFError):  # another kind, or closed
             pass
-    return getattr(model, MARKET, None) or labelled_market(model.observation_space)
+    return getattr(model, MARKET, None) or labelled_setup(model.observation_space)
 
 
 def normalizer_of(model: Any) -> Any:
@@ -96,7 +97,7 @@ def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelAgent]:
 
     def factory(env: DynamicMatchingEnv) -> ModelAgent:
         if market := trained_on(model):
-            network, settings = market
+            network, settings, _ = market
             if not same_shape(network, env.network):
                 raise Inapplicable(
                     f"the model was trained on another network, with other types or matches: "

@@ -12,7 +12,7 @@ from matchgym.agents._base import ledger
 from matchgym.agents._base.agent import RememberingAgent
 from matchgym.agents._base.options import Options, make_options
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 from matchgym.market._network import Network
 
 
@@ -50,14 +50,14 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     n = len(queues)
     due, opening = memory[ledger.ledger_size(n) :], not memory[ledger.OPEN]
     if opening:
         memory[ledger.OPEN] = 1
         memory[ledger.PERIOD] += 1
-        for i in range(0 if moment.quiet else n):
+        for i in range(0 if context.quiet else n):
             ledger.newcomers(memory, queues, arrival, i)
     if memory[ledger.PERIOD] % batches.interval == 0:
         if opening:
@@ -68,7 +68,7 @@ def _decide(
                 return options.order[k]
         for i in batches.under_demanded:
             ledger.write_off(memory, n, i, ledger.live(memory, queues, arrival, i))
-    ledger.close_period(memory, queues, arrival, moment.quiet)
+    ledger.close_period(memory, queues, arrival, context.quiet)
     return options.wait
 
 

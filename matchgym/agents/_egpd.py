@@ -14,7 +14,7 @@ from matchgym._jit import routine
 from matchgym.agents._base.options import Options
 from matchgym.agents._base.program import Program
 from matchgym.agents._base.schedule import SchedulingAgent, follow
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 
 
 @routine
@@ -24,9 +24,9 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
-    return follow(options, losses, 1.0, memory, queues, arrival, moment.quiet)
+    return follow(options, losses, 1.0, memory, queues, arrival, context.quiet)
 
 
 class ExtendedGreedyPrimalDual(SchedulingAgent):

@@ -14,7 +14,7 @@ from matchgym._jit import routine
 from matchgym.agents._base.agent import RememberingAgent
 from matchgym.agents._base.options import Options, greedy_options, no_slot
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment, age
+from matchgym.engine._of_types import Context, age
 from matchgym.engine._streams import uniform
 
 # Memory: the stream, the agents ever joined, the first free cell and the cells ever used; then each
@@ -56,13 +56,13 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
-    n, timed = len(queues), len(moment.since) > 0
-    for i in range(0 if moment.quiet or timed else n):
+    n, timed = len(queues), len(context.since) > 0
+    for i in range(0 if context.quiet or timed else n):
         while memory[_LINES + 3 * i] > queues[i]:
             _leave(memory, i, int(uniform(memory, 0) * memory[_LINES + 3 * i]))
-    for i in range(0 if moment.quiet or timed else n):
+    for i in range(0 if context.quiet or timed else n):
         while options.used[i] and memory[_LINES + 3 * i] < queues[i]:
             _join(memory, n, i)
     if arrival < 0:
@@ -71,7 +71,7 @@ def _decide(
     for k in range(options.start[arrival], options.start[arrival + 1]):
         i = options.partner[k]
         if queues[i]:
-            wait: Any = age(moment, i) if timed else -memory[memory[_LINES + 3 * i + 1]]
+            wait: Any = age(context, i) if timed else -memory[memory[_LINES + 3 * i + 1]]
             slot, longest = (np.uint32(k), wait) if wait > longest else (slot, longest)
     if not timed and slot != no_slot(options):
         _leave(memory, options.partner[slot], 0)

@@ -8,7 +8,7 @@ from matchgym._jit import routine
 from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options, greedy_options, no_slot, slot_supply
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 
 
 @routine
@@ -18,7 +18,7 @@ def longest(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     best, most = no_slot(options), 0
     if arrival >= 0:

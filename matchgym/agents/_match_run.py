@@ -11,7 +11,7 @@ from matchgym._offline.packing import granule, pack_apart
 from matchgym.agents._base.agent import RememberingAgent
 from matchgym.agents._base.options import Options, make_options, supply
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 from matchgym.market._network import Network
 
 # Memory: the stream; whether a run is under way; how far it has got; and each match's count in it.
@@ -41,7 +41,7 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     if arrival >= 0:  # it never takes an arrival, so a step with none is a tick
         return options.wait

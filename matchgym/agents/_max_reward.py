@@ -8,7 +8,7 @@ from matchgym._jit import routine
 from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options, first_possible, first_slot, make_options
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 
 
 @routine
@@ -18,7 +18,7 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     return first_possible(options, queues, arrival)
 

@@ -12,7 +12,7 @@ from matchgym._jit import routine
 from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options, make_options, slots_of, supply
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 
 
 @routine
@@ -38,7 +38,7 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     return _heaviest(options, options.order, weights, queues, arrival)
 
@@ -50,7 +50,7 @@ def _for_arrival(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     return _heaviest(options, options.match[slots_of(options, arrival)], weights, queues, arrival)
 

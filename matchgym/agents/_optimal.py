@@ -15,7 +15,7 @@ from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options, first_possible, greedy_options
 from matchgym.agents._base.program import Program
 from matchgym.agents._longest_queue import longest
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 from matchgym.market._facts import has_friction
 from matchgym.market._forest import active_are_pairs
 from matchgym.market._network import Network
@@ -64,7 +64,7 @@ def _look_up(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     if arrival >= 0:
         row = _row_of(table, queues)
@@ -83,7 +83,7 @@ def _look_up(
             return table.actions[row, arrival]
     action = first_possible(options, queues, -1)
     return (
-        action if action != options.wait else longest(options, 0, memory, queues, arrival, moment)
+        action if action != options.wait else longest(options, 0, memory, queues, arrival, context)
     )
 
 

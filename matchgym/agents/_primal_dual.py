@@ -16,7 +16,7 @@ from matchgym.agents._base import ledger
 from matchgym.agents._base.options import Options
 from matchgym.agents._base.program import Program
 from matchgym.agents._base.schedule import SchedulingAgent, follow, schedule_size, unsettle
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 
 
 class _Known(NamedTuple):
@@ -37,10 +37,10 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     weight = known.weight or memory[ledger.PERIOD] + 1.0
-    return follow(options, known.losses, weight, memory, queues, arrival, moment.quiet)
+    return follow(options, known.losses, weight, memory, queues, arrival, context.quiet)
 
 
 @allocating_routine
@@ -63,7 +63,7 @@ def _learn(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     n, t = len(queues), memory[ledger.PERIOD]
     own = memory[schedule_size(n, options.wait) :]
@@ -74,7 +74,7 @@ def _learn(
             own[0] = t + 1 + t // 16
             _estimate(options, market, seen, losses)
             unsettle(memory, n)
-    return follow(options, losses, market.weight or t + 1.0, memory, queues, arrival, moment.quiet)
+    return follow(options, losses, market.weight or t + 1.0, memory, queues, arrival, context.quiet)
 
 
 class PrimalDual(SchedulingAgent):

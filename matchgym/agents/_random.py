@@ -8,8 +8,7 @@ from matchgym._jit import Kernel, routine
 from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options, make_options, slots_of, supply
 from matchgym.agents._base.program import Program
-from matchgym.engine._rulebook import read_queues
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context, read_queues
 from matchgym.engine._streams import uniform
 
 
@@ -33,7 +32,7 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     return _pick(options, options.order, memory, queues, arrival)
 
@@ -45,7 +44,7 @@ def _for_arrival(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     return _pick(options, options.match[slots_of(options, arrival)], memory, queues, arrival)
 

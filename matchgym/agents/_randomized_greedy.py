@@ -13,8 +13,7 @@ from matchgym._jit import Kernel, count_bits, routine
 from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options, first_possible, greedy_options, no_slot
 from matchgym.agents._base.program import Program
-from matchgym.engine._rulebook import read_queues
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context, read_queues
 from matchgym.engine._streams import uniform
 
 
@@ -57,7 +56,7 @@ def _draw(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     first, last = options.start[arrival], options.start[arrival + 1]
     slot, possible = no_slot(options), 0
@@ -84,12 +83,12 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     if arrival < 0:
         return options.wait
     _notice_all(options, memory, queues)
-    return _draw(options, plan, memory, queues, arrival, moment)
+    return _draw(options, plan, memory, queues, arrival, context)
 
 
 @Kernel

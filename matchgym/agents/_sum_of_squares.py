@@ -13,7 +13,7 @@ from matchgym._jit import routine
 from matchgym.agents._base.agent import RememberingAgent
 from matchgym.agents._base.options import Options, make_options, slots_of
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment
+from matchgym.engine._of_types import Context
 from matchgym.engine._streams import uniform
 
 # Memory: the stream; the agents held of each type, discarded ones included; committed (d, width).
@@ -70,15 +70,15 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     # With several matches a period, a quiet market has nothing new once the arrival is taken.
-    for i in range(max(arrival, 0), arrival + 1) if moment.quiet else range(len(queues)):
+    for i in range(max(arrival, 0), arrival + 1) if context.quiet else range(len(queues)):
         while memory[_HELD + i] > queues[i]:
             _strike(options, memory, i)
         while memory[_HELD + i] < queues[i] + (i == arrival):
             _commit(options, under_demanded, memory, i)
-    for m in options.match[slots_of(options, arrival)] if moment.quiet else options.order:
+    for m in options.match[slots_of(options, arrival)] if context.quiet else options.order:
         first, ready = _place(options, m, options.member[m, 0]), True
         for k in range(options.member.shape[1]):
             ready &= memory[first + k] >= options.need[m, k]

@@ -9,7 +9,7 @@ from matchgym._jit import routine
 from matchgym.agents._base.agent import MemorylessAgent
 from matchgym.agents._base.options import Options, make_options, slots_of, supply
 from matchgym.agents._base.program import Program
-from matchgym.engine._state import Moment, slot_at
+from matchgym.engine._of_types import Context, slot_at
 from matchgym.market._online import online_prices, why_no_program
 
 
@@ -26,13 +26,13 @@ def _decide(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
-    prices = worth.prices[slot_at(moment, len(worth.prices))]
+    prices = worth.prices[slot_at(context, len(worth.prices))]
     best, top = options.wait, -2 * worth.slack
     for m in options.match[slots_of(options, arrival)]:
         if supply(options, queues, arrival, m):
-            gain = worth.rewards[m] + moment.last_call * prices[arrival]
+            gain = worth.rewards[m] + context.last_call * prices[arrival]
             for k in range(options.member.shape[1]):
                 gain -= options.need[m, k] * prices[options.member[m, k]]
             if gain > top + worth.slack:

@@ -49,7 +49,7 @@ def truncated_systems(
 
     def run(removed: list[int]) -> np.ndarray:
         env = DynamicMatchingEnv(market, horizon=horizon)
-        env.markets.rules.keep[removed] = 0
+        env.markets.rules.matches.keep[removed] = 0
         agent, history, over = StaticPriority(env), [np.zeros(len(order), int)], False
         obs, _ = env.reset(seed=seed, options={"arrivals": arrivals})
         while not over:

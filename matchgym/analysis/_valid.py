@@ -7,8 +7,8 @@ import numpy as np
 from matchgym._chains.size import too_large
 from matchgym._chains.space import ActionProbabilities, legal_weights
 from matchgym._errors import InputError, whole
-from matchgym.engine._state import Rules
 from matchgym.engine._transitions import observations, successors
+from matchgym.engine._untimed import UntimedRules
 from matchgym.market._facts import is_idealised
 from matchgym.market._network import Network
 
@@ -51,7 +51,7 @@ class Outcomes(NamedTuple):
 
 
 def outcomes(
-    rules: Rules, weigh: ActionProbabilities, states: np.ndarray, arrival: int
+    rules: UntimedRules, weigh: ActionProbabilities, states: np.ndarray, arrival: int
 ) -> Outcomes:
     arrivals = np.full(len(states), arrival)
     obs, masks = observations(rules, states, arrivals)

@@ -12,8 +12,8 @@ from matchgym._runs.building import build
 from matchgym._runs.models import ModelAgent
 from matchgym.agents._base.agent import Agent, MemorylessAgent, RememberingAgent, inside, overrides
 from matchgym.engine._settings import Settings
-from matchgym.engine._state import Rules
 from matchgym.engine._transitions import observations, successors
+from matchgym.engine._untimed import UntimedRules
 from matchgym.market._network import Network
 
 _WALK = 100
@@ -21,7 +21,7 @@ _WALK = 100
 
 def weigher(
     network: Network, policy: Any, settings: dict[str, Any]
-) -> tuple[Rules, ActionProbabilities]:
+) -> tuple[UntimedRules, ActionProbabilities]:
     """``policy`` is whatever ``compare`` takes, or an agent that is already built."""
     built = hasattr(policy, "probabilities") and not isinstance(policy, type)
     base = Settings.of(settings)
@@ -72,7 +72,7 @@ def _memory(agent: Any, fault: str) -> InputError:
 
 
 def _check_no_memory(
-    agent: Any, network: Network, rules: Rules, weigh: ActionProbabilities
+    agent: Any, network: Network, rules: UntimedRules, weigh: ActionProbabilities
 ) -> None:
     """Walk the chain a little, and then ask about the same states again in another order."""
     rng, queues, asked = np.random.default_rng(0), np.zeros((1, len(network.types)), int), []

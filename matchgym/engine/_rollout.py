@@ -2,7 +2,7 @@
 
 Each takes every row to period ``until``, and writes its reward so far into ``rewards[e, k]`` on
 reaching ``periods[k]``. It returns False if it stopped because a row needs more room. A policy is
-``decide(options, extra, memory, queues, arrival, moment) -> action``.
+``decide(options, extra, memory, queues, arrival, context) -> action``.
 """
 
 from collections.abc import Callable
@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from matchgym._jit import Kernel, routine
-from matchgym.engine._rulebook import Rulebook, earned, observe_queues, read_queues
-from matchgym.engine._state import Moment, Rules, State
-from matchgym.engine._untimed import Periods, arrival_at, begin_period
+from matchgym.engine._of_types import TypeRulebook, earned, read_queues
+from matchgym.engine._state import State
+from matchgym.engine._untimed import UntimedRules, arrival_at, begin_period, context_from_state
 
 Policy = tuple[Any, Any, np.ndarray, Any]  # options, extra, a memory for each row, and scratch
 
@@ -27,11 +27,10 @@ def _next_checkpoint(periods: np.ndarray, period: int) -> int:
     return low
 
 
-def make_scratch(rules: Rules) -> tuple[np.ndarray, ...]:
+def make_scratch(size: int, n: int, d: int) -> tuple[np.ndarray, ...]:
     """For a loop whose policy sees observations. The others take 0."""
-    n, d = len(rules.keep), len(rules.reward)
     return (
-        np.empty(3 * n + 2, np.float32),
+        np.empty(size, np.float32),
         np.empty(d + 1, np.int8),
         np.empty(n, np.int64),
         np.empty(n),
@@ -39,7 +38,7 @@ def make_scratch(rules: Rules) -> tuple[np.ndarray, ...]:
 
 
 def general_loop(
-    book: Rulebook,
+    book: TypeRulebook[Any, Any],
     decide: Callable[..., int],
     backlog: Callable[..., int] | None,
     variant: str,
@@ -50,11 +49,11 @@ def general_loop(
     sees the observation, and ``backlog(options, queues)`` chooses first.
     """
     observed = backlog is not None
-    play, is_full, paid, moment_of = book.play, book.is_full, book.paid, book.moment
-    show_extra, read_moment = book.show_extra, book.read_moment
+    _, _, _, play, is_full, collected, observe = book.routines
+    moment_of, read_moment = book.contexts
 
     def run(
-        rules: Rules,
+        rules: Any,
         state: State,
         policy: Policy,
         until: int,
@@ -73,22 +72,21 @@ def general_loop(
                 if observed:
                     for i in range(len(obs)):
                         obs[i] = 0
-                    observe_queues(rules, state, e, obs[None], mask[None])
-                    show_extra(rules, state, e, obs)
-                    arrival, moment = read_queues(obs, queues), read_moment(obs, since)
+                    observe(rules, state, e, obs[None], mask[None])
+                    arrival, context = read_queues(obs, queues), read_moment(obs, since)
                     action = backlog(options, queues)  # type: ignore[misc]
                     if action == options.wait:
-                        action = decide(options, extra, memory, queues, arrival, moment)
+                        action = decide(options, extra, memory, queues, arrival, context)
                 else:
-                    arrival, moment = clock["unmatched"], moment_of(rules, state, e)
-                    action = decide(options, extra, memory, state.queues[e], arrival, moment)
+                    arrival, context = clock["unmatched"], moment_of(rules, state, e)
+                    action = decide(options, extra, memory, state.queues[e], arrival, context)
                 play(rules, state, e, action)
                 if clock["period"] == periods[k]:
-                    rewards[e, k] = earned(rules.reward, state.made[e]) - paid(rules, state, e)
+                    rewards[e, k] = collected(rules, state, e)
                     k += 1
         return True
 
-    return Kernel(run, f"{variant}_{book.name}_{observed}")
+    return Kernel(run, f"{variant}_{book.routines.name}_{observed}")
 
 
 def pair_loop(decide: Callable[..., int], notice: Callable[..., None], variant: str) -> Kernel:
@@ -100,7 +98,7 @@ def pair_loop(decide: Callable[..., int], notice: Callable[..., None], variant: 
     """
 
     def run_pairs(
-        rules: Rules,
+        rules: UntimedRules,
         state: State,
         policy: Policy,
         until: int,
@@ -108,21 +106,21 @@ def pair_loop(decide: Callable[..., int], notice: Callable[..., None], variant: 
         rewards: np.ndarray,
     ) -> bool:
         options, extra, memories, _ = policy
-        wait, own, log = len(rules.reward), rules.own, state.replay
-        moment = Moment(True, False, 0.0, 0.0, 1.0, own.holding[:0])
+        wait, own, log = len(rules.matches.reward), rules, state.replay
+        context = context_from_state(rules, state, 0)
         for e in range(len(rewards)):
             clock, queues, memory = state.counters[e], state.queues[e], memories[e]
-            seen, made, waited = state.seen[e], state.made[e], state.waited[e]
+            seen, made, waited = state.arrived[e], state.made[e], state.wait_balance[e]
             stream, replay, start = clock["arrival_stream"], clock["replay_start"], clock["period"]
             k = _next_checkpoint(periods, start)
             while start < until:
                 stop = min(periods[k], until)
                 for t in range(start, stop):
                     arrival = arrival_at(own, log, stream, replay, t)
-                    action = np.uint32(decide(options, extra, memory, queues, arrival, moment))
+                    action = np.uint32(decide(options, extra, memory, queues, arrival, context))
                     matched = np.int64(action != wait)
                     changed = np.uint32(arrival + matched * (options.ends[action] - 2 * arrival))
-                    change = rules.keep[arrival] * (1 - matched) - matched
+                    change = rules.matches.keep[arrival] * (1 - matched) - matched
                     queues[changed] += change
                     waited[changed] -= change * t
                     seen[arrival] += 1
@@ -130,30 +128,10 @@ def pair_loop(decide: Callable[..., int], notice: Callable[..., None], variant: 
                     notice(memory, changed, queues[changed])
                 start = stop
                 if stop == periods[k]:
-                    rewards[e, k] = earned(rules.reward, made)
+                    rewards[e, k] = earned(rules.matches, made)
                     k += 1
             clock["period"] = clock["counted"] = until
             begin_period(own, log, clock)
         return True
 
     return Kernel(run_pairs, variant)
-
-
-@Kernel
-def count_arrivals(
-    own: Periods,
-    log: np.ndarray,
-    stream: int,
-    replay: int,
-    start: int,
-    stops: np.ndarray,
-    seen: np.ndarray,
-    counts: np.ndarray,
-) -> None:
-    """Add an untimed row's arrivals from period ``start`` to ``seen``, copied out at each stop."""
-    for k in range(len(stops)):
-        for t in range(start, stops[k]):
-            seen[arrival_at(own, log, stream, replay, t)] += 1
-        start = stops[k]
-        for i in range(len(seen)):
-            counts[k, i] = seen[i]

@@ -1,129 +1,105 @@
-"""The interface that both kinds of market meet, and the rules that they share.
+"""The rules of one kind of market, as the environments, wrappers and comparisons use them.
 
-Routines work on row ``e`` of a ``State``.
+Nothing here assumes what an action stands for, what an observation holds, or that there is a plan.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from matchgym._jit import routine
 from matchgym.engine._settings import Settings
-from matchgym.engine._state import Moment, Rules, State
-from matchgym.engine._streams import draw
+from matchgym.engine._state import Own, State
 from matchgym.market._network import Network
 
+# A network and its settings as arrays, in whatever form a kind's routines want them.
+Rules = TypeVar("Rules")
 
-@dataclass(frozen=True, eq=False)
-class Rulebook:
-    """One kind of market. Every environment and rollout is written against this."""
+
+class Routines(NamedTuple, Generic[Rules, Own]):
+    """The compiled part of a rulebook. Each takes ``(rules, state, row, ...)``.
+
+    Attributes:
+        name: Tells apart the kernels that are built from these.
+        begin: Start an episode in a row that ``clear`` has emptied: bring in its initial queues,
+            and go on to its first step.
+        is_legal: Whether an action may be taken. The last action waits, and is always legal.
+        play: Take a legal action, go on to the next step, and return the reward.
+        is_full: Whether ``play`` needs ``Rulebook.with_room`` first.
+        collected: The episode's reward so far.
+        observe: Fill a batch of observations, which come as zeros, and a batch of action masks,
+            for ``row`` and the rows after it.
+    """
 
     name: str
-    make_rules: Callable[[Network, Settings], Rules]
-    make_state: Callable[[int, Rules], State]
-    # The state with room for so many waiting agents in each row.
-    with_room: Callable[[State, int], State]
-    # The highest value of each entry of an observation after the first 2n.
-    extra_highs: Callable[[Network], np.ndarray]
-
-    # Routines of (rules, state, e).
-    begin: Callable[[Rules, State, int], None]  # after ``clear``: seat ``first``, bring an arrival
-    play: Callable[[Rules, State, int, int], float]  # take a legal action, and return its reward
-    is_full: Callable[[Rules, State, int], bool]  # whether ``play`` needs ``with_room`` first
-    paid: Callable[[Rules, State, int], float]  # the episode's holding costs so far
-    moment: Callable[[Rules, State, int], Moment]
-    show_extra: Callable[[Rules, State, int, np.ndarray], None]  # the rest of an observation
-    read_moment: Callable[[np.ndarray, np.ndarray], Moment]  # from an observation, and n floats
+    begin: Callable[[Rules, State[Own], int], None]
+    is_legal: Callable[[Rules, State[Own], int, int], bool]
+    play: Callable[[Rules, State[Own], int, int], float]
+    is_full: Callable[[Rules, State[Own], int], bool]
+    collected: Callable[[Rules, State[Own], int], float]
+    observe: Callable[[Rules, State[Own], int, np.ndarray, np.ndarray], None]
 
 
-@routine
-def clear(state: State, e: int, horizon: int, replay: int) -> None:
-    """Empty the market, and take the next stream from the row's seed."""
-    clock = state.counters[e]
-    for i in range(state.queues.shape[1]):
-        state.queues[e, i] = state.waited[e, i] = 0
-        state.seen[e, i] = state.first[e, i]
-    for m in range(state.made.shape[1]):
-        state.made[e, m] = 0
-    clock["episode"] += 1
-    clock["serial"] += 1
-    clock["arrival_stream"] = np.int64(draw(clock["seed"], 2 * clock["episode"]))
-    clock["period"] = clock["counted"] = clock["steps"] = clock["now"] = 0
-    clock["horizon"], clock["replay_start"], clock["last_match"] = horizon, replay, -1
+class Rulebook(ABC, Generic[Rules, Own]):
+    """One kind of market's rules. It holds nothing itself.
 
-
-@routine
-def change_queue(state: State, e: int, i: Any, by: int, now: float) -> None:
-    state.queues[e, i] += by
-    state.waited[e, i] -= by * now
-
-
-@routine
-def in_sight(rules: Rules, arrival: int, i: int) -> bool:
-    return not rules.local or rules.sight[arrival, i]
-
-
-@routine
-def is_legal(rules: Rules, state: State, e: int, action: int) -> bool:
-    """Whether ``action`` waits, or is an allowed match whose agents the observation shows."""
-    if action == len(rules.reward):
-        return True
-    legal, clock = rules.allowed[action], state.counters[e]
-    for k in range(rules.member.shape[1]):
-        i = rules.member[action, k]
-        shown = min(state.queues[e, i], rules.most_shown) * in_sight(rules, clock["arrival"], i)
-        legal &= shown + (clock["unmatched"] == i) >= rules.need[action, k]
-    return legal
-
-
-@routine
-def observe_queues(
-    rules: Rules, state: State, first: int, obs: np.ndarray, masks: np.ndarray
-) -> None:
-    """Fill ``obs[:, :2n]`` and ``masks`` (rows, d + 1), for the rows of the state from ``first``.
-
-    ``obs`` comes with zeros. A mask follows from the observation alone, so that it leaks nothing.
+    Attributes:
+        routines: The compiled part.
+        longest_initial_queue: The most agents of one type who may wait at the start.
     """
-    n, d, queues, wants = len(rules.keep), len(rules.reward), state.queues, rules.wants
-    for row in range(len(obs)):
-        e, there = np.uint32(first + row), 0
-        arrival, unmatched = state.counters[e]["arrival"], state.counters[e]["unmatched"]
-        for i in range(n):
-            length = min(queues[e, i], rules.most_shown) * in_sight(rules, arrival, i)
-            obs[row, i] = length
-            there |= (length > 0) << (i & 63)
-        if unmatched >= 0:
-            obs[row, np.uint32(n + unmatched)] = 1
-            there |= 1 << (unmatched & 63)
-        for m in range(len(wants)):
-            masks[row, m] = wants[m] & ~there == 0
-        masks[row, d] = 1
-    for row in range(0 if len(wants) else len(obs)):
-        for m in range(d):
-            legal = rules.allowed[m]
-            for k in range(rules.member.shape[1]):
-                i = rules.member[m, k]
-                legal &= obs[row, i] + obs[row, n + i] >= rules.need[m, k]
-            masks[row, m] = legal
+
+    routines: Routines[Rules, Own]
+    longest_initial_queue: ClassVar[int]
+
+    @abstractmethod
+    def settle(self, network: Network, settings: Settings) -> Settings:
+        """``settings`` with this kind's defaults filled in. It refuses those that do not apply."""
+
+    @abstractmethod
+    def make_rules(self, network: Network, settings: Settings) -> Rules:
+        """The arrays that the routines read. The settings are settled."""
+
+    @abstractmethod
+    def make_state(self, network: Network, rows: int) -> State[Own]:
+        """Markets that have not begun."""
+
+    @abstractmethod
+    def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
+        """The highest value of each entry of an observation. The lowest is 0."""
+
+    @abstractmethod
+    def action_count(self, network: Network, settings: Settings) -> int:
+        """The number of actions, waiting included."""
+
+    @abstractmethod
+    def action_label(self, network: Network, action: int) -> str:
+        """What an action other than waiting does, for a message."""
+
+    @abstractmethod
+    def read_replay(self, network: Network, given: object) -> np.ndarray:
+        """A new array for ``State.replay``, from what a user gave as ``arrivals``."""
+
+    def time_scale(self, network: Network) -> float | None:
+        """What ``now`` is divided by to give ``info["time"]``. None if there is no clock."""
+        return None
+
+    def with_room(self, state: State[Own], waiting: int) -> State[Own]:
+        """The state, with room in each row for more than ``waiting`` agents."""
+        return state
+
+    def record_waits(self, state: State[Own]) -> State[Own]:
+        """The state, set to add the waits of each row's next episode to ``recorded_waits``."""
+        return state
+
+    def recorded_waits(self, state: State[Own]) -> np.ndarray | None:
+        """The histogram of ``_waits``. None if this kind does not know how long each one waits."""
+        return None
 
 
-@routine
-def read_queues(obs: np.ndarray, queues: np.ndarray) -> int:
-    """Fill ``queues`` from one observation, and return the arrival or -1."""
-    n, arrival = len(queues), -1
-    for i in range(n):
-        queues[i] = np.int64(obs[i])
-        if obs[n + i] > 0.5:
-            arrival = i
-    return arrival
+class Setup(NamedTuple):
+    """All that a market is run by. The settings are settled."""
 
-
-@routine
-def earned(reward: np.ndarray, made: np.ndarray) -> float:
-    """What a row's matches have paid. It comes from counts, so it cannot drift."""
-    total = 0.0
-    for m in range(len(reward)):
-        total += reward[m] * made[m]
-    return total
+    network: Network
+    settings: Settings
+    rulebook: Rulebook[Any, Any]

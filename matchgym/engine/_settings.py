@@ -1,24 +1,26 @@
 """The environment's arguments, checked once for everything that takes them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
-from matchgym._errors import InputError, check_arguments, flag, one_of, positive, whole
-from matchgym.market._clock import microseconds
-from matchgym.market._network import Network
-from matchgym.market._schema import needs_clock
+from matchgym._errors import check_arguments, flag, one_of, positive, whole
 
 OBSERVATIONS = ("lengths", "availability", "local_lengths", "local_availability")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Every argument of the environment but the network and the render mode."""
+    """Every argument of the environment but the network and the render mode.
+
+    ``DynamicMatchingEnv`` says what each means. They are *settled* once ``Rulebook.settle`` has
+    checked them against a network, and has put its kind's default in place of a None for
+    ``discard``.
+    """
 
     observation: str = "lengths"
     horizon: int | None = 1000
-    discard: bool | None = None  # ``on`` settles it
+    discard: bool | None = None
     active_only: bool = False
     multi_match: bool = False
     on_illegal: str = "wait"
@@ -29,37 +31,40 @@ class Settings:
         one_of("observation mode", self.observation, OBSERVATIONS)
         one_of("on_illegal mode", self.on_illegal, ("wait", "raise"))
         if self.horizon is not None:
-            vars(self)["horizon"] = whole("horizon", self.horizon)
+            self._normalise("horizon", whole("horizon", self.horizon))
         if self.tick is not None:
-            vars(self)["tick"] = positive("tick", self.tick)
+            self._normalise("tick", positive("tick", self.tick))
         if self.discard is not None:
-            vars(self)["discard"] = flag("discard", self.discard)
+            self._normalise("discard", flag("discard", self.discard))
         for name in ("active_only", "multi_match", "last_call"):
-            vars(self)[name] = flag(name, getattr(self, name))
+            self._normalise(name, flag(name, getattr(self, name)))
+
+    def _normalise(self, name: str, value: object) -> None:
+        """Put Python's own type in place of NumPy's, though the instance is frozen."""
+        object.__setattr__(self, name, value)
 
     @classmethod
     def of(cls, given: Mapping[str, Any], *others: str) -> "Settings":
         """Settings from keyword arguments. A misspelling may also be one of ``others``."""
-        check_arguments(given, [*(field.name for field in fields(cls)), *others])
+        check_arguments(given, [*SETTING_NAMES, *others])
         return cls(**given)
-
-    def on(self, network: Network) -> "Settings":
-        """These settings, checked against a network. Only an untimed one discards by default."""
-        if not network.time_unit and (self.last_call or self.tick):
-            raise needs_clock("tick" if self.tick else "last_call")
-        if network.time_unit and self.tick and microseconds(self.tick, network.time_unit) < 1:
-            raise InputError(f"tick must be a microsecond or more, not {self.tick}")
-        return replace(self, discard=not network.time_unit) if self.discard is None else self
 
     @property
     def local(self) -> bool:
+        """Whether only the queues that share a match with the arrival are shown."""
         return self.observation.startswith("local")
 
     @property
     def lengths(self) -> bool:
+        """Whether a queue shows its length, and not only whether anyone waits."""
         return self.observation.endswith("lengths")
 
     def shows(self, observation: str) -> bool:
         """Whether this mode shows all that another does."""
         other = Settings(observation)
-        return self.lengths >= other.lengths and self.local <= other.local
+        hides_lengths = other.lengths and not self.lengths
+        hides_queues = self.local and not other.local
+        return not (hides_lengths or hides_queues)
+
+
+SETTING_NAMES = tuple(field.name for field in fields(Settings))

@@ -1,127 +1,104 @@
-"""The arrays that hold a network's rules and a batch of its markets, one row each."""
+"""The arrays that hold a batch of markets on one network, a row for each market."""
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from matchgym._jit import routine
-from matchgym.engine._settings import Settings
-from matchgym.market._network import Network
+from matchgym.engine._streams import draw
 
-ENDLESS = 2**62
+ENDLESS = 2**62  # a count that is never reached
+NO_ARRIVAL = -1  # in place of a type
+NO_REPLAY = -1  # in place of ``replay_start``: the arrivals are random
 
-_COUNTERS = (
-    "period",  # arrivals whose step is over
-    "counted",  # arrivals in State.seen: one more than that between a period's matches
-    "horizon",
-    "steps",  # of this episode, where an environment takes them
-    "arrival",  # the type in the arrival's place, or -1
-    "unmatched",  # the same until a match takes it, then -1
-    "last_match",  # the episode's latest match, or -1; only pictures use it
-    "seed",
-    "episode",  # episodes begun since seeding
-    "serial",  # episodes ever begun
-    "arrival_stream",
-    "replay_start",  # where the row's arrivals start in State.replay, or -1 for random ones
+Own = TypeVar("Own")
+
+_COUNTERS = np.dtype(
+    [
+        ("period", np.int64),  # periods that are over
+        ("counted", np.int64),  # arrivals in ``arrived``: period + 1 between a period's matches
+        ("horizon", np.int64),  # 0 before the first episode
+        ("steps", np.int64),  # of this episode; only environments count them
+        ("arrival", np.int64),  # the type in the arrival's place, or NO_ARRIVAL
+        ("unmatched", np.int64),  # the same until a match takes that agent, and then NO_ARRIVAL
+        ("last_match", np.int64),  # the episode's latest match, or -1; only pictures use it
+        ("seed", np.int64),  # the stream from which each episode's streams are drawn
+        ("episode", np.int64),  # episodes begun since seeding
+        ("serial", np.int64),  # episodes ever begun, by which wrappers notice a new one
+        ("arrival_stream", np.int64),
+        ("replay_start", np.int64),  # where the row's arrivals start in ``replay``, or NO_REPLAY
+        ("now", float),  # the time in microseconds or, with no clock, the period
+    ]
 )
-# ``now`` is the time in microseconds, or with no clock the period.
-_CLOCK = np.dtype([*((name, np.int64) for name in _COUNTERS), ("now", float)])
 
 
-class Rules(NamedTuple):
-    """A network and its settings as arrays, for n types and d matches."""
+class State(NamedTuple, Generic[Own]):
+    """N markets, with n types and d matches."""
 
-    member: np.ndarray  # (d, width) types in each match
-    need: np.ndarray  # (d, width) agents of each, 0 as padding
-    reward: np.ndarray  # (d,)
-    allowed: np.ndarray  # (d,) false for redundant matches under active_only
-    wants: np.ndarray  # (d,) each match's types as bits; empty unless they fit, and none repeats
-    keep: np.ndarray  # (n,) 0 for a type that is discarded, else 1
-    sight: np.ndarray  # (n + 1, n) types shown with each arrival, the last row with none
-    horizon: int
-    most_shown: int  # 1 if only availability is shown
-    local: bool
-    multi_match: bool
-    own: Any  # what only this kind of market needs
-
-
-class State(NamedTuple):
-    """N markets."""
-
-    counters: np.ndarray  # (N,) records
+    counters: np.ndarray  # (N,) _COUNTERS records
     queues: np.ndarray  # (N, n) waiting agents, without the one in the arrival's place
-    first: np.ndarray  # (N, n) the queues that the episode began with
-    seen: np.ndarray  # (N, n) those, plus the arrivals so far
-    made: np.ndarray  # (N, d + 1) actions taken
-    waited: np.ndarray  # (N, n) the times at which agents left a queue, less those of joining it
-    replay: np.ndarray  # the arrivals being replayed
-    own: Any  # what only this kind of market needs
+    initial_queues: np.ndarray  # (N, n) the queues that the episode began with
+    arrived: np.ndarray  # (N, n) those, plus the arrivals so far
+    made: np.ndarray  # (N, d + 1) how often each match was made; the last column counts waiting
+    wait_balance: np.ndarray  # (N, n) see ``time_waited``
+    replay: np.ndarray  # the arrivals that rows are replaying, one run of them after another
+    own: Own  # what only one kind of market needs
 
 
-class Moment(NamedTuple):
-    """What a policy knows beyond the queues and the arrival."""
-
-    quiet: bool  # since its last decision, only that decision has changed the queues
-    last_call: bool
-    phase: float
-    now: float
-    unit: float
-    since: np.ndarray  # (n,) when each queue's oldest agent came; empty with no clock
-
-
-def shared_rules(network: Network, settings: Settings, own: Any) -> Rules:
-    plan, n = network.plan, len(network.types)
-    member, need = network.sparse_matrix
-    sight = np.zeros((n + 1, n) if settings.local else (0, 0), bool)
-    if settings.local:
-        for agents in network.match_types:
-            for k, i in enumerate(agents):
-                sight[i, list(agents[:k] + agents[k + 1 :])] = True
-    allowed, wants = plan.active | (not settings.active_only), np.zeros(0, np.int64)
-    if n < 63 and need.max() == 1:  # a match that is not allowed wants a type that there is not
-        wants = (need << member).sum(axis=1) | (~allowed).astype(np.int64) << n
-    return Rules(
-        member=member.copy(),
-        need=need.copy(),
-        reward=network.rewards.copy(),
-        allowed=allowed,
-        wants=wants,
-        keep=1 - (plan.under_demanded & settings.on(network).discard).astype(np.int64),
-        sight=sight,
-        horizon=settings.horizon or ENDLESS,
-        most_shown=ENDLESS if settings.lengths else 1,
-        local=settings.local,
-        multi_match=settings.multi_match,
+def make_state(rows: int, n: int, d: int, replay_dtype: DTypeLike, own: Own) -> State[Own]:
+    by_type = (rows, n)
+    return State(
+        counters=np.zeros(rows, _COUNTERS),
+        queues=np.zeros(by_type, np.int64),
+        initial_queues=np.zeros(by_type, np.int64),
+        arrived=np.zeros(by_type, np.int64),
+        made=np.zeros((rows, d + 1), np.int64),
+        wait_balance=np.zeros(by_type),
+        replay=np.zeros(0, replay_dtype),
         own=own,
     )
 
 
-def shared_state(rows: int, rules: Rules, replay: np.dtype, own: Any) -> State:
-    n, d = len(rules.keep), len(rules.reward)
-    queues, first, seen = (np.zeros((rows, n), np.int64) for _ in range(3))
-    made, waited = np.zeros((rows, d + 1), np.int64), np.zeros((rows, n))
-    clock = np.zeros(rows, _CLOCK)
-    return State(clock, queues, first, seen, made, waited, np.zeros(0, replay), own)
+def time_waited(state: State[Own]) -> np.ndarray:
+    """The time that each type's agents have waited in all, in the unit of ``now``. Shape (N, n).
 
-
-def time_waited(state: State) -> np.ndarray:
-    """Each queue's length summed over time, in the unit of ``now``. Shape (N, n)."""
-    return state.waited + state.queues * state.counters["now"][:, None]
+    A wait is a leaving time less a joining time. ``wait_balance`` adds the first and subtracts the
+    second as they happen, so only those who still wait lack a term, and theirs is ``now``.
+    """
+    return state.wait_balance + state.queues * state.counters["now"][:, None]
 
 
 @routine
-def is_over(clock: Any) -> bool:
+def change_queue(state: State[Own], row: int, i: int | np.integer, by: int, now: float) -> None:
+    state.queues[row, i] += by
+    state.wait_balance[row, i] -= by * now
+
+
+@routine
+def is_over(counters: np.void) -> bool:
     """Whether a row has reached its horizon, or has never been reset."""
-    return clock["period"] >= clock["horizon"]
+    return counters["period"] >= counters["horizon"]
 
 
 @routine
-def age(moment: Moment, i: int) -> np.float32:
-    """How long the oldest agent of a queue that is not empty has waited, as observations show."""
-    return np.float32((moment.now - moment.since[i]) / moment.unit)
+def clear(state: State[Own], row: int, horizon: int, replay_start: int) -> None:
+    """Empty a market for its next episode.
 
-
-@routine
-def slot_at(moment: Moment, slots: int) -> int:
-    """The slot of the cycle. A phase has single precision, and may fall just short of its own."""
-    return min(int((moment.phase + 6e-8) * slots), slots - 1)
+    Episode k's arrivals have the stream at position 2k of the seed's. Position 2k + 1 is left for
+    the rulebook's own use.
+    """
+    for i in range(state.queues.shape[1]):
+        state.queues[row, i] = 0
+        state.wait_balance[row, i] = 0
+        state.arrived[row, i] = state.initial_queues[row, i]
+    for m in range(state.made.shape[1]):
+        state.made[row, m] = 0
+    counters = state.counters[row]
+    counters["episode"] += 1
+    counters["serial"] += 1
+    counters["arrival_stream"] = np.int64(draw(counters["seed"], 2 * counters["episode"]))
+    counters["period"] = counters["counted"] = counters["steps"] = counters["now"] = 0
+    counters["horizon"] = horizon
+    counters["replay_start"] = replay_start
+    counters["last_match"] = -1

@@ -1,4 +1,4 @@
-"""The kernels behind ``reset`` and ``step``, for one market or many, of either kind."""
+"""The kernels behind ``reset`` and ``step``, for one market or many, of any kind."""
 
 import functools
 from typing import Any, NamedTuple
@@ -6,109 +6,155 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._jit import Kernel
-from matchgym.engine._rulebook import Rulebook, clear, earned, is_legal, observe_queues
-from matchgym.engine._state import Rules, State, is_over
+from matchgym.engine._rulebook import Routines, Rules
+from matchgym.engine._state import NO_REPLAY, Own, State, clear, is_over
 
-# Why a step was refused. Nothing has changed when it is.
-OK, OVER, OUTSIDE, ILLEGAL, FULL = range(5)
+# A step's status. Unless it is OK, nothing has changed.
+OK = 0
+OVER = 1  # the episode has ended, or has not begun
+OUTSIDE = 2  # the action is not in the action space
+ILLEGAL = 3  # and ``on_illegal`` is "raise"
+FULL = 4  # the state needs more room first
+
+
+class StepLimits(NamedTuple):
+    """How a vector of markets treats illegal actions and the ends of episodes."""
+
+    strict: bool  # an illegal action is refused, and not taken for waiting
+    autoreset: bool  # a step in a row whose episode is over resets that row
+    horizon: int  # of the episode that it then begins
+    most_steps: int  # so many steps end an episode too
+
+
+class StepArrays(NamedTuple):
+    """What a step of N markets fills in. ``obs`` comes as zeros."""
+
+    obs: np.ndarray
+    masks: np.ndarray
+    rewards: np.ndarray
+    periods: np.ndarray
+    illegal: np.ndarray
+    truncated: np.ndarray
 
 
 class Stepping(NamedTuple):
-    restart: Kernel
-    observe: Kernel
-    step_one: Kernel
-    step_all: Kernel
-    collect: Kernel
+    """The functions of these names in ``stepping``, compiled."""
+
+    restart: Kernel[..., None]
+    observe: Kernel[..., None]
+    step_one: Kernel[..., tuple[int, float, int, float, bool, bool]]
+    step_all: Kernel[..., tuple[int, int]]
+    collect: Kernel[..., None]
 
 
 @functools.cache
-def stepping(book: Rulebook) -> Stepping:
-    begin, play, is_full, paid = book.begin, book.play, book.is_full, book.paid
-    show_extra = book.show_extra
+def stepping(routines: Routines[Any, Any]) -> Stepping:
+    """One kind's kernels. They keep the GIL, so that two threads cannot tangle a market's state."""
+    # Numba can call a routine only by a name of its own, and not as a field of a tuple.
+    begin = routines.begin
+    is_legal = routines.is_legal
+    play = routines.play
+    is_full = routines.is_full
+    collected = routines.collected
+    observe_from = routines.observe
 
-    def restart(rules: Rules, state: State, rows: np.ndarray, horizon: int, replay: int) -> None:
-        """Begin an episode in each of ``rows``, replaying from ``replay`` unless it is -1."""
-        for e in rows:
-            clear(state, e, horizon, replay)
-            begin(rules, state, e)
+    def restart(
+        rules: Rules, state: State[Own], rows: np.ndarray, horizon: int, replay_start: int
+    ) -> None:
+        for row in rows:
+            clear(state, row, horizon, replay_start)
+            begin(rules, state, row)
 
-    def observe(rules: Rules, state: State, obs: np.ndarray, masks: np.ndarray) -> None:
-        observe_queues(rules, state, 0, obs, masks)
-        for e in range(len(obs)):
-            show_extra(rules, state, e, obs[e])
+    def observe(rules: Rules, state: State[Own], obs: np.ndarray, masks: np.ndarray) -> None:
+        observe_from(rules, state, 0, obs, masks)
 
     def step_one(
-        rules: Rules, state: State, action: int, strict: bool, obs: np.ndarray, mask: np.ndarray
+        rules: Rules,
+        state: State[Own],
+        action: int,
+        strict: bool,
+        obs: np.ndarray,
+        mask: np.ndarray,
     ) -> tuple[int, float, int, float, bool, bool]:
-        """Step row 0. Returns the status, reward, period, time, illegal and truncated."""
-        clock, legal = state.counters[0], is_legal(rules, state, 0, action)
-        if is_over(clock) or is_full(rules, state, 0) or (strict and not legal):
-            status = OVER if is_over(clock) else FULL if is_full(rules, state, 0) else ILLEGAL
+        """Step row 0, and return ``(status, reward, period, now, illegal, truncated)``.
+
+        The tuple is a plain one because Numba is slow to return one with names.
+        """
+        counters = state.counters[0]
+        illegal = not is_legal(rules, state, 0, action)
+        status = OK
+        if is_over(counters):
+            status = OVER
+        elif is_full(rules, state, 0):
+            status = FULL
+        elif strict and illegal:
+            status = ILLEGAL
+        if status != OK:
             return status, 0.0, 0, 0.0, False, False
-        reward = play(rules, state, 0, action if legal else len(rules.reward))
-        clock["steps"] += 1
-        observe_queues(rules, state, 0, obs[None], mask[None])
-        show_extra(rules, state, 0, obs)
-        return OK, reward, clock["period"], clock["now"], not legal, is_over(clock)
+        wait = len(mask) - 1
+        reward = play(rules, state, 0, wait if illegal else action)
+        counters["steps"] += 1
+        observe_from(rules, state, 0, obs[None], mask[None])
+        return OK, reward, counters["period"], counters["now"], illegal, is_over(counters)
 
     def step_all(
-        rules: Rules,
-        state: State,
-        actions: np.ndarray,
-        strict: bool,
-        autoreset: bool,
-        most_steps: int,
-        out: tuple[np.ndarray, ...],
+        rules: Rules, state: State[Own], actions: np.ndarray, limits: StepLimits, out: StepArrays
     ) -> tuple[int, int]:
-        """Step every row, or reset it if its episode is over. Returns the status and its row.
+        """Step every row, or reset it if its episode is over. Returns a status and its row."""
+        rows = len(actions)
+        wait = out.masks.shape[1] - 1
 
-        ``most_steps`` end an episode too.
-        """
-        obs, masks, rewards, periods, illegal, truncated = out
-        wait = len(rules.reward)
-        ended = 0
-        for e in range(len(actions)):
-            clock = state.counters[e]
-            truncated[e] = is_over(clock) | (clock["steps"] >= most_steps)
-            ended += truncated[e]
-            if np.uint64(actions[e]) > np.uint64(wait):
-                return OUTSIDE, e
-            if truncated[e]:
-                if not autoreset:
-                    return OVER, e
-            elif strict and not is_legal(rules, state, e, actions[e]):
-                return ILLEGAL, e
-            elif is_full(rules, state, e):
-                return FULL, e
-        for e in range(len(actions)):
-            if not truncated[e]:
-                action: Any = np.uint32(actions[e])
-                illegal[e] = not is_legal(rules, state, e, action)
-                action = np.uint32(wait) if illegal[e] else action
-                rewards[e] = play(rules, state, e, action)
-                state.counters[e]["steps"] += 1
-        for e in range(len(actions) if ended else 0):
-            if truncated[e]:
-                for i in range(len(rules.keep)):
-                    state.first[e, i] = 0
-                clear(state, e, rules.horizon, -1)
-                begin(rules, state, e)
-                rewards[e], illegal[e] = 0.0, False
-        observe_queues(rules, state, 0, obs, masks)
-        for e in range(len(actions)):
-            clock = state.counters[e]
-            periods[e], truncated[e] = (
-                clock["period"],
-                is_over(clock) | (clock["steps"] >= most_steps),
-            )
-            show_extra(rules, state, e, obs[e])
+        # Check every row before changing any. Until the last loop, ``truncated`` marks those whose
+        # episodes ended with the step before.
+        any_ended = False
+        for row in range(rows):
+            counters = state.counters[row]
+            out.truncated[row] = is_over(counters) | (counters["steps"] >= limits.most_steps)
+            any_ended |= out.truncated[row]
+            if not 0 <= actions[row] <= wait:
+                return OUTSIDE, row
+            if out.truncated[row]:
+                if not limits.autoreset:
+                    return OVER, row
+            elif limits.strict and not is_legal(rules, state, row, actions[row]):
+                return ILLEGAL, row
+            elif is_full(rules, state, row):
+                return FULL, row
+
+        for row in range(rows):
+            if not out.truncated[row]:
+                action: Any = np.uint32(actions[row])  # unsigned, it is a quicker index
+                out.illegal[row] = not is_legal(rules, state, row, action)
+                if out.illegal[row]:
+                    action = np.uint32(wait)
+                out.rewards[row] = play(rules, state, row, action)
+                state.counters[row]["steps"] += 1
+
+        if any_ended:
+            for row in range(rows):
+                if out.truncated[row]:
+                    for i in range(state.queues.shape[1]):
+                        state.initial_queues[row, i] = 0
+                    clear(state, row, limits.horizon, NO_REPLAY)
+                    begin(rules, state, row)
+                    out.rewards[row] = 0.0
+                    out.illegal[row] = False
+
+        observe_from(rules, state, 0, out.obs, out.masks)
+        for row in range(rows):
+            counters = state.counters[row]
+            out.periods[row] = counters["period"]
+            out.truncated[row] = is_over(counters) | (counters["steps"] >= limits.most_steps)
         return OK, 0
 
-    def collect(rules: Rules, state: State, out: np.ndarray) -> None:
-        """Each row's reward so far."""
-        for e in range(len(out)):
-            out[e] = earned(rules.reward, state.made[e]) - paid(rules, state, e)
+    def collect(rules: Rules, state: State[Own], rewards: np.ndarray) -> None:
+        for row in range(len(rewards)):
+            rewards[row] = collected(rules, state, row)
 
-    # They keep the GIL, so that two threads cannot tangle one market's state.
-    kernels: tuple[Any, ...] = restart, observe, step_one, step_all, collect
-    return Stepping(*(Kernel(one, book.name, nogil=False) for one in kernels))
+    return Stepping(
+        restart=Kernel(restart, routines.name, nogil=False),
+        observe=Kernel(observe, routines.name, nogil=False),
+        step_one=Kernel(step_one, routines.name, nogil=False),
+        step_all=Kernel(step_all, routines.name, nogil=False),
+        collect=Kernel(collect, routines.name, nogil=False),
+    )

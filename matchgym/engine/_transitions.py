@@ -1,60 +1,65 @@
-"""One period from chosen queues with a chosen arrival, by the environment's own rules."""
+"""One period of an untimed market from chosen queues and a chosen arrival, by its own rules.
+
+``queues`` has shape (k, n), and ``arrivals`` and ``actions`` shape (k,).
+"""
 
 import numpy as np
 
 from matchgym._jit import Kernel, routine
-from matchgym.engine._rulebook import observe_queues
-from matchgym.engine._state import Rules, State
-from matchgym.engine._untimed import UNTIMED
-
-_play = UNTIMED.play
+from matchgym.engine._of_types import observe_queues
+from matchgym.engine._state import NO_REPLAY
+from matchgym.engine._untimed import UntimedRules, UntimedState, play, untimed_state
 
 
 def observations(
-    rules: Rules, queues: np.ndarray, arrivals: np.ndarray
+    rules: UntimedRules, queues: np.ndarray, arrivals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What an agent would see, shape (k, 2n), and the action masks, shape (k, d + 1)."""
-    (k, n), d = queues.shape, len(rules.reward)
-    obs, masks = np.zeros((k, 2 * n), np.float32), np.empty((k, d + 1), np.int8)
-    queues, arrivals = _plain(queues, arrivals)
-    _observe.direct(rules, _scratch(rules), queues, arrivals, obs, masks)
+    """What a policy would see, shape (k, 2n), and the action masks, shape (k, d + 1)."""
+    k, n = queues.shape
+    obs = np.zeros((k, 2 * n), np.float32)
+    masks = np.empty((k, len(rules.matches.reward) + 1), np.int8)
+    _observe.direct(rules, _one_market(rules), _int64(queues), _int64(arrivals), obs, masks)
     return obs, masks.view(bool)
 
 
 def successors(
-    rules: Rules, queues: np.ndarray, arrivals: np.ndarray, actions: np.ndarray
+    rules: UntimedRules, queues: np.ndarray, arrivals: np.ndarray, actions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The queues just before anyone departs or pays, and the reward. Actions must be legal."""
-    zeros = np.zeros(len(rules.keep))
-    rules = rules._replace(own=rules.own._replace(log_stay=zeros, holding=zeros))
-    queues, arrivals, actions = _plain(queues, arrivals, actions)
+    """The queues just before anyone departs or pays, and the rewards. Actions must be legal."""
+    zeros = np.zeros(queues.shape[1])
+    rules = rules._replace(log_stay=zeros, holding_costs=zeros)
+    after = _int64(queues)
     rewards = np.empty(len(queues))
-    _advance.direct(rules, _scratch(rules), queues, arrivals, actions, rewards)
-    return queues, rewards
+    _play_each.direct(rules, _one_market(rules), after, _int64(arrivals), _int64(actions), rewards)
+    return after, rewards
 
 
-def _plain(*arrays: np.ndarray) -> list[np.ndarray]:
-    return [np.array(array, np.int64, order="C") for array in arrays]
+def _int64(array: np.ndarray) -> np.ndarray:
+    """A new array, of the one type that the kernels are compiled for."""
+    return np.array(array, np.int64, order="C")
 
 
-def _scratch(rules: Rules) -> State:
-    state = UNTIMED.make_state(1, rules)
-    state.counters["replay_start"] = -1
+def _one_market(rules: UntimedRules) -> UntimedState:
+    n = len(rules.matches.keep)
+    d = len(rules.matches.reward)
+    state = untimed_state(1, n, d)
+    state.counters["replay_start"] = NO_REPLAY
     return state
 
 
 @routine
-def _load(state: State, queues: np.ndarray, arrival: int) -> None:
+def _load(state: UntimedState, queues: np.ndarray, arrival: int) -> None:
     for i in range(len(queues)):
         state.queues[0, i] = queues[i]
-    state.counters[0]["arrival"] = state.counters[0]["unmatched"] = arrival
-    state.counters[0]["period"] = 0
+    counters = state.counters[0]
+    counters["arrival"] = counters["unmatched"] = arrival
+    counters["period"] = 0
 
 
 @Kernel
 def _observe(
-    rules: Rules,
-    state: State,
+    rules: UntimedRules,
+    state: UntimedState,
     queues: np.ndarray,
     arrivals: np.ndarray,
     obs: np.ndarray,
@@ -66,16 +71,17 @@ def _observe(
 
 
 @Kernel
-def _advance(
-    rules: Rules,
-    state: State,
+def _play_each(
+    rules: UntimedRules,
+    state: UntimedState,
     queues: np.ndarray,
     arrivals: np.ndarray,
     actions: np.ndarray,
     rewards: np.ndarray,
 ) -> None:
+    """Overwrites ``queues`` with what they become."""
     for k in range(len(queues)):
         _load(state, queues[k], arrivals[k])
-        rewards[k] = _play(rules, state, 0, actions[k])
+        rewards[k] = play(rules, state, 0, actions[k])
         for i in range(queues.shape[1]):
             queues[k, i] = state.queues[0, i]

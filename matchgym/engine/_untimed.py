@@ -1,154 +1,237 @@
-"""The rules of a market that counts arrivals.
+"""The rules of a market that counts arrivals, and has no clock.
 
 A period is: one agent arrives; matches are made; the arrival joins its queue if unmatched;
 under-demanded agents are discarded; impatient agents leave; those who stay pay to be held.
-``State.own`` is each row's stream of departures.
 """
 
-from typing import Any, NamedTuple
+import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import long_routine, routine
+from matchgym._jit import Kernel, long_routine, routine
 from matchgym.engine._alias import alias_table, bucket_bits, sample_type
-from matchgym.engine._rulebook import Rulebook, change_queue
+from matchgym.engine._of_types import (
+    Context,
+    ContextRoutines,
+    MatchTable,
+    TypeRulebook,
+    earned,
+    is_legal,
+    make_match_table,
+    observe_queues,
+)
+from matchgym.engine._rulebook import Routines
 from matchgym.engine._settings import Settings
-from matchgym.engine._state import Moment, Rules, State, shared_rules, shared_state
+from matchgym.engine._state import NO_ARRIVAL, State, change_queue, is_over, make_state
 from matchgym.engine._streams import draw, uniform
+from matchgym.market._arrivals import type_indices
 from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
+from matchgym.market._schema import needs_clock
 
 
-class Periods(NamedTuple):
-    alias: np.ndarray  # the arrival distribution
-    shift: int
-    log_stay: np.ndarray  # (n,) log of the chance that a waiting agent stays
-    holding: np.ndarray  # (n,)
+class UntimedRules(NamedTuple):
+    matches: MatchTable
+    alias_table: np.ndarray  # the distribution of an arrival's type
+    bucket_bits: int
+    log_stay: np.ndarray  # (n,) the log of the chance that a waiting agent stays one more period
+    holding_costs: np.ndarray  # (n,)
     friction: bool  # some type departs or costs something to hold
 
 
-def _make_rules(network: Network, settings: Settings) -> Rules:
-    with np.errstate(divide="ignore"):
-        log_stay = np.log1p(-1 / network.patience)
-    costs = network.holding_costs.copy()
-    own = Periods(
-        alias_table(network.rates), bucket_bits(len(costs)), log_stay, costs, has_friction(network)
-    )
-    return shared_rules(network, settings, own)
+UntimedState = State[np.ndarray]  # ``own`` holds each row's stream of departures
 
 
-def _make_state(rows: int, rules: Rules) -> State:
-    return shared_state(rows, rules, np.dtype(np.int32), np.zeros(rows, np.int64))
+def untimed_state(rows: int, n: int, d: int) -> UntimedState:
+    return make_state(rows, n, d, np.int32, own=np.zeros(rows, np.int64))
 
 
 @routine
-def _begin(rules: Rules, state: State, e: int) -> None:
-    clock = state.counters[e]
-    for i in range(len(rules.keep)):
-        state.queues[e, i] = state.first[e, i]
-    state.own[e] = np.int64(draw(clock["seed"], 2 * clock["episode"] + 1))
-    begin_period(rules.own, state.replay, clock)
+def _begin(rules: UntimedRules, state: UntimedState, row: int) -> None:
+    counters = state.counters[row]
+    for i in range(state.queues.shape[1]):
+        state.queues[row, i] = state.initial_queues[row, i]
+    state.own[row] = np.int64(draw(counters["seed"], 2 * counters["episode"] + 1))
+    begin_period(rules, state.replay, counters)
 
 
 @routine
-def arrival_at(own: Periods, log: np.ndarray, stream: int, replay: int, period: int) -> np.uint32:
-    """The type that arrives after ``period`` periods, given a clock's stream and replay."""
-    if replay >= 0:
-        return np.uint32(log[replay + period])
-    return sample_type(own.alias, own.shift, draw(stream, period))
+def arrival_at(
+    rules: UntimedRules, replay: np.ndarray, stream: int, replay_start: int, period: int
+) -> np.uint32:
+    """The type that arrives after ``period`` periods, given a row's stream and replay_start."""
+    if replay_start >= 0:
+        return np.uint32(replay[replay_start + period])
+    return sample_type(rules.alias_table, rules.bucket_bits, draw(stream, period))
 
 
 @routine
-def begin_period(own: Periods, log: np.ndarray, clock: Any) -> None:
+def begin_period(rules: UntimedRules, replay: np.ndarray, counters: np.void) -> None:
     """Bring the period's arrival. After the end of a replay there is none."""
-    clock["arrival"], clock["now"] = -1, clock["period"]
-    if clock["replay_start"] < 0 or clock["period"] < clock["horizon"]:
-        stream, replay = clock["arrival_stream"], clock["replay_start"]
-        clock["arrival"] = arrival_at(own, log, stream, replay, clock["period"])
-    clock["unmatched"] = clock["arrival"]
+    replay_start = counters["replay_start"]
+    if replay_start >= 0 and is_over(counters):
+        counters["arrival"] = NO_ARRIVAL
+    else:
+        stream = counters["arrival_stream"]
+        counters["arrival"] = arrival_at(rules, replay, stream, replay_start, counters["period"])
+    counters["unmatched"] = counters["arrival"]
+    counters["now"] = counters["period"]
 
 
 @routine
-def _play(rules: Rules, state: State, e: int, action: int) -> float:
-    clock = state.counters[e]
-    arrival, now = np.uint32(clock["arrival"]), clock["now"]
-    if clock["counted"] == clock["period"]:  # the period's first action
-        clock["counted"] += 1
-        state.seen[e, arrival] += 1
-    state.made[e, action] += 1
+def play(rules: UntimedRules, state: UntimedState, row: int, action: int) -> float:
+    matches = rules.matches
+    counters = state.counters[row]
+    arrival = np.uint32(counters["arrival"])
+    now = counters["now"]
+    if counters["counted"] == counters["period"]:  # the period's first action
+        counters["counted"] += 1
+        state.arrived[row, arrival] += 1
+    state.made[row, action] += 1
+
     reward = 0.0
-    if action < len(rules.reward):
-        reward, clock["last_match"] = rules.reward[action], action
-        for k in range(rules.member.shape[1]):
-            i, need = rules.member[action, k], rules.need[action, k]
-            takes_arrival = (clock["unmatched"] == i) & (need > 0)
-            change_queue(state, e, i, takes_arrival - need, now)
-            clock["unmatched"] = -1 if takes_arrival else clock["unmatched"]
-        if rules.multi_match:
+    if action < len(matches.reward):
+        reward = matches.reward[action]
+        counters["last_match"] = action
+        for k in range(matches.member.shape[1]):
+            i = matches.member[action, k]
+            need = matches.need[action, k]
+            takes_arrival = (counters["unmatched"] == i) & (need > 0)
+            from_queue = need - 1 if takes_arrival else need
+            change_queue(state, row, i, -from_queue, now)
+            counters["unmatched"] = NO_ARRIVAL if takes_arrival else counters["unmatched"]
+        if matches.multi_match:
             return reward
 
-    change_queue(state, e, arrival, (clock["unmatched"] >= 0) * rules.keep[arrival], now)
-    if rules.own.friction or clock["period"] == 0:  # only initial queues hold agents to discard
-        reward -= _depart_and_pay(rules, state, e)
-    clock["period"] += 1
-    begin_period(rules.own, state.replay, clock)
+    joining = matches.keep[arrival] if counters["unmatched"] >= 0 else 0
+    change_queue(state, row, arrival, joining, now)
+    # With no friction, the only agents to remove are under-demanded ones in the initial queues.
+    if rules.friction or counters["period"] == 0:
+        reward -= _depart_and_pay(rules, state, row)
+    counters["period"] += 1
+    begin_period(rules, state.replay, counters)
     return reward
 
 
 @long_routine
-def _depart_and_pay(rules: Rules, state: State, e: int) -> float:
-    cost, log_stay = 0.0, rules.own.log_stay
-    for i in range(len(rules.keep)):
-        staying = state.queues[e, i] * rules.keep[i]
-        unasked = float(staying) if log_stay[i] < 0 else 0.0
-        while unasked > 0:  # skip a geometric run of stayers to reach each leaver
-            chance = 1 - uniform(state.own, e)
-            unasked -= np.floor(np.log(chance) / log_stay[i]) + 1
-            staying -= unasked >= 0
-        change_queue(state, e, i, staying - state.queues[e, i], state.counters[e]["now"])
-        cost += staying * rules.own.holding[i]
+def _depart_and_pay(rules: UntimedRules, state: UntimedState, row: int) -> float:
+    """Remove those who are discarded or leave, and return what the rest cost to hold."""
+    cost = 0.0
+    for i in range(state.queues.shape[1]):
+        staying = state.queues[row, i] if rules.matches.keep[i] else 0
+        if rules.log_stay[i] < 0:
+            staying -= _leavers(staying, rules.log_stay[i], state.own, row)
+        change_queue(state, row, i, staying - state.queues[row, i], state.counters[row]["now"])
+        cost += staying * rules.holding_costs[i]
     return cost
 
 
 @routine
-def _is_full(rules: Rules, state: State, e: int) -> bool:
+def _leavers(waiting: int, log_stay: float, streams: np.ndarray, row: int) -> int:
+    """A binomial draw that costs one random number for each leaver, and not for each agent.
+
+    Going along the queue, the number of agents up to and including the next leaver is geometric.
+    """
+    leavers = 0
+    rest = float(waiting)
+    while rest > 0:
+        rest -= np.floor(np.log(1 - uniform(streams, row)) / log_stay) + 1
+        if rest >= 0:
+            leavers += 1
+    return leavers
+
+
+@routine
+def _is_full(rules: UntimedRules, state: UntimedState, row: int) -> bool:
     return False
 
 
 @routine
-def _paid(rules: Rules, state: State, e: int) -> float:
-    total, now = 0.0, state.counters[e]["now"]
-    for i in range(len(rules.keep) if rules.own.friction else 0):
-        total += rules.own.holding[i] * (state.waited[e, i] + state.queues[e, i] * now)
-    return total
+def _collected(rules: UntimedRules, state: UntimedState, row: int) -> float:
+    paid = 0.0
+    if rules.friction:
+        now = state.counters[row]["now"]
+        for i in range(state.queues.shape[1]):
+            waited = state.wait_balance[row, i] + state.queues[row, i] * now
+            paid += rules.holding_costs[i] * waited
+    return earned(rules.matches, state.made[row]) - paid
 
 
 @routine
-def _moment(rules: Rules, state: State, e: int) -> Moment:
-    return Moment(not rules.own.friction, False, 0.0, 0.0, 1.0, rules.own.holding[:0])
+def _context(quiet: bool, no_ages: np.ndarray) -> Context:
+    return Context(quiet, last_call=False, phase=0.0, now=0.0, time_scale=1.0, since=no_ages)
 
 
 @routine
-def _show_extra(rules: Rules, state: State, e: int, obs: np.ndarray) -> None:
-    pass
+def context_from_state(rules: UntimedRules, state: UntimedState, row: int) -> Context:
+    return _context(not rules.friction, rules.holding_costs[:0])  # any empty floats will do
 
 
 @routine
-def _read_moment(obs: np.ndarray, since: np.ndarray) -> Moment:
-    return Moment(False, False, 0.0, 0.0, 1.0, since[:0])
+def _context_from_observation(obs: np.ndarray, since: np.ndarray) -> Context:
+    return _context(False, since[:0])
 
 
-UNTIMED = Rulebook(
-    "untimed",
-    _make_rules,
-    _make_state,
-    with_room=lambda state, agents: state,
-    extra_highs=lambda network: np.zeros(0),
-    begin=_begin,
-    play=_play,
-    is_full=_is_full,
-    paid=_paid,
-    moment=_moment,
-    show_extra=_show_extra,
-    read_moment=_read_moment,
-)
+class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
+    routines = Routines("untimed", _begin, is_legal, play, _is_full, _collected, observe_queues)
+    contexts = ContextRoutines(context_from_state, _context_from_observation)
+    shows_ages = False
+    longest_initial_queue = 10**12
+
+    def settle(self, network: Network, settings: Settings) -> Settings:
+        if settings.tick:
+            raise needs_clock("tick")
+        if settings.last_call:
+            raise needs_clock("last_call")
+        if settings.discard is None:
+            return dataclasses.replace(settings, discard=True)
+        return settings
+
+    def make_rules(self, network: Network, settings: Settings) -> UntimedRules:
+        with np.errstate(divide="ignore"):  # a patience of 1 gives minus infinity, rightly
+            log_stay = np.log1p(-1 / network.patience)
+        return UntimedRules(
+            matches=make_match_table(network, settings),
+            alias_table=alias_table(network.rates),
+            bucket_bits=bucket_bits(len(network.types)),
+            log_stay=log_stay,
+            holding_costs=network.holding_costs.copy(),
+            friction=has_friction(network),
+        )
+
+    def make_state(self, network: Network, rows: int) -> UntimedState:
+        return untimed_state(rows, len(network.types), len(network.matches))
+
+    def read_replay(self, network: Network, given: object) -> np.ndarray:
+        return type_indices(given, network)
+
+    def made_up_context(self, network: Network, last_call: bool) -> np.ndarray:
+        return np.zeros(0)
+
+
+UNTIMED = UntimedRulebook()
+
+
+@Kernel
+def count_arrivals(
+    rules: UntimedRules,
+    state: UntimedState,
+    row: int,
+    start: int,
+    stops: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Add a row's arrivals from period ``start`` on to ``arrived``, without playing them.
+
+    ``counts[k]`` gets what ``arrived`` holds at period ``stops[k]``.
+    """
+    stream = state.counters[row]["arrival_stream"]
+    replay_start = state.counters[row]["replay_start"]
+    arrived = state.arrived[row]
+    for k in range(len(stops)):
+        for t in range(start, stops[k]):
+            arrived[arrival_at(rules, state.replay, stream, replay_start, t)] += 1
+        start = stops[k]
+        for i in range(len(arrived)):
+            counts[k, i] = arrived[i]

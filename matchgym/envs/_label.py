@@ -1,4 +1,4 @@
-"""A label on the observation space that says which market it belongs to.
+"""A label on the observation space that says which network and settings it belongs to.
 
 A model keeps that space after its environment is closed, and in its checkpoints. So it can still be
 given the settings that it was trained with. The label pickles as plain JSON text.
@@ -6,50 +6,59 @@ given the settings that it was trained with. The label pickles as plain JSON tex
 
 import dataclasses
 import json
+from collections.abc import Mapping
 from typing import Any
 
+from gymnasium import spaces
+
+from matchgym._kinds import kind_of
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.market._network import Network
 
-_ATTRIBUTE = "_matchgym_label"
-Market = tuple[Network, Settings]
+_ATTRIBUTE = "_matchgym_label"  # saved models have this name in them
 
 
-def market_to_dict(market: Market) -> dict[str, Any]:
-    network, settings = market
+def setup_to_dict(setup: Setup) -> dict[str, Any]:
     return {
-        "name": network.name,
-        "network": network.to_dict(),
-        "settings": dataclasses.asdict(settings),
+        "name": setup.network.name,
+        "network": setup.network.to_dict(),
+        "settings": dataclasses.asdict(setup.settings),
     }
 
 
-def market_from_dict(data: dict[str, Any]) -> Market:
+def setup_from_dict(data: Mapping[str, Any]) -> Setup:
     network = Network(data["network"], data["name"])
-    return network, Settings.of(data["settings"]).on(network)
+    return kind_of(network).setup(network, Settings.of(data["settings"]))
 
 
 class _Label:
-    def __init__(self, market: Market) -> None:
-        self.market = market
+    """It becomes text only when pickled, as that is slow for a large network."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return str, (json.dumps(market_to_dict(self.market)),)
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (json.dumps(setup_to_dict(self.setup)),)
 
     def __deepcopy__(self, memo: object) -> "_Label":
         return self
 
     def __repr__(self) -> str:
-        return self.market[0].name
+        return self.setup.network.name
 
 
-def attach(space: Any, market: Market) -> None:
-    setattr(space, _ATTRIBUTE, _Label(market))
+def attach_label(space: spaces.Space[Any], setup: Setup) -> None:
+    setattr(space, _ATTRIBUTE, _Label(setup))
 
 
-def labelled_market(space: Any) -> Market | None:
-    """The market on a space, or on any part of a dict of spaces."""
-    for part in getattr(space, "spaces", {None: space}).values():
-        if label := getattr(part, _ATTRIBUTE, None):
-            return market_from_dict(json.loads(label)) if isinstance(label, str) else label.market
+def labelled_setup(space: spaces.Space[Any]) -> Setup | None:
+    """The setup on a space, or on any part of a dict of spaces."""
+    parts = space.values() if isinstance(space, spaces.Dict) else [space]
+    for part in parts:
+        label = getattr(part, _ATTRIBUTE, None)
+        if isinstance(label, str):
+            return setup_from_dict(json.loads(label))
+        if label is not None:
+            return label.setup
     return None

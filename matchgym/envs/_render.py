@@ -7,7 +7,7 @@ import numpy as np
 
 from matchgym._text import printable
 from matchgym.engine._markets import Markets
-from matchgym.engine._timed import LAST_CALL, TICK
+from matchgym.engine._timed_state import LAST_CALL, TICK
 from matchgym.market._clock import MICROSECONDS
 from matchgym.market._facts import match_label
 from matchgym.market._network import Network
@@ -24,12 +24,12 @@ class Scene(NamedTuple):
 
     @classmethod
     def of(cls, markets: Markets, row: int) -> "Scene":
-        network, clock = markets.network, markets.state.counters[row]
+        network, clock = markets.setup.network, markets.state.counters[row]
         arrival, last = int(clock["unmatched"]), int(clock["last_match"])
         when, role = f"period {clock['period']}", "arrival"
         who = network.types[arrival] if arrival >= 0 else "none"
         if network.time_unit:
-            step = markets.state.own.watch[row]["step"]
+            step = markets.state.own.clocks[row]["step"]
             when = f"{network.time_unit} {clock['now'] / MICROSECONDS[network.time_unit]:,.2f}"
             role, who = (
                 "last call" if step == LAST_CALL else role,

@@ -1,18 +1,11 @@
 """What the single and the vector environment have in common."""
 
-import contextlib
-import contextvars
 import copy
 import dataclasses
-import enum
-import logging
 import sys
-import types
-import weakref
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
@@ -21,19 +14,15 @@ from gymnasium.error import ResetNeeded
 from matchgym._copies import OwnsArrays
 from matchgym._errors import InputError, one_of, quoted
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym.engine._markets import Markets, rulebook
+from matchgym._kinds import kind_of
+from matchgym.engine._markets import Markets
 from matchgym.engine._settings import Settings
 from matchgym.engine._stepping import ILLEGAL, OVER
-from matchgym.envs._label import attach
-from matchgym.market._caveats import DEGENERATE, tie_caveat
-from matchgym.market._clock import MICROSECONDS
-from matchgym.market._facts import match_label
-from matchgym.market._network import Network
+from matchgym.envs._arguments import arguments_as_json, step_limit_of_make
+from matchgym.envs._caveats import log_caveats_once
+from matchgym.envs._label import attach_label
 
 RENDER_MODES = ["ansi", "rgb_array"]
-_LONGEST_QUEUE = 2.0**53
-_SAID: "weakref.WeakSet[Network]" = weakref.WeakSet()
-_NOTED = contextvars.ContextVar("noted", default=False)
 
 
 class MarketEnv(OwnsArrays):
@@ -42,76 +31,74 @@ class MarketEnv(OwnsArrays):
     Attributes:
         network: The ``Network``.
         settings: The environment's other arguments, as attributes.
+        market_kind: Internal: the network's ``MarketKind``.
         markets: Internal: the state, which wrappers and ``compare`` read.
     """
 
     render_mode: str | None
 
     def _open(
-        self, network: NetworkLike, rows: int, render_mode: str | None, settings: dict[str, Any]
-    ) -> tuple[spaces.Box, spaces.Discrete]:
+        self, network: NetworkLike, rows: int, render_mode: str | None, settings: Mapping[str, Any]
+    ) -> None:
         given = Settings.of(settings, "network", "render_mode")
-        self.network = market = load_network(network)
-        self.settings, book = given.on(market), rulebook(market)
-        self.render_mode = render_mode and one_of("render mode", render_mode, RENDER_MODES)
-        self.markets = Markets(market, book.make_rules(market, self.settings), rows)
-        self._strict = self.settings.on_illegal == "raise"
-        self._unit = MICROSECONDS.get(market.time_unit or "")
-        self._painter: Any = None
-        self._default_horizon = "horizon" not in settings
-        _warn_once(market)
+        self.network = load_network(network)
+        self.market_kind = kind_of(self.network)
+        setup = self.market_kind.setup(self.network, given)
+        self.settings = setup.settings
+        self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
+        self.markets = Markets(setup, rows)
+        log_caveats_once(self.network)
 
-        n = len(market.types)
-        queues = np.full(n, _LONGEST_QUEUE if self.settings.lengths else 1)
-        high = np.concatenate([queues, np.ones(n), book.extra_highs(market)], dtype=np.float32)
-        self._space = spaces.Box(np.zeros_like(high), high)
-        attach(self._space, (market, self.settings))
-        return self._space, spaces.Discrete(len(market.matches) + 1)
+        self._horizon_was_given = "horizon" in settings
+        self._strict = self.settings.on_illegal == "raise"
+        self._time_scale = setup.rulebook.time_scale(self.network)
+        self._painter: Any = None
+
+        highs = setup.rulebook.observation_highs(self.network, self.settings).astype(np.float32)
+        self._one_observation_space = spaces.Box(np.zeros_like(highs), highs)
+        self._one_action_space: spaces.Discrete[np.int64] = spaces.Discrete(
+            self.markets.action_count
+        )
+        attach_label(self._one_observation_space, setup)
 
     @property
     def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how the environment was made."""
         return vars(self).get("_spec")
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        """Gymnasium's record of the arguments must be JSON, or Minari cannot keep it."""
         if spec is not None:
-            kwargs = {key: _as_json(value) for key, value in spec.kwargs.items()}
-            if "network" in kwargs:
-                named = isinstance(kwargs["network"], str)
-                kwargs["network"] = kwargs["network"] if named else self.network.to_dict()
-            if self._allow_steps(_step_limit(sys._getframe(1))):
-                kwargs["horizon"] = self.settings.horizon
             spec = copy.copy(spec)
-            spec.kwargs = kwargs
+            spec.kwargs = arguments_as_json(spec.kwargs, self.network)
+            limit = step_limit_of_make(sys._getframe(1))
+            if limit is not None and self._raise_default_horizon(limit):
+                spec.max_episode_steps = limit  # so that this spec makes the same again
         self._spec = spec
 
-    def _allow_steps(self, most: int | None) -> bool:
-        """Let ``max_episode_steps`` raise a horizon that was not given. Returns whether it did."""
-        if (
-            not self._default_horizon
-            or not isinstance(most, int)
-            or most <= self.markets.rules.horizon
-        ):
+    def _raise_default_horizon(self, max_episode_steps: int) -> bool:
+        """A horizon that was not given must not cut those steps short. Returns whether it rose."""
+        if self._horizon_was_given or max_episode_steps <= self.markets.horizon:
             return False
-        self.settings = dataclasses.replace(self.settings, horizon=most)
-        self.markets.rules = self.markets.rules._replace(horizon=most)
-        attach(self._space, (self.network, self.settings))
+        self.settings = dataclasses.replace(self.settings, horizon=max_episode_steps)
+        self.markets.setup = self.markets.setup._replace(settings=self.settings)
+        attach_label(self._one_observation_space, self.markets.setup)
         return True
 
     def _refusal(self, status: int, action: Any, where: str = "") -> Exception:
+        """The error for a step that a kernel refused."""
         if status == OVER:
             return ResetNeeded(f"{where}the episode is over or has not begun; call reset()")
         if status == ILLEGAL:
-            label = match_label(self.network, action)
+            label = self.market_kind.rulebook.action_label(self.network, action)
             return InputError(f"{where}action {action} ({label}) is illegal now; see action_mask")
-        last = len(self.network.matches)
+        last = self.markets.action_count - 1
         return InputError(f"{where}an action is an integer from 0 to {last}, not {quoted(action)}")
 
     def _frame(self, row: int) -> str | np.ndarray:
         from matchgym.envs import _render
 
-        if not self.markets.state.counters["horizon"][row]:
+        if self.markets.state.counters["horizon"][row] == 0:
             raise ResetNeeded("call reset() before render()")
         scene = _render.Scene.of(self.markets, row)
         if self.render_mode == "ansi":
@@ -119,42 +106,5 @@ class MarketEnv(OwnsArrays):
         self._painter = self._painter or _render.Painter(self.network)
         return self._painter.paint(scene)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_painter": None}
-
-
-def _step_limit(caller: types.FrameType) -> int | None:
-    """``gym.make`` tells only its wrapper of ``max_episode_steps``, so it is read off the call."""
-    if caller.f_code is not gymnasium.make.__code__:
-        return None
-    given = caller.f_locals
-    return given.get("max_episode_steps") or getattr(
-        given.get("env_spec"), "max_episode_steps", None
-    )
-
-
-def _as_json(value: Any) -> Any:
-    value = value.value if isinstance(value, enum.Enum) else value
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _warn_once(network: Network) -> None:
-    """Logged, because Gymnasium's checkers are often run with warnings as errors."""
-    if network.plan.gpg or network.time_unit or _NOTED.get() or network in _SAID:
-        return
-    _SAID.add(network)
-    logger = logging.getLogger("matchgym")
-    if network.plan.epsilon == 0:
-        logger.warning("The plan of %s %s.", network.name, DEGENERATE)
-    if caveat := tie_caveat(network):
-        logger.warning("%s: %s", network.name, caveat)
-
-
-@contextlib.contextmanager
-def caveats_noted() -> Iterator[None]:
-    """Environments made inside log nothing, as the caller has notes of its own."""
-    token = _NOTED.set(True)
-    try:
-        yield
-    finally:
-        _NOTED.reset(token)

@@ -1,6 +1,5 @@
 """``DynamicMatching-v0``: the Gymnasium interface over one market."""
 
-import dataclasses
 import operator
 from collections.abc import Mapping
 from typing import Any
@@ -10,78 +9,151 @@ import numpy as np
 
 from matchgym._errors import whole
 from matchgym._files.networks import NetworkLike
-from matchgym.engine._settings import Settings
-from matchgym.engine._stepping import FULL, OUTSIDE
+from matchgym.engine._settings import SETTING_NAMES
+from matchgym.engine._starts import read_options
+from matchgym.engine._stepping import FULL, OK, OUTSIDE
+from matchgym.envs._arguments import lists_settings
 from matchgym.envs._shared import RENDER_MODES, MarketEnv
+
+# NumPy makes an array sooner from a dtype than from a type, and a step makes two.
+_FLOAT32 = np.dtype(np.float32)
+_INT8 = np.dtype(np.int8)
 
 
 class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
-    """One agent arrives each period; action m makes match m, and the last action waits.
+    """One agent arrives each period. Action m makes match m, and the last action waits.
 
-    ``docs/environment.md`` specifies the arguments, observations and options.
+    An observation is a number for each of the n queues, and then the arrival's type one-hot. With
+    a clock there follow each queue's age, whether this is a last call, and the phase of the cycle.
+
+    Args:
+        network: Anything that ``load_network`` takes; or, as RLlib passes them, all these
+            arguments in one dict.
+        render_mode: ``"ansi"`` for text, or ``"rgb_array"`` for a picture.
+        **settings: Any of the following.
+
+    Keyword Args:
+        observation (str): ``"lengths"`` shows each queue's length, and ``"availability"`` only
+            whether anyone waits. ``"local_lengths"`` and ``"local_availability"`` show only the
+            queues that share a match with the arrival.
+        horizon (int | None): Periods until ``truncated``, or None to run for ever. If it is not
+            given, ``max_episode_steps`` raises it from 1,000.
+        discard (bool | None): Whether unmatched under-demanded agents leave when their period
+            ends. By default they do, unless there is a clock.
+        active_only (bool): Forbid the matches that are not in the static plan.
+        multi_match (bool): Let a period go on after a match, until the policy waits.
+        on_illegal (str): ``"wait"`` takes an illegal match for waiting. ``"raise"`` raises an
+            ``InputError``, and changes nothing.
+        last_call (bool): With a clock, add a step for each agent who is about to leave.
+        tick (float | None): With a clock, add a step with no arrival every so many time units.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("matchgym:DynamicMatching-v0", network="pair")
+        >>> obs, info = env.reset(options={"queues": {"1": 2}, "arrivals": ["2", "1"]})
+        >>> obs.tolist(), info["action_mask"].tolist()
+        ([2.0, 0.0, 0.0, 1.0], [1, 1])
+        >>> obs, reward, terminated, truncated, info = env.step(0)
+        >>> obs.tolist(), reward
+        ([1.0, 0.0, 1.0, 0.0], 1.0)
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 
+    @lists_settings
     def __init__(
         self, network: NetworkLike = "tree8", *, render_mode: str | None = None, **settings: Any
     ) -> None:
-        if isinstance(network, Mapping) and _is_config(network):  # as RLlib passes its arguments
+        if isinstance(network, Mapping) and _holds_arguments(network):
             settings = {**network, **settings}
-            network, render_mode = (
-                settings.pop("network", "tree8"),
-                settings.pop("render_mode", render_mode),
-            )
-        self.observation_space, self.action_space = self._open(network, 1, render_mode, settings)
-        self._sizes = self.markets.width, len(self.network.matches) + 1
+            network = settings.pop("network", "tree8")
+            render_mode = settings.pop("render_mode", render_mode)
+        self._open(network, 1, render_mode, settings)
+        self.observation_space = self._one_observation_space
+        self.action_space = self._one_action_space
         self._seeded_from: np.random.Generator | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        start = self.markets.read_options(options)
+        """Begin an episode.
+
+        Args:
+            seed: Fixes the arrivals and departures of this episode and those after it, whatever
+                the policy does.
+            options: For this episode only. ``"queues"`` is who waits at the start: n lengths, or
+                a dict by type name. ``"arrivals"`` is a replay: type names or indices, or what
+                ``read_arrivals`` returns. Its length is then the horizon.
+
+        Returns:
+            The first observation, and ``info`` as for ``step``.
+        """
+        markets = self.markets
+        start = read_options(options, markets.setup)
         super().reset(seed=None if seed is None else whole("seed", seed, 0, None))
-        if self.np_random is not self._seeded_from:  # a seed, a first reset, or a new generator
+        # The generator is new after a seed, at a first reset, and if the user has set another.
+        if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
-            self.markets.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        self.markets.reset(np.arange(1), *start)
-        obs, masks = self.markets.observe()
+            markets.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
+        markets.reset(np.arange(1), start)
+        obs, masks = markets.observe()
         info = {"action_mask": masks[0], "period": 0, "illegal": False}
-        if self._unit:
-            info["time"] = self.markets.state.counters["now"].item() / self._unit
+        if self._time_scale is not None:
+            info["time"] = markets.state.counters["now"].item() / self._time_scale
         return obs[0], info
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        obs_size, actions = self._sizes
+        """Make a match, or wait.
+
+        Args:
+            action: The index of a match, or the number of matches to wait.
+
+        Returns:
+            The observation; the reward, which is what the match pays less holding costs;
+            ``terminated``, which is always false; ``truncated``; and ``info``, with
+            ``action_mask``, ``period``, ``illegal`` and, with a clock, ``time``.
+        """
+        markets = self.markets
         try:
             index = operator.index(action)
         except TypeError:
-            index = -1
-        if not 0 <= index < actions:
+            raise self._refusal(OUTSIDE, action) from None
+        if not 0 <= index < markets.action_count:
             raise self._refusal(OUTSIDE, action)
-        obs, mask, markets = np.zeros(obs_size, "f"), np.empty(actions, "b"), self.markets
+
+        obs = np.zeros(markets.observation_size, _FLOAT32)
+        mask = np.empty(markets.action_count, _INT8)
         status, reward, period, now, illegal, truncated = markets.kernels.step_one.direct(
             markets.rules, markets.state, index, self._strict, obs, mask
         )
         if status == FULL:
             markets.make_room()
-            return DynamicMatchingEnv.step(self, index)
-        if status:
+            return DynamicMatchingEnv.step(self, index)  # a subclass has done its part already
+        if status != OK:
             raise self._refusal(status, index)
         info = {"action_mask": mask, "period": period, "illegal": illegal}
-        if self._unit:
-            info["time"] = now / self._unit
+        if self._time_scale is not None:
+            info["time"] = now / self._time_scale
         return obs, reward, False, truncated, info
 
     def action_masks(self) -> np.ndarray:
-        """Which actions are legal now, as bools of shape (d + 1,)."""
-        return self.markets.observe()[1][0].view(bool)
+        """Which actions are legal now.
+
+        Returns:
+            A bool for each action.
+        """
+        _, masks = self.markets.observe()
+        return masks[0].view(bool)
 
     def render(self) -> Any:
+        """Show the network, the queues, the arrival and the last match.
+
+        Returns:
+            Text, RGB bytes of shape (480, 640, 3), or None, as ``render_mode`` says.
+        """
         return self._frame(0) if self.render_mode else None
 
 
-def _is_config(given: Mapping[str, Any]) -> bool:
+def _holds_arguments(given: Mapping[str, object]) -> bool:
     """Whether a dict holds the environment's arguments, and is not a network."""
-    known = {"network", "render_mode", *(field.name for field in dataclasses.fields(Settings))}
-    return not given or bool(given.keys() & known)
+    return not given or any(key in given for key in ("network", "render_mode", *SETTING_NAMES))

@@ -1,5 +1,6 @@
 """The native vector environment: the Gymnasium interface over a batch of markets."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,35 +9,37 @@ from gymnasium.vector.utils import batch_space
 
 from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
+from matchgym.engine._starts import read_options
 from matchgym.engine._state import ENDLESS
-from matchgym.engine._stepping import FULL
+from matchgym.engine._stepping import FULL, OK, StepArrays, StepLimits
+from matchgym.envs._arguments import lists_settings
 from matchgym.envs._shared import RENDER_MODES, MarketEnv
 
-_MODES = {key: mode for mode in AutoresetMode for key in (mode.value, mode.name.lower())}
-
-
-def vector_info(rows: np.ndarray, **values: Any) -> dict[str, Any]:
-    """An ``info`` that holds ``values`` for the bool ``rows``, in Gymnasium's vector form."""
-    info = {}
-    everyone = np.count_nonzero(rows) == len(rows)  # quicker than rows.all()
-    for key, value in values.items():
-        if not everyone and isinstance(value, np.ndarray) and value.dtype != object:
-            value = value.copy()
-            value[~rows] = 0
-        info[key], info[f"_{key}"] = value, rows.copy()
-    return info
-
-
-def _chosen_rows(options: dict[str, Any] | None, rows: int) -> np.ndarray:
-    """The rows that a reset with these options applies to."""
-    chosen = np.asarray((options or {}).get("reset_mask", np.ones(rows, bool)))
-    if chosen.shape != (rows,) or chosen.dtype != bool or not chosen.any():
-        raise InputError(f"reset_mask must be {rows} bools, at least one of them true")
-    return chosen
+# Each mode under both its spellings, such as "NextStep" and "next_step".
+_AUTORESET_MODES = {key: mode for mode in AutoresetMode for key in (mode.value, mode.name.lower())}
 
 
 class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
-    """``num_envs`` markets, equal step for step to a ``SyncVectorEnv`` of single environments."""
+    """Many markets in one compiled loop. ``gym.make_vec`` builds it.
+
+    It equals a ``SyncVectorEnv`` of single environments step for step.
+
+    Args:
+        num_envs: The number of markets.
+        network: Anything that ``load_network`` takes.
+        autoreset_mode: ``"NextStep"``, ``"SameStep"`` or ``"Disabled"``. A next-step reset does
+            not play its action, and is no period.
+        max_episode_steps: So many steps end an episode, even before its horizon.
+        render_mode: ``"ansi"`` for text, or ``"rgb_array"`` for pictures.
+        **settings: The other arguments of ``DynamicMatchingEnv``.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("matchgym:DynamicMatching-v0", num_envs=3, network="paw")
+        >>> obs, info = envs.reset(seed=0)
+        >>> obs.shape, info["action_mask"].shape
+        ((3, 8), (3, 5))
+    """
 
     metadata = {  # noqa: RUF012
         "render_modes": RENDER_MODES,
@@ -44,6 +47,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
+    @lists_settings
     def __init__(
         self,
         num_envs: int = 1,
@@ -54,101 +58,175 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.num_envs = rows = whole("num_envs", num_envs)
+        self.num_envs = whole("num_envs", num_envs)
         if not isinstance(autoreset_mode, AutoresetMode):
-            autoreset_mode = _MODES[one_of("autoreset mode", autoreset_mode, _MODES)]
+            name = one_of("autoreset mode", autoreset_mode, _AUTORESET_MODES)
+            autoreset_mode = _AUTORESET_MODES[name]
         self.autoreset_mode = autoreset_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
-        unlimited = max_episode_steps in (None, -1)
-        self._most_steps = ENDLESS if unlimited else whole("max_episode_steps", max_episode_steps)
 
-        spaces = self._open(network, rows, render_mode, settings)
-        self._allow_steps(None if unlimited else self._most_steps)
-        self.single_observation_space, self.single_action_space = spaces
-        self.observation_space, self.action_space = (batch_space(space, rows) for space in spaces)
-        self._everyone = np.ones(rows, bool)
-        self._unseeded = np.ones(rows, bool)
-        self._begun = False
+        self._open(network, self.num_envs, render_mode, settings)
+        self._most_steps = ENDLESS
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say that there is none
+            self._most_steps = whole("max_episode_steps", max_episode_steps)
+            self._raise_default_horizon(self._most_steps)
+
+        self.single_observation_space = self._one_observation_space
+        self.single_action_space = self._one_action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._all_rows = np.ones(self.num_envs, bool)
+        self._never_reset = np.ones(self.num_envs, bool)
+        self._all_have_begun = False
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Begin an episode in every market, or in some.
+
+        Args:
+            seed: Market i gets ``seed + i``; or a list, with a seed or None for each.
+            options: Those of ``DynamicMatchingEnv.reset``; and ``"reset_mask"``, a bool for each
+                market, to reset only some.
+
+        Returns:
+            Every market's observation, and ``info`` for those that were reset.
+        """
         chosen = _chosen_rows(options, self.num_envs)
-        start = self.markets.read_options(options)
-        seeds = self._seeds(seed)
-        if np.ndim(seed) == 0 and seed is not None:
+        start = read_options(options, self.markets.setup)
+        seeds = _seed_for_each(seed, self.num_envs)
+        if seed is not None and np.ndim(seed) == 0:
             super().reset(seed=seeds[0])
         rows = np.flatnonzero(chosen)
         for row in rows.tolist():
-            if seeds[row] is not None or self._unseeded[row]:
+            if seeds[row] is not None or self._never_reset[row]:
                 self.markets.seed(row, seeds[row])
-        self._unseeded[rows] = False
-        self._begun = not self._unseeded.any()
-        self.markets.reset(rows, *start)
+        self._never_reset[rows] = False
+        self._all_have_begun = not self._never_reset.any()
+        self.markets.reset(rows, start)
         obs, masks = self.markets.observe()
-        periods, illegal = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, bool)
-        return obs, self._info(chosen, masks, periods, illegal)
+        periods = np.zeros(self.num_envs, np.int64)
+        return obs, self._info(chosen, masks, periods, illegal=np.zeros(self.num_envs, bool))
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        rows, markets, given = self.num_envs, self.markets, np.asarray(actions)
-        if given.shape != (rows,) or given.dtype.kind not in "iu":
+    def step(
+        self, actions: Any
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Take one action in each market.
+
+        Args:
+            actions: ``num_envs`` integers.
+
+        Returns:
+            What ``DynamicMatchingEnv.step`` does, with a row for each market.
+        """
+        out = self._play(np.asarray(actions))
+        final = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and out.truncated.any():
+            final = self._final_info(out)
+            ended = np.flatnonzero(out.truncated)
+            self.markets.reset(ended)
+            obs, masks = self.markets.observe()
+            out = out._replace(obs=obs, masks=masks)
+            out.periods[ended] = 0
+            out.illegal[ended] = False
+        info = self._info(self._all_rows, out.masks, out.periods, out.illegal)
+        info.update(final)
+        terminated = np.zeros(self.num_envs, bool)
+        return out.obs, out.rewards, terminated, out.truncated, info
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are legal now.
+
+        Returns:
+            Bools, with a row for each market and a column for each action.
+        """
+        _, masks = self.markets.observe()
+        return masks.view(bool)
+
+    def render(self) -> Any:
+        """Show each market as ``DynamicMatchingEnv.render`` does.
+
+        Returns:
+            A tuple of frames, or None if there is no ``render_mode``.
+        """
+        if not self.render_mode:
+            return None
+        return tuple(self._frame(row) for row in range(self.num_envs))
+
+    def _play(self, actions: np.ndarray) -> StepArrays:
+        rows = self.num_envs
+        markets = self.markets
+        if actions.shape != (rows,) or actions.dtype.kind not in "iu":
             raise InputError(
-                f"actions must be {rows} integers, not {given.dtype} of shape {given.shape}"
+                f"actions must be {rows} integers, not {actions.dtype} of shape {actions.shape}"
             )
-        obs = np.zeros((rows, markets.width), np.float32)
-        masks = np.empty(markets.state.made.shape, np.int8)
-        rewards, periods = np.empty(rows), np.empty(rows, np.int64)
-        illegal, truncated = np.empty(rows, bool), np.empty(rows, bool)
+        autoreset = self._all_have_begun and self.autoreset_mode is AutoresetMode.NEXT_STEP
+        limits = StepLimits(self._strict, autoreset, markets.horizon, self._most_steps)
+        out = StepArrays(
+            obs=np.zeros((rows, markets.observation_size), np.float32),
+            masks=np.empty((rows, markets.action_count), np.int8),
+            rewards=np.empty(rows),
+            periods=np.empty(rows, np.int64),
+            illegal=np.empty(rows, bool),
+            truncated=np.empty(rows, bool),
+        )
         status, row = markets.kernels.step_all.direct(
-            markets.rules,
-            markets.state,
-            given.astype(np.int64),
-            self._strict,
-            self._begun and self.autoreset_mode is AutoresetMode.NEXT_STEP,
-            self._most_steps,
-            (obs, masks, rewards, periods, illegal, truncated),
+            markets.rules, markets.state, actions.astype(np.int64), limits, out
         )
         if status == FULL:
             markets.make_room()
-            return DynamicMatchingVectorEnv.step(self, given)
-        if status:
-            raise self._refusal(status, int(given[row]), f"environment {row}: ")
+            return self._play(actions)
+        if status != OK:
+            raise self._refusal(status, int(actions[row]), f"environment {row}: ")
+        return out
 
-        final = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            ended = np.flatnonzero(truncated)
-            last_obs = np.full(rows, None, object)
-            for row in ended:
-                last_obs[row] = obs[row].copy()
-            last = self._info(truncated, masks, periods.copy(), illegal.copy())
-            final = vector_info(truncated, final_obs=last_obs, final_info=last)
-            markets.reset(ended)
-            obs, masks = markets.observe()
-            periods[ended] = illegal[ended] = 0
-        info = self._info(self._everyone, masks, periods, illegal)
-        return obs, rewards, np.zeros(rows, bool), truncated, info | final
+    def _final_info(self, out: StepArrays) -> dict[str, Any]:
+        """The last observation and ``info`` of the episodes that a step has ended."""
+        final_obs = np.full(self.num_envs, None, object)
+        for row in np.flatnonzero(out.truncated):
+            final_obs[row] = out.obs[row].copy()
+        final_info = self._info(out.truncated, out.masks, out.periods.copy(), out.illegal.copy())
+        return vector_info(out.truncated, {"final_obs": final_obs, "final_info": final_info})
 
-    def action_masks(self) -> np.ndarray:
-        """Which actions are legal now, as bools of shape (num_envs, d + 1)."""
-        return self.markets.observe()[1].view(bool)
+    def _info(
+        self, rows: np.ndarray, masks: np.ndarray, periods: np.ndarray, illegal: np.ndarray
+    ) -> dict[str, Any]:
+        values = {"action_mask": masks, "period": periods, "illegal": illegal}
+        if self._time_scale is not None:
+            values["time"] = self.markets.state.counters["now"] / self._time_scale
+        return vector_info(rows, values)
 
-    def render(self) -> Any:
-        return tuple(map(self._frame, range(self.num_envs))) if self.render_mode else None
 
-    def _info(self, rows: np.ndarray, *values: np.ndarray) -> dict[str, Any]:
-        info = dict(zip(("action_mask", "period", "illegal"), values, strict=True))
-        if self._unit:
-            info["time"] = self.markets.state.counters["now"] / self._unit
-        return vector_info(rows, **info)
+def vector_info(rows: np.ndarray, values: Mapping[str, object]) -> dict[str, Any]:
+    """An ``info`` in Gymnasium's vector form, which holds ``values`` for the bool ``rows``.
 
-    def _seeds(self, seed: Any) -> list[Any]:
-        if seed is None:
-            return [None] * self.num_envs
-        if np.ndim(seed) == 0:
-            first = whole("seed", seed, 0, None)
-            return list(range(first, first + self.num_envs))
-        if len(seed) != self.num_envs:
-            raise InputError(
-                f"seed must be a number or a list of {self.num_envs}, not {quoted(seed)}"
-            )
-        return [None if one is None else whole("seed", one, 0, None) for one in seed]
+    Each key has a twin with a leading underscore that marks those rows, and other rows read 0.
+    """
+    info = {}
+    everyone = np.count_nonzero(rows) == len(rows)  # quicker than rows.all()
+    for key, value in values.items():
+        if not everyone and isinstance(value, np.ndarray) and value.dtype != object:
+            value = value.copy()
+            value[~rows] = 0
+        info[key] = value
+        info[f"_{key}"] = rows.copy()
+    return info
+
+
+def _chosen_rows(options: Mapping[str, Any] | None, rows: int) -> np.ndarray:
+    """The rows that a reset with these options applies to, as bools."""
+    chosen = np.asarray((options or {}).get("reset_mask", np.ones(rows, bool)))
+    if chosen.shape != (rows,) or chosen.dtype != bool or not chosen.any():
+        raise InputError(f"reset_mask must be {rows} bools, at least one of them true")
+    return chosen
+
+
+def _seed_for_each(seed: Any, rows: int) -> list[int | None]:
+    if seed is None:
+        return [None] * rows
+    if np.ndim(seed) == 0:
+        first = whole("seed", seed, 0, None)
+        return list(range(first, first + rows))
+    if len(seed) != rows:
+        raise InputError(f"seed must be a number or a list of {rows}, not {quoted(seed)}")
+    return [None if one is None else whole("seed", one, 0, None) for one in seed]

@@ -11,6 +11,7 @@ from matchgym._errors import InputError, flag, place, quoted, whole
 from matchgym._files.logs import read_arrivals
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.saved import FORMAT
+from matchgym._kinds import kind_of
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._runs.checkpoints import checkpoint_periods
@@ -21,13 +22,13 @@ from matchgym._runs.tally import Tally
 from matchgym._version import __version__
 from matchgym.agents._base.agent import inside
 from matchgym.analysis._bounds import paper_bounds
-from matchgym.engine._markets import initial_queues
 from matchgym.engine._settings import Settings
+from matchgym.engine._starts import read_initial_queues
 from matchgym.engine._streams import episode_seeds
 from matchgym.experiments._notes import comparison_notes
 from matchgym.experiments._result import Result
 from matchgym.experiments._rows import leaders
-from matchgym.market._arrivals import ArrivalLog, replay_of
+from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._fitting import with_rates_from
 from matchgym.market._network import Network
@@ -97,12 +98,14 @@ def compare(
     seed = whole("seed", seed, 0, None)
     seeds = episode_seeds(seed, whole("episodes", count, 1, MOST_EPISODES))
     threads = cores() if workers is None else whole("workers", workers, 1, 4096)
-    base = Settings.of({**settings, "horizon": horizon}, *_ARGUMENTS).on(market)
-    waiting = initial_queues(queues, market)
+    setup = kind_of(market).setup(
+        market, Settings.of({**settings, "horizon": horizon}, *_ARGUMENTS)
+    )
+    base, waiting = setup.settings, read_initial_queues(queues, setup)
     entrants, left_out = _entrants(policies, market, base, fixed_by(settings))
     periods = checkpoint_periods(checkpoints, horizon, replay, {one.cycle for one in entrants})
     path = None if path is None else path[:horizon]
-    course = Course(market, periods, seeds, path, waiting if waiting.any() else None, optimum)
+    course = Course(market, periods, seeds, path, waiting, optimum)
 
     tallies = measure(entrants, course, threads, progress)
     by_reward = bool(market.time_unit) or not optimum
@@ -117,7 +120,7 @@ def compare(
         "name": market.name,
         "network": market.to_dict(),
         "settings": dataclasses.asdict(base),
-        "queues": waiting.tolist(),
+        "queues": [0] * len(market.types) if waiting is None else waiting.tolist(),
         "replay": replay,
         "log": log.summary if log else "",
         "skipped_rows": log.skipped if log else 0,
@@ -150,7 +153,7 @@ def read_replay(
         return network, None, None
     if isinstance(arrivals, str | os.PathLike) or hasattr(arrivals, "columns"):
         arrivals = read_arrivals(arrivals, network)
-    path = replay_of(arrivals, network)
+    path = kind_of(network).rulebook.read_replay(network, arrivals)
     return (
         with_rates_from(network, path),
         path,

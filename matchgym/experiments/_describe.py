@@ -11,7 +11,7 @@ from matchgym._terminal import counted, paragraph, text_table
 from matchgym.agents._optimal import Optimal, check_solvable
 from matchgym.analysis._bounds import bounds
 from matchgym.engine._settings import Settings
-from matchgym.envs._shared import caveats_noted
+from matchgym.envs._caveats import caveats_noted
 from matchgym.experiments._notes import UPPER_BOUNDS
 from matchgym.market._caveats import DEGENERATE, tie_caveat
 from matchgym.market._facts import has_friction, match_label

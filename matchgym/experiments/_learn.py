@@ -7,6 +7,7 @@ import numpy as np
 from matchgym._errors import Inapplicable, InputError, amount, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.saved import FORMAT
+from matchgym._kinds import kind_of
 from matchgym._learning.policy import LearnedPolicy
 from matchgym._learning.storage import rule_to_dict
 from matchgym._learning.training import train
@@ -16,7 +17,7 @@ from matchgym._runs.entrants import enter
 from matchgym._runs.progress import progress_bar
 from matchgym._version import __version__
 from matchgym.engine._settings import Settings
-from matchgym.envs._label import market_to_dict
+from matchgym.envs._label import setup_to_dict
 from matchgym.experiments._compare import compare, fixed_by
 from matchgym.experiments._report import policy_table
 from matchgym.experiments._verdict import rivals, verdict_on
@@ -49,8 +50,8 @@ def learn(
     if not 0.01 <= amount("budget", budget) <= 1e6:
         raise InputError(f"budget must be from 0.01 to 1,000,000 seconds, not {budget}")
     usual = {"horizon": None, "last_call": bool(market.time_unit)}
-    chosen = Settings.of(usual | settings, "seed", "budget", "progress").on(market)
-    trial, spent = Trial(market, chosen), [0.0]
+    chosen = Settings.of(usual | settings, "seed", "budget", "progress")
+    trial, spent = Trial(kind_of(market).setup(market, chosen)), [0.0]
 
     def spend(seconds: float) -> None:
         spent[0] += seconds
@@ -60,7 +61,7 @@ def learn(
     data = {
         "format": FORMAT,
         "matchgym": __version__,
-        **market_to_dict((market, trial.settings)),
+        **setup_to_dict(trial.markets.setup),
         "seed": seed,
         "budget": float(budget),
         "rule": rule_to_dict(trial, rule),
@@ -91,7 +92,7 @@ def closing_test(
         arrivals = 20_000_000
     episodes, base = (
         int(np.clip(effort * arrivals / horizon, 10, 400)),
-        Settings.of(given).on(network),
+        Settings.of(given),
     )
     policies = {"learned": policy}
     for kind in rivals(network):

@@ -13,6 +13,7 @@ from typing import Any
 from matchgym._errors import InputError, one_of, place, quoted, whole
 from matchgym._files.documents import read_document
 from matchgym._files.networks import load_network
+from matchgym._kinds import kind_of
 from matchgym._policies.fingerprints import fingerprint
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import SHIPPED, is_saved, resolve, split_call
@@ -84,7 +85,7 @@ def _cells(study: Any, folder: Path) -> list[Cell]:
     for labels, network in _networks(study, folder, MOST_CELLS // len(horizons) // len(policies)):
         market = _digest(network.to_dict())
         with place(f"environment, on {labels['network']}"):
-            Settings.of(environment).on(network)
+            kind_of(network).setup(network, Settings.of(environment))
         usual = policies
         if "policies" not in study:
             usual = {kind.name: (kind.name, kind.name) for kind in usual_policies(network)}

@@ -1,5 +1,6 @@
-"""A sequence of arrivals, as given to ``reset`` or ``compare``."""
+"""Given arrivals, as ``reset`` and ``compare`` take them, and their arrays for a replay."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +10,16 @@ from matchgym._errors import InputError, quoted, suggest
 from matchgym.market._clock import MICROSECONDS
 from matchgym.market._network import Network
 
-# A timed arrival, in microseconds. A NaN for ``leaves`` falls back on the type's patience, and
-# ``time + shift`` counts local time from the start of a cycle.
-EVENT = np.dtype([("type", np.int64), ("time", float), ("leaves", float), ("shift", float)])
+# A timed arrival. Times are in microseconds.
+EVENT = np.dtype(
+    [
+        ("type", np.int64),
+        ("time", float),
+        ("leaves", float),  # NaN falls back on the type's patience
+        ("shift", float),  # added to the time, it gives local time since a cycle began
+    ]
+)
+_UNKNOWN = -1  # in place of a type index
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +41,7 @@ class ArrivalLog:
 
     @property
     def times(self) -> np.ndarray | None:
-        """On a timed network, when each agent arrives, in time units."""
+        """On a timed network, when each agent arrives, in time units. Otherwise None."""
         if self._events is None or self.network.time_unit is None:
             return None
         return self._events["time"] / MICROSECONDS[self.network.time_unit]
@@ -42,50 +50,61 @@ class ArrivalLog:
         return len(self.arrivals)
 
 
-def replay_of(given: Any, network: Network) -> np.ndarray:
-    """A new array to replay: ``EVENT`` records if the network is timed, or else type indices."""
-    kinds = _indices(given, network)
-    if not network.time_unit:
-        return kinds
-    events: Any = given._events if isinstance(given, ArrivalLog) else given
-    if getattr(events, "dtype", None) != EVENT:
+def timed_events(given: object, network: Network) -> np.ndarray:
+    """A new array of ``EVENT`` records, from a log with times or from such an array."""
+    types = type_indices(given, network)
+    events = given._events if isinstance(given, ArrivalLog) else given
+    if not isinstance(events, np.ndarray) or events.dtype != EVENT:
         raise InputError(
             f"{network.name} is timed, and these arrivals have no times. Read a log that has a "
             "column of times with read_arrivals(log, network)"
         )
     events = events.copy()
-    events["type"] = kinds
+    events["type"] = types
     return events
 
 
-def _indices(given: Any, network: Network) -> np.ndarray:
-    """A new int32 array of type indices from a log, or a sequence of indices or names."""
+def type_indices(given: Any, network: Network) -> np.ndarray:
+    """A new int32 array of type indices, from a log or a sequence of indices or names."""
     if isinstance(given, ArrivalLog):
-        same = given.network.types == network.types
-        given = given.arrivals if same else np.array(given.network.types, object)[given.arrivals]
+        given = _types_in_log(given, network)
     elif isinstance(given, np.ndarray) and given.dtype == EVENT:
         given = given["type"]
-    if isinstance(given, str | bytes) or not hasattr(given, "__len__") or not len(given):
+    if isinstance(given, str | bytes) or not hasattr(given, "__len__") or len(given) == 0:
         raise InputError(
             f"arrivals must be a non-empty sequence of type indices or names, not {quoted(given)}"
         )
-    n = len(network.types)
-    items: Any
+
     if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "iu":
-        items, indices = given, given
+        indices = given
     else:
-        items = list(given)
-        known: dict[Any, int] = {
-            key: i for i, name in enumerate(network.types) for key in (i, name)
-        }
-        kinds = (str, int, np.integer)
-        indices = np.array([known.get(x, -1) if isinstance(x, kinds) else -1 for x in items])
-    bad = np.flatnonzero((indices < 0) | (indices >= n))
-    if len(bad):
-        item = items[bad[0]]
-        if isinstance(item, str):
-            cause = f"unknown type {quoted(item)}. {suggest(item, network.types)}"
-        else:
-            cause = f"{quoted(item)} is neither a type's name nor an index from 0 to {n - 1}"
-        raise InputError(f"arrivals[{bad[0]}]: {cause}")
+        given = list(given)
+        indices = _look_up(given, network)
+    bad = np.flatnonzero((indices < 0) | (indices >= len(network.types)))
+    if len(bad) > 0:
+        raise InputError(f"arrivals[{bad[0]}]: {_why_no_type(given[bad[0]], network)}")
     return indices.astype(np.int32)
+
+
+def _types_in_log(log: ArrivalLog, network: Network) -> np.ndarray:
+    """Indices, or names if the log was read for a network with other types."""
+    if log.network.types == network.types:
+        return log.arrivals
+    return np.array(log.network.types, object)[log.arrivals]
+
+
+def _look_up(items: Sequence[object], network: Network) -> np.ndarray:
+    index_of: dict[object, int] = {}
+    for i, name in enumerate(network.types):
+        index_of[i] = index_of[name] = i
+    usable = (str, int, np.integer)
+    return np.array(
+        [index_of.get(item, _UNKNOWN) if isinstance(item, usable) else _UNKNOWN for item in items]
+    )
+
+
+def _why_no_type(item: object, network: Network) -> str:
+    if isinstance(item, str):
+        return f"unknown type {quoted(item)}. {suggest(item, network.types)}"
+    last = len(network.types) - 1
+    return f"{quoted(item)} is neither a type's name nor an index from 0 to {last}"

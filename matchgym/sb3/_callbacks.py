@@ -13,7 +13,7 @@ from matchgym._runs.course import Course
 from matchgym._runs.entrants import Entrant, enter, usual_entrants
 from matchgym._runs.measure import measure
 from matchgym._runs.models import model_factory
-from matchgym.agents._base.agent import market_of
+from matchgym.agents._base.agent import setup_of
 from matchgym.engine._settings import Settings
 from matchgym.engine._streams import episode_seeds
 
@@ -36,7 +36,7 @@ class RegretCallback(BaseCallback):
         self.history: list[dict[str, float]] = []
 
     def _on_training_start(self) -> None:
-        self._network, settings = market_of(self.training_env)
+        self._network, settings, _ = setup_of(self.training_env)
         horizon = self._horizon or settings.horizon or 1000
         self._settings = dataclasses.replace(settings, horizon=horizon, on_illegal="wait")
         self._baselines = self._regrets(usual_entrants(self._network, Settings(horizon=horizon))[0])
@@ -81,7 +81,7 @@ class AverageArrivals(BaseCallback):
     def _on_training_start(self) -> None:
         if not hasattr(self.model, "rollout_buffer"):
             raise InputError("AverageArrivals is for on-policy algorithms, such as PPO")
-        network, settings = market_of(self.training_env)
+        network, settings, _ = setup_of(self.training_env)
         self._rates, self._applies = (
             network.rates,
             not (settings.local or settings.multi_match or network.time_unit),

@@ -6,7 +6,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from matchgym.envs._label import labelled_market
+from matchgym.envs._label import labelled_setup
 
 
 class QueueFeatures(BaseFeaturesExtractor):
@@ -22,7 +22,7 @@ class QueueFeatures(BaseFeaturesExtractor):
     """
 
     def __init__(self, observation_space: spaces.Box, longest: float = math.inf) -> None:
-        market = labelled_market(observation_space)
+        market = labelled_setup(observation_space)
         self._types = len(market[0].types) if market else observation_space.shape[0] // 2
         super().__init__(observation_space, observation_space.shape[0] + self._types)
         self._longest = longest

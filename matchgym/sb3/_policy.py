@@ -13,7 +13,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import nn
 
 from matchgym._errors import InputError
-from matchgym.envs._label import Market, labelled_market
+from matchgym.engine._rulebook import Setup
+from matchgym.envs._label import labelled_setup
 from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._settling import match_pulls, settling_times
 
@@ -42,9 +43,9 @@ class _Scorer(nn.Module):
     prices: torch.Tensor
     stays: torch.Tensor
 
-    def __init__(self, market: Market, width: int) -> None:
+    def __init__(self, market: Setup, width: int) -> None:
         super().__init__()
-        network, settings = market
+        network, settings, _ = market
         (n, d), plan, ideal = network.matrix.shape, network.plan, is_idealised(network)
         self.latent_dim_pi, self.latent_dim_vf = d + 1, 1
         priced, pairs = plan.prices > 0, largest_match(network) <= 2
@@ -114,7 +115,7 @@ class MatchingPolicy(MaskableActorCriticPolicy):
     """
 
     def _build_mlp_extractor(self) -> None:
-        market, shape = labelled_market(self.observation_space), self.observation_space.shape
+        market, shape = labelled_setup(self.observation_space), self.observation_space.shape
         if market is None or not shape:
             raise InputError(
                 "MatchingPolicy needs the plain observations of a DynamicMatching environment"

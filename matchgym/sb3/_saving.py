@@ -24,7 +24,7 @@ from matchgym._files.saved import FORMAT, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
 from matchgym._runs.models import MARKET, NORMALIZER, normalizer_of, trained_on
 from matchgym._version import __version__
-from matchgym.envs._label import market_from_dict, market_to_dict
+from matchgym.envs._label import setup_from_dict, setup_to_dict
 
 _KINDS: tuple[Any, ...] = (MaskablePPO, RecurrentPPO, QRDQN, DQN, ARS, TRPO, PPO, A2C)
 _ALGORITHMS = {kind.__name__: kind for kind in _KINDS}
@@ -64,7 +64,7 @@ def save_model(model: Any, folder: PathLike) -> None:
         "steps": model.num_timesteps,
         "seed": model.seed,
         "files": list(files),
-        **market_to_dict(market),
+        **setup_to_dict(market),
     }
     write_folder(folder, {**files, _ENVIRONMENT: json_bytes(about)})
 
@@ -88,7 +88,7 @@ def load_model(folder: PathLike) -> Any:
             if path / _CLASS in extras:
                 kind = pickle.loads(extras.pop().read_bytes())
             model = _load(path / _MODEL, kind, extras[0] if extras else None)
-            setattr(model, MARKET, market_from_dict(about))
+            setattr(model, MARKET, setup_from_dict(about))
         except Exception as error:  # a damaged zip or pickle can fail in any way
             raise InputError(f"cannot load the model: {error!r}") from error
     return model

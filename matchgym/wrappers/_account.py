@@ -4,6 +4,7 @@ An account reads the markets themselves. So it notices every new episode, whiche
 it, and in whichever call.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,8 @@ from matchgym._copies import OwnsArrays
 from matchgym._errors import InputError, amount
 from matchgym._jit import Kernel
 from matchgym.engine._markets import Markets
-from matchgym.engine._rulebook import Rulebook, earned
-from matchgym.engine._state import Rules, State
-from matchgym.engine._timed import TIMED
-from matchgym.engine._untimed import UNTIMED
+from matchgym.engine._rulebook import Routines
+from matchgym.engine._state import State
 from matchgym.wrappers._benchmarks import benchmark
 
 # What was last seen of each row, and the regret that its steps have been charged.
@@ -31,11 +30,12 @@ class Entry(NamedTuple):
     is_bound: Any  # whether the benchmark is an upper bound, if it ever is
 
 
-def _entering(book: Rulebook) -> Kernel:
-    paid = book.paid
+@functools.cache
+def _entering(book: Routines) -> Kernel:
+    collected = book.collected
 
     def enter(
-        rules: Rules,
+        rules: Any,
         state: State,
         value: float,
         prices: np.ndarray,
@@ -52,8 +52,8 @@ def _entering(book: Rulebook) -> Kernel:
             clock, own = state.counters[e], books[e]
             total = rest[e] + value * clock["counted"]
             for i in range(len(prices)):
-                total += prices[i] * state.seen[e, i]
-            regret = total - (earned(rules.reward, state.made[e]) - paid(rules, state, e))
+                total += prices[i] * state.arrived[e, i]
+            regret = total - collected(rules, state, e)
             # Equal sums taken in different orders differ in their last bits; that is not regret.
             level[e] = regret if abs(regret) > 1e-14 * total else 0.0
             # Initial queues are regret already. The first step is charged it, so shares add up.
@@ -62,9 +62,6 @@ def _entering(book: Rulebook) -> Kernel:
         return True
 
     return Kernel(enter, book.name, nogil=False)
-
-
-_ENTERING = {book.name: _entering(book) for book in (UNTIMED, TIMED)}
 
 
 class Account(OwnsArrays):
@@ -114,7 +111,7 @@ class Account(OwnsArrays):
     def step_entry(self) -> Entry:
         """The last part of ``after_step``, sooner. The next call may overwrite its arrays."""
         mark, markets, entry = self._benchmark, self._markets, self._reused
-        state, enter = markets.state, _ENTERING[markets.book.name].direct
+        state, enter = markets.state, _entering(markets.setup.rulebook.routines).direct
         if self._plain and enter(
             markets.rules,
             state,
@@ -141,7 +138,7 @@ class Account(OwnsArrays):
     ) -> Entry | None:
         mark, markets = self._benchmark, self._markets
         rest, level, share = mark.rest(state, rows), np.empty(len(books)), np.empty(len(books))
-        if not _ENTERING[markets.book.name].direct(
+        if not _entering(markets.setup.rulebook.routines).direct(
             markets.rules, state, mark.value, mark.prices, rest, books, level, share
         ):
             return None

@@ -7,6 +7,7 @@ from matchgym._offline.optimum import offline_optimum
 from matchgym._offline.timed import TimedOptimum
 from matchgym.engine._markets import Markets
 from matchgym.engine._state import State
+from matchgym.engine._timetable import episode_agents
 from matchgym.market._network import Network
 from matchgym.market._simplex import Simplex
 
@@ -21,7 +22,7 @@ class Benchmark(OwnsArrays):
     may_bound = False  # whether it is sometimes an upper bound on what it stands for
 
     def __init__(self, markets: Markets) -> None:
-        self.value, self.prices = 0.0, np.zeros(len(markets.network.types))
+        self.value, self.prices = 0.0, np.zeros(len(markets.setup.network.types))
         self._markets, self._zeros = markets, np.zeros(markets.rows)
 
     def restart(self, rows: np.ndarray) -> None:
@@ -37,23 +38,23 @@ class Benchmark(OwnsArrays):
 
 
 def benchmark(kind: str, markets: Markets) -> Benchmark:
-    offline = _Timed if markets.network.time_unit else _Offline
+    offline = _Timed if markets.setup.network.time_unit else _Offline
     return {"offline": offline, "fluid": _Fluid, "dual": _Dual}[kind](markets)
 
 
 class _Dual(Benchmark):
     def __init__(self, markets: Markets) -> None:
         super().__init__(markets)
-        self.prices = markets.network.plan.prices.copy()
+        self.prices = markets.setup.network.plan.prices.copy()
 
 
 class _Offline(Benchmark):
     def __init__(self, markets: Markets) -> None:
         super().__init__(markets)
-        self._optimum = offline_optimum(markets.network, markets.rows)
+        self._optimum = offline_optimum(markets.setup.network, markets.rows)
 
     def rest(self, state: State, rows: np.ndarray | None = None) -> np.ndarray:
-        return self._optimum(state.seen)
+        return self._optimum(state.arrived)
 
 
 class _Timed(Benchmark):
@@ -61,7 +62,7 @@ class _Timed(Benchmark):
 
     def __init__(self, markets: Markets) -> None:
         super().__init__(markets)
-        self._optimum = TimedOptimum(markets.network)
+        self._optimum = TimedOptimum(markets.setup.network)
         self.may_bound, self._rows = self._optimum.may_bound, np.arange(markets.rows)
         self._values, self._exact = np.zeros((markets.rows, 1)), np.ones((markets.rows, 1), bool)
         self._known = np.zeros(markets.rows, np.int64)  # the last period with an optimum
@@ -76,7 +77,9 @@ class _Timed(Benchmark):
             count = int(clock["horizon"])
             if clock["replay_start"] < 0 and count > _MOST_AHEAD:
                 count = min(count, max(1024, 2 * int(clock["counted"])))
-            agents = self._markets.agents(row, count, state)
+            agents = episode_agents(
+                self._markets.rules.timetable, state.replay, clock, state.initial_queues[row], count
+            )
             room = ((0, 0), (0, max(count + 1 - self._values.shape[1], 0)))
             if room[1][1]:
                 self._values, self._exact = np.pad(self._values, room), np.pad(self._exact, room)
@@ -95,17 +98,17 @@ class _Timed(Benchmark):
 class _Fluid(Benchmark):
     def __init__(self, markets: Markets) -> None:
         super().__init__(markets)
-        self.value = markets.network.plan.value
+        self.value = markets.setup.network.plan.value
         self._starts: dict[int, FluidStart] = {}
 
     def restart(self, rows: np.ndarray) -> None:
-        first, shared = self._markets.state.first[rows], dict[bytes, FluidStart]()
+        first, shared = self._markets.state.initial_queues[rows], dict[bytes, FluidStart]()
         for row, queues in (
             zip(rows.tolist(), first, strict=True) if self._starts or first.any() else ()
         ):
             self._starts.pop(row, None)
             if queues.any():
-                start = FluidStart(self._markets.network, queues)
+                start = FluidStart(self._markets.setup.network, queues)
                 self._starts[row] = shared.setdefault(queues.tobytes(), start)
 
     def rest(self, state: State, rows: np.ndarray | None = None) -> np.ndarray:

@@ -53,7 +53,7 @@ class _Regret(VectorWrapper):
 
     def _info(self, rows: np.ndarray, entry: Entry) -> dict[str, Any]:
         pairs = zip(self._keys, (entry.level, entry.share, entry.is_bound), strict=True)
-        return vector_info(rows, **{key: value for key, value in pairs if value is not None})
+        return vector_info(rows, {key: value for key, value in pairs if value is not None})
 
     def _rewards(self, rewards: np.ndarray, entry: Entry) -> np.ndarray:
         return rewards

@@ -121,17 +121,17 @@ def test_counts_pass_2_to_the_32_and_rewards_do_not_drift():
     env = make(network({"a": 1}, {"aa": 0.1}), horizon=horizon)
     agent, rewards = LongestQueue(env), np.empty((1, 1))
     for only_pairs in (True, False):
-        markets = Markets(env.network, env.markets.rules, 1)
-        markets.start([0])
+        markets = Markets(env.markets.setup, 1)
+        markets.seed_and_reset([0])
         state = markets.state
-        state.counters["period"] = state.counters["counted"] = state.seen[:] = start
+        state.counters["period"] = state.counters["counted"] = state.arrived[:] = start
         state.made[:] = start // 2
         policy = agent._options, agent._extra, agent._new_memories([0]), 0
         loop = (
             agent._program.pair_loop
             if only_pairs
-            else agent._program.general_loop(markets.book, True)
+            else agent._program.general_loop(markets.setup.rulebook, True)
         )
         loop(markets.rules, state, policy, horizon, np.array([horizon]), rewards)
-        assert (state.seen[0, 0], state.made[0, 0]) == (horizon, horizon // 2)
+        assert (state.arrived[0, 0], state.made[0, 0]) == (horizon, horizon // 2)
         assert rewards[0, 0] == 0.1 * (horizon // 2)

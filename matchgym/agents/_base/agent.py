@@ -11,7 +11,7 @@ from matchgym._errors import Inapplicable, InputError, quoted
 from matchgym._jit import Kernel
 from matchgym.agents._base.options import Options
 from matchgym.agents._base.program import Program
-from matchgym.engine._markets import observation_width, rulebook
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import OBSERVATIONS, Settings
 from matchgym.engine._streams import stream
 from matchgym.market._facts import match_label
@@ -19,19 +19,20 @@ from matchgym.market._forest import active_are_pairs
 from matchgym.market._network import Network
 
 
-def market_of(env: Any) -> tuple[Network, Settings]:
-    """The network and settings of a single, vector or Stable-Baselines3 environment."""
+def setup_of(env: Any) -> Setup:
+    """That of a single, vector or Stable-Baselines3 environment."""
     base = getattr(env, "unwrapped", env)
+    names = "network", "settings", "market_kind"
     try:
         if hasattr(base, "get_attr"):
-            network, settings = (base.get_attr(name)[0] for name in ("network", "settings"))
+            network, settings, kind = (base.get_attr(name)[0] for name in names)
         else:
-            network, settings = base.network, base.settings
+            network, settings, kind = (getattr(base, name) for name in names)
     except AttributeError:
         network = settings = None
     if not isinstance(network, Network) or not isinstance(settings, Settings):
         raise InputError(f"expected a DynamicMatching environment from gym.make, not {quoted(env)}")
-    return network, settings
+    return Setup(network, settings, kind.rulebook)
 
 
 @Kernel
@@ -64,13 +65,13 @@ class Agent(OwnsArrays):
     _cycle = 1  # its regret rises and falls with this period, and peaks one period before each end
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
-        self._network, self._settings = market_of(env)
+        self._network, self._settings, self._rulebook = setup_of(env)
         if self._network.time_unit and self._no_clock:
             raise Inapplicable(f"{self.name} does not run with a clock: {self._no_clock}")
         self._check_network()
         self._check_settings()
         n = len(self._network.types)
-        self._width = observation_width(self._network)
+        self._width = len(self._rulebook.observation_highs(self._network, self._settings))
         self._lock = threading.Lock()  # for the scratch space and the memories
         self._queues, self._since = np.zeros(n, np.int64), np.zeros(n)
         self._memories = np.array([[stream(seed, "agent")]], np.int64)
@@ -151,7 +152,7 @@ class Agent(OwnsArrays):
         return batch
 
     def _actions(self, batch: np.ndarray, episode_start: np.ndarray | None = None) -> np.ndarray:
-        actions, act = np.empty(len(batch), np.int64), self._program.act(rulebook(self._network))
+        actions, act = np.empty(len(batch), np.int64), self._program.act(self._rulebook)
         with self._lock:
             policy = self._options, self._extra, self._recall(batch, episode_start)
             act.direct(*policy, batch, self._queues, self._since, actions)
@@ -180,6 +181,7 @@ class Inside(NamedTuple):
 
     network: Network
     settings: Settings
+    rulebook: Any
     program: Program
     options: Options
     extra: Any

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._jit import routine
+from matchgym.engine._of_types import Context
 from matchgym.engine._settings import Settings
-from matchgym.engine._state import ENDLESS, Moment
+from matchgym.engine._state import ENDLESS
 from matchgym.market._network import Network
 
 
@@ -115,7 +116,7 @@ def first_slot(
     memory: np.ndarray,
     queues: np.ndarray,
     arrival: int,
-    moment: Moment,
+    context: Context,
 ) -> int:
     """The rule that makes the arrival's first possible match."""
     slot = no_slot(options)

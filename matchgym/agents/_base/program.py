@@ -8,11 +8,10 @@ import numpy as np
 
 from matchgym._jit import Kernel, routine
 from matchgym.agents._base.options import Options, first_possible
+from matchgym.engine._of_types import Context, TypeRulebook, read_queues
 from matchgym.engine._rollout import general_loop, pair_loop
-from matchgym.engine._rulebook import Rulebook, read_queues
-from matchgym.engine._state import Moment
 
-Rule = Callable[[Options, Any, np.ndarray, np.ndarray, int, Moment], int]
+Rule = Callable[[Options, Any, np.ndarray, np.ndarray, int, Context], int]
 
 
 @routine
@@ -31,9 +30,9 @@ def _no_backlog(options: Options, queues: np.ndarray) -> int:
 
 
 class Program:
-    """``decide(options, extra, memory, queues, arrival, moment)`` is the rule; the same code serves
-    ``act`` and ``compare``. ``extra`` is the policy's own data, and ``memory`` is an int64 array
-    for each market whose first entry is a random stream.
+    """``decide(options, extra, memory, queues, arrival, context)`` is the rule; the same code
+    serves ``act`` and ``compare``. ``extra`` is the policy's own data, and ``memory`` is an
+    int64 array for each market whose first entry is a random stream.
 
     Args:
         backlog: Agents who could be matched with each other go first. That can only happen after
@@ -59,8 +58,8 @@ class Program:
         self.act = functools.cache(self._act)
         self.general_loop = functools.cache(self._general_loop)
 
-    def _act(self, book: Rulebook) -> Kernel:
-        decide, backlog, read_moment = self._decide, self._backlog, book.read_moment
+    def _act(self, book: TypeRulebook[Any, Any]) -> Kernel:
+        decide, backlog, read_moment = self._decide, self._backlog, book.contexts.from_observation
 
         def act(
             options: Options,
@@ -72,14 +71,14 @@ class Program:
             actions: np.ndarray,
         ) -> None:
             for e in range(len(obs)):
-                arrival, moment = read_queues(obs[e], queues), read_moment(obs[e], since)
+                arrival, context = read_queues(obs[e], queues), read_moment(obs[e], since)
                 actions[e] = backlog(options, queues)
                 if actions[e] == options.wait:
                     memory = memories[min(e, len(memories) - 1)]
-                    actions[e] = decide(options, extra, memory, queues, arrival, moment)
+                    actions[e] = decide(options, extra, memory, queues, arrival, context)
 
-        return Kernel(act, f"{self._variant}_{book.name}")
+        return Kernel(act, f"{self._variant}_{book.routines.name}")
 
-    def _general_loop(self, book: Rulebook, from_empty: bool) -> Kernel:
+    def _general_loop(self, book: TypeRulebook[Any, Any], from_empty: bool) -> Kernel:
         rule, backlog = (self._quick, None) if from_empty else (self._decide, self._backlog)
         return general_loop(book, rule, backlog, self._variant)

@@ -1,0 +1,40 @@
+"""Say once what users must know of a network, when an environment is made on it."""
+
+import contextlib
+import contextvars
+import logging
+import weakref
+from collections.abc import Iterator
+
+from matchgym.market._caveats import DEGENERATE, tie_caveat
+from matchgym.market._network import Network
+
+_ALREADY_LOGGED: "weakref.WeakSet[Network]" = weakref.WeakSet()
+_CALLER_HAS_NOTES = contextvars.ContextVar("caller_has_notes", default=False)
+
+
+def log_caveats_once(network: Network) -> None:
+    """They are logged, because Gymnasium's checkers are often run with warnings as errors."""
+    if (
+        _CALLER_HAS_NOTES.get()
+        or network.plan.gpg
+        or network.time_unit
+        or network in _ALREADY_LOGGED
+    ):
+        return
+    _ALREADY_LOGGED.add(network)
+    logger = logging.getLogger("matchgym")
+    if network.plan.epsilon == 0:
+        logger.warning("The plan of %s %s.", network.name, DEGENERATE)
+    if caveat := tie_caveat(network):
+        logger.warning("%s: %s", network.name, caveat)
+
+
+@contextlib.contextmanager
+def caveats_noted() -> Iterator[None]:
+    """Environments made inside log nothing, as the caller has notes of its own."""
+    token = _CALLER_HAS_NOTES.set(True)
+    try:
+        yield
+    finally:
+        _CALLER_HAS_NOTES.reset(token)
