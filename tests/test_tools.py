@@ -1,17 +1,20 @@
 """What other people's tools, terminals and disks ask of us."""
 
 import copy
+import functools
 import os
 import pickle
+import pydoc
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from matchgym import InputError, compare, generators, load_network
 from matchgym._policies.names import SHIPPED
-from matchgym.envs import DynamicMatchingEnv
+from matchgym.envs import DynamicMatchingEnv, DynamicMatchingVectorEnv
 from matchgym.wrappers import DictObservation
 from tests.support import assert_same, make, python
 
@@ -64,6 +67,40 @@ def test_max_episode_steps_is_not_cut_short_by_the_default_horizon(given, steps)
     for env, action in ((single, 0), (gym.make(single.spec), 0), (envs, [0])):
         env.reset(seed=0)
         assert [bool(env.step(action)[3]) for _ in range(steps)] == [False] * (steps - 1) + [True]
+
+
+def steps_until_truncated(env):
+    env.reset(seed=0)
+    return next(step for step in range(1, 5000) if env.step(0)[3])
+
+
+def test_max_episode_steps_overrides_the_limit_in_a_spec():
+    first = make(max_episode_steps=1200)
+    assert steps_until_truncated(gym.make(first.spec, max_episode_steps=1500)) == 1500
+    assert steps_until_truncated(gym.make(first.spec, max_episode_steps=30)) == 30
+    assert steps_until_truncated(gym.make(first.unwrapped.spec)) == 1200
+    given = make(horizon=1100, max_episode_steps=1200)
+    assert steps_until_truncated(gym.make(given.spec, max_episode_steps=1500)) == 1100
+
+
+@pytest.mark.parametrize("wrap", [functools.partial, lambda f: lambda *a, **k: f(*a, **k)])
+def test_max_episode_steps_works_when_a_tracer_has_replaced_make(wrap, monkeypatch):
+    monkeypatch.setattr(gym, "make", wrap(gym.make))
+    assert steps_until_truncated(make(max_episode_steps=1500)) == 1500
+
+
+@pytest.mark.parametrize("env_class", [DynamicMatchingEnv, DynamicMatchingVectorEnv])
+def test_help_shows_every_argument_with_its_default(env_class):
+    text = pydoc.render_doc(env_class, renderer=pydoc.plaintext)
+    for argument in ("observation: str = 'lengths'", "horizon: int | None = 1000", "tick: float"):
+        assert argument in text
+
+
+def test_initial_queues_in_a_series_are_read_by_their_labels():
+    counts = pd.Series({"4": 7, "1": 2, "3": 5})
+    obs, _ = make("path4").reset(seed=0, options={"queues": counts})
+    assert obs[:4].tolist() == [2, 0, 5, 7]
+    assert compare("path4", "lq", queues=counts, episodes=1).to_dict()["queues"] == [2, 0, 5, 7]
 
 
 @pytest.mark.parametrize(
