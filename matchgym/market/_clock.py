@@ -1,23 +1,33 @@
 """Time in a timed network.
 
-Inside, a time is a float that counts microseconds. A log's times are whole numbers of them, so
-sums and comparisons are exact for 285 years, and a longer run loses precision but cannot overflow.
+In the engine, a time is a float that counts microseconds. A log's times are whole numbers of them,
+so sums and comparisons are exact for 285 years. A longer run loses precision but cannot overflow.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
+# The length of each time unit.
 MICROSECONDS = {"second": 1e6, "minute": 6e7, "hour": 3.6e9, "day": 8.64e10, "week": 6.048e11}
 
 
 class Cycle(NamedTuple):
-    """Rates repeat every ``length`` time units, and are steady in each of ``slots`` equal parts."""
+    """Rates repeat every ``length`` time units, and are steady in each of ``slots`` equal parts.
+
+    Attributes:
+        length: The time after which the rates repeat, in the network's ``time_unit``.
+        slots: The number of parts.
+    """
 
     length: float
     slots: int
 
 
-def microseconds(amount: Any, time_unit: str) -> Any:
-    """Time units as whole microseconds."""
+@overload
+def microseconds(amount: float, time_unit: str) -> float: ...
+@overload
+def microseconds(amount: np.ndarray, time_unit: str) -> np.ndarray: ...
+def microseconds(amount: float | np.ndarray, time_unit: str) -> float | np.ndarray:
+    """A time in ``time_unit``, or an array of them, rounded to whole microseconds."""
     return np.rint(np.multiply(amount, MICROSECONDS[time_unit]))

@@ -15,13 +15,13 @@ def same_shape(one: Network, other: Network) -> bool:
 
 
 def differences(one: Network, other: Network) -> list[str]:
-    """What differs between two networks of the same shape."""
-    parts = {
-        "rates": lambda network: network.slot_rates,
-        "rewards": lambda network: network.rewards,
-        "patience": lambda network: network.patience,
-        "holding costs": lambda network: network.holding_costs,
-        "kinds of stay": lambda network: network.fixed_stays,
-        "cycle": lambda network: network.cycle or (),
+    """The names, for a note to the user, of what differs between two networks of the same shape."""
+    is_same = {
+        "rates": np.array_equal(one.slot_rates, other.slot_rates),
+        "rewards": np.array_equal(one.rewards, other.rewards),
+        "patience": np.array_equal(one.patience, other.patience),
+        "holding costs": np.array_equal(one.holding_costs, other.holding_costs),
+        "kinds of stay": np.array_equal(one.fixed_stays, other.fixed_stays),
+        "cycle": one.cycle == other.cycle,
     }
-    return [name for name, part in parts.items() if not np.array_equal(part(one), part(other))]
+    return [name for name, same in is_same.items() if not same]

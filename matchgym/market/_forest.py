@@ -1,5 +1,6 @@
 """The shape of the active matches: trees that hang from a root or from an odd cycle."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,10 @@ from matchgym.market._network import Network
 
 @dataclass(frozen=True)
 class Forest:
-    """Arrays of shape (n,). A root is an under-demanded type or one with a same-type match.
+    """The graph whose nodes are the types and whose edges are the active matches.
+
+    Each component has one root or one odd cycle. A root is an under-demanded type, or a type that
+    is matched with itself. The arrays have an entry for each type, shape (n,).
 
     Attributes:
         parent: The next type towards the root; -1 at a root and in a component with a cycle.
@@ -23,6 +27,7 @@ class Forest:
 
     @property
     def has_cycle(self) -> bool:
+        """Whether some component has an odd cycle in place of a root."""
         return bool((self.depth < 0).any())
 
 
@@ -32,22 +37,29 @@ def active_are_pairs(network: Network) -> bool:
 
 
 def grow_forest(network: Network) -> Forest:
-    """The forest of a network whose active matches are pairs."""
+    """The forest of a network whose active matches are pairs, by breadth-first search."""
     n = len(network.types)
-    parent, link = np.full(n, -1), np.full(n, -1)
+    parent = np.full(n, -1)
+    link = np.full(n, -1)
     depth = np.where(network.plan.under_demanded, 0, -1)
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(n)]
+
+    match_with: list[dict[int, int]] = [{} for _ in range(n)]  # [i][j] is the match of i and j
     for m in np.flatnonzero(network.plan.active).tolist():
         i, j = network.match_types[m]
         if i == j:
-            depth[i], link[i] = 0, m
+            depth[i] = 0
+            link[i] = m
         else:
-            neighbours[i].append((j, m))
-            neighbours[j].append((i, m))
-    reached = np.flatnonzero(depth == 0).tolist()
-    for i in reached:
-        for j, m in neighbours[i]:
+            match_with[i][j] = m
+            match_with[j][i] = m
+
+    frontier = deque(np.flatnonzero(depth == 0).tolist())
+    while frontier:
+        i = frontier.popleft()
+        for j, m in match_with[i].items():
             if depth[j] < 0:
-                parent[j], link[j], depth[j] = i, m, depth[i] + 1
-                reached.append(j)
+                parent[j] = i
+                link[j] = m
+                depth[j] = depth[i] + 1
+                frontier.append(j)
     return Forest(parent, link, depth)
