@@ -1,14 +1,24 @@
-"""Check a network in its dict form, the one shape that every kind of input is turned into."""
+"""Check a network in its dict form, the one shape that every kind of input is turned into.
+
+The dict form is that of a TOML or JSON file, and a *table* is one of its mappings:
+
+    {
+        "time_unit": "minute",                  # optional
+        "cycle": {"length": 1440, "slots": 2},  # optional
+        "types": {"rider": 2, "driver": {"rate": [1, 3], "patience": 10}},
+        "matches": [{"types": ["rider", "driver"], "reward": 1}],
+    }
+"""
 
 import math
 import numbers
 import unicodedata
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
-from matchgym._errors import InputError, amount, one_of, place, quoted, suggest, whole
+from matchgym._errors import InputError, amount, one_of, place, quoted, whole
 from matchgym.market._clock import MICROSECONDS, Cycle, microseconds
 
 MOST_TYPES = 5_000
@@ -16,53 +26,56 @@ MOST_MATCHES = 200_000
 MOST_AGENTS = 32  # in one match
 MOST_SLOTS = 10_080  # the minutes of a week
 MOST_RATES = 1_000_000  # types times slots
+_SUM_TOLERANCE = 1e-14  # rates whose sum is this close to 1 are shares already
+
+Rate = float | tuple[float, ...]  # a tuple has one for each slot of the cycle
 
 
 class Match(NamedTuple):
-    """The type of each agent that a match takes, and what it pays."""
+    """One match of a network.
+
+    Attributes:
+        types: The type name of each agent that it takes. A name may repeat.
+        reward: What it pays.
+    """
 
     types: tuple[str, ...]
     reward: float
 
 
 class AgentType(NamedTuple):
-    rate: Any  # None, a number, or a tuple with one for each slot of the cycle
+    """What a network says of one type. The fields are the keys of the type's table in a file."""
+
+    rate: Rate | None  # None if it is still to come from a log or a table
     patience: float = math.inf
     holding_cost: float = 0.0
     stay: str = "exponential"
 
 
-class Parts(NamedTuple):
+class ParsedNetwork(NamedTuple):
     types: dict[str, AgentType]  # an untimed network's rates are normalised
     matches: tuple[Match, ...]
     time_unit: str | None
     cycle: Cycle | None
 
 
-def parse(data: Any) -> Parts:
-    _keys(data, "a network", ("types", "matches"), ("time_unit", "cycle"))
-    unit, cycle = data.get("time_unit"), None
-    if unit is not None:
-        one_of("time_unit", unit, MICROSECONDS)
-    if data.get("cycle") is not None:
+def parse(data: object) -> ParsedNetwork:
+    """Check a network's dict form. An ``InputError`` names the place of the first fault."""
+    table = _checked_table(data, "a network", ("types", "matches"), ("time_unit", "cycle"))
+    time_unit = None
+    if table.get("time_unit") is not None:
+        time_unit = one_of("time_unit", table["time_unit"], MICROSECONDS)
+    cycle = None
+    if table.get("cycle") is not None:
         with place("cycle"):
-            cycle = _cycle(data["cycle"], unit)
-    types = _types(data["types"], unit, cycle)
-    return Parts(types, _matches(data["matches"], types), unit, cycle)
+            cycle = _parse_cycle(table["cycle"], time_unit)
+    types = _parse_types(table["types"], time_unit, cycle)
+    return ParsedNetwork(types, _parse_matches(table["matches"], types), time_unit, cycle)
 
 
 def needs_clock(what: str) -> InputError:
+    """The error to raise when ``what`` is asked of an untimed network."""
     return InputError(f"{what} needs a timed network, and this one has no time_unit")
-
-
-def _cycle(given: Any, unit: str | None) -> Cycle:
-    if unit is None:
-        raise needs_clock("a cycle")
-    _keys(given, "it", required=Cycle._fields)
-    cycle = Cycle(amount("length", given["length"]), whole("slots", given["slots"], 1, MOST_SLOTS))
-    if microseconds(cycle.length, unit) < cycle.slots:
-        raise InputError(f"length must give each slot a microsecond or more, not {cycle.length}")
-    return cycle
 
 
 def check_size(what: str, count: int, most: int) -> None:
@@ -70,8 +83,8 @@ def check_size(what: str, count: int, most: int) -> None:
         raise InputError(f"there are {count:,} {what}; the limit is {most:,}")
 
 
-def type_name(name: Any) -> str:
-    """A type's name as text. A whole number is a fine name."""
+def type_name(name: object) -> str:
+    """A type's name as text, with its accents in one spelling. A whole number is a fine name."""
     if isinstance(name, numbers.Integral) and not isinstance(name, bool):
         return str(name)
     if not isinstance(name, str) or not name.strip():
@@ -79,71 +92,103 @@ def type_name(name: Any) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def _keys(table: Any, what: str, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> None:
-    if not isinstance(table, Mapping):
-        raise InputError(f"{what} is a table with {' and '.join(required)}, not {quoted(table)}")
-    for key in table:
+def _checked_table(
+    given: object, what: str, required: tuple[str, ...], optional: tuple[str, ...] = ()
+) -> Mapping[str, object]:
+    """``given``, if it is a mapping with every required key and no unknown one."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{what} is a table with {' and '.join(required)}, not {quoted(given)}")
+    for key in given:
         one_of("key", key, required + optional)
     for key in required:
-        if key not in table:
-            sunk = isinstance(table.get("types"), Mapping) and key in table["types"]
-            raise InputError(f"{key!r} is missing" + ". In TOML, put it above [types]" * sunk)
+        if key in given:
+            continue
+        # In TOML, a key that is written below the header [types] becomes one of the types.
+        if isinstance(given.get("types"), Mapping) and key in given["types"]:
+            raise InputError(f"{key!r} is missing. In TOML, put it above [types]")
+        raise InputError(f"{key!r} is missing")
+    return given
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> TypeGuard[Collection[object]]:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
 
 
-def _types(given: Any, unit: str | None, cycle: Cycle | None) -> dict[str, AgentType]:
-    if not (_is_list(given) or isinstance(given, Mapping)) or not len(given):
+def _parse_cycle(given: object, time_unit: str | None) -> Cycle:
+    if time_unit is None:
+        raise needs_clock("a cycle")
+    table = _checked_table(given, "it", required=Cycle._fields)
+    length = amount("length", table["length"])
+    slots = whole("slots", table["slots"], 1, MOST_SLOTS)
+    if microseconds(length, time_unit) < slots:
+        raise InputError(f"length must give each slot a microsecond or more, not {length}")
+    return Cycle(length, slots)
+
+
+def _parse_types(given: object, time_unit: str | None, cycle: Cycle | None) -> dict[str, AgentType]:
+    if not (_is_list(given) or isinstance(given, Mapping)) or len(given) == 0:
         raise InputError("types must be a table of name = rate, or a list of names, and not empty")
+    slots = cycle.slots if cycle else 1
     check_size("types", len(given), MOST_TYPES)
-    check_size(
-        "rates, one for each type and slot", len(given) * (cycle.slots if cycle else 1), MOST_RATES
-    )
+    check_size("rates, one for each type and slot", len(given) * slots, MOST_RATES)
     types: dict[str, AgentType] = {}
     for key in given:
         name = type_name(key)
         with place(f"type {quoted(name)}"):
             if name in types:
                 raise InputError("it is listed twice")
-            types[name] = _type(given[key] if isinstance(given, Mapping) else {}, unit, cycle)
+            fields = given[key] if isinstance(given, Mapping) else {}
+            types[name] = _parse_type(fields, time_unit, cycle)
+    return _with_checked_rates(types, time_unit)
 
-    rates = [kind.rate for kind in types.values() if kind.rate is not None]
+
+def _with_checked_rates(types: dict[str, AgentType], time_unit: str | None) -> dict[str, AgentType]:
+    """Check the rates as a whole. With no clock, turn them into shares that sum to 1."""
+    rates = {name: one.rate for name, one in types.items() if one.rate is not None}
     if not rates:
         return types
-    if len(rates) < len(types):
-        name = next(name for name, kind in types.items() if kind.rate is None)
-        raise InputError(f"type {quoted(name)} has no rate. Give every type a rate, or none")
-    total = math.fsum(np.hstack(rates))
+    for name in types:
+        if name not in rates:
+            raise InputError(f"type {quoted(name)} has no rate. Give every type a rate, or none")
+    all_rates = np.hstack(list(rates.values()))
+    total = math.fsum(all_rates)
     if total == 0:
         raise InputError("every rate is 0, so nobody would arrive")
-    if unit or abs(total - 1) < 1e-14:  # saving and loading must change nothing
+    # Shares are not divided again, so that saving and loading changes nothing.
+    if time_unit or abs(total - 1) < _SUM_TOLERANCE:
         return types
-    pairs = zip(types.items(), rates, strict=True)
-    return {name: kind._replace(rate=rate / total) for (name, kind), rate in pairs}
+    shares = (all_rates / total).tolist()  # with no clock, there is one rate for each type
+    return {
+        name: types[name]._replace(rate=share) for name, share in zip(types, shares, strict=True)
+    }
 
 
-def _type(given: Any, unit: str | None, cycle: Cycle | None) -> AgentType:
+def _parse_type(given: object, time_unit: str | None, cycle: Cycle | None) -> AgentType:
+    """A type is given as a table of its fields, or as its rate alone."""
     if not isinstance(given, Mapping):
-        return AgentType(_rate(given, cycle))
-    _keys(given, "a type", (), AgentType._fields)
-    patience = given.get("patience", math.inf)
-    if not (isinstance(patience, float) and patience == math.inf):
-        patience = amount("patience", patience)
-        if patience < 1 and not unit:
-            raise InputError(f"patience is a mean stay of at least 1 period, not {patience}")
-    if "stay" in given and not unit:
+        return AgentType(_parse_rate(given, cycle))
+    table = _checked_table(given, "a type", required=(), optional=AgentType._fields)
+    patience = _parse_patience(table.get("patience", math.inf), time_unit)
+    if "stay" in table and not time_unit:
         raise needs_clock("stay")
     return AgentType(
-        _rate(given["rate"], cycle) if "rate" in given else None,
-        patience,
-        amount("holding_cost", given.get("holding_cost", 0.0)),
-        one_of("stay", given.get("stay", "exponential"), ("exponential", "fixed")),
+        rate=_parse_rate(table["rate"], cycle) if "rate" in table else None,
+        patience=patience,
+        holding_cost=amount("holding_cost", table.get("holding_cost", 0.0)),
+        stay=one_of("stay", table.get("stay", "exponential"), ("exponential", "fixed")),
     )
 
 
-def _rate(given: Any, cycle: Cycle | None) -> float | tuple[float, ...]:
+def _parse_patience(given: object, time_unit: str | None) -> float:
+    if isinstance(given, float) and given == math.inf:
+        return given
+    patience = amount("patience", given)
+    if patience < 1 and not time_unit:
+        raise InputError(f"patience is a mean stay of at least 1 period, not {patience}")
+    return patience
+
+
+def _parse_rate(given: object, cycle: Cycle | None) -> Rate:
     if not _is_list(given):
         return amount("the rate", given)
     if cycle is None:
@@ -155,24 +200,28 @@ def _rate(given: Any, cycle: Cycle | None) -> float | tuple[float, ...]:
     return tuple(amount(f"rate[{k}]", rate) for k, rate in enumerate(given))
 
 
-def _matches(given: Any, types: Mapping[str, AgentType]) -> tuple[Match, ...]:
-    if not _is_list(given) or not len(given):
+def _parse_matches(given: object, types: Collection[str]) -> tuple[Match, ...]:
+    if not _is_list(given) or len(given) == 0:
         raise InputError("matches must be a list with at least one match")
     check_size("matches", len(given), MOST_MATCHES)
     matches: list[Match] = []
-    first_seen: dict[tuple[str, ...], int] = {}
+    first_index: dict[tuple[str, ...], int] = {}  # by a match's sorted type names
     for index, entry in enumerate(given):
         with place(f"matches[{index}]"):
-            _keys(entry, "a match", required=("types", "reward"))
-            if not _is_list(entry["types"]) or not len(entry["types"]):
-                raise InputError(f"types must be a list of names, not {quoted(entry['types'])}")
-            check_size("agents in it", len(entry["types"]), MOST_AGENTS)
-            names = tuple(map(type_name, entry["types"]))
-            for name in names:
-                if name not in types:
-                    raise InputError(f"unknown type {quoted(name)}. {suggest(name, types)}")
-            first = first_seen.setdefault(tuple(sorted(names)), index)
+            table = _checked_table(entry, "a match", required=("types", "reward"))
+            names = _parse_match_types(table["types"], types)
+            first = first_index.setdefault(tuple(sorted(names)), index)
             if first != index:
                 raise InputError(f"{' + '.join(names)} is listed twice, first as matches[{first}]")
-            matches.append(Match(names, amount("the reward", entry["reward"])))
+            matches.append(Match(names, amount("the reward", table["reward"])))
     return tuple(matches)
+
+
+def _parse_match_types(given: object, types: Collection[str]) -> tuple[str, ...]:
+    if not _is_list(given) or len(given) == 0:
+        raise InputError(f"types must be a list of names, not {quoted(given)}")
+    check_size("agents in it", len(given), MOST_AGENTS)
+    names = tuple(map(type_name, given))
+    for name in names:
+        one_of("type", name, types)
+    return names
