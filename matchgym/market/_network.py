@@ -11,24 +11,45 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matchgym._errors import InputError, one_of, quoted
+from matchgym._errors import InputError, one_of
 from matchgym._output import PathLike, write_atomically
 from matchgym.market._by_type import values_by_type
 from matchgym.market._clock import Cycle
+from matchgym.market._graph import graph_to_dict
 from matchgym.market._matrix import matrix_to_dict
 from matchgym.market._plan import Plan, solve_plan
 from matchgym.market._schema import AgentType, Match, parse
 
+# One value for all types, n values in order, or values by type name (or by a number that is one).
+ByType = ArrayLike | Mapping[str, object] | Mapping[int, object]
+
 
 class SparseMatrix(NamedTuple):
-    """A row for each match, as wide as the match with most types. A ``need`` of 0 is padding."""
+    """M without its zeros: match m takes ``need[m, k]`` agents of type ``member[m, k]``.
+
+    Attributes:
+        member: Type indices. There is a row for each match, with room for the match that has most
+            types, and for two at least.
+        need: Numbers of agents, in the same shape. A 0 is padding.
+    """
 
     member: np.ndarray
     need: np.ndarray
 
 
 class Network:
-    """An immutable market with n agent types and d matches. ``load_network`` builds one.
+    """The n types of agents, how often each arrives, and the d matches among them.
+
+    ``load_network`` builds one from a name or a file. A network is immutable, and its arrays are
+    read-only. Two are equal if all but their names is the same, the order included.
+
+    Args:
+        data: The network in the shape of its TOML and JSON files. ``"types"`` maps each name to
+            its rate, or to a dict with any of ``rate``, ``patience``, ``holding_cost`` and
+            ``stay``. It may be a list of names, if the rates are to come later. ``"matches"`` is a
+            list of dicts with ``types`` and ``reward``. A timed network also has ``"time_unit"``,
+            and may have a ``"cycle"`` with ``length`` and ``slots``.
+        name: A label for output.
 
     Attributes:
         name: A label for output. It plays no part in equality.
@@ -36,6 +57,24 @@ class Network:
         matches: The d matches, each with ``types`` and ``reward``.
         time_unit: The unit of a timed network's clock, such as ``"minute"``; otherwise None.
         cycle: The ``length`` and ``slots`` of rates that repeat; otherwise None.
+
+    Raises:
+        InputError: ``data`` is not a valid network. The message names the place.
+
+    Examples:
+        >>> from matchgym import Network
+        >>> network = Network(
+        ...     {
+        ...         "types": {"rider": 2, "driver": {"rate": 3, "patience": 50}},
+        ...         "matches": [{"types": ["rider", "driver"], "reward": 1.5}],
+        ...     }
+        ... )
+        >>> network.types
+        ('rider', 'driver')
+        >>> network.rates.tolist()
+        [0.4, 0.6]
+        >>> round(network.plan.value, 6)
+        0.6
     """
 
     name: str
@@ -43,12 +82,17 @@ class Network:
     matches: tuple[Match, ...]
     time_unit: str | None
     cycle: Cycle | None
-    _kinds: tuple[AgentType, ...]
+    _agent_types: tuple[AgentType, ...]  # the fields of each of ``types``
 
-    def __init__(self, data: Mapping[str, Any], name: str = "network") -> None:
-        parts = parse(data)
-        vars(self).update(
-            parts._asdict(), name=name, types=tuple(parts.types), _kinds=tuple(parts.types.values())
+    def __init__(self, data: Mapping[str, object], name: str = "network") -> None:
+        parsed = parse(data)
+        vars(self).update(  # __setattr__ refuses every assignment
+            name=name,
+            types=tuple(parsed.types),
+            matches=parsed.matches,
+            time_unit=parsed.time_unit,
+            cycle=parsed.cycle,
+            _agent_types=tuple(parsed.types.values()),
         )
 
     @classmethod
@@ -59,50 +103,103 @@ class Network:
         rewards: ArrayLike,
         types: Sequence[str] | None = None,
     ) -> "Network":
-        """Match m takes ``M[i, m]`` agents of type i. Types are named "1" to "n" by default."""
+        """An untimed network from its matrix.
+
+        The labels of a DataFrame or a Series are followed. Rows go to the types that they name;
+        otherwise the rates are paired with the rows of M, and the rewards with its columns.
+
+        Args:
+            M: Match m takes ``M[i, m]`` agents of type i. Shape (n, d), dense or sparse.
+            rates: How often each type arrives, shape (n,). They are scaled to sum to 1.
+            rewards: What each match pays, shape (d,).
+            types: The n type names. The default is "1" to "n".
+
+        Returns:
+            The network.
+
+        Raises:
+            InputError: A shape or a value is wrong, or the labels do not settle one order.
+
+        Examples:
+            >>> from matchgym import Network
+            >>> network = Network.from_matrix([[1, 0], [1, 1], [0, 1]], [1, 3, 4], [2, 1])
+            >>> network.matches[0]
+            Match(types=('1', '2'), reward=2.0)
+            >>> network.rates.tolist()
+            [0.125, 0.375, 0.5]
+        """
         return cls(matrix_to_dict(M, rates, rewards, types))
 
     @classmethod
     def from_networkx(cls, graph: Any) -> "Network":
-        """Nodes carry ``rate`` (and ``patience``, ``holding_cost``); edges carry ``reward``."""
-        if not hasattr(graph, "edges"):
-            raise InputError(f"expected a NetworkX graph, not {quoted(graph)}")
-        types = {
-            str(node): {key: data[key] for key in AgentType._fields if key in data}
-            for node, data in graph.nodes(data=True)
-        }
-        if len(types) < len(graph):
-            raise InputError("two nodes have the same name once written as text")
-        matches = []
-        for first, second, data in graph.edges(data=True):
-            reward = data.get("reward", data.get("weight"))
-            if reward is None:
-                raise InputError(f"edge {quoted((first, second))} has no 'reward' (or 'weight')")
-            matches.append({"types": [str(first), str(second)], "reward": reward})
-        return cls({"types": types, "matches": matches})
+        """An untimed network with a type for each node, and a match for each edge.
+
+        Args:
+            graph: A NetworkX graph. Nodes have the attribute ``rate``, and may have ``patience``
+                and ``holding_cost``. Edges have ``reward``, or else ``weight``. A type's name is
+                its node as text, and a loop matches two agents of one type.
+
+        Returns:
+            The network.
+
+        Examples:
+            >>> import networkx as nx
+            >>> from matchgym import Network
+            >>> graph = nx.Graph()
+            >>> graph.add_nodes_from([("a", {"rate": 1}), ("b", {"rate": 3})])
+            >>> graph.add_edge("a", "b", reward=2)
+            >>> Network.from_networkx(graph).matches
+            (Match(types=('a', 'b'), reward=2.0),)
+        """
+        return cls(graph_to_dict(graph))
 
     def with_types(
-        self, *, rate: Any = None, patience: Any = None, holding_cost: Any = None, stay: Any = None
+        self,
+        *,
+        rate: ByType | None = None,
+        patience: ByType | None = None,
+        holding_cost: ByType | None = None,
+        stay: ByType | None = None,
     ) -> "Network":
-        """A copy with other values: one for all types, a list of n, or a dict by name.
+        """A copy in which the types have other values.
 
-        An untimed network's rates are shares, and are normalised again afterwards.
+        Each argument is one value for all types, a list of n, or a dict or a pandas Series by type
+        name, which may leave types out. A Series that has only row numbers is read as a list.
+
+        Args:
+            rate: How often a type arrives. With a cycle, a type's rate may be a list with one for
+                each slot. An untimed network's rates are shares, and are normalised again.
+            patience: The mean stay of an agent who is never matched, in periods or time units.
+                ``math.inf`` means that it never leaves.
+            holding_cost: What one waiting agent costs a period or time unit.
+            stay: ``"exponential"`` or ``"fixed"``: how the stays of a timed network are drawn.
+
+        Returns:
+            The new network, with the same name and matches.
+
+        Examples:
+            >>> import matchgym
+            >>> pair = matchgym.load_network("pair")
+            >>> changed = pair.with_types(rate=[1, 3], patience={"2": 10})
+            >>> changed.rates.tolist(), changed.patience.tolist()
+            ([0.25, 0.75], [inf, 10.0])
         """
-        types = {name: _table(kind) for name, kind in zip(self.types, self._kinds, strict=True)}
-        new_rates: dict[str, Any] = {}
-        for key, given in zip(AgentType._fields, (rate, patience, holding_cost, stay), strict=True):
-            if given is None:
-                continue
-            values = values_by_type(key, given, self.types)
-            if values is None:
-                values = dict.fromkeys(self.types, given)
+        arguments = {"rate": rate, "patience": patience, "holding_cost": holding_cost, "stay": stay}
+        changes: dict[str, dict[str, object]] = {}  # by field, and then by type name
+        for field, given in arguments.items():
+            if given is not None:
+                values = values_by_type(field, given, self.types)
+                changes[field] = dict.fromkeys(self.types, given) if values is None else values
+
+        tables = _type_tables(self)
+        for field, values in changes.items():
             for name, value in values.items():
-                types[name][key] = value
-            if key == "rate":
-                new_rates = values
-        changed = Network({**self.to_dict(), "types": types}, self.name)
-        some = len(new_rates) < len(types) and not self.time_unit
-        if some and max(new_rates.values(), default=0) >= 1:
+                tables[name][field] = value
+        changed = Network({**self.to_dict(), "types": tables}, self.name)
+
+        new_rates = list(changes.get("rate", {}).values())
+        keeps_some_shares = not self.time_unit and len(new_rates) < len(self.types)
+        if keeps_some_shares and (np.array(new_rates, dtype=float) >= 1).any():
             warnings.warn(
                 "with no clock, the other types keep rates that are shares of 1. To use another "
                 "unit, give every type's rate",
@@ -111,69 +208,82 @@ class Network:
         return changed
 
     def to_dict(self) -> dict[str, Any]:
-        """The network in the shape of its files."""
-        tables = dict(zip(self.types, map(_table, self._kinds), strict=True))
-        types = {
-            name: table["rate"] if list(table) == ["rate"] and not self.time_unit else table
-            for name, table in tables.items()
-        }
-        clock = {"time_unit": self.time_unit, "cycle": self.cycle and self.cycle._asdict()}
-        return {
-            **{key: value for key, value in clock.items() if value},
-            "types": types if any(tables.values()) else list(types),
-            "matches": [{"types": list(names), "reward": reward} for names, reward in self.matches],
-        }
+        """The network in the shape of its files.
+
+        Returns:
+            A new dict of JSON types, from which ``Network(...)`` builds an equal network. Values
+            at their defaults are left out, and so is the name.
+
+        Examples:
+            >>> import matchgym
+            >>> matchgym.load_network("pair").to_dict()
+            {'types': {'1': 0.4, '2': 0.6}, 'matches': [{'types': ['1', '2'], 'reward': 1.0}]}
+        """
+        data: dict[str, object] = {}
+        if self.time_unit:
+            data["time_unit"] = self.time_unit
+        if self.cycle:
+            data["cycle"] = self.cycle._asdict()
+        data["types"] = _types_in_short(self)
+        data["matches"] = [
+            {"types": list(match.types), "reward": match.reward} for match in self.matches
+        ]
+        return data
 
     def save(self, path: PathLike) -> None:
-        """Write a ``.toml`` or ``.json`` file."""
+        """Write a file that ``load_network`` reads back as an equal network.
+
+        Args:
+            path: It ends in ``.toml`` or ``.json``. Missing folders are made, and a file that is
+                there is replaced.
+        """
         write_atomically({Path(path): file_bytes(self, Path(path))})
+
+    @property
+    def has_rates(self) -> bool:
+        """False if the arrival rates are still to come from a log or a table."""
+        return self._agent_types[0].rate is not None  # every type has a rate, or none has
 
     @cached_property
     def rates(self) -> np.ndarray:
-        """Each type's share of the arrivals, shape (n,)."""
-        if not self.has_rates:
-            raise InputError(
-                f"{self.name} has no arrival rates. Give each type one, or take them from a table "
-                "(--rates) or a log (--arrivals; in Python, read_arrivals(log, network).network)"
-            )
+        """λ: each type's share of the arrivals, shape (n,). With a cycle, over the whole of it."""
+        self._require_rates()
         if self.time_unit:
-            return _frozen(self.slot_rates.sum(axis=0) / self.slot_rates.sum())
-        return _frozen([kind.rate for kind in self._kinds])
+            return _read_only(self.slot_rates.sum(axis=0) / self.slot_rates.sum())
+        return _read_only(self.slot_rates[0].copy())
 
     @cached_property
     def slot_rates(self) -> np.ndarray:
-        """Arrivals a time unit or period in each slot, shape (slots, n). No cycle is one slot."""
+        """Each type's arrivals a time unit or period in each slot, shape (slots, n).
+
+        A network with no cycle has one slot.
+        """
+        self._require_rates()
         slots = self.cycle.slots if self.cycle else 1
-        rates = [kind.rate for kind in self._kinds] if self.has_rates else self.rates
-        return _frozen(np.column_stack([np.broadcast_to(rate, slots) for rate in rates]))
+        rates = np.empty((slots, len(self.types)))
+        for i, agent_type in enumerate(self._agent_types):
+            rates[:, i] = agent_type.rate
+        return _read_only(rates)
 
     @cached_property
     def rewards(self) -> np.ndarray:
-        """Each match's reward, shape (d,)."""
-        return _frozen([match.reward for match in self.matches])
+        """r: each match's reward, shape (d,)."""
+        return _read_only([match.reward for match in self.matches])
 
     @cached_property
     def patience(self) -> np.ndarray:
         """Each type's mean stay if never matched, shape (n,). Infinite if it never leaves."""
-        return _frozen([kind.patience for kind in self._kinds])
+        return _read_only([agent_type.patience for agent_type in self._agent_types])
 
     @cached_property
     def holding_costs(self) -> np.ndarray:
         """What one waiting agent of each type costs a period or time unit, shape (n,)."""
-        return _frozen([kind.holding_cost for kind in self._kinds])
+        return _read_only([agent_type.holding_cost for agent_type in self._agent_types])
 
     @cached_property
-    def matrix(self) -> np.ndarray:
-        """M, shape (n, d): how many agents of each type each match takes."""
-        member, need = self.sparse_matrix
-        matrix = np.zeros((len(self.types), len(member)), int)
-        np.add.at(matrix, (member, np.arange(len(member))[:, None]), need)
-        return _frozen(matrix)
-
-    @cached_property
-    def plan(self) -> Plan:
-        """The static plan. It ignores the clock, departures and holding costs."""
-        return solve_plan(*self.sparse_matrix, self.rewards, self.rates)
+    def fixed_stays(self) -> np.ndarray:
+        """True for the types that stay exactly as long as their patience, shape (n,)."""
+        return _read_only([agent_type.stay == "fixed" for agent_type in self._agent_types])
 
     @cached_property
     def match_types(self) -> tuple[tuple[int, ...], ...]:
@@ -182,40 +292,53 @@ class Network:
         return tuple(tuple(sorted(index[name] for name in match.types)) for match in self.matches)
 
     @cached_property
-    def sparse_matrix(self) -> SparseMatrix:
-        """M without its zeros: match m takes ``need[m, k]`` agents of type ``member[m, k]``."""
-        counts = [Counter(agents) for agents in self.match_types]
-        member = np.zeros((len(counts), max(2, *map(len, counts))), np.uint32)
-        need = np.zeros(member.shape, np.int64)
-        for m, count in enumerate(counts):
-            member[m, : len(count)], need[m, : len(count)] = list(count), list(count.values())
-        return SparseMatrix(_frozen(member), _frozen(need))
+    def matrix(self) -> np.ndarray:
+        """M, shape (n, d): match m takes ``M[i, m]`` agents of type i."""
+        member, need = self.sparse_matrix
+        d = len(self.matches)
+        matrix = np.zeros((len(self.types), d), int)
+        np.add.at(matrix, (member, np.arange(d)[:, None]), need)
+        return _read_only(matrix)
 
     @cached_property
-    def fixed_stays(self) -> np.ndarray:
-        """True for the types that stay exactly as long as their patience, shape (n,)."""
-        return _frozen([kind.stay == "fixed" for kind in self._kinds])
+    def sparse_matrix(self) -> SparseMatrix:
+        """M without its zeros: match m takes ``need[m, k]`` agents of type ``member[m, k]``."""
+        counts = [Counter(agent_types) for agent_types in self.match_types]
+        width = max(2, *map(len, counts))
+        member = np.zeros((len(counts), width), np.uint32)
+        need = np.zeros((len(counts), width), np.int64)
+        for m, count in enumerate(counts):
+            member[m, : len(count)] = list(count.keys())
+            need[m, : len(count)] = list(count.values())
+        return SparseMatrix(_read_only(member), _read_only(need))
 
-    @property
-    def has_rates(self) -> bool:
-        """False if the arrival rates are still to come from a log or a table."""
-        return self._kinds[0].rate is not None
+    @cached_property
+    def plan(self) -> Plan:
+        """The static plan, solved on first use. It ignores the clock and any friction."""
+        return solve_plan(*self.sparse_matrix, self.rewards, self.rates)
 
-    def _key(self) -> tuple[object, ...]:
-        return self.types, self._kinds, self.matches, self.time_unit, self.cycle
+    def _require_rates(self) -> None:
+        if not self.has_rates:
+            raise InputError(
+                f"{self.name} has no arrival rates. Give each type one, or take them from a table "
+                "(--rates) or a log (--arrivals; in Python, read_arrivals(log, network).network)"
+            )
+
+    def _equality_key(self) -> tuple[object, ...]:
+        return self.types, self._agent_types, self.matches, self.time_unit, self.cycle
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Network) and self._key() == other._key()
+        return isinstance(other, Network) and self._equality_key() == other._equality_key()
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(self._equality_key())
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("a Network is immutable; with_types() gives a changed copy")
 
     __delattr__ = __setattr__
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Network, (self.to_dict(), self.name)
 
     def __deepcopy__(self, memo: object) -> "Network":
@@ -230,27 +353,42 @@ def file_bytes(network: Network, path: Path) -> bytes:
     import tomli_w
 
     data = network.to_dict()
-    if one_of("file ending", path.suffix.lower(), (".toml", ".json")) == ".json":
+    ending = one_of("file ending", path.suffix.lower(), (".toml", ".json"))
+    if ending == ".json":
         return (json.dumps(data, indent=2, ensure_ascii=False) + "\n").encode()
-    tables = dict(zip(network.types, map(_table, network._kinds), strict=True))
-    # TOML puts numbers before tables, which would reorder the types.
+    # TOML puts numbers before tables, which would reorder the types. So if any type needs a table,
+    # every type gets one.
+    tables = _type_tables(network)
     if any(table.keys() - {"rate"} for table in tables.values()):
         data["types"] = tables
     return tomli_w.dumps(data).encode()
 
 
-def _table(kind: AgentType) -> dict[str, Any]:
-    """A type's fields, less those at their defaults."""
-    defaults = AgentType(None)
-    fields = zip(kind._fields, kind, defaults, strict=True)
-    return {
-        key: list(value) if isinstance(value, tuple) else value
-        for key, value, default in fields
-        if value != default
-    }
+def _type_tables(network: Network) -> dict[str, dict[str, object]]:
+    """By type name, a new dict of the type's fields, less those at their defaults."""
+    defaults = AgentType(rate=None)._asdict()
+    tables: dict[str, dict[str, object]] = {}
+    for name, agent_type in zip(network.types, network._agent_types, strict=True):
+        tables[name] = {}
+        for field, value in agent_type._asdict().items():
+            if value != defaults[field]:
+                tables[name][field] = list(value) if isinstance(value, tuple) else value
+    return tables
 
 
-def _frozen(values: Any) -> np.ndarray:
+def _types_in_short(network: Network) -> list[str] | dict[str, object]:
+    """The dict form's ``"types"``: the names alone if that is all, and a bare rate where it can."""
+    tables = _type_tables(network)
+    if not any(tables.values()):
+        return list(tables)
+    types: dict[str, object] = {}
+    for name, table in tables.items():
+        is_bare_rate = list(table) == ["rate"] and not network.time_unit
+        types[name] = table["rate"] if is_bare_rate else table
+    return types
+
+
+def _read_only(values: ArrayLike) -> np.ndarray:
     array = np.asarray(values)
     array.flags.writeable = False
     return array
