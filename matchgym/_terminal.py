@@ -10,6 +10,10 @@ from rich.cells import cell_len
 from matchgym._text import encodable, printable
 
 WIDTH = 80
+_COLUMN_GAP = "  "
+_NARROWEST_WRAPPED_COLUMN = 12
+_NARROWEST_PARAGRAPH = 40
+_MOST_DECIMALS = 6
 
 
 def text_table(
@@ -18,57 +22,87 @@ def text_table(
     left: Iterable[int],
     wrap: int | None = None,
 ) -> str:
-    """Aligned columns, those in ``left`` to the left. No cell is cut or read as markup.
+    """Aligned columns under a ruled header. No cell is cut or read as markup.
 
-    The column ``wrap`` runs on over more lines where the table would be too wide.
+    Args:
+        header: The columns' titles.
+        rows: The cells of each row.
+        left: The indices of the columns to align left. The others are aligned right.
+        wrap: The index of a column that runs on over more lines if the table is too wide.
     """
     table = [[encodable(printable(cell)) for cell in row] for row in (header, *rows)]
-    widths, lefts = [max(map(cell_len, column)) for column in zip(*table, strict=True)], set(left)
-    over = sum(widths) + 2 * (len(widths) - 1) - WIDTH
-    if wrap is not None and over > 0:
-        widths[wrap], whole, table = max(widths[wrap] - over, 12), table, []
-        for row in whole:
-            for k, part in enumerate(textwrap.wrap(row[wrap], widths[wrap]) or [""]):
-                table.append(
-                    [part if j == wrap else "" if k else cell for j, cell in enumerate(row)]
-                )
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    excess = _table_width(widths) - WIDTH
+    if wrap is not None and excess > 0:
+        widths[wrap] = max(widths[wrap] - excess, _NARROWEST_WRAPPED_COLUMN)
+        table = [line for row in table for line in _wrapped_row(row, wrap, widths[wrap])]
 
-    def line(row: list[str]) -> str:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [cell + gaps[k] if k in lefts else gaps[k] + cell for k, cell in enumerate(row)]
-        return "  ".join(cells).rstrip()
+    left_columns = set(left)
+    lines = [_aligned_row(row, widths, left_columns) for row in table]
+    lines.insert(1, "-" * _table_width(widths))
+    return "\n".join(lines)
 
-    rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
-    return "\n".join([line(table[0]), rule, *map(line, table[1:])])
+
+def _table_width(widths: Sequence[int]) -> int:
+    return sum(widths) + len(_COLUMN_GAP) * (len(widths) - 1)
+
+
+def _wrapped_row(row: list[str], column: int, width: int) -> list[list[str]]:
+    """The row as one or more rows. After the first, only ``column`` has any text."""
+    parts = textwrap.wrap(row[column], width) or [""]
+    lines = [row.copy()] + [[""] * len(row) for _ in parts[1:]]
+    for line, part in zip(lines, parts, strict=True):
+        line[column] = part
+    return lines
+
+
+def _aligned_row(row: Sequence[str], widths: Sequence[int], left_columns: set[int]) -> str:
+    cells = []
+    for column, cell in enumerate(row):
+        padding = " " * (widths[column] - cell_len(cell))  # a character can be 0 to 2 cells wide
+        cells.append(cell + padding if column in left_columns else padding + cell)
+    return _COLUMN_GAP.join(cells).rstrip()
 
 
 def paragraph(text: str) -> str:
-    width = max(40, min(shutil.get_terminal_size((WIDTH, 20)).columns, WIDTH))
+    """``text`` wrapped to the terminal, at spaces only, so that paths and flags stay whole."""
+    terminal_width = shutil.get_terminal_size(fallback=(WIDTH, 20)).columns
+    width = max(_NARROWEST_PARAGRAPH, min(terminal_width, WIDTH))
     return textwrap.fill(
         encodable(printable(text)), width, break_long_words=False, break_on_hyphens=False
     )
 
 
 def joined(items: Sequence[str]) -> str:
-    """a, b and c."""
-    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+    """The items as a phrase: "a, b and c"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def percent(share: float | None) -> str:
+    """A share of 1 as a percentage, or a dash if there is none."""
     return "-" if share is None else f"{share:.1%}"
 
 
 def number(value: float | None, error: float | None = None) -> str:
-    """A value, to as many places as its standard error warrants."""
+    """A value, to as many places as its standard error warrants, or a dash if there is none."""
     if value is None:
         return "-"
-    if value and not 1e-3 <= abs(value) < 1e9:
-        return f"{value:.3g}" + (f" ± {error:.2g}" if error else "")
+    is_extreme = value != 0 and not 1e-3 <= abs(value) < 1e9
+    if is_extreme:
+        return f"{value:.3g} ± {error:.2g}" if error else f"{value:.3g}"
     if not error:
-        return f"{value:,.{2 if abs(value) >= 1 or not value else 3}f}"
-    places = min(max(1 - math.floor(math.log10(error)), 0), 6)
-    return f"{value:,.{places}f} ± {error:,.{places}f}"
+        decimals = 3 if 0 < abs(value) < 1 else 2
+        return f"{value:,.{decimals}f}"
+    decimals = 1 - math.floor(math.log10(error))  # for two significant digits of the error
+    decimals = min(max(decimals, 0), _MOST_DECIMALS)
+    return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+    """A count with its noun: "1 match", "2 matches", "1,000 periods"."""
+    if count == 1:
+        return f"{count:,} {noun}"
+    ending = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{ending}"

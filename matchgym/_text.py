@@ -6,12 +6,40 @@ import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+_UNPRINTABLE_CATEGORIES = ("Cc", "Cs")  # Unicode's control characters and lone surrogates
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_ASCII_SPELLINGS = {
+    "ε": "eps",
+    "±": "+/-",
+    "√t": "sqrt(t)",
+    "≤": "<=",
+    "≥": ">=",
+    "…": "...",
+    "λ": "lambda",
+    "×": "x",
+}
+
 
 def printable(text: str) -> str:
     """``text`` with control characters spelt out, so that it cannot drive a terminal."""
-    return "".join(
-        repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char for char in text
-    )
+    return "".join(map(_printable_character, text))
+
+
+def _printable_character(character: str) -> str:
+    if unicodedata.category(character) in _UNPRINTABLE_CATEGORIES:
+        return character.encode("unicode_escape").decode("ascii")
+    return character
+
+
+def encodable(text: str) -> str:
+    """``text`` with whatever standard output cannot encode spelt out in ASCII."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not text.isascii():
+        for sign, spelling in _ASCII_SPELLINGS.items():
+            survives = sign.encode(encoding, "ignore").decode(encoding) == sign
+            if not survives:
+                text = text.replace(sign, spelling)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def plot_text(text: str) -> str:
@@ -24,35 +52,15 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([_cell(cell) for cell in row] for row in rows)
+    for row in rows:
+        writer.writerow([_csv_cell(cell) for cell in row])
     text = out.getvalue()
     # Excel reads UTF-8 as UTF-8 only after a byte-order mark.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def _cell(cell: object) -> object:
+def _csv_cell(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
     text = printable(cell)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-_PLAIN = {
-    "ε": "eps",
-    "±": "+/-",
-    "√t": "sqrt(t)",
-    "≤": "<=",
-    "≥": ">=",
-    "…": "...",
-    "λ": "lambda",
-    "×": "x",
-}
-
-
-def encodable(text: str) -> str:
-    """``text`` with whatever standard output cannot encode spelt out in ASCII."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    for sign, plain in () if text.isascii() else _PLAIN.items():
-        if sign.encode(encoding, "ignore").decode(encoding) != sign:
-            text = text.replace(sign, plain)
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
