@@ -1,22 +1,25 @@
 """Kernels write to arrays unchecked, so an object must own the arrays that it hands them."""
 
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 
+Value = TypeVar("Value")
 
-def owned(value: Any) -> Any:
+
+def owned(value: Value) -> Value:
     """``value`` with a new, writable copy of each array in it, at any depth of tuples."""
     if isinstance(value, np.ndarray):
-        return np.array(value, order="C")
+        return cast(Value, np.array(value, order="C"))
     if isinstance(value, tuple):
-        parts = map(owned, value)
-        return type(value)(*parts) if hasattr(value, "_fields") else tuple(parts)
+        items = [owned(item) for item in value]
+        is_named_tuple = hasattr(value, "_fields")
+        return cast(Value, type(value)(*items) if is_named_tuple else tuple(items))
     return value
 
 
 class OwnsArrays:
     """Copies its arrays when it is unpickled: joblib and Ray hand over shared or read-only ones."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({name: owned(value) for name, value in state.items()})

@@ -1,7 +1,7 @@
 """Write output whole or not at all, and never over someone else's file.
 
-An output folder holds a list of the digests of the files that matchgym wrote there. A file may
-be replaced only if its digest is on that list, so one that a user edited is safe too.
+An output folder holds a manifest: a list of the digests of the files that matchgym wrote there. A
+file may be replaced only if its digest is on that list, so one that a user edited is safe too.
 """
 
 import hashlib
@@ -37,35 +37,53 @@ def write_atomically(files: Mapping[Path, bytes]) -> None:
 
 
 def check_folder(folder: PathLike, names: Iterable[str]) -> list[str]:
-    """Refuse a folder in which ``names`` cannot be written. Returns its manifest's live lines."""
+    """Refuse a folder in which the files called ``names`` cannot or may not be written.
+
+    Returns:
+        The lines of the folder's manifest, less those for earlier contents of these files.
+    """
     folder = Path(folder)
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"cannot write to {folder}: permission denied")
+    _check_writable(folder)
     manifest = folder / _MANIFEST
     lines = manifest.read_text("utf-8", "replace").splitlines() if manifest.is_file() else []
     for name in names:
         path = folder / name
-        current = _line(name, path.read_bytes()) if path.is_file() else None
+        current = _manifest_line(name, path.read_bytes()) if path.is_file() else None
         if os.path.lexists(path) and current not in lines:
             raise InputError(
                 f"{path} exists, and matchgym did not write it or it has changed since. "
                 "Move it, or choose another place for the output"
             )
-        lines = [line for line in lines if line == current or line.partition("  ")[2] != name]
+        lines = [line for line in lines if line == current or _name_on(line) != name]
     return lines
 
 
 def write_folder(folder: PathLike, files: Mapping[str, bytes]) -> None:
-    """Write ``files`` into ``folder``, replacing only what matchgym wrote."""
-    # The manifest lands first and lists old and new, so a kill between renames strands nothing.
-    lines = check_folder(folder, files) + [_line(name, data) for name, data in files.items()]
-    manifest = "".join(f"{line}\n" for line in dict.fromkeys(lines)).encode()
+    """Write ``files``, given by name, into ``folder``. Only what matchgym wrote is replaced."""
+    # The manifest is renamed first, and lists both the old contents and the new. So if the process
+    # is killed between two renames, every file in the folder can still be replaced.
+    old_lines = check_folder(folder, files)
+    new_lines = [_manifest_line(name, data) for name, data in files.items()]
+    distinct_lines = dict.fromkeys(old_lines + new_lines)
+    manifest = "".join(f"{line}\n" for line in distinct_lines).encode()
     everything = {_MANIFEST: manifest, **files}
     write_atomically({Path(folder, name): data for name, data in everything.items()})
 
 
-def _line(name: str, data: bytes) -> str:
+def _check_writable(folder: Path) -> None:
+    """The folder may not exist yet, so this looks at the nearest one above it that does."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write to {folder}: permission denied")
+
+
+def _manifest_line(name: str, data: bytes) -> str:
+    """The digest, two spaces and the name, as ``sha256sum`` prints them."""
     return f"{hashlib.sha256(data).hexdigest()}  {name}"
+
+
+def _name_on(line: str) -> str:
+    _digest, _spaces, name = line.partition("  ")
+    return name
