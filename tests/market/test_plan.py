@@ -35,7 +35,9 @@ def test_a_tie_is_broken_towards_a_basis_that_is_not_degenerate():
 def test_random_plans_are_complete_optimal_bases(sizes):
     for seed in range(60):
         market = random_network(seed, sizes)
-        plan, matrix, n = market.plan, market.matrix, len(market.types)
+        plan = market.plan
+        matrix = market.matrix
+        n = len(market.types)
         highs = linprog(-market.rewards, A_ub=matrix, b_ub=market.rates)
         assert plan.value == pytest.approx(-highs.fun)
         assert plan.prices @ market.rates == pytest.approx(plan.value)
@@ -61,14 +63,14 @@ def test_differences_below_a_solvers_tolerance_count():
     assert network({"a": 1, "b": 1 + 2e-10}, {"ab": 1}).plan.epsilon == pytest.approx(1e-10, 1e-4)
 
 
-@pytest.mark.parametrize("kind", generators.__all__)
+@pytest.mark.parametrize("shape", generators.__all__)
 @pytest.mark.parametrize("epsilon", [0.05, 1e-6])
-def test_generators_hit_the_gap(kind, epsilon):
-    generate = getattr(generators, kind)
+def test_generators_hit_the_gap(shape, epsilon):
+    generate = getattr(generators, shape)
     for seed in range(10):
         market = generate(7, epsilon, seed)
         assert market.plan.gpg and market.plan.epsilon == pytest.approx(epsilon, rel=1e-8)
-        assert grow_forest(market).has_cycle == (kind in ("odd_cycle", "graph"))
+        assert grow_forest(market).has_cycle == (shape in ("odd_cycle", "graph"))
         assert market == generate(7, epsilon, seed) != generate(7, epsilon, seed + 1)
 
 

@@ -11,6 +11,7 @@ from tests.support import make, network, random_network
 
 
 def grid(size, name=""):
+    """Any driver can serve any rider for the same reward, and there are a fifth more drivers."""
     types = {f"{side}{i}{name}": rate for side, rate in (("d", 1.2), ("r", 1)) for i in range(size)}
     matches = [
         {"types": [f"d{i}{name}", f"r{j}{name}"], "reward": 1}
@@ -39,7 +40,9 @@ def test_ranges_agree_with_highs():
 
 def test_describe_gives_the_ranges():
     facts = description(grid(2))["plan"]
-    assert facts["several"] and np.array(facts["slack_ranges"]) * 4.4 == pytest.approx(
+    assert facts["several"]
+    total_rate = 4.4
+    assert np.array(facts["slack_ranges"]) * total_rate == pytest.approx(
         np.array([[0, 0.4]] * 2 + [[0, 0]] * 2)
     )
     assert "0 to 0.0909" in description_text(grid(2))
@@ -50,21 +53,21 @@ def test_max_weight_joins_and_wins_and_the_tie_is_said_once(caplog, tmp_path):
     market = grid(20, "x")
     result = compare(market, horizon=10_000, episodes=30)
     regret = result.table().settled_regret
-    assert (
-        list(regret.index) == ["sp", "rg", "lq", "max-weight"]
-        and regret["max-weight"] < regret["lq"] / 10
-    )
-    assert sum("several optimal plans" in note for note in result.notes) == 1 and not caplog.text
+    assert list(regret.index) == ["sp", "rg", "lq", "max-weight"]
+    assert regret["max-weight"] < regret["lq"] / 10
+    assert sum("several optimal plans" in note for note in result.notes) == 1
+    assert not caplog.text
     swept = sweep({"networks": [market], "horizons": [10, 20], "episodes": 2}, tmp_path, workers=1)
-    assert (
-        " ".join(str(swept).split()).count("several optimal plans") == 1 and len(swept.table()) == 8
-    )
-    make(market), make(market)
+    assert " ".join(str(swept).split()).count("several optimal plans") == 1
+    assert len(swept.table()) == 8
+    make(market)
+    make(market)
     assert caplog.text.count("use max-weight") == 1
 
 
 def test_max_weight_does_not_depend_on_the_order_of_the_matches():
-    data, found = grid(5).to_dict(), []
+    data = grid(5).to_dict()
+    found = []
     for order in (1, -1):
         market = Network({**data, "matches": data["matches"][::order]})
         found.append(compare(market, "max-weight", episodes=300).table().iloc[0])
