@@ -8,14 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import matchgym
-from matchgym._policies.names import SHIPPED
 from tests.support import ROOT, python
 
 PUBLIC = {
     "": "InputError LearnedPolicy Network Result SweepResult __version__ agents analysis compare "
     "fit generators learn load_network load_policy load_result load_sweep plot_rates "
     "read_arrivals sweep wrappers",
-    ".agents": " ".join(sorted(kind.__name__ for kind in SHIPPED.values())),
+    ".agents": "Batching ChildrenFirst ExtendedGreedyPrimalDual FirstComeFirstMatched "
+    "LearningPrimalDual LongestQueue MatchRun MaxReward MaxWeight Optimal Patient PrimalDual "
+    "RandomMatch RandomizedGreedy StaticPriority SumOfSquares Threshold",
     ".analysis": "Optimal TooLarge bounds check_consistency check_sufficient_condition drift "
     "long_run optimal regret_curve truncated_systems",
     ".cli": "main",
@@ -33,14 +34,14 @@ PUBLIC = {
 
 
 def test_the_public_names():
-    modules = [one.name for one in pkgutil.walk_packages(matchgym.__path__, "matchgym.")]
+    modules = [found.name for found in pkgutil.walk_packages(matchgym.__path__, "matchgym.")]
     public = {name.removeprefix("matchgym") for name in modules if "._" not in name}
     assert public | {""} == PUBLIC.keys()
     for name, expected in PUBLIC.items():
         module = importlib.import_module(f"matchgym{name}")
         assert sorted(getattr(module, "__all__", [])) == sorted(expected.split())
-        for item in (getattr(module, key) for key in expected.split() if key != "__version__"):
-            assert inspect.getdoc(item)
+        for key in set(expected.split()) - {"__version__"}:
+            assert inspect.getdoc(getattr(module, key)), key
 
 
 def test_importing_is_light():
