@@ -17,6 +17,7 @@ def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_pages)
     # A low priority runs before Napoleon has converted the sections.
     app.connect("autodoc-process-docstring", remove_attributes, priority=0)
+    app.connect("autodoc-process-docstring", keep_first_line_whole, priority=0)
 
 
 def write_pages(app: Sphinx) -> None:
@@ -34,6 +35,14 @@ def remove_attributes(
     """``class_entry`` lists them, with the inherited ones and without the internal ones."""
     docstring = "\n".join(lines)
     lines[:] = docstring.replace(public.section(docstring, "Attributes"), "").split("\n")
+
+
+def keep_first_line_whole(
+    app: Sphinx, what: str, name: str, item: object, options: object, lines: list[str]
+) -> None:
+    """In a property, Napoleon takes what comes before a colon for a type. Give it an empty one."""
+    if what == "property" and any(lines):
+        lines[0] = f": {lines[0]}"
 
 
 def module_page(module: str) -> str:
