@@ -3,76 +3,144 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from matchgym._errors import InputError, place, quoted, suggest
 from matchgym._files.documents import read_document
 from matchgym._files.match_table import read_matches
 from matchgym._files.rate_table import read_rates
 from matchgym._files.spelling import Spelling
+from matchgym._files.table import is_pandas
+from matchgym._files.tables import TableSource
 from matchgym.market._named import NAMED, named_network
 from matchgym.market._network import Network
 
+if TYPE_CHECKING:
+    import networkx as nx  # type: ignore[import-untyped, unused-ignore]
+    import pandas as pd
+
+# The mapping is a network's dict form, as parsed from TOML or JSON.
 NetworkLike = Network | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load_network(
-    network: NetworkLike | Any,
+    network: "NetworkLike | pd.DataFrame | nx.Graph",
     *,
-    rates: Any = None,
+    rates: "TableSource | Mapping[str, ArrayLike] | pd.Series | ArrayLike | None" = None,
     encoding: str | None = None,
     decimal: str | None = None,
     case_sensitive: bool | None = None,
 ) -> Network:
-    """The network that a name, a path, a dict, a DataFrame or a NetworkX graph describes.
+    """Load the network that a name, a file, a dict, a DataFrame or a NetworkX graph describes.
 
     Args:
-        network: A file is TOML, JSON, or a table of matches (text, xlsx, Parquet or Feather).
-        rates: A table with the columns ``type`` and ``rate``, as a path or a DataFrame, or a
-            dict of rates. It replaces the network's rates.
-        encoding: The text encoding of files that are not Unicode, such as ``"cp1251"``.
-        decimal: ``"."`` or ``","``, where a table's numbers leave it open.
+        network: The name of a built-in network, such as ``"path4"``; a TOML or JSON file, or a
+            dict of the same form, with ``types`` and ``matches``; a table of matches; a graph, as
+            for ``Network.from_networkx``; or a ``Network``. A table of matches has a row for each
+            match, with two or more columns of types and a column ``reward``, and gives no rates.
+            A table is a text, xlsx, Parquet or Feather file, or a DataFrame.
+        rates: Arrival rates to use in place of the network's. Either a table with a row for each
+            type and the columns ``type`` and ``rate``, and perhaps ``patience``, ``holding_cost``
+            and, on a timed network, ``stay``; or rates as ``Network.with_types`` takes them, such
+            as a dict by type name. An untimed network's rates are scaled to add up to 1.
+        encoding: The text encoding of files that are not Unicode, such as ``"cp1251"``. By
+            default it is worked out, with a warning if that takes a guess.
+        decimal: The decimal mark, ``"."`` or ``","``, where a table's numbers leave it open.
         case_sensitive: Whether names in tables that differ only in case are different types.
             By default case is ignored where that is safe, and an error asks where it is not.
-    """
-    spelling = Spelling(encoding, decimal, case_sensitive)
-    if isinstance(network, Network):
-        loaded = network
-    elif isinstance(network, str) and network in NAMED:
-        loaded = named_network(network)
-    elif isinstance(network, Mapping):
-        loaded = Network(network)
-    elif hasattr(network, "iloc"):
-        loaded = Network(read_matches(network, spelling))
-    elif hasattr(network, "edges"):
-        loaded = Network.from_networkx(network)
-    elif isinstance(network, str | os.PathLike):
-        loaded = _read(Path(network), spelling)
-    else:
-        raise InputError(f"a network is a name, a path, a dict or a Network, not {quoted(network)}")
 
+    Returns:
+        The network. One that is read from a file is named after it.
+
+    Raises:
+        InputError: A file cannot be read, or does not describe a network. The message names the
+            place and the cause.
+
+    Examples:
+        A built-in network:
+
+        >>> from matchgym import load_network
+        >>> load_network("path4").types
+        ('1', '2', '3', '4')
+
+        A dict, with a rate for each type:
+
+        >>> taxis = load_network({
+        ...     "types": {"rider": 3, "driver": 1},
+        ...     "matches": [{"types": ["rider", "driver"], "reward": 1.5}],
+        ... })
+        >>> taxis.rates.tolist()
+        [0.75, 0.25]
+
+        A table of matches and a table of rates. Each could be a file's path instead:
+
+        >>> import pandas as pd
+        >>> matches = pd.DataFrame({"type 1": ["a", "b"], "type 2": ["b", "c"], "reward": [2, 1]})
+        >>> rates = pd.DataFrame({"type": ["a", "b", "c"], "rate": [10, 20, 10]})
+        >>> network = load_network(matches, rates=rates)
+        >>> network.types, network.rates.tolist(), network.rewards.tolist()
+        (('a', 'b', 'c'), [0.25, 0.5, 0.25], [2.0, 1.0])
+    """
+    spelling = Spelling(encoding=encoding, decimal=decimal, case_sensitive=case_sensitive)
+    loaded = _as_network(network, spelling)
     if rates is None:
         return loaded
-    if not isinstance(rates, str | os.PathLike) and getattr(rates, "ndim", 0) != 2:
-        return loaded.with_types(rate=rates.to_dict() if hasattr(rates, "iloc") else rates)
-    with place(rates if isinstance(rates, str | os.PathLike) else "rates"):
-        fields = read_rates(rates, list(loaded.types), spelling, loaded.time_unit)
-        data = loaded.with_types(rate=1).to_dict()
-        old = {name: kind for name, kind in data["types"].items() if isinstance(kind, dict)}
-        types = {name: old.get(name, {}) | new for name, new in fields.items()}
-        if loaded.has_rates:  # the network has an order of its own
-            types = {name: types[name] for name in loaded.types} | types
-        return Network({**data, "types": types}, loaded.name)
+    if isinstance(rates, str | os.PathLike):
+        with place(rates):
+            return _with_rate_table(loaded, rates, spelling)
+    if getattr(rates, "ndim", None) == 2:  # a DataFrame
+        with place("rates"):
+            return _with_rate_table(loaded, rates, spelling)
+    if is_pandas(rates):
+        return loaded.with_types(rate=rates.to_dict())
+    return loaded.with_types(rate=rates)
 
 
-def _read(path: Path, spelling: Spelling) -> Network:
+def _as_network(given: object, spelling: Spelling) -> Network:
+    if isinstance(given, Network):
+        return given
+    if isinstance(given, str) and given in NAMED:
+        return named_network(given)
+    if isinstance(given, Mapping):
+        return Network(given)
+    if is_pandas(given):
+        return Network(read_matches(given, spelling))
+    if hasattr(given, "edges"):
+        return Network.from_networkx(given)
+    if isinstance(given, str | os.PathLike):
+        return _read_file(Path(given), spelling)
+    raise InputError(f"a network is a name, a path, a dict or a Network, not {quoted(given)}")
+
+
+def _read_file(path: Path, spelling: Spelling) -> Network:
+    # With no suffix, it may be a misspelt name. Path.exists would raise for a very long one.
     if not os.path.exists(path) and not path.suffix:
         raise InputError(
             f"there is no network or file named {quoted(str(path))}. {suggest(path, NAMED)}"
         )
+    suffixes = [suffix.lower() for suffix in path.suffixes[-2:]]  # the last may be .gz
     with place(path):
-        if {".toml", ".json"} & {suffix.lower() for suffix in path.suffixes[-2:]}:
+        if ".toml" in suffixes or ".json" in suffixes:
             data = read_document(path, spelling.encoding)
         else:
             data = read_matches(path, spelling)
-        return Network(data, path.name.split(".")[0] or path.name)
+        stem, _, _ = path.name.partition(".")
+        return Network(data, stem or path.name)
+
+
+def _with_rate_table(network: Network, source: TableSource, spelling: Spelling) -> Network:
+    """The network with the rates and other fields that a table gives. Its other fields stay.
+
+    A network that has rates keeps its order of types. One that has none takes the table's.
+    """
+    given = read_rates(source, list(network.types), spelling, network.time_unit)
+    # With rates, the dict form has for each type a bare rate or a dict of its fields.
+    data = network.with_types(rate=1).to_dict()
+    order = dict.fromkeys([*network.types, *given]) if network.has_rates else given
+    types = {}
+    for name in order:
+        old = data["types"].get(name)
+        types[name] = old | given[name] if isinstance(old, dict) else given[name]
+    return Network({**data, "types": types}, network.name)
