@@ -1,11 +1,22 @@
 """The layouts in which times are written, as regular expressions with named parts.
 
-A column is read by one of them. Nothing is guessed from a single cell.
+A column is read by one of them. Nothing is guessed from a single cell. Arrow matches them against
+text in lower case with single spaces, so they keep to the syntax of its engine, RE2.
 """
 
 import re
+from typing import NamedTuple
 
 from matchgym._errors import InputError, quoted
+
+# Durations and dates are counted in nanoseconds, as in pandas.
+MICROSECOND = 1000
+MILLISECOND = 1000 * MICROSECOND
+SECOND = 1000 * MILLISECOND
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+WEEK = 7 * DAY
 
 MONTHS = (
     "january",
@@ -21,93 +32,122 @@ MONTHS = (
     "november",
     "december",
 )
-_MONTH = rf"(?P<name>(?:{'|'.join(month[:3] for month in MONTHS)})[a-z]*)\.?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_HALF = r"(?P<half>[ap])\.? ?m\.?"
+
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_FULL_YEAR = r"(?P<year>\d{4})"
+_MONTH_NAME = rf"(?P<month_name>(?:{'|'.join(month[:3] for month in MONTHS)})[a-z]*)\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_MAYBE_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_AM_PM = r"(?P<am_pm>[ap])\.? ?m\.?"
 _ZONE = (
-    r"(?P<zone>(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|[a-z]{1,5})"
-    r"(?: ?\[[^]]*\]| \([^)]*\)| [a-z]{3,5})?"
+    r"(?P<zone>(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|[a-z]{1,5})"  # +02:00, gmt-5, cet or z
+    r"(?: ?\[[^]]*\]| \([^)]*\)| [a-z]{3,5})?"  # ignored: [europe/paris], (summer time) or cest
 )
 _SECONDS = r"(?P<second>\d\d?)(?:[.,](?P<fraction>\d+))?"
-_CLOCK = rf"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d?)(?:[:.]{_SECONDS})?)?(?: ?{_HALF})?"
-_THEN = rf"(?:(?:t|_|:|,? |,? at | - ){_CLOCK})?(?: ?{_ZONE})?"
-_YEAR, _DAY = r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_TIME_OF_DAY = rf"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d?)(?:[:.]{_SECONDS})?)?(?: ?{_AM_PM})?"
+_MAYBE_TIME = rf"(?:(?:t|_|:|,? |,? at | - ){_TIME_OF_DAY})?(?: ?{_ZONE})?"
 
+# 1,200.5 or 1 200,5 or 1e3
+NUMBER = r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)?"
+# 26:10:00 or 0 days 00:01:30, and also a time of day such as 8:30 pm
 DURATION = (
     r"(?:(?P<days>-?\d+) days?,? ?\+?)?"
-    rf"(?:(?P<hour>\d+):(?P<minute>\d\d)(?::{_SECONDS})?(?: ?{_HALF})?)?"
+    rf"(?:(?P<hour>\d+):(?P<minute>\d\d)(?::{_SECONDS})?(?: ?{_AM_PM})?)?"
 )
-NUMBER = r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)?"
+# 20240501 or 20240501t083000z. With no separators, each part must be in range to pass for a date.
 COMPACT = (
     r"(?P<year>(?:19|2[01])\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>0[1-9]|[12]\d|3[01])"
-    rf"(?:[t _]?(?P<hour>[01]\d|2[0-3]):?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d)(?:[.,]"
-    rf"(?P<fraction>\d+))?)?(?: ?{_ZONE})?)?"
+    r"(?:[t _]?(?P<hour>[01]\d|2[0-3]):?(?P<minute>[0-5]\d)"
+    r"(?::?(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d+))?)?"
+    rf"(?: ?{_ZONE})?)?"
 )
-# In the second, the order of ``a``, ``b`` and ``c`` is settled for the column as a whole.
-DATES = {
-    "year-month-day": (
-        rf"{_WEEKDAY}(?P<year>\d{{4}}) ?[-/.年년] ?(?P<month>\d\d?) ?[-/.月월] ?"
-        rf"(?P<day>\d\d?)[.日일]?{_THEN}"
-    ),
-    "day, month and year": (
-        rf"{_WEEKDAY}(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?"
-        rf"(?P<c>\d{{4}}|\d\d)\.?{_THEN}"
-    ),
-    "day Month year": rf"{_WEEKDAY}{_DAY}\.?[-/ ]?(?:of )?{_MONTH},?[-/ ]?{_YEAR}{_THEN}",
-    "Month day year": rf"{_WEEKDAY}{_MONTH}[-/ ]{_DAY},?[-/ ]{_YEAR}{_THEN}",
-    "year Month day": rf"{_WEEKDAY}(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ]{_DAY}{_THEN}",
-    "Month day time year": rf"{_WEEKDAY}{_MONTH} {_DAY} {_CLOCK}(?: {_ZONE})? (?P<year>\d{{4}})",
-}
-# For --time-format: nanoseconds in a unit, and the origin in days from 1970.
-EPOCHS = {
-    "unix": (10**9, 0),
-    "unix-ms": (10**6, 0),
-    "unix-us": (10**3, 0),
-    "unix-ns": (1, 0),
-    "excel": (86_400 * 10**9, -25_569),
-}
-WORDS = (*EPOCHS, "number", "one-day", "in-order")
+DATES = (
+    # 2024-05-01 08:30 or 2024年5月1日
+    rf"{_MAYBE_WEEKDAY}{_FULL_YEAR} ?[-/.年년] ?(?P<month>\d\d?) ?[-/.月월] ?"
+    rf"(?P<day>\d\d?)[.日일]?{_MAYBE_TIME}",
+    # 01/05/2024. Which part is the day is settled for the column as a whole.
+    rf"{_MAYBE_WEEKDAY}(?P<left>\d\d?)[-/.] ?(?P<middle>\d\d?)[-/.] ?"
+    rf"(?P<right>\d{{4}}|\d\d)\.?{_MAYBE_TIME}",
+    # 1st may 2024
+    rf"{_MAYBE_WEEKDAY}{_DAY}\.?[-/ ]?(?:of )?{_MONTH_NAME},?[-/ ]?{_YEAR}{_MAYBE_TIME}",
+    # may 1, 2024
+    rf"{_MAYBE_WEEKDAY}{_MONTH_NAME}[-/ ]{_DAY},?[-/ ]{_YEAR}{_MAYBE_TIME}",
+    # 2024-may-01
+    rf"{_MAYBE_WEEKDAY}{_FULL_YEAR}[-/ ]{_MONTH_NAME}[-/ ]{_DAY}{_MAYBE_TIME}",
+    # wed may 1 08:30:00 utc 2024
+    rf"{_MAYBE_WEEKDAY}{_MONTH_NAME} {_DAY} {_TIME_OF_DAY}(?: {_ZONE})? {_FULL_YEAR}",
+)
 
-_CODES = {
-    "Y": r"(?P<year>\d{4})",
+
+class Epoch(NamedTuple):
+    """A way to write a date as a count of units since an origin. All are in nanoseconds.
+
+    Attributes:
+        unit: The length of a unit.
+        precision: What a fraction of a unit is rounded to, since a float can tell no finer.
+        origin: The date from which it counts, less 1 January 1970.
+        is_utc: Whether it counts in UTC, and not in local time.
+    """
+
+    unit: int
+    precision: int
+    origin: int = 0
+    is_utc: bool = True
+
+
+EPOCHS = {
+    "unix": Epoch(SECOND, precision=MICROSECOND),
+    "unix-ms": Epoch(MILLISECOND, precision=MICROSECOND),
+    "unix-us": Epoch(MICROSECOND, precision=MICROSECOND),
+    "unix-ns": Epoch(1, precision=1),
+    "excel": Epoch(DAY, precision=MILLISECOND, origin=-25_569 * DAY, is_utc=False),  # 30 Dec 1899
+}
+# The values of --time-format that are not formats of ``strptime``.
+FORMAT_WORDS = (*EPOCHS, "number", "one-day", "in-order")
+
+_STRPTIME_CODES = {
+    "Y": _FULL_YEAR,
     "y": r"(?P<year>\d\d)",
-    "b": _MONTH,
-    "B": _MONTH,
+    "b": _MONTH_NAME,
+    "B": _MONTH_NAME,
     "f": r"(?P<fraction>\d+)",
-    "p": _HALF,
+    "p": _AM_PM,
     "z": _ZONE,
     "Z": _ZONE,
     "a": "[a-z]+",
     "A": "[a-z]+",
     "%": "%",
-} | {
-    code: rf"(?P<{part}>\d\d?)"
-    for code, part in zip(
-        "mdHIMS", ("month", "day", "hour", "hour", "minute", "second"), strict=True
-    )
+    "m": r"(?P<month>\d\d?)",
+    "d": r"(?P<day>\d\d?)",
+    "H": r"(?P<hour>\d\d?)",
+    "I": r"(?P<hour>\d\d?)",
+    "M": r"(?P<minute>\d\d?)",
+    "S": r"(?P<second>\d\d?)",
 }
 
 
 def from_format(time_format: str) -> str:
     """The layout that a format of ``strptime`` stands for."""
-    parts = re.split("%(.?)", " ".join(time_format.split()))
-    known = " ".join(f"%{code}" for code in _CODES if code != "%")
-    if len(parts) == 1 or not set(parts[1::2]) <= _CODES.keys():
+    pieces = re.split("%(.?)", " ".join(time_format.split()))  # literal text and codes in turn
+    literals = [re.sub(r"([^\w ])", r"\\\1", text.lower()) for text in pieces[::2]]
+    codes = pieces[1::2]
+    if not codes or any(code not in _STRPTIME_CODES for code in codes):
+        known = " ".join(f"%{code}" for code in _STRPTIME_CODES if code != "%")
         raise InputError(
             f"the time format {quoted(time_format)} must be made of {known}, or be one of "
-            f"{', '.join(WORDS)}"
+            f"{', '.join(FORMAT_WORDS)}"
         )
-    layout = "".join(
-        _CODES[part] if k % 2 else re.sub(r"([^\w ])", r"\\\1", part.lower())
-        for k, part in enumerate(parts)
-    )
-    names = re.findall(r"\?P<(\w+)>", layout)
-    dated = {"year", "month", "name", "day"} & set(names)
-    if len(set(names)) < len(names) or (
-        dated and not ("day" in dated and dated & {"month", "name"})
-    ):
+    layout = literals[0]
+    for code, literal in zip(codes, literals[1:], strict=True):
+        layout += _STRPTIME_CODES[code] + literal
+
+    parts = re.findall(r"\?P<(\w+)>", layout)
+    has_day = "day" in parts
+    has_month = "month" in parts or "month_name" in parts
+    has_date = has_day or has_month or "year" in parts
+    if len(set(parts)) < len(parts) or (has_date and not (has_day and has_month)):
         raise InputError(
             f"the time format {quoted(time_format)} must give each part once, and a day with "
-            f"its month"
+            "its month"
         )
     return layout

@@ -14,9 +14,10 @@ import pyarrow.compute as pc
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import layouts
+from matchgym._files.layouts import DAY, HOUR
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import cell_text, cells
-from matchgym._files.zones import DAY, HOUR, offsets
+from matchgym._files.zones import zone_offsets
 
 _SAMPLE = 2000
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z)?)?")
@@ -39,7 +40,9 @@ class Stamps(NamedTuple):
 def read_stamps(columns: list[Any], spelling: Spelling) -> list[Stamps]:
     """The readings of some columns whose cells are joined with a space."""
     time_format = spelling.time_format or ""
-    layout = layouts.from_format(time_format) if time_format not in ("", *layouts.WORDS) else None
+    layout = (
+        layouts.from_format(time_format) if time_format not in ("", *layouts.FORMAT_WORDS) else None
+    )
     if len(columns) == 1 and (typed := _typed(columns[0], bool(layout))):
         return [typed]
     texts = [as_text(column) for column in columns]
@@ -159,7 +162,7 @@ def _layout_of(distinct: Any, joined: bool) -> str:
     """The layout that fits most cells. A cell in another one is unreadable."""
     sample = distinct.take(np.arange(0, len(distinct), 1 + len(distinct) // _SAMPLE))
     known = [
-        *layouts.DATES.values(),
+        *layouts.DATES,
         *[layouts.NUMBER] * (not joined),
         layouts.COMPACT,
         layouts.DURATION,
@@ -189,11 +192,11 @@ def _read(texts: Any, layout: str, spelling: Spelling) -> list[Stamps]:
             zero_copy_only=False
         )
 
-    hour, twelve = part("hour"), has("half")
+    hour, twelve = part("hour"), has("am_pm")
     fits &= (part("minute") < 60) & (part("second") <= 60) & ~(twelve & (hour > 12))
-    hour = np.where(twelve, hour % 12 + 12 * has("half", "p"), hour)
+    hour = np.where(twelve, hour % 12 + 12 * has("am_pm", "p"), hour)
     time = hour * HOUR + (60 * part("minute") + part("second")) * 10**9 + part("fraction", 9)
-    if not words.keys() & {"day", "a"}:
+    if not words.keys() & {"day", "left"}:
         of_day = not has("days").any() and (time[fits] < DAY).all()
         return [
             Stamps(
@@ -205,9 +208,16 @@ def _read(texts: Any, layout: str, spelling: Spelling) -> list[Stamps]:
 
     fits &= time <= DAY
     offset = _offsets(words["zone"], fits & has("hour"), texts) if has("zone")[fits].any() else None
-    if "a" in words:
-        return _read_orders({key: part(key) for key in "abc"}, time, fits, offset, texts, spelling)
-    month = _month_numbers(words["name"]) if "name" in words else part("month")
+    if "left" in words:
+        return _read_orders(
+            {key: part(key) for key in ("left", "middle", "right")},
+            time,
+            fits,
+            offset,
+            texts,
+            spelling,
+        )
+    month = _month_numbers(words["month_name"]) if "month_name" in words else part("month")
     return [_dated(part("year"), month, part("day"), time, fits, offset)]
 
 
@@ -232,7 +242,7 @@ def _offsets(zones: Any, timed: np.ndarray, texts: Any) -> np.ndarray | None:
             f"some times have a time zone ({one}) and some have none ({other}), so their order is "
             "unknown. Give all a zone, or none"
         )
-    found = offsets([name for name in names if name])
+    found = zone_offsets([name for name in names if name])
     if found is None:
         return None
     if "" in names:  # a date alone is a midnight in the first zone

@@ -11,16 +11,15 @@ import pyarrow.compute as pc
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import layouts
+from matchgym._files.layouts import DAY, HOUR
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamps import Stamps, as_text, read_compact, read_stamps
 from matchgym._files.zones import (
-    DAY,
-    HOUR,
-    clocks_went_back,
+    end_of_summer_time,
     instants_in,
     named_zone,
     offsets_in,
-    second_time_round,
+    settle_repeated_hour,
 )
 from matchgym.market._clock import microseconds
 
@@ -78,7 +77,7 @@ def read_times(columns: list[Any], spelling: Spelling, timed: bool) -> Times:
         stamps.value[rows] = _over_midnight(value, spelling.time_format, cell)
     if stamps.kind != "date":
         return Times(stamps.kind, stamps.value, stamps.valid, 0, stamps.flag)
-    if stamps.offset is None and not spelling.time_zone and (row := clocks_went_back(value)):
+    if stamps.offset is None and not spelling.time_zone and (row := end_of_summer_time(value)):
         raise InputError(
             f"the times step back from {cell(row - 1)} to {cell(row)}, as they do when clocks go "
             "back. Give --time-zone, such as Europe/London; or UTC, if the rows are only "
@@ -87,7 +86,7 @@ def read_times(columns: list[Any], spelling: Spelling, timed: bool) -> Times:
 
     def later(repeated: np.ndarray, *_: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         second, unknown = np.zeros((2, len(repeated)), bool)
-        second[rows], unknown[rows] = second_time_round(value, repeated[rows])
+        second[rows], unknown[rows] = settle_repeated_hour(value, repeated[rows])
         in_order = not timed and (np.diff(stamps.value[unknown]) >= 0).all()
         return second, unknown & (not in_order)
 
@@ -173,16 +172,15 @@ def _one_reading(columns: list[Any], spelling: Spelling, exact: bool) -> Stamps:
     if first.kind != "number" or spelling.time_format == "number":
         return first
     if spelling.time_format in layouts.EPOCHS:
-        scale, days = layouts.EPOCHS[spelling.time_format]
+        scale, grain, origin, is_utc = layouts.EPOCHS[spelling.time_format]
         valid = first.valid & (np.abs(first.value * float(scale)) < 9e18)
         whole, part = np.divmod(np.where(valid, first.value, 0), 1)
-        grain = 10**6 if days else min(scale, 1000)  # what a float can still tell apart
         value = (
             whole.astype(np.int64) * scale
             + np.rint(part * (scale / grain)).astype(np.int64) * grain
         )
         return Stamps(
-            "date", value + days * DAY, valid, None if days else np.zeros(len(valid), np.int64)
+            "date", value + origin, valid, np.zeros(len(valid), np.int64) if is_utc else None
         )
     if (
         exact
