@@ -113,7 +113,7 @@ class _Reader:
     def read_times(self, choose: LogColumns) -> str:
         """Returns a warning, if a column that looks like times was not used."""
         from matchgym._files import times
-        from matchgym._files.stamps import read_stamps
+        from matchgym._files.stamp_choice import form_of
 
         columns, first = self._table.columns, self._taken
         self._taken += len(choose.times)
@@ -130,7 +130,7 @@ class _Reader:
             )
 
         def kind_of(k: int) -> str:
-            return read_stamps([columns[first + k][:1000]], Spelling(date_order="dmy"))[0].kind
+            return form_of(columns[first + k])
 
         places = [first + k for k in choose.time_places(kind_of)]
         self._time_columns = [columns[k] for k in places]
@@ -142,7 +142,7 @@ class _Reader:
         return ""
 
     def read_events(self, unit: str, count: int, stays: bool) -> None:
-        from matchgym._files import times
+        from matchgym._files import stamps, times
 
         columns, self._events = (
             self._table.columns[self._taken :],
@@ -168,9 +168,9 @@ class _Reader:
             )
         events["leaves"] = np.where(valid, leaves, np.nan)
         what = "stay" if stays else "leaving time"
-        self._unreadable(what, columns, ~valid & ~times.blank_rows(columns))
+        self._unreadable(what, columns, ~valid & ~stamps.blank_rows(columns))
         early = events["leaves"] < events["time"]
-        example = f", such as {quoted(times.cell_at(columns, int(early.argmax())))}"
+        example = f", such as {quoted(stamps.cell_at(columns, int(early.argmax())))}"
         self._faults.append((f"a {what} that has it leave before it arrives", early, example))
         self._summary += (
             f", with each {what} from {self._named(range(self._taken, self._taken + count))}"
@@ -190,7 +190,7 @@ class _Reader:
         return valid, lines
 
     def log(self, valid: np.ndarray, skipped: int) -> ArrivalLog:
-        from matchgym._files.times import cell_at
+        from matchgym._files.stamps import cell_at
 
         rows, summary = np.flatnonzero(valid) if skipped or not self._times else None, self._summary
         if self._times:
@@ -208,7 +208,7 @@ class _Reader:
         return " and ".join(quoted(self._table.header[k]) for k in places)
 
     def _unreadable(self, what: str, columns: list[Any], rows: np.ndarray) -> None:
-        from matchgym._files.times import cell_at
+        from matchgym._files.stamps import cell_at
 
         for _, faulty, _ in self._faults:
             rows = rows & ~faulty

@@ -6,14 +6,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from matchgym._errors import InputError, quoted
-from matchgym._files import layouts
 from matchgym._files.layouts import DAY, HOUR
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamps import Stamps, as_text, read_compact, read_stamps
+from matchgym._files.stamp_choice import read_stamps
+from matchgym._files.stamps import Stamps, cell_at
 from matchgym._files.zones import (
     end_of_summer_time,
     instants_in,
@@ -24,7 +22,6 @@ from matchgym._files.zones import (
 from matchgym.market._clock import microseconds
 
 _MONDAY = 4 * DAY  # 5 January 1970, from which cycles are counted
-_MISSING = ("", "na", "n/a", "nan", "nat", "null", "none")
 _NAT = np.iinfo(np.int64).min
 
 
@@ -38,30 +35,16 @@ class Times(NamedTuple):
     flag: str = ""
 
 
-def cell_at(columns: list[Any], row: int) -> str:
-    parts = (
-        column.iloc[row : row + 1] if hasattr(column, "iloc") else column[row : row + 1]
-        for column in columns
-    )
-    return " ".join(as_text(part)[0].as_py().strip() for part in parts).strip()
-
-
-def blank_rows(columns: list[Any]) -> np.ndarray:
-    """True where all the cells are blank, or say in the usual ways that they have no value."""
-    texts = (pc.utf8_lower(pc.utf8_trim_whitespace(as_text(column))) for column in columns)
-    return np.all([pc.is_in(text, pa.array(_MISSING)).to_numpy() for text in texts], axis=0)
-
-
 def read_times(columns: list[Any], spelling: Spelling, timed: bool) -> Times:
     """When each row arrives. If the network is not ``timed``, only their order need be certain."""
-    stamps = _one_reading(columns, spelling, timed)
+    stamps = read_stamps(columns, spelling, timed)
     rows = np.flatnonzero(stamps.valid)
 
     def cell(k: int) -> str:
         return quoted(cell_at(columns, int(rows[k])))
 
     value = stamps.value if len(rows) == len(stamps.value) else stamps.value[rows]
-    if stamps.kind == "number" and timed and spelling.time_format != "number" and len(rows):
+    if stamps.form == "number" and timed and spelling.time_format != "number" and len(rows):
         if 30_000 <= value.min() <= value.max() <= min(value.min() + 4000, 55_000):
             raise InputError(
                 f"times such as {cell(0)} may be a spreadsheet's dates. Give --time-format excel, "
@@ -73,10 +56,10 @@ def read_times(columns: list[Any], spelling: Spelling, timed: bool) -> Times:
                 f"unix-ms, unix-us, unix-ns), or --time-format number if they are in the network's "
                 f"time unit"
             )
-    if stamps.kind == "clock" and len(rows):
+    if stamps.form == "clock" and len(rows):
         stamps.value[rows] = _over_midnight(value, spelling.time_format, cell)
-    if stamps.kind != "date":
-        return Times(stamps.kind, stamps.value, stamps.valid, 0, stamps.flag)
+    if stamps.form != "date":
+        return Times(stamps.form, stamps.value, stamps.valid, 0, stamps.flag)
     if stamps.offset is None and not spelling.time_zone and (row := end_of_summer_time(value)):
         raise InputError(
             f"the times step back from {cell(row - 1)} to {cell(row)}, as they do when clocks go "
@@ -97,17 +80,17 @@ def read_leaving(columns: list[Any], spelling: Spelling, arrivals: Times) -> Tim
     """When each row leaves, read as the arrivals were."""
     if arrivals.flag.startswith("--date-order"):
         spelling = dataclasses.replace(spelling, date_order=arrivals.flag[-3:])
-    stamps = _one_reading(columns, spelling, True)
-    kinds = {stamps.kind, arrivals.kind}
+    stamps = read_stamps(columns, spelling, True)
+    kinds = {stamps.form, arrivals.kind}
     if stamps.valid.any() and len(kinds) > 1 and kinds != {"clock", "duration"}:
         raise InputError(
-            f"agents arrive at a {arrivals.kind} but leave at a {stamps.kind}. Write both alike, "
+            f"agents arrive at a {arrivals.kind} but leave at a {stamps.form}. Write both alike, "
             f"or give --stay-column"
         )
-    if stamps.kind == "clock" and spelling.time_format == "in-order":
+    if stamps.form == "clock" and spelling.time_format == "in-order":
         return Times("clock", arrivals.value + (stamps.value - arrivals.value) % DAY, stamps.valid)
-    if stamps.kind != "date" or not stamps.valid.any():
-        return Times(stamps.kind, stamps.value, stamps.valid)
+    if stamps.form != "date" or not stamps.valid.any():
+        return Times(stamps.form, stamps.value, stamps.valid)
     if not spelling.time_zone and (stamps.offset is None) != np.isscalar(arrivals.offset):
         raise InputError("only one of the arrival and leaving times has a zone. Give --time-zone")
     return _placed(
@@ -117,12 +100,12 @@ def read_leaving(columns: list[Any], spelling: Spelling, arrivals: Times) -> Tim
 
 def read_stays(column: Any, spelling: Spelling, time_unit: str) -> tuple[np.ndarray, np.ndarray]:
     """Numbers of time units, or durations, as microseconds; and which are readable."""
-    stamps = _one_reading([column], dataclasses.replace(spelling, time_format="number"), True)
-    if stamps.kind == "number":
+    stamps = read_stamps([column], dataclasses.replace(spelling, time_format="number"), True)
+    if stamps.form == "number":
         return microseconds(stamps.value, time_unit), stamps.valid
     if stamps.valid.any():
         first = cell_at([column], int(stamps.valid.argmax()))
-        if stamps.kind == "date":
+        if stamps.form == "date":
             raise InputError(
                 f"{quoted(first)} is a date and no length of time. For leaving times, give "
                 f"--leave-column"
@@ -147,50 +130,6 @@ def on_the_clock(times: Times, first: Times, time_unit: str) -> tuple[np.ndarray
     return (times.value // 1000 - start // 1000).astype(float), (
         start + times.offset - _MONDAY
     ) // 1000
-
-
-def _one_reading(columns: list[Any], spelling: Spelling, exact: bool) -> Stamps:
-    first, *others = read_stamps(columns, spelling)
-    for other in others:
-        values = [one.value[first.valid] for one in (first, other)]
-        if not np.array_equal(
-            *(values if exact else [value.argsort(kind="stable") for value in values])
-        ):
-            example = quoted(
-                cell_at(columns, int((first.valid & (first.value != other.value)).argmax()))
-            )
-            what = (
-                "day, month and year could come in more than one order"
-                if first.kind == "date"
-                else "mark could be a decimal one or group thousands"
-            )
-            raise InputError(
-                f"in times such as {example} the {what}, and that changes the "
-                f"{'times' if exact else 'order of the rows'}. Give "
-                f"{' or '.join(one.flag for one in (first, *others))}"
-            )
-    if first.kind != "number" or spelling.time_format == "number":
-        return first
-    if spelling.time_format in layouts.EPOCHS:
-        scale, grain, origin, is_utc = layouts.EPOCHS[spelling.time_format]
-        valid = first.valid & (np.abs(first.value * float(scale)) < 9e18)
-        whole, part = np.divmod(np.where(valid, first.value, 0), 1)
-        value = (
-            whole.astype(np.int64) * scale
-            + np.rint(part * (scale / grain)).astype(np.int64) * grain
-        )
-        return Stamps(
-            "date", value + origin, valid, np.zeros(len(valid), np.int64) if is_utc else None
-        )
-    if (
-        exact
-        and first.valid.any()
-        and first.value[first.valid].min() >= 19_000_101
-        and len(columns) == 1
-    ):
-        compact = read_compact(first)
-        return compact if compact.valid[first.valid].all() else first
-    return first
 
 
 def _over_midnight(
