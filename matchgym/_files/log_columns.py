@@ -1,86 +1,120 @@
-"""Which of a log's columns hold what, and the type that each row names."""
+"""Which of a log's columns hold the types, the times, and the leaving times or stays."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from typing import cast
 
 from matchgym._errors import InputError, listing, quoted
-from matchgym._files.names import TypeFinder, find_column, plain_name
-from matchgym._files.table import cell_text, cells, fold
+from matchgym._files.names import find_column
+from matchgym._files.stamps import Form
+from matchgym._files.table import fold
 
-BLANK, UNKNOWN = -1, -2
-_USUAL = ("time", "timestamp", "datetime", "date")
-_ARRIVAL = re.compile(
+_USUAL_NAMES = ("time", "timestamp", "datetime", "date")  # in order of preference
+# Such as "start_time" and "created at".
+_ARRIVAL_NAME = re.compile(
     r"(start|arriv|creat|request|event)(ed|al)?[\W_]?(time|timestamp|date[\W_]?time|date|at)"
 )
-_TIMELY = re.compile(r"time|date|hour|clock|when|(^|[\W_])(at|ts|t|day)($|[\W_])")
+# Any name that suggests times. Such a column is never taken unasked, but a warning may name it.
+_SUGGESTS_TIMES = re.compile(r"time|date|hour|clock|when|(^|[\W_])(at|ts|t|day)($|[\W_])")
+
+ColumnNames = str | Sequence[str] | None
 
 
-def column_names(given: str | Sequence[str] | None) -> list[str]:
-    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]  # type: ignore[list-item]
+def _as_list(given: ColumnNames) -> list[str]:
+    if given is None:
+        return []
+    if isinstance(given, list | tuple):
+        return list(given)
+    return [cast(str, given)]  # a DataFrame's column may have any label, such as 0
 
 
 class LogColumns:
-    """Chooses the columns of types, then of times, then of leaving.
+    """Chooses a log's columns: those of types, then of times, then of leaving times or stays.
+
+    The arguments are those of ``read_arrivals``. ``times`` and ``unused`` are set by ``choose``.
 
     Attributes:
-        times: The columns of times, or with none named, those that may be.
-        unused: Other columns that look like times.
+        leaving: The names of the columns of leaving times or stays.
+        are_stays: Whether those hold stays.
+        times: The names of the columns of times or, if the user named none, those that may be.
+        unused: The names of other columns that suggest times.
     """
 
-    def __init__(self, types: list[str], times: list[str], leaving: list[str]) -> None:
-        self._types, self._times, self._leaving = types, times, leaving
+    def __init__(
+        self,
+        type_column: ColumnNames,
+        time_column: ColumnNames,
+        leave_column: ColumnNames,
+        stay_column: str | None,
+    ) -> None:
+        self._named_types = _as_list(type_column)
+        self._named_times = _as_list(time_column)
+        self.leaving = _as_list(leave_column) or _as_list(stay_column)
+        self.are_stays = not leave_column
         self.times: list[str] = []
         self.unused: list[str] = []
 
-    def __call__(self, header: list[str]) -> list[int]:
-        hint = "" if self._types else " Name the column of types with --type-column."
-        types = [find_column(header, name, hint) for name in self._types or ["type"]]
-        leaving = [find_column(header, name) for name in self._leaving]
+    def choose(self, header: list[str]) -> list[int]:
+        """The positions in a header of the columns to read. This is the log's ``Chooser``."""
+        if self._named_types:
+            types = [find_column(header, name) for name in self._named_types]
+        else:
+            types = [find_column(header, "type", " Name the column of types with --type-column.")]
+        leaving = [find_column(header, name) for name in self.leaving]
         others = [name for k, name in enumerate(header) if k not in types + leaving]
-        self.times = [fold(name) for name in self._times] or [
-            name for name in _USUAL if name in others
+        self.times = [fold(name) for name in self._named_times] or _likely_times(others)
+        self.unused = [
+            name for name in others if _SUGGESTS_TIMES.search(name) and name not in self.times
         ]
-        if not self.times:
-            likely = [name for name in others if _ARRIVAL.fullmatch(name)]
-            pair = len(likely) == 2 and sorted(name[-4:] for name in likely) == ["date", "time"]
-            self.times = sorted(likely, reverse=True) if len(likely) == 1 or pair else []
-        self.unused = [name for name in others if _TIMELY.search(name) and name not in self.times]
-        return types + [find_column(header, name) for name in self.times] + leaving
+        times = [find_column(header, name) for name in self.times]
+        return types + times + leaving
 
-    def time_places(self, kind_of: Any) -> list[int]:
-        """Which of ``times`` to read together, given a function from a place to its kind."""
-        if self._times or len(self.times) < 2 or kind_of(0) == "date":
-            return list(range(len(self.times) if self._times else min(len(self.times), 1)))
-        if not self.times[1].endswith("date"):
-            return [1] if kind_of(0) == "clock" else [0]
-        if kind_of(0) == "number":
+    # The positions below are those in the table of chosen columns.
+
+    def type_positions(self) -> list[int]:
+        """The columns whose cells, joined, name a row's type."""
+        return list(range(len(self._named_types) or 1))
+
+    def leaving_positions(self) -> list[int]:
+        """The columns of leaving times or stays."""
+        start = len(self.type_positions()) + len(self.times)
+        return list(range(start, start + len(self.leaving)))
+
+    def time_positions(self, form_at: Callable[[int], Form]) -> list[int]:
+        """The columns whose cells, joined, give a row's time.
+
+        Args:
+            form_at: Tells what the column at a position holds. It is asked only if the user
+                named no column and several may be meant.
+        """
+        start = len(self.type_positions())
+        positions = list(range(start, start + len(self.times)))
+        if self._named_times or len(positions) < 2:
+            return positions
+
+        first, second = positions[:2]
+        form = form_at(first)
+        if form == Form.DATE:
+            return [first]
+        if not self.times[1].endswith("date"):  # such as "time" beside "timestamp"
+            return [second] if form == Form.TIME_OF_DAY else [first]
+        if form == Form.NUMBER:
             raise InputError(
                 f"there are columns {listing(map(quoted, self.times))}, and the times are bare "
-                f"numbers. Name the one to use with --time-column, or both with a --time-format"
+                "numbers. Name the one to use with --time-column, or both with a --time-format"
             )
-        return [1, 0]
+        return [second, first]  # the date, and then the time of day
 
 
-def find_types(columns: list[Any], speller: TypeFinder) -> tuple[np.ndarray, str]:
-    """Each row's type, BLANK or UNKNOWN; and the first unknown name."""
-    import pandas as pd
-
-    combined, names = np.zeros(len(columns[0]), np.int8), list[tuple[Any, ...]]([()])
-    for column in columns:
-        codes, unique = pd.factorize(
-            column if hasattr(column, "iloc") else np.array(column, object)
-        )
-        spellings = [None, *cells(pd.Series(unique))]
-        codes += 1 if len(names) == 1 else combined * len(spellings) + 1
-        combined, pairs = pd.factorize(codes)
-        names = [(*names[k // len(spellings)], spellings[k % len(spellings)]) for k in pairs]
-    found, unknown = [], ""
-    for parts in names:
-        index = speller.find(parts) if all(map(cell_text, parts)) else BLANK
-        if index is None:
-            index, unknown = UNKNOWN, unknown or "-".join(map(plain_name, parts))
-        found.append(index)
-    return np.array(found, np.int32)[combined], unknown
+def _likely_times(names: list[str]) -> list[str]:
+    """The columns that may hold arrival times, the likeliest first."""
+    usual = [name for name in _USUAL_NAMES if name in names]
+    if usual:
+        return usual
+    likely = [name for name in names if _ARRIVAL_NAME.fullmatch(name)]
+    times = [name for name in likely if name.endswith("time")]
+    dates = [name for name in likely if name.endswith("date")]
+    is_date_and_time = len(likely) == 2 and len(times) == len(dates) == 1
+    if len(likely) == 1 or is_date_and_time:
+        return sorted(likely, reverse=True)  # "start time" comes before "start date"
+    return []

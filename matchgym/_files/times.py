@@ -1,181 +1,219 @@
-"""A log's times: one reading of its columns, placed on one line of time, or a refusal."""
+"""A log's arrival times, leaving times and stays, or a refusal that names the flag to give.
+
+Stamps say only what each cell does. Here they are put on one line of time: a date is placed in
+its zone, and a time of day on its day.
+"""
 
 import dataclasses
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError, quoted
-from matchgym._files.layouts import DAY, HOUR
+from matchgym._files import zones
+from matchgym._files.layouts import DAY, HOUR, MICROSECOND
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import read_stamps
-from matchgym._files.stamps import Stamps, cell_at
-from matchgym._files.zones import (
-    end_of_summer_time,
-    instants_in,
-    named_zone,
-    offsets_in,
-    settle_repeated_hour,
-)
+from matchgym._files.stamps import Form, Stamps, cell_at
+from matchgym._files.table import Column
 from matchgym.market._clock import microseconds
 
-_MONDAY = 4 * DAY  # 5 January 1970, from which cycles are counted
-_NAT = np.iinfo(np.int64).min
+# Numbers may be a spreadsheet's dates if they are its days from 1982 to 2050, and span 11 years at
+# most. They may be Unix times if they are at least its seconds of 1973.
+_FIRST_SPREADSHEET_DAY = 30_000
+_LAST_SPREADSHEET_DAY = 55_000
+_MOST_SPREADSHEET_DAYS = 4000
+_FIRST_UNIX_TIME = 1e8
+
+# From k to the cell of the kth valid row, quoted for a message.
+_QuoteCell = Callable[[int], str]
 
 
 class Times(NamedTuple):
-    """Arrays have an entry for each row."""
+    """When each row's agent arrives, or leaves. Each array has an entry for each row.
 
-    kind: str  # as in ``Stamps``
-    value: np.ndarray  # sorts as the times do: a number, or nanoseconds that really pass
+    Attributes:
+        form: What the cells were.
+        value: The number, or else nanoseconds that really pass. It sorts as the times do.
+        valid: Whether the time is known.
+        offset: Local time less ``value``, if the zone is known.
+        date_order: The order of day, month and year that was taken, if there was a choice.
+    """
+
+    form: Form
+    value: np.ndarray
     valid: np.ndarray
-    offset: Any = 0  # local time less ``value``
-    flag: str = ""
+    offset: np.ndarray | None = None
+    date_order: str | None = None
 
 
-def read_times(columns: list[Any], spelling: Spelling, timed: bool) -> Times:
-    """When each row arrives. If the network is not ``timed``, only their order need be certain."""
-    stamps = read_stamps(columns, spelling, timed)
+class Stays(NamedTuple):
+    """How long each row's agent stays, and whether its cell could be read."""
+
+    microseconds: np.ndarray
+    valid: np.ndarray
+
+
+def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
+    """When each row arrives. If not ``exact``, only the order of the rows need be certain."""
+    stamps = read_stamps(columns, spelling, exact)
     rows = np.flatnonzero(stamps.valid)
+    known = stamps.value if stamps.valid.all() else stamps.value[rows]  # copy only if need be
 
-    def cell(k: int) -> str:
+    def quote_cell(k: int) -> str:
         return quoted(cell_at(columns, int(rows[k])))
 
-    value = stamps.value if len(rows) == len(stamps.value) else stamps.value[rows]
-    if stamps.form == "number" and timed and spelling.time_format != "number" and len(rows):
-        if 30_000 <= value.min() <= value.max() <= min(value.min() + 4000, 55_000):
-            raise InputError(
-                f"times such as {cell(0)} may be a spreadsheet's dates. Give --time-format excel, "
-                "or --time-format number if they are in the network's time unit"
-            )
-        if value.min() >= 1e8:
-            raise InputError(
-                f"times such as {cell(0)} may count from 1970. Give --time-format unix (or "
-                f"unix-ms, unix-us, unix-ns), or --time-format number if they are in the network's "
-                f"time unit"
-            )
-    if stamps.form == "clock" and len(rows):
-        stamps.value[rows] = _over_midnight(value, spelling.time_format, cell)
-    if stamps.form != "date":
-        return Times(stamps.form, stamps.value, stamps.valid, 0, stamps.flag)
-    if stamps.offset is None and not spelling.time_zone and (row := end_of_summer_time(value)):
-        raise InputError(
-            f"the times step back from {cell(row - 1)} to {cell(row)}, as they do when clocks go "
-            "back. Give --time-zone, such as Europe/London; or UTC, if the rows are only "
-            "out of order"
-        )
-
-    def later(repeated: np.ndarray, *_: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        second, unknown = np.zeros((2, len(repeated)), bool)
-        second[rows], unknown[rows] = settle_repeated_hour(value, repeated[rows])
-        in_order = not timed and (np.diff(stamps.value[unknown]) >= 0).all()
-        return second, unknown & (not in_order)
-
-    return _placed(stamps, spelling, later)
-
-
-def read_leaving(columns: list[Any], spelling: Spelling, arrivals: Times) -> Times:
-    """When each row leaves, read as the arrivals were."""
-    if arrivals.flag.startswith("--date-order"):
-        spelling = dataclasses.replace(spelling, date_order=arrivals.flag[-3:])
-    stamps = read_stamps(columns, spelling, True)
-    kinds = {stamps.form, arrivals.kind}
-    if stamps.valid.any() and len(kinds) > 1 and kinds != {"clock", "duration"}:
-        raise InputError(
-            f"agents arrive at a {arrivals.kind} but leave at a {stamps.form}. Write both alike, "
-            f"or give --stay-column"
-        )
-    if stamps.form == "clock" and spelling.time_format == "in-order":
-        return Times("clock", arrivals.value + (stamps.value - arrivals.value) % DAY, stamps.valid)
-    if stamps.form != "date" or not stamps.valid.any():
+    if stamps.form == Form.NUMBER and len(rows) and exact and spelling.time_format != "number":
+        _refuse_numbers_like_dates(known, quote_cell)
+    if stamps.form == Form.TIME_OF_DAY and len(rows):
+        if spelling.time_format == "in-order":
+            stamps.value[rows] = _over_midnights(known)
+        elif spelling.time_format != "one-day":
+            _refuse_crossing_midnight(known, quote_cell)
+    if stamps.form != Form.DATE:
         return Times(stamps.form, stamps.value, stamps.valid)
-    if not spelling.time_zone and (stamps.offset is None) != np.isscalar(arrivals.offset):
+
+    if stamps.offset is not None:
+        return _at_own_offsets(stamps, stamps.offset, spelling.time_zone)
+    if spelling.time_zone:
+        return _arrivals_in_zone(stamps, spelling.time_zone, exact)
+    _refuse_end_of_summer_time(known, quote_cell)
+    return Times(Form.DATE, stamps.value, stamps.valid, date_order=stamps.date_order)
+
+
+def read_leaving(columns: list[Column], spelling: Spelling, arrivals: Times) -> Times:
+    """When each row leaves, read as the arrivals were."""
+    if arrivals.date_order:
+        spelling = dataclasses.replace(spelling, date_order=arrivals.date_order)
+    stamps = read_stamps(columns, spelling, exact=True)
+    forms = {stamps.form, arrivals.form}
+    if stamps.valid.any() and len(forms) > 1 and forms != {Form.TIME_OF_DAY, Form.DURATION}:
+        raise InputError(
+            f"agents arrive at a {arrivals.form} but leave at a {stamps.form}. Write both alike, "
+            "or give --stay-column"
+        )
+    if stamps.form == Form.TIME_OF_DAY and spelling.time_format == "in-order":
+        stay = (stamps.value - arrivals.value) % DAY  # until that time of day next comes round
+        return Times(Form.TIME_OF_DAY, arrivals.value + stay, stamps.valid)
+    if stamps.form != Form.DATE or not stamps.valid.any():
+        return Times(stamps.form, stamps.value, stamps.valid)
+
+    if not spelling.time_zone and (stamps.offset is None) != (arrivals.offset is None):
         raise InputError("only one of the arrival and leaving times has a zone. Give --time-zone")
-    return _placed(
-        stamps, spelling, lambda repeated, early: (early < arrivals.value, np.zeros_like(repeated))
-    )
+    if stamps.offset is not None:
+        return _at_own_offsets(stamps, stamps.offset, spelling.time_zone)
+    if not spelling.time_zone:
+        return Times(Form.DATE, stamps.value, stamps.valid)
+    # In the hour that repeats, an agent leaves in the first pass unless it has not yet arrived.
+    instants = zones.instants_in(zones.named_zone(spelling.time_zone), stamps.value)
+    return _at_instants(stamps, instants, second_pass=instants.earlier < arrivals.value)
 
 
-def read_stays(column: Any, spelling: Spelling, time_unit: str) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers of time units, or durations, as microseconds; and which are readable."""
-    stamps = read_stamps([column], dataclasses.replace(spelling, time_format="number"), True)
-    if stamps.form == "number":
-        return microseconds(stamps.value, time_unit), stamps.valid
+def read_stays(column: Column, spelling: Spelling, time_unit: str) -> Stays:
+    """Read a column of durations, or of numbers of time units."""
+    stamps = read_stamps([column], dataclasses.replace(spelling, time_format="number"), exact=True)
+    if stamps.form == Form.NUMBER:
+        return Stays(microseconds(stamps.value, time_unit), stamps.valid)
     if stamps.valid.any():
         first = cell_at([column], int(stamps.valid.argmax()))
-        if stamps.form == "date":
+        if stamps.form == Form.DATE:
             raise InputError(
                 f"{quoted(first)} is a date and no length of time. For leaving times, give "
-                f"--leave-column"
+                "--leave-column"
             )
         if time_unit in ("second", "minute") and re.fullmatch(r"\d+:\d\d", first):
             raise InputError(
                 f"{quoted(first)} could be hours and minutes, or minutes and seconds. Write all "
                 f"three parts, or a number of {time_unit}s"
             )
-    return (stamps.value // 1000).astype(float), stamps.valid
+    return Stays((stamps.value // MICROSECOND).astype(float), stamps.valid)
 
 
-def on_the_clock(times: Times, first: Times, time_unit: str) -> tuple[np.ndarray, Any]:
-    """Microseconds, and what to add for the cycle's. Dates count from ``first``'s Monday."""
-    if times.kind == "number":
-        return microseconds(times.value, time_unit), 0
-    if times.kind != "date":
-        return (times.value // 1000).astype(float), 0
-    row = np.flatnonzero(first.valid)[first.value[first.valid].argmin()]
-    start = first.value[row]
-    start -= (start + np.broadcast_to(first.offset, first.value.shape)[row] - _MONDAY) % (7 * DAY)
-    return (times.value // 1000 - start // 1000).astype(float), (
-        start + times.offset - _MONDAY
-    ) // 1000
+def _over_midnights(times_of_day: np.ndarray) -> np.ndarray:
+    """Time since the first row's midnight, if each step back starts the next day."""
+    starts_day = np.append(False, np.diff(times_of_day) < 0)
+    return times_of_day + DAY * starts_day.cumsum()
 
 
-def _over_midnight(
-    clock: np.ndarray, time_format: str | None, cell: Callable[[int], str]
-) -> np.ndarray:
-    """Times of day are one day's, unless they look as if midnight passed."""
-    steps = np.diff(clock)
-    if time_format == "in-order":
-        return clock + DAY * np.append(0, steps < 0).cumsum()
-    far_back = steps < -6 * HOUR
-    in_runs = far_back.any() and 3 * np.count_nonzero(steps < 0) <= len(steps) + 1
-    both_ends = (steps < 0).any() and np.diff(np.sort(clock)).max() > 12 * HOUR
-    newest_first = (
-        (steps > 6 * HOUR).any()
-        and 3 * np.count_nonzero(steps > 0) <= len(steps) + 1
-        and len(steps) > 1
-    )
-    if time_format != "one-day" and (in_runs or both_ends or newest_first):
-        row = int(np.abs(steps).argmax())
+def _at_own_offsets(dates: Stamps, offset: np.ndarray, time_zone: str | None) -> Times:
+    """Dates whose cells give their offset from UTC. A named zone changes only their local time."""
+    value = dates.value - offset
+    if time_zone:
+        offset = zones.offsets_in(zones.named_zone(time_zone), value)
+    return Times(Form.DATE, value, dates.valid, offset, dates.date_order)
+
+
+def _arrivals_in_zone(dates: Stamps, time_zone: str, exact: bool) -> Times:
+    """Local dates in a named zone. The order of the rows settles the hour that repeats."""
+    instants = zones.instants_in(zones.named_zone(time_zone), dates.value)
+    rows = np.flatnonzero(dates.valid)
+    local = dates.value[rows]
+    settled = zones.settle_repeated_hour(local, (instants.earlier != instants.later)[rows])
+    second_pass = np.zeros(len(dates.valid), bool)
+    second_pass[rows] = settled.second_pass
+
+    # A row whose pass is not known is invalid, unless only order matters and such rows are in it.
+    valid = dates.valid.copy()
+    if exact or (np.diff(local[settled.unknown]) < 0).any():
+        valid[rows[settled.unknown]] = False
+    return _at_instants(dates._replace(valid=valid), instants, second_pass)
+
+
+def _at_instants(dates: Stamps, instants: zones.Instants, second_pass: np.ndarray) -> Times:
+    """Local dates at their earlier instant, or at their later where ``second_pass`` is true."""
+    valid = dates.valid & instants.exists
+    value = np.where(valid, np.where(second_pass, instants.later, instants.earlier), 0)
+    return Times(Form.DATE, value, valid, dates.value - value, dates.date_order)
+
+
+def _refuse_numbers_like_dates(numbers: np.ndarray, quote_cell: _QuoteCell) -> None:
+    """Refuse numbers that may be dates, and not counts of the network's time unit."""
+    least = numbers.min()
+    most = numbers.max()
+    like_days = least >= _FIRST_SPREADSHEET_DAY and most <= _LAST_SPREADSHEET_DAY
+    if like_days and most <= least + _MOST_SPREADSHEET_DAYS:
         raise InputError(
-            f"the times have no date, and go from {cell(row)} to {cell(row + 1)}, so they "
-            f"may cross midnight. Add a column of dates with --time-column; or give --time-format "
-            f"in-order if the rows are in order, or --time-format one-day if they are all "
-            f"of one day"
+            f"times such as {quote_cell(0)} may be a spreadsheet's dates. Give --time-format "
+            "excel, or --time-format number if they are in the network's time unit"
         )
-    return clock
+    if least >= _FIRST_UNIX_TIME:
+        raise InputError(
+            f"times such as {quote_cell(0)} may count from 1970. Give --time-format unix (or "
+            "unix-ms, unix-us, unix-ns), or --time-format number if they are in the network's "
+            "time unit"
+        )
 
 
-def _placed(
-    stamps: Stamps, spelling: Spelling, later: Callable[..., tuple[np.ndarray, np.ndarray]]
-) -> Times:
-    """Local dates as instants. ``later(repeated, earlier)`` settles the hour that comes twice."""
-    zone = named_zone(spelling.time_zone) if spelling.time_zone else None
-    if stamps.offset is not None:
-        value = stamps.value - stamps.offset
-        return Times(
-            "date",
-            value,
-            stamps.valid,
-            offsets_in(zone, value) if zone else stamps.offset,
-            stamps.flag,
+def _refuse_crossing_midnight(times_of_day: np.ndarray, quote_cell: _QuoteCell) -> None:
+    """Times of day are taken as one day's. Refuse them if they look as if midnight passed."""
+    changes = np.diff(times_of_day)
+    oldest_first = _looks_like_new_days(changes)
+    newest_first = len(changes) > 1 and _looks_like_new_days(-changes)
+    # Out of order, with some late in the day and some early, and none for half a day between.
+    around_midnight = (changes < 0).any() and np.diff(np.sort(times_of_day)).max() > 12 * HOUR
+    if oldest_first or newest_first or around_midnight:
+        row = int(np.abs(changes).argmax())
+        raise InputError(
+            f"the times have no date, and go from {quote_cell(row)} to {quote_cell(row + 1)}, so "
+            "they may cross midnight. Add a column of dates with --time-column; or give "
+            "--time-format in-order if the rows are in order, or --time-format one-day if they "
+            "are all of one day"
         )
-    if zone is None:
-        return Times("date", stamps.value, stamps.valid, 0, stamps.flag)
-    early, late = instants_in(zone, stamps.value)
-    second, unknown = later((early != late) & stamps.valid, early)
-    valid = stamps.valid & (early != _NAT) & ~unknown
-    value = np.where(valid, np.where(second, late, early), 0)
-    return Times("date", value, valid, stamps.value - value, stamps.flag)
+
+
+def _looks_like_new_days(changes: np.ndarray) -> bool:
+    """Whether at most a third of the rows step back in time, and one by more than six hours."""
+    row_count = len(changes) + 1
+    return bool(3 * np.count_nonzero(changes < 0) <= row_count and (changes < -6 * HOUR).any())
+
+
+def _refuse_end_of_summer_time(local: np.ndarray, quote_cell: _QuoteCell) -> None:
+    row = zones.end_of_summer_time(local)
+    if row is not None:
+        raise InputError(
+            f"the times step back from {quote_cell(row - 1)} to {quote_cell(row)}, as they do when "
+            "clocks go back. Give --time-zone, such as Europe/London; or UTC, if the rows are only "
+            "out of order"
+        )

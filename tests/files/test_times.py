@@ -8,6 +8,7 @@ import pytest
 
 from matchgym import InputError, compare, read_arrivals
 from matchgym._files import delimited
+from matchgym._files.log_reader import stable_argsort
 
 NETWORK = {"types": list("abcd"), "matches": [{"types": ["a", "b"], "reward": 1}]}
 
@@ -182,9 +183,7 @@ def test_a_large_file_gives_what_a_small_one_does(tmp_path, monkeypatch, change,
 
 @pytest.mark.parametrize("step", [0, 1, 10**9, 10**17, 0.5])
 def test_the_quick_sort_is_the_stable_one(step):
-    from matchgym._files.logs import _in_order
-
     rng = np.random.default_rng(0)
     for nudge in (0, 1):
         times = rng.integers(-50, 50, 500) * step + nudge * rng.integers(2, size=500)
-        assert _in_order(times).tolist() == times.argsort(kind="stable").tolist()
+        assert stable_argsort(times).tolist() == times.argsort(kind="stable").tolist()
