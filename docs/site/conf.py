@@ -30,7 +30,6 @@ default_role = "literal"
 add_module_names = False
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
-autodoc_preserve_defaults = True
 autodoc_inherit_docstrings = False  # Gymnasium's describe other environments
 maximum_signature_line_length = 88
 toc_object_entries_show_parents = "hide"
