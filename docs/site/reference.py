@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import textwrap
 from pathlib import Path
 
@@ -18,6 +19,7 @@ def setup(app: Sphinx) -> None:
     # A low priority runs before Napoleon has converted the sections.
     app.connect("autodoc-process-docstring", remove_attributes, priority=0)
     app.connect("autodoc-process-docstring", keep_first_line_whole, priority=0)
+    app.connect("autodoc-process-docstring", link_pages)
 
 
 def write_pages(app: Sphinx) -> None:
@@ -43,6 +45,13 @@ def keep_first_line_whole(
     """In a property, Napoleon takes what comes before a colon for a type. Give it an empty one."""
     if what == "property" and any(lines):
         lines[0] = f": {lines[0]}"
+
+
+def link_pages(
+    app: Sphinx, what: str, name: str, item: object, options: object, lines: list[str]
+) -> None:
+    """A page that a docstring names, such as ``docs/logs.md``, becomes a link."""
+    lines[:] = [re.sub(r"``(docs/\w+)\.md``", r":doc:`/\1`", line) for line in lines]
 
 
 def module_page(module: str) -> str:
