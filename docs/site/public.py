@@ -39,7 +39,8 @@ def entries(docstring: str, title: str) -> dict[str, str]:
     entry = r"^    (\S[^:\n]*):(.*(?:\n     .*)*)"  # its later lines are indented further
     described = {}
     for names, text in re.findall(entry, section(docstring, title), re.MULTILINE):
-        for name in names.split(","):
+        without_type = names.partition("(")[0]
+        for name in without_type.split(","):
             described[name.strip(" *")] = " ".join(text.split())
     return described
 
