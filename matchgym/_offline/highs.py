@@ -1,54 +1,55 @@
-"""The integer program by HiGHS, for when the compiled search gives up."""
+"""The integer program by HiGHS, for when the compiled search gives up.
 
-import os
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+HiGHS's tolerances cannot tell one match in millions. So for large counts the unknown is the
+difference from a *base*, the fractional solution rounded down. That is the same program, with small
+numbers near the answer.
+"""
 
 import numpy as np
 
+from matchgym._offline.highs_process import quiet_milp
 from matchgym.market._network import Network
 from matchgym.market._simplex import Simplex
 
-_MOST_SECONDS, _NEAR = 300.0, 100
-_STDOUT = threading.Lock()
+_MOST_SECONDS = 300.0
+_MOST_WITHOUT_BASE = 10**5  # agents
+_NEAR = 100  # how far each match may be from the base, in the second attempt
+_LARGEST_COST = 1e4  # HiGHS stops within an absolute gap of 1e-6, so the costs are made large
+_OPTIMAL = 0  # a status of ``milp``
+
+# How far a solution's cost may be above HiGHS's bound.
+_ABSOLUTE_GAP = 1e-3
+_RELATIVE_GAP = 1e-14
 
 
 def solve_with_highs(network: Network, counts: np.ndarray) -> float:
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    """The optimum for ``counts`` (n,). Raises ``ArithmeticError`` if it cannot be proved."""
+    from scipy.optimize import Bounds, LinearConstraint
     from scipy.sparse import csr_array
 
     matrix = csr_array(network.matrix)
-    # Its tolerances cannot tell one match in millions, so it solves for the difference from the
-    # fractional solution. That is the same program, with small numbers near the answer.
-    total, d = max(int(counts.sum()), 1), len(network.matches)
-    base = np.zeros(d + len(counts), np.int64)
-    if total > 10**5:
-        relaxed = Simplex(*network.sparse_matrix, network.rewards, counts / total)
-        base[relaxed.basis] = np.maximum(relaxed.values * total, 0)
-    base = base[:d]
-    # HiGHS also stops within an absolute gap of 1e-6, so the rewards are made large.
-    costs = network.rewards * (-1e4 / (network.rewards.max() or 1.0))
-    limits, bound = LinearConstraint(matrix, ub=counts - matrix @ base), -np.inf
-    # Along tied matches it can stray by millions, and stop with its gap open. Its bound still
-    # holds, and a search close to the fractional solution can then meet it.
+    base = _base_solution(network, counts)
+    costs = network.rewards * (-_LARGEST_COST / (network.rewards.max() or 1.0))
+    least_cost = -np.inf
+    # Along tied matches HiGHS can stray by millions, and stop with its gap open. Its bound still
+    # holds, and a second attempt that stays near the base can then meet it.
     for reach in (np.inf, _NEAR):
-        with _muted_stdout():
-            found = milp(
-                costs,
-                constraints=limits,
-                bounds=Bounds(np.maximum(-base, -reach), reach),
-                integrality=1,
-                options={"mip_rel_gap": 0, "time_limit": _MOST_SECONDS},
-            )
-        if found.status != 0:
+        found = quiet_milp(
+            c=costs,
+            constraints=LinearConstraint(matrix, ub=counts - matrix @ base),
+            bounds=Bounds(np.maximum(-base, -reach), reach),
+            integrality=1,
+            options={"mip_rel_gap": 0, "time_limit": _MOST_SECONDS},
+        )
+        if found.status != _OPTIMAL:
             break
-        bound = found.mip_dual_bound if reach == np.inf else bound
-        more = np.rint(found.x).astype(np.int64)
-        made = base + more
-        tight = costs @ more <= bound + 1e-3 + 1e-14 * abs(found.fun)
-        if tight and (made >= 0).all() and (matrix @ made <= counts).all():
+        if reach == np.inf:  # the bound of a search near the base says nothing about the rest
+            least_cost = found.mip_dual_bound
+        difference = np.rint(found.x).astype(np.int64)
+        made = base + difference
+        most_cost = least_cost + _ABSOLUTE_GAP + _RELATIVE_GAP * abs(found.fun)
+        is_feasible = (made >= 0).all() and (matrix @ made <= counts).all()
+        if is_feasible and costs @ difference <= most_cost:
             return float(network.rewards @ made)
     raise ArithmeticError(
         f"the offline optimum of {network.name} for {counts.sum():,} agents could not be proved "
@@ -56,19 +57,12 @@ def solve_with_highs(network: Network, counts: np.ndarray) -> float:
     )
 
 
-@contextmanager
-def _muted_stdout() -> Iterator[None]:
-    """HiGHS can print to file descriptor 1 when told not to, which would corrupt ``--json``."""
-    import ctypes
-
-    with _STDOUT, open(os.devnull, "wb") as null:
-        sys.stdout.flush()
-        saved = os.dup(1)
-        os.dup2(null.fileno(), 1)
-        try:
-            yield
-        finally:
-            with suppress(OSError, TypeError, AttributeError):  # Windows has no such C library
-                ctypes.CDLL(None).fflush(None)
-            os.dup2(saved, 1)
-            os.close(saved)
+def _base_solution(network: Network, counts: np.ndarray) -> np.ndarray:
+    """How often each match is made in the base, shape (d,)."""
+    d = len(network.matches)
+    total = int(counts.sum())
+    matches_and_slacks = np.zeros(d + len(counts), np.int64)
+    if total > _MOST_WITHOUT_BASE:
+        relaxed = Simplex(*network.sparse_matrix, network.rewards, counts / total)
+        matches_and_slacks[relaxed.basis] = np.maximum(relaxed.values * total, 0)
+    return matches_and_slacks[:d]

@@ -4,9 +4,9 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg
-import scipy.optimize
 
 from matchgym import Network, generators, load_network
+from matchgym._offline import highs
 from matchgym._offline import optimum as _offline
 from matchgym._offline.highs import solve_with_highs as _highs
 from matchgym._offline.optimum import offline_optimum
@@ -134,7 +134,7 @@ def test_highs_takes_over_quietly_where_the_search_stops(monkeypatch, capfd):
 
 
 def test_an_unproved_optimum_is_an_error(monkeypatch):
-    stopped = scipy.optimize.OptimizeResult(status=1, x=np.zeros(2), message="time limit")
-    monkeypatch.setattr(scipy.optimize, "milp", lambda *_, **__: stopped)
+    market = load_network("kidney3")
+    monkeypatch.setattr(highs, "_MOST_SECONDS", 0.0)
     with pytest.raises(ArithmeticError, match="could not be proved"):
-        offline_optimum(load_network("trio"))(np.full((1, 4), 10**8))
+        offline_optimum(market)(np.full((1, len(market.types)), 10**8))
