@@ -1,116 +1,28 @@
-"""The integer optimum for a run of counts, for matches of any size.
+"""The integer optimum for a run of counts, for matches of any size, by cut and branch.
 
-Each relaxation starts from the last one's tableau. What keeps its solution from being whole is
-mostly parity, which branching is poor at, so Gomory's cuts come first. A cut is taken only from a
-row whose entries are plainly multiples of a small fraction, so it is exact.
+Each linear relaxation starts from the last one's tableau. What keeps its solution from being whole
+is mostly parity, which branching is poor at, so Gomory's cuts come first. They hold only for one
+row of counts, so they go into a copy of the tableau.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import allocating_kernel, long_routine
-from matchgym._offline.packing import fits, search
-from matchgym._offline.tableau import (
-    GAIN,
-    HIGH,
-    LOW,
-    MOST_COUNT,
-    VALUE,
-    WHOLE,
-    relax,
-    solve_root,
-)
+from matchgym._jit import allocating_kernel, allocating_routine, long_routine, routine
+from matchgym._offline.branching import branch_and_bound
+from matchgym._offline.gomory import add_cut
+from matchgym._offline.packing import is_feasible
+from matchgym._offline.tableau import MOST_COUNT, VARIABLE, Tableau, solve_dual, solve_primal
 
-_MOST_DENOMINATOR = 5000
-_MOST_TRIED = 4  # rows, for each cut
-_FRESH = 64  # solves between new tableaus, which shed rounding errors
+_REBUILD_EVERY = 64  # rows of counts; a new tableau sheds the rounding errors of the old one
 
 
-@long_routine
-def _recount(
-    matrix: np.ndarray,
-    counts: np.ndarray,
-    tableau: np.ndarray,
-    basis: np.ndarray,
-    table: np.ndarray,
-) -> None:
-    """Change the right-hand side, which is each slack's upper bound, to ``counts``."""
-    n, d = matrix.shape
-    for m in range(d):
-        table[HIGH, m] = np.inf
-    for i in range(n):
-        more, table[HIGH, d + i] = counts[i] - table[HIGH, d + i], counts[i]
-        for row in range(n if more else 0):
-            table[VALUE, basis[row]] += tableau[row, d + i] * more
-        for m in range(d):
-            if matrix[i, m]:
-                table[HIGH, m] = min(table[HIGH, m], counts[i] // matrix[i, m])
+class Limits(NamedTuple):
+    """The most effort for one row of counts."""
 
-
-@long_routine
-def _denominator(row: np.ndarray, table: np.ndarray) -> int:
-    """The least whole number that makes the row's entries whole, or 0 if it is large."""
-    whole = 1
-    for j in range(len(row)):
-        entry = row[j] * whole
-        if abs(entry - np.rint(entry)) > 1e-7 and table[HIGH, j] > table[LOW, j]:
-            times = 2
-            while abs(entry * times - np.rint(entry * times)) > 1e-7:
-                times += 1
-                if whole * times > _MOST_DENOMINATOR:
-                    return 0
-            whole *= times
-    return whole
-
-
-@long_routine
-def _add_cut(
-    tableau: np.ndarray, basis: np.ndarray, table: np.ndarray, rows: int, column: int
-) -> bool:
-    """Write a cut into row ``rows``, with its slack in ``column``. False if no row gives one."""
-    source, best, whole, times, tried = -1, 0.0, 0, 0, 0
-    for place in range(rows):
-        row = (place + 609) % rows  # so that each cut starts looking somewhere else
-        value = table[VALUE, basis[row]]
-        if abs(value - np.rint(value)) <= WHOLE:
-            continue
-        if tried >= _MOST_TRIED and source >= 0:
-            break
-        tried += 1
-        own = _denominator(tableau[row], table)
-        rest = np.int64(np.rint(value * own)) % max(own, 1)
-        if not rest or abs(value * own - np.rint(value * own)) > 1e-4:
-            continue
-        factor = 1  # the multiple of the row that leaves most over
-        for k in range(2, min(own, 50)):
-            factor = k if k * rest % own > factor * rest % own else factor
-        # The cut that must cost most to satisfy, and then the one with least in it.
-        cheapest, size = np.inf, 1.0
-        for j in range(tableau.shape[1]):
-            part = _part(tableau[row, j], table, j, own, factor)
-            if part:
-                cheapest = min(cheapest, abs(table[GAIN, j]) / part)
-                size += part * (1 if abs(table[GAIN, j]) < 1e-9 else 1e-3)
-        score = factor * rest % own * (cheapest + 1e-6 / size)
-        if score > best:
-            source, best, whole, times = row, score, own, factor
-    if source < 0:
-        return False
-    for j in range(tableau.shape[1]):
-        share = _part(tableau[source, j], table, j, whole, times) / whole
-        tableau[rows, j] = -share if table[VALUE, j] == table[LOW, j] else share
-    short = np.int64(np.rint(table[VALUE, basis[source]] * whole)) * times % whole / whole
-    tableau[rows, column], basis[rows] = 1, column
-    table[HIGH, column], table[VALUE, column], table[GAIN, column] = 1e12, -short, np.nan
-    return True
-
-
-@long_routine
-def _part(entry: float, table: np.ndarray, j: int, whole: int, times: int) -> int:
-    """The fractional part of ``times`` an entry, in ``whole`` parts, measured from j's bound."""
-    if entry == 0 or table[HIGH, j] == table[LOW, j]:
-        return 0
-    entry = entry if table[VALUE, j] == table[LOW, j] else -entry
-    return np.int64(np.rint(entry * whole)) * times % whole  # type: ignore[return-value]
+    cuts: int
+    nodes: int
 
 
 @allocating_kernel
@@ -119,44 +31,93 @@ def solve_each(
     rewards: np.ndarray,
     step: float,
     counts: np.ndarray,
-    limits: tuple[int, int],
-    out: np.ndarray,
+    limits: Limits,
+    optima: np.ndarray,
 ) -> None:
-    """Write the optimum for each row of ``counts`` that is proved within so many cuts and nodes."""
-    (n, d), (most_cuts, most_nodes) = matrix.shape, limits
-    work, own = np.empty((n + most_cuts, d + n + most_cuts)), np.empty((5, d + n + most_cuts))
-    order, best = np.empty(n + most_cuts, np.int64), np.zeros(d, np.int64)
-    tableau, basis, table = solve_root(matrix, rewards, np.zeros(n, np.int64))
-    for e in range(len(counts)):
-        largest = 0
-        for i in range(n):
-            largest = max(largest, counts[e, i])
-        if largest > MOST_COUNT:
+    """Write into ``optima`` those of ``counts`` (k, n) that are proved within the ``limits``.
+
+    The other entries are left alone. ``step`` is the rewards' ``granule``.
+    """
+    n, d = matrix.shape
+    relaxation = solve_primal(matrix, rewards, np.zeros(n, np.int64))
+    with_cuts = Tableau(
+        entries=np.empty((n + limits.cuts, d + n + limits.cuts)),
+        basis=np.empty(n + limits.cuts, np.int64),
+        variables=np.empty(d + n + limits.cuts, VARIABLE),
+    )
+    best = np.zeros(d, np.int64)
+    for k in range(len(counts)):
+        if counts[k].max() > MOST_COUNT:
             continue
-        if e % _FRESH == 0:
-            tableau, basis, table = solve_root(matrix, rewards, counts[e])
-        _recount(matrix, counts[e], tableau, basis, table)
-        if not abs(relax(tableau, basis, table)) < np.inf:
+        if k % _REBUILD_EVERY == 0:
+            relaxation = solve_primal(matrix, rewards, counts[k])
+        _change_counts(relaxation, matrix, counts[k])
+        if not np.isfinite(solve_dual(relaxation)):
             continue
-        for j in range(work.shape[1]):
-            for k in range(5):
-                own[k, j] = table[k, j] if j < d + n else 0
-        for row in range(n):
-            order[row] = basis[row]
-            for j in range(work.shape[1]):
-                work[row, j] = tableau[row, j] if j < d + n else 0
-        rows, sound = n, True
-        while sound and rows < len(work) and _add_cut(work, order, own, rows, d + rows):
-            rows += 1
-            sound = abs(relax(work[:rows], order[:rows], own)) < np.inf
-        keeps = fits(matrix, counts[e], best)  # the last solution is a start, if counts only grew
-        for m in range(d):
-            best[m] *= keeps
-        if (
-            sound
-            and search(work[:rows], order[:rows], own, step, most_nodes, best)
-            and fits(matrix, counts[e], best)
-        ):
-            out[e] = 0
+
+        if not is_feasible(matrix, counts[k], best):  # else the last solution is a good start
+            best[:] = 0
+        _copy_tableau(relaxation, with_cuts)
+        is_proved = _cut_and_branch(with_cuts, n, step, limits.nodes, best)
+        if is_proved and is_feasible(matrix, counts[k], best):
+            optima[k] = 0
             for m in range(d):
-                out[e] += rewards[m] * best[m]
+                optima[k] += rewards[m] * best[m]
+
+
+@long_routine
+def _change_counts(tableau: Tableau, matrix: np.ndarray, counts: np.ndarray) -> None:
+    """Change the right-hand side to ``counts``. The old one is in the slacks' upper bounds."""
+    entries, basis, variables = tableau
+    n, d = matrix.shape
+    for m in range(d):
+        variables[m]["upper"] = np.inf
+    for i in range(n):
+        added = counts[i] - variables[d + i]["upper"]
+        variables[d + i]["upper"] = counts[i]
+        if added != 0:
+            # A slack's column is a column of the inverse of the basis.
+            for row in range(n):
+                variables[basis[row]]["value"] += entries[row, d + i] * added
+        for m in range(d):
+            if matrix[i, m] > 0:
+                variables[m]["upper"] = min(variables[m]["upper"], counts[i] // matrix[i, m])
+
+
+@routine
+def _copy_tableau(source: Tableau, larger: Tableau) -> None:
+    """The variables that ``larger`` has beyond those of ``source`` are fixed at 0."""
+    columns = len(source.variables)
+    for j in range(columns):
+        larger.variables[j] = source.variables[j]
+    for j in range(columns, len(larger.variables)):
+        unused = larger.variables[j]
+        unused["lower"] = unused["upper"] = unused["value"] = 0.0
+        unused["cost"] = unused["reduced_cost"] = 0.0
+    for row in range(len(source.basis)):
+        larger.basis[row] = source.basis[row]
+        for j in range(columns):
+            larger.entries[row, j] = source.entries[row, j]
+        for j in range(columns, len(larger.variables)):
+            larger.entries[row, j] = 0.0
+
+
+@allocating_routine
+def _cut_and_branch(
+    tableau: Tableau, rows: int, step: float, most_nodes: int, best: np.ndarray
+) -> bool:
+    """Add cuts after the first ``rows`` while there is room, and then improve ``best``.
+
+    Returns whether it was proved optimal.
+    """
+    d = len(best)
+    while rows < len(tableau.basis) and add_cut(tableau, rows, d + rows):
+        rows += 1
+        if not np.isfinite(solve_dual(_first_rows(tableau, rows))):
+            return False
+    return branch_and_bound(_first_rows(tableau, rows), step, most_nodes, best)
+
+
+@allocating_routine
+def _first_rows(tableau: Tableau, rows: int) -> Tableau:
+    return Tableau(tableau.entries[:rows], tableau.basis[:rows], tableau.variables)

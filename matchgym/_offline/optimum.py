@@ -1,34 +1,55 @@
-"""The offline optimum of an untimed market: ``max r·y`` with ``M·y ≤ counts`` and y integer."""
+"""The offline optimum of an untimed market: ``max r·y`` with ``M·y ≤ counts`` and y whole.
+
+``M`` (n, d) is the agents of each type that each match takes, ``r`` (d,) the rewards, and
+``counts`` (n,) the agents who have arrived.
+"""
 
 import numpy as np
 
 from matchgym._offline.components import Optimum, SumOfParts, components
-from matchgym._offline.cutting import solve_each
+from matchgym._offline.cutting import Limits, solve_each
 from matchgym._offline.highs import solve_with_highs
 from matchgym._offline.packing import granule
 from matchgym._offline.pairing import PairOptimum
 from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
-_MOST_TOGETHER = 16
+# A few components hardly slow the solver for pairs, and one call to it is quicker than several.
+_MOST_PAIR_COMPONENTS = 16
 _MOST_CELLS = 1_000_000  # of a dense tableau
-_MOST_CUTS, _MOST_NODES = 60, 2_000
+_LIMITS = Limits(cuts=60, nodes=2_000)
 
 
 def offline_optimum(network: Network, rows: int = 1) -> Optimum:
-    """A function from contiguous int64 counts, shape (k, n), to their k optima."""
+    """Make a solver for a network's offline optimum. It is quickest when counts only grow.
+
+    Args:
+        network: The network. Its rates and frictions play no part.
+        rows: How many markets to follow. If it is 1, the rows of a call are that market's counts
+            in turn. Otherwise a call has one row for each market.
+
+    Returns:
+        A function from contiguous int64 counts, shape (k, n), to their k optima.
+
+    Examples:
+        >>> import matchgym
+        >>> two_of_a_type = {"types": ["a"], "matches": [{"types": ["a", "a"], "reward": 3}]}
+        >>> optimum = offline_optimum(matchgym.load_network(two_of_a_type))
+        >>> optimum(np.array([[1], [2], [5]])).tolist()
+        [0.0, 3.0, 6.0]
+    """
     parts = components(network)
-    # The solver for pairs takes a few components in its stride, and is quicker for one call.
-    if len(parts) <= (_MOST_TOGETHER if _has_only_pairs(network) else 1):
-        return _whole(network, rows)
-    return SumOfParts(network, parts, [_whole(part, 1) for part in parts], rows)
+    most_together = _MOST_PAIR_COMPONENTS if _has_only_pairs(network) else 1
+    if len(parts) <= most_together:
+        return _solver_for(network, rows)
+    return SumOfParts(network, parts, [_solver_for(part, rows=1) for part in parts], rows)
 
 
 def _has_only_pairs(network: Network) -> bool:
     return largest_match(network) <= 2
 
 
-def _whole(network: Network, rows: int) -> Optimum:
+def _solver_for(network: Network, rows: int) -> Optimum:
     return PairOptimum(network, rows) if _has_only_pairs(network) else _GeneralOptimum(network)
 
 
@@ -40,11 +61,11 @@ class _GeneralOptimum:
         self._step = granule(network.rewards)
 
     def __call__(self, counts: np.ndarray) -> np.ndarray:
-        network, out = self._network, np.full(len(counts), np.nan)
-        if len(network.types) * (len(network.types) + len(network.matches)) <= _MOST_CELLS:
-            solve_each(
-                network.matrix, network.rewards, self._step, counts, (_MOST_CUTS, _MOST_NODES), out
-            )
-        for e in np.flatnonzero(np.isnan(out)):
-            out[e] = solve_with_highs(network, counts[e])
-        return out
+        network = self._network
+        n, d = len(network.types), len(network.matches)
+        optima = np.full(len(counts), np.nan)
+        if n * (d + n) <= _MOST_CELLS:
+            solve_each(network.matrix, network.rewards, self._step, counts, _LIMITS, optima)
+        for k in np.flatnonzero(np.isnan(optima)):
+            optima[k] = solve_with_highs(network, counts[k])
+        return optima

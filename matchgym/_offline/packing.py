@@ -1,33 +1,44 @@
-"""Branch and bound for ``max r·y`` with ``M·y ≤ counts`` and y integer, for matches of any size.
+"""Solve ``max r·y`` with ``M·y ≤ counts`` and y whole, from compiled code, for matches of any size.
 
-A call to HiGHS costs milliseconds, and compiled policies cannot make one at all. This search
-takes microseconds on small networks. Each branch is solved by the dual simplex.
+``M`` (n, d) is the agents of each type that each match takes, and ``r`` (d,) the rewards. A call to
+HiGHS costs milliseconds, and compiled policies cannot make one at all. This takes microseconds on
+small networks.
 """
 
 import numpy as np
 
 from matchgym._jit import allocating_routine, as_int64, long_routine, routine
-from matchgym._offline.tableau import COST, GAIN, HIGH, LOW, VALUE, WHOLE, relax, solve_root
+from matchgym._offline.branching import branch_and_bound
+from matchgym._offline.tableau import solve_primal
+from matchgym._offline.union_find import find_root, unite
+
+_MOST_PARTS = 1000  # a granule is at least the largest reward over this
+_ROUNDING_ERROR = 1e-13
+_MOST_NODES_APART = 1_000_000  # for each component
+_NO_ROW = -1
 
 
 def granule(rewards: np.ndarray) -> float:
-    """A number that every reward is a whole multiple of, as a share of the largest; or 0."""
-    scaled = rewards / (rewards.max(initial=0) or 1.0)
-    for parts in range(1, 1001):
-        if np.abs(scaled * parts - np.round(scaled * parts)).max(initial=0) < 1e-13:
+    """The largest number that every reward is a multiple of, as a share of the largest; or 0."""
+    shares = rewards / (rewards.max(initial=0) or 1.0)
+    for parts in range(1, _MOST_PARTS + 1):
+        multiples = shares * parts
+        if np.abs(multiples - np.round(multiples)).max(initial=0) < _ROUNDING_ERROR:
             return 1 / parts
     return 0.0
 
 
 @allocating_routine
 def relaxed_prices(matrix: np.ndarray, rewards: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Dual prices of the linear relaxation, as shares of the largest reward. Shape (n,)."""
+    """The dual prices (n,) of the linear relaxation, as shares of the largest reward."""
     n, d = matrix.shape
-    table = solve_root(matrix, rewards, counts)[2]
+    variables = solve_primal(matrix, rewards, counts).variables
     prices = np.zeros(n)
     for i in range(n):
-        if table[GAIN, d + i] < 0:
-            prices[i] = -table[GAIN, d + i]
+        # A type's price is what leaving one of its agents unmatched would lose.
+        slack = variables[d + i]
+        if slack["reduced_cost"] < 0:
+            prices[i] = -slack["reduced_cost"]
     return prices
 
 
@@ -40,71 +51,28 @@ def pack(
     most_nodes: int,
     best: np.ndarray,
 ) -> bool:
-    """Fill ``best`` (d,) with a best y. False if that was not proved within ``most_nodes``.
+    """Find a best set of matches, by branch and bound.
 
-    ``step`` is the rewards' ``granule``: a better solution must be better by that much.
+    Args:
+        matrix: M, shape (n, d).
+        rewards: r, shape (d,).
+        step: The rewards' ``granule``. A better solution must be better by that much.
+        counts: The agents of each type, shape (n,).
+        most_nodes: How many nodes to explore before giving up.
+        best: Gets how often each match is made, shape (d,).
+
+    Returns:
+        Whether ``best`` was proved optimal.
     """
-    tableau, basis, table = solve_root(matrix, rewards, counts)
+    tableau = solve_primal(matrix, rewards, counts)
     for m in range(len(best)):
         best[m] = 0
-    return search(tableau, basis, table, step, most_nodes, best) and fits(matrix, counts, best)
-
-
-@allocating_routine
-def search(
-    tableau: np.ndarray,
-    basis: np.ndarray,
-    table: np.ndarray,
-    step: float,
-    most_nodes: int,
-    best: np.ndarray,
-) -> bool:
-    """Improve on the solution in ``best``, depth first. False if it is not proved to be best."""
-    n, d = len(basis), len(best)
-    low, high, value = table[LOW], table[HIGH], table[VALUE]
-    # Each open branch: its variable, the bounds before it, and its split (NaN on the second side).
-    trail, depth = np.empty((min(most_nodes, 16 * (n + d)), 4)), 0
-    record = 0.0
-    for m in range(d):
-        record += table[COST, m] * best[m]
-    for _ in range(most_nodes):
-        bound = relax(tableau, basis, table)
-        if bound != bound or depth == len(trail):
-            return False
-        if bound > record + max(step - 1e-4, 1e-10 + 1e-13 * record):
-            branch, furthest = -1, WHOLE
-            for i in range(n):
-                j = basis[i]
-                if j < d and abs(value[j] - np.rint(value[j])) > furthest:
-                    branch, furthest = j, abs(value[j] - np.rint(value[j]))
-            if branch >= 0:
-                trail[depth, 0], trail[depth, 1], trail[depth, 2] = (
-                    branch,
-                    low[branch],
-                    high[branch],
-                )
-                low[branch] = trail[depth, 3] = np.ceil(value[branch])
-                depth += 1
-                continue
-            record = 0.0
-            for m in range(d):
-                best[m] = np.rint(value[m])
-                record += table[COST, m] * best[m]
-        while depth:
-            j, split = int(trail[depth - 1, 0]), trail[depth - 1, 3]
-            low[j], high[j] = trail[depth - 1, 1], trail[depth - 1, 2]
-            if split == split:
-                high[j], trail[depth - 1, 3] = split - 1, np.nan
-                break
-            depth -= 1
-        if not depth:
-            return True
-    return False
+    return branch_and_bound(tableau, step, most_nodes, best) and is_feasible(matrix, counts, best)
 
 
 @long_routine
-def fits(matrix: np.ndarray, counts: np.ndarray, made: np.ndarray) -> bool:
-    """Check the answer in integers."""
+def is_feasible(matrix: np.ndarray, counts: np.ndarray, made: np.ndarray) -> bool:
+    """Whether ``M·made ≤ counts``. This checks in integers what was found in floats."""
     for i in range(len(counts)):
         left = counts[i]
         for m in range(len(made)):
@@ -112,14 +80,6 @@ def fits(matrix: np.ndarray, counts: np.ndarray, made: np.ndarray) -> bool:
         if left < 0:
             return False
     return True
-
-
-@routine
-def _group_of(group: np.ndarray, i: int) -> int:
-    while group[i] != i:
-        group[i] = group[group[i]]
-        i = group[i]
-    return i
 
 
 @allocating_routine
@@ -132,42 +92,83 @@ def pack_apart(
     counts: np.ndarray,
     best: np.ndarray,
 ) -> bool:
-    """``pack`` for some ``matches``, all with rewards that are positive multiples of ``unit``.
+    """``pack`` some of the matches, one connected component at a time.
 
-    Searching several components at once would multiply their work, so each is solved apart.
+    Searching several components at once would multiply their work.
+
+    Args:
+        member: With ``need``, the sparse form of M.
+        need: Match m takes ``need[m, k]`` agents of type ``member[m, k]``. Zeros are padding.
+        rewards: r, shape (d,).
+        unit: A number that every reward is a multiple of, or 0.
+        matches: The matches that may be made. Each must have a positive reward.
+        counts: The agents of each type, shape (n,).
+        best: Gets how often each of ``matches`` is made, shape (d,). The rest is left alone.
+
+    Returns:
+        Whether ``best`` was proved optimal.
     """
-    n, width = len(counts), member.shape[1]
-    group, row, pending = np.arange(n), np.full(n, -1), matches.copy()
+    parent = np.arange(len(counts))
     for m in matches:
-        for k in range(1, width):
-            if need[m, k]:
-                group[_group_of(group, as_int64(member[m, k]))] = _group_of(
-                    group, as_int64(member[m, 0])
-                )
-    supply = np.empty(n, np.int64)
-    while len(pending):
-        own, size, rows, top = _group_of(group, as_int64(member[pending[0], 0])), 0, 0, 0.0
-        for place in range(len(pending)):  # bring this component's matches to the front
-            m = pending[place]
-            if _group_of(group, as_int64(member[m, 0])) == own:
-                pending[place], pending[size], size = pending[size], m, size + 1
-                top = max(top, rewards[m])
-                for k in range(width):
-                    if need[m, k] and row[member[m, k]] < 0:
-                        row[member[m, k]], supply[rows], rows = rows, counts[member[m, k]], rows + 1
-        matrix, pay, made = (
-            np.zeros((rows, size), np.int64),
-            np.empty(size),
-            np.empty(size, np.int64),
-        )
-        for j in range(size):
-            m, pay[j] = pending[j], rewards[pending[j]]
-            for k in range(width):
-                if need[m, k]:
-                    matrix[row[member[m, k]], j] = need[m, k]
-        if not pack(matrix, pay, unit / top, supply[:rows], 1_000_000, made):
-            return False
-        for j in range(size):
-            best[pending[j]] = made[j]
+        for k in range(1, member.shape[1]):
+            if need[m, k] > 0:
+                unite(parent, as_int64(member[m, 0]), as_int64(member[m, k]))
+
+    row_of = np.full(len(counts), _NO_ROW)  # each type's row in the matrix of its own component
+    supply = np.empty(len(counts), np.int64)  # the count in each row of one component
+    pending = matches.copy()
+    while len(pending) > 0:
+        size = _bring_component_forward(member, parent, pending)
+        component = pending[:size]
         pending = pending[size:]
+
+        rows = _number_rows(member, need, component, counts, row_of, supply)
+        matrix = np.zeros((rows, size), np.int64)
+        own_rewards = np.empty(size)
+        largest = 0.0
+        for column, m in enumerate(component):
+            own_rewards[column] = rewards[m]
+            largest = max(largest, rewards[m])
+            for k in range(member.shape[1]):
+                if need[m, k] > 0:
+                    matrix[row_of[member[m, k]], column] = need[m, k]
+
+        made = np.empty(size, np.int64)
+        if not pack(matrix, own_rewards, unit / largest, supply[:rows], _MOST_NODES_APART, made):
+            return False
+        for column, m in enumerate(component):
+            best[m] = made[column]
     return True
+
+
+@routine
+def _bring_component_forward(member: np.ndarray, parent: np.ndarray, matches: np.ndarray) -> int:
+    """Move the matches of the first one's component to the front. Returns how many they are."""
+    root = find_root(parent, as_int64(member[matches[0], 0]))
+    size = 0
+    for place in range(len(matches)):
+        if find_root(parent, as_int64(member[matches[place], 0])) == root:
+            matches[place], matches[size] = matches[size], matches[place]
+            size += 1
+    return size
+
+
+@routine
+def _number_rows(
+    member: np.ndarray,
+    need: np.ndarray,
+    component: np.ndarray,
+    counts: np.ndarray,
+    row_of: np.ndarray,
+    supply: np.ndarray,
+) -> int:
+    """Fill ``row_of`` and ``supply`` for the component's types. Returns how many they are."""
+    rows = 0
+    for m in component:
+        for k in range(member.shape[1]):
+            i = member[m, k]
+            if need[m, k] > 0 and row_of[i] == _NO_ROW:
+                row_of[i] = rows
+                supply[rows] = counts[i]
+                rows += 1
+    return rows

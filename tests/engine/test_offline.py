@@ -1,3 +1,5 @@
+"""The offline optimum of an untimed market."""
+
 import itertools
 
 import networkx as nx
@@ -6,30 +8,32 @@ import pytest
 import scipy.linalg
 
 from matchgym import Network, generators, load_network
-from matchgym._offline import highs
-from matchgym._offline import optimum as _offline
-from matchgym._offline.highs import solve_with_highs as _highs
+from matchgym._offline import highs, optimum
+from matchgym._offline.cutting import Limits
+from matchgym._offline.highs import solve_with_highs
 from matchgym._offline.optimum import offline_optimum
 from tests.reference import OFFLINE
 from tests.support import brute_force, network, random_network
 
 
-def path_counts(market, periods, seed=0):
+def running_counts(market, periods, seed=0):
+    """How many agents of each type have come after each period, shape (periods, n)."""
     n = len(market.types)
     arrivals = np.random.default_rng(seed).choice(n, periods, p=market.rates)
     return np.cumsum(np.eye(n, dtype=np.int64)[arrivals], axis=0)
 
 
-@pytest.mark.parametrize(("name", "counts", "optimum"), OFFLINE)
-def test_reference_optima(name, counts, optimum):
-    assert offline_optimum(load_network(name))(np.array([counts])) == pytest.approx([optimum])
+@pytest.mark.parametrize(("name", "counts", "expected"), OFFLINE)
+def test_reference_optima(name, counts, expected):
+    assert offline_optimum(load_network(name))(np.array([counts])) == pytest.approx([expected])
 
 
 @pytest.mark.parametrize("sizes", [(2,), (1, 2), (1, 2, 3)])
 def test_it_equals_brute_force_at_every_step(sizes):
     for seed in range(80):
         market = random_network(seed, sizes, density=0.6)
-        counts, best = path_counts(market, 22, seed), brute_force(market)
+        counts = running_counts(market, 22, seed)
+        best = brute_force(market)
         expected = [best(tuple(row)) for row in counts.tolist()]
         assert offline_optimum(market)(counts) == pytest.approx(expected, abs=1e-9)
 
@@ -48,8 +52,8 @@ def test_nested_blossoms_agree_with_networkx():
 @pytest.mark.parametrize("cycles", [1, 8])
 def test_many_odd_cycles_and_long_jumps_agree_with_highs(cycles):
     market = generators.graph(30, 0.002, cycles, matches=70, odd_cycles=cycles)
-    counts = path_counts(market, 5000)[[*range(10, 300, 23), 1200, 4998, 4999, 50]]
-    expected = [_highs(market, row) for row in counts]
+    counts = running_counts(market, 5000)[[*range(10, 300, 23), 1200, 4998, 4999, 50]]
+    expected = [solve_with_highs(market, row) for row in counts]
     assert offline_optimum(market)(counts) == pytest.approx(expected, abs=1e-8)
 
 
@@ -63,45 +67,44 @@ def test_counts_past_2_to_the_32_keep_their_parity(scale):
 
 def test_three_way_kidney_agrees_with_highs():
     market = load_network("kidney3")
-    counts = path_counts(market, 3000)[[5, 30, 200, 999, 2999]]
-    assert offline_optimum(market)(counts).tolist() == [_highs(market, row) for row in counts]
-
-
-def test_cuts_agree_with_highs_on_pooled_rides():
-    rng, zones = np.random.default_rng(0), range(8)
-    types = {f"{side}{i}": rng.uniform(0.4, 1) * k for k, side in enumerate("dr", 1) for i in zones}
-    trips = [
-        (i, *riders)
-        for i in zones
-        for size in (1, 2)
-        for riders in itertools.combinations_with_replacement(zones, size)
-        if all(abs(i - j) <= 1 for j in riders)
+    counts = running_counts(market, 3000)[[5, 30, 200, 999, 2999]]
+    assert offline_optimum(market)(counts).tolist() == [
+        solve_with_highs(market, row) for row in counts
     ]
-    for noise in (0, 1):
-        matches = [
-            {
-                "types": [f"d{i}", *(f"r{j}" for j in riders)],
-                "reward": 3 + 7 * len(riders) - abs(i - riders[0]) + noise * rng.random(),
-            }
-            for i, *riders in trips
-        ]
-        market = load_network({"types": types, "matches": matches})
-        counts = path_counts(market, 900)[::7]
-        assert offline_optimum(market)(counts)[::9] == pytest.approx(
-            [_highs(market, row) for row in counts[::9]], abs=1e-7
-        )
+
+
+def pooled_rides(rng, noise):
+    """Eight zones in a row. A driver takes one or two riders from its own zone or the next."""
+    zones = range(8)
+    drivers = {f"d{i}": rng.uniform(0.4, 1) for i in zones}
+    riders = {f"r{i}": 2 * rng.uniform(0.4, 1) for i in zones}
+    matches = []
+    for i, size in itertools.product(zones, (1, 2)):
+        nearby = [j for j in zones if abs(i - j) <= 1]
+        for taken in itertools.combinations_with_replacement(nearby, size):
+            reward = 3 + 7 * size - abs(i - taken[0]) + noise * rng.random()
+            matches.append({"types": [f"d{i}", *(f"r{j}" for j in taken)], "reward": reward})
+    return load_network({"types": drivers | riders, "matches": matches})
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+def test_cuts_agree_with_highs_on_pooled_rides(noise):
+    market = pooled_rides(np.random.default_rng(0), noise)
+    counts = running_counts(market, 900)[::7]
+    expected = [solve_with_highs(market, row) for row in counts[::9]]
+    assert offline_optimum(market)(counts)[::9] == pytest.approx(expected, abs=1e-7)
 
 
 def test_a_hundred_million_arrivals_are_proved():
     """Whole copies of a small market's fractional optimum add exactly their value."""
-    market, rng = load_network("kidney3"), np.random.default_rng(0)
+    market = load_network("kidney3")
+    rng = np.random.default_rng(0)
     for _ in range(8):
         counts = rng.multinomial(10**8, market.rates)
         rest = counts % 6 + (counts // 6000) * 6
-        small = offline_optimum(market)(rest[None])[0]
-        assert (
-            offline_optimum(market)(counts[None])[0] == small + (counts - rest) @ market.plan.prices
-        )
+        (small,) = offline_optimum(market)(rest[None])
+        (large,) = offline_optimum(market)(counts[None])
+        assert large == small + (counts - rest) @ market.plan.prices
 
 
 @pytest.mark.parametrize("sizes", [(1, 2), (2, 3)])
@@ -112,22 +115,28 @@ def test_many_components_add_up_in_a_run_and_side_by_side(sizes):
         np.concatenate([part.rates for part in parts]),
         np.concatenate([part.rewards for part in parts]),
     )
-    counts, ends = path_counts(market, 200), np.cumsum([len(part.types) for part in parts])
-    own = zip(map(brute_force, parts), np.split(counts, ends[:-1], axis=1), strict=True)
-    expected = np.sum([[best(tuple(row)) for row in rows.tolist()] for best, rows in own], axis=0)
-    run, apart = offline_optimum(market), offline_optimum(market, 2)
-    assert np.concatenate([run(counts[:70]), run(counts[70:]), run(counts[:1])]) == pytest.approx(
-        [*expected, expected[0]]
-    )
+    counts = running_counts(market, 200)
+    expected = np.zeros(len(counts))
+    first = 0
+    for part in parts:
+        best = brute_force(part)
+        own_counts = counts[:, first : first + len(part.types)]
+        expected += [best(tuple(row)) for row in own_counts.tolist()]
+        first += len(part.types)
+
+    in_turn = offline_optimum(market)
+    assert in_turn(counts[:70]) == pytest.approx(expected[:70])
+    assert in_turn(counts[70:]) == pytest.approx(expected[70:])
+    assert in_turn(counts[:1]) == pytest.approx(expected[:1])
+    side_by_side = offline_optimum(market, rows=2)
     for rows in ([5, 90], [6, 90], [199, 3]):
-        assert apart(counts[rows]) == pytest.approx(expected[rows])
+        assert side_by_side(counts[rows]) == pytest.approx(expected[rows])
 
 
 def test_highs_takes_over_quietly_where_the_search_stops(monkeypatch, capfd):
     market = network({"a": 1, "b": 1}, {"aab": 5, "abb": 5, "ab": 3})
-    monkeypatch.setattr(_offline, "_MOST_NODES", 1)
-    monkeypatch.setattr(_offline, "_MOST_CUTS", 0)
-    counts = path_counts(market, 15)
+    monkeypatch.setattr(optimum, "_LIMITS", Limits(cuts=0, nodes=1))
+    counts = running_counts(market, 15)
     expected = [brute_force(market)(tuple(row)) for row in counts.tolist()]
     assert offline_optimum(market)(counts).tolist() == expected
     assert capfd.readouterr().out == ""
@@ -136,5 +145,5 @@ def test_highs_takes_over_quietly_where_the_search_stops(monkeypatch, capfd):
 def test_an_unproved_optimum_is_an_error(monkeypatch):
     market = load_network("kidney3")
     monkeypatch.setattr(highs, "_MOST_SECONDS", 0.0)
-    with pytest.raises(ArithmeticError, match="could not be proved"):
+    with pytest.raises(ArithmeticError, match=r"could not be proved.*Time limit"):
         offline_optimum(market)(np.full((1, len(market.types)), 10**8))
