@@ -3,7 +3,7 @@
 import numpy as np
 
 from matchgym._errors import InputError
-from matchgym._offline import groups
+from matchgym._offline import groups, lagrangian, spells
 from matchgym._offline.optimum import offline_optimum
 from matchgym._offline.overlaps import Overlaps, find_gains, list_overlaps
 from matchgym._offline.pairing import weigh_pairs
@@ -26,7 +26,7 @@ class TimedOptimum:
         self._network, self._episodes = network, episodes
         self.may_bound = largest_match(network) > 2
         if self.may_bound:
-            self._slots = groups.make_slots(network)
+            self._completions = groups.make_completions(network)
             meet = {
                 (i, j, 0)
                 for one in network.match_types
@@ -47,8 +47,8 @@ class TimedOptimum:
         if self.may_bound:
             gains, wanted = np.zeros(len(agents)), np.zeros(len(values), bool)
             wanted[stops] = True
-            groups.bound_gains(self._slots, agents, groups.ROUNDS, gains)
-            groups.sum_spells(self._slots, agents, gains, wanted[1:], values[1:], exact[1:])
+            lagrangian.bound_gains(self._completions, agents, lagrangian.ROUNDS, gains)
+            spells.sum_spells(self._completions, agents, gains, wanted[1:], values[1:], exact[1:])
         else:
             gains = np.zeros(len(agents), np.int64)
             find_gains(self._graph, _edges(self._graph, agents, degrees), gains)
@@ -65,7 +65,7 @@ class TimedOptimum:
         if (agents["leaves"] >= agents["time"][-1]).all():
             return degrees
         fits = _list(self._graph, agents, Overlaps(degrees, none, none))
-        reach = groups.ROUNDS / 2 if self.may_bound else degrees.astype(float)
+        reach = lagrangian.ROUNDS / 2 if self.may_bound else degrees.astype(float)
         if not fits or (degrees * reach).sum() * self._episodes > MOST_WORK:
             raise TooCostly(
                 f"stays are too long for the offline optimum of {len(agents):,} agents: one can "

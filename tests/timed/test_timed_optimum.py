@@ -2,24 +2,34 @@
 
 import functools
 import itertools
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 import pytest
 
 from matchgym import InputError, compare, load_network
-from matchgym._offline import groups, timed
+from matchgym._offline import groups, lagrangian, timed
 from matchgym.wrappers import OfflineRegret
 from tests.support import make, timed_log, timed_network
 
 
+class Reported(NamedTuple):
+    """What the wrapper says after each arrival."""
+
+    optima: list[float]
+    is_bound: list[bool]
+
+
 def possible_groups(market, rows):
-    rewards = {tuple(sorted(map(market.types.index, m.types))): m.reward for m in market.matches}
+    """Each set of agents who could make a match, with its reward."""
+    rewards = dict(zip(market.match_types, market.rewards.tolist(), strict=True))
     for size in set(map(len, rewards)):
         for group in itertools.combinations(range(len(rows)), size):
-            kinds, times, leaves = zip(*(rows[k] for k in group), strict=True)
-            if max(times) <= min(leaves) and tuple(sorted(kinds)) in rewards:
-                yield frozenset(group), rewards[tuple(sorted(kinds))]
+            agent_types, times, leaves = zip(*(rows[k] for k in group), strict=True)
+            match = tuple(sorted(agent_types))
+            if max(times) <= min(leaves) and match in rewards:
+                yield frozenset(group), rewards[match]
 
 
 def brute_force(market, rows):
@@ -30,18 +40,27 @@ def brute_force(market, rows):
     def best(left):
         if not left:
             return 0.0
-        own = [reward + best(left - group) for group, reward in found if max(left) in group <= left]
-        return max([best(left - {max(left)}), *own])
+        last = max(left)
+        values = [best(left - {last})]
+        for group, reward in found:
+            if last in group and group <= left:
+                values.append(reward + best(left - group))
+        return max(values)
 
     return [best(frozenset(range(t + 1))) for t in range(len(rows))]
 
 
-def optima(market, log):
-    """After each arrival, by the wrapper as an agent only waits; and whether each is a bound."""
+def reported(market, log):
+    """A policy that only waits earns nothing, so its regret is the optimum."""
     env = OfflineRegret(make(market.with_types(holding_cost=0)))
     env.reset(options={"arrivals": log})
-    infos = [env.step(len(market.matches))[4] for _ in range(len(log))]
-    return [[info.get(f"offline_regret{key}") for info in infos] for key in ("", "_is_bound")]
+    wait = len(market.matches)
+    result = Reported([], [])
+    for _ in range(len(log)):
+        *_, info = env.step(wait)
+        result.optima.append(info["offline_regret"])
+        result.is_bound.append(info.get("offline_regret_is_bound", False))
+    return result
 
 
 @pytest.mark.parametrize("sizes", [(2,), (1, 2), (1, 2, 3), (2, 4)])
@@ -49,27 +68,30 @@ def test_it_equals_brute_force_at_every_step(sizes):
     for seed in range(80):
         market = timed_network(seed, sizes)
         log, rows = timed_log(market, seed)
-        values, bounds = optima(market, log)
-        assert values == pytest.approx(brute_force(market, rows), abs=1e-9) and not any(bounds)
+        result = reported(market, log)
+        assert result.optima == pytest.approx(brute_force(market, rows), abs=1e-9)
+        assert not any(result.is_bound)
 
 
 def test_long_logs_with_blossoms_agree_with_networkx():
     for seed in range(30):
         market = timed_network(seed)
         log, rows = timed_log(market, seed, 150)
-        graph = nx.Graph(
-            [(*pair, {"weight": reward}) for pair, reward in possible_groups(market, rows)]
-        )
+        graph = nx.Graph()
+        for pair, reward in possible_groups(market, rows):
+            graph.add_edge(*pair, weight=reward)
         expected = sum(graph.edges[edge]["weight"] for edge in nx.max_weight_matching(graph))
-        assert optima(market, log)[0][-1] == pytest.approx(expected)
+        assert reported(market, log).optima[-1] == pytest.approx(expected)
 
 
-def test_what_is_not_proved_is_a_close_upper_bound(monkeypatch):
+def test_what_is_not_proved_is_a_close_upper_bound():
     for seed in range(30):
         market = timed_network(seed, (2, 3))
-        (log, rows), slots = timed_log(market, seed), groups.make_slots(market)
-        gains, exact = np.zeros(len(rows)), np.array(brute_force(market, rows))
-        groups.bound_gains(slots, log._events, groups.ROUNDS, gains)
+        log, rows = timed_log(market, seed)
+        exact = np.array(brute_force(market, rows))
+        gains = np.zeros(len(rows))
+        completions = groups.make_completions(market)
+        lagrangian.bound_gains(completions, log._events, lagrangian.ROUNDS, gains)
         assert (gains.cumsum() >= exact - 1e-9).all()
         assert gains.sum() <= 1.05 * exact[-1] + market.rewards.max()
 
@@ -80,34 +102,40 @@ def test_a_bound_is_marked_wherever_it_appears(tmp_path):
     market = load_network({**data, "time_unit": "minute", "types": types})
     result = compare(market, ["max-reward", "patient"], horizon=300, episodes=2)
     exact = result.to_dict()["optimum_exact"]
-    assert exact[0] and not exact[-1] and result.table().regret_is_bound.all()
-    assert (
-        "≤" in str(result) and "≥" in str(result) and "proved upper bound" in " ".join(result.notes)
-    )
+    assert exact[0] and not exact[-1]
+    assert result.table().regret_is_bound.all()
+    assert "≤" in str(result) and "≥" in str(result)
+    assert "proved upper bound" in " ".join(result.notes)
     assert "at most" in result.plot().axes[0].get_ylabel()
     assert "at least" in result.plot_waits().axes[0].get_ylabel()
     result.save(tmp_path)
     assert "patient,300,offline_regret_upper_bound" in (tmp_path / "regret.csv").read_text()
     env = OfflineRegret(make(market, horizon=300))
-    assert not env.reset(seed=0)[1]["offline_regret_is_bound"]
-    assert [env.step(2) for _ in range(300)][-1][4]["offline_regret_is_bound"]
+    _, info = env.reset(seed=0)
+    assert not info["offline_regret_is_bound"]
+    for _ in range(300):
+        *_, info = env.step(2)
+    assert info["offline_regret_is_bound"]
 
 
 def test_with_no_departures_it_is_the_untimed_optimum():
     market = load_network({**load_network("cycle5").to_dict(), "time_unit": "day"})
-    log = timed_log(market, 0, 200)[0]
+    log, _ = timed_log(market, 0, 200)
     log._events["leaves"] = np.inf
     untimed = compare("cycle5", "max-reward", arrivals=log, discard=False).table()
-    assert optima(market, log)[0][-1] == pytest.approx(
-        (untimed.reward + untimed.final_regret).item()
-    )
+    expected = (untimed.reward + untimed.final_regret).item()
+    assert reported(market, log).optima[-1] == pytest.approx(expected)
 
 
 def test_an_endless_episode_finds_more_optima_as_it_goes():
     def run(horizon):
         env = OfflineRegret(make("rides", horizon=horizon))
         env.reset(seed=0)
-        return [env.step(t % 20)[4]["offline_regret"] for t in range(2500)]
+        regrets = []
+        for t in range(2500):
+            *_, info = env.step(t % 20)
+            regrets.append(info["offline_regret"])
+        return regrets
 
     assert run(None) == run(2500)
 
@@ -117,6 +145,5 @@ def test_a_costly_optimum_is_refused_at_once_and_can_be_left_out(monkeypatch):
     with pytest.raises(InputError, match=r"stays are too long.*--no-optimum"):
         compare("kidney-days", episodes=2)
     result = compare("kidney-days", ["max-reward", "threshold"], episodes=5, optimum=False)
-    assert result.table().all_time_regret.isna().all() and "threshold has the most reward" in str(
-        result
-    )
+    assert result.table().all_time_regret.isna().all()
+    assert "threshold has the most reward" in str(result)

@@ -1,0 +1,144 @@
+"""An upper bound on the offline optimum of a timed market, by Lagrangian relaxation.
+
+Drop the rule that an agent is in at most one match, and charge it a multiplier y ≥ 0 for each
+match that it is in. Every arrival then chooses by itself. Its *surplus* is the most that a match
+which it completes pays above the multipliers of that match's agents, or 0. For any multipliers,
+
+    optimum ≤ Σ over agents v of (y[v] + surplus[v]),
+
+and the same holds for the first k agents alone. Subgradient steps lower the bound: an agent who is
+chosen more than once gets dearer, and one who is never chosen gets cheaper.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._jit import allocating_kernel, routine
+from matchgym._offline.groups import Completions
+from matchgym._offline.presence import NOBODY, Presence, add, make_presence, newest, next_older
+
+ROUNDS = 300
+
+# The step size falls geometrically. It starts as a share of the largest reward for each agent.
+_FIRST_STEP = 0.5
+_TOTAL_DECAY = 0.004  # the step after the last round, as a share of the first
+_MOST_SUBGRADIENT = 3  # so that one step cannot price a popular agent out of every match
+_NO_ROW = -1
+
+
+class _Relaxation(NamedTuple):
+    multiplier: np.ndarray  # for each agent
+    surplus: np.ndarray  # for each agent
+    uses: np.ndarray  # for each agent, how many of the chosen matches it is in
+    presence: Presence
+    cheapest: np.ndarray  # (n, largest match) each type's cheapest agents there, and then NOBODY
+    ranked_for: np.ndarray  # (n,) the arrival at which that row of ``cheapest`` was filled
+
+
+@allocating_kernel
+def bound_gains(
+    completions: Completions, agents: np.ndarray, rounds: int, gains: np.ndarray
+) -> None:
+    """Fill ``gains`` with ``y + surplus`` for each agent, from the round with the least bound."""
+    n = len(completions.start) - 1
+    largest_match = completions.partner_type.shape[1]
+    relaxation = _Relaxation(
+        multiplier=np.zeros(len(agents)),
+        surplus=np.empty(len(agents)),
+        uses=np.empty(len(agents), np.int64),
+        presence=make_presence(n, len(agents)),
+        cheapest=np.empty((n, largest_match), np.int64),
+        ranked_for=np.empty(n, np.int64),
+    )
+    multiplier = relaxation.multiplier
+    reward_per_agent = completions.reward.max() / largest_match
+    least_bound = np.inf
+    for done in range(rounds):
+        bound = _solve_relaxation(completions, agents, relaxation)
+        if bound < least_bound:
+            least_bound = bound
+            for v in range(len(agents)):
+                gains[v] = multiplier[v] + relaxation.surplus[v]
+        step = _FIRST_STEP * reward_per_agent * _TOTAL_DECAY ** (done / rounds)
+        for v in range(len(agents)):
+            subgradient = min(relaxation.uses[v] - 1, _MOST_SUBGRADIENT)
+            multiplier[v] = max(multiplier[v] + step * subgradient, 0.0)
+
+
+@routine
+def _solve_relaxation(
+    completions: Completions, agents: np.ndarray, relaxation: _Relaxation
+) -> float:
+    """Let each arrival choose its best match. Fills in surpluses and uses. Returns the bound."""
+    relaxation.presence.newest[:] = NOBODY
+    relaxation.ranked_for[:] = NOBODY
+    bound = 0.0
+    for v in range(len(agents)):
+        j = agents[v]["type"]
+        best_row = _NO_ROW
+        best_surplus = 0.0
+        for row in range(completions.start[j], completions.start[j + 1]):
+            surplus = _surplus(completions, agents, relaxation, v, row, best_surplus)
+            if surplus > best_surplus:
+                best_row = row
+                best_surplus = surplus
+
+        relaxation.surplus[v] = best_surplus
+        relaxation.uses[v] = 0
+        if best_row != _NO_ROW:
+            relaxation.uses[v] = 1
+            for k in range(completions.partner_count[best_row]):
+                relaxation.uses[_cheapest_partner(completions, relaxation, best_row, k)] += 1
+        add(relaxation.presence, j, v)
+        bound += relaxation.multiplier[v] + best_surplus
+    return bound
+
+
+@routine
+def _surplus(
+    completions: Completions,
+    agents: np.ndarray,
+    relaxation: _Relaxation,
+    v: int,
+    row: int,
+    to_beat: float,
+) -> float:
+    """What ``v`` has left from a completion with its cheapest partners; 0 once it cannot win."""
+    surplus = completions.reward[row] - relaxation.multiplier[v]
+    for k in range(completions.partner_count[row]):
+        if surplus <= to_beat:
+            return 0.0
+        i = completions.partner_type[row, k]
+        if relaxation.ranked_for[i] != v:
+            relaxation.ranked_for[i] = v
+            _rank_cheapest(agents, relaxation, i, agents[v]["time"])
+        partner = _cheapest_partner(completions, relaxation, row, k)
+        if partner == NOBODY:
+            return 0.0
+        surplus -= relaxation.multiplier[partner]
+    return surplus
+
+
+@routine
+def _cheapest_partner(completions: Completions, relaxation: _Relaxation, row: int, k: int) -> int:
+    return relaxation.cheapest[completions.partner_type[row, k], completions.partner_rank[row, k]]
+
+
+@routine
+def _rank_cheapest(agents: np.ndarray, relaxation: _Relaxation, i: int, now: float) -> None:
+    """Fill type i's row of ``cheapest``, by an insertion sort that keeps only the first few."""
+    cheapest = relaxation.cheapest[i]
+    multiplier = relaxation.multiplier
+    for k in range(len(cheapest)):
+        cheapest[k] = NOBODY
+    x = newest(relaxation.presence, agents, i, now)
+    while x != NOBODY:
+        unplaced = x
+        for k in range(len(cheapest)):
+            if cheapest[k] == NOBODY:
+                cheapest[k] = unplaced
+                break
+            if multiplier[unplaced] < multiplier[cheapest[k]]:
+                cheapest[k], unplaced = unplaced, cheapest[k]
+        x = next_older(relaxation.presence, agents, x, now)
