@@ -1,1 +1,11 @@
-"""The best matching in hindsight. ``optimum`` and ``timed`` choose among the solvers."""
+"""The best matching in hindsight. ``optimum`` and ``timed`` choose among the solvers.
+
+| Market | Solver | It is built on |
+|---|---|---|
+| Untimed, pairs | ``pairing`` | ``transport``, ``rounding``, ``repair``, ``blossom`` |
+| Untimed, larger matches | ``cutting``, then ``highs`` | ``tableau``, ``gomory``, ``branching`` |
+| Timed, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``blossom_tree`` |
+| Timed, larger matches | ``spells`` | ``groups``, ``packing``, ``lagrangian`` |
+
+Policies that solve a matching use ``packing``.
+"""

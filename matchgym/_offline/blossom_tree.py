@@ -1,166 +1,237 @@
-"""The search tree of Edmonds' algorithm, and the blossoms in it.
+"""The four steps that change the alternating tree of Edmonds' algorithm.
 
-Nodes below the agent count are agents and the rest are blossoms. Each is a row of one table. Duals
-are doubled so that they stay integers. ``blossom`` and ``overlaps`` search with these routines.
+They are grow, shrink, expand and augment. ``blossom_nodes`` defines the terms, and states the
+invariants that each step keeps. ``blossom`` and ``incremental`` decide when to take them, and move
+the duals.
 """
 
 import numpy as np
 
 from matchgym._jit import long_routine, routine
+from matchgym._offline.blossom_nodes import (
+    FREE,
+    INNER,
+    NONE,
+    OUTER,
+    append_children,
+    child_holding,
+    clear,
+    is_blossom,
+    mate_of_base,
+    outermost,
+    place_in_cycle,
+)
 
-# Columns. A blossom's children form a ring through NEXT that starts at HEAD, the child with its
-# BASE; the edge to the next child runs from agent OUT to agent IN. A node in the search tree was
-# reached by the edge from agent FROM to its own agent TO. UP is a shortcut towards the top.
-KIND, MATE, DUAL, PARENT, UP, BASE, HEAD, NEXT, OUT, IN, LABEL, FROM, TO, MARK = range(14)
-FREE, OUTER, INNER = range(3)
+# An entry of ``_rebase``'s stack: an agent that is to become the base of a node.
+NEW_BASE = np.dtype([("node", np.int64), ("agent", np.int64)])
 
 
 @routine
-def top_of(node: np.ndarray, v: int) -> int:
-    """The outermost blossom that holds ``v``."""
-    top = v
-    while node[top, UP] >= 0:
-        top = node[top, UP]
-    while v != top:
-        node[v, UP], v = top, node[v, UP]
-    return top
-
-
-@routine
-def set_label(node: np.ndarray, b: int, label: int, source: int, target: int) -> None:
-    node[b, LABEL], node[b, FROM], node[b, TO] = label, source, target
+def add_to_tree(nodes: np.ndarray, b: int, label: int, tree_from: int, tree_to: int) -> None:
+    nodes[b]["label"] = label
+    nodes[b]["tree_from"] = tree_from
+    nodes[b]["tree_to"] = tree_to
 
 
 @long_routine
-def list_children(node: np.ndarray, b: int, out: np.ndarray, size: int) -> int:
-    child = node[b, HEAD]
-    while True:
-        out[size], size = child, size + 1
-        child = node[child, NEXT]
-        if child == node[b, HEAD]:
-            return size
+def _above_in_tree(nodes: np.ndarray, b: int) -> int:
+    """The node that ``b`` hangs from, or NONE at the root."""
+    if nodes[b]["tree_from"] == NONE:
+        return NONE
+    return outermost(nodes, nodes[b]["tree_from"])
 
 
 @long_routine
-def _child_holding(node: np.ndarray, b: int, v: int) -> tuple[int, int]:
-    """The child of ``b`` that holds agent ``v``, and its place in the ring."""
-    while node[v, PARENT] != b:
-        v = node[v, PARENT]
-    child, place = node[b, HEAD], 0
-    while child != v:
-        child, place = node[child, NEXT], place + 1
-    return child, place
+def grow(nodes: np.ndarray, v: int, x: int) -> int:
+    """Take the tight edge from outer agent ``v`` to agent ``x``, whose node is free and matched.
+
+    That node becomes inner, and the one that it is matched to becomes outer and is returned.
+    """
+    inner = outermost(nodes, x)
+    mate = mate_of_base(nodes, inner)
+    outer = outermost(nodes, mate)
+    add_to_tree(nodes, inner, INNER, v, x)
+    add_to_tree(nodes, outer, OUTER, nodes[inner]["base"], mate)
+    return outer
 
 
 @long_routine
-def shrink(node: np.ndarray, v: int, x: int, queue: np.ndarray, tail: int) -> int:
-    """Make a blossom of the odd cycle that the edge between outer agents ``v`` and ``x`` closes."""
-    agents = len(node) // 2
-    one, other = top_of(node, v), top_of(node, x)
-    while one < 0 or node[one, MARK] < 0:  # climb from both ends in turn until they meet
-        if one >= 0:
-            node[one, MARK] = 1
-            one = top_of(node, node[one, FROM]) if node[one, FROM] >= 0 else -1
-        one, other = other, one
-    meet = one
-    while one >= 0 and node[one, MARK] > 0:  # one climb may have passed the meeting point
-        node[one, MARK] = -1
-        one = top_of(node, node[one, FROM]) if node[one, FROM] >= 0 else -1
+def shrink(nodes: np.ndarray, v: int, x: int) -> int:
+    """Make a blossom of the odd cycle that the tight edge between outer ``v`` and ``x`` closes.
 
-    child = top_of(node, v)
-    node[child, NEXT], node[child, OUT], node[child, IN] = top_of(node, x), v, x
-    while child != meet:
-        above = top_of(node, node[child, FROM])
-        node[above, NEXT] = child
-        node[above, OUT], node[above, IN] = node[child, FROM], node[child, TO]
+    Returns the blossom, which is outer and has dual 0. Its children keep their old labels, so the
+    caller can tell which were inner.
+    """
+    v_node, x_node = outermost(nodes, v), outermost(nodes, x)
+    ancestor = _common_ancestor(nodes, v_node, x_node)
+
+    # The cycle runs down the tree from the ancestor to v, across to x, and up again.
+    child = v_node
+    while child != ancestor:
+        above = _above_in_tree(nodes, child)
+        _link(nodes, above, child, nodes[child]["tree_from"], nodes[child]["tree_to"])
         child = above
-    child = top_of(node, x)
-    while child != meet:
-        node[child, NEXT] = top_of(node, node[child, FROM])
-        node[child, OUT], node[child, IN] = node[child, TO], node[child, FROM]
-        child = node[child, NEXT]
+    _link(nodes, v_node, x_node, v, x)
+    child = x_node
+    while child != ancestor:
+        above = _above_in_tree(nodes, child)
+        _link(nodes, child, above, nodes[child]["tree_to"], nodes[child]["tree_from"])
+        child = above
 
-    b = agents + v  # any unused row will do
-    while node[b, BASE] >= 0:
-        b = b + 1 if b + 1 < 2 * agents else agents
-    node[b] = -1
-    node[b, DUAL], node[b, BASE], node[b, HEAD] = 0, node[meet, BASE], meet
-    set_label(node, b, OUTER, node[meet, FROM], node[meet, TO])
-    while node[child, PARENT] < 0:
-        node[child, PARENT] = node[child, UP] = b
-        node[child, MARK] = -1
-        if node[child, LABEL] == INNER:
-            queue[tail], tail = child, tail + 1
-        child = node[child, NEXT]
-    return tail
+    b = _unused_blossom(nodes, v)
+    clear(nodes, b)
+    nodes[b]["base"] = nodes[ancestor]["base"]
+    nodes[b]["first_child"] = ancestor
+    add_to_tree(nodes, b, OUTER, nodes[ancestor]["tree_from"], nodes[ancestor]["tree_to"])
+    child = ancestor
+    while nodes[child]["parent"] == NONE:
+        nodes[child]["parent"] = b
+        nodes[child]["shortcut"] = b
+        nodes[child]["is_marked"] = False
+        child = nodes[child]["next_child"]
+    return b
+
+
+@routine
+def _common_ancestor(nodes: np.ndarray, one: int, other: int) -> int:
+    """Where two nodes' paths to the root meet. Nodes on the paths below it are left marked."""
+    # Climb the two paths in turn, so that the work is bounded by the length of the cycle.
+    while one == NONE or not nodes[one]["is_marked"]:
+        if one != NONE:
+            nodes[one]["is_marked"] = True
+            one = _above_in_tree(nodes, one)
+        one, other = other, one
+    ancestor = one
+    while one != NONE and nodes[one]["is_marked"]:  # the climb that came first went on past it
+        nodes[one]["is_marked"] = False
+        one = _above_in_tree(nodes, one)
+    return ancestor
+
+
+@routine
+def _link(nodes: np.ndarray, child: int, next_child: int, cycle_from: int, cycle_to: int) -> None:
+    nodes[child]["next_child"] = next_child
+    nodes[child]["cycle_from"] = cycle_from
+    nodes[child]["cycle_to"] = cycle_to
+
+
+@routine
+def _unused_blossom(nodes: np.ndarray, v: int) -> int:
+    """Any will do. Starting from a place that depends on agent ``v`` keeps the search short."""
+    agents = len(nodes) // 2
+    b = agents + v
+    while nodes[b]["base"] != NONE:
+        b += 1
+        if b == len(nodes):
+            b = agents
+    return b
 
 
 @long_routine
-def expand(node: np.ndarray, b: int, queue: np.ndarray, ring: np.ndarray) -> int:
-    """Open an inner blossom whose dual is 0. Queues its new outer children and counts them."""
-    size = list_children(node, b, ring, 0)
-    child, place = _child_holding(node, b, node[b, TO])
-    for k in range(size):
-        node[ring[k], PARENT], node[ring[k], LABEL] = -1, FREE
-    k, inside = 0, size
-    while k < inside:  # any node inside may have a shortcut to b
-        node[ring[k], UP] = node[ring[k], PARENT]
-        if ring[k] >= len(node) // 2:
-            inside = list_children(node, ring[k], ring, inside)
-        k += 1
-    node[b, BASE] = -1
-    set_label(node, child, INNER, node[b, FROM], node[b, TO])
-    forward, label, tail = place & 1, OUTER, 0
-    while place % size:  # the way round to the head that has even length stays in the tree
-        place += 1 if forward else -1
-        last, child = child, ring[place % size]
-        if forward:
-            set_label(node, child, label, node[last, OUT], node[last, IN])
+def expand(nodes: np.ndarray, b: int, children: np.ndarray) -> int:
+    """Dissolve an inner blossom whose dual is 0. Lists its ``children``, and returns how many.
+
+    The tree enters the cycle at one child and leaves it at the first. Of the two ways round, the
+    one with an even number of edges stays in the tree, and the other children become free.
+    """
+    count = append_children(nodes, b, children, 0)
+    child = child_holding(nodes, b, nodes[b]["tree_to"])
+    place = place_in_cycle(nodes, b, child)
+    for k in range(count):
+        nodes[children[k]]["parent"] = NONE
+        nodes[children[k]]["label"] = FREE
+    _reset_shortcuts(nodes, children, count)
+    nodes[b]["base"] = NONE
+
+    label = INNER
+    add_to_tree(nodes, child, label, nodes[b]["tree_from"], nodes[b]["tree_to"])
+    goes_forward = place % 2 == 1
+    while place != 0:
+        label = OUTER if label == INNER else INNER
+        last = child
+        if goes_forward:
+            place = (place + 1) % count
+            child = children[place]
+            add_to_tree(nodes, child, label, nodes[last]["cycle_from"], nodes[last]["cycle_to"])
         else:
-            set_label(node, child, label, node[child, IN], node[child, OUT])
-        if label == OUTER:
-            queue[tail], tail = child, tail + 1
-        label = OUTER + INNER - label
-    return tail
+            place -= 1
+            child = children[place]
+            add_to_tree(nodes, child, label, nodes[child]["cycle_to"], nodes[child]["cycle_from"])
+    return count
+
+
+@routine
+def _reset_shortcuts(nodes: np.ndarray, queue: np.ndarray, size: int) -> None:
+    """Point the nodes in ``queue[:size]``, and all inside them, back at their parents."""
+    head = 0
+    while head < size:
+        b = queue[head]
+        head += 1
+        nodes[b]["shortcut"] = nodes[b]["parent"]
+        if is_blossom(nodes, b):
+            size = append_children(nodes, b, queue, size)
 
 
 @long_routine
-def rebase(node: np.ndarray, b: int, v: int, stack: np.ndarray) -> None:
-    """Rematch inside ``b`` so that agent ``v`` becomes its base."""
-    stack[0], stack[1], size = b, v, 2
-    while size:
-        size -= 2
-        b, v = stack[size], stack[size + 1]
-        if b == v:
-            continue
-        holder, place = _child_holding(node, b, v)
-        stack[size], stack[size + 1], size = holder, v, size + 2
-        head = node[b, HEAD]
-        child, stop = (node[holder, NEXT], node[head, NEXT]) if place & 1 else (head, holder)
-        while child != stop:
-            one, other, after = node[child, OUT], node[child, IN], node[child, NEXT]
-            node[one, MATE], node[other, MATE] = other, one
-            stack[size], stack[size + 1], stack[size + 2], stack[size + 3] = (
-                child,
-                one,
-                after,
-                other,
-            )
-            size += 4
-            child = node[after, NEXT]
-        node[b, HEAD], node[b, BASE] = holder, v
+def augment(nodes: np.ndarray, v: int, x: int, stack: np.ndarray) -> None:
+    """Match outer agent ``v`` to ``x``, and flip the edges on its path to the root.
 
-
-@long_routine
-def augment(node: np.ndarray, v: int, partner: int, stack: np.ndarray) -> None:
-    """Give outer agent ``v`` a new partner, or none, and flip its path to the root."""
+    ``x`` is an agent in a free node whose base is unmatched. Or it is NONE, and ``v`` ends up
+    unmatched in place of the root. ``stack`` is room for a NEW_BASE record for each agent.
+    """
+    if x != NONE:
+        _rebase(nodes, outermost(nodes, x), x, stack)
+        nodes[x]["mate"] = v
     while True:
-        b = top_of(node, v)
-        rebase(node, b, v, stack)
-        node[v, MATE] = partner
-        if node[b, FROM] < 0:
+        outer = outermost(nodes, v)
+        _rebase(nodes, outer, v, stack)
+        nodes[v]["mate"] = x
+        inner = _above_in_tree(nodes, outer)
+        if inner == NONE:
             return
-        inner = top_of(node, node[b, FROM])
-        v, partner = node[inner, FROM], node[inner, TO]
-        rebase(node, inner, partner, stack)
-        node[partner, MATE] = v
+        v, x = nodes[inner]["tree_from"], nodes[inner]["tree_to"]
+        _rebase(nodes, inner, x, stack)
+        nodes[x]["mate"] = v
+
+
+@long_routine
+def _rebase(nodes: np.ndarray, b: int, v: int, stack: np.ndarray) -> None:
+    """Rematch inside node ``b`` so that agent ``v`` becomes its base.
+
+    The edges are flipped on the even way round, between the child that holds ``v`` and the first
+    child. Each child on that way then needs a new base in turn, and waits for it on the stack.
+    """
+    size = _push(stack, 0, b, v)
+    while size > 0:
+        size -= 1
+        b, v = stack[size]["node"], stack[size]["agent"]
+        if not is_blossom(nodes, b):
+            continue
+        old_first = nodes[b]["first_child"]
+        new_first = child_holding(nodes, b, v)
+        size = _push(stack, size, new_first, v)
+
+        # Pair off the children from ``child`` up to ``stop``, which is left out.
+        if place_in_cycle(nodes, b, new_first) % 2 == 1:
+            child = nodes[new_first]["next_child"]
+            stop = nodes[old_first]["next_child"]
+        else:
+            child = old_first
+            stop = new_first
+        while child != stop:
+            next_child = nodes[child]["next_child"]
+            one, other = nodes[child]["cycle_from"], nodes[child]["cycle_to"]
+            nodes[one]["mate"] = other
+            nodes[other]["mate"] = one
+            size = _push(stack, size, child, one)
+            size = _push(stack, size, next_child, other)
+            child = nodes[next_child]["next_child"]
+        nodes[b]["first_child"] = new_first
+        nodes[b]["base"] = v
+
+
+@routine
+def _push(stack: np.ndarray, size: int, node: int, agent: int) -> int:
+    stack[size]["node"] = node
+    stack[size]["agent"] = agent
+    return size + 1

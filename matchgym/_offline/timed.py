@@ -1,102 +1,160 @@
-"""The offline optimum of a timed market: the best matching among agents who were there together."""
+"""The offline optimum of a timed market: the best matching among agents who were there together.
+
+| The market | Its solver |
+|---|---|
+| Nobody leaves before the last arrival | ``optimum``, as if there were no clock |
+| No match takes more than two agents | ``overlaps`` lists the pairs, and ``incremental`` solves |
+| Larger matches | ``spells``, with a bound from ``lagrangian`` where a spell is too large |
+"""
+
+import itertools
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError
-from matchgym._offline import groups, lagrangian, spells
+from matchgym._offline.graph import make_graph, pair_problem
+from matchgym._offline.groups import make_completions
+from matchgym._offline.incremental import find_gains
+from matchgym._offline.lagrangian import ROUNDS, bound_gains
 from matchgym._offline.optimum import offline_optimum
-from matchgym._offline.overlaps import Overlaps, find_gains, list_overlaps
-from matchgym._offline.pairing import weigh_pairs
-from matchgym._offline.transport import Graph, make_graph
+from matchgym._offline.overlaps import count_overlaps, list_overlaps
+from matchgym._offline.spells import sum_spells
 from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 MOST_OVERLAPS = 100_000_000  # pairs of agents in one episode, at 16 bytes each
 MOST_WORK = 5e10  # edges scanned in all episodes together: a few minutes
+_MOST_COUNTS = 2**20  # cells in one table of counts
 
 
 class TooCostly(InputError):
     """So many agents are there together that the optimum would take too long."""
 
 
+class Optima(NamedTuple):
+    values: np.ndarray
+    exact: np.ndarray  # where it is False, the value is an upper bound
+
+
 class TimedOptimum:
-    """For ``episodes`` paths of about the same size. ``may_bound`` if it is not always exact."""
+    """Finds the offline optimum of an episode from its agents.
+
+    The agents are ``EVENT`` records in order of arrival, each with its leaving time.
+
+    Args:
+        network: A timed network.
+        episodes: How many episodes of about the same size will be solved. They share one limit on
+            the work.
+
+    Attributes:
+        may_bound: Whether some values may be upper bounds, as with matches of three or more.
+    """
 
     def __init__(self, network: Network, episodes: int = 1) -> None:
-        self._network, self._episodes = network, episodes
+        self._network = network
+        self._episodes = episodes
         self.may_bound = largest_match(network) > 2
         if self.may_bound:
-            self._completions = groups.make_completions(network)
-            meet = {
-                (i, j, 0)
-                for one in network.match_types
-                for k, i in enumerate(one)
-                for j in one[k + 1 :]
-            }
-            self._graph = make_graph(len(network.types), sorted(meet))
+            self._completions = make_completions(network)
+            # This graph serves only to estimate the work: it joins the types that share a match.
+            pairs: set[tuple[int, int]] = set()
+            for types in network.match_types:
+                pairs.update(itertools.combinations(types, 2))
+            self._graph = make_graph(len(network.types), dict.fromkeys(sorted(pairs), 0))
         else:
-            self._graph, self._problem = weigh_pairs(network)
+            self._problem = pair_problem(network)
+            self._graph = self._problem.graph
 
-    def __call__(self, agents: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The optimum of the first k ``EVENT`` records for each k in the ascending ``stops``, and
-        whether it is exact. Where it is not, it is an upper bound."""
-        if (agents["leaves"] >= agents["time"][-1]).all():
-            return self._with_no_clock(agents["type"], stops), np.ones(len(stops), bool)
-        degrees = self.check(agents)
-        values, exact = np.zeros(len(agents) + 1), np.ones(len(agents) + 1, bool)
+    def __call__(self, agents: np.ndarray, stops: np.ndarray) -> Optima:
+        """The optimum of the first k ``agents``, for each k in the ascending ``stops``."""
+        if _nobody_leaves(agents):
+            return Optima(self._solve_untimed(agents["type"], stops), np.ones(len(stops), bool))
+        degrees = self._affordable_degrees(agents)
         if self.may_bound:
-            gains, wanted = np.zeros(len(agents)), np.zeros(len(values), bool)
-            wanted[stops] = True
-            lagrangian.bound_gains(self._completions, agents, lagrangian.ROUNDS, gains)
-            spells.sum_spells(self._completions, agents, gains, wanted[1:], values[1:], exact[1:])
-        else:
-            gains = np.zeros(len(agents), np.int64)
-            find_gains(self._graph, _edges(self._graph, agents, degrees), gains)
-            # In halves that sum exactly, so that a million gains add no rounding.
-            high, low = np.divmod(gains, 1 << 26)
-            values[1:] = (high.cumsum() * 2.0**26 + low.cumsum()) * self._problem.unit / 2
-            for i in np.flatnonzero(self._problem.solo):
-                values[1:] += self._problem.solo[i] * (agents["type"] == i).cumsum()
-        return values[stops], exact[stops]
+            return self._solve_groups(agents, stops)
+        return Optima(self._solve_pairs(agents, degrees)[stops], np.ones(len(stops), bool))
 
-    def check(self, agents: np.ndarray) -> np.ndarray:
-        """How many others each agent could meet, unless the optimum would be too costly."""
-        degrees, none = np.zeros(len(agents) + 1, np.int64), np.zeros(0, np.int32)
-        if (agents["leaves"] >= agents["time"][-1]).all():
+    def check(self, agents: np.ndarray) -> None:
+        """Raise ``TooCostly`` if the optimum of ``agents`` would take too long. This is quick."""
+        if not _nobody_leaves(agents):
+            self._affordable_degrees(agents)
+
+    def _affordable_degrees(self, agents: np.ndarray) -> np.ndarray:
+        """How many others each agent could meet. Raises ``TooCostly`` if they are too many."""
+        degrees = np.zeros(len(agents), np.int64)
+        counted_all = count_overlaps(self._graph, agents, MOST_OVERLAPS, degrees)
+        if counted_all and self._edges_scanned(degrees) * self._episodes <= MOST_WORK:
             return degrees
-        fits = _list(self._graph, agents, Overlaps(degrees, none, none))
-        reach = lagrangian.ROUNDS / 2 if self.may_bound else degrees.astype(float)
-        if not fits or (degrees * reach).sum() * self._episodes > MOST_WORK:
-            raise TooCostly(
-                f"stays are too long for the offline optimum of {len(agents):,} agents: one can "
-                f"meet up to {degrees.max():,} others{' or more' * (not fits)}. Shorten the "
-                f"horizon, or run without it: give compare --no-optimum (optimum=False), or use "
-                f"DualRegret"
-            )
-        return degrees
+        others = "others" if counted_all else "others or more"
+        raise TooCostly(
+            f"stays are too long for the offline optimum of {len(agents):,} agents: one can "
+            f"meet up to {degrees.max():,} {others}. Shorten the horizon, or run without it: "
+            f"give compare --no-optimum (optimum=False), or use DualRegret"
+        )
 
-    def _with_no_clock(self, kinds: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        optimum, n = offline_optimum(self._network), len(self._network.types)
-        counts, values, size = np.zeros((1, n), np.int64), [], max(1, 2**20 // n)
-        for k in range(0, len(stops), size):
-            part, start = stops[k : k + size], stops[k - 1] if k else 0
-            cell = (
-                part.searchsorted(np.arange(start, part[-1]), "right") * n + kinds[start : part[-1]]
-            )
-            counts = counts[-1] + np.bincount(cell, minlength=len(part) * n).reshape(-1, n).cumsum(
-                0
-            )
+    def _edges_scanned(self, degrees: np.ndarray) -> float:
+        """An estimate of the work for one episode."""
+        if self.may_bound:  # each round looks at each overlap once
+            return degrees.sum() / 2 * ROUNDS
+        return (degrees.astype(float) ** 2).sum()  # a search scans the edges of the neighbours
+
+    def _solve_pairs(self, agents: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+        """The optimum of the first k agents, for every k from 0."""
+        overlaps = list_overlaps(self._graph, agents, degrees)
+        weights = self._graph.edges["weight"].copy()
+        double_gains = np.zeros(len(agents), np.int64)
+        find_gains(overlaps, weights, double_gains)
+
+        values = np.zeros(len(agents) + 1)
+        values[1:] = _running_total(double_gains) * self._problem.unit / 2
+        for i in np.flatnonzero(self._problem.solo):
+            values[1:] += self._problem.solo[i] * (agents["type"] == i).cumsum()
+        return values
+
+    def _solve_groups(self, agents: np.ndarray, stops: np.ndarray) -> Optima:
+        gains = np.zeros(len(agents))
+        bound_gains(self._completions, agents, ROUNDS, gains)
+
+        # Entry k is for the first k agents. The kernel indexes by the last of them, k − 1.
+        values = np.zeros(len(agents) + 1)
+        exact = np.ones(len(agents) + 1, bool)
+        wanted = np.zeros(len(agents) + 1, bool)
+        wanted[stops] = True
+        sum_spells(self._completions, agents, gains, wanted[1:], values[1:], exact[1:])
+        return Optima(values[stops], exact[stops])
+
+    def _solve_untimed(self, agent_types: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """Count the types up to each stop, for a batch of stops at a time, and solve for those."""
+        optimum = offline_optimum(self._network)
+        n = len(self._network.types)
+        batch_size = max(1, _MOST_COUNTS // n)
+        counted = 0  # the agents in earlier batches
+        earlier_counts = np.zeros(n, np.int64)
+        values = []
+        for k in range(0, len(stops), batch_size):
+            batch = stops[k : k + batch_size]
+            newcomers = np.arange(counted, batch[-1])
+            first_stop = batch.searchsorted(newcomers, "right")  # that includes each of them
+            cells = first_stop * n + agent_types[counted : batch[-1]]
+            added = np.bincount(cells, minlength=len(batch) * n).reshape(-1, n)
+            counts = earlier_counts + added.cumsum(axis=0)
             values.append(optimum(counts))
+            counted = batch[-1]
+            earlier_counts = counts[-1]
         return np.concatenate(values)
 
 
-def _list(graph: Graph, agents: np.ndarray, edges: Overlaps) -> bool:
-    scratch = np.empty(len(graph.start) // 2, np.int64), np.empty(len(agents), np.int64)
-    return list_overlaps(graph, agents, MOST_OVERLAPS, edges, *scratch)
+def _nobody_leaves(agents: np.ndarray) -> bool:
+    """Whether every agent is still there at the last arrival."""
+    return bool((agents["leaves"] >= agents["time"][-1]).all())
 
 
-def _edges(graph: Graph, agents: np.ndarray, degrees: np.ndarray) -> Overlaps:
-    start = degrees.cumsum() - degrees
-    other, link = np.empty((2, start[-1]), np.int32)
-    _list(graph, agents, Overlaps(start.copy(), other, link))
-    return Overlaps(start, other, link)
+def _running_total(gains: np.ndarray) -> np.ndarray:
+    """The cumulative sums of 52-bit integers as floats, with no error that builds up.
+
+    Whole sums could overflow an int64, so the high and the low 26 bits are summed apart.
+    """
+    split = 2**26
+    high, low = np.divmod(gains, split)
+    return high.cumsum() * float(split) + low.cumsum()

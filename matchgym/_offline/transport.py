@@ -1,181 +1,222 @@
-"""The linear relaxation of the offline problem for two-agent matches, kept up as agents arrive.
+"""The best fractional matching of types, kept up by the Hungarian method as agents arrive.
 
-Give each type a left node ``i`` and a right node ``n + i``, each with the type's count as supply,
-and each match ``{i, j}`` the arcs ``i → n + j`` and ``j → n + i``. Half of a best flow is a best
-fractional matching. A flow is best when every used arc weighs exactly its ends' duals, no arc
-weighs more, and nodes with spare supply have dual 0. New agents break only the last condition,
-and the Hungarian method mends it with shortest paths. Weights are integers, so it is exact.
+It is a transportation problem on the graph's *bipartite double cover*. Type i has a left node
+``i`` and a right node ``n + i``, each with the type's count as its supply. The edge {i, j} has the
+arcs ``i → n + j`` and ``j → n + i``. Half of a heaviest flow is a best fractional matching.
+
+Each node has a dual y ≥ 0, and an arc from u to v has the *slack* ``y[u] + y[v] − weight``.
+By complementary slackness, a flow is heaviest when
+
+1. no slack is negative,
+2. every arc with flow has slack 0, and
+3. every node with spare supply has dual 0.
+
+The first two always hold here. New agents break the third, and shortest augmenting paths mend it.
+Weights are integers, so the result is exact.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import long_routine
+from matchgym._jit import long_routine, routine
+from matchgym._offline.graph import TypeGraph
 
-_FAR = 2**62
+# All zeros is a market with no agents.
+FLOW_NODE = np.dtype([("supply", np.int64), ("spare", np.int64), ("dual", np.int64)])
 
-
-class Graph(NamedTuple):
-    """n types and d matches. Node v's arcs are ``links[start[v]:start[v + 1]]``."""
-
-    start: np.ndarray  # (2n + 1,)
-    links: np.ndarray  # rows of (other node, arc, weight); match m has arcs 2m and 2m + 1
-    edges: np.ndarray  # (d, 3) rows of (type, type, weight)
+# The shortest path that is known to a node: its length, and its last node and arc before this one.
+_LABEL = np.dtype([("distance", np.int64), ("previous", np.int64), ("arc", np.int64)])
+_UNREACHED = 2**62
 
 
-def make_graph(n: int, edges: list[tuple[int, int, int]]) -> Graph:
-    around: list[list[tuple[int, int, int]]] = [[] for _ in range(2 * n)]
-    for m, (i, j, weight) in enumerate(edges):
-        for arc, (left, right) in enumerate(dict.fromkeys([(i, j), (j, i)]), 2 * m):
-            around[left].append((n + right, arc, weight))
-            around[n + right].append((left, arc, weight))
-    return Graph(
-        start=np.cumsum([0, *map(len, around)], dtype=np.int64),
-        links=np.array([link for links in around for link in links], np.int64).reshape(-1, 3),
-        edges=np.array(edges, np.int64).reshape(-1, 3),
+class Dijkstra(NamedTuple):
+    """Work space for a search. Between searches every distance is ``_UNREACHED``."""
+
+    labels: np.ndarray  # a _LABEL for each node
+    reached: np.ndarray  # the nodes that have a distance
+    queue: np.ndarray  # those at the distance that is being scanned
+    fringe: np.ndarray  # those further away
+
+
+def make_dijkstra(n: int) -> Dijkstra:
+    labels = np.zeros(2 * n, _LABEL)
+    labels["distance"] = _UNREACHED
+    return Dijkstra(
+        labels=labels,
+        reached=np.zeros(2 * n, np.int64),
+        queue=np.zeros(2 * n, np.int64),
+        fringe=np.zeros(2 * n, np.int64),
     )
 
 
-@long_routine
+@routine
 def resupply(
-    graph: Graph, counts: np.ndarray, nodes: np.ndarray, flow: np.ndarray, work: np.ndarray
+    graph: TypeGraph, counts: np.ndarray, nodes: np.ndarray, flow: np.ndarray, work: Dijkstra
 ) -> None:
-    """Make ``flow`` (2d,) best for ``counts`` (n,).
-
-    ``nodes`` (3, 2n) holds each node's supply, spare supply and dual; all zeros is a fresh start.
-    ``work`` (6, 2n) is scratch space.
-    """
+    """Update ``nodes`` (2n,) and the ``flow`` on each arc (2d,) to be heaviest for ``counts``."""
     n = len(counts)
-    supply, spare, dual = nodes[0], nodes[1], nodes[2]
-    fewer, empty = False, True
+    if not _can_continue(counts, nodes):
+        _restart(graph, nodes, flow)
     for i in range(n):
-        fewer |= counts[i] < supply[i]
-        empty &= supply[i] == 0
-    if fewer or empty:
-        nodes[:] = 0
-        flow[:] = 0
-        for i in range(n):
-            for k in range(graph.start[i], graph.start[i + 1]):
-                dual[i] = max(dual[i], graph.links[k, 2])
-    for v in range(2 * n):
-        count = counts[v if v < n else v - n]
-        spare[v] += count - supply[v]
-        supply[v] = count
-        work[0, v] = _FAR
-    for v in range(2 * n):
-        while spare[v] > 0 and dual[v] > 0:
-            _search(graph, v, spare, dual, flow, work)
+        for v in (i, n + i):
+            nodes[v]["spare"] += counts[i] - nodes[v]["supply"]
+            nodes[v]["supply"] = counts[i]
+    for root in range(2 * n):
+        while nodes[root]["spare"] > 0 and nodes[root]["dual"] > 0:
+            end = _search(graph, root, nodes, flow, work)
+            _augment(root, end, nodes, flow, work.labels)
+
+
+@routine
+def _can_continue(counts: np.ndarray, nodes: np.ndarray) -> bool:
+    """Whether there is an earlier flow to build on, and no count has fallen since."""
+    has_supply = False
+    for i in range(len(counts)):
+        if counts[i] < nodes[i]["supply"]:
+            return False
+        if nodes[i]["supply"] > 0:
+            has_supply = True
+    return has_supply
 
 
 @long_routine
+def _restart(graph: TypeGraph, nodes: np.ndarray, flow: np.ndarray) -> None:
+    """No flow. A left node's dual is the weight of its heaviest arc, so no slack is negative."""
+    flow[:] = 0
+    for v in range(len(nodes)):
+        nodes[v]["supply"] = 0
+        nodes[v]["spare"] = 0
+        nodes[v]["dual"] = 0
+    for i in range(len(nodes) // 2):
+        for k in range(graph.start[i], graph.start[i + 1]):
+            nodes[i]["dual"] = max(nodes[i]["dual"], graph.neighbours[k]["weight"])
+
+
+@routine
+def _is_outer(v: int, root: int, n: int) -> bool:
+    """Whether node ``v`` is on the root's side. Those on the other side are *inner*."""
+    return (v < n) == (root < n)
+
+
+@routine
 def _search(
-    graph: Graph, root: int, spare: np.ndarray, dual: np.ndarray, flow: np.ndarray, work: np.ndarray
-) -> None:
-    """Push flow from ``root`` along a shortest alternating path, or lower its dual to 0."""
-    distance, before, via = work[0], work[1], work[2]
-    touched, fringe, queue = work[3], work[4], work[5]
-    distance[root], touched[0], queue[0] = 0, root, root
-    n_touched, n_fringe, head, tail = 1, 0, 0, 1
-    best, end, level = dual[root], root, 0
-    half = len(dual) // 2
-    while level < best:
-        if head == tail:  # nothing left at this distance: move out to the nearest of the fringe
-            nearest = -1
-            for k in range(n_fringe):
-                if nearest < 0 or distance[fringe[k]] < distance[fringe[nearest]]:
-                    nearest = k
-            if nearest < 0:
-                break
-            v = fringe[nearest]
-            n_fringe -= 1
-            fringe[nearest] = fringe[n_fringe]
-            level = distance[v]
-            queue[tail], tail = v, tail + 1
-            continue
-        u, head = queue[head], head + 1
-        outer = (u < half) == (root < half)
-        if outer and level + dual[u] < best:
-            best, end = level + dual[u], u
-        for k in range(graph.start[u], graph.start[u + 1]):
-            v, arc = graph.links[k, 0], graph.links[k, 1]
-            reach = level + dual[u] + dual[v] - graph.links[k, 2]
-            if reach >= distance[v] or reach >= best or not (outer or flow[arc] > 0):
-                continue
-            fresh = distance[v] == _FAR
-            distance[v], before[v], via[v] = reach, u, arc
-            if fresh:
-                touched[n_touched], n_touched = v, n_touched + 1
-            if outer and spare[v] > 0:
-                best, end = reach, v
-            elif fresh and reach == level:
-                queue[tail], tail = v, tail + 1
-            elif fresh:
-                fringe[n_fringe], n_fringe = v, n_fringe + 1
+    graph: TypeGraph, root: int, nodes: np.ndarray, flow: np.ndarray, work: Dijkstra
+) -> int:
+    """Find a shortest alternating path from ``root``, make its slacks 0, and return its end.
 
-    for k in range(n_touched):
-        v = touched[k]
-        change = max(best - distance[v], 0)
-        dual[v] += -change if (v < half) == (root < half) else change
-        distance[v] = _FAR
-    _push(root, end, spare, flow, before, via)
-
-
-@long_routine
-def _push(
-    root: int, end: int, spare: np.ndarray, flow: np.ndarray, before: np.ndarray, via: np.ndarray
-) -> None:
-    half = len(spare) // 2
-    ends_outer = (end < half) == (root < half)
-    amount = spare[root] if ends_outer else min(spare[root], spare[end])
-    v = end
-    while v != root:
-        if (v < half) == (root < half):
-            amount = min(amount, flow[via[v]])
-        v = before[v]
-    v = end
-    while v != root:
-        flow[via[v]] += -amount if (v < half) == (root < half) else amount
-        v = before[v]
-    spare[root] -= amount
-    spare[end] += amount if ends_outer else -amount
-
-
-@long_routine
-def round_flow(
-    graph: Graph, counts: np.ndarray, flow: np.ndarray, made: np.ndarray, work: np.ndarray
-) -> None:
-    """Fill ``made`` (d,) with whole matches, and ``work[0, :n]`` with the agents left over.
-
-    Half matches are rounded down and up in turn along trails. That loses nothing, except that a
-    closed trail of odd length strands one agent.
+    This is Dijkstra's algorithm, with slacks for lengths. A path leaves an outer node by any arc,
+    and an inner node by an arc with flow. It can end at an inner node with spare supply. It can
+    also end at an outer node, the root included, at the further cost of that node's dual.
     """
-    n = len(counts)
-    left, halves = work[0, :n], work[1, :n]
-    for i in range(n):
-        left[i], halves[i] = counts[i], 0
-    for m in range(len(made)):
-        i, j = graph.edges[m, 0], graph.edges[m, 1]
-        twice = flow[2 * m] + flow[2 * m + 1]
-        made[m] = twice >> 1
-        if twice > 0:
-            left[i] -= made[m]
-            left[j] -= made[m]
-            if twice & 1 and i != j:
-                made[m] = ~made[m]  # negative until a trail has taken it
-                halves[i] += 1
-                halves[j] += 1
-    for closed in range(2):  # trails with two ends first, so that all the rest are closed
-        for first in range(n):
-            while halves[first] & 1 or (closed and halves[first] > 0):
-                i, up = first, 0
-                while halves[i] > 0:
-                    k = graph.start[i]
-                    while made[graph.links[k, 1] >> 1] >= 0:
-                        k += 1
-                    j, m = graph.links[k, 0] - n, graph.links[k, 1] >> 1
-                    made[m] = ~made[m] + up
-                    for end in (i, j):
-                        halves[end] -= 1
-                        left[end] -= up
-                    i, up = j, 1 - up
+    n = len(nodes) // 2
+    labels = work.labels
+    labels[root]["distance"] = 0
+    work.reached[0] = root
+    work.queue[0] = root
+    reached_count = 1
+    fringe_count = 0
+    head, tail = 0, 1
+    distance = 0  # of the nodes in the queue
+    end = root  # of the shortest path so far
+    shortest = nodes[root]["dual"]
+
+    while distance < shortest:
+        if head < tail:
+            u = work.queue[head]
+            head += 1
+        elif fringe_count > 0:
+            u = _take_nearest(work.fringe, fringe_count, labels)
+            fringe_count -= 1
+            distance = labels[u]["distance"]
+            if distance >= shortest:
+                break
+        else:
+            break
+
+        is_outer = _is_outer(u, root, n)
+        distance_and_dual = distance + nodes[u]["dual"]
+        if is_outer and distance_and_dual < shortest:
+            end = u
+            shortest = distance_and_dual
+
+        is_left = u < n
+        i = u if is_left else u - n
+        far_side = n if is_left else 0  # the first node on the other side
+        for k in range(graph.start[i], graph.start[i + 1]):
+            neighbour = graph.neighbours[k]
+            v = far_side + neighbour["type"]
+            through_u = distance_and_dual + nodes[v]["dual"] - neighbour["weight"]
+            if through_u >= labels[v]["distance"] or through_u >= shortest:
+                continue
+            arc = neighbour["arc_out"] if is_left else neighbour["arc_in"]
+            if not is_outer and flow[arc] == 0:
+                continue
+
+            is_new = labels[v]["distance"] == _UNREACHED
+            labels[v]["distance"] = through_u
+            labels[v]["previous"] = u
+            labels[v]["arc"] = arc
+            if is_new:
+                work.reached[reached_count] = v
+                reached_count += 1
+            if is_outer and nodes[v]["spare"] > 0:
+                end = v
+                shortest = through_u
+            elif is_new and through_u == distance:
+                work.queue[tail] = v
+                tail += 1
+            elif is_new:
+                work.fringe[fringe_count] = v
+                fringe_count += 1
+
+    _update_duals(root, shortest, nodes, labels, work.reached[:reached_count])
+    return end
+
+
+@routine
+def _take_nearest(fringe: np.ndarray, count: int, labels: np.ndarray) -> int:
+    """Remove the nearest of the first ``count`` nodes of ``fringe``, and return it."""
+    nearest = 0
+    for k in range(1, count):
+        if labels[fringe[k]]["distance"] < labels[fringe[nearest]]["distance"]:
+            nearest = k
+    v = fringe[nearest]
+    fringe[nearest] = fringe[count - 1]
+    return v
+
+
+@routine
+def _update_duals(
+    root: int, shortest: int, nodes: np.ndarray, labels: np.ndarray, reached: np.ndarray
+) -> None:
+    """Move each dual by how much nearer its node is than the path's end, and clear the labels."""
+    n = len(nodes) // 2
+    for v in reached:
+        change = max(shortest - labels[v]["distance"], 0)
+        if _is_outer(v, root, n):
+            nodes[v]["dual"] -= change
+        else:
+            nodes[v]["dual"] += change
+        labels[v]["distance"] = _UNREACHED
+
+
+@routine
+def _augment(root: int, end: int, nodes: np.ndarray, flow: np.ndarray, labels: np.ndarray) -> None:
+    """Send all that the path can take. Arcs into inner nodes gain flow, and the others lose it."""
+    n = len(nodes) // 2
+    amount = nodes[root]["spare"]
+    if not _is_outer(end, root, n):
+        amount = min(amount, nodes[end]["spare"])
+    v = end
+    while v != root:
+        if _is_outer(v, root, n):
+            amount = min(amount, flow[labels[v]["arc"]])
+        v = labels[v]["previous"]
+
+    v = end
+    while v != root:
+        flow[labels[v]["arc"]] += -amount if _is_outer(v, root, n) else amount
+        v = labels[v]["previous"]
+    nodes[root]["spare"] -= amount
+    nodes[end]["spare"] += amount if _is_outer(end, root, n) else -amount
