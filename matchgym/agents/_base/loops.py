@@ -1,0 +1,211 @@
+"""The kernels that run a ``decide`` routine in a market of types.
+
+``decide(choices, parameters, memory, turn)`` returns an action. The two loops are what
+``Rule.play`` describes. They return False if they stopped because a market needs more room.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._jit import Kernel, routine
+from matchgym.agents._base.choices import Choices, first_possible
+from matchgym.agents._base.turn import Turn
+from matchgym.engine._of_types import ContextRoutines, earned, read_queues
+from matchgym.engine._rulebook import Routines
+from matchgym.engine._state import NO_ARRIVAL, State
+from matchgym.engine._untimed import (
+    UntimedRules,
+    UntimedState,
+    arrival_at,
+    begin_period,
+    context_from_state,
+)
+
+Decide = Callable[[Choices, Any, Any, Turn], int]
+Notice = Callable[[Any, int, int, int], None]
+
+
+class Player(NamedTuple):
+    """All that a rule brings to a kernel."""
+
+    choices: Choices
+    parameters: Any
+    memory: Any
+    streams: np.ndarray
+
+
+class Scratch(NamedTuple):
+    """Room to read one observation into."""
+
+    queues: np.ndarray  # (n,) integers
+    since: np.ndarray  # (n,) floats
+
+
+class Display(NamedTuple):
+    """Room for one observation and its mask, each with a leading axis of 1."""
+
+    obs: np.ndarray
+    mask: np.ndarray
+    scratch: Scratch
+
+
+def _name(decide: Decide, *more: object) -> str:
+    module = decide.__module__.rpartition(".")[2]
+    return "_".join([module, decide.__name__, *map(str, more)])
+
+
+@functools.cache
+def act_kernel(
+    decide: Decide, backlog: bool, contexts: ContextRoutines[Any, Any], kind: str
+) -> Kernel[..., None]:
+    """Decides on a batch of observations. For ``backlog``, see ``Program``."""
+    read_context = contexts.from_observation
+
+    def act(player: Player, obs: np.ndarray, scratch: Scratch, actions: np.ndarray) -> None:
+        choices, parameters, memory, streams = player
+        for k in range(len(obs)):
+            arrival = read_queues(obs[k], scratch.queues)
+            row = k if len(streams) > 1 else 0
+            turn = Turn(scratch.queues, arrival, read_context(obs[k], scratch.since), row, streams)
+            actions[k] = choices.wait
+            if backlog:
+                actions[k] = first_possible(choices, turn.queues, NO_ARRIVAL)
+            if actions[k] == choices.wait:
+                actions[k] = decide(choices, parameters, memory, turn)
+
+    return Kernel(act, _name(decide, backlog, kind))
+
+
+@functools.cache
+def general_loop(
+    decide: Decide,
+    backlog: bool,
+    observed: bool,
+    routines: Routines[Any, Any],
+    contexts: ContextRoutines[Any, Any],
+) -> Kernel[..., bool]:
+    """Plays any rule in any market of types.
+
+    If ``observed``, the rule is shown observations, and the kernel needs a ``Display``. Otherwise
+    it reads the state itself, which is quicker, and gives the same from an empty start.
+    """
+    play = routines.play
+    is_full = routines.is_full
+    collected = routines.collected
+    observe = routines.observe
+    context_of = contexts.from_state
+    read_context = contexts.from_observation
+
+    def run(
+        rules: Any,
+        state: State[Any],
+        player: Player,
+        display: Display,
+        until: int,
+        checkpoints: np.ndarray,
+        rewards: np.ndarray,
+    ) -> bool:
+        choices, parameters, memory, streams = player
+        for row in range(len(rewards)):
+            counters = state.counters[row]
+            k = _next_checkpoint(checkpoints, counters["period"])
+            while counters["period"] < until:
+                if is_full(rules, state, row):
+                    return False
+                if observed:
+                    obs = display.obs[0]
+                    for i in range(len(obs)):
+                        obs[i] = 0
+                    observe(rules, state, row, display.obs, display.mask)
+                    queues = display.scratch.queues
+                    arrival = read_queues(obs, queues)
+                    context = read_context(obs, display.scratch.since)
+                else:
+                    queues = state.queues[row]
+                    arrival = counters["unmatched"]
+                    context = context_of(rules, state, row)
+                action = choices.wait
+                if backlog:
+                    action = first_possible(choices, queues, NO_ARRIVAL)
+                if action == choices.wait:
+                    turn = Turn(queues, arrival, context, row, streams)
+                    action = decide(choices, parameters, memory, turn)
+                play(rules, state, row, action)
+                if counters["period"] == checkpoints[k]:
+                    rewards[row, k] = collected(rules, state, row)
+                    k += 1
+        return True
+
+    return Kernel(run, _name(decide, backlog, observed, routines.name))
+
+
+@functools.cache
+def pair_loop(decide: Decide, notice: Notice) -> Kernel[..., None]:
+    """Plays a rule that pairs the arrival with one waiting agent or waits, in an idealised market.
+
+    Then one queue changes each period, so this loop has no branch to mispredict. It restates the
+    market's rules for speed, and a test holds it equal to the environment.
+    """
+
+    def run_pairs(
+        rules: UntimedRules,
+        state: UntimedState,
+        player: Player,
+        until: int,
+        checkpoints: np.ndarray,
+        rewards: np.ndarray,
+    ) -> None:
+        choices, parameters, memory, streams = player
+        for row in range(len(rewards)):
+            counters = state.counters[row]
+            stream = counters["arrival_stream"]
+            replay_start = counters["replay_start"]
+            queues = state.queues[row]
+            arrived = state.arrived[row]
+            made = state.made[row]
+            wait_balance = state.wait_balance[row]
+            context = context_from_state(rules, state, row)
+            start = counters["period"]
+            k = _next_checkpoint(checkpoints, start)
+            while start < until:
+                stop = min(checkpoints[k], until)
+                for t in range(start, stop):
+                    arrival: Any = arrival_at(rules, state.replay, stream, replay_start, t)
+                    turn = Turn(queues, arrival, context, row, streams)
+                    action = np.uint32(decide(choices, parameters, memory, turn))
+                    # If matched, the partner's queue falls by 1. If not, the arrival's rises by
+                    # its ``keep``. Arithmetic on ``matched``, 0 or 1, does this with no branch.
+                    matched = np.int64(action != choices.wait)
+                    partner = choices.type_sum[action] - arrival
+                    changed: Any = np.uint32(arrival + matched * (partner - arrival))
+                    change = (1 - matched) * rules.matches.keep[arrival] - matched
+                    queues[changed] += change
+                    wait_balance[changed] -= change * t
+                    arrived[arrival] += 1
+                    made[action] += 1
+                    notice(memory, row, changed, queues[changed])
+                start = stop
+                if stop == checkpoints[k]:
+                    rewards[row, k] = earned(rules.matches, made)
+                    k += 1
+            counters["period"] = counters["counted"] = until
+            begin_period(rules, state.replay, counters)
+
+    return Kernel(run_pairs, _name(decide))
+
+
+@routine
+def _next_checkpoint(checkpoints: np.ndarray, period: int) -> int:
+    """The index of the first checkpoint after ``period``, by binary search."""
+    low = 0
+    high = len(checkpoints)
+    while low < high:
+        middle = (low + high) // 2
+        if checkpoints[middle] <= period:
+            low = middle + 1
+        else:
+            high = middle
+    return low

@@ -1,0 +1,145 @@
+"""``Rule``: a shipped policy's compiled function, with the arrays that it reads.
+
+One rule serves ``act`` and ``predict``, which hand it observations, and ``compare``, which lets it
+play whole episodes inside a kernel.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._copies import OwnsArrays
+from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._streams import stream
+
+# A kernel cannot be interrupted, so each call does about this much: a few hundredths of a second.
+WORK_PER_CALL = 1 << 22
+
+
+class Memories(NamedTuple):
+    """What a rule keeps for a batch of markets.
+
+    Attributes:
+        streams: A random stream for each market.
+        own: None, or a ``NamedTuple`` of arrays, or of more such tuples. Each array has a row for
+            each market. A row of zeros must be what an episode starts with.
+    """
+
+    streams: np.ndarray
+    own: Any
+
+    def forget(self, rows: np.ndarray | slice) -> None:
+        """Begin a new episode in these rows. Their streams go on."""
+        for array in _arrays_in(self.own):
+            array[rows] = 0
+
+
+class Rule(OwnsArrays, ABC):
+    """The part of a policy that depends on the kind of market.
+
+    Attributes:
+        setup: What it was built for.
+        blank_memory: ``Memories.own`` for one market.
+        batch_interval: Its regret peaks just before each multiple of this many periods.
+        standard: False if it has been altered, so that the theorems about its name do not apply.
+    """
+
+    def __init__(self, setup: Setup, blank_memory: object = None) -> None:
+        self.setup = setup
+        self.blank_memory = blank_memory
+        self.batch_interval = 1
+        self.standard = True
+
+    @abstractmethod
+    def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        """An action for each observation. If ``memories`` has one row, they all use that."""
+
+    @abstractmethod
+    def play(
+        self,
+        markets: Markets,
+        memories: Memories,
+        until: int,
+        checkpoints: np.ndarray,
+        rewards: np.ndarray,
+    ) -> None:
+        """Take every market on to period ``until``.
+
+        When market e reaches period ``checkpoints[k]``, its reward so far goes in ``rewards[e, k]``.
+        """
+
+    def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        """The chance of each action, a row for each observation. A random rule overrides it."""
+        network, settings, rulebook = self.setup
+        chances = np.zeros((len(observations), rulebook.action_count(network, settings)))
+        chances[np.arange(len(observations)), self.act(memories, observations)] = 1
+        return chances
+
+    def with_room(self, memories: Memories, queues: np.ndarray, arrivals: int) -> Memories:
+        """``memories``, large enough for these queues, shape (rows, n), and so many arrivals."""
+        return memories
+
+    def work_per_period(self, markets: Markets) -> float:
+        """A rough cost, in the unit of ``WORK_PER_CALL``."""
+        return 1.0
+
+    @property
+    def sees_more_with_lengths(self) -> bool:
+        """Whether it may act otherwise with lengths, even if it can run with availability alone."""
+        return False
+
+    @property
+    def makes_only_active_matches(self) -> bool:
+        return False
+
+    def new_memories(self, seeds: Sequence[int | None]) -> Memories:
+        """A row for each seed, as a policy with that seed would start."""
+        streams = np.array([stream(seed, "agent") for seed in seeds], np.int64)
+        return Memories(streams, _repeated(self.blank_memory, len(seeds)))
+
+    def roll_out(
+        self,
+        markets: Markets,
+        seeds: Sequence[int],
+        checkpoints: np.ndarray,
+        on_progress: Callable[[int], None],
+    ) -> np.ndarray:
+        """Play an episode in each market, and return the rewards at the checkpoints.
+
+        Args:
+            markets: Each at the start of its episode.
+            seeds: The policy's seed in each market.
+            checkpoints: Ascending periods. The last is the horizon.
+            on_progress: Is told how many periods have been played since its last call. It may
+                raise, to stop the run.
+        """
+        horizon = int(checkpoints[-1])
+        stride = max(1, int(WORK_PER_CALL / (markets.rows * self.work_per_period(markets))))
+        rewards = np.empty((markets.rows, len(checkpoints)))
+        memories = self.new_memories(seeds)
+        for start in range(0, horizon, stride):
+            until = min(start + stride, horizon)
+            memories = self.with_room(memories, markets.state.queues, until - start)
+            self.play(markets, memories, until, checkpoints, rewards)
+            on_progress(markets.rows * (until - start))
+        return rewards
+
+
+def _arrays_in(memory: Any) -> list[np.ndarray]:
+    if memory is None:
+        return []
+    if isinstance(memory, np.ndarray):
+        return [memory]
+    return [array for part in memory for array in _arrays_in(part)]
+
+
+def _repeated(memory: Any, rows: int) -> Any:
+    """A memory for one market as one for ``rows``."""
+    if memory is None:
+        return None
+    if isinstance(memory, np.ndarray):
+        return np.repeat(memory, rows, axis=0)
+    return type(memory)(*(_repeated(part, rows) for part in memory))
