@@ -4,8 +4,6 @@ import dataclasses
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from matchgym._errors import Inapplicable, InputError, quoted
 from matchgym._runs.building import Factory, build
 from matchgym.agents import (
@@ -18,7 +16,8 @@ from matchgym.agents import (
     StaticPriority,
     Threshold,
 )
-from matchgym.agents._base.agent import Agent, inside, overrides
+from matchgym.agents._base.agent import Agent, overrides
+from matchgym.agents._base.policy import Policy
 from matchgym.engine._settings import Settings
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._caveats import caveats_noted
@@ -39,37 +38,34 @@ class Entrant:
     @property
     def compiled(self) -> bool:
         """Whether the agent acts by a shipped rule: a subclass may have overridden it."""
-        return isinstance(self.agent, Agent) and not (
+        return isinstance(self.agent, Agent | Policy) and not (
             overrides(self.agent, "act") or overrides(self.agent, "predict")
         )
 
     @property
     def batched(self) -> bool:
         """Whether a user's agent takes many observations at once."""
-        if isinstance(self.agent, Agent):
+        if isinstance(self.agent, Agent | Policy):
             return overrides(self.agent, "predict") and not overrides(self.agent, "act")
         return hasattr(self.agent, "predict")
 
     @property
     def sees(self) -> str:
         """The least observation mode that is known to give the same numbers."""
-        if self.compiled:
-            options = inside(self.agent).options
-            # Availability hides a match that takes two waiting agents of one type.
-            if options.pairs or options.need[options.order].max(initial=0) < 2:
-                return self.agent.sees
+        if self.compiled and not self.agent.compiled_rule.sees_more_with_lengths:
+            return self.agent.sees
         return self.env.settings.observation
 
     @property
     def follows_basis(self) -> bool:
         """Whether it is known to depend on which of several optimal plans was taken."""
-        settings, active = self.env.settings, np.flatnonzero(self.env.network.plan.active)
-        only_active = self.compiled and np.isin(inside(self.agent).options.order, active).all()
+        settings = self.env.settings
+        only_active = self.compiled and self.agent.compiled_rule.makes_only_active_matches
         return bool(settings.discard or settings.active_only or only_active)
 
     @property
     def cycle(self) -> int:
-        return inside(self.agent).cycle if self.compiled else 1
+        return self.agent.compiled_rule.batch_interval if self.compiled else 1
 
 
 def enter(
@@ -85,7 +81,7 @@ def enter(
     return Entrant(label, factory, env, agent)
 
 
-def usual_policies(network: Network) -> tuple[type[Agent], ...]:
+def usual_policies(network: Network) -> tuple[Any, ...]:
     """The default comparison."""
     if network.time_unit:
         return MaxReward, Threshold, Patient, MatchRun

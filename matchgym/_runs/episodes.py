@@ -6,16 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matchgym._runs import course as courses
 from matchgym._runs.course import Course
 from matchgym._runs.entrants import Entrant
 from matchgym._runs.models import Predictor
-from matchgym.agents._base.agent import Inside, inside
-from matchgym.engine._markets import Markets
-from matchgym.engine._rollout import make_scratch
 from matchgym.engine._state import State, time_waited
 from matchgym.envs import DynamicMatchingVectorEnv
-from matchgym.market._facts import is_idealised
 
 
 class Outcome(NamedTuple):
@@ -33,43 +28,9 @@ def _totals(state: State) -> np.ndarray:
     )
 
 
-def roll_out(
-    agent: Inside, markets: Markets, seeds: Sequence[int], periods: np.ndarray, advance: Any = int
-) -> np.ndarray:
-    """Play a shipped rule in ``markets``, and return each row's reward at ``periods``."""
-    options, program, horizon = agent.options, agent.program, int(periods[-1])
-    from_empty, loop = not markets.state.initial_queues.any(), program.pair_loop
-    work = agent.work * (1 + np.diff(options.start) @ agent.network.rates / 4)
-    if not (loop and options.pairs and from_empty and is_idealised(agent.network)):
-        loop = program.general_loop(agent.rulebook, from_empty)
-        work += (
-            (len(options.used) + len(options.order))
-            / 4
-            * (not from_empty or not is_idealised(agent.network))
-        )
-    chunk = max(1, int(courses.CHUNK / (markets.rows * work)))
-    rewards, memories = np.empty((markets.rows, len(periods))), agent.new_memories(seeds)
-    for start in range(0, horizon, chunk):
-        until = min(start + chunk, horizon)
-        waiting = int((markets.state.queues @ options.used).max(initial=0))
-        memories = agent.widen(memories, waiting + until - start)
-        policy = (
-            options,
-            agent.extra,
-            memories,
-            0
-            if from_empty
-            else make_scratch(markets.observation_size, len(options.used), options.wait),
-        )
-        while not loop(markets.rules, markets.state, policy, until, periods, rewards):
-            markets.make_room()
-        advance(markets.rows * (until - start))
-    return rewards
-
-
 def run_compiled(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outcome:
     markets = course.markets(entrant.env.markets, seeds, record=True)
-    rewards = roll_out(inside(entrant.agent), markets, seeds, course.periods, course.advance)
+    rewards = entrant.agent.compiled_rule.roll_out(markets, seeds, course.periods, course.advance)
     return Outcome(rewards, _totals(markets.state), 0, markets.record_waits())
 
 

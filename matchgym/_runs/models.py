@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from matchgym._errors import Inapplicable, InputError
-from matchgym.agents._base.agent import setup_of
+from matchgym.agents._base.checks import setup_of
 from matchgym.engine._rulebook import Setup
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._label import labelled_setup

@@ -10,7 +10,8 @@ from matchgym._errors import InputError
 from matchgym._policies.names import resolve
 from matchgym._runs.building import build
 from matchgym._runs.models import ModelAgent
-from matchgym.agents._base.agent import Agent, MemorylessAgent, RememberingAgent, inside, overrides
+from matchgym.agents._base.agent import Agent, MemorylessAgent, RememberingAgent, overrides
+from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy
 from matchgym.engine._settings import Settings
 from matchgym.engine._transitions import observations, successors
 from matchgym.engine._untimed import UntimedRules
@@ -25,17 +26,23 @@ def weigher(
     """``policy`` is whatever ``compare`` takes, or an agent that is already built."""
     built = hasattr(policy, "probabilities") and not isinstance(policy, type)
     base = Settings.of(settings)
-    if built and isinstance(policy, Agent):
-        if inside(policy).network != network:
-            raise InputError(f"the agent was built for {inside(policy).network!r}, not {network!r}")
-        base = base if settings else inside(policy).settings
+    if built and isinstance(policy, Agent | Policy):
+        if policy.compiled_rule.setup.network != network:
+            raise InputError(
+                f"the agent was built for {policy.compiled_rule.setup.network!r}, not {network!r}"
+            )
+        base = base if settings else policy.compiled_rule.setup.settings
     if network.time_unit:
         check_size(network)
     env, agent = build((lambda _: policy) if built else resolve(policy), network, base, settings)
     is_model = isinstance(agent, ModelAgent)
-    if not (hasattr(agent, "probabilities") or is_model) or isinstance(agent, RememberingAgent):
+    if not (hasattr(agent, "probabilities") or is_model) or isinstance(
+        agent, RememberingAgent | RememberingPolicy
+    ):
         raise _memory(agent, "has none" if not hasattr(agent, "probabilities") else "has memory")
-    shipped = isinstance(agent, MemorylessAgent) and not overrides(agent, "probabilities")
+    shipped = isinstance(agent, MemorylessAgent | MemorylessPolicy) and not overrides(
+        agent, "probabilities"
+    )
     if shipped and (overrides(agent, "act") or overrides(agent, "predict")):
         raise InputError(
             f"{type(agent).__name__} overrides how it acts, but not probabilities(obs), which is "

@@ -20,7 +20,6 @@ from matchgym._runs.entrants import Entrant, enter, usual_entrants
 from matchgym._runs.measure import cores, measure
 from matchgym._runs.tally import Tally
 from matchgym._version import __version__
-from matchgym.agents._base.agent import inside
 from matchgym.analysis._bounds import paper_bounds
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import read_initial_queues
@@ -210,7 +209,7 @@ def _summary(
 ) -> dict[str, Any]:
     agent, own, found = entrant.agent, dataclasses.asdict(entrant.env.settings), tally.summary()
     usual_start = course.arrivals is None and course.queues is None
-    guaranteed = entrant.compiled and usual_start and inside(agent).standard
+    guaranteed = entrant.compiled and usual_start and agent.compiled_rule.standard
     longer = None
     if short or found["rising"]:
         longer = settled_horizon(course.network) if short else round_up(10 * course.horizon)

@@ -13,7 +13,7 @@ from matchgym._runs.course import Course
 from matchgym._runs.entrants import Entrant, enter, usual_entrants
 from matchgym._runs.measure import measure
 from matchgym._runs.models import model_factory
-from matchgym.agents._base.agent import setup_of
+from matchgym.agents._base.checks import setup_of
 from matchgym.engine._settings import Settings
 from matchgym.engine._streams import episode_seeds
 

@@ -6,7 +6,7 @@ import pytest
 
 from matchgym import InputError, agents, compare, generators, load_network
 from matchgym._policies.names import SHIPPED
-from matchgym._runs import course
+from matchgym.agents._base import rule
 from matchgym.engine._state import time_waited
 from matchgym.wrappers import DualRegret, FluidRegret, OfflineRegret
 from tests.reference import LONG_RUN, SHORT_RUN
@@ -24,7 +24,7 @@ UNTIMED = [name for name in SHIPPED if name not in ("patient", "match-run")]
 
 @pytest.mark.parametrize("name", UNTIMED)
 def test_a_compiled_episode_replays_in_the_plain_environment(name, monkeypatch):
-    monkeypatch.setattr(course, "CHUNK", 40)  # so that runs stop and resume
+    monkeypatch.setattr(rule, "WORK_PER_CALL", 40)  # so that runs stop and resume
     cases = [("path5", {}), ("paw", {"multi_match": name != "optimal"}), ("trio", {})]
     if name != "optimal":
         cases += [

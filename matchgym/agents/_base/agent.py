@@ -7,32 +7,21 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
-from matchgym._errors import Inapplicable, InputError, quoted
+from matchgym._errors import Inapplicable, InputError
 from matchgym._jit import Kernel
+from matchgym.agents._base.checks import setup_of
 from matchgym.agents._base.options import Options
+from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.program import Program
+from matchgym.agents._base.rule import WORK_PER_CALL, Rule
+from matchgym.engine._markets import Markets
+from matchgym.engine._rollout import make_scratch
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import OBSERVATIONS, Settings
 from matchgym.engine._streams import stream
-from matchgym.market._facts import match_label
+from matchgym.market._facts import is_idealised, match_label
 from matchgym.market._forest import active_are_pairs
 from matchgym.market._network import Network
-
-
-def setup_of(env: Any) -> Setup:
-    """That of a single, vector or Stable-Baselines3 environment."""
-    base = getattr(env, "unwrapped", env)
-    names = "network", "settings", "market_kind"
-    try:
-        if hasattr(base, "get_attr"):
-            network, settings, kind = (base.get_attr(name)[0] for name in names)
-        else:
-            network, settings, kind = (getattr(base, name) for name in names)
-    except AttributeError:
-        network = settings = None
-    if not isinstance(network, Network) or not isinstance(settings, Settings):
-        raise InputError(f"expected a DynamicMatching environment from gym.make, not {quoted(env)}")
-    return Setup(network, settings, kind.rulebook)
 
 
 @Kernel
@@ -75,6 +64,10 @@ class Agent(OwnsArrays):
         self._lock = threading.Lock()  # for the scratch space and the memories
         self._queues, self._since = np.zeros(n, np.int64), np.zeros(n)
         self._memories = np.array([[stream(seed, "agent")]], np.int64)
+
+    @property
+    def compiled_rule(self) -> Rule:
+        return _AgentRule(inside(self))
 
     def act(self, obs: np.ndarray) -> int:
         """The action for one observation."""
@@ -196,10 +189,69 @@ def inside(agent: Agent) -> Inside:
     return Inside(*(getattr(agent, f"_{name}") for name in Inside._fields))
 
 
-def overrides(agent: Agent, method: str) -> bool:
+class _AgentRule(Rule):
+    """Lets a policy that is still an ``Agent`` be run as a ``Policy`` is."""
+
+    def __init__(self, agent: Inside) -> None:
+        super().__init__(Setup(agent.network, agent.settings, agent.rulebook))
+        self._agent, self.batch_interval, self.standard = agent, agent.cycle, agent.standard
+
+    def act(self, *arguments: Any) -> Any:
+        raise NotImplementedError
+
+    play = act
+
+    def roll_out(self, *arguments: Any) -> np.ndarray:
+        return roll_out(self._agent, *arguments)
+
+    @property
+    def sees_more_with_lengths(self) -> bool:
+        options = self._agent.options
+        return not options.pairs and options.need[options.order].max(initial=0) >= 2
+
+    @property
+    def makes_only_active_matches(self) -> bool:
+        return bool(self.setup.network.plan.active[self._agent.options.order].all())
+
+
+def roll_out(
+    agent: Inside, markets: Markets, seeds: Sequence[int], periods: np.ndarray, advance: Any = int
+) -> np.ndarray:
+    """Play a shipped rule in ``markets``, and return each row's reward at ``periods``."""
+    options, program, horizon = agent.options, agent.program, int(periods[-1])
+    from_empty, loop = not markets.state.initial_queues.any(), program.pair_loop
+    work = agent.work * (1 + np.diff(options.start) @ agent.network.rates / 4)
+    if not (loop and options.pairs and from_empty and is_idealised(agent.network)):
+        loop = program.general_loop(agent.rulebook, from_empty)
+        work += (
+            (len(options.used) + len(options.order))
+            / 4
+            * (not from_empty or not is_idealised(agent.network))
+        )
+    chunk = max(1, int(WORK_PER_CALL / (markets.rows * work)))
+    rewards, memories = np.empty((markets.rows, len(periods))), agent.new_memories(seeds)
+    for start in range(0, horizon, chunk):
+        until = min(start + chunk, horizon)
+        waiting = int((markets.state.queues @ options.used).max(initial=0))
+        memories = agent.widen(memories, waiting + until - start)
+        policy = (
+            options,
+            agent.extra,
+            memories,
+            0
+            if from_empty
+            else make_scratch(markets.observation_size, len(options.used), options.wait),
+        )
+        while not loop(markets.rules, markets.state, policy, until, periods, rewards):
+            markets.make_room()
+        advance(markets.rows * (until - start))
+    return rewards
+
+
+def overrides(agent: Any, method: str) -> bool:
     """Whether a user's subclass has put its own ``method`` in place of the shipped one."""
-    shipped = getattr(MemorylessAgent, method)
-    return getattr(getattr(agent, method), "__func__", None) is not shipped
+    shipped = getattr(MemorylessAgent, method), getattr(MemorylessPolicy, method)
+    return getattr(getattr(agent, method), "__func__", None) not in shipped
 
 
 class MemorylessAgent(Agent):

@@ -1,0 +1,92 @@
+"""What a policy checks: its environment, once, and each batch of observations."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from matchgym._errors import Inapplicable, InputError, quoted
+from matchgym._jit import Kernel
+from matchgym.agents._base.rule import Rule
+from matchgym.engine._of_types import HIGHEST_OBSERVED
+from matchgym.engine._rulebook import Rulebook, Setup
+from matchgym.engine._settings import OBSERVATIONS, Settings
+from matchgym.market._facts import match_label
+from matchgym.market._network import Network
+
+
+class Kind(Protocol):
+    """What a policy needs of a ``MarketKind``, which is defined above this package."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def rulebook(self) -> Rulebook[Any, Any]: ...
+
+    @property
+    def own_rules(self) -> Mapping[str, Callable[[Setup], Rule]]: ...
+
+
+def _attribute(env: Any, name: str) -> Any:
+    """Of a single, vector or Stable-Baselines3 environment."""
+    base = getattr(env, "unwrapped", env)
+    try:
+        return base.get_attr(name)[0] if hasattr(base, "get_attr") else getattr(base, name)
+    except AttributeError:
+        raise InputError(
+            f"expected a DynamicMatching environment from gym.make, not {quoted(env)}"
+        ) from None
+
+
+def kind_in(env: object) -> Kind:
+    return _attribute(env, "market_kind")
+
+
+def setup_of(env: object) -> Setup:
+    rulebook = kind_in(env).rulebook
+    return Setup(_attribute(env, "network"), _attribute(env, "settings"), rulebook)
+
+
+def check_settings(policy: str, settings: Settings, sees: str, needs: Mapping[str, object]) -> None:
+    """Refuse settings that show less than ``sees``, or that differ from ``needs``."""
+    changes = {key: value for key, value in needs.items() if getattr(settings, key) != value}
+    wanted = [f"{key}={value}" for key, value in changes.items()]
+    if not settings.shows(sees):
+        enough = [repr(mode) for mode in reversed(OBSERVATIONS) if Settings(mode).shows(sees)]
+        wanted.append(f"observation={' or '.join(enough)} (not {settings.observation!r})")
+        changes["observation"] = sees
+    if changes:
+        raise Inapplicable(f"{policy} needs an environment with {' and '.join(wanted)}", changes)
+
+
+def require_active_pairs(policy: str, network: Network) -> None:
+    for m in np.flatnonzero(network.plan.active).tolist():
+        if len(network.match_types[m]) != 2:
+            raise Inapplicable(
+                f"{policy} needs two-agent active matches, and {match_label(network, m)} is not one"
+            )
+
+
+def checked_batch(obs: ArrayLike, size: int, single: bool = False) -> np.ndarray:
+    """One observation or several as an array of shape (k, size), fit for a kernel to index by."""
+    batch = np.ascontiguousarray(obs, np.float32)
+    if batch.shape[-1] != size or batch.ndim > 2 or (single and batch.size != size):
+        hint = " For a batch, use predict" if batch.shape[1:] == (size,) else ""
+        raise InputError(f"an observation has shape ({size},), not {batch.shape}.{hint}")
+    batch = batch.reshape(-1, size)
+    if not _is_in_range.direct(batch):
+        bad = batch[~((batch >= 0) & (batch <= HIGHEST_OBSERVED))][0]
+        raise InputError(
+            f"an observation holds numbers from 0 to 2^53, not {bad}. Has a wrapper scaled it?"
+        )
+    return batch
+
+
+@Kernel
+def _is_in_range(batch: np.ndarray) -> bool:
+    in_range = True
+    for value in batch.flat:
+        in_range &= (value >= 0) & (value <= HIGHEST_OBSERVED)
+    return in_range
