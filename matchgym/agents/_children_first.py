@@ -2,29 +2,37 @@
 
 from typing import Any
 
-from matchgym.agents._base.agent import MemorylessAgent
-from matchgym.agents._base.options import first_slot, greedy_options
-from matchgym.agents._base.program import Program
-from matchgym.agents._static_priority import deepest_first, tree_of
+from matchgym.agents._base.checks import require_active_pairs
+from matchgym.agents._base.choices import first_choice, make_choices
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.agents._static_priority import acyclic_forest, deepest_first
+from matchgym.engine._rulebook import Setup
 
 
-class ChildrenFirst(MemorylessAgent):
-    """Takes a waiting child if there is one, and otherwise queues."""
+class ChildrenFirst(MemorylessPolicy):
+    """Takes a waiting child in the tree of active matches if there is one, and otherwise queues.
+
+    Args:
+        env: The environment that it will act in.
+    """
 
     name = "children-first"
     sees = "local_availability"
-    # It leaves matchable agents waiting on purpose, so it has no backlog to work off.
-    _program = Program(first_slot, pairs=first_slot)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        forest = tree_of(self._network, self.name)
-        self._options = greedy_options(
-            self._network,
-            self._settings,
-            deepest_first(forest),
-            permits=lambda arrival, others: others[0] != forest.parent[arrival],
-        )
 
-    def _check_network(self) -> None:
-        self._require_pairs()
+    def _check_network(self, setup: Setup) -> None:
+        require_active_pairs(self.name, setup.network)
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        forest = acyclic_forest(self.name, setup.network)
+        choices = make_choices(
+            setup,
+            deepest_first(forest),
+            ignored=setup.network.plan.under_demanded,
+            permits=lambda arrival, partners: forest.parent[arrival] not in partners,
+        )
+        # It leaves matchable agents waiting on purpose, so it has no backlog to work off.
+        return TypeRule(setup, Program(first_choice, for_pairs=first_choice), choices)

@@ -2,35 +2,38 @@
 
 from typing import Any
 
-import numpy as np
-
 from matchgym._jit import routine
-from matchgym.agents._base.agent import MemorylessAgent
-from matchgym.agents._base.options import Options, first_possible, first_slot, make_options
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context
+from matchgym.agents._base.choices import (
+    Choices,
+    best_paying_first,
+    first_choice,
+    first_possible,
+    make_choices,
+)
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._rulebook import Setup
 
 
 @routine
-def _decide(
-    options: Options,
-    extra: int,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    return first_possible(options, queues, arrival)
+def _decide(choices: Choices, parameters: None, memory: None, turn: Turn) -> int:
+    return first_possible(choices, turn.queues, turn.arrival)
 
 
-class MaxReward(MemorylessAgent):
-    """Makes the best-paying legal match, redundant or not; ties go to the first listed."""
+class MaxReward(MemorylessPolicy):
+    """Makes the best-paying legal match, redundant or not. Ties go to the first listed.
+
+    Args:
+        env: The environment that it will act in.
+    """
 
     name = "max-reward"
     sees = "local_availability"
-    _program = Program(_decide, quick=first_slot, pairs=first_slot)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        order = np.argsort(-self._network.rewards, kind="stable")
-        self._options = make_options(self._network, self._settings, order)
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        program = Program(_decide, from_empty=first_choice, for_pairs=first_choice)
+        return TypeRule(setup, program, make_choices(setup, best_paying_first(setup.network)))

@@ -11,22 +11,31 @@ from matchgym._chains.policy_iteration import Solution, solve
 from matchgym._chains.size import check_size
 from matchgym._errors import Inapplicable
 from matchgym._jit import routine
-from matchgym.agents._base.agent import MemorylessAgent
-from matchgym.agents._base.options import Options, first_possible, greedy_options
-from matchgym.agents._base.program import Program
-from matchgym.agents._longest_queue import longest
-from matchgym.engine._of_types import Context
+from matchgym.agents._base.choices import (
+    Choices,
+    first_possible,
+)
+from matchgym.agents._base.policy import MemorylessPolicy, no_clock
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.agents._longest_queue import longest_queue, longest_queue_choices
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._state import NO_ARRIVAL
 from matchgym.market._facts import has_friction
 from matchgym.market._forest import active_are_pairs
 from matchgym.market._network import Network
 
+_NOT_FOUND = -1
+
 
 class _Table(NamedTuple):
-    """States in lexicographic order, and the action for each arrival."""
+    queues: np.ndarray  # (states, n) in lexicographic order
+    actions: np.ndarray  # (states, n) for each arrival
+    shortens: bool  # a state beyond the table is looked up with shorter queues
 
-    queues: np.ndarray
-    actions: np.ndarray
-    shrinks: bool  # a state beyond the table is looked up with its long queues halved
+
+class _Scratch(NamedTuple):
+    shortened: np.ndarray  # (rows, n)
 
 
 def check_solvable(network: Network) -> None:
@@ -36,80 +45,100 @@ def check_solvable(network: Network) -> None:
 
 
 @functools.lru_cache(maxsize=8)
-def solved(network: Network, discard: bool) -> tuple[Solution, _Table]:
+def solved(network: Network, discard: bool) -> Solution:
     check_solvable(network)
-    found = solve_rate(network, discard) if has_friction(network) else solve(network)
-    order = np.lexsort(found.queues.T[::-1])
-    shrinks = has_friction(network) or not active_are_pairs(network)
-    return found, _Table(found.queues[order], found.actions[order], shrinks)
+    return solve_rate(network, discard) if has_friction(network) else solve(network)
+
+
+@functools.lru_cache(maxsize=8)
+def _table(network: Network, discard: bool) -> _Table:
+    solution = solved(network, discard)
+    order = np.lexsort(solution.queues.T[::-1])
+    lq_is_stable = active_are_pairs(network) and not has_friction(network)
+    return _Table(solution.queues[order], solution.actions[order], shortens=not lq_is_stable)
 
 
 @routine
-def _row_of(table: _Table, queues: np.ndarray) -> int:
-    low, high = 0, len(table.queues)
+def _find(table: _Table, queues: np.ndarray) -> int:
+    """The index of the state with these queues, by binary search, or _NOT_FOUND."""
+    low = 0
+    high = len(table.queues)
     while low < high:
-        middle, i = (low + high) // 2, 0
+        middle = (low + high) // 2
+        i = 0  # the first type at which they differ
         while i < len(queues) and table.queues[middle, i] == queues[i]:
             i += 1
         if i == len(queues):
             return middle
-        low, high = (middle + 1, high) if table.queues[middle, i] < queues[i] else (low, middle)
-    return -1
+        if table.queues[middle, i] < queues[i]:
+            low = middle + 1
+        else:
+            high = middle
+    return _NOT_FOUND
 
 
 @routine
-def _look_up(
-    options: Options,
-    table: _Table,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    if arrival >= 0:
-        row = _row_of(table, queues)
-        if row < 0 and table.shrinks:
-            smaller = memory[1 : 1 + len(queues)]
-            for i in range(len(queues)):
-                smaller[i] = queues[i]
-            while row < 0:  # the empty state is there
-                top = 0
-                for length in smaller:
-                    top = max(top, length)
-                for i in range(len(queues)):
-                    smaller[i] -= (smaller[i] + 1) // 2 if 4 * smaller[i] > top else 0
-                row = _row_of(table, smaller)
-        if row >= 0:
-            return table.actions[row, arrival]
-    action = first_possible(options, queues, -1)
-    return (
-        action if action != options.wait else longest(options, 0, memory, queues, arrival, context)
-    )
+def _find_shortened(table: _Table, queues: np.ndarray, shortened: np.ndarray) -> int:
+    """Halve the long queues until the table has the state, as it does the empty one.
+
+    A queue is long if it is over a quarter of the longest.
+    """
+    for i in range(len(queues)):
+        shortened[i] = queues[i]
+    state = _NOT_FOUND
+    while state == _NOT_FOUND:
+        longest = 0
+        for length in shortened:
+            longest = max(longest, length)
+        for i in range(len(shortened)):
+            if 4 * shortened[i] > longest:
+                shortened[i] //= 2
+        state = _find(table, shortened)
+    return state
 
 
-class Optimal(MemorylessAgent):
-    """The policy that ``optimal`` finds.
+@routine
+def _decide(choices: Choices, table: _Table, scratch: _Scratch, turn: Turn) -> int:
+    if turn.arrival >= 0:
+        state = _find(table, turn.queues)
+        if state == _NOT_FOUND and table.shortens:
+            state = _find_shortened(table, turn.queues, scratch.shortened[turn.row])
+        if state != _NOT_FOUND:
+            return table.actions[state, turn.arrival]
+    backlog = first_possible(choices, turn.queues, NO_ARRIVAL)
+    if backlog != choices.wait:
+        return backlog
+    return longest_queue(choices, None, None, turn)
+
+
+class Optimal(MemorylessPolicy):
+    """The policy that ``analysis.optimal`` finds. Building it solves the network, once.
 
     In the rare states beyond its table it acts as LQ where that is stable: with pairs and no
     departures. Otherwise it acts as in a like state with shorter queues.
+
+    Args:
+        env: The environment that it will act in. Its network must be small, and have no clock.
     """
 
     name = "optimal"
     sees = "lengths"
     needs: ClassVar = {"discard": True, "multi_match": False}
-    _program = Program(_look_up)
-    _no_clock = "exact analysis counts periods"
+    _refusals = no_clock("exact analysis counts periods")
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self._extra = solved(self._network, bool(self._settings.discard))[1]
-        self._memory_size = 1 + len(self._queues)
-        self._options = greedy_options(self._network, self._settings, rank=tuple)
-        redundant = np.flatnonzero(~self._network.plan.active)
-        if self._settings.active_only and np.isin(self._extra.actions, redundant).any():
+
+    def _needs(self, setup: Setup) -> Mapping[str, object]:
+        """Where agents depart or cost something to hold, it is solved for either ``discard``."""
+        return {"multi_match": False} if has_friction(setup.network) else self.needs
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        network, settings, _ = setup
+        table = _table(network, bool(settings.discard))
+        redundant = np.flatnonzero(~network.plan.active)
+        if settings.active_only and np.isin(table.actions, redundant).any():
             message = "optimal makes matches outside the plan here, and needs active_only=False"
             raise Inapplicable(message, {"active_only": False})
-
-    def _needs(self) -> Mapping[str, Any]:
-        """Where agents depart or cost something to hold, it is solved for either ``discard``."""
-        return {"multi_match": False} if has_friction(self._network) else self.needs
+        scratch = _Scratch(np.zeros((1, len(network.types)), np.int64))
+        return TypeRule(setup, Program(_decide), longest_queue_choices(setup), table, scratch)

@@ -2,39 +2,41 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from matchgym._jit import routine
-from matchgym.agents._base.agent import MemorylessAgent
-from matchgym.agents._base.options import Options, first_slot, make_options
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context
+from matchgym.agents._base.choices import (
+    Choices,
+    best_paying_first,
+    first_choice,
+    make_choices,
+)
+from matchgym.agents._base.policy import NEEDS_CLOCK, MemorylessPolicy
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._rulebook import Setup
 
 
 @routine
-def _decide(
-    options: Options,
-    extra: int,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    return first_slot(options, extra, memory, queues, arrival if context.last_call else -1, context)
+def _decide(choices: Choices, parameters: None, memory: None, turn: Turn) -> int:
+    if turn.context.last_call:
+        return first_choice(choices, parameters, memory, turn)
+    return choices.wait
 
 
-class Patient(MemorylessAgent):
-    """At an agent's last call, makes its best-paying match; ties go to the first listed."""
+class Patient(MemorylessPolicy):
+    """At an agent's last call, makes its best-paying match. Ties go to the first listed.
+
+    Args:
+        env: The environment that it will act in. It must be timed, with ``last_call=True``.
+    """
 
     name = "patient"
     sees = "local_availability"
     needs: ClassVar = {"last_call": True, "discard": False}
-    _program = Program(_decide)
+    _refusals = NEEDS_CLOCK
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        order = np.argsort(-self._network.rewards, kind="stable")
-        self._options = make_options(self._network, self._settings, order)
 
-    def _check_network(self) -> None:
-        self._require_clock()
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        choices = make_choices(setup, best_paying_first(setup.network))
+        return TypeRule(setup, Program(_decide), choices)

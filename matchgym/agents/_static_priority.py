@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from matchgym._errors import Inapplicable, InputError, quoted, whole
-from matchgym.agents._base.agent import MemorylessAgent
-from matchgym.agents._base.options import first_slot, greedy_options
-from matchgym.agents._base.program import Program
+from matchgym.agents._base.checks import require_active_pairs
+from matchgym.agents._base.choices import first_choice, make_choices
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._rulebook import Setup
 from matchgym.market._forest import Forest, grow_forest
 from matchgym.market._network import Network
 
 
-def tree_of(network: Network, policy: str, advice: str = "") -> Forest:
+def acyclic_forest(policy: str, network: Network, advice: str = "") -> Forest:
     """The forest of the active matches, which must have no cycle."""
     forest = grow_forest(network)
     if forest.has_cycle:
@@ -23,39 +25,56 @@ def tree_of(network: Network, policy: str, advice: str = "") -> Forest:
 
 def deepest_first(forest: Forest) -> list[int]:
     """A child's match before its parent's, so a root's same-type match last; ties as listed."""
-    links = zip((-forest.depth).tolist(), forest.link.tolist(), strict=True)
-    return [m for _, m in sorted(links) if m >= 0]
+    depth_of = dict(zip(forest.link.tolist(), forest.depth.tolist(), strict=True))
+    matches = [m for m in depth_of if m >= 0]
+    return sorted(matches, key=lambda m: (-depth_of[m], m))
 
 
-class StaticPriority(MemorylessAgent):
-    """Makes the arrival's first possible match in ``order``.
+class StaticPriority(MemorylessPolicy):
+    """Makes the arrival's first possible match in a fixed order.
 
     Args:
-        order: Match indices, highest priority first; a match that is left out is never made.
-            With an order of your own SP runs on any network, and has no guarantee.
+        env: The environment that it will act in.
+        order: Match indices, highest priority first; a match that is left out is never made. By
+            default it is the paper's, which needs the active matches to form trees. With an order
+            of your own SP runs on any network, and has no guarantee.
+
+    Attributes:
+        order: The order in use.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("matchgym:DynamicMatching-v0", network="path4")
+        >>> StaticPriority(env).order
+        (0, 1, 2)
     """
 
     name = "sp"
     sees = "local_availability"
-    _program = Program(first_slot, backlog=True, pairs=first_slot)
 
     def __init__(self, env: Any, order: Sequence[int] | None = None) -> None:
-        self._standard = order is None
+        self._given_order = order
         super().__init__(env)
-        network = self._network
-        if order is None:
-            order = deepest_first(
-                tree_of(network, "sp", ". StaticPriority(env, order) runs on any")
-            )
-        self.order = _checked(order, len(network.matches))
-        self._options = greedy_options(network, self._settings, self.order)
 
-    def _check_network(self) -> None:
-        if self._standard:
-            self._require_pairs()
+    def _check_network(self, setup: Setup) -> None:
+        if self._given_order is None:
+            require_active_pairs(self.name, setup.network)
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        network = setup.network
+        if self._given_order is None:
+            forest = acyclic_forest("sp", network, ". StaticPriority(env, order) runs on any")
+            self.order = tuple(deepest_first(forest))
+        else:
+            self.order = self._given_order = _checked(self._given_order, len(network.matches))
+        program = Program(first_choice, backlog=True, for_pairs=first_choice)
+        choices = make_choices(setup, self.order, ignored=network.plan.under_demanded)
+        rule = TypeRule(setup, program, choices)
+        rule.standard = self._given_order is None
+        return rule
 
 
-def _checked(order: Any, matches: int) -> tuple[int, ...]:
+def _checked(order: Sequence[int], matches: int) -> tuple[int, ...]:
     if isinstance(order, str) or not hasattr(order, "__iter__"):
         raise InputError(f"order must be a list of match indices, not {quoted(order)}")
     indices = tuple(whole("a match index in order", m, 0, matches - 1) for m in order)

@@ -53,7 +53,7 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
     check_solvable(market)
     if not flag("discard", discard) and not has_friction(market):
         raise Inapplicable("with no departures or holding costs, optimal needs discard=True")
-    found, env = solved(market, discard)[0], DynamicMatchingEnv(market, discard=discard)
+    found, env = solved(market, discard), DynamicMatchingEnv(market, discard=discard)
     agent, tolerance = (
         Optimal(env),
         min(max(found.mass / 10 if found.change == 0 else found.mass / 100, 1e-10), 2e-6),

@@ -119,19 +119,14 @@ def test_counts_pass_2_to_the_32_and_rewards_do_not_drift():
     """The last periods of an episode of 10^10, begun by hand from where it would stand."""
     start, horizon = 10**10, 10**10 + 1000
     env = make(network({"a": 1}, {"aa": 0.1}), horizon=horizon)
-    agent, rewards = LongestQueue(env), np.empty((1, 1))
-    for only_pairs in (True, False):
+    rule, rewards = LongestQueue(env).compiled_rule, np.empty((1, 1))
+    for program in (rule.program, rule.program._replace(for_pairs=None)):
         markets = Markets(env.markets.setup, 1)
         markets.seed_and_reset([0])
         state = markets.state
         state.counters["period"] = state.counters["counted"] = state.arrived[:] = start
         state.made[:] = start // 2
-        policy = agent._options, agent._extra, agent._new_memories([0]), 0
-        loop = (
-            agent._program.pair_loop
-            if only_pairs
-            else agent._program.general_loop(markets.setup.rulebook, True)
-        )
-        loop(markets.rules, state, policy, horizon, np.array([horizon]), rewards)
+        rule.program = program
+        rule.play(markets, rule.new_memories([0]), horizon, np.array([horizon]), rewards)
         assert (state.arrived[0, 0], state.made[0, 0]) == (horizon, horizon // 2)
         assert rewards[0, 0] == 0.1 * (horizon // 2)
