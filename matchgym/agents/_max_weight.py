@@ -9,70 +9,72 @@ from typing import Any, ClassVar
 import numpy as np
 
 from matchgym._jit import routine
-from matchgym.agents._base.agent import MemorylessAgent
-from matchgym.agents._base.options import Options, make_options, slots_of, supply
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context
+from matchgym.agents._base.choices import (
+    Choices,
+    choices_of,
+    make_choices,
+    supply,
+)
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._rulebook import Setup
+
+# Weights are whole numbers, so that rounding in the prices cannot break a tie. The largest is the
+# least common multiple of 1 to 16, which keeps simple ratios of prices exact.
+_LARGEST_WEIGHT = 720_720
 
 
 @routine
-def _heaviest(
-    options: Options, matches: np.ndarray, weights: np.ndarray, queues: np.ndarray, arrival: int
-) -> int:
-    best, top, longest = options.wait, -1.0, 0
+def _heaviest(choices: Choices, matches: np.ndarray, weights: np.ndarray, turn: Turn) -> int:
+    """``weights[m, k]`` is what each waiting agent of type ``member[m, k]`` counts for match m."""
+    best = choices.wait
+    best_weight = -1.0
+    best_length = 0
     for m in matches:
-        length = supply(options, queues, arrival, m)
-        if length:
+        length = supply(choices, turn.queues, turn.arrival, m)
+        if length > 0:
             weight = 0.0
-            for k in range(options.member.shape[1]):
-                weight += weights[m, k] * queues[options.member[m, k]]
-            if weight > top or (weight == top and length > longest):
-                best, top, longest = m, weight, length
+            for k in range(choices.member.shape[1]):
+                weight += weights[m, k] * turn.queues[choices.member[m, k]]
+            if weight > best_weight or (weight == best_weight and length > best_length):
+                best = m
+                best_weight = weight
+                best_length = length
     return best
 
 
 @routine
-def _decide(
-    options: Options,
-    weights: np.ndarray,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    return _heaviest(options, options.order, weights, queues, arrival)
+def _decide(choices: Choices, weights: np.ndarray, memory: None, turn: Turn) -> int:
+    return _heaviest(choices, choices.order, weights, turn)
 
 
 @routine
-def _for_arrival(
-    options: Options,
-    weights: np.ndarray,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    return _heaviest(options, options.match[slots_of(options, arrival)], weights, queues, arrival)
+def _decide_for_arrival(choices: Choices, weights: np.ndarray, memory: None, turn: Turn) -> int:
+    return _heaviest(choices, choices.match[choices_of(choices, turn.arrival)], weights, turn)
 
 
-class MaxWeight(MemorylessAgent):
-    """Makes the legal match whose queues, weighted by price, sum highest, if it loses nothing.
+class MaxWeight(MemorylessPolicy):
+    """Of the legal matches that lose nothing, makes the one whose queues are worth most.
 
-    Ties go to the longer queues, and then to the first match listed.
+    A queue is worth its length times its type's price. Ties go to the longer queues, and then to
+    the first match listed.
+
+    Args:
+        env: The environment that it will act in. It must have ``discard=False``.
     """
 
     name = "max-weight"
     sees = "local_lengths"
     needs: ClassVar = {"discard": False}
-    _program = Program(_decide, quick=_for_arrival, pairs=_for_arrival)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        plan = self._network.plan
-        lossless = np.flatnonzero(plan.losses == 0)
-        self._options = options = make_options(self._network, self._settings, lossless)
-        # Whole numbers, so that rounding in the prices cannot break a tie.
-        weights = np.maximum(
-            np.rint(plan.prices / (plan.prices.max() or 1) * 720720), plan.prices > 0
-        )
-        self._extra = weights[options.member] * options.need
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        plan = setup.network.plan
+        choices = make_choices(setup, np.flatnonzero(plan.losses == 0))
+        by_type = np.rint(plan.prices / (plan.prices.max() or 1) * _LARGEST_WEIGHT)
+        by_type[(plan.prices > 0) & (by_type == 0)] = 1  # a tiny price still counts
+        program = Program(_decide, from_empty=_decide_for_arrival, for_pairs=_decide_for_arrival)
+        return TypeRule(setup, program, choices, by_type[choices.member] * choices.need)

@@ -1,77 +1,71 @@
 """A legal match at random."""
 
-from typing import Any
-
 import numpy as np
 
 from matchgym._jit import Kernel, routine
-from matchgym.agents._base.agent import MemorylessAgent
-from matchgym.agents._base.options import Options, make_options, slots_of, supply
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context, read_queues
-from matchgym.engine._streams import uniform
+from matchgym.agents._base.choices import Choices, can_make, choices_of, make_choices, supply
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.rule import Memories
+from matchgym.agents._base.turn import Turn, random_number
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._of_types import read_queues
+from matchgym.engine._rulebook import Setup
 
 
 @routine
-def _pick(
-    options: Options, matches: np.ndarray, memory: np.ndarray, queues: np.ndarray, arrival: int
-) -> int:
-    action, possible = options.wait, 0
+def _pick(choices: Choices, matches: np.ndarray, turn: Turn) -> int:
+    """Reservoir sampling: the k-th possible match replaces the one held with chance 1/k."""
+    action = choices.wait
+    possible = 0
     for m in matches:
-        if supply(options, queues, arrival, m):
+        if can_make(choices, turn, m):
             possible += 1
-            if possible == 1 or uniform(memory, 0) * possible < 1:
+            if possible == 1 or random_number(turn) * possible < 1:
                 action = m
     return action
 
 
 @routine
-def _decide(
-    options: Options,
-    extra: int,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    return _pick(options, options.order, memory, queues, arrival)
+def _decide(choices: Choices, parameters: None, memory: None, turn: Turn) -> int:
+    return _pick(choices, choices.order, turn)
 
 
 @routine
-def _for_arrival(
-    options: Options,
-    extra: int,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    return _pick(options, options.match[slots_of(options, arrival)], memory, queues, arrival)
+def _decide_for_arrival(choices: Choices, parameters: None, memory: None, turn: Turn) -> int:
+    return _pick(choices, choices.match[choices_of(choices, turn.arrival)], turn)
 
 
 @Kernel
-def _mark(options: Options, obs: np.ndarray, queues: np.ndarray, possible: np.ndarray) -> None:
-    for e in range(len(obs)):
-        arrival = read_queues(obs[e], queues)
-        for m in options.order:
-            possible[e, m] = supply(options, queues, arrival, m) > 0
+def _mark_possible(
+    choices: Choices, observations: np.ndarray, queues: np.ndarray, possible: np.ndarray
+) -> None:
+    for k in range(len(observations)):
+        arrival = read_queues(observations[k], queues)
+        for m in choices.order:
+            possible[k, m] = supply(choices, queues, arrival, m) > 0
 
 
-class RandomMatch(MemorylessAgent):
-    """Makes a legal match, each with the same chance, and waits only if there is none."""
+class _RandomRule(TypeRule):
+    def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        choices = self.choices
+        possible = np.zeros((len(observations), choices.wait + 1), bool)
+        queues = np.zeros(len(choices.used), np.int64)
+        _mark_possible.direct(choices, observations, queues, possible)
+        possible[:, choices.wait] = ~possible.any(axis=1)
+        return possible / possible.sum(axis=1, keepdims=True)
+
+
+class RandomMatch(MemorylessPolicy):
+    """Makes a legal match, each with the same chance, and waits only if there is none.
+
+    Args:
+        env: The environment that it will act in.
+        seed: Fixes its draws.
+    """
 
     name = "random"
     sees = "local_availability"
-    _program = Program(_decide, quick=_for_arrival)
 
-    def __init__(self, env: Any, seed: int | None = None) -> None:
-        super().__init__(env, seed)
-        self._options = make_options(
-            self._network, self._settings, range(len(self._network.matches))
-        )
-
-    def _probabilities(self, batch: np.ndarray) -> np.ndarray:
-        possible = np.zeros((len(batch), self._options.wait + 1), bool)
-        _mark.direct(self._options, batch, self._queues.copy(), possible)
-        possible[:, -1] = ~possible.any(axis=1)
-        return possible / possible.sum(axis=1, keepdims=True)
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        choices = make_choices(setup, range(len(setup.network.matches)))
+        return _RandomRule(setup, Program(_decide, from_empty=_decide_for_arrival), choices)

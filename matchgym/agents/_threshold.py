@@ -1,4 +1,4 @@
-"""Thresholds: accept a match if it pays what its agents are worth waiting."""
+"""Thresholds: accept a match if it pays at least what its agents are worth if kept."""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -6,62 +6,74 @@ import numpy as np
 
 from matchgym._errors import Inapplicable
 from matchgym._jit import routine
-from matchgym.agents._base.agent import MemorylessAgent
-from matchgym.agents._base.options import Options, make_options, slots_of, supply
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context, slot_at
+from matchgym.agents._base.choices import (
+    Choices,
+    best_paying_first,
+    can_make,
+    choices_of,
+    make_choices,
+)
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._of_types import slot_at
+from matchgym.engine._rulebook import Setup
 from matchgym.market._online import online_prices, why_no_program
 
 
 class _Worth(NamedTuple):
-    rewards: np.ndarray
+    rewards: np.ndarray  # (d,)
     prices: np.ndarray  # (slots, n)
-    slack: float  # the program's own matches can break even, and rounding must not bar them
+    # The matches that the online bound makes have a surplus of exactly 0, and rounding must neither
+    # bar them nor break their ties.
+    tolerance: float
 
 
 @routine
-def _decide(
-    options: Options,
-    worth: _Worth,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    prices = worth.prices[slot_at(context, len(worth.prices))]
-    best, top = options.wait, -2 * worth.slack
-    for m in options.match[slots_of(options, arrival)]:
-        if supply(options, queues, arrival, m):
-            gain = worth.rewards[m] + context.last_call * prices[arrival]
-            for k in range(options.member.shape[1]):
-                gain -= options.need[m, k] * prices[options.member[m, k]]
-            if gain > top + worth.slack:
-                best, top = m, gain
+def _decide(choices: Choices, worth: _Worth, memory: None, turn: Turn) -> int:
+    prices = worth.prices[slot_at(turn.context, len(worth.prices))]
+    best = choices.wait
+    best_surplus = -2 * worth.tolerance
+    for m in choices.match[choices_of(choices, turn.arrival)]:
+        if can_make(choices, turn, m):
+            surplus = worth.rewards[m]
+            if turn.context.last_call:  # the leaving agent cannot be kept, so its price is waived
+                surplus += prices[turn.arrival]
+            for k in range(choices.member.shape[1]):
+                surplus -= choices.need[m, k] * prices[choices.member[m, k]]
+            if surplus > best_surplus + worth.tolerance:
+                best = m
+                best_surplus = surplus
     return best
 
 
-class Threshold(MemorylessAgent):
+class Threshold(MemorylessPolicy):
     """Makes the arrival's match that pays most above its agents' prices, if any pays that much.
 
     The prices are the online bound's, slot by slot. An agent at its last call is worth nothing.
+
+    Args:
+        env: The environment that it will act in. It must have ``discard=False``, a clock or agents
+            who leave, and no match of more than two.
     """
 
     name = "threshold"
     sees = "local_availability"
     needs: ClassVar = {"discard": False}
-    _program = Program(_decide)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        rewards = self._network.rewards
-        self._options = make_options(
-            self._network, self._settings, np.argsort(-rewards, kind="stable")
-        )
-        slack = 1e-9 * float(rewards.max() or 1)
-        self._extra = _Worth(rewards.copy(), online_prices(self._network), slack)
 
-    def _check_network(self) -> None:
-        if not self._network.time_unit and np.isinf(self._network.patience).all():
+    def _check_network(self, setup: Setup) -> None:
+        network = setup.network
+        if network.time_unit is None and np.isinf(network.patience).all():
             raise Inapplicable("threshold needs agents who leave")
-        if reason := why_no_program(self._network):
+        if reason := why_no_program(network):
             raise Inapplicable(f"threshold needs the online bound's prices, and {reason}")
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        network = setup.network
+        tolerance = 1e-9 * float(network.rewards.max() or 1)
+        worth = _Worth(network.rewards.copy(), online_prices(network), tolerance)
+        choices = make_choices(setup, best_paying_first(network))
+        return TypeRule(setup, Program(_decide), choices, worth)

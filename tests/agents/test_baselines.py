@@ -81,7 +81,8 @@ def test_rg_follows_the_plan_for_the_perturbed_rates(market):
 
 def test_rg_draws_uniformly_when_all_weights_are_zero():
     agent = RandomizedGreedy(make("path4"), 0)
-    agent._extra.rate[:] = agent._extra.step[:] = 0  # as in a degenerate plan
+    weights = agent.compiled_rule.parameters
+    weights.rate[:] = weights.step[:] = 0  # as in a degenerate plan
     obs = observation([1, 0, 1, 0], 1)
     assert agent.probabilities(obs).tolist() == [0.5, 0.5, 0, 0]
     assert agent.predict(np.tile(obs, (10_000, 1)))[0].mean() == pytest.approx(0.5, abs=0.02)
