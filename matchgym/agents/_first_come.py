@@ -1,102 +1,177 @@
 """First come, first matched (FCFM): the arrival takes the neighbour who has waited longest.
 
-With a clock, observations show that. Without one the policy keeps a line for each type, and
-observations show how many left but not who. Every waiting agent is as likely to leave as another
-of its type, so the policy strikes one off at random, which gives the same law.
+With a clock, observations show who that is. Without one the policy keeps a line for each type, in
+which each agent has a numbered ticket. Observations then show how many left but not who. Every
+waiting agent is as likely to leave as another of its type, so the policy strikes one off at random,
+which gives the same law.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._jit import routine
-from matchgym.agents._base.agent import RememberingAgent
-from matchgym.agents._base.options import Options, greedy_options, no_slot
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context, age
-from matchgym.engine._streams import uniform
+from matchgym.agents._base.checks import require_active_pairs
+from matchgym.agents._base.choices import Choices, greedy_choices, waiting_choice
+from matchgym.agents._base.policy import RememberingPolicy
+from matchgym.agents._base.rule import Memories
+from matchgym.agents._base.turn import Turn, random_number
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._of_types import TypeRulebook, age
+from matchgym.engine._rulebook import Setup
 
-# Memory: the stream, the agents ever joined, the first free cell and the cells ever used; then each
-# type's count, oldest cell and newest cell; then the cells, each a ticket and the cell behind it.
-_TICKETS, _FREE, _USED, _LINES = 1, 2, 3, 4
-_LONGEST_LINE = 10**8
+_MOST_WAITING = 10**8
+_NO_CELL = 0  # cells are numbered from 1, so that a memory of zeros has empty lines
+
+
+class _Lines(NamedTuple):
+    """A singly linked line for each type. Each waiting agent has a cell."""
+
+    length: np.ndarray  # (rows, n)
+    oldest: np.ndarray  # (rows, n) the cell at the front, if the line is not empty
+    newest: np.ndarray  # (rows, n) and at the back
+    ticket: np.ndarray  # (rows, cells) earlier agents have lower ones
+    behind: np.ndarray  # (rows, cells) the next cell in its line, or among the freed cells
+    first_freed: np.ndarray  # (rows,) or _NO_CELL
+    cells_used: np.ndarray  # (rows,) so many have ever been used
+    tickets_issued: np.ndarray  # (rows,)
 
 
 @routine
-def _join(memory: np.ndarray, n: int, i: int) -> None:
-    line, cell = _LINES + 3 * i, memory[_FREE]
-    if cell:
-        memory[_FREE] = memory[cell + 1]
+def _join(lines: _Lines, row: int, i: int) -> None:
+    cell = lines.first_freed[row]
+    if cell == _NO_CELL:
+        lines.cells_used[row] += 1
+        cell = lines.cells_used[row]
     else:
-        cell = _LINES + 3 * n + 2 * memory[_USED]
-        memory[_USED] += 1
-    memory[cell] = memory[_TICKETS] = memory[_TICKETS] + 1
-    memory[memory[line + 2] + 1 if memory[line] else line + 1] = cell
-    memory[line + 2] = cell
-    memory[line] += 1
+        lines.first_freed[row] = lines.behind[row, cell]
+    lines.tickets_issued[row] += 1
+    lines.ticket[row, cell] = lines.tickets_issued[row]
+    if lines.length[row, i] == 0:
+        lines.oldest[row, i] = cell
+    else:
+        lines.behind[row, lines.newest[row, i]] = cell
+    lines.newest[row, i] = cell
+    lines.length[row, i] += 1
 
 
 @routine
-def _leave(memory: np.ndarray, i: int, skip: int) -> None:
-    """Remove the agent of type ``i`` who has ``skip`` older ones of that type."""
-    line = ahead = _LINES + 3 * i
-    for _ in range(skip):
-        ahead = memory[ahead + 1]
-    cell = memory[ahead + 1]
-    memory[ahead + 1], memory[cell + 1], memory[_FREE] = memory[cell + 1], memory[_FREE], cell
-    memory[line + 2] = ahead if cell == memory[line + 2] else memory[line + 2]
-    memory[line] -= 1
+def _leave(lines: _Lines, row: int, i: int, place: int) -> None:
+    """Remove the agent who has ``place`` others ahead of it in line i."""
+    behind = lines.behind[row]
+    ahead = _NO_CELL
+    cell = lines.oldest[row, i]
+    for _ in range(place):
+        ahead = cell
+        cell = behind[cell]
+    if ahead == _NO_CELL:
+        lines.oldest[row, i] = behind[cell]
+    else:
+        behind[ahead] = behind[cell]
+    if cell == lines.newest[row, i]:
+        lines.newest[row, i] = ahead
+    lines.length[row, i] -= 1
+    behind[cell] = lines.first_freed[row]
+    lines.first_freed[row] = cell
 
 
 @routine
-def _decide(
-    options: Options,
-    extra: int,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    n, timed = len(queues), len(context.since) > 0
-    for i in range(0 if context.quiet or timed else n):
-        while memory[_LINES + 3 * i] > queues[i]:
-            _leave(memory, i, int(uniform(memory, 0) * memory[_LINES + 3 * i]))
-    for i in range(0 if context.quiet or timed else n):
-        while options.used[i] and memory[_LINES + 3 * i] < queues[i]:
-            _join(memory, n, i)
-    if arrival < 0:
-        return options.wait
-    slot, longest = no_slot(options), -np.inf
-    for k in range(options.start[arrival], options.start[arrival + 1]):
-        i = options.partner[k]
-        if queues[i]:
-            wait: Any = age(context, i) if timed else -memory[memory[_LINES + 3 * i + 1]]
-            slot, longest = (np.uint32(k), wait) if wait > longest else (slot, longest)
-    if not timed and slot != no_slot(options):
-        _leave(memory, options.partner[slot], 0)
-    elif not timed and options.used[arrival]:
-        _join(memory, n, arrival)
-    return options.match[slot]
+def _catch_up(choices: Choices, lines: _Lines, turn: Turn) -> None:
+    """Make each line as long as its queue, after departures or a start with queues."""
+    length = lines.length[turn.row]
+    for i in range(len(length)):
+        while length[i] > turn.queues[i]:
+            _leave(lines, turn.row, i, int(random_number(turn) * length[i]))
+    for i in range(len(length)):
+        while choices.used[i] and length[i] < turn.queues[i]:
+            _join(lines, turn.row, i)
 
 
-class FirstComeFirstMatched(RememberingAgent):
-    """Matches the arrival with the longest-waiting agent among its active neighbours."""
+@routine
+def _decide_by_ticket(choices: Choices, parameters: None, lines: _Lines, turn: Turn) -> int:
+    if not turn.context.quiet:
+        _catch_up(choices, lines, turn)
+    if turn.arrival < 0:
+        return choices.wait
+    row = turn.row
+    best = waiting_choice(choices)
+    earliest = lines.tickets_issued[row] + 1
+    for choice in range(choices.start[turn.arrival], choices.start[turn.arrival + 1]):
+        partner = choices.partner[choice]
+        if turn.queues[partner] > 0:
+            ticket = lines.ticket[row, lines.oldest[row, partner]]
+            best = np.uint32(choice) if ticket < earliest else best
+            earliest = min(earliest, ticket)
+    if best != waiting_choice(choices):
+        _leave(lines, row, choices.partner[best], 0)
+    elif choices.used[turn.arrival]:
+        _join(lines, row, turn.arrival)
+    return choices.match[best]
+
+
+@routine
+def _decide_by_age(choices: Choices, parameters: None, memory: None, turn: Turn) -> int:
+    if turn.arrival < 0:
+        return choices.wait
+    action = choices.wait
+    longest = -np.inf
+    for choice in range(choices.start[turn.arrival], choices.start[turn.arrival + 1]):
+        partner = choices.partner[choice]
+        if turn.queues[partner] > 0:
+            waited = float(age(turn.context, partner))
+            if waited > longest:
+                action = choices.match[choice]
+                longest = waited
+    return action
+
+
+class _TicketRule(TypeRule):
+    """Its memory grows with the agents who wait."""
+
+    def with_room(self, memories: Memories, queues: np.ndarray, arrivals: int) -> Memories:
+        waiting = int(queues[:, self.choices.used].sum(axis=1, dtype=float).max()) + arrivals
+        if waiting > _MOST_WAITING:
+            raise InputError(f"fcfm keeps a line of at most {_MOST_WAITING:,} waiting agents")
+        lines = memories.own
+        if waiting < lines.ticket.shape[1]:
+            return memories
+        more = ((0, 0), (0, 2 * waiting - lines.ticket.shape[1]))
+        lines = lines._replace(ticket=np.pad(lines.ticket, more), behind=np.pad(lines.behind, more))
+        return memories._replace(own=lines)
+
+
+class FirstComeFirstMatched(RememberingPolicy):
+    """Matches the arrival with the longest-waiting agent among its active neighbours.
+
+    Args:
+        env: The environment that it will act in. Every active match must take two agents.
+        seed: With no clock, fixes whom it takes to have left.
+    """
 
     name = "fcfm"
     sees = "lengths"
-    _program = Program(_decide, backlog=True)
 
-    def __init__(self, env: Any, seed: int | None = None) -> None:
-        super().__init__(env, seed)
-        self._options = greedy_options(self._network, self._settings)
+    def _check_network(self, setup: Setup) -> None:
+        require_active_pairs(self.name, setup.network)
 
-    def _check_network(self) -> None:
-        self._require_pairs()
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        assert isinstance(setup.rulebook, TypeRulebook)
+        choices = greedy_choices(setup)
+        if setup.rulebook.shows_ages:
+            return TypeRule(setup, Program(_decide_by_age, backlog=True), choices)
+        lines = _empty_lines(len(setup.network.types))
+        return _TicketRule(setup, Program(_decide_by_ticket, backlog=True), choices, memory=lines)
 
-    def _room(self, waiting: int) -> int:
-        if self._network.time_unit:
-            return 1
-        if waiting > _LONGEST_LINE:
-            raise InputError(f"fcfm keeps a line of at most {_LONGEST_LINE:,} waiting agents")
-        return _LINES + 3 * len(self._queues) + (2 << (waiting + 1).bit_length())
+
+def _empty_lines(n: int) -> _Lines:
+    return _Lines(
+        length=np.zeros((1, n), np.int64),
+        oldest=np.zeros((1, n), np.int64),
+        newest=np.zeros((1, n), np.int64),
+        ticket=np.zeros((1, 1), np.int64),
+        behind=np.zeros((1, 1), np.int64),
+        first_freed=np.zeros(1, np.int64),
+        cells_used=np.zeros(1, np.int64),
+        tickets_issued=np.zeros(1, np.int64),
+    )
