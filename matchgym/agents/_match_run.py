@@ -8,86 +8,117 @@ import numpy as np
 from matchgym._errors import positive
 from matchgym._jit import allocating_routine, routine
 from matchgym._offline.packing import granule, pack_apart
-from matchgym.agents._base.agent import RememberingAgent
-from matchgym.agents._base.options import Options, make_options, supply
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context
+from matchgym.agents._base.choices import (
+    Choices,
+    make_choices,
+    supply,
+)
+from matchgym.agents._base.policy import NEEDS_CLOCK, RememberingPolicy
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._state import NO_ARRIVAL
 from matchgym.market._network import Network
 
-# Memory: the stream; whether a run is under way; how far it has got; and each match's count in it.
-_RUNNING, _NEXT, _DUE = 1, 2, 3
+
+class _Rewards(NamedTuple):
+    by_match: np.ndarray
+    granule: float  # every total is a multiple of this, which lets the search stop sooner
 
 
-class _Pay(NamedTuple):
-    rewards: np.ndarray
-    step: float
+class _Run(NamedTuple):
+    """A run takes a step for each of its matches, and makes them in the order of their indices."""
+
+    under_way: np.ndarray  # (rows,)
+    next_match: np.ndarray  # (rows,) none before this is still due
+    due: np.ndarray  # (rows, d) how many of each match are still to be made
 
 
 @allocating_routine
-def _plan_run(options: Options, pay: _Pay, queues: np.ndarray, due: np.ndarray) -> None:
-    possible, count = np.empty(len(options.order), np.int64), 0
-    for m in options.order:
-        possible[count] = m
-        count += supply(options, queues, -1, m) > 0
-    member, need = options.member, options.need
-    if not pack_apart(member, need, pay.rewards, pay.step, possible[:count], queues, due):
+def _plan_run(choices: Choices, rewards: _Rewards, queues: np.ndarray, due: np.ndarray) -> None:
+    possible = np.empty(len(choices.order), np.int64)
+    count = 0
+    for m in choices.order:
+        if supply(choices, queues, NO_ARRIVAL, m) > 0:
+            possible[count] = m
+            count += 1
+    proved = pack_apart(
+        choices.member,
+        choices.need,
+        rewards.by_match,
+        rewards.granule,
+        possible[:count],
+        queues,
+        due,
+    )
+    if not proved:
         raise ArithmeticError("match-run could not prove a set of matches to be best")
 
 
 @routine
-def _decide(
-    options: Options,
-    pay: _Pay,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    if arrival >= 0:  # it never takes an arrival, so a step with none is a tick
-        return options.wait
-    due = memory[_DUE:]
-    if not memory[_RUNNING]:
-        memory[_RUNNING], memory[_NEXT] = 1, 0
-        _plan_run(options, pay, queues, due)
-    for m in range(memory[_NEXT], options.wait):
-        if due[m]:
-            due[m], memory[_NEXT] = due[m] - 1, m
+def _decide(choices: Choices, rewards: _Rewards, run: _Run, turn: Turn) -> int:
+    if turn.arrival >= 0:  # it never takes an arrival, so every step with none is a tick
+        return choices.wait
+    row = turn.row
+    if not run.under_way[row]:
+        run.under_way[row] = True
+        run.next_match[row] = 0
+        _plan_run(choices, rewards, turn.queues, run.due[row])
+    for m in range(run.next_match[row], choices.wait):
+        if run.due[row, m] > 0:
+            run.due[row, m] -= 1
+            run.next_match[row] = m
             return m
-    memory[_RUNNING] = 0
-    return options.wait
+    run.under_way[row] = False
+    return choices.wait
 
 
-def usual_interval(network: Network) -> float:
+def _default_interval(network: Network) -> float:
     """A quarter of the shortest patience above 0, or if there is none the time for ten arrivals."""
     stays = network.patience[(network.patience > 0) & np.isfinite(network.patience)]
     interval = stays.min() / 4 if len(stays) else 10 / network.slot_rates.sum(axis=1).mean()
     return float(f"{interval:.3g}")
 
 
-class MatchRun(RememberingAgent):
-    """Every ``interval`` time units, makes a best set of matches among those waiting.
+class MatchRun(RememberingPolicy):
+    """At regular times, makes a best set of matches among those waiting.
 
     Args:
-        interval: The environment's ``tick`` must equal it. By default it is that tick, or in
-            ``compare`` a quarter of the shortest patience.
+        env: The environment that it will act in. It must be timed, with ``multi_match=True``,
+            ``discard=False`` and a ``tick``.
+        interval: The time units between runs, which the environment's ``tick`` must equal. By
+            default it is that tick, or in ``compare`` a quarter of the shortest patience.
+
+    Attributes:
+        interval: The interval in use.
     """
 
     name = "match-run"
     sees = "lengths"
     needs: ClassVar = {"multi_match": True, "discard": False}
-    _program = Program(_decide)
+    _refusals = NEEDS_CLOCK
 
     def __init__(self, env: Any, interval: float | None = None) -> None:
-        self._asked = None if interval is None else positive("interval", interval)
+        self.interval = None if interval is None else positive("interval", interval)
         super().__init__(env)
-        self.interval, rewards = self._settings.tick, self._network.rewards
-        self._options = make_options(self._network, self._settings, np.flatnonzero(rewards))
-        self._extra = _Pay(rewards.copy(), granule(rewards) * float(rewards.max()))
-        self._memory_size, self._work = _DUE + len(rewards), 20.0
+        self.interval = self.compiled_rule.setup.settings.tick
 
-    def _check_network(self) -> None:
-        self._require_clock()
-
-    def _needs(self) -> Mapping[str, Any]:
-        tick = self._asked or self._settings.tick or usual_interval(self._network)
+    def _needs(self, setup: Setup) -> Mapping[str, object]:
+        tick = self.interval or setup.settings.tick or _default_interval(setup.network)
         return {**self.needs, "tick": tick}
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        rewards = setup.network.rewards
+        run = _Run(
+            under_way=np.zeros(1, bool),
+            next_match=np.zeros(1, np.int64),
+            due=np.zeros((1, len(rewards)), np.int64),
+        )
+        return TypeRule(
+            setup,
+            Program(_decide),
+            make_choices(setup, np.flatnonzero(rewards > 0)),
+            _Rewards(rewards.copy(), granule(rewards) * float(rewards.max())),
+            run,
+            work=20.0,
+        )
