@@ -8,115 +8,162 @@ import numpy as np
 from matchgym._errors import whole
 from matchgym._jit import allocating_routine, routine
 from matchgym._offline.packing import granule, pack
-from matchgym.agents._base import ledger
-from matchgym.agents._base.agent import RememberingAgent
-from matchgym.agents._base.options import Options, make_options
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context
+from matchgym.agents._base.choices import (
+    Choices,
+    make_choices,
+)
+from matchgym.agents._base.ledger import (
+    Ledger,
+    blank_ledger,
+    close_period,
+    count_newcomers,
+    open_period,
+    usable,
+)
+from matchgym.agents._base.policy import RememberingPolicy, no_clock
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._rulebook import Setup
 from matchgym.market._network import Network
+
+_MOST_NODES = 200_000  # of the search for one component's best set
+
+
+class _Components(NamedTuple):
+    """The active matches by connected component. Searching several at once multiplies their work.
+
+    Types and matches are sorted by component, so each component is a block of ``matrix``.
+    """
+
+    types: np.ndarray
+    matches: np.ndarray
+    first_type: np.ndarray  # (components + 1,) where each starts in ``types``
+    first_match: np.ndarray  # (components + 1,) and in ``matches``
+    matrix: np.ndarray
+    rewards: np.ndarray
+    granules: np.ndarray  # for each component; see ``granule``
 
 
 class _Batches(NamedTuple):
-    """The active matches by component, as searching several at once multiplies their work."""
-
     interval: int
-    types: np.ndarray  # in order of component, as ``Options.order`` is
-    blocks: np.ndarray  # (components + 1, 2) where each starts among the types and the matches
-    matrix: np.ndarray
-    rewards: np.ndarray
-    steps: np.ndarray  # each component's granule
-    under_demanded: np.ndarray
+    components: _Components
+    under_demanded: np.ndarray  # type indices
+
+
+class _Memory(NamedTuple):
+    ledger: Ledger
+    due: np.ndarray  # (rows, active matches) what this batch has still to make
 
 
 @allocating_routine
-def _schedule(
-    batches: _Batches, memory: np.ndarray, queues: np.ndarray, arrival: int, due: np.ndarray
-) -> None:
-    counts = np.empty(len(queues), np.int64)
-    for k in range(len(queues)):
-        counts[k] = ledger.live(memory, queues, arrival, batches.types[k])
-    for c in range(len(batches.steps)):
-        types = slice(batches.blocks[c, 0], batches.blocks[c + 1, 0])
-        matches = slice(batches.blocks[c, 1], batches.blocks[c + 1, 1])
-        matrix, rewards = batches.matrix[types, matches], batches.rewards[matches]
-        if not pack(matrix, rewards, batches.steps[c], counts[types], 200_000, due[matches]):
+def _plan_batch(components: _Components, ledger: Ledger, turn: Turn, due: np.ndarray) -> None:
+    counts = np.empty(len(components.types), np.int64)
+    for k in range(len(counts)):
+        counts[k] = usable(ledger, turn, components.types[k])
+    for c in range(len(components.granules)):
+        types = slice(components.first_type[c], components.first_type[c + 1])
+        matches = slice(components.first_match[c], components.first_match[c + 1])
+        proved = pack(
+            components.matrix[types, matches],
+            components.rewards[matches],
+            components.granules[c],
+            counts[types],
+            _MOST_NODES,
+            due[matches],
+        )
+        if not proved:
             raise ArithmeticError("batching could not prove a set of matches to be best")
 
 
 @routine
-def _decide(
-    options: Options,
-    batches: _Batches,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    n = len(queues)
-    due, opening = memory[ledger.ledger_size(n) :], not memory[ledger.OPEN]
-    if opening:
-        memory[ledger.OPEN] = 1
-        memory[ledger.PERIOD] += 1
-        for i in range(0 if context.quiet else n):
-            ledger.newcomers(memory, queues, arrival, i)
-    if memory[ledger.PERIOD] % batches.interval == 0:
+def _decide(choices: Choices, batches: _Batches, memory: _Memory, turn: Turn) -> int:
+    ledger = memory.ledger
+    opening = open_period(ledger, turn)
+    if opening and not turn.context.quiet:
+        for i in range(len(turn.queues)):
+            count_newcomers(ledger, turn, i)  # only to note who has left
+
+    if ledger.periods_begun[turn.row] % batches.interval == 0:
+        due = memory.due[turn.row]
         if opening:
-            _schedule(batches, memory, queues, arrival, due)
-        for k in range(len(options.order)):
-            if due[k]:
+            _plan_batch(batches.components, ledger, turn, due)
+        for k in range(len(due)):
+            if due[k] > 0:
                 due[k] -= 1
-                return options.order[k]
+                return batches.components.matches[k]
         for i in batches.under_demanded:
-            ledger.write_off(memory, n, i, ledger.live(memory, queues, arrival, i))
-    ledger.close_period(memory, queues, arrival, context.quiet)
-    return options.wait
+            ledger.written_off[turn.row, i] += usable(ledger, turn, i)
+    close_period(ledger, turn)
+    return choices.wait
 
 
-class Batching(RememberingAgent):
-    """Every ``interval`` periods, makes a best set of active matches among those waiting.
+class Batching(RememberingPolicy):
+    """Every so many periods, makes a best set of active matches among those waiting.
 
-    Under-demanded agents that a batch leaves over are written off. The interval is ⌈1/ε⌉ by
-    default, or the root of the horizon if ε is 0.
+    Under-demanded agents that a batch leaves over are never used.
+
+    Args:
+        env: The environment that it will act in. It must have no clock, ``multi_match=True`` and
+            ``discard=False``.
+        interval: The periods between batches. By default it is ⌈1/ε⌉, or the root of the horizon
+            if ε is 0.
+        seed: Fixes whom it takes to have left, where agents leave.
+
+    Attributes:
+        interval: The interval in use.
     """
 
     name = "batching"
     sees = "lengths"
     needs: ClassVar = {"multi_match": True, "discard": False}
-    _program = Program(_decide)
-    _no_clock = "it counts arrivals. match-run does the same by the clock"
+    _refusals = no_clock("it counts arrivals. match-run does the same by the clock")
 
     def __init__(self, env: Any, interval: int | None = None, seed: int | None = None) -> None:
+        self._given_interval = interval
         super().__init__(env, seed)
-        network, plan = self._network, self._network.plan
-        if interval is None:
-            usual = 1 / plan.epsilon if plan.epsilon else math.sqrt(self._settings.horizon or 1000)
-            interval = math.ceil(usual * (1 - 1e-9))
-        self.interval = self._cycle = whole("interval", interval)
-        types, matches, blocks = _components(network)
-        rewards = network.rewards[matches]
-        self._options = make_options(network, self._settings, matches)
-        self._extra = _Batches(
-            interval=self.interval,
-            types=types,
-            blocks=blocks,
-            matrix=np.ascontiguousarray(network.matrix[np.ix_(types, matches)]),
-            rewards=rewards,
-            steps=np.array([granule(part) for part in np.split(rewards, blocks[1:-1, 1])]),
-            under_demanded=np.flatnonzero(plan.under_demanded),
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        network = setup.network
+        n = len(network.types)
+        given = self._given_interval
+        self.interval = whole("interval", _default_interval(setup) if given is None else given)
+        components = _active_components(network)
+        rule = TypeRule(
+            setup,
+            Program(_decide),
+            make_choices(setup, components.matches),
+            _Batches(self.interval, components, np.flatnonzero(network.plan.under_demanded)),
+            _Memory(blank_ledger(n), due=np.zeros((1, len(components.matches)), np.int64)),
+            work=1 + 20 * n / self.interval,
         )
-        self._memory_size = ledger.ledger_size(len(types)) + len(matches)
-        self._work = 1 + 20 * len(types) / self.interval
+        rule.batch_interval = self.interval
+        return rule
 
 
-def _components(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Types and active matches sorted by component, and where each component starts in both."""
+def _default_interval(setup: Setup) -> int:
+    epsilon = setup.network.plan.epsilon
+    interval = 1 / epsilon if epsilon > 0 else math.sqrt(setup.settings.horizon or 1000)
+    return math.ceil(interval * (1 - 1e-9))  # rounding in ε must not add a period
+
+
+def _active_components(network: Network) -> _Components:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
     active = np.flatnonzero(network.plan.active)
-    matrix = csr_array(network.matrix[:, active])
-    count, of_type = connected_components(matrix @ matrix.T)
-    of_match = of_type[network.sparse_matrix[0][active, 0]]
-    starts = [np.searchsorted(np.sort(labels), range(count + 1)) for labels in (of_type, of_match)]
-    types, matches = (np.argsort(labels, kind="stable") for labels in (of_type, of_match))
-    return types, active[matches], np.column_stack(starts)
+    incidence = csr_array(network.matrix[:, active])
+    count, component_of_type = connected_components(incidence @ incidence.T)
+    component_of_match = component_of_type[network.sparse_matrix.member[active, 0]]
+    types = np.argsort(component_of_type, kind="stable")
+    matches = active[np.argsort(component_of_match, kind="stable")]
+    first_match = np.sort(component_of_match).searchsorted(range(count + 1))
+    rewards = network.rewards[matches]
+    return _Components(
+        types=types,
+        matches=matches,
+        first_type=np.sort(component_of_type).searchsorted(range(count + 1)),
+        first_match=first_match,
+        matrix=np.ascontiguousarray(network.matrix[np.ix_(types, matches)]),
+        rewards=rewards,
+        granules=np.array([granule(part) for part in np.split(rewards, first_match[1:-1])]),
+    )

@@ -11,38 +11,53 @@ import numpy as np
 
 from matchgym._errors import positive
 from matchgym._jit import routine
-from matchgym.agents._base.options import Options
-from matchgym.agents._base.program import Program
-from matchgym.agents._base.schedule import SchedulingAgent, follow
-from matchgym.engine._of_types import Context
+from matchgym.agents._base.choices import (
+    Choices,
+    make_choices,
+)
+from matchgym.agents._base.schedule import (
+    Schedule,
+    SchedulingPolicy,
+    blank_schedule,
+    follow_schedule,
+)
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program, TypeRule
+from matchgym.engine._rulebook import Setup
 
 
 @routine
-def _decide(
-    options: Options,
-    losses: np.ndarray,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    return follow(options, losses, 1.0, memory, queues, arrival, context.quiet)
+def _decide(choices: Choices, losses: np.ndarray, schedule: Schedule, turn: Turn) -> int:
+    return follow_schedule(choices, losses, 1.0, schedule, turn)
 
 
-class ExtendedGreedyPrimalDual(SchedulingAgent):
+class ExtendedGreedyPrimalDual(SchedulingPolicy):
     """Schedules by rewards and virtual queues, and makes scheduled matches when it can.
 
     Args:
+        env: The environment that it will act in. It must have no clock, ``multi_match=True`` and
+            ``discard=False``.
         beta: By default a fiftieth of the largest reward. A smaller one loses less reward each
             period in the long run, and keeps more agents waiting.
+        seed: Fixes whom it takes to have left, where agents leave.
+
+    Attributes:
+        beta: The β in use.
     """
 
     name = "egpd"
-    _program = Program(_decide)
 
     def __init__(self, env: Any, beta: float | None = None, seed: int | None = None) -> None:
+        self._given_beta = beta
         super().__init__(env, seed)
-        self._make_schedule()
-        rewards = self._network.rewards
-        self.beta = float(rewards.max() or 1) / 50 if beta is None else positive("beta", beta)
-        self._extra = np.pad(-rewards / self.beta, (0, len(self._queues)))
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        network = setup.network
+        if self._given_beta is None:
+            self.beta = float(network.rewards.max() or 1) / 50
+        else:
+            self.beta = positive("beta", self._given_beta)
+        # A schedule subtracts losses, so a reward is a negative one. Discards lose nothing.
+        losses = np.append(-network.rewards / self.beta, np.zeros(len(network.types)))
+        choices = make_choices(setup, range(len(network.matches)))
+        return TypeRule(setup, Program(_decide), choices, losses, blank_schedule(network))

@@ -1,58 +1,81 @@
 """Bookkeeping for policies that discard agents themselves, in an environment that keeps them.
 
-A discarded agent is *written off*: it still shows in its queue, and the policy never uses it.
-The memory starts with the stream, whether a period is open, the periods begun, and for each type
-the agents held at the end of the last period and those written off. The policy's own part follows.
+A discarded agent is *written off*: it still shows in its queue, and the policy never uses it. These
+policies make several matches a period, so they also track where one period ends and the next opens.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._jit import routine
-from matchgym.agents._base.options import Options
-from matchgym.engine._streams import uniform
-
-OPEN, PERIOD, _HELD = 1, 2, 3
+from matchgym.agents._base.choices import Choices
+from matchgym.agents._base.turn import Turn, present, random_number
 
 
-@routine
-def ledger_size(n: int) -> int:
-    return _HELD + 2 * n
+class Ledger(NamedTuple):
+    """Part of a memory, with a row for each market."""
+
+    period_is_open: np.ndarray
+    periods_begun: np.ndarray
+    held: np.ndarray  # (rows, n) agents at the end of the last period, those written off included
+    written_off: np.ndarray  # (rows, n)
 
 
-@routine
-def live(memory: np.ndarray, queues: np.ndarray, arrival: int, i: int) -> int:
-    """The agents of type ``i``, the arrival included, that are not written off."""
-    return queues[i] + (i == arrival) - memory[_HELD + len(queues) + i]
-
-
-@routine
-def write_off(memory: np.ndarray, n: int, i: int, count: int) -> None:
-    memory[_HELD + n + i] += count
-
-
-@routine
-def newcomers(memory: np.ndarray, queues: np.ndarray, arrival: int, i: int) -> int:
-    """Call it once for each type as a period opens. Whoever left was a random one of those held."""
-    held, off = _HELD + i, _HELD + len(queues) + i
-    while memory[held] > queues[i]:
-        memory[off] -= uniform(memory, 0) * memory[held] < memory[off]
-        memory[held] -= 1
-    return queues[i] + (i == arrival) - memory[held]
+def blank_ledger(n: int) -> Ledger:
+    return Ledger(
+        period_is_open=np.zeros(1, bool),
+        periods_begun=np.zeros(1, np.int64),
+        held=np.zeros((1, n), np.int64),
+        written_off=np.zeros((1, n), np.int64),
+    )
 
 
 @routine
-def can_make(
-    options: Options, memory: np.ndarray, queues: np.ndarray, arrival: int, m: int
-) -> bool:
+def open_period(ledger: Ledger, turn: Turn) -> bool:
+    """Call it first on every turn. Returns whether the turn is its period's first."""
+    if ledger.period_is_open[turn.row]:
+        return False
+    ledger.period_is_open[turn.row] = True
+    ledger.periods_begun[turn.row] += 1
+    return True
+
+
+@routine
+def count_newcomers(ledger: Ledger, turn: Turn, i: int) -> int:
+    """The agents of type i who are new since the last period, after noting those who have left.
+
+    Unless the market is quiet, call it once for each type as a period opens. Observations do not
+    show who left, so each is taken to be a random one of those held, written off or not.
+    """
+    held = ledger.held[turn.row]
+    written_off = ledger.written_off[turn.row]
+    while held[i] > turn.queues[i]:
+        if random_number(turn) * held[i] < written_off[i]:
+            written_off[i] -= 1
+        held[i] -= 1
+    return present(turn, i) - held[i]
+
+
+@routine
+def usable(ledger: Ledger, turn: Turn, i: int) -> int:
+    """The agents of type i, the arrival included, who are not written off."""
+    return present(turn, i) - ledger.written_off[turn.row, i]
+
+
+@routine
+def has_usable_agents(choices: Choices, ledger: Ledger, turn: Turn, m: int) -> bool:
+    """Whether match m can be made without anyone who is written off."""
     enough = True
-    for k in range(options.member.shape[1]):
-        enough &= live(memory, queues, arrival, options.member[m, k]) >= options.need[m, k]
+    for k in range(choices.member.shape[1]):
+        enough &= usable(ledger, turn, choices.member[m, k]) >= choices.need[m, k]
     return enough
 
 
 @routine
-def close_period(memory: np.ndarray, queues: np.ndarray, arrival: int, quiet: bool) -> None:
-    """In a ``quiet`` market the only newcomer is the arrival, so there is no count to keep."""
-    memory[OPEN] = 0
-    for i in range(0 if quiet else len(queues)):
-        memory[_HELD + i] = queues[i] + (i == arrival)
+def close_period(ledger: Ledger, turn: Turn) -> None:
+    """Call it on the turn that waits."""
+    ledger.period_is_open[turn.row] = False
+    if not turn.context.quiet:  # in a quiet market nobody leaves, and only the arrival is new
+        for i in range(len(turn.queues)):
+            ledger.held[turn.row, i] = present(turn, i)

@@ -1,107 +1,145 @@
 """Policies that schedule matches ahead, and make them when their agents are there.
 
-With δ the arrivals less what is scheduled, each period schedules the match with the largest
-positive ``M[:, m]·δ − weight·loss[m]``. A discard is a one-agent match, so losses and the schedule
-have the d matches and then the n discards.
+Let δ be each type's *excess*: its arrivals so far, less the agents that are scheduled. Each period
+schedules the one match with the largest positive score, ``M[:, m]·δ − weight·loss[m]``. Discarding
+an agent of type i counts as a one-agent match, with the number d + i.
 
 Once no score is positive, only an arrival can raise one, and scheduling a match for it lowers them
 all again. The market is then *calm*, and a period need look only at the arrival's matches.
 """
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from matchgym._jit import routine
-from matchgym.agents._base import ledger
-from matchgym.agents._base.agent import RememberingAgent
-from matchgym.agents._base.options import Options, make_options, slots_of
+from matchgym.agents._base.choices import Choices, choices_of
+from matchgym.agents._base.ledger import (
+    Ledger,
+    blank_ledger,
+    close_period,
+    count_newcomers,
+    has_usable_agents,
+    open_period,
+    usable,
+)
+from matchgym.agents._base.policy import RememberingPolicy, no_clock
+from matchgym.agents._base.turn import Turn
+from matchgym.market._network import Network
 
-# After the ledger: whether it is calm, the period's arrival if so (else -1), δ, and the schedule.
-_CALM, _FOCUS, _EXCESS = range(3)
+_ALL_TYPES = -1  # in place of a type, as a period's focus
+_NOTHING = -1  # in place of a match
+_TIE = 1e-9  # a score must be higher by this much to win
+
+
+class Schedule(NamedTuple):
+    """A memory, with a row for each market."""
+
+    ledger: Ledger
+    calm: np.ndarray  # set it to false when a loss has fallen
+    focus: np.ndarray  # the only type whose matches this period need look at, or _ALL_TYPES
+    excess: np.ndarray  # (rows, n) δ
+    scheduled: np.ndarray  # (rows, d + n) matches and discards that are not yet made
+
+
+def blank_schedule(network: Network) -> Schedule:
+    n = len(network.types)
+    return Schedule(
+        ledger=blank_ledger(n),
+        calm=np.zeros(1, bool),
+        focus=np.zeros(1, np.int64),
+        excess=np.zeros((1, n), np.int64),
+        scheduled=np.zeros((1, len(network.matches) + n), np.int64),
+    )
 
 
 @routine
-def schedule_size(n: int, d: int) -> int:
-    return ledger.ledger_size(n) + _EXCESS + 2 * n + d
-
-
-@routine
-def unsettle(memory: np.ndarray, n: int) -> None:
-    """Call it when a loss has fallen."""
-    memory[ledger.ledger_size(n) + _CALM] = 0
-
-
-@routine
-def follow(
-    options: Options,
-    losses: np.ndarray,
-    weight: float,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    quiet: bool,
+def follow_schedule(
+    choices: Choices, losses: np.ndarray, weight: float, schedule: Schedule, turn: Turn
 ) -> int:
-    """The next action. ``weight`` must never fall while a loss is positive, nor rise otherwise."""
-    n, d = len(queues), options.wait
-    own = memory[ledger.ledger_size(n) :]
-    excess, scheduled, opening = own[_EXCESS:], own[_EXCESS + n :], not memory[ledger.OPEN]
-    if opening:
-        memory[ledger.OPEN] = 1
-        memory[ledger.PERIOD] += 1
-        own[_FOCUS] = arrival if quiet and own[_CALM] else -1
-        if quiet:
-            excess[arrival] += 1
-        for i in range(0 if quiet else n):
-            excess[i] += ledger.newcomers(memory, queues, arrival, i)
-    focus = own[_FOCUS]
-    matches = options.order if focus < 0 else options.match[slots_of(options, focus)]
-    types = range(n) if focus < 0 else range(focus, focus + 1)
-    if opening:
-        best, top = -1, 0.0
-        for m in matches:
-            score = -weight * losses[m]
-            for k in range(options.member.shape[1]):
-                score += options.need[m, k] * excess[options.member[m, k]]
-            if score > top + 1e-9:
-                best, top = m, score
-        for i in types:
-            if excess[i] - weight * losses[d + i] > top + 1e-9:
-                best, top = d + i, excess[i] - weight * losses[d + i]
-        own[_CALM] |= best < 0
-        _book(options, best, excess, scheduled)
+    """The next action.
 
+    For a calm market to stay so, no ``weight·loss`` may ever fall.
+    """
+    if open_period(schedule.ledger, turn):
+        _take_in_newcomers(schedule, turn)
+        best = _highest_score(choices, losses, weight, schedule, turn)
+        if best == _NOTHING:
+            schedule.calm[turn.row] = True
+        else:
+            _add_to_schedule(choices, schedule, turn.row, best)
+
+    focus = schedule.focus[turn.row]
+    scheduled = schedule.scheduled[turn.row]
+    matches = choices.order if focus == _ALL_TYPES else choices.match[choices_of(choices, focus)]
     for m in matches:
-        if scheduled[m] and ledger.can_make(options, memory, queues, arrival, m):
+        if scheduled[m] > 0 and has_usable_agents(choices, schedule.ledger, turn, m):
             scheduled[m] -= 1
             return m
-    for i in types:
-        count = min(scheduled[d + i], ledger.live(memory, queues, arrival, i))
-        scheduled[d + i] -= count
-        ledger.write_off(memory, n, i, count)
-    ledger.close_period(memory, queues, arrival, quiet)
-    return d
+    for i in _types_in_focus(turn, focus):
+        discards = min(scheduled[choices.wait + i], usable(schedule.ledger, turn, i))
+        scheduled[choices.wait + i] -= discards
+        schedule.ledger.written_off[turn.row, i] += discards
+    close_period(schedule.ledger, turn)
+    return choices.wait
 
 
 @routine
-def _book(options: Options, m: int, excess: np.ndarray, scheduled: np.ndarray) -> None:
-    if m >= options.wait:
-        excess[m - options.wait] -= 1
-    elif m >= 0:
-        for k in range(options.member.shape[1]):
-            excess[options.member[m, k]] -= options.need[m, k]
-    if m >= 0:
-        scheduled[m] += 1
+def _take_in_newcomers(schedule: Schedule, turn: Turn) -> None:
+    excess = schedule.excess[turn.row]
+    schedule.focus[turn.row] = _ALL_TYPES
+    if turn.context.quiet:
+        excess[turn.arrival] += 1
+        if schedule.calm[turn.row]:
+            schedule.focus[turn.row] = turn.arrival
+    else:
+        for i in range(len(excess)):
+            excess[i] += count_newcomers(schedule.ledger, turn, i)
 
 
-class SchedulingAgent(RememberingAgent):
-    """An agent whose rule ends in ``follow``."""
+@routine
+def _types_in_focus(turn: Turn, focus: int) -> range:
+    return range(len(turn.queues)) if focus == _ALL_TYPES else range(focus, focus + 1)
+
+
+@routine
+def _highest_score(
+    choices: Choices, losses: np.ndarray, weight: float, schedule: Schedule, turn: Turn
+) -> int:
+    """The match or discard with the largest positive score, or _NOTHING."""
+    focus = schedule.focus[turn.row]
+    excess = schedule.excess[turn.row]
+    best = _NOTHING
+    highest = 0.0
+    matches = choices.order if focus == _ALL_TYPES else choices.match[choices_of(choices, focus)]
+    for m in matches:
+        score = -weight * losses[m]
+        for k in range(choices.member.shape[1]):
+            score += choices.need[m, k] * excess[choices.member[m, k]]
+        if score > highest + _TIE:
+            best = m
+            highest = score
+    for i in _types_in_focus(turn, focus):
+        score = excess[i] - weight * losses[choices.wait + i]
+        if score > highest + _TIE:
+            best = choices.wait + i
+            highest = score
+    return best
+
+
+@routine
+def _add_to_schedule(choices: Choices, schedule: Schedule, row: int, m: int) -> None:
+    schedule.scheduled[row, m] += 1
+    if m >= choices.wait:
+        schedule.excess[row, m - choices.wait] -= 1
+    else:
+        for k in range(choices.member.shape[1]):
+            schedule.excess[row, choices.member[m, k]] -= choices.need[m, k]
+
+
+class SchedulingPolicy(RememberingPolicy):
+    """A policy whose rule ends in ``follow_schedule``."""
 
     sees = "lengths"
     needs: ClassVar = {"multi_match": True, "discard": False}
-    _no_clock = "it schedules one match a period for agents who may be gone by then"
-
-    def _make_schedule(self) -> None:
-        n, d = len(self._network.types), len(self._network.matches)
-        self._options = make_options(self._network, self._settings, range(d))
-        self._memory_size = schedule_size(n, d)
+    _refusals = no_clock("it schedules one match a period for agents who may be gone by then")
