@@ -15,7 +15,7 @@ if _typing.TYPE_CHECKING:
     from matchgym import agents, analysis, generators, wrappers
     from matchgym._files.logs import read_arrivals
     from matchgym._files.networks import load_network
-    from matchgym._learning.policy import LearnedPolicy, load_policy
+    from matchgym._policies.learned import LearnedPolicy, load_policy
     from matchgym.experiments._compare import compare
     from matchgym.experiments._fit import fit, plot_rates
     from matchgym.experiments._learn import learn
@@ -55,8 +55,8 @@ _HOMES = {
     "fit": "experiments._fit",
     "plot_rates": "experiments._fit",
     "learn": "experiments._learn",
-    "load_policy": "_learning.policy",
-    "LearnedPolicy": "_learning.policy",
+    "load_policy": "_policies.learned",
+    "LearnedPolicy": "_policies.learned",
     "load_network": "_files.networks",
     "load_result": "experiments._result",
     "load_sweep": "experiments._sweep_result",

@@ -1,1 +1,1 @@
-"""The built-in learner: two families of policies, a way to improve each, and their files."""
+"""The built-in learner: two families of rules, a way to improve each, and their saved form."""

@@ -1,101 +1,48 @@
-"""A learned policy, and its file."""
+"""The policy that plays a learned rule in a market of types."""
 
-import copy
-import dataclasses
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
-from matchgym._errors import place
-from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
-from matchgym._learning.agent import LearnedAgent, ScoringAgent, ValuingAgent
-from matchgym._learning.preferences import preferences, preferences_text
-from matchgym._learning.scores import Scores
-from matchgym._learning.storage import rule_from_dict
-from matchgym._output import PathLike, write_folder
-from matchgym._terminal import paragraph
-from matchgym._text import encodable, printable
-from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._caveats import caveats_noted
-from matchgym.envs._label import setup_from_dict
-from matchgym.market._network import Network
+from matchgym._errors import Inapplicable
+from matchgym._learning.rules import learned_rule
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.type_rule import TypeRule
+from matchgym.engine._rulebook import Setup
+from matchgym.market._differences import same_shape
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-POLICY_FILE = "policy.json"
+_SETTINGS_TO_KEEP = ("discard", "multi_match", "last_call", "tick")
 
 
-class LearnedPolicy:
-    """What ``learn`` returns: a function from an environment to an agent, like any other policy.
+class TrainedPolicy(MemorylessPolicy):
+    """It runs on any network with the same types and matches as the one that ``rule`` is for.
 
-    ``print`` shows how it did in its closing test.
+    Attributes:
+        learned_on: The setup that it was trained with.
     """
 
     name = "learned"
 
-    def __init__(self, data: dict[str, Any]) -> None:
-        self._data, self._market = data, setup_from_dict(data)
-        self._options, self._rule = rule_from_dict(data["rule"], self.network)
+    def __init__(self, env: Any, rule: TypeRule) -> None:
+        self.learned_on = rule.setup
+        self._trained = rule
+        self.sees = rule.setup.settings.observation  # type: ignore[misc]  # it differs by instance
+        super().__init__(env)
 
-    def __call__(self, env: Any) -> LearnedAgent:
-        kind = ScoringAgent if isinstance(self._rule, Scores) else ValuingAgent
-        return kind(env, self._market, self._options, self._rule)
+    def _check_network(self, setup: Setup) -> None:
+        if not same_shape(self.learned_on.network, setup.network):
+            raise Inapplicable(
+                "the policy was learned on another network, with other types or matches: "
+                f"{self.learned_on.network!r}, not {setup.network!r}"
+            )
 
-    @property
-    def network(self) -> Network:
-        """The network that it was learned on."""
-        return self._market[0]
+    def _needs(self, setup: Setup) -> Mapping[str, object]:
+        return {key: getattr(self.learned_on.settings, key) for key in _SETTINGS_TO_KEEP}
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The environment's arguments that it was learned with, for ``gym.make``."""
-        return {
-            key: value
-            for key, value in dataclasses.asdict(self._market[1]).items()
-            if key != "horizon"
-        }
-
-    @property
-    def verdict(self) -> str:
-        """Whether it beat the baselines on fresh arrivals."""
-        return self._data["verdict"]
-
-    def preferences(self) -> "pd.DataFrame":
-        """For each arrival, its matches in order of preference.
-
-        ``needs`` is how many such partners must wait, with nobody else, before it takes them.
-        """
-        import pandas as pd
-
-        return pd.DataFrame(self._preferences())
-
-    def explain(self) -> str:
-        """Whom each arrival prefers and when it waits, as text."""
-        return preferences_text(self._preferences(), self.network.cycle is not None)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Everything, as JSON types."""
-        return copy.deepcopy(self._data)
-
-    def save(self, folder: PathLike) -> None:
-        """Write ``policy.json``, which is plain data. ``load_policy`` and ``--policy`` read it."""
-        write_folder(folder, {POLICY_FILE: json_bytes(self._data)})
-
-    def _preferences(self) -> list[dict[str, Any]]:
-        with caveats_noted():
-            return preferences(self(DynamicMatchingEnv(self.network, **self.settings)))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return LearnedPolicy, (self._data,)
-
-    def __repr__(self) -> str:
-        test = "\n".join(encodable(printable(line)) for line in self._data["test"].split("\n"))
-        return f"{test}\n\n{paragraph(self.verdict)}".lstrip()
-
-
-def load_policy(path: PathLike) -> LearnedPolicy:
-    """The policy that ``LearnedPolicy.save`` or ``matchgym learn`` wrote. It runs no code."""
-    data = read_saved(path, POLICY_FILE, "rule")
-    with place(path), damaged_is_input_error():
-        policy = LearnedPolicy(data)
-        repr(policy)
-    return policy
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        rule = learned_rule(setup, self._trained.choices, self._trained.parameters)
+        if setup.settings.active_only and not rule.makes_only_active_matches:
+            raise Inapplicable(
+                "the learned policy makes matches outside this plan, and needs active_only=False",
+                {"active_only": False},
+            )
+        return rule

@@ -1,7 +1,11 @@
-"""The policy that scores each of the arrival's matches, and makes the best if it clears a bar.
+"""The rule that scores each of the arrival's choices, and makes the best if it clears a bar.
 
-A match's score rises with the agents who wait for it. The bar depends on the arrival, its own queue
-and the phase of the cycle. With equal weights and a low bar, this is LQ.
+With L the length of the scarcest queue that a choice takes from, its score is
+
+    offset + weight·L + square·L² + age_weight·(age of its oldest partner) + pressure·queues
+
+The bar depends on the arrival's type, its own queue and the slot of the cycle. With equal weights
+and a low bar, this is LQ.
 """
 
 from typing import NamedTuple
@@ -9,68 +13,81 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._jit import routine
-from matchgym.agents._base.options import Options, no_slot, supply
-from matchgym.agents._base.program import Program
-from matchgym.engine._of_types import Context, age, slot_at
+from matchgym.agents._base.choices import Choices, supply, waiting_choice
+from matchgym.agents._base.turn import Turn
+from matchgym.agents._base.type_rule import Program
+from matchgym.engine._of_types import age, slot_at
 
-# Columns for a slot. Its length is its scarcest queue's, and reads as CAP at most. The square of it
-# is too small to matter until queues are very long, and then keeps the policy stable.
-OFFSET, WEIGHT, SQUARE, CAP, AGE_WEIGHT, OLDEST = SLOT_COLUMNS = range(6)
-# Columns for a type.
-HURRY, OWN_CAP, LAST_BAR = TYPE_COLUMNS = range(3)
+# Saved policies list these fields in this order.
+CHOICE_TERMS = np.dtype(
+    [
+        ("offset", float),
+        ("weight", float),
+        ("square", float),  # too small to matter until queues are long, when it keeps them stable
+        ("longest", float),  # a longer queue reads as this long
+        ("age_weight", float),
+        ("oldest", float),  # an older partner reads as this old
+    ]
+)
+TYPE_TERMS = np.dtype(
+    [
+        ("hurry", float),  # how far each agent in the arrival's own queue lowers the bar
+        ("longest", float),  # a longer own queue reads as this long
+        ("last_call_bar", float),
+    ]
+)
 
 
 class Scores(NamedTuple):
-    slots: np.ndarray  # (slots, 6)
-    types: np.ndarray  # (n, 3)
-    bars: np.ndarray  # (slots of the cycle, n)
-    pressure: np.ndarray  # (slots, n) weights of all the queues, for larger matches; or empty
+    by_choice: np.ndarray  # CHOICE_TERMS records
+    by_type: np.ndarray  # (n,) TYPE_TERMS records
+    bars: np.ndarray  # (slots, n)
+    pressure: np.ndarray  # (choices, n) for matches of three or more; otherwise (choices, 0)
 
 
 @routine
-def _length(options: Options, queues: np.ndarray, arrival: int, slot: int) -> int:
-    if options.pairs:
-        return queues[options.partner[slot]]
-    m = options.match[slot]
-    least = supply(options, queues, arrival, m)
-    for k in range(options.member.shape[1]):
-        if options.need[m, k] > (options.member[m, k] == arrival):
-            least = min(least, queues[options.member[m, k]])
+def _scarcest_queue(choices: Choices, turn: Turn, choice: int) -> int:
+    """0 if the choice cannot be made, and 1 if it needs nobody but the arrival."""
+    if choices.pairs:
+        return turn.queues[choices.partner[choice]]
+    m = choices.match[choice]
+    least = supply(choices, turn.queues, turn.arrival, m)
+    for k in range(choices.member.shape[1]):
+        i = choices.member[m, k]
+        if choices.need[m, k] > int(i == turn.arrival):
+            least = min(least, turn.queues[i])
     return least
 
 
 @routine
-def _decide(
-    options: Options,
-    scores: Scores,
-    memory: np.ndarray,
-    queues: np.ndarray,
-    arrival: int,
-    context: Context,
-) -> int:
-    best = no_slot(options)
-    if arrival >= 0:
-        own = scores.types[arrival]
-        top = scores.bars[slot_at(context, len(scores.bars)), arrival]
-        top = (
-            own[LAST_BAR]
-            if context.last_call
-            else top - own[HURRY] * min(queues[arrival], own[OWN_CAP])
-        )
-        for k in range(options.start[arrival], options.start[arrival + 1]):
-            length = min(_length(options, queues, arrival, k), scores.slots[k, CAP])
-            score = scores.slots[k, OFFSET] + length * (
-                scores.slots[k, WEIGHT] + length * scores.slots[k, SQUARE]
-            )
-            if len(context.since) and length:
-                score += scores.slots[k, AGE_WEIGHT] * min(
-                    age(context, options.partner[k]), scores.slots[k, OLDEST]
-                )
-            for i in range(scores.pressure.shape[1] if length else 0):
-                score += scores.pressure[k, i] * queues[i]
-            better = (length > 0) & (score > top)
-            best, top = np.uint32(k) if better else best, score if better else top
-    return options.match[best]
+def _bar(scores: Scores, turn: Turn) -> float:
+    terms = scores.by_type[turn.arrival]
+    if turn.context.last_call:
+        return terms["last_call_bar"]
+    bar = scores.bars[slot_at(turn.context, len(scores.bars)), turn.arrival]
+    return bar - terms["hurry"] * min(turn.queues[turn.arrival], terms["longest"])
 
 
-PROGRAM = Program(_decide, pairs=_decide)
+@routine
+def _decide(choices: Choices, scores: Scores, memory: None, turn: Turn) -> int:
+    best = waiting_choice(choices)
+    if turn.arrival >= 0:
+        has_ages = len(turn.context.since) > 0
+        highest = _bar(scores, turn)
+        for choice in range(choices.start[turn.arrival], choices.start[turn.arrival + 1]):
+            terms = scores.by_choice[choice]
+            length = min(_scarcest_queue(choices, turn, choice), terms["longest"])
+            score = terms["offset"] + length * (terms["weight"] + length * terms["square"])
+            if has_ages and length > 0:
+                partner_age = age(turn.context, choices.partner[choice])
+                score += terms["age_weight"] * min(partner_age, terms["oldest"])
+            if scores.pressure.shape[1] > 0 and length > 0:
+                for i in range(len(turn.queues)):
+                    score += scores.pressure[choice, i] * turn.queues[i]
+            better = (length > 0) & (score > highest)
+            best = np.uint32(choice) if better else best
+            highest = score if better else highest
+    return choices.match[best]
+
+
+PROGRAM = Program(_decide, for_pairs=_decide)

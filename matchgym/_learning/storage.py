@@ -1,83 +1,107 @@
-"""A learned rule as plain data, and back. Kernels index by it unchecked, so it is checked here."""
+"""What was learned as plain data, and back. Kernels index by it unchecked, so this checks it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
+from numpy.typing import DTypeLike
 
 from matchgym._errors import InputError, one_of
-from matchgym._learning.scores import SLOT_COLUMNS, TYPE_COLUMNS, Scores
-from matchgym._learning.trial import Trial, learner_options
+from matchgym._learning.rules import Parameters
+from matchgym._learning.scores import CHOICE_TERMS, TYPE_TERMS, Scores
 from matchgym._learning.values import Values, make_values
-from matchgym.agents._base.options import Options
-from matchgym.engine._settings import Settings
-from matchgym.market._network import Network
+from matchgym.agents._base.choices import Choices, make_choices
+from matchgym.engine._rulebook import Setup
+
+_ANY_LENGTH = -1
+_LONGEST_KNOT = 10**6
 
 
-def _plain(array: np.ndarray) -> Any:
-    """Seven digits are plenty, and halve the file."""
-    return np.array([float(f"{x:.7g}") for x in array.flat]).reshape(array.shape).tolist()
-
-
-def rule_to_dict(trial: Trial, rule: Scores | Values) -> dict[str, Any]:
-    shared = {"matches": trial.options.order.tolist(), "kept": trial.kept.tolist()}
-    if isinstance(rule, Scores):
+def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
+    shared = {"matches": choices.order.tolist(), "kept": choices.used.tolist()}
+    if isinstance(parameters, Scores):
         return {
             "family": "scores",
             **shared,
-            **{key: _plain(part) for key, part in rule._asdict().items()},
+            "slots": _rounded(structured_to_unstructured(parameters.by_choice)),  # by choice
+            "types": _rounded(structured_to_unstructured(parameters.by_type)),
+            "bars": _rounded(parameters.bars),
+            "pressure": _rounded(parameters.pressure),
         }
+    below_diagonal = np.tril_indices(len(parameters.cap), -1)
     return {
         "family": "values",
         **shared,
-        "cap": rule.cap.tolist(),
-        "knots": rule.knots.tolist(),
-        "quadratic": _plain(rule.quadratic),
-        "tables": _plain(rule.tables[np.tril_indices(len(rule.cap), -1)]),
+        "cap": parameters.cap.tolist(),
+        "knots": parameters.knots.tolist(),
+        "quadratic": _rounded(parameters.quadratic),
+        "tables": _rounded(parameters.tables[below_diagonal]),
     }
 
 
-def _array(data: dict[str, Any], key: str, *shape: int, kind: Any = float) -> np.ndarray:
-    """An array of this shape, where -1 is any length. An empty one may have lost its shape."""
-    array = np.array(data[key], kind)
-    array = array if array.size else np.zeros([max(length, 0) for length in shape], kind)
-    fits = array.ndim == len(shape) and all(
-        want in (-1, has) for want, has in zip(shape, array.shape, strict=True)
-    )
-    if not fits or not np.isfinite(array).all() or (array.size and not np.size(data[key])):
-        raise InputError(f"{key} has the wrong shape, or a number that is not finite")
-    return array
+def _rounded(array: np.ndarray) -> list[Any]:
+    """As nested lists. Seven digits are plenty, and halve the file."""
+    return np.array([float(f"{x:.7g}") for x in array.flat]).reshape(array.shape).tolist()
 
 
-def rule_from_dict(data: dict[str, Any], network: Network) -> tuple[Options, Scores | Values]:
-    n, matches = len(network.types), _array(data, "matches", -1, kind=np.int64)
-    kept = _array(data, "kept", n, kind=bool)
+def choices_from_dict(data: Mapping[str, Any], setup: Setup) -> Choices:
+    network = setup.network
+    matches = _array(data, "matches", (_ANY_LENGTH,), np.int64)
+    kept = _array(data, "kept", (len(network.types),), bool)
     if not np.isin(matches, np.arange(len(network.matches))).all():
         raise InputError("matches has an index that is no match")
-    options = learner_options(network, Settings(), matches, kept)
+    return make_choices(setup, matches, ignored=~kept)
+
+
+def parameters_from_dict(data: Mapping[str, Any], choices: Choices) -> Parameters:
     if one_of("family", data["family"], ("scores", "values")) == "scores":
-        slots = len(options.partner)
-        scores = Scores(
-            _array(data, "slots", slots, len(SLOT_COLUMNS)),
-            _array(data, "types", n, len(TYPE_COLUMNS)),
-            _array(data, "bars", -1, n),
-            _array(data, "pressure", slots, n if np.size(data["pressure"]) else 0),
-        )
-        if not len(scores.bars):
-            raise InputError("bars is empty")
-        return options, scores
-    k, knots = int(kept.sum()), _array(data, "knots", -1, kind=np.int64)
-    cap = _array(data, "cap", k, kind=np.int64)
-    if (
-        len(knots) < 2
-        or knots[0]
-        or (np.diff(knots) <= 0).any()
-        or knots[-1] > 10**6
-        or (cap < 0).any()
-    ):
-        raise InputError("knots must rise from 0, and caps must not be negative")
-    tables, (i, j) = np.zeros((k, k, len(knots), len(knots))), np.tril_indices(k, -1)
-    tables[i, j] = _array(data, "tables", len(i), len(knots), len(knots))
-    tables[j, i] = tables[i, j].transpose(0, 2, 1)
-    return options, make_values(
-        np.where(kept, kept.cumsum() - 1, -1), cap, knots, _array(data, "quadratic", k, k), tables
+        return _scores(data, len(choices.partner), len(choices.used))
+    return _values(data, choices.used)
+
+
+def _scores(data: Mapping[str, Any], count: int, n: int) -> Scores:
+    scores = Scores(
+        by_choice=_records(data, "slots", count, CHOICE_TERMS),
+        by_type=_records(data, "types", n, TYPE_TERMS),
+        bars=_array(data, "bars", (_ANY_LENGTH, n)),
+        pressure=_array(data, "pressure", (count, n if np.size(data["pressure"]) else 0)),
     )
+    if len(scores.bars) == 0:
+        raise InputError("bars is empty")
+    return scores
+
+
+def _values(data: Mapping[str, Any], kept: np.ndarray) -> Values:
+    k = int(kept.sum())
+    knots = _array(data, "knots", (_ANY_LENGTH,), np.int64)
+    cap = _array(data, "cap", (k,), np.int64)
+    rise_from_zero = len(knots) >= 2 and knots[0] == 0 and (np.diff(knots) > 0).all()
+    if not rise_from_zero or knots[-1] > _LONGEST_KNOT or (cap < 0).any():
+        raise InputError("knots must rise from 0, and caps must not be negative")
+    i, j = np.tril_indices(k, -1)
+    tables = np.zeros((k, k, len(knots), len(knots)))
+    tables[i, j] = _array(data, "tables", (len(i), len(knots), len(knots)))
+    tables[j, i] = tables[i, j].transpose(0, 2, 1)
+    return make_values(kept, cap, knots, _array(data, "quadratic", (k, k)), tables)
+
+
+def _records(data: Mapping[str, Any], key: str, count: int, dtype: np.dtype) -> np.ndarray:
+    return unstructured_to_structured(
+        _array(data, key, (count, len(dtype.descr))), dtype, copy=True
+    )
+
+
+def _array(
+    data: Mapping[str, Any], key: str, shape: tuple[int, ...], dtype: DTypeLike = float
+) -> np.ndarray:
+    array = np.array(data[key], dtype)
+    empty_shape = tuple(0 if length == _ANY_LENGTH else length for length in shape)
+    if array.size == 0 and 0 in empty_shape:  # as a list, an empty array loses its shape
+        return array.reshape(empty_shape)
+    fits = array.ndim == len(shape) and all(
+        wanted in (_ANY_LENGTH, length) for wanted, length in zip(shape, array.shape, strict=True)
+    )
+    if not fits or not np.isfinite(array).all():
+        raise InputError(f"{key} has the wrong shape, or a number that is not finite")
+    return array

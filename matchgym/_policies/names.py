@@ -91,7 +91,7 @@ def _with_arguments(factory: Factory, brackets: str) -> Factory:
 
 
 def _load(path: Path) -> Any:
-    from matchgym._learning.policy import POLICY_FILE, load_policy
+    from matchgym._policies.learned import POLICY_FILE, load_policy
 
     if (path / POLICY_FILE).is_file() or path.suffix == ".json":
         return load_policy(path)

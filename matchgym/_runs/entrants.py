@@ -16,8 +16,7 @@ from matchgym.agents import (
     StaticPriority,
     Threshold,
 )
-from matchgym.agents._base.agent import Agent, overrides
-from matchgym.agents._base.policy import Policy
+from matchgym.agents._base.policy import Policy, overrides
 from matchgym.engine._settings import Settings
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._caveats import caveats_noted
@@ -38,14 +37,14 @@ class Entrant:
     @property
     def compiled(self) -> bool:
         """Whether the agent acts by a shipped rule: a subclass may have overridden it."""
-        return isinstance(self.agent, Agent | Policy) and not (
+        return isinstance(self.agent, Policy) and not (
             overrides(self.agent, "act") or overrides(self.agent, "predict")
         )
 
     @property
     def batched(self) -> bool:
         """Whether a user's agent takes many observations at once."""
-        if isinstance(self.agent, Agent | Policy):
+        if isinstance(self.agent, Policy):
             return overrides(self.agent, "predict") and not overrides(self.agent, "act")
         return hasattr(self.agent, "predict")
 

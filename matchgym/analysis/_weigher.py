@@ -10,8 +10,7 @@ from matchgym._errors import InputError
 from matchgym._policies.names import resolve
 from matchgym._runs.building import build
 from matchgym._runs.models import ModelAgent
-from matchgym.agents._base.agent import Agent, MemorylessAgent, RememberingAgent, overrides
-from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy
+from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy, overrides
 from matchgym.engine._settings import Settings
 from matchgym.engine._transitions import observations, successors
 from matchgym.engine._untimed import UntimedRules
@@ -26,7 +25,7 @@ def weigher(
     """``policy`` is whatever ``compare`` takes, or an agent that is already built."""
     built = hasattr(policy, "probabilities") and not isinstance(policy, type)
     base = Settings.of(settings)
-    if built and isinstance(policy, Agent | Policy):
+    if built and isinstance(policy, Policy):
         if policy.compiled_rule.setup.network != network:
             raise InputError(
                 f"the agent was built for {policy.compiled_rule.setup.network!r}, not {network!r}"
@@ -36,13 +35,9 @@ def weigher(
         check_size(network)
     env, agent = build((lambda _: policy) if built else resolve(policy), network, base, settings)
     is_model = isinstance(agent, ModelAgent)
-    if not (hasattr(agent, "probabilities") or is_model) or isinstance(
-        agent, RememberingAgent | RememberingPolicy
-    ):
+    if not (hasattr(agent, "probabilities") or is_model) or isinstance(agent, RememberingPolicy):
         raise _memory(agent, "has none" if not hasattr(agent, "probabilities") else "has memory")
-    shipped = isinstance(agent, MemorylessAgent | MemorylessPolicy) and not overrides(
-        agent, "probabilities"
-    )
+    shipped = isinstance(agent, MemorylessPolicy) and not overrides(agent, "probabilities")
     if shipped and (overrides(agent, "act") or overrides(agent, "predict")):
         raise InputError(
             f"{type(agent).__name__} overrides how it acts, but not probabilities(obs), which is "

@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Learn a policy, show what it prefers, and test it against the baselines."""
     market = files.read(network, for_rates=True)[0]
-    from matchgym._learning.policy import POLICY_FILE
+    from matchgym._policies.learned import POLICY_FILE
     from matchgym.experiments._learn import learn
 
     check_folder(out, [POLICY_FILE])

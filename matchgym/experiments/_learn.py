@@ -1,5 +1,6 @@
 """``learn``: a policy for one network, and a test of it."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,8 @@ from matchgym._errors import Inapplicable, InputError, amount, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.saved import FORMAT
 from matchgym._kinds import kind_of
-from matchgym._learning.policy import LearnedPolicy
-from matchgym._learning.storage import rule_to_dict
-from matchgym._learning.training import train
-from matchgym._learning.trial import Trial
 from matchgym._offline.timed import TooCostly
+from matchgym._policies.learned import LearnedPolicy
 from matchgym._runs.entrants import enter
 from matchgym._runs.progress import progress_bar
 from matchgym._version import __version__
@@ -51,20 +49,20 @@ def learn(
         raise InputError(f"budget must be from 0.01 to 1,000,000 seconds, not {budget}")
     usual = {"horizon": None, "last_call": bool(market.time_unit)}
     chosen = Settings.of(usual | settings, "seed", "budget", "progress")
-    trial, spent = Trial(kind_of(market).setup(market, chosen)), [0.0]
+    setup, spent = kind_of(market).setup(market, dataclasses.replace(chosen, horizon=None)), [0.0]
 
     def spend(seconds: float) -> None:
         spent[0] += seconds
 
     with progress_bar(progress, "Learning", 1000, lambda: int(1000 * spent[0] / budget)):
-        rule = train(trial, float(budget), seed, spend)
+        rule = kind_of(market).require_learner().train(setup, float(budget), seed, spend)
     data = {
         "format": FORMAT,
         "matchgym": __version__,
-        **setup_to_dict(trial.markets.setup),
+        **setup_to_dict(setup),
         "seed": seed,
         "budget": float(budget),
-        "rule": rule_to_dict(trial, rule),
+        "rule": rule,
     }
     effort = float(np.clip(budget / 60, 0.02, 1))
     test = closing_test(market, LearnedPolicy(data), settings, effort, seed, progress)

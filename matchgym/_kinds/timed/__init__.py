@@ -1,6 +1,7 @@
 """Markets of types with a clock."""
 
 from matchgym._kinds.interface import MarketKind
+from matchgym._learning.learner import TypeLearner
 from matchgym.engine._timed import TIMED
 from matchgym.market._network import Network
 
@@ -9,4 +10,4 @@ def _claims(network: Network) -> bool:
     return network.time_unit is not None
 
 
-KIND = MarketKind("timed", _claims, TIMED)
+KIND = MarketKind("timed", _claims, TIMED, TypeLearner())

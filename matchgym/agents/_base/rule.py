@@ -68,7 +68,7 @@ class Rule(OwnsArrays, ABC):
     ) -> None:
         """Take every market on to period ``until``.
 
-        When market e reaches period ``checkpoints[k]``, its reward so far goes in ``rewards[e, k]``.
+        When a row reaches period ``checkpoints[k]``, its reward so far goes in ``rewards[row, k]``.
         """
 
     def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:

@@ -1,0 +1,19 @@
+"""From what was learned to a ``Rule``."""
+
+import numpy as np
+
+from matchgym._learning import scores, values
+from matchgym._learning.scores import Scores
+from matchgym._learning.values import Lengths, Values
+from matchgym.agents._base.choices import Choices
+from matchgym.agents._base.type_rule import TypeRule
+from matchgym.engine._rulebook import Setup
+
+Parameters = Scores | Values
+
+
+def learned_rule(setup: Setup, choices: Choices, parameters: Parameters) -> TypeRule:
+    if isinstance(parameters, Scores):
+        return TypeRule(setup, scores.PROGRAM, choices, parameters)
+    memory = Lengths(np.zeros((1, len(parameters.cap)), np.int64))
+    return TypeRule(setup, values.PROGRAM, choices, parameters, memory, work=5.0)

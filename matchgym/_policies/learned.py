@@ -1,0 +1,128 @@
+"""A learned policy, and its file."""
+
+import copy
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+from matchgym._errors import place
+from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
+from matchgym._kinds import kind_of
+from matchgym._output import PathLike, write_folder
+from matchgym._terminal import paragraph
+from matchgym._text import encodable, printable
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.envs._label import setup_from_dict
+from matchgym.market._network import Network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POLICY_FILE = "policy.json"
+
+
+class LearnedPolicy:
+    """What ``learn`` returns. ``print`` shows how it did in its closing test.
+
+    It is a policy factory, as a shipped policy's class is: pass it to ``compare``, or call it with
+    an environment.
+
+    Args:
+        data: What ``to_dict`` gives.
+
+    Attributes:
+        name: Its label in ``compare``.
+    """
+
+    name = "learned"
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data
+        self._setup = setup_from_dict(data)
+        self._learner = kind_of(self.network).require_learner()
+        self._rule = self._learner.read(self._setup, data["rule"])
+
+    def __call__(self, env: Any) -> MemorylessPolicy:
+        """Build the policy for an environment.
+
+        Args:
+            env: Its network has the same types and matches, though rates and rewards may differ.
+
+        Returns:
+            A policy with ``act``, ``predict`` and ``probabilities``.
+        """
+        return self._learner.policy(self._rule, env)
+
+    @property
+    def network(self) -> Network:
+        """The network that it was learned on."""
+        return self._setup.network
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The environment's arguments that it was learned with, for ``gym.make``."""
+        settings = dataclasses.asdict(self._setup.settings)
+        del settings["horizon"]
+        return settings
+
+    @property
+    def verdict(self) -> str:
+        """Whether it beat the baselines on fresh arrivals."""
+        return self._data["verdict"]
+
+    def preferences(self) -> "pd.DataFrame":
+        """For each arrival, its matches in order of preference.
+
+        Returns:
+            A row for each arrival and match. ``needs`` is how many such partners must wait, with
+            nobody else, before it takes them.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._learner.preferences(self._rule))
+
+    def explain(self) -> str:
+        """Whom each arrival prefers, and when it waits.
+
+        Returns:
+            A table as text.
+        """
+        return self._learner.explain(self._rule)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything that ``save`` writes.
+
+        Returns:
+            A new dict of JSON types.
+        """
+        return copy.deepcopy(self._data)
+
+    def save(self, folder: PathLike) -> None:
+        """Write ``policy.json``, which is plain data. ``load_policy`` and ``--policy`` read it.
+
+        Args:
+            folder: It is made if need be. A file that matchgym did not write is never replaced.
+        """
+        write_folder(folder, {POLICY_FILE: json_bytes(self._data)})
+
+    def __reduce__(self) -> tuple[type["LearnedPolicy"], tuple[dict[str, Any]]]:
+        return LearnedPolicy, (self._data,)
+
+    def __repr__(self) -> str:
+        test = "\n".join(encodable(printable(line)) for line in self._data["test"].split("\n"))
+        return f"{test}\n\n{paragraph(self.verdict)}".lstrip()
+
+
+def load_policy(path: PathLike) -> LearnedPolicy:
+    """Read what ``LearnedPolicy.save`` or ``matchgym learn`` wrote. It runs no code.
+
+    Args:
+        path: The folder, or its ``policy.json``.
+
+    Returns:
+        The learned policy.
+    """
+    data = read_saved(path, POLICY_FILE, "rule")
+    with place(path), damaged_is_input_error():
+        policy = LearnedPolicy(data)
+        repr(policy)  # so that a damaged test or verdict shows now
+    return policy
