@@ -165,7 +165,7 @@ class UntimedLogReader(LogReader):
 
 
 def stable_argsort(times: np.ndarray) -> np.ndarray:
-    """``times.argsort(kind="stable")``, but several times quicker for whole numbers.
+    """``times.argsort(kind="stable")``, but quicker for whole numbers.
 
     Each time becomes a key, with the time in its high bits and its row in the low ones. No two
     keys are equal, so NumPy's quick unstable sort will do, and the low bits then give the order.

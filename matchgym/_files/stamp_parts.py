@@ -80,7 +80,10 @@ def read_parts(
     valid = times.valid & (times.value <= DAY)  # 24:00 is allowed
     times = times._replace(valid=valid, offset=_offsets(parts, valid))
     if parts.in_layout("left"):
-        return [_in_order(parts, times, date_order)] if date_order else _in_any_order(parts, times)
+        figures = [parts.number("left"), parts.number("middle"), parts.number("right")]
+        if date_order:
+            return [_in_order(times, figures, date_order)]
+        return _in_any_order(times, figures, parts)
     if parts.in_layout("month_name"):
         month = _month_numbers(parts.text("month_name"))
     else:
@@ -164,17 +167,17 @@ def _first_day(months: np.ndarray) -> np.ndarray:
     return months.view("datetime64[M]").astype("datetime64[D]").view(np.int64)
 
 
-def _in_order(parts: _Parts, times: Stamps, order: str) -> Stamps:
-    """Dates such as 01/02/2024, read in an order such as "dmy"."""
-    named = dict(zip(order, ("left", "middle", "right"), strict=True))
-    year, month, day = (parts.number(named[letter]) for letter in "ymd")
-    return _on_dates(times, year, month, day)._replace(date_order=order)
+def _in_order(times: Stamps, figures: list[np.ndarray], order: str) -> Stamps:
+    """The three ``figures`` of dates such as 01/02/2024, read in an order such as "dmy"."""
+    named = dict(zip(order, figures, strict=True))
+    dates = _on_dates(times, year=named["y"], month=named["m"], day=named["d"])
+    return dates._replace(date_order=order)
 
 
-def _in_any_order(parts: _Parts, times: Stamps) -> list[Stamps]:
+def _in_any_order(times: Stamps, figures: list[np.ndarray], parts: _Parts) -> list[Stamps]:
     """Dates such as 01/02/2024, read in each order that all of them allow."""
-    day_first = _in_order(parts, times, "dmy")
-    month_first = _in_order(parts, times, "mdy")
+    day_first = _in_order(times, figures, "dmy")
+    month_first = _in_order(times, figures, "mdy")
     readable = day_first.valid | month_first.valid
     allowed = [one for one in (day_first, month_first) if (one.valid == readable).all()]
     if not allowed:
@@ -184,7 +187,7 @@ def _in_any_order(parts: _Parts, times: Stamps) -> list[Stamps]:
             "Mend one, or give --date-order to count the other as unreadable"
         )
     # Nearly any short date could have the year first. That counts if it makes the log shorter.
-    year_first = _in_order(parts, times, "ymd")
+    year_first = _in_order(times, figures, "ymd")
     if readable.any() and year_first.valid[readable].all():
         shortest_span = min(np.ptp(one.value[readable]) for one in allowed)
         if np.ptp(year_first.value[readable]) < shortest_span:
