@@ -60,7 +60,8 @@ def test_an_index_is_what_it_was_in_pandas(tmp_path, save):
     getattr(matches, save)(tmp_path / "matches")
     assert load_network(tmp_path / "matches") == load_network(matches)
     for times in (pd.RangeIndex(3, 0, -1), pd.Index([9, 5, 4]), pd.to_timedelta([90, 50, 5], "s")):
-        getattr(pd.DataFrame({"type": list("aab")}, times.rename("time")), save)(tmp_path / "log")
+        log = pd.DataFrame({"type": list("aab")}, index=times.rename("time"))
+        getattr(log, save)(tmp_path / "log")
         assert read_arrivals(tmp_path / "log", PAIR).arrivals.tolist() == [1, 0, 0]
 
 
@@ -84,7 +85,7 @@ def test_an_index_is_what_it_was_in_pandas(tmp_path, save):
         pd.Categorical(["7", "8"]),
     ],
 )
-def test_numbers_and_names_of_every_type(tmp_path, rewards, names):
+def test_numbers_and_names_of_every_dtype(tmp_path, rewards, names):
     frame = pd.DataFrame({"type 1": names, "type 2": "x", "reward": rewards})
     frame.to_parquet(tmp_path / "m.parquet")
     for source in (frame, tmp_path / "m.parquet"):
@@ -105,7 +106,7 @@ def test_a_folder_of_parts_is_one_table(tmp_path):
 
 def test_spaces_can_separate_cells(tmp_path):
     path = tmp_path / "rates.txt"
-    path.write_text('  type   rate\na 40\n\n"b"\t 60 \n'.replace("\t", " "))
+    path.write_text('  type   rate\na 40\n\n"b"  60 \n')
     assert load_network(PAIR, rates=path).rates.tolist() == [0.4, 0.6]
     path.write_text("type rate patience\na 40\n")
     with pytest.raises(InputError, match="line 2 has 2 cells"):

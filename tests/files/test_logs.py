@@ -1,3 +1,5 @@
+"""A log gives the same arrivals however it was saved, and a bad one is refused with its cause."""
+
 import datetime as dt
 import gzip
 
@@ -8,10 +10,12 @@ from matchgym import InputError, load_network, read_arrivals
 
 TYPES = ["NA", "007", "77", "Café"]
 NETWORK = {"types": TYPES, "matches": [{"types": TYPES[:2], "reward": 1}]}
-TIMES = [(14, 9, 0), (2, 13, 5), (14, 9, 0), (2, 8, 30), (13, 23, 59)]
 ROWS = [
-    (dt.datetime(2024, 3, *time), name)
-    for time, name in zip(TIMES, ["77", "NA", "Café", "007", "NA"], strict=True)
+    (dt.datetime(2024, 3, 14, 9, 0), "77"),
+    (dt.datetime(2024, 3, 2, 13, 5), "NA"),
+    (dt.datetime(2024, 3, 14, 9, 0), "Café"),
+    (dt.datetime(2024, 3, 2, 8, 30), "007"),
+    (dt.datetime(2024, 3, 13, 23, 59), "NA"),
 ]
 ORDER = [1, 0, 0, 2, 3]  # the two rows that share a time keep their order
 CLEAN = "time,type\n" + "".join(f"{time},{name}\n" for time, name in ROWS)
@@ -128,7 +132,8 @@ def test_invalid_rows_stop_the_run_or_are_counted(tmp_path):
         assert part in str(caught.value)
     with pytest.warns(UserWarning, match="skipped 4 of 9"):
         log = read(tmp_path, content, skip_invalid=True)
-    assert (log.arrivals.tolist(), log.skipped) == (ORDER, 4)
+    assert log.arrivals.tolist() == ORDER
+    assert log.skipped == 4
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""A table of matches and a table of rates give the network, or an error with its line."""
+
 import io
 
 import pandas as pd
@@ -17,9 +19,12 @@ EXPECTED = {
 
 
 def load(tmp_path, matches, rates=None, saved_as="utf-8", **options):
-    for name, text in (("matches.csv", matches), ("rates.csv", rates or "")):
-        (tmp_path / name).write_bytes(text.encode(saved_as))
-    return load_network(tmp_path / "matches.csv", rates=rates and tmp_path / "rates.csv", **options)
+    """Save the texts as files, and load them."""
+    (tmp_path / "matches.csv").write_bytes(matches.encode(saved_as))
+    if rates is not None:
+        (tmp_path / "rates.csv").write_bytes(rates.encode(saved_as))
+        options["rates"] = tmp_path / "rates.csv"
+    return load_network(tmp_path / "matches.csv", **options)
 
 
 @pytest.mark.parametrize(
@@ -36,10 +41,8 @@ def test_tables_give_the_network(tmp_path, change):
 
 
 def test_workbooks_and_frames_give_the_network(tmp_path):
-    matches, rates = (
-        pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
-        for text in (MATCHES, RATES)
-    )
+    matches = pd.read_csv(io.StringIO(MATCHES), dtype=str, keep_default_na=False)
+    rates = pd.read_csv(io.StringIO(RATES), dtype=str, keep_default_na=False)
     matches.astype({"reward": float}).to_excel(tmp_path / "matches.xlsx", index=False)
     assert load_network(tmp_path / "matches.xlsx", rates=rates) == load_network(EXPECTED)
     assert load_network(matches, rates=rates) == load_network(EXPECTED)
@@ -67,7 +70,8 @@ def test_a_decimal_mark_is_settled_by_a_flag(tmp_path):
     text = 'a,b,reward\nx,y,"1,234"\n'
     with pytest.raises(InputError, match=r"line 2.*--decimal"):
         load(tmp_path, text)
-    assert [load(tmp_path, text, decimal=mark).rewards[0] for mark in ".,"] == [1234, 1.234]
+    assert load(tmp_path, text, decimal=".").rewards.tolist() == [1234]
+    assert load(tmp_path, text, decimal=",").rewards.tolist() == [1.234]
 
 
 @pytest.mark.parametrize(

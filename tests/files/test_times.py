@@ -14,17 +14,23 @@ NETWORK = {"types": list("abcd"), "matches": [{"types": ["a", "b"], "reward": 1}
 
 
 def order(columns, types="abcd", **options):
-    columns = columns if isinstance(columns, dict) else {"time": columns}
-    rows = len(next(iter(columns.values())))
-    log = read_arrivals(pd.DataFrame({**columns, "type": list(types)[:rows]}), NETWORK, **options)
-    return "".join("abcd"[i] for i in log.arrivals)
+    """The types, one for each row, in the order that the log's times put them.
+
+    ``columns`` is a dict of columns, or the cells of the one column ``time``.
+    """
+    if not isinstance(columns, dict):
+        columns = {"time": columns}
+    frame = pd.DataFrame(columns)
+    frame["type"] = list(types)[: len(frame)]
+    log = read_arrivals(frame, NETWORK, **options)
+    return "".join(NETWORK["types"][i] for i in log.arrivals)
 
 
 @pytest.mark.parametrize("half", ["am pm", "AM PM", "a.m. p.m."])
 @pytest.mark.parametrize(
     "date", ["2024-05-01 ", "2024-5-1 ", "May 1, 2024 at ", "Wed 1st May 24 ", "5/13/2024 "]
 )
-def test_twelve_hour_clocks(half, date):
+def test_times_with_am_and_pm(half, date):
     am, pm = half.split()
     times = [f"3:00 {pm}", f"12:10 {am}", f"12:30 {pm}", f"8:00{am}"]
     assert order([date + time for time in times]) == "bdca"
@@ -51,32 +57,33 @@ def test_twelve_hour_clocks(half, date):
         pd.Categorical(["10", "9", "11"]),
     ],
 )
-def test_times_of_every_kind_sort_as_times(times):
+def test_times_of_every_form_sort_as_times(times):
     assert order(times) == "bac"
 
 
-DATES, CLOCKS = ["2024-05-01"] * 2 + ["2024-05-02"] * 2, ["09:00", "23:00", "08:00", "10:00"]
+DATES = ["2024-05-01", "2024-05-01", "2024-05-02", "2024-05-02"]
+TIMES = ["09:00", "23:00", "08:00", "10:00"]
 
 
 @pytest.mark.parametrize(
     ("columns", "options"),
     [
-        ({"date": DATES, "time": CLOCKS}, {}),
-        ({"Start Time": CLOCKS, "Start Date": DATES}, {}),
-        ({"date": pd.to_datetime(DATES), "time": [dt.time.fromisoformat(t) for t in CLOCKS]}, {}),
+        ({"date": DATES, "time": TIMES}, {}),
+        ({"Start Time": TIMES, "Start Date": DATES}, {}),
+        ({"date": pd.to_datetime(DATES), "time": [dt.time.fromisoformat(t) for t in TIMES]}, {}),
         (
             {
                 "date": pd.to_datetime(DATES).date,
-                "time": pd.to_timedelta([f"{t}:00" for t in CLOCKS]),
+                "time": pd.to_timedelta([f"{t}:00" for t in TIMES]),
             },
             {},
         ),
-        ({"x": DATES, "y": CLOCKS}, {"time_column": ["x", "y"]}),
+        ({"x": DATES, "y": TIMES}, {"time_column": ["x", "y"]}),
         (
             {"m": [5] * 4, "d": [1, 1, 2, 2], "h": [9, 23, 8, 10]},
             {"time_column": list("mdh"), "time_format": "%m %d %H"},
         ),
-        ({"time": CLOCKS, "timestamp": [1, 2, 3, 4]}, {}),
+        ({"time": TIMES, "timestamp": [1, 2, 3, 4]}, {}),
     ],
 )
 def test_a_date_and_a_time_are_read_together(columns, options):
@@ -89,7 +96,7 @@ def test_a_date_and_a_time_are_read_together(columns, options):
 @pytest.mark.parametrize(
     "times", [["23:40", "23:55", "00:05", "00:20"], ["09:00", "18:00", "08:00", "17:00"]]
 )
-def test_clock_times_that_may_cross_midnight_are_refused(times):
+def test_times_of_day_that_may_cross_midnight_are_refused(times):
     with pytest.raises(InputError, match=r"cross midnight.*in-order.*one-day"):
         order(times)
     assert order(times, time_format="in-order") == "abcd"
@@ -129,9 +136,8 @@ def test_what_is_open_is_refused(columns, options, message):
 
 def test_a_replay_says_which_columns_and_what_span():
     def note(**columns):
-        return compare(NETWORK, "lq", arrivals=pd.DataFrame({**columns, "type": ["a", "b"]})).notes[
-            1
-        ]
+        log = pd.DataFrame({**columns, "type": ["a", "b"]})
+        return compare(NETWORK, "lq", arrivals=log).notes[1]
 
     assert note(start_time=["2024-05-02", "2024-05-01"]) == (
         "Types are from 'type', and times from 'start_time'. It runs from 2024-05-01 to 2024-05-02."
@@ -157,10 +163,11 @@ def test_a_replay_says_which_columns_and_what_span():
 )
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 def test_a_large_file_gives_what_a_small_one_does(tmp_path, monkeypatch, change, ending):
-    rows = {k: f"2024-05-01 00:00:{(k * 7) % 60:02},{'abcd'[k % 4]},x" for k in range(20)} | change
-    (tmp_path / "log.csv").write_bytes(
-        ending.join(["A title", "time,type,note", *rows.values(), ""]).encode()
-    )
+    """``change`` replaces some rows of a regular file, by their number."""
+    regular = {k: f"2024-05-01 00:00:{(k * 7) % 60:02},{'abcd'[k % 4]},x" for k in range(20)}
+    lines = ["A title", "time,type,note", *(regular | change).values(), ""]
+    (tmp_path / "log.csv").write_bytes(ending.join(lines).encode())
+
     read_with_arrow = delimited._read_with_arrow
     arrow_tables = []
 
@@ -184,6 +191,7 @@ def test_a_large_file_gives_what_a_small_one_does(tmp_path, monkeypatch, change,
 @pytest.mark.parametrize("step", [0, 1, 10**9, 10**17, 0.5])
 def test_the_quick_sort_is_the_stable_one(step):
     rng = np.random.default_rng(0)
-    for nudge in (0, 1):
-        times = rng.integers(-50, 50, 500) * step + nudge * rng.integers(2, size=500)
+    multiples = rng.integers(-50, 50, 500) * step
+    with_no_common_divisor = multiples + rng.integers(2, size=500)
+    for times in (multiples, with_no_common_divisor):
         assert stable_argsort(times).tolist() == times.argsort(kind="stable").tolist()

@@ -1,6 +1,7 @@
 """Logs with their own times and leaving times, and rates fitted to them."""
 
 import datetime as dt
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,21 +16,30 @@ MARKET = {
     "types": {"a": {"patience": 5, "stay": "fixed"}, "b": {"patience": 1, "stay": "fixed"}},
     "matches": [{"types": ["a", "b"], "reward": 1}],
 }
+WAIT = 1  # the action after the one match
 
 
-def read(times, market=MARKET, options=(), **columns):
-    return read_arrivals(
-        pd.DataFrame({"time": times, "type": "a", **columns}), market, **dict(options)
-    )
+def read(times, market=MARKET, options=None, **columns):
+    """A log of arrivals of type a. ``options`` are arguments of ``read_arrivals``."""
+    frame = pd.DataFrame({"time": times, "type": "a", **columns})
+    return read_arrivals(frame, market, **(options or {}))
+
+
+class Step(NamedTuple):
+    time: float
+    hour_of_day: float
 
 
 def steps(log):
-    """The time and the phase of every arrival and last call."""
+    """When every arrival and last call comes, by the clock and by the cycle."""
     env = make(log.network, last_call=True)
-    (obs, info), found, over = env.reset(options={"arrivals": log}), [], False
-    while not over:
-        found.append((info["time"], round(24 * float(obs[-1]), 3)))
-        obs, _, _, over, info = env.step(1)
+    obs, info = env.reset(options={"arrivals": log})
+    found = []
+    truncated = False
+    while not truncated:
+        phase = float(obs[-1])
+        found.append(Step(info["time"], round(24 * phase, 3)))
+        obs, _, _, truncated, info = env.step(WAIT)
     return found
 
 
@@ -56,7 +66,9 @@ def test_the_clock_counts_from_monday_midnight_local_time(times, options):
 
 def test_the_cycle_follows_local_time_when_clocks_change():
     log = read(["2024-10-26 12:00", "2024-10-27 12:00"], options={"time_zone": "Europe/London"})
-    assert np.diff(log.times).tolist() == [25] and [steps(log)[k][1] for k in (0, 2)] == [12, 12]
+    assert np.diff(log.times).tolist() == [25]
+    first_arrival, _, second_arrival = steps(log)
+    assert first_arrival.hour_of_day == second_arrival.hour_of_day == 12
 
 
 @pytest.mark.parametrize(
@@ -75,7 +87,7 @@ def test_a_blank_stay_falls_back_on_patience(option, cells):
     log = read(
         ["2024-05-01 06:00", "2024-05-01 08:00", "2024-05-02 00:00"], options={option: "x"}, x=cells
     )
-    assert [time for time, _ in steps(log)] == [54, 55.5, 56, 61, 72]
+    assert [step.time for step in steps(log)] == [54, 55.5, 56, 61, 72]
 
 
 @pytest.mark.parametrize(
@@ -144,24 +156,27 @@ def test_a_stay_in_two_parts_is_refused_where_it_could_be_minutes_and_seconds():
 
 
 def test_fitting_recovers_the_rates_that_made_a_log():
-    rides, env = load_network("rides"), make("rides", horizon=None)
+    rides = load_network("rides")
+    n = len(rides.types)
+    env = make(rides, horizon=None)
     env.reset(seed=0)
-    rows = [
-        (info["time"], rides.types[obs[9:18].argmax()])
-        for obs, *_, info in (env.step(0) for _ in range(60_000))
-    ]
+    rows = []
+    for _ in range(60_000):
+        obs, _, _, _, info = env.step(0)
+        arrival = obs[n : 2 * n].argmax()  # one-hot, after the n queues
+        rows.append((info["time"], rides.types[arrival]))
     frame = pd.DataFrame(rows, columns=["time", "type"])
-    fitted, exposure = fit(rides.with_types(rate=1), frame), rows[-1][0] / 8
-    assert (
-        abs(fitted.slot_rates - rides.slot_rates) < 4.5 * np.sqrt(rides.slot_rates / exposure)
-    ).all()
-    assert (
-        fitted.patience.tolist() == rides.patience.tolist()
-        and len(plot_rates(fitted, frame).axes) == 10
-    )
+    fitted = fit(rides.with_types(rate=1), frame)
+
+    # A Poisson count over a time T gives its rate with a variance of rate / T.
+    time_in_each_slot = frame["time"].iloc[-1] / rides.cycle.slots
+    standard_error = np.sqrt(rides.slot_rates / time_in_each_slot)
+    assert (abs(fitted.slot_rates - rides.slot_rates) < 4.5 * standard_error).all()
+    assert fitted.patience.tolist() == rides.patience.tolist()
+    assert len(plot_rates(fitted, frame).axes) == 10
 
 
-def test_a_table_of_rates_takes_durations_and_kinds_of_stay():
+def test_a_table_of_rates_takes_durations_and_laws_of_stay():
     table = pd.DataFrame(
         {
             "type": ["a", "b"],
