@@ -9,12 +9,12 @@ from typing import Any
 from matchgym._errors import InputError, place
 from matchgym._files.documents import read_document
 from matchgym._output import PathLike
+from matchgym._version import FORMAT
 
-# Format 2 only adds keys, so format 1 is read as it is.
-FORMAT = 2
+_MOST_BYTES = 2 << 30
 
 
-def json_bytes(data: Any) -> bytes:
+def json_bytes(data: object) -> bytes:
     return json.dumps(data, allow_nan=False).encode() + b"\n"
 
 
@@ -22,8 +22,8 @@ def read_saved(path: PathLike, name: str, key: str) -> dict[str, Any]:
     """The saved file at ``path``, or ``name`` in that folder. It must have ``key``."""
     file = Path(path, name) if Path(path).is_dir() else Path(path)
     with place(file):
-        data = read_document(file, most=2 << 30)
-        if not isinstance(data, dict) or not {"format", "matchgym"} <= data.keys():
+        data = read_document(file, most=_MOST_BYTES)
+        if not isinstance(data, dict) or "format" not in data or "matchgym" not in data:
             raise InputError("matchgym did not save this file")
         if data["format"] not in range(1, FORMAT + 1):
             raise InputError(
@@ -37,9 +37,17 @@ def read_saved(path: PathLike, name: str, key: str) -> dict[str, Any]:
 
 @contextmanager
 def damaged_is_input_error() -> Iterator[None]:
+    """Whatever goes wrong inside, while saved data is used, is blamed on the file."""
     try:
         yield
     except InputError as error:
         raise InputError(f"the file is damaged: {error}") from None
-    except (LookupError, TypeError, AttributeError, ValueError, OverflowError) as error:
+    except (
+        LookupError,
+        TypeError,
+        AttributeError,
+        ValueError,
+        ArithmeticError,
+        AssertionError,
+    ) as error:
         raise InputError(f"the file is damaged: {error!r}") from None

@@ -1,0 +1,123 @@
+"""The result of a comparison. Its fields are the keys of ``result.json``: see docs/regret.md."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from matchgym._results.estimates import Curve, Estimate, Peak, beyond_noise
+from matchgym.engine._settings import Settings
+from matchgym.market._network import Network
+
+
+@dataclass(frozen=True)
+class PolicyResult:
+    """One policy's figures.
+
+    Those that need the offline optimum are None without it, and those that need a plan are None
+    in a market that has none. Lists have a value for each type, or ``match_rates`` for each match.
+    """
+
+    sees: str
+    settings: dict[str, object]  # only those that differ from the comparison's
+    bound: float | None  # the paper's guarantee
+    suggested_horizon: int | None  # if its regret has not settled
+    regret_is_bound: bool
+    reward: Curve
+    offline_regret: Curve | None
+    fluid_regret: Curve | None
+    dual_regret: Curve | None
+    all_time_regret: Peak | None
+    settled_regret: Estimate | None
+    share_of_optimum: float | None
+    rising: bool
+    duration: float  # of an episode, in time units or periods
+    arrived: list[float] | None  # None in a file of format 1
+    mean_queues: list[float]
+    match_rates: list[float]
+    matched_share: list[float | None]  # None for a type that never arrived
+    mean_wait: list[float | None]
+    wait_p90: list[float | None] | None  # None with no clock
+    illegal: int
+    # How far it is behind the best policy, paired by episode.
+    difference_from_best: Estimate | None
+    settled_difference: Estimate | None
+    final_difference: Estimate
+
+    @property
+    def curves(self) -> dict[str, Curve]:
+        """Those that it has, by name."""
+        every = {
+            "reward": self.reward,
+            "offline_regret": self.offline_regret,
+            "fluid_regret": self.fluid_regret,
+            "dual_regret": self.dual_regret,
+        }
+        return {name: curve for name, curve in every.items() if curve is not None}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Several policies on the same episodes."""
+
+    network: Network
+    settings: Settings
+    queues: list[int]
+    replay: bool
+    log: str  # its summary, or empty
+    skipped_rows: int
+    seed: int
+    seeds: list[int]
+    periods: list[int]  # the checkpoints
+    optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
+    online_bound: float | None
+    short_horizon: bool
+    ranked_by: Literal["reward", "all_time_regret"]
+    best: str
+    policies: dict[str, PolicyResult]
+    left_out: dict[str, str]  # default policies that did not run, and why
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def episodes(self) -> int:
+        return len(self.seeds)
+
+    @property
+    def horizon(self) -> int:
+        return self.periods[-1]
+
+    @property
+    def by_reward(self) -> bool:
+        return self.ranked_by == "reward"
+
+    @property
+    def best_policy(self) -> PolicyResult:
+        return self.policies[self.best]
+
+    @property
+    def has_optimum(self) -> bool:
+        return self.optimum_exact is not None
+
+    @property
+    def regret_is_bound(self) -> bool:
+        """Whether an upper bound ever stands for the optimum."""
+        return any(policy.regret_is_bound for policy in self.policies.values())
+
+    @property
+    def suggested_horizon(self) -> int | None:
+        """The longest that any policy's regret asks for. None if all have settled."""
+        return max(policy.suggested_horizon or 0 for policy in self.policies.values()) or None
+
+    @property
+    def leaders(self) -> list[str]:
+        """The best policy, and those that are not behind it beyond noise."""
+        rounding = 1e-12 * abs(self.best_policy.reward.final.mean)
+        leaders = []
+        for label, policy in self.policies.items():
+            behind = policy.final_difference if self.by_reward else policy.difference_from_best
+            assert behind is not None
+            if not beyond_noise(behind.mean - rounding, behind.stderr, self.episodes):
+                leaders.append(label)
+        return leaders
+
+    def setting(self, label: str, name: str) -> object:
+        """The value of a setting that one policy ran with."""
+        return self.policies[label].settings.get(name, getattr(self.settings, name))

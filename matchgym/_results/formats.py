@@ -1,0 +1,137 @@
+"""Between typed results and the JSON that is saved.
+
+A file of an earlier format is upgraded here, once, as it is read. Nothing else knows of formats.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from matchgym._results.comparison import Comparison, PolicyResult
+from matchgym._results.estimates import Curve, Estimate, Peak
+from matchgym._results.rows import SummaryRow
+from matchgym._results.sweep import Sweep, SweepRow
+from matchgym._version import FORMAT, __version__
+from matchgym.engine._settings import Settings
+from matchgym.market._network import Network
+
+Json = Mapping[str, Any]
+
+# The fields of a PolicyResult that are objects in JSON, or else null.
+_NESTED_FIELDS = {
+    "reward": Curve,
+    "offline_regret": Curve,
+    "fluid_regret": Curve,
+    "dual_regret": Curve,
+    "all_time_regret": Peak,
+    "settled_regret": Estimate,
+    "difference_from_best": Estimate,
+    "settled_difference": Estimate,
+    "final_difference": Estimate,
+}
+
+
+def stamp() -> dict[str, object]:
+    """The keys with which every saved file begins."""
+    return {"format": FORMAT, "matchgym": __version__}
+
+
+def comparison_to_json(comparison: Comparison) -> dict[str, Any]:
+    policies = comparison.policies
+    return {
+        **stamp(),
+        "name": comparison.network.name,
+        "network": comparison.network.to_dict(),
+        "settings": dataclasses.asdict(comparison.settings),
+        "queues": comparison.queues,
+        "replay": comparison.replay,
+        "log": comparison.log,
+        "skipped_rows": comparison.skipped_rows,
+        "seed": comparison.seed,
+        "episodes": comparison.episodes,
+        "seeds": comparison.seeds,
+        "periods": comparison.periods,
+        "optimum_exact": comparison.optimum_exact,
+        "online_bound": comparison.online_bound,
+        "short_horizon": comparison.short_horizon,
+        "ranked_by": comparison.ranked_by,
+        "best": comparison.best,
+        "policies": {label: _policy_to_json(policy) for label, policy in policies.items()},
+        "left_out": comparison.left_out,
+        "tied": comparison.leaders,
+        "notes": comparison.notes,
+    }
+
+
+def _policy_to_json(policy: PolicyResult) -> dict[str, Any]:
+    data = dict(vars(policy))
+    for name in _NESTED_FIELDS:
+        if data[name] is not None:
+            data[name] = dict(vars(data[name]))
+    if policy.wait_p90 is None:
+        del data["wait_p90"]
+    return data
+
+
+def comparison_from_json(data: Json) -> Comparison:
+    if data["format"] == 1:
+        data = _upgrade_comparison_1(data)
+    fields = {field.name: data[field.name] for field in dataclasses.fields(Comparison)}
+    fields["network"] = Network(data["network"], data["name"])
+    fields["settings"] = Settings.of(data["settings"])
+    fields["policies"] = {label: _policy_from_json(one) for label, one in data["policies"].items()}
+    return Comparison(**fields)
+
+
+def _policy_from_json(data: Json) -> PolicyResult:
+    data = {"wait_p90": None, **data}
+    fields = {field.name: data[field.name] for field in dataclasses.fields(PolicyResult)}
+    for name, nested_type in _NESTED_FIELDS.items():
+        if fields[name] is not None:
+            fields[name] = nested_type(**fields[name])
+    return PolicyResult(**fields)
+
+
+def _upgrade_comparison_1(data: Json) -> Json:
+    """Format 1 had no clock, initial queues or settled regret, and always the exact optimum."""
+    added_to_policy = {
+        "suggested_horizon": None,
+        "regret_is_bound": False,
+        "settled_regret": None,
+        "settled_difference": None,
+        "share_of_optimum": None,
+        "rising": False,
+        "duration": float(data["periods"][-1]),
+        "arrived": None,
+    }
+    return {
+        **data,
+        "queues": [0] * len(data["network"]["types"]),
+        "log": "",
+        "optimum_exact": [True] * len(data["periods"]),
+        "online_bound": None,
+        "short_horizon": False,
+        "ranked_by": "all_time_regret",
+        "policies": {label: added_to_policy | one for label, one in data["policies"].items()},
+    }
+
+
+def sweep_from_json(data: Json) -> Sweep:
+    """A row of format 1 lacks some figures, which keep their defaults of None."""
+    networks = [Network(network) for network in data["networks"]]
+    rows = [_sweep_row_from_json(row) for row in data["rows"]]
+    return Sweep(networks, rows, has_settled_regret=data["format"] >= 2)
+
+
+def _sweep_row_from_json(row: Json) -> SweepRow:
+    figures = [field.name for field in dataclasses.fields(SummaryRow) if field.name in row]
+    return SweepRow(
+        network=row["network"],
+        size=row["size"],
+        epsilon=row["epsilon"],
+        network_seed=row["network_seed"],
+        policy=row["policy"],
+        horizon=row["horizon"],
+        figures=SummaryRow(**{name: row[name] for name in figures}),
+        note=row["note"],
+    )

@@ -1,0 +1,114 @@
+"""A comparison as flat rows, for tables."""
+
+from dataclasses import dataclass
+
+from matchgym._results.comparison import Comparison, PolicyResult
+from matchgym._results.estimates import Estimate
+
+
+@dataclass(frozen=True)
+class SummaryRow:
+    """One policy's line of ``Result.table``, in the order of its columns."""
+
+    all_time_regret: float | None = None
+    stderr: float | None = None
+    period: int | None = None
+    final_regret: float | None = None
+    final_stderr: float | None = None
+    mean_queue: float | None = None
+    sees: str | None = None
+    needs: str | None = None
+    difference: float | None = None
+    difference_stderr: float | None = None
+    final_difference: float | None = None
+    final_difference_stderr: float | None = None
+    bound: float | None = None
+    illegal: int | None = None
+    settled_regret: float | None = None
+    settled_stderr: float | None = None
+    settled_difference: float | None = None
+    settled_difference_stderr: float | None = None
+    reward: float | None = None
+    reward_stderr: float | None = None
+    share_of_optimum: float | None = None
+    matched_share: float | None = None
+    mean_wait: float | None = None
+    suggested_horizon: int | None = None
+    regret_is_bound: bool | None = None
+
+
+@dataclass(frozen=True)
+class TypeRow:
+    """How one type fares under one policy."""
+
+    type: str
+    policy: str
+    matched_share: float | None
+    mean_wait: float | None
+    wait_p90: float | None
+
+
+def summary_rows(comparison: Comparison) -> dict[str, SummaryRow]:
+    return {label: summary_row(policy) for label, policy in comparison.policies.items()}
+
+
+def summary_row(policy: PolicyResult) -> SummaryRow:
+    final_regret = policy.offline_regret.final if policy.offline_regret else None
+    return SummaryRow(
+        all_time_regret=_mean(policy.all_time_regret),
+        stderr=_stderr(policy.all_time_regret),
+        period=policy.all_time_regret.period if policy.all_time_regret else None,
+        final_regret=_mean(final_regret),
+        final_stderr=_stderr(final_regret),
+        mean_queue=sum(policy.mean_queues),
+        sees=policy.sees,
+        needs=", ".join(f"{key}={value}" for key, value in policy.settings.items()),
+        difference=_mean(policy.difference_from_best),
+        difference_stderr=_stderr(policy.difference_from_best),
+        final_difference=policy.final_difference.mean,
+        final_difference_stderr=policy.final_difference.stderr,
+        bound=policy.bound,
+        illegal=policy.illegal,
+        settled_regret=_mean(policy.settled_regret),
+        settled_stderr=_stderr(policy.settled_regret),
+        settled_difference=_mean(policy.settled_difference),
+        settled_difference_stderr=_stderr(policy.settled_difference),
+        reward=policy.reward.final.mean,
+        reward_stderr=policy.reward.final.stderr,
+        share_of_optimum=policy.share_of_optimum,
+        matched_share=_over_all_agents(policy.matched_share, policy.arrived),
+        mean_wait=_over_all_agents(policy.mean_wait, policy.arrived),
+        suggested_horizon=policy.suggested_horizon,
+        regret_is_bound=policy.regret_is_bound,
+    )
+
+
+def type_rows(comparison: Comparison) -> list[TypeRow]:
+    """A row for each type and policy."""
+    return [
+        TypeRow(
+            type=name,
+            policy=label,
+            matched_share=policy.matched_share[i],
+            mean_wait=policy.mean_wait[i],
+            wait_p90=policy.wait_p90[i] if policy.wait_p90 else None,
+        )
+        for i, name in enumerate(comparison.network.types)
+        for label, policy in comparison.policies.items()
+    ]
+
+
+def _mean(estimate: Estimate | None) -> float | None:
+    return estimate.mean if estimate else None
+
+
+def _stderr(estimate: Estimate | None) -> float | None:
+    return estimate.stderr if estimate else None
+
+
+def _over_all_agents(by_type: list[float | None], arrived: list[float] | None) -> float | None:
+    """The mean of a value by type, with each type weighted by its agents."""
+    if arrived is None:
+        return None
+    total = sum(count * (value or 0) for count, value in zip(arrived, by_type, strict=True))
+    return total / sum(arrived)

@@ -1,0 +1,27 @@
+"""The result of a sweep."""
+
+from dataclasses import dataclass
+
+from matchgym._results.rows import SummaryRow
+from matchgym.market._network import Network
+
+
+@dataclass(frozen=True)
+class SweepRow:
+    """One cell. If its policy does not apply, every figure is None, and ``note`` says why."""
+
+    network: str
+    size: int
+    epsilon: float | None  # None in a market with no plan
+    network_seed: int | None  # of a generated network
+    policy: str
+    horizon: int
+    figures: SummaryRow
+    note: str
+
+
+@dataclass(frozen=True)
+class Sweep:
+    networks: list[Network]
+    rows: list[SweepRow]
+    has_settled_regret: bool
