@@ -1,0 +1,110 @@
+"""The columns of a comparison's printed tables. Each kind of market picks among them."""
+
+from collections.abc import Callable
+
+from matchgym._results.comparison import Comparison, PolicyResult
+from matchgym._results.estimates import Estimate
+from matchgym._results.rows import summary_rows, type_rows
+from matchgym._terminal import number, percent
+
+Columns = dict[str, list[str]]  # the cells under each title
+_Figure = Callable[[PolicyResult], Estimate | None]
+
+_NOTHING = "-"
+_MOST_TYPE_ROWS = 24
+
+
+def regret_columns(comparison: Comparison, wide: bool) -> Columns:
+    """For policies that are ranked by all-time regret."""
+    columns = {
+        "all-time regret": _regrets(comparison, lambda policy: policy.all_time_regret),
+        "behind": _ranking(comparison, lambda policy: policy.difference_from_best, wide),
+        "settled regret": _regrets(comparison, lambda policy: policy.settled_regret),
+    }
+    if wide:
+        columns["settled behind"] = _behind(comparison, lambda policy: policy.settled_difference)
+        columns["final regret"] = _regrets(comparison, _final_regret)
+        columns["final behind"] = _behind(comparison, lambda policy: policy.final_difference)
+    return _completed(comparison, columns, wide)
+
+
+def reward_columns(comparison: Comparison, wide: bool) -> Columns:
+    """For policies that are ranked by their final reward."""
+    rows = summary_rows(comparison).values()
+    rewards = [_cell(policy.reward.final) for policy in comparison.policies.values()]
+    at_least = "≥ " if comparison.regret_is_bound else ""
+    columns = {} if comparison.has_optimum else {"reward": rewards}
+    columns |= {
+        "of optimum": [at_least + percent(row.share_of_optimum) for row in rows],
+        "regret": _regrets(comparison, _final_regret),
+        "behind": _ranking(comparison, lambda policy: policy.final_difference, wide),
+        "matched": [percent(row.matched_share) for row in rows],
+        "mean wait": [number(row.mean_wait) for row in rows],
+    }
+    if wide:
+        columns["reward"] = rewards
+        columns["all-time regret"] = _regrets(comparison, lambda policy: policy.all_time_regret)
+    return _completed(comparison, columns, wide)
+
+
+def type_columns(comparison: Comparison, wide: bool) -> Columns:
+    """How each type fares: under every policy if there is room, and otherwise under the best."""
+    rows = type_rows(comparison)
+    if len(rows) > _MOST_TYPE_ROWS and not wide:
+        rows = [row for row in rows if row.policy == comparison.best]
+    columns = {
+        "type": [row.type for row in rows],
+        "policy": [row.policy for row in rows],
+        "matched": [percent(row.matched_share) for row in rows],
+        "mean wait": [number(row.mean_wait) for row in rows],
+    }
+    if comparison.best_policy.wait_p90 is not None:
+        columns["90% wait at most"] = [number(row.wait_p90) for row in rows]
+    return columns
+
+
+def _completed(comparison: Comparison, columns: Columns, wide: bool) -> Columns:
+    """With the labels and the columns that every ranking has, and without any that is empty."""
+    rows = summary_rows(comparison).values()
+    if wide:
+        columns["mean queue"] = [number(row.mean_queue) for row in rows]
+        columns["sees"] = [row.sees or _NOTHING for row in rows]
+        columns["needs"] = [row.needs or _NOTHING for row in rows]
+        columns["bound"] = [f"{row.bound:.3g}" if row.bound else _NOTHING for row in rows]
+    columns["illegal moves"] = [f"{row.illegal:,}" if row.illegal else _NOTHING for row in rows]
+    filled = {title: cells for title, cells in columns.items() if set(cells) != {_NOTHING}}
+    return {"policy": list(comparison.policies), **filled}
+
+
+def _cell(estimate: Estimate | None) -> str:
+    return number(estimate.mean, estimate.stderr) if estimate else _NOTHING
+
+
+def _final_regret(policy: PolicyResult) -> Estimate | None:
+    return policy.offline_regret.final if policy.offline_regret else None
+
+
+def _regrets(comparison: Comparison, figure: _Figure) -> list[str]:
+    at_most = "≤ " if comparison.regret_is_bound else ""
+    return [at_most + _cell(figure(policy)) for policy in comparison.policies.values()]
+
+
+def _behind(comparison: Comparison, difference: _Figure) -> list[str]:
+    return [
+        _NOTHING if label == comparison.best else _cell(difference(policy))
+        for label, policy in comparison.policies.items()
+    ]
+
+
+def _ranking(comparison: Comparison, difference: _Figure, wide: bool) -> list[str]:
+    """The differences that the policies are ranked by, with the leaders marked."""
+    cells = dict(zip(comparison.policies, _behind(comparison, difference), strict=True))
+    leaders = comparison.leaders
+    can_tell = comparison.episodes > 1 or comparison.replay  # one random episode may be luck
+    if len(leaders) > 1:
+        for label in leaders:
+            with_figure = wide and label != comparison.best
+            cells[label] = f"tied, {cells[label]}" if with_figure else "tied"
+    elif len(cells) > 1 and can_tell:
+        cells[comparison.best] = "best"
+    return list(cells.values())
