@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from matchgym import generators, load_network
-from matchgym._pictures.drawing import Drawing, draw_plan
+from matchgym._pictures.drawing import Drawing, draw_network
 from matchgym.experiments._sweep_plot import plot_sweep
 from tests.market.test_ties import grid
 
 
 def test_a_bipartite_network_has_two_columns_and_shows_its_ties():
-    drawing = Drawing(grid(3), (7, 5))
+    drawing = Drawing(grid(3), (7, 5), marks_plan=True)
     left, right = drawing.points[:3, 0], drawing.points[3:, 0]
     assert len(set(left)) == len(set(right)) == 1 and left[0] < right[0]
     labels = [text.get_text() for text in drawing.figure.legends[0].texts]
@@ -22,14 +22,17 @@ def test_a_bipartite_network_has_two_columns_and_shows_its_ties():
 )
 def test_lines_keep_out_of_other_discs(market):
     market = load_network(market)
-    drawing = Drawing(market, (7.2, 5.4))
+    drawing = Drawing(market, (7.2, 5.4), marks_plan=True)
     for column, lines in zip(market.matrix.T, drawing.lines, strict=True):
         apart = np.concatenate(lines)[:, None] - drawing.points[column == 0]
         assert np.linalg.norm(apart, axis=2).min() > drawing.radius
 
 
 def test_rewards_are_labelled_and_names_look_unlike_numbers():
-    texts = {text.get_text(): text for text in draw_plan(load_network("decoy")).axes[0].texts}
+    texts = {
+        text.get_text(): text
+        for text in draw_network(load_network("decoy"), marks_plan=True).axes[0].texts
+    }
     assert {"3", "2.5", "3.2"} <= texts.keys() and texts["type 3"].get_style() == "italic"
 
 

@@ -28,7 +28,9 @@ class Drawing:
     The axes count points from the figure's lower left corner, so a length is the same both ways.
     """
 
-    def __init__(self, network: Network, size: tuple[float, float], *keys: Line2D) -> None:
+    def __init__(
+        self, network: Network, size: tuple[float, float], marks_plan: bool, *keys: Line2D
+    ) -> None:
         n, plan, (width, height) = len(network.types), network.plan, 72 * np.array(size)
         self.network, self._right = network, two_sides(network)
         self.figure = Figure(figsize=size, dpi=100)
@@ -44,27 +46,22 @@ class Drawing:
         careful = len(network.matches) <= _MOST_ROUTED and n <= 150
         self.lines = [route(one, self.points, self.radius, careful) for one in network.match_types]
 
-        # With a clock the plan says little, as it ignores who is there.
         roles = (
-            np.where(plan.active, 2, plan.losses == 0)
-            if not network.time_unit
-            else np.ones(len(self.lines))
+            np.where(plan.active, 2, plan.losses == 0) if marks_plan else np.ones(len(self.lines))
         )
         legend: list[Line2D] = []
         for role, (label, look) in enumerate(_LOOKS.items()):
             if lines := [line for m in np.flatnonzero(roles == role) for line in self.lines[m]]:
                 self.axes.add_collection(LineCollection(lines, zorder=1, **look))
-                legend.insert(
-                    0, Line2D([], [], label="match" if network.time_unit else label, **look)
-                )
-        under = plan.under_demanded & (not network.time_unit)
+                legend.insert(0, Line2D([], [], label=label if marks_plan else "match", **look))
+        under = plan.under_demanded & marks_plan
         colours = np.where(under, UNDER_DEMANDED, OVER_DEMANDED)
         x, y = self.points.T
         self.discs = self.axes.scatter(
             x, y, (2 * self.radius) ** 2, c=colours, edgecolors=DARK, zorder=3
         )
         for colour, label in ((UNDER_DEMANDED, "under-demanded"), (OVER_DEMANDED, "over-demanded")):
-            if colour in colours and not network.time_unit:
+            if colour in colours and marks_plan:
                 legend.insert(0, Line2D([], [], ls="", marker="o", ms=9, c=colour, label=label))
         self.names = [self._name(i) for i in range(n * self.labelled)]
         self._label_rewards()
@@ -121,15 +118,15 @@ class Drawing:
                     break
 
 
-def draw_plan(network: Network) -> Figure:
+def draw_network(network: Network, marks_plan: bool) -> Figure:
     """The network, with each type's price in its disc."""
-    drawing = Drawing(network, (7.2, 5.4) if len(network.types) <= 12 else (10, 7.5))
-    plan, prices = network.plan, drawing.labelled and not network.time_unit
+    drawing = Drawing(network, (7.2, 5.4) if len(network.types) <= 12 else (10, 7.5), marks_plan)
+    plan, prices = network.plan, drawing.labelled and marks_plan
     for point, price in zip(drawing.points, plan.prices if prices else (), strict=False):
         look = {"ha": "center", "va": "center_baseline", "fontweight": "bold", "zorder": 5}
         drawing.axes.text(*point, f"{price:.3g}", fontsize=drawing.font - 2, **look)
     title = network.name + f": value {plan.value:.4g} a period, ε = {plan.epsilon:.3g}" * (
-        not network.time_unit
+        marks_plan
     )
     drawing.figure.suptitle(plot_text(title) + "; discs show prices" * prices)
     return drawing.figure

@@ -8,9 +8,9 @@ import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym.analysis._bounds import outside_the_paper
 from matchgym.analysis._valid import Outcomes, outcomes, valid_states
 from matchgym.analysis._weigher import weigher
+from matchgym.market._bounds import outside_the_paper
 from matchgym.market._network import Network
 
 _MOST_STATES = 5_000  # every pair of them is checked

@@ -13,9 +13,9 @@ import numpy as np
 
 from matchgym._errors import InputError, one_of
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym.analysis._bounds import outside_the_paper
 from matchgym.analysis._valid import is_valid, outcomes, valid_states
 from matchgym.analysis._weigher import weigher
+from matchgym.market._bounds import outside_the_paper
 from matchgym.market._forest import grow_forest
 from matchgym.market._network import Network
 

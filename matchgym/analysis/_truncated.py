@@ -8,8 +8,8 @@ import numpy as np
 from matchgym._errors import InputError
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym.agents import StaticPriority
-from matchgym.analysis._bounds import outside_the_paper, path_order
 from matchgym.envs import DynamicMatchingEnv
+from matchgym.market._bounds import outside_the_paper, path_order
 from matchgym.market._forest import grow_forest
 
 

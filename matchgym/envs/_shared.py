@@ -103,8 +103,10 @@ class MarketEnv(OwnsArrays):
         scene = _render.Scene.of(self.markets, row)
         if self.render_mode == "ansi":
             return _render.as_text(self.network, scene)
-        self._painter = self._painter or _render.Painter(self.network)
-        return self._painter.paint(scene)
+        from matchgym._pictures.frames import FramePainter
+
+        self._painter = self._painter or FramePainter(self.network, not self.network.time_unit)
+        return self._painter.paint(*scene[:4])
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_painter": None}

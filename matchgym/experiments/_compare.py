@@ -20,7 +20,6 @@ from matchgym._runs.entrants import Entrant, enter, usual_entrants
 from matchgym._runs.measure import cores, measure
 from matchgym._runs.tally import Tally
 from matchgym._version import __version__
-from matchgym.analysis._bounds import paper_bounds
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import read_initial_queues
 from matchgym.engine._streams import episode_seeds
@@ -28,6 +27,7 @@ from matchgym.experiments._notes import comparison_notes
 from matchgym.experiments._result import Result
 from matchgym.experiments._rows import leaders
 from matchgym.market._arrivals import ArrivalLog
+from matchgym.market._bounds import paper_bounds
 from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._fitting import with_rates_from
 from matchgym.market._network import Network

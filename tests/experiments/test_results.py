@@ -5,7 +5,7 @@ import os
 import pytest
 
 from matchgym import InputError, compare, load_network, load_result
-from matchgym._pictures.drawing import draw_plan
+from matchgym._pictures.drawing import draw_network
 from matchgym._pictures.figures import image_bytes
 
 AWKWARD = ["=1+1", "[bold]", "$x$", "_a", r"$\nope$", ":smile:"]
@@ -84,7 +84,7 @@ def test_users_text_stays_text(tmp_path):
         text.get_text().replace(r"\$", "$") for text in result.plot().axes[0].get_legend().texts
     ]
     assert shown == AWKWARD
-    assert image_bytes(draw_plan(market)).startswith(
+    assert image_bytes(draw_network(market, marks_plan=True)).startswith(
         b"\x89PNG"
     )  # $\nope$ would fail as mathematics
     names = {row[0] for row in csv.reader((tmp_path / "regret.csv").read_text().splitlines()[1:])}
