@@ -1,0 +1,1 @@
+"""The interface of each part of a ``MarketKind``."""

@@ -1,0 +1,156 @@
+"""What a kind's regret is measured against: step by step for wrappers, and for a whole run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._copies import OwnsArrays
+from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._settings import Settings
+from matchgym.engine._starts import EMPTY_START, Start
+from matchgym.engine._state import State
+from matchgym.market._network import Network
+
+BENCHMARKS = ("offline", "fluid", "dual")
+
+
+class Tracker(OwnsArrays):
+    """Follows one benchmark in a batch of markets.
+
+    After t arrivals A(t) from initial queues q, the benchmark is
+
+        value·t + prices·(q + A(t)) + rest
+
+    The wrappers compute the first two terms in a kernel, which is why they are kept apart.
+
+    Attributes:
+        may_bound: Whether ``rest`` is sometimes only an upper bound on what it stands for.
+    """
+
+    def __init__(self, markets: Markets) -> None:
+        self.value = 0.0
+        self.prices = np.zeros(len(markets.setup.network.types))
+        self.may_bound = False
+        self._markets = markets
+        self._zeros = np.zeros(markets.rows)
+
+    def restart(self, rows: np.ndarray) -> None:
+        """The rows with these indices have begun a new episode."""
+
+    def rest(self, state: State[Any], rows: np.ndarray | None = None) -> np.ndarray:
+        """A value for each row of ``state``. Given bool ``rows``, only those need be right."""
+        return self._zeros
+
+    def is_bound(self, state: State[Any]) -> np.ndarray:
+        """Whether each row's latest ``rest`` was an upper bound."""
+        return np.zeros(len(state.counters), bool)
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """What all the episodes of a comparison share.
+
+    Attributes:
+        setup: The network, and the settings that each policy's own start from.
+        checkpoints: Ascending periods. The last is the horizon.
+        seeds: One for each episode.
+        start: The initial queues, and the replay if there is one.
+        optimum: Whether to find the offline optimum.
+    """
+
+    setup: Setup
+    checkpoints: np.ndarray
+    seeds: list[int]
+    start: Start = EMPTY_START
+    optimum: bool = True
+
+    @property
+    def network(self) -> Network:
+        return self.setup.network
+
+    @property
+    def horizon(self) -> int:
+        return int(self.checkpoints[-1])
+
+    @property
+    def is_replay(self) -> bool:
+        return self.start.replay is not None
+
+    @property
+    def is_random_from_empty(self) -> bool:
+        """As the theorems assume."""
+        return self.start.replay is None and self.start.queues is None
+
+
+class Walks(NamedTuple):
+    """Random walks that the arrivals drive, and that regret follows. See ``_runs.settled``."""
+
+    steps: np.ndarray  # (walks, n) how far an arrival of each type moves each walk
+    drifts: np.ndarray  # (walks,) the mean step
+    settling_times: np.ndarray  # (walks,) in periods
+
+
+class BenchmarkValues(NamedTuple):
+    """For a block of episodes. The first two axes are the episodes and the checkpoints."""
+
+    optimum: np.ndarray  # 0 if it is not wanted
+    exact: np.ndarray  # false where ``optimum`` is an upper bound
+    dual: np.ndarray | None = None  # the price of everyone so far, if there are prices
+    walks: np.ndarray | None = None  # where each of the run's ``Walks`` is
+
+
+class RunBenchmarks(ABC):
+    """The benchmarks of one run. Building it refuses an optimum that would be too costly.
+
+    Attributes:
+        same_in_every_episode: Whether one episode's ``values`` serve them all.
+        fluid: The fluid optimum at each checkpoint, if there is one.
+        walks: If there are any.
+        regret_can_settle: Whether a good policy's regret stops growing, so that it is worth saying
+            when one's has not.
+        horizon_to_settle: A longer horizon, if this run's is too short for that.
+    """
+
+    def __init__(self, spec: RunSpec) -> None:
+        self.spec = spec
+        self.same_in_every_episode = False
+        self.fluid: np.ndarray | None = None
+        self.walks: Walks | None = None
+        self.regret_can_settle = False
+        self.horizon_to_settle: int | None = None
+        self._rules = spec.setup.rulebook.make_rules(spec.network, spec.setup.settings)
+
+    def new_markets(self, seeds: Sequence[int]) -> Markets:
+        """A market for each seed, at the start of its episode."""
+        markets = Markets(self.spec.setup, len(seeds), self._rules)
+        markets.seed_and_reset(seeds, self.spec.start)
+        return markets
+
+    @abstractmethod
+    def values(self, seeds: Sequence[int], check_for_stop: Callable[[], None]) -> BenchmarkValues:
+        """For the episodes with these seeds. Several threads call it at once.
+
+        It should call ``check_for_stop`` often, which raises if the user has interrupted the run.
+        """
+
+    def online_bound(self, settings: Sequence[Settings]) -> float | None:
+        """The most that policies with these settings can expect to earn in an episode, if known."""
+        return None
+
+    def guarantee(self, policy: str) -> float | None:
+        """A proved limit on the all-time regret of the shipped policy of this name."""
+        return None
+
+
+class Benchmarks(ABC):
+    @abstractmethod
+    def tracker(self, name: str, markets: Markets) -> Tracker:
+        """For one of ``BENCHMARKS``. It raises ``Inapplicable`` if this kind has no such thing."""
+
+    @abstractmethod
+    def for_run(self, spec: RunSpec) -> RunBenchmarks:
+        """For ``compare``."""

@@ -1,0 +1,48 @@
+"""What ``compare`` and ``learn`` do in a kind of market, where they are not told."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, NamedTuple
+
+from matchgym.agents._base.policy import Policy
+from matchgym.market._network import Network
+
+
+class ClosingTest(NamedTuple):
+    """How ``learn`` tests what it has learned."""
+
+    more_rivals: Sequence[type[Policy]]  # beyond the default comparison's
+    horizon: int
+    arrivals: int  # in all the episodes together, after a full budget
+    advantages: Mapping[str, bool]  # settings that make a policy's task easier
+
+
+class Defaults(ABC):
+    """The defaults of one kind.
+
+    Attributes:
+        ranks_by_reward: Whether the best policy has the most reward at the horizon, and not the
+            least all-time regret.
+        periods_in_block: About how many periods make one thread's task.
+        learning_settings: Those that ``learn`` uses unless it is given others.
+    """
+
+    ranks_by_reward: ClassVar[bool]
+    periods_in_block: ClassVar[int] = 1 << 16
+    learning_settings: ClassVar[Mapping[str, object]] = {}
+
+    @abstractmethod
+    def policies(self, network: Network) -> Sequence[type[Policy]]:
+        """The default comparison. Any that do not apply are left out, with a note."""
+
+    @abstractmethod
+    def horizon(self, network: Network) -> int:
+        """For random arrivals."""
+
+    @abstractmethod
+    def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
+        """How many a comparison runs."""
+
+    def closing_test(self, network: Network) -> ClosingTest:
+        """By default, twenty episodes against the default comparison."""
+        return ClosingTest((), self.horizon(network), 20 * self.horizon(network), {})

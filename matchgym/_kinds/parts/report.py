@@ -1,0 +1,48 @@
+"""How a comparison in a kind of market is put in tables, notes and plots."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from matchgym._results.columns import Columns
+from matchgym._results.comparison import Comparison
+
+# How a note begins that says that regret has not settled. A sweep says that once, in its own words.
+UNSETTLED = "Not settled:"
+
+
+class Report(ABC):
+    """The report of one kind. It reads only the ``Comparison``, which may come from a file.
+
+    Attributes:
+        period_axis: The label of a plot's axis of periods.
+        log_periods: Whether that axis is logarithmic, which suits regret that flattens out.
+        features_waits: Whether waiting is a main result. It is then plotted when a comparison is
+            saved, and is in a sweep's table.
+    """
+
+    period_axis: ClassVar[str]
+    log_periods: ClassVar[bool]
+    features_waits: ClassVar[bool]
+
+    @abstractmethod
+    def episode_length(self, comparison: Comparison) -> str:
+        """For the heading, such as "1,000 periods"."""
+
+    @abstractmethod
+    def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        """The main table."""
+
+    @abstractmethod
+    def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        """The second table, or an empty dict for none."""
+
+    def key(self, comparison: Comparison) -> list[str]:
+        """Sentences on how to read the tables."""
+        return []
+
+    @abstractmethod
+    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
+        """What a reader must know of this kind before trusting the numbers.
+
+        ``depends_on_basis`` says whether any policy depends on which optimal plan was taken.
+        """
