@@ -84,6 +84,10 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """What ``now`` is divided by to give ``info["time"]``. None if there is no clock."""
         return None
 
+    def start_time(self, replay: np.ndarray | None) -> float:
+        """What ``now`` is when an episode begins, with this replay or with random arrivals."""
+        return 0.0
+
     def with_room(self, state: State[Own], waiting: int) -> State[Own]:
         """The state, with room in each row for more than ``waiting`` agents."""
         return state

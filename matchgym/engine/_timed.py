@@ -243,6 +243,9 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         assert network.time_unit is not None
         return MICROSECONDS[network.time_unit]
 
+    def start_time(self, replay: np.ndarray | None) -> float:
+        return 0.0 if replay is None else replay["time"][0]
+
     def with_room(self, state: TimedState, waiting: int) -> TimedState:
         if waiting < state.own.lines.heap.shape[1]:
             return state

@@ -1,0 +1,1 @@
+"""What the two kinds of market of types share. Both have a static plan."""

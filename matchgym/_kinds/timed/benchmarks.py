@@ -1,0 +1,125 @@
+"""With a clock, the offline optimum matches only agents who were there together.
+
+Who comes and goes does not depend on the policy, so an episode's optima are found ahead of it.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from matchgym._kinds.of_types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
+from matchgym._kinds.parts.benchmarks import Benchmarks, BenchmarkValues, RunSpec, Tracker
+from matchgym._offline.timed import TimedOptimum
+from matchgym.engine._markets import Markets
+from matchgym.engine._timed_state import TimedRules, TimedState
+from matchgym.engine._timetable import episode_agents
+
+# A longer random episode, which may be endless, is solved in stretches that double in length.
+_MOST_AHEAD = 1 << 16
+_FIRST_STRETCH = 1024
+
+
+def _agents(rules: TimedRules, state: TimedState, row: int, arrivals: int) -> np.ndarray:
+    counters = state.counters[row]
+    return episode_agents(
+        rules.timetable, state.replay, counters, state.initial_queues[row], arrivals
+    )
+
+
+class _OfflineTracker(Tracker):
+    def __init__(self, markets: Markets) -> None:
+        super().__init__(markets)
+        self._solve = TimedOptimum(markets.setup.network)
+        self.may_bound = self._solve.may_bound
+        self._all_rows = np.arange(markets.rows)
+        # By row and number of arrivals, up to ``_solved`` in each row.
+        self._optima = np.zeros((markets.rows, 1))
+        self._exact = np.ones((markets.rows, 1), bool)
+        self._solved = np.zeros(markets.rows, np.int64)
+
+    def restart(self, rows: np.ndarray) -> None:
+        self._solved[rows] = -1
+
+    def rest(self, state: TimedState, rows: np.ndarray | None = None) -> np.ndarray:
+        unsolved = state.counters["counted"] > self._solved
+        if rows is not None:
+            unsolved &= rows
+        for row in np.flatnonzero(unsolved).tolist():
+            self._solve_ahead(state, row)
+        return self._look_up(self._optima, state)
+
+    def is_bound(self, state: TimedState) -> np.ndarray:
+        return ~self._look_up(self._exact, state)
+
+    def _look_up(self, table: np.ndarray, state: TimedState) -> np.ndarray:
+        return table[self._all_rows, np.minimum(state.counters["counted"], self._solved)]
+
+    def _solve_ahead(self, state: TimedState, row: int) -> None:
+        counters = state.counters[row]
+        arrivals = int(counters["horizon"])
+        if counters["replay_start"] < 0 and arrivals > _MOST_AHEAD:
+            arrivals = min(arrivals, max(_FIRST_STRETCH, 2 * int(counters["counted"])))
+        missing_columns = arrivals + 1 - self._optima.shape[1]
+        if missing_columns > 0:
+            self._optima = np.pad(self._optima, ((0, 0), (0, missing_columns)))
+            self._exact = np.pad(self._exact, ((0, 0), (0, missing_columns)))
+
+        agents = _agents(self._markets.rules, state, row, arrivals)
+        at_start = len(agents) - arrivals
+        optima, exact = self._solve(agents, np.arange(at_start, len(agents) + 1))
+        self._optima[row, : arrivals + 1] = optima
+        self._exact[row, : arrivals + 1] = exact
+        self._solved[row] = arrivals
+
+
+class _TimedRunBenchmarks(PlanRunBenchmarks):
+    def __init__(self, spec: RunSpec) -> None:
+        super().__init__(spec)
+        self.same_in_every_episode = _nothing_is_drawn(spec)
+        self._solve = None
+        if spec.optimum:
+            episodes = 1 if self.same_in_every_episode else len(spec.seeds)
+            self._solve = TimedOptimum(spec.network, episodes)
+            first = self.new_markets(spec.seeds[:1])
+            self._solve.check(_agents(first.rules, first.state, 0, spec.horizon))
+
+    def values(self, seeds: Sequence[int], check_for_stop: Callable[[], None]) -> BenchmarkValues:
+        spec = self.spec
+        markets = self.new_markets(seeds)
+        shape = (len(seeds), len(spec.checkpoints))
+        optimum = np.zeros(shape)
+        exact = np.ones(shape, bool)
+        dual = np.zeros(shape)
+        for row in range(len(seeds)):
+            agents = _agents(markets.rules, markets.state, row, spec.horizon)
+            at_start = len(agents) - spec.horizon
+            stops = at_start + spec.checkpoints  # how many agents have come by each checkpoint
+            if self._solve:
+                optimum[row], exact[row] = self._solve(agents, stops)
+            next_checkpoint = stops.searchsorted(np.arange(len(agents)), "right")
+            prices = spec.network.plan.prices[agents["type"]]
+            dual[row] = np.bincount(next_checkpoint, weights=prices).cumsum()
+            check_for_stop()
+        return BenchmarkValues(optimum, exact, dual)
+
+
+def _nothing_is_drawn(spec: RunSpec) -> bool:
+    """Whether it is a replay in which no agent's stay is random."""
+    queues, replay = spec.start
+    if replay is None:
+        return False
+    patience = spec.network.patience
+    has_random_stay = ~spec.network.fixed_stays & np.isfinite(patience) & (patience > 0)
+    if queues is not None and queues[has_random_stay].any():
+        return False
+    without_leaving_time = replay["type"][np.isnan(replay["leaves"])]
+    return not has_random_stay[without_leaving_time].any()
+
+
+class TimedBenchmarks(Benchmarks):
+    def tracker(self, name: str, markets: Markets) -> Tracker:
+        trackers = {"offline": _OfflineTracker, "fluid": FluidTracker, "dual": DualTracker}
+        return trackers[name](markets)
+
+    def for_run(self, spec: RunSpec) -> PlanRunBenchmarks:
+        return _TimedRunBenchmarks(spec)

@@ -1,0 +1,107 @@
+"""With no clock, every benchmark depends only on how many agents of each type have arrived."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from matchgym._kinds.of_types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
+from matchgym._kinds.parts.benchmarks import Benchmarks, BenchmarkValues, RunSpec, Tracker, Walks
+from matchgym._offline.optimum import offline_optimum
+from matchgym.engine._markets import Markets
+from matchgym.engine._state import State
+from matchgym.engine._untimed import count_arrivals
+from matchgym.market._bounds import paper_bounds
+from matchgym.market._facts import is_idealised
+from matchgym.market._network import Network
+from matchgym.market._settling import settled_horizon, settling_times
+
+_MOST_WALKS = 4
+# A kernel cannot be interrupted, so each call counts at most so many arrivals, and solves for at
+# most so many checkpoints times the size of the network.
+_MOST_ARRIVALS_A_CALL = 1 << 24
+_MOST_CELLS_A_CALL = 200_000
+
+
+class _OfflineTracker(Tracker):
+    def __init__(self, markets: Markets) -> None:
+        super().__init__(markets)
+        self._optimum = offline_optimum(markets.setup.network, markets.rows)
+
+    def rest(self, state: State[Any], rows: np.ndarray | None = None) -> np.ndarray:
+        return self._optimum(state.arrived)
+
+
+class _UntimedRunBenchmarks(PlanRunBenchmarks):
+    def __init__(self, spec: RunSpec) -> None:
+        super().__init__(spec)
+        network = spec.network
+        self.same_in_every_episode = spec.is_replay
+        if not spec.is_replay:
+            self.walks = _slowest_walks(network)
+            self.regret_can_settle = is_idealised(network)
+        if self.regret_can_settle and spec.horizon < 2 * settling_times(network).max():
+            self.horizon_to_settle = settled_horizon(network)
+
+    def values(self, seeds: Sequence[int], check_for_stop: Callable[[], None]) -> BenchmarkValues:
+        network = self.spec.network
+        markets = self.new_markets(seeds)
+        solve = offline_optimum(network) if self.spec.optimum else None
+        shape = (len(seeds), len(self.spec.checkpoints))
+        optimum = np.zeros(shape)
+        dual = np.zeros(shape)
+        walks = np.zeros((*shape, len(self.walks.drifts) if self.walks else 0))
+        for row in range(len(seeds)):
+            for part, counts in self._counts(markets, row, check_for_stop):
+                if solve:
+                    optimum[row, part] = solve(counts)
+                dual[row, part] = (counts * network.plan.prices).sum(axis=1)
+                if self.walks:
+                    walks[row, part] = counts @ self.walks.steps.T
+        return BenchmarkValues(optimum, np.ones(shape, bool), dual, walks)
+
+    def _counts(
+        self, markets: Markets, row: int, check_for_stop: Callable[[], None]
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """A few checkpoints at a time: which they are, and the agents of each type by then."""
+        checkpoints = self.spec.checkpoints
+        n = len(self.spec.network.types)
+        most = max(1, _MOST_CELLS_A_CALL // (n + len(self.spec.network.matches)))
+        period = 0
+        done = 0
+        while done < len(checkpoints):
+            check_for_stop()
+            furthest = period + _MOST_ARRIVALS_A_CALL
+            end = min(done + most, int(checkpoints.searchsorted(furthest, "right")))
+            stops = checkpoints[done:end] if end > done else np.array([furthest])
+            counts = np.empty((len(stops), n), np.int64)
+            count_arrivals.direct(markets.rules, markets.state, row, period, stops, counts)
+            if end > done:
+                yield slice(done, end), counts
+            period = int(stops[-1])
+            done = end
+
+    def guarantee(self, policy: str) -> float | None:
+        if not self.spec.is_random_from_empty:
+            return None
+        return paper_bounds(self.spec.network).regret.get(policy)
+
+
+def _slowest_walks(network: Network) -> Walks | None:
+    """Of those that ``market._settling`` describes."""
+    times = settling_times(network)
+    slowest = np.argsort(-times, kind="stable")[:_MOST_WALKS]
+    slowest = slowest[times[slowest] > 0]
+    if len(slowest) == 0:
+        return None
+    steps = network.plan.basis_inverse[slowest]
+    return Walks(steps, drifts=steps @ network.rates, settling_times=times[slowest])
+
+
+class UntimedBenchmarks(Benchmarks):
+    def tracker(self, name: str, markets: Markets) -> Tracker:
+        trackers = {"offline": _OfflineTracker, "fluid": FluidTracker, "dual": DualTracker}
+        return trackers[name](markets)
+
+    def for_run(self, spec: RunSpec) -> PlanRunBenchmarks:
+        return _UntimedRunBenchmarks(spec)
