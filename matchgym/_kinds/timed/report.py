@@ -1,0 +1,113 @@
+"""The tables and notes of a comparison with a clock."""
+
+import numpy as np
+
+from matchgym._kinds.of_types.notes import (
+    NO_OPTIMUM,
+    discard_notes,
+    online_bound_notes,
+    tie_caveats,
+)
+from matchgym._kinds.parts.report import Report
+from matchgym._results.columns import Columns, reward_columns, type_columns
+from matchgym._results.comparison import Comparison
+from matchgym._terminal import counted, joined
+from matchgym.market._settling import round_up
+
+
+class TimedReport(Report):
+    period_axis = "arrivals"
+    log_periods = False
+    features_waits = True
+
+    def episode_length(self, comparison: Comparison) -> str:
+        duration = comparison.best_policy.duration
+        time = f"{duration:,.0f}" if duration >= 100 else f"{duration:,.2f}"
+        return f"{counted(comparison.horizon, 'arrival')} ({time} {comparison.network.time_unit}s)"
+
+    def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        return reward_columns(comparison, wide)
+
+    def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        return type_columns(comparison, wide)
+
+    def key(self, comparison: Comparison) -> list[str]:
+        return [f"Waits are in {comparison.network.time_unit}s, matched or not."]
+
+    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
+        notes = _interval_notes(comparison)
+        if not comparison.replay:
+            if np.isinf(comparison.network.patience).all():
+                notes.append("No type has a patience, so nobody leaves or gets a last call.")
+            notes += _part_cycle_notes(comparison) + _episode_end_notes(comparison)
+        if depends_on_basis:
+            notes += tie_caveats(comparison.network)
+        notes += _optimum_notes(comparison)
+        return notes + online_bound_notes(comparison) + discard_notes(comparison)
+
+
+def _interval_notes(comparison: Comparison) -> list[str]:
+    """If match-run chose its own interval."""
+    match_run = comparison.policies.get("match-run")
+    interval = match_run.settings.get("tick") if match_run else None
+    if not isinstance(interval, float):
+        return []
+    unit = comparison.network.time_unit
+    units = unit if interval == 1 else f"{unit}s"
+    return [
+        f"The interval of match-run is {interval:g} {units}. Try others, as "
+        f"'match-run(interval={2 * interval:g})'."
+    ]
+
+
+def _part_cycle_notes(comparison: Comparison) -> list[str]:
+    """If an episode is neither about one cycle long, nor long enough for the rest not to matter."""
+    network = comparison.network
+    if network.cycle is None:
+        return []
+    arrivals_a_cycle = network.cycle.length * network.slot_rates.sum(axis=1).mean()
+    cycles = comparison.horizon / arrivals_a_cycle
+    if cycles >= 1.9 or abs(cycles - 1) <= 0.1:
+        return []
+    return [
+        f"An episode covers {cycles:.0%} of a cycle, so some slots count for more than their "
+        f"share. A whole one is about {arrivals_a_cycle:,.0f} arrivals."
+    ]
+
+
+def _episode_end_notes(comparison: Comparison) -> list[str]:
+    """Those who wait at the end earn nothing, which counts against a policy that keeps more.
+
+    A policy is named if twice the usual worth of its extra waiting agents would close its gap.
+    """
+    best = comparison.best_policy
+    assert best.arrived is not None
+    matched = np.dot(best.arrived, [share or 0 for share in best.matched_share])
+    reward_an_agent = best.reward.final.mean / matched if matched else 0.0
+    leaves = np.isfinite(comparison.network.patience)
+    slighted = []
+    for label, policy in comparison.policies.items():
+        gap = best.reward.final.mean - policy.reward.final.mean
+        extra_waiting = np.subtract(policy.mean_queues, best.mean_queues)[leaves].sum()
+        if 0 < gap < 2 * reward_an_agent * extra_waiting:
+            slighted.append(label)
+    if not slighted:
+        return []
+    return [
+        f"Agents who still wait when an episode ends earn nothing, which may be why "
+        f"{joined(slighted)} fell behind. Try a horizon of {round_up(10 * comparison.horizon):,}."
+    ]
+
+
+def _optimum_notes(comparison: Comparison) -> list[str]:
+    if not comparison.has_optimum:
+        return [NO_OPTIMUM]
+    notes = []
+    if comparison.regret_is_bound:
+        notes.append(
+            "With matches of three or more, the optimum could not be proved at every checkpoint. A "
+            "proved upper bound stands for it, so regret is at most what is shown (≤)."
+        )
+    if comparison.network.holding_costs.any():
+        notes.append("The offline optimum pays no holding costs.")
+    return notes
