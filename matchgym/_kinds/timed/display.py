@@ -1,0 +1,43 @@
+"""The words for a network with a clock. Its plan says little, as it ignores who is there."""
+
+from matchgym._kinds.of_types.display import Caption, TypeDisplay, online_bound_sentence
+from matchgym.engine._markets import Markets
+from matchgym.engine._timed_state import LAST_CALL, TICK
+from matchgym.market._bounds import Bounds
+from matchgym.market._network import Network
+
+
+class TimedDisplay(TypeDisplay):
+    marks_plan = False
+
+    def opening(self, network: Network, size: str) -> str:
+        unit = network.time_unit
+        by_slot = network.slot_rates.sum(axis=1)
+        arrivals = f"{by_slot.mean():.4g} arrivals a {unit}"
+        if network.cycle:
+            arrivals += (
+                f" ({by_slot.min():.3g} to {by_slot.max():.3g} over a cycle of "
+                f"{network.cycle.length:g} {unit}s)"
+            )
+        return (
+            f"{network.name} has {size}, and {arrivals}. A period is one arrival. If nobody left, "
+            f"its plan would earn {network.plan.value:.6g} a period."
+        )
+
+    def guarantees(self, network: Network, bounds: Bounds) -> list[str]:
+        return [
+            online_bound_sentence(bounds, "no policy with no last call", f"{network.time_unit}")
+        ]
+
+    def caption(self, markets: Markets, row: int) -> Caption:
+        time = markets.state.counters["now"][row] / markets.rules.time_scale
+        when = f"{markets.setup.network.time_unit} {time:,.2f}"
+        step = markets.state.own.clocks["step"][row]
+        if step == LAST_CALL:
+            return Caption(when, role="last call")
+        if step == TICK:
+            return Caption(when, nobody="none (a tick)")
+        return Caption(when)
+
+    def tag(self, network: Network) -> str:
+        return "timed"

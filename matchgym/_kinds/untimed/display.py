@@ -1,0 +1,60 @@
+"""The words for a network with no clock, in which the plan says most of what matters."""
+
+from matchgym._kinds.of_types.display import Caption, TypeDisplay, online_bound_sentence
+from matchgym._kinds.of_types.notes import tie_caveats
+from matchgym._kinds.untimed.report import DEGENERATE, UPPER_BOUNDS
+from matchgym.engine._markets import Markets
+from matchgym.market._bounds import Bounds
+from matchgym.market._facts import has_friction
+from matchgym.market._network import Network
+
+_THEOREMS = {"sp": "Theorem 1", "rg": "Theorem 2"}
+
+
+class UntimedDisplay(TypeDisplay):
+    marks_plan = True
+
+    def opening(self, network: Network, size: str) -> str:
+        plan = network.plan
+        sentences = [f"{network.name} has {size}. Its plan earns {plan.value:.6g} a period."]
+        if plan.gpg:
+            sentences.append(f"It is in general position, with gap ε = {plan.epsilon:.4g}.")
+        elif plan.epsilon > 0:
+            sentences.append(f"Its gap is ε = {plan.epsilon:.4g}.")
+        else:
+            sentences.append(f"It {DEGENERATE}.")
+        return " ".join(sentences + tie_caveats(network))
+
+    def guarantees(self, network: Network, bounds: Bounds) -> list[str]:
+        if has_friction(network):
+            return [UPPER_BOUNDS, online_bound_sentence(bounds, "no policy", "period")]
+        if not bounds.regret:
+            return [f"The paper's bounds do not apply: {bounds.missing['rg']}."]
+        sentences = [
+            f"All-time regret of {name} is at most {limit:,.4g} ({_THEOREMS[name]})."
+            for name, limit in bounds.regret.items()
+        ]
+        sentences.append(
+            f"With active matches only, regret is at most {bounds.regret_per_agent:g} times the "
+            "mean number of over-demanded agents waiting (Lemma 1)."
+        )
+        if bounds.path_queues:
+            limits = [f"{limit:.4g} for {name}" for name, limit in bounds.path_queues.items()]
+            sentences.append(
+                f"Under sp, mean queues are at most {', '.join(limits)} (Lemmas 4 to 6)."
+            )
+        return sentences
+
+    def caption(self, markets: Markets, row: int) -> Caption:
+        return Caption(when=f"period {markets.state.counters['period'][row]}")
+
+    def tag(self, network: Network) -> str:
+        return f"{network.plan.epsilon:.2g}"
+
+    def caveats(self, network: Network) -> list[str]:
+        if network.plan.gpg:
+            return []
+        caveats = [f"{network.name}: {caveat}" for caveat in tie_caveats(network)]
+        if network.plan.epsilon == 0:
+            caveats.insert(0, f"The plan of {network.name} {DEGENERATE}.")
+        return caveats
