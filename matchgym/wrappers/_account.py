@@ -12,147 +12,210 @@ import numpy as np
 from matchgym._copies import OwnsArrays
 from matchgym._errors import InputError, amount
 from matchgym._jit import Kernel
-from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._state import State
-from matchgym.wrappers._benchmarks import benchmark
+from matchgym.envs._shared import MarketEnv
 
-# What was last seen of each row, and the regret that its steps have been charged.
-_BOOK = np.dtype([("serial", np.int64), ("steps", np.int64), ("charged", float)])
+# Equal sums taken in different orders differ in their last bits. That is not regret.
+ROUNDING = 1e-14
+
+# What an account last saw of a row: its episode, its steps, and the regret charged to them.
+_LAST_SEEN = np.dtype([("serial", np.int64), ("steps", np.int64), ("charged", float)])
 
 
-class Entry(NamedTuple):
+class Regret(NamedTuple):
     """Arrays with a value for each row."""
 
     level: np.ndarray  # regret so far
     share: np.ndarray  # what the step added
-    cost: Any  # QueueCost's reward, given a discount
-    is_bound: Any  # whether the benchmark is an upper bound, if it ever is
+    cost: np.ndarray | None = None  # QueueCost's reward, if the account has a discount
+    is_bound: np.ndarray | None = None  # whether the benchmark is an upper bound, if it ever is
+
+
+class StepRegret(NamedTuple):
+    """After a step in which some rows may have finished an episode and been reset at once."""
+
+    of_step: Regret  # in those rows, of the episode that ended
+    now: Regret  # in those rows, of the new episode
+    finished: np.ndarray | None  # true for those rows; None if there are none
 
 
 @functools.cache
-def _entering(book: Routines) -> Kernel:
-    collected = book.collected
+def _charging(routines: Routines[Any, Any]) -> Kernel[..., bool]:
+    collected = routines.collected
 
-    def enter(
+    def charge(
         rules: Any,
-        state: State,
+        state: State[Any],
         value: float,
         prices: np.ndarray,
         rest: np.ndarray,
-        books: np.ndarray,
+        last_seen: np.ndarray,
         level: np.ndarray,
         share: np.ndarray,
     ) -> bool:
-        """Fill in ``level`` and ``share``, given the benchmark. False if an episode is new."""
-        for e in range(len(level)):
-            if state.counters[e]["serial"] != books[e]["serial"]:
+        """Fill ``level`` and ``share`` from a ``Tracker``'s three terms, and update ``last_seen``.
+
+        If any row is in a new episode, it does nothing and returns False.
+        """
+        for row in range(len(level)):
+            if state.counters[row]["serial"] != last_seen[row]["serial"]:
                 return False
-        for e in range(len(level)):
-            clock, own = state.counters[e], books[e]
-            total = rest[e] + value * clock["counted"]
+        for row in range(len(level)):
+            counters = state.counters[row]
+            seen = last_seen[row]
+            benchmark = rest[row] + value * counters["counted"]
             for i in range(len(prices)):
-                total += prices[i] * state.arrived[e, i]
-            regret = total - collected(rules, state, e)
-            # Equal sums taken in different orders differ in their last bits; that is not regret.
-            level[e] = regret if abs(regret) > 1e-14 * total else 0.0
+                benchmark += prices[i] * state.arrived[row, i]
+            regret = benchmark - collected(rules, state, row)
+            level[row] = regret if abs(regret) > ROUNDING * benchmark else 0.0
             # Initial queues are regret already. The first step is charged it, so shares add up.
-            share[e] = level[e] - own["charged"] if clock["steps"] else 0.0
-            own["steps"], own["charged"] = clock["steps"], level[e] if clock["steps"] else 0.0
+            share[row] = 0.0
+            if counters["steps"] > 0:
+                share[row] = level[row] - seen["charged"]
+                seen["charged"] = level[row]
+            seen["steps"] = counters["steps"]
         return True
 
-    return Kernel(enter, book.name, nogil=False)
+    return Kernel(charge, routines.name, nogil=False)
 
 
 class Account(OwnsArrays):
-    """The regret of a batch of markets against one of ``BENCHMARKS``."""
+    """The regret of an environment's markets against one of ``BENCHMARKS``.
 
-    def __init__(self, kind: str, markets: Markets, discount: float | None = None) -> None:
+    With a ``discount`` and the dual benchmark, it also gives ``QueueCost``'s reward.
+    """
+
+    def __init__(self, benchmark: str, env: MarketEnv, discount: float | None = None) -> None:
         if discount is not None and not amount("discount", discount) < 1:
             raise InputError(f"discount must be below 1, not {discount}")
+        markets = env.markets
         markets.keeps_ended = True
-        self._markets, self._discount = markets, discount
-        self._benchmark, self._books = benchmark(kind, markets), np.zeros(markets.rows, _BOOK)
-        self._price = np.zeros(markets.rows)  # of those waiting, at the last step
-        self._plain = discount is None and not self._benchmark.may_bound
-        self._reused = Entry(np.zeros(markets.rows), np.zeros(markets.rows), None, None)
+        self._markets = markets
+        self._routines = markets.setup.rulebook.routines
+        self._discount = discount
+        self._tracker = env.market_kind.benchmarks.tracker(benchmark, markets)
+        self._last_seen = np.zeros(markets.rows, _LAST_SEEN)
+        self._waiting_price = np.zeros(markets.rows)  # of those who waited after the last step
+        self._has_fast_path = discount is None and not self._tracker.may_bound
+        self._reused = Regret(np.zeros(markets.rows), np.zeros(markets.rows))
 
-    def after_reset(self) -> tuple[np.ndarray, Entry]:
-        """The rows that were reset, and every row's entry. Nothing is charged."""
-        fresh = self._restart()
-        entry = self._enter(self._markets.state, self._books.copy(), charge=False)
-        assert entry
-        return fresh, entry._replace(share=np.zeros(len(fresh)))
+    def after_reset(self) -> tuple[np.ndarray, Regret]:
+        """Which rows were reset, and every row's regret. Nothing is charged to any row."""
+        was_reset = self._notice_new_episodes()
+        regret = self._charge(self._markets.state, self._last_seen.copy())
+        assert regret is not None
+        return was_reset, regret._replace(share=np.zeros(len(was_reset)))
 
-    def after_step(self) -> tuple[Entry, np.ndarray | None, Entry]:
-        """Every row's entry; the rows that were reset after their step, if any; and the entries of
-        the steps themselves, which differ in those rows."""
-        markets, books = self._markets, self._books
-        if entry := self._enter(markets.state, books):
-            return entry, None, entry
-        ended, last = markets.ended, None
-        finished = markets.state.counters["serial"] != books["serial"]
-        finished &= (ended.counters["serial"] == books["serial"]) & (
-            ended.counters["steps"] > books["steps"]
+    def after_step(self) -> StepRegret:
+        if now := self._charge_current():
+            return StepRegret(now, now, None)
+
+        # Some row is in a new episode. If its last one had a step that has not been charged, that
+        # is in the state which was kept from just before the reset.
+        ended = self._markets.ended
+        seen = self._last_seen
+        finished = (
+            (self._markets.state.counters["serial"] != seen["serial"])
+            & (ended.counters["serial"] == seen["serial"])
+            & (ended.counters["steps"] > seen["steps"])
         )
-        if finished.any():
-            closing, price = books.copy(), self._price
-            closing["serial"] = ended.counters["serial"]
-            last, self._price = self._enter(ended, closing, finished), price
-        self._restart()
-        entry = self._enter(markets.state, books)
-        assert entry
+        last = self._charge_ended(finished) if finished.any() else None
+        self._notice_new_episodes()
+        now = self._charge_current()
+        assert now is not None
         if last is None:
-            return entry, None, entry
-        pairs = zip(last, entry, strict=True)
-        merged: Any = (a if a is None else np.where(finished, a, b) for a, b in pairs)
-        return entry, finished, Entry(*merged)
+            return StepRegret(now, now, None)
+        return StepRegret(_where(finished, last, now), now, finished)
 
-    def step_entry(self) -> Entry:
-        """The last part of ``after_step``, sooner. The next call may overwrite its arrays."""
-        mark, markets, entry = self._benchmark, self._markets, self._reused
-        state, enter = markets.state, _entering(markets.setup.rulebook.routines).direct
-        if self._plain and enter(
-            markets.rules,
-            state,
-            mark.value,
-            mark.prices,
-            mark.rest(state),
-            self._books,
-            entry[0],
-            entry[1],
-        ):
-            return entry
-        return self.after_step()[2]
+    def regret_of_step(self) -> Regret:
+        """``after_step().of_step``, with a fast path for steps in which no market was reset.
 
-    def _restart(self) -> np.ndarray:
+        The next call may overwrite the arrays that it returns.
+        """
+        if self._has_fast_path:
+            state = self._markets.state
+            tracker = self._tracker
+            regret = self._reused
+            if _charging(self._routines).direct(
+                self._markets.rules,
+                state,
+                tracker.value,
+                tracker.prices,
+                tracker.rest(state),
+                self._last_seen,
+                regret.level,
+                regret.share,
+            ):
+                return regret
+        return self.after_step().of_step
+
+    def _notice_new_episodes(self) -> np.ndarray:
+        """Start afresh in the rows that are in a new episode, and return which they are."""
         serial = self._markets.state.counters["serial"]
-        fresh = serial != self._books["serial"]
-        self._books[fresh], self._price[fresh] = 0, 0
-        self._books["serial"] = serial
-        self._benchmark.restart(np.flatnonzero(fresh))
-        return fresh
+        is_new = serial != self._last_seen["serial"]
+        self._last_seen[is_new] = 0
+        self._last_seen["serial"] = serial
+        self._waiting_price[is_new] = 0
+        self._tracker.restart(np.flatnonzero(is_new))
+        return is_new
 
-    def _enter(
-        self, state: State, books: np.ndarray, rows: np.ndarray | None = None, charge: bool = True
-    ) -> Entry | None:
-        mark, markets = self._benchmark, self._markets
-        rest, level, share = mark.rest(state, rows), np.empty(len(books)), np.empty(len(books))
-        if not _entering(markets.setup.rulebook.routines).direct(
-            markets.rules, state, mark.value, mark.prices, rest, books, level, share
+    def _charge_current(self) -> Regret | None:
+        """Charge each row's latest step. None if a row is in an episode that is not yet noticed."""
+        state = self._markets.state
+        regret = self._charge(state, self._last_seen)
+        if regret is None or self._discount is None:
+            return regret
+        regret, self._waiting_price = self._with_cost(regret, state, self._discount)
+        return regret
+
+    def _charge_ended(self, finished: np.ndarray) -> Regret:
+        """The last step of the ``finished`` rows' old episodes. The account is left as it was."""
+        ended = self._markets.ended
+        last_seen = self._last_seen.copy()
+        last_seen["serial"] = ended.counters["serial"]
+        regret = self._charge(ended, last_seen, finished)
+        assert regret is not None
+        if self._discount is not None:
+            regret, _ = self._with_cost(regret, ended, self._discount)
+        return regret
+
+    def _charge(
+        self, state: State[Any], last_seen: np.ndarray, rows: np.ndarray | None = None
+    ) -> Regret | None:
+        tracker = self._tracker
+        rest = tracker.rest(state, rows)
+        level = np.empty(len(last_seen))
+        share = np.empty(len(last_seen))
+        if not _charging(self._routines).direct(
+            self._markets.rules, state, tracker.value, tracker.prices, rest, last_seen, level, share
         ):
             return None
-        cost = self._cost(state, share) if charge and self._discount is not None else None
-        return Entry(level, share, cost, mark.is_bound(state) if mark.may_bound else None)
+        return Regret(level, share, is_bound=tracker.is_bound(state) if tracker.may_bound else None)
 
-    def _cost(self, state: State, share: np.ndarray) -> np.ndarray:
-        """Dual regret is the price of those waiting plus losses that last for good. A step is
-        charged that price, and each new loss once at its whole discounted value."""
-        assert self._discount is not None
-        clock, prices = state.counters, self._benchmark.prices
-        pending = (clock["counted"] > clock["period"]) & (clock["unmatched"] >= 0)
-        price = (state.queues @ prices + pending * prices[clock["unmatched"]]) * (
-            clock["steps"] > 0
-        )
-        lasting, self._price = share - (price - self._price), price
-        return 0.0 - price - 1 / (1 - self._discount) * lasting
+    def _with_cost(
+        self, regret: Regret, state: State[Any], discount: float
+    ) -> tuple[Regret, np.ndarray]:
+        """``regret`` with its cost, and the price of those who wait.
+
+        Dual regret is that price, plus losses that last for good. A step is charged the price, and
+        each new loss once, at its whole discounted value.
+        """
+        counters = state.counters
+        prices = self._tracker.prices
+        # Between a period's matches, the arrival is counted but has not joined its queue.
+        arrival_waits = (counters["counted"] > counters["period"]) & (counters["unmatched"] >= 0)
+        price = state.queues @ prices + np.where(arrival_waits, prices[counters["unmatched"]], 0)
+        price[counters["steps"] == 0] = 0  # a reset is charged nothing
+        new_losses = regret.share - (price - self._waiting_price)
+        cost = 0.0 - price - 1 / (1 - discount) * new_losses  # from 0.0, so that it is never -0.0
+        return regret._replace(cost=cost), price
+
+
+def _where(rows: np.ndarray, chosen: Regret, others: Regret) -> Regret:
+    """``chosen`` in the bool ``rows``, and ``others`` in the rest."""
+    parts: list[Any] = [
+        None if one is None or other is None else np.where(rows, one, other)
+        for one, other in zip(chosen, others, strict=True)
+    ]
+    return Regret(*parts)

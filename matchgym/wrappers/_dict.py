@@ -14,6 +14,7 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
     """Observations become ``{key: observation, mask_key: mask}``.
 
     Args:
+        env: A ``DynamicMatching-v0`` environment, under any wrappers.
         key: RLlib's masking example wants ``"observations"``, and Tianshou ``"obs"``.
         mask_key: Tianshou wants ``"mask"``.
         mask_dtype: ``"int8"``, which ``action_space.sample`` takes; ``"float32"`` or ``"bool"``.
@@ -29,34 +30,56 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         gym.utils.RecordConstructorArgs.__init__(
             self, key=key, mask_key=mask_key, mask_dtype=mask_dtype
         )
-        if not isinstance(getattr(env, "unwrapped", None), DynamicMatchingEnv):
+        base = getattr(env, "unwrapped", None)
+        if not isinstance(base, DynamicMatchingEnv):
             raise InputError(f"DictObservation wraps one DynamicMatching environment, not {env}")
         if key == mask_key:
             raise InputError(f"key and mask_key are both {quoted(key)}")
         gym.Wrapper.__init__(self, env)
-        self._key, self._mask_key = key, mask_key
-        self._dtype: Any = np.dtype(one_of("mask_dtype", mask_dtype, ("int8", "float32", "bool")))
-        size = len(env.get_wrapper_attr("network").matches) + 1
-        mask = (
-            spaces.MultiBinary(size)
-            if mask_dtype == "int8"
-            else spaces.Box(0, 1, (size,), self._dtype)
-        )
-        self.observation_space = spaces.Dict({key: env.observation_space, mask_key: mask})
+        self._key = key
+        self._mask_key = mask_key
+        self._mask_dtype = np.dtype(one_of("mask_dtype", mask_dtype, ("int8", "float32", "bool")))
+
+        actions = base.markets.action_count
+        mask_space: spaces.Space[Any] = spaces.MultiBinary(actions)
+        if mask_dtype != "int8":
+            mask_space = spaces.Box(0, 1, (actions,), self._mask_dtype.type)
+        self.observation_space = spaces.Dict({key: env.observation_space, mask_key: mask_space})
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        obs, info = self.env.reset(seed=seed, options=options)
-        return self._both(obs), info
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Begin an episode.
 
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        Args:
+            seed: As for the environment.
+            options: As for the environment.
+
+        Returns:
+            The observation as a dict, and ``info``.
+        """
+        obs, info = self.env.reset(seed=seed, options=options)
+        return self._with_mask(obs), info
+
+    def step(self, action: Any) -> tuple[dict[str, Any], SupportsFloat, bool, bool, dict[str, Any]]:
+        """Take one action.
+
+        Args:
+            action: As for the environment.
+
+        Returns:
+            What the environment does, with the observation as a dict.
+        """
         obs, reward, terminated, truncated, info = self.env.step(action)
-        return self._both(obs), reward, terminated, truncated, info
+        return self._with_mask(obs), reward, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
-        """Which actions are legal now."""
+        """Which actions are legal now.
+
+        Returns:
+            A bool for each action.
+        """
         return self.env.get_wrapper_attr("action_masks")()
 
-    def _both(self, obs: Any) -> dict[str, Any]:
-        return {self._key: obs, self._mask_key: self.action_masks().astype(self._dtype)}
+    def _with_mask(self, obs: object) -> dict[str, Any]:
+        return {self._key: obs, self._mask_key: self.action_masks().astype(self._mask_dtype)}

@@ -10,19 +10,14 @@ import gymnasium as gym
 import numpy as np
 
 from matchgym._errors import InputError, amount, one_of
+from matchgym._kinds.parts.benchmarks import BENCHMARKS
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.wrappers._account import Account, Entry
-from matchgym.wrappers._benchmarks import BENCHMARKS
-
-FORMS = ("step", "level")
+from matchgym.wrappers._account import Account, Regret
+from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward
 
 
-def info_keys(kind: str) -> tuple[str, str, str]:
-    return f"{kind}_regret", f"{kind}_regret_step", f"{kind}_regret_is_bound"
-
-
-class _Regret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    _kind: str
+class _RegretWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    _benchmark: str
     _discount: float | None = None
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -34,80 +29,147 @@ class _Regret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
                 "For gym.make_vec, use matchgym.wrappers.vector"
             )
         gym.Wrapper.__init__(self, env)
-        self._account = Account(self._kind, base.markets, self._discount)
-        self._keys = info_keys(self._kind)
+        self._account = Account(self._benchmark, base, self._discount)
+        self._keys = info_keys(self._benchmark)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode.
+
+        Args:
+            seed: As for the environment.
+            options: As for the environment.
+
+        Returns:
+            The observation, and ``info`` with the regret that initial queues already amount to.
+        """
         obs, info = self.env.reset(seed=seed, options=options)
-        self._report(self._account.after_reset()[1], info)
+        _, regret = self._account.after_reset()
+        self._report(regret, info)
         return obs, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Take one action.
+
+        Args:
+            action: As for the environment.
+
+        Returns:
+            What the environment does, with regret in ``info``.
+        """
         obs, reward, terminated, truncated, info = self.env.step(action)
-        entry = self._account.step_entry()
-        self._report(entry, info)
-        return obs, self._reward(reward, entry), terminated, truncated, info
-
-    def _report(self, entry: Entry, info: dict[str, Any]) -> None:
-        level, share, is_bound = self._keys
-        info[level], info[share] = entry.level.item(), entry.share.item()
-        if entry.is_bound is not None:
-            info[is_bound] = entry.is_bound.item()
-
-    def _reward(self, reward: SupportsFloat, entry: Entry) -> SupportsFloat:
-        return reward
+        regret = self._account.regret_of_step()
+        self._report(regret, info)
+        return obs, self._reward(reward, regret), terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
-        """Which actions are legal now."""
+        """Which actions are legal now.
+
+        Returns:
+            A bool for each action.
+        """
         return self.env.get_wrapper_attr("action_masks")()
 
+    def _report(self, regret: Regret, info: dict[str, Any]) -> None:
+        info[self._keys.level] = regret.level.item()
+        info[self._keys.share] = regret.share.item()
+        if regret.is_bound is not None:
+            info[self._keys.is_bound] = regret.is_bound.item()
 
-class OfflineRegret(_Regret):
-    """Adds ``offline_regret`` and its ``_step``: against the best matching in hindsight."""
-
-    _kind = "offline"
-
-
-class FluidRegret(_Regret):
-    """Adds ``fluid_regret`` and its ``_step``: against the static plan's value."""
-
-    _kind = "fluid"
+    def _reward(self, reward: SupportsFloat, regret: Regret) -> SupportsFloat:
+        return reward
 
 
-class DualRegret(_Regret):
-    """Adds ``dual_regret`` and its ``_step``: against the price of everyone who has arrived."""
+class OfflineRegret(_RegretWrapper):
+    """Regret against the best matching in hindsight.
 
-    _kind = "dual"
+    It adds ``offline_regret``, the total so far, and ``offline_regret_step``, this step's share, to
+    ``info``. With a clock and matches of three or more, ``offline_regret_is_bound`` says whether
+    they are against an upper bound.
+
+    Args:
+        env: A ``DynamicMatching-v0`` environment, under any wrappers.
+
+    Examples:
+        A policy that waits while a match is possible is behind by that match's reward.
+
+        >>> import gymnasium as gym
+        >>> env = OfflineRegret(gym.make("matchgym:DynamicMatching-v0", network="pair"))
+        >>> obs, info = env.reset(options={"arrivals": ["1", "2"]})
+        >>> [env.step(1)[4]["offline_regret"] for _ in range(2)]
+        [0.0, 1.0]
+    """
+
+    _benchmark = "offline"
 
 
-class RegretReward(_Regret):
-    """Makes the reward minus the step's share of regret or, with ``form="level"``, all so far."""
+class FluidRegret(_RegretWrapper):
+    """Regret against the static plan's value, as ``fluid_regret`` and ``fluid_regret_step``.
+
+    Args:
+        env: A ``DynamicMatching-v0`` environment, under any wrappers.
+    """
+
+    _benchmark = "fluid"
+
+
+class DualRegret(_RegretWrapper):
+    """Regret against the price of all who have arrived, as ``dual_regret`` and its ``_step``.
+
+    Args:
+        env: A ``DynamicMatching-v0`` environment, under any wrappers.
+    """
+
+    _benchmark = "dual"
+
+
+class RegretReward(_RegretWrapper):
+    """Makes the reward minus the regret, which it also puts in ``info``.
+
+    Args:
+        env: A ``DynamicMatching-v0`` environment, under any wrappers.
+        benchmark: ``"offline"``, ``"fluid"`` or ``"dual"``.
+        form: ``"step"`` for the step's share of regret, or ``"level"`` for all of it so far.
+    """
 
     def __init__(self, env: gym.Env[Any, Any], benchmark: str = "offline", form: str = "step"):
         gym.utils.RecordConstructorArgs.__init__(self, benchmark=benchmark, form=form)
-        self._kind = one_of("benchmark", benchmark, BENCHMARKS)
+        self._benchmark = one_of("benchmark", benchmark, BENCHMARKS)
         super().__init__(env)
         self._form = one_of("form", form, FORMS)
 
-    def _reward(self, reward: SupportsFloat, entry: Entry) -> float:
-        return 0.0 - (entry.share if self._form == "step" else entry.level).item()
+    def _reward(self, reward: SupportsFloat, regret: Regret) -> float:
+        return regret_reward(regret, self._form).item()
 
 
-class QueueCost(_Regret):
+class QueueCost(_RegretWrapper):
     """A reward to learn from: minus the price of those waiting, and minus lasting losses.
 
     A redundant match or a departure adds regret for good, so it is charged ``1 / (1 − discount)``
     times over. Discounted, this sums to the same as dual regret's level.
+
+    Args:
+        env: A ``DynamicMatching-v0`` environment, under any wrappers.
+        discount: The learner's own, below 1.
+
+    Examples:
+        On ``pair``, an agent of type 1 has the price 1.
+
+        >>> import gymnasium as gym
+        >>> env = QueueCost(gym.make("matchgym:DynamicMatching-v0", network="pair"))
+        >>> obs, info = env.reset(options={"arrivals": ["1", "1"]})
+        >>> [env.step(1)[1] for _ in range(2)]
+        [-1.0, -2.0]
     """
 
-    _kind = "dual"
+    _benchmark = "dual"
 
     def __init__(self, env: gym.Env[Any, Any], discount: float = 0.99) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, discount=discount)
         self._discount = amount("discount", discount)
         super().__init__(env)
 
-    def _reward(self, reward: SupportsFloat, entry: Entry) -> float:
-        return entry.cost.item()
+    def _reward(self, reward: SupportsFloat, regret: Regret) -> float:
+        assert regret.cost is not None
+        return regret.cost.item()

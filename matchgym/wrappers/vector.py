@@ -6,16 +6,16 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from matchgym._errors import InputError, amount, one_of
+from matchgym._kinds.parts.benchmarks import BENCHMARKS
 from matchgym.envs._vector import DynamicMatchingVectorEnv, vector_info
-from matchgym.wrappers._account import Account, Entry
-from matchgym.wrappers._benchmarks import BENCHMARKS
-from matchgym.wrappers._single import FORMS, info_keys
+from matchgym.wrappers._account import Account, Regret
+from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward
 
 __all__ = ["DualRegret", "FluidRegret", "OfflineRegret", "QueueCost", "RegretReward"]
 
 
-class _Regret(VectorWrapper):
-    _kind: str
+class _RegretWrapper(VectorWrapper):
+    _benchmark: str
     _discount: float | None = None
 
     def __init__(self, env: VectorEnv) -> None:
@@ -27,76 +27,125 @@ class _Regret(VectorWrapper):
             )
         super().__init__(env)
         self._base = base
-        self._account = Account(self._kind, base.markets, self._discount)
-        self._keys = info_keys(self._kind)
+        self._account = Account(self._benchmark, base, self._discount)
+        self._keys = info_keys(self._benchmark)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode in every market, or in some.
+
+        Args:
+            seed: As for the environment.
+            options: As for the environment.
+
+        Returns:
+            The observations, and ``info`` with the regret of the markets that were reset.
+        """
         obs, info = self.env.reset(seed=seed, options=options)
-        info.update(self._info(*self._account.after_reset()))
+        was_reset, regret = self._account.after_reset()
+        info.update(self._info(was_reset, regret))
         return obs, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Take one action in each market.
+
+        Args:
+            actions: As for the environment.
+
+        Returns:
+            What the environment does, with regret in ``info``, and in any ``final_info``.
+        """
         obs, rewards, terminated, truncated, info = self.env.step(actions)
-        now, finished, stepped = self._account.after_step()
-        if finished is not None and "final_info" in info:
-            info["final_info"].update(self._info(finished, stepped))
+        regret = self._account.after_step()
+        all_rows = np.ones(self.num_envs, bool)
+        if regret.finished is not None and "final_info" in info:
+            info["final_info"].update(self._info(regret.finished, regret.of_step))
+            info.update(self._info(all_rows, regret.now))
         else:
-            now = stepped
-        info.update(self._info(np.ones(self.num_envs, bool), now))
-        return obs, self._rewards(rewards, stepped), terminated, truncated, info
+            info.update(self._info(all_rows, regret.of_step))
+        return obs, self._rewards(rewards, regret.of_step), terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
-        """Which actions are legal now."""
+        """Which actions are legal now.
+
+        Returns:
+            Bools, with a row for each market and a column for each action.
+        """
         return self._base.action_masks()
 
-    def _info(self, rows: np.ndarray, entry: Entry) -> dict[str, Any]:
-        pairs = zip(self._keys, (entry.level, entry.share, entry.is_bound), strict=True)
-        return vector_info(rows, {key: value for key, value in pairs if value is not None})
+    def _info(self, rows: np.ndarray, regret: Regret) -> dict[str, Any]:
+        values = {self._keys.level: regret.level, self._keys.share: regret.share}
+        if regret.is_bound is not None:
+            values[self._keys.is_bound] = regret.is_bound
+        return vector_info(rows, values)
 
-    def _rewards(self, rewards: np.ndarray, entry: Entry) -> np.ndarray:
+    def _rewards(self, rewards: np.ndarray, regret: Regret) -> np.ndarray:
         return rewards
 
 
-class OfflineRegret(_Regret):
-    """``matchgym.wrappers.OfflineRegret`` for each sub-environment."""
+class OfflineRegret(_RegretWrapper):
+    """``matchgym.wrappers.OfflineRegret`` for each market.
 
-    _kind = "offline"
+    Args:
+        env: What ``gym.make_vec`` returns, under any vector wrappers.
+    """
 
-
-class FluidRegret(_Regret):
-    """``matchgym.wrappers.FluidRegret`` for each sub-environment."""
-
-    _kind = "fluid"
+    _benchmark = "offline"
 
 
-class DualRegret(_Regret):
-    """``matchgym.wrappers.DualRegret`` for each sub-environment."""
+class FluidRegret(_RegretWrapper):
+    """``matchgym.wrappers.FluidRegret`` for each market.
 
-    _kind = "dual"
+    Args:
+        env: What ``gym.make_vec`` returns, under any vector wrappers.
+    """
+
+    _benchmark = "fluid"
 
 
-class RegretReward(_Regret):
-    """``matchgym.wrappers.RegretReward`` for each sub-environment."""
+class DualRegret(_RegretWrapper):
+    """``matchgym.wrappers.DualRegret`` for each market.
+
+    Args:
+        env: What ``gym.make_vec`` returns, under any vector wrappers.
+    """
+
+    _benchmark = "dual"
+
+
+class RegretReward(_RegretWrapper):
+    """``matchgym.wrappers.RegretReward`` for each market.
+
+    Args:
+        env: What ``gym.make_vec`` returns, under any vector wrappers.
+        benchmark: ``"offline"``, ``"fluid"`` or ``"dual"``.
+        form: ``"step"`` for the step's share of regret, or ``"level"`` for all of it so far.
+    """
 
     def __init__(self, env: VectorEnv, benchmark: str = "offline", form: str = "step") -> None:
-        self._kind = one_of("benchmark", benchmark, BENCHMARKS)
+        self._benchmark = one_of("benchmark", benchmark, BENCHMARKS)
         self._form = one_of("form", form, FORMS)
         super().__init__(env)
 
-    def _rewards(self, rewards: np.ndarray, entry: Entry) -> np.ndarray:
-        return 0.0 - (entry.share if self._form == "step" else entry.level)
+    def _rewards(self, rewards: np.ndarray, regret: Regret) -> np.ndarray:
+        return regret_reward(regret, self._form)
 
 
-class QueueCost(_Regret):
-    """``matchgym.wrappers.QueueCost`` for each sub-environment."""
+class QueueCost(_RegretWrapper):
+    """``matchgym.wrappers.QueueCost`` for each market.
 
-    _kind = "dual"
+    Args:
+        env: What ``gym.make_vec`` returns, under any vector wrappers.
+        discount: The learner's own, below 1.
+    """
+
+    _benchmark = "dual"
 
     def __init__(self, env: VectorEnv, discount: float = 0.99) -> None:
         self._discount = amount("discount", discount)
         super().__init__(env)
 
-    def _rewards(self, rewards: np.ndarray, entry: Entry) -> np.ndarray:
-        return entry.cost
+    def _rewards(self, rewards: np.ndarray, regret: Regret) -> np.ndarray:
+        assert regret.cost is not None
+        return regret.cost
