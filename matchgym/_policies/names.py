@@ -13,9 +13,9 @@ from typing import Any
 from matchgym import agents
 from matchgym._errors import InputError, one_of, place, quoted, suggest
 from matchgym._output import PathLike
-from matchgym._runs.building import Factory
 from matchgym._runs.entrants import BASELINES
 from matchgym._runs.models import is_model, model_factory
+from matchgym._runs.prepared import Factory
 
 _KINDS = {kind.name: kind for kind in (getattr(agents, name) for name in agents.__all__)}
 SHIPPED: dict[str, Any] = {kind.name: kind for kind in BASELINES} | dict(sorted(_KINDS.items()))

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from matchgym._errors import Inapplicable, InputError, quoted
-from matchgym._runs.building import Factory, build
+from matchgym._runs.prepared import Factory, build
 from matchgym.agents import (
     LongestQueue,
     MatchRun,

@@ -8,7 +8,7 @@ import numpy as np
 
 from matchgym._runs.course import Course
 from matchgym._runs.entrants import Entrant
-from matchgym._runs.models import Predictor
+from matchgym._runs.predictor import Predictor
 from matchgym.engine._state import State, time_waited
 from matchgym.envs import DynamicMatchingVectorEnv
 

@@ -1,7 +1,6 @@
 """Trained models as policies. Anything shaped like a Stable-Baselines3 model will do."""
 
 import dataclasses
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from matchgym._errors import Inapplicable, InputError
+from matchgym._runs.predictor import Predictor
 from matchgym.agents._base.checks import setup_of
 from matchgym.engine._rulebook import Setup
 from matchgym.envs import DynamicMatchingEnv
@@ -18,7 +18,6 @@ from matchgym.market._differences import same_shape
 # The attributes in which a loaded model keeps its network and settings, and its VecNormalize.
 MARKET, NORMALIZER = "_matchgym_market", "_matchgym_normalizer"
 _CARRIED = ("observation", "discard", "active_only", "multi_match", "last_call", "tick")
-_OFFERED = ("state", "episode_start", "deterministic", "action_masks")
 
 
 def is_model(policy: Any) -> bool:
@@ -43,38 +42,7 @@ def normalizer_of(model: Any) -> Any:
     return getattr(model, "get_vec_normalize_env", lambda: None)()
 
 
-class Predictor:
-    """An agent's ``predict``, passed whichever of Stable-Baselines3's arguments it takes."""
-
-    def __init__(self, agent: Any) -> None:
-        self._predict, self._begun = agent.predict, False
-        self.state: Any = None
-        taken = inspect.signature(self._predict).parameters
-        forwards = any(one.kind is one.VAR_KEYWORD for one in taken.values())
-        self._names = [name for name in _OFFERED if forwards or name in taken]
-        self._optional = set(self._names) - taken.keys()
-
-    def __call__(self, obs: Any, masks: np.ndarray) -> np.ndarray:
-        starts = np.full(len(masks), not self._begun)
-        given = dict(zip(_OFFERED, (self.state, starts, True, masks), strict=True))
-        try:
-            actions = self._predict(obs, **{name: given[name] for name in self._names})
-        except TypeError as error:  # ``**kwargs`` may go on to a model that takes fewer, or be set
-            refused = [name for name in self._optional if f"argument {name!r}" in str(error)]
-            if self._begun or not refused:
-                raise
-            self._optional.remove(refused[0])
-            self._names.remove(refused[0])
-            return self(obs, masks)
-        if isinstance(actions, tuple):
-            actions, self.state = actions
-        self._begun, actions = True, np.reshape(actions, -1)
-        if len(actions) != len(masks):
-            raise InputError(f"predict gave {len(actions)} actions for {len(masks)} observations")
-        return actions
-
-
-class ModelAgent:
+class ModelPolicy:
     """A model, shown observations as it saw them in training."""
 
     def __init__(self, model: Any, keys: tuple[str, str] | None) -> None:
@@ -92,10 +60,10 @@ class ModelAgent:
         return self.predictor(seen, action_masks)
 
 
-def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelAgent]:
+def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelPolicy]:
     """Checks that an environment suits ``model``, and asks for the settings it was trained with."""
 
-    def factory(env: DynamicMatchingEnv) -> ModelAgent:
+    def factory(env: DynamicMatchingEnv) -> ModelPolicy:
         if market := trained_on(model):
             network, settings, _ = market
             if not same_shape(network, env.network):
@@ -120,7 +88,7 @@ def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelAgent]:
                 f"{env.observation_space} and {env.action_space}"
             )
         _check_unscaled(model, keys, len(env.network.types))
-        return ModelAgent(model, keys)
+        return ModelPolicy(model, keys)
 
     return factory
 

@@ -8,8 +8,8 @@ from matchgym._chains.size import check_size
 from matchgym._chains.space import ActionProbabilities, legal_weights
 from matchgym._errors import InputError
 from matchgym._policies.names import resolve
-from matchgym._runs.building import build
-from matchgym._runs.models import ModelAgent
+from matchgym._runs.models import ModelPolicy
+from matchgym._runs.prepared import build
 from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy, overrides
 from matchgym.engine._settings import Settings
 from matchgym.engine._transitions import observations, successors
@@ -34,7 +34,7 @@ def weigher(
     if network.time_unit:
         check_size(network)
     env, agent = build((lambda _: policy) if built else resolve(policy), network, base, settings)
-    is_model = isinstance(agent, ModelAgent)
+    is_model = isinstance(agent, ModelPolicy)
     if not (hasattr(agent, "probabilities") or is_model) or isinstance(agent, RememberingPolicy):
         raise _memory(agent, "has none" if not hasattr(agent, "probabilities") else "has memory")
     shipped = isinstance(agent, MemorylessPolicy) and not overrides(agent, "probabilities")

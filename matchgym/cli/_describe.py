@@ -29,12 +29,12 @@ def command(
         return
     market = files.read(network, for_rates=True)[0]
     if plot is not None:
-        from matchgym._pictures.drawing import draw_network
+        from matchgym._kinds import kind_of
         from matchgym._pictures.figures import image_bytes
 
         kind = picture_kind(plot)
         write_folder(
-            plot.parent, {plot.name: image_bytes(draw_network(market, not market.time_unit), kind)}
+            plot.parent, {plot.name: image_bytes(kind_of(market).display.draw(market), kind)}
         )
     print(
         json.dumps(describe.description(market)) if as_json else describe.description_text(market)

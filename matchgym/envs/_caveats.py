@@ -6,7 +6,7 @@ import logging
 import weakref
 from collections.abc import Iterator
 
-from matchgym.market._caveats import DEGENERATE, tie_caveat
+from matchgym._kinds import kind_of
 from matchgym.market._network import Network
 
 _ALREADY_LOGGED: "weakref.WeakSet[Network]" = weakref.WeakSet()
@@ -15,19 +15,11 @@ _CALLER_HAS_NOTES = contextvars.ContextVar("caller_has_notes", default=False)
 
 def log_caveats_once(network: Network) -> None:
     """They are logged, because Gymnasium's checkers are often run with warnings as errors."""
-    if (
-        _CALLER_HAS_NOTES.get()
-        or network.plan.gpg
-        or network.time_unit
-        or network in _ALREADY_LOGGED
-    ):
+    if _CALLER_HAS_NOTES.get() or network in _ALREADY_LOGGED:
         return
-    _ALREADY_LOGGED.add(network)
-    logger = logging.getLogger("matchgym")
-    if network.plan.epsilon == 0:
-        logger.warning("The plan of %s %s.", network.name, DEGENERATE)
-    if caveat := tie_caveat(network):
-        logger.warning("%s: %s", network.name, caveat)
+    for caveat in kind_of(network).display.caveats(network):
+        _ALREADY_LOGGED.add(network)
+        logging.getLogger("matchgym").warning("%s", caveat)
 
 
 @contextlib.contextmanager

@@ -15,6 +15,7 @@ from matchgym._copies import OwnsArrays
 from matchgym._errors import InputError, one_of, quoted
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
+from matchgym._kinds.parts.display import Painter
 from matchgym.engine._markets import Markets
 from matchgym.engine._settings import Settings
 from matchgym.engine._stepping import ILLEGAL, OVER
@@ -52,7 +53,7 @@ class MarketEnv(OwnsArrays):
         self._horizon_was_given = "horizon" in settings
         self._strict = self.settings.on_illegal == "raise"
         self._time_scale = setup.rulebook.time_scale(self.network)
-        self._painter: Any = None
+        self._painter: Painter | None = None
 
         highs = setup.rulebook.observation_highs(self.network, self.settings).astype(np.float32)
         self._one_observation_space = spaces.Box(np.zeros_like(highs), highs)
@@ -96,17 +97,14 @@ class MarketEnv(OwnsArrays):
         return InputError(f"{where}an action is an integer from 0 to {last}, not {quoted(action)}")
 
     def _frame(self, row: int) -> str | np.ndarray:
-        from matchgym.envs import _render
-
         if self.markets.state.counters["horizon"][row] == 0:
             raise ResetNeeded("call reset() before render()")
-        scene = _render.Scene.of(self.markets, row)
+        display = self.market_kind.display
         if self.render_mode == "ansi":
-            return _render.as_text(self.network, scene)
-        from matchgym._pictures.frames import FramePainter
-
-        self._painter = self._painter or FramePainter(self.network, not self.network.time_unit)
-        return self._painter.paint(*scene[:4])
+            return display.frame_text(self.markets, row)
+        if self._painter is None:
+            self._painter = display.painter(self.network)
+        return self._painter(self.markets, row)
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_painter": None}

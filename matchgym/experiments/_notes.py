@@ -6,7 +6,7 @@ import numpy as np
 
 from matchgym._errors import listing
 from matchgym._runs.entrants import Entrant
-from matchgym._runs.models import ModelAgent
+from matchgym._runs.models import ModelPolicy
 from matchgym._terminal import joined, number
 from matchgym.market._caveats import DEGENERATE, tie_caveat
 from matchgym.market._differences import differences
@@ -42,7 +42,7 @@ def comparison_notes(
             notes.append(
                 f"{one.label} was trained on {market[0].name} with other {joined(changed)}."
             )
-        elif not market and isinstance(one.agent, ModelAgent):
+        elif not market and isinstance(one.agent, ModelPolicy):
             notes.append(
                 f"{one.label} does not record its network or settings; check that they are these."
             )

@@ -1,0 +1,123 @@
+"""A policy, built in the environment that it asks for, and ready to be run."""
+
+import dataclasses
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
+
+from matchgym._errors import Inapplicable, InputError, quoted
+from matchgym._kinds import kind_of
+from matchgym.agents._base.policy import Policy, overrides
+from matchgym.agents._base.rule import Rule
+from matchgym.engine._settings import Settings
+from matchgym.envs import DynamicMatchingEnv
+from matchgym.envs._caveats import caveats_noted
+from matchgym.market._network import Network
+
+Factory = Callable[[DynamicMatchingEnv], Any]  # it may return any policy of a user's
+
+
+@dataclasses.dataclass(frozen=True)
+class PreparedPolicy:
+    """``policy`` is what ``factory`` returned for ``env``."""
+
+    label: str
+    factory: Factory
+    env: DynamicMatchingEnv
+    policy: Any
+
+    @property
+    def rule(self) -> Rule | None:
+        """The compiled rule that it acts by. None for a user's own policy, or override."""
+        policy = self.policy
+        if (
+            not isinstance(policy, Policy)
+            or overrides(policy, "act")
+            or overrides(policy, "predict")
+        ):
+            return None
+        return policy.compiled_rule
+
+    @property
+    def takes_batches(self) -> bool:
+        """Whether it is a user's policy that is run through ``predict``."""
+        if isinstance(self.policy, Policy):
+            return overrides(self.policy, "predict") and not overrides(self.policy, "act")
+        return hasattr(self.policy, "predict")
+
+    @property
+    def sees(self) -> str:
+        """The least observation mode that is known to give the same numbers."""
+        if self.rule and not self.rule.sees_more_with_lengths:
+            return self.policy.sees
+        return self.env.settings.observation
+
+    @property
+    def depends_on_basis(self) -> bool:
+        """Whether it is known to depend on which of several optimal plans was taken."""
+        if self.env.settings.discard or self.env.settings.active_only:
+            return True
+        return self.rule is not None and self.rule.makes_only_active_matches
+
+    @property
+    def batch_interval(self) -> int:
+        return self.rule.batch_interval if self.rule else 1
+
+
+def build(
+    factory: Factory, network: Network, settings: Settings, fixed: Collection[str]
+) -> tuple[DynamicMatchingEnv, Any]:
+    """An environment, and a policy for it. Settings not in ``fixed`` change as the policy needs."""
+    env = DynamicMatchingEnv(network, **dataclasses.asdict(settings))
+    try:
+        return env, factory(env)
+    except Inapplicable as refusal:
+        if not refusal.needs or any(name in fixed for name in refusal.needs):
+            raise
+        needs = refusal.needs
+    except (TypeError, AttributeError) as error:
+        # A function of the observation that is given the environment fails with its type's name.
+        if type(env).__name__ not in str(error):
+            raise
+        raise InputError(
+            f"a policy takes the environment and returns an agent, such as a function of the "
+            f"observation. Given the environment, this one failed: {error}"
+        ) from error
+    return build(factory, network, dataclasses.replace(settings, **needs), [*fixed, *needs])
+
+
+def prepare(
+    label: str, factory: Factory, network: Network, settings: Settings, fixed: Collection[str] = ()
+) -> PreparedPolicy:
+    with caveats_noted():
+        env, policy = build(factory, network, settings, fixed)
+    if not (hasattr(policy, "act") or hasattr(policy, "predict") or callable(policy)):
+        raise InputError(
+            f"it must return an agent with act(obs) or predict(obs), or a "
+            f"function of the observation, but it returned {quoted(policy)}"
+        )
+    return PreparedPolicy(label, factory, env, policy)
+
+
+def prepare_applicable(
+    classes: Iterable[type[Policy]], network: Network, settings: Settings, fixed: Collection[str]
+) -> tuple[list[PreparedPolicy], dict[str, str]]:
+    """Those of some shipped policies that run here, and why each of the others does not."""
+    prepared = []
+    left_out = {}
+    for policy_class in classes:
+        try:
+            prepared.append(prepare(policy_class.name, policy_class, network, settings, fixed))
+        except Inapplicable as refusal:
+            left_out[policy_class.name] = str(refusal)
+    return prepared, left_out
+
+
+def prepare_defaults(
+    network: Network, settings: Settings, fixed: Collection[str] = ()
+) -> tuple[list[PreparedPolicy], dict[str, str]]:
+    """``prepare_applicable`` for the default comparison, of which at least one must run."""
+    classes = kind_of(network).defaults.policies(network)
+    prepared, left_out = prepare_applicable(classes, network, settings, fixed)
+    if not prepared:
+        raise InputError(f"no baseline applies: {'; '.join(left_out.values())}")
+    return prepared, left_out
