@@ -145,7 +145,7 @@ class Optimal(MemorylessPolicy):
 
 
 class UnsolvedOptimal(Optimal):
-    """Refuses what ``Optimal`` refuses at once, but solves nothing. It only asks if that applies."""
+    """Refuses what ``Optimal`` refuses at once, but solves nothing: for asking if it applies."""
 
     def _make_rule(self, setup: Setup) -> TypeRule:
         check_solvable(setup.network)

@@ -51,9 +51,9 @@ def command(
     """Run policies on the same arrivals, and print their regret."""
     market, log = files.read(network)
     from matchgym.experiments._compare import compare
-    from matchgym.experiments._result import FILES
+    from matchgym.experiments._result import result_files
 
-    names = FILES if market.time_unit else FILES[:-1]
+    names = result_files(market)
     if out is not None:
         check_folder(out, names)
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print

@@ -11,6 +11,7 @@ from matchgym._files.saved import FORMAT
 from matchgym._kinds import kind_of
 from matchgym._offline.timed import TooCostly
 from matchgym._policies.learned import LearnedPolicy
+from matchgym._results.formats import comparison_from_json
 from matchgym._runs.entrants import enter
 from matchgym._runs.progress import progress_bar
 from matchgym._version import __version__
@@ -67,7 +68,7 @@ def learn(
     effort = float(np.clip(budget / 60, 0.02, 1))
     test = closing_test(market, LearnedPolicy(data), settings, effort, seed, progress)
     return LearnedPolicy(
-        data | {"test": policy_table(test), "verdict": verdict_on(test, "learned", market)}
+        data | {"test": policy_table(comparison_from_json(test)), "verdict": verdict_on(test, "learned", market)}
     )
 
 

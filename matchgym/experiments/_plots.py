@@ -1,65 +1,94 @@
 """Plots of a comparison."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from matchgym._errors import InputError, one_of
+from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import BENCHMARKS
 from matchgym._pictures.figures import STYLES, add_legend, axes_for
+from matchgym._results.comparison import Comparison
+from matchgym._results.estimates import Curve
+from matchgym._results.rows import SummaryRow
 from matchgym._text import plot_text
-from matchgym.wrappers._benchmarks import BENCHMARKS
 
+STANDARD_ERRORS_IN_95 = 1.96
 _MARKERS = "osD^vP*X"
+_FEWEST_FOR_A_LINE = 4  # with fewer checkpoints, each is marked
+_SHORTEST_LOG_AXIS = 51
 
 
-def plot_regret(data: dict[str, Any], regret: str, ax: Axes | None) -> Figure:
-    key = f"{one_of('regret', regret, BENCHMARKS)}_regret"
-    policies = data["policies"].values()
-    if not all(policy[key] for policy in policies):
+def plot_regret(comparison: Comparison, benchmark: str, ax: Axes | None) -> Figure:
+    name = f"{one_of('regret', benchmark, BENCHMARKS)}_regret"
+    if benchmark == "offline" and not comparison.has_optimum:
         raise InputError("this comparison ran without the offline optimum; plot 'dual' or 'fluid'")
+    if name not in comparison.best_policy.curves:
+        raise InputError(f"this market has no plan, and so no {benchmark} regret")
+    is_bound = benchmark == "offline" and comparison.regret_is_bound
+    label = f"{benchmark} regret, at most" if is_bound else f"{benchmark} regret"
+    return plot_curves(comparison, name, label, ax)
+
+
+def plot_curves(comparison: Comparison, name: str, label: str, ax: Axes | None) -> Figure:
+    """Each policy's curve of that name."""
+    curves: list[Curve] = [policy.curves[name] for policy in comparison.policies.values()]
+    periods = comparison.periods
+    marker = "o" if len(periods) < _FEWEST_FOR_A_LINE else ""
     figure, ax = axes_for(ax)
-    periods, lines, bands = data["periods"], [], False
-    for k, policy in enumerate(policies):
-        mean, error = (np.array(policy[key][part], float) for part in ("mean", "stderr"))
-        marker = "o" if len(periods) < 4 else ""
-        lines += ax.plot(periods, mean, STYLES[k % 4], marker=marker, lw=1.5)
-        if not np.isnan(error).all():
-            low, high, bands = mean - 1.96 * error, mean + 1.96 * error, True
-            ax.fill_between(periods, low, high, color=lines[-1].get_color(), alpha=0.2, lw=0)
-    if periods[-1] > 50 and not data["replay"] and "time_unit" not in data["network"]:
+    lines = []
+    for k, curve in enumerate(curves):
+        mean = np.array(curve.mean)
+        (line,) = ax.plot(periods, mean, STYLES[k % len(STYLES)], marker=marker, lw=1.5)
+        lines.append(line)
+        if curve.final.stderr is not None:
+            reach = STANDARD_ERRORS_IN_95 * np.array(curve.stderr, float)
+            color = line.get_color()
+            ax.fill_between(periods, mean - reach, mean + reach, color=color, alpha=0.2, lw=0)
+
+    report = kind_of(comparison.network).report
+    if report.log_periods and comparison.horizon >= _SHORTEST_LOG_AXIS and not comparison.replay:
         ax.set_xscale("log")
-    what = "replay" if data["replay"] else f"mean of {data['episodes']:,} episodes"
-    title = f"{plot_text(data['name'])}: {what}" + ", 95% bands" * bands
-    if longer := max(policy.get("suggested_horizon") or 0 for policy in policies):
-        title += f"\nnot settled: try a horizon of {longer:,}"
-    bound = regret == "offline" and any(policy.get("regret_is_bound") for policy in policies)
-    xlabel = "arrivals" if "time_unit" in data["network"] else "period"
-    ax.set(xlabel=xlabel, ylabel=f"{regret} regret" + ", at most" * bound, title=title)
-    add_legend(ax, lines, list(data["policies"]))
+    title = f"{plot_text(comparison.network.name)}: "
+    title += "replay" if comparison.replay else f"mean of {comparison.episodes:,} episodes"
+    if any(curve.final.stderr is not None for curve in curves):
+        title += ", 95% bands"
+    if comparison.suggested_horizon:
+        title += f"\nnot settled: try a horizon of {comparison.suggested_horizon:,}"
+    ax.set(xlabel=report.period_axis, ylabel=label, title=title)
+    add_legend(ax, lines, list(comparison.policies))
     return figure
 
 
-def plot_waits(rows: dict[str, dict[str, Any]], title: str, unit: str, ax: Axes | None) -> Figure:
-    """``rows`` are summary rows by label. Rewards share their luck, so the bars are of regret."""
-    if any(row.get("mean_wait") is None for row in rows.values()):
+def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes | None) -> Figure:
+    """Reward against waiting, for each label's row: as a share of the optimum, if it is known."""
+    if any(row.mean_wait is None for row in rows.values()):
         raise InputError("this result was saved before waits were; run the comparison again")
+    as_share = all(row.share_of_optimum is not None for row in rows.values())
     figure, ax = axes_for(ax)
-    shares, points = all(row["share_of_optimum"] is not None for row in rows.values()), []
+    points = []
     for k, row in enumerate(rows.values()):
-        y, error = row["reward"], row["reward_stderr"] if not shares else row["final_stderr"]
-        scale = 100 / (y + row["final_regret"]) if shares else 1
-        style: Any = {"fmt": _MARKERS[k % len(_MARKERS)], "ms": 7, "capsize": 2}
+        assert row.mean_wait is not None and row.reward is not None
+        scale = 1.0
+        error = row.reward_stderr
+        if as_share:
+            assert row.final_regret is not None
+            scale = 100 / (row.reward + row.final_regret)
+            error = row.final_stderr  # reward shares its luck with the optimum, and regret has less
+        reach = STANDARD_ERRORS_IN_95 * scale * (error or 0)
+        marker = _MARKERS[k % len(_MARKERS)]
         points.append(
-            ax.errorbar(row["mean_wait"], scale * y, 1.96 * scale * (error or 0), **style)
+            ax.errorbar(row.mean_wait, scale * row.reward, reach, fmt=marker, ms=7, capsize=2)
         )
-    bound = any(row["regret_is_bound"] for row in rows.values())
-    ylabel = "reward, % of the offline optimum" + ", at least" * bound if shares else "reward"
-    ax.set(
-        xlabel=f"mean wait, in {unit}s",
-        ylabel=ylabel,
-        title=f"{plot_text(title)}: reward against waiting",
-    )
+
+    label = "reward"
+    if as_share:
+        label += ", % of the offline optimum"
+        if any(row.regret_is_bound for row in rows.values()):
+            label += ", at least"
+    ax.set(xlabel=f"mean wait, in {unit}s", ylabel=label)
+    ax.set_title(f"{plot_text(title)}: reward against waiting")
     add_legend(ax, points, list(rows))
     return figure

@@ -2,16 +2,19 @@
 
 import base64
 import copy
+import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from matchgym._errors import place
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
+from matchgym._kinds import kind_of
 from matchgym._output import PathLike, write_folder
-from matchgym._runs.tally import CURVES
+from matchgym._results.comparison import Comparison
+from matchgym._results.formats import comparison_from_json, comparison_to_json
+from matchgym._results.rows import summary_rows, type_rows
 from matchgym._text import csv_bytes
 from matchgym.experiments._report import comparison_html, comparison_text
-from matchgym.experiments._rows import by_reward, summary_rows, type_rows
 from matchgym.market._network import Network
 
 if TYPE_CHECKING:
@@ -19,82 +22,152 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FILES = ("result.json", "regret.csv", "regret.png", "waits.png")
+_JSON = "result.json"
+_CSV = "regret.csv"
+_REGRET_PLOT = "regret.png"
+_WAITS_PLOT = "waits.png"
+
+
+def result_files(network: Network) -> list[str]:
+    """The names that ``Result.save`` writes for a comparison on this network."""
+    names = [_JSON, _CSV, _REGRET_PLOT]
+    return [*names, _WAITS_PLOT] if kind_of(network).report.features_waits else names
 
 
 class Result:
-    """What ``compare`` measured. ``print`` shows the command's table, and a notebook a plot too."""
+    """What ``compare`` measured. ``print`` shows the command's table, and a notebook a plot too.
+
+    Args:
+        data: What ``to_dict`` gives.
+
+    Examples:
+        >>> import matchgym
+        >>> result = matchgym.compare("pair", "lq", arrivals=["1", "2", "2"])
+        >>> result.table()[["reward", "final_regret"]].to_dict("index")
+        {'lq': {'reward': 1.0, 'final_regret': 0.0}}
+    """
 
     def __init__(self, data: dict[str, Any]) -> None:
-        self._data = data
+        self._data = data  # kept as it came, so that a file of any format is saved again whole
+
+    @functools.cached_property
+    def _comparison(self) -> Comparison:
+        return comparison_from_json(self._data)
 
     @property
     def network(self) -> Network:
-        return Network(self._data["network"], self._data["name"])
+        """The network that the policies ran on."""
+        return self._comparison.network
 
     @property
     def seeds(self) -> list[int]:
-        """Episode k replays with ``seeds[k]`` as the seed of both ``reset`` and the agent."""
-        return list(self._data["seeds"])
+        """Episode k plays again with ``seeds[k]`` as the seed of both ``reset`` and the policy."""
+        return list(self._comparison.seeds)
 
     @property
     def notes(self) -> list[str]:
         """Policies that were left out, and assumptions that do not hold."""
-        return list(self._data["notes"])
+        return list(self._comparison.notes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything, as JSON types. ``docs/regret.md`` lists the keys."""
+        """Everything that was measured.
+
+        Returns:
+            A new dict of JSON types, with the keys of ``result.json``.
+        """
         return copy.deepcopy(self._data)
 
     def table(self) -> "pd.DataFrame":
-        """One row for each policy."""
+        """The main figures.
+
+        Returns:
+            A row for each policy, indexed by its label.
+        """
         import pandas as pd
 
-        rows = summary_rows(self._data)
+        rows = {label: vars(row) for label, row in summary_rows(self._comparison).items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
     def type_table(self) -> "pd.DataFrame":
-        """For each type and policy: the share matched, the mean wait and, with a clock, its 90th
-        percentile."""
+        """How each type fares.
+
+        Returns:
+            For each type and policy: the share matched, the mean wait and, with a clock, its 90th
+            percentile.
+        """
         import pandas as pd
 
-        return pd.DataFrame(type_rows(self._data)).set_index(["type", "policy"])
+        table = pd.DataFrame([vars(row) for row in type_rows(self._comparison)])
+        if self._comparison.best_policy.wait_p90 is None:
+            del table["wait_p90"]
+        return table.set_index(["type", "policy"])
 
     def text(self, wide: bool = False) -> str:
-        """What the command prints, with ``--wide`` or without."""
-        return comparison_text(self._data, wide)
+        """What the command prints.
+
+        Args:
+            wide: Show every column, as ``--wide`` does.
+
+        Returns:
+            The tables, the verdict and the notes.
+        """
+        return comparison_text(self._comparison, wide)
 
     def plot_waits(self, ax: "Axes | None" = None) -> "Figure":
-        """Reward against mean waiting time, a point for each policy."""
+        """Plot reward against mean waiting time, with a point for each policy.
+
+        Args:
+            ax: Where to draw. By default, on a new figure.
+
+        Returns:
+            The figure.
+        """
         from matchgym.experiments._plots import plot_waits
 
-        unit = self._data["network"].get("time_unit", "period")
-        return plot_waits(summary_rows(self._data), self._data["name"], unit, ax)
+        unit = self.network.time_unit or "period"
+        return plot_waits(summary_rows(self._comparison), self.network.name, unit, ax)
 
     def plot(self, regret: str = "offline", ax: "Axes | None" = None) -> "Figure":
-        """Mean ``offline``, ``fluid`` or ``dual`` regret over time, with 95% bands."""
+        """Plot mean regret over time, with 95% bands.
+
+        Args:
+            regret: ``"offline"``, ``"fluid"`` or ``"dual"``.
+            ax: Where to draw. By default, on a new figure.
+
+        Returns:
+            The figure.
+        """
         from matchgym.experiments._plots import plot_regret
 
-        return plot_regret(self._data, regret, ax)
+        return plot_regret(self._comparison, regret, ax)
 
     def save(self, folder: PathLike) -> None:
-        """Write ``result.json``, ``regret.csv``, ``regret.png`` and, if timed, ``waits.png``."""
+        """Write ``result.json``, ``regret.csv``, ``regret.png`` and, if timed, ``waits.png``.
+
+        Args:
+            folder: It is made if need be. A file that matchgym did not write is never replaced.
+        """
         from matchgym._pictures.figures import image_bytes
 
-        table = csv_bytes(("policy", "period", "metric", "mean", "stderr"), self._rows())
-        plots = [self.plot("offline" if self._data.get("optimum_exact", True) else "dual")]
-        plots += [self.plot_waits()] if self.network.time_unit else []
-        contents = json_bytes(self._data), table, *map(image_bytes, plots)
-        write_folder(folder, dict(zip(FILES, contents, strict=False)))
+        header = ("policy", "period", "metric", "mean", "stderr")
+        files = {
+            _JSON: json_bytes(self._data),
+            _CSV: csv_bytes(header, _curve_rows(self._comparison)),
+            _REGRET_PLOT: image_bytes(self._plot_over_time()),
+        }
+        if _WAITS_PLOT in result_files(self.network):
+            files[_WAITS_PLOT] = image_bytes(self.plot_waits())
+        write_folder(folder, files)
 
-    def _rows(self) -> Iterator[tuple[Any, ...]]:
-        exact = self._data.get("optimum_exact") or [True] * len(self._data["periods"])
-        for name, policy in self._data["policies"].items():
-            for metric in filter(policy.__getitem__, CURVES):
-                points = self._data["periods"], policy[metric]["mean"], policy[metric]["stderr"]
-                for period, mean, error, proved in zip(*points, exact, strict=True):
-                    bound = metric == "offline_regret" and not proved
-                    yield name, period, metric + "_upper_bound" * bound, mean, error
+    def _plot_over_time(self) -> "Figure":
+        """Offline regret or, without it, the next best thing that was measured."""
+        from matchgym.experiments._plots import plot_curves
+
+        if self._comparison.has_optimum:
+            return self.plot("offline")
+        if self._comparison.best_policy.dual_regret is not None:
+            return self.plot("dual")
+        return plot_curves(self._comparison, "reward", "reward", None)
 
     def __repr__(self) -> str:
         return self.text()
@@ -102,14 +175,40 @@ class Result:
     def _repr_html_(self) -> str:
         from matchgym._pictures.figures import image_bytes
 
-        figure = self.plot_waits() if by_reward(self._data) else self.plot()
+        figure = self.plot_waits() if self._comparison.by_reward else self.plot()
         picture = base64.b64encode(image_bytes(figure, dpi=80)).decode()
-        return f'{comparison_html(self._data)}<img src="data:image/png;base64,{picture}"/>'
+        return f'{comparison_html(self._comparison)}<img src="data:image/png;base64,{picture}"/>'
+
+
+def _curve_rows(comparison: Comparison) -> Iterator[tuple[str, int, str, float, float | None]]:
+    """The rows of ``regret.csv``."""
+    periods = comparison.periods
+    exact = comparison.optimum_exact or [True] * len(periods)
+    for label, policy in comparison.policies.items():
+        for name, curve in policy.curves.items():
+            points = zip(periods, curve.mean, curve.stderr, exact, strict=True)
+            for period, mean, stderr, is_exact in points:
+                is_bound = name == "offline_regret" and not is_exact
+                yield label, period, f"{name}_upper_bound" if is_bound else name, mean, stderr
+
+
+def result_of(comparison: Comparison) -> Result:
+    result = Result(comparison_to_json(comparison))
+    result._comparison = comparison  # reading it back from JSON is slow for a large network
+    return result
 
 
 def load_result(path: PathLike) -> Result:
-    """The result that ``Result.save`` or ``--out`` wrote. ``path`` is the folder or its JSON."""
-    result = Result(read_saved(path, FILES[0], "policies"))
-    with place(path), damaged_is_input_error():
-        _ = result.network, result.seeds, repr(result), list(result._rows())
+    """Read what ``Result.save`` or ``--out`` wrote, in this release or an earlier one.
+
+    Args:
+        path: The folder, or its ``result.json``.
+
+    Returns:
+        The result.
+    """
+    result = Result(read_saved(path, _JSON, "policies"))
+    with place(path), damaged_is_input_error():  # use all of it, so that any damage shows now
+        repr(result)
+        list(_curve_rows(result._comparison))
     return result
