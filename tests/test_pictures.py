@@ -5,6 +5,8 @@ import pytest
 
 from matchgym import generators, load_network
 from matchgym._pictures.drawing import Drawing, draw_network
+from matchgym._results.rows import SummaryRow
+from matchgym._results.sweep import Sweep, SweepRow
 from matchgym.experiments._sweep_plot import plot_sweep
 from tests.market.test_ties import grid
 
@@ -37,11 +39,11 @@ def test_rewards_are_labelled_and_names_look_unlike_numbers():
 
 
 def test_a_sweeps_tick_labels_do_not_touch():
-    row = {"network": "x", "policy": "lq", "size": 4, "horizon": 5, "stderr": 0}
     rows = [
-        row | {"epsilon": 1 / x, "all_time_regret": x} for x in (10, 1000, 1050, 1100, 1200, 33_333)
+        SweepRow("x", 4, 1 / x, None, "lq", 5, SummaryRow(all_time_regret=x, stderr=0), note="")
+        for x in (10, 1000, 1050, 1100, 1200, 33_333)
     ]
-    figure = plot_sweep(rows, None, None)
+    figure = plot_sweep(Sweep([load_network("path4")], rows, has_settled_regret=True), None)
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert len(boxes) > 2 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))

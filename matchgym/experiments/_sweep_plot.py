@@ -1,80 +1,113 @@
-"""The plot of a sweep."""
+"""The plot of a sweep. A point is the mean over generator seeds; its bar covers sampling error."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from matchgym._kinds import kind_of
 from matchgym._pictures.figures import STYLES, add_legend, axes_for
+from matchgym._results.rows import SummaryRow
+from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._text import plot_text
-from matchgym.experiments._plots import plot_waits
+from matchgym.experiments._plots import STANDARD_ERRORS_IN_95, plot_waits
 
-_Rows = list[dict[str, Any]]
+_Series = dict[float, list[SummaryRow]]  # the cells at each x
+_MOST_TICKS = 8
 
 
-def plot_sweep(rows: _Rows, time_unit: str | None, ax: Axes | None) -> Figure:
-    """A point is the mean over generator seeds. Its bar covers sampling error only."""
-    rows = [row for row in rows if row["all_time_regret"] is not None]
-    names = list(dict.fromkeys(row["network"] for row in rows))
-
-    def varies(key: str) -> bool:
-        return any(len({r[key] for r in rows if r["network"] == name}) > 1 for name in names)
-
-    axis = next((key for key in ("epsilon", "size", "horizon") if varies(key)), "network")
-    if time_unit and axis == "network" and len(names) == 1:
-        return plot_waits({row["policy"]: row for row in rows}, names[0], time_unit, ax)
-    figure, ax = axes_for(ax)
+def plot_sweep(sweep: Sweep, ax: Axes | None) -> Figure:
+    rows = [row for row in sweep.rows if row.figures.all_time_regret is not None]
+    names = list(dict.fromkeys(row.network for row in rows))
+    axis = next((key for key in ("epsilon", "size", "horizon") if _varies(rows, key)), "network")
+    network = sweep.networks[0]
+    if axis == "network" and len(names) == 1 and kind_of(network).report.features_waits:
+        by_policy = {row.policy: row.figures for row in rows}
+        return plot_waits(by_policy, names[0], network.time_unit or "period", ax)
     if axis == "epsilon":
-        rows = [row for row in rows if row["epsilon"]]
-    splits = [key for key in ("size", "horizon") if key != axis and varies(key)]
-    series: dict[str, dict[Any, _Rows]] = {}
-    for row in rows:
-        label = [row["policy"], *[row["network"]] * (axis != "network" and len(names) > 1)]
-        label += [f"{key} {row[key]:,}" for key in splits]
-        x = 1 / row[axis] if axis == "epsilon" else row[axis]
-        series.setdefault(", ".join(label), {}).setdefault(x, []).append(row)
+        rows = [row for row in rows if row.epsilon]  # 1/ε must be finite
 
+    figure, ax = axes_for(ax)
+    series = _series(rows, axis, names)
     handles = []
     for k, points in enumerate(series.values()):
-        xs = list(points) if axis == "network" else sorted(points)
-        means = [np.mean([row["all_time_regret"] for row in points[x]]) for x in xs]
-        # Cells share their arrivals' seeds, so errors are averaged as if fully correlated.
-        errors = [1.96 * np.mean([row["stderr"] or 0 for row in points[x]]) for x in xs]
-        unsettled = [any(row.get("suggested_horizon") for row in points[x]) for x in xs]
-        style = "" if axis == "network" else STYLES[k % 4]
-        if axis == "network":
-            xs = [names.index(x) + 0.5 * ((k + 0.5) / len(series) - 0.5) for x in xs]
-        handles.append(ax.errorbar(xs, means, errors, fmt=f"o{style}", ms=5, capsize=2))
-        across, up = np.array([xs, means])[:, unsettled]
-        ax.scatter(across, up, s=36, c="white", edgecolors=handles[-1][0].get_color(), zorder=3)
+        if axis == "network":  # side by side, and not joined
+            shift = 0.5 * ((k + 0.5) / len(series) - 0.5)
+            handles.append(_draw(ax, {x + shift: cells for x, cells in points.items()}, ""))
+        else:
+            handles.append(_draw(ax, dict(sorted(points.items())), STYLES[k % len(STYLES)]))
+
     if axis == "network":
         ax.set_xticks(range(len(names)), map(plot_text, names), rotation=30, ha="right")
     else:
-        _log_axes(ax, sorted({x for points in series.values() for x in points}), rows)
-    if longer := max((row.get("suggested_horizon") or 0 for row in rows), default=0):
+        _log_x_axis(ax, sorted({x for points in series.values() for x in points}))
+        _log_y_axis_if_wide(ax, [row.figures.all_time_regret or 0 for row in rows])
+    longer = max((row.figures.suggested_horizon or 0 for row in rows), default=0)
+    if longer:
         ax.set_title(f"Hollow points have not settled: try a horizon of {longer:,}", fontsize=10)
-    bound = ", at most" * any(row.get("regret_is_bound") for row in rows)
-    ax.set(xlabel=axis.replace("epsilon", "1/ε"), ylabel=f"all-time regret{bound}, with 95% bars")
+    at_most = ", at most" if any(row.figures.regret_is_bound for row in rows) else ""
+    ax.set_xlabel("1/ε" if axis == "epsilon" else axis)
+    ax.set_ylabel(f"all-time regret{at_most}, with 95% bars")
     add_legend(ax, handles, list(series))
     return figure
 
 
-def _log_axes(ax: Axes, xs: list[float], rows: _Rows) -> None:
-    """A tick at each x that is far enough from the last for their labels not to touch."""
+def _varies(rows: Sequence[SweepRow], key: str) -> bool:
+    """Whether any one network's name has rows with different values of a label."""
+    pairs = {(row.network, getattr(row, key)) for row in rows}
+    return len(pairs) > len({row.network for row in rows})
+
+
+def _series(rows: Sequence[SweepRow], axis: str, names: list[str]) -> dict[str, _Series]:
+    """By label: a series for each policy, and for each value of whatever else varies."""
+    also_varying = [key for key in ("size", "horizon") if key != axis and _varies(rows, key)]
+    series: dict[str, _Series] = {}
+    for row in rows:
+        label = [row.policy]
+        if axis != "network" and len(names) > 1:
+            label.append(row.network)
+        label += [f"{key} {getattr(row, key):,}" for key in also_varying]
+        x = names.index(row.network) if axis == "network" else getattr(row, axis)
+        if axis == "epsilon":
+            x = 1 / x
+        series.setdefault(", ".join(label), {}).setdefault(x, []).append(row.figures)
+    return series
+
+
+def _draw(ax: Axes, points: _Series, line_style: str) -> ErrorbarContainer:
+    xs = np.array(list(points))
+    groups = points.values()
+    means = np.array([np.mean([cell.all_time_regret or 0 for cell in cells]) for cells in groups])
+    # Cells share their arrivals' seeds, so errors are averaged as if fully correlated.
+    errors = np.array([np.mean([cell.stderr or 0 for cell in cells]) for cells in groups])
+    bars = ax.errorbar(
+        xs, means, STANDARD_ERRORS_IN_95 * errors, fmt=f"o{line_style}", ms=5, capsize=2
+    )
+    unsettled = [any(cell.suggested_horizon for cell in cells) for cells in groups]
+    color = bars.lines[0].get_color()
+    ax.scatter(xs[unsettled], means[unsettled], s=36, c="white", edgecolors=color, zorder=3)
+    return bars
+
+
+def _log_x_axis(ax: Axes, xs: list[float]) -> None:
+    """With a tick at each x that is far enough from the last for their labels not to touch."""
     ax.set_xscale("log")
-    room, ticks = np.log(xs[-1] / xs[0]) / 7 if xs else 0, xs[:1]
+    ticks = xs[:1]
     for x in xs[1:]:
-        if np.log(x / ticks[-1]) >= room:
+        if np.log(x / ticks[-1]) >= np.log(xs[-1] / xs[0]) / (_MOST_TICKS - 1):
             ticks.append(x)
     ax.set_xticks(ticks, [f"{x:,.0f}" if 100 <= x < 1e7 else f"{x:.3g}" for x in ticks])
     ax.tick_params("x", which="minor", bottom=False, labelbottom=False)
-    regrets = [row["all_time_regret"] for row in rows]
-    if regrets and max(regrets) > 4 * min(regrets) > 0:
-        ax.set_yscale("log")
-        steps = (1, 2, 5) if max(regrets) < 1000 * min(regrets) else (1,)
-        ax.yaxis.set_major_locator(LogLocator(subs=steps))
-        ax.yaxis.set(
-            major_formatter=FuncFormatter(lambda y, _: f"{y:,g}"), minor_formatter=NullFormatter()
-        )
+
+
+def _log_y_axis_if_wide(ax: Axes, regrets: list[float]) -> None:
+    if not regrets or min(regrets) <= 0 or max(regrets) <= 4 * min(regrets):
+        return
+    ax.set_yscale("log")
+    multiples = (1, 2, 5) if max(regrets) < 1000 * min(regrets) else (1,)
+    ax.yaxis.set_major_locator(LogLocator(subs=multiples))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:,g}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())

@@ -1,59 +1,84 @@
 """A sweep as text for a terminal."""
 
 import re
-from typing import Any
 
+from matchgym._kinds import kind_of
+from matchgym._kinds.parts.report import UNSETTLED
+from matchgym._results.columns import Columns
+from matchgym._results.rows import SummaryRow
+from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._terminal import joined, number, paragraph, percent, text_table
-from matchgym.experiments._notes import UNSETTLED
+
+_BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
-def sweep_text(data: dict[str, Any]) -> str:
-    """Labels that every row shares are left out, and each note is said once."""
-    rows = data["rows"]
+def sweep_text(sweep: Sweep) -> str:
+    columns = _label_columns(sweep.rows) | _figure_columns(sweep)
+    policy = list(columns).index("policy")
+    table = text_table(list(columns), zip(*columns.values(), strict=True), [0, policy], wrap=policy)
+    notes = _notes(sweep.rows)
+    if not notes:
+        return table
+    return f"{table}\n\n" + "\n".join(map(paragraph, notes))
 
-    def bound(row: dict[str, Any], sign: str) -> str:
-        return sign * bool(row.get("regret_is_bound"))
 
-    labels = {
-        "size": [str(row["size"]) for row in rows],
-        "ε": [f"{row['epsilon']:.3g}" for row in rows],
-        "seed": ["-" if row["network_seed"] is None else str(row["network_seed"]) for row in rows],
+def _label_columns(rows: list[SweepRow]) -> Columns:
+    """A network's size, gap and seed are left out if every row has the same."""
+    optional = {
+        "size": [str(row.size) for row in rows],
+        "ε": ["-" if row.epsilon is None else f"{row.epsilon:.3g}" for row in rows],
+        "seed": ["-" if row.network_seed is None else str(row.network_seed) for row in rows],
     }
-    columns = {"network": [row["network"] for row in rows]}
-    columns |= {title: cells for title, cells in labels.items() if len(set(cells)) > 1}
-    columns |= {
-        "policy": [row["policy"] for row in rows],
-        "horizon": [f"{row['horizon']:,}" for row in rows],
+    return {
+        "network": [row.network for row in rows],
+        **{title: cells for title, cells in optional.items() if len(set(cells)) > 1},
+        "policy": [row.policy for row in rows],
+        "horizon": [f"{row.horizon:,}" for row in rows],
     }
-    timed = all("time_unit" in network for network in data["networks"])
-    keys = ("final_regret", "final_stderr") if timed else ("all_time_regret", "stderr")
-    columns["regret" if timed else "all-time regret"] = [
-        bound(row, "≤ ")
-        + number(*(row[key] for key in keys))
-        + " *" * bool(row.get("suggested_horizon"))
-        for row in rows
-    ]
-    if any("time_unit" in network for network in data["networks"]):
-        columns["of optimum"] = [
-            bound(row, "≥ ") + percent(row["share_of_optimum"]) for row in rows
-        ]
-        columns["mean wait"] = [number(row["mean_wait"]) for row in rows]
-    elif "settled_regret" in rows[0]:
-        columns["settled"] = [number(row["settled_regret"], row["settled_stderr"]) for row in rows]
-    left = [0, list(columns).index("policy")]
-    table = text_table(list(columns), zip(*columns.values(), strict=True), left, wrap=left[1])
 
-    about: dict[str, dict[str, None]] = {}
+
+def _figure_columns(sweep: Sweep) -> Columns:
+    kinds = [kind_of(network) for network in sweep.networks]
+    rows = [row.figures for row in sweep.rows]
+    columns = {}
+    if all(kind.defaults.ranks_by_reward for kind in kinds):
+        columns["regret"] = [_regret(row, row.final_regret, row.final_stderr) for row in rows]
+    else:
+        columns["all-time regret"] = [_regret(row, row.all_time_regret, row.stderr) for row in rows]
+    if any(kind.report.features_waits for kind in kinds):
+        columns["of optimum"] = [_share(row) for row in rows]
+        columns["mean wait"] = [number(row.mean_wait) for row in rows]
+    elif sweep.has_settled_regret:
+        columns["settled"] = [number(row.settled_regret, row.settled_stderr) for row in rows]
+    return columns
+
+
+def _regret(row: SummaryRow, mean: float | None, stderr: float | None) -> str:
+    at_most = "≤ " if row.regret_is_bound else ""
+    unsettled = " *" if row.suggested_horizon else ""
+    return f"{at_most}{number(mean, stderr)}{unsettled}"
+
+
+def _share(row: SummaryRow) -> str:
+    at_least = "≥ " if row.regret_is_bound else ""
+    return at_least + percent(row.share_of_optimum)
+
+
+def _notes(rows: list[SweepRow]) -> list[str]:
+    """Each sentence once, after the networks that it is about."""
+    networks_of: dict[str, list[str]] = {}
     for row in rows:
-        for sentence in re.split(r"(?<=\.) (?=[A-Z])", row["note"]):
+        for sentence in _BETWEEN_SENTENCES.split(row.note):
             if sentence and not sentence.startswith(UNSETTLED):
-                about.setdefault(sentence, {})[row["network"]] = None
-    notes: dict[str, list[str]] = {}
-    for sentence, networks in about.items():
-        notes.setdefault(joined(list(networks)), []).append(sentence)
-    lines = [f"{networks}: {' '.join(sentences)}" for networks, sentences in notes.items()]
-    if longer := max(row.get("suggested_horizon") or 0 for row in rows):
-        lines.insert(
-            0, f"* {UNSETTLED} still rising, or short for the gap. Try a horizon of {longer:,}."
-        )
-    return "\n".join([table, *[""] * bool(lines), *map(paragraph, lines)])
+                networks_of.setdefault(sentence, []).append(row.network)
+    sentences_of: dict[str, list[str]] = {}
+    for sentence, networks in networks_of.items():
+        distinct = list(dict.fromkeys(networks))
+        sentences_of.setdefault(joined(distinct), []).append(sentence)
+
+    notes = [f"{networks}: {' '.join(sentences)}" for networks, sentences in sentences_of.items()]
+    longer = max(row.figures.suggested_horizon or 0 for row in rows)
+    if longer:
+        advice = f"still rising, or short for the gap. Try a horizon of {longer:,}."
+        notes.insert(0, f"* {UNSETTLED} {advice}")
+    return notes

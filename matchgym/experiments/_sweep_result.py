@@ -1,11 +1,14 @@
 """The result of a sweep, and its files."""
 
 import copy
+import functools
 from typing import TYPE_CHECKING, Any
 
 from matchgym._errors import place
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
+from matchgym._results.formats import sweep_from_json
+from matchgym._results.sweep import Sweep
 from matchgym._text import csv_bytes
 from matchgym.experiments._sweep_report import sweep_text
 
@@ -14,56 +17,89 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FILES = ("sweep.json", "sweep.csv", "sweep.png")
-MEASURES = (
-    *("all_time_regret", "stderr", "period", "final_regret", "final_stderr"),
-    *("reward", "mean_queue", "bound", "illegal", "sees", "needs", "note"),
-    *("settled_regret", "settled_stderr", "suggested_horizon", "regret_is_bound", "reward_stderr"),
-    *("share_of_optimum", "matched_share", "mean_wait"),
-)
+_JSON = "sweep.json"
+_CSV = "sweep.csv"
+_PLOT = "sweep.png"
+FILES = (_JSON, _CSV, _PLOT)
 
 
 class SweepResult:
-    """One row for each network, policy and horizon. ``print`` shows the command's table."""
+    """One row for each network, policy and horizon. ``print`` shows the command's table.
+
+    Args:
+        data: What ``to_dict`` gives.
+    """
 
     def __init__(self, data: dict[str, Any]) -> None:
-        self._data = data
+        self._data = data  # kept as it came, so that a file of any format is saved again whole
+
+    @functools.cached_property
+    def _sweep(self) -> Sweep:
+        return sweep_from_json(self._data)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything, as JSON types."""
+        """Everything that was measured, with the study and its networks.
+
+        Returns:
+            A new dict of JSON types, with the keys of ``sweep.json``.
+        """
         return copy.deepcopy(self._data)
 
     def table(self) -> "pd.DataFrame":
-        """The rows. A policy that does not apply has no figures; ``note`` says why."""
+        """The cells' figures.
+
+        Returns:
+            A row for each cell. A policy that does not apply has no figures; ``note`` says why.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._data["rows"])
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """All-time regret against the first that varies of 1/ε, size, horizon and network.
+        """Plot all-time regret against the first that varies of 1/ε, size, horizon and network.
 
         For one timed network and horizon, it is reward against waiting instead.
+
+        Args:
+            ax: Where to draw. By default, on a new figure.
+
+        Returns:
+            The figure.
         """
         from matchgym.experiments._sweep_plot import plot_sweep
 
-        return plot_sweep(self._data["rows"], self._data["networks"][0].get("time_unit"), ax)
+        return plot_sweep(self._sweep, ax)
 
     def save(self, folder: PathLike) -> None:
-        """Write ``sweep.json``, ``sweep.csv`` and ``sweep.png``. ``load_sweep`` reads it."""
+        """Write ``sweep.json``, ``sweep.csv`` and ``sweep.png``. ``load_sweep`` reads them.
+
+        Args:
+            folder: It is made if need be. A file that matchgym did not write is never replaced.
+        """
         from matchgym._pictures.figures import image_bytes
 
         rows = self._data["rows"]
-        table = csv_bytes(list(rows[0]), (list(row.values()) for row in rows))
-        contents = json_bytes(self._data), table, image_bytes(self.plot())
-        write_folder(folder, dict(zip(FILES, contents, strict=True)))
+        files = {
+            _JSON: json_bytes(self._data),
+            _CSV: csv_bytes(list(rows[0]), (list(row.values()) for row in rows)),
+            _PLOT: image_bytes(self.plot()),
+        }
+        write_folder(folder, files)
 
     def __repr__(self) -> str:
-        return sweep_text(self._data)
+        return sweep_text(self._sweep)
 
 
 def load_sweep(path: PathLike) -> SweepResult:
-    """The result that ``sweep`` wrote. ``path`` is the folder or its ``sweep.json``."""
-    result = SweepResult(read_saved(path, FILES[0], "rows"))
+    """Read what ``sweep`` wrote, in this release or an earlier one.
+
+    Args:
+        path: The folder, or its ``sweep.json``.
+
+    Returns:
+        The result.
+    """
+    result = SweepResult(read_saved(path, _JSON, "rows"))
     with place(path), damaged_is_input_error():
-        repr(result)
+        repr(result)  # so that any damage shows now
     return result
