@@ -1,66 +1,63 @@
 """``fit``: a network with the rates of a log, and a picture of how well they agree."""
 
+import math
 import warnings
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from matchgym._errors import InputError, listing
 from matchgym._files.networks import NetworkLike, load_network
+from matchgym._kinds import kind_of
 from matchgym._text import plot_text
-from matchgym.experiments._compare import read_replay
+from matchgym.experiments._replays import read_replay
 from matchgym.market._arrivals import ArrivalLog
-from matchgym.market._clock import MICROSECONDS
-from matchgym.market._fitting import fitted, grain, slots_observed
 from matchgym.market._network import Network
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 11
+_MOST_TYPE_PANELS = 11
+_MOST_COLUMNS = 3
+_ARRIVALS_A_BAR = 40
+_POINTS_ON_A_LINE = 2000
 
 
-def _replay(network: NetworkLike, arrivals: Any) -> tuple[Network, np.ndarray]:
-    market, replay, _ = read_replay(load_network(network), arrivals)
-    if replay is None:
+def _replay(network: Network, arrivals: object) -> np.ndarray:
+    if arrivals is None:
         raise InputError("give the log to fit to")
-    return market, replay
+    replay, _ = read_replay(network, arrivals)
+    return replay
 
 
 def fit(network: NetworkLike, arrivals: Any) -> Network:
-    """The network with a log's rates in place of its own, slot by slot if it has a cycle.
+    """Put a log's rates in place of a network's own, slot by slot if it has a cycle.
 
     A rate is the arrivals over the time observed, from the log's first row to its last. Patience is
     not fitted: a log does not show how long those who were served would have waited.
 
     Args:
+        network: Anything that ``load_network`` takes.
         arrivals: As for ``compare``.
+
+    Returns:
+        A copy of the network with those rates.
+
+    Examples:
+        >>> fit("pair", ["1", "2", "2", "2"]).rates.tolist()
+        [0.25, 0.75]
     """
-    market, replay = _replay(network, arrivals)
-    for doubt in _doubts(market, replay):
+    market = load_network(network)
+    fitter = kind_of(market).require_fitter()
+    replay = _replay(market, arrivals)
+    fitted = fitter.fit(market, replay)
+    absent = [market.types[i] for i in np.flatnonzero(fitted.rates == 0)]
+    if absent:
+        message = f"the log has no arrival of {listing(absent, 5)}, so the rate there is 0"
+        warnings.warn(message, stacklevel=2)
+    for doubt in fitter.doubts(market, replay):
         warnings.warn(doubt, stacklevel=2)
-    return fitted(market, replay)
-
-
-def _doubts(market: Network, replay: np.ndarray) -> Iterator[str]:
-    kinds = replay["type"] if market.time_unit else replay
-    if absent := [market.types[i] for i in np.setdiff1d(range(len(market.types)), kinds)]:
-        yield f"the log has no arrival of {listing(absent, 5)}, so the rate there is 0"
-    if not (market.cycle and market.time_unit):
-        return
-    slot, seen = slots_observed(market, replay)
-    if unseen := len(np.setdiff1d(np.flatnonzero(seen == 0), slot)):
-        yield (
-            f"the log is shorter than the cycle: {unseen} of its {len(seen)} slots were never "
-            "observed, and have the log's mean rates"
-        )
-    step = grain(replay) / MICROSECONDS[market.time_unit]
-    if step > 1.001 * market.cycle.length / len(seen):
-        yield (
-            f"the log's times go in steps of {step:g} {market.time_unit}s, longer than a slot, so "
-            "some slots have the arrivals of others. Use fewer slots"
-        )
+    return fitted
 
 
 def fit_summary(network: Network, log: ArrivalLog) -> str:
@@ -72,47 +69,51 @@ def fit_summary(network: Network, log: ArrivalLog) -> str:
 
 
 def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
-    """A network's rates against a log's over time: in all, and for the busiest types."""
+    """Plot a network's rates against a log's over time: in all, and for the busiest types.
+
+    Args:
+        network: Anything that ``load_network`` takes. With no rates, it takes the log's.
+        arrivals: As for ``compare``.
+
+    Returns:
+        The figure.
+    """
     from matchgym._pictures.figures import Plot
 
-    market, replay = _replay(network, arrivals)
-    unit, cycle = market.time_unit, market.cycle
-    kinds = replay["type"] if unit else replay
-    times = replay["time"] / MICROSECONDS[unit] if unit else np.arange(len(replay))
-    busiest = np.argsort(-np.bincount(kinds, minlength=len(market.types)), kind="stable")[
-        :_MOST_PANELS
-    ]
-    edges = np.linspace(
-        times[0], times[-1] + (times[0] == times[-1]), np.clip(len(times) // 40, 4, 200)
-    )
-    fine = np.linspace(edges[0], edges[-1], 2000)
-    slot = np.zeros(len(fine), int)
-    if unit and cycle:
-        local = (
-            fine
-            + replay["shift"][times.searchsorted(fine).clip(max=len(times) - 1)]
-            / MICROSECONDS[unit]
-        )
-        slot = (local % cycle.length / cycle.length * cycle.slots).astype(int) % cycle.slots
+    market = load_network(network)
+    fitter = kind_of(market).require_fitter()
+    replay = _replay(market, arrivals)
+    if not market.has_rates:
+        market = fitter.fit(market, replay)
+    types, times = fitter.timeline(market, replay)
+    end = times[-1] if times[-1] > times[0] else times[0] + 1
+    bar_edges = np.linspace(times[0], end, np.clip(len(times) // _ARRIVALS_A_BAR, 4, 200))
+    line_times = np.linspace(times[0], end, _POINTS_ON_A_LINE)
+    line_rates = market.slot_rates[fitter.slots_at(market, replay, line_times)]
 
-    panels = {"all types": np.arange(len(market.types))} | {
-        f"{market.types[i]} ": [i] for i in sorted(busiest)
-    }
-    columns = min(3, len(panels))
-    rows = -(-len(panels) // columns)
+    panels = _panels(market, types)
+    columns = min(_MOST_COLUMNS, len(panels))
+    rows = math.ceil(len(panels) / columns)
     figure = Plot(figsize=(3.6 * columns, 1.9 * rows + 1), layout="constrained")
-    for k, (title, types) in enumerate(panels.items()):
+    for k, (title, shown) in enumerate(panels):
         ax = figure.add_subplot(rows, columns, k + 1)
-        counts = np.histogram(times[np.isin(kinds, types)], edges)[0]
-        ax.stairs(counts / np.diff(edges), edges, fill=True, color="0.8", label="the log")
-        ax.plot(fine, market.slot_rates[:, types].sum(axis=1)[slot], lw=1.2, label="the network")
+        counts, _ = np.histogram(times[np.isin(types, shown)], bar_edges)
+        ax.stairs(counts / np.diff(bar_edges), bar_edges, fill=True, color="0.8", label="the log")
+        ax.plot(line_times, line_rates[:, shown].sum(axis=1), lw=1.2, label="the network")
         ax.set_title(plot_text(title), fontsize=9)
         ax.tick_params(labelsize=8)
         ax.locator_params(nbins=4)
         ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False
-    )
-    figure.supxlabel(f"{unit or 'period'}s", fontsize=10)
-    figure.supylabel(f"arrivals a {unit or 'period'}", fontsize=10)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper right", ncols=2, frameon=False)
+    unit = market.time_unit or "period"
+    figure.supxlabel(f"{unit}s", fontsize=10)
+    figure.supylabel(f"arrivals a {unit}", fontsize=10)
     return figure
+
+
+def _panels(network: Network, arrivals: np.ndarray) -> list[tuple[str, list[int]]]:
+    """Each panel's title, and the types that it sums."""
+    n = len(network.types)
+    busiest = np.argsort(-np.bincount(arrivals, minlength=n), kind="stable")[:_MOST_TYPE_PANELS]
+    return [("all types", list(range(n))), *((network.types[i], [i]) for i in sorted(busiest))]
