@@ -1,21 +1,47 @@
 """``sweep``: run a study's cells, keeping each as it finishes."""
 
 import json
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from matchgym._errors import Inapplicable, InputError, whole
-from matchgym._files.saved import FORMAT, json_bytes
+from matchgym._files.saved import json_bytes
 from matchgym._output import PathLike, check_folder, write_atomically
+from matchgym._results.formats import stamp
+from matchgym._results.rows import summary_row
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
-from matchgym._version import __version__
-from matchgym.experiments._compare import compare
+from matchgym.experiments._compare import MOST_WORKERS, compare
 from matchgym.experiments._executors import run_all
-from matchgym.experiments._rows import summary_row
 from matchgym.experiments._study import Cell, read_study
-from matchgym.experiments._sweep_result import FILES, MEASURES, SweepResult
+from matchgym.experiments._sweep_result import FILES, SweepResult
+
+Measures = dict[str, object]
+# A row's columns after its labels: the note, and fields of ``SummaryRow``.
+_MEASURES = (
+    "all_time_regret",
+    "stderr",
+    "period",
+    "final_regret",
+    "final_stderr",
+    "reward",
+    "mean_queue",
+    "bound",
+    "illegal",
+    "sees",
+    "needs",
+    "note",
+    "settled_regret",
+    "settled_stderr",
+    "suggested_horizon",
+    "regret_is_bound",
+    "reward_stderr",
+    "share_of_optimum",
+    "matched_share",
+    "mean_wait",
+)
 
 
 def sweep(
@@ -26,70 +52,91 @@ def sweep(
     scheduler: Any = None,
     progress: bool = False,
 ) -> SweepResult:
-    """Run every cell of a study that ``out`` does not hold yet, and write the table and plot there.
+    """Cross networks with policies and horizons. A rerun skips the cells that are finished.
 
     Args:
-        study: A TOML file or a dict; ``docs/sweeps.md`` has the keys.
+        study: A TOML file or a dict, with the keys that the page on sweeps lists.
+        out: The folder for the cells, the table and the plot.
         workers: Local processes. Default: one a core.
         scheduler: A Dask ``Client``, or the address of a running scheduler, to use instead.
         progress: Show a progress bar.
+
+    Returns:
+        A row for each cell.
+
+    Examples:
+        >>> import tempfile
+        >>> study = {"networks": ["pair", "paw"], "policies": ["lq"], "episodes": 5}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sweep(study, folder, workers=1).table()["network"].tolist()
+        ['pair', 'paw']
     """
     if workers is not None and scheduler is not None:
         raise InputError("give workers or a scheduler, not both")
-    processes = cores() if workers is None else whole("workers", workers, 1, 4096)
+    processes = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
     content, cells = read_study(study)
     check_folder(out, FILES)
-    saved = {cell.key: Path(out, "cells", f"{cell.key}.json") for cell in cells}
-    done = {key: row for key, path in saved.items() if (row := _read_cell(path, key))}
-    missing = list({cell.key: cell for cell in cells if cell.key not in done}.values())
 
+    distinct = {cell.key: cell for cell in cells}
+    done: dict[str, Measures] = {}
+    for key in distinct:
+        if measures := _read_cell(out, key):
+            done[key] = measures
+    missing = [cell for key, cell in distinct.items() if key not in done]
     with (
-        progress_bar(progress, "Sweeping", len(saved), lambda: len(done)),
-        closing(run_all(_run_cell, missing, processes, scheduler)) as results,
+        progress_bar(progress, "Sweeping", len(distinct), lambda: len(done)),
+        closing(run_all(_run_cell, missing, processes, scheduler)) as finished,
     ):
-        for k, row in results:
+        for k, measures in finished:
             key = missing[k].key
-            write_atomically({saved[key]: json_bytes({"key": key, "row": row})})
-            done[key] = row
+            write_atomically({_cell_file(out, key): json_bytes({"key": key, "row": measures})})
+            done[key] = measures
 
-    networks = {id(cell.network): cell.network for cell in cells}
-    numbers = {key: k for k, key in enumerate(networks)}
-    result = SweepResult(
-        {
-            "format": FORMAT,
-            "matchgym": __version__,
-            "study": json.loads(json.dumps(content, default=_plain)),
-            "networks": [network.to_dict() for network in networks.values()],
-            "arguments": {k: v for k, v in cells[0].arguments.items() if k != "horizon"},
-            "network_of_row": [numbers[id(cell.network)] for cell in cells],
-            "rows": [cell.labels | done[cell.key] for cell in cells],
-        }
-    )
+    result = SweepResult(_sweep_json(content, cells, done))
     result.save(out)
     return result
 
 
-def _plain(value: Any) -> Any:
+def _sweep_json(study: object, cells: Sequence[Cell], done: dict[str, Measures]) -> dict[str, Any]:
+    networks = {id(cell.network): cell.network for cell in cells}
+    index_of = {identity: k for k, identity in enumerate(networks)}
+    shared = {name: value for name, value in cells[0].arguments.items() if name != "horizon"}
+    return {
+        **stamp(),
+        "study": json.loads(json.dumps(study, default=_as_json)),
+        "networks": [network.to_dict() for network in networks.values()],
+        "arguments": shared,
+        "network_of_row": [index_of[id(cell.network)] for cell in cells],
+        "rows": [cell.labels | done[cell.key] for cell in cells],
+    }
+
+
+def _as_json(value: Any) -> object:
+    """A network, an array, a path or a range in a study that was given as a dict."""
     for method in ("to_dict", "tolist", "__fspath__"):
         if hasattr(value, method):
             return getattr(value, method)()
     return list(value)
 
 
-def _read_cell(path: Path, key: str) -> dict[str, Any] | None:
+def _cell_file(out: PathLike, key: str) -> Path:
+    return Path(out, "cells", f"{key}.json")
+
+
+def _read_cell(out: PathLike, key: str) -> Measures | None:
     """A finished cell's measures. One that is missing or damaged is run again."""
     try:
-        cell = json.loads(path.read_bytes())
-        return {name: cell["row"][name] for name in MEASURES} if cell["key"] == key else None
+        cell = json.loads(_cell_file(out, key).read_bytes())
+        return {name: cell["row"][name] for name in _MEASURES} if cell["key"] == key else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
-def _run_cell(cell: Cell) -> dict[str, Any]:
+def _run_cell(cell: Cell) -> Measures:
+    label = cell.labels["policy"]
     try:
-        name = cell.labels["policy"]
-        data = compare(cell.network, {name: cell.policy}, workers=1, **cell.arguments).to_dict()
+        result = compare(cell.network, {label: cell.policy}, workers=1, **cell.arguments)
     except Inapplicable as refusal:
-        return dict.fromkeys(MEASURES) | {"note": f"{refusal}."}
-    row = summary_row(data["policies"][name]) | {"note": " ".join(data["notes"])}
-    return {measure: row[measure] for measure in MEASURES}
+        return dict.fromkeys(_MEASURES) | {"note": f"{refusal}."}
+    row = vars(summary_row(result._comparison.best_policy)) | {"note": " ".join(result.notes)}
+    return {name: row[name] for name in _MEASURES}
