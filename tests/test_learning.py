@@ -17,6 +17,7 @@ from matchgym import (
     load_policy,
     sweep,
 )
+from matchgym._results.formats import comparison_from_json
 from matchgym.experiments._verdict import verdict_on
 from tests.support import make, network, play, timed_network
 
@@ -107,10 +108,12 @@ def test_it_is_scored_on_other_rates_with_a_note_and_in_sweeps(tmp_path):
 
 
 def test_the_verdict_says_plainly_when_a_baseline_is_better():
-    data = compare("path4", {"learned": "rg", "sp": "sp", "twin": "rg"}, episodes=200).to_dict()
-    assert verdict_on(data, "learned", load_network("path4")).startswith("A baseline is better")
-    del data["policies"]["sp"]
-    assert "tied with twin" in verdict_on(data, "learned", load_network("path4"))
+    def verdict(rival):
+        result = compare("path4", {"learned": "rg", "twin": rival}, episodes=200)
+        return verdict_on(comparison_from_json(result.to_dict()), "learned")
+
+    assert verdict("sp").startswith("A baseline is better")
+    assert "tied with twin" in verdict("rg")
 
 
 @pytest.mark.parametrize(

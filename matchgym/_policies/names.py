@@ -12,8 +12,8 @@ from typing import Any
 
 from matchgym import agents
 from matchgym._errors import InputError, one_of, place, quoted, suggest
+from matchgym._kinds.untimed.defaults import BASELINES
 from matchgym._output import PathLike
-from matchgym._runs.entrants import BASELINES
 from matchgym._runs.models import is_model, model_factory
 from matchgym._runs.prepared import Factory
 
@@ -49,8 +49,8 @@ def resolve(policy: Any) -> Factory:
             policy = _import(os.fspath(policy))
         else:
             raise InputError(
-                f"unknown policy {quoted(os.fspath(policy))}: it is no shipped policy, module:name, "
-                f"saved policy or model. {suggest(policy, SHIPPED)}"
+                f"unknown policy {quoted(os.fspath(policy))}: it is no shipped policy, "
+                f"module:name, saved policy or model. {suggest(policy, SHIPPED)}"
             )
     if is_model(policy):
         return model_factory(policy)

@@ -1,104 +1,155 @@
-"""Run one policy on a block of episodes, by the quickest road open to it."""
+"""Run one policy on a block of episodes, in the quickest way that is open to it."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._runs.course import Course
-from matchgym._runs.entrants import Entrant
 from matchgym._runs.predictor import Predictor
-from matchgym.engine._state import State, time_waited
+from matchgym._runs.prepared import PreparedPolicy
+from matchgym._runs.run import Run
+from matchgym.engine._markets import Markets
+from matchgym.engine._state import time_waited
 from matchgym.envs import DynamicMatchingVectorEnv
+
+
+class Totals(NamedTuple):
+    """What episodes came to, a row for each. Times are in the unit of the counters' ``now``."""
+
+    arrived: np.ndarray  # (rows, n)
+    waited: np.ndarray  # (rows, n)
+    made: np.ndarray  # (rows, d)
+    duration: np.ndarray  # (rows,)
 
 
 class Outcome(NamedTuple):
     """One policy's block of episodes."""
 
     rewards: np.ndarray  # (rows, checkpoints)
-    totals: np.ndarray  # by row: each type's agents, its time waited, each match's count, the time
+    totals: Totals
     illegal: int
-    waits: np.ndarray | None  # with a clock, the bins of ``engine._waits``
+    waits: np.ndarray | None  # the histogram of ``engine._waits``, if this kind keeps one
 
 
-def _totals(state: State) -> np.ndarray:
-    return np.column_stack(
-        [state.arrived, time_waited(state), state.made[:, :-1], state.counters["now"]]
+def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
+    """Only a compiled rule may be run on another thread, or on several at once."""
+    if prepared.rule:
+        return _run_compiled(prepared, seeds, run)
+    if prepared.takes_batches:
+        return _run_batched(prepared, seeds, run)
+    return _run_step_by_step(prepared, seeds, run)
+
+
+def _totals(markets: Markets, run: Run) -> Totals:
+    state = markets.state
+    start_time = markets.setup.rulebook.start_time(run.spec.start.replay)
+    return Totals(
+        arrived=state.arrived.astype(float),
+        waited=time_waited(state),
+        made=state.made[:, :-1].astype(float),
+        duration=state.counters["now"] - start_time,
     )
 
 
-def run_compiled(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outcome:
-    markets = course.markets(entrant.env.markets, seeds, record=True)
-    rewards = entrant.agent.compiled_rule.roll_out(markets, seeds, course.periods, course.advance)
-    return Outcome(rewards, _totals(markets.state), 0, markets.record_waits())
+def _reset_options(run: Run) -> dict[str, np.ndarray | None]:
+    return {"arrivals": run.spec.start.replay, "queues": run.spec.start.queues}
 
 
-def run_batched(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outcome:
-    """A user's ``predict``, on the vector environment.
+def _run_compiled(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
+    assert prepared.rule is not None
+    markets = Markets(prepared.env.markets.setup, len(seeds), prepared.env.markets.rules)
+    waits = markets.record_waits()
+    markets.seed_and_reset(seeds, run.spec.start)
+    rewards = prepared.rule.roll_out(markets, seeds, run.spec.checkpoints, run.advance)
+    return Outcome(rewards, _totals(markets, run), 0, waits)
 
-    Its own environment keeps the spaces of one market, but is seeded and shows the batch's masks.
-    """
-    rows, periods, own = len(seeds), course.periods, entrant.env
-    env = DynamicMatchingVectorEnv(rows, own.network, **dataclasses.asdict(own.settings))
+
+def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
+    """A user's ``predict``, on the vector environment."""
+    rows = len(seeds)
+    checkpoints = run.spec.checkpoints
+    settings = dataclasses.asdict(prepared.env.settings)
+    env = DynamicMatchingVectorEnv(rows, prepared.env.network, **settings)
     markets = env.markets
     waits = markets.record_waits()
-    obs, info = env.reset(seed=seeds, options=course.options)
-    vars(own).pop("action_masks", None)
-    own.reset(seed=seeds[0], options=course.options)
-    own.action_space.seed(seeds[0])
-    predict = Predictor(entrant.factory(own))
-    vars(own)["action_masks"] = env.action_masks
+    obs, info = env.reset(seed=seeds, options=_reset_options(run))
+    predict = _predictor_for(env, prepared, seeds[0], run)
 
-    # With several steps a period, rows reach a checkpoint at different steps.
-    rewards, totals, stops = (
-        np.empty((rows, len(periods))),
-        _totals(markets.state),
-        np.append(periods, -1),
-    )
-    upcoming, running, illegal = np.zeros(rows, int), np.ones(rows, bool), 0
+    rewards = np.empty((rows, len(checkpoints)))
+    totals = _totals(markets, run)
+    illegal = 0
+    # With several steps a period, rows reach a checkpoint, and the end, at different steps.
+    reached = np.zeros(rows, int)  # how many checkpoints each has passed
+    running = np.ones(rows, bool)
     while running.any():
-        actions, before = predict(obs, info["action_mask"].view(bool)), info["period"]
-        obs, _, _, _, info = env.step(np.where(running, actions, len(env.network.matches)))
+        actions = predict(obs, info["action_mask"].view(bool))
+        periods_before = info["period"]
+        obs, _, _, _, info = env.step(np.where(running, actions, markets.action_count - 1))
         illegal += int(info["illegal"].sum())
-        course.advance(int((info["period"] - before)[running].sum()))
-        due = info["period"] == stops[upcoming]
+        run.advance(int((info["period"] - periods_before)[running].sum()))
+
+        due = running & (info["period"] == checkpoints.take(reached, mode="clip"))
         if due.any():
-            rewards[due, upcoming[due]] = markets.collected()[due]
-            upcoming += due
-            ended = due & (upcoming == len(periods))
-            running &= ~ended
+            rewards[due, reached[due]] = markets.collected()[due]
+            reached[due] += 1
+            ended = due & (reached == len(checkpoints))
+            running[ended] = False
             if ended.any():
-                totals[ended] = _totals(markets.state)[ended]
+                for kept, latest in zip(totals, _totals(markets, run), strict=True):
+                    kept[ended] = latest[ended]
     return Outcome(rewards, totals, illegal, waits)
 
 
-def run_plain(entrant: Entrant, seeds: Sequence[int], course: Course) -> Outcome:
-    """A user's ``act``, on the environment that its agent was built for."""
-    env, markets, illegal, totals = entrant.env, entrant.env.markets, 0, []
-    rewards = np.empty((len(seeds), len(course.periods)))
-    if (waits := markets.record_waits()) is not None:
-        waits[:] = 0
-    for e, seed in enumerate(seeds):
+def _predictor_for(
+    batch: DynamicMatchingVectorEnv, prepared: PreparedPolicy, seed: int, run: Run
+) -> Predictor:
+    """A new policy for one batch.
+
+    A factory expects the spaces of one market, so it is given the single environment. That is
+    seeded, in case the policy draws from it, and its ``action_masks`` then gives the batch's.
+    """
+    single = prepared.env
+    vars(single).pop("action_masks", None)  # the last batch's
+    single.reset(seed=seed, options=_reset_options(run))
+    single.action_space.seed(seed)
+    predictor = Predictor(prepared.factory(single))
+    vars(single)["action_masks"] = batch.action_masks
+    return predictor
+
+
+def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
+    """A user's ``act``, on the environment that its policy was built for."""
+    env = prepared.env
+    markets = env.markets
+    waits = markets.record_waits()
+    if waits is not None:
+        waits[:] = 0  # of the last block
+    rewards = np.empty((len(seeds), len(run.spec.checkpoints)))
+    totals = []
+    illegal = 0
+    for row, seed in enumerate(seeds):
         markets.record_waits()
-        obs, info = env.reset(seed=seed, options=course.options)
+        obs, info = env.reset(seed=seed, options=_reset_options(run))
         env.action_space.seed(seed)
-        act = _fresh(entrant)
-        for k, checkpoint in enumerate(course.periods.tolist()):
-            while (period := info["period"]) < checkpoint:
+        act = _fresh_act(prepared)
+        for k, checkpoint in enumerate(run.spec.checkpoints.tolist()):
+            while info["period"] < checkpoint:
+                period_before = info["period"]
                 obs, _, _, _, info = env.step(act(obs))
                 illegal += info["illegal"]
-                course.done += info["period"] - period
-            rewards[e, k] = markets.collected()[0]
-        totals.append(_totals(markets.state))
-    return Outcome(rewards, np.concatenate(totals), illegal, waits)
+                run.periods_played += info["period"] - period_before
+            rewards[row, k] = markets.collected()[0]
+        totals.append(_totals(markets, run))
+    stacked = Totals(*(np.concatenate(parts) for parts in zip(*totals, strict=True)))
+    return Outcome(rewards, stacked, illegal, waits)
 
 
-def _fresh(entrant: Entrant) -> Any:
-    """The ``act`` of an agent that remembers no earlier episode."""
-    agent = entrant.agent
-    if hasattr(agent, "reset"):
-        agent.reset()
+def _fresh_act(prepared: PreparedPolicy) -> Callable[[np.ndarray], int]:
+    """The ``act`` of a policy that remembers no earlier episode."""
+    policy = prepared.policy
+    if hasattr(policy, "reset"):
+        policy.reset()
     else:
-        agent = entrant.factory(entrant.env)
-    return getattr(agent, "act", agent)
+        policy = prepared.factory(prepared.env)
+    return getattr(policy, "act", policy)

@@ -1,91 +1,102 @@
-"""Run entrants over the same episodes, on threads, and tally what they earn."""
+"""Run policies over the same episodes, on threads, and tally what they earn."""
 
 import os
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 from matchgym._errors import place, quoted
-from matchgym._runs import episodes as episodes_of
-from matchgym._runs.course import Course, Marks
-from matchgym._runs.entrants import Entrant
-from matchgym._runs.episodes import Outcome
+from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import BenchmarkValues
+from matchgym._runs.episodes import Outcome, run_block
+from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.progress import progress_bar
+from matchgym._runs.run import Run
 from matchgym._runs.tally import Tally
 from matchgym.envs._caveats import caveats_noted
-from matchgym.wrappers._benchmarks import FluidStart
+
+_Value = TypeVar("_Value")
+
+_MOST_ROWS = 256
+_ROWS_FOR_PREDICT = 1024  # a user's ``predict`` is quickest on large batches
+_MOST_CELLS = 1 << 21  # of a block's arrays: its rows, times checkpoints, types and matches
 
 
-def measure(
-    entrants: list[Entrant], course: Course, threads: int, progress: bool = False
-) -> list[Tally]:
-    """A tally for each entrant."""
-    fluid = course.periods * course.network.plan.value
-    if course.queues is not None:
-        start = FluidStart(course.network, course.queues)
-        fluid = fluid + [start.bonus(t) for t in course.periods.tolist()]
-    tallies = [Tally(course, fluid) for _ in entrants]
-    total = course.horizon * len(course.seeds) * len(entrants)
-    with (
-        progress_bar(progress, "Comparing", total, lambda: course.done),
-        caveats_noted(),
-    ):
-        for marks, outcomes in _run(entrants, course, threads):
-            for tally, outcome in zip(tallies, outcomes, strict=True):
-                tally.add(outcome, marks)
-    return tallies
+class _Block(NamedTuple):
+    """Episodes that are under way together."""
+
+    seeds: Sequence[int]
+    benchmarks: Future[BenchmarkValues]
+    outcomes: list[Future[Outcome] | None]  # None for a user's policy, which has not been started
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
-def _run(
-    entrants: list[Entrant], course: Course, threads: int
-) -> Iterator[tuple[Marks, list[Outcome]]]:
-    """Each block's results, in order. Kernels run on the pool, and users' code on this thread."""
-    network, seeds = course.network, course.seeds
-    # Blocks must not depend on the threads, or sums would be taken in another order.
-    batched = any(entrant.batched for entrant in entrants)
-    rows = 1024 if batched else min(256, (1 << (16 if network.time_unit else 18)) // course.horizon)
-    cells = len(course.periods) + len(network.types) + len(network.matches)
-    rows = max(1, min(rows, (1 << 21) // cells))
-
+def measure(
+    policies: Sequence[PreparedPolicy], run: Run, threads: int, progress: bool = False
+) -> list[Tally]:
+    """A tally for each policy. Kernels run on a pool of threads, and users' code on this one."""
+    tallies = [Tally(run) for _ in policies]
+    total = run.spec.horizon * len(run.spec.seeds) * len(policies)
     pool = ThreadPoolExecutor(threads, "matchgym")
-    pending: deque[tuple[list[int], Future[Marks], list[Future[Outcome] | None]]] = deque()
     try:
-        shared = pool.submit(course.marks, seeds[:1]) if course.one_path else None
-        for first in range(0, len(seeds), rows):
-            block = seeds[first : first + rows]
-            runs = [
-                pool.submit(episodes_of.run_compiled, one, block, course) if one.compiled else None
-                for one in entrants
-            ]
-            marks = shared or pool.submit(course.marks, block)
-            pending.append((block, marks, runs))
-            while pending and (len(pending) > 2 * threads or first + rows >= len(seeds)):
-                block, marks, runs = pending.popleft()
-                pairs = zip(entrants, runs, strict=True)
-                outcomes = [_finish(entrant, run, block, course) for entrant, run in pairs]
-                yield _wait(marks), outcomes
+        with (
+            progress_bar(progress, "Comparing", total, lambda: run.periods_played),
+            caveats_noted(),
+        ):
+            for block in _started_blocks(pool, policies, run, ahead=2 * threads):
+                for prepared, future, tally in zip(policies, block.outcomes, tallies, strict=True):
+                    outcome = _result(future) if future else _run_here(prepared, block.seeds, run)
+                    tally.add(outcome, _result(block.benchmarks))
     finally:
-        course.stop.set()
+        run.stop()
         pool.shutdown(wait=False, cancel_futures=True)
+    return tallies
 
 
-def _finish(
-    entrant: Entrant, run: Future[Outcome] | None, block: list[int], course: Course
-) -> Outcome:
-    if run is not None:
-        return _wait(run)
-    with place(f"policy {quoted(entrant.label)}"):
-        runner = episodes_of.run_batched if entrant.batched else episodes_of.run_plain
-        return runner(entrant, block, course)
+def _started_blocks(
+    pool: ThreadPoolExecutor, policies: Sequence[PreparedPolicy], run: Run, ahead: int
+) -> Iterator[_Block]:
+    """Each block in order, with so many after it already handed to the pool."""
+    seeds = run.spec.seeds
+    rows = _block_rows(policies, run)
+    shared = None
+    if run.benchmarks.same_in_every_episode:
+        shared = pool.submit(run.benchmarks.values, seeds[:1], run.check_for_stop)
+    started: deque[_Block] = deque()
+    for first in range(0, len(seeds), rows):
+        own = seeds[first : first + rows]
+        outcomes = [pool.submit(run_block, one, own, run) if one.rule else None for one in policies]
+        benchmarks = shared or pool.submit(run.benchmarks.values, own, run.check_for_stop)
+        started.append(_Block(own, benchmarks, outcomes))
+        if len(started) > ahead:
+            yield started.popleft()
+    yield from started
 
 
-def _wait(future: Future[Any]) -> Any:
-    """A future's result. Waking now and then lets Ctrl-C through on every platform."""
+def _block_rows(policies: Sequence[PreparedPolicy], run: Run) -> int:
+    """It must not depend on the threads, or sums would be taken in another order."""
+    network = run.spec.network
+    if any(one.takes_batches for one in policies):
+        rows = _ROWS_FOR_PREDICT
+    else:
+        rows = min(_MOST_ROWS, kind_of(network).defaults.periods_in_block // run.spec.horizon)
+    cells_a_row = len(run.spec.checkpoints) + len(network.types) + len(network.matches)
+    return max(1, min(rows, _MOST_CELLS // cells_a_row))
+
+
+def _run_here(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
+    with place(f"policy {quoted(prepared.label)}"):
+        return run_block(prepared, seeds, run)
+
+
+def _result(future: Future[_Value]) -> _Value:
+    """Waking now and then lets Ctrl-C through on every platform."""
     while not future.done():
         wait([future], timeout=0.1)
     return future.result()

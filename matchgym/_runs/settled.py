@@ -1,77 +1,105 @@
 """Settled regret: the mean offline regret over the last 60% of an episode.
 
-Much of its noise is luck in the arrivals, which is taken out with control variates. Between two
-checkpoints, each of the plan's slowest walks (see ``market._settling``) moves by its drift plus a
-surprise whose mean is 0. So is that of a surprise times anything known before it: here 1, the
-walk's depth below its record, and the regret. The fit comes from the other half of the episodes,
-so the estimate has no bias.
+Much of its noise is luck in the arrivals, which is taken out with control variates: quantities that
+have a mean of 0, and move with that luck. Regret is regressed on them, and the fitted part is
+subtracted. The regression is on the other half of the episodes, so the estimate has no bias.
+
+The controls come from the run's ``Walks``. From checkpoint a to checkpoint b, a walk moves by its
+drift plus a *surprise*, whose mean is 0. So is the mean of a surprise times anything known at a. We
+use three such things: 1, the regret, and the walk's depth below its record. Each control sums one
+of those products over the stretches, with the weights
+
+    exp(−max(L − b, 0)/τ) − exp(−(T − a)/τ)
+
+where T is the horizon and L = 0.4·T. If a surprise's effect on the queues decays like exp(−t/τ),
+that is about the share of the effect which falls between L and T. We try two values of τ.
 """
 
 import numpy as np
 
-from matchgym._runs.checkpoints import even_periods
-from matchgym.market._network import Network
-from matchgym.market._settling import settling_times
+from matchgym._kinds.parts.benchmarks import Walks
+from matchgym._runs.checkpoints import late_periods
 
-_MOST_WALKS = 4
-_MEMORIES = (1, 3)  # how long a surprise is taken to last, in settling times
-_EPISODES_A_CONTROL = 20
+_LATE = 0.4  # L, as a share of the horizon
+_DECAY_TIMES = (1, 3)  # τ, in units of the walk's settling time
+_EPISODES_A_CONTROL = 20  # with fewer, the regression would add more noise than it removes
+_FEWEST_CONTROLS = 4
+_RIDGE = 1e-3
 
 
-class Window:
-    """The checkpoints in an episode's last three quarters. ``random`` arrivals allow controls."""
+class SettledRegret:
+    """Reads the checkpoints in an episode's last three quarters.
 
-    def __init__(self, network: Network, periods: np.ndarray, random: bool) -> None:
-        horizon, even = int(periods[-1]), even_periods(int(periods[-1]))
-        usual = random and np.isin(even, periods).all()
-        self.places = np.flatnonzero(np.isin(periods, even) if usual else periods > horizon // 4)
-        self.periods = periods[self.places]
-        self.late, self._second_half = self.periods > 0.4 * horizon, self.periods > horizon // 2
-        times = settling_times(network)
-        slowest = np.argsort(-times, kind="stable")[:_MOST_WALKS]
-        slowest = slowest[(times[slowest] > 0) & random & (network.time_unit is None)]
-        self.walks = network.plan.basis_inverse[slowest]  # (walks, n)
-        self._drift = self.walks @ network.rates
-        # The share of a surprise in each stretch that the late part goes on to feel.
-        memory = np.multiply.outer(_MEMORIES, np.maximum(times[slowest], 1))[:, None]
-        start, end = self.periods[:-1, None], self.periods[1:, None]
-        before = np.maximum(0.4 * horizon - end, 0)
-        self._felt = np.exp(-before / memory) - np.exp((start - horizon) / memory)
+    Each ``regret`` here has shape (episodes, checkpoints).
+    """
 
-    def controls(self, regret: np.ndarray, walks: np.ndarray) -> np.ndarray:
-        """From regret (rows, checkpoints) and walks (rows, checkpoints, walks), the most useful
-        first."""
-        if not len(self.walks):
+    def __init__(self, checkpoints: np.ndarray, is_replay: bool, walks: Walks | None) -> None:
+        self._horizon = int(checkpoints[-1])
+        evenly_spaced = late_periods(self._horizon)
+        if not is_replay and np.isin(evenly_spaced, checkpoints).all():
+            self._columns = np.flatnonzero(np.isin(checkpoints, evenly_spaced))
+        else:
+            self._columns = np.flatnonzero(checkpoints > self._horizon // 4)
+        self._periods = checkpoints[self._columns]
+        self._walks = walks
+
+    def controls(self, regret: np.ndarray, positions: np.ndarray | None) -> np.ndarray:
+        """Each episode's control variates, the most useful first.
+
+        ``positions`` has shape (episodes, checkpoints, walks).
+        """
+        if self._walks is None or positions is None:
             return np.zeros((len(regret), 0))
-        regret, walks = regret[:, self.places, None], walks[:, self.places]
-        surprise = np.diff(walks, axis=1) - np.diff(self.periods)[:, None] * self._drift
-        known = 1, regret[:, :-1], (np.maximum.accumulate(walks, axis=1) - walks)[:, :-1]
-        return np.hstack(
-            [(felt * one * surprise).sum(axis=1) for felt in self._felt for one in known]
-        )
+        positions = positions[:, self._columns]
+        expected_moves = np.diff(self._periods)[:, None] * self._walks.drifts
+        surprises = np.diff(positions, axis=1) - expected_moves
+        depths = np.maximum.accumulate(positions, axis=1) - positions
+        known_before = [1, regret[:, self._columns[:-1], None], depths[:, :-1]]
 
-    def settled(self, regret: np.ndarray, controls: np.ndarray) -> np.ndarray:
+        controls = []
+        for multiple in _DECAY_TIMES:
+            weights = self._weights(multiple * np.maximum(self._walks.settling_times, 1))
+            controls += [(weights * known * surprises).sum(axis=1) for known in known_before]
+        return np.hstack(controls)
+
+    def _weights(self, decay_times: np.ndarray) -> np.ndarray:
+        """Shape (stretches, walks)."""
+        starts = self._periods[:-1, None]
+        ends = self._periods[1:, None]
+        until_late = np.maximum(_LATE * self._horizon - ends, 0)
+        return np.exp(-until_late / decay_times) - np.exp((starts - self._horizon) / decay_times)
+
+    def by_episode(self, regret: np.ndarray, controls: np.ndarray) -> np.ndarray:
         """A value for each episode, whose mean is settled regret."""
-        values = regret[:, self.places[self.late]].mean(axis=1)
+        values = self._mean_over(regret, self._periods > _LATE * self._horizon)
         controls = controls[:, : len(values) // _EPISODES_A_CONTROL]
-        if controls.shape[1] < 4:
+        if controls.shape[1] < _FEWEST_CONTROLS:
             return values
-        luck, half = np.zeros(len(values)), np.arange(len(values)) % 2 == 0
-        controls = controls / (controls.std(axis=0) + 1e-300)
-        for own in (half, ~half):
-            x, y = controls[~own] - controls[~own].mean(axis=0), values[~own] - values[~own].mean()
-            ridge = 1e-3 * len(x) * np.eye(x.shape[1])
-            luck[own] = controls[own] @ np.linalg.solve(x.T @ x + ridge, x.T @ y)
+        controls = controls / (controls.std(axis=0) + 1e-300)  # one that never moves stays 0
+        is_even = np.arange(len(values)) % 2 == 0
+        luck = np.zeros(len(values))
+        for half in (is_even, ~is_even):
+            luck[half] = controls[half] @ _ridge_regression(controls[~half], values[~half])
         # Only a wild fit is dropped: choosing the better of the two would bring a bias.
-        return values - luck if (values - luck).var() < 2 * values.var() else values
+        adjusted = values - luck
+        return adjusted if adjusted.var() < 2 * values.var() else values
 
     def is_rising(self, regret: np.ndarray) -> bool:
         """Whether the second half is over a tenth above the quarter before it, beyond noise."""
-        if self._second_half.all() or len(regret) < 4:
+        in_second_half = self._periods > self._horizon // 2
+        if in_second_half.all() or len(regret) < 4:
             return False
-        late, early = (
-            regret[:, self.places[part]].mean(axis=1)
-            for part in (self._second_half, ~self._second_half)
-        )
-        rise = late - early
-        return bool(rise.mean() > max(0.1 * late.mean(), 3 * rise.std(ddof=1) / len(rise) ** 0.5))
+        late = self._mean_over(regret, in_second_half)
+        rise = late - self._mean_over(regret, ~in_second_half)
+        stderr = rise.std(ddof=1) / len(rise) ** 0.5
+        return bool(rise.mean() > max(0.1 * late.mean(), 3 * stderr))
+
+    def _mean_over(self, regret: np.ndarray, which: np.ndarray) -> np.ndarray:
+        return regret[:, self._columns[which]].mean(axis=1)
+
+
+def _ridge_regression(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The slopes, with an intercept that is fitted and dropped."""
+    x = x - x.mean(axis=0)
+    penalty = _RIDGE * len(x) * np.eye(x.shape[1])
+    return np.linalg.solve(x.T @ x + penalty, x.T @ (y - y.mean()))

@@ -1,134 +1,144 @@
 """One policy's episodes, gathered block by block."""
 
 import functools
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._runs.course import Course, Marks
-from matchgym._runs.episodes import Outcome
-from matchgym._runs.moments import Moments, estimate
-from matchgym._runs.worst import Worst
+from matchgym._kinds.parts.benchmarks import BenchmarkValues
+from matchgym._results.estimates import Curve, Peak
+from matchgym._runs.episodes import Outcome, Totals
+from matchgym._runs.means import RunningMean
+from matchgym._runs.run import Run
+from matchgym._runs.worst import WorstPeriod
 from matchgym.engine._waits import merge_waits, percentile
-from matchgym.market._clock import MICROSECONDS
-from matchgym.market._facts import is_idealised
+from matchgym.wrappers._account import ROUNDING
 
-CURVES = ("reward", "offline_regret", "fluid_regret", "dual_regret")
+
+class Flows(NamedTuple):
+    """How agents passed through the market. These are fields of ``PolicyResult``."""
+
+    duration: float
+    arrived: list[float]
+    mean_queues: list[float]
+    match_rates: list[float]
+    matched_share: list[float | None]
+    mean_wait: list[float | None]
+    wait_p90: list[float | None] | None
 
 
 class Tally:
-    """With no optimum, minus the reward stands for offline regret, so that differences hold."""
+    """Add every block, and then read the figures.
 
-    def __init__(self, course: Course, fluid: np.ndarray) -> None:
-        self._course, self._fluid = course, fluid
-        self._curves = {name: Moments(len(course.periods)) for name in CURVES}
-        self._offline: list[np.ndarray] = []  # kept whole, to pair policies at their worst periods
-        self._controls: list[np.ndarray] = []
-        self._totals: Any = 0
-        self._illegal = 0
-        self._waits: Any = None
-        self.exact = np.ones(len(course.periods), bool)  # whether the optimum is, in every episode
+    Without the optimum, minus the reward stands for offline regret, so that differences still hold.
 
-    def add(self, outcome: Outcome, marks: Marks) -> None:
-        for name, benchmark in zip(
-            CURVES[1:], (marks.optimum, self._fluid, marks.price), strict=True
-        ):
-            regret = benchmark - outcome.rewards
-            regret[np.abs(regret) <= 1e-14 * benchmark] = 0  # rounding, as in the wrappers
-            self._curves[name].add(regret)
-            if name == "offline_regret":
-                self._offline.append(regret)
-                self._controls.append(self._course.window.controls(regret, marks.walks))
-        self._curves["reward"].add(outcome.rewards)
-        self._totals += outcome.totals.sum(axis=0)
-        self._illegal += outcome.illegal
-        self.exact &= marks.exact.all(axis=0)
-        if self._waits is not None and outcome.waits is not None:
+    Attributes:
+        illegal: The number of illegal actions.
+        exact: At each checkpoint, whether the optimum was exact in every episode.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._spec = run.spec
+        self._means: dict[str, RunningMean] = {}  # by the name of the curve
+        # Offline regret is kept whole, to pair the policies at their worst periods.
+        self._regret_blocks: list[np.ndarray] = []
+        self._control_blocks: list[np.ndarray] = []
+        n = len(run.spec.network.types)
+        d = len(run.spec.network.matches)
+        self._sums = Totals(np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()))
+        self._waits: np.ndarray | None = None
+        self.illegal = 0
+        self.exact = np.ones(len(run.spec.checkpoints), bool)
+
+    def add(self, outcome: Outcome, benchmarks: BenchmarkValues) -> None:
+        regret = _regret(benchmarks.optimum, outcome.rewards)
+        self._regret_blocks.append(regret)
+        self._control_blocks.append(self._run.settled.controls(regret, benchmarks.walks))
+        self.exact &= benchmarks.exact.all(axis=0)
+
+        self._add_to_curve("reward", outcome.rewards)
+        self._add_to_curve("offline_regret", regret)
+        if self._run.benchmarks.fluid is not None:
+            self._add_to_curve("fluid_regret", _regret(self._run.benchmarks.fluid, outcome.rewards))
+        if benchmarks.dual is not None:
+            self._add_to_curve("dual_regret", _regret(benchmarks.dual, outcome.rewards))
+
+        for total, by_episode in zip(self._sums, outcome.totals, strict=True):
+            total += by_episode.sum(axis=0)
+        self.illegal += outcome.illegal
+        if outcome.waits is not None:
+            if self._waits is None:
+                self._waits = np.zeros_like(outcome.waits)
             merge_waits(self._waits, outcome.waits)
-        elif outcome.waits is not None:
-            self._waits = outcome.waits.copy()
+
+    def _add_to_curve(self, name: str, rows: np.ndarray) -> None:
+        if name not in self._means:
+            self._means[name] = RunningMean(rows.shape[1])
+        self._means[name].add(rows)
 
     @property
     def has_error(self) -> bool:
-        """One episode has no standard error, and nor has one path replayed with no randomness."""
-        varies = self._curves["reward"].varies or self._curves["offline_regret"].varies
-        return len(self._course.seeds) > 1 and (varies or self._course.arrivals is None)
+        """One episode has no standard error, and nor has a replay with no randomness."""
+        if len(self._spec.seeds) == 1:
+            return False
+        varies = self._means["reward"].varies or self._means["offline_regret"].varies
+        return varies or not self._spec.is_replay
+
+    def curve(self, name: str) -> Curve | None:
+        """None for a benchmark that this kind of market lacks."""
+        return self._means[name].curve(self.has_error) if name in self._means else None
 
     @functools.cached_property
     def regret(self) -> np.ndarray:
         """Offline regret, shape (episodes, checkpoints)."""
-        whole, self._offline = np.concatenate(self._offline), []
-        return whole
+        regret = np.concatenate(self._regret_blocks)
+        self._regret_blocks.clear()  # it can be large
+        return regret
 
     @functools.cached_property
-    def worst(self) -> Worst:
-        return Worst.of(self.regret)
+    def worst(self) -> WorstPeriod:
+        return WorstPeriod.of(self.regret)
+
+    @property
+    def all_time_regret(self) -> Peak:
+        worst = self.worst.estimate(self.has_error)
+        return Peak(worst.mean, worst.stderr, int(self._spec.checkpoints[self.worst.checkpoint]))
 
     @functools.cached_property
     def settled(self) -> np.ndarray:
-        return self._course.window.settled(self.regret, np.concatenate(self._controls))
+        """A value for each episode, whose mean is settled regret."""
+        return self._run.settled.by_episode(self.regret, np.concatenate(self._control_blocks))
 
-    def differences(self, best: "Tally") -> dict[str, Any]:
-        """How far this policy is behind another, paired by episode."""
-        has_error, known = self.has_error or best.has_error, self._course.optimum
-        return {
-            "difference_from_best": self.worst.less(best.worst).estimate(has_error)
-            if known
-            else None,
-            "settled_difference": estimate(self.settled - best.settled, has_error)
-            if known
-            else None,
-            "final_difference": estimate(self.regret[:, -1] - best.regret[:, -1], has_error),
-        }
-
-    def summary(self) -> dict[str, Any]:
-        course, network = self._course, self._course.network
-        curves = {name: moments.summary(self.has_error) for name, moments in self._curves.items()}
-        reward, regret = (curves[name]["mean"][-1] for name in CURVES[:2])
-        offline = {
-            "all_time_regret": {
-                **self.worst.estimate(self.has_error),
-                "period": int(course.periods[self.worst.checkpoint]),
-            },
-            "settled_regret": estimate(self.settled, self.has_error),
-            "offline_regret": curves["offline_regret"],
-            "share_of_optimum": reward / (reward + regret) if reward + regret > 0 else None,
-        }
-        can_settle = course.optimum and course.arrivals is None and is_idealised(network)
-        return {
-            **curves,
-            **(offline if course.optimum else dict.fromkeys(offline)),
-            "rising": can_settle and course.window.is_rising(self.regret),
-            **self._by_type(),
-            "illegal": self._illegal,
-        }
-
-    def _by_type(self) -> dict[str, Any]:
-        course, network = self._course, self._course.network
-        n, episodes, unit = (
-            len(network.types),
-            len(course.seeds),
-            MICROSECONDS.get(network.time_unit or "", 1),
-        )
-        seen, waited, made, (time,) = np.split(self._totals, [n, 2 * n, -1])
-        if network.time_unit and course.arrivals is not None:
-            time = episodes * np.ptp(course.arrivals["time"])
+    def flows(self) -> Flows:
+        network, _, rulebook = self._spec.setup
+        scale = rulebook.time_scale(network) or 1
+        episodes = len(self._spec.seeds)
+        arrived, waited, made, duration = self._sums
         member, need = network.sparse_matrix
-        matched = np.bincount(member.ravel(), (need * made[:, None]).ravel(), n)
+        matched = np.bincount(member.ravel(), (need * made[:, None]).ravel(), len(network.types))
 
-        def per_agent(totals: np.ndarray) -> list[float | None]:
-            pairs = zip(totals.tolist(), seen.tolist(), strict=True)
-            return [total / agents if agents else None for total, agents in pairs]
-
-        found = {
-            "duration": float(time / unit / episodes),
-            "arrived": (seen / episodes).tolist(),
-            "mean_queues": (waited / (time or np.inf)).tolist(),
-            "match_rates": (made / (episodes * float(course.horizon))).tolist(),
-            "matched_share": per_agent(matched),
-            "mean_wait": per_agent(np.maximum(waited, 0) / unit),
-        }
+        wait_p90 = None
         if self._waits is not None:
-            longest = [float(percentile(bins, 0.9) / unit) for bins in self._waits]
-            found["wait_p90"] = [wait if wait == wait else None for wait in longest]
-        return found
+            waits = [float(percentile(bins, 0.9) / scale) for bins in self._waits]
+            wait_p90 = [None if np.isnan(wait) else wait for wait in waits]
+        return Flows(
+            duration=float(duration / scale / episodes),
+            arrived=(arrived / episodes).tolist(),
+            mean_queues=(waited / (duration or np.inf)).tolist(),  # by Little's law
+            match_rates=(made / (episodes * float(self._spec.horizon))).tolist(),
+            matched_share=_per_agent(matched, arrived),
+            mean_wait=_per_agent(np.maximum(waited, 0) / scale, arrived),  # rounding can go below 0
+            wait_p90=wait_p90,
+        )
+
+
+def _regret(benchmark: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    regret = benchmark - rewards
+    regret[np.abs(regret) <= ROUNDING * benchmark] = 0
+    return regret
+
+
+def _per_agent(totals: np.ndarray, agents: np.ndarray) -> list[float | None]:
+    pairs = zip(totals.tolist(), agents.tolist(), strict=True)
+    return [total / count if count else None for total, count in pairs]

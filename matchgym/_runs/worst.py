@@ -1,48 +1,61 @@
 """All-time regret: the highest point of a mean curve, from noisy episodes.
 
-The highest *sample* mean leans high, as it picks out the luckiest noise. Choosing the period on
-half of the episodes and measuring it on the others leans low, as it can miss the peak. The estimate
-is three parts of the second, over many splits, to one of the first. Its error is that of one split,
-widened by a third of the gap between the two. The tests hold its 95% interval to exact values.
+The highest *sample* mean leans high, as it picks out the luckiest noise. Cross-validation leans
+low: it chooses the period on half of the episodes and measures it on the others, and so can miss
+the peak. The estimate is three parts of the second, over many splits, to one of the first. Its
+error is that of one split, widened by a third of the gap between the two. The tests hold its 95%
+interval to exact values.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._results.estimates import Estimate
 from matchgym.engine._streams import draw
 
 _SPLITS = 16
 
 
-class Worst(NamedTuple):
-    """Each episode's regret at the worst period: of the whole sample, and of each split."""
+class WorstPeriod(NamedTuple):
+    """Each episode's regret at the worst period, found in both ways."""
 
-    checkpoint: int
-    picked: np.ndarray  # (episodes,)
-    crossed: np.ndarray  # (splits, episodes)
+    checkpoint: int  # the index of the highest sample mean
+    in_sample: np.ndarray  # (episodes,) at that checkpoint
+    cross_validated: np.ndarray  # (splits, episodes) at the other half's highest mean
 
     @classmethod
-    def of(cls, regret: np.ndarray) -> "Worst":
+    def of(cls, regret: np.ndarray) -> "WorstPeriod":
         """From shape (episodes, checkpoints). Splits depend only on the number of episodes."""
-        episodes, total = np.arange(len(regret)), regret.sum(axis=0)
-        checkpoint, crossed = int(total.argmax()), []
-        for split in range(_SPLITS if len(regret) > 1 else 0):
-            half = np.argsort(draw(split, episodes)) % 2 == 0
-            one = regret.sum(axis=0, where=half[:, None])
-            crossed.append(regret[episodes, np.where(half, (total - one).argmax(), one.argmax())])
-        picked = regret[:, checkpoint]
-        return cls(checkpoint, picked, np.array(crossed or [picked]))
+        episodes = np.arange(len(regret))
+        total = regret.sum(axis=0)
+        checkpoint = int(total.argmax())
+        in_sample = regret[:, checkpoint]
+        if len(regret) == 1:
+            return cls(checkpoint, in_sample, in_sample[None])
+        cross_validated = []
+        for split in range(_SPLITS):
+            in_first = np.argsort(draw(split, episodes)) % 2 == 0  # a random half
+            first_total = regret.sum(axis=0, where=in_first[:, None])
+            second_total = total - first_total
+            chosen = np.where(in_first, second_total.argmax(), first_total.argmax())
+            cross_validated.append(regret[episodes, chosen])
+        return cls(checkpoint, in_sample, np.array(cross_validated))
 
-    def less(self, other: "Worst") -> "Worst":
+    def less(self, other: "WorstPeriod") -> "WorstPeriod":
         """The paired difference, each policy at its own worst period."""
-        return Worst(self.checkpoint, self.picked - other.picked, self.crossed - other.crossed)
+        return self._replace(
+            in_sample=self.in_sample - other.in_sample,
+            cross_validated=self.cross_validated - other.cross_validated,
+        )
 
-    def estimate(self, has_error: bool) -> dict[str, Any]:
-        origin = self.picked[0]  # measured from here, equal values have no spread at all
-        picked, crossed = self.picked - origin, self.crossed - origin
-        gap, error = picked.mean() - crossed.mean(), None
-        if has_error:
-            spread = max(crossed.var(axis=1, ddof=1).mean(), picked.var(ddof=1))
-            error = float(np.hypot(np.sqrt(spread / len(picked)), gap / 3))
-        return {"mean": float(origin + crossed.mean() + gap / 4), "stderr": error}
+    def estimate(self, has_error: bool) -> Estimate:
+        origin = self.in_sample[0]  # measured from here, equal values have no spread at all
+        high = self.in_sample - origin
+        low = self.cross_validated - origin
+        gap = high.mean() - low.mean()
+        mean = float(origin + low.mean() + gap / 4)
+        if not has_error:
+            return Estimate(mean, None)
+        variance = max(low.var(axis=1, ddof=1).mean(), high.var(ddof=1))
+        return Estimate(mean, float(np.hypot(np.sqrt(variance / len(high)), gap / 3)))

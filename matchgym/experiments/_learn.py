@@ -1,29 +1,35 @@
 """``learn``: a policy for one network, and a test of it."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from matchgym._errors import Inapplicable, InputError, amount, whole
+from matchgym._errors import InputError, amount, whole
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym._files.saved import FORMAT
 from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import RunSpec
 from matchgym._offline.timed import TooCostly
 from matchgym._policies.learned import LearnedPolicy
-from matchgym._results.formats import comparison_from_json
-from matchgym._runs.entrants import enter
+from matchgym._results.comparison import Comparison
+from matchgym._results.formats import stamp
+from matchgym._runs.checkpoints import default_checkpoints
+from matchgym._runs.measure import cores
+from matchgym._runs.prepared import prepare, prepare_applicable
 from matchgym._runs.progress import progress_bar
-from matchgym._version import __version__
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
+from matchgym.engine._streams import episode_seeds
 from matchgym.envs._label import setup_to_dict
-from matchgym.experiments._compare import compare, fixed_by
+from matchgym.experiments._compare import MOST_HORIZON, fixed_settings
 from matchgym.experiments._report import policy_table
-from matchgym.experiments._verdict import rivals, verdict_on
-from matchgym.market._network import Network
-from matchgym.market._settling import settled_horizon, usual_horizon
+from matchgym.experiments._scoring import run_comparison
+from matchgym.experiments._verdict import verdict_on
 
-_LONGEST_TEST = 2_000_000
+_FULL_BUDGET = 60  # with less, the closing test is smaller in proportion, down to a fiftieth
+_FEWEST_TEST_EPISODES = 10
+_MOST_TEST_EPISODES = 400
 
 
 def learn(
@@ -39,74 +45,77 @@ def learn(
     Args:
         network: Anything that ``load_network`` takes.
         seed: With the budget, it fixes the policy.
-        budget: Roughly the seconds of one core to train for. They are counted in work done and not
-            on a clock. Compiling and the test come on top.
+        budget: Roughly the seconds of one core to train for. They are counted in work done, and
+            are not timed. Compiling and the test come on top.
         progress: Show a progress bar.
         **settings: The environment's arguments. ``horizon`` is the test's. With a clock,
             ``last_call`` is true unless it is given.
+
+    Returns:
+        The policy, with its test. Pass it to ``compare``, or call it with an environment.
+
+    Examples:
+        >>> import matchgym
+        >>> policy = learn("paw", budget=0.1, horizon=100)
+        >>> matchgym.compare("paw", [policy, "lq"], episodes=10).table().index.tolist()
+        ['learned', 'lq']
     """
-    market, seed = load_network(network), whole("seed", seed, 0, None)
+    market = load_network(network)
+    seed = whole("seed", seed, 0, None)
     if not 0.01 <= amount("budget", budget) <= 1e6:
         raise InputError(f"budget must be from 0.01 to 1,000,000 seconds, not {budget}")
-    usual = {"horizon": None, "last_call": bool(market.time_unit)}
-    chosen = Settings.of(usual | settings, "seed", "budget", "progress")
-    setup, spent = kind_of(market).setup(market, dataclasses.replace(chosen, horizon=None)), [0.0]
+    kind = kind_of(market)
+    given = {**kind.defaults.learning_settings, **settings}
+    checked = Settings.of(given, "seed", "budget", "progress")
+    setup = kind.setup(market, dataclasses.replace(checked, horizon=None))
 
-    def spend(seconds: float) -> None:
-        spent[0] += seconds
-
-    with progress_bar(progress, "Learning", 1000, lambda: int(1000 * spent[0] / budget)):
-        rule = kind_of(market).require_learner().train(setup, float(budget), seed, spend)
     data = {
-        "format": FORMAT,
-        "matchgym": __version__,
+        **stamp(),
         **setup_to_dict(setup),
         "seed": seed,
         "budget": float(budget),
-        "rule": rule,
+        "rule": _train(setup, float(budget), seed, progress),
     }
-    effort = float(np.clip(budget / 60, 0.02, 1))
-    test = closing_test(market, LearnedPolicy(data), settings, effort, seed, progress)
-    return LearnedPolicy(
-        data | {"test": policy_table(comparison_from_json(test)), "verdict": verdict_on(test, "learned", market)}
-    )
+    test = _closing_test(LearnedPolicy(data), settings, budget, seed, progress)
+    data["test"] = policy_table(test)
+    data["verdict"] = verdict_on(test, LearnedPolicy.name)
+    return LearnedPolicy(data)
 
 
-def closing_test(
-    network: Network,
-    policy: Any,
-    settings: dict[str, Any],
-    effort: float,
-    seed: int,
-    progress: bool,
-) -> dict[str, Any]:
-    """The data of a comparison of ``policy``, as "learned", with the rivals that run here."""
-    given = dict(settings)
-    if network.time_unit:
-        horizon, arrivals = given.pop("horizon", None) or 2 * usual_horizon(network), 300_000
-    else:
-        horizon = given.pop("horizon", None) or int(
-            np.clip(settled_horizon(network), 10_000, _LONGEST_TEST)
-        )
-        arrivals = 20_000_000
-    episodes, base = (
-        int(np.clip(effort * arrivals / horizon, 10, 400)),
-        Settings.of(given),
-    )
-    policies = {"learned": policy}
-    for kind in rivals(network):
-        try:
-            enter(kind.name, kind, network, base, fixed_by(given))
-        except Inapplicable:
-            continue
-        policies[kind.name] = kind
-    size: dict[str, Any] = {
-        "horizon": horizon,
-        "episodes": episodes,
-        "seed": seed,
-        "progress": progress,
-    }
+def _train(setup: Setup, budget: float, seed: int, progress: bool) -> dict[str, Any]:
+    spent = 0.0
+
+    def spend(seconds: float) -> None:
+        nonlocal spent
+        spent += seconds
+
+    learner = kind_of(setup.network).require_learner()
+    with progress_bar(progress, "Learning", 1000, lambda: int(1000 * spent / budget)):
+        return learner.train(setup, budget, seed, spend)
+
+
+def _closing_test(
+    policy: LearnedPolicy, given: Mapping[str, Any], budget: float, seed: int, progress: bool
+) -> Comparison:
+    """Compare the policy with the rivals that run here. ``given`` holds the user's settings."""
+    network = policy.network
+    kind = kind_of(network)
+    test = kind.defaults.closing_test(network)
+    horizon = whole("horizon", given.get("horizon") or test.horizon, 1, MOST_HORIZON)
+    effort = float(np.clip(budget / _FULL_BUDGET, 0.02, 1))
+    affordable = effort * test.arrivals / horizon
+    episodes = int(np.clip(affordable, _FEWEST_TEST_EPISODES, _MOST_TEST_EPISODES))
+
+    setup = kind.setup(network, Settings.of({**given, "horizon": horizon}))
+    fixed = fixed_settings(given)
+    rival_classes = dict.fromkeys([*kind.defaults.policies(network), *test.more_rivals])
+    rivals, _ = prepare_applicable(rival_classes, network, setup.settings, fixed)
+    prepared = [prepare(policy.name, policy, network, setup.settings, fixed), *rivals]
+
+    checkpoints = default_checkpoints(horizon, False, [one.batch_interval for one in prepared])
+    spec = RunSpec(setup, checkpoints, episode_seeds(seed, episodes))
     try:
-        return compare(network, policies, **size, **given).to_dict()
+        return run_comparison(spec, prepared, seed, cores(), progress)
     except TooCostly:
-        return compare(network, policies, optimum=False, **size, **given).to_dict()
+        spec = dataclasses.replace(spec, optimum=False)
+        return run_comparison(spec, prepared, seed, cores(), progress)

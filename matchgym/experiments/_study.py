@@ -14,10 +14,10 @@ from matchgym._errors import InputError, one_of, place, quoted, whole
 from matchgym._files.documents import read_document
 from matchgym._files.networks import load_network
 from matchgym._kinds import kind_of
+from matchgym._kinds.untimed.defaults import BASELINES
 from matchgym._policies.fingerprints import fingerprint
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import SHIPPED, is_saved, resolve, split_call
-from matchgym._runs.entrants import BASELINES, usual_policies
 from matchgym._version import __version__
 from matchgym.engine._settings import Settings
 from matchgym.experiments._compare import MOST_EPISODES, MOST_HORIZON
@@ -88,7 +88,10 @@ def _cells(study: Any, folder: Path) -> list[Cell]:
             kind_of(network).setup(network, Settings.of(environment))
         usual = policies
         if "policies" not in study:
-            usual = {kind.name: (kind.name, kind.name) for kind in usual_policies(network)}
+            usual = {
+                kind.name: (kind.name, kind.name)
+                for kind in kind_of(network).defaults.policies(network)
+            }
         for (name, (policy, source)), horizon in itertools.product(usual.items(), horizons):
             arguments = {"horizon": horizon, **shared}
             key = _digest([__version__, market, name, source, arguments])
@@ -186,5 +189,6 @@ def _grid(table: Any) -> dict[str, list[Any]]:
 
 
 def _labels(name: str, network: Network, seed: int | None) -> dict[str, Any]:
-    epsilon = float(f"{network.plan.epsilon:.9g}")
+    gap = kind_of(network).display.gap(network)
+    epsilon = None if gap is None else float(f"{gap:.9g}")
     return {"network": name, "size": len(network.types), "epsilon": epsilon, "network_seed": seed}

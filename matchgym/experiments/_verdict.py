@@ -1,80 +1,95 @@
-"""A learner's closing test: against the baselines, on fresh arrivals, over a long horizon."""
+"""What a learner's closing test comes to, in plain words."""
 
 import math
-from typing import Any
 
-from matchgym._runs.entrants import usual_policies
-from matchgym._runs.moments import beyond_noise
+from matchgym._kinds import kind_of
+from matchgym._results.comparison import Comparison
+from matchgym._results.estimates import Estimate, beyond_noise
 from matchgym._terminal import joined, number
-from matchgym.agents import MaxReward, MaxWeight, PrimalDual, Threshold
-from matchgym.experiments._rows import by_reward
-from matchgym.market._facts import is_idealised, largest_match
-from matchgym.market._network import Network
+from matchgym.market._facts import is_idealised
 
 
-def rivals(network: Network) -> list[Any]:
-    """The default comparison, and the other shipped policies that tend to do best on such a
-    network."""
-    more: list[Any] = [MaxWeight, MaxReward, Threshold]
-    if is_idealised(network):
-        more = [MaxWeight, *[PrimalDual] * (largest_match(network) > 2)]
-    return list(dict.fromkeys([*usual_policies(network), *more]))
+class _Standings:
+    """How the other policies of a comparison stand against the one with ``label``.
 
+    They are judged by settled regret where that can settle, and otherwise by final reward.
+    """
 
-def verdict_on(data: dict[str, Any], label: str, network: Network) -> str:
-    """Whether the policy ``label`` in a result is ahead of the others, in plain words."""
-    policies, settles = data["policies"], is_idealised(network) and not by_reward(data)
-    key, measure = (
-        ("settled_difference", "settled regret") if settles else ("final_difference", "reward")
-    )
-    own = policies[label]
+    def __init__(self, comparison: Comparison, label: str) -> None:
+        self._comparison = comparison
+        self._label = label
+        self._by_regret = is_idealised(comparison.network) and not comparison.by_reward
+        others = [other for other in comparison.policies if other != label]
+        self.rivals = sorted(others, key=lambda other: (self._behind_best(other).mean, other))
 
-    def score(name: str) -> float:
-        return (
-            policies[name]["settled_regret"]["mean"]
-            if settles
-            else policies[name]["reward"]["mean"][-1]
-        )
+    def _behind_best(self, label: str) -> Estimate:
+        policy = self._comparison.policies[label]
+        difference = policy.settled_difference if self._by_regret else policy.final_difference
+        assert difference is not None
+        return difference
 
-    def compared(name: str) -> str:
-        """Each is paired with the best, so the sum of their errors' squares is on the safe side."""
-        lead = policies[name][key]["mean"] - own[key]["mean"]
-        error = math.hypot(policies[name][key]["stderr"] or 0, own[key]["stderr"] or 0)
-        slack = 1e-12 * abs(own["reward"]["mean"][-1])
-        if not beyond_noise(abs(lead) - slack, error, data["episodes"]):
-            return "tied"
-        return "behind" if lead > 0 else "ahead"
+    def score(self, label: str) -> str:
+        policy = self._comparison.policies[label]
+        figure = policy.settled_regret if self._by_regret else policy.reward.final
+        assert figure is not None
+        return number(figure.mean)
 
-    others = sorted(policies.keys() - {label}, key=lambda name: (policies[name][key]["mean"], name))
-    # Keeping agents that it must discard, or having last calls, is an edge that it was not given.
-    edges = {"discard": False} if network.plan.under_demanded.any() else {}
-    settings = {name: data["settings"] | policies[name]["settings"] for name in policies}
-    edge = {
-        name: [
-            f"{k}={v}"
-            for k, v in (edges | {"last_call": True}).items()
-            if settings[name][k] == v != settings[label][k]
+    def figures(self, rival: str) -> str:
+        measure = "settled regret" if self._by_regret else "reward"
+        return f"{measure} of {self.score(self._label)} against {self.score(rival)} for {rival}"
+
+    def is_tied(self, rival: str) -> bool:
+        own = self._behind_best(self._label)
+        other = self._behind_best(rival)
+        # Each is paired with the best, so the sum of their errors' squares is on the safe side.
+        error = math.hypot(other.stderr or 0, own.stderr or 0)
+        rounding = 1e-12 * abs(self._comparison.policies[self._label].reward.final.mean)
+        gap = abs(other.mean - own.mean) - rounding
+        return not beyond_noise(gap, error, self._comparison.episodes)
+
+    def is_ahead(self, rival: str) -> bool:
+        has_less = self._behind_best(rival).mean < self._behind_best(self._label).mean
+        return has_less and not self.is_tied(rival)
+
+    def advantages(self, rival: str) -> list[str]:
+        """The settings that make the rival's task easier, and that this policy lacks."""
+        comparison = self._comparison
+        helpful = kind_of(comparison.network).defaults.closing_test(comparison.network).advantages
+        return [
+            f"{name}={value}"
+            for name, value in helpful.items()
+            if comparison.setting(rival, name) == value
+            and comparison.setting(self._label, name) != value
         ]
-        for name in others
-    }
-    alike = [name for name in others if not edge[name]]
-    ahead, tied = ([name for name in alike if compared(name) == word] for word in ("ahead", "tied"))
 
-    def figures(name: str) -> str:
-        return f"{measure} of {number(score(label))} against {number(score(name))} for {name}"
 
+def verdict_on(comparison: Comparison, label: str) -> str:
+    """Whether the learned policy, which has this label, is ahead of the others."""
+    standings = _Standings(comparison, label)
+    equals = [rival for rival in standings.rivals if not standings.advantages(rival)]
+    sentences = [_against_equals(standings, equals)]
+    for rival in standings.rivals:
+        if rival not in equals and standings.is_ahead(rival):
+            sentences.append(
+                f"But {rival} is better, at {standings.score(rival)}, with "
+                f"{joined(standings.advantages(rival))}. Learn with that to compete."
+            )
+            break
+    if comparison.policies[label].rising:
+        sentences.append("The learned policy's regret is still rising.")
+    return " ".join(sentences)
+
+
+def _against_equals(standings: _Standings, equals: list[str]) -> str:
+    """``equals`` are the rivals that have no advantage, the best first."""
+    if not equals:
+        return "No baseline runs with the same settings as the learned policy."
+    ahead = [rival for rival in equals if standings.is_ahead(rival)]
     if ahead:
-        text = f"A baseline is better than the learned policy, which has {figures(ahead[0])}."
-    elif tied:
-        text = f"The learned policy is tied with {joined(tied)}, with {figures(tied[0])}."
-    elif alike:
-        same = " with the same settings" * (alike != others)
-        text = f"The learned policy beats every baseline tested{same}, with {figures(alike[0])}."
-    else:
-        text = "No baseline runs with the same settings as the learned policy."
-    for name in [name for name in others if edge[name] and compared(name) == "ahead"][:1]:
-        text += (
-            f" But {name} is better, at {number(score(name))}, with {joined(edge[name])}. Learn "
-            f"with that to compete."
-        )
-    return text + " The learned policy's regret is still rising." * own["rising"]
+        figures = standings.figures(ahead[0])
+        return f"A baseline is better than the learned policy, which has {figures}."
+    tied = [rival for rival in equals if standings.is_tied(rival)]
+    if tied:
+        return f"The learned policy is tied with {joined(tied)}, with {standings.figures(tied[0])}."
+    which = "tested" if equals == standings.rivals else "tested with the same settings"
+    return f"The learned policy beats every baseline {which}, with {standings.figures(equals[0])}."

@@ -24,17 +24,6 @@ def settled_horizon(network: Network) -> int:
     return round_up(max(10 * settling_times(network).max(), 1000))
 
 
-def usual_horizon(network: Network) -> int:
-    """1,000; with a clock, at least two cycles and ten times those who would wait unmatched."""
-    if not network.time_unit:
-        return 1000
-    rates, leaves = network.slot_rates.mean(axis=0), np.isfinite(network.patience)
-    cycles = 2 * rates.sum() * network.cycle.length if network.cycle else 0
-    return int(
-        np.clip(round(max(cycles, 10 * rates[leaves] @ network.patience[leaves]), -2), 1000, 50_000)
-    )
-
-
 def round_up(count: float) -> int:
     """To 1, 2 or 5 times a power of ten."""
     power = 10 ** math.floor(math.log10(count))

@@ -8,11 +8,13 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from matchgym._errors import InputError, whole
-from matchgym._runs.checkpoints import checkpoint_periods
-from matchgym._runs.course import Course
-from matchgym._runs.entrants import Entrant, enter, usual_entrants
+from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.measure import measure
 from matchgym._runs.models import model_factory
+from matchgym._runs.prepared import PreparedPolicy, prepare, prepare_defaults
+from matchgym._runs.run import Run
 from matchgym.agents._base.checks import setup_of
 from matchgym.engine._settings import Settings
 from matchgym.engine._streams import episode_seeds
@@ -39,7 +41,9 @@ class RegretCallback(BaseCallback):
         self._network, settings, _ = setup_of(self.training_env)
         horizon = self._horizon or settings.horizon or 1000
         self._settings = dataclasses.replace(settings, horizon=horizon, on_illegal="wait")
-        self._baselines = self._regrets(usual_entrants(self._network, Settings(horizon=horizon))[0])
+        self._baselines = self._regrets(
+            prepare_defaults(self._network, Settings(horizon=horizon))[0]
+        )
         self._last = self.num_timesteps
 
     def _on_step(self) -> bool:
@@ -53,19 +57,19 @@ class RegretCallback(BaseCallback):
 
     def _evaluate(self) -> None:
         self._last = self.num_timesteps
-        model = enter("model", model_factory(self.model), self._network, self._settings, ())
+        model = prepare("model", model_factory(self.model), self._network, self._settings, ())
         regrets = self._regrets([model]) | self._baselines
         for name, regret in regrets.items():
             self.logger.record(f"regret/{name}", regret)
         self.history.append({"steps": self.num_timesteps, **regrets})
 
-    def _regrets(self, entrants: list[Entrant]) -> dict[str, float]:
-        cycles, horizon = {one.cycle for one in entrants}, self._settings.horizon or 1
-        course = Course(
-            self._network, checkpoint_periods(None, horizon, False, cycles), self._seeds
-        )
-        pairs = zip(entrants, measure(entrants, course, threads=1), strict=True)
-        return {one.label: tally.summary()["all_time_regret"]["mean"] for one, tally in pairs}
+    def _regrets(self, policies: list[PreparedPolicy]) -> dict[str, float]:
+        setup = kind_of(self._network).setup(self._network, self._settings)
+        intervals = [one.batch_interval for one in policies]
+        checkpoints = default_checkpoints(self._settings.horizon or 1, False, intervals)
+        tallies = measure(policies, Run(RunSpec(setup, checkpoints, self._seeds)), threads=1)
+        pairs = zip(policies, tallies, strict=True)
+        return {one.label: tally.all_time_regret.mean for one, tally in pairs}
 
 
 class AverageArrivals(BaseCallback):

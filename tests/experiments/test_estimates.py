@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from matchgym import agents, analysis, compare, generators, load_network, sweep
-from matchgym._runs.worst import Worst
+from matchgym._runs.worst import WorstPeriod
 from matchgym.wrappers import FluidRegret, OfflineRegret
 from tests.support import make, play
 
@@ -36,9 +36,12 @@ def test_the_interval_covers_a_known_maximum_and_difference(shape, memory):
     rng, curve, own, paired = np.random.default_rng(0), CURVES[shape], [], []
     for _ in range(300):
         shared = noise(rng, memory)
-        one, other = Worst.of(curve + shared), Worst.of(0.8 * shared + 0.6 * noise(rng, memory))
-        own.append(one.estimate(True))
-        paired.append(one.less(other).estimate(True))
+        one, other = (
+            WorstPeriod.of(curve + shared),
+            WorstPeriod.of(0.8 * shared + 0.6 * noise(rng, memory)),
+        )
+        own.append(vars(one.estimate(True)))
+        paired.append(vars(one.less(other).estimate(True)))
     assert covered(own, curve.max()) >= 0.9 and covered(paired, curve.max()) >= 0.9
 
 

@@ -1,0 +1,122 @@
+"""From prepared policies to a ``Comparison``: run them, rank them, and gather their figures."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._results.comparison import Comparison, PolicyResult
+from matchgym._results.estimates import Curve
+from matchgym._runs.means import estimate
+from matchgym._runs.measure import measure
+from matchgym._runs.prepared import PreparedPolicy
+from matchgym._runs.run import Run
+from matchgym._runs.tally import Tally
+from matchgym.market._arrivals import ArrivalLog
+from matchgym.market._settling import round_up
+
+
+def run_comparison(
+    spec: RunSpec,
+    policies: Sequence[PreparedPolicy],
+    seed: int,
+    threads: int,
+    progress: bool,
+    *,
+    log: ArrivalLog | None = None,
+    left_out: Mapping[str, str] | None = None,
+) -> Comparison:
+    """A comparison with no notes yet. ``seed``, ``log`` and ``left_out`` are only recorded."""
+    run = Run(spec)
+    tallies = measure(policies, run, threads, progress)
+
+    by_reward = kind_of(spec.network).defaults.ranks_by_reward or not spec.optimum
+    if by_reward:
+        regrets = [tally.regret[:, -1].mean() for tally in tallies]
+    else:
+        regrets = [tally.all_time_regret.mean for tally in tallies]
+    best = int(np.argmin(regrets))
+
+    queues = spec.start.queues
+    return Comparison(
+        network=spec.network,
+        settings=spec.setup.settings,
+        queues=[0] * len(spec.network.types) if queues is None else queues.tolist(),
+        replay=spec.is_replay,
+        log=log.summary if log else "",
+        skipped_rows=log.skipped if log else 0,
+        seed=seed,
+        seeds=spec.seeds,
+        periods=spec.checkpoints.tolist(),
+        optimum_exact=tallies[0].exact.tolist() if spec.optimum else None,
+        online_bound=run.benchmarks.online_bound([one.env.settings for one in policies]),
+        short_horizon=run.benchmarks.horizon_to_settle is not None,
+        ranked_by="reward" if by_reward else "all_time_regret",
+        best=policies[best].label,
+        policies={
+            prepared.label: _policy_result(prepared, tally, tallies[best], run)
+            for prepared, tally in zip(policies, tallies, strict=True)
+        },
+        left_out=dict(left_out or {}),
+    )
+
+
+def _policy_result(prepared: PreparedPolicy, tally: Tally, best: Tally, run: Run) -> PolicyResult:
+    spec = run.spec
+    reward = tally.curve("reward")
+    regret = tally.curve("offline_regret")
+    assert reward is not None and regret is not None
+    paired_error = tally.has_error or best.has_error
+
+    can_rise = spec.optimum and run.benchmarks.regret_can_settle
+    rising = can_rise and run.settled.is_rising(tally.regret)
+    suggested_horizon = run.benchmarks.horizon_to_settle
+    if rising and suggested_horizon is None:
+        suggested_horizon = round_up(10 * spec.horizon)
+
+    is_standard = prepared.rule is not None and prepared.rule.standard
+    result = PolicyResult(
+        sees=prepared.sees,
+        settings=_changed_settings(prepared, spec),
+        bound=run.benchmarks.guarantee(prepared.policy.name) if is_standard else None,
+        suggested_horizon=suggested_horizon,
+        regret_is_bound=not tally.exact.all(),
+        reward=reward,
+        offline_regret=None,
+        fluid_regret=tally.curve("fluid_regret"),
+        dual_regret=tally.curve("dual_regret"),
+        all_time_regret=None,
+        settled_regret=None,
+        share_of_optimum=None,
+        rising=rising,
+        **tally.flows()._asdict(),
+        illegal=tally.illegal,
+        difference_from_best=None,
+        settled_difference=None,
+        final_difference=estimate(tally.regret[:, -1] - best.regret[:, -1], paired_error),
+    )
+    if not spec.optimum:
+        return result
+    return dataclasses.replace(
+        result,
+        offline_regret=regret,
+        all_time_regret=tally.all_time_regret,
+        settled_regret=estimate(tally.settled, tally.has_error),
+        share_of_optimum=_share_of_optimum(reward, regret),
+        difference_from_best=tally.worst.less(best.worst).estimate(paired_error),
+        settled_difference=estimate(tally.settled - best.settled, paired_error),
+    )
+
+
+def _changed_settings(prepared: PreparedPolicy, spec: RunSpec) -> dict[str, object]:
+    own = dataclasses.asdict(prepared.env.settings)
+    return {
+        name: value for name, value in own.items() if value != getattr(spec.setup.settings, name)
+    }
+
+
+def _share_of_optimum(reward: Curve, regret: Curve) -> float | None:
+    optimum = reward.final.mean + regret.final.mean
+    return reward.final.mean / optimum if optimum > 0 else None
