@@ -1,0 +1,228 @@
+"""A third kind of market, as small as can be, to show that one needs only new code.
+
+It shares nothing with the markets of types. Each arrival carries a bid, and the one waiting agent,
+if there is one, is held for a single period. The actions are to sell to the arrival and the held
+agent together, for the sum of their bids, or to wait. There is no plan.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._errors import Inapplicable
+from matchgym._jit import routine
+from matchgym._kinds.interface import MarketKind
+from matchgym._kinds.parts.benchmarks import Benchmarks, BenchmarkValues, RunBenchmarks, Tracker
+from matchgym._kinds.parts.defaults import Defaults
+from matchgym._kinds.parts.display import Description, Display
+from matchgym._kinds.parts.report import Report
+from matchgym._results.columns import reward_columns
+from matchgym.agents import LongestQueue, MaxReward
+from matchgym.agents._base.rule import Rule
+from matchgym.engine._rulebook import Routines, Rulebook
+from matchgym.engine._state import change_queue, make_state
+from matchgym.engine._streams import draw
+
+SELL, WAIT = 0, 1
+# Three matches, so that the two actions are not one for each match and one to wait.
+NETWORK = {
+    "types": {"bidder": 1},
+    "matches": [{"types": ["bidder"] * size, "reward": 0} for size in (2, 3, 4)],
+}
+
+
+class Rules(NamedTuple):
+    highest_bid: int
+
+
+@routine
+def bid(rules, stream, period):
+    return 1 + np.int64(draw(stream, period) % np.uint64(rules.highest_bid))
+
+
+@routine
+def begin(rules, state, row):
+    state.counters[row]["arrival"] = state.counters[row]["unmatched"] = 0
+    state.own[row] = 0  # what has been earned
+
+
+@routine
+def is_legal(rules, state, row, action):
+    return action == WAIT or state.queues[row, 0] > 0
+
+
+@routine
+def play(rules, state, row, action):
+    counters = state.counters[row]
+    stream, period = counters["arrival_stream"], counters["period"]
+    reward = 0.0
+    if action == SELL:
+        reward += bid(rules, stream, period - 1) + bid(rules, stream, period)
+        state.made[row, 0] += 1
+    held = 1 if action == WAIT else 0
+    change_queue(state, row, 0, held - state.queues[row, 0], counters["now"])
+    state.own[row] += reward
+    state.arrived[row, 0] += 1
+    counters["period"] = counters["counted"] = counters["now"] = period + 1
+    return reward
+
+
+@routine
+def is_full(rules, state, row):
+    return False
+
+
+@routine
+def collected(rules, state, row):
+    return state.own[row]
+
+
+@routine
+def observe(rules, state, first_row, obs, masks):
+    """Whether an agent is held, its bid, and the arrival's."""
+    for k in range(len(obs)):
+        counters = state.counters[first_row + k]
+        held = state.queues[first_row + k, 0]
+        obs[k, 0] = held
+        obs[k, 1] = held * bid(rules, counters["arrival_stream"], counters["period"] - 1)
+        obs[k, 2] = bid(rules, counters["arrival_stream"], counters["period"])
+        masks[k, SELL] = held
+        masks[k, WAIT] = 1
+
+
+class AuctionRulebook(Rulebook):
+    routines = Routines("auction", begin, is_legal, play, is_full, collected, observe)
+    longest_initial_queue = 0
+
+    def settle(self, network, settings):
+        return dataclasses.replace(settings, discard=False)
+
+    def make_rules(self, network, settings):
+        return Rules(highest_bid=9)
+
+    def make_state(self, network, rows):
+        return make_state(rows, 1, len(network.matches), np.int32, own=np.zeros(rows))
+
+    def observation_highs(self, network, settings):
+        return np.array([1, 9, 9])
+
+    def action_count(self, network, settings):
+        return 2
+
+    def action_label(self, network, action):
+        return "sell"
+
+    def read_replay(self, network, given):
+        raise Inapplicable("an auction has no replay")
+
+
+def optima(markets, state, row, periods):
+    """After 0 to ``periods`` arrivals: a heaviest matching along a path."""
+    stream = state.counters["arrival_stream"][row]
+    bids = bid(markets.rules, stream, np.arange(periods))
+    best = [0, 0]
+    for t in range(1, periods):
+        best.append(max(best[-1], best[-2] + bids[t - 1] + bids[t]))
+    return np.array(best, float)
+
+
+class OfflineTracker(Tracker):
+    def rest(self, state, rows=None):
+        counted = enumerate(state.counters["counted"])
+        return np.array([optima(self._markets, state, row, t)[t] for row, t in counted])
+
+
+class AuctionRun(RunBenchmarks):
+    def values(self, seeds, check_for_stop):
+        markets, spec = self.new_markets(seeds), self.spec
+        found = np.array(
+            [optima(markets, markets.state, k, spec.horizon) for k in range(len(seeds))]
+        )
+        found = found[:, spec.checkpoints]
+        return BenchmarkValues(found, exact=np.ones(found.shape, bool))
+
+
+class AuctionBenchmarks(Benchmarks):
+    def tracker(self, name, markets):
+        if name != "offline":
+            raise Inapplicable(f"an auction has no plan, and so no {name} regret")
+        return OfflineTracker(markets)
+
+    def for_run(self, spec):
+        return AuctionRun(spec)
+
+
+class SellAtOnce(Rule):
+    def act(self, memories, observations):
+        return np.where(observations[:, 0] > 0, SELL, WAIT)
+
+    def play(self, markets, memories, until, checkpoints, rewards):
+        state = markets.state
+        for period in range(state.counters["period"][0] + 1, until + 1):
+            for row, action in enumerate(self.act(memories, markets.observe()[0])):
+                play(markets.rules, state, row, action)
+            rewards[:, checkpoints == period] = state.own[:, None]
+
+
+class AuctionDefaults(Defaults):
+    ranks_by_reward = True
+
+    def policies(self, network):
+        return [MaxReward, LongestQueue]
+
+    def horizon(self, network):
+        return 30
+
+    def episodes(self, network, horizon, is_replay):
+        return 6
+
+
+class AuctionReport(Report):
+    period_axis = "bids"
+    log_periods = False
+    features_waits = False
+
+    def episode_length(self, comparison):
+        return f"{comparison.horizon} bids"
+
+    def policy_columns(self, comparison, wide):
+        return reward_columns(comparison, wide)
+
+    def type_columns(self, comparison, wide):
+        return {}
+
+    def notes(self, comparison, depends_on_basis):
+        return ["Bids are from 1 to 9."]
+
+
+class AuctionDisplay(Display):
+    def describe(self, network):
+        return Description({"highest_bid": 9}, "An auction.", "Nothing is guaranteed.")
+
+    def tag(self, network):
+        return "auction"
+
+    def frame_text(self, markets, row):
+        return f"held: {markets.state.queues[row, 0]}"
+
+    def draw(self, network):
+        raise Inapplicable("an auction has no picture")
+
+    painter = draw
+
+
+def claims(network):
+    return network.types == ("bidder",)
+
+
+KIND = MarketKind(
+    name="auction",
+    claims=claims,
+    rulebook=AuctionRulebook(),
+    benchmarks=AuctionBenchmarks(),
+    defaults=AuctionDefaults(),
+    report=AuctionReport(),
+    display=AuctionDisplay(),
+    own_rules={"max-reward": SellAtOnce},
+)

@@ -1,0 +1,102 @@
+"""One line that names a new kind is enough for everything above the kinds to work with it."""
+
+import itertools
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+import matchgym
+from matchgym import InputError, _kinds, agents, wrappers
+from matchgym.experiments._describe import description_text
+from tests.kinds import auction
+from tests.kinds.auction import NETWORK, SELL, WAIT
+from tests.support import assert_same, make, play
+
+pytestmark = pytest.mark.filterwarnings("ignore:overflow encountered")  # SplitMix64, in NumPy
+
+
+@pytest.fixture(autouse=True)
+def with_the_new_kind_and_no_plan(monkeypatch):
+    monkeypatch.setattr(_kinds, "KINDS", [auction.KIND, *_kinds.KINDS])
+    monkeypatch.setattr(
+        matchgym.Network, "plan", property(lambda _: pytest.fail("asked for a plan"))
+    )
+
+
+def choosy(env):
+    return lambda obs: SELL if obs[1] + obs[2] > 10 else WAIT
+
+
+class ChoosyInBatches:
+    def __init__(self, env):
+        pass
+
+    def predict(self, obs):
+        return np.where(obs[:, 1] + obs[:, 2] > 10, SELL, WAIT)
+
+
+def test_the_environment_has_its_actions_and_observations():
+    env = make(NETWORK, render_mode="ansi", on_illegal="raise")
+    assert (env.action_space.n, env.observation_space.shape) == (2, (3,))
+    check_env(make(NETWORK), skip_render_check=True)
+    first, _ = env.reset(seed=0)
+    with pytest.raises(InputError, match=r"action 0 \(sell\) is illegal"):
+        env.step(SELL)
+    second = env.step(WAIT)[0]
+    assert env.render() == "held: 1"
+    assert pickle.loads(pickle.dumps(env)).step(SELL)[1] == first[2] + second[2]
+
+
+def test_the_vector_environment_and_its_wrapper_equal_the_single_ones():
+    native = wrappers.vector.OfflineRegret(
+        gym.make_vec("DynamicMatching-v0", 3, network=NETWORK, horizon=5)
+    )
+    singles = gym.vector.SyncVectorEnv(
+        [lambda: wrappers.OfflineRegret(make(NETWORK, horizon=5))] * 3
+    )
+    assert_same(native.reset(seed=0), singles.reset(seed=0))
+    for actions in np.random.default_rng(0).integers(2, size=(20, 3)):
+        assert_same(native.step(actions), singles.step(actions))
+
+
+def test_compare_agrees_with_brute_force_by_every_road(tmp_path):
+    policies = {"shipped": "max-reward", "plain": choosy, "batched": ChoosyInBatches}
+    result = matchgym.compare(NETWORK, policies, horizon=8)
+    table, env = result.table(), make(NETWORK, horizon=8)
+    best, greedy = [], []
+    for seed in result.seeds:
+        bids = np.array([step[0][2] for step in play(env, agents.MaxReward(env), seed)])
+        sales = [np.array(one) for one in itertools.product((0, 1), repeat=7)]
+        best.append(
+            max(one @ (bids[1:] + bids[:-1]) for one in sales if not (one[1:] & one[:-1]).any())
+        )
+        greedy.append(bids.sum())
+    assert table.reward["shipped"] == pytest.approx(np.mean(greedy))
+    assert (table.reward + table.final_regret).tolist() == pytest.approx([np.mean(best)] * 3)
+    assert table.reward["plain"] == table.reward["batched"] < table.reward["shipped"]
+
+    result.save(tmp_path)
+    assert str(matchgym.load_result(tmp_path)) == str(result)
+    assert "6 episodes of 8 bids" in str(result) and "Bids are from 1 to 9." in result.notes
+
+
+def test_its_defaults_and_refusals_reach_the_user(tmp_path):
+    result = matchgym.compare(NETWORK, optimum=False)
+    assert result.notes[0] == "Left out: lq needs a market of interchangeable types."
+    result.save(tmp_path / "result")
+    swept = matchgym.sweep(
+        {"networks": [NETWORK], "episodes": 6, "horizons": 30}, tmp_path, workers=1
+    )
+    assert swept.table().reward[0] == result.table().reward["max-reward"]
+    assert "Policies that apply: max-reward." in description_text(result.network)
+    for refused in (
+        lambda: wrappers.DualRegret(make(NETWORK)),
+        lambda: result.plot("fluid"),
+        lambda: matchgym.learn(NETWORK),
+        lambda: matchgym.fit(NETWORK, [0]),
+    ):
+        with pytest.raises(InputError, match=r"no plan|kind 'auction'"):
+            refused()
