@@ -133,7 +133,7 @@ def _read_cell(out: PathLike, key: str) -> Measures | None:
 
 
 def _run_cell(cell: Cell) -> Measures:
-    label = cell.labels["policy"]
+    label = str(cell.labels["policy"])
     try:
         result = compare(cell.network, {label: cell.policy}, workers=1, **cell.arguments)
     except Inapplicable as refusal:

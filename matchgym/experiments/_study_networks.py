@@ -1,0 +1,76 @@
+"""A study's networks: those that it lists, and those of its ``[generator]`` table."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from matchgym._errors import InputError, one_of, place
+from matchgym._files.networks import load_network
+from matchgym._kinds import kind_of
+from matchgym.experiments._study_tables import MOST_CELLS, check_table, listed
+from matchgym.generators import graph, odd_cycle, path, tree
+from matchgym.market._named import NAMED
+from matchgym.market._network import Network
+
+Labels = dict[str, object]  # the columns that name a network in the table
+
+_GENERATORS: dict[str, Callable[..., Network]] = {
+    "graph": graph,
+    "odd_cycle": odd_cycle,
+    "path": path,
+    "tree": tree,
+}
+_GRAPH_KEYS = ("matches", "odd_cycles")
+_GENERATOR_KEYS = ("kind", "size", "epsilon", "seed", *_GRAPH_KEYS)
+
+
+def study_networks(
+    study: Mapping[str, Any], folder: Path, most: int
+) -> Iterator[tuple[Labels, Network]]:
+    """More than ``most`` are refused before any is built."""
+    if "networks" not in study and "generator" not in study:
+        raise InputError("a study needs networks, a [generator] table, or both")
+    given = listed(study, "networks") if "networks" in study else []
+    grid = _grid(study["generator"]) if "generator" in study else None
+    generated = math.prod(map(len, grid.values())) if grid else 0
+    if len(given) + generated > most:
+        raise InputError(f"the study has more than {MOST_CELLS:,} cells, which is the limit")
+
+    for k, entry in enumerate(given):
+        if isinstance(entry, str) and entry not in NAMED:
+            network = load_network(folder / entry)
+            name = entry
+        else:
+            network = load_network(entry)
+            name = f"networks[{k}]" if isinstance(entry, Mapping) else network.name
+        yield _labels(name, network, seed=None), network
+    if grid:
+        for values in itertools.product(*grid.values()):
+            yield _generated(dict(zip(grid, values, strict=True)))
+
+
+def _grid(table: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The values of each of the generator's arguments."""
+    with place("generator"):
+        check_table(table, "it", _GENERATOR_KEYS)
+        grid = {key: listed(table, key) for key in ("kind", "size", "epsilon")}
+        grid["seed"] = listed(table, "seed", default=0)
+        return grid | {key: listed(table, key) for key in _GRAPH_KEYS if key in table}
+
+
+def _generated(arguments: dict[str, Any]) -> tuple[Labels, Network]:
+    graph_options = [f"{key}={arguments[key]}" for key in _GRAPH_KEYS if key in arguments]
+    with place("generator"):
+        shape = one_of("kind", arguments.pop("kind"), _GENERATORS)
+        if graph_options and shape != "graph":
+            raise InputError("only the kind 'graph' takes matches and odd_cycles")
+        network = _GENERATORS[shape](**arguments)
+    return _labels(" ".join([shape, *graph_options]), network, int(arguments["seed"])), network
+
+
+def _labels(name: str, network: Network, seed: int | None) -> Labels:
+    gap = kind_of(network).display.gap(network)
+    epsilon = None if gap is None else float(f"{gap:.9g}")  # so that equal gaps compare equal
+    return {"network": name, "size": len(network.types), "epsilon": epsilon, "network_seed": seed}
