@@ -79,8 +79,8 @@ def build(
         if type(env).__name__ not in str(error):
             raise
         raise InputError(
-            f"a policy takes the environment and returns an agent, such as a function of the "
-            f"observation. Given the environment, this one failed: {error}"
+            f"a policy factory takes the environment and returns a policy, such as a function of "
+            f"the observation. Given the environment, this one failed: {error}"
         ) from error
     return build(factory, network, dataclasses.replace(settings, **needs), [*fixed, *needs])
 
@@ -92,7 +92,7 @@ def prepare(
         env, policy = build(factory, network, settings, fixed)
     if not (hasattr(policy, "act") or hasattr(policy, "predict") or callable(policy)):
         raise InputError(
-            f"it must return an agent with act(obs) or predict(obs), or a "
+            f"it must return a policy with act(obs) or predict(obs), or a "
             f"function of the observation, but it returned {quoted(policy)}"
         )
     return PreparedPolicy(label, factory, env, policy)

@@ -208,7 +208,7 @@ def test_a_thousand_types_run_every_policy_that_applies():
         ({"policies": ["lqq"]}, "mean 'lq'"),
         ({"policies": ["lq", "lq"]}, "twice"),
         ({"policies": ["nowhere:agent"]}, "cannot import"),
-        ({"policies": [lambda env: 3]}, "must return an agent"),
+        ({"policies": [lambda env: 3]}, "must return a policy"),
         ({"policies": [lambda env: lambda obs: 99]}, "policy 'policy'.*from 0 to 7"),
         ({"policies": ["lq"], "observation": "availability"}, "local_lengths"),
         ({"episodes": 0}, "episodes must be"),
@@ -246,7 +246,7 @@ def test_a_policy_that_draws_from_the_environment_differs_by_episode():
 
 
 def test_a_function_of_the_observation_is_told_what_a_policy_is():
-    with pytest.raises(InputError, match="takes the environment and returns an agent"):
+    with pytest.raises(InputError, match="takes the environment and returns a policy"):
         compare("pair", lambda obs: int(obs[0]))
 
 
