@@ -12,9 +12,9 @@ from matchgym._files.layouts import DAY, MICROSECOND, WEEK
 from matchgym._files.log_reader import LogReader
 from matchgym._files.stamps import Form, blank_rows, cell_at
 from matchgym._files.times import Times, read_leaving, read_stays
+from matchgym._kinds import kind_of
 from matchgym.market._arrivals import EVENT, ArrivalLog
 from matchgym.market._clock import microseconds
-from matchgym.market._fitting import with_rates_from
 
 _FIRST_MONDAY = 4 * DAY  # 5 January 1970, from which cycles are counted
 
@@ -70,7 +70,7 @@ class TimedLogReader(LogReader):
 
     def _make_log(self, rows: np.ndarray, arrivals: np.ndarray, summary: str) -> ArrivalLog:
         events = self._events[rows]
-        network = with_rates_from(self._network, events)
+        network = kind_of(self._network).with_rates(self._network, events)
         return ArrivalLog(network, arrivals, self.skipped, summary, events)
 
 

@@ -17,8 +17,8 @@ from matchgym._files.stamp_choice import form_of
 from matchgym._files.stamps import cell_at
 from matchgym._files.table import Column, Table
 from matchgym._files.times import Times, read_times
+from matchgym._kinds import kind_of
 from matchgym.market._arrivals import ArrivalLog
-from matchgym.market._fitting import with_rates_from
 from matchgym.market._network import Network
 
 _MOST_LISTED_ROWS = 5
@@ -160,7 +160,7 @@ class UntimedLogReader(LogReader):
         return f"no column of times was found, so the file's order is used. {advice}"
 
     def _make_log(self, rows: np.ndarray, arrivals: np.ndarray, summary: str) -> ArrivalLog:
-        network = with_rates_from(self._network, arrivals)
+        network = kind_of(self._network).with_rates(self._network, arrivals)
         return ArrivalLog(network, arrivals, self.skipped, summary)
 
 

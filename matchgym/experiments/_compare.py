@@ -89,8 +89,7 @@ def compare(
     replay, log = None, None
     if arrivals is not None:
         replay, log = read_replay(market, arrivals)
-        if not market.has_rates:
-            market = kind.require_fitter().fit(market, replay)
+        market = kind.with_rates(market, replay)
     optimum = flag("optimum", optimum)
 
     if horizon is None:

@@ -83,8 +83,7 @@ def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
     market = load_network(network)
     fitter = kind_of(market).require_fitter()
     replay = _replay(market, arrivals)
-    if not market.has_rates:
-        market = fitter.fit(market, replay)
+    market = kind_of(market).with_rates(market, replay)
     types, times = fitter.timeline(market, replay)
     end = times[-1] if times[-1] > times[0] else times[0] + 1
     bar_edges = np.linspace(times[0], end, np.clip(len(times) // _ARRIVALS_A_BAR, 4, 200))
