@@ -13,7 +13,7 @@ from matchgym.market._network import Network
 # A timed arrival. Times are in microseconds.
 EVENT = np.dtype(
     [
-        ("type", np.int64),
+        (("kind", "type"), np.int64),  # "kind" is a second name, which scripts for 0.2.0 read
         ("time", float),
         ("leaves", float),  # NaN falls back on the type's patience
         ("shift", float),  # added to the time, it gives local time since a cycle began
