@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from matchgym._errors import InputError, place, quoted
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
-from matchgym._files.table import is_pandas
 from matchgym._files.tables import TableSource, read_table
 from matchgym.market._arrivals import ArrivalLog
+from matchgym.market._by_type import is_pandas
 from matchgym.market._schema import needs_clock
 
 

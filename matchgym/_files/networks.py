@@ -12,13 +12,13 @@ from matchgym._files.documents import read_document
 from matchgym._files.match_table import read_matches
 from matchgym._files.rate_table import read_rates
 from matchgym._files.spelling import Spelling
-from matchgym._files.table import is_pandas
 from matchgym._files.tables import TableSource
+from matchgym.market._by_type import is_pandas
 from matchgym.market._named import NAMED, named_network
 from matchgym.market._network import Network
 
 if TYPE_CHECKING:
-    import networkx as nx  # type: ignore[import-untyped, unused-ignore]
+    import networkx as nx
     import pandas as pd
 
 # The mapping is a network's dict form, as parsed from TOML or JSON.
@@ -90,11 +90,11 @@ def load_network(
     if isinstance(rates, str | os.PathLike):
         with place(rates):
             return _with_rate_table(loaded, rates, spelling)
-    if getattr(rates, "ndim", None) == 2:  # a DataFrame
+    if is_pandas(rates) and rates.ndim == 2:
         with place("rates"):
             return _with_rate_table(loaded, rates, spelling)
     if is_pandas(rates):
-        return loaded.with_types(rate=rates.to_dict())
+        return loaded.with_types(rate=rates.rename(str))  # labels, and never row numbers
     return loaded.with_types(rate=rates)
 
 

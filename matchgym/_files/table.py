@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -42,11 +42,6 @@ class Table(NamedTuple):
     def at(self, row: int) -> str:
         """Where a row is, for a message: "line 7"."""
         return f"{self.unit} {self.lines[row]}"
-
-
-def is_pandas(value: object) -> "TypeGuard[pd.DataFrame | pd.Series]":
-    """Whether this is a DataFrame or a Series, found without importing pandas."""
-    return hasattr(value, "iloc")
 
 
 def cell_text(cell: object) -> str:

@@ -9,8 +9,9 @@ from matchgym._errors import InputError
 from matchgym._files.decoding import MIB, read_bytes
 from matchgym._files.delimited import from_text
 from matchgym._files.frames import PARQUET_SIGNATURE, from_folder, from_frame, read_arrow_file
-from matchgym._files.table import Chooser, Table, is_pandas
+from matchgym._files.table import Chooser, Table
 from matchgym._files.workbooks import from_workbook
+from matchgym.market._by_type import is_pandas
 
 if TYPE_CHECKING:
     import pandas as pd

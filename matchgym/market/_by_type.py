@@ -13,12 +13,15 @@ gave its rows, which is read by position, as a list is:
 import itertools
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
 import numpy as np
 
 from matchgym._errors import InputError, one_of, quoted
 from matchgym.market._schema import type_name
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Value = TypeVar("Value")
 
@@ -54,7 +57,7 @@ def values_by_type(
     return _by_position(what, values, types)
 
 
-def is_pandas(given: object) -> bool:
+def is_pandas(given: object) -> "TypeGuard[pd.DataFrame | pd.Series]":
     """Whether ``given`` is a Series or a DataFrame. Asking does not import pandas."""
     return hasattr(given, "iloc")
 

@@ -92,3 +92,11 @@ def test_a_decimal_mark_is_settled_by_a_flag(tmp_path):
 def test_a_bad_table_names_the_line(tmp_path, matches, rates, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, matches, rates)
+
+
+def test_rates_in_a_series_are_read_by_label_and_a_repeat_is_refused():
+    assert load_network("pair", rates=pd.Series({2: 3, 1: 1})).rates.tolist() == [0.25, 0.75]
+    with pytest.raises(InputError, match="two values for type '1'"):
+        load_network("pair", rates=pd.Series([1, 2, 3], index=["1", "2", "1"]))
+    with pytest.raises(InputError, match="must be a number"):
+        load_network("pair", rates=pd.DataFrame([[1, 2], [3, 4]]).to_numpy())
