@@ -1,13 +1,16 @@
-"""Files keep opening: one of each kind, as each format's first release wrote it."""
+"""Files keep opening: one of each sort, as each format's first release wrote it."""
 
 import json
 
 import pytest
+import torch
 
 from matchgym import compare, load_network, load_policy, load_result, load_sweep
+from matchgym.sb3 import load_model
 from tests.support import ROOT
 
 FORMATS = sorted((ROOT / "tests/fixtures").glob("format*"))
+FORMAT_2 = ROOT / "tests/fixtures/format2"
 formats = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)
 
 
@@ -37,9 +40,52 @@ def test_a_trained_model_scores_as_it_did():
     assert found["mean_queues"] == pytest.approx([0.258, 0.728, 0.522, 0.654])
 
 
+@pytest.mark.parametrize(
+    ("name", "network", "reward", "mean_queues"),
+    [
+        ("untimed_model", "decoy", 228.8, [0.242, 0.772, 0.575, 0.627]),
+        ("timed_model", FORMAT_2 / "network.toml", 158.648367, [1.311324, 1.540765, 0.333315]),
+    ],
+    ids=["untimed", "timed"],
+)
+def test_a_matching_policy_scores_as_it_did(name, network, reward, mean_queues):
+    """Its pickle names ``matchgym.sb3._policy``, and its weights name that policy's tensors."""
+    result = compare(network, {"model": FORMAT_2 / name}, horizon=200, episodes=5, optimum=False)
+    found = result.to_dict()["policies"]["model"]
+    assert found["reward"]["mean"][-1] == pytest.approx(reward)
+    assert found["mean_queues"] == pytest.approx(mean_queues, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "obs", "log_probabilities", "value"),
+    [
+        (
+            "untimed_model",
+            [3, 60, 0, 2, 0, 0, 1, 0],
+            [-0.037942, -6.246956, -59.780853, -3.344025, -10062.279, -61.656254],
+            -8.330293,
+        ),
+        (
+            "timed_model",
+            [60, 2, 1, 1, 0, 0, 4, 30, 1, 0, 0.3],
+            [-7.389939, -0.000673, -9.796299],
+            -14.183559,
+        ),
+    ],
+    ids=["untimed", "timed"],
+)
+def test_a_matching_policy_computes_what_it_did(name, obs, log_probabilities, value):
+    """One queue is longer than what is learned can read, so the fixed terms count too."""
+    policy = load_model(FORMAT_2 / name).policy
+    batch = torch.tensor([obs], dtype=torch.float32)
+    found = policy.get_distribution(batch).distribution.logits[0].tolist()
+    assert found == pytest.approx(log_probabilities, rel=1e-5, abs=1e-4)
+    assert policy.predict_values(batch).item() == pytest.approx(value, rel=1e-5)
+
+
 @pytest.mark.parametrize(("family", "reward"), [("scores", 171.191334), ("values", 158.0)])
 def test_a_learned_policy_scores_as_it_did(family, reward):
-    path = ROOT / f"tests/fixtures/format2/{family}.json"
+    path = FORMAT_2 / f"{family}.json"
     policy = load_policy(path)
     assert policy.to_dict() == json.loads(path.read_text())
     assert policy.to_dict()["rule"]["family"] == family
