@@ -9,9 +9,10 @@ except ModuleNotFoundError as _error:
         name=_error.name,
     ) from None
 
-from matchgym.sb3._callbacks import AverageArrivals, RegretCallback
+from matchgym.sb3._average_arrivals import AverageArrivals
 from matchgym.sb3._features import QueueFeatures
 from matchgym.sb3._policy import MatchingPolicy
+from matchgym.sb3._regret_callback import RegretCallback
 from matchgym.sb3._saving import load_model, save_model
 from matchgym.sb3._training import training_env
 from matchgym.sb3._vec_env import MatchingVecEnv
