@@ -1,0 +1,161 @@
+"""The network inside ``MatchingPolicy``, shaped so that its regret stays flat.
+
+A plain network guesses at queues longer than any it trained on, and can stop matching for good.
+Here what is learned reads a queue only up to some length. Beyond it a fixed term takes over, which
+serves the longest queues as a stable baseline would.
+
+With queues q, an arrival of type j, and c = min(q, longest), the logit of action m is
+
+    start[m] + 2 (Σ_i log(1 + c[i]) weights[i, m] own[i, m] + offsets[j, m])
+             + actor(features)[m] + Σ_i (q[i] − c[i]) guard[i, m],
+
+and the value is Σ_i q[i] slopes[i] / 2 + critic(features), summed over the types with a price.
+
+Saved models have the names of these tensors, and the order of the parameters, so both must stay.
+"""
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import nn
+
+from matchgym.engine._rulebook import Setup
+from matchgym.market._facts import is_idealised, largest_match
+from matchgym.market._network import Network
+from matchgym.market._settling import match_pulls, settling_times
+
+_HIDDEN_UNITS = 64
+_LINEAR_GAIN = 2.0  # how much more a step of the optimiser moves a match's own terms
+_BARRED = -1e4  # the logit of a match that is never made
+_LEAST_CAP = 8  # the bounds of ``longest``
+_MOST_CAP = 40
+_OLDEST = 3  # an age reads as at most so many times its type's patience
+_LEAST_PATIENCE = 1e-9  # these stand for 0 and infinity, so that ages can be divided by them
+_ENDLESS_PATIENCE = 1e30
+
+
+class Scorer(nn.Module):
+    """From observations to each action's logit and to the value, for n types and d matches."""
+
+    own: torch.Tensor  # (n, d + 1) 1 for the types in a match
+    guard: torch.Tensor  # (n, d + 1) what each agent beyond ``longest`` adds to a logit
+    start: torch.Tensor  # (d + 1,) the fixed part of each logit
+    longest: torch.Tensor  # () the longest queue that what is learned can read
+    prices: torch.Tensor  # (n,) as shares of the highest
+    stays: torch.Tensor  # (n,) each type's patience
+
+    def __init__(self, setup: Setup, observation_size: int) -> None:
+        super().__init__()
+        network = setup.network
+        n, d = network.matrix.shape
+        prices = network.plan.prices
+        self.latent_dim_pi = d + 1  # Stable-Baselines3 reads the sizes of the two outputs here
+        self.latent_dim_vf = 1
+
+        self._add_fixed("own", _with_waiting(network.matrix > 0))
+        self._add_fixed("guard", _with_waiting(_guard(setup)))
+        self._add_fixed("start", np.append(_starting_logits(network), 0))
+        self._add_fixed("longest", _queue_cap(network))
+        self._add_fixed("prices", prices / (prices.max() or 1))
+        self._add_fixed("stays", _finite_patience(network))
+
+        # Each match is scored from its own queues, starting as LQ; the rest comes from all of them.
+        weights = self.own.clone()
+        if is_idealised(network):
+            weights[self.prices <= 0] = 0
+        self.weights = nn.Parameter(weights)
+        self.offsets = nn.Parameter(torch.zeros(n, d + 1))  # a row for each type of arrival
+        feature_count = 3 * n
+        if observation_size > 2 * n:  # the phase, of all that a clock adds, gives two features
+            feature_count += observation_size - 2 * n + 1
+        self.actor = _zero_at_first(feature_count, d + 1)
+        self.critic = _zero_at_first(feature_count, 1)
+        self.slopes = nn.Parameter(-self.prices.clone())
+
+    def _add_fixed(self, name: str, value: ArrayLike) -> None:
+        self.register_buffer(name, torch.tensor(np.asarray(value), dtype=torch.float32))
+
+    def _features(self, obs: torch.Tensor) -> torch.Tensor:
+        """They begin with the logarithms of the n capped queues."""
+        n = len(self.prices)
+        queues = obs[:, :n].clamp(max=self.longest)
+        arrival = obs[:, n : 2 * n]
+        parts = [torch.log1p(queues), queues.clamp(max=1), arrival]
+        if obs.shape[1] > 2 * n:  # a clock adds n ages, whether it is a last call, and the phase
+            ages = (obs[:, 2 * n : 3 * n] / self.stays).clamp(max=_OLDEST)
+            last_call = obs[:, -2:-1]
+            angle = 2 * torch.pi * obs[:, -1:]
+            parts += [ages, last_call, angle.sin(), angle.cos()]
+        return torch.cat(parts, dim=1)
+
+    def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(obs), self.forward_critic(obs)
+
+    def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
+        """The logits, of shape (batch, d + 1)."""
+        n = len(self.prices)
+        features = self._features(obs)
+        log_queues = features[:, :n]
+        arrival = obs[:, n : 2 * n]
+        linear = log_queues @ (self.weights * self.own) + arrival @ self.offsets
+        beyond_cap = (obs[:, :n] - self.longest).relu()
+        # However hard the guard pulls either way, a barred match stays below all the others.
+        pull = (beyond_cap @ self.guard).clamp(min=_BARRED / 2)
+        logits = self.start + _LINEAR_GAIN * linear + self.actor(features) + pull
+        return torch.where(self.start > _BARRED, logits, _BARRED)
+
+    def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
+        """The values, of shape (batch, 1)."""
+        n = len(self.prices)
+        priced_queues = obs[:, :n] * (self.prices > 0)
+        linear = (priced_queues @ self.slopes)[:, None] / 2
+        return linear + self.critic(self._features(obs))
+
+
+def _zero_at_first(inputs: int, outputs: int) -> nn.Sequential:
+    """A perceptron with two hidden layers, which gives 0 until it is trained."""
+    last = nn.Linear(_HIDDEN_UNITS, outputs)
+    nn.init.zeros_(last.weight)
+    nn.init.zeros_(last.bias)
+    return nn.Sequential(
+        nn.Linear(inputs, _HIDDEN_UNITS),
+        nn.Tanh(),
+        nn.Linear(_HIDDEN_UNITS, _HIDDEN_UNITS),
+        nn.Tanh(),
+        last,
+    )
+
+
+def _with_waiting(by_match: np.ndarray) -> np.ndarray:
+    """From shape (n, d) to (n, d + 1), with zeros for the action that waits."""
+    return np.pad(by_match, ((0, 0), (0, 1)))
+
+
+def _guard(setup: Setup) -> np.ndarray:
+    """Shape (n, d). It is 0 where queues cannot be read, and outside an idealised network."""
+    network = setup.network
+    if not (is_idealised(network) and setup.settings.lengths):
+        return np.zeros(network.matrix.shape)
+    if largest_match(network) > 2:
+        return match_pulls(network).T
+    has_price = network.plan.prices > 0
+    return np.where(has_price[:, None], network.matrix, 0)  # as LQ does
+
+
+def _starting_logits(network: Network) -> np.ndarray:
+    """One for each match. Waiting has 0, so that at first the policy prefers to match."""
+    if is_idealised(network):
+        return np.where(network.plan.losses > 0, _BARRED, 1.0)
+    return network.rewards / (network.rewards.max() or 1)
+
+
+def _queue_cap(network: Network) -> float:
+    """A queue that takes T periods to settle is a random walk, and reaches about √T."""
+    if largest_match(network) > 2:
+        return _LEAST_CAP
+    return np.clip(1.5 * settling_times(network).max() ** 0.5, _LEAST_CAP, _MOST_CAP)
+
+
+def _finite_patience(network: Network) -> np.ndarray:
+    above_zero = np.maximum(network.patience, _LEAST_PATIENCE)
+    return np.where(np.isfinite(network.patience), above_zero, _ENDLESS_PATIENCE)
