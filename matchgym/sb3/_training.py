@@ -13,12 +13,30 @@ from matchgym.wrappers.vector import QueueCost
 def training_env(
     network: NetworkLike, num_envs: int, discount: float, **settings: Any
 ) -> MatchingVecEnv:
-    """Markets whose reward is ``QueueCost``, scaled so that a state's value is about minus its
-    number of waiting agents on any network. Give the learner the same ``discount``."""
-    market = load_network(network)
+    """Markets to train in, whose reward is a scaled ``QueueCost``.
+
+    The scale makes a state's value about minus its number of waiting agents, on any network.
+
+    Args:
+        network: Anything that ``load_network`` takes.
+        num_envs: The number of markets that step together.
+        discount: The learner's own ``gamma``, below 1.
+        **settings: The other arguments of ``DynamicMatchingEnv``.
+
+    Returns:
+        A ``VecEnv`` for any algorithm of Stable-Baselines3.
+
+    Examples:
+        >>> from matchgym.sb3 import training_env
+        >>> env = training_env("paw", num_envs=16, discount=0.99)
+        >>> env.reset().shape
+        (16, 8)
+    """
+    loaded = load_network(network)
     env = gym.make_vec(
-        "DynamicMatching-v0", num_envs, network=market, autoreset_mode="SameStep", **settings
+        "DynamicMatching-v0", num_envs, network=loaded, autoreset_mode="SameStep", **settings
     )
-    cost = QueueCost(env, discount)
-    scale = (1 - discount) / (market.plan.prices.max() or 1)
-    return MatchingVecEnv(TransformReward(cost, lambda rewards: rewards * scale))
+    with_costs = QueueCost(env, discount)
+    highest_price = loaded.plan.prices.max() or 1
+    scale = (1 - discount) / highest_price
+    return MatchingVecEnv(TransformReward(with_costs, lambda rewards: rewards * scale))
