@@ -1,8 +1,10 @@
-"""Trained models as policies. Anything shaped like a Stable-Baselines3 model will do."""
+"""Trained models as policies.
 
-import dataclasses
+Anything shaped like a Stable-Baselines3 model will do, so a model's type is ``Any``.
+"""
+
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -15,92 +17,135 @@ from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._label import labelled_setup
 from matchgym.market._differences import same_shape
 
+ENVIRONMENT_FILE = "environment.json"  # in a model's folder: what it was trained on
 # The attributes in which a loaded model keeps its network and settings, and its VecNormalize.
-MARKET, NORMALIZER = "_matchgym_market", "_matchgym_normalizer"
-_CARRIED = ("observation", "discard", "active_only", "multi_match", "last_call", "tick")
+SETUP = "_matchgym_market"
+NORMALIZER = "_matchgym_normalizer"
+# The settings that change what a model sees or may do. It is run with those that it trained with.
+_KEPT_SETTINGS = ("observation", "discard", "active_only", "multi_match", "last_call", "tick")
 
 
-def is_model(policy: Any) -> bool:
+class DictKeys(NamedTuple):
+    """The keys of a model that was trained under ``DictObservation``."""
+
+    observation: str
+    mask: str
+
+
+def is_model(policy: object) -> bool:
     parts = ("predict", "observation_space", "action_space")
     return not isinstance(policy, type) and all(hasattr(policy, part) for part in parts)
 
 
 def trained_on(model: Any) -> Setup | None:
     """The network and settings that a model was last trained on, if it knows them."""
-    if (env := getattr(model, "env", None)) is not None:
+    env = getattr(model, "env", None)
+    if env is not None:
         try:
             return labelled_setup(env.observation_space) or setup_of(env)
-        except (AttributeError, InputError, OSError, EOFError):  # another kind, or closed
+        except (AttributeError, InputError, OSError, EOFError):  # it is not ours, or it is closed
             pass
-    return getattr(model, MARKET, None) or labelled_setup(model.observation_space)
+    return getattr(model, SETUP, None) or labelled_setup(model.observation_space)
 
 
 def normalizer_of(model: Any) -> Any:
     """The ``VecNormalize`` that a model's observations go through, or None."""
     if getattr(model, "env", None) is None:
         return getattr(model, NORMALIZER, None)
-    return getattr(model, "get_vec_normalize_env", lambda: None)()
+    if hasattr(model, "get_vec_normalize_env"):
+        return model.get_vec_normalize_env()
+    return None
 
 
 class ModelPolicy:
-    """A model, shown observations as it saw them in training."""
+    """A model, given observations in the form that they had in training."""
 
-    def __init__(self, model: Any, keys: tuple[str, str] | None) -> None:
-        self.model, self.learned_on, self._keys = model, trained_on(model), keys
-        self._normalizer = normalizer_of(model)
+    def __init__(self, model: Any, keys: DictKeys | None) -> None:
+        self.model = model
+        self.learned_on = trained_on(model)
         self.predictor = Predictor(model)
+        self._keys = keys
+        self._normalizer = normalizer_of(model)
 
     def predict(self, obs: np.ndarray, action_masks: np.ndarray) -> np.ndarray:
-        seen: Any = obs
-        if self._keys:
-            mask_type = self.model.observation_space[self._keys[1]].dtype
-            seen = dict(zip(self._keys, (obs, action_masks.astype(mask_type)), strict=True))
+        as_trained: np.ndarray | dict[str, np.ndarray] = obs
+        if self._keys is not None:
+            mask_dtype = self.model.observation_space[self._keys.mask].dtype
+            as_trained = {
+                self._keys.observation: obs,
+                self._keys.mask: action_masks.astype(mask_dtype),
+            }
         if self._normalizer is not None:
-            seen = self._normalizer.normalize_obs(seen)
-        return self.predictor(seen, action_masks)
+            as_trained = self._normalizer.normalize_obs(as_trained)
+        return self.predictor(as_trained, action_masks)
 
 
 def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelPolicy]:
     """Checks that an environment suits ``model``, and asks for the settings it was trained with."""
 
     def factory(env: DynamicMatchingEnv) -> ModelPolicy:
-        if market := trained_on(model):
-            network, settings, _ = market
-            if not same_shape(network, env.network):
-                raise Inapplicable(
-                    f"the model was trained on another network, with other types or matches: "
-                    f"{network!r}, not {env.network!r}"
-                )
-            was, now = dataclasses.asdict(settings), dataclasses.asdict(env.settings)
-            needs = {key: was[key] for key in _CARRIED if was[key] != now[key]}
-            if needs:
-                asks = " and ".join(f"{key}={value!r}" for key, value in needs.items())
-                raise Inapplicable(f"the model was trained with {asks}", needs)
-        space, keys = model.observation_space, None
-        if isinstance(space, spaces.Dict) and len(space) == 2:  # from DictObservation
-            first, second = sorted(space, key=lambda key: space[key] != env.observation_space)
-            space, keys = space[first], (first, second)
-        if (space, model.action_space) != (env.observation_space, env.action_space):
-            raise Inapplicable(
-                f"the model was trained on another network or observation mode, or under a wrapper "
-                f"that changes observations: it takes {space} and {model.action_space}, but "
-                f"{env.network.name} with observation={env.settings.observation!r} has "
-                f"{env.observation_space} and {env.action_space}"
-            )
+        trained = trained_on(model)
+        if trained is not None:
+            _check_setup(trained, env)
+        keys = _dict_keys(model.observation_space, env)
+        _check_spaces(model, keys, env)
         _check_unscaled(model, keys, len(env.network.types))
         return ModelPolicy(model, keys)
 
     return factory
 
 
-def _check_unscaled(model: Any, keys: tuple[str, str] | None, n: int) -> None:
-    """A model remembers its last observations, which show whether something had changed them."""
-    plain = "_last_obs" if normalizer_of(model) is None else "_last_original_obs"
-    if (last := getattr(model, plain, None)) is not None:
-        counts = (last[keys[0]] if keys else last)[:, : 2 * n]
-        if ((counts < 0) | (counts % 1 != 0)).any():
-            raise Inapplicable(
-                "the model was trained on scaled observations, and the scaling is not with it. For "
-                "VecNormalize, set the model's env to it, or put vecnormalize.pkl beside the zip. "
-                "For any other, pass a policy whose predict scales them"
-            )
+def _check_setup(trained: Setup, env: DynamicMatchingEnv) -> None:
+    if not same_shape(trained.network, env.network):
+        raise Inapplicable(
+            f"the model was trained on another network, with other types or matches: "
+            f"{trained.network!r}, not {env.network!r}"
+        )
+    needs = {}
+    for name in _KEPT_SETTINGS:
+        value = getattr(trained.settings, name)
+        if value != getattr(env.settings, name):
+            needs[name] = value
+    if needs:
+        listed = " and ".join(f"{name}={value!r}" for name, value in needs.items())
+        raise Inapplicable(f"the model was trained with {listed}", needs)
+
+
+def _dict_keys(space: object, env: DynamicMatchingEnv) -> DictKeys | None:
+    """The user chose the keys, so the observation is known by its space."""
+    if not isinstance(space, spaces.Dict) or len(space) != 2:
+        return None
+    first, second = space.keys()
+    if space[first] != env.observation_space and space[second] == env.observation_space:
+        return DictKeys(observation=second, mask=first)
+    return DictKeys(observation=first, mask=second)
+
+
+def _check_spaces(model: Any, keys: DictKeys | None, env: DynamicMatchingEnv) -> None:
+    space = model.observation_space
+    if keys is not None:
+        space = space[keys.observation]
+    if space != env.observation_space or model.action_space != env.action_space:
+        raise Inapplicable(
+            f"the model was trained on another network or observation mode, or under a wrapper "
+            f"that changes observations: it takes {space} and {model.action_space}, but "
+            f"{env.network.name} with observation={env.settings.observation!r} has "
+            f"{env.observation_space} and {env.action_space}"
+        )
+
+
+def _check_unscaled(model: Any, keys: DictKeys | None, n: int) -> None:
+    """A model keeps its last observations, which tell whether something had changed them."""
+    attribute = "_last_obs" if normalizer_of(model) is None else "_last_original_obs"
+    last = getattr(model, attribute, None)
+    if last is None:
+        return
+    if keys is not None:
+        last = last[keys.observation]
+    counts = last[:, : 2 * n]
+    if ((counts < 0) | (counts % 1 != 0)).any():
+        raise Inapplicable(
+            "the model was trained on scaled observations, and the scaling is not with it. For "
+            "VecNormalize, set the model's env to it, or put vecnormalize.pkl beside the zip. "
+            "For any other, pass a policy whose predict scales them"
+        )
