@@ -47,7 +47,8 @@ __all__ = [
     "wrappers",
 ]
 
-_HOMES = {
+# The module that defines each name, which is imported when the name is first asked for.
+_DEFINED_IN = {
     "Network": "market._network",
     "Result": "experiments._result",
     "SweepResult": "experiments._sweep_result",
@@ -66,9 +67,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> _typing.Any:
-    if name in _HOMES:
-        return getattr(_importlib.import_module(f"matchgym.{_HOMES[name]}"), name)
-    if name in __all__:
+    if name in _DEFINED_IN:
+        module = _importlib.import_module(f"matchgym.{_DEFINED_IN[name]}")
+        return getattr(module, name)
+    if name in __all__:  # the rest are modules themselves
         return _importlib.import_module(f"matchgym.{name}")
     raise AttributeError(f"module 'matchgym' has no attribute {name!r}")
 
