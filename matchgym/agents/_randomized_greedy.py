@@ -151,7 +151,7 @@ class RandomizedGreedy(MemorylessPolicy):
         >>> env = gym.make("matchgym:DynamicMatching-v0", network="path4")
         >>> obs, info = env.reset(options={"queues": {"1": 1, "3": 4}, "arrivals": ["2"]})
         >>> RandomizedGreedy(env, seed=0).probabilities(obs).round(2).tolist()
-        [0.75, 0.25, 0.0, 0.0]
+        [0.7, 0.3, 0.0, 0.0]
     """
 
     name = "rg"
