@@ -16,6 +16,7 @@ from typing import cast
 
 import numpy as np
 import torch
+from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
@@ -37,7 +38,7 @@ class AverageArrivals(BaseCallback):
 
     It does nothing where the rest of the observation depends on the arrival: in the local modes,
     with ``multi_match``, and with a clock. Nor does it under ``VecNormalize``, or on dict
-    observations. It refuses an off-policy algorithm, such as DQN.
+    observations. It refuses an off-policy algorithm, such as DQN, and a recurrent critic.
 
     Args:
         verbose: As for any callback. This one prints nothing.
@@ -50,6 +51,11 @@ class AverageArrivals(BaseCallback):
         self._applies = self._can_swap_arrivals(setup)
         if not self._applies:
             return
+        if isinstance(self.model.policy, RecurrentActorCriticPolicy):
+            raise InputError(
+                "AverageArrivals needs a critic that reads only the observation, and a recurrent "
+                "one also reads its memory. Train RecurrentPPO without this callback"
+            )
         self._rates = setup.network.rates
         self._rng = np.random.default_rng(self.model.seed)
 

@@ -2,9 +2,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from sb3_contrib import MaskablePPO
+from sb3_contrib import TRPO, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.utils import get_action_masks
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
@@ -87,11 +87,14 @@ def test_queues_are_scaled():
     assert features[0].tolist() == pytest.approx([np.log1p(1e6), 0, 1, 0, 0, 1])
 
 
-def test_averaging_over_arrivals_is_gae_on_mean_values():
+@pytest.mark.parametrize("algorithm", [PPO, MaskablePPO, A2C, TRPO])
+def test_averaging_over_arrivals_is_gae_on_mean_values(algorithm):
     env = MatchingVecEnv(native(network="paw", horizon=None))
-    model = PPO("MlpPolicy", env, n_steps=6, batch_size=18, gae_lambda=0.5, seed=0)
+    options = {} if algorithm is A2C else {"batch_size": 18}
+    model = algorithm("MlpPolicy", env, n_steps=6, gae_lambda=0.5, seed=0, **options)
     model.train = lambda: None
-    buffer, rates = model.learn(18, AverageArrivals()).rollout_buffer, load_network("paw").rates
+    buffer = model.learn(18, AverageArrivals()).rollout_buffer
+    rates = load_network("paw").rates
     expected = np.zeros(3)
     for t in reversed(range(6)):
         following = model._last_obs if t == 5 else buffer.observations[t + 1]
@@ -100,6 +103,36 @@ def test_averaging_over_arrivals_is_gae_on_mean_values():
         delta = buffer.rewards[t] + 0.99 * values.reshape(3, 4) @ rates - buffer.values[t]
         expected = delta + 0.99 * 0.5 * expected
         assert buffer.advantages[t] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "message"),
+    [(RecurrentPPO, "MlpLstmPolicy", "RecurrentPPO without"), (DQN, "MlpPolicy", "on-policy")],
+)
+def test_averaging_refuses_a_model_that_it_cannot_serve(algorithm, policy, message):
+    model = algorithm(policy, MatchingVecEnv(native(network="paw")))
+    with pytest.raises(InputError, match=message):
+        model.learn(32, AverageArrivals())
+    assert model.num_timesteps == 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"network": "rides"},
+        {"network": "paw", "multi_match": True},
+        {"network": "paw", "observation": "local_lengths"},
+    ],
+)
+@pytest.mark.parametrize(
+    ("algorithm", "policy"), [(PPO, "MlpPolicy"), (RecurrentPPO, "MlpLstmPolicy")]
+)
+def test_averaging_does_nothing_where_the_arrival_changes_the_rest(algorithm, policy, settings):
+    def weights_after(callback):
+        model = algorithm(policy, MatchingVecEnv(native(1, **settings)), **SMALL)
+        return model.learn(32, callback).policy.parameters_to_vector()
+
+    assert np.array_equal(weights_after(AverageArrivals()), weights_after(None))
 
 
 def test_the_callback_logs_regret_beside_the_baselines():
