@@ -14,7 +14,7 @@ from matchgym._kinds.untimed.defaults import BASELINES
 from matchgym._output import PathLike
 from matchgym._policies.arguments import with_arguments
 from matchgym._policies.learned import POLICY_FILE, load_policy
-from matchgym._runs.models import ENVIRONMENT_FILE, is_model, model_factory
+from matchgym._runs.models import ENVIRONMENT_FILE, checkpoint_file, is_model, model_factory
 from matchgym._runs.prepared import Factory
 from matchgym.agents._base.policy import Policy
 
@@ -42,14 +42,16 @@ class Call(NamedTuple):
 def split_call(text: str) -> Call:
     """A path has no arguments, even if there are brackets in it."""
     found = _CALL.fullmatch(text)
-    if found is None or os.path.exists(text):
+    if found is None or os.path.exists(text) or checkpoint_file(text):
         return Call(text, brackets=None)
     return Call(found["name"], found["brackets"])
 
 
 def is_saved(path: PathLike) -> bool:
-    """Whether it is a folder or a file that holds a learned policy or a model."""
-    return os.path.isdir(path) or (os.path.isfile(path) and Path(path).suffix in (".zip", ".json"))
+    """Whether this very path is a folder or a file that holds a learned policy or a model."""
+    if os.path.isfile(path):
+        return Path(path).suffix == ".json" or checkpoint_file(path) is not None
+    return os.path.isdir(path)
 
 
 def resolve(policy: object) -> Factory:
@@ -75,6 +77,9 @@ def resolve(policy: object) -> Factory:
 
 
 def _load_or_import(text: str) -> object:
+    checkpoint = checkpoint_file(text)
+    if checkpoint is not None:
+        return _load_model(checkpoint)
     if is_saved(text):
         return _load(Path(text))
     if ":" in text:
@@ -86,7 +91,7 @@ def _load_or_import(text: str) -> object:
 
 
 def _load(path: Path) -> object:
-    """A learned policy or a model."""
+    """A learned policy, or a model's folder."""
     if (path / POLICY_FILE).is_file() or path.suffix == ".json":
         return load_policy(path)
     if path.is_dir() and not (path / ENVIRONMENT_FILE).exists():
@@ -94,6 +99,10 @@ def _load(path: Path) -> object:
             f"{path} has neither {POLICY_FILE} nor {ENVIRONMENT_FILE}. For a checkpoint, name "
             f"its zip file"
         )
+    return _load_model(path)
+
+
+def _load_model(path: Path) -> object:
     from matchgym.sb3 import load_model  # only a user with a model needs the rl extra
 
     return load_model(path)

@@ -3,13 +3,17 @@
 Anything shaped like a Stable-Baselines3 model will do, so a model's type is ``Any``.
 """
 
+import os
+import zipfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from matchgym._errors import Inapplicable, InputError
+from matchgym._output import PathLike
 from matchgym._runs.predictor import Predictor
 from matchgym.agents._base.checks import setup_of
 from matchgym.engine._rulebook import Setup
@@ -35,6 +39,28 @@ class DictKeys(NamedTuple):
 def is_model(policy: object) -> bool:
     parts = ("predict", "observation_space", "action_space")
     return not isinstance(policy, type) and all(hasattr(policy, part) for part in parts)
+
+
+def checkpoint_file(name: PathLike) -> Path | None:
+    """The file that ``model.save(name)`` wrote, if there is one.
+
+    That adds ".zip" only to a name with no dot in it: "ppo" is saved as "ppo.zip", but "gamma_0.99"
+    as it is. Like a model's own ``load``, this tries the name, and then the name with ".zip".
+    """
+    path = os.fspath(name)
+    if not os.path.exists(path):
+        path += ".zip"
+    if os.path.isfile(path) and (path.endswith(".zip") or _holds_a_model(path)):
+        return Path(path)
+    return None
+
+
+def _holds_a_model(path: str) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "_stable_baselines3_version" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
 
 
 def trained_on(model: Any) -> Setup | None:

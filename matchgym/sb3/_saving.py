@@ -6,7 +6,6 @@ A model under ``VecNormalize`` also has ``vecnormalize.pkl``, and one whose clas
 
 import io
 import pickle
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +16,14 @@ import cloudpickle
 from matchgym._errors import InputError, one_of, place, quoted
 from matchgym._files.saved import FORMAT, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
-from matchgym._runs.models import ENVIRONMENT_FILE, NORMALIZER, SETUP, normalizer_of, trained_on
+from matchgym._runs.models import (
+    ENVIRONMENT_FILE,
+    NORMALIZER,
+    SETUP,
+    checkpoint_file,
+    normalizer_of,
+    trained_on,
+)
 from matchgym._version import __version__
 from matchgym.envs._label import setup_from_dict, setup_to_dict
 from matchgym.sb3._checkpoints import (
@@ -90,16 +96,20 @@ def load_model(folder: PathLike) -> Any:
     """Read a saved model. Loading runs its pickle: load only what you trust.
 
     Args:
-        folder: What ``save_model`` wrote, or a checkpoint's zip file.
+        folder: What ``save_model`` wrote, or a checkpoint: its file, or the name that
+            ``model.save`` was given.
 
     Returns:
         The model, of the class that it had, on the CPU and with no environment.
     """
     path = Path(folder)
-    if zipfile.is_zipfile(path) or path.suffix == ".zip":
+    checkpoint = checkpoint_file(path)
+    if checkpoint is None and path.suffix == ".zip" and not path.is_dir():
+        checkpoint = path  # it is missing, and reading it will say so
+    if checkpoint is not None:
         with _failure_is_input_error(folder):
-            model = load_checkpoint(path)
-            attach_normalizer_beside(model, path)
+            model = load_checkpoint(checkpoint)
+            attach_normalizer_beside(model, checkpoint)
         return model
 
     description = read_saved(path, ENVIRONMENT_FILE, "algorithm")
