@@ -15,6 +15,7 @@ from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
 
 from matchgym._runs.models import NORMALIZER
 
@@ -65,7 +66,18 @@ def attach_normalizer_beside(model: BaseAlgorithm, checkpoint: Path) -> None:
     """Give a model the ``VecNormalize`` that lies beside its checkpoint, if it had one."""
     file = _normalizer_beside(checkpoint)
     if file is not None and model._last_original_obs is not None:
-        setattr(model, NORMALIZER, pickle.loads(file.read_bytes()))
+        attach_normalizer(model, file)
+
+
+def attach_normalizer(model: BaseAlgorithm, file: Path) -> None:
+    setattr(model, NORMALIZER, picklable(pickle.loads(file.read_bytes())))
+
+
+def picklable(normalizer: VecNormalize) -> VecNormalize:
+    """Pickling a ``VecNormalize`` drops these attributes, and fails if they are already gone."""
+    vars(normalizer).setdefault("class_attributes", {})
+    vars(normalizer).setdefault("returns", None)
+    return normalizer
 
 
 def _normalizer_beside(checkpoint: Path) -> Path | None:

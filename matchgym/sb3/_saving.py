@@ -30,8 +30,10 @@ from matchgym.sb3._checkpoints import (
     ALGORITHMS,
     NORMALIZER_FILE,
     Algorithm,
+    attach_normalizer,
     attach_normalizer_beside,
     load_checkpoint,
+    picklable,
 )
 
 _BY_NAME = {algorithm.__name__: algorithm for algorithm in ALGORITHMS}
@@ -69,7 +71,7 @@ def save_model(model: Any, folder: PathLike) -> None:
     files = {_MODEL_FILE: archive.getvalue()}
     normalizer = normalizer_of(model)
     if normalizer is not None:
-        files[NORMALIZER_FILE] = pickle.dumps(normalizer)
+        files[NORMALIZER_FILE] = pickle.dumps(picklable(normalizer))
     if type(model).predict is not algorithm.predict:  # its base class would act otherwise
         files[_CLASS_FILE] = cloudpickle.dumps(type(model))
     description = {
@@ -120,7 +122,7 @@ def load_model(folder: PathLike) -> Any:
             algorithm = pickle.loads((path / _CLASS_FILE).read_bytes())
         model = load_checkpoint(path / _MODEL_FILE, algorithm)
         if NORMALIZER_FILE in files:
-            setattr(model, NORMALIZER, pickle.loads((path / NORMALIZER_FILE).read_bytes()))
+            attach_normalizer(model, path / NORMALIZER_FILE)
         setattr(model, SETUP, setup_from_dict(description))
     return model
 

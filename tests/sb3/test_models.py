@@ -70,6 +70,17 @@ def test_a_model_under_vecnormalize_sees_scaled_observations(tmp_path):
     )
 
 
+def test_a_loaded_model_is_saved_again_with_its_scaling(tmp_path):
+    env = VecNormalize(MatchingVecEnv(native(network="paw")))
+    model = lively(PPO("MlpPolicy", env, **SMALL)).learn(96)
+    save_model(model, tmp_path / "first")
+    save_model(tmp_path / "first/model.zip", tmp_path / "from a checkpoint")
+    load_model(tmp_path / "first").save(tmp_path / "own.zip")
+    save_model(PPO.load(tmp_path / "own.zip"), tmp_path / "from its own save")
+    found = rewards(tmp_path / "from a checkpoint", tmp_path / "from its own save")
+    assert found == rewards(model) * 2
+
+
 def test_a_resumed_model_is_saved_with_its_new_market(tmp_path):
     save_model(MaskablePPO("MlpPolicy", make("paw"), **SMALL), tmp_path / "first")
     model, other = load_model(tmp_path / "first"), load_network("paw").with_types(rate=[1, 4, 3, 3])
