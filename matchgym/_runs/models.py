@@ -15,6 +15,7 @@ from gymnasium import spaces
 from matchgym._errors import Inapplicable, InputError
 from matchgym._output import PathLike
 from matchgym._runs.predictor import Predictor
+from matchgym._runs.scaling import check_scaling, normalizer_of
 from matchgym.agents._base.checks import setup_of
 from matchgym.engine._rulebook import Setup
 from matchgym.envs import DynamicMatchingEnv
@@ -22,9 +23,7 @@ from matchgym.envs._label import labelled_setup
 from matchgym.market._differences import same_shape
 
 ENVIRONMENT_FILE = "environment.json"  # in a model's folder: what it was trained on
-# The attributes in which a loaded model keeps its network and settings, and its VecNormalize.
-SETUP = "_matchgym_market"
-NORMALIZER = "_matchgym_normalizer"
+SETUP = "_matchgym_market"  # the attribute in which a loaded model keeps its network and settings
 # The settings that change what a model sees or may do. It is run with those that it trained with.
 _KEPT_SETTINGS = ("observation", "discard", "active_only", "multi_match", "last_call", "tick")
 
@@ -74,15 +73,6 @@ def trained_on(model: Any) -> Setup | None:
     return getattr(model, SETUP, None) or labelled_setup(model.observation_space)
 
 
-def normalizer_of(model: Any) -> Any:
-    """The ``VecNormalize`` that a model's observations go through, or None."""
-    if getattr(model, "env", None) is None:
-        return getattr(model, NORMALIZER, None)
-    if hasattr(model, "get_vec_normalize_env"):
-        return model.get_vec_normalize_env()
-    return None
-
-
 class ModelPolicy:
     """A model, given observations in the form that they had in training."""
 
@@ -115,7 +105,7 @@ def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelPolicy]:
             _check_setup(trained, env)
         keys = _dict_keys(model.observation_space, env)
         _check_spaces(model, keys, env)
-        _check_unscaled(model, keys, len(env.network.types))
+        check_scaling(model, keys.observation if keys else None, setup_of(env))
         return ModelPolicy(model, keys)
 
     return factory
@@ -157,21 +147,4 @@ def _check_spaces(model: Any, keys: DictKeys | None, env: DynamicMatchingEnv) ->
             f"that changes observations: it takes {space} and {model.action_space}, but "
             f"{env.network.name} with observation={env.settings.observation!r} has "
             f"{env.observation_space} and {env.action_space}"
-        )
-
-
-def _check_unscaled(model: Any, keys: DictKeys | None, n: int) -> None:
-    """A model keeps its last observations, which tell whether something had changed them."""
-    attribute = "_last_obs" if normalizer_of(model) is None else "_last_original_obs"
-    last = getattr(model, attribute, None)
-    if last is None:
-        return
-    if keys is not None:
-        last = last[keys.observation]
-    counts = last[:, : 2 * n]
-    if ((counts < 0) | (counts % 1 != 0)).any():
-        raise Inapplicable(
-            "the model was trained on scaled observations, and the scaling is not with it. For "
-            "VecNormalize, set the model's env to it, or put vecnormalize.pkl beside the zip. "
-            "For any other, pass a policy whose predict scales them"
         )

@@ -17,7 +17,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from matchgym._runs.models import NORMALIZER
+from matchgym._runs.scaling import NORMALIZER
 
 Algorithm = type[BaseAlgorithm]
 

@@ -1,6 +1,7 @@
 """Models are taken as users really hold them, and scored as they really behave."""
 
 import json
+import types
 import zipfile
 
 import gymnasium as gym
@@ -39,29 +40,31 @@ def lively(model):
     return model
 
 
+def by_hand(model, scale):
+    """A policy factory that hides the model from matchgym, and scales observations itself."""
+
+    def predict(obs):
+        return model.predict(scale(obs), deterministic=True)
+
+    return lambda env: types.SimpleNamespace(predict=predict)
+
+
 def test_a_model_under_vecnormalize_sees_scaled_observations(tmp_path):
-    env, callback = (
-        VecNormalize(MatchingVecEnv(native(network="paw"))),
-        RegretCallback(10**9, **SIZE),
-    )
+    env = VecNormalize(MatchingVecEnv(native(network="paw")))
+    callback = RegretCallback(every=10**9, **SIZE)
     model = lively(PPO("MlpPolicy", env, **SMALL)).learn(192, callback)
     save_model(model, tmp_path / "saved")
     model.save(tmp_path / "bare.zip")
-
-    def by_hand(scale):
-        return lambda _: type(
-            "P", (), {"predict": lambda _, obs: model.predict(scale(obs), deterministic=True)}
-        )()
 
     with pytest.raises(InputError, match=r"scaled observations.*vecnormalize\.pkl"):
         rewards(tmp_path / "bare.zip")
     env.save(tmp_path / "vecnormalize.pkl")
     *same, raw = rewards(
-        by_hand(env.normalize_obs),
+        by_hand(model, env.normalize_obs),
         model,
         tmp_path / "saved",
         tmp_path / "bare.zip",
-        by_hand(np.copy),
+        by_hand(model, np.copy),
     )
     assert len(set(same)) == 1 and raw != same[0]
     assert (
