@@ -9,10 +9,11 @@ m the mean stay. A later j can find no more than that:
     subject to  Σⱼ (x[i, j] + x[j, i]) + a[i] = λ[i]  and  x[i, j] ≤ λ[j]·m[i]·a[i]
 
 For a type that never leaves, a is its surplus, and neither the limit nor its holding cost counts.
+A type whose stays are very long is taken never to leave, which can only raise the bound.
 The program's columns are the n variables a, and then the variables x.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,16 @@ if TYPE_CHECKING:
 NOBODY_LEAVES = "nobody leaves"
 _TOLERANCE = 1e-10
 _TRICKLE = 1e-4  # as a share of the mean rate
+
+# Sizes, in matches. The simplex method takes a tenth of a second at the first. The interior-point
+# method takes a few seconds at the second, where the simplex method takes minutes.
+_MOST_FOR_SIMPLEX = 500
+_MOST_MATCHES = 20_000
+_MOST_FILL = 15_000_000  # matches times types, for the cost of factorising
+
+# A type is taken never to leave if more agents than this arrive in its mean stay. The solver fails
+# on much larger coefficients, and the share who leave for want of patience is too small to see.
+_ENDLESS_STAY = 1e9
 
 
 class OnlineSolution(NamedTuple):
@@ -39,11 +50,32 @@ class _OrderedMatch(NamedTuple):
     agent_types: tuple[int, ...]
 
 
+class _Attempt(NamedTuple):
+    """Settings of SciPy's ``linprog``."""
+
+    method: Literal["highs", "highs-ipm"]
+    presolve: bool
+    most_iterations: int | None = None
+
+
 def why_no_program(network: Network) -> str:
-    """Why the program is not defined on ``network``, or an empty string."""
+    """Why the program is not defined on ``network`` or is too large, or an empty string."""
     if largest_match(network) > 2:
         return "a match takes more than two agents"
+    if _programs_affordable(network) < 1:
+        return (
+            f"its linear program would take too long with {len(network.types):,} types and "
+            f"{len(network.matches):,} matches"
+        )
     return ""
+
+
+def _programs_affordable(network: Network) -> int:
+    """How many programs of this size can be solved in a few seconds."""
+    n = len(network.types)
+    d = len(network.matches)
+    entangled_types = min(n, max(d - n, 1))  # a graph that is nearly a tree is cheap
+    return min(_MOST_MATCHES // d, _MOST_FILL // (d * entangled_types))
 
 
 def why_no_bound(network: Network) -> str:
@@ -82,6 +114,8 @@ def solve_online(
         stays = stays - 1  # the period of an agent's arrival is not one of waiting
     if discarded is not None:
         stays = np.where(discarded, 0.0, stays)
+    total_rate = rates.sum()
+    stays = np.where(stays > _ENDLESS_STAY / total_rate, np.inf, stays)
 
     ordered = _ordered_matches(network)
     holding_costs = network.holding_costs * np.where(np.isfinite(stays), stays, 0)
@@ -90,25 +124,39 @@ def solve_online(
 
     # The solver's tolerances are absolute, so the rewards and rates are scaled to about 1.
     reward_scale = network.rewards.max() or 1.0
-    total_rate = rates.sum()
-    found = linprog(
-        -objective / reward_scale,
-        A_ub=limits,
-        b_ub=np.zeros(limits.shape[0]),
-        A_eq=_balance_rows(ordered, len(rates)),
-        b_eq=rates / total_rate,
-        options={
-            "primal_feasibility_tolerance": _TOLERANCE,
-            "dual_feasibility_tolerance": _TOLERANCE,
-        },
-    )
-    if found.status:
+    for attempt in _attempts(network):
+        found = linprog(
+            -objective / reward_scale,
+            A_ub=limits,
+            b_ub=np.zeros(limits.shape[0]),
+            A_eq=_balance_rows(ordered, len(rates)),
+            b_eq=rates / total_rate,
+            method=attempt.method,
+            options={
+                "primal_feasibility_tolerance": _TOLERANCE,
+                "dual_feasibility_tolerance": _TOLERANCE,
+                "presolve": attempt.presolve,
+                "maxiter": attempt.most_iterations,
+            },
+        )
+        if found.success:
+            break
+    else:
         raise ArithmeticError(f"the online bound could not be solved (HiGHS: {found.message})")
     # linprog minimises. "0.0 - x" changes the sign without ever giving -0.0.
     return OnlineSolution(
         value=float(0.0 - found.fun * reward_scale * total_rate),
         prices=0.0 - found.eqlin.marginals * reward_scale,
     )
+
+
+def _attempts(network: Network) -> list[_Attempt]:
+    """The ways to solve, quickest first. Each can fail where stays differ by many powers of ten."""
+    simplex = [_Attempt("highs", presolve=True), _Attempt("highs", presolve=False)]
+    interior_point = [_Attempt("highs-ipm", presolve=True, most_iterations=1000)]  # it can cycle
+    if len(network.matches) <= _MOST_FOR_SIMPLEX:
+        return simplex + interior_point
+    return interior_point + simplex
 
 
 def _ordered_matches(network: Network) -> list[_OrderedMatch]:
@@ -157,9 +205,16 @@ def _limit_rows(ordered: list[_OrderedMatch], rates: np.ndarray, stays: np.ndarr
 
 
 def online_prices(network: Network) -> np.ndarray:
-    """The program's prices in each slot, shape (slots, n), whether or not it is a bound there."""
+    """The program's prices in each slot, shape (slots, n), whether or not it is a bound there.
+
+    Where a program for each slot would take too long, runs of slots share one.
+    """
     # A type that never comes would have any price, so each is given a trickle.
     rates = _rates_ahead(network) + _TRICKLE * network.slot_rates.mean()
+    most_programs = max(_programs_affordable(network), 1)
+    if len(network.matches) > _MOST_FOR_SIMPLEX and len(np.unique(rates, axis=0)) > most_programs:
+        for run in np.array_split(np.arange(len(rates)), most_programs):
+            rates[run] = rates[run].mean(axis=0)
     distinct_rates, row_of_slot = np.unique(rates, axis=0, return_inverse=True)
     prices = np.array([solve_online(network, row).prices for row in distinct_rates])
     return prices[row_of_slot.ravel()]
