@@ -8,61 +8,94 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from PIL import Image, ImageDraw, ImageFont
 
-from matchgym._pictures.drawing import Drawing
+from matchgym._pictures.drawing import DPI, POINTS_PER_INCH, Drawing
+from matchgym._pictures.labels import shortened
 from matchgym._text import printable
 from matchgym.market._network import Network
 
-_ARRIVAL, _LAST_MATCH = "#1b9e77", "#d95f02"
+_WIDTH = 640  # pixels
+_HEIGHT = 480
+_HEADLINE_CENTRE = (_WIDTH // 2, 17)
+_HEADLINE_SIZE = 14
+_LONGEST_HEADLINE = 84  # characters
+_PIXELS_PER_POINT = 1.39  # for the size of a font
+_RING_DIAMETER = 2.3  # of the ring round the arrival's disc, in that disc's radii
+_ARRIVAL_COLOUR = "#1b9e77"
+_LAST_MATCH_COLOUR = "#d95f02"
 
 
 class FramePainter:
-    """Draws the network once. A frame starts from a copy, with Pillow's quicker text."""
+    """Draws the network once. Each frame starts from a copy, and uses Pillow's quicker text."""
 
     def __init__(self, network: Network, marks_plan: bool) -> None:
-
-        self._drawing = drawing = Drawing(
-            network,
-            (6.4, 4.8),
-            marks_plan,
-            Line2D([], [], ls="", marker="o", mfc="none", mew=2, ms=9, c=_ARRIVAL, label="arrival"),
-            Line2D([], [], c=_LAST_MATCH, lw=3, label="last match"),
-        )
-        key = "discs show queue lengths" if drawing.labelled else ""
-        drawing.figure.text(0.5, 0.915, key, ha="center", fontsize=7.5, color="0.4")
+        drawing = Drawing(network, (_WIDTH / DPI, _HEIGHT / DPI), marks_plan, _legend_keys())
+        if drawing.is_labelled:
+            caption = "discs show queue lengths"
+            drawing.figure.text(0.5, 0.915, caption, ha="center", fontsize=7.5, color="0.4")
         with warnings.catch_warnings(action="ignore"):  # about glyphs that the font lacks
             drawing.canvas.draw()
+        self._drawing = drawing
         self._background = drawing.canvas.copy_from_bbox(drawing.figure.bbox)
-        self._match = LineCollection([], colors=_LAST_MATCH, linewidths=4)
-        drawing.axes.add_collection(self._match)
-        self._ring = drawing.axes.scatter(
-            [], [], (2.3 * drawing.radius) ** 2, "none", ec=_ARRIVAL, lw=3
+
+        self._last_match = LineCollection([], colors=_LAST_MATCH_COLOUR, linewidths=4)
+        drawing.axes.add_collection(self._last_match)
+        self._arrival_ring = drawing.axes.scatter(
+            [],
+            [],
+            s=(_RING_DIAMETER * drawing.radius) ** 2,
+            c="none",
+            edgecolors=_ARRIVAL_COLOUR,
+            linewidths=3,
         )
-        plain, bold = (font_manager.findfont(f"DejaVu Sans:weight={w}") for w in ("normal", "bold"))
-        self._fonts = (
-            ImageFont.truetype(plain, 14),
-            ImageFont.truetype(bold, round(drawing.font * 1.39)),
-        )
-        self._centres = (drawing.points * (1, -1) * 100 / 72 + (0, 480)).tolist() * drawing.labelled
+        self._headline_font = _font("normal", _HEADLINE_SIZE)
+        self._queue_font = _font("bold", round(drawing.font_size * _PIXELS_PER_POINT))
+        # Pillow counts pixels from the top left corner.
+        x, y = (drawing.points * DPI / POINTS_PER_INCH).T
+        self._centres = np.column_stack([x, _HEIGHT - y]).tolist()
 
     def paint(self, headline: str, queues: np.ndarray, arrival: int, last_match: int) -> np.ndarray:
-        """RGB bytes of shape (480, 640, 3)."""
+        """A frame, as RGB bytes of shape (480, 640, 3).
 
+        Args:
+            headline: The text at the top.
+            queues: Each queue's length, shape (n,).
+            arrival: The type to ring, or a negative number for none.
+            last_match: The match to highlight, or a negative number for none.
+        """
         drawing = self._drawing
-        self._match.set_segments(drawing.lines[last_match] if last_match >= 0 else [])
-        self._ring.set_offsets(drawing.points[[arrival] if arrival >= 0 else []])
+        self._last_match.set_segments(drawing.lines[last_match] if last_match >= 0 else [])
+        ringed_types = [arrival] if arrival >= 0 else []
+        self._arrival_ring.set_offsets(drawing.points[ringed_types])
         drawing.canvas.restore_region(self._background)
-        for artist in (self._match, drawing.discs, self._ring):
+        for artist in (self._last_match, drawing.discs, self._arrival_ring):
             drawing.axes.draw_artist(artist)
+
         image = Image.fromarray(np.asarray(drawing.canvas.buffer_rgba())).convert("RGB")
-        pen, (title, count) = ImageDraw.Draw(image), self._fonts
-        headline = printable(headline)
-        pen.text(
-            (320, 17),
-            headline if len(headline) <= 84 else f"{headline[:83]}…",
-            "black",
-            title,
-            "mm",
-        )
-        for centre, length in zip(self._centres, queues.tolist(), strict=False):
-            pen.text(centre, str(length), "black", count, "mm")
+        pen = ImageDraw.Draw(image)
+        headline = shortened(printable(headline), _LONGEST_HEADLINE)
+        pen.text(_HEADLINE_CENTRE, headline, fill="black", font=self._headline_font, anchor="mm")
+        if drawing.is_labelled:
+            for centre, length in zip(self._centres, queues.tolist(), strict=True):
+                pen.text(centre, str(length), fill="black", font=self._queue_font, anchor="mm")
         return np.array(image)
+
+
+def _legend_keys() -> list[Line2D]:
+    ring = Line2D(
+        [],
+        [],
+        label="arrival",
+        color=_ARRIVAL_COLOUR,
+        linestyle="",
+        marker="o",
+        markersize=9,
+        markerfacecolor="none",
+        markeredgewidth=2,
+    )
+    line = Line2D([], [], label="last match", color=_LAST_MATCH_COLOUR, linewidth=3)
+    return [ring, line]
+
+
+def _font(weight: str, pixels: int) -> ImageFont.FreeTypeFont:
+    """The font that ships with Matplotlib, for Pillow."""
+    return ImageFont.truetype(font_manager.findfont(f"DejaVu Sans:weight={weight}"), pixels)
