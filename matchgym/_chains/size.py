@@ -38,8 +38,6 @@ def undecided(network: Network, why: str, states: int) -> TooLarge:
 
 def check_size(network: Network, horizon: int | None = None, waits: bool = False) -> None:
     """Refuse at once what is clearly too large. A policy that ``waits`` leaves matches unmade."""
-    if network.time_unit:
-        raise Inapplicable("exact analysis covers networks with no clock. Simulate it with compare")
     plan, dimension = network.plan, _dimension(network)
     if np.isfinite(network.patience).any():  # departures keep queues short
         dimension = int(((network.rates > 0) & ~plan.under_demanded).sum()) if waits else dimension

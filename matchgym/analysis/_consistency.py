@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from matchgym._errors import InputError
-from matchgym._files.networks import NetworkLike, load_network
-from matchgym.analysis._valid import Outcomes, outcomes, valid_states
+from matchgym._files.networks import NetworkLike
+from matchgym.analysis._scope import load_untimed
+from matchgym.analysis._valid import NOT_IDEALISED, Outcomes, outcomes, valid_states
 from matchgym.analysis._weigher import weigher
-from matchgym.market._bounds import outside_the_paper
+from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper
 from matchgym.market._network import Network
 
 _MOST_STATES = 5_000  # every pair of them is checked
@@ -49,14 +50,14 @@ def check_consistency(network: NetworkLike, policy: Any, size: int = 4, **settin
     A witness's ``value`` is the least mean distance after the arrival, over all couplings, and
     its ``limit`` the distance before. ``policy`` is as for ``long_run``.
     """
-    return _check(load_network(network), policy, size, settings, _distances)
+    return _check(load_untimed(network, NOT_IDEALISED), policy, size, settings, _distances)
 
 
 def check_sufficient_condition(
     network: NetworkLike, policy: Any, size: int = 4, **settings: Any
 ) -> Check:
     """Check Proposition 4's inequality (26), which makes a greedy policy consistent."""
-    market = load_network(network)
+    market = load_untimed(network, f"Proposition 4 does not apply: {HAS_A_CLOCK}")
     if any(len(set(market.match_types[m])) != 2 for m in np.flatnonzero(market.plan.active)):
         raise InputError(f"Proposition 4 does not apply: {outside_the_paper(market)}")
 

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from matchgym._errors import InputError, one_of
-from matchgym._files.networks import NetworkLike, load_network
+from matchgym._files.networks import NetworkLike
+from matchgym.analysis._scope import load_untimed
 from matchgym.analysis._valid import is_valid, outcomes, valid_states
 from matchgym.analysis._weigher import weigher
-from matchgym.market._bounds import outside_the_paper
+from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper
 from matchgym.market._forest import grow_forest
 from matchgym.market._network import Network
 
@@ -52,7 +53,7 @@ def drift(network: NetworkLike, policy: str, size: int = 6, *, queues: Any = Non
 
     ``queues``, one state or several, replaces these.
     """
-    market = load_network(network)
+    market = load_untimed(network, f"the paper's drift bounds do not apply: {HAS_A_CLOCK}")
     if reason := outside_the_paper(market):
         raise InputError(f"the paper's drift bounds do not apply: {reason}")
     rules, weigh = weigher(market, one_of("policy", policy, ("sp", "rg")), {})

@@ -12,8 +12,9 @@ from matchgym._chains.solvers import transition_matrix
 from matchgym._chains.space import Cut, Space
 from matchgym._chains.stationary import LongRun, settle
 from matchgym._errors import InputError, amount, whole
-from matchgym._files.networks import NetworkLike, load_network
+from matchgym._files.networks import NetworkLike
 from matchgym._offline.optimum import offline_optimum
+from matchgym.analysis._scope import load_untimed
 from matchgym.analysis._weigher import weigher
 from matchgym.market._network import Network
 
@@ -36,7 +37,7 @@ def long_run(
         TooLarge: With the number of states, if there are too many, or if it is undecided whether
             the queues settle.
     """
-    market = load_network(network)
+    market = load_untimed(network)
     if not 1e-13 <= amount("tolerance", tolerance) <= 1e-3:
         raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance}")
     rules, weigh = weigher(market, policy, settings)
@@ -69,7 +70,7 @@ class RegretCurve:
 
 def regret_curve(network: NetworkLike, policy: Any, horizon: int, **settings: Any) -> RegretCurve:
     """A policy's expected reward and regret at every period. Arguments are as for ``long_run``."""
-    market, horizon = load_network(network), whole("horizon", horizon, 1, 10**6)
+    market, horizon = load_untimed(network), whole("horizon", horizon, 1, 10**6)
     space = Space(market, *weigher(market, policy, settings))
     check_size(market, horizon)
     cut, periods = Cut(len(market.types), 24), np.arange(horizon + 1)

@@ -9,8 +9,9 @@ import numpy as np
 from matchgym._chains.size import undecided
 from matchgym._chains.stationary import settle
 from matchgym._errors import Inapplicable, flag
-from matchgym._files.networks import NetworkLike, load_network
+from matchgym._files.networks import NetworkLike
 from matchgym.agents._optimal import Optimal, check_solvable, solved
+from matchgym.analysis._scope import load_untimed
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.market._facts import has_friction
 
@@ -49,7 +50,7 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
     Raises:
         TooLarge: With the number of states, if there are too many.
     """
-    market = load_network(network)
+    market = load_untimed(network)
     check_solvable(market)
     if not flag("discard", discard) and not has_friction(market):
         raise Inapplicable("with no departures or holding costs, optimal needs discard=True")

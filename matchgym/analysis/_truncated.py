@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from matchgym._errors import InputError
-from matchgym._files.networks import NetworkLike, load_network
+from matchgym._files.networks import NetworkLike
 from matchgym.agents import StaticPriority
+from matchgym.analysis._scope import load_untimed
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.market._bounds import outside_the_paper, path_order
+from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper, path_order
 from matchgym.market._forest import grow_forest
 
 
@@ -40,7 +41,7 @@ def truncated_systems(
     network: NetworkLike, horizon: int = 1000, seed: int = 0, *, arrivals: Any = None
 ) -> TruncatedSystems:
     """Run SP and every truncated system on the same arrivals: random ones, or those given."""
-    market = load_network(network)
+    market = load_untimed(network, f"Proposition 3 does not apply: {HAS_A_CLOCK}")
     reason = outside_the_paper(market)
     order = None if reason else path_order(grow_forest(market))
     if order is None:

@@ -9,8 +9,10 @@ from matchgym._chains.space import ActionProbabilities, legal_weights
 from matchgym._errors import InputError, whole
 from matchgym.engine._transitions import observations, successors
 from matchgym.engine._untimed import UntimedRules
-from matchgym.market._facts import is_idealised
+from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
+
+NOT_IDEALISED = "the paper's model has no clock, departures or holding costs"
 
 
 def is_valid(network: Network, queues: np.ndarray) -> np.ndarray:
@@ -22,8 +24,8 @@ def is_valid(network: Network, queues: np.ndarray) -> np.ndarray:
 
 def valid_states(network: Network, size: int, limit: int) -> np.ndarray:
     """Every valid state with at most ``size`` agents, fewest first. Shape (S, n)."""
-    if not is_idealised(network):
-        raise InputError("the paper's model has no clock, departures or holding costs")
+    if has_friction(network):
+        raise InputError(NOT_IDEALISED)
     n = len(network.types)
     layers, last = [np.zeros((1, n), np.int32)], np.zeros(1, int)
     for _ in range(whole("size", size, 0)):

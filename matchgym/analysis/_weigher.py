@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._chains.size import check_size
 from matchgym._chains.space import ActionProbabilities, legal_weights
 from matchgym._errors import InputError
 from matchgym._policies.names import resolve
@@ -31,8 +30,6 @@ def weigher(
                 f"the agent was built for {policy.compiled_rule.setup.network!r}, not {network!r}"
             )
         base = base if settings else policy.compiled_rule.setup.settings
-    if network.time_unit:
-        check_size(network)
     env, agent = build((lambda _: policy) if built else resolve(policy), network, base, settings)
     is_model = isinstance(agent, ModelPolicy)
     if not (hasattr(agent, "probabilities") or is_model) or isinstance(agent, RememberingPolicy):

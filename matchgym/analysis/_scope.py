@@ -1,0 +1,28 @@
+"""The kinds of market that can be analysed. Every public function loads its network here."""
+
+from matchgym._errors import Inapplicable
+from matchgym._files.networks import NetworkLike, load_network
+from matchgym._kinds import kind_of, timed, untimed
+from matchgym.market._network import Network
+
+_NO_CLOCK = "exact analysis covers networks with no clock. Simulate it with compare"
+
+
+def load_untimed_or_timed(network: NetworkLike) -> Network:
+    """Load a network, and refuse any kind that is not a market of types, with a plan."""
+    market = load_network(network)
+    kind = kind_of(market)
+    if kind is not untimed.KIND and kind is not timed.KIND:
+        raise Inapplicable(
+            f"analysis does not apply to a market of the kind {kind.name!r}. "
+            "Simulate it with compare"
+        )
+    return market
+
+
+def load_untimed(network: NetworkLike, if_timed: str = _NO_CLOCK) -> Network:
+    """Load a network of the untimed kind. ``if_timed`` is the message for a clock."""
+    market = load_untimed_or_timed(network)
+    if kind_of(market) is timed.KIND:
+        raise Inapplicable(if_timed)
+    return market
