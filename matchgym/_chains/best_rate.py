@@ -1,66 +1,102 @@
 """The policy with the most reward a period, where agents depart or cost something to hold.
 
-Any legal match may then be worth making, so policy iteration tries them all.
+Any legal match may then be worth making, so policy iteration tries them all. It minimises a cost:
+the holding costs less the rewards, in units of the largest reward.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from matchgym._chains.cut import Cut
+from matchgym._chains.decisions import MOST_IMPROVEMENTS, Decisions, Solution, change_since
 from matchgym._chains.departures import Departures
-from matchgym._chains.policy_iteration import Choices, Solution, action_table
 from matchgym._chains.size import TooLarge, undecided
-from matchgym._chains.solvers import transition_matrix
-from matchgym._chains.space import Cut, Space
+from matchgym._chains.solvers import padded
+from matchgym._chains.space import Space
 from matchgym.engine._settings import Settings
 from matchgym.engine._untimed import UNTIMED
 from matchgym.market._network import Network
 
-_TOLERANCE, _ACCEPTABLE = 1e-8, 1e-5
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_FIRST_CAP = 8
 _LONGEST_CAP = 3000
+# The mass at the edge of the cut: what a widening aims for, and what will do.
+_AIMED_MASS = 1e-8
+_ACCEPTABLE_MASS = 1e-5
+# The change in cost from one cut to the next, relative to the largest reward. The first will do
+# with an acceptable mass, and the second with any, as a queue may grow at no cost.
+_SMALL_CHANGE = 1e-7
+_NEGLIGIBLE_CHANGE = 1e-10
+
+
+class _Policy(NamedTuple):
+    actions: np.ndarray  # (S, n), for each arrival
+    chain: "csr_array"  # the transition matrix of its moves
+    costs: np.ndarray  # (S,) the mean cost of a period from each state
+    values: np.ndarray  # (S,) the relative values
 
 
 def solve_rate(network: Network, discard: bool) -> Solution:
-    """Its ``regret`` is minus the reward a period."""
+    """Solve on wider and wider cuts, until the reward stops moving."""
     rules = UNTIMED.make_rules(network, Settings(discard=discard))
-    space, cut = Space(network, rules, lambda _, masks: 1.0 * masks), Cut(len(network.types), 8)
-    scale, found, values, law = network.rewards.max() or 1.0, None, np.zeros(0), np.ones(1)
+    space = Space(network, rules, lambda _obs, masks: masks.astype(float))
+    cut = Cut(len(network.types), _FIRST_CAP)
+    unit = network.rewards.max() or 1.0
+    values = np.zeros(0)
+    law = np.ones(1)
+    found: Solution | None = None
     while True:
         try:
             space.widen(cut)
             departures = Departures(space)
         except TooLarge:
-            if found is None or found.mass > _ACCEPTABLE:
+            if found is None or found.cut_mass > _ACCEPTABLE_MASS:
                 raise
             return found
-        moves, size, choices = space.moves, len(space.queues), Choices(space.moves)
-        holding = space.queues @ network.holding_costs / scale
-        values = np.pad(values, (0, size - len(values)))
-        chosen: Any = None
-        for _ in range(100):
-            cost = (
-                np.append(departures.backward(values), 1e300)[moves.target] - moves.reward / scale
-            )
-            before, chosen = chosen, choices.best(cost, chosen)
-            if np.array_equal(before, chosen):
-                break
-            source, chance = moves.source[chosen], moves.chance[chosen]
-            chain = transition_matrix(size, source, moves.target[chosen], chance)
-            # A move beyond the cut is not made, so it pays nothing.
-            pay = moves.reward[chosen] * (moves.target[chosen] >= 0) / scale
-            costs = holding - np.bincount(source, chance * pay, size)
-            values = departures.relative_values(chain, costs, values)
-        else:
-            raise ArithmeticError("policy iteration did not settle")
-        law = departures.stationary(chain, law)
-        loss, mass = float(law @ costs * scale), float(law[space.edge].sum())
-        change = abs(loss - found.regret) if found else np.inf
-        found = Solution(space.queues, action_table(space, chosen), loss, mass, change)
-        if change <= 1e-7 * scale and (mass <= _ACCEPTABLE or change <= 1e-10 * scale):
+        policy = _best_policy(space, departures, unit, values)
+        values = policy.values
+        law = departures.stationary_law(policy.chain, law)
+        cost = float(law @ policy.costs * unit)
+        mass = float(law[space.edge].sum())
+        found = Solution(space.queues, policy.actions, cost, mass, change_since(found, cost))
+
+        acceptable_change = _SMALL_CHANGE if mass <= _ACCEPTABLE_MASS else _NEGLIGIBLE_CHANGE
+        if found.change <= acceptable_change * unit:
             return found
         if cut.caps.max() > _LONGEST_CAP:
-            raise undecided(network, "a queue grows, and its cost with it", size)
-        if mass > _TOLERANCE:
-            cut.widen(space.queues[space.edge], law[space.edge], _TOLERANCE)
+            raise undecided(network, "a queue grows, and its cost with it", len(space.queues))
+        if mass > _AIMED_MASS:
+            cut.widen(space.queues[space.edge], law[space.edge], _AIMED_MASS)
         else:
-            cut.caps *= 1.15  # once more, to see that the answer has stopped moving
+            cut.widen_slightly()
+
+
+def _best_policy(
+    space: Space, departures: Departures, unit: float, known_values: np.ndarray
+) -> _Policy:
+    """Policy iteration inside one cut, starting from the relative values of a narrower one."""
+    moves = space.moves
+    size = len(space.queues)
+    decisions = Decisions(space)
+    holding_costs = space.queues @ space.network.holding_costs / unit
+    rewards = moves.reward / unit
+    # A move beyond the cut is not made, so it pays nothing.
+    mean_pay = moves.chance * np.where(moves.target >= 0, rewards, 0.0)
+
+    def move_costs(values: np.ndarray) -> np.ndarray:
+        return decisions.target_values(departures.values_before(values)) - rewards
+
+    values = padded(known_values, size)
+    chosen = decisions.cheapest(move_costs(values))
+    for _ in range(MOST_IMPROVEMENTS):
+        chain = decisions.chain(chosen)
+        costs = holding_costs - np.bincount(moves.source[chosen], mean_pay[chosen], size)
+        values = departures.relative_values(chain, costs, values)
+        improved = decisions.cheapest(move_costs(values), chosen)
+        if np.array_equal(improved, chosen):
+            return _Policy(decisions.action_table(chosen), chain, costs, values)
+        chosen = improved
+    raise ArithmeticError("policy iteration did not settle")

@@ -2,33 +2,63 @@
 
 import numpy as np
 
-from matchgym._chains.space import Space, legal_weights
+from matchgym._chains.space import Space, legal_probabilities
 from matchgym.engine._transitions import observations, successors
 
-FAR = 1 << 22  # a queue so long is still exact in an observation
-_COPIES, _WARM_UP = 128, 100
+FAR = 1 << 22  # a queue that is all but endless, and still exact in a float32 observation
+_COPIES = 128  # of the chain, simulated side by side
+_WARM_UP = 100  # periods
+_FEWEST_PERIODS = 400
+_MOST_PERIODS = 20_000
+# In standard errors: the rise that the simulation is sized to show, and the one that counts.
+_AIMED_RISE = 8
+_SIGNIFICANT_RISE = 4
 
 
-def grows_far_out(space: Space, law: np.ndarray, weights: np.ndarray, flux: float) -> bool:
-    """Whether ``weights·queues`` also rises far beyond the cut, where it presses on it.
+def grows_far_out(space: Space, law: np.ndarray, costs: np.ndarray, drift: float) -> bool:
+    """Whether the cost of the queues still rises far beyond the cut.
 
-    A reserve that a policy keeps, or a queue that drains slowly, presses on a short cut too. So the
-    chain is simulated from millions of agents out. ``flux`` is about the drift to look for.
+    A reserve that a policy keeps, or a queue that drains slowly, holds the chain at the edge of a
+    short cut too. So the chain is simulated from millions of agents out.
+
+    Args:
+        space: The states inside the cut.
+        law: Their stationary law, which says in which directions to look.
+        costs: For an agent of each type, shape (n,).
+        drift: About the rise a period to look for.
     """
-    network, rng = space.network, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    queues = _far_states(space, law, rng)
+    for _ in range(_WARM_UP):
+        queues = _simulate_period(space, queues, rng)
+    cost_before = queues @ costs
+    periods = int(np.clip((_AIMED_RISE / drift) ** 2 / _COPIES, _FEWEST_PERIODS, _MOST_PERIODS))
+    for _ in range(periods):
+        queues = _simulate_period(space, queues, rng)
+    rise = queues @ costs - cost_before
+    return bool(rise.mean() > _SIGNIFICANT_RISE * rise.std() / _COPIES**0.5)
+
+
+def _far_states(space: Space, law: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """States drawn from the edge of the cut, with their long queues scaled up to about ``FAR``.
+
+    A queue is long if it is at least a quarter of the longest, and its agents never depart.
+    """
     chances = law[space.edge] / law[space.edge].sum()
     queues = space.queues[rng.choice(space.edge, _COPIES, p=chances)].astype(np.int64)
     longest = queues.max(axis=1, keepdims=True)
-    long = (4 * queues >= longest) & np.isinf(network.patience)
-    queues = np.where(long, queues * (FAR // np.maximum(longest, 1)), queues) + space.pinned
-    for step in range(_WARM_UP + int(np.clip((8 / flux) ** 2 / _COPIES, 400, 20_000))):
-        if step == _WARM_UP:
-            before = queues @ weights
-        arrivals = rng.choice(len(network.rates), _COPIES, p=network.rates)
-        obs, masks = observations(space.rules, queues, arrivals)
-        below = legal_weights(space.weigh(obs, masks), masks).cumsum(axis=1)
-        actions = (below > rng.random((_COPIES, 1)) * below[:, -1:]).argmax(axis=1)
-        queues = successors(space.rules, queues, arrivals, actions)[0]
-        queues -= rng.binomial(queues, 1 / network.patience)
-    rise = queues @ weights - before
-    return bool(rise.mean() > 4 * rise.std() / _COPIES**0.5)
+    is_long = (4 * queues >= longest) & np.isinf(space.network.patience)
+    scale = FAR // np.maximum(longest, 1)
+    return np.where(is_long, queues * scale, queues) + space.pinned
+
+
+def _simulate_period(space: Space, queues: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each copy's queues after an arrival, the policy's action and the departures."""
+    network = space.network
+    arrivals = rng.choice(len(network.rates), _COPIES, p=network.rates)
+    obs, masks = observations(space.rules, queues, arrivals)
+    cumulative = legal_probabilities(space.probabilities(obs, masks), masks).cumsum(axis=1)
+    draws = rng.random((_COPIES, 1)) * cumulative[:, -1:]
+    actions = (cumulative > draws).argmax(axis=1)
+    queues, _rewards = successors(space.rules, queues, arrivals, actions)
+    return queues - rng.binomial(queues, 1 / network.patience)

@@ -1,152 +1,179 @@
-"""The policy with the least long-run price of queues, by Howard's policy iteration.
+"""The policy with the least long-run fluid regret, by Howard's policy iteration.
 
-A match that pays less than its agents' price adds regret for good, so only the others are tried.
-Fluid regret is then the price of those waiting. A good policy leaves few matches unmade, so the
-states are cut to a band as well: at most so many matches could be made among those waiting.
+It is for a network with no friction. A match that pays less than its agents' prices adds regret for
+good, so only the others are tried. Fluid regret is then the price of those waiting. A good policy
+leaves few matches unmade, so the states are limited by a *backlog* as well as a cut: the number of
+matches that could be made among those waiting.
 """
 
-from typing import NamedTuple
+import functools
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from matchgym._chains.cut import Cut, estimated_states
+from matchgym._chains.decisions import MOST_IMPROVEMENTS, Decisions, Solution, change_since
 from matchgym._chains.size import TooLarge, too_large
-from matchgym._chains.solvers import is_thin, relative_values, stationary, transition_matrix
-from matchgym._chains.space import Cut, Moves, Space
+from matchgym._chains.solvers import can_factorise, padded, relative_values, stationary_law
+from matchgym._chains.space import Space
 from matchgym.engine._settings import Settings
 from matchgym.engine._untimed import UNTIMED
 from matchgym.market._network import Network
 from matchgym.market._settling import settling_times
 
-_TOLERANCE = 1e-7
-_ACCEPTABLE = 1e-5
-# Among many states, the last digits would take minutes. The error then shows in how far the cut
-# chain's regret is from what the policy attains on the whole.
-_MANY, _COARSE = 150_000, 2e-4
-_MOST_EXPECTED = 200_000  # more would take over a minute
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_FINE_MASS = 1e-7  # at the edge of the cut
+_ACCEPTABLE_CHANGE = 1e-5  # in the regret, relative to the largest reward
+# Among many states, the last digits would take minutes, so the search stops at a coarser mass. The
+# error then shows in how far the cut chain's regret is from what the policy attains without a cut.
+_MANY_STATES = 150_000
+_COARSE_MASS = 2e-4
+_MOST_EXPECTED_STATES = 200_000  # more would take over a minute
+_TAIL_SCALES = 9  # the final cut is expected to reach this many times the scale of a queue's tail
+_FIRST_BACKLOG = 3
+_FREE_QUEUE_COST = 1e-4  # relative to the least price above 0
+_NO_LIMIT = 2**30
 
 
-class Solution(NamedTuple):
-    queues: np.ndarray  # (S, n)
-    actions: np.ndarray  # (S, n) by arrival
-    regret: float
-    mass: float  # at the cut
-    change: float  # in the regret, when the cut last widened; 0 after a coarse stop
-
-
-class Choices:
-    """The moves, in groups that share a state and an arrival."""
-
-    def __init__(self, moves: Moves) -> None:
-        new = (np.diff(moves.source, prepend=-1) != 0) | (np.diff(moves.arrival, prepend=-1) != 0)
-        self.starts, self._group = np.flatnonzero(new), np.cumsum(new) - 1
-
-    def best(self, cost: np.ndarray, chosen: np.ndarray | None) -> np.ndarray:
-        """Each group's first cheapest move. One already ``chosen`` stays unless clearly beaten."""
-        least = np.minimum.reduceat(cost, self.starts)
-        best = np.flatnonzero(cost == least[self._group])
-        best = best[np.diff(self._group[best], prepend=-1) != 0]
-        if chosen is None:
-            return best
-        return np.where(cost[chosen] <= least + 1e-7 * (1 + np.abs(least)), chosen, best)
-
-
-def action_table(space: Space, chosen: np.ndarray) -> np.ndarray:
-    moves, actions = space.moves, np.full(space.queues.shape, len(space.network.matches), np.int32)
-    actions[moves.source[chosen], moves.arrival[chosen]] = moves.action[chosen]
-    return actions
+class _Policy(NamedTuple):
+    actions: np.ndarray  # (S, n), for each arrival
+    chain: "csr_array"
+    values: np.ndarray  # (S,) the relative values
 
 
 def solve(network: Network) -> Solution:
-    from scipy.sparse.csgraph import breadth_first_order
-
-    plan, n = network.plan, len(network.types)
-    usable = np.append(plan.losses == 0, True)
-    space = Space(
-        network,
-        UNTIMED.make_rules(network, Settings(discard=True)),
-        lambda _, masks: 1.0 * (masks & usable),
-    )
-    member, need = (part[usable[:-1]] for part in network.sparse_matrix)
-    cut, band = Cut(n), 3
-
-    def in_band(queues: np.ndarray) -> np.ndarray:
-        each = np.where(need > 0, queues[:, member] // np.maximum(need, 1), 2**30).min(axis=2)
-        return each.sum(axis=1) <= band
-
-    values, law = np.zeros(0), np.ones(1)
-    found = None
+    """Solve on wider and wider cuts, until the regret stops moving."""
+    space = _lossless_space(network)
+    cut = Cut(len(network.types))
+    most_backlog = _FIRST_BACKLOG
+    early_stop_mass = 0.0  # above 0 if the cut is expected to grow large
+    values = np.zeros(0)
+    law = np.ones(1)
+    found: Solution | None = None
     while True:
         try:
-            space.widen(cut, in_band)
+            space.widen(cut, functools.partial(_backlog_is_within, network, most_backlog))
         except TooLarge:
-            if found is None or found.mass > _COARSE:
+            if found is None or found.cut_mass > _COARSE_MASS:
                 raise
             return found
-        queues = space.queues
         if found is None:
-            expected = _expected_states(network, queues, cut)
-            if expected > _MOST_EXPECTED:
-                raise too_large(network, expected, _MOST_EXPECTED)
-            coarse = _COARSE / 10 if expected > _MANY / 2 else 0.0
-        chosen, chain, values = _iterate(space, values)
-        reached = np.sort(breadth_first_order(chain, 0, return_predecessors=False))
-        law = np.pad(law, (0, len(queues) - len(law)))
-        guess, law = law[reached] + 1e-12, np.zeros(len(queues))
-        law[reached] = stationary(chain[reached][:, reached], is_thin(queues[reached]), guess)
-        actions = action_table(space, chosen)
-        regret = float(law @ queues @ plan.prices)
-        change = abs(regret - found.regret) if found else np.inf
+            expected = _expected_states(space, cut)
+            if expected > _MOST_EXPECTED_STATES:
+                raise too_large(network, expected, _MOST_EXPECTED_STATES)
+            if expected > _MANY_STATES / 2:
+                early_stop_mass = _COARSE_MASS / 10
 
-        edge = space.edge
-        at_cap = ~cut(queues[edge] + np.eye(n, dtype=int)[cut.caps.argmin()])
-        capped, banded = edge[at_cap], edge[~at_cap]
-        mass = float(law[edge].sum())
-        found = Solution(queues, actions, regret, mass, change)
-        if mass <= (_COARSE if len(queues) > _MANY else coarse):
+        actions, chain, values = _best_policy(space, values)
+        law = _law_from_empty(space, chain, law)
+        regret = float(law @ space.queues @ network.plan.prices)
+        mass = float(law[space.edge].sum())
+        found = Solution(space.queues, actions, regret, mass, change_since(found, regret))
+
+        size = len(space.queues)
+        if mass <= (_COARSE_MASS if size > _MANY_STATES else early_stop_mass):
             return found._replace(change=0.0)
-        if mass <= _TOLERANCE:
-            if change <= _ACCEPTABLE * network.rewards.max():
+        is_at_cap = _is_at_cap(space.queues[space.edge], cut)
+        if mass <= _FINE_MASS:
+            if found.change <= _ACCEPTABLE_CHANGE * network.rewards.max():
                 return found
-            cut.caps *= 1.15  # once more, to see that the answer has stopped moving
-            band += 1
-        aim = _COARSE if len(queues) > _MANY / 2 and mass > _COARSE else coarse or _TOLERANCE
-        if law[banded].sum() > aim / 2:
-            band += max(2, band // 2)
-        if law[capped].sum() > aim / 2:
-            cut.widen(queues[capped], law[capped], aim)
+            cut.widen_slightly()
+            most_backlog += 1
+
+        # Widen whichever of the two limits holds more than its half of the mass aimed for.
+        aim = _mass_to_aim_for(size, mass, early_stop_mass)
+        at_cap = space.edge[is_at_cap]
+        at_backlog_limit = space.edge[~is_at_cap]
+        if law[at_backlog_limit].sum() > aim / 2:
+            most_backlog += max(2, most_backlog // 2)
+        if law[at_cap].sum() > aim / 2:
+            cut.widen(space.queues[at_cap], law[at_cap], aim)
 
 
-def _expected_states(network: Network, queues: np.ndarray, cut: Cut) -> int:
-    """From the states in a small cut, those in one that holds all but the queues' far tails."""
+def _lossless_space(network: Network) -> Space:
+    """The space with a move for waiting, and for every legal match that loses nothing."""
+    is_tried = np.append(network.plan.losses == 0, True)
+    rules = UNTIMED.make_rules(network, Settings(discard=True))
+    return Space(network, rules, lambda _obs, masks: (masks & is_tried).astype(float))
+
+
+def _backlog_is_within(network: Network, most: int, queues: np.ndarray) -> np.ndarray:
+    """The backlog is the sum, over lossless matches, of how often each alone could be made."""
+    is_lossless = network.plan.losses == 0
+    member = network.sparse_matrix.member[is_lossless]
+    need = network.sparse_matrix.need[is_lossless]  # 0 pads a match of fewer types
+    enough_for = np.where(need > 0, queues[:, member] // np.maximum(need, 1), _NO_LIMIT)
+    return enough_for.min(axis=2).sum(axis=1) <= most
+
+
+def _is_at_cap(queues: np.ndarray, cut: Cut) -> np.ndarray:
+    """Whether one more agent could take each state beyond the cut."""
+    with_one_more = queues.copy()
+    with_one_more[:, cut.caps.argmin()] += 1
+    return ~cut.contains(with_one_more)
+
+
+def _mass_to_aim_for(size: int, mass: float, early_stop_mass: float) -> float:
+    if size > _MANY_STATES / 2 and mass > _COARSE_MASS:
+        return _COARSE_MASS
+    return early_stop_mass if early_stop_mass > 0 else _FINE_MASS
+
+
+def _expected_states(space: Space, cut: Cut) -> int:
+    """From the states in a small cut, those in one that holds all but the queues' far tails.
+
+    Each row of B⁻¹ is a random walk (see ``market._settling``), whose tail has the scale
+    variance / (2·drift). An agent of type i takes it down by −row[i], if that is above 0.
+    """
+    network = space.network
     rows = network.plan.basis_inverse
-    tails = settling_times(network) * (rows @ network.rates) / 2  # the scale of each walk's tail
-    caps = 9 * (tails[:, None] / np.where(rows < 0, -rows, np.inf)).max(axis=0)
-    return int(np.exp((queues > 1) @ np.log(np.maximum(caps / cut.caps, 1))).sum())
+    tail_scales = settling_times(network) * (rows @ network.rates) / 2
+    fall_per_agent = np.where(rows < 0, -rows, np.inf)
+    caps = _TAIL_SCALES * (tail_scales[:, None] / fall_per_agent).max(axis=0)
+    return estimated_states(space.queues, np.maximum(caps / cut.caps, 1))
 
 
-def _iterate(space: Space, known: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The best move for each state and arrival, its chain, and its relative values."""
-    queues, moves, network = space.queues.astype(float), space.moves, space.network
-    # A queue with no price still costs a trifle, so that the policy keeps it short.
-    prices = network.plan.prices / (network.rewards.max() or 1)
-    costs = queues @ np.where(prices > 0, prices, 1e-4 * prices[prices > 0].min(initial=1))
-    choices = Choices(moves)
-
-    # An arrival that cannot stay inside the cut vanishes. Were that free, the policy would seek the
-    # cut out. It is charged about what that agent would cost until the backlog had drained.
-    forced = choices.starts[np.maximum.reduceat(moves.target, choices.starts) < 0]
-    exits = np.bincount(moves.source[forced], moves.chance[forced], len(queues))
-    costs *= 1 + 2 * exits / network.plan.epsilon
-
+def _best_policy(space: Space, known_values: np.ndarray) -> _Policy:
+    """Policy iteration inside one cut, starting from the relative values of a narrower one."""
+    decisions = Decisions(space)
+    costs = _state_costs(space, decisions)
+    by_factors = can_factorise(space.queues)
     # New states start dearer than any known one, and in the order that MaxWeight would give.
-    values = (queues**2).sum(axis=1) + known.max(initial=0)
-    values[: len(known)] = known
-    chosen, thin = choices.best(np.append(values, 1e300)[moves.target], None), is_thin(space.queues)
-    for _ in range(100):
-        parts = (part[chosen] for part in (moves.source, moves.target, moves.chance))
-        chain = transition_matrix(len(queues), *parts)
-        values = relative_values(chain, costs, thin, values)
-        before, chosen = chosen, choices.best(np.append(values, 1e300)[moves.target], chosen)
-        if (chosen == before).all():
-            return chosen, chain, values
+    values = (space.queues.astype(float) ** 2).sum(axis=1) + known_values.max(initial=0)
+    values[: len(known_values)] = known_values
+    chosen = decisions.cheapest(decisions.target_values(values))
+    for _ in range(MOST_IMPROVEMENTS):
+        chain = decisions.chain(chosen)
+        values = relative_values(chain, costs, by_factors, values)
+        improved = decisions.cheapest(decisions.target_values(values), chosen)
+        if np.array_equal(improved, chosen):
+            return _Policy(decisions.action_table(chosen), chain, values)
+        chosen = improved
     raise ArithmeticError("policy iteration did not settle")
+
+
+def _state_costs(space: Space, decisions: Decisions) -> np.ndarray:
+    """The price of those waiting in each state, in units of the largest reward."""
+    network = space.network
+    prices = network.plan.prices / (network.rewards.max() or 1)
+    # A queue with no price still costs a trifle, so that the policy keeps it short.
+    trifle = _FREE_QUEUE_COST * prices[prices > 0].min(initial=1)
+    costs = space.queues.astype(float) @ np.where(prices > 0, prices, trifle)
+    # An arrival that cannot stay inside the cut vanishes. Were that free, the policy would seek the
+    # cut out. It is charged about what that agent would cost until the queues had drained.
+    return costs * (1 + 2 * decisions.exit_chances() / network.plan.epsilon)
+
+
+def _law_from_empty(space: Space, chain: "csr_array", known_law: np.ndarray) -> np.ndarray:
+    """The stationary law, solved on only the states that ``chain`` reaches from the empty one."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    size = len(space.queues)
+    reached = np.sort(breadth_first_order(chain, 0, return_predecessors=False))
+    guess = padded(known_law, size)[reached] + 1e-12  # so that it cannot sum to 0
+    law = np.zeros(size)
+    by_factors = can_factorise(space.queues[reached])
+    law[reached] = stationary_law(chain[reached][:, reached], by_factors, guess)
+    return law

@@ -1,151 +1,158 @@
-"""The linear systems of a Markov chain with transition matrix P."""
+"""The linear systems of a Markov chain with transition matrix P, which starts in state 0."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from matchgym._jit import Kernel
+from matchgym._chains.linear import Product, Smoother, factorise, gauss_seidel, solve_iteratively
 
-_LEAK = 1e-12  # a discount this slight makes I − P invertible and changes no digit shown
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_LAW_DISCOUNT = 1e-12  # so slight that it makes I − P invertible and changes no digit shown
 # Values get a stronger one: a policy on the way to the best may have several closed classes.
-_DISCOUNT = 1e-6
-_MOST_DIRECT = 8_000
-# Moves x, its second argument, towards the solution for a right-hand side.
-_Smoother = Callable[[np.ndarray, np.ndarray], None]
+_VALUE_DISCOUNT = 1e-6
+_LAW_TOLERANCE = 1e-13
+_VALUE_TOLERANCE = 1e-9  # relative to the costs
+_INVERSE_ITERATIONS = 3
+_MOST_FACTORISED = 8_000  # states that can be factorised whatever their shape
+_LONG_QUEUE = 8
+_RARELY_LEFT = 0.01  # a chance of leaving a state at which Gauss-Seidel is slow
 
 
-def is_thin(queues: np.ndarray) -> bool:
-    """Whether a factorisation stays sparse: it does on few states, and on sheets of them."""
-    far = queues > np.maximum(queues.max(axis=0) / 4, 1)
-    solid = int(((queues > 8).sum(axis=1) > 2).sum())  # long arms can hide a thick core
-    return len(queues) <= _MOST_DIRECT or (far.sum(axis=1).max() <= 2 and solid <= _MOST_DIRECT)
+def can_factorise(queues: np.ndarray) -> bool:
+    """Whether the LU factors of a chain on these states would stay sparse.
+
+    They do if there are few states, or if the states lie in two dimensions: at most two queues are
+    long at once.
+    """
+    if len(queues) <= _MOST_FACTORISED:
+        return True
+    is_far_out = queues > np.maximum(queues.max(axis=0) / 4, 1)
+    if is_far_out.sum(axis=1).max() > 2:
+        return False
+    # Where some queues reach very far, the test above misses a solid core near the origin.
+    in_core = (queues > _LONG_QUEUE).sum(axis=1) > 2
+    return int(in_core.sum()) <= _MOST_FACTORISED
 
 
-def transition_matrix(size: int, source: np.ndarray, target: np.ndarray, chance: np.ndarray) -> Any:
+def transition_matrix(
+    size: int, source: np.ndarray, target: np.ndarray, chance: np.ndarray
+) -> "csr_array":
     """P, in which a move beyond the cut stays where it is."""
     from scipy.sparse import csr_array
 
-    return csr_array((chance, (source, np.where(target < 0, source, target))), (size, size))
+    target = np.where(target < 0, source, target)
+    return csr_array((chance, (source, target)), (size, size))
 
 
-def visits(chain: Any) -> np.ndarray:
-    """The expected visits to each state from the first, in a chain that is left in the end."""
-    return _factorise(_generator(chain, _LEAK).T).solve(np.eye(1, chain.shape[0])[0])
+def starting_law(size: int) -> np.ndarray:
+    """All of the probability on state 0."""
+    law = np.zeros(size)
+    law[0] = 1
+    return law
 
 
-def stationary(chain: Any, thin: bool, guess: np.ndarray) -> np.ndarray:
-    """The long-run share of time in each state, starting from the first."""
+def padded(values: np.ndarray, size: int) -> np.ndarray:
+    """Values from a narrower cut, with 0 for each state that has been added since."""
+    return np.pad(values, (0, size - len(values)))
+
+
+def communicating_classes(chain: "csr_array") -> np.ndarray:
+    """A label for each state. Two states share one if each can be reached from the other."""
+    from scipy.sparse.csgraph import connected_components
+
+    _count, labels = connected_components(chain, connection="strong")
+    return labels
+
+
+def expected_visits(chain: "csr_array") -> np.ndarray:
+    """The expected visits to each state, where ``chain`` is P among transient states."""
+    factors = factorise(_identity_minus(chain, _LAW_DISCOUNT).T)
+    return factors.solve(starting_law(chain.shape[0]))
+
+
+def stationary_law(chain: "csr_array", by_factors: bool, guess: np.ndarray) -> np.ndarray:
+    """The long-run share of time in each state: π with π·P = π.
+
+    Args:
+        chain: P.
+        by_factors: Whether to factorise. See ``can_factorise``.
+        guess: Where an iterative solver starts. It may be from a narrower cut.
+    """
     size = chain.shape[0]
-    if thin:
-        factors, law = _factorise(_generator(chain, _LEAK).T), np.eye(1, size)[0]
-        for _ in range(3):
-            law = factors.solve(law * _LEAK)
-    else:
-        balance = _generator(chain, 0).T.tocsr()
-        law = np.pad(guess, (0, size - len(guess)))
-        # Adding law·1ᵀ makes the system regular, and its solution sum to 1.
-        anchor = law / law.sum()
-        law = _iterate(
-            lambda x: balance @ x + anchor * x.sum(), _gauss_seidel(balance), anchor, law, 1e-13
-        )
-    law = np.maximum(law, 0)
+    if by_factors:
+        factors = factorise(_identity_minus(chain, _LAW_DISCOUNT).T)
+        law = starting_law(size)
+        for _ in range(_INVERSE_ITERATIONS):
+            law = factors.solve(law * _LAW_DISCOUNT)
+        return _normalised(law)
+    balance = _identity_minus(chain, 0).T.tocsr()
+    guess = padded(guess, size)
+    return solve_balance(lambda x: balance @ x, guess / guess.sum(), guess, gauss_seidel(balance))
+
+
+def solve_balance(
+    imbalance: Product, any_law: np.ndarray, guess: np.ndarray, smoother: Smoother | None = None
+) -> np.ndarray:
+    """The law x at which ``imbalance(x)``, which is x − x·P, is 0.
+
+    That system is singular. Adding ``any_law·Σx`` on the left and ``any_law`` on the right makes it
+    regular, and makes its solution sum to 1.
+    """
+    law = solve_iteratively(
+        lambda x: imbalance(x) + any_law * x.sum(), any_law, guess, _LAW_TOLERANCE, smoother
+    )
+    return _normalised(law)
+
+
+def relative_values(
+    chain: "csr_array", costs: np.ndarray, by_factors: bool, guess: np.ndarray
+) -> np.ndarray:
+    """The solution h of Poisson's equation, h = costs − gain + P·h.
+
+    The gain is the long-run cost a period. h is fixed only up to a constant, which is chosen so
+    that ``h[0]`` is the gain. The other arguments are as for ``stationary_law``.
+    """
+    system = _identity_minus(chain, _VALUE_DISCOUNT)
+    tolerance = _VALUE_TOLERANCE * float(np.linalg.norm(costs))
+    smoother = _smoother_by_classes(chain, system) if by_factors else gauss_seidel(system)
+    return solve_iteratively(lambda h: system @ h + h[0], costs, guess, tolerance, smoother)
+
+
+def _identity_minus(chain: "csr_array", discount: float) -> "csr_array":
+    """(1 + discount)·I − P."""
+    from scipy.sparse import eye_array
+
+    return (1 + discount) * eye_array(chain.shape[0], format="csr") - chain
+
+
+def _normalised(law: np.ndarray) -> np.ndarray:
+    law = np.maximum(law, 0)  # rounding leaves tiny negative entries
     return law / law.sum()
 
 
-def relative_values(chain: Any, costs: np.ndarray, thin: bool, guess: np.ndarray) -> np.ndarray:
-    """h with ``h = costs − gain + P·h``, shifted so that ``h[0]`` is the gain."""
-    system, goal = _generator(chain, _DISCOUNT), 1e-9 * float(np.linalg.norm(costs))
-    smooth = _by_classes(chain, system) if thin else _gauss_seidel(system)
-    return _iterate(lambda h: system @ h + h[0], smooth, costs, guess, goal)
-
-
-def solve_plainly(apply: Any, right: np.ndarray, guess: np.ndarray, goal: float) -> np.ndarray:
-    """Solve ``apply(x) = right`` to within ``goal``, for a chain that mixes soon enough."""
-    return _iterate(apply, lambda residual, x: np.copyto(x, residual), right, guess, goal)
-
-
-def _generator(chain: Any, leak: float) -> Any:
-    from scipy.sparse import eye_array
-
-    return (1 + leak) * eye_array(chain.shape[0], format="csr") - chain
-
-
-def _factorise(matrix: Any) -> Any:
-    from scipy.sparse.linalg import splu
-
-    # Its diagonal dominates, so pivoting would only add fill.
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-
-
-def _gauss_seidel(matrix: Any) -> _Smoother:
-    rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
-    diagonal = matrix.diagonal() + 1e-3
-    return lambda right, x: _sweep(*rows, diagonal, right, x)
-
-
-def _by_classes(chain: Any, system: Any) -> _Smoother:
-    """Solves exactly within each class of states that communicate, where mixing is slow.
+def _smoother_by_classes(chain: "csr_array", system: "csr_array") -> Smoother:
+    """Solves exactly within each communicating class, where mixing is slow.
 
     Between classes the chain only drains, which Gauss-Seidel follows well.
     """
-    from scipy.sparse.csgraph import connected_components
-
-    group, sweep = connected_components(chain, connection="strong")[1], _gauss_seidel(system)
-    large = np.flatnonzero((np.bincount(group)[group] > 1) | (system.diagonal() < 0.01))
-    if not len(large):
+    sweep = gauss_seidel(system)
+    classes = communicating_classes(chain)
+    shares_its_class = np.bincount(classes)[classes] > 1
+    slow = np.flatnonzero(shares_its_class | (system.diagonal() < _RARELY_LEFT))
+    if len(slow) == 0:
         return sweep
-    within = _generator(chain[large][:, large], _DISCOUNT).tocoo()
-    within.data[group[large[within.row]] != group[large[within.col]]] = 0
-    within.eliminate_zeros()
-    factors = _factorise(within)
+    blocks = _identity_minus(chain[slow][:, slow], _VALUE_DISCOUNT).tocoo()
+    between_classes = classes[slow[blocks.row]] != classes[slow[blocks.col]]
+    blocks.data[between_classes] = 0
+    blocks.eliminate_zeros()
+    factors = factorise(blocks)
 
-    def smooth(right: np.ndarray, x: np.ndarray) -> None:
-        sweep(right, x)
-        x[large] += factors.solve((right - system @ x)[large])
-        sweep(right, x)
+    def smooth(right_side: np.ndarray, x: np.ndarray) -> None:
+        sweep(right_side, x)
+        residual = right_side - system @ x
+        x[slow] += factors.solve(residual[slow])
+        sweep(right_side, x)
 
     return smooth
-
-
-def _iterate(
-    apply: Any, smooth: _Smoother, right: np.ndarray, x: np.ndarray, goal: float
-) -> np.ndarray:
-    """Solve ``apply(x) = right`` by BiCGSTAB, preconditioned with ``smooth``."""
-    from scipy.sparse.linalg import LinearOperator, bicgstab
-
-    def precondition(residual: np.ndarray) -> np.ndarray:
-        out = np.zeros(len(residual))
-        smooth(np.ascontiguousarray(residual), out)
-        return out
-
-    shape = len(x), len(x)
-    system, smoother = (LinearOperator(shape, f, dtype=float) for f in (apply, precondition))
-    for _ in range(8):  # it can break down, and then goes on well from a fresh start
-        residual = right - apply(x)
-        size = float(np.linalg.norm(residual))
-        if size <= goal:
-            return x
-        step = bicgstab(system, residual / size, rtol=goal / size / 2, M=smoother, maxiter=400)[0]
-        x = x + size * np.nan_to_num(step)
-    raise ArithmeticError("the Markov chain's equations could not be solved to full precision")
-
-
-@Kernel
-def _sweep(
-    starts: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-    diagonal: np.ndarray,
-    right: np.ndarray,
-    x: np.ndarray,
-) -> None:
-    """One Gauss-Seidel sweep forwards, and one back."""
-    size = len(x)
-    for step in range(2 * size):
-        i = step if step < size else 2 * size - 1 - step
-        residual = right[i]
-        for k in range(starts[i], starts[i + 1]):
-            residual -= values[k] * x[columns[k]]
-        x[i] += residual / diagonal[i]

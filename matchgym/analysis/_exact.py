@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._chains.cut import Cut
 from matchgym._chains.departures import Departures
+from matchgym._chains.long_run import LongRun, find_long_run
 from matchgym._chains.size import check_size
 from matchgym._chains.solvers import transition_matrix
-from matchgym._chains.space import Cut, Space
-from matchgym._chains.stationary import LongRun, settle
+from matchgym._chains.space import Space
 from matchgym._errors import InputError, amount, whole
 from matchgym._files.networks import NetworkLike
 from matchgym._offline.optimum import offline_optimum
@@ -42,7 +43,7 @@ def long_run(
         raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance}")
     rules, weigh = weigher(market, policy, settings)
     check_size(market)
-    return settle(market, rules, weigh, tolerance)
+    return find_long_run(market, rules, weigh, tolerance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def _forward(space: Space, horizon: int) -> tuple[np.ndarray, ...]:
     rewards, mean_queues = np.zeros(horizon + 1), np.zeros((horizon + 1, queues.shape[1]))
     for t in range(1, horizon + 1):
         worst = max(worst, law[edge], key=np.sum)
-        rewards[t], law = law @ pay, departures.forward(step @ law)
+        rewards[t], law = law @ pay, departures.law_after(step @ law)
         mean_queues[t] = law @ queues
         rewards[t] -= mean_queues[t] @ space.network.holding_costs
     return rewards, mean_queues, edge, worst

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._chains.long_run import find_long_run
 from matchgym._chains.size import undecided
-from matchgym._chains.stationary import settle
 from matchgym._errors import Inapplicable, flag
 from matchgym._files.networks import NetworkLike
 from matchgym.agents._optimal import Optimal, check_solvable, solved
@@ -57,15 +57,17 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
     found, env = solved(market, discard), DynamicMatchingEnv(market, discard=discard)
     agent, tolerance = (
         Optimal(env),
-        min(max(found.mass / 10 if found.change == 0 else found.mass / 100, 1e-10), 2e-6),
+        min(max(found.cut_mass / 10 if found.change == 0 else found.cut_mass / 100, 1e-10), 2e-6),
     )
-    run = settle(market, env.markets.rules, lambda obs, _: agent.probabilities(obs), tolerance)
+    run = find_long_run(
+        market, env.markets.rules, lambda obs, _: agent.probabilities(obs), tolerance
+    )
     attained = -(run.reward_per_period or 0) if has_friction(market) else run.fluid_regret
     if attained is None or run.mean_queues is None:
         raise undecided(
             market, "the best policy on a cut does not settle beyond it", len(found.queues)
         )
-    error = found.change + abs(attained - found.regret)
+    error = found.change + abs(attained - found.cost)
     return Optimum(
         run.fluid_regret, error, run.mean_queues, len(found.queues), Optimal, run.reward_per_period
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._chains.size import too_large
-from matchgym._chains.space import ActionProbabilities, legal_weights
+from matchgym._chains.space import ActionProbabilities, legal_probabilities
 from matchgym._errors import InputError, whole
 from matchgym.engine._transitions import observations, successors
 from matchgym.engine._untimed import UntimedRules
@@ -57,7 +57,7 @@ def outcomes(
 ) -> Outcomes:
     arrivals = np.full(len(states), arrival)
     obs, masks = observations(rules, states, arrivals)
-    chances = legal_weights(weigh(obs, masks), masks)
+    chances = legal_probabilities(weigh(obs, masks), masks)
     actions, wait = np.flatnonzero(chances.any(axis=0)), masks.shape[1] - 1
     after = [
         successors(rules, states, arrivals, np.where(masks[:, m], m, wait))[0] for m in actions

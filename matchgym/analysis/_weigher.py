@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._chains.space import ActionProbabilities, legal_weights
+from matchgym._chains.space import ActionProbabilities, legal_probabilities
 from matchgym._errors import InputError
 from matchgym._policies.names import resolve
 from matchgym._runs.models import ModelPolicy
@@ -81,7 +81,7 @@ def _check_no_memory(
         if hasattr(agent, "act"):  # memory may move on only when it acts
             agent.act(obs[0])
         queues = successors(
-            rules, queues, arrival, legal_weights(asked[-1][2], masks).argmax(axis=1)
+            rules, queues, arrival, legal_probabilities(asked[-1][2], masks).argmax(axis=1)
         )[0]
     for k in rng.permutation(_WALK):
         if not np.allclose(weigh(*asked[k][:2]), asked[k][2], rtol=0, atol=1e-6):

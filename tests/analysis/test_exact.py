@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from matchgym import InputError, agents, compare, generators
-from matchgym._chains import solvers as _solvers
 from matchgym.analysis import TooLarge, long_run, optimal, regret_curve
 from tests.reference import BEST, LONG_RUN, SHORT_RUN
 from tests.support import make, network
@@ -27,8 +26,8 @@ def test_reference_long_runs(name, policy, regret, queues):
 
 
 def test_the_iterative_solver_gives_the_same(monkeypatch):
-    monkeypatch.setattr("matchgym._chains.stationary.is_thin", lambda _: False)
-    monkeypatch.setattr(_solvers, "_factorise", None)
+    monkeypatch.setattr("matchgym._chains.solvers.can_factorise", lambda _: False)
+    monkeypatch.setattr("matchgym._chains.solvers.factorise", None)
     assert long_run("paw", "rg").fluid_regret == pytest.approx(3.543437, abs=6e-7)
 
 
@@ -121,7 +120,7 @@ def test_a_large_network_is_refused_before_any_search(analyse, monkeypatch):
 
 
 def test_an_optimum_that_would_take_minutes_is_refused_after_one_small_cut(monkeypatch):
-    monkeypatch.setattr("matchgym._chains.policy_iteration._iterate", None)
+    monkeypatch.setattr("matchgym._chains.policy_iteration._best_policy", None)
     with pytest.raises(TooLarge, match="limit is 200,000"):
         optimal(generators.tree(5, 0.04))
 
