@@ -8,8 +8,9 @@ from matchgym._chains.size import TooLarge
 from matchgym.agents import Optimal
 from matchgym.analysis._bounds import bounds
 from matchgym.analysis._consistency import check_consistency, check_sufficient_condition
+from matchgym.analysis._curve import regret_curve
 from matchgym.analysis._drift import drift
-from matchgym.analysis._exact import long_run, regret_curve
+from matchgym.analysis._long_run import long_run
 from matchgym.analysis._optimal import optimal
 from matchgym.analysis._truncated import truncated_systems
 

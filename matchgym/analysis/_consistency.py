@@ -1,29 +1,38 @@
-"""Consistency (Definition 4): two markets that meet the same arrival never move further apart."""
+"""Consistency (Definition 4): two markets that meet the same arrival never move further apart.
 
-from collections.abc import Callable
+The distance between two markets is the 1-norm of the difference of their queues.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._files.networks import NetworkLike
+from matchgym.analysis._probabilities import analysed_policy
 from matchgym.analysis._scope import load_untimed
-from matchgym.analysis._valid import NOT_IDEALISED, Outcomes, outcomes, valid_states
-from matchgym.analysis._weigher import weigher
+from matchgym.analysis._valid import NOT_IDEALISED, Outcomes, outcomes_of, valid_states
 from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper
 from matchgym.market._network import Network
 
 _MOST_STATES = 5_000  # every pair of them is checked
-_SLACK = 1e-9
-
-# From the states, their outcomes and one state's index, to both sides of an inequality for each.
-_Sides = Callable[[np.ndarray, Outcomes, int, int], tuple[np.ndarray, np.ndarray]]
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Witness:
-    """Two valid states and an arrival at which ``value ≤ limit`` fails."""
+    """Two valid states and an arrival at which ``value ≤ limit`` fails.
+
+    Attributes:
+        queues: The first state: each queue's length.
+        other_queues: The second state.
+        arrival: The index of the type that arrives in both.
+        value: The left side of the inequality.
+        limit: Its right side.
+    """
 
     queues: tuple[int, ...]
     other_queues: tuple[int, ...]
@@ -34,7 +43,13 @@ class Witness:
 
 @dataclass(frozen=True)
 class Check:
-    """Whether an inequality ``holds`` over all pairs of ``states`` states. True if it does."""
+    """The verdict on an inequality over all pairs of some states. It is true if that holds.
+
+    Attributes:
+        holds: Whether the inequality holds for every pair and arrival.
+        witness: The first case in which it fails, or None.
+        states: The number of states whose pairs were checked.
+    """
 
     holds: bool
     witness: Witness | None
@@ -44,76 +59,158 @@ class Check:
         return self.holds
 
 
-def check_consistency(network: NetworkLike, policy: Any, size: int = 4, **settings: Any) -> Check:
-    """Check Definition 4 on all pairs of valid states with at most ``size`` agents each.
+class _Sides(NamedTuple):
+    """Both sides of ``value ≤ limit``, for one state s paired with each state t. Shape (S,)."""
 
-    A witness's ``value`` is the least mean distance after the arrival, over all couplings, and
-    its ``limit`` the distance before. ``policy`` is as for ``long_run``.
+    values: np.ndarray
+    limits: np.ndarray
+
+
+def check_consistency(
+    network: NetworkLike, policy: object, size: int = 4, **settings: object
+) -> Check:
+    """Check Definition 4: that one arrival never moves two markets further apart, in the mean.
+
+    It covers all pairs of small valid states, so it can refute consistency but not prove it.
+
+    Args:
+        network: Anything that ``load_network`` takes, with no clock, departures or holding costs.
+        policy: As for ``long_run``.
+        size: The most agents who wait in a state.
+        **settings: Arguments of ``DynamicMatchingEnv``, such as ``discard``.
+
+    Returns:
+        The verdict. A witness's ``value`` is the least mean distance after the arrival, over all
+        couplings, and its ``limit`` the distance before.
+
+    Raises:
+        TooLarge: If there are over 5,000 states.
+
+    Examples:
+        >>> from matchgym import analysis
+        >>> analysis.check_consistency("paw", "lq").holds
+        True
+        >>> analysis.check_consistency("tree8", "rg").witness.arrival
+        5
     """
-    return _check(load_untimed(network, NOT_IDEALISED), policy, size, settings, _distances)
+    market = load_untimed(network, if_timed=NOT_IDEALISED)
+    return _check_pairs(market, policy, size, settings, _distances)
 
 
 def check_sufficient_condition(
-    network: NetworkLike, policy: Any, size: int = 4, **settings: Any
+    network: NetworkLike, policy: object, size: int = 4, **settings: object
 ) -> Check:
-    """Check Proposition 4's inequality (26), which makes a greedy policy consistent."""
-    market = load_untimed(network, f"Proposition 4 does not apply: {HAS_A_CLOCK}")
+    """Check Proposition 4's inequality (26), which makes a greedy policy consistent.
+
+    Args:
+        network: As for ``check_consistency``. Each active match must take two types.
+        policy: As for ``long_run``. It must be greedy.
+        size: The most agents who wait in a state.
+        **settings: Arguments of ``DynamicMatchingEnv``, such as ``discard``.
+
+    Returns:
+        The verdict. A witness's ``value`` and ``limit`` are the two sides of (26).
+
+    Raises:
+        TooLarge: If there are over 5,000 states.
+    """
+    refusal = "Proposition 4 does not apply"
+    market = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
     if any(len(set(market.match_types[m])) != 2 for m in np.flatnonzero(market.plan.active)):
-        raise InputError(f"Proposition 4 does not apply: {outside_the_paper(market)}")
-
-    def sides(states: np.ndarray, out: Outcomes, arrival: int, s: int) -> tuple[Any, Any]:
-        own = np.flatnonzero(market.plan.active & (market.matrix[arrival] > 0))
-        neighbours = np.array([sum(market.match_types[m]) - arrival for m in own], int)
-        lengths = states[:, neighbours]
-        x = out.chances @ (out.actions[:, None] == own)
-        busy = lengths.sum(axis=1) > 0
-        if abs(x[s].sum() - busy[s]) > _SLACK:
-            raise InputError(
-                f"Proposition 4 is for greedy policies, and this one is not greedy with queues "
-                f"{states[s].tolist()} and arrival {arrival}"
-            )
-        same, less = lengths[s] == lengths, lengths[s] < lengths
-        left = (same * np.maximum(x[s] - x, 0) + less * x[s]).sum(axis=1)
-        return left * (busy & busy[s]), (less * x).sum(axis=1)
-
-    return _check(market, policy, size, settings, sides)
+        raise InputError(f"{refusal}: {outside_the_paper(market)}")
+    return _check_pairs(market, policy, size, settings, functools.partial(_inequality_26, market))
 
 
-def _check(
-    network: Network, policy: Any, size: int, settings: dict[str, Any], sides: _Sides
+def _check_pairs(
+    network: Network,
+    policy: object,
+    size: int,
+    settings: Mapping[str, object],
+    sides_for: Callable[[Outcomes, int], _Sides],
 ) -> Check:
+    """Go through every arrival and pair of valid states, until the inequality fails."""
     states = valid_states(network, size, _MOST_STATES)
-    rules, weigh = weigher(network, policy, settings)
+    analysed = analysed_policy(network, policy, settings)
     for arrival in np.flatnonzero(network.rates).tolist():
-        out = outcomes(rules, weigh, states, arrival)
+        outcomes = outcomes_of(analysed, states, arrival)
         for s in range(len(states)):
-            values, limits = sides(states, out, arrival, s)
-            for t in np.flatnonzero(values > limits + _SLACK)[:1]:
-                pair = tuple(states[s].tolist()), tuple(states[t].tolist())
-                witness = Witness(*pair, arrival, float(values[t]), float(limits[t]))
-                return Check(False, witness, len(states))
-    return Check(True, None, len(states))
+            sides = sides_for(outcomes, s)
+            fails = sides.values > sides.limits + _ROUNDING
+            if fails.any():
+                t = fails.argmax()
+                witness = Witness(
+                    queues=tuple(states[s].tolist()),
+                    other_queues=tuple(states[t].tolist()),
+                    arrival=arrival,
+                    value=float(sides.values[t]),
+                    limit=float(sides.limits[t]),
+                )
+                return Check(holds=False, witness=witness, states=len(states))
+    return Check(holds=True, witness=None, states=len(states))
 
 
-def _distances(states: np.ndarray, out: Outcomes, _: int, s: int) -> tuple[np.ndarray, np.ndarray]:
-    """The mean distance after and before. The first value that fails is exact."""
-    before = np.abs(states - states[s]).sum(axis=1)
-    apart = np.abs(out.after[s][None, :, None] - out.after[:, None]).sum(axis=3)
-    # One coupling, which is usually best: the same action as often as possible.
-    shared = np.minimum(out.chances[s], out.chances)
-    own, other = out.chances[s] - shared, out.chances - shared
-    rest = np.einsum("ta,tab,tb->t", own, apart, other) / np.maximum(own.sum(axis=1), 1e-300)
-    after = np.einsum("ta,taa->t", shared, apart) + rest
-    for t in np.flatnonzero(after > before + _SLACK):
-        after[t] = _best_coupling(out.chances[s], out.chances[t], apart[t])
-        if after[t] > before[t] + _SLACK:
+def _inequality_26(network: Network, outcomes: Outcomes, s: int) -> _Sides:
+    """Both sides of (26), with sums over the arrival's partners i in the active matches.
+
+    With queues q in state s and q′ in state t, and x[i] and x′[i] the chances of matching with i:
+
+        Σ (x[i] − x′[i])⁺ where q[i] = q′[i]  +  Σ x[i] where q[i] < q′[i]
+            ≤  Σ x′[i] where q[i] < q′[i]
+
+    It is asked only of two states that each have a partner waiting.
+    """
+    arrival = outcomes.arrival
+    matches = np.flatnonzero(network.plan.active & (network.matrix[arrival] > 0))
+    partners = np.array([sum(network.match_types[m]) - arrival for m in matches], int)
+    q = outcomes.states[:, partners]
+    x = outcomes.chances @ (outcomes.actions[:, None] == matches)
+    has_partner = q.sum(axis=1) > 0
+    greedy_chance = 1 if has_partner[s] else 0
+    if abs(x[s].sum() - greedy_chance) > _ROUNDING:
+        raise InputError(
+            f"Proposition 4 is for greedy policies, and this one is not greedy with queues "
+            f"{outcomes.states[s].tolist()} and arrival {arrival}"
+        )
+    where_equal = np.where(q[s] == q, np.maximum(x[s] - x, 0), 0.0)
+    where_shorter = np.where(q[s] < q, x[s], 0.0)
+    left = (where_equal + where_shorter).sum(axis=1)
+    right = np.where(q[s] < q, x, 0.0).sum(axis=1)
+    return _Sides(np.where(has_partner & has_partner[s], left, 0.0), right)
+
+
+def _distances(outcomes: Outcomes, s: int) -> _Sides:
+    """The mean distance from state s to each state t after the arrival, and the distance before.
+
+    A value is the least over all couplings only if it is the first to fail. Others may be higher.
+    """
+    chances = outcomes.chances
+    before = np.abs(outcomes.states - outcomes.states[s]).sum(axis=1)
+    # apart[t, a, b] is the distance after action a in state s, and action b in state t.
+    apart = np.abs(outcomes.after[s][None, :, None] - outcomes.after[:, None]).sum(axis=3)
+
+    # One coupling is usually best: the same action as often as possible, and else independent ones.
+    shared = np.minimum(chances[s], chances)
+    rest_in_s = chances[s] - shared
+    rest_in_t = chances - shared
+    chance_to_differ = np.maximum(rest_in_s.sum(axis=1), 1e-300)  # never 0
+    if_same = np.einsum("ta,taa->t", shared, apart)
+    if_different = np.einsum("ta,tab,tb->t", rest_in_s, apart, rest_in_t) / chance_to_differ
+    after = if_same + if_different
+
+    for t in np.flatnonzero(after > before + _ROUNDING):
+        after[t] = _least_mean_distance(chances[s], chances[t], apart[t])
+        if after[t] > before[t] + _ROUNDING:
             break
-    return after, before
+    return _Sides(after, before)
 
 
-def _best_coupling(one: np.ndarray, other: np.ndarray, apart: np.ndarray) -> float:
+def _least_mean_distance(first: np.ndarray, second: np.ndarray, apart: np.ndarray) -> float:
+    """Optimal transport: the least mean of ``apart[a, b]`` where a and b have these two laws."""
     from scipy.optimize import linprog
 
-    ones, eye = np.ones((1, len(one))), np.eye(len(one))
-    margins = np.vstack([np.kron(eye, ones), np.kron(ones, eye)])
-    return float(linprog(apart.ravel(), A_eq=margins, b_eq=np.concatenate([one, other])).fun)
+    ones = np.ones((1, len(first)))
+    identity = np.eye(len(first))
+    row_sums = np.kron(identity, ones)
+    column_sums = np.kron(ones, identity)
+    margins = np.vstack([row_sums, column_sums])
+    return float(linprog(apart.ravel(), A_eq=margins, b_eq=np.concatenate([first, second])).fun)

@@ -1,34 +1,37 @@
 """The exact one-period drift of the paper's Lyapunov functions, beside the bounds that it proves.
 
-For RG the function is ``Σ Q[i]²``. For SP it is ``Σ α[i]·(f[i]⁺)²`` over the types with children,
-where ``f[i]`` adds the queues an odd number of steps below i and subtracts the rest: equations
-(19) to (21).
+For RG the function is ``Σ Q[i]²``, where Q is the queues. For SP it is ``Σ α[i]·(f[i]⁺)²`` over the
+types with children in the forest of active matches. Of the queues below i, ``f[i]`` adds those an
+odd number of steps down and subtracts the rest. These are equations (19) to (21).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from matchgym._errors import InputError, one_of
 from matchgym._files.networks import NetworkLike
+from matchgym.analysis._probabilities import analysed_policy
 from matchgym.analysis._scope import load_untimed
-from matchgym.analysis._valid import is_valid, outcomes, valid_states
-from matchgym.analysis._weigher import weigher
+from matchgym.analysis._valid import is_valid, outcomes_of, valid_states
 from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper
-from matchgym.market._forest import grow_forest
+from matchgym.market._forest import Forest, grow_forest
 from matchgym.market._network import Network
 
-_Function = Callable[[np.ndarray], np.ndarray]
+_MOST_STATES = 200_000
+_ROUNDING = 1e-9
+_RELATIVE_ROUNDING = 1e-13  # of the function's value, since a drift is a difference of two
 
 
 @dataclass(frozen=True, eq=False)
 class Drift:
-    """One entry for each of S valid states.
+    """A Lyapunov function's drift and the bounds on it, with an entry for each of S valid states.
 
     Attributes:
-        queues: Shape (S, n).
+        queues: The states, shape (S, n).
         lyapunov: The function's value.
         drift: Its exact mean change in one period.
         bound: The paper's bound on that: (25) for RG, and the one after Lemma 11 for SP.
@@ -45,31 +48,67 @@ class Drift:
     def holds(self) -> bool:
         """Whether both bounds hold in every state."""
         limit = np.minimum(self.bound, self.sharper_bound)
-        return bool((self.drift <= limit + 1e-9 + 1e-13 * self.lyapunov).all())
+        return bool((self.drift <= limit + _ROUNDING + _RELATIVE_ROUNDING * self.lyapunov).all())
 
 
-def drift(network: NetworkLike, policy: str, size: int = 6, *, queues: Any = None) -> Drift:
-    """The drift of ``"sp"`` or ``"rg"`` in all valid states of up to ``size`` agents.
+class _Lyapunov(NamedTuple):
+    function: Callable[[np.ndarray], np.ndarray]  # of queues, which are the last axis
+    bound: np.ndarray  # on its drift in each state
+    sharper_bound: np.ndarray
 
-    ``queues``, one state or several, replaces these.
+
+def drift(
+    network: NetworkLike, policy: str, size: int = 6, *, queues: ArrayLike | None = None
+) -> Drift:
+    """The exact drift of the paper's Lyapunov function for SP or RG, in valid states.
+
+    In a valid state no under-demanded agent waits, and no active match can be made.
+
+    Args:
+        network: Anything that ``load_network`` takes. It must meet the paper's assumptions:
+            general position, matches of two different types, and no clock, departures or holding
+            costs.
+        policy: ``"sp"`` or ``"rg"``.
+        size: Every valid state with at most this many agents is covered.
+        queues: Valid states to cover instead: one of shape (n,), or several of shape (S, n).
+
+    Returns:
+        For each state, the function, its drift, and the paper's bounds on that.
+
+    Raises:
+        TooLarge: If ``size`` gives over 200,000 states.
+
+    Examples:
+        >>> from matchgym import analysis
+        >>> found = analysis.drift("pair", "rg", queues=[5, 0])
+        >>> found.drift.round(2).tolist(), found.holds
+        ([-1.0], True)
     """
-    market = load_untimed(network, f"the paper's drift bounds do not apply: {HAS_A_CLOCK}")
+    refusal = "the paper's drift bounds do not apply"
+    market = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
     if reason := outside_the_paper(market):
-        raise InputError(f"the paper's drift bounds do not apply: {reason}")
-    rules, weigh = weigher(market, one_of("policy", policy, ("sp", "rg")), {})
-    states = valid_states(market, size, 200_000) if queues is None else _checked(market, queues)
-    function, *bounds = (_static if policy == "sp" else _randomized)(market, states)
-    mean = np.zeros(len(states))
+        raise InputError(f"{refusal}: {reason}")
+    analysed = analysed_policy(market, one_of("policy", policy, ("sp", "rg")), {})
+    if queues is None:
+        states = valid_states(market, size, _MOST_STATES)
+    else:
+        states = _checked_states(market, queues)
+    lyapunov = _for_sp(market, states) if policy == "sp" else _for_rg(market, states)
+
+    before = lyapunov.function(states)
+    mean_change = np.zeros(len(states))
     for arrival, rate in enumerate(market.rates):
-        out = outcomes(rules, weigh, states, arrival)
-        mean += rate * (out.chances * (function(out.after) - function(states)[:, None])).sum(axis=1)
-    return Drift(states, function(states), mean, *bounds)
+        outcomes = outcomes_of(analysed, states, arrival)
+        change = lyapunov.function(outcomes.after) - before[:, None]
+        mean_change += rate * (outcomes.chances * change).sum(axis=1)
+    return Drift(states, before, mean_change, lyapunov.bound, lyapunov.sharper_bound)
 
 
-def _checked(network: Network, queues: Any) -> np.ndarray:
-    states, n = np.atleast_2d(queues), len(network.types)
-    fit = states.shape[1:] == (n,) and states.dtype.kind in "iu" and (states >= 0).all()
-    if not fit or not is_valid(network, states).all():
+def _checked_states(network: Network, queues: ArrayLike) -> np.ndarray:
+    n = len(network.types)
+    states = np.atleast_2d(queues)
+    are_lengths = states.shape[1:] == (n,) and states.dtype.kind in "iu" and (states >= 0).all()
+    if not are_lengths or not is_valid(network, states).all():
         raise InputError(
             f"queues must be valid states: {n} whole lengths, with no under-demanded agent "
             "waiting and no active match possible"
@@ -77,28 +116,65 @@ def _checked(network: Network, queues: Any) -> np.ndarray:
     return states
 
 
-def _randomized(network: Network, states: np.ndarray) -> tuple[_Function, np.ndarray, np.ndarray]:
+def _for_rg(network: Network, states: np.ndarray) -> _Lyapunov:
+    """``Σ Q[i]²``, whose drift is at most ``1 − 2ε/n · Σ Q[i]``."""
+
+    def function(queues: np.ndarray) -> np.ndarray:
+        return (queues.astype(float) ** 2).sum(axis=-1)
+
     bound = 1 - 2 * network.plan.epsilon / len(network.types) * states.sum(axis=1)
-    return lambda queues: (queues.astype(float) ** 2).sum(axis=-1), bound, bound
+    return _Lyapunov(function, bound, sharper_bound=bound)
 
 
-def _static(network: Network, states: np.ndarray) -> tuple[_Function, np.ndarray, np.ndarray]:
-    plan, forest, n = network.plan, grow_forest(network), len(network.types)
-    upward = np.where(forest.link >= 0, plan.match_rates[forest.link], plan.slack)  # w
-    signs, children, weights = np.zeros((n, n)), np.zeros((n, n)), np.ones(n)  # f, C and α
-    for i in np.argsort(forest.depth):
-        above, steps = forest.parent[i], 1
-        while above >= 0:
-            signs[i, above], children[i, above] = 1 if steps % 2 else -1, steps == 1
-            if steps % 2 == 0:
-                weights[i] += weights[above] * (network.rates[above] - upward[above]) / upward[i]
-            above, steps = forest.parent[above], steps + 1
+def _for_sp(network: Network, states: np.ndarray) -> _Lyapunov:
+    """``Σ α[i]·(f[i]⁺)²``. With h the forest's depth, and c = n·(1 + 1/ε)^⌊(h − 1)/2⌋:
 
-    depth, epsilon = int(forest.depth.max()), plan.epsilon
+    - the bound is ``c − ε/2^(h − 1) · Σ Q[i]``;
+    - the sharper one is ``c − 2ε·Σ f[i]⁺``, over the types with an agent of a child waiting.
+    """
+    n = len(network.types)
+    epsilon = network.plan.epsilon
+    forest = grow_forest(network)
+    alpha = _sp_weights(network, forest)
+    signs = np.zeros((n, n))  # f = Q @ signs
+    is_child_of = np.zeros((n, n))
+    for i in range(n):
+        for steps, ancestor in enumerate(_ancestors(forest, i), start=1):
+            signs[i, ancestor] = 1 if steps % 2 == 1 else -1
+        if forest.parent[i] >= 0:
+            is_child_of[i, forest.parent[i]] = 1
+
+    def f_plus(queues: np.ndarray) -> np.ndarray:
+        return np.maximum(queues @ signs, 0)
+
+    depth = int(forest.depth.max())
     constant = n * (1 + 1 / epsilon) ** ((depth - 1) // 2)
-    pressure = (np.maximum(states @ signs, 0) * (states @ children > 0)).sum(axis=1)
-    return (
-        lambda queues: np.maximum(queues @ signs, 0) ** 2 @ weights,
-        constant - epsilon / 2 ** (depth - 1) * states.sum(axis=1),
-        constant - 2 * epsilon * pressure,
+    child_waits = states @ is_child_of > 0
+    return _Lyapunov(
+        function=lambda queues: f_plus(queues) ** 2 @ alpha,
+        bound=constant - epsilon / 2 ** (depth - 1) * states.sum(axis=1),
+        sharper_bound=constant - 2 * epsilon * np.where(child_waits, f_plus(states), 0).sum(axis=1),
     )
+
+
+def _sp_weights(network: Network, forest: Forest) -> np.ndarray:
+    """α[i] = 1 + Σ α[j]·(λ[j] − w[j]) / w[i], over the types j an even number of steps above i.
+
+    λ is the rates. w[i] is the plan's rate for the match of i with its parent, or a root's slack.
+    """
+    plan = network.plan
+    w = np.where(forest.link >= 0, plan.match_rates[forest.link], plan.slack)
+    alpha = np.ones(len(network.types))
+    for i in np.argsort(forest.depth):  # from the roots down
+        for steps, j in enumerate(_ancestors(forest, i), start=1):
+            if steps % 2 == 0:
+                alpha[i] += alpha[j] * (network.rates[j] - w[j]) / w[i]
+    return alpha
+
+
+def _ancestors(forest: Forest, i: int) -> Iterator[int]:
+    """The types from the parent of i up to its root."""
+    ancestor = forest.parent[i]
+    while ancestor >= 0:
+        yield ancestor
+        ancestor = forest.parent[ancestor]

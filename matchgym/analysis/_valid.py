@@ -1,65 +1,86 @@
-"""Valid states (the paper's P3), and where a policy goes from them."""
+"""Valid states (the paper's P3), and where a policy goes from them.
+
+A state is valid if no under-demanded agent waits, and no active match can be made among those who
+do. A greedy policy keeps to such states.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._chains.size import too_large
-from matchgym._chains.space import ActionProbabilities, legal_probabilities
+from matchgym._chains.space import legal_probabilities
 from matchgym._errors import InputError, whole
+from matchgym.analysis._probabilities import AnalysedPolicy
 from matchgym.engine._transitions import observations, successors
-from matchgym.engine._untimed import UntimedRules
 from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
 
 NOT_IDEALISED = "the paper's model has no clock, departures or holding costs"
+_CELLS_PER_STATE = 100  # the candidates may hold this many numbers for each state of the limit
 
 
 def is_valid(network: Network, queues: np.ndarray) -> np.ndarray:
-    """For each row: no under-demanded agent waits, and no active match can be made."""
-    member, need = (part[network.plan.active] for part in network.sparse_matrix)
-    matchable = (queues[:, member] >= need).all(axis=2).any(axis=1)
-    return ~matchable & ~queues[:, network.plan.under_demanded].any(axis=1)
+    """Whether each row of ``queues`` is a valid state."""
+    plan = network.plan
+    member = network.sparse_matrix.member[plan.active]
+    need = network.sparse_matrix.need[plan.active]
+    can_match = (queues[:, member] >= need).all(axis=2).any(axis=1)
+    under_demanded_wait = queues[:, plan.under_demanded].any(axis=1)
+    return ~can_match & ~under_demanded_wait
 
 
 def valid_states(network: Network, size: int, limit: int) -> np.ndarray:
-    """Every valid state with at most ``size`` agents, fewest first. Shape (S, n)."""
+    """Every valid state with at most ``size`` agents, fewest first. Shape (S, n).
+
+    Raises:
+        TooLarge: If there are more than ``limit``.
+    """
     if has_friction(network):
         raise InputError(NOT_IDEALISED)
     n = len(network.types)
-    layers, last = [np.zeros((1, n), np.int32)], np.zeros(1, int)
+    most_candidates = _CELLS_PER_STATE * limit // n
+    layers = [np.zeros((1, n), np.int32)]  # layer k holds the valid states with k agents
+    last_added = np.zeros(1, int)  # the type, for each state of the last layer
+    count = 1
     for _ in range(whole("size", size, 0)):
-        row, last = np.nonzero(last[:, None] <= np.arange(n))
-        if len(row) * n > 100 * limit:
-            raise too_large(network, len(row), min(limit, 100 * limit // n))
-        queues = layers[-1][row]
-        queues[np.arange(len(row)), last] += 1
-        valid = is_valid(network, queues)
-        layers.append(queues[valid])
-        last = last[valid]
-        if (count := sum(map(len, layers))) > limit:
-            raise too_large(network, count, limit)
-        if not len(last):
+        # Agents are added in the order of their types, so that each state is made once.
+        parent, last_added = np.nonzero(last_added[:, None] <= np.arange(n))
+        if len(parent) > most_candidates:
+            raise too_large(network, len(parent), min(limit, most_candidates))
+        candidates = layers[-1][parent]
+        candidates[np.arange(len(parent)), last_added] += 1
+        valid = is_valid(network, candidates)
+        if not valid.any():
             break
+        layers.append(candidates[valid])
+        last_added = last_added[valid]
+        count += len(last_added)
+        if count > limit:
+            raise too_large(network, count, limit)
     return np.concatenate(layers)
 
 
 class Outcomes(NamedTuple):
-    """For S states and one arrival, the A actions that the policy ever takes."""
+    """What follows one arrival in each of S states, for the A actions that are taken in any."""
 
+    states: np.ndarray  # (S, n) the queues before
+    arrival: int
     actions: np.ndarray  # (A,)
     chances: np.ndarray  # (S, A)
-    after: np.ndarray  # (S, A, n)
+    after: np.ndarray  # (S, A, n) the queues after
 
 
-def outcomes(
-    rules: UntimedRules, weigh: ActionProbabilities, states: np.ndarray, arrival: int
-) -> Outcomes:
+def outcomes_of(policy: AnalysedPolicy, states: np.ndarray, arrival: int) -> Outcomes:
+    """What ``policy`` does when an agent of type ``arrival`` comes, in each of ``states``."""
     arrivals = np.full(len(states), arrival)
-    obs, masks = observations(rules, states, arrivals)
-    chances = legal_probabilities(weigh(obs, masks), masks)
-    actions, wait = np.flatnonzero(chances.any(axis=0)), masks.shape[1] - 1
-    after = [
-        successors(rules, states, arrivals, np.where(masks[:, m], m, wait))[0] for m in actions
-    ]
-    return Outcomes(actions, chances[:, actions], np.stack(after, axis=1))
+    obs, masks = observations(policy.rules, states, arrivals)
+    chances = legal_probabilities(policy.probabilities(obs, masks), masks)
+    actions = np.flatnonzero(chances.any(axis=0))
+    wait = masks.shape[1] - 1
+    after = []
+    for action in actions:
+        action_if_legal = np.where(masks[:, action], action, wait)
+        queues, _rewards = successors(policy.rules, states, arrivals, action_if_legal)
+        after.append(queues)
+    return Outcomes(states, arrival, actions, chances[:, actions], np.stack(after, axis=1))

@@ -1,0 +1,156 @@
+"""From any policy to a function that gives its action probabilities in many states at once."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from matchgym._chains.space import ActionProbabilities, legal_probabilities
+from matchgym._errors import InputError
+from matchgym._policies.names import resolve
+from matchgym._runs.models import ModelPolicy
+from matchgym._runs.prepared import build
+from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy, overrides
+from matchgym.engine._settings import Settings
+from matchgym.engine._transitions import observations, successors
+from matchgym.engine._untimed import UntimedRules
+from matchgym.envs import DynamicMatchingEnv
+from matchgym.market._network import Network
+
+_SUM_TOLERANCE = 1e-5  # how far from 1 a user's probabilities may sum
+# The test for memory: how many periods it walks, and how far two answers may differ.
+_WALK_PERIODS = 100
+_SAME_ANSWER = 1e-6
+
+
+class AnalysedPolicy(NamedTuple):
+    """All that a Markov chain needs of a policy."""
+
+    rules: UntimedRules  # of the environment that it acts in
+    probabilities: ActionProbabilities
+
+
+class _UsersPolicy(Protocol):
+    def probabilities(self, obs: np.ndarray) -> np.ndarray: ...
+
+
+class _Answer(NamedTuple):
+    obs: np.ndarray
+    masks: np.ndarray
+    probabilities: np.ndarray
+
+
+def analysed_policy(
+    network: Network, policy: object, settings: Mapping[str, object]
+) -> AnalysedPolicy:
+    """Build a policy on an untimed network, and refuse it if its queues are no Markov chain.
+
+    Args:
+        network: The network.
+        policy: Whatever ``compare`` takes, or a policy that is already built.
+        settings: The environment's arguments that the user gave.
+    """
+    env, built = _build(network, policy, settings)
+    _check_readable(built)
+    if env.settings.multi_match:
+        raise InputError("exact analysis covers one match a period, not multi_match=True")
+    rules = env.markets.rules
+    if _has_shipped_probabilities(built):
+        return AnalysedPolicy(rules, lambda obs, _masks: built.probabilities(obs))
+    if isinstance(built, ModelPolicy):
+        analysed = AnalysedPolicy(rules, functools.partial(_model_probabilities, built))
+    else:
+        analysed = AnalysedPolicy(rules, functools.partial(_users_probabilities, built))
+    _check_no_memory(built, network, analysed)
+    return analysed
+
+
+def _build(
+    network: Network, policy: object, given: Mapping[str, object]
+) -> tuple[DynamicMatchingEnv, Any]:
+    """An environment, and the policy in it, which may be any object of a user's."""
+    settings = Settings.of(given)
+    is_built = hasattr(policy, "probabilities") and not isinstance(policy, type)
+    if not is_built:
+        return build(resolve(policy), network, settings, fixed=given)
+    if isinstance(policy, Policy):
+        setup = policy.compiled_rule.setup
+        if setup.network != network:
+            raise InputError(f"the agent was built for {setup.network!r}, not {network!r}")
+        if not given:
+            settings = setup.settings
+    return build(lambda _env: policy, network, settings, fixed=given)
+
+
+def _has_shipped_probabilities(policy: object) -> bool:
+    """Whether its ``probabilities`` is matchgym's own, which takes a batch and has no memory."""
+    return isinstance(policy, MemorylessPolicy) and not overrides(policy, "probabilities")
+
+
+def _check_readable(policy: object) -> None:
+    """Refuse a policy that has no probabilities, or is known not to act by them."""
+    if isinstance(policy, ModelPolicy):
+        return
+    if not hasattr(policy, "probabilities"):
+        raise _unsuitable(policy, "has none")
+    if isinstance(policy, RememberingPolicy):
+        raise _unsuitable(policy, "has memory")
+    if isinstance(policy, Policy) and _has_shipped_probabilities(policy):
+        acts_otherwise = overrides(policy, "act") or overrides(policy, "predict")
+        if acts_otherwise:
+            raise InputError(
+                f"{type(policy).__name__} overrides how it acts, but not probabilities(obs), which "
+                "is what exact analysis reads"
+            )
+
+
+def _model_probabilities(policy: ModelPolicy, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """1 for the action that the model predicts, and 0 for the others."""
+    actions = policy.predict(obs, masks)
+    if policy.predictor.state is not None:
+        raise _unsuitable(policy.model, "is recurrent")
+    return (actions[:, None] == np.arange(masks.shape[1])).astype(float)
+
+
+def _users_probabilities(policy: _UsersPolicy, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """Ask about one observation at a time, and check the answers."""
+    chances = np.array([policy.probabilities(one) for one in obs], float)
+    is_valid = (
+        chances.shape == masks.shape
+        and (chances >= 0).all()
+        and np.allclose(chances.sum(axis=1), 1, rtol=0, atol=_SUM_TOLERANCE)
+    )
+    if not is_valid:
+        raise InputError(f"probabilities(obs) must give {masks.shape[1]} chances that sum to 1")
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+def _check_no_memory(policy: object, network: Network, analysed: AnalysedPolicy) -> None:
+    """Walk the chain a little, and then ask about the same states again in another order."""
+    n = len(network.types)
+    rng = np.random.default_rng(0)
+    queues = np.zeros((1, n), int)
+    answers = []
+    for arrival in rng.choice(n, (_WALK_PERIODS, 1), p=network.rates):
+        obs, masks = observations(analysed.rules, queues, arrival)
+        probabilities = analysed.probabilities(obs, masks)
+        answers.append(_Answer(obs, masks, probabilities))
+        if hasattr(policy, "act"):  # its memory may move on only when it acts
+            policy.act(obs[0])
+        action = legal_probabilities(probabilities, masks).argmax(axis=1)
+        queues, _rewards = successors(analysed.rules, queues, arrival, action)
+
+    for k in rng.permutation(_WALK_PERIODS):
+        first = answers[k]
+        again = analysed.probabilities(first.obs, first.masks)
+        if not np.allclose(again, first.probabilities, rtol=0, atol=_SAME_ANSWER):
+            raise _unsuitable(policy, "gave two answers for one observation")
+
+
+def _unsuitable(policy: object, fault: str) -> InputError:
+    name = getattr(policy, "name", None) or type(policy).__name__
+    return InputError(
+        "exact analysis needs an agent with no memory that has probabilities(obs), and "
+        f"{name} {fault}"
+    )
