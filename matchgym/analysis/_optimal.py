@@ -1,12 +1,12 @@
-"""The best possible policy on a small network, and its long-run regret."""
+"""``optimal``: the best possible policy on a small network, and its long-run regret."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from matchgym._chains.long_run import find_long_run
+from matchgym._chains.decisions import Solution
+from matchgym._chains.long_run import LongRun, find_long_run
 from matchgym._chains.size import undecided
 from matchgym._errors import Inapplicable, flag
 from matchgym._files.networks import NetworkLike
@@ -14,6 +14,11 @@ from matchgym.agents._optimal import Optimal, check_solvable, solved
 from matchgym.analysis._scope import load_untimed
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.market._facts import has_friction
+from matchgym.market._network import Network
+
+# The range of the tolerance to which the policy that was found is evaluated.
+_FINEST_TOLERANCE = 1e-10
+_COARSEST_TOLERANCE = 2e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +28,11 @@ class Optimum:
     Attributes:
         fluid_regret: What ``policy`` attains, evaluated as ``long_run`` would. None with departures
             or holding costs, where regret grows and ``reward_per_period`` is the measure.
-        error: An estimate of how much better the true best could be: how far the cut chain's
-            answer is from the evaluation, plus how far it moved when the cut last widened.
+        error: An estimate of how much better the true best could be: how far the truncated chain's
+            answer is from the evaluation, plus how far it moved when its cut last widened.
         mean_queues: Under ``policy``, shape (n,).
-        states: States in the policy's table.
-        policy: A function from an environment to the agent. It also goes by ``"optimal"``.
+        states: The number of states in the policy's table.
+        policy: A function from an environment to the policy. It also goes by ``"optimal"``.
         reward_per_period: What matches pay, less holding costs.
     """
 
@@ -35,39 +40,73 @@ class Optimum:
     error: float
     mean_queues: np.ndarray
     states: int
-    policy: Callable[[Any], Optimal] = Optimal
+    policy: Callable[[object], Optimal] = Optimal
     reward_per_period: float | None = None
 
 
 def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
     """The best policy that makes at most one match a period, and discards under-demanded agents.
 
-    A policy that keeps them, or makes several matches a period, can do better.
+    It is found by policy iteration. A policy that keeps those agents, or makes several matches a
+    period, can do better.
 
     Args:
+        network: Anything that ``load_network`` takes. It must be small, and have no clock. With no
+            departures or holding costs, its plan must not be degenerate.
         discard: False keeps under-demanded agents. That needs departures or holding costs.
+
+    Returns:
+        The policy, its long-run figures, and an estimate of their error.
 
     Raises:
         TooLarge: With the number of states, if there are too many.
+
+    Examples:
+        >>> from matchgym import analysis
+        >>> round(analysis.optimal("path4").fluid_regret, 2)
+        3.63
+        >>> round(analysis.long_run("path4", "sp").fluid_regret, 2)  # a greedy policy
+        3.97
     """
     market = load_untimed(network)
     check_solvable(market)
     if not flag("discard", discard) and not has_friction(market):
         raise Inapplicable("with no departures or holding costs, optimal needs discard=True")
-    found, env = solved(market, discard), DynamicMatchingEnv(market, discard=discard)
-    agent, tolerance = (
-        Optimal(env),
-        min(max(found.cut_mass / 10 if found.change == 0 else found.cut_mass / 100, 1e-10), 2e-6),
-    )
-    run = find_long_run(
-        market, env.markets.rules, lambda obs, _: agent.probabilities(obs), tolerance
-    )
-    attained = -(run.reward_per_period or 0) if has_friction(market) else run.fluid_regret
-    if attained is None or run.mean_queues is None:
-        raise undecided(
-            market, "the best policy on a cut does not settle beyond it", len(found.queues)
-        )
-    error = found.change + abs(attained - found.cost)
+    solution = solved(market, discard)
+    states = len(solution.queues)
+    run = _evaluate(market, discard, _evaluation_tolerance(solution))
+    cost = _cost(market, run)
+    if cost is None or run.mean_queues is None:
+        raise undecided(market, "the best policy on a cut does not settle beyond it", states)
     return Optimum(
-        run.fluid_regret, error, run.mean_queues, len(found.queues), Optimal, run.reward_per_period
+        fluid_regret=run.fluid_regret,
+        error=solution.change + abs(cost - solution.cost),
+        mean_queues=run.mean_queues,
+        states=states,
+        reward_per_period=run.reward_per_period,
     )
+
+
+def _evaluation_tolerance(solution: Solution) -> float:
+    """Finer than the search's own, though less so if that stopped early to save time."""
+    stopped_early = solution.change == 0
+    tolerance = solution.cut_mass / (10 if stopped_early else 100)
+    return min(max(tolerance, _FINEST_TOLERANCE), _COARSEST_TOLERANCE)
+
+
+def _evaluate(network: Network, discard: bool, tolerance: float) -> LongRun:
+    """The long run of ``Optimal``, which also acts in the states beyond the search's cut."""
+    env = DynamicMatchingEnv(network, discard=discard)
+    policy = Optimal(env)
+    return find_long_run(
+        network, env.markets.rules, lambda obs, _masks: policy.probabilities(obs), tolerance
+    )
+
+
+def _cost(network: Network, run: LongRun) -> float | None:
+    """The run's figure to set beside ``Solution.cost``, or None if it has none."""
+    if not has_friction(network):
+        return run.fluid_regret
+    if run.reward_per_period is None:
+        return None
+    return -run.reward_per_period

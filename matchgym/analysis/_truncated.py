@@ -1,7 +1,6 @@
 """Proposition 3: SP on a path, coupled with copies that are cut off after the i-th type."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,8 @@ class TruncatedSystems:
     Attributes:
         types: The names of the n columns.
         original: SP's queues, shape (T + 1, n).
-        truncated: By i from 1 to n − 1, those of the system in which only i types may wait.
+        truncated: By i from 1 to n − 1, those of the system in which only the first i types may
+            wait.
     """
 
     types: tuple[str, ...]
@@ -31,32 +31,58 @@ class TruncatedSystems:
     @property
     def holds(self) -> bool:
         """Whether system i's queue i is never shorter than SP's, i − 1 never longer, and so on."""
-        return all(
-            ((queues - self.original)[:, :i] * (-1) ** np.arange(i)[::-1] >= 0).all()
-            for i, queues in self.truncated.items()
-        )
+        for i, queues in self.truncated.items():
+            excess = (queues - self.original)[:, :i]
+            from_queue_i_down = excess[:, ::-1]
+            if (from_queue_i_down[:, 0::2] < 0).any() or (from_queue_i_down[:, 1::2] > 0).any():
+                return False
+        return True
 
 
 def truncated_systems(
-    network: NetworkLike, horizon: int = 1000, seed: int = 0, *, arrivals: Any = None
+    network: NetworkLike, horizon: int = 1000, seed: int = 0, *, arrivals: object = None
 ) -> TruncatedSystems:
-    """Run SP and every truncated system on the same arrivals: random ones, or those given."""
-    market = load_untimed(network, f"Proposition 3 does not apply: {HAS_A_CLOCK}")
-    reason = outside_the_paper(market)
-    order = None if reason else path_order(grow_forest(market))
-    if order is None:
-        reason = reason or "the active matches are not one path with an end as its root"
-        raise InputError(f"Proposition 3 does not apply: {reason}")
+    """Run SP and each of Proposition 3's truncated systems on the same arrivals.
 
-    def run(removed: list[int]) -> np.ndarray:
+    Args:
+        network: As for ``drift``. Its active matches must be one path, with an end as its root.
+        horizon: The number of periods.
+        seed: Fixes the arrivals.
+        arrivals: A replay to use in place of random arrivals: type names or indices. Its length is
+            then the horizon.
+
+    Returns:
+        Every system's queues after each period, and whether the proposition ``holds`` for them.
+
+    Examples:
+        >>> from matchgym import analysis
+        >>> systems = analysis.truncated_systems("path4", horizon=100)
+        >>> systems.holds, systems.truncated[2].shape
+        (True, (101, 4))
+    """
+    refusal = "Proposition 3 does not apply"
+    market = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
+    if reason := outside_the_paper(market):
+        raise InputError(f"{refusal}: {reason}")
+    order = path_order(grow_forest(market))
+    if order is None:
+        raise InputError(f"{refusal}: the active matches are not one path with an end as its root")
+
+    def run_sp(discarded: list[int]) -> np.ndarray:
+        """The queues after each period, if agents of these types never wait."""
         env = DynamicMatchingEnv(market, horizon=horizon)
-        env.markets.rules.matches.keep[removed] = 0
-        agent, history, over = StaticPriority(env), [np.zeros(len(order), int)], False
-        obs, _ = env.reset(seed=seed, options={"arrivals": arrivals})
-        while not over:
-            obs, _, _, over, _ = env.step(agent.act(obs))
+        env.markets.rules.matches.keep[discarded] = 0
+        policy = StaticPriority(env)
+        obs, _info = env.reset(seed=seed, options={"arrivals": arrivals})
+        history = [np.zeros(len(order), int)]
+        is_over = False
+        while not is_over:
+            obs, _reward, _terminated, is_over, _info = env.step(policy.act(obs))
             history.append(obs[order].astype(int))
         return np.array(history)
 
-    systems = {i: run(order[i:]) for i in range(1, len(order))}
-    return TruncatedSystems(tuple(market.types[i] for i in order), run([]), systems)
+    return TruncatedSystems(
+        types=tuple(market.types[i] for i in order),
+        original=run_sp(discarded=[]),
+        truncated={i: run_sp(discarded=order[i:]) for i in range(1, len(order))},
+    )
