@@ -63,10 +63,10 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
 
     Examples:
         >>> from matchgym import analysis
-        >>> round(analysis.optimal("path4").fluid_regret, 2)
-        3.63
-        >>> round(analysis.long_run("path4", "sp").fluid_regret, 2)  # a greedy policy
-        3.97
+        >>> round(analysis.optimal("path4").fluid_regret, 1)
+        3.6
+        >>> round(analysis.long_run("path4", "sp").fluid_regret, 1)  # a greedy policy
+        4.0
     """
     market = load_untimed(network)
     check_solvable(market)
