@@ -3,12 +3,19 @@ import os
 import signal
 import subprocess
 import sys
+from typing import NamedTuple
 
 import pytest
 
 import matchgym
 from matchgym.cli import main
 from tests.support import command
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
 
 
 @pytest.fixture
@@ -19,7 +26,7 @@ def run(monkeypatch, capsys, tmp_path):
         monkeypatch.setattr(sys, "argv", ["matchgym", *line.split()])
         with pytest.raises(SystemExit) as stop:
             main()
-        return stop.value.code, *capsys.readouterr()
+        return Outcome(stop.value.code, *capsys.readouterr())
 
     monkeypatch.chdir(tmp_path)
     return run
@@ -27,7 +34,8 @@ def run(monkeypatch, capsys, tmp_path):
 
 def test_no_discard_keeps_the_under_demanded(run):
     kept = matchgym.compare("pair", horizon=50, episodes=2, discard=False).to_dict()
-    assert json.loads(run("compare pair --horizon 5e1 --episodes 2 --no-discard --json")[1]) == kept
+    found = run("compare pair --horizon 5e1 --episodes 2 --no-discard --json")
+    assert json.loads(found.out) == kept
 
 
 def test_compare_runs_tree8_by_default(run):
@@ -51,7 +59,7 @@ def test_a_spreadsheet_and_a_log_replay(run, tmp_path):
     (tmp_path / "m.csv").write_text("a;b;reward\nbike-1;rider-1;2,5\n")
     (tmp_path / "log.csv").write_text("at,who,where\n3,rider,1\n1,bike,1\n2,rider,1\n4,cat,1\n")
     line = "compare m.csv --arrivals log.csv --type-column who --type-column where --time-column at"
-    assert run(line)[0] == 2
+    assert run(line).status == 2
     status, out, err = run(f"{line} --skip-invalid --out out")
     assert status == 0 and "one arrival path" in out and "skipped 1 of 4" in err
     saved = matchgym.load_result(tmp_path / "out").to_dict()
@@ -64,27 +72,26 @@ def test_a_spreadsheet_and_a_log_replay(run, tmp_path):
     ["compare", "describe", "describe kidney3", "describe rides", "compare kidney --episodes 9"],
 )
 def test_the_first_screens_fit_80_columns(run, line):
-    assert max(map(len, run(line)[1].splitlines())) <= 80
+    assert max(map(len, run(line).out.splitlines())) <= 80
 
 
 def test_the_command_takes_every_setting_and_initial_queues(run):
-    line = (
-        "compare rides --policy random --horizon 20 --episodes 2 --queues east-2=3 --observation "
-        "availability"
-    )
+    line = "compare rides --policy random --horizon 20 --episodes 2 --queues east-2=3"
+    line += " --observation availability"
     flags = "--discard --active-only --multi-match --last-call --tick 2.5 --on-illegal raise"
-    data = json.loads(run(f"{line} {flags} --json")[1])
-    assert data["queues"][3] == 3 and list(data["settings"].values()) == [
-        "availability",
-        20,
-        True,
-        True,
-        True,
-        "raise",
-        True,
-        2.5,
+    data = json.loads(run(f"{line} {flags} --json").out)
+    assert data["queues"][3] == 3
+    assert list(data["settings"].items()) == [
+        ("observation", "availability"),
+        ("horizon", 20),
+        ("discard", True),
+        ("active_only", True),
+        ("multi_match", True),
+        ("on_illegal", "raise"),
+        ("last_call", True),
+        ("tick", 2.5),
     ]
-    assert "mean queue" in run(f"{line} --wide")[1] and "mean queue" not in run(line)[1]
+    assert "mean queue" in run(f"{line} --wide").out and "mean queue" not in run(line).out
 
 
 def test_fit_then_learn_then_replay(run, tmp_path):
@@ -96,20 +103,19 @@ def test_fit_then_learn_then_replay(run, tmp_path):
         "day,at,type,stay\n2024-05-01,23:00,a,3\n2024-05-02,01:00,a,\n"
     )
     log = "--arrivals log.csv --time-column day --time-column at"
-    assert "2 arrivals" in run(f"fit m.toml {log} --out fitted.toml --plot rates.png")[1]
+    fitted = run(f"fit m.toml {log} --out fitted.toml --plot rates.png")
+    assert "2 arrivals" in fitted.out
+    assert "Wrote fitted.toml and rates.png" in fitted.err
+    assert (tmp_path / "rates.png").exists()
     assert matchgym.load_network(tmp_path / "fitted.toml").slot_rates.tolist() == [[1]]
-    assert run(f"fit m.toml {log} --out m.toml")[0] == 2 and (tmp_path / "rates.png").exists()
-    assert (
-        "in order of preference"
-        in run("learn fitted.toml --budget 0.1 --no-last-call --out mine")[1]
-    )
-    data = json.loads(
-        run(f"compare fitted.toml {log} --stay-column stay --policy mine --json --out out")[1]
-    )
-    assert (
-        data["policies"]["mine"]["reward"]["mean"] == [0, 1]
-        and (tmp_path / "out/waits.png").exists()
-    )
+    assert run(f"fit m.toml {log} --out m.toml").status == 2
+
+    learned = run("learn fitted.toml --budget 0.1 --no-last-call --out mine")
+    assert "in order of preference" in learned.out
+
+    replayed = run(f"compare fitted.toml {log} --stay-column stay --policy mine --json --out out")
+    assert json.loads(replayed.out)["policies"]["mine"]["reward"]["mean"] == [0, 1]
+    assert (tmp_path / "out/waits.png").exists()
 
 
 def test_describe_explains_the_plan(run, tmp_path):
@@ -117,9 +123,9 @@ def test_describe_explains_the_plan(run, tmp_path):
     for words in ("general position", "redundant: each use loses 0.3", "odd cycle", "Theorem 2"):
         assert words in " ".join(out.split())
     assert status == 0 and "Theorem 1" not in out and "<svg" in (tmp_path / "decoy.svg").read_text()
-    facts = json.loads(run("describe pair --json")[1])
+    facts = json.loads(run("describe pair --json").out)
     assert facts["plan"]["prices"] == [1, 0] and facts["policies"]["sp"]["applies"]
-    assert all(name in run("describe")[1] for name in ("pair", "kidney3"))
+    assert all(name in run("describe").out for name in ("pair", "kidney3"))
 
 
 @pytest.mark.parametrize(
@@ -131,6 +137,8 @@ def test_describe_explains_the_plan(run, tmp_path):
         ("compare --horizon 0 --out out", "horizon must be"),
         ("compare --horizon nan", "horizon must be"),
         ("compare --queues 5", "TYPE=N"),
+        ("compare --queues 1=x", "TYPE=N"),
+        ("compare --queues 1=2 --queues 1=3", "once for each type"),
         ("compare --tick 5", "needs a timed network"),
         ("fit rides --out a.toml", "--arrivals"),
         ("compare --horizn 5", "--horizon"),

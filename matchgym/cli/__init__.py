@@ -1,4 +1,7 @@
-"""The ``matchgym`` command. Results go to standard output, and all else to standard error."""
+"""The ``matchgym`` command. Results go to standard output, and all else to standard error.
+
+Each subcommand imports the library only when it runs, so that ``--help`` answers at once.
+"""
 
 import logging
 import sys
@@ -14,6 +17,9 @@ from matchgym.cli import _compare, _describe, _fit, _learn, _sweep
 from matchgym.cli._options import option, say
 
 __all__ = ["main"]
+
+_FAILURE = 1  # exit statuses
+_BAD_INPUT = 2
 
 _app = typer.Typer(
     help="Compare dynamic matching policies by their regret.",
@@ -36,12 +42,17 @@ def _version(version: Annotated[bool, option("Print the version.", "--version")]
         raise typer.Exit
 
 
-class _Once(logging.Handler):
-    """Says the first record, and no more."""
+class _FirstRecordOnly(logging.Handler):
+    """Many kernels may be compiled in one run, and the user is told so once."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.setLevel(logging.CRITICAL)
+        self.setLevel(logging.CRITICAL)  # which no later record reaches
         say(record.getMessage())
+
+
+def _say_warning(message: Warning | str, *details: object, **named_details: object) -> None:
+    """Stands for ``warnings.showwarning``, and leaves out the category, the file and the line."""
+    say(f"warning: {message}")
 
 
 def main() -> None:
@@ -49,18 +60,19 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal without ε or ± must not end the run
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    warnings.showwarning = _say_warning
     compiling = logging.getLogger("matchgym.compiling")
     compiling.setLevel(logging.INFO)
-    compiling.addHandler(once := _Once())
+    notice = _FirstRecordOnly()
+    compiling.addHandler(notice)
     try:
         _app()
     except InputError as error:
         say(f"error: {error}")
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)
     except Exception as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         say(f"error: {type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})")
-        sys.exit(1)
+        sys.exit(_FAILURE)
     finally:
-        compiling.removeHandler(once)
+        compiling.removeHandler(notice)

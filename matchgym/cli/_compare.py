@@ -10,12 +10,13 @@ import typer
 
 from matchgym._errors import InputError, quoted
 from matchgym._output import check_folder
-from matchgym.cli._options import NETWORK, Environment, Files, Json, count, option, say, with_groups
+from matchgym.cli._groups import Environment, Files, with_groups
+from matchgym.cli._options import NETWORK_HELP, JsonFlag, as_count, option, say
 
 
 @with_groups
 def command(
-    network: Annotated[str, typer.Argument(help=NETWORK)] = "tree8",
+    network: Annotated[str, typer.Argument(help=NETWORK_HELP)] = "tree8",
     policy: Annotated[
         list[str] | None,
         option(
@@ -43,51 +44,54 @@ def command(
     workers: Annotated[int | None, option("Threads (default: one a core).", metavar="N")] = None,
     out: Annotated[Path | None, option("Write JSON, CSV and plots here.", metavar="DIR")] = None,
     wide: Annotated[bool, option("Show every column.", "--wide")] = False,
-    as_json: Json = False,
+    as_json: JsonFlag = False,
     *,
     environment: Environment,
     files: Files,
 ) -> None:
     """Run policies on the same arrivals, and print their regret."""
-    market, log = files.read(network)
+    inputs = files.read(network)
     from matchgym.experiments._compare import compare
     from matchgym.experiments._result import result_files
 
-    names = result_files(market)
+    file_names = result_files(inputs.network)
     if out is not None:
-        check_folder(out, names)
+        check_folder(out, file_names)
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
         result = compare(
-            market,
+            inputs.network,
             policy or None,
-            horizon=count(horizon),
-            episodes=count(episodes),
+            horizon=as_count(horizon),
+            episodes=as_count(episodes),
             seed=seed,
-            arrivals=log,
+            arrivals=inputs.log,
             workers=workers,
             progress=True,
-            queues=_lengths(queues or []),
+            queues=_initial_queues(queues or []),
             optimum=not no_optimum,
             **environment.given(),
         )
-    print(json.dumps(result.to_dict()) if as_json else result.text(wide))
-    for note in result.notes if as_json else ():
-        say(note)
+    if as_json:
+        print(json.dumps(result.to_dict()))
+        for note in result.notes:
+            say(note)
+    else:
+        print(result.text(wide))
     if out is not None:
         result.save(out)
-        say(f"Wrote {', '.join(names)} in {out}")
+        say(f"Wrote {', '.join(file_names)} in {out}")
 
 
-def _lengths(given: list[str]) -> dict[str, float]:
+def _initial_queues(given: list[str]) -> dict[str, float]:
+    """From the values of ``--queues`` to each type's length."""
     lengths = {}
     for text in given:
-        name, _, length = text.rpartition("=")
+        refusal = InputError(f"--queues takes TYPE=N, once for each type, not {quoted(text)}")
+        agent_type, _, length = text.rpartition("=")
+        if not agent_type or agent_type in lengths:
+            raise refusal
         try:
-            if not name or name in lengths:
-                raise ValueError
-            lengths[name] = count(float(length))
+            lengths[agent_type] = as_count(float(length))
         except ValueError:
-            raise InputError(
-                f"--queues takes TYPE=N, once for each type, not {quoted(text)}"
-            ) from None
+            raise refusal from None
     return lengths

@@ -8,14 +8,15 @@ import typer
 
 from matchgym._errors import InputError
 from matchgym._output import write_folder
-from matchgym.cli._options import NETWORK, Files, Json, option, picture_kind, with_groups
+from matchgym.cli._groups import Files, with_groups
+from matchgym.cli._options import NETWORK_HELP, JsonFlag, option, picture_format
 
 
 @with_groups
 def command(
-    network: Annotated[str | None, typer.Argument(help=NETWORK, show_default=False)] = None,
+    network: Annotated[str | None, typer.Argument(help=NETWORK_HELP, show_default=False)] = None,
     plot: Annotated[Path | None, option("Draw it: a PNG, SVG or PDF.", metavar="FILE")] = None,
-    as_json: Json = False,
+    as_json: JsonFlag = False,
     *,
     files: Files,
 ) -> None:
@@ -27,15 +28,16 @@ def command(
             raise InputError("name the network to describe")
         print(json.dumps(describe.catalogue()) if as_json else describe.catalogue_text())
         return
-    market = files.read(network, for_rates=True)[0]
+
+    loaded = files.read(network, for_rates=True).network
     if plot is not None:
         from matchgym._kinds import kind_of
         from matchgym._pictures.figures import image_bytes
 
-        kind = picture_kind(plot)
-        write_folder(
-            plot.parent, {plot.name: image_bytes(kind_of(market).display.draw(market), kind)}
-        )
-    print(
-        json.dumps(describe.description(market)) if as_json else describe.description_text(market)
-    )
+        image_format = picture_format(plot)
+        figure = kind_of(loaded).display.draw(loaded)
+        write_folder(plot.parent, {plot.name: image_bytes(figure, image_format)})
+    if as_json:
+        print(json.dumps(describe.description(loaded)))
+    else:
+        print(describe.description_text(loaded))

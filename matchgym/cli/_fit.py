@@ -8,12 +8,13 @@ import typer
 from matchgym._errors import InputError
 from matchgym._output import check_folder, write_folder
 from matchgym._terminal import paragraph
-from matchgym.cli._options import NETWORK, Files, option, picture_kind, say, with_groups
+from matchgym.cli._groups import Files, with_groups
+from matchgym.cli._options import NETWORK_HELP, option, picture_format, say
 
 
 @with_groups
 def command(
-    network: Annotated[str, typer.Argument(help=NETWORK, show_default=False)],
+    network: Annotated[str, typer.Argument(help=NETWORK_HELP, show_default=False)],
     out: Annotated[Path, option("For the fitted network: a TOML or JSON file.", metavar="FILE")],
     plot: Annotated[
         Path | None, option("Draw its rates against the log's.", metavar="FILE")
@@ -25,17 +26,22 @@ def command(
     from matchgym.experiments._fit import fit, fit_summary, plot_rates
     from matchgym.market._network import file_bytes
 
-    kind = plot and picture_kind(plot)
-    for path in filter(None, (out, plot)):
+    written = [out]
+    if plot is not None:
+        image_format = picture_format(plot)
+        written.append(plot)
+    for path in written:
         check_folder(path.parent, [path.name])
-    market, log = files.read(network)
+    unfitted, log = files.read(network)
     if log is None:
         raise InputError("name the log to fit to, with --arrivals")
-    fitted = fit(market, log)
+
+    fitted = fit(unfitted, log)
     write_folder(out.parent, {out.name: file_bytes(fitted, out)})
-    if plot and kind:
+    if plot is not None:
         from matchgym._pictures.figures import image_bytes
 
-        write_folder(plot.parent, {plot.name: image_bytes(plot_rates(fitted, log), kind)})
+        figure = plot_rates(fitted, log)
+        write_folder(plot.parent, {plot.name: image_bytes(figure, image_format)})
     print(paragraph(fit_summary(fitted, log)))
-    say(f"Wrote {out}" + f" and {plot}" * bool(plot))
+    say(f"Wrote {' and '.join(map(str, written))}")

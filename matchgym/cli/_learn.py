@@ -1,17 +1,18 @@
 """``matchgym learn``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from matchgym._output import check_folder
-from matchgym.cli._options import NETWORK, Environment, Files, count, option, say, with_groups
+from matchgym.cli._groups import Environment, Files, with_groups
+from matchgym.cli._options import NETWORK_HELP, as_count, option, say
 
 
 @with_groups
 def command(
-    network: Annotated[str, typer.Argument(help=NETWORK, show_default=False)],
+    network: Annotated[str, typer.Argument(help=NETWORK_HELP, show_default=False)],
     out: Annotated[Path, option("For policy.json. Give it to compare as --policy.", metavar="DIR")],
     budget: Annotated[
         float, option("About how many seconds to train (default: 60).", metavar="S")
@@ -25,13 +26,13 @@ def command(
     files: Files,
 ) -> None:
     """Learn a policy, show what it prefers, and test it against the baselines."""
-    market = files.read(network, for_rates=True)[0]
+    loaded = files.read(network, for_rates=True).network
     from matchgym._policies.learned import POLICY_FILE
     from matchgym.experiments._learn import learn
 
     check_folder(out, [POLICY_FILE])
-    settings: dict[str, Any] = environment.given() | {"horizon": count(horizon)}
-    policy = learn(market, seed=seed, budget=budget, progress=True, **settings)
+    settings = environment.given() | {"horizon": as_count(horizon)}
+    policy = learn(loaded, seed=seed, budget=budget, progress=True, **settings)
     policy.save(out)
     print(f"{policy.explain()}\n\n{policy}")
     say(f"Wrote {POLICY_FILE} in {out}")

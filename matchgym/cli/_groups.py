@@ -1,0 +1,169 @@
+"""Groups of options that several commands take, each written once as a dataclass."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from matchgym._errors import InputError
+from matchgym.cli._options import option, say
+
+if TYPE_CHECKING:
+    from matchgym.market._arrivals import ArrivalLog
+    from matchgym.market._network import Network
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Make each dataclass among a command's parameters into one option for each of its fields.
+
+    Typer reads a function's signature, and has no groups. So it is given a function with a flat
+    signature, which gathers the fields into their dataclasses and calls the command.
+    """
+    groups = {}
+    own_parameters = []
+    group_parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        group = parameter.annotation
+        if isinstance(group, type) and dataclasses.is_dataclass(group):
+            groups[name] = group
+            group_parameters += inspect.signature(group).parameters.values()
+        else:
+            own_parameters.append(parameter)
+
+    @functools.wraps(command)
+    def flat_command(**values: object) -> None:
+        for name, group in groups.items():
+            fields = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            values[name] = group(**fields)
+        command(**values)
+
+    parameters = own_parameters + group_parameters
+    flat_command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    flat_command.__annotations__ = {one.name: one.annotation for one in parameters}
+    return flat_command
+
+
+class Inputs(NamedTuple):
+    network: "Network"
+    log: "ArrivalLog | None"
+
+
+@dataclasses.dataclass
+class Files:
+    """Where a network's rates and a log come from, and how to read them."""
+
+    rates: Annotated[Path | None, option("A table of type and rate.", metavar="TABLE")] = None
+    arrivals: Annotated[
+        Path | None,
+        option(
+            "A log to replay or fit to. It gives a network with no rates its own.", metavar="LOG"
+        ),
+    ] = None
+    type_column: Annotated[
+        list[str] | None,
+        option(
+            "The log's column of types (default: type). Several are joined with -.", metavar="C"
+        ),
+    ] = None
+    time_column: Annotated[
+        list[str] | None,
+        option(
+            "The log's column of times (default: time). Repeat it for a date and a time.",
+            metavar="C",
+        ),
+    ] = None
+    time_format: Annotated[
+        str | None, option("The layout of times, such as '%d/%m/%Y %H:%M', or unix.", metavar="F")
+    ] = None
+    time_zone: Annotated[
+        str | None, option("The log's local time, such as Europe/London.", metavar="ZONE")
+    ] = None
+    leave_column: Annotated[
+        list[str] | None, option("With a clock: when each agent leaves.", metavar="C")
+    ] = None
+    stay_column: Annotated[
+        str | None, option("With a clock: how long each agent stays.", metavar="C")
+    ] = None
+    skip_invalid: Annotated[
+        bool, option("Drop the log's invalid rows, and count them.", "--skip-invalid")
+    ] = False
+    date_order: Annotated[
+        str | None, option("For dates like 01/02/2024.", metavar="dmy|mdy|ymd")
+    ] = None
+    encoding: Annotated[str | None, option("Of files that are not Unicode.", metavar="NAME")] = None
+    decimal: Annotated[str | None, option("The decimal mark in tables.", metavar=".|,")] = None
+    case_sensitive: Annotated[
+        bool | None,
+        option(
+            "Whether letter case tells types apart in tables.", "--case-sensitive/--ignore-case"
+        ),
+    ] = None
+
+    def read(self, network: str, for_rates: bool = False) -> Inputs:
+        """The network with this name or path, and the log if there is one.
+
+        A command that replays nothing wants a log only ``for_rates``, and says what it ignores.
+        """
+        from matchgym._files.logs import read_arrivals
+        from matchgym._files.networks import load_network
+
+        network_options = self._options_for(load_network)
+        log_options = self._options_for(read_arrivals)
+        loaded = load_network(network, **network_options)
+        if self.arrivals is None:
+            for name, value in log_options.items():
+                if value and name not in network_options:
+                    raise InputError(f"--{name.replace('_', '-')} goes with --arrivals")
+            return Inputs(loaded, log=None)
+
+        log = read_arrivals(self.arrivals, loaded, **log_options)
+        if for_rates and loaded.has_rates:
+            say("The log is not used, as the network has rates. To replace them, run fit first.")
+        elif for_rates and (self.leave_column or self.stay_column):
+            say("Only the log's rates are used, and not its stays.")
+        return Inputs(log.network, log)
+
+    def _options_for(self, reader: Callable[..., object]) -> dict[str, Any]:
+        """The options that ``reader`` has an argument for."""
+        arguments = inspect.signature(reader).parameters
+        return {name: value for name, value in vars(self).items() if name in arguments}
+
+
+@dataclasses.dataclass
+class Environment:
+    """The environment's settings. Those left at None take their defaults."""
+
+    observation: Annotated[
+        str | None, option("What policies see (default: what each needs).", metavar="MODE")
+    ] = None
+    discard: Annotated[
+        bool | None,
+        option(
+            "Unmatched under-demanded agents leave at once (default: unless timed).",
+            "--discard/--no-discard",
+        ),
+    ] = None
+    active_only: Annotated[bool | None, option("Forbid redundant matches.", "--active-only")] = None
+    multi_match: Annotated[
+        bool | None, option("Allow several matches a period.", "--multi-match")
+    ] = None
+    on_illegal: Annotated[
+        str | None, option("What an illegal move does.", metavar="wait|raise")
+    ] = None
+    last_call: Annotated[
+        bool | None,
+        option(
+            "With a clock: a step for each agent about to leave (default: if a policy needs it, "
+            "and in learn).",
+            "--last-call/--no-last-call",
+        ),
+    ] = None
+    tick: Annotated[
+        float | None, option("With a clock: a step every so often.", metavar="TIME")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        """As keyword arguments."""
+        return {name: value for name, value in vars(self).items() if value is not None}
