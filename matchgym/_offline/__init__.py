@@ -7,5 +7,5 @@
 | Timed, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``blossom_tree`` |
 | Timed, larger matches | ``spells`` | ``groups``, ``packing``, ``lagrangian`` |
 
-Policies that solve a matching use ``packing``.
+``cost`` estimates how long the timed solvers take. Policies that solve a matching use ``packing``.
 """

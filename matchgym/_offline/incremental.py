@@ -39,14 +39,35 @@ from matchgym._offline.lazy_search import (
 from matchgym._offline.overlaps import Overlaps
 
 _FIRST_HEAP_SIZE = 64
+_NO_LIMIT = np.iinfo(np.int64).max
+
+# Work is counted in looks at an edge. These steps cost about as much as so many looks.
+_SCAN_WORK = 8
+_EVENT_WORK = 8
 
 
-@allocating_kernel
 def find_gains(overlaps: Overlaps, weights: np.ndarray, gains: np.ndarray) -> None:
     """Fill ``gains`` with twice the weight that each agent adds to the heaviest matching.
 
     Entry k of ``overlaps`` has the integer weight ``weights[overlaps.edge[k]]``.
     """
+    _search_each(overlaps, weights, _NO_LIMIT, gains, np.empty(len(gains), np.int64))
+
+
+def count_work(overlaps: Overlaps, weights: np.ndarray, most: int) -> np.ndarray:
+    """The work of ``find_gains`` up to each agent. It stops once that is past ``most``."""
+    agents = len(overlaps.start) - 1
+    totals = np.empty(agents, np.int64)
+    solved = _search_each(overlaps, weights, most, np.empty(agents, np.int64), totals)
+    return totals[:solved]
+
+
+@allocating_kernel
+def _search_each(
+    overlaps: Overlaps, weights: np.ndarray, most_work: int, gains: np.ndarray, totals: np.ndarray
+) -> int:
+    """Fill ``gains``, and the running ``totals`` of work. Returns for how many agents it did."""
+    work = 0
     search = make_search(len(gains))
     state = search.state[0]
     heap = np.empty(_FIRST_HEAP_SIZE, TREE_EVENT)
@@ -60,16 +81,22 @@ def find_gains(overlaps: Overlaps, weights: np.ndarray, gains: np.ndarray) -> No
                 needed = state["event_count"] + overlaps.start[v + 1] - overlaps.start[v]
                 if needed > len(heap):
                     heap = enlarged(heap, needed)
-                _scan(overlaps, weights, search, heap, v)
+                work += _SCAN_WORK + _scan(overlaps, weights, search, heap, v)
             elif state["event_count"] > 0 and heap[0]["delta"] < state["end_delta"]:
                 needed = state["event_count"] + state["touched_count"]  # more than it can add
                 if needed > len(heap):
                     heap = enlarged(heap, needed)
                 _take_event(search, heap)
+                work += _EVENT_WORK
             else:
                 break
         gains[root] = dual - state["end_delta"]
         end_search(search)
+        work += _SCAN_WORK * state["touched_count"]
+        totals[root] = work
+        if work > most_work:
+            return root + 1
+    return len(gains)
 
 
 @routine
@@ -86,10 +113,8 @@ def _least_feasible_dual(
 
 
 @routine
-def _scan(
-    overlaps: Overlaps, weights: np.ndarray, search: Search, heap: np.ndarray, v: int
-) -> None:
-    """Note when each edge of ``v``, an outer or free agent, will be tight."""
+def _scan(overlaps: Overlaps, weights: np.ndarray, search: Search, heap: np.ndarray, v: int) -> int:
+    """Note when each edge of ``v``, an outer or free agent, will be tight. Counts those seen."""
     nodes, state = search.nodes, search.state[0]
     root = state["root"]
     delta = state["delta"]
@@ -99,7 +124,7 @@ def _scan(
     for k in range(overlaps.start[v], overlaps.start[v + 1]):
         x = as_int64(overlaps.other[k])
         if x > root or state["end_delta"] == delta:
-            break
+            return k - overlaps.start[v]
         # The slack falls at speed 2 between outer agents, and 1 between an outer and a free one.
         speed = -v_rate - nodes[x]["rate"]
         double_weight = 2 * weights[overlaps.edge[k]]
@@ -112,6 +137,7 @@ def _scan(
             set_end(search, tight_at, outer, other)  # an augmenting path
         else:
             schedule(search, heap, tight_at, outer, other, double_weight)
+    return overlaps.start[v + 1] - overlaps.start[v]
 
 
 @routine

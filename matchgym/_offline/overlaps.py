@@ -44,6 +44,29 @@ def count_overlaps(graph: TypeGraph, agents: np.ndarray, most: int, degrees: np.
     return True
 
 
+def count_earlier(graph: TypeGraph, agents: np.ndarray) -> np.ndarray:
+    """Each agent's overlaps with those who came before it. It is quick however many they are."""
+    earlier = np.zeros(len(agents), np.int64)
+    _count_earlier(graph, agents, agents["leaves"].argsort(), earlier)
+    return earlier
+
+
+@allocating_kernel
+def _count_earlier(
+    graph: TypeGraph, agents: np.ndarray, by_leaving: np.ndarray, earlier: np.ndarray
+) -> None:
+    present = np.zeros(len(graph.start) - 1, np.int64)  # of each type
+    gone = 0
+    for v in range(len(agents)):
+        while gone < v and agents[by_leaving[gone]]["leaves"] < agents[v]["time"]:
+            present[agents[by_leaving[gone]]["type"]] -= 1
+            gone += 1
+        i = agents[v]["type"]
+        for k in range(graph.start[i], graph.start[i + 1]):
+            earlier[v] += present[graph.neighbours[k]["type"]]
+        present[i] += 1
+
+
 def list_overlaps(graph: TypeGraph, agents: np.ndarray, degrees: np.ndarray) -> Overlaps:
     """The overlaps, given their ``degrees``. Each names the graph's edge between its types."""
     start = np.concatenate([[0], degrees.cumsum()])

@@ -15,7 +15,7 @@ from matchgym._offline.groups import Completions
 from matchgym._offline.packing import pack
 
 # A spell is too large to solve past any of these limits.
-_MOST_AGENTS = 64
+MOST_AGENTS = 64
 _MOST_GROUPS = 800
 _MOST_STEPS = 200_000  # to list one agent's groups: a match that lacks an agent has many dead ends
 _MOST_WORK = 1_000_000  # nodes of branch and bound, times the agents squared
@@ -51,9 +51,9 @@ def sum_spells(
     bound. ``gains`` is what each agent adds to the Lagrangian bound.
     """
     problem = _SetPacking(
-        matrix=np.empty((_MOST_AGENTS, _MOST_GROUPS), np.int64),
+        matrix=np.empty((MOST_AGENTS, _MOST_GROUPS), np.int64),
         rewards=np.empty(_MOST_GROUPS),
-        supply=np.ones(_MOST_AGENTS, np.int64),
+        supply=np.ones(MOST_AGENTS, np.int64),
         chosen=np.empty(_MOST_GROUPS, np.int64),
         partners=np.empty(completions.partner_type.shape[1], np.int64),
     )
@@ -125,7 +125,7 @@ def _add_groups(
 
     It backtracks: ``partners[:k]`` are settled, and ``partners[k]`` runs over the earlier agents.
     """
-    if len(spell) > _MOST_AGENTS:
+    if len(spell) > MOST_AGENTS:
         return _TOO_LARGE
     v = len(spell) - 1
     j = spell[v]["type"]
@@ -164,7 +164,7 @@ def _add_groups(
 def _write_group(
     problem: _SetPacking, column: int, v: int, partners: np.ndarray, reward: float
 ) -> None:
-    for x in range(_MOST_AGENTS):
+    for x in range(MOST_AGENTS):
         problem.matrix[x, column] = 0
     problem.matrix[v, column] = 1
     for x in partners:

@@ -8,23 +8,26 @@
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError
+from matchgym._offline.cost import most_seconds_for_pairs, seconds_for_groups, seconds_for_pairs
 from matchgym._offline.graph import make_graph, pair_problem
 from matchgym._offline.groups import make_completions
 from matchgym._offline.incremental import find_gains
 from matchgym._offline.lagrangian import ROUNDS, bound_gains
 from matchgym._offline.optimum import offline_optimum
-from matchgym._offline.overlaps import count_overlaps, list_overlaps
+from matchgym._offline.overlaps import count_earlier, count_overlaps, list_overlaps
 from matchgym._offline.spells import sum_spells
 from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 MOST_OVERLAPS = 100_000_000  # pairs of agents in one episode, at 16 bytes each
-MOST_WORK = 5e10  # edges scanned in all episodes together: a few minutes
+MOST_SECONDS = 1800.0  # of one core, for all episodes together
+_UNTIMED_AGENT_SECONDS = 5e-8
 _MOST_COUNTS = 2**20  # cells in one table of counts
 
 
@@ -70,37 +73,50 @@ class TimedOptimum:
         """The optimum of the first k ``agents``, for each k in the ascending ``stops``."""
         if _nobody_leaves(agents):
             return Optima(self._solve_untimed(agents["type"], stops), np.ones(len(stops), bool))
-        degrees = self._affordable_degrees(agents)
+        self._check(agents, episodes=1)
         if self.may_bound:
             return self._solve_groups(agents, stops)
-        return Optima(self._solve_pairs(agents, degrees)[stops], np.ones(len(stops), bool))
+        return Optima(self._solve_pairs(agents)[stops], np.ones(len(stops), bool))
+
+    def seconds(self, agents: np.ndarray) -> float:
+        """Roughly the seconds of one core that the optimum of ``agents`` takes.
+
+        The figure is the same on every machine, and is found in a small part of that time or in a
+        few milliseconds. It is infinite if the problem would not fit in memory.
+        """
+        if _nobody_leaves(agents):
+            return len(agents) * _UNTIMED_AGENT_SECONDS
+        return self._seconds(agents, count_earlier(self._graph, agents))
 
     def check(self, agents: np.ndarray) -> None:
-        """Raise ``TooCostly`` if the optimum of ``agents`` would take too long. This is quick."""
+        """Raise ``TooCostly`` if episodes like ``agents`` would take too long. This is quick."""
         if not _nobody_leaves(agents):
-            self._affordable_degrees(agents)
+            self._check(agents, self._episodes)
 
-    def _affordable_degrees(self, agents: np.ndarray) -> np.ndarray:
-        """How many others each agent could meet. Raises ``TooCostly`` if they are too many."""
-        degrees = np.zeros(len(agents), np.int64)
-        counted_all = count_overlaps(self._graph, agents, MOST_OVERLAPS, degrees)
-        if counted_all and self._edges_scanned(degrees) * self._episodes <= MOST_WORK:
-            return degrees
-        others = "others" if counted_all else "others or more"
-        raise TooCostly(
-            f"stays are too long for the offline optimum of {len(agents):,} agents: one can "
-            f"meet up to {degrees.max():,} {others}. Shorten the horizon, or run without it: "
-            f"give compare --no-optimum (optimum=False), or use DualRegret"
-        )
+    def _seconds(self, agents: np.ndarray, earlier: np.ndarray) -> float:
+        if self.may_bound:  # these solvers list no overlaps
+            return seconds_for_groups(self._completions, agents, earlier)
+        if earlier.sum() > MOST_OVERLAPS:
+            return math.inf
+        return seconds_for_pairs(self._graph, agents, earlier)
 
-    def _edges_scanned(self, degrees: np.ndarray) -> float:
-        """An estimate of the work for one episode."""
-        if self.may_bound:  # each round looks at each overlap once
-            return degrees.sum() / 2 * ROUNDS
-        return (degrees.astype(float) ** 2).sum()  # a search scans the edges of the neighbours
+    def _check(self, agents: np.ndarray, episodes: int) -> None:
+        earlier = count_earlier(self._graph, agents)
+        allowed = MOST_SECONDS / episodes
+        fits_as_pairs = not self.may_bound and earlier.sum() <= MOST_OVERLAPS
+        if fits_as_pairs and most_seconds_for_pairs(earlier) <= allowed:
+            return
+        if self._seconds(agents, earlier) > allowed:
+            raise TooCostly(
+                f"stays are too long for the offline optimum of {len(agents):,} agents: one can "
+                f"meet {earlier.max():,} others or more. Shorten the horizon, or run without it: "
+                f"give compare --no-optimum (optimum=False), or use DualRegret"
+            )
 
-    def _solve_pairs(self, agents: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    def _solve_pairs(self, agents: np.ndarray) -> np.ndarray:
         """The optimum of the first k agents, for every k from 0."""
+        degrees = np.zeros(len(agents), np.int64)
+        count_overlaps(self._graph, agents, MOST_OVERLAPS, degrees)
         overlaps = list_overlaps(self._graph, agents, degrees)
         weights = self._graph.edges["weight"].copy()
         double_gains = np.zeros(len(agents), np.int64)

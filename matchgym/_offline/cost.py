@@ -1,0 +1,98 @@
+"""Estimates of the seconds that the timed optimum takes on one core.
+
+They come from counted work and never from a clock, so a choice that rests on them is the same on
+every machine. The seconds for each piece of work were measured on an ordinary server.
+"""
+
+import math
+
+import numpy as np
+
+from matchgym._offline.graph import TypeGraph
+from matchgym._offline.groups import Completions
+from matchgym._offline.incremental import count_work
+from matchgym._offline.lagrangian import ROUNDS
+from matchgym._offline.overlaps import count_overlaps, list_overlaps
+from matchgym._offline.spells import MOST_AGENTS
+
+# For pairs.
+_AGENT_SECONDS = 2e-7
+_OVERLAP_SECONDS = 3e-8  # to count and list it
+_WORK_SECONDS = 9e-9  # for one unit of ``count_work``
+
+# For larger matches: in each round of the bound, and then in the spells that are solved exactly.
+_ROUND_AGENT_SECONDS = 1.2e-8
+_ROUND_COMPLETION_SECONDS = 6e-9
+_ROUND_OVERLAP_SECONDS = 8e-9
+_SPELL_SECONDS = 7e-8  # times the cube of its agents
+
+# The trial, which solves the first agents, takes this share of the estimate, within these limits.
+_TRIAL_SHARE = 0.04
+_SHORTEST_TRIAL = 0.002
+_LONGEST_TRIAL = 0.5
+
+
+def seconds_for_pairs(graph: TypeGraph, agents: np.ndarray, earlier: np.ndarray) -> float:
+    """Solve the first agents with a limit on the work, and extrapolate to all of them.
+
+    ``earlier`` is how many overlaps each agent has with those who came before it.
+    """
+    overlaps_so_far = earlier.cumsum()
+    listing = len(agents) * _AGENT_SECONDS + overlaps_so_far[-1] * _OVERLAP_SECONDS
+    trial = _SHORTEST_TRIAL
+    while True:
+        work = _try_first_agents(graph, agents, overlaps_so_far, trial)
+        seconds = listing + _extrapolate(work, overlaps_so_far) * _WORK_SECONDS
+        affordable = min(seconds * _TRIAL_SHARE, _LONGEST_TRIAL)
+        if len(work) == len(agents) or affordable < 2 * trial:
+            return float(seconds)
+        trial = min(affordable, 8 * trial)
+
+
+def most_seconds_for_pairs(earlier: np.ndarray) -> float:
+    """A pessimistic figure that needs no trial: every search looks at every overlap twice."""
+    return 2.0 * len(earlier) * float(earlier.sum()) * _WORK_SECONDS
+
+
+def _try_first_agents(
+    graph: TypeGraph, agents: np.ndarray, overlaps_so_far: np.ndarray, seconds: float
+) -> np.ndarray:
+    """The running totals of work, for as many agents as can be solved in about ``seconds``."""
+    count = min(
+        int(overlaps_so_far.searchsorted(seconds / _OVERLAP_SECONDS)) + 1,
+        int(seconds / _AGENT_SECONDS),
+    )
+    first = agents[:count]
+    degrees = np.zeros(len(first), np.int64)
+    count_overlaps(graph, first, int(overlaps_so_far[-1]), degrees)
+    overlaps = list_overlaps(graph, first, degrees)
+    return count_work(overlaps, graph.edges["weight"].copy(), int(seconds / _WORK_SECONDS))
+
+
+def _extrapolate(work: np.ndarray, overlaps_so_far: np.ndarray) -> float:
+    """The work for all agents, taken to be a power of their overlaps.
+
+    The power is fitted to the trial. It is 1 if searches stay among recent agents, and 2 if each
+    goes through the whole past.
+    """
+    tried = max(int(overlaps_so_far[len(work) - 1]), 1)
+    quarter = int(overlaps_so_far.searchsorted(tried / 4))
+    power = 1.0
+    if quarter < len(work) - 1 and work[quarter] > 0 and overlaps_so_far[quarter] < tried:
+        power = math.log(work[-1] / work[quarter]) / math.log(tried / overlaps_so_far[quarter])
+    return float(work[-1] * (overlaps_so_far[-1] / tried) ** np.clip(power, 1, 2))
+
+
+def seconds_for_groups(completions: Completions, agents: np.ndarray, earlier: np.ndarray) -> float:
+    """Add up the rounds of the Lagrangian bound, and the spells that are small enough to solve."""
+    rows = np.diff(completions.start)[agents["type"]]
+    one_round = (
+        len(agents) * _ROUND_AGENT_SECONDS
+        + rows.sum() * _ROUND_COMPLETION_SECONDS
+        + earlier.sum() * _ROUND_OVERLAP_SECONDS
+    )
+    last_leaves = np.maximum.accumulate(agents["leaves"])
+    spell_starts = 1 + np.flatnonzero(agents["time"][1:] > last_leaves[:-1])
+    sizes = np.diff(spell_starts, prepend=0, append=len(agents))
+    small = sizes[sizes <= MOST_AGENTS]
+    return float(ROUNDS * one_round + (small**3).sum() * _SPELL_SECONDS)
