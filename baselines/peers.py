@@ -3,7 +3,7 @@
 import collections
 import random
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,111 +12,131 @@ from scipy.sparse import coo_array
 
 import matchgym
 
+if TYPE_CHECKING:
+    from matchgym.market._arrivals import ArrivalLog
 
-def partners(network: matchgym.Network) -> list[list[tuple[float, int]]]:
-    """Each type's (reward, partner), the best first."""
-    found: list[list[tuple[float, int]]] = [[] for _ in network.types]
+MINUTES_A_DAY = 1440
+RUSH_HOURS = [520, 1040]  # in minutes after midnight
+RUSH_SPREAD = 110  # their standard deviation
+
+
+class Partner(NamedTuple):
+    reward: float
+    agent_type: int
+
+
+def partners(network: matchgym.Network) -> list[list[Partner]]:
+    """For each type, those that it can be matched with, the best paid first."""
+    by_type: list[list[Partner]] = [[] for _ in network.types]
     for match in network.matches:
         i, j = map(network.types.index, match.types)
-        for one, other in {(i, j), (j, i)}:
-            found[one].append((match.reward, other))
-    return [sorted(own, reverse=True) for own in found]
+        by_type[i].append(Partner(match.reward, j))
+        if j != i:
+            by_type[j].append(Partner(match.reward, i))
+    return [sorted(own, reverse=True) for own in by_type]
 
 
-def simpy_greedy(
-    network: matchgym.Network, arrivals: int, rewards: list[float] | None = None
-) -> float:
-    """``max-reward`` with a process for each agent. It adds to ``rewards``, and returns the
-    arrivals."""
+def simpy_greedy(network: matchgym.Network, arrivals: int) -> float:
+    """What ``max-reward`` earns from so many arrivals, with a SimPy process for each agent."""
     import simpy
 
     assert network.cycle
-    env, rng, options = simpy.Environment(), random.Random(0), partners(network)
-    queues = [collections.deque[Any]() for _ in network.types]
-    rates, patience = network.slot_rates.tolist(), network.patience.tolist()
-    top, width, earned = (
-        max(map(sum, rates)),
-        network.cycle.length / network.cycle.slots,
-        [] if rewards is None else rewards,
-    )
+    env = simpy.Environment()
+    rng = random.Random(0)
+    partners_of = partners(network)
+    patience = network.patience.tolist()
+    slot_rates = network.slot_rates.tolist()
+    slot_length = network.cycle.length / network.cycle.slots
+    peak_rate = max(sum(rates) for rates in slot_rates)
+    # A waiting agent is the event that will tell it that it is matched.
+    queues: list[collections.deque[simpy.Event]] = [collections.deque() for _ in network.types]
+    earned = 0.0
 
-    def agent(kind: int) -> Iterator[Any]:
-        for reward, other in options[kind]:
-            if queues[other]:
-                queues[other].popleft().succeed()
-                earned.append(reward)
+    def agent(agent_type: int) -> Iterator[simpy.Event]:
+        nonlocal earned
+        for reward, partner_type in partners_of[agent_type]:
+            if queues[partner_type]:
+                queues[partner_type].popleft().succeed()
+                earned += reward
                 return
-        queues[kind].append(matched := env.event())
-        yield matched | env.timeout(rng.expovariate(1 / patience[kind]))
+        matched = env.event()
+        queues[agent_type].append(matched)
+        yield matched | env.timeout(rng.expovariate(1 / patience[agent_type]))
         if not matched.triggered:
-            queues[kind].remove(matched)
+            queues[agent_type].remove(matched)
 
-    def source() -> Iterator[Any]:
+    def source() -> Iterator[simpy.Event]:
         for _ in range(arrivals):
+            # Thinning: draw times at the peak rate, and keep each in proportion to the rate then.
             gap = 0.0
-            while True:  # thinning
-                gap += rng.expovariate(top)
-                now = rates[int((env.now + gap) / width) % len(rates)]
-                if rng.random() * top < sum(now):
+            while True:
+                gap += rng.expovariate(peak_rate)
+                rates = slot_rates[int((env.now + gap) / slot_length) % len(slot_rates)]
+                if rng.random() * peak_rate < sum(rates):
                     break
             yield env.timeout(gap)
-            env.process(agent(rng.choices(range(len(now)), now)[0]))
+            (agent_type,) = rng.choices(range(len(rates)), weights=rates)
+            env.process(agent(agent_type))
 
     env.run(env.process(source()))
-    return arrivals
+    return earned
 
 
-def bike_week(rows: int, seed: int = 0) -> Any:
-    """A made-up log of 12 stations, in whole minutes, at 8,000 rows a week with two daily peaks."""
-    rng, stations = np.random.default_rng(seed), range(12)
-    stays = {"bike": 120, "rider": 5}
-    network = {
-        "time_unit": "minute",
-        "types": {
-            f"{who}-{k}": {"patience": stay, "stay": "fixed"}
-            for who, stay in stays.items()
-            for k in stations
-        },
-        "matches": [
-            {
-                "types": [f"bike-{i}", f"rider-{j}"],
-                "reward": 15 if i == j else round(7 + 4 * rng.random(), 2),
-            }
-            for i in stations
-            for j in stations
-            if abs(i - j) <= 2
-        ],
-    }
+def bike_week(rows: int, seed: int = 0) -> "ArrivalLog":
+    """A made-up log of 12 stations, in whole minutes, at 8,000 rows a week with two daily peaks.
+
+    A rider takes a bike from up to two stations away.
+    """
+    rng = np.random.default_rng(seed)
+    stations = range(12)
+    types = {}
+    for role, stay in {"bike": 120, "rider": 5}.items():
+        for station in stations:
+            types[f"{role}-{station}"] = {"patience": stay, "stay": "fixed"}
+    matches = []
+    for i in stations:
+        for j in stations:
+            if abs(i - j) <= 2:
+                reward = 15 if i == j else round(7 + 4 * rng.random(), 2)
+                matches.append({"types": [f"bike-{i}", f"rider-{j}"], "reward": reward})
+    network = {"time_unit": "minute", "types": types, "matches": matches}
+
     days = rng.integers(max(rows * 7 // 8000, 1), size=rows)
-    minutes = (1440 * days + rng.normal(rng.choice([520, 1040], rows), 110)).round()
-    return matchgym.read_arrivals(
-        pd.DataFrame({"time": minutes, "type": rng.choice([*map(str, network["types"])], rows)}),
-        network,
-    )
+    times_of_day = rng.normal(rng.choice(RUSH_HOURS, rows), RUSH_SPREAD)
+    minutes = (MINUTES_A_DAY * days + times_of_day).round()
+    table = pd.DataFrame({"time": minutes, "type": rng.choice(list(types), rows)})
+    return matchgym.read_arrivals(table, network)
 
 
-def milp_over_individuals(log: Any) -> float:
+def milp_over_individuals(log: "ArrivalLog") -> float:
     """The optimum of a whole log with fixed stays: a variable for each two agents who meet."""
-    kinds, times, network = log.arrivals, log.times, log.network
-    pay = np.zeros((len(network.types),) * 2)
-    for i, own in enumerate(partners(network)):
+    assert log.times is not None
+    types = log.arrivals
+    n = len(log.network.types)
+    reward_of = np.zeros((n, n))
+    for i, own in enumerate(partners(log.network)):
         for reward, j in own:
-            pay[i, j] = reward
-    last = times.searchsorted(times + network.patience[kinds] + 1e-9)
-    pairs = np.array(
-        [
-            (a, b)
-            for a in range(len(kinds))
-            for b in range(a + 1, last[a])
-            if pay[kinds[a], kinds[b]]
-        ]
-    )
-    matrix = coo_array((np.ones(pairs.size), (pairs.ravel(), np.arange(pairs.size) // 2)))
-    found = milp(
-        -pay[kinds[pairs[:, 0]], kinds[pairs[:, 1]]],
-        constraints=LinearConstraint(matrix, ub=1),
+            reward_of[i, j] = reward
+
+    # An agent meets those who come after it, up to its leaving time included.
+    leaving_times = log.times + log.network.patience[types]
+    first_too_late = log.times.searchsorted(leaving_times + 1e-9)
+    meetings = []
+    for earlier in range(len(types)):
+        for later in range(earlier + 1, first_too_late[earlier]):
+            if reward_of[types[earlier], types[later]]:
+                meetings.append((earlier, later))
+    pairs = np.array(meetings)
+
+    # The matrix has a row for each agent and a column for each pair, with 1 for its two agents.
+    columns = np.repeat(np.arange(len(pairs)), 2)
+    incidence = coo_array((np.ones(pairs.size), (pairs.ravel(), columns)))
+    earlier_types, later_types = types[pairs].T
+    solution = milp(
+        -reward_of[earlier_types, later_types],
+        constraints=LinearConstraint(incidence, ub=1),
         bounds=Bounds(0, 1),
         integrality=1,
         options={"mip_rel_gap": 0},
     )
-    return -found.fun
+    return -solution.fun

@@ -4,6 +4,7 @@ import base64
 import importlib
 import json
 import sys
+import types
 import zipfile
 
 import pandas as pd
@@ -102,28 +103,55 @@ def test_held_out_networks_are_scored(script, capsys, learner, suite):
     assert 0.5 < float(capsys.readouterr().out.split("worst")[1]) < 1.6
 
 
-def test_speed_prints_a_row_for_each_race(script, capsys):
-    script(
-        "speed",
-        "--only",
-        "environment",
-        "offline",
-        "timed",
-        "picture",
-        "--scale",
-        0.005,
-        "--rounds",
-        1,
-    ).main()
-    targets = [row.split("|")[-2].strip() for row in capsys.readouterr().out.splitlines()[2:]]
-    assert targets == ["2.5×", "1×", "1×", "2.5×", "2×", "500×", "100×", "50×", "20×", "10×"]
+def cells_in(line):
+    return [cell.strip() for cell in line.strip("|").split("|")]
+
+
+def test_speed_runs_its_races(script, capsys):
+    """A race fails if ``milp`` finds another optimum. Even at this size, ``milp`` is the slower."""
+    groups = ["environment", "offline", "timed", "picture"]
+    script("speed", "--only", *groups, "--scale", 0.005, "--rounds", 1).main()
+    titles, _, *lines = capsys.readouterr().out.splitlines()
+    rows = [dict(zip(cells_in(titles), cells_in(line), strict=True)) for line in lines]
+    assert {"`CartPole-v1`", "`milp`", "SimPy", "drawing it whole"} <= {row["Peer"] for row in rows}
+    for row in rows:
+        if row["Peer"] == "`milp`":
+            ratio = row["Ratio"].partition("×")[0].replace(",", "")
+            assert float(ratio) > 1, row
+
+
+@pytest.mark.parametrize(
+    ("target", "ratio_cell", "target_cell"),
+    [(3, "4.00×", "3×"), (4.5, "4.00× (missed)", "4.5×"), (None, "4.00×", "-")],
+)
+def test_speed_gives_the_median_round_and_marks_a_miss(
+    script, monkeypatch, target, ratio_cell, target_cell
+):
+    speed = script("speed")
+    clock = types.SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    monkeypatch.setattr(speed, "time", clock)
+
+    def job_that_takes(*seconds):
+        rounds = iter(seconds)
+
+        def job():
+            clock.now += next(rounds)
+            return 1000
+
+        return job
+
+    # The first round compiles. The others have the ratios 2, 4 and 10.
+    ours = job_that_takes(900, 1, 2, 0.5)
+    peer = job_that_takes(1, 2, 8, 5)
+    row = speed.table_row(speed.Race("work", ours, "peer", peer, target), rounds=3)
+    assert cells_in(row) == ["work", "1,000/s", "peer", "200/s", ratio_cell, target_cell]
 
 
 def test_the_simpy_model_is_the_same_market(script):
-    rewards, rides = [], matchgym.load_network("rides")
-    script("peers").simpy_greedy(rides, 30_000, rewards)
+    rides = matchgym.load_network("rides")
+    earned = script("peers").simpy_greedy(rides, 30_000)
     ours = matchgym.compare(rides, "max-reward", horizon=30_000, episodes=10, optimum=False).table()
-    assert sum(rewards) == pytest.approx(ours.reward.item(), rel=0.025)
+    assert earned == pytest.approx(ours.reward.item(), rel=0.025)
 
 
 def test_speed_finds_the_environments_share_of_training(script):

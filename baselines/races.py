@@ -1,0 +1,160 @@
+"""The rows of ``speed.py``'s table, in groups. ``scale`` multiplies the work in a round."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import gymnasium as gym
+import jobs
+import peers
+from jobs import ID, OFFLINE_PERIODS, TOLERANCE, Job
+
+import matchgym
+from matchgym import Network, generators
+from matchgym._pictures.frames import FramePainter
+from matchgym.wrappers import FluidRegret, OfflineRegret
+
+if TYPE_CHECKING:
+    from matchgym.market._arrivals import ArrivalLog
+
+NAMED_NETWORKS = "pair path4 path5 tree8 triangle paw decoy cycle5 balanced kidney"
+SIZED_POLICIES = "max-reward fcfm sum-of-squares primal-dual max-weight egpd learned"
+
+
+class Race(NamedTuple):
+    work: str
+    ours: Job
+    peer_name: str
+    peer: Job
+    target: float | None  # the least ratio of our speed to the peer's, if there is one
+
+
+def environment_races(scale: float) -> Iterator[Race]:
+    steps = int(100_000 * scale)
+    cartpole = jobs.stepping(gym.make("CartPole-v1"), steps)
+
+    def against_cartpole(work: str, env: gym.Env, target: float) -> Race:
+        return Race(work, jobs.stepping(env, steps), "`CartPole-v1`", cartpole, target)
+
+    yield against_cartpole("`gym.make` step, `tree8`", gym.make(ID), target=2.5)
+    for name in ("tree8", "cycle5"):
+        wrapped = FluidRegret(OfflineRegret(gym.make(ID, network=name)))
+        yield against_cartpole(f"The same under two regret wrappers, `{name}`", wrapped, target=1)
+    ours = jobs.vector_stepping(ID, steps // 25)
+    peer = jobs.vector_stepping("CartPole-v1", steps // 25)
+    yield Race("Vector step, 1,024 of `tree8`", ours, "CartPole's native vector", peer, target=2.5)
+    yield against_cartpole("`gym.make` step, `rides`", gym.make(ID, network="rides"), target=2)
+
+
+def rollout_races(scale: float) -> Iterator[Race]:
+    horizon = int(10**7 * scale)
+    networks = {
+        "`cycle5`": matchgym.load_network("cycle5"),
+        "100 types": generators.graph(100, 0.002, matches=1000),
+    }
+    for name, network in networks.items():
+        lq = jobs.comparing(network, "lq", horizon, episodes=2)
+        rg = jobs.comparing(network, "rg", horizon, episodes=2)
+        peer = jobs.peer_simulation(network, horizon)
+        yield Race(f"`compare`, LQ, {name}", lq, "stochastic-matching", peer, target=4)
+        yield Race(f"`compare`, RG, {name}", rg, "our LQ", lq, target=0.5)
+    two_cores = jobs.comparing("cycle5", "lq", horizon, episodes=8, workers=2)
+    one_core = jobs.comparing("cycle5", "lq", horizon, episodes=8, workers=1)
+    yield Race("`compare` on two cores", two_cores, "one core", one_core, target=1.7)
+
+
+def offline_races(scale: float) -> Iterator[Race]:
+    stride = min(OFFLINE_PERIODS, int(49 / scale))
+
+    def race(name: str, networks: list[Network], episodes: int, target: float) -> Race:
+        ours = [
+            jobs.comparing(network, "lq", OFFLINE_PERIODS, episodes, checkpoints=OFFLINE_PERIODS)
+            for network in networks
+        ]
+        peer = [jobs.milp_each_period(network, stride) for network in networks]
+        work = f"Offline optimum, {name}"
+        return Race(work, jobs.together(ours), "`milp`", jobs.together(peer), target)
+
+    named = [matchgym.load_network(name) for name in NAMED_NETWORKS.split()]
+    large = generators.graph(100, 0.002, matches=500, odd_cycles=3)
+    yield race("ten named networks", named, episodes=50, target=500)
+    yield race("100 types, 500 matches", [large], episodes=5, target=100)
+
+
+def start_races(scale: float) -> Iterator[Race]:
+    our_code = "import matchgym; print(matchgym.compare('cycle5', ['lq'], episodes=1))"
+    peer_code = "import stochastic_matching as s; s.Cycle(5).run('longest', n_steps=1000)"
+    ours = jobs.new_process(our_code)
+    peer = jobs.new_process(peer_code)
+    yield Race("New process to first result", ours, "stochastic-matching", peer, target=3)
+
+
+def first_use_races(scale: float) -> Iterator[Race]:
+    code = "import sys, matchgym.cli; sys.argv[1:] = ['compare']; matchgym.cli.main()"
+    first = jobs.new_process(code, cold=True)
+    later = jobs.new_process(code)
+    yield Race("First `matchgym compare`", first, "a later one", later, target=None)
+
+
+def size_races(scale: float) -> Iterator[Race]:
+    """A period should cost what it touches. The run is long, so that setting up hardly counts."""
+    horizon = int(10**7 * scale)
+
+    def with_types(n: int) -> Network:
+        return generators.graph(n, 0.1 / n, matches=3 * n)
+
+    def job(name: str, network: Network) -> Job:
+        policy = matchgym.learn(network, budget=scale, horizon=10) if name == "learned" else name
+        return jobs.comparing(network, policy, horizon, episodes=1, checkpoints=1, optimum=False)
+
+    large = with_types(max(int(1000 * scale), 10))
+    small = with_types(10)
+    for name in SIZED_POLICIES.split():
+        work = f"`{name}`, 1,000 types"
+        yield Race(work, job(name, large), "10 types", job(name, small), target=0.2)
+
+
+def timed_races(scale: float, log: "ArrivalLog | None" = None) -> Iterator[Race]:
+    """With no ``log``, the optimum is found for a made-up one."""
+    rides = matchgym.load_network("rides")
+    horizon = int(10**6 * scale)
+
+    def simpy_model() -> float:
+        peers.simpy_greedy(rides, horizon // 10)
+        return horizon // 10
+
+    ours = jobs.comparing(rides, "max-reward", horizon, episodes=4, optimum=False)
+    yield Race("`compare`, `max-reward`, `rides`", ours, "SimPy", simpy_model, target=50)
+    yield timed_optimum_race(log or peers.bike_week(int(8000 * scale)))
+
+
+def timed_optimum_race(log: "ArrivalLog") -> Race:
+    """matchgym runs first in each round, and the peer fails if its optimum differs."""
+    our_optimum = 0.0
+
+    def ours() -> float:
+        nonlocal our_optimum
+        result = matchgym.compare(log.network, "max-reward", arrivals=log, episodes=1, workers=1)
+        row = result.table().iloc[0]
+        our_optimum = row.reward + row.final_regret
+        return 1
+
+    def peer() -> float:
+        optimum = peers.milp_over_individuals(log)
+        if abs(optimum - our_optimum) > TOLERANCE:
+            raise RuntimeError(f"milp finds {optimum}, matchgym {our_optimum}")
+        return 1
+
+    work = f"Timed optimum after each of {len(log):,} arrivals"
+    return Race(work, ours, "one `milp`", peer, target=20)
+
+
+def picture_races(scale: float) -> Iterator[Race]:
+    """``render`` draws only what changes. The peer is Matplotlib drawing the same figure whole."""
+    env = gym.make(ID, render_mode="rgb_array")
+    env.reset(seed=0)
+    env.render()
+    canvas = FramePainter(matchgym.load_network("tree8"), marks_plan=True)._drawing.canvas
+    frames = max(int(20 * scale), 1)
+    ours = jobs.repeated(env.render, frames)
+    peer = jobs.repeated(canvas.draw, frames)
+    yield Race("An `rgb_array` frame, `tree8`", ours, "drawing it whole", peer, target=10)
