@@ -59,37 +59,28 @@ def test_train_keeps_what_is_in_the_folder(script, tmp_path, capsys):
 def test_the_leaderboard_resumes_keeps_failures_and_scores_a_users_policy(
     script, tmp_path, monkeypatch, capsys
 ):
-    shared = (
-        "--network",
-        "paw",
-        "rides",
-        "--scale",
-        0.05,
-        "--work",
-        tmp_path / "work",
-        "--out",
-        tmp_path,
-    )
-    board, calls = script("leaderboard", *shared), []
+    folders = ["--work", tmp_path / "work", "--out", tmp_path]
+    shared = ["--network", "paw", "rides", "--scale", 0.05, *folders]
+    board = script("leaderboard", *shared)
     monkeypatch.setattr(board, "POLICIES", ("optimal", "sp", "lq"))
+    calls = []
 
-    def trained(cell, _):
-        calls.append(cell["policy"])
+    def trained(cell, effort):
+        calls.append(cell.policy)
         if len(calls) == 2:
             raise KeyboardInterrupt
-        if cell["policy"] == "PPO":
+        if cell.policy == "PPO":
             raise MemoryError
         return "rg"
 
-    monkeypatch.setattr(board, "trained", trained)
+    monkeypatch.setattr("cells.trained", trained)
     with pytest.raises(KeyboardInterrupt):
         board.main()
     board.main()
     assert calls == ["learn", "PPO", "PPO", "learn", "PPO"]
     table = pd.read_csv(tmp_path / "leaderboard.csv").set_index(["network", "policy"])
-    assert (
-        "odd cycle" in table.note["paw", "sp"] and 0.3 < table.share_of_optimum["rides", "lq"] < 1
-    )
+    assert "odd cycle" in table.note["paw", "sp"]
+    assert 0.3 < table.share_of_optimum["rides", "lq"] < 1
     text = (tmp_path / "leaderboard.md").read_text("utf-8")
     assert "| paw | 2.614 | 3.216 | - | 3.543 | - | failed | 3.216 (lq) |" in text
     script("leaderboard", *shared, "--policy", "fcfm").main()

@@ -1,0 +1,157 @@
+"""One cell of the leaderboard: a policy on a network, trained if need be, and then measured."""
+
+import functools
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+import matchgym
+from matchgym import analysis
+
+EVALUATION_SEED = 2026  # compare derives 53-bit episode seeds from it; training uses others
+MOST_TYPES_FOR_EXACT = 5
+LATE = 0.4  # the share of an episode after which its regret counts as settled
+
+Row = dict[str, object]  # under some of the names in ``standings.COLUMNS``
+
+
+class Cell(NamedTuple):
+    """``policy`` is a learner's name if there is a seed, and otherwise what ``compare`` takes."""
+
+    network: str
+    policy: str
+    observation: str | None = None
+    seed: int | None = None
+
+
+class Effort(NamedTuple):
+    """``scale`` multiplies the work, but for what the others set outright."""
+
+    scale: float
+    steps: int | None  # of PPO's training
+    episodes: int | None
+
+
+class Size(NamedTuple):
+    horizon: int
+    episodes: int
+
+
+@functools.cache
+def full_size(network: str) -> Size:
+    """Long enough for the gap, within limits; with a clock, ``compare``'s own horizon."""
+    if matchgym.load_network(network).time_unit:
+        usual = matchgym.compare(network, "random", episodes=1, optimum=False)
+        return Size(horizon=usual.to_dict()["periods"][-1], episodes=50)
+    too_short = matchgym.compare(network, "random", horizon=1, episodes=1)
+    suggested = too_short.table().suggested_horizon.item()
+    horizon = int(np.clip(suggested or 0, 10_000, 100_000))
+    return Size(horizon, episodes=max(100, 4_000_000 // horizon))
+
+
+def simulate(network: str, policy: object, effort: Effort) -> matchgym.Result:
+    size = full_size(network)
+    return matchgym.compare(
+        network,
+        {"policy": policy},
+        horizon=max(int(effort.scale * size.horizon), 10),
+        episodes=effort.episodes or max(int(effort.scale * size.episodes), 4),
+        seed=EVALUATION_SEED,
+        workers=1,
+    )
+
+
+def shortfall(network: str, effort: Effort) -> Row:
+    """How far the offline optimum lies below the fluid one, late in an episode.
+
+    With it added, settled regret can stand beside exact long-run regret. It is the same for every
+    policy on the network.
+    """
+    loaded = matchgym.load_network(network)
+    if loaded.time_unit:
+        return {}
+    result = simulate(network, "random", effort).to_dict()
+    curves = result["policies"]["policy"]
+    periods = np.array(result["periods"])
+    below = np.subtract(curves["dual_regret"]["mean"], curves["offline_regret"]["mean"])
+    late = periods > LATE * periods[-1]
+
+    means = []  # of even periods and of odd ones, which can differ, and which count equally
+    for parity in (0, 1):
+        chosen = late & (periods % 2 == parity)
+        if chosen.any():
+            means.append(below[chosen].mean())
+    row: Row = {"optimum_shortfall": float(np.mean(means))}
+    # Where even the best matching in hindsight falls behind for good, so does every policy.
+    if loaded.plan.epsilon == 0 and below[-1] > 1.2 * below[~late].max(initial=0):
+        row["rising"] = True
+    return row
+
+
+def evaluate(network: str, policy: object, effort: Effort) -> Row:
+    """By simulation; and long-run regret exactly, where that is quick."""
+    loaded = matchgym.load_network(network)
+    result = simulate(network, policy, effort)
+    figures = result.table().iloc[0]
+    saved = result.to_dict()
+    row: Row = {
+        "horizon": saved["periods"][-1],
+        "episodes": saved["episodes"],
+        "needs": figures.needs,
+        "illegal": int(figures.illegal),
+    }
+    if loaded.time_unit:
+        optimum = figures.reward + figures.final_regret
+        row["share_of_optimum"] = figures.share_of_optimum
+        row["share_stderr"] = figures.final_stderr / optimum
+        row["mean_wait"] = figures.mean_wait
+        return row
+
+    for column in ("all_time_regret", "stderr", "settled_regret", "settled_stderr"):
+        row[column] = figures[column]
+    rising = saved["policies"]["policy"]["rising"]
+    row["rising"] = rising
+    row["short"] = bool(figures.suggested_horizon) and not rising
+    if not rising and len(loaded.types) <= MOST_TYPES_FOR_EXACT:
+        try:
+            exact = analysis.long_run(network, policy, tolerance=1e-7).fluid_regret
+        except (matchgym.InputError, ArithmeticError):  # memory, too many states, or undecided
+            return row
+        row["long_run_regret"] = exact
+        row["rising"] = exact is None
+    return row
+
+
+def trained(cell: Cell, effort: Effort) -> object:
+    """The policy that the cell's learner finds."""
+    assert cell.seed is not None and cell.observation is not None
+    budget = max(60 * effort.scale, 0.01)
+    if cell.policy == "learn":
+        return matchgym.learn(cell.network, seed=cell.seed, budget=budget, horizon=10)
+    if cell.policy == "learn, keeping":
+        return matchgym.learn(
+            cell.network, seed=cell.seed, budget=budget, horizon=10, discard=False
+        )
+    import train  # only PPO needs the rl extra
+
+    timed = bool(matchgym.load_network(cell.network).time_unit)
+    steps = effort.steps or max(int(effort.scale * train.STEPS), 1)
+    return train.train(cell.network, cell.observation, steps=steps, seed=cell.seed, last_call=timed)
+
+
+def run_cell(cell: Cell, effort: Effort) -> Row:
+    """A failure is a row too."""
+    try:
+        if cell.seed is None:
+            return evaluate(cell.network, cell.policy.replace("{network}", cell.network), effort)
+        start = time.process_time()
+        policy = trained(cell, effort)
+        seconds = time.process_time() - start
+        return evaluate(cell.network, policy, effort) | {"training_seconds": seconds}
+    except matchgym.InputError as error:
+        # The message begins with its place, as in "policy 'sp': ", which the row already says.
+        reason = str(error).removeprefix("policy ").split(": ", 1)[-1]
+        return {"note": f"does not apply: {reason}"}
+    except Exception as error:
+        return {"note": f"failed: {error!r}"}
