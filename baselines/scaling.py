@@ -14,7 +14,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from multiprocessing.pool import Pool
 from pathlib import Path
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -24,6 +26,11 @@ import peers
 import matchgym
 from matchgym import analysis, generators
 
+WARM_UP = 40  # the size of the small run that loads the kernels
+
+# Each of the functions below is work of some size. A log of so many rows is in the folder.
+Work = Callable[[int, Path], None]
+
 
 def horizon(periods: int, _: Path) -> None:
     matchgym.compare("tree8", horizon=periods, episodes=1, workers=1)
@@ -32,15 +39,15 @@ def horizon(periods: int, _: Path) -> None:
 def environments(count: int, _: Path) -> None:
     env = gym.make_vec("DynamicMatching-v0", count)
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(8, size=(16, count))
+    tree8_actions = 8
+    batches = np.random.default_rng(0).integers(tree8_actions, size=(16, count))
     for step in range(1000):
-        env.step(actions[step % 16])
+        env.step(batches[step % len(batches)])
 
 
-def types(count: int, _: Path) -> None:
-    network = generators.graph(
-        count, 0.1 / count, matches=min(10, count // 4) * count, odd_cycles=0
-    )
+def types(n: int, _: Path) -> None:
+    matches_a_type = min(10, n // 4)
+    network = generators.graph(n, 0.1 / n, matches=matches_a_type * n, odd_cycles=0)
     matchgym.compare(network, horizon=100_000, episodes=4, workers=1)
 
 
@@ -65,103 +72,128 @@ def timed_rows(rows: int, _: Path) -> None:
     matchgym.compare(log.network, "max-reward", arrivals=log, episodes=1, workers=1)
 
 
-def lone_types(count: int, _: Path) -> None:
-    names = list(map(str, range(count)))
-    network = {"types": names, "matches": [{"types": [name] * 2, "reward": 1} for name in names]}
-    arrivals = np.random.default_rng(0).permutation(np.arange(int(1.21 * count)) % count)
-    matchgym.compare(network, arrivals=arrivals, workers=1)
+def lone_types(n: int, _: Path) -> None:
+    """Each type matches only itself. All arrive once, and 21% of them twice."""
+    names = [str(i) for i in range(n)]
+    matches = [{"types": [name, name], "reward": 1} for name in names]
+    arrivals = np.random.default_rng(0).permutation(np.arange(int(1.21 * n)) % n)
+    matchgym.compare({"types": names, "matches": matches}, arrivals=arrivals, workers=1)
 
 
 def pooled_rides(episodes: int, _: Path) -> None:
     """20 zones in a row. A driver takes one or two riders from its own zone or the next."""
-    rng, zones = np.random.default_rng(0), range(20)
-    types = {
-        f"{who}{i}": rate * rng.uniform(0.5, 1.5)
-        for who, rate in (("d", 0.6), ("r", 1))
-        for i in zones
-    }
-    matches = [
-        {
-            "types": [f"d{i}", *(f"r{j}" for j in riders)],
-            "reward": 3 + sum(7 - abs(i - j) for j in riders),
-        }
-        for i in zones
-        for size in (1, 2)
-        for riders in itertools.combinations_with_replacement(zones[max(i - 1, 0) : i + 2], size)
-    ]
-    matchgym.compare({"types": types, "matches": matches}, episodes=episodes)
+    rng = np.random.default_rng(0)
+    zones = range(20)
+    rates = {f"d{zone}": 0.6 * rng.uniform(0.5, 1.5) for zone in zones}
+    rates |= {f"r{zone}": rng.uniform(0.5, 1.5) for zone in zones}
+    matches = []
+    for driver in zones:
+        near = [zone for zone in zones if abs(zone - driver) <= 1]
+        for seats in (1, 2):
+            for riders in itertools.combinations_with_replacement(near, seats):
+                names = [f"d{driver}"] + [f"r{rider}" for rider in riders]
+                reward = 3 + sum(7 - abs(driver - rider) for rider in riders)
+                matches.append({"types": names, "reward": reward})
+    matchgym.compare({"types": rates, "matches": matches}, episodes=episodes)
 
 
 def timed_default(episodes: int, _: Path) -> None:
     matchgym.compare("rides", episodes=episodes)
 
 
-def three_queues(size: int, _: Path) -> None:
+def three_queues(n: int, _: Path) -> None:
+    network = matchgym.load_network("paw") if n == WARM_UP else generators.tree(n, 0.04)
     with contextlib.suppress(analysis.TooLarge):
-        analysis.optimal("paw" if size == WARM_UP else generators.tree(size, 0.04))
+        analysis.optimal(network)
 
 
 def write_log(rows: int, folder: Path) -> None:
-    rng, network = np.random.default_rng(0), matchgym.load_network("tree8")
-    times = np.datetime64("2024-01-01") + rng.integers(3 * 10**7, size=rows).astype("m8[s]")
+    """Arrivals of ``tree8`` over about a year, in no order."""
+    rng = np.random.default_rng(0)
+    network = matchgym.load_network("tree8")
+    seconds = rng.integers(3 * 10**7, size=rows).astype("timedelta64[s]")
+    times = np.datetime64("2024-01-01") + seconds
     log = pd.DataFrame({"time": times, "type": rng.choice(network.types, rows, p=network.rates)})
     log.to_csv(folder / f"{rows}.csv", index=False)
 
 
-Work = Callable[[int, Path], None]
-CASES: dict[str, tuple[Work, int]] = {
-    "Periods: SP, RG and LQ on `tree8`": (horizon, 10**7),
-    "Environments: 1,000 vector steps": (environments, 1024),
-    "Types, with ten matches each: plan, SP, RG and LQ": (types, 100),
-    "Rows of a CSV log: read, sort and replay": (log_rows, 10**6),
-    "The same rows, `read_arrivals` alone": (read_rows, 10**6),
-    "The same rows, `pandas.read_csv`": (pandas_rows, 10**6),
-    "The same, with its times parsed and sorted": (pandas_sorted, 10**6),
-    "Rows of a timed log: replay and optimum": (timed_rows, 10**5),
-}
-# These are timed at one size.
-SINGLE: dict[str, tuple[Work, int]] = {
-    "A replay of 3,200 rows over 2,645 types that match only themselves": (lone_types, 2645),
-    "The default `compare` on 40 ride types with three-way matches, two cores": (
+class Case(NamedTuple):
+    title: str
+    work: Work
+    size: int
+
+
+# These are measured at their size, and at ten times it. The first to read the logs writes them.
+GROWING = [
+    Case("Periods: SP, RG and LQ on `tree8`", horizon, 10**7),
+    Case("Environments: 1,000 vector steps", environments, 1024),
+    Case("Types, with ten matches each: plan, SP, RG and LQ", types, 100),
+    Case("Rows of a CSV log: read, sort and replay", log_rows, 10**6),
+    Case("The same rows, `read_arrivals` alone", read_rows, 10**6),
+    Case("The same rows, `pandas.read_csv`", pandas_rows, 10**6),
+    Case("The same, with its times parsed and sorted", pandas_sorted, 10**6),
+    Case("Rows of a timed log: replay and optimum", timed_rows, 10**5),
+]
+AT_ONE_SIZE = [
+    Case("A replay of 3,200 rows over 2,645 types that match only themselves", lone_types, 2645),
+    Case(
+        "The default `compare` on 40 ride types with three-way matches, two cores",
         pooled_rides,
         1000,
     ),
-    "The default `compare` on `rides`, two cores": (timed_default, 200),
-    "`optimal` on a tree of 4 types with three long queues, ε = 0.04": (three_queues, 4),
-    "The same with 5 types, which it refuses": (three_queues, 5),
-}
-WARM_UP = 40
+    Case("The default `compare` on `rides`, two cores", timed_default, 200),
+    Case("`optimal` on a tree of 4 types with three long queues, ε = 0.04", three_queues, 4),
+    Case("The same with 5 types, which it refuses", three_queues, 5),
+]
 
 
-def measure(work: Work, size: int, folder: Path) -> tuple[float, float]:
-    """Seconds after a small run has loaded the kernels, and the process's peak memory in MB."""
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # the process's peak
+
+
+def measure(work: Work, size: int, folder: Path) -> Cost:
+    """The time is taken after a small run has loaded the kernels."""
     work(WARM_UP, folder)
     start = time.perf_counter()
     work(size, folder)
-    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    units_a_megabyte = 1e6 if sys.platform == "darwin" else 1e3  # bytes, or kilobytes
+    return Cost(seconds, peak / units_a_megabyte)
+
+
+def print_growing(pool: Pool, folder: Path, scale: float) -> None:
+    print("| What grows | Size | Time | Peak memory | At ten times: time | Peak memory |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for case in GROWING:
+        size = max(WARM_UP, int(case.size * scale))
+        if case.work is log_rows:
+            for rows in (WARM_UP, size, 10 * size):
+                pool.apply(write_log, (rows, folder))
+        pool.apply(case.work, (size, folder))  # compiles, which would count towards the peak
+        cells = [case.title, f"{size:,}"]
+        for measured_size in (size, 10 * size):
+            cost = pool.apply(measure, (case.work, measured_size, folder))
+            cells += [f"{cost.seconds:.2f} s", f"{cost.megabytes:,.0f} MB"]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_at_one_size(pool: Pool, folder: Path) -> None:
+    print("\n| Work | Time |\n|---|--:|")
+    for case in AT_ONE_SIZE:
+        cost = pool.apply(measure, (case.work, case.size, folder))
+        print(f"| {case.title} | {cost.seconds:.1f} s |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--scale", type=float, default=1, help="multiplies the sizes that grow")
-    scale = parser.parse_args().scale
-    print("| What grows | Size | Time | Peak memory | At ten times: time | Peak memory |")
-    print("|---|--:|--:|--:|--:|--:|")
-    with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        pool = stack.enter_context(multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1))
-        for name, (work, size) in CASES.items():
-            size = max(WARM_UP, int(size * scale))
-            for rows in (WARM_UP, size, 10 * size) if work is log_rows else ():
-                pool.apply(write_log, (rows, folder))
-            pool.apply(work, (size, folder))  # compiles, which would count towards the peak
-            runs = [pool.apply(measure, (work, n, folder)) for n in (size, 10 * size)]
-            cells = " | ".join(f"{seconds:.2f} s | {peak:,.0f} MB" for seconds, peak in runs)
-            print(f"| {name} | {size:,} | {cells} |", flush=True)
-        print("\n| Work | Time |\n|---|--:|")
-        for name, (work, size) in SINGLE.items():
-            print(f"| {name} | {pool.apply(measure, (work, size, folder))[0]:.1f} s |", flush=True)
+    args = parser.parse_args()
+    spawning = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder, spawning.Pool(1, maxtasksperchild=1) as pool:
+        print_growing(pool, Path(folder), args.scale)
+        print_at_one_size(pool, Path(folder))
 
 
 if __name__ == "__main__":

@@ -152,7 +152,7 @@ def test_speed_finds_the_environments_share_of_training(script):
 def test_scaling_measures_every_case(script, tmp_path):
     scaling = script("scaling")
     scaling.write_log(scaling.WARM_UP, tmp_path)
-    for work, _ in (scaling.CASES | scaling.SINGLE).values():
-        seconds, megabytes = scaling.measure(work, scaling.WARM_UP, tmp_path)
-        assert seconds > 0
-        assert megabytes > 10
+    for case in scaling.GROWING + scaling.AT_ONE_SIZE:
+        cost = scaling.measure(case.work, scaling.WARM_UP, tmp_path)
+        assert cost.seconds > 0
+        assert cost.megabytes > 10
