@@ -7,12 +7,10 @@ method.
 """
 
 import argparse
+import math
 import statistics
 import time
-from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
+from typing import NamedTuple
 
 import matchgym
 from matchgym import Network, analysis, generators
@@ -21,80 +19,94 @@ FIRST_SEED = 1000  # tuning used the named networks and generator seeds below 10
 
 
 def small(k: int) -> Network:
-    """Three to five types, which ``analysis.optimal`` can solve."""
-    seed, gap = FIRST_SEED + k, (0.1, 0.07, 0.05)[k % 3]
-    return (
-        lambda: generators.path(4, gap, seed),
-        lambda: generators.graph(4, gap, seed, matches=5),
-        lambda: generators.tree(4, gap, seed),
-        lambda: generators.odd_cycle(3, gap, seed),
-        lambda: generators.graph(5, 0.08, seed, matches=7),
-    )[k % 5]()
+    """Three to five types, which ``analysis.optimal`` can solve. Shapes and gaps take turns."""
+    seed = FIRST_SEED + k
+    gap = (0.1, 0.07, 0.05)[k % 3]
+    match k % 5:
+        case 0:
+            return generators.path(4, gap, seed)
+        case 1:
+            return generators.graph(4, gap, seed, matches=5)
+        case 2:
+            return generators.tree(4, gap, seed)
+        case 3:
+            return generators.odd_cycle(3, gap, seed)
+        case _:
+            return generators.graph(5, 0.08, seed, matches=7)
 
 
-def generated(size: int, k: int) -> Network:
-    return generators.graph(size, 0.2 / size, FIRST_SEED + k, matches=3 * size, odd_cycles=k % 3)
+def with_types(n: int, k: int) -> Network:
+    return generators.graph(n, 0.2 / n, FIRST_SEED + k, matches=3 * n, odd_cycles=k % 3)
 
 
+# Each gives its k-th network.
 SUITES = {
     "small": small,
-    "twenty": lambda k: generated(20, k),
-    "medium": lambda k: generated((20, 30, 40, 50)[k % 4], k),
-    "large": lambda k: generated(100, k),
+    "twenty": lambda k: with_types(20, k),
+    "medium": lambda k: with_types((20, 30, 40, 50)[k % 4], k),
+    "large": lambda k: with_types(100, k),
 }
 
 
-def against_the_optimum(network: Network, policy: Any) -> tuple[float, str]:
+class Trained(NamedTuple):
+    """A policy, and the size of the comparison that is to score it."""
+
+    policy: object
+    horizon: int
+    episodes: int
+
+
+class Score(NamedTuple):
+    """A policy's regret as a share of another's, and words that say whose."""
+
+    share: float
+    note: str
+
+
+def trained(learner: str, network: Network, seed: int, scale: float) -> Trained:
+    if learner == "learn":
+        policy = matchgym.learn(network, seed=seed, budget=60 * scale, horizon=100)
+        return Trained(policy, horizon=int(scale * 40 / network.plan.epsilon**2), episodes=20)
+    import train  # only PPO needs the rl extra
+
+    model = train.train(network, steps=int(scale * train.STEPS), seed=seed)
+    return Trained(model, horizon=int(scale * 30 * train.HORIZON), episodes=100)
+
+
+def against_the_optimum(network: Network, policy: object) -> Score:
     """Exact long-run regret as a share of the optimum's."""
     try:
         regret = analysis.long_run(network, policy, tolerance=1e-7).fluid_regret
     except analysis.TooLarge:
         regret = None
-    best: Any = analysis.optimal(network).fluid_regret
-    return (
-        (np.inf, "grows, or is undecided") if regret is None else (regret / best, "of the optimum")
+    if regret is None:
+        return Score(math.inf, "grows, or is undecided")
+    least = analysis.optimal(network).fluid_regret
+    assert least is not None  # a generated network has a gap, so the least regret is bounded
+    return Score(regret / least, "of the optimum")
+
+
+def against_the_baselines(network: Network, learned: Trained) -> Score:
+    """Settled regret as a share of LQ's. The note also gives its share of the best baseline's."""
+    baselines = ["lq", "rg", "fcfm"]
+    if network.plan.under_demanded.any():
+        baselines += ["sp", "children-first"]
+    result = matchgym.compare(
+        network,
+        {"learned": learned.policy} | {name: name for name in baselines},
+        horizon=learned.horizon,
+        episodes=learned.episodes,
+        seed=FIRST_SEED,
+        workers=1,
     )
-
-
-def against_the_baselines(
-    network: Network, policy: Any, horizon: int, episodes: int
-) -> tuple[float, str]:
-    """Settled regret as a share of the best baseline's with the same settings."""
-    rivals = [
-        "lq",
-        "rg",
-        "fcfm",
-        *["sp", "children-first"] * int(network.plan.under_demanded.any()),
-    ]
-    policies = {"learned": policy} | {name: name for name in rivals}
-    data = matchgym.compare(
-        network, policies, horizon=horizon, episodes=episodes, seed=FIRST_SEED, workers=1
-    ).to_dict()
-    regret = {name: one["settled_regret"]["mean"] for name, one in data["policies"].items()}
-    best = min(rivals, key=regret.__getitem__)
-    rising = [name for name in ("learned", "lq") if data["policies"][name]["rising"]]
+    measured = result.to_dict()["policies"]
+    regret = {name: figures["settled_regret"]["mean"] for name, figures in measured.items()}
+    best = min(baselines, key=lambda name: regret[name])
     note = f"of LQ; {regret['learned'] / regret[best]:.3f} of the best, {best}"
-    return regret["learned"] / regret["lq"], note + f"; rising: {', '.join(rising)}" * bool(rising)
-
-
-def rows(args: argparse.Namespace) -> Iterator[float]:
-    for k in range(args.first, args.first + args.networks):
-        network, start = SUITES[args.suite](k), time.process_time()
-        if args.learner == "learn":
-            policy: Any = matchgym.learn(network, seed=k, budget=60 * args.scale, horizon=100)
-            horizon, episodes = int(args.scale * 40 / network.plan.epsilon**2), 20
-        else:
-            import train
-
-            policy = train.train(network, steps=int(args.scale * train.STEPS), seed=k)
-            horizon, episodes = int(args.scale * 30 * train.HORIZON), 100
-        seconds = time.process_time() - start
-        if args.suite == "small":
-            share, note = against_the_optimum(network, policy)
-        else:
-            share, note = against_the_baselines(network, policy, horizon, episodes)
-        print(f"{k:>2} {network.name:<24} {seconds:4.0f} s  {share:.3f} {note}", flush=True)
-        yield share
+    rising = [name for name in ("learned", "lq") if measured[name]["rising"]]
+    if rising:
+        note += f"; rising: {', '.join(rising)}"
+    return Score(regret["learned"] / regret["lq"], note)
 
 
 def main() -> None:
@@ -104,7 +116,20 @@ def main() -> None:
     parser.add_argument("--networks", type=int, default=10)
     parser.add_argument("--first", type=int, default=0, help="the number of the first network")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the work")
-    shares = list(rows(parser.parse_args()))
+    args = parser.parse_args()
+
+    shares = []
+    for k in range(args.first, args.first + args.networks):
+        network = SUITES[args.suite](k)
+        start = time.process_time()
+        learned = trained(args.learner, network, seed=k, scale=args.scale)
+        seconds = time.process_time() - start
+        if args.suite == "small":
+            share, note = against_the_optimum(network, learned.policy)
+        else:
+            share, note = against_the_baselines(network, learned)
+        print(f"{k:>2} {network.name:<24} {seconds:4.0f} s  {share:.3f} {note}", flush=True)
+        shares.append(share)
     print(f"median {statistics.median(shares):.3f}, worst {max(shares):.3f}")
 
 

@@ -34,10 +34,10 @@ def test_train_saves_a_model_that_compare_runs(script, tmp_path, capsys, algo):
     saved = json.loads((tmp_path / "environment.json").read_text())
     assert saved["settings"]["observation"] == "availability" and saved["settings"]["multi_match"]
     with zipfile.ZipFile(tmp_path / "model.zip") as archive:
-        parts = [one for one in json.loads(archive.read("data")).values() if isinstance(one, dict)]
-    assert not any(
-        b"_make_function" in base64.b64decode(one.get(":serialized:", "")) for one in parts
-    )
+        attributes = json.loads(archive.read("data"))
+    for name, value in attributes.items():
+        if isinstance(value, dict):  # it may be a pickle, which must hold no bytecode
+            assert b"_make_function" not in base64.b64decode(value.get(":serialized:", "")), name
     assert saved["algorithm"].lower() == algo.replace("-", "")
 
 
