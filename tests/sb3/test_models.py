@@ -29,8 +29,8 @@ from tests.support import make, observation
 SIZE = {"horizon": 60, "episodes": 6}
 
 
-def rewards(*policies, market="paw"):
-    return compare(market, dict(enumerate(policies)), **SIZE).table().reward.tolist()
+def rewards(*policies, network="paw"):
+    return compare(network, dict(enumerate(policies)), **SIZE).table().reward.tolist()
 
 
 def lively(model):
@@ -67,10 +67,8 @@ def test_a_model_under_vecnormalize_sees_scaled_observations(tmp_path):
         by_hand(model, np.copy),
     )
     assert len(set(same)) == 1 and raw != same[0]
-    assert (
-        callback.history[-1]["model"]
-        == compare("paw", model, **SIZE).table().all_time_regret.item()
-    )
+    regret = compare("paw", model, **SIZE).table().all_time_regret.item()
+    assert callback.history[-1]["model"] == regret
 
 
 def test_a_loaded_model_is_saved_again_with_its_scaling(tmp_path):
@@ -86,28 +84,27 @@ def test_a_loaded_model_is_saved_again_with_its_scaling(tmp_path):
 
 def test_a_resumed_model_is_saved_with_its_new_market(tmp_path):
     save_model(MaskablePPO("MlpPolicy", make("paw"), **SMALL), tmp_path / "first")
-    model, other = load_model(tmp_path / "first"), load_network("paw").with_types(rate=[1, 4, 3, 3])
+    model = load_model(tmp_path / "first")
+    other = load_network("paw").with_types(rate=[1, 4, 3, 3])
     model.set_env(make(other, observation="local_lengths"))
     save_model(model.learn(32), tmp_path / "second")
     saved = json.loads((tmp_path / "second/environment.json").read_text())
-    assert (saved["settings"]["observation"], saved["network"]) == (
-        "local_lengths",
-        other.to_dict(),
-    )
+    assert saved["settings"]["observation"] == "local_lengths"
+    assert saved["network"] == other.to_dict()
 
 
-@pytest.mark.parametrize("kind", [MaskablePPO, RecurrentPPO, PPO, A2C, DQN, QRDQN, TRPO])
-def test_a_checkpoint_keeps_its_class_and_settings(kind, tmp_path):
+@pytest.mark.parametrize("algorithm", [MaskablePPO, RecurrentPPO, PPO, A2C, DQN, QRDQN, TRPO])
+def test_a_checkpoint_keeps_its_class_and_settings(algorithm, tmp_path):
     env = make("path4", discard=False)
-    model = kind("MlpLstmPolicy" if kind is RecurrentPPO else "MlpPolicy", env, seed=0)
+    model = algorithm("MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy", env, seed=0)
     model.save(tmp_path / "best_model.zip")
     save_model(tmp_path / "best_model.zip", tmp_path / "folder")
-    assert type(load_model(tmp_path / "folder")) is kind
+    assert type(load_model(tmp_path / "folder")) is algorithm
     table = compare(
         "path4", [model, tmp_path / "best_model.zip", tmp_path / "folder"], **SIZE
     ).table()
     assert table.reward.nunique() == 1 and set(table.needs) == {"discard=False"}
-    if kind is RecurrentPPO:
+    if algorithm is RecurrentPPO:
         with pytest.raises(InputError, match=r"no memory.*is recurrent"):
             analysis.long_run("path4", model)
 
@@ -132,9 +129,8 @@ def test_a_model_whose_environment_is_closed_is_saved(tmp_path):
     model = PPO("MlpPolicy", env, **SMALL).learn(32)
     env.close()
     save_model(model, tmp_path)
-    assert (
-        compare("paw", [model, tmp_path], **SIZE).table().needs.tolist() == ["multi_match=True"] * 2
-    )
+    table = compare("paw", [model, tmp_path], **SIZE).table()
+    assert table.needs.tolist() == ["multi_match=True"] * 2
 
 
 def test_a_model_of_dict_observations_is_shown_dicts():
@@ -160,7 +156,8 @@ def test_another_pythons_bytecode_is_not_run(tmp_path):
 def test_the_vec_env_keeps_nested_info_and_answers_for_one_environment():
     env = MatchingVecEnv(gym.wrappers.vector.RecordEpisodeStatistics(native(2, horizon=2)))
     env.reset()
-    first, last = (env.step(np.zeros(2, int))[3] for _ in range(2))
+    *_, first = env.step(np.zeros(2, int))
+    *_, last = env.step(np.zeros(2, int))
     assert "episode" not in first[0] and last[1]["episode"]["l"] == 2 and last[1]["period"] == 2
     assert env.get_attr("action_space") == [make().action_space] * 2
 
@@ -170,12 +167,11 @@ def test_the_matching_policy_serves_long_queues_whatever_it_learned(tmp_path):
     with torch.no_grad():
         model.policy.mlp_extractor.offsets[:, 4:] = 20  # the decoy, and waiting
     save_model(model, tmp_path)
-    obs = np.array(
-        [observation(queues, 2) for queues in ([1, 1, 0, 0], [1, 500, 0, 9], [900, 9, 0, 500])]
-    )
-    assert load_model(tmp_path).predict(
-        obs, action_masks=np.array([[0, 1, 1, 0, 1, 1]] * 3), deterministic=True
-    )[0].tolist() == [5, 1, 2]
+    all_queues = [[1, 1, 0, 0], [1, 500, 0, 9], [900, 9, 0, 500]]
+    obs = np.array([observation(queues, arrival=2) for queues in all_queues])
+    masks = np.array([[0, 1, 1, 0, 1, 1]] * 3)
+    actions, _ = load_model(tmp_path).predict(obs, action_masks=masks, deterministic=True)
+    assert actions.tolist() == [5, 1, 2]
 
 
 def test_it_trains_with_a_clock():
@@ -183,4 +179,6 @@ def test_it_trains_with_a_clock():
         MatchingPolicy, training_env("rides", 2, 0.99, last_call=True), **SMALL
     ).learn(64)
     row = compare("rides", model, **SIZE).table().iloc[0]
-    assert row.needs == "last_call=True" and row.reward > 0 == row.illegal
+    assert row.needs == "last_call=True"
+    assert row.reward > 0
+    assert row.illegal == 0

@@ -48,15 +48,16 @@ def test_algorithms_train_on_plain_gym_make(algorithm, options):
     assert np.isfinite(after).all() and (after != before).any()
 
 
-@pytest.mark.parametrize("kind", [DummyVecEnv, SubprocVecEnv])
-def test_make_vec_env_gives_masks_pictures_and_agents(kind):
+@pytest.mark.parametrize("vec_env_class", [DummyVecEnv, SubprocVecEnv])
+def test_make_vec_env_gives_masks_pictures_and_policies(vec_env_class):
     env = make_vec_env(
-        ID, 2, seed=0, env_kwargs={"horizon": 10, "on_illegal": "raise"}, vec_env_cls=kind
+        ID, 2, seed=0, env_kwargs={"horizon": 10, "on_illegal": "raise"}, vec_env_cls=vec_env_class
     )
     assert env.has_attr("action_masks") and env.render_mode == "rgb_array"
     assert MaskablePPO("MlpPolicy", env, **SMALL).learn(64).num_timesteps == 64
     assert env.get_images()[0].shape == (480, 640, 3)
-    assert evaluate_policy(agents.RandomizedGreedy(env), env, 8)[0] > 0
+    mean_reward, _ = evaluate_policy(agents.RandomizedGreedy(env), env, n_eval_episodes=8)
+    assert mean_reward > 0
     env.close()
 
 
@@ -74,7 +75,8 @@ def test_the_vec_env_equals_dummy_across_episode_ends():
             assert_same(found, theirs.step(actions))
             assert_same(ours.reset_infos, theirs.reset_infos)
             assert_same(get_action_masks(ours), get_action_masks(theirs))
-            found[1][:] += 100  # as PPO does
+            _, rewards, _, _ = found
+            rewards += 100  # in place, as PPO does
 
 
 def test_the_vec_env_needs_same_step_resets():
