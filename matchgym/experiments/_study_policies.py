@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from matchgym._policies.fingerprints import fingerprint
 from matchgym._policies.names import SHIPPED, is_saved, resolve, split_call
+from matchgym._runs.models import checkpoint_file
 
 
 class StudyPolicy(NamedTuple):
@@ -44,6 +45,7 @@ def study_policy(policy: object, folder: Path) -> StudyPolicy:
 
 def _defining_files(path: Path, folder: Path, name: str) -> list[Path] | None:
     """Those of a saved policy at ``path``, or the module that ``name`` has in ``folder``."""
+    path = checkpoint_file(path) or path
     if is_saved(path):
         if path.is_dir():
             return sorted(path.iterdir())

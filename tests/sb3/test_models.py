@@ -13,7 +13,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
-from matchgym import InputError, analysis, compare, load_network
+from matchgym import InputError, analysis, compare, load_network, sweep
 from matchgym.sb3 import (
     MatchingPolicy,
     MatchingVecEnv,
@@ -91,6 +91,15 @@ def test_a_resumed_model_is_saved_with_its_new_market(tmp_path):
     saved = json.loads((tmp_path / "second/environment.json").read_text())
     assert saved["settings"]["observation"] == "local_lengths"
     assert saved["network"] == other.to_dict()
+
+
+def test_a_study_finds_a_checkpoint_beside_it_by_the_name_it_was_saved_under(tmp_path):
+    model = PPO("MlpPolicy", make("paw"), seed=0)
+    model.save(tmp_path / "ppo")
+    study = 'networks = ["paw"]\npolicies = ["ppo"]\nhorizons = [60]\nepisodes = 6\n'
+    (tmp_path / "study.toml").write_text(study)
+    swept = sweep(tmp_path / "study.toml", tmp_path / "out", workers=1)
+    assert swept.table().reward.tolist() == rewards(model)
 
 
 @pytest.mark.parametrize("algorithm", [MaskablePPO, RecurrentPPO, PPO, A2C, DQN, QRDQN, TRPO])
