@@ -10,6 +10,7 @@ import pytest
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 
 from matchgym import InputError, agents, wrappers
+from tests.promises.records import POLICIES
 from tests.support import assert_same, make
 
 KINDS = ("OfflineRegret", "FluidRegret", "RegretReward", "QueueCost")
@@ -94,11 +95,11 @@ def test_an_observation_that_cannot_be_is_refused(bad):
         agent.act(np.array([1e6, 0, bad, 0, 0, 1, 0, 0]))
 
 
-@pytest.mark.parametrize("name", [name for name in agents.__all__ if name != "Optimal"])
+@pytest.mark.parametrize("name", [name for name in POLICIES if name != "optimal"])
 def test_any_run_of_observations_gets_actions(name):
     """They need not follow from each other. ``.ci/release`` runs this with bounds checks on."""
-    kind, rng = getattr(agents, name), np.random.default_rng(0)
-    timed = name in ("Patient", "MatchRun", "Threshold")
+    kind, rng = POLICIES[name], np.random.default_rng(0)
+    timed = name in ("patient", "match-run", "threshold")
     env = make("rides" if timed else "path5", **kind.needs, **{"tick": 1} if timed else {})
     agent, width = kind(env), env.observation_space.shape[0]
     for rows in rng.integers(4, size=300):

@@ -70,7 +70,7 @@ def resolve(policy: object) -> Factory:
         return model_factory(policy)
     if not callable(policy):
         raise InputError(
-            "a policy is a name, a trained model, or a function from an environment to an agent "
+            "a policy is a name, a trained model, or a function from an environment to a policy "
             f"(such as its class), not {quoted(policy)}"
         )
     return policy

@@ -77,7 +77,7 @@ def _build(
     if isinstance(policy, Policy):
         setup = policy.compiled_rule.setup
         if setup.network != network:
-            raise InputError(f"the agent was built for {setup.network!r}, not {network!r}")
+            raise InputError(f"the policy was built for {setup.network!r}, not {network!r}")
         if not given:
             settings = setup.settings
     return build(lambda _env: policy, network, settings, fixed=given)
@@ -151,6 +151,6 @@ def _check_no_memory(policy: object, network: Network, analysed: AnalysedPolicy)
 def _unsuitable(policy: object, fault: str) -> InputError:
     name = getattr(policy, "name", None) or type(policy).__name__
     return InputError(
-        "exact analysis needs an agent with no memory that has probabilities(obs), and "
+        "exact analysis needs a policy with no memory that has probabilities(obs), and "
         f"{name} {fault}"
     )
