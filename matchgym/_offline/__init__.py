@@ -4,7 +4,7 @@
 |---|---|---|
 | Untimed, pairs | ``pairing`` | ``transport``, ``rounding``, ``repair``, ``blossom`` |
 | Untimed, larger matches | ``cutting``, then ``highs`` | ``tableau``, ``gomory``, ``branching`` |
-| Timed, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``blossom_tree`` |
+| Timed, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``sleep``, ``blossom_tree`` |
 | Timed, larger matches | ``spells`` | ``groups``, ``packing``, ``lagrangian`` |
 
 ``cost`` estimates how long the timed solvers take. Policies that solve a matching use ``packing``.

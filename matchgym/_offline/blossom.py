@@ -16,11 +16,12 @@ from matchgym._offline.blossom_nodes import (
     NONE,
     OUTER,
     append_children,
+    clear,
     is_blossom,
     mate_of_base,
     outermost,
 )
-from matchgym._offline.blossom_tree import NEW_BASE, add_to_tree, augment, expand, grow, shrink
+from matchgym._offline.blossom_tree import add_to_tree, augment, dissolve, expand, grow, shrink
 from matchgym._offline.dual_step import LEAST_DUALS, take_dual_step
 from matchgym._offline.graph import TypeGraph
 
@@ -30,7 +31,6 @@ _AUGMENTED = -1
 class _Work(NamedTuple):
     queue: np.ndarray  # outer nodes that are still to be scanned
     children: np.ndarray  # of one blossom
-    stack: np.ndarray  # for ``augment``
     least: np.ndarray  # (n,) LEAST_DUALS records
 
 
@@ -42,15 +42,19 @@ def make_heaviest(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray) -> Non
     and duals must meet the invariants.
     """
     agents = len(nodes) // 2
+    for b in range(agents, len(nodes)):  # ``dual_step`` looks at every blossom, used or not
+        clear(nodes, b)
     work = _Work(
         queue=np.empty(len(nodes), np.int64),
         children=np.empty(len(nodes), np.int64),
-        stack=np.empty(agents, NEW_BASE),
         least=np.empty(len(first) - 1, LEAST_DUALS),
     )
     for root in range(agents):
         if nodes[root]["mate"] == NONE and nodes[root]["dual"] > 0:
             _search(graph, first, nodes, root, work)
+    for v in range(agents):  # the mates inside a blossom are set when it is dissolved
+        while nodes[v]["parent"] != NONE:
+            dissolve(nodes, outermost(nodes, v), work.children)
 
 
 @long_routine
@@ -82,7 +86,7 @@ def _search(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray, root: int, w
                 if nodes[child]["label"] == OUTER:
                     tail = _enqueue(work.queue, tail, child)
         elif nodes[limit]["dual"] == 0:
-            augment(nodes, limit, NONE, work.stack)
+            augment(nodes, limit, NONE)
             return
         else:  # an outer agent of this type has a new tight edge
             i = nodes[limit]["type"]
@@ -114,7 +118,7 @@ def _scan(
             b = outermost(nodes, x)
             if nodes[b]["label"] == FREE:
                 if mate_of_base(nodes, b) == NONE:
-                    augment(nodes, v, x, work.stack)
+                    augment(nodes, v, x)
                     return _AUGMENTED
                 tail = _enqueue(work.queue, tail, grow(nodes, v, x))
             elif nodes[b]["label"] == OUTER and b != outermost(nodes, v):

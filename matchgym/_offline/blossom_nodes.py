@@ -16,11 +16,20 @@ an integer. An edge is *tight* if its slack is 0. These invariants always hold:
 2. Every edge of the matching, of the tree, or of a blossom's cycle is tight.
 
 The matching is heaviest once every unmatched agent has dual 0 too.
+
+Blossoms can nest as deep as there are agents, so no step visits the whole inside of one:
+
+- Only an outermost node's base, and that agent's mate, are kept up to date. The matching inside
+  follows from the base, and is worked out one cycle at a time as blossoms are dissolved.
+- Each node has a *leader*: an agent leads itself, and a blossom has the leader of its largest
+  child. The other children's leaders *follow* that one. This is a union-find structure with union
+  by size, so a chain of followers is at most log₂ a long. Paths are not compressed, so a union is
+  easily undone.
 """
 
 import numpy as np
 
-from matchgym._jit import allocating_routine, long_routine, routine
+from matchgym._jit import allocating_routine, as_int64, long_routine, routine
 
 NONE = -1
 FREE, OUTER, INNER = range(3)
@@ -28,24 +37,34 @@ FREE, OUTER, INNER = range(3)
 NODE = np.dtype(
     [
         ("dual", np.int64),
-        ("rate", np.int64),  # for ``lazy_search``: how fast the dual is moving
-        ("last_root", np.int64),  # for ``lazy_search``: of the last search that reached the agent
-        ("type", np.int64),  # for ``blossom``: the agent's type
-        ("mate", np.int64),  # the agent that this agent is matched to
-        ("base", np.int64),  # an agent is its own base, and an unused blossom has NONE
-        ("parent", np.int64),  # the blossom that it is a child of
-        ("shortcut", np.int64),  # any blossom that holds it, to find the outermost sooner
-        # A blossom's cycle begins at the child that holds its base, and that child's two edges
-        # are unmatched. The edge from a child to the next joins agents cycle_from and cycle_to.
-        ("first_child", np.int64),
-        ("next_child", np.int64),
-        ("cycle_from", np.int64),
-        ("cycle_to", np.int64),
-        # A node of the tree hangs by the edge from the agent tree_from to its own agent tree_to.
-        ("label", np.int64),
-        ("tree_from", np.int64),  # NONE at the root
-        ("tree_to", np.int64),
+        ("rate", np.int64),  # for ``lazy_duals``: how fast the dual is moving
+        ("parent", np.int32),  # the blossom that it is a child of
+        ("follows", np.int32),  # the agent whom this agent follows, or NONE
+        ("is_asleep", np.bool_),  # for ``sleep``
+        ("may_hold_sleepers", np.bool_),  # for ``sleep``
         ("is_marked", np.bool_),  # only while ``shrink`` runs
+        ("leads", np.int32),  # the largest node that this agent leads
+        # For ``incremental``: the search from due_root reaches this free agent by δ = due_delta.
+        ("due_root", np.int32),
+        ("due_delta", np.int64),
+        ("leader", np.int32),
+        ("size", np.int32),  # how many agents it holds
+        ("lowest", np.int32),  # for ``lazy_duals``: its agent with the least dual
+        ("floor", np.int64),  # for ``sleep``
+        ("last_root", np.int32),  # for ``lazy_search``: of the last search that reached the agent
+        ("type", np.int32),  # for ``blossom``: the agent's type
+        ("mate", np.int32),  # the agent that this agent is matched to
+        ("base", np.int32),  # an agent is its own base, and an unused blossom has NONE
+        # In a blossom's cycle, the edge from a child to the next joins the agents cycle_from and
+        # cycle_to. The two edges of the child that holds the base are unmatched.
+        ("first_child", np.int32),
+        ("next_child", np.int32),
+        ("cycle_from", np.int32),
+        ("cycle_to", np.int32),
+        # A node of the tree hangs by the edge from the agent tree_from to its own agent tree_to.
+        ("label", np.int32),
+        ("tree_from", np.int32),  # NONE at the root
+        ("tree_to", np.int32),
     ],
     align=True,
 )
@@ -53,12 +72,17 @@ NODE = np.dtype(
 
 @allocating_routine
 def make_nodes(agents: int) -> np.ndarray:
-    """The nodes for so many agents: unmatched, free, in no blossom, and with dual 0."""
+    """The nodes for so many agents: unmatched, free, in no blossom, and with dual 0.
+
+    The room for blossoms is not cleared, so that it takes no memory until it is used.
+    """
     nodes = np.empty(2 * agents, NODE)
-    for v in range(len(nodes)):
-        clear(nodes, v)
     for v in range(agents):
+        clear(nodes, v)
         nodes[v]["base"] = v
+        nodes[v]["leader"] = v
+        nodes[v]["leads"] = v
+        nodes[v]["lowest"] = v
     return nodes
 
 
@@ -69,10 +93,14 @@ def clear(nodes: np.ndarray, b: int) -> None:
     node["dual"] = 0
     node["rate"] = 0
     node["last_root"] = NONE
+    node["due_root"] = NONE
     node["mate"] = NONE
     node["base"] = NONE
     node["parent"] = NONE
-    node["shortcut"] = NONE
+    node["follows"] = NONE
+    node["size"] = 1
+    node["is_asleep"] = False
+    node["may_hold_sleepers"] = False
     node["label"] = FREE
     node["is_marked"] = False
 
@@ -83,21 +111,22 @@ def is_blossom(nodes: np.ndarray, b: int) -> bool:
 
 
 @routine
+def top_leader(nodes: np.ndarray, v: int) -> int:
+    """The leader of the outermost node that holds agent ``v``."""
+    while nodes[v]["follows"] != NONE:
+        v = nodes[v]["follows"]
+    return v
+
+
+@routine
 def outermost(nodes: np.ndarray, v: int) -> int:
-    """The outermost blossom that holds ``v``, or ``v`` itself. It compresses the path it takes."""
-    top = v
-    while nodes[top]["shortcut"] != NONE:
-        top = nodes[top]["shortcut"]
-    while v != top:
-        above = nodes[v]["shortcut"]
-        nodes[v]["shortcut"] = top
-        v = above
-    return top
+    """The outermost blossom that holds agent ``v``, or ``v`` itself."""
+    return as_int64(nodes[top_leader(nodes, v)]["leads"])
 
 
 @routine
 def mate_of_base(nodes: np.ndarray, b: int) -> int:
-    """The agent outside node ``b`` that it is matched to, or NONE."""
+    """The agent that the outermost node ``b`` is matched to, or NONE."""
     return nodes[nodes[b]["base"]]["mate"]
 
 
@@ -111,22 +140,3 @@ def append_children(nodes: np.ndarray, b: int, out: np.ndarray, size: int) -> in
         child = nodes[child]["next_child"]
         if child == nodes[b]["first_child"]:
             return size
-
-
-@routine
-def child_holding(nodes: np.ndarray, b: int, v: int) -> int:
-    """The child of blossom ``b`` that is agent ``v``, or holds it."""
-    while nodes[v]["parent"] != b:
-        v = nodes[v]["parent"]
-    return v
-
-
-@routine
-def place_in_cycle(nodes: np.ndarray, b: int, child: int) -> int:
-    """How many children of ``b`` come before ``child``."""
-    place = 0
-    earlier = nodes[b]["first_child"]
-    while earlier != child:
-        earlier = nodes[earlier]["next_child"]
-        place += 1
-    return place

@@ -14,16 +14,10 @@ from matchgym._offline.blossom_nodes import (
     NONE,
     OUTER,
     append_children,
-    child_holding,
     clear,
-    is_blossom,
     mate_of_base,
     outermost,
-    place_in_cycle,
 )
-
-# An entry of ``_rebase``'s stack: an agent that is to become the base of a node.
-NEW_BASE = np.dtype([("node", np.int64), ("agent", np.int64)])
 
 
 @routine
@@ -78,17 +72,8 @@ def shrink(nodes: np.ndarray, v: int, x: int) -> int:
         _link(nodes, child, above, nodes[child]["tree_to"], nodes[child]["tree_from"])
         child = above
 
-    b = _unused_blossom(nodes, v)
-    clear(nodes, b)
-    nodes[b]["base"] = nodes[ancestor]["base"]
-    nodes[b]["first_child"] = ancestor
+    b = _join_cycle(nodes, ancestor)
     add_to_tree(nodes, b, OUTER, nodes[ancestor]["tree_from"], nodes[ancestor]["tree_to"])
-    child = ancestor
-    while nodes[child]["parent"] == NONE:
-        nodes[child]["parent"] = b
-        nodes[child]["shortcut"] = b
-        nodes[child]["is_marked"] = False
-        child = nodes[child]["next_child"]
     return b
 
 
@@ -116,15 +101,68 @@ def _link(nodes: np.ndarray, child: int, next_child: int, cycle_from: int, cycle
 
 
 @routine
-def _unused_blossom(nodes: np.ndarray, v: int) -> int:
-    """Any will do. Starting from a place that depends on agent ``v`` keeps the search short."""
-    agents = len(nodes) // 2
-    b = agents + v
-    while nodes[b]["base"] != NONE:
-        b += 1
-        if b == len(nodes):
-            b = agents
+def _join_cycle(nodes: np.ndarray, first: int) -> int:
+    """Make a blossom of the linked cycle whose base is that of its child ``first``."""
+    largest = first
+    size = nodes[first]["size"]
+    child = nodes[first]["next_child"]
+    while child != first:
+        size += nodes[child]["size"]
+        if nodes[child]["size"] > nodes[largest]["size"]:
+            largest = child
+        child = nodes[child]["next_child"]
+    leader = nodes[largest]["leader"]
+
+    # An agent starts to follow in only one blossom, so a new follower can lend it a unique number.
+    follower = nodes[nodes[largest]["next_child"]]["leader"]
+    b = len(nodes) // 2 + follower
+    clear(nodes, b)
+    nodes[b]["base"] = nodes[first]["base"]
+    nodes[b]["first_child"] = first
+    nodes[b]["size"] = size
+    nodes[b]["leader"] = leader
+    nodes[leader]["leads"] = b
+    while nodes[child]["parent"] == NONE:
+        nodes[child]["parent"] = b
+        nodes[child]["is_marked"] = False
+        if child != largest:
+            nodes[nodes[child]["leader"]]["follows"] = leader
+        child = nodes[child]["next_child"]
     return b
+
+
+@long_routine
+def dissolve(nodes: np.ndarray, b: int, children: np.ndarray) -> int:
+    """Make the children of the outermost blossom ``b`` outermost and free, and match them up.
+
+    Lists the ``children`` in order from the one that holds the base, and returns how many.
+    """
+    count = append_children(nodes, b, children, 0)
+    for k in range(count):
+        child = children[k]
+        nodes[child]["parent"] = NONE
+        nodes[child]["label"] = FREE
+        leader = nodes[child]["leader"]
+        nodes[leader]["follows"] = NONE
+        nodes[leader]["leads"] = child
+
+    base = nodes[b]["base"]
+    nodes[b]["base"] = NONE
+    nodes[b]["first_child"] = outermost(nodes, base)
+    append_children(nodes, b, children, 0)
+    nodes[children[0]]["base"] = base
+    for k in range(1, count, 2):
+        one = nodes[children[k]]["cycle_from"]
+        other = nodes[children[k]]["cycle_to"]
+        _match_base(nodes, children[k], one, other)
+        _match_base(nodes, children[k + 1], other, one)
+    return count
+
+
+@routine
+def _match_base(nodes: np.ndarray, b: int, base: int, mate: int) -> None:
+    nodes[b]["base"] = base
+    nodes[base]["mate"] = mate
 
 
 @long_routine
@@ -134,14 +172,11 @@ def expand(nodes: np.ndarray, b: int, children: np.ndarray) -> int:
     The tree enters the cycle at one child and leaves it at the first. Of the two ways round, the
     one with an even number of edges stays in the tree, and the other children become free.
     """
-    count = append_children(nodes, b, children, 0)
-    child = child_holding(nodes, b, nodes[b]["tree_to"])
-    place = place_in_cycle(nodes, b, child)
-    for k in range(count):
-        nodes[children[k]]["parent"] = NONE
-        nodes[children[k]]["label"] = FREE
-    _reset_shortcuts(nodes, children, count)
-    nodes[b]["base"] = NONE
+    count = dissolve(nodes, b, children)
+    child = outermost(nodes, nodes[b]["tree_to"])
+    place = 0
+    while children[place] != child:
+        place += 1
 
     label = INNER
     add_to_tree(nodes, child, label, nodes[b]["tree_from"], nodes[b]["tree_to"])
@@ -160,78 +195,21 @@ def expand(nodes: np.ndarray, b: int, children: np.ndarray) -> int:
     return count
 
 
-@routine
-def _reset_shortcuts(nodes: np.ndarray, queue: np.ndarray, size: int) -> None:
-    """Point the nodes in ``queue[:size]``, and all inside them, back at their parents."""
-    head = 0
-    while head < size:
-        b = queue[head]
-        head += 1
-        nodes[b]["shortcut"] = nodes[b]["parent"]
-        if is_blossom(nodes, b):
-            size = append_children(nodes, b, queue, size)
-
-
 @long_routine
-def augment(nodes: np.ndarray, v: int, x: int, stack: np.ndarray) -> None:
+def augment(nodes: np.ndarray, v: int, x: int) -> None:
     """Match outer agent ``v`` to ``x``, and flip the edges on its path to the root.
 
     ``x`` is an agent in a free node whose base is unmatched. Or it is NONE, and ``v`` ends up
-    unmatched in place of the root. ``stack`` is room for a NEW_BASE record for each agent.
+    unmatched in place of the root.
     """
     if x != NONE:
-        _rebase(nodes, outermost(nodes, x), x, stack)
-        nodes[x]["mate"] = v
+        _match_base(nodes, outermost(nodes, x), x, v)
     while True:
         outer = outermost(nodes, v)
-        _rebase(nodes, outer, v, stack)
-        nodes[v]["mate"] = x
+        _match_base(nodes, outer, v, x)
         inner = _above_in_tree(nodes, outer)
         if inner == NONE:
             return
-        v, x = nodes[inner]["tree_from"], nodes[inner]["tree_to"]
-        _rebase(nodes, inner, x, stack)
-        nodes[x]["mate"] = v
-
-
-@long_routine
-def _rebase(nodes: np.ndarray, b: int, v: int, stack: np.ndarray) -> None:
-    """Rematch inside node ``b`` so that agent ``v`` becomes its base.
-
-    The edges are flipped on the even way round, between the child that holds ``v`` and the first
-    child. Each child on that way then needs a new base in turn, and waits for it on the stack.
-    """
-    size = _push(stack, 0, b, v)
-    while size > 0:
-        size -= 1
-        b, v = stack[size]["node"], stack[size]["agent"]
-        if not is_blossom(nodes, b):
-            continue
-        old_first = nodes[b]["first_child"]
-        new_first = child_holding(nodes, b, v)
-        size = _push(stack, size, new_first, v)
-
-        # Pair off the children from ``child`` up to ``stop``, which is left out.
-        if place_in_cycle(nodes, b, new_first) % 2 == 1:
-            child = nodes[new_first]["next_child"]
-            stop = nodes[old_first]["next_child"]
-        else:
-            child = old_first
-            stop = new_first
-        while child != stop:
-            next_child = nodes[child]["next_child"]
-            one, other = nodes[child]["cycle_from"], nodes[child]["cycle_to"]
-            nodes[one]["mate"] = other
-            nodes[other]["mate"] = one
-            size = _push(stack, size, child, one)
-            size = _push(stack, size, next_child, other)
-            child = nodes[next_child]["next_child"]
-        nodes[b]["first_child"] = new_first
-        nodes[b]["base"] = v
-
-
-@routine
-def _push(stack: np.ndarray, size: int, node: int, agent: int) -> int:
-    stack[size]["node"] = node
-    stack[size]["agent"] = agent
-    return size + 1
+        v = nodes[inner]["tree_from"]
+        x = nodes[inner]["tree_to"]
+        _match_base(nodes, inner, x, v)

@@ -7,43 +7,48 @@ is twice the weight that it added.
 
 As in Dijkstra's algorithm, a heap holds the δ at which each edge will be tight and each inner
 blossom's dual will be 0, where δ is how far the duals have moved in this search. δ jumps from one
-such *event* to the next, and ``lazy_search`` keeps the duals in step with it.
+such *event* to the next, and ``lazy_duals`` keeps the duals in step with it.
+
+Where a type matches itself, one blossom can hold the whole past, and every other search reaches it.
+Such a search costs only as much as the blossom's recent agents: its duals move as one, its matching
+is left unstated, and ``sleep`` spares the edges of the agents who have gone.
 """
 
 import numpy as np
 
-from matchgym._jit import allocating_kernel, as_int64, routine
+from matchgym._jit import allocating_kernel, as_int64, long_routine, routine
 from matchgym._offline.blossom_nodes import (
     FREE,
     INNER,
     NONE,
-    OUTER,
     append_children,
     is_blossom,
-    mate_of_base,
     outermost,
 )
 from matchgym._offline.blossom_tree import expand, grow, shrink
-from matchgym._offline.event_heap import TREE_EVENT, drop_first, enlarged
+from matchgym._offline.event_heap import STEPS, TIGHT_EDGE, TREE_EVENT, WAKE, doubled, drop_first
+from matchgym._offline.lazy_duals import agent_dual, join_duals, own_dual, part_duals
 from matchgym._offline.lazy_search import (
+    EVENT_WORK,
+    NODE_WORK,
     Search,
     apply_label,
     begin_search,
+    end_at_zero_dual,
     end_search,
     make_search,
-    schedule,
-    set_end,
-    set_rate,
-    true_dual,
+    scan_later,
 )
 from matchgym._offline.overlaps import Overlaps
+from matchgym._offline.scanning import visit
+from matchgym._offline.sleep import put_to_sleep, wake, wake_with_neighbours
 
 _FIRST_HEAP_SIZE = 64
 _NO_LIMIT = np.iinfo(np.int64).max
 
-# Work is counted in looks at an edge. These steps cost about as much as so many looks.
-_SCAN_WORK = 8
-_EVENT_WORK = 8
+# Putting agents to sleep costs a scan, so it is done only in large blossoms, and only now and then.
+_LARGE = 32  # agents in a blossom
+_SLEEP_EVERY = 8  # searches that reach a large blossom
 
 
 def find_gains(overlaps: Overlaps, weights: np.ndarray, gains: np.ndarray) -> None:
@@ -67,120 +72,129 @@ def _search_each(
     overlaps: Overlaps, weights: np.ndarray, most_work: int, gains: np.ndarray, totals: np.ndarray
 ) -> int:
     """Fill ``gains``, and the running ``totals`` of work. Returns for how many agents it did."""
-    work = 0
     search = make_search(len(gains))
     state = search.state[0]
     heap = np.empty(_FIRST_HEAP_SIZE, TREE_EVENT)
     for root in range(len(gains)):
-        dual = _least_feasible_dual(overlaps, weights, search.nodes, root)
+        dual = _least_feasible_dual(overlaps, weights, search, root)
         begin_search(search, heap, root, dual)
-        while True:
-            if state["unscanned_count"] > 0:
-                state["unscanned_count"] -= 1
-                v = search.unscanned[state["unscanned_count"]]
-                needed = state["event_count"] + overlaps.start[v + 1] - overlaps.start[v]
-                if needed > len(heap):
-                    heap = enlarged(heap, needed)
-                work += _SCAN_WORK + _scan(overlaps, weights, search, heap, v)
-            elif state["event_count"] > 0 and heap[0]["delta"] < state["end_delta"]:
-                needed = state["event_count"] + state["touched_count"]  # more than it can add
-                if needed > len(heap):
-                    heap = enlarged(heap, needed)
-                _take_event(search, heap)
-                work += _EVENT_WORK
-            else:
-                break
+        while not _run_search(overlaps, weights, search, heap):
+            heap = doubled(heap)
         gains[root] = dual - state["end_delta"]
         end_search(search)
-        work += _SCAN_WORK * state["touched_count"]
-        totals[root] = work
-        if work > most_work:
+        _let_large_blossoms_sleep(overlaps, weights, search)
+        state["work"] += NODE_WORK * state["touched_count"]
+        totals[root] = state["work"]
+        if state["work"] > most_work:
             return root + 1
     return len(gains)
 
 
 @routine
-def _least_feasible_dual(
-    overlaps: Overlaps, weights: np.ndarray, nodes: np.ndarray, root: int
-) -> int:
+def _run_search(overlaps: Overlaps, weights: np.ndarray, search: Search, heap: np.ndarray) -> bool:
+    """Go on until the search's end is certain. Returns False if the heap must grow first."""
+    nodes, state = search.nodes, search.state[0]
+    while state["delta"] < state["end_delta"]:
+        room = len(heap) - state["event_count"]
+        if state["unscanned_count"] > 0:
+            b = search.unscanned[state["unscanned_count"] - 1]
+            most_events = 1 if is_blossom(nodes, b) else overlaps.start[b + 1] - overlaps.start[b]
+            if room < most_events:
+                return False
+            state["unscanned_count"] -= 1
+            visit(overlaps, weights, search, heap, b)
+        elif state["event_count"] > 0 and heap[0]["rank"] < state["end_delta"] * STEPS:
+            if room < nodes[heap[0]["other"]]["size"]:  # one event, or one for each child
+                return False
+            _take_event(overlaps, search, heap)
+        else:
+            break
+    return True
+
+
+@routine
+def _least_feasible_dual(overlaps: Overlaps, weights: np.ndarray, search: Search, root: int) -> int:
     dual = 0
     for k in range(overlaps.start[root], overlaps.start[root + 1]):
-        x = overlaps.other[k]
+        x = as_int64(overlaps.other[k])
         if x > root:
             break
-        dual = max(dual, 2 * weights[overlaps.edge[k]] - nodes[x]["dual"])
+        dual = max(dual, 2 * weights[overlaps.edge[k]] - agent_dual(search.nodes, x, 0))
     return dual
 
 
 @routine
-def _scan(overlaps: Overlaps, weights: np.ndarray, search: Search, heap: np.ndarray, v: int) -> int:
-    """Note when each edge of ``v``, an outer or free agent, will be tight. Counts those seen."""
-    nodes, state = search.nodes, search.state[0]
-    root = state["root"]
-    delta = state["delta"]
-    v_node = outermost(nodes, v)
-    v_dual = true_dual(nodes, v, delta)
-    v_rate = nodes[v]["rate"]
-    for k in range(overlaps.start[v], overlaps.start[v + 1]):
-        x = as_int64(overlaps.other[k])
-        if x > root or state["end_delta"] == delta:
-            return k - overlaps.start[v]
-        # The slack falls at speed 2 between outer agents, and 1 between an outer and a free one.
-        speed = -v_rate - nodes[x]["rate"]
-        double_weight = 2 * weights[overlaps.edge[k]]
-        slack = v_dual + true_dual(nodes, x, delta) - double_weight
-        tight_at = delta + (slack // 2 if speed == 2 else slack)
-        if speed <= 0 or tight_at >= state["end_delta"] or outermost(nodes, x) == v_node:
-            continue
-        outer, other = (x, v) if v_rate == 0 else (v, x)
-        if speed == 1 and mate_of_base(nodes, outermost(nodes, other)) == NONE:
-            set_end(search, tight_at, outer, other)  # an augmenting path
-        else:
-            schedule(search, heap, tight_at, outer, other, double_weight)
-    return overlaps.start[v + 1] - overlaps.start[v]
-
-
-@routine
-def _take_event(search: Search, heap: np.ndarray) -> None:
+def _take_event(overlaps: Overlaps, search: Search, heap: np.ndarray) -> None:
     """Move δ to the next event, and take its step. An event that is out of date does nothing."""
     nodes, state = search.nodes, search.state[0]
-    delta = heap[0]["delta"]
+    delta, step = divmod(heap[0]["rank"], STEPS)
     outer = heap[0]["outer"]
     other = heap[0]["other"]
     double_weight = heap[0]["double_weight"]
     drop_first(heap, state["event_count"])
     state["event_count"] -= 1
     state["delta"] = delta
+    state["work"] += EVENT_WORK
 
-    b = outermost(nodes, other)
-    count = 0  # of the nodes that the step relabels
-    if outer == NONE:
-        is_inner_blossom = b == other and nodes[b]["base"] != NONE and nodes[b]["rate"] < 0
-        if is_inner_blossom and true_dual(nodes, b, delta) == 0:
-            count = expand(nodes, b, search.relabelled)
-    elif b != outermost(nodes, outer):
-        slack = true_dual(nodes, outer, delta) + true_dual(nodes, other, delta) - double_weight
-        if slack == 0 and nodes[b]["label"] == FREE:
-            search.relabelled[0] = b
-            search.relabelled[1] = grow(nodes, outer, other)
-            count = 2
-        elif slack == 0 and nodes[b]["label"] == OUTER:
-            count = _shrink_with_rates(nodes, outer, other, delta, search.relabelled)
-    for k in range(count):
-        apply_label(search, heap, search.relabelled[k])
+    if step == TIGHT_EDGE:
+        b = outermost(nodes, other)
+        if b == outermost(nodes, outer) or nodes[b]["label"] == INNER:
+            return
+        if agent_dual(nodes, outer, delta) + agent_dual(nodes, other, delta) > double_weight:
+            return
+        if nodes[b]["label"] == FREE:
+            for grown in (b, grow(nodes, outer, other)):
+                apply_label(search, heap, grown)
+        else:
+            _shrink(search, outer, other)
+    elif step == WAKE:
+        wake(nodes, other)
+        scan_later(search, other)
+    else:
+        is_inner_blossom = nodes[other]["base"] != NONE and nodes[other]["rate"] < 0
+        if is_inner_blossom and own_dual(nodes, other, delta) == 0:
+            _expand(overlaps, search, heap, other)
+
+
+@long_routine
+def _shrink(search: Search, v: int, x: int) -> None:
+    nodes, state = search.nodes, search.state[0]
+    b = shrink(nodes, v, x)
+    children = search.children[: append_children(nodes, b, search.children, 0)]
+    join_duals(nodes, b, children, state["delta"])
+    end_at_zero_dual(search, b)
+    for child in children:
+        if nodes[child]["may_hold_sleepers"]:
+            nodes[b]["may_hold_sleepers"] = True
+        if nodes[child]["label"] == INNER:  # its agents have just become outer
+            scan_later(search, child)
+
+
+@long_routine
+def _expand(overlaps: Overlaps, search: Search, heap: np.ndarray, b: int) -> None:
+    nodes, state = search.nodes, search.state[0]
+    children = search.children[: expand(nodes, b, search.children)]
+    part_duals(nodes, b, children, state["delta"])
+    for child in children:
+        # Every edge between two children has an end outside the largest.
+        if nodes[b]["may_hold_sleepers"] and nodes[child]["leader"] != nodes[b]["leader"]:
+            state["work"] += wake_with_neighbours(overlaps, nodes, child, search.inside)
+        apply_label(search, heap, child)
 
 
 @routine
-def _shrink_with_rates(nodes: np.ndarray, v: int, x: int, delta: int, children: np.ndarray) -> int:
-    """Make a blossom. Lists the ``children`` that were inner, and returns how many."""
-    b = shrink(nodes, v, x)
-    set_rate(nodes, b, 2, delta)
-    inner_count = 0
-    for k in range(append_children(nodes, b, children, 0)):
-        child = children[k]
-        if is_blossom(nodes, child):  # only an outermost blossom's dual moves
-            set_rate(nodes, child, 0, delta)
-        if nodes[child]["label"] == INNER:
-            children[inner_count] = child
-            inner_count += 1
-    return inner_count
+def _let_large_blossoms_sleep(overlaps: Overlaps, weights: np.ndarray, search: Search) -> None:
+    """After a search, put to sleep those who can, in the large blossoms that it reached."""
+    nodes, state = search.nodes, search.state[0]
+    is_due = state["searches_since_sleep"] >= _SLEEP_EVERY
+    reached_one = False
+    for leader in search.touched[: state["touched_count"]]:
+        b = nodes[leader]["leads"]
+        if nodes[b]["size"] >= _LARGE and nodes[b]["parent"] == NONE:
+            reached_one = True
+            if is_due:
+                state["work"] += put_to_sleep(
+                    overlaps, weights, nodes, b, state["root"], search.inside
+                )
+    if reached_one:
+        state["searches_since_sleep"] = 0 if is_due else state["searches_since_sleep"] + 1

@@ -1,33 +1,21 @@
-"""The state of one search of ``incremental``, with duals that move lazily.
+"""The state of one search of ``incremental``: its beginning, its labels and its end.
 
-``blossom_nodes`` defines the terms. A search should cost what it touches, and not the number of
-agents. So with δ for how far the duals have moved in this search, a node's true dual is
-``dual + rate·δ``, and only a change of label writes to it. The rates are:
-
-| | Outer | Inner | Free |
-|---|---|---|---|
-| An agent, by the label of its outermost node | −1 | +1 | 0 |
-| An outermost blossom | +2 | −2 | 0 |
-| A blossom inside another | 0 | 0 | 0 |
+``blossom_nodes`` defines the terms, and δ is how far the duals have moved in this search.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import allocating_routine, routine
-from matchgym._offline.blossom_nodes import (
-    FREE,
-    INNER,
-    NONE,
-    OUTER,
-    append_children,
-    is_blossom,
-    make_nodes,
-    outermost,
-)
-from matchgym._offline.blossom_tree import NEW_BASE, add_to_tree, augment
-from matchgym._offline.event_heap import push
+from matchgym._jit import allocating_routine, as_int64, routine
+from matchgym._offline.blossom_nodes import FREE, INNER, NONE, OUTER, is_blossom, make_nodes
+from matchgym._offline.blossom_tree import add_to_tree, augment
+from matchgym._offline.event_heap import EXPAND, STEPS, TIGHT_EDGE, push
+from matchgym._offline.lazy_duals import agent_dual, own_dual, set_rate
+
+# Work is counted in looks at an edge. These cost about as much as so many looks.
+NODE_WORK = 8
+EVENT_WORK = 8
 
 _STATE = np.dtype(
     [
@@ -42,20 +30,22 @@ _STATE = np.dtype(
         ("event_count", np.int64),
         ("touched_count", np.int64),
         ("unscanned_count", np.int64),
+        # These run on from one search to the next.
+        ("work", np.int64),
+        ("searches_since_sleep", np.int64),
     ]
 )
 
 
 class Search(NamedTuple):
-    """Between searches every node is free and has rate 0, so its ``dual`` is the true one."""
+    """Between searches every node is free and has rate 0, so no dual depends on δ."""
 
     nodes: np.ndarray
     state: np.ndarray  # one _STATE record
-    touched: np.ndarray  # the agents who have been in the tree
-    unscanned: np.ndarray  # agents whose edges have new events that are not in the heap yet
-    relabelled: np.ndarray  # the nodes whose labels the last step changed
-    descent: np.ndarray  # a stack, for visiting the agents inside a blossom
-    new_bases: np.ndarray  # for ``augment``
+    touched: np.ndarray  # the leaders of the nodes that have been in the tree
+    unscanned: np.ndarray  # nodes whose edges have new events that are not in the heap yet
+    children: np.ndarray  # of the blossom that was last shrunk or expanded
+    inside: np.ndarray  # room to list the nodes inside a blossom
 
 
 @allocating_routine
@@ -63,25 +53,12 @@ def make_search(agents: int) -> Search:
     nodes = make_nodes(agents)
     return Search(
         nodes=nodes,
-        state=np.empty(1, _STATE),
+        state=np.zeros(1, _STATE),
         touched=np.empty(agents, np.int64),
-        unscanned=np.empty(agents, np.int64),
-        relabelled=np.empty(len(nodes), np.int64),
-        descent=np.empty(len(nodes), np.int64),
-        new_bases=np.empty(agents, NEW_BASE),
+        unscanned=np.empty(len(nodes), np.int64),
+        children=np.empty(agents, np.int64),
+        inside=np.empty(len(nodes), np.int64),
     )
-
-
-@routine
-def true_dual(nodes: np.ndarray, b: int, delta: int) -> int:
-    return nodes[b]["dual"] + nodes[b]["rate"] * delta
-
-
-@routine
-def set_rate(nodes: np.ndarray, b: int, rate: int, delta: int) -> None:
-    """Change a node's rate from ``delta`` on. Its true dual at ``delta`` stays the same."""
-    nodes[b]["dual"] += (nodes[b]["rate"] - rate) * delta
-    nodes[b]["rate"] = rate
 
 
 @routine
@@ -108,22 +85,37 @@ def set_end(search: Search, delta: int, agent: int, mate: int) -> None:
 
 
 @routine
-def schedule(
+def schedule_edge(
     search: Search, heap: np.ndarray, delta: int, outer: int, other: int, double_weight: int
 ) -> None:
-    """Add an event to the heap, unless the search will have ended by then."""
+    """Add the event that an edge is tight."""
+    state = search.state[0]
+    push(heap, state["event_count"], delta * STEPS + TIGHT_EDGE, outer, other, double_weight)
+    state["event_count"] += 1
+
+
+@routine
+def schedule_node(search: Search, heap: np.ndarray, delta: int, step: int, b: int) -> None:
+    """Add the event that node ``b`` wakes or expands, unless the search will have ended by then."""
     state = search.state[0]
     if delta < state["end_delta"]:
-        push(heap, state["event_count"], delta, outer, other, double_weight)
+        push(heap, state["event_count"], delta * STEPS + step, NONE, b, 0)
         state["event_count"] += 1
 
 
 @routine
+def scan_later(search: Search, b: int) -> None:
+    state = search.state[0]
+    search.unscanned[state["unscanned_count"]] = b
+    state["unscanned_count"] += 1
+
+
+@routine
 def apply_label(search: Search, heap: np.ndarray, b: int) -> None:
-    """Set the rates in node ``b`` by the new label of the outermost node that it is in."""
+    """Set the rates of the outermost node ``b`` by its new label, and note what that leads to."""
     nodes, state = search.nodes, search.state[0]
     delta = state["delta"]
-    label = nodes[outermost(nodes, b)]["label"]
+    label = nodes[b]["label"]
     if label == OUTER:
         rate = -1
     elif label == INNER:
@@ -131,30 +123,31 @@ def apply_label(search: Search, heap: np.ndarray, b: int) -> None:
     else:
         rate = 0
 
-    if is_blossom(nodes, b) and nodes[b]["parent"] == NONE:
+    leader = nodes[b]["leader"]
+    set_rate(nodes, leader, rate, delta)
+    if nodes[leader]["last_root"] != state["root"]:
+        nodes[leader]["last_root"] = state["root"]
+        search.touched[state["touched_count"]] = leader
+        state["touched_count"] += 1
+
+    if is_blossom(nodes, b):
         set_rate(nodes, b, -2 * rate, delta)
         if label == INNER:
-            schedule(search, heap, delta + true_dual(nodes, b, delta) // 2, NONE, b, 0)
+            schedule_node(search, heap, delta + own_dual(nodes, b, delta) // 2, EXPAND, b)
+    if label == OUTER:
+        end_at_zero_dual(search, b)
+    if label != INNER:  # an inner agent's edges lose no slack
+        scan_later(search, b)
 
-    search.descent[0] = b
-    size = 1
-    while size > 0:
-        size -= 1
-        v = search.descent[size]
-        if is_blossom(nodes, v):
-            size = append_children(nodes, v, search.descent, size)
-            continue
-        set_rate(nodes, v, rate, delta)
-        if nodes[v]["last_root"] != state["root"]:
-            nodes[v]["last_root"] = state["root"]
-            search.touched[state["touched_count"]] = v
-            state["touched_count"] += 1
-        # An outer agent's true dual is ``dual − δ``, which is 0 at δ = dual.
-        if label == OUTER and nodes[v]["dual"] < state["end_delta"]:
-            set_end(search, nodes[v]["dual"], v, NONE)
-        if label != INNER:  # an inner agent's edges lose no slack
-            search.unscanned[state["unscanned_count"]] = v
-            state["unscanned_count"] += 1
+
+@routine
+def end_at_zero_dual(search: Search, b: int) -> None:
+    """End the search when an agent of the outer node ``b`` has dual 0, unless it ends sooner."""
+    state = search.state[0]
+    lowest = search.nodes[b]["lowest"]
+    zero_at = state["delta"] + agent_dual(search.nodes, lowest, state["delta"])
+    if zero_at < state["end_delta"]:
+        set_end(search, zero_at, lowest, NONE)
 
 
 @routine
@@ -162,8 +155,8 @@ def end_search(search: Search) -> None:
     """Fix the duals where the search ends, free the tree's nodes, and flip the path."""
     nodes, state = search.nodes, search.state[0]
     for k in range(state["touched_count"]):
-        v = search.touched[k]
-        for b in (v, outermost(nodes, v)):
+        leader = search.touched[k]
+        for b in (leader, as_int64(nodes[leader]["leads"])):
             set_rate(nodes, b, 0, state["end_delta"])
             nodes[b]["label"] = FREE
-    augment(nodes, state["end_agent"], state["end_mate"], search.new_bases)
+    augment(nodes, state["end_agent"], state["end_mate"])

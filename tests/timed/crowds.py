@@ -3,6 +3,8 @@
 import numpy as np
 
 from matchgym import load_network
+from matchgym._offline.overlaps import count_overlaps, list_overlaps
+from matchgym._offline.timed import MOST_OVERLAPS
 from matchgym.market._arrivals import EVENT
 
 
@@ -25,3 +27,9 @@ def draw_agents(network, count, seed=0):
     agents["time"] = rng.exponential(1 / rates.sum(), count).cumsum()
     agents["leaves"] = agents["time"] + rng.exponential(network.patience[agents["type"]])
     return agents
+
+
+def all_overlaps(graph, agents):
+    degrees = np.zeros(len(agents), np.int64)
+    count_overlaps(graph, agents, MOST_OVERLAPS, degrees)
+    return list_overlaps(graph, agents, degrees)

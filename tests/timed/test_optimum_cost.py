@@ -9,16 +9,10 @@ from matchgym import load_network
 from matchgym._offline import cost, timed
 from matchgym._offline.graph import pair_problem
 from matchgym._offline.incremental import count_work
-from matchgym._offline.overlaps import count_earlier, count_overlaps, list_overlaps
+from matchgym._offline.overlaps import count_earlier
 from matchgym._offline.timed import TimedOptimum, TooCostly
 from tests.support import timed_log, timed_network
-from tests.timed.crowds import crowd_network, draw_agents
-
-
-def all_overlaps(graph, agents):
-    degrees = np.zeros(len(agents), np.int64)
-    count_overlaps(graph, agents, timed.MOST_OVERLAPS, degrees)
-    return list_overlaps(graph, agents, degrees)
+from tests.timed.crowds import all_overlaps, crowd_network, draw_agents
 
 
 def test_the_quick_count_agrees_with_the_list():
