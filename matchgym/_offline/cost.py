@@ -18,7 +18,7 @@ from matchgym._offline.spells import MOST_AGENTS
 # For pairs.
 _AGENT_SECONDS = 2e-7
 _OVERLAP_SECONDS = 3e-8  # to count and list it
-_WORK_SECONDS = 9e-9  # for one unit of ``count_work``
+_WORK_SECONDS = 6e-9  # for one unit of ``count_work``
 
 # For larger matches: in each round of the bound, and then in the spells that are solved exactly.
 _ROUND_AGENT_SECONDS = 1.2e-8

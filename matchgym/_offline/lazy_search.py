@@ -92,6 +92,7 @@ def schedule_edge(
     state = search.state[0]
     push(heap, state["event_count"], delta * STEPS + TIGHT_EDGE, outer, other, double_weight)
     state["event_count"] += 1
+    state["work"] += EVENT_WORK
 
 
 @routine

@@ -44,7 +44,8 @@ def visit(
         count = state["unscanned_count"]
         state["unscanned_count"] = append_children(nodes, b, search.unscanned, count)
     else:
-        state["work"] += _scan(overlaps, weights, search, heap, b)
+        edges = _scan(overlaps, weights, search, heap, b)
+        state["work"] += edges
 
 
 @routine
