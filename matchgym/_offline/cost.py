@@ -49,9 +49,9 @@ def seconds_for_pairs(graph: TypeGraph, agents: np.ndarray, earlier: np.ndarray)
         trial = min(affordable, 8 * trial)
 
 
-def most_seconds_for_pairs(earlier: np.ndarray) -> float:
-    """A pessimistic figure that needs no trial: every search looks at every overlap twice."""
-    return 2.0 * len(earlier) * float(earlier.sum()) * _WORK_SECONDS
+def most_seconds_for_pairs(degrees: np.ndarray) -> float:
+    """A pessimistic figure that needs no trial: each search scans every agent's overlaps."""
+    return len(degrees) * float(degrees.sum()) * _WORK_SECONDS
 
 
 def _try_first_agents(

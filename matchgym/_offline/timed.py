@@ -73,8 +73,8 @@ class TimedOptimum:
         """The optimum of the first k ``agents``, for each k in the ascending ``stops``."""
         if _nobody_leaves(agents):
             return Optima(self._solve_untimed(agents["type"], stops), np.ones(len(stops), bool))
-        self._check(agents, episodes=1)
         if self.may_bound:
+            self._check(agents, episodes=1)
             return self._solve_groups(agents, stops)
         return Optima(self._solve_pairs(agents)[stops], np.ones(len(stops), bool))
 
@@ -102,11 +102,7 @@ class TimedOptimum:
 
     def _check(self, agents: np.ndarray, episodes: int) -> None:
         earlier = count_earlier(self._graph, agents)
-        allowed = MOST_SECONDS / episodes
-        fits_as_pairs = not self.may_bound and earlier.sum() <= MOST_OVERLAPS
-        if fits_as_pairs and most_seconds_for_pairs(earlier) <= allowed:
-            return
-        if self._seconds(agents, earlier) > allowed:
+        if self._seconds(agents, earlier) > MOST_SECONDS / episodes:
             raise TooCostly(
                 f"stays are too long for the offline optimum of {len(agents):,} agents: one can "
                 f"meet {earlier.max():,} others or more. Shorten the horizon, or run without it: "
@@ -116,7 +112,9 @@ class TimedOptimum:
     def _solve_pairs(self, agents: np.ndarray) -> np.ndarray:
         """The optimum of the first k agents, for every k from 0."""
         degrees = np.zeros(len(agents), np.int64)
-        count_overlaps(self._graph, agents, MOST_OVERLAPS, degrees)
+        fits = count_overlaps(self._graph, agents, MOST_OVERLAPS, degrees)
+        if not fits or most_seconds_for_pairs(degrees) > MOST_SECONDS:
+            self._check(agents, episodes=1)
         overlaps = list_overlaps(self._graph, agents, degrees)
         weights = self._graph.edges["weight"].copy()
         double_gains = np.zeros(len(agents), np.int64)
