@@ -72,6 +72,16 @@ def timed_rows(rows: int, _: Path) -> None:
     matchgym.compare(log.network, "max-reward", arrivals=log, episodes=1, workers=1)
 
 
+def tied_arrivals(arrivals: int, _: Path) -> None:
+    """One type that matches itself, with about 60 agents there at a time."""
+    network = {
+        "time_unit": "second",
+        "types": {"player": {"rate": 1, "patience": 60}},
+        "matches": [{"types": ["player", "player"], "reward": 1}],
+    }
+    matchgym.compare(network, "max-reward", horizon=arrivals, episodes=1, workers=1)
+
+
 def lone_types(n: int, _: Path) -> None:
     """Each type matches only itself. All arrive once, and 21% of them twice."""
     names = [str(i) for i in range(n)]
@@ -133,6 +143,7 @@ GROWING = [
     Case("The same rows, `pandas.read_csv`", pandas_rows, 10**6),
     Case("The same, with its times parsed and sorted", pandas_sorted, 10**6),
     Case("Rows of a timed log: replay and optimum", timed_rows, 10**5),
+    Case("Timed arrivals of a type that matches itself, and optimum", tied_arrivals, 10**4),
 ]
 AT_ONE_SIZE = [
     Case("A replay of 3,200 rows over 2,645 types that match only themselves", lone_types, 2645),
