@@ -26,6 +26,7 @@ class Settings:
     on_illegal: str = "wait"
     last_call: bool = False
     tick: float | None = None
+    play_out: bool = False
 
     def __post_init__(self) -> None:
         one_of("observation mode", self.observation, OBSERVATIONS)
@@ -36,7 +37,7 @@ class Settings:
             self._normalise("tick", positive("tick", self.tick))
         if self.discard is not None:
             self._normalise("discard", flag("discard", self.discard))
-        for name in ("active_only", "multi_match", "last_call"):
+        for name in ("active_only", "multi_match", "last_call", "play_out"):
             self._normalise(name, flag(name, getattr(self, name)))
 
     def _normalise(self, name: str, value: object) -> None:

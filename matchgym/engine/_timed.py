@@ -1,8 +1,11 @@
 """The rules of a market of types with a clock.
 
 A step is an arrival, a tick or a last call. Each is charged the holding costs since the step
-before, and the episode ends with its last arrival. After the usual 2n values, an observation has
-the age of each queue's oldest agent, whether this is a last call, and the phase of the cycle.
+before. The episode ends with its last arrival or, if it is played out, the last period goes on
+until those who wait have had their turn.
+
+After the usual 2n values, an observation has the age of each queue's oldest agent, whether this is
+a last call, and the phase of the cycle.
 """
 
 import dataclasses
@@ -26,12 +29,14 @@ from matchgym.engine._of_types import (
 )
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._settings import Settings
-from matchgym.engine._state import NO_ARRIVAL, is_over, make_state
+from matchgym.engine._state import NO_ARRIVAL, make_state
 from matchgym.engine._timed_state import (
     ARRIVAL,
+    ARRIVING,
     CLOCK,
     END,
     LAST_CALL,
+    PLAYING_OUT,
     Timed,
     TimedRules,
     TimedState,
@@ -40,6 +45,7 @@ from matchgym.engine._timed_state import (
     join_queue,
     leave_queue,
     look_up_next_arrival,
+    play_on,
 )
 from matchgym.engine._timetable import make_timetable
 from matchgym.engine._waits import make_waits, note_wait
@@ -58,8 +64,7 @@ def _play(rules: TimedRules, state: TimedState, row: int, action: int) -> float:
         state.arrived[row, counters["arrival"]] += 1
     state.made[row, action] += 1
 
-    reward = clock["paid"] - clock["cost"]
-    clock["paid"] = clock["cost"]
+    reward = 0.0 - _pay_holding_costs(clock)  # from 0.0, so that it is never -0.0
     if action < len(rules.matches.reward):
         reward += rules.matches.reward[action]
         _make_match(rules, state, row, action)
@@ -67,13 +72,27 @@ def _play(rules: TimedRules, state: TimedState, row: int, action: int) -> float:
             return reward
 
     if arriving:
-        _end_period(rules, state, row)
-        if is_over(counters):
-            _end_episode(state, row)
-            return reward
-        look_up_next_arrival(rules, state, row)
-    advance(rules, state, row)
+        _admit_arrival(rules, state, row)
+        if counters["counted"] < counters["horizon"]:
+            counters["period"] += 1
+            look_up_next_arrival(rules, state, row)
+        else:
+            clock["stage"] = PLAYING_OUT
+
+    if clock["stage"] == ARRIVING:
+        advance(rules, state, row)
+    elif not (rules.play_out and play_on(rules, state, row)):
+        reward -= _pay_holding_costs(clock)  # of those who have left since, with no step
+        _end_episode(state, row)
     return reward
+
+
+@routine
+def _pay_holding_costs(clock: np.void) -> float:
+    """Those since the last payment."""
+    due = clock["cost"] - clock["paid"]
+    clock["paid"] = clock["cost"]
+    return due
 
 
 @routine
@@ -92,7 +111,7 @@ def _make_match(rules: TimedRules, state: TimedState, row: int, m: int) -> None:
 
 
 @routine
-def _end_period(rules: TimedRules, state: TimedState, row: int) -> None:
+def _admit_arrival(rules: TimedRules, state: TimedState, row: int) -> None:
     """The arrival joins its queue, unless it was matched or is discarded."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -101,8 +120,7 @@ def _end_period(rules: TimedRules, state: TimedState, row: int) -> None:
         join_queue(rules, state, row, arrival, clock["arrival_leaves"], counters["period"])
     elif clock["recording"]:
         note_wait(state.own.waits, arrival, 0.0)
-    counters["period"] += 1
-    if counters["period"] == 1:
+    if counters["period"] == 0:
         _discard_from_initial_queues(rules, state, row)
 
 
@@ -126,6 +144,7 @@ def _end_episode(state: TimedState, row: int) -> None:
             note_wait(state.own.waits, agent["type"], counters["now"] - agent["came"])
     clock["recording"] = False
     clock["step"] = END
+    counters["period"] = counters["horizon"]
     counters["arrival"] = counters["unmatched"] = NO_ARRIVAL
 
 
@@ -220,6 +239,7 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
             time_scale=self.time_scale(network),
             tick=self._tick(network, settings),
             last_call=settings.last_call,
+            play_out=settings.play_out,
             has_cycle=network.cycle is not None,
         )
 

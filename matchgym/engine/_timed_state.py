@@ -8,20 +8,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import routine
+from matchgym._jit import long_routine, routine
 from matchgym.engine._lines import Lines, free_all_seats, free_seat, next_leaving_time, take_seat
 from matchgym.engine._of_types import MatchTable
 from matchgym.engine._state import NO_ARRIVAL, State, change_queue
 from matchgym.engine._timetable import Timetable, arrival_number, start_time, stay_of
 from matchgym.engine._waits import note_wait
+from matchgym.market._clock import MICROSECONDS
 
 # What a step is for. END stands for none, once the episode is over.
 ARRIVAL, TICK, LAST_CALL, END = range(4)
+
+# The stages of an episode. It ends on reaching the second, unless it is played out.
+ARRIVING = 0
+PLAYING_OUT = 1  # the last arrival has come, and some who wait will leave
+CLOSING = 2  # those who are left would never leave, and have their last calls at once
+
+# Playing out does not wait for stays that end later than this, such as a patience of 1e30.
+_LONGEST_PLAY_OUT = 1000 * 365.25 * MICROSECONDS["day"]
+_MOST_PLAY_OUT_TICKS = 100_000
+
 _FIRST_ORDER = -(2**40)  # of the initial queues' first agent, so that all of them precede arrival 0
 
 CLOCK = np.dtype(
     [
         ("step", np.int64),  # ARRIVAL, TICK, LAST_CALL or END
+        ("stage", np.int64),  # ARRIVING, PLAYING_OUT or CLOSING
         ("recording", np.int64),  # whether this episode's waits go into the histogram
         # The arrival that is here now or, between arrivals, comes next.
         ("arrival_type", np.int64),
@@ -44,6 +56,7 @@ class TimedRules(NamedTuple):
     time_scale: float  # microseconds in a time unit
     tick: float  # infinite if there are no ticks
     last_call: bool
+    play_out: bool
     has_cycle: bool
 
 
@@ -64,6 +77,7 @@ def begin(rules: TimedRules, state: TimedState, row: int) -> None:
     clock = state.own.clocks[row]
     now = start_time(state.replay, counters)
     counters["now"] = clock["arrival_time"] = now
+    clock["stage"] = ARRIVING
     clock["cumulative_rate"] = clock["shift"] = 0
     clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
     clock["next_tick"] = np.ceil(now / rules.tick)
@@ -127,31 +141,84 @@ def leave_queue(rules: TimedRules, state: TimedState, row: int, seat: int) -> No
 
 @routine
 def advance(rules: TimedRules, state: TimedState, row: int) -> None:
-    """Run the clock on to the next step. Without last calls, agents leave on the way."""
+    """Run the clock on to the next step, while there are arrivals to come."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
+    while clock["arrival_time"] > _next_tick_or_departure(rules, state, row):
+        if _tick_or_depart(rules, state, row):
+            return
+    _run_clock(state, row, clock["arrival_time"])
+    _set_step(state, row, ARRIVAL, clock["arrival_type"])
+    if counters["replay_start"] >= 0:
+        clock["shift"] = state.replay[counters["replay_start"] + counters["period"]]["shift"]
+
+
+@long_routine
+def play_on(rules: TimedRules, state: TimedState, row: int) -> bool:
+    """Run the clock on to the next step after the last arrival. Returns whether there is one.
+
+    Ticks and departures go on until nobody waits who will leave. Then come one more tick, and a
+    last call for each agent who remains.
+    """
+    clock = state.own.clocks[row]
     lines = state.own.lines
-    tick_time = clock["next_tick"] * rules.tick
-    while True:
-        now = min(clock["arrival_time"], tick_time, next_leaving_time(lines, row))
-        clock["cost"] += clock["cost_rate"] * (now - counters["now"])
-        counters["now"] = now
-        if now == clock["arrival_time"]:
-            clock["step"] = ARRIVAL
-            counters["arrival"] = clock["arrival_type"]
-            if counters["replay_start"] >= 0:
-                event = state.replay[counters["replay_start"] + counters["period"]]
-                clock["shift"] = event["shift"]
-            break
-        if now == tick_time:
-            clock["step"] = TICK
-            counters["arrival"] = NO_ARRIVAL
-            clock["next_tick"] += 1
-            break
-        seat = lines.heap[row, 0]
-        leave_queue(rules, state, row, seat)
-        if rules.last_call:
-            clock["step"] = LAST_CALL
-            counters["arrival"] = lines.agents[row, seat]["type"]
-            break
-    counters["unmatched"] = counters["arrival"]
+    if clock["stage"] == PLAYING_OUT:
+        limit = clock["arrival_time"] + min(_LONGEST_PLAY_OUT, _MOST_PLAY_OUT_TICKS * rules.tick)
+        while next_leaving_time(lines, row) <= limit:
+            if _tick_or_depart(rules, state, row):
+                return True
+        clock["stage"] = CLOSING
+        if rules.tick < np.inf:
+            _tick(rules, state, row)
+            return True
+    if rules.last_call and lines.taken[row] > 0:
+        return _depart(rules, state, row)
+    return False
+
+
+@routine
+def _next_tick_or_departure(rules: TimedRules, state: TimedState, row: int) -> float:
+    tick_time = state.own.clocks[row]["next_tick"] * rules.tick
+    return min(tick_time, next_leaving_time(state.own.lines, row))
+
+
+@routine
+def _tick_or_depart(rules: TimedRules, state: TimedState, row: int) -> bool:
+    """Go on to whichever comes first. Returns whether that is a step."""
+    leaving_time = next_leaving_time(state.own.lines, row)
+    if state.own.clocks[row]["next_tick"] * rules.tick <= leaving_time:
+        _tick(rules, state, row)
+        return True
+    _run_clock(state, row, leaving_time)
+    return _depart(rules, state, row)
+
+
+@routine
+def _tick(rules: TimedRules, state: TimedState, row: int) -> None:
+    clock = state.own.clocks[row]
+    _run_clock(state, row, clock["next_tick"] * rules.tick)
+    clock["next_tick"] += 1
+    _set_step(state, row, TICK, NO_ARRIVAL)
+
+
+@routine
+def _depart(rules: TimedRules, state: TimedState, row: int) -> bool:
+    """Take out the agent who is next to leave. Returns whether it has a last call."""
+    seat = state.own.lines.heap[row, 0]
+    leave_queue(rules, state, row, seat)
+    if rules.last_call:
+        _set_step(state, row, LAST_CALL, state.own.lines.agents[row, seat]["type"])
+    return rules.last_call
+
+
+@routine
+def _run_clock(state: TimedState, row: int, until: float) -> None:
+    clock = state.own.clocks[row]
+    clock["cost"] += clock["cost_rate"] * (until - state.counters[row]["now"])
+    state.counters[row]["now"] = until
+
+
+@routine
+def _set_step(state: TimedState, row: int, step: int, agent_type: int) -> None:
+    state.own.clocks[row]["step"] = step
+    state.counters[row]["arrival"] = state.counters[row]["unmatched"] = agent_type

@@ -180,10 +180,9 @@ class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
     longest_initial_queue = 10**12
 
     def settle(self, network: Network, settings: Settings) -> Settings:
-        if settings.tick:
-            raise needs_clock("tick")
-        if settings.last_call:
-            raise needs_clock("last_call")
+        for name in ("tick", "last_call", "play_out"):
+            if getattr(settings, name):
+                raise needs_clock(name)
         if settings.discard is None:
             return dataclasses.replace(settings, discard=True)
         return settings

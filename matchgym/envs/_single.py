@@ -46,6 +46,8 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             ``InputError``, and changes nothing.
         last_call (bool): With a clock, add a step for each agent who is about to leave.
         tick (float | None): With a clock, add a step with no arrival every so many time units.
+        play_out (bool): With a clock, go on after the last arrival, with ticks and last calls,
+            until those who wait have had their turn. That all counts as the last period.
 
     Examples:
         >>> import gymnasium as gym

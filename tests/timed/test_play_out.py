@@ -1,0 +1,113 @@
+"""An episode that goes on after its last arrival."""
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+
+from matchgym import InputError, read_arrivals, wrappers
+from tests.support import assert_same, make, timed_network
+
+MARKET = {
+    "time_unit": "minute",
+    "types": {
+        "a": {"rate": 1, "patience": 9, "holding_cost": 0.5},
+        "b": {"rate": 1, "holding_cost": 0.25},
+    },
+    "matches": [{"types": ["a", "b"], "reward": 10}],
+}
+# The two of type b never leave.
+ROWS = [("b", 1, None), ("a", 2, 6), ("b", 3, None), ("a", 4, 1)]
+WAIT = 1
+
+
+def replayed(**settings):
+    log = read_arrivals(
+        pd.DataFrame(ROWS, columns=["type", "time", "stay"]), MARKET, stay_column="stay"
+    )
+    env = wrappers.OfflineRegret(make(MARKET, play_out=True, **settings))
+    return env, *env.reset(options={"arrivals": log})
+
+
+def describe(obs, info):
+    who = "ab"[obs[2:4].argmax()] if obs[2:4].any() else "tick"
+    return info["time"], f"last call {who}" if obs[6] else who
+
+
+@pytest.mark.parametrize(
+    ("settings", "after_the_arrivals", "end"),
+    [
+        ({}, [], 8),
+        ({"tick": 4}, [(4, "tick"), (8, "tick"), (12, "tick")], 12),
+        (
+            {"last_call": True},
+            [(5, "last call a"), (8, "last call a"), (8, "last call b"), (8, "last call b")],
+            8,
+        ),
+        (
+            {"last_call": True, "tick": 5},
+            [
+                (5, "tick"),
+                (5, "last call a"),
+                (8, "last call a"),
+                (10, "tick"),
+                *[(10, "last call b")] * 2,
+            ],
+            10,
+        ),
+    ],
+)
+def test_the_steps_and_costs_of_a_policy_that_only_waits(settings, after_the_arrivals, end):
+    env, obs, info = replayed(**settings)
+    steps, periods, total, over = [], [], 0, False
+    while not over:
+        steps.append(describe(obs, info))
+        obs, reward, _, over, info = env.step(WAIT)
+        periods.append(info["period"])
+        total += reward
+    assert steps == [(1, "b"), (2, "a"), (3, "b"), (4, "a"), *after_the_arrivals]
+    assert periods == [1, 2, 3, *[3] * len(after_the_arrivals), 4]
+    assert total == pytest.approx(-0.5 * (6 + 1) - 0.25 * (end - 1 + end - 3))
+    assert (info["time"], info["offline_regret"]) == pytest.approx((end, 20 - total))
+
+
+def test_matches_at_the_last_calls_count_towards_the_last_period():
+    env, obs, info = replayed(last_call=True)
+    over = False
+    while not over:
+        obs, _, _, over, info = env.step(0 if obs[6] else WAIT)
+    costs = 0.5 * (6 + 1) + 0.25 * (4 + 5)
+    assert (info["period"], info["offline_regret"]) == pytest.approx((4, costs))
+
+
+@pytest.mark.parametrize("patience", [1e9, 1e30])
+def test_a_patience_written_for_never_does_not_tick_for_ever(patience):
+    market = {
+        **MARKET,
+        "types": {name: {"rate": 1, "patience": patience, "stay": "fixed"} for name in "ab"},
+    }
+    env = make(market, horizon=5, tick=1, last_call=True, play_out=True)
+    env.reset(seed=0)
+    assert any(env.step(WAIT)[3] for _ in range(40))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_changes_nothing_before_the_last_arrival_and_the_vector_agrees(seed):
+    market, rng = timed_network(seed), np.random.default_rng(seed)
+    settings = {"horizon": 12, "last_call": seed % 2 == 0, "tick": [None, 0.7, 2][seed % 3]}
+    native = gym.make_vec("DynamicMatching-v0", 2, network=market, play_out=True, **settings)
+    singles = gym.vector.SyncVectorEnv([lambda: make(market, play_out=True, **settings)] * 2)
+    plain, over = make(market, **settings), False
+    assert_same(native.reset(seed=0), singles.reset(seed=0))
+    plain.reset(seed=0)
+    for actions in rng.integers(len(market.matches) + 1, size=(150, 2)):
+        step = native.step(actions)
+        assert_same(step, singles.step(actions))
+        if not over:
+            obs, _, _, over, _ = plain.step(actions[0])
+            assert over or obs.tolist() == step[0][0].tolist()
+
+
+def test_it_needs_a_clock():
+    with pytest.raises(InputError, match="play_out needs a timed network"):
+        make("paw", play_out=True)
