@@ -73,7 +73,11 @@ def _completed(comparison: Comparison, columns: Columns, wide: bool) -> Columns:
         columns["bound"] = [f"{row.bound:.3g}" if row.bound else _NOTHING for row in rows]
     columns["illegal moves"] = [f"{row.illegal:,}" if row.illegal else _NOTHING for row in rows]
     filled = {title: cells for title, cells in columns.items() if set(cells) != {_NOTHING}}
-    return {"policy": list(comparison.policies), **filled}
+    labels = [
+        f"{label} *" if policy.other_information else label
+        for label, policy in comparison.policies.items()
+    ]
+    return {"policy": labels, **filled}
 
 
 def _cell(estimate: Estimate | None) -> str:

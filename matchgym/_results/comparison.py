@@ -18,6 +18,7 @@ class PolicyResult:
 
     sees: str
     settings: dict[str, object]  # only those that differ from the comparison's
+    other_information: list[str]  # what it lacks that others have, such as "gets no last calls"
     bound: float | None  # the paper's guarantee
     suggested_horizon: int | None  # if its regret has not settled
     regret_is_bound: bool
@@ -95,6 +96,11 @@ class Comparison:
     @property
     def has_optimum(self) -> bool:
         return self.optimum_exact is not None
+
+    @property
+    def has_last_calls(self) -> bool:
+        """Whether any policy had them."""
+        return any(self.setting(label, "last_call") for label in self.policies)
 
     @property
     def regret_is_bound(self) -> bool:

@@ -76,6 +76,8 @@ def _policy_to_json(policy: PolicyResult) -> dict[str, Any]:
 def comparison_from_json(data: Json) -> Comparison:
     if data["format"] == 1:
         data = _upgrade_comparison_1(data)
+    if data["format"] == 2:
+        data = _upgrade_comparison_2(data)
     fields = {field.name: data[field.name] for field in dataclasses.fields(Comparison)}
     fields["network"] = Network(data["network"], data["name"])
     fields["settings"] = Settings.of(data["settings"])
@@ -106,6 +108,7 @@ def _upgrade_comparison_1(data: Json) -> Json:
     }
     return {
         **data,
+        "format": 2,
         "queues": [0] * len(data["network"]["types"]),
         "log": "",
         "optimum_exact": [True] * len(data["periods"]),
@@ -114,6 +117,21 @@ def _upgrade_comparison_1(data: Json) -> Json:
         "ranked_by": "all_time_regret",
         "policies": {label: added_to_policy | one for label, one in data["policies"].items()},
     }
+
+
+def _upgrade_comparison_2(data: Json) -> Json:
+    """In format 2, a policy had last calls only if it needed them, or if they were asked for."""
+    has_last_calls = {
+        label: (data["settings"] | policy["settings"]).get("last_call", False)
+        for label, policy in data["policies"].items()
+    }
+    policies = {}
+    for label, policy in data["policies"].items():
+        lacks_them = any(has_last_calls.values()) and not has_last_calls[label]
+        policies[label] = policy | {
+            "other_information": ["gets no last calls"] if lacks_them else [],
+        }
+    return {**data, "format": 3, "policies": policies}
 
 
 def sweep_from_json(data: Json) -> Sweep:

@@ -1,13 +1,13 @@
 """A policy, built in the environment that it asks for, and ready to be run."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from matchgym._errors import Inapplicable, InputError, quoted
-from matchgym._kinds import kind_of
 from matchgym.agents._base.policy import Policy, overrides
 from matchgym.agents._base.rule import Rule
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._caveats import caveats_noted
@@ -38,6 +38,21 @@ class PreparedPolicy:
         return policy.compiled_rule
 
     @property
+    def is_shipped(self) -> bool:
+        """Whether it is one of matchgym's policies as it comes, and was not learned."""
+        return self.rule is not None and self.learned_on is None
+
+    @property
+    def learned_on(self) -> Setup | None:
+        """What a learned policy or a model was trained with, if it knows."""
+        return getattr(self.policy, "learned_on", None)
+
+    @property
+    def observation(self) -> str:
+        """The observation mode that it has the use of."""
+        return (self.learned_on or self.env).settings.observation
+
+    @property
     def takes_batches(self) -> bool:
         """Whether it is a user's policy that is run through ``predict``."""
         if isinstance(self.policy, Policy):
@@ -61,6 +76,11 @@ class PreparedPolicy:
     @property
     def batch_interval(self) -> int:
         return self.rule.batch_interval if self.rule else 1
+
+    def with_settings(self, **changes: Any) -> "PreparedPolicy":
+        """The same policy, built again in an environment with these settings changed."""
+        settings = dataclasses.replace(self.env.settings, **changes)
+        return prepare(self.label, self.factory, self.env.network, settings, fixed=changes)
 
 
 def build(
@@ -96,28 +116,3 @@ def prepare(
             f"function of the observation, but it returned {quoted(policy)}"
         )
     return PreparedPolicy(label, factory, env, policy)
-
-
-def prepare_applicable(
-    classes: Iterable[type[Policy]], network: Network, settings: Settings, fixed: Collection[str]
-) -> tuple[list[PreparedPolicy], dict[str, str]]:
-    """Those of some shipped policies that run here, and why each of the others does not."""
-    prepared = []
-    left_out = {}
-    for policy_class in classes:
-        try:
-            prepared.append(prepare(policy_class.name, policy_class, network, settings, fixed))
-        except Inapplicable as refusal:
-            left_out[policy_class.name] = str(refusal)
-    return prepared, left_out
-
-
-def prepare_defaults(
-    network: Network, settings: Settings, fixed: Collection[str] = ()
-) -> tuple[list[PreparedPolicy], dict[str, str]]:
-    """``prepare_applicable`` for the default comparison, of which at least one must run."""
-    classes = kind_of(network).defaults.policies(network)
-    prepared, left_out = prepare_applicable(classes, network, settings, fixed)
-    if not prepared:
-        raise InputError(f"no baseline applies: {'; '.join(left_out.values())}")
-    return prepared, left_out

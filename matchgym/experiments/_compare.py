@@ -1,41 +1,11 @@
 """``compare``: several policies on the same arrivals."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from matchgym._errors import InputError, flag, place, quoted, whole
-from matchgym._files.networks import NetworkLike, load_network
-from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import RunSpec
-from matchgym._policies.labels import labelled
-from matchgym._policies.names import resolve
-from matchgym._runs.checkpoints import default_checkpoints, given_checkpoints
-from matchgym._runs.measure import cores
-from matchgym._runs.prepared import PreparedPolicy, prepare, prepare_defaults
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import Settings
-from matchgym.engine._starts import Start, read_initial_queues
-from matchgym.engine._streams import episode_seeds
-from matchgym.experiments._notes import with_notes
-from matchgym.experiments._replays import read_replay
+from matchgym._files.networks import NetworkLike
+from matchgym.experiments._request import Request, answer
 from matchgym.experiments._result import Result, result_of
-from matchgym.experiments._scoring import run_comparison
-
-MOST_EPISODES = 10**7
-MOST_HORIZON = 10**15
-MOST_WORKERS = 4096
-# Those of ``compare`` that a misspelt setting may have been meant for.
-_ARGUMENTS = (
-    "policies",
-    "episodes",
-    "seed",
-    "arrivals",
-    "checkpoints",
-    "workers",
-    "progress",
-    "queues",
-    "optimum",
-)
 
 
 def compare(
@@ -74,7 +44,8 @@ def compare(
         queues: Who waits at the start: n lengths, or a dict by type name.
         optimum: False skips the offline optimum, and ranks by reward.
         **settings: The environment's other arguments. A policy gets others if it needs them, but
-            never another ``observation``, nor last calls if ``last_call`` is False.
+            never another ``observation``, nor last calls if ``last_call`` is False. If any policy
+            has last calls, every shipped one gets them.
 
     Returns:
         What was measured. ``print`` shows it as a table.
@@ -84,60 +55,18 @@ def compare(
         >>> result.table()["all_time_regret"].idxmin()
         'lq'
     """
-    market = load_network(network)
-    kind = kind_of(market)
-    replay, log = None, None
-    if arrivals is not None:
-        replay, log = read_replay(market, arrivals)
-        market = kind.with_rates(market, replay)
-    optimum = flag("optimum", optimum)
-
-    if horizon is None:
-        horizon = kind.defaults.horizon(market) if replay is None else len(replay)
-    horizon = whole("horizon", horizon, 1, MOST_HORIZON)
-    if replay is not None:
-        if horizon > len(replay):
-            raise InputError(f"horizon is {horizon:,}, but there are only {len(replay):,} arrivals")
-        replay = replay[:horizon]
-    if episodes is None:
-        episodes = kind.defaults.episodes(market, horizon, replay is not None)
-    seed = whole("seed", seed, 0, None)
-    seeds = episode_seeds(seed, whole("episodes", episodes, 1, MOST_EPISODES))
-    threads = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
-
-    setup = kind.setup(market, Settings.of({**settings, "horizon": horizon}, *_ARGUMENTS))
-    start = Start(read_initial_queues(queues, setup), replay)
-    prepared, left_out = _prepare_all(policies, setup, fixed_settings(settings))
-    if checkpoints is None:
-        intervals = [one.batch_interval for one in prepared]
-        periods = default_checkpoints(horizon, replay is not None, intervals)
-    else:
-        periods = given_checkpoints(checkpoints, horizon)
-
-    spec = RunSpec(setup, periods, seeds, start, optimum)
-    comparison = run_comparison(spec, prepared, seed, threads, progress, log=log, left_out=left_out)
-    return result_of(with_notes(comparison, prepared, settings))
-
-
-def fixed_settings(given: Mapping[str, object]) -> set[str]:
-    """The given settings that limit what a policy may know. Others change as it needs."""
-    fixed = set()
-    if "observation" in given:
-        fixed.add("observation")
-    if "last_call" in given and not given["last_call"]:
-        fixed.add("last_call")
-    return fixed
-
-
-def _prepare_all(
-    policies: object, setup: Setup, fixed: Collection[str]
-) -> tuple[list[PreparedPolicy], dict[str, str]]:
-    """The policies that run, and why each default one that does not was left out."""
-    if policies is None:
-        return prepare_defaults(setup.network, setup.settings, fixed)
-    prepared = []
-    for label, policy in labelled(policies).items():
-        factory = resolve(policy)
-        with place(f"policy {quoted(label)}"):
-            prepared.append(prepare(label, factory, setup.network, setup.settings, fixed))
-    return prepared, {}
+    request = Request(
+        network=network,
+        policies=policies,
+        settings=settings,
+        horizon=horizon,
+        episodes=episodes,
+        seed=seed,
+        arrivals=arrivals,
+        checkpoints=checkpoints,
+        workers=workers,
+        progress=progress,
+        queues=queues,
+        optimum=optimum,
+    )
+    return result_of(answer(request))

@@ -15,15 +15,15 @@ from matchgym._policies.learned import LearnedPolicy
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import stamp
 from matchgym._runs.checkpoints import default_checkpoints
+from matchgym._runs.entrants import Terms, enter
 from matchgym._runs.measure import cores
-from matchgym._runs.prepared import prepare, prepare_applicable
 from matchgym._runs.progress import progress_bar
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._streams import episode_seeds
 from matchgym.envs._label import setup_to_dict
-from matchgym.experiments._compare import MOST_HORIZON, fixed_settings
 from matchgym.experiments._report import policy_table
+from matchgym.experiments._request import MOST_HORIZON, fixed_settings
 from matchgym.experiments._scoring import run_comparison
 from matchgym.experiments._verdict import verdict_on
 
@@ -107,15 +107,14 @@ def _closing_test(
     episodes = int(np.clip(affordable, _FEWEST_TEST_EPISODES, _MOST_TEST_EPISODES))
 
     setup = kind.setup(network, Settings.of({**given, "horizon": horizon}))
-    fixed = fixed_settings(given)
-    rival_classes = dict.fromkeys([*kind.defaults.policies(network), *test.more_rivals])
-    rivals, _ = prepare_applicable(rival_classes, network, setup.settings, fixed)
-    prepared = [prepare(policy.name, policy, network, setup.settings, fixed), *rivals]
+    rivals = dict.fromkeys([*kind.defaults.policies(network), *test.more_rivals])
+    entrants = enter(Terms(setup, fixed_settings(given)), {policy.name: policy}, rivals)
 
-    checkpoints = default_checkpoints(horizon, False, [one.batch_interval for one in prepared])
+    intervals = [one.batch_interval for one in entrants.policies]
+    checkpoints = default_checkpoints(horizon, False, intervals)
     spec = RunSpec(setup, checkpoints, episode_seeds(seed, episodes))
     try:
-        return run_comparison(spec, prepared, seed, cores(), progress)
+        return run_comparison(spec, entrants, seed, cores(), progress)
     except TooCostly:
         spec = dataclasses.replace(spec, optimum=False)
-        return run_comparison(spec, prepared, seed, cores(), progress)
+        return run_comparison(spec, entrants, seed, cores(), progress)

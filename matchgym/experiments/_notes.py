@@ -1,10 +1,11 @@
 """What a reader must know before trusting a comparison's numbers. Its kind has notes of its own."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from matchgym._kinds import kind_of
 from matchgym._results.comparison import Comparison
+from matchgym._runs.entrants import Entrants
 from matchgym._runs.models import ModelPolicy
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._terminal import joined
@@ -12,10 +13,12 @@ from matchgym.market._differences import differences
 
 
 def with_notes(
-    comparison: Comparison, policies: Sequence[PreparedPolicy], given: Mapping[str, object]
+    comparison: Comparison, entrants: Entrants, given: Mapping[str, object]
 ) -> Comparison:
     """``given`` holds the settings that the user asked for."""
+    policies = entrants.policies
     notes = [f"Left out: {reason}." for reason in comparison.left_out.values()]
+    notes += entrants.notes + _last_call_notes(comparison, given)
     notes += _replay_notes(comparison)
     depends_on_basis = any(one.depends_on_basis for one in policies)
     notes += kind_of(comparison.network).report.notes(comparison, depends_on_basis)
@@ -26,6 +29,24 @@ def with_notes(
     if batching:
         notes.append(f"Final regret of {', '.join(batching)} depends on the time since a batch.")
     return dataclasses.replace(comparison, notes=notes)
+
+
+def _last_call_notes(comparison: Comparison, given: Mapping[str, object]) -> list[str]:
+    if not comparison.has_last_calls:
+        return []
+    notes = []
+    if not given.get("last_call"):
+        notes.append(
+            "A last call tells a policy that an agent is about to leave. If you would not know "
+            "that, give --no-last-call (last_call=False)."
+        )
+    without = [label for label in comparison.policies if not comparison.setting(label, "last_call")]
+    if without:
+        notes.append(
+            f"Unlike the others, {joined(without)} had no last calls. With --last-call "
+            "(last_call=True), every policy that can take them does."
+        )
+    return notes
 
 
 def _replay_notes(comparison: Comparison) -> list[str]:
@@ -56,7 +77,7 @@ def _overruled_notes(comparison: Comparison, label: str, given: Mapping[str, obj
 def _training_notes(comparison: Comparison, prepared: PreparedPolicy) -> list[str]:
     """For a learned policy or a model that may have been trained on another network."""
     label = prepared.label
-    learned_on = getattr(prepared.policy, "learned_on", None)
+    learned_on = prepared.learned_on
     if learned_on is None:
         if isinstance(prepared.policy, ModelPolicy):
             return [f"{label} does not record its network or settings; check that they are these."]

@@ -63,9 +63,10 @@ def _element(tag: str, text: str) -> str:
 
 
 def _heading(comparison: Comparison) -> str:
-    episodes = counted(comparison.episodes, "episode")
-    length = kind_of(comparison.network).report.episode_length(comparison)
-    return f"{comparison.network.name}: {episodes} of {length}, seed {comparison.seed}"
+    report = kind_of(comparison.network).report
+    size = f"{counted(comparison.episodes, 'episode')} of {report.episode_length(comparison)}"
+    parts = [size, *report.terms(comparison), f"seed {comparison.seed}"]
+    return f"{comparison.network.name}: {', '.join(parts)}"
 
 
 def _verdict(comparison: Comparison) -> str:
@@ -105,6 +106,9 @@ def _key(comparison: Comparison, wide: bool) -> str:
         sentences.append("Regret is against the offline optimum.")
     if any(policy.reward.final.stderr is not None for policy in policies):
         sentences.append("± is one standard error.")
+    for label, policy in comparison.policies.items():
+        if policy.other_information:
+            sentences.append(f"* {label} {joined(policy.other_information)}.")
     sentences += kind_of(comparison.network).report.key(comparison)
     if wide:
         sentences.append(f"Differences are paired, and from {comparison.best}.")

@@ -1,7 +1,7 @@
 """From prepared policies to a ``Comparison``: run them, rank them, and gather their figures."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import RunSpec
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve
+from matchgym._runs.entrants import Entrants, other_information
 from matchgym._runs.means import estimate
 from matchgym._runs.measure import measure
 from matchgym._runs.prepared import PreparedPolicy
@@ -20,15 +21,15 @@ from matchgym.market._settling import round_up
 
 def run_comparison(
     spec: RunSpec,
-    policies: Sequence[PreparedPolicy],
+    entrants: Entrants,
     seed: int,
     threads: int,
     progress: bool,
     *,
     log: ArrivalLog | None = None,
-    left_out: Mapping[str, str] | None = None,
 ) -> Comparison:
-    """A comparison with no notes yet. ``seed``, ``log`` and ``left_out`` are only recorded."""
+    """A comparison with no notes yet. ``seed`` and ``log`` are only recorded."""
+    policies = entrants.policies
     run = Run(spec)
     tallies = measure(policies, run, threads, progress)
 
@@ -56,14 +57,20 @@ def run_comparison(
         ranked_by="reward" if by_reward else "all_time_regret",
         best=policies[best].label,
         policies={
-            prepared.label: _policy_result(prepared, tally, tallies[best], run)
+            prepared.label: _policy_result(prepared, policies, tally, tallies[best], run)
             for prepared, tally in zip(policies, tallies, strict=True)
         },
-        left_out=dict(left_out or {}),
+        left_out=entrants.left_out,
     )
 
 
-def _policy_result(prepared: PreparedPolicy, tally: Tally, best: Tally, run: Run) -> PolicyResult:
+def _policy_result(
+    prepared: PreparedPolicy,
+    everyone: Sequence[PreparedPolicy],
+    tally: Tally,
+    best: Tally,
+    run: Run,
+) -> PolicyResult:
     spec = run.spec
     reward = tally.curve("reward")
     regret = tally.curve("offline_regret")
@@ -80,6 +87,7 @@ def _policy_result(prepared: PreparedPolicy, tally: Tally, best: Tally, run: Run
     result = PolicyResult(
         sees=prepared.sees,
         settings=_changed_settings(prepared, spec),
+        other_information=other_information(prepared, everyone),
         bound=run.benchmarks.guarantee(prepared.policy.name) if is_standard else None,
         suggested_horizon=suggested_horizon,
         regret_is_bound=not tally.exact.all(),

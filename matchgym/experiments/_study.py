@@ -3,17 +3,20 @@
 import dataclasses
 import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from matchgym._errors import InputError, place, quoted, whole
+from matchgym._errors import Inapplicable, InputError, place, quoted, whole
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of
 from matchgym._policies.labels import labelled
+from matchgym._policies.names import SHIPPED, resolve, split_call
+from matchgym._runs.prepared import prepare
 from matchgym._version import __version__
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import SETTING_NAMES, Settings
-from matchgym.experiments._compare import MOST_EPISODES, MOST_HORIZON
+from matchgym.experiments._request import MOST_EPISODES, MOST_HORIZON, Request, fixed_settings
 from matchgym.experiments._study_networks import study_networks
 from matchgym.experiments._study_policies import StudyPolicy, digest, study_policy
 from matchgym.experiments._study_tables import MOST_CELLS, check_table, listed
@@ -29,14 +32,14 @@ class Cell:
 
     Attributes:
         labels: The first columns of its row in the table.
-        policy: As ``compare`` takes it, with any path made absolute.
-        arguments: The rest of ``compare``'s arguments.
+        request: What is run. Any path in it is absolute.
+        arguments: Its horizon, and what the study gives for all its cells, as the study names them.
         key: A digest of all that its numbers depend on.
     """
 
     labels: dict[str, object]
     network: Network
-    policy: object
+    request: Request
     arguments: dict[str, Any]
     key: str
 
@@ -61,10 +64,9 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     check_table(study, "a study", _KEYS)
     environment = study.get("environment", {})
     settings = _checked_settings(environment)
-    shared = {
+    shared: dict[str, Any] = {
         "episodes": whole("episodes", study.get("episodes", 1000), 1, MOST_EPISODES),
         "seed": whole("seed", study.get("seed", 0), 0),
-        **environment,
     }
     horizons = [whole("a horizon", t, 1, MOST_HORIZON) for t in listed(study, "horizons", [1000])]
     given_policies = _given_policies(study, folder)
@@ -73,21 +75,46 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     cells = []
     for labels, network in study_networks(study, folder, most=MOST_CELLS // cells_a_network):
         with place(f"environment, on {labels['network']}"):
-            kind_of(network).setup(network, settings)  # only to refuse what does not apply
+            setup = kind_of(network).setup(network, settings)
         network_digest = digest(network.to_dict())
         policies = given_policies or _default_policies(network)
+        fixed = fixed_settings(environment)
+        last_calls = any(_has_last_calls(one.policy, setup, fixed) for one in policies.values())
         for label, horizon in itertools.product(policies, horizons):
-            arguments = {"horizon": horizon, **shared}
-            definition = policies[label].definition
+            policy, definition = policies[label]
+            arguments = {"horizon": horizon, **shared, **environment}
+            request = Request(
+                network,
+                {label: policy},
+                environment,
+                horizon,
+                workers=1,
+                last_calls=last_calls,
+                **shared,
+            )
             cell = Cell(
                 labels={**labels, "policy": label, "horizon": horizon},
                 network=network,
-                policy=policies[label].policy,
+                request=request,
                 arguments=arguments,
-                key=digest([__version__, network_digest, label, definition, arguments]),
+                key=digest([__version__, network_digest, label, definition, arguments, last_calls]),
             )
             cells.append(cell)
     return cells
+
+
+def _has_last_calls(policy: object, setup: Setup, fixed: Collection[str]) -> bool:
+    """Whether it will run with them. Each cell runs alone, so the others must be told."""
+    if setup.rulebook.time_scale(setup.network) is None or "last_call" in fixed:
+        return False
+    name = split_call(policy).name if isinstance(policy, str) else None
+    if name in SHIPPED:  # some are slow to build
+        return SHIPPED[name].needs.get("last_call", False)
+    try:
+        prepared = prepare("", resolve(policy), setup.network, setup.settings, fixed)
+    except Inapplicable:
+        return False
+    return prepared.env.settings.last_call
 
 
 def _checked_settings(environment: Mapping[str, object]) -> Settings:

@@ -13,8 +13,8 @@ from matchgym._results.formats import stamp
 from matchgym._results.rows import summary_row
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
-from matchgym.experiments._compare import MOST_WORKERS, compare
 from matchgym.experiments._executors import run_all
+from matchgym.experiments._request import MOST_WORKERS, answer
 from matchgym.experiments._study import Cell, read_study
 from matchgym.experiments._sweep_result import FILES, SweepResult
 
@@ -133,10 +133,12 @@ def _read_cell(out: PathLike, key: str) -> Measures | None:
 
 
 def _run_cell(cell: Cell) -> Measures:
-    label = str(cell.labels["policy"])
     try:
-        result = compare(cell.network, {label: cell.policy}, workers=1, **cell.arguments)
+        comparison = answer(cell.request)
     except Inapplicable as refusal:
         return dict.fromkeys(_MEASURES) | {"note": f"{refusal}."}
-    row = vars(summary_row(result._comparison.best_policy)) | {"note": " ".join(result.notes)}
+    notes = comparison.notes
+    if cell.request.last_calls and not comparison.has_last_calls:
+        notes = [f"Unlike others, {comparison.best} had no last calls.", *notes]
+    row = vars(summary_row(comparison.best_policy)) | {"note": " ".join(notes)}
     return {name: row[name] for name in _MEASURES}

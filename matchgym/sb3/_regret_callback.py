@@ -8,9 +8,10 @@ from matchgym._errors import whole
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import RunSpec
 from matchgym._runs.checkpoints import default_checkpoints
+from matchgym._runs.entrants import Terms, enter
 from matchgym._runs.measure import measure
 from matchgym._runs.models import model_factory
-from matchgym._runs.prepared import PreparedPolicy, prepare, prepare_defaults
+from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._runs.run import Run
 from matchgym.agents._base.checks import setup_of
 from matchgym.engine._settings import Settings
@@ -48,9 +49,15 @@ class RegretCallback(BaseCallback):
         self._settings = dataclasses.replace(
             training.settings, horizon=self._horizon, on_illegal="wait"
         )
-        baselines, _ = prepare_defaults(self._network, Settings(horizon=self._horizon))
-        self._baseline_regrets = self._regrets(baselines)
+        self._baseline_regrets = self._regrets(self._baselines())
         self._evaluated_at = self.num_timesteps
+
+    def _baselines(self) -> list[PreparedPolicy]:
+        """The default policies, with last calls if and only if the model has them."""
+        kind = kind_of(self._network)
+        settings = Settings(horizon=self._horizon, last_call=self._settings.last_call)
+        terms = Terms(kind.setup(self._network, settings), fixed={"last_call"})
+        return enter(terms, {}, kind.defaults.policies(self._network)).policies
 
     def _on_step(self) -> bool:
         if self.num_timesteps - self._evaluated_at >= self._every:

@@ -25,6 +25,9 @@ class TimedReport(Report):
         time = f"{duration:,.0f}" if duration >= 100 else f"{duration:,.2f}"
         return f"{counted(comparison.horizon, 'arrival')} ({time} {comparison.network.time_unit}s)"
 
+    def terms(self, comparison: Comparison) -> list[str]:
+        return ["with last calls" if comparison.has_last_calls else "no last calls"]
+
     def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
         return reward_columns(comparison, wide)
 

@@ -1,0 +1,118 @@
+"""From what a user asks ``compare`` for, to the run that answers it."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from matchgym._errors import InputError, flag, whole
+from matchgym._files.networks import NetworkLike, load_network
+from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._policies.labels import labelled
+from matchgym._policies.names import resolve
+from matchgym._results.comparison import Comparison
+from matchgym._runs.checkpoints import default_checkpoints, given_checkpoints
+from matchgym._runs.entrants import Entrants, Terms, enter
+from matchgym._runs.measure import cores
+from matchgym.engine._settings import Settings
+from matchgym.engine._starts import Start, read_initial_queues
+from matchgym.engine._streams import episode_seeds
+from matchgym.experiments._notes import with_notes
+from matchgym.experiments._replays import read_replay
+from matchgym.experiments._scoring import run_comparison
+from matchgym.market._network import Network
+
+MOST_EPISODES = 10**7
+MOST_HORIZON = 10**15
+MOST_WORKERS = 4096
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """The arguments of ``compare``, not yet checked. ``last_calls`` is that of ``Terms``."""
+
+    network: NetworkLike
+    policies: Any
+    settings: Mapping[str, Any]
+    horizon: Any = None
+    episodes: int | None = None
+    seed: int = 0
+    arrivals: Any = None
+    checkpoints: int | Sequence[int] | None = None
+    workers: int | None = None
+    progress: bool = False
+    queues: Any = None
+    optimum: bool = True
+    last_calls: bool = False
+
+
+# Those of ``compare`` that a misspelt setting may have been meant for.
+_ARGUMENTS = [
+    field.name
+    for field in dataclasses.fields(Request)
+    if field.name not in ("settings", "last_calls")
+]
+
+
+def answer(request: Request) -> Comparison:
+    network = load_network(request.network)
+    kind = kind_of(network)
+    replay, log = None, None
+    if request.arrivals is not None:
+        replay, log = read_replay(network, request.arrivals)
+        network = kind.with_rates(network, replay)
+    optimum = flag("optimum", request.optimum)
+
+    horizon = _horizon(request.horizon, network, replay)
+    if replay is not None:
+        replay = replay[:horizon]
+    episodes = request.episodes
+    if episodes is None:
+        episodes = kind.defaults.episodes(network, horizon, replay is not None)
+    seed = whole("seed", request.seed, 0, None)
+    seeds = episode_seeds(seed, whole("episodes", episodes, 1, MOST_EPISODES))
+    workers = request.workers
+    threads = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
+
+    settings = {**request.settings, "horizon": horizon}
+    setup = kind.setup(network, Settings.of(settings, *_ARGUMENTS))
+    start = Start(read_initial_queues(request.queues, setup), replay)
+    terms = Terms(setup, fixed_settings(request.settings), request.last_calls)
+    entrants = _entrants(request.policies, terms)
+    if request.checkpoints is None:
+        intervals = [one.batch_interval for one in entrants.policies]
+        periods = default_checkpoints(horizon, replay is not None, intervals)
+    else:
+        periods = given_checkpoints(request.checkpoints, horizon)
+
+    spec = RunSpec(setup, periods, seeds, start, optimum)
+    comparison = run_comparison(spec, entrants, seed, threads, request.progress, log=log)
+    return with_notes(comparison, entrants, request.settings)
+
+
+def _horizon(given: object, network: Network, replay: np.ndarray | None) -> int:
+    if given is None:
+        return kind_of(network).defaults.horizon(network) if replay is None else len(replay)
+    horizon = whole("horizon", given, 1, MOST_HORIZON)
+    if replay is not None and horizon > len(replay):
+        raise InputError(f"horizon is {horizon:,}, but there are only {len(replay):,} arrivals")
+    return horizon
+
+
+def fixed_settings(given: Mapping[str, object]) -> set[str]:
+    """The given settings that limit what a policy may know. Others change as it needs."""
+    fixed = set()
+    if "observation" in given:
+        fixed.add("observation")
+    if "last_call" in given and not given["last_call"]:
+        fixed.add("last_call")
+    return fixed
+
+
+def _entrants(policies: object, terms: Terms) -> Entrants:
+    if policies is None:
+        network = terms.setup.network
+        return enter(terms, {}, kind_of(network).defaults.policies(network))
+    return enter(terms, {label: resolve(policy) for label, policy in labelled(policies).items()})
