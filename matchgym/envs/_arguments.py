@@ -1,5 +1,6 @@
 """The environment's arguments, as ``help``, Gymnasium's ``spec`` and ``gym.make`` deal in them."""
 
+import datetime
 import enum
 import inspect
 import types
@@ -37,6 +38,10 @@ def arguments_as_json(arguments: Mapping[str, object], network: Network) -> dict
 def _plain(value: object) -> object:
     if isinstance(value, enum.Enum):
         value = value.value
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()} seconds"
+    if isinstance(value, np.timedelta64):
+        return f"{value / np.timedelta64(1, 's')} seconds"
     return value.item() if isinstance(value, np.generic) else value
 
 

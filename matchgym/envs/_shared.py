@@ -22,6 +22,7 @@ from matchgym.engine._stepping import ILLEGAL, OVER
 from matchgym.envs._arguments import arguments_as_json, step_limit_of_make
 from matchgym.envs._caveats import log_caveats_once
 from matchgym.envs._label import attach_label
+from matchgym.market._durations import arrival_count
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
@@ -41,8 +42,11 @@ class MarketEnv(OwnsArrays):
     def _open(
         self, network: NetworkLike, rows: int, render_mode: str | None, settings: Mapping[str, Any]
     ) -> None:
-        given = Settings.of(settings, "network", "render_mode")
         self.network = load_network(network)
+        if settings.get("horizon") is not None:
+            horizon = arrival_count("horizon", settings["horizon"], self.network)
+            settings = {**settings, "horizon": horizon}
+        given = Settings.of(settings, "network", "render_mode")
         self.market_kind = kind_of(self.network)
         setup = self.market_kind.setup(self.network, given)
         self.settings = setup.settings

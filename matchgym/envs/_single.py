@@ -36,8 +36,9 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         observation (str): ``"lengths"`` shows each queue's length, and ``"availability"`` only
             whether anyone waits. ``"local_lengths"`` and ``"local_availability"`` show only the
             queues that share a match with the arrival.
-        horizon (int | None): Periods until ``truncated``, or None to run for ever. If it is not
-            given, ``max_episode_steps`` raises it from 1,000.
+        horizon (int | str | None): Periods until ``truncated``, or None to run for ever. If it is
+            not given, ``max_episode_steps`` raises it from 1,000. With a clock, a length of time
+            such as ``"30 days"`` stands for as many arrivals as come in it on average.
         discard (bool | None): Whether unmatched under-demanded agents leave when their period
             ends. By default they do, unless there is a clock.
         active_only (bool): Forbid the matches that are not in the static plan.

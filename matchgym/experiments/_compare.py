@@ -1,6 +1,7 @@
 """``compare``: several policies on the same arrivals."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 from matchgym._files.networks import NetworkLike
@@ -12,7 +13,7 @@ def compare(
     network: NetworkLike = "tree8",
     policies: Any = None,
     *,
-    horizon: int | None = None,
+    horizon: int | str | timedelta | None = None,
     episodes: int | None = None,
     seed: int = 0,
     arrivals: Any = None,
@@ -32,8 +33,9 @@ def compare(
             policy or model, or its path. Default: those of SP, RG and LQ that apply, and
             max-weight outside general position. With a clock: max-reward, threshold, patient and
             match-run.
-        horizon: Arrivals an episode. Default: 1,000, or the whole of ``arrivals``. With a clock,
-            enough for two cycles and for the market to fill, up to 50,000.
+        horizon: Arrivals an episode. Default: 1,000, or the whole of ``arrivals``. With a clock
+            it may be a length of time, such as ``"30 days"`` or ``"2 cycles"``, and by default is
+            long enough for long-run waits.
         episodes: Default: 1,000, or 20 with ``arrivals``. With a clock, fewer.
         seed: Fixes every episode's arrivals and departures, and the shipped policies' draws.
         arrivals: A replay: type indices or names, what ``read_arrivals`` returns, or a log that it

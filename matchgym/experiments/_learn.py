@@ -26,6 +26,7 @@ from matchgym.experiments._report import policy_table
 from matchgym.experiments._request import MOST_HORIZON, fixed_settings
 from matchgym.experiments._scoring import run_comparison
 from matchgym.experiments._verdict import verdict_on
+from matchgym.market._durations import arrival_count
 
 _FULL_BUDGET = 60  # with less, the closing test is smaller in proportion, down to a fiftieth
 _FEWEST_TEST_EPISODES = 10
@@ -65,6 +66,9 @@ def learn(
     if not 0.01 <= amount("budget", budget) <= 1e6:
         raise InputError(f"budget must be from 0.01 to 1,000,000 seconds, not {budget}")
     kind = kind_of(market)
+    if settings.get("horizon") is not None:
+        horizon = arrival_count("horizon", settings["horizon"], market, most=MOST_HORIZON)
+        settings["horizon"] = horizon
     given = {**kind.defaults.learning_settings, **settings}
     checked = Settings.of(given, "seed", "budget", "progress")
     setup = kind.setup(market, dataclasses.replace(checked, horizon=None))
@@ -101,7 +105,7 @@ def _closing_test(
     network = policy.network
     kind = kind_of(network)
     test = kind.defaults.closing_test(network)
-    horizon = whole("horizon", given.get("horizon") or test.horizon, 1, MOST_HORIZON)
+    horizon = given.get("horizon") or test.horizon
     effort = float(np.clip(budget / _FULL_BUDGET, 0.02, 1))
     affordable = effort * test.arrivals / horizon
     episodes = int(np.clip(affordable, _FEWEST_TEST_EPISODES, _MOST_TEST_EPISODES))

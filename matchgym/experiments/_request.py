@@ -22,6 +22,7 @@ from matchgym.engine._streams import episode_seeds
 from matchgym.experiments._notes import with_notes
 from matchgym.experiments._replays import read_replay
 from matchgym.experiments._scoring import run_comparison
+from matchgym.market._durations import arrival_count
 from matchgym.market._network import Network
 
 MOST_EPISODES = 10**7
@@ -95,7 +96,7 @@ def answer(request: Request) -> Comparison:
 def _horizon(given: object, network: Network, replay: np.ndarray | None) -> int:
     if given is None:
         return kind_of(network).defaults.horizon(network) if replay is None else len(replay)
-    horizon = whole("horizon", given, 1, MOST_HORIZON)
+    horizon = arrival_count("horizon", given, network, replay, most=MOST_HORIZON)
     if replay is not None and horizon > len(replay):
         raise InputError(f"horizon is {horizon:,}, but there are only {len(replay):,} arrivals")
     return horizon

@@ -20,6 +20,7 @@ from matchgym.experiments._request import MOST_EPISODES, MOST_HORIZON, Request, 
 from matchgym.experiments._study_networks import study_networks
 from matchgym.experiments._study_policies import StudyPolicy, digest, study_policy
 from matchgym.experiments._study_tables import MOST_CELLS, check_table, listed
+from matchgym.market._durations import arrival_count
 from matchgym.market._network import Network
 
 _KEYS = ("networks", "generator", "policies", "horizons", "episodes", "seed", "environment")
@@ -68,7 +69,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         "episodes": whole("episodes", study.get("episodes", 1000), 1, MOST_EPISODES),
         "seed": whole("seed", study.get("seed", 0), 0),
     }
-    horizons = [whole("a horizon", t, 1, MOST_HORIZON) for t in listed(study, "horizons", [1000])]
+    horizons = listed(study, "horizons", [1000])
     given_policies = _given_policies(study, folder)
     cells_a_network = len(horizons) * (len(given_policies) or _POLICIES_BY_DEFAULT)
 
@@ -76,11 +77,12 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     for labels, network in study_networks(study, folder, most=MOST_CELLS // cells_a_network):
         with place(f"environment, on {labels['network']}"):
             setup = kind_of(network).setup(network, settings)
+        counts = [arrival_count("a horizon", t, network, most=MOST_HORIZON) for t in horizons]
         network_digest = digest(network.to_dict())
         policies = given_policies or _default_policies(network)
         fixed = fixed_settings(environment)
         last_calls = any(_has_last_calls(one.policy, setup, fixed) for one in policies.values())
-        for label, horizon in itertools.product(policies, horizons):
+        for label, horizon in itertools.product(policies, counts):
             policy, definition = policies[label]
             arguments = {"horizon": horizon, **shared, **environment}
             request = Request(

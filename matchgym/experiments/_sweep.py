@@ -1,5 +1,6 @@
 """``sweep``: run a study's cells, keeping each as it finishes."""
 
+import datetime
 import json
 from collections.abc import Sequence
 from contextlib import closing
@@ -112,7 +113,9 @@ def _sweep_json(study: object, cells: Sequence[Cell], done: dict[str, Measures])
 
 
 def _as_json(value: Any) -> object:
-    """A network, an array, a path or a range in a study that was given as a dict."""
+    """A network, array, path, range or length of time, in a study that was given as a dict."""
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()} seconds"
     for method in ("to_dict", "tolist", "__fspath__"):
         if hasattr(value, method):
             return getattr(value, method)()
