@@ -47,7 +47,8 @@ def compare(
         optimum: False skips the offline optimum, and ranks by reward.
         **settings: The environment's other arguments. A policy gets others if it needs them, but
             never another ``observation``, nor last calls if ``last_call`` is False. If any policy
-            has last calls, every shipped one gets them.
+            has last calls, every shipped one gets them. With a clock, ``play_out`` is true
+            unless it is given.
 
     Returns:
         What was measured. ``print`` shows it as a table.

@@ -50,7 +50,7 @@ def learn(
             are not timed. Compiling and the test come on top.
         progress: Show a progress bar.
         **settings: The environment's arguments. ``horizon`` is the test's. With a clock,
-            ``last_call`` is true unless it is given.
+            ``last_call`` and ``play_out`` are true unless they are given.
 
     Returns:
         The policy, with its test. Pass it to ``compare``, or call it with an environment.
@@ -69,7 +69,7 @@ def learn(
     if settings.get("horizon") is not None:
         horizon = arrival_count("horizon", settings["horizon"], market, most=MOST_HORIZON)
         settings["horizon"] = horizon
-    given = {**kind.defaults.learning_settings, **settings}
+    given = {**kind.defaults.comparing_settings, **kind.defaults.learning_settings, **settings}
     checked = Settings.of(given, "seed", "budget", "progress")
     setup = kind.setup(market, dataclasses.replace(checked, horizon=None))
 
@@ -110,7 +110,9 @@ def _closing_test(
     affordable = effort * test.arrivals / horizon
     episodes = int(np.clip(affordable, _FEWEST_TEST_EPISODES, _MOST_TEST_EPISODES))
 
-    setup = kind.setup(network, Settings.of({**given, "horizon": horizon}))
+    setup = kind.setup(
+        network, Settings.of({**kind.defaults.comparing_settings, **given, "horizon": horizon})
+    )
     rivals = dict.fromkeys([*kind.defaults.policies(network), *test.more_rivals])
     entrants = enter(Terms(setup, fixed_settings(given)), {policy.name: policy}, rivals)
 

@@ -77,7 +77,7 @@ def answer(request: Request) -> Comparison:
     workers = request.workers
     threads = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
 
-    settings = {**request.settings, "horizon": horizon}
+    settings = {**kind.defaults.comparing_settings, **request.settings, "horizon": horizon}
     setup = kind.setup(network, Settings.of(settings, *_ARGUMENTS))
     start = Start(read_initial_queues(request.queues, setup), replay)
     terms = Terms(setup, fixed_settings(request.settings), request.last_calls)

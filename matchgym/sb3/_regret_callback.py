@@ -23,6 +23,9 @@ _HORIZON_IF_ENDLESS = 1000
 class RegretCallback(BaseCallback):
     """Logs ``regret/model``, the all-time regret, beside each baseline's on the same arrivals.
 
+    With a clock it is the final regret of played-out episodes, as in ``compare``. The baselines
+    have last calls if the model does, and otherwise ``patient`` is left out.
+
     Args:
         every: The training steps between evaluations. There is one more when training ends.
         episodes: How many each evaluation runs.
@@ -46,18 +49,17 @@ class RegretCallback(BaseCallback):
         training = setup_of(self.training_env)
         self._network = training.network
         self._horizon = self._given_horizon or training.settings.horizon or _HORIZON_IF_ENDLESS
-        self._settings = dataclasses.replace(
-            training.settings, horizon=self._horizon, on_illegal="wait"
-        )
+        self._kind = kind_of(self._network)
+        self._shared = {**self._kind.defaults.comparing_settings, "horizon": self._horizon}
+        self._settings = dataclasses.replace(training.settings, on_illegal="wait", **self._shared)
         self._baseline_regrets = self._regrets(self._baselines())
         self._evaluated_at = self.num_timesteps
 
     def _baselines(self) -> list[PreparedPolicy]:
         """The default policies, with last calls if and only if the model has them."""
-        kind = kind_of(self._network)
-        settings = Settings(horizon=self._horizon, last_call=self._settings.last_call)
-        terms = Terms(kind.setup(self._network, settings), fixed={"last_call"})
-        return enter(terms, {}, kind.defaults.policies(self._network)).policies
+        settings = Settings(last_call=self._settings.last_call, **self._shared)
+        terms = Terms(self._kind.setup(self._network, settings), fixed={"last_call"})
+        return enter(terms, {}, self._kind.defaults.policies(self._network)).policies
 
     def _on_step(self) -> bool:
         if self.num_timesteps - self._evaluated_at >= self._every:
@@ -77,12 +79,15 @@ class RegretCallback(BaseCallback):
         self.history.append({"steps": self.num_timesteps, **regrets})
 
     def _regrets(self, policies: list[PreparedPolicy]) -> dict[str, float]:
-        """Each policy's all-time regret, under its label."""
-        setup = kind_of(self._network).setup(self._network, self._settings)
+        """The regret by which ``compare`` ranks each policy, under its label."""
+        setup = self._kind.setup(self._network, self._settings)
         intervals = [policy.batch_interval for policy in policies]
         checkpoints = default_checkpoints(self._horizon, is_replay=False, batch_intervals=intervals)
         tallies = measure(policies, Run(RunSpec(setup, checkpoints, self._seeds)), threads=1)
+        at_the_end = self._kind.defaults.ranks_by_reward
         return {
-            policy.label: tally.all_time_regret.mean
+            policy.label: float(tally.regret[:, -1].mean())
+            if at_the_end
+            else tally.all_time_regret.mean
             for policy, tally in zip(policies, tallies, strict=True)
         }

@@ -146,10 +146,18 @@ def _steps(env, policy, case):
     return _digest(steps)
 
 
+def as_before_play_out(network):
+    """What makes ``compare`` measure a timed episode from its start to its last arrival."""
+    if matchgym.load_network(network).time_unit is None or matchgym.__version__ == "0.2.0":
+        return {}
+    return {"play_out": False, "warm_up": 0}
+
+
 def _compared(name, case):
     horizon = HORIZON if matchgym.load_network(case.network).time_unit else 2000
     size = {"horizon": horizon, "episodes": 4, "checkpoints": 20}
-    result = matchgym.compare(case.network, name, arrivals=case.log, **size, **case.settings)
+    settings = case.settings | as_before_play_out(case.network)
+    result = matchgym.compare(case.network, name, arrivals=case.log, **size, **settings)
     own = result.to_dict()["policies"][name]
     means = [own["reward"]["mean"], own["offline_regret"]["mean"], own["mean_queues"]]
     return _digest([_rounded(mean, 7) for mean in means])

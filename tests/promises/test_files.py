@@ -7,6 +7,7 @@ import torch
 
 from matchgym import compare, load_network, load_policy, load_result, load_sweep
 from matchgym.sb3 import load_model
+from tests.promises.records import as_before_play_out
 from tests.support import ROOT
 
 FORMATS = sorted((ROOT / "tests/fixtures").glob("format*"))
@@ -50,7 +51,8 @@ def test_a_trained_model_scores_as_it_did():
 )
 def test_a_matching_policy_scores_as_it_did(name, network, reward, mean_queues):
     """Its pickle names ``matchgym.sb3._policy``, and its weights name that policy's tensors."""
-    result = compare(network, {"model": FORMAT_2 / name}, horizon=200, episodes=5, optimum=False)
+    size = {"horizon": 200, "episodes": 5, **as_before_play_out(network)}
+    result = compare(network, {"model": FORMAT_2 / name}, optimum=False, **size)
     found = result.to_dict()["policies"]["model"]
     assert found["reward"]["mean"][-1] == pytest.approx(reward)
     assert found["mean_queues"] == pytest.approx(mean_queues, abs=1e-6)
@@ -89,5 +91,6 @@ def test_a_learned_policy_scores_as_it_did(family, reward):
     policy = load_policy(path)
     assert policy.to_dict() == json.loads(path.read_text())
     assert policy.to_dict()["rule"]["family"] == family
-    found = compare(policy.network, policy, horizon=200, episodes=5)
+    as_before = as_before_play_out(policy.network)
+    found = compare(policy.network, policy, horizon=200, episodes=5, **as_before)
     assert found.table().reward.item() == pytest.approx(reward)

@@ -184,3 +184,15 @@ def test_a_format_1_model_folder_opens(tmp_path):
     (tmp_path / "model.zip").write_bytes(b"broken")
     with pytest.raises(InputError, match="cannot load the model"):
         load_model(tmp_path)
+
+
+@pytest.mark.parametrize("last_call", [False, True])
+def test_the_callbacks_baselines_have_the_models_last_calls(last_call):
+    callback = RegretCallback(episodes=3, horizon=300)
+    env = MatchingVecEnv(native(network="rides", last_call=last_call))
+    model = MaskablePPO("MlpPolicy", env, **SMALL).learn(96, callback)
+    size = {"horizon": 300, "episodes": 3, "last_call": last_call}
+    expected = compare("rides", **size).table().final_regret.to_dict()
+    expected["model"] = compare("rides", model, **size).table().final_regret.item()
+    assert callback.history[-1] == pytest.approx({"steps": 96, **expected})
+    assert ("patient" in expected) == last_call

@@ -111,3 +111,22 @@ def test_it_changes_nothing_before_the_last_arrival_and_the_vector_agrees(seed):
 def test_it_needs_a_clock():
     with pytest.raises(InputError, match="play_out needs a timed network"):
         make("paw", play_out=True)
+
+
+def test_compare_plays_a_log_out_as_if_it_went_on_with_nobody_to_match():
+    rewards = {("a", "a"): 3, ("b", "b"): 3, ("a", "b"): 2}
+    network = {
+        "time_unit": "day",
+        "types": {"a": {"rate": 1}, "b": {"rate": 1}},
+        "matches": [{"types": list(pair), "reward": reward} for pair, reward in rewards.items()],
+    }
+    rows = pd.DataFrame({"time": range(60), "type": ["a", "b"] * 30, "stay": 30})
+    padded = pd.concat([rows, pd.DataFrame({"time": [500], "type": ["a"], "stay": [0]})])
+
+    def earned(table, **settings):
+        log = matchgym.read_arrivals(table, network, stay_column="stay")
+        policies = ["max-reward", "patient", "match-run(interval=7)"]
+        return matchgym.compare(network, policies, arrivals=log, **settings).table()["reward"]
+
+    assert earned(rows).tolist() == earned(padded, play_out=False).tolist()
+    assert earned(rows)["patient"] == 90 > earned(rows, play_out=False)["patient"]

@@ -19,10 +19,11 @@ def notes(*args, **arguments):
 
 def test_a_loss_that_the_episodes_end_explains_is_noted():
     slow, names = market({"a": {"rate": 1, "patience": 100}}), ["max-reward", "patient"]
-    assert "why patient fell behind" in notes(slow, names)
-    long = compare(slow, names, horizon=100_000, episodes=10, optimum=False)
-    assert long.to_dict()["best"] == "patient" and "fell behind" not in " ".join(long.notes)
-    assert "fell behind" not in notes("rides")
+    assert "why patient fell behind" in notes(slow, names, play_out=False)
+    played_out = compare(slow, names, episodes=50, optimum=False)
+    assert played_out.to_dict()["best"] == "patient"
+    assert "fell behind" not in " ".join(played_out.notes)
+    assert "fell behind" not in notes("rides", play_out=False)
 
 
 def test_part_of_a_cycle_is_noted():

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from matchgym.agents._base.policy import Policy
 from matchgym.market._network import Network
@@ -24,11 +24,13 @@ class Defaults(ABC):
         ranks_by_reward: Whether the best policy has the most reward at the horizon, and not the
             least all-time regret.
         periods_in_block: About how many periods make one thread's task.
-        learning_settings: Those that ``learn`` uses unless it is given others.
+        comparing_settings: Those that every comparison uses unless it is given others.
+        learning_settings: Those that ``learn`` adds, unless it is given others.
     """
 
     ranks_by_reward: ClassVar[bool]
     periods_in_block: ClassVar[int] = 1 << 16
+    comparing_settings: ClassVar[Mapping[str, Any]] = {}
     learning_settings: ClassVar[Mapping[str, object]] = {}
 
     @abstractmethod

@@ -18,6 +18,7 @@ _MOST_WORK = 4e9  # arrivals, times the square of the agents who are there toget
 
 class TimedDefaults(Defaults):
     ranks_by_reward = True
+    comparing_settings: ClassVar = {"play_out": True}
     learning_settings: ClassVar = {"last_call": True}
 
     def policies(self, network: Network) -> list[type[Policy]]:

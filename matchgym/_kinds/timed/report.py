@@ -12,7 +12,6 @@ from matchgym._kinds.parts.report import Report
 from matchgym._results.columns import Columns, reward_columns, type_columns
 from matchgym._results.comparison import Comparison
 from matchgym._terminal import counted, joined
-from matchgym.market._settling import round_up
 
 
 class TimedReport(Report):
@@ -42,7 +41,9 @@ class TimedReport(Report):
         if not comparison.replay:
             if np.isinf(comparison.network.patience).all():
                 notes.append("No type has a patience, so nobody leaves or gets a last call.")
-            notes += _part_cycle_notes(comparison) + _episode_end_notes(comparison)
+            notes += _part_cycle_notes(comparison)
+        if not comparison.settings.play_out:
+            notes += _episode_end_notes(comparison)
         if depends_on_basis:
             notes += tie_caveats(comparison.network)
         notes += _optimum_notes(comparison)
@@ -98,7 +99,7 @@ def _episode_end_notes(comparison: Comparison) -> list[str]:
         return []
     return [
         f"Agents who still wait when an episode ends earn nothing, which may be why "
-        f"{joined(slighted)} fell behind. Try a horizon of {round_up(10 * comparison.horizon):,}."
+        f"{joined(slighted)} fell behind. Without --no-play-out, they have their turn."
     ]
 
 
