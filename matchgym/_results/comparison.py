@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from matchgym._results.estimates import Curve, Estimate, Peak, beyond_noise
+from matchgym._results.waits import Waits
 from matchgym.engine._settings import Settings
 from matchgym.market._network import Network
 
@@ -37,6 +38,7 @@ class PolicyResult:
     matched_share: list[float | None]  # None for a type that never arrived
     mean_wait: list[float | None]
     wait_p90: list[float | None] | None  # None with no clock
+    waits: Waits | None  # None with no clock, and in a file of format 1 or 2
     illegal: int
     # How far it is behind the best policy, paired by episode.
     difference_from_best: Estimate | None
@@ -68,6 +70,7 @@ class Comparison:
     seed: int
     seeds: list[int]
     periods: list[int]  # the checkpoints
+    warm_up: int  # the arrivals that went by before waits were counted
     optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
     online_bound: float | None
     short_horizon: bool

@@ -30,6 +30,14 @@ class Curve:
         return Estimate(self.mean[-1], self.stderr[-1])
 
 
+@dataclass(frozen=True)
+class Estimates:
+    """An estimate for each type, or None where there is none."""
+
+    mean: list[float | None]
+    stderr: list[float | None]
+
+
 def beyond_noise(difference: float, stderr: float | None, episodes: int) -> bool:
     """Whether a difference is above 0 at the 95% level."""
     degrees_of_freedom = max(episodes - 1, 1)

@@ -8,9 +8,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from matchgym._results.comparison import Comparison, PolicyResult
-from matchgym._results.estimates import Curve, Estimate, Peak
+from matchgym._results.estimates import Curve, Estimate, Estimates, Peak
 from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import Sweep, SweepRow
+from matchgym._results.waits import Fates, Waits
 from matchgym._version import FORMAT, __version__
 from matchgym.engine._settings import Settings
 from matchgym.market._network import Network
@@ -51,6 +52,7 @@ def comparison_to_json(comparison: Comparison) -> dict[str, Any]:
         "episodes": comparison.episodes,
         "seeds": comparison.seeds,
         "periods": comparison.periods,
+        "warm_up": comparison.warm_up,
         "optimum_exact": comparison.optimum_exact,
         "online_bound": comparison.online_bound,
         "short_horizon": comparison.short_horizon,
@@ -68,6 +70,8 @@ def _policy_to_json(policy: PolicyResult) -> dict[str, Any]:
     for name in _NESTED_FIELDS:
         if data[name] is not None:
             data[name] = dict(vars(data[name]))
+    if policy.waits is not None:
+        data["waits"] = dataclasses.asdict(policy.waits)
     if policy.wait_p90 is None:
         del data["wait_p90"]
     return data
@@ -91,7 +95,22 @@ def _policy_from_json(data: Json) -> PolicyResult:
     for name, nested_type in _NESTED_FIELDS.items():
         if fields[name] is not None:
             fields[name] = nested_type(**fields[name])
+    if fields["waits"] is not None:
+        fields["waits"] = _waits_from_json(fields["waits"])
     return PolicyResult(**fields)
+
+
+def _waits_from_json(data: Json) -> Waits:
+    return Waits(
+        by_type=_fates_from_json(data["by_type"]),
+        by_slot=[_fates_from_json(fates) for fates in data["by_slot"]],
+        queue_growth=Estimates(**data["queue_growth"]),
+    )
+
+
+def _fates_from_json(data: Json) -> Fates:
+    figures = {name: Estimates(**value) for name, value in data.items() if name != "agents"}
+    return Fates(agents=data["agents"], **figures)
 
 
 def _upgrade_comparison_1(data: Json) -> Json:
@@ -120,7 +139,7 @@ def _upgrade_comparison_1(data: Json) -> Json:
 
 
 def _upgrade_comparison_2(data: Json) -> Json:
-    """In format 2, a policy had last calls only if it needed them, or if they were asked for."""
+    """Format 2 had no warm-up, and gave a policy last calls only if it needed them."""
     has_last_calls = {
         label: (data["settings"] | policy["settings"]).get("last_call", False)
         for label, policy in data["policies"].items()
@@ -130,8 +149,9 @@ def _upgrade_comparison_2(data: Json) -> Json:
         lacks_them = any(has_last_calls.values()) and not has_last_calls[label]
         policies[label] = policy | {
             "other_information": ["gets no last calls"] if lacks_them else [],
+            "waits": None,
         }
-    return {**data, "format": 3, "policies": policies}
+    return {**data, "format": 3, "warm_up": 0, "policies": policies}
 
 
 def sweep_from_json(data: Json) -> Sweep:

@@ -11,6 +11,7 @@ from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym.engine._markets import Markets
 from matchgym.engine._state import time_waited
+from matchgym.engine._waits import Recording
 from matchgym.envs import DynamicMatchingVectorEnv
 
 
@@ -29,7 +30,7 @@ class Outcome(NamedTuple):
     rewards: np.ndarray  # (rows, checkpoints)
     totals: Totals
     illegal: int
-    waits: np.ndarray | None  # the histogram of ``engine._waits``, if this kind keeps one
+    recordings: list[Recording]  # that cover the episodes between them, if this kind keeps any
 
 
 def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
@@ -52,6 +53,11 @@ def _totals(markets: Markets, run: Run) -> Totals:
     )
 
 
+def _record_waits(markets: Markets, run: Run) -> list[Recording]:
+    recording = markets.record_waits(run.spec.window)
+    return [] if recording is None else [recording]
+
+
 def _reset_options(run: Run) -> dict[str, np.ndarray | None]:
     return {"arrivals": run.spec.start.replay, "queues": run.spec.start.queues}
 
@@ -59,10 +65,10 @@ def _reset_options(run: Run) -> dict[str, np.ndarray | None]:
 def _run_compiled(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
     assert prepared.rule is not None
     markets = Markets(prepared.env.markets.setup, len(seeds), prepared.env.markets.rules)
-    waits = markets.record_waits()
+    recordings = _record_waits(markets, run)
     markets.seed_and_reset(seeds, run.spec.start)
     rewards = prepared.rule.roll_out(markets, seeds, run.spec.checkpoints, run.advance)
-    return Outcome(rewards, _totals(markets, run), 0, waits)
+    return Outcome(rewards, _totals(markets, run), 0, recordings)
 
 
 def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
@@ -72,7 +78,7 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
     settings = dataclasses.asdict(prepared.env.settings)
     env = DynamicMatchingVectorEnv(rows, prepared.env.network, **settings)
     markets = env.markets
-    waits = markets.record_waits()
+    recordings = _record_waits(markets, run)
     obs, info = env.reset(seed=seeds, options=_reset_options(run))
     predict = _predictor_for(env, prepared, seeds[0], run)
 
@@ -98,7 +104,7 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
             if ended.any():
                 for kept, latest in zip(totals, _totals(markets, run), strict=True):
                     kept[ended] = latest[ended]
-    return Outcome(rewards, totals, illegal, waits)
+    return Outcome(rewards, totals, illegal, recordings)
 
 
 def _predictor_for(
@@ -122,14 +128,12 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
     """A user's ``act``, on the environment that its policy was built for."""
     env = prepared.env
     markets = env.markets
-    waits = markets.record_waits()
-    if waits is not None:
-        waits[:] = 0  # of the last block
+    recordings = []
     rewards = np.empty((len(seeds), len(run.spec.checkpoints)))
     totals = []
     illegal = 0
     for row, seed in enumerate(seeds):
-        markets.record_waits()
+        recordings += _record_waits(markets, run)
         obs, info = env.reset(seed=seed, options=_reset_options(run))
         env.action_space.seed(seed)
         act = _fresh_act(prepared)
@@ -142,7 +146,7 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
             rewards[row, k] = markets.collected()[0]
         totals.append(_totals(markets, run))
     stacked = Totals(*(np.concatenate(parts) for parts in zip(*totals, strict=True)))
-    return Outcome(rewards, stacked, illegal, waits)
+    return Outcome(rewards, stacked, illegal, recordings)
 
 
 def _fresh_act(prepared: PreparedPolicy) -> Callable[[np.ndarray], int]:

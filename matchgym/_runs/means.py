@@ -1,8 +1,12 @@
 """Means and standard errors over episodes."""
 
+import functools
+
 import numpy as np
 
 from matchgym._results.estimates import Curve, Estimate
+
+_ROUNDING = 1e-13
 
 
 class RunningMean:
@@ -37,6 +41,39 @@ class RunningMean:
             return Curve(means, [None] * len(means))
         variances = self._squared_deviations / (self._count * (self._count - 1))
         return Curve(means, np.sqrt(variances).tolist())
+
+
+class RunningRatio:
+    """Σy / Σx over episodes, cell by cell, with its standard error by the delta method.
+
+    Both are NaN where Σx is 0, and the error also with one episode.
+    """
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._sums = np.zeros(())  # of x, y, x², xy and y², along the first axis
+
+    def add(self, y: np.ndarray, x: np.ndarray) -> None:
+        """Their first axis is the episode."""
+        self._count += len(x)
+        self._sums = self._sums + np.stack([x, y, x * x, x * y, y * y]).sum(axis=1)
+
+    @property
+    def denominator(self) -> np.ndarray:
+        return self._sums[0]
+
+    @functools.cached_property
+    def mean(self) -> np.ndarray:
+        x, y = self._sums[:2]
+        return y / np.where(x > 0, x, np.nan)
+
+    @functools.cached_property
+    def stderr(self) -> np.ndarray:
+        x, _, xx, xy, yy = self._sums
+        residual = yy - 2 * self.mean * xy + self.mean**2 * xx  # Σ(y − mean·x)²
+        residual[residual < _ROUNDING * yy] = 0
+        correction = self._count / (self._count - 1) if self._count > 1 else np.nan
+        return np.sqrt(residual * correction) / np.where(x > 0, x, np.nan)
 
 
 def estimate(values: np.ndarray, has_error: bool) -> Estimate:

@@ -14,6 +14,7 @@ from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.progress import progress_bar
 from matchgym._runs.run import Run
 from matchgym._runs.tally import Tally
+from matchgym.engine._waits import cycle_parts
 from matchgym.envs._caveats import caveats_noted
 
 _Value = TypeVar("_Value")
@@ -21,6 +22,7 @@ _Value = TypeVar("_Value")
 _MOST_ROWS = 256
 _ROWS_FOR_PREDICT = 1024  # a user's ``predict`` is quickest on large batches
 _MOST_CELLS = 1 << 21  # of a block's arrays: its rows, times checkpoints, types and matches
+_CELLS_A_TOTAL = 7  # in a ``Recording``
 
 
 class _Block(NamedTuple):
@@ -87,6 +89,8 @@ def _block_rows(policies: Sequence[PreparedPolicy], run: Run) -> int:
     else:
         rows = min(_MOST_ROWS, kind_of(network).defaults.periods_in_block // run.spec.horizon)
     cells_a_row = len(run.spec.checkpoints) + len(network.types) + len(network.matches)
+    if network.cycle:
+        cells_a_row += _CELLS_A_TOTAL * cycle_parts(network) * len(network.types)
     return max(1, min(rows, _MOST_CELLS // cells_a_row))
 
 

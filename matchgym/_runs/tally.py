@@ -7,11 +7,12 @@ import numpy as np
 
 from matchgym._kinds.parts.benchmarks import BenchmarkValues
 from matchgym._results.estimates import Curve, Peak
+from matchgym._results.waits import Waits
 from matchgym._runs.episodes import Outcome, Totals
 from matchgym._runs.means import RunningMean
 from matchgym._runs.run import Run
+from matchgym._runs.waits import WaitTally
 from matchgym._runs.worst import WorstPeriod
-from matchgym.engine._waits import merge_waits, percentile
 from matchgym.wrappers._account import ROUNDING
 
 
@@ -25,6 +26,7 @@ class Flows(NamedTuple):
     matched_share: list[float | None]
     mean_wait: list[float | None]
     wait_p90: list[float | None] | None
+    waits: Waits | None
 
 
 class Tally:
@@ -47,7 +49,8 @@ class Tally:
         n = len(run.spec.network.types)
         d = len(run.spec.network.matches)
         self._sums = Totals(np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()))
-        self._waits: np.ndarray | None = None
+        self._waits: WaitTally | None = None
+        self._time_scale = run.spec.setup.rulebook.time_scale(run.spec.network) or 1
         self.illegal = 0
         self.exact = np.ones(len(run.spec.checkpoints), bool)
 
@@ -67,10 +70,9 @@ class Tally:
         for total, by_episode in zip(self._sums, outcome.totals, strict=True):
             total += by_episode.sum(axis=0)
         self.illegal += outcome.illegal
-        if outcome.waits is not None:
-            if self._waits is None:
-                self._waits = np.zeros_like(outcome.waits)
-            merge_waits(self._waits, outcome.waits)
+        for recording in outcome.recordings:
+            self._waits = self._waits or WaitTally(recording, self._time_scale)
+            self._waits.add(recording)
 
     def _add_to_curve(self, name: str, rows: np.ndarray) -> None:
         if name not in self._means:
@@ -111,25 +113,46 @@ class Tally:
         return self._run.settled.by_episode(self.regret, np.concatenate(self._control_blocks))
 
     def flows(self) -> Flows:
-        network, _, rulebook = self._spec.setup
-        scale = rulebook.time_scale(network) or 1
+        """From the recordings if there are any, and otherwise over whole episodes."""
+        flows = self._whole_episodes()
+        if self._waits is None:
+            return flows
+        waits = self._waits.waits(self.has_error or self._waits_are_drawn)
+        return flows._replace(
+            duration=self._waits.last_arrival - self._start_time,
+            mean_queues=self._waits.mean_queues,
+            matched_share=waits.by_type.matched_share.mean,
+            mean_wait=waits.by_type.mean_wait.mean,
+            wait_p90=self._waits.wait_p90,
+            waits=waits,
+        )
+
+    @property
+    def _waits_are_drawn(self) -> bool:
+        """Stays that are drawn can make waits vary in a replay, though rewards do not."""
+        return len(self._spec.seeds) > 1 and not self._run.benchmarks.same_in_every_episode
+
+    @property
+    def _start_time(self) -> float:
+        return self._spec.setup.rulebook.start_time(self._spec.start.replay) / self._time_scale
+
+    def _whole_episodes(self) -> Flows:
+        network = self._spec.network
         episodes = len(self._spec.seeds)
         arrived, waited, made, duration = self._sums
+        waited = waited / self._time_scale
+        duration = duration / self._time_scale
         member, need = network.sparse_matrix
         matched = np.bincount(member.ravel(), (need * made[:, None]).ravel(), len(network.types))
-
-        wait_p90 = None
-        if self._waits is not None:
-            waits = [float(percentile(bins, 0.9) / scale) for bins in self._waits]
-            wait_p90 = [None if np.isnan(wait) else wait for wait in waits]
         return Flows(
-            duration=float(duration / scale / episodes),
+            duration=float(duration / episodes),
             arrived=(arrived / episodes).tolist(),
             mean_queues=(waited / (duration or np.inf)).tolist(),  # by Little's law
             match_rates=(made / (episodes * float(self._spec.horizon))).tolist(),
             matched_share=_per_agent(matched, arrived),
-            mean_wait=_per_agent(np.maximum(waited, 0) / scale, arrived),  # rounding can go below 0
-            wait_p90=wait_p90,
+            mean_wait=_per_agent(np.maximum(waited, 0), arrived),  # rounding can go below 0
+            wait_p90=None,
+            waits=None,
         )
 
 

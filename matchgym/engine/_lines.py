@@ -17,6 +17,7 @@ _AGENT = np.dtype(
     [
         ("came", float),
         ("leaves", float),
+        ("part", np.int64),  # of the cycle, in which it came
         ("order", np.int64),  # of arrival, which settles ties in leaving
         ("type", np.int32),
         ("ahead", np.int32),  # the seat of the next older agent of its type
@@ -78,7 +79,7 @@ def next_leaving_time(lines: Lines, row: int) -> float:
 
 @routine
 def take_seat(
-    lines: Lines, row: int, agent_type: int, came: float, leaves: float, order: int
+    lines: Lines, row: int, agent_type: int, came: float, leaves: float, order: int, part: int
 ) -> None:
     """Put an agent at the back of its line. There must be a free seat."""
     ends = lines.ends[row, agent_type]
@@ -88,6 +89,7 @@ def take_seat(
     agent["came"] = came
     agent["leaves"] = leaves
     agent["order"] = order
+    agent["part"] = part
     agent["type"] = agent_type
     agent["ahead"] = ends["newest"]
     agent["behind"] = NOBODY

@@ -12,6 +12,7 @@ from matchgym.engine._starts import EMPTY_START, Start
 from matchgym.engine._state import ENDLESS, NO_REPLAY, State
 from matchgym.engine._stepping import Stepping, stepping
 from matchgym.engine._streams import stream
+from matchgym.engine._waits import Recording, Window
 
 
 class Markets(OwnsArrays):
@@ -80,10 +81,11 @@ class Markets(OwnsArrays):
         most_waiting = int(self.state.queues.sum(axis=1).max())
         self.state = self.setup.rulebook.with_room(self.state, most_waiting)
 
-    def record_waits(self) -> np.ndarray | None:
-        """Have each row's next episode add its waits to a histogram, and return that, if any."""
-        self.state = self.setup.rulebook.record_waits(self.state)
-        return self.setup.rulebook.recorded_waits(self.state)
+    def record_waits(self, window: Window) -> Recording | None:
+        """A new recording, which each row's next episode will fill, if this kind keeps one."""
+        network, _, rulebook = self.setup
+        self.state = rulebook.record_waits(self.state, network, window)
+        return rulebook.recording(self.state)
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         """New arrays of observations and of action masks, a row for each market."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import Own, State
+from matchgym.engine._waits import Recording, Window
 from matchgym.market._network import Network
 
 # A network and its settings as arrays, in whatever form a kind's routines want them.
@@ -92,12 +93,12 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """The state, with room in each row for more than ``waiting`` agents."""
         return state
 
-    def record_waits(self, state: State[Own]) -> State[Own]:
-        """The state, set to add the waits of each row's next episode to ``recorded_waits``."""
+    def record_waits(self, state: State[Own], network: Network, window: Window) -> State[Own]:
+        """The state, set to put the waits of each row's next episode in a new ``recording``."""
         return state
 
-    def recorded_waits(self, state: State[Own]) -> np.ndarray | None:
-        """The histogram of ``_waits``. None if this kind does not know how long each one waits."""
+    def recording(self, state: State[Own]) -> Recording | None:
+        """None if this kind does not know how long each agent waits."""
         return None
 
 

@@ -34,21 +34,40 @@ from matchgym.engine._timed_state import (
     ARRIVAL,
     ARRIVING,
     CLOCK,
+    CLOSING,
     END,
     LAST_CALL,
     PLAYING_OUT,
+    RECORDING,
+    UNRECORDED,
+    WARMING_UP,
     Timed,
     TimedRules,
     TimedState,
     advance,
     begin,
+    end_warm_up_if_due,
+    into_cycle,
     join_queue,
     leave_queue,
     look_up_next_arrival,
+    part_of_cycle,
     play_on,
+    record_wait,
+    take_snapshot,
 )
 from matchgym.engine._timetable import make_timetable
-from matchgym.engine._waits import make_waits, note_wait
+from matchgym.engine._waits import (
+    AT_LAST_ARRIVAL,
+    GAVE_UP,
+    MATCHED,
+    STILL_WAITING,
+    Recording,
+    Window,
+    cycle_parts,
+    make_recording,
+    note_wait,
+)
 from matchgym.market._arrivals import EVENT, timed_events
 from matchgym.market._clock import MICROSECONDS
 from matchgym.market._network import Network
@@ -73,11 +92,14 @@ def _play(rules: TimedRules, state: TimedState, row: int, action: int) -> float:
 
     if arriving:
         _admit_arrival(rules, state, row)
+        end_warm_up_if_due(state, row)
         if counters["counted"] < counters["horizon"]:
             counters["period"] += 1
             look_up_next_arrival(rules, state, row)
         else:
-            clock["stage"] = PLAYING_OUT
+            _end_arrivals(state, row)
+    elif clock["step"] == LAST_CALL:
+        _end_last_call(state, row)
 
     if clock["stage"] == ARRIVING:
         advance(rules, state, row)
@@ -107,7 +129,14 @@ def _make_match(rules: TimedRules, state: TimedState, row: int, m: int) -> None:
             counters["unmatched"] = NO_ARRIVAL
             need -= 1
         for _ in range(need):
-            leave_queue(rules, state, row, state.own.lines.ends[row, i]["oldest"])
+            _remove_oldest(rules, state, row, i, MATCHED)
+
+
+@routine
+def _remove_oldest(rules: TimedRules, state: TimedState, row: int, i: int, ending: int) -> None:
+    seat = state.own.lines.ends[row, i]["oldest"]
+    leave_queue(rules, state, row, seat)
+    record_wait(state, row, seat, ending)
 
 
 @routine
@@ -116,10 +145,15 @@ def _admit_arrival(rules: TimedRules, state: TimedState, row: int) -> None:
     counters = state.counters[row]
     clock = state.own.clocks[row]
     arrival = counters["arrival"]
-    if counters["unmatched"] >= 0 and rules.matches.keep[arrival]:
+    matched = counters["unmatched"] == NO_ARRIVAL
+    joins = not matched and rules.matches.keep[arrival] > 0
+    if joins:
         join_queue(rules, state, row, arrival, clock["arrival_leaves"], counters["period"])
-    elif clock["recording"]:
-        note_wait(state.own.waits, arrival, 0.0)
+    if clock["recording"] == RECORDING:
+        part = part_of_cycle(rules, state, row)
+        state.own.recording.totals[row, part, arrival]["arrived"] += 1
+        if not joins:
+            note_wait(state.own.recording, row, part, arrival, MATCHED if matched else GAVE_UP, 0.0)
     if counters["period"] == 0:
         _discard_from_initial_queues(rules, state, row)
 
@@ -129,7 +163,26 @@ def _discard_from_initial_queues(rules: TimedRules, state: TimedState, row: int)
     for i in range(state.queues.shape[1]):
         if not rules.matches.keep[i]:
             while state.queues[row, i] > 0:
-                leave_queue(rules, state, row, state.own.lines.ends[row, i]["oldest"])
+                _remove_oldest(rules, state, row, i, GAVE_UP)
+
+
+@routine
+def _end_last_call(state: TimedState, row: int) -> None:
+    clock = state.own.clocks[row]
+    ending = MATCHED
+    if state.counters[row]["unmatched"] != NO_ARRIVAL:
+        ending = STILL_WAITING if clock["stage"] == CLOSING else GAVE_UP
+    record_wait(state, row, clock["caller"], ending)
+
+
+@routine
+def _end_arrivals(state: TimedState, row: int) -> None:
+    clock = state.own.clocks[row]
+    clock["stage"] = PLAYING_OUT
+    if clock["recording"] == RECORDING:
+        take_snapshot(state, row, AT_LAST_ARRIVAL)
+        if not clock["to_the_end"]:
+            clock["recording"] = UNRECORDED
 
 
 @long_routine
@@ -138,11 +191,10 @@ def _end_episode(state: TimedState, row: int) -> None:
     counters = state.counters[row]
     clock = state.own.clocks[row]
     lines = state.own.lines
-    if clock["recording"]:
+    if clock["recording"] == RECORDING:
         for seat in lines.heap[row, : lines.taken[row]]:
-            agent = lines.agents[row, seat]
-            note_wait(state.own.waits, agent["type"], counters["now"] - agent["came"])
-    clock["recording"] = False
+            record_wait(state, row, seat, STILL_WAITING)
+    clock["recording"] = UNRECORDED
     clock["step"] = END
     counters["period"] = counters["horizon"]
     counters["arrival"] = counters["unmatched"] = NO_ARRIVAL
@@ -182,10 +234,8 @@ def _context_from_state(rules: TimedRules, state: TimedState, row: int) -> Conte
     now = state.counters[row]["now"]
     phase = 0.0
     if rules.has_cycle:
-        local_time = now + clock["shift"]
-        length = rules.timetable.cycle_length
-        into_cycle = max(local_time - np.floor(local_time / length) * length, 0)
-        phase = np.float64(np.float32(into_cycle / length))  # rounded as an observation is
+        exact_phase = into_cycle(rules, state, row) / rules.timetable.cycle_length
+        phase = np.float64(np.float32(exact_phase))  # rounded as an observation is
     return Context(
         quiet=False,
         last_call=clock["step"] == LAST_CALL,
@@ -245,7 +295,7 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
 
     def make_state(self, network: Network, rows: int) -> TimedState:
         n = len(network.types)
-        own = Timed(np.zeros(rows, CLOCK), make_lines(rows, n), make_waits(0))
+        own = Timed(np.zeros(rows, CLOCK), make_lines(rows, n), make_recording(0, 0, 0))
         return make_state(rows, n, len(network.matches), EVENT, own)
 
     def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
@@ -272,14 +322,15 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         lines = with_seats(state.own.lines, 2 * waiting)
         return state._replace(own=state.own._replace(lines=lines))
 
-    def record_waits(self, state: TimedState) -> TimedState:
-        state.own.clocks["recording"] = True
-        if len(state.own.waits) > 0:
-            return state
-        return state._replace(own=state.own._replace(waits=make_waits(state.queues.shape[1])))
+    def record_waits(self, state: TimedState, network: Network, window: Window) -> TimedState:
+        clocks = state.own.clocks
+        clocks["recording"] = WARMING_UP
+        clocks["warm_up"], clocks["to_the_end"] = window
+        recording = make_recording(len(clocks), cycle_parts(network), len(network.types))
+        return state._replace(own=state.own._replace(recording=recording))
 
-    def recorded_waits(self, state: TimedState) -> np.ndarray:
-        return state.own.waits
+    def recording(self, state: TimedState) -> Recording:
+        return state.own.recording
 
 
 TIMED = TimedRulebook()

@@ -13,7 +13,7 @@ from matchgym.engine._lines import Lines, free_all_seats, free_seat, next_leavin
 from matchgym.engine._of_types import MatchTable
 from matchgym.engine._state import NO_ARRIVAL, State, change_queue
 from matchgym.engine._timetable import Timetable, arrival_number, start_time, stay_of
-from matchgym.engine._waits import note_wait
+from matchgym.engine._waits import AFTER_WARM_UP, GAVE_UP, Recording, note_wait
 from matchgym.market._clock import MICROSECONDS
 
 # What a step is for. END stands for none, once the episode is over.
@@ -23,6 +23,9 @@ ARRIVAL, TICK, LAST_CALL, END = range(4)
 ARRIVING = 0
 PLAYING_OUT = 1  # the last arrival has come, and some who wait will leave
 CLOSING = 2  # those who are left would never leave, and have their last calls at once
+
+# Whether a row's waits are recorded.
+UNRECORDED, WARMING_UP, RECORDING = range(3)
 
 # Playing out does not wait for stays that end later than this, such as a patience of 1e30.
 _LONGEST_PLAY_OUT = 1000 * 365.25 * MICROSECONDS["day"]
@@ -34,7 +37,10 @@ CLOCK = np.dtype(
     [
         ("step", np.int64),  # ARRIVAL, TICK, LAST_CALL or END
         ("stage", np.int64),  # ARRIVING, PLAYING_OUT or CLOSING
-        ("recording", np.int64),  # whether this episode's waits go into the histogram
+        ("caller", np.int64),  # the seat that the agent at its last call had
+        ("recording", np.int64),  # UNRECORDED, WARMING_UP or RECORDING
+        ("warm_up", np.int64),  # this and the next are those of a ``Window``
+        ("to_the_end", np.int64),
         # The arrival that is here now or, between arrivals, comes next.
         ("arrival_type", np.int64),
         ("arrival_time", float),
@@ -65,7 +71,7 @@ class Timed(NamedTuple):
 
     clocks: np.ndarray  # (N,) CLOCK records
     lines: Lines
-    waits: np.ndarray  # one histogram for all the rows that are recording; empty until one is
+    recording: Recording  # empty until waits are recorded
 
 
 TimedState = State[Timed]
@@ -83,6 +89,9 @@ def begin(rules: TimedRules, state: TimedState, row: int) -> None:
     clock["next_tick"] = np.ceil(now / rules.tick)
     if clock["next_tick"] == 0:  # there is no tick at time 0
         clock["next_tick"] = 1
+    if counters["replay_start"] >= 0:
+        clock["shift"] = state.replay[counters["replay_start"]]["shift"]
+    end_warm_up_if_due(state, row)
 
     free_all_seats(state.own.lines, row)
     seated = 0
@@ -118,7 +127,7 @@ def join_queue(
     rules: TimedRules, state: TimedState, row: int, i: int, leaves: float, order: int
 ) -> None:
     now = state.counters[row]["now"]
-    take_seat(state.own.lines, row, i, now, leaves, order)
+    take_seat(state.own.lines, row, i, now, leaves, order, part_of_cycle(rules, state, row))
     change_queue(state, row, i, 1, now)
     state.own.clocks[row]["cost_rate"] += rules.holding_costs[i]
 
@@ -135,8 +144,51 @@ def leave_queue(rules: TimedRules, state: TimedState, row: int, seat: int) -> No
     clock["cost_rate"] -= rules.holding_costs[agent["type"]]
     if lines.taken[row] == 0:
         clock["cost_rate"] = 0  # exactly, whatever rounding has gathered
-    if clock["recording"]:
-        note_wait(state.own.waits, agent["type"], now - agent["came"])
+
+
+@routine
+def into_cycle(rules: TimedRules, state: TimedState, row: int) -> float:
+    """The time since the present cycle began."""
+    local_time = state.counters[row]["now"] + state.own.clocks[row]["shift"]
+    length = rules.timetable.cycle_length
+    return max(local_time - np.floor(local_time / length) * length, 0)
+
+
+@routine
+def part_of_cycle(rules: TimedRules, state: TimedState, row: int) -> int:
+    """The present one, of those by which waits are recorded."""
+    parts = state.own.recording.totals.shape[1]
+    if parts <= 1:
+        return 0
+    part = int(into_cycle(rules, state, row) * parts / rules.timetable.cycle_length)
+    return min(part, parts - 1)
+
+
+@routine
+def record_wait(state: TimedState, row: int, seat: int, ending: int) -> None:
+    """The wait of the agent who has this seat, or last had it, ends now."""
+    if state.own.clocks[row]["recording"] == RECORDING:
+        agent = state.own.lines.agents[row, seat]
+        wait = state.counters[row]["now"] - agent["came"]
+        note_wait(state.own.recording, row, agent["part"], agent["type"], ending, wait)
+
+
+@routine
+def end_warm_up_if_due(state: TimedState, row: int) -> None:
+    clock = state.own.clocks[row]
+    if clock["recording"] == WARMING_UP and state.counters[row]["counted"] == clock["warm_up"]:
+        clock["recording"] = RECORDING
+        take_snapshot(state, row, AFTER_WARM_UP)
+
+
+@long_routine
+def take_snapshot(state: TimedState, row: int, instant: int) -> None:
+    now = state.counters[row]["now"]
+    for i in range(state.queues.shape[1]):
+        snapshot = state.own.recording.snapshots[row, instant, i]
+        snapshot["time"] = now
+        snapshot["queue"] = state.queues[row, i]
+        snapshot["waited"] = state.wait_balance[row, i] + state.queues[row, i] * now
 
 
 @routine
@@ -207,7 +259,10 @@ def _depart(rules: TimedRules, state: TimedState, row: int) -> bool:
     seat = state.own.lines.heap[row, 0]
     leave_queue(rules, state, row, seat)
     if rules.last_call:
+        state.own.clocks[row]["caller"] = seat
         _set_step(state, row, LAST_CALL, state.own.lines.agents[row, seat]["type"])
+    else:
+        record_wait(state, row, seat, GAVE_UP)
     return rules.last_call
 
 

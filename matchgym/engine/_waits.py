@@ -1,9 +1,27 @@
-"""A histogram of how long each type's agents waited, in bins that are under 1% wide."""
+"""What a comparison records of how long agents wait, and of how their waits end."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._jit import routine
+from matchgym.market._network import Network
 
+# How a wait ends. One who is discarded has given up.
+MATCHED, GAVE_UP, STILL_WAITING = range(3)
+# The two instants between which the queues are averaged.
+AFTER_WARM_UP, AT_LAST_ARRIVAL = range(2)
+
+_MOST_CELLS = 5000  # parts of the cycle, times types
+
+_TOTALS = np.dtype(
+    [
+        ("arrived", float),
+        ("agents", float, 3),  # by how their waits ended
+        ("waited", float, 3),
+    ]
+)
+_SNAPSHOT = np.dtype([("time", float), ("queue", float), ("waited", float)])
 _BIN = np.dtype([("agents", float), ("longest", float)])  # how many, and their longest wait
 
 # A positive float's bits, read as an integer, rise with its logarithm. The exponent and the first
@@ -15,20 +33,55 @@ _FIRST_BIN = (_EXPONENT_BIAS + 6) << _BIN_BITS  # 2^6 microseconds
 _BINS = 48 << _BIN_BITS  # up to 2^54 microseconds, or 570 years
 
 
-def make_waits(n: int) -> np.ndarray:
-    """An empty histogram for each of n types."""
-    return np.zeros((n, _BINS), _BIN)
+class Window(NamedTuple):
+    """Whose waits count: those that end after so many arrivals, and before the last one.
+
+    In a steady market they are a fair sample, as none is cut short. If ``to_the_end``, those who
+    are there after the last arrival count too.
+    """
+
+    warm_up: int
+    to_the_end: bool
+
+
+class Recording(NamedTuple):
+    """One episode in each of N markets with n types. Times are in microseconds."""
+
+    totals: np.ndarray  # (N, parts, n) by the part of the cycle in which the agents came
+    snapshots: np.ndarray  # (N, 2, n) at the two instants; ``waited`` is all the time until then
+    histogram: np.ndarray  # (n, bins) for all the markets together; a bin is under 1% wide
+
+
+def cycle_parts(network: Network) -> int:
+    """The slots of the cycle or, with too many for a table, equal runs of them."""
+    slots = len(network.slot_rates)
+    most = max(_MOST_CELLS // len(network.types), 1)
+    return max(parts for parts in range(1, min(slots, most) + 1) if slots % parts == 0)
+
+
+def make_recording(rows: int, parts: int, n: int) -> Recording:
+    return Recording(
+        totals=np.zeros((rows, parts, n), _TOTALS),
+        snapshots=np.zeros((rows, 2, n), _SNAPSHOT),
+        histogram=np.zeros((n, _BINS), _BIN),
+    )
 
 
 @routine
-def note_wait(waits: np.ndarray, agent_type: int, microseconds: float) -> None:
+def note_wait(
+    recording: Recording, row: int, part: int, agent_type: int, ending: int, microseconds: float
+) -> None:
+    totals = recording.totals[row, part, agent_type]
+    totals["agents"][ending] += 1
+    totals["waited"][ending] += microseconds
+
     leading_bits = int(np.float64(microseconds).view(np.int64)) >> (_FRACTION_BITS - _BIN_BITS)
-    own = waits[agent_type, min(max(leading_bits - _FIRST_BIN, 0), _BINS - 1)]
+    own = recording.histogram[agent_type, min(max(leading_bits - _FIRST_BIN, 0), _BINS - 1)]
     own["agents"] += 1
     own["longest"] = max(own["longest"], microseconds)
 
 
-def merge_waits(into: np.ndarray, more: np.ndarray) -> None:
+def merge_histograms(into: np.ndarray, more: np.ndarray) -> None:
     into["agents"] += more["agents"]
     np.maximum(into["longest"], more["longest"], out=into["longest"])
 

@@ -51,6 +51,7 @@ def run_comparison(
         seed=seed,
         seeds=spec.seeds,
         periods=spec.checkpoints.tolist(),
+        warm_up=spec.warm_up,
         optimum_exact=tallies[0].exact.tolist() if spec.optimum else None,
         online_bound=run.benchmarks.online_bound([one.env.settings for one in policies]),
         short_horizon=run.benchmarks.horizon_to_settle is not None,

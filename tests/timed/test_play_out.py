@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from matchgym import InputError, read_arrivals, wrappers
+from matchgym import InputError, compare, read_arrivals, wrappers
 from tests.support import assert_same, make, timed_network
 
 MARKET = {
@@ -124,9 +124,9 @@ def test_compare_plays_a_log_out_as_if_it_went_on_with_nobody_to_match():
     padded = pd.concat([rows, pd.DataFrame({"time": [500], "type": ["a"], "stay": [0]})])
 
     def earned(table, **settings):
-        log = matchgym.read_arrivals(table, network, stay_column="stay")
+        log = read_arrivals(table, network, stay_column="stay")
         policies = ["max-reward", "patient", "match-run(interval=7)"]
-        return matchgym.compare(network, policies, arrivals=log, **settings).table()["reward"]
+        return compare(network, policies, arrivals=log, **settings).table()["reward"]
 
     assert earned(rows).tolist() == earned(padded, play_out=False).tolist()
     assert earned(rows)["patient"] == 90 > earned(rows, play_out=False)["patient"]

@@ -13,6 +13,7 @@ from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import EMPTY_START, Start
 from matchgym.engine._state import State
+from matchgym.engine._waits import Window
 from matchgym.market._network import Network
 
 BENCHMARKS = ("offline", "fluid", "dual")
@@ -60,6 +61,7 @@ class RunSpec:
         seeds: One for each episode.
         start: The initial queues, and the replay if there is one.
         optimum: Whether to find the offline optimum.
+        warm_up: The arrivals that go by before waits are counted.
     """
 
     setup: Setup
@@ -67,6 +69,7 @@ class RunSpec:
     seeds: list[int]
     start: Start = EMPTY_START
     optimum: bool = True
+    warm_up: int = 0
 
     @property
     def network(self) -> Network:
@@ -79,6 +82,11 @@ class RunSpec:
     @property
     def is_replay(self) -> bool:
         return self.start.replay is not None
+
+    @property
+    def window(self) -> Window:
+        """Only the end of random arrivals after a warm-up is left out: it is no long run."""
+        return Window(self.warm_up, to_the_end=self.is_replay or self.warm_up == 0)
 
     @property
     def is_random_from_empty(self) -> bool:

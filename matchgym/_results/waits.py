@@ -1,0 +1,25 @@
+"""How agents fare in a market that knows how long each one waits."""
+
+from dataclasses import dataclass
+
+from matchgym._results.estimates import Estimates
+
+
+@dataclass(frozen=True)
+class Fates:
+    """Each has a value for each type. A mean is None where there was no such agent."""
+
+    agents: list[float]  # whose waits were counted, an episode
+    matched_share: Estimates
+    mean_wait: Estimates
+    wait_if_matched: Estimates
+    wait_if_gave_up: Estimates
+
+
+@dataclass(frozen=True)
+class Waits:
+    """One policy's figures, after the warm-up."""
+
+    by_type: Fates
+    by_slot: list[Fates]  # by the equal part of the cycle in which agents came; empty with no cycle
+    queue_growth: Estimates  # by type, from the end of the warm-up to the last arrival
