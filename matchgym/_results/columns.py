@@ -4,14 +4,13 @@ from collections.abc import Callable
 
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate
-from matchgym._results.rows import summary_rows, type_rows
+from matchgym._results.rows import summary_rows
 from matchgym._terminal import number, percent
 
 Columns = dict[str, list[str]]  # the cells under each title
 _Figure = Callable[[PolicyResult], Estimate | None]
 
 _NOTHING = "-"
-_MOST_TYPE_ROWS = 24
 
 
 def regret_columns(comparison: Comparison, wide: bool) -> Columns:
@@ -45,22 +44,6 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
         columns["reward"] = rewards
         columns["all-time regret"] = _regrets(comparison, lambda policy: policy.all_time_regret)
     return _completed(comparison, columns, wide)
-
-
-def type_columns(comparison: Comparison, wide: bool) -> Columns:
-    """How each type fares: under every policy if there is room, and otherwise under the best."""
-    rows = type_rows(comparison)
-    if len(rows) > _MOST_TYPE_ROWS and not wide:
-        rows = [row for row in rows if row.policy == comparison.best]
-    columns = {
-        "type": [row.type for row in rows],
-        "policy": [row.policy for row in rows],
-        "matched": [percent(row.matched_share) for row in rows],
-        "mean wait": [number(row.mean_wait) for row in rows],
-    }
-    if comparison.best_policy.wait_p90 is not None:
-        columns["90% wait at most"] = [number(row.wait_p90) for row in rows]
-    return columns
 
 
 def _completed(comparison: Comparison, columns: Columns, wide: bool) -> Columns:

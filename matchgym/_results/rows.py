@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate
+from matchgym._results.waits import Fates
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,24 @@ class TypeRow:
     matched_share: float | None
     mean_wait: float | None
     wait_p90: float | None
+
+
+@dataclass(frozen=True)
+class WaitRow:
+    """How one type fares under one policy: in all, or when it comes in one slot of the cycle."""
+
+    type: str
+    policy: str
+    slot_start: float | None  # in time units into the cycle; None for all slots together
+    agents: float
+    matched_share: float | None
+    matched_share_stderr: float | None
+    mean_wait: float | None
+    mean_wait_stderr: float | None
+    wait_if_matched: float | None
+    wait_if_matched_stderr: float | None
+    wait_if_gave_up: float | None
+    wait_if_gave_up_stderr: float | None
 
 
 def summary_rows(comparison: Comparison) -> dict[str, SummaryRow]:
@@ -96,6 +115,40 @@ def type_rows(comparison: Comparison) -> list[TypeRow]:
         for i, name in enumerate(comparison.network.types)
         for label, policy in comparison.policies.items()
     ]
+
+
+def wait_rows(comparison: Comparison, by_slot: bool) -> list[WaitRow]:
+    """A row for each type and policy, and slot too if ``by_slot``. Waits must have been kept."""
+    network = comparison.network
+    rows = []
+    for i, name in enumerate(network.types):
+        for label, policy in comparison.policies.items():
+            assert policy.waits is not None
+            if not by_slot:
+                rows.append(_wait_row(name, label, None, policy.waits.by_type, i))
+                continue
+            for k, fates in enumerate(policy.waits.by_slot):
+                assert network.cycle is not None
+                start = k * network.cycle.length / len(policy.waits.by_slot)
+                rows.append(_wait_row(name, label, start, fates, i))
+    return rows
+
+
+def _wait_row(name: str, label: str, slot_start: float | None, fates: Fates, i: int) -> WaitRow:
+    return WaitRow(
+        type=name,
+        policy=label,
+        slot_start=slot_start,
+        agents=fates.agents[i],
+        matched_share=fates.matched_share.mean[i],
+        matched_share_stderr=fates.matched_share.stderr[i],
+        mean_wait=fates.mean_wait.mean[i],
+        mean_wait_stderr=fates.mean_wait.stderr[i],
+        wait_if_matched=fates.wait_if_matched.mean[i],
+        wait_if_matched_stderr=fates.wait_if_matched.stderr[i],
+        wait_if_gave_up=fates.wait_if_gave_up.mean[i],
+        wait_if_gave_up_stderr=fates.wait_if_gave_up.stderr[i],
+    )
 
 
 def _mean(estimate: Estimate | None) -> float | None:

@@ -22,6 +22,7 @@ def compare(
     progress: bool = False,
     queues: Any = None,
     optimum: bool = True,
+    warm_up: int | str | timedelta | None = None,
     **settings: Any,
 ) -> Result:
     """Measure each policy's regret, with every policy meeting the same arrivals.
@@ -45,6 +46,9 @@ def compare(
         progress: Show a progress bar.
         queues: Who waits at the start: n lengths, or a dict by type name.
         optimum: False skips the offline optimum, and ranks by reward.
+        warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
+            It is left out of waits, matched shares and mean queues, but not of rewards. Default:
+            enough to forget the empty start, or 0 with ``arrivals`` or ``queues``.
         **settings: The environment's other arguments. A policy gets others if it needs them, but
             never another ``observation``, nor last calls if ``last_call`` is False. If any policy
             has last calls, every shipped one gets them. With a clock, ``play_out`` is true
@@ -71,5 +75,6 @@ def compare(
         progress=progress,
         queues=queues,
         optimum=optimum,
+        warm_up=warm_up,
     )
     return result_of(answer(request))

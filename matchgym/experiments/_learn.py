@@ -118,7 +118,8 @@ def _closing_test(
 
     intervals = [one.batch_interval for one in entrants.policies]
     checkpoints = default_checkpoints(horizon, False, intervals)
-    spec = RunSpec(setup, checkpoints, episode_seeds(seed, episodes))
+    warm_up = kind.defaults.warm_up(network, horizon) or 0
+    spec = RunSpec(setup, checkpoints, episode_seeds(seed, episodes), warm_up=warm_up)
     try:
         return run_comparison(spec, entrants, seed, cores(), progress)
     except TooCostly:

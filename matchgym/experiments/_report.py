@@ -15,8 +15,11 @@ _ALIGNED_LEFT = ("policy", "type", "sees", "needs")
 def comparison_text(comparison: Comparison, wide: bool) -> str:
     """The policies, the verdict, the types if the kind has a table of them, and the notes."""
     parts = [policy_table(comparison, wide), paragraph(_verdict(comparison))]
-    if by_type := kind_of(comparison.network).report.type_columns(comparison, wide):
+    report = kind_of(comparison.network).report
+    if by_type := report.type_columns(comparison, wide):
         parts.append(_text_table(by_type, wide))
+    if wide and (by_slot := report.slot_columns(comparison)):
+        parts.append(_text_table(by_slot, wide))
     notes = [_key(comparison, wide), *comparison.notes]
     parts.append("\n".join(map(paragraph, notes)))
     return "\n\n".join(parts)

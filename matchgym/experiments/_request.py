@@ -46,6 +46,7 @@ class Request:
     progress: bool = False
     queues: Any = None
     optimum: bool = True
+    warm_up: Any = None
     last_calls: bool = False
 
 
@@ -66,7 +67,8 @@ def answer(request: Request) -> Comparison:
         network = kind.with_rates(network, replay)
     optimum = flag("optimum", request.optimum)
 
-    horizon = _horizon(request.horizon, network, replay)
+    warm_up = _given_warm_up(request.warm_up, network, replay)
+    horizon = _horizon(request.horizon, network, replay, warm_up)
     if replay is not None:
         replay = replay[:horizon]
     episodes = request.episodes
@@ -88,17 +90,40 @@ def answer(request: Request) -> Comparison:
     else:
         periods = given_checkpoints(request.checkpoints, horizon)
 
-    spec = RunSpec(setup, periods, seeds, start, optimum)
+    if warm_up is None and start.replay is None and start.queues is None:
+        warm_up = kind.defaults.warm_up(network, horizon)
+    spec = RunSpec(setup, periods, seeds, start, optimum, warm_up or 0)
     comparison = run_comparison(spec, entrants, seed, threads, request.progress, log=log)
     return with_notes(comparison, entrants, request.settings)
 
 
-def _horizon(given: object, network: Network, replay: np.ndarray | None) -> int:
+def _given_warm_up(given: object, network: Network, replay: np.ndarray | None) -> int | None:
     if given is None:
-        return kind_of(network).defaults.horizon(network) if replay is None else len(replay)
-    horizon = arrival_count("horizon", given, network, replay, most=MOST_HORIZON)
+        return None
+    if kind_of(network).defaults.warm_up(network, horizon=1) is None:
+        raise InputError("warm_up needs a timed network. Settled regret leaves out the start")
+    return arrival_count("warm_up", given, network, replay, least=0, most=MOST_HORIZON)
+
+
+def _horizon(
+    given: object, network: Network, replay: np.ndarray | None, warm_up: int | None
+) -> int:
+    """By default, as many arrivals follow a given warm-up as follow the default one."""
+    if given is not None:
+        horizon = arrival_count("horizon", given, network, replay, most=MOST_HORIZON)
+    elif replay is not None:
+        horizon = len(replay)
+    else:
+        defaults = kind_of(network).defaults
+        horizon = defaults.horizon(network)
+        if warm_up:
+            horizon += warm_up - (defaults.warm_up(network, horizon) or 0)
     if replay is not None and horizon > len(replay):
         raise InputError(f"horizon is {horizon:,}, but there are only {len(replay):,} arrivals")
+    if warm_up and warm_up >= horizon:
+        raise InputError(
+            f"warm_up is {warm_up:,} arrivals, and leaves none of the horizon of {horizon:,}"
+        )
     return horizon
 
 

@@ -2,17 +2,18 @@
 
 import base64
 import copy
+import dataclasses
 import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from matchgym._errors import place
+from matchgym._errors import InputError, flag, place
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._kinds import kind_of
 from matchgym._output import PathLike, write_folder
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import comparison_from_json, comparison_to_json
-from matchgym._results.rows import summary_rows, type_rows
+from matchgym._results.rows import WaitRow, summary_rows, type_rows, wait_rows
 from matchgym._text import csv_bytes
 from matchgym.experiments._report import comparison_html, comparison_text
 from matchgym.market._network import Network
@@ -26,12 +27,15 @@ _JSON = "result.json"
 _CSV = "regret.csv"
 _REGRET_PLOT = "regret.png"
 _WAITS_PLOT = "waits.png"
+_WAITS_CSV = "waits.csv"
 
 
 def result_files(network: Network) -> list[str]:
     """The names that ``Result.save`` writes for a comparison on this network."""
     names = [_JSON, _CSV, _REGRET_PLOT]
-    return [*names, _WAITS_PLOT] if kind_of(network).report.features_waits else names
+    if kind_of(network).report.features_waits:
+        names += [_WAITS_PLOT, _WAITS_CSV]
+    return names
 
 
 class Result:
@@ -102,6 +106,31 @@ class Result:
             del table["wait_p90"]
         return table.set_index(["type", "policy"])
 
+    def wait_table(self, by_slot: bool = False) -> "pd.DataFrame":
+        """With a clock, the waits of those who were matched and of those who gave up.
+
+        Args:
+            by_slot: Split them by the slot of the cycle in which the agents came.
+
+        Returns:
+            For each type and policy, and ``slot_start`` in time units: the agents counted in an
+            episode; and the share matched, the mean wait, and the mean wait of each group, each
+            with its standard error.
+        """
+        import pandas as pd
+
+        if self._comparison.best_policy.waits is None:
+            raise InputError("waits are split only with a clock, and in results since 0.3.0")
+        rows = wait_rows(self._comparison, flag("by_slot", by_slot))
+        if not rows:
+            raise InputError(f"{self.network.name} has no slots to split waits by")
+        table = (
+            pd.DataFrame([vars(row) for row in rows]).set_index(["type", "policy"]).astype(float)
+        )
+        if by_slot:
+            return table.set_index("slot_start", append=True)
+        return table.drop(columns="slot_start")
+
     def text(self, wide: bool = False) -> str:
         """What the command prints.
 
@@ -142,7 +171,9 @@ class Result:
         return plot_regret(self._comparison, regret, ax)
 
     def save(self, folder: PathLike) -> None:
-        """Write ``result.json``, ``regret.csv``, ``regret.png`` and, if timed, ``waits.png``.
+        """Write ``result.json``, ``regret.csv``, ``regret.png`` and, if timed, the waits.
+
+        Those are in ``waits.png`` and ``waits.csv``.
 
         Args:
             folder: It is made if need be. A file that matchgym did not write is never replaced.
@@ -157,6 +188,8 @@ class Result:
         }
         if _WAITS_PLOT in result_files(self.network):
             files[_WAITS_PLOT] = image_bytes(self.plot_waits())
+        if self._comparison.best_policy.waits is not None:
+            files[_WAITS_CSV] = _waits_csv(self._comparison)
         write_folder(folder, files)
 
     def _plot_over_time(self) -> "Figure":
@@ -192,6 +225,12 @@ def _curve_rows(comparison: Comparison) -> Iterator[tuple[str, int, str, float, 
                 yield label, period, f"{name}_upper_bound" if is_bound else name, mean, stderr
 
 
+def _waits_csv(comparison: Comparison) -> bytes:
+    rows = wait_rows(comparison, by_slot=False) + wait_rows(comparison, by_slot=True)
+    header = [field.name for field in dataclasses.fields(WaitRow)]
+    return csv_bytes(header, (list(vars(row).values()) for row in rows))
+
+
 def result_of(comparison: Comparison) -> Result:
     result = Result(comparison_to_json(comparison))
     result._comparison = comparison  # reading it back from JSON is slow for a large network
@@ -209,6 +248,7 @@ def load_result(path: PathLike) -> Result:
     """
     result = Result(read_saved(path, _JSON, "policies"))
     with place(path), damaged_is_input_error():  # use all of it, so that any damage shows now
+        result.text(wide=True)
         repr(result)
         list(_curve_rows(result._comparison))
     return result

@@ -23,7 +23,16 @@ from matchgym.experiments._study_tables import MOST_CELLS, check_table, listed
 from matchgym.market._durations import arrival_count
 from matchgym.market._network import Network
 
-_KEYS = ("networks", "generator", "policies", "horizons", "episodes", "seed", "environment")
+_KEYS = (
+    "networks",
+    "generator",
+    "policies",
+    "horizons",
+    "episodes",
+    "seed",
+    "warm_up",
+    "environment",
+)
 _POLICIES_BY_DEFAULT = 3  # about how many a default comparison has, for the limit on cells
 
 
@@ -69,6 +78,8 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         "episodes": whole("episodes", study.get("episodes", 1000), 1, MOST_EPISODES),
         "seed": whole("seed", study.get("seed", 0), 0),
     }
+    if "warm_up" in study:
+        shared["warm_up"] = study["warm_up"]
     horizons = listed(study, "horizons", [1000])
     given_policies = _given_policies(study, folder)
     cells_a_network = len(horizons) * (len(given_policies) or _POLICIES_BY_DEFAULT)

@@ -4,12 +4,14 @@ In the engine, a time is a float that counts microseconds. A log's times are who
 so sums and comparisons are exact for 285 years. A longer run loses precision but cannot overflow.
 """
 
+import datetime
 from typing import NamedTuple, overload
 
 import numpy as np
 
 # The length of each time unit.
 MICROSECONDS = {"second": 1e6, "minute": 6e7, "hour": 3.6e9, "day": 8.64e10, "week": 6.048e11}
+FIRST_MONDAY = datetime.datetime(1970, 1, 5)  # from which a dated log's cycles are counted
 
 
 class Cycle(NamedTuple):
@@ -31,3 +33,15 @@ def microseconds(amount: np.ndarray, time_unit: str) -> np.ndarray: ...
 def microseconds(amount: float | np.ndarray, time_unit: str) -> float | np.ndarray:
     """A time in ``time_unit``, or an array of them, rounded to whole microseconds."""
     return np.rint(np.multiply(amount, MICROSECONDS[time_unit]))
+
+
+def time_in_cycle(time: float, cycle: Cycle, time_unit: str) -> str:
+    """As a clock shows it if the cycle is a day or a week, which begins on a Monday."""
+    length = microseconds(cycle.length, time_unit)
+    moment = FIRST_MONDAY + datetime.timedelta(microseconds=float(microseconds(time, time_unit)))
+    layout = "%H:%M:%S" if moment.second else "%H:%M"
+    if length == MICROSECONDS["day"]:
+        return moment.strftime(layout)
+    if length == MICROSECONDS["week"]:
+        return moment.strftime(f"%a {layout}")
+    return f"{time:g}"

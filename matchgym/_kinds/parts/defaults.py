@@ -45,6 +45,10 @@ class Defaults(ABC):
     def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
         """How many a comparison runs."""
 
+    def warm_up(self, network: Network, horizon: int) -> int | None:
+        """For random arrivals from an empty start. None if this kind cannot have one."""
+        return None
+
     def closing_test(self, network: Network) -> ClosingTest:
         """By default, twenty episodes against the default comparison."""
         return ClosingTest((), self.horizon(network), 20 * self.horizon(network), {})

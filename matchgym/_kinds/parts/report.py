@@ -40,6 +40,10 @@ class Report(ABC):
     def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
         """The second table, or an empty dict for none."""
 
+    def slot_columns(self, comparison: Comparison) -> Columns:
+        """A third table, which only ``--wide`` shows; or an empty dict for none."""
+        return {}
+
     def key(self, comparison: Comparison) -> list[str]:
         """Sentences on how to read the tables."""
         return []

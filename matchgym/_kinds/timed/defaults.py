@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from matchgym._kinds.parts.defaults import ClosingTest, Defaults
+from matchgym._kinds.timed.long_run import default_horizon, default_warm_up
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
 from matchgym.agents._base.policy import Policy
 from matchgym.market._facts import largest_match
@@ -25,12 +26,10 @@ class TimedDefaults(Defaults):
         return [MaxReward, Threshold, Patient, MatchRun]
 
     def horizon(self, network: Network) -> int:
-        """Two cycles, and ten times those who would wait if nobody were matched; within limits."""
-        rates = network.slot_rates.mean(axis=0)
-        leaves = np.isfinite(network.patience)
-        two_cycles = 2 * rates.sum() * network.cycle.length if network.cycle else 0
-        ten_crowds = 10 * rates[leaves] @ network.patience[leaves]
-        return int(np.clip(round(max(two_cycles, ten_crowds), -2), 1000, 50_000))
+        return default_horizon(network)
+
+    def warm_up(self, network: Network, horizon: int) -> int:
+        return default_warm_up(network, horizon)
 
     def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
         """As many as the offline optimum can afford."""

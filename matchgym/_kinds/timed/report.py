@@ -9,9 +9,12 @@ from matchgym._kinds.of_types.notes import (
     tie_caveats,
 )
 from matchgym._kinds.parts.report import Report
-from matchgym._results.columns import Columns, reward_columns, type_columns
+from matchgym._kinds.timed.long_run import long_run_notes
+from matchgym._results.columns import Columns, reward_columns
 from matchgym._results.comparison import Comparison
+from matchgym._results.type_columns import slot_columns, type_columns
 from matchgym._terminal import counted, joined
+from matchgym.market._durations import arrivals_a_cycle
 
 
 class TimedReport(Report):
@@ -33,15 +36,21 @@ class TimedReport(Report):
     def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
         return type_columns(comparison, wide)
 
+    def slot_columns(self, comparison: Comparison) -> Columns:
+        return slot_columns(comparison)
+
     def key(self, comparison: Comparison) -> list[str]:
-        return [f"Waits are in {comparison.network.time_unit}s, matched or not."]
+        waits = f"Waits are in {comparison.network.time_unit}s"
+        if comparison.warm_up:
+            waits += f", after a warm-up of {counted(comparison.warm_up, 'arrival')}"
+        return [f"{waits}. A mean or a percentile counts those who were not matched too."]
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
         notes = _interval_notes(comparison)
         if not comparison.replay:
             if np.isinf(comparison.network.patience).all():
                 notes.append("No type has a patience, so nobody leaves or gets a last call.")
-            notes += _part_cycle_notes(comparison)
+            notes += _part_cycle_notes(comparison) + long_run_notes(comparison)
         if not comparison.settings.play_out:
             notes += _episode_end_notes(comparison)
         if depends_on_basis:
@@ -66,16 +75,15 @@ def _interval_notes(comparison: Comparison) -> list[str]:
 
 def _part_cycle_notes(comparison: Comparison) -> list[str]:
     """If an episode is neither about one cycle long, nor long enough for the rest not to matter."""
-    network = comparison.network
-    if network.cycle is None:
+    cycle = arrivals_a_cycle(comparison.network)
+    if cycle is None:
         return []
-    arrivals_a_cycle = network.cycle.length * network.slot_rates.sum(axis=1).mean()
-    cycles = comparison.horizon / arrivals_a_cycle
+    cycles = comparison.horizon / cycle
     if cycles >= 1.9 or abs(cycles - 1) <= 0.1:
         return []
     return [
         f"An episode covers {cycles:.0%} of a cycle, so some slots count for more than their "
-        f"share. A whole one is about {arrivals_a_cycle:,.0f} arrivals."
+        f"share. A whole one is about {cycle:,.0f} arrivals."
     ]
 
 

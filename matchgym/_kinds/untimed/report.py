@@ -7,8 +7,9 @@ from matchgym._kinds.of_types.notes import (
     tie_caveats,
 )
 from matchgym._kinds.parts.report import UNSETTLED, Report
-from matchgym._results.columns import Columns, regret_columns, reward_columns, type_columns
+from matchgym._results.columns import Columns, regret_columns, reward_columns
 from matchgym._results.comparison import Comparison
+from matchgym._results.type_columns import type_columns
 from matchgym._terminal import counted, joined
 from matchgym.market._facts import has_friction
 

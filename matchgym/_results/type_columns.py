@@ -1,0 +1,62 @@
+"""The columns of the tables that say how each type fares."""
+
+from collections.abc import Sequence
+
+from matchgym._results.columns import Columns
+from matchgym._results.comparison import Comparison
+from matchgym._results.rows import WaitRow, type_rows, wait_rows
+from matchgym._terminal import number, percent
+from matchgym.market._clock import time_in_cycle
+
+_MOST_TYPE_ROWS = 24
+_MOST_SLOT_ROWS = 250
+
+
+def type_columns(comparison: Comparison, wide: bool) -> Columns:
+    """Under every policy if there is room, and otherwise under the best."""
+    rows = type_rows(comparison)
+    columns = {
+        "type": [row.type for row in rows],
+        "policy": [row.policy for row in rows],
+        "matched": [percent(row.matched_share) for row in rows],
+    }
+    if comparison.best_policy.waits is None:
+        columns["mean wait"] = [number(row.mean_wait) for row in rows]
+    else:
+        waits = wait_rows(comparison, by_slot=False)
+        columns |= _waits_by_ending(waits)
+        if wide:
+            columns["mean wait"] = [number(row.mean_wait, row.mean_wait_stderr) for row in waits]
+    if comparison.best_policy.wait_p90 is not None:
+        columns["90% within"] = [number(row.wait_p90) for row in rows]
+
+    if len(rows) <= _MOST_TYPE_ROWS or wide:
+        return columns
+    shown = [k for k, row in enumerate(rows) if row.policy == comparison.best]
+    return {title: [cells[k] for k in shown] for title, cells in columns.items()}
+
+
+def slot_columns(comparison: Comparison) -> Columns:
+    """Under the best policy, by when agents come. Empty if there are no slots, or too many."""
+    if comparison.best_policy.waits is None:
+        return {}
+    every = wait_rows(comparison, by_slot=True)
+    rows = [row for row in every if row.policy == comparison.best and row.agents > 0]
+    if not 0 < len(rows) <= _MOST_SLOT_ROWS:
+        return {}
+    cycle, unit = comparison.network.cycle, comparison.network.time_unit
+    assert cycle is not None and unit is not None
+    return {
+        "type": [row.type for row in rows],
+        "policy": [row.policy for row in rows],
+        "came from": [time_in_cycle(row.slot_start or 0, cycle, unit) for row in rows],
+        "matched": [percent(row.matched_share) for row in rows],
+        **_waits_by_ending(rows),
+    }
+
+
+def _waits_by_ending(rows: Sequence[WaitRow]) -> Columns:
+    return {
+        "wait if matched": [number(r.wait_if_matched, r.wait_if_matched_stderr) for r in rows],
+        "if gave up": [number(r.wait_if_gave_up, r.wait_if_gave_up_stderr) for r in rows],
+    }

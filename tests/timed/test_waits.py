@@ -1,0 +1,168 @@
+"""Waits by type, against closed forms and against agents followed one by one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from matchgym import InputError, agents, compare, load_result, read_arrivals
+
+QUICK = {"optimum": False, "workers": 1}
+
+
+def waiting_list(patient, organ_rate=0.5):
+    return {
+        "time_unit": "day",
+        "types": {"patient": {"rate": 1, **patient}, "organ": {"rate": organ_rate, "patience": 0}},
+        "matches": [{"types": ["patient", "organ"], "reward": 1}],
+    }
+
+
+def patients(network, **arguments):
+    result = compare(network, "max-reward", **QUICK, **arguments)
+    return result.wait_table().loc["patient", "max-reward"], " ".join(result.notes)
+
+
+def erlang_a(rate, service, patience):
+    """For a queue served in order: the share served, and the mean waits if served and if not."""
+    ahead = np.arange(5000)
+    moves_up = service + ahead / patience
+    log_weights = np.append(0, np.log(rate / moves_up[1:]).cumsum())
+    finds = np.exp(log_weights - log_weights.max())
+    finds /= finds.sum()
+    # With k ahead, an agent's wait has the stages k, k − 1, ... 0, and it must outlast them all.
+    ends = moves_up + 1 / patience
+    served = (moves_up / ends).cumprod()
+    share = finds @ served
+    if_served = finds @ (served * (1 / ends).cumsum()) / share
+    mean = finds @ ahead / rate
+    return share, if_served, (mean - share * if_served) / (1 - share)
+
+
+@pytest.mark.parametrize(("patience", "organ_rate"), [(100, 0.5), (20, 1.1), (400, 0.9)])
+def test_default_waits_are_those_of_the_long_run(patience, organ_rate):
+    found, notes = patients(waiting_list({"patience": patience}, organ_rate))
+    exact = erlang_a(1, organ_rate, patience)
+    for name, value in zip(
+        ("matched_share", "wait_if_matched", "wait_if_gave_up"), exact, strict=True
+    ):
+        assert found[name] == pytest.approx(value, rel=0.02)
+        assert abs(found[name] - value) < 3.5 * found[f"{name}_stderr"]
+    assert "not long-run" not in notes
+
+
+def test_a_queue_that_nobody_leaves_has_the_wait_of_m_m_1():
+    found, notes = patients(waiting_list({}, 1.25))
+    assert found["mean_wait"] == pytest.approx(1 / (1.25 - 1), rel=0.03)
+    assert np.isnan(found["wait_if_gave_up"]) and "not long-run" not in notes
+
+
+def test_fixed_stays_are_given_time_to_fill_the_queue():
+    """Short of a tenth of their partners, patients wait almost all their patience."""
+    found, notes = patients(waiting_list({"patience": 300, "stay": "fixed"}, 0.9), episodes=40)
+    assert found["matched_share"] == pytest.approx(0.9, abs=0.01)
+    assert found["wait_if_matched"] == pytest.approx(300 - 1 / (1 - 0.9), rel=0.01)
+    assert found["wait_if_gave_up"] == pytest.approx(300) and found["wait_if_gave_up_stderr"] == 0
+    assert "not long-run" not in notes
+
+
+@pytest.mark.parametrize(
+    ("patient", "arguments", "advice"),
+    [
+        (
+            {"patience": 100},
+            {"horizon": 500},
+            "start empty.* horizon of 2,300 and a warm-up of 750",
+        ),
+        ({"patience": 100}, {"warm_up": 0}, "start empty"),
+        ({"patience": 100}, {"queues": {"patient": 9}}, "start with the queues given"),
+        ({"patience": 1e6}, {}, "still grow.*Try a horizon of 50,000,000"),
+        ({}, {}, "still grow.*no long run"),
+    ],
+)
+def test_figures_that_are_not_long_run_ones_have_a_note(patient, arguments, advice):
+    found, notes = patients(waiting_list(patient), episodes=20, **arguments)
+    assert pd.Series([notes]).str.contains(advice).item()
+    assert found["matched_share"] == pytest.approx(0.5, abs=0.04)
+
+
+SHOP = {
+    "time_unit": "hour",
+    "cycle": {"length": 24, "slots": 2},
+    "types": {"a": {"rate": 1}, "b": {"rate": 1}},
+    "matches": [{"types": ["a", "b"], "reward": 1}],
+}
+ROWS = pd.DataFrame(
+    [(1, "a", 5), (4, "b", 0), (10, "a", 3), (14, "a", 9), (15, "a", None), (20, "b", 2)],
+    columns=["time", "type", "stay"],
+)
+
+
+class ByAct:
+    def __init__(self, env):
+        self.act = agents.MaxReward(env).act
+
+
+class ByPredict:
+    def __init__(self, env):
+        self.predict = agents.MaxReward(env).predict
+
+
+@pytest.mark.parametrize("last_call", [False, True])
+@pytest.mark.parametrize("policy", ["max-reward", ByAct, ByPredict])
+def test_each_agent_of_a_log_counts_in_the_slot_that_it_came_in(policy, last_call):
+    """The a's are matched after 3 hours, give up after 3, are matched after 6, and wait on."""
+    log = read_arrivals(ROWS, SHOP, stay_column="stay")
+    result = compare(SHOP, {"p": policy}, arrivals=log, episodes=2, last_call=last_call)
+    columns = ["agents", "matched_share", "mean_wait", "wait_if_matched", "wait_if_gave_up"]
+    assert result.wait_table().loc[("a", "p"), columns].tolist() == [4, 0.5, 17 / 4, 4.5, 3]
+    by_slot = result.wait_table(by_slot=True)[columns].fillna(-1)
+    assert by_slot.loc["a", "p", 0].tolist() == [2, 0.5, 3, 3, 3]
+    assert by_slot.loc["a", "p", 12].tolist() == [2, 0.5, 5.5, 6, -1]
+
+
+def test_a_match_at_a_last_call_is_no_giving_up():
+    log = read_arrivals(ROWS, SHOP, stay_column="stay")
+    table = compare(SHOP, "patient", arrivals=log).wait_table()
+    # The b of hour 4 takes the first a at once. The other takes the a of hour 14 at hour 22.
+    assert table["wait_if_matched"].tolist() == [(3 + 8) / 2, (0 + 2) / 2]
+
+
+def test_a_warm_up_leaves_out_waits_and_not_rewards():
+    log = read_arrivals(ROWS, SHOP, stay_column="stay")
+    result = compare(SHOP, "max-reward", arrivals=log, warm_up="12 hours")
+    assert result.to_dict()["warm_up"] == 3 and result.table()["reward"].item() == 2
+    assert result.wait_table().loc[("a", "max-reward"), "wait_if_matched"] == 6
+
+
+def test_waits_by_slot_follow_the_cycle_and_are_saved(tmp_path):
+    """Nobody is matched at night, and a taxi is always there by day."""
+    network = {
+        "time_unit": "hour",
+        "cycle": {"length": 24, "slots": 2},
+        "types": {
+            "rider": {"rate": 2, "patience": 0.01, "stay": "fixed"},
+            "taxi": {"rate": [0, 200], "patience": 0.1},
+        },
+        "matches": [{"types": ["rider", "taxi"], "reward": 1}],
+    }
+    compare(network, "max-reward", episodes=30, **QUICK).save(tmp_path)
+    result = load_result(tmp_path)
+    night, day = result.wait_table(by_slot=True).loc["rider"].to_dict("records")
+    assert night["matched_share"] < 0.05 and day["matched_share"] > 0.99
+    assert night["agents"] == pytest.approx(24, rel=0.15)
+    assert "12:00" in result.text(wide=True)
+    saved = pd.read_csv(tmp_path / "waits.csv").query("type == 'rider' and slot_start == 12")
+    assert saved["matched_share"].item() == pytest.approx(day["matched_share"])
+
+
+@pytest.mark.parametrize(
+    ("network", "arguments", "cause"),
+    [
+        ("paw", {"warm_up": 10}, "needs a timed network"),
+        ("rides", {"warm_up": 100, "horizon": 100}, "leaves none of the horizon"),
+        ("rides", {"warm_up": -1}, "at least 0"),
+    ],
+)
+def test_a_bad_warm_up_is_refused(network, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        compare(network, **arguments)
