@@ -106,3 +106,8 @@ def counted(count: int, noun: str) -> str:
         return f"{count:,} {noun}"
     ending = "es" if noun.endswith("ch") else "s"
     return f"{count:,} {noun}{ending}"
+
+
+def in_units(time: float, unit: str | None) -> str:
+    """A length of time: "1 day", "0.5 days"."""
+    return f"{time:g} {unit}" if time == 1 else f"{time:g} {unit}s"

@@ -8,9 +8,11 @@ import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from matchgym._errors import Inapplicable, InputError, place, quoted
+from matchgym._runs.interval_trial import IntervalTrial
 from matchgym._runs.prepared import Factory, PreparedPolicy, prepare
 from matchgym.agents._base.policy import Policy
 from matchgym.engine._rulebook import Setup
+from matchgym.engine._starts import EMPTY_START, Start
 
 
 @dataclasses.dataclass
@@ -34,12 +36,14 @@ class Terms:
 
     Attributes:
         setup: The network, and the settings that each policy's own start from.
+        start: How episodes begin.
         fixed: The names of the settings that no policy may change.
         last_calls: Whether shipped policies get last calls even if no entrant has them, because
             they will be set beside a policy that does.
     """
 
     setup: Setup
+    start: Start = EMPTY_START
     fixed: Collection[str] = ()
     last_calls: bool = False
 
@@ -48,23 +52,36 @@ def enter(
     terms: Terms, named: Mapping[str, Factory], optional: Iterable[type[Policy]] = ()
 ) -> Entrants:
     """The ``named`` policies, which must run, and then those of the ``optional`` ones that can."""
-    network, settings, _ = terms.setup
     entrants = Entrants()
     for label, factory in named.items():
         with place(f"policy {quoted(label)}"):
-            entrants.policies.append(prepare(label, factory, network, settings, terms.fixed))
+            _admit(entrants, terms, label, factory, is_optional=False)
     for policy_class in optional:
-        label = policy_class.name
         try:
-            entrants.policies.append(prepare(label, policy_class, network, settings, terms.fixed))
+            _admit(entrants, terms, policy_class.name, policy_class, is_optional=True)
         except Inapplicable as refusal:
-            entrants.left_out[label] = str(refusal)
+            entrants.left_out[policy_class.name] = str(refusal)
     if not entrants.policies:
         raise InputError(f"no baseline applies: {'; '.join(entrants.left_out.values())}")
 
     if terms.last_calls or any(one.env.settings.last_call for one in entrants.policies):
         entrants.policies = [_with_last_calls(one) for one in entrants.policies]
     return entrants
+
+
+def _admit(
+    entrants: Entrants, terms: Terms, label: str, factory: Factory, is_optional: bool
+) -> None:
+    network, settings, _ = terms.setup
+    prepared = prepare(label, factory, network, settings, terms.fixed)
+    if prepared.rule and prepared.rule.suits_any_tick and settings.tick is None:
+        trial = IntervalTrial(prepared, terms.start)
+        failure = trial.why_it_fails()
+        if failure and is_optional:
+            raise Inapplicable(failure)
+        entrants.notes.append(f"Here {failure}." if failure else trial.note(label))
+        prepared = prepared.with_settings(tick=trial.best_interval)
+    entrants.policies.append(prepared)
 
 
 def _with_last_calls(prepared: PreparedPolicy) -> PreparedPolicy:

@@ -8,11 +8,7 @@ import numpy as np
 from matchgym._errors import positive
 from matchgym._jit import allocating_routine, routine
 from matchgym._offline.packing import granule, pack_apart
-from matchgym.agents._base.choices import (
-    Choices,
-    make_choices,
-    supply,
-)
+from matchgym.agents._base.choices import Choices, first_possible, make_choices, supply
 from matchgym.agents._base.policy import NEEDS_CLOCK, RememberingPolicy
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
@@ -61,6 +57,8 @@ def _decide(choices: Choices, rewards: _Rewards, run: _Run, turn: Turn) -> int:
         return choices.wait
     row = turn.row
     if not run.under_way[row]:
+        if first_possible(choices, turn.queues, NO_ARRIVAL) == choices.wait:
+            return choices.wait  # as at most ticks, if they are frequent
         run.under_way[row] = True
         run.next_match[row] = 0
         _plan_run(choices, rewards, turn.queues, run.due[row])
@@ -73,7 +71,7 @@ def _decide(choices: Choices, rewards: _Rewards, run: _Run, turn: Turn) -> int:
     return choices.wait
 
 
-def _default_interval(network: Network) -> float:
+def _suggested_interval(network: Network) -> float:
     """A quarter of the shortest patience above 0, or if there is none the time for ten arrivals."""
     stays = network.patience[(network.patience > 0) & np.isfinite(network.patience)]
     interval = stays.min() / 4 if len(stays) else 10 / network.slot_rates.sum(axis=1).mean()
@@ -87,7 +85,7 @@ class MatchRun(RememberingPolicy):
         env: The environment that it will act in. It must be timed, with ``multi_match=True``,
             ``discard=False`` and a ``tick``.
         interval: The time units between runs, which the environment's ``tick`` must equal. By
-            default it is that tick, or in ``compare`` a quarter of the shortest patience.
+            default it is that tick, which ``compare`` chooses by a short trial.
 
     Attributes:
         interval: The interval in use.
@@ -104,7 +102,7 @@ class MatchRun(RememberingPolicy):
         self.interval = self.compiled_rule.setup.settings.tick
 
     def _needs(self, setup: Setup) -> Mapping[str, object]:
-        tick = self.interval or setup.settings.tick or _default_interval(setup.network)
+        tick = self.interval or setup.settings.tick or _suggested_interval(setup.network)
         return {**self.needs, "tick": tick}
 
     def _make_rule(self, setup: Setup) -> TypeRule:
@@ -114,7 +112,7 @@ class MatchRun(RememberingPolicy):
             next_match=np.zeros(1, np.int64),
             due=np.zeros((1, len(rewards)), np.int64),
         )
-        return TypeRule(
+        rule = TypeRule(
             setup,
             Program(_decide),
             make_choices(setup, np.flatnonzero(rewards > 0)),
@@ -122,3 +120,5 @@ class MatchRun(RememberingPolicy):
             run,
             work=20.0,
         )
+        rule.suits_any_tick = self.interval is None
+        return rule

@@ -114,7 +114,7 @@ def _closing_test(
         network, Settings.of({**kind.defaults.comparing_settings, **given, "horizon": horizon})
     )
     rivals = dict.fromkeys([*kind.defaults.policies(network), *test.more_rivals])
-    entrants = enter(Terms(setup, fixed_settings(given)), {policy.name: policy}, rivals)
+    entrants = enter(Terms(setup, fixed=fixed_settings(given)), {policy.name: policy}, rivals)
 
     intervals = [one.batch_interval for one in entrants.policies]
     checkpoints = default_checkpoints(horizon, False, intervals)

@@ -82,7 +82,7 @@ def answer(request: Request) -> Comparison:
     settings = {**kind.defaults.comparing_settings, **request.settings, "horizon": horizon}
     setup = kind.setup(network, Settings.of(settings, *_ARGUMENTS))
     start = Start(read_initial_queues(request.queues, setup), replay)
-    terms = Terms(setup, fixed_settings(request.settings), request.last_calls)
+    terms = Terms(setup, start, fixed_settings(request.settings), request.last_calls)
     entrants = _entrants(request.policies, terms)
     if request.checkpoints is None:
         intervals = [one.batch_interval for one in entrants.policies]

@@ -36,7 +36,7 @@ def test_last_calls_that_are_ruled_out_stay_out_and_other_changes_are_noted():
     with pytest.raises(InputError, match="last_call"):
         notes("rides", "patient", last_call=False)
     assert "runs with tick=2" in notes("rides", "match-run(interval=2)", tick=5)
-    assert "interval of match-run is 1 minute" in notes("rides", "match-run")
+    assert "interval of match-run is" in notes("rides", "match-run")
 
 
 def test_the_online_bound_claims_nothing_of_an_episode_with_holding_costs():

@@ -46,7 +46,7 @@ class TimedReport(Report):
         return [f"{waits}. A mean or a percentile counts those who were not matched too."]
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
-        notes = _interval_notes(comparison)
+        notes = []
         if not comparison.replay:
             if np.isinf(comparison.network.patience).all():
                 notes.append("No type has a patience, so nobody leaves or gets a last call.")
@@ -57,20 +57,6 @@ class TimedReport(Report):
             notes += tie_caveats(comparison.network)
         notes += _optimum_notes(comparison)
         return notes + online_bound_notes(comparison) + discard_notes(comparison)
-
-
-def _interval_notes(comparison: Comparison) -> list[str]:
-    """If match-run chose its own interval."""
-    match_run = comparison.policies.get("match-run")
-    interval = match_run.settings.get("tick") if match_run else None
-    if not isinstance(interval, float):
-        return []
-    unit = comparison.network.time_unit
-    units = unit if interval == 1 else f"{unit}s"
-    return [
-        f"The interval of match-run is {interval:g} {units}. Try others, as "
-        f"'match-run(interval={2 * interval:g})'."
-    ]
 
 
 def _part_cycle_notes(comparison: Comparison) -> list[str]:

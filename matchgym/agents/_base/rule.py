@@ -45,6 +45,7 @@ class Rule(OwnsArrays, ABC):
         blank_memory: ``Memories.own`` for one market.
         batch_interval: Its regret peaks just before each multiple of this many periods.
         standard: False if it has been altered, so that the theorems about its name do not apply.
+        suits_any_tick: Whether it needs ticks, and leaves their interval to the environment.
     """
 
     def __init__(self, setup: Setup, blank_memory: object = None) -> None:
@@ -52,6 +53,7 @@ class Rule(OwnsArrays, ABC):
         self.blank_memory = blank_memory
         self.batch_interval = 1
         self.standard = True
+        self.suits_any_tick = False
 
     @abstractmethod
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
