@@ -18,7 +18,7 @@ from matchgym._offline.spells import MOST_AGENTS
 # For pairs.
 _AGENT_SECONDS = 2e-7
 _OVERLAP_SECONDS = 3e-8  # to count and list it
-_WORK_SECONDS = 6e-9  # for one unit of ``count_work``
+WORK_SECONDS = 6e-9  # for one unit of ``count_work``
 
 # For larger matches: in each round of the bound, and then in the spells that are solved exactly.
 _ROUND_AGENT_SECONDS = 1.2e-8
@@ -42,7 +42,7 @@ def seconds_for_pairs(graph: TypeGraph, agents: np.ndarray, earlier: np.ndarray)
     trial = _SHORTEST_TRIAL
     while True:
         work = _try_first_agents(graph, agents, overlaps_so_far, trial)
-        seconds = listing + _extrapolate(work, overlaps_so_far) * _WORK_SECONDS
+        seconds = listing + _extrapolate(work, overlaps_so_far) * WORK_SECONDS
         affordable = min(seconds * _TRIAL_SHARE, _LONGEST_TRIAL)
         if len(work) == len(agents) or affordable < 2 * trial:
             return float(seconds)
@@ -51,7 +51,7 @@ def seconds_for_pairs(graph: TypeGraph, agents: np.ndarray, earlier: np.ndarray)
 
 def most_seconds_for_pairs(degrees: np.ndarray) -> float:
     """A pessimistic figure that needs no trial: each search scans every agent's overlaps."""
-    return len(degrees) * float(degrees.sum()) * _WORK_SECONDS
+    return len(degrees) * float(degrees.sum()) * WORK_SECONDS
 
 
 def _try_first_agents(
@@ -66,7 +66,7 @@ def _try_first_agents(
     degrees = np.zeros(len(first), np.int64)
     count_overlaps(graph, first, int(overlaps_so_far[-1]), degrees)
     overlaps = list_overlaps(graph, first, degrees)
-    return count_work(overlaps, graph.edges["weight"].copy(), int(seconds / _WORK_SECONDS))
+    return count_work(overlaps, graph.edges["weight"].copy(), int(seconds / WORK_SECONDS))
 
 
 def _extrapolate(work: np.ndarray, overlaps_so_far: np.ndarray) -> float:

@@ -205,6 +205,12 @@ def advance(rules: TimedRules, state: TimedState, row: int) -> None:
         clock["shift"] = state.replay[counters["replay_start"] + counters["period"]]["shift"]
 
 
+@routine
+def longest_play_out(tick: float) -> float:
+    """Stays that end later than this after the last arrival count as infinite."""
+    return min(_LONGEST_PLAY_OUT, _MOST_PLAY_OUT_TICKS * tick)
+
+
 @long_routine
 def play_on(rules: TimedRules, state: TimedState, row: int) -> bool:
     """Run the clock on to the next step after the last arrival. Returns whether there is one.
@@ -215,7 +221,7 @@ def play_on(rules: TimedRules, state: TimedState, row: int) -> bool:
     clock = state.own.clocks[row]
     lines = state.own.lines
     if clock["stage"] == PLAYING_OUT:
-        limit = clock["arrival_time"] + min(_LONGEST_PLAY_OUT, _MOST_PLAY_OUT_TICKS * rules.tick)
+        limit = clock["arrival_time"] + longest_play_out(rules.tick)
         while next_leaving_time(lines, row) <= limit:
             if _tick_or_depart(rules, state, row):
                 return True
