@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate
-from matchgym._results.rows import summary_rows
+from matchgym._results.rows import SummaryRow, summary_rows
 from matchgym._terminal import number, percent
 
 Columns = dict[str, list[str]]  # the cells under each title
@@ -22,7 +22,7 @@ def regret_columns(comparison: Comparison, wide: bool) -> Columns:
     }
     if wide:
         columns["settled behind"] = _behind(comparison, lambda policy: policy.settled_difference)
-        columns["final regret"] = _regrets(comparison, _final_regret)
+        columns["final regret"] = _regrets(comparison, lambda policy: policy.final_regret)
         columns["final behind"] = _behind(comparison, lambda policy: policy.final_difference)
     return _completed(comparison, columns, wide)
 
@@ -31,11 +31,11 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
     """For policies that are ranked by their final reward."""
     rows = summary_rows(comparison).values()
     rewards = [_cell(policy.reward.final) for policy in comparison.policies.values()]
-    at_least = "≥ " if comparison.regret_is_bound else ""
-    columns = {} if comparison.has_optimum else {"reward": rewards}
+    has_shares = all(row.share_of_optimum is not None for row in rows)
+    columns = {} if has_shares else {"reward": rewards}
     columns |= {
-        "of optimum": [at_least + percent(row.share_of_optimum) for row in rows],
-        "regret": _regrets(comparison, _final_regret),
+        "of optimum": [share_cell(row) for row in rows],
+        "regret": _regrets(comparison, lambda policy: policy.final_regret),
         "behind": _ranking(comparison, lambda policy: policy.final_difference, wide),
         "matched": [percent(row.matched_share) for row in rows],
         "mean wait": [number(row.mean_wait) for row in rows],
@@ -44,6 +44,11 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
         columns["reward"] = rewards
         columns["all-time regret"] = _regrets(comparison, lambda policy: policy.all_time_regret)
     return _completed(comparison, columns, wide)
+
+
+def share_cell(row: SummaryRow) -> str:
+    at_least = "≥ " if row.regret_is_bound and row.share_of_optimum is not None else ""
+    return at_least + percent(row.share_of_optimum)
 
 
 def _completed(comparison: Comparison, columns: Columns, wide: bool) -> Columns:
@@ -65,10 +70,6 @@ def _completed(comparison: Comparison, columns: Columns, wide: bool) -> Columns:
 
 def _cell(estimate: Estimate | None) -> str:
     return number(estimate.mean, estimate.stderr) if estimate else _NOTHING
-
-
-def _final_regret(policy: PolicyResult) -> Estimate | None:
-    return policy.offline_regret.final if policy.offline_regret else None
 
 
 def _regrets(comparison: Comparison, figure: _Figure) -> list[str]:

@@ -29,6 +29,7 @@ class PolicyResult:
     dual_regret: Curve | None
     all_time_regret: Peak | None
     settled_regret: Estimate | None
+    net_regret: Estimate | None  # at the horizon, against an optimum that pays holding costs
     share_of_optimum: float | None
     rising: bool
     duration: float  # of an episode, in time units or periods
@@ -44,6 +45,11 @@ class PolicyResult:
     difference_from_best: Estimate | None
     settled_difference: Estimate | None
     final_difference: Estimate
+
+    @property
+    def final_regret(self) -> Estimate | None:
+        """Net of holding costs, where that is known."""
+        return self.net_regret or (self.offline_regret.final if self.offline_regret else None)
 
     @property
     def curves(self) -> dict[str, Curve]:
@@ -70,8 +76,11 @@ class Comparison:
     seed: int
     seeds: list[int]
     periods: list[int]  # the checkpoints
+    times: list[float] | None  # the mean time of each, with a clock and since format 3
+    clock_start: str | None  # the local date and time that is time 0 in a dated log
     warm_up: int  # the arrivals that went by before waits were counted
     optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
+    why_no_optimum: str  # a sentence, if it was wanted and would take too long
     online_bound: float | None
     short_horizon: bool
     ranked_by: Literal["reward", "all_time_regret"]

@@ -26,6 +26,7 @@ _NESTED_FIELDS = {
     "dual_regret": Curve,
     "all_time_regret": Peak,
     "settled_regret": Estimate,
+    "net_regret": Estimate,
     "difference_from_best": Estimate,
     "settled_difference": Estimate,
     "final_difference": Estimate,
@@ -52,8 +53,11 @@ def comparison_to_json(comparison: Comparison) -> dict[str, Any]:
         "episodes": comparison.episodes,
         "seeds": comparison.seeds,
         "periods": comparison.periods,
+        "times": comparison.times,
+        "clock_start": comparison.clock_start,
         "warm_up": comparison.warm_up,
         "optimum_exact": comparison.optimum_exact,
+        "why_no_optimum": comparison.why_no_optimum,
         "online_bound": comparison.online_bound,
         "short_horizon": comparison.short_horizon,
         "ranked_by": comparison.ranked_by,
@@ -150,8 +154,10 @@ def _upgrade_comparison_2(data: Json) -> Json:
         policies[label] = policy | {
             "other_information": ["gets no last calls"] if lacks_them else [],
             "waits": None,
+            "net_regret": None,
         }
-    return {**data, "format": 3, "warm_up": 0, "policies": policies}
+    added = {"times": None, "clock_start": None, "warm_up": 0, "why_no_optimum": ""}
+    return {**data, **added, "format": 3, "policies": policies}
 
 
 def sweep_from_json(data: Json) -> Sweep:

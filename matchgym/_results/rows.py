@@ -72,13 +72,12 @@ def summary_rows(comparison: Comparison) -> dict[str, SummaryRow]:
 
 
 def summary_row(policy: PolicyResult) -> SummaryRow:
-    final_regret = policy.offline_regret.final if policy.offline_regret else None
     return SummaryRow(
         all_time_regret=_mean(policy.all_time_regret),
         stderr=_stderr(policy.all_time_regret),
         period=policy.all_time_regret.period if policy.all_time_regret else None,
-        final_regret=_mean(final_regret),
-        final_stderr=_stderr(final_regret),
+        final_regret=_mean(policy.final_regret),
+        final_stderr=_stderr(policy.final_regret),
         mean_queue=sum(policy.mean_queues),
         sees=policy.sees,
         needs=", ".join(f"{key}={value}" for key, value in policy.settings.items()),

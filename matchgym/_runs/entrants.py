@@ -12,6 +12,7 @@ from matchgym._runs.interval_trial import IntervalTrial
 from matchgym._runs.prepared import Factory, PreparedPolicy, prepare
 from matchgym.agents._base.policy import Policy
 from matchgym.engine._rulebook import Setup
+from matchgym.engine._settings import Settings
 from matchgym.engine._starts import EMPTY_START, Start
 
 
@@ -28,6 +29,11 @@ class Entrants:
     policies: list[PreparedPolicy] = dataclasses.field(default_factory=list)
     left_out: dict[str, str] = dataclasses.field(default_factory=dict)
     notes: list[str] = dataclasses.field(default_factory=list)
+
+    @property
+    def settings(self) -> list[Settings]:
+        """Those that each policy runs with."""
+        return [one.env.settings for one in self.policies]
 
 
 @dataclasses.dataclass(frozen=True)

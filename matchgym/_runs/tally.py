@@ -66,6 +66,11 @@ class Tally:
             self._add_to_curve("fluid_regret", _regret(self._run.benchmarks.fluid, outcome.rewards))
         if benchmarks.dual is not None:
             self._add_to_curve("dual_regret", _regret(benchmarks.dual, outcome.rewards))
+        if benchmarks.net_optimum is not None:
+            net_regret = _regret(benchmarks.net_optimum[:, None], outcome.rewards[:, -1:])
+            self._add_to_curve("net_regret", net_regret)
+        if benchmarks.times is not None:
+            self._add_to_curve("time", benchmarks.times)
 
         for total, by_episode in zip(self._sums, outcome.totals, strict=True):
             total += by_episode.sum(axis=0)
@@ -158,7 +163,7 @@ class Tally:
 
 def _regret(benchmark: np.ndarray, rewards: np.ndarray) -> np.ndarray:
     regret = benchmark - rewards
-    regret[np.abs(regret) <= ROUNDING * benchmark] = 0
+    regret[np.abs(regret) <= ROUNDING * np.abs(benchmark)] = 0
     return regret
 
 

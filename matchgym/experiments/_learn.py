@@ -10,7 +10,6 @@ from matchgym._errors import InputError, amount, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import RunSpec
-from matchgym._offline.timed import TooCostly
 from matchgym._policies.learned import LearnedPolicy
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import stamp
@@ -23,7 +22,7 @@ from matchgym.engine._settings import Settings
 from matchgym.engine._streams import episode_seeds
 from matchgym.envs._label import setup_to_dict
 from matchgym.experiments._report import policy_table
-from matchgym.experiments._request import MOST_HORIZON, fixed_settings
+from matchgym.experiments._request import DEFAULT_BUDGET, MOST_HORIZON, fixed_settings
 from matchgym.experiments._scoring import run_comparison
 from matchgym.experiments._verdict import verdict_on
 from matchgym.market._durations import arrival_count
@@ -119,9 +118,7 @@ def _closing_test(
     intervals = [one.batch_interval for one in entrants.policies]
     checkpoints = default_checkpoints(horizon, False, intervals)
     warm_up = kind.defaults.warm_up(network, horizon) or 0
-    spec = RunSpec(setup, checkpoints, episode_seeds(seed, episodes), warm_up=warm_up)
-    try:
-        return run_comparison(spec, entrants, seed, cores(), progress)
-    except TooCostly:
-        spec = dataclasses.replace(spec, optimum=False)
-        return run_comparison(spec, entrants, seed, cores(), progress)
+    seeds = episode_seeds(seed, episodes)
+    spec = RunSpec(setup, checkpoints, seeds, warm_up=warm_up, policy_settings=entrants.settings)
+    spec = kind.benchmarks.within_budget(spec, DEFAULT_BUDGET)
+    return run_comparison(spec, entrants, seed, cores(), progress)

@@ -16,7 +16,7 @@ from matchgym._results.rows import SummaryRow
 from matchgym._text import plot_text
 
 STANDARD_ERRORS_IN_95 = 1.96
-_MARKERS = "osD^vP*X"
+MARKERS = "osD^vP*X"
 _FEWEST_FOR_A_LINE = 4  # with fewer checkpoints, each is marked
 _SHORTEST_LOG_AXIS = 51
 
@@ -78,7 +78,7 @@ def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes |
             scale = 100 / (row.reward + row.final_regret)
             error = row.final_stderr  # reward shares its luck with the optimum, and regret has less
         reach = STANDARD_ERRORS_IN_95 * scale * (error or 0)
-        marker = _MARKERS[k % len(_MARKERS)]
+        marker = MARKERS[k % len(MARKERS)]
         points.append(
             ax.errorbar(row.mean_wait, scale * row.reward, reach, fmt=marker, ms=7, capsize=2)
         )

@@ -15,7 +15,7 @@ from matchgym._runs.measure import measure
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym._runs.tally import Tally
-from matchgym.market._arrivals import ArrivalLog
+from matchgym.market._arrivals import ArrivalLog, clock_start
 from matchgym.market._settling import round_up
 
 
@@ -41,6 +41,7 @@ def run_comparison(
     best = int(np.argmin(regrets))
 
     queues = spec.start.queues
+    times = tallies[0].curve("time")
     return Comparison(
         network=spec.network,
         settings=spec.setup.settings,
@@ -51,9 +52,12 @@ def run_comparison(
         seed=seed,
         seeds=spec.seeds,
         periods=spec.checkpoints.tolist(),
+        times=times.mean if times else None,
+        clock_start=clock_start(spec.start.replay) if times else None,
         warm_up=spec.warm_up,
         optimum_exact=tallies[0].exact.tolist() if spec.optimum else None,
-        online_bound=run.benchmarks.online_bound([one.env.settings for one in policies]),
+        why_no_optimum=spec.why_no_optimum,
+        online_bound=run.benchmarks.online_bound(),
         short_horizon=run.benchmarks.horizon_to_settle is not None,
         ranked_by="reward" if by_reward else "all_time_regret",
         best=policies[best].label,
@@ -98,6 +102,7 @@ def _policy_result(
         dual_regret=tally.curve("dual_regret"),
         all_time_regret=None,
         settled_regret=None,
+        net_regret=None,
         share_of_optimum=None,
         rising=rising,
         **tally.flows()._asdict(),
@@ -108,12 +113,18 @@ def _policy_result(
     )
     if not spec.optimum:
         return result
+    net_curve = tally.curve("net_regret")
+    # Where rewards are what is ranked, an optimum that pays no holding costs only bounds the best.
+    by_reward = kind_of(spec.network).defaults.ranks_by_reward
+    is_gross = by_reward and net_curve is None and bool(spec.network.holding_costs.any())
     return dataclasses.replace(
         result,
+        regret_is_bound=is_gross or result.regret_is_bound,
+        net_regret=net_curve.final if net_curve else None,
         offline_regret=regret,
         all_time_regret=tally.all_time_regret,
         settled_regret=estimate(tally.settled, tally.has_error),
-        share_of_optimum=_share_of_optimum(reward, regret),
+        share_of_optimum=_share_of_optimum(reward, net_curve or regret, is_gross),
         difference_from_best=tally.worst.less(best.worst).estimate(paired_error),
         settled_difference=estimate(tally.settled - best.settled, paired_error),
     )
@@ -126,6 +137,9 @@ def _changed_settings(prepared: PreparedPolicy, spec: RunSpec) -> dict[str, obje
     }
 
 
-def _share_of_optimum(reward: Curve, regret: Curve) -> float | None:
+def _share_of_optimum(reward: Curve, regret: Curve, is_gross: bool) -> float | None:
+    """A loss over an optimum that is too high would flatter the policy, so it has no share."""
     optimum = reward.final.mean + regret.final.mean
-    return reward.final.mean / optimum if optimum > 0 else None
+    if optimum <= 0 or (is_gross and reward.final.mean < 0):
+        return None
+    return reward.final.mean / optimum

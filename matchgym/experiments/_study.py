@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from matchgym._errors import Inapplicable, InputError, place, quoted, whole
+from matchgym._errors import Inapplicable, InputError, flag, place, quoted, whole
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of
 from matchgym._policies.labels import labelled
@@ -31,6 +31,7 @@ _KEYS = (
     "episodes",
     "seed",
     "warm_up",
+    "optimum",
     "environment",
 )
 _POLICIES_BY_DEFAULT = 3  # about how many a default comparison has, for the limit on cells
@@ -78,6 +79,8 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         "episodes": whole("episodes", study.get("episodes", 1000), 1, MOST_EPISODES),
         "seed": whole("seed", study.get("seed", 0), 0),
     }
+    if "optimum" in study:
+        shared["optimum"] = flag("optimum", study["optimum"])
     if "warm_up" in study:
         shared["warm_up"] = study["warm_up"]
     horizons = listed(study, "horizons", [1000])

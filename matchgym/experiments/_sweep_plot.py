@@ -1,6 +1,7 @@
 """The plot of a sweep. A point is the mean over generator seeds; its bar covers sampling error."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,14 +14,33 @@ from matchgym._pictures.figures import STYLES, add_legend, axes_for
 from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._text import plot_text
-from matchgym.experiments._plots import STANDARD_ERRORS_IN_95, plot_waits
+from matchgym.experiments._plots import MARKERS, STANDARD_ERRORS_IN_95, plot_waits
 
 _Series = dict[float, list[SummaryRow]]  # the cells at each x
 _MOST_TICKS = 8
 
 
+class _Measure(NamedTuple):
+    """What is plotted: its name, and the fields of ``SummaryRow`` that hold it."""
+
+    label: str
+    mean: str
+    stderr: str
+
+
+def _measure(sweep: Sweep, rows: Sequence[SweepRow]) -> _Measure:
+    """That by which the policies are ranked."""
+    if any(row.figures.final_regret is None for row in rows):
+        return _Measure("reward", "reward", "reward_stderr")
+    at_most = ", at most" if any(row.figures.regret_is_bound for row in rows) else ""
+    if all(kind_of(network).defaults.ranks_by_reward for network in sweep.networks):
+        return _Measure(f"final regret{at_most}", "final_regret", "final_stderr")
+    return _Measure(f"all-time regret{at_most}", "all_time_regret", "stderr")
+
+
 def plot_sweep(sweep: Sweep, ax: Axes | None) -> Figure:
-    rows = [row for row in sweep.rows if row.figures.all_time_regret is not None]
+    rows = [row for row in sweep.rows if row.figures.reward is not None]
+    measure = _measure(sweep, rows)
     names = list(dict.fromkeys(row.network for row in rows))
     axis = next((key for key in ("epsilon", "size", "horizon") if _varies(rows, key)), "network")
     network = sweep.networks[0]
@@ -36,23 +56,28 @@ def plot_sweep(sweep: Sweep, ax: Axes | None) -> Figure:
     for k, points in enumerate(series.values()):
         if axis == "network":  # side by side, and not joined
             shift = 0.5 * ((k + 0.5) / len(series) - 0.5)
-            handles.append(_draw(ax, {x + shift: cells for x, cells in points.items()}, ""))
+            shifted = {x + shift: cells for x, cells in points.items()}
+            handles.append(_draw(ax, shifted, measure, _marker(k)))
         else:
-            handles.append(_draw(ax, dict(sorted(points.items())), STYLES[k % len(STYLES)]))
+            style = _marker(k) + STYLES[k % len(STYLES)]
+            handles.append(_draw(ax, dict(sorted(points.items())), measure, style))
 
     if axis == "network":
         ax.set_xticks(range(len(names)), map(plot_text, names), rotation=30, ha="right")
     else:
         _log_x_axis(ax, sorted({x for points in series.values() for x in points}))
-        _log_y_axis_if_wide(ax, [row.figures.all_time_regret or 0 for row in rows])
+        _log_y_axis_if_wide(ax, [getattr(row.figures, measure.mean) for row in rows])
     longer = max((row.figures.suggested_horizon or 0 for row in rows), default=0)
     if longer:
         ax.set_title(f"Hollow points have not settled: try a horizon of {longer:,}", fontsize=10)
-    at_most = ", at most" if any(row.figures.regret_is_bound for row in rows) else ""
     ax.set_xlabel("1/ε" if axis == "epsilon" else axis)
-    ax.set_ylabel(f"all-time regret{at_most}, with 95% bars")
+    ax.set_ylabel(f"{measure.label}, with 95% bars")
     add_legend(ax, handles, list(series))
     return figure
+
+
+def _marker(k: int) -> str:
+    return MARKERS[k % len(MARKERS)]
 
 
 def _varies(rows: Sequence[SweepRow], key: str) -> bool:
@@ -77,15 +102,15 @@ def _series(rows: Sequence[SweepRow], axis: str, names: list[str]) -> dict[str, 
     return series
 
 
-def _draw(ax: Axes, points: _Series, line_style: str) -> ErrorbarContainer:
+def _draw(ax: Axes, points: _Series, measure: _Measure, style: str) -> ErrorbarContainer:
     xs = np.array(list(points))
     groups = points.values()
-    means = np.array([np.mean([cell.all_time_regret or 0 for cell in cells]) for cells in groups])
+    means = np.array([np.mean([getattr(cell, measure.mean) for cell in cells]) for cells in groups])
     # Cells share their arrivals' seeds, so errors are averaged as if fully correlated.
-    errors = np.array([np.mean([cell.stderr or 0 for cell in cells]) for cells in groups])
-    bars = ax.errorbar(
-        xs, means, STANDARD_ERRORS_IN_95 * errors, fmt=f"o{line_style}", ms=5, capsize=2
+    errors = np.array(
+        [np.mean([getattr(cell, measure.stderr) or 0 for cell in cells]) for cells in groups]
     )
+    bars = ax.errorbar(xs, means, STANDARD_ERRORS_IN_95 * errors, fmt=style, ms=5, capsize=2)
     unsettled = [any(cell.suggested_horizon for cell in cells) for cells in groups]
     color = bars.lines[0].get_color()
     ax.scatter(xs[unsettled], means[unsettled], s=36, c="white", edgecolors=color, zorder=3)

@@ -4,10 +4,10 @@ import re
 
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.report import UNSETTLED
-from matchgym._results.columns import Columns
+from matchgym._results.columns import Columns, share_cell
 from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import Sweep, SweepRow
-from matchgym._terminal import joined, number, paragraph, percent, text_table
+from matchgym._terminal import joined, number, paragraph, text_table
 
 _BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
@@ -41,27 +41,24 @@ def _figure_columns(sweep: Sweep) -> Columns:
     kinds = [kind_of(network) for network in sweep.networks]
     rows = [row.figures for row in sweep.rows]
     columns = {}
+    if any(row.reward is not None and row.final_regret is None for row in rows):
+        columns["reward"] = [number(row.reward, row.reward_stderr) for row in rows]
     if all(kind.defaults.ranks_by_reward for kind in kinds):
         columns["regret"] = [_regret(row, row.final_regret, row.final_stderr) for row in rows]
     else:
         columns["all-time regret"] = [_regret(row, row.all_time_regret, row.stderr) for row in rows]
     if any(kind.report.features_waits for kind in kinds):
-        columns["of optimum"] = [_share(row) for row in rows]
+        columns["of optimum"] = [share_cell(row) for row in rows]
         columns["mean wait"] = [number(row.mean_wait) for row in rows]
     elif sweep.has_settled_regret:
         columns["settled"] = [number(row.settled_regret, row.settled_stderr) for row in rows]
-    return columns
+    return {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
 
 
 def _regret(row: SummaryRow, mean: float | None, stderr: float | None) -> str:
     at_most = "≤ " if row.regret_is_bound else ""
     unsettled = " *" if row.suggested_horizon else ""
     return f"{at_most}{number(mean, stderr)}{unsettled}"
-
-
-def _share(row: SummaryRow) -> str:
-    at_least = "≥ " if row.regret_is_bound else ""
-    return at_least + percent(row.share_of_optimum)
 
 
 def _notes(rows: list[SweepRow]) -> list[str]:

@@ -1,13 +1,11 @@
 """The benchmarks that come from the static plan: the fluid optimum, and the agents' prices."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from matchgym._kinds.parts.benchmarks import RunBenchmarks, RunSpec, Tracker
 from matchgym.engine._markets import Markets
-from matchgym.engine._settings import Settings
 from matchgym.engine._state import State
 from matchgym.market._network import Network
 from matchgym.market._online import online_bound, why_no_bound
@@ -103,7 +101,8 @@ class PlanRunBenchmarks(RunBenchmarks):
             bonus = FluidBonus(spec.network, spec.start.queues)
             self.fluid = self.fluid + [bonus.at(t) for t in spec.checkpoints.tolist()]
 
-    def online_bound(self, settings: Sequence[Settings]) -> float | None:
+    def online_bound(self) -> float | None:
+        settings = self.spec.policy_settings
         network = self.spec.network
         has_last_calls = any(one.last_call for one in settings)
         if not self.spec.is_random_from_empty or has_last_calls or why_no_bound(network):

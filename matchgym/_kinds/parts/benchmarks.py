@@ -17,6 +17,7 @@ from matchgym.engine._waits import Window
 from matchgym.market._network import Network
 
 BENCHMARKS = ("offline", "fluid", "dual")
+MOST_SECONDS_IF_ASKED = 600  # for the offline optimum of a run whose size was given
 
 
 class Tracker(OwnsArrays):
@@ -62,6 +63,9 @@ class RunSpec:
         start: The initial queues, and the replay if there is one.
         optimum: Whether to find the offline optimum.
         warm_up: The arrivals that go by before waits are counted.
+        policy_settings: Those that each policy runs with.
+        net_optimum: Whether to find the optimum net of holding costs too. See ``within_budget``.
+        why_no_optimum: A sentence, if it was wanted and would take too long.
     """
 
     setup: Setup
@@ -70,6 +74,9 @@ class RunSpec:
     start: Start = EMPTY_START
     optimum: bool = True
     warm_up: int = 0
+    policy_settings: Sequence[Settings] = ()
+    net_optimum: bool = False
+    why_no_optimum: str = ""
 
     @property
     def network(self) -> Network:
@@ -94,6 +101,14 @@ class RunSpec:
         return self.start.replay is None and self.start.queues is None
 
 
+class Budget(NamedTuple):
+    """What the offline optimum of a run may cost, in seconds of one core."""
+
+    usual: float  # to keep to this, the run may be cut to ``fewest_episodes``
+    most: float  # if those would take longer, it runs without the optimum
+    fewest_episodes: int
+
+
 class Walks(NamedTuple):
     """Random walks that the arrivals drive, and that regret follows. See ``_runs.settled``."""
 
@@ -109,10 +124,12 @@ class BenchmarkValues(NamedTuple):
     exact: np.ndarray  # false where ``optimum`` is an upper bound
     dual: np.ndarray | None = None  # the price of everyone so far, if there are prices
     walks: np.ndarray | None = None  # where each of the run's ``Walks`` is
+    times: np.ndarray | None = None  # of each checkpoint's arrival, in time units
+    net_optimum: np.ndarray | None = None  # (episodes,) at the horizon
 
 
 class RunBenchmarks(ABC):
-    """The benchmarks of one run. Building it refuses an optimum that would be too costly.
+    """The benchmarks of one run.
 
     Attributes:
         same_in_every_episode: Whether one episode's ``values`` serve them all.
@@ -145,8 +162,8 @@ class RunBenchmarks(ABC):
         It should call ``check_for_stop`` often, which raises if the user has interrupted the run.
         """
 
-    def online_bound(self, settings: Sequence[Settings]) -> float | None:
-        """The most that policies with these settings can expect to earn in an episode, if known."""
+    def online_bound(self) -> float | None:
+        """The most that the run's policies can expect to earn in an episode, if known."""
         return None
 
     def guarantee(self, policy: str) -> float | None:
@@ -162,3 +179,7 @@ class Benchmarks(ABC):
     @abstractmethod
     def for_run(self, spec: RunSpec) -> RunBenchmarks:
         """For ``compare``."""
+
+    def within_budget(self, spec: RunSpec, budget: Budget) -> RunSpec:
+        """The run with as much of the offline optimum as can be afforded."""
+        return spec

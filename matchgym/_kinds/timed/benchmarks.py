@@ -3,16 +3,27 @@
 Who comes and goes does not depend on the policy, so an episode's optima are found ahead of it.
 """
 
+import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from matchgym._kinds.of_types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
-from matchgym._kinds.parts.benchmarks import Benchmarks, BenchmarkValues, RunSpec, Tracker
+from matchgym._kinds.parts.benchmarks import (
+    MOST_SECONDS_IF_ASKED,
+    Benchmarks,
+    BenchmarkValues,
+    Budget,
+    RunSpec,
+    Tracker,
+)
+from matchgym._offline.net import NetOptimum
 from matchgym._offline.timed import TimedOptimum
 from matchgym.engine._markets import Markets
-from matchgym.engine._timed_state import TimedRules, TimedState
+from matchgym.engine._timed import TIMED
+from matchgym.engine._timed_state import TimedRules, TimedState, longest_play_out
 from matchgym.engine._timetable import episode_agents
+from matchgym.market._facts import largest_match
 
 # A longer random episode, which may be endless, is solved in stretches that double in length.
 _MOST_AHEAD = 1 << 16
@@ -76,12 +87,13 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
     def __init__(self, spec: RunSpec) -> None:
         super().__init__(spec)
         self.same_in_every_episode = _nothing_is_drawn(spec)
-        self._solve = None
-        if spec.optimum:
-            episodes = 1 if self.same_in_every_episode else len(spec.seeds)
-            self._solve = TimedOptimum(spec.network, episodes)
-            first = self.new_markets(spec.seeds[:1])
-            self._solve.check(_agents(first.rules, first.state, 0, spec.horizon))
+        self._solve = TimedOptimum(spec.network) if spec.optimum else None
+        self._solve_net = _net_optimum(spec) if spec.net_optimum else None
+
+    def first_agents(self) -> np.ndarray:
+        """Those of the first episode."""
+        markets = self.new_markets(self.spec.seeds[:1])
+        return _agents(markets.rules, markets.state, 0, self.spec.horizon)
 
     def values(self, seeds: Sequence[int], check_for_stop: Callable[[], None]) -> BenchmarkValues:
         spec = self.spec
@@ -90,17 +102,34 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
         optimum = np.zeros(shape)
         exact = np.ones(shape, bool)
         dual = np.zeros(shape)
+        times = np.zeros(shape)
+        net_optimum = np.zeros(len(seeds))
         for row in range(len(seeds)):
             agents = _agents(markets.rules, markets.state, row, spec.horizon)
             at_start = len(agents) - spec.horizon
             stops = at_start + spec.checkpoints  # how many agents have come by each checkpoint
             if self._solve:
                 optimum[row], exact[row] = self._solve(agents, stops)
+            if self._solve_net:
+                net_optimum[row] = self._solve_net(agents)
+            times[row] = agents["time"][stops - 1] / markets.rules.time_scale
             next_checkpoint = stops.searchsorted(np.arange(len(agents)), "right")
             prices = spec.network.plan.prices[agents["type"]]
             dual[row] = np.bincount(next_checkpoint, weights=prices).cumsum()
             check_for_stop()
-        return BenchmarkValues(optimum, exact, dual)
+        return BenchmarkValues(
+            optimum, exact, dual, times=times, net_optimum=net_optimum if self._solve_net else None
+        )
+
+
+def _net_optimum(spec: RunSpec) -> NetOptimum:
+    """On the easiest terms that any policy has, so that none can beat it."""
+    overtime = 0.0
+    if spec.setup.settings.play_out:
+        tick = min(settings.tick or np.inf for settings in spec.policy_settings)
+        overtime = longest_play_out(np.rint(tick * TIMED.time_scale(spec.network)))
+    can_discard = any(settings.discard for settings in spec.policy_settings)
+    return NetOptimum(spec.network, overtime, can_discard)
 
 
 def _nothing_is_drawn(spec: RunSpec) -> bool:
@@ -123,3 +152,35 @@ class TimedBenchmarks(Benchmarks):
 
     def for_run(self, spec: RunSpec) -> PlanRunBenchmarks:
         return _TimedRunBenchmarks(spec)
+
+    def within_budget(self, spec: RunSpec, budget: Budget) -> RunSpec:
+        if not spec.optimum:
+            return spec
+        network = spec.network
+        benchmarks = _TimedRunBenchmarks(dataclasses.replace(spec, optimum=False))
+        agents = benchmarks.first_agents()
+        fewest = 1 if benchmarks.same_in_every_episode else budget.fewest_episodes
+        allowed = budget.most / fewest  # for one episode
+        seconds = TimedOptimum(network).seconds(agents)
+        if seconds > allowed:
+            return dataclasses.replace(spec, optimum=False, why_no_optimum=_too_costly(seconds))
+
+        if network.holding_costs.any() and largest_match(network) <= 2:
+            net_seconds = _net_optimum(spec).seconds(agents, most=allowed - seconds)
+            if net_seconds < np.inf:
+                spec = dataclasses.replace(spec, net_optimum=True)
+                seconds += net_seconds
+        if benchmarks.same_in_every_episode:
+            return spec
+        episodes = max(int(budget.usual / seconds), budget.fewest_episodes)
+        return dataclasses.replace(spec, seeds=spec.seeds[:episodes])
+
+
+def _too_costly(seconds: float) -> str:
+    if seconds > MOST_SECONDS_IF_ASKED:
+        return "So many agents are there together that it needs a shorter horizon."
+    episodes = min(int(MOST_SECONDS_IF_ASKED / seconds), 5)
+    return (
+        f"It takes about {float(f'{seconds:.2g}'):g} seconds an episode. To wait for it, give "
+        f"--episodes {episodes} (episodes={episodes})."
+    )

@@ -15,6 +15,7 @@ from matchgym._results.comparison import Comparison
 from matchgym._results.type_columns import slot_columns, type_columns
 from matchgym._terminal import counted, joined
 from matchgym.market._durations import arrivals_a_cycle
+from matchgym.market._facts import largest_match
 
 
 class TimedReport(Report):
@@ -98,14 +99,24 @@ def _episode_end_notes(comparison: Comparison) -> list[str]:
 
 
 def _optimum_notes(comparison: Comparison) -> list[str]:
-    if not comparison.has_optimum:
-        return [NO_OPTIMUM]
+    if comparison.optimum_exact is None:
+        return [f"{NO_OPTIMUM} {comparison.why_no_optimum}".strip()]
     notes = []
-    if comparison.regret_is_bound:
+    if not all(comparison.optimum_exact):
         notes.append(
             "With matches of three or more, the optimum could not be proved at every checkpoint. A "
             "proved upper bound stands for it, so regret is at most what is shown (≤)."
         )
-    if comparison.network.holding_costs.any():
-        notes.append("The offline optimum pays no holding costs.")
+    if comparison.best_policy.net_regret is not None:
+        notes.append(
+            "Final regret and the share of the optimum are against an optimum that pays its "
+            "holding costs. Regret over time is against one that pays none."
+        )
+    elif comparison.network.holding_costs.any():
+        only_pairs = largest_match(comparison.network) <= 2
+        why = "would take too long" if only_pairs else "is known only for pairs"
+        notes.append(
+            f"The offline optimum pays no holding costs, as one that does {why}. So regret is at "
+            "most what is shown (≤)."
+        )
     return notes
