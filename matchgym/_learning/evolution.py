@@ -11,6 +11,7 @@ import numpy as np
 from matchgym._learning.score_family import ScoreFamily
 from matchgym._learning.trial import Trial
 from matchgym.engine._streams import draw
+from matchgym.market._durations import in_whole_cycles
 
 _NUDGE = 0.2
 _STEPS_BETWEEN_RESTARTS = 200  # so that a poor policy's long queues do not last
@@ -56,10 +57,13 @@ def evolve(
 
 
 def _periods_a_run(trial: Trial, affordable: float) -> int:
-    """Three settling times if that leaves 4,000 runs; but at least 8,000 if that leaves 400."""
+    """Three settling times if that leaves 4,000 runs; but at least 8,000 if that leaves 400.
+
+    A run covers whole cycles, so that it sees what a choice in one slot does to the others.
+    """
     to_settle = min(3 * trial.settling_time, affordable / 4000)
     against_noise = min(8000, affordable / 400)
-    return int(max(to_settle, against_noise, 100))
+    return in_whole_cycles(trial.network, int(max(to_settle, against_noise, 100)))
 
 
 def _random_signs(seed: int, count: int) -> np.ndarray:

@@ -59,6 +59,7 @@ class ScoreFamily:
         self._by_type = np.zeros(n, TYPE_TERMS)
         self._bars = np.zeros((slots, n))
         self._pressure = np.zeros((count, 0))
+        self._swings = trial.slot_prices - trial.prices if slots > 1 else np.zeros((0, n))
         if trial.idealised:
             self._unit = 3.0  # what a weight of 1 adds to a score: here, as much as three agents
             self._start_as_lq()
@@ -118,7 +119,7 @@ class ScoreFamily:
 
         self._by_type["longest"] = long_queue
         self._by_type["last_call_bar"] = -0.25
-        self._bars[:] = trial.prices
+        self._bars[:] = trial.slot_prices
         if patient:
             self._bars[:, np.isfinite(network.patience)] += 0.5
 
@@ -144,7 +145,7 @@ class ScoreFamily:
         bars = self._bars + unit * weights.bar
         if self._trial.idealised:
             by_type["hurry"] = weights.hurry / 2
-            return Scores(by_choice, by_type, bars, self._pressure)
+            return Scores(by_choice, by_type, bars, self._pressure, self._swings)
 
         # A weight of 1 is worth two units at the longest queue, or the oldest age, that is read.
         by_type["hurry"] = unit * 2 * weights.hurry / np.maximum(by_type["longest"], 1)
@@ -155,7 +156,7 @@ class ScoreFamily:
         by_choice["offset"] -= unit * self._partners_mean(weights.price)
         by_slot = weights.slot_bar.reshape(bars.shape) / 2 if len(weights.slot_bar) else 0
         bars += unit * (weights.price + by_slot)
-        return Scores(by_choice, by_type, bars, self._pressure)
+        return Scores(by_choice, by_type, bars, self._pressure, self._swings)
 
     def nanoseconds_a_period(self) -> float:
         """About what playing these scores takes, for the budget. The figures were measured once."""

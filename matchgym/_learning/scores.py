@@ -4,8 +4,9 @@ With L the length of the scarcest queue that a choice takes from, its score is
 
     offset + weight·L + square·L² + age_weight·(age of its oldest partner) + pressure·queues
 
-The bar depends on the arrival's type, its own queue and the slot of the cycle. With equal weights
-and a low bar, this is LQ.
+less its partners' *swings*, which are how far their prices stand above their means in this slot of
+the cycle. The bar depends on the arrival's type, its own queue and the slot. With equal weights and
+a low bar, this is LQ.
 """
 
 from typing import NamedTuple
@@ -43,6 +44,7 @@ class Scores(NamedTuple):
     by_type: np.ndarray  # (n,) TYPE_TERMS records
     bars: np.ndarray  # (slots, n)
     pressure: np.ndarray  # (choices, n) for matches of three or more; otherwise (choices, 0)
+    swings: np.ndarray  # (slots, n), or (0, n) if there are none
 
 
 @routine
@@ -69,6 +71,16 @@ def _bar(scores: Scores, turn: Turn) -> float:
 
 
 @routine
+def _partners_swing(choices: Choices, scores: Scores, turn: Turn, choice: int) -> float:
+    swings = scores.swings[slot_at(turn.context, len(scores.swings))]
+    m = choices.match[choice]
+    swing = -swings[turn.arrival]
+    for k in range(choices.member.shape[1]):
+        swing += choices.need[m, k] * swings[choices.member[m, k]]
+    return swing
+
+
+@routine
 def _decide(choices: Choices, scores: Scores, memory: None, turn: Turn) -> int:
     best = waiting_choice(choices)
     if turn.arrival >= 0:
@@ -81,6 +93,8 @@ def _decide(choices: Choices, scores: Scores, memory: None, turn: Turn) -> int:
             if has_ages and length > 0:
                 partner_age = age(turn.context, choices.partner[choice])
                 score += terms["age_weight"] * min(partner_age, terms["oldest"])
+                if len(scores.swings) > 0:
+                    score -= _partners_swing(choices, scores, turn, choice)
             if scores.pressure.shape[1] > 0 and length > 0:
                 for i in range(len(turn.queues)):
                     score += scores.pressure[choice, i] * turn.queues[i]

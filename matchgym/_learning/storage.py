@@ -28,6 +28,7 @@ def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
             "types": _rounded(structured_to_unstructured(parameters.by_type)),
             "bars": _rounded(parameters.bars),
             "pressure": _rounded(parameters.pressure),
+            "swings": _rounded(parameters.swings),
         }
     below_diagonal = np.tril_indices(len(parameters.cap), -1)
     return {
@@ -66,6 +67,7 @@ def _scores(data: Mapping[str, Any], count: int, n: int) -> Scores:
         by_type=_records(data, "types", n, TYPE_TERMS),
         bars=_array(data, "bars", (_ANY_LENGTH, n)),
         pressure=_array(data, "pressure", (count, n if np.size(data["pressure"]) else 0)),
+        swings=_array({"swings": [], **data}, "swings", (_ANY_LENGTH, n)),  # format 2 had none
     )
     if len(scores.bars) == 0:
         raise InputError("bars is empty")

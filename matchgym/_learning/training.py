@@ -14,6 +14,7 @@ from matchgym._learning.score_family import ScoreFamily
 from matchgym._learning.temporal_difference import learn_values, nanoseconds_to_decide
 from matchgym._learning.trial import Trial
 from matchgym.engine._streams import stream
+from matchgym.market._durations import in_whole_cycles
 from matchgym.market._ties import has_several_plans
 
 # Values have a table for each pair of the types that can wait, so they suit only a few.
@@ -90,7 +91,7 @@ class Training:
     def _cheapest(self, candidates: Sequence[_Candidate], seconds: float, purpose: str) -> int:
         """The index of the candidate that costs least on the same arrivals."""
         together = sum(candidate.nanoseconds_a_period for candidate in candidates)
-        periods = max(int(1e9 * seconds / together), 100)
+        periods = in_whole_cycles(self._trial.network, max(int(1e9 * seconds / together), 100))
         costs = []
         for candidate in candidates:
             self._trial.restart(self._seed_for(purpose))

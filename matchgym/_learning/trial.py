@@ -28,7 +28,8 @@ class Trial:
     Attributes:
         kept: True for the types that are not discarded.
         scale: The unit of ``prices`` and of costs.
-        prices: What a waiting agent of each type is worth.
+        slot_prices: What a waiting agent of each type is worth in each slot of the cycle.
+        prices: Their means over the cycle.
         settling_time: About how many arrivals the queues take to forget their past.
     """
 
@@ -43,7 +44,7 @@ class Trial:
 
         if self.idealised:
             matches = np.flatnonzero(network.plan.losses == 0)
-            prices = network.plan.prices
+            prices = network.plan.prices[None]
             scale = prices.max()
         else:
             # A match that pays nothing can still save holding costs.
@@ -52,7 +53,8 @@ class Trial:
             scale = network.rewards[matches].mean() if len(matches) else 0
         self.choices = make_choices(setup, matches, ignored=~self.kept)
         self.scale = float(scale or 1)
-        self.prices = prices / self.scale
+        self.slot_prices = prices / self.scale
+        self.prices = prices.mean(axis=0) / self.scale
 
     def restart(self, seed: int) -> None:
         self.markets.seed_and_reset([seed % 2**64])
@@ -84,8 +86,9 @@ class Trial:
 
 def _prices_with_friction(network: Network) -> np.ndarray:
     if why_no_program(network):
-        return network.plan.prices / 2  # a guess, as the plan takes nobody to leave
-    return online_prices(network).mean(axis=0)
+        guess = network.plan.prices / 2  # as the plan takes nobody to leave
+        return np.tile(guess, (len(network.slot_rates), 1))
+    return online_prices(network)
 
 
 def _settling_time(network: Network) -> float:

@@ -1,6 +1,7 @@
 """A count of arrivals that a user may give as a length of time, such as ``"30 days"``."""
 
 import datetime
+import math
 import re
 
 import numpy as np
@@ -47,6 +48,15 @@ def arrivals_a_cycle(network: Network) -> float | None:
     if network.cycle is None:
         return None
     return float(network.cycle.length * network.slot_rates.sum(axis=1).mean())
+
+
+def in_whole_cycles(network: Network, arrivals: int) -> int:
+    """So many arrivals, rounded up to whole cycles if there is a cycle."""
+    cycle = arrivals_a_cycle(network)
+    if cycle is None:
+        return arrivals
+    cycles = max(math.ceil((arrivals - 1) / cycle), 1)  # 1 allows for a count that was rounded
+    return max(round(cycles * cycle), 1)
 
 
 def _microseconds(given: str | datetime.timedelta | np.timedelta64, network: Network) -> float:
