@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
+from matchgym._learning.explanation import explanation
 from matchgym._learning.policy import TrainedPolicy
-from matchgym._learning.preferences import preferences, preferences_text
+from matchgym._learning.preferences import preferences
 from matchgym._learning.rules import learned_rule
 from matchgym._learning.storage import choices_from_dict, parameters_from_dict, rule_to_dict
 from matchgym._learning.training import Training
@@ -57,11 +58,15 @@ class TypeLearner(Learner[TypeRule]):
         return TrainedPolicy(env, rule)
 
     def preferences(self, rule: TypeRule) -> list[dict[str, object]]:
-        rows = [preference._asdict() for preference in preferences(rule)]
+        unused = set()
         if not rule.setup.settings.last_call:
-            for row in rows:
-                del row["needs_at_last_call"]
-        return rows
+            unused |= {"needs_at_last_call", "needs_at_last_call_by_slot"}
+        if rule.setup.network.cycle is None:
+            unused |= {"needs_by_slot", "needs_at_last_call_by_slot"}
+        return [
+            {name: value for name, value in preference._asdict().items() if name not in unused}
+            for preference in preferences(rule)
+        ]
 
     def explain(self, rule: TypeRule) -> str:
-        return preferences_text(rule)
+        return explanation(rule)

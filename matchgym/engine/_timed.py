@@ -305,8 +305,8 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
     def read_replay(self, network: Network, given: object) -> np.ndarray:
         return timed_events(given, network)
 
-    def made_up_context(self, network: Network, last_call: bool) -> np.ndarray:
-        phase = 0.5 if network.cycle else 0.0
+    def made_up_context(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
+        phase = (slot + 0.5) / network.cycle.slots if network.cycle else 0.0
         return np.append(np.zeros(len(network.types)), [last_call, phase])
 
     def time_scale(self, network: Network) -> float:

@@ -205,7 +205,7 @@ class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
     def read_replay(self, network: Network, given: object) -> np.ndarray:
         return type_indices(given, network)
 
-    def made_up_context(self, network: Network, last_call: bool) -> np.ndarray:
+    def made_up_context(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
         return np.zeros(0)
 
 
