@@ -34,7 +34,7 @@ def test_it_nears_the_optimum_and_learns_to_wait():
     assert list(rows.index) == ["1", "3"] and rows["1"] == 1 and rows["3"] > 1
     assert f"1, 3 [{rows['3']:.0f}]" in policy.explain()
     assert "beats every baseline tested with the same settings" in policy.verdict
-    assert "But max-weight is better" in policy.verdict and "discard=False" in policy.verdict
+    assert "But a brief training is better" in policy.verdict and "discard=False" in policy.verdict
 
 
 def test_it_beats_lq_on_twenty_types_at_a_long_horizon():

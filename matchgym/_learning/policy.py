@@ -8,17 +8,26 @@ from matchgym._learning.rules import learned_rule
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import TypeRule
 from matchgym.engine._rulebook import Setup
+from matchgym.engine._settings import Settings
 from matchgym.market._differences import same_shape
 
-_SETTINGS_TO_KEEP = ("discard", "multi_match", "last_call", "tick")
+
+def kept_settings(learned_with: Settings) -> dict[str, object]:
+    """Those that a learned policy needs wherever it runs."""
+    names = ("discard", "multi_match", "last_call", "tick")
+    return {name: getattr(learned_with, name) for name in names}
+
+
+def check_shape(learned_on: Setup, setup: Setup) -> None:
+    if not same_shape(learned_on.network, setup.network):
+        raise Inapplicable(
+            "the policy was learned on another network, with other types or matches: "
+            f"{learned_on.network!r}, not {setup.network!r}"
+        )
 
 
 class TrainedPolicy(MemorylessPolicy):
-    """It runs on any network with the same types and matches as the one that ``rule`` is for.
-
-    Attributes:
-        learned_on: The setup that it was trained with.
-    """
+    """It runs on any network with the same types and matches as the one that ``rule`` is for."""
 
     name = "learned"
 
@@ -29,14 +38,10 @@ class TrainedPolicy(MemorylessPolicy):
         super().__init__(env)
 
     def _check_network(self, setup: Setup) -> None:
-        if not same_shape(self.learned_on.network, setup.network):
-            raise Inapplicable(
-                "the policy was learned on another network, with other types or matches: "
-                f"{self.learned_on.network!r}, not {setup.network!r}"
-            )
+        check_shape(self._trained.setup, setup)
 
     def _needs(self, setup: Setup) -> Mapping[str, object]:
-        return {key: getattr(self.learned_on.settings, key) for key in _SETTINGS_TO_KEEP}
+        return kept_settings(self._trained.setup.settings)
 
     def _make_rule(self, setup: Setup) -> TypeRule:
         rule = learned_rule(setup, self._trained.choices, self._trained.parameters)

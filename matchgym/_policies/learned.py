@@ -8,9 +8,10 @@ from matchgym._errors import place
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._kinds import kind_of
 from matchgym._output import PathLike, write_folder
+from matchgym._policies.adopted import FAMILY, Adopted
 from matchgym._terminal import paragraph
 from matchgym._text import encodable, printable
-from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.policy import Policy
 from matchgym.envs._label import setup_from_dict
 from matchgym.market._network import Network
 
@@ -39,17 +40,25 @@ class LearnedPolicy:
         self._data = data
         self._setup = setup_from_dict(data)
         self._learner = kind_of(self.network).require_learner()
-        self._rule = self._learner.read(self._setup, data["rule"])
+        self._adopted = None
+        if data["rule"].get("family") == FAMILY:
+            self._adopted = Adopted(data["rule"]["name"], self._setup)
+            self._rule = self._adopted.plain_rule()
+        else:
+            self._rule = self._learner.read(self._setup, data["rule"])
 
-    def __call__(self, env: Any) -> MemorylessPolicy:
+    def __call__(self, env: Any) -> Policy:
         """Build the policy for an environment.
 
         Args:
             env: Its network has the same types and matches, though rates and rewards may differ.
 
         Returns:
-            A policy with ``act``, ``predict`` and ``probabilities``.
+            A policy with ``act``, ``predict`` and ``probabilities``. If it is a shipped policy with
+            a memory, it lacks the last.
         """
+        if self._adopted:
+            return self._adopted(env)
         return self._learner.policy(self._rule, env)
 
     @property
@@ -74,19 +83,26 @@ class LearnedPolicy:
 
         Returns:
             A row for each arrival and match. ``needs`` is how many such partners must wait, with
-            nobody else, before it takes them.
+            nobody else, before it takes them. With a cycle that is the fewest at any time, and
+            ``needs_by_slot`` lists it for each slot. There are no rows for a shipped policy that
+            is random or has a memory.
         """
         import pandas as pd
 
-        return pd.DataFrame(self._learner.preferences(self._rule))
+        return pd.DataFrame(self._learner.preferences(self._rule) if self._rule else [])
 
     def explain(self) -> str:
-        """Whom each arrival prefers, and when it waits.
+        """Whom each arrival prefers, when it waits, and how that changes through the cycle.
 
         Returns:
             A table as text.
         """
-        return self._learner.explain(self._rule)
+        parts = []
+        if self._adopted:
+            parts.append(f"It is the shipped policy {self._adopted.name}.")
+        if self._rule:
+            parts.append(self._learner.explain(self._rule))
+        return "\n\n".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that ``save`` writes.

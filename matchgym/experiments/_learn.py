@@ -1,6 +1,5 @@
 """``learn``: a policy for one network, and a test of it."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ from matchgym._errors import InputError, amount, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._policies.adopted import ADOPTABLE, FAMILY
 from matchgym._policies.learned import LearnedPolicy
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import stamp
@@ -19,17 +19,20 @@ from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
-from matchgym.engine._streams import episode_seeds
+from matchgym.engine._streams import episode_seeds, stream
 from matchgym.envs._label import setup_to_dict
+from matchgym.experiments._contest import contest
 from matchgym.experiments._report import policy_table
 from matchgym.experiments._request import DEFAULT_BUDGET, MOST_HORIZON, fixed_settings
 from matchgym.experiments._scoring import run_comparison
 from matchgym.experiments._verdict import verdict_on
-from matchgym.market._durations import arrival_count
+from matchgym.market._durations import arrival_count, in_whole_cycles
+from matchgym.market._network import Network
 
-_FULL_BUDGET = 60  # with less, the closing test is smaller in proportion, down to a fiftieth
-_FEWEST_TEST_EPISODES = 10
-_MOST_TEST_EPISODES = 400
+_FULL_BUDGET = 60  # with less, the tests are smaller in proportion, down to a fiftieth
+_FEWEST_EPISODES = 10
+_MOST_EPISODES = 400
+_SHARE_FOR_EASIER = 0.2  # of the budget, on top of it
 
 
 def learn(
@@ -42,13 +45,16 @@ def learn(
 ) -> LearnedPolicy:
     """Learn a policy by simulation, and test it against the baselines on fresh arrivals.
 
+    If a shipped policy with the same settings does better, that is what is returned.
+
     Args:
         network: Anything that ``load_network`` takes.
         seed: With the budget, it fixes the policy.
         budget: Roughly the seconds of one core to train for. They are counted in work done, and
             are not timed. Compiling and the test come on top.
         progress: Show a progress bar.
-        **settings: The environment's arguments. ``horizon`` is the test's. With a clock,
+        **settings: The environment's arguments. ``horizon`` is the test's, and is rounded up to
+            whole cycles. With a clock,
             ``last_call`` and ``play_out`` are true unless they are given.
 
     Returns:
@@ -64,61 +70,96 @@ def learn(
     seed = whole("seed", seed, 0, None)
     if not 0.01 <= amount("budget", budget) <= 1e6:
         raise InputError(f"budget must be from 0.01 to 1,000,000 seconds, not {budget}")
-    kind = kind_of(market)
     if settings.get("horizon") is not None:
         horizon = arrival_count("horizon", settings["horizon"], market, most=MOST_HORIZON)
         settings["horizon"] = horizon
-    given = {**kind.defaults.comparing_settings, **kind.defaults.learning_settings, **settings}
-    checked = Settings.of(given, "seed", "budget", "progress")
-    setup = kind.setup(market, dataclasses.replace(checked, horizon=None))
-
-    data = {
-        **stamp(),
-        **setup_to_dict(setup),
-        "seed": seed,
-        "budget": float(budget),
-        "rule": _train(setup, float(budget), seed, progress),
-    }
-    test = _closing_test(LearnedPolicy(data), settings, budget, seed, progress)
-    data["test"] = policy_table(test)
-    data["verdict"] = verdict_on(test, LearnedPolicy.name)
-    return LearnedPolicy(data)
+    return _Learning(market, settings, seed, float(budget), progress).tested_policy()
 
 
-def _train(setup: Setup, budget: float, seed: int, progress: bool) -> dict[str, Any]:
-    spent = 0.0
+class _Learning:
+    """One call of ``learn``. ``given`` holds the settings that the user asked for."""
 
-    def spend(seconds: float) -> None:
-        nonlocal spent
-        spent += seconds
+    def __init__(
+        self, network: Network, given: Mapping[str, Any], seed: int, budget: float, progress: bool
+    ) -> None:
+        self._network = network
+        self._given = given
+        self._seed = seed
+        self._budget = budget
+        self._progress = progress
+        self._kind = kind_of(network)
+        self._test = self._kind.defaults.closing_test(network)
 
-    learner = kind_of(setup.network).require_learner()
-    with progress_bar(progress, "Learning", 1000, lambda: int(1000 * spent / budget)):
-        return learner.train(setup, budget, seed, spend)
+    def tested_policy(self) -> LearnedPolicy:
+        policy = self._train(self._budget)
+        horizon = in_whole_cycles(self._network, self._test.horizon)
+        seeds = self._seeds(stream(self._seed, "contest") % 2**60, horizon)
+        outcome = contest(policy, self._setup(horizon=horizon), seeds, self._progress)
+        data = policy.to_dict()
+        if outcome.is_better:
+            data["rule"] = {"family": FAMILY, "name": outcome.best_shipped}
 
+        test = self._closing_test(LearnedPolicy(data), outcome.best_shipped)
+        adopted = outcome.best_shipped if outcome.is_better else None
+        data["test"] = policy_table(test)
+        data["verdict"] = verdict_on(test, LearnedPolicy.name, adopted)
+        return LearnedPolicy(data)
 
-def _closing_test(
-    policy: LearnedPolicy, given: Mapping[str, Any], budget: float, seed: int, progress: bool
-) -> Comparison:
-    """Compare the policy with the rivals that run here. ``given`` holds the user's settings."""
-    network = policy.network
-    kind = kind_of(network)
-    test = kind.defaults.closing_test(network)
-    horizon = given.get("horizon") or test.horizon
-    effort = float(np.clip(budget / _FULL_BUDGET, 0.02, 1))
-    affordable = effort * test.arrivals / horizon
-    episodes = int(np.clip(affordable, _FEWEST_TEST_EPISODES, _MOST_TEST_EPISODES))
+    def _setup(self, **changes: object) -> Setup:
+        defaults = self._kind.defaults
+        given = {**defaults.comparing_settings, **defaults.learning_settings, **self._given}
+        settings = Settings.of(given | changes, "seed", "budget", "progress")
+        return self._kind.setup(self._network, settings)
 
-    setup = kind.setup(
-        network, Settings.of({**kind.defaults.comparing_settings, **given, "horizon": horizon})
-    )
-    rivals = dict.fromkeys([*kind.defaults.policies(network), *test.more_rivals])
-    entrants = enter(Terms(setup, fixed=fixed_settings(given)), {policy.name: policy}, rivals)
+    def _train(self, seconds: float, **changes: object) -> LearnedPolicy:
+        """A policy with no test yet."""
+        setup = self._setup(horizon=None, **changes)
+        spent = 0.0
 
-    intervals = [one.batch_interval for one in entrants.policies]
-    checkpoints = default_checkpoints(horizon, False, intervals)
-    warm_up = kind.defaults.warm_up(network, horizon) or 0
-    seeds = episode_seeds(seed, episodes)
-    spec = RunSpec(setup, checkpoints, seeds, warm_up=warm_up, policy_settings=entrants.settings)
-    spec = kind.benchmarks.within_budget(spec, DEFAULT_BUDGET)
-    return run_comparison(spec, entrants, seed, cores(), progress)
+        def spend(more: float) -> None:
+            nonlocal spent
+            spent += more
+
+        learner = self._kind.require_learner()
+        with progress_bar(self._progress, "Learning", 1000, lambda: int(1000 * spent / seconds)):
+            rule = learner.train(setup, seconds, self._seed, spend)
+        record = {"seed": self._seed, "budget": seconds, "rule": rule}
+        return LearnedPolicy({**stamp(), **setup_to_dict(setup), **record})
+
+    def _seeds(self, seed: int, horizon: int) -> list[int]:
+        """Of as many episodes as the budget warrants."""
+        effort = float(np.clip(self._budget / _FULL_BUDGET, 0.02, 1))
+        affordable = effort * self._test.arrivals / horizon
+        return episode_seeds(seed, int(np.clip(affordable, _FEWEST_EPISODES, _MOST_EPISODES)))
+
+    def _closing_test(self, policy: LearnedPolicy, best_shipped: str | None) -> Comparison:
+        """On arrivals that neither training nor the contest has met."""
+        network, defaults = self._network, self._kind.defaults
+        horizon = in_whole_cycles(network, self._given.get("horizon") or self._test.horizon)
+        setup = self._setup(horizon=horizon)
+        rivals = [*defaults.policies(network), *self._test.more_rivals]
+        if best_shipped:
+            rivals.append(ADOPTABLE[best_shipped])
+        learned = {policy.name: policy, **self._with_easier_settings()}
+        terms = Terms(setup, fixed=fixed_settings(self._given))
+        entrants = enter(terms, learned, dict.fromkeys(rivals))
+
+        intervals = [one.batch_interval for one in entrants.policies]
+        spec = RunSpec(
+            setup,
+            default_checkpoints(horizon, False, intervals),
+            self._seeds(self._seed, horizon),
+            warm_up=defaults.warm_up(network, horizon) or 0,
+            policy_settings=entrants.settings,
+        )
+        spec = self._kind.benchmarks.within_budget(spec, DEFAULT_BUDGET)
+        return run_comparison(spec, entrants, self._seed, cores(), self._progress)
+
+    def _with_easier_settings(self) -> dict[str, LearnedPolicy]:
+        """By its label, a policy that is learned briefly with any that the user left open."""
+        every = self._test.easier_settings
+        easier = {name: value for name, value in every.items() if self._given.get(name) is None}
+        if not easier:
+            return {}
+        label = ", ".join([LearnedPolicy.name, *(f"{k}={value}" for k, value in easier.items())])
+        return {label: self._train(_SHARE_FOR_EASIER * self._budget, **easier)}

@@ -2,10 +2,10 @@
 
 import math
 
-from matchgym._kinds import kind_of
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import Estimate, beyond_noise
 from matchgym._terminal import joined, number
+from matchgym.engine._settings import SETTING_NAMES
 from matchgym.market._facts import is_idealised
 
 
@@ -34,9 +34,13 @@ class _Standings:
         assert figure is not None
         return number(figure.mean)
 
-    def figures(self, rival: str) -> str:
+    @property
+    def own_figure(self) -> str:
         measure = "settled regret" if self._by_regret else "reward"
-        return f"{measure} of {self.score(self._label)} against {self.score(rival)} for {rival}"
+        return f"{measure} of {self.score(self._label)}"
+
+    def figures(self, rival: str) -> str:
+        return f"{self.own_figure} against {self.score(rival)} for {rival}"
 
     def is_tied(self, rival: str) -> bool:
         own = self._behind_best(self._label)
@@ -51,28 +55,36 @@ class _Standings:
         has_less = self._behind_best(rival).mean < self._behind_best(self._label).mean
         return has_less and not self.is_tied(rival)
 
-    def advantages(self, rival: str) -> list[str]:
-        """The settings that make the rival's task easier, and that this policy lacks."""
-        comparison = self._comparison
-        helpful = kind_of(comparison.network).defaults.closing_test(comparison.network).advantages
+    def other_settings(self, rival: str) -> list[str]:
+        """Those that the rival runs with, and this policy does not."""
+        setting = self._comparison.setting
         return [
-            f"{name}={value}"
-            for name, value in helpful.items()
-            if comparison.setting(rival, name) == value
-            and comparison.setting(self._label, name) != value
+            f"{name}={setting(rival, name)}"
+            for name in SETTING_NAMES
+            if setting(rival, name) != setting(self._label, name)
         ]
 
 
-def verdict_on(comparison: Comparison, label: str) -> str:
-    """Whether the learned policy, which has this label, is ahead of the others."""
+def verdict_on(comparison: Comparison, label: str, adopted: str | None = None) -> str:
+    """Whether the learned policy, which has this label, is ahead of the others.
+
+    ``adopted`` names the shipped policy that it is, if training found nothing better.
+    """
     standings = _Standings(comparison, label)
-    equals = [rival for rival in standings.rivals if not standings.advantages(rival)]
-    sentences = [_against_equals(standings, equals)]
+    equals = [rival for rival in standings.rivals if not standings.other_settings(rival)]
+    if adopted:
+        sentences = [
+            f"Training found nothing better than {adopted}, so that is the policy returned. It has "
+            f"{standings.own_figure}."
+        ]
+    else:
+        sentences = [_against_equals(standings, equals)]
     for rival in standings.rivals:
         if rival not in equals and standings.is_ahead(rival):
+            who = "a brief training" if rival.startswith(f"{label},") else rival
             sentences.append(
-                f"But {rival} is better, at {standings.score(rival)}, with "
-                f"{joined(standings.advantages(rival))}. Learn with that to compete."
+                f"But {who} is better, at {standings.score(rival)}, with "
+                f"{joined(standings.other_settings(rival))}. Learn with that to compete."
             )
             break
     if comparison.policies[label].rising:
@@ -81,7 +93,7 @@ def verdict_on(comparison: Comparison, label: str) -> str:
 
 
 def _against_equals(standings: _Standings, equals: list[str]) -> str:
-    """``equals`` are the rivals that have no advantage, the best first."""
+    """``equals`` are the rivals that have the same settings, the best first."""
     if not equals:
         return "No baseline runs with the same settings as the learned policy."
     ahead = [rival for rival in equals if standings.is_ahead(rival)]

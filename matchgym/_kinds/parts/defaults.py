@@ -14,7 +14,7 @@ class ClosingTest(NamedTuple):
     more_rivals: Sequence[type[Policy]]  # beyond the default comparison's
     horizon: int
     arrivals: int  # in all the episodes together, after a full budget
-    advantages: Mapping[str, bool]  # settings that make a policy's task easier
+    easier_settings: Mapping[str, bool]  # if any: a second, brief training shows what they bring
 
 
 class Defaults(ABC):

@@ -11,6 +11,7 @@ from matchgym.agents._base.policy import Policy
 from matchgym.market._network import Network
 
 _ARRIVALS = 10**6  # in all the episodes together
+_LONGEST_DOUBLED = 50_000  # of the horizons that learn's test makes twice as long
 
 
 class TimedDefaults(Defaults):
@@ -33,10 +34,10 @@ class TimedDefaults(Defaults):
         return int(np.clip(_ARRIVALS // horizon, least, most))
 
     def closing_test(self, network: Network) -> ClosingTest:
-        keeping = {"discard": False} if network.plan.under_demanded.any() else {}
+        horizon = self.horizon(network)
         return ClosingTest(
             more_rivals=[MaxWeight],
-            horizon=2 * self.horizon(network),
-            arrivals=300_000,
-            advantages={**keeping, "last_call": True},
+            horizon=2 * horizon if horizon <= _LONGEST_DOUBLED else horizon,
+            arrivals=600_000,
+            easier_settings={},
         )

@@ -44,5 +44,5 @@ class UntimedDefaults(Defaults):
             more_rivals=rivals,
             horizon=int(np.clip(settled_horizon(network), 10_000, 2_000_000)),
             arrivals=20_000_000,
-            advantages={"discard": False} if network.plan.under_demanded.any() else {},
+            easier_settings={"discard": False} if network.plan.under_demanded.any() else {},
         )

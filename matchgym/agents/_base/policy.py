@@ -39,11 +39,13 @@ class Policy(OwnsArrays):
         sees: The least observation mode that it runs in.
         needs: Other arguments that its environment must have.
         compiled_rule: Internal: the ``Rule``, which ``compare`` plays inside a kernel.
+        learned_on: Internal: the setup that ``learn`` made or chose it for, if it did.
     """
 
     name: ClassVar[str]
     sees: ClassVar[str]
     needs: ClassVar[Mapping[str, bool]] = {}
+    learned_on: Setup | None = None
     # For each kind of market that it does not run in, why not, as words to follow its name.
     _refusals: ClassVar[Mapping[str, str]] = {}
 

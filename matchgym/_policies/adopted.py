@@ -1,0 +1,51 @@
+"""What ``learn`` returns when it found nothing better than a shipped policy: that policy."""
+
+import dataclasses
+from typing import Any
+
+from matchgym import agents
+from matchgym._errors import one_of
+from matchgym._learning.policy import check_shape, kept_settings
+from matchgym.agents._base.checks import check_settings, setup_of
+from matchgym.agents._base.policy import MemorylessPolicy, Policy
+from matchgym.agents._base.rule import Rule
+from matchgym.engine._rulebook import Setup
+from matchgym.envs import DynamicMatchingEnv
+
+FAMILY = "shipped"  # of the rule in a learned policy's file
+
+# ``optimal`` is not among them: it can take minutes to build, and is refused on most networks.
+ADOPTABLE: dict[str, type[Policy]] = {
+    policy_class.name: policy_class
+    for policy_class in (getattr(agents, name) for name in agents.__all__)
+    if policy_class is not agents.Optimal
+}
+
+
+def is_plain(policy: Policy) -> bool:
+    """Whether its action follows from the observation alone, as a learned policy's does."""
+    is_random = type(policy.compiled_rule).probabilities is not Rule.probabilities
+    return isinstance(policy, MemorylessPolicy) and not is_random
+
+
+class Adopted:
+    """A shipped policy, kept to the settings and the shape of network that it was tried on."""
+
+    def __init__(self, name: str, learned_on: Setup) -> None:
+        self.name = one_of("shipped policy", name, ADOPTABLE)
+        self._learned_on = learned_on
+
+    def __call__(self, env: Any) -> Policy:
+        setup = setup_of(env)
+        tried = self._learned_on.settings
+        check_shape(self._learned_on, setup)
+        check_settings("learned", setup.settings, tried.observation, kept_settings(tried))
+        policy = ADOPTABLE[self.name](env)
+        policy.learned_on = self._learned_on
+        return policy
+
+    def plain_rule(self) -> Rule | None:
+        """Its rule, if that can be asked what it prefers."""
+        network, settings, _ = self._learned_on
+        policy = self(DynamicMatchingEnv(network, **dataclasses.asdict(settings)))
+        return policy.compiled_rule if is_plain(policy) else None

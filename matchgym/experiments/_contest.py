@@ -1,0 +1,52 @@
+"""The contest that keeps ``learn`` from returning a policy worse than a shipped one."""
+
+from typing import NamedTuple
+
+from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._policies.adopted import ADOPTABLE, is_plain
+from matchgym._policies.learned import LearnedPolicy
+from matchgym._results.estimates import beyond_noise
+from matchgym._runs.checkpoints import default_checkpoints
+from matchgym._runs.entrants import Terms, enter
+from matchgym._runs.means import estimate
+from matchgym._runs.measure import cores, measure
+from matchgym._runs.run import Run
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._settings import SETTING_NAMES
+from matchgym.market._facts import is_idealised
+
+_ROUNDING = 1e-12
+
+
+class Outcome(NamedTuple):
+    best_shipped: str | None  # None if none runs with these settings
+    is_better: bool  # than the learned policy
+
+
+def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: bool) -> Outcome:
+    """Run the learned policy and every shipped one that needs no other settings.
+
+    One that is random or has a memory cannot be explained, so it must be ahead beyond noise.
+    """
+    horizon = setup.settings.horizon
+    assert horizon is not None
+    entrants = enter(Terms(setup, fixed=SETTING_NAMES), {policy.name: policy}, ADOPTABLE.values())
+    _, *rivals = entrants.policies
+    if not rivals:
+        return Outcome(None, False)
+    spec = RunSpec(setup, default_checkpoints(horizon, False, []), seeds, optimum=False)
+    tallies = measure(entrants.policies, Run(spec), cores(), progress)
+
+    # With no optimum, "regret" is minus the reward, which has the same differences.
+    settles = is_idealised(setup.network) and not kind_of(setup.network).defaults.ranks_by_reward
+    own, *others = [tally.settled if settles else tally.regret[:, -1] for tally in tallies]
+    rounding = _ROUNDING * abs(own.mean())
+    leads = {}
+    better = []
+    for rival, regrets in zip(rivals, others, strict=True):
+        lead = estimate(own - regrets - rounding, has_error=True)
+        leads[rival.label] = lead.mean
+        if beyond_noise(lead.mean, 0 if is_plain(rival.policy) else lead.stderr, len(seeds)):
+            better.append(rival.label)
+    return Outcome(max(better or leads, key=leads.__getitem__), is_better=bool(better))

@@ -1,0 +1,79 @@
+"""What ``learn`` returns where the market has a clock."""
+
+import numpy as np
+import pytest
+
+from matchgym import compare, learn, load_policy
+from tests.support import make
+
+
+def evening_peak(scale):
+    """Cars last half a day, so from the afternoon they are best kept for the dear riders."""
+    return {
+        "time_unit": "hour",
+        "cycle": {"length": 24, "slots": 12},
+        "types": {
+            "car": {"rate": 2 * scale, "patience": 12},
+            "cheap": {"rate": 3 * scale, "patience": 0},
+            "dear": {"rate": [0] * 9 + [6 * scale, 0, 0], "patience": 0},
+        },
+        "matches": [
+            {"types": ["car", "cheap"], "reward": 1},
+            {"types": ["car", "dear"], "reward": 4},
+        ],
+    }
+
+
+def test_a_thick_market_is_learned_and_tested_over_whole_cycles():
+    market = evening_peak(300)
+    policy = learn(market, budget=2, last_call=False, horizon=500)
+    assert "of 39,600 arrivals" in str(policy)
+    size = {"horizon": "3 days", "episodes": 3, "optimum": False}
+    rewards = compare(market, [policy, "threshold", "max-reward"], **size).table()["reward"]
+    assert rewards["learned"] > 0.998 * rewards["threshold"] > 1.3 * rewards["max-reward"]
+
+
+def test_the_explanation_shows_how_the_policy_changes_through_the_cycle():
+    policy = learn(evening_peak(1), budget=3, last_call=False)
+    table = policy.preferences().set_index(["arrival", "partners"])
+    needs = table.loc[("cheap", "car"), "needs_by_slot"]
+    assert needs[11] is not None and (needs[8] or np.inf) > needs[11]
+    assert table.loc[("dear", "car"), "needs_by_slot"][9] == 1
+
+    agent = policy(make(policy.network, **policy.settings))
+    for slot, count in enumerate(needs):
+        for cars in {1, (count or 100) - 1, count or 100} - {0}:
+            obs = [cars, 0, 0, 0, 1, 0, 0, 0, 0, 0, (slot + 0.2) / 12]
+            assert (agent.act(obs) == 0) == (count is not None and cars >= count)
+    rows = [line for line in policy.explain().split("\n") if line.startswith("cheap")]
+    assert "car [" in rows[0] and "00:00 " in rows[1]
+
+
+def test_a_shipped_policy_that_is_better_is_what_is_returned(tmp_path):
+    """With next to no training, nothing comes near waiting for the last call."""
+    types = {name: {"rate": 1, "patience": 20} for name in "abcd"}
+    matches = [{"types": [name] * 3, "reward": 9} for name in "abcd"]
+    matches += [{"types": list(pair), "reward": 5} for pair in ("ab", "cd", "ac", "bd")]
+    market = {"time_unit": "day", "types": types, "matches": matches}
+    learn(market, budget=0.01).save(tmp_path)
+    policy = load_policy(tmp_path)
+    assert policy.to_dict()["rule"] == {"family": "shipped", "name": "patient"}
+    assert policy.verdict.startswith("Training found nothing better than patient")
+    assert "shipped policy patient" in policy.explain() and "a + a" in policy.explain()
+    rewards = compare(market, [policy, "patient"], episodes=3, optimum=False).table()["reward"]
+    assert rewards["learned"] == rewards["patient"]
+
+
+@pytest.mark.parametrize("last_call", [False, True])
+def test_no_shipped_policy_with_the_same_settings_earns_more(last_call):
+    """Rewards are tied and stays fixed, where first come, first matched is hard to beat."""
+    types = {
+        k: {"rate": rate, "patience": 3, "stay": "fixed"}
+        for k, rate in zip("abc", (1, 2, 1), strict=True)
+    }
+    matches = [{"types": list(pair), "reward": 1} for pair in ("ab", "bc")]
+    market = {"time_unit": "day", "types": types, "matches": matches}
+    policy = learn(market, budget=0.01, last_call=last_call)
+    rivals = ["fcfm", "lq", "max-reward", "max-weight", "threshold"]
+    rewards = compare(market, [policy, *rivals], optimum=False).table()["reward"]
+    assert rewards["learned"] > 0.999 * rewards.max()
