@@ -5,14 +5,19 @@ import warnings
 from collections.abc import Sequence
 from typing import cast
 
+import numpy as np
+from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from matchgym._text import plot_text
+from matchgym.market._clock import MICROSECONDS
 
 STYLES = ("-", "--", "-.", ":")  # of lines, to tell series apart once the colours run out
 _LONGEST_LABEL = 40
+_TOO_CLOSE = 0.015  # of an axis, for two lines or points to be told apart
 
 
 class Plot(Figure):
@@ -47,9 +52,40 @@ def add_legend(
     # The labels are set afterwards, as Matplotlib would drop one that starts with an underscore.
     placeholders = ["x"] * len(labels)
     legend = ax.legend(
-        handles, placeholders, frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+        handles,
+        placeholders,
+        frameon=False,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        labelspacing=0.9,
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         if len(label) > _LONGEST_LABEL:
             label = "…" + label[-(_LONGEST_LABEL - 1) :]
         text.set_text(plot_text(label))
+
+
+def hidden_by(series: Sequence[np.ndarray]) -> list[int]:
+    """For each series, how many of those after it lie on top of it. It needs to be drawn larger.
+
+    Each is an array of the same points' coordinates, with a column for each axis.
+    """
+    points = np.array(series, float)
+    ranges = np.ptp(points, axis=(0, 1))
+    return [
+        int((np.abs(points[k + 1 :] - own) <= _TOO_CLOSE * ranges).all(axis=(1, 2)).sum())
+        for k, own in enumerate(points)
+    ]
+
+
+def as_dates(times: ArrayLike, time_unit: str, clock_start: str) -> np.ndarray:
+    """Times on a dated log's clock, as Matplotlib's numbers for dates."""
+    days = np.multiply(times, MICROSECONDS[time_unit] / MICROSECONDS["day"])
+    return dates.date2num(np.datetime64(clock_start)) + days
+
+
+def show_dates(ax: Axes, most_ticks: int = 8) -> None:
+    """Label the x-axis, whose values are from ``as_dates``."""
+    locator = dates.AutoDateLocator(minticks=2, maxticks=most_ticks)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

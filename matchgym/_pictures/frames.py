@@ -1,6 +1,7 @@
 """One step of an episode as a picture."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import font_manager
@@ -20,15 +21,17 @@ _HEADLINE_SIZE = 14
 _LONGEST_HEADLINE = 84  # characters
 _PIXELS_PER_POINT = 1.39  # for the size of a font
 _RING_DIAMETER = 2.3  # of the ring round the arrival's disc, in that disc's radii
-_ARRIVAL_COLOUR = "#1b9e77"
+_RING_COLOURS = {"arrival": "#1b9e77", "last call": "#7a1fa2"}  # by the ringed agent's role
 _LAST_MATCH_COLOUR = "#d95f02"
 
 
 class FramePainter:
     """Draws the network once. Each frame starts from a copy, and uses Pillow's quicker text."""
 
-    def __init__(self, network: Network, marks_plan: bool) -> None:
-        drawing = Drawing(network, (_WIDTH / DPI, _HEIGHT / DPI), marks_plan, _legend_keys())
+    def __init__(
+        self, network: Network, marks_plan: bool, roles: Sequence[str] = ("arrival",)
+    ) -> None:
+        drawing = Drawing(network, (_WIDTH / DPI, _HEIGHT / DPI), marks_plan, _legend_keys(roles))
         if drawing.is_labelled:
             caption = "discs show queue lengths"
             drawing.figure.text(0.5, 0.915, caption, ha="center", fontsize=7.5, color="0.4")
@@ -44,7 +47,6 @@ class FramePainter:
             [],
             s=(_RING_DIAMETER * drawing.radius) ** 2,
             c="none",
-            edgecolors=_ARRIVAL_COLOUR,
             linewidths=3,
         )
         self._headline_font = _font("normal", _HEADLINE_SIZE)
@@ -53,19 +55,23 @@ class FramePainter:
         x, y = (drawing.points * DPI / POINTS_PER_INCH).T
         self._centres = np.column_stack([x, _HEIGHT - y]).tolist()
 
-    def paint(self, headline: str, queues: np.ndarray, arrival: int, last_match: int) -> np.ndarray:
+    def paint(
+        self, headline: str, queues: np.ndarray, arrival: int, role: str, last_match: int
+    ) -> np.ndarray:
         """A frame, as RGB bytes of shape (480, 640, 3).
 
         Args:
             headline: The text at the top.
             queues: Each queue's length, shape (n,).
             arrival: The type to ring, or a negative number for none.
+            role: Why it is ringed: one of the ``roles`` that the legend has.
             last_match: The match to highlight, or a negative number for none.
         """
         drawing = self._drawing
         self._last_match.set_segments(drawing.lines[last_match] if last_match >= 0 else [])
         ringed_types = [arrival] if arrival >= 0 else []
         self._arrival_ring.set_offsets(drawing.points[ringed_types])
+        self._arrival_ring.set_edgecolor(_RING_COLOURS[role])
         drawing.canvas.restore_region(self._background)
         for artist in (self._last_match, drawing.discs, self._arrival_ring):
             drawing.axes.draw_artist(artist)
@@ -80,20 +86,23 @@ class FramePainter:
         return np.array(image)
 
 
-def _legend_keys() -> list[Line2D]:
-    ring = Line2D(
+def _legend_keys(roles: Sequence[str]) -> list[Line2D]:
+    line = Line2D([], [], label="last match", color=_LAST_MATCH_COLOUR, linewidth=3)
+    return [*map(_ring_key, roles), line]
+
+
+def _ring_key(role: str) -> Line2D:
+    return Line2D(
         [],
         [],
-        label="arrival",
-        color=_ARRIVAL_COLOUR,
+        label=role,
+        color=_RING_COLOURS[role],
         linestyle="",
         marker="o",
         markersize=9,
         markerfacecolor="none",
         markeredgewidth=2,
     )
-    line = Line2D([], [], label="last match", color=_LAST_MATCH_COLOUR, linewidth=3)
-    return [ring, line]
 
 
 def _font(weight: str, pixels: int) -> ImageFont.FreeTypeFont:

@@ -78,17 +78,22 @@ def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
     Returns:
         The figure.
     """
-    from matchgym._pictures.figures import Plot
+    from matchgym._pictures.figures import Plot, as_dates, show_dates
 
     market = load_network(network)
     fitter = kind_of(market).require_fitter()
     replay = _replay(market, arrivals)
     market = kind_of(market).with_rates(market, replay)
-    types, times = fitter.timeline(market, replay)
+    types, times, clock_start = fitter.timeline(market, replay)
     end = times[-1] if times[-1] > times[0] else times[0] + 1
     bar_edges = np.linspace(times[0], end, np.clip(len(times) // _ARRIVALS_A_BAR, 4, 200))
     line_times = np.linspace(times[0], end, _POINTS_ON_A_LINE)
     line_rates = market.slot_rates[fitter.slots_at(market, replay, line_times)]
+
+    unit = market.time_unit or "period"
+    bar_xs, line_xs = bar_edges, line_times
+    if clock_start:
+        bar_xs, line_xs = (as_dates(xs, unit, clock_start) for xs in (bar_edges, line_times))
 
     panels = _panels(market, types)
     columns = min(_MOST_COLUMNS, len(panels))
@@ -97,16 +102,19 @@ def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
     for k, (title, shown) in enumerate(panels):
         ax = figure.add_subplot(rows, columns, k + 1)
         counts, _ = np.histogram(times[np.isin(types, shown)], bar_edges)
-        ax.stairs(counts / np.diff(bar_edges), bar_edges, fill=True, color="0.8", label="the log")
-        ax.plot(line_times, line_rates[:, shown].sum(axis=1), lw=1.2, label="the network")
+        ax.stairs(counts / np.diff(bar_edges), bar_xs, fill=True, color="0.8", label="the log")
+        ax.plot(line_xs, line_rates[:, shown].sum(axis=1), lw=1.2, label="the network")
         ax.set_title(plot_text(title), fontsize=9)
         ax.tick_params(labelsize=8)
         ax.locator_params(nbins=4)
+        if clock_start:
+            show_dates(ax, most_ticks=5)
+            ax.xaxis.get_offset_text().set_fontsize(8)
         ax.spines[["top", "right"]].set_visible(False)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper right", ncols=2, frameon=False)
-    unit = market.time_unit or "period"
-    figure.supxlabel(f"{unit}s", fontsize=10)
+    if not clock_start:
+        figure.supxlabel(f"{unit}s", fontsize=10)
     figure.supylabel(f"arrivals a {unit}", fontsize=10)
     return figure
 

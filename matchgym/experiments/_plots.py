@@ -1,6 +1,7 @@
 """Plots of a comparison."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from matchgym._errors import InputError, one_of
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import BENCHMARKS
-from matchgym._pictures.figures import STYLES, add_legend, axes_for
+from matchgym._pictures.figures import STYLES, add_legend, as_dates, axes_for, hidden_by, show_dates
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import Curve
 from matchgym._results.rows import SummaryRow
@@ -27,7 +28,8 @@ def plot_regret(comparison: Comparison, benchmark: str, ax: Axes | None) -> Figu
         raise InputError("this comparison ran without the offline optimum; plot 'dual' or 'fluid'")
     if name not in comparison.best_policy.curves:
         raise InputError(f"this market has no plan, and so no {benchmark} regret")
-    is_bound = benchmark == "offline" and comparison.regret_is_bound
+    has_net = comparison.best_policy.net_regret is not None  # then the curve is the gross one
+    is_bound = benchmark == "offline" and (comparison.regret_is_bound or has_net)
     label = f"{benchmark} regret, at most" if is_bound else f"{benchmark} regret"
     return plot_curves(comparison, name, label, ax)
 
@@ -35,31 +37,49 @@ def plot_regret(comparison: Comparison, benchmark: str, ax: Axes | None) -> Figu
 def plot_curves(comparison: Comparison, name: str, label: str, ax: Axes | None) -> Figure:
     """Each policy's curve of that name."""
     curves: list[Curve] = [policy.curves[name] for policy in comparison.policies.values()]
-    periods = comparison.periods
-    marker = "o" if len(periods) < _FEWEST_FOR_A_LINE else ""
     figure, ax = axes_for(ax)
+    xs = _x_axis(comparison, ax)
+    marker = "o" if len(xs) < _FEWEST_FOR_A_LINE else ""
+    hidden = hidden_by([np.array(curve.mean)[:, None] for curve in curves])
     lines = []
     for k, curve in enumerate(curves):
         mean = np.array(curve.mean)
-        (line,) = ax.plot(periods, mean, STYLES[k % len(STYLES)], marker=marker, lw=1.5)
+        style = STYLES[k % len(STYLES)]
+        width = 1.5 + 2 * hidden[k]
+        (line,) = ax.plot(xs, mean, style, marker=marker, lw=width, ms=4 * width)
         lines.append(line)
         if curve.final.stderr is not None:
             reach = STANDARD_ERRORS_IN_95 * np.array(curve.stderr, float)
-            color = line.get_color()
-            ax.fill_between(periods, mean - reach, mean + reach, color=color, alpha=0.2, lw=0)
+            ax.fill_between(xs, mean - reach, mean + reach, color=line.get_color(), alpha=0.2, lw=0)
 
-    report = kind_of(comparison.network).report
-    if report.log_periods and comparison.horizon >= _SHORTEST_LOG_AXIS and not comparison.replay:
-        ax.set_xscale("log")
     title = f"{plot_text(comparison.network.name)}: "
     title += "replay" if comparison.replay else f"mean of {comparison.episodes:,} episodes"
     if any(curve.final.stderr is not None for curve in curves):
         title += ", 95% bands"
     if comparison.suggested_horizon:
         title += f"\nnot settled: try a horizon of {comparison.suggested_horizon:,}"
-    ax.set(xlabel=report.period_axis, ylabel=label, title=title)
+    if comparison.settings.play_out:
+        title += "\nthe last point includes playing out"
+    ax.set(ylabel=label, title=title)
     add_legend(ax, lines, list(comparison.policies))
     return figure
+
+
+def _x_axis(comparison: Comparison, ax: Axes) -> np.ndarray:
+    """Set it up for dates, times or periods, and return the checkpoints' places on it."""
+    unit = comparison.network.time_unit
+    if comparison.times is None or unit is None:
+        report = kind_of(comparison.network).report
+        ax.set_xlabel(report.period_axis)
+        is_long = comparison.horizon >= _SHORTEST_LOG_AXIS and not comparison.replay
+        if report.log_periods and is_long:
+            ax.set_xscale("log")
+        return np.array(comparison.periods)
+    if comparison.clock_start is None:
+        ax.set_xlabel(f"{unit}s")
+        return np.array(comparison.times)
+    show_dates(ax)
+    return as_dates(comparison.times, unit, comparison.clock_start)
 
 
 def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes | None) -> Figure:
@@ -67,28 +87,40 @@ def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes |
     if any(row.mean_wait is None for row in rows.values()):
         raise InputError("this result was saved before waits were; run the comparison again")
     as_share = all(row.share_of_optimum is not None for row in rows.values())
+    points = [_wait_point(row, as_share) for row in rows.values()]
+    hidden = hidden_by([np.array([[point.wait, point.reward]]) for point in points])
     figure, ax = axes_for(ax)
-    points = []
-    for k, row in enumerate(rows.values()):
-        assert row.mean_wait is not None and row.reward is not None
-        scale = 1.0
-        error = row.reward_stderr
-        if as_share:
-            assert row.final_regret is not None
-            scale = 100 / (row.reward + row.final_regret)
-            error = row.final_stderr  # reward shares its luck with the optimum, and regret has less
-        reach = STANDARD_ERRORS_IN_95 * scale * (error or 0)
+    handles = []
+    for k, point in enumerate(points):
         marker = MARKERS[k % len(MARKERS)]
-        points.append(
-            ax.errorbar(row.mean_wait, scale * row.reward, reach, fmt=marker, ms=7, capsize=2)
-        )
+        size = 7 + 7 * hidden[k]
+        handles.append(ax.errorbar(*point, fmt=marker, ms=size, capsize=2))
 
     label = "reward"
     if as_share:
         label += ", % of the offline optimum"
         if any(row.regret_is_bound for row in rows.values()):
             label += ", at least"
+    ax.margins(0.08)
     ax.set(xlabel=f"mean wait, in {unit}s", ylabel=label)
     ax.set_title(f"{plot_text(title)}: reward against waiting")
-    add_legend(ax, points, list(rows))
+    add_legend(ax, handles, list(rows))
     return figure
+
+
+class _WaitPoint(NamedTuple):
+    wait: float
+    reward: float
+    reach: float  # of its 95% bar
+
+
+def _wait_point(row: SummaryRow, as_share: bool) -> _WaitPoint:
+    assert row.mean_wait is not None and row.reward is not None
+    scale = 1.0
+    error = row.reward_stderr
+    if as_share:
+        assert row.final_regret is not None
+        scale = 100 / (row.reward + row.final_regret)
+        error = row.final_stderr  # reward shares its luck with the optimum, and regret has less
+    reach = STANDARD_ERRORS_IN_95 * scale * (error or 0)
+    return _WaitPoint(row.mean_wait, scale * row.reward, reach)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from matchgym._kinds import kind_of
-from matchgym._pictures.figures import STYLES, add_legend, axes_for
+from matchgym._pictures.figures import STYLES, add_legend, axes_for, hidden_by
 from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._text import plot_text
@@ -52,15 +52,16 @@ def plot_sweep(sweep: Sweep, ax: Axes | None) -> Figure:
 
     figure, ax = axes_for(ax)
     series = _series(rows, axis, names)
+    hidden = _hidden(list(series.values()), measure)
     handles = []
     for k, points in enumerate(series.values()):
         if axis == "network":  # side by side, and not joined
             shift = 0.5 * ((k + 0.5) / len(series) - 0.5)
             shifted = {x + shift: cells for x, cells in points.items()}
-            handles.append(_draw(ax, shifted, measure, _marker(k)))
+            handles.append(_draw(ax, shifted, measure, _marker(k), hidden=0))
         else:
             style = _marker(k) + STYLES[k % len(STYLES)]
-            handles.append(_draw(ax, dict(sorted(points.items())), measure, style))
+            handles.append(_draw(ax, dict(sorted(points.items())), measure, style, hidden[k]))
 
     if axis == "network":
         ax.set_xticks(range(len(names)), map(plot_text, names), rotation=30, ha="right")
@@ -74,6 +75,19 @@ def plot_sweep(sweep: Sweep, ax: Axes | None) -> Figure:
     ax.set_ylabel(f"{measure.label}, with 95% bars")
     add_legend(ax, handles, list(series))
     return figure
+
+
+def _means(points: _Series, measure: _Measure) -> np.ndarray:
+    return np.array(
+        [np.mean([getattr(cell, measure.mean) for cell in cells]) for cells in points.values()]
+    )
+
+
+def _hidden(series: Sequence[_Series], measure: _Measure) -> list[int]:
+    """``hidden_by``, if the series have the same xs."""
+    if len({tuple(points) for points in series}) != 1:
+        return [0] * len(series)
+    return hidden_by([_means(points, measure)[:, None] for points in series])
 
 
 def _marker(k: int) -> str:
@@ -102,15 +116,19 @@ def _series(rows: Sequence[SweepRow], axis: str, names: list[str]) -> dict[str, 
     return series
 
 
-def _draw(ax: Axes, points: _Series, measure: _Measure, style: str) -> ErrorbarContainer:
+def _draw(
+    ax: Axes, points: _Series, measure: _Measure, style: str, hidden: int
+) -> ErrorbarContainer:
     xs = np.array(list(points))
     groups = points.values()
-    means = np.array([np.mean([getattr(cell, measure.mean) for cell in cells]) for cells in groups])
+    means = _means(points, measure)
     # Cells share their arrivals' seeds, so errors are averaged as if fully correlated.
     errors = np.array(
         [np.mean([getattr(cell, measure.stderr) or 0 for cell in cells]) for cells in groups]
     )
-    bars = ax.errorbar(xs, means, STANDARD_ERRORS_IN_95 * errors, fmt=style, ms=5, capsize=2)
+    bars = ax.errorbar(
+        xs, means, STANDARD_ERRORS_IN_95 * errors, fmt=style, ms=5 + 4 * hidden, capsize=2
+    )
     unsettled = [any(cell.suggested_horizon for cell in cells) for cells in groups]
     color = bars.lines[0].get_color()
     ax.scatter(xs[unsettled], means[unsettled], s=36, c="white", edgecolors=color, zorder=3)

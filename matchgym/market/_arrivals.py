@@ -1,6 +1,5 @@
 """Given arrivals, as ``reset`` and ``compare`` take them, and their arrays for a replay."""
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._errors import InputError, quoted, suggest
-from matchgym.market._clock import FIRST_MONDAY, MICROSECONDS
+from matchgym.market._clock import MICROSECONDS, local_date
 from matchgym.market._network import Network
 
 # A timed arrival. Times are in microseconds.
@@ -69,7 +68,7 @@ def clock_start(events: np.ndarray | None) -> str | None:
     """The local date and time at which a dated log's clock is 0, in ISO form. Otherwise None."""
     if events is None or events["shift"][0] == 0:
         return None
-    return (FIRST_MONDAY + datetime.timedelta(microseconds=events["shift"][0])).isoformat()
+    return local_date(events["shift"][0]).isoformat()
 
 
 def type_indices(given: Any, network: Network) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 # The length of each time unit.
 MICROSECONDS = {"second": 1e6, "minute": 6e7, "hour": 3.6e9, "day": 8.64e10, "week": 6.048e11}
-FIRST_MONDAY = datetime.datetime(1970, 1, 5)  # from which a dated log's cycles are counted
+_FIRST_MONDAY = datetime.datetime(1970, 1, 5)  # from which a dated log's cycles are counted
 
 
 class Cycle(NamedTuple):
@@ -35,10 +35,15 @@ def microseconds(amount: float | np.ndarray, time_unit: str) -> float | np.ndarr
     return np.rint(np.multiply(amount, MICROSECONDS[time_unit]))
 
 
+def local_date(local_time: float) -> datetime.datetime:
+    """From a time on the clock plus an event's ``shift``."""
+    return _FIRST_MONDAY + datetime.timedelta(microseconds=float(local_time))
+
+
 def time_in_cycle(time: float, cycle: Cycle, time_unit: str) -> str:
     """As a clock shows it if the cycle is a day or a week, which begins on a Monday."""
     length = microseconds(cycle.length, time_unit)
-    moment = FIRST_MONDAY + datetime.timedelta(microseconds=float(microseconds(time, time_unit)))
+    moment = local_date(microseconds(time, time_unit))
     layout = "%H:%M:%S" if moment.second else "%H:%M"
     if length == MICROSECONDS["day"]:
         return moment.strftime(layout)

@@ -33,9 +33,11 @@ class TypeDisplay(Display):
 
     Attributes:
         marks_plan: Whether pictures and frames mark the plan's active matches and its prices.
+        roles: Each ``Caption.role`` that there can be.
     """
 
     marks_plan: ClassVar[bool]
+    roles: ClassVar[tuple[str, ...]] = ("arrival",)
 
     @abstractmethod
     def opening(self, network: Network, size: str) -> str:
@@ -99,11 +101,12 @@ class TypeDisplay(Display):
     def painter(self, network: Network) -> Painter:
         from matchgym._pictures.frames import FramePainter
 
-        frames = FramePainter(network, self.marks_plan)
+        frames = FramePainter(network, self.marks_plan, self.roles)
         return lambda markets, row: frames.paint(
             headline=self._headline(markets, row),
             queues=markets.state.queues[row],
             arrival=int(markets.state.counters["unmatched"][row]),
+            role=self.caption(markets, row).role,
             last_match=int(markets.state.counters["last_match"][row]),
         )
 

@@ -13,6 +13,7 @@ class Timeline(NamedTuple):
 
     types: np.ndarray
     times: np.ndarray  # in time units or, with no clock, periods
+    clock_start: str | None = None  # the date and time that is time 0, in a dated log
 
 
 class Fitter(ABC):

@@ -4,11 +4,13 @@ from matchgym._kinds.of_types.display import Caption, TypeDisplay, online_bound_
 from matchgym.engine._markets import Markets
 from matchgym.engine._timed_state import LAST_CALL, TICK
 from matchgym.market._bounds import Bounds
+from matchgym.market._clock import local_date
 from matchgym.market._network import Network
 
 
 class TimedDisplay(TypeDisplay):
     marks_plan = False
+    roles = ("arrival", "last call")
 
     def opening(self, network: Network, size: str) -> str:
         unit = network.time_unit
@@ -30,8 +32,11 @@ class TimedDisplay(TypeDisplay):
         ]
 
     def caption(self, markets: Markets, row: int) -> Caption:
-        time = markets.state.counters["now"][row] / markets.rules.time_scale
-        when = f"{markets.setup.network.time_unit} {time:,.2f}"
+        now = markets.state.counters["now"][row]
+        shift = markets.state.own.clocks["shift"][row]  # 0 unless it replays a dated log
+        when = f"{markets.setup.network.time_unit} {now / markets.rules.time_scale:,.2f}"
+        if shift:
+            when = local_date(now + shift).strftime("%a %Y-%m-%d %H:%M:%S")
         step = markets.state.own.clocks["step"][row]
         if step == LAST_CALL:
             return Caption(when, role="last call")

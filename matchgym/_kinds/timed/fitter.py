@@ -9,6 +9,7 @@ import numpy as np
 from matchgym._errors import InputError
 from matchgym._kinds.parts.fitter import Fitter, Timeline
 from matchgym.engine._timed import TIMED
+from matchgym.market._arrivals import clock_start
 from matchgym.market._network import Network
 
 
@@ -56,7 +57,8 @@ class TimedFitter(Fitter):
         return doubts
 
     def timeline(self, network: Network, replay: np.ndarray) -> Timeline:
-        return Timeline(replay["type"], replay["time"] / TIMED.time_scale(network))
+        times = replay["time"] / TIMED.time_scale(network)
+        return Timeline(replay["type"], times, clock_start(replay))
 
     def slots_at(self, network: Network, replay: np.ndarray, times: np.ndarray) -> np.ndarray:
         if network.cycle is None:
