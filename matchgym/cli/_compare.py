@@ -11,7 +11,7 @@ import typer
 from matchgym._errors import InputError, quoted
 from matchgym._output import check_folder
 from matchgym.cli._groups import Environment, Files, with_groups
-from matchgym.cli._options import NETWORK_HELP, JsonFlag, as_count, option, say
+from matchgym.cli._options import NETWORK_HELP, JsonFlag, as_count, as_length, option, say
 
 
 @with_groups
@@ -25,9 +25,18 @@ def command(
         ),
     ] = None,
     horizon: Annotated[
-        float | None,
+        str | None,
         option(
-            "Arrivals an episode (default: 1000; with a clock, two cycles; or the log).",
+            "Arrivals an episode or, with a clock, a time such as '30 days' (default: 1000; with a "
+            "clock, enough for long-run waits; or the log).",
+            metavar="T",
+        ),
+    ] = None,
+    warm_up: Annotated[
+        str | None,
+        option(
+            "With a clock: the first part of the horizon, left out of waits (default: enough; or "
+            "none of a log).",
             metavar="T",
         ),
     ] = None,
@@ -61,7 +70,8 @@ def command(
         result = compare(
             inputs.network,
             policy or None,
-            horizon=as_count(horizon),
+            horizon=as_length(horizon),
+            warm_up=as_length(warm_up),
             episodes=as_count(episodes),
             seed=seed,
             arrivals=inputs.log,

@@ -155,13 +155,20 @@ class Environment:
     last_call: Annotated[
         bool | None,
         option(
-            "With a clock: a step for each agent about to leave (default: if a policy needs it, "
+            "With a clock: a step for each agent about to leave (default: if any policy needs it, "
             "and in learn).",
             "--last-call/--no-last-call",
         ),
     ] = None
     tick: Annotated[
         float | None, option("With a clock: a step every so often.", metavar="TIME")
+    ] = None
+    play_out: Annotated[
+        bool | None,
+        option(
+            "With a clock: at the end, let those who wait have their turn (the default).",
+            "--play-out/--no-play-out",
+        ),
     ] = None
 
     def given(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import typer
 
 from matchgym._output import check_folder
 from matchgym.cli._groups import Environment, Files, with_groups
-from matchgym.cli._options import NETWORK_HELP, as_count, option, say
+from matchgym.cli._options import NETWORK_HELP, as_length, option, say
 
 
 @with_groups
@@ -19,7 +19,7 @@ def command(
     ] = 60,
     seed: Annotated[int, option("Default: 0.", metavar="S")] = 0,
     horizon: Annotated[
-        float | None, option("Of the closing test (default: long).", metavar="T")
+        str | None, option("Of the closing test, in arrivals or time (default: long).", metavar="T")
     ] = None,
     *,
     environment: Environment,
@@ -31,7 +31,7 @@ def command(
     from matchgym.experiments._learn import learn
 
     check_folder(out, [POLICY_FILE])
-    settings = environment.given() | {"horizon": as_count(horizon)}
+    settings = environment.given() | {"horizon": as_length(horizon)}
     policy = learn(loaded, seed=seed, budget=budget, progress=True, **settings)
     policy.save(out)
     print(f"{policy.explain()}\n\n{policy}")

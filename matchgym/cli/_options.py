@@ -20,6 +20,16 @@ def option(help_text: str, *flags: str, metavar: str | None = None) -> object:
 JsonFlag = Annotated[bool, option("Print JSON.", "--json")]
 
 
+def as_length(text: str | None) -> Any:
+    """A count of arrivals, or else the text, which the library reads as a length of time."""
+    if text is None:
+        return None
+    try:
+        return as_count(float(text))
+    except ValueError:
+        return text
+
+
 def as_count(number: float | None) -> Any:
     """Counts are read as floats, so that 1e6 is one, and a whole one becomes an int here.
 
