@@ -12,6 +12,7 @@ from matchgym._offline.tableau import TOLERANCE, Tableau, solve_dual
 
 _MOST_DEPTH = 16  # for each row and each match
 _NONE = -1
+UNPROVED = -1  # in place of a number of nodes
 
 # A node is explored only if its bound beats the incumbent by a step of the rewards, less this.
 _STEP_MARGIN = 1e-4
@@ -32,8 +33,8 @@ _BRANCH = np.dtype(
 
 
 @allocating_routine
-def branch_and_bound(tableau: Tableau, step: float, most_nodes: int, best: np.ndarray) -> bool:
-    """Improve the incumbent ``best`` (d,). Returns whether it was proved optimal.
+def branch_and_bound(tableau: Tableau, step: float, most_nodes: int, best: np.ndarray) -> int:
+    """Improve the incumbent ``best`` (d,). Returns the nodes that proved it optimal, or UNPROVED.
 
     Any two solutions' values differ by a multiple of ``step``, which may be 0.
     """
@@ -42,10 +43,10 @@ def branch_and_bound(tableau: Tableau, step: float, most_nodes: int, best: np.nd
     branches = np.empty(min(most_nodes, _MOST_DEPTH * (len(tableau.basis) + d)), _BRANCH)
     depth = 0
     incumbent = _value_of(variables, best)
-    for _ in range(most_nodes):
+    for node in range(most_nodes):
         bound = solve_dual(tableau)
         if np.isnan(bound) or depth == len(branches):
-            return False
+            return UNPROVED
         least_gain = max(step - _STEP_MARGIN, _ABSOLUTE_ERROR + _RELATIVE_ERROR * incumbent)
         if bound > incumbent + least_gain:
             m = _most_fractional(tableau, d)
@@ -58,8 +59,8 @@ def branch_and_bound(tableau: Tableau, step: float, most_nodes: int, best: np.nd
             incumbent = _value_of(variables, best)
         depth = _backtrack(variables, branches, depth)
         if depth == 0:
-            return True
-    return False
+            return node + 1
+    return UNPROVED
 
 
 @routine

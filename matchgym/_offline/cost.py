@@ -13,7 +13,7 @@ from matchgym._offline.groups import Completions
 from matchgym._offline.incremental import count_work
 from matchgym._offline.lagrangian import ROUNDS
 from matchgym._offline.overlaps import count_overlaps, list_overlaps
-from matchgym._offline.spells import MOST_AGENTS
+from matchgym._offline.spells import sum_spells
 
 # For pairs.
 _AGENT_SECONDS = 2e-7
@@ -24,7 +24,8 @@ WORK_SECONDS = 6e-9  # for one unit of ``count_work``
 _ROUND_AGENT_SECONDS = 1.2e-8
 _ROUND_COMPLETION_SECONDS = 6e-9
 _ROUND_OVERLAP_SECONDS = 8e-9
-_SPELL_SECONDS = 7e-8  # times the cube of its agents
+_CELL_SECONDS = 8e-9  # for one unit of the work of ``sum_spells``
+_AGENTS_TRIED = 2000
 
 # The trial, which solves the first agents, takes this share of the estimate, within these limits.
 _TRIAL_SHARE = 0.04
@@ -83,16 +84,23 @@ def _extrapolate(work: np.ndarray, overlaps_so_far: np.ndarray) -> float:
     return float(work[-1] * (overlaps_so_far[-1] / tried) ** np.clip(power, 1, 2))
 
 
-def seconds_for_groups(completions: Completions, agents: np.ndarray, earlier: np.ndarray) -> float:
-    """Add up the rounds of the Lagrangian bound, and the spells that are small enough to solve."""
+def seconds_for_bound(completions: Completions, agents: np.ndarray, earlier: np.ndarray) -> float:
+    """Add up the rounds of the Lagrangian bound."""
     rows = np.diff(completions.start)[agents["type"]]
     one_round = (
         len(agents) * _ROUND_AGENT_SECONDS
         + rows.sum() * _ROUND_COMPLETION_SECONDS
         + earlier.sum() * _ROUND_OVERLAP_SECONDS
     )
-    last_leaves = np.maximum.accumulate(agents["leaves"])
-    spell_starts = 1 + np.flatnonzero(agents["time"][1:] > last_leaves[:-1])
-    sizes = np.diff(spell_starts, prepend=0, append=len(agents))
-    small = sizes[sizes <= MOST_AGENTS]
-    return float(ROUNDS * one_round + (small**3).sum() * _SPELL_SECONDS)
+    return float(ROUNDS * one_round)
+
+
+def seconds_for_spells(completions: Completions, agents: np.ndarray, stops: np.ndarray) -> float:
+    """Solve the first agents. Stops are densest at the start, so only the later half is scaled."""
+    first = agents[:_AGENTS_TRIED]
+    wanted = np.isin(np.arange(1, len(first) + 1), stops)
+    gains, values = np.zeros((2, len(first)))
+    work = np.zeros(len(first), np.int64)
+    sum_spells(completions, first, gains, wanted, values, np.ones(len(first), bool), work)
+    later = work[len(first) // 2 :].mean() * (len(agents) - len(first))
+    return (work.sum() + later) * _CELL_SECONDS

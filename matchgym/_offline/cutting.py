@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._jit import allocating_kernel, allocating_routine, long_routine, routine
-from matchgym._offline.branching import branch_and_bound
+from matchgym._offline.branching import UNPROVED, branch_and_bound
 from matchgym._offline.gomory import add_cut
 from matchgym._offline.packing import is_feasible
 from matchgym._offline.tableau import MOST_COUNT, VARIABLE, Tableau, solve_dual, solve_primal
@@ -115,7 +115,7 @@ def _cut_and_branch(
         rows += 1
         if not np.isfinite(solve_dual(_first_rows(tableau, rows))):
             return False
-    return branch_and_bound(_first_rows(tableau, rows), step, most_nodes, best)
+    return branch_and_bound(_first_rows(tableau, rows), step, most_nodes, best) != UNPROVED
 
 
 @allocating_routine

@@ -8,7 +8,7 @@ small networks.
 import numpy as np
 
 from matchgym._jit import allocating_routine, as_int64, long_routine, routine
-from matchgym._offline.branching import branch_and_bound
+from matchgym._offline.branching import UNPROVED, branch_and_bound
 from matchgym._offline.tableau import solve_primal
 from matchgym._offline.union_find import find_root, unite
 
@@ -64,10 +64,24 @@ def pack(
     Returns:
         Whether ``best`` was proved optimal.
     """
+    return nodes_to_pack(matrix, rewards, step, counts, most_nodes, best) != UNPROVED
+
+
+@allocating_routine
+def nodes_to_pack(
+    matrix: np.ndarray,
+    rewards: np.ndarray,
+    step: float,
+    counts: np.ndarray,
+    most_nodes: int,
+    best: np.ndarray,
+) -> int:
+    """``pack``, but it returns the nodes that the proof took, or UNPROVED."""
     tableau = solve_primal(matrix, rewards, counts)
     for m in range(len(best)):
         best[m] = 0
-    return branch_and_bound(tableau, step, most_nodes, best) and is_feasible(matrix, counts, best)
+    nodes = branch_and_bound(tableau, step, most_nodes, best)
+    return nodes if is_feasible(matrix, counts, best) else UNPROVED
 
 
 @long_routine

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._jit import allocating_kernel, allocating_routine, long_routine, routine
+from matchgym._offline.branching import UNPROVED
 from matchgym._offline.groups import Completions
-from matchgym._offline.packing import pack
+from matchgym._offline.packing import nodes_to_pack
 
 # A spell is too large to solve past any of these limits.
-MOST_AGENTS = 64
+_MOST_AGENTS = 64
 _MOST_GROUPS = 800
 _MOST_STEPS = 200_000  # to list one agent's groups: a match that lacks an agent has many dead ends
 _MOST_WORK = 1_000_000  # nodes of branch and bound, times the agents squared
@@ -44,16 +45,18 @@ def sum_spells(
     wanted: np.ndarray,
     values: np.ndarray,
     exact: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     """Fill ``values`` and ``exact`` at least for each agent who is ``wanted``.
 
     A value is the optimum up to and including that agent if it is exact, and otherwise an upper
-    bound. ``gains`` is what each agent adds to the Lagrangian bound.
+    bound. ``gains`` is what each agent adds to the Lagrangian bound. ``work`` gets the cells
+    of the tableau, times the nodes, of the search that is made at each agent.
     """
     problem = _SetPacking(
-        matrix=np.empty((MOST_AGENTS, _MOST_GROUPS), np.int64),
+        matrix=np.empty((_MOST_AGENTS, _MOST_GROUPS), np.int64),
         rewards=np.empty(_MOST_GROUPS),
-        supply=np.ones(MOST_AGENTS, np.int64),
+        supply=np.ones(_MOST_AGENTS, np.int64),
         chosen=np.empty(_MOST_GROUPS, np.int64),
         partners=np.empty(completions.partner_type.shape[1], np.int64),
     )
@@ -75,7 +78,7 @@ def sum_spells(
 
         value = np.nan
         if groups != _TOO_LARGE:
-            value = _solve(problem, len(spell), groups, completions.reward_step)
+            value, work[v] = _solve(problem, len(spell), groups, completions.reward_step)
         if np.isnan(value):
             groups = _TOO_LARGE
             value = _round_down(bound, completions.reward_step)
@@ -100,21 +103,23 @@ def _round_down(bound: float, reward_step: float) -> float:
 
 
 @allocating_routine
-def _solve(problem: _SetPacking, agents: int, groups: int, reward_step: float) -> float:
-    """The optimum of so many rows and columns, or NaN if it takes too long to prove."""
+def _solve(problem: _SetPacking, agents: int, groups: int, reward_step: float) -> tuple[float, int]:
+    """The optimum of so many rows and columns, and the work. NaN if it takes too long to prove."""
     if groups == 0:
-        return 0.0
+        return 0.0, 0
     rewards = problem.rewards[:groups]
     chosen = problem.chosen[:groups]
     largest = rewards.max()
     step = reward_step / largest if largest > 0 else 0.0
     matrix = problem.matrix[:agents, :groups]
-    if not pack(matrix, rewards, step, problem.supply[:agents], _MOST_WORK // agents**2, chosen):
-        return np.nan
+    most_nodes = _MOST_WORK // agents**2
+    nodes = nodes_to_pack(matrix, rewards, step, problem.supply[:agents], most_nodes, chosen)
+    if nodes == UNPROVED:
+        return np.nan, agents * groups * most_nodes
     value = 0.0
     for group in range(groups):
         value += rewards[group] * chosen[group]
-    return value
+    return value, agents * groups * (nodes + agents)  # the first node takes a pivot for each row
 
 
 @long_routine
@@ -125,7 +130,7 @@ def _add_groups(
 
     It backtracks: ``partners[:k]`` are settled, and ``partners[k]`` runs over the earlier agents.
     """
-    if len(spell) > MOST_AGENTS:
+    if len(spell) > _MOST_AGENTS:
         return _TOO_LARGE
     v = len(spell) - 1
     j = spell[v]["type"]
@@ -164,7 +169,7 @@ def _add_groups(
 def _write_group(
     problem: _SetPacking, column: int, v: int, partners: np.ndarray, reward: float
 ) -> None:
-    for x in range(MOST_AGENTS):
+    for x in range(_MOST_AGENTS):
         problem.matrix[x, column] = 0
     problem.matrix[v, column] = 1
     for x in partners:

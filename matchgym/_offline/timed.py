@@ -14,7 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._errors import InputError
-from matchgym._offline.cost import most_seconds_for_pairs, seconds_for_groups, seconds_for_pairs
+from matchgym._offline.cost import (
+    most_seconds_for_pairs,
+    seconds_for_bound,
+    seconds_for_pairs,
+    seconds_for_spells,
+)
 from matchgym._offline.graph import make_graph, pair_problem
 from matchgym._offline.groups import make_completions
 from matchgym._offline.incremental import find_gains
@@ -26,7 +31,7 @@ from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 MOST_OVERLAPS = 100_000_000  # pairs of agents in one episode, at 16 bytes each
-MOST_SECONDS = 1800.0  # of one core, for all episodes together
+MOST_SECONDS = 1800.0  # of one core, for one episode
 _UNTIMED_AGENT_SECONDS = 5e-8
 _MOST_COUNTS = 2**20  # cells in one table of counts
 
@@ -47,16 +52,13 @@ class TimedOptimum:
 
     Args:
         network: A timed network.
-        episodes: How many episodes of about the same size will be solved. They share one limit on
-            the work.
 
     Attributes:
         may_bound: Whether some values may be upper bounds, as with matches of three or more.
     """
 
-    def __init__(self, network: Network, episodes: int = 1) -> None:
+    def __init__(self, network: Network) -> None:
         self._network = network
-        self._episodes = episodes
         self.may_bound = largest_match(network) > 2
         if self.may_bound:
             self._completions = make_completions(network)
@@ -74,39 +76,39 @@ class TimedOptimum:
         if _nobody_leaves(agents):
             return Optima(self._solve_untimed(agents["type"], stops), np.ones(len(stops), bool))
         if self.may_bound:
-            self._check(agents, episodes=1)
+            self.check(agents)
             return self._solve_groups(agents, stops)
         return Optima(self._solve_pairs(agents)[stops], np.ones(len(stops), bool))
 
-    def seconds(self, agents: np.ndarray) -> float:
-        """Roughly the seconds of one core that the optimum of ``agents`` takes.
+    def seconds(self, agents: np.ndarray, stops: np.ndarray) -> float:
+        """Roughly the seconds of one core that a call with these arguments takes.
 
-        The figure is the same on every machine, and is found in a small part of that time or in a
-        few milliseconds. It is infinite if the problem would not fit in memory.
+        The figure is the same on every machine, and is found by solving the first agents. It is
+        infinite if the problem would not fit in memory.
         """
         if _nobody_leaves(agents):
             return len(agents) * _UNTIMED_AGENT_SECONDS
-        return self._seconds(agents, count_earlier(self._graph, agents))
-
-    def check(self, agents: np.ndarray) -> None:
-        """Raise ``TooCostly`` if episodes like ``agents`` would take too long. This is quick."""
-        if not _nobody_leaves(agents):
-            self._check(agents, self._episodes)
-
-    def _seconds(self, agents: np.ndarray, earlier: np.ndarray) -> float:
+        earlier = count_earlier(self._graph, agents)
         if self.may_bound:  # these solvers list no overlaps
-            return seconds_for_groups(self._completions, agents, earlier)
+            bounding = seconds_for_bound(self._completions, agents, earlier)
+            return bounding + seconds_for_spells(self._completions, agents, stops)
         if earlier.sum() > MOST_OVERLAPS:
             return math.inf
         return seconds_for_pairs(self._graph, agents, earlier)
 
-    def _check(self, agents: np.ndarray, episodes: int) -> None:
+    def check(self, agents: np.ndarray) -> None:
+        """Raise ``TooCostly`` if the optimum of ``agents`` would take too long. This is quick."""
+        if _nobody_leaves(agents):
+            return
         earlier = count_earlier(self._graph, agents)
-        if self._seconds(agents, earlier) > MOST_SECONDS / episodes:
+        if self.may_bound:
+            seconds = seconds_for_bound(self._completions, agents, earlier)
+        else:
+            seconds = self.seconds(agents, np.array([len(agents)]))
+        if seconds > MOST_SECONDS:
             raise TooCostly(
                 f"stays are too long for the offline optimum of {len(agents):,} agents: one can "
-                f"meet {earlier.max():,} others or more. Shorten the horizon, or run without it: "
-                f"give compare --no-optimum (optimum=False), or use DualRegret"
+                f"meet {earlier.max():,} others or more. Shorten the horizon, or use DualRegret"
             )
 
     def _solve_pairs(self, agents: np.ndarray) -> np.ndarray:
@@ -114,7 +116,7 @@ class TimedOptimum:
         degrees = np.zeros(len(agents), np.int64)
         fits = count_overlaps(self._graph, agents, MOST_OVERLAPS, degrees)
         if not fits or most_seconds_for_pairs(degrees) > MOST_SECONDS:
-            self._check(agents, episodes=1)
+            self.check(agents)
         overlaps = list_overlaps(self._graph, agents, degrees)
         weights = self._graph.edges["weight"].copy()
         double_gains = np.zeros(len(agents), np.int64)
@@ -135,7 +137,8 @@ class TimedOptimum:
         exact = np.ones(len(agents) + 1, bool)
         wanted = np.zeros(len(agents) + 1, bool)
         wanted[stops] = True
-        sum_spells(self._completions, agents, gains, wanted[1:], values[1:], exact[1:])
+        work = np.zeros(len(agents), np.int64)
+        sum_spells(self._completions, agents, gains, wanted[1:], values[1:], exact[1:], work)
         return Optima(values[stops], exact[stops])
 
     def _solve_untimed(self, agent_types: np.ndarray, stops: np.ndarray) -> np.ndarray:

@@ -161,7 +161,9 @@ class TimedBenchmarks(Benchmarks):
         agents = benchmarks.first_agents()
         fewest = 1 if benchmarks.same_in_every_episode else budget.fewest_episodes
         allowed = budget.most / fewest  # for one episode
-        seconds = TimedOptimum(network).seconds(agents)
+        seconds = TimedOptimum(network).seconds(
+            agents, len(agents) - spec.horizon + spec.checkpoints
+        )
         if seconds > allowed:
             return dataclasses.replace(spec, optimum=False, why_no_optimum=_too_costly(seconds))
 
