@@ -24,7 +24,7 @@ WORK_SECONDS = 6e-9  # for one unit of ``count_work``
 _ROUND_AGENT_SECONDS = 1.2e-8
 _ROUND_COMPLETION_SECONDS = 6e-9
 _ROUND_OVERLAP_SECONDS = 8e-9
-_CELL_SECONDS = 8e-9  # for one unit of the work of ``sum_spells``
+_CELL_SECONDS = 2e-8  # for one unit of the work of ``sum_spells``
 _AGENTS_TRIED = 2000
 
 # The trial, which solves the first agents, takes this share of the estimate, within these limits.

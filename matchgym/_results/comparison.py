@@ -79,6 +79,7 @@ class Comparison:
     times: list[float] | None  # the mean time of each, with a clock and since format 3
     clock_start: str | None  # the local date and time that is time 0 in a dated log
     warm_up: int  # the arrivals that went by before waits were counted
+    wait_episodes: int  # those of ``seeds``, and any more that count only towards waits
     optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
     why_no_optimum: str  # a sentence, if it was wanted and would take too long
     online_bound: float | None

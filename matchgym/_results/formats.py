@@ -56,6 +56,7 @@ def comparison_to_json(comparison: Comparison) -> dict[str, Any]:
         "times": comparison.times,
         "clock_start": comparison.clock_start,
         "warm_up": comparison.warm_up,
+        "wait_episodes": comparison.wait_episodes,
         "optimum_exact": comparison.optimum_exact,
         "why_no_optimum": comparison.why_no_optimum,
         "online_bound": comparison.online_bound,
@@ -157,7 +158,7 @@ def _upgrade_comparison_2(data: Json) -> Json:
             "net_regret": None,
         }
     added = {"times": None, "clock_start": None, "warm_up": 0, "why_no_optimum": ""}
-    return {**data, **added, "format": 3, "policies": policies}
+    return {**data, **added, "wait_episodes": len(data["seeds"]), "format": 3, "policies": policies}
 
 
 def sweep_from_json(data: Json) -> Sweep:

@@ -44,7 +44,7 @@ def measure(
 ) -> list[Tally]:
     """A tally for each policy. Kernels run on a pool of threads, and users' code on this one."""
     tallies = [Tally(run) for _ in policies]
-    total = run.spec.horizon * len(run.spec.seeds) * len(policies)
+    total = run.spec.horizon * (len(run.spec.seeds) + len(run.spec.more_seeds)) * len(policies)
     pool = ThreadPoolExecutor(threads, "matchgym")
     try:
         with (
@@ -55,10 +55,27 @@ def measure(
                 for prepared, future, tally in zip(policies, block.outcomes, tallies, strict=True):
                     outcome = _result(future) if future else _run_here(prepared, block.seeds, run)
                     tally.add(outcome, _result(block.benchmarks))
+            _add_more_waits(pool, policies, tallies, run)
     finally:
         run.stop()
         pool.shutdown(wait=False, cancel_futures=True)
     return tallies
+
+
+def _add_more_waits(
+    pool: ThreadPoolExecutor, policies: Sequence[PreparedPolicy], tallies: Sequence[Tally], run: Run
+) -> None:
+    """A run has ``more_seeds`` only if all its policies are compiled."""
+    seeds = run.spec.more_seeds
+    rows = _block_rows(policies, run)
+    started = deque(
+        (tally, pool.submit(run_block, prepared, seeds[first : first + rows], run))
+        for first in range(0, len(seeds), rows)
+        for prepared, tally in zip(policies, tallies, strict=True)
+    )
+    while started:
+        tally, future = started.popleft()  # which lets its outcome be freed
+        tally.add_waits(_result(future))
 
 
 def _started_blocks(

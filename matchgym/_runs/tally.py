@@ -32,7 +32,8 @@ class Flows(NamedTuple):
 class Tally:
     """Add every block, and then read the figures.
 
-    Without the optimum, minus the reward stands for offline regret, so that differences still hold.
+    Without the optimum the benchmarks give 0 for it. Offline regret is then minus the reward, and
+    differences between policies still hold.
 
     Attributes:
         illegal: The number of illegal actions.
@@ -75,6 +76,9 @@ class Tally:
         for total, by_episode in zip(self._sums, outcome.totals, strict=True):
             total += by_episode.sum(axis=0)
         self.illegal += outcome.illegal
+        self.add_waits(outcome)
+
+    def add_waits(self, outcome: Outcome) -> None:
         for recording in outcome.recordings:
             self._waits = self._waits or WaitTally(recording, self._time_scale)
             self._waits.add(recording)
@@ -148,7 +152,8 @@ class Tally:
         waited = waited / self._time_scale
         duration = duration / self._time_scale
         member, need = network.sparse_matrix
-        matched = np.bincount(member.ravel(), (need * made[:, None]).ravel(), len(network.types))
+        taken = need * made[:, None]  # by each match, of each of its member types
+        matched = np.bincount(member.ravel(), weights=taken.ravel(), minlength=len(network.types))
         return Flows(
             duration=float(duration / episodes),
             arrived=(arrived / episodes).tolist(),

@@ -16,6 +16,8 @@ from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import NO_ARRIVAL
 from matchgym.market._network import Network
 
+_SHORTEST_INTERVAL = 1e-6  # a microsecond or more, in any unit
+
 
 class _Rewards(NamedTuple):
     by_match: np.ndarray
@@ -75,7 +77,7 @@ def _suggested_interval(network: Network) -> float:
     """A quarter of the shortest patience above 0, or if there is none the time for ten arrivals."""
     stays = network.patience[(network.patience > 0) & np.isfinite(network.patience)]
     interval = stays.min() / 4 if len(stays) else 10 / network.slot_rates.sum(axis=1).mean()
-    return float(f"{interval:.3g}")
+    return float(f"{max(interval, _SHORTEST_INTERVAL):.3g}")
 
 
 class MatchRun(RememberingPolicy):

@@ -35,7 +35,8 @@ def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: boo
     _, *rivals = entrants.policies
     if not rivals:
         return Outcome(None, False)
-    spec = RunSpec(setup, default_checkpoints(horizon, False, []), seeds, optimum=False)
+    checkpoints = default_checkpoints(horizon, is_replay=False, batch_intervals=[])
+    spec = RunSpec(setup, checkpoints, seeds, optimum=False)
     tallies = measure(entrants.policies, Run(spec), cores(), progress)
 
     # With no optimum, "regret" is minus the reward, which has the same differences.

@@ -23,8 +23,9 @@ from matchgym.engine._streams import episode_seeds, stream
 from matchgym.envs._label import setup_to_dict
 from matchgym.experiments._contest import contest
 from matchgym.experiments._report import policy_table
-from matchgym.experiments._request import DEFAULT_BUDGET, MOST_HORIZON, fixed_settings
+from matchgym.experiments._request import MOST_HORIZON, fixed_settings
 from matchgym.experiments._scoring import run_comparison
+from matchgym.experiments._sizes import DEFAULT_BUDGET
 from matchgym.experiments._verdict import verdict_on
 from matchgym.market._durations import arrival_count, in_whole_cycles
 from matchgym.market._network import Network
@@ -147,7 +148,7 @@ class _Learning:
         intervals = [one.batch_interval for one in entrants.policies]
         spec = RunSpec(
             setup,
-            default_checkpoints(horizon, False, intervals),
+            default_checkpoints(horizon, is_replay=False, batch_intervals=intervals),
             self._seeds(self._seed, horizon),
             warm_up=defaults.warm_up(network, horizon) or 0,
             policy_settings=entrants.settings,

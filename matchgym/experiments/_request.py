@@ -9,7 +9,7 @@ import numpy as np
 from matchgym._errors import InputError, flag, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED, Budget, RunSpec
+from matchgym._kinds.parts.benchmarks import RunSpec
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.comparison import Comparison
@@ -22,13 +22,13 @@ from matchgym.engine._streams import episode_seeds
 from matchgym.experiments._notes import with_notes
 from matchgym.experiments._replays import read_replay
 from matchgym.experiments._scoring import run_comparison
+from matchgym.experiments._sizes import with_default_episodes, with_given_episodes
 from matchgym.market._durations import arrival_count
 from matchgym.market._network import Network
 
 MOST_EPISODES = 10**7
 MOST_HORIZON = 10**15
 MOST_WORKERS = 4096
-DEFAULT_BUDGET = Budget(usual=8, most=20, fewest_episodes=5)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,7 +94,10 @@ def answer(request: Request) -> Comparison:
     if warm_up is None and start.replay is None and start.queues is None:
         warm_up = kind.defaults.warm_up(network, horizon)
     spec = RunSpec(setup, periods, seeds, start, optimum, warm_up or 0, entrants.settings)
-    spec = kind.benchmarks.within_budget(spec, _budget(request, len(seeds)))
+    if request.episodes is None:
+        spec = with_default_episodes(spec, entrants.policies, seed, request.horizon is not None)
+    else:
+        spec = with_given_episodes(spec)
     comparison = run_comparison(spec, entrants, seed, threads, request.progress, log=log)
     return with_notes(comparison, entrants, request.settings)
 
@@ -127,17 +130,6 @@ def _horizon(
             f"warm_up is {warm_up:,} arrivals, and leaves none of the horizon of {horizon:,}"
         )
     return horizon
-
-
-def _budget(request: Request, episodes: int) -> Budget:
-    """Whoever gives a size is taken to be ready to wait for it."""
-    if request.episodes is not None:
-        return Budget(MOST_SECONDS_IF_ASKED, MOST_SECONDS_IF_ASKED, episodes)
-    if request.arrivals is not None:
-        return DEFAULT_BUDGET._replace(most=MOST_SECONDS_IF_ASKED, fewest_episodes=2)
-    if request.horizon is not None:
-        return DEFAULT_BUDGET._replace(most=MOST_SECONDS_IF_ASKED)
-    return DEFAULT_BUDGET
 
 
 def fixed_settings(given: Mapping[str, object]) -> set[str]:

@@ -55,6 +55,7 @@ def run_comparison(
         times=times.mean if times else None,
         clock_start=clock_start(spec.start.replay) if times else None,
         warm_up=spec.warm_up,
+        wait_episodes=len(spec.seeds) + len(spec.more_seeds),
         optimum_exact=tallies[0].exact.tolist() if spec.optimum else None,
         why_no_optimum=spec.why_no_optimum,
         online_bound=run.benchmarks.online_bound(),

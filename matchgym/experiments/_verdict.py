@@ -51,7 +51,7 @@ class _Standings:
         gap = abs(other.mean - own.mean) - rounding
         return not beyond_noise(gap, error, self._comparison.episodes)
 
-    def is_ahead(self, rival: str) -> bool:
+    def is_beaten_by(self, rival: str) -> bool:
         has_less = self._behind_best(rival).mean < self._behind_best(self._label).mean
         return has_less and not self.is_tied(rival)
 
@@ -80,7 +80,7 @@ def verdict_on(comparison: Comparison, label: str, adopted: str | None = None) -
     else:
         sentences = [_against_equals(standings, equals)]
     for rival in standings.rivals:
-        if rival not in equals and standings.is_ahead(rival):
+        if rival not in equals and standings.is_beaten_by(rival):
             who = "a brief training" if rival.startswith(f"{label},") else rival
             sentences.append(
                 f"But {who} is better, at {standings.score(rival)}, with "
@@ -96,7 +96,7 @@ def _against_equals(standings: _Standings, equals: list[str]) -> str:
     """``equals`` are the rivals that have the same settings, the best first."""
     if not equals:
         return "No baseline runs with the same settings as the learned policy."
-    ahead = [rival for rival in equals if standings.is_ahead(rival)]
+    ahead = [rival for rival in equals if standings.is_beaten_by(rival)]
     if ahead:
         figures = standings.figures(ahead[0])
         return f"A baseline is better than the learned policy, which has {figures}."

@@ -75,7 +75,7 @@ def test_the_choice_does_not_depend_on_the_arrivals_that_are_reported():
     assert len({tick(seed) for seed in range(6)}) == 1
 
 
-@pytest.mark.parametrize("patience", [0, 1e-4])
+@pytest.mark.parametrize("patience", [0, 1e-30, 1e-4])
 def test_where_one_side_cannot_wait_it_is_left_out_or_explained(patience):
     types = {"a": {"rate": 3, "patience": 30}, "b": {"rate": 1, "patience": patience}}
     network = market(types, {"ab": 1})

@@ -32,21 +32,22 @@ def test_the_estimate_is_near_the_whole_work_and_repeats(name):
     agents = draw_agents(network, 8000)
     graph = pair_problem(network).graph
     work = count_work(all_overlaps(graph, agents), graph.edges["weight"].copy(), 10**12)
-    seconds = TimedOptimum(network).seconds(agents)
-    assert 1 / 3 < seconds / (work[-1] * cost._WORK_SECONDS) < 3
-    assert TimedOptimum(network).seconds(agents) == seconds
+    seconds = TimedOptimum(network).seconds(agents, np.array([len(agents)]))
+    assert 1 / 3 < seconds / (work[-1] * cost.WORK_SECONDS) < 3
+    assert TimedOptimum(network).seconds(agents, np.array([len(agents)])) == seconds
 
 
 @pytest.mark.parametrize("match", ["aa", "aaaa"])
-def test_episodes_share_the_limit(match):
+def test_what_would_take_too_long_is_refused(match, monkeypatch):
     network = crowd_network({match: 1}, patience=20)
-    agents = draw_agents(network, 2000)
-    affordable = int(timed.MOST_SECONDS / TimedOptimum(network).seconds(agents))
-    TimedOptimum(network, affordable).check(agents)
+    monkeypatch.setattr(timed, "MOST_SECONDS", 0.1)
+    TimedOptimum(network).check(draw_agents(network, 200))
     with pytest.raises(TooCostly):
-        TimedOptimum(network, affordable + 1).check(agents)
+        TimedOptimum(network).check(draw_agents(network, 200_000))
 
 
 def test_what_would_not_fit_in_memory_takes_for_ever():
     network = crowd_network({"aa": 1}, patience=50_000)
-    assert TimedOptimum(network).seconds(draw_agents(network, 50_000)) == math.inf
+    assert (
+        TimedOptimum(network).seconds(draw_agents(network, 50_000), np.array([50_000])) == math.inf
+    )

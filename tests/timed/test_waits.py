@@ -1,5 +1,7 @@
 """Waits by type, against closed forms and against agents followed one by one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,7 +83,7 @@ def test_fixed_stays_are_given_time_to_fill_the_queue():
 )
 def test_figures_that_are_not_long_run_ones_have_a_note(patient, arguments, advice):
     found, notes = patients(waiting_list(patient), episodes=20, **arguments)
-    assert pd.Series([notes]).str.contains(advice).item()
+    assert re.search(advice, notes)
     assert found["matched_share"] == pytest.approx(0.5, abs=0.04)
 
 
@@ -166,3 +168,20 @@ def test_waits_by_slot_follow_the_cycle_and_are_saved(tmp_path):
 def test_a_bad_warm_up_is_refused(network, arguments, cause):
     with pytest.raises(InputError, match=cause):
         compare(network, **arguments)
+
+
+def test_waits_get_more_episodes_than_a_costly_optimum_can_have():
+    network = waiting_list({"patience": 1000})
+    result = compare(network, "max-reward")
+    data = result.to_dict()
+    assert data["episodes"] < data["wait_episodes"] and data["optimum_exact"]
+    same = compare(network, "max-reward", episodes=data["wait_episodes"], optimum=False)
+    pd.testing.assert_frame_equal(result.wait_table(), same.wait_table())
+
+
+def test_noisy_waits_have_a_note_whose_advice_is_enough():
+    network = waiting_list({}, 1.25)
+    _, notes = patients(network, episodes=10)
+    episodes = int(re.search(r"uncertain by .* --episodes (\d+)", notes)[1])
+    found, _ = patients(network, episodes=episodes)
+    assert found["mean_wait_stderr"] < 0.015 * found["mean_wait"]

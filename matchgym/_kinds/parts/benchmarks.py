@@ -63,6 +63,7 @@ class RunSpec:
         start: The initial queues, and the replay if there is one.
         optimum: Whether to find the offline optimum.
         warm_up: The arrivals that go by before waits are counted.
+        more_seeds: Those of further episodes, which count only towards waits.
         policy_settings: Those that each policy runs with.
         net_optimum: Whether to find the optimum net of holding costs too. See ``within_budget``.
         why_no_optimum: A sentence, if it was wanted and would take too long.
@@ -75,6 +76,7 @@ class RunSpec:
     optimum: bool = True
     warm_up: int = 0
     policy_settings: Sequence[Settings] = ()
+    more_seeds: Sequence[int] = ()
     net_optimum: bool = False
     why_no_optimum: str = ""
 

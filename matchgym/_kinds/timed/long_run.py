@@ -22,6 +22,7 @@ _LONGEST_MEMORY = 40_000  # a longer one would make the default comparison too s
 _SHORTEST_HORIZON = 1000
 _LONGEST_HORIZON = (_WARM_UP + _WINDOW) * _LONGEST_MEMORY
 _MOST_BIAS = 0.01  # with no note
+_MOST_ERROR = 0.01  # a mean wait's standard error over itself, with no note
 _MOST_GROWTH = 0.1  # of a mean queue, with no note
 
 
@@ -86,7 +87,23 @@ def long_run_notes(comparison: Comparison) -> list[str]:
             f"those, give a horizon of {default_horizon(network):,} and a warm-up of "
             f"{default_warm_up(network, default_horizon(network)):,}."
         ]
-    return _growth_notes(comparison)
+    return _growth_notes(comparison) or _noise_notes(comparison)
+
+
+def _noise_notes(comparison: Comparison) -> list[str]:
+    """If a mean wait under the best policy could well be 2% off."""
+    waits = comparison.best_policy.waits
+    assert waits is not None
+    mean_waits = waits.by_type.mean_wait
+    pairs = zip(mean_waits.mean, mean_waits.stderr, strict=True)
+    worst = max((error / mean for mean, error in pairs if mean and error), default=0)
+    if worst <= _MOST_ERROR:
+        return []
+    episodes = round_up(comparison.wait_episodes * (worst / _MOST_ERROR) ** 2)
+    return [
+        f"Some mean waits are uncertain by {worst:.1%}. For {_MOST_ERROR:.0%}, give --episodes "
+        f"{episodes} --no-optimum."
+    ]
 
 
 def _growth_notes(comparison: Comparison) -> list[str]:
@@ -102,8 +119,12 @@ def _growth_notes(comparison: Comparison) -> list[str]:
         "waits are not long-run ones."
     )
     never_leaves = np.isinf(network.patience)
-    if (types & never_leaves & (network.plan.slack > 0)).any():
-        return [f"{what} A type with too few partners and no patience has no long run."]
+    never_matched = np.any(
+        [[not share for share in comparison.policies[label].matched_share] for label in labels],
+        axis=0,
+    )
+    if (types & never_leaves & ((network.plan.slack > 0) | never_matched)).any():
+        return [f"{what} Agents who never leave, and are matched too seldom, have no long run."]
     longest_stay = _stays(network)[types & ~never_leaves].max(initial=0)
     longer = max((_WARM_UP + _WINDOW) * min(longest_stay, 1e9), 10 * comparison.horizon)
     longer = round_up(longer)

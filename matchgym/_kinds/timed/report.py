@@ -44,6 +44,8 @@ class TimedReport(Report):
         waits = f"Waits are in {comparison.network.time_unit}s"
         if comparison.warm_up:
             waits += f", after a warm-up of {counted(comparison.warm_up, 'arrival')}"
+        if comparison.wait_episodes > comparison.episodes:
+            waits += f", and from {comparison.wait_episodes:,} episodes"
         return [f"{waits}. A mean or a percentile counts those who were not matched too."]
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
@@ -114,7 +116,9 @@ def _optimum_notes(comparison: Comparison) -> list[str]:
         )
     elif comparison.network.holding_costs.any():
         only_pairs = largest_match(comparison.network) <= 2
-        why = "would take too long" if only_pairs else "is known only for pairs"
+        why = "is known only for pairs"
+        if only_pairs:
+            why = "needs fewer --episodes or a shorter --horizon here"
         notes.append(
             f"The offline optimum pays no holding costs, as one that does {why}. So regret is at "
             "most what is shown (≤)."
