@@ -79,6 +79,7 @@ def test_the_command_takes_every_setting_and_initial_queues(run):
     line = "compare rides --policy random --horizon 20 --episodes 2 --queues east-2=3"
     line += " --observation availability"
     flags = "--discard --active-only --multi-match --last-call --tick 2.5 --on-illegal raise"
+    flags += " --no-play-out"
     data = json.loads(run(f"{line} {flags} --json").out)
     assert data["queues"][3] == 3
     assert list(data["settings"].items()) == [
@@ -90,7 +91,10 @@ def test_the_command_takes_every_setting_and_initial_queues(run):
         ("on_illegal", "raise"),
         ("last_call", True),
         ("tick", 2.5),
+        ("play_out", False),
     ]
+    times = json.loads(run("compare rides --horizon 2days --warm-up 1e3 --episodes 2 --json").out)
+    assert (times["periods"][-1], times["warm_up"]) == (3006, 1000)
     assert "mean queue" in run(f"{line} --wide").out and "mean queue" not in run(line).out
 
 

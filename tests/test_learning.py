@@ -58,7 +58,7 @@ def test_it_nears_the_optimum_with_departures():
 
 def test_it_beats_the_shipped_policies_on_rides():
     policy = learned("rides", 3)
-    assert policy.verdict.startswith("The learned policy beats every baseline tested, with reward")
+    assert policy.verdict.startswith("The learned policy beats every baseline tested with the same")
     assert policy.settings["last_call"] and "at its last call" in policy.explain()
 
 

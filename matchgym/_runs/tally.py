@@ -100,6 +100,11 @@ class Tally:
         """None for a benchmark that this kind of market lacks."""
         return self._means[name].curve(self.has_error) if name in self._means else None
 
+    @property
+    def times(self) -> list[float] | None:
+        """The mean time of each checkpoint, if there is a clock."""
+        return self._means["time"].curve(has_error=False).mean if "time" in self._means else None
+
     @functools.cached_property
     def regret(self) -> np.ndarray:
         """Offline regret, shape (episodes, checkpoints)."""

@@ -41,7 +41,7 @@ def run_comparison(
     best = int(np.argmin(regrets))
 
     queues = spec.start.queues
-    times = tallies[0].curve("time")
+    times = tallies[0].times
     return Comparison(
         network=spec.network,
         settings=spec.setup.settings,
@@ -52,7 +52,7 @@ def run_comparison(
         seed=seed,
         seeds=spec.seeds,
         periods=spec.checkpoints.tolist(),
-        times=times.mean if times else None,
+        times=times,
         clock_start=clock_start(spec.start.replay) if times else None,
         warm_up=spec.warm_up,
         wait_episodes=len(spec.seeds) + len(spec.more_seeds),

@@ -30,7 +30,7 @@ class _Measure(NamedTuple):
 
 def _measure(sweep: Sweep, rows: Sequence[SweepRow]) -> _Measure:
     """That by which the policies are ranked."""
-    if any(row.figures.final_regret is None for row in rows):
+    if any(row.figures.all_time_regret is None for row in rows):
         return _Measure("reward", "reward", "reward_stderr")
     at_most = ", at most" if any(row.figures.regret_is_bound for row in rows) else ""
     if all(kind_of(network).defaults.ranks_by_reward for network in sweep.networks):
@@ -39,7 +39,7 @@ def _measure(sweep: Sweep, rows: Sequence[SweepRow]) -> _Measure:
 
 
 def plot_sweep(sweep: Sweep, ax: Axes | None) -> Figure:
-    rows = [row for row in sweep.rows if row.figures.reward is not None]
+    rows = [row for row in sweep.rows if row.figures != SummaryRow()]  # those that ran
     measure = _measure(sweep, rows)
     names = list(dict.fromkeys(row.network for row in rows))
     axis = next((key for key in ("epsilon", "size", "horizon") if _varies(rows, key)), "network")

@@ -38,7 +38,7 @@ def test_the_plot_draws_the_means_with_bands(result):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 3}, "format 3.*Upgrade"),
+        ({"format": 99}, "format 99.*Upgrade"),
         ({"periods": []}, "damaged"),
         ({"policies": {"x": 1}}, "damaged"),
     ],

@@ -140,10 +140,10 @@ def test_an_endless_episode_finds_more_optima_as_it_goes():
     assert run(None) == run(2500)
 
 
-def test_a_costly_optimum_is_refused_at_once_and_can_be_left_out(monkeypatch):
+def test_a_costly_optimum_is_refused_by_a_wrapper_and_can_be_left_out(monkeypatch):
     monkeypatch.setattr(timed, "MOST_OVERLAPS", 1000)
-    with pytest.raises(InputError, match=r"stays are too long.*--no-optimum"):
-        compare("kidney-days", episodes=2)
+    with pytest.raises(InputError, match=r"stays are too long.*DualRegret"):
+        OfflineRegret(make("kidney-days")).reset(seed=0)
     result = compare("kidney-days", ["max-reward", "threshold"], episodes=5, optimum=False)
     assert result.table().all_time_regret.isna().all()
     assert "threshold has the most reward" in str(result)

@@ -89,6 +89,7 @@ def test_a_compiled_episode_replays_in_the_plain_environment(name):
     for seed in range(12):
         market = timed_network(seed)
         settings = {"last_call": True} if seed % 2 else {"multi_match": seed % 4 == 2}
+        settings["play_out"] = seed % 3 > 0
         log = timed_log(market, seed, 60)[0] if seed % 5 == 0 else None
         result = compare(
             market, name, horizon=60, episodes=2, checkpoints=60, arrivals=log, **settings
@@ -120,7 +121,8 @@ def test_every_agent_is_accounted_for_by_every_road():
     }
     for seed in range(8):
         market = timed_network(seed)
-        data = compare(market, policies, horizon=50, episodes=3, last_call=seed % 2 == 0).to_dict()
+        whole_episodes = {"horizon": 50, "episodes": 3, "warm_up": 0, "play_out": False}
+        data = compare(market, policies, last_call=seed % 2 == 0, **whole_episodes).to_dict()
         first, *others = data["policies"].values()
         matched = np.multiply([share or 0 for share in first["matched_share"]], first["arrived"])
         assert sum(first["arrived"]) == pytest.approx(50)
