@@ -51,6 +51,7 @@ def full_size(network: str) -> Size:
 
 
 def simulate(network: str, policy: object, effort: Effort) -> matchgym.Result:
+    """With a clock, every policy gets last calls, since ``patient`` and the learners have them."""
     size = full_size(network)
     return matchgym.compare(
         network,
@@ -59,6 +60,7 @@ def simulate(network: str, policy: object, effort: Effort) -> matchgym.Result:
         episodes=effort.episodes or max(int(effort.scale * size.episodes), 4),
         seed=EVALUATION_SEED,
         workers=1,
+        last_call=bool(matchgym.load_network(network).time_unit),
     )
 
 
@@ -128,7 +130,11 @@ def trained(cell: Cell, effort: Effort) -> object:
     assert cell.seed is not None and cell.observation is not None
     budget = max(60 * effort.scale, 0.01)
     if cell.policy == "learn":
-        return matchgym.learn(cell.network, seed=cell.seed, budget=budget, horizon=10)
+        # Giving ``discard`` spares the second training that the closing test would have.
+        discard = not matchgym.load_network(cell.network).time_unit
+        return matchgym.learn(
+            cell.network, seed=cell.seed, budget=budget, horizon=10, discard=discard
+        )
     if cell.policy == "learn, keeping":
         return matchgym.learn(
             cell.network, seed=cell.seed, budget=budget, horizon=10, discard=False

@@ -141,6 +141,7 @@ def train(
 
 def train_and_compare(args: argparse.Namespace) -> None:
     for_all_policies = {
+        "last_call": args.last_call,
         "discard": args.discard,
         "active_only": args.active_only,
         "multi_match": args.multi_match,
@@ -155,14 +156,14 @@ def train_and_compare(args: argparse.Namespace) -> None:
         progress=True,
         horizon=args.horizon,
         tick=args.tick,
-        last_call=args.last_call,
         **for_all_policies,
     )
     save_model(model, args.out)
     print(f"Trained in {time.perf_counter() - start:.0f} s, and saved in {args.out}.\n")
 
     # A small default comparison says which baselines suit this network.
-    baselines = matchgym.compare(args.network, episodes=1, optimum=False).to_dict()["policies"]
+    small = matchgym.compare(args.network, episodes=1, optimum=False, last_call=args.last_call)
+    baselines = small.to_dict()["policies"]
     policies = {"model": args.out} | {name: name for name in baselines}
     # Far beyond the training horizon, since that is where a learner's regret shows if it grows.
     horizon = min(30 * args.horizon, max(args.steps // 10, 1))

@@ -1,7 +1,7 @@
 """How long a timed market must run for its waits to be long-run ones. All counts are arrivals.
 
-A market's *memory* is the time in which it forgets its start by a factor of e. A warm-up of five
-memories, and then a window of ten, leave a bias of under 0.1%.
+A market's *settling time* is that in which the effect of its start falls by a factor of e. A
+warm-up of five such times, and then a window of ten, leave a bias of under 0.1%.
 """
 
 import math
@@ -15,12 +15,12 @@ from matchgym.market._durations import arrivals_a_cycle
 from matchgym.market._network import Network
 from matchgym.market._settling import round_up, settling_times
 
-_WARM_UP = 5  # memories
+_WARM_UP = 5  # settling times
 _SHORTEST_WARM_UP = 3  # with less room than this, there is none
 _WINDOW = 10
-_LONGEST_MEMORY = 40_000  # a longer one would make the default comparison too slow
+_LONGEST_SETTLING = 40_000  # a longer one would make the default comparison too slow
 _SHORTEST_HORIZON = 1000
-_LONGEST_HORIZON = (_WARM_UP + _WINDOW) * _LONGEST_MEMORY
+_LONGEST_HORIZON = (_WARM_UP + _WINDOW) * _LONGEST_SETTLING
 _MOST_BIAS = 0.01  # with no note
 _MOST_ERROR = 0.01  # a mean wait's standard error over itself, with no note
 _MOST_GROWTH = 0.1  # of a mean queue, with no note
@@ -37,21 +37,21 @@ def _stays(network: Network) -> np.ndarray:
     return np.where(network.rates > 0, stays, 0)
 
 
-def memory(network: Network) -> float:
+def _settling_time(network: Network) -> float:
     """The longest stay. A type whose stays are too long to cover is taken never to leave."""
     stays = _stays(network)
-    leaves = stays <= _LONGEST_MEMORY
+    leaves = stays <= _LONGEST_SETTLING
     longest = stays[leaves].max(initial=0)
     if not leaves.all():
         settling = max(settling_times(network).max(), (arrivals_a_cycle(network) or 0) / _WARM_UP)
         longest = max(longest, settling)
-    return float(min(longest, _LONGEST_MEMORY))
+    return float(min(longest, _LONGEST_SETTLING))
 
 
 def default_horizon(network: Network) -> int:
     """A warm-up and a window, in whole cycles if those are not too long."""
-    warm_up = _WARM_UP * memory(network)
-    window = max(_WINDOW * memory(network), _SHORTEST_HORIZON - warm_up)
+    warm_up = _WARM_UP * _settling_time(network)
+    window = max(_WINDOW * _settling_time(network), _SHORTEST_HORIZON - warm_up)
     cycle = arrivals_a_cycle(network)
     if cycle is None:
         return math.ceil((warm_up + window) / 100 - 1e-9) * 100
@@ -64,8 +64,8 @@ def default_horizon(network: Network) -> int:
 
 def default_warm_up(network: Network, horizon: int) -> int:
     """It leaves a window of whole cycles. It is 0 if the horizon has no room for it."""
-    warm_up = min(math.ceil(_WARM_UP * memory(network)), horizon // 2)
-    if warm_up < _SHORTEST_WARM_UP * memory(network):
+    warm_up = min(math.ceil(_WARM_UP * _settling_time(network)), horizon // 2)
+    if warm_up < _SHORTEST_WARM_UP * _settling_time(network):
         return 0
     cycle = arrivals_a_cycle(network)
     if cycle is None:
@@ -78,8 +78,8 @@ def long_run_notes(comparison: Comparison) -> list[str]:
     """What to run, if the figures by type of random arrivals are not long-run ones."""
     network = comparison.network
     window = comparison.horizon - comparison.warm_up
-    remembered = memory(network)
-    bias = remembered * math.exp(-comparison.warm_up / remembered) / window if remembered else 0
+    settling = _settling_time(network)
+    bias = settling * math.exp(-comparison.warm_up / settling) / window if settling else 0
     if bias > _MOST_BIAS:
         start = "with the queues given" if any(comparison.queues) else "empty"
         return [
@@ -136,7 +136,7 @@ def _growing_queues(comparison: Comparison, label: str) -> np.ndarray:
     network = comparison.network
     policy = comparison.policies[label]
     assert policy.waits is not None
-    can_be_slow = _stays(network) > _LONGEST_MEMORY
+    can_be_slow = _stays(network) > _LONGEST_SETTLING
     # Short stays follow the cycle, and an episode ends only near the phase at which it began.
     shortest_slow_stay = network.cycle.length / 4 if network.cycle else 0
     can_be_slow |= network.fixed_stays & (network.patience > shortest_slow_stay)
