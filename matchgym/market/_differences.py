@@ -1,8 +1,16 @@
 """How two networks differ, for a policy that was made for one and is scored on the other."""
 
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from matchgym.market._network import Network
+from matchgym.market._network import Network, parsed_form
+
+# The fields of a parsed network, its types and its matches that are compared by name below.
+_NETWORK_FIELDS = ("types", "matches", "time_unit", "cycle")
+_TYPE_FIELDS = ("rate", "patience", "holding_cost", "stay")
+_MATCH_FIELDS = ("types", "reward")
 
 
 def same_shape(one: Network, other: Network) -> bool:
@@ -24,4 +32,27 @@ def differences(one: Network, other: Network) -> list[str]:
         "kinds of stay": np.array_equal(one.fixed_stays, other.fixed_stays),
         "cycle": one.cycle == other.cycle,
     }
-    return [name for name, same in is_same.items() if not same]
+    return [name for name, same in is_same.items() if not same] + _further_differences(one, other)
+
+
+def _further_differences(one: Network, other: Network) -> list[str]:
+    """Any other field that differs is named by its key in a file."""
+    first = parsed_form(one)
+    second = parsed_form(other)
+    return [
+        *_differing_fields([first], [second], _NETWORK_FIELDS),
+        *_differing_fields(list(first.types.values()), list(second.types.values()), _TYPE_FIELDS),
+        *_differing_fields(first.matches, second.matches, _MATCH_FIELDS),
+    ]
+
+
+def _differing_fields(
+    ones: Sequence[NamedTuple], others: Sequence[NamedTuple], compared: Collection[str]
+) -> list[str]:
+    """The fields, other than those already ``compared``, in which two lists of records differ."""
+    return [
+        field
+        for field in ones[0]._fields
+        if field not in compared
+        and [getattr(one, field) for one in ones] != [getattr(other, field) for other in others]
+    ]

@@ -15,10 +15,11 @@ from matchgym._errors import InputError, one_of
 from matchgym._output import PathLike, write_atomically
 from matchgym.market._by_type import values_by_type
 from matchgym.market._clock import Cycle
+from matchgym.market._dict_form import dict_form, type_tables
 from matchgym.market._graph import graph_to_dict
 from matchgym.market._matrix import matrix_to_dict
 from matchgym.market._plan import Plan, solve_plan
-from matchgym.market._schema import AgentType, Match, parse
+from matchgym.market._schema import Match, ParsedNetwork, parse
 
 # One value for all types, n values in order, or values by type name (or by a number that is one).
 ByType = ArrayLike | Mapping[str, object] | Mapping[int, object]
@@ -82,7 +83,7 @@ class Network:
     matches: tuple[Match, ...]
     time_unit: str | None
     cycle: Cycle | None
-    _agent_types: tuple[AgentType, ...]  # the fields of each of ``types``
+    _parsed: ParsedNetwork  # all but the name; the other attributes are read from it
 
     def __init__(self, data: Mapping[str, object], name: str = "network") -> None:
         parsed = parse(data)
@@ -92,7 +93,7 @@ class Network:
             matches=parsed.matches,
             time_unit=parsed.time_unit,
             cycle=parsed.cycle,
-            _agent_types=tuple(parsed.types.values()),
+            _parsed=parsed,
         )
 
     @classmethod
@@ -191,7 +192,7 @@ class Network:
                 values = values_by_type(field, given, self.types)
                 changes[field] = dict.fromkeys(self.types, given) if values is None else values
 
-        tables = _type_tables(self)
+        tables = type_tables(self._parsed)
         for field, values in changes.items():
             for name, value in values.items():
                 tables[name][field] = value
@@ -219,16 +220,7 @@ class Network:
             >>> matchgym.load_network("pair").to_dict()
             {'types': {'1': 0.4, '2': 0.6}, 'matches': [{'types': ['1', '2'], 'reward': 1.0}]}
         """
-        data: dict[str, object] = {}
-        if self.time_unit:
-            data["time_unit"] = self.time_unit
-        if self.cycle:
-            data["cycle"] = self.cycle._asdict()
-        data["types"] = _types_in_short(self)
-        data["matches"] = [
-            {"types": list(match.types), "reward": match.reward} for match in self.matches
-        ]
-        return data
+        return dict_form(self._parsed)
 
     def save(self, path: PathLike) -> None:
         """Write a file that ``load_network`` reads back as an equal network.
@@ -242,7 +234,7 @@ class Network:
     @property
     def has_rates(self) -> bool:
         """False if the arrival rates are still to come from a log or a table."""
-        return self._agent_types[0].rate is not None  # every type has a rate, or none has
+        return self._parsed.types[self.types[0]].rate is not None  # all have one, or none has
 
     @cached_property
     def rates(self) -> np.ndarray:
@@ -261,7 +253,7 @@ class Network:
         self._require_rates()
         slots = self.cycle.slots if self.cycle else 1
         rates = np.empty((slots, len(self.types)))
-        for i, agent_type in enumerate(self._agent_types):
+        for i, agent_type in enumerate(self._parsed.types.values()):
             rates[:, i] = agent_type.rate
         return _read_only(rates)
 
@@ -273,17 +265,19 @@ class Network:
     @cached_property
     def patience(self) -> np.ndarray:
         """Each type's mean stay if never matched, shape (n,). Infinite if it never leaves."""
-        return _read_only([agent_type.patience for agent_type in self._agent_types])
+        return _read_only([agent_type.patience for agent_type in self._parsed.types.values()])
 
     @cached_property
     def holding_costs(self) -> np.ndarray:
         """What one waiting agent of each type costs a period or time unit, shape (n,)."""
-        return _read_only([agent_type.holding_cost for agent_type in self._agent_types])
+        return _read_only([agent_type.holding_cost for agent_type in self._parsed.types.values()])
 
     @cached_property
     def fixed_stays(self) -> np.ndarray:
         """True for the types that stay exactly as long as their patience, shape (n,)."""
-        return _read_only([agent_type.stay == "fixed" for agent_type in self._agent_types])
+        return _read_only(
+            [agent_type.stay == "fixed" for agent_type in self._parsed.types.values()]
+        )
 
     @cached_property
     def match_types(self) -> tuple[tuple[int, ...], ...]:
@@ -324,14 +318,11 @@ class Network:
                 "(--rates) or a log (--arrivals; in Python, read_arrivals(log, network).network)"
             )
 
-    def _equality_key(self) -> tuple[object, ...]:
-        return self.types, self._agent_types, self.matches, self.time_unit, self.cycle
-
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Network) and self._equality_key() == other._equality_key()
+        return isinstance(other, Network) and self._parsed == other._parsed
 
     def __hash__(self) -> int:
-        return hash(self._equality_key())
+        return hash(self._parsed)
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("a Network is immutable; with_types() gives a changed copy")
@@ -348,6 +339,11 @@ class Network:
         return f"<Network {self.name!r}: {len(self.types)} types, {len(self.matches)} matches>"
 
 
+def parsed_form(network: Network) -> ParsedNetwork:
+    """Every key of a network. A kind of market reads here those that have no public attribute."""
+    return network._parsed
+
+
 def file_bytes(network: Network, path: Path) -> bytes:
     """What ``network.save(path)`` writes."""
     import tomli_w
@@ -358,34 +354,10 @@ def file_bytes(network: Network, path: Path) -> bytes:
         return (json.dumps(data, indent=2, ensure_ascii=False) + "\n").encode()
     # TOML puts numbers before tables, which would reorder the types. So if any type needs a table,
     # every type gets one.
-    tables = _type_tables(network)
+    tables = type_tables(network._parsed)
     if any(table.keys() - {"rate"} for table in tables.values()):
         data["types"] = tables
     return tomli_w.dumps(data).encode()
-
-
-def _type_tables(network: Network) -> dict[str, dict[str, object]]:
-    """By type name, a new dict of the type's fields, less those at their defaults."""
-    defaults = AgentType(rate=None)._asdict()
-    tables: dict[str, dict[str, object]] = {}
-    for name, agent_type in zip(network.types, network._agent_types, strict=True):
-        tables[name] = {}
-        for field, value in agent_type._asdict().items():
-            if value != defaults[field]:
-                tables[name][field] = list(value) if isinstance(value, tuple) else value
-    return tables
-
-
-def _types_in_short(network: Network) -> list[str] | dict[str, object]:
-    """The dict form's ``"types"``: the names alone if that is all, and a bare rate where it can."""
-    tables = _type_tables(network)
-    if not any(tables.values()):
-        return list(tables)
-    types: dict[str, object] = {}
-    for name, table in tables.items():
-        is_bare_rate = list(table) == ["rate"] and not network.time_unit
-        types[name] = table["rate"] if is_bare_rate else table
-    return types
 
 
 def _read_only(values: ArrayLike) -> np.ndarray:

@@ -13,8 +13,9 @@ The dict form is that of a TOML or JSON file, and a *table* is one of its mappin
 import math
 import numbers
 import unicodedata
+from collections import OrderedDict
 from collections.abc import Collection, Mapping
-from typing import NamedTuple, TypeGuard
+from typing import NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -29,6 +30,14 @@ MOST_RATES = 1_000_000  # types times slots
 _SUM_TOLERANCE = 1e-14  # rates whose sum is this close to 1 are shares already
 
 Rate = float | tuple[float, ...]  # a tuple has one for each slot of the cycle
+_Value = TypeVar("_Value")
+
+
+class ByName(OrderedDict[str, _Value]):
+    """A parsed table whose keys are the user's own names. Their order counts in equality."""
+
+    def __hash__(self) -> int:  # type: ignore[override]  # it is never changed once parsed
+        return hash(tuple(self.items()))
 
 
 class Match(NamedTuple):
@@ -46,17 +55,24 @@ class Match(NamedTuple):
 class AgentType(NamedTuple):
     """What a network says of one type. The fields are the keys of the type's table in a file."""
 
-    rate: Rate | None  # None if it is still to come from a log or a table
+    rate: Rate | None = None  # None if it is still to come from a log or a table
     patience: float = math.inf
     holding_cost: float = 0.0
     stay: str = "exponential"
 
 
 class ParsedNetwork(NamedTuple):
-    types: dict[str, AgentType]  # an untimed network's rates are normalised
+    """All that a network says. Its equality, copies and files are derived from this.
+
+    Here and in each ``NamedTuple`` within, a field has the name of its key in the dict form, and
+    the default that a missing key stands for. A value is None, text, a number, a ``ByName``, or a
+    tuple of such values, and ``parse`` must take back what ``_dict_form.py`` makes of it.
+    """
+
+    types: ByName[AgentType]  # an untimed network's rates are normalised
     matches: tuple[Match, ...]
-    time_unit: str | None
-    cycle: Cycle | None
+    time_unit: str | None = None
+    cycle: Cycle | None = None
 
 
 def parse(data: object) -> ParsedNetwork:
@@ -69,7 +85,7 @@ def parse(data: object) -> ParsedNetwork:
     if table.get("cycle") is not None:
         with place("cycle"):
             cycle = _parse_cycle(table["cycle"], time_unit)
-    types = _parse_types(table["types"], time_unit, cycle)
+    types = ByName(_parse_types(table["types"], time_unit, cycle))
     return ParsedNetwork(types, _parse_matches(table["matches"], types), time_unit, cycle)
 
 

@@ -3,9 +3,13 @@
 It shares nothing with the markets of types. Each arrival carries a bid, and the one waiting agent,
 if there is one, is held for a single period. The actions are to sell to the arrival and the held
 agent together, for the sum of their bids, or to wait. There is no plan.
+
+It also has each thing that the shipped kinds do without, such as keys of its own in a network.
 """
 
+import copy
 import dataclasses
+from collections import namedtuple
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +27,8 @@ from matchgym.agents._base.rule import Rule
 from matchgym.engine._rulebook import Routines, Rulebook
 from matchgym.engine._state import change_queue, make_state
 from matchgym.engine._streams import draw
+from matchgym.market import _schema
+from matchgym.market._network import parsed_form
 
 SELL, WAIT = 0, 1
 # Three matches, so that the two actions are not one for each match and one to wait.
@@ -30,6 +36,30 @@ NETWORK = {
     "types": {"bidder": 1},
     "matches": [{"types": ["bidder"] * size, "reward": 0} for size in (2, 3, 4)],
 }
+
+
+def with_field(record, name, default):
+    """A ``NamedTuple`` of the schema, as it would be with one more line."""
+    defaults = [*record._field_defaults.values(), default]
+    return namedtuple(record.__name__, [*record._fields, name], defaults=defaults)
+
+
+ParsedNetwork = with_field(_schema.ParsedNetwork, "highest_bid", 9)
+AgentType = with_field(_schema.AgentType, "traits", _schema.ByName())
+Match = with_field(_schema.Match, "when", None)
+
+
+def parse(data):
+    """The schema's parser, with a new key for the network, for a type and for a match."""
+    data = copy.deepcopy(data)
+    highest_bid = data.pop("highest_bid", 9)
+    bidder = data["types"]["bidder"]
+    traits = _schema.ByName(bidder.pop("traits", {}) if isinstance(bidder, dict) else {})
+    conditions = [match.pop("when", None) for match in data["matches"]]
+    usual = _schema.parse(data)
+    types = _schema.ByName(bidder=AgentType(*usual.types["bidder"], traits))
+    matches = tuple(Match(*one, when) for one, when in zip(usual.matches, conditions, strict=True))
+    return ParsedNetwork(*usual._replace(types=types, matches=matches), highest_bid)
 
 
 class Rules(NamedTuple):
@@ -99,7 +129,7 @@ class AuctionRulebook(Rulebook):
         return dataclasses.replace(settings, discard=False)
 
     def make_rules(self, network, settings):
-        return Rules(highest_bid=9)
+        return Rules(parsed_form(network).highest_bid)
 
     def make_state(self, network, rows):
         return make_state(rows, 1, len(network.matches), np.int32, own=np.zeros(rows))

@@ -11,6 +11,8 @@ from gymnasium.utils.env_checker import check_env
 import matchgym
 from matchgym import InputError, _kinds, agents, wrappers
 from matchgym.experiments._describe import description_text
+from matchgym.market import _network
+from matchgym.market._differences import differences
 from tests.kinds import auction
 from tests.kinds.auction import NETWORK, SELL, WAIT
 from tests.support import assert_same, make, play
@@ -21,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:overflow encountered")  # SplitM
 @pytest.fixture(autouse=True)
 def with_the_new_kind_and_no_plan(monkeypatch):
     monkeypatch.setattr(_kinds, "KINDS", [auction.KIND, *_kinds.KINDS])
+    monkeypatch.setattr(_network, "parse", auction.parse)
     monkeypatch.setattr(
         matchgym.Network, "plan", property(lambda _: pytest.fail("asked for a plan"))
     )
@@ -100,3 +103,37 @@ def test_its_defaults_and_refusals_reach_the_user(tmp_path):
     ):
         with pytest.raises(InputError, match=r"no plan|kind 'auction'"):
             refused()
+
+
+FIRST_MATCH, *OTHER_MATCHES = NETWORK["matches"]
+NEW_KEYS = {
+    "highest_bid": {"highest_bid": 5},
+    "traits": {"types": {"bidder": {"rate": 1.0, "traits": {"age": "30", "name": "'x'"}}}},
+    "when": {"matches": [FIRST_MATCH | {"when": "a.age > 20"}, *OTHER_MATCHES]},
+}
+
+
+@pytest.mark.parametrize("key", NEW_KEYS)
+def test_a_key_that_the_parser_takes_is_kept_everywhere(key, tmp_path):
+    data = NETWORK | NEW_KEYS[key]
+    network, plain = matchgym.Network(data), matchgym.Network(NETWORK)
+    assert network.to_dict() == data
+    assert network != plain and differences(network, plain) == [key]
+
+    network.save(tmp_path / "auction.toml")
+    matchgym.compare(network, "max-reward").save(tmp_path / "result")
+    copies = {
+        pickle.loads(pickle.dumps(network)),
+        network.with_types(holding_cost=0),
+        matchgym.load_network(tmp_path / "auction.toml"),
+        matchgym.load_result(tmp_path / "result").network,
+    }
+    assert copies == {network}
+
+
+def test_a_sweep_runs_again_when_only_a_new_key_has_changed(tmp_path):
+    rewards = []
+    for highest_bid in (9, 1):
+        study = {"networks": [NETWORK | {"highest_bid": highest_bid}], "horizons": 30}
+        rewards.append(matchgym.sweep(study, tmp_path, workers=1).table().reward[0])
+    assert rewards[0] > rewards[1] == 30
