@@ -1,9 +1,10 @@
 """``load_network``: from anything that describes a network to a ``Network``."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -13,7 +14,7 @@ from matchgym._files.match_table import read_matches
 from matchgym._files.rate_table import read_rates
 from matchgym._files.spelling import Spelling
 from matchgym._files.tables import TableSource
-from matchgym.market._by_type import is_pandas
+from matchgym.market._by_type import AmbiguousLabels, is_pandas
 from matchgym.market._named import NAMED, named_network
 from matchgym.market._network import Network
 
@@ -44,7 +45,8 @@ def load_network(
         rates: Arrival rates to use in place of the network's. Either a table with a row for each
             type and the columns ``type`` and ``rate``, and perhaps ``patience``, ``holding_cost``
             and, on a timed network, ``stay``; or rates as ``Network.with_types`` takes them, such
-            as a dict by type name. An untimed network's rates are scaled to add up to 1.
+            as a dict by type name. A Series whose labels could be row numbers or type names is
+            read by name, with a warning. An untimed network's rates are scaled to add up to 1.
         encoding: The text encoding of files that are not Unicode, such as ``"cp1251"``. By
             default it is worked out, with a warning if that takes a guess.
         decimal: The decimal mark, ``"."`` or ``","``, where a table's numbers leave it open.
@@ -93,9 +95,12 @@ def load_network(
     if is_pandas(rates) and rates.ndim == 2:
         with place("rates"):
             return _with_rate_table(loaded, rates, spelling)
-    if is_pandas(rates):
-        return loaded.with_types(rate=rates.rename(str))  # labels, and never row numbers
-    return loaded.with_types(rate=rates)
+    try:
+        return loaded.with_types(rate=rates)
+    except AmbiguousLabels as doubt:
+        # Programs written for 0.2.0 rely on this argument's labels being type names.
+        warnings.warn(f"{doubt}. They are read as type names", stacklevel=2)
+        return loaded.with_types(rate=cast("pd.Series", rates).rename(str))
 
 
 def _as_network(given: object, spelling: Spelling) -> Network:

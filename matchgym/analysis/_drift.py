@@ -5,12 +5,11 @@ types with children in the forest of active matches. Of the queues below i, ``f[
 odd number of steps down and subtracts the rest. These are equations (19) to (21).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from matchgym._errors import InputError, one_of
 from matchgym._files.networks import NetworkLike
@@ -18,8 +17,9 @@ from matchgym.analysis._probabilities import analysed_policy
 from matchgym.analysis._scope import load_untimed
 from matchgym.analysis._valid import is_valid, outcomes_of, valid_states
 from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper
+from matchgym.market._by_type import is_pandas, values_by_index, values_by_type
 from matchgym.market._forest import Forest, grow_forest
-from matchgym.market._network import Network
+from matchgym.market._network import ByType, Network
 
 _MOST_STATES = 200_000
 _ROUNDING = 1e-9
@@ -58,7 +58,7 @@ class _Lyapunov(NamedTuple):
 
 
 def drift(
-    network: NetworkLike, policy: str, size: int = 6, *, queues: ArrayLike | None = None
+    network: NetworkLike, policy: str, size: int = 6, *, queues: "ByType | None" = None
 ) -> Drift:
     """The exact drift of the paper's Lyapunov function for SP or RG, in valid states.
 
@@ -71,6 +71,7 @@ def drift(
         policy: ``"sp"`` or ``"rg"``.
         size: Every valid state with at most this many agents is covered.
         queues: Valid states to cover instead: one of shape (n,), or several of shape (S, n).
+            A dict, a Series or a DataFrame's columns may name the types. Any left out are empty.
 
     Returns:
         For each state, the function, its drift, and the paper's bounds on that.
@@ -104,9 +105,23 @@ def drift(
     return Drift(states, before, mean_change, lyapunov.bound, lyapunov.sharper_bound)
 
 
-def _checked_states(network: Network, queues: ArrayLike) -> np.ndarray:
+def _in_order_of_types(queues: Any, types: Sequence[str]) -> Any:
+    """One state or several, with labelled lengths put in order. The rest is left as it is."""
+    if isinstance(queues, list | tuple):
+        return [_in_order_of_types(item, types) for item in queues]
+    if is_pandas(queues) and queues.ndim == 2:
+        columns = [column.tolist() for _label, column in queues.items()]
+        by_type = values_by_index("queues", queues.columns, columns, types, "type in queues")
+        return np.transpose([by_type.get(name, [0] * len(queues)) for name in types])
+    if is_pandas(queues) or isinstance(queues, Mapping):
+        lengths = values_by_type("queues", queues, types, noun="type in queues") or {}
+        return [lengths.get(name, 0) for name in types]
+    return queues
+
+
+def _checked_states(network: Network, queues: ByType) -> np.ndarray:
     n = len(network.types)
-    states = np.atleast_2d(queues)
+    states = np.atleast_2d(_in_order_of_types(queues, network.types))
     are_lengths = states.shape[1:] == (n,) and states.dtype.kind in "iu" and (states >= 0).all()
     if not are_lengths or not is_valid(network, states).all():
         raise InputError(

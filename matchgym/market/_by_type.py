@@ -1,13 +1,14 @@
 """Read "a value for each type" from a mapping, a pandas Series or a list.
 
-A Series is read by its labels. The exception is one whose labels are only the numbers that pandas
-gave its rows, which is read by position, as a list is:
+A Series is read by its labels. But labels that are whole numbers may be only the numbers that
+pandas gave its rows, and which a filter or a sort keeps:
 
-- The labels 0 to n - 1, in order, are row numbers. So they are for types named "1" to "n", since
-  there is no type "0". If the types are named "0" to "n - 1", both readings are possible, and the
-  Series is refused unless they agree.
-- Other rising whole numbers, such as a filter leaves, are row numbers if no type is named by a
-  number.
+- If they all name types, and the index has a name, as after ``groupby`` or ``set_index``, they are
+  type names.
+- If they all name types, and the index has no name, they could be either. The Series is refused
+  unless it has every type, and it makes no difference how it is read.
+- Otherwise 0 to n - 1, in order, are row numbers, and the Series is read by position, as a list is.
+  So are other rising numbers, if no type is named by a number.
 """
 
 import itertools
@@ -17,7 +18,7 @@ from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
 import numpy as np
 
-from matchgym._errors import InputError, one_of, quoted
+from matchgym._errors import InputError, listing, one_of, quoted
 from matchgym.market._schema import type_name
 
 if TYPE_CHECKING:
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 HOW_TO_GIVE_POSITIONS = "To read it by position, give its .to_numpy()"
+
+
+class AmbiguousLabels(InputError):
+    """Labels could be row numbers or type names, and it matters which."""
 
 
 def values_by_type(
@@ -62,6 +67,10 @@ def is_pandas(given: object) -> "TypeGuard[pd.DataFrame | pd.Series]":
     return hasattr(given, "iloc")
 
 
+def _are_whole_numbers(labels: Sequence[object]) -> bool:
+    return all(isinstance(label, numbers.Integral) for label in labels)
+
+
 def are_rising_numbers(labels: Sequence[object]) -> bool:
     """Whether the labels are whole numbers in rising order, as a filtered table's are."""
     whole = [int(label) for label in labels if isinstance(label, numbers.Integral)]
@@ -85,19 +94,28 @@ def _from_series(what: str, series: Any, types: Sequence[str], noun: str) -> dic
         raise InputError(
             f"{what} is a DataFrame. Give one of its columns, or a dict from type names to values"
         )
-    return values_by_index(what, list(series.index), list(series), types, noun)
+    return values_by_index(what, series.index, list(series), types, noun)
 
 
 def values_by_index(
     what: str,
-    labels: Sequence[object],
+    index: "pd.Index",
     values: Sequence[Value],
     types: Sequence[str],
     noun: str = "type",
 ) -> dict[str, Value]:
-    """``values_by_type`` for the rows of a Series or a DataFrame, whose index holds ``labels``."""
+    """``values_by_type`` for values that ``index`` labels: a pandas object's rows or columns."""
+    labels = list(index)
+    if labels and _are_whole_numbers(labels) and set(map(str, labels)) <= set(types):
+        by_label = _by_label(what, zip(labels, values, strict=True), types, noun)
+        if index.name is None and not _has_one_reading(by_label, types):
+            raise AmbiguousLabels(
+                f"{what} has the labels {listing(map(str, labels), 5)}, which could be row numbers "
+                f"or type names. {HOW_TO_GIVE_POSITIONS}, with a value for every type; by name, "
+                "its .rename(str). If a table has a column of types, use .set_index() on that"
+            )
+        return by_label
     if is_default_index(labels):
-        _refuse_two_readings(what, values, types)
         return _by_position(what, values, types)
     if are_rising_numbers(labels) and not any(name.lstrip("-").isdigit() for name in types):
         return _by_position(what, values, types)
@@ -110,17 +128,17 @@ def values_by_index(
         ) from None
 
 
-def _refuse_two_readings(what: str, values: Sequence[object], types: Sequence[str]) -> None:
-    """Refuse a default index that also names types, if it matters which way it is read."""
-    by_label = {str(row): value for row, value in enumerate(values)}
-    if not values or not by_label.keys() <= set(types):
-        return
-    if len(values) == len(types) and _same(values, [by_label[name] for name in types]):
-        return
-    raise InputError(
-        f"{what} has the labels 0 to {len(values) - 1}, which could be row numbers or type names. "
-        f"{HOW_TO_GIVE_POSITIONS}; by name, its .rename(str)"
-    )
+def _has_one_reading(by_label: Mapping[str, object], types: Sequence[str]) -> bool:
+    """Whether numeric labels give each type the value that it would get if they numbered rows.
+
+    The rows may be meant as they stand, or in the order of their numbers.
+    """
+    if len(by_label) < len(types):
+        return False
+    by_name = [by_label[name] for name in types]
+    as_they_stand = list(by_label.values())
+    by_number = [by_label[label] for label in sorted(by_label, key=int)]
+    return _same(by_name, as_they_stand) or _same(by_name, by_number)
 
 
 def _same(first: Sequence[object], second: Sequence[object]) -> bool:

@@ -5,7 +5,7 @@ that they name, and otherwise the rates by the rows of M, and the rewards by its
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,11 +21,18 @@ from matchgym.market._by_type import (
 from matchgym.market._schema import MOST_AGENTS, type_name
 
 
+class _Arrays(NamedTuple):
+    matrix: np.ndarray  # (n, d) integers
+    rates: np.ndarray  # (n,)
+    rewards: np.ndarray  # (d,)
+
+
 def matrix_to_dict(
     M: ArrayLike, rates: ArrayLike, rewards: ArrayLike, types: Iterable[str] | None
 ) -> dict[str, object]:
     """The dict form of ``Network.from_matrix(M, rates, rewards, types)``."""
-    matrix, rate_array, reward_array = _checked_arrays(M, rates, rewards)
+    arrays = _checked_arrays(M, rates, rewards)
+    matrix = arrays.matrix
     n, d = matrix.shape
     names = [str(i + 1) for i in range(n)] if types is None else list(types)
     if len(names) != n or len(set(names)) != n:
@@ -45,16 +52,13 @@ def matrix_to_dict(
     reward_order = _order_along("rewards", _index(rewards, d), "columns of M", _columns(M, d))
 
     matches = []
-    for column, reward in zip(matrix.T, reward_array[reward_order], strict=True):
+    for column, reward in zip(matrix.T, arrays.rewards[reward_order], strict=True):
         agents = np.repeat(np.arange(n), column)
         matches.append({"types": [names[i] for i in agents], "reward": reward})
-    return {"types": dict(zip(names, rate_array[rate_order], strict=True)), "matches": matches}
+    return {"types": dict(zip(names, arrays.rates[rate_order], strict=True)), "matches": matches}
 
 
-def _checked_arrays(
-    M: ArrayLike, rates: ArrayLike, rewards: ArrayLike
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The same three as arrays, of shapes (n, d), (n,) and (d,). M holds integers."""
+def _checked_arrays(M: ArrayLike, rates: ArrayLike, rewards: ArrayLike) -> _Arrays:
     try:
         dense = M.toarray() if hasattr(M, "toarray") else M  # a SciPy sparse matrix has toarray
         matrix = np.asarray(dense, dtype=float)
@@ -73,7 +77,7 @@ def _checked_arrays(
         raise InputError(
             f"M[{i}, {m}] is {matrix[i, m]}, not a whole number from 0 to {MOST_AGENTS}"
         )
-    return matrix.astype(int), rates, rewards
+    return _Arrays(matrix.astype(int), rates, rewards)
 
 
 def _index(given: Any, length: int) -> list[object]:
@@ -98,13 +102,14 @@ def _order_by_type(
     n = len(names)
     names = [type_name(name) for name in names]
     labels = _index(given, n)
-    names_the_types = set(_texts(labels)) == set(names) and not is_default_index(labels)
+    is_unlabelled = is_default_index(labels) and given.index.name is None
+    names_the_types = set(_texts(labels)) == set(names) and not is_unlabelled
     if not names_the_types:
         if types is None:  # the labels are the user's own names, and the types are "1" to "n"
             return None
         if is_pandas(types) and set(labels) == set(_index(types, n)):  # columns of one table
             return _order_along(what, labels, "types", _index(types, n))
-    rows = values_by_index(what, labels, range(n), names)
+    rows = values_by_index(what, given.index, range(n), names)
     if are_rising_numbers(labels) and not names_the_types:  # they were read as row numbers
         return None
     return [rows[name] for name in names]

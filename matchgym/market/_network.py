@@ -165,7 +165,8 @@ class Network:
         """A copy in which the types have other values.
 
         Each argument is one value for all types, a list of n, or a dict or a pandas Series by type
-        name, which may leave types out. A Series that has only row numbers is read as a list.
+        name, which may leave types out. A Series that has only row numbers is read as a list. One
+        whose labels could be row numbers or type names is refused, unless its index has a name.
 
         Args:
             rate: How often a type arrives. With a cycle, a type's rate may be a list with one for
