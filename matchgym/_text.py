@@ -42,6 +42,12 @@ def encodable(text: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def with_article(noun: str) -> str:
+    """For our own nouns, and not users': "a day", "an hour", "an odd_cycle"."""
+    article = "an" if noun.startswith(("a", "e", "i", "o", "hour")) else "a"
+    return f"{article} {noun}"
+
+
 def plot_text(text: str) -> str:
     """``text`` for Matplotlib, which would read ``$x$`` as mathematics."""
     return printable(text).replace("$", r"\$")

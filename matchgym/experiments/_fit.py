@@ -9,7 +9,7 @@ import numpy as np
 from matchgym._errors import InputError, listing
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
-from matchgym._text import plot_text
+from matchgym._text import plot_text, with_article
 from matchgym.experiments._replays import read_replay
 from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._network import Network
@@ -115,7 +115,7 @@ def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
     figure.legend(handles, labels, loc="outside upper right", ncols=2, frameon=False)
     if not clock_start:
         figure.supxlabel(f"{unit}s", fontsize=10)
-    figure.supylabel(f"arrivals a {unit}", fontsize=10)
+    figure.supylabel(f"arrivals {with_article(str(unit))}", fontsize=10)
     return figure
 
 

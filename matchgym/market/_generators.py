@@ -12,6 +12,7 @@ import random
 import numpy as np
 
 from matchgym._errors import InputError, amount, whole
+from matchgym._text import with_article
 from matchgym.market._network import Network
 from matchgym.market._schema import MOST_MATCHES, MOST_TYPES
 
@@ -181,8 +182,8 @@ def _build(
     epsilons = 2 * len(active) + (1 if is_tree else 0)
     if not _LEAST_EPSILON <= amount("epsilon", epsilon) <= (1 + 1e-12) / epsilons:
         raise InputError(
-            f"epsilon must be from 1e-9 to 1/{epsilons} = {1 / epsilons:.4g} for a {shape} of "
-            f"{n} types, not {epsilon}"
+            f"epsilon must be from 1e-9 to 1/{epsilons} = {1 / epsilons:.4g} for "
+            f"{with_article(shape)} of {n} types, not {epsilon}"
         )
 
     # The active matches share the rest of the arrivals in random proportions.

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from matchgym import InputError, compare, load_network
+from matchgym import InputError, Network, compare, load_network
+from matchgym.experiments._describe import description_text
 from matchgym.market._online import online_prices
 
 
@@ -69,3 +70,13 @@ def test_a_large_match_that_lacks_one_agent_is_no_trap():
     log = pd.DataFrame({"time": range(61), "type": ["r"] * 60 + ["b"]})
     row = compare(bus, "max-reward", arrivals=log, episodes=1).table().iloc[0]
     assert (row.reward, row.final_regret) == (1, 0)
+
+
+@pytest.mark.parametrize(("unit", "words"), [("hour", "an hour"), ("day", "a day")])
+def test_a_rate_has_the_article_of_its_unit(unit, words):
+    types = {"a": {"rate": 1, "patience": 2}, "b": {"rate": 3, "patience": 2}}
+    matches = [{"types": ["a", "b"], "reward": 1}]
+    network = Network({"time_unit": unit, "types": types, "matches": matches})
+    text = " ".join(description_text(network).split())
+    assert f"4 arrivals {words}" in text
+    assert f"{words} (the online bound)" in text

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 from matchgym._kinds.of_types.plan_tables import matches_table, plan_facts, types_table
 from matchgym._kinds.parts.display import Description, Display, Painter
 from matchgym._terminal import counted, paragraph
-from matchgym._text import printable
+from matchgym._text import printable, with_article
 from matchgym.engine._markets import Markets
 from matchgym.market._bounds import Bounds, all_bounds
 from matchgym.market._facts import match_label
@@ -125,6 +125,6 @@ def online_bound_sentence(bounds: Bounds, policies: str, unit: str) -> str:
     if bounds.online is None:
         return f"There is no online bound: {bounds.missing.get('online', NOBODY_LEAVES)}."
     return (
-        f"Without knowing the future, {policies} earns more than {bounds.online:.6g} a {unit} "
-        "(the online bound)."
+        f"Without knowing the future, {policies} earns more than {bounds.online:.6g} "
+        f"{with_article(unit)} (the online bound)."
     )

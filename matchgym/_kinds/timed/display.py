@@ -1,6 +1,7 @@
 """The words for a network with a clock. Its plan says little, as it ignores who is there."""
 
 from matchgym._kinds.of_types.display import Caption, TypeDisplay, online_bound_sentence
+from matchgym._text import with_article
 from matchgym.engine._markets import Markets
 from matchgym.engine._timed_state import LAST_CALL, TICK
 from matchgym.market._bounds import Bounds
@@ -15,7 +16,7 @@ class TimedDisplay(TypeDisplay):
     def opening(self, network: Network, size: str) -> str:
         unit = network.time_unit
         by_slot = network.slot_rates.sum(axis=1)
-        arrivals = f"{by_slot.mean():.4g} arrivals a {unit}"
+        arrivals = f"{by_slot.mean():.4g} arrivals {with_article(str(unit))}"
         if network.cycle:
             arrivals += (
                 f" ({by_slot.min():.3g} to {by_slot.max():.3g} over a cycle of "
