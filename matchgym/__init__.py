@@ -1,6 +1,24 @@
 """Dynamic matching as a Gymnasium environment, with baselines and exact regret.
 
 Importing the package registers ``DynamicMatching-v0``. Everything else loads on first use.
+
+Examples:
+    Play one episode with a shipped policy:
+
+    >>> import gymnasium as gym
+    >>> from matchgym.agents import LongestQueue
+    >>> env = gym.make("matchgym:DynamicMatching-v0", network="path4", horizon=100)
+    >>> policy = LongestQueue(env)
+    >>> obs, info = env.reset(seed=0)
+    >>> for _ in range(100):
+    ...     obs, reward, terminated, truncated, info = env.step(policy.act(obs))
+    >>> truncated
+    True
+
+    Compare policies on the same arrivals. ``print(result)`` shows a table of their regret:
+
+    >>> import matchgym
+    >>> result = matchgym.compare("path4", ["lq", "sp"], horizon=100, episodes=10)
 """
 
 import importlib as _importlib

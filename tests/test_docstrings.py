@@ -1,9 +1,14 @@
 """All that the reference lists says what each argument is, and what it returns."""
 
+import ast
+import builtins
+import doctest
+import importlib
 import inspect
 
 import pytest
 
+import matchgym
 from docs.site import public
 from matchgym.envs import DynamicMatchingEnv
 
@@ -115,3 +120,38 @@ def test_a_class_describes_its_fields(name):
 @pytest.mark.parametrize("name", WITH_AN_EXAMPLE)
 def test_a_main_one_has_an_example(name):
     assert ">>> " in public.section(docstring(EXPORTED[name]), "Examples")
+
+
+def undefined_names(text):
+    """The names that a docstring's examples use, and neither import nor assign."""
+    examples = doctest.DocTestParser().get_examples(text)
+    used = set()
+    defined = set(dir(builtins))
+    for node in ast.walk(ast.parse("".join(example.source for example in examples))):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+            used.add(node.id)
+        elif isinstance(node, ast.Name):
+            defined.add(node.id)
+        elif isinstance(node, ast.alias):
+            defined.add(node.asname or node.name.partition(".")[0])
+        elif isinstance(node, ast.arg):
+            defined.add(node.arg)
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef | ast.ExceptHandler):
+            defined.add(node.name)
+    return used - defined
+
+
+@pytest.mark.parametrize("name", [*EVERYTHING, *public.MODULES])
+def test_an_example_can_be_pasted(name):
+    """doctest lends an example the names of its module, which a user does not have."""
+    item = EVERYTHING[name] if name in EVERYTHING else importlib.import_module(name)
+    assert undefined_names(docstring(item)) == set()
+
+
+def test_the_package_has_an_example():
+    assert ">>> " in public.section(docstring(matchgym), "Examples")
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_help_does_not_spell_out_numpys_aliases(name):
+    assert "numpy._typing" not in str(inspect.signature(FUNCTIONS[name]))

@@ -44,6 +44,7 @@ class LongestQueue(MemorylessPolicy):
 
     Examples:
         >>> import gymnasium as gym
+        >>> from matchgym.agents import LongestQueue
         >>> env = gym.make("matchgym:DynamicMatching-v0", network="path4")
         >>> obs, info = env.reset(options={"queues": {"1": 1, "3": 4}, "arrivals": ["2"]})
         >>> env.unwrapped.network.matches[LongestQueue(env).act(obs)].types

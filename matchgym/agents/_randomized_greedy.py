@@ -148,6 +148,7 @@ class RandomizedGreedy(MemorylessPolicy):
 
     Examples:
         >>> import gymnasium as gym
+        >>> from matchgym.agents import RandomizedGreedy
         >>> env = gym.make("matchgym:DynamicMatching-v0", network="path4")
         >>> obs, info = env.reset(options={"queues": {"1": 1, "3": 4}, "arrivals": ["2"]})
         >>> RandomizedGreedy(env, seed=0).probabilities(obs).round(2).tolist()

@@ -44,6 +44,7 @@ class StaticPriority(MemorylessPolicy):
 
     Examples:
         >>> import gymnasium as gym
+        >>> from matchgym.agents import StaticPriority
         >>> env = gym.make("matchgym:DynamicMatching-v0", network="path4")
         >>> StaticPriority(env).order
         (0, 1, 2)

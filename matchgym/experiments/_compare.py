@@ -60,6 +60,7 @@ def compare(
         What was measured. ``print`` shows it as a table.
 
     Examples:
+        >>> from matchgym import compare
         >>> result = compare("decoy", ["lq", "max-reward"], episodes=50)
         >>> result.table()["all_time_regret"].idxmin()
         'lq'

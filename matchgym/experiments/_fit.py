@@ -44,6 +44,7 @@ def fit(network: NetworkLike, arrivals: Any) -> Network:
         A copy of the network with those rates.
 
     Examples:
+        >>> from matchgym import fit
         >>> fit("pair", ["1", "2", "2", "2"]).rates.tolist()
         [0.25, 0.75]
     """

@@ -62,9 +62,9 @@ def learn(
         The policy, with its test. Pass it to ``compare``, or call it with an environment.
 
     Examples:
-        >>> import matchgym
+        >>> from matchgym import compare, learn
         >>> policy = learn("paw", budget=0.1, horizon=100)
-        >>> matchgym.compare("paw", [policy, "lq"], episodes=10).table().index.tolist()
+        >>> compare("paw", [policy, "lq"], episodes=10).table().index.tolist()
         ['learned', 'lq']
     """
     market = load_network(network)

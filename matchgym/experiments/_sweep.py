@@ -67,6 +67,7 @@ def sweep(
 
     Examples:
         >>> import tempfile
+        >>> from matchgym import sweep
         >>> study = {"networks": ["pair", "paw"], "policies": ["lq"], "episodes": 5}
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     sweep(study, folder, workers=1).table()["network"].tolist()

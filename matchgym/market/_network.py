@@ -99,9 +99,9 @@ class Network:
     @classmethod
     def from_matrix(
         cls,
-        M: ArrayLike,
-        rates: ArrayLike,
-        rewards: ArrayLike,
+        M: "ArrayLike",
+        rates: "ArrayLike",
+        rewards: "ArrayLike",
         types: Sequence[str] | None = None,
     ) -> "Network":
         """An untimed network from its matrix.
@@ -157,10 +157,10 @@ class Network:
     def with_types(
         self,
         *,
-        rate: ByType | None = None,
-        patience: ByType | None = None,
-        holding_cost: ByType | None = None,
-        stay: ByType | None = None,
+        rate: "ByType | None" = None,
+        patience: "ByType | None" = None,
+        holding_cost: "ByType | None" = None,
+        stay: "ByType | None" = None,
     ) -> "Network":
         """A copy in which the types have other values.
 
@@ -297,7 +297,10 @@ class Network:
 
     @cached_property
     def sparse_matrix(self) -> SparseMatrix:
-        """M without its zeros: match m takes ``need[m, k]`` agents of type ``member[m, k]``."""
+        """M without its zeros: match m takes ``need[m, k]`` agents of type ``member[m, k]``.
+
+        It is a pair of arrays, and not a SciPy matrix. For one, use ``csr_array(network.matrix)``.
+        """
         counts = [Counter(agent_types) for agent_types in self.match_types]
         width = max(2, *map(len, counts))
         member = np.zeros((len(counts), width), np.uint32)

@@ -95,6 +95,7 @@ class OfflineRegret(_RegretWrapper):
         A policy that waits while a match is possible is behind by that match's reward.
 
         >>> import gymnasium as gym
+        >>> from matchgym.wrappers import OfflineRegret
         >>> env = OfflineRegret(gym.make("matchgym:DynamicMatching-v0", network="pair"))
         >>> obs, info = env.reset(options={"arrivals": ["1", "2"]})
         >>> [env.step(1)[4]["offline_regret"] for _ in range(2)]
@@ -157,6 +158,7 @@ class QueueCost(_RegretWrapper):
         On ``pair``, an agent of type 1 has the price 1.
 
         >>> import gymnasium as gym
+        >>> from matchgym.wrappers import QueueCost
         >>> env = QueueCost(gym.make("matchgym:DynamicMatching-v0", network="pair"))
         >>> obs, info = env.reset(options={"arrivals": ["1", "1"]})
         >>> [env.step(1)[1] for _ in range(2)]
