@@ -1,4 +1,4 @@
-"""Which of a log's columns hold the types, the times, and the leaving times or stays."""
+"""Which of a log's columns hold the types, the times, the leaving times or stays, and the rest."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -8,6 +8,7 @@ from matchgym._errors import InputError, listing, quoted
 from matchgym._files.names import find_column
 from matchgym._files.stamps import Form
 from matchgym._files.table import fold
+from matchgym.engine._rulebook import LogNeeds
 
 _USUAL_NAMES = ("time", "timestamp", "datetime", "date")  # in order of preference
 # Such as "start_time" and "created at".
@@ -31,12 +32,14 @@ def _as_list(given: ColumnNames) -> list[str]:
 class LogColumns:
     """Chooses a log's columns: those of types, then of times, then of leaving times or stays.
 
-    The arguments are those of ``read_arrivals``. ``times`` and ``unused`` are set by ``choose``.
+    After those come any further ones that the kind of market ``needs``. The other arguments are
+    those of ``read_arrivals``. ``times``, ``further`` and ``unused`` are set by ``choose``.
 
     Attributes:
         leaving: The names of the columns of leaving times or stays.
         are_stays: Whether those hold stays.
         times: The names of the columns of times or, if the user named none, those that may be.
+        further: The names of the further columns that the log has.
         unused: The names of other columns that suggest times.
     """
 
@@ -46,12 +49,15 @@ class LogColumns:
         time_column: ColumnNames,
         leave_column: ColumnNames,
         stay_column: str | None,
+        needs: LogNeeds,
     ) -> None:
+        self._needs = needs
         self._named_types = _as_list(type_column)
         self._named_times = _as_list(time_column)
         self.leaving = _as_list(leave_column) or _as_list(stay_column)
         self.are_stays = not leave_column
         self.times: list[str] = []
+        self.further: list[str] = []
         self.unused: list[str] = []
 
     def choose(self, header: list[str]) -> list[int]:
@@ -67,7 +73,10 @@ class LogColumns:
             name for name in others if _SUGGESTS_TIMES.search(name) and name not in self.times
         ]
         times = [find_column(header, name) for name in self.times]
-        return types + times + leaving
+        optional = [name for name in self._needs.optional_columns if fold(name) in header]
+        self.further = [*self._needs.columns, *optional]
+        further = [find_column(header, name, " The network uses it.") for name in self.further]
+        return types + times + leaving + further
 
     # The positions below are those in the table of chosen columns.
 
@@ -79,6 +88,11 @@ class LogColumns:
         """The columns of leaving times or stays."""
         start = len(self.type_positions()) + len(self.times)
         return list(range(start, start + len(self.leaving)))
+
+    def further_positions(self) -> dict[str, int]:
+        """Each further column, by its name."""
+        start = len(self.type_positions()) + len(self.times) + len(self.leaving)
+        return {name: start + k for k, name in enumerate(self.further)}
 
     def time_positions(self, form_at: Callable[[int], Form]) -> list[int]:
         """The columns whose cells, joined, give a row's time.

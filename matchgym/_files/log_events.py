@@ -12,8 +12,7 @@ from matchgym._files.layouts import DAY, MICROSECOND, WEEK
 from matchgym._files.log_reader import LogReader
 from matchgym._files.stamps import Form, blank_rows, cell_at
 from matchgym._files.times import Times, read_leaving, read_stays
-from matchgym._kinds import kind_of
-from matchgym.market._arrivals import EVENT, ArrivalLog
+from matchgym.market._arrivals import EVENT
 from matchgym.market._clock import microseconds
 
 _FIRST_MONDAY = 4 * DAY  # 5 January 1970, from which cycles are counted
@@ -68,10 +67,8 @@ class TimedLogReader(LogReader):
         self._reject(too_early, f"a {what} that has it leave before it arrives", example)
         self._summary += f", with each {what} from {self._names_at(positions)}"
 
-    def _make_log(self, rows: np.ndarray, arrivals: np.ndarray, summary: str) -> ArrivalLog:
-        events = self._events[rows]
-        network = kind_of(self._network).with_rates(self._network, events)
-        return ArrivalLog(network, arrivals, self.skipped, summary, events)
+    def _events_of(self, rows: np.ndarray) -> np.ndarray:
+        return self._events[rows]
 
 
 class _Clock:

@@ -15,7 +15,7 @@ from matchgym._files.names import TypeFinder
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import form_of
 from matchgym._files.stamps import cell_at
-from matchgym._files.table import Column, Table
+from matchgym._files.table import Column, Table, cell_text, coded
 from matchgym._files.times import Times, read_times
 from matchgym._kinds import kind_of
 from matchgym.market._arrivals import ArrivalLog
@@ -85,11 +85,32 @@ class LogReader(ABC):
             summary += f". It runs from {first} to {last}"
         arrivals = self._types[rows]
         arrivals.flags.writeable = False
-        return self._make_log(rows, arrivals, f"{summary}.")
+        log = ArrivalLog(
+            self._network,
+            arrivals,
+            self.skipped,
+            f"{summary}.",
+            self._events_of(rows),
+            self._further_columns_of(rows),
+        )
+        if self._network.has_rates:
+            return log
+        kind = kind_of(self._network)
+        replay = kind.rulebook.read_replay(self._network, log)
+        return dataclasses.replace(log, network=kind.with_rates(self._network, replay))
 
-    @abstractmethod
-    def _make_log(self, rows: np.ndarray, arrivals: np.ndarray, summary: str) -> ArrivalLog:
-        """The log of these rows, whose types are ``arrivals``."""
+    def _events_of(self, rows: np.ndarray) -> np.ndarray | None:
+        """The ``EVENT`` records of these rows, if their exact times were read."""
+        return None
+
+    def _further_columns_of(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The text of these rows in each further column that the kind of market needs."""
+        found = {}
+        for name, position in self._columns.further_positions().items():
+            distinct, codes = coded(self._table.columns[position])
+            texts = np.array([cell_text(cell) for cell in distinct], object)
+            found[name] = texts[codes[rows]]
+        return found
 
     def _sorted_rows(self, times: Times) -> np.ndarray:
         if not self.skipped:  # a long log is spared two copies
@@ -158,10 +179,6 @@ class UntimedLogReader(LogReader):
             return None
         advice = self._time_column_advice()
         return f"no column of times was found, so the file's order is used. {advice}"
-
-    def _make_log(self, rows: np.ndarray, arrivals: np.ndarray, summary: str) -> ArrivalLog:
-        network = kind_of(self._network).with_rates(self._network, arrivals)
-        return ArrivalLog(network, arrivals, self.skipped, summary)
 
 
 def stable_argsort(times: np.ndarray) -> np.ndarray:

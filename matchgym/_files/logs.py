@@ -8,6 +8,7 @@ from matchgym._errors import InputError, place, quoted
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
 from matchgym._files.tables import TableSource, read_table
+from matchgym._kinds import kind_of
 from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._by_type import is_pandas
 from matchgym.market._schema import needs_clock
@@ -105,10 +106,11 @@ def read_arrivals(
     is_path = isinstance(log, str | os.PathLike)
     if not is_path and not is_pandas(log):
         raise InputError(f"a log is a path or a DataFrame, not {quoted(log)}")
-    columns = LogColumns(type_column, time_column, leave_column, stay_column)
+    needs = kind_of(network).rulebook.log_needs(network)
+    columns = LogColumns(type_column, time_column, leave_column, stay_column, needs)
 
     reader_class: type[LogReader]
-    if network.time_unit:
+    if needs.exact_times:
         reader_class = TimedLogReader
     elif columns.leaving:
         raise needs_clock("--stay-column" if columns.are_stays else "--leave-column")

@@ -42,6 +42,21 @@ class Routines(NamedTuple, Generic[Rules, Own]):
     observe: Callable[[Rules, State[Own], int, np.ndarray, np.ndarray], None]
 
 
+class LogNeeds(NamedTuple):
+    """What ``read_arrivals`` is to take from a log, besides each row's type.
+
+    Attributes:
+        exact_times: Whether to read each row's time by the network's clock, and any leaving time
+            or stay, for ``timed_events``. Otherwise times only put the rows in order.
+        columns: The names of further columns that the log must have, for ``further_columns``.
+        optional_columns: The same for those that are read only if the log has them.
+    """
+
+    exact_times: bool = False
+    columns: tuple[str, ...] = ()
+    optional_columns: tuple[str, ...] = ()
+
+
 class Rulebook(ABC, Generic[Rules, Own]):
     """One kind of market's rules. It holds nothing itself.
 
@@ -79,7 +94,15 @@ class Rulebook(ABC, Generic[Rules, Own]):
 
     @abstractmethod
     def read_replay(self, network: Network, given: object) -> np.ndarray:
-        """A new array for ``State.replay``, from what a user gave as ``arrivals``."""
+        """A new array for ``State.replay``, from what a user gave as ``arrivals``.
+
+        That may be an ``ArrivalLog``, which has what ``log_needs`` asked for. It may also be an
+        array that this method returned, since ``compare`` passes its replay on to ``reset``.
+        """
+
+    def log_needs(self, network: Network) -> LogNeeds:
+        """What to read from a user's log."""
+        return LogNeeds()
 
     def time_scale(self, network: Network) -> float | None:
         """What ``now`` is divided by to give ``info["time"]``. None if there is no clock."""

@@ -27,7 +27,7 @@ from matchgym.engine._of_types import (
     make_match_table,
     observe_queues,
 )
-from matchgym.engine._rulebook import Routines
+from matchgym.engine._rulebook import LogNeeds, Routines
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import NO_ARRIVAL, make_state
 from matchgym.engine._timed_state import (
@@ -301,6 +301,9 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
     def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
         ages = np.full(len(network.types), HIGHEST_OBSERVED)
         return np.concatenate([super().observation_highs(network, settings), ages, [1, 1]])
+
+    def log_needs(self, network: Network) -> LogNeeds:
+        return LogNeeds(exact_times=True)
 
     def read_replay(self, network: Network, given: object) -> np.ndarray:
         return timed_events(given, network)

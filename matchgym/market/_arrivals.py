@@ -1,6 +1,6 @@
 """Given arrivals, as ``reset`` and ``compare`` take them, and their arrays for a replay."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +38,7 @@ class ArrivalLog:
     skipped: int = 0
     summary: str = ""
     _events: np.ndarray | None = field(default=None, repr=False)
+    _further_columns: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
 
     @property
     def times(self) -> np.ndarray | None:
@@ -62,6 +63,14 @@ def timed_events(given: object, network: Network) -> np.ndarray:
     events = events.copy()
     events["type"] = types
     return events
+
+
+def further_columns(log: ArrivalLog) -> Mapping[str, np.ndarray]:
+    """The columns that a rulebook's ``log_needs`` asked for, under the names that it gave.
+
+    Each has a cell for each arrival, in order, as trimmed text. A missing value is blank.
+    """
+    return log._further_columns or {}
 
 
 def clock_start(events: np.ndarray | None) -> str | None:

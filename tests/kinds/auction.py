@@ -4,7 +4,8 @@ It shares nothing with the markets of types. Each arrival carries a bid, and the
 if there is one, is held for a single period. The actions are to sell to the arrival and the held
 agent together, for the sum of their bids, or to wait. There is no plan.
 
-It also has each thing that the shipped kinds do without, such as keys of its own in a network.
+It also has each thing that the shipped kinds do without, such as keys of its own in a network
+and columns of its own in a log.
 """
 
 import copy
@@ -24,10 +25,11 @@ from matchgym._kinds.parts.report import Report
 from matchgym._results.columns import reward_columns
 from matchgym.agents import LongestQueue, MaxReward
 from matchgym.agents._base.rule import Rule
-from matchgym.engine._rulebook import Routines, Rulebook
-from matchgym.engine._state import change_queue, make_state
+from matchgym.engine._rulebook import LogNeeds, Routines, Rulebook
+from matchgym.engine._state import NO_REPLAY, change_queue, make_state
 from matchgym.engine._streams import draw
 from matchgym.market import _schema
+from matchgym.market._arrivals import ArrivalLog, further_columns
 from matchgym.market._network import parsed_form
 
 SELL, WAIT = 0, 1
@@ -67,8 +69,14 @@ class Rules(NamedTuple):
 
 
 @routine
-def bid(rules, stream, period):
-    return 1 + np.int64(draw(stream, period) % np.uint64(rules.highest_bid))
+def bid(rules, state, row, period):
+    """That of the period's arrival, or 0 if there is none."""
+    counters = state.counters[row]
+    if not 0 <= period < counters["horizon"]:
+        return 0
+    if counters["replay_start"] != NO_REPLAY:
+        return np.int64(state.replay[counters["replay_start"] + period])
+    return 1 + np.int64(draw(counters["arrival_stream"], period) % np.uint64(rules.highest_bid))
 
 
 @routine
@@ -85,10 +93,10 @@ def is_legal(rules, state, row, action):
 @routine
 def play(rules, state, row, action):
     counters = state.counters[row]
-    stream, period = counters["arrival_stream"], counters["period"]
+    period = counters["period"]
     reward = 0.0
     if action == SELL:
-        reward += bid(rules, stream, period - 1) + bid(rules, stream, period)
+        reward += bid(rules, state, row, period - 1) + bid(rules, state, row, period)
         state.made[row, 0] += 1
     held = 1 if action == WAIT else 0
     change_queue(state, row, 0, held - state.queues[row, 0], counters["now"])
@@ -115,8 +123,8 @@ def observe(rules, state, first_row, obs, masks):
         counters = state.counters[first_row + k]
         held = state.queues[first_row + k, 0]
         obs[k, 0] = held
-        obs[k, 1] = held * bid(rules, counters["arrival_stream"], counters["period"] - 1)
-        obs[k, 2] = bid(rules, counters["arrival_stream"], counters["period"])
+        obs[k, 1] = held * bid(rules, state, first_row + k, counters["period"] - 1)
+        obs[k, 2] = bid(rules, state, first_row + k, counters["period"])
         masks[k, SELL] = held
         masks[k, WAIT] = 1
 
@@ -143,14 +151,19 @@ class AuctionRulebook(Rulebook):
     def action_label(self, network, action):
         return "sell"
 
+    def log_needs(self, network):
+        return LogNeeds(columns=("Bid",), optional_columns=("tip",))
+
     def read_replay(self, network, given):
-        raise Inapplicable("an auction has no replay")
+        """Each arrival's bid, with any tip."""
+        if not isinstance(given, ArrivalLog):
+            return np.array(given, np.int32)
+        return sum(column.astype(np.int32) for column in further_columns(given).values())
 
 
 def optima(markets, state, row, periods):
     """After 0 to ``periods`` arrivals: a heaviest matching along a path."""
-    stream = state.counters["arrival_stream"][row]
-    bids = bid(markets.rules, stream, np.arange(periods))
+    bids = [bid(markets.rules, state, row, t) for t in range(periods)]
     best = [0, 0]
     for t in range(1, periods):
         best.append(max(best[-1], best[-2] + bids[t - 1] + bids[t]))

@@ -1,17 +1,21 @@
 """One line that names a new kind is enough for everything above the kinds to work with it."""
 
+import dataclasses
 import itertools
 import pickle
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 
 import matchgym
 from matchgym import InputError, _kinds, agents, wrappers
+from matchgym.engine._rulebook import LogNeeds
 from matchgym.experiments._describe import description_text
 from matchgym.market import _network
+from matchgym.market._arrivals import further_columns
 from matchgym.market._differences import differences
 from tests.kinds import auction
 from tests.kinds.auction import NETWORK, SELL, WAIT
@@ -137,3 +141,45 @@ def test_a_sweep_runs_again_when_only_a_new_key_has_changed(tmp_path):
         study = {"networks": [NETWORK | {"highest_bid": highest_bid}], "horizons": 30}
         rewards.append(matchgym.sweep(study, tmp_path, workers=1).table().reward[0])
     assert rewards[0] > rewards[1] == 30
+
+
+LOG = pd.DataFrame(
+    {"type": ["bidder", "nobody", "bidder", "bidder"], "time": [3, 0, 1, 2], "bid": [7, 9, 1, 2]}
+)
+
+
+@pytest.mark.filterwarnings("ignore:.*skipped 1 of 4")
+def test_the_columns_that_it_asks_for_reach_its_replay_in_order(tmp_path):
+    LOG.assign(tip=1).to_csv(tmp_path / "log.csv")
+    for source, bids in ((LOG, [1, 2, 7]), (tmp_path / "log.csv", [2, 3, 8])):
+        log = matchgym.read_arrivals(source, NETWORK, skip_invalid=True)
+        steps = play(make(NETWORK), agents.MaxReward(make(NETWORK)), 0, arrivals=log)
+        assert [obs[2] for obs, *_ in steps] == bids
+        table = matchgym.compare(NETWORK, ["max-reward", choosy], arrivals=log).table()
+        assert table.reward["max-reward"] == bids[0] + bids[1]
+        assert (table.reward + table.final_regret).tolist() == [bids[1] + bids[2]] * 2
+    with pytest.raises(InputError, match=r"there is no column 'Bid'.* The network uses it"):
+        matchgym.read_arrivals(LOG.drop(columns="bid"), NETWORK)
+
+
+def test_the_kind_and_not_the_time_unit_chooses_how_times_are_read(monkeypatch):
+    timed, rows = NETWORK | {"time_unit": "minute"}, LOG.drop(1)
+    assert matchgym.read_arrivals(rows, timed).times is None
+    needs = LogNeeds(exact_times=True, columns=("bid", "time"))
+    monkeypatch.setattr(auction.AuctionRulebook, "log_needs", lambda self, network: needs)
+    log = matchgym.read_arrivals(rows.assign(stay=5), timed, stay_column="stay")
+    assert log.times.tolist() == [1, 2, 3]
+    columns = {name: column.tolist() for name, column in further_columns(log).items()}
+    assert columns == {"bid": ["1", "2", "7"], "time": ["1", "2", "3"]}
+
+
+def test_its_fitter_is_given_its_own_replay_of_a_log(monkeypatch):
+    class Fitter:
+        def fit(self, network, replay):
+            assert replay.tolist() == [1, 2, 7]
+            return network.with_types(rate=1)
+
+    monkeypatch.setattr(_kinds, "KINDS", [dataclasses.replace(auction.KIND, fitter=Fitter())])
+    assert matchgym.read_arrivals(
+        LOG.drop(1), NETWORK | {"types": {"bidder": {}}}
+    ).network.has_rates
