@@ -17,6 +17,7 @@ import numpy as np
 from matchgym._errors import Inapplicable
 from matchgym.engine._of_types import TypeRulebook
 from matchgym.engine._rulebook import Setup
+from matchgym.envs._label import labelled_setup
 
 NORMALIZER = "_matchgym_normalizer"  # the attribute in which a loaded model keeps its VecNormalize
 
@@ -41,9 +42,24 @@ def _scales(normalizer: Any) -> bool:
 
 
 def _was_last_given_raw(model: Any) -> bool:
-    """``VecNormalize`` subtracts the mean, so some of what it gives is negative."""
+    """``VecNormalize`` subtracts the mean, so it makes some entries negative that cannot be."""
     last = getattr(model, "_last_obs", None)
-    return last is not None and all((part >= 0).all() for part in _parts(last))
+    if last is None:
+        return False
+    setup = labelled_setup(model.observation_space)
+    if setup is None or (_lows(setup) >= 0).all():
+        return all((part >= 0).all() for part in _parts(last))
+
+    if (_lows(setup) < 0).all():
+        return False  # scaled values could pass for raw ones
+    if isinstance(last, dict):  # only the space of the whole observation has the label
+        last = next(last[key] for key in last if labelled_setup(model.observation_space[key]))
+    return _is_raw(last, setup)
+
+
+def _lows(setup: Setup) -> np.ndarray:
+    """The lowest value of each entry, rounded as an observation is."""
+    return setup.rulebook.observation_lows(setup.network, setup.settings).astype(np.float32)
 
 
 def _parts(value: Any) -> list[Any]:
@@ -96,8 +112,8 @@ def _check_with_new_env(model: Any, normalizer: Any) -> None:
 
 
 def _is_raw(batch: np.ndarray, setup: Setup) -> bool:
-    """No observation is negative, and those of a market of types begin with 2n counts."""
+    """No entry is below its lowest value. In a market of types, the first 2n are counts."""
     if not isinstance(setup.rulebook, TypeRulebook):
-        return bool((batch >= 0).all())
+        return bool((batch >= _lows(setup)).all())
     counts = batch[:, : 2 * len(setup.network.types)]
     return bool(((counts >= 0) & (counts % 1 == 0)).all())

@@ -82,7 +82,11 @@ class Rulebook(ABC, Generic[Rules, Own]):
 
     @abstractmethod
     def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
-        """The highest value of each entry of an observation. The lowest is 0."""
+        """The highest value of each entry of an observation."""
+
+    def observation_lows(self, network: Network, settings: Settings) -> np.ndarray:
+        """The lowest value of each entry of an observation. It must be finite."""
+        return np.zeros(len(self.observation_highs(network, settings)))
 
     @abstractmethod
     def action_count(self, network: Network, settings: Settings) -> int:

@@ -59,8 +59,9 @@ class MarketEnv(OwnsArrays):
         self._time_scale = setup.rulebook.time_scale(self.network)
         self._painter: Painter | None = None
 
+        lows = setup.rulebook.observation_lows(self.network, self.settings).astype(np.float32)
         highs = setup.rulebook.observation_highs(self.network, self.settings).astype(np.float32)
-        self._one_observation_space = spaces.Box(np.zeros_like(highs), highs)
+        self._one_observation_space = spaces.Box(lows, highs)
         self._one_action_space: spaces.Discrete[np.int64] = spaces.Discrete(
             self.markets.action_count
         )

@@ -4,8 +4,8 @@ It shares nothing with the markets of types. Each arrival carries a bid, and the
 if there is one, is held for a single period. The actions are to sell to the arrival and the held
 agent together, for the sum of their bids, or to wait. There is no plan.
 
-It also has each thing that the shipped kinds do without, such as keys of its own in a network
-and columns of its own in a log.
+It also has each thing that the shipped kinds do without, such as keys of its own in a network,
+columns of its own in a log, and observations below 0.
 """
 
 import copy
@@ -118,13 +118,14 @@ def collected(rules, state, row):
 
 @routine
 def observe(rules, state, first_row, obs, masks):
-    """Whether an agent is held, its bid, and the arrival's."""
+    """Whether an agent is held, its bid, the arrival's, and how much higher that is."""
     for k in range(len(obs)):
         counters = state.counters[first_row + k]
         held = state.queues[first_row + k, 0]
         obs[k, 0] = held
         obs[k, 1] = held * bid(rules, state, first_row + k, counters["period"] - 1)
         obs[k, 2] = bid(rules, state, first_row + k, counters["period"])
+        obs[k, 3] = obs[k, 2] - obs[k, 1]
         masks[k, SELL] = held
         masks[k, WAIT] = 1
 
@@ -143,7 +144,10 @@ class AuctionRulebook(Rulebook):
         return make_state(rows, 1, len(network.matches), np.int32, own=np.zeros(rows))
 
     def observation_highs(self, network, settings):
-        return np.array([1, 9, 9])
+        return np.array([1, 9, 9, 9])
+
+    def observation_lows(self, network, settings):
+        return np.array([0, 0, 0, -9])
 
     def action_count(self, network, settings):
         return 2

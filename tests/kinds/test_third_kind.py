@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import pickle
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -12,6 +13,7 @@ from gymnasium.utils.env_checker import check_env
 
 import matchgym
 from matchgym import InputError, _kinds, agents, wrappers
+from matchgym._runs.scaling import NORMALIZER, normalizer_of
 from matchgym.engine._rulebook import LogNeeds
 from matchgym.experiments._describe import description_text
 from matchgym.market import _network
@@ -47,7 +49,7 @@ class ChoosyInBatches:
 
 def test_the_environment_has_its_actions_and_observations():
     env = make(NETWORK, render_mode="ansi", on_illegal="raise")
-    assert (env.action_space.n, env.observation_space.shape) == (2, (3,))
+    assert (env.action_space.n, env.observation_space.shape) == (2, (4,))
     check_env(make(NETWORK), skip_render_check=True)
     first, _ = env.reset(seed=0)
     with pytest.raises(InputError, match=r"action 0 \(sell\) is illegal"):
@@ -183,3 +185,44 @@ def test_its_fitter_is_given_its_own_replay_of_a_log(monkeypatch):
     assert matchgym.read_arrivals(
         LOG.drop(1), NETWORK | {"types": {"bidder": {}}}
     ).network.has_rates
+
+
+class ChoosyModel:
+    """It has the shape of a Stable-Baselines3 model, which was last given ``last``."""
+
+    def __init__(self, env, last=None):
+        self.observation_space, self.action_space = env.observation_space, env.action_space
+        self._last_obs = last
+
+    def predict(self, obs, deterministic=False):
+        return np.where(obs[:, 1] + obs[:, 2] > 10, SELL, WAIT), None
+
+
+RAW = np.array([[1, 9, 2, -7]], np.float32)
+SCALED = np.array([[1, 1.2, -0.8, -1.5]], np.float32)
+
+
+def test_an_observation_may_go_as_low_as_the_rulebook_says_and_no_lower():
+    env = make(NETWORK)
+    assert RAW[0] in env.observation_space and SCALED[0] not in env.observation_space
+    policy = agents.MaxReward(env)
+    assert policy.act(RAW[0]) == SELL
+    with pytest.raises(InputError, match=r"from -9 to 2\^53, not -10"):
+        policy.act([1, 9, 2, -10])
+    with pytest.raises(InputError, match=r"from 0 to 2\^53, not -1"):
+        policy.act([1, -1, 2, 3])
+
+
+def test_a_negative_observation_is_not_taken_for_a_scaled_one():
+    env = make(NETWORK)
+    table = matchgym.compare(NETWORK, {"model": ChoosyModel(env, RAW), "plain": choosy}).table()
+    assert table.reward["model"] == table.reward["plain"]
+    with pytest.raises(InputError, match="trained on scaled observations"):
+        matchgym.compare(NETWORK, ChoosyModel(env, SCALED))
+
+    normalizer = SimpleNamespace(norm_obs=True)
+    for last, expected in ((RAW, None), (SCALED, normalizer)):
+        in_dict = {"action_mask": np.ones((1, 2)), "observation": last}
+        for model in (ChoosyModel(env, last), ChoosyModel(wrappers.DictObservation(env), in_dict)):
+            setattr(model, NORMALIZER, normalizer)
+            assert normalizer_of(model) is expected

@@ -69,24 +69,31 @@ def require_active_pairs(policy: str, network: Network) -> None:
             )
 
 
-def checked_batch(obs: ArrayLike, size: int, single: bool = False) -> np.ndarray:
-    """One observation or several as an array of shape (k, size), fit for a kernel to index by."""
+def checked_batch(obs: ArrayLike, lows: np.ndarray, single: bool = False) -> np.ndarray:
+    """One observation or several as an array of shape (k, size), fit for a kernel to index by.
+
+    ``lows`` has the lowest value of each entry of an observation.
+    """
+    size = len(lows)
     batch = np.ascontiguousarray(obs, np.float32)
     if batch.shape[-1] != size or batch.ndim > 2 or (single and batch.size != size):
         hint = " For a batch, use predict" if batch.shape[1:] == (size,) else ""
         raise InputError(f"an observation has shape ({size},), not {batch.shape}.{hint}")
     batch = batch.reshape(-1, size)
-    if not _is_in_range.direct(batch):
-        bad = batch[~((batch >= 0) & (batch <= HIGHEST_OBSERVED))][0]
+    if not _is_in_range.direct(batch, lows):
+        row, entry = np.argwhere(~((batch >= lows) & (batch <= HIGHEST_OBSERVED)))[0]
         raise InputError(
-            f"an observation holds numbers from 0 to 2^53, not {bad}. Has a wrapper scaled it?"
+            f"an observation holds numbers from {lows[entry]:g} to 2^53, not {batch[row, entry]}. "
+            "Has a wrapper scaled it?"
         )
     return batch
 
 
 @Kernel
-def _is_in_range(batch: np.ndarray) -> bool:
+def _is_in_range(batch: np.ndarray, lows: np.ndarray) -> bool:
     in_range = True
-    for value in batch.flat:
-        in_range &= (value >= 0) & (value <= HIGHEST_OBSERVED)
+    for row in range(len(batch)):
+        for entry in range(len(lows)):
+            value = batch[row, entry]
+            in_range &= (value >= lows[entry]) & (value <= HIGHEST_OBSERVED)
     return in_range

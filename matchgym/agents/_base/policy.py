@@ -52,9 +52,8 @@ class Policy(OwnsArrays):
     def __init__(self, env: Any, seed: int | None = None) -> None:
         setup = setup_of(env)
         self.compiled_rule = self._checked_rule(kind_in(env), setup)
-        self._observation_size = len(
-            setup.rulebook.observation_highs(setup.network, setup.settings)
-        )
+        lows = setup.rulebook.observation_lows(setup.network, setup.settings)
+        self._observation_lows = lows.astype(np.float32)
         self._memories = self.compiled_rule.new_memories([seed])
         self._lock = threading.Lock()  # for the memories, and the rule's scratch space
 
@@ -67,7 +66,7 @@ class Policy(OwnsArrays):
         Returns:
             The action.
         """
-        return self._actions(checked_batch(obs, self._observation_size, single=True)).item()
+        return self._actions(checked_batch(obs, self._observation_lows, single=True)).item()
 
     def predict(
         self,
@@ -88,7 +87,7 @@ class Policy(OwnsArrays):
         Returns:
             An action for each observation, and ``state`` unchanged.
         """
-        actions = self._actions(checked_batch(obs, self._observation_size), episode_start)
+        actions = self._actions(checked_batch(obs, self._observation_lows), episode_start)
         return actions.reshape(np.shape(obs)[:-1]), state
 
     def reset(self) -> None:
@@ -147,7 +146,7 @@ class MemorylessPolicy(Policy):
         Returns:
             An array of shape (actions,), or (k, actions).
         """
-        batch = checked_batch(obs, self._observation_size)
+        batch = checked_batch(obs, self._observation_lows)
         with self._lock:
             chances = self.compiled_rule.probabilities(self._memories, batch)
         return chances.reshape((*np.shape(obs)[:-1], chances.shape[1]))
