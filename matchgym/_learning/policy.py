@@ -9,14 +9,16 @@ from matchgym._moved import forward
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import TypeRule
 from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import Settings
+from matchgym.engine._settings import Settings, settings_to_keep
 from matchgym.market._differences import same_shape
 
 
 def kept_settings(learned_with: Settings) -> dict[str, object]:
     """Those that a learned policy needs wherever it runs."""
-    names = ("discard", "multi_match", "last_call", "tick")
-    return {name: getattr(learned_with, name) for name in names}
+    kept = settings_to_keep(learned_with)
+    del kept["observation"]  # it also runs in any mode that shows more
+    del kept["active_only"]  # either will do, if it makes only active matches
+    return kept
 
 
 def check_shape(learned_on: Setup, setup: Setup) -> None:

@@ -18,14 +18,13 @@ from matchgym._runs.predictor import Predictor
 from matchgym._runs.scaling import check_scaling, normalizer_of
 from matchgym.agents._base.checks import setup_of
 from matchgym.engine._rulebook import Setup
+from matchgym.engine._settings import settings_to_keep
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._label import labelled_setup
 from matchgym.market._differences import same_shape
 
 ENVIRONMENT_FILE = "environment.json"  # in a model's folder: what it was trained on
 SETUP = "_matchgym_market"  # the attribute in which a loaded model keeps its network and settings
-# The settings that change what a model sees or may do. It is run with those that it trained with.
-_KEPT_SETTINGS = ("observation", "discard", "active_only", "multi_match", "last_call", "tick")
 
 
 class DictKeys(NamedTuple):
@@ -118,8 +117,7 @@ def _check_setup(trained: Setup, env: DynamicMatchingEnv) -> None:
             f"{trained.network!r}, not {env.network!r}"
         )
     needs = {}
-    for name in _KEPT_SETTINGS:
-        value = getattr(trained.settings, name)
+    for name, value in settings_to_keep(trained.settings).items():
         if value != getattr(env.settings, name):
             needs[name] = value
     if needs:

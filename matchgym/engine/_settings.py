@@ -1,7 +1,7 @@
 """The environment's arguments, checked once for everything that takes them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from matchgym._errors import check_arguments, flag, one_of, positive, whole
@@ -69,3 +69,10 @@ class Settings:
 
 
 SETTING_NAMES = tuple(field.name for field in fields(Settings))
+# These change how an episode ends, or what a fault does, and not what a policy sees or may do.
+_NOT_KEPT = ("horizon", "on_illegal", "play_out")
+
+
+def settings_to_keep(trained_with: Settings) -> dict[str, object]:
+    """Those that a trained policy is run with wherever it goes. A new setting is among them."""
+    return {name: value for name, value in asdict(trained_with).items() if name not in _NOT_KEPT}

@@ -26,6 +26,7 @@ from matchgym._results.columns import reward_columns
 from matchgym.agents import LongestQueue, MaxReward
 from matchgym.agents._base.rule import Rule
 from matchgym.engine._rulebook import LogNeeds, Routines, Rulebook
+from matchgym.engine._settings import Settings
 from matchgym.engine._state import NO_REPLAY, change_queue, make_state
 from matchgym.engine._streams import draw
 from matchgym.market import _schema
@@ -62,6 +63,13 @@ def parse(data):
     types = _schema.ByName(bidder=AgentType(*usual.types["bidder"], traits))
     matches = tuple(Match(*one, when) for one, when in zip(usual.matches, conditions, strict=True))
     return ParsedNetwork(*usual._replace(types=types, matches=matches), highest_bid)
+
+
+@dataclasses.dataclass(frozen=True)
+class SettingsWithReserve(Settings):
+    """``Settings``, as it would be with one more field."""
+
+    reserve: int = 0
 
 
 class Rules(NamedTuple):

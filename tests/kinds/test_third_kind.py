@@ -13,6 +13,8 @@ from gymnasium.utils.env_checker import check_env
 
 import matchgym
 from matchgym import InputError, _kinds, agents, wrappers
+from matchgym._learning.policy import kept_settings
+from matchgym._runs.models import SETUP, model_factory
 from matchgym._runs.scaling import NORMALIZER, normalizer_of
 from matchgym.engine._rulebook import LogNeeds
 from matchgym.experiments._describe import description_text
@@ -226,3 +228,22 @@ def test_a_negative_observation_is_not_taken_for_a_scaled_one():
         for model in (ChoosyModel(env, last), ChoosyModel(wrappers.DictObservation(env), in_dict)):
             setattr(model, NORMALIZER, normalizer)
             assert normalizer_of(model) is expected
+
+
+def test_a_trained_policy_keeps_a_new_setting():
+    env = make(NETWORK).unwrapped
+    env.settings = auction.SettingsWithReserve(discard=False)
+    trained = dataclasses.replace(
+        env.settings, reserve=3, horizon=5, on_illegal="raise", play_out=True
+    )
+    model = ChoosyModel(env)
+    setattr(model, SETUP, env.markets.setup._replace(settings=trained))
+    with pytest.raises(InputError, match=r"the model was trained with reserve=3$"):
+        model_factory(model)(env)
+    assert list(kept_settings(trained)) == [
+        "discard",
+        "multi_match",
+        "last_call",
+        "tick",
+        "reserve",
+    ]
