@@ -60,6 +60,12 @@ class LogNeeds(NamedTuple):
 class Rulebook(ABC, Generic[Rules, Own]):
     """One kind of market's rules. It holds nothing itself.
 
+    Whatever an action stands for, the routines keep ``State``'s shared arrays by the network's own
+    types and matches, since a comparison's tables are made from them. Above all, ``made[row, m]``
+    counts how often the network's match m was made: not how often action m was taken, and not an
+    attempt that failed. Its last column is the kind's own to use. Each match is taken to have
+    removed one agent for each entry of its ``types``, which gives the share who were matched.
+
     Attributes:
         routines: The compiled part.
         longest_initial_queue: The most agents of one type who may wait at the start.

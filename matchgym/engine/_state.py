@@ -40,7 +40,7 @@ class State(NamedTuple, Generic[Own]):
     queues: np.ndarray  # (N, n) waiting agents, without the one in the arrival's place
     initial_queues: np.ndarray  # (N, n) the queues that the episode began with
     arrived: np.ndarray  # (N, n) those, plus the arrivals so far
-    made: np.ndarray  # (N, d + 1) how often each match was made; the last column counts waiting
+    made: np.ndarray  # (N, d + 1) by the network's match, and not by action: see ``Rulebook``
     wait_balance: np.ndarray  # (N, n) see ``time_waited``
     replay: np.ndarray  # the arrivals that rows are replaying, one run of them after another
     own: Own  # what only one kind of market needs

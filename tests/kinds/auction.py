@@ -35,9 +35,10 @@ from matchgym.market._network import parsed_form
 
 SELL, WAIT = 0, 1
 # Three matches, so that the two actions are not one for each match and one to wait.
+PAIR = 2  # the match that a sale makes
 NETWORK = {
     "types": {"bidder": 1},
-    "matches": [{"types": ["bidder"] * size, "reward": 0} for size in (2, 3, 4)],
+    "matches": [{"types": ["bidder"] * size, "reward": 0} for size in (4, 3, 2)],
 }
 
 
@@ -105,7 +106,7 @@ def play(rules, state, row, action):
     reward = 0.0
     if action == SELL:
         reward += bid(rules, state, row, period - 1) + bid(rules, state, row, period)
-        state.made[row, 0] += 1
+        state.made[row, PAIR] += 1
     held = 1 if action == WAIT else 0
     change_queue(state, row, 0, held - state.queues[row, 0], counters["now"])
     state.own[row] += reward

@@ -247,3 +247,8 @@ def test_a_trained_policy_keeps_a_new_setting():
         "tick",
         "reserve",
     ]
+
+
+def test_matches_are_counted_by_the_networks_match_and_not_by_action():
+    found = matchgym.compare(NETWORK, "max-reward", horizon=8).to_dict()["policies"]["max-reward"]
+    assert (found["match_rates"], found["matched_share"]) == ([0, 0, 0.5], [1])
