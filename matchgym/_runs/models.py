@@ -22,6 +22,7 @@ from matchgym.engine._settings import settings_to_keep
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._label import labelled_setup
 from matchgym.market._differences import same_shape
+from matchgym.wrappers._dict import named_parts
 
 ENVIRONMENT_FILE = "environment.json"  # in a model's folder: what it was trained on
 SETUP = "_matchgym_market"  # the attribute in which a loaded model keeps its network and settings
@@ -32,6 +33,7 @@ class DictKeys(NamedTuple):
 
     observation: str
     mask: str
+    parts: dict[str, np.ndarray]  # as from ``Rulebook.observation_parts``
 
 
 def is_model(policy: object) -> bool:
@@ -90,6 +92,8 @@ class ModelPolicy:
                 self._keys.observation: obs,
                 self._keys.mask: action_masks.astype(mask_dtype),
             }
+            for name, positions in self._keys.parts.items():
+                as_trained[name] = obs[:, positions]
         if self._normalizer is not None:
             as_trained = self._normalizer.normalize_obs(as_trained)
         return self.predictor(as_trained, action_masks)
@@ -127,12 +131,16 @@ def _check_setup(trained: Setup, env: DynamicMatchingEnv) -> None:
 
 def _dict_keys(space: object, env: DynamicMatchingEnv) -> DictKeys | None:
     """The user chose the keys, so the observation is known by its space."""
-    if not isinstance(space, spaces.Dict) or len(space) != 2:
+    if not isinstance(space, spaces.Dict):
         return None
-    first, second = space.keys()
+    parts = {name: where for name, where in named_parts(env).items() if name in space.spaces}
+    chosen = [key for key in space if key not in parts]
+    if len(chosen) != 2:
+        return None
+    first, second = chosen
     if space[first] != env.observation_space and space[second] == env.observation_space:
-        return DictKeys(observation=second, mask=first)
-    return DictKeys(observation=first, mask=second)
+        return DictKeys(observation=second, mask=first, parts=parts)
+    return DictKeys(observation=first, mask=second, parts=parts)
 
 
 def _check_spaces(model: Any, keys: DictKeys | None, env: DynamicMatchingEnv) -> None:

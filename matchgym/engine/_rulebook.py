@@ -94,6 +94,13 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """The lowest value of each entry of an observation. It must be finite."""
         return np.zeros(len(self.observation_highs(network, settings)))
 
+    def observation_parts(self, network: Network, settings: Settings) -> dict[str, np.ndarray]:
+        """Parts that ``DictObservation`` gives by name, beside the whole observation.
+
+        Each is an array of positions in an observation, in the shape that the part is to have.
+        """
+        return {}
+
     @abstractmethod
     def action_count(self, network: Network, settings: Settings) -> int:
         """The number of actions, waiting included."""

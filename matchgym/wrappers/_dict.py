@@ -1,6 +1,6 @@
 """The observation and the action mask in one dict, as masked learners want them."""
 
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
 import numpy as np
@@ -44,7 +44,18 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         mask_space: spaces.Space[Any] = spaces.MultiBinary(actions)
         if mask_dtype != "int8":
             mask_space = spaces.Box(0, 1, (actions,), self._mask_dtype.type)
-        self.observation_space = spaces.Dict({key: env.observation_space, mask_key: mask_space})
+        by_key = {key: env.observation_space, mask_key: mask_space}
+
+        self._parts = named_parts(base)
+        if env.observation_space.shape != base.observation_space.shape:
+            self._parts = {}  # a wrapper has moved the entries
+        for name, positions in self._parts.items():
+            if name in by_key:
+                raise InputError(f"{quoted(name)} names a part of the observation; use another key")
+            whole = cast(spaces.Box, env.observation_space)
+            low, high = whole.low[positions], whole.high[positions]
+            by_key[name] = spaces.Box(low, high, dtype=low.dtype.type)
+        self.observation_space = spaces.Dict(by_key)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -59,7 +70,7 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
             The observation as a dict, and ``info``.
         """
         obs, info = self.env.reset(seed=seed, options=options)
-        return self._with_mask(obs), info
+        return self._as_dict(obs), info
 
     def step(self, action: Any) -> tuple[dict[str, Any], SupportsFloat, bool, bool, dict[str, Any]]:
         """Take one action.
@@ -71,7 +82,7 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
             What the environment does, with the observation as a dict.
         """
         obs, reward, terminated, truncated, info = self.env.step(action)
-        return self._with_mask(obs), reward, terminated, truncated, info
+        return self._as_dict(obs), reward, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now.
@@ -81,5 +92,13 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         """
         return self.env.get_wrapper_attr("action_masks")()
 
-    def _with_mask(self, obs: object) -> dict[str, Any]:
-        return {self._key: obs, self._mask_key: self.action_masks().astype(self._mask_dtype)}
+    def _as_dict(self, obs: np.ndarray) -> dict[str, Any]:
+        by_key = {self._key: obs, self._mask_key: self.action_masks().astype(self._mask_dtype)}
+        for name, positions in self._parts.items():
+            by_key[name] = obs[positions]
+        return by_key
+
+
+def named_parts(env: DynamicMatchingEnv) -> dict[str, np.ndarray]:
+    """The positions of each part that this kind of market names in an observation."""
+    return env.market_kind.rulebook.observation_parts(env.network, env.settings)

@@ -5,7 +5,7 @@ if there is one, is held for a single period. The actions are to sell to the arr
 agent together, for the sum of their bids, or to wait. There is no plan.
 
 It also has each thing that the shipped kinds do without, such as keys of its own in a network,
-columns of its own in a log, and observations below 0.
+columns of its own in a log, and observations with named parts and values below 0.
 """
 
 import copy
@@ -157,6 +157,9 @@ class AuctionRulebook(Rulebook):
 
     def observation_lows(self, network, settings):
         return np.array([0, 0, 0, -9])
+
+    def observation_parts(self, network, settings):
+        return {"bids": np.array([[1], [2]]), "rise": np.array([3])}
 
     def action_count(self, network, settings):
         return 2

@@ -252,3 +252,22 @@ def test_a_trained_policy_keeps_a_new_setting():
 def test_matches_are_counted_by_the_networks_match_and_not_by_action():
     found = matchgym.compare(NETWORK, "max-reward", horizon=8).to_dict()["policies"]["max-reward"]
     assert (found["match_rates"], found["matched_share"]) == ([0, 0, 0.5], [1])
+
+
+def test_a_dict_observation_has_its_named_parts_and_so_has_a_model_trained_on_one():
+    env = wrappers.DictObservation(make(NETWORK))
+    env.reset(options={"arrivals": [9, 2, 5]})
+    obs = env.step(WAIT)[0]
+    assert obs in env.observation_space
+    assert (obs["bids"].tolist(), obs["rise"].tolist()) == ([[9], [2]], [-7])
+    with pytest.raises(InputError, match="'bids' names a part"):
+        wrappers.DictObservation(make(NETWORK), key="bids")
+    stacked = wrappers.DictObservation(gym.wrappers.FrameStackObservation(make(NETWORK), 2))
+    assert stacked.reset()[0].keys() == {"observation", "action_mask"}
+
+    class ModelOfParts(ChoosyModel):
+        def predict(self, obs, deterministic=False):
+            return np.where(obs["bids"].sum(axis=(1, 2)) > 10, SELL, WAIT), None
+
+    table = matchgym.compare(NETWORK, {"model": ModelOfParts(env), "plain": choosy}).table()
+    assert table.reward["model"] == table.reward["plain"]
