@@ -101,9 +101,7 @@ def _actions(
     network, _, rulebook = rule.setup
     assert isinstance(rulebook, TypeRulebook)
     n = len(network.types)
-    context = rulebook.made_up_context(network, last_call, slot)
-    obs = np.zeros((len(queues), 2 * n + len(context)), np.float32)
+    obs = np.tile(rulebook.blank_observation(network, last_call, slot), (len(queues), 1))
     obs[:, :n] = np.minimum(queues, rule.choices.most_shown)
     obs[:, n + arrival] = 1
-    obs[:, 2 * n :] = context
     return rule.act(rule.new_memories([0]), obs)

@@ -78,9 +78,9 @@ class TypeRulebook(Rulebook[Rules, Own]):
     shows_ages: bool
 
     @abstractmethod
-    def made_up_context(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
-        """The rest of an observation, after its first 2n values, for asking a policy what it would
-        do: nobody has waited yet, and the cycle is in the middle of this slot."""
+    def blank_observation(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
+        """An observation whose first 2n values are still to be filled in, for asking a policy what
+        it would do: nobody has waited yet, and the cycle is in the middle of this slot."""
 
     def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
         n = len(network.types)

@@ -9,6 +9,7 @@ a last call, and the phase of the cycle.
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,6 +72,20 @@ from matchgym.engine._waits import (
 from matchgym.market._arrivals import EVENT, timed_events
 from matchgym.market._clock import MICROSECONDS
 from matchgym.market._network import Network
+
+
+class TimedLayout(NamedTuple):
+    """The positions of what a clock adds to an observation."""
+
+    first_age: int  # of n, one for each queue
+    last_call: int
+    phase: int
+    size: int  # of the whole observation
+
+
+@routine
+def timed_layout(n: int) -> TimedLayout:
+    return TimedLayout(first_age=2 * n, last_call=3 * n, phase=3 * n + 1, size=3 * n + 2)
 
 
 @routine
@@ -216,6 +231,7 @@ def _observe(
 ) -> None:
     observe_queues(rules, state, first_row, obs, masks)
     n = state.queues.shape[1]
+    layout = timed_layout(n)
     shows_lengths = rules.matches.most_shown > 1
     for k in range(len(obs)):
         row = first_row + k
@@ -223,9 +239,9 @@ def _observe(
         arrival = state.counters[row]["arrival"]
         for i in range(n):
             if shows_lengths and state.queues[row, i] > 0 and in_sight(rules.matches, arrival, i):
-                obs[k, 2 * n + i] = age(context, i)
-        obs[k, 3 * n] = context.last_call
-        obs[k, 3 * n + 1] = context.phase
+                obs[k, layout.first_age + i] = age(context, i)
+        obs[k, layout.last_call] = context.last_call
+        obs[k, layout.phase] = context.phase
 
 
 @routine
@@ -250,12 +266,13 @@ def _context_from_state(rules: TimedRules, state: TimedState, row: int) -> Conte
 def _context_from_observation(obs: np.ndarray, since: np.ndarray) -> Context:
     """An observation shows ages and not times, so the present is taken as time 0."""
     n = len(since)
+    layout = timed_layout(n)
     for i in range(n):
-        since[i] = -obs[2 * n + i]
+        since[i] = -obs[layout.first_age + i]
     return Context(
         quiet=False,
-        last_call=obs[3 * n] > 0.5,
-        phase=np.float64(obs[3 * n + 1]),
+        last_call=obs[layout.last_call] > 0.5,
+        phase=np.float64(obs[layout.phase]),
         now=0.0,
         time_scale=1.0,
         since=since,
@@ -299,8 +316,12 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         return make_state(rows, n, len(network.matches), EVENT, own)
 
     def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
-        ages = np.full(len(network.types), HIGHEST_OBSERVED)
-        return np.concatenate([super().observation_highs(network, settings), ages, [1, 1]])
+        n = len(network.types)
+        layout = timed_layout(n)
+        highs = np.ones(layout.size)
+        highs[: 2 * n] = super().observation_highs(network, settings)
+        highs[layout.first_age : layout.first_age + n] = HIGHEST_OBSERVED
+        return highs
 
     def log_needs(self, network: Network) -> LogNeeds:
         return LogNeeds(exact_times=True)
@@ -308,9 +329,13 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
     def read_replay(self, network: Network, given: object) -> np.ndarray:
         return timed_events(given, network)
 
-    def made_up_context(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
-        phase = (slot + 0.5) / network.cycle.slots if network.cycle else 0.0
-        return np.append(np.zeros(len(network.types)), [last_call, phase])
+    def blank_observation(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
+        layout = timed_layout(len(network.types))
+        obs = np.zeros(layout.size, np.float32)
+        obs[layout.last_call] = last_call
+        if network.cycle:
+            obs[layout.phase] = (slot + 0.5) / network.cycle.slots
+        return obs
 
     def time_scale(self, network: Network) -> float:
         assert network.time_unit is not None

@@ -205,8 +205,8 @@ class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
     def read_replay(self, network: Network, given: object) -> np.ndarray:
         return type_indices(given, network)
 
-    def made_up_context(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
-        return np.zeros(0)
+    def blank_observation(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
+        return np.zeros(2 * len(network.types), np.float32)
 
 
 UNTIMED = UntimedRulebook()

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from torch import nn
 
 from matchgym.engine._rulebook import Setup
+from matchgym.engine._timed import timed_layout
 from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._network import Network
 from matchgym.market._settling import match_pulls, settling_times
@@ -81,10 +82,12 @@ class Scorer(nn.Module):
         queues = obs[:, :n].clamp(max=self.longest)
         arrival = obs[:, n : 2 * n]
         parts = [torch.log1p(queues), queues.clamp(max=1), arrival]
-        if obs.shape[1] > 2 * n:  # a clock adds n ages, whether it is a last call, and the phase
-            ages = (obs[:, 2 * n : 3 * n] / self.stays).clamp(max=_OLDEST)
-            last_call = obs[:, -2:-1]
-            angle = 2 * torch.pi * obs[:, -1:]
+        if obs.shape[1] > 2 * n:  # there is a clock
+            layout = timed_layout(n)
+            ages = obs[:, layout.first_age : layout.first_age + n]
+            ages = (ages / self.stays).clamp(max=_OLDEST)
+            last_call = obs[:, layout.last_call, None]
+            angle = 2 * torch.pi * obs[:, layout.phase, None]
             parts += [ages, last_call, angle.sin(), angle.cos()]
         return torch.cat(parts, dim=1)
 
