@@ -271,3 +271,18 @@ def test_a_dict_observation_has_its_named_parts_and_so_has_a_model_trained_on_on
 
     table = matchgym.compare(NETWORK, {"model": ModelOfParts(env), "plain": choosy}).table()
     assert table.reward["model"] == table.reward["plain"]
+
+
+@pytest.mark.parametrize(
+    ("memory", "fault"),
+    [
+        (np.zeros(3), "leading axis of 1"),
+        (np.zeros(()), "leading axis of 1"),
+        (np.full((1, 3), -1), "start as zeros"),
+        (np.ones(1, [("bid", int)]), "start as zeros"),
+        (auction.Rules(0), "arrays and NamedTuples"),
+    ],
+)
+def test_a_rule_refuses_a_memory_that_cannot_be_repeated_or_reset(memory, fault):
+    with pytest.raises((ValueError, TypeError), match=fault):
+        auction.SellAtOnce(make(NETWORK).unwrapped.markets.setup, memory)

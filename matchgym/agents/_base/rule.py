@@ -42,13 +42,21 @@ class Rule(OwnsArrays, ABC):
 
     Attributes:
         setup: What it was built for.
-        blank_memory: ``Memories.own`` for one market.
+        blank_memory: ``Memories.own`` for one market: each array has one row, of zeros.
         batch_interval: Its regret peaks just before each multiple of this many periods.
         standard: False if it has been altered, so that the theorems about its name do not apply.
         suits_any_tick: Whether it needs ticks, and leaves their interval to the environment.
     """
 
     def __init__(self, setup: Setup, blank_memory: object = None) -> None:
+        for array in _arrays_in(blank_memory):
+            if array.shape[:1] != (1,):
+                raise ValueError(
+                    "each array of a rule's memory needs a leading axis of 1, to be indexed by "
+                    f"turn.row, and one has the shape {array.shape}"
+                )
+            if np.count_nonzero(array):
+                raise ValueError("a rule's memory must start as zeros, as it does after a reset")
         self.setup = setup
         self.blank_memory = blank_memory
         self.batch_interval = 1
@@ -135,6 +143,8 @@ def _arrays_in(memory: Any) -> list[np.ndarray]:
         return []
     if isinstance(memory, np.ndarray):
         return [memory]
+    if not hasattr(memory, "_fields"):
+        raise TypeError(f"a rule's memory is made of arrays and NamedTuples, not {memory!r}")
     return [array for part in memory for array in _arrays_in(part)]
 
 
