@@ -2,7 +2,7 @@
 
 import pytest
 
-from matchgym import InputError, Network, _kinds, analysis, load_network
+from matchgym import InputError, Network, analysis, load_network
 from tests.kinds import auction
 from tests.support import make
 
@@ -37,7 +37,7 @@ def forbid_plans(monkeypatch):
 
 @pytest.fixture
 def with_auctions_and_no_plan(monkeypatch):
-    monkeypatch.setattr(_kinds, "KINDS", [auction.KIND, *_kinds.KINDS])
+    auction.install(monkeypatch)
     forbid_plans(monkeypatch)
 
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym import _kinds
 from matchgym._errors import Inapplicable
 from matchgym._jit import routine
 from matchgym._kinds.interface import MarketKind
@@ -29,7 +30,7 @@ from matchgym.engine._rulebook import LogNeeds, Routines, Rulebook
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import NO_REPLAY, change_queue, make_state
 from matchgym.engine._streams import draw
-from matchgym.market import _schema
+from matchgym.market import _network, _schema
 from matchgym.market._arrivals import ArrivalLog, further_columns
 from matchgym.market._network import parsed_form
 
@@ -55,6 +56,8 @@ Match = with_field(_schema.Match, "when", None)
 
 def parse(data):
     """The schema's parser, with a new key for the network, for a type and for a match."""
+    if "bidder" not in data["types"]:
+        return _schema.parse(data)
     data = copy.deepcopy(data)
     highest_bid = data.pop("highest_bid", 9)
     bidder = data["types"]["bidder"]
@@ -285,3 +288,9 @@ KIND = MarketKind(
     display=AuctionDisplay(),
     own_rules={"max-reward": SellAtOnce},
 )
+
+
+def install(monkeypatch):
+    """Stands for the edits that a shipped kind would make: its line in KINDS, and its keys."""
+    monkeypatch.setattr(_kinds, "KINDS", [KIND, *_kinds.KINDS])
+    monkeypatch.setattr(_network, "parse", parse)

@@ -18,7 +18,6 @@ from matchgym._runs.models import SETUP, model_factory
 from matchgym._runs.scaling import NORMALIZER, normalizer_of
 from matchgym.engine._rulebook import LogNeeds
 from matchgym.experiments._describe import description_text
-from matchgym.market import _network
 from matchgym.market._arrivals import further_columns
 from matchgym.market._differences import differences
 from tests.kinds import auction
@@ -30,8 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:overflow encountered")  # SplitM
 
 @pytest.fixture(autouse=True)
 def with_the_new_kind_and_no_plan(monkeypatch):
-    monkeypatch.setattr(_kinds, "KINDS", [auction.KIND, *_kinds.KINDS])
-    monkeypatch.setattr(_network, "parse", auction.parse)
+    auction.install(monkeypatch)
     monkeypatch.setattr(
         matchgym.Network, "plan", property(lambda _: pytest.fail("asked for a plan"))
     )

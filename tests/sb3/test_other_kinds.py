@@ -4,7 +4,7 @@ import gymnasium as gym
 import pytest
 from sb3_contrib import MaskablePPO
 
-from matchgym import InputError, _kinds, compare
+from matchgym import InputError, compare
 from matchgym.sb3 import AverageArrivals, MatchingPolicy, MatchingVecEnv, QueueFeatures
 from matchgym.wrappers import DictObservation
 from tests.kinds import auction
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:overflow encountered")  # SplitM
 
 @pytest.fixture
 def auctions(monkeypatch):
-    monkeypatch.setattr(_kinds, "KINDS", [auction.KIND, *_kinds.KINDS])
+    auction.install(monkeypatch)
     return MatchingVecEnv(gym.make_vec(ID, 2, network=auction.NETWORK, autoreset_mode="SameStep"))
 
 
