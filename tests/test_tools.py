@@ -13,9 +13,9 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from matchgym import InputError, compare, generators, load_network
-from matchgym._policies.names import SHIPPED
 from matchgym.envs import DynamicMatchingEnv, DynamicMatchingVectorEnv
 from matchgym.wrappers import DictObservation
+from tests.policies import NEED_A_CLOCK, NEED_DEPARTURES, UNTIMED
 from tests.support import assert_same, make, python
 
 
@@ -106,8 +106,8 @@ def test_initial_queues_in_a_series_are_read_by_their_labels():
 @pytest.mark.parametrize(
     ("market", "names"),
     [
-        ("path4", sorted(SHIPPED.keys() - {"optimal", "patient", "threshold", "match-run"})),
-        ("rides", ["max-reward", "patient", "threshold", "match-run"]),
+        ("path4", sorted(set(UNTIMED) - {"optimal", *NEED_DEPARTURES})),
+        ("rides", ["max-reward", *NEED_A_CLOCK, *NEED_DEPARTURES]),
     ],
 )
 def test_it_gives_the_same_with_the_compiler_off(market, names):

@@ -9,6 +9,7 @@ from matchgym._policies.names import SHIPPED
 from matchgym.agents._base import rule
 from matchgym.engine._state import time_waited
 from matchgym.wrappers import DualRegret, FluidRegret, OfflineRegret
+from tests.policies import NEED_DEPARTURES, NEED_PAIRS, NEED_TREES, UNTIMED
 from tests.reference import LONG_RUN, SHORT_RUN
 from tests.support import make, network, play, random_network
 
@@ -19,32 +20,53 @@ def policies_of(*arguments, **keywords):
     return compare(*arguments, **keywords).to_dict()["policies"]
 
 
-UNTIMED = [name for name in SHIPPED if name not in ("patient", "match-run")]
+def expected_refusals(name):
+    """By the label of a case below, the words in which a policy refuses it."""
+    larger_matches = dict.fromkeys(
+        ["trio", "random 2", "random 5"], "needs two-agent active matches"
+    )
+    if name in NEED_PAIRS:
+        return larger_matches
+    if name in NEED_TREES:
+        return larger_matches | dict.fromkeys(
+            ["paw", "decoy"], "needs the active matches to form trees"
+        )
+    if name in NEED_DEPARTURES:
+        nobody_leaves = ["path5", "paw", "kidney", "decoy", "large", *larger_matches]
+        return dict.fromkeys(nobody_leaves, "needs agents who leave")
+    return {}
 
 
 @pytest.mark.parametrize("name", UNTIMED)
 def test_a_compiled_episode_replays_in_the_plain_environment(name, monkeypatch):
     monkeypatch.setattr(rule, "WORK_PER_CALL", 40)  # so that runs stop and resume
-    cases = [("path5", {}), ("paw", {"multi_match": name != "optimal"}), ("trio", {})]
+    cases = {
+        "path5": ("path5", {}),
+        "paw": ("paw", {"multi_match": name != "optimal"}),
+        "trio": ("trio", {}),
+    }
     if name != "optimal":
-        cases += [
-            (load_network("tree8").with_types(patience=12, holding_cost=0.1), {}),
-            ("kidney", {"discard": False}),
-            ("decoy", {"active_only": True}),
-            (generators.tree(70, 0.002), {"observation": SHIPPED[name].sees}),
-            *(
-                (random_network(seed, (1, 2, 3)), {"observation": SHIPPED[name].sees})
-                for seed in (2, 5)
-            ),
-        ]
-    ran = 0
-    for market, settings in cases:
+        least_shown = {"observation": SHIPPED[name].sees}
+        cases |= {
+            "departures": (load_network("tree8").with_types(patience=12, holding_cost=0.1), {}),
+            "kidney": ("kidney", {"discard": False}),
+            "decoy": ("decoy", {"active_only": True}),
+            "large": (generators.tree(70, 0.002), least_shown),
+            "random 2": (random_network(2, (1, 2, 3)), least_shown),
+            "random 5": (random_network(5, (1, 2, 3)), least_shown),
+        }
+    refusals = expected_refusals(name)
+    for label, (market, settings) in cases.items():
         try:
             result = compare(market, [name], horizon=150, episodes=2, checkpoints=150, **settings)
         except InputError as error:
-            assert "needs" in str(error)
+            assert label in refusals, (
+                f"If {name} should refuse {label!r}, extend tests/policies.py or expected_refusals"
+            )
+            assert refusals[label] in str(error)
             continue
-        ran, found = ran + 1, result.to_dict()["policies"][name]
+        assert label not in refusals
+        found = result.to_dict()["policies"][name]
         env = make(market, horizon=150, on_illegal="raise", **settings | found["settings"])
         env, curves, queues = DualRegret(FluidRegret(OfflineRegret(env))), [], []
         for seed in result.seeds:
@@ -61,7 +83,6 @@ def test_a_compiled_episode_replays_in_the_plain_environment(name, monkeypatch):
                 values.std(axis=0, ddof=1) / 2**0.5, abs=1e-9
             )
         assert found["mean_queues"] == pytest.approx(np.mean(queues, axis=0))
-    assert ran >= (1 if name == "threshold" else 3)
 
 
 @pytest.mark.parametrize(("name", "policy", "optima", "rewards"), SHORT_RUN)
@@ -196,7 +217,7 @@ def test_bounds_are_shown_only_where_they_hold():
 
 def test_a_thousand_types_run_every_policy_that_applies():
     market = generators.graph(1000, 1e-4, matches=10_000, odd_cycles=0)
-    names = [name for name in UNTIMED if name not in ("optimal", "threshold")]
+    names = [name for name in UNTIMED if name not in ("optimal", *NEED_DEPARTURES)]
     found = policies_of(market, names, horizon=200, episodes=1, checkpoints=3)
     assert all(min(one["offline_regret"]["mean"]) >= 0 for one in found.values())
     assert found["lq"]["reward"]["mean"][-1] > 0 and found["lq"]["reward"]["stderr"][-1] is None

@@ -24,25 +24,9 @@ import pandas as pd
 import matchgym
 from matchgym import agents, analysis, wrappers
 
-POLICIES = {
-    "sp": agents.StaticPriority,
-    "rg": agents.RandomizedGreedy,
-    "lq": agents.LongestQueue,
-    "random": agents.RandomMatch,
-    "max-reward": agents.MaxReward,
-    "fcfm": agents.FirstComeFirstMatched,
-    "children-first": agents.ChildrenFirst,
-    "batching": agents.Batching,
-    "sum-of-squares": agents.SumOfSquares,
-    "primal-dual": agents.PrimalDual,
-    "primal-dual-learning": agents.LearningPrimalDual,
-    "optimal": analysis.Optimal,
-    "max-weight": agents.MaxWeight,
-    "egpd": agents.ExtendedGreedyPrimalDual,
-    "patient": agents.Patient,
-    "threshold": agents.Threshold,
-    "match-run": agents.MatchRun,
-}
+# In older releases, only ``analysis`` has ``Optimal``.
+_CLASSES = [analysis.Optimal, *(getattr(agents, name) for name in agents.__all__)]
+POLICIES = {policy_class.name: policy_class for policy_class in _CLASSES}
 MODULES = ("", ".agents", ".analysis", ".envs", ".generators", ".sb3", ".wrappers")
 MODES = ("lengths", "availability", "local_lengths", "local_availability")
 COMMANDS = ("compare", "describe", "fit", "learn", "sweep")

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,20 +11,11 @@ import pytest
 from matchgym import InputError, agents, analysis, compare, load_network, read_arrivals, sweep
 from matchgym._policies.names import SHIPPED
 from matchgym.wrappers import OfflineRegret
+from tests.policies import NEED_A_CLOCK, NEED_DEPARTURES, NEED_TREES, REFUSE_A_CLOCK, TIMED
 from tests.support import brute_force, make, play, timed_log, timed_network
 from tests.timed.test_timed_rules import single
 
-RUNS = (
-    "lq",
-    "rg",
-    "random",
-    "max-reward",
-    "max-weight",
-    "fcfm",
-    "patient",
-    "match-run",
-    "threshold",
-)
+RUNS = [name for name in TIMED if name not in NEED_TREES]
 TAXIS = {
     "time_unit": "minute",
     "types": {
@@ -154,13 +146,29 @@ def test_the_report_is_in_the_users_terms():
     )
 
 
-def test_policies_say_why_they_do_not_run():
-    for name in SHIPPED.keys() - {*RUNS, "sp", "children-first"}:
-        with pytest.raises(InputError, match=r"does not run with a clock: \w+"):
-            compare(TAXIS, name)
-    for name in ("patient", "match-run", "threshold"):
-        with pytest.raises(InputError, match=r"needs (a timed network|agents who leave)"):
-            compare("paw", name)
+def refusal(name, network):
+    """What a policy says of a network, or nothing if it runs there."""
+    try:
+        compare(network, name, horizon=5, episodes=1)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_policies_say_why_they_do_not_run(name):
+    timed, untimed = refusal(name, TAXIS), refusal(name, "path4")
+    for list_name, listed, said, words in (
+        ("REFUSE_A_CLOCK", REFUSE_A_CLOCK, timed, r"does not run with a clock: \w+"),
+        ("NEED_A_CLOCK", NEED_A_CLOCK, untimed, "needs a timed network"),
+        ("NEED_DEPARTURES", NEED_DEPARTURES, untimed, "needs agents who leave"),
+    ):
+        assert bool(re.search(words, said)) == (name in listed), (
+            f"{name} belongs in {list_name}, in tests/policies.py, if and only if it says {words!r}"
+        )
+
+
+def test_a_match_run_refuses_a_tick_that_is_not_its_interval():
     with pytest.raises(InputError, match=r"tick=3\.0"):
         agents.MatchRun(make(TAXIS, tick=2, multi_match=True), interval=3)
 
