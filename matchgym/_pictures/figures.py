@@ -17,6 +17,7 @@ from matchgym.market._clock import MICROSECONDS
 
 STYLES = ("-", "--", "-.", ":")  # of lines, to tell series apart once the colours run out
 _LONGEST_LABEL = 40
+_DAYS = 2  # among a date formatter's levels, after years and months
 _TOO_CLOSE = 0.015  # of an axis, for two lines or points to be told apart
 
 
@@ -87,5 +88,8 @@ def as_dates(times: ArrayLike, time_unit: str, clock_start: str) -> np.ndarray:
 def show_dates(ax: Axes, most_ticks: int = 8) -> None:
     """Label the x-axis, whose values are from ``as_dates``."""
     locator = dates.AutoDateLocator(minticks=2, maxticks=most_ticks)
+    formatter = dates.ConciseDateFormatter(locator)
+    formatter.formats[_DAYS] = "%d %b"  # a bare number could be taken for an hour
+    formatter.offset_formats[_DAYS] = "%Y"
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    ax.xaxis.set_major_formatter(formatter)
