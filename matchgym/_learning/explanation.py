@@ -1,7 +1,7 @@
 """A rule's preferences as text."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from matchgym._learning.preferences import EACH_WAITING, Preference, preferences
@@ -26,7 +26,7 @@ class _Occasion(NamedTuple):
 
 def explanation(rule: TypeRule) -> str:
     network = rule.setup.network
-    occasions = list(_occasions(preferences(rule), rule.setup.settings.last_call))
+    occasions = list(_occasions(rule))
     rows = [(occasion.title, _in_order(occasion)) for occasion in occasions]
     parts = [text_table(("arrival", "takes, in order of preference"), rows, (0, 1), wrap=1)]
     when = ", in the arrival's busiest slot" if network.cycle else ""
@@ -51,11 +51,19 @@ def explanation(rule: TypeRule) -> str:
     return "\n\n".join([*parts, paragraph(" ".join(notes))])
 
 
-def _occasions(every: Sequence[Preference], has_last_calls: bool) -> Iterator[_Occasion]:
-    for arrival, group in itertools.groupby(every, lambda one: one.arrival):
-        own = list(group)
+def _can_arise(preference: Preference, network: Network) -> bool:
+    """A partner whose patience is 0 is never found waiting."""
+    partners = list(network.match_types[preference.match])
+    partners.remove(network.types.index(preference.arrival))
+    return bool((network.patience[partners] > 0).all())
+
+
+def _occasions(rule: TypeRule) -> Iterator[_Occasion]:
+    network, settings, _ = rule.setup
+    for arrival, group in itertools.groupby(preferences(rule), lambda one: one.arrival):
+        own = [one for one in group if _can_arise(one, network)]
         yield _Occasion(arrival, [(one.partners, one.needs_by_slot) for one in own])
-        if has_last_calls:
+        if settings.last_call:
             leaving = [(one.partners, one.needs_at_last_call_by_slot) for one in own]
             yield _Occasion(f"{arrival}, at its last call", leaving)
 

@@ -47,6 +47,7 @@ def test_the_explanation_shows_how_the_policy_changes_through_the_cycle():
             assert (agent.act(obs) == 0) == (count is not None and cars >= count)
     rows = [line for line in policy.explain().split("\n") if line.startswith("cheap")]
     assert "car [" in rows[0] and "00:00 " in rows[1]
+    assert "car      nobody: it waits" in policy.explain()  # riders never wait for a car
 
 
 def test_a_shipped_policy_that_is_better_is_what_is_returned(tmp_path):
