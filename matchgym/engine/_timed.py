@@ -38,6 +38,7 @@ from matchgym.engine._timed_state import (
     CLOSING,
     END,
     LAST_CALL,
+    MOST_PLAY_OUT_TICKS,
     PLAYING_OUT,
     RECORDING,
     UNRECORDED,
@@ -194,6 +195,7 @@ def _end_last_call(state: TimedState, row: int) -> None:
 def _end_arrivals(state: TimedState, row: int) -> None:
     clock = state.own.clocks[row]
     clock["stage"] = PLAYING_OUT
+    clock["last_tick"] = clock["next_tick"] + MOST_PLAY_OUT_TICKS - 1
     if clock["recording"] == RECORDING:
         take_snapshot(state, row, AT_LAST_ARRIVAL)
         if not clock["to_the_end"]:

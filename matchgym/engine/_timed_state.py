@@ -28,8 +28,9 @@ CLOSING = 2  # those who are left would never leave, and have their last calls a
 UNRECORDED, WARMING_UP, RECORDING = range(3)
 
 # Playing out does not wait for stays that end later than this, such as a patience of 1e30.
-_LONGEST_PLAY_OUT = 1000 * 365.25 * MICROSECONDS["day"]
-_MOST_PLAY_OUT_TICKS = 100_000
+LONGEST_PLAY_OUT = 1000 * 365.25 * MICROSECONDS["day"]
+# Nobody new comes, so after this many ticks only departures go on.
+MOST_PLAY_OUT_TICKS = 10_000
 
 _FIRST_ORDER = -(2**40)  # of the initial queues' first agent, so that all of them precede arrival 0
 
@@ -48,6 +49,7 @@ CLOCK = np.dtype(
         ("cumulative_rate", float),  # at its time; see ``_timetable``
         ("shift", float),  # added to the time, it gives local time since a cycle began
         ("next_tick", float),  # its number: it comes at that multiple of the tick
+        ("last_tick", float),  # the number after which ticks pause; infinite while agents arrive
         ("cost_rate", float),  # what those who wait cost to hold, a microsecond
         ("cost", float),  # holding costs up to now
         ("paid", float),  # holding costs up to the last action
@@ -84,6 +86,7 @@ def begin(rules: TimedRules, state: TimedState, row: int) -> None:
     now = start_time(state.replay, counters)
     counters["now"] = clock["arrival_time"] = now
     clock["stage"] = ARRIVING
+    clock["last_tick"] = np.inf
     clock["cumulative_rate"] = clock["shift"] = 0
     clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
     clock["next_tick"] = np.ceil(now / rules.tick)
@@ -205,12 +208,6 @@ def advance(rules: TimedRules, state: TimedState, row: int) -> None:
         clock["shift"] = state.replay[counters["replay_start"] + counters["period"]]["shift"]
 
 
-@routine
-def longest_play_out(tick: float) -> float:
-    """Stays that end later than this after the last arrival count as infinite."""
-    return min(_LONGEST_PLAY_OUT, _MOST_PLAY_OUT_TICKS * tick)
-
-
 @long_routine
 def play_on(rules: TimedRules, state: TimedState, row: int) -> bool:
     """Run the clock on to the next step after the last arrival. Returns whether there is one.
@@ -221,12 +218,14 @@ def play_on(rules: TimedRules, state: TimedState, row: int) -> bool:
     clock = state.own.clocks[row]
     lines = state.own.lines
     if clock["stage"] == PLAYING_OUT:
-        limit = clock["arrival_time"] + longest_play_out(rules.tick)
+        limit = clock["arrival_time"] + LONGEST_PLAY_OUT
         while next_leaving_time(lines, row) <= limit:
             if _tick_or_depart(rules, state, row):
                 return True
         clock["stage"] = CLOSING
         if rules.tick < np.inf:
+            now = state.counters[row]["now"]
+            clock["next_tick"] = max(clock["next_tick"], np.ceil(now / rules.tick))
             _tick(rules, state, row)
             return True
     if rules.last_call and lines.taken[row] > 0:
@@ -243,8 +242,9 @@ def _next_tick_or_departure(rules: TimedRules, state: TimedState, row: int) -> f
 @routine
 def _tick_or_depart(rules: TimedRules, state: TimedState, row: int) -> bool:
     """Go on to whichever comes first. Returns whether that is a step."""
+    clock = state.own.clocks[row]
     leaving_time = next_leaving_time(state.own.lines, row)
-    if state.own.clocks[row]["next_tick"] * rules.tick <= leaving_time:
+    if clock["next_tick"] * rules.tick <= leaving_time and clock["next_tick"] <= clock["last_tick"]:
         _tick(rules, state, row)
         return True
     _run_clock(state, row, leaving_time)

@@ -130,3 +130,16 @@ def test_compare_plays_a_log_out_as_if_it_went_on_with_nobody_to_match():
 
     assert earned(rows).tolist() == earned(padded, play_out=False).tolist()
     assert earned(rows)["patient"] == 90 > earned(rows, play_out=False)["patient"]
+
+
+def test_a_short_tick_does_not_escape_holding_costs():
+    network = {
+        "time_unit": "day",
+        "types": {
+            k: {"rate": 1, "patience": 1e4, "stay": "fixed", "holding_cost": 1} for k in "ab"
+        },
+        "matches": [{"types": ["a", "b"], "reward": 1}],
+    }
+    log = read_arrivals(pd.DataFrame({"time": [0, 1, 2], "type": list("aab")}), network)
+    table = compare(network, ["max-reward", "match-run(interval=0.01)"], arrivals=log).table()
+    assert table["reward"].tolist() == pytest.approx([1 - 2 - 1e4] * 2)

@@ -20,8 +20,7 @@ from matchgym._kinds.parts.benchmarks import (
 from matchgym._offline.net import NetOptimum
 from matchgym._offline.timed import TimedOptimum
 from matchgym.engine._markets import Markets
-from matchgym.engine._timed import TIMED
-from matchgym.engine._timed_state import TimedRules, TimedState, longest_play_out
+from matchgym.engine._timed_state import LONGEST_PLAY_OUT, TimedRules, TimedState
 from matchgym.engine._timetable import episode_agents
 from matchgym.market._facts import largest_match
 
@@ -124,10 +123,7 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
 
 def _net_optimum(spec: RunSpec) -> NetOptimum:
     """On the easiest terms that any policy has, so that none can beat it."""
-    overtime = 0.0
-    if spec.setup.settings.play_out:
-        tick = min(settings.tick or np.inf for settings in spec.policy_settings)
-        overtime = longest_play_out(np.rint(tick * TIMED.time_scale(spec.network)))
+    overtime = LONGEST_PLAY_OUT if spec.setup.settings.play_out else 0.0
     can_discard = any(settings.discard for settings in spec.policy_settings)
     return NetOptimum(spec.network, overtime, can_discard)
 
