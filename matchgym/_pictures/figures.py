@@ -71,6 +71,8 @@ def hidden_by(series: Sequence[np.ndarray]) -> list[int]:
 
     Each is an array of the same points' coordinates, with a column for each axis.
     """
+    if not series:
+        return []
     points = np.array(series, float)
     ranges = np.ptp(points, axis=(0, 1))
     return [

@@ -159,8 +159,16 @@ def _stderr(estimate: Estimate | None) -> float | None:
 
 
 def _over_all_agents(by_type: list[float | None], arrived: list[float] | None) -> float | None:
-    """The mean of a value by type, with each type weighted by its agents."""
+    """The mean of a value by type, with each type weighted by its agents.
+
+    It is None if over a hundredth of the agents have no value, as when their waits never end.
+    """
     if arrived is None:
         return None
-    total = sum(count * (value or 0) for count, value in zip(arrived, by_type, strict=True))
-    return total / sum(arrived)
+    known = [
+        (count, value) for count, value in zip(arrived, by_type, strict=True) if value is not None
+    ]
+    agents = sum(count for count, _ in known)
+    if agents < 0.99 * sum(arrived):
+        return None
+    return sum(count * value for count, value in known) / agents

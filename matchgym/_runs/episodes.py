@@ -11,7 +11,7 @@ from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym.engine._markets import Markets
 from matchgym.engine._state import time_waited
-from matchgym.engine._waits import Recording
+from matchgym.engine._waits import Recording, combined
 from matchgym.envs import DynamicMatchingVectorEnv
 
 
@@ -145,6 +145,7 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
                 run.periods_played += info["period"] - period_before
             rewards[row, k] = markets.collected()[0]
         totals.append(_totals(markets, run))
+        recordings = [combined(recordings)] if recordings else []  # a histogram is large
     stacked = Totals(*(np.concatenate(parts) for parts in zip(*totals, strict=True)))
     return Outcome(rewards, stacked, illegal, recordings)
 

@@ -35,7 +35,6 @@ from matchgym.engine._timed_state import (
     ARRIVAL,
     ARRIVING,
     CLOCK,
-    CLOSING,
     END,
     LAST_CALL,
     MOST_PLAY_OUT_TICKS,
@@ -184,11 +183,8 @@ def _discard_from_initial_queues(rules: TimedRules, state: TimedState, row: int)
 
 @routine
 def _end_last_call(state: TimedState, row: int) -> None:
-    clock = state.own.clocks[row]
-    ending = MATCHED
-    if state.counters[row]["unmatched"] != NO_ARRIVAL:
-        ending = STILL_WAITING if clock["stage"] == CLOSING else GAVE_UP
-    record_wait(state, row, clock["caller"], ending)
+    ending = MATCHED if state.counters[row]["unmatched"] == NO_ARRIVAL else GAVE_UP
+    record_wait(state, row, state.own.clocks[row]["caller"], ending)
 
 
 @routine
@@ -204,7 +200,6 @@ def _end_arrivals(state: TimedState, row: int) -> None:
 
 @long_routine
 def _end_episode(state: TimedState, row: int) -> None:
-    """The waits of those who are still here count up to now."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
     lines = state.own.lines

@@ -13,7 +13,14 @@ from matchgym.engine._lines import Lines, free_all_seats, free_seat, next_leavin
 from matchgym.engine._of_types import MatchTable
 from matchgym.engine._state import NO_ARRIVAL, State, change_queue
 from matchgym.engine._timetable import Timetable, arrival_number, start_time, stay_of
-from matchgym.engine._waits import AFTER_WARM_UP, GAVE_UP, Recording, note_wait
+from matchgym.engine._waits import (
+    AFTER_WARM_UP,
+    GAVE_UP,
+    MATCHED,
+    STILL_WAITING,
+    Recording,
+    note_wait,
+)
 from matchgym.market._clock import MICROSECONDS
 
 # What a step is for. END stands for none, once the episode is over.
@@ -169,11 +176,22 @@ def part_of_cycle(rules: TimedRules, state: TimedState, row: int) -> int:
 
 @routine
 def record_wait(state: TimedState, row: int, seat: int, ending: int) -> None:
-    """The wait of the agent who has this seat, or last had it, ends now."""
-    if state.own.clocks[row]["recording"] == RECORDING:
+    """The wait of the agent who has this seat, or last had it, ends now.
+
+    After the last arrival no partner can come, so who then leaves unmatched has not given up. It
+    counts as still waiting, up to that arrival.
+    """
+    clock = state.own.clocks[row]
+    if clock["recording"] == RECORDING:
         agent = state.own.lines.agents[row, seat]
-        wait = state.counters[row]["now"] - agent["came"]
-        note_wait(state.own.recording, row, agent["part"], agent["type"], ending, wait)
+        end = state.counters[row]["now"]
+        outlasts_arrivals = clock["stage"] != ARRIVING and agent["leaves"] > clock["arrival_time"]
+        if ending != MATCHED and outlasts_arrivals:
+            ending = STILL_WAITING
+            end = clock["arrival_time"]
+        note_wait(
+            state.own.recording, row, agent["part"], agent["type"], ending, end - agent["came"]
+        )
 
 
 @routine

@@ -1,5 +1,6 @@
 """What a comparison records of how long agents wait, and of how their waits end."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,17 @@ def note_wait(
 def merge_histograms(into: np.ndarray, more: np.ndarray) -> None:
     into["agents"] += more["agents"]
     np.maximum(into["longest"], more["longest"], out=into["longest"])
+
+
+def combined(recordings: Sequence[Recording]) -> Recording:
+    """One for all their markets. It takes over the first one's histogram."""
+    first, *others = recordings
+    for other in others:
+        merge_histograms(first.histogram, other.histogram)
+    return first._replace(
+        totals=np.concatenate([one.totals for one in recordings]),
+        snapshots=np.concatenate([one.snapshots for one in recordings]),
+    )
 
 
 def percentile(bins: np.ndarray, share: float) -> float:

@@ -14,6 +14,7 @@ from matchgym._pictures.figures import STYLES, add_legend, as_dates, axes_for, h
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import Curve
 from matchgym._results.rows import SummaryRow
+from matchgym._terminal import joined
 from matchgym._text import plot_text
 
 STANDARD_ERRORS_IN_95 = 1.96
@@ -84,8 +85,11 @@ def _x_axis(comparison: Comparison, ax: Axes) -> np.ndarray:
 
 def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes | None) -> Figure:
     """Reward against waiting, for each label's row: as a share of the optimum, if it is known."""
-    if any(row.mean_wait is None for row in rows.values()):
+    # Format 1 is known by its regret, which has no settled figure.
+    if any(row.settled_regret is None and row.all_time_regret is not None for row in rows.values()):
         raise InputError("this result was saved before waits were; run the comparison again")
+    endless = [label for label, row in rows.items() if row.mean_wait is None]
+    rows = {label: row for label, row in rows.items() if label not in endless}
     as_share = all(row.share_of_optimum is not None for row in rows.values())
     points = [_wait_point(row, as_share) for row in rows.values()]
     hidden = hidden_by([np.array([[point.wait, point.reward]]) for point in points])
@@ -103,7 +107,10 @@ def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes |
             label += ", at least"
     ax.margins(0.08)
     ax.set(xlabel=f"mean wait, in {unit}s", ylabel=label)
-    ax.set_title(f"{plot_text(title)}: reward against waiting")
+    title = f"{plot_text(title)}: reward against waiting"
+    if endless:
+        title += f"\nnot shown, as some waits never end: {plot_text(joined(endless))}"
+    ax.set_title(title)
     add_legend(ax, handles, list(rows))
     return figure
 

@@ -129,6 +129,14 @@ def test_a_match_at_a_last_call_is_no_giving_up():
     assert table["wait_if_matched"].tolist() == [(3 + 8) / 2, (0 + 2) / 2]
 
 
+def test_playing_out_adds_nothing_to_the_waits_of_those_it_does_not_match():
+    log = read_arrivals(ROWS.fillna(500), SHOP, stay_column="stay")
+    cut, played_out = (
+        compare(SHOP, "max-reward", arrivals=log, play_out=on).wait_table() for on in (False, True)
+    )
+    pd.testing.assert_frame_equal(cut, played_out)
+
+
 def test_a_warm_up_leaves_out_waits_and_not_rewards():
     log = read_arrivals(ROWS, SHOP, stay_column="stay")
     result = compare(SHOP, "max-reward", arrivals=log, warm_up="12 hours")
