@@ -8,6 +8,7 @@ import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from matchgym._errors import Inapplicable, InputError, place, quoted
+from matchgym._kinds import kind_of
 from matchgym._runs.interval_trial import IntervalTrial
 from matchgym._runs.prepared import Factory, PreparedPolicy, prepare
 from matchgym.agents._base.policy import Policy
@@ -46,12 +47,14 @@ class Terms:
         fixed: The names of the settings that no policy may change.
         last_calls: Whether shipped policies get last calls even if no entrant has them, because
             they will be set beside a policy that does.
+        refuses_unfit: Whether a named policy is refused where a default one would be left out.
     """
 
     setup: Setup
     start: Start = EMPTY_START
     fixed: Collection[str] = ()
     last_calls: bool = False
+    refuses_unfit: bool = False
 
 
 def enter(
@@ -78,15 +81,24 @@ def enter(
 def _admit(
     entrants: Entrants, terms: Terms, label: str, factory: Factory, is_optional: bool
 ) -> None:
+    """A policy that runs but is unfit for this market gets a note, unless it may be left out."""
     network, settings, _ = terms.setup
     prepared = prepare(label, factory, network, settings, terms.fixed)
+    unfit = None
+    if prepared.is_shipped:
+        unfit = kind_of(network).defaults.why_unfit(
+            prepared.policy.name, network, terms.start.replay
+        )
     if prepared.rule and prepared.rule.suits_any_tick and settings.tick is None:
         trial = IntervalTrial(prepared, terms.start)
-        failure = trial.why_it_fails()
-        if failure and is_optional:
-            raise Inapplicable(failure)
-        entrants.notes.append(f"Here {failure}." if failure else trial.note(label))
         prepared = prepared.with_settings(tick=trial.best_interval)
+        unfit = trial.why_it_fails()
+        if not unfit:
+            entrants.notes.append(trial.note(label))
+    if unfit and (is_optional or terms.refuses_unfit):
+        raise Inapplicable(unfit)
+    if unfit:
+        entrants.notes.append(f"Here {unfit}.")
     entrants.policies.append(prepared)
 
 

@@ -31,7 +31,7 @@ _ARRIVALS_AT_FIRST = 100  # the search starts with at most so many between runs,
 _LEAST_GAIN = 1e-3  # of the reward, for which another interval is taken
 
 
-class Score(NamedTuple):
+class _Earnings(NamedTuple):
     reward: float
     matches: int
 
@@ -60,7 +60,7 @@ class IntervalTrial:
             span = (log["time"][-1] - log["time"][0]) / self._time_scale
             self._duration = span or self._stays[np.isfinite(self._stays)].max(initial=0) or 1
         self._ladder = self._intervals_to_choose_from()
-        self._scores: dict[int, Score] = {}  # by rung
+        self._tried: dict[int, _Earnings] = {}  # by rung
 
     def _typical_stays(self, log: np.ndarray) -> np.ndarray:
         """Each type's median, or NaN if the log has none of it."""
@@ -88,7 +88,7 @@ class IntervalTrial:
         longest_at_first = _ARRIVALS_AT_FIRST * self._duration / self._horizon
         rungs = self._ladder.searchsorted(np.minimum(guesses, longest_at_first))
         peaks = [self._climb(rung) for rung in rungs.clip(max=len(self._ladder) - 1).tolist()]
-        return max(peaks, key=lambda rung: self._score(rung).reward)
+        return max(peaks, key=lambda rung: self._earnings(rung).reward)
 
     def _climb(self, rung: int) -> int:
         """Move to a better rung, by long strides and then short ones, until there is none."""
@@ -97,7 +97,7 @@ class IntervalTrial:
             for step in (stride, -stride):
                 while True:
                     other = int(np.clip(rung + step, 0, len(self._ladder) - 1))
-                    if not self._score(other).reward > self._score(rung).reward + least_gain:
+                    if not self._earnings(other).reward > self._earnings(rung).reward + least_gain:
                         break
                     rung = other
         return rung
@@ -108,7 +108,7 @@ class IntervalTrial:
 
     def why_it_fails(self) -> str | None:
         """If even the best interval earns less than matching at once, with half the matches."""
-        best, greedy = self._score(self._best_rung), self._greedy
+        best, greedy = self._earnings(self._best_rung), self._greedy
         if best.reward >= greedy.reward or 2 * best.matches >= greedy.matches:
             return None
         reason = (
@@ -129,21 +129,21 @@ class IntervalTrial:
             f"in a short trial on {others}. To set it, give 'match-run(interval={interval:g})'."
         )
 
-    def _score(self, rung: int) -> Score:
-        if rung not in self._scores:
+    def _earnings(self, rung: int) -> _Earnings:
+        if rung not in self._tried:
             changes = {"tick": self._ladder[rung], "horizon": self._horizon, "last_call": False}
             try:
-                self._scores[rung] = self._play(self._prepared.with_settings(**changes))
+                self._tried[rung] = self._play(self._prepared.with_settings(**changes))
             except ArithmeticError:  # so many wait that a run cannot be solved
-                self._scores[rung] = Score(-np.inf, 0)
-        return self._scores[rung]
+                self._tried[rung] = _Earnings(-np.inf, 0)
+        return self._tried[rung]
 
     @functools.cached_property
-    def _greedy(self) -> Score:
+    def _greedy(self) -> _Earnings:
         greedy = prepare("", MaxReward, self._network, self._prepared.env.settings)
         return self._play(greedy.with_settings(tick=None, horizon=self._horizon, last_call=False))
 
-    def _play(self, prepared: PreparedPolicy) -> Score:
+    def _play(self, prepared: PreparedPolicy) -> _Earnings:
         assert prepared.rule is not None
         markets = Markets(prepared.env.markets.setup, 1, prepared.env.markets.rules)
         at_the_end = np.array([self._horizon])
@@ -152,7 +152,7 @@ class IntervalTrial:
             markets.seed_and_reset([seed], start)
             reward += prepared.rule.roll_out(markets, [seed], at_the_end, lambda _: None).item()
             matches += int(markets.state.made[0, :-1].sum())
-        return Score(reward, matches)
+        return _Earnings(reward, matches)
 
 
 def _shuffled(log: np.ndarray, seed: int) -> np.ndarray:

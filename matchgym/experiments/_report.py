@@ -68,7 +68,7 @@ def _element(tag: str, text: str) -> str:
 def _heading(comparison: Comparison) -> str:
     report = kind_of(comparison.network).report
     size = f"{counted(comparison.episodes, 'episode')} of {report.episode_length(comparison)}"
-    parts = [size, *report.terms(comparison), f"seed {comparison.seed}"]
+    parts = [size, *report.conditions(comparison), f"seed {comparison.seed}"]
     return f"{comparison.network.name}: {', '.join(parts)}"
 
 

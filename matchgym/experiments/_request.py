@@ -33,7 +33,7 @@ MOST_WORKERS = 4096
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """The arguments of ``compare``, not yet checked. ``last_calls`` is that of ``Terms``."""
+    """The arguments of ``compare``, not yet checked. The last two are those of ``Terms``."""
 
     network: NetworkLike
     policies: Any
@@ -49,13 +49,14 @@ class Request:
     optimum: bool = True
     warm_up: Any = None
     last_calls: bool = False
+    refuses_unfit: bool = False
 
 
 # Those of ``compare`` that a misspelt setting may have been meant for.
 _ARGUMENTS = [
     field.name
     for field in dataclasses.fields(Request)
-    if field.name not in ("settings", "last_calls")
+    if field.name not in ("settings", "last_calls", "refuses_unfit")
 ]
 
 
@@ -68,8 +69,8 @@ def answer(request: Request) -> Comparison:
         network = kind.with_rates(network, replay)
     optimum = flag("optimum", request.optimum)
 
-    warm_up = _given_warm_up(request.warm_up, network, replay)
-    horizon = _horizon(request.horizon, network, replay, warm_up)
+    warm_up = given_warm_up(request.warm_up, network, replay)
+    horizon = checked_horizon(request.horizon, network, replay, warm_up)
     if replay is not None:
         replay = replay[:horizon]
     episodes = request.episodes
@@ -83,7 +84,9 @@ def answer(request: Request) -> Comparison:
     settings = {**kind.defaults.comparing_settings, **request.settings, "horizon": horizon}
     setup = kind.setup(network, Settings.of(settings, *_ARGUMENTS))
     start = Start(read_initial_queues(request.queues, setup), replay)
-    terms = Terms(setup, start, fixed_settings(request.settings), request.last_calls)
+    terms = Terms(
+        setup, start, fixed_settings(request.settings), request.last_calls, request.refuses_unfit
+    )
     entrants = _entrants(request.policies, terms)
     if request.checkpoints is None:
         intervals = [one.batch_interval for one in entrants.policies]
@@ -102,15 +105,15 @@ def answer(request: Request) -> Comparison:
     return with_notes(comparison, entrants, request.settings)
 
 
-def _given_warm_up(given: object, network: Network, replay: np.ndarray | None) -> int | None:
+def given_warm_up(given: object, network: Network, replay: np.ndarray | None) -> int | None:
     if given is None:
         return None
-    if kind_of(network).defaults.warm_up(network, horizon=1) is None:
+    if not kind_of(network).defaults.has_warm_up:
         raise InputError("warm_up needs a timed network. Settled regret leaves out the start")
     return arrival_count("warm_up", given, network, replay, least=0, most=MOST_HORIZON)
 
 
-def _horizon(
+def checked_horizon(
     given: object, network: Network, replay: np.ndarray | None, warm_up: int | None
 ) -> int:
     """By default, as many arrivals follow a given warm-up as follow the default one."""
@@ -122,7 +125,7 @@ def _horizon(
         defaults = kind_of(network).defaults
         horizon = defaults.horizon(network)
         if warm_up:
-            horizon += warm_up - (defaults.warm_up(network, horizon) or 0)
+            horizon += warm_up - defaults.warm_up(network, horizon)
     if replay is not None and horizon > len(replay):
         raise InputError(f"horizon is {horizon:,}, but there are only {len(replay):,} arrivals")
     if warm_up and warm_up >= horizon:

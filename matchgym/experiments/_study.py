@@ -16,11 +16,16 @@ from matchgym._runs.prepared import prepare
 from matchgym._version import __version__
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import SETTING_NAMES, Settings
-from matchgym.experiments._request import MOST_EPISODES, MOST_HORIZON, Request, fixed_settings
+from matchgym.experiments._request import (
+    MOST_EPISODES,
+    Request,
+    checked_horizon,
+    fixed_settings,
+    given_warm_up,
+)
 from matchgym.experiments._study_networks import study_networks
 from matchgym.experiments._study_policies import StudyPolicy, digest, study_policy
 from matchgym.experiments._study_tables import MOST_CELLS, check_table, listed
-from matchgym.market._durations import arrival_count
 from matchgym.market._network import Network
 
 _KEYS = (
@@ -81,9 +86,9 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     }
     if "optimum" in study:
         shared["optimum"] = flag("optimum", study["optimum"])
-    if "warm_up" in study:
-        shared["warm_up"] = study["warm_up"]
     horizons = listed(study, "horizons", [1000])
+    if None in horizons:
+        raise InputError("a horizon must be a whole number or a length of time, not None")
     given_policies = _given_policies(study, folder)
     cells_a_network = len(horizons) * (len(given_policies) or _POLICIES_BY_DEFAULT)
 
@@ -91,7 +96,9 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     for labels, network in study_networks(study, folder, most=MOST_CELLS // cells_a_network):
         with place(f"environment, on {labels['network']}"):
             setup = kind_of(network).setup(network, settings)
-        counts = [arrival_count("a horizon", t, network, most=MOST_HORIZON) for t in horizons]
+        with place(f"on {labels['network']}"):
+            warm_up = given_warm_up(study.get("warm_up"), network, replay=None)
+            counts = [checked_horizon(t, network, None, warm_up) for t in horizons]
         network_digest = digest(network.to_dict())
         policies = given_policies or _default_policies(network)
         fixed = fixed_settings(environment)
@@ -99,13 +106,17 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         for label, horizon in itertools.product(policies, counts):
             policy, definition = policies[label]
             arguments = {"horizon": horizon, **shared, **environment}
+            if warm_up is not None:
+                arguments["warm_up"] = warm_up
             request = Request(
                 network,
                 {label: policy},
                 environment,
                 horizon,
                 workers=1,
+                warm_up=warm_up,
                 last_calls=last_calls,
+                refuses_unfit=not given_policies,
                 **shared,
             )
             cell = Cell(
@@ -113,7 +124,17 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
                 network=network,
                 request=request,
                 arguments=arguments,
-                key=digest([__version__, network_digest, label, definition, arguments, last_calls]),
+                key=digest(
+                    [
+                        __version__,
+                        network_digest,
+                        label,
+                        definition,
+                        arguments,
+                        last_calls,
+                        bool(given_policies),
+                    ]
+                ),
             )
             cells.append(cell)
     return cells
@@ -152,5 +173,7 @@ def _given_policies(study: Mapping[str, Any], folder: Path) -> dict[str, StudyPo
 
 
 def _default_policies(network: Network) -> dict[str, StudyPolicy]:
-    names = [policy_class.name for policy_class in kind_of(network).defaults.policies(network)]
+    defaults = kind_of(network).defaults
+    every = [policy_class.name for policy_class in defaults.policies(network)]
+    names = [name for name in every if not defaults.why_unfit(name, network, replay=None)]
     return {name: StudyPolicy(name, definition=name) for name in names}

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from matchgym.agents._base.policy import Policy
 from matchgym.market._network import Network
 
@@ -23,12 +25,14 @@ class Defaults(ABC):
     Attributes:
         ranks_by_reward: Whether the best policy has the most reward at the horizon, and not the
             least all-time regret.
+        has_warm_up: Whether a comparison can have one.
         periods_in_block: About how many periods make one thread's task.
         comparing_settings: Those that every comparison uses unless it is given others.
         learning_settings: Those that ``learn`` adds, unless it is given others.
     """
 
     ranks_by_reward: ClassVar[bool]
+    has_warm_up: ClassVar[bool] = False
     periods_in_block: ClassVar[int] = 1 << 16
     comparing_settings: ClassVar[Mapping[str, Any]] = {}
     learning_settings: ClassVar[Mapping[str, object]] = {}
@@ -45,9 +49,13 @@ class Defaults(ABC):
     def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
         """How many a comparison runs."""
 
-    def warm_up(self, network: Network, horizon: int) -> int | None:
-        """For random arrivals from an empty start. None if this kind cannot have one."""
+    def why_unfit(self, policy: str, network: Network, replay: np.ndarray | None) -> str | None:
+        """Why the figures of the shipped policy of this name would mislead, though it runs."""
         return None
+
+    def warm_up(self, network: Network, horizon: int) -> int:
+        """For random arrivals from an empty start."""
+        return 0
 
     def closing_test(self, network: Network) -> ClosingTest:
         """By default, twenty episodes against the default comparison."""

@@ -28,7 +28,7 @@ class Report(ABC):
     def episode_length(self, comparison: Comparison) -> str:
         """For the heading, such as "1,000 periods"."""
 
-    def terms(self, comparison: Comparison) -> list[str]:
+    def conditions(self, comparison: Comparison) -> list[str]:
         """For the heading too: what the policies could know, such as "with last calls"."""
         return []
 

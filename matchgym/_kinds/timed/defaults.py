@@ -8,19 +8,43 @@ from matchgym._kinds.parts.defaults import ClosingTest, Defaults
 from matchgym._kinds.timed.long_run import default_horizon, default_warm_up
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
 from matchgym.agents._base.policy import Policy
+from matchgym.engine._timed import TIMED
+from matchgym.engine._timed_state import LONGEST_PLAY_OUT
+from matchgym.market._facts import match_label
 from matchgym.market._network import Network
 
 _ARRIVALS = 10**6  # in all the episodes together
 _LONGEST_DOUBLED = 50_000  # of the horizons that learn's test makes twice as long
 
 
+def leaves_in_time(network: Network) -> np.ndarray:
+    """For each type, whether its patience is short enough for an episode to play it out."""
+    return network.patience * TIMED.time_scale(network) <= LONGEST_PLAY_OUT
+
+
 class TimedDefaults(Defaults):
     ranks_by_reward = True
+    has_warm_up = True
     comparing_settings: ClassVar = {"play_out": True}
     learning_settings: ClassVar = {"last_call": True}
 
     def policies(self, network: Network) -> list[type[Policy]]:
         return [MaxReward, Threshold, Patient, MatchRun]
+
+    def why_unfit(self, policy: str, network: Network, replay: np.ndarray | None) -> str | None:
+        """The last calls that close an episode would let ``patient`` win with endless waits."""
+        if policy != Patient.name:
+            return None
+        leaves = leaves_in_time(network)
+        if replay is not None:
+            leaves[replay["type"][np.isfinite(replay["leaves"])]] = True
+        for m, types in enumerate(network.match_types):
+            if not leaves[list(types)].any() and network.rewards[m] > 0:
+                return (
+                    f"patient waits for an agent to leave, so it makes {match_label(network, m)} "
+                    "only when an episode ends, and never in a market that goes on"
+                )
+        return None
 
     def horizon(self, network: Network) -> int:
         return default_horizon(network)

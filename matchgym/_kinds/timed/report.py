@@ -9,7 +9,8 @@ from matchgym._kinds.of_types.notes import (
     tie_caveats,
 )
 from matchgym._kinds.parts.report import Report
-from matchgym._kinds.timed.long_run import long_run_notes
+from matchgym._kinds.timed.defaults import leaves_in_time
+from matchgym._kinds.timed.wait_notes import wait_notes
 from matchgym._results.columns import Columns, reward_columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.type_columns import slot_columns, type_columns
@@ -28,7 +29,7 @@ class TimedReport(Report):
         time = f"{duration:,.0f}" if duration >= 100 else f"{duration:,.2f}"
         return f"{counted(comparison.horizon, 'arrival')} ({time} {comparison.network.time_unit}s)"
 
-    def terms(self, comparison: Comparison) -> list[str]:
+    def conditions(self, comparison: Comparison) -> list[str]:
         return ["with last calls" if comparison.has_last_calls else "no last calls"]
 
     def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
@@ -52,9 +53,11 @@ class TimedReport(Report):
         notes = []
         if not comparison.replay:
             if np.isinf(comparison.network.patience).all():
-                notes.append("No type has a patience, so nobody leaves or gets a last call.")
-            notes += _part_cycle_notes(comparison) + long_run_notes(comparison)
-        if not comparison.settings.play_out:
+                notes.append("No type has a patience, so nobody leaves.")
+            notes += _part_cycle_notes(comparison) + wait_notes(comparison)
+        if comparison.settings.play_out:
+            notes += _overtime_notes(comparison)
+        else:
             notes += _episode_end_notes(comparison)
         if depends_on_basis:
             notes += tie_caveats(comparison.network)
@@ -73,6 +76,18 @@ def _part_cycle_notes(comparison: Comparison) -> list[str]:
     return [
         f"An episode covers {cycles:.0%} of a cycle, so some slots count for more than their "
         f"share. A whole one is about {cycle:,.0f} arrivals."
+    ]
+
+
+def _overtime_notes(comparison: Comparison) -> list[str]:
+    """If the stays that are paid for after the last arrival are long beside the episode."""
+    network = comparison.network
+    stays = network.patience[(network.holding_costs > 0) & leaves_in_time(network)]
+    if stays.max(initial=0) <= comparison.best_policy.duration / 5:
+        return []
+    return [
+        "Those who are left at the end pay holding costs for their whole stays, which are long "
+        "for this horizon. --no-play-out stops the costs at the last arrival."
     ]
 
 

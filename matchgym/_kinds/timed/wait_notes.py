@@ -1,0 +1,101 @@
+"""Notes that say what to run, if the waits of random arrivals are not long-run ones."""
+
+import math
+
+import numpy as np
+
+from matchgym._errors import listing
+from matchgym._kinds.timed.long_run import (
+    HORIZON,
+    LONGEST_SETTLING,
+    default_horizon,
+    default_warm_up,
+    settling_time,
+    type_settling_times,
+)
+from matchgym._results.comparison import Comparison
+from matchgym._terminal import joined
+from matchgym.market._settling import round_up
+
+_MOST_BIAS = 0.01  # with no note
+_MOST_ERROR = 0.01  # a wait's standard error over itself, with no note
+_MOST_GROWTH = 0.1  # of a mean queue, with no note
+
+
+def wait_notes(comparison: Comparison) -> list[str]:
+    """The gravest that applies, if any."""
+    return _start_notes(comparison) or _growth_notes(comparison) or _noise_notes(comparison)
+
+
+def _start_notes(comparison: Comparison) -> list[str]:
+    """With settling time τ, the bias at time t is e^(−t/τ). This is its mean after the warm-up."""
+    network = comparison.network
+    window = comparison.horizon - comparison.warm_up
+    settling = settling_time(network)
+    bias = settling * math.exp(-comparison.warm_up / settling) / window if settling else 0
+    if bias <= _MOST_BIAS:
+        return []
+    start = "with the queues given" if any(comparison.queues) else "empty"
+    horizon = default_horizon(network)
+    return [
+        f"Episodes start {start}, so waits and matched shares are not long-run ones. For those, "
+        f"give a horizon of {horizon:,} and a warm-up of {default_warm_up(network, horizon):,}."
+    ]
+
+
+def _noise_notes(comparison: Comparison) -> list[str]:
+    """If a type's mean wait, or that of its matched, could well be 2% off under the best policy."""
+    assert comparison.best_policy.waits is not None
+    fates = comparison.best_policy.waits.by_type
+    means = fates.mean_wait.mean + fates.wait_if_matched.mean
+    errors = fates.mean_wait.stderr + fates.wait_if_matched.stderr
+    pairs = zip(means, errors, strict=True)
+    worst = max((error / mean for mean, error in pairs if mean and error), default=0)
+    if worst <= _MOST_ERROR:
+        return []
+    episodes = round_up(comparison.wait_episodes * (worst / _MOST_ERROR) ** 2)
+    return [
+        f"Some waits are uncertain by {worst:.1%}. For {_MOST_ERROR:.0%}, give --episodes "
+        f"{episodes} --no-optimum."
+    ]
+
+
+def _growth_notes(comparison: Comparison) -> list[str]:
+    network = comparison.network
+    growing = {label: _growing_queues(comparison, label) for label in comparison.policies}
+    labels = [label for label, types in growing.items() if types.any()]
+    if not labels:
+        return []
+    types = np.any(list(growing.values()), axis=0)
+    names = listing([network.types[i] for i in np.flatnonzero(types)], 4)
+    what = (
+        f"Under {joined(labels)}, queues still grow when an episode ends ({names}), so their "
+        "waits are not long-run ones."
+    )
+    never_leaves = np.isinf(network.patience)
+    never_matched = np.any(
+        [[not share for share in comparison.policies[label].matched_share] for label in labels],
+        axis=0,
+    )
+    if (types & never_leaves & ((network.plan.slack > 0) | never_matched)).any():
+        return [f"{what} Agents who never leave, and are matched too seldom, have no long run."]
+    slowest = type_settling_times(network)[types & ~never_leaves].max(initial=0)
+    longer = max(HORIZON * min(slowest, 1e9), 10 * comparison.horizon)
+    longer = round_up(longer)
+    return [f"{what} Try a horizon of {longer:,} and a warm-up of {longer // 2:,}."]
+
+
+def _growing_queues(comparison: Comparison, label: str) -> np.ndarray:
+    """Among the types whose queues can outlast the warm-up, those that grew beyond noise."""
+    network = comparison.network
+    policy = comparison.policies[label]
+    assert policy.waits is not None
+    can_be_slow = type_settling_times(network) > LONGEST_SETTLING
+    # A queue of short stays rises and falls with the cycle. The last arrival comes at a slightly
+    # different phase from the warm-up's end, so such a queue could seem to have grown.
+    shortest_slow_stay = network.cycle.length / 4 if network.cycle else 0
+    can_be_slow |= network.fixed_stays & (network.patience > shortest_slow_stay)
+
+    growth = np.array(policy.waits.queue_growth.mean, float)
+    noise = 3 * np.array([error or 0 for error in policy.waits.queue_growth.stderr])
+    return can_be_slow & (growth > np.maximum(noise, _MOST_GROWTH * np.array(policy.mean_queues)))
