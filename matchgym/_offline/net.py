@@ -22,7 +22,7 @@ from matchgym.market._network import Network
 
 _MOST_OVERLAPS = 10_000_000  # pairs of agents, at about 100 bytes each
 _OVERLAP_SECONDS = 1.5e-7  # to list and weigh one
-_WEIGHT_BITS = 40  # of the largest weight, so that a million of them add up within an int64
+_WEIGHT_BITS = 50  # of the largest weight, which leaves room for sums in an int64
 
 
 class _Problem(NamedTuple):

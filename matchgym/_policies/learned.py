@@ -89,7 +89,9 @@ class LearnedPolicy:
         """
         import pandas as pd
 
-        return pd.DataFrame(self._learner.preferences(self._rule) if self._rule else [])
+        if self._rule is None:
+            return pd.DataFrame(columns=["arrival", "match", "partners", "needs"])
+        return pd.DataFrame(self._learner.preferences(self._rule))
 
     def explain(self) -> str:
         """Whom each arrival prefers, when it waits, and how that changes through the cycle.

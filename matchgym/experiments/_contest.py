@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import RunSpec
 from matchgym._policies.adopted import ADOPTABLE, is_plain
 from matchgym._policies.learned import LearnedPolicy
@@ -14,17 +13,15 @@ from matchgym._runs.measure import cores, measure
 from matchgym._runs.run import Run
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import SETTING_NAMES
-from matchgym.market._facts import is_idealised
-
-_ROUNDING = 1e-12
+from matchgym.experiments._verdict import ROUNDING, is_judged_when_settled
 
 
-class Outcome(NamedTuple):
+class Ruling(NamedTuple):
     best_shipped: str | None  # None if none runs with these settings
     is_better: bool  # than the learned policy
 
 
-def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: bool) -> Outcome:
+def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: bool) -> Ruling:
     """Run the learned policy and every shipped one that needs no other settings.
 
     One that is random or has a memory cannot be explained, so it must be ahead beyond noise.
@@ -34,15 +31,15 @@ def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: boo
     entrants = enter(Terms(setup, fixed=SETTING_NAMES), {policy.name: policy}, ADOPTABLE.values())
     _, *rivals = entrants.policies
     if not rivals:
-        return Outcome(None, False)
+        return Ruling(None, False)
     checkpoints = default_checkpoints(horizon, is_replay=False, batch_intervals=[])
     spec = RunSpec(setup, checkpoints, seeds, optimum=False)
     tallies = measure(entrants.policies, Run(spec), cores(), progress)
 
     # With no optimum, "regret" is minus the reward, which has the same differences.
-    settles = is_idealised(setup.network) and not kind_of(setup.network).defaults.ranks_by_reward
+    settles = is_judged_when_settled(setup.network)
     own, *others = [tally.settled if settles else tally.regret[:, -1] for tally in tallies]
-    rounding = _ROUNDING * abs(own.mean())
+    rounding = ROUNDING * abs(own.mean())
     leads = {}
     better = []
     for rival, regrets in zip(rivals, others, strict=True):
@@ -50,4 +47,4 @@ def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: boo
         leads[rival.label] = lead.mean
         if beyond_noise(lead.mean, 0 if is_plain(rival.policy) else lead.stderr, len(seeds)):
             better.append(rival.label)
-    return Outcome(max(better or leads, key=leads.__getitem__), is_better=bool(better))
+    return Ruling(max(better or leads, key=leads.__getitem__), is_better=bool(better))

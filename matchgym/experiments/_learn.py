@@ -33,6 +33,8 @@ from matchgym.market._network import Network
 _FULL_BUDGET = 60  # with less, the tests are smaller in proportion, down to a fiftieth
 _FEWEST_EPISODES = 10
 _MOST_EPISODES = 400
+_LONG_HORIZON = 2_000_000  # only a very thick cycle is longer
+_FEWEST_LONG_EPISODES = 3
 _SHARE_FOR_EASIER = 0.2  # of the budget, on top of it
 
 
@@ -95,13 +97,13 @@ class _Learning:
         policy = self._train(self._budget)
         horizon = in_whole_cycles(self._network, self._test.horizon)
         seeds = self._seeds(stream(self._seed, "contest") % 2**60, horizon)
-        outcome = contest(policy, self._setup(horizon=horizon), seeds, self._progress)
+        ruling = contest(policy, self._setup(horizon=horizon), seeds, self._progress)
         data = policy.to_dict()
-        if outcome.is_better:
-            data["rule"] = {"family": FAMILY, "name": outcome.best_shipped}
+        if ruling.is_better:
+            data["rule"] = {"family": FAMILY, "name": ruling.best_shipped}
 
-        test = self._closing_test(LearnedPolicy(data), outcome.best_shipped)
-        adopted = outcome.best_shipped if outcome.is_better else None
+        test = self._closing_test(LearnedPolicy(data), ruling.best_shipped)
+        adopted = ruling.best_shipped if ruling.is_better else None
         data["test"] = policy_table(test)
         data["verdict"] = verdict_on(test, LearnedPolicy.name, adopted)
         return LearnedPolicy(data)
@@ -131,7 +133,8 @@ class _Learning:
         """Of as many episodes as the budget warrants."""
         effort = float(np.clip(self._budget / _FULL_BUDGET, 0.02, 1))
         affordable = effort * self._test.arrivals / horizon
-        return episode_seeds(seed, int(np.clip(affordable, _FEWEST_EPISODES, _MOST_EPISODES)))
+        fewest = _FEWEST_EPISODES if horizon <= _LONG_HORIZON else _FEWEST_LONG_EPISODES
+        return episode_seeds(seed, int(np.clip(affordable, fewest, _MOST_EPISODES)))
 
     def _closing_test(self, policy: LearnedPolicy, best_shipped: str | None) -> Comparison:
         """On arrivals that neither training nor the contest has met."""
@@ -150,7 +153,7 @@ class _Learning:
             setup,
             default_checkpoints(horizon, is_replay=False, batch_intervals=intervals),
             self._seeds(self._seed, horizon),
-            warm_up=defaults.warm_up(network, horizon) or 0,
+            warm_up=defaults.warm_up(network, horizon),
             policy_settings=entrants.settings,
         )
         spec = self._kind.benchmarks.within_budget(spec, DEFAULT_BUDGET)

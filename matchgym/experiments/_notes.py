@@ -1,9 +1,10 @@
 """What a reader must know before trusting a comparison's numbers. Its kind has notes of its own."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from matchgym._kinds import kind_of
+from matchgym._policies.adopted import ADOPTABLE
 from matchgym._results.comparison import Comparison
 from matchgym._runs.entrants import Entrants
 from matchgym._runs.models import ModelPolicy
@@ -18,7 +19,7 @@ def with_notes(
     """``given`` holds the settings that the user asked for."""
     policies = entrants.policies
     notes = [f"Left out: {reason}." for reason in comparison.left_out.values()]
-    notes += entrants.notes + _last_call_notes(comparison, given)
+    notes += entrants.notes + _last_call_notes(comparison, policies, given)
     notes += _replay_notes(comparison)
     depends_on_basis = any(one.depends_on_basis for one in policies)
     notes += kind_of(comparison.network).report.notes(comparison, depends_on_basis)
@@ -31,7 +32,9 @@ def with_notes(
     return dataclasses.replace(comparison, notes=notes)
 
 
-def _last_call_notes(comparison: Comparison, given: Mapping[str, object]) -> list[str]:
+def _last_call_notes(
+    comparison: Comparison, policies: Sequence[PreparedPolicy], given: Mapping[str, object]
+) -> list[str]:
     if not comparison.has_last_calls:
         return []
     notes = []
@@ -40,11 +43,12 @@ def _last_call_notes(comparison: Comparison, given: Mapping[str, object]) -> lis
             "A last call tells a policy that an agent is about to leave. If you would not know "
             "that, give --no-last-call (last_call=False)."
         )
-    without = [label for label in comparison.policies if not comparison.setting(label, "last_call")]
-    if without:
+    can_take_them = [
+        one.label for one in policies if one.learned_on is None and not one.env.settings.last_call
+    ]
+    if can_take_them:
         notes.append(
-            f"Unlike the others, {joined(without)} had no last calls. With --last-call "
-            "(last_call=True), every policy that can take them does."
+            f"With --last-call (last_call=True), {joined(can_take_them)} would get them too."
         )
     return notes
 
@@ -85,4 +89,6 @@ def _training_notes(comparison: Comparison, prepared: PreparedPolicy) -> list[st
     changed = differences(learned_on.network, comparison.network)
     if not changed:
         return []
-    return [f"{label} was trained on {learned_on.network.name} with other {joined(changed)}."]
+    name = getattr(prepared.policy, "name", None)
+    how = f"is {name}, which adapts, and was chosen" if name in ADOPTABLE else "was trained"
+    return [f"{label} {how} on {learned_on.network.name} with other {joined(changed)}."]

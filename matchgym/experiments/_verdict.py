@@ -2,23 +2,29 @@
 
 import math
 
+from matchgym._kinds import kind_of
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import Estimate, beyond_noise
 from matchgym._terminal import joined, number
 from matchgym.engine._settings import SETTING_NAMES
 from matchgym.market._facts import is_idealised
+from matchgym.market._network import Network
+
+ROUNDING = 1e-12  # of a reward, within which two policies are tied
+
+
+def is_judged_when_settled(network: Network) -> bool:
+    """Whether a learned policy is judged by settled regret, and not by final reward."""
+    return is_idealised(network) and not kind_of(network).defaults.ranks_by_reward
 
 
 class _Standings:
-    """How the other policies of a comparison stand against the one with ``label``.
-
-    They are judged by settled regret where that can settle, and otherwise by final reward.
-    """
+    """How the other policies of a comparison stand against the one with ``label``."""
 
     def __init__(self, comparison: Comparison, label: str) -> None:
         self._comparison = comparison
         self._label = label
-        self._by_regret = is_idealised(comparison.network) and not comparison.by_reward
+        self._by_regret = is_judged_when_settled(comparison.network) and comparison.has_optimum
         others = [other for other in comparison.policies if other != label]
         self.rivals = sorted(others, key=lambda other: (self._behind_best(other).mean, other))
 
@@ -47,7 +53,7 @@ class _Standings:
         other = self._behind_best(rival)
         # Each is paired with the best, so the sum of their errors' squares is on the safe side.
         error = math.hypot(other.stderr or 0, own.stderr or 0)
-        rounding = 1e-12 * abs(self._comparison.policies[self._label].reward.final.mean)
+        rounding = ROUNDING * abs(self._comparison.policies[self._label].reward.final.mean)
         gap = abs(other.mean - own.mean) - rounding
         return not beyond_noise(gap, error, self._comparison.episodes)
 
@@ -77,6 +83,9 @@ def verdict_on(comparison: Comparison, label: str, adopted: str | None = None) -
             f"Training found nothing better than {adopted}, so that is the policy returned. It has "
             f"{standings.own_figure}."
         ]
+        ahead = [rival for rival in equals if standings.is_beaten_by(rival)]
+        if ahead:
+            sentences.append(f"At this horizon {ahead[0]} has {standings.score(ahead[0])}.")
     else:
         sentences = [_against_equals(standings, equals)]
     for rival in standings.rivals:

@@ -23,8 +23,9 @@ _HORIZON_IF_ENDLESS = 1000
 class RegretCallback(BaseCallback):
     """Logs ``regret/model``, the all-time regret, beside each baseline's on the same arrivals.
 
-    With a clock it is the final regret of played-out episodes, as in ``compare``. The baselines
-    have last calls if the model does, and otherwise ``patient`` is left out.
+    With a clock it is the final regret of played-out episodes, against an optimum that pays no
+    holding costs. The baselines have last calls if the model does, and otherwise ``patient`` is
+    left out.
 
     Args:
         every: The training steps between evaluations. There is one more when training ends.

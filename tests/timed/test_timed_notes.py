@@ -1,10 +1,12 @@
 """What a timed comparison says about its own limits, and the cases behind that."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from matchgym import InputError, Network, compare, load_network
+from matchgym import InputError, Network, compare, learn, load_network, sweep
 from matchgym.experiments._describe import description_text
 from matchgym.market._online import online_prices
 
@@ -80,3 +82,53 @@ def test_a_rate_has_the_article_of_its_unit(unit, words):
     text = " ".join(description_text(network).split())
     assert f"4 arrivals {words}" in text
     assert f"{words} (the online bound)" in text
+
+
+NOBODY_LEAVES = {
+    "time_unit": "day",
+    "types": {
+        "a": {"rate": 1},
+        "b": {"rate": 1, "patience": 1e30},
+        "c": {"rate": 1, "patience": 2},
+    },
+    "matches": [
+        {"types": list(names), "reward": reward}
+        for names, reward in {"aa": 3, "bb": 3, "ab": 1, "cc": 1}.items()
+    ],
+}
+
+
+def test_patient_cannot_win_by_the_last_calls_that_close_an_episode(tmp_path):
+    default = compare(NOBODY_LEAVES, episodes=5, optimum=False).to_dict()
+    assert "only when an episode ends" in default["left_out"]["patient"]
+    assert learn(NOBODY_LEAVES, budget=0.01, horizon=100).to_dict()["rule"].get("name") != "patient"
+    study = {"networks": [NOBODY_LEAVES], "episodes": 2, "optimum": False}
+    assert "patient" not in sweep(study, tmp_path, workers=1).table()["policy"].tolist()
+
+    named = compare(NOBODY_LEAVES, ["patient", "max-reward"], episodes=5, optimum=False)
+    assert "only when an episode ends" in " ".join(named.notes)
+    assert named.table()["mean_wait"].isna().tolist() == [True, False]
+    assert "never end: patient" in named.plot_waits().axes[0].get_title()
+
+
+def test_holding_costs_that_outlast_the_episode_are_noted():
+    costly = market({"a": {"rate": 1, "patience": 500, "holding_cost": 0.01}})
+    assert "whole stays" in notes(costly, "max-reward", horizon=1000)
+    assert "whole stays" not in notes(costly, "max-reward")
+
+
+def test_a_studys_warm_up_is_checked_before_any_cell_runs(tmp_path):
+    study = {"networks": ["rides"], "policies": ["max-reward"], "episodes": 2, "horizons": [900]}
+    table = sweep(study | {"warm_up": datetime.timedelta(hours=9)}, tmp_path, workers=1).table()
+    same = compare("rides", "max-reward", horizon=900, episodes=2, warm_up="9 hours").table()
+    assert table["mean_wait"].item() == same["mean_wait"].item()
+    for change in ({"horizons": [900, 50]}, {"networks": ["rides", "paw"]}):
+        with pytest.raises(InputError, match="warm_up"):
+            sweep(study | change | {"warm_up": 100}, tmp_path / "other", workers=1)
+    assert not (tmp_path / "other").exists()
+
+
+def test_a_rare_leaver_does_not_make_a_comparison_fail():
+    types = {name: {"rate": 0.5, "patience": 9e8} for name in "ab"}
+    result = compare(market(types, ["ab"]), "max-reward", horizon=30_000)
+    assert "optimum was not computed" in " ".join(result.notes)

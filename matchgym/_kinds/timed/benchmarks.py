@@ -20,6 +20,7 @@ from matchgym._kinds.parts.benchmarks import (
 from matchgym._offline.net import NetOptimum
 from matchgym._offline.timed import TimedOptimum
 from matchgym.engine._markets import Markets
+from matchgym.engine._timed import TIMED
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT, TimedRules, TimedState
 from matchgym.engine._timetable import episode_agents
 from matchgym.market._facts import largest_match
@@ -155,6 +156,8 @@ class TimedBenchmarks(Benchmarks):
         network = spec.network
         benchmarks = _TimedRunBenchmarks(dataclasses.replace(spec, optimum=False))
         agents = benchmarks.first_agents()
+        if _only_later_episodes_have_leavers(spec, agents):
+            agents["leaves"][0] = agents["time"][0]  # or the estimate could take a shortcut
         fewest = 1 if benchmarks.same_in_every_episode else budget.fewest_episodes
         allowed = budget.most / fewest  # for one episode
         seconds = TimedOptimum(network).seconds(
@@ -172,6 +175,17 @@ class TimedBenchmarks(Benchmarks):
             return spec
         episodes = max(int(budget.usual / seconds), budget.fewest_episodes)
         return dataclasses.replace(spec, seeds=spec.seeds[:episodes])
+
+
+def _only_later_episodes_have_leavers(spec: RunSpec, agents: np.ndarray) -> bool:
+    """Whether nobody leaves among the first episode's ``agents``, but that is likely in another."""
+    network = spec.network
+    if spec.is_replay or (agents["leaves"] < agents["time"][-1]).any():
+        return False
+    there = (agents["time"][-1] - agents["time"]) / TIMED.time_scale(network)
+    drawn = ~network.fixed_stays[agents["type"]] & (there > 0)
+    leavers = (there[drawn] / network.patience[agents["type"][drawn]]).sum()
+    return leavers * len(spec.seeds) > 0.05
 
 
 def _too_costly(seconds: float) -> str:
