@@ -1,5 +1,10 @@
 """Share a budget among the ways to learn, and keep the policy that does best on one more run.
 
+There are two ways. *Scores* (``scores.py``) rank an arrival's matches by a weighted sum, and
+evolution finds the weights. *Values* (``values.py``) estimate the cost to come from any queues, as
+a fixed quadratic plus tables, and temporal-difference learning fills in the tables. The *stiffness*
+is the factor by which that quadratic is scaled.
+
 Seconds are counted in work done, and not on a clock, so a seed and a budget repeat exactly.
 """
 
@@ -20,6 +25,18 @@ from matchgym.market._ties import has_several_plans
 # Values have a table for each pair of the types that can wait, so they suit only a few.
 _MOST_QUEUES_FOR_VALUES = 16
 _FEW_QUEUES = 8
+
+# With last calls, the seconds for scores go to a short search from each of two starts, a run that
+# picks the better, and a main search from there. That has the rest: 1 − 2/8 − 1/20 of them.
+_PARTS_FOR_A_START = 8  # it gets one part in so many
+_PARTS_FOR_PICKING = 20
+_SHARE_FOR_MAIN_SEARCH = 0.7
+
+# Two stiffnesses are tried. The quadratic is built from one optimal plan, and steers towards that
+# plan's matches. If other plans are as good, it must count for less. As text, a stiffness labels
+# its run's seed, so writing 1.0 for 1 would change what is learned.
+_STIFFNESSES = (1, 0.4)
+_STIFFNESSES_WITH_SEVERAL_PLANS = (0.04, 0.3)
 
 
 class _Candidate(NamedTuple):
@@ -45,7 +62,8 @@ class Training:
         candidates = self._learn_scores((1 - for_values - for_choosing) * seconds)
         if for_values:
             candidates += self._learn_values(for_values * seconds)
-        return candidates[self._cheapest(candidates, for_choosing * seconds, "choice")].parameters
+        best = self._best_index(candidates, for_choosing * seconds, "choice")
+        return candidates[best].parameters
 
     def _share_for_values(self) -> float:
         trial = self._trial
@@ -63,11 +81,13 @@ class Training:
         if self._trial.settings.last_call:
             # There are then two good places to start from. Each gets a short search first.
             families = [family, ScoreFamily(self._trial, patient=True)]
-            early = [self._evolve(one, weights, seconds / 8, "start") for one in families]
-            best = self._cheapest(list(map(_scoring, families, early)), seconds / 20, "which start")
+            for_a_start = seconds / _PARTS_FOR_A_START
+            early = [self._evolve(one, weights, for_a_start, "start") for one in families]
+            starts = list(map(_scoring, families, early))
+            best = self._best_index(starts, seconds / _PARTS_FOR_PICKING, "which start")
             family = families[best]
             weights = early[best]
-            seconds *= 0.7
+            seconds *= _SHARE_FOR_MAIN_SEARCH
         if len(self._trial.choices.order) > 0:
             candidates.append(_scoring(family, self._evolve(family, weights, seconds, "scores")))
         return candidates
@@ -79,17 +99,18 @@ class Training:
 
     def _learn_values(self, seconds: float) -> list[_Candidate]:
         trial = self._trial
-        # The quadratic knows only one basis, so where others are as good it must count for less.
-        stiffnesses = (0.04, 0.3) if has_several_plans(trial.network) else (1, 0.4)
+        several_plans = has_several_plans(trial.network)
+        stiffnesses = _STIFFNESSES_WITH_SEVERAL_PLANS if several_plans else _STIFFNESSES
+        seconds_each = seconds / len(stiffnesses)
         candidates = []
         for stiffness in stiffnesses:
-            seed = self._seed_for(str(stiffness))
-            for values in learn_values(trial, stiffness, seconds / 2, seed, self._spend):
+            seed = self._seed_for(purpose=str(stiffness))
+            for values in learn_values(trial, stiffness, seconds_each, seed, self._spend):
                 candidates.append(_Candidate(values, nanoseconds_to_decide(trial)))
         return candidates
 
-    def _cheapest(self, candidates: Sequence[_Candidate], seconds: float, purpose: str) -> int:
-        """The index of the candidate that costs least on the same arrivals."""
+    def _best_index(self, candidates: Sequence[_Candidate], seconds: float, purpose: str) -> int:
+        """Which candidate's policy has the lowest cost by ``Trial.run``, on the same arrivals."""
         together = sum(candidate.nanoseconds_a_period for candidate in candidates)
         periods = in_whole_cycles(self._trial.network, max(int(1e9 * seconds / together), 100))
         costs = []
@@ -100,5 +121,5 @@ class Training:
         return int(np.argmin(costs))
 
     def _seed_for(self, purpose: str) -> int:
-        """60 bits, so that adding a step's number cannot overflow."""
+        """A seed for each label. It has 60 bits, so that adding a step's number cannot overflow."""
         return (stream(self._seed, f"learning {purpose}") >> 2) % 2**60
