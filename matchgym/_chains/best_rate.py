@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from matchgym._chains.cut import Cut
-from matchgym._chains.decisions import MOST_IMPROVEMENTS, Decisions, Solution, change_since
+from matchgym._chains.decisions import Decisions, Solution, change_since
 from matchgym._chains.departures import Departures
 from matchgym._chains.size import TooLarge, undecided
 from matchgym._chains.solvers import padded
@@ -89,14 +89,11 @@ def _best_policy(
     def move_costs(values: np.ndarray) -> np.ndarray:
         return decisions.target_values(departures.values_before(values)) - rewards
 
-    values = padded(known_values, size)
-    chosen = decisions.cheapest(move_costs(values))
-    for _ in range(MOST_IMPROVEMENTS):
-        chain = decisions.chain(chosen)
-        costs = holding_costs - np.bincount(moves.source[chosen], mean_pay[chosen], size)
-        values = departures.relative_values(chain, costs, values)
-        improved = decisions.cheapest(move_costs(values), chosen)
-        if np.array_equal(improved, chosen):
-            return _Policy(decisions.action_table(chosen), chain, costs, values)
-        chosen = improved
-    raise ArithmeticError("policy iteration did not settle")
+    def period_costs(chosen: np.ndarray) -> np.ndarray:
+        return holding_costs - np.bincount(moves.source[chosen], mean_pay[chosen], size)
+
+    def evaluate(chosen: np.ndarray, chain: "csr_array", guess: np.ndarray) -> np.ndarray:
+        return departures.relative_values(chain, period_costs(chosen), guess)
+
+    chosen, chain, values = decisions.best_policy(padded(known_values, size), move_costs, evaluate)
+    return _Policy(decisions.action_table(chosen), chain, period_costs(chosen), values)

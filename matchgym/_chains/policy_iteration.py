@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from matchgym._chains.cut import Cut, estimated_states
-from matchgym._chains.decisions import MOST_IMPROVEMENTS, Decisions, Solution, change_since
+from matchgym._chains.decisions import Decisions, Solution, change_since
 from matchgym._chains.size import TooLarge, too_large
 from matchgym._chains.solvers import can_factorise, padded, relative_values, stationary_law
 from matchgym._chains.space import Space
@@ -44,11 +44,14 @@ class _Policy(NamedTuple):
 
 
 def solve(network: Network) -> Solution:
-    """Solve on wider and wider cuts, until the regret stops moving."""
+    """Solve on wider and wider cuts, until the mass at the edge is fine and the regret is steady.
+
+    A large search makes do with a coarser mass, and so does one that runs out of room.
+    """
     space = _lossless_space(network)
     cut = Cut(len(network.types))
     most_backlog = _FIRST_BACKLOG
-    early_stop_mass = 0.0  # above 0 if the cut is expected to grow large
+    early_stop_mass = 0.0
     values = np.zeros(0)
     law = np.ones(1)
     found: Solution | None = None
@@ -60,11 +63,7 @@ def solve(network: Network) -> Solution:
                 raise
             return found
         if found is None:
-            expected = _expected_states(space, cut)
-            if expected > _MOST_EXPECTED_STATES:
-                raise too_large(network, expected, _MOST_EXPECTED_STATES)
-            if expected > _MANY_STATES / 2:
-                early_stop_mass = _COARSE_MASS / 10
+            early_stop_mass = _early_stop_mass(space, cut)
 
         actions, chain, values = _best_policy(space, values)
         law = _law_from_empty(space, chain, law)
@@ -72,24 +71,47 @@ def solve(network: Network) -> Solution:
         mass = float(law[space.edge].sum())
         found = Solution(space.queues, actions, regret, mass, change_since(found, regret))
 
-        size = len(space.queues)
-        if mass <= (_COARSE_MASS if size > _MANY_STATES else early_stop_mass):
-            return found._replace(change=0.0)
+        if _may_stop_early(found, early_stop_mass):
+            return found._replace(stopped_early=True)
+        if _has_converged(found, network):
+            return found
+
         is_at_cap = _is_at_cap(space.queues[space.edge], cut)
-        if mass <= _FINE_MASS:
-            if found.change <= _ACCEPTABLE_CHANGE * network.rewards.max():
-                return found
+        if mass <= _FINE_MASS:  # it remains only to see whether the regret still moves
             cut.widen_slightly()
             most_backlog += 1
 
         # Widen whichever of the two limits holds more than its half of the mass aimed for.
-        aim = _mass_to_aim_for(size, mass, early_stop_mass)
+        aim = _mass_to_aim_for(len(space.queues), mass, early_stop_mass)
         at_cap = space.edge[is_at_cap]
         at_backlog_limit = space.edge[~is_at_cap]
         if law[at_backlog_limit].sum() > aim / 2:
             most_backlog += max(2, most_backlog // 2)
         if law[at_cap].sum() > aim / 2:
             cut.widen(space.queues[at_cap], law[at_cap], aim)
+
+
+def _early_stop_mass(space: Space, cut: Cut) -> float:
+    """From the first cut, the mass at which to stop: 0, unless the search is expected to be large.
+
+    Raises:
+        TooLarge: If it is expected to be too large to finish.
+    """
+    expected = _expected_states(space, cut)
+    if expected > _MOST_EXPECTED_STATES:
+        raise too_large(space.network, expected, _MOST_EXPECTED_STATES)
+    return _COARSE_MASS / 10 if expected > _MANY_STATES / 2 else 0.0
+
+
+def _may_stop_early(found: Solution, early_stop_mass: float) -> bool:
+    if len(found.queues) > _MANY_STATES:
+        return found.cut_mass <= _COARSE_MASS
+    return found.cut_mass <= early_stop_mass
+
+
+def _has_converged(found: Solution, network: Network) -> bool:
+    is_steady = found.change <= _ACCEPTABLE_CHANGE * network.rewards.max()
+    return found.cut_mass <= _FINE_MASS and is_steady
 
 
 def _lossless_space(network: Network) -> Space:
@@ -109,7 +131,10 @@ def _backlog_is_within(network: Network, most: int, queues: np.ndarray) -> np.nd
 
 
 def _is_at_cap(queues: np.ndarray, cut: Cut) -> np.ndarray:
-    """Whether one more agent could take each state beyond the cut."""
+    """Whether one more agent could take each state beyond the cut.
+
+    An agent of type i uses 1 / caps[i] of the cut, so only the type with the least cap is tried.
+    """
     with_one_more = queues.copy()
     with_one_more[:, cut.caps.argmin()] += 1
     return ~cut.contains(with_one_more)
@@ -143,15 +168,12 @@ def _best_policy(space: Space, known_values: np.ndarray) -> _Policy:
     # New states start dearer than any known one, and in the order that MaxWeight would give.
     values = (space.queues.astype(float) ** 2).sum(axis=1) + known_values.max(initial=0)
     values[: len(known_values)] = known_values
-    chosen = decisions.cheapest(decisions.target_values(values))
-    for _ in range(MOST_IMPROVEMENTS):
-        chain = decisions.chain(chosen)
-        values = relative_values(chain, costs, by_factors, values)
-        improved = decisions.cheapest(decisions.target_values(values), chosen)
-        if np.array_equal(improved, chosen):
-            return _Policy(decisions.action_table(chosen), chain, values)
-        chosen = improved
-    raise ArithmeticError("policy iteration did not settle")
+
+    def evaluate(_chosen: np.ndarray, chain: "csr_array", guess: np.ndarray) -> np.ndarray:
+        return relative_values(chain, costs, by_factors, guess)
+
+    chosen, chain, values = decisions.best_policy(values, decisions.target_values, evaluate)
+    return _Policy(decisions.action_table(chosen), chain, values)
 
 
 def _state_costs(space: Space, decisions: Decisions) -> np.ndarray:

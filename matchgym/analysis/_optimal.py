@@ -78,9 +78,11 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
     cost = _cost(market, run)
     if cost is None or run.mean_queues is None:
         raise undecided(market, "the best policy on a cut does not settle beyond it", states)
+    # A search that stopped early took a long last stride, which says little of what is left.
+    last_change = 0.0 if solution.stopped_early else solution.change
     return Optimum(
         fluid_regret=run.fluid_regret,
-        error=solution.change + abs(cost - solution.cost),
+        error=last_change + abs(cost - solution.cost),
         mean_queues=run.mean_queues,
         states=states,
         reward_per_period=run.reward_per_period,
@@ -89,8 +91,7 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
 
 def _evaluation_tolerance(solution: Solution) -> float:
     """Finer than the search's own, though less so if that stopped early to save time."""
-    stopped_early = solution.change == 0
-    tolerance = solution.cut_mass / (10 if stopped_early else 100)
+    tolerance = solution.cut_mass / (10 if solution.stopped_early else 100)
     return min(max(tolerance, _FINEST_TOLERANCE), _COARSEST_TOLERANCE)
 
 
