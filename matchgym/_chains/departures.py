@@ -55,7 +55,12 @@ class Departures:
             return solvers.stationary_law(moves, solvers.can_factorise(self._queues), guess)
         guess = solvers.padded(guess, moves.shape[0])
         guess /= guess.sum()
-        return solvers.solve_balance(lambda x: x - self.law_after(x @ moves), guess, guess)
+
+        def imbalance(law: np.ndarray) -> np.ndarray:
+            return law - self.law_after(law @ moves)
+
+        # Any law will do to make the equations regular, and the guess is one.
+        return solvers.solve_balance(imbalance, any_law=guess, guess=guess)
 
     def relative_values(
         self, moves: "csr_array", costs: np.ndarray, guess: np.ndarray
@@ -64,6 +69,8 @@ class Departures:
         if not self._factors:
             return solvers.relative_values(moves, costs, solvers.can_factorise(self._queues), guess)
 
+        # Poisson's equation is h − P·h + gain = costs. It leaves h free by a constant, so h[0]
+        # can stand for the unknown gain.
         def left_side(h: np.ndarray) -> np.ndarray:
             return h - (1 - _DISCOUNT) * (moves @ self.values_before(h)) + h[0]
 

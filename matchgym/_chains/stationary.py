@@ -27,6 +27,9 @@ _LONGEST_CAP_TIMES_GAP = 100
 _DOUBLED = 1.99
 _HARDLY_LESS = 0.8
 _MOST_SIMULATIONS = 3
+# A growing chain loses its drift in the arrivals that the cut turns away, which come only at the
+# edge. So the drift is some fraction of the mass there. This guess only sizes the simulation.
+_DRIFT_PER_MASS = 0.25
 
 
 class Stationary(NamedTuple):
@@ -108,7 +111,8 @@ class _GrowthTest:
             return False
         self._simulations += 1
         costs = _queue_costs(found.space)
-        return grows_far_out(found.space, found.law, costs, drift=found.cut_mass / 4)
+        drift = found.cut_mass * _DRIFT_PER_MASS
+        return grows_far_out(found.space, found.law, costs, drift)
 
 
 def _queue_costs(space: Space) -> np.ndarray:
