@@ -46,7 +46,7 @@ class TypeRules(Protocol):
 class Context(NamedTuple):
     """What a policy knows beyond the queues and the arrival."""
 
-    quiet: bool  # nothing but the policy's own last action has changed the queues since then
+    quiet: bool  # since the policy's last turn, only its own action has changed the queues
     last_call: bool
     phase: float
     now: float

@@ -115,12 +115,16 @@ def waiting_choice(choices: Choices) -> np.uint32:
 @routine
 def choices_of(choices: Choices, arrival: int) -> slice:
     """The numbers of an arrival's choices. If there is no arrival, there are none."""
+    # No arrival is -1, which gives the empty slice from start[0] to start[0].
     return slice(choices.start[max(arrival, 0)], choices.start[arrival + 1])
 
 
 @routine
 def supply(choices: Choices, queues: np.ndarray, arrival: int, m: int) -> int:
-    """0 if match ``m`` cannot be made; else 1 plus the lengths of the queues that it takes from."""
+    """0 if match ``m`` cannot be made; else 1 plus the lengths of the queues that it takes from.
+
+    Above 0, the number serves only to rank matches. It is not how many could be made.
+    """
     total = 1
     for k in range(choices.member.shape[1]):
         i = choices.member[m, k]
@@ -140,7 +144,10 @@ def can_make(choices: Choices, turn: Turn, m: int) -> bool:
 
 @routine
 def choice_supply(choices: Choices, turn: Turn, choice: int | np.uint32) -> int:
-    """0 if one of the arrival's choices cannot be made, and otherwise more for longer queues."""
+    """0 if one of the arrival's choices cannot be made, and otherwise more for longer queues.
+
+    It serves only to rank one policy's choices: with ``pairs`` it is 1 less than ``supply``.
+    """
     if choices.pairs:
         return turn.queues[choices.partner[choice]]
     return supply(choices, turn.queues, turn.arrival, choices.match[choice])

@@ -44,7 +44,7 @@ class Scratch(NamedTuple):
     since: np.ndarray  # (n,) floats
 
 
-class Display(NamedTuple):
+class ObservationBuffers(NamedTuple):
     """Room for one observation and its mask, each with a leading axis of 1."""
 
     obs: np.ndarray
@@ -82,15 +82,18 @@ def act_kernel(
 @functools.cache
 def general_loop(
     decide: Decide,
-    backlog: bool,
-    observed: bool,
     routines: Routines[Any, Any],
     contexts: ContextRoutines[Any, Any],
+    *,
+    backlog: bool,
+    observed: bool,
 ) -> Kernel[..., bool]:
     """Plays any rule in any market of types.
 
-    If ``observed``, the rule is shown observations, and the kernel needs a ``Display``. Otherwise
+    If ``observed``, the rule is shown observations, and the kernel needs its ``buffers``. Otherwise
     it reads the state itself, which is quicker, and gives the same from an empty start.
+
+    Give the keywords in this order: the cache would take another order for another kernel.
     """
     play = routines.play
     is_full = routines.is_full
@@ -103,7 +106,7 @@ def general_loop(
         rules: Any,
         state: State[Any],
         player: Player,
-        display: Display,
+        buffers: ObservationBuffers,
         until: int,
         checkpoints: np.ndarray,
         rewards: np.ndarray,
@@ -116,13 +119,13 @@ def general_loop(
                 if is_full(rules, state, row):
                     return False
                 if observed:
-                    obs = display.obs[0]
+                    obs = buffers.obs[0]
                     for i in range(len(obs)):
                         obs[i] = 0
-                    observe(rules, state, row, display.obs, display.mask)
-                    queues = display.scratch.queues
+                    observe(rules, state, row, buffers.obs, buffers.mask)
+                    queues = buffers.scratch.queues
                     arrival = read_queues(obs, queues)
-                    context = read_context(obs, display.scratch.since)
+                    context = read_context(obs, buffers.scratch.since)
                 else:
                     queues = state.queues[row]
                     arrival = counters["unmatched"]

@@ -8,8 +8,8 @@ from matchgym._jit import routine
 from matchgym.agents._base.choices import Choices
 from matchgym.agents._base.loops import (
     Decide,
-    Display,
     Notice,
+    ObservationBuffers,
     Player,
     Scratch,
     act_kernel,
@@ -105,18 +105,24 @@ class TypeRule(Rule):
 
         if _began_empty(markets):
             decide = program.from_empty or program.decide
-            run = general_loop(decide, False, False, self._routines, self._contexts)
-            display = None
+            run = general_loop(
+                decide, self._routines, self._contexts, backlog=False, observed=False
+            )
+            buffers = None
         else:
             run = general_loop(
-                program.decide, program.backlog, True, self._routines, self._contexts
+                program.decide,
+                self._routines,
+                self._contexts,
+                backlog=program.backlog,
+                observed=True,
             )
-            display = Display(
+            buffers = ObservationBuffers(
                 obs=np.empty((1, markets.observation_size), np.float32),
                 mask=np.empty((1, markets.action_count), np.int8),
                 scratch=self._new_scratch(),
             )
-        while not run(markets.rules, markets.state, player, display, until, checkpoints, rewards):
+        while not run(markets.rules, markets.state, player, buffers, until, checkpoints, rewards):
             markets.make_room()
 
     def work_per_period(self, markets: Markets) -> float:
