@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matchgym._jit import Kernel
+from matchgym._jit import Kernel, routine
 from matchgym.engine._rulebook import Routines, Rules
 from matchgym.engine._state import NO_REPLAY, Own, State, clear, is_over
 
@@ -45,6 +45,12 @@ class Stepping(NamedTuple):
     step_one: Kernel[..., tuple[int, float, int, float, bool, bool]]
     step_all: Kernel[..., tuple[int, int]]
     collect: Kernel[..., None]
+
+
+@routine
+def _has_ended(counters: np.void, most_steps: int) -> bool:
+    """Whether an episode is over, or out of steps. Unlike ``or``, the ``|`` needs no branch."""
+    return is_over(counters) | (counters["steps"] >= most_steps)
 
 
 @functools.cache
@@ -104,16 +110,18 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
         rows = len(actions)
         wait = out.masks.shape[1] - 1
 
-        # Check every row before changing any. Until the last loop, ``truncated`` marks those whose
-        # episodes ended with the step before.
+        # Whether each row's episode ended with the step before. A kernel cannot create an array,
+        # so this borrows one that is not filled in until the last loop.
+        ended_before = out.truncated
+
+        # Check every row before changing any.
         any_ended = False
         for row in range(rows):
-            counters = state.counters[row]
-            out.truncated[row] = is_over(counters) | (counters["steps"] >= limits.most_steps)
-            any_ended |= out.truncated[row]
+            ended_before[row] = _has_ended(state.counters[row], limits.most_steps)
+            any_ended |= ended_before[row]
             if not 0 <= actions[row] <= wait:
                 return OUTSIDE, row
-            if out.truncated[row]:
+            if ended_before[row]:
                 if not limits.autoreset:
                     return OVER, row
             elif limits.strict and not is_legal(rules, state, row, actions[row]):
@@ -122,7 +130,7 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
                 return FULL, row
 
         for row in range(rows):
-            if not out.truncated[row]:
+            if not ended_before[row]:
                 action: Any = np.uint32(actions[row])  # unsigned, it is a quicker index
                 out.illegal[row] = not is_legal(rules, state, row, action)
                 if out.illegal[row]:
@@ -132,7 +140,7 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
 
         if any_ended:
             for row in range(rows):
-                if out.truncated[row]:
+                if ended_before[row]:
                     for i in range(state.queues.shape[1]):
                         state.initial_queues[row, i] = 0
                     clear(state, row, limits.horizon, NO_REPLAY)
@@ -144,7 +152,7 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
         for row in range(rows):
             counters = state.counters[row]
             out.periods[row] = counters["period"]
-            out.truncated[row] = is_over(counters) | (counters["steps"] >= limits.most_steps)
+            out.truncated[row] = _has_ended(counters, limits.most_steps)
         return OK, 0
 
     def collect(rules: Rules, state: State[Own], rewards: np.ndarray) -> None:
