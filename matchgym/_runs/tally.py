@@ -13,7 +13,7 @@ from matchgym._runs.means import RunningMean
 from matchgym._runs.run import Run
 from matchgym._runs.waits import WaitTally
 from matchgym._runs.worst import WorstPeriod
-from matchgym.wrappers._account import ROUNDING
+from matchgym.wrappers._account import is_rounding
 
 
 class Flows(NamedTuple):
@@ -173,7 +173,7 @@ class Tally:
 
 def _regret(benchmark: np.ndarray, rewards: np.ndarray) -> np.ndarray:
     regret = benchmark - rewards
-    regret[np.abs(regret) <= ROUNDING * np.abs(benchmark)] = 0
+    regret[is_rounding(regret, benchmark)] = 0
     return regret
 
 

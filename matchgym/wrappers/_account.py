@@ -11,16 +11,21 @@ import numpy as np
 
 from matchgym._copies import OwnsArrays
 from matchgym._errors import InputError, amount
-from matchgym._jit import Kernel
+from matchgym._jit import Kernel, routine
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._state import State
 from matchgym.envs._shared import MarketEnv
 
-# Equal sums taken in different orders differ in their last bits. That is not regret.
-ROUNDING = 1e-14
+_ROUNDING = 1e-14  # relative to the benchmark
 
 # What an account last saw of a row: its episode, its steps, and the regret charged to them.
 _LAST_SEEN = np.dtype([("serial", np.int64), ("steps", np.int64), ("charged", float)])
+
+
+@routine
+def is_rounding(regret: float | np.ndarray, benchmark: float | np.ndarray) -> np.bool_ | np.ndarray:
+    """Whether a regret is only the last bits by which sums taken in different orders differ."""
+    return np.abs(regret) <= _ROUNDING * np.abs(benchmark)
 
 
 class Regret(NamedTuple):
@@ -68,7 +73,7 @@ def _charging(routines: Routines[Any, Any]) -> Kernel[..., bool]:
             for i in range(len(prices)):
                 benchmark += prices[i] * state.arrived[row, i]
             regret = benchmark - collected(rules, state, row)
-            level[row] = regret if abs(regret) > ROUNDING * benchmark else 0.0
+            level[row] = 0.0 if is_rounding(regret, benchmark) else regret
             # Initial queues are regret already. The first step is charged it, so shares add up.
             share[row] = 0.0
             if counters["steps"] > 0:
