@@ -37,7 +37,7 @@ class LogColumns:
 
     Attributes:
         leaving: The names of the columns of leaving times or stays.
-        are_stays: Whether those hold stays.
+        are_stays: Whether there are such columns, and they hold stays.
         times: The names of the columns of times or, if the user named none, those that may be.
         further: The names of the further columns that the log has.
         unused: The names of other columns that suggest times.
@@ -55,7 +55,7 @@ class LogColumns:
         self._named_types = _as_list(type_column)
         self._named_times = _as_list(time_column)
         self.leaving = _as_list(leave_column) or _as_list(stay_column)
-        self.are_stays = not leave_column
+        self.are_stays = bool(self.leaving) and not leave_column
         self.times: list[str] = []
         self.further: list[str] = []
         self.unused: list[str] = []

@@ -51,11 +51,16 @@ def _policies_text(network: Network) -> str:
         if refusal is None:
             applicable.append(name)
         else:
-            reason = refusal.replace(name, "it", 1) if refusal.startswith(f"{name} ") else refusal
-            by_reason.setdefault(reason, []).append(name)
+            by_reason.setdefault(_without_name(refusal, name), []).append(name)
     lines = [f"Policies that apply: {', '.join(applicable)}."]
     lines += [f"Not {', '.join(names)}: {reason}." for reason, names in by_reason.items()]
     return "\n".join(map(paragraph, lines))
+
+
+def _without_name(refusal: str, name: str) -> str:
+    """From "patient needs a clock" to "it needs a clock", which can be said of several policies."""
+    subject, _, rest = refusal.partition(" ")
+    return f"it {rest}" if subject == name else refusal
 
 
 def catalogue() -> list[dict[str, object]]:
@@ -82,4 +87,7 @@ def catalogue_text() -> str:
         network = named_network(name)
         tag = kind_of(network).display.tag(network)
         rows.append((name, str(len(network.types)), str(len(network.matches)), tag, named.about))
-    return text_table(("network", "types", "matches", "ε", ""), rows, (0, 4), wrap=4)
+    header = ("network", "types", "matches", "ε", "")
+    name_column = 0
+    about_column = len(header) - 1
+    return text_table(header, rows, left=(name_column, about_column), wrap=about_column)

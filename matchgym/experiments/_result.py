@@ -5,7 +5,7 @@ import copy
 import dataclasses
 import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matchgym._errors import InputError, flag, place
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
@@ -180,10 +180,9 @@ class Result:
         """
         from matchgym._pictures.figures import image_bytes
 
-        header = ("policy", "period", "metric", "mean", "stderr")
         files = {
             _JSON: json_bytes(self._data),
-            _CSV: csv_bytes(header, _curve_rows(self._comparison)),
+            _CSV: csv_bytes(_CurveRow._fields, _curve_rows(self._comparison)),
             _REGRET_PLOT: image_bytes(self._plot_over_time()),
         }
         if _WAITS_PLOT in result_files(self.network):
@@ -213,8 +212,17 @@ class Result:
         return f'{comparison_html(self._comparison)}<img src="data:image/png;base64,{picture}"/>'
 
 
-def _curve_rows(comparison: Comparison) -> Iterator[tuple[str, int, str, float, float | None]]:
-    """The rows of ``regret.csv``."""
+class _CurveRow(NamedTuple):
+    """A row of ``regret.csv``. The fields' names are its header."""
+
+    policy: str
+    period: int
+    metric: str
+    mean: float
+    stderr: float | None
+
+
+def _curve_rows(comparison: Comparison) -> Iterator[_CurveRow]:
     periods = comparison.periods
     exact = comparison.optimum_exact or [True] * len(periods)
     for label, policy in comparison.policies.items():
@@ -222,7 +230,8 @@ def _curve_rows(comparison: Comparison) -> Iterator[tuple[str, int, str, float, 
             points = zip(periods, curve.mean, curve.stderr, exact, strict=True)
             for period, mean, stderr, is_exact in points:
                 is_bound = name == "offline_regret" and not is_exact
-                yield label, period, f"{name}_upper_bound" if is_bound else name, mean, stderr
+                metric = f"{name}_upper_bound" if is_bound else name
+                yield _CurveRow(label, period, metric, mean, stderr)
 
 
 def _waits_csv(comparison: Comparison) -> bytes:
