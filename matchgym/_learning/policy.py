@@ -1,7 +1,7 @@
 """The policy that plays a learned rule in a market of types."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from matchgym._errors import Inapplicable
 from matchgym._learning.rules import learned_rule
@@ -34,7 +34,7 @@ class TrainedPolicy(MemorylessPolicy):
 
     name = "learned"
 
-    def __init__(self, env: Any, rule: TypeRule) -> None:
+    def __init__(self, env: object, rule: TypeRule) -> None:
         self.learned_on = rule.setup
         self._trained = rule
         self.sees = rule.setup.settings.observation  # type: ignore[misc]  # it differs by instance

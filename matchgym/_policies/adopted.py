@@ -1,7 +1,6 @@
 """What ``learn`` returns when it found nothing better than a shipped policy: that policy."""
 
 import dataclasses
-from typing import Any
 
 from matchgym import agents
 from matchgym._errors import one_of
@@ -35,7 +34,7 @@ class Adopted:
         self.name = one_of("shipped policy", name, ADOPTABLE)
         self._learned_on = learned_on
 
-    def __call__(self, env: Any) -> Policy:
+    def __call__(self, env: object) -> Policy:
         setup = setup_of(env)
         tried = self._learned_on.settings
         check_shape(self._learned_on, setup)

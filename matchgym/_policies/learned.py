@@ -47,7 +47,7 @@ class LearnedPolicy:
         else:
             self._rule = self._learner.read(self._setup, data["rule"])
 
-    def __call__(self, env: Any) -> Policy:
+    def __call__(self, env: object) -> Policy:
         """Build the policy for an environment.
 
         Args:

@@ -1,7 +1,7 @@
 """Periodic clearing, after Kerimov, Ashlagi and Gurvich."""
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -118,7 +118,7 @@ class Batching(RememberingPolicy):
     needs: ClassVar = {"multi_match": True, "discard": False}
     _refusals = no_clock("it counts arrivals. match-run does the same by the clock")
 
-    def __init__(self, env: Any, interval: int | None = None, seed: int | None = None) -> None:
+    def __init__(self, env: object, interval: int | None = None, seed: int | None = None) -> None:
         self._given_interval = interval
         super().__init__(env, seed)
 

@@ -1,7 +1,5 @@
 """Children first: static priority, except that an arrival never takes a waiting parent."""
 
-from typing import Any
-
 from matchgym.agents._base.checks import require_active_pairs
 from matchgym.agents._base.choices import first_choice, make_choices
 from matchgym.agents._base.policy import MemorylessPolicy
@@ -20,7 +18,7 @@ class ChildrenFirst(MemorylessPolicy):
     name = "children-first"
     sees = "local_availability"
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: object) -> None:
         super().__init__(env)
 
     def _check_network(self, setup: Setup) -> None:

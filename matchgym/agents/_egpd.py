@@ -5,8 +5,6 @@ schedules the match with the largest positive ``r[m]/β`` plus the sum of its vi
 discard is a one-agent match worth 0. Neither rates nor prices come into it.
 """
 
-from typing import Any
-
 import numpy as np
 
 from matchgym._errors import positive
@@ -47,7 +45,7 @@ class ExtendedGreedyPrimalDual(SchedulingPolicy):
 
     name = "egpd"
 
-    def __init__(self, env: Any, beta: float | None = None, seed: int | None = None) -> None:
+    def __init__(self, env: object, beta: float | None = None, seed: int | None = None) -> None:
         self._given_beta = beta
         super().__init__(env, seed)
 

@@ -1,7 +1,5 @@
 """Longest queue (LQ): match the arrival with the neighbour that has most agents waiting."""
 
-from typing import Any
-
 import numpy as np
 
 from matchgym._jit import routine
@@ -54,7 +52,7 @@ class LongestQueue(MemorylessPolicy):
     name = "lq"
     sees = "local_lengths"
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: object) -> None:
         super().__init__(env)
 
     def _make_rule(self, setup: Setup) -> TypeRule:

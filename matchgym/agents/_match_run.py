@@ -1,7 +1,7 @@
 """Match runs: at each tick of the clock, a best set of matches among those waiting."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -98,7 +98,7 @@ class MatchRun(RememberingPolicy):
     needs: ClassVar = {"multi_match": True, "discard": False}
     _refusals = NEEDS_CLOCK
 
-    def __init__(self, env: Any, interval: float | None = None) -> None:
+    def __init__(self, env: object, interval: float | None = None) -> None:
         self.interval = None if interval is None else positive("interval", interval)
         super().__init__(env)
         self.interval = self.compiled_rule.setup.settings.tick

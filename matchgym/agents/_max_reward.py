@@ -1,7 +1,5 @@
 """The myopic policy: the legal match that pays most."""
 
-from typing import Any
-
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
     Choices,
@@ -31,7 +29,7 @@ class MaxReward(MemorylessPolicy):
     name = "max-reward"
     sees = "local_availability"
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: object) -> None:
         super().__init__(env)
 
     def _make_rule(self, setup: Setup) -> TypeRule:

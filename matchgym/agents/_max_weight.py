@@ -4,7 +4,7 @@ The plan's prices are the same whichever of several optimal plans is taken, unle
 So this policy uses every tied match, and does not depend on the order in which they are listed.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class MaxWeight(MemorylessPolicy):
     sees = "local_lengths"
     needs: ClassVar = {"discard": False}
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: object) -> None:
         super().__init__(env)
 
     def _make_rule(self, setup: Setup) -> TypeRule:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -126,7 +126,7 @@ class Optimal(MemorylessPolicy):
     needs: ClassVar = {"discard": True, "multi_match": False}
     _refusals = no_clock("exact analysis counts periods")
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: object) -> None:
         super().__init__(env)
 
     def _needs(self, setup: Setup) -> Mapping[str, object]:

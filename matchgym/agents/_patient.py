@@ -1,6 +1,6 @@
 """Patient matching: an agent is matched only when it is about to leave."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
@@ -34,7 +34,7 @@ class Patient(MemorylessPolicy):
     needs: ClassVar = {"last_call": True, "discard": False}
     _refusals = NEEDS_CLOCK
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: object) -> None:
         super().__init__(env)
 
     def _make_rule(self, setup: Setup) -> TypeRule:

@@ -6,7 +6,7 @@ With δ the arrivals less what is scheduled, period t schedules the match with t
 discard's is the agent's price.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -111,7 +111,7 @@ class PrimalDual(SchedulingPolicy):
 
     name = "primal-dual"
 
-    def __init__(self, env: Any, seed: int | None = None, *, weight: float | str = "t") -> None:
+    def __init__(self, env: object, seed: int | None = None, *, weight: float | str = "t") -> None:
         self._weight = _THE_PERIOD
         if weight != "t":
             self._weight = positive("weight, unless it is 't',", weight)

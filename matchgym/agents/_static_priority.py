@@ -1,7 +1,6 @@
 """Static priority (SP): a fixed order of matches, by default the farthest from the root first."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from matchgym._errors import Inapplicable, InputError, quoted, whole
 from matchgym.agents._base.checks import require_active_pairs
@@ -53,7 +52,7 @@ class StaticPriority(MemorylessPolicy):
     name = "sp"
     sees = "local_availability"
 
-    def __init__(self, env: Any, order: Sequence[int] | None = None) -> None:
+    def __init__(self, env: object, order: Sequence[int] | None = None) -> None:
         self._given_order = order
         super().__init__(env)
 

@@ -1,6 +1,6 @@
 """Thresholds: accept a match if it pays at least what its agents are worth if kept."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Threshold(MemorylessPolicy):
     sees = "local_availability"
     needs: ClassVar = {"discard": False}
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: object) -> None:
         super().__init__(env)
 
     def _check_network(self, setup: Setup) -> None:

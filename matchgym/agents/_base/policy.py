@@ -49,7 +49,7 @@ class Policy(OwnsArrays):
     # For each kind of market that it does not run in, why not, as words to follow its name.
     _refusals: ClassVar[Mapping[str, str]] = {}
 
-    def __init__(self, env: Any, seed: int | None = None) -> None:
+    def __init__(self, env: object, seed: int | None = None) -> None:
         setup = setup_of(env)
         self.compiled_rule = self._checked_rule(kind_in(env), setup)
         lows = setup.rulebook.observation_lows(setup.network, setup.settings)
