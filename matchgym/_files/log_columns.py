@@ -128,7 +128,6 @@ def _likely_times(names: list[str]) -> list[str]:
     likely = [name for name in names if _ARRIVAL_NAME.fullmatch(name)]
     times = [name for name in likely if name.endswith("time")]
     dates = [name for name in likely if name.endswith("date")]
-    is_date_and_time = len(likely) == 2 and len(times) == len(dates) == 1
-    if len(likely) == 1 or is_date_and_time:
-        return sorted(likely, reverse=True)  # "start time" comes before "start date"
-    return []
+    if len(likely) == 2 and len(times) == len(dates) == 1:
+        return times + dates
+    return likely if len(likely) == 1 else []

@@ -84,6 +84,8 @@ TIMES = ["09:00", "23:00", "08:00", "10:00"]
             {"time_column": list("mdh"), "time_format": "%m %d %H"},
         ),
         ({"time": TIMES, "timestamp": [1, 2, 3, 4]}, {}),
+        ({"request date": DATES, "arrival time": TIMES}, {}),
+        ({"arrival date": DATES, "request time": TIMES}, {}),
     ],
 )
 def test_a_date_and_a_time_are_read_together(columns, options):
