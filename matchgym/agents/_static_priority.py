@@ -15,7 +15,7 @@ from matchgym.market._network import Network
 def acyclic_forest(policy: str, network: Network, advice: str = "") -> Forest:
     """The forest of the active matches, which must have no cycle."""
     forest = grow_forest(network)
-    if forest.has_cycle:
+    if forest.has_odd_cycle:
         raise Inapplicable(
             f"{policy} needs the active matches to form trees, and these have an odd cycle{advice}"
         )

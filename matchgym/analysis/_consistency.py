@@ -93,8 +93,8 @@ def check_consistency(
         >>> analysis.check_consistency("tree8", "rg").witness.arrival
         5
     """
-    market = load_untimed(network, if_timed=NOT_IDEALISED)
-    return _check_pairs(market, policy, size, settings, _distances)
+    network = load_untimed(network, if_timed=NOT_IDEALISED)
+    return _check_pairs(network, policy, size, settings, _distances)
 
 
 def check_sufficient_condition(
@@ -115,10 +115,10 @@ def check_sufficient_condition(
         TooLarge: If there are over 5,000 states.
     """
     refusal = "Proposition 4 does not apply"
-    market = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
-    if any(len(set(market.match_types[m])) != 2 for m in np.flatnonzero(market.plan.active)):
-        raise InputError(f"{refusal}: {outside_the_paper(market)}")
-    return _check_pairs(market, policy, size, settings, functools.partial(_inequality_26, market))
+    network = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
+    if any(len(set(network.match_types[m])) != 2 for m in np.flatnonzero(network.plan.active)):
+        raise InputError(f"{refusal}: {outside_the_paper(network)}")
+    return _check_pairs(network, policy, size, settings, functools.partial(_inequality_26, network))
 
 
 def _check_pairs(

@@ -78,12 +78,12 @@ def regret_curve(
         >>> analysis.regret_curve("pair", "lq", horizon=2).reward.round(2).tolist()
         [0.0, 0.0, 0.24]
     """
-    market = load_untimed(network)
+    network = load_untimed(network)
     horizon = whole("horizon", horizon, 1, _LONGEST_HORIZON)
-    analysed = analysed_policy(market, policy, settings)
-    check_size(market, horizon)
-    space = Space(market, analysed.rules, analysed.probabilities)
-    cut = Cut(len(market.types), _FIRST_CAP)
+    analysed = analysed_policy(network, policy, settings)
+    check_size(network, horizon)
+    space = Space(network, analysed.rules, analysed.probabilities)
+    cut = Cut(len(network.types), _FIRST_CAP)
     while True:
         space.widen(cut, lambda queues: queues.sum(axis=1) <= horizon)
         means = _means_by_period(space, horizon)
@@ -94,11 +94,11 @@ def regret_curve(
 
     periods = np.arange(horizon + 1)
     reward = np.cumsum(means.rewards)
-    optimum = _mean_offline_optimum(market, horizon)
+    optimum = _mean_offline_optimum(network, horizon)
     return RegretCurve(
         periods=periods,
         reward=reward,
-        fluid_regret=periods * market.plan.value - reward,
+        fluid_regret=periods * network.plan.value - reward,
         offline_optimum=optimum,
         offline_regret=optimum - reward,
         mean_queues=means.queues,

@@ -86,19 +86,19 @@ def drift(
         ([-1.0], True)
     """
     refusal = "the paper's drift bounds do not apply"
-    market = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
-    if reason := outside_the_paper(market):
+    network = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
+    if reason := outside_the_paper(network):
         raise InputError(f"{refusal}: {reason}")
-    analysed = analysed_policy(market, one_of("policy", policy, ("sp", "rg")), {})
+    analysed = analysed_policy(network, one_of("policy", policy, ("sp", "rg")), {})
     if queues is None:
-        states = valid_states(market, size, _MOST_STATES)
+        states = valid_states(network, size, _MOST_STATES)
     else:
-        states = _checked_states(market, queues)
-    lyapunov = _for_sp(market, states) if policy == "sp" else _for_rg(market, states)
+        states = _checked_states(network, queues)
+    lyapunov = _for_sp(network, states) if policy == "sp" else _for_rg(network, states)
 
     before = lyapunov.function(states)
     mean_change = np.zeros(len(states))
-    for arrival, rate in enumerate(market.rates):
+    for arrival, rate in enumerate(network.rates):
         outcomes = outcomes_of(analysed, states, arrival)
         change = lyapunov.function(outcomes.after) - before[:, None]
         mean_change += rate * (outcomes.chances * change).sum(axis=1)

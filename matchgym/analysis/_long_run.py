@@ -40,9 +40,9 @@ def long_run(
         >>> run.stable, round(run.fluid_regret, 4)
         (True, 3.2162)
     """
-    market = load_untimed(network)
+    network = load_untimed(network)
     if not LEAST_TOLERANCE <= amount("tolerance", tolerance) <= _MOST_TOLERANCE:
         raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance}")
-    analysed = analysed_policy(market, policy, settings)
-    check_size(market)
-    return find_long_run(market, analysed.rules, analysed.probabilities, tolerance)
+    analysed = analysed_policy(network, policy, settings)
+    check_size(network)
+    return find_long_run(network, analysed.rules, analysed.probabilities, tolerance)

@@ -68,16 +68,16 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
         >>> round(analysis.long_run("path4", "sp").fluid_regret, 1)  # a greedy policy
         4.0
     """
-    market = load_untimed(network)
-    check_solvable(market)
-    if not flag("discard", discard) and not has_friction(market):
+    network = load_untimed(network)
+    check_solvable(network)
+    if not flag("discard", discard) and not has_friction(network):
         raise Inapplicable("with no departures or holding costs, optimal needs discard=True")
-    solution = solved(market, discard)
+    solution = solved(network, discard)
     states = len(solution.queues)
-    run = _evaluate(market, discard, _evaluation_tolerance(solution))
-    cost = _cost(market, run)
+    run = _evaluate(network, discard, _evaluation_tolerance(solution))
+    cost = _cost(network, run)
     if cost is None or run.mean_queues is None:
-        raise undecided(market, "the best policy on a cut does not settle beyond it", states)
+        raise undecided(network, "the best policy on a cut does not settle beyond it", states)
     # A search that stopped early took a long last stride, which says little of what is left.
     last_change = 0.0 if solution.stopped_early else solution.change
     return Optimum(

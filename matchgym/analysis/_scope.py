@@ -10,19 +10,19 @@ _NO_CLOCK = "exact analysis covers networks with no clock. Simulate it with comp
 
 def load_untimed_or_timed(network: NetworkLike) -> Network:
     """Load a network, and refuse any kind that is not a market of types, with a plan."""
-    market = load_network(network)
-    kind = kind_of(market)
+    network = load_network(network)
+    kind = kind_of(network)
     if kind is not untimed.KIND and kind is not timed.KIND:
         raise Inapplicable(
             f"analysis does not apply to a market of the kind {kind.name!r}. "
             "Simulate it with compare"
         )
-    return market
+    return network
 
 
 def load_untimed(network: NetworkLike, if_timed: str = _NO_CLOCK) -> Network:
     """Load a network of the untimed kind. ``if_timed`` is the message for a clock."""
-    market = load_untimed_or_timed(network)
-    if kind_of(market) is timed.KIND:
+    network = load_untimed_or_timed(network)
+    if kind_of(network) is timed.KIND:
         raise Inapplicable(if_timed)
-    return market
+    return network

@@ -61,16 +61,16 @@ def truncated_systems(
         (True, (101, 4))
     """
     refusal = "Proposition 3 does not apply"
-    market = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
-    if reason := outside_the_paper(market):
+    network = load_untimed(network, if_timed=f"{refusal}: {HAS_A_CLOCK}")
+    if reason := outside_the_paper(network):
         raise InputError(f"{refusal}: {reason}")
-    order = path_order(grow_forest(market))
+    order = path_order(grow_forest(network))
     if order is None:
         raise InputError(f"{refusal}: the active matches are not one path with an end as its root")
 
     def run_sp(discarded: list[int]) -> np.ndarray:
         """The queues after each period, if agents of these types never wait."""
-        env = DynamicMatchingEnv(market, horizon=horizon)
+        env = DynamicMatchingEnv(network, horizon=horizon)
         env.markets.rules.matches.keep[discarded] = 0
         policy = StaticPriority(env)
         obs, _info = env.reset(seed=seed, options={"arrivals": arrivals})
@@ -82,7 +82,7 @@ def truncated_systems(
         return np.array(history)
 
     return TruncatedSystems(
-        types=tuple(market.types[i] for i in order),
+        types=tuple(network.types[i] for i in order),
         original=run_sp(discarded=[]),
         truncated={i: run_sp(discarded=order[i:]) for i in range(1, len(order))},
     )

@@ -48,15 +48,15 @@ def fit(network: NetworkLike, arrivals: Any) -> Network:
         >>> fit("pair", ["1", "2", "2", "2"]).rates.tolist()
         [0.25, 0.75]
     """
-    market = load_network(network)
-    fitter = kind_of(market).require_fitter()
-    replay = _replay(market, arrivals)
-    fitted = fitter.fit(market, replay)
-    absent = [market.types[i] for i in np.flatnonzero(fitted.rates == 0)]
+    network = load_network(network)
+    fitter = kind_of(network).require_fitter()
+    replay = _replay(network, arrivals)
+    fitted = fitter.fit(network, replay)
+    absent = [network.types[i] for i in np.flatnonzero(fitted.rates == 0)]
     if absent:
         message = f"the log has no arrival of {listing(absent, 5)}, so the rate there is 0"
         warnings.warn(message, stacklevel=2)
-    for doubt in fitter.doubts(market, replay):
+    for doubt in fitter.doubts(network, replay):
         warnings.warn(doubt, stacklevel=2)
     return fitted
 
@@ -81,22 +81,22 @@ def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
     """
     from matchgym._pictures.figures import Plot, as_dates, show_dates
 
-    market = load_network(network)
-    fitter = kind_of(market).require_fitter()
-    replay = _replay(market, arrivals)
-    market = kind_of(market).with_rates(market, replay)
-    types, times, clock_start = fitter.timeline(market, replay)
+    network = load_network(network)
+    fitter = kind_of(network).require_fitter()
+    replay = _replay(network, arrivals)
+    network = kind_of(network).with_rates(network, replay)
+    types, times, clock_start = fitter.timeline(network, replay)
     end = times[-1] if times[-1] > times[0] else times[0] + 1
     bar_edges = np.linspace(times[0], end, np.clip(len(times) // _ARRIVALS_A_BAR, 4, 200))
     line_times = np.linspace(times[0], end, _POINTS_ON_A_LINE)
-    line_rates = market.slot_rates[fitter.slots_at(market, replay, line_times)]
+    line_rates = network.slot_rates[fitter.slots_at(network, replay, line_times)]
 
-    unit = market.time_unit or "period"
+    unit = network.time_unit or "period"
     bar_xs, line_xs = bar_edges, line_times
     if clock_start:
         bar_xs, line_xs = (as_dates(xs, unit, clock_start) for xs in (bar_edges, line_times))
 
-    panels = _panels(market, types)
+    panels = _panels(network, types)
     columns = min(_MOST_COLUMNS, len(panels))
     rows = math.ceil(len(panels) / columns)
     figure = Plot(figsize=(3.6 * columns, 1.9 * rows + 1), layout="constrained")

@@ -69,14 +69,14 @@ def learn(
         >>> compare("paw", [policy, "lq"], episodes=10).table().index.tolist()
         ['learned', 'lq']
     """
-    market = load_network(network)
+    network = load_network(network)
     seed = whole("seed", seed, 0, None)
     if not 0.01 <= amount("budget", budget) <= 1e6:
         raise InputError(f"budget must be from 0.01 to 1,000,000 seconds, not {budget}")
     if settings.get("horizon") is not None:
-        horizon = arrival_count("horizon", settings["horizon"], market, most=MOST_HORIZON)
+        horizon = arrival_count("horizon", settings["horizon"], network, most=MOST_HORIZON)
         settings["horizon"] = horizon
-    return _Learning(market, settings, seed, float(budget), progress).tested_policy()
+    return _Learning(network, settings, seed, float(budget), progress).tested_policy()
 
 
 class _Learning:

@@ -104,7 +104,7 @@ def paper_bounds(network: Network) -> Bounds:
 
     regret = {}
     missing = {}
-    if forest.has_cycle:
+    if forest.has_odd_cycle:
         missing["sp"] = "the active matches have an odd cycle"
     elif h * math.log(2 + 2 / epsilon) > _LARGEST_LOG_GROWTH:
         missing["sp"] = "the bound is too large for a float"

@@ -26,7 +26,7 @@ class Forest:
     depth: np.ndarray
 
     @property
-    def has_cycle(self) -> bool:
+    def has_odd_cycle(self) -> bool:
         """Whether some component has an odd cycle in place of a root."""
         return bool((self.depth < 0).any())
 

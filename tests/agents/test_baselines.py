@@ -14,7 +14,7 @@ BASELINES = {"sp": StaticPriority, "rg": RandomizedGreedy, "lq": LongestQueue}
 
 
 def agents_for(env):
-    trees = not grow_forest(env.network).has_cycle
+    trees = not grow_forest(env.network).has_odd_cycle
     order = None if trees else np.flatnonzero(env.network.plan.active)
     return StaticPriority(env, order), RandomizedGreedy(env, 0), LongestQueue(env)
 

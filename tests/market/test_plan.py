@@ -70,7 +70,7 @@ def test_generators_hit_the_gap(shape, epsilon):
     for seed in range(10):
         market = generate(7, epsilon, seed)
         assert market.plan.gpg and market.plan.epsilon == pytest.approx(epsilon, rel=1e-8)
-        assert grow_forest(market).has_cycle == (shape in ("odd_cycle", "graph"))
+        assert grow_forest(market).has_odd_cycle == (shape in ("odd_cycle", "graph"))
         assert market == generate(7, epsilon, seed) != generate(7, epsilon, seed + 1)
 
 
