@@ -5,6 +5,7 @@ import itertools
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -59,14 +60,23 @@ def observation(queues, arrival):
     return np.concatenate([queues, np.arange(len(queues)) == arrival]).astype(np.float32)
 
 
+class Step(NamedTuple):
+    before: np.ndarray  # the observation
+    action: int
+    reward: float
+    after: np.ndarray
+    info: dict
+
+
 def play(env, agent, seed=None, **options):
-    """One episode as a list of (observation before, action, reward, observation after, info)."""
+    """One episode as a list of steps."""
     obs, _ = env.reset(seed=seed, options=options)
-    steps, over = [], False
+    steps = []
+    over = False
     while not over:
         action = agent.act(obs)
         after, reward, _, over, info = env.step(action)
-        steps.append((obs, action, reward, after, info))
+        steps.append(Step(obs, action, reward, after, info))
         obs = after
     return steps
 
@@ -98,14 +108,15 @@ def command(*arguments, **keywords):
 
 def timed_network(seed, sizes=(2,)):
     """A random network with a clock, every kind of stay, and on some seeds a cycle or costs."""
-    rng, data = np.random.default_rng(seed), random_network(seed, sizes, density=0.6).to_dict()
+    rng = np.random.default_rng(seed)
+    data = random_network(seed, sizes, density=0.6).to_dict()
     cycle = {"cycle": {"length": 6, "slots": 3}} if seed % 3 == 0 else {}
     types = {
         name: {
             "rate": [1, *rng.integers(3, size=2).tolist()] if cycle else 1 + rng.random(),
             "patience": [0, 1, 2, 3, np.inf][rng.integers(5)],
             "stay": ["fixed", "exponential"][rng.integers(2)],
-            "holding_cost": 0.25 * (seed % 4 == 1),
+            "holding_cost": 0.25 if seed % 4 == 1 else 0.0,
         }
         for name in data["types"]
     }
@@ -117,11 +128,9 @@ def timed_log(market, seed, rows=14):
     import pandas as pd
 
     rng = np.random.default_rng(seed)
-    kinds, times = (
-        rng.integers(len(market.types), size=rows),
-        1 + rng.integers(2, size=rows).cumsum(),
-    )
+    types = rng.integers(len(market.types), size=rows)
+    times = 1 + rng.integers(2, size=rows).cumsum()
     leaves = times + rng.integers(5, size=rows)
-    frame = pd.DataFrame({"type": np.array(market.types)[kinds], "time": times, "leaves": leaves})
+    frame = pd.DataFrame({"type": np.array(market.types)[types], "time": times, "leaves": leaves})
     log = matchgym.read_arrivals(frame, market, leave_column="leaves")
-    return log, list(zip(kinds.tolist(), times.tolist(), leaves.tolist(), strict=True))
+    return log, list(zip(types.tolist(), times.tolist(), leaves.tolist(), strict=True))

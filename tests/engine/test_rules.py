@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from scipy.stats import chisquare
@@ -9,36 +11,67 @@ from matchgym.engine._markets import Markets
 from tests.support import MODES, make, network, random_network
 
 
-def plain_period(market, settings, queues, arrival, present, action):
-    """The rules again, as plainly as possible. Returns queues, present, reward and if it ended."""
-    d = len(market.matches)
-    mask = plain_view(market, settings, queues, arrival, present)[1]
-    queues, reward = queues.copy(), 0.0
-    if action < d and mask[action]:
-        need, reward = market.matrix[:, action].copy(), market.rewards[action]
+class View(NamedTuple):
+    obs: list
+    mask: list
+
+
+class Outcome(NamedTuple):
+    queues: np.ndarray
+    present: bool  # the next step's arrival is still unmatched
+    reward: float
+    period_ended: bool
+
+
+def plain_step(market, settings, queues, arrival, present, action):
+    """The rules again, as plainly as possible. ``present`` is whether the arrival is unmatched."""
+    mask = plain_view(market, settings, queues, arrival, present).mask
+    queues = queues.copy()
+    reward = 0.0
+    if action < len(market.matches) and mask[action]:
+        need = market.matrix[:, action].copy()
+        reward = market.rewards[action]
         if present and need[arrival]:
-            need[arrival], present = need[arrival] - 1, False
+            need[arrival] -= 1
+            present = False
         queues -= need
         if settings["multi_match"]:
-            return queues, present, reward, False
-    queues[arrival] += present
+            return Outcome(queues, present, reward, period_ended=False)
+    if present:
+        queues[arrival] += 1
     if settings["discard"]:
         queues[market.plan.under_demanded] = 0
-    return queues, True, reward - queues @ market.holding_costs, True
+    reward -= queues @ market.holding_costs
+    return Outcome(queues, present=True, reward=reward, period_ended=True)
+
+
+def partner_types(market, arrival):
+    """The types of the other agents in the arrival's matches. Its own may be one."""
+    partners = set()
+    for need in market.matrix.T.tolist():
+        if need[arrival] > 0:
+            need[arrival] -= 1
+            partners.update(i for i, count in enumerate(need) if count > 0)
+    return partners
 
 
 def plain_view(market, settings, queues, arrival, present):
-    matrix, mode, hot = (
-        market.matrix,
-        settings["observation"],
-        np.eye(len(queues), dtype=int)[arrival],
-    )
+    """A match is legal if the agents that the observation shows are enough for it."""
+    n = len(queues)
+    mode = settings["observation"]
     shown = queues if "lengths" in mode else np.minimum(queues, 1)
     if "local" in mode:
-        shown = shown * (matrix[:, matrix[arrival] > 0] - hot[:, None]).any(axis=1)
-    legal = ((shown + hot * present)[:, None] >= matrix).all(axis=0)
-    legal &= market.plan.active | (not settings["active_only"])
-    return [*shown, *hot * present], [*legal, True]
+        partners = partner_types(market, arrival)
+        shown = np.array([shown[i] if i in partners else 0 for i in range(n)])
+    arriving = np.zeros(n, int)
+    if present:
+        arriving[arrival] = 1
+
+    mask = []
+    for m, need in enumerate(market.matrix.T):
+        is_allowed = market.plan.active[m] or not settings["active_only"]
+        mask.append(is_allowed and (shown + arriving >= need).all())
+    return View(obs=[*shown, *arriving], mask=[*mask, True])
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -46,33 +79,34 @@ def test_the_environment_follows_the_plain_rules(mode):
     for seed in range(40):
         rng = np.random.default_rng(seed)
         market = random_network(seed, (1, 2, 3)).with_types(holding_cost=0.25 * (seed % 3))
-        flags = dict(
-            zip(("discard", "active_only", "multi_match"), rng.random(3) < 0.5, strict=True)
-        )
-        settings, n = {"observation": mode, **flags}, len(market.types)
-        env, queues, arrivals = (
-            make(market, **settings),
-            rng.integers(3, size=n),
-            rng.integers(n, size=41),
-        )
+        settings = {"observation": mode}
+        for flag in ("discard", "active_only", "multi_match"):
+            settings[flag] = rng.random() < 0.5
+        n = len(market.types)
+        env = make(market, **settings)
+        queues = rng.integers(3, size=n)
+        arrivals = rng.integers(n, size=41)
         obs, info = env.reset(options={"queues": queues, "arrivals": arrivals})
-        period, present = 0, True
+        period = 0
+        present = True
         while period < 40:
             shown, mask = plain_view(market, settings, queues, arrivals[period], present)
             assert (obs.tolist(), info["action_mask"].tolist()) == (shown, mask)
             action = rng.choice(np.flatnonzero(mask) if rng.random() < 0.6 else len(mask))
             obs, reward, _, _, info = env.step(action)
-            queues, present, expected, ended = plain_period(
-                market, settings, queues, arrivals[period], present, action
-            )
-            period += ended
+            expected = plain_step(market, settings, queues, arrivals[period], present, action)
+            queues = expected.queues
+            present = expected.present
+            if expected.period_ended:
+                period += 1
             assert (info["period"], info["illegal"]) == (period, not mask[action])
-            assert reward == pytest.approx(expected)
+            assert reward == pytest.approx(expected.reward)
 
 
 def test_the_alias_table_holds_the_rates_exactly():
     rates = np.array([0.3, 0, 1e-12, 0.45, 0.25 - 1e-12])
-    table, shift = alias_table(rates), bucket_bits(len(rates))
+    table = alias_table(rates)
+    shift = bucket_bits(len(rates))
     mass = [0] * len(table)
     for threshold, above, below in table.tolist():
         mass[below] += threshold
@@ -84,7 +118,8 @@ def test_arrivals_are_independent_draws():
     env = make("triangle", horizon=None)
     env.reset(seed=1)
     arrivals = np.array([env.step(3)[0][3:].argmax() for _ in range(40_000)])
-    pairs, rates = np.bincount(3 * arrivals[::2] + arrivals[1::2]), load_network("triangle").rates
+    pairs = np.bincount(3 * arrivals[::2] + arrivals[1::2])
+    rates = load_network("triangle").rates
     assert chisquare(pairs, 20_000 * np.outer(rates, rates).ravel()).pvalue > 1e-3
 
 
@@ -92,7 +127,8 @@ def test_departures_match_the_birth_death_chain():
     """Type a joins with chance 0.4 and is served with 0.6; then each stays with chance 0.9."""
     from scipy.stats import binom
 
-    size, cost = 60, 0.05
+    size = 60
+    cost = 0.05
     market = network({"a": {"rate": 2, "patience": 10, "holding_cost": cost}, "b": 3}, {"ab": 1})
     k = np.arange(size)
     step = (
@@ -117,9 +153,11 @@ def test_an_unmatched_queue_has_its_closed_form(patience):
 
 def test_counts_pass_2_to_the_32_and_rewards_do_not_drift():
     """The last periods of an episode of 10^10, begun by hand from where it would stand."""
-    start, horizon = 10**10, 10**10 + 1000
+    start = 10**10
+    horizon = start + 1000
     env = make(network({"a": 1}, {"aa": 0.1}), horizon=horizon)
-    rule, rewards = LongestQueue(env).compiled_rule, np.empty((1, 1))
+    rule = LongestQueue(env).compiled_rule
+    rewards = np.empty((1, 1))
     for program in (rule.program, rule.program._replace(for_pairs=None)):
         markets = Markets(env.markets.setup, 1)
         markets.seed_and_reset([0])

@@ -21,18 +21,25 @@ from tests.support import brute_force, make, play, random_network
 @pytest.mark.parametrize("multi_match", [False, True])
 def test_each_regret_is_its_definition_at_every_step(multi_match):
     for seed in range(12):
-        rng, market = (
-            np.random.default_rng(seed),
-            random_network(seed, (2, 3) if seed > 8 else (2,)),
-        )
-        n, best = len(market.types), brute_force(market)
-        market = market.with_types(patience=5, holding_cost=0.1) if seed % 4 == 3 else market
+        rng = np.random.default_rng(seed)
+        market = random_network(seed, (2, 3) if seed > 8 else (2,))
+        n = len(market.types)
+        best = brute_force(market)
+        if seed % 4 == 3:
+            market = market.with_types(patience=5, holding_cost=0.1)
         env = DualRegret(FluidRegret(OfflineRegret(make(market, multi_match=multi_match))))
-        queues, arrivals = rng.integers(3, size=n) * (seed % 3 > 0), rng.integers(n, size=14)
+        queues = rng.integers(3, size=n)
+        if seed % 3 == 0:
+            queues[:] = 0
+        arrivals = rng.integers(n, size=14)
         steps = play(env, RandomMatch(env, seed), seed, queues=queues, arrivals=arrivals)
-        reward, period = 0, 0
-        for *_, earned, _, info in steps:
-            reward, t, period = reward + earned, period + 1, info["period"]
+        reward = 0
+        period = 0
+        for step in steps:
+            info = step.info
+            reward += step.reward
+            t = period + 1  # the agents who had arrived when the action was taken
+            period = info["period"]
             counts = queues + np.bincount(arrivals[:t], minlength=n)
             fluid = -linprog(-market.rewards, market.matrix, queues + t * market.rates).fun
             assert info["offline_regret"] == pytest.approx(best(tuple(counts)) - reward, abs=1e-9)
@@ -42,7 +49,7 @@ def test_each_regret_is_its_definition_at_every_step(multi_match):
                 market.plan.prices @ counts - reward, abs=1e-9
             )
         for key in ("offline_regret", "fluid_regret", "dual_regret"):
-            assert sum(step[4][f"{key}_step"] for step in steps) == pytest.approx(
+            assert sum(step.info[f"{key}_step"] for step in steps) == pytest.approx(
                 info[key], abs=1e-9
             )
 
@@ -61,7 +68,7 @@ def test_wrappers_stack_in_any_order_over_a_rescaled_reward():
         env = make("paw", horizon=30)
         for layer in layers:
             env = layer(env)
-        info = play(env, RandomMatch(env, 0), 1)[-1][4]
+        info = play(env, RandomMatch(env, 0), 1)[-1].info
         finals.add((info["offline_regret"], info["fluid_regret"]))
     assert len(finals) == 1
 
@@ -71,18 +78,24 @@ def test_wrappers_stack_in_any_order_over_a_rescaled_reward():
 def test_the_reward_is_minus_the_regret(benchmark, form, suffix):
     env = RegretReward(make("decoy", horizon=50), benchmark, form)
     steps = play(env, RandomMatch(env, 0), 0)
-    assert [step[2] for step in steps] == [
-        -step[4][f"{benchmark}_regret{suffix}"] for step in steps
+    assert [step.reward for step in steps] == [
+        -step.info[f"{benchmark}_regret{suffix}"] for step in steps
     ]
-    assert any(step[2] for step in steps)
+    assert any(step.reward for step in steps)
 
 
 def test_queue_cost_charges_the_queues_and_each_redundant_match():
-    env, prices = QueueCost(make("decoy", horizon=300), 0.9), load_network("decoy").plan.prices
+    env = QueueCost(make("decoy", horizon=300), 0.9)
+    prices = load_network("decoy").plan.prices
+    redundant_match = 4
+    charge = 10 * 0.3  # its loss of 0.3, over 1 − discount
     steps = play(env, RandomMatch(env, 0), 0)
-    assert any(action == 4 for _, action, *_ in steps)
-    for _, action, reward, after, _ in steps:
-        assert reward == pytest.approx(-after[:4] @ prices - 10 * 0.3 * (action == 4), abs=1e-9)
+    assert any(step.action == redundant_match for step in steps)
+    for step in steps:
+        cost = step.after[:4] @ prices
+        if step.action == redundant_match:
+            cost += charge
+        assert step.reward == pytest.approx(-cost, abs=1e-9)
 
 
 def test_the_wrong_environment_or_name_is_explained():
