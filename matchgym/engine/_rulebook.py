@@ -91,7 +91,7 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """The highest value of each entry of an observation."""
 
     def observation_lows(self, network: Network, settings: Settings) -> np.ndarray:
-        """The lowest value of each entry of an observation. It must be finite."""
+        """The lowest value of each entry of an observation. It is finite, and at most 0."""
         return np.zeros(len(self.observation_highs(network, settings)))
 
     def observation_parts(self, network: Network, settings: Settings) -> dict[str, np.ndarray]:

@@ -80,8 +80,11 @@ def checked_batch(obs: ArrayLike, lows: np.ndarray, single: bool = False) -> np.
         hint = " For a batch, use predict" if batch.shape[1:] == (size,) else ""
         raise InputError(f"an observation has shape ({size},), not {batch.shape}.{hint}")
     batch = batch.reshape(-1, size)
-    if not _is_in_range.direct(batch, lows):
-        row, entry = np.argwhere(~((batch >= lows) & (batch <= HIGHEST_OBSERVED)))[0]
+    if _is_from_zero_up.direct(batch):  # a fast path, since no entry's lowest value is above 0
+        return batch
+    in_range = (batch >= lows) & (batch <= HIGHEST_OBSERVED)
+    if not in_range.all():
+        row, entry = np.argwhere(~in_range)[0]
         raise InputError(
             f"an observation holds numbers from {lows[entry]:g} to 2^53, not {batch[row, entry]}. "
             "Has a wrapper scaled it?"
@@ -90,10 +93,8 @@ def checked_batch(obs: ArrayLike, lows: np.ndarray, single: bool = False) -> np.
 
 
 @Kernel
-def _is_in_range(batch: np.ndarray, lows: np.ndarray) -> bool:
+def _is_from_zero_up(batch: np.ndarray) -> bool:
     in_range = True
-    for row in range(len(batch)):
-        for entry in range(len(lows)):
-            value = batch[row, entry]
-            in_range &= (value >= lows[entry]) & (value <= HIGHEST_OBSERVED)
+    for value in batch.flat:
+        in_range &= (value >= 0) & (value <= HIGHEST_OBSERVED)
     return in_range
