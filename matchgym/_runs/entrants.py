@@ -87,7 +87,7 @@ def _admit(
     unfit = None
     if prepared.is_shipped:
         unfit = kind_of(network).defaults.why_unfit(
-            prepared.policy.name, network, terms.start.replay
+            prepared.policy.name, terms.setup, terms.start.replay
         )
     if prepared.rule and prepared.rule.suits_any_tick and settings.tick is None:
         trial = IntervalTrial(prepared, terms.start)

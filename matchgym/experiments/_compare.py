@@ -46,8 +46,8 @@ def compare(
         progress: Show a progress bar.
         queues: Who waits at the start: n lengths, or a dict by type name.
         optimum: False skips the offline optimum, and ranks by reward. With a clock it is also
-            skipped, with a note, if it would take half a minute, or ten minutes in a run whose size
-            is given.
+            skipped, with a note, if it would take twenty seconds, or ten minutes in a run whose
+            size is given.
         warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
             It is left out of waits, matched shares and mean queues, but not of rewards. Default:
             enough to forget the empty start, or 0 with ``arrivals`` or ``queues``.

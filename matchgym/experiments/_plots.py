@@ -29,9 +29,11 @@ def plot_regret(comparison: Comparison, benchmark: str, ax: Axes | None) -> Figu
         raise InputError("this comparison ran without the offline optimum; plot 'dual' or 'fluid'")
     if name not in comparison.best_policy.curves:
         raise InputError(f"this market has no plan, and so no {benchmark} regret")
-    has_net = comparison.best_policy.net_regret is not None  # then the curve is the gross one
-    is_bound = benchmark == "offline" and (comparison.regret_is_bound or has_net)
+    has_net = comparison.best_policy.net_regret is not None
+    is_bound = benchmark == "offline" and comparison.regret_is_bound
     label = f"{benchmark} regret, at most" if is_bound else f"{benchmark} regret"
+    if benchmark == "offline" and has_net:
+        label = "regret against an optimum\nthat pays no holding costs"
     return plot_curves(comparison, name, label, ax)
 
 

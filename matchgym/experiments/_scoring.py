@@ -132,7 +132,7 @@ def _policy_result(
         offline_regret=regret,
         all_time_regret=tally.all_time_regret,
         settled_regret=estimate(tally.settled, tally.has_error),
-        share_of_optimum=_share_of_optimum(reward, net_curve or regret, is_gross),
+        share_of_optimum=_share_of_optimum(reward, net_curve or regret),
         difference_from_best=tally.worst.less(best.worst).estimate(paired_error),
         settled_difference=estimate(tally.settled - best.settled, paired_error),
     )
@@ -145,9 +145,9 @@ def _changed_settings(prepared: PreparedPolicy, spec: RunSpec) -> dict[str, obje
     }
 
 
-def _share_of_optimum(reward: Curve, regret: Curve, is_gross: bool) -> float | None:
-    """A loss over an optimum that is too high would flatter the policy, so it has no share."""
+def _share_of_optimum(reward: Curve, regret: Curve) -> float | None:
+    """A loss is no share of anything."""
     optimum = reward.final.mean + regret.final.mean
-    if optimum <= 0 or (is_gross and reward.final.mean < 0):
+    if optimum <= 0 or reward.final.mean < 0:
         return None
     return reward.final.mean / optimum

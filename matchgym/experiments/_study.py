@@ -100,7 +100,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
             warm_up = given_warm_up(study.get("warm_up"), network, replay=None)
             counts = [checked_horizon(t, network, None, warm_up) for t in horizons]
         network_digest = digest(network.to_dict())
-        policies = given_policies or _default_policies(network)
+        policies = given_policies or _default_policies(setup)
         fixed = fixed_settings(environment)
         last_calls = any(_has_last_calls(one.policy, setup, fixed) for one in policies.values())
         for label, horizon in itertools.product(policies, counts):
@@ -172,8 +172,9 @@ def _given_policies(study: Mapping[str, Any], folder: Path) -> dict[str, StudyPo
     return {label: study_policy(policy, folder) for label, policy in labelled(given).items()}
 
 
-def _default_policies(network: Network) -> dict[str, StudyPolicy]:
-    defaults = kind_of(network).defaults
-    every = [policy_class.name for policy_class in defaults.policies(network)]
-    names = [name for name in every if not defaults.why_unfit(name, network, replay=None)]
+def _default_policies(setup: Setup) -> dict[str, StudyPolicy]:
+    defaults = kind_of(setup.network).defaults
+    endless = setup._replace(settings=dataclasses.replace(setup.settings, horizon=None))
+    every = [policy_class.name for policy_class in defaults.policies(setup.network)]
+    names = [name for name in every if not defaults.why_unfit(name, endless, replay=None)]
     return {name: StudyPolicy(name, definition=name) for name in names}

@@ -64,7 +64,7 @@ def test_final_regret_is_against_the_best_net_reward(play_out):
         optimum = brute_force(network, rewards, rows, play_out)
         assert (table["reward"] + table["final_regret"]).tolist() == pytest.approx([optimum] * 2)
         assert (table["final_regret"] > -1e-9).all() and not table["regret_is_bound"].any()
-        if optimum > 1e-9:
+        if optimum > 1e-9 and (table["reward"] >= 0).all():
             assert (table["share_of_optimum"] * optimum).tolist() == pytest.approx(
                 table["reward"].tolist()
             )

@@ -178,6 +178,29 @@ def test_a_bad_warm_up_is_refused(network, arguments, cause):
         compare(network, **arguments)
 
 
+@pytest.mark.parametrize("horizon", [1000, 100_000])
+def test_a_queue_in_exact_balance_is_not_given_a_long_run(horizon):
+    network = waiting_list({}, 1)
+    network["types"]["organ"]["patience"] = float("inf")
+    assert "may be no long run" in patients(network, horizon=horizon)[1]
+
+
+@pytest.mark.parametrize("episodes", [1, 2, 3])
+def test_a_steady_queue_is_not_said_to_grow_on_few_episodes(episodes):
+    for seed in range(15):
+        assert "still grow" not in patients(waiting_list({}, 1.5), episodes=episodes, seed=seed)[1]
+
+
+@pytest.mark.parametrize("patience", [50_000, 500_000])
+def test_very_long_stays_do_not_let_the_end_of_an_episode_name_the_winner(patience):
+    """In the long run, max-reward is ahead of patient."""
+    types = {"a": {"rate": 1, "patience": patience}, "b": {"rate": 0.7, "patience": 3}}
+    rewards = {"ab": 3, "ac": 2, "cc": 2}
+    matches = [{"types": list(names), "reward": reward} for names, reward in rewards.items()]
+    network = {"time_unit": "hour", "types": types | {"c": types["a"]}, "matches": matches}
+    assert compare(network, episodes=1, optimum=False).to_dict()["best"] != "patient"
+
+
 def test_waits_get_more_episodes_than_a_costly_optimum_can_have():
     network = waiting_list({"patience": 1000})
     result = compare(network, "max-reward")

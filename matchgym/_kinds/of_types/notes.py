@@ -32,6 +32,8 @@ def online_bound_notes(comparison: Comparison) -> list[str]:
     if comparison.network.holding_costs.any():
         # An empty start pays less for holding than the long run does, and can beat its rate.
         meaning = "An episode starts empty, and so can earn more."
+    elif comparison.best_policy.reward.final.mean >= bound:
+        meaning = f"{comparison.best} reaches that in these episodes."
     else:
         reward = comparison.best_policy.reward.final
         meaning = (

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from matchgym.agents._base.policy import Policy
+from matchgym.engine._rulebook import Setup
 from matchgym.market._network import Network
 
 
@@ -49,7 +50,7 @@ class Defaults(ABC):
     def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
         """How many a comparison runs."""
 
-    def why_unfit(self, policy: str, network: Network, replay: np.ndarray | None) -> str | None:
+    def why_unfit(self, policy: str, setup: Setup, replay: np.ndarray | None) -> str | None:
         """Why the figures of the shipped policy of this name would mislead, though it runs."""
         return None
 

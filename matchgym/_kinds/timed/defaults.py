@@ -5,9 +5,10 @@ from typing import ClassVar
 import numpy as np
 
 from matchgym._kinds.parts.defaults import ClosingTest, Defaults
-from matchgym._kinds.timed.long_run import default_horizon, default_warm_up
+from matchgym._kinds.timed.long_run import default_horizon, default_warm_up, mean_stays
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
 from matchgym.agents._base.policy import Policy
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._timed import TIMED
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT
 from matchgym.market._facts import match_label
@@ -31,18 +32,21 @@ class TimedDefaults(Defaults):
     def policies(self, network: Network) -> list[type[Policy]]:
         return [MaxReward, Threshold, Patient, MatchRun]
 
-    def why_unfit(self, policy: str, network: Network, replay: np.ndarray | None) -> str | None:
+    def why_unfit(self, policy: str, setup: Setup, replay: np.ndarray | None) -> str | None:
         """The last calls that close an episode would let ``patient`` win with endless waits."""
         if policy != Patient.name:
             return None
+        network, settings, _ = setup
         leaves = leaves_in_time(network)
-        if replay is not None:
+        if replay is None:
+            leaves &= mean_stays(network) <= (settings.horizon or np.inf)
+        else:
             leaves[replay["type"][np.isfinite(replay["leaves"])]] = True
         for m, types in enumerate(network.match_types):
             if not leaves[list(types)].any() and network.rewards[m] > 0:
                 return (
-                    f"patient waits for an agent to leave, so it makes {match_label(network, m)} "
-                    "only when an episode ends, and never in a market that goes on"
+                    f"patient waits for agents to leave, and those of {match_label(network, m)} "
+                    "outlast an episode, so it would match them only when an episode ends"
                 )
         return None
 

@@ -16,10 +16,20 @@ _WARM_UP = 5  # settling times
 _SHORTEST_WARM_UP = 3  # with less room than this, there is none
 _WINDOW = 10
 HORIZON = _WARM_UP + _WINDOW
-LONGEST_SETTLING = 40_000  # a longer one would make the default comparison too slow
 _SHORTEST_HORIZON = 1000
-_LONGEST_HORIZON = HORIZON * LONGEST_SETTLING
+_LONGEST_HORIZON = 1_500_000  # by default: a longer one would be too slow
+_LONGEST_STAY = _LONGEST_HORIZON / 5  # a type with longer ones is taken never to leave
 _LEAST_SURPLUS = 0.02  # a smaller one is left to the note on growing queues
+
+
+def mean_stays(network: Network) -> np.ndarray:
+    """Each type's patience, in arrivals."""
+    return network.patience * network.slot_rates.sum(axis=1).mean()
+
+
+def outlasts_any_run(network: Network) -> np.ndarray:
+    """For each type, whether its stays are too long for a default horizon to cover."""
+    return (mean_stays(network) > _LONGEST_STAY) & (network.rates > 0)
 
 
 def type_settling_times(network: Network) -> np.ndarray:
@@ -29,7 +39,7 @@ def type_settling_times(network: Network) -> np.ndarray:
     rate s, and reach the patience after patience / s. A settling time of a quarter of that gives
     them a little over that long to warm up.
     """
-    times = network.patience * network.slot_rates.sum(axis=1).mean()
+    times = mean_stays(network)
     fills_up = network.fixed_stays & (network.plan.slack > 0)
     surplus = np.maximum(network.plan.slack[fills_up] / network.rates[fills_up], _LEAST_SURPLUS)
     times[fills_up] *= np.maximum(1 / (4 * surplus), 1)
@@ -37,18 +47,17 @@ def type_settling_times(network: Network) -> np.ndarray:
 
 
 def settling_time(network: Network) -> float:
-    """The longest type's. One that is too long to cover is taken for a type that never leaves."""
-    times = type_settling_times(network)
-    covered = times <= LONGEST_SETTLING
-    longest = times[covered].max(initial=0)
-    if not covered.all():
+    """The longest type's. For one that never leaves, it is that of the plan's queues."""
+    never_leaves = outlasts_any_run(network)
+    longest = type_settling_times(network)[~never_leaves].max(initial=0)
+    if never_leaves.any():
         a_cycle = (arrivals_a_cycle(network) or 0) / _WARM_UP
         longest = max(longest, settling_times(network).max(), a_cycle)
-    return float(min(longest, LONGEST_SETTLING))
+    return float(longest)
 
 
-def default_horizon(network: Network) -> int:
-    """A warm-up and a window, in whole cycles if those are not too long."""
+def long_run_horizon(network: Network) -> int:
+    """A warm-up and a window. The window is whole cycles, and so is the warm-up if it can be."""
     warm_up = _WARM_UP * settling_time(network)
     window = max(_WINDOW * settling_time(network), _SHORTEST_HORIZON - warm_up)
     cycle = arrivals_a_cycle(network)
@@ -58,7 +67,11 @@ def default_horizon(network: Network) -> int:
     whole_warm_up = math.ceil(warm_up / cycle) * cycle
     if whole_warm_up + window <= _LONGEST_HORIZON:
         warm_up = whole_warm_up
-    return round(min(warm_up + window, 2 * _LONGEST_HORIZON))
+    return round(warm_up + window)
+
+
+def default_horizon(network: Network) -> int:
+    return min(long_run_horizon(network), _LONGEST_HORIZON)
 
 
 def default_warm_up(network: Network, horizon: int) -> int:

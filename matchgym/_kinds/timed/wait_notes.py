@@ -7,19 +7,22 @@ import numpy as np
 from matchgym._errors import listing
 from matchgym._kinds.timed.long_run import (
     HORIZON,
-    LONGEST_SETTLING,
-    default_horizon,
     default_warm_up,
+    long_run_horizon,
+    outlasts_any_run,
     settling_time,
     type_settling_times,
 )
 from matchgym._results.comparison import Comparison
+from matchgym._results.estimates import beyond_noise
 from matchgym._terminal import joined
-from matchgym.market._settling import round_up
+from matchgym.market._settling import in_balance, round_up
 
 _MOST_BIAS = 0.01  # with no note
 _MOST_ERROR = 0.01  # a wait's standard error over itself, with no note
 _MOST_GROWTH = 0.1  # of a mean queue, with no note
+_LEAST_GROWTH = 20  # agents, in all the episodes together
+_STAYS_TO_RANK = 8  # in a shorter horizon, the start and the end can decide the ranking
 
 
 def wait_notes(comparison: Comparison) -> list[str]:
@@ -36,10 +39,12 @@ def _start_notes(comparison: Comparison) -> list[str]:
     if bias <= _MOST_BIAS:
         return []
     start = "with the queues given" if any(comparison.queues) else "empty"
-    horizon = default_horizon(network)
+    horizon = long_run_horizon(network)
+    ranking = ", nor need the ranking be" if comparison.horizon < _STAYS_TO_RANK * settling else ""
     return [
-        f"Episodes start {start}, so waits and matched shares are not long-run ones. For those, "
-        f"give a horizon of {horizon:,} and a warm-up of {default_warm_up(network, horizon):,}."
+        f"Episodes start {start}, so waits and matched shares are not long-run ones{ranking}. For "
+        f"those, give a horizon of {horizon:,} and a warm-up of "
+        f"{default_warm_up(network, horizon):,}."
     ]
 
 
@@ -70,7 +75,7 @@ def _growth_notes(comparison: Comparison) -> list[str]:
     names = listing([network.types[i] for i in np.flatnonzero(types)], 4)
     what = (
         f"Under {joined(labels)}, queues still grow when an episode ends ({names}), so their "
-        "waits are not long-run ones."
+        "waits are not long-run ones, nor need their ranking be."
     )
     never_leaves = np.isinf(network.patience)
     never_matched = np.any(
@@ -79,6 +84,8 @@ def _growth_notes(comparison: Comparison) -> list[str]:
     )
     if (types & never_leaves & ((network.plan.slack > 0) | never_matched)).any():
         return [f"{what} Agents who never leave, and are matched too seldom, have no long run."]
+    if (types & never_leaves & in_balance(network)).any():
+        return [f"{what} They never leave, and supply equals demand, so there may be no long run."]
     slowest = type_settling_times(network)[types & ~never_leaves].max(initial=0)
     longer = max(HORIZON * min(slowest, 1e9), 10 * comparison.horizon)
     longer = round_up(longer)
@@ -90,12 +97,20 @@ def _growing_queues(comparison: Comparison, label: str) -> np.ndarray:
     network = comparison.network
     policy = comparison.policies[label]
     assert policy.waits is not None
-    can_be_slow = type_settling_times(network) > LONGEST_SETTLING
+    can_be_slow = outlasts_any_run(network)
     # A queue of short stays rises and falls with the cycle. The last arrival comes at a slightly
     # different phase from the warm-up's end, so such a queue could seem to have grown.
     shortest_slow_stay = network.cycle.length / 4 if network.cycle else 0
     can_be_slow |= network.fixed_stays & (network.patience > shortest_slow_stay)
 
+    episodes = comparison.wait_episodes
     growth = np.array(policy.waits.queue_growth.mean, float)
-    noise = 3 * np.array([error or 0 for error in policy.waits.queue_growth.stderr])
-    return can_be_slow & (growth > np.maximum(noise, _MOST_GROWTH * np.array(policy.mean_queues)))
+    least = np.maximum(_MOST_GROWTH * np.array(policy.mean_queues), _LEAST_GROWTH / episodes)
+    # Many queues are tested, so the bar is high. One that is in balance is expected to grow, and
+    # does so erratically, so its bar is low.
+    strictness = np.where(in_balance(network) & np.isinf(network.patience), 0.5, 1.5)
+    errors = strictness * [error or 0 for error in policy.waits.queue_growth.stderr]
+    is_real = [
+        beyond_noise(mean, error, episodes) for mean, error in zip(growth, errors, strict=True)
+    ]
+    return can_be_slow & (growth > least) & is_real
