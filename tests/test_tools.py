@@ -111,6 +111,7 @@ def test_initial_queues_in_a_series_are_read_by_their_labels():
     ],
 )
 def test_it_gives_the_same_with_the_compiler_off(market, names):
+    names = [f"{name}(interval=2)" if name == "match-run" else name for name in names]  # no trial
     call = (
         f"compare({market!r}, {names}, horizon=30, "
         f"episodes=2).table().final_regret.round(6).tolist()"

@@ -39,7 +39,7 @@ def seconds_for_pairs(graph: TypeGraph, agents: np.ndarray, earlier: np.ndarray)
     ``earlier`` is how many overlaps each agent has with those who came before it.
     """
     overlaps_so_far = earlier.cumsum()
-    listing = len(agents) * _AGENT_SECONDS + overlaps_so_far[-1] * _OVERLAP_SECONDS
+    listing = _seconds_to_list(overlaps_so_far)
     trial = _SHORTEST_TRIAL
     while True:
         work = _try_first_agents(graph, agents, overlaps_so_far, trial)
@@ -48,6 +48,21 @@ def seconds_for_pairs(graph: TypeGraph, agents: np.ndarray, earlier: np.ndarray)
         if len(work) == len(agents) or affordable < 2 * trial:
             return float(seconds)
         trial = min(affordable, 8 * trial)
+
+
+def counted_seconds_for_pairs(
+    graph: TypeGraph, agents: np.ndarray, earlier: np.ndarray, most: float
+) -> float:
+    """Solve all the agents, as an estimate can be several times low. Infinite if over ``most``."""
+    overlaps_so_far = earlier.cumsum()
+    work = _try_first_agents(graph, agents, overlaps_so_far, most)
+    if len(work) < len(agents):
+        return math.inf
+    return float(_seconds_to_list(overlaps_so_far) + work[-1] * WORK_SECONDS)
+
+
+def _seconds_to_list(overlaps_so_far: np.ndarray) -> float:
+    return len(overlaps_so_far) * _AGENT_SECONDS + overlaps_so_far[-1] * _OVERLAP_SECONDS
 
 
 def most_seconds_for_pairs(degrees: np.ndarray) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._offline.cost import (
+    counted_seconds_for_pairs,
     most_seconds_for_pairs,
     seconds_for_bound,
     seconds_for_pairs,
@@ -95,6 +96,15 @@ class TimedOptimum:
         if earlier.sum() > MOST_OVERLAPS:
             return math.inf
         return seconds_for_pairs(self._graph, agents, earlier)
+
+    def counted_seconds(self, agents: np.ndarray, stops: np.ndarray, most: float) -> float:
+        """``seconds``, but surer: it may take as long as solving, up to ``most`` seconds."""
+        estimate = self.seconds(agents, stops)
+        if estimate > most or self.may_bound or _nobody_leaves(agents):
+            return estimate
+        earlier = count_earlier(self._graph, agents)
+        counted = counted_seconds_for_pairs(self._graph, agents, earlier, most)
+        return counted if counted < math.inf else 2 * most  # a guess, for the user's information
 
     def check(self, agents: np.ndarray) -> None:
         """Raise ``TooCostly`` if the optimum of ``agents`` would take too long. This is quick."""

@@ -20,6 +20,7 @@ from matchgym.envs._caveats import caveats_noted
 _Value = TypeVar("_Value")
 
 _MOST_ROWS = 256
+_FEWEST_BLOCKS = 8
 _ROWS_FOR_PREDICT = 1024  # a user's ``predict`` is quickest on large batches
 _MOST_CELLS = 1 << 21  # of a block's arrays: its rows, times checkpoints, types and matches
 _CELLS_A_TOTAL = 7  # in a ``Recording``
@@ -105,6 +106,8 @@ def _block_rows(policies: Sequence[PreparedPolicy], run: Run) -> int:
         rows = _ROWS_FOR_PREDICT
     else:
         rows = min(_MOST_ROWS, kind_of(network).defaults.periods_in_block // run.spec.horizon)
+    if run.spec.more_seeds:  # the optimum is costly, so the threads must share its few episodes
+        rows = min(rows, len(run.spec.seeds) // _FEWEST_BLOCKS)
     cells_a_row = len(run.spec.checkpoints) + len(network.types) + len(network.matches)
     if network.cycle:
         cells_a_row += _CELLS_A_TOTAL * cycle_parts(network) * len(network.types)

@@ -8,7 +8,7 @@ from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED, Budget, RunS
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym.engine._streams import episode_seeds
 
-DEFAULT_BUDGET = Budget(usual=8, most=18, fewest_episodes=5)
+DEFAULT_BUDGET = Budget(usual=8, most=24, fewest_episodes=5)
 
 # What a default comparison spends on precise waits: some seconds.
 _ARRIVALS_FOR_WAITS = 3_000_000

@@ -28,6 +28,7 @@ from matchgym.market._facts import largest_match
 # A longer random episode, which may be endless, is solved in stretches that double in length.
 _MOST_AHEAD = 1 << 16
 _FIRST_STRETCH = 1024
+_MOST_SECONDS_COUNTED = 5  # where an episode may take longer, its cost is only estimated
 
 
 def _agents(rules: TimedRules, state: TimedState, row: int, arrivals: int) -> np.ndarray:
@@ -160,9 +161,11 @@ class TimedBenchmarks(Benchmarks):
             agents["leaves"][0] = agents["time"][0]  # or the estimate could take a shortcut
         fewest = 1 if benchmarks.same_in_every_episode else budget.fewest_episodes
         allowed = budget.most / fewest  # for one episode
-        seconds = TimedOptimum(network).seconds(
-            agents, len(agents) - spec.horizon + spec.checkpoints
-        )
+        stops = len(agents) - spec.horizon + spec.checkpoints
+        if allowed <= _MOST_SECONDS_COUNTED:
+            seconds = TimedOptimum(network).counted_seconds(agents, stops, most=allowed)
+        else:
+            seconds = TimedOptimum(network).seconds(agents, stops)
         if seconds > allowed:
             return dataclasses.replace(spec, optimum=False, why_no_optimum=_too_costly(seconds))
 
