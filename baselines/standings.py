@@ -32,9 +32,9 @@ HEADING = """# Leaderboard
 
 Written by `python baselines/leaderboard.py`; [training.md](../../docs/training.md) has the method.
 Figures are long-run regret, where lower is better, or with a clock the share of the offline
-optimum, with last calls for every policy and episodes played out.
-One with ± (a standard error) is simulated, and one without is exact. `*` marks a horizon
-that is short for the gap. "Keeping" is `discard=False`, with which a policy can beat `optimal`.
+optimum, with last calls for every policy and episodes played out. One with ± (a standard error) is
+simulated, and one without is exact. `*` marks a horizon that is short for the gap. "Keeping" is
+`discard=False`, with which a policy can beat `optimal`.
 """
 SUMMARY = ("optimal", "lq", "max-weight", "learn", "learn, keeping", "PPO")
 SAME_FIGURE = 1e-3  # two exact figures that differ by no more than this are tied
