@@ -111,7 +111,7 @@ def _key(comparison: Comparison, wide: bool) -> str:
         sentences.append("± is one standard error.")
     for label, policy in comparison.policies.items():
         if policy.other_information:
-            sentences.append(f"* {label} {joined(policy.other_information)}.")
+            sentences.append(f"{label} (*) {joined(policy.other_information)}.")
     sentences += kind_of(comparison.network).report.key(comparison)
     if wide:
         sentences.append(f"Differences are paired, and from {comparison.best}.")

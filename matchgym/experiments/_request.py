@@ -9,7 +9,7 @@ import numpy as np
 from matchgym._errors import InputError, flag, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED, RunSpec
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.comparison import Comparison
@@ -33,7 +33,11 @@ MOST_WORKERS = 4096
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """The arguments of ``compare``, not yet checked. The last two are those of ``Terms``."""
+    """The arguments of ``compare``, not yet checked.
+
+    The last three are for sweeps. Two are those of ``Terms``, and ``optimum_seconds`` is what the
+    optimum may cost if ``episodes`` is given.
+    """
 
     network: NetworkLike
     policies: Any
@@ -50,13 +54,14 @@ class Request:
     warm_up: Any = None
     last_calls: bool = False
     refuses_unfit: bool = False
+    optimum_seconds: float = MOST_SECONDS_IF_ASKED
 
 
 # Those of ``compare`` that a misspelt setting may have been meant for.
 _ARGUMENTS = [
     field.name
     for field in dataclasses.fields(Request)
-    if field.name not in ("settings", "last_calls", "refuses_unfit")
+    if field.name not in ("settings", "last_calls", "refuses_unfit", "optimum_seconds")
 ]
 
 
@@ -100,7 +105,7 @@ def answer(request: Request) -> Comparison:
     if request.episodes is None:
         spec = with_default_episodes(spec, entrants.policies, seed, request.horizon is not None)
     else:
-        spec = with_given_episodes(spec)
+        spec = with_given_episodes(spec, request.optimum_seconds)
     comparison = run_comparison(spec, entrants, seed, threads, request.progress, log=log)
     return with_notes(comparison, entrants, request.settings)
 

@@ -16,9 +16,9 @@ _WORK_FOR_WAITS = 4e8  # in the unit of ``Rule.work_per_period``
 _MOST_EPISODES_FOR_WAITS = 200
 
 
-def with_given_episodes(spec: RunSpec) -> RunSpec:
-    """Whoever gives a size is taken to be ready to wait for it."""
-    budget = Budget(MOST_SECONDS_IF_ASKED, MOST_SECONDS_IF_ASKED, len(spec.seeds))
+def with_given_episodes(spec: RunSpec, seconds: float) -> RunSpec:
+    """All of them, and with the optimum if that takes at most so many seconds."""
+    budget = Budget(seconds, seconds, len(spec.seeds))
     return kind_of(spec.network).benchmarks.within_budget(spec, budget)
 
 

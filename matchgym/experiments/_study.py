@@ -10,6 +10,7 @@ from typing import Any
 from matchgym._errors import Inapplicable, InputError, flag, place, quoted, whole
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import SHIPPED, resolve, split_call
 from matchgym._runs.prepared import prepare
@@ -39,6 +40,7 @@ _KEYS = (
     "optimum",
     "environment",
 )
+_OPTIMUM_SECONDS_BY_DEFAULT = 120  # for a cell, if the study does not say how many episodes
 _POLICIES_BY_DEFAULT = 3  # about how many a default comparison has, for the limit on cells
 
 
@@ -89,6 +91,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     horizons = listed(study, "horizons", [1000])
     if None in horizons:
         raise InputError("a horizon must be a whole number or a length of time, not None")
+    seconds = MOST_SECONDS_IF_ASKED if "episodes" in study else _OPTIMUM_SECONDS_BY_DEFAULT
     given_policies = _given_policies(study, folder)
     cells_a_network = len(horizons) * (len(given_policies) or _POLICIES_BY_DEFAULT)
 
@@ -102,7 +105,10 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         network_digest = digest(network.to_dict())
         policies = given_policies or _default_policies(setup)
         fixed = fixed_settings(environment)
-        last_calls = any(_has_last_calls(one.policy, setup, fixed) for one in policies.values())
+        has_clock = setup.rulebook.time_scale(network) is not None
+        last_calls = has_clock and any(
+            _has_last_calls(one.policy, setup, fixed) for one in policies.values()
+        )
         for label, horizon in itertools.product(policies, counts):
             policy, definition = policies[label]
             arguments = {"horizon": horizon, **shared, **environment}
@@ -117,24 +123,16 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
                 warm_up=warm_up,
                 last_calls=last_calls,
                 refuses_unfit=not given_policies,
+                optimum_seconds=seconds,
                 **shared,
             )
+            terms = [last_calls, request.refuses_unfit, seconds] if has_clock else []
             cell = Cell(
                 labels={**labels, "policy": label, "horizon": horizon},
                 network=network,
                 request=request,
                 arguments=arguments,
-                key=digest(
-                    [
-                        __version__,
-                        network_digest,
-                        label,
-                        definition,
-                        arguments,
-                        last_calls,
-                        bool(given_policies),
-                    ]
-                ),
+                key=digest([__version__, network_digest, label, definition, arguments, terms]),
             )
             cells.append(cell)
     return cells
@@ -142,7 +140,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
 
 def _has_last_calls(policy: object, setup: Setup, fixed: Collection[str]) -> bool:
     """Whether it will run with them. Each cell runs alone, so the others must be told."""
-    if setup.rulebook.time_scale(setup.network) is None or "last_call" in fixed:
+    if "last_call" in fixed:
         return False
     name = split_call(policy).name if isinstance(policy, str) else None
     if name in SHIPPED:  # some are slow to build

@@ -34,7 +34,7 @@ def test_a_users_policy_keeps_its_settings_and_is_marked():
     result = compare("rides", policies, **SMALL)
     assert result.to_dict()["policies"]["mine"]["settings"] == {}
     assert "mine *" in str(result) and "patient *" not in str(result)
-    assert "* mine gets no last calls" in " ".join(str(result).split())
+    assert "mine (*) gets no last calls" in " ".join(str(result).split())
     assert "*" not in str(compare("rides", policies, last_call=True, **SMALL))
 
 

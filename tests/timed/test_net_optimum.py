@@ -105,3 +105,9 @@ def test_a_sweep_goes_on_without_it(given, tmp_path):
     assert table["reward"].tolist() == pytest.approx((table["horizon"] / 2).tolist(), rel=0.01)
     assert table["final_regret"].isna().all() and "reward" in str(result).split("\n")[0]
     assert result.plot().axes[0].get_ylabel().startswith("reward")
+
+
+def test_a_sweep_of_default_size_does_not_wait_long_for_it(tmp_path):
+    study = {"networks": ["kidney-days"], "policies": ["max-reward"], "horizons": [20_000]}
+    row = sweep(study, tmp_path, workers=1).table().iloc[0]
+    assert row["final_regret"] is None and "To wait for it, give" in row["note"]
