@@ -47,4 +47,5 @@ def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: boo
         leads[rival.label] = lead.mean
         if beyond_noise(lead.mean, 0 if is_plain(rival.policy) else lead.stderr, len(seeds)):
             better.append(rival.label)
-    return Ruling(max(better or leads, key=leads.__getitem__), is_better=bool(better))
+    candidates = better if better else list(leads)
+    return Ruling(max(candidates, key=lambda label: leads[label]), is_better=bool(better))

@@ -57,8 +57,7 @@ def learn(
             are not timed. Compiling and the test come on top.
         progress: Show a progress bar.
         **settings: The environment's arguments. ``horizon`` is the test's, and is rounded up to
-            whole cycles. With a clock,
-            ``last_call`` and ``play_out`` are true unless they are given.
+            whole cycles. With a clock, ``last_call`` and ``play_out`` are true unless given.
 
     Returns:
         The policy, with its test. Pass it to ``compare``, or call it with an environment.

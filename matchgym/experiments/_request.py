@@ -90,7 +90,11 @@ def answer(request: Request) -> Comparison:
     setup = kind.setup(network, Settings.of(settings, *_ARGUMENTS))
     start = Start(read_initial_queues(request.queues, setup), replay)
     terms = Terms(
-        setup, start, fixed_settings(request.settings), request.last_calls, request.refuses_unfit
+        setup,
+        start,
+        fixed=fixed_settings(request.settings),
+        last_calls=request.last_calls,
+        refuses_unfit=request.refuses_unfit,
     )
     entrants = _entrants(request.policies, terms)
     if request.checkpoints is None:
@@ -101,7 +105,15 @@ def answer(request: Request) -> Comparison:
 
     if warm_up is None and start.replay is None and start.queues is None:
         warm_up = kind.defaults.warm_up(network, horizon)
-    spec = RunSpec(setup, periods, seeds, start, optimum, warm_up or 0, entrants.settings)
+    spec = RunSpec(
+        setup,
+        periods,
+        seeds,
+        start,
+        optimum=optimum,
+        warm_up=warm_up or 0,
+        policy_settings=entrants.settings,
+    )
     if request.episodes is None:
         spec = with_default_episodes(spec, entrants.policies, seed, request.horizon is not None)
     else:

@@ -107,8 +107,7 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
         net_optimum = np.zeros(len(seeds))
         for row in range(len(seeds)):
             agents = _agents(markets.rules, markets.state, row, spec.horizon)
-            at_start = len(agents) - spec.horizon
-            stops = at_start + spec.checkpoints  # how many agents have come by each checkpoint
+            stops = _stops(spec, agents)
             if self._solve:
                 optimum[row], exact[row] = self._solve(agents, stops)
             if self._solve_net:
@@ -121,6 +120,12 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
         return BenchmarkValues(
             optimum, exact, dual, times=times, net_optimum=net_optimum if self._solve_net else None
         )
+
+
+def _stops(spec: RunSpec, agents: np.ndarray) -> np.ndarray:
+    """How many of an episode's agents have come by each checkpoint, initial queues included."""
+    at_start = len(agents) - spec.horizon
+    return at_start + spec.checkpoints
 
 
 def _net_optimum(spec: RunSpec) -> NetOptimum:
@@ -161,7 +166,7 @@ class TimedBenchmarks(Benchmarks):
             agents["leaves"][0] = agents["time"][0]  # or the estimate could take a shortcut
         fewest = 1 if benchmarks.same_in_every_episode else budget.fewest_episodes
         allowed = budget.most / fewest  # for one episode
-        stops = len(agents) - spec.horizon + spec.checkpoints
+        stops = _stops(spec, agents)
         if allowed <= _MOST_SECONDS_COUNTED:
             seconds = TimedOptimum(network).counted_seconds(agents, stops, most=allowed)
         else:
