@@ -69,12 +69,14 @@ def act_kernel(
         for k in range(len(obs)):
             arrival = read_queues(obs[k], scratch.queues)
             row = k if len(streams) > 1 else 0
-            turn = Turn(scratch.queues, arrival, read_context(obs[k], scratch.since), row, streams)
-            actions[k] = choices.wait
+            action = choices.wait
             if backlog:
-                actions[k] = first_possible(choices, turn.queues, NO_ARRIVAL)
-            if actions[k] == choices.wait:
-                actions[k] = decide(choices, parameters, memory, turn)
+                action = first_possible(choices, scratch.queues, NO_ARRIVAL)
+            if action == choices.wait:
+                context = read_context(obs[k], scratch.since)
+                turn = Turn(scratch.queues, arrival, context, row, streams)
+                action = decide(choices, parameters, memory, turn)
+            actions[k] = action
 
     return Kernel(act, _name(decide, backlog, kind))
 
