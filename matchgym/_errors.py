@@ -44,11 +44,20 @@ class Inapplicable(InputError):
 
     Attributes:
         needs: The environment's keyword arguments with which it could. Empty if none would help.
+        reason: The message without the policy's name, so that it can be said of several.
     """
 
     def __init__(self, message: str, needs: Mapping[str, Any] | None = None) -> None:
         super().__init__(message)
         self.needs = dict(needs or {})
+        self.reason = message
+
+    @classmethod
+    def of(cls, policy: str, why: str, needs: Mapping[str, Any] | None = None) -> "Inapplicable":
+        """For the policy of this name. ``why`` follows the name, as "needs a clock" would."""
+        refusal = cls(f"{policy} {why}", needs)
+        refusal.reason = f"it {why}"
+        return refusal
 
 
 class UnknownArgument(InputError, TypeError):

@@ -138,8 +138,8 @@ class Optimal(MemorylessPolicy):
         table = _table(network, bool(settings.discard))
         redundant = np.flatnonzero(~network.plan.active)
         if settings.active_only and np.isin(table.actions, redundant).any():
-            message = "optimal makes matches outside the plan here, and needs active_only=False"
-            raise Inapplicable(message, {"active_only": False})
+            why = "makes matches outside the plan here, and needs active_only=False"
+            raise Inapplicable.of(self.name, why, {"active_only": False})
         scratch = _Scratch(np.zeros((1, len(network.types)), np.int64))
         return TypeRule(setup, Program(_decide), longest_queue_choices(setup), table, scratch)
 

@@ -16,8 +16,8 @@ def acyclic_forest(policy: str, network: Network, advice: str = "") -> Forest:
     """The forest of the active matches, which must have no cycle."""
     forest = grow_forest(network)
     if forest.has_odd_cycle:
-        raise Inapplicable(
-            f"{policy} needs the active matches to form trees, and these have an odd cycle{advice}"
+        raise Inapplicable.of(
+            policy, f"needs the active matches to form trees, and these have an odd cycle{advice}"
         )
     return forest
 

@@ -67,9 +67,9 @@ class Threshold(MemorylessPolicy):
     def _check_network(self, setup: Setup) -> None:
         network = setup.network
         if network.time_unit is None and np.isinf(network.patience).all():
-            raise Inapplicable("threshold needs agents who leave")
+            raise Inapplicable.of(self.name, "needs agents who leave")
         if reason := why_no_program(network):
-            raise Inapplicable(f"threshold needs the online bound's prices, and {reason}")
+            raise Inapplicable.of(self.name, f"needs the online bound's prices, and {reason}")
 
     def _make_rule(self, setup: Setup) -> TypeRule:
         network = setup.network

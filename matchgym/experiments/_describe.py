@@ -14,8 +14,8 @@ from matchgym.market._network import Network
 def description(network: Network) -> dict[str, object]:
     """The facts, as JSON types."""
     policies = {
-        name: {"applies": reason is None, "reason": reason}
-        for name, reason in _refusals(network).items()
+        name: {"applies": refusal is None, "reason": None if refusal is None else str(refusal)}
+        for name, refusal in _refusals(network).items()
     }
     facts = kind_of(network).display.describe(network).facts
     return {"name": network.name, "network": network.to_dict(), **facts, "policies": policies}
@@ -26,9 +26,9 @@ def description_text(network: Network) -> str:
     return "\n\n".join([described.body, _policies_text(network), described.closing])
 
 
-def _refusals(network: Network) -> dict[str, str | None]:
+def _refusals(network: Network) -> dict[str, Inapplicable | None]:
     """For each shipped policy, why it does not apply, or None if it does."""
-    refusals: dict[str, str | None] = {}
+    refusals: dict[str, Inapplicable | None] = {}
     for name, policy_class in SHIPPED.items():
         refusals[name] = None
         try:
@@ -39,7 +39,7 @@ def _refusals(network: Network) -> dict[str, str | None]:
                 Settings(),
             )
         except Inapplicable as refusal:
-            refusals[name] = str(refusal)
+            refusals[name] = refusal
     return refusals
 
 
@@ -51,16 +51,10 @@ def _policies_text(network: Network) -> str:
         if refusal is None:
             applicable.append(name)
         else:
-            by_reason.setdefault(_without_name(refusal, name), []).append(name)
+            by_reason.setdefault(refusal.reason, []).append(name)
     lines = [f"Policies that apply: {', '.join(applicable)}."]
     lines += [f"Not {', '.join(names)}: {reason}." for reason, names in by_reason.items()]
     return "\n".join(map(paragraph, lines))
-
-
-def _without_name(refusal: str, name: str) -> str:
-    """From "patient needs a clock" to "it needs a clock", which can be said of several policies."""
-    subject, _, rest = refusal.partition(" ")
-    return f"it {rest}" if subject == name else refusal
 
 
 def catalogue() -> list[dict[str, object]]:

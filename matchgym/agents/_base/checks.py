@@ -58,14 +58,14 @@ def check_settings(policy: str, settings: Settings, sees: str, needs: Mapping[st
         wanted.append(f"observation={' or '.join(enough)} (not {settings.observation!r})")
         changes["observation"] = sees
     if changes:
-        raise Inapplicable(f"{policy} needs an environment with {' and '.join(wanted)}", changes)
+        raise Inapplicable.of(policy, f"needs an environment with {' and '.join(wanted)}", changes)
 
 
 def require_active_pairs(policy: str, network: Network) -> None:
     for m in np.flatnonzero(network.plan.active).tolist():
         if len(network.match_types[m]) != 2:
-            raise Inapplicable(
-                f"{policy} needs two-agent active matches, and {match_label(network, m)} is not one"
+            raise Inapplicable.of(
+                policy, f"needs two-agent active matches, and {match_label(network, m)} is not one"
             )
 
 

@@ -111,9 +111,9 @@ class Policy(OwnsArrays):
         make_rule = kind.own_rules.get(self.name)
         if make_rule is None:
             if kind.name in self._refusals:
-                raise Inapplicable(f"{self.name} {self._refusals[kind.name]}")
+                raise Inapplicable.of(self.name, self._refusals[kind.name])
             if not isinstance(kind.rulebook, TypeRulebook):
-                raise Inapplicable(f"{self.name} needs a market of interchangeable types")
+                raise Inapplicable.of(self.name, "needs a market of interchangeable types")
             self._check_network(setup)
             make_rule = self._make_rule
         check_settings(self.name, setup.settings, self.sees, self._needs(setup))
