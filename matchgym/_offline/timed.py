@@ -81,13 +81,16 @@ class TimedOptimum:
             return self._solve_groups(agents, stops)
         return Optima(self._solve_pairs(agents)[stops], np.ones(len(stops), bool))
 
-    def seconds(self, agents: np.ndarray, stops: np.ndarray) -> float:
+    def seconds(self, agents: np.ndarray, stops: np.ndarray, *, shortcut: bool = True) -> float:
         """Roughly the seconds of one core that a call with these arguments takes.
 
         The figure is the same on every machine, and is found by solving the first agents. It is
         infinite if the problem would not fit in memory.
+
+        If nobody leaves, the untimed solver is a shortcut. Give ``shortcut=False`` where these
+        agents stand for other episodes, in which some may leave.
         """
-        if _nobody_leaves(agents):
+        if shortcut and _nobody_leaves(agents):
             return len(agents) * _UNTIMED_AGENT_SECONDS
         earlier = count_earlier(self._graph, agents)
         if self.may_bound:  # these solvers list no overlaps
@@ -97,14 +100,14 @@ class TimedOptimum:
             return math.inf
         return seconds_for_pairs(self._graph, agents, earlier)
 
-    def counted_seconds(self, agents: np.ndarray, stops: np.ndarray, most: float) -> float:
-        """``seconds``, but surer: it may take as long as solving, up to ``most`` seconds."""
-        estimate = self.seconds(agents, stops)
-        if estimate > most or self.may_bound or _nobody_leaves(agents):
-            return estimate
+    def counted_seconds(
+        self, agents: np.ndarray, stops: np.ndarray, most: float, *, shortcut: bool = True
+    ) -> float:
+        """``seconds``, but surer, as it solves them all. Infinite if that takes over ``most``."""
+        if self.may_bound or (shortcut and _nobody_leaves(agents)):
+            return self.seconds(agents, stops, shortcut=shortcut)
         earlier = count_earlier(self._graph, agents)
-        counted = counted_seconds_for_pairs(self._graph, agents, earlier, most)
-        return counted if counted < math.inf else 2 * most  # a guess, for the user's information
+        return counted_seconds_for_pairs(self._graph, agents, earlier, most)
 
     def check(self, agents: np.ndarray) -> None:
         """Raise ``TooCostly`` if the optimum of ``agents`` would take too long. This is quick."""

@@ -5,6 +5,7 @@ Who comes and goes does not depend on the policy, so an episode's optima are fou
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -162,17 +163,18 @@ class TimedBenchmarks(Benchmarks):
         network = spec.network
         benchmarks = _TimedRunBenchmarks(dataclasses.replace(spec, optimum=False))
         agents = benchmarks.first_agents()
-        if _only_later_episodes_have_leavers(spec, agents):
-            agents["leaves"][0] = agents["time"][0]  # or the estimate could take a shortcut
+        shortcut = not _only_later_episodes_have_leavers(spec, agents)
         fewest = 1 if benchmarks.same_in_every_episode else budget.fewest_episodes
         allowed = budget.most / fewest  # for one episode
         stops = _stops(spec, agents)
-        if allowed <= _MOST_SECONDS_COUNTED:
-            seconds = TimedOptimum(network).counted_seconds(agents, stops, most=allowed)
-        else:
-            seconds = TimedOptimum(network).seconds(agents, stops)
+        optimum = TimedOptimum(network)
+        seconds = optimum.seconds(agents, stops, shortcut=shortcut)
         if seconds > allowed:
-            return dataclasses.replace(spec, optimum=False, why_no_optimum=_too_costly(seconds))
+            return _without_optimum(spec, "about", seconds)
+        if allowed <= _MOST_SECONDS_COUNTED:
+            seconds = optimum.counted_seconds(agents, stops, allowed, shortcut=shortcut)
+            if seconds > allowed:
+                return _without_optimum(spec, "over", allowed)
 
         if network.holding_costs.any() and largest_match(network) <= 2:
             net_seconds = _net_optimum(spec).seconds(agents, most=allowed - seconds)
@@ -196,11 +198,14 @@ def _only_later_episodes_have_leavers(spec: RunSpec, agents: np.ndarray) -> bool
     return leavers * len(spec.seeds) > 0.05
 
 
-def _too_costly(seconds: float) -> str:
+def _without_optimum(spec: RunSpec, how_near: Literal["about", "over"], seconds: float) -> RunSpec:
+    """``seconds`` is for the optimum of one episode."""
     if seconds > MOST_SECONDS_IF_ASKED:
-        return "So many agents are there together that it needs a shorter horizon."
-    episodes = min(int(MOST_SECONDS_IF_ASKED / seconds), 5)
-    return (
-        f"It takes about {float(f'{seconds:.2g}'):g} seconds an episode. To wait for it, give "
-        f"--episodes {episodes} (episodes={episodes})."
-    )
+        why = "So many agents are there together that it needs a shorter horizon."
+    else:
+        episodes = min(int(MOST_SECONDS_IF_ASKED / seconds), 5)
+        why = (
+            f"It takes {how_near} {float(f'{seconds:.2g}'):g} seconds an episode. To wait for it, "
+            f"give --episodes {episodes} (episodes={episodes})."
+        )
+    return dataclasses.replace(spec, optimum=False, why_no_optimum=why)
