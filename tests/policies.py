@@ -3,7 +3,7 @@
 ``test_policies_say_why_they_do_not_run`` names the list that a new policy is missing from.
 """
 
-from matchgym._policies.names import SHIPPED
+from matchgym._policies.shipped import SHIPPED
 
 NEED_A_CLOCK = ("patient", "match-run")
 REFUSE_A_CLOCK = (

@@ -2,9 +2,9 @@
 
 import dataclasses
 
-from matchgym import agents
 from matchgym._errors import one_of
 from matchgym._learning.policy import check_shape, kept_settings
+from matchgym._policies.shipped import ADOPTABLE
 from matchgym.agents._base.checks import check_settings, setup_of
 from matchgym.agents._base.policy import MemorylessPolicy, Policy
 from matchgym.agents._base.rule import Rule
@@ -12,13 +12,6 @@ from matchgym.engine._rulebook import Setup
 from matchgym.envs import DynamicMatchingEnv
 
 FAMILY = "shipped"  # of the rule in a learned policy's file
-
-# ``optimal`` is not among them: it can take minutes to build, and is refused on most networks.
-ADOPTABLE: dict[str, type[Policy]] = {
-    policy_class.name: policy_class
-    for policy_class in (getattr(agents, name) for name in agents.__all__)
-    if policy_class is not agents.Optimal
-}
 
 
 def is_plain(policy: Policy) -> bool:

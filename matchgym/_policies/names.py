@@ -8,28 +8,16 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from matchgym import agents
 from matchgym._errors import InputError, place, quoted, suggest
-from matchgym._kinds.untimed.defaults import BASELINES
 from matchgym._output import PathLike
 from matchgym._policies.arguments import with_arguments
 from matchgym._policies.learned import POLICY_FILE, load_policy
+from matchgym._policies.shipped import SHIPPED
 from matchgym._runs.models import ENVIRONMENT_FILE, checkpoint_file, is_model, model_factory
 from matchgym._runs.prepared import Factory
-from matchgym.agents._base.policy import Policy
 
 # A shipped policy's name or module:name, and then all from the first bracket on.
 _CALL = re.compile(r"\s*(?P<name>[\w-]+|.+?:\w+)\s*(?P<brackets>\(.*)", re.DOTALL)
-
-
-def _shipped_policies() -> dict[str, type[Policy]]:
-    """Each class under its name: the paper's baselines first, and then the rest alphabetically."""
-    classes = [getattr(agents, name) for name in agents.__all__]
-    classes.sort(key=lambda policy_class: policy_class.name)
-    return {policy_class.name: policy_class for policy_class in [*BASELINES, *classes]}
-
-
-SHIPPED = _shipped_policies()
 
 
 class Call(NamedTuple):

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from matchgym._kinds.parts.benchmarks import RunSpec
-from matchgym._policies.adopted import ADOPTABLE, is_plain
+from matchgym._policies.adopted import is_plain
 from matchgym._policies.learned import LearnedPolicy
+from matchgym._policies.shipped import ADOPTABLE
 from matchgym._results.estimates import beyond_noise
 from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.entrants import Terms, enter

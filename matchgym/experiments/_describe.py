@@ -2,7 +2,7 @@
 
 from matchgym._errors import Inapplicable
 from matchgym._kinds import kind_of
-from matchgym._policies.names import SHIPPED
+from matchgym._policies.shipped import SHIPPED
 from matchgym._runs.prepared import prepare
 from matchgym._terminal import paragraph, text_table
 from matchgym.agents._optimal import Optimal, UnsolvedOptimal

@@ -9,8 +9,9 @@ from matchgym._errors import InputError, amount, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import RunSpec
-from matchgym._policies.adopted import ADOPTABLE, FAMILY
+from matchgym._policies.adopted import FAMILY
 from matchgym._policies.learned import LearnedPolicy
+from matchgym._policies.shipped import ADOPTABLE
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import stamp
 from matchgym._runs.checkpoints import default_checkpoints

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from matchgym._kinds import kind_of
-from matchgym._policies.adopted import ADOPTABLE
+from matchgym._policies.shipped import ADOPTABLE
 from matchgym._results.comparison import Comparison
 from matchgym._runs.entrants import Entrants
 from matchgym._runs.models import ModelPolicy

@@ -12,7 +12,8 @@ from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED
 from matchgym._policies.labels import labelled
-from matchgym._policies.names import SHIPPED, resolve, split_call
+from matchgym._policies.names import resolve, split_call
+from matchgym._policies.shipped import SHIPPED
 from matchgym._runs.prepared import prepare
 from matchgym._version import __version__
 from matchgym.engine._rulebook import Setup

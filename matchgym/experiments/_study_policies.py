@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from matchgym._policies.fingerprints import fingerprint
-from matchgym._policies.names import SHIPPED, is_saved, resolve, split_call
+from matchgym._policies.names import is_saved, resolve, split_call
+from matchgym._policies.shipped import SHIPPED
 from matchgym._runs.models import checkpoint_file
 
 

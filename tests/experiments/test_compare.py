@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from matchgym import InputError, agents, compare, generators, load_network
-from matchgym._policies.names import SHIPPED
+from matchgym._policies.shipped import SHIPPED
 from matchgym.agents._base import rule
 from matchgym.engine._state import time_waited
 from matchgym.wrappers import DualRegret, FluidRegret, OfflineRegret

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, agents, analysis, compare, load_network, read_arrivals, sweep
-from matchgym._policies.names import SHIPPED
+from matchgym._policies.shipped import SHIPPED
 from matchgym.wrappers import OfflineRegret
 from tests.policies import NEED_A_CLOCK, NEED_DEPARTURES, NEED_TREES, REFUSE_A_CLOCK, TIMED
 from tests.support import brute_force, make, play, timed_log, timed_network
