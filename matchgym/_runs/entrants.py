@@ -1,7 +1,8 @@
 """The policies of one comparison, made ready on equal terms.
 
 Last calls are information. If any entrant has them, every shipped policy gets them. A user's own
-policy keeps what it was written or trained for, and is marked if that differs.
+policy keeps what it was written or trained for, and is marked if that differs. Who gets
+last calls is decided here alone, for comparisons, sweeps, ``learn`` and training.
 """
 
 import dataclasses
@@ -15,6 +16,8 @@ from matchgym.agents._base.policy import Policy
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import EMPTY_START, Start
+
+NO_LAST_CALLS = "gets no last calls"  # said of a policy, where another does
 
 
 @dataclasses.dataclass
@@ -108,11 +111,36 @@ def _with_last_calls(prepared: PreparedPolicy) -> PreparedPolicy:
     return prepared
 
 
+def would_have_last_calls(factory: Factory, terms: Terms) -> bool:
+    """Whether a policy would run with last calls if it ran alone, as in a cell of a sweep."""
+    if "last_call" in terms.fixed:
+        return False
+    network, settings, _ = terms.setup
+    if isinstance(factory, type) and issubclass(factory, Policy):  # some are slow to build
+        return settings.last_call or factory.needs.get("last_call", False)
+    try:
+        return prepare("", factory, network, settings, terms.fixed).env.settings.last_call
+    except Inapplicable:
+        return False
+
+
+def baselines_beside(model: Setup) -> list[PreparedPolicy]:
+    """The default policies, with last calls if and only if a model with this setup has them."""
+    kind = kind_of(model.network)
+    settings = Settings(
+        horizon=model.settings.horizon,
+        last_call=model.settings.last_call,
+        **kind.defaults.comparing_settings,
+    )
+    terms = Terms(kind.setup(model.network, settings), fixed={"last_call"})
+    return enter(terms, {}, kind.defaults.policies(model.network)).policies
+
+
 def other_information(prepared: PreparedPolicy, everyone: Sequence[PreparedPolicy]) -> list[str]:
     """What it lacks that another of the entrants has, in words. Empty if they are on a par."""
     lacks = []
     if not prepared.env.settings.last_call and any(one.env.settings.last_call for one in everyone):
-        lacks.append("gets no last calls")
+        lacks.append(NO_LAST_CALLS)
     own = dataclasses.replace(prepared.env.settings, observation=prepared.observation)
     if not all(own.shows(one.observation) for one in everyone):
         lacks.append(f"sees only {prepared.observation}")

@@ -3,18 +3,19 @@
 import dataclasses
 import itertools
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matchgym._errors import Inapplicable, InputError, flag, place, quoted, whole
+from matchgym._errors import InputError, flag, place, quoted, whole
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve, split_call
 from matchgym._policies.shipped import SHIPPED
-from matchgym._runs.prepared import prepare
+from matchgym._runs.entrants import Terms, would_have_last_calls
+from matchgym._runs.prepared import Factory
 from matchgym._version import __version__
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import SETTING_NAMES, Settings
@@ -105,10 +106,11 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
             counts = [checked_horizon(t, network, None, warm_up) for t in horizons]
         network_digest = digest(network.to_dict())
         policies = given_policies or _default_policies(setup)
-        fixed = fixed_settings(environment)
+        terms = Terms(setup, fixed=fixed_settings(environment))
         has_clock = setup.rulebook.time_scale(network) is not None
+        # Each cell runs alone, so it must be told if another has last calls.
         last_calls = has_clock and any(
-            _has_last_calls(one.policy, setup, fixed) for one in policies.values()
+            would_have_last_calls(_factory(one.policy), terms) for one in policies.values()
         )
         for label, horizon in itertools.product(policies, counts):
             policy, definition = policies[label]
@@ -127,30 +129,22 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
                 optimum_seconds=seconds,
                 **shared,
             )
-            terms = [last_calls, request.refuses_unfit, seconds] if has_clock else []
+            timed = [last_calls, request.refuses_unfit, seconds] if has_clock else []
             cell = Cell(
                 labels={**labels, "policy": label, "horizon": horizon},
                 network=network,
                 request=request,
                 arguments=arguments,
-                key=digest([__version__, network_digest, label, definition, arguments, terms]),
+                key=digest([__version__, network_digest, label, definition, arguments, timed]),
             )
             cells.append(cell)
     return cells
 
 
-def _has_last_calls(policy: object, setup: Setup, fixed: Collection[str]) -> bool:
-    """Whether it will run with them. Each cell runs alone, so the others must be told."""
-    if "last_call" in fixed:
-        return False
+def _factory(policy: object) -> Factory:
+    """A shipped policy's is its class, whatever its arguments, which says what it needs."""
     name = split_call(policy).name if isinstance(policy, str) else None
-    if name in SHIPPED:  # some are slow to build
-        return SHIPPED[name].needs.get("last_call", False)
-    try:
-        prepared = prepare("", resolve(policy), setup.network, setup.settings, fixed)
-    except Inapplicable:
-        return False
-    return prepared.env.settings.last_call
+    return SHIPPED[name] if name in SHIPPED else resolve(policy)
 
 
 def _checked_settings(environment: Mapping[str, object]) -> Settings:

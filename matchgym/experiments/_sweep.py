@@ -12,6 +12,7 @@ from matchgym._files.saved import json_bytes
 from matchgym._output import PathLike, check_folder, write_atomically
 from matchgym._results.formats import stamp
 from matchgym._results.rows import summary_row
+from matchgym._runs.entrants import NO_LAST_CALLS
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
 from matchgym.experiments._executors import run_all
@@ -143,6 +144,6 @@ def _run_cell(cell: Cell) -> Measures:
         return dict.fromkeys(_MEASURES) | {"note": f"{refusal}."}
     notes = comparison.notes
     if cell.request.last_calls and not comparison.has_last_calls:
-        notes = [f"Unlike others, {comparison.best} had no last calls.", *notes]
+        notes = [f"Unlike others, {comparison.best} {NO_LAST_CALLS}.", *notes]
     row = vars(summary_row(comparison.best_policy)) | {"note": " ".join(notes)}
     return {name: row[name] for name in _MEASURES}

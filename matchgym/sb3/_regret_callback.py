@@ -8,13 +8,12 @@ from matchgym._errors import whole
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import RunSpec
 from matchgym._runs.checkpoints import default_checkpoints
-from matchgym._runs.entrants import Terms, enter
+from matchgym._runs.entrants import baselines_beside
 from matchgym._runs.measure import measure
 from matchgym._runs.models import model_factory
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._runs.run import Run
 from matchgym.agents._base.checks import setup_of
-from matchgym.engine._settings import Settings
 from matchgym.engine._streams import episode_seeds
 
 _HORIZON_IF_ENDLESS = 1000
@@ -51,16 +50,11 @@ class RegretCallback(BaseCallback):
         self._network = training.network
         self._horizon = self._given_horizon or training.settings.horizon or _HORIZON_IF_ENDLESS
         self._kind = kind_of(self._network)
-        self._shared = {**self._kind.defaults.comparing_settings, "horizon": self._horizon}
-        self._settings = dataclasses.replace(training.settings, on_illegal="wait", **self._shared)
-        self._baseline_regrets = self._regrets(self._baselines())
+        changes = {**self._kind.defaults.comparing_settings, "horizon": self._horizon}
+        self._settings = dataclasses.replace(training.settings, on_illegal="wait", **changes)
+        self._setup = self._kind.setup(self._network, self._settings)
+        self._baseline_regrets = self._regrets(baselines_beside(self._setup))
         self._evaluated_at = self.num_timesteps
-
-    def _baselines(self) -> list[PreparedPolicy]:
-        """The default policies, with last calls if and only if the model has them."""
-        settings = Settings(last_call=self._settings.last_call, **self._shared)
-        terms = Terms(self._kind.setup(self._network, settings), fixed={"last_call"})
-        return enter(terms, {}, self._kind.defaults.policies(self._network)).policies
 
     def _on_step(self) -> bool:
         if self.num_timesteps - self._evaluated_at >= self._every:
@@ -81,10 +75,10 @@ class RegretCallback(BaseCallback):
 
     def _regrets(self, policies: list[PreparedPolicy]) -> dict[str, float]:
         """The regret by which ``compare`` ranks each policy, under its label."""
-        setup = self._kind.setup(self._network, self._settings)
         intervals = [policy.batch_interval for policy in policies]
         checkpoints = default_checkpoints(self._horizon, is_replay=False, batch_intervals=intervals)
-        tallies = measure(policies, Run(RunSpec(setup, checkpoints, self._seeds)), threads=1)
+        spec = RunSpec(self._setup, checkpoints, self._seeds)
+        tallies = measure(policies, Run(spec), threads=1)
         at_the_end = self._kind.defaults.ranks_by_reward
         return {
             policy.label: float(tally.regret[:, -1].mean())

@@ -51,7 +51,7 @@ def test_a_sweeps_cells_share_last_calls(patient, tmp_path):
     policies = {"threshold": "threshold", "patient": patient, "mine": greedy_by_hand}
     table = sweep(study | {"policies": policies}, tmp_path, workers=1).table().set_index("policy")
     assert table["reward"]["threshold"] == rewards("threshold", last_call=True)["threshold"]
-    assert "mine had no last calls" in table["note"]["mine"]
+    assert "mine gets no last calls" in table["note"]["mine"]
 
     alone = sweep(study | {"policies": ["threshold"]}, tmp_path, workers=1).table()
     assert alone["reward"].item() == rewards("threshold")["threshold"]
