@@ -27,7 +27,7 @@ from matchgym.experiments._report import policy_table
 from matchgym.experiments._request import MOST_HORIZON, fixed_settings
 from matchgym.experiments._scoring import run_comparison
 from matchgym.experiments._sizes import DEFAULT_BUDGET
-from matchgym.experiments._verdict import verdict_on
+from matchgym.experiments._verdict import verdict_on, worth_of_last_calls
 from matchgym.market._durations import arrival_count, in_whole_cycles
 from matchgym.market._network import Network
 
@@ -106,6 +106,9 @@ class _Learning:
         adopted = ruling.best_shipped if ruling.is_better else None
         data["test"] = policy_table(test)
         data["verdict"] = verdict_on(test, LearnedPolicy.name, adopted)
+        if self._has_declined_last_calls():
+            beside = self._test_beside_last_calls(LearnedPolicy(data), test)
+            data["verdict"] += f" {worth_of_last_calls(beside, LearnedPolicy.name)}"
         return LearnedPolicy(data)
 
     def _setup(self, **changes: object) -> Setup:
@@ -165,5 +168,21 @@ class _Learning:
         easier = {name: value for name, value in every.items() if self._given.get(name) is None}
         if not easier:
             return {}
-        label = ", ".join([LearnedPolicy.name, *(f"{k}={value}" for k, value in easier.items())])
-        return {label: self._train(_SHARE_FOR_EASIER * self._budget, **easier)}
+        return self._briefly_trained(easier)
+
+    def _briefly_trained(self, changes: Mapping[str, bool]) -> dict[str, LearnedPolicy]:
+        label = ", ".join([LearnedPolicy.name, *(f"{k}={value}" for k, value in changes.items())])
+        return {label: self._train(_SHARE_FOR_EASIER * self._budget, **changes)}
+
+    def _has_declined_last_calls(self) -> bool:
+        by_default = self._kind.defaults.learning_settings.get("last_call", False)
+        return bool(by_default) and not self._setup().settings.last_call
+
+    def _test_beside_last_calls(self, policy: LearnedPolicy, test: Comparison) -> Comparison:
+        """On the closing test's arrivals. In that test, last calls would make it unequal."""
+        setup = self._setup(horizon=test.horizon)
+        learned = {policy.name: policy, **self._briefly_trained({"last_call": True})}
+        terms = Terms(setup, fixed=fixed_settings(self._given) - {"last_call"})
+        entrants = enter(terms, learned, self._kind.defaults.policies(self._network))
+        spec = RunSpec(setup, np.array(test.periods), test.seeds, optimum=False)
+        return run_comparison(spec, entrants, self._seed, cores(), self._progress)

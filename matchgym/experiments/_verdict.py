@@ -70,6 +70,14 @@ class _Standings:
             if setting(rival, name) != setting(self._label, name)
         ]
 
+    def better_with_other_settings(self) -> str | None:
+        """The best rival that has other settings and is ahead beyond noise, if there is one."""
+        ahead = (one for one in self.rivals if self.other_settings(one) and self.is_beaten_by(one))
+        return next(ahead, None)
+
+    def name(self, rival: str) -> str:
+        return "a brief training" if rival.startswith(f"{self._label},") else rival
+
 
 def verdict_on(comparison: Comparison, label: str, adopted: str | None = None) -> str:
     """Whether the learned policy, which has this label, is ahead of the others.
@@ -88,17 +96,26 @@ def verdict_on(comparison: Comparison, label: str, adopted: str | None = None) -
             sentences.append(f"At this horizon {ahead[0]} has {standings.score(ahead[0])}.")
     else:
         sentences = [_against_equals(standings, equals)]
-    for rival in standings.rivals:
-        if rival not in equals and standings.is_beaten_by(rival):
-            who = "a brief training" if rival.startswith(f"{label},") else rival
-            sentences.append(
-                f"But {who} is better, at {standings.score(rival)}, with "
-                f"{joined(standings.other_settings(rival))}. Learn with that to compete."
-            )
-            break
+    if rival := standings.better_with_other_settings():
+        sentences.append(
+            f"But {standings.name(rival)} is better, at {standings.score(rival)}, with "
+            f"{joined(standings.other_settings(rival))}. Learn with that to compete."
+        )
     if comparison.policies[label].rising:
         sentences.append("The learned policy's regret is still rising.")
     return " ".join(sentences)
+
+
+def worth_of_last_calls(comparison: Comparison, label: str) -> str:
+    """The policy with this label has no last calls, and all the others in the comparison do."""
+    standings = _Standings(comparison, label)
+    rival = standings.better_with_other_settings()
+    if rival is None:
+        return "Nothing that was tried with last_call=True did better."
+    return (
+        f"If you would know when an agent is about to leave, {standings.name(rival)} is better, "
+        f"at {standings.score(rival)}, with {joined(standings.other_settings(rival))}."
+    )
 
 
 def _against_equals(standings: _Standings, equals: list[str]) -> str:

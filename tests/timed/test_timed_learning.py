@@ -1,5 +1,7 @@
 """What ``learn`` returns where the market has a clock."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -78,3 +80,23 @@ def test_no_shipped_policy_with_the_same_settings_earns_more(last_call):
     rivals = ["fcfm", "lq", "max-reward", "max-weight", "threshold"]
     rewards = compare(market, [policy, *rivals], optimum=False).table()["reward"]
     assert rewards["learned"] > 0.999 * rewards.max()
+
+
+def test_without_last_calls_it_says_what_they_would_bring():
+    """With last calls, the poorer match is made only by an agent who would otherwise be lost."""
+    market = {
+        "time_unit": "minute",
+        "types": {name: {"rate": 0.5, "patience": 4} for name in "ab"},
+        "matches": [
+            {"types": ["a", "a"], "reward": 3},
+            {"types": ["b", "b"], "reward": 3},
+            {"types": ["a", "b"], "reward": 2},
+        ],
+    }
+    verdict = learn(market, budget=1, last_call=False, horizon=2000).verdict
+    own, with_them = (
+        float(re.search(rf"{words} ([\d,.]*\d)", verdict)[1].replace(",", ""))
+        for words in ("reward of", "is better, at")
+    )
+    assert "with last_call=True" in verdict and 1.02 * own < with_them < 3000
+    assert "last_call" not in learn(market, budget=0.05, horizon=200).verdict
