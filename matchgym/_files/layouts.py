@@ -1,153 +1,83 @@
-"""The layouts in which times are written, as regular expressions with named parts.
+"""The layouts that a column of times is tried in, as regular expressions with named parts.
 
-A column is read by one of them. Nothing is guessed from a single cell. Arrow matches them against
-text in lower case with single spaces, so they keep to the syntax of its engine, RE2.
+A layout must match a whole cell, and only says where its date, time of day and zone are. pandas
+then reads them. Arrow does the matching, on text in lower case with single spaces, so the syntax
+is that of its engine, RE2.
 """
 
-import re
 from typing import NamedTuple
 
-from matchgym._errors import InputError, quoted
+MONTHS = "january february march april may june july august september october november december"
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
-# Durations and dates are counted in nanoseconds, as in pandas.
-MICROSECOND = 1000
-MILLISECOND = 1000 * MICROSECOND
-SECOND = 1000 * MILLISECOND
-MINUTE = 60 * SECOND
-HOUR = 60 * MINUTE
-DAY = 24 * HOUR
-WEEK = 7 * DAY
+_MONTH = rf"(?:{'|'.join(name[:3] for name in MONTHS.split())})[a-z]*"
+_YEAR = r"\d{4}|\d\d"
+_ORDINAL = r"(?:st|nd|rd|th)?"
+_WEEKDAY = rf"(?:(?P<weekday>{'|'.join(WEEKDAYS)})[a-z]*\.?,? )?"
 
-MONTHS = (
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
+_SIXTY = r"[0-5]\d"
+_SECONDS = rf"(?:{_SIXTY}|60)"  # 60 is a leap second
+_FRACTION = r"(?:[.,](?P<fraction>\d+))?"
+_AM_PM = r"(?: ?(?P<am_pm>[ap])(?:\.? ?m\.?|\b))?"
+_CLOCK = (
+    r"(?P<clock>\d\d?(?:"
+    rf":[0-5]?\d(?::(?:[0-5]?\d|60)|\.{_SECONDS})?"  # 8:30, 8:30:15 or 8:30.15
+    rf"|[.h]{_SIXTY}(?:[.:]{_SECONDS})?"  # 8.30 or 8h30
+    rf"|-{_SIXTY}(?:-{_SECONDS})?"  # as in the name of a file
+    rf"|_{_SIXTY}(?:_{_SECONDS})?"
+    r")?)"
 )
+_COMPACT_CLOCK = rf"(?P<clock>(?:[01]\d|2[0-3]):?{_SIXTY}(?::?{_SIXTY})?)"
 
-_YEAR = r"(?P<year>\d{4}|\d\d)"
-_FULL_YEAR = r"(?P<year>\d{4})"
-_MONTH_NAME = rf"(?P<month_name>(?:{'|'.join(month[:3] for month in MONTHS)})[a-z]*)\.?"
-_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_MAYBE_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_AM_PM = r"(?P<am_pm>[ap])\.? ?m\.?"
+ZONE_NAME = r"utc|z|msk|wib|wita|[a-z]{1,4}t"
+_OFFSET = r"(?:utc|gmt)? ?[-+](?:1[0-4]|0?\d)(?::?(?:00|30|45))?"  # only those that some zone has
 _ZONE = (
-    r"(?P<zone>(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|[a-z]{1,5})"  # +02:00, gmt-5, cet or z
-    r"(?: ?\[[^]]*\]| \([^)]*\)| [a-z]{3,5})?"  # ignored: [europe/paris], (summer time) or cest
+    rf"(?: ?(?P<zone>{_OFFSET}|{ZONE_NAME})"
+    rf"(?: ?\[[^]]*\]| \([^)]*\)| (?:{ZONE_NAME}))?)?"  # the same again: [europe/paris], or cest
 )
-_SECONDS = r"(?P<second>\d\d?)(?:[.,](?P<fraction>\d+))?"
-_TIME_OF_DAY = rf"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d?)(?:[:.]{_SECONDS})?)?(?: ?{_AM_PM})?"
-_MAYBE_TIME = rf"(?:(?:t|_|:|,? |,? at | - ){_TIME_OF_DAY})?(?: ?{_ZONE})?"
+_HOURS_WORD = r"(?: ?(?:h|hrs?|uhr|uur)\b)?"
+_TIME = rf"{_CLOCK}{_FRACTION}{_AM_PM}{_HOURS_WORD}"
+_THEN_TIME = rf"(?:(?P<joint>t|_|:|,? |,? at | - ){_TIME})?{_ZONE}"
+
+
+class DateLayout(NamedTuple):
+    """A date's figures are the parts ``a``, ``b`` and ``c``. ``order`` is None if it is open."""
+
+    pattern: str
+    order: str | None
+
+
+def _date(pattern: str, order: str | None) -> DateLayout:
+    return DateLayout(f"{_WEEKDAY}{pattern}{_THEN_TIME}", order)
+
+
+# 20240501 or 20240501t083000z. With no separators, only a likely date passes for one.
+COMPACT = DateLayout(
+    r"(?P<a>(?:19|2[01])\d\d)(?P<b>0[1-9]|1[0-2])(?P<c>[0-3]\d)"
+    rf"(?:[t _]?{_COMPACT_CLOCK}{_FRACTION}{_ZONE})?",
+    "ymd",
+)
+DATES = (
+    # 2024-05-01 08:30 or 2024年5月1日
+    _date(r"(?P<a>\d{4}) ?[-/.年년] ?(?P<b>\d\d?) ?[-/.月월] ?(?P<c>\d\d?)[.日일]?", "ymd"),
+    # 01/05/2024
+    _date(rf"(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?(?P<c>{_YEAR})\.?", None),
+    # 1st may 2024
+    _date(
+        rf"(?P<a>\d\d?){_ORDINAL}\.?[-/ ]?(?:of )?(?P<b>{_MONTH})\.?,?[-/ ]?(?P<c>{_YEAR})", "dmy"
+    ),
+    # may 1, 2024
+    _date(rf"(?P<a>{_MONTH})\.?[-/ ](?P<b>\d\d?){_ORDINAL},?[-/ ](?P<c>{_YEAR})", "mdy"),
+    # 2024-may-01
+    _date(rf"(?P<a>\d{{4}})[-/ ](?P<b>{_MONTH})\.?[-/ ](?P<c>\d\d?){_ORDINAL}", "ymd"),
+    # wed may 1 08:30:00 utc 2024
+    DateLayout(rf"{_WEEKDAY}(?P<a>{_MONTH})\.? (?P<b>\d\d?) {_TIME}{_ZONE} (?P<c>\d{{4}})", "mdy"),
+)
 
 # 1,200.5 or 1 200,5 or 1e3
 NUMBER = r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)?"
 # 26:10:00 or 0 days 00:01:30, and also a time of day such as 8:30 pm
 DURATION = (
-    r"(?:(?P<days>-?\d+) days?,? ?\+?)?"
-    rf"(?:(?P<hour>\d+):(?P<minute>\d\d)(?::{_SECONDS})?(?: ?{_AM_PM})?)?"
+    r"(?:(?P<days>-?\d{1,5}) days?,? ?\+?)?"
+    rf"(?:(?P<clock>\d{{1,6}}:{_SIXTY}(?::(?:[0-5]?\d|60))?){_FRACTION}{_AM_PM})?"
 )
-# 20240501 or 20240501t083000z. With no separators, each part must be in range to pass for a date.
-COMPACT = (
-    r"(?P<year>(?:19|2[01])\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>0[1-9]|[12]\d|3[01])"
-    r"(?:[t _]?(?P<hour>[01]\d|2[0-3]):?(?P<minute>[0-5]\d)"
-    r"(?::?(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d+))?)?"
-    rf"(?: ?{_ZONE})?)?"
-)
-DATES = (
-    # 2024-05-01 08:30 or 2024年5月1日
-    rf"{_MAYBE_WEEKDAY}{_FULL_YEAR} ?[-/.年년] ?(?P<month>\d\d?) ?[-/.月월] ?"
-    rf"(?P<day>\d\d?)[.日일]?{_MAYBE_TIME}",
-    # 01/05/2024. Which part is the day is settled for the column as a whole.
-    rf"{_MAYBE_WEEKDAY}(?P<left>\d\d?)[-/.] ?(?P<middle>\d\d?)[-/.] ?"
-    rf"(?P<right>\d{{4}}|\d\d)\.?{_MAYBE_TIME}",
-    # 1st may 2024
-    rf"{_MAYBE_WEEKDAY}{_DAY}\.?[-/ ]?(?:of )?{_MONTH_NAME},?[-/ ]?{_YEAR}{_MAYBE_TIME}",
-    # may 1, 2024
-    rf"{_MAYBE_WEEKDAY}{_MONTH_NAME}[-/ ]{_DAY},?[-/ ]{_YEAR}{_MAYBE_TIME}",
-    # 2024-may-01
-    rf"{_MAYBE_WEEKDAY}{_FULL_YEAR}[-/ ]{_MONTH_NAME}[-/ ]{_DAY}{_MAYBE_TIME}",
-    # wed may 1 08:30:00 utc 2024
-    rf"{_MAYBE_WEEKDAY}{_MONTH_NAME} {_DAY} {_TIME_OF_DAY}(?: {_ZONE})? {_FULL_YEAR}",
-)
-
-
-class Epoch(NamedTuple):
-    """A way to write a date as a count of units since an origin. All are in nanoseconds.
-
-    Attributes:
-        unit: The length of a unit.
-        precision: What a fraction of a unit is rounded to, since a float can tell no finer.
-        origin: The date from which it counts, less 1 January 1970.
-        is_utc: Whether it counts in UTC, and not in local time.
-    """
-
-    unit: int
-    precision: int
-    origin: int = 0
-    is_utc: bool = True
-
-
-EPOCHS = {
-    "unix": Epoch(SECOND, precision=MICROSECOND),
-    "unix-ms": Epoch(MILLISECOND, precision=MICROSECOND),
-    "unix-us": Epoch(MICROSECOND, precision=MICROSECOND),
-    "unix-ns": Epoch(1, precision=1),
-    "excel": Epoch(DAY, precision=MILLISECOND, origin=-25_569 * DAY, is_utc=False),  # 30 Dec 1899
-}
-# The values of --time-format that are not formats of ``strptime``.
-FORMAT_WORDS = (*EPOCHS, "number", "one-day", "in-order")
-
-_STRPTIME_CODES = {
-    "Y": _FULL_YEAR,
-    "y": r"(?P<year>\d\d)",
-    "b": _MONTH_NAME,
-    "B": _MONTH_NAME,
-    "f": r"(?P<fraction>\d+)",
-    "p": _AM_PM,
-    "z": _ZONE,
-    "Z": _ZONE,
-    "a": "[a-z]+",
-    "A": "[a-z]+",
-    "%": "%",
-    "m": r"(?P<month>\d\d?)",
-    "d": r"(?P<day>\d\d?)",
-    "H": r"(?P<hour>\d\d?)",
-    "I": r"(?P<hour>\d\d?)",
-    "M": r"(?P<minute>\d\d?)",
-    "S": r"(?P<second>\d\d?)",
-}
-
-
-def from_format(time_format: str) -> str:
-    """The layout that a format of ``strptime`` stands for."""
-    pieces = re.split("%(.?)", " ".join(time_format.split()))  # literal text and codes in turn
-    literals = [re.sub(r"([^\w ])", r"\\\1", text.lower()) for text in pieces[::2]]
-    codes = pieces[1::2]
-    if not codes or any(code not in _STRPTIME_CODES for code in codes):
-        known = " ".join(f"%{code}" for code in _STRPTIME_CODES if code != "%")
-        raise InputError(
-            f"the time format {quoted(time_format)} must be made of {known}, or be one of "
-            f"{', '.join(FORMAT_WORDS)}"
-        )
-    layout = literals[0]
-    for code, literal in zip(codes, literals[1:], strict=True):
-        layout += _STRPTIME_CODES[code] + literal
-
-    parts = re.findall(r"\?P<(\w+)>", layout)
-    has_day = "day" in parts
-    has_month = "month" in parts or "month_name" in parts
-    has_date = has_day or has_month or "year" in parts
-    if len(set(parts)) < len(parts) or (has_date and not (has_day and has_month)):
-        raise InputError(
-            f"the time format {quoted(time_format)} must give each part once, and a day with "
-            "its month"
-        )
-    return layout

@@ -8,14 +8,12 @@ in local time.
 import numpy as np
 
 from matchgym._errors import InputError, quoted
-from matchgym._files.layouts import DAY, MICROSECOND, WEEK
+from matchgym._files.epochs import FIRST_MONDAY, MICROSECOND, WEEK
 from matchgym._files.log_reader import LogReader
 from matchgym._files.stamps import Form, blank_rows, cell_at
 from matchgym._files.times import Times, read_leaving, read_stays
 from matchgym.market._arrivals import EVENT
 from matchgym.market._clock import microseconds
-
-_FIRST_MONDAY = 4 * DAY  # 5 January 1970, from which cycles are counted
 
 
 class TimedLogReader(LogReader):
@@ -94,7 +92,7 @@ class _Clock:
         if times.form != Form.DATE:
             return 0
         local_start = self._start if times.offset is None else self._start + times.offset
-        return (local_start - _FIRST_MONDAY) // MICROSECOND
+        return (local_start - FIRST_MONDAY) // MICROSECOND
 
 
 def _start_of_first_week(dates: Times) -> int:
@@ -103,4 +101,4 @@ def _start_of_first_week(dates: Times) -> int:
     row = rows[dates.value[rows].argmin()]
     earliest = dates.value[row]
     local = earliest if dates.offset is None else earliest + dates.offset[row]
-    return int(earliest - (local - _FIRST_MONDAY) % WEEK)
+    return int(earliest - (local - FIRST_MONDAY) % WEEK)

@@ -47,7 +47,9 @@ class LogReader(ABC):
         self._table = table
         self._columns = columns
         self._network = network
-        self._spelling = dataclasses.replace(spelling, semicolons=table.semicolons)
+        self._spelling = dataclasses.replace(
+            spelling, semicolons=table.semicolons, days_from_1904=table.days_from_1904
+        )
         self._time_columns: list[Column] = []
         self._times: Times | None = None
         self._summary = ""

@@ -5,8 +5,10 @@ import pyarrow as pa
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import layouts
+from matchgym._files.epochs import EPOCHS, EXCEL_1904, Epoch
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_text import all_readings, read_layout
+from matchgym._files.stamp_parts import read_dates
+from matchgym._files.stamp_text import all_readings
 from matchgym._files.stamps import MOST_NANOSECONDS, Form, Stamps, cell_at
 from matchgym._files.table import Column
 
@@ -28,8 +30,10 @@ def read_stamps(columns: list[Column], spelling: Spelling, exact: bool) -> Stamp
     stamps = readings[0]
     if stamps.form != Form.NUMBER or spelling.time_format == "number":
         return stamps
-    if spelling.time_format in layouts.EPOCHS:
-        return _counted_from(layouts.EPOCHS[spelling.time_format], stamps)
+    if spelling.time_format == "excel" and spelling.days_from_1904:
+        return _counted_from(EXCEL_1904, stamps)
+    if spelling.time_format in EPOCHS:
+        return _counted_from(EPOCHS[spelling.time_format], stamps)
     if exact and len(columns) == 1:
         return _as_compact_dates(stamps) or stamps
     return stamps
@@ -65,7 +69,7 @@ def _check_agreement(readings: list[Stamps], columns: list[Column], exact: bool)
         )
 
 
-def _counted_from(epoch: layouts.Epoch, numbers: Stamps) -> Stamps:
+def _counted_from(epoch: Epoch, numbers: Stamps) -> Stamps:
     """Numbers as dates. Whole units are multiplied as integers, so that none is rounded."""
     valid = numbers.valid & (np.abs(numbers.value * float(epoch.unit)) < MOST_NANOSECONDS)
     whole, fraction = np.divmod(np.where(valid, numbers.value, 0), 1)
@@ -80,5 +84,5 @@ def _as_compact_dates(numbers: Stamps) -> Stamps | None:
     if not numbers.valid.any() or numbers.value[numbers.valid].min() < _FIRST_COMPACT_DATE:
         return None
     whole = np.where(numbers.value % 1 == 0, numbers.value, 0).astype(np.int64)
-    (dates,) = read_layout(pa.array(whole).cast(pa.string()), layouts.COMPACT, Spelling())
+    (dates,) = read_dates(pa.array(whole).cast(pa.string()), layouts.COMPACT, Spelling())
     return dates if dates.valid[numbers.valid].all() else None

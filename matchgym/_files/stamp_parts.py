@@ -1,195 +1,211 @@
-"""Put the named parts of a layout together as durations, times of day or dates."""
+"""Read the parts that a layout has found in each cell: a date, a time of day and a zone.
+
+A log has few distinct dates and times of day, so pandas is asked to read each only once.
+"""
+
+import re
+from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from matchgym._errors import InputError, quoted
-from matchgym._files.layouts import DAY, HOUR, MINUTE, MONTHS, SECOND
-from matchgym._files.stamps import Form, Stamps
-from matchgym._files.zones import zone_offsets
+from matchgym._files import layouts
+from matchgym._files.epochs import DAY, FIRST_MONDAY, HOUR
+from matchgym._files.spelling import Spelling
+from matchgym._files.stamps import Form, Stamps, as_mask, index_stamps, read_distinct
+from matchgym._files.zones import written_offsets
 
-_MOST_DIGITS = 6  # that are read of a part, so that the sum of the parts fits an int64
 _FRACTION_DIGITS = 9  # nanoseconds
-_MOST_DAYS = 10**5  # in a duration
-# The whole years that an int64 of nanoseconds since 1970 can hold.
-_FIRST_YEAR = 1678
-_LAST_YEAR = 2261
-_PIVOT_YEAR = 69  # as in ``strptime``, the year 68 is 2068 and 69 is 1969
 
 
-class _Parts:
-    """The named parts of each text. A part that a text or the layout lacks is blank, or 0."""
+class Parts:
+    """The named parts of each text. One that a text or the layout lacks is blank.
 
-    def __init__(self, texts: pa.Array, layout: str) -> None:
-        found = pc.extract_regex(texts, f"^(?:{layout})$")
-        self.texts = texts
+    Attributes:
+        fits: Whether each text is wholly in the layout.
+    """
+
+    def __init__(self, texts: pa.Array, pattern: str) -> None:
+        found = pc.extract_regex(texts, f"^(?:{pattern})$")
+        self._texts = texts
         self._by_name = {
             field.name: pc.struct_field(found, field.name).fill_null("") for field in found.type
         }
+        self.fits = as_mask(found.is_valid()) & as_mask(pc.not_equal(texts, ""))
 
-    def in_layout(self, name: str) -> bool:
-        return name in self._by_name
-
-    def text(self, name: str) -> pa.Array:
-        return self._by_name[name] if self.in_layout(name) else pa.repeat("", len(self.texts))
+    def __getitem__(self, name: str) -> pa.Array:
+        return self._by_name[name] if name in self._by_name else pa.repeat("", len(self._texts))
 
     def has(self, name: str) -> np.ndarray:
-        return ~self.equals(name, "")
+        return as_mask(pc.not_equal(self[name], ""))
 
-    def equals(self, name: str, text: str) -> np.ndarray:
-        return pc.equal(self.text(name), text).to_numpy(zero_copy_only=False)
-
-    def number(self, name: str) -> np.ndarray:
-        if not self.in_layout(name):
-            return np.zeros(len(self.texts), np.int64)
-        return _leading_digits(pc.utf8_lpad(self.text(name), 1, "0"), _MOST_DIGITS)
-
-    def fraction(self) -> np.ndarray:
-        """The fraction of a second, in nanoseconds."""
-        if not self.in_layout("fraction"):
-            return np.zeros(len(self.texts), np.int64)
-        padded = pc.utf8_rpad(self.text("fraction"), _FRACTION_DIGITS, "0")
-        return _leading_digits(padded, _FRACTION_DIGITS)
+    def passes(self, name: str, pattern: str) -> np.ndarray:
+        """Whether a regular expression is found in each text's part."""
+        encoded = self[name].dictionary_encode()
+        return as_mask(pc.match_substring_regex(encoded.dictionary, pattern).take(encoded.indices))
 
     def example(self, rows: np.ndarray) -> str:
-        """The first text that a mask picks."""
-        return self.texts[int(rows.argmax())].as_py()
+        """The first text that a mask picks, quoted."""
+        return quoted(self._texts[int(rows.argmax())].as_py())
 
 
-def _leading_digits(texts: pa.Array, count: int) -> np.ndarray:
-    return pc.utf8_slice_codeunits(texts, 0, count).cast(pa.int64()).to_numpy()
+def read_durations(texts: pa.Array) -> Stamps:
+    """Times of day if all are under 24 hours and none counts days. Otherwise durations."""
+    parts = Parts(texts, layouts.DURATION)
+    times = _times_of_day(parts)
+    if not parts.has("days").any() and (times.value[times.valid] < DAY).all():
+        return times
+    days = pc.utf8_lpad(parts["days"], 1, "0").cast(pa.int64()).to_numpy()
+    return Stamps(Form.DURATION, days * DAY + times.value, times.valid)
 
 
-def read_parts(
-    texts: pa.Array, layout: str, fits: np.ndarray, date_order: str | None
-) -> list[Stamps]:
-    """The readings of texts by a layout of durations, times of day or dates.
+def read_dates(texts: pa.Array, layout: layouts.DateLayout, spelling: Spelling) -> list[Stamps]:
+    """One reading, or one for each order of day, month and year that the column allows."""
+    parts = Parts(texts, layout.pattern)
+    times = _times_of_day(parts)
+    valid = times.valid & (times.value <= DAY) & ~_has_two_meanings(parts)  # 24:00 is allowed
+    figures = pc.binary_join_element_wise(parts["a"], parts["b"], parts["c"], " ")
 
-    Args:
-        texts: The cells, in lower case.
-        layout: A regular expression with the named parts of ``layouts.py``.
-        fits: Whether each text is in the layout.
-        date_order: The user's order of day, month and year, for dates such as 01/02/2024.
-    """
-    parts = _Parts(texts, layout)
-    times = _times_of_day(parts, fits)
-    if not parts.in_layout("day") and not parts.in_layout("left"):
-        return [_without_dates(parts, times)]
+    def in_order(order: str) -> Stamps:
+        days = read_distinct(figures, _date_parser(order))
+        known = valid & days.valid & _is_on_its_weekday(parts, days.value)
+        value = np.where(known, days.value + times.value, 0)
+        return Stamps(Form.DATE, value, known, date_order=None if layout.order else order)
 
-    valid = times.valid & (times.value <= DAY)  # 24:00 is allowed
-    times = times._replace(valid=valid, offset=_offsets(parts, valid))
-    if parts.in_layout("left"):
-        figures = [parts.number("left"), parts.number("middle"), parts.number("right")]
-        if date_order:
-            return [_in_order(times, figures, date_order)]
-        return _in_any_order(times, figures, parts)
-    if parts.in_layout("month_name"):
-        month = _month_numbers(parts.text("month_name"))
-    else:
-        month = parts.number("month")
-    return [_on_dates(times, parts.number("year"), month, parts.number("day"))]
+    order = layout.order or spelling.date_order
+    readings = [in_order(order)] if order else _in_any_order(in_order, parts)
+    _refuse_ranges(parts, times)
+    _refuse_missing_zones(parts, readings[0].valid)
+    return [
+        one._replace(offset=written_offsets(parts["zone"], one, spelling.time_zone))
+        for one in readings
+    ]
 
 
-def _times_of_day(parts: _Parts, fits: np.ndarray) -> Stamps:
-    """The hours, minutes and seconds together. There may be more than 24 hours."""
-    hour = parts.number("hour")
-    minute = parts.number("minute")
-    second = parts.number("second")  # 60 is a leap second
+def _times_of_day(parts: Parts) -> Stamps:
+    """There may be more than 24 hours. A text with no time is at midnight."""
+    clock = read_distinct(parts["clock"], _parse_clocks)
+    value = clock.value
+    valid = parts.fits & clock.valid
     has_am_pm = parts.has("am_pm")
-    valid = fits & (minute < 60) & (second <= 60) & ~(has_am_pm & (hour > 12))
-    hours_before = np.where(parts.equals("am_pm", "p"), 12, 0)
-    hour = np.where(has_am_pm, hours_before + hour % 12, hour)
-    value = hour * HOUR + minute * MINUTE + second * SECOND + parts.fraction()
+    if has_am_pm.any():
+        valid &= ~has_am_pm | (value < 13 * HOUR)
+        hours_before = np.where(parts.passes("am_pm", "p"), 12 * HOUR, 0)
+        value = np.where(has_am_pm, hours_before + value % (12 * HOUR), value)
+    has_fraction = parts.has("fraction")
+    if has_fraction.any():
+        valid &= ~has_fraction | parts.passes("clock", r"\d\D\d+\D\d|\d{6}")  # only of a second
+        digits = pc.utf8_rpad(parts["fraction"], _FRACTION_DIGITS, "0")
+        value = (
+            value + pc.utf8_slice_codeunits(digits, 0, _FRACTION_DIGITS).cast("int64").to_numpy()
+        )
     return Stamps(Form.TIME_OF_DAY, value, valid)
 
 
-def _without_dates(parts: _Parts, times: Stamps) -> Stamps:
-    """Times of day if all are under 24 hours and none counts days. Otherwise durations."""
-    days = parts.number("days")
-    within_a_day = not parts.has("days").any() and (times.value[times.valid] < DAY).all()
-    form = Form.TIME_OF_DAY if within_a_day else Form.DURATION
-    return Stamps(form, days * DAY + times.value, times.valid & (np.abs(days) < _MOST_DAYS))
+def _parse_clocks(clocks: pa.Array) -> Stamps:
+    """Such as 8, 8h30 or 083015. pandas takes them as hours:minutes:seconds."""
+    for pattern, replacement in [
+        (r"^(\d\d)(\d\d):?(\d\d)$", r"\1:\2:\3"),
+        (r"^(\d\d)(\d\d)$", r"\1:\2"),
+        (r"\D", ":"),
+        (r"^$", "0"),
+        (r"^(\d+)$", r"\1:00"),
+        (r"^(\d+:\d+)$", r"\1:00"),
+    ]:
+        clocks = pc.replace_substring_regex(clocks, pattern, replacement)
+    return index_stamps(Form.DURATION, pd.to_timedelta(clocks.to_pylist(), errors="coerce"))
 
 
-def _offsets(parts: _Parts, valid: np.ndarray) -> np.ndarray | None:
-    """Each text's offset from UTC. None if they name no zone, or one that is not known."""
-    has_zone = parts.has("zone")
-    if not has_zone[valid].any():
-        return None
-    lacks_zone = valid & parts.has("hour") & ~has_zone
-    if lacks_zone.any():
-        raise InputError(
-            f"some times have a time zone ({quoted(parts.example(has_zone).upper())}) and some "
-            f"have none ({quoted(parts.example(lacks_zone).upper())}), so their order is "
-            "unknown. Give all a zone, or none"
+def _date_parser(order: str) -> Callable[[pa.Array], Stamps]:
+    """For three figures with spaces between them, in an order such as "dmy"."""
+    short_year = " ".join(f"%{letter}" for letter in order)
+    full_year = short_year.replace("y", "Y")
+
+    def parse(dates: pa.Array) -> Stamps:
+        texts = [re.sub("[a-z]+", _month_number, text) for text in dates.to_pylist()]
+        short, full = (
+            index_stamps(Form.DATE, pd.to_datetime(texts, format=layout, errors="coerce"))
+            for layout in (short_year, full_year)
         )
-    encoded = parts.text("zone").dictionary_encode()
-    zones = encoded.dictionary.to_pylist()
-    offsets = zone_offsets([zone for zone in zones if zone])
-    if offsets is None:
-        return None
-    if "" in zones:  # a date alone is a midnight in the first zone
-        offsets.insert(zones.index(""), offsets[0])
-    return np.array(offsets)[encoded.indices.to_numpy()]
+        return Stamps(Form.DATE, short.value + full.value, short.valid | full.valid)
+
+    return parse
 
 
-def _month_numbers(names: pa.Array) -> np.ndarray:
-    encoded = names.dictionary_encode()
-    numbers = [_month_number(name) for name in encoded.dictionary.to_pylist()]
-    return np.array(numbers)[encoded.indices.to_numpy()]
+def _month_number(name: re.Match[str]) -> str:
+    """From "jan" or "january" to "1". ``%b`` would depend on the user's locale."""
+    for number, month in enumerate(layouts.MONTHS.split(), start=1):
+        if month.startswith(name[0]):
+            return str(number)
+    return "?"
 
 
-def _month_number(name: str) -> int:
-    """1 for "jan" or "january", and 0 for what is no month."""
-    for number, month in enumerate(MONTHS, start=1):
-        if name and month.startswith(name):
-            return number
-    return 0
+def _is_on_its_weekday(parts: Parts, days: np.ndarray) -> np.ndarray:
+    """True too for a text that names none."""
+    named = pc.index_in(parts["weekday"], pa.array(layouts.WEEKDAYS)).fill_null(-1).to_numpy()
+    return (named < 0) | (named == (days - FIRST_MONDAY) // DAY % 7)
 
 
-def _on_dates(times: Stamps, year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Stamps:
-    """Times of day, each on its date. One whose date does not exist is invalid."""
-    century = np.where(year < _PIVOT_YEAR, 2000, 1900)
-    year = np.where(year < 100, century + year, year)
-    valid = times.valid & (year >= _FIRST_YEAR) & (year <= _LAST_YEAR)
-    valid &= (month >= 1) & (month <= 12)
-    months_since_1970 = np.where(valid, (year - 1970) * 12 + month - 1, 0)
-    month_start = _first_day(months_since_1970)
-    month_length = _first_day(months_since_1970 + 1) - month_start
-    valid &= (day >= 1) & (day <= month_length)
-    value = np.where(valid, (month_start + day - 1) * DAY + times.value, 0)
-    return Stamps(Form.DATE, value, valid, times.offset)
+def _has_two_meanings(parts: Parts) -> np.ndarray:
+    """Texts that fit the layout, but could as well be divided in another way."""
+    # In 2024-05-01-08:00, the end may be a time of day or an offset.
+    dash_too_soon = parts.passes("zone", "^ ?-") & ~parts.passes("clock", r"\d[:.h]\d|\d{4}")
+    # In 2024-05-01T08-05, it may be minutes or an offset.
+    iso_with_dash = parts.passes("joint", "t$") & parts.passes("clock", r"^\d+-\d+$")
+    # In 1 May 08:15, the 08 may be a year or an hour.
+    has_full_year = parts.passes("a", r"\d{4}") | parts.passes("c", r"\d{4}")
+    no_year = parts.passes("joint", ":") & ~has_full_year & ~parts.passes("clock", ":.*:")
+    return dash_too_soon | iso_with_dash | no_year
 
 
-def _first_day(months: np.ndarray) -> np.ndarray:
-    """The day on which each month starts. Months and days count from January 1970."""
-    return months.view("datetime64[M]").astype("datetime64[D]").view(np.int64)
+def _refuse_ranges(parts: Parts, times: Stamps) -> None:
+    """Refuse a column in which each time could be a range, such as 08:00-09:00."""
+    could_be = parts.passes("clock", r"^\d+:\d+$") & parts.passes("zone", r"^ ?-\d+:\d\d$")
+    if not times.valid.any() or not could_be[times.valid].all():
+        return
+    ends = read_distinct(pc.utf8_ltrim(parts["zone"], " -"), _parse_clocks).value[times.valid]
+    if (ends > times.value[times.valid]).all() and len(np.unique(ends)) > 1:
+        raise InputError(
+            f"{parts.example(times.valid)} could be a range of times, or have an offset from UTC. "
+            "If it is an offset, give a --time-format that ends in %z"
+        )
 
 
-def _in_order(times: Stamps, figures: list[np.ndarray], order: str) -> Stamps:
-    """The three ``figures`` of dates such as 01/02/2024, read in an order such as "dmy"."""
-    named = dict(zip(order, figures, strict=True))
-    dates = _on_dates(times, year=named["y"], month=named["m"], day=named["d"])
-    return dates._replace(date_order=order)
+def _refuse_missing_zones(parts: Parts, valid: np.ndarray) -> None:
+    has_zone = valid & parts.has("zone")
+    lacks_zone = valid & parts.has("clock") & ~has_zone
+    if has_zone.any() and lacks_zone.any():
+        raise InputError(
+            f"some times have a time zone ({parts.example(has_zone).upper()}) and some have none "
+            f"({parts.example(lacks_zone).upper()}), so their order is unknown. Give all a zone, "
+            "or none"
+        )
 
 
-def _in_any_order(times: Stamps, figures: list[np.ndarray], parts: _Parts) -> list[Stamps]:
+def _in_any_order(in_order: Callable[[str], Stamps], parts: Parts) -> list[Stamps]:
     """Dates such as 01/02/2024, read in each order that all of them allow."""
-    day_first = _in_order(times, figures, "dmy")
-    month_first = _in_order(times, figures, "mdy")
+    day_first, month_first, year_first = map(in_order, ("dmy", "mdy", "ymd"))
     readable = day_first.valid | month_first.valid
+    if year_first.valid.sum() > readable.sum():
+        return [year_first]
     allowed = [one for one in (day_first, month_first) if (one.valid == readable).all()]
     if not allowed:
         raise InputError(
-            f"{quoted(parts.example(readable & ~month_first.valid))} has the day first but "
-            f"{quoted(parts.example(readable & ~day_first.valid))} has the month first. "
+            f"{parts.example(readable & ~month_first.valid)} has the day first but "
+            f"{parts.example(readable & ~day_first.valid)} has the month first. "
             "Mend one, or give --date-order to count the other as unreadable"
         )
+    if not readable.any() or not year_first.valid[readable].all():
+        return allowed
     # Nearly any short date could have the year first. That counts if it makes the log shorter.
-    year_first = _in_order(times, figures, "ymd")
-    if readable.any() and year_first.valid[readable].all():
-        shortest_span = min(np.ptp(one.value[readable]) for one in allowed)
-        if np.ptp(year_first.value[readable]) < shortest_span:
-            allowed.append(year_first)
+    shortest_span = min(np.ptp(one.value[readable]) for one in allowed)
+    span = np.ptp(year_first.value[readable])
+    if span < shortest_span:
+        return [*allowed, year_first]
+    if span == shortest_span and not np.array_equal(year_first.value, allowed[0].value):
+        doubt = f"{parts.example(readable)} may have the year first. If so, give --date-order ymd"
+        return [one._replace(doubt=doubt) for one in allowed]
     return allowed

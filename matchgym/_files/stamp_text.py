@@ -11,9 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from matchgym._files import layouts
+from matchgym._files.epochs import FORMAT_WORDS
 from matchgym._files.spelling import DECIMAL_MARKS, OTHER_MARK, Spelling
-from matchgym._files.stamp_parts import read_parts
-from matchgym._files.stamps import Form, Stamps, as_text, number_stamps, stamps_from_dtype
+from matchgym._files.stamp_formats import read_by_format
+from matchgym._files.stamp_parts import read_dates, read_durations
+from matchgym._files.stamps import Form, Stamps, as_mask, as_text, number_stamps, stamps_from_dtype
 from matchgym._files.table import Column
 
 _MOST_SAMPLED = 2000  # distinct cells, from which the layout is chosen
@@ -23,22 +25,21 @@ _SPACES = r"[\s\p{Z}\p{Cf}]+"  # with the invisible characters of Unicode
 
 def all_readings(columns: list[Column], spelling: Spelling) -> list[Stamps]:
     """The one or more readings of some columns, whose cells are joined with a space."""
-    layout = None
-    if spelling.time_format and spelling.time_format not in layouts.FORMAT_WORDS:
-        layout = layouts.from_format(spelling.time_format)
-    if len(columns) == 1 and (stamps := stamps_from_dtype(columns[0], layout is not None)):
+    time_format = None if spelling.time_format in FORMAT_WORDS else spelling.time_format
+    if len(columns) == 1 and (stamps := stamps_from_dtype(columns[0], bool(time_format))):
         return [stamps]
     text = _joined_text(columns)
-    if layout is None and (stamps := _read_with_arrow(text)):
+    if not time_format and (stamps := _read_with_arrow(text)):
         return [stamps]
 
     # Each distinct cell is parsed once.
     encoded = text.combine_chunks().dictionary_encode()
     single_spaced = pc.replace_substring_regex(encoded.dictionary, _SPACES, " ")
     distinct = pc.utf8_lower(pc.utf8_trim(single_spaced, " "))
-    if layout is None:
-        layout = _best_layout(distinct, allow_numbers=len(columns) == 1)
-    readings = read_layout(distinct, layout, spelling)
+    if time_format:
+        readings = [read_by_format(distinct, time_format, spelling)]
+    else:
+        readings = _read_by_best_layout(distinct, spelling, allow_numbers=len(columns) == 1)
     return [reading.take(encoded.indices.to_numpy()) for reading in readings]
 
 
@@ -75,29 +76,26 @@ def _iso_nanoseconds(text: pa.ChunkedArray, zone: str | None) -> np.ndarray:
     return text.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy()
 
 
-def _fits(texts: pa.Array, layout: str) -> np.ndarray:
+def _fits(texts: pa.Array, pattern: str) -> pa.Array:
     """Whether each text is wholly in the layout, and not blank."""
-    fits = pc.and_(pc.match_substring_regex(texts, f"^(?:{layout})$"), pc.not_equal(texts, ""))
-    return fits.to_numpy(zero_copy_only=False)
+    return pc.and_(pc.match_substring_regex(texts, f"^(?:{pattern})$"), pc.not_equal(texts, ""))
 
 
-def _best_layout(texts: pa.Array, allow_numbers: bool) -> str:
-    """The layout that fits most of the texts. Of several that tie, the first is taken."""
-    stride = 1 + len(texts) // _MOST_SAMPLED
-    sample = texts.take(np.arange(0, len(texts), stride))
-    candidates = list(layouts.DATES)
-    if allow_numbers:
-        candidates.append(layouts.NUMBER)
-    candidates += [layouts.COMPACT, layouts.DURATION]
-    return max(candidates, key=lambda layout: _fits(sample, layout).sum())
-
-
-def read_layout(texts: pa.Array, layout: str, spelling: Spelling) -> list[Stamps]:
-    """The readings of lower-case texts by one layout. A text in another layout is invalid."""
-    fits = _fits(texts, layout)
-    if layout == layouts.NUMBER:
-        return _read_numbers(pc.if_else(fits, texts, "").to_pandas(), spelling)
-    return read_parts(texts, layout, fits, spelling.date_order)
+def _read_by_best_layout(texts: pa.Array, spelling: Spelling, allow_numbers: bool) -> list[Stamps]:
+    """By the layout that fits most of the texts, or the first of several that tie."""
+    sample = texts.take(np.arange(0, len(texts), 1 + len(texts) // _MOST_SAMPLED))
+    dates = {layout.pattern: layout for layout in (*layouts.DATES, layouts.COMPACT)}
+    numbers = [layouts.NUMBER] if allow_numbers else []
+    *separated, compact = dates
+    best = max(
+        [*separated, *numbers, compact, layouts.DURATION],
+        key=lambda pattern: as_mask(_fits(sample, pattern)).sum(),
+    )
+    if best == layouts.NUMBER:
+        return _read_numbers(pc.if_else(_fits(texts, best), texts, "").to_pandas(), spelling)
+    if best == layouts.DURATION:
+        return [read_durations(texts)]
+    return read_dates(texts, dates[best], spelling)
 
 
 def _read_numbers(texts: pd.Series, spelling: Spelling) -> list[Stamps]:

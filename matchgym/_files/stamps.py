@@ -5,6 +5,7 @@ turned into text, for ``stamp_text.py`` to parse.
 """
 
 import datetime as dt
+from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from matchgym._files.layouts import MICROSECOND, MILLISECOND, SECOND
+from matchgym._files.epochs import MICROSECOND, MILLISECOND, SECOND
 from matchgym._files.table import Column, cell_text, cells, coded, is_narrow_float
 
 MOST_NANOSECONDS = 9 * 10**18  # a little under what an int64 holds
@@ -42,6 +43,7 @@ class Stamps(NamedTuple):
         offset: Local time less UTC, in nanoseconds, if the cells say.
         date_order: The order of day, month and year that it takes, if there was a choice.
         decimal: The decimal mark that it takes, if there was a choice.
+        doubt: A warning to give if the times themselves matter, and not only their order.
     """
 
     form: Form
@@ -50,6 +52,7 @@ class Stamps(NamedTuple):
     offset: np.ndarray | None = None
     date_order: str | None = None
     decimal: str | None = None
+    doubt: str | None = None
 
     @property
     def flag(self) -> str:
@@ -62,6 +65,16 @@ class Stamps(NamedTuple):
         """The stamps of these rows."""
         offset = None if self.offset is None else self.offset[rows]
         return self._replace(value=self.value[rows], valid=self.valid[rows], offset=offset)
+
+
+def read_distinct(texts: pa.Array, read: Callable[[pa.Array], Stamps]) -> Stamps:
+    """``read(texts)``, but each distinct text is read once."""
+    encoded = texts.dictionary_encode()
+    return read(encoded.dictionary).take(encoded.indices.to_numpy())
+
+
+def as_mask(truths: pa.Array) -> np.ndarray:
+    return truths.to_numpy(zero_copy_only=False)
 
 
 def number_stamps(value: np.ndarray, present: np.ndarray) -> Stamps:
@@ -80,7 +93,7 @@ def stamps_from_dtype(column: Column, has_layout: bool) -> Stamps | None:
     if column.dtype.kind == "M":
         return _date_stamps(_as_index(column))
     if column.dtype.kind == "m":
-        return _index_stamps(Form.DURATION, _as_index(column))
+        return index_stamps(Form.DURATION, _as_index(column))
     if column.dtype.kind not in _WIDEST_DTYPES or has_layout:
         return None
     if is_narrow_float(column):
@@ -98,13 +111,13 @@ def _as_index(column: pd.Series) -> pd.Index:
 
 def _date_stamps(dates: pd.DatetimeIndex) -> Stamps:
     if not getattr(dates, "tz", None):
-        return _index_stamps(Form.DATE, dates)
-    local = _index_stamps(Form.DATE, dates.tz_localize(None))
-    in_utc = _index_stamps(Form.DATE, dates.tz_convert(None))
+        return index_stamps(Form.DATE, dates)
+    local = index_stamps(Form.DATE, dates.tz_localize(None))
+    in_utc = index_stamps(Form.DATE, dates.tz_convert(None))
     return local._replace(offset=local.value - in_utc.value)
 
 
-def _index_stamps(form: Form, index: pd.Index) -> Stamps:
+def index_stamps(form: Form, index: pd.Index) -> Stamps:
     """Dates or durations in nanoseconds. One that is missing or too large is invalid."""
     unit = _UNIT_NANOSECONDS[index.unit]
     valid = index.notna() & (np.abs(index.asi8) < MOST_NANOSECONDS // unit)

@@ -31,6 +31,7 @@ class Table(NamedTuple):
         lines: Each row's number, as the user's editor or spreadsheet counts.
         unit: What messages call a row: "line" in a text file, and otherwise "row".
         semicolons: Whether they separate the cells, which often goes with decimal commas.
+        days_from_1904: Whether it is a workbook whose dates count from 1904, and not from 1900.
     """
 
     header: list[str]
@@ -38,6 +39,7 @@ class Table(NamedTuple):
     lines: np.ndarray | range
     unit: str = "line"
     semicolons: bool = False
+    days_from_1904: bool = False
 
     def at(self, row: int) -> str:
         """Where a row is, for a message: "line 7"."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import zones
-from matchgym._files.layouts import DAY, HOUR, MICROSECOND
+from matchgym._files.epochs import DAY, HOUR, MICROSECOND
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import read_stamps
 from matchgym._files.stamps import Form, Stamps, cell_at

@@ -5,15 +5,18 @@ write it, and an *offset* is local time less UTC.
 """
 
 import calendar
+import datetime as dt
 import re
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from matchgym._errors import InputError, listing, quoted
-from matchgym._files.layouts import DAY, HOUR, MINUTE
+from matchgym._files.epochs import DAY, HOUR, MINUTE, SECOND
+from matchgym._files.stamps import Stamps
 
 _NOT_A_TIME = np.iinfo(np.int64).min  # pandas' NaT
 _WRITTEN_OFFSET = re.compile(r"(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?$")
@@ -48,31 +51,63 @@ _CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _LATEST_CHANGE_HOUR = 3
 
 
-def zone_offsets(zones: list[str]) -> list[int] | None:
-    """The offset of each distinct zone in a column, or None for one zone that is not known."""
-    known_hours = dict(_OFFSET_HOURS)
-    # These two name several zones, unless the other season's name is in the same column.
-    if "cdt" in zones:
-        known_hours["cst"] = -6
-    if "gmt" in zones:
-        known_hours["bst"] = 1
+def written_offsets(zones: pa.Array, dates: Stamps, time_zone: str | None) -> np.ndarray | None:
+    """Each date's offset, from the zone in its cell. None if they name none, or one unknown zone.
 
-    offsets = []
-    for zone in zones:
-        if written := _WRITTEN_OFFSET.search(zone):
-            size = int(written["hours"]) * HOUR + int(written["minutes"] or 0) * MINUTE
-            offsets.append(-size if written["sign"] == "-" else size)
-        elif zone in known_hours:
-            offsets.append(known_hours[zone] * HOUR)
-        elif len(zones) == 1:
-            return None
-        else:
-            raise InputError(
-                f"the time zone {quoted(zone.upper())} does not name one offset, and the column "
-                f"has several zones ({listing(map(str.upper, zones), 4)}). "
-                "Write offsets such as +08:00"
-            )
-    return offsets
+    An abbreviation means what it does in the user's ``time_zone`` that day, if it is used there.
+    """
+    encoded = zones.dictionary_encode()
+    codes = encoded.indices.to_numpy()
+    texts = encoded.dictionary.to_pylist()
+    written = {code: texts[code] for code in np.unique(codes[dates.valid]) if texts[code]}
+    if not written:
+        return None
+
+    names = list(written.values())
+    by_code = np.full(len(texts), _NOT_A_TIME)
+    by_code[list(written)] = [_usual_offset(name, names) for name in names]
+    offsets = by_code[codes]
+    for code, name in written.items():
+        if time_zone and name.isalpha():
+            rows = np.flatnonzero(dates.valid & (codes == code))
+            there = _offsets_of_abbreviation(named_zone(time_zone), name, dates.value[rows])
+            offsets[rows] = np.where(there == _NOT_A_TIME, offsets[rows], there)
+
+    has_zone = dates.valid & np.isin(codes, list(written))
+    unknown = has_zone & (offsets == _NOT_A_TIME)
+    if unknown.any() and len(names) == 1:
+        return None
+    if unknown.any():
+        raise InputError(
+            f"the time zone {quoted(texts[codes[unknown.argmax()]].upper())} does not name one "
+            f"offset, and the column has several zones ({listing(map(str.upper, names), 4)}). "
+            "Give --time-zone, or write offsets such as +08:00"
+        )
+    return np.where(has_zone, offsets, offsets[has_zone][0])  # a date alone is in the first zone
+
+
+def _usual_offset(zone: str, in_column: list[str]) -> int:
+    if written := _WRITTEN_OFFSET.search(zone):
+        size = int(written["hours"]) * HOUR + int(written["minutes"] or 0) * MINUTE
+        return -size if written["sign"] == "-" else size
+    # These two name several zones, unless the other season's name is in the same column.
+    if zone == "cst" and "cdt" in in_column:
+        return -6 * HOUR
+    if zone == "bst" and "gmt" in in_column:
+        return HOUR
+    return _OFFSET_HOURS[zone] * HOUR if zone in _OFFSET_HOURS else _NOT_A_TIME
+
+
+def _offsets_of_abbreviation(zone: ZoneInfo, name: str, local: np.ndarray) -> np.ndarray:
+    """The offset that the zone calls by this name on the day of each local time, if it does."""
+    days, day_of_row = np.unique(local // DAY, return_inverse=True)
+    offsets = np.full(len(days), _NOT_A_TIME)
+    for k, day in enumerate(days.astype("datetime64[D]").tolist()):
+        for time in (dt.time.min, dt.time.max):  # on the day that clocks change, these differ
+            then = dt.datetime.combine(day, time, zone)
+            if then.strftime("%Z").lower() == name:
+                offsets[k] = (then.utcoffset() or dt.timedelta()).total_seconds() * SECOND
+    return offsets[day_of_row]
 
 
 def named_zone(name: str) -> ZoneInfo:
