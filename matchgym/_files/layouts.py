@@ -1,8 +1,8 @@
 """The layouts that a column of times is tried in, as regular expressions with named parts.
 
 A layout must match a whole cell, and only says where its date, time of day and zone are. pandas
-then reads them. Arrow does the matching, on text in lower case with single spaces, so the syntax
-is that of its engine, RE2.
+then reads the date. Arrow does the matching, on text in lower case with single spaces, so the
+syntax is that of its engine, RE2.
 """
 
 from typing import NamedTuple
@@ -79,5 +79,5 @@ NUMBER = r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)?"
 # 26:10:00 or 0 days 00:01:30, and also a time of day such as 8:30 pm
 DURATION = (
     r"(?:(?P<days>-?\d{1,5}) days?,? ?\+?)?"
-    rf"(?:(?P<clock>\d{{1,6}}:{_SIXTY}(?::(?:[0-5]?\d|60))?){_FRACTION}{_AM_PM})?"
+    rf"(?:(?P<clock>\d{{1,5}}:{_SIXTY}(?::(?:[0-5]?\d|60))?){_FRACTION}{_AM_PM})?"
 )

@@ -94,7 +94,7 @@ class LogColumns:
         start = len(self.type_positions()) + len(self.times) + len(self.leaving)
         return {name: start + k for k, name in enumerate(self.further)}
 
-    def time_positions(self, form_at: Callable[[int], Form]) -> list[int]:
+    def time_positions(self, form_at: Callable[[int], Form | None]) -> list[int]:
         """The columns whose cells, joined, give a row's time.
 
         Args:

@@ -1,19 +1,25 @@
 """Settle on one reading of a column of times, or refuse it and name the flag that would choose."""
 
+import dataclasses
+import re
+
 import numpy as np
-import pyarrow as pa
 
 from matchgym._errors import InputError, quoted
-from matchgym._files import layouts
-from matchgym._files.epochs import EPOCHS, EXCEL_1904, Epoch
+from matchgym._files.epochs import DAY, FORMAT_WORDS
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_parts import read_dates
+from matchgym._files.stamp_numbers import (
+    as_compact_dates,
+    as_format_says,
+    date_formats,
+    other_meaning,
+    without_placeholders,
+)
 from matchgym._files.stamp_text import all_readings
-from matchgym._files.stamps import MOST_NANOSECONDS, Form, Stamps, cell_at
+from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column
 
-_FIRST_COMPACT_DATE = 1900_01_01
-_SAMPLE_ROWS = 1000
+_SAMPLE_ROWS = 200
 
 
 def read_stamps(columns: list[Column], spelling: Spelling, exact: bool) -> Stamps:
@@ -25,24 +31,85 @@ def read_stamps(columns: list[Column], spelling: Spelling, exact: bool) -> Stamp
         exact: Whether the times themselves matter. If not, readings that give the rows the same
             order are as good as each other.
     """
-    readings = all_readings(columns, spelling)
+    readings = _dates_plus_times(columns, spelling) or all_readings(columns, spelling)
     _check_agreement(readings, columns, exact)
     stamps = readings[0]
     if stamps.form != Form.NUMBER or spelling.time_format == "number":
         return stamps
-    if spelling.time_format == "excel" and spelling.days_from_1904:
-        return _counted_from(EXCEL_1904, stamps)
-    if spelling.time_format in EPOCHS:
-        return _counted_from(EPOCHS[spelling.time_format], stamps)
-    if exact and len(columns) == 1:
-        return _as_compact_dates(stamps) or stamps
+    stamps = as_format_says(stamps, spelling)
+    if stamps.form == Form.NUMBER and exact:
+        return as_compact_dates(stamps) or stamps
     return stamps
 
 
-def form_of(column: Column) -> Form:
-    """What a column's first rows hold. Any order of day and month serves to tell that."""
-    readings = all_readings([column[:_SAMPLE_ROWS]], Spelling(date_order="dmy"))
-    return readings[0].form
+def refuse_doubtful_numbers(numbers: Stamps, columns: list[Column], exact: bool) -> None:
+    """Refuse bare numbers that may not be counts of the network's time unit."""
+    rows = np.flatnonzero(without_placeholders(numbers))
+    if not len(rows):
+        return
+    known = numbers.value[rows]
+    largest = cell_at(columns, int(rows[known.argmax()]))
+    digits = len(re.split("[.,]", largest)[0])
+    if not exact and all(map(_is_ascending, date_formats(known, digits).values())):
+        return  # as dates they would have the same order
+    if meaning := other_meaning(known, digits):
+        example = quoted(cell_at(columns, int(rows[0])))
+        plain = "in the network's time unit" if exact else "plain numbers"
+        raise InputError(
+            f"times such as {example} may {meaning}, or --time-format number if they are {plain}"
+        )
+
+
+def _is_ascending(values: np.ndarray) -> bool:
+    return bool((values[1:] >= values[:-1]).all())
+
+
+def first_stamps(column: Column) -> Stamps | None:
+    """Some reading of a column's first filled cells, if most of them can be read."""
+    first = column[:_SAMPLE_ROWS]
+    filled = np.count_nonzero(~blank_rows([first]))
+    try:
+        for order in ("dmy", "mdy"):
+            stamps = all_readings([first], Spelling(date_order=order))[0]
+            if 2 * stamps.valid.sum() > filled:
+                return stamps
+    except InputError:  # such as for their zones, which only dates have
+        return Stamps(Form.DATE, np.ones(1, np.int64), np.ones(1, bool))
+    return None
+
+
+def form_of(column: Column) -> Form | None:
+    stamps = first_stamps(column)
+    return stamps.form if stamps else None
+
+
+def has_only_days(stamps: Stamps) -> bool:
+    """Whether they are dates, and all at midnight."""
+    return stamps.form == Form.DATE and not (stamps.value[stamps.valid] % DAY).any()
+
+
+def _dates_plus_times(columns: list[Column], spelling: Spelling) -> list[Stamps]:
+    """The readings of a column of dates and one of times of day, or none if they are not that.
+
+    A time may be 24 hours or more, as in a timetable.
+    """
+    if len(columns) != 2 or spelling.time_format not in (None, *FORMAT_WORDS):
+        return []
+    by_form = {first.form: one for one in columns if (first := first_stamps(one))}
+    time_column = by_form.get(Form.TIME_OF_DAY, by_form.get(Form.DURATION))
+    if Form.DATE not in by_form or time_column is None:
+        return []
+    plain = dataclasses.replace(spelling, time_format=None)
+    times = all_readings([time_column], plain)[0]
+    readings = all_readings([by_form[Form.DATE]], plain)
+    if not has_only_days(readings[0]):
+        return []
+    if not times.valid.all() and (~times.valid & ~blank_rows([time_column])).any():
+        return []  # with their dates, more layouts are open to them
+    return [
+        days._replace(value=days.value + times.value, valid=days.valid & times.valid)
+        for days in readings
+    ]
 
 
 def _check_agreement(readings: list[Stamps], columns: list[Column], exact: bool) -> None:
@@ -67,22 +134,3 @@ def _check_agreement(readings: list[Stamps], columns: list[Column], exact: bool)
         raise InputError(
             f"in times such as {example} the {doubt}, and that changes the {changed}. Give {flags}"
         )
-
-
-def _counted_from(epoch: Epoch, numbers: Stamps) -> Stamps:
-    """Numbers as dates. Whole units are multiplied as integers, so that none is rounded."""
-    valid = numbers.valid & (np.abs(numbers.value * float(epoch.unit)) < MOST_NANOSECONDS)
-    whole, fraction = np.divmod(np.where(valid, numbers.value, 0), 1)
-    rest = np.rint(fraction * (epoch.unit / epoch.precision)).astype(np.int64) * epoch.precision
-    value = whole.astype(np.int64) * epoch.unit + rest + epoch.origin
-    offset = np.zeros(len(valid), np.int64) if epoch.is_utc else None
-    return Stamps(Form.DATE, value, valid, offset)
-
-
-def _as_compact_dates(numbers: Stamps) -> Stamps | None:
-    """Numbers such as 202405011200 as dates, if all of them can be."""
-    if not numbers.valid.any() or numbers.value[numbers.valid].min() < _FIRST_COMPACT_DATE:
-        return None
-    whole = np.where(numbers.value % 1 == 0, numbers.value, 0).astype(np.int64)
-    (dates,) = read_dates(pa.array(whole).cast(pa.string()), layouts.COMPACT, Spelling())
-    return dates if dates.valid[numbers.valid].all() else None

@@ -1,6 +1,6 @@
 """Read the parts that a layout has found in each cell: a date, a time of day and a zone.
 
-A log has few distinct dates and times of day, so pandas is asked to read each only once.
+A log has few distinct dates and times of day, so each is read only once.
 """
 
 import re
@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import layouts
-from matchgym._files.epochs import DAY, FIRST_MONDAY, HOUR
+from matchgym._files.epochs import DAY, FIRST_MONDAY, HOUR, MINUTE, SECOND
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamps import Form, Stamps, as_mask, index_stamps, read_distinct
 from matchgym._files.zones import written_offsets
@@ -42,10 +42,18 @@ class Parts:
     def has(self, name: str) -> np.ndarray:
         return as_mask(pc.not_equal(self[name], ""))
 
+    def number(self, name: str) -> np.ndarray:
+        """0 where it is blank."""
+        return pc.utf8_lpad(self[name], 1, "0").cast(pa.int64()).to_numpy()
+
     def passes(self, name: str, pattern: str) -> np.ndarray:
         """Whether a regular expression is found in each text's part."""
-        encoded = self[name].dictionary_encode()
-        return as_mask(pc.match_substring_regex(encoded.dictionary, pattern).take(encoded.indices))
+        return as_mask(pc.match_substring_regex(self[name], pattern))
+
+    def both(self, rare: str, pattern: str, other: str, other_pattern: str) -> np.ndarray:
+        """``passes`` for two parts. The second is slow to test, and seldom needs it."""
+        first = self.passes(rare, pattern)
+        return first & self.passes(other, other_pattern) if first.any() else first
 
     def example(self, rows: np.ndarray) -> str:
         """The first text that a mask picks, quoted."""
@@ -55,11 +63,10 @@ class Parts:
 def read_durations(texts: pa.Array) -> Stamps:
     """Times of day if all are under 24 hours and none counts days. Otherwise durations."""
     parts = Parts(texts, layouts.DURATION)
-    times = _times_of_day(parts)
+    times = _times_of_day(parts, hour_digits=5)
     if not parts.has("days").any() and (times.value[times.valid] < DAY).all():
         return times
-    days = pc.utf8_lpad(parts["days"], 1, "0").cast(pa.int64()).to_numpy()
-    return Stamps(Form.DURATION, days * DAY + times.value, times.valid)
+    return Stamps(Form.DURATION, parts.number("days") * DAY + times.value, times.valid)
 
 
 def read_dates(texts: pa.Array, layout: layouts.DateLayout, spelling: Spelling) -> list[Stamps]:
@@ -85,11 +92,10 @@ def read_dates(texts: pa.Array, layout: layouts.DateLayout, spelling: Spelling) 
     ]
 
 
-def _times_of_day(parts: Parts) -> Stamps:
+def _times_of_day(parts: Parts, hour_digits: int = 2) -> Stamps:
     """There may be more than 24 hours. A text with no time is at midnight."""
-    clock = read_distinct(parts["clock"], _parse_clocks)
-    value = clock.value
-    valid = parts.fits & clock.valid
+    value = read_distinct(parts["clock"], lambda clocks: _parse_clocks(clocks, hour_digits)).value
+    valid = parts.fits.copy()
     has_am_pm = parts.has("am_pm")
     if has_am_pm.any():
         valid &= ~has_am_pm | (value < 13 * HOUR)
@@ -105,18 +111,14 @@ def _times_of_day(parts: Parts) -> Stamps:
     return Stamps(Form.TIME_OF_DAY, value, valid)
 
 
-def _parse_clocks(clocks: pa.Array) -> Stamps:
-    """Such as 8, 8h30 or 083015. pandas takes them as hours:minutes:seconds."""
-    for pattern, replacement in [
-        (r"^(\d\d)(\d\d):?(\d\d)$", r"\1:\2:\3"),
-        (r"^(\d\d)(\d\d)$", r"\1:\2"),
-        (r"\D", ":"),
-        (r"^$", "0"),
-        (r"^(\d+)$", r"\1:00"),
-        (r"^(\d+:\d+)$", r"\1:00"),
-    ]:
-        clocks = pc.replace_substring_regex(clocks, pattern, replacement)
-    return index_stamps(Form.DURATION, pd.to_timedelta(clocks.to_pylist(), errors="coerce"))
+def _parse_clocks(clocks: pa.Array, hour_digits: int = 2) -> Stamps:
+    """Such as 8, 8h30 or 083015. The layout has held the minutes and seconds to their range."""
+    pattern = rf"(?P<hours>\d{{0,{hour_digits}}})\D?(?P<minutes>\d{{0,2}})\D?(?P<seconds>\d{{0,2}})"
+    parts = Parts(clocks, pattern)
+    value = parts.number("hours") * HOUR + parts.number("minutes") * MINUTE
+    return Stamps(
+        Form.DURATION, value + parts.number("seconds") * SECOND, np.ones(len(value), bool)
+    )
 
 
 def _date_parser(order: str) -> Callable[[pa.Array], Stamps]:
@@ -152,18 +154,19 @@ def _is_on_its_weekday(parts: Parts, days: np.ndarray) -> np.ndarray:
 def _has_two_meanings(parts: Parts) -> np.ndarray:
     """Texts that fit the layout, but could as well be divided in another way."""
     # In 2024-05-01-08:00, the end may be a time of day or an offset.
-    dash_too_soon = parts.passes("zone", "^ ?-") & ~parts.passes("clock", r"\d[:.h]\d|\d{4}")
+    dash_too_soon = parts.both("zone", "^ ?-", "clock", r"^\d{0,2}$|[-_]")
     # In 2024-05-01T08-05, it may be minutes or an offset.
-    iso_with_dash = parts.passes("joint", "t$") & parts.passes("clock", r"^\d+-\d+$")
+    iso_with_dash = parts.both("joint", "^t$", "clock", r"^\d+-\d+$")
     # In 1 May 08:15, the 08 may be a year or an hour.
-    has_full_year = parts.passes("a", r"\d{4}") | parts.passes("c", r"\d{4}")
-    no_year = parts.passes("joint", ":") & ~has_full_year & ~parts.passes("clock", ":.*:")
+    no_year = parts.both("joint", ":", "clock", r"^[^:]*:?[^:]*$")
+    if no_year.any():
+        no_year &= ~parts.passes("a", r"\d{4}") & ~parts.passes("c", r"\d{4}")
     return dash_too_soon | iso_with_dash | no_year
 
 
 def _refuse_ranges(parts: Parts, times: Stamps) -> None:
     """Refuse a column in which each time could be a range, such as 08:00-09:00."""
-    could_be = parts.passes("clock", r"^\d+:\d+$") & parts.passes("zone", r"^ ?-\d+:\d\d$")
+    could_be = parts.both("zone", r"^ ?-\d+:\d\d$", "clock", r"^\d+:\d+$")
     if not times.valid.any() or not could_be[times.valid].all():
         return
     ends = read_distinct(pc.utf8_ltrim(parts["zone"], " -"), _parse_clocks).value[times.valid]

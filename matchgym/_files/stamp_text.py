@@ -21,6 +21,7 @@ from matchgym._files.table import Column
 _MOST_SAMPLED = 2000  # distinct cells, from which the layout is chosen
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?P<utc>Z)?)?")
 _SPACES = r"[\s\p{Z}\p{Cf}]+"  # with the invisible characters of Unicode
+_UNUSUAL_SPACES = r"  |[^ -~]"  # two together, or any character that might be another kind
 
 
 def all_readings(columns: list[Column], spelling: Spelling) -> list[Stamps]:
@@ -34,8 +35,10 @@ def all_readings(columns: list[Column], spelling: Spelling) -> list[Stamps]:
 
     # Each distinct cell is parsed once.
     encoded = text.combine_chunks().dictionary_encode()
-    single_spaced = pc.replace_substring_regex(encoded.dictionary, _SPACES, " ")
-    distinct = pc.utf8_lower(pc.utf8_trim(single_spaced, " "))
+    distinct = encoded.dictionary
+    if pc.any(pc.match_substring_regex(distinct, _UNUSUAL_SPACES)).as_py():  # replacing is slow
+        distinct = pc.replace_substring_regex(distinct, _SPACES, " ")
+    distinct = pc.utf8_lower(pc.utf8_trim(distinct, " "))
     if time_format:
         readings = [read_by_format(distinct, time_format, spelling)]
     else:
@@ -101,7 +104,9 @@ def _read_by_best_layout(texts: pa.Array, spelling: Spelling, allow_numbers: boo
 def _read_numbers(texts: pd.Series, spelling: Spelling) -> list[Stamps]:
     """A reading for each decimal mark with which the most texts are numbers."""
     # Drop the spaces and apostrophes that group digits.
-    texts = texts.astype(object).str.replace(r"(?<=\d)[ '](?=\d{3})", "", regex=True)
+    texts = texts.astype(object)
+    is_grouped = texts.str.fullmatch(r"[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?")
+    texts[is_grouped] = texts[is_grouped].str.replace("[ ']", "", regex=True)
     marks = [spelling.decimal] if spelling.decimal else DECIMAL_MARKS
     readings = [_numbers_with_mark(texts, mark) for mark in marks]
     most_valid = max(reading.valid.sum() for reading in readings)

@@ -6,6 +6,7 @@ its zone, and a time of day on its day.
 
 import dataclasses
 import re
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,17 +16,12 @@ from matchgym._errors import InputError, quoted
 from matchgym._files import zones
 from matchgym._files.epochs import DAY, HOUR, MICROSECOND
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_choice import read_stamps
-from matchgym._files.stamps import Form, Stamps, cell_at
+from matchgym._files.stamp_choice import read_stamps, refuse_doubtful_numbers
+from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column
 from matchgym.market._clock import microseconds
 
-# Numbers may be a spreadsheet's dates if they are its days from 1982 to 2050, and span 11 years at
-# most. They may be Unix times if they are at least its seconds of 1973.
-_FIRST_SPREADSHEET_DAY = 30_000
-_LAST_SPREADSHEET_DAY = 55_000
-_MOST_SPREADSHEET_DAYS = 4000
-_FIRST_UNIX_TIME = 1e8
+_FEW_ROWS = 3
 
 # From k to the cell of the kth valid row, quoted for a message.
 _QuoteCell = Callable[[int], str]
@@ -65,8 +61,11 @@ def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
     def quote_cell(k: int) -> str:
         return quoted(cell_at(columns, int(rows[k])))
 
-    if stamps.form == Form.NUMBER and len(rows) and exact and spelling.time_format != "number":
-        _refuse_numbers_like_dates(known, quote_cell)
+    _refuse_if_mostly_unreadable(stamps, columns)
+    if exact and stamps.doubt:
+        warnings.warn(stamps.doubt, stacklevel=2)
+    if stamps.form == Form.NUMBER and spelling.time_format != "number":
+        refuse_doubtful_numbers(stamps, columns, exact)
     if stamps.form == Form.TIME_OF_DAY and len(rows):
         if spelling.time_format == "in-order":
             stamps.value[rows] = _over_midnights(known)
@@ -168,22 +167,15 @@ def _at_instants(dates: Stamps, instants: zones.Instants, second_pass: np.ndarra
     return Times(Form.DATE, value, valid, dates.value - value, dates.date_order)
 
 
-def _refuse_numbers_like_dates(numbers: np.ndarray, quote_cell: _QuoteCell) -> None:
-    """Refuse numbers that may be dates, and not counts of the network's time unit."""
-    least = numbers.min()
-    most = numbers.max()
-    like_days = least >= _FIRST_SPREADSHEET_DAY and most <= _LAST_SPREADSHEET_DAY
-    if like_days and most <= least + _MOST_SPREADSHEET_DAYS:
-        raise InputError(
-            f"times such as {quote_cell(0)} may be a spreadsheet's dates. Give --time-format "
-            "excel, or --time-format number if they are in the network's time unit"
-        )
-    if least >= _FIRST_UNIX_TIME:
-        raise InputError(
-            f"times such as {quote_cell(0)} may count from 1970. Give --time-format unix (or "
-            "unix-ms, unix-us, unix-ns), or --time-format number if they are in the network's "
-            "time unit"
-        )
+def _refuse_if_mostly_unreadable(stamps: Stamps, columns: list[Column]) -> None:
+    """Then the layout is wrong, and the few cells that fit it do so by chance."""
+    readable = np.count_nonzero(stamps.valid)
+    if readable == 0 or 2 * readable >= len(stamps.valid):
+        return
+    unreadable = ~stamps.valid & ~blank_rows(columns)
+    if unreadable.sum() > max(readable, _FEW_ROWS):
+        example = quoted(cell_at(columns, int(unreadable.argmax())))
+        raise InputError(f"most times are unreadable, such as {example}. Give a --time-format")
 
 
 def _refuse_crossing_midnight(times_of_day: np.ndarray, quote_cell: _QuoteCell) -> None:

@@ -4,6 +4,7 @@ openpyxl gives a merged cell, or a formula with no saved value, as a blank. Neit
 sheet's XML is searched for them afterwards.
 """
 
+import datetime as dt
 import io
 import re
 import warnings
@@ -16,13 +17,15 @@ import numpy as np
 from matchgym._errors import InputError, quoted
 from matchgym._files.decoding import MIB
 from matchgym._files.rows import Header, Rows, find_header, gather
-from matchgym._files.table import Chooser, Table
+from matchgym._files.table import Chooser, Column, Table
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 # The XML of a formula, a merged range or an error. A sheet with none need not be parsed again.
 _UNUSUAL = re.compile(rb'[<:](?:f[ />]|mergeCell )|t="e"')
+_LONGEST_DURATION = dt.timedelta(days=3653)  # a larger number is taken for a date
+_TWO_NUMBERS = dt.date(1900, 2, 28)  # openpyxl makes this of both 59 and 60
 
 
 def from_workbook(data: bytes, choose: Chooser, most: int) -> Table:
@@ -38,6 +41,8 @@ def from_workbook(data: bytes, choose: Chooser, most: int) -> Table:
         sheets = {sheet.title: _rows(sheet) for sheet in book.worksheets}
         header = find_header(sheets, choose)
         table = gather(sheets[header.reading], header, is_text=False)
+        for column in table.columns:
+            _restore_durations(column, book.epoch)
         xml = archive.read(book[header.reading]._worksheet_path)
         if _UNUSUAL.search(xml):
             _settle_unusual_cells(table, header, xml)
@@ -49,12 +54,23 @@ def from_workbook(data: bytes, choose: Chooser, most: int) -> Table:
         warnings.warn(
             f"only the sheet {quoted(header.reading)} of the workbook was read", stacklevel=2
         )
-    return table._replace(unit="row")
+    return table._replace(unit="row", days_from_1904=book.epoch.year == 1904)
 
 
 def _rows(sheet: "ReadOnlyWorksheet") -> Rows:
     sheet.reset_dimensions()  # the size that a file states for itself is often wrong
     yield from enumerate(sheet.iter_rows(values_only=True), start=1)
+
+
+def _restore_durations(column: Column, epoch: dt.datetime) -> None:
+    """A cell holds a number of days. openpyxl makes 26 hours shown as h:mm into a date in 1900."""
+    from openpyxl.utils.datetime import to_excel
+
+    for row, cell in enumerate(column):
+        if isinstance(cell, dt.datetime) and abs(cell - epoch) < _LONGEST_DURATION:
+            if cell.date() == _TWO_NUMBERS:
+                raise InputError("a cell holds about 60 days, shown as a date. Format it as [h]:mm")
+            column[row] = dt.timedelta(milliseconds=round(to_excel(cell, epoch) * 86_400_000))
 
 
 def _settle_unusual_cells(table: Table, header: Header, xml: bytes) -> None:
