@@ -66,15 +66,16 @@ def add_legend(
         text.set_text(plot_text(label))
 
 
-def hidden_by(series: Sequence[np.ndarray]) -> list[int]:
+def hidden_by(series: Sequence[np.ndarray], least_ranges: ArrayLike = 0) -> list[int]:
     """For each series, how many of those after it lie on top of it. It needs to be drawn larger.
 
     Each is an array of the same points' coordinates, with a column for each axis.
+    ``least_ranges`` is for axes that span more than the points do.
     """
     if not series:
         return []
     points = np.array(series, float)
-    ranges = np.ptp(points, axis=(0, 1))
+    ranges = np.maximum(np.ptp(points, axis=(0, 1)), least_ranges)
     return [
         int((np.abs(points[k + 1 :] - own) <= _TOO_CLOSE * ranges).all(axis=(1, 2)).sum())
         for k, own in enumerate(points)

@@ -85,6 +85,9 @@ def _x_axis(comparison: Comparison, ax: Axes) -> np.ndarray:
     return as_dates(comparison.times, unit, comparison.clock_start)
 
 
+_TOP_SHARE = 101  # per cent, with room for a marker
+
+
 def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes | None) -> Figure:
     """Reward against waiting, for each label's row: as a share of the optimum, if it is known."""
     # Format 1 is known by its regret, which has no settled figure.
@@ -94,7 +97,8 @@ def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes |
     rows = {label: row for label, row in rows.items() if label not in endless}
     as_share = all(row.share_of_optimum is not None for row in rows.values())
     points = [_wait_point(row, as_share) for row in rows.values()]
-    hidden = hidden_by([np.array([[point.wait, point.reward]]) for point in points])
+    longest = max((point.wait for point in points), default=0)
+    hidden = hidden_by([np.array([[one.wait, one.reward]]) for one in points], (longest, 0))
     figure, ax = axes_for(ax)
     handles = []
     for k, point in enumerate(points):
@@ -107,7 +111,11 @@ def plot_waits(rows: Mapping[str, SummaryRow], title: str, unit: str, ax: Axes |
         label += ", % of the offline optimum"
         if any(row.regret_is_bound for row in rows.values()):
             label += ", at least"
+    ax.update_datalim([(0, points[0].reward)] if points else [])  # or a tie would look like a gap
     ax.margins(0.08)
+    ax.ticklabel_format(useOffset=False)
+    if as_share and ax.get_ylim()[1] > _TOP_SHARE:
+        ax.set_ylim(top=_TOP_SHARE)
     ax.set(xlabel=f"mean wait, in {unit}s", ylabel=label)
     title = f"{plot_text(title)}: reward against waiting"
     if endless:
