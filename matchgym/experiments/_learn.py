@@ -183,6 +183,8 @@ class _Learning:
         setup = self._setup(horizon=test.horizon)
         learned = {policy.name: policy, **self._briefly_trained({"last_call": True})}
         terms = Terms(setup, fixed=fixed_settings(self._given) - {"last_call"})
-        entrants = enter(terms, learned, self._kind.defaults.policies(self._network))
+        rivals = [ADOPTABLE[label] for label in test.policies if label in ADOPTABLE]
+        rivals += self._kind.defaults.policies(self._network)
+        entrants = enter(terms, learned, dict.fromkeys(rivals))
         spec = RunSpec(setup, np.array(test.periods), test.seeds, optimum=False)
         return run_comparison(spec, entrants, self._seed, cores(), self._progress)

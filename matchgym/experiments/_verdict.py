@@ -111,7 +111,7 @@ def worth_of_last_calls(comparison: Comparison, label: str) -> str:
     standings = _Standings(comparison, label)
     rival = standings.better_with_other_settings()
     if rival is None:
-        return "Nothing that was tried with last_call=True did better."
+        return "A brief trial with last_call=True did no better; a full training might."
     return (
         f"If you would know when an agent is about to leave, {standings.name(rival)} is better, "
         f"at {standings.score(rival)}, with {joined(standings.other_settings(rival))}."
