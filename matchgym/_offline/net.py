@@ -74,6 +74,10 @@ class NetOptimum:
         work = count_work(problem.overlaps, problem.weights, int((most - listing) / WORK_SECONDS))
         return listing + work[-1] * WORK_SECONDS if len(work) == len(agents) else math.inf
 
+    def most_agents(self, agents: np.ndarray) -> int:
+        """How many of the first agents would fit in memory."""
+        return int(count_earlier(self._graph, agents).cumsum().searchsorted(_MOST_OVERLAPS))
+
     def _problem(self, agents: np.ndarray) -> _Problem:
         times = agents["time"]
         cost_rates = self._holding_costs[agents["type"]]

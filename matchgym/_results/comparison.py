@@ -81,7 +81,7 @@ class Comparison:
     warm_up: int  # the arrivals that went by before waits were counted
     wait_episodes: int  # those of ``seeds``, and any more that count only towards waits
     optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
-    why_no_optimum: str  # a sentence, if it was wanted and would take too long
+    why_no_optimum: str  # a sentence, if it or the net one was wanted and would take too long
     online_bound: float | None
     short_horizon: bool
     ranked_by: Literal["reward", "all_time_regret"]

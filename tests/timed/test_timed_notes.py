@@ -1,6 +1,7 @@
 """What a timed comparison says about its own limits, and the cases behind that."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -132,3 +133,31 @@ def test_a_rare_leaver_does_not_make_a_comparison_fail():
     types = {name: {"rate": 0.5, "patience": 9e8} for name in "ab"}
     result = compare(market(types, ["ab"]), "max-reward", horizon=30_000)
     assert "optimum was not computed" in " ".join(result.notes)
+
+
+def shop(types, *matches):
+    listed = [{"types": list(members), "reward": reward} for members, reward in matches]
+    return {"time_unit": "day", "types": types, "matches": listed}
+
+
+def test_a_tie_is_said_to_decide_who_is_matched():
+    types = {"f": {"rate": 1, "patience": 0}, **{k: {"rate": 1, "patience": 20} for k in "uo"}}
+    tied = " ".join(compare(shop(types, ("fu", 1), ("fo", 1)), episodes=2).notes)
+    assert "order in which matches are listed" in tied and "discard" not in tied
+    assert "tied" not in " ".join(compare(shop(types, ("fu", 2), ("fo", 1)), episodes=2).notes)
+
+
+def test_the_default_horizon_lets_a_rare_type_meet_its_like():
+    """Of each two, one waits for the other and one does not wait."""
+    market = shop({"a": {"rate": 1, "patience": 3}, "g": {"rate": 0.002}}, ("aa", 1), ("gg", 5))
+    waits = compare(market, "max-reward", optimum=False).type_table()["mean_wait"]
+    assert waits.iloc[-1] == pytest.approx(250, rel=0.1)
+
+
+def test_a_horizon_is_named_at_which_the_net_optimum_is_found(monkeypatch):
+    monkeypatch.setattr("matchgym._offline.net._MOST_OVERLAPS", 20_000)
+    types = {k: {"rate": 1, "patience": 20, "holding_cost": 0.01} for k in "ab"}
+    notes = compare(shop(types, ("ab", 1)), "max-reward", horizon=5000, episodes=2).notes
+    horizon = int(re.search(r"give --horizon (\d+)", " ".join(notes))[1])
+    notes = compare(shop(types, ("ab", 1)), "max-reward", horizon=horizon, episodes=5).notes
+    assert "an optimum that pays its holding costs" in " ".join(notes)

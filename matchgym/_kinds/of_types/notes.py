@@ -41,7 +41,7 @@ def online_bound_notes(comparison: Comparison) -> list[str]:
             ", which is the most of its regret that can be avoided."
         )
     return [
-        f"Without knowing the future, no policy can expect more than {bound:,.6g} at the "
+        f"Without knowing the future, no policy can expect more than {number(bound)} at the "
         f"long-run rate (the online bound). {meaning}"
     ]
 

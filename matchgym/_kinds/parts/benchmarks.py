@@ -66,7 +66,7 @@ class RunSpec:
         more_seeds: Those of further episodes, which count only towards waits.
         policy_settings: Those that each policy runs with.
         net_optimum: Whether to find the optimum net of holding costs too. See ``within_budget``.
-        why_no_optimum: A sentence, if it was wanted and would take too long.
+        why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
     """
 
     setup: Setup

@@ -25,6 +25,7 @@ from matchgym.engine._timed import TIMED
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT, TimedRules, TimedState
 from matchgym.engine._timetable import episode_agents
 from matchgym.market._facts import largest_match
+from matchgym.market._settling import round_up
 
 # A longer random episode, which may be endless, is solved in stretches that double in length.
 _MOST_AHEAD = 1 << 16
@@ -181,6 +182,8 @@ class TimedBenchmarks(Benchmarks):
             if net_seconds < np.inf:
                 spec = dataclasses.replace(spec, net_optimum=True)
                 seconds += net_seconds
+            else:
+                spec = dataclasses.replace(spec, why_no_optimum=_remedy_for_net(spec, agents))
         if benchmarks.same_in_every_episode:
             return spec
         episodes = max(int(budget.usual / seconds), budget.fewest_episodes)
@@ -196,6 +199,13 @@ def _only_later_episodes_have_leavers(spec: RunSpec, agents: np.ndarray) -> bool
     drawn = ~network.fixed_stays[agents["type"]] & (there > 0)
     leavers = (there[drawn] / network.patience[agents["type"][drawn]]).sum()
     return leavers * len(spec.seeds) > 0.05
+
+
+def _remedy_for_net(spec: RunSpec, agents: np.ndarray) -> str:
+    fitting = _net_optimum(spec).most_agents(agents)
+    if fitting >= len(agents):
+        return "For that one, give fewer --episodes or a shorter --horizon."
+    return f"For that one, give --horizon {round_up(fitting / 3)} --episodes 5."
 
 
 def _without_optimum(spec: RunSpec, how_near: Literal["about", "over"], seconds: float) -> RunSpec:

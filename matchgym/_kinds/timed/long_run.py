@@ -47,12 +47,16 @@ def type_settling_times(network: Network) -> np.ndarray:
 
 
 def settling_time(network: Network) -> float:
-    """The longest type's. For one that never leaves, it is that of the plan's queues."""
+    """The longest type's. For one that never leaves, it is that of the plan's queues.
+
+    Such an agent may also have to wait for another of its type, however rare that is.
+    """
     never_leaves = outlasts_any_run(network)
     longest = type_settling_times(network)[~never_leaves].max(initial=0)
     if never_leaves.any():
         a_cycle = (arrivals_a_cycle(network) or 0) / _WARM_UP
-        longest = max(longest, settling_times(network).max(), a_cycle)
+        rarest = min(1 / network.rates[never_leaves].min(), _LONGEST_STAY)
+        longest = max(longest, settling_times(network).max(), a_cycle, rarest)
     return float(longest)
 
 

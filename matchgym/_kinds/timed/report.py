@@ -17,6 +17,7 @@ from matchgym._results.type_columns import slot_columns, type_columns
 from matchgym._terminal import counted, joined
 from matchgym.market._durations import arrivals_a_cycle
 from matchgym.market._facts import largest_match
+from matchgym.market._ties import has_several_plans
 
 
 class TimedReport(Report):
@@ -59,10 +60,27 @@ class TimedReport(Report):
             notes += _overtime_notes(comparison)
         else:
             notes += _episode_end_notes(comparison)
-        if depends_on_basis:
-            notes += tie_caveats(comparison.network)
+        notes += _tie_notes(comparison, depends_on_basis)
         notes += _optimum_notes(comparison)
         return notes + online_bound_notes(comparison) + discard_notes(comparison)
+
+
+def _tie_notes(comparison: Comparison, depends_on_basis: bool) -> list[str]:
+    network = comparison.network
+    if depends_on_basis and any(comparison.setting(one, "discard") for one in comparison.policies):
+        return tie_caveats(network)
+    choices = [
+        (i, reward)
+        for types, reward in zip(network.match_types, network.rewards.tolist(), strict=True)
+        for i in set(types)
+    ]
+    if len(set(choices)) == len(choices) and not (depends_on_basis and has_several_plans(network)):
+        return []
+    return [
+        "Rewards are tied, and most policies then follow the order in which matches are listed. "
+        "Another order can give each type a very different share and wait. To set a priority, "
+        "list that match first or let it pay a little more."
+    ]
 
 
 def _part_cycle_notes(comparison: Comparison) -> list[str]:
@@ -131,11 +149,9 @@ def _optimum_notes(comparison: Comparison) -> list[str]:
         )
     elif comparison.network.holding_costs.any():
         only_pairs = largest_match(comparison.network) <= 2
-        why = "is known only for pairs"
-        if only_pairs:
-            why = "needs fewer --episodes or a shorter --horizon here"
+        why = "would take too long" if only_pairs else "is known only for pairs"
         notes.append(
             f"The offline optimum pays no holding costs, as one that does {why}. So regret is at "
-            "most what is shown (≤)."
+            f"most what is shown (≤). {comparison.why_no_optimum}".strip()
         )
     return notes

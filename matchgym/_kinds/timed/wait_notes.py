@@ -20,6 +20,7 @@ from matchgym.market._settling import in_balance, round_up
 
 _MOST_BIAS = 0.01  # with no note
 _MOST_ERROR = 0.01  # a wait's standard error over itself, with no note
+_NEGLIGIBLE_WAIT = 0.01  # of the longest mean wait
 _MOST_GROWTH = 0.1  # of a mean queue, with no note
 _LEAST_GROWTH = 20  # agents, in all the episodes together
 _STAYS_TO_RANK = 8  # in a shorter horizon, the start and the end can decide the ranking
@@ -54,14 +55,19 @@ def _noise_notes(comparison: Comparison) -> list[str]:
     fates = comparison.best_policy.waits.by_type
     means = fates.mean_wait.mean + fates.wait_if_matched.mean
     errors = fates.mean_wait.stderr + fates.wait_if_matched.stderr
-    pairs = zip(means, errors, strict=True)
-    worst = max((error / mean for mean, error in pairs if mean and error), default=0)
+    negligible = _NEGLIGIBLE_WAIT * max(mean or 0 for mean in means)
+    shares = [
+        error / mean if mean and error and mean > negligible else 0
+        for mean, error in zip(means, errors, strict=True)
+    ]
+    worst = max(shares)
     if worst <= _MOST_ERROR:
         return []
+    types = comparison.network.types
     episodes = round_up(comparison.wait_episodes * (worst / _MOST_ERROR) ** 2)
     return [
-        f"Some waits are uncertain by {worst:.1%}. For {_MOST_ERROR:.0%}, give --episodes "
-        f"{episodes} --no-optimum."
+        f"Some waits are uncertain by {worst:.1%} ({types[shares.index(worst) % len(types)]}). "
+        f"For {_MOST_ERROR:.0%}, give --episodes {episodes} --no-optimum."
     ]
 
 
