@@ -5,14 +5,16 @@ Anything irregular goes through Python row by row, so messages do not depend on 
 
 import csv
 import io
+import itertools
 import re
-from collections.abc import Collection, Iterator
+import warnings
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from matchgym._errors import InputError
 from matchgym._files.decoding import decode
-from matchgym._files.rows import DELIMITERS, Header, Rows, find_header, gather
-from matchgym._files.table import Chooser, Table
+from matchgym._files.rows import DELIMITERS, Header, Rows, find_header, first_rows, gather
+from matchgym._files.table import FIRST_ROWS, Chooser, Table
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -38,11 +40,13 @@ def from_text(data: bytes, choose: Chooser, encoding: str | None, names: Collect
     except InputError as refusal:
         return _from_spaced(data, choose, refusal)
 
+    rows = readings[header.reading]
+    first = list(itertools.islice(rows, FIRST_ROWS))
     table = None
-    if len(data) > LARGE and not odd_quotes:
-        table = _read_with_arrow(data, header)
+    if len(data) > LARGE and first and not odd_quotes:
+        table = _read_with_arrow(data, header, first)
     if table is None:
-        table = gather(readings[header.reading], header, is_text=True)
+        table = gather(itertools.chain(first, rows), header, is_text=True)
     return table._replace(semicolons=header.reading == ";")
 
 
@@ -53,12 +57,33 @@ def _delimited_rows(data: bytes, delimiter: str, odd_quotes: bool) -> Rows:
     line = 1  # on which the next row starts
     try:
         for row in reader:
-            if reader.line_num > line and odd_quotes:
-                raise csv.Error("a cell runs on over later lines")
+            if reader.line_num > line:
+                if odd_quotes:
+                    raise csv.Error("a cell runs on over later lines")
+                _check_for_lost_rows(row, delimiter, line)
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line}: {error}. Is a quotation mark left open?") from None
+
+
+def _check_for_lost_rows(row: list[str], delimiter: str, line: int) -> None:
+    """Two stray quotation marks make one cell of all the lines between them.
+
+    A line in a cell may be a row if it has a row's separators. It surely is one if it also starts
+    as this row does, digits aside.
+    """
+    inner_lines = [text for cell in row for text in cell.splitlines()[1:]]
+    like_rows = [text for text in inner_lines if text.count(delimiter) >= max(len(row) - 1, 1)]
+    start = re.sub(r"\d+", "0", row[0]) + delimiter
+    if any(re.sub(r"\d+", "0", text).startswith(start) for text in like_rows):
+        raise csv.Error("a cell runs on over later lines that look like rows")
+    if like_rows:
+        warnings.warn(
+            "lines that may be rows were read as part of a cell in quotation marks, from line "
+            f"{line} on. If the marks are stray, remove them",
+            stacklevel=2,
+        )
 
 
 def _from_spaced(data: bytes, choose: Chooser, refusal: InputError) -> Table:
@@ -93,21 +118,24 @@ def _spaced_cells(text: str) -> list[str]:
     return [in_quotes.replace('""', '"') or word for in_quotes, word in _SPACED_CELL.findall(text)]
 
 
-def _read_with_arrow(data: bytes, header: Header) -> Table | None:
-    """The table, if each line under the header is one row with all its cells. Otherwise None."""
+def _read_with_arrow(
+    data: bytes, header: Header, first: Sequence[tuple[int, Sequence[object]]]
+) -> Table | None:
+    """The table, if each line from the ``first`` rows on is one whole row. Otherwise None."""
     import pandas as pd
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
     if _has_quote_after_space(data, header.reading):
         return None  # Arrow takes such a quotation mark for text, and Python does not
+    first_line, _ = first[0]  # the header may take several lines
     # The header's own names may be blank or repeated, so a column is named by its position.
     names = [str(k) for k in range(len(header.names))]
     wanted = [names[k] for k in dict.fromkeys(header.chosen)]
     try:
         body = arrow_csv.read_csv(
             pa.BufferReader(data),
-            arrow_csv.ReadOptions(skip_rows=header.line, column_names=names),
+            arrow_csv.ReadOptions(skip_rows=first_line - 1, column_names=names),
             arrow_csv.ParseOptions(delimiter=header.reading),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
@@ -116,12 +144,13 @@ def _read_with_arrow(data: bytes, header: Header) -> Table | None:
     except pa.ArrowException:
         return None
     last_line = _last_filled_line(data)
-    if body.num_rows != last_line - header.line:
+    if body.num_rows != last_line - first_line + 1:
         return None  # some line is empty, or some cell spans lines
     if _has_blank_row(body):
         return None  # whether that row is empty depends on the cells that were not read
     columns = [pd.Series(pd.arrays.ArrowExtensionArray(body[names[k]])) for k in header.chosen]
-    return Table(header.chosen_names, columns, range(header.line + 1, last_line + 1))
+    lines = range(first_line, last_line + 1)
+    return Table(header.chosen_names, columns, lines, first_rows=first_rows(first, header))
 
 
 def _has_quote_after_space(data: bytes, delimiter: str) -> bool:

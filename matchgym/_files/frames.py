@@ -1,14 +1,14 @@
 """Tables of values, not text: DataFrames, Parquet and Feather. A named index is a column."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from matchgym._errors import InputError, place
 from matchgym._files.decoding import read_bytes
-from matchgym._files.table import Chooser, Table, fold
+from matchgym._files.table import FIRST_ROWS, Chooser, Column, Table, fold
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,33 @@ def from_frame(frame: "pd.DataFrame | pd.Series", choose: Chooser) -> Table:
     header = [fold(name) for name in frame.columns]
     chosen = choose(header)
     columns = [frame.iloc[:, k].reset_index(drop=True) for k in chosen]
-    return Table([header[k] for k in chosen], columns, range(1, len(frame) + 1), unit="row")
+    lines = range(1, len(frame) + 1)
+    return Table([header[k] for k in chosen], columns, lines, "row", first_rows=_first_rows(frame))
+
+
+def _first_rows(frame: "pd.DataFrame") -> dict[str, Column]:
+    """Of the columns whose cells are plain values, and not lists or tables."""
+    head = frame.head(FIRST_ROWS)
+    columns = {fold(name): head.iloc[:, k] for k, name in enumerate(frame.columns)}
+    return {name: one for name, one in columns.items() if all(isinstance(c, Hashable) for c in one)}
+
+
+def from_arrow_file(data: bytes, choose: Chooser, most: int) -> Table:
+    """The table in a Parquet or Feather file. The arguments are as for ``_read_arrow_file``."""
+    return _with_first_rows(from_frame(_read_arrow_file(data, choose, most, {}), choose), data)
+
+
+def _with_first_rows(table: Table, data: bytes) -> Table:
+    """A Parquet file's other columns were not read, so their first rows are added."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    if not data.startswith(PARQUET_SIGNATURE):
+        return table
+    first = next(parquet.ParquetFile(pa.BufferReader(data)).iter_batches(FIRST_ROWS), None)
+    if first is None:
+        return table
+    return table._replace(first_rows=_first_rows(first.to_pandas(ignore_metadata=True)))
 
 
 def _index_as_columns(frame: "pd.DataFrame") -> "pd.DataFrame":
@@ -48,7 +74,7 @@ def _index_as_columns(frame: "pd.DataFrame") -> "pd.DataFrame":
     return frame.reset_index(named) if named else frame
 
 
-def read_arrow_file(
+def _read_arrow_file(
     data: bytes, choose: Chooser, most: int, keys: _PartitionKeys
 ) -> "pd.DataFrame":
     """The frame in a Parquet or Feather file, as pandas would restore it.
@@ -107,8 +133,8 @@ def from_folder(folder: Path, choose: Chooser, most: int) -> Table:
     for part in parts:
         with place(part):
             data = read_bytes(folder / part, most)
-            frames.append(read_arrow_file(data, choose, most, _partition_keys(part)))
-    return from_frame(pd.concat(frames, ignore_index=True), choose)
+            frames.append(_read_arrow_file(data, choose, most, _partition_keys(part)))
+    return _with_first_rows(from_frame(pd.concat(frames, ignore_index=True), choose), data)
 
 
 def _is_part(path: Path) -> bool:

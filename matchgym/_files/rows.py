@@ -1,5 +1,6 @@
 """From rows of cells to a ``Table``: find the header, then gather the rows under it."""
 
+import itertools
 from array import array
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._errors import InputError
-from matchgym._files.table import Chooser, Column, Table, cell_text, fold
+from matchgym._files.table import FIRST_ROWS, Chooser, Column, Table, cell_text, fold
 
 DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50
@@ -76,6 +77,13 @@ def find_header(readings: dict[str, Rows], choose: Chooser) -> Header:
     raise max(refusals, key=lambda refusal: refusal.likeness).error
 
 
+def first_rows(rows: Sequence[tuple[int, Sequence[object]]], header: Header) -> dict[str, Column]:
+    """Each column's cells in some rows, for ``Table.first_rows``."""
+    return {
+        name: [row[k] for _, row in rows if k < len(row)] for k, name in enumerate(header.names)
+    }
+
+
 def gather(rows: Rows, header: Header, is_text: bool) -> Table:
     """The chosen cells of the rows under a header. Empty rows are left out.
 
@@ -85,13 +93,14 @@ def gather(rows: Rows, header: Header, is_text: bool) -> Table:
         is_text: Whether the rows are lines of text. There a cell beyond the header's last is an
             error, since it may come from a stray delimiter. A sheet may have notes at the side.
     """
+    first = list(itertools.islice(rows, FIRST_ROWS))
     columns: list[Column] = [[] for _ in header.chosen]
     # The loop runs for each row of a long log, so its methods are looked up beforehand.
     appenders = [(column.append, k) for column, k in zip(columns, header.chosen, strict=True)]
     lines = array("q")
     width = len(header.names)
     shared: dict[object, object] = {}  # one copy of each text that repeats, to save memory
-    for line, row in rows:
+    for line, row in itertools.chain(first, rows):
         if len(row) != width:
             if is_text and not _is_empty(row[width:]):
                 raise InputError(
@@ -107,7 +116,8 @@ def gather(rows: Rows, header: Header, is_text: bool) -> Table:
             cell = row[k]
             append(shared.setdefault(cell, cell) if is_text else cell)
         lines.append(line)
-    return Table(header.chosen_names, columns, np.asarray(lines, np.int64))
+    numbers = np.asarray(lines, np.int64)
+    return Table(header.chosen_names, columns, numbers, first_rows=first_rows(first, header))
 
 
 def _is_empty(row: Sequence[object]) -> bool:

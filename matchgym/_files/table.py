@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -19,6 +19,7 @@ Column: TypeAlias = "list[object] | pd.Series"
 # row is not the header that it looks for.
 Chooser = Callable[[list[str]], list[int]]
 
+FIRST_ROWS = 50
 _INVISIBLE = re.compile("[\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}]")
 
 
@@ -32,6 +33,7 @@ class Table(NamedTuple):
         unit: What messages call a row: "line" in a text file, and otherwise "row".
         semicolons: Whether they separate the cells, which often goes with decimal commas.
         days_from_1904: Whether it is a workbook whose dates count from 1904, and not from 1900.
+        first_rows: The first few cells of every column, chosen or not, by its folded name.
     """
 
     header: list[str]
@@ -40,10 +42,21 @@ class Table(NamedTuple):
     unit: str = "line"
     semicolons: bool = False
     days_from_1904: bool = False
+    first_rows: Mapping[str, Column] = {}
 
     def at(self, row: int) -> str:
         """Where a row is, for a message: "line 7"."""
         return f"{self.unit} {self.lines[row]}"
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """A table of the rows with these indices."""
+        columns: list[Column] = [
+            [column[row] for row in rows]
+            if isinstance(column, list)
+            else column.iloc[rows].reset_index(drop=True)
+            for column in self.columns
+        ]
+        return self._replace(columns=columns, lines=np.asarray(self.lines)[rows])
 
 
 def cell_text(cell: object) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from matchgym._errors import InputError
 from matchgym._files.decoding import MIB, read_bytes
 from matchgym._files.delimited import from_text
-from matchgym._files.frames import PARQUET_SIGNATURE, from_folder, from_frame, read_arrow_file
+from matchgym._files.frames import PARQUET_SIGNATURE, from_arrow_file, from_folder, from_frame
 from matchgym._files.table import Chooser, Table
 from matchgym._files.workbooks import from_workbook
 from matchgym.market._by_type import is_pandas
@@ -44,7 +44,7 @@ def read_table(
         return from_folder(path, choose, MOST_BYTES)
     data = read_bytes(path, MOST_BYTES)
     if data.startswith((PARQUET_SIGNATURE, *_FEATHER_SIGNATURES)):
-        return from_frame(read_arrow_file(data, choose, MOST_BYTES, keys={}), choose)
+        return from_arrow_file(data, choose, MOST_BYTES)
     if data.startswith(_ZIP_SIGNATURE):
         return from_workbook(data, choose, MOST_BYTES)
     if data.startswith(_OLD_OFFICE_SIGNATURE):

@@ -173,8 +173,8 @@ def test_a_large_file_gives_what_a_small_one_does(tmp_path, monkeypatch, change,
     read_with_arrow = delimited._read_with_arrow
     arrow_tables = []
 
-    def record_arrow(data, header):
-        arrow_tables.append(read_with_arrow(data, header))
+    def record_arrow(*arguments):
+        arrow_tables.append(read_with_arrow(*arguments))
         return arrow_tables[-1]
 
     def outcome(large):
