@@ -64,7 +64,7 @@ class IntervalTrial:
 
     def _typical_stays(self, log: np.ndarray) -> np.ndarray:
         """Each type's median, or NaN if the log has none of it."""
-        stays = (log["leaves"] - log["time"]) / self._time_scale
+        stays = (log["leaves"] + log["more"] - log["time"]) / self._time_scale
         stays = np.where(np.isnan(stays), self._network.patience[log["type"]], stays)
         medians = np.full(len(self._network.types), np.nan)
         for i in np.unique(log["type"]):

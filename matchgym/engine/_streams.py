@@ -44,6 +44,12 @@ def uniform(streams: np.ndarray, which: int) -> float:
     return float(np.int64(draw(streams[which], 0) >> _SPARE_BITS)) * 2.0**-53
 
 
+def uniforms(key: int, count: int) -> np.ndarray:
+    """The first numbers of a stream. None is 0 or 1."""
+    bits = np.asarray(draw(np.uint64(key % 2**64), np.arange(count))) >> np.uint64(12)
+    return (bits + 0.5) * 2.0**-52
+
+
 def episode_seeds(seed: int, count: int) -> list[int]:
     """A seed for each episode. They have 53 bits, so that every JSON reader keeps them."""
     key = np.uint64(stream(seed, "episodes") % 2**64)

@@ -101,7 +101,10 @@ def arrival_number(
         agent_type = event["type"]
         time = event["time"]
         if not np.isnan(event["leaves"]):
-            return Arrival(agent_type, time, event["leaves"], cumulative_rate)
+            leaves = event["leaves"]
+            if event["more"] > 0:
+                leaves += event["more"] * _exponential(stream, 3 * k + _STAY_DRAW)
+            return Arrival(agent_type, time, leaves, cumulative_rate)
     else:
         cumulative_rate += _exponential(stream, 3 * k + _GAP_DRAW)
         time, slot = _time_and_slot(table, cumulative_rate)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,42 @@ EVENT = np.dtype(
         (("kind", "type"), np.int64),  # "kind" is a second name, which scripts for 0.2.0 read
         ("time", float),
         ("leaves", float),  # NaN falls back on the type's patience
+        ("more", float),  # the mean of a further, exponential stay after ``leaves``, or 0
         ("shift", float),  # added to the time, it gives local time since a cycle began
     ]
 )
 _UNKNOWN = -1  # in place of a type index
+GAP_RULES = ("auto", "keep", "omit")
+
+
+class Outcomes(NamedTuple):
+    """What a log shows of each arrival's patience.
+
+    Attributes:
+        stays: How long it was seen to stay, in microseconds; or NaN.
+        cut_short: Whether it was served or still waits, and so would have stayed longer.
+        fits_patience: Whether the log says who gave up. If not, only the waiting are cut short.
+    """
+
+    stays: np.ndarray
+    cut_short: np.ndarray
+    fits_patience: bool
+
+
+class LogFacts(NamedTuple):
+    """What is known of a log besides its arrivals.
+
+    Attributes:
+        since: When it began by the clock, if the user said. So too ``before``, for its end.
+        gaps: One of ``GAP_RULES``.
+        simulate: The names of the types to add at the network's rates, or None if not told.
+    """
+
+    since: float | None = None
+    before: float | None = None
+    gaps: str = "auto"
+    simulate: tuple[str, ...] | None = None
+    outcomes: Outcomes | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +59,8 @@ class ArrivalLog:
     """What ``read_arrivals`` returns. Pass it wherever arrivals are taken.
 
     Attributes:
-        network: The network, with the log's rates if it had none.
+        network: The network, with the log's rates if it had none, and with the log's patience if
+            it says who gave up.
         arrivals: Type indices in time order.
         skipped: Invalid rows that were dropped.
         summary: The columns that were used, and the span of time that they cover.
@@ -39,6 +72,7 @@ class ArrivalLog:
     summary: str = ""
     _events: np.ndarray | None = field(default=None, repr=False)
     _further_columns: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
+    _facts: LogFacts = field(default_factory=LogFacts, repr=False)
 
     @property
     def times(self) -> np.ndarray | None:
@@ -63,6 +97,11 @@ def timed_events(given: object, network: Network) -> np.ndarray:
     events = events.copy()
     events["type"] = types
     return events
+
+
+def facts_of(given: object) -> LogFacts:
+    """Those of a log. Arrivals in any other form have none."""
+    return given._facts if isinstance(given, ArrivalLog) else LogFacts()
 
 
 def further_columns(log: ArrivalLog) -> Mapping[str, np.ndarray]:

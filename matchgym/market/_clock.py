@@ -40,6 +40,13 @@ def local_date(local_time: float) -> datetime.datetime:
     return _FIRST_MONDAY + datetime.timedelta(microseconds=float(local_time))
 
 
+def date_in_words(local_time: float) -> str:
+    """Such as "Wed 1 May 2024 02:40", with seconds if there are any, and in English."""
+    date = local_date(local_time)
+    weekday, month, day, clock, year = date.ctime().split()
+    return f"{weekday} {day} {month} {year} {clock.removesuffix(':00')}"
+
+
 def time_in_cycle(time: float, cycle: Cycle, time_unit: str) -> str:
     """As a clock shows it if the cycle is a day or a week, which begins on a Monday."""
     length = microseconds(cycle.length, time_unit)

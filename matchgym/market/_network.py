@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matchgym._errors import InputError, one_of
+from matchgym._errors import InputError, listing, one_of
 from matchgym._output import PathLike, write_atomically
 from matchgym.market._by_type import values_by_type
 from matchgym.market._clock import Cycle
@@ -232,10 +232,10 @@ class Network:
         """
         write_atomically({Path(path): file_bytes(self, Path(path))})
 
-    @property
+    @cached_property
     def has_rates(self) -> bool:
-        """False if the arrival rates are still to come from a log or a table."""
-        return self._parsed.types[self.types[0]].rate is not None  # all have one, or none has
+        """False if some arrival rates are still to come from a log or a table."""
+        return not unrated_types(self)
 
     @cached_property
     def rates(self) -> np.ndarray:
@@ -317,8 +317,11 @@ class Network:
 
     def _require_rates(self) -> None:
         if not self.has_rates:
+            unrated = unrated_types(self)
+            whose = "" if len(unrated) == len(self.types) else f" for {listing(unrated, 5)}"
             raise InputError(
-                f"{self.name} has no arrival rates. Give each type one, or take them from a table "
+                f"{self.name} has no arrival rates{whose}. Give each type one, or take them from a "
+                "table "
                 "(--rates) or a log (--arrivals; in Python, read_arrivals(log, network).network)"
             )
 
@@ -346,6 +349,11 @@ class Network:
 def parsed_form(network: Network) -> ParsedNetwork:
     """Every key of a network. A kind of market reads here those that have no public attribute."""
     return network._parsed
+
+
+def unrated_types(network: Network) -> list[str]:
+    """The names of the types whose rates are still to come. With no clock it is all or none."""
+    return [name for name, one in network._parsed.types.items() if one.rate is None]
 
 
 def file_bytes(network: Network, path: Path) -> bytes:

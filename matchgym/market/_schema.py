@@ -163,6 +163,8 @@ def _with_checked_rates(types: dict[str, AgentType], time_unit: str | None) -> d
     rates = {name: one.rate for name, one in types.items() if one.rate is not None}
     if not rates:
         return types
+    if time_unit and len(rates) < len(types):  # a log is to give the others
+        return types
     for name in types:
         if name not in rates:
             raise InputError(f"type {quoted(name)} has no rate. Give every type a rate, or none")

@@ -140,7 +140,7 @@ def _net_optimum(spec: RunSpec) -> NetOptimum:
 def _nothing_is_drawn(spec: RunSpec) -> bool:
     """Whether it is a replay in which no agent's stay is random."""
     queues, replay = spec.start
-    if replay is None:
+    if replay is None or replay["more"].any():
         return False
     patience = spec.network.patience
     has_random_stay = ~spec.network.fixed_stays & np.isfinite(patience) & (patience > 0)
