@@ -35,7 +35,8 @@ if _typing.TYPE_CHECKING:
     from matchgym._files.networks import load_network
     from matchgym._policies.learned import LearnedPolicy, load_policy
     from matchgym.experiments._compare import compare
-    from matchgym.experiments._fit import fit, plot_rates
+    from matchgym.experiments._fit import fit
+    from matchgym.experiments._fit_plots import plot_patience, plot_rates
     from matchgym.experiments._learn import learn
     from matchgym.experiments._result import Result, load_result
     from matchgym.experiments._sweep import sweep
@@ -59,6 +60,7 @@ __all__ = [
     "load_policy",
     "load_result",
     "load_sweep",
+    "plot_patience",
     "plot_rates",
     "read_arrivals",
     "sweep",
@@ -72,7 +74,8 @@ _DEFINED_IN = {
     "SweepResult": "experiments._sweep_result",
     "compare": "experiments._compare",
     "fit": "experiments._fit",
-    "plot_rates": "experiments._fit",
+    "plot_patience": "experiments._fit_plots",
+    "plot_rates": "experiments._fit_plots",
     "learn": "experiments._learn",
     "load_policy": "_policies.learned",
     "LearnedPolicy": "_policies.learned",

@@ -12,8 +12,8 @@ from tests.support import ROOT, python
 
 PUBLIC = {
     "": "InputError LearnedPolicy Network Result SweepResult __version__ agents analysis compare "
-    "fit generators learn load_network load_policy load_result load_sweep plot_rates "
-    "read_arrivals sweep wrappers",
+    "fit generators learn load_network load_policy load_result load_sweep plot_patience "
+    "plot_rates read_arrivals sweep wrappers",
     ".agents": "Batching ChildrenFirst ExtendedGreedyPrimalDual FirstComeFirstMatched "
     "LearningPrimalDual LongestQueue MatchRun MaxReward MaxWeight Optimal Patient PrimalDual "
     "RandomMatch RandomizedGreedy StaticPriority SumOfSquares Threshold",

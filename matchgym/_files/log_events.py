@@ -9,20 +9,41 @@ import numpy as np
 
 from matchgym._errors import InputError, quoted
 from matchgym._files.epochs import FIRST_MONDAY, MICROSECOND, WEEK
+from matchgym._files.leaving import (
+    is_time_of_day,
+    not_yet_rows,
+    read_leaving,
+    read_stays,
+    unit_in_name,
+)
+from matchgym._files.log_columns import Role
+from matchgym._files.log_filters import rows_with
+from matchgym._files.log_options import as_values
 from matchgym._files.log_reader import LogReader
+from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, blank_rows, cell_at
-from matchgym._files.times import Times, read_leaving, read_stays
-from matchgym.market._arrivals import EVENT
-from matchgym.market._clock import microseconds
+from matchgym._files.table import Column, coded
+from matchgym._files.times import Times
+from matchgym._terminal import counted, in_units
+from matchgym.market._arrivals import EVENT, LogFacts, Outcomes
+from matchgym.market._clock import MICROSECONDS, microseconds
+
+# Rows with no end to their stay are not still waiting if most would have waited so many times as
+# long as any other has. Their cells then mean "does not apply".
+_TOO_PATIENT = 2
 
 
 class TimedLogReader(LogReader):
     """For a network with a clock, which needs exact times and may take leaving times or stays."""
 
-    _events: np.ndarray  # each row's EVENT, from ``read_times``
+    # These have a value for each row, from ``_read_times``.
+    _events: np.ndarray
+    _still_waiting: np.ndarray | None = None
+    _gave_up: np.ndarray | None = None
+    _clock: "_Clock"
 
-    def read_times(self) -> None:
-        if not self._columns.times:
+    def _read_times(self) -> None:
+        if not self._time_positions:
             raise InputError(
                 f"{self._network.name} is timed, and the log has no column of times. "
                 f"{self._time_column_advice()}"
@@ -30,43 +51,150 @@ class TimedLogReader(LogReader):
         arrivals = self._read_arrival_times(exact=True)
         if not arrivals.valid.any():
             return  # every row is invalid, so there will be no log
-        time_unit = self._network.time_unit
-        assert time_unit is not None
-        clock = _Clock(arrivals, time_unit)
+        self._clock = _Clock(arrivals, str(self._network.time_unit))
+        if arrivals.form == Form.NUMBER and self._spelling.time_format != "number":
+            self._check_unit(self._time_positions[0], "--time-format {}s")
         self._events = np.zeros(len(self._types), EVENT)
         self._events["type"] = self._types
-        self._events["time"] = clock.time(arrivals)
-        self._events["shift"] = clock.shift(arrivals)
+        self._events["time"] = self._clock.time(arrivals)
+        self._events["shift"] = self._clock.shift(arrivals)
         self._events["leaves"] = np.nan  # which falls back on the type's patience
-        if self._columns.leaving:
-            self._read_leaving(arrivals, clock)
+        if self._options.says_who_leaves:
+            self._read_ends(arrivals)
 
-    def _read_leaving(self, arrivals: Times, clock: "_Clock") -> None:
+    def _check_unit(self, position: int, flag: str) -> None:
+        """Refuse numbers under a name that gives another unit than the network's."""
+        name = self._table.header[position]
+        unit = unit_in_name(name)
+        if unit not in (None, self._clock.time_unit):
+            raise InputError(
+                f"the column {quoted(name)} seems to count {unit}s, and the network counts "
+                f"{self._clock.time_unit}s. Give {flag.format(unit)}"
+            )
+
+    def _read_ends(self, arrivals: Times) -> None:
         """Fill in when agents leave, from their leaving times or stays. A cell may be blank."""
         events = self._events
-        positions = self._columns.leaving_positions()
-        columns = self._columns_at(positions)
-        if self._columns.are_stays:
-            what = "stay"
-            hint = ""
-            stays, readable = read_stays(columns[0], self._spelling, clock.time_unit)
-            leaves = events["time"] + stays
+        positions = self._leaving_positions()
+        columns = [self._table.columns[k] for k in positions]
+        not_yet = not_yet_rows(columns)
+        if self._options.stay_column is None:
+            what, hint = "leaving time", self._time_hint()
+            leaves = self._leaving_times([_blanked(one, not_yet) for one in columns], arrivals)
         else:
-            what = "leaving time"
-            hint = self._time_hint()
-            leaving = read_leaving(columns, self._spelling, arrivals)
-            readable = leaving.valid
-            leaves = clock.time(leaving)
-        events["leaves"] = np.where(readable, leaves, np.nan)
+            what, hint = "stay", ""
+            leaves = events["time"] + self._stays(_blanked(columns[0], not_yet), positions[0])
+        events["leaves"] = leaves
 
-        self._reject_unreadable(~readable & ~blank_rows(columns), what, columns, hint)
-        too_early = events["leaves"] < events["time"]
+        blank = blank_rows(columns)
+        self._reject_unreadable(np.isnan(leaves) & ~blank & ~not_yet, what, columns, hint)
+        too_early = leaves < events["time"]
         example = f", such as {quoted(cell_at(columns, int(too_early.argmax())))}"
         self._reject(too_early, f"a {what} that has it leave before it arrives", example)
-        self._summary += f", with each {what} from {self._names_at(positions)}"
+        self._sources[-1] += f", with each {what} from {self._names_at(positions)}"
+
+        stays = (leaves - events["time"])[self.valid & np.isfinite(leaves)]
+        if len(stays):
+            unit = self._clock.time_unit
+            median = float(f"{np.median(stays) / MICROSECONDS[unit]:.3g}")
+            self._remarks.append(f"The median stay is {in_units(median, unit)}.")
+        if self._options.outcome_column is None:
+            self._keep_waiting(not_yet, groups=np.zeros(len(events), int))
+            return
+        (outcomes,) = self._with(Role.OUTCOME)
+        name = self._options.outcome_column
+        self._gave_up = rows_with(outcomes, name, as_values(self._options.gave_up))
+        self._keep_waiting((not_yet | blank) & ~self._gave_up, groups=coded(outcomes).codes)
+
+    def _leaving_positions(self) -> list[int]:
+        """The arrival's own date adds nothing to a time of day, which may pass midnight."""
+        *first, last = self._columns.positions(Role.LEAVING)
+        arrival_names = [self._table.header[k] for k in self._time_positions]
+        is_own_date = len(first) == 1 and self._table.header[first[0]] in arrival_names
+        if is_own_date and is_time_of_day(self._table.columns[last]):
+            return [last]
+        return [*first, last]
+
+    def _leaving_times(self, columns: list[Column], arrivals: Times) -> np.ndarray:
+        """By the clock, or NaN."""
+        leaving, is_guessed = read_leaving(columns, self._spelling, arrivals)
+        if is_guessed:
+            self._remarks.append(
+                "Leaving dates have no time, so each agent leaves halfway through what it has of "
+                "that day."
+            )
+        return np.where(leaving.valid, self._clock.time(leaving), np.nan)
+
+    def _stays(self, column: Column, position: int) -> np.ndarray:
+        """In microseconds, or NaN."""
+        unit = self._options.stay_unit and self._options.stay_unit.removesuffix("s")
+        first = first_stamps(column)
+        if unit is None and first and first.form == Form.NUMBER:
+            self._check_unit(position, "--stay-unit {}")
+        stays, readable = read_stays(column, self._spelling, self._clock.time_unit, unit)
+        return np.where(readable, stays, np.nan)
+
+    def _keep_waiting(self, unended: np.ndarray, groups: np.ndarray) -> None:
+        """Those who had not left stay at least until the log's last time.
+
+        Whether that is what their cells mean is judged for each group, or outcome, apart.
+        """
+        events = self._events
+        unended = unended & self.valid
+        if not unended.any():
+            return
+        ended = events[self.valid & np.isfinite(events["leaves"])]
+        end = max(events["time"][self.valid].max(), ended["leaves"].max(initial=-np.inf))
+        longest = (ended["leaves"] - ended["time"]).max() if len(ended) else np.inf
+        waiting = unended.copy()
+        for group in np.unique(groups[unended]):
+            members = unended & (groups == group)
+            if np.median(end - events["time"][members]) > _TOO_PATIENT * longest:
+                waiting[members] = False
+        events["leaves"][waiting] = end
+        self._still_waiting = waiting
+        if waiting.any():
+            self._remarks.append(f"{waiting.sum():,} were still waiting when it ended.")
+        if (unknown := int(np.count_nonzero(unended & ~waiting))) > 0:
+            self._remarks.append(
+                f"The stay is unknown in {counted(unknown, 'row')}, as they are too early to be "
+                "still waiting."
+            )
 
     def _events_of(self, rows: np.ndarray) -> np.ndarray:
         return self._events[rows]
+
+    def _facts_of(self, rows: np.ndarray) -> LogFacts:
+        assert self._times is not None
+        events = self._events[rows]
+        outcomes = None
+        if self._gave_up is not None or self._still_waiting is not None:
+            if self._gave_up is None:
+                assert self._still_waiting is not None
+                cut_short = self._still_waiting[rows]
+            else:
+                cut_short = ~self._gave_up[rows]
+            stays = events["leaves"] - events["time"]
+            outcomes = Outcomes(stays, cut_short, fits_patience=self._gave_up is not None)
+        return (
+            super()
+            ._facts_of(rows)
+            ._replace(
+                since=self._clock.near(self._since, self._times, rows[0]),
+                before=self._clock.near(self._before, self._times, rows[-1]),
+                gaps=self._options.gaps or "auto",
+                outcomes=outcomes,
+            )
+        )
+
+
+def _blanked(column: Column, rows: np.ndarray) -> Column:
+    """With no value in these rows, so that they have no say in the layout."""
+    if not rows.any():
+        return column
+    if isinstance(column, list):
+        return [None if is_out else cell for cell, is_out in zip(column, rows, strict=True)]
+    return column.mask(rows)
 
 
 class _Clock:
@@ -87,6 +215,13 @@ class _Clock:
             return microseconds(times.value, self.time_unit)
         return (times.value // MICROSECOND - self._start // MICROSECOND).astype(float)
 
+    def near(self, local: float | None, times: Times, row: int) -> float | None:
+        """A local time by the clock, with the offset that this row has."""
+        if local is None:
+            return None
+        value = np.array([local]) - (0 if times.offset is None else times.offset[row])
+        return self.time(times._replace(value=value)).item()
+
     def shift(self, times: Times) -> np.ndarray | int:
         """What to add to each time by the clock, to count local time from the start of a cycle."""
         if times.form != Form.DATE:
@@ -99,6 +234,4 @@ def _start_of_first_week(dates: Times) -> int:
     """The local Monday midnight at or before the earliest date, on the scale of ``dates.value``."""
     rows = np.flatnonzero(dates.valid)
     row = rows[dates.value[rows].argmin()]
-    earliest = dates.value[row]
-    local = earliest if dates.offset is None else earliest + dates.offset[row]
-    return int(earliest - (local - FIRST_MONDAY) % WEEK)
+    return int(dates.value[row] - (dates.local[row] - FIRST_MONDAY) % WEEK)

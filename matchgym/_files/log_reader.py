@@ -4,56 +4,74 @@
 """
 
 import dataclasses
+import warnings
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from matchgym._errors import listing, quoted, suggest
-from matchgym._files.log_columns import LogColumns
-from matchgym._files.log_types import BLANK, UNKNOWN, find_types
+from matchgym._errors import InputError, listing, one_of, quoted, suggest
+from matchgym._files import time_columns
+from matchgym._files.log_columns import LogColumns, Role
+from matchgym._files.log_filters import read_bound, rows_that_meet
+from matchgym._files.log_options import LogOptions, as_values
+from matchgym._files.log_types import BLANK, UNKNOWN, find_types, sole_type
 from matchgym._files.names import TypeFinder
+from matchgym._files.sorting import stable_argsort
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_choice import form_of
+from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import cell_at
 from matchgym._files.table import Column, Table, cell_text, coded
-from matchgym._files.times import Times, read_times
-from matchgym._kinds import kind_of
-from matchgym.market._arrivals import ArrivalLog
+from matchgym._files.times import Times, in_words, read_times
+from matchgym._terminal import counted
+from matchgym.market._arrivals import ArrivalLog, LogFacts
 from matchgym.market._network import Network
+from matchgym.market._schema import type_name
 
 _MOST_LISTED_ROWS = 5
-_MOST_LISTED_COLUMNS = 4
+_MOST_LISTED_COLUMNS = 8
 
 
 class LogReader(ABC):
-    """Reads a log's table. Call ``read_types``, ``read_times`` and ``log`` in turn.
+    """Reads a log's table. Call ``read``, and then ``log``.
 
     Args:
         table: The columns that ``columns`` chose.
         columns: Which of them hold what.
         network: It names the types.
+        options: What to take.
         spelling: How to read the cells.
 
     Attributes:
-        valid: Whether each row can be used, as far as it has been read.
+        valid: Whether each row that was asked for can be used.
         faults: For each cause of invalid rows, a line that counts them and lists the first few.
     """
 
-    _types: np.ndarray  # each row's type, from ``read_types``
+    valid: np.ndarray
+    _types: np.ndarray
 
     def __init__(
-        self, table: Table, columns: LogColumns, network: Network, spelling: Spelling
+        self,
+        table: Table,
+        columns: LogColumns,
+        network: Network,
+        options: LogOptions,
+        spelling: Spelling,
     ) -> None:
         self._table = table
         self._columns = columns
         self._network = network
+        self._options = options
         self._spelling = dataclasses.replace(
             spelling, semicolons=table.semicolons, days_from_1904=table.days_from_1904
         )
-        self._time_columns: list[Column] = []
+        self._time_positions = columns.positions(Role.TIME)
+        if options.time_column is None:
+            self._time_positions = time_columns.settle(table, self._time_positions)
         self._times: Times | None = None
-        self._summary = ""
-        self.valid = np.ones(len(table.lines), bool)
+        self._since: float | None = None  # on the scale of ``Times.local``
+        self._before: float | None = None
+        self._sources: list[str] = []  # clauses that say what was read from which columns
+        self._remarks: list[str] = []  # further sentences for the summary
         self.faults: list[str] = []
 
     @property
@@ -61,73 +79,141 @@ class LogReader(ABC):
         """The number of invalid rows."""
         return len(self.valid) - int(np.count_nonzero(self.valid))
 
-    def read_types(self) -> None:
-        """Read each row's type."""
-        positions = self._columns.type_positions()
-        finder = TypeFinder(self._network.types, self._spelling.case_sensitive)
-        self._types, unknown = find_types(self._columns_at(positions), finder)
-        self._reject(self._types == BLANK, "a blank type")
-        example = f", such as {quoted(unknown)}. {suggest(unknown, self._network.types)}"
-        self._reject(self._types == UNKNOWN, "an unknown type", example)
-        self._summary = f"Types are from {self._names_at(positions)}"
-
-    @abstractmethod
-    def read_times(self) -> str | None:
-        """Read what the network needs of the rows' times. Return a warning, if there is one."""
+    def read(self) -> None:
+        self._keep_rows_asked_for()
+        self.valid = np.ones(len(self._table.lines), bool)
+        self._read_types()
+        self._read_times()
+        self._name_unused_times()
 
     def log(self) -> ArrivalLog:
         """The valid rows in order of time, with ties in the file's order."""
-        summary = self._summary
+        sentences = [", and ".join(self._sources) + "."]
         if self._times is None:
             rows = np.flatnonzero(self.valid)
         else:
             rows = self._sorted_rows(self._times)
             first = cell_at(self._time_columns, int(rows[0]))
             last = cell_at(self._time_columns, int(rows[-1]))
-            summary += f". It runs from {first} to {last}"
+            meaning = in_words(self._times, int(rows[0]), self._network.time_unit)
+            sentences.append(f'It runs from {first} to {last}, where "{first}" is {meaning}.')
         arrivals = self._types[rows]
         arrivals.flags.writeable = False
-        log = ArrivalLog(
+        return ArrivalLog(
             self._network,
             arrivals,
             self.skipped,
-            f"{summary}.",
+            " ".join(sentences + self._remarks),
             self._events_of(rows),
             self._further_columns_of(rows),
+            self._facts_of(rows),
         )
-        if self._network.has_rates:
-            return log
-        kind = kind_of(self._network)
-        replay = kind.rulebook.read_replay(self._network, log)
-        return dataclasses.replace(log, network=kind.with_rates(self._network, replay))
+
+    @abstractmethod
+    def _read_times(self) -> None:
+        """Read what the network needs of the rows' times."""
 
     def _events_of(self, rows: np.ndarray) -> np.ndarray | None:
         """The ``EVENT`` records of these rows, if their exact times were read."""
         return None
 
+    def _facts_of(self, rows: np.ndarray) -> LogFacts:
+        if self._options.simulate is None:
+            return LogFacts()
+        names = [type_name(name) for name in as_values(self._options.simulate)]
+        return LogFacts(simulate=tuple(one_of("type", one, self._network.types) for one in names))
+
     def _further_columns_of(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """The text of these rows in each further column that the kind of market needs."""
         found = {}
-        for name, position in self._columns.further_positions().items():
-            distinct, codes = coded(self._table.columns[position])
+        for name, column in zip(self._columns.further, self._with(Role.FURTHER), strict=True):
+            distinct, codes = coded(column)
             texts = np.array([cell_text(cell) for cell in distinct], object)
             found[name] = texts[codes[rows]]
         return found
+
+    def _keep_rows_asked_for(self) -> None:
+        """The others are never checked, so they may hold anything."""
+        options = self._options
+        if options.conditions:
+            self._keep(rows_that_meet(options.conditions, self._with(Role.FILTER)), "--where")
+        if options.since is None and options.before is None:
+            return
+        if not self._time_positions:
+            raise InputError(f"a span needs a column of times. {self._time_column_advice()}")
+        times = read_times(self._time_columns, self._spelling, exact=True)
+        # Fewer rows might leave it open.
+        self._spelling = dataclasses.replace(self._spelling, date_order=times.date_order)
+        self._since = read_bound("--since", options.since, times, self._spelling)
+        self._before = read_bound("--before", options.before, times, self._spelling)
+        inside = np.ones(len(times.valid), bool)
+        if self._since is not None:
+            inside &= times.local >= self._since
+        if self._before is not None:
+            inside &= times.local < self._before
+        self._keep(inside | ~times.valid, "the span")
+
+    def _keep(self, kept: np.ndarray, by: str) -> None:
+        if not kept.any():
+            raise InputError(f"{by} leaves none of its {counted(len(kept), 'row')}")
+        self._remarks.append(f"Of {counted(len(kept), 'row')}, {by} keeps {kept.sum():,}.")
+        self._table = self._table.take(np.flatnonzero(kept))
+
+    def _read_types(self) -> None:
+        types = self._network.types
+        positions = self._columns.positions(Role.TYPE)
+        if not positions:
+            given = self._options.type_name
+            name = sole_type(self._network) if given is None else type_name(given)
+            index = types.index(one_of("type", name, types))
+            self._types = np.full(len(self.valid), index, np.int32)
+            self._sources.append(f"Every row is of the type {quoted(name)}")
+            return
+        finder = TypeFinder(types, self._spelling.case_sensitive)
+        self._types, unknown = find_types(self._with(Role.TYPE), finder)
+        self._reject(self._types == BLANK, "a blank type")
+        example = f", such as {quoted(unknown)}. {suggest(unknown, types)}"
+        self._reject(self._types == UNKNOWN, "an unknown type", example)
+        self._sources.append(f"Types are from {self._names_at(positions)}")
+
+    def _read_arrival_times(self, exact: bool) -> Times:
+        """Read the columns of times. If not ``exact``, only their order need be certain."""
+        self._times = read_times(self._time_columns, self._spelling, exact)
+        self._reject_unreadable(~self._times.valid, "time", self._time_columns, self._time_hint())
+        self._sources.append(f"times from {self._names_at(self._time_positions)}")
+        return self._times
+
+    def _unused_times(self) -> list[str]:
+        return list(time_columns.unused_times(self._table, self._used_names()))
+
+    def _used_names(self) -> set[str]:
+        unused = set(self._columns.positions(Role.TIME)) - set(self._time_positions)
+        return {name for k, name in enumerate(self._table.header) if k not in unused}
+
+    def _name_unused_times(self) -> None:
+        """With a warning, if the times that were taken unasked lack what one of those has."""
+        unused = time_columns.unused_times(self._table, self._used_names())
+        if not unused:
+            return
+        names = listing(map(quoted, unused), len(unused))
+        self._remarks.append(f"Not used, though they look like times: {names}.")
+        if self._options.time_column is not None or len(self._time_positions) != 1:
+            return
+        used = first_stamps(self._time_columns[0])
+        fuller = [name for name in unused if used and time_columns.has_more(unused[name], used)]
+        if fuller:
+            warnings.warn(
+                f"{self._names_at(self._time_positions)} has only part of a date and time, and "
+                f"{' or '.join(map(quoted, fuller))} may have the rest. To use both, give "
+                "--time-column twice",
+                stacklevel=2,
+            )
 
     def _sorted_rows(self, times: Times) -> np.ndarray:
         if not self.skipped:  # a long log is spared two copies
             return stable_argsort(times.value)
         rows = np.flatnonzero(self.valid)
         return rows[stable_argsort(times.value[rows])]
-
-    def _read_arrival_times(self, exact: bool) -> Times:
-        """Read the columns of times. If not ``exact``, only their order need be certain."""
-        positions = self._columns.time_positions(lambda k: form_of(self._table.columns[k]))
-        self._time_columns = self._columns_at(positions)
-        self._times = read_times(self._time_columns, self._spelling, exact)
-        self._reject_unreadable(~self._times.valid, "time", self._time_columns, self._time_hint())
-        self._summary += f", and times from {self._names_at(positions)}"
-        return self._times
 
     def _reject(self, faulty: np.ndarray, cause: str, example: str = "") -> None:
         """Mark rows as invalid. A row with several faults is counted under the first."""
@@ -156,14 +242,17 @@ class LogReader(ABC):
 
     def _time_column_advice(self) -> str:
         """What to do about a log in which no column of times was found."""
-        advice = "Name it with --time-column"
-        if not self._columns.unused:
-            return advice
-        names = " or ".join(map(quoted, self._columns.unused[:_MOST_LISTED_COLUMNS]))
-        return f"Is it {names}? {advice}"
+        names = " or ".join(map(quoted, self._unused_times()[:_MOST_LISTED_COLUMNS]))
+        return (
+            f"Is it {names}? Name it with --time-column" if names else "Name it with --time-column"
+        )
 
-    def _columns_at(self, positions: list[int]) -> list[Column]:
-        return [self._table.columns[k] for k in positions]
+    @property
+    def _time_columns(self) -> list[Column]:
+        return [self._table.columns[k] for k in self._time_positions]
+
+    def _with(self, role: Role) -> list[Column]:
+        return [self._table.columns[k] for k in self._columns.positions(role)]
 
     def _names_at(self, positions: list[int]) -> str:
         return " and ".join(quoted(self._table.header[k]) for k in positions)
@@ -172,36 +261,14 @@ class LogReader(ABC):
 class UntimedLogReader(LogReader):
     """For a network with no clock, where times only put the rows in order and may be left out."""
 
-    def read_times(self) -> str | None:
-        if self._columns.times:
+    def _read_times(self) -> None:
+        if self._time_positions:
             self._read_arrival_times(exact=False)
-            return None
-        self._summary += ". No column of times was used, so the rows are in the file's order"
-        if not self._columns.unused:
-            return None
-        advice = self._time_column_advice()
-        return f"no column of times was found, so the file's order is used. {advice}"
-
-
-def stable_argsort(times: np.ndarray) -> np.ndarray:
-    """``times.argsort(kind="stable")``, but quicker for whole numbers.
-
-    Each time becomes a key, with the time in its high bits and its row in the low ones. No two
-    keys are equal, so NumPy's quick unstable sort will do, and the low bits then give the order.
-    """
-    if times.dtype.kind != "i":
-        return times.argsort(kind="stable")
-    span = int(times.max()) - int(times.min())
-    row_bits = len(times).bit_length()
-    if span < 2**63:
-        keys = times - times.min()
-        # Times in whole seconds, say, need far fewer bits than their nanoseconds do.
-        divisor = max(int(np.gcd.reduce(keys)), 1)
-        if span // divisor < 2 ** (63 - row_bits):
-            keys //= divisor
-            keys <<= row_bits
-            keys += np.arange(len(keys))
-            keys.sort()
-            keys &= 2**row_bits - 1
-            return keys
-    return times.argsort(kind="stable")
+            return
+        self._remarks.insert(0, "No column of times was used, so the rows are in the file's order.")
+        if self._unused_times():
+            warnings.warn(
+                "no column of times was found, so the file's order is used. "
+                + self._time_column_advice(),
+                stacklevel=2,
+            )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from matchgym._files.names import TypeFinder, plain_name
 from matchgym._files.table import Column, cell_text, coded
+from matchgym.market._network import Network, unrated_types
 
 BLANK = -1
 UNKNOWN = -2
@@ -17,6 +18,14 @@ class RowTypes(NamedTuple):
 
     indices: np.ndarray
     first_unknown: str
+
+
+def sole_type(network: Network) -> str | None:
+    """The type of a log that names none: the network's only one, or the only one with no rate."""
+    if len(network.types) == 1:
+        return network.types[0]
+    unrated = unrated_types(network)
+    return unrated[0] if len(unrated) == 1 else None
 
 
 def find_types(columns: list[Column], finder: TypeFinder) -> RowTypes:

@@ -2,13 +2,15 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from matchgym._errors import InputError, place, quoted
+from matchgym._files.log_options import LogOptions
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
 from matchgym._files.tables import TableSource, read_table
 from matchgym._kinds import kind_of
+from matchgym._kinds.replays import completed
 from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._by_type import is_pandas
 from matchgym.market._schema import needs_clock
@@ -29,6 +31,15 @@ def read_arrivals(
     decimal: str | None = None,
     leave_column: str | Sequence[str] | None = None,
     stay_column: str | None = None,
+    stay_unit: str | None = None,
+    outcome_column: str | None = None,
+    gave_up: object = None,
+    type_name: str | None = None,
+    where: Mapping[str, object] | str | Sequence[str] | None = None,
+    since: object = None,
+    before: object = None,
+    gaps: str | None = None,
+    simulate: str | Sequence[str] | None = None,
 ) -> ArrivalLog:
     """Read a log with one row for each arrival, and sort it by time, ties in the file's order.
 
@@ -40,7 +51,7 @@ def read_arrivals(
             a folder of Parquet files; or a DataFrame.
         network: The network whose types the log names, as ``load_network`` takes it.
         type_column: The column of types, by default ``type``. The cells of several columns are
-            joined with ``-``.
+            joined with ``-``. None is needed if the network has one type, or just one with no rate.
         time_column: The column of arrival times, or several, such as a date and a time of day.
             By default it is ``time``, ``timestamp``, ``datetime`` or ``date``, or else a name such
             as ``start_time`` if there is just one. If there is none, the rows stay in the file's
@@ -53,19 +64,37 @@ def read_arrivals(
         case_sensitive: If true, a type name in another letter case is unknown.
         time_format: How times are written, where the log leaves it open: a format of
             ``strptime``; ``"unix"``, ``"unix-ms"``, ``"unix-us"``, ``"unix-ns"`` or ``"excel"``
-            for numbers that are dates; ``"number"`` for numbers of time units; or, for times of
-            day, ``"one-day"``, or ``"in-order"`` if each step back passes midnight.
+            for numbers that are dates; ``"number"`` for numbers of time units, or ``"seconds"``
+            to ``"weeks"`` for those of another; or, for times of day, ``"one-day"``, or
+            ``"in-order"`` if each step back passes midnight.
         time_zone: The zone of the log's local time, such as ``"Europe/London"``.
         decimal: The decimal mark, ``"."`` or ``","``, where numbers leave it open.
         leave_column: On a timed network, the column or columns that say when each agent leaves.
-            A blank cell falls back on its type's patience.
+            It may be a time of day alone, or a date alone. A blank cell falls back on its type's
+            patience. A dash, or a date such as 9999-12-31, means that the agent still waits.
         stay_column: In place of ``leave_column``, the column that says how long each agent
             stays: a number of time units, or a duration.
+        stay_unit: The unit of those numbers, such as ``"second"``, if it is not the network's.
+        outcome_column: The column that says how each stay ended. Each type's patience is then
+            fitted, and an agent who did not give up stays longer than it did, as that says.
+        gave_up: The outcome, or the outcomes, of an agent who left unserved.
+        type_name: The type of every row, in place of a column of types.
+        where: The rows to keep: a dict from a column to its value or values; or one or more texts
+            such as ``"site=north"`` and ``"outcome!=test"``.
+        since: The start of the log's span, in its local time. Earlier rows are dropped.
+        before: Its end. Rows from then on are dropped.
+        gaps: Whether stretches with no arrivals count as observed, when rates are fitted. By
+            default, ``"auto"``, those that plainly were not are left out, unless they recur and
+            agents wait through them. ``"omit"`` leaves those out too, and ``"keep"`` counts all.
+        simulate: Types that the log lacks, to arrive at the network's rates. By default
+            ``compare`` and ``fit`` take those without which some of the log's agents could never
+            be matched, and an environment takes none.
 
     Returns:
         The log, to pass as ``arrivals`` to ``compare``, or in the options of ``reset``. Its
         ``arrivals`` are type indices in order, and on a timed network its ``times`` are in time
-        units. Its ``network`` has the log's rates, if the given network has none.
+        units. Its ``network`` has the log's rates where the given network has none, and any
+        patience that was fitted.
 
     Raises:
         InputError: The log cannot be read, has invalid rows, or could be read in more than one
@@ -87,8 +116,8 @@ def read_arrivals(
         [0, 0, 1, 0]
         >>> log.network.rates.tolist()
         [0.75, 0.25]
-        >>> print(log.summary)
-        Types are from 'type', and times from 'time'. It runs from 08:01 to 08:07.
+        >>> print(log.summary)  # doctest: +ELLIPSIS
+        Types are from 'type', and times from 'time'. It runs from 08:01 to 08:07, ...
 
         On a timed network, with how long each agent stays:
 
@@ -100,38 +129,44 @@ def read_arrivals(
     # These import pandas, which is slow to load and which most runs never need.
     from matchgym._files.log_columns import LogColumns
     from matchgym._files.log_events import TimedLogReader
-    from matchgym._files.log_reader import LogReader, UntimedLogReader
+    from matchgym._files.log_reader import UntimedLogReader
+    from matchgym._files.log_types import sole_type
 
     network = load_network(network)
     is_path = isinstance(log, str | os.PathLike)
     if not is_path and not is_pandas(log):
         raise InputError(f"a log is a path or a DataFrame, not {quoted(log)}")
-    needs = kind_of(network).rulebook.log_needs(network)
-    columns = LogColumns(type_column, time_column, leave_column, stay_column, needs)
-
-    reader_class: type[LogReader]
-    if needs.exact_times:
-        reader_class = TimedLogReader
-    elif columns.leaving:
-        raise needs_clock("--stay-column" if columns.are_stays else "--leave-column")
-    else:
-        reader_class = UntimedLogReader
-    if leave_column and stay_column:
-        raise InputError("give --leave-column or --stay-column, not both")
+    options = LogOptions(
+        type_column=type_column,
+        type_name=type_name,
+        time_column=time_column,
+        leave_column=leave_column,
+        stay_column=stay_column,
+        stay_unit=stay_unit,
+        outcome_column=outcome_column,
+        gave_up=gave_up,
+        where=where,
+        since=since,
+        before=before,
+        gaps=gaps,
+        simulate=simulate,
+    )
     spelling = Spelling(encoding, decimal, case_sensitive, date_order, time_format, time_zone)
+    needs = kind_of(network).rulebook.log_needs(network)
+    if not needs.exact_times and options.first_timed_flag:
+        raise needs_clock(options.first_timed_flag)
+    columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
 
-    where = log if is_path else "the log"
-    with place(where):
+    source = log if is_path else "the log"
+    with place(source):
         table = read_table(log, columns.choose, encoding, network.types)
         if not len(table.lines):
             raise InputError("there are no rows under the header")
-        reader = reader_class(table, columns, network, spelling)
-        reader.read_types()
-        if warning := reader.read_times():
-            warnings.warn(f"{where}: {warning}", stacklevel=2)
-
+        reader_class = TimedLogReader if needs.exact_times else UntimedLogReader
+        reader = reader_class(table, columns, network, options, spelling)
+        reader.read()
         if reader.skipped:
-            count = f"{reader.skipped:,} of {len(table.lines):,} rows"
+            count = f"{reader.skipped:,} of {len(reader.valid):,} rows"
             faults = "".join(f"\n  {fault}" for fault in reader.faults)
             if not reader.valid.any():
                 raise InputError(f"{count} cannot be used:{faults}")
@@ -139,5 +174,5 @@ def read_arrivals(
                 raise InputError(
                     f"{count} cannot be used:{faults}\nGive --skip-invalid to drop them."
                 )
-            warnings.warn(f"{where}: skipped {count}:{faults}", stacklevel=2)
-        return reader.log()
+            warnings.warn(f"{source}: skipped {count}:{faults}", stacklevel=2)
+        return completed(reader.log())

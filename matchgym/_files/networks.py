@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import ArrayLike
 
-from matchgym._errors import InputError, place, quoted, suggest
+from matchgym._errors import InputError, one_of, place, quoted, suggest
 from matchgym._files.documents import read_document
 from matchgym._files.match_table import read_matches
 from matchgym._files.rate_table import read_rates
 from matchgym._files.spelling import Spelling
 from matchgym._files.tables import TableSource
+from matchgym._text import with_article
 from matchgym.market._by_type import AmbiguousLabels, is_pandas
+from matchgym.market._clock import MICROSECONDS
 from matchgym.market._named import NAMED, named_network
 from matchgym.market._network import Network
 
@@ -33,6 +35,7 @@ def load_network(
     encoding: str | None = None,
     decimal: str | None = None,
     case_sensitive: bool | None = None,
+    time_unit: str | None = None,
 ) -> Network:
     """Load the network that a name, a file, a dict, a DataFrame or a NetworkX graph describes.
 
@@ -52,6 +55,8 @@ def load_network(
         decimal: The decimal mark, ``"."`` or ``","``, where a table's numbers leave it open.
         case_sensitive: Whether names in tables that differ only in case are different types.
             By default case is ignored where that is safe, and an error asks where it is not.
+        time_unit: Gives a clock, such as ``"minute"``, to a network that has none and no rates,
+            as a table of matches does. ``rates`` are then arrivals in that time.
 
     Returns:
         The network. One that is read from a file is named after it.
@@ -87,6 +92,8 @@ def load_network(
     """
     spelling = Spelling(encoding=encoding, decimal=decimal, case_sensitive=case_sensitive)
     loaded = _as_network(network, spelling)
+    if time_unit is not None:
+        loaded = _with_time_unit(loaded, time_unit)
     if rates is None:
         return loaded
     if isinstance(rates, str | os.PathLike):
@@ -117,6 +124,19 @@ def _as_network(given: object, spelling: Spelling) -> Network:
     if isinstance(given, str | os.PathLike):
         return _read_file(Path(given), spelling)
     raise InputError(f"a network is a name, a path, a dict or a Network, not {quoted(given)}")
+
+
+def _with_time_unit(network: Network, time_unit: str) -> Network:
+    if network.time_unit == one_of("time unit", time_unit, MICROSECONDS):
+        return network
+    if network.time_unit is not None:
+        raise InputError(f"{network.name} counts {network.time_unit}s, and not {time_unit}s")
+    if network.has_rates:
+        raise InputError(
+            f"the rates of {network.name} are shares, and not arrivals {with_article(time_unit)}. "
+            "To give it a clock, put time_unit in its file"
+        )
+    return Network({**network.to_dict(), "time_unit": time_unit}, network.name)
 
 
 def _read_file(path: Path, spelling: Spelling) -> Network:

@@ -113,7 +113,7 @@ def _is_duration(cell: object) -> bool:
 
 def _in_time_units(column: list[object], spelling: Spelling, time_unit: str) -> list[object]:
     """Durations as numbers of time units. Any other cell is left as it is."""
-    from matchgym._files.times import read_stays  # it imports pandas
+    from matchgym._files.leaving import read_stays  # it imports pandas
 
     stays, valid = read_stays(column, spelling, time_unit)
     lengths = stays / MICROSECONDS[time_unit]

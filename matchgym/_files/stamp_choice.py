@@ -78,11 +78,6 @@ def first_stamps(column: Column) -> Stamps | None:
     return None
 
 
-def form_of(column: Column) -> Form | None:
-    stamps = first_stamps(column)
-    return stamps.form if stamps else None
-
-
 def has_only_days(stamps: Stamps) -> bool:
     """Whether they are dates, and all at midnight."""
     return stamps.form == Form.DATE and not (stamps.value[stamps.valid] % DAY).any()

@@ -20,7 +20,7 @@ from matchgym._files.table import Column, cell_text, cells, coded, is_narrow_flo
 MOST_NANOSECONDS = 9 * 10**18  # a little under what an int64 holds
 _UNIT_NANOSECONDS = {"s": SECOND, "ms": MILLISECOND, "us": MICROSECOND, "ns": 1}
 _WIDEST_DTYPES = {"i": np.int64, "u": np.uint64, "f": np.float64}  # by NumPy's ``dtype.kind``
-_MISSING = ("", "na", "n/a", "nan", "nat", "null", "none")
+_MISSING = ("", "na", "n/a", "nan", "nat", "null", "none", "#n/a", "\\n")
 _SPREADSHEET_FIRST_DAY = dt.date(1900, 1, 1)  # a time with no date is kept on or before it
 
 
@@ -31,6 +31,10 @@ class Form(StrEnum):
     DURATION = "duration"
     TIME_OF_DAY = "clock"
     DATE = "date"
+
+    def is_like(self, other: "Form") -> bool:
+        """Whether the two count from the same start. A time of day is a duration from midnight."""
+        return self == other or {self, other} == {Form.TIME_OF_DAY, Form.DURATION}
 
 
 class Stamps(NamedTuple):

@@ -1,11 +1,10 @@
-"""A log's arrival times, leaving times and stays, or a refusal that names the flag to give.
+"""A log's arrival times, or a refusal that names the flag to give.
 
 Stamps say only what each cell does. Here they are put on one line of time: a date is placed in
 its zone, and a time of day on its day.
 """
 
-import dataclasses
-import re
+import datetime as dt
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,12 +13,12 @@ import numpy as np
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import zones
-from matchgym._files.epochs import DAY, HOUR, MICROSECOND
+from matchgym._files.epochs import DAY, FIRST_MONDAY, HOUR, MICROSECOND, SECOND
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import read_stamps, refuse_doubtful_numbers
 from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column
-from matchgym.market._clock import microseconds
+from matchgym.market._clock import date_in_words
 
 _FEW_ROWS = 3
 
@@ -44,12 +43,9 @@ class Times(NamedTuple):
     offset: np.ndarray | None = None
     date_order: str | None = None
 
-
-class Stays(NamedTuple):
-    """How long each row's agent stays, and whether its cell could be read."""
-
-    microseconds: np.ndarray
-    valid: np.ndarray
+    @property
+    def local(self) -> np.ndarray:
+        return self.value if self.offset is None else self.value + self.offset
 
 
 def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
@@ -75,59 +71,28 @@ def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
         return Times(stamps.form, stamps.value, stamps.valid)
 
     if stamps.offset is not None:
-        return _at_own_offsets(stamps, stamps.offset, spelling.time_zone)
+        return at_own_offsets(stamps, stamps.offset, spelling.time_zone)
     if spelling.time_zone:
         return _arrivals_in_zone(stamps, spelling.time_zone, exact)
     _refuse_end_of_summer_time(known, quote_cell)
     return Times(Form.DATE, stamps.value, stamps.valid, date_order=stamps.date_order)
 
 
-def read_leaving(columns: list[Column], spelling: Spelling, arrivals: Times) -> Times:
-    """When each row leaves, read as the arrivals were."""
-    if arrivals.date_order:
-        spelling = dataclasses.replace(spelling, date_order=arrivals.date_order)
-    stamps = read_stamps(columns, spelling, exact=True)
-    forms = {stamps.form, arrivals.form}
-    if stamps.valid.any() and len(forms) > 1 and forms != {Form.TIME_OF_DAY, Form.DURATION}:
-        raise InputError(
-            f"agents arrive at a {arrivals.form} but leave at a {stamps.form}. Write both alike, "
-            "or give --stay-column"
-        )
-    if stamps.form == Form.TIME_OF_DAY and spelling.time_format == "in-order":
-        stay = (stamps.value - arrivals.value) % DAY  # until that time of day next comes round
-        return Times(Form.TIME_OF_DAY, arrivals.value + stay, stamps.valid)
-    if stamps.form != Form.DATE or not stamps.valid.any():
-        return Times(stamps.form, stamps.value, stamps.valid)
-
-    if not spelling.time_zone and (stamps.offset is None) != (arrivals.offset is None):
-        raise InputError("only one of the arrival and leaving times has a zone. Give --time-zone")
-    if stamps.offset is not None:
-        return _at_own_offsets(stamps, stamps.offset, spelling.time_zone)
-    if not spelling.time_zone:
-        return Times(Form.DATE, stamps.value, stamps.valid)
-    # In the hour that repeats, an agent leaves in the first pass unless it has not yet arrived.
-    instants = zones.instants_in(zones.named_zone(spelling.time_zone), stamps.value)
-    return _at_instants(stamps, instants, second_pass=instants.earlier < arrivals.value)
-
-
-def read_stays(column: Column, spelling: Spelling, time_unit: str) -> Stays:
-    """Read a column of durations, or of numbers of time units."""
-    stamps = read_stamps([column], dataclasses.replace(spelling, time_format="number"), exact=True)
-    if stamps.form == Form.NUMBER:
-        return Stays(microseconds(stamps.value, time_unit), stamps.valid)
-    if stamps.valid.any():
-        first = cell_at([column], int(stamps.valid.argmax()))
-        if stamps.form == Form.DATE:
-            raise InputError(
-                f"{quoted(first)} is a date and no length of time. For leaving times, give "
-                "--leave-column"
-            )
-        if time_unit in ("second", "minute") and re.fullmatch(r"\d+:\d\d", first):
-            raise InputError(
-                f"{quoted(first)} could be hours and minutes, or minutes and seconds. Write all "
-                f"three parts, or a number of {time_unit}s"
-            )
-    return Stays((stamps.value // MICROSECOND).astype(float), stamps.valid)
+def in_words(times: Times, row: int, time_unit: str | None) -> str:
+    """How one row's time was understood: "Wed 1 May 2024 02:40"."""
+    if times.form == Form.NUMBER:
+        number = f"{times.value[row]:,}".removesuffix(".0")
+        return f"{time_unit} {number}" if time_unit else f"the number {number}"
+    local = int(times.local[row])
+    if times.form == Form.DURATION:
+        return f"{dt.timedelta(microseconds=local // MICROSECOND)} from the start"
+    words = date_in_words((local - FIRST_MONDAY) // MICROSECOND)
+    if times.form == Form.TIME_OF_DAY:
+        return f"{words.split()[-1]} on the first day"
+    if times.offset is None:
+        return words
+    zone = dt.timezone(dt.timedelta(seconds=int(times.offset[row]) // SECOND))
+    return f"{words} {zone}"
 
 
 def _over_midnights(times_of_day: np.ndarray) -> np.ndarray:
@@ -136,7 +101,7 @@ def _over_midnights(times_of_day: np.ndarray) -> np.ndarray:
     return times_of_day + DAY * starts_day.cumsum()
 
 
-def _at_own_offsets(dates: Stamps, offset: np.ndarray, time_zone: str | None) -> Times:
+def at_own_offsets(dates: Stamps, offset: np.ndarray, time_zone: str | None) -> Times:
     """Dates whose cells give their offset from UTC. A named zone changes only their local time."""
     value = dates.value - offset
     if time_zone:
@@ -157,10 +122,10 @@ def _arrivals_in_zone(dates: Stamps, time_zone: str, exact: bool) -> Times:
     valid = dates.valid.copy()
     if exact or (np.diff(local[settled.unknown]) < 0).any():
         valid[rows[settled.unknown]] = False
-    return _at_instants(dates._replace(valid=valid), instants, second_pass)
+    return at_instants(dates._replace(valid=valid), instants, second_pass)
 
 
-def _at_instants(dates: Stamps, instants: zones.Instants, second_pass: np.ndarray) -> Times:
+def at_instants(dates: Stamps, instants: zones.Instants, second_pass: np.ndarray) -> Times:
     """Local dates at their earlier instant, or at their later where ``second_pass`` is true."""
     valid = dates.valid & instants.exists
     value = np.where(valid, np.where(second_pass, instants.later, instants.earlier), 0)

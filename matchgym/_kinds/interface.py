@@ -8,8 +8,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from matchgym._errors import Inapplicable
 from matchgym._kinds.parts.benchmarks import Benchmarks
 from matchgym._kinds.parts.defaults import Defaults
@@ -55,10 +53,6 @@ class MarketKind:
     def setup(self, network: Network, settings: Settings) -> Setup:
         """The network with these settings, once they are checked and settled."""
         return Setup(network, self.rulebook.settle(network, settings), self.rulebook)
-
-    def with_rates(self, network: Network, replay: np.ndarray) -> Network:
-        """The network, with the replay's rates if it has none of its own."""
-        return network if network.has_rates else self.require_fitter().fit(network, replay)
 
     def require_fitter(self) -> Fitter:
         if self.fitter is None:

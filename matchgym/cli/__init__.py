@@ -50,9 +50,16 @@ class _FirstRecordOnly(logging.Handler):
         say(record.getMessage())
 
 
-def _say_warning(message: Warning | str, *details: object, **named_details: object) -> None:
-    """Stands for ``warnings.showwarning``, and leaves out the category, the file and the line."""
-    say(f"warning: {message}")
+class _WarningSayer:
+    """Stands for ``warnings.showwarning``. It says each once, with no category, file or line."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def __call__(self, message: Warning | str, *details: object, **named_details: object) -> None:
+        if str(message) not in self._said:
+            self._said.add(str(message))
+            say(f"warning: {message}")
 
 
 def main() -> None:
@@ -60,7 +67,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal without ε or ± must not end the run
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = _say_warning
+    warnings.showwarning = _WarningSayer()
     compiling = logging.getLogger("matchgym.compiling")
     compiling.setLevel(logging.INFO)
     notice = _FirstRecordOnly()

@@ -7,7 +7,6 @@ import typer
 
 from matchgym._errors import InputError
 from matchgym._output import check_folder, write_folder
-from matchgym._terminal import paragraph
 from matchgym.cli._groups import Files, with_groups
 from matchgym.cli._options import NETWORK_HELP, option, picture_format, say
 
@@ -17,13 +16,14 @@ def command(
     network: Annotated[str, typer.Argument(help=NETWORK_HELP, show_default=False)],
     out: Annotated[Path, option("For the fitted network: a TOML or JSON file.", metavar="FILE")],
     plot: Annotated[
-        Path | None, option("Draw its rates against the log's.", metavar="FILE")
+        Path | None, option("Draw its rates and patience against the log's.", metavar="FILE")
     ] = None,
     *,
     files: Files,
 ) -> None:
-    """Replace a network's rates with those of --arrivals, slot by slot if it has a cycle."""
-    from matchgym.experiments._fit import fit, fit_summary, plot_rates
+    """Replace a network's rates with those of --arrivals, and with --gave-up its patience."""
+    from matchgym.experiments._fit import fit, fit_summary
+    from matchgym.experiments._fit_plots import plot_fit
     from matchgym.market._network import file_bytes
 
     written = [out]
@@ -41,7 +41,7 @@ def command(
     if plot is not None:
         from matchgym._pictures.figures import image_bytes
 
-        figure = plot_rates(fitted, log)
+        figure = plot_fit(fitted, log)
         write_folder(plot.parent, {plot.name: image_bytes(figure, image_format)})
-    print(paragraph(fit_summary(fitted, log)))
+    print(fit_summary(fitted, log))
     say(f"Wrote {' and '.join(map(str, written))}")

@@ -67,6 +67,9 @@ class Files:
             "The log's column of types (default: type). Several are joined with -.", metavar="C"
         ),
     ] = None
+    type_name: Annotated[
+        str | None, option("The type of all the log's rows.", "--type", metavar="TYPE")
+    ] = None
     time_column: Annotated[
         list[str] | None,
         option(
@@ -85,6 +88,37 @@ class Files:
     ] = None
     stay_column: Annotated[
         str | None, option("With a clock: how long each agent stays.", metavar="C")
+    ] = None
+    stay_unit: Annotated[
+        str | None, option("Of stays that are numbers (default: the network's).", metavar="UNIT")
+    ] = None
+    outcome_column: Annotated[
+        str | None, option("How each stay ended. Patience is then fitted.", metavar="C")
+    ] = None
+    gave_up: Annotated[
+        list[str] | None, option("An outcome that means giving up. Repeatable.", metavar="VALUE")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        option("Keep only such rows; or with !=, drop them. Repeatable.", metavar="C=VALUE"),
+    ] = None
+    since: Annotated[str | None, option("The log's span starts then.", metavar="TIME")] = None
+    before: Annotated[str | None, option("It ends just before then.", metavar="TIME")] = None
+    gaps: Annotated[
+        str | None,
+        option("Whether stretches with no arrivals count as observed.", metavar="auto|keep|omit"),
+    ] = None
+    simulate: Annotated[
+        list[str] | None,
+        option(
+            "A type that the log lacks, to arrive at the network's rates (default: those that it "
+            "cannot do without). Repeatable.",
+            metavar="TYPE",
+        ),
+    ] = None
+    no_simulate: Annotated[bool, option("Add no type to the log.", "--no-simulate")] = False
+    time_unit: Annotated[
+        str | None, option("Give a clock to a network that is a table.", metavar="UNIT")
     ] = None
     skip_invalid: Annotated[
         bool, option("Drop the log's invalid rows, and count them.", "--skip-invalid")
@@ -115,13 +149,19 @@ class Files:
         if self.arrivals is None:
             for name, value in log_options.items():
                 if value and name not in network_options:
-                    raise InputError(f"--{name.replace('_', '-')} goes with --arrivals")
+                    flag = name.removesuffix("_name").replace("_", "-")
+                    raise InputError(f"--{flag} goes with --arrivals")
             return Inputs(loaded, log=None)
 
+        if self.no_simulate:
+            if self.simulate:
+                raise InputError("give --simulate or --no-simulate, not both")
+            log_options["simulate"] = []
         log = read_arrivals(self.arrivals, loaded, **log_options)
         if for_rates and loaded.has_rates:
-            say("The log is not used, as the network has rates. To replace them, run fit first.")
-        elif for_rates and (self.leave_column or self.stay_column):
+            unused = "The log gives only patience" if self.gave_up else "The log is not used"
+            say(f"{unused}, as the network has rates. To replace them, run fit first.")
+        elif for_rates and (self.leave_column or self.stay_column) and not self.gave_up:
             say("Only the log's rates are used, and not its stays.")
         return Inputs(log.network, log)
 

@@ -16,12 +16,15 @@ from matchgym._errors import InputError, one_of, quoted
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.display import Painter
+from matchgym._kinds.replays import replay_to_reset
 from matchgym.engine._markets import Markets
 from matchgym.engine._settings import Settings
+from matchgym.engine._starts import Start, read_options
 from matchgym.engine._stepping import ILLEGAL, OVER
 from matchgym.envs._arguments import arguments_as_json, step_limit_of_make
 from matchgym.envs._caveats import log_caveats_once
 from matchgym.envs._label import attach_label
+from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._durations import arrival_count
 
 RENDER_MODES = ["ansi", "rgb_array"]
@@ -90,6 +93,13 @@ class MarketEnv(OwnsArrays):
         self.markets.setup = self.markets.setup._replace(settings=self.settings)
         attach_label(self._one_observation_space, self.markets.setup)
         return True
+
+    def _start(self, options: Mapping[str, Any] | None, seed: int | None) -> Start:
+        """``seed`` draws the arrivals that are added to a log, if it is to have any."""
+        log = options.get("arrivals") if options else None
+        if options and isinstance(log, ArrivalLog):
+            options = {**options, "arrivals": replay_to_reset(self.network, log, seed or 0)}
+        return read_options(options, self.markets.setup)
 
     def _refusal(self, status: int, action: Any, where: str = "") -> Exception:
         """The error for a step that a kernel refused."""

@@ -10,7 +10,6 @@ import numpy as np
 from matchgym._errors import whole
 from matchgym._files.networks import NetworkLike
 from matchgym.engine._settings import SETTING_NAMES
-from matchgym.engine._starts import read_options
 from matchgym.engine._stepping import FULL, OK, OUTSIDE
 from matchgym.envs._arguments import lists_settings
 from matchgym.envs._shared import RENDER_MODES, MarketEnv
@@ -92,7 +91,7 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             The first observation, and ``info`` as for ``step``.
         """
         markets = self.markets
-        start = read_options(options, markets.setup)
+        start = self._start(options, seed)
         super().reset(seed=None if seed is None else whole("seed", seed, 0, None))
         # The generator is new after a seed, at a first reset, and if the user has set another.
         if self.np_random is not self._seeded_from:

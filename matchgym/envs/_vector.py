@@ -9,7 +9,6 @@ from gymnasium.vector.utils import batch_space
 
 from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
-from matchgym.engine._starts import read_options
 from matchgym.engine._state import ENDLESS
 from matchgym.engine._stepping import FULL, OK, StepArrays, StepLimits
 from matchgym.envs._arguments import lists_settings
@@ -93,8 +92,8 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             Every market's observation, and ``info`` for those that were reset.
         """
         chosen = _chosen_rows(options, self.num_envs)
-        start = read_options(options, self.markets.setup)
         seeds = _seed_for_each(seed, self.num_envs)
+        start = self._start(options, seeds[0])
         if seed is not None and np.ndim(seed) == 0:
             super().reset(seed=seeds[0])
         rows = np.flatnonzero(chosen)

@@ -1,47 +1,44 @@
-"""``fit``: a network with the rates of a log, and a picture of how well they agree."""
+"""``fit``: a network with the rates and the patience of a log."""
 
-import math
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from matchgym._errors import InputError, listing
+from matchgym._errors import listing
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
-from matchgym._text import plot_text, with_article
-from matchgym.experiments._replays import read_replay
+from matchgym._kinds.replays import absent_types, sample_of, types_to_simulate, with_rates
+from matchgym._kinds.timed.patience import (
+    TypePatience,
+    fit_patience,
+    patience_doubts,
+    with_patience,
+)
+from matchgym._terminal import number, paragraph, text_table
+from matchgym._text import with_article
+from matchgym.experiments._replays import sample_to_fit
 from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._network import Network
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_MOST_TYPE_PANELS = 11
-_MOST_COLUMNS = 3
-_ARRIVALS_A_BAR = 40
-_POINTS_ON_A_LINE = 2000
-
-
-def _replay(network: Network, arrivals: object) -> np.ndarray:
-    if arrivals is None:
-        raise InputError("give the log to fit to")
-    replay, _ = read_replay(network, arrivals)
-    return replay
+_MOST_ROWS = 40
+_MOSTLY_UNSEEN = 0.6  # of agents, who would outlast the longest wait in the log
 
 
 def fit(network: NetworkLike, arrivals: Any) -> Network:
     """Put a log's rates in place of a network's own, slot by slot if it has a cycle.
 
-    A rate is the arrivals over the time observed, from the log's first row to its last. Patience is
-    not fitted: a log does not show how long those who were served would have waited.
+    A rate is the arrivals over the time observed. That runs from the log's first row to its last,
+    less any stretch that was plainly not observed. Patience is fitted too, if ``read_arrivals`` was
+    told who gave up. A type that the log lacks keeps its rate if it would be simulated in a replay,
+    and otherwise gets 0. Each such choice comes with a warning.
 
     Args:
         network: Anything that ``load_network`` takes.
         arrivals: As for ``compare``.
 
     Returns:
-        A copy of the network with those rates.
+        A copy of the network with those figures.
 
     Examples:
         >>> from matchgym import fit
@@ -50,78 +47,75 @@ def fit(network: NetworkLike, arrivals: Any) -> Network:
     """
     network = load_network(network)
     fitter = kind_of(network).require_fitter()
-    replay = _replay(network, arrivals)
-    fitted = fitter.fit(network, replay)
-    absent = [network.types[i] for i in np.flatnonzero(fitted.rates == 0)]
-    if absent:
-        message = f"the log has no arrival of {listing(absent, 5)}, so the rate there is 0"
-        warnings.warn(message, stacklevel=2)
-    for doubt in fitter.doubts(network, replay):
+    sample = sample_to_fit(network, arrivals)
+    patience = fit_patience(sample)
+    simulated = types_to_simulate(sample._replace(network=with_rates(sample)))
+    kept = [network.types[i] for i in simulated]
+    zero = [network.types[i] for i in absent_types(sample) if i not in simulated]
+
+    doubts = [*fitter.gap_notes(sample), *fitter.doubts(sample)]
+    if kept:
+        doubts.append(
+            f"the log has no arrival of {listing(kept, 5)}, so that rate is the network's"
+        )
+    if zero:
+        doubts.append(
+            f"the log has no arrival of {listing(zero, 5)}, so the rate there is 0. To keep a rate "
+            "of the network's, give --simulate TYPE"
+        )
+    for doubt in doubts + patience_doubts(patience, network.time_unit):
         warnings.warn(doubt, stacklevel=2)
-    return fitted
+    return with_patience(fitter.fit(sample, kept), patience)
 
 
-def fit_summary(network: Network, log: ArrivalLog) -> str:
-    slots = f" in {network.cycle.slots} slots" if network.cycle else ""
-    return (
-        f"Fitted {len(network.types)} types' rates{slots} to {len(log):,} arrivals, and nothing "
-        f"else. {log.summary}"
+def fit_summary(fitted: Network, log: ArrivalLog) -> str:
+    """What ``matchgym fit`` prints."""
+    patience = {one.name: one for one in fit_patience(sample_of(fitted, log))}
+    slots = f" in {fitted.cycle.slots} slots" if fitted.cycle else ""
+    what = f"rates{slots} and patience" if patience else f"rates{slots}, and nothing else,"
+    parts = [paragraph(f"Fitted {what} to {len(log):,} arrivals. {log.summary}")]
+
+    rows = np.bincount(log.arrivals, minlength=len(fitted.types))
+    mean_rates = fitted.slot_rates.mean(axis=0)
+    rate_title = f"arrivals {with_article(fitted.time_unit)}" if fitted.time_unit else "share"
+    header = ["type", "rows", rate_title]
+    table = [[name, f"{rows[i]:,}", f"{mean_rates[i]:.4g}"] for i, name in enumerate(fitted.types)]
+    if fitted.cycle:
+        header.append("at most")
+        for row, highest in zip(table, fitted.slot_rates.max(axis=0), strict=True):
+            row.append(f"{highest:.4g}")
+    if patience:
+        header += ["gave up", "mean stay", "patience"]
+        for row in table:
+            row += _patience_cells(patience.get(row[0]))
+    if len(table) <= _MOST_ROWS:
+        parts.append(text_table(header, table, left=[0]))
+    if key := _key(fitted, list(patience.values())):
+        parts.append(paragraph(key))
+    return "\n\n".join(parts)
+
+
+def _patience_cells(one: TypePatience | None) -> list[str]:
+    if one is None or len(one.stays) == 0:
+        return ["-", "-", "-"]
+    return [f"{one.gave_up.sum():,}", number(one.stays.mean()), number(one.patience, one.stderr)]
+
+
+def _key(fitted: Network, patience: list[TypePatience]) -> str:
+    sentences = (
+        ["Rates are the mean over the cycle, and that of the busiest slot."] if fitted.cycle else []
     )
-
-
-def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
-    """Plot a network's rates against a log's over time: in all, and for the busiest types.
-
-    Args:
-        network: Anything that ``load_network`` takes. With no rates, it takes the log's.
-        arrivals: As for ``compare``.
-
-    Returns:
-        The figure.
-    """
-    from matchgym._pictures.figures import Plot, as_dates, show_dates
-
-    network = load_network(network)
-    fitter = kind_of(network).require_fitter()
-    replay = _replay(network, arrivals)
-    network = kind_of(network).with_rates(network, replay)
-    types, times, clock_start = fitter.timeline(network, replay)
-    end = times[-1] if times[-1] > times[0] else times[0] + 1
-    bar_edges = np.linspace(times[0], end, np.clip(len(times) // _ARRIVALS_A_BAR, 4, 200))
-    line_times = np.linspace(times[0], end, _POINTS_ON_A_LINE)
-    line_rates = network.slot_rates[fitter.slots_at(network, replay, line_times)]
-
-    unit = network.time_unit or "period"
-    bar_xs, line_xs = bar_edges, line_times
-    if clock_start:
-        bar_xs, line_xs = (as_dates(xs, unit, clock_start) for xs in (bar_edges, line_times))
-
-    panels = _panels(network, types)
-    columns = min(_MOST_COLUMNS, len(panels))
-    rows = math.ceil(len(panels) / columns)
-    figure = Plot(figsize=(3.6 * columns, 1.9 * rows + 1), layout="constrained")
-    for k, (title, shown) in enumerate(panels):
-        ax = figure.add_subplot(rows, columns, k + 1)
-        counts, _ = np.histogram(times[np.isin(types, shown)], bar_edges)
-        ax.stairs(counts / np.diff(bar_edges), bar_xs, fill=True, color="0.8", label="the log")
-        ax.plot(line_xs, line_rates[:, shown].sum(axis=1), lw=1.2, label="the network")
-        ax.set_title(plot_text(title), fontsize=9)
-        ax.tick_params(labelsize=8)
-        ax.locator_params(nbins=4)
-        if clock_start:
-            show_dates(ax, most_ticks=5)
-            ax.xaxis.get_offset_text().set_fontsize(8)
-        ax.spines[["top", "right"]].set_visible(False)
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper right", ncols=2, frameon=False)
-    if not clock_start:
-        figure.supxlabel(f"{unit}s", fontsize=10)
-    figure.supylabel(f"arrivals {with_article(str(unit))}", fontsize=10)
-    return figure
-
-
-def _panels(network: Network, arrivals: np.ndarray) -> list[tuple[str, list[int]]]:
-    """Each panel's title, and the types that it sums."""
-    n = len(network.types)
-    busiest = np.argsort(-np.bincount(arrivals, minlength=n), kind="stable")[:_MOST_TYPE_PANELS]
-    return [("all types", list(range(n))), *((network.types[i], [i]) for i in sorted(busiest))]
+    if patience:
+        sentences.append(
+            f"Stays are in {fitted.time_unit}s. Patience is longer than the mean stay, as those "
+            "who were served would have waited longer."
+        )
+    unseen = [
+        one.name for one in patience if one.gave_up.any() and one.curve().share[-1] > _MOSTLY_UNSEEN
+    ]
+    if unseen:
+        sentences.append(
+            f"Most of {listing(unseen, 5)} would outlast the longest wait in the log, so the mean "
+            "rests on the shape of the law, and its error does not allow for that."
+        )
+    return " ".join(sentences)

@@ -14,13 +14,13 @@ from matchgym.market._differences import differences
 
 
 def with_notes(
-    comparison: Comparison, entrants: Entrants, given: Mapping[str, object]
+    comparison: Comparison, entrants: Entrants, given: Mapping[str, object], on_replay: list[str]
 ) -> Comparison:
-    """``given`` holds the settings that the user asked for."""
+    """``given`` holds the settings that the user asked for, and ``on_replay`` notes on its log."""
     policies = entrants.policies
     notes = [f"Left out: {reason}." for reason in comparison.left_out.values()]
     notes += entrants.notes + _last_call_notes(comparison, policies, given)
-    notes += _replay_notes(comparison)
+    notes += _replay_notes(comparison) + on_replay
     depends_on_basis = any(one.depends_on_basis for one in policies)
     notes += kind_of(comparison.network).report.notes(comparison, depends_on_basis)
     for prepared in policies:

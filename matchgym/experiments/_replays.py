@@ -1,18 +1,22 @@
-"""The ``arrivals`` argument of ``compare``, ``fit`` and ``plot_rates``."""
+"""The ``arrivals`` argument of ``compare``, ``fit`` and the plots of a fit."""
 
 import os
 
-import numpy as np
-
+from matchgym._errors import InputError
 from matchgym._files.logs import read_arrivals
-from matchgym._kinds import kind_of
-from matchgym.market._arrivals import ArrivalLog
+from matchgym._kinds.parts.fitter import Sample
+from matchgym._kinds.replays import sample_of
 from matchgym.market._network import Network
 
 
-def read_replay(network: Network, arrivals: object) -> tuple[np.ndarray, ArrivalLog | None]:
-    """The replay, and the log that it came from, if any. A file or DataFrame is read first."""
+def as_given(network: Network, arrivals: object) -> object:
+    """The same, but a file or a DataFrame is read."""
     if isinstance(arrivals, str | os.PathLike) or hasattr(arrivals, "columns"):
-        arrivals = read_arrivals(arrivals, network)
-    replay = kind_of(network).rulebook.read_replay(network, arrivals)
-    return replay, arrivals if isinstance(arrivals, ArrivalLog) else None
+        return read_arrivals(arrivals, network)
+    return arrivals
+
+
+def sample_to_fit(network: Network, arrivals: object) -> Sample:
+    if arrivals is None:
+        raise InputError("give the log to fit to")
+    return sample_of(network, as_given(network, arrivals))

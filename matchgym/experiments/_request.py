@@ -10,6 +10,7 @@ from matchgym._errors import InputError, flag, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED, RunSpec
+from matchgym._kinds.replays import replay_to_compare
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.comparison import Comparison
@@ -20,9 +21,10 @@ from matchgym.engine._settings import Settings
 from matchgym.engine._starts import Start, read_initial_queues
 from matchgym.engine._streams import episode_seeds
 from matchgym.experiments._notes import with_notes
-from matchgym.experiments._replays import read_replay
+from matchgym.experiments._replays import as_given
 from matchgym.experiments._scoring import run_comparison
 from matchgym.experiments._sizes import with_default_episodes, with_given_episodes
+from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._durations import arrival_count
 from matchgym.market._network import Network
 
@@ -68,10 +70,12 @@ _ARGUMENTS = [
 def answer(request: Request) -> Comparison:
     network = load_network(request.network)
     kind = kind_of(network)
-    replay, log = None, None
-    if request.arrivals is not None:
-        replay, log = read_replay(network, request.arrivals)
-        network = kind.with_rates(network, replay)
+    seed = whole("seed", request.seed, 0, None)
+    given = as_given(network, request.arrivals)
+    replay = None
+    replay_notes: list[str] = []
+    if given is not None:
+        network, replay, replay_notes = replay_to_compare(network, given, seed)
     optimum = flag("optimum", request.optimum)
 
     warm_up = given_warm_up(request.warm_up, network, replay)
@@ -81,7 +85,6 @@ def answer(request: Request) -> Comparison:
     episodes = request.episodes
     if episodes is None:
         episodes = kind.defaults.episodes(network, horizon, replay is not None)
-    seed = whole("seed", request.seed, 0, None)
     seeds = episode_seeds(seed, whole("episodes", episodes, 1, MOST_EPISODES))
     workers = request.workers
     threads = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
@@ -118,8 +121,9 @@ def answer(request: Request) -> Comparison:
         spec = with_default_episodes(spec, entrants.policies, seed, request.horizon is not None)
     else:
         spec = with_given_episodes(spec, request.optimum_seconds)
+    log = given if isinstance(given, ArrivalLog) else None
     comparison = run_comparison(spec, entrants, seed, threads, request.progress, log=log)
-    return with_notes(comparison, entrants, request.settings)
+    return with_notes(comparison, entrants, request.settings, replay_notes)
 
 
 def given_warm_up(given: object, network: Network, replay: np.ndarray | None) -> int | None:

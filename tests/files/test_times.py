@@ -8,7 +8,7 @@ import pytest
 
 from matchgym import InputError, compare, read_arrivals
 from matchgym._files import delimited
-from matchgym._files.log_reader import stable_argsort
+from matchgym._files.sorting import stable_argsort
 
 NETWORK = {"types": list("abcd"), "matches": [{"types": ["a", "b"], "reward": 1}]}
 
@@ -142,7 +142,8 @@ def test_a_replay_says_which_columns_and_what_span():
         return compare(NETWORK, "lq", arrivals=log).notes[1]
 
     assert note(start_time=["2024-05-02", "2024-05-01"]) == (
-        "Types are from 'type', and times from 'start_time'. It runs from 2024-05-01 to 2024-05-02."
+        "Types are from 'type', and times from 'start_time'. It runs from 2024-05-01 to "
+        '2024-05-02, where "2024-05-01" is Wed 1 May 2024 00:00.'
     )
     with pytest.warns(UserWarning, match="Is it 'pickup_time' or 'drop_time'"):
         assert "the file's order" in note(pickup_time=[2, 1], drop_time=[3, 4])

@@ -13,6 +13,7 @@ from gymnasium.utils.env_checker import check_env
 
 import matchgym
 from matchgym import InputError, _kinds, agents, wrappers
+from matchgym._kinds.untimed.fitter import UntimedFitter
 from matchgym._learning.policy import kept_settings
 from matchgym._runs.models import SETUP, model_factory
 from matchgym._runs.scaling import NORMALIZER, normalizer_of
@@ -176,10 +177,13 @@ def test_the_kind_and_not_the_time_unit_chooses_how_times_are_read(monkeypatch):
 
 
 def test_its_fitter_is_given_its_own_replay_of_a_log(monkeypatch):
-    class Fitter:
-        def fit(self, network, replay):
-            assert replay.tolist() == [1, 2, 7]
-            return network.with_types(rate=1)
+    class Fitter(UntimedFitter):
+        def types(self, replay):
+            return np.zeros(len(replay), int)
+
+        def fit(self, sample, kept=()):
+            assert sample.replay.tolist() == [1, 2, 7]
+            return sample.network.with_types(rate=1)
 
     monkeypatch.setattr(_kinds, "KINDS", [dataclasses.replace(auction.KIND, fitter=Fitter())])
     assert matchgym.read_arrivals(

@@ -1,104 +1,182 @@
 """With a clock, a rate is the arrivals in a slot over the time observed there.
 
-The time observed runs from the first arrival to the end of the last one's *grain*: the minute, hour
-or day that its stamp stands for. A replay is ``EVENT`` records, with times in microseconds.
+``gaps.py`` says which time that is. A replay is ``EVENT`` records, with times in microseconds.
 """
+
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from matchgym._errors import InputError
-from matchgym._kinds.parts.fitter import Fitter, Timeline
+from matchgym._kinds.parts.fitter import Fitter, Sample, Timeline, check_simulated
+from matchgym._kinds.timed.cycles import Intensity, Slots, local_times, shifts_at
+from matchgym._kinds.timed.gaps import grain, observed, whole_span
+from matchgym._terminal import counted
+from matchgym.engine._streams import stream, uniforms
 from matchgym.engine._timed import TIMED
 from matchgym.market._arrivals import clock_start
+from matchgym.market._clock import date_in_words
 from matchgym.market._network import Network
 
 
 class TimedFitter(Fitter):
-    def fit(self, network: Network, replay: np.ndarray) -> Network:
-        """A slot that the replay never reaches gets the mean rates."""
-        n = len(network.types)
-        scale = TIMED.time_scale(network)
-        span = (replay["time"][-1] - replay["time"][0]) / scale
-        if span == 0:
-            raise InputError("all the arrivals are at one instant, so they give no rates")
-        span += _grain(replay) / scale
-        mean_rates = np.bincount(replay["type"], minlength=n) / span
-        if network.cycle is None:
-            return network.with_types(rate=mean_rates)
+    def types(self, replay: np.ndarray) -> np.ndarray:
+        return replay["type"]
 
-        slots = network.cycle.slots
-        cells = _slots(network, _local_times(replay)) * n + replay["type"]
-        counts = np.bincount(cells, minlength=slots * n).reshape(slots, n)
-        observed = _time_observed(network, replay)
-        # A slot that is only touched counts as observed for the mean time between two arrivals.
-        touched = counts.any(axis=1)
-        observed[touched] = np.maximum(observed[touched], min(span / len(replay), observed.max()))
-        rates = np.tile(mean_rates, (slots, 1))
-        rates[observed > 0] = counts[observed > 0] / observed[observed > 0, None]
-        return network.with_types(rate=rates.T.tolist())
+    def fit(self, sample: Sample, kept: Collection[str] = ()) -> Network:
+        network = sample.network
+        rates = _rates(sample)
+        by_type = rates.T.tolist() if network.cycle else rates[0].tolist()
+        fitted = dict(zip(network.types, by_type, strict=True))
+        return network.with_types(rate={k: rate for k, rate in fitted.items() if k not in kept})
 
-    def doubts(self, network: Network, replay: np.ndarray) -> list[str]:
+    def gap_notes(self, sample: Sample) -> list[str]:
+        seen = observed(sample)
+        notes = []
+        if len(seen.left_out):
+            strays = int(np.count_nonzero(~seen.counted))
+            with_strays = f", with {counted(strays, 'stray row')}" if strays else ""
+            notes.append(
+                f"Left out as not observed: {_in_words(seen.left_out, sample)}{with_strays}. "
+                "Rates are for the rest. To count all the time, give --gaps keep."
+            )
+        if len(seen.waited_through):
+            notes.append(
+                f"Nobody arrives in {_in_words(seen.waited_through, sample)}. As agents wait "
+                "through such gaps, they count as observed, and lower the rates. To leave them "
+                "out, give --gaps omit."
+            )
+        return notes
+
+    def doubts(self, sample: Sample) -> list[str]:
+        network, replay, _ = sample
         if network.cycle is None:
             return []
         doubts = []
-        unobserved = _time_observed(network, replay) == 0
-        unobserved[_slots(network, _local_times(replay))] = False
-        if unobserved.any():
+        unreached = _unreached_slots(sample)
+        if unreached.any():
             doubts.append(
-                f"the log is shorter than the cycle: {unobserved.sum()} of its {len(unobserved)} "
+                f"the log is shorter than the cycle: {unreached.sum()} of its {len(unreached)} "
                 "slots were never observed, and have the log's mean rates"
             )
-        grain = _grain(replay) / TIMED.time_scale(network)
-        if grain > 1.001 * network.cycle.length / network.cycle.slots:
+        step = grain(replay) / TIMED.time_scale(network)
+        if step > 1.001 * network.cycle.length / network.cycle.slots:
             doubts.append(
-                f"the log's times go in steps of {grain:g} {network.time_unit}s, longer than a "
+                f"the log's times go in steps of {step:g} {network.time_unit}s, longer than a "
                 "slot, so some slots have the arrivals of others. Use fewer slots"
             )
         return doubts
 
-    def timeline(self, network: Network, replay: np.ndarray) -> Timeline:
-        times = replay["time"] / TIMED.time_scale(network)
-        return Timeline(replay["type"], times, clock_start(replay))
+    def expected_arrivals(self, sample: Sample) -> np.ndarray:
+        network = sample.network
+        time_in_slots = Slots.of(network).time_within(observed(sample).stretches)
+        return time_in_slots @ network.slot_rates / TIMED.time_scale(network)
 
-    def slots_at(self, network: Network, replay: np.ndarray, times: np.ndarray) -> np.ndarray:
-        if network.cycle is None:
-            return super().slots_at(network, replay, times)
+    def with_simulated(self, sample: Sample, types: Sequence[int], seed: int) -> np.ndarray:
+        """They come while the log was observed. Each type is drawn apart from the others."""
+        network, replay, _ = sample
+        check_simulated(self.expected_arrivals(sample)[list(types)].sum())
+        stretches = observed(sample).stretches
+        parts = [replay]
+        for i in types:
+            rates = network.slot_rates[:, i] / TIMED.time_scale(network)
+            key = stream(seed, f"simulated {network.types[i]}")
+            local = _poisson_times(Intensity(Slots.of(network), rates), stretches, key)
+            events = np.zeros(len(local), replay.dtype)
+            events["type"] = i
+            events["shift"] = shifts_at(local, replay)
+            events["time"] = local - events["shift"]
+            events["leaves"] = np.nan
+            parts.append(events)
+        merged = np.concatenate(parts)
+        return merged[merged["time"].argsort(kind="stable")]
+
+    def timeline(self, sample: Sample) -> Timeline:
+        network, replay, _ = sample
+        scale = TIMED.time_scale(network)
+        seen = observed(sample)
+        stretches = seen.stretches[seen.stretches[:, 0] < seen.stretches[:, 1]]
+        rows = replay[seen.counted]
+        on_the_clock = stretches - shifts_at(stretches, replay)
+        return Timeline(
+            rows["type"], rows["time"] / scale, on_the_clock / scale, clock_start(replay)
+        )
+
+    def slots_at(self, sample: Sample, times: np.ndarray) -> np.ndarray:
+        network, replay, _ = sample
         microseconds = times * TIMED.time_scale(network)
         next_arrival = replay["time"].searchsorted(microseconds).clip(max=len(replay) - 1)
-        return _slots(network, microseconds + replay["shift"][next_arrival])
+        return Slots.of(network).at(microseconds + replay["shift"][next_arrival])
 
 
-def _local_times(replay: np.ndarray) -> np.ndarray:
-    """Counted from the start of a cycle."""
-    return replay["time"] + replay["shift"]
+def _rates(sample: Sample) -> np.ndarray:
+    """Shape (slots, n). A slot that the log never reaches gets the mean rates."""
+    network, replay, facts = sample
+    n = len(network.types)
+    scale = TIMED.time_scale(network)
+    if replay["time"][-1] == replay["time"][0] and (facts.since is None or facts.before is None):
+        raise InputError("all the arrivals are at one instant, so they give no rates")
+    seen = observed(sample)
+    rows = replay[seen.counted]
+    span = _time_observed(sample, seen.left_out)
+    mean_rates = np.bincount(rows["type"], minlength=n) / span
+    if network.cycle is None:
+        return mean_rates[None]
+
+    slots = Slots.of(network)
+    cells = slots.at(local_times(rows)) * n + rows["type"]
+    counts = np.bincount(cells, minlength=slots.number * n).reshape(slots.number, n)
+    exposure = slots.time_within(seen.stretches) / scale
+    # A slot that is only touched counts as observed for the mean time between two arrivals.
+    touched = counts.any(axis=1)
+    exposure[touched] = np.maximum(exposure[touched], min(span / len(rows), exposure.max()))
+    rates = np.zeros((slots.number, n))
+    rates[touched] = counts[touched] / exposure[touched, None]
+    rates[_unreached_slots(sample)] = mean_rates
+    return rates
 
 
-def _grain(replay: np.ndarray) -> float:
-    """The greatest common divisor of the gaps between stamps; or 0 if no stamp is repeated."""
-    gaps = np.diff(_local_times(replay)).astype(np.int64)
-    return 0.0 if gaps.all() else float(np.gcd.reduce(gaps))
+def _time_observed(sample: Sample, left_out: np.ndarray) -> float:
+    """In time units that really pass, which local time does not count when clocks change."""
+    network, replay, facts = sample
+    scale = TIMED.time_scale(network)
+    start = replay["time"][0] if facts.since is None else facts.since
+    if facts.before is None:
+        span = (replay["time"][-1] - start) / scale + grain(replay) / scale
+    else:
+        span = (facts.before - start) / scale
+    return span - np.diff(left_out - shifts_at(left_out, replay)).sum() / scale
 
 
-def _cycle_and_slots(network: Network) -> tuple[float, int]:
-    """The cycle's length in whole microseconds, and its number of slots."""
-    assert network.cycle is not None
-    return np.rint(network.cycle.length * TIMED.time_scale(network)), network.cycle.slots
+def _unreached_slots(sample: Sample) -> np.ndarray:
+    slots = Slots.of(sample.network)
+    unreached = slots.time_within(whole_span(sample)) == 0
+    unreached[slots.at(local_times(sample.replay))] = False
+    return unreached
 
 
-def _slots(network: Network, local_times: np.ndarray) -> np.ndarray:
-    length, slots = _cycle_and_slots(network)
-    return np.minimum(local_times % length // (length / slots), slots - 1).astype(np.int64)
+def _poisson_times(intensity: Intensity, stretches: np.ndarray, key: int) -> np.ndarray:
+    """By inversion: the mean number so far grows by a unit exponential from each to the next."""
+    edges = np.append(0, intensity.within(stretches).cumsum())
+    ample = int(edges[-1] + 10 * np.sqrt(edges[-1])) + 20
+    expected = -np.log(uniforms(key, ample)).cumsum()
+    expected = expected[expected < edges[-1]]
+    stretch = edges.searchsorted(expected, "right") - 1
+    return np.rint(
+        intensity.time_of(intensity.until(stretches[stretch, 0]) + expected - edges[stretch])
+    )
 
 
-def _time_observed(network: Network, replay: np.ndarray) -> np.ndarray:
-    """The time units that the replay spends in each slot."""
-    length, slots = _cycle_and_slots(network)
-    width = length / slots
-    slot_starts = width * np.arange(slots)
-    local_times = _local_times(replay)
-    first_cycle, into_first = divmod(local_times.min(), length)
-    last_cycle, into_last = divmod(local_times.max() + _grain(replay), length)
-    # Whole cycles, plus each slot's part of the last, less its part of the first before the start.
-    observed = (last_cycle - first_cycle) * width + np.clip(into_last - slot_starts, 0, width)
-    observed -= np.clip(into_first - slot_starts, 0, width)
-    return observed / TIMED.time_scale(network)
+def _in_words(gaps: np.ndarray, sample: Sample) -> str:
+    """Such as "4 stretches, 25% of the log's span, the longest from ... to ..."."""
+    network, replay, _ = sample
+    lengths = np.diff(gaps)[:, 0]
+    longest = gaps[lengths.argmax()]
+    if clock_start(replay):
+        start, end = map(date_in_words, np.round(longest, -6))
+    else:
+        start, end = (f"{network.time_unit} {t / TIMED.time_scale(network):,.6g}" for t in longest)
+    share = f"{lengths.sum() / np.diff(whole_span(sample)).item():.1%} of the log's span"
+    if len(gaps) == 1:
+        return f"the stretch from {start} to {end}, {share}"
+    return f"{len(gaps):,} stretches, {share}, the longest from {start} to {end}"

@@ -1,0 +1,62 @@
+"""The rows of a log that the user asked for: by the values of some columns, and by their times."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from matchgym._errors import InputError, quoted, suggest
+from matchgym._files.epochs import FORMAT_WORDS
+from matchgym._files.log_options import Condition
+from matchgym._files.names import plain_name
+from matchgym._files.spelling import Spelling
+from matchgym._files.stamp_choice import read_stamps
+from matchgym._files.stamps import Form
+from matchgym._files.table import Column, coded, fold
+from matchgym._files.times import Times
+
+
+def rows_with(column: Column, name: str, values: Sequence[object]) -> np.ndarray:
+    """Whether each cell is among the values, in any letter case. Each value must occur."""
+    distinct, codes = coded(column)
+    keys = [fold(plain_name(cell)) for cell in distinct]
+    occurring = {keys[code] for code in np.flatnonzero(np.bincount(codes))}
+    wanted = {fold(plain_name(value)): value for value in values}
+    for key, value in wanted.items():
+        if key not in occurring:
+            known = sorted(occurring)
+            raise InputError(f"no row has {quoted(value)} as {quoted(name)}. {suggest(key, known)}")
+    return np.array([key in wanted for key in keys])[codes]
+
+
+def rows_that_meet(conditions: Sequence[Condition], columns: Sequence[Column]) -> np.ndarray:
+    """``columns`` has the column of each condition."""
+    kept = np.ones(len(columns[0]), bool)
+    for condition, column in zip(conditions, columns, strict=True):
+        kept &= rows_with(column, condition.column, condition.values) != condition.negated
+    return kept
+
+
+def read_bound(flag: str, given: object, times: Times, spelling: Spelling) -> float | None:
+    """One end of the span, on the scale of ``times.local``."""
+    if given is None:
+        return None
+    plain = Spelling(date_order=times.date_order, decimal=spelling.decimal)
+    if times.form == Form.NUMBER:
+        plain = dataclasses.replace(plain, time_format="number")
+    ways = [plain]
+    if spelling.time_format and spelling.time_format not in FORMAT_WORDS:
+        ways.insert(0, dataclasses.replace(plain, time_format=spelling.time_format))
+    elif spelling.time_format:
+        ways.append(dataclasses.replace(plain, time_format=spelling.time_format))
+    for way in ways:
+        stamps = read_stamps([[given]], way, exact=True)
+        if stamps.valid[0] and stamps.form.is_like(times.form):
+            if stamps.offset is not None:
+                break
+            return stamps.value[0].item()
+    example = {Form.DATE: "2024-05-01 or '2024-05-01 08:30'", Form.NUMBER: "a number"}
+    raise InputError(
+        f"{flag} takes {example.get(times.form, '08:30')} here, in the log's local time and with "
+        f"no zone, not {quoted(given)}"
+    )
