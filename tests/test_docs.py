@@ -29,7 +29,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
         else:
-            command = shlex.split(text)
+            command = shlex.split(text.replace("\\\n", ""))
             assert (language, command[0]) == ("sh", "matchgym")
             monkeypatch.setattr(sys, "argv", command)
             with pytest.raises(SystemExit, match=r"^0$"):
