@@ -70,13 +70,13 @@ def _delimited_rows(data: bytes, delimiter: str, odd_quotes: bool) -> Rows:
 def _check_for_lost_rows(row: list[str], delimiter: str, line: int) -> None:
     """Two stray quotation marks make one cell of all the lines between them.
 
-    A line in a cell may be a row if it has a row's separators. It surely is one if it also starts
-    as this row does, digits aside.
+    A line in a cell may be a row if it has a row's separators. Several surely are if they also
+    start as this row does, digits aside.
     """
     inner_lines = [text for cell in row for text in cell.splitlines()[1:]]
     like_rows = [text for text in inner_lines if text.count(delimiter) >= max(len(row) - 1, 1)]
     start = re.sub(r"\d+", "0", row[0]) + delimiter
-    if any(re.sub(r"\d+", "0", text).startswith(start) for text in like_rows):
+    if sum(re.sub(r"\d+", "0", text).startswith(start) for text in like_rows) > 1:
         raise csv.Error("a cell runs on over later lines that look like rows")
     if like_rows:
         warnings.warn(

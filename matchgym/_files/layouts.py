@@ -37,7 +37,7 @@ _ZONE = (
 )
 _HOURS_WORD = r"(?: ?(?:h|hrs?|uhr|uur)\b)?"
 _TIME = rf"{_CLOCK}{_FRACTION}{_AM_PM}{_HOURS_WORD}"
-_THEN_TIME = rf"(?:(?P<joint>t|_|:|,? |,? at | - ){_TIME})?{_ZONE}"
+_THEN_TIME = rf"(?:(?P<joint>t|_|:|-|,? |,? at | - ){_TIME})?{_ZONE}"
 
 
 class DateLayout(NamedTuple):
@@ -75,7 +75,7 @@ DATES = (
 )
 
 # 1,200.5 or 1 200,5 or 1e3
-NUMBER = r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d[\d.,]*(?:[ ']\d{3}\b[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?"
 # 26:10:00 or 0 days 00:01:30, and also a time of day such as 8:30 pm
 DURATION = (
     r"(?:(?P<days>-?\d{1,5}) days?,? ?\+?)?"

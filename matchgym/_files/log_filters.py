@@ -16,14 +16,16 @@ from matchgym._files.table import Column, coded, fold
 from matchgym._files.times import Times
 
 
-def rows_with(column: Column, name: str, values: Sequence[object]) -> np.ndarray:
-    """Whether each cell is among the values, in any letter case. Each value must occur."""
+def rows_with(
+    column: Column, name: str, values: Sequence[object], must_occur: bool = True
+) -> np.ndarray:
+    """Whether each cell is among the values, in any letter case."""
     distinct, codes = coded(column)
     keys = [fold(plain_name(cell)) for cell in distinct]
     occurring = {keys[code] for code in np.flatnonzero(np.bincount(codes))}
     wanted = {fold(plain_name(value)): value for value in values}
     for key, value in wanted.items():
-        if key not in occurring:
+        if must_occur and key not in occurring:
             known = sorted(occurring)
             raise InputError(f"no row has {quoted(value)} as {quoted(name)}. {suggest(key, known)}")
     return np.array([key in wanted for key in keys])[codes]
@@ -33,7 +35,8 @@ def rows_that_meet(conditions: Sequence[Condition], columns: Sequence[Column]) -
     """``columns`` has the column of each condition."""
     kept = np.ones(len(columns[0]), bool)
     for condition, column in zip(conditions, columns, strict=True):
-        kept &= rows_with(column, condition.column, condition.values) != condition.negated
+        found = rows_with(column, condition.column, condition.values, not condition.negated)
+        kept &= found != condition.negated
     return kept
 
 
@@ -41,7 +44,7 @@ def read_bound(flag: str, given: object, times: Times, spelling: Spelling) -> fl
     """One end of the span, on the scale of ``times.local``."""
     if given is None:
         return None
-    plain = Spelling(date_order=times.date_order, decimal=spelling.decimal)
+    plain = Spelling(date_order=spelling.date_order, decimal=spelling.decimal)
     if times.form == Form.NUMBER:
         plain = dataclasses.replace(plain, time_format="number")
     ways = [plain]

@@ -11,6 +11,7 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, one_of, quoted, suggest
 from matchgym._files import time_columns
+from matchgym._files.epochs import DAY, HOUR
 from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.log_filters import read_bound, rows_that_meet
 from matchgym._files.log_options import LogOptions, as_values
@@ -19,7 +20,7 @@ from matchgym._files.names import TypeFinder
 from matchgym._files.sorting import stable_argsort
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import first_stamps
-from matchgym._files.stamps import cell_at
+from matchgym._files.stamps import Form, cell_at
 from matchgym._files.table import Column, Table, cell_text, coded
 from matchgym._files.times import Times, in_words, read_times
 from matchgym._terminal import counted
@@ -29,6 +30,7 @@ from matchgym.market._schema import type_name
 
 _MOST_LISTED_ROWS = 5
 _MOST_LISTED_COLUMNS = 8
+_MOST_SAMPLED = 5000
 
 
 class LogReader(ABC):
@@ -143,7 +145,9 @@ class LogReader(ABC):
             raise InputError(f"a span needs a column of times. {self._time_column_advice()}")
         times = read_times(self._time_columns, self._spelling, exact=True)
         # Fewer rows might leave it open.
-        self._spelling = dataclasses.replace(self._spelling, date_order=times.date_order)
+        self._spelling = dataclasses.replace(
+            self._spelling, date_order=times.date_order or self._spelling.date_order
+        )
         self._since = read_bound("--since", options.since, times, self._spelling)
         self._before = read_bound("--before", options.before, times, self._spelling)
         inside = np.ones(len(times.valid), bool)
@@ -180,8 +184,27 @@ class LogReader(ABC):
         """Read the columns of times. If not ``exact``, only their order need be certain."""
         self._times = read_times(self._time_columns, self._spelling, exact)
         self._reject_unreadable(~self._times.valid, "time", self._time_columns, self._time_hint())
+        self._check_for_half_days(self._times)
         self._sources.append(f"times from {self._names_at(self._time_positions)}")
         return self._times
+
+    def _check_for_half_days(self, times: Times) -> None:
+        """A clock of twelve hours, with "am" and "pm" in another column or nowhere."""
+        if times.form not in (Form.DATE, Form.TIME_OF_DAY):
+            return
+        sample = slice(None, None, 1 + len(times.valid) // _MOST_SAMPLED)
+        hours = set((times.local[sample][times.valid[sample]] % DAY // HOUR).tolist())
+        if not hours or not hours <= set(range(1, 13)):
+            return
+        if name := time_columns.halves_of_day(self._table, self._used_names()):
+            raise InputError(
+                f"the column {quoted(name)} has am and pm. Give --time-column for each part of the "
+                "time, with that one last"
+            )
+        if hours >= {11, 12, 1, 2} and len(hours) > 6:
+            warnings.warn(
+                "no hour is above 12, so afternoons may be read as mornings", stacklevel=2
+            )
 
     def _unused_times(self) -> list[str]:
         return list(time_columns.unused_times(self._table, self._used_names()))

@@ -20,6 +20,7 @@ from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column
 
 _SAMPLE_ROWS = 200
+_STAND_IN_DAYS = (-25_569, -25_568, -25_567)  # counted from 1970
 
 
 def read_stamps(columns: list[Column], spelling: Spelling, exact: bool) -> Stamps:
@@ -72,10 +73,18 @@ def first_stamps(column: Column) -> Stamps | None:
         for order in ("dmy", "mdy"):
             stamps = all_readings([first], Spelling(date_order=order))[0]
             if 2 * stamps.valid.sum() > filled:
-                return stamps
+                return _without_stand_in_date(stamps)
     except InputError:  # such as for their zones, which only dates have
         return Stamps(Form.DATE, np.ones(1, np.int64), np.ones(1, bool))
     return None
+
+
+def _without_stand_in_date(stamps: Stamps) -> Stamps:
+    """Databases and pandas keep a time of day on 30 December 1899, or on 1 January 1900."""
+    days = stamps.value[stamps.valid] // DAY
+    if stamps.form == Form.DATE and np.isin(days, _STAND_IN_DAYS).all():
+        return Stamps(Form.TIME_OF_DAY, stamps.value % DAY, stamps.valid)
+    return stamps
 
 
 def has_only_days(stamps: Stamps) -> bool:
@@ -95,7 +104,7 @@ def _dates_plus_times(columns: list[Column], spelling: Spelling) -> list[Stamps]
     if Form.DATE not in by_form or time_column is None:
         return []
     plain = dataclasses.replace(spelling, time_format=None)
-    times = all_readings([time_column], plain)[0]
+    times = _without_stand_in_date(all_readings([time_column], plain)[0])
     readings = all_readings([by_form[Form.DATE]], plain)
     if not has_only_days(readings[0]):
         return []

@@ -81,7 +81,8 @@ def other_meaning(numbers: np.ndarray, digits: int) -> str | None:
     if least >= _FIRST_UNIX_TIME:
         return "count from 1970. Give --time-format unix (or unix-ms, unix-us, unix-ns)"
     if formats := date_formats(numbers, digits):
-        flags = " or ".join(f"'%-{layout[1:]}'" for layout in formats)
+        clock = ".%H%M" if (numbers % 1).any() else ""
+        flags = " or ".join(f"'%-{layout[1:]}{clock}'" for layout in formats)
         return f"be dates. Give --time-format {flags}"
     if layout := _clock_format(numbers):
         return f"be times of day. Give --time-format '{layout}'"

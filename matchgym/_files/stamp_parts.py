@@ -19,10 +19,13 @@ from matchgym._files.stamps import Form, Stamps, as_mask, index_stamps, read_dis
 from matchgym._files.zones import written_offsets
 
 _FRACTION_DIGITS = 9  # nanoseconds
+_NEARLY_A_CENTURY = 90 * 365  # days
 
 
 class Parts:
     """The named parts of each text. One that a text or the layout lacks is blank.
+
+    The part ``whole`` is the text itself.
 
     Attributes:
         fits: Whether each text is wholly in the layout.
@@ -34,6 +37,7 @@ class Parts:
         self._by_name = {
             field.name: pc.struct_field(found, field.name).fill_null("") for field in found.type
         }
+        self._by_name["whole"] = texts
         self.fits = as_mask(found.is_valid()) & as_mask(pc.not_equal(texts, ""))
 
     def __getitem__(self, name: str) -> pa.Array:
@@ -46,14 +50,12 @@ class Parts:
         """0 where it is blank."""
         return pc.utf8_lpad(self[name], 1, "0").cast(pa.int64()).to_numpy()
 
-    def passes(self, name: str, pattern: str) -> np.ndarray:
-        """Whether a regular expression is found in each text's part."""
-        return as_mask(pc.match_substring_regex(self[name], pattern))
-
-    def both(self, rare: str, pattern: str, other: str, other_pattern: str) -> np.ndarray:
-        """``passes`` for two parts. The second is slow to test, and seldom needs it."""
-        first = self.passes(rare, pattern)
-        return first & self.passes(other, other_pattern) if first.any() else first
+    def passes(self, name: str, pattern: str, among: np.ndarray | None = None) -> np.ndarray:
+        """Whether a regular expression is found in each text's part, of those ``among``."""
+        if among is not None and not among.any():  # as is usual, and searching is slow
+            return among
+        found = as_mask(pc.match_substring_regex(self[name], pattern))
+        return found if among is None else found & among
 
     def example(self, rows: np.ndarray) -> str:
         """The first text that a mask picks, quoted."""
@@ -86,6 +88,9 @@ def read_dates(texts: pa.Array, layout: layouts.DateLayout, spelling: Spelling) 
     readings = [in_order(order)] if order else _in_any_order(in_order, parts)
     _refuse_ranges(parts, times)
     _refuse_missing_zones(parts, readings[0].valid)
+    if order != "ymd" and _wraps_round(readings[0], parts):
+        doubt = "years of two digits are taken to be from 1969 to 2068, and these have both ends"
+        readings = [one._replace(doubt=doubt) for one in readings]
     return [
         one._replace(offset=written_offsets(parts["zone"], one, spelling.time_zone))
         for one in readings
@@ -153,20 +158,30 @@ def _is_on_its_weekday(parts: Parts, days: np.ndarray) -> np.ndarray:
 
 def _has_two_meanings(parts: Parts) -> np.ndarray:
     """Texts that fit the layout, but could as well be divided in another way."""
-    # In 2024-05-01-08:00, the end may be a time of day or an offset.
-    dash_too_soon = parts.both("zone", "^ ?-", "clock", r"^\d{0,2}$|[-_]")
+    # In 2024-05-01 08-00-05, the end may be seconds or an offset.
+    dash_too_soon = parts.passes("clock", r"^\d{0,2}$|[-_]", among=parts.passes("zone", "^ ?-"))
     # In 2024-05-01T08-05, it may be minutes or an offset.
-    iso_with_dash = parts.both("joint", "^t$", "clock", r"^\d+-\d+$")
+    iso_with_dash = parts.passes("clock", r"^\d+-\d+$", among=parts.passes("joint", "^t$"))
+    # In 2024-05-01-08:00, it may be a time or an offset, unless some cell has what no offset does.
+    after_dash = parts.passes("joint", "^-$")
+    like_offset = parts.passes("whole", r"-(1[0-4]|0?\d)(:?(00|30|45))?$", among=after_dash)
+    all_offsets = after_dash & np.array_equal(like_offset, after_dash)
     # In 1 May 08:15, the 08 may be a year or an hour.
-    no_year = parts.both("joint", ":", "clock", r"^[^:]*:?[^:]*$")
-    if no_year.any():
-        no_year &= ~parts.passes("a", r"\d{4}") & ~parts.passes("c", r"\d{4}")
-    return dash_too_soon | iso_with_dash | no_year
+    after_mark = parts.passes("joint", "^[-:_]$")
+    no_year = parts.passes(
+        "whole", r"(^\D+\d+|[a-z.])[-, ]+\d\d[-:_]\d+([-:_]\d+)?($|[^-:_\d])", among=after_mark
+    )
+    return dash_too_soon | iso_with_dash | all_offsets | no_year
+
+
+def _wraps_round(dates: Stamps, parts: Parts) -> bool:
+    is_long = dates.valid.any() and np.ptp(dates.value[dates.valid] // DAY) > _NEARLY_A_CENTURY
+    return bool(is_long) and not parts.passes("c", r"\d{4}").any()
 
 
 def _refuse_ranges(parts: Parts, times: Stamps) -> None:
     """Refuse a column in which each time could be a range, such as 08:00-09:00."""
-    could_be = parts.both("zone", r"^ ?-\d+:\d\d$", "clock", r"^\d+:\d+$")
+    could_be = parts.passes("clock", r"^\d+:\d+$", among=parts.passes("zone", r"^ ?-\d+:\d\d$"))
     if not times.valid.any() or not could_be[times.valid].all():
         return
     ends = read_distinct(pc.utf8_ltrim(parts["zone"], " -"), _parse_clocks).value[times.valid]

@@ -3,10 +3,13 @@
 import re
 from collections.abc import Collection
 
+import numpy as np
+
 from matchgym._errors import InputError, listing, quoted
+from matchgym._files.epochs import DAY
 from matchgym._files.stamp_choice import first_stamps, has_only_days
 from matchgym._files.stamps import Form, Stamps
-from matchgym._files.table import Table
+from matchgym._files.table import Table, cells, fold
 
 _USUAL_NAMES = ("time", "timestamp", "datetime", "date")  # in order of preference
 # Such as "start_time" and "created at". One of these is taken if it is alone.
@@ -15,8 +18,8 @@ _ARRIVAL_NAME = re.compile(
 )
 # Such as "call_started". One of these is taken only to complete a date or a time of day.
 _LOOSE_ARRIVAL_NAME = re.compile(
-    r"day|(call|trip)[\W_]?(date|time)|(?!serv).*(start|arriv|creat|request|receiv)"
-    r"(e?d|(al)?[\W_]?(times?|date|day))"
+    r"day|(call|trip)[\W_]?date|((call|trip|job|case|queue|visit)[\W_]?)?"
+    r"(start|arriv|creat|request|receiv)(e?d|(al)?[\W_]?(times?|date|day))"
 )
 _SUGGESTS_TIMES = re.compile(r"time|date|hour|clock|when|(^|[\W_])(at|ts|t|day)($|[\W_])")
 
@@ -50,34 +53,56 @@ def settle(table: Table, positions: list[int]) -> list[int]:
     """Of the ``candidates``, at these positions, those whose cells together give a row's time."""
     if len(positions) < 2:
         return positions
-    names = [table.header[k] for k in positions]
     first, *others = positions
+    names = [table.header[k] for k in positions]
     own = first_stamps(table.columns[first])
-    if len(_by_name_alone(names)) == 1:
-        return _completed(first, own, {k: first_stamps(table.columns[k]) for k in others})
-
-    form = own.form if own else None
-    if own and form == Form.DATE:
+    are_equally_likely = len(_by_name_alone(names)) > 1  # or else the others have loose names
+    if are_equally_likely:
+        return _one_or_both(first, others[0], own.form if own else None, names)
+    if own is None:
         return [first]
-    if not names[1].endswith("date"):  # such as "time" beside "timestamp"
-        return [others[0]] if form == Form.TIME_OF_DAY else [first]
+    return _completed(first, own, {k: first_stamps(table.columns[k]) for k in others})
+
+
+def _one_or_both(first: int, second: int, form: Form | None, names: list[str]) -> list[int]:
+    """For such as "time" beside "date" or "timestamp". ``form`` is that of the first."""
+    if form == Form.DATE:
+        return [first]
+    if not names[1].endswith("date"):
+        return [second] if form == Form.TIME_OF_DAY else [first]
     if form == Form.NUMBER:
         raise InputError(
             f"there are columns {listing(map(quoted, names))}, and the times are bare "
             "numbers. Name the one to use with --time-column, or both with a --time-format"
         )
-    return [others[0], first]  # the date, and then the time of day
+    return [second, first]  # the date, and then the time of day
 
 
-def _completed(first: int, own: Stamps | None, others: dict[int, Stamps | None]) -> list[int]:
+def _completed(first: int, own: Stamps, others: dict[int, Stamps | None]) -> list[int]:
     """A column of dates or of times of day, with the one other that has what it lacks."""
-    fuller = {k: one for k, one in others.items() if own and one and has_more(one, own)}
-    if own is None or len(fuller) != 1:
+    fuller = {k: one for k, one in others.items() if one and has_more(one, own)}
+    if len(fuller) != 1:
         return [first]
     ((other, stamps),) = fuller.items()
-    if stamps.form == Form.DATE and not has_only_days(stamps):
-        return [other]
-    return [first, other] if own.form == Form.DATE else [other, first]
+    if stamps.form == Form.TIME_OF_DAY:
+        return [first, other]
+    if has_only_days(stamps):
+        return [other, first]
+    if stamps.form != Form.DATE or len(own.valid) != len(stamps.valid):
+        return [first]
+    # It has both parts. It is about the same event if the shared part is the same.
+    days, times = np.divmod(stamps.value, DAY)
+    shared = days * DAY if own.form == Form.DATE else times
+    return [other] if (shared == own.value)[own.valid & stamps.valid].all() else [first]
+
+
+def halves_of_day(table: Table, used: Collection[str]) -> str | None:
+    """The name of a column that is not used, and has only "am" and "pm", if there is one."""
+    for name, column in table.first_rows.items():
+        words = {fold(cell).replace(".", "") for cell in cells(column)} - {""}
+        if name not in used and words and words <= {"am", "pm"}:
+            return name
+    return None
 
 
 def has_more(other: Stamps, used: Stamps) -> bool:
@@ -90,8 +115,8 @@ def has_more(other: Stamps, used: Stamps) -> bool:
 def unused_times(table: Table, used: Collection[str]) -> dict[str, Stamps]:
     """Each other column whose first cells are times, or are numbers under a name for times."""
     found = {}
-    for name, cells in table.first_rows.items():
-        stamps = first_stamps(cells) if name and name not in used else None
+    for name, column in table.first_rows.items():
+        stamps = first_stamps(column) if name and name not in used else None
         if stamps and (stamps.form != Form.NUMBER or suggests_times(name)):
             found[name] = stamps
     return found

@@ -1,6 +1,7 @@
 """Known times, written in many ways, read back exactly or are refused with a cause."""
 
 import datetime as dt
+import itertools
 import random
 import re
 import warnings
@@ -101,6 +102,25 @@ def test_each_reads_back_exactly_or_is_refused(seed):
         )
         were_read += 1
     assert were_read > 25
+
+
+@pytest.mark.parametrize(
+    "date",
+    ["%Y-%m-%d", "%d/%m/%Y", "{m}/{d}/%y", "%d.%m.%Y", "%d-%b-%Y", "%a {d} %B %Y", "%b {d}, %Y"],
+)
+def test_the_usual_layouts_are_read_with_no_flag(date):
+    times = [dt.datetime(2024, 3, 9, 7, 41, 13) + k * dt.timedelta(hours=37) for k in range(20)]
+    for joint, clock, zone in itertools.product(
+        (" ", "T", ", ", "_", "-"), ("%H:%M", "{H}:%M:%S", "{I}:%M %p", "%H.%M"), ("", " +01:00")
+    ):
+        cells = [write(time, date + joint + clock + zone) for time in times]
+        assert local_times(read(cells)) == [as_precise_as(time, clock) for time in times], cells[0]
+
+
+@pytest.mark.parametrize("layout", ["%Y%m%d %H%M", "%Y%m%d_%H%M%S", "%Y%m%d%H%M", "%m/%d/%y:%H:%M"])
+def test_so_are_some_that_run_together(layout):
+    times = [dt.datetime(2024, 3, 9, 7, 41) + k * dt.timedelta(hours=37) for k in range(20)]
+    assert local_times(read([time.strftime(layout) for time in times])) == times
 
 
 @pytest.mark.parametrize("seed", range(3))
