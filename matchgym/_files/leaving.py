@@ -22,11 +22,13 @@ from matchgym.market._clock import microseconds
 _LONGEST_PAST_MIDNIGHT = 20 * HOUR
 
 # What is written where there is no time yet: dashes, or a date that no agent has.
-_STAND_IN_YEAR = "(?:9999|2999|0000|0001|1753|1899|1900)"
+_FAR_YEARS = "9999|2999"
+_EARLY_YEARS = "0000|0001|1753|1899|1900"
 _NOT_YET = (
     r"^(?:[-‐-―−?.]+|infinity|9999123[01]\d*"
-    rf"|{_STAND_IN_YEAR}[-/.]\w+[-/.]\d.*|\w+[-/. ]+\w+,?[-/. ]+{_STAND_IN_YEAR}\b.*)$"
+    r"|(?:{years})[-/.]\w+[-/.]\d.*|\w+[-/. ]+\w+,?[-/. ]+(?:{years})\b.*)$"
 )
+_START_OF_1901 = -25_202 * DAY
 _UNIT_IN_NAME = {
     "second": r"s|secs?|seconds?",
     "minute": r"mins?|minutes?",
@@ -43,16 +45,19 @@ class Stays(NamedTuple):
     valid: np.ndarray
 
 
-def not_yet_rows(columns: list[Column]) -> np.ndarray:
+def not_yet_rows(columns: list[Column], arrivals: Times) -> np.ndarray:
     """True where a cell stands for an agent who has not left."""
+    early_is_real = arrivals.form == Form.DATE and arrivals.value.min() < _START_OF_1901
+    early_is_real |= arrivals.form == Form.TIME_OF_DAY
+    pattern = _NOT_YET.format(years=_FAR_YEARS if early_is_real else f"{_FAR_YEARS}|{_EARLY_YEARS}")
     found = np.zeros(len(columns[0]), bool)
     for column in columns:
         if not isinstance(column, list) and column.dtype.kind == "M":
             year = column.dt.year.to_numpy(float, na_value=np.nan)
-            found |= (year > 2261) | (year <= 1900)
+            found |= (year > 2261) | ((year <= 1900) & (not early_is_real))
         elif isinstance(column, list) or column.dtype.kind not in "fm":
             text = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(column)))
-            found |= pc.match_substring_regex(text, _NOT_YET).to_numpy()
+            found |= pc.match_substring_regex(text, pattern).to_numpy()
     return found
 
 

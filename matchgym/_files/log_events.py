@@ -5,9 +5,12 @@ microseconds. For a log of dates, the clock starts at the Monday midnight before
 in local time.
 """
 
+import warnings
+
 import numpy as np
 
-from matchgym._errors import InputError, quoted
+from matchgym._errors import InputError, listing, quoted
+from matchgym._files import stay_checks
 from matchgym._files.epochs import FIRST_MONDAY, MICROSECOND, WEEK
 from matchgym._files.leaving import (
     is_time_of_day,
@@ -22,7 +25,7 @@ from matchgym._files.log_options import as_values
 from matchgym._files.log_reader import LogReader
 from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, blank_rows, cell_at
-from matchgym._files.table import Column, coded
+from matchgym._files.table import Column, cell_text, coded, fold
 from matchgym._files.times import Times
 from matchgym._terminal import counted, in_units
 from matchgym.market._arrivals import EVENT, LogFacts, Outcomes
@@ -77,13 +80,17 @@ class TimedLogReader(LogReader):
         events = self._events
         positions = self._leaving_positions()
         columns = [self._table.columns[k] for k in positions]
-        not_yet = not_yet_rows(columns)
+        not_yet = not_yet_rows(columns, arrivals)
         if self._options.stay_column is None:
             what, hint = "leaving time", self._time_hint()
             leaves = self._leaving_times([_blanked(one, not_yet) for one in columns], arrivals)
         else:
             what, hint = "stay", ""
             leaves = events["time"] + self._stays(_blanked(columns[0], not_yet), positions[0])
+        if self._options.outcome_column is not None:
+            far_off = stay_checks.far_off_rows(events["time"], leaves)
+            not_yet |= far_off
+            leaves[far_off] = np.nan
         events["leaves"] = leaves
 
         blank = blank_rows(columns)
@@ -102,9 +109,57 @@ class TimedLogReader(LogReader):
             self._keep_waiting(not_yet, groups=np.zeros(len(events), int))
             return
         (outcomes,) = self._with(Role.OUTCOME)
-        name = self._options.outcome_column
-        self._gave_up = rows_with(outcomes, name, as_values(self._options.gave_up))
+        self._gave_up = self._read_outcomes(outcomes)
         self._keep_waiting((not_yet | blank) & ~self._gave_up, groups=coded(outcomes).codes)
+        self._warn_of_missing_agents()
+
+    def _read_outcomes(self, outcomes: Column) -> np.ndarray:
+        """Who gave up. The other outcomes are listed, as one may be another word for that."""
+        name = str(self._options.outcome_column)
+        values = as_values(self._options.gave_up)
+        gave_up = rows_with(outcomes, name, values)
+        distinct, codes = coded(outcomes)
+        counts = np.bincount(codes[~gave_up & self.valid], minlength=len(distinct))
+        others = {cell_text(distinct[k]): counts[k] for k in np.argsort(-counts) if counts[k]}
+        if others:
+            listed = listing(f"{quoted(text)} ({count:,})" for text, count in others.items())
+            self._remarks.append(f"Not taken as giving up: {listed}.")
+        similar = [text for text in others if any(fold(one) in fold(text) for one in values)]
+        if similar:
+            warnings.warn(
+                f"the outcome {listing(map(quoted, similar), 4)} is not taken as giving up. If it "
+                "is that, give --gave-up for it too",
+                stacklevel=2,
+            )
+        if any(fold(one.column) == fold(name) for one in self._options.conditions):
+            warnings.warn(
+                "--where picks rows by their outcome. If that drops any who waited, rates and "
+                "patience are both wrong",
+                stacklevel=2,
+            )
+        return gave_up
+
+    def _warn_of_missing_agents(self) -> None:
+        """An export may lack those who left before it began, or who had not left at its end."""
+        rows = np.flatnonzero(self.valid)
+        times, leaves = self._events["time"][rows], self._events["leaves"][rows]
+        if len(rows) == 0:
+            return
+        if (first := stay_checks.first_leaving_if_late(times, leaves)) is not None:
+            start = times >= leaves[first]
+            row = rows[np.where(start, times, np.inf).argmin()] if start.any() else rows[first]
+            since = quoted(cell_at(self._time_columns, int(row)))
+            warnings.warn(
+                f"nobody leaves until about {since}, though many came long before. If those were "
+                f"carried over, they bias both rates and patience: give --since {since}",
+                stacklevel=2,
+            )
+        if stay_checks.has_only_closed_cases(times, leaves):
+            warnings.warn(
+                "next to nobody is still waiting when the log ends. If it has only closed cases, "
+                "both rates and patience are too low: add the open ones",
+                stacklevel=2,
+            )
 
     def _leaving_positions(self) -> list[int]:
         """The arrival's own date adds nothing to a time of day, which may pass midnight."""
@@ -123,7 +178,25 @@ class TimedLogReader(LogReader):
                 "Leaving dates have no time, so each agent leaves halfway through what it has of "
                 "that day."
             )
-        return np.where(leaving.valid, self._clock.time(leaving), np.nan)
+        if leaving.form == Form.NUMBER and self._spelling.time_format != "number":
+            self._check_unit(self._leaving_positions()[-1], "--time-format {}s")
+        leaves = np.where(leaving.valid, self._clock.time(leaving), np.nan)
+        times, shift = self._events["time"], self._events["shift"]
+        if leaving.form == Form.NUMBER:
+            return leaves
+        if (finer := stay_checks.within_their_step(times, leaves, shift)) is not None:
+            self._remarks.append(
+                "Leaving times are less exact than arrivals, so each agent leaves halfway through "
+                "what it has of that minute or hour."
+            )
+            return finer
+        if stay_checks.is_blurred(times, leaves, shift):
+            warnings.warn(
+                "arrival times are less exact than leaving times, so stays are too long by half a "
+                "step. If the log has the stays themselves, give --stay-column",
+                stacklevel=2,
+            )
+        return leaves
 
     def _stays(self, column: Column, position: int) -> np.ndarray:
         """In microseconds, or NaN."""

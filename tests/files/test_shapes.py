@@ -171,3 +171,38 @@ def test_rows_are_not_lost_between_stray_quotation_marks(tmp_path, monkeypatch, 
         assert rows('who,time,note\nAl,1,"urgent\nBo,2,a 12"\nCy,4,\n') == 2
     assert rows('"order\nnumber",time,note\n7,1,"two\nlines"\n8,2,\n') == 2
     assert rows('"order\nnumber",time\n7,1\n8,2\n') == 2
+
+
+@pytest.mark.parametrize("name", ["account_created", "call_time", "created"])
+def test_a_column_about_something_else_does_not_replace_the_date(name):
+    cells = ["4:10", "0:30", "2:00"] if name == "call_time" else ["2019-01-03 10:00"] * 3
+    with pytest.warns(UserWarning, match=f"'{name}' may have the rest"):
+        assert read({"date": DATES, name: cells}).times.tolist() == [0, 0, 1440]
+
+
+def test_times_of_day_on_a_stand_in_date():
+    log = read({"date": DATES, "time": [f"1899-12-30 {clock}" for clock in CLOCKS]})
+    assert log.times.tolist() == MINUTES
+    came, left = (
+        pd.to_datetime(x, format="%H:%M") for x in (["08:00", "09:00"], ["08:02", "09:03"])
+    )
+    assert stays(read({"time": came, "left": left}, leave_column="left")) == [2, 3]
+
+
+def test_am_and_pm_in_a_column_of_their_own():
+    given = {"date": DATES, "time": ["8:00", "11:58", "12:01"], "half": ["AM", "PM", "AM"]}
+    with pytest.raises(InputError, match="'half' has am and pm"):
+        read(given)
+    assert read(given, time_column=["date", "time", "half"]).times.tolist() == MINUTES
+    with pytest.warns(UserWarning, match="no hour is above 12"):
+        read({"time": [f"2024-05-06 {hour}:15" for hour in (9, 10, 11, 12, 1, 2, 3)]})
+
+
+def test_leaving_times_that_are_less_exact_than_arrivals():
+    given = {"time": ["09:01:20", "09:02:00"], "left": ["09:01", "09:04"]}
+    assert stays(read(given, leave_column="left")) == pytest.approx([1 / 3, 2.5])
+
+
+def test_a_span_keeps_the_order_of_dates_that_was_given():
+    given = {"time": ["2024-05-01 08:00", "2024-05-02 08:00"], "left": ["01/05/2024 09:00", ""]}
+    assert stays(read(given, leave_column="left", date_order="dmy", before="02/05/2024")) == [60]
