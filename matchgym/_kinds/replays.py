@@ -1,4 +1,14 @@
-"""From given arrivals to a replay: with what the log fits, and with the types that it lacks."""
+"""From given arrivals to a replay: with what the log fits, and with the types that it lacks.
+
+Which types are simulated is decided in ``types_to_simulate``, from the log's ``simulate``:
+
+| It is | As the user gave | ``compare`` and ``fit`` add | An environment adds |
+|---|---|---|---|
+| Names | Those, or rates for only some types | Those types | Those types |
+| None | Neither | Those that the log cannot do without | None, with a warning |
+
+Only a log that was read for a timed network has outcomes, so only that has patience to fit.
+"""
 
 import dataclasses
 import warnings
@@ -122,7 +132,7 @@ def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
 
     simulated = types_to_simulate(sample)
     arrivals = fitter.with_simulated(sample, simulated, seed) if simulated else sample.replay
-    notes = []
+    notes = fitter.replay_notes(sample)
     if simulated:
         notes.append(
             f"The log has no {_names(network, simulated)}. At the network's rates, "

@@ -106,10 +106,9 @@ def _key(fitted: Network, patience: list[TypePatience]) -> str:
         ["Rates are the mean over the cycle, and that of the busiest slot."] if fitted.cycle else []
     )
     if patience:
-        sentences.append(
-            f"Stays are in {fitted.time_unit}s. Patience is longer than the mean stay, as those "
-            "who were served would have waited longer."
-        )
+        sentences.append(f"Stays are in {fitted.time_unit}s.")
+    if not all(one.gave_up.all() for one in patience):
+        sentences.append("Patience allows for those who were served, and would have waited longer.")
     unseen = [
         one.name for one in patience if one.gave_up.any() and one.curve().share[-1] > _MOSTLY_UNSEEN
     ]

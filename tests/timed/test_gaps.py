@@ -121,3 +121,26 @@ def test_the_plot_leaves_gaps_blank():
     times = MONDAY + pd.to_timedelta(on_weekdays(poisson(20, 21)), "h")
     line = plot_rates(market(), pd.DataFrame({"time": times})).axes[0].lines[0]
     assert np.isnan(line.get_ydata()).mean() == pytest.approx(4 / 19, abs=0.01)
+
+
+def test_a_rare_row_at_the_weekend_does_not_hide_it():
+    hours = on_weekdays(poisson(0.25, 364))
+    rates, said = fitted(market(), np.append(hours, [168 * 9 + 135, 168 * 30 + 155]))
+    assert rates == pytest.approx(len(hours) / 260 / 24, rel=0.02) and "2 stray rows" in said
+
+
+def test_two_outages_do_not_recur():
+    hours = poisson(20, 60)
+    hours = hours[~np.isin(hours // 168, [2, 5])]
+    assert fitted(market(2000), hours)[0] == pytest.approx(20, rel=0.02)
+
+
+def test_a_long_trickle_before_the_log_began_is_left_out_whole():
+    trickle = poisson(1 / 24, 300)
+    rates, _ = fitted(market(), np.append(trickle, 7200 + poisson(40, 10)))
+    assert rates == pytest.approx(40, rel=0.15)
+
+
+def test_rows_that_were_entered_together_are_pointed_out():
+    _, said = fitted(market(), np.append(np.zeros(800), poisson(0.4, 100)))
+    assert "800 rows have the same time" in said

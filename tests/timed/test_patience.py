@@ -126,3 +126,41 @@ def test_what_the_log_cannot_show_is_said(calls):
         read_arrivals(calls, centre(), **OUTCOMES | {"gave_up": "hungup"})
     with warnings.catch_warnings(action="ignore"), pytest.raises(InputError, match="who gave up"):
         plot_patience(centre(), read_arrivals(calls, centre()))
+
+
+def test_other_ways_to_write_an_outcome_or_an_open_stay(calls):
+    far_off = calls.assign(left=calls["left"].mask(calls.index >= len(calls) - 3, "999999"))
+    far_off.loc[far_off.index[-3:], "outcome"] = "open"
+    assert read_arrivals(far_off, centre(), **OUTCOMES).network.patience == pytest.approx(
+        [4, 10], rel=0.1
+    )
+    renamed = calls.replace({"outcome": {"hung up": "hung up - late"}})
+    with pytest.warns(UserWarning, match="'hung up - late' is not taken as giving up"):
+        log = read_arrivals(pd.concat([calls[:6000], renamed[6000:]]), centre(), **OUTCOMES)
+    assert "Not taken as giving up: 'served' (" in log.summary
+    with pytest.raises(InputError, match="how long those who gave up had waited"):
+        read_arrivals(
+            calls.assign(left=calls["left"].mask(calls["outcome"] == "hung up", "")),
+            centre(),
+            **OUTCOMES,
+        )
+
+
+def test_an_export_that_lacks_some_agents_is_pointed_out():
+    rng = np.random.default_rng(0)
+    came = np.sort(rng.uniform(-3000, 700, 7400))
+    everyone = pd.DataFrame({"time": came, "left": came + rng.exponential(400, len(came))})
+    everyone = everyone.assign(type="caller", outcome="hung up")
+    with pytest.warns(UserWarning, match=r"carried over.*give --since .[01]\."):
+        read_arrivals(everyone[everyone["left"] > 0], centre(), **OUTCOMES)
+    log = read_arrivals(everyone[everyone["left"] > 0], centre(), since=0, **OUTCOMES)
+    assert log.network.patience[0] == pytest.approx(400, rel=0.08)
+    with pytest.warns(UserWarning, match="only closed cases"):
+        read_arrivals(everyone[everyone["left"] < 700], centre(), since=0, **OUTCOMES)
+
+
+def test_a_replay_of_coarse_times_has_a_note(calls):
+    hourly = calls.assign(time=calls["time"] // 60 * 60)
+    for log, is_coarse in ((hourly, True), (calls, False)):
+        notes = compare(centre(), "max-reward", arrivals=log, optimum=False, episodes=2).notes
+        assert ("steps of 60 minutes" in " ".join(notes)) == is_coarse

@@ -47,6 +47,10 @@ class Fitter(ABC):
         """Other warnings about the fitted rates, beyond types that never arrive."""
         return []
 
+    def replay_notes(self, sample: Sample) -> list[str]:
+        """What would make a comparison on this replay mislead."""
+        return []
+
     @abstractmethod
     def expected_arrivals(self, sample: Sample) -> np.ndarray:
         """Of each type that the replay lacks, by the network's own rates."""

@@ -7,16 +7,19 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from matchgym._errors import InputError
+from matchgym._errors import InputError, quoted
 from matchgym._kinds.parts.fitter import Fitter, Sample, Timeline, check_simulated
 from matchgym._kinds.timed.cycles import Intensity, Slots, local_times, shifts_at
-from matchgym._kinds.timed.gaps import grain, observed, whole_span
-from matchgym._terminal import counted
+from matchgym._kinds.timed.gaps import expected_stays, grain, observed, whole_span
+from matchgym._terminal import counted, in_units
 from matchgym.engine._streams import stream, uniforms
 from matchgym.engine._timed import TIMED
 from matchgym.market._arrivals import clock_start
 from matchgym.market._clock import date_in_words
 from matchgym.market._network import Network
+
+_MANY = 30
+_MOST_DOUBTS = 3
 
 
 class TimedFitter(Fitter):
@@ -42,17 +45,17 @@ class TimedFitter(Fitter):
             )
         if len(seen.waited_through):
             notes.append(
-                f"Nobody arrives in {_in_words(seen.waited_through, sample)}. As agents wait "
-                "through such gaps, they count as observed, and lower the rates. To leave them "
-                "out, give --gaps omit."
+                f"Nobody arrives in {_in_words(seen.waited_through, sample)}. As agents' stays "
+                "or patience outlast such gaps, they count as observed, and lower the rates. To "
+                "leave them out, give --gaps omit."
             )
         return notes
 
     def doubts(self, sample: Sample) -> list[str]:
         network, replay, _ = sample
+        doubts = _uneven_records(sample)
         if network.cycle is None:
-            return []
-        doubts = []
+            return doubts
         unreached = _unreached_slots(sample)
         if unreached.any():
             doubts.append(
@@ -66,6 +69,22 @@ class TimedFitter(Fitter):
                 "slot, so some slots have the arrivals of others. Use fewer slots"
             )
         return doubts
+
+    def replay_notes(self, sample: Sample) -> list[str]:
+        network, replay, _ = sample
+        step = grain(replay)
+        if step == 0:
+            return []
+        stays = expected_stays(sample)
+        hurried = (stays > 0) & (stays < 2 * step)
+        if 10 * hurried.sum() < len(replay):
+            return []
+        length = in_units(step / TIMED.time_scale(network), network.time_unit)
+        return [
+            f"The log's times go in steps of {length}, which is long beside the stays of "
+            f"{hurried.mean():.0%} of its agents. They come in batches, and that decides who meets "
+            "whom. If they really came one by one, compare on a fitted market instead."
+        ]
 
     def expected_arrivals(self, sample: Sample) -> np.ndarray:
         network = sample.network
@@ -105,8 +124,8 @@ class TimedFitter(Fitter):
     def slots_at(self, sample: Sample, times: np.ndarray) -> np.ndarray:
         network, replay, _ = sample
         microseconds = times * TIMED.time_scale(network)
-        next_arrival = replay["time"].searchsorted(microseconds).clip(max=len(replay) - 1)
-        return Slots.of(network).at(microseconds + replay["shift"][next_arrival])
+        shifts = shifts_at(microseconds + replay["shift"][0], replay)
+        return Slots.of(network).at(microseconds + shifts)
 
 
 def _rates(sample: Sample) -> np.ndarray:
@@ -134,6 +153,27 @@ def _rates(sample: Sample) -> np.ndarray:
     rates[touched] = counts[touched] / exposure[touched, None]
     rates[_unreached_slots(sample)] = mean_rates
     return rates
+
+
+def _uneven_records(sample: Sample) -> list[str]:
+    """Rows that were entered all at once, and types recorded for only part of the time."""
+    network, replay, _ = sample
+    doubts = []
+    _, batches = np.unique(replay["time"], return_counts=True)
+    if len(batches) > _MANY and batches.max() > max(_MANY * np.median(batches), len(replay) / 20):
+        doubts.append(
+            f"{batches.max():,} rows have the same time. If they were entered together, they "
+            "raise the rates: leave them out with --since or --where"
+        )
+    for i in np.flatnonzero(np.bincount(replay["type"]) > _MANY):
+        rows = np.flatnonzero(replay["type"] == i)
+        without = max(rows[0], len(replay) - 1 - rows[-1])  # other rows, before its first or after
+        if without > len(replay) / 5 and without * len(rows) / len(replay) > _MANY:
+            doubts.append(
+                f"{quoted(network.types[i])} is absent from the start or the end of the log. If it "
+                "was not recorded then, its rate is too low: give --since or --before"
+            )
+    return doubts[:_MOST_DOUBTS]
 
 
 def _time_observed(sample: Sample, left_out: np.ndarray) -> float:

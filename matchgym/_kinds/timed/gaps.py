@@ -31,6 +31,7 @@ _PLAUSIBLE = 5  # expected arrivals, of which none came
 _PHASES = 10_080  # the parts of a cycle in which the log's rate is measured
 _NEIGHBOURS = 5  # rows on each side of a gap, which give the rate just there
 _MOST_STRAYS = 5  # rows between two gaps, that are too few to show that anyone was looking
+_THIN = 0.05  # of the usual rate. Rows that come more seldom than this are strays too
 _SHORTEST_CLOSURE = {_DAY: 6 * _HOUR, _WEEK: _DAY}  # by how often it comes round
 _FEWEST_RECURRENCES = 3
 _LONGEST_RECURRING = 8 * _DAY
@@ -57,6 +58,14 @@ def grain(replay: np.ndarray) -> float:
     """The minute, hour or day that a stamp stands for; or 0 if no stamp is repeated."""
     steps = np.diff(local_times(replay)).astype(np.int64)
     return 0.0 if steps.all() else float(np.gcd.reduce(steps))
+
+
+def expected_stays(sample: Sample) -> np.ndarray:
+    """Each arrival's, from the log or else from its type's patience."""
+    network, replay, _ = sample
+    stays = replay["leaves"] + replay["more"] - replay["time"]
+    patience = network.patience[replay["type"]] * TIMED.time_scale(network)
+    return np.where(np.isnan(stays), patience, stays)
 
 
 def whole_span(sample: Sample) -> np.ndarray:
@@ -102,19 +111,22 @@ class _Search:
         candidates = self._long_and_sudden()
         left_out = waited_through = np.zeros((0, 2))
         for _ in range(_MOST_ROUNDS):
+            # 1. The log's rate, as far as it is known.
             intensity = self._intensity(left_out)
+            # 2. The two sorts of gap at that rate.
             surprising = candidates[intensity.within(candidates) > self._too_many]
-            surprising = self._with_margins(self._with_strays(surprising))
-            found = _union(surprising, *self._closures(intensity))
-            is_waited = self._is_waited_through(found)
+            surprising = self._with_margins(self._with_strays(surprising, intensity))
+            closures = self._closures(intensity)
+            found = _union(surprising, *closures)
+            # 3. Less those that count as observed after all.
+            is_waited = self._is_waited_through(found, are_known_to_recur=bool(closures))
             waited_through = found[is_waited]
             found = self._in_whole_cycles(found[~is_waited], intensity)
             if len(found) == 0 or _length(found) >= _length(self._span):
                 return np.zeros((0, 2)), waited_through
-            is_settled = len(found) == len(left_out)
-            left_out = found
-            if is_settled:
+            if np.array_equal(found, left_out):
                 break
+            left_out = found
         return left_out, waited_through
 
     def _intensity(self, left_out: np.ndarray) -> Intensity:
@@ -144,15 +156,15 @@ class _Search:
         is_very_long = ends - starts >= min(_DAY, 0.1 * whole)
         return np.column_stack([starts, ends])[is_sudden | is_very_long]
 
-    def _with_strays(self, gaps: np.ndarray) -> np.ndarray:
-        """The gaps, and the stretches beside them that have only a few rows."""
+    def _with_strays(self, gaps: np.ndarray, intensity: Intensity) -> np.ndarray:
+        """The gaps, and the stretches beside them that have very few rows."""
         if len(gaps) == 0:
             return gaps
         beside = _between(gaps, self._span)
         rows = self._times.searchsorted(beside[:, 1], "right") - self._times.searchsorted(
             beside[:, 0]
         )
-        are_strays = rows <= _MOST_STRAYS
+        are_strays = rows <= np.maximum(_MOST_STRAYS, _THIN * intensity.within(beside))
         if rows[are_strays].sum() > len(self._times) / 10:  # then the log is made of such
             return gaps
         # Each reaches just past its last row, so that the row lies within it.
@@ -167,6 +179,8 @@ class _Search:
             is_coarse = np.median(np.diff(phases)) == 0 and period == _DAY  # most have no time
             if end - start < (_FEWEST_RECURRENCES - 1) * period or is_coarse:
                 continue
+            if period == _WEEK:
+                phases = _without_strays(phases, period, reach=shortest / 4)
             empty = np.column_stack(
                 [phases + self._step, np.append(phases[1:], phases[0] + period)]
             )
@@ -177,15 +191,12 @@ class _Search:
                     found.append(instances)
         return found
 
-    def _is_waited_through(self, gaps: np.ndarray) -> np.ndarray:
-        network, replay, facts = self._sample
-        if facts.gaps == "omit" or len(gaps) == 0:
+    def _is_waited_through(self, gaps: np.ndarray, are_known_to_recur: bool) -> np.ndarray:
+        if self._sample.facts.gaps == "omit" or len(gaps) == 0:
             return np.zeros(len(gaps), bool)
-        stays = replay["leaves"] + replay["more"] - replay["time"]
-        patience = network.patience[replay["type"]] * TIMED.time_scale(network)
-        usual_stay = np.quantile(np.where(np.isnan(stays), patience, stays), 0.5, method="lower")
+        usual_stay = np.quantile(expected_stays(self._sample), 0.5, method="lower")
         is_short = np.diff(gaps)[:, 0] < min(2 * usual_stay, _LONGEST_RECURRING)
-        return is_short & (is_short.sum() >= _FEWEST_RECURRENCES - 1)
+        return is_short & (are_known_to_recur or is_short.sum() >= _FEWEST_RECURRENCES)
 
     def _with_margins(self, gaps: np.ndarray) -> np.ndarray:
         """Observation went on after the last row before a gap, for as long as rows are apart."""
@@ -206,6 +217,13 @@ class _Search:
     def _is_at_an_end(self, times: np.ndarray) -> np.ndarray:
         start, end = self._span[0]
         return (times <= start) | (times >= end)
+
+
+def _without_strays(phases: np.ndarray, period: float, reach: float) -> np.ndarray:
+    """Sorted phases, less those with very few others within ``reach``: a rare weekend's row."""
+    around = np.concatenate([phases - period, phases, phases + period])
+    near = around.searchsorted(phases + reach) - around.searchsorted(phases - reach)
+    return phases[near > _THIN * len(phases) * 2 * reach / period]
 
 
 def _length(stretches: np.ndarray) -> float:

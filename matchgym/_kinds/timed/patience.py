@@ -25,7 +25,8 @@ _STANDARD_ERRORS = 4
 _TIME_TOLERANCE = 0.05  # of a stay, as logs round them
 _FEWEST_AT_RISK = 20
 _FEW_GAVE_UP = 25  # fewer leave a standard error above a fifth
-_MOST_UNKNOWN = 0.5  # of a type's stays
+_MOST_UNKNOWN = 0.5  # of the stays of those who gave up, or of the others
+_FEW_ROWS = 2
 
 
 class Survival(NamedTuple):
@@ -92,18 +93,24 @@ def _fit_type(network: Network, i: int, stays: np.ndarray, gave_up: np.ndarray) 
     name = network.types[i]
     known = ~np.isnan(stays)
     unknown = int(np.count_nonzero(~known))
-    if unknown > _MOST_UNKNOWN * len(stays) and gave_up.any():
-        raise InputError(
-            f"the stay is unknown for {unknown:,} of the {len(stays):,} rows of {quoted(name)}. To "
-            "fit patience, the log must also say how long those who were served had waited"
-        )
+    for who, chosen in (("gave up", gave_up), ("were served", ~gave_up)):
+        missing = np.count_nonzero(chosen & ~known)
+        if gave_up.any() and missing > max(_MOST_UNKNOWN * chosen.sum(), _FEW_ROWS):
+            raise InputError(
+                f"the stay is unknown for {missing:,} rows of {quoted(name)}. To fit patience, "
+                f"the log must say how long those who {who} had waited"
+            )
     stays, gave_up = stays[known], gave_up[known]
     is_fixed = bool(network.fixed_stays[i])
     if gave_up.any():
-        patience = np.median(stays[gave_up]) if is_fixed else stays.sum() / gave_up.sum()
+        patience = _estimate(stays, gave_up, is_fixed)
     else:
         patience = max(network.patience[i], stays.max(initial=0) if is_fixed else stays.sum())
     return TypePatience(name, stays, gave_up, unknown, is_fixed, float(patience))
+
+
+def _estimate(stays: np.ndarray, gave_up: np.ndarray, is_fixed: bool) -> float:
+    return float(np.median(stays[gave_up]) if is_fixed else stays.sum() / gave_up.sum())
 
 
 def with_patience(network: Network, fits: list[TypePatience]) -> Network:
@@ -160,11 +167,7 @@ def _poor_fit(one: TypePatience) -> str:
         f"{law} patience fits {quoted(one.name)} poorly: the share who outlast some wait is off by "
         f"{misfit:.0%} of them"
     )
-    stays = one.stays
-    by_other_law = (
-        stays.sum() / one.gave_up.sum() if one.is_fixed else np.median(stays[one.gave_up])
-    )
-    if not _misfit(one, by_other_law, not one.is_fixed):
+    if not _misfit(one, _estimate(one.stays, one.gave_up, not one.is_fixed), not one.is_fixed):
         return f'{doubt}. Give that type stay = "{other}", which fits'
     return f"{doubt}. See fit --plot, and trust no policy that rests on long waits"
 
@@ -177,7 +180,9 @@ def _misfit(one: TypePatience, patience: float, is_fixed: bool) -> float:
     lowest = share_who_outlast(waits * (1 + _TIME_TOLERANCE), patience, is_fixed)
     distance = np.maximum(after - highest, lowest - before)
     at_risk = len(one.stays) - np.sort(one.stays).searchsorted(waits)
-    error = np.maximum(before, 0.5) * np.sqrt(np.maximum(1 - after, 0.05) / at_risk)  # after Peto
+    # Peto's standard error of a share S is S·√((1 − S) / those at risk). It vanishes as S nears 0
+    # or 1, where a single agent can still move the curve, so S is kept away from both.
+    error = np.maximum(before, 0.5) * np.sqrt(np.maximum(1 - after, 0.05) / at_risk)
     is_real = (distance > np.maximum(_LEAST_MISFIT, _STANDARD_ERRORS * error)) & (
         at_risk >= _FEWEST_AT_RISK
     )
