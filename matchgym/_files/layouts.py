@@ -54,7 +54,7 @@ def _date(pattern: str, order: str | None) -> DateLayout:
 # 20240501 or 20240501t083000z. With no separators, only a likely date passes for one.
 COMPACT = DateLayout(
     r"(?P<a>(?:19|2[01])\d\d)(?P<b>0[1-9]|1[0-2])(?P<c>[0-3]\d)"
-    rf"(?:[t _]?{_COMPACT_CLOCK}{_FRACTION}{_ZONE})?",
+    rf"(?:[t _]?{_COMPACT_CLOCK}{_FRACTION}{_HOURS_WORD}{_ZONE})?",
     "ymd",
 )
 DATES = (
