@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from matchgym._jit.splitmix import draw
 from matchgym._learning.score_family import ScoreFamily
 from matchgym._learning.trial import Trial
-from matchgym.engine._streams import draw
 from matchgym.market._durations import in_whole_cycles
 
 _NUDGE = 0.2

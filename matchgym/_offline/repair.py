@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._jit import allocating_routine, as_int64, routine
+from matchgym._jit.splitmix import draw
 from matchgym._offline.blossom import make_heaviest
 from matchgym._offline.blossom_nodes import NONE, make_nodes
 from matchgym._offline.graph import TypeGraph
 from matchgym._offline.rounding import Rounded
-from matchgym.engine._streams import draw
 
 _PER_WALK = 2  # the most copies of a match, or agents of a type, that one walk can use up
 _FIRST_CAP = 4

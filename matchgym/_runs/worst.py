@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._jit.splitmix import draw
 from matchgym._results.estimates import Estimate
-from matchgym.engine._streams import draw
 
 _SPLITS = 16
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from matchgym._jit import routine
-from matchgym.engine._streams import draw
+from matchgym._jit.splitmix import draw
 
 ENDLESS = 2**62  # a count that is never reached
 NO_ARRIVAL = -1  # in place of a type

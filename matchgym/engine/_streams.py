@@ -1,4 +1,4 @@
-"""Random streams that live in kernels: SplitMix64 (Steele, Lea and Flood, 2014).
+"""Random streams that live in kernels, by SplitMix64.
 
 A stream is one 64-bit integer, from which the bits at any position follow directly. A seed gives
 separate streams for arrivals, departures and the policy, so what one draws never moves another.
@@ -6,17 +6,13 @@ separate streams for arrivals, departures and the policy, so what one draws neve
 
 import hashlib
 import secrets
-from typing import Any
 
 import numpy as np
 
 from matchgym._errors import whole
 from matchgym._jit import routine
+from matchgym._jit.splitmix import INCREMENT, draw, open_unit
 
-# SplitMix64's constants.
-_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
-_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
-_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 _SPARE_BITS = np.uint64(11)  # of 64, beyond the 53 that a float holds
 
 
@@ -28,26 +24,15 @@ def stream(seed: int | None, purpose: str) -> int:
 
 
 @routine
-def draw(key: Any, position: Any) -> np.uint64:
-    """The 64 random bits at ``position`` in the stream ``key``. Either may be an array."""
-    # Both may be negative, and only a signed integer wraps round to an unsigned one.
-    bits = np.uint64(np.int64(key)) + np.uint64(np.int64(position)) * _INCREMENT
-    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
-    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
-    return bits ^ (bits >> np.uint64(31))
-
-
-@routine
 def uniform(streams: np.ndarray, which: int) -> float:
     """A number in [0, 1) from the stream ``streams[which]``, which moves on."""
-    streams[which] = np.int64(np.uint64(streams[which]) + _INCREMENT)
+    streams[which] = np.int64(np.uint64(streams[which]) + INCREMENT)
     return float(np.int64(draw(streams[which], 0) >> _SPARE_BITS)) * 2.0**-53
 
 
 def uniforms(key: int, count: int) -> np.ndarray:
     """The first numbers of a stream. None is 0 or 1."""
-    bits = np.asarray(draw(np.uint64(key % 2**64), np.arange(count))) >> np.uint64(12)
-    return (bits + 0.5) * 2.0**-52
+    return np.asarray(open_unit(draw(np.uint64(key % 2**64), np.arange(count))))
 
 
 def episode_seeds(seed: int, count: int) -> list[int]:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._jit import Kernel, as_int64, routine
+from matchgym._jit.splitmix import draw, open_unit
 from matchgym.engine._alias import alias_table, bucket_bits, sample_type
-from matchgym.engine._streams import draw
 from matchgym.market._arrivals import EVENT
 from matchgym.market._clock import MICROSECONDS, microseconds
 from matchgym.market._network import Network
@@ -63,8 +63,8 @@ def make_timetable(network: Network) -> Timetable:
 
 @routine
 def _exponential(stream: int, position: int) -> float:
-    """By inversion, from a uniform number of 52 bits that is never 0 or 1."""
-    return -np.log((np.int64(draw(stream, position) >> np.uint64(12)) + 0.5) * 2.0**-52)
+    """By inversion."""
+    return -np.log(open_unit(draw(stream, position)))
 
 
 @routine

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._jit import Kernel, long_routine, routine
+from matchgym._jit.splitmix import draw
 from matchgym.engine._alias import alias_table, bucket_bits, sample_type
 from matchgym.engine._of_types import (
     Context,
@@ -24,7 +25,7 @@ from matchgym.engine._of_types import (
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import NO_ARRIVAL, State, change_queue, is_over, make_state
-from matchgym.engine._streams import draw, uniform
+from matchgym.engine._streams import uniform
 from matchgym.market._arrivals import type_indices
 from matchgym.market._facts import has_friction
 from matchgym.market._network import Network

@@ -18,6 +18,7 @@ import numpy as np
 from matchgym import _kinds
 from matchgym._errors import Inapplicable
 from matchgym._jit import routine
+from matchgym._jit.splitmix import draw
 from matchgym._kinds.interface import MarketKind
 from matchgym._kinds.parts.benchmarks import Benchmarks, BenchmarkValues, RunBenchmarks, Tracker
 from matchgym._kinds.parts.defaults import Defaults
@@ -29,7 +30,6 @@ from matchgym.agents._base.rule import Rule
 from matchgym.engine._rulebook import LogNeeds, Routines, Rulebook
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import NO_REPLAY, change_queue, make_state
-from matchgym.engine._streams import draw
 from matchgym.market import _network, _schema
 from matchgym.market._arrivals import ArrivalLog, further_columns
 from matchgym.market._network import parsed_form
