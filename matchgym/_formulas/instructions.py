@@ -1,0 +1,110 @@
+"""What the interpreter runs.
+
+A *program* is a run of instructions. Its k-th instruction writes register k, and reads the
+registers ``x``, ``y`` and ``z`` of earlier ones. NaN stands for a fault, such as a division by
+zero. It spreads to all that is computed from it, but not from the branch that a ``SELECT``
+leaves aside.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._formulas.words import word_code
+from matchgym._jit import routine
+
+MOST_MEMBERS = 3  # of a match: a, b and c
+ORDER = 0  # the first of an agent's values is its place in the order of arrival
+
+# These read no register.
+CONSTANT = 0
+LOAD = 1  # value y of member x
+DRAW = 2  # uniform, by the order of member 0. x numbers the draw
+PAIR_LUCK = 3  # uniform, by the orders of members x and y. z numbers the draw
+SET_LUCK = 4  # uniform, by the set of the first x members. z numbers the draw
+# y if x is not 0, and otherwise z.
+SELECT = 5
+# The rest are ``apply``. Those of one operand have it as both x and y.
+ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, REMAINDER, POWER, LEAST, MOST = range(6, 15)
+EQUAL, UNEQUAL, BELOW, AT_MOST, HYPOT, ABO = range(15, 21)
+ABS, SQRT, EXP, LOG, FLOOR, ROUND, SIN, COS, ASIN, NOT_NEGATIVE, CHANCE = range(21, 32)
+
+INSTRUCTION = np.dtype(
+    [("op", np.int32), ("x", np.int32), ("y", np.int32), ("z", np.int32), ("constant", float)]
+)
+PROGRAM = np.dtype([("start", np.int64), ("stop", np.int64), ("result", np.int64)])
+NO_PROGRAM = -1
+
+BLOOD_TYPES = ("O", "A", "B", "AB")
+_O, _A, _B, _AB = map(word_code, BLOOD_TYPES)
+
+
+class Code(NamedTuple):
+    """All of a network's programs."""
+
+    instructions: np.ndarray
+    programs: np.ndarray  # PROGRAM records: where each one's instructions are, and its register
+
+
+@routine
+def apply(op: int, x: float, y: float) -> float:
+    """As Python would have it, but with a result that is not finite where Python would raise."""
+    if op == ADD:
+        return x + y
+    if op == SUBTRACT:
+        return x - y
+    if op == MULTIPLY:
+        return x * y
+    if op == DIVIDE:
+        return x / y
+    if op == FLOOR_DIVIDE:
+        return x // y
+    if op == REMAINDER:
+        return x % y
+    if op == POWER:
+        return x**y
+    if op == LEAST:
+        return min(x, y)
+    if op == MOST:
+        return max(x, y)
+    if op == EQUAL:
+        return 1.0 if x == y else 0.0
+    if op == UNEQUAL:
+        return 1.0 if x != y else 0.0
+    if op == BELOW:
+        return 1.0 if x < y else 0.0
+    if op == AT_MOST:
+        return 1.0 if x <= y else 0.0
+    if op == HYPOT:
+        return math.sqrt(x * x + y * y)
+    if op == ABO:
+        return _can_give(x, y)
+    if op == ABS:
+        return abs(x)
+    if op == SQRT:
+        return np.sqrt(x)
+    if op == EXP:
+        return np.exp(x)
+    if op == LOG:
+        return np.log(x)
+    if op == FLOOR:
+        return np.floor(x)
+    if op == ROUND:
+        return np.rint(x)
+    if op == SIN:
+        return np.sin(x)
+    if op == COS:
+        return np.cos(x)
+    if op == ASIN:
+        return np.arcsin(x)
+    if op == NOT_NEGATIVE:
+        return x if x >= 0 else np.nan
+    return x if 0 <= x <= 1 else np.nan  # CHANCE
+
+
+@routine
+def _can_give(donor: float, patient: float) -> float:
+    if donor not in (_O, _A, _B, _AB) or patient not in (_O, _A, _B, _AB):
+        return np.nan
+    return 1.0 if donor in (_O, patient) or patient == _AB else 0.0

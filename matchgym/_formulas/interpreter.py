@@ -1,0 +1,128 @@
+"""Run a program for a batch of *lanes*, one instruction at a time over all of them.
+
+A lane is a choice of members. Each member is a row of ``values``, which has a row for each agent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._formulas.instructions import (
+    CONSTANT,
+    DRAW,
+    LOAD,
+    MOST_MEMBERS,
+    ORDER,
+    PAIR_LUCK,
+    SELECT,
+    SET_LUCK,
+    Code,
+    apply,
+)
+from matchgym._jit import long_routine, routine
+from matchgym._jit.splitmix import draw, open_unit
+
+LANES = 64
+# With this key, draws are spread evenly over [0, 1) as the order rises, and are not random. Each is
+# the fractional part of a multiple of the square root of a prime.
+EVENLY = 0
+_STEPS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67, 71]) % 1
+
+
+class FormulaFault(ArithmeticError):
+    """A result is not finite. Compiled code cannot say more, so ``Work`` keeps the evidence."""
+
+
+class Work(NamedTuple):
+    """Room to run programs in. Only one thread may use it."""
+
+    members: np.ndarray  # (MOST_MEMBERS, LANES) the caller fills it
+    registers: np.ndarray  # (instructions in the longest program, LANES)
+    fault_program: np.ndarray  # (1,) these three are set before a FormulaFault is raised
+    fault_lane: np.ndarray  # (1,)
+    fault_values: np.ndarray  # (MOST_MEMBERS, values) of that lane's members
+
+
+def make_work(code: Code, values: int) -> Work:
+    longest = (code.programs["stop"] - code.programs["start"]).max(initial=1)
+    return Work(
+        members=np.zeros((MOST_MEMBERS, LANES), np.int64),
+        registers=np.zeros((longest, LANES)),
+        fault_program=np.zeros(1, np.int64),
+        fault_lane=np.zeros(1, np.int64),
+        fault_values=np.zeros((MOST_MEMBERS, values)),
+    )
+
+
+@long_routine
+def evaluate(code: Code, work: Work, values: np.ndarray, key: int, program: int, lanes: int) -> int:
+    """Run a program, and return the register that holds its results. Luck comes from ``key``."""
+    result = run(code, work, values, key, program, lanes)
+    for lane in range(lanes):
+        if np.isnan(work.registers[result, lane]):
+            work.fault_program[0] = program
+            work.fault_lane[0] = lane
+            for member in range(MOST_MEMBERS):
+                for k in range(values.shape[1]):
+                    work.fault_values[member, k] = values[work.members[member, lane], k]
+            raise FormulaFault
+    return result
+
+
+@long_routine
+def run(code: Code, work: Work, values: np.ndarray, key: int, program: int, lanes: int) -> int:
+    """``evaluate``, but a fault is left as NaN."""
+    start = code.programs[program]["start"]
+    registers = work.registers
+    members = work.members
+    for k in range(code.programs[program]["stop"] - start):
+        instruction = code.instructions[start + k]
+        op = instruction["op"]
+        x = np.uint32(instruction["x"])  # unsigned indices spare Numba's test for negative ones
+        y = np.uint32(instruction["y"])
+        z = np.uint32(instruction["z"])
+        if op == CONSTANT:
+            for lane in range(lanes):
+                registers[k, lane] = instruction["constant"]
+        elif op == LOAD:
+            for lane in range(lanes):
+                registers[k, lane] = values[np.uint32(members[x, lane]), y]
+        elif op == SELECT:
+            for lane in range(lanes):
+                condition = registers[x, lane]
+                chosen = registers[y, lane] if condition != 0 else registers[z, lane]
+                registers[k, lane] = np.nan if np.isnan(condition) else chosen
+        elif op in (DRAW, PAIR_LUCK, SET_LUCK):
+            for lane in range(lanes):
+                registers[k, lane] = _luck(instruction, values, members, lane, key)
+        else:
+            for lane in range(lanes):
+                first = registers[x, lane]
+                second = registers[y, lane]
+                value = apply(op, first, second)
+                # Unlike ``and``, the & needs no branch.
+                is_sound = (abs(value) < np.inf) & (first == first) & (second == second)
+                registers[k, lane] = value if is_sound else np.nan
+    return code.programs[program]["result"]
+
+
+@routine
+def _luck(
+    instruction: np.void, values: np.ndarray, members: np.ndarray, lane: int, key: int
+) -> float:
+    x = instruction["x"]
+    if instruction["op"] == DRAW:
+        order = values[members[0, lane], ORDER]
+        if key == EVENLY:
+            return (order + 0.5) * _STEPS[x % len(_STEPS)] % 1
+        return open_unit(draw(draw(key, x), np.int64(order)))
+
+    own_key = draw(key, instruction["z"])
+    if instruction["op"] == PAIR_LUCK:
+        first = np.int64(values[members[x, lane], ORDER])
+        second = np.int64(values[members[instruction["y"], lane], ORDER])
+        return open_unit(draw(draw(own_key, first), second))
+    total = np.uint64(0)  # a sum is the same in any order
+    for member in range(x):
+        total += draw(own_key, np.int64(values[members[member, lane], ORDER]))
+    return open_unit(draw(total, 0))
