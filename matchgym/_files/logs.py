@@ -13,7 +13,7 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.replays import completed
 from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._by_type import is_pandas
-from matchgym.market._schema import needs_clock
+from matchgym.market._tables import needs_clock
 
 
 def read_arrivals(

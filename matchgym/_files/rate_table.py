@@ -13,7 +13,8 @@ from matchgym._files.spelling import Spelling
 from matchgym._files.table import Column, Table, cell_text, cells, fold
 from matchgym._files.tables import TableSource, read_table
 from matchgym.market._clock import MICROSECONDS
-from matchgym.market._schema import MOST_TYPES, AgentType, check_size
+from matchgym.market._schema import MOST_TYPES, AgentType
+from matchgym.market._tables import check_size
 
 # The optional columns. A timed network's table may also have "stay".
 _FRICTIONS = ("patience", "holding_cost")

@@ -172,7 +172,7 @@ class Drawing:
                 text = add_name(self.axes, name, self.points[i], self.radius, side, font_size)
                 occupied.append(np.array(text.get_position()))
         if len(network.matches) <= _MOST_MATCHES_LABELLED:
-            rewards = [match.reward for match in network.matches]
+            rewards = network.rewards.tolist()
             add_rewards(self.axes, rewards, self.lines, np.array(occupied), self.radius)
 
     def _side_for_name(self, i: int) -> Side:

@@ -17,12 +17,13 @@ from matchgym._jit.splitmix import draw, open_unit
 from matchgym.engine._alias import alias_table, bucket_bits, sample_type
 from matchgym.market._arrivals import EVENT
 from matchgym.market._clock import MICROSECONDS, microseconds
-from matchgym.market._network import Network
+from matchgym.market._network import Network, has_stay_formula, is_of_individuals, model_of
 
 # What each of an agent's three draws is for.
 _GAP_DRAW = 0
 _TYPE_DRAW = 1
 _STAY_DRAW = 2
+_NO_SAMPLE = -1
 
 
 class Timetable(NamedTuple):
@@ -34,6 +35,8 @@ class Timetable(NamedTuple):
     patience: np.ndarray  # (n,)
     fixed_stays: np.ndarray  # (n,)
     cycle_length: float
+    stay_samples: np.ndarray  # for each type whose stay is a formula, an even sample of them
+    stay_sample_of: np.ndarray  # (n,) each type's row there, or _NO_SAMPLE
 
 
 class Arrival(NamedTuple):
@@ -51,6 +54,13 @@ def make_timetable(network: Network) -> Timetable:
     # Nobody arrives in a slot whose rates are all 0, so any distribution will do there.
     shares = [row / row.sum() if row.any() else network.rates for row in rates]
     summed_rates = np.append(0, rates.sum(axis=1).cumsum())
+    # Individuals run their formulas themselves.
+    sampled = (
+        [] if is_of_individuals(network) else np.flatnonzero(has_stay_formula(network)).tolist()
+    )
+    samples = [microseconds(model_of(network).even_sample(i).stays, unit) for i in sampled]
+    stay_sample_of = np.full(len(network.types), _NO_SAMPLE)
+    stay_sample_of[sampled] = np.arange(len(sampled))
     return Timetable(
         alias_tables=np.array([alias_table(row) for row in shares]),
         bucket_bits=bucket_bits(len(network.types)),
@@ -58,6 +68,8 @@ def make_timetable(network: Network) -> Timetable:
         patience=microseconds(network.patience, unit),
         fixed_stays=network.fixed_stays.copy(),
         cycle_length=length,
+        stay_samples=np.array(samples) if samples else np.zeros((0, 0)),
+        stay_sample_of=stay_sample_of,
     )
 
 
@@ -70,6 +82,9 @@ def _exponential(stream: int, position: int) -> float:
 @routine
 def stay_of(table: Timetable, stream: int, k: int, agent_type: int) -> float:
     """How long agent k stays if it is never matched."""
+    if table.stay_sample_of[agent_type] != _NO_SAMPLE:
+        chosen = int(open_unit(draw(stream, 3 * k + _STAY_DRAW)) * table.stay_samples.shape[1])
+        return table.stay_samples[table.stay_sample_of[agent_type], chosen]
     patience = table.patience[agent_type]
     if table.fixed_stays[agent_type] or patience == np.inf:
         return patience

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym.market._network import Network, parsed_form
+from matchgym.market._network import Network, is_of_individuals, model_of, parsed_form
 
 # The fields of a parsed network, its types and its matches that are compared by name below.
 _NETWORK_FIELDS = ("types", "matches", "time_unit", "cycle")
@@ -19,17 +19,29 @@ def same_shape(one: Network, other: Network) -> bool:
         one.types == other.types
         and one.match_types == other.match_types
         and one.time_unit == other.time_unit
+        and _traits(one) == _traits(other)
     )
+
+
+def _traits(network: Network) -> list[tuple[str, tuple[str, ...] | None]] | None:
+    """Each one's name and words, in a market of individuals."""
+    if not is_of_individuals(network):
+        return None
+    return [(trait.name, trait.words) for trait in model_of(network).traits.values()]
+
+
+def _each(network: Network, field: str) -> list[object]:
+    return [getattr(one, field) for one in parsed_form(network).types.values()]
 
 
 def differences(one: Network, other: Network) -> list[str]:
     """The names, for a note to the user, of what differs between two networks of the same shape."""
     is_same = {
         "rates": np.array_equal(one.slot_rates, other.slot_rates),
-        "rewards": np.array_equal(one.rewards, other.rewards),
+        "rewards": [m.reward for m in one.matches] == [m.reward for m in other.matches],
         "patience": np.array_equal(one.patience, other.patience),
         "holding costs": np.array_equal(one.holding_costs, other.holding_costs),
-        "kinds of stay": np.array_equal(one.fixed_stays, other.fixed_stays),
+        "kinds of stay": _each(one, "stay") == _each(other, "stay"),
         "cycle": one.cycle == other.cycle,
     }
     return [name for name, same in is_same.items() if not same] + _further_differences(one, other)

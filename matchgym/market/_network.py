@@ -11,15 +11,17 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matchgym._errors import InputError, listing, one_of
+from matchgym._errors import Inapplicable, InputError, listing, one_of
 from matchgym._output import PathLike, write_atomically
 from matchgym.market._by_type import values_by_type
 from matchgym.market._clock import Cycle
 from matchgym.market._dict_form import dict_form, type_tables
 from matchgym.market._graph import graph_to_dict
+from matchgym.market._individual_keys import IndividualMatch
 from matchgym.market._matrix import matrix_to_dict
+from matchgym.market._model import Model, compile_model
 from matchgym.market._plan import Plan, solve_plan
-from matchgym.market._schema import Match, ParsedNetwork, parse
+from matchgym.market._schema import STAY_LAWS, Match, ParsedNetwork, parse
 
 # One value for all types, n values in order, or values by type name (or by a number that is one).
 ByType = ArrayLike | Mapping[str, object] | Mapping[int, object]
@@ -49,13 +51,15 @@ class Network:
             its rate, or to a dict with any of ``rate``, ``patience``, ``holding_cost`` and
             ``stay``. It may be a list of names, if the rates are to come later. ``"matches"`` is a
             list of dicts with ``types`` and ``reward``. A timed network also has ``"time_unit"``,
-            and may have a ``"cycle"`` with ``length`` and ``slots``.
+            and may have a ``"cycle"`` with ``length`` and ``slots``. A market of individuals
+            has ``traits``, ``relations``, ``when`` or ``fails`` too: see ``docs/individuals.md``.
         name: A label for output.
 
     Attributes:
         name: A label for output. It plays no part in equality.
         types: The n type names.
-        matches: The d matches, each with ``types`` and ``reward``.
+        matches: The d matches, each with ``types`` and ``reward``. In a market of individuals
+            they have ``when`` and ``fails`` too, and each of the three may be a formula.
         time_unit: The unit of a timed network's clock, such as ``"minute"``; otherwise None.
         cycle: The ``length`` and ``slots`` of rates that repeat; otherwise None.
 
@@ -80,10 +84,11 @@ class Network:
 
     name: str
     types: tuple[str, ...]
-    matches: tuple[Match, ...]
+    matches: tuple[Match | IndividualMatch, ...]
     time_unit: str | None
     cycle: Cycle | None
     _parsed: ParsedNetwork  # all but the name; the other attributes are read from it
+    _model: Model | None  # its formulas, if it has any
 
     def __init__(self, data: Mapping[str, object], name: str = "network") -> None:
         parsed = parse(data)
@@ -94,6 +99,7 @@ class Network:
             time_unit=parsed.time_unit,
             cycle=parsed.cycle,
             _parsed=parsed,
+            _model=compile_model(parsed),
         )
 
     @classmethod
@@ -175,6 +181,7 @@ class Network:
                 ``math.inf`` means that it never leaves.
             holding_cost: What one waiting agent costs a period or time unit.
             stay: ``"exponential"`` or ``"fixed"``: how the stays of a timed network are drawn.
+                Or a formula, which then takes the place of its patience.
 
         Returns:
             The new network, with the same name and matches.
@@ -197,6 +204,9 @@ class Network:
         for field, values in changes.items():
             for name, value in values.items():
                 tables[name][field] = value
+        for name, law in changes.get("stay", {}).items():
+            if law not in STAY_LAWS and name not in changes.get("patience", {}):
+                tables[name].pop("patience", None)
         changed = Network({**self.to_dict(), "types": tables}, self.name)
 
         new_rates = list(changes.get("rate", {}).values())
@@ -260,13 +270,19 @@ class Network:
 
     @cached_property
     def rewards(self) -> np.ndarray:
-        """r: each match's reward, shape (d,)."""
+        """r: each match's reward, shape (d,). None may be a formula."""
+        if any(isinstance(match.reward, str) for match in self.matches):
+            raise Inapplicable(f"the rewards of {self.name} depend on who the members are")
         return _read_only([match.reward for match in self.matches])
 
     @cached_property
     def patience(self) -> np.ndarray:
         """Each type's mean stay if never matched, shape (n,). Infinite if it never leaves."""
-        return _read_only([agent_type.patience for agent_type in self._parsed.types.values()])
+        patience = [agent_type.patience for agent_type in self._parsed.types.values()]
+        for i, agent_type in enumerate(self._parsed.types.values()):
+            if self._model and agent_type.stay not in STAY_LAWS and self._model.can_draw(i):
+                patience[i] = self._model.even_sample(i).stays.mean()
+        return _read_only(patience)
 
     @cached_property
     def holding_costs(self) -> np.ndarray:
@@ -313,6 +329,8 @@ class Network:
     @cached_property
     def plan(self) -> Plan:
         """The static plan, solved on first use. It ignores the clock and any friction."""
+        if is_of_individuals(self):
+            raise Inapplicable(f"{self.name} is a market of individuals, and has no static plan")
         return solve_plan(*self.sparse_matrix, self.rewards, self.rates)
 
     def _require_rates(self) -> None:
@@ -349,6 +367,22 @@ class Network:
 def parsed_form(network: Network) -> ParsedNetwork:
     """Every key of a network. A kind of market reads here those that have no public attribute."""
     return network._parsed
+
+
+def is_of_individuals(network: Network) -> bool:
+    """Whether a match depends on who its members are."""
+    return isinstance(network.matches[0], IndividualMatch)
+
+
+def model_of(network: Network) -> Model:
+    """The formulas of a network that has some."""
+    assert network._model is not None
+    return network._model
+
+
+def has_stay_formula(network: Network) -> np.ndarray:
+    """For each type."""
+    return np.array([one.stay not in STAY_LAWS for one in network._parsed.types.values()])
 
 
 def unrated_types(network: Network) -> list[str]:

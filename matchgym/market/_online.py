@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from matchgym.market._facts import largest_match
-from matchgym.market._network import Network
+from matchgym.market._network import Network, has_stay_formula
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
@@ -85,6 +85,8 @@ def why_no_bound(network: Network) -> str:
         return NOBODY_LEAVES
     if (network.fixed_stays & leaves & (network.patience > 0)).any():
         return "some stays are fixed, not exponential"
+    if has_stay_formula(network).any():
+        return "some stays are formulas, and need not be exponential"
     if (network.slot_rates != network.slot_rates[0]).any():
         return "the rates change over the cycle"
     return why_no_program(network)

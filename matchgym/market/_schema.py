@@ -13,31 +13,33 @@ The dict form is that of a TOML or JSON file, and a *table* is one of its mappin
 import math
 import numbers
 import unicodedata
-from collections import OrderedDict
 from collections.abc import Collection, Mapping
-from typing import NamedTuple, TypeGuard, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError, amount, one_of, place, quoted, whole
 from matchgym.market._clock import MICROSECONDS, Cycle, microseconds
+from matchgym.market._individual_keys import (
+    Formulas,
+    IndividualMatch,
+    Rows,
+    has_keys_of_individuals,
+    parse_formulas,
+    parse_individual_match,
+    parse_rows,
+)
+from matchgym.market._tables import ByName, check_size, checked_table, is_list, needs_clock
 
 MOST_TYPES = 5_000
 MOST_MATCHES = 200_000
 MOST_AGENTS = 32  # in one match
 MOST_SLOTS = 10_080  # the minutes of a week
 MOST_RATES = 1_000_000  # types times slots
+STAY_LAWS = ("exponential", "fixed")
 _SUM_TOLERANCE = 1e-14  # rates whose sum is this close to 1 are shares already
 
 Rate = float | tuple[float, ...]  # a tuple has one for each slot of the cycle
-_Value = TypeVar("_Value")
-
-
-class ByName(OrderedDict[str, _Value]):
-    """A parsed table whose keys are the user's own names. Their order counts in equality."""
-
-    def __hash__(self) -> int:  # type: ignore[override]  # it is never changed once parsed
-        return hash(tuple(self.items()))
 
 
 class Match(NamedTuple):
@@ -58,7 +60,9 @@ class AgentType(NamedTuple):
     rate: Rate | None = None  # None if it is still to come from a log or a table
     patience: float = math.inf
     holding_cost: float = 0.0
-    stay: str = "exponential"
+    stay: str = "exponential"  # one of ``STAY_LAWS``, or a formula
+    traits: Formulas = Formulas()
+    rows: Rows | None = None
 
 
 class ParsedNetwork(NamedTuple):
@@ -70,14 +74,17 @@ class ParsedNetwork(NamedTuple):
     """
 
     types: ByName[AgentType]  # an untimed network's rates are normalised
-    matches: tuple[Match, ...]
+    matches: tuple[Match | IndividualMatch, ...]
     time_unit: str | None = None
     cycle: Cycle | None = None
+    relations: Formulas = Formulas()
 
 
 def parse(data: object) -> ParsedNetwork:
     """Check a network's dict form. An ``InputError`` names the place of the first fault."""
-    table = _checked_table(data, "a network", ("types", "matches"), ("time_unit", "cycle"))
+    table = checked_table(
+        data, "a network", ("types", "matches"), ("time_unit", "cycle", "relations")
+    )
     time_unit = None
     if table.get("time_unit") is not None:
         time_unit = one_of("time_unit", table["time_unit"], MICROSECONDS)
@@ -86,17 +93,16 @@ def parse(data: object) -> ParsedNetwork:
         with place("cycle"):
             cycle = _parse_cycle(table["cycle"], time_unit)
     types = ByName(_parse_types(table["types"], time_unit, cycle))
-    return ParsedNetwork(types, _parse_matches(table["matches"], types), time_unit, cycle)
-
-
-def needs_clock(what: str) -> InputError:
-    """The error to raise when ``what`` is asked of an untimed network."""
-    return InputError(f"{what} needs a timed network, and this one has no time_unit")
-
-
-def check_size(what: str, count: int, most: int) -> None:
-    if count > most:
-        raise InputError(f"there are {count:,} {what}; the limit is {most:,}")
+    relations = parse_formulas(table.get("relations", {}), "relation", time_unit)
+    entries = table["matches"]
+    if not is_list(entries) or len(entries) == 0:
+        raise InputError("matches must be a list with at least one match")
+    check_size("matches", len(entries), MOST_MATCHES)
+    has_traits = any(one.traits or one.rows for one in types.values())
+    if has_traits or relations or any(has_keys_of_individuals(one, time_unit) for one in entries):
+        matches = _parse_individual_matches(entries, types, time_unit)
+        return ParsedNetwork(types, matches, time_unit, cycle, relations)
+    return ParsedNetwork(types, _parse_matches(entries, types), time_unit, cycle)
 
 
 def type_name(name: object) -> str:
@@ -108,32 +114,10 @@ def type_name(name: object) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def _checked_table(
-    given: object, what: str, required: tuple[str, ...], optional: tuple[str, ...] = ()
-) -> Mapping[str, object]:
-    """``given``, if it is a mapping with every required key and no unknown one."""
-    if not isinstance(given, Mapping):
-        raise InputError(f"{what} is a table with {' and '.join(required)}, not {quoted(given)}")
-    for key in given:
-        one_of("key", key, required + optional)
-    for key in required:
-        if key in given:
-            continue
-        # In TOML, a key that is written below the header [types] becomes one of the types.
-        if isinstance(given.get("types"), Mapping) and key in given["types"]:
-            raise InputError(f"{key!r} is missing. In TOML, put it above [types]")
-        raise InputError(f"{key!r} is missing")
-    return given
-
-
-def _is_list(value: object) -> TypeGuard[Collection[object]]:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
-
-
 def _parse_cycle(given: object, time_unit: str | None) -> Cycle:
     if time_unit is None:
         raise needs_clock("a cycle")
-    table = _checked_table(given, "it", required=Cycle._fields)
+    table = checked_table(given, "it", required=Cycle._fields)
     length = amount("length", table["length"])
     slots = whole("slots", table["slots"], 1, MOST_SLOTS)
     if microseconds(length, time_unit) < slots:
@@ -142,7 +126,7 @@ def _parse_cycle(given: object, time_unit: str | None) -> Cycle:
 
 
 def _parse_types(given: object, time_unit: str | None, cycle: Cycle | None) -> dict[str, AgentType]:
-    if not (_is_list(given) or isinstance(given, Mapping)) or len(given) == 0:
+    if not (is_list(given) or isinstance(given, Mapping)) or len(given) == 0:
         raise InputError("types must be a table of name = rate, or a list of names, and not empty")
     slots = cycle.slots if cycle else 1
     check_size("types", len(given), MOST_TYPES)
@@ -185,7 +169,7 @@ def _parse_type(given: object, time_unit: str | None, cycle: Cycle | None) -> Ag
     """A type is given as a table of its fields, or as its rate alone."""
     if not isinstance(given, Mapping):
         return AgentType(_parse_rate(given, cycle))
-    table = _checked_table(given, "a type", required=(), optional=AgentType._fields)
+    table = checked_table(given, "a type", required=(), optional=AgentType._fields)
     patience = _parse_patience(table.get("patience", math.inf), time_unit)
     if "stay" in table and not time_unit:
         raise needs_clock("stay")
@@ -193,8 +177,22 @@ def _parse_type(given: object, time_unit: str | None, cycle: Cycle | None) -> Ag
         rate=_parse_rate(table["rate"], cycle) if "rate" in table else None,
         patience=patience,
         holding_cost=amount("holding_cost", table.get("holding_cost", 0.0)),
-        stay=one_of("stay", table.get("stay", "exponential"), ("exponential", "fixed")),
+        stay=_parse_stay(table),
+        traits=parse_formulas(table.get("traits", {}), "trait", time_unit),
+        rows=parse_rows(table["rows"], time_unit, cycle) if "rows" in table else None,
     )
+
+
+def _parse_stay(table: Mapping[str, object]) -> str:
+    """A word that is neither a law nor a trait is a misspelt law, and not a formula."""
+    stay = table.get("stay", "exponential")
+    traits = table.get("traits")
+    names_a_trait = isinstance(traits, Mapping) and isinstance(stay, str) and stay in traits
+    if not isinstance(stay, str) or (stay.isidentifier() and not names_a_trait):
+        return one_of("stay", stay, STAY_LAWS)
+    if table.get("patience", math.inf) != math.inf:
+        raise InputError("its stay is a formula, which sets its patience. Give only one of them")
+    return stay
 
 
 def _parse_patience(given: object, time_unit: str | None) -> float:
@@ -207,7 +205,7 @@ def _parse_patience(given: object, time_unit: str | None) -> float:
 
 
 def _parse_rate(given: object, cycle: Cycle | None) -> Rate:
-    if not _is_list(given):
+    if not is_list(given):
         return amount("the rate", given)
     if cycle is None:
         raise InputError(
@@ -218,15 +216,26 @@ def _parse_rate(given: object, cycle: Cycle | None) -> Rate:
     return tuple(amount(f"rate[{k}]", rate) for k, rate in enumerate(given))
 
 
-def _parse_matches(given: object, types: Collection[str]) -> tuple[Match, ...]:
-    if not _is_list(given) or len(given) == 0:
-        raise InputError("matches must be a list with at least one match")
-    check_size("matches", len(given), MOST_MATCHES)
+def _parse_individual_matches(
+    given: Collection[object], types: Collection[str], time_unit: str | None
+) -> tuple[IndividualMatch, ...]:
+    """Several may be of the same types."""
+    if time_unit is None:
+        raise needs_clock("a match with when or fails")
+    matches = []
+    for index, entry in enumerate(given):
+        with place(f"matches[{index}]"):
+            table = checked_table(entry, "a match", ("types", "reward"), ("when", "fails"))
+            matches.append(parse_individual_match(_parse_match_types(table["types"], types), table))
+    return tuple(matches)
+
+
+def _parse_matches(given: Collection[object], types: Collection[str]) -> tuple[Match, ...]:
     matches: list[Match] = []
     first_index: dict[tuple[str, ...], int] = {}  # by a match's sorted type names
     for index, entry in enumerate(given):
         with place(f"matches[{index}]"):
-            table = _checked_table(entry, "a match", required=("types", "reward"))
+            table = checked_table(entry, "a match", ("types", "reward"), ("when", "fails"))
             names = _parse_match_types(table["types"], types)
             first = first_index.setdefault(tuple(sorted(names)), index)
             if first != index:
@@ -236,7 +245,7 @@ def _parse_matches(given: object, types: Collection[str]) -> tuple[Match, ...]:
 
 
 def _parse_match_types(given: object, types: Collection[str]) -> tuple[str, ...]:
-    if not _is_list(given) or len(given) == 0:
+    if not is_list(given) or len(given) == 0:
         raise InputError(f"types must be a list of names, not {quoted(given)}")
     check_size("agents in it", len(given), MOST_AGENTS)
     names = tuple(map(type_name, given))

@@ -50,8 +50,8 @@ def with_field(record, name, default):
 
 
 ParsedNetwork = with_field(_schema.ParsedNetwork, "highest_bid", 9)
-AgentType = with_field(_schema.AgentType, "traits", _schema.ByName())
-Match = with_field(_schema.Match, "when", None)
+AgentType = with_field(_schema.AgentType, "quirks", _schema.ByName())
+Match = with_field(_schema.Match, "unless", None)
 
 
 def parse(data):
@@ -61,11 +61,13 @@ def parse(data):
     data = copy.deepcopy(data)
     highest_bid = data.pop("highest_bid", 9)
     bidder = data["types"]["bidder"]
-    traits = _schema.ByName(bidder.pop("traits", {}) if isinstance(bidder, dict) else {})
-    conditions = [match.pop("when", None) for match in data["matches"]]
+    quirks = _schema.ByName(bidder.pop("quirks", {}) if isinstance(bidder, dict) else {})
+    conditions = [match.pop("unless", None) for match in data["matches"]]
     usual = _schema.parse(data)
-    types = _schema.ByName(bidder=AgentType(*usual.types["bidder"], traits))
-    matches = tuple(Match(*one, when) for one, when in zip(usual.matches, conditions, strict=True))
+    types = _schema.ByName(bidder=AgentType(*usual.types["bidder"], quirks))
+    matches = tuple(
+        Match(*one, unless) for one, unless in zip(usual.matches, conditions, strict=True)
+    )
     return ParsedNetwork(*usual._replace(types=types, matches=matches), highest_bid)
 
 

@@ -115,8 +115,8 @@ def test_its_defaults_and_refusals_reach_the_user(tmp_path):
 FIRST_MATCH, *OTHER_MATCHES = NETWORK["matches"]
 NEW_KEYS = {
     "highest_bid": {"highest_bid": 5},
-    "traits": {"types": {"bidder": {"rate": 1.0, "traits": {"age": "30", "name": "'x'"}}}},
-    "when": {"matches": [FIRST_MATCH | {"when": "a.age > 20"}, *OTHER_MATCHES]},
+    "quirks": {"types": {"bidder": {"rate": 1.0, "quirks": {"age": "30", "name": "'x'"}}}},
+    "unless": {"matches": [FIRST_MATCH | {"unless": "a.age > 20"}, *OTHER_MATCHES]},
 }
 
 

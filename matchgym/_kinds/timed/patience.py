@@ -17,7 +17,7 @@ from matchgym._kinds.timed.gaps import observed
 from matchgym._terminal import in_units
 from matchgym.engine._timed import TIMED
 from matchgym.market._arrivals import Outcomes
-from matchgym.market._network import Network
+from matchgym.market._network import Network, has_stay_formula
 
 # A law fits poorly if it is further from the curve than this share, and this many standard errors.
 _LEAST_MISFIT = 0.04
@@ -91,6 +91,11 @@ def fit_patience(sample: Sample) -> list[TypePatience]:
 
 def _fit_type(network: Network, i: int, stays: np.ndarray, gave_up: np.ndarray) -> TypePatience:
     name = network.types[i]
+    if has_stay_formula(network)[i]:
+        raise InputError(
+            f"the stay of {quoted(name)} is a formula, which cannot be fitted. Make it "
+            '"exponential" or "fixed"'
+        )
     known = ~np.isnan(stays)
     unknown = int(np.count_nonzero(~known))
     for who, chosen in (("gave up", gave_up), ("were served", ~gave_up)):

@@ -1,0 +1,244 @@
+"""``Model``: a network's formulas, ready to run, and what they say of its traits."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._errors import InputError, quoted, suggest
+from matchgym._formulas.builder import Place, Sort
+from matchgym._formulas.faults import find_fault
+from matchgym._formulas.instructions import NO_PROGRAM, ORDER
+from matchgym._formulas.interpreter import FormulaFault, Work, make_work
+from matchgym._formulas.words import word_code
+from matchgym.market._compiling import Compiler
+from matchgym.market._drawing import NO_COLUMN, TRAIT_STEP, Drawing, draw_evenly
+from matchgym.market._individual_keys import IndividualMatch
+from matchgym.market._schema import STAY_LAWS, ParsedNetwork
+from matchgym.market._scopes import MEMBERS
+
+_MOST_WORDS = 500  # of a trait, as each has a place in the observation
+_EVEN_SAMPLE = 1 << 16  # agents. Their mean is within about 0.01% of the law's
+
+
+class Trait(NamedTuple):
+    """Types that have a trait of one name share it.
+
+    Attributes:
+        value: Where it is among an agent's values.
+        words: Those that it can be, or None if it is a number.
+    """
+
+    name: str
+    value: int
+    words: tuple[str, ...] | None
+
+    def text(self, number: float) -> str:
+        """One agent's value of it, for a message."""
+        if self.words is None:
+            return f"{number:.6g}"
+        return next((quoted(word) for word in self.words if word_code(word) == number), "a word")
+
+
+class EvenSample(NamedTuple):
+    values: np.ndarray  # a row for each agent
+    stays: np.ndarray  # in time units, or NaN if no formula gives them
+
+
+def compile_model(parsed: ParsedNetwork) -> "Model | None":
+    """None for a network with no formula."""
+    has_stay_formula = any(one.stay not in STAY_LAWS for one in parsed.types.values())
+    if not has_stay_formula and not isinstance(parsed.matches[0], IndividualMatch):
+        return None
+    try:
+        return Model(parsed)
+    except RecursionError:
+        raise InputError("its relations are nested too deeply") from None
+
+
+class Model:
+    """It never changes, so threads may share it.
+
+    Attributes:
+        types: Each type's programs.
+        matches: Each match's, in a market of individuals.
+        code: What the programs are numbers in.
+        size: How many values an agent has.
+        columns: The names of the log's columns that it can use.
+        column_sorts: Those that are known, from the formulas or from the network's own rows.
+        traits: By name, in the order in which they are first given.
+    """
+
+    def __init__(self, parsed: ParsedNetwork) -> None:
+        self._parsed = parsed
+        self._rows = [one.rows for one in parsed.types.values()]
+        self.column_sorts = self._sorts_of_rows()
+        Compiler(parsed, self.column_sorts)  # so that each use of a column knows of the later ones
+        compiler = Compiler(parsed, self.column_sorts)
+        self._compiler = compiler
+        self.types = list(compiler.types.values())
+        self.matches = compiler.matches
+        self.code = compiler.builder.code()
+        self.size = len(compiler.values)
+        self.columns = tuple(compiler.values.columns)
+        self.traits = {name: self._trait(name) for name in compiler.values.traits}
+        self._samples: dict[int, EvenSample] = {}
+        for own in self.types:
+            for name, place in own.names.columns.items():
+                if not self.matches:  # only a stay has a formula
+                    raise place.error(f"unknown name {quoted(name)}. For a column, give a trait")
+
+    def can_draw(self, i: int) -> bool:
+        """Whether agents of type i can be drawn with no log."""
+        return not self.columns_lacking(i)
+
+    def columns_lacking(self, i: int) -> list[str]:
+        """Those that type i's formulas use, and that the network has no rows of."""
+        rows = self._rows[i]
+        return [
+            name for name in self.types[i].names.columns if not rows or name not in rows.columns
+        ]
+
+    def missing_column(self, i: int, name: str, header: list[str] | None = None) -> InputError:
+        """``header`` is that of the log which lacks it, or None if there is no log."""
+        names = self.types[i].names
+        known = [*names.declared, *(header or [])]
+        hint = f" {suggest(name, known)}" if known else ""
+        start = f"unknown name {quoted(name)}: it is no trait of {self._type_name(i)}, and "
+        if header is not None:
+            return names.columns[name].error(f"{start}no column of the log.{hint}")
+        return names.columns[name].error(
+            f"{start}there is no log.{hint} If it is a column, give the log with --arrivals, or "
+            "fit the network to it"
+        )
+
+    def new_work(self) -> Work:
+        return make_work(self.code, self.size)
+
+    def even_sample(self, i: int) -> EvenSample:
+        """Many agents of type i, who are spread as its laws and rows are."""
+        if i not in self._samples:
+            sample = EvenSample(np.zeros((_EVEN_SAMPLE, self.size)), np.zeros(_EVEN_SAMPLE))
+            work = self.new_work()
+            try:
+                draw_evenly(self.drawing, work, i, *sample)
+            except FormulaFault:
+                raise self.fault(work, are_numbered=False) from None
+            self._samples[i] = sample
+        return self._samples[i]
+
+    def fault(self, work: Work, are_numbered: bool = True) -> InputError:
+        """What to raise for a ``FormulaFault``. It names the formula, the place and the agents."""
+        program, place, cause = find_fault(self.code, self._compiler.builder.places, work)
+        if cause is None:
+            return self._missing_at(place)
+        sizes = [
+            len(match.types)
+            for match, own in zip(self._parsed.matches, self.matches, strict=False)
+            if program in (*own.conditions, own.reward, own.fails)
+        ]
+        agents = [self._in_words(values, are_numbered) for values in work.fault_values]
+        if not sizes:
+            return place.error(f"{cause}, for {agents[0]}")
+        named = [f"{member} is {agent}" for member, agent in zip(MEMBERS, agents, strict=True)]
+        return place.error(f"{cause}, where the match's {' and '.join(named[: sizes[0]])}")
+
+    @functools.cached_property
+    def drawing(self) -> Drawing:
+        values = self._compiler.values
+        steps = np.zeros((len(self.types), max(len(one.traits) for one in self.types)), TRAIT_STEP)
+        steps["program"] = NO_PROGRAM
+        for i, own in enumerate(self.types):
+            for k, (name, program) in enumerate(own.traits.items()):
+                column = values.columns[name] if name in own.drawn else NO_COLUMN
+                steps[i, k] = (program, values.traits[name], column)
+        rows, row_ranges = self._row_table()
+        stays = np.array([own.stay for own in self.types], np.int64)
+        columns = np.array(list(values.columns.values()), np.int64)
+        return Drawing(self.code, steps, stays, columns, rows, row_ranges)
+
+    def _row_table(self) -> tuple[np.ndarray, np.ndarray]:
+        """A slot in which no row came has all of the type's."""
+        slots = self._parsed.cycle.slots if self._parsed.cycle else 1
+        tables = [np.full((1, len(self.columns)), np.nan)]
+        ranges = np.zeros((len(self.types), slots + 1, 2), np.int64)
+        start = 1
+        for i, rows in enumerate(self._rows):
+            if rows is None:
+                continue
+            count = len(next(iter(rows.columns.values())))
+            table = np.full((count, len(self.columns)), np.nan)
+            for k, name in enumerate(self.columns):
+                if name in rows.columns:
+                    table[:, k] = _as_numbers(rows.columns[name])
+            ranges[i] = (start, start + count)
+            if rows.slots:
+                table = table[np.argsort(rows.slots, kind="stable")]
+                ends = start + np.bincount(rows.slots, minlength=slots).cumsum()
+                by_slot = np.column_stack([np.append(start, ends[:-1]), ends])
+                has_rows = by_slot[:, 0] < by_slot[:, 1]
+                ranges[i, :-1][has_rows] = by_slot[has_rows]
+            tables.append(table)
+            start += count
+        return np.concatenate(tables), ranges
+
+    def _sorts_of_rows(self) -> dict[str, Sort]:
+        sorts: dict[str, Sort] = {}
+        for rows in filter(None, self._rows):
+            for name, cells in rows.columns.items():
+                sort = Sort.WORD if isinstance(cells[0], str) else Sort.NUMBER
+                if sorts.setdefault(name, sort) != sort:
+                    raise InputError(f"the column {quoted(name)} has both numbers and words")
+        return sorts
+
+    def _trait(self, name: str) -> Trait:
+        """One whose sort is still open is taken for a number."""
+        compiler = self._compiler
+        values = [one.names.traits[name] for one in self.types if name in one.traits]
+        are_words = {compiler.builder.sort_of(value) == Sort.WORD for value in values}
+        if len(are_words) > 1:
+            raise InputError(
+                f"the trait {quoted(name)} is a number in one type, and a word in another"
+            )
+        if are_words == {False}:
+            return Trait(name, compiler.values.traits[name], None)
+
+        columns = {column for value in values for column in value.columns}
+        in_rows = {
+            str(word)
+            for rows in filter(None, self._rows)
+            for column in columns & rows.columns.keys()
+            for word in set(rows.columns[column])
+        }
+        words = dict.fromkeys(
+            [*(word for value in values for word in value.words), *sorted(in_rows)]
+        )
+        if len(words) > _MOST_WORDS:
+            raise InputError(
+                f"the trait {quoted(name)} has {len(words):,} words; the limit is {_MOST_WORDS}. A "
+                "match can use such a column with no trait, as in a.column == b.column"
+            )
+        return Trait(name, compiler.values.traits[name], tuple(words))
+
+    def _type_name(self, i: int) -> str:
+        return quoted(list(self._parsed.types)[i])
+
+    def _missing_at(self, place: Place) -> InputError:
+        """A column was read for an agent who came from no log."""
+        text = place.formula.text.encode()[place.node.col_offset : place.node.end_col_offset]
+        return place.error(f"{text.decode()} is a column of the log, and this agent is in no log")
+
+    def _in_words(self, values: np.ndarray, is_numbered: bool) -> str:
+        known = [trait for trait in self.traits.values() if not np.isnan(values[trait.value])]
+        traits = ", ".join(f"{trait.name} = {trait.text(values[trait.value])}" for trait in known)
+        who = "an agent"
+        if is_numbered and values[ORDER] >= 0:
+            who = f"arrival {values[ORDER] + 1:,.0f}"
+        return f"{who} ({traits})" if traits else who
+
+
+def _as_numbers(cells: tuple[float, ...] | tuple[str, ...]) -> np.ndarray:
+    if not isinstance(cells[0], str):
+        return np.array(cells)
+    codes = {word: word_code(str(word)) for word in set(cells)}
+    return np.array([codes[word] for word in cells])
