@@ -113,6 +113,22 @@ def make_match_table(network: Network, settings: Settings) -> MatchTable:
     )
 
 
+def table_of_no_matches(network: Network, settings: Settings) -> MatchTable:
+    """For a market whose actions are not its matches, but whose queues are shown as these are."""
+    return MatchTable(
+        member=np.zeros((0, 2), np.uint32),
+        need=np.zeros((0, 2), np.int64),
+        reward=np.zeros(0),
+        allowed=np.zeros(0, bool),
+        type_bits=np.zeros(0, np.int64),
+        keep=np.ones(len(network.types), np.int64),
+        sight=_sight(network) if settings.local else np.zeros((0, 0), bool),
+        most_shown=ENDLESS if settings.lengths else 1,
+        local=settings.local,
+        multi_match=False,
+    )
+
+
 def _sight(network: Network) -> np.ndarray:
     """An arrival sees the queues of the other agents in its matches."""
     n = len(network.types)

@@ -20,6 +20,7 @@ from matchgym.engine._of_types import (
     HIGHEST_OBSERVED,
     Context,
     ContextRoutines,
+    MatchTable,
     TypeRulebook,
     age,
     earned,
@@ -90,22 +91,34 @@ def timed_layout(n: int) -> TimedLayout:
 
 @routine
 def _play(rules: TimedRules, state: TimedState, row: int, action: int) -> float:
-    counters = state.counters[row]
-    clock = state.own.clocks[row]
-    arriving = clock["step"] == ARRIVAL
-    if arriving and counters["counted"] == counters["period"]:  # the period's first action
-        counters["counted"] += 1
-        state.arrived[row, counters["arrival"]] += 1
+    reward = 0.0 - open_step(state, row)  # from 0.0, so that it is never -0.0
     state.made[row, action] += 1
-
-    reward = 0.0 - _pay_holding_costs(clock)  # from 0.0, so that it is never -0.0
     if action < len(rules.matches.reward):
         reward += rules.matches.reward[action]
         _make_match(rules, state, row, action)
         if rules.matches.multi_match:
             return reward
+    close_step(rules, state, row)
+    return reward - run_on(rules, state, row)
 
-    if arriving:
+
+@routine
+def open_step(state: TimedState, row: int) -> float:
+    """Count a new arrival. Returns the holding costs since the step before."""
+    counters = state.counters[row]
+    clock = state.own.clocks[row]
+    if clock["step"] == ARRIVAL and counters["counted"] == counters["period"]:
+        counters["counted"] += 1
+        state.arrived[row, counters["arrival"]] += 1
+    return _pay_holding_costs(clock)
+
+
+@routine
+def close_step(rules: TimedRules, state: TimedState, row: int) -> None:
+    """If the agent in the arrival's place was not matched, it joins its queue or is gone."""
+    counters = state.counters[row]
+    clock = state.own.clocks[row]
+    if clock["step"] == ARRIVAL:
         _admit_arrival(rules, state, row)
         end_warm_up_if_due(state, row)
         if counters["counted"] < counters["horizon"]:
@@ -116,12 +129,17 @@ def _play(rules: TimedRules, state: TimedState, row: int, action: int) -> float:
     elif clock["step"] == LAST_CALL:
         _end_last_call(state, row)
 
+
+@routine
+def run_on(rules: TimedRules, state: TimedState, row: int) -> float:
+    """Go on to the next step. If there is none, end the episode and return its last costs."""
+    clock = state.own.clocks[row]
     if clock["stage"] == ARRIVING:
         advance(rules, state, row)
     elif not (rules.play_out and play_on(rules, state, row)):
-        reward -= _pay_holding_costs(clock)  # of those who have left since, with no step
         _end_episode(state, row)
-    return reward
+        return _pay_holding_costs(clock)  # of those who have left since, with no step
+    return 0.0
 
 
 @routine
@@ -223,7 +241,7 @@ def _collected(rules: TimedRules, state: TimedState, row: int) -> float:
 
 
 @routine
-def _observe(
+def observe_with_clock(
     rules: TimedRules, state: TimedState, first_row: int, obs: np.ndarray, masks: np.ndarray
 ) -> None:
     observe_queues(rules, state, first_row, obs, masks)
@@ -277,7 +295,7 @@ def _context_from_observation(obs: np.ndarray, since: np.ndarray) -> Context:
 
 
 class TimedRulebook(TypeRulebook[TimedRules, Timed]):
-    routines = Routines("timed", begin, is_legal, _play, _is_full, _collected, _observe)
+    routines = Routines("timed", begin, is_legal, _play, _is_full, _collected, observe_with_clock)
     contexts = ContextRoutines(_context_from_state, _context_from_observation)
     shows_ages = True
     longest_initial_queue = 10**5  # each agent has a record of its own
@@ -296,8 +314,11 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         return float(np.rint(settings.tick * self.time_scale(network)))
 
     def make_rules(self, network: Network, settings: Settings) -> TimedRules:
+        return self.rules_around(make_match_table(network, settings), network, settings)
+
+    def rules_around(self, matches: MatchTable, network: Network, settings: Settings) -> TimedRules:
         return TimedRules(
-            matches=make_match_table(network, settings),
+            matches=matches,
             timetable=make_timetable(network),
             holding_costs=network.holding_costs / self.time_scale(network),
             time_scale=self.time_scale(network),

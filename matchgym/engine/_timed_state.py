@@ -39,7 +39,8 @@ LONGEST_PLAY_OUT = 1000 * 365.25 * MICROSECONDS["day"]
 # Nobody new comes, so after this many ticks only departures go on.
 MOST_PLAY_OUT_TICKS = 10_000
 
-_FIRST_ORDER = -(2**40)  # of the initial queues' first agent, so that all of them precede arrival 0
+NO_BAND = -1
+FIRST_ORDER = -(2**40)  # of the initial queues' first agent, so that all of them precede arrival 0
 
 CLOCK = np.dtype(
     [
@@ -51,6 +52,7 @@ CLOCK = np.dtype(
         ("to_the_end", np.int64),
         # The arrival that is here now or, between arrivals, comes next.
         ("arrival_type", np.int64),
+        ("band", np.int64),  # of some trait, by which its wait is recorded; or NO_BAND
         ("arrival_time", float),
         ("arrival_leaves", float),
         ("cumulative_rate", float),  # at its time; see ``_timetable``
@@ -88,11 +90,27 @@ TimedState = State[Timed]
 
 @routine
 def begin(rules: TimedRules, state: TimedState, row: int) -> None:
+    start_clock(rules, state, row)
+    counters = state.counters[row]
+    seated = 0
+    for i in range(state.queues.shape[1]):
+        for _ in range(state.initial_queues[row, i]):
+            stay = stay_of(rules.timetable, counters["arrival_stream"], -1 - seated, i)
+            join_queue(rules, state, row, i, counters["now"] + stay, FIRST_ORDER + seated)
+            seated += 1
+    look_up_next_arrival(rules, state, row)
+    advance(rules, state, row)
+
+
+@routine
+def start_clock(rules: TimedRules, state: TimedState, row: int) -> None:
+    """At the start of an episode, with nobody waiting yet."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
     now = start_time(state.replay, counters)
     counters["now"] = clock["arrival_time"] = now
     clock["stage"] = ARRIVING
+    clock["band"] = NO_BAND
     clock["last_tick"] = np.inf
     clock["cumulative_rate"] = clock["shift"] = 0
     clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
@@ -102,16 +120,7 @@ def begin(rules: TimedRules, state: TimedState, row: int) -> None:
     if counters["replay_start"] >= 0:
         clock["shift"] = state.replay[counters["replay_start"]]["shift"]
     end_warm_up_if_due(state, row)
-
     free_all_seats(state.own.lines, row)
-    seated = 0
-    for i in range(state.queues.shape[1]):
-        for _ in range(state.initial_queues[row, i]):
-            stay = stay_of(rules.timetable, counters["arrival_stream"], -1 - seated, i)
-            join_queue(rules, state, row, i, now + stay, _FIRST_ORDER + seated)
-            seated += 1
-    look_up_next_arrival(rules, state, row)
-    advance(rules, state, row)
 
 
 @routine
@@ -166,7 +175,9 @@ def into_cycle(rules: TimedRules, state: TimedState, row: int) -> float:
 
 @routine
 def part_of_cycle(rules: TimedRules, state: TimedState, row: int) -> int:
-    """The present one, of those by which waits are recorded."""
+    """The present one, of those by which waits are recorded; or else the arrival's band."""
+    if state.own.clocks[row]["band"] != NO_BAND:
+        return state.own.clocks[row]["band"]
     parts = state.own.recording.totals.shape[1]
     if parts <= 1:
         return 0

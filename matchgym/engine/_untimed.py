@@ -29,7 +29,7 @@ from matchgym.engine._streams import uniform
 from matchgym.market._arrivals import type_indices
 from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
-from matchgym.market._schema import needs_clock
+from matchgym.market._tables import needs_clock
 
 
 class UntimedRules(NamedTuple):
