@@ -6,6 +6,7 @@
 | Untimed, larger matches | ``cutting``, then ``highs`` | ``tableau``, ``gomory``, ``branching`` |
 | Timed, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``sleep``, ``blossom_tree`` |
 | Timed, larger matches | ``spells`` | ``groups``, ``packing``, ``lagrangian`` |
+| Individuals, pairs | ``weighted`` | ``incremental`` |
 
 ``cost`` estimates how long the timed solvers take. Policies that solve a matching use ``packing``.
 """

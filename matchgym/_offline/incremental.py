@@ -25,7 +25,7 @@ from matchgym._offline.blossom_nodes import (
     is_blossom,
     outermost,
 )
-from matchgym._offline.blossom_tree import expand, grow, shrink
+from matchgym._offline.blossom_tree import dissolve, expand, grow, shrink
 from matchgym._offline.event_heap import STEPS, TIGHT_EDGE, TREE_EVENT, WAKE, doubled, drop_first
 from matchgym._offline.lazy_duals import agent_dual, join_duals, own_dual, part_duals
 from matchgym._offline.lazy_search import (
@@ -45,6 +45,8 @@ from matchgym._offline.sleep import put_to_sleep, wake, wake_with_neighbours
 
 _FIRST_HEAP_SIZE = 64
 _NO_LIMIT = np.iinfo(np.int64).max
+_ENDING = np.dtype([("mate", np.int64), ("dual", np.int64)])
+_NO_ENDING = np.zeros(0, _ENDING)
 
 # Putting agents to sleep costs a scan, so it is done only in large blossoms, and only now and then.
 _LARGE = 32  # agents in a blossom
@@ -56,22 +58,39 @@ def find_gains(overlaps: Overlaps, weights: np.ndarray, gains: np.ndarray) -> No
 
     Entry k of ``overlaps`` has the integer weight ``weights[overlaps.edge[k]]``.
     """
-    _search_each(overlaps, weights, _NO_LIMIT, gains, np.empty(len(gains), np.int64))
+    _search_each(overlaps, weights, _NO_LIMIT, gains, np.empty(len(gains), np.int64), _NO_ENDING)
 
 
 def count_work(overlaps: Overlaps, weights: np.ndarray, most: int) -> np.ndarray:
     """The work of ``find_gains`` up to each agent. It stops once that is past ``most``."""
     agents = len(overlaps.start) - 1
     totals = np.empty(agents, np.int64)
-    solved = _search_each(overlaps, weights, most, np.empty(agents, np.int64), totals)
+    solved = _search_each(overlaps, weights, most, np.empty(agents, np.int64), totals, _NO_ENDING)
     return totals[:solved]
+
+
+def find_matching(overlaps: Overlaps, weights: np.ndarray) -> np.ndarray:
+    """Each agent's ``mate`` in a heaviest matching of them all, or NONE; and twice its ``dual``."""
+    agents = len(overlaps.start) - 1
+    ending = np.empty(agents, _ENDING)
+    gains, totals = np.empty((2, agents), np.int64)
+    _search_each(overlaps, weights, _NO_LIMIT, gains, totals, ending)
+    return ending
 
 
 @allocating_kernel
 def _search_each(
-    overlaps: Overlaps, weights: np.ndarray, most_work: int, gains: np.ndarray, totals: np.ndarray
+    overlaps: Overlaps,
+    weights: np.ndarray,
+    most_work: int,
+    gains: np.ndarray,
+    totals: np.ndarray,
+    ending: np.ndarray,
 ) -> int:
-    """Fill ``gains``, and the running ``totals`` of work. Returns for how many agents it did."""
+    """Fill ``gains``, the running ``totals`` of work, and ``ending`` unless it is empty.
+
+    Returns for how many agents it did.
+    """
     search = make_search(len(gains))
     state = search.state[0]
     heap = np.empty(_FIRST_HEAP_SIZE, TREE_EVENT)
@@ -87,7 +106,21 @@ def _search_each(
         totals[root] = state["work"]
         if state["work"] > most_work:
             return root + 1
+    _read_ending(search, ending)
     return len(gains)
+
+
+@routine
+def _read_ending(search: Search, ending: np.ndarray) -> None:
+    """It takes the blossoms apart, as the mates inside one are set only then."""
+    nodes = search.nodes
+    for v in range(len(ending)):
+        ending[v]["dual"] = agent_dual(nodes, v, 0)
+    for v in range(len(ending)):
+        while nodes[v]["parent"] != NONE:
+            dissolve(nodes, outermost(nodes, v), search.children)
+    for v in range(len(ending)):
+        ending[v]["mate"] = nodes[v]["mate"]
 
 
 @routine

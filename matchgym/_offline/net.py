@@ -32,6 +32,13 @@ class _Problem(NamedTuple):
     fallbacks: np.ndarray
 
 
+def time_paid_for(agents: np.ndarray, overtime: float) -> np.ndarray:
+    """By each agent who is never matched. For ``overtime``, see ``NetOptimum``."""
+    times = agents["time"]
+    leaves_in_time = agents["leaves"] <= times[-1] + overtime
+    return np.where(leaves_in_time, agents["leaves"], times[-1]) - times
+
+
 class NetOptimum:
     """Solves episodes of ``EVENT`` records, in order of arrival.
 
@@ -81,9 +88,8 @@ class NetOptimum:
     def _problem(self, agents: np.ndarray) -> _Problem:
         times = agents["time"]
         cost_rates = self._holding_costs[agents["type"]]
-        leaves_in_time = agents["leaves"] <= times[-1] + self._overtime
-        gone = np.where(leaves_in_time, agents["leaves"], times[-1])
-        fallbacks = np.maximum(-cost_rates * (gone - times), self._at_once[agents["type"]])
+        costs = cost_rates * time_paid_for(agents, self._overtime)
+        fallbacks = np.maximum(-costs, self._at_once[agents["type"]])
 
         degrees = np.zeros(len(agents), np.int64)
         count_overlaps(self._graph, agents, np.iinfo(np.int64).max, degrees)

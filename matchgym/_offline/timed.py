@@ -136,7 +136,7 @@ class TimedOptimum:
         find_gains(overlaps, weights, double_gains)
 
         values = np.zeros(len(agents) + 1)
-        values[1:] = _running_total(double_gains) * self._problem.unit / 2
+        values[1:] = running_total(double_gains) * self._problem.unit / 2
         for i in np.flatnonzero(self._problem.solo):
             values[1:] += self._problem.solo[i] * (agents["type"] == i).cumsum()
         return values
@@ -180,7 +180,7 @@ def _nobody_leaves(agents: np.ndarray) -> bool:
     return bool((agents["leaves"] >= agents["time"][-1]).all())
 
 
-def _running_total(gains: np.ndarray) -> np.ndarray:
+def running_total(gains: np.ndarray) -> np.ndarray:
     """The cumulative sums of 52-bit integers as floats, with no error that builds up.
 
     Whole sums could overflow an int64, so the high and the low 26 bits are summed apart.
