@@ -52,12 +52,12 @@ class Inapplicable(InputError):
         self.needs = dict(needs or {})
         self.reason = message
 
-    @classmethod
-    def of(cls, policy: str, why: str, needs: Mapping[str, Any] | None = None) -> "Inapplicable":
-        """For the policy of this name. ``why`` follows the name, as "needs a clock" would."""
-        refusal = cls(f"{policy} {why}", needs)
-        refusal.reason = f"it {why}"
-        return refusal
+
+def inapplicable(policy: str, why: str, needs: Mapping[str, Any] | None = None) -> Inapplicable:
+    """For the policy of this name. ``why`` follows the name, as "needs a clock" would."""
+    refusal = Inapplicable(f"{policy} {why}", needs)
+    refusal.reason = f"it {why}"
+    return refusal
 
 
 class UnknownArgument(InputError, TypeError):

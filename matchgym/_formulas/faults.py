@@ -19,9 +19,9 @@ class Fault(NamedTuple):
 
 def find_fault(code: Code, places: Sequence[Place], work: Work) -> Fault:
     """After a ``FormulaFault``, while the registers are as it left them."""
-    program = int(work.fault_program[0])
+    program = int(work.fault["program"][0])
     start, _, register = code.programs[program].tolist()
-    values = work.registers[:, work.fault_lane[0]]
+    values = work.registers[:, work.fault["lane"][0]]
     while True:
         op, x, y, z, _ = code.instructions[start + register].tolist()
         if op == ops.LOAD:

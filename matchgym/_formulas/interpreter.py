@@ -1,6 +1,7 @@
 """Run a program for a batch of *lanes*, one instruction at a time over all of them.
 
-A lane is a choice of members. Each member is a row of ``values``, which has a row for each agent.
+A lane is a choice of members. A member is one of a market's agents, whose values are a row of
+``all_values[market]``.
 """
 
 from typing import NamedTuple
@@ -23,6 +24,8 @@ from matchgym._jit import long_routine, routine
 from matchgym._jit.splitmix import draw, open_unit
 
 LANES = 64
+_FOUND = np.dtype([("reward", float), ("fails", float), ("luck", float)])
+_FAULT = np.dtype([("program", np.int64), ("lane", np.int64), ("market", np.int64)])
 # With this key, draws are spread evenly over [0, 1) as the order rises, and are not random. Each is
 # the fractional part of a multiple of the square root of a prime.
 EVENLY = 0
@@ -38,40 +41,26 @@ class Work(NamedTuple):
 
     members: np.ndarray  # (MOST_MEMBERS, LANES) the caller fills it
     registers: np.ndarray  # (instructions in the longest program, LANES)
-    fault_program: np.ndarray  # (1,) these three are set before a FormulaFault is raised
-    fault_lane: np.ndarray  # (1,)
-    fault_values: np.ndarray  # (MOST_MEMBERS, values) of that lane's members
+    found: np.ndarray  # (LANES,) _FOUND records, for results that must outlast the next program
+    fault: np.ndarray  # (1,) a _FAULT record, which is set before a FormulaFault is raised
 
 
-def make_work(code: Code, values: int) -> Work:
+def make_work(code: Code) -> Work:
     longest = (code.programs["stop"] - code.programs["start"]).max(initial=1)
     return Work(
         members=np.zeros((MOST_MEMBERS, LANES), np.int64),
         registers=np.zeros((longest, LANES)),
-        fault_program=np.zeros(1, np.int64),
-        fault_lane=np.zeros(1, np.int64),
-        fault_values=np.zeros((MOST_MEMBERS, values)),
+        found=np.zeros(LANES, _FOUND),
+        fault=np.zeros(1, _FAULT),
     )
 
 
 @long_routine
-def evaluate(code: Code, work: Work, values: np.ndarray, key: int, program: int, lanes: int) -> int:
+def evaluate(
+    code: Code, work: Work, all_values: np.ndarray, market: int, key: int, program: int, lanes: int
+) -> int:
     """Run a program, and return the register that holds its results. Luck comes from ``key``."""
-    result = run(code, work, values, key, program, lanes)
-    for lane in range(lanes):
-        if np.isnan(work.registers[result, lane]):
-            work.fault_program[0] = program
-            work.fault_lane[0] = lane
-            for member in range(MOST_MEMBERS):
-                for k in range(values.shape[1]):
-                    work.fault_values[member, k] = values[work.members[member, lane], k]
-            raise FormulaFault
-    return result
-
-
-@long_routine
-def run(code: Code, work: Work, values: np.ndarray, key: int, program: int, lanes: int) -> int:
-    """``evaluate``, but a fault is left as NaN."""
+    values = all_values[market]
     start = code.programs[program]["start"]
     registers = work.registers
     members = work.members
@@ -103,7 +92,15 @@ def run(code: Code, work: Work, values: np.ndarray, key: int, program: int, lane
                 # Unlike ``and``, the & needs no branch.
                 is_sound = (abs(value) < np.inf) & (first == first) & (second == second)
                 registers[k, lane] = value if is_sound else np.nan
-    return code.programs[program]["result"]
+
+    result = code.programs[program]["result"]
+    for lane in range(lanes):
+        if np.isnan(registers[result, lane]):
+            work.fault[0]["program"] = program
+            work.fault[0]["lane"] = lane
+            work.fault[0]["market"] = market
+            raise FormulaFault
+    return result
 
 
 @routine

@@ -9,7 +9,7 @@ import numpy as np
 from matchgym._chains.best_rate import solve_rate
 from matchgym._chains.policy_iteration import Solution, solve
 from matchgym._chains.size import check_size
-from matchgym._errors import Inapplicable
+from matchgym._errors import Inapplicable, inapplicable
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
     Choices,
@@ -139,7 +139,7 @@ class Optimal(MemorylessPolicy):
         redundant = np.flatnonzero(~network.plan.active)
         if settings.active_only and np.isin(table.actions, redundant).any():
             why = "makes matches outside the plan here, and needs active_only=False"
-            raise Inapplicable.of(self.name, why, {"active_only": False})
+            raise inapplicable(self.name, why, {"active_only": False})
         scratch = _Scratch(np.zeros((1, len(network.types)), np.int64))
         return TypeRule(setup, Program(_decide), longest_queue_choices(setup), table, scratch)
 

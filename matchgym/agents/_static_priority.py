@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from matchgym._errors import Inapplicable, InputError, quoted, whole
+from matchgym._errors import InputError, inapplicable, quoted, whole
 from matchgym.agents._base.checks import require_active_pairs
 from matchgym.agents._base.choices import first_choice, make_choices
 from matchgym.agents._base.policy import MemorylessPolicy
@@ -16,7 +16,7 @@ def acyclic_forest(policy: str, network: Network, advice: str = "") -> Forest:
     """The forest of the active matches, which must have no cycle."""
     forest = grow_forest(network)
     if forest.has_odd_cycle:
-        raise Inapplicable.of(
+        raise inapplicable(
             policy, f"needs the active matches to form trees, and these have an odd cycle{advice}"
         )
     return forest

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from matchgym._errors import Inapplicable
+from matchgym._errors import inapplicable
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
     Choices,
@@ -67,9 +67,9 @@ class Threshold(MemorylessPolicy):
     def _check_network(self, setup: Setup) -> None:
         network = setup.network
         if network.time_unit is None and np.isinf(network.patience).all():
-            raise Inapplicable.of(self.name, "needs agents who leave")
+            raise inapplicable(self.name, "needs agents who leave")
         if reason := why_no_program(network):
-            raise Inapplicable.of(self.name, f"needs the online bound's prices, and {reason}")
+            raise inapplicable(self.name, f"needs the online bound's prices, and {reason}")
 
     def _make_rule(self, setup: Setup) -> TypeRule:
         network = setup.network

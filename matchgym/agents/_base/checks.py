@@ -6,9 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matchgym._errors import Inapplicable, InputError, quoted
+from matchgym._errors import InputError, inapplicable, quoted
 from matchgym._jit import Kernel
 from matchgym.agents._base.rule import Rule
+from matchgym.engine._markets import Markets
 from matchgym.engine._of_types import HIGHEST_OBSERVED
 from matchgym.engine._rulebook import Rulebook, Setup
 from matchgym.engine._settings import OBSERVATIONS, Settings
@@ -44,6 +45,10 @@ def kind_in(env: object) -> Kind:
     return _attribute(env, "market_kind")
 
 
+def markets_of(env: object) -> Markets:
+    return _attribute(env, "markets")
+
+
 def setup_of(env: object) -> Setup:
     rulebook = kind_in(env).rulebook
     return Setup(_attribute(env, "network"), _attribute(env, "settings"), rulebook)
@@ -58,13 +63,13 @@ def check_settings(policy: str, settings: Settings, sees: str, needs: Mapping[st
         wanted.append(f"observation={' or '.join(enough)} (not {settings.observation!r})")
         changes["observation"] = sees
     if changes:
-        raise Inapplicable.of(policy, f"needs an environment with {' and '.join(wanted)}", changes)
+        raise inapplicable(policy, f"needs an environment with {' and '.join(wanted)}", changes)
 
 
 def require_active_pairs(policy: str, network: Network) -> None:
     for m in np.flatnonzero(network.plan.active).tolist():
         if len(network.match_types[m]) != 2:
-            raise Inapplicable.of(
+            raise inapplicable(
                 policy, f"needs two-agent active matches, and {match_label(network, m)} is not one"
             )
 

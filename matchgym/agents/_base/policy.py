@@ -8,14 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from matchgym._copies import OwnsArrays
-from matchgym._errors import Inapplicable, InputError
-from matchgym.agents._base.checks import Kind, check_settings, checked_batch, kind_in, setup_of
+from matchgym._errors import InputError, inapplicable
+from matchgym.agents._base.checks import (
+    Kind,
+    check_settings,
+    checked_batch,
+    kind_in,
+    markets_of,
+    setup_of,
+)
 from matchgym.agents._base.rule import Rule
 from matchgym.engine._of_types import TypeRulebook
 from matchgym.engine._rulebook import Setup
 
 _State = TypeVar("_State")
 NEEDS_CLOCK = {"untimed": "needs a timed network"}  # for ``_refusals``
+NEEDS_INDIVIDUALS = dict.fromkeys(("untimed", "timed"), "needs a market of individuals")
 
 
 def no_clock(reason: str) -> dict[str, str]:
@@ -52,6 +60,7 @@ class Policy(OwnsArrays):
     def __init__(self, env: object, seed: int | None = None) -> None:
         setup = setup_of(env)
         self.compiled_rule = self._checked_rule(kind_in(env), setup)
+        self.compiled_rule.watch(lambda: markets_of(env))
         lows = setup.rulebook.observation_lows(setup.network, setup.settings)
         self._observation_lows = lows.astype(np.float32)
         self._memories = self.compiled_rule.new_memories([seed])
@@ -111,9 +120,9 @@ class Policy(OwnsArrays):
         make_rule = kind.own_rules.get(self.name)
         if make_rule is None:
             if kind.name in self._refusals:
-                raise Inapplicable.of(self.name, self._refusals[kind.name])
+                raise inapplicable(self.name, self._refusals[kind.name])
             if not isinstance(kind.rulebook, TypeRulebook):
-                raise Inapplicable.of(self.name, "needs a market of interchangeable types")
+                raise inapplicable(self.name, "needs a market of interchangeable types")
             self._check_network(setup)
             make_rule = self._make_rule
         check_settings(self.name, setup.settings, self.sees, self._needs(setup))

@@ -81,6 +81,9 @@ class Rule(OwnsArrays, ABC):
         When a row reaches period ``checkpoints[k]``, its reward so far goes in ``rewards[row, k]``.
         """
 
+    def watch(self, markets: Callable[[], Markets]) -> None:
+        """A rule that needs more than observations asks here for its environment's markets."""
+
     def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         """The chance of each action, a row for each observation. A random rule overrides it."""
         network, settings, rulebook = self.setup
