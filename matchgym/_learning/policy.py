@@ -10,7 +10,7 @@ from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import TypeRule
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings, settings_to_keep
-from matchgym.market._differences import same_shape
+from matchgym.market._differences import other_shape_text, same_shape
 
 
 def kept_settings(learned_with: Settings) -> dict[str, object]:
@@ -24,8 +24,8 @@ def kept_settings(learned_with: Settings) -> dict[str, object]:
 def check_shape(learned_on: Setup, setup: Setup) -> None:
     if not same_shape(learned_on.network, setup.network):
         raise Inapplicable(
-            "the policy was learned on another network, with other types or matches: "
-            f"{learned_on.network!r}, not {setup.network!r}"
+            "the policy was learned on another network, "
+            + other_shape_text(learned_on.network, setup.network)
         )
 
 

@@ -21,7 +21,7 @@ from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import settings_to_keep
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._label import labelled_setup
-from matchgym.market._differences import same_shape
+from matchgym.market._differences import other_shape_text, same_shape
 from matchgym.wrappers._dict import named_parts
 
 ENVIRONMENT_FILE = "environment.json"  # in a model's folder: what it was trained on
@@ -117,8 +117,8 @@ def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelPolicy]:
 def _check_setup(trained: Setup, env: DynamicMatchingEnv) -> None:
     if not same_shape(trained.network, env.network):
         raise Inapplicable(
-            f"the model was trained on another network, with other types or matches: "
-            f"{trained.network!r}, not {env.network!r}"
+            "the model was trained on another network, "
+            + other_shape_text(trained.network, env.network)
         )
     needs = {}
     for name, value in settings_to_keep(trained.settings).items():

@@ -45,6 +45,9 @@ class LogFacts(NamedTuple):
         since: When it began by the clock, if the user said. So too ``before``, for its end.
         gaps: One of ``GAP_RULES``.
         simulate: The names of the types to add at the network's rates, or None if not told.
+        columns: What ``further_columns`` gives.
+        header: The names of all its columns.
+        lines: Where each arrival is in the user's table, counted in ``line_unit``.
     """
 
     since: float | None = None
@@ -52,6 +55,14 @@ class LogFacts(NamedTuple):
     gaps: str = "auto"
     simulate: tuple[str, ...] | None = None
     outcomes: Outcomes | None = None
+    columns: Mapping[str, np.ndarray] = {}
+    header: tuple[str, ...] = ()
+    lines: np.ndarray | None = None
+    line_unit: str = "line"
+
+    def line_of(self, arrival: int) -> str:
+        """For a message, such as "line 7"."""
+        return f"{self.line_unit} {arrival + 1 if self.lines is None else self.lines[arrival]}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +82,6 @@ class ArrivalLog:
     skipped: int = 0
     summary: str = ""
     _events: np.ndarray | None = field(default=None, repr=False)
-    _further_columns: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
     _facts: LogFacts = field(default_factory=LogFacts, repr=False)
 
     @property
@@ -109,7 +119,7 @@ def further_columns(log: ArrivalLog) -> Mapping[str, np.ndarray]:
 
     Each has a cell for each arrival, in order, as trimmed text. A missing value is blank.
     """
-    return log._further_columns or {}
+    return log._facts.columns
 
 
 def clock_start(events: np.ndarray | None) -> str | None:

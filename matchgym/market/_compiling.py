@@ -33,7 +33,14 @@ class TypePrograms(NamedTuple):
 class MatchPrograms(NamedTuple):
     conditions: list[int]  # the parts of ``when``, in order
     reward: int
-    fails: int
+    fails: int  # NO_PROGRAM if it never does
+    failure: int  # a uniform number. An attempt fails if that is below its chance
+
+    @property
+    def in_order(self) -> list[int]:
+        """All that it has. They are numbered in a run."""
+        every = [*self.conditions, self.reward, self.fails, self.failure]
+        return [program for program in every if program != NO_PROGRAM]
 
 
 class Compiler:
@@ -105,6 +112,9 @@ class Compiler:
             conditions = [builder.finish(lower(when, part)) for part in conjuncts(when.tree)]
         reward = parse(f"{where}: reward", match.reward)
         reward_program = builder.finish(lower(reward, reward.tree))
+        if match.fails == 0:
+            return MatchPrograms(conditions, reward_program, NO_PROGRAM, NO_PROGRAM)
         fails = parse(f"{where}: fails", match.fails)
         fails_program = builder.finish(builder.apply(ops.CHANCE, lower(fails, fails.tree)))
-        return MatchPrograms(conditions, reward_program, fails_program)
+        luck = builder.emit(ops.SET_LUCK, len(members), z=builder.draw_number("failure"))
+        return MatchPrograms(conditions, reward_program, fails_program, builder.finish(Value(luck)))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._errors import listing
 from matchgym.market._network import Network, is_of_individuals, model_of, parsed_form
 
 # The fields of a parsed network, its types and its matches that are compared by name below.
@@ -21,6 +22,20 @@ def same_shape(one: Network, other: Network) -> bool:
         and one.time_unit == other.time_unit
         and _traits(one) == _traits(other)
     )
+
+
+def other_shape_text(trained: Network, other: Network) -> str:
+    """What follows "another network," in a refusal, if the two are not of the same shape."""
+    traits, other_traits = _traits(trained), _traits(other)
+    if traits == other_traits or not traits or not other_traits:
+        return f"with other types or matches: {trained!r}, not {other!r}"
+    texts = [
+        listing(
+            [name if words is None else f"{name} ({'/'.join(words)})" for name, words in own], 8
+        )
+        for own in (traits, other_traits)
+    ]
+    return f"with the traits {texts[0]}; and this one has {texts[1]}"
 
 
 def _traits(network: Network) -> list[tuple[str, tuple[str, ...] | None]] | None:

@@ -12,7 +12,7 @@ from matchgym._formulas.instructions import NO_PROGRAM, ORDER
 from matchgym._formulas.interpreter import FormulaFault, Work, make_work
 from matchgym._formulas.words import word_code
 from matchgym.market._compiling import Compiler
-from matchgym.market._drawing import NO_COLUMN, TRAIT_STEP, Drawing, draw_evenly
+from matchgym.market._drawing import NO_COLUMN, STAY, TRAIT_STEP, Drawing, draw_evenly
 from matchgym.market._individual_keys import IndividualMatch
 from matchgym.market._schema import STAY_LAWS, ParsedNetwork
 from matchgym.market._scopes import MEMBERS
@@ -113,7 +113,7 @@ class Model:
         )
 
     def new_work(self) -> Work:
-        return make_work(self.code, self.size)
+        return make_work(self.code)
 
     def even_sample(self, i: int) -> EvenSample:
         """Many agents of type i, who are spread as its laws and rows are."""
@@ -121,13 +121,13 @@ class Model:
             sample = EvenSample(np.zeros((_EVEN_SAMPLE, self.size)), np.zeros(_EVEN_SAMPLE))
             work = self.new_work()
             try:
-                draw_evenly(self.drawing, work, i, *sample)
+                draw_evenly(self.drawing, work, i, sample.values[None], sample.stays)
             except FormulaFault:
-                raise self.fault(work, are_numbered=False) from None
+                raise self.fault(work, sample.values[None], are_numbered=False) from None
             self._samples[i] = sample
         return self._samples[i]
 
-    def fault(self, work: Work, are_numbered: bool = True) -> InputError:
+    def fault(self, work: Work, all_values: np.ndarray, are_numbered: bool = True) -> InputError:
         """What to raise for a ``FormulaFault``. It names the formula, the place and the agents."""
         program, place, cause = find_fault(self.code, self._compiler.builder.places, work)
         if cause is None:
@@ -135,9 +135,11 @@ class Model:
         sizes = [
             len(match.types)
             for match, own in zip(self._parsed.matches, self.matches, strict=False)
-            if program in (*own.conditions, own.reward, own.fails)
+            if program in own.in_order
         ]
-        agents = [self._in_words(values, are_numbered) for values in work.fault_values]
+        _, lane, market = work.fault[0].tolist()
+        members = all_values[market, work.members[:, lane]]
+        agents = [self._in_words(values, are_numbered) for values in members]
         if not sizes:
             return place.error(f"{cause}, for {agents[0]}")
         named = [f"{member} is {agent}" for member, agent in zip(MEMBERS, agents, strict=True)]
@@ -146,16 +148,18 @@ class Model:
     @functools.cached_property
     def drawing(self) -> Drawing:
         values = self._compiler.values
-        steps = np.zeros((len(self.types), max(len(one.traits) for one in self.types)), TRAIT_STEP)
+        steps = np.zeros(
+            (len(self.types), max(len(one.traits) for one in self.types) + 1), TRAIT_STEP
+        )
         steps["program"] = NO_PROGRAM
         for i, own in enumerate(self.types):
             for k, (name, program) in enumerate(own.traits.items()):
                 column = values.columns[name] if name in own.drawn else NO_COLUMN
                 steps[i, k] = (program, values.traits[name], column)
+            steps[i, len(own.traits)] = (own.stay, STAY, NO_COLUMN)
         rows, row_ranges = self._row_table()
-        stays = np.array([own.stay for own in self.types], np.int64)
         columns = np.array(list(values.columns.values()), np.int64)
-        return Drawing(self.code, steps, stays, columns, rows, row_ranges)
+        return Drawing(self.code, steps, columns, rows, row_ranges)
 
     def _row_table(self) -> tuple[np.ndarray, np.ndarray]:
         """A slot in which no row came has all of the type's."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from matchgym.market._applications import city, kidney, kidney_days, rides
 from matchgym.market._generators import graph
+from matchgym.market._named_individuals import matchmaking, pooling, random_graph
 from matchgym.market._network import Network
 
 _Builder = Callable[[], Mapping[str, object]]
@@ -78,6 +79,9 @@ NAMED: dict[str, NamedNetwork] = {
     ),
     "rides": NamedNetwork("Ride pooling by the minute, with a daily cycle", rides),
     "kidney-days": NamedNetwork("kidney by the day; pairs stay a year on average", kidney_days),
+    "pooling": NamedNetwork("Riders share taxis, by where each is going", pooling),
+    "matchmaking": NamedNetwork("Players meet by skill and region", matchmaking),
+    "random-graph": NamedNetwork("Any two fit by luck (Akbarpour, Li, Oveis Gharan)", random_graph),
 }
 
 

@@ -380,6 +380,13 @@ def model_of(network: Network) -> Model:
     return network._model
 
 
+def needs_a_log(network: Network) -> bool:
+    """Whether a market of individuals has agents that it cannot draw by itself."""
+    if not network.has_rates:
+        return True
+    return not all(map(model_of(network).can_draw, np.flatnonzero(network.rates > 0).tolist()))
+
+
 def has_stay_formula(network: Network) -> np.ndarray:
     """For each type."""
     return np.array([one.stay not in STAY_LAWS for one in network._parsed.types.values()])

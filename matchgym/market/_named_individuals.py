@@ -1,0 +1,61 @@
+"""The named markets of individuals, in dict form."""
+
+
+def pooling() -> dict[str, object]:
+    """A made-up city, in kilometres from its centre. Two in five trips go to its station.
+
+    Two riders share if they start within 1.5 km. That pays the kilometres that it saves: the taxi
+    picks both up, takes the shortest way to either's end, and goes on to the other's.
+    """
+    traits = {
+        "x": "normal(0, 1.5)",
+        "y": "normal(0, 1.5)",
+        "to_station": "random() < 0.4",
+        "to_x": "normal(4, 0.3) if to_station else normal(0, 3)",
+        "to_y": "normal(-3, 0.3) if to_station else normal(0, 3)",
+        "trip": "hypot(x - to_x, y - to_y)",
+    }
+    relations = {
+        "starts": "hypot(a.x - b.x, a.y - b.y)",
+        "ends": "hypot(a.to_x - b.to_x, a.to_y - b.to_y)",
+        "leg": "min(a.trip, hypot(a.x - b.to_x, a.y - b.to_y))",
+        "shared": "starts(a, b) + min(leg(a, b), leg(b, a)) + ends(a, b)",
+    }
+    match = {
+        "types": ["rider", "rider"],
+        "when": "starts(a, b) <= 1.5",
+        "reward": "a.trip + b.trip - shared(a, b)",
+    }
+    rider = {"rate": 8, "patience": 4, "stay": "fixed", "traits": traits}
+    return {
+        "time_unit": "minute",
+        "types": {"rider": rider},
+        "relations": relations,
+        "matches": [match],
+    }
+
+
+def matchmaking() -> dict[str, object]:
+    """A made-up game. A match is better the closer the skills, and worse between regions."""
+    traits = {
+        "skill": "normal(1500, 300)",
+        "region": "choice(['europe', 'america', 'asia'], [5, 3, 2])",
+    }
+    match = {
+        "types": ["player", "player"],
+        "when": "abs(a.skill - b.skill) < 200",
+        "reward": "1 - abs(a.skill - b.skill) / 200 - 0.4 * (a.region != b.region)",
+    }
+    player = {"rate": 0.5, "patience": 60, "traits": traits}
+    return {"time_unit": "second", "types": {"player": player}, "matches": [match]}
+
+
+def random_graph() -> dict[str, object]:
+    """The model of Akbarpour, Li and Oveis Gharan, "Thickness and information in dynamic matching
+    markets" (2020), with m = 1,000 and d = 5."""
+    match = {"types": ["agent", "agent"], "when": "random() < 0.005", "reward": 1}
+    return {
+        "time_unit": "day",
+        "types": {"agent": {"rate": 1000, "patience": 1}},
+        "matches": [match],
+    }
