@@ -66,7 +66,10 @@ class LogColumns:
         taken = types + leaving[-1:]
         others = [name for k, name in enumerate(header) if k not in taken]
         times = _as_list(options.time_column) or candidates(others)
-        optional = [name for name in self._needs.optional_columns if fold(name) in header]
+        # A formula cannot name "pickup lat", so pickup_lat stands for it.
+        spelt = {re.sub(r"\W+", "_", name).strip("_"): name for name in header}
+        spelt |= {name: name for name in header}
+        optional = [name for name in self._needs.optional_columns if fold(name) in spelt]
         further = [*self._needs.columns, *optional]
         by_role = {
             Role.TYPE: types,
@@ -74,7 +77,9 @@ class LogColumns:
             Role.LEAVING: leaving,
             Role.OUTCOME: find(_as_list(options.outcome_column)),
             Role.FILTER: find([condition.column for condition in options.conditions]),
-            Role.FURTHER: find(further, " The network uses it."),
+            Role.FURTHER: find(
+                [spelt.get(fold(name), name) for name in further], " The network uses it."
+            ),
         }
         chosen = [k for positions in by_role.values() for k in positions]
         if not chosen:  # any row would pass for the header

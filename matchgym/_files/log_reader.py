@@ -4,6 +4,7 @@
 """
 
 import dataclasses
+import re
 import warnings
 from abc import ABC, abstractmethod
 
@@ -31,6 +32,7 @@ from matchgym.market._schema import type_name
 _MOST_LISTED_ROWS = 5
 _MOST_LISTED_COLUMNS = 8
 _MOST_SAMPLED = 5000
+_DECIMAL_COMMA = re.compile(r"^([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)$")
 
 
 class LogReader(ABC):
@@ -107,7 +109,6 @@ class LogReader(ABC):
             self.skipped,
             " ".join(sentences + self._remarks),
             self._events_of(rows),
-            self._further_columns_of(rows),
             self._facts_of(rows),
         )
 
@@ -120,18 +121,29 @@ class LogReader(ABC):
         return None
 
     def _facts_of(self, rows: np.ndarray) -> LogFacts:
+        facts = LogFacts(header=tuple(filter(None, self._table.first_rows)))
+        if self._columns.further:
+            lines = np.asarray(self._table.lines)[rows]
+            columns = self._further_columns_of(rows)
+            facts = facts._replace(columns=columns, lines=lines, line_unit=self._table.unit)
         if self._options.simulate is None:
-            return LogFacts()
+            return facts
         names = [type_name(name) for name in as_values(self._options.simulate)]
-        return LogFacts(simulate=tuple(one_of("type", one, self._network.types) for one in names))
+        return facts._replace(
+            simulate=tuple(one_of("type", one, self._network.types) for one in names)
+        )
 
     def _further_columns_of(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """The text of these rows in each further column that the kind of market needs."""
         found = {}
         for name, column in zip(self._columns.further, self._with(Role.FURTHER), strict=True):
             distinct, codes = coded(column)
-            texts = np.array([cell_text(cell) for cell in distinct], object)
-            found[name] = texts[codes[rows]]
+            texts = [cell_text(cell) for cell in distinct]
+            if self._spelling.decimal == "," or (
+                self._table.semicolons and not self._spelling.decimal
+            ):
+                texts = [_DECIMAL_COMMA.sub(r"\1.\2", text) for text in texts]
+            found[name] = np.array(texts, object)[codes[rows]]
         return found
 
     def _keep_rows_asked_for(self) -> None:

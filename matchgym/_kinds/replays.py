@@ -39,12 +39,17 @@ def sample_of(network: Network, given: object) -> Sample:
 
 
 def with_rates(sample: Sample) -> Network:
-    """The network, with the replay's rates for the types that have none."""
+    """The network, with the replay's rates for the types that have none, and what else it lacks."""
     network = sample.network
-    if network.has_rates:
+    if _is_complete(network):
         return network
     rated = set(network.types) - set(unrated_types(network))
     return kind_of(network).require_fitter().fit(sample, kept=rated)
+
+
+def _is_complete(network: Network) -> bool:
+    fitter = kind_of(network).fitter
+    return fitter.is_complete(network) if fitter else network.has_rates
 
 
 def completed(log: ArrivalLog) -> ArrivalLog:
@@ -53,14 +58,15 @@ def completed(log: ArrivalLog) -> ArrivalLog:
     facts = facts_of(log)
     if facts.outcomes is not None:
         log = _with_whole_stays(log)
-    if network.has_rates:
+    if _is_complete(network):
         return log
 
     sample = sample_of(log.network, log)
-    notes = kind_of(network).require_fitter().gap_notes(sample)
+    notes = [] if network.has_rates else kind_of(network).require_fitter().gap_notes(sample)
     for note in notes:
         warnings.warn(note, stacklevel=3)
-    if facts.simulate is None:  # a rate for just some types says that they are to be simulated
+    if facts.simulate is None and not network.has_rates:
+        # A rate for just some types says that they are to be simulated
         unrated = unrated_types(network)
         names = [network.types[i] for i in absent_types(sample) if network.types[i] not in unrated]
         facts = facts._replace(simulate=tuple(names) or None)

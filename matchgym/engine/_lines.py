@@ -78,6 +78,18 @@ def next_leaving_time(lines: Lines, row: int) -> float:
 
 
 @routine
+def next_seat(lines: Lines, row: int) -> int:
+    """The one that ``take_seat`` will give, unless a seat is freed first."""
+    return as_int64(lines.heap[row, lines.taken[row]])
+
+
+@routine
+def is_taken(lines: Lines, row: int, seat: int) -> bool:
+    heap_index = lines.agents[row, seat]["heap_index"]
+    return heap_index < lines.taken[row] and lines.heap[row, heap_index] == seat
+
+
+@routine
 def take_seat(
     lines: Lines, row: int, agent_type: int, came: float, leaves: float, order: int, part: int
 ) -> None:

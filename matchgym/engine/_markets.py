@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from matchgym._copies import OwnsArrays, owned
+from matchgym._errors import InputError
+from matchgym._formulas.interpreter import FormulaFault
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._starts import EMPTY_START, Start
 from matchgym.engine._state import ENDLESS, NO_REPLAY, State
@@ -30,7 +32,8 @@ class Markets(OwnsArrays):
         self.setup = setup
         self.rows = rows
         self.rules: Any = rulebook.make_rules(network, settings) if rules is None else rules
-        self.state: State[Any] = rulebook.make_state(network, rows)
+        self.state: State[Any] = rulebook.make_state(network, settings, rows)
+        self._replays = self.state.replay  # as ``read_replay`` gave them
         self.ended = self.state
         self.keeps_ended = False
         self.observation_size = len(rulebook.observation_highs(network, settings))
@@ -62,6 +65,9 @@ class Markets(OwnsArrays):
 
     def reset(self, rows: np.ndarray, start: Start = EMPTY_START) -> None:
         """Begin the next episode in the rows with these indices."""
+        network, _, rulebook = self.setup
+        if start.replay is None:
+            rulebook.check_random_arrivals(network)
         if self.keeps_ended:
             self.ended = self._copy_of_state()
         horizon = self.horizon
@@ -72,14 +78,21 @@ class Markets(OwnsArrays):
         if start.queues is None:
             self.state.initial_queues[rows] = 0
         else:
-            self.state = self.setup.rulebook.with_room(self.state, int(start.queues.sum()))
+            self.state = rulebook.with_room(self.state, network, int(start.queues.sum()))
             self.state.initial_queues[rows] = start.queues
-        self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
+        try:
+            self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
+        except FormulaFault:
+            raise self.fault() from None
+
+    def fault(self) -> InputError:
+        """What to raise for a kernel's ``FormulaFault``. It was in mid-step, so episodes end."""
+        self.state.counters["horizon"] = 0
+        return self.setup.rulebook.explain_fault(self.state, self.setup.network)
 
     def make_room(self) -> None:
         """Call it when a kernel finds a row full."""
-        most_waiting = int(self.state.queues.sum(axis=1).max())
-        self.state = self.setup.rulebook.with_room(self.state, most_waiting)
+        self.state = self.setup.rulebook.with_room(self.state, self.setup.network, at_start=0)
 
     def record_waits(self, window: Window) -> Recording | None:
         """A new recording, which each row's next episode will fill, if this kind keeps one."""
@@ -114,8 +127,9 @@ class Markets(OwnsArrays):
         size = 0
         for old_start in np.unique(starts[(starts >= 0) & (horizons > 0)]):
             users = starts == old_start
-            kept.append(self.state.replay[old_start : old_start + horizons[users].max()])
+            kept.append(self._replays[old_start : old_start + horizons[users].max()])
             starts[users] = size
             size += len(kept[-1])
-        self.state = self.state._replace(replay=np.concatenate([*kept, replay]) if kept else replay)
+        self._replays = np.concatenate([*kept, replay]) if kept else replay
+        self.state = self.setup.rulebook.with_replay(self.state, self.setup.network, self._replays)
         return size

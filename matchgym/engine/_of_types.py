@@ -10,6 +10,7 @@ from typing import Generic, NamedTuple, Protocol
 
 import numpy as np
 
+from matchgym._errors import InputError
 from matchgym._jit import routine
 from matchgym.engine._rulebook import Rulebook, Rules
 from matchgym.engine._settings import Settings
@@ -91,6 +92,11 @@ class TypeRulebook(Rulebook[Rules, Own]):
 
     def action_label(self, network: Network, action: int) -> str:
         return match_label(network, action)
+
+
+def refuse_offers(settings: Settings) -> None:
+    if settings.offers is not None:
+        raise InputError("offers needs a market of individuals, and this one is of types")
 
 
 def make_match_table(network: Network, settings: Settings) -> MatchTable:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from matchgym._errors import Inapplicable, InputError
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import Own, State
 from matchgym.engine._waits import Recording, Window
@@ -69,10 +70,12 @@ class Rulebook(ABC, Generic[Rules, Own]):
     Attributes:
         routines: The compiled part.
         longest_initial_queue: The most agents of one type who may wait at the start.
+        count_names: In a result, of the further things that it counts.
     """
 
     routines: Routines[Rules, Own]
     longest_initial_queue: ClassVar[int]
+    count_names: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def settle(self, network: Network, settings: Settings) -> Settings:
@@ -83,7 +86,7 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """The arrays that the routines read. The settings are settled."""
 
     @abstractmethod
-    def make_state(self, network: Network, rows: int) -> State[Own]:
+    def make_state(self, network: Network, settings: Settings, rows: int) -> State[Own]:
         """Markets that have not begun."""
 
     @abstractmethod
@@ -129,9 +132,28 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """What ``now`` is when an episode begins, with this replay or with random arrivals."""
         return 0.0
 
-    def with_room(self, state: State[Own], waiting: int) -> State[Own]:
-        """The state, with room in each row for more than ``waiting`` agents."""
+    def with_replay(self, state: State[Own], network: Network, replay: np.ndarray) -> State[Own]:
+        """The state, with these replays one after another. Each is from ``read_replay``."""
+        return state._replace(replay=replay)
+
+    def check_random_arrivals(self, network: Network) -> None:
+        """Refuse an episode that is no replay, if the network cannot do without a log."""
+
+    def explain_fault(self, state: State[Own], network: Network) -> InputError:
+        """For the ``FormulaFault`` that a routine has just raised."""
+        raise NotImplementedError
+
+    def with_room(self, state: State[Own], network: Network, at_start: int) -> State[Own]:
+        """The state, with room in each row for its next step, and for so many at a start."""
         return state
+
+    def pool(self, network: Network, rules: Rules, state: State[Own], row: int) -> Any:
+        """What ``DynamicMatchingEnv.pool`` returns."""
+        raise Inapplicable(f"{network.name} is a market of types, and has queues but no pool")
+
+    def counts(self, state: State[Own]) -> np.ndarray:
+        """Of each row's episode so far, with a column for each of ``count_names``."""
+        return np.zeros((len(state.counters), 0))
 
     def record_waits(self, state: State[Own], network: Network, window: Window) -> State[Own]:
         """The state, set to put the waits of each row's next episode in a new ``recording``."""

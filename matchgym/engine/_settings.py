@@ -7,6 +7,7 @@ from typing import Any
 from matchgym._errors import check_arguments, flag, one_of, positive, whole
 
 OBSERVATIONS = ("lengths", "availability", "local_lengths", "local_availability")
+_MOST_OFFERS = 4096
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Settings:
 
     ``DynamicMatchingEnv`` says what each means. They are *settled* once ``Rulebook.settle`` has
     checked them against a network, and has put its kind's default in place of a None for
-    ``discard``.
+    ``discard``, and in a market of individuals for ``offers``.
     """
 
     observation: str = "lengths"
@@ -27,6 +28,7 @@ class Settings:
     last_call: bool = False
     tick: float | None = None
     play_out: bool = False
+    offers: int | None = None
 
     def __post_init__(self) -> None:
         one_of("observation mode", self.observation, OBSERVATIONS)
@@ -35,6 +37,8 @@ class Settings:
             self._normalise("horizon", whole("horizon", self.horizon))
         if self.tick is not None:
             self._normalise("tick", positive("tick", self.tick))
+        if self.offers is not None:
+            self._normalise("offers", whole("offers", self.offers, 1, _MOST_OFFERS))
         if self.discard is not None:
             self._normalise("discard", flag("discard", self.discard))
         for name in ("active_only", "multi_match", "last_call", "play_out"):

@@ -28,6 +28,7 @@ from matchgym.engine._of_types import (
     is_legal,
     make_match_table,
     observe_queues,
+    refuse_offers,
 )
 from matchgym.engine._rulebook import LogNeeds, Routines
 from matchgym.engine._settings import Settings
@@ -301,6 +302,7 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
     longest_initial_queue = 10**5  # each agent has a record of its own
 
     def settle(self, network: Network, settings: Settings) -> Settings:
+        refuse_offers(settings)
         if self._tick(network, settings) < 1:
             raise InputError(f"tick must be a microsecond or more, not {settings.tick}")
         if settings.discard is None:
@@ -328,7 +330,7 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
             has_cycle=network.cycle is not None,
         )
 
-    def make_state(self, network: Network, rows: int) -> TimedState:
+    def make_state(self, network: Network, settings: Settings, rows: int) -> TimedState:
         n = len(network.types)
         own = Timed(np.zeros(rows, CLOCK), make_lines(rows, n), make_recording(0, 0, 0))
         return make_state(rows, n, len(network.matches), EVENT, own)
@@ -362,7 +364,8 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
     def start_time(self, replay: np.ndarray | None) -> float:
         return 0.0 if replay is None else replay["time"][0]
 
-    def with_room(self, state: TimedState, waiting: int) -> TimedState:
+    def with_room(self, state: TimedState, network: Network, at_start: int) -> TimedState:
+        waiting = max(at_start, int(state.queues.sum(axis=1).max()))
         if waiting < state.own.lines.heap.shape[1]:
             return state
         lines = with_seats(state.own.lines, 2 * waiting)
@@ -371,7 +374,8 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
     def record_waits(self, state: TimedState, network: Network, window: Window) -> TimedState:
         clocks = state.own.clocks
         clocks["recording"] = WARMING_UP
-        clocks["warm_up"], clocks["to_the_end"] = window
+        clocks["warm_up"] = window.warm_up
+        clocks["to_the_end"] = window.to_the_end
         recording = make_recording(len(clocks), cycle_parts(network), len(network.types))
         return state._replace(own=state.own._replace(recording=recording))
 

@@ -21,6 +21,7 @@ from matchgym.engine._of_types import (
     is_legal,
     make_match_table,
     observe_queues,
+    refuse_offers,
 )
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._settings import Settings
@@ -181,6 +182,7 @@ class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
     longest_initial_queue = 10**12
 
     def settle(self, network: Network, settings: Settings) -> Settings:
+        refuse_offers(settings)
         for name in ("tick", "last_call", "play_out"):
             if getattr(settings, name):
                 raise needs_clock(name)
@@ -200,7 +202,7 @@ class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
             friction=has_friction(network),
         )
 
-    def make_state(self, network: Network, rows: int) -> UntimedState:
+    def make_state(self, network: Network, settings: Settings, rows: int) -> UntimedState:
         return untimed_state(rows, len(network.types), len(network.matches))
 
     def read_replay(self, network: Network, given: object) -> np.ndarray:

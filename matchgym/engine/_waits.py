@@ -34,6 +34,15 @@ _FIRST_BIN = (_EXPONENT_BIAS + 6) << _BIN_BITS  # 2^6 microseconds
 _BINS = 48 << _BIN_BITS  # up to 2^54 microseconds, or 570 years
 
 
+class Banding(NamedTuple):
+    """Groups of agents by one trait. A number has ``edges``, and a word has ``words``."""
+
+    trait: str
+    edges: tuple[float, ...]  # ascending. A band holds its lower edge, and not its upper
+    words: tuple[str, ...]
+    labels: tuple[str, ...]  # of the bands, which are one more than the edges or the words
+
+
 class Window(NamedTuple):
     """Whose waits count: those that end after so many arrivals, and before the last one.
 
@@ -43,6 +52,7 @@ class Window(NamedTuple):
 
     warm_up: int
     to_the_end: bool
+    by: Banding | None = None  # if given, waits are kept by these, and not by parts of the cycle
 
 
 class Recording(NamedTuple):

@@ -154,7 +154,7 @@ class AuctionRulebook(Rulebook):
     def make_rules(self, network, settings):
         return Rules(parsed_form(network).highest_bid)
 
-    def make_state(self, network, rows):
+    def make_state(self, network, settings, rows):
         return make_state(rows, 1, len(network.matches), np.int32, own=np.zeros(rows))
 
     def observation_highs(self, network, settings):

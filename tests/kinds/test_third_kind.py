@@ -247,6 +247,7 @@ def test_a_trained_policy_keeps_a_new_setting():
         "multi_match",
         "last_call",
         "tick",
+        "offers",
         "reserve",
     ]
 
