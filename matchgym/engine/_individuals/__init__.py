@@ -1,0 +1,12 @@
+"""The rules of a market of individuals. It keeps the clock and the queues of a timed market.
+
+| File | Has |
+|---|---|
+| ``state`` | What is kept beyond those |
+| ``pool`` | Who is there, and the possible matches among them |
+| ``finding`` | A newcomer's traits, and its possible matches |
+| ``turns`` | Whose turn it is, its offers, and what an action does |
+| ``view`` | The observation |
+| ``hindsight`` | All of an episode's agents and possible matches, for the offline optimum |
+| ``rulebook`` | These, as a ``Rulebook`` |
+"""

@@ -1,0 +1,161 @@
+"""Who is there in a market of individuals, and the matches that are possible among them.
+
+Each agent has a *seat*, which indexes its values. A possible match is an *edge*. It is found once,
+when its last member comes, and goes when any member does. Each member has a *link* to it, and an
+agent's links are a doubly linked list, the newest first. Edge e has the links 3e to 3e + 2.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._formulas.instructions import MOST_MEMBERS
+from matchgym._jit import as_int64, routine
+
+NONE = -1  # in place of a seat, a link or an edge
+
+EDGE = np.dtype(
+    [
+        ("reward", float),
+        ("fails", float),
+        ("match", np.int32),  # NONE if the edge is not in use
+        ("will_fail", np.int32),  # no policy may read this
+    ]
+)
+_LINK = np.dtype([("seat", np.int32), ("next", np.int32), ("previous", np.int32)])
+_SEAT = np.dtype([("type", np.int32), ("first_link", np.int32)])
+_COUNTS = np.dtype(
+    [
+        ("listed", np.int64),
+        ("edges", np.int64),  # in use
+        ("edges_touched", np.int64),  # later ones have never been in use
+        ("free_edge", np.int64),  # the first that was given up. Its first link names the next
+    ]
+)
+
+
+class Pool(NamedTuple):
+    """N markets, with the same room in each."""
+
+    counts: np.ndarray  # (N,) _COUNTS records
+    listed: np.ndarray  # (N, seats) the seats of those who are there, the oldest first
+    seats: np.ndarray  # (N, seats) _SEAT records
+    values: np.ndarray  # (N, seats, values)
+    edges: np.ndarray  # (N, edges) EDGE records
+    links: np.ndarray  # (N, 3·edges) _LINK records
+
+
+def make_pool(rows: int, values: int, seats: int, edges: int) -> Pool:
+    counts = np.zeros(rows, _COUNTS)
+    counts["free_edge"] = NONE
+    return Pool(
+        counts=counts,
+        listed=np.zeros((rows, seats), np.int32),
+        seats=np.zeros((rows, seats), _SEAT),
+        values=np.zeros((rows, seats, values)),
+        edges=np.zeros((rows, edges), EDGE),
+        links=np.zeros((rows, MOST_MEMBERS * edges), _LINK),
+    )
+
+
+def enlarged(pool: Pool, seats: int, edges: int) -> Pool:
+    """The same pool, with at least so much room."""
+    rows, had_seats, values = pool.values.shape
+    new = make_pool(rows, values, max(seats, had_seats), max(edges, pool.edges.shape[1]))
+    touched = pool.counts["edges_touched"].max()  # memory that is never touched costs nothing
+    new.listed[:, :had_seats] = pool.listed
+    new.seats[:, :had_seats] = pool.seats
+    new.values[:, :had_seats] = pool.values
+    new.edges[:, :touched] = pool.edges[:, :touched]
+    new.links[:, : MOST_MEMBERS * touched] = pool.links[:, : MOST_MEMBERS * touched]
+    return new._replace(counts=pool.counts)
+
+
+def members_of(pool: Pool, row: int, edges: np.ndarray) -> np.ndarray:
+    """The seats of each edge's a, b and c. That of c is NONE in a pair."""
+    return pool.links["seat"][row].reshape(-1, MOST_MEMBERS)[edges]
+
+
+def edges_in_use(pool: Pool, row: int) -> np.ndarray:
+    return np.flatnonzero(pool.edges["match"][row, : pool.counts["edges_touched"][row]] != NONE)
+
+
+@routine
+def most_new_edges(others: int, largest_match: int) -> int:
+    """That a newcomer can have with so many others."""
+    return others if largest_match == 2 else others * (others + 1) // 2
+
+
+@routine
+def empty(pool: Pool, row: int) -> None:
+    counts = pool.counts[row]
+    counts["listed"] = counts["edges"] = counts["edges_touched"] = 0
+    counts["free_edge"] = NONE
+
+
+@routine
+def add_edge(pool: Pool, row: int, members: np.ndarray, lane: int, size: int) -> int:
+    """A new edge among the seats ``members[:size, lane]``. The caller fills in its record."""
+    counts = pool.counts[row]
+    links = pool.links[row]
+    edge = counts["free_edge"]
+    if edge == NONE:
+        edge = counts["edges_touched"]
+        counts["edges_touched"] += 1
+    else:
+        counts["free_edge"] = links[MOST_MEMBERS * edge]["next"]
+    counts["edges"] += 1
+
+    for place in range(MOST_MEMBERS):
+        link = MOST_MEMBERS * edge + place
+        if place >= size:
+            links[link]["seat"] = NONE
+            continue
+        seat = pool.seats[row, members[place, lane]]
+        links[link]["seat"] = members[place, lane]
+        links[link]["previous"] = NONE
+        links[link]["next"] = seat["first_link"]
+        if seat["first_link"] != NONE:
+            links[seat["first_link"]]["previous"] = link
+        seat["first_link"] = link
+    return edge
+
+
+@routine
+def remove_edge(pool: Pool, row: int, edge: int) -> None:
+    counts = pool.counts[row]
+    links = pool.links[row]
+    for place in range(MOST_MEMBERS):
+        link = links[MOST_MEMBERS * edge + place]
+        if link["seat"] == NONE:
+            break
+        if link["previous"] == NONE:
+            pool.seats[row, link["seat"]]["first_link"] = link["next"]
+        else:
+            links[link["previous"]]["next"] = link["next"]
+        if link["next"] != NONE:
+            links[link["next"]]["previous"] = link["previous"]
+    pool.edges[row, edge]["match"] = NONE
+    links[MOST_MEMBERS * edge]["next"] = counts["free_edge"]
+    counts["free_edge"] = edge
+    counts["edges"] -= 1
+
+
+@routine
+def remove_edges_of(pool: Pool, row: int, seat: int) -> None:
+    while pool.seats[row, seat]["first_link"] != NONE:
+        remove_edge(pool, row, as_int64(pool.seats[row, seat]["first_link"]) // MOST_MEMBERS)
+
+
+@routine
+def member(pool: Pool, row: int, edge: int, place: int) -> int:
+    """The seat of an edge's a, b or c; or NONE."""
+    return as_int64(pool.links[row, MOST_MEMBERS * edge + place]["seat"])
+
+
+@routine
+def has_member(pool: Pool, row: int, edge: int, seat: int) -> bool:
+    found = False
+    for place in range(MOST_MEMBERS):
+        found |= member(pool, row, edge, place) == seat
+    return found

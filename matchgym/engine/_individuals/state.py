@@ -1,0 +1,96 @@
+"""What a market of individuals keeps. Each tuple begins with the fields of a timed market's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._formulas.interpreter import Work
+from matchgym.engine._individuals.pool import Pool
+from matchgym.engine._lines import Lines
+from matchgym.engine._of_types import MatchTable
+from matchgym.engine._state import State
+from matchgym.engine._timetable import Timetable
+from matchgym.engine._waits import Recording
+from matchgym.market._drawing import Drawing
+
+MATCH = np.dtype(
+    [
+        ("number", np.int64),
+        ("size", np.int64),
+        ("first_program", np.int64),  # those of its ``MatchPrograms`` are numbered in a run
+        ("reward", np.int64),
+        ("end_of_programs", np.int64),
+    ]
+)
+# One way for a newcomer to be in a match.
+PLACING = np.dtype(
+    [("match", np.int64), ("place", np.int64), ("own_type", np.int64), ("other_type", np.int64)]
+)
+FEATURE = np.dtype(
+    [
+        ("value", np.int64),  # which of an agent's values it shows
+        ("word", float),  # it is 1 for the word with this code; or this is NaN, for a number
+    ]
+)
+TURN = np.dtype(
+    [
+        ("seat", np.int64),  # of the agent whose turn it is
+        ("offers", np.int64),  # how many are shown
+        ("number", np.int64),  # of turns in this episode, with this one
+        ("earned", float),
+        ("with_offers", np.int64),  # turns that had any
+        ("cut_off", np.int64),  # turns that had more than are shown
+        ("failed", np.int64),  # attempts
+    ]
+)
+
+
+class IndividualRules(NamedTuple):
+    matches: MatchTable  # it has none, and serves only to show the queues
+    timetable: Timetable
+    holding_costs: np.ndarray
+    time_scale: float
+    tick: float
+    last_call: bool
+    play_out: bool
+    has_cycle: bool
+    drawing: Drawing
+    formulas: np.ndarray  # (d,) MATCH records
+    placings: np.ndarray  # PLACING records
+    features: np.ndarray  # FEATURE records: what an observation shows of an agent's traits
+    offers: int  # K
+    largest_match: int
+
+
+class Logged(NamedTuple):
+    """What goes with each record of ``State.replay``."""
+
+    cells: np.ndarray  # (records, columns)
+    is_real: np.ndarray  # (records,) false for an arrival that was added to the log
+
+
+class Bands(NamedTuple):
+    """The groups by which waits are recorded. ``NO_BANDS`` leaves them by part of the cycle."""
+
+    value: int  # which of an agent's values that is
+    edges: np.ndarray  # between the bands of a number, ascending
+    words: np.ndarray  # the code of each word. One more band is for any other
+
+
+class Individuals(NamedTuple):
+    """The ``own`` part of the state of N markets."""
+
+    clocks: np.ndarray
+    lines: Lines
+    recording: Recording
+    pool: Pool
+    turns: np.ndarray  # (N,) TURN records
+    offers: np.ndarray  # (N, K) the edges that are offered, the best first
+    last_match: np.ndarray  # (N, MOST_MEMBERS, values) its members', for pictures
+    logged: Logged
+    bands: Bands
+    work: Work
+
+
+IndividualState = State[Individuals]
+NO_BANDS = Bands(0, np.zeros(0), np.zeros(0))
