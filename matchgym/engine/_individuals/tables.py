@@ -1,0 +1,106 @@
+"""A market's pool as tables with named columns, for users' policies."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._formulas.instructions import ORDER
+from matchgym._formulas.words import word_code
+from matchgym.engine._individuals.pool import NONE, edges_in_use, members_of
+from matchgym.engine._individuals.state import IndividualRules, IndividualState
+from matchgym.engine._individuals.view import profiles_of
+from matchgym.engine._timed_state import ARRIVAL
+from matchgym.market._model import Trait
+from matchgym.market._network import Network, model_of
+from matchgym.market._scopes import MEMBERS
+
+
+class Snapshot(NamedTuple):
+    """What ``pool()`` returns. It describes the two NumPy record arrays."""
+
+    agents: np.ndarray
+    offers: np.ndarray
+    turn: int | None
+
+
+def waits_in_pool(rules: IndividualRules, state: IndividualState, row: int) -> np.ndarray:
+    """Of those who are listed, in time units."""
+    seats = listed_seats(state, row)
+    waits = (
+        state.counters["now"][row] - state.own.lines.agents["came"][row, seats]
+    ) / rules.time_scale
+    if state.own.clocks["step"][row] == ARRIVAL:
+        waits[-1] = 0  # the arrival has no record in a queue yet
+    return waits
+
+
+def listed_seats(state: IndividualState, row: int) -> np.ndarray:
+    pool = state.own.pool
+    return pool.listed[row, : pool.counts["listed"][row]]
+
+
+def places_in_pool(state: IndividualState, row: int) -> np.ndarray:
+    """For each seat, where it is listed. The entry for NONE, the last, is NONE."""
+    seats = listed_seats(state, row)
+    places = np.full(state.own.pool.listed.shape[1] + 1, NONE, np.int32)
+    places[seats] = np.arange(len(seats))
+    return places
+
+
+def shown_offers(state: IndividualState, row: int) -> np.ndarray:
+    """The edge of each action that does not wait."""
+    return state.own.offers[row, : state.own.turns["offers"][row]]
+
+
+def profiles(rules: IndividualRules, state: IndividualState, row: int) -> np.ndarray:
+    """Of those who are listed, as an observation would show them."""
+    pool = state.own.pool
+    seats = listed_seats(state, row)
+    waits = waits_in_pool(rules, state, row)
+    return profiles_of(rules, pool.seats["type"][row, seats], waits, pool.values[row, seats])
+
+
+def trait_column(trait: Trait, values: np.ndarray) -> np.ndarray:
+    """From rows of agents' values. A word that is missing or not known is blank."""
+    own = values[:, trait.value]
+    if trait.words is None:
+        return own
+    words = {word_code(word): word for word in trait.words}
+    return np.array([words.get(code, "") for code in own.tolist()], object)
+
+
+def snapshot(
+    network: Network, rules: IndividualRules, state: IndividualState, row: int
+) -> Snapshot:
+    pool = state.own.pool
+    seats = listed_seats(state, row)
+    values = pool.values[row, seats]
+    agents = {
+        "id": values[:, ORDER].astype(np.int64),
+        "type": np.array(network.types, object)[pool.seats["type"][row, seats]],
+        "wait": waits_in_pool(rules, state, row),
+        **{name: trait_column(one, values) for name, one in model_of(network).traits.items()},
+    }
+
+    edges = edges_in_use(pool, row)
+    places = places_in_pool(state, row)
+    members = places[members_of(pool, row, edges)][:, : rules.largest_match]
+    in_order = np.lexsort(np.sort(members).T)
+    edges, members = edges[in_order], members[in_order]
+    actions = np.full(pool.counts["edges_touched"][row], NONE)
+    actions[shown_offers(state, row)] = np.arange(state.own.turns["offers"][row])
+    offers = {
+        **dict(zip(MEMBERS, members.T.astype(np.int64), strict=False)),
+        **{name: pool.edges[name][row, edges] for name in ("reward", "fails", "match")},
+        "action": actions[edges],
+    }
+    seat = state.own.turns["seat"][row]
+    return Snapshot(_records(agents), _records(offers), None if seat == NONE else int(places[seat]))
+
+
+def _records(columns: dict[str, np.ndarray]) -> np.ndarray:
+    length = len(next(iter(columns.values())))
+    table = np.empty(length, [(name, column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        table[name] = column
+    return table
