@@ -1,0 +1,242 @@
+"""The ``Rulebook`` of a market of individuals."""
+
+import dataclasses
+
+import numpy as np
+
+from matchgym._errors import InputError, quoted
+from matchgym._formulas import instructions as ops
+from matchgym._formulas.instructions import MOST_MEMBERS
+from matchgym._formulas.words import is_word_code, word_code
+from matchgym.engine._individuals import logs, turns, view
+from matchgym.engine._individuals.pool import enlarged, make_pool, most_new_edges
+from matchgym.engine._individuals.state import (
+    MATCH,
+    NO_BANDS,
+    PLACING,
+    TURN,
+    Bands,
+    IndividualRules,
+    Individuals,
+    IndividualState,
+    Logged,
+)
+from matchgym.engine._individuals.tables import Snapshot, snapshot
+from matchgym.engine._lines import with_seats
+from matchgym.engine._of_types import table_of_no_matches
+from matchgym.engine._rulebook import LogNeeds, Routines, Rulebook
+from matchgym.engine._settings import Settings
+from matchgym.engine._state import State
+from matchgym.engine._timed import TIMED
+from matchgym.engine._waits import Recording, Window, make_recording
+from matchgym.market._facts import largest_match
+from matchgym.market._model import Model
+from matchgym.market._network import Network, model_of
+
+USUAL_OFFERS = 32
+_MOST_EDGES = 100_000_000  # in one market
+
+
+class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
+    routines = Routines(
+        "individuals",
+        turns.begin,
+        turns.is_legal,
+        turns.play,
+        turns.is_full,
+        turns.collected,
+        view.observe,
+    )
+    longest_initial_queue = 2000
+    count_names = ("turns_with_offers", "turns_cut_off", "failed_attempts")
+
+    def settle(self, network: Network, settings: Settings) -> Settings:
+        for name in ("discard", "active_only"):
+            if getattr(settings, name):
+                raise InputError(
+                    f"{name} needs the static plan, and a market of individuals has none"
+                )
+        timed = TIMED.settle(network, dataclasses.replace(settings, offers=None))
+        return dataclasses.replace(timed, offers=settings.offers or USUAL_OFFERS)
+
+    def make_rules(self, network: Network, settings: Settings) -> IndividualRules:
+        timed = TIMED.rules_around(table_of_no_matches(network, settings), network, settings)
+        return IndividualRules(
+            *timed,
+            drawing=model_of(network).drawing,
+            formulas=_match_records(network),
+            placings=_placings(network),
+            features=view.features_of(network),
+            offers=offers_in(settings),
+            largest_match=largest_match(network),
+        )
+
+    def make_state(self, network: Network, settings: Settings, rows: int) -> IndividualState:
+        model = model_of(network)
+        timed = TIMED.make_state(network, settings, rows)
+        seats = timed.own.lines.heap.shape[1]
+        own = Individuals(
+            *timed.own,
+            pool=make_pool(rows, model.size, seats, edges=4 * seats),
+            turns=np.zeros(rows, TURN),
+            offers=np.zeros((rows, offers_in(settings)), np.int32),
+            last_match=np.zeros((rows, MOST_MEMBERS, model.size)),
+            logged=Logged(np.zeros((0, len(model.columns))), np.zeros(0, bool)),
+            bands=NO_BANDS,
+            work=model.new_work(),
+        )
+        return State(*timed[:-1], own)
+
+    def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
+        return self._bounds(network, settings)[1]
+
+    def observation_lows(self, network: Network, settings: Settings) -> np.ndarray:
+        return self._bounds(network, settings)[0]
+
+    def _bounds(self, network: Network, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        timed_highs = TIMED.observation_highs(network, settings)
+        return view.bounds(network, offers_in(settings), timed_highs)
+
+    def observation_parts(self, network: Network, settings: Settings) -> dict[str, np.ndarray]:
+        return view.named_parts(network, offers_in(settings))
+
+    def action_count(self, network: Network, settings: Settings) -> int:
+        return offers_in(settings) + 1
+
+    def action_label(self, network: Network, action: int) -> str:
+        return f"offer {action}"
+
+    def log_needs(self, network: Network) -> LogNeeds:
+        """A column is needed only if the log has a type that uses it, which is checked later."""
+        return LogNeeds(exact_times=True, optional_columns=model_of(network).columns)
+
+    def read_replay(self, network: Network, given: object) -> np.ndarray:
+        return logs.read_replay(network, given)
+
+    def with_replay(
+        self, state: IndividualState, network: Network, replay: np.ndarray
+    ) -> IndividualState:
+        _refuse_unexpected_words(model_of(network), replay["cells"])
+        logged = Logged(replay["cells"].copy(), replay["is_real"].copy())
+        return state._replace(
+            replay=logs.only_events(replay), own=state.own._replace(logged=logged)
+        )
+
+    def check_random_arrivals(self, network: Network) -> None:
+        model = model_of(network)
+        for i in np.flatnonzero(network.rates > 0).tolist():
+            for name in model.columns_lacking(i):
+                raise model.missing_column(i, name)
+
+    def explain_fault(self, state: IndividualState, network: Network) -> InputError:
+        return model_of(network).fault(state.own.work, state.own.pool.values)
+
+    def time_scale(self, network: Network) -> float:
+        return TIMED.time_scale(network)
+
+    def start_time(self, replay: np.ndarray | None) -> float:
+        return TIMED.start_time(replay)
+
+    def with_room(self, state: IndividualState, network: Network, at_start: int) -> IndividualState:
+        pool = state.own.pool
+        largest = largest_match(network)
+        listed = int(pool.counts["listed"].max())
+        seats = max(listed, at_start) + 1
+        edges = max(
+            int(pool.counts["edges"].max()) + most_new_edges(listed, largest),
+            sum(most_new_edges(others, largest) for others in range(at_start + 1)),
+        )
+        if edges > _MOST_EDGES:
+            raise InputError(
+                f"{seats:,} agents wait, and could make {edges:,} matches; the limit is "
+                f"{_MOST_EDGES:,}. Give agents a patience, or shorten the horizon"
+            )
+        if seats <= pool.listed.shape[1] and edges <= pool.edges.shape[1]:
+            return state
+        seats = max(2 * seats, pool.listed.shape[1])
+        lines = with_seats(state.own.lines, seats)
+        return state._replace(
+            own=state.own._replace(lines=lines, pool=enlarged(pool, seats, 2 * edges))
+        )
+
+    def record_waits(
+        self, state: IndividualState, network: Network, window: Window
+    ) -> IndividualState:
+        timed = TIMED.record_waits(state, network, window)  # type: ignore[arg-type]  # it fits
+        recording, bands = timed.own.recording, NO_BANDS
+        if window.by is not None:
+            trait = model_of(network).traits[window.by.trait]
+            codes = np.array([word_code(word) for word in window.by.words], float)
+            bands = Bands(trait.value, np.array(window.by.edges, float), codes)
+            recording = make_recording(
+                len(state.counters), len(window.by.labels), len(network.types)
+            )
+        return state._replace(own=state.own._replace(recording=recording, bands=bands))
+
+    def recording(self, state: IndividualState) -> Recording:
+        return state.own.recording
+
+    def counts(self, state: IndividualState) -> np.ndarray:
+        counts = state.own.turns
+        return np.column_stack([counts["with_offers"], counts["cut_off"], counts["failed"]])
+
+    def pool(
+        self, network: Network, rules: IndividualRules, state: IndividualState, row: int
+    ) -> Snapshot:
+        return snapshot(network, rules, state, row)
+
+
+def offers_in(settings: Settings) -> int:
+    """K, in settings that are settled."""
+    assert settings.offers is not None
+    return settings.offers
+
+
+def _match_records(network: Network) -> np.ndarray:
+    records = []
+    for m, programs in enumerate(model_of(network).matches):
+        run = programs.in_order
+        records.append((m, len(network.matches[m].types), run[0], programs.reward, run[-1] + 1))
+    return np.array(records, MATCH)
+
+
+def _placings(network: Network) -> np.ndarray:
+    """A match whose formulas name no member is the same in any order, and is tried in one."""
+    model = model_of(network)
+    records = []
+    for m, match in enumerate(network.matches):
+        types = [network.types.index(name) for name in match.types]
+        has_order = any(_names_members(model, one) for one in model.matches[m].in_order)
+        for place, own_type in enumerate(types):
+            if has_order or own_type not in types[:place]:
+                records.append((m, place, own_type, types[1 - place]))
+    return np.array(records, PLACING)
+
+
+def _names_members(model: Model, program: int) -> bool:
+    start, stop, _ = model.code.programs[program]
+    return bool(np.isin(model.code.instructions["op"][start:stop], (ops.LOAD, ops.PAIR_LUCK)).any())
+
+
+def _refuse_unexpected_words(model: Model, cells: np.ndarray) -> None:
+    """An observation has places for the words in the network's formulas and rows.
+
+    Where it has rows, a rare new word is shown as none of them. Where it has no rows, it would be
+    most words, or a trait would be taken for a number.
+    """
+    for i, own in enumerate(model.types):
+        for name, value in own.names.traits.items():
+            words = model.traits[name].words
+            columns = value.columns
+            if words is not None:
+                columns = tuple(set(columns) & set(model.columns_lacking(i)))
+            found = cells[:, [model.columns.index(column) for column in columns]]
+            is_known = np.isin(found, [word_code(word) for word in words or ()])
+            if (is_word_code(found) & ~is_known).any():
+                raise InputError(
+                    f"the log has words for the trait {quoted(name)}, and this environment has no "
+                    "place for them. Make it on read_arrivals(log, network).network"
+                )
+
+
+INDIVIDUALS = IndividualRulebook()
