@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -93,6 +94,34 @@ class MarketEnv(OwnsArrays):
         self.markets.setup = self.markets.setup._replace(settings=self.settings)
         attach_label(self._one_observation_space, self.markets.setup)
         return True
+
+    def parts(self, obs: np.ndarray) -> dict[str, np.ndarray]:
+        """In a market of individuals, the parts of an observation by name.
+
+        Args:
+            obs: One observation, or a batch.
+
+        Returns:
+            Such as ``"offer_reward"`` and ``"partner_wait"``, each with a value for each offer.
+            ``docs/individuals.md`` lists them.
+        """
+        if not self._part_positions:
+            raise InputError(f"{self.network.name} is a market of types, and names no parts")
+        obs = np.asarray(obs)
+        if obs.shape[-1:] != (self.markets.observation_size,):
+            size = self.markets.observation_size
+            raise InputError(f"an observation has shape ({size},), not {obs.shape}")
+        return {name: obs[..., positions] for name, positions in self._part_positions.items()}
+
+    @functools.cached_property
+    def _part_positions(self) -> dict[str, np.ndarray]:
+        return self.market_kind.rulebook.observation_parts(self.network, self.settings)
+
+    def _pool(self, row: int) -> Any:
+        markets = self.markets
+        if markets.state.counters["horizon"][row] == 0:
+            raise ResetNeeded("call reset() before pool()")
+        return self.market_kind.rulebook.pool(self.network, markets.rules, markets.state, row)
 
     def _start(self, options: Mapping[str, Any] | None, seed: int | None) -> Start:
         """``seed`` draws the arrivals that are added to a log, if it is to have any."""

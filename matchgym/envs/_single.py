@@ -9,6 +9,7 @@ import numpy as np
 
 from matchgym._errors import whole
 from matchgym._files.networks import NetworkLike
+from matchgym._formulas.interpreter import FormulaFault
 from matchgym.engine._settings import SETTING_NAMES
 from matchgym.engine._stepping import FULL, OK, OUTSIDE
 from matchgym.envs._arguments import lists_settings
@@ -48,6 +49,8 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         tick (float | None): With a clock, add a step with no arrival every so many time units.
         play_out (bool): With a clock, go on after the last arrival, with ticks and last calls,
             until those who wait have had their turn. That all counts as the last period.
+        offers (int | None): In a market of individuals, how many offers a turn shows. By default
+            32. Action k then takes offer k, and the last action waits.
 
     Examples:
         >>> import gymnasium as gym
@@ -125,9 +128,12 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
 
         obs = np.zeros(markets.observation_size, _FLOAT32)
         mask = np.empty(markets.action_count, _INT8)
-        status, reward, period, now, illegal, truncated = markets.kernels.step_one.direct(
-            markets.rules, markets.state, index, self._strict, obs, mask
-        )
+        try:
+            status, reward, period, now, illegal, truncated = markets.kernels.step_one.direct(
+                markets.rules, markets.state, index, self._strict, obs, mask
+            )
+        except FormulaFault:
+            raise markets.fault() from None
         if status == FULL:
             markets.make_room()
             return DynamicMatchingEnv.step(self, index)  # a subclass has done its part already
@@ -146,6 +152,20 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         """
         _, masks = self.markets.observe()
         return masks[0].view(bool)
+
+    def pool(self) -> Any:
+        """In a market of individuals, everyone who is there, and every offer among them.
+
+        Returns:
+            A named tuple of two NumPy record arrays and an index.
+
+            - ``agents``, the oldest first: ``id``, which is the place in the order of arrival;
+              ``type``; ``wait``; and each trait.
+            - ``offers``: the members ``a`` and ``b``, as indices into ``agents``; ``reward``;
+              ``fails``; the network's ``match``; and the ``action`` that takes it now, or -1.
+            - ``turn``: the index of the agent whose turn it is, or None once the episode is over.
+        """
+        return self._pool(0)
 
     def render(self) -> Any:
         """Show the network, the queues, the arrival and the last match.

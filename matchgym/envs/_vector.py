@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
+from matchgym._formulas.interpreter import FormulaFault
 from matchgym.engine._state import ENDLESS
 from matchgym.engine._stepping import FULL, OK, StepArrays, StepLimits
 from matchgym.envs._arguments import lists_settings
@@ -142,6 +143,14 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         _, masks = self.markets.observe()
         return masks.view(bool)
 
+    def pool(self) -> tuple[Any, ...]:
+        """In a market of individuals, everyone who is there, and every offer among them.
+
+        Returns:
+            What ``DynamicMatchingEnv.pool`` does, for each market.
+        """
+        return tuple(self._pool(row) for row in range(self.num_envs))
+
     def render(self) -> Any:
         """Show each market as ``DynamicMatchingEnv.render`` does.
 
@@ -169,9 +178,12 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             illegal=np.empty(rows, bool),
             truncated=np.empty(rows, bool),
         )
-        status, row = markets.kernels.step_all.direct(
-            markets.rules, markets.state, actions.astype(np.int64), limits, out
-        )
+        try:
+            status, row = markets.kernels.step_all.direct(
+                markets.rules, markets.state, actions.astype(np.int64), limits, out
+            )
+        except FormulaFault:
+            raise markets.fault() from None
         if status == FULL:
             markets.make_room()
             return self._play(actions)
