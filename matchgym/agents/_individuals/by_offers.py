@@ -1,0 +1,241 @@
+"""Rules that choose among the offers in an observation."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._formulas.interpreter import FormulaFault
+from matchgym._jit import Kernel, long_routine, routine
+from matchgym.agents._base.rule import Memories
+from matchgym.agents._individuals.base import IndividualRule
+from matchgym.agents._individuals.prices import Layers, Prices, new_layers, no_prices, price
+from matchgym.engine._individuals import turns, view
+from matchgym.engine._individuals.view import FAILS, FIRST_PROFILE, REWARD, Layout
+from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._streams import uniform
+
+# How an offer is chosen. One kernel serves all three, as each takes seconds to compile.
+BY_SURPLUS, BY_WAIT, BY_CHANCE = range(3)
+NEVER = np.inf  # as ``own_factor``
+
+
+class Choosing(NamedTuple):
+    """By surplus, it takes the offer whose expected reward is furthest above its members' prices.
+
+    An attempt that fails costs no price, as its members stay. An agent at its last call has none.
+
+    Attributes:
+        own_factor: Multiplies the price of the agent whose turn it is, before its last call.
+    """
+
+    method: int
+    prices: Prices
+    own_factor: float = 1.0
+
+
+@routine
+def _offer_count(layout: Layout, obs: np.ndarray) -> int:
+    """A real offer's first partner has a type."""
+    for k in range(layout.offers):
+        profile = layout.first_offer + k * layout.offer + FIRST_PROFILE
+        has_type = False
+        for i in range(layout.types):
+            has_type |= obs[profile + i] > 0.5
+        if not has_type:
+            return k
+    return layout.offers
+
+
+@routine
+def _by_surplus(
+    choosing: Choosing, layers: Layers, layout: Layout, obs: np.ndarray, count: int
+) -> int:
+    prices = choosing.prices
+    phase = np.float64(obs[layout.phase])
+    own_price = 0.0
+    if obs[layout.last_call] < 0.5:
+        if choosing.own_factor == NEVER:
+            return layout.offers
+        own = price(prices, layers, obs[layout.types :], obs[layout.wait :], phase)
+        own_price = choosing.own_factor * own
+
+    best = layout.offers
+    best_surplus = -np.inf
+    for k in range(count):
+        row = layout.first_offer + k * layout.offer
+        surplus = obs[row + REWARD] - own_price
+        if surplus < max(best_surplus, 0):  # the later ones pay no more
+            break
+        for partner in range(layout.partners):
+            profile = row + FIRST_PROFILE + partner * layout.profile
+            if obs[profile : profile + layout.types].sum() > 0.5:
+                surplus -= price(
+                    prices, layers, obs[profile:], obs[profile + layout.types :], phase
+                )
+        expected = surplus * (1 - obs[row + FAILS])
+        if surplus >= 0 and expected > best_surplus:
+            best = k
+            best_surplus = expected
+    return best
+
+
+@routine
+def _by_wait(layout: Layout, obs: np.ndarray, count: int) -> int:
+    """The offer with the longest-waiting partner."""
+    best = layout.offers
+    longest = -1.0
+    for k in range(count):
+        for partner in range(layout.partners):
+            profile = (
+                layout.first_offer + k * layout.offer + FIRST_PROFILE + partner * layout.profile
+            )
+            if obs[profile + layout.types] > longest:
+                best = k
+                longest = obs[profile + layout.types]
+    return best
+
+
+@long_routine
+def _decide(
+    choosing: Choosing,
+    layers: Layers,
+    layout: Layout,
+    obs: np.ndarray,
+    streams: np.ndarray,
+    row: int,
+) -> int:
+    count = _offer_count(layout, obs)
+    if count == 0:
+        return layout.offers
+    if choosing.method == BY_CHANCE:
+        return int(uniform(streams, row) * count)
+    if choosing.method == BY_WAIT:
+        return _by_wait(layout, obs, count)
+    return _by_surplus(choosing, layers, layout, obs, count)
+
+
+@Kernel
+def _act(
+    choosing: Choosing,
+    layers: Layers,
+    layout: Layout,
+    obs: np.ndarray,
+    streams: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    for k in range(len(obs)):
+        actions[k] = _decide(
+            choosing, layers, layout, obs[k], streams, k if len(streams) > 1 else 0
+        )
+
+
+@Kernel
+def _run(
+    rules: Any,
+    state: Any,
+    choosing: Choosing,
+    layers: Layers,
+    layout: Layout,
+    streams: np.ndarray,
+    obs: np.ndarray,
+    mask: np.ndarray,
+    until: int,
+    checkpoints: np.ndarray,
+    rewards: np.ndarray,
+) -> bool:
+    """As ``Rule.play`` describes. Returns False if it stopped because a market needs more room."""
+    for row in range(len(rewards)):
+        counters = state.counters[row]
+        k = np.searchsorted(checkpoints, counters["period"] + 1)
+        while counters["period"] < until:
+            if turns.is_full(rules, state, row):
+                return False
+            action = layout.offers
+            offers = state.own.turns[row]["offers"]
+            if offers > 0:
+                view.observe(rules, state, row, obs, mask)
+                action = _decide(choosing, layers, layout, obs[0], streams, row)
+                obs[0, : layout.first_offer + offers * layout.offer] = 0
+            turns.play(rules, state, row, action)
+            if counters["period"] == checkpoints[k]:
+                rewards[row, k] = turns.collected(rules, state, row)
+                k += 1
+    return True
+
+
+class OfferRule(IndividualRule):
+    """``choosing`` may be a function that gives it, which is called when the rule first acts."""
+
+    def __init__(self, setup: Setup, choosing: Choosing | Callable[[], Choosing]) -> None:
+        super().__init__(setup)
+        self._given = choosing
+
+    @property
+    def choosing(self) -> Choosing:
+        if not isinstance(self._given, Choosing):
+            with _FINDING:
+                self._given = self._given if isinstance(self._given, Choosing) else self._given()
+        return self._given
+
+    @functools.cached_property
+    def _layers(self) -> Layers:
+        """For ``act``, which its policy lets one thread call."""
+        return new_layers(self.choosing.prices)
+
+    def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        actions = np.empty(len(observations), np.int64)
+        _act.direct(
+            self.choosing, self._layers, self.layout, observations, memories.streams, actions
+        )
+        return actions
+
+    def play(
+        self,
+        markets: Markets,
+        memories: Memories,
+        until: int,
+        checkpoints: np.ndarray,
+        rewards: np.ndarray,
+    ) -> None:
+        obs = np.zeros((1, markets.observation_size), np.float32)
+        mask = np.zeros((1, markets.action_count), np.int8)
+        own = (self.choosing, new_layers(self.choosing.prices), self.layout, memories.streams)
+        try:
+            while not _run(
+                markets.rules, markets.state, *own, obs, mask, until, checkpoints, rewards
+            ):
+                markets.make_room()
+        except FormulaFault:
+            raise markets.fault() from None
+
+
+_FINDING = threading.RLock()
+
+
+class _RandomRule(OfferRule):
+    def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        layout = self.layout
+        offers = observations[:, layout.first_offer :].reshape(len(observations), layout.offers, -1)
+        is_real = offers[:, :, FIRST_PROFILE : FIRST_PROFILE + layout.types].sum(axis=2) > 0
+        possible = np.column_stack([is_real, ~is_real.any(axis=1)])
+        return possible / possible.sum(axis=1, keepdims=True)
+
+
+def max_reward(setup: Setup) -> OfferRule:
+    return OfferRule(setup, Choosing(BY_SURPLUS, no_prices()))
+
+
+def patient(setup: Setup) -> OfferRule:
+    return OfferRule(setup, Choosing(BY_SURPLUS, no_prices(), own_factor=NEVER))
+
+
+def first_come(setup: Setup) -> OfferRule:
+    return OfferRule(setup, Choosing(BY_WAIT, no_prices()))
+
+
+def at_random(setup: Setup) -> OfferRule:
+    return _RandomRule(setup, Choosing(BY_CHANCE, no_prices()))
