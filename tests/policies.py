@@ -18,5 +18,9 @@ NEED_DEPARTURES = ("threshold",)
 NEED_TREES = ("sp", "children-first")  # the active matches are pairs, with no cycle
 NEED_PAIRS = ("rg", "fcfm")  # the active matches are pairs
 
-UNTIMED = [name for name in SHIPPED if name not in NEED_A_CLOCK]
-TIMED = [name for name in SHIPPED if name not in REFUSE_A_CLOCK]
+NEED_INDIVIDUALS = ("ranking", "reoptimize")
+
+OF_TYPES = [name for name in SHIPPED if name not in NEED_INDIVIDUALS]
+UNTIMED = [name for name in OF_TYPES if name not in NEED_A_CLOCK]
+TIMED = [name for name in OF_TYPES if name not in REFUSE_A_CLOCK]
+INDIVIDUALS = ["max-reward", "random", "fcfm", "threshold", *NEED_A_CLOCK, *NEED_INDIVIDUALS]

@@ -16,7 +16,7 @@ PUBLIC = {
     "plot_rates read_arrivals sweep wrappers",
     ".agents": "Batching ChildrenFirst ExtendedGreedyPrimalDual FirstComeFirstMatched "
     "LearningPrimalDual LongestQueue MatchRun MaxReward MaxWeight Optimal Patient PrimalDual "
-    "RandomMatch RandomizedGreedy StaticPriority SumOfSquares Threshold",
+    "RandomMatch RandomizedGreedy Ranking Reoptimize StaticPriority SumOfSquares Threshold",
     ".analysis": "Optimal TooLarge bounds check_consistency check_sufficient_condition drift "
     "long_run optimal regret_curve truncated_systems",
     ".cli": "main",

@@ -16,6 +16,8 @@ from matchgym.agents._patient import Patient
 from matchgym.agents._primal_dual import LearningPrimalDual, PrimalDual
 from matchgym.agents._random import RandomMatch
 from matchgym.agents._randomized_greedy import RandomizedGreedy
+from matchgym.agents._ranking import Ranking
+from matchgym.agents._reoptimize import Reoptimize
 from matchgym.agents._static_priority import StaticPriority
 from matchgym.agents._sum_of_squares import SumOfSquares
 from matchgym.agents._threshold import Threshold
@@ -35,6 +37,8 @@ __all__ = [
     "PrimalDual",
     "RandomMatch",
     "RandomizedGreedy",
+    "Ranking",
+    "Reoptimize",
     "StaticPriority",
     "SumOfSquares",
     "Threshold",

@@ -14,7 +14,7 @@ from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import NO_ARRIVAL
-from matchgym.market._network import Network
+from matchgym.market._network import Network, is_of_individuals
 
 _SHORTEST_INTERVAL = 1e-6  # a microsecond or more, in any unit
 
@@ -84,8 +84,8 @@ class MatchRun(RememberingPolicy):
     """At regular times, makes a best set of matches among those waiting.
 
     Args:
-        env: The environment that it will act in. It must be timed, with ``multi_match=True``,
-            ``discard=False`` and a ``tick``.
+        env: The environment that it will act in. It must be timed, with a ``tick``; and if it is
+            of types, with ``multi_match=True`` and ``discard=False``.
         interval: The time units between runs, which the environment's ``tick`` must equal. By
             default it is that tick, which ``compare`` chooses by a short trial.
 
@@ -101,10 +101,13 @@ class MatchRun(RememberingPolicy):
     def __init__(self, env: object, interval: float | None = None) -> None:
         self.interval = None if interval is None else positive("interval", interval)
         super().__init__(env)
+        self.compiled_rule.suits_any_tick = interval is None
         self.interval = self.compiled_rule.setup.settings.tick
 
     def _needs(self, setup: Setup) -> Mapping[str, object]:
         tick = self.interval or setup.settings.tick or _suggested_interval(setup.network)
+        if is_of_individuals(setup.network):  # where each agent has a turn of its own at a tick
+            return {"tick": tick}
         return {**self.needs, "tick": tick}
 
     def _make_rule(self, setup: Setup) -> TypeRule:
@@ -114,7 +117,7 @@ class MatchRun(RememberingPolicy):
             next_match=np.zeros(1, np.int64),
             due=np.zeros((1, len(rewards)), np.int64),
         )
-        rule = TypeRule(
+        return TypeRule(
             setup,
             Program(_decide),
             make_choices(setup, np.flatnonzero(rewards > 0)),
@@ -122,5 +125,3 @@ class MatchRun(RememberingPolicy):
             run,
             work=20.0,
         )
-        rule.suits_any_tick = self.interval is None
-        return rule

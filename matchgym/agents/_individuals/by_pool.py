@@ -1,0 +1,251 @@
+"""Rules that read the market itself: all who wait, and every offer among them.
+
+They use what ``pool()`` gives, and never leaving times or which attempts would fail. A kernel plays
+on until a matching must be solved. That is done here in Python, as a *plan*, and the kernel goes
+on.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._errors import InputError
+from matchgym._formulas.instructions import MOST_MEMBERS, ORDER
+from matchgym._formulas.interpreter import FormulaFault
+from matchgym._jit import Kernel, as_int64, routine
+from matchgym._jit.splitmix import draw
+from matchgym._offline.weighted import PairGraph
+from matchgym.agents._base.rule import Memories
+from matchgym.agents._individuals.base import IndividualRule
+from matchgym.agents._individuals.prices import Prices, no_prices, price_each
+from matchgym.engine._individuals import turns
+from matchgym.engine._individuals.pool import NONE, edges_in_use, member, members_of
+from matchgym.engine._individuals.tables import listed_seats, places_in_pool, profiles, shown_offers
+from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._timed_state import LAST_CALL, TICK
+from matchgym.market._facts import usual_crowd
+
+# When a matching is solved. With the last, none is.
+AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
+# Why a kernel stopped, in place of an action or of the row that needs a plan.
+_NEEDS_PLAN = -1
+_DONE = -2
+_FULL = -3
+_TIE_BREAK = 1e-9  # of the heaviest weight. Of matchings that tie, one with the leaving agent wins
+
+_OCCASION = np.dtype([("serial", np.int64), ("number", float)])
+
+
+class Plans(NamedTuple):
+    """For N markets."""
+
+    occasions: np.ndarray  # (N,) the episode, and the tick or the turn, that each plan is for
+    edges: np.ndarray  # (N, seats) the edge that each agent is to take, or NONE
+
+
+@routine
+def _occasion(state: Any, row: int, method: int) -> float:
+    if method == AT_TICKS:
+        return state.own.clocks[row]["next_tick"]
+    return state.own.turns[row]["number"]
+
+
+@routine
+def _decide(rules: Any, state: Any, row: int, method: int, plans: Plans, stream: int) -> int:
+    turn = state.own.turns[row]
+    if turn["offers"] == 0:
+        return rules.offers
+    if method == BY_RANK:
+        return _best_ranked(state, row, stream)
+    if state.own.clocks[row]["step"] != (TICK if method == AT_TICKS else LAST_CALL):
+        return rules.offers
+
+    occasion = plans.occasions[row]
+    is_fresh = occasion["serial"] == state.counters[row]["serial"]
+    if not is_fresh or occasion["number"] != _occasion(state, row, method):
+        return _NEEDS_PLAN
+    edge = plans.edges[row, turn["seat"]]
+    if edge == NONE:
+        return rules.offers
+    for action in range(turn["offers"]):
+        if state.own.offers[row, action] == edge:
+            return action
+    return _NEEDS_PLAN  # that edge is cut off, or an attempt at it has failed
+
+
+@routine
+def _best_ranked(state: Any, row: int, stream: int) -> int:
+    """An agent's rank is random, and the same all through its stay."""
+    pool = state.own.pool
+    turn = state.own.turns[row]
+    key = draw(stream, state.counters[row]["episode"])
+    best = 0
+    lowest = np.inf
+    for action in range(turn["offers"]):
+        for place in range(MOST_MEMBERS):
+            seat = member(pool, row, as_int64(state.own.offers[row, action]), place)
+            if seat not in (turn["seat"], NONE):
+                rank = np.float64(draw(key, np.int64(pool.values[row, seat, ORDER])))
+                if rank < lowest:
+                    best = action
+                    lowest = rank
+    return best
+
+
+@Kernel
+def _decide_one(rules: Any, state: Any, row: int, method: int, plans: Plans, stream: int) -> int:
+    return _decide(rules, state, row, method, plans, stream)
+
+
+@Kernel
+def _run(
+    rules: Any,
+    state: Any,
+    method: int,
+    plans: Plans,
+    streams: np.ndarray,
+    until: int,
+    checkpoints: np.ndarray,
+    rewards: np.ndarray,
+) -> int:
+    """As ``Rule.play`` describes. Returns the row that needs a plan, _FULL or _DONE."""
+    for row in range(len(rewards)):
+        counters = state.counters[row]
+        k = np.searchsorted(checkpoints, counters["period"] + 1)
+        while counters["period"] < until:
+            if turns.is_full(rules, state, row):
+                return _FULL
+            action = _decide(rules, state, row, method, plans, streams[row])
+            if action == _NEEDS_PLAN:
+                return row
+            turns.play(rules, state, row, action)
+            if counters["period"] == checkpoints[k]:
+                rewards[row, k] = turns.collected(rules, state, row)
+                k += 1
+    return _DONE
+
+
+class PoolRule(IndividualRule):
+    """With ``prices``, an edge weighs what it pays above those of its members."""
+
+    def __init__(self, setup: Setup, method: int, prices: Prices | None = None) -> None:
+        super().__init__(setup)
+        self.method = method
+        self.prices = prices or no_prices()
+        self._markets: Markets | None = None  # those that ``act`` reads
+        self._plans: Plans | None = None
+
+    def watch(self, markets: Callable[[], Markets]) -> None:
+        self._markets = markets()
+
+    def work_per_period(self, markets: Markets) -> float:
+        solving = {AT_TICKS: 1000, AT_LAST_CALLS: 4000 + 200 * usual_crowd(self.setup.network)}
+        return super().work_per_period(markets) + solving.get(self.method, 0)
+
+    def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        markets = self._markets
+        assert markets is not None
+        if not np.array_equal(markets.observe()[0], observations):
+            raise InputError(
+                "this policy reads the pool of the environment that it was built with, and these "
+                "are not that environment's latest observations"
+            )
+        plans = self._plans
+        if plans is None or plans.edges.shape != markets.state.own.pool.listed.shape:
+            plans = self._plans = _new_plans(markets)
+        actions = np.empty(markets.rows, np.int64)
+        for row in range(markets.rows):
+            stream = int(memories.streams[row % len(memories.streams)])
+            arguments = (markets.rules, markets.state, row, self.method, plans, stream)
+            actions[row] = _decide_one.direct(*arguments)
+            if actions[row] == _NEEDS_PLAN:
+                self._plan(markets, row, plans)
+                actions[row] = _decide_one.direct(*arguments)
+        return actions
+
+    def play(
+        self,
+        markets: Markets,
+        memories: Memories,
+        until: int,
+        checkpoints: np.ndarray,
+        rewards: np.ndarray,
+    ) -> None:
+        # No plan is lost by starting afresh: a market stops or grows only after an arrival.
+        plans = _new_plans(markets)
+        checkpoints = np.array(checkpoints, np.int64)
+        while True:
+            own = (self.method, plans, memories.streams)
+            try:
+                stop = _run.direct(
+                    markets.rules, markets.state, *own, int(until), checkpoints, rewards
+                )
+            except FormulaFault:
+                raise markets.fault() from None
+            if stop == _DONE:
+                return
+            if stop == _FULL:
+                markets.make_room()
+                plans = _new_plans(markets)
+            else:
+                self._plan(markets, stop, plans)
+
+    def _plan(self, markets: Markets, row: int, plans: Plans) -> None:
+        """A best matching in which the agent whose turn it is takes only an offer that is shown."""
+        state = markets.state
+        pool = state.own.pool
+        seat = state.own.turns["seat"][row]
+        edges = edges_in_use(pool, row)
+        seats = members_of(pool, row, edges)[:, :2]
+        places = places_in_pool(state, row)
+        ends = places[seats]
+
+        records = pool.edges[row, edges]
+        surplus = records["reward"]
+        if self.prices.factor != 0:
+            shown = profiles(markets.rules, state, row)
+            prices = price_each(self.prices, shown, np.full(len(shown), _phase(markets, row)))
+            prices[places[seat]] = 0  # it is at its last call
+            surplus = surplus - prices[ends].sum(axis=1)
+        weights = surplus * (1 - records["fails"])
+        is_own = (seats[:, 0] == seat) | (seats[:, 1] == seat)
+        if self.method == AT_LAST_CALLS:
+            weights[is_own] += _TIE_BREAK * (weights.max() or 1)
+        if np.count_nonzero(is_own) > state.own.turns["offers"][row]:
+            weights[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
+
+        useful = np.flatnonzero(weights > 0)
+        plans.edges[row] = NONE
+        if self.method == AT_TICKS or is_own[useful].any():
+            graph = PairGraph(len(listed_seats(state, row)), ends[useful], weights[useful])
+            chosen = useful[graph.best_edges()]
+            plans.edges[row, seats[chosen]] = edges[chosen, None]
+        number = (
+            state.own.clocks["next_tick"] if self.method == AT_TICKS else state.own.turns["number"]
+        )
+        plans.occasions[row] = (state.counters["serial"][row], number[row])
+
+
+def _new_plans(markets: Markets) -> Plans:
+    return Plans(
+        np.zeros(markets.rows, _OCCASION), np.full(markets.state.own.pool.listed.shape, NONE)
+    )
+
+
+def _phase(markets: Markets, row: int) -> float:
+    local_time = markets.state.counters["now"][row] + markets.state.own.clocks["shift"][row]
+    return local_time / markets.rules.timetable.cycle_length % 1
+
+
+def match_run(setup: Setup) -> PoolRule:
+    return PoolRule(setup, AT_TICKS)
+
+
+def reoptimize(setup: Setup) -> PoolRule:
+    return PoolRule(setup, AT_LAST_CALLS)
+
+
+def ranking(setup: Setup) -> PoolRule:
+    return PoolRule(setup, BY_RANK)
