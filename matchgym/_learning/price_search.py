@@ -1,0 +1,119 @@
+"""Choose by simulation how far prices are to be trusted. That also gives ``threshold`` its own.
+
+Prices from hindsight are too high for a policy that does not know the future, and fall as an
+agent's time runs out. Each candidate meets the same arrivals, which no comparison has.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._errors import inapplicable
+from matchgym._learning.price_fit import hindsight_examples, linear_prices
+from matchgym.agents._individuals.base import IndividualRule
+from matchgym.agents._individuals.by_offers import BY_SURPLUS, NEVER, Choosing, OfferRule
+from matchgym.agents._individuals.by_pool import AT_LAST_CALLS, PoolRule
+from matchgym.agents._individuals.prices import Prices
+from matchgym.engine._individuals.rulebook import INDIVIDUALS
+from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._settings import Settings
+from matchgym.market._durations import in_whole_cycles
+from matchgym.market._facts import usual_crowd
+from matchgym.market._network import Network, needs_a_log
+
+FIRST_SEED = 2**61  # an episode's seed is below 2^53
+_MOST_FOR_THRESHOLD = 100_000  # arrivals, however long a cycle is
+
+
+class Tuning(NamedTuple):
+    """``factor`` and ``decay`` are those of ``Prices``, and ``own_factor`` that of ``Choosing``."""
+
+    factor: float = 0.8
+    decay: float = 0.0
+    own_factor: float = 1.0
+    solves: bool = False  # whether it solves a matching at each last call, and waits until then
+
+
+def rule_for(setup: Setup, prices: Prices, tuning: Tuning) -> IndividualRule:
+    tuned = prices._replace(factor=float(tuning.factor), decay=float(tuning.decay))
+    if tuning.solves:
+        return PoolRule(setup, AT_LAST_CALLS, tuned)
+    return OfferRule(setup, Choosing(BY_SURPLUS, tuned, float(tuning.own_factor)))
+
+
+def episode_length(network: Network, stays: float) -> int:
+    """About so many mean stays, in arrivals and in whole cycles."""
+    return in_whole_cycles(network, int(np.clip(stays * usual_crowd(network), 1000, 20_000)))
+
+
+class Search:
+    """Tries tunings of ``prices`` on an episode of so many ``arrivals`` for each seed."""
+
+    def __init__(self, setup: Setup, prices: Prices, arrivals: int, seeds: Sequence[int]) -> None:
+        settings = dataclasses.replace(setup.settings, horizon=arrivals, play_out=True)
+        self._setup = setup._replace(settings=settings)
+        self._prices = prices
+        self._seeds = seeds
+        self._markets = Markets(self._setup, len(seeds))
+        self._rewards: dict[Tuning, float] = {}
+        self.on_trial: Callable[[Tuning], None] | None = None  # is told of each that is run
+
+    def reward(self, tuning: Tuning) -> float:
+        if tuning not in self._rewards:
+            self._markets.seed_and_reset(self._seeds)
+            at_the_end = np.array([self._markets.horizon])
+            rule = rule_for(self._setup, self._prices, tuning)
+            rewards = rule.roll_out(self._markets, self._seeds, at_the_end, lambda _: None)
+            self._rewards[tuning] = float(rewards.mean())
+            if self.on_trial:
+                self.on_trial(tuning)
+        return self._rewards[tuning]
+
+    def climb(self, tuning: Tuning, ladders: Mapping[str, Sequence[float]], rounds: int) -> Tuning:
+        """One field at a time, move along its ladder of values for as long as that pays."""
+        for _ in range(rounds):
+            for field, ladder in ladders.items():
+                for step in (1, -1):
+                    rung = ladder.index(getattr(tuning, field)) + step
+                    while 0 <= rung < len(ladder):
+                        other = tuning._replace(**{field: ladder[rung]})  # type: ignore[arg-type]
+                        if self.reward(other) <= self.reward(tuning):
+                            break
+                        tuning = other
+                        rung += step
+        return tuning
+
+
+def threshold(setup: Setup) -> OfferRule:
+    network = setup.network
+    if needs_a_log(network):
+        raise inapplicable(
+            "threshold", "needs agents to find its prices on: fit the network to a log"
+        )
+    return OfferRule(setup, functools.partial(threshold_choosing, setup))
+
+
+def threshold_choosing(setup: Setup) -> Choosing:
+    """Prices that are linear in the traits, tuned in a short trial."""
+    settings = Settings(last_call=setup.settings.last_call, offers=setup.settings.offers)
+    return _tuned_linear_prices(setup.network, settings)
+
+
+@functools.lru_cache(maxsize=8)
+def _tuned_linear_prices(network: Network, settings: Settings) -> Choosing:
+    setup = Setup(network, INDIVIDUALS.settle(network, settings), INDIVIDUALS)
+    arrivals = min(episode_length(network, stays=8), _MOST_FOR_THRESHOLD)
+    seeds = [FIRST_SEED + k for k in range(max(6000 // arrivals, 1))]
+    prices = linear_prices(network, hindsight_examples(setup, arrivals, seeds))
+    search = Search(setup, prices, arrivals, seeds)
+    ladders = {"factor": (0, 0.2, 0.4, 0.6, 0.8, 1), "decay": (0, 0.5, 1)}
+    candidates = [search.climb(Tuning(), ladders, rounds=1), Tuning(factor=0)]
+    if settings.last_call:
+        candidates.append(search.climb(Tuning(own_factor=NEVER), ladders, rounds=1))
+    rule = rule_for(setup, prices, max(candidates, key=search.reward))
+    assert isinstance(rule, OfferRule)
+    return rule.choosing
