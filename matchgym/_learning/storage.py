@@ -14,7 +14,7 @@ from matchgym._learning.values import Values, make_values
 from matchgym.agents._base.choices import Choices, make_choices
 from matchgym.engine._rulebook import Setup
 
-_ANY_LENGTH = -1
+ANY_LENGTH = -1
 _LONGEST_KNOT = 10**6
 
 
@@ -24,11 +24,11 @@ def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
         return {
             "family": "scores",
             **shared,
-            "slots": _rounded(structured_to_unstructured(parameters.by_choice)),  # by choice
-            "types": _rounded(structured_to_unstructured(parameters.by_type)),
-            "bars": _rounded(parameters.bars),
-            "pressure": _rounded(parameters.pressure),
-            "swings": _rounded(parameters.swings),
+            "slots": rounded(structured_to_unstructured(parameters.by_choice)),  # by choice
+            "types": rounded(structured_to_unstructured(parameters.by_type)),
+            "bars": rounded(parameters.bars),
+            "pressure": rounded(parameters.pressure),
+            "swings": rounded(parameters.swings),
         }
     below_diagonal = np.tril_indices(len(parameters.cap), -1)
     return {
@@ -36,20 +36,20 @@ def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
         **shared,
         "cap": parameters.cap.tolist(),
         "knots": parameters.knots.tolist(),
-        "quadratic": _rounded(parameters.quadratic),
-        "tables": _rounded(parameters.tables[below_diagonal]),
+        "quadratic": rounded(parameters.quadratic),
+        "tables": rounded(parameters.tables[below_diagonal]),
     }
 
 
-def _rounded(array: np.ndarray) -> list[Any]:
+def rounded(array: np.ndarray) -> list[Any]:
     """As nested lists. Seven digits are plenty, and halve the file."""
     return np.array([float(f"{x:.7g}") for x in array.flat]).reshape(array.shape).tolist()
 
 
 def choices_from_dict(data: Mapping[str, Any], setup: Setup) -> Choices:
     network = setup.network
-    matches = _array(data, "matches", (_ANY_LENGTH,), np.int64)
-    kept = _array(data, "kept", (len(network.types),), bool)
+    matches = checked_array(data, "matches", (ANY_LENGTH,), np.int64)
+    kept = checked_array(data, "kept", (len(network.types),), bool)
     if not np.isin(matches, np.arange(len(network.matches))).all():
         raise InputError("matches has an index that is no match")
     return make_choices(setup, matches, ignored=~kept)
@@ -65,9 +65,11 @@ def _scores(data: Mapping[str, Any], count: int, n: int) -> Scores:
     scores = Scores(
         by_choice=_records(data, "slots", count, CHOICE_TERMS),
         by_type=_records(data, "types", n, TYPE_TERMS),
-        bars=_array(data, "bars", (_ANY_LENGTH, n)),
-        pressure=_array(data, "pressure", (count, n if np.size(data["pressure"]) else 0)),
-        swings=_array({"swings": [], **data}, "swings", (_ANY_LENGTH, n)),  # format 2 had none
+        bars=checked_array(data, "bars", (ANY_LENGTH, n)),
+        pressure=checked_array(data, "pressure", (count, n if np.size(data["pressure"]) else 0)),
+        swings=checked_array(
+            {"swings": [], **data}, "swings", (ANY_LENGTH, n)
+        ),  # format 2 had none
     )
     if len(scores.bars) == 0:
         raise InputError("bars is empty")
@@ -76,33 +78,33 @@ def _scores(data: Mapping[str, Any], count: int, n: int) -> Scores:
 
 def _values(data: Mapping[str, Any], kept: np.ndarray) -> Values:
     k = int(kept.sum())
-    knots = _array(data, "knots", (_ANY_LENGTH,), np.int64)
-    cap = _array(data, "cap", (k,), np.int64)
+    knots = checked_array(data, "knots", (ANY_LENGTH,), np.int64)
+    cap = checked_array(data, "cap", (k,), np.int64)
     rise_from_zero = len(knots) >= 2 and knots[0] == 0 and (np.diff(knots) > 0).all()
     if not rise_from_zero or knots[-1] > _LONGEST_KNOT or (cap < 0).any():
         raise InputError("knots must rise from 0, and caps must not be negative")
     i, j = np.tril_indices(k, -1)
     tables = np.zeros((k, k, len(knots), len(knots)))
-    tables[i, j] = _array(data, "tables", (len(i), len(knots), len(knots)))
+    tables[i, j] = checked_array(data, "tables", (len(i), len(knots), len(knots)))
     tables[j, i] = tables[i, j].transpose(0, 2, 1)
-    return make_values(kept, cap, knots, _array(data, "quadratic", (k, k)), tables)
+    return make_values(kept, cap, knots, checked_array(data, "quadratic", (k, k)), tables)
 
 
 def _records(data: Mapping[str, Any], key: str, count: int, dtype: np.dtype) -> np.ndarray:
     return unstructured_to_structured(
-        _array(data, key, (count, len(dtype.descr))), dtype, copy=True
+        checked_array(data, key, (count, len(dtype.descr))), dtype, copy=True
     )
 
 
-def _array(
+def checked_array(
     data: Mapping[str, Any], key: str, shape: tuple[int, ...], dtype: DTypeLike = float
 ) -> np.ndarray:
     array = np.array(data[key], dtype)
-    empty_shape = tuple(0 if length == _ANY_LENGTH else length for length in shape)
+    empty_shape = tuple(0 if length == ANY_LENGTH else length for length in shape)
     if array.size == 0 and 0 in empty_shape:  # as a list, an empty array loses its shape
         return array.reshape(empty_shape)
     fits = array.ndim == len(shape) and all(
-        wanted in (_ANY_LENGTH, length) for wanted, length in zip(shape, array.shape, strict=True)
+        wanted in (ANY_LENGTH, length) for wanted, length in zip(shape, array.shape, strict=True)
     )
     if not fits or not np.isfinite(array).all():
         raise InputError(f"{key} has the wrong shape, or a number that is not finite")

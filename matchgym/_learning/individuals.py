@@ -1,0 +1,158 @@
+"""``learn`` in a market of individuals: prices from traits, tuned by simulation."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from matchgym._errors import InputError, amount, flag, one_of
+from matchgym._learning.learner import Learner
+from matchgym._learning.policy import check_shape, kept_settings
+from matchgym._learning.price_explanation import explanation, price_rows
+from matchgym._learning.price_fit import Examples, hindsight_examples, linear_prices, with_network
+from matchgym._learning.price_search import FIRST_SEED, Search, Tuning, episode_length, rule_for
+from matchgym._learning.storage import ANY_LENGTH, checked_array, rounded
+from matchgym.agents._base.checks import Kind, check_settings
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.rule import Rule
+from matchgym.agents._individuals.base import IndividualRule
+from matchgym.agents._individuals.by_offers import NEVER, OfferRule
+from matchgym.agents._individuals.by_pool import PoolRule
+from matchgym.agents._individuals.prices import Prices
+from matchgym.engine._individuals.view import features_of
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._streams import stream
+
+_FAMILY = "prices"
+_FACTORS = (0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.94, 1, 1.1)
+_DECAYS = (0, 0.15, 0.3, 0.5, 0.75, 1)
+_OWN_FACTORS = (0.5, 0.75, 0.9, 1, 1.1, 1.25, 1.5, 2)
+
+# How the budget is shared, and about how many tunings each search tries.
+_FOR_EXAMPLES, _FOR_NETWORK, _FOR_TUNING, _FOR_SOLVING = 0.25, 0.1, 0.3, 0.35
+_TUNINGS_TRIED = 30
+_SOLVING_TRIED = 8
+_MOST_EXAMPLES = 300_000
+_STEP_SECONDS = 4e-4  # of Adam
+
+
+class _Costs:
+    """Roughly the seconds of one core for each arrival, from counted work."""
+
+    def __init__(self, examples: Examples) -> None:
+        looks, edges = examples.looks_an_agent, examples.edges_an_agent
+        self.example = 2e-6 + 4e-8 * looks + 5e-6 * edges
+        self.by_offers = 3e-6 + 3e-8 * looks + 1e-6 * min(edges, 32)
+        self.solving = self.by_offers + 5e-5 + 1e-6 * looks + 5e-8 * looks * edges
+
+
+class IndividualLearner(Learner[IndividualRule]):
+    def train(
+        self, setup: Setup, seconds: float, seed: int, spend: Callable[[float], None]
+    ) -> dict[str, Any]:
+        network = setup.network
+        arrivals = episode_length(network, stays=12)
+        first_seed = FIRST_SEED + stream(seed, "prices") % 2**59
+
+        def seeds(offset: int, share: float, seconds_an_episode: float) -> list[int]:
+            count = min(share * seconds / seconds_an_episode, _MOST_EXAMPLES / arrivals)
+            return [first_seed + offset * 2**20 + k for k in range(max(int(count), 1))]
+
+        examples = hindsight_examples(setup, arrivals, [first_seed])
+        costs = _Costs(examples)
+        if len(more := seeds(0, _FOR_EXAMPLES, costs.example * arrivals)) > 1:
+            examples = hindsight_examples(setup, arrivals, more)
+        spend(_FOR_EXAMPLES * seconds)
+        prices = linear_prices(network, examples)
+        if len(prices.linear) > 1:  # or else all agents are alike
+            steps = min(_FOR_NETWORK * seconds / _STEP_SECONDS, len(examples.worth) / 4)
+            prices = with_network(prices, examples, int(steps), seed)
+        spend(_FOR_NETWORK * seconds)
+
+        episode_seconds = _TUNINGS_TRIED * costs.by_offers * arrivals
+        search = Search(setup, prices, arrivals, seeds(1, _FOR_TUNING, episode_seconds))
+        ladders = {"factor": _FACTORS, "decay": _DECAYS}
+        candidates = [search.climb(Tuning(), ladders | {"own_factor": _OWN_FACTORS}, rounds=2)]
+        if setup.settings.last_call:
+            candidates.append(search.climb(Tuning(own_factor=NEVER), ladders, rounds=2))
+        best = max(*candidates, Tuning(factor=0), key=search.reward)
+        spend(_FOR_TUNING * seconds)
+
+        episode_seconds = _SOLVING_TRIED * costs.solving * arrivals
+        if setup.settings.last_call and episode_seconds < 2 * _FOR_SOLVING * seconds:
+            search = Search(setup, prices, arrivals, seeds(2, _FOR_SOLVING, episode_seconds))
+            solving = search.climb(candidates[-1]._replace(solves=True), ladders, rounds=1)
+            best = max(best, solving, key=search.reward)
+        spend(_FOR_SOLVING * seconds)
+        return _to_dict(prices, best)
+
+    def read(self, setup: Setup, data: Mapping[str, Any]) -> IndividualRule:
+        one_of("family", data["family"], [_FAMILY])
+        own_factor = (
+            NEVER if data["own_factor"] is None else amount("own_factor", data["own_factor"])
+        )
+        factor, decay = (amount(name, data[name]) for name in ("factor", "decay"))
+        tuning = Tuning(factor, decay, own_factor, flag("solves", data["solves"]))
+        return rule_for(setup, _prices_from(data, setup), tuning)
+
+    def policy(self, rule: IndividualRule, env: object) -> MemorylessPolicy:
+        return PricedPolicy(env, rule)
+
+    def preferences(self, rule: IndividualRule) -> list[dict[str, object]]:
+        return [row._asdict() for row in price_rows(rule)]
+
+    def explain(self, rule: IndividualRule) -> str:
+        return explanation(rule)
+
+
+class PricedPolicy(MemorylessPolicy):
+    """It runs on any network with the same types, matches and traits as the one of its ``rule``."""
+
+    name = "learned"
+    sees = "local_availability"
+
+    def __init__(self, env: object, rule: IndividualRule) -> None:
+        self.learned_on = rule.setup
+        self._trained = rule
+        super().__init__(env)
+
+    def _checked_rule(self, kind: Kind, setup: Setup) -> Rule:
+        trained = self._trained
+        check_shape(trained.setup, setup)
+        check_settings(self.name, setup.settings, self.sees, kept_settings(trained.setup.settings))
+        if isinstance(trained, PoolRule):
+            return PoolRule(setup, trained.method, trained.prices)
+        assert isinstance(trained, OfferRule)
+        return OfferRule(setup, trained.choosing)
+
+
+def _to_dict(prices: Prices, tuning: Tuning) -> dict[str, Any]:
+    arrays = {name: rounded(one) for name, one in prices._asdict().items() if np.ndim(one) > 0}
+    del arrays["stays"]  # they are the network's, and may be infinite
+    own_factor = None if math.isinf(tuning.own_factor) else tuning.own_factor
+    return {"family": _FAMILY, **tuning._asdict(), "own_factor": own_factor, **arrays}
+
+
+def _prices_from(data: Mapping[str, Any], setup: Setup) -> Prices:
+    """Kernels index by them unchecked, so their shapes are checked here."""
+    network = setup.network
+    features = len(features_of(network))
+    slot_inputs = 0 if network.cycle is None else 3
+    inputs = len(network.types) + features + slot_inputs
+    hidden = len(checked_array(data, "last", (ANY_LENGTH,)))
+    shapes = {
+        "centre": (features,),
+        "spread": (features,),
+        "by_slot": (len(network.slot_rates), slot_inputs),
+        "linear": (inputs,),
+        "first": (inputs, hidden),
+        "first_bias": (hidden,),
+        "second": (hidden, hidden),
+        "second_bias": (hidden,),
+        "last": (hidden,),
+    }
+    arrays = {name: checked_array(data, name, shape) for name, shape in shapes.items()}
+    if (arrays["spread"] <= 0).any():
+        raise InputError("spread must be above 0")
+    return Prices(**arrays, stays=network.patience.copy(), factor=1.0, decay=0.0)
