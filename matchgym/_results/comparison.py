@@ -40,6 +40,7 @@ class PolicyResult:
     mean_wait: list[float | None]
     wait_p90: list[float | None] | None  # None with no clock
     waits: Waits | None  # None with no clock, and in a file of format 1 or 2
+    counts: dict[str, float]  # an episode's mean, of what its kind of market counts besides
     illegal: int
     # How far it is behind the best policy, paired by episode.
     difference_from_best: Estimate | None
@@ -79,6 +80,8 @@ class Comparison:
     times: list[float] | None  # the mean time of each, with a clock and since format 3
     clock_start: str | None  # the local date and time that is time 0 in a dated log
     warm_up: int  # the arrivals that went by before waits were counted
+    by: str | None  # the trait by which they are split, if any
+    bands: list[str]  # and the label of each of its bands
     wait_episodes: int  # those of ``seeds``, and any more that count only towards waits
     optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
     why_no_optimum: str  # a sentence, if it or the net one was wanted and would take too long

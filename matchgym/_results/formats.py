@@ -56,6 +56,8 @@ def comparison_to_json(comparison: Comparison) -> dict[str, Any]:
         "times": comparison.times,
         "clock_start": comparison.clock_start,
         "warm_up": comparison.warm_up,
+        "by": comparison.by,
+        "bands": comparison.bands,
         "wait_episodes": comparison.wait_episodes,
         "optimum_exact": comparison.optimum_exact,
         "why_no_optimum": comparison.why_no_optimum,
@@ -110,6 +112,7 @@ def _waits_from_json(data: Json) -> Waits:
         by_type=_fates_from_json(data["by_type"]),
         by_slot=[_fates_from_json(fates) for fates in data["by_slot"]],
         queue_growth=Estimates(**data["queue_growth"]),
+        by_band=[_fates_from_json(fates) for fates in data["by_band"]],
     )
 
 
@@ -155,9 +158,16 @@ def _upgrade_comparison_2(data: Json) -> Json:
         policies[label] = policy | {
             "other_information": ["gets no last calls"] if lacks_them else [],
             "waits": None,
+            "counts": {},
             "net_regret": None,
         }
-    added = {"times": None, "clock_start": None, "warm_up": 0, "why_no_optimum": ""}
+    added: dict[str, object] = {
+        "times": None,
+        "clock_start": None,
+        "warm_up": 0,
+        "why_no_optimum": "",
+    }
+    added |= {"by": None, "bands": []}
     return {**data, **added, "wait_episodes": len(data["seeds"]), "format": 3, "policies": policies}
 
 

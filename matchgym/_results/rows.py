@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate
 from matchgym._results.waits import Fates
+from matchgym.market._network import parsed_form
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,21 @@ def wait_rows(comparison: Comparison, by_slot: bool) -> list[WaitRow]:
                 assert network.cycle is not None
                 start = k * network.cycle.length / len(policy.waits.by_slot)
                 rows.append(_wait_row(name, label, start, fates, i))
+    return rows
+
+
+def band_rows(comparison: Comparison) -> list[tuple[str, WaitRow]]:
+    """Each band's label and its row, for each type and policy. Bands with no agent are left out."""
+    rows = []
+    for i, name in enumerate(comparison.network.types):
+        if comparison.by not in parsed_form(comparison.network).types[name].traits:
+            continue
+        for k, band in enumerate(comparison.bands):
+            for label, policy in comparison.policies.items():
+                assert policy.waits is not None
+                row = _wait_row(name, label, None, policy.waits.by_band[k], i)
+                if row.agents > 0:
+                    rows.append((band, row))
     return rows
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
-from matchgym._results.rows import WaitRow, type_rows, wait_rows
+from matchgym._results.rows import WaitRow, band_rows, type_rows, wait_rows
 from matchgym._terminal import number, percent
 from matchgym.market._clock import time_in_cycle
 
@@ -50,6 +50,23 @@ def slot_columns(comparison: Comparison) -> Columns:
         "type": [row.type for row in rows],
         "policy": [row.policy for row in rows],
         "came from": [time_in_cycle(row.slot_start or 0, cycle, unit) for row in rows],
+        "matched": [percent(row.matched_share) for row in rows],
+        **_waits_by_ending(rows),
+    }
+
+
+def band_columns(comparison: Comparison) -> Columns:
+    """By the bands of a trait. Empty if waits were not split by one."""
+    if comparison.by is None:
+        return {}
+    bands, rows = [], []
+    for band, row in band_rows(comparison):
+        bands.append(band)
+        rows.append(row)
+    columns = {"type": [row.type for row in rows]} if len(comparison.network.types) > 1 else {}
+    return columns | {
+        f"by {comparison.by}": bands,
+        "policy": [row.policy for row in rows],
         "matched": [percent(row.matched_share) for row in rows],
         **_waits_by_ending(rows),
     }

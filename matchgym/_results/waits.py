@@ -1,6 +1,6 @@
 """How agents fare in a market that knows how long each one waits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from matchgym._results.estimates import Estimates
 
@@ -23,3 +23,4 @@ class Waits:
     by_type: Fates
     by_slot: list[Fates]  # by the equal part of the cycle in which agents came; empty with no cycle
     queue_growth: Estimates  # by type, from the end of the warm-up to the last arrival
+    by_band: list[Fates] = field(default_factory=list)  # of the comparison's ``by``

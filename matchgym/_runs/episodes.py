@@ -22,6 +22,7 @@ class Totals(NamedTuple):
     waited: np.ndarray  # (rows, n)
     made: np.ndarray  # (rows, d)
     duration: np.ndarray  # (rows,)
+    counts: np.ndarray  # (rows, counts) those that the kind keeps of its own
 
 
 class Outcome(NamedTuple):
@@ -50,6 +51,7 @@ def _totals(markets: Markets, run: Run) -> Totals:
         waited=time_waited(state),
         made=state.made[:, :-1].astype(float),
         duration=state.counters["now"] - start_time,
+        counts=markets.setup.rulebook.counts(state),
     )
 
 
@@ -113,14 +115,16 @@ def _predictor_for(
     """A new policy for one batch.
 
     A factory expects the spaces of one market, so it is given the single environment. That is
-    seeded, in case the policy draws from it, and its ``action_masks`` then gives the batch's.
+    seeded, in case the policy draws from it, and its ``action_masks`` and ``pool`` then give the
+    batch's.
     """
     single = prepared.env
-    vars(single).pop("action_masks", None)  # the last batch's
+    for method in ("action_masks", "pool"):
+        vars(single).pop(method, None)  # the last batch's
     single.reset(seed=seed, options=_reset_options(run))
     single.action_space.seed(seed)
     predictor = Predictor(prepared.factory(single))
-    vars(single)["action_masks"] = batch.action_masks
+    vars(single).update(action_masks=batch.action_masks, pool=batch.pool)
     return predictor
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._errors import listing
+from matchgym._kinds import kind_of
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._terminal import in_units
 from matchgym.agents import MaxReward
@@ -17,15 +18,12 @@ from matchgym.engine._markets import Markets
 from matchgym.engine._starts import Start
 
 _FIRST_SEED = 2**60  # an episode's seed is below 2^53
-_ARRIVALS = 40_000  # for each interval that is tried, or one episode if that is longer
-_LONGEST_EPISODE = 100_000
 _SHORTEST_EPISODE = 1000  # of random arrivals
 _MOST_EPISODES = 40
 _NEIGHBOURS = 20
 
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7)
 _FEWEST_RUNS = 10  # in an episode
-_MOST_TICKS = 30  # an arrival, and fewer where a tick looks at many matches
 _MOST_LOOKS = 1000  # at a match, an arrival
 _ARRIVALS_AT_FIRST = 100  # the search starts with at most so many between runs, as those are quick
 _LEAST_GAIN = 1e-3  # of the reward, for which another interval is taken
@@ -45,8 +43,9 @@ class IntervalTrial:
         self._network = network
         assert settings.horizon is not None
         shortest = _SHORTEST_EPISODE if start.replay is None else 1
-        self._horizon = int(np.clip(settings.horizon, shortest, _LONGEST_EPISODE))
-        episodes = int(np.clip(_ARRIVALS // self._horizon, 1, _MOST_EPISODES))
+        self._size = kind_of(network).defaults.interval_trial(network)
+        self._horizon = int(np.clip(settings.horizon, shortest, self._size.longest_episode))
+        episodes = int(np.clip(self._size.arrivals // self._horizon, 1, _MOST_EPISODES))
         self._time_scale = rulebook.time_scale(network) or 1
 
         if start.replay is None:
@@ -73,7 +72,7 @@ class IntervalTrial:
 
     def _intervals_to_choose_from(self) -> np.ndarray:
         """Round numbers, ascending. The *rungs* are their indices."""
-        most_ticks = np.clip(_MOST_LOOKS / len(self._network.matches), 0.5, _MOST_TICKS)
+        most_ticks = np.clip(_MOST_LOOKS / len(self._network.matches), 0.5, self._size.most_ticks)
         shortest = max(self._duration / self._horizon / most_ticks, 1 / self._time_scale)
         longest = max(self._duration / _FEWEST_RUNS, 2 * shortest)
         powers = range(int(np.log10(shortest)) - 1, int(np.log10(longest)) + 1)

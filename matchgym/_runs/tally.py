@@ -1,5 +1,6 @@
 """One policy's episodes, gathered block by block."""
 
+import dataclasses
 import functools
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ class Flows(NamedTuple):
     mean_wait: list[float | None]
     wait_p90: list[float | None] | None
     waits: Waits | None
+    counts: dict[str, float]
 
 
 class Tally:
@@ -49,7 +51,9 @@ class Tally:
         self._control_blocks: list[np.ndarray] = []
         n = len(run.spec.network.types)
         d = len(run.spec.network.matches)
-        self._sums = Totals(np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()))
+        self._count_names = run.spec.setup.rulebook.count_names
+        counts = np.zeros(len(self._count_names))
+        self._sums = Totals(np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()), counts)
         self._waits: WaitTally | None = None
         self._time_scale = run.spec.setup.rulebook.time_scale(run.spec.network) or 1
         self.illegal = 0
@@ -132,6 +136,8 @@ class Tally:
         if self._waits is None:
             return flows
         waits = self._waits.waits(self.has_error or self._waits_are_drawn)
+        if self._spec.by is not None:  # the recording's parts are then bands
+            waits = dataclasses.replace(waits, by_slot=[], by_band=waits.by_slot)
         return flows._replace(
             duration=self._waits.last_arrival - self._start_time,
             mean_queues=self._waits.mean_queues,
@@ -153,7 +159,7 @@ class Tally:
     def _whole_episodes(self) -> Flows:
         network = self._spec.network
         episodes = len(self._spec.seeds)
-        arrived, waited, made, duration = self._sums
+        arrived, waited, made, duration, counts = self._sums
         waited = waited / self._time_scale
         duration = duration / self._time_scale
         member, need = network.sparse_matrix
@@ -168,6 +174,7 @@ class Tally:
             mean_wait=_per_agent(np.maximum(waited, 0), arrived),  # rounding can go below 0
             wait_p90=None,
             waits=None,
+            counts=dict(zip(self._count_names, (counts / episodes).tolist(), strict=True)),
         )
 
 

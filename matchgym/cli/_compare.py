@@ -47,6 +47,10 @@ def command(
     queues: Annotated[
         list[str] | None, option("Who waits at the start. Repeatable.", metavar="TYPE=N")
     ] = None,
+    by: Annotated[
+        str | None,
+        option("Split waits by a trait, or by its bands: skill=1400,1600.", metavar="TRAIT"),
+    ] = None,
     no_optimum: Annotated[
         bool, option("Skip the offline optimum, and rank by reward.", "--no-optimum")
     ] = False,
@@ -79,6 +83,7 @@ def command(
             progress=True,
             queues=_initial_queues(queues or []),
             optimum=not no_optimum,
+            by=by,
             **environment.given(),
         )
     if as_json:

@@ -210,6 +210,9 @@ class Environment:
             "--play-out/--no-play-out",
         ),
     ] = None
+    offers: Annotated[
+        int | None, option("With individuals: how many a turn shows (default: 32).", metavar="K")
+    ] = None
 
     def given(self) -> dict[str, Any]:
         """As keyword arguments."""

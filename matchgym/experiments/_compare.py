@@ -1,6 +1,6 @@
 """``compare``: several policies on the same arrivals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -23,6 +23,7 @@ def compare(
     queues: Any = None,
     optimum: bool = True,
     warm_up: int | str | timedelta | None = None,
+    by: str | Mapping[str, Sequence[float]] | None = None,
     **settings: Any,
 ) -> Result:
     """Measure each policy's regret, with every policy meeting the same arrivals.
@@ -51,6 +52,8 @@ def compare(
         warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
             It is left out of waits, matched shares and mean queues, but not of rewards. Default:
             enough to forget the empty start, or 0 with ``arrivals`` or ``queues``.
+        by: In a market of individuals, a trait by which to split matched shares and waits. A number
+            is cut into about five bands, or at the edges that ``{"skill": [1400, 1600]}`` gives.
         **settings: The environment's other arguments. A policy gets others if it needs them, but
             never another ``observation``, nor last calls if ``last_call`` is False. If any policy
             has last calls, every shipped one gets them. With a clock, ``play_out`` is true
@@ -79,5 +82,6 @@ def compare(
         queues=queues,
         optimum=optimum,
         warm_up=warm_up,
+        by=by,
     )
     return result_of(answer(request))

@@ -33,6 +33,9 @@ def fit(network: NetworkLike, arrivals: Any) -> Network:
     told who gave up. A type that the log lacks keeps its rate if it would be simulated in a replay,
     and otherwise gets 0. Each such choice comes with a warning.
 
+    In a market of individuals, agents are then drawn from the log's rows, by slot. **The network
+    holds those rows**, in the columns that it uses, and so does any file that it is saved in.
+
     Args:
         network: Anything that ``load_network`` takes.
         arrivals: As for ``compare``.
@@ -72,7 +75,7 @@ def fit_summary(fitted: Network, log: ArrivalLog) -> str:
     """What ``matchgym fit`` prints."""
     patience = {one.name: one for one in fit_patience(sample_of(fitted, log))}
     slots = f" in {fitted.cycle.slots} slots" if fitted.cycle else ""
-    what = f"rates{slots} and patience" if patience else f"rates{slots}, and nothing else,"
+    what = f"rates{slots} and patience" if patience else f"rates{slots}, and no patience,"
     parts = [paragraph(f"Fitted {what} to {len(log):,} arrivals. {log.summary}")]
 
     rows = np.bincount(log.arrivals, minlength=len(fitted.types))
@@ -92,6 +95,7 @@ def fit_summary(fitted: Network, log: ArrivalLog) -> str:
         parts.append(text_table(header, table, left=[0]))
     if key := _key(fitted, list(patience.values())):
         parts.append(paragraph(key))
+    parts += map(paragraph, kind_of(fitted).require_fitter().remarks(fitted))
     return "\n\n".join(parts)
 
 

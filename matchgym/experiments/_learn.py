@@ -32,7 +32,6 @@ from matchgym.market._durations import arrival_count, in_whole_cycles
 from matchgym.market._network import Network
 
 _FULL_BUDGET = 60  # with less, the tests are smaller in proportion, down to a fiftieth
-_FEWEST_EPISODES = 10
 _MOST_EPISODES = 400
 _LONG_HORIZON = 2_000_000  # only a very thick cycle is longer
 _FEWEST_LONG_EPISODES = 3
@@ -136,7 +135,7 @@ class _Learning:
         """Of as many episodes as the budget warrants."""
         effort = float(np.clip(self._budget / _FULL_BUDGET, 0.02, 1))
         affordable = effort * self._test.arrivals / horizon
-        fewest = _FEWEST_EPISODES if horizon <= _LONG_HORIZON else _FEWEST_LONG_EPISODES
+        fewest = self._test.fewest_episodes if horizon <= _LONG_HORIZON else _FEWEST_LONG_EPISODES
         return episode_seeds(seed, int(np.clip(affordable, fewest, _MOST_EPISODES)))
 
     def _closing_test(self, policy: LearnedPolicy, best_shipped: str | None) -> Comparison:

@@ -6,6 +6,7 @@ from matchgym._kinds import kind_of
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import beyond_noise
+from matchgym._results.type_columns import band_columns
 from matchgym._terminal import counted, joined, paragraph, text_table
 from matchgym._text import printable
 
@@ -18,6 +19,8 @@ def comparison_text(comparison: Comparison, wide: bool) -> str:
     report = kind_of(comparison.network).report
     if by_type := report.type_columns(comparison, wide):
         parts.append(_text_table(by_type, wide))
+    if by_band := band_columns(comparison):
+        parts.append(_text_table(by_band, wide))
     if wide and (by_slot := report.slot_columns(comparison)):
         parts.append(_text_table(by_slot, wide))
     notes = [_key(comparison, wide), *comparison.notes]
@@ -33,7 +36,9 @@ def policy_table(comparison: Comparison, wide: bool = False) -> str:
 
 def _text_table(columns: Columns, wide: bool) -> str:
     titles = list(columns)
-    left = [k for k, title in enumerate(titles) if title in _ALIGNED_LEFT]
+    left = [
+        k for k, title in enumerate(titles) if title in _ALIGNED_LEFT or title.startswith("by ")
+    ]
     rows = zip(*columns.values(), strict=True)
     return text_table(titles, rows, left, wrap=None if wide else titles.index("policy"))
 
@@ -47,6 +52,8 @@ def comparison_html(comparison: Comparison) -> str:
     ]
     if by_type := report.type_columns(comparison, wide=False):
         parts.append(_html_table(by_type))
+    if by_band := band_columns(comparison):
+        parts.append(_html_table(by_band))
     for note in [_key(comparison, wide=False), *comparison.notes]:
         parts.append(f"<p>{_element('small', note)}</p>")
     return "".join(parts)

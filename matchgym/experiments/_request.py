@@ -54,6 +54,7 @@ class Request:
     queues: Any = None
     optimum: bool = True
     warm_up: Any = None
+    by: Any = None
     last_calls: bool = False
     refuses_unfit: bool = False
     optimum_seconds: float = MOST_SECONDS_IF_ASKED
@@ -91,6 +92,7 @@ def answer(request: Request) -> Comparison:
 
     settings = {**kind.defaults.comparing_settings, **request.settings, "horizon": horizon}
     setup = kind.setup(network, Settings.of(settings, *_ARGUMENTS))
+    banding = None if request.by is None else kind.report.banding(network, request.by)
     start = Start(read_initial_queues(request.queues, setup), replay)
     terms = Terms(
         setup,
@@ -116,6 +118,7 @@ def answer(request: Request) -> Comparison:
         optimum=optimum,
         warm_up=warm_up or 0,
         policy_settings=entrants.settings,
+        by=banding,
     )
     if request.episodes is None:
         spec = with_default_episodes(spec, entrants.policies, seed, request.horizon is not None)

@@ -13,7 +13,7 @@ from matchgym._kinds import kind_of
 from matchgym._output import PathLike, write_folder
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import comparison_from_json, comparison_to_json
-from matchgym._results.rows import WaitRow, summary_rows, type_rows, wait_rows
+from matchgym._results.rows import WaitRow, band_rows, summary_rows, type_rows, wait_rows
 from matchgym._text import csv_bytes
 from matchgym.experiments._report import comparison_html, comparison_text
 from matchgym.market._network import Network
@@ -131,6 +131,20 @@ class Result:
             return table.set_index("slot_start", append=True)
         return table.drop(columns="slot_start")
 
+    def trait_table(self) -> "pd.DataFrame":
+        """How agents fare by the trait that ``compare`` was given as ``by``.
+
+        Returns:
+            The columns of ``wait_table``, for each type, band and policy.
+        """
+        import pandas as pd
+
+        if self._comparison.by is None:
+            raise InputError("waits were not split by a trait. Give compare by=, or --by")
+        rows = [{"band": band, **vars(row)} for band, row in band_rows(self._comparison)]
+        table = pd.DataFrame(rows).drop(columns="slot_start")
+        return table.set_index(["type", "band", "policy"]).astype(float)
+
     def text(self, wide: bool = False) -> str:
         """What the command prints.
 
@@ -237,7 +251,10 @@ def _curve_rows(comparison: Comparison) -> Iterator[_CurveRow]:
 def _waits_csv(comparison: Comparison) -> bytes:
     rows = wait_rows(comparison, by_slot=False) + wait_rows(comparison, by_slot=True)
     header = [field.name for field in dataclasses.fields(WaitRow)]
-    return csv_bytes(header, (list(vars(row).values()) for row in rows))
+    if comparison.by is None:
+        return csv_bytes(header, (list(vars(row).values()) for row in rows))
+    with_bands = [("", row) for row in rows] + band_rows(comparison)
+    return csv_bytes([*header, "band"], ([*vars(row).values(), band] for band, row in with_bands))
 
 
 def result_of(comparison: Comparison) -> Result:

@@ -62,6 +62,8 @@ def run_comparison(
         times=times,
         clock_start=clock_start(spec.start.replay) if times else None,
         warm_up=spec.warm_up,
+        by=spec.by.trait if spec.by else None,
+        bands=list(spec.by.labels) if spec.by else [],
         wait_episodes=len(spec.seeds) + len(spec.more_seeds),
         optimum_exact=tallies[0].exact.tolist() if spec.optimum else None,
         why_no_optimum=spec.why_no_optimum,
