@@ -13,7 +13,7 @@ from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import EMPTY_START, Start
 from matchgym.engine._state import State
-from matchgym.engine._waits import Window
+from matchgym.engine._waits import Banding, Window
 from matchgym.market._network import Network
 
 BENCHMARKS = ("offline", "fluid", "dual")
@@ -67,6 +67,7 @@ class RunSpec:
         policy_settings: Those that each policy runs with.
         net_optimum: Whether to find the optimum net of holding costs too. See ``within_budget``.
         why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
+        by: The groups by which waits are split, if any.
     """
 
     setup: Setup
@@ -79,6 +80,7 @@ class RunSpec:
     more_seeds: Sequence[int] = ()
     net_optimum: bool = False
     why_no_optimum: str = ""
+    by: Banding | None = None
 
     @property
     def network(self) -> Network:
@@ -95,7 +97,7 @@ class RunSpec:
     @property
     def window(self) -> Window:
         """Only the end of random arrivals after a warm-up is left out: it is no long run."""
-        return Window(self.warm_up, to_the_end=self.is_replay or self.warm_up == 0)
+        return Window(self.warm_up, self.is_replay or self.warm_up == 0, self.by)
 
     @property
     def is_random_from_empty(self) -> bool:

@@ -18,6 +18,15 @@ class ClosingTest(NamedTuple):
     horizon: int
     arrivals: int  # in all the episodes together, after a full budget
     easier_settings: Mapping[str, bool]  # if any: a second, brief training shows what they bring
+    fewest_episodes: int = 10
+
+
+class TrialSize(NamedTuple):
+    """Of the trial that chooses the interval of ``match-run``."""
+
+    arrivals: int = 40_000  # for each interval that is tried, or one episode if that is longer
+    longest_episode: int = 100_000
+    most_ticks: float = 30  # an arrival, and fewer where a tick looks at many matches
 
 
 class Defaults(ABC):
@@ -57,6 +66,9 @@ class Defaults(ABC):
     def warm_up(self, network: Network, horizon: int) -> int:
         """For random arrivals from an empty start."""
         return 0
+
+    def interval_trial(self, network: Network) -> TrialSize:
+        return TrialSize()
 
     def closing_test(self, network: Network) -> ClosingTest:
         """By default, twenty episodes against the default comparison."""

@@ -39,6 +39,14 @@ class Fitter(ABC):
     def fit(self, sample: Sample, kept: Collection[str] = ()) -> Network:
         """The network with the replay's rates, but for the types that have ``kept`` their own."""
 
+    def is_complete(self, network: Network) -> bool:
+        """Whether it needs nothing from a log."""
+        return network.has_rates
+
+    def remarks(self, fitted: Network) -> list[str]:
+        """What a user must know of a fitted network's file."""
+        return []
+
     def gap_notes(self, sample: Sample) -> list[str]:
         """Sentences on the stretches with no arrivals, and on whether they count as observed."""
         return []

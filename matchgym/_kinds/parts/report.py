@@ -3,8 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from matchgym._errors import InputError
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
+from matchgym.engine._waits import Banding
+from matchgym.market._network import Network
 
 # How a note begins that says that regret has not settled. A sweep says that once, in its own words.
 UNSETTLED = "Not settled:"
@@ -43,6 +46,10 @@ class Report(ABC):
     def slot_columns(self, comparison: Comparison) -> Columns:
         """A third table, which only ``--wide`` shows; or an empty dict for none."""
         return {}
+
+    def banding(self, network: Network, by: object) -> Banding:
+        """The groups for what a user gave ``compare`` as ``by``."""
+        raise InputError(f"by needs a market of individuals, and {network.name} has no traits")
 
     def key(self, comparison: Comparison) -> list[str]:
         """Sentences on how to read the tables."""

@@ -4,8 +4,9 @@ Who comes and goes does not depend on the policy, so an episode's optima are fou
 """
 
 import dataclasses
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from matchgym._kinds.parts.benchmarks import (
     Tracker,
 )
 from matchgym._offline.net import NetOptimum
-from matchgym._offline.timed import TimedOptimum
+from matchgym._offline.timed import Optima, TimedOptimum
 from matchgym.engine._markets import Markets
+from matchgym.engine._state import State
 from matchgym.engine._timed import TIMED
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT, TimedRules, TimedState
 from matchgym.engine._timetable import episode_agents
@@ -40,11 +42,11 @@ def _agents(rules: TimedRules, state: TimedState, row: int, arrivals: int) -> np
     )
 
 
-class _OfflineTracker(Tracker):
+class AheadTracker(Tracker, ABC):
+    """Solves each episode ahead of its steps, and looks the optimum up."""
+
     def __init__(self, markets: Markets) -> None:
         super().__init__(markets)
-        self._solve = TimedOptimum(markets.setup.network)
-        self.may_bound = self._solve.may_bound
         self._all_rows = np.arange(markets.rows)
         # By row and number of arrivals, up to ``_solved`` in each row.
         self._optima = np.zeros((markets.rows, 1))
@@ -78,18 +80,31 @@ class _OfflineTracker(Tracker):
             self._optima = np.pad(self._optima, ((0, 0), (0, missing_columns)))
             self._exact = np.pad(self._exact, ((0, 0), (0, missing_columns)))
 
-        agents = _agents(self._markets.rules, state, row, arrivals)
-        at_start = len(agents) - arrivals
-        optima, exact = self._solve(agents, np.arange(at_start, len(agents) + 1))
+        optima, exact = self._optima_of(state, row, arrivals)
         self._optima[row, : arrivals + 1] = optima
         self._exact[row, : arrivals + 1] = exact
         self._solved[row] = arrivals
+
+    @abstractmethod
+    def _optima_of(self, state: State[Any], row: int, arrivals: int) -> Optima:
+        """After each number of arrivals, from 0 to so many."""
+
+
+class _OfflineTracker(AheadTracker):
+    def __init__(self, markets: Markets) -> None:
+        super().__init__(markets)
+        self._solve = TimedOptimum(markets.setup.network)
+        self.may_bound = self._solve.may_bound
+
+    def _optima_of(self, state: TimedState, row: int, arrivals: int) -> Optima:
+        agents = _agents(self._markets.rules, state, row, arrivals)
+        return self._solve(agents, np.arange(len(agents) - arrivals, len(agents) + 1))
 
 
 class _TimedRunBenchmarks(PlanRunBenchmarks):
     def __init__(self, spec: RunSpec) -> None:
         super().__init__(spec)
-        self.same_in_every_episode = _nothing_is_drawn(spec)
+        self.same_in_every_episode = no_stay_is_drawn(spec)
         self._solve = TimedOptimum(spec.network) if spec.optimum else None
         self._solve_net = _net_optimum(spec) if spec.net_optimum else None
 
@@ -137,7 +152,7 @@ def _net_optimum(spec: RunSpec) -> NetOptimum:
     return NetOptimum(spec.network, overtime, can_discard)
 
 
-def _nothing_is_drawn(spec: RunSpec) -> bool:
+def no_stay_is_drawn(spec: RunSpec) -> bool:
     """Whether it is a replay in which no agent's stay is random."""
     queues, replay = spec.start
     if replay is None or replay["more"].any():
@@ -171,11 +186,11 @@ class TimedBenchmarks(Benchmarks):
         optimum = TimedOptimum(network)
         seconds = optimum.seconds(agents, stops, shortcut=shortcut)
         if seconds > allowed:
-            return _without_optimum(spec, "about", seconds)
+            return without_optimum(spec, "about", seconds)
         if allowed <= _MOST_SECONDS_COUNTED:
             seconds = optimum.counted_seconds(agents, stops, allowed, shortcut=shortcut)
             if seconds > allowed:
-                return _without_optimum(spec, "over", allowed)
+                return without_optimum(spec, "over", allowed)
 
         if network.holding_costs.any() and largest_match(network) <= 2:
             net_seconds = _net_optimum(spec).seconds(agents, most=allowed - seconds)
@@ -208,7 +223,7 @@ def _remedy_for_net(spec: RunSpec, agents: np.ndarray) -> str:
     return f"For that one, give --horizon {round_up(fitting / 3)} --episodes 5."
 
 
-def _without_optimum(spec: RunSpec, how_near: Literal["about", "over"], seconds: float) -> RunSpec:
+def without_optimum(spec: RunSpec, how_near: Literal["about", "over"], seconds: float) -> RunSpec:
     """``seconds`` is for the optimum of one episode."""
     if seconds > MOST_SECONDS_IF_ASKED:
         why = "So many agents are there together that it needs a shorter horizon."

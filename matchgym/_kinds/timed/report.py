@@ -51,6 +51,12 @@ class TimedReport(Report):
         return [f"{waits}. A mean or a percentile counts those who were not matched too."]
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
+        notes = self.episode_notes(comparison) + _tie_notes(comparison, depends_on_basis)
+        notes += optimum_notes(comparison)
+        return notes + online_bound_notes(comparison) + discard_notes(comparison)
+
+    def episode_notes(self, comparison: Comparison) -> list[str]:
+        """On how the start and the end of an episode bear on its figures."""
         notes = []
         if not comparison.replay:
             if np.isinf(comparison.network.patience).all():
@@ -60,9 +66,7 @@ class TimedReport(Report):
             notes += _overtime_notes(comparison)
         else:
             notes += _episode_end_notes(comparison)
-        notes += _tie_notes(comparison, depends_on_basis)
-        notes += _optimum_notes(comparison)
-        return notes + online_bound_notes(comparison) + discard_notes(comparison)
+        return notes
 
 
 def _tie_notes(comparison: Comparison, depends_on_basis: bool) -> list[str]:
@@ -133,7 +137,7 @@ def _episode_end_notes(comparison: Comparison) -> list[str]:
     ]
 
 
-def _optimum_notes(comparison: Comparison) -> list[str]:
+def optimum_notes(comparison: Comparison) -> list[str]:
     if comparison.optimum_exact is None:
         return [f"{NO_OPTIMUM} {comparison.why_no_optimum}".strip()]
     notes = []

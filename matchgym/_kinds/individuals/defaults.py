@@ -1,0 +1,61 @@
+"""The defaults of a timed market, scaled to what individuals cost to simulate."""
+
+import numpy as np
+
+from matchgym._kinds.individuals.outline import outline
+from matchgym._kinds.parts.defaults import ClosingTest, TrialSize
+from matchgym._kinds.timed.defaults import TimedDefaults
+from matchgym._kinds.timed.long_run import outlasts_any_run
+from matchgym.agents import Reoptimize
+from matchgym.engine._rulebook import Setup
+from matchgym.market._facts import usual_crowd
+from matchgym.market._network import Network
+
+# One who never leaves may wait long for a partner who fits. For sizes, it stays so many arrivals.
+_STAY_IF_ENDLESS = 300
+_SECONDS = 1.5  # of one core, for each policy of a default comparison
+_SECONDS_TO_TEST = 20
+
+
+def _arrivals_a_second(network: Network) -> float:
+    """Roughly, for a policy that decides from its offers."""
+    return 1 / (5e-6 + 3e-8 * usual_crowd(network))
+
+
+def _for_sizes(network: Network) -> Network:
+    plain = outline(network)
+    stay = _STAY_IF_ENDLESS / plain.slot_rates.sum(axis=1).mean()
+    endless = np.array(plain.types)[outlasts_any_run(plain)]
+    return plain.with_types(patience=dict.fromkeys(endless.tolist(), stay), stay="exponential")
+
+
+class IndividualDefaults(TimedDefaults):
+    periods_in_block = 1 << 13
+
+    def why_unfit(self, policy: str, setup: Setup, replay: np.ndarray | None) -> str | None:
+        plain = setup._replace(network=outline(setup.network))
+        if policy != Reoptimize.name:
+            return super().why_unfit(policy, plain, replay)
+        why = super().why_unfit("patient", plain, replay)
+        return why and policy + why.removeprefix("patient")
+
+    def horizon(self, network: Network) -> int:
+        return super().horizon(_for_sizes(network))
+
+    def warm_up(self, network: Network, horizon: int) -> int:
+        return super().warm_up(_for_sizes(network), horizon)
+
+    def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
+        least, most = (2, 20) if is_replay else (5, 200)
+        return int(np.clip(_SECONDS * _arrivals_a_second(network) / horizon, least, most))
+
+    def interval_trial(self, network: Network) -> TrialSize:
+        arrivals = int(np.clip(12 * usual_crowd(network), 4000, 20_000))
+        return TrialSize(arrivals, arrivals, most_ticks=1)
+
+    def closing_test(self, network: Network) -> ClosingTest:
+        """The contest runs ``reoptimize`` on as many arrivals, which takes most of the time."""
+        arrivals = int(_SECONDS_TO_TEST / (1e-4 + 3e-6 * usual_crowd(network)))
+        return ClosingTest(
+            (), self.horizon(network), arrivals, easier_settings={}, fewest_episodes=4
+        )

@@ -1,0 +1,87 @@
+"""The notes of a comparison of individuals, and the bands that it may be split by."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from matchgym._errors import InputError, one_of, quoted
+from matchgym._kinds.individuals.fitter import rows_remarks
+from matchgym._kinds.individuals.outline import outline
+from matchgym._kinds.timed.report import TimedReport, optimum_notes
+from matchgym._results.comparison import Comparison
+from matchgym._terminal import joined
+from matchgym.engine._individuals.bands import banding_at, usual_banding
+from matchgym.engine._waits import Banding
+from matchgym.market._network import Network, model_of
+
+_MOST_EDGES = 50
+_NOTICEABLE = 0.01  # of the turns that had offers
+# These take the best-paying offer, which is never cut off. Failures can make another better.
+_TAKE_THE_FIRST = ("max-reward", "patient")
+
+
+class IndividualReport(TimedReport):
+    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
+        notes = self.episode_notes(
+            dataclasses.replace(comparison, network=outline(comparison.network))
+        )
+        notes += optimum_notes(comparison) + _cut_off_notes(comparison)
+        return notes + rows_remarks(comparison.network, "a saved result")
+
+    def banding(self, network: Network, by: object) -> Banding:
+        """``by`` is a trait's name, text such as "skill=1400,1600", or a dict with such edges."""
+        edges: object = None
+        if isinstance(by, Mapping) and len(by) == 1:
+            ((by, edges),) = by.items()
+        elif isinstance(by, str) and "=" in by:
+            by, _, listed = by.partition("=")
+            edges = listed.split(",")
+        model = model_of(network)
+        if not model.traits:
+            raise InputError(f"{network.name} has no traits to split waits by")
+        trait = model.traits[one_of("trait", by, model.traits)]
+        if edges is not None:
+            if trait.words is not None:
+                raise InputError(f"the trait {quoted(trait.name)} is a word, and has no edges")
+            return banding_at(trait, _checked_edges(edges))
+        holders = [i for i, own in enumerate(model.types) if trait.name in own.traits]
+        samples = [
+            model.even_sample(i).values[:, trait.value] for i in holders if model.can_draw(i)
+        ]
+        if not samples:
+            raise InputError(f"give the edges of the bands, as in {trait.name}=1,2,5")
+        return usual_banding(trait, np.concatenate(samples))
+
+
+def _checked_edges(given: object) -> list[float]:
+    refusal = InputError(
+        f"bands need 1 to {_MOST_EDGES} ascending numbers as edges, not {quoted(given)}"
+    )
+    try:
+        edges = np.array(given, float).reshape(-1)
+    except (ValueError, TypeError):
+        raise refusal from None
+    if (
+        not 0 < len(edges) <= _MOST_EDGES
+        or not np.isfinite(edges).all()
+        or (np.diff(edges) <= 0).any()
+    ):
+        raise refusal
+    return edges.tolist()
+
+
+def _cut_off_notes(comparison: Comparison) -> list[str]:
+    shares = {}
+    for label, policy in comparison.policies.items():
+        counts = policy.counts
+        could_matter = label not in _TAKE_THE_FIRST or counts["failed_attempts"] > 0
+        if could_matter and counts["turns_cut_off"] > _NOTICEABLE * counts["turns_with_offers"]:
+            shares[label] = counts["turns_cut_off"] / counts["turns_with_offers"]
+    if not shares:
+        return []
+    listed = joined([f"{share:.0%} under {label}" for label, share in shares.items()])
+    return [
+        f"Only the best-paying {comparison.settings.offers} offers are shown. Of the turns that "
+        f"had any, more were cut off in {listed}. To see if that matters, give more --offers."
+    ]
