@@ -7,7 +7,9 @@ from torch import nn
 
 from matchgym._errors import InputError
 from matchgym.envs._label import labelled_setup
+from matchgym.market._network import is_of_individuals
 from matchgym.sb3._features import require_types
+from matchgym.sb3._offer_scorer import OfferScorer
 from matchgym.sb3._scorer import Scorer
 
 _Scorer = Scorer  # its name in a policy that release 0.2.0 pickled whole, as torch.save does
@@ -18,7 +20,8 @@ class MatchingPolicy(MaskableActorCriticPolicy):
 
     It starts near LQ. With no clock, departures or holding costs, it never makes a match that loses
     reward, and it serves long queues whatever it has learned. Its value is in units of the dearest
-    agent, as with ``training_env``.
+    agent, as with ``training_env``. In a market of individuals it scores each offer with the same
+    layers, and starts near ``threshold``.
 
     MaskablePPO builds it, with the arguments of sb3-contrib's ``MaskableActorCriticPolicy``. Its
     layers are fixed, so ``net_arch`` and ``activation_fn`` have no effect.
@@ -39,6 +42,9 @@ class MatchingPolicy(MaskableActorCriticPolicy):
             raise InputError(
                 "MatchingPolicy needs the plain observations of a DynamicMatching environment"
             )
+        if is_of_individuals(setup.network):
+            self.mlp_extractor = OfferScorer(setup)  # type: ignore[assignment]
+            return
         require_types("MatchingPolicy", setup)
         self.mlp_extractor = Scorer(setup, observation_size=shape[0])  # type: ignore[assignment]
 

@@ -58,7 +58,7 @@ class Scorer(nn.Module):
         self._add_fixed("start", np.append(_starting_logits(network), 0))
         self._add_fixed("longest", _queue_cap(network))
         self._add_fixed("prices", prices / (prices.max() or 1))
-        self._add_fixed("stays", _finite_patience(network))
+        self._add_fixed("stays", finite_patience(network))
 
         # Each match is scored from its own queues, starting as LQ; the rest comes from all of them.
         weights = self.own.clone()
@@ -69,8 +69,8 @@ class Scorer(nn.Module):
         feature_count = 3 * n
         if observation_size > 2 * n:  # the phase, of all that a clock adds, gives two features
             feature_count += observation_size - 2 * n + 1
-        self.actor = _zero_at_first(feature_count, d + 1)
-        self.critic = _zero_at_first(feature_count, 1)
+        self.actor = zero_at_first(feature_count, d + 1)
+        self.critic = zero_at_first(feature_count, 1)
         self.slopes = nn.Parameter(-self.prices.clone())
 
     def _add_fixed(self, name: str, value: ArrayLike) -> None:
@@ -115,7 +115,7 @@ class Scorer(nn.Module):
         return linear + self.critic(self._features(obs))
 
 
-def _zero_at_first(inputs: int, outputs: int) -> nn.Sequential:
+def zero_at_first(inputs: int, outputs: int) -> nn.Sequential:
     """A perceptron with two hidden layers, which gives 0 until it is trained."""
     last = nn.Linear(_HIDDEN_UNITS, outputs)
     nn.init.zeros_(last.weight)
@@ -159,6 +159,6 @@ def _queue_cap(network: Network) -> float:
     return np.clip(1.5 * settling_times(network).max() ** 0.5, _LEAST_CAP, _MOST_CAP)
 
 
-def _finite_patience(network: Network) -> np.ndarray:
+def finite_patience(network: Network) -> np.ndarray:
     above_zero = np.maximum(network.patience, _LEAST_PATIENCE)
     return np.where(np.isfinite(network.patience), above_zero, _ENDLESS_PATIENCE)

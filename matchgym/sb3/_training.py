@@ -6,6 +6,8 @@ import gymnasium as gym
 from gymnasium.wrappers.vector import TransformReward
 
 from matchgym._files.networks import NetworkLike, load_network
+from matchgym.market._network import is_of_individuals
+from matchgym.sb3._surplus import SurplusReward
 from matchgym.sb3._vec_env import MatchingVecEnv
 from matchgym.wrappers.vector import QueueCost
 
@@ -16,6 +18,9 @@ def training_env(
     """Markets to train in, whose reward is a scaled ``QueueCost``.
 
     The scale makes a state's value about minus its number of waiting agents, on any network.
+
+    In a market of individuals the reward is surplus instead: what a match pays, less the price of
+    each agent who is matched or leaves. Those prices are ``threshold``'s.
 
     Args:
         network: Anything that ``load_network`` takes.
@@ -36,6 +41,8 @@ def training_env(
     env = gym.make_vec(
         "DynamicMatching-v0", num_envs, network=loaded, autoreset_mode="SameStep", **settings
     )
+    if is_of_individuals(loaded):
+        return MatchingVecEnv(SurplusReward(env))
     with_costs = QueueCost(env, discount)
     highest_price = loaded.plan.prices.max() or 1
     scale = (1 - discount) / highest_price

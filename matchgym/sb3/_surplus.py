@@ -1,0 +1,80 @@
+"""A reward that can be learned from, in a market of individuals.
+
+A match's reward comes at once, and what it costs, the loss of two agents, shows only much later. So
+each agent is charged its price at the step in which it goes, matched or not. Every agent goes once
+whatever the policy does, so over an episode this changes all policies' totals alike.
+"""
+
+from typing import Any, cast
+
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from matchgym._learning.price_search import threshold_choosing
+from matchgym.agents._individuals.prices import Prices, price_each
+from matchgym.engine._individuals.rulebook import offers_in
+from matchgym.engine._individuals.view import layout_of
+from matchgym.engine._rulebook import Setup
+from matchgym.engine._timed_state import ARRIVAL
+from matchgym.envs import DynamicMatchingVectorEnv
+
+
+def reward_scale(prices: Prices) -> float:
+    """About what a pair of agents is worth."""
+    return float(2 * np.abs(prices.linear[: len(prices.stays)]).max() or 1)
+
+
+def steady_prices(setup: Setup) -> Prices:
+    """Those of ``threshold``, as they are when an agent comes."""
+    return threshold_choosing(setup).prices._replace(decay=0.0)
+
+
+class SurplusReward(VectorWrapper):
+    """For a vector environment that resets in the same step. A reset's step has a reward of 0."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._markets = cast(DynamicMatchingVectorEnv, env.unwrapped).markets
+        setup = self._markets.setup
+        self._layout = layout_of(setup.network, offers_in(setup.settings))
+        self._prices = steady_prices(setup)
+        self._by_seat = np.zeros((self.num_envs, 0))
+        self._worth = np.zeros(self.num_envs)  # of all who are there
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        obs, info = self.env.reset(**arguments)
+        self._take_stock(obs)
+        return obs, info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        obs, rewards, terminated, truncated, info = self.env.step(actions)
+        before = self._worth
+        newcomers = self._take_stock(obs)
+        surplus = rewards + (self._worth - newcomers) - before
+        return (
+            obs,
+            np.where(truncated, 0, surplus) / reward_scale(self._prices),
+            terminated,
+            truncated,
+            info,
+        )
+
+    def _take_stock(self, obs: np.ndarray) -> np.ndarray:
+        """Update the worth of those who are there. Returns that of each market's newcomer, or 0."""
+        own = self._markets.state.own
+        layout = self._layout
+        seats = own.pool.listed
+        self._by_seat = np.pad(
+            self._by_seat, ((0, 0), (0, seats.shape[1] - self._by_seat.shape[1]))
+        )
+
+        rows = np.flatnonzero(own.clocks["step"] == ARRIVAL)
+        types = obs[rows, layout.types : 2 * layout.types]
+        profiles = np.column_stack([types, obs[rows, layout.wait : layout.first_offer]])
+        newcomers = np.zeros(self.num_envs)
+        newcomers[rows] = price_each(self._prices, profiles, obs[rows, layout.phase])
+        self._by_seat[rows, own.turns["seat"][rows]] = newcomers[rows]
+
+        is_listed = np.arange(seats.shape[1]) < own.pool.counts["listed"][:, None]
+        self._worth = (np.take_along_axis(self._by_seat, seats, axis=1) * is_listed).sum(axis=1)
+        return newcomers

@@ -1,0 +1,70 @@
+"""Stable-Baselines3 in a market of individuals."""
+
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+
+import matchgym
+from matchgym.sb3 import AverageArrivals, MatchingPolicy, save_model, training_env
+from tests.individuals import plain
+
+
+def new_model(data, **settings):
+    env = training_env(data, num_envs=8, discount=0.9, **settings)
+    return MaskablePPO(MatchingPolicy, env, n_steps=16, batch_size=64, seed=0, device="cpu")
+
+
+def test_it_starts_above_greedy_and_is_compared_from_its_folder(tmp_path):
+    model = new_model(plain.dispatch()).learn(256, callback=AverageArrivals())
+    save_model(model, tmp_path)
+    policies = {"model": tmp_path, "greedy": "max-reward"}
+    table = matchgym.compare(plain.dispatch(), policies, horizon=500, episodes=8).table()
+    assert table.loc["model", "illegal"] == 0
+    assert table.loc["model", "reward"] > 1.02 * table.loc["greedy", "reward"]
+
+
+def test_every_offer_is_scored_alike():
+    model = new_model(plain.lobby(), offers=4)
+    for parameter in model.policy.parameters():
+        torch.nn.init.normal_(parameter)
+    env = model.env.env.unwrapped
+    obs = env.reset(seed=0, options={"queues": [30]})[0]
+    size = sum(
+        part[0, 0].size
+        for name, part in env.parts(obs).items()
+        if "offer" in name or "partner" in name
+    )
+    rows = obs[:, -4 * size :].reshape(len(obs), 4, size)
+    reversed_obs = np.hstack([obs[:, : -4 * size], rows[:, ::-1].reshape(len(obs), -1)])
+    logits = model.policy.mlp_extractor.forward_actor
+    expected = logits(torch.tensor(obs))[:, [3, 2, 1, 0, 4]]
+    torch.testing.assert_close(logits(torch.tensor(reversed_obs)), expected)
+
+
+def test_the_training_reward_ranks_policies_as_the_real_one_does():
+    """Both differ by the prices of those who have gone, and those are the same but for the end."""
+
+    def totals(policy_of):
+        env = training_env(plain.lobby(), num_envs=4, discount=0.9, horizon=None)
+        env.seed(0)
+        obs = env.reset()
+        markets = env.env.unwrapped.markets
+        act = policy_of(env.env)
+        shaped = 0
+        for _ in range(2000):
+            obs, rewards, _, _ = env.step(act(obs))
+            shaped += rewards.sum()
+        return shaped, markets.state.own.turns["earned"].sum()
+
+    def only_above(bar):
+        return lambda env: (
+            lambda obs: np.where(env.unwrapped.parts(obs)["offer_reward"][:, 0] > bar, 0, 32)
+        )
+
+    greedy = totals(only_above(0))
+    choosy = totals(only_above(1.9))
+    idle = totals(only_above(9))
+    slope = (greedy[0] - idle[0]) / (greedy[1] - idle[1])
+    assert slope > 0
+    assert choosy[0] - idle[0] == pytest.approx(slope * (choosy[1] - idle[1]), rel=0.02)
