@@ -100,11 +100,13 @@ def cells_in(line):
 
 def test_speed_runs_its_races(script, capsys):
     """A race fails if ``milp`` finds another optimum. Even at this size, ``milp`` is the slower."""
-    groups = ["environment", "offline", "timed", "picture"]
+    groups = ["environment", "offline", "timed", "individuals", "picture"]
     script("speed", "--only", *groups, "--scale", 0.005, "--rounds", 1).main()
     titles, _, *lines = capsys.readouterr().out.splitlines()
     rows = [dict(zip(cells_in(titles), cells_in(line), strict=True)) for line in lines]
-    assert {"`CartPole-v1`", "`milp`", "SimPy", "drawing it whole"} <= {row["Peer"] for row in rows}
+    assert {"`CartPole-v1`", "`milp`", "SimPy", "rustworkx", "drawing it whole"} <= {
+        row["Peer"] for row in rows
+    }
     for row in rows:
         if row["Peer"] == "`milp`":
             ratio = row["Ratio"].partition("×")[0].replace(",", "")

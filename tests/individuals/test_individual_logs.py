@@ -1,0 +1,102 @@
+"""Traits from a log's columns, and markets that are fitted to its rows."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import matchgym
+from matchgym import InputError
+from tests.individuals import plain
+from tests.support import make
+
+DATA = {
+    "time_unit": "hour",
+    "types": {"job": {"patience": 1, "traits": {"size": "2 * weight", "zone": "zone"}}},
+    "matches": [{"types": ["job", "job"], "when": "a.zone == b.zone", "reward": "a.size + b.size"}],
+}
+
+
+def first_agents(network, count, **options):
+    """The time and the record of each arrival."""
+    env = make(network, horizon=count)
+    _, info = env.reset(seed=0, options=options)
+    found = []
+    for _ in range(count):
+        agents, _, turn = env.unwrapped.pool()
+        found.append(
+            {"time": info["time"], **dict(zip(agents.dtype.names, agents[turn], strict=True))}
+        )
+        info = env.step(0)[4]
+    return pd.DataFrame(found)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (
+            "time,mass,zone\n1,3,N\n",
+            "unknown name 'weight': it is no trait of 'job', and no column",
+        ),
+        ("time,weight,zone\n1,3,N\n2,,N\n3,4,N\n", "3 has a blank cell as 'weight'"),
+        ("time,weight,zone\n1,3,N\n2,heavy,N\n", "3 has the word 'heavy', where a number belongs"),
+        ("time,weight,zone\n1,3,N\n2,inf,N\n", "not finite"),
+        ("time,weight,zone\n1,3,N\n2,4,\n3,4,S\n", "a blank cell as 'zone'"),
+    ],
+)
+def test_a_bad_cell_is_named_with_the_formula_that_uses_it(text, cause, tmp_path):
+    (tmp_path / "log.csv").write_text(text)
+    with pytest.raises(InputError, match=rf"trait .* in '.*{re.escape(cause)}"):
+        matchgym.compare(DATA, "max-reward", arrivals=tmp_path / "log.csv")
+
+
+def test_columns_need_a_log():
+    data = DATA | {"types": {"job": DATA["types"]["job"] | {"rate": 1}}}
+    with pytest.raises(InputError, match=r"unknown name 'weight'.*there is no log"):
+        make(data).reset()
+
+
+def test_words_that_an_observation_has_no_place_for_are_refused():
+    data = DATA | {"types": {"job": DATA["types"]["job"] | {"rate": 1}}}
+    table = pd.DataFrame({"time": [1, 2], "weight": 1, "zone": ["a", "b"]})
+    data["types"]["job"]["traits"] = {"size": "weight", "zone": "zone if weight else 'none'"}
+    with pytest.raises(InputError, match="words for the trait 'zone'"):
+        make(data).reset(options={"arrivals": matchgym.read_arrivals(table, data)})
+
+
+def test_traits_stay_with_their_rows_when_a_log_is_sorted():
+    table = pd.DataFrame({"time": [3, 1, 2], "weight": [30, 10, 20], "zone": ["c", "a", "b"]})
+    log = matchgym.read_arrivals(table, DATA)
+    found = first_agents(log.network, 3, arrivals=log)
+    assert found[["size", "zone"]].to_numpy().tolist() == [[20, "a"], [40, "b"], [60, "c"]]
+
+
+def test_a_drawn_trait_comes_from_a_log_that_has_its_column():
+    table = pd.DataFrame({"time": range(40), "skill": np.arange(40) / 4})
+    log = matchgym.read_arrivals(table, plain.lobby())
+    found = first_agents(log.network, 40, arrivals=log)
+    assert found["skill"].tolist() == table["skill"].tolist()
+    assert set(found["region"]) == {"eu", "us"}
+
+
+def test_a_fitted_market_draws_whole_rows_of_the_same_slot(tmp_path):
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.uniform(0, 240, 1200))
+    is_late = times % 24 >= 12
+    weights = rng.integers(1, 10, size=1200) + 100 * is_late
+    table = pd.DataFrame(
+        {"time": times, "weight": weights, "zone": np.where(weights % 2, "N", "S")}
+    )
+    fitted = matchgym.fit(DATA | {"cycle": {"length": 24, "slots": 2}}, table)
+    fitted.save(tmp_path / "fitted.toml")
+    assert matchgym.load_network(tmp_path / "fitted.toml") == fitted
+    assert fitted.slot_rates.ravel() == pytest.approx([5, 5], rel=0.15)
+
+    found = first_agents(tmp_path / "fitted.toml", 600)
+    assert ((found["size"] > 200) == (found["time"] % 24 >= 12)).all()
+    assert ((found["size"] / 2 % 2 == 1) == (found["zone"] == "N")).all()
+    assert set(found["size"]) == set(2 * weights)
+    assert "holds those rows" in " ".join(
+        matchgym.compare(fitted, "fcfm", episodes=2).text().split()
+    )
