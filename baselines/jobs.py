@@ -23,13 +23,17 @@ TOLERANCE = 1e-4  # between two solvers' optima
 Job = Callable[[], float]
 
 
-def stepping(env: gym.Env[np.ndarray, int], steps: int) -> Job:
-    """Repeats recorded actions, LQ's or random ones, so that no policy is timed."""
-    lq = agents.LongestQueue(env) if hasattr(env.unwrapped, "network") else None
+def stepping(
+    env: gym.Env[np.ndarray, int],
+    steps: int,
+    policy_class: Callable[..., Any] = agents.LongestQueue,
+) -> Job:
+    """Repeats recorded actions, the policy's or random ones, so that no policy is timed."""
+    policy = policy_class(env) if hasattr(env.unwrapped, "network") else None
     actions = []
     obs, _ = env.reset(seed=0)
     for _ in range(steps):
-        action = lq.act(obs) if lq else int(env.action_space.sample())
+        action = policy.act(obs) if policy else int(env.action_space.sample())
         actions.append(action)
         obs, _, terminated, truncated, _ = env.step(action)
         if terminated or truncated:

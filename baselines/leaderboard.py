@@ -31,7 +31,7 @@ MOST_TYPES_FOR_PPO = 20
 
 def applies(learner: str, network: matchgym.Network) -> bool:
     if learner == "learn, keeping":  # elsewhere nobody is discarded, so it is the same as "learn"
-        return bool(network.plan.under_demanded.any()) and not network.time_unit
+        return not network.time_unit and bool(network.plan.under_demanded.any())
     if learner == "PPO":
         return len(network.types) <= MOST_TYPES_FOR_PPO
     return True

@@ -2,9 +2,10 @@
 
 import collections
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -30,9 +31,9 @@ def partners(network: matchgym.Network) -> list[list[Partner]]:
     by_type: list[list[Partner]] = [[] for _ in network.types]
     for match in network.matches:
         i, j = map(network.types.index, match.types)
-        by_type[i].append(Partner(match.reward, j))
+        by_type[i].append(Partner(float(match.reward), j))
         if j != i:
-            by_type[j].append(Partner(match.reward, i))
+            by_type[j].append(Partner(float(match.reward), i))
     return [sorted(own, reverse=True) for own in by_type]
 
 
@@ -140,3 +141,38 @@ def milp_over_individuals(log: "ArrivalLog") -> float:
         options={"mip_rel_gap": 0},
     )
     return -solution.fun
+
+
+def taxi_hour(rows: int, seed: int = 0) -> tuple[matchgym.Network, pd.DataFrame]:
+    """``pooling`` with a made-up log of 26,000 trips an hour, in which a rider waits a minute."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.normal(0, 3.5, (rows, 4)), columns=["x", "y", "to_x", "to_y"])
+    table["time"] = rng.exponential(60 / 26_000, rows).cumsum()
+    table["to_station"] = 0
+    data = matchgym.load_network("pooling").to_dict()
+    del data["types"]["rider"]["rate"]
+    data["types"]["rider"]["patience"] = 1
+    return matchgym.Network(data, "trips"), table
+
+
+def rustworkx_matching(log: "ArrivalLog") -> Callable[[], float]:
+    """A function that finds the optimum of the whole log. Its graph is built beforehand."""
+    import rustworkx
+
+    unit = 1e-9  # it takes whole weights
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(range(len(log)))
+    env = gym.make("DynamicMatching-v0", network=log.network)
+    env.reset(seed=0, options={"arrivals": log})
+    for _ in range(len(log)):  # if nobody is matched, each arrival meets all whom it ever could
+        agents, offers, turn = env.unwrapped.pool()
+        own = offers[(offers["a"] == turn) | (offers["b"] == turn)]
+        for a, b, reward in own[["a", "b", "reward"]].tolist():
+            graph.add_edge(agents["id"][a], agents["id"][b], round(reward / unit))
+        env.step(env.action_space.n - 1)
+
+    def optimum() -> float:
+        pairs = rustworkx.max_weight_matching(graph, weight_fn=int)
+        return unit * sum(graph.get_edge_data(a, b) for a, b in pairs)
+
+    return optimum

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import gymnasium as gym
 import jobs
+import pandas as pd
 import peers
 from jobs import ID, OFFLINE_PERIODS, TOLERANCE, Job
 
 import matchgym
-from matchgym import Network, generators
+from matchgym import Network, agents, generators
 from matchgym._pictures.frames import FramePainter
 from matchgym.wrappers import FluidRegret, OfflineRegret
 
@@ -146,6 +147,44 @@ def timed_optimum_race(log: "ArrivalLog") -> Race:
 
     work = f"Timed optimum after each of {len(log):,} arrivals"
     return Race(work, ours, "one `milp`", peer, target=20)
+
+
+def individual_races(
+    scale: float, trips: tuple[Network, pd.DataFrame] | None = None
+) -> Iterator[Race]:
+    """``trips`` is a network and its log. By default they are made up."""
+    steps = int(100_000 * scale)
+    pooling = jobs.stepping(gym.make(ID, network="pooling"), steps, agents.Threshold)
+    cartpole = jobs.stepping(gym.make("CartPole-v1"), steps)
+    yield Race("`gym.make` step, `pooling`", pooling, "`CartPole-v1`", cartpole, target=1)
+
+    network, table = trips or peers.taxi_hour(int(26_000 * scale))
+    start = matchgym.read_arrivals(table[: int(5000 * scale)], network)
+    peer_optimum = peers.rustworkx_matching(start)
+    our_optimum = 0.0
+
+    def ours() -> float:
+        nonlocal our_optimum
+        env = OfflineRegret(gym.make(ID, network=start.network))
+        env.reset(seed=0, options={"arrivals": start})  # which solves the whole episode ahead
+        for _ in range(len(start)):
+            our_optimum = env.step(env.action_space.n - 1)[4]["offline_regret"]
+        return 1
+
+    def peer() -> float:
+        optimum = peer_optimum()
+        if abs(optimum - our_optimum) > TOLERANCE:
+            raise RuntimeError(f"rustworkx finds {optimum}, matchgym {our_optimum}")
+        return 1
+
+    yield Race(f"Optimum after each of {len(start):,} trips", ours, "rustworkx", peer, target=30)
+
+    def default_comparison() -> float:
+        matchgym.compare(network, arrivals=table)
+        return 1
+
+    work = f"The default `compare` on {len(table):,} trips"
+    yield Race(work, default_comparison, "rustworkx, as above", peer, target=None)
 
 
 def picture_races(scale: float) -> Iterator[Race]:

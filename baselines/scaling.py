@@ -72,6 +72,11 @@ def timed_rows(rows: int, _: Path) -> None:
     matchgym.compare(log.network, "max-reward", arrivals=log, episodes=1, workers=1)
 
 
+def trips(rows: int, _: Path) -> None:
+    network, table = peers.taxi_hour(rows)
+    matchgym.compare(network, "max-reward", arrivals=table, episodes=1, workers=1)
+
+
 def tied_arrivals(arrivals: int, _: Path) -> None:
     """One type that matches itself, with about 60 agents there at a time."""
     network = {
@@ -144,6 +149,7 @@ GROWING = [
     Case("The same, with its times parsed and sorted", pandas_sorted, 10**6),
     Case("Rows of a timed log: replay and optimum", timed_rows, 10**5),
     Case("Timed arrivals of a type that matches itself, and optimum", tied_arrivals, 10**4),
+    Case("Trips of individuals, 430 at a time: replay and optimum", trips, 26_000),
 ]
 AT_ONE_SIZE = [
     Case("A replay of 3,200 rows over 2,645 types that match only themselves", lone_types, 2645),

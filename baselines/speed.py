@@ -1,6 +1,6 @@
 """Measure matchgym beside its peers, in one run, and print a Markdown table.
 
-    pip install ".[rl]" stochastic-matching simpy
+    pip install ".[rl]" stochastic-matching simpy rustworkx
     python baselines/speed.py
 
 Run it on an idle machine. ``races.py`` has the rows, and ``docs/performance.md`` the method.
@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from unittest import mock
 
+import pandas as pd
 import races
 from jobs import Job
 from races import Race
@@ -29,6 +30,7 @@ GROUPS: dict[str, Callable[[float], Iterator[Race]]] = {
     "first": races.first_use_races,
     "size": races.size_races,
     "timed": races.timed_races,
+    "individuals": races.individual_races,
     "picture": races.picture_races,
 }
 STDOUT = 1  # file descriptors
@@ -133,6 +135,9 @@ def main() -> None:
         metavar="X",
         help="for the timed optimum: a network with fixed stays, its log, and the type columns",
     )
+    parser.add_argument(
+        "--trips", nargs=2, metavar="X", help="for individuals: a network of pairs, and its log"
+    )
     args = parser.parse_args()
     if args.rounds < 1 or not args.scale >= 0.001:
         parser.error("--rounds must be at least 1, and --scale at least 0.001")
@@ -141,6 +146,10 @@ def main() -> None:
         network, log_file, *type_columns = args.log
         log = matchgym.read_arrivals(log_file, network, type_column=type_columns or None)
         groups["timed"] = functools.partial(races.timed_races, log=log)
+    if args.trips:
+        network, log_file = args.trips
+        trips = (matchgym.load_network(network), pd.read_csv(log_file))
+        groups["individuals"] = functools.partial(races.individual_races, trips=trips)
 
     print("| Work | matchgym | Peer | Its speed | Ratio | Target |")
     print("|---|--:|---|--:|--:|--:|", flush=True)
