@@ -21,11 +21,13 @@ _NO_ROW = -1
 def granule(rewards: np.ndarray) -> float:
     """The largest number that every reward is a multiple of, as a share of the largest; or 0."""
     shares = rewards / (rewards.max(initial=0) or 1.0)
-    for parts in range(1, _MOST_PARTS + 1):
-        multiples = shares * parts
-        if np.abs(multiples - np.round(multiples)).max(initial=0) < _ROUNDING_ERROR:
-            return 1 / parts
-    return 0.0
+    parts = np.arange(1, _MOST_PARTS + 1)  # those that suit every share so far
+    for share in np.unique(shares):
+        multiples = share * parts
+        parts = parts[np.abs(multiples - np.round(multiples)) < _ROUNDING_ERROR]
+        if len(parts) == 0:
+            return 0.0
+    return 1 / int(parts[0])
 
 
 @allocating_routine
