@@ -7,6 +7,7 @@
 | Timed, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``sleep``, ``blossom_tree`` |
 | Timed, larger matches | ``spells`` | ``groups``, ``packing``, ``lagrangian`` |
 | Individuals, pairs | ``weighted`` | ``incremental`` |
+| Individuals, three members | ``hypergraph`` | ``scaling``, ``small_sets`` |
 
 ``cost`` estimates how long the timed solvers take. Policies that solve a matching use ``packing``.
 """

@@ -9,7 +9,7 @@ from matchgym._jit import Kernel
 from matchgym._offline.cost import WORK_SECONDS
 from matchgym._offline.incremental import count_work, find_gains, find_matching
 from matchgym._offline.overlaps import Overlaps
-from matchgym._offline.timed import running_total
+from matchgym._offline.timed import Optima, running_total
 
 _WEIGHT_BITS = 50  # of the largest weight, which leaves room for sums in an int64
 
@@ -32,11 +32,12 @@ class PairGraph:
         self._overlaps = Overlaps(start, *np.empty((2, 2 * len(ends)), np.int32))
         _fill(earlier, later, later.argsort(kind="stable"), start[:-1].copy(), self._overlaps)
 
-    def optima(self) -> np.ndarray:
+    def optima(self) -> Optima:
         """The heaviest matching's weight among the first k agents, for every k from 0."""
         double_gains = np.zeros(self._agents, np.int64)
         find_gains(self._overlaps, self._weights, double_gains)
-        return np.append(0, running_total(double_gains) * self._unit / 2)
+        values = np.append(0, running_total(double_gains) * self._unit / 2)
+        return Optima(values, np.ones(len(values), bool))
 
     def seconds(self, most: float) -> float:
         """What ``optima`` takes, from work that is counted. It is infinite if over ``most``."""
