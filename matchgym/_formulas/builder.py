@@ -5,6 +5,8 @@ by how some formula uses it.
 """
 
 import ast
+import zlib
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -60,6 +62,15 @@ class _Instruction(NamedTuple):
     constant: float
 
 
+def luck_key(*identity: str | int) -> int:
+    """Draws with the same identity have the same luck, whatever else the network has.
+
+    So a network with one more trait or match meets the same agents and arcs. A seed's trajectory
+    depends on every identity, and none may be reworded.
+    """
+    return zlib.crc32("\n".join(map(str, identity)).encode(errors="replace")) >> 1
+
+
 class Builder:
     """Call ``emit`` and the like for one program's instructions, and then ``finish``.
 
@@ -69,6 +80,7 @@ class Builder:
     Attributes:
         places: Where each instruction of the finished programs comes from.
         place: Where the next instruction comes from. The caller keeps it up.
+        asked_for: By a log's column, the quoted words that formulas compare it with.
     """
 
     place: Place
@@ -76,10 +88,13 @@ class Builder:
     def __init__(self, column_sorts: dict[str, Sort]) -> None:
         self.column_sorts = column_sorts
         self.places: list[Place] = []
+        self.asked_for: dict[str, set[str]] = {}
         self._finished: list[_Instruction] = []
         self._programs: list[tuple[int, int, int]] = []
         self._registers: dict[_Instruction, int] = {}  # so that nothing is computed twice
-        self._draws: dict[object, int] = {}
+        self._draws: dict[int, int] = {}
+        self._table_keys: list[np.ndarray] = []
+        self._table_values: list[float] = []
 
     def emit(self, op: int, x: int = 0, y: int = 0, z: int = 0, constant: float = 0.0) -> int:
         """The register of an instruction."""
@@ -101,11 +116,24 @@ class Builder:
 
     def code(self) -> Code:
         instructions = np.array([tuple(one) for one in self._finished], INSTRUCTION)
-        return Code(instructions, np.array(self._programs, PROGRAM))
+        keys = np.concatenate([np.zeros(0, np.uint64), *self._table_keys])
+        order = keys.argsort()
+        values = np.array(self._table_values, float)
+        return Code(instructions, np.array(self._programs, PROGRAM), keys[order], values[order])
 
-    def draw_number(self, identity: object) -> int:
-        """Draws with the same identity have the same luck, and others have their own."""
-        return self._draws.setdefault(identity, len(self._draws))
+    def draw_number(self, key: int) -> int:
+        """The place of the draw with this ``luck_key`` among all."""
+        return self._draws.setdefault(key, len(self._draws))
+
+    def add_table(self, froms: Sequence[str], tos: Sequence[str], values: Sequence[float]) -> int:
+        """Its number, for ``LOOK_UP``."""
+        codes = {word: word_code(word) for word in {*froms, *tos}}
+        first_ids, second_ids = (np.array([codes[word] for word in ids]) for ids in (froms, tos))
+        table = len(self._table_keys)
+        with np.errstate(over="ignore"):  # a hash wraps round
+            self._table_keys.append(ops.table_key(table, first_ids, second_ids))
+        self._table_values += values
+        return table
 
     def constant(self, number: float) -> Value:
         return Value(self.emit(ops.CONSTANT, constant=number))

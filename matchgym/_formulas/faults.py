@@ -12,7 +12,6 @@ from matchgym._formulas.interpreter import Work
 
 
 class Fault(NamedTuple):
-    program: int
     place: Place
     cause: str | None  # None if a value that it reads is missing
 
@@ -25,13 +24,13 @@ def find_fault(code: Code, places: Sequence[Place], work: Work) -> Fault:
     while True:
         op, x, y, z, _ = code.instructions[start + register].tolist()
         if op == ops.LOAD:
-            return Fault(program, places[start + register], None)
+            return Fault(places[start + register], None)
         operands = [x, y]
         if op == ops.SELECT:
             operands = [x, y if values[x] != 0 else z]
         unsound = [operand for operand in operands if np.isnan(values[operand])]
         if not unsound:
-            return Fault(program, places[start + register], _cause(op, values[x], values[y]))
+            return Fault(places[start + register], _cause(op, values[x], values[y]))
         register = unsound[0]
 
 

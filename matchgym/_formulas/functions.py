@@ -103,7 +103,8 @@ DRAWS = {
     "lognormal": Function(2, 2, _lognormal),
     "exponential": Function(1, 1, _exponential),
 }
-NAMES = (*OF_NUMBERS, "abo", "random", *DRAWS, "choice")
+AT_RANDOM = ("random", *DRAWS, "choice")
+NAMES = (*OF_NUMBERS, "abo", *AT_RANDOM)
 
 
 def choice(

@@ -7,12 +7,13 @@ leaves aside.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from matchgym._formulas.words import word_code
 from matchgym._jit import routine
+from matchgym._jit.splitmix import draw
 
 MOST_MEMBERS = 3  # of a match: a, b and c
 ORDER = 0  # the first of an agent's values is its place in the order of arrival
@@ -20,11 +21,13 @@ ORDER = 0  # the first of an agent's values is its place in the order of arrival
 # These read no register.
 CONSTANT = 0
 LOAD = 1  # value y of member x
-DRAW = 2  # uniform, by the order of member 0. x numbers the draw
-PAIR_LUCK = 3  # uniform, by the orders of members x and y. z numbers the draw
-SET_LUCK = 4  # uniform, by the set of the first x members. z numbers the draw
+DRAW = 2  # uniform, by the order of member 0. z is the draw's own key, and x its place among all
+PAIR_LUCK = 3  # uniform, by the orders of members x and y. z is the draw's own key
+SET_LUCK = 4  # uniform, by the set of the first x members. z is the draw's own key
 # y if x is not 0, and otherwise z.
 SELECT = 5
+# The value that table z has for the ids x and y, or else 0.
+LOOK_UP = 32
 # The rest are ``apply``. Those of one operand have it as both x and y.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, REMAINDER, POWER, LEAST, MOST = range(6, 15)
 EQUAL, UNEQUAL, BELOW, AT_MOST, HYPOT, ABO = range(15, 21)
@@ -45,6 +48,14 @@ class Code(NamedTuple):
 
     instructions: np.ndarray
     programs: np.ndarray  # PROGRAM records: where each one's instructions are, and its register
+    table_keys: np.ndarray  # the ``table_key`` of each row of every table, ascending
+    table_values: np.ndarray
+
+
+@routine
+def table_key(table: int | np.uint32, first_id: Any, second_id: Any) -> Any:
+    """From the ids' word codes, or arrays of them. Two rows share one with a chance of 2^-64."""
+    return draw(draw(draw(table, 0), first_id), second_id)
 
 
 @routine

@@ -12,6 +12,7 @@ from matchgym._formulas.instructions import (
     CONSTANT,
     DRAW,
     LOAD,
+    LOOK_UP,
     MOST_MEMBERS,
     ORDER,
     PAIR_LUCK,
@@ -19,6 +20,7 @@ from matchgym._formulas.instructions import (
     SET_LUCK,
     Code,
     apply,
+    table_key,
 )
 from matchgym._jit import long_routine, routine
 from matchgym._jit.splitmix import draw, open_unit
@@ -27,9 +29,10 @@ LANES = 64
 _FOUND = np.dtype([("reward", float), ("fails", float), ("luck", float)])
 _FAULT = np.dtype([("program", np.int64), ("lane", np.int64), ("market", np.int64)])
 # With this key, draws are spread evenly over [0, 1) as the order rises, and are not random. Each is
-# the fractional part of a multiple of the square root of a prime.
+# the fractional part of a multiple of the square root of a prime. 5 is left to the golden ratio,
+# which chooses rows. Any further draws are random.
 EVENLY = 0
-_STEPS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67, 71]) % 1
+_STEPS = np.sqrt([2, 3, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67, 71]) % 1
 
 
 class FormulaFault(ArithmeticError):
@@ -60,6 +63,9 @@ def evaluate(
     code: Code, work: Work, all_values: np.ndarray, market: int, key: int, program: int, lanes: int
 ) -> int:
     """Run a program, and return the register that holds its results. Luck comes from ``key``."""
+    result = code.programs[program]["result"]
+    if lanes == 0:
+        return result
     values = all_values[market]
     start = code.programs[program]["start"]
     registers = work.registers
@@ -84,6 +90,9 @@ def evaluate(
         elif op in (DRAW, PAIR_LUCK, SET_LUCK):
             for lane in range(lanes):
                 registers[k, lane] = _luck(instruction, values, members, lane, key)
+        elif op == LOOK_UP:
+            for lane in range(lanes):
+                registers[k, lane] = _look_up(code, z, registers[x, lane], registers[y, lane])
         else:
             for lane in range(lanes):
                 first = registers[x, lane]
@@ -93,14 +102,28 @@ def evaluate(
                 is_sound = (abs(value) < np.inf) & (first == first) & (second == second)
                 registers[k, lane] = value if is_sound else np.nan
 
-    result = code.programs[program]["result"]
     for lane in range(lanes):
         if np.isnan(registers[result, lane]):
-            work.fault[0]["program"] = program
-            work.fault[0]["lane"] = lane
-            work.fault[0]["market"] = market
-            raise FormulaFault
+            raise_fault(work, program, lane, market)
     return result
+
+
+@routine
+def raise_fault(work: Work, program: int, lane: int, market: int) -> None:
+    work.fault[0]["program"] = program
+    work.fault[0]["lane"] = lane
+    work.fault[0]["market"] = market
+    raise FormulaFault
+
+
+@routine
+def _look_up(code: Code, table: np.uint32, first_id: float, second_id: float) -> float:
+    if np.isnan(first_id) or np.isnan(second_id):
+        return np.nan
+    key = table_key(table, first_id, second_id)
+    row = np.searchsorted(code.table_keys, key)
+    is_listed = row < len(code.table_keys) and code.table_keys[row] == key
+    return code.table_values[row] if is_listed else 0.0
 
 
 @routine
@@ -108,13 +131,12 @@ def _luck(
     instruction: np.void, values: np.ndarray, members: np.ndarray, lane: int, key: int
 ) -> float:
     x = instruction["x"]
+    own_key = draw(key, instruction["z"])
     if instruction["op"] == DRAW:
         order = values[members[0, lane], ORDER]
-        if key == EVENLY:
-            return (order + 0.5) * _STEPS[x % len(_STEPS)] % 1
-        return open_unit(draw(draw(key, x), np.int64(order)))
-
-    own_key = draw(key, instruction["z"])
+        if key == EVENLY and x < len(_STEPS):
+            return (order + 0.5) * _STEPS[x] % 1
+        return open_unit(draw(own_key, np.int64(order)))
     if instruction["op"] == PAIR_LUCK:
         first = np.int64(values[members[x, lane], ORDER])
         second = np.int64(values[members[instruction["y"], lane], ORDER])

@@ -43,8 +43,8 @@ class Scope(ABC):
         """For such as ``a.skill``."""
 
     @abstractmethod
-    def uniform(self, identity: object) -> Value:
-        """A draw from (0, 1). ``identity`` tells it from the formula's others."""
+    def uniform(self, call: int, draw: int) -> Value:
+        """A number from (0, 1), for one of the draws of the formula's so-manieth random call."""
 
     def relations(self) -> Collection[str]:
         """The names of those that it may call."""
@@ -61,6 +61,12 @@ class Lowering:
         self._builder = builder
         self._formula = formula
         self._scope = scope
+        random_calls = [
+            node
+            for node in ast.walk(formula.tree)
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") in functions.AT_RANDOM
+        ]
+        self._random_calls = sorted(random_calls, key=lambda node: node.col_offset)
 
     def value(self, node: ast.expr, sort: Sort | None = None) -> Value:
         """It must be of the ``sort``, if one is given."""
@@ -145,6 +151,10 @@ class Lowering:
 
     def _equal(self, node: ast.expr, x: Value, y: Value, op: int = ops.EQUAL) -> Value:
         self._at(node).alike(x, y)
+        for one, other in ((x, y), (y, x)):
+            if not other.columns:
+                for column in one.columns:
+                    self._builder.asked_for.setdefault(column, set()).update(other.words)
         return self._builder.apply(op, x, y)
 
     def _list(self, node: ast.expr, sort: Sort | None = None) -> list[Value]:
@@ -164,7 +174,7 @@ class Lowering:
         draws = itertools.count()
 
         def uniform() -> Value:
-            return self._scope.uniform((self._formula.where, node.col_offset, next(draws)))
+            return self._scope.uniform(self._random_calls.index(node), next(draws))
 
         if name == "random":
             self._count_arguments(node, name, 0, 0)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 
 from matchgym._errors import quoted
 from matchgym._formulas import instructions as ops
-from matchgym._formulas.builder import Builder, Place, Sort, Value
+from matchgym._formulas.builder import Builder, Place, Sort, Value, luck_key
 from matchgym._formulas.lowering import Lowering, Scope
 from matchgym._formulas.syntax import Formula
+from matchgym.market._arc_tables import ID_COLUMN
 
 MEMBERS = ("a", "b", "c")
+Owner = tuple[str, ...]  # whose formula it is. It is part of each draw's ``luck_key``
 
 
 @dataclass
@@ -59,29 +61,35 @@ class AgentScope(Scope):
 
     Attributes:
         has_drawn: Whether the formula draws at random.
+        reads_own_column: Whether it is a trait that reads the column of its own name.
     """
 
     can_draw = True
 
-    def __init__(self, builder: Builder, values: Values, names: TypeNames, own_name: str) -> None:
+    def __init__(self, builder: Builder, values: Values, names: TypeNames, owner: Owner) -> None:
+        """``owner`` is the type's name, and then "trait" and its name, "stay" or "keep"."""
         self._builder = builder
         self._values = values
         self._names = names
-        self._own_name = own_name
+        self._owner = owner
+        self._own_name = owner[-1] if owner[1] == "trait" else None
         self.has_drawn = False
+        self.reads_own_column = False
 
     def name(self, name: str) -> Value:
         names = self._names
         if name in names.declared and name not in names.traits and name != self._own_name:
             raise self._builder.place.error(f"the trait {quoted(name)} comes later. Move it up")
+        self.reads_own_column |= name == self._own_name
         return self._values.load(0, names, name)
 
     def of_member(self, member: str, name: str) -> Value:
         raise self._builder.place.error(f"an agent's own formula has no members. Write {name}")
 
-    def uniform(self, identity: object) -> Value:
+    def uniform(self, call: int, draw: int) -> Value:
         self.has_drawn = True
-        return Value(self._builder.emit(ops.DRAW, self._builder.draw_number(identity)))
+        key = luck_key(*self._owner, call, draw)
+        return Value(self._builder.emit(ops.DRAW, self._builder.draw_number(key), z=key))
 
 
 class MatchScope(Scope):
@@ -94,8 +102,11 @@ class MatchScope(Scope):
         builder: Builder,
         values: Values,
         names: Sequence[TypeNames],
-        relations: Mapping[str, Formula],
+        relations: Mapping[str, Formula | int],
+        owner: Owner,
     ) -> None:
+        """A relation that is a table is given by its number."""
+        self._owner = owner
         self.builder = builder
         self.values = values
         self.names = names
@@ -117,24 +128,29 @@ class MatchScope(Scope):
         k = self._place_of(member)
         return self.values.load(k, self.names[k], name)
 
-    def uniform(self, identity: object) -> Value:
-        number = self.builder.draw_number(identity)
-        return Value(self.builder.emit(ops.SET_LUCK, len(self.names), z=number))
+    def uniform(self, call: int, draw: int) -> Value:
+        key = luck_key(*self._owner, call, draw)
+        return Value(self.builder.emit(ops.SET_LUCK, len(self.names), z=key))
 
     def relations(self) -> Collection[str]:
         return self.all_relations
 
     def relation(self, name: str, first: str, second: str) -> Value:
         key = (name, self._place_of(first), self._place_of(second))
+        formula = self.all_relations[name]
+        if isinstance(formula, int):
+            ids = [self.of_member(member, ID_COLUMN) for member in (first, second)]
+            x, y = (self.builder.require(one, Sort.WORD).register for one in ids)
+            return Value(self.builder.emit(ops.LOOK_UP, x, y, formula))
         if key not in self.lowered:
-            formula = self.all_relations[name]
             scope = _RelationScope(self, *key)
             self.lowered[key] = Lowering(self.builder, formula, scope).value(formula.tree)
         return self.lowered[key]
 
     def _place_of(self, member: str) -> int:
         if member not in self.places:
-            known = " and ".join(self.places)
+            *others, last = self.places
+            known = f"{', '.join(others)} and {last}"
             raise self.builder.place.error(
                 f"unknown name {quoted(member)}. The members are {known}"
             )
@@ -145,14 +161,15 @@ class _RelationScope(MatchScope):
     """Inside a relation, a and b are the two members that it was called with."""
 
     def __init__(self, caller: MatchScope, name: str, first: int, second: int) -> None:
-        super().__init__(caller.builder, caller.values, caller.names, caller.all_relations)
+        owner = ("relation", name)
+        super().__init__(caller.builder, caller.values, caller.names, caller.all_relations, owner)
         self.lowered = caller.lowered
         self.places = {"a": first, "b": second}
         self._name = name
 
-    def uniform(self, identity: object) -> Value:
-        number = self.builder.draw_number(identity)
-        return Value(self.builder.emit(ops.PAIR_LUCK, self.places["a"], self.places["b"], number))
+    def uniform(self, call: int, draw: int) -> Value:
+        key = luck_key(*self._owner, call, draw)
+        return Value(self.builder.emit(ops.PAIR_LUCK, self.places["a"], self.places["b"], key))
 
     def relation(self, name: str, first: str, second: str) -> Value:
         order = list(self.all_relations)
