@@ -48,6 +48,7 @@ class LogFacts(NamedTuple):
         columns: What ``further_columns`` gives.
         header: The names of all its columns.
         lines: Where each arrival is in the user's table, counted in ``line_unit``.
+        ids: If ids were read, those of all its rows, kept or not.
     """
 
     since: float | None = None
@@ -59,6 +60,7 @@ class LogFacts(NamedTuple):
     header: tuple[str, ...] = ()
     lines: np.ndarray | None = None
     line_unit: str = "line"
+    ids: frozenset[str] | None = None
 
     def line_of(self, arrival: int) -> str:
         """For a message, such as "line 7"."""
@@ -93,6 +95,14 @@ class ArrivalLog:
 
     def __len__(self) -> int:
         return len(self.arrivals)
+
+
+def only_events(replay: np.ndarray) -> np.ndarray:
+    """New ``EVENT`` records, from records that may have more fields."""
+    events = np.zeros(len(replay), EVENT)
+    for name in EVENT.names or ():
+        events[name] = replay[name]
+    return events
 
 
 def timed_events(given: object, network: Network) -> np.ndarray:

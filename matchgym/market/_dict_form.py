@@ -7,6 +7,7 @@ parsed network is written under its own name, so a new field needs no line here.
 from collections.abc import Mapping
 from typing import Any
 
+from matchgym.market._arc_tables import ArcTable
 from matchgym.market._schema import ParsedNetwork
 
 
@@ -41,6 +42,8 @@ def _as_json(value: Any) -> Any:
     """At any depth, a ``NamedTuple`` or a mapping becomes a dict, and any other tuple a list."""
     if isinstance(value, (str, float)):  # by far the commonest, in a large network
         return value
+    if isinstance(value, ArcTable):  # whose key "from" can be no field's name
+        return value.to_json()
     if hasattr(value, "_fields"):
         defaults = value._field_defaults
         table = {}

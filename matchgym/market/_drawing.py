@@ -1,22 +1,26 @@
 """Give a new agent its values: its order, its cells from a log's row, and then its traits."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER, Code
-from matchgym._formulas.interpreter import EVENLY, Work, evaluate
+from matchgym._formulas.interpreter import EVENLY, Work, evaluate, raise_fault
 from matchgym._jit import Kernel, as_int64, long_routine, routine
+from matchgym._jit.splitmix import draw, open_unit
 
 NO_COLUMN = -1
-STAY = -1  # in place of a value
+MOST_ATTEMPTS = 20_000  # at an agent who is to be kept
+ROW_DRAW = -1  # a formula's ``luck_key`` is not negative. Those below this are for new attempts
 TRAIT_STEP = np.dtype(
     [
         ("program", np.int64),  # NO_PROGRAM after the type's last step
-        ("value", np.int64),  # where the trait is among an agent's values, or STAY
+        ("value", np.int64),  # where the trait is among an agent's values
         ("column", np.int64),  # and where the cell is that takes its place, or NO_COLUMN
     ]
 )
+ENDING = np.dtype([("keep", np.int64), ("stay", np.int64)])  # programs, or NO_PROGRAM
 _GOLDEN_RATIO = 0.6180339887498949  # its multiples are spread evenly over [0, 1)
 
 
@@ -24,17 +28,37 @@ class Drawing(NamedTuple):
     """For n types, and a log with c columns."""
 
     code: Code
-    steps: np.ndarray  # (n, most steps) TRAIT_STEP records: the traits in order, and any stay
+    steps: np.ndarray  # (n, most steps) TRAIT_STEP records: the traits in order
+    endings: np.ndarray  # (n,) ENDING records
     columns: np.ndarray  # (c,) where each is among an agent's values
     rows: np.ndarray  # (rows, c) the network's own, by type and then by slot. Row 0 is all NaN
     row_ranges: np.ndarray  # (n, slots + 1, 2) those of a type in each slot, and last in any
 
 
-@routine
-def some_row(drawing: Drawing, agent_type: int, slot: int, chance: float) -> int:
-    """One of the network's own rows, by a uniform number. A slot of -1 is any."""
+@long_routine
+def some_row(drawing: Drawing, agent_type: int, slot: int, key: int, order: int) -> int:
+    """One of the network's own rows, for the agent with this order. All are equally likely.
+
+    Two agents from one row would be perfectly alike, and would match far too often. So arrivals go
+    through the even rows in a random order, then through the odd ones, and so on. That order is
+    k ↦ (stride·k + shift) mod size, where the stride has no factor in common with the size.
+    """
     start = drawing.row_ranges[agent_type, slot, 0]
-    return start + int(chance * (drawing.row_ranges[agent_type, slot, 1] - start))
+    count = drawing.row_ranges[agent_type, slot, 1] - start
+    if count < 2:
+        return start
+    rows_key = draw(key, ROW_DRAW)
+    position = order + int(open_unit(rows_key) * count)
+    evens = (count + 1) // 2
+    parity = 0 if position % count < evens else 1
+    size = count - evens if parity else evens
+
+    bits = draw(rows_key, 2 * (position // count) + parity)
+    stride = int(open_unit(bits) * size)
+    while math.gcd(stride, size) != 1:
+        stride += 1
+    shift = int(open_unit(draw(bits, 0)) * size)
+    return start + 2 * ((stride * (position % count) + shift) % size) + parity
 
 
 @long_routine
@@ -50,26 +74,44 @@ def draw_agent(
 ) -> float:
     """Fill an agent's values, of which its order is set. A trait that its type lacks is NaN.
 
+    Its traits are drawn again until its type's ``keep`` holds, unless a log gives them all.
     Returns its stay in time units, or NaN if no formula gives one.
     """
     values = all_values[market, agent]
     _start(drawing, work, values, agent, cells)
-    stay = np.nan
-    for step in drawing.steps[agent_type]:
-        if step["program"] == NO_PROGRAM:
-            break
-        if step["column"] != NO_COLUMN and not np.isnan(values[step["column"]]):
-            value = values[step["column"]]
-        else:
-            result = evaluate(
-                drawing.code, work, all_values, market, key, step["program"], as_int64(1)
-            )
-            value = work.registers[result, 0]
-        if step["value"] == STAY:
-            stay = value
-        else:
+    keep = drawing.endings[agent_type]["keep"]
+    own_key = key
+    for attempt in range(1, MOST_ATTEMPTS + 1):
+        is_all_given = True
+        for step in drawing.steps[agent_type]:
+            if step["program"] == NO_PROGRAM:
+                break
+            if step["column"] != NO_COLUMN and not np.isnan(values[step["column"]]):
+                value = values[step["column"]]
+            else:
+                value = _value_of(drawing, work, all_values, market, own_key, step["program"])
+                is_all_given &= step["column"] == NO_COLUMN
             values[step["value"]] = value
-    return stay
+        if keep == NO_PROGRAM or is_all_given:
+            break
+        if _value_of(drawing, work, all_values, market, own_key, keep) != 0:
+            break
+        if attempt == MOST_ATTEMPTS:
+            raise_fault(work, keep, 0, market)
+        own_key = as_int64(draw(key, ROW_DRAW - attempt))
+
+    stay = drawing.endings[agent_type]["stay"]
+    if stay == NO_PROGRAM:
+        return np.nan
+    return _value_of(drawing, work, all_values, market, key, stay)
+
+
+@routine
+def _value_of(
+    drawing: Drawing, work: Work, all_values: np.ndarray, market: int, key: int, program: int
+) -> float:
+    result = evaluate(drawing.code, work, all_values, market, key, program, as_int64(1))
+    return work.registers[result, 0]
 
 
 @routine
@@ -88,9 +130,10 @@ def draw_evenly(
 ) -> None:
     """Fill one market with agents who are spread as the type's are, with no luck."""
     market = as_int64(0)
+    start, stop = drawing.row_ranges[agent_type, -1]
     for k in range(len(stays)):
         all_values[market, k, ORDER] = k
-        cells = drawing.rows[some_row(drawing, agent_type, -1, k * _GOLDEN_RATIO % 1)]
+        cells = drawing.rows[start + int(k * _GOLDEN_RATIO % 1 * (stop - start))]
         stays[k] = draw_agent(
             drawing, work, all_values, market, k, agent_type, cells, as_int64(EVENLY)
         )

@@ -7,24 +7,27 @@ import keyword
 import math
 import numbers
 import unicodedata
-from collections.abc import Mapping
-from typing import NamedTuple, cast
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from matchgym._errors import InputError, amount, place, quoted, whole
+from matchgym.market._arc_tables import ArcTable, parse_arc_table
 from matchgym.market._clock import Cycle
 from matchgym.market._tables import ByName, check_size, checked_table, is_list, needs_clock
 
 MOST_FORMULAS = 100  # traits of a type, or relations
-_MEMBERS = (2,)  # of a match
-_TAKEN_NAMES = ("wait", "type", "id")  # every agent has these
+_MEMBERS = (2, 3)  # of a match
+_TAKEN_NAMES = ("wait", "type", "id", "log_id")  # ``pool()`` gives every agent these
 
+_Parsed = TypeVar("_Parsed")
 Formulas = ByName[str | float]
+Relations = ByName[str | float | ArcTable]
 
 
 class IndividualMatch(NamedTuple):
-    """One match of a market of individuals. Its members are a and b, in the order of ``types``.
+    """A match of individuals. Its members are a, b and any c, in the order of ``types``.
 
     Attributes:
         types: The type name of each member.
@@ -59,14 +62,26 @@ def has_keys_of_individuals(match: object, time_unit: str | None) -> bool:
     return has_formula or "when" in match or "fails" in match
 
 
-def parse_formulas(given: object, noun: str, time_unit: str | None) -> Formulas:
-    """A table of traits or relations, as ``noun`` says."""
+def parse_traits(given: object, time_unit: str | None) -> Formulas:
+    return _parse_named(given, "trait", time_unit, parse_formula)
+
+
+def parse_relations(given: object, time_unit: str | None) -> Relations:
+    def parse_one(one: object) -> str | float | ArcTable:
+        return parse_arc_table(one) if isinstance(one, Mapping) else parse_formula(one)
+
+    return _parse_named(given, "relation", time_unit, parse_one)
+
+
+def _parse_named(
+    given: object, noun: str, time_unit: str | None, parse_one: Callable[[object], _Parsed]
+) -> ByName[_Parsed]:
     if not isinstance(given, Mapping):
         raise InputError(f"{noun}s must be a table of name = formula, not {quoted(given)}")
     if given and time_unit is None:
         raise needs_clock(f"a {noun}")
     check_size(f"{noun}s", len(given), MOST_FORMULAS)
-    formulas = Formulas()
+    formulas = ByName[_Parsed]()
     for key, formula in given.items():
         name = unicodedata.normalize("NFKC", str(key))  # as ``ast`` spells a name
         with place(f"{noun} {quoted(key)}"):
@@ -74,11 +89,11 @@ def parse_formulas(given: object, noun: str, time_unit: str | None) -> Formulas:
                 raise InputError("a formula could not name it. Use letters, digits and _")
             if noun == "trait" and name in _TAKEN_NAMES:
                 raise InputError(f"every agent has a {name}, so a trait needs another name")
-            formulas[name] = _formula(formula)
+            formulas[name] = parse_one(formula)
     return formulas
 
 
-def _formula(given: object) -> str | float:
+def parse_formula(given: object) -> str | float:
     if isinstance(given, str):
         return given
     if isinstance(given, numbers.Real | np.bool_) and -1e308 < cast(float, given) < 1e308:
@@ -88,14 +103,14 @@ def _formula(given: object) -> str | float:
 
 def parse_individual_match(types: tuple[str, ...], table: Mapping[str, object]) -> IndividualMatch:
     if len(types) not in _MEMBERS:
-        raise InputError(f"a match of individuals has two members, not {len(types)}")
+        raise InputError(f"a match of individuals has two or three members, not {len(types)}")
     reward, when, fails = table["reward"], table.get("when"), table.get("fails", 0.0)
     if not isinstance(fails, str) and amount("fails", fails) > 1:
         raise InputError(f"fails is a chance from 0 to 1, not {fails}")
     with place("when"):
-        condition = None if when is None else _formula(when)
+        condition = None if when is None else parse_formula(when)
     paid = reward if isinstance(reward, str) else amount("the reward", reward)
-    return IndividualMatch(types, paid, condition, _formula(fails))
+    return IndividualMatch(types, paid, condition, parse_formula(fails))
 
 
 def parse_rows(given: object, time_unit: str | None, cycle: Cycle | None) -> Rows:

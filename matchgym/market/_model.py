@@ -1,19 +1,32 @@
 """``Model``: a network's formulas, ready to run, and what they say of its traits."""
 
 import functools
+from collections.abc import Collection
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._errors import InputError, quoted, suggest
+from matchgym._errors import InputError, listing, quoted, suggest
 from matchgym._formulas.builder import Place, Sort
 from matchgym._formulas.faults import find_fault
+from matchgym._formulas.inspection import members_used
 from matchgym._formulas.instructions import NO_PROGRAM, ORDER
 from matchgym._formulas.interpreter import FormulaFault, Work, make_work
 from matchgym._formulas.words import word_code
+from matchgym._terminal import counted
+from matchgym.market._arc_tables import ID_COLUMN, ArcTable
 from matchgym.market._compiling import Compiler
-from matchgym.market._drawing import NO_COLUMN, STAY, TRAIT_STEP, Drawing, draw_evenly
+from matchgym.market._drawing import (
+    ENDING,
+    MOST_ATTEMPTS,
+    NO_COLUMN,
+    TRAIT_STEP,
+    Drawing,
+    draw_evenly,
+)
 from matchgym.market._individual_keys import IndividualMatch
+from matchgym.market._placings import Placings, make_placings
 from matchgym.market._schema import STAY_LAWS, ParsedNetwork
 from matchgym.market._scopes import MEMBERS
 
@@ -21,7 +34,8 @@ _MOST_WORDS = 500  # of a trait, as each has a place in the observation
 _EVEN_SAMPLE = 1 << 16  # agents. Their mean is within about 0.01% of the law's
 
 
-class Trait(NamedTuple):
+@dataclass(frozen=True)
+class Trait:
     """Types that have a trait of one name share it.
 
     Attributes:
@@ -33,11 +47,16 @@ class Trait(NamedTuple):
     value: int
     words: tuple[str, ...] | None
 
+    @functools.cached_property
+    def words_by_code(self) -> dict[float, str]:
+        return {word_code(word): word for word in self.words or ()}
+
     def text(self, number: float) -> str:
         """One agent's value of it, for a message."""
         if self.words is None:
             return f"{number:.6g}"
-        return next((quoted(word) for word in self.words if word_code(word) == number), "a word")
+        word = self.words_by_code.get(number)
+        return "a word" if word is None else quoted(word)
 
 
 class EvenSample(NamedTuple):
@@ -94,14 +113,21 @@ class Model:
 
     def columns_lacking(self, i: int) -> list[str]:
         """Those that type i's formulas use, and that the network has no rows of."""
+        given = self.columns_with_rows(i)
+        return [name for name in self.types[i].names.columns if name not in given]
+
+    def columns_with_rows(self, i: int) -> Collection[str]:
         rows = self._rows[i]
-        return [
-            name for name in self.types[i].names.columns if not rows or name not in rows.columns
-        ]
+        return rows.columns.keys() if rows else ()
 
     def missing_column(self, i: int, name: str, header: list[str] | None = None) -> InputError:
         """``header`` is that of the log which lacks it, or None if there is no log."""
         names = self.types[i].names
+        if name == ID_COLUMN:
+            return names.columns[name].error(
+                "a table needs agents' ids from a log. Give the log with --arrivals, or fit the "
+                "network to it"
+            )
         known = [*names.declared, *(header or [])]
         hint = f" {suggest(name, known)}" if known else ""
         start = f"unknown name {quoted(name)}: it is no trait of {self._type_name(i)}, and "
@@ -111,6 +137,40 @@ class Model:
             f"{start}there is no log.{hint} If it is a column, give the log with --arrivals, or "
             "fit the network to it"
         )
+
+    @functools.cached_property
+    def ids(self) -> Trait | None:
+        """Agents' ids, as if they were a trait, if a table needs them."""
+        if ID_COLUMN not in self.columns:
+            return None
+        ids = [one for table in self._tables().values() for one in table.ids]
+        for rows in filter(None, self._rows):
+            ids += map(str, rows.columns.get(ID_COLUMN, ()))
+        return Trait("id", self._compiler.values.columns[ID_COLUMN], tuple(dict.fromkeys(ids)))
+
+    def check_ids(self, in_log: Collection[str]) -> None:
+        """Refuse a table with an id that the log lacks, which is most likely misspelt."""
+        for name, table in self._tables().items():
+            if unknown := [one for one in table.ids if one not in in_log]:
+                raise InputError(
+                    f"relation {quoted(name)}: its table has {counted(len(unknown), 'id')} that "
+                    f"the log lacks: {listing(map(quoted, unknown), 5)}. To use part of a log, "
+                    "give all of it, with --since, --before or --where"
+                )
+
+    def _tables(self) -> dict[str, ArcTable]:
+        relations = self._parsed.relations
+        return {name: one for name, one in relations.items() if isinstance(one, ArcTable)}
+
+    @functools.cached_property
+    def placings(self) -> Placings:
+        indices = {name: i for i, name in enumerate(self._parsed.types)}
+        types = [[indices[name] for name in match.types] for match in self._parsed.matches]
+        return make_placings(self.code, self.matches, types)
+
+    def words_asked_for(self, column: str) -> list[str]:
+        """The quoted words that formulas compare a log's column with."""
+        return sorted(self._compiler.builder.asked_for.get(column, ()))
 
     def new_work(self) -> Work:
         return make_work(self.code)
@@ -129,21 +189,24 @@ class Model:
 
     def fault(self, work: Work, all_values: np.ndarray, are_numbered: bool = True) -> InputError:
         """What to raise for a ``FormulaFault``. It names the formula, the place and the agents."""
-        program, place, cause = find_fault(self.code, self._compiler.builder.places, work)
-        if cause is None:
-            return self._missing_at(place)
-        sizes = [
-            len(match.types)
-            for match, own in zip(self._parsed.matches, self.matches, strict=False)
-            if program in own.in_order
-        ]
-        _, lane, market = work.fault[0].tolist()
+        program, lane, market = work.fault[0].tolist()
         members = all_values[market, work.members[:, lane]]
         agents = [self._in_words(values, are_numbered) for values in members]
-        if not sizes:
-            return place.error(f"{cause}, for {agents[0]}")
-        named = [f"{member} is {agent}" for member, agent in zip(MEMBERS, agents, strict=True)]
-        return place.error(f"{cause}, where the match's {' and '.join(named[: sizes[0]])}")
+        places = self._compiler.builder.places
+        start, _, result = self.code.programs[program]
+        if not np.isnan(work.registers[result, lane]):  # only ``keep`` fails with a sound result
+            formula = places[start + result].formula
+            cause = f"it held in none of {MOST_ATTEMPTS:,} draws. The last was {agents[0]}"
+            return formula.error(formula.tree, cause)
+
+        place, cause_found = find_fault(self.code, places, work)
+        if cause_found is None:
+            return self._missing_at(place)
+        if not any(program in match.all for match in self.matches):
+            return place.error(f"{cause_found}, for {agents[0]}")
+        named = [f"{MEMBERS[k]} is {agents[k]}" for k in sorted(members_used(self.code, program))]
+        where = f", where the match's {' and '.join(named)}" if named else ""
+        return place.error(cause_found + where)
 
     @functools.cached_property
     def drawing(self) -> Drawing:
@@ -156,10 +219,10 @@ class Model:
             for k, (name, program) in enumerate(own.traits.items()):
                 column = values.columns[name] if name in own.drawn else NO_COLUMN
                 steps[i, k] = (program, values.traits[name], column)
-            steps[i, len(own.traits)] = (own.stay, STAY, NO_COLUMN)
+        endings = np.array([(own.keep, own.stay) for own in self.types], ENDING)
         rows, row_ranges = self._row_table()
         columns = np.array(list(values.columns.values()), np.int64)
-        return Drawing(self.code, steps, columns, rows, row_ranges)
+        return Drawing(self.code, steps, endings, columns, rows, row_ranges)
 
     def _row_table(self) -> tuple[np.ndarray, np.ndarray]:
         """A slot in which no row came has all of the type's."""

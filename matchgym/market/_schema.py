@@ -23,11 +23,14 @@ from matchgym.market._clock import MICROSECONDS, Cycle, microseconds
 from matchgym.market._individual_keys import (
     Formulas,
     IndividualMatch,
+    Relations,
     Rows,
     has_keys_of_individuals,
-    parse_formulas,
+    parse_formula,
     parse_individual_match,
+    parse_relations,
     parse_rows,
+    parse_traits,
 )
 from matchgym.market._tables import ByName, check_size, checked_table, is_list, needs_clock
 
@@ -62,6 +65,7 @@ class AgentType(NamedTuple):
     holding_cost: float = 0.0
     stay: str = "exponential"  # one of ``STAY_LAWS``, or a formula
     traits: Formulas = Formulas()
+    keep: str | float | None = None  # a formula: traits are drawn again until it holds
     rows: Rows | None = None
 
 
@@ -77,7 +81,7 @@ class ParsedNetwork(NamedTuple):
     matches: tuple[Match | IndividualMatch, ...]
     time_unit: str | None = None
     cycle: Cycle | None = None
-    relations: Formulas = Formulas()
+    relations: Relations = Relations()
 
 
 def parse(data: object) -> ParsedNetwork:
@@ -93,7 +97,7 @@ def parse(data: object) -> ParsedNetwork:
         with place("cycle"):
             cycle = _parse_cycle(table["cycle"], time_unit)
     types = ByName(_parse_types(table["types"], time_unit, cycle))
-    relations = parse_formulas(table.get("relations", {}), "relation", time_unit)
+    relations = parse_relations(table.get("relations", {}), time_unit)
     entries = table["matches"]
     if not is_list(entries) or len(entries) == 0:
         raise InputError("matches must be a list with at least one match")
@@ -178,7 +182,8 @@ def _parse_type(given: object, time_unit: str | None, cycle: Cycle | None) -> Ag
         patience=patience,
         holding_cost=amount("holding_cost", table.get("holding_cost", 0.0)),
         stay=_parse_stay(table),
-        traits=parse_formulas(table.get("traits", {}), "trait", time_unit),
+        traits=parse_traits(table.get("traits", {}), time_unit),
+        keep=_parse_keep(table),
         rows=parse_rows(table["rows"], time_unit, cycle) if "rows" in table else None,
     )
 
@@ -193,6 +198,15 @@ def _parse_stay(table: Mapping[str, object]) -> str:
     if table.get("patience", math.inf) != math.inf:
         raise InputError("its stay is a formula, which sets its patience. Give only one of them")
     return stay
+
+
+def _parse_keep(table: Mapping[str, object]) -> str | float | None:
+    if table.get("keep") is None:
+        return None
+    with place("keep"):
+        if not table.get("traits"):
+            raise InputError("it says which draws of the traits to keep, and this type has none")
+        return parse_formula(table["keep"])
 
 
 def _parse_patience(given: object, time_unit: str | None) -> float:
