@@ -1,6 +1,7 @@
 """Read rewards, rates and other amounts as people write them: 1,200.50 or 1.200,50 € or 12%."""
 
 import math
+import numbers
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -21,15 +22,20 @@ _TOTAL = re.compile(r"\b(totals?|sum)\b")
 
 
 def read_amounts(
-    table: Table, name: str, column: Iterable[object], decimal: str | None
+    table: Table,
+    name: str,
+    column: Iterable[object],
+    decimal: str | None,
+    may_be_negative: bool = False,
 ) -> list[float | None]:
-    """A column of numbers that are not negative, with None for each blank cell.
+    """A column of finite numbers, with None for each blank cell.
 
     Args:
         table: The table that has the column.
         name: The column's name, for messages.
         column: Its cells.
         decimal: The decimal mark, or None to find it from the column.
+        may_be_negative: If not, a negative one is refused.
     """
     given = [_as_float_or_text(cell) for cell in column]
     texts = [_undecorated(cell) if isinstance(cell, str) else "" for cell in given]
@@ -41,7 +47,12 @@ def read_amounts(
             continue
         number = _parse(text, mark)
         # A cell that does not parse is a number already, or is refused by ``amount``.
-        amounts.append(amount(f"{table.at(row)}: the {name}", cell if number is None else number))
+        value = cell if number is None else number
+        what = f"{table.at(row)}: the {name}"
+        if may_be_negative and isinstance(value, numbers.Real) and value < 0:
+            amounts.append(-amount(what, -value))
+        else:
+            amounts.append(amount(what, value))
     return amounts
 
 

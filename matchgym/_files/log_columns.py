@@ -13,6 +13,7 @@ from matchgym._files.time_columns import candidates, suggests_times
 from matchgym.engine._rulebook import LogNeeds
 
 _NO_TYPES = " Name the column of types with --type-column, or the one type of all rows with --type."
+_NO_IDS = " The network's table needs agents' ids. Name their column with --id-column."
 
 
 class Role(Enum):
@@ -23,6 +24,7 @@ class Role(Enum):
     LEAVING = auto()  # leaving times or stays
     OUTCOME = auto()
     FILTER = auto()
+    ID = auto()
     FURTHER = auto()  # those that the kind of market needs
 
 
@@ -77,6 +79,7 @@ class LogColumns:
             Role.LEAVING: leaving,
             Role.OUTCOME: find(_as_list(options.outcome_column)),
             Role.FILTER: find([condition.column for condition in options.conditions]),
+            Role.ID: find([options.id_column or "id"], _NO_IDS) if self._needs.ids else [],
             Role.FURTHER: find(
                 [spelt.get(fold(name), name) for name in further], " The network uses it."
             ),

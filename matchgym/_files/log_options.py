@@ -35,6 +35,7 @@ class LogOptions:
     before: object = None
     gaps: str | None = None
     simulate: object = None
+    id_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.leave_column and self.stay_column:

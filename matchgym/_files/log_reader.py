@@ -25,6 +25,7 @@ from matchgym._files.stamps import Form, cell_at
 from matchgym._files.table import Column, Table, cell_text, coded
 from matchgym._files.times import Times, in_words, read_times
 from matchgym._terminal import counted
+from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._arrivals import ArrivalLog, LogFacts
 from matchgym.market._network import Network
 from matchgym.market._schema import type_name
@@ -72,6 +73,7 @@ class LogReader(ABC):
         if options.time_column is None:
             self._time_positions = time_columns.settle(table, self._time_positions)
         self._times: Times | None = None
+        self._all_ids: frozenset[str] | None = None
         self._since: float | None = None  # on the scale of ``Times.local``
         self._before: float | None = None
         self._sources: list[str] = []  # clauses that say what was read from which columns
@@ -84,6 +86,8 @@ class LogReader(ABC):
         return len(self.valid) - int(np.count_nonzero(self.valid))
 
     def read(self) -> None:
+        for column in self._with(Role.ID):
+            self._all_ids = frozenset(map(cell_text, coded(column).distinct))
         self._keep_rows_asked_for()
         self.valid = np.ones(len(self._table.lines), bool)
         self._read_types()
@@ -121,8 +125,8 @@ class LogReader(ABC):
         return None
 
     def _facts_of(self, rows: np.ndarray) -> LogFacts:
-        facts = LogFacts(header=tuple(filter(None, self._table.first_rows)))
-        if self._columns.further:
+        facts = LogFacts(header=tuple(filter(None, self._table.first_rows)), ids=self._all_ids)
+        if self._columns.further or self._all_ids:
             lines = np.asarray(self._table.lines)[rows]
             columns = self._further_columns_of(rows)
             facts = facts._replace(columns=columns, lines=lines, line_unit=self._table.unit)
@@ -144,6 +148,9 @@ class LogReader(ABC):
             ):
                 texts = [_DECIMAL_COMMA.sub(r"\1.\2", text) for text in texts]
             found[name] = np.array(texts, object)[codes[rows]]
+        for column in self._with(Role.ID):
+            distinct, codes = coded(column)
+            found[ID_COLUMN] = np.array([cell_text(cell) for cell in distinct], object)[codes[rows]]
         return found
 
     def _keep_rows_asked_for(self) -> None:

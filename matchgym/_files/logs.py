@@ -40,6 +40,7 @@ def read_arrivals(
     before: object = None,
     gaps: str | None = None,
     simulate: str | Sequence[str] | None = None,
+    id_column: str | None = None,
 ) -> ArrivalLog:
     """Read a log with one row for each arrival, and sort it by time, ties in the file's order.
 
@@ -89,6 +90,7 @@ def read_arrivals(
         simulate: Types that the log lacks, to arrive at the network's rates. By default
             ``compare`` and ``fit`` take those without which some of the log's agents could never
             be matched, and an environment takes none.
+        id_column: The column of ids, by default ``id``, if a relation of the network is a table.
 
     Returns:
         The log, to pass as ``arrivals`` to ``compare``, or in the options of ``reset``. Its
@@ -150,11 +152,14 @@ def read_arrivals(
         before=before,
         gaps=gaps,
         simulate=simulate,
+        id_column=id_column,
     )
     spelling = Spelling(encoding, decimal, case_sensitive, date_order, time_format, time_zone)
     needs = kind_of(network).rulebook.log_needs(network)
     if not needs.exact_times and options.first_timed_flag:
         raise needs_clock(options.first_timed_flag)
+    if id_column is not None and not needs.ids:
+        raise InputError(f"--id-column is for a relation's table, and {network.name} uses none")
     columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
 
     source = log if is_path else "the log"

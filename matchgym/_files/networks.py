@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 from numpy.typing import ArrayLike
 
 from matchgym._errors import InputError, one_of, place, quoted, suggest
+from matchgym._files.arc_tables import with_tables_read
 from matchgym._files.documents import read_document
 from matchgym._files.match_table import read_matches
 from matchgym._files.rate_table import read_rates
@@ -116,7 +117,7 @@ def _as_network(given: object, spelling: Spelling) -> Network:
     if isinstance(given, str) and given in NAMED:
         return named_network(given)
     if isinstance(given, Mapping):
-        return Network(given)
+        return Network(with_tables_read(given, Path(), spelling))
     if is_pandas(given):
         return Network(read_matches(given, spelling))
     if hasattr(given, "edges"):
@@ -148,7 +149,7 @@ def _read_file(path: Path, spelling: Spelling) -> Network:
     suffixes = [suffix.lower() for suffix in path.suffixes[-2:]]  # the last may be .gz
     with place(path):
         if ".toml" in suffixes or ".json" in suffixes:
-            data = read_document(path, spelling.encoding)
+            data = with_tables_read(read_document(path, spelling.encoding), path.parent, spelling)
         else:
             data = read_matches(path, spelling)
         stem, _, _ = path.name.partition(".")

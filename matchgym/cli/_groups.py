@@ -77,6 +77,9 @@ class Files:
             metavar="C",
         ),
     ] = None
+    id_column: Annotated[
+        str | None, option("The log's ids, for a relation's table (default: id).", metavar="C")
+    ] = None
     time_format: Annotated[
         str | None, option("The layout of times, such as '%d/%m/%Y %H:%M', or unix.", metavar="F")
     ] = None

@@ -51,11 +51,13 @@ class LogNeeds(NamedTuple):
             or stay, for ``timed_events``. Otherwise times only put the rows in order.
         columns: The names of further columns that the log must have, for ``further_columns``.
         optional_columns: The same for those that are read only if the log has them.
+        ids: Whether to read agents' ids, as the further column ``ID_COLUMN``.
     """
 
     exact_times: bool = False
     columns: tuple[str, ...] = ()
     optional_columns: tuple[str, ...] = ()
+    ids: bool = False
 
 
 class Rulebook(ABC, Generic[Rules, Own]):

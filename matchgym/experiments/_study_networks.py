@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from matchgym._errors import InputError, one_of, place
+from matchgym._files.arc_tables import with_tables_read
 from matchgym._files.networks import load_network
+from matchgym._files.spelling import Spelling
 from matchgym._kinds import kind_of
 from matchgym.experiments._study_tables import MOST_CELLS, check_table, listed
 from matchgym.generators import graph, odd_cycle, path, tree
@@ -43,7 +45,7 @@ def study_networks(
             network = load_network(folder / entry)
             name = entry
         else:
-            network = load_network(entry)
+            network = load_network(with_tables_read(entry, folder, Spelling()))
             name = f"networks[{k}]" if isinstance(entry, Mapping) else network.name
         yield _labels(name, network, seed=None), network
     if grid:
