@@ -7,7 +7,7 @@ from typing import Any
 from matchgym._errors import check_arguments, flag, one_of, positive, whole
 
 OBSERVATIONS = ("lengths", "availability", "local_lengths", "local_availability")
-_MOST_OFFERS = 4096
+MOST_OFFERS = 4096
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Settings:
         if self.tick is not None:
             self._normalise("tick", positive("tick", self.tick))
         if self.offers is not None:
-            self._normalise("offers", whole("offers", self.offers, 1, _MOST_OFFERS))
+            self._normalise("offers", whole("offers", self.offers, 1, MOST_OFFERS))
         if self.discard is not None:
             self._normalise("discard", flag("discard", self.discard))
         for name in ("active_only", "multi_match", "last_call", "play_out"):

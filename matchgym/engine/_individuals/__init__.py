@@ -6,7 +6,10 @@
 | ``pool`` | Who is there, and the possible matches among them |
 | ``finding`` | A newcomer's traits, and its possible matches |
 | ``turns`` | Whose turn it is, its offers, and what an action does |
+| ``offers`` | The order of an agent's offers |
 | ``view`` | The observation |
 | ``hindsight`` | All of an episode's agents and possible matches, for the offline optimum |
+| ``logs``, ``tables``, ``bands`` | A replay's cells; what ``pool()`` gives; and groups by a trait |
+| ``cost`` | Roughly what an arrival costs |
 | ``rulebook`` | These, as a ``Rulebook`` |
 """

@@ -5,7 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from matchgym._formulas.instructions import ORDER
 from matchgym._formulas.words import word_code
+from matchgym._jit import routine
+from matchgym.engine._individuals.state import Bands
+from matchgym.engine._timed_state import NO_BAND
 from matchgym.engine._waits import Banding
 from matchgym.market._model import Trait
 
@@ -38,9 +42,21 @@ def banding_at(trait: Trait, edges: Sequence[float]) -> Banding:
     return Banding(trait.name, tuple(edges), (), labels)
 
 
-def band_of(banding: Banding, values: np.ndarray) -> np.ndarray:
-    """Each value's band. ``turns.py`` finds it in the same way inside a kernel."""
-    if not banding.words:
-        return np.searchsorted(banding.edges, values, "right")
-    bands = {word_code(word): k for k, word in enumerate(banding.words)}
-    return np.array([bands.get(code, len(bands)) for code in values.tolist()])
+def bands_for(trait: Trait, banding: Banding) -> Bands:
+    """In the form that kernels take."""
+    codes = np.array([word_code(word) for word in banding.words], float)
+    return Bands(trait.value, np.array(banding.edges, float), codes)
+
+
+@routine
+def band_of(bands: Bands, value: float) -> int:
+    if bands.value == ORDER:  # which is no trait
+        return NO_BAND
+    for k in range(len(bands.words)):
+        if bands.words[k] == value:
+            return k
+    band = len(bands.words)
+    for edge in bands.edges:
+        if value >= edge:
+            band += 1
+    return band

@@ -1,17 +1,19 @@
-"""A newcomer's traits, and the matches that it could make with those who are there."""
+"""A newcomer's traits, and the matches that it could make with those who are there.
+
+For each of its placings (see ``market/_placings.py``), the *candidates* for a partner's place are
+those who pass the tests that need only them and the newcomer. In a match of three, each two
+candidates then meet the remaining tests. So a sparse pool costs about what its arcs do.
+"""
 
 import numpy as np
 
-from matchgym._formulas.instructions import MOST_MEMBERS, ORDER, Code
+from matchgym._formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER
 from matchgym._formulas.interpreter import LANES, Work, evaluate
 from matchgym._jit import as_int64, long_routine, routine
-from matchgym._jit.splitmix import draw, open_unit
-from matchgym.engine._individuals.pool import NONE, Pool, add_edge, has_member, member, remove_edge
+from matchgym._jit.splitmix import draw
+from matchgym.engine._individuals.pool import NONE, Pool, add_edge, remove_edge, same_members
 from matchgym.engine._individuals.state import IndividualRules, Logged
 from matchgym.market._drawing import draw_agent, some_row
-
-_ROW_DRAW = -1  # among the numbers of the formulas' draws
-_REWARD, _FAILS, _LUCK = range(3)  # a match's programs, counted from its reward. Conditions precede
 
 
 @routine
@@ -45,110 +47,175 @@ def welcome(
     else:
         slots = len(rules.timetable.alias_tables)
         slot = min(int(local_time / rules.timetable.cycle_length % 1 * slots), slots - 1)
-        chance = open_unit(draw(draw(key, _ROW_DRAW), order))
-        cells = rules.drawing.rows[some_row(rules.drawing, agent_type, slot, chance)]
+        cells = rules.drawing.rows[some_row(rules.drawing, agent_type, slot, key, order)]
     pool.values[row, seat, ORDER] = order
     stay = draw_agent(rules.drawing, work, pool.values, row, seat, agent_type, cells, key)
 
     pool.seats[row, seat]["type"] = agent_type
     pool.seats[row, seat]["first_link"] = NONE
-    for placing in rules.placings:
-        if placing["own_type"] != agent_type:
-            continue
-        looked = 0
-        while looked < pool.counts[row]["listed"]:
-            looked, lanes = _fill_lanes(pool, work, row, seat, placing, looked)
-            match = rules.formulas[placing["match"]]
-            _add_possible(rules.drawing.code, match, pool, work, row, seat, lanes, key)
+    for k in range(len(rules.placings.own)):
+        if rules.placings.own[k]["type"] == agent_type:
+            _add_edges(rules, pool, work, row, key, seat, k)
     pool.listed[row, pool.counts[row]["listed"]] = seat
     pool.counts[row]["listed"] += 1
     return np.rint(stay * rules.time_scale)
 
 
-@routine
-def _fill_lanes(
-    pool: Pool, work: Work, row: int, seat: int, placing: np.void, looked: int
-) -> tuple[int, int]:
-    """With the newcomer and the next who are of the right type. Returns ``looked``, and lanes."""
-    place = placing["place"]
-    lanes = 0
-    while lanes < LANES and looked < pool.counts[row]["listed"]:
-        other = pool.listed[row, looked]
-        looked += 1
-        if pool.seats[row, other]["type"] == placing["other_type"]:
-            work.members[place, lanes] = seat
-            work.members[1 - place, lanes] = other
-            lanes += 1
-    return looked, lanes
+@long_routine
+def _add_edges(
+    rules: IndividualRules, pool: Pool, work: Work, row: int, key: int, seat: int, placing: int
+) -> None:
+    """Those in which the newcomer has one placing."""
+    own = rules.placings.own[placing]
+    first, second = rules.placings.partners[placing, 0], rules.placings.partners[placing, 1]
+    match = rules.formulas[rules.placings.matches[placing]]
+    firsts, seconds = pool.candidates[0], pool.candidates[1]
+    first_count = _find_candidates(rules, pool, work, row, key, seat, first, firsts)
+    seconds[0] = NONE  # in a pair, the only choice for the last place
+    second_count = 1
+    if match["size"] == MOST_MEMBERS and first_count > 0:
+        second_count = _find_candidates(rules, pool, work, row, key, seat, second, seconds)
+
+    lanes = as_int64(0)
+    for i in range(first_count):
+        for j in range(second_count):
+            if firsts[i] != seconds[j]:
+                work.members[own["place"], lanes] = seat
+                work.members[first["place"], lanes] = firsts[i]
+                work.members[second["place"], lanes] = seconds[j]
+                lanes += 1
+            if lanes == LANES or (i == first_count - 1 and j == second_count - 1):
+                lanes = _keep_those_who_pass(rules, pool, work, row, key, own, lanes)
+                _add_lanes(rules, pool, work, row, key, seat, match, lanes)
+                lanes = as_int64(0)
 
 
 @long_routine
-def _add_possible(
-    code: Code, match: np.void, pool: Pool, work: Work, row: int, seat: int, lanes: int, key: int
-) -> None:
-    """Add an edge for each lane whose members can make the match.
+def _find_candidates(
+    rules: IndividualRules,
+    pool: Pool,
+    work: Work,
+    row: int,
+    key: int,
+    seat: int,
+    role: np.void,
+    candidates: np.ndarray,
+) -> int:
+    """Fill ``candidates`` with the seats of those who fit the role. Returns how many they are."""
+    listed = pool.counts[row]["listed"]
+    count = 0
+    lanes = as_int64(0)
+    for rank in range(listed):
+        other = pool.listed[row, rank]
+        pool.seats[row, other]["rank"] = rank
+        if pool.seats[row, other]["type"] == role["type"]:
+            for place in range(MOST_MEMBERS):
+                work.members[place, lanes] = seat
+            work.members[role["place"], lanes] = other
+            lanes += 1
+        if lanes == LANES or rank == listed - 1:
+            for lane in range(_keep_those_who_pass(rules, pool, work, row, key, role, lanes)):
+                candidates[count] = work.members[role["place"], lane]
+                count += 1
+            lanes = as_int64(0)
+    return count
 
-    A match's programs are numbered in a run: its conditions, its reward, and if it can fail, the
-    chance of that and the luck that decides it.
-    """
-    for program in range(match["first_program"], match["end_of_programs"]):
-        if lanes == 0:
-            return
-        results = work.registers[evaluate(code, work, pool.values, row, key, program, lanes)]
-        lanes = _take_results(work, results, lanes, program - match["reward"])
+
+@long_routine
+def _keep_those_who_pass(
+    rules: IndividualRules, pool: Pool, work: Work, row: int, key: int, role: np.void, lanes: int
+) -> int:
+    """Move up the lanes that pass the role's tests. Returns how many they are."""
+    for test in rules.placings.tests[role["first_test"] : role["end_of_tests"]]:
+        results = _results(rules, pool, work, row, key, test, lanes)
+        kept = 0
+        for lane in range(lanes):
+            if work.registers[results, lane] != 0:
+                _move_lane(work, lane, kept)
+                kept += 1
+        lanes = kept
+    return lanes
+
+
+@long_routine
+def _add_lanes(
+    rules: IndividualRules,
+    pool: Pool,
+    work: Work,
+    row: int,
+    key: int,
+    seat: int,
+    match: np.void,
+    lanes: int,
+) -> None:
+    """Add an edge for each lane whose reward is not negative."""
+    rewards = _results(rules, pool, work, row, key, match["reward"], lanes)
+    kept = as_int64(0)
     for lane in range(lanes):
+        if work.registers[rewards, lane] >= 0:
+            _move_lane(work, lane, kept)
+            work.found[kept]["reward"] = work.registers[rewards, lane]
+            work.found[kept]["fails"] = work.found[kept]["luck"] = 0
+            kept += 1
+    if match["fails"] != NO_PROGRAM:
+        chances = _results(rules, pool, work, row, key, match["fails"], kept)
+        for lane in range(kept):
+            work.found[lane]["fails"] = work.registers[chances, lane]
+        lucks = _results(rules, pool, work, row, key, match["luck"], kept)
+        for lane in range(kept):
+            work.found[lane]["luck"] = work.registers[lucks, lane]
+    for lane in range(kept):
         _keep_if_best(pool, work, row, seat, lane, match)
 
 
 @routine
-def _take_results(work: Work, results: np.ndarray, lanes: int, stage: int) -> int:
-    """Keep what the next program would overwrite. Returns how many lanes are left, moved up."""
-    kept = 0
-    for lane in range(lanes):
-        result = results[lane]
-        if (stage < _REWARD and result == 0) or (stage == _REWARD and result < 0):
-            continue
-        for place in range(MOST_MEMBERS):
-            work.members[place, kept] = work.members[place, lane]
-        found = work.found[kept]
-        if stage == _REWARD:
-            found["reward"] = result
-            found["fails"] = found["luck"] = 0
-        elif stage == _FAILS:
-            found["fails"] = result
-        elif stage == _LUCK:
-            found["luck"] = result
-        kept += 1
-    return kept
+def _results(
+    rules: IndividualRules, pool: Pool, work: Work, row: int, key: int, program: int, lanes: int
+) -> int:
+    """The register that has them."""
+    return evaluate(rules.drawing.code, work, pool.values, row, key, program, lanes)
+
+
+@routine
+def _move_lane(work: Work, lane: int, to: int) -> None:
+    for place in range(MOST_MEMBERS):
+        work.members[place, to] = work.members[place, lane]
 
 
 @routine
 def _keep_if_best(pool: Pool, work: Work, row: int, seat: int, lane: int, match: np.void) -> None:
     """Add the lane's edge, unless its members have one that is as good. A worse one is removed."""
     found = work.found[lane]
-    members = work.members
-    partner = members[1, lane] if members[0, lane] == seat else members[0, lane]
-    last = members[2, lane] if match["size"] == MOST_MEMBERS else NONE
-    total = members[0, lane] + members[1, lane] + last
+    index = _index_of_partners(pool, row, seat, work.members, lane)
+    edge = as_int64(pool.latest[index])
+    if same_members(pool, row, edge, work.members, lane):
+        old = pool.edges[row, edge]
+        if (old["reward"], -old["fails"]) >= (found["reward"], -found["fails"]):
+            return
+        remove_edge(pool, row, edge)
 
-    # The partner's edges with the newcomer are its newest. Two of them have the same members if
-    # their seats have the same sum.
-    link = pool.seats[row, partner]["first_link"]
-    while link != NONE and has_member(pool, row, link // MOST_MEMBERS, seat):
-        edge = link // MOST_MEMBERS
-        if (
-            member(pool, row, edge, 0) + member(pool, row, edge, 1) + member(pool, row, edge, 2)
-            == total
-        ):
-            old = pool.edges[row, edge]
-            if (old["reward"], -old["fails"]) >= (found["reward"], -found["fails"]):
-                return
-            remove_edge(pool, row, edge)
-            break
-        link = pool.links[row, link]["next"]
-
-    new = pool.edges[row, add_edge(pool, row, members, lane, match["size"])]
+    edge = add_edge(pool, row, work.members, lane)
+    pool.latest[index] = edge
+    new = pool.edges[row, edge]
     new["reward"] = found["reward"]
     new["fails"] = found["fails"]
     new["match"] = match["number"]
     new["will_fail"] = found["luck"] < found["fails"]
+
+
+@routine
+def _index_of_partners(pool: Pool, row: int, seat: int, members: np.ndarray, lane: int) -> int:
+    """A number below ``most_new_edges`` for each set of the newcomer's partners.
+
+    Among n others, one partner of rank i has i. Two of ranks i < j have n + j(j − 1)/2 + i.
+    """
+    low = pool.counts[row]["listed"]
+    high = 0
+    for place in range(MOST_MEMBERS):
+        partner = members[place, lane]
+        if partner not in (seat, NONE):
+            low = min(low, pool.seats[row, partner]["rank"])
+            high = max(high, pool.seats[row, partner]["rank"])
+    if low == high:
+        return low
+    return pool.counts[row]["listed"] + high * (high - 1) // 2 + low

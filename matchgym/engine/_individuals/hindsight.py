@@ -17,12 +17,13 @@ from matchgym.engine._individuals.pool import (
     make_pool,
     members_of,
     most_new_edges,
+    remove_all_edges,
 )
 from matchgym.engine._individuals.state import IndividualRules, IndividualState, Logged
 from matchgym.engine._timetable import episode_agents
 from matchgym.market._network import Network, model_of
 
-MOST_EDGES = 30_000_000  # at about 100 bytes each, with the solver's
+MOST_EDGES = 30_000_000  # at about 60 bytes each, with the solver's
 _LOOKS_A_CALL = 5_000_000  # a kernel cannot be interrupted
 
 
@@ -68,14 +69,14 @@ def list_episode(
 
     pool = make_pool(1, model.size, seats=len(agents), edges=8 * len(agents))
     work = model.new_work()
-    done = looks = 0
+    members, rewards = [], []
+    done = looks = edges = 0
     while done < len(agents):
-        counts = pool.counts[0]
-        needed = counts["edges"] + most_new_edges(counts["listed"], rules.largest_match)
-        if counts["edges"] > MOST_EDGES or looks > most_looks:
+        if edges > MOST_EDGES or looks > most_looks:
             return None
-        if needed > pool.edges.shape[1]:
-            pool = enlarged(pool, len(agents), 2 * needed)
+        needed = most_new_edges(pool.counts["listed"][0], rules.largest_match)
+        if 2 * needed > pool.edges.shape[1]:
+            pool = enlarged(pool, len(agents), 4 * needed)
         try:
             done, more_looks = _go_on(
                 rules, pool, work, state.own.logged, counters, agents, is_given, at_start, done
@@ -84,10 +85,12 @@ def list_episode(
             raise model.fault(work, pool.values) from None
         looks += more_looks
 
-    edges = edges_in_use(pool, 0)
-    edges = edges[pool.edges["will_fail"][0, edges] == 0]
-    members = members_of(pool, 0, edges)
-    return Episode(agents, pool.values[0], members, pool.edges["reward"][0, edges], looks)
+        found = edges_in_use(pool, 0)
+        found = found[pool.edges["will_fail"][0, found] == 0]
+        members.append(members_of(pool, 0, found))
+        rewards.append(pool.edges["reward"][0, found])
+        edges += len(found)
+    return Episode(agents, pool.values[0], np.concatenate(members), np.concatenate(rewards), looks)
 
 
 @Kernel
@@ -102,7 +105,11 @@ def _go_on(
     at_start: int,
     done: int,
 ) -> tuple[int, int]:
-    """Welcome more agents, each in a seat of its own. Returns how many are done, and the looks."""
+    """Welcome more agents, each in a seat of its own, until there is no room for their edges.
+
+    It starts by dropping the edges of the last call. Returns how many are done, and the looks.
+    """
+    remove_all_edges(pool, 0)
     counts = pool.counts[0]
     looks = 0
     for v in range(done, len(agents)):

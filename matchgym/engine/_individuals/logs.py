@@ -7,11 +7,13 @@ import numpy as np
 from matchgym._errors import InputError, quoted
 from matchgym._formulas.builder import Sort
 from matchgym._formulas.words import word_code
+from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._arrivals import EVENT, LogFacts, facts_of, timed_events, type_indices
 from matchgym.market._network import Network, model_of
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _OTHER_TRUTHS = {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0}  # only where a number is needed
+_BLANK = "a blank cell"
 _BLANKS = ("", "nan", "na", "n/a", "null", "none")  # all but the first only among numbers
 
 
@@ -20,13 +22,6 @@ def replay_dtype(network: Network) -> np.dtype:
     return np.dtype(
         [*fields, ("is_real", bool), ("cells", float, (len(model_of(network).columns),))]
     )
-
-
-def only_events(replay: np.ndarray) -> np.ndarray:
-    events = np.zeros(len(replay), EVENT)
-    for name in EVENT.names or ():
-        events[name] = replay[name]
-    return events
 
 
 def read_replay(network: Network, given: object) -> np.ndarray:
@@ -60,6 +55,8 @@ def read_columns(network: Network, types: np.ndarray, facts: LogFacts) -> Mappin
         for name in model.types[i].names.columns:
             if name not in facts.columns:
                 raise model.missing_column(i, name, list(facts.header))
+    if facts.ids is not None:
+        model.check_ids(facts.ids)
     found = {}
     for name in model.columns:
         users = [
@@ -80,23 +77,27 @@ def _read_column(
     truths = _TRUTHS | _OTHER_TRUTHS if sort == Sort.NUMBER else _TRUTHS
     numbers = {} if sort == Sort.WORD else {text: _number(text, truths) for text in set(texts)}
     words = {text for text, number in numbers.items() if number is None}
-    is_word = sort == Sort.WORD or (sort == Sort.OPEN and 2 * len(words) > len(numbers) - 1)
+    is_mostly_words = len(words) >= len(numbers) / 2  # of the distinct cells
+    is_word = sort == Sort.WORD or (sort == Sort.OPEN and is_mostly_words)
 
     def refuse(rows: np.ndarray, fault: str) -> None:
         if rows.any():
             row = int(rows.argmax())
             more = f", and so have {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
             cell = fault.format(quoted(texts[row]))
-            cause = f"{facts.line_of(row)} has {cell} as {quoted(name)}{more}"
+            column = "its id" if name == ID_COLUMN else quoted(name)
+            cause = f"{facts.line_of(row)} has {cell} as {column}{more}"
+            if fault == _BLANK and name != ID_COLUMN:
+                cause += f". To drop such rows, give --where '{name}!='"
             place = model.types[user].names.columns.get(name)
             raise place.error(cause) if place else InputError(f"trait {quoted(name)}: {cause}")
 
     if is_word:
-        refuse(used & (texts == ""), "a blank cell")
+        refuse(used & (texts == ""), _BLANK)
         return texts
     refuse(np.array([text in words for text in texts]), "the word {}, where a number belongs,")
     cells = np.array([numbers[text] for text in texts], float)
-    refuse(used & np.isnan(cells), "a blank cell")
+    refuse(used & np.isnan(cells), _BLANK)
     refuse(np.isinf(cells), "{}, which is not finite,")
     return cells
 

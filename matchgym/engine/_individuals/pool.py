@@ -23,7 +23,13 @@ EDGE = np.dtype(
     ]
 )
 _LINK = np.dtype([("seat", np.int32), ("next", np.int32), ("previous", np.int32)])
-_SEAT = np.dtype([("type", np.int32), ("first_link", np.int32)])
+_SEAT = np.dtype(
+    [
+        ("type", np.int32),
+        ("first_link", np.int32),
+        ("rank", np.int32),  # where it is listed. It is kept up only while edges are being found
+    ]
+)
 _COUNTS = np.dtype(
     [
         ("listed", np.int64),
@@ -43,6 +49,9 @@ class Pool(NamedTuple):
     values: np.ndarray  # (N, seats, values)
     edges: np.ndarray  # (N, edges) EDGE records
     links: np.ndarray  # (N, 3·edges) _LINK records
+    # Room to find a newcomer's edges in, which the markets share.
+    candidates: np.ndarray  # (2, seats) for each of its partners' places
+    latest: np.ndarray  # (edges,) the edge last added for each set of partners. It may be stale
 
 
 def make_pool(rows: int, values: int, seats: int, edges: int) -> Pool:
@@ -55,6 +64,8 @@ def make_pool(rows: int, values: int, seats: int, edges: int) -> Pool:
         values=np.zeros((rows, seats, values)),
         edges=np.zeros((rows, edges), EDGE),
         links=np.zeros((rows, MOST_MEMBERS * edges), _LINK),
+        candidates=np.zeros((MOST_MEMBERS - 1, seats), np.int32),
+        latest=np.zeros(edges, np.int32),
     )
 
 
@@ -73,7 +84,8 @@ def enlarged(pool: Pool, seats: int, edges: int) -> Pool:
 
 def members_of(pool: Pool, row: int, edges: np.ndarray) -> np.ndarray:
     """The seats of each edge's a, b and c. That of c is NONE in a pair."""
-    return pool.links["seat"][row].reshape(-1, MOST_MEMBERS)[edges]
+    seats = pool.links["seat"][row]
+    return np.column_stack([seats[MOST_MEMBERS * edges + place] for place in range(MOST_MEMBERS)])
 
 
 def edges_in_use(pool: Pool, row: int) -> np.ndarray:
@@ -88,14 +100,22 @@ def most_new_edges(others: int, largest_match: int) -> int:
 
 @routine
 def empty(pool: Pool, row: int) -> None:
-    counts = pool.counts[row]
-    counts["listed"] = counts["edges"] = counts["edges_touched"] = 0
-    counts["free_edge"] = NONE
+    pool.counts[row]["listed"] = 0
+    remove_all_edges(pool, row)
 
 
 @routine
-def add_edge(pool: Pool, row: int, members: np.ndarray, lane: int, size: int) -> int:
-    """A new edge among the seats ``members[:size, lane]``. The caller fills in its record."""
+def remove_all_edges(pool: Pool, row: int) -> None:
+    counts = pool.counts[row]
+    counts["edges"] = counts["edges_touched"] = 0
+    counts["free_edge"] = NONE
+    for seat in pool.listed[row, : counts["listed"]]:
+        pool.seats[row, seat]["first_link"] = NONE
+
+
+@routine
+def add_edge(pool: Pool, row: int, members: np.ndarray, lane: int) -> int:
+    """A new edge among the seats ``members[:, lane]``. The caller fills in its record."""
     counts = pool.counts[row]
     links = pool.links[row]
     edge = counts["free_edge"]
@@ -108,7 +128,7 @@ def add_edge(pool: Pool, row: int, members: np.ndarray, lane: int, size: int) ->
 
     for place in range(MOST_MEMBERS):
         link = MOST_MEMBERS * edge + place
-        if place >= size:
+        if members[place, lane] == NONE:
             links[link]["seat"] = NONE
             continue
         seat = pool.seats[row, members[place, lane]]
@@ -154,8 +174,19 @@ def member(pool: Pool, row: int, edge: int, place: int) -> int:
 
 
 @routine
-def has_member(pool: Pool, row: int, edge: int, seat: int) -> bool:
+def _has_member(pool: Pool, row: int, edge: int, seat: int) -> bool:
     found = False
     for place in range(MOST_MEMBERS):
         found |= member(pool, row, edge, place) == seat
     return found
+
+
+@routine
+def same_members(pool: Pool, row: int, edge: int, members: np.ndarray, lane: int) -> bool:
+    """Whether the edge is in use, and is among the seats ``members[:, lane]`` in any order."""
+    if edge >= pool.counts[row]["edges_touched"] or pool.edges[row, edge]["match"] == NONE:
+        return False
+    is_same = True
+    for place in range(MOST_MEMBERS):
+        is_same &= _has_member(pool, row, edge, members[place, lane])
+    return is_same

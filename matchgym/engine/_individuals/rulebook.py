@@ -5,17 +5,16 @@ import dataclasses
 import numpy as np
 
 from matchgym._errors import InputError, quoted
-from matchgym._formulas import instructions as ops
 from matchgym._formulas.instructions import MOST_MEMBERS
 from matchgym._formulas.words import is_word_code, word_code
 from matchgym.engine._individuals import logs, turns, view
+from matchgym.engine._individuals.bands import bands_for
+from matchgym.engine._individuals.offers import RANK
 from matchgym.engine._individuals.pool import enlarged, make_pool, most_new_edges
 from matchgym.engine._individuals.state import (
     MATCH,
     NO_BANDS,
-    PLACING,
     TURN,
-    Bands,
     IndividualRules,
     Individuals,
     IndividualState,
@@ -29,6 +28,8 @@ from matchgym.engine._settings import Settings
 from matchgym.engine._state import State
 from matchgym.engine._timed import TIMED
 from matchgym.engine._waits import Recording, Window, make_recording
+from matchgym.market._arc_tables import ID_COLUMN
+from matchgym.market._arrivals import only_events
 from matchgym.market._facts import largest_match
 from matchgym.market._model import Model
 from matchgym.market._network import Network, model_of
@@ -62,10 +63,10 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def make_rules(self, network: Network, settings: Settings) -> IndividualRules:
         timed = TIMED.rules_around(table_of_no_matches(network, settings), network, settings)
         return IndividualRules(
-            *timed,
+            **timed._asdict(),
             drawing=model_of(network).drawing,
             formulas=_match_records(network),
-            placings=_placings(network),
+            placings=model_of(network).placings,
             features=view.features_of(network),
             offers=offers_in(settings),
             largest_match=largest_match(network),
@@ -76,10 +77,11 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         timed = TIMED.make_state(network, settings, rows)
         seats = timed.own.lines.heap.shape[1]
         own = Individuals(
-            *timed.own,
+            **timed.own._asdict(),
             pool=make_pool(rows, model.size, seats, edges=4 * seats),
             turns=np.zeros(rows, TURN),
             offers=np.zeros((rows, offers_in(settings)), np.int32),
+            ranks=np.zeros(offers_in(settings), RANK),
             last_match=np.zeros((rows, MOST_MEMBERS, model.size)),
             logged=Logged(np.zeros((0, len(model.columns))), np.zeros(0, bool)),
             bands=NO_BANDS,
@@ -108,7 +110,9 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
 
     def log_needs(self, network: Network) -> LogNeeds:
         """A column is needed only if the log has a type that uses it, which is checked later."""
-        return LogNeeds(exact_times=True, optional_columns=model_of(network).columns)
+        columns = model_of(network).columns
+        named = tuple(name for name in columns if name != ID_COLUMN)
+        return LogNeeds(exact_times=True, optional_columns=named, ids=ID_COLUMN in columns)
 
     def read_replay(self, network: Network, given: object) -> np.ndarray:
         return logs.read_replay(network, given)
@@ -118,9 +122,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     ) -> IndividualState:
         _refuse_unexpected_words(model_of(network), replay["cells"])
         logged = Logged(replay["cells"].copy(), replay["is_real"].copy())
-        return state._replace(
-            replay=logs.only_events(replay), own=state.own._replace(logged=logged)
-        )
+        return state._replace(replay=only_events(replay), own=state.own._replace(logged=logged))
 
     def check_random_arrivals(self, network: Network) -> None:
         model = model_of(network)
@@ -165,9 +167,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         timed = TIMED.record_waits(state, network, window)  # type: ignore[arg-type]  # it fits
         recording, bands = timed.own.recording, NO_BANDS
         if window.by is not None:
-            trait = model_of(network).traits[window.by.trait]
-            codes = np.array([word_code(word) for word in window.by.words], float)
-            bands = Bands(trait.value, np.array(window.by.edges, float), codes)
+            bands = bands_for(model_of(network).traits[window.by.trait], window.by)
             recording = make_recording(
                 len(state.counters), len(window.by.labels), len(network.types)
             )
@@ -193,29 +193,11 @@ def offers_in(settings: Settings) -> int:
 
 
 def _match_records(network: Network) -> np.ndarray:
-    records = []
-    for m, programs in enumerate(model_of(network).matches):
-        run = programs.in_order
-        records.append((m, len(network.matches[m].types), run[0], programs.reward, run[-1] + 1))
+    records = [
+        (m, len(network.matches[m].types), programs.reward, programs.fails, programs.luck)
+        for m, programs in enumerate(model_of(network).matches)
+    ]
     return np.array(records, MATCH)
-
-
-def _placings(network: Network) -> np.ndarray:
-    """A match whose formulas name no member is the same in any order, and is tried in one."""
-    model = model_of(network)
-    records = []
-    for m, match in enumerate(network.matches):
-        types = [network.types.index(name) for name in match.types]
-        has_order = any(_names_members(model, one) for one in model.matches[m].in_order)
-        for place, own_type in enumerate(types):
-            if has_order or own_type not in types[:place]:
-                records.append((m, place, own_type, types[1 - place]))
-    return np.array(records, PLACING)
-
-
-def _names_members(model: Model, program: int) -> bool:
-    start, stop, _ = model.code.programs[program]
-    return bool(np.isin(model.code.instructions["op"][start:stop], (ops.LOAD, ops.PAIR_LUCK)).any())
 
 
 def _refuse_unexpected_words(model: Model, cells: np.ndarray) -> None:
@@ -229,7 +211,7 @@ def _refuse_unexpected_words(model: Model, cells: np.ndarray) -> None:
             words = model.traits[name].words
             columns = value.columns
             if words is not None:
-                columns = tuple(set(columns) & set(model.columns_lacking(i)))
+                columns = tuple(set(columns) - set(model.columns_with_rows(i)))
             found = cells[:, [model.columns.index(column) for column in columns]]
             is_known = np.isin(found, [word_code(word) for word in words or ()])
             if (is_word_code(found) & ~is_known).any():

@@ -12,19 +12,16 @@ from matchgym.engine._state import State
 from matchgym.engine._timetable import Timetable
 from matchgym.engine._waits import Recording
 from matchgym.market._drawing import Drawing
+from matchgym.market._placings import Placings
 
 MATCH = np.dtype(
     [
         ("number", np.int64),
         ("size", np.int64),
-        ("first_program", np.int64),  # those of its ``MatchPrograms`` are numbered in a run
-        ("reward", np.int64),
-        ("end_of_programs", np.int64),
+        ("reward", np.int64),  # these three are programs, as in ``MatchPrograms``
+        ("fails", np.int64),
+        ("luck", np.int64),
     ]
-)
-# One way for a newcomer to be in a match.
-PLACING = np.dtype(
-    [("match", np.int64), ("place", np.int64), ("own_type", np.int64), ("other_type", np.int64)]
 )
 FEATURE = np.dtype(
     [
@@ -56,7 +53,7 @@ class IndividualRules(NamedTuple):
     has_cycle: bool
     drawing: Drawing
     formulas: np.ndarray  # (d,) MATCH records
-    placings: np.ndarray  # PLACING records
+    placings: Placings
     features: np.ndarray  # FEATURE records: what an observation shows of an agent's traits
     offers: int  # K
     largest_match: int
@@ -86,6 +83,7 @@ class Individuals(NamedTuple):
     pool: Pool
     turns: np.ndarray  # (N,) TURN records
     offers: np.ndarray  # (N, K) the edges that are offered, the best first
+    ranks: np.ndarray  # (K,) room to rank them in
     last_match: np.ndarray  # (N, MOST_MEMBERS, values) its members', for pictures
     logged: Logged
     bands: Bands

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._formulas.instructions import ORDER
-from matchgym._formulas.words import word_code
 from matchgym.engine._individuals.pool import NONE, edges_in_use, members_of
 from matchgym.engine._individuals.state import IndividualRules, IndividualState
 from matchgym.engine._individuals.view import profiles_of
@@ -65,8 +64,7 @@ def trait_column(trait: Trait, values: np.ndarray) -> np.ndarray:
     own = values[:, trait.value]
     if trait.words is None:
         return own
-    words = {word_code(word): word for word in trait.words}
-    return np.array([words.get(code, "") for code in own.tolist()], object)
+    return np.array([trait.words_by_code.get(code, "") for code in own.tolist()], object)
 
 
 def snapshot(
@@ -81,6 +79,9 @@ def snapshot(
         "wait": waits_in_pool(rules, state, row),
         **{name: trait_column(one, values) for name, one in model_of(network).traits.items()},
     }
+
+    if ids := model_of(network).ids:
+        agents["log_id"] = trait_column(ids, values)
 
     edges = edges_in_use(pool, row)
     places = places_in_pool(state, row)

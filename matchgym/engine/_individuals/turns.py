@@ -1,17 +1,19 @@
 """Whose turn it is, its offers, and what an action does.
 
 A *turn* belongs to one agent: an arrival, one at its last call, or at a tick each who has an edge.
-Its *offers* are its edges, the best-paying first, and on a tie those with the oldest partner.
-Action k takes offer k, and action K waits. Either ends the turn, even if the attempt fails.
+Its *offers* are its edges, in the order of ``offers.py``. Action k takes offer k, and action K
+waits. Either ends the turn, even if the attempt fails.
 """
 
 from typing import Any
 
 import numpy as np
 
-from matchgym._formulas.instructions import MOST_MEMBERS, ORDER
+from matchgym._formulas.instructions import ORDER
 from matchgym._jit import as_int64, long_routine, routine
+from matchgym.engine._individuals.bands import band_of
 from matchgym.engine._individuals.finding import welcome
+from matchgym.engine._individuals.offers import rank_offers
 from matchgym.engine._individuals.pool import (
     NONE,
     Pool,
@@ -21,7 +23,6 @@ from matchgym.engine._individuals.pool import (
     remove_edge,
     remove_edges_of,
 )
-from matchgym.engine._individuals.state import Bands
 from matchgym.engine._lines import is_taken, next_seat
 from matchgym.engine._state import NO_ARRIVAL
 from matchgym.engine._timed import close_step, open_step, run_on
@@ -29,7 +30,6 @@ from matchgym.engine._timed_state import (
     ARRIVAL,
     FIRST_ORDER,
     LAST_CALL,
-    NO_BAND,
     TICK,
     join_queue,
     leave_queue,
@@ -172,7 +172,16 @@ def _open_turn(rules: Rules, state: State, row: int) -> None:
         is_logged = counters["replay_start"] >= 0 and not np.isnan(state.replay[record]["leaves"])
         if not np.isnan(stay) and not is_logged:
             clock["arrival_leaves"] = counters["now"] + stay
-    _rank_offers(state.own.pool, row, state.own.turns[row], state.own.offers[row])
+
+    turn = state.own.turns[row]
+    count = 0
+    if turn["seat"] != NONE:
+        own = state.own
+        count = rank_offers(own.pool, row, turn["seat"], own.ranks, own.offers[row])
+    turn["number"] += 1
+    turn["offers"] = min(count, rules.offers)
+    turn["with_offers"] += count > 0
+    turn["cut_off"] += count > rules.offers
 
 
 @long_routine
@@ -185,21 +194,8 @@ def _welcome(rules: Rules, state: State, row: int, agent_type: int, order: int) 
     stay = welcome(
         rules, own.pool, own.work, own.logged, counters, row, seat, agent_type, order, local_time
     )
-    own.clocks[row]["band"] = _band_of(own.bands, own.pool.values[row, seat, own.bands.value])
+    own.clocks[row]["band"] = band_of(own.bands, own.pool.values[row, seat, own.bands.value])
     return stay
-
-
-@routine
-def _band_of(bands: Bands, value: float) -> int:
-    if bands.value == ORDER:  # which is no trait
-        return NO_BAND
-    for k in range(len(bands.words)):
-        if bands.words[k] == value:
-            return k
-    band = len(bands.words)
-    for edge in bands.edges:
-        band += value >= edge
-    return band
 
 
 @routine
@@ -229,40 +225,3 @@ def _next_with_an_edge(pool: Pool, row: int, after: float) -> int:
         if pool.values[row, seat, ORDER] > after and pool.seats[row, seat]["first_link"] != NONE:
             return as_int64(seat)
     return NONE
-
-
-@long_routine
-def _rank_offers(pool: Pool, row: int, turn: np.void, offers: np.ndarray) -> None:
-    """Put the best of the agent's edges in ``offers``, by an insertion sort."""
-    seat = turn["seat"]
-    count = 0
-    link = NONE if seat == NONE else pool.seats[row, seat]["first_link"]
-    while link != NONE:
-        edge = link // MOST_MEMBERS
-        rank = _rank(pool, row, edge, seat)
-        k = min(count, len(offers))
-        while k > 0 and rank < _rank(pool, row, as_int64(offers[k - 1]), seat):
-            if k < len(offers):
-                offers[k] = offers[k - 1]
-            k -= 1
-        if k < len(offers):
-            offers[k] = edge
-        count += 1
-        link = pool.links[row, link]["next"]
-    turn["number"] += 1
-    turn["offers"] = min(count, len(offers))
-    turn["with_offers"] += count > 0
-    turn["cut_off"] += count > len(offers)
-
-
-@routine
-def _rank(pool: Pool, row: int, edge: int, seat: int) -> tuple[float, float, float]:
-    """Lower is sooner: minus the reward, and then the orders of the oldest and newest partner."""
-    oldest = np.inf
-    newest = -np.inf
-    for place in range(MOST_MEMBERS):
-        partner = member(pool, row, edge, place)
-        if partner not in (seat, NONE):
-            oldest = min(oldest, pool.values[row, partner, ORDER])
-            newest = max(newest, pool.values[row, partner, ORDER])
-    return -pool.edges[row, edge]["reward"], oldest, newest
