@@ -10,7 +10,13 @@ from matchgym._errors import InputError, amount, flag, one_of
 from matchgym._learning.learner import Learner
 from matchgym._learning.policy import check_shape, kept_settings
 from matchgym._learning.price_explanation import explanation, price_rows
-from matchgym._learning.price_fit import Examples, hindsight_examples, linear_prices, with_network
+from matchgym._learning.price_fit import (
+    Examples,
+    hindsight_examples,
+    linear_prices,
+    slot_inputs,
+    with_network,
+)
 from matchgym._learning.price_search import FIRST_SEED, Search, Tuning, episode_length, rule_for
 from matchgym._learning.storage import ANY_LENGTH, checked_array, rounded
 from matchgym.agents._base.checks import Kind, check_settings
@@ -20,9 +26,12 @@ from matchgym.agents._individuals.base import IndividualRule
 from matchgym.agents._individuals.by_offers import NEVER, OfferRule
 from matchgym.agents._individuals.by_pool import PoolRule
 from matchgym.agents._individuals.prices import Prices
+from matchgym.engine._individuals.cost import seconds_a_solution
 from matchgym.engine._individuals.view import features_of
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._streams import stream
+from matchgym.market._facts import largest_match
+from matchgym.market._network import Network
 
 _FAMILY = "prices"
 _FACTORS = (0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.94, 1, 1.1)
@@ -40,11 +49,15 @@ _STEP_SECONDS = 4e-4  # of Adam
 class _Costs:
     """Roughly the seconds of one core for each arrival, from counted work."""
 
-    def __init__(self, examples: Examples) -> None:
+    def __init__(self, network: Network, examples: Examples) -> None:
         looks, edges = examples.looks_an_agent, examples.edges_an_agent
         self.example = 2e-6 + 4e-8 * looks + 5e-6 * edges
         self.by_offers = 3e-6 + 3e-8 * looks + 1e-6 * min(edges, 32)
         self.solving = self.by_offers + 5e-5 + 1e-6 * looks + 5e-8 * looks * edges
+        if largest_match(network) > 2:  # the optimum is not exact, and most edges are never read
+            self.example = 5e-5 + 4e-8 * looks + 1e-6 * edges
+            self.by_offers += 1e-7 * edges
+            self.solving = self.by_offers + seconds_a_solution(network) / 2
 
 
 class IndividualLearner(Learner[IndividualRule]):
@@ -60,7 +73,7 @@ class IndividualLearner(Learner[IndividualRule]):
             return [first_seed + offset * 2**20 + k for k in range(max(int(count), 1))]
 
         examples = hindsight_examples(setup, arrivals, [first_seed])
-        costs = _Costs(examples)
+        costs = _Costs(network, examples)
         if len(more := seeds(0, _FOR_EXAMPLES, costs.example * arrivals)) > 1:
             examples = hindsight_examples(setup, arrivals, more)
         spend(_FOR_EXAMPLES * seconds)
@@ -138,13 +151,13 @@ def _prices_from(data: Mapping[str, Any], setup: Setup) -> Prices:
     """Kernels index by them unchecked, so their shapes are checked here."""
     network = setup.network
     features = len(features_of(network))
-    slot_inputs = 0 if network.cycle is None else 3
-    inputs = len(network.types) + features + slot_inputs
+    slots, per_slot = slot_inputs(network).shape
+    inputs = len(network.types) + features + per_slot
     hidden = len(checked_array(data, "last", (ANY_LENGTH,)))
     shapes = {
         "centre": (features,),
         "spread": (features,),
-        "by_slot": (len(network.slot_rates), slot_inputs),
+        "by_slot": (slots, per_slot),
         "linear": (inputs,),
         "first": (inputs, hidden),
         "first_bias": (hidden,),

@@ -9,7 +9,7 @@ from matchgym.agents._individuals.base import IndividualRule
 from matchgym.agents._individuals.by_offers import BY_SURPLUS, NEVER, OfferRule
 from matchgym.agents._individuals.by_pool import AT_LAST_CALLS, PoolRule
 from matchgym.agents._individuals.prices import Prices, no_prices, price_each
-from matchgym.engine._individuals.bands import band_of, usual_banding
+from matchgym.engine._individuals.bands import band_of, bands_for, usual_banding
 from matchgym.engine._individuals.rulebook import INDIVIDUALS
 from matchgym.engine._individuals.view import profiles_of
 from matchgym.engine._streams import uniforms
@@ -51,7 +51,8 @@ def price_rows(rule: IndividualRule) -> list[PriceRow]:
         for trait in model.types[i].traits:
             own = values[:, model.traits[trait].value]
             banding = usual_banding(model.traits[trait], own)
-            bands = band_of(banding, own)
+            limits = bands_for(model.traits[trait], banding)
+            bands = np.array([band_of(limits, value) for value in own])
             for k in np.unique(bands):
                 share, price = (bands == k).mean(), prices[bands == k].mean()
                 rows.append(PriceRow(name, trait, banding.labels[k], float(share), float(price)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._jit.splitmix import draw
-from matchgym._offline.weighted import PairGraph
+from matchgym._offline.hypergraph import graph_of
 from matchgym.agents._individuals.prices import FARTHEST, Prices
 from matchgym.engine._individuals.hindsight import list_episode
 from matchgym.engine._individuals.view import profiles_of
@@ -52,7 +52,7 @@ def hindsight_examples(setup: Setup, arrivals: int, seeds: list[int]) -> Example
         if episode is None:
             raise InputError(f"{network.name} has too many possible matches to find its prices")
         agents = episode.agents[kept]
-        graph = PairGraph(arrivals, episode.members[:, :2], episode.rewards)
+        graph = graph_of(arrivals, episode.members, episode.rewards)
         worth.append(graph.prices()[kept])
         waits = np.zeros(len(agents))
         profiles.append(profiles_of(markets.rules, agents["type"], waits, episode.values[kept]))
@@ -76,7 +76,7 @@ def linear_prices(network: Network, examples: Examples) -> Prices:
     # A word's share may be small, and its one-hot must not be blown up.
     is_one_hot = np.isin(traits, (0, 1)).all(axis=0)
     spread = np.where(is_one_hot | (traits.std(axis=0) == 0), 1, traits.std(axis=0))
-    by_slot = _slot_inputs(network)
+    by_slot = slot_inputs(network)
     size = n + len(spread) + by_slot.shape[1]
     prices = Prices(
         centre=traits.mean(axis=0),
@@ -97,7 +97,7 @@ def linear_prices(network: Network, examples: Examples) -> Prices:
     return prices._replace(linear=np.linalg.solve(x.T @ x + np.diag(penalty), x.T @ examples.worth))
 
 
-def _slot_inputs(network: Network) -> np.ndarray:
+def slot_inputs(network: Network) -> np.ndarray:
     """The sine and cosine of each slot's phase, and how busy it is. None with no cycle."""
     if network.cycle is None:
         return np.zeros((1, 0))

@@ -78,7 +78,8 @@ class Search:
         for _ in range(rounds):
             for field, ladder in ladders.items():
                 for step in (1, -1):
-                    rung = ladder.index(getattr(tuning, field)) + step
+                    nearest = np.abs(np.subtract(ladder, getattr(tuning, field))).argmin()
+                    rung = int(nearest) + step
                     while 0 <= rung < len(ladder):
                         other = tuning._replace(**{field: ladder[rung]})  # type: ignore[arg-type]
                         if self.reward(other) <= self.reward(tuning):

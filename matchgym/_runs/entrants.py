@@ -92,6 +92,10 @@ def _admit(
         unfit = kind_of(network).defaults.why_unfit(
             prepared.policy.name, terms.setup, terms.start.replay
         )
+        assert prepared.rule is not None
+        helpful = prepared.rule.helpful_settings
+        if helpful and helpful.keys().isdisjoint(terms.fixed):
+            prepared = prepared.with_settings(**helpful)
     if prepared.rule and prepared.rule.suits_any_tick and settings.tick is None:
         trial = IntervalTrial(prepared, terms.start)
         prepared = prepared.with_settings(tick=trial.best_interval)

@@ -123,6 +123,8 @@ class IntervalTrial:
     def note(self, label: str) -> str:
         interval = self.best_interval
         others = "other arrivals" if self._starts[0].replay is None else "the log reshuffled"
+        if self._best_rung == 0:
+            others += ", and the shortest that was tried"
         return (
             f"The interval of {label} is {in_units(interval, self._network.time_unit)}, the best "
             f"in a short trial on {others}. To set it, give 'match-run(interval={interval:g})'."

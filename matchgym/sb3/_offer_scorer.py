@@ -2,7 +2,7 @@
 
 An offer's logit is a multiple of its surplus over ``threshold``'s prices, plus what a perceptron
 makes of the offer, the agent whose turn it is, and the queues. Waiting has a perceptron of its own.
-Both give 0 at first.
+Both give 0 at first. Those prices leave out the slot of the cycle, which the perceptrons see.
 
 Saved models have the names of these tensors, and the order of the parameters, so both must stay.
 """

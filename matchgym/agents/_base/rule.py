@@ -46,6 +46,7 @@ class Rule(OwnsArrays, ABC):
         batch_interval: Its regret peaks just before each multiple of this many periods.
         standard: False if it has been altered, so that the theorems about its name do not apply.
         suits_any_tick: Whether it needs ticks, and leaves their interval to the environment.
+        helpful_settings: Those that it can run without, and that ``compare`` gives it if it may.
     """
 
     def __init__(self, setup: Setup, blank_memory: object = None) -> None:
@@ -62,6 +63,7 @@ class Rule(OwnsArrays, ABC):
         self.batch_interval = 1
         self.standard = True
         self.suits_any_tick = False
+        self.helpful_settings: dict[str, object] = {}
 
     @abstractmethod
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:

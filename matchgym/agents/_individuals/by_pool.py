@@ -1,8 +1,8 @@
 """Rules that read the market itself: all who wait, and every offer among them.
 
 They use what ``pool()`` gives, and never leaving times or which attempts would fail. A kernel plays
-on until a matching must be solved. That is done here in Python, as a *plan*, and the kernel goes
-on.
+on until a matching must be solved. That is done here in Python, as a *solution*, and the kernel
+goes on.
 """
 
 from collections.abc import Callable
@@ -15,22 +15,25 @@ from matchgym._formulas.instructions import MOST_MEMBERS, ORDER
 from matchgym._formulas.interpreter import FormulaFault
 from matchgym._jit import Kernel, as_int64, routine
 from matchgym._jit.splitmix import draw
-from matchgym._offline.weighted import PairGraph
+from matchgym._offline.hypergraph import graph_of
 from matchgym.agents._base.rule import Memories
-from matchgym.agents._individuals.base import IndividualRule
+from matchgym.agents._individuals.base import WORK_A_SECOND, IndividualRule
 from matchgym.agents._individuals.prices import Prices, no_prices, price_each
 from matchgym.engine._individuals import turns
+from matchgym.engine._individuals.cost import seconds_a_solution
 from matchgym.engine._individuals.pool import NONE, edges_in_use, member, members_of
+from matchgym.engine._individuals.rulebook import USUAL_OFFERS
 from matchgym.engine._individuals.tables import listed_seats, places_in_pool, profiles, shown_offers
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
+from matchgym.engine._settings import MOST_OFFERS
 from matchgym.engine._timed_state import LAST_CALL, TICK
-from matchgym.market._facts import usual_crowd
+from matchgym.market._facts import largest_match
 
 # When a matching is solved. With the last, none is.
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
-# Why a kernel stopped, in place of an action or of the row that needs a plan.
-_NEEDS_PLAN = -1
+# Why a kernel stopped, in place of an action or of the row that needs a solution.
+_UNSOLVED = -1
 _DONE = -2
 _FULL = -3
 _TIE_BREAK = 1e-9  # of the heaviest weight. Of matchings that tie, one with the leaving agent wins
@@ -38,10 +41,10 @@ _TIE_BREAK = 1e-9  # of the heaviest weight. Of matchings that tie, one with the
 _OCCASION = np.dtype([("serial", np.int64), ("number", float)])
 
 
-class Plans(NamedTuple):
+class Solutions(NamedTuple):
     """For N markets."""
 
-    occasions: np.ndarray  # (N,) the episode, and the tick or the turn, that each plan is for
+    occasions: np.ndarray  # (N,) the episode, and the tick or the turn, that each solution is for
     edges: np.ndarray  # (N, seats) the edge that each agent is to take, or NONE
 
 
@@ -53,7 +56,9 @@ def _occasion(state: Any, row: int, method: int) -> float:
 
 
 @routine
-def _decide(rules: Any, state: Any, row: int, method: int, plans: Plans, stream: int) -> int:
+def _decide(
+    rules: Any, state: Any, row: int, method: int, solutions: Solutions, stream: int
+) -> int:
     turn = state.own.turns[row]
     if turn["offers"] == 0:
         return rules.offers
@@ -62,17 +67,17 @@ def _decide(rules: Any, state: Any, row: int, method: int, plans: Plans, stream:
     if state.own.clocks[row]["step"] != (TICK if method == AT_TICKS else LAST_CALL):
         return rules.offers
 
-    occasion = plans.occasions[row]
+    occasion = solutions.occasions[row]
     is_fresh = occasion["serial"] == state.counters[row]["serial"]
     if not is_fresh or occasion["number"] != _occasion(state, row, method):
-        return _NEEDS_PLAN
-    edge = plans.edges[row, turn["seat"]]
-    if edge == NONE:
+        return _UNSOLVED
+    edge = solutions.edges[row, turn["seat"]]
+    if edge == NONE or state.own.pool.edges[row, edge]["match"] == NONE:  # or a partner's failed
         return rules.offers
     for action in range(turn["offers"]):
         if state.own.offers[row, action] == edge:
             return action
-    return _NEEDS_PLAN  # that edge is cut off, or an attempt at it has failed
+    return _UNSOLVED  # that edge is cut off
 
 
 @routine
@@ -95,8 +100,10 @@ def _best_ranked(state: Any, row: int, stream: int) -> int:
 
 
 @Kernel
-def _decide_one(rules: Any, state: Any, row: int, method: int, plans: Plans, stream: int) -> int:
-    return _decide(rules, state, row, method, plans, stream)
+def _decide_one(
+    rules: Any, state: Any, row: int, method: int, solutions: Solutions, stream: int
+) -> int:
+    return _decide(rules, state, row, method, solutions, stream)
 
 
 @Kernel
@@ -104,21 +111,21 @@ def _run(
     rules: Any,
     state: Any,
     method: int,
-    plans: Plans,
+    solutions: Solutions,
     streams: np.ndarray,
     until: int,
     checkpoints: np.ndarray,
     rewards: np.ndarray,
 ) -> int:
-    """As ``Rule.play`` describes. Returns the row that needs a plan, _FULL or _DONE."""
+    """As ``Rule.play`` describes. Returns the row that needs a solution, _FULL or _DONE."""
     for row in range(len(rewards)):
         counters = state.counters[row]
         k = np.searchsorted(checkpoints, counters["period"] + 1)
         while counters["period"] < until:
             if turns.is_full(rules, state, row):
                 return _FULL
-            action = _decide(rules, state, row, method, plans, streams[row])
-            if action == _NEEDS_PLAN:
+            action = _decide(rules, state, row, method, solutions, streams[row])
+            if action == _UNSOLVED:
                 return row
             turns.play(rules, state, row, action)
             if counters["period"] == checkpoints[k]:
@@ -135,14 +142,24 @@ class PoolRule(IndividualRule):
         self.method = method
         self.prices = prices or no_prices()
         self._markets: Markets | None = None  # those that ``act`` reads
-        self._plans: Plans | None = None
+        self._solutions: Solutions | None = None
+        has_threes = largest_match(setup.network) > 2
+        if method != BY_RANK and has_threes and setup.settings.offers == USUAL_OFFERS:
+            self.helpful_settings = {"offers": MOST_OFFERS}  # or most of its matches are cut off
 
     def watch(self, markets: Callable[[], Markets]) -> None:
         self._markets = markets()
 
     def work_per_period(self, markets: Markets) -> float:
-        solving = {AT_TICKS: 1000, AT_LAST_CALLS: 4000 + 200 * usual_crowd(self.setup.network)}
-        return super().work_per_period(markets) + solving.get(self.method, 0)
+        network, settings, _ = self.setup
+        solutions = 0.0  # an arrival
+        if self.method == AT_LAST_CALLS:
+            solutions = 1 / 2
+        elif self.method == AT_TICKS and settings.tick:
+            ticks = 1 / (settings.tick * network.slot_rates.sum(axis=1).mean())
+            solutions = min(ticks, 1) / 2  # far fewer offers are left than if all waited
+        solving = WORK_A_SECOND * solutions * seconds_a_solution(network)
+        return super().work_per_period(markets) + solving
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         markets = self._markets
@@ -152,16 +169,16 @@ class PoolRule(IndividualRule):
                 "this policy reads the pool of the environment that it was built with, and these "
                 "are not that environment's latest observations"
             )
-        plans = self._plans
-        if plans is None or plans.edges.shape != markets.state.own.pool.listed.shape:
-            plans = self._plans = _new_plans(markets)
+        solutions = self._solutions
+        if solutions is None or solutions.edges.shape != markets.state.own.pool.listed.shape:
+            solutions = self._solutions = _new_solutions(markets)
         actions = np.empty(markets.rows, np.int64)
         for row in range(markets.rows):
             stream = int(memories.streams[row % len(memories.streams)])
-            arguments = (markets.rules, markets.state, row, self.method, plans, stream)
+            arguments = (markets.rules, markets.state, row, self.method, solutions, stream)
             actions[row] = _decide_one.direct(*arguments)
-            if actions[row] == _NEEDS_PLAN:
-                self._plan(markets, row, plans)
+            if actions[row] == _UNSOLVED:
+                self._solve(markets, row, solutions)
                 actions[row] = _decide_one.direct(*arguments)
         return actions
 
@@ -173,11 +190,11 @@ class PoolRule(IndividualRule):
         checkpoints: np.ndarray,
         rewards: np.ndarray,
     ) -> None:
-        # No plan is lost by starting afresh: a market stops or grows only after an arrival.
-        plans = _new_plans(markets)
+        # No solution is lost by starting afresh: a market stops or grows only after an arrival.
+        solutions = _new_solutions(markets)
         checkpoints = np.array(checkpoints, np.int64)
         while True:
-            own = (self.method, plans, memories.streams)
+            own = (self.method, solutions, memories.streams)
             try:
                 stop = _run.direct(
                     markets.rules, markets.state, *own, int(until), checkpoints, rewards
@@ -188,19 +205,19 @@ class PoolRule(IndividualRule):
                 return
             if stop == _FULL:
                 markets.make_room()
-                plans = _new_plans(markets)
+                solutions = _new_solutions(markets)
             else:
-                self._plan(markets, stop, plans)
+                self._solve(markets, stop, solutions)
 
-    def _plan(self, markets: Markets, row: int, plans: Plans) -> None:
+    def _solve(self, markets: Markets, row: int, solutions: Solutions) -> None:
         """A best matching in which the agent whose turn it is takes only an offer that is shown."""
         state = markets.state
         pool = state.own.pool
         seat = state.own.turns["seat"][row]
         edges = edges_in_use(pool, row)
-        seats = members_of(pool, row, edges)[:, :2]
+        seats = members_of(pool, row, edges)
         places = places_in_pool(state, row)
-        ends = places[seats]
+        members = places[seats]
 
         records = pool.edges[row, edges]
         surplus = records["reward"]
@@ -208,28 +225,30 @@ class PoolRule(IndividualRule):
             shown = profiles(markets.rules, state, row)
             prices = price_each(self.prices, shown, np.full(len(shown), _phase(markets, row)))
             prices[places[seat]] = 0  # it is at its last call
-            surplus = surplus - prices[ends].sum(axis=1)
+            surplus = surplus - np.append(prices, 0)[members].sum(axis=1)  # NONE has no price
         weights = surplus * (1 - records["fails"])
-        is_own = (seats[:, 0] == seat) | (seats[:, 1] == seat)
+        is_own = (seats[:, 0] == seat) | (seats[:, 1] == seat) | (seats[:, 2] == seat)
         if self.method == AT_LAST_CALLS:
             weights[is_own] += _TIE_BREAK * (weights.max() or 1)
+        elif (members[:, 0] < places[seat]).any():  # some may have no member with a turn to come
+            weights[members.max(axis=1) < places[seat]] = 0
         if np.count_nonzero(is_own) > state.own.turns["offers"][row]:
             weights[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
 
         useful = np.flatnonzero(weights > 0)
-        plans.edges[row] = NONE
+        solutions.edges[row] = NONE
         if self.method == AT_TICKS or is_own[useful].any():
-            graph = PairGraph(len(listed_seats(state, row)), ends[useful], weights[useful])
-            chosen = useful[graph.best_edges()]
-            plans.edges[row, seats[chosen]] = edges[chosen, None]
+            graph = graph_of(len(listed_seats(state, row)), members[useful], weights[useful])
+            for k in useful[graph.best_edges()]:
+                solutions.edges[row, seats[k, seats[k] != NONE]] = edges[k]
         number = (
             state.own.clocks["next_tick"] if self.method == AT_TICKS else state.own.turns["number"]
         )
-        plans.occasions[row] = (state.counters["serial"][row], number[row])
+        solutions.occasions[row] = (state.counters["serial"][row], number[row])
 
 
-def _new_plans(markets: Markets) -> Plans:
-    return Plans(
+def _new_solutions(markets: Markets) -> Solutions:
+    return Solutions(
         np.zeros(markets.rows, _OCCASION), np.full(markets.state.own.pool.listed.shape, NONE)
     )
 

@@ -71,6 +71,8 @@ def price(
         inputs[i] = types[i]
         if types[i] > 0.5:
             stay = prices.stays[i]
+    if stay == 0:  # it cannot be kept
+        return 0.0
     features = len(prices.centre)
     for k in range(features):
         standard = (rest[1 + k] - prices.centre[k]) / prices.spread[k]
