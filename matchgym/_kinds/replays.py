@@ -21,7 +21,7 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.parts.fitter import Sample
 from matchgym._kinds.timed import patience
 from matchgym._terminal import counted, in_units
-from matchgym.market._arrivals import ArrivalLog, facts_of
+from matchgym.market._arrivals import ArrivalLog, LogFacts, facts_of, only_events
 from matchgym.market._network import Network, unrated_types
 
 _TOO_MANY_TO_MISS = 5  # expected arrivals of a type, if its absence is to be no chance
@@ -41,15 +41,15 @@ def sample_of(network: Network, given: object) -> Sample:
 def with_rates(sample: Sample) -> Network:
     """The network, with the replay's rates for the types that have none, and what else it lacks."""
     network = sample.network
-    if _is_complete(network):
+    if _is_complete(network, sample.facts):
         return network
     rated = set(network.types) - set(unrated_types(network))
     return kind_of(network).require_fitter().fit(sample, kept=rated)
 
 
-def _is_complete(network: Network) -> bool:
+def _is_complete(network: Network, facts: LogFacts) -> bool:
     fitter = kind_of(network).fitter
-    return fitter.is_complete(network) if fitter else network.has_rates
+    return fitter.is_complete(network, facts) if fitter else network.has_rates
 
 
 def completed(log: ArrivalLog) -> ArrivalLog:
@@ -58,7 +58,7 @@ def completed(log: ArrivalLog) -> ArrivalLog:
     facts = facts_of(log)
     if facts.outcomes is not None:
         log = _with_whole_stays(log)
-    if _is_complete(network):
+    if _is_complete(network, facts):
         return log
 
     sample = sample_of(log.network, log)
@@ -90,7 +90,7 @@ def _with_whole_stays(log: ArrivalLog) -> ArrivalLog:
             " Those who did not give up stay as long as they did, and then as the patience fitted "
             f"to the log says: {listing(figures, _MOST_LISTED)}."
         )
-    return dataclasses.replace(log, network=network, summary=summary, _events=events)
+    return dataclasses.replace(log, network=network, summary=summary, _events=only_events(events))
 
 
 def absent_types(sample: Sample) -> list[int]:

@@ -80,6 +80,55 @@ def test_a_drawn_trait_comes_from_a_log_that_has_its_column():
     assert set(found["region"]) == {"eu", "us"}
 
 
+def test_a_trait_that_adds_chance_to_its_own_column_is_computed():
+    data = plain.lobby()
+    data["types"]["player"]["traits"]["skill"] = "skill / 100 + uniform(0, 0.01)"
+    log = matchgym.read_arrivals(pd.DataFrame({"time": range(20), "skill": 300}), data)
+    skills = first_agents(log.network, 20, arrivals=log)["skill"]
+    assert skills.between(3, 3.01).all()
+    assert skills.nunique() == 20
+
+
+def test_words_and_columns_that_do_not_fit_the_network_are_pointed_out():
+    data = plain.lobby(when="a.region == 'us'")
+    table = pd.DataFrame({"time": range(40), "level": 1, "region": ["EU", "US", "eu", "US"] * 10})
+    result = matchgym.compare(data, "max-reward", arrivals=table, episodes=2, by="region")
+    notes = " ".join(result.to_dict()["notes"])
+    assert "drawn at random: 'skill'" in notes
+    assert "'region' has both 'EU' and 'eu'" in notes
+    assert "'region' has 'EU', 'US' in the log, where the network draws 'eu', 'us'" in notes
+    assert result.trait_table()["agents"].xs("US", level="band").item() == 20
+
+    table = pd.DataFrame({"time": range(4), "weight": 1, "zone": "North"})
+    data = DATA | {"matches": [DATA["matches"][0] | {"when": "a.zone == 'north'"}]}
+    notes = " ".join(matchgym.compare(data, "fcfm", arrivals=table).to_dict()["notes"])
+    assert "asks if 'zone' is 'north', and no row's is. Did you mean 'North'?" in notes
+
+
+def test_patience_is_fitted_from_who_gave_up():
+    rng = np.random.default_rng(0)
+    patience, service = rng.exponential([[3], [5]], (2, 3000))
+    table = pd.DataFrame({"time": np.arange(3000) / 2, "stay": np.minimum(patience, service)})
+    table["left"] = patience < service
+    log = matchgym.read_arrivals(
+        table, plain.lobby(), stay_column="stay", outcome_column="left", gave_up=True
+    )
+    assert matchgym.fit(plain.lobby(), log).patience[0] == pytest.approx(3, rel=0.06)
+    assert (
+        matchgym.compare(plain.lobby(), "fcfm", arrivals=log, episodes=1).table().reward.item() > 0
+    )
+
+
+@pytest.mark.parametrize("rows", [60, 61])
+def test_an_agent_of_a_fitted_market_meets_no_copy_of_itself(rows):
+    table = pd.DataFrame({"time": np.arange(rows) / 10, "weight": range(rows), "zone": "N"})
+    sizes = first_agents(matchgym.fit(DATA, table), 20 * rows)["size"]
+    positions = pd.Series(range(len(sizes))).groupby(sizes)
+    assert positions.diff().min() > rows // 2
+    assert positions.size().between(19, 21).all()
+    assert positions.diff().nunique() > 20  # the order is new each time
+
+
 def test_a_fitted_market_draws_whole_rows_of_the_same_slot(tmp_path):
     rng = np.random.default_rng(0)
     times = np.sort(rng.uniform(0, 240, 1200))

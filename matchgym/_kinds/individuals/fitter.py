@@ -5,22 +5,25 @@ from collections.abc import Collection
 import numpy as np
 
 from matchgym._errors import listing
+from matchgym._kinds.individuals.log_notes import source_notes, twin_doubts, word_doubts
 from matchgym._kinds.parts.fitter import Sample
 from matchgym._kinds.timed.cycles import Slots, local_times
 from matchgym._kinds.timed.fitter import TimedFitter
 from matchgym.engine._individuals.logs import read_columns
+from matchgym.market._arc_tables import ID_COLUMN
+from matchgym.market._arrivals import LogFacts
 from matchgym.market._network import Network, model_of, parsed_form
 
 _MOST_ROWS = 50_000  # of a type. Beyond that they are thinned evenly
 
 
 class IndividualFitter(TimedFitter):
-    def is_complete(self, network: Network) -> bool:
-        model = model_of(network)
-        return network.has_rates and all(map(model.can_draw, range(len(network.types))))
+    def is_complete(self, network: Network, facts: LogFacts) -> bool:
+        types = range(len(network.types))
+        return network.has_rates and not any(_needs_rows(network, i, facts) for i in types)
 
     def fit(self, sample: Sample, kept: Collection[str] = ()) -> Network:
-        """A type that has kept its rate gets rows only if it cannot be drawn without them."""
+        """A type that has kept its rate gets rows only if it needs them."""
         network, replay, facts = sample
         rated = network if set(kept) == set(network.types) else super().fit(sample, kept)
         if not facts.columns:
@@ -32,7 +35,7 @@ class IndividualFitter(TimedFitter):
             own = model.types[i]
             used = [column for column in (*own.names.columns, *own.drawn) if column in columns]
             rows = np.flatnonzero(replay["type"] == i)
-            if not used or len(rows) == 0 or (name in kept and model.can_draw(i)):
+            if not used or len(rows) == 0 or (name in kept and not _needs_rows(network, i, facts)):
                 continue
             rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).astype(int)]
             table: dict[str, object] = {
@@ -44,7 +47,29 @@ class IndividualFitter(TimedFitter):
         return Network(data, network.name)
 
     def remarks(self, fitted: Network) -> list[str]:
-        return rows_remarks(fitted, "its file")
+        return rows_remarks(fitted, "its file") + _as_sentences(twin_doubts(fitted))
+
+    def doubts(self, sample: Sample) -> list[str]:
+        return super().doubts(sample) + word_doubts(sample)
+
+    def replay_notes(self, sample: Sample) -> list[str]:
+        doubts = _as_sentences(word_doubts(sample))
+        return super().replay_notes(sample) + source_notes(sample) + doubts
+
+
+def _as_sentences(doubts: list[str]) -> list[str]:
+    return [f"Mind that {doubt}" + ("" if doubt.endswith("?") else ".") for doubt in doubts]
+
+
+def _needs_rows(network: Network, i: int, facts: LogFacts) -> bool:
+    """To be drawn at all; or so that an observation has a place for each of the log's words."""
+    model = model_of(network)
+    for name in model.types[i].drawn:
+        words = model.traits[name].words
+        is_from_log = name in facts.columns and name not in model.columns_with_rows(i)
+        if is_from_log and words is not None and not set(facts.columns[name]) <= {"", *words}:
+            return True
+    return not model.can_draw(i)
 
 
 def rows_remarks(network: Network, where: str) -> list[str]:
@@ -53,7 +78,8 @@ def rows_remarks(network: Network, where: str) -> list[str]:
     if not tables:
         return []
     count = sum(len(next(iter(columns.values()))) for columns in tables)
-    names = listing(dict.fromkeys(name for columns in tables for name in columns), 6)
+    used = dict.fromkeys(name for columns in tables for name in columns)
+    names = listing(["ids" if name == ID_COLUMN else name for name in used], 6)
     return [
         f"The network draws its agents from {count:,} rows of a log ({names}), and {where} holds "
         "those rows. Share it only as you would the log."

@@ -39,7 +39,7 @@ class Fitter(ABC):
     def fit(self, sample: Sample, kept: Collection[str] = ()) -> Network:
         """The network with the replay's rates, but for the types that have ``kept`` their own."""
 
-    def is_complete(self, network: Network) -> bool:
+    def is_complete(self, network: Network, facts: LogFacts) -> bool:
         """Whether it needs nothing from a log."""
         return network.has_rates
 
