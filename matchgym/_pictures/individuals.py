@@ -1,5 +1,6 @@
 """Pictures of a market of individuals: its traits and offers, and one step of an episode."""
 
+import itertools
 import math
 import re
 import warnings
@@ -24,6 +25,7 @@ _MOST_EDGES = 3000  # in a frame
 _MOST_TYPES_IN_LEGEND = 5
 _TURN_COLOUR = "#1b9e77"
 _LAST_MATCH_COLOUR = "#d95f02"
+_GOLDEN_RATIO = 0.6180339887498949
 _EAST = re.compile(r"(^|_)(x|lon|lng|long|longitude)$")
 _NORTH = re.compile(r"(^|_)(y|lat|latitude)$")
 
@@ -77,6 +79,14 @@ def _axes_of(numbers: Sequence[str]) -> tuple[str, str, bool]:
     if east and north:
         return east[0], north[0], True
     return (numbers[0] if numbers else "id"), "wait", False
+
+
+def _sides(offers: np.ndarray) -> np.ndarray:
+    """Each two members of an offer, as rows."""
+    names = [name for name in "abc" if name in (offers.dtype.names or ())]
+    sides = [np.column_stack([offers[p], offers[q]]) for p, q in itertools.combinations(names, 2)]
+    ends = np.concatenate(sides)
+    return np.unique(ends[(ends >= 0).all(axis=1)], axis=0)
 
 
 class PoolPainter:
@@ -147,9 +157,11 @@ class PoolPainter:
         ax = self._ax
         ax.clear()
         points = np.nan_to_num(np.column_stack([agents[self._across], agents[self._up]]))
+        if self._across == "id":  # which follows the wait, and would put them all on one line
+            points[:, 0] = points[:, 0] * _GOLDEN_RATIO % 1
         is_own = offers["action"] >= 0
         for chosen, colour, width in ((~is_own, "0.8", 0.5), (is_own, _TURN_COLOUR, 1.2)):
-            ends = np.column_stack([offers["a"], offers["b"]])[chosen][:_MOST_EDGES]
+            ends = _sides(offers[chosen][:_MOST_EDGES])
             ax.add_collection(
                 LineCollection(list(points[ends]), colors=colour, linewidths=width, zorder=1)
             )
@@ -163,6 +175,7 @@ class PoolPainter:
         if self._across in last_match:
             across = last_match[self._across]
             up = last_match[self._up] if self._is_map else np.zeros(len(across))
+            across, up = np.append(across, across[:1]), np.append(up, up[:1])  # a closed loop
             ax.plot(across, up, color=_LAST_MATCH_COLOUR, marker="X", lw=3, ms=9, zorder=4)
         self._label(headline, points)
         with warnings.catch_warnings(action="ignore"):  # about glyphs that the font lacks
@@ -171,7 +184,7 @@ class PoolPainter:
 
     def _label(self, headline: str, points: np.ndarray) -> None:
         ax = self._ax
-        names = {"id": "order of arrival", "wait": f"wait, in {self._network.time_unit}s"}
+        names = {"id": "spread out, in no order", "wait": f"wait, in {self._network.time_unit}s"}
         ax.set_xlabel(plot_text(names.get(self._across, self._across)), fontsize=9)
         ax.set_ylabel(plot_text(names.get(self._up, self._up)), fontsize=9)
         ax.set_title(plot_text(shortened(headline, 84)), fontsize=10)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate
-from matchgym._results.rows import SummaryRow, summary_rows
+from matchgym._results.rows import summary_rows
 from matchgym._terminal import number, percent
 
 Columns = dict[str, list[str]]  # the cells under each title
@@ -32,10 +32,12 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
     rows = summary_rows(comparison).values()
     rewards = [_cell(policy.reward.final) for policy in comparison.policies.values()]
     has_shares = all(row.share_of_optimum is not None for row in rows)
+    is_bound = comparison.final_regret_is_bound
+    at_most = "≤ " if is_bound else ""
     columns = {} if has_shares else {"reward": rewards}
     columns |= {
-        "of optimum": [share_cell(row) for row in rows],
-        "regret": _regrets(comparison, lambda policy: policy.final_regret),
+        "of optimum": [share_cell(row.share_of_optimum, is_bound) for row in rows],
+        "regret": [at_most + _cell(one.final_regret) for one in comparison.policies.values()],
         "behind": _ranking(comparison, lambda policy: policy.final_difference, wide),
         "matched": [percent(row.matched_share) for row in rows],
         "mean wait": [number(row.mean_wait) for row in rows],
@@ -46,9 +48,9 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
     return _completed(comparison, columns, wide)
 
 
-def share_cell(row: SummaryRow) -> str:
-    at_least = "≥ " if row.regret_is_bound and row.share_of_optimum is not None else ""
-    return at_least + percent(row.share_of_optimum)
+def share_cell(share: float | None, is_bound: bool | None) -> str:
+    at_least = "≥ " if is_bound and share is not None else ""
+    return at_least + percent(share)
 
 
 def _completed(comparison: Comparison, columns: Columns, wide: bool) -> Columns:

@@ -124,6 +124,14 @@ class Comparison:
         return any(policy.regret_is_bound for policy in self.policies.values())
 
     @property
+    def final_regret_is_bound(self) -> bool:
+        """Whether one does at the horizon, where an optimum that pays no holding costs is one."""
+        if not self.regret_is_bound or self.optimum_exact is None:
+            return False
+        is_gross = self.network.holding_costs.any() and self.best_policy.net_regret is None
+        return bool(is_gross) or not self.optimum_exact[-1]
+
+    @property
     def suggested_horizon(self) -> int | None:
         """The longest that any policy's regret asks for. None if all have settled."""
         return max(policy.suggested_horizon or 0 for policy in self.policies.values()) or None

@@ -48,7 +48,9 @@ def _figure_columns(sweep: Sweep) -> Columns:
     else:
         columns["all-time regret"] = [_regret(row, row.all_time_regret, row.stderr) for row in rows]
     if any(kind.report.features_waits for kind in kinds):
-        columns["of optimum"] = [share_cell(row) for row in rows]
+        columns["of optimum"] = [
+            share_cell(row.share_of_optimum, row.regret_is_bound) for row in rows
+        ]
         columns["mean wait"] = [number(row.mean_wait) for row in rows]
     elif sweep.has_settled_regret:
         columns["settled"] = [number(row.settled_regret, row.settled_stderr) for row in rows]

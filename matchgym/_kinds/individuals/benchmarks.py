@@ -16,6 +16,7 @@ from matchgym._kinds.parts.benchmarks import (
     Tracker,
 )
 from matchgym._kinds.timed.benchmarks import AheadTracker, no_stay_is_drawn, without_optimum
+from matchgym._offline.hypergraph import Hypergraph, graph_of
 from matchgym._offline.net import time_paid_for
 from matchgym._offline.timed import MOST_SECONDS, Optima, TooCostly
 from matchgym._offline.weighted import PairGraph
@@ -24,6 +25,7 @@ from matchgym.engine._individuals.state import IndividualState
 from matchgym.engine._markets import Markets
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT
 from matchgym.engine._timetable import episode_agents
+from matchgym.market._facts import largest_match
 from matchgym.market._network import model_of
 
 _LOOK_SECONDS = 3e-8
@@ -31,8 +33,8 @@ _EDGE_SECONDS = 3e-7  # to find it and to list it
 _AGENT_SECONDS = 1e-6
 
 
-def _graph(episode: Episode) -> PairGraph:
-    return PairGraph(len(episode.agents), episode.members[:, :2], episode.rewards)
+def _graph(episode: Episode) -> PairGraph | Hypergraph:
+    return graph_of(len(episode.agents), episode.members, episode.rewards)
 
 
 def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) -> Episode:
@@ -49,9 +51,13 @@ def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) 
 
 
 class _OfflineTracker(AheadTracker):
+    def __init__(self, markets: Markets) -> None:
+        super().__init__(markets)
+        self.may_bound = largest_match(markets.setup.network) > 2
+
     def _optima_of(self, state: IndividualState, row: int, arrivals: int) -> Optima:
-        optima = _graph(_episode(self._markets, state, row, arrivals)).optima()[-arrivals - 1 :]
-        return Optima(optima, np.ones(len(optima), bool))
+        values, exact = _graph(_episode(self._markets, state, row, arrivals)).optima()
+        return Optima(values[-arrivals - 1 :], exact[-arrivals - 1 :])
 
 
 class _IndividualRun(RunBenchmarks):
@@ -63,23 +69,24 @@ class _IndividualRun(RunBenchmarks):
         spec = self.spec
         markets = self.new_markets(seeds)
         optimum, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
+        exact = np.ones(optimum.shape, bool)
         net_optimum = np.zeros(len(seeds))
         for row in range(len(seeds)):
             stops = markets.state.initial_queues[row].sum() + spec.checkpoints
             if spec.optimum:
                 episode = _episode(markets, markets.state, row, spec.horizon)
-                optimum[row] = _graph(episode).optima()[stops]
+                optima = _graph(episode).optima()
+                optimum[row], exact[row] = optima.values[stops], optima.exact[stops]
                 if spec.net_optimum:
                     net_optimum[row] = self._net_optimum(episode, markets)
             times[row] = _arrival_times(markets, row, spec.horizon)[stops - 1]
             check_for_stop()
-        exact = np.ones(optimum.shape, bool)
         return BenchmarkValues(
             optimum, exact, times=times, net_optimum=net_optimum if spec.net_optimum else None
         )
 
     def _net_optimum(self, episode: Episode, markets: Markets) -> float:
-        """Each agent pays for its whole stay, less what a match saves. See ``_offline/net.py``."""
+        """Each agent pays for its whole stay, less what a pair saves. See ``_offline/net.py``."""
         agents = episode.agents
         overtime = LONGEST_PLAY_OUT if self.spec.setup.settings.play_out else 0.0
         cost_rates = markets.rules.holding_costs[agents["type"]]
@@ -87,7 +94,7 @@ class _IndividualRun(RunBenchmarks):
         ends = episode.members[:, :2]
         made_at = agents["time"][ends].max(axis=1, keepdims=True)
         savings = (cost_rates[ends] * (paid_until[ends] - made_at)).sum(axis=1)
-        best = PairGraph(len(agents), ends, episode.rewards + savings).optima()[-1]
+        best = PairGraph(len(agents), ends, episode.rewards + savings).optima().values[-1]
         return float(best - cost_rates @ (paid_until - agents["time"]))
 
 
@@ -110,7 +117,8 @@ def _nothing_is_drawn(spec: RunSpec) -> bool:
         return False
     for i, own in enumerate(model.types):
         cells = replay["cells"][replay["type"] == i]
-        if np.isnan(cells[:, [model.columns.index(name) for name in own.drawn]]).any():
+        is_drawn = np.isnan(cells[:, [model.columns.index(name) for name in own.drawn]]).any()
+        if is_drawn or own.jittered:
             return False
     return no_stay_is_drawn(spec)
 
@@ -133,8 +141,8 @@ class IndividualBenchmarks(Benchmarks):
             return spec
         run = _IndividualRun(spec)
         markets = run.new_markets(spec.seeds[:1])
-        has_costs = bool(spec.network.holding_costs.any())
-        solves = 2 if has_costs else 1
+        wants_net = bool(spec.network.holding_costs.any()) and largest_match(spec.network) == 2
+        solves = 2 if wants_net else 1
         allowed = budget.most / (1 if run.same_in_every_episode else budget.fewest_episodes)
         episode = list_episode(
             spec.network, markets.rules, markets.state, 0, spec.horizon, allowed / _LOOK_SECONDS
@@ -148,7 +156,7 @@ class IndividualBenchmarks(Benchmarks):
         if seconds > allowed:
             return without_optimum(spec, "over", allowed)
 
-        spec = dataclasses.replace(spec, net_optimum=has_costs)
+        spec = dataclasses.replace(spec, net_optimum=wants_net)
         if run.same_in_every_episode:
             return spec
         episodes = max(int(budget.usual / seconds), budget.fewest_episodes)

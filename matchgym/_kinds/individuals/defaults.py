@@ -7,6 +7,7 @@ from matchgym._kinds.parts.defaults import ClosingTest, TrialSize
 from matchgym._kinds.timed.defaults import TimedDefaults
 from matchgym._kinds.timed.long_run import outlasts_any_run
 from matchgym.agents import Reoptimize
+from matchgym.engine._individuals.cost import seconds_a_solution, seconds_an_arrival
 from matchgym.engine._rulebook import Setup
 from matchgym.market._facts import usual_crowd
 from matchgym.market._network import Network
@@ -15,11 +16,7 @@ from matchgym.market._network import Network
 _STAY_IF_ENDLESS = 300
 _SECONDS = 1.5  # of one core, for each policy of a default comparison
 _SECONDS_TO_TEST = 20
-
-
-def _arrivals_a_second(network: Network) -> float:
-    """Roughly, for a policy that decides from its offers."""
-    return 1 / (5e-6 + 3e-8 * usual_crowd(network))
+_RUNS_IN_A_STAY = 100  # the shortest. More would save under 1% of the agents
 
 
 def _for_sizes(network: Network) -> Network:
@@ -47,15 +44,21 @@ class IndividualDefaults(TimedDefaults):
 
     def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
         least, most = (2, 20) if is_replay else (5, 200)
-        return int(np.clip(_SECONDS * _arrivals_a_second(network) / horizon, least, most))
+        return int(np.clip(_SECONDS / seconds_an_arrival(network) / horizon, least, most))
 
     def interval_trial(self, network: Network) -> TrialSize:
+        """Runs are costly, so they are no more frequent than can matter."""
         arrivals = int(np.clip(12 * usual_crowd(network), 4000, 20_000))
-        return TrialSize(arrivals, arrivals, most_ticks=1)
+        size = TrialSize(arrivals, arrivals)
+        stays = network.patience[(network.patience > 0) & (network.rates > 0)]
+        if network.holding_costs.any() or not np.isfinite(stays).any():
+            return size
+        arrivals_in_a_stay = stays.min() * network.slot_rates.sum(axis=1).mean()
+        return size._replace(most_ticks=min(_RUNS_IN_A_STAY / arrivals_in_a_stay, size.most_ticks))
 
     def closing_test(self, network: Network) -> ClosingTest:
         """The contest runs ``reoptimize`` on as many arrivals, which takes most of the time."""
-        arrivals = int(_SECONDS_TO_TEST / (1e-4 + 3e-6 * usual_crowd(network)))
+        arrivals = int(_SECONDS_TO_TEST / seconds_a_solution(network))
         return ClosingTest(
             (), self.horizon(network), arrivals, easier_settings={}, fewest_episodes=4
         )

@@ -10,12 +10,15 @@ from matchgym._kinds.parts.display import Description, Display, Painter
 from matchgym._kinds.timed.display import TimedDisplay
 from matchgym._terminal import counted, joined, number, paragraph, percent, text_table
 from matchgym._text import printable, with_article
+from matchgym.engine._individuals.pool import NONE
 from matchgym.engine._individuals.tables import Snapshot, snapshot, trait_column
 from matchgym.engine._markets import Markets
 from matchgym.engine._timed_state import ARRIVAL, END, LAST_CALL, TICK
-from matchgym.market._facts import match_label
+from matchgym.market._arc_tables import ID_COLUMN, ArcTable
+from matchgym.market._facts import largest_match, match_label
 from matchgym.market._individual_keys import IndividualMatch
 from matchgym.market._network import Network, model_of, parsed_form
+from matchgym.market._scopes import MEMBERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,16 +37,16 @@ class IndividualDisplay(Display):
         parts.append(_formulas_text(network))
         if found is None:
             model = model_of(network)
-            columns = joined(
-                list(dict.fromkeys(n for one in model.types for n in one.names.columns))
-            )
+            used = dict.fromkeys(name for one in model.types for name in one.names.columns)
+            columns = joined(["id" if name == ID_COLUMN else name for name in used]) if used else ""
             needs = f"the columns {columns}" if columns else "its rates"
             closing = f"It takes {needs} from a log. To see its offers, give --arrivals."
             return Description(
                 {"traits": {}, "offers": None}, "\n\n".join(parts), paragraph(closing)
             )
-        parts.append(paragraph(_offers_text(found)))
-        closing = "It has no static plan, and so no fluid or dual regret. Offline regret is exact."
+        parts.append(paragraph(_offers_text(network, found)))
+        closing = "It has no static plan, and so no fluid or dual regret. Offline regret is exact"
+        closing += " where that can be proved." if largest_match(network) > 2 else "."
         return Description(found.facts(), "\n\n".join(parts), paragraph(closing))
 
     def tag(self, network: Network) -> str:
@@ -59,16 +62,18 @@ class IndividualDisplay(Display):
 
     def frame_text(self, markets: Markets, row: int) -> str:
         pool = _snapshot(markets, row)
-        lines = [_headline(markets, row), f"{len(pool.agents):,} there:"]
+        newest = f", of whom the newest {_MOST_LINES}" if len(pool.agents) > _MOST_LINES else ""
+        lines = [_headline(markets, row), f"{len(pool.agents):,} there{newest}:"]
         for k, agent in list(enumerate(pool.agents))[-_MOST_LINES:]:
             lines.append(f"  {_agent_text(agent)}{' <- its turn' if k == pool.turn else ''}")
         offers = np.sort(pool.offers[pool.offers["action"] >= 0], order="action")
         lines.append(f"{counted(len(offers), 'offer')}:")
         for offer in offers[:_MOST_LINES]:
-            partner = pool.agents[offer["b"] if offer["a"] == pool.turn else offer["a"]]
-            lines.append(
-                f"  {offer['action']:>2}: pays {offer['reward']:.4g}, {_agent_text(partner)}"
-            )
+            members = [offer[name] for name in MEMBERS if name in (offer.dtype.names or ())]
+            partners = [_agent_text(pool.agents[k]) for k in members if k not in (pool.turn, NONE)]
+            fails = f", fails with chance {offer['fails']:.3g}" if offer["fails"] else ""
+            pays = f"pays {offer['reward']:.4g}{fails}"
+            lines.append(f"  {offer['action']:>2}: {pays}, {' and '.join(partners)}")
         return "".join(f"{printable(line)}\n" for line in lines)
 
     def painter(self, network: Network) -> Painter:
@@ -168,9 +173,18 @@ def _spread_text(values: np.ndarray) -> str:
 
 
 def _formulas_text(network: Network) -> str:
+    parsed = parsed_form(network)
     lines = [
-        f"{name}(a, b) = {formula}" for name, formula in parsed_form(network).relations.items()
+        f"{name} keeps only draws with {own.keep}"
+        for name, own in parsed.types.items()
+        if own.keep is not None
     ]
+    for name, one in parsed.relations.items():
+        if isinstance(one, ArcTable):
+            size = f"{counted(len(one.values), 'pair')} of {counted(len(one.ids), 'id')}"
+            lines.append(f"{name}(a, b) is from a table, with {size}")
+        else:
+            lines.append(f"{name}(a, b) = {one}")
     for m, match in enumerate(network.matches):
         assert isinstance(match, IndividualMatch)
         line = f"{match_label(network, m)} pays {match.reward}"
@@ -182,8 +196,10 @@ def _formulas_text(network: Network) -> str:
     return "\n".join(map(paragraph, lines))
 
 
-def _offers_text(found: Survey) -> str:
+def _offers_text(network: Network, found: Survey) -> str:
     sample = f"These figures are from {len(found.types):,} simulated agents."
+    if np.isinf(network.patience[network.rates > 0]).any():
+        sample += " As some never leave, more agents would give more offers."
     if len(found.rewards) == 0:
         return f"None of them could be matched. {sample}"
     low, median, high = np.quantile(found.rewards, (0.05, 0.5, 0.95))

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from matchgym._errors import InputError, one_of, quoted
+from matchgym._formulas.instructions import NO_PROGRAM
 from matchgym._kinds.individuals.fitter import rows_remarks
 from matchgym._kinds.individuals.outline import outline
 from matchgym._kinds.timed.report import TimedReport, optimum_notes
+from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
-from matchgym._terminal import joined
+from matchgym._terminal import joined, number
 from matchgym.engine._individuals.bands import banding_at, usual_banding
 from matchgym.engine._waits import Banding
 from matchgym.market._network import Network, model_of
@@ -19,6 +21,8 @@ _MOST_EDGES = 50
 _NOTICEABLE = 0.01  # of the turns that had offers
 # These take the best-paying offer, which is never cut off. Failures can make another better.
 _TAKE_THE_FIRST = ("max-reward", "patient")
+_IGNORE_REWARDS = ("fcfm", "random", "ranking")
+_DISTORTING = 0.1
 
 
 class IndividualReport(TimedReport):
@@ -26,8 +30,15 @@ class IndividualReport(TimedReport):
         notes = self.episode_notes(
             dataclasses.replace(comparison, network=outline(comparison.network))
         )
-        notes += optimum_notes(comparison) + _cut_off_notes(comparison)
+        notes += optimum_notes(comparison) + _failure_notes(comparison) + _cut_off_notes(comparison)
         return notes + rows_remarks(comparison.network, "a saved result")
+
+    def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        columns = super().policy_columns(comparison, wide)
+        if _can_fail(comparison.network):
+            failures = [one.counts["failed_attempts"] for one in comparison.policies.values()]
+            columns["failed"] = [number(count) for count in failures]
+        return columns
 
     def banding(self, network: Network, by: object) -> Banding:
         """``by`` is a trait's name, text such as "skill=1400,1600", or a dict with such edges."""
@@ -38,6 +49,8 @@ class IndividualReport(TimedReport):
             by, _, listed = by.partition("=")
             edges = listed.split(",")
         model = model_of(network)
+        if isinstance(by, str) and by in model.columns and by not in model.traits:
+            raise InputError(f'{by} is a column, and no trait. Add the trait {by} = "{by}"')
         if not model.traits:
             raise InputError(f"{network.name} has no traits to split waits by")
         trait = model.traits[one_of("trait", by, model.traits)]
@@ -71,6 +84,22 @@ def _checked_edges(given: object) -> list[float]:
     return edges.tolist()
 
 
+def _can_fail(network: Network) -> bool:
+    return any(match.fails != NO_PROGRAM for match in model_of(network).matches)
+
+
+def _failure_notes(comparison: Comparison) -> list[str]:
+    if not _can_fail(comparison.network):
+        return []
+    note = '"failed" counts the attempts that failed in an episode.'
+    if comparison.optimum_exact is None:
+        return [note]
+    return [
+        f"{note} The optimum foresees which would fail and no policy can, so part of every regret "
+        "is unavoidable."
+    ]
+
+
 def _cut_off_notes(comparison: Comparison) -> list[str]:
     shares = {}
     for label, policy in comparison.policies.items():
@@ -81,7 +110,10 @@ def _cut_off_notes(comparison: Comparison) -> list[str]:
     if not shares:
         return []
     listed = joined([f"{share:.0%} under {label}" for label, share in shares.items()])
-    return [
+    note = (
         f"Only the best-paying {comparison.settings.offers} offers are shown. Of the turns that "
-        f"had any, more were cut off in {listed}. To see if that matters, give more --offers."
-    ]
+        f"had any, more were cut off in {listed}."
+    )
+    if distorted := [label for label in _IGNORE_REWARDS if shares.get(label, 0) > _DISTORTING]:
+        note += f" So {joined(distorted)} favoured high rewards here, unlike the textbook rule."
+    return [f"{note} To see if that matters, give more --offers."]

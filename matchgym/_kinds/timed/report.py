@@ -141,7 +141,12 @@ def optimum_notes(comparison: Comparison) -> list[str]:
     if comparison.optimum_exact is None:
         return [f"{NO_OPTIMUM} {comparison.why_no_optimum}".strip()]
     notes = []
-    if not all(comparison.optimum_exact):
+    if comparison.optimum_exact[-1] and not all(comparison.optimum_exact):
+        notes.append(
+            "The optimum is exact at the horizon. At some earlier checkpoints a proved upper bound "
+            "stands for it, so regret over time is at most what is shown."
+        )
+    elif not comparison.optimum_exact[-1]:
         notes.append(
             "With matches of three or more, the optimum could not be proved at every checkpoint. A "
             "proved upper bound stands for it, so regret is at most what is shown (≤)."

@@ -83,6 +83,8 @@ def _growth_notes(comparison: Comparison) -> list[str]:
         f"Under {joined(labels)}, queues still grow when an episode ends ({names}), so their "
         "waits are not long-run ones, nor need their ranking be."
     )
+    if comparison.warm_up:
+        what += " Waits leave out those who are still there, and so are too low."
     never_leaves = np.isinf(network.patience)
     never_matched = np.any(
         [[not share for share in comparison.policies[label].matched_share] for label in labels],
