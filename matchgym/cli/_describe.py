@@ -17,6 +17,7 @@ def command(
     network: Annotated[str | None, typer.Argument(help=NETWORK_HELP, show_default=False)] = None,
     plot: Annotated[Path | None, option("Draw it: a PNG, SVG or PDF.", metavar="FILE")] = None,
     as_json: JsonFlag = False,
+    as_toml: Annotated[bool, option("Print it as a file, to copy and change.", "--toml")] = False,
     *,
     files: Files,
 ) -> None:
@@ -24,11 +25,13 @@ def command(
     from matchgym.experiments import _describe as describe
 
     if network is None:
-        if plot or files.rates or files.arrivals:
+        if plot or as_toml or files.rates or files.arrivals:
             raise InputError("name the network to describe")
         print(json.dumps(describe.catalogue()) if as_json else describe.catalogue_text())
         return
 
+    if as_json and as_toml:
+        raise InputError("give --json or --toml, not both")
     loaded = files.read(network, for_rates=True).network
     if plot is not None:
         from matchgym._kinds import kind_of
@@ -39,5 +42,7 @@ def command(
         write_folder(plot.parent, {plot.name: image_bytes(figure, image_format)})
     if as_json:
         print(json.dumps(describe.description(loaded)))
+    elif as_toml:
+        print(describe.file_text(loaded), end="")
     else:
         print(describe.description_text(loaded))

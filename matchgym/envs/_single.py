@@ -160,8 +160,9 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             A named tuple of two NumPy record arrays and an index.
 
             - ``agents``, the oldest first: ``id``, which is the place in the order of arrival;
-              ``type``; ``wait``; and each trait.
-            - ``offers``: the members ``a`` and ``b``, as indices into ``agents``; ``reward``;
+              ``type``; ``wait``; each trait; and, if a relation is a table, ``log_id``.
+            - ``offers``: the members ``a``, ``b`` and with matches of three ``c``, as indices into
+              ``agents`` or -1; ``reward``;
               ``fails``; the network's ``match``; and the ``action`` that takes it now, or -1.
             - ``turn``: the index of the agent whose turn it is, or None once the episode is over.
         """

@@ -1,5 +1,7 @@
 """``matchgym describe``: a network as its kind describes it, and the policies that apply to it."""
 
+from pathlib import Path
+
 from matchgym._errors import Inapplicable
 from matchgym._kinds import kind_of
 from matchgym._policies.shipped import SHIPPED
@@ -8,7 +10,8 @@ from matchgym._terminal import paragraph, text_table
 from matchgym.agents._optimal import Optimal, UnsolvedOptimal
 from matchgym.engine._settings import Settings
 from matchgym.market._named import NAMED, named_network
-from matchgym.market._network import Network
+from matchgym.market._named_individuals import kidney_exchange_file
+from matchgym.market._network import Network, file_bytes
 
 
 def description(network: Network) -> dict[str, object]:
@@ -85,3 +88,10 @@ def catalogue_text() -> str:
     name_column = 0
     about_column = len(header) - 1
     return text_table(header, rows, left=(name_column, about_column), wrap=about_column)
+
+
+def file_text(network: Network) -> str:
+    """As TOML. The one named network that has a file keeps its comments."""
+    if network == named_network("kidney-exchange"):
+        return kidney_exchange_file()
+    return file_bytes(network, Path("network.toml")).decode()

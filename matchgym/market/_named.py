@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from matchgym.market._applications import city, kidney, kidney_days, rides
 from matchgym.market._generators import graph
-from matchgym.market._named_individuals import matchmaking, pooling, random_graph
+from matchgym.market._named_individuals import kidney_exchange, matchmaking, pooling, random_graph
 from matchgym.market._network import Network
 
 _Builder = Callable[[], Mapping[str, object]]
@@ -82,6 +82,9 @@ NAMED: dict[str, NamedNetwork] = {
     "pooling": NamedNetwork("Riders share taxis, by where each is going", pooling),
     "matchmaking": NamedNetwork("Players meet by skill and region", matchmaking),
     "random-graph": NamedNetwork("Any two fit by luck (Akbarpour, Li, Oveis Gharan)", random_graph),
+    "kidney-exchange": NamedNetwork(
+        "Tissue type, three-way cycles, chains and failures", kidney_exchange
+    ),
 }
 
 

@@ -1,5 +1,8 @@
 """The named markets of individuals, in dict form."""
 
+import tomllib
+from importlib import resources
+
 
 def pooling() -> dict[str, object]:
     """A made-up city, in kilometres from its centre. Two in five trips go to its station.
@@ -59,3 +62,12 @@ def random_graph() -> dict[str, object]:
         "types": {"agent": {"rate": 1000, "patience": 1}},
         "matches": [match],
     }
+
+
+def kidney_exchange() -> dict[str, object]:
+    """Its file has the sources."""
+    return tomllib.loads(kidney_exchange_file())
+
+
+def kidney_exchange_file() -> str:
+    return resources.files(__package__).joinpath("kidney-exchange.toml").read_text("utf-8")
