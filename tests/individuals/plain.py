@@ -14,6 +14,14 @@ RELATIONS = {"gap": "abs(a.x - b.x)", "gives": "a.x >= b.x - 1 and gap(a, b) != 
 CONDITIONS = [None, "gap(a, b) <= 2", "a.colour != b.colour", "gives(a, b) and a.x + b.x > 1"]
 REWARDS = [1, 2.5, "3 - gap(a, b)", "1 + a.x", "a.y * b.y - 0.1", "2 if b.colour == 'red' else 0"]
 FAILURES = [0, 0, "(a.x + b.x) % 3 == 0"]  # a chance of 0 or 1 leaves nothing to luck
+# For three members. The first of each is the same in any rotation, and the next in b and c swapped.
+CONDITIONS_OF_THREE = [
+    "gives(a, b) and gives(b, c) and gives(c, a)",
+    "gap(a, b) <= 2 and gap(a, c) <= 2",
+    "b.x > 0 and a.x + b.x + c.x != 6 and c.colour != a.colour",
+    None,
+]
+REWARDS_OF_THREE = ["a.y + b.y + c.y", "2 + b.y * c.y - a.x", "a.x + 2 * b.x - c.x", 3]
 ARRIVAL, TICK, DEPARTURE = range(3)  # their order at one instant
 
 
@@ -27,7 +35,7 @@ def pick(rng, options):
     return options[rng.integers(len(options))]
 
 
-def random_market(seed, rows=12):
+def random_market(seed, rows=12, threes=False):
     """A network in dict form, and a log in whole minutes, with ties and stays of 0."""
     rng = np.random.default_rng(seed)
     names = ["p", "q"][: 1 + seed % 2]
@@ -45,6 +53,15 @@ def random_market(seed, rows=12):
         }
         for _ in range(rng.integers(1, 4))
     ]
+    for _ in range(rng.integers(1, 3) if threes else 0):
+        matches.append(
+            {
+                "types": [pick(rng, names) for _ in range(3)],
+                "when": pick(rng, CONDITIONS_OF_THREE),
+                "reward": pick(rng, REWARDS_OF_THREE),
+                "fails": pick(rng, FAILURES),
+            }
+        )
     cost = 0.25 if seed % 4 == 1 else 0
     types = {
         name: {"rate": 1, "patience": 2, "holding_cost": cost, "traits": traits} for name in names
@@ -56,7 +73,7 @@ def random_market(seed, rows=12):
             "time": times,
             "leaves": times + rng.integers(5, size=rows),
             "x": rng.integers(5, size=rows),
-            "y": rng.random(rows),
+            "y": rng.integers(1, 2**20, size=rows) / 2**20,  # sums of these are exact
             "colour": rng.choice(["red", "blue", "grey"], rows),
         }
     )
@@ -68,12 +85,17 @@ def read(data, table):
     return matchgym.read_arrivals(table, data, leave_column="leaves")
 
 
+@functools.cache
+def compiled(text):
+    return compile(text, "formula", "eval")
+
+
 def value(formula, data, members):
     """By Python itself."""
     names = dict(zip("abc", members, strict=False))
     for name, text in data.get("relations", {}).items():
         names[name] = lambda a, b, text=text: value(text, data, (a, b))
-    return eval(str(formula), names)
+    return eval(compiled(str(formula)), names)
 
 
 def agents_of(table):

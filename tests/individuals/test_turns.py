@@ -47,10 +47,11 @@ def assert_shows(parts, market, turn, shown):
             assert not part[len(shown) :].any()
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_every_step_equals_the_plain_rules(seed):
+@pytest.mark.parametrize("threes", [False, True])
+@pytest.mark.parametrize("seed", range(50))
+def test_every_step_equals_the_plain_rules(seed, threes):
     rng = np.random.default_rng(seed)
-    data, table = plain.random_market(seed)
+    data, table = plain.random_market(seed, threes=threes)
     agents = plain.agents_of(table)
     timing = {"tick": [None, 1, 2.5][seed % 3], "last_call": seed % 5 < 3}
     most = 2 if seed % 7 < 3 else 32
@@ -78,8 +79,23 @@ def test_every_step_equals_the_plain_rules(seed):
         best = plain.optimum(data, agents[: info["period"]])
         assert info["offline_regret"] == pytest.approx(best - collected, abs=1e-9)
     assert is_over
+    assert not info.get("offline_regret_is_bound")
     waited = sum(min(left_at.get(one.id, market.now), one.leaves) - one.time for one in agents)
     assert collected == pytest.approx(earned - cost * waited)
+
+
+@pytest.mark.parametrize(("rows", "threes"), [(150, False), (25, True)])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crowd_that_takes_several_batches_has_every_offer(seed, rows, threes):
+    data, table = plain.random_market(seed, rows, threes)
+    table["leaves"] = 1000
+    market = plain.PlainMarket(data, plain.agents_of(table))
+    *_, turn = market
+    env = make(data)
+    env.reset(seed=0, options={"arrivals": plain.read(data, table)})
+    for _ in range(rows - 1):
+        env.step(32)
+    assert_same_pool(env.unwrapped.pool(), market, turn, market.offers_of(turn)[:32])
 
 
 @pytest.mark.parametrize("seed", range(1, 40, 4))
