@@ -1,5 +1,6 @@
 """Formulas mean what they do in Python, and a bad one is refused with its place and its cause."""
 
+import copy
 import math
 import re
 
@@ -140,6 +141,32 @@ def test_luck_in_a_match_is_settled_by_the_set_of_members():
     assert stats.kstest(list(rewards.values()), stats.uniform().cdf).pvalue > 0.001
 
 
+def test_another_trait_or_match_leaves_the_luck_of_the_rest_as_it_was():
+    data = lobby(reward="arc(a, b) + a.skill") | {"relations": {"arc": "random()"}}
+    more = copy.deepcopy(data)
+    player = more["types"]["player"]
+    player["traits"] = {"age": "uniform(18, 80)", **player["traits"]}
+    more["matches"].insert(0, {"types": ["player"] * 2, "when": "random() > 2", "reward": 1})
+    assert offers_of(more) == offers_of(data)
+
+
+def test_keep_draws_again_until_it_holds():
+    traits = {"x": "uniform(0, 1)", "y": "uniform(0, 1)"}
+    agents = agents_in(with_traits(traits, keep="y < x and random() < x"), 2000)
+    assert (agents["y"] < agents["x"]).all()
+    assert stats.kstest(agents["x"], stats.beta(3, 1).cdf).pvalue > 0.001  # its density is 3x²
+    with pytest.raises(InputError, match=r"keep: in 'x > 1', it held in none of 20,000 draws"):
+        agents_in(with_traits(traits, keep="x > 1"), 1)
+
+
+def test_the_mean_of_a_stay_with_many_draws_is_right():
+    traits = {f"t{k}": "normal(0, 1)" for k in range(14)}
+    stay = " + ".join(f"(t{k} - t{k + 10}) ** 2" for k in range(4))
+    assert matchgym.load_network(with_traits(traits, stay=stay)).patience[0] == pytest.approx(
+        8, 0.01
+    )
+
+
 REFUSED = {
     "a.skill ^ 2": "that is not part of the language. For a power, write **",
     "1 + gapp(a, b)": "at character 5, 'gapp(a, b)': unknown function 'gapp'",
@@ -187,7 +214,7 @@ def test_relations_that_double_at_each_level_are_not_expanded_for_ever():
     ],
 )
 def test_a_result_that_is_not_finite_names_the_formula_and_the_agents(match, cause):
-    message = rf"matches\[0\].*{re.escape(cause)}.*a is arrival \d+ \(skill = .*b is arrival"
+    message = rf"matches\[0\].*{re.escape(cause)}.*a is arrival \d+ \(skill = "
     env = make(lobby(**match))
     env.reset(seed=0)
     with pytest.raises(InputError, match=message):

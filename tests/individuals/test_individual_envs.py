@@ -16,7 +16,7 @@ from matchgym.engine._individuals.tables import profiles
 from tests.individuals import plain
 from tests.support import MODES, assert_same, make
 
-NAMED = ("pooling", "matchmaking", "random-graph")
+NAMED = ("pooling", "matchmaking", "random-graph", "kidney-exchange")
 
 
 @pytest.mark.parametrize("network", [*NAMED, plain.dispatch()], ids=[*NAMED, "dispatch"])
@@ -29,7 +29,8 @@ def test_the_checker_has_no_complaint(network):
 @pytest.mark.parametrize("case", range(4))
 def test_a_vector_equals_single_environments_step_for_step(autoreset, case):
     rng = np.random.default_rng(case)
-    data = plain.dispatch(fails=0.2) if case % 2 else plain.lobby()
+    kidney = matchgym.load_network("kidney-exchange").to_dict()
+    data = [plain.lobby(), plain.dispatch(fails=0.2), plain.lobby(), kidney][case]
     settings = {
         "network": data,
         "observation": MODES[case],
@@ -37,7 +38,7 @@ def test_a_vector_equals_single_environments_step_for_step(autoreset, case):
         "offers": 3,
         "last_call": case > 0,
         "play_out": case > 1,
-        "tick": 1.5 if case > 1 else None,
+        "tick": [None, None, 1.5, 200][case],
     }
     native = gym.make_vec("DynamicMatching-v0", 3, autoreset_mode=autoreset, **settings)
     native = wrappers.vector.OfflineRegret(native)
@@ -99,8 +100,11 @@ def test_every_policy_meets_the_same_agents():
     assert arrivals(0) == arrivals(32)
 
 
-def test_profiles_for_prices_are_those_of_the_observation():
-    env = make(plain.dispatch(), last_call=True)
+@pytest.mark.parametrize(
+    ("data", "traits"), [(plain.dispatch(), ["x", "fare"]), (plain.lobby(), ["skill", "region"])]
+)
+def test_profiles_for_prices_are_those_of_the_observation(data, traits):
+    env = make(data, last_call=True)
     obs, _ = env.reset(seed=0)
     markets = env.unwrapped.markets
     checked = 0
@@ -108,9 +112,7 @@ def test_profiles_for_prices_are_those_of_the_observation():
         obs = env.step(32)[0]
         _, offers, turn = env.unwrapped.pool()
         parts = env.unwrapped.parts(obs)
-        shown = np.column_stack(
-            [parts[f"partner_{name}"] for name in ("type", "wait", "x", "fare")]
-        )
+        shown = np.column_stack([parts[f"partner_{name}"] for name in ("type", "wait", *traits)])
         for a, b, action in offers[["a", "b", "action"]][offers["action"] >= 0].tolist():
             own = profiles(markets.rules, markets.state, 0)[a + b - turn]
             assert own.tolist() == shown[action].tolist()

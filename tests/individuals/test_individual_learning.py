@@ -8,6 +8,8 @@ import pytest
 
 import matchgym
 from matchgym import InputError
+from matchgym._learning.price_fit import Examples, _gradients, linear_prices, with_network
+from matchgym.agents._individuals.prices import price_each
 from tests.individuals import plain
 from tests.support import make, play
 
@@ -59,3 +61,48 @@ def test_a_file_with_arrays_of_the_wrong_shape_is_refused(tmp_path):
     (tmp_path / "policy.json").write_text(json.dumps(data))
     with pytest.raises(InputError, match="linear"):
         matchgym.load_policy(tmp_path)
+
+
+def examples_with(worth_of):
+    """Drivers of ``dispatch``, at all phases of its cycle."""
+    rng = np.random.default_rng(0)
+    x, phases = rng.uniform(0, 10, 4000), rng.random(4000)
+    profiles = np.column_stack([np.ones(4000), np.zeros((4000, 2)), x, np.zeros(4000)])
+    return Examples(profiles.astype(np.float32), phases, worth_of(x, phases), 0, 0)
+
+
+def test_the_compiled_prices_are_those_that_were_fitted():
+    examples = examples_with(lambda x, phases: 3 + np.sin(x) + (phases > 0.5))
+    linear = linear_prices(matchgym.load_network(plain.dispatch()), examples)
+
+    def error(prices):
+        return (price_each(prices, examples.profiles, examples.phases) - examples.worth).std()
+
+    assert 0.6 < error(linear) < 0.7  # a line misses the sine, and finds the slot
+    assert error(with_network(linear, examples, steps=1500, seed=0)) < 0.05
+
+
+def test_the_gradients_are_those_of_the_squared_error():
+    rng = np.random.default_rng(0)
+    weights = [rng.normal(size=shape) for shape in ((3, 4), 4, (4, 4), 4, 4)]
+    x, targets = rng.normal(size=(9, 3)), rng.normal(size=9)
+
+    def loss(first, first_bias, second, second_bias, last):
+        hidden = x @ first + first_bias
+        hidden = hidden / (1 + abs(hidden)) @ second + second_bias
+        return ((hidden / (1 + abs(hidden)) @ last - targets) ** 2).mean() / 2
+
+    steps = [1e-7 * rng.normal(size=one.shape) for one in weights]
+    change = loss(*map(np.add, weights, steps)) - loss(*weights)
+    assert change == pytest.approx(sum(map(np.vdot, _gradients(weights, x, targets), steps)), 1e-4)
+
+
+def test_one_who_cannot_wait_has_no_price():
+    data = plain.dispatch()
+    data["types"]["rider"] = {
+        "rate": [3, 1],
+        "patience": 0,
+        "traits": {"x": 5, "fare": "uniform(1, 9)"},
+    }
+    prices = matchgym.learn(data, budget=0.2).preferences().groupby("type")["price"].max()
+    assert prices["rider"] == 0 < prices["driver"]

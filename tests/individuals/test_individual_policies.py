@@ -13,7 +13,12 @@ from tests.policies import INDIVIDUALS
 from tests.support import make, play
 
 CLASSES = {one.name: one for one in map(vars(agents).get, agents.__all__)}
-MARKETS = {"lobby": plain.lobby(), "dispatch": plain.dispatch(), "fails": plain.lobby(fails=0.3)}
+MARKETS = {
+    "lobby": plain.lobby(),
+    "dispatch": plain.dispatch(),
+    "fails": plain.lobby(fails=0.3),
+    "threes": "kidney-exchange",
+}
 
 
 def settings_for(name):
@@ -57,11 +62,11 @@ def test_the_others_say_why_they_do_not_apply(name):
         matchgym.compare(plain.lobby(), name)
 
 
-def turns_of(name, seed, **settings):
+def turns_of(name, seed, can_fail=False, **settings):
     """For each turn with an offer: the plain market, whose turn it is, and the offer taken."""
-    data, table = plain.random_market(seed, rows=16)
+    data, table = plain.random_market(seed, rows=16, threes=seed % 3 == 0)
     for match in data["matches"]:
-        match["fails"] = 0
+        match["fails"] = match["fails"] if can_fail else 0
     market = plain.PlainMarket(data, plain.agents_of(table), **settings)
     env = make(data, offers=200, **settings)
     policy = CLASSES[name](env)
@@ -87,6 +92,15 @@ def test_the_greedy_ones(seed):
         partners = set().union(*(offer.members for offer in market.offers_of(turn))) - {turn}
         came = [market.agents[k].time for k in taken.members - {turn}]
         assert min(came) == min(market.agents[k].time for k in partners)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_with_failures_the_best_offer_is_the_one_that_is_expected_to_pay_most(seed):
+    def expected(offer):
+        return offer.reward * (1 - offer.fails)
+
+    for market, turn, taken in turns_of("max-reward", seed, can_fail=True):
+        assert taken == max(market.offers_of(turn), key=expected)
 
 
 def best_among(market, without=frozenset()):
@@ -126,13 +140,15 @@ def test_ranking_on_the_triangular_graph():
                 free.remove(fitting[0])
         made.append(100 - len(free))
 
+    arcs = [(job, server) for job in range(100) for server in range(job, 100)]
     data = {
         "time_unit": "day",
         "types": {"server": {}, "job": {"patience": 0}},
-        "matches": [{"types": ["server", "job"], "when": "a.number >= b.number", "reward": 1}],
+        "relations": {"fits": {"table": pd.DataFrame(arcs, columns=["from", "to"])}},
+        "matches": [{"types": ["server", "job"], "when": "fits(b, a)", "reward": 1}],
     }
     table = pd.DataFrame(
-        {"type": ["server"] * 100 + ["job"] * 100, "time": range(200), "number": [*range(100)] * 2}
+        {"type": ["server"] * 100 + ["job"] * 100, "time": range(200), "id": [*range(100)] * 2}
     )
     result = matchgym.compare(data, "ranking", arrivals=table, episodes=1500, offers=100)
     assert result.table()["reward"].item() == pytest.approx(np.mean(made), abs=0.2)

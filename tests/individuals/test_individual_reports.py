@@ -97,22 +97,20 @@ def test_a_sweep_equals_a_comparison(tmp_path):
         assert swept.tolist() == pytest.approx(result.table()[column].tolist())
 
 
-@pytest.mark.parametrize("name", ["pooling", "matchmaking", "random-graph"])
+@pytest.mark.parametrize("name", ["pooling", "matchmaking", "kidney-exchange"])
 def test_a_frame_shows_the_last_match_once_there_is_one(name):
     def orange(frame):
         return (frame == (0xD9, 0x5F, 0x02)).all(axis=2).sum()
 
     env = make(name, render_mode="rgb_array")
-    env.reset(seed=0, options={"queues": [60]})
+    env.reset(seed=0, options={"queues": {env.unwrapped.network.types[0]: 60}})
     before = env.render()
     while env.step(0)[1] == 0:
         pass
     after = env.render()
     assert (after.shape, after.dtype) == ((480, 640, 3), np.uint8)
     assert not np.array_equal(before, after)
-    assert (
-        orange(after) > orange(before) or name == "random-graph"
-    )  # which has no trait to place by
+    assert orange(after) > orange(before)
 
 
 def test_a_frame_of_text_lists_the_offers():
