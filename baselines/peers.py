@@ -5,13 +5,13 @@ import random
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 import matchgym
+from matchgym.envs import DynamicMatchingEnv
 
 if TYPE_CHECKING:
     from matchgym.market._arrivals import ArrivalLog
@@ -162,14 +162,14 @@ def rustworkx_matching(log: "ArrivalLog") -> Callable[[], float]:
     unit = 1e-9  # it takes whole weights
     graph = rustworkx.PyGraph()
     graph.add_nodes_from(range(len(log)))
-    env = gym.make("DynamicMatching-v0", network=log.network)
+    env = DynamicMatchingEnv(log.network, offers=1)
     env.reset(seed=0, options={"arrivals": log})
     for _ in range(len(log)):  # if nobody is matched, each arrival meets all whom it ever could
-        agents, offers, turn = env.unwrapped.pool()
+        agents, offers, turn = env.pool()
         own = offers[(offers["a"] == turn) | (offers["b"] == turn)]
         for a, b, reward in own[["a", "b", "reward"]].tolist():
             graph.add_edge(agents["id"][a], agents["id"][b], round(reward / unit))
-        env.step(env.action_space.n - 1)
+        env.step(1)  # waits
 
     def optimum() -> float:
         pairs = rustworkx.max_weight_matching(graph, weight_fn=int)

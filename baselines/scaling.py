@@ -116,6 +116,14 @@ def timed_default(episodes: int, _: Path) -> None:
     matchgym.compare("rides", episodes=episodes)
 
 
+def kidney_default(size: int, _: Path) -> None:
+    if size == WARM_UP:  # another network, since ``threshold`` would keep its prices
+        hurried = matchgym.load_network("kidney-exchange").with_types(patience=30)
+        matchgym.compare(hurried, horizon=600, episodes=1)
+    else:
+        matchgym.compare("kidney-exchange")
+
+
 def three_queues(n: int, _: Path) -> None:
     network = matchgym.load_network("paw") if n == WARM_UP else generators.tree(n, 0.04)
     with contextlib.suppress(analysis.TooLarge):
@@ -159,6 +167,7 @@ AT_ONE_SIZE = [
         1000,
     ),
     Case("The default `compare` on `rides`, two cores", timed_default, 200),
+    Case("The default `compare` on `kidney-exchange`, two cores", kidney_default, 4500),
     Case("`optimal` on a tree of 4 types with three long queues, ε = 0.04", three_queues, 4),
     Case("The same with 5 types, which it refuses", three_queues, 5),
 ]
