@@ -11,7 +11,7 @@ _COMMUTATIVE = (ops.ADD, ops.MULTIPLY, ops.EQUAL, ops.UNEQUAL)
 _IGNORE_SIGNS = (ops.ABS, ops.HYPOT)
 _ASSOCIATIVE = (ops.LEAST, ops.MOST)
 _NEARLY_ASSOCIATIVE = (ops.ADD, ops.MULTIPLY)
-_SMOOTH = (ops.SUBTRACT, ops.DIVIDE, ops.CHANCE)
+_SMOOTH = (ops.SUBTRACT, ops.CHANCE)
 
 
 def _instructions(code: Code, program: int) -> list[tuple[int, int, int, int, float]]:
@@ -32,28 +32,25 @@ def members_used(code: Code, program: int) -> set[int]:
     return used
 
 
-class _Numbers(NamedTuple):
+class Signature(NamedTuple):
     """Of one expression. Two expressions with the same number are equal in that sense."""
 
     exact: int
     unsigned: int  # but for the sign: x − y has that of y − x
-    loose: int  # but for rounding: (x + y) + z has that of x + (y + z)
+    loose: int  # but for rounding: (x + y) + z has that of x + (y + z). Not inside a comparison
 
 
 class Signatures:
-    """Numbers for programs, which are equal only if the programs give the same results.
-
-    Those may differ by rounding, but only where no comparison or the like could magnify that.
-    """
+    """Numbers for programs, which are equal only if the programs give the same results."""
 
     def __init__(self, code: Code) -> None:
         self._code = code
         self._numbers: dict[Hashable, int] = {}
         self._terms: dict[tuple[int, int], Counter[int]] = {}  # by an operation and a number
 
-    def of(self, program: int, places: Sequence[int]) -> int:
+    def of(self, program: int, places: Sequence[int]) -> Signature:
         """If member k were in ``places[k]``."""
-        registers: list[_Numbers] = []
+        registers: list[Signature] = []
         for op, x, y, z, constant in _instructions(self._code, program):
             operands: Sequence[float]
             if op == ops.LOAD:
@@ -70,10 +67,10 @@ class Signatures:
                 registers.append(self._applied(op, registers[x], registers[y]))
                 continue
             number = self._number(op, *operands)
-            registers.append(_Numbers(number, number, number))
-        return registers[self._code.programs["result"][program]].loose
+            registers.append(Signature(number, number, number))
+        return registers[self._code.programs["result"][program]]
 
-    def _applied(self, op: int, x: _Numbers, y: _Numbers) -> _Numbers:
+    def _applied(self, op: int, x: Signature, y: Signature) -> Signature:
         if op in _ASSOCIATIVE:
             exact = self._in_any_grouping(op, x.exact, y.exact)
         elif op in _IGNORE_SIGNS:
@@ -90,7 +87,7 @@ class Signatures:
             loose = self._in_any_grouping(op, x.loose, y.loose)
         elif op in _SMOOTH:
             loose = self._number("loose", op, x.loose, y.loose)
-        return _Numbers(exact, unsigned, loose)
+        return Signature(exact, unsigned, loose)
 
     def _in_any_grouping(self, op: int, x: int, y: int) -> int:
         terms = self._terms.get((op, x), Counter([x])) + self._terms.get((op, y), Counter([y]))

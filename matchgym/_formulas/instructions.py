@@ -17,12 +17,13 @@ from matchgym._jit.splitmix import draw
 
 MOST_MEMBERS = 3  # of a match: a, b and c
 ORDER = 0  # the first of an agent's values is its place in the order of arrival
+TAG = 1  # the second is a random whole number, from which its luck with others comes
 
 # These read no register.
 CONSTANT = 0
 LOAD = 1  # value y of member x
 DRAW = 2  # uniform, by the order of member 0. z is the draw's own key, and x its place among all
-PAIR_LUCK = 3  # uniform, by the orders of members x and y. z is the draw's own key
+PAIR_LUCK = 3  # uniform, by the tags of members x and y. z is the draw's own key
 SET_LUCK = 4  # uniform, by the set of the first x members. z is the draw's own key
 # y if x is not 0, and otherwise z.
 SELECT = 5

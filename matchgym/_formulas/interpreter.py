@@ -18,6 +18,7 @@ from matchgym._formulas.instructions import (
     PAIR_LUCK,
     SELECT,
     SET_LUCK,
+    TAG,
     Code,
     apply,
     table_key,
@@ -62,7 +63,7 @@ def make_work(code: Code) -> Work:
 def evaluate(
     code: Code, work: Work, all_values: np.ndarray, market: int, key: int, program: int, lanes: int
 ) -> int:
-    """Run a program, and return the register that holds its results. Luck comes from ``key``."""
+    """Run a program, and return the register that holds its results. Draws come from ``key``."""
     result = code.programs[program]["result"]
     if lanes == 0:
         return result
@@ -131,17 +132,18 @@ def _luck(
     instruction: np.void, values: np.ndarray, members: np.ndarray, lane: int, key: int
 ) -> float:
     x = instruction["x"]
-    own_key = draw(key, instruction["z"])
     if instruction["op"] == DRAW:
         order = values[members[0, lane], ORDER]
         if key == EVENLY and x < len(_STEPS):
             return (order + 0.5) * _STEPS[x] % 1
-        return open_unit(draw(own_key, np.int64(order)))
+        return open_unit(draw(draw(key, instruction["z"]), np.int64(order)))
+
+    own_key = draw(instruction["z"], 0)
     if instruction["op"] == PAIR_LUCK:
-        first = np.int64(values[members[x, lane], ORDER])
-        second = np.int64(values[members[instruction["y"], lane], ORDER])
+        first = np.int64(values[members[x, lane], TAG])
+        second = np.int64(values[members[instruction["y"], lane], TAG])
         return open_unit(draw(draw(own_key, first), second))
     total = np.uint64(0)  # a sum is the same in any order
     for member in range(x):
-        total += draw(own_key, np.int64(values[members[member, lane], ORDER]))
+        total += draw(own_key, np.int64(values[members[member, lane], TAG]))
     return open_unit(draw(total, 0))

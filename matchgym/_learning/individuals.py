@@ -56,7 +56,6 @@ class _Costs:
         self.solving = self.by_offers + 5e-5 + 1e-6 * looks + 5e-8 * looks * edges
         if largest_match(network) > 2:  # the optimum is not exact, and most edges are never read
             self.example = 5e-5 + 4e-8 * looks + 1e-6 * edges
-            self.by_offers += 1e-7 * edges
             self.solving = self.by_offers + seconds_a_solution(network) / 2
 
 

@@ -2,7 +2,7 @@
 
 Small problems are solved exactly by ``small_sets``. For others, ``scaling`` gives prices, whose sum
 is an upper bound, and a fractional matching, which is rounded. If the two meet, that is a proof.
-Effort is counted and never timed, so every machine finds the same.
+Effort is counted and never timed, so the same versions of the libraries find the same.
 """
 
 import functools
@@ -64,7 +64,7 @@ class Hypergraph:
         return self._prices[:-1]
 
     def best_edges(self) -> np.ndarray:
-        """The indices of those in a heavy matching. If there are few, it is the heaviest."""
+        """The indices of those in a heavy matching. With few edges it is usually the best."""
         return self._given[self._matching]
 
     def optima(self) -> Optima:
@@ -76,7 +76,8 @@ class Hypergraph:
             edges = slice(self._ends[k])
             prefix = Hypergraph(k, self._members[edges], self._weights[edges])
             values[: k + 1] = np.minimum(values[: k + 1], prefix._by_prices())
-            exact[k] |= prefix._is_reached(values[k])
+            if prefix._is_reached(values[k]):  # its unit may be larger than the whole's
+                values[k], exact[k] = prefix._rounded_down(values[k]), True
         if not exact[-1]:
             values[-1], exact[-1] = self._proved(float(self._rounded_down(values[-1])))
 

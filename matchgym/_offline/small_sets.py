@@ -35,12 +35,13 @@ def _solve(
         for place in range(3):
             agent = members[edges[column], place]
             if agent != _NONE:
-                agents[count] = agent
                 row = 0
-                while agents[row] != agent:
+                while row < count and agents[row] != agent:
                     row += 1
+                if row == count:
+                    agents[row] = agent
+                    count += 1
                 rows[column, place] = row
-                count = max(count, row + 1)
 
     matrix = np.zeros((count, len(edges)), np.int64)
     rewards = np.empty(len(edges))
@@ -118,7 +119,8 @@ def sum_components(
                 agent = previous[agent]
             made = np.empty(count, np.int64)
             if _solve(members, weights, unit, edges, made):
-                own["value"] = own["is_bound"] = 0
+                own["is_bound"] = 0
+                own["value"] = 0
                 for column in range(count):
                     own["value"] += made[column] * weights[edges[column]]
         total += own["value"] - before

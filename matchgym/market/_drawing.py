@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER, Code
+from matchgym._formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER, TAG, Code
 from matchgym._formulas.interpreter import EVENLY, Work, evaluate, raise_fault
 from matchgym._jit import Kernel, as_int64, long_routine, routine
 from matchgym._jit.splitmix import draw, open_unit
 
 NO_COLUMN = -1
 MOST_ATTEMPTS = 20_000  # at an agent who is to be kept
-ROW_DRAW = -1  # a formula's ``luck_key`` is not negative. Those below this are for new attempts
+_MOST_ATTEMPTS_AT_A_ROW = 500
+# Keys of draws. A formula's ``luck_key`` is not negative, and those below these are for attempts.
+_TAG_DRAW = -1
+ROW_DRAW = -2
 TRAIT_STEP = np.dtype(
     [
         ("program", np.int64),  # NO_PROGRAM after the type's last step
@@ -74,15 +77,18 @@ def draw_agent(
 ) -> float:
     """Fill an agent's values, of which its order is set. A trait that its type lacks is NaN.
 
-    Its traits are drawn again until its type's ``keep`` holds, unless a log gives them all.
-    Returns its stay in time units, or NaN if no formula gives one.
+    Its traits are drawn again until its type's ``keep`` holds. A log's row did enter, so it
+    is kept even if that never does. Returns its stay in time units, or NaN if no formula gives one.
     """
     values = all_values[market, agent]
     _start(drawing, work, values, agent, cells)
+    values[TAG] = np.floor(2.0**52 * open_unit(draw(draw(key, _TAG_DRAW), values[ORDER])))
+    is_from_a_log = False
+    for cell in cells:
+        is_from_a_log |= not np.isnan(cell)
     keep = drawing.endings[agent_type]["keep"]
     own_key = key
     for attempt in range(1, MOST_ATTEMPTS + 1):
-        is_all_given = True
         for step in drawing.steps[agent_type]:
             if step["program"] == NO_PROGRAM:
                 break
@@ -90,11 +96,10 @@ def draw_agent(
                 value = values[step["column"]]
             else:
                 value = _value_of(drawing, work, all_values, market, own_key, step["program"])
-                is_all_given &= step["column"] == NO_COLUMN
             values[step["value"]] = value
-        if keep == NO_PROGRAM or is_all_given:
+        if keep == NO_PROGRAM or _value_of(drawing, work, all_values, market, own_key, keep) != 0:
             break
-        if _value_of(drawing, work, all_values, market, own_key, keep) != 0:
+        if is_from_a_log and attempt == _MOST_ATTEMPTS_AT_A_ROW:
             break
         if attempt == MOST_ATTEMPTS:
             raise_fault(work, keep, 0, market)
@@ -116,7 +121,7 @@ def _value_of(
 
 @routine
 def _start(drawing: Drawing, work: Work, values: np.ndarray, agent: int, cells: np.ndarray) -> None:
-    for k in range(ORDER + 1, len(values)):
+    for k in range(TAG + 1, len(values)):
         values[k] = np.nan
     for k in range(len(drawing.columns)):
         values[drawing.columns[k]] = cells[k]

@@ -1,7 +1,12 @@
 """The ways for a newcomer to be in a match of individuals, and when each condition can be tested.
 
 A *placing* gives the newcomer one of a match's places: that of a, b or c. A place is left out if
-the match is symmetric, so that an earlier one finds the same sets of members.
+the match is symmetric, so that an earlier one finds the same sets of members. Rewards may
+then differ in the last bit from those of another order.
+
+Take the cycle ``arc(a, b) and arc(b, c) and arc(c, a)``. It is the same in any rotation, so the
+newcomer is tried only as a. The first arc is tested for each possible b, the last for each c, and
+the middle one only for each b and c that have passed.
 """
 
 import itertools
@@ -45,9 +50,10 @@ def make_placings(
         used = {test: members_used(code, test) for test in match.conditions}
         for place in _places_to_try(code, match, types):
             first, second = (other for other in range(MOST_MEMBERS) if other != place)
-            of_first = [test for test in used if second not in used[test]]
-            of_second = [test for test in used if used[test] - {place} == {second}]
-            of_both = [test for test in used if used[test] >= {first, second}]
+            needs = {test: members - {place} for test, members in used.items()}  # of the partners
+            of_first = [test for test in needs if needs[test] in (set(), {first})]
+            of_second = [test for test in needs if needs[test] == {second}]
+            of_both = [test for test in needs if needs[test] == {first, second}]
             matches.append(m)
             own.append(role(place, types, of_both))
             partners.append([role(first, types, of_first), role(second, types, of_second)])
@@ -60,13 +66,15 @@ def make_placings(
 
 
 def _places_to_try(code: Code, match: MatchPrograms, types: Sequence[int]) -> Iterator[int]:
+    """Those that no symmetry of the match moves to an earlier place."""
     signatures = Signatures(code)
 
     def meaning(places: Sequence[int]) -> object:
         """Of the match, if member k were in ``places[k]``."""
-        conditions = {signatures.of(test, places) for test in match.conditions}
-        fails = None if match.fails == NO_PROGRAM else signatures.of(match.fails, places)
-        return [types[k] for k in places], conditions, signatures.of(match.reward, places), fails
+        conditions = {signatures.of(test, places).exact for test in match.conditions}
+        amounts = [one for one in (match.reward, match.fails) if one != NO_PROGRAM]
+        values = [signatures.of(amount, places).loose for amount in amounts]
+        return [types[k] for k in places], conditions, values
 
     as_written = meaning(range(len(types)))
     orders = itertools.permutations(range(len(types)))

@@ -38,7 +38,7 @@ class Values:
         self.columns: dict[str, int] = {}
 
     def __len__(self) -> int:
-        return ops.ORDER + 1 + len(self.traits) + len(self.columns)
+        return ops.TAG + 1 + len(self.traits) + len(self.columns)
 
     def trait(self, name: str) -> int:
         return self.traits.setdefault(name, len(self))

@@ -1,8 +1,11 @@
 """Formulas mean what they do in Python, and a bad one is refused with its place and its cause."""
 
+import contextlib
 import copy
+import itertools
 import math
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,7 @@ from scipy import stats
 
 import matchgym
 from matchgym import InputError
+from matchgym.market._network import model_of
 from tests.individuals.plain import lobby, pick
 from tests.support import make
 
@@ -33,11 +37,13 @@ FORMS = [
 ]
 
 
-def random_formula(rng, depth):
+def random_formula(rng, depth, leaves=LEAVES):
     if depth == 0:
-        return pick(rng, LEAVES)
+        return pick(rng, leaves)
     form = pick(rng, FORMS)
-    return form.format(*(random_formula(rng, rng.integers(depth)) for _ in range(form.count("{}"))))
+    return form.format(
+        *(random_formula(rng, rng.integers(depth), leaves) for _ in range(form.count("{}")))
+    )
 
 
 def with_traits(traits, **own):
@@ -82,6 +88,27 @@ def test_formulas_equal_a_plain_evaluation(seed):
                 computed(formula, table)
         else:
             assert computed(formula, table) == pytest.approx(expected, rel=1e-9), formula
+
+
+def test_programs_with_one_signature_give_the_same_in_either_order():
+    """Each formula joins some expression in a and b with the same in b and a."""
+    rng = np.random.default_rng(0)
+    agents = [SimpleNamespace(x=x, y=y) for x, y in rng.integers(1, 40, size=(4, 2)).tolist()]
+    symmetric = 0
+    for _ in range(600):
+        half = random_formula(rng, 2, leaves=["{0}.x", "{1}.x", "{0}.y", "({0}.y - {1}.y)", "2"])
+        formula = pick(rng, FORMS).format(half.format("a", "b"), half.format("b", "a"), "1")
+        data = with_traits({"x": 1, "y": 1})
+        data["matches"] = [{"types": ["p", "p"], "reward": formula}]
+        if len(model_of(matchgym.load_network(data)).placings.matches) == 1:
+            symmetric += 1
+            for a, b in itertools.combinations(agents, 2):
+                with contextlib.suppress(ArithmeticError, ValueError):
+                    one, other = (
+                        eval(formula, FUNCTIONS | {"a": p, "b": q}) for p, q in [(a, b), (b, a)]
+                    )
+                    assert one == pytest.approx(other, rel=1e-12), formula
+    assert symmetric > 150
 
 
 def test_km_is_the_distance_along_the_globe():

@@ -8,6 +8,7 @@ import pytest
 
 import matchgym
 from matchgym import InputError
+from matchgym._kinds import kind_of
 from tests.individuals import plain
 from tests.support import make
 
@@ -87,6 +88,25 @@ def test_a_trait_that_adds_chance_to_its_own_column_is_computed():
     skills = first_agents(log.network, 20, arrivals=log)["skill"]
     assert skills.between(3, 3.01).all()
     assert skills.nunique() == 20
+
+
+def test_keep_redraws_what_is_random_in_a_row_and_never_drops_one():
+    data = plain.lobby()
+    data["types"]["player"]["keep"] = "skill > 0"
+    data["types"]["player"]["traits"]["skill"] = "skill + normal(0, 1)"
+    log = matchgym.read_arrivals(pd.DataFrame({"time": range(30), "skill": [0] * 29 + [-50]}), data)
+    assert (first_agents(log.network, 30, arrivals=log)["skill"] > 0).tolist() == [True] * 29 + [
+        False
+    ]
+
+
+@pytest.mark.parametrize(("rows", "is_warned"), [(15, True), (60, False)])
+def test_fit_says_when_agents_will_meet_their_copies(rows, is_warned, tmp_path):
+    pd.DataFrame({"time": np.arange(rows) / 10, "weight": 1, "zone": "N"}).to_csv(
+        tmp_path / "log.csv"
+    )
+    fitted = matchgym.fit(DATA, tmp_path / "log.csv")
+    assert ("copies of themselves" in " ".join(kind_of(fitted).fitter.remarks(fitted))) == is_warned
 
 
 def test_words_and_columns_that_do_not_fit_the_network_are_pointed_out():

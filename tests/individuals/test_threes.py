@@ -52,6 +52,23 @@ def test_a_value_is_exact_where_it_says_so_and_otherwise_a_close_bound(seed):
         assert best - 1e-6 <= values[k] <= (best + 1e-6 if exact[k] else 1.06 * best)
 
 
+def test_an_early_value_is_exact_although_a_smaller_reward_comes_later():
+    triples = [(c, b, a) for c in range(20) for b in range(c) for a in range(b)]
+    members = np.array([*triples, (20, 0, -1)])
+    values, exact = Hypergraph(21, members, np.append(np.full(len(triples), 3.0), 1)).optima()
+    assert exact.all()
+    assert values.tolist() == [*(k // 3 * 3 for k in range(21)), 19]
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_where_highs_gives_up_its_bound_still_holds(seed, monkeypatch):
+    monkeypatch.setattr("matchgym._offline.hypergraph._MOST_NODES", 0)
+    members, weights = random_edges(seed, agents=80)
+    values, exact = Hypergraph(80, members, weights).optima()
+    assert not exact[-1]
+    assert by_milp(members, weights, 80) <= values[-1] < np.inf
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_rounding_gives_a_matching_near_the_bound_of_the_prices(seed):
     members, weights = random_edges(seed, agents=600)

@@ -12,6 +12,7 @@ from matchgym.market._network import Network, model_of, parsed_form
 
 _MOST_LISTED = 5
 _MOST_DOUBTS = 4
+_NO_STAY = 1e-9  # in place of a patience of 0, to divide by
 
 
 def word_doubts(sample: Sample) -> list[str]:
@@ -61,19 +62,20 @@ def source_notes(sample: Sample) -> list[str]:
 
 
 def twin_doubts(fitted: Network) -> list[str]:
-    """A row comes again after half as many arrivals as there are rows to draw from."""
+    """One, if most agents of a type that matches itself could meet another from the same row.
+
+    A row comes again after half as many arrivals as there are rows to draw from.
+    """
     scarce = []
     for i, (name, own) in enumerate(parsed_form(fitted).types.items()):
         matches_itself = any(types.count(i) > 1 for types in fitted.match_types)
         if own.rows is None or not matches_itself or not fitted.has_rates:
             continue
-        rates = fitted.slot_rates.sum(axis=1)
-        stay = fitted.patience[i]
-        rows = np.array([len(next(iter(own.rows.columns.values())))])
+        rows = np.array([len(next(iter(own.rows.columns.values())))])  # in each slot
         if fitted.cycle and own.rows.slots:
             rows = np.bincount(own.rows.slots, minlength=fitted.cycle.slots)
-        is_scarce = rows < 2 * rates * min(stay, 1e30)
-        if np.average(is_scarce, weights=fitted.slot_rates[:, i] + 1e-300) > 1 / 2:
+        is_scarce = rows / 2 / max(fitted.patience[i], _NO_STAY) < fitted.slot_rates.sum(axis=1)
+        if fitted.slot_rates[is_scarce, i].sum() > fitted.slot_rates[:, i].sum() / 2:
             scarce.append(name)
     if not scarce:
         return []

@@ -212,26 +212,18 @@ class PoolRule(IndividualRule):
     def _solve(self, markets: Markets, row: int, solutions: Solutions) -> None:
         """A best matching in which the agent whose turn it is takes only an offer that is shown."""
         state = markets.state
-        pool = state.own.pool
-        seat = state.own.turns["seat"][row]
-        edges = edges_in_use(pool, row)
-        seats = members_of(pool, row, edges)
+        edges = edges_in_use(state.own.pool, row)
+        seats = members_of(state.own.pool, row, edges)
         places = places_in_pool(state, row)
         members = places[seats]
+        turn = places[state.own.turns["seat"][row]]
+        is_own = (members[:, 0] == turn) | (members[:, 1] == turn) | (members[:, 2] == turn)
 
-        records = pool.edges[row, edges]
-        surplus = records["reward"]
-        if self.prices.factor != 0:
-            shown = profiles(markets.rules, state, row)
-            prices = price_each(self.prices, shown, np.full(len(shown), _phase(markets, row)))
-            prices[places[seat]] = 0  # it is at its last call
-            surplus = surplus - np.append(prices, 0)[members].sum(axis=1)  # NONE has no price
-        weights = surplus * (1 - records["fails"])
-        is_own = (seats[:, 0] == seat) | (seats[:, 1] == seat) | (seats[:, 2] == seat)
+        weights = self._expected_surplus(markets, row, edges, members, turn)
         if self.method == AT_LAST_CALLS:
             weights[is_own] += _TIE_BREAK * (weights.max() or 1)
-        elif (members[:, 0] < places[seat]).any():  # some may have no member with a turn to come
-            weights[members.max(axis=1) < places[seat]] = 0
+        else:  # in mid-run, some edges have no member whose turn is still to come
+            weights[members.max(axis=1) < turn] = 0
         if np.count_nonzero(is_own) > state.own.turns["offers"][row]:
             weights[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
 
@@ -241,10 +233,21 @@ class PoolRule(IndividualRule):
             graph = graph_of(len(listed_seats(state, row)), members[useful], weights[useful])
             for k in useful[graph.best_edges()]:
                 solutions.edges[row, seats[k, seats[k] != NONE]] = edges[k]
-        number = (
-            state.own.clocks["next_tick"] if self.method == AT_TICKS else state.own.turns["number"]
-        )
-        solutions.occasions[row] = (state.counters["serial"][row], number[row])
+        occasion = _occasion(state, row, self.method)
+        solutions.occasions[row] = (state.counters["serial"][row], occasion)
+
+    def _expected_surplus(
+        self, markets: Markets, row: int, edges: np.ndarray, members: np.ndarray, turn: int
+    ) -> np.ndarray:
+        """``members`` and ``turn`` are indices among those who are listed."""
+        records = markets.state.own.pool.edges[row, edges]
+        surplus = records["reward"]
+        if self.prices.factor != 0:
+            shown = profiles(markets.rules, markets.state, row)
+            prices = price_each(self.prices, shown, np.full(len(shown), _phase(markets, row)))
+            prices[turn] = 0  # it is at its last call
+            surplus = surplus - np.append(prices, 0)[members].sum(axis=1)  # NONE has no price
+        return surplus * (1 - records["fails"])
 
 
 def _new_solutions(markets: Markets) -> Solutions:

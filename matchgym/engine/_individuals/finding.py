@@ -75,6 +75,7 @@ def _add_edges(
     second_count = 1
     if match["size"] == MOST_MEMBERS and first_count > 0:
         second_count = _find_candidates(rules, pool, work, row, key, seat, second, seconds)
+        pool.counts[row]["triples_tried"] += first_count * second_count
 
     lanes = as_int64(0)
     for i in range(first_count):

@@ -1,6 +1,6 @@
 """All the agents of an episode, and every match that some of them could have made.
 
-They come from the routine that the market itself uses, so the two cannot differ.
+They come from the routine that the market itself uses, and a test holds the two equal.
 """
 
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Episode(NamedTuple):
         members: (edges, 3) each possible match's agents, and -1 for no c. Matches that would fail
             are left out. They are in the order in which their last members come.
         rewards: (edges,)
-        looks: How often a newcomer was tried with an agent who was there.
+        looks: How often a newcomer was tried with an agent who was there, or with two.
     """
 
     agents: np.ndarray
@@ -123,7 +123,7 @@ def _go_on(
                 pool.listed[0, there] = pool.listed[0, k]
                 there += 1
         counts["listed"] = there
-        looks += there
+        triples_before = counts["triples_tried"]
         local_time = agent["time"] + agent["shift"]
         stay = welcome(
             rules,
@@ -137,6 +137,7 @@ def _go_on(
             v - at_start,
             local_time,
         )
+        looks += there + counts["triples_tried"] - triples_before
         if not np.isnan(stay) and not is_given[v]:
             agent["leaves"] = agent["time"] + stay
     return len(agents), looks

@@ -33,6 +33,7 @@ _SEAT = np.dtype(
 _COUNTS = np.dtype(
     [
         ("listed", np.int64),
+        ("triples_tried", np.int64),  # ever, as a measure of work
         ("edges", np.int64),  # in use
         ("edges_touched", np.int64),  # later ones have never been in use
         ("free_edge", np.int64),  # the first that was given up. Its first link names the next
