@@ -50,7 +50,9 @@ def make_heaviest(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray) -> Non
         least=np.empty(len(first) - 1, LEAST_DUALS),
     )
     for root in range(agents):
-        if nodes[root]["mate"] == NONE and nodes[root]["dual"] > 0:
+        # Inside a blossom a mate may be out of date, and an unmatched base has the dual 0.
+        node = nodes[root]
+        if node["parent"] == NONE and node["mate"] == NONE and node["dual"] > 0:
             _search(graph, first, nodes, root, work)
     for v in range(agents):  # the mates inside a blossom are set when it is dissolved
         while nodes[v]["parent"] != NONE:

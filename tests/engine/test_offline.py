@@ -1,12 +1,15 @@
 """The offline optimum of an untimed market."""
 
 import itertools
+import json
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg
 
+import matchgym
 from matchgym import Network, generators, load_network
 from matchgym._offline import highs, optimum
 from matchgym._offline.cutting import Limits
@@ -147,3 +150,14 @@ def test_an_unproved_optimum_is_an_error(monkeypatch):
     monkeypatch.setattr(highs, "_MOST_SECONDS", 0.0)
     with pytest.raises(ArithmeticError, match=r"could not be proved.*Time limit"):
         offline_optimum(market)(np.full((1, len(market.types)), 10**8))
+
+
+def test_an_agent_who_was_once_left_unmatched_inside_a_blossom_is_no_root():
+    """A random geometric graph of 150 types, in which that agent's dual later rises."""
+    case = json.loads((Path(__file__).parent / "stale_mate.json").read_text())
+    matches = [{"types": [i, j], "reward": reward} for i, j, reward in case["matches"]]
+    market = matchgym.load_network({"types": list(range(150)), "matches": matches})
+    counts = np.array(case["counts"])
+    assert offline_optimum(market)(counts[None]).item() == pytest.approx(
+        solve_with_highs(market, counts)
+    )
