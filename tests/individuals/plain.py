@@ -102,6 +102,10 @@ def agents_of(table):
     return [SimpleNamespace(id=k, **row) for k, row in enumerate(table.to_dict("records"))]
 
 
+def merit(offer):
+    return offer.reward * (1 - offer.fails), offer.reward, -offer.fails
+
+
 def offers_among(data, agents):
     """The best of every way in which some of them can make a match, by its members' ids."""
     best = {}
@@ -114,8 +118,7 @@ def offers_among(data, agents):
             ids = frozenset(one.id for one in members)
             reward = value(match["reward"], data, members)
             offer = Offer(ids, reward, value(match.get("fails", 0), data, members))
-            old = best.get(ids, Offer(ids, 0, np.inf))
-            if (offer.reward, -offer.fails) > (old.reward, -old.fails):
+            if reward >= 0 and (ids not in best or merit(offer) > merit(best[ids])):
                 best[ids] = offer
     return best
 

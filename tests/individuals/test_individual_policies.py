@@ -129,6 +129,17 @@ def test_those_that_solve_keep_to_a_best_matching(seed):
             assert taken is None
 
 
+def test_a_match_run_of_pairs_breaks_ties_by_age():
+    data = plain.dispatch(when=1, reward=1)
+    data["types"]["rider"]["rate"] = 4
+    policies = ["fcfm", "match-run(interval=0.02)"]
+    result = matchgym.compare(
+        data, policies, horizon=3000, episodes=2, optimum=False, last_call=False
+    )
+    oldest_first, run = result.wait_table().loc["rider", "wait_if_matched"]
+    assert run == pytest.approx(oldest_first, rel=0.05)
+
+
 def test_ranking_on_the_triangular_graph():
     """Arrival i fits servers i to 100. The expected number is from a plain simulation."""
     rng = np.random.default_rng(0)

@@ -62,7 +62,7 @@ def test_an_early_value_is_exact_although_a_smaller_reward_comes_later():
 
 @pytest.mark.parametrize("seed", [0, 2])
 def test_where_highs_gives_up_its_bound_still_holds(seed, monkeypatch):
-    monkeypatch.setattr("matchgym._offline.hypergraph._MOST_NODES", 0)
+    monkeypatch.setattr("matchgym._offline.set_program._MOST_NODES", 0)
     members, weights = random_edges(seed, agents=80)
     values, exact = Hypergraph(80, members, weights).optima()
     assert not exact[-1]
@@ -109,6 +109,24 @@ def test_attempts_fail_as_often_as_they_should_and_are_counted():
     assert failed / (failed + made) == pytest.approx(0.3, abs=0.015)
     assert "foresees which would fail" in " ".join(result.to_dict()["notes"])
     assert f"{failed:.2f}" in result.text()
+
+
+def test_a_risky_way_to_match_does_not_erase_a_safe_one():
+    safe = plain.lobby(reward=2)
+    both = safe | {
+        "matches": [*safe["matches"], {"types": ["player"] * 2, "reward": 2.1, "fails": 0.9}]
+    }
+    one, other = (matchgym.compare(data, "max-reward", episodes=2).table() for data in (safe, both))
+    assert one["reward"].item() == other["reward"].item()
+
+
+def test_a_short_wait_that_comes_from_serving_newcomers_is_noted():
+    def notes(*policies):
+        result = matchgym.compare(KIDNEY, policies, horizon=3000, episodes=2, optimum=False)
+        return " ".join(result.to_dict()["notes"])
+
+    assert "serves newer agents first" in notes("max-reward", "match-run(interval=3)")
+    assert "serves newer agents first" not in notes("max-reward", "patient")
 
 
 def test_a_match_run_in_compare_has_room_for_its_offers():

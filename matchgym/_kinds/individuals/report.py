@@ -1,6 +1,7 @@
 """The notes of a comparison of individuals, and the bands that it may be split by."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,7 @@ from matchgym._kinds.individuals.outline import outline
 from matchgym._kinds.timed.report import TimedReport, optimum_notes
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
+from matchgym._results.rows import wait_rows
 from matchgym._terminal import joined, number
 from matchgym.engine._individuals.bands import banding_at, usual_banding
 from matchgym.engine._waits import Banding
@@ -23,6 +25,7 @@ _NOTICEABLE = 0.01  # of the turns that had offers
 _TAKE_THE_FIRST = ("max-reward", "patient")
 _IGNORE_REWARDS = ("fcfm", "random", "ranking")
 _DISTORTING = 0.1
+_ENOUGH_AGENTS = 200  # of a type in an episode, for its waits to be remarked on
 
 
 class IndividualReport(TimedReport):
@@ -31,6 +34,7 @@ class IndividualReport(TimedReport):
             dataclasses.replace(comparison, network=outline(comparison.network))
         )
         notes += optimum_notes(comparison) + _failure_notes(comparison) + _cut_off_notes(comparison)
+        notes += _order_notes(comparison)
         return notes + rows_remarks(comparison.network, "a saved result")
 
     def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
@@ -98,6 +102,25 @@ def _failure_notes(comparison: Comparison) -> list[str]:
         f"{note} The optimum foresees which would fail and no policy can, so part of every regret "
         "is unavoidable."
     ]
+
+
+def _order_notes(comparison: Comparison) -> list[str]:
+    """If one policy's matched agents wait far less than another's, and the rest wait longer."""
+    rows = [
+        row
+        for row in wait_rows(comparison, by_slot=False)
+        if row.wait_if_matched and row.mean_wait and row.agents >= _ENOUGH_AGENTS
+    ]
+    for one, other in itertools.permutations(rows, 2):
+        assert one.wait_if_matched and other.wait_if_matched and one.mean_wait and other.mean_wait
+        seems_quicker = one.wait_if_matched < 0.8 * other.wait_if_matched
+        if one.type == other.type and seems_quicker and one.mean_wait > 0.92 * other.mean_wait:
+            return [
+                f"For {one.type}, the wait if matched is shorter under {one.policy} than under "
+                f"{other.policy}, but the mean wait of all is hardly so. It serves newer agents "
+                "first, and the others wait longer."
+            ]
+    return []
 
 
 def _cut_off_notes(comparison: Comparison) -> list[str]:

@@ -36,7 +36,8 @@ AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
 _UNSOLVED = -1
 _DONE = -2
 _FULL = -3
-_TIE_BREAK = 1e-9  # of the heaviest weight. Of matchings that tie, one with the leaving agent wins
+# Of matchings that tie, one with the leaving agent wins. Then, for pairs, one with older agents.
+_TIE_BREAK = 1e-7  # of the heaviest weight
 
 _OCCASION = np.dtype([("serial", np.int64), ("number", float)])
 
@@ -220,8 +221,13 @@ class PoolRule(IndividualRule):
         is_own = (members[:, 0] == turn) | (members[:, 1] == turn) | (members[:, 2] == turn)
 
         weights = self._expected_surplus(markets, row, edges, members, turn)
+        bonus = _TIE_BREAK * (weights.max() or 1)
+        if markets.rules.largest_match == 2:
+            listed = len(listed_seats(state, row))
+            seniority = 2 * listed - members[:, 0] - members[:, 1]  # in all, below listed²
+            weights = np.where(weights > 0, weights + bonus * seniority / listed**2, weights)
         if self.method == AT_LAST_CALLS:
-            weights[is_own] += _TIE_BREAK * (weights.max() or 1)
+            weights[is_own] += bonus
         else:  # in mid-run, some edges have no member whose turn is still to come
             weights[members.max(axis=1) < turn] = 0
         if np.count_nonzero(is_own) > state.own.turns["offers"][row]:

@@ -191,7 +191,7 @@ def _keep_if_best(pool: Pool, work: Work, row: int, seat: int, lane: int, match:
     edge = as_int64(pool.latest[index])
     if same_members(pool, row, edge, work.members, lane):
         old = pool.edges[row, edge]
-        if (old["reward"], -old["fails"]) >= (found["reward"], -found["fails"]):
+        if _merit(old["reward"], old["fails"]) >= _merit(found["reward"], found["fails"]):
             return
         remove_edge(pool, row, edge)
 
@@ -202,6 +202,12 @@ def _keep_if_best(pool: Pool, work: Work, row: int, seat: int, lane: int, match:
     new["fails"] = found["fails"]
     new["match"] = match["number"]
     new["will_fail"] = found["luck"] < found["fails"]
+
+
+@routine
+def _merit(reward: float, fails: float) -> tuple[float, float, float]:
+    """The expected reward comes first, or a risky way to match would erase a safe one."""
+    return reward * (1 - fails), reward, -fails
 
 
 @routine
