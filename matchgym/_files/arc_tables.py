@@ -1,5 +1,6 @@
 """Read the relations that a network gives as ``{ table = "arcs.csv" }``, or as a DataFrame."""
 
+import math
 import os
 import re
 import warnings
@@ -21,7 +22,7 @@ from matchgym.market._tables import check_size, checked_table
 Arcs = dict[str, list[str] | list[float]]  # a table in a network's dict form
 
 _ENDS = (("from", "to"), ("source", "target"), ("donor", "recipient"), ("donor", "patient"))
-_VALUES = ("value", "weight", "score")
+_VALUES = ("weight", "score")  # which may stand for "value"
 _TRUTHS = {"true": 1, "false": 0, "yes": 1, "no": 0}
 _COLUMNS = "A table of a relation has the columns from, to and perhaps value"
 
@@ -93,9 +94,9 @@ def _table_of(source: TableSource, spelling: Spelling) -> Table:
 def _choose_by_name(header: list[str]) -> list[int]:
     ends = next((pair for pair in _ENDS if set(pair) <= set(header)), _ENDS[0])
     chosen = [find_column(header, name, f" {_COLUMNS}.") for name in ends]
-    for name in _VALUES:
-        if name in header:
-            return [*chosen, find_column(header, name)]
+    values = ["value"] if "value" in header else [name for name in _VALUES if name in header]
+    if len(values) == 1:
+        return [*chosen, find_column(header, values[0])]
     if others := [header[k] for k in named_columns(header) if k not in chosen]:
         raise InputError(
             f"is one of {listing(map(quoted, others), 5)} the value? Name it value, or else remove "
@@ -108,7 +109,8 @@ def _choose_by_order(header: list[str]) -> list[int]:
     chosen = named_columns(header)
     has_numbers = any(re.fullmatch(r"[-+\d.,]+", header[k]) for k in chosen)
     is_out_of_order = any(name in header[1:] or other == header[0] for name, other in _ENDS)
-    if len(chosen) not in (2, 3) or has_numbers or is_out_of_order:
+    is_matrix = header[:1] == [""]  # or has row numbers
+    if len(chosen) not in (2, 3) or is_matrix or has_numbers or is_out_of_order:
         raise InputError(_COLUMNS)
     return chosen
 
@@ -126,8 +128,10 @@ def _read_wmd(text: str) -> Arcs:
     stated = re.search(r"^#\s*NUMBER EDGES:\s*(\d{1,18})", text, re.MULTILINE)
     count = int(stated[1]) if stated else None
     first_vertex = 1
+    vertices = math.inf
     if counts := re.fullmatch(r"(\d{1,18})\s*,\s*(\d{1,18})", rows[0][1]):
-        rows = rows[1 + int(counts[1]) :]
+        vertices = int(counts[1])
+        rows = rows[1 + vertices :]
         count = int(counts[2])
         first_vertex = 0
     if count not in (None, len(rows)):
@@ -138,9 +142,15 @@ def _read_wmd(text: str) -> Arcs:
     for k, line in rows:
         try:
             first, second, value = line.split(",")
-            froms.append(str(int(first) + 1 - first_vertex))
-            tos.append(str(int(second) + 1 - first_vertex))
+            ends = [int(vertex) + 1 - first_vertex for vertex in (first, second)]
             values.append(float(value))
         except ValueError:
             raise InputError(f"line {k}: an arc is from,to,weight, not {quoted(line)}") from None
+        if min(ends) < 1 or max(ends) > vertices:
+            raise InputError(
+                f"line {k}: {quoted(line)} names no vertex. In this layout they are numbered from "
+                f"{first_vertex} in arcs"
+            )
+        froms.append(str(ends[0]))
+        tos.append(str(ends[1]))
     return {"from": froms, "to": tos, "value": values}

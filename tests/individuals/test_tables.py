@@ -84,6 +84,9 @@ def test_with_no_values_each_pair_has_1_and_other_names_go_by_order():
         ("a.csv", "1,2\n2,3\n", "the columns from, to"),
         ("a.csv", "ann,bo\nbo,ann\n", "it has no header"),
         ("a.wmd", OLD_WMD.removesuffix("2,0,4\n"), "it says that it has 4 arcs, and has 3"),
+        ("a.csv", "from,to,weight,score\n1,2,5,6\n", "is one of 'weight', 'score' the value?"),
+        ("a.csv", ",a,b\na,0,1\nb,1,0\n", "the columns from, to"),
+        ("a.wmd", OLD_WMD.replace("2,0,4", "3,1,4"), "line 8: '3,1,4' names no vertex"),
         ("a.wmd", NEW_WMD.replace("-1", "x"), "line 5: an arc is from,to,weight"),
     ],
 )
