@@ -21,7 +21,7 @@ from matchgym.market._network import Network
 _MOST_TRAIT_PANELS = 10
 _MOST_WORDS = 10
 _COLUMNS = 3
-_MOST_EDGES = 3000  # in a frame
+_MOST_EDGES = 6000  # in a frame
 _MOST_TYPES_IN_LEGEND = 5
 _TURN_COLOUR = "#1b9e77"
 _LAST_MATCH_COLOUR = "#d95f02"
@@ -108,6 +108,7 @@ class PoolPainter:
             for name in (self._across, self._up)
             if name in samples and np.nanstd(samples[name]) > 0
         }
+        self._some_lack_it = self._across in self._limits and np.isnan(samples[self._across]).any()
         self._figure = Figure(figsize=(6.4, 4.8), dpi=100)
         self._canvas = FigureCanvasAgg(self._figure)
         self._ax = self._figure.add_axes((0.11, 0.17, 0.86, 0.75))
@@ -153,15 +154,14 @@ class PoolPainter:
         turn: int | None,
         last_match: Mapping[str, np.ndarray],
     ) -> np.ndarray:
-        """RGB bytes, from what ``pool()`` gives, and the traits of the last match's members."""
+        """RGB bytes, from what ``pool()`` gives, and the same columns of the last match."""
         ax = self._ax
         ax.clear()
-        points = np.nan_to_num(np.column_stack([agents[self._across], agents[self._up]]))
-        if self._across == "id":  # which follows the wait, and would put them all on one line
-            points[:, 0] = points[:, 0] * _GOLDEN_RATIO % 1
+        points = self._points(agents)
         is_own = offers["action"] >= 0
         for chosen, colour, width in ((~is_own, "0.8", 0.5), (is_own, _TURN_COLOUR, 1.2)):
-            ends = _sides(offers[chosen][:_MOST_EDGES])
+            ends = _sides(offers[chosen])
+            ends = ends[:: len(ends) // _MOST_EDGES + 1]  # an even sample, if there are too many
             ax.add_collection(
                 LineCollection(list(points[ends]), colors=colour, linewidths=width, zorder=1)
             )
@@ -172,20 +172,31 @@ class PoolPainter:
         if turn is not None:
             x, y = points[turn]
             ax.scatter(x, y, s=170, c="none", edgecolors=_TURN_COLOUR, linewidths=2, zorder=3)
-        if self._across in last_match:
-            across = last_match[self._across]
-            up = last_match[self._up] if self._is_map else np.zeros(len(across))
-            across, up = np.append(across, across[:1]), np.append(up, up[:1])  # a closed loop
-            ax.plot(across, up, color=_LAST_MATCH_COLOUR, marker="X", lw=3, ms=9, zorder=4)
+        corners = self._points(last_match)
+        across, up = np.vstack([corners, corners[:1]]).T  # a closed loop
+        ax.plot(across, up, color=_LAST_MATCH_COLOUR, marker="X", lw=3, ms=9, zorder=4)
         self._label(headline, points)
         with warnings.catch_warnings(action="ignore"):  # about glyphs that the font lacks
             self._canvas.draw()
         return np.asarray(self._canvas.buffer_rgba())[:, :, :3].copy()
 
+    def _points(self, agents: np.ndarray | Mapping[str, np.ndarray]) -> np.ndarray:
+        """Those who lack a trait stand apart, below its usual range."""
+        columns = []
+        for name in (self._across, self._up):
+            low, high = self._limits.get(name, (0, 0))
+            values = np.nan_to_num(np.array(agents[name], float), nan=low - (high - low) / 4)
+            # An id follows the wait, and would put them all on one line.
+            columns.append(values * _GOLDEN_RATIO % 1 if name == "id" else values)
+        return np.column_stack(columns)
+
     def _label(self, headline: str, points: np.ndarray) -> None:
         ax = self._ax
         names = {"id": "spread out, in no order", "wait": f"wait, in {self._network.time_unit}s"}
-        ax.set_xlabel(plot_text(names.get(self._across, self._across)), fontsize=9)
+        across = names.get(self._across, self._across)
+        if self._some_lack_it:
+            across += " (those with none are on the far left)"
+        ax.set_xlabel(plot_text(across), fontsize=9)
         ax.set_ylabel(plot_text(names.get(self._up, self._up)), fontsize=9)
         ax.set_title(plot_text(shortened(headline, 84)), fontsize=10)
         ax.tick_params(labelsize=8)

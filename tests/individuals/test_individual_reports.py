@@ -97,7 +97,7 @@ def test_a_sweep_equals_a_comparison(tmp_path):
         assert swept.tolist() == pytest.approx(result.table()[column].tolist())
 
 
-@pytest.mark.parametrize("name", ["pooling", "matchmaking", "kidney-exchange"])
+@pytest.mark.parametrize("name", ["pooling", "matchmaking", "random-graph", "kidney-exchange"])
 def test_a_frame_shows_the_last_match_once_there_is_one(name):
     def orange(frame):
         return (frame == (0xD9, 0x5F, 0x02)).all(axis=2).sum()

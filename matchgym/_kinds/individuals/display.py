@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from matchgym._errors import InputError
+from matchgym._formulas.instructions import ORDER
 from matchgym._kinds.individuals.survey import Survey, survey
 from matchgym._kinds.parts.display import Description, Display, Painter
 from matchgym._kinds.timed.display import TimedDisplay
@@ -89,6 +90,7 @@ class IndividualDisplay(Display):
             size = len(network.matches[last_match].types) if last_match >= 0 else 0
             values = markets.state.own.last_match[row, :size]
             members = {name: trait_column(traits[name], values) for name in numbers}
+            members |= {"id": values[:, ORDER], "wait": values[:, -1]}
             pool = _snapshot(markets, row)
             return frames.paint(
                 _headline(markets, row), pool.agents, pool.offers, pool.turn, members
@@ -105,7 +107,9 @@ def _headline(markets: Markets, row: int) -> str:
     last_match = markets.state.counters["last_match"][row]
     made = match_label(markets.setup.network, last_match) if last_match >= 0 else "none"
     role = _ROLES[markets.state.own.clocks["step"][row]]
-    return f"{TimedDisplay().caption(markets, row).when}   {role}   last match: {made}"
+    headline = f"{TimedDisplay().caption(markets, row).when}   {role}   last match: {made}"
+    failed = markets.state.own.turns["failed"][row]
+    return f"{headline}   {failed:,} failed" if failed else headline
 
 
 def _agent_text(agent: np.void) -> str:

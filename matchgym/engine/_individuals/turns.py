@@ -23,6 +23,7 @@ from matchgym.engine._individuals.pool import (
     remove_edge,
     remove_edges_of,
 )
+from matchgym.engine._individuals.view import wait_of
 from matchgym.engine._lines import is_taken, next_seat
 from matchgym.engine._state import NO_ARRIVAL
 from matchgym.engine._timed import close_step, open_step, run_on
@@ -120,6 +121,7 @@ def _attempt(rules: Rules, state: State, row: int, edge: int) -> float:
         seat = member(pool, row, edge, place)
         for k in range(pool.values.shape[2]):
             state.own.last_match[row, place, k] = pool.values[row, seat, k]
+        state.own.last_match[row, place, -1] = wait_of(rules, state, row, seat)
         if seat != turn["seat"] or state.own.clocks[row]["step"] == TICK:  # it is in a queue
             leave_queue(rules, state, row, seat)
             record_wait(state, row, seat, MATCHED)
