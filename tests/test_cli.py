@@ -93,6 +93,7 @@ def test_the_command_takes_every_setting_and_initial_queues(run):
         ("tick", 2.5),
         ("play_out", False),
         ("offers", None),
+        ("random_start", False),
     ]
     times = json.loads(run("compare rides --horizon 2days --warm-up 1e3 --episodes 2 --json").out)
     assert (times["periods"][-1], times["warm_up"]) == (3006, 1000)

@@ -29,6 +29,7 @@ class Settings:
     tick: float | None = None
     play_out: bool = False
     offers: int | None = None
+    random_start: bool = False
 
     def __post_init__(self) -> None:
         one_of("observation mode", self.observation, OBSERVATIONS)
@@ -41,7 +42,7 @@ class Settings:
             self._normalise("offers", whole("offers", self.offers, 1, MOST_OFFERS))
         if self.discard is not None:
             self._normalise("discard", flag("discard", self.discard))
-        for name in ("active_only", "multi_match", "last_call", "play_out"):
+        for name in ("active_only", "multi_match", "last_call", "play_out", "random_start"):
             self._normalise(name, flag(name, getattr(self, name)))
 
     def _normalise(self, name: str, value: object) -> None:
@@ -73,8 +74,8 @@ class Settings:
 
 
 SETTING_NAMES = tuple(field.name for field in fields(Settings))
-# These change how an episode ends, or what a fault does, and not what a policy sees or may do.
-_NOT_KEPT = ("horizon", "on_illegal", "play_out")
+# These change how an episode begins or ends, or what a fault does. A policy acts alike.
+_NOT_KEPT = ("horizon", "on_illegal", "play_out", "random_start")
 
 
 def settings_to_keep(trained_with: Settings) -> dict[str, object]:

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._errors import InputError, one_of, quoted, whole
+from matchgym._errors import InputError, amount, one_of, quoted, whole
 from matchgym.engine._rulebook import Setup
 from matchgym.market._by_type import values_by_type
+from matchgym.market._tables import needs_clock
 
-_OPTIONS = ("arrivals", "queues")
+_LATEST_START = 2.0**52  # microseconds, which a float holds exactly
+_OPTIONS = ("arrivals", "queues", "network", "time")
 
 
 class Start(NamedTuple):
     queues: np.ndarray | None = None  # (n,); None if nobody waits
     replay: np.ndarray | None = None  # from ``Rulebook.read_replay``; None for random arrivals
+    time: float | None = None  # of a random episode's start, as ``now`` counts; None for the usual
 
 
 EMPTY_START = Start()
@@ -29,8 +32,24 @@ def read_options(options: Mapping[str, object] | None, setup: Setup) -> Start:
             one_of("option", key, _OPTIONS)
     queues = read_initial_queues(options.get("queues"), setup)
     if options.get("arrivals") is None:
-        return Start(queues)
+        return Start(queues, time=_read_time(options.get("time"), setup))
+    if options.get("time") is not None:
+        raise InputError("give the option time or arrivals, not both: a replay has its own times")
     return Start(queues, setup.rulebook.read_replay(setup.network, options["arrivals"]))
+
+
+def _read_time(given: object, setup: Setup) -> float | None:
+    if given is None:
+        return None
+    scale = setup.rulebook.time_scale(setup.network)
+    if scale is None:
+        raise needs_clock("the option time")
+    time = np.rint(amount("the option time", given) * scale)
+    if time > _LATEST_START:
+        raise InputError(
+            f"the option time must be at most {_LATEST_START / scale:.3g}, not {given}"
+        )
+    return float(time)
 
 
 def read_initial_queues(given: object, setup: Setup) -> np.ndarray | None:

@@ -5,7 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from matchgym._jit import routine
+from matchgym._jit import Kernel, routine
 from matchgym._jit.splitmix import draw
 
 ENDLESS = 2**62  # a count that is never reached
@@ -29,6 +29,12 @@ _COUNTERS = np.dtype(
         ("arrival_stream", np.int64),
         ("replay_start", np.int64),  # where the row's arrivals start in ``replay``, or NO_REPLAY
         ("now", float),  # the time in microseconds or, with no clock, the period
+        ("elapsed", float),  # how far the latest step took ``now``; only environments keep it
+        ("is_fork", np.int64),  # whether the streams were replaced during this episode
+        # With a clock:
+        ("asked_start", float),  # when the next episode is to begin, or NaN for the usual time
+        ("begins", float),  # when this one did
+        ("origin", float),  # the time at which the cumulative rate of random arrivals is 0
     ]
 )
 
@@ -82,12 +88,35 @@ def is_over(counters: np.void) -> bool:
 
 
 @routine
-def clear(state: State[Own], row: int, horizon: int, replay_start: int) -> None:
-    """Empty a market for its next episode.
+def _next_streams(counters: np.void) -> None:
+    """Episode k's arrivals have the stream at position 2k of the seed's.
 
-    Episode k's arrivals have the stream at position 2k of the seed's. Position 2k + 1 is left for
-    the rulebook's own use.
+    Position 2k + 1 is left for the rulebook's own use.
     """
+    counters["episode"] += 1
+    counters["arrival_stream"] = np.int64(draw(counters["seed"], 2 * counters["episode"]))
+
+
+@Kernel
+def replace_streams(all_counters: np.ndarray, seeds: np.ndarray) -> None:
+    """In mid-episode, for a fork."""
+    for row in range(len(seeds)):
+        counters = all_counters[row]
+        counters["seed"] = seeds[row]
+        counters["episode"] = 0
+        counters["is_fork"] = 1
+        _next_streams(counters)
+
+
+def with_rows(state: State[Own], rows: np.ndarray, own: Own) -> State[Own]:
+    """New markets, which are copies of these rows. They share the replay, which never changes."""
+    by_row = [array.take(rows, axis=0) for array in state[:-2]]
+    return State._make([*by_row, state.replay, own])
+
+
+@routine
+def clear(state: State[Own], row: int, horizon: int, replay_start: int) -> None:
+    """Empty a market for its next episode."""
     for i in range(state.queues.shape[1]):
         state.queues[row, i] = 0
         state.wait_balance[row, i] = 0
@@ -95,10 +124,10 @@ def clear(state: State[Own], row: int, horizon: int, replay_start: int) -> None:
     for m in range(state.made.shape[1]):
         state.made[row, m] = 0
     counters = state.counters[row]
-    counters["episode"] += 1
     counters["serial"] += 1
-    counters["arrival_stream"] = np.int64(draw(counters["seed"], 2 * counters["episode"]))
+    _next_streams(counters)
     counters["period"] = counters["counted"] = counters["steps"] = counters["now"] = 0
+    counters["elapsed"] = counters["is_fork"] = counters["origin"] = 0
     counters["horizon"] = horizon
     counters["replay_start"] = replay_start
     counters["last_match"] = -1

@@ -33,6 +33,7 @@ class StepArrays(NamedTuple):
     masks: np.ndarray
     rewards: np.ndarray
     periods: np.ndarray
+    elapsed: np.ndarray
     illegal: np.ndarray
     truncated: np.ndarray
 
@@ -42,7 +43,7 @@ class Stepping(NamedTuple):
 
     restart: Kernel[..., None]
     observe: Kernel[..., None]
-    step_one: Kernel[..., tuple[int, float, int, float, bool, bool]]
+    step_one: Kernel[..., tuple[int, float, int, float, float, bool, bool]]
     step_all: Kernel[..., tuple[int, int]]
     collect: Kernel[..., None]
 
@@ -81,8 +82,8 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
         strict: bool,
         obs: np.ndarray,
         mask: np.ndarray,
-    ) -> tuple[int, float, int, float, bool, bool]:
-        """Step row 0, and return ``(status, reward, period, now, illegal, truncated)``.
+    ) -> tuple[int, float, int, float, float, bool, bool]:
+        """Step row 0, and return ``(status, reward, period, now, elapsed, illegal, truncated)``.
 
         The tuple is a plain one because Numba is slow to return one with names.
         """
@@ -96,12 +97,15 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
         elif strict and illegal:
             status = ILLEGAL
         if status != OK:
-            return status, 0.0, 0, 0.0, False, False
+            return status, 0.0, 0, 0.0, 0.0, False, False
         wait = len(mask) - 1
+        before = counters["now"]
         reward = play(rules, state, 0, wait if illegal else action)
+        now = counters["now"]
+        counters["elapsed"] = now - before
         counters["steps"] += 1
         observe_from(rules, state, 0, obs[None], mask[None])
-        return OK, reward, counters["period"], counters["now"], illegal, is_over(counters)
+        return OK, reward, counters["period"], now, now - before, illegal, is_over(counters)
 
     def step_all(
         rules: Rules, state: State[Own], actions: np.ndarray, limits: StepLimits, out: StepArrays
@@ -135,8 +139,11 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
                 out.illegal[row] = not is_legal(rules, state, row, action)
                 if out.illegal[row]:
                     action = np.uint32(wait)
+                counters = state.counters[row]
+                before = counters["now"]
                 out.rewards[row] = play(rules, state, row, action)
-                state.counters[row]["steps"] += 1
+                counters["elapsed"] = counters["now"] - before
+                counters["steps"] += 1
 
         if any_ended:
             for row in range(rows):
@@ -152,6 +159,7 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
         for row in range(rows):
             counters = state.counters[row]
             out.periods[row] = counters["period"]
+            out.elapsed[row] = counters["elapsed"]
             out.truncated[row] = _has_ended(counters, limits.most_steps)
         return OK, 0
 

@@ -12,7 +12,13 @@ from matchgym._jit import long_routine, routine
 from matchgym.engine._lines import Lines, free_all_seats, free_seat, next_leaving_time, take_seat
 from matchgym.engine._of_types import MatchTable
 from matchgym.engine._state import NO_ARRIVAL, State, change_queue
-from matchgym.engine._timetable import Timetable, arrival_number, start_time, stay_of
+from matchgym.engine._timetable import (
+    Timetable,
+    arrival_number,
+    cumulative_rate_at,
+    random_time_in_cycle,
+    stay_of,
+)
 from matchgym.engine._waits import (
     AFTER_WARM_UP,
     GAVE_UP,
@@ -75,6 +81,7 @@ class TimedRules(NamedTuple):
     last_call: bool
     play_out: bool
     has_cycle: bool
+    random_start: bool
 
 
 class Timed(NamedTuple):
@@ -107,12 +114,14 @@ def start_clock(rules: TimedRules, state: TimedState, row: int) -> None:
     """At the start of an episode, with nobody waiting yet."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
-    now = start_time(state.replay, counters)
-    counters["now"] = clock["arrival_time"] = now
+    now = _start_time(rules, state.replay, counters)
+    counters["asked_start"] = np.nan
+    counters["now"] = counters["begins"] = clock["arrival_time"] = now
     clock["stage"] = ARRIVING
     clock["band"] = NO_BAND
     clock["last_tick"] = np.inf
-    clock["cumulative_rate"] = clock["shift"] = 0
+    clock["cumulative_rate"] = cumulative_rate_at(rules.timetable, now)
+    clock["shift"] = 0
     clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
     clock["next_tick"] = np.ceil(now / rules.tick)
     if clock["next_tick"] == 0:  # there is no tick at time 0
@@ -121,6 +130,17 @@ def start_clock(rules: TimedRules, state: TimedState, row: int) -> None:
         clock["shift"] = state.replay[counters["replay_start"]]["shift"]
     end_warm_up_if_due(state, row)
     free_all_seats(state.own.lines, row)
+
+
+@routine
+def _start_time(rules: TimedRules, replay: np.ndarray, counters: np.void) -> float:
+    if counters["replay_start"] >= 0:
+        return replay[counters["replay_start"]]["time"]
+    if not np.isnan(counters["asked_start"]):
+        return counters["asked_start"]
+    if rules.random_start and rules.has_cycle:
+        return random_time_in_cycle(rules.timetable, counters["arrival_stream"])
+    return 0.0
 
 
 @routine

@@ -35,7 +35,7 @@ class Timetable(NamedTuple):
     patience: np.ndarray  # (n,)
     fixed_stays: np.ndarray  # (n,)
     cycle_length: float
-    stay_samples: np.ndarray  # for each type whose stay is a formula, an even sample of them
+    stay_samples: np.ndarray  # for each type whose stay is a formula, an even sample, ascending
     stay_sample_of: np.ndarray  # (n,) each type's row there, or _NO_SAMPLE
 
 
@@ -68,7 +68,7 @@ def make_timetable(network: Network) -> Timetable:
         patience=microseconds(network.patience, unit),
         fixed_stays=network.fixed_stays.copy(),
         cycle_length=length,
-        stay_samples=np.array(samples) if samples else np.zeros((0, 0)),
+        stay_samples=np.sort(samples) if samples else np.zeros((0, 0)),
         stay_sample_of=stay_sample_of,
     )
 
@@ -92,11 +92,33 @@ def stay_of(table: Timetable, stream: int, k: int, agent_type: int) -> float:
 
 
 @routine
-def start_time(replay: np.ndarray, counters: np.void) -> float:
-    """An episode starts at 0, or with the first arrival of its replay."""
-    if counters["replay_start"] >= 0:
-        return replay[counters["replay_start"]]["time"]
-    return 0.0
+def stay_beyond(table: Timetable, stream: int, k: int, agent_type: int, age: float) -> float:
+    """The whole stay of agent k, given that it is at least ``age``. If it cannot be, ``age``."""
+    if table.stay_sample_of[agent_type] != _NO_SAMPLE:
+        stays = table.stay_samples[table.stay_sample_of[agent_type]]
+        shorter = np.searchsorted(stays, age)
+        chosen = shorter + int(open_unit(draw(stream, 3 * k + _STAY_DRAW)) * (len(stays) - shorter))
+        return stays[chosen] if shorter < len(stays) else age
+    stay = stay_of(table, stream, k, agent_type)
+    return max(stay, age) if table.fixed_stays[agent_type] else age + stay
+
+
+@routine
+def random_time_in_cycle(table: Timetable, stream: int) -> float:
+    """That of an arrival, so that episodes which begin then cover each slot as a long one does."""
+    share = open_unit(draw(stream, -3 + _GAP_DRAW))  # agent -1 has no gap
+    return np.floor(_time_and_slot(table, share * table.cumulative_rates[-1])[0])
+
+
+@routine
+def cumulative_rate_at(table: Timetable, time: float) -> float:
+    """The inverse of ``_time_and_slot``."""
+    edges = table.cumulative_rates
+    slots = len(table.alias_tables)
+    cycles = np.floor(time / table.cycle_length)
+    slots_gone = (time / table.cycle_length - cycles) * slots
+    slot = min(int(slots_gone), slots - 1)
+    return cycles * edges[-1] + edges[slot] + (slots_gone - slot) * (edges[slot + 1] - edges[slot])
 
 
 @routine
@@ -123,7 +145,7 @@ def arrival_number(
     else:
         cumulative_rate += _exponential(stream, 3 * k + _GAP_DRAW)
         time, slot = _time_and_slot(table, cumulative_rate)
-        time = max(time, last_time)  # rounding must not turn the clock back
+        time = max(counters["origin"] + time, last_time)  # rounding must not turn the clock back
         bits = draw(stream, 3 * k + _TYPE_DRAW)
         agent_type = as_int64(sample_type(table.alias_tables[slot], table.bucket_bits, bits))
     leaves = time + stay_of(table, stream, k, agent_type)
@@ -170,7 +192,7 @@ def _list_agents(
     initial_queues: np.ndarray,
     agents: np.ndarray,
 ) -> None:
-    time = start_time(replay, counters)
+    time = counters["begins"]
     listed = 0
     for i in range(len(initial_queues)):
         for _ in range(initial_queues[i]):
@@ -179,7 +201,7 @@ def _list_agents(
             agent["time"] = time
             agent["leaves"] = time + stay_of(table, counters["arrival_stream"], -1 - listed, i)
             listed += 1
-    cumulative_rate = 0.0
+    cumulative_rate = cumulative_rate_at(table, time)
     for k in range(len(agents) - listed):
         arrival = arrival_number(table, replay, counters, k, time, cumulative_rate)
         agent = agents[listed + k]

@@ -51,6 +51,7 @@ class IndividualRules(NamedTuple):
     last_call: bool
     play_out: bool
     has_cycle: bool
+    random_start: bool
     drawing: Drawing
     formulas: np.ndarray  # (d,) MATCH records
     placings: Placings
@@ -84,7 +85,7 @@ class Individuals(NamedTuple):
     turns: np.ndarray  # (N,) TURN records
     offers: np.ndarray  # (N, K) the edges that are offered, the best first
     ranks: np.ndarray  # (K,) room to rank them in
-    last_match: np.ndarray  # (N, MOST_MEMBERS, values) its members', for pictures
+    last_match: np.ndarray  # (N, MOST_MEMBERS, values + 1) its members' and their waits, to draw
     logged: Logged
     bands: Bands
     work: Work
