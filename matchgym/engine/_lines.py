@@ -143,6 +143,17 @@ def free_seat(lines: Lines, row: int, seat: int) -> None:
 
 
 @routine
+def reorder(lines: Lines, row: int) -> None:
+    """Mend the heap, after leaving times have changed."""
+    for k in range(lines.taken[row]):
+        _sift(lines.agents[row], lines.heap[row], k + 1, lines.heap[row, k], k)
+
+
+def copy_lines(lines: Lines, rows: np.ndarray) -> Lines:
+    return Lines(*(array.take(rows, axis=0) for array in lines))
+
+
+@routine
 def _leaves_sooner(one: np.void, other: np.void) -> bool:
     wins_tie = (one["leaves"] == other["leaves"]) & (one["order"] < other["order"])
     return (one["leaves"] < other["leaves"]) | wins_tie

@@ -11,7 +11,7 @@ from matchgym._errors import InputError
 from matchgym._formulas.interpreter import FormulaFault
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._starts import EMPTY_START, Start
-from matchgym.engine._state import ENDLESS, NO_REPLAY, State
+from matchgym.engine._state import ENDLESS, NO_REPLAY, State, replace_streams
 from matchgym.engine._stepping import Stepping, stepping
 from matchgym.engine._streams import stream
 from matchgym.engine._waits import Recording, Window
@@ -25,17 +25,24 @@ class Markets(OwnsArrays):
         state: It is replaced when it grows, so do not keep it.
         ended: The state just before the last ``reset``, if ``keeps_ended`` is set. A wrapper
             reads there the last step of an episode that was reset within that step.
+        ended_rules: The rules that go with it.
+        switches: How often a reset has changed the setup.
     """
 
     def __init__(self, setup: Setup, rows: int, rules: object = None) -> None:
-        network, settings, rulebook = setup
-        self.setup = setup
         self.rows = rows
-        self.rules: Any = rulebook.make_rules(network, settings) if rules is None else rules
-        self.state: State[Any] = rulebook.make_state(network, settings, rows)
-        self._replays = self.state.replay  # as ``read_replay`` gave them
+        self._set_up(setup, rules)
         self.ended = self.state
+        self.ended_rules = self.rules
         self.keeps_ended = False
+        self.switches = 0
+
+    def _set_up(self, setup: Setup, rules: object = None) -> None:
+        network, settings, rulebook = setup
+        self.rules: Any = rulebook.make_rules(network, settings) if rules is None else rules
+        self.setup = setup
+        self.state: State[Any] = rulebook.make_state(network, settings, self.rows)
+        self._replays = self.state.replay  # as ``read_replay`` gave them
         self.observation_size = len(rulebook.observation_highs(network, settings))
         self.action_count = rulebook.action_count(network, settings)
 
@@ -63,13 +70,25 @@ class Markets(OwnsArrays):
         self.state.counters["episode"] = 0
         self.reset(np.arange(self.rows), start)
 
-    def reset(self, rows: np.ndarray, start: Start = EMPTY_START) -> None:
-        """Begin the next episode in the rows with these indices."""
-        network, _, rulebook = self.setup
+    def reset(
+        self, rows: np.ndarray, start: Start = EMPTY_START, setup: Setup | None = None
+    ) -> None:
+        """Begin the next episode in the rows with these indices.
+
+        A ``setup`` of the same kind takes the place of the present one. All rows must then be
+        reset.
+        """
+        network, _, rulebook = setup or self.setup
         if start.replay is None:
             rulebook.check_random_arrivals(network)
         if self.keeps_ended:
-            self.ended = self._copy_of_state()
+            self.ended, self.ended_rules = self._copy_of_state(), self.rules
+        if setup is not None:
+            counters = self.state.counters
+            self._set_up(setup)
+            self.state.counters[:] = counters  # for the seeds, and the counts of episodes
+            self.switches += 1
+        self.state.counters["asked_start"][rows] = np.nan if start.time is None else start.time
         horizon = self.horizon
         replay_start = NO_REPLAY
         if start.replay is not None:
@@ -84,6 +103,41 @@ class Markets(OwnsArrays):
             self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
         except FormulaFault:
             raise self.fault() from None
+
+    def copy(self, rows: np.ndarray) -> "Markets":
+        """New markets, each a copy of the row with one of these indices. They share the rules."""
+        new = Markets.__new__(Markets)
+        vars(new).update(vars(self))
+        new.rows = len(rows)
+        new.state = new.ended = self.setup.rulebook.copy_rows(self.state, rows)
+        new.keeps_ended = False
+        return new
+
+    def fork(self, rows: np.ndarray, seeds: Sequence[int | None]) -> "Markets":
+        """A ``copy``, in which each market has a future of its own seed."""
+        network, _, rulebook = self.setup
+        rulebook.check_random_arrivals(network)
+        new = self.copy(rows)
+        streams = np.array([stream(seed, "fork") for seed in seeds], np.int64)
+        replace_streams.direct(new.state.counters, streams)
+        try:
+            rulebook.redraw(new.rules, new.state)
+        except FormulaFault:
+            raise new.fault() from None
+        return new
+
+    def restarted(self) -> "Markets":
+        """A copy of the first market as it was when its episode began."""
+        first = np.arange(1)
+        new = self.copy(first)
+        counters = new.state.counters[0]
+        counters["episode"] -= 1
+        counters["asked_start"] = counters["begins"]
+        horizon, replay_start = int(counters["horizon"]), int(counters["replay_start"])
+        at_start = int(new.state.initial_queues.sum())
+        new.state = self.setup.rulebook.with_room(new.state, self.setup.network, at_start)
+        new.kernels.restart.direct(new.rules, new.state, first, horizon, replay_start)
+        return new
 
     def fault(self) -> InputError:
         """What to raise for a kernel's ``FormulaFault``. It was in mid-step, so episodes end."""

@@ -149,6 +149,17 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """The state, with room in each row for its next step, and for so many at a start."""
         return state
 
+    def copy_rows(self, state: State[Own], rows: np.ndarray) -> State[Own]:
+        """New markets, each a copy of the row with one of these indices."""
+        raise Inapplicable("this kind of market cannot be forked")
+
+    def redraw(self, rules: Rules, state: State[Own]) -> None:
+        """Draw again, from each row's new streams, all that no policy could know yet.
+
+        Arrivals are random from here on, even in a replay.
+        """
+        raise NotImplementedError
+
     def pool(self, network: Network, rules: Rules, state: State[Own], row: int) -> Any:
         """What ``DynamicMatchingEnv.pool`` returns."""
         raise Inapplicable(f"{network.name} is a market of types, and has queues but no pool")

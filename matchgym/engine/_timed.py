@@ -15,7 +15,7 @@ import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._jit import long_routine, routine
-from matchgym.engine._lines import make_lines, with_seats
+from matchgym.engine._lines import copy_lines, make_lines, with_seats
 from matchgym.engine._of_types import (
     HIGHEST_OBSERVED,
     Context,
@@ -32,7 +32,8 @@ from matchgym.engine._of_types import (
 )
 from matchgym.engine._rulebook import LogNeeds, Routines
 from matchgym.engine._settings import Settings
-from matchgym.engine._state import NO_ARRIVAL, make_state
+from matchgym.engine._state import NO_ARRIVAL, make_state, with_rows
+from matchgym.engine._timed_forks import redraw_every_row
 from matchgym.engine._timed_state import (
     ARRIVAL,
     ARRIVING,
@@ -328,6 +329,7 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
             last_call=settings.last_call,
             play_out=settings.play_out,
             has_cycle=network.cycle is not None,
+            random_start=settings.random_start,
         )
 
     def make_state(self, network: Network, settings: Settings, rows: int) -> TimedState:
@@ -370,6 +372,16 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
             return state
         lines = with_seats(state.own.lines, 2 * waiting)
         return state._replace(own=state.own._replace(lines=lines))
+
+    def copy_rows(self, state: TimedState, rows: np.ndarray) -> TimedState:
+        """The copies' waits are not recorded."""
+        clocks = state.own.clocks.take(rows)
+        clocks["recording"] = UNRECORDED
+        own = Timed(clocks, copy_lines(state.own.lines, rows), make_recording(0, 0, 0))
+        return with_rows(state, rows, own)
+
+    def redraw(self, rules: TimedRules, state: TimedState) -> None:
+        redraw_every_row.direct(rules, state)
 
     def record_waits(self, state: TimedState, network: Network, window: Window) -> TimedState:
         clocks = state.own.clocks

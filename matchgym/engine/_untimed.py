@@ -25,7 +25,15 @@ from matchgym.engine._of_types import (
 )
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._settings import Settings
-from matchgym.engine._state import NO_ARRIVAL, State, change_queue, is_over, make_state
+from matchgym.engine._state import (
+    NO_ARRIVAL,
+    NO_REPLAY,
+    State,
+    change_queue,
+    is_over,
+    make_state,
+    with_rows,
+)
 from matchgym.engine._streams import uniform
 from matchgym.market._arrivals import type_indices
 from matchgym.market._facts import has_friction
@@ -54,8 +62,21 @@ def _begin(rules: UntimedRules, state: UntimedState, row: int) -> None:
     counters = state.counters[row]
     for i in range(state.queues.shape[1]):
         state.queues[row, i] = state.initial_queues[row, i]
-    state.own[row] = np.int64(draw(counters["seed"], 2 * counters["episode"] + 1))
+    state.own[row] = _departure_stream(counters)
     begin_period(rules, state.replay, counters)
+
+
+@routine
+def _departure_stream(counters: np.void) -> np.int64:
+    return np.int64(draw(counters["seed"], 2 * counters["episode"] + 1))
+
+
+@Kernel
+def _redraw(all_counters: np.ndarray, departure_streams: np.ndarray) -> None:
+    """Nothing is drawn ahead of its period, so new streams are all that it takes."""
+    for row in range(len(all_counters)):
+        all_counters[row]["replay_start"] = NO_REPLAY
+        departure_streams[row] = _departure_stream(all_counters[row])
 
 
 @routine
@@ -183,7 +204,7 @@ class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
 
     def settle(self, network: Network, settings: Settings) -> Settings:
         refuse_offers(settings)
-        for name in ("tick", "last_call", "play_out"):
+        for name in ("tick", "last_call", "play_out", "random_start"):
             if getattr(settings, name):
                 raise needs_clock(name)
         if settings.discard is None:
@@ -207,6 +228,12 @@ class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
 
     def read_replay(self, network: Network, given: object) -> np.ndarray:
         return type_indices(given, network)
+
+    def copy_rows(self, state: UntimedState, rows: np.ndarray) -> UntimedState:
+        return with_rows(state, rows, state.own.take(rows))
+
+    def redraw(self, rules: UntimedRules, state: UntimedState) -> None:
+        _redraw.direct(state.counters, state.own)
 
     def blank_observation(self, network: Network, last_call: bool, slot: int) -> np.ndarray:
         return np.zeros(2 * len(network.types), np.float32)
@@ -237,3 +264,12 @@ def count_arrivals(
         start = stops[k]
         for i in range(len(arrived)):
             counts[k, i] = arrived[i]
+
+
+@Kernel
+def list_arrivals(rules: UntimedRules, state: UntimedState, row: int, types: np.ndarray) -> None:
+    """Fill ``types`` with those of the row's first arrivals, however far its episode has got."""
+    counters = state.counters[row]
+    for t in range(len(types)):
+        stream = counters["arrival_stream"]
+        types[t] = arrival_at(rules, state.replay, stream, counters["replay_start"], t)

@@ -105,9 +105,24 @@ def draw_agent(
             raise_fault(work, keep, 0, market)
         own_key = as_int64(draw(key, ROW_DRAW - attempt))
 
+    return draw_stay(drawing, work, all_values, market, agent, agent_type, key)
+
+
+@routine
+def draw_stay(
+    drawing: Drawing,
+    work: Work,
+    all_values: np.ndarray,
+    market: int,
+    agent: int,
+    agent_type: int,
+    key: int,
+) -> float:
+    """In time units, or NaN if no formula gives one."""
     stay = drawing.endings[agent_type]["stay"]
     if stay == NO_PROGRAM:
         return np.nan
+    work.members[0, 0] = agent
     return _value_of(drawing, work, all_values, market, key, stay)
 
 

@@ -10,6 +10,7 @@
 | ``view`` | The observation |
 | ``hindsight`` | All of an episode's agents and possible matches, for the offline optimum |
 | ``logs``, ``tables``, ``bands`` | A replay's cells; what ``pool()`` gives; and groups by a trait |
+| ``forks`` | Drawing the future again |
 | ``cost`` | Roughly what an arrival costs |
 | ``rulebook`` | These, as a ``Rulebook`` |
 """

@@ -35,6 +35,7 @@ class Episode(NamedTuple):
         values: A row for each agent.
         members: (edges, 3) each possible match's agents, and -1 for no c. Matches that would fail
             are left out. They are in the order in which their last members come.
+        matches: (edges,) the network's match that each is.
         rewards: (edges,)
         looks: How often a newcomer was tried with an agent who was there, or with two.
     """
@@ -42,6 +43,7 @@ class Episode(NamedTuple):
     agents: np.ndarray
     values: np.ndarray
     members: np.ndarray
+    matches: np.ndarray
     rewards: np.ndarray
     looks: int
 
@@ -69,7 +71,7 @@ def list_episode(
 
     pool = make_pool(1, model.size, seats=len(agents), edges=8 * len(agents))
     work = model.new_work()
-    members, rewards = [], []
+    members, matches, rewards = [], [], []
     done = looks = edges = 0
     while done < len(agents):
         if edges > MOST_EDGES or looks > most_looks:
@@ -88,9 +90,17 @@ def list_episode(
         found = edges_in_use(pool, 0)
         found = found[pool.edges["will_fail"][0, found] == 0]
         members.append(members_of(pool, 0, found))
+        matches.append(pool.edges["match"][0, found])
         rewards.append(pool.edges["reward"][0, found])
         edges += len(found)
-    return Episode(agents, pool.values[0], np.concatenate(members), np.concatenate(rewards), looks)
+    return Episode(
+        agents,
+        pool.values[0],
+        np.concatenate(members),
+        np.concatenate(matches),
+        np.concatenate(rewards),
+        looks,
+    )
 
 
 @Kernel

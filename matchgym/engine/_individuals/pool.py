@@ -83,6 +83,20 @@ def enlarged(pool: Pool, seats: int, edges: int) -> Pool:
     return new._replace(counts=pool.counts)
 
 
+def copy_pool(pool: Pool, rows: np.ndarray) -> Pool:
+    """With only the room for edges that these rows have used. A step will ask for more."""
+    edges = max(int(pool.counts["edges_touched"][rows].max()), 1)
+    new = make_pool(len(rows), pool.values.shape[2], pool.listed.shape[1], edges)
+    return new._replace(
+        counts=pool.counts[rows],
+        listed=pool.listed[rows],
+        seats=pool.seats[rows],
+        values=pool.values[rows],
+        edges=pool.edges[:, :edges].take(rows, axis=0),
+        links=pool.links[:, : MOST_MEMBERS * edges].take(rows, axis=0),
+    )
+
+
 def members_of(pool: Pool, row: int, edges: np.ndarray) -> np.ndarray:
     """The seats of each edge's a, b and c. That of c is NONE in a pair."""
     seats = pool.links["seat"][row]

@@ -4,13 +4,14 @@ import dataclasses
 
 import numpy as np
 
+from matchgym._copies import owned
 from matchgym._errors import InputError, quoted
 from matchgym._formulas.instructions import MOST_MEMBERS
 from matchgym._formulas.words import is_word_code, word_code
-from matchgym.engine._individuals import logs, turns, view
+from matchgym.engine._individuals import forks, logs, turns, view
 from matchgym.engine._individuals.bands import bands_for
 from matchgym.engine._individuals.offers import RANK
-from matchgym.engine._individuals.pool import enlarged, make_pool, most_new_edges
+from matchgym.engine._individuals.pool import copy_pool, enlarged, make_pool, most_new_edges
 from matchgym.engine._individuals.state import (
     MATCH,
     NO_BANDS,
@@ -82,7 +83,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
             turns=np.zeros(rows, TURN),
             offers=np.zeros((rows, offers_in(settings)), np.int32),
             ranks=np.zeros(offers_in(settings), RANK),
-            last_match=np.zeros((rows, MOST_MEMBERS, model.size)),
+            last_match=np.zeros((rows, MOST_MEMBERS, model.size + 1)),
             logged=Logged(np.zeros((0, len(model.columns))), np.zeros(0, bool)),
             bands=NO_BANDS,
             work=model.new_work(),
@@ -155,11 +156,28 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
             )
         if seats <= pool.listed.shape[1] and edges <= pool.edges.shape[1]:
             return state
-        seats = max(2 * seats, pool.listed.shape[1])
+        has_seats = seats <= pool.listed.shape[1]
+        seats = pool.listed.shape[1] if has_seats else 2 * seats
         lines = with_seats(state.own.lines, seats)
         return state._replace(
             own=state.own._replace(lines=lines, pool=enlarged(pool, seats, 2 * edges))
         )
+
+    def copy_rows(self, state: IndividualState, rows: np.ndarray) -> IndividualState:
+        timed = TIMED.copy_rows(state, rows)  # type: ignore[arg-type]  # it fits
+        own = state.own._replace(
+            **timed.own._asdict(),
+            pool=copy_pool(state.own.pool, rows),
+            turns=state.own.turns[rows],
+            offers=state.own.offers[rows],
+            ranks=state.own.ranks.copy(),
+            last_match=state.own.last_match[rows],
+            work=owned(state.own.work),
+        )
+        return State(*timed[:-1], own)
+
+    def redraw(self, rules: IndividualRules, state: IndividualState) -> None:
+        forks.redraw_every_row.direct(rules, state)
 
     def record_waits(
         self, state: IndividualState, network: Network, window: Window

@@ -1,0 +1,55 @@
+"""Draw the future of a market of individuals again. Those who are there keep traits and offers."""
+
+from typing import Any
+
+import numpy as np
+
+from matchgym._formulas.instructions import NO_PROGRAM
+from matchgym._jit import Kernel, as_int64, long_routine
+from matchgym._jit.splitmix import draw, open_unit
+from matchgym.engine._individuals.finding import luck_key
+from matchgym.engine._individuals.pool import NONE
+from matchgym.engine._lines import is_taken, reorder
+from matchgym.engine._timed_forks import redraw_times
+from matchgym.engine._timed_state import ARRIVAL
+from matchgym.market._drawing import draw_stay
+
+_MOST_ATTEMPTS = 2000  # at a stay that is as long as the agent has waited. After them it leaves now
+
+
+@Kernel
+def redraw_every_row(rules: Any, state: Any) -> None:
+    pool = state.own.pool
+    for row in range(len(state.counters)):
+        redraw_times(rules, state, row)
+        key = as_int64(draw(luck_key(state.counters[row]), 0))
+        _redraw_stay_formulas(rules, state, row, key)
+        for edge in range(pool.counts[row]["edges_touched"]):
+            record = pool.edges[row, edge]
+            if record["match"] != NONE:
+                record["will_fail"] = open_unit(draw(key, -1 - edge)) < record["fails"]
+
+
+@long_routine
+def _redraw_stay_formulas(rules: Any, state: Any, row: int, key: int) -> None:
+    pool, lines, work = state.own.pool, state.own.lines, state.own.work
+    now = state.counters[row]["now"]
+    for rank in range(pool.counts[row]["listed"]):
+        seat = as_int64(pool.listed[row, rank])
+        agent_type = as_int64(pool.seats[row, seat]["type"])
+        if rules.drawing.endings[agent_type]["stay"] == NO_PROGRAM:
+            continue
+        is_waiting = is_taken(lines, row, seat)
+        came = lines.agents[row, seat]["came"] if is_waiting else now
+        leaves = now
+        for attempt in range(_MOST_ATTEMPTS):
+            own_key = as_int64(draw(key, attempt))
+            stay = draw_stay(rules.drawing, work, pool.values, row, seat, agent_type, own_key)
+            if came + np.rint(stay * rules.time_scale) >= now:
+                leaves = came + np.rint(stay * rules.time_scale)
+                break
+        if is_waiting:
+            lines.agents[row, seat]["leaves"] = leaves
+        elif state.own.clocks[row]["step"] == ARRIVAL:
+            state.own.clocks[row]["arrival_leaves"] = leaves
+    reorder(lines, row)
