@@ -1,7 +1,7 @@
 """The rows of ``speed.py``'s table, in groups. ``scale`` multiplies the work in a round."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import gymnasium as gym
 import jobs
@@ -12,6 +12,7 @@ from jobs import ID, OFFLINE_PERIODS, TOLERANCE, Job
 import matchgym
 from matchgym import Network, agents, generators
 from matchgym._pictures.frames import FramePainter
+from matchgym.envs import DynamicMatchingEnv
 from matchgym.wrappers import FluidRegret, OfflineRegret
 
 if TYPE_CHECKING:
@@ -44,6 +45,13 @@ def environment_races(scale: float) -> Iterator[Race]:
     peer = jobs.vector_stepping("CartPole-v1", steps // 25)
     yield Race("Vector step, 1,024 of `tree8`", ours, "CartPole's native vector", peer, target=2.5)
     yield against_cartpole("`gym.make` step, `rides`", gym.make(ID, network="rides"), target=2)
+
+    unwrapped = gym.make(ID).unwrapped
+    unwrapped.reset(seed=0)
+    fork = jobs.repeated(lambda: cast(DynamicMatchingEnv, unwrapped).fork(seed=1), steps // 10)
+    yield Race(
+        "A fork of `tree8`", fork, "its step", jobs.stepping(gym.make(ID), steps), target=1 / 20
+    )
 
 
 def rollout_races(scale: float) -> Iterator[Race]:

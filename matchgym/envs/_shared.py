@@ -4,8 +4,8 @@ import copy
 import dataclasses
 import functools
 import sys
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -19,6 +19,7 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.parts.display import Painter
 from matchgym._kinds.replays import replay_to_reset
 from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import Start, read_options
 from matchgym.engine._stepping import ILLEGAL, OVER
@@ -27,18 +28,20 @@ from matchgym.envs._caveats import log_caveats_once
 from matchgym.envs._label import attach_label
 from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._durations import arrival_count
+from matchgym.market._network import Network
 
 RENDER_MODES = ["ansi", "rgb_array"]
+_Env = TypeVar("_Env", bound="MarketEnv")
 
 
 class MarketEnv(OwnsArrays):
     """Markets, their spaces and their pictures.
 
     Attributes:
-        network: The ``Network``.
         settings: The environment's other arguments, as attributes.
         market_kind: Internal: the network's ``MarketKind``.
         markets: Internal: the state, which wrappers and ``compare`` read.
+        takes_any_shape: Internal: whether a reset may change the spaces.
     """
 
     render_mode: str | None
@@ -46,13 +49,13 @@ class MarketEnv(OwnsArrays):
     def _open(
         self, network: NetworkLike, rows: int, render_mode: str | None, settings: Mapping[str, Any]
     ) -> None:
-        self.network = load_network(network)
+        network = self._own_network = load_network(network)
         if settings.get("horizon") is not None:
-            horizon = arrival_count("horizon", settings["horizon"], self.network)
+            horizon = arrival_count("horizon", settings["horizon"], network)
             settings = {**settings, "horizon": horizon}
         given = Settings.of(settings, "network", "render_mode")
-        self.market_kind = kind_of(self.network)
-        setup = self.market_kind.setup(self.network, given)
+        self.market_kind = kind_of(network)
+        setup = self.market_kind.setup(network, given)
         self.settings = setup.settings
         self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
         self.markets = Markets(setup, rows)
@@ -60,16 +63,46 @@ class MarketEnv(OwnsArrays):
 
         self._horizon_was_given = "horizon" in settings
         self._strict = self.settings.on_illegal == "raise"
-        self._time_scale = setup.rulebook.time_scale(self.network)
-        self._painter: Painter | None = None
-
-        lows = setup.rulebook.observation_lows(self.network, self.settings).astype(np.float32)
-        highs = setup.rulebook.observation_highs(self.network, self.settings).astype(np.float32)
-        self._one_observation_space = spaces.Box(lows, highs)
-        self._one_action_space: spaces.Discrete[np.int64] = spaces.Discrete(
-            self.markets.action_count
-        )
+        self.takes_any_shape = False
+        self._follow_network()
+        self._one_observation_space, self._one_action_space = _spaces_of(setup)
         attach_label(self._one_observation_space, setup)
+
+    def _follow_network(self) -> None:
+        """Bring up to date what is kept of the present network."""
+        self._time_scale = self.market_kind.rulebook.time_scale(self.network)
+        self._painter: Painter | None = None
+        vars(self).pop("_part_positions", None)
+
+    def _publish_spaces(self) -> None:
+        """Set Gymnasium's attributes from the spaces of one market."""
+        raise NotImplementedError
+
+    @property
+    def network(self) -> Network:
+        """The ``Network`` of the present episode. To change it, give ``reset`` another."""
+        return self.markets.setup.network
+
+    @network.setter
+    def network(self, network: object) -> None:
+        raise AttributeError('the network cannot be assigned. Give reset options={"network": ...}')
+
+    def setup_for(self, network: Network) -> Setup:
+        """Internal: another network with this environment's settings.
+
+        Args:
+            network: It must be of the same kind.
+
+        Returns:
+            Its ``Setup``.
+        """
+        kind = kind_of(network)
+        if kind.name != self.market_kind.name:
+            raise InputError(
+                f"{network.name} is of another kind ({kind.name}) than this environment's network "
+                f"({self.market_kind.name}). Make a new environment for it"
+            )
+        return kind.setup(network, self.settings)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -123,12 +156,59 @@ class MarketEnv(OwnsArrays):
             raise ResetNeeded("call reset() before pool()")
         return self.market_kind.rulebook.pool(self.network, markets.rules, markets.state, row)
 
-    def _start(self, options: Mapping[str, Any] | None, seed: int | None) -> Start:
-        """``seed`` draws the arrivals that are added to a log, if it is to have any."""
+    def _next_episode(
+        self, options: Mapping[str, Any] | None, seed: int | None, in_every_row: bool = True
+    ) -> tuple[Start, Setup | None]:
+        """How it starts, and its setup if that is new. Nothing changes yet.
+
+        ``seed`` draws the arrivals that are added to a log, if it is to have any.
+        """
+        given = options.get("network") if options else None
+        network = self._own_network if in_every_row else self.network
+        if given is not None:
+            network = load_network(given)
+        setup = None
+        if network is not self.network and (in_every_row or network != self.network):
+            if not in_every_row:
+                raise InputError("all markets are on one network, so a new one must reset them all")
+            setup = self.setup_for(network)
+            if not self.takes_any_shape:
+                self._require_same_spaces(setup)
+
         log = options.get("arrivals") if options else None
         if options and isinstance(log, ArrivalLog):
-            options = {**options, "arrivals": replay_to_reset(self.network, log, seed or 0)}
-        return read_options(options, self.markets.setup)
+            options = {**options, "arrivals": replay_to_reset(network, log, seed or 0)}
+        return read_options(options, setup or self.markets.setup), setup
+
+    def _require_same_spaces(self, setup: Setup) -> None:
+        observations, actions = _spaces_of(setup)
+        if (observations, actions) != (self._one_observation_space, self._one_action_space):
+            raise InputError(
+                f"{setup.network.name} has other spaces: {observations.shape[0]} observed values "
+                f"and {actions.n} actions, against {self._one_observation_space.shape[0]} and "
+                f"{self._one_action_space.n}. For networks of many shapes, use GraphObservation"
+            )
+
+    def _begin(self, rows: np.ndarray, start: Start, setup: Setup | None) -> None:
+        self.markets.reset(rows, start, setup)
+        if setup is not None:
+            self._follow_network()
+            if self.takes_any_shape:
+                self._one_observation_space, self._one_action_space = _spaces_of(setup)
+                self._publish_spaces()
+
+    def _copy_as(self, env_class: type[_Env], markets: Markets) -> _Env:
+        """A new environment around these markets, with this one's settings."""
+        env = env_class.__new__(env_class)
+        vars(env).update(vars(self))
+        env.markets = markets
+        env._painter = None
+        return env
+
+    def _forked(self, rows: np.ndarray, seeds: Sequence[int | None]) -> Markets:
+        if not self.markets.state.counters["horizon"].all():
+            raise ResetNeeded("call reset() before fork()")
+        return self.markets.fork(rows, seeds)
 
     def _refusal(self, status: int, action: Any, where: str = "") -> Exception:
         """The error for a step that a kernel refused."""
@@ -152,3 +232,11 @@ class MarketEnv(OwnsArrays):
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_painter": None}
+
+
+def _spaces_of(setup: Setup) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
+    """Of one market's observations and actions."""
+    network, settings, rulebook = setup
+    lows = rulebook.observation_lows(network, settings).astype(np.float32)
+    highs = rulebook.observation_highs(network, settings).astype(np.float32)
+    return spaces.Box(lows, highs), spaces.Discrete(rulebook.action_count(network, settings))

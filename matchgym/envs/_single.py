@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self, overload
 
 import gymnasium as gym
 import numpy as np
@@ -14,10 +14,12 @@ from matchgym.engine._settings import SETTING_NAMES
 from matchgym.engine._stepping import FULL, OK, OUTSIDE
 from matchgym.envs._arguments import lists_settings
 from matchgym.envs._shared import RENDER_MODES, MarketEnv
+from matchgym.envs._vector import DynamicMatchingVectorEnv, as_fork, seed_for_each
 
 # NumPy makes an array sooner from a dtype than from a type, and a step makes two.
 _FLOAT32 = np.dtype(np.float32)
 _INT8 = np.dtype(np.int8)
+_FIRST_ROW = np.arange(1)
 
 
 class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
@@ -51,6 +53,8 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             until those who wait have had their turn. That all counts as the last period.
         offers (int | None): In a market of individuals, how many offers a turn shows. By default
             32. Action k then takes offer k, and the last action waits.
+        random_start (bool): With a cycle, begin each episode at a random time in it, so that short
+            episodes cover it all. It is for training.
 
     Examples:
         >>> import gymnasium as gym
@@ -74,9 +78,12 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             network = settings.pop("network", "tree8")
             render_mode = settings.pop("render_mode", render_mode)
         self._open(network, 1, render_mode, settings)
+        self._publish_spaces()
+        self._seeded_from: np.random.Generator | None = None
+
+    def _publish_spaces(self) -> None:
         self.observation_space = self._one_observation_space
         self.action_space = self._one_action_space
-        self._seeded_from: np.random.Generator | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -88,21 +95,22 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
                 the policy does.
             options: For this episode only. ``"queues"`` is who waits at the start: n lengths, or
                 a dict by type name. ``"arrivals"`` is a replay: type names or indices, or what
-                ``read_arrivals`` returns. Its length is then the horizon.
+                ``read_arrivals`` returns. Its length is then the horizon. ``"network"`` is another
+                one with the same spaces. ``"time"`` is when a timed episode begins, in time units.
 
         Returns:
             The first observation, and ``info`` as for ``step``.
         """
         markets = self.markets
-        start = self._start(options, seed)
+        start, setup = self._next_episode(options, seed)
         super().reset(seed=None if seed is None else whole("seed", seed, 0, None))
         # The generator is new after a seed, at a first reset, and if the user has set another.
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             markets.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        markets.reset(np.arange(1), start)
+        self._begin(_FIRST_ROW, start, setup)
         obs, masks = markets.observe()
-        info = {"action_mask": masks[0], "period": 0, "illegal": False}
+        info = {"action_mask": masks[0], "period": 0, "illegal": False, "elapsed": 0.0}
         if self._time_scale is not None:
             info["time"] = markets.state.counters["now"].item() / self._time_scale
         return obs[0], info
@@ -116,7 +124,7 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         Returns:
             The observation; the reward, which is what the match pays less holding costs;
             ``terminated``, which is always false; ``truncated``; and ``info``, with
-            ``action_mask``, ``period``, ``illegal`` and, with a clock, ``time``.
+            ``action_mask``, ``period``, ``illegal``, ``elapsed`` and, with a clock, ``time``.
         """
         markets = self.markets
         try:
@@ -129,8 +137,10 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         obs = np.zeros(markets.observation_size, _FLOAT32)
         mask = np.empty(markets.action_count, _INT8)
         try:
-            status, reward, period, now, illegal, truncated = markets.kernels.step_one.direct(
-                markets.rules, markets.state, index, self._strict, obs, mask
+            status, reward, period, now, elapsed, illegal, truncated = (
+                markets.kernels.step_one.direct(
+                    markets.rules, markets.state, index, self._strict, obs, mask
+                )
             )
         except FormulaFault:
             raise markets.fault() from None
@@ -139,8 +149,9 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             return DynamicMatchingEnv.step(self, index)  # a subclass has done its part already
         if status != OK:
             raise self._refusal(status, index)
-        info = {"action_mask": mask, "period": period, "illegal": illegal}
+        info = {"action_mask": mask, "period": period, "illegal": illegal, "elapsed": elapsed}
         if self._time_scale is not None:
+            info["elapsed"] = elapsed / self._time_scale
             info["time"] = now / self._time_scale
         return obs, reward, False, truncated, info
 
@@ -152,6 +163,50 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         """
         _, masks = self.markets.observe()
         return masks[0].view(bool)
+
+    @overload
+    def fork(self, seed: int | None = None) -> Self: ...
+
+    @overload
+    def fork(self, seed: int | None = None, *, num_envs: int) -> DynamicMatchingVectorEnv: ...
+
+    def fork(self, seed: int | None = None, *, num_envs: int | None = None) -> Any:
+        """The same present, with a new future. Use it to look ahead, as a copy knows the real one.
+
+        Later arrivals, how much longer each agent stays, and which attempts fail are drawn again,
+        given what has happened. In a replay they come from the network's rates and patience. The
+        horizon stays, and this environment is not changed.
+
+        Args:
+            seed: Fixes the future. With None it is random.
+            num_envs: Makes so many futures as one vector environment. Market i gets ``seed + i``.
+
+        Returns:
+            An environment with no wrappers, ready for ``step``.
+
+        Examples:
+            >>> import gymnasium as gym
+            >>> env = gym.make("matchgym:DynamicMatching-v0", network="rides")
+            >>> _ = env.reset(seed=0)
+            >>> futures = env.unwrapped.fork(seed=1, num_envs=8)
+            >>> len(set(futures.step([0] * 8)[4]["time"]))
+            8
+        """
+        if num_envs is not None:
+            rows = np.zeros(whole("num_envs", num_envs), np.int64)
+            markets = self._forked(rows, seed_for_each(seed, len(rows)))
+            return as_fork(self._copy_as(DynamicMatchingVectorEnv, markets), seed)
+        env = self._copy_as(type(self), self._forked(_FIRST_ROW, [seed]))
+        env.np_random = env._seeded_from = np.random.default_rng(seed)
+        return env
+
+    def restarted(self) -> Self:
+        """Internal: a copy of the environment as it was when its episode began.
+
+        Returns:
+            The copy.
+        """
+        return self._copy_as(type(self), self.markets.restarted())
 
     def pool(self) -> Any:
         """In a market of individuals, everyone who is there, and every offer among them.

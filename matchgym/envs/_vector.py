@@ -1,7 +1,7 @@
 """The native vector environment: the Gymnasium interface over a batch of markets."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -71,13 +71,19 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             self._most_steps = whole("max_episode_steps", max_episode_steps)
             self._raise_default_horizon(self._most_steps)
 
+        self._set_up_rows(have_begun=False)
+
+    def _set_up_rows(self, have_begun: bool) -> None:
+        self._publish_spaces()
+        self._all_rows = np.ones(self.num_envs, bool)
+        self._never_reset = np.full(self.num_envs, not have_begun)
+        self._all_have_begun = have_begun
+
+    def _publish_spaces(self) -> None:
         self.single_observation_space = self._one_observation_space
         self.single_action_space = self._one_action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._all_rows = np.ones(self.num_envs, bool)
-        self._never_reset = np.ones(self.num_envs, bool)
-        self._all_have_begun = False
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -87,14 +93,15 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         Args:
             seed: Market i gets ``seed + i``; or a list, with a seed or None for each.
             options: Those of ``DynamicMatchingEnv.reset``; and ``"reset_mask"``, a bool for each
-                market, to reset only some.
+                market, to reset only some. A ``"network"`` is for all markets, and their automatic
+                resets keep it.
 
         Returns:
             Every market's observation, and ``info`` for those that were reset.
         """
         chosen = _chosen_rows(options, self.num_envs)
-        seeds = _seed_for_each(seed, self.num_envs)
-        start = self._start(options, seeds[0])
+        seeds = seed_for_each(seed, self.num_envs)
+        start, setup = self._next_episode(options, seeds[0], in_every_row=bool(chosen.all()))
         if seed is not None and np.ndim(seed) == 0:
             super().reset(seed=seeds[0])
         rows = np.flatnonzero(chosen)
@@ -103,10 +110,11 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
                 self.markets.seed(row, seeds[row])
         self._never_reset[rows] = False
         self._all_have_begun = not self._never_reset.any()
-        self.markets.reset(rows, start)
+        self._begin(rows, start, setup)
         obs, masks = self.markets.observe()
         periods = np.zeros(self.num_envs, np.int64)
-        return obs, self._info(chosen, masks, periods, illegal=np.zeros(self.num_envs, bool))
+        illegal, elapsed = np.zeros(self.num_envs, bool), np.zeros(self.num_envs)
+        return obs, self._info(chosen, masks, periods, illegal, elapsed)
 
     def step(
         self, actions: Any
@@ -127,9 +135,9 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             self.markets.reset(ended)
             obs, masks = self.markets.observe()
             out = out._replace(obs=obs, masks=masks)
-            out.periods[ended] = 0
+            out.periods[ended] = out.elapsed[ended] = 0
             out.illegal[ended] = False
-        info = self._info(self._all_rows, out.masks, out.periods, out.illegal)
+        info = self._info(self._all_rows, out.masks, out.periods, out.illegal, out.elapsed)
         info.update(final)
         terminated = np.zeros(self.num_envs, bool)
         return out.obs, out.rewards, terminated, out.truncated, info
@@ -142,6 +150,21 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         """
         _, masks = self.markets.observe()
         return masks.view(bool)
+
+    def fork(self, seed: int | None = None) -> Self:
+        """``DynamicMatchingEnv.fork`` of each market.
+
+        Args:
+            seed: Market i gets ``seed + i``.
+
+        Returns:
+            A vector environment with no wrappers, ready for ``step``.
+        """
+        markets = self._forked(np.arange(self.num_envs), seed_for_each(seed, self.num_envs))
+        env = self._copy_as(type(self), markets)
+        env.np_random = np.random.default_rng(seed)
+        env._set_up_rows(have_begun=True)
+        return env
 
     def pool(self) -> tuple[Any, ...]:
         """In a market of individuals, everyone who is there, and every offer among them.
@@ -175,6 +198,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             masks=np.empty((rows, markets.action_count), np.int8),
             rewards=np.empty(rows),
             periods=np.empty(rows, np.int64),
+            elapsed=np.empty(rows),
             illegal=np.empty(rows, bool),
             truncated=np.empty(rows, bool),
         )
@@ -196,16 +220,35 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         final_obs = np.full(self.num_envs, None, object)
         for row in np.flatnonzero(out.truncated):
             final_obs[row] = out.obs[row].copy()
-        final_info = self._info(out.truncated, out.masks, out.periods.copy(), out.illegal.copy())
+        final_info = self._info(
+            out.truncated, out.masks, out.periods.copy(), out.illegal.copy(), out.elapsed.copy()
+        )
         return vector_info(out.truncated, {"final_obs": final_obs, "final_info": final_info})
 
     def _info(
-        self, rows: np.ndarray, masks: np.ndarray, periods: np.ndarray, illegal: np.ndarray
+        self,
+        rows: np.ndarray,
+        masks: np.ndarray,
+        periods: np.ndarray,
+        illegal: np.ndarray,
+        elapsed: np.ndarray,
     ) -> dict[str, Any]:
-        values = {"action_mask": masks, "period": periods, "illegal": illegal}
+        values = {"action_mask": masks, "period": periods, "illegal": illegal, "elapsed": elapsed}
         if self._time_scale is not None:
+            values["elapsed"] = elapsed / self._time_scale
             values["time"] = self.markets.state.counters["now"] / self._time_scale
         return vector_info(rows, values)
+
+
+def as_fork(env: DynamicMatchingVectorEnv, seed: int | None) -> DynamicMatchingVectorEnv:
+    """Finish a vector environment that was copied from a single one, with its forked markets."""
+    env.num_envs = env.markets.rows
+    env.autoreset_mode = AutoresetMode.NEXT_STEP
+    env.np_random = np.random.default_rng(seed)
+    env.spec = None
+    env._most_steps = ENDLESS
+    env._set_up_rows(have_begun=True)
+    return env
 
 
 def vector_info(rows: np.ndarray, values: Mapping[str, object]) -> dict[str, Any]:
@@ -232,7 +275,7 @@ def _chosen_rows(options: Mapping[str, Any] | None, rows: int) -> np.ndarray:
     return chosen
 
 
-def _seed_for_each(seed: Any, rows: int) -> list[int | None]:
+def seed_for_each(seed: Any, rows: int) -> list[int | None]:
     if seed is None:
         return [None] * rows
     if np.ndim(seed) == 0:

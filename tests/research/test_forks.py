@@ -1,0 +1,158 @@
+"""A fork has the same present, a future of the right law, and no knowledge of the real one."""
+
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import matchgym
+from matchgym import InputError
+from matchgym.wrappers import DualRegret, OfflineRegret
+from tests.individuals import plain
+from tests.support import assert_same, make
+
+MARKETS = {
+    "untimed": (matchgym.load_network("tree8").with_types(patience=20), {}),
+    "timed": ("rides", {"last_call": True, "tick": 3}),
+    "individuals": (plain.dispatch(fails=0.3), {"last_call": True, "tick": 3}),
+}
+
+
+def begun(name, steps=57):
+    network, settings = MARKETS[name]
+    env = make(network, **settings).unwrapped
+    obs, _ = env.reset(seed=0)
+    for _ in range(steps):
+        obs = env.step(env.action_space.n - 1)[0]
+    return env, obs
+
+
+def future(env, steps=40):
+    return [env.step(0 if t % 3 else env.action_space.n - 1) for t in range(steps)]
+
+
+@pytest.mark.parametrize("steps", [0, 57, 58, 59])
+@pytest.mark.parametrize("name", MARKETS)
+def test_the_present_is_the_same_and_the_original_is_untouched(name, steps):
+    env, obs = begun(name, steps)
+    exact = copy.deepcopy(env)
+    fork = env.fork(seed=1)
+    assert_same(fork.markets.observe()[0][0], obs)
+    first, again, other = future(fork), future(env.fork(seed=1)), future(env.fork(seed=2))
+    real = future(env)
+    assert_same(first, again)
+    assert_same(real, future(exact))
+    for one in (other, real):
+        assert not np.array_equal([step[0] for step in one], [step[0] for step in first])
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_a_vector_of_futures_equals_single_forks(name):
+    env, _ = begun(name)
+    vector = env.fork(seed=5, num_envs=3)
+    single = env.fork(seed=7)
+    for t in range(60):
+        action = 0 if t % 3 else env.action_space.n - 1
+        found, expected = vector.step([action] * 3), single.step(action)
+        assert_same([found[0][2], found[1][2]], [expected[0], np.float64(expected[1])])
+    assert_same(vector.fork(seed=3).step([0] * 3)[0][2], single.fork(seed=5).step(0)[0])
+
+
+def two_logs_that_differ_only_in_the_future(data):
+    """Both have the same first four rows, but for when those leave."""
+    past = {"time": [1, 2, 3, 4], "type": list(data["types"]) * 2, "x": 1, "fare": 40}
+    for later, leaves in ((5, 6), (50, 900)):
+        table = pd.concat([pd.DataFrame(past), pd.DataFrame(past).assign(time=later)])
+        yield matchgym.read_arrivals(
+            table.assign(leaves=table["time"] + leaves), data, leave_column="leaves"
+        )
+
+
+@pytest.mark.parametrize("of_individuals", [False, True])
+def test_a_fork_of_a_replay_knows_nothing_of_the_logs_future(of_individuals):
+    data = plain.dispatch()
+    if not of_individuals:
+        data["types"] = {
+            "driver": {"rate": [1, 2], "patience": 6},
+            "rider": {"rate": 2, "patience": 9},
+        }
+        data["matches"] = [{"types": ["driver", "rider"], "reward": 1}]
+    futures = []
+    for log in two_logs_that_differ_only_in_the_future(data):
+        env = make(data, last_call=True, play_out=True).unwrapped
+        env.reset(seed=0, options={"arrivals": log})
+        wait = env.action_space.n - 1
+        for _ in range(3):
+            env.step(wait)
+        fork = env.fork(seed=0)
+        futures.append([fork.step(wait) for _ in range(12)])
+    assert_same(*futures)
+
+
+@pytest.mark.parametrize("traits", [{}, {"x": 1}])
+@pytest.mark.parametrize(
+    ("own", "law"),
+    [
+        ({"patience": 10}, stats.expon(6, 10)),
+        ({"stay": "uniform(2, 12)"}, stats.uniform(6, 6)),
+        ({"patience": 8, "stay": "fixed"}, None),
+    ],
+)
+def test_the_rest_of_a_stay_is_drawn_given_the_wait_so_far(own, law, traits):
+    types = {"p": {"rate": 1e-6, "traits": traits, **own}}
+    data = {"time_unit": "day", "types": types, "matches": [{"types": ["p", "p"], "reward": 1}]}
+    env = make(data, tick=6, last_call=True).unwrapped
+    for seed in range(100):  # until both are still there at the tick
+        _, info = env.reset(seed=seed, options={"queues": [2]})
+        if info["time"] == 6:
+            break
+    futures = env.fork(seed=0, num_envs=500)
+    leaving_times = (
+        np.concatenate(futures.markets.state.own.lines.agents["leaves"][:, :2]) / 86_400e6
+    )
+    if law is None:
+        assert set(leaving_times) == {8}
+    else:
+        assert stats.kstest(leaving_times, law.cdf).pvalue > 0.001
+
+
+def test_arrivals_follow_the_rates_of_the_time_of_day():
+    types = {"p": {"rate": [0.5, 4]}}
+    data = {"time_unit": "hour", "cycle": {"length": 24, "slots": 2}, "types": types}
+    data["matches"] = [{"types": ["p", "p"], "reward": 1}]
+    times = pd.to_datetime(["2025-03-01 03:00", "2025-03-02 13:00", *["2025-03-09 01:00"] * 9])
+    env = make(data).unwrapped
+    _, info = env.reset(
+        options={"arrivals": matchgym.read_arrivals(pd.DataFrame({"time": times}), data)}
+    )
+    for rate in (0.5, 4):
+        gaps = env.fork(seed=0, num_envs=2000).step(np.ones(2000, int))[4]["time"] - info["time"]
+        assert np.median(gaps) == pytest.approx(np.log(2) / rate, rel=0.1)
+        info = env.step(1)[4]
+
+
+def test_whether_an_offer_fails_is_drawn_again():
+    env = make(plain.lobby(reward=1, fails=0.3)).unwrapped
+    env.reset(seed=0, options={"queues": [9]})
+    rewards = env.fork(seed=0, num_envs=2000).step(np.zeros(2000, int))[1]
+    assert rewards.mean() == pytest.approx(0.7, abs=0.04)
+
+
+def test_regret_goes_on_in_a_fork_where_it_can():
+    env = OfflineRegret(make("pair"))
+    env.reset(options={"arrivals": ["1", "2", "1", "2", "2"]})
+    assert [env.step(1)[4]["offline_regret"] for _ in range(3)] == [0, 1, 1]
+    assert OfflineRegret(env.unwrapped.fork(seed=0)).step(1)[4]["offline_regret"] == 2
+
+    timed, _ = begun("timed")
+    assert DualRegret(timed.fork(seed=0)).step(0)[4]["dual_regret"] > 0
+    with pytest.raises(InputError, match="a fork does not keep its past"):
+        OfflineRegret(timed.fork(seed=0)).step(0)
+
+
+def test_there_is_nothing_to_fork_before_a_reset():
+    with pytest.raises(gym.error.ResetNeeded):
+        make().unwrapped.fork()
