@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
-from matchgym._errors import InputError, amount
+from matchgym._errors import InputError, amount, one_of
 from matchgym._jit import Kernel, routine
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._state import State
@@ -88,10 +88,13 @@ def _charging(routines: Routines[Any, Any]) -> Kernel[..., bool]:
 class Account(OwnsArrays):
     """The regret of an environment's markets against one of ``BENCHMARKS``.
 
-    With a ``discount`` and the dual benchmark, it also gives ``QueueCost``'s reward.
+    With a ``discount`` and the dual benchmark, it also gives ``QueueCost``'s reward. The discount
+    is ``per`` step, or per unit of time.
     """
 
-    def __init__(self, benchmark: str, env: MarketEnv, discount: float | None = None) -> None:
+    def __init__(
+        self, benchmark: str, env: MarketEnv, discount: float | None = None, per: str = "step"
+    ) -> None:
         if discount is not None and not amount("discount", discount) < 1:
             raise InputError(f"discount must be below 1, not {discount}")
         markets = env.markets
@@ -99,16 +102,26 @@ class Account(OwnsArrays):
         self._markets = markets
         self._routines = markets.setup.rulebook.routines
         self._discount = discount
-        self._tracker = env.market_kind.benchmarks.tracker(benchmark, markets)
+        self._is_by_time = one_of("per", per, ("step", "time")) == "time"
+        self._benchmark = benchmark
+        self._benchmarks = env.market_kind.benchmarks
+        self._follow_network()
         self._last_seen = np.zeros(markets.rows, _LAST_SEEN)
         self._waiting_price = np.zeros(markets.rows)  # of those who waited after the last step
-        self._has_fast_path = discount is None and not self._tracker.may_bound
         self._reused = Regret(np.zeros(markets.rows), np.zeros(markets.rows))
+
+    def _follow_network(self) -> None:
+        """Until this is called, the tracker must not be given the state of another network."""
+        network, _, rulebook = self._markets.setup
+        self._switches = self._markets.switches
+        self._tracker = self._benchmarks.tracker(self._benchmark, self._markets)
+        self._has_fast_path = self._discount is None and not self._tracker.may_bound
+        self._time_scale = rulebook.time_scale(network) or 1
 
     def after_reset(self) -> tuple[np.ndarray, Regret]:
         """Which rows were reset, and every row's regret. Nothing is charged to any row."""
         was_reset = self._notice_new_episodes()
-        regret = self._charge(self._markets.state, self._last_seen.copy())
+        regret = self._charge(self._markets.rules, self._markets.state, self._last_seen.copy())
         assert regret is not None
         return was_reset, regret._replace(share=np.zeros(len(was_reset)))
 
@@ -138,7 +151,7 @@ class Account(OwnsArrays):
 
         The next call may overwrite the arrays that it returns.
         """
-        if self._has_fast_path:
+        if self._has_fast_path and self._switches == self._markets.switches:
             state = self._markets.state
             tracker = self._tracker
             regret = self._reused
@@ -157,6 +170,8 @@ class Account(OwnsArrays):
 
     def _notice_new_episodes(self) -> np.ndarray:
         """Start afresh in the rows that are in a new episode, and return which they are."""
+        if self._switches != self._markets.switches:
+            self._follow_network()
         serial = self._markets.state.counters["serial"]
         is_new = serial != self._last_seen["serial"]
         self._last_seen[is_new] = 0
@@ -167,8 +182,10 @@ class Account(OwnsArrays):
 
     def _charge_current(self) -> Regret | None:
         """Charge each row's latest step. None if a row is in an episode that is not yet noticed."""
+        if self._switches != self._markets.switches:
+            return None
         state = self._markets.state
-        regret = self._charge(state, self._last_seen)
+        regret = self._charge(self._markets.rules, state, self._last_seen)
         if regret is None or self._discount is None:
             return regret
         regret, self._waiting_price = self._with_cost(regret, state, self._discount)
@@ -179,21 +196,21 @@ class Account(OwnsArrays):
         ended = self._markets.ended
         last_seen = self._last_seen.copy()
         last_seen["serial"] = ended.counters["serial"]
-        regret = self._charge(ended, last_seen, finished)
+        regret = self._charge(self._markets.ended_rules, ended, last_seen, finished)
         assert regret is not None
         if self._discount is not None:
             regret, _ = self._with_cost(regret, ended, self._discount)
         return regret
 
     def _charge(
-        self, state: State[Any], last_seen: np.ndarray, rows: np.ndarray | None = None
+        self, rules: Any, state: State[Any], last_seen: np.ndarray, rows: np.ndarray | None = None
     ) -> Regret | None:
         tracker = self._tracker
         rest = tracker.rest(state, rows)
         level = np.empty(len(last_seen))
         share = np.empty(len(last_seen))
         if not _charging(self._routines).direct(
-            self._markets.rules, state, tracker.value, tracker.prices, rest, last_seen, level, share
+            rules, state, tracker.value, tracker.prices, rest, last_seen, level, share
         ):
             return None
         return Regret(level, share, is_bound=tracker.is_bound(state) if tracker.may_bound else None)
@@ -204,7 +221,8 @@ class Account(OwnsArrays):
         """``regret`` with its cost, and the price of those who wait.
 
         Dual regret is that price, plus losses that last for good. A step is charged the price, and
-        each new loss once, at its whole discounted value.
+        each new loss once, at its whole discounted value. By time, the price is charged for as long
+        as the step lasted: (1 − γ^Δ)/(1 − γ) times, which is 1 if Δ is.
         """
         counters = state.counters
         prices = self._tracker.prices
@@ -213,7 +231,12 @@ class Account(OwnsArrays):
         price = state.queues @ prices + np.where(arrival_waits, prices[counters["unmatched"]], 0)
         price[counters["steps"] == 0] = 0  # a reset is charged nothing
         new_losses = regret.share - (price - self._waiting_price)
-        cost = 0.0 - price - 1 / (1 - discount) * new_losses  # from 0.0, so that it is never -0.0
+        held = price
+        if self._is_by_time:
+            held = (
+                price * (1 - discount ** (counters["elapsed"] / self._time_scale)) / (1 - discount)
+            )
+        cost = 0.0 - held - 1 / (1 - discount) * new_losses  # from 0.0, so that it is never -0.0
         return regret._replace(cost=cost), price
 
 

@@ -19,6 +19,7 @@ from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward
 class _RegretWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     _benchmark: str
     _discount: float | None = None
+    _per = "step"
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
@@ -29,7 +30,7 @@ class _RegretWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
                 "For gym.make_vec, use matchgym.wrappers.vector"
             )
         gym.Wrapper.__init__(self, env)
-        self._account = Account(self._benchmark, base, self._discount)
+        self._account = Account(self._benchmark, base, self._discount, self._per)
         self._keys = info_keys(self._benchmark)
 
     def reset(
@@ -153,6 +154,8 @@ class QueueCost(_RegretWrapper):
     Args:
         env: A ``DynamicMatching-v0`` environment, under any wrappers.
         discount: The learner's own, below 1.
+        per: ``"step"``; or ``"time"``, for a learner that discounts what follows each step by
+            ``discount ** info["elapsed"]``.
 
     Examples:
         On ``pair``, an agent of type 1 has the price 1.
@@ -167,9 +170,10 @@ class QueueCost(_RegretWrapper):
 
     _benchmark = "dual"
 
-    def __init__(self, env: gym.Env[Any, Any], discount: float = 0.99) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, discount=discount)
+    def __init__(self, env: gym.Env[Any, Any], discount: float = 0.99, per: str = "step") -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, discount=discount, per=per)
         self._discount = amount("discount", discount)
+        self._per = per
         super().__init__(env)
 
     def _reward(self, reward: SupportsFloat, regret: Regret) -> float:
