@@ -2,6 +2,7 @@
 
 from matchgym.wrappers import vector
 from matchgym.wrappers._dict import DictObservation
+from matchgym.wrappers._graph import GraphObservation
 from matchgym.wrappers._single import (
     DualRegret,
     FluidRegret,
@@ -14,6 +15,7 @@ __all__ = [
     "DictObservation",
     "DualRegret",
     "FluidRegret",
+    "GraphObservation",
     "OfflineRegret",
     "QueueCost",
     "RegretReward",

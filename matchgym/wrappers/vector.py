@@ -10,13 +10,22 @@ from matchgym._kinds.parts.benchmarks import BENCHMARKS
 from matchgym.envs._vector import DynamicMatchingVectorEnv, vector_info
 from matchgym.wrappers._account import Account, Regret
 from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward
+from matchgym.wrappers._vector_graph import GraphObservation
 
-__all__ = ["DualRegret", "FluidRegret", "OfflineRegret", "QueueCost", "RegretReward"]
+__all__ = [
+    "DualRegret",
+    "FluidRegret",
+    "GraphObservation",
+    "OfflineRegret",
+    "QueueCost",
+    "RegretReward",
+]
 
 
 class _RegretWrapper(VectorWrapper):
     _benchmark: str
     _discount: float | None = None
+    _per = "step"
 
     def __init__(self, env: VectorEnv) -> None:
         base = getattr(env, "unwrapped", None)
@@ -27,7 +36,7 @@ class _RegretWrapper(VectorWrapper):
             )
         super().__init__(env)
         self._base = base
-        self._account = Account(self._benchmark, base, self._discount)
+        self._account = Account(self._benchmark, base, self._discount, self._per)
         self._keys = info_keys(self._benchmark)
 
     def reset(
@@ -138,12 +147,15 @@ class QueueCost(_RegretWrapper):
     Args:
         env: What ``gym.make_vec`` returns, under any vector wrappers.
         discount: The learner's own, below 1.
+        per: ``"step"``; or ``"time"``, for a learner that discounts what follows each step by
+            ``discount ** info["elapsed"]``.
     """
 
     _benchmark = "dual"
 
-    def __init__(self, env: VectorEnv, discount: float = 0.99) -> None:
+    def __init__(self, env: VectorEnv, discount: float = 0.99, per: str = "step") -> None:
         self._discount = amount("discount", discount)
+        self._per = per
         super().__init__(env)
 
     def _rewards(self, rewards: np.ndarray, regret: Regret) -> np.ndarray:

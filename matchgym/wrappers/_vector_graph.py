@@ -1,0 +1,88 @@
+"""``GraphObservation`` for the native vector environment."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from matchgym._errors import InputError
+from matchgym.envs import DynamicMatchingVectorEnv
+from matchgym.wrappers._graph import Graphs, Networks, require_plain
+
+
+class GraphObservation(VectorWrapper):
+    """``matchgym.wrappers.GraphObservation`` for each market. All are on one network at a time.
+
+    Args:
+        env: What ``gym.make_vec`` returns, under any vector wrappers that keep its observations.
+        max_types: The rows of ``types``.
+        max_matches: Those of ``matches``.
+        networks: Each call of ``reset`` draws one. An automatic reset keeps it.
+    """
+
+    def __init__(
+        self, env: VectorEnv, max_types: int, max_matches: int, networks: Networks = None
+    ) -> None:
+        base = getattr(env, "unwrapped", None)
+        if not isinstance(base, DynamicMatchingVectorEnv):
+            raise InputError(f"this wraps gym.make_vec's DynamicMatching environment, not {env}")
+        require_plain(env.single_observation_space, base.single_observation_space)
+        super().__init__(env)
+        self._base = base
+        self._graphs = Graphs(base, max_types, max_matches, networks)
+        self.single_observation_space = self._graphs.space
+        self.single_action_space = spaces.Discrete(max_matches + 1)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode in every market, or in some.
+
+        Args:
+            seed: As for the environment.
+            options: As for the environment. A ``"network"`` here takes the place of a drawn one.
+
+        Returns:
+            The graphs, and ``info`` with padded masks.
+        """
+        obs, info = self.env.reset(seed=seed, options=self._graphs.options(options, seed))
+        view = self._graphs.view
+        info["action_mask"] = view.padded_masks(info["action_mask"])
+        return view.graphs(obs, self._base.action_masks().view(np.int8)), info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Take one action in each market.
+
+        Args:
+            actions: For each, a match's index, or ``max_matches`` to wait.
+
+        Returns:
+            What the environment does, with graphs as the observations.
+        """
+        own, is_padding = self._graphs.own_actions(actions)
+        obs, rewards, terminated, truncated, info = self.env.step(own)
+        view = self._graphs.view
+        graphs = view.graphs(obs, info["action_mask"])
+        info["action_mask"] = graphs["action_mask"].copy()
+        has_played = self._base.markets.state.counters["steps"] > 0  # and was not just reset
+        info["illegal"] |= is_padding & has_played
+        if "final_obs" in info:
+            final = info["final_info"]
+            for row in np.flatnonzero(info["_final_obs"]):
+                last = view.graphs(info["final_obs"][row][None], final["action_mask"][[row]])
+                info["final_obs"][row] = {key: part[0] for key, part in last.items()}
+            final["action_mask"] = view.padded_masks(final["action_mask"])
+            final["illegal"] |= is_padding & info["_final_obs"]
+        return graphs, rewards, terminated, truncated, info
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are legal now.
+
+        Returns:
+            Bools, with a row for each market and a column for each action, the padding included.
+        """
+        return self._graphs.view.padded_masks(self._base.action_masks())
