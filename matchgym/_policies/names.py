@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matchgym._errors import InputError, place, quoted, suggest
 from matchgym._output import PathLike
@@ -44,6 +44,12 @@ def is_saved(path: PathLike) -> bool:
 
 def resolve(policy: object) -> Factory:
     """The policy factory that a name, a path, a model or a factory stands for."""
+    found = model_or_factory(policy)
+    return model_factory(found) if is_model(found) else found
+
+
+def model_or_factory(policy: object) -> Any:
+    """The same, but a model stays a model."""
     if isinstance(policy, str):
         if policy in SHIPPED:
             return SHIPPED[policy]
@@ -54,9 +60,7 @@ def resolve(policy: object) -> Factory:
                 return with_arguments(factory, call.brackets)
     if isinstance(policy, str | os.PathLike):
         policy = _load_or_import(os.fspath(policy))
-    if is_model(policy):
-        return model_factory(policy)
-    if not callable(policy):
+    if not (is_model(policy) or callable(policy)):
         raise InputError(
             "a policy is a name, a trained model, or a function from an environment to a policy "
             f"(such as its class), not {quoted(policy)}"

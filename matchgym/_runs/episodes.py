@@ -130,8 +130,8 @@ def _predictor_for(
 
 def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
     """A user's ``act``, on the environment that its policy was built for."""
-    env = prepared.env
-    markets = env.markets
+    env = getattr(prepared.policy, "wrapped_env", prepared.env)  # see ``under_wrappers``
+    markets = prepared.env.markets
     recordings = []
     rewards = np.empty((len(seeds), len(run.spec.checkpoints)))
     totals = []

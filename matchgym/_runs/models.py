@@ -23,6 +23,7 @@ from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._label import labelled_setup
 from matchgym.market._differences import other_shape_text, same_shape
 from matchgym.wrappers._dict import named_parts
+from matchgym.wrappers._graph_view import GraphView, graph_sizes
 
 ENVIRONMENT_FILE = "environment.json"  # in a model's folder: what it was trained on
 SETUP = "_matchgym_market"  # the attribute in which a loaded model keeps its network and settings
@@ -99,11 +100,35 @@ class ModelPolicy:
         return self.predictor(as_trained, action_masks)
 
 
-def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelPolicy]:
+class GraphModelPolicy:
+    """A model that was trained under ``GraphObservation``, on any network that fits."""
+
+    def __init__(self, model: Any, view: GraphView) -> None:
+        self._predictor = Predictor(model)
+        self._normalizer = normalizer_of(model)
+        self._view = view
+
+    def predict(self, obs: np.ndarray, action_masks: np.ndarray) -> np.ndarray:
+        graphs = self._view.graphs(obs, action_masks.astype(np.int8))
+        masks = graphs["action_mask"].astype(bool)
+        if self._normalizer is not None:
+            graphs = self._normalizer.normalize_obs(graphs)
+        actions, is_padding = self._view.own_actions(self._predictor(graphs, masks))
+        # Padding must count as an illegal move, so it becomes one of the network's, if any is.
+        return np.where(
+            is_padding & ~action_masks.all(axis=1), action_masks.argmin(axis=1), actions
+        )
+
+
+def model_factory(model: Any) -> Callable[[DynamicMatchingEnv], ModelPolicy | GraphModelPolicy]:
     """Checks that an environment suits ``model``, and asks for the settings it was trained with."""
 
-    def factory(env: DynamicMatchingEnv) -> ModelPolicy:
+    def factory(env: DynamicMatchingEnv) -> ModelPolicy | GraphModelPolicy:
         trained = trained_on(model)
+        if sizes := graph_sizes(model.observation_space):
+            if trained is not None:
+                check_kept_settings(trained, env)
+            return GraphModelPolicy(model, GraphView(setup_of(env), *sizes))
         if trained is not None:
             _check_setup(trained, env)
         keys = _dict_keys(model.observation_space, env)
@@ -120,6 +145,10 @@ def _check_setup(trained: Setup, env: DynamicMatchingEnv) -> None:
             "the model was trained on another network, "
             + other_shape_text(trained.network, env.network)
         )
+    check_kept_settings(trained, env)
+
+
+def check_kept_settings(trained: Setup, env: DynamicMatchingEnv) -> None:
     needs = {}
     for name, value in settings_to_keep(trained.settings).items():
         if value != getattr(env.settings, name):
@@ -152,5 +181,5 @@ def _check_spaces(model: Any, keys: DictKeys | None, env: DynamicMatchingEnv) ->
             f"the model was trained on another network or observation mode, or under a wrapper "
             f"that changes observations: it takes {space} and {model.action_space}, but "
             f"{env.network.name} with observation={env.settings.observation!r} has "
-            f"{env.observation_space} and {env.action_space}"
+            f"{env.observation_space} and {env.action_space}. For a wrapper, see under_wrappers"
         )
