@@ -7,7 +7,8 @@
 | Timed, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``sleep``, ``blossom_tree`` |
 | Timed, larger matches | ``spells`` | ``groups``, ``packing``, ``lagrangian`` |
 | Individuals, pairs | ``weighted`` | ``incremental`` |
-| Individuals, three members | ``hypergraph`` | ``scaling``, ``small_sets`` |
+| Individuals, three members | ``hypergraph`` | ``scaling``, ``small_sets``, ``set_program`` |
 
 ``cost`` estimates how long the timed solvers take. Policies that solve a matching use ``packing``.
+``sets`` gives the matching itself, for ``hindsight``.
 """

@@ -24,6 +24,11 @@ _RELATIVE_GAP = 1e-14
 
 def solve_with_highs(network: Network, counts: np.ndarray) -> float:
     """The optimum for ``counts`` (n,). Raises ``ArithmeticError`` if it cannot be proved."""
+    return float(network.rewards @ best_counts(network, counts))
+
+
+def best_counts(network: Network, counts: np.ndarray) -> np.ndarray:
+    """How often that optimum makes each match, shape (d,)."""
     from scipy.optimize import Bounds, LinearConstraint
     from scipy.sparse import csr_array
 
@@ -50,7 +55,7 @@ def solve_with_highs(network: Network, counts: np.ndarray) -> float:
         most_cost = least_cost + _ABSOLUTE_GAP + _RELATIVE_GAP * abs(found.fun)
         is_feasible = (made >= 0).all() and (matrix @ made <= counts).all()
         if is_feasible and costs @ difference <= most_cost:
-            return float(network.rewards @ made)
+            return made
     raise ArithmeticError(
         f"the offline optimum of {network.name} for {counts.sum():,} agents could not be proved "
         f"optimal (HiGHS: {found.message})"

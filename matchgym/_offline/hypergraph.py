@@ -11,9 +11,9 @@ import numpy as np
 
 from matchgym._jit import allocating_kernel
 from matchgym._offline import small_sets
-from matchgym._offline.highs_process import quiet_milp
 from matchgym._offline.packing import granule
 from matchgym._offline.scaling import TEMPERATURES, Relaxed, best_weights, feasible_prices, relax
+from matchgym._offline.set_program import Solution, solve_sets
 from matchgym._offline.timed import Optima
 from matchgym._offline.weighted import PairGraph
 
@@ -33,8 +33,6 @@ _PREFIX_RATIOS = (0.999, 0.99, 0.97, 0.9, 0.75, 0.5, 0.25, 0.1)
 _MOST_EDGES_TO_ROUND = 300_000
 _MOST_EDGES_FOR_HIGHS = 10_000  # of those that a better matching could have
 _MOST_AGENTS_FOR_HIGHS = 500
-_MOST_NODES = 100
-_LARGEST_COST = 1e4  # HiGHS stops within an absolute gap of 1e-6, so the costs are made large
 
 _EDGE_SECONDS = 2.5e-7
 _AGENT_SECONDS = 3e-5
@@ -79,7 +77,7 @@ class Hypergraph:
             if prefix._is_reached(values[k]):  # its unit may be larger than the whole's
                 values[k], exact[k] = prefix._rounded_down(values[k]), True
         if not exact[-1]:
-            values[-1], exact[-1] = self._proved(float(self._rounded_down(values[-1])))
+            _, values[-1], exact[-1] = self._searched(float(self._rounded_down(values[-1])))
 
         # More agents are worth no less. So a value that equals an earlier exact one is exact.
         values = np.minimum.accumulate(self._rounded_down(values)[::-1])[::-1]
@@ -193,24 +191,34 @@ class Hypergraph:
             self._weights[self._matching].sum() >= self._rounded_down(bound) * (1 - _ROUNDING)
         )
 
-    def _proved(self, bound: float) -> tuple[float, bool]:
-        """The optimum of all the agents and True; or else an upper bound and False.
+    def proved_edges(self) -> tuple[np.ndarray, bool]:
+        """``best_edges`` after more effort, and whether they are proved to be the heaviest."""
+        solution = self._searched(float(self._rounded_down(self._prices.sum())), rounds=True)
+        return self._given[solution.chosen], solution.is_proved
+
+    def _searched(self, bound: float, rounds: bool = False) -> Solution:
+        """For all the agents, given an upper bound. Unless it ``rounds``, it may choose nothing.
 
         A matching weighs at most the sum of all prices, plus its edges' gains, none of which is
         above 0. So one that beats the rounded one has no edge whose gain is below their difference.
         """
         if self._is_reached(bound):
-            return bound, True
+            return Solution(self._matching, bound, True)
         if self._agents > _MOST_AGENTS_FOR_HIGHS or len(self._weights) > _MOST_EDGES_TO_ROUND:
-            return bound, False
+            return Solution(self._matching if rounds else np.zeros(0, np.int64), bound, False)
         found = float(self._weights[self._matching].sum())
         gains = self._weights - self._prices[self._members].sum(axis=1)
         least_gain = (found + self._unit - self._prices.sum()) - _ROUNDING * found
         edges = np.flatnonzero(gains >= least_gain)
         if len(edges) > _MOST_EDGES_FOR_HIGHS:
-            return bound, False
-        best, is_proved = _by_highs(self._agents, self._members[edges], self._weights[edges])
-        return min(max(found, best), bound), is_proved or best <= found
+            return Solution(self._matching, bound, False)
+        other = solve_sets(self._agents, self._members[edges], self._weights[edges])
+        is_better = self._weights[edges[other.chosen]].sum() > found
+        return Solution(
+            chosen=edges[other.chosen] if is_better else self._matching,
+            bound=min(max(found, other.bound), bound),
+            is_proved=other.is_proved or other.bound <= found,
+        )
 
 
 def _surest_edges(members: np.ndarray, relaxed: Relaxed, agents: int) -> np.ndarray:
@@ -232,29 +240,3 @@ def _fit_in_turn(members: np.ndarray, agents: int) -> np.ndarray:
             fits[edge] = is_taken[a] = is_taken[b] = is_taken[c] = True
             is_taken[-1] = False
     return fits
-
-
-def _by_highs(agents: int, members: np.ndarray, weights: np.ndarray) -> tuple[float, bool]:
-    """The optimum and True, or an upper bound and False."""
-    from scipy.optimize import Bounds, LinearConstraint
-    from scipy.sparse import csr_array
-
-    if len(weights) == 0:
-        return 0.0, True
-    edges, places = np.nonzero(members >= 0)
-    matrix = csr_array(
-        (np.ones(len(edges)), (members[edges, places], edges)), (agents, len(weights))
-    )
-    scale = _LARGEST_COST / weights.max()
-    found = quiet_milp(
-        c=-scale * weights,
-        constraints=LinearConstraint(matrix, ub=1),
-        bounds=Bounds(0, 1),
-        integrality=1,
-        options={"mip_rel_gap": 0, "node_limit": _MOST_NODES, "presolve": False},
-    )
-    if found.success and (matrix @ np.rint(found.x) <= 1).all():
-        return float(weights @ np.rint(found.x)), True
-    if found.get("mip_dual_bound") is None:
-        return np.inf, False
-    return -found.mip_dual_bound / scale * (1 + _ROUNDING), False
