@@ -34,9 +34,11 @@ if _typing.TYPE_CHECKING:
     from matchgym._files.logs import read_arrivals
     from matchgym._files.networks import load_network
     from matchgym._policies.learned import LearnedPolicy, load_policy
+    from matchgym._policies.wrapped import under_wrappers
     from matchgym.experiments._compare import compare
     from matchgym.experiments._fit import fit
     from matchgym.experiments._fit_plots import plot_patience, plot_rates
+    from matchgym.experiments._hindsight import Hindsight, hindsight
     from matchgym.experiments._learn import learn
     from matchgym.experiments._result import Result, load_result
     from matchgym.experiments._sweep import sweep
@@ -44,6 +46,7 @@ if _typing.TYPE_CHECKING:
     from matchgym.market._network import Network
 
 __all__ = [
+    "Hindsight",
     "InputError",
     "LearnedPolicy",
     "Network",
@@ -55,6 +58,7 @@ __all__ = [
     "compare",
     "fit",
     "generators",
+    "hindsight",
     "learn",
     "load_network",
     "load_policy",
@@ -64,6 +68,7 @@ __all__ = [
     "plot_rates",
     "read_arrivals",
     "sweep",
+    "under_wrappers",
     "wrappers",
 ]
 
@@ -76,6 +81,9 @@ _DEFINED_IN = {
     "fit": "experiments._fit",
     "plot_patience": "experiments._fit_plots",
     "plot_rates": "experiments._fit_plots",
+    "hindsight": "experiments._hindsight",
+    "Hindsight": "experiments._hindsight",
+    "under_wrappers": "_policies.wrapped",
     "learn": "experiments._learn",
     "load_policy": "_policies.learned",
     "LearnedPolicy": "_policies.learned",

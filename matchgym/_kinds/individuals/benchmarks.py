@@ -11,6 +11,7 @@ from matchgym._kinds.parts.benchmarks import (
     Benchmarks,
     BenchmarkValues,
     Budget,
+    Matching,
     RunBenchmarks,
     RunSpec,
     Tracker,
@@ -18,11 +19,15 @@ from matchgym._kinds.parts.benchmarks import (
 from matchgym._kinds.timed.benchmarks import AheadTracker, no_stay_is_drawn, without_optimum
 from matchgym._offline.hypergraph import Hypergraph, graph_of
 from matchgym._offline.net import time_paid_for
+from matchgym._offline.sets import best_sets
 from matchgym._offline.timed import MOST_SECONDS, Optima, TooCostly
 from matchgym._offline.weighted import PairGraph
 from matchgym.engine._individuals.hindsight import Episode, list_episode
+from matchgym.engine._individuals.pool import NONE, members_of
 from matchgym.engine._individuals.state import IndividualState
+from matchgym.engine._individuals.tables import shown_offers
 from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT
 from matchgym.engine._timetable import episode_agents
 from matchgym.market._facts import largest_match
@@ -109,7 +114,7 @@ def _arrival_times(markets: Markets, row: int, arrivals: int) -> np.ndarray:
 
 def _nothing_is_drawn(spec: RunSpec) -> bool:
     """Whether it is a replay in which every trait and stay is settled, and no formula has luck."""
-    queues, replay = spec.start
+    queues, replay = spec.start.queues, spec.start.replay
     if replay is None or queues is not None or not replay["is_real"].all():
         return False
     model = model_of(spec.network)
@@ -134,6 +139,28 @@ class IndividualBenchmarks(Benchmarks):
 
     def for_run(self, spec: RunSpec) -> RunBenchmarks:
         return _IndividualRun(spec)
+
+    def best_matching(self, markets: Markets) -> Matching:
+        episode = _episode(markets, markets.state, 0, int(markets.state.counters["counted"][0]))
+        chosen, prices, is_optimal = best_sets(
+            len(episode.agents), episode.members, episode.rewards
+        )
+        own = (episode.members[chosen], episode.matches[chosen], episode.rewards[chosen])
+        return Matching(episode.agents, *own, prices, is_optimal)
+
+    def action_for(
+        self, markets: Markets, mask: np.ndarray, match: int, members: np.ndarray
+    ) -> int | None:
+        pool = markets.state.own.pool
+        for action, seats in enumerate(members_of(pool, 0, shown_offers(markets.state, 0))):
+            if set(pool.values[0, seats[seats != NONE], ops.ORDER]) == set(members):
+                return action
+        return None
+
+    def why_out_of_reach(self, setup: Setup) -> str:
+        return (
+            f"it was not among the {setup.settings.offers} offers that were shown. Give more offers"
+        )
 
     def within_budget(self, spec: RunSpec, budget: Budget) -> RunSpec:
         """It is judged by the first episode, whose work is counted."""

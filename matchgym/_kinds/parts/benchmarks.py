@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
+from matchgym._errors import Inapplicable, InputError
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
@@ -81,6 +82,10 @@ class RunSpec:
     net_optimum: bool = False
     why_no_optimum: str = ""
     by: Banding | None = None
+
+    def __post_init__(self) -> None:
+        if self.setup.settings.random_start:
+            raise InputError("random_start is for training. A comparison runs whole cycles instead")
 
     @property
     def network(self) -> Network:
@@ -175,6 +180,17 @@ class RunBenchmarks(ABC):
         return None
 
 
+class Matching(NamedTuple):
+    """The best of one episode so far. An agent is numbered by its place in ``agents``."""
+
+    agents: np.ndarray  # ``EVENT`` records: those who waited at the start, and then the arrivals
+    members: np.ndarray  # a row for each match, padded with -1
+    matches: np.ndarray  # the network's match that each is
+    rewards: np.ndarray
+    prices: np.ndarray  # of each agent, or NaN
+    is_optimal: bool
+
+
 class Benchmarks(ABC):
     @abstractmethod
     def tracker(self, name: str, markets: Markets) -> Tracker:
@@ -187,3 +203,17 @@ class Benchmarks(ABC):
     def within_budget(self, spec: RunSpec, budget: Budget) -> RunSpec:
         """The run with as much of the offline optimum as can be afforded."""
         return spec
+
+    def best_matching(self, markets: Markets) -> Matching:
+        """For ``hindsight``, in the first market."""
+        raise Inapplicable("this kind of market does not give its best matching")
+
+    def action_for(
+        self, markets: Markets, mask: np.ndarray, match: int, members: np.ndarray
+    ) -> int | None:
+        """The action that makes a match now, if one does. Its members are given by their orders."""
+        return int(match) if mask[match] else None
+
+    def why_out_of_reach(self, setup: Setup) -> str:
+        """What can keep an action from making a match of ``best_matching`` when it is due."""
+        return "the observation mode hides its agents"

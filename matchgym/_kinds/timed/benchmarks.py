@@ -10,18 +10,22 @@ from typing import Any, Literal
 
 import numpy as np
 
+from matchgym._errors import InputError
 from matchgym._kinds.of_types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
+from matchgym._kinds.of_types.matching import matching_of_counts, matching_of_stays
 from matchgym._kinds.parts.benchmarks import (
     MOST_SECONDS_IF_ASKED,
     Benchmarks,
     BenchmarkValues,
     Budget,
+    Matching,
     RunSpec,
     Tracker,
 )
 from matchgym._offline.net import NetOptimum
 from matchgym._offline.timed import Optima, TimedOptimum
 from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import State
 from matchgym.engine._timed import TIMED
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT, TimedRules, TimedState
@@ -72,6 +76,11 @@ class AheadTracker(Tracker, ABC):
 
     def _solve_ahead(self, state: TimedState, row: int) -> None:
         counters = state.counters[row]
+        if counters["is_fork"]:
+            raise InputError(
+                "with a clock, offline regret needs a whole episode, and a fork does not keep its "
+                "past. Compare forks by their rewards"
+            )
         arrivals = int(counters["horizon"])
         if counters["replay_start"] < 0 and arrivals > _MOST_AHEAD:
             arrivals = min(arrivals, max(_FIRST_STRETCH, 2 * int(counters["counted"])))
@@ -154,7 +163,7 @@ def _net_optimum(spec: RunSpec) -> NetOptimum:
 
 def no_stay_is_drawn(spec: RunSpec) -> bool:
     """Whether it is a replay in which no agent's stay is random."""
-    queues, replay = spec.start
+    queues, replay = spec.start.queues, spec.start.replay
     if replay is None or replay["more"].any():
         return False
     patience = spec.network.patience
@@ -172,6 +181,22 @@ class TimedBenchmarks(Benchmarks):
 
     def for_run(self, spec: RunSpec) -> PlanRunBenchmarks:
         return _TimedRunBenchmarks(spec)
+
+    def best_matching(self, markets: Markets) -> Matching:
+        network, settings, _ = markets.setup
+        agents = _agents(markets.rules, markets.state, 0, markets.state.counters["counted"][0])
+        if (agents["leaves"] >= agents["time"][-1]).all():
+            return matching_of_counts(network, agents, bool(settings.discard))
+        return matching_of_stays(network, agents)
+
+    def why_out_of_reach(self, setup: Setup) -> str:
+        if not setup.settings.lengths:
+            return (
+                f"a match takes the oldest agent of each type, or {super().why_out_of_reach(setup)}"
+            )
+        return (
+            "a match takes the oldest agent of each type, and so one who was needed later had gone"
+        )
 
     def within_budget(self, spec: RunSpec, budget: Budget) -> RunSpec:
         if not spec.optimum:

@@ -6,11 +6,21 @@ from typing import Any
 import numpy as np
 
 from matchgym._kinds.of_types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
-from matchgym._kinds.parts.benchmarks import Benchmarks, BenchmarkValues, RunSpec, Tracker, Walks
+from matchgym._kinds.of_types.matching import matching_of_counts
+from matchgym._kinds.parts.benchmarks import (
+    Benchmarks,
+    BenchmarkValues,
+    Matching,
+    RunSpec,
+    Tracker,
+    Walks,
+)
 from matchgym._offline.optimum import offline_optimum
 from matchgym.engine._markets import Markets
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import State
-from matchgym.engine._untimed import count_arrivals
+from matchgym.engine._untimed import count_arrivals, list_arrivals
+from matchgym.market._arrivals import EVENT
 from matchgym.market._bounds import paper_bounds
 from matchgym.market._facts import is_idealised
 from matchgym.market._network import Network
@@ -105,3 +115,20 @@ class UntimedBenchmarks(Benchmarks):
 
     def for_run(self, spec: RunSpec) -> PlanRunBenchmarks:
         return _UntimedRunBenchmarks(spec)
+
+    def best_matching(self, markets: Markets) -> Matching:
+        network, settings, _ = markets.setup
+        state = markets.state
+        arrivals = np.empty(state.counters["counted"][0], np.int64)
+        list_arrivals(markets.rules, state, 0, arrivals)
+        at_start = np.repeat(np.arange(len(network.types)), state.initial_queues[0])
+        agents = np.zeros(len(at_start) + len(arrivals), EVENT)
+        agents["type"] = np.append(at_start, arrivals)
+        agents["time"][len(at_start) :] = np.arange(len(arrivals))
+        agents["leaves"] = np.inf  # as far as the optimum knows
+        return matching_of_counts(network, agents, bool(settings.discard))
+
+    def why_out_of_reach(self, setup: Setup) -> str:
+        if np.isfinite(setup.network.patience).any():
+            return "an agent had left, and with no clock the optimum ignores departures"
+        return super().why_out_of_reach(setup)
