@@ -9,6 +9,7 @@ NEED_A_CLOCK = ("patient", "match-run")
 REFUSE_A_CLOCK = (
     "batching",
     "egpd",
+    "generalist",
     "optimal",
     "primal-dual",
     "primal-dual-learning",
@@ -18,6 +19,7 @@ NEED_DEPARTURES = ("threshold",)
 NEED_TREES = ("sp", "children-first")  # the active matches are pairs, with no cycle
 NEED_PAIRS = ("rg", "fcfm")  # the active matches are pairs
 
+NEED_ONLY_PAIRS = ("generalist",)  # no match at all has more members
 NEED_INDIVIDUALS = ("ranking", "reoptimize")
 
 OF_TYPES = [name for name in SHIPPED if name not in NEED_INDIVIDUALS]

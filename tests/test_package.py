@@ -11,10 +11,10 @@ import matchgym
 from tests.support import ROOT, python
 
 PUBLIC = {
-    "": "InputError LearnedPolicy Network Result SweepResult __version__ agents analysis compare "
-    "fit generators learn load_network load_policy load_result load_sweep plot_patience "
-    "plot_rates read_arrivals sweep wrappers",
-    ".agents": "Batching ChildrenFirst ExtendedGreedyPrimalDual FirstComeFirstMatched "
+    "": "Hindsight InputError LearnedPolicy Network Result SweepResult __version__ agents analysis "
+    "compare fit generators hindsight learn load_network load_policy load_result load_sweep "
+    "plot_patience plot_rates read_arrivals sweep under_wrappers wrappers",
+    ".agents": "Batching ChildrenFirst ExtendedGreedyPrimalDual FirstComeFirstMatched Generalist "
     "LearningPrimalDual LongestQueue MatchRun MaxReward MaxWeight Optimal Patient PrimalDual "
     "RandomMatch RandomizedGreedy Ranking Reoptimize StaticPriority SumOfSquares Threshold",
     ".analysis": "Optimal TooLarge bounds check_consistency check_sufficient_condition drift "
@@ -23,13 +23,14 @@ PUBLIC = {
     ".engine": "",
     ".envs": "DynamicMatchingEnv DynamicMatchingVectorEnv",
     ".experiments": "",
-    ".generators": "graph odd_cycle path tree",
+    ".generators": "dispatch graph odd_cycle path timed_graph tree",
     ".market": "",
     ".sb3": "AverageArrivals MatchingPolicy MatchingVecEnv QueueFeatures RegretCallback "
     "load_model save_model training_env",
-    ".wrappers": "DictObservation DualRegret FluidRegret OfflineRegret QueueCost "
+    ".wrappers": "DictObservation DualRegret FluidRegret GraphObservation OfflineRegret QueueCost "
     "RegretReward vector",
-    ".wrappers.vector": "DualRegret FluidRegret OfflineRegret QueueCost RegretReward",
+    ".wrappers.vector": "DualRegret FluidRegret GraphObservation OfflineRegret QueueCost "
+    "RegretReward",
 }
 
 

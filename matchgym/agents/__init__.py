@@ -7,6 +7,7 @@ from matchgym.agents._batching import Batching
 from matchgym.agents._children_first import ChildrenFirst
 from matchgym.agents._egpd import ExtendedGreedyPrimalDual
 from matchgym.agents._first_come import FirstComeFirstMatched
+from matchgym.agents._generalist import Generalist
 from matchgym.agents._longest_queue import LongestQueue
 from matchgym.agents._match_run import MatchRun
 from matchgym.agents._max_reward import MaxReward
@@ -27,6 +28,7 @@ __all__ = [
     "ChildrenFirst",
     "ExtendedGreedyPrimalDual",
     "FirstComeFirstMatched",
+    "Generalist",
     "LearningPrimalDual",
     "LongestQueue",
     "MatchRun",

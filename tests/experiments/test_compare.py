@@ -9,7 +9,7 @@ from matchgym._policies.shipped import SHIPPED
 from matchgym.agents._base import rule
 from matchgym.engine._state import time_waited
 from matchgym.wrappers import DualRegret, FluidRegret, OfflineRegret
-from tests.policies import NEED_DEPARTURES, NEED_PAIRS, NEED_TREES, UNTIMED
+from tests.policies import NEED_DEPARTURES, NEED_ONLY_PAIRS, NEED_PAIRS, NEED_TREES, UNTIMED
 from tests.reference import LONG_RUN, SHORT_RUN
 from tests.support import make, network, play, random_network
 
@@ -27,6 +27,8 @@ def expected_refusals(name):
     )
     if name in NEED_PAIRS:
         return larger_matches
+    if name in NEED_ONLY_PAIRS:
+        return dict.fromkeys(larger_matches, "needs matches of at most two agents")
     if name in NEED_TREES:
         return larger_matches | dict.fromkeys(
             ["paw", "decoy"], "needs the active matches to form trees"
