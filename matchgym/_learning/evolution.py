@@ -11,7 +11,10 @@ import numpy as np
 from matchgym._jit.splitmix import draw
 from matchgym._learning.score_family import ScoreFamily
 from matchgym._learning.trial import Trial
+from matchgym._learning.tweak_family import TweakFamily
 from matchgym.market._durations import in_whole_cycles
+
+Family = ScoreFamily | TweakFamily
 
 _NUDGE = 0.2
 _STEPS_BETWEEN_RESTARTS = 200  # so that a poor policy's long queues do not last
@@ -21,7 +24,7 @@ _LARGEST_MOVE = 3  # in those usual sizes
 
 def evolve(
     trial: Trial,
-    family: ScoreFamily,
+    family: Family,
     weights: np.ndarray,
     seconds: float,
     seed: int,
@@ -72,7 +75,7 @@ def _random_signs(seed: int, count: int) -> np.ndarray:
 
 
 def _rise_in_cost(
-    trial: Trial, family: ScoreFamily, weights: np.ndarray, nudge: np.ndarray, periods: int
+    trial: Trial, family: Family, weights: np.ndarray, nudge: np.ndarray, periods: int
 ) -> float:
     """The cost with the nudge, less that against it. The trial goes on from the cheaper run."""
     start = trial.snapshot()

@@ -52,7 +52,7 @@ class TypeLearner(Learner[TypeRule]):
 
     def read(self, setup: Setup, data: Mapping[str, Any]) -> TypeRule:
         choices = choices_from_dict(data, setup)
-        return learned_rule(setup, choices, parameters_from_dict(data, choices))
+        return learned_rule(setup, choices, parameters_from_dict(data, setup, choices))
 
     def policy(self, rule: TypeRule, env: object) -> TrainedPolicy:
         return TrainedPolicy(env, rule)

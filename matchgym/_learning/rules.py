@@ -7,13 +7,17 @@ from matchgym._learning.scores import Scores
 from matchgym._learning.values import Lengths, Values
 from matchgym.agents._base.choices import Choices
 from matchgym.agents._base.type_rule import TypeRule
+from matchgym.agents._generalist import WORK
+from matchgym.agents._priorities import PROGRAM, Priorities
 from matchgym.engine._rulebook import Setup
 
-Parameters = Scores | Values
+Parameters = Scores | Values | Priorities
 
 
 def learned_rule(setup: Setup, choices: Choices, parameters: Parameters) -> TypeRule:
     if isinstance(parameters, Scores):
         return TypeRule(setup, scores.PROGRAM, choices, parameters)
+    if isinstance(parameters, Priorities):
+        return TypeRule(setup, PROGRAM, choices, parameters, work=WORK)
     memory = Lengths(np.zeros((1, len(parameters.cap)), np.int64))
     return TypeRule(setup, values.PROGRAM, choices, parameters, memory, work=5.0)

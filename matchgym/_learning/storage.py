@@ -12,7 +12,9 @@ from matchgym._learning.rules import Parameters
 from matchgym._learning.scores import CHOICE_TERMS, TYPE_TERMS, Scores
 from matchgym._learning.values import Values, make_values
 from matchgym.agents._base.choices import Choices, make_choices
+from matchgym.agents._priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Priorities, Weights
 from matchgym.engine._rulebook import Setup
+from matchgym.market._facts import largest_match
 
 ANY_LENGTH = -1
 _LONGEST_KNOT = 10**6
@@ -30,6 +32,9 @@ def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
             "pressure": rounded(parameters.pressure),
             "swings": rounded(parameters.swings),
         }
+    if isinstance(parameters, Priorities):
+        weights = {name: rounded(one) for name, one in parameters.weights._asdict().items()}
+        return {"family": "generalist", **shared, **weights, "tweaks": rounded(parameters.tweaks)}
     below_diagonal = np.tril_indices(len(parameters.cap), -1)
     return {
         "family": "values",
@@ -55,10 +60,26 @@ def choices_from_dict(data: Mapping[str, Any], setup: Setup) -> Choices:
     return make_choices(setup, matches, ignored=~kept)
 
 
-def parameters_from_dict(data: Mapping[str, Any], choices: Choices) -> Parameters:
-    if one_of("family", data["family"], ("scores", "values")) == "scores":
+def parameters_from_dict(data: Mapping[str, Any], setup: Setup, choices: Choices) -> Parameters:
+    family = one_of("family", data["family"], ("scores", "values", "generalist"))
+    if family == "scores":
         return _scores(data, len(choices.partner), len(choices.used))
-    return _values(data, choices.used)
+    if family == "values":
+        return _values(data, choices.used)
+    return _priorities(data, setup, choices)
+
+
+def _priorities(data: Mapping[str, Any], setup: Setup, choices: Choices) -> Priorities:
+    if largest_match(setup.network) > 2:
+        raise InputError("the family generalist is for matches of at most two agents")
+    of_units = checked_array(data, "of_units", (ANY_LENGTH,))
+    weights = Weights(
+        of_fixed=checked_array(data, "of_fixed", (len(FIXED_INPUTS), len(of_units) + 1)),
+        of_queues=checked_array(data, "of_queues", (len(QUEUE_INPUTS), len(of_units) + 1)),
+        of_units=of_units,
+    )
+    tweaks = checked_array(data, "tweaks", (len(choices.partner), 3))
+    return Inputs(setup, choices).priorities(weights, tweaks)
 
 
 def _scores(data: Mapping[str, Any], count: int, n: int) -> Scores:

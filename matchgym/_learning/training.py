@@ -3,7 +3,8 @@
 There are two ways. *Scores* (``scores.py``) rank an arrival's matches by a weighted sum, and
 evolution finds the weights. *Values* (``values.py``) estimate the cost to come from any queues, as
 a fixed quadratic plus tables, and temporal-difference learning fills in the tables. The *stiffness*
-is the factor by which that quadratic is scaled.
+is the factor by which that quadratic is scaled. Where ``generalist`` runs, evolution may start from
+its scores instead (``tweak_family.py``).
 
 Seconds are counted in work done, and not on a clock, so a seed and a budget repeat exactly.
 """
@@ -13,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._learning.evolution import evolve
+from matchgym._learning.evolution import Family, evolve
 from matchgym._learning.rules import Parameters
 from matchgym._learning.score_family import ScoreFamily
 from matchgym._learning.temporal_difference import learn_values, nanoseconds_to_decide
 from matchgym._learning.trial import Trial
+from matchgym._learning.tweak_family import TweakFamily, suits_generalist
 from matchgym.engine._streams import stream
 from matchgym.market._durations import in_whole_cycles
 from matchgym.market._ties import has_several_plans
@@ -26,7 +28,7 @@ from matchgym.market._ties import has_several_plans
 _MOST_QUEUES_FOR_VALUES = 16
 _FEW_QUEUES = 8
 
-# With last calls, the seconds for scores go to a short search from each of two starts, a run that
+# With two starts, the seconds for scores go to a short search from each of them, a run that
 # picks the better, and a main search from there. That has the rest: 1 − 2/8 − 1/20 of them.
 _PARTS_FOR_A_START = 8  # it gets one part in so many
 _PARTS_FOR_PICKING = 20
@@ -44,7 +46,7 @@ class _Candidate(NamedTuple):
     nanoseconds_a_period: float
 
 
-def _scoring(family: ScoreFamily, weights: np.ndarray) -> _Candidate:
+def _scoring(family: Family, weights: np.ndarray) -> _Candidate:
     return _Candidate(family.scores(weights), family.nanoseconds_a_period())
 
 
@@ -75,14 +77,19 @@ class Training:
 
     def _learn_scores(self, seconds: float) -> list[_Candidate]:
         """The starting policy, and what evolution makes of it."""
-        family = ScoreFamily(self._trial)
+        families: list[Family] = [ScoreFamily(self._trial)]
+        if self._trial.settings.last_call:
+            families.append(ScoreFamily(self._trial, patient=True))
+        elif suits_generalist(self._trial):
+            families.append(TweakFamily(self._trial))
+        family = families[0]
         weights = np.zeros(family.size)
         candidates = [_scoring(family, weights)]
-        if self._trial.settings.last_call:
-            # There are then two good places to start from. Each gets a short search first.
-            families = [family, ScoreFamily(self._trial, patient=True)]
+        if len(families) > 1:  # each good place to start from gets a short search first
             for_a_start = seconds / _PARTS_FOR_A_START
-            early = [self._evolve(one, weights, for_a_start, "start") for one in families]
+            early = [
+                self._evolve(one, np.zeros(one.size), for_a_start, "start") for one in families
+            ]
             starts = list(map(_scoring, families, early))
             best = self._best_index(starts, seconds / _PARTS_FOR_PICKING, "which start")
             family = families[best]
@@ -93,7 +100,7 @@ class Training:
         return candidates
 
     def _evolve(
-        self, family: ScoreFamily, weights: np.ndarray, seconds: float, purpose: str
+        self, family: Family, weights: np.ndarray, seconds: float, purpose: str
     ) -> np.ndarray:
         return evolve(self._trial, family, weights, seconds, self._seed_for(purpose), self._spend)
 
