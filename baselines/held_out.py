@@ -7,10 +7,13 @@ method.
 """
 
 import argparse
+import logging
 import math
 import statistics
 import time
 from typing import NamedTuple
+
+import numpy as np
 
 import matchgym
 from matchgym import Network, analysis, generators
@@ -39,12 +42,43 @@ def with_types(n: int, k: int) -> Network:
     return generators.graph(n, 0.2 / n, FIRST_SEED + k, matches=3 * n, odd_cycles=k % 3)
 
 
+def foreign(k: int) -> Network:
+    """Shapes that no generator has, with rates that leave a gap. Odd ones have tied rewards."""
+    import networkx as nx
+
+    n = (12, 30, 16, 60, 25, 100, 40, 20, 150, 36)[k % 10]
+    shapes = [
+        lambda: nx.barabasi_albert_graph(n, 2, seed=k),
+        lambda: nx.grid_2d_graph(math.isqrt(n), n // math.isqrt(n)),
+        lambda: nx.connected_watts_strogatz_graph(n, 4, 0.2, seed=k),
+        lambda: nx.random_geometric_graph(n, 1.5 / math.sqrt(n), seed=k),
+        lambda: nx.ladder_graph(n // 2),
+    ]
+    graph = nx.convert_node_labels_to_integers(shapes[k % 5]())
+    rng = np.random.default_rng(FIRST_SEED + k)
+    for edge in graph.edges:
+        graph.edges[edge]["reward"] = int(rng.integers(1, 3)) if k % 2 else rng.uniform(1, 3)
+    networks = []
+    for _ in range(30):  # a gap near 0 would take too long to settle
+        nx.set_node_attributes(graph, dict(enumerate(rng.uniform(0.3, 3, len(graph)))), "rate")
+        networks.append(Network(Network.from_networkx(graph).to_dict(), f"foreign({len(graph)})"))
+    return max(networks, key=lambda network: network.plan.epsilon)
+
+
+def unseen(k: int) -> Network:
+    """Ten generated networks of 10 to 200 types, and then ten foreign ones."""
+    if k >= 10:
+        return foreign(k - 10)
+    return with_types((10, 15, 20, 30, 40, 50, 70, 100, 150, 200)[k], 100 + k)
+
+
 # Each gives its k-th network.
 SUITES = {
     "small": small,
     "twenty": lambda k: with_types(20, k),
     "medium": lambda k: with_types((20, 30, 40, 50)[k % 4], k),
     "large": lambda k: with_types(100, k),
+    "unseen": unseen,
 }
 
 
@@ -109,22 +143,52 @@ def against_the_baselines(network: Network, learned: Trained) -> Score:
     return Score(regret["learned"] / regret["lq"], note)
 
 
+def generalist_against(network: Network, rival: str, discard: bool, scale: float) -> Score:
+    """Its settled regret as a share of the rival's, with the same settings."""
+    horizon = int(scale * min(max(10 / network.plan.epsilon**2, 1e5), 2e6))
+    result = matchgym.compare(
+        network,
+        ["generalist", rival],
+        horizon=horizon,
+        episodes=10,
+        seed=FIRST_SEED,
+        discard=discard,
+        checkpoints=60,
+    )
+    own, other = result.to_dict()["policies"].values()
+    difference = own["settled_difference"]["stderr"] or other["settled_difference"]["stderr"] or 0
+    regret = other["settled_regret"]["mean"]
+    note = f"± {difference / regret:.3f} of {rival}"
+    rising = [name for name, one in (("generalist", own), (rival, other)) if one["rising"]]
+    if rising:
+        note += f"; rising: {', '.join(rising)}"
+    return Score(own["settled_regret"]["mean"] / regret, note)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("learner", choices=["learn", "ppo"])
+    parser.add_argument("learner", choices=["learn", "ppo", "generalist"])
     parser.add_argument("suite", choices=SUITES)
     parser.add_argument("--networks", type=int, default=10)
     parser.add_argument("--first", type=int, default=0, help="the number of the first network")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the work")
+    parser.add_argument(
+        "--no-discard", action="store_true", help="set generalist against max-weight, and not LQ"
+    )
     args = parser.parse_args()
 
     shares = []
     for k in range(args.first, args.first + args.networks):
         network = SUITES[args.suite](k)
         start = time.process_time()
-        learned = trained(args.learner, network, seed=k, scale=args.scale)
+        learned = None
+        if args.learner != "generalist":
+            learned = trained(args.learner, network, seed=k, scale=args.scale)
         seconds = time.process_time() - start
-        if args.suite == "small":
+        if learned is None:
+            rival = "max-weight" if args.no_discard else "lq"
+            share, note = generalist_against(network, rival, not args.no_discard, args.scale)
+        elif args.suite == "small":
             share, note = against_the_optimum(network, learned.policy)
         else:
             share, note = against_the_baselines(network, learned)
@@ -134,4 +198,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    logging.getLogger("matchgym").setLevel(logging.ERROR)  # of ties, which are meant
     main()

@@ -7,6 +7,7 @@ import sys
 import types
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -88,10 +89,27 @@ def test_the_leaderboard_resumes_keeps_failures_and_scores_a_users_policy(
     assert row[0] == "paw" and row[2] == "±" and row[4:] == ["3.543", "2.614", "(optimal)"]
 
 
-@pytest.mark.parametrize(("learner", "suite"), [("learn", "small"), ("ppo", "twenty")])
+@pytest.mark.parametrize(
+    ("learner", "suite"), [("learn", "small"), ("ppo", "twenty"), ("generalist", "unseen")]
+)
 def test_held_out_networks_are_scored(script, capsys, learner, suite):
     script("held_out", learner, suite, "--networks", 1, "--scale", 0.01).main()
     assert 0.5 < float(capsys.readouterr().out.split("worst")[1]) < 1.6
+
+
+def test_the_generalists_weights_are_made_again_whatever_the_workers(script, tmp_path):
+    texts = []
+    for workers in (1, 2):
+        out = tmp_path / f"{workers}.json"
+        script(
+            "generalist", "--out", out, "--networks", 4, "--steps", 5, "--workers", workers
+        ).main()
+        texts.append(out.read_text())
+    assert texts[0] == texts[1]
+    shipped = json.loads((ROOT / "matchgym" / "agents" / "generalist.json").read_text())
+    made = json.loads(texts[0])
+    assert {k: np.shape(v) for k, v in made.items()} == {k: np.shape(v) for k, v in shipped.items()}
+    assert any(made["of_units"])
 
 
 def cells_in(line):
