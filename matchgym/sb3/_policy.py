@@ -18,10 +18,10 @@ _Scorer = Scorer  # its name in a policy that release 0.2.0 pickled whole, as to
 class MatchingPolicy(MaskableActorCriticPolicy):
     """A network that knows the market's shape, for ``MaskablePPO(MatchingPolicy, env)``.
 
-    It starts near LQ. With no clock, departures or holding costs, it never makes a match that loses
-    reward, and it serves long queues whatever it has learned. Its value is in units of the dearest
-    agent, as with ``training_env``. In a market of individuals it scores each offer with the same
-    layers, and starts near ``threshold``.
+    It starts near LQ or, with a clock, near ``threshold``. With no clock, departures or holding
+    costs, it never makes a match that loses reward, and it serves long queues whatever it has
+    learned. Its value is in units of the dearest agent, as with ``training_env``. In a market of
+    individuals it scores each offer with the same layers, and starts near ``threshold``.
 
     MaskablePPO builds it, with the arguments of sb3-contrib's ``MaskableActorCriticPolicy``. Its
     layers are fixed, so ``net_arch`` and ``activation_fn`` have no effect.

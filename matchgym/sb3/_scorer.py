@@ -11,8 +11,14 @@ With queues q, an arrival of type j, and c = min(q, longest), the logit of actio
 
 and the value is Σ_i q[i] slopes[i] / 2 + critic(features), summed over the types with a price.
 
+With a clock it starts as ``threshold`` instead. ``start`` and ``weights`` are then 0, and each
+match's logit has one more term, from what it pays above its agents' prices in this slot of the
+cycle.
+
 Saved models have the names of these tensors, and the order of the parameters, so both must stay.
 """
+
+from typing import Any
 
 import numpy as np
 import torch
@@ -23,10 +29,14 @@ from matchgym.engine._rulebook import Setup
 from matchgym.engine._timed import timed_layout
 from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._network import Network
+from matchgym.market._online import online_prices, why_no_program
 from matchgym.market._settling import match_pulls, settling_times
 
 _HIDDEN_UNITS = 64
 _LINEAR_GAIN = 2.0  # how much more a step of the optimiser moves a match's own terms
+_SURPLUS_GAIN = 4.0
+_ROUNDING = 1e-5
+_SINCE_0_3 = ("surplus", "slot_prices")
 _BARRED = -1e4  # the logit of a match that is never made
 _LEAST_CAP = 8  # the bounds of ``longest``
 _MOST_CAP = 40
@@ -44,6 +54,8 @@ class Scorer(nn.Module):
     longest: torch.Tensor  # () the longest queue that what is learned can read
     prices: torch.Tensor  # (n,) as shares of the highest
     stays: torch.Tensor  # (n,) each type's patience
+    surplus: torch.Tensor  # (slots, d) over the mean reward. It has no rows if it is not used
+    slot_prices: torch.Tensor  # (slots, n) in the same unit
 
     def __init__(self, setup: Setup, observation_size: int) -> None:
         super().__init__()
@@ -60,10 +72,17 @@ class Scorer(nn.Module):
         self._add_fixed("prices", prices / (prices.max() or 1))
         self._add_fixed("stays", finite_patience(network))
 
+        slot_prices = _slot_prices(network)
+        pay = network.rewards.mean() or 1
+        self._add_fixed("surplus", (network.rewards - slot_prices @ network.matrix) / pay)
+        self._add_fixed("slot_prices", slot_prices / pay)
+
         # Each match is scored from its own queues, starting as LQ; the rest comes from all of them.
         weights = self.own.clone()
         if is_idealised(network):
             weights[self.prices <= 0] = 0
+        if network.time_unit:
+            weights[:] = 0
         self.weights = nn.Parameter(weights)
         self.offsets = nn.Parameter(torch.zeros(n, d + 1))  # a row for each type of arrival
         feature_count = 3 * n
@@ -75,6 +94,33 @@ class Scorer(nn.Module):
 
     def _add_fixed(self, name: str, value: ArrayLike) -> None:
         self.register_buffer(name, torch.tensor(np.asarray(value), dtype=torch.float32))
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *more: Any) -> None:
+        """A model from release 0.2.0 has no surplus, and must go on without."""
+        for name in _SINCE_0_3:
+            if prefix + name not in state_dict:
+                setattr(self, name, getattr(self, name)[:0])
+                state_dict[prefix + name] = getattr(self, name)
+            elif len(state_dict[prefix + name]) == 0:  # such a model, saved again
+                setattr(self, name, getattr(self, name)[:0])
+        super()._load_from_state_dict(state_dict, prefix, *more)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The same, for a policy that was pickled whole."""
+        super().__setstate__(state)
+        for name in _SINCE_0_3:
+            if not hasattr(self, name):
+                self._add_fixed(name, np.zeros((0, 0)))
+
+    def _surplus_logits(self, obs: torch.Tensor) -> torch.Tensor:
+        """Shape (batch, d + 1). They are above 0 just where ``threshold`` would make the match."""
+        n, slots = len(self.prices), len(self.surplus)
+        layout = timed_layout(n)
+        slot = (obs[:, layout.phase] * slots).long().clamp(max=slots - 1)
+        leaving = obs[:, n : 2 * n] * obs[:, layout.last_call, None]
+        surplus = self.surplus[slot] + (leaving * self.slot_prices[slot]) @ self.own[:, :-1]
+        logits = _SURPLUS_GAIN * surplus + torch.where(surplus > -_ROUNDING, 1, -1)
+        return nn.functional.pad(logits, (0, 1))
 
     def _features(self, obs: torch.Tensor) -> torch.Tensor:
         """They begin with the logarithms of the n capped queues."""
@@ -105,6 +151,8 @@ class Scorer(nn.Module):
         # However hard the guard pulls either way, a barred match stays below all the others.
         pull = (beyond_cap @ self.guard).clamp(min=_BARRED / 2)
         logits = self.start + _LINEAR_GAIN * linear + self.actor(features) + pull
+        if len(self.surplus) > 0:
+            logits = logits + self._surplus_logits(obs)
         return torch.where(self.start > _BARRED, logits, _BARRED)
 
     def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
@@ -149,7 +197,18 @@ def _starting_logits(network: Network) -> np.ndarray:
     """One for each match. Waiting has 0, so that at first the policy prefers to match."""
     if is_idealised(network):
         return np.where(network.plan.losses > 0, _BARRED, 1.0)
+    if network.time_unit:
+        return np.zeros(len(network.matches))
     return network.rewards / (network.rewards.max() or 1)
+
+
+def _slot_prices(network: Network) -> np.ndarray:
+    """Those of ``threshold``. Where it has none they are 0, which gives ``max-reward``."""
+    if network.time_unit is None:
+        return np.zeros((0, len(network.types)))
+    if why_no_program(network):
+        return np.zeros(network.slot_rates.shape)
+    return online_prices(network)
 
 
 def _queue_cap(network: Network) -> float:

@@ -19,6 +19,8 @@ def training_env(
 
     The scale makes a state's value about minus its number of waiting agents, on any network.
 
+    With a cycle, ``random_start`` is on unless it is given, so that training covers every slot.
+
     In a market of individuals the reward is surplus instead: what a match pays, less the price of
     each agent who is matched or leaves. Those prices are ``threshold``'s.
 
@@ -38,6 +40,8 @@ def training_env(
         (16, 8)
     """
     loaded = load_network(network)
+    if loaded.cycle is not None:
+        settings = {"random_start": True, **settings}
     env = gym.make_vec(
         "DynamicMatching-v0", num_envs, network=loaded, autoreset_mode="SameStep", **settings
     )

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 ``VecEnv`` over the native vector environment."""
 
+import pickle
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -45,11 +46,12 @@ class MatchingVecEnv(VecEnv):
         Returns:
             An observation for each market.
         """
-        if any(self._options):  # each market has its own, and one reset takes only one set
+        first, *others = self._options
+        if any(not _is_same(one, first) for one in others):  # one reset takes only one set
             for row, options in enumerate(self._options):
                 obs = self._reset_rows(np.arange(self.num_envs) == row, options or {})
         else:
-            obs = self._reset_rows(np.ones(self.num_envs, bool), {})
+            obs = self._reset_rows(np.ones(self.num_envs, bool), first or {})
         self._reset_seeds()
         self._reset_options()
         return obs
@@ -201,3 +203,8 @@ def _by_row(value: Any, rows: int) -> Sequence[object]:
     if getattr(value, "ndim", 0) == 1:
         return value.tolist()  # Python's own numbers, as a single environment gives
     return value
+
+
+def _is_same(options: Info | None, other: Info | None) -> bool:
+    """``set_options`` makes deep copies, and the values may be arrays, which have no plain ==."""
+    return options is other or pickle.dumps(options) == pickle.dumps(other)

@@ -1,0 +1,64 @@
+"""Training that covers the cycle, starts from a good baseline, and may be under wrappers."""
+
+import numpy as np
+import pytest
+from gymnasium.wrappers import FrameStackObservation
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
+
+import matchgym
+from matchgym import InputError, generators
+from matchgym.sb3 import MatchingPolicy, save_model, training_env
+from matchgym.wrappers import GraphObservation
+from tests.support import make
+
+
+def test_training_sees_every_slot():
+    envs = training_env("rides", 200, 0.99)
+    envs.seed(0)
+    assert np.histogram(envs.reset()[:, -1], 8, (0, 1))[0].min() > 0
+
+
+def test_the_markets_of_a_vec_env_can_all_be_given_a_network():
+    other = generators.tree(8, 0.02, seed=1)
+    envs = training_env("tree8", 3, 0.99)
+    envs.set_options({"network": other})
+    envs.reset()
+    assert envs.env.unwrapped.network == other
+
+
+@pytest.mark.parametrize("last_call", [False, True])
+@pytest.mark.parametrize("network", ["rides", generators.dispatch(3, slots=4)])
+def test_with_a_clock_an_untrained_policy_is_about_as_good_as_threshold(network, last_call):
+    model = MaskablePPO(MatchingPolicy, training_env(network, 4, 0.99, last_call=last_call), seed=0)
+    policies = {"untrained": model, "threshold": "threshold"}
+    untrained, threshold = matchgym.compare(network, policies, horizon=1500, episodes=4).table()[
+        "reward"
+    ]
+    assert untrained > 0.98 * threshold
+
+
+def test_a_saved_graph_model_runs_on_another_network_with_its_settings(tmp_path):
+    env = GraphObservation(make("paw", discard=False), 9, 9, ["paw", "path4"])
+    save_model(MaskablePPO("MultiInputPolicy", env, n_steps=64, seed=0).learn(64), tmp_path)
+    row = matchgym.compare("tree8", tmp_path, horizon=50, episodes=2).table().iloc[0]
+    assert (row["needs"], row["illegal"]) == ("discard=False", 0)
+
+
+def test_a_model_under_other_wrappers_is_run_through_them():
+    def stacked(env):
+        return FrameStackObservation(env, 3)
+
+    model = PPO("MlpPolicy", stacked(make("paw")), seed=0)
+    with pytest.raises(InputError, match="under_wrappers"):
+        matchgym.compare("paw", model)
+    result = matchgym.compare(
+        "paw", matchgym.under_wrappers(model, stacked), horizon=50, episodes=1
+    )
+    env = stacked(make("paw"))
+    obs, _ = env.reset(seed=result.seeds[0])
+    earned = 0
+    for _ in range(50):
+        obs, reward, *_ = env.step(model.predict(obs, deterministic=True)[0])
+        earned += reward
+    assert result.table()["reward"].item() == pytest.approx(earned)
