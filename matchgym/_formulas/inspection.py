@@ -19,6 +19,11 @@ def _instructions(code: Code, program: int) -> list[tuple[int, int, int, int, fl
     return code.instructions[start:stop].tolist()
 
 
+def values_used(code: Code, program: int) -> set[int]:
+    """Which of an agent's values it reads."""
+    return {y for op, _, y, _, _ in _instructions(code, program) if op == ops.LOAD}
+
+
 def members_used(code: Code, program: int) -> set[int]:
     """The places of those on whom its result depends."""
     used: set[int] = set()

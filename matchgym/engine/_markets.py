@@ -1,6 +1,7 @@
 """A batch of markets: the state behind one environment, a vector of them, or a rollout."""
 
 import functools
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -87,6 +88,7 @@ class Markets(OwnsArrays):
             counters = self.state.counters
             self._set_up(setup)
             self.state.counters[:] = counters  # for the seeds, and the counts of episodes
+            self.state.counters["horizon"] = 0  # no step may follow, if the rest of this fails
             self.switches += 1
         self.state.counters["asked_start"][rows] = np.nan if start.time is None else start.time
         horizon = self.horizon
@@ -117,6 +119,8 @@ class Markets(OwnsArrays):
         """A ``copy``, in which each market has a future of its own seed."""
         network, _, rulebook = self.setup
         rulebook.check_random_arrivals(network)
+        if caveat := rulebook.fork_caveat(self.state, network):
+            warnings.warn(caveat, stacklevel=4)
         new = self.copy(rows)
         streams = np.array([stream(seed, "fork") for seed in seeds], np.int64)
         replace_streams.direct(new.state.counters, streams)

@@ -153,6 +153,10 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """New markets, each a copy of the row with one of these indices."""
         raise Inapplicable("this kind of market cannot be forked")
 
+    def fork_caveat(self, state: State[Own], network: Network) -> str | None:
+        """If a fork of these markets would mislead."""
+        return None
+
     def redraw(self, rules: Rules, state: State[Own]) -> None:
         """Draw again, from each row's new streams, all that no policy could know yet.
 
@@ -163,6 +167,13 @@ class Rulebook(ABC, Generic[Rules, Own]):
     def pool(self, network: Network, rules: Rules, state: State[Own], row: int) -> Any:
         """What ``DynamicMatchingEnv.pool`` returns."""
         raise Inapplicable(f"{network.name} is a market of types, and has queues but no pool")
+
+    def holding_costs(self, state: State[Own]) -> np.ndarray:
+        """Shape (2, rows): those that have accrued, and those that rewards have been charged.
+
+        It may give zeros if a step is always charged those of the time that it takes.
+        """
+        return np.zeros((2, len(state.counters)))
 
     def counts(self, state: State[Own]) -> np.ndarray:
         """Of each row's episode so far, with a column for each of ``count_names``."""

@@ -30,7 +30,7 @@ _COUNTERS = np.dtype(
         ("replay_start", np.int64),  # where the row's arrivals start in ``replay``, or NO_REPLAY
         ("now", float),  # the time in microseconds or, with no clock, the period
         ("elapsed", float),  # how far the latest step took ``now``; only environments keep it
-        ("is_fork", np.int64),  # whether the streams were replaced during this episode
+        ("forks", np.int64),  # how often the streams were replaced during this episode
         # With a clock:
         ("asked_start", float),  # when the next episode is to begin, or NaN for the usual time
         ("begins", float),  # when this one did
@@ -102,16 +102,25 @@ def replace_streams(all_counters: np.ndarray, seeds: np.ndarray) -> None:
     """In mid-episode, for a fork."""
     for row in range(len(seeds)):
         counters = all_counters[row]
-        counters["seed"] = seeds[row]
+        counters["forks"] += 1
+        # So that a fork of a fork, with the same seed, does not know its parent's future.
+        counters["seed"] = np.int64(draw(seeds[row], counters["forks"]))
         counters["episode"] = 0
-        counters["is_fork"] = 1
         _next_streams(counters)
 
 
 def with_rows(state: State[Own], rows: np.ndarray, own: Own) -> State[Own]:
     """New markets, which are copies of these rows. They share the replay, which never changes."""
-    by_row = [array.take(rows, axis=0) for array in state[:-2]]
-    return State._make([*by_row, state.replay, own])
+    return State(
+        counters=state.counters.take(rows),
+        queues=state.queues.take(rows, axis=0),
+        initial_queues=state.initial_queues.take(rows, axis=0),
+        arrived=state.arrived.take(rows, axis=0),
+        made=state.made.take(rows, axis=0),
+        wait_balance=state.wait_balance.take(rows, axis=0),
+        replay=state.replay,
+        own=own,
+    )
 
 
 @routine
@@ -127,7 +136,7 @@ def clear(state: State[Own], row: int, horizon: int, replay_start: int) -> None:
     counters["serial"] += 1
     _next_streams(counters)
     counters["period"] = counters["counted"] = counters["steps"] = counters["now"] = 0
-    counters["elapsed"] = counters["is_fork"] = counters["origin"] = 0
+    counters["elapsed"] = counters["forks"] = counters["origin"] = 0
     counters["horizon"] = horizon
     counters["replay_start"] = replay_start
     counters["last_match"] = -1

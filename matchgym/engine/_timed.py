@@ -380,6 +380,17 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         own = Timed(clocks, copy_lines(state.own.lines, rows), make_recording(0, 0, 0))
         return with_rows(state, rows, own)
 
+    def fork_caveat(self, state: TimedState, network: Network) -> str | None:
+        if (state.counters["replay_start"] < 0).all():
+            return None
+        first_rows = state.replay[:1000]
+        if np.isinf(network.patience[first_rows["type"][np.isfinite(first_rows["leaves"])]]).any():
+            return (
+                "agents leave in this log, but the network gives them no patience, so in a fork "
+                "they never do. Give it one, or fit it with --outcome-column"
+            )
+        return None
+
     def redraw(self, rules: TimedRules, state: TimedState) -> None:
         redraw_every_row.direct(rules, state)
 
@@ -390,6 +401,9 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         clocks["to_the_end"] = window.to_the_end
         recording = make_recording(len(clocks), cycle_parts(network), len(network.types))
         return state._replace(own=state.own._replace(recording=recording))
+
+    def holding_costs(self, state: TimedState) -> np.ndarray:
+        return np.stack([state.own.clocks["cost"], state.own.clocks["paid"]])
 
     def recording(self, state: TimedState) -> Recording:
         return state.own.recording

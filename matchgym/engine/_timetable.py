@@ -23,6 +23,7 @@ from matchgym.market._network import Network, has_stay_formula, is_of_individual
 _GAP_DRAW = 0
 _TYPE_DRAW = 1
 _STAY_DRAW = 2
+_START_DRAW = -3  # for a random start. It would be the gap of agent -1, who has none
 _NO_SAMPLE = -1
 
 
@@ -106,7 +107,7 @@ def stay_beyond(table: Timetable, stream: int, k: int, agent_type: int, age: flo
 @routine
 def random_time_in_cycle(table: Timetable, stream: int) -> float:
     """That of an arrival, so that episodes which begin then cover each slot as a long one does."""
-    share = open_unit(draw(stream, -3 + _GAP_DRAW))  # agent -1 has no gap
+    share = open_unit(draw(stream, _START_DRAW))
     return np.floor(_time_and_slot(table, share * table.cumulative_rates[-1])[0])
 
 

@@ -164,7 +164,8 @@ class MarketEnv(OwnsArrays):
         ``seed`` draws the arrivals that are added to a log, if it is to have any.
         """
         given = options.get("network") if options else None
-        network = self._own_network if in_every_row else self.network
+        has_mask = options is not None and "reset_mask" in options  # it stands for an autoreset
+        network = self.network if has_mask else self._own_network
         if given is not None:
             network = load_network(given)
         setup = None
@@ -190,11 +191,13 @@ class MarketEnv(OwnsArrays):
             )
 
     def _begin(self, rows: np.ndarray, start: Start, setup: Setup | None) -> None:
-        self.markets.reset(rows, start, setup)
-        if setup is not None:
-            self._follow_network()
-            if self.takes_any_shape:
-                self._one_observation_space, self._one_action_space = _spaces_of(setup)
+        try:
+            self.markets.reset(rows, start, setup)
+        finally:  # a reset can fail after the network has changed
+            if setup is not None:
+                self._follow_network()
+            if setup is not None and self.takes_any_shape:
+                self._one_observation_space, self._one_action_space = _spaces_of(self.markets.setup)
                 self._publish_spaces()
 
     def _copy_as(self, env_class: type[_Env], markets: Markets) -> _Env:
@@ -204,6 +207,12 @@ class MarketEnv(OwnsArrays):
         env.markets = markets
         env._painter = None
         return env
+
+    def _seed_fork(self, seed: int | None) -> np.random.Generator:
+        """Give a new fork an action space of its own. Returns the generator that it samples from."""
+        generator = np.random.default_rng(seed)
+        self._one_action_space = spaces.Discrete(self.markets.action_count, seed=generator)
+        return generator
 
     def _forked(self, rows: np.ndarray, seeds: Sequence[int | None]) -> Markets:
         if not self.markets.state.counters["horizon"].all():

@@ -197,7 +197,8 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             markets = self._forked(rows, seed_for_each(seed, len(rows)))
             return as_fork(self._copy_as(DynamicMatchingVectorEnv, markets), seed)
         env = self._copy_as(type(self), self._forked(_FIRST_ROW, [seed]))
-        env.np_random = env._seeded_from = np.random.default_rng(seed)
+        env.np_random = env._seeded_from = env._seed_fork(seed)
+        env._publish_spaces()
         return env
 
     def restarted(self) -> Self:

@@ -162,7 +162,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         """
         markets = self._forked(np.arange(self.num_envs), seed_for_each(seed, self.num_envs))
         env = self._copy_as(type(self), markets)
-        env.np_random = np.random.default_rng(seed)
+        env.np_random = env._seed_fork(seed)
         env._set_up_rows(have_begun=True)
         return env
 
@@ -241,10 +241,14 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
 
 
 def as_fork(env: DynamicMatchingVectorEnv, seed: int | None) -> DynamicMatchingVectorEnv:
-    """Finish a vector environment that was copied from a single one, with its forked markets."""
+    """Finish a vector environment that was copied from a single one, with its forked markets.
+
+    A test holds that it then has the attributes of one that was made in the usual way.
+    """
     env.num_envs = env.markets.rows
     env.autoreset_mode = AutoresetMode.NEXT_STEP
-    env.np_random = np.random.default_rng(seed)
+    env.np_random = env._seed_fork(seed)
+    env.metadata = dict(env.metadata)
     env.spec = None
     env._most_steps = ENDLESS
     env._set_up_rows(have_begun=True)

@@ -10,7 +10,7 @@ import numpy as np
 from matchgym._errors import InputError, listing, quoted, suggest
 from matchgym._formulas.builder import Place, Sort
 from matchgym._formulas.faults import find_fault
-from matchgym._formulas.inspection import members_used
+from matchgym._formulas.inspection import members_used, values_used
 from matchgym._formulas.instructions import NO_PROGRAM, ORDER
 from matchgym._formulas.interpreter import FormulaFault, Work, make_work
 from matchgym._formulas.words import word_code
@@ -167,6 +167,13 @@ class Model:
         indices = {name: i for i, name in enumerate(self._parsed.types)}
         types = [[indices[name] for name in match.types] for match in self._parsed.matches]
         return make_placings(self.code, self.matches, types)
+
+    @functools.cached_property
+    def columns_in_stays(self) -> list[str]:
+        """The log's columns that a stay reads directly, and not through a trait."""
+        stays = [own.stay for own in self.types if own.stay != NO_PROGRAM]
+        read = {value for stay in stays for value in values_used(self.code, stay)}
+        return [name for name, value in self._compiler.values.columns.items() if value in read]
 
     def words_asked_for(self, column: str) -> list[str]:
         """The quoted words that formulas compare a log's column with."""

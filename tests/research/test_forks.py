@@ -153,6 +153,57 @@ def test_regret_goes_on_in_a_fork_where_it_can():
         OfflineRegret(timed.fork(seed=0)).step(0)
 
 
+def test_a_fork_has_randomness_of_its_own():
+    env, _ = begun("untimed")
+    env.action_space.seed(0)
+    exact = copy.deepcopy(env)
+    samples = [env.fork(seed, num_envs=20).action_space.sample().tolist() for seed in (1, 1, 2)]
+    assert samples[0] == samples[1] != samples[2]
+    fork = env.fork(1)
+    [fork.action_space.sample() for _ in range(5)]
+    assert [env.action_space.sample() for _ in range(9)] == [
+        exact.action_space.sample() for _ in range(9)
+    ]
+    nested = fork.fork(1)
+    assert not np.array_equal(
+        [step[0] for step in future(nested)], [step[0] for step in future(fork)]
+    )
+
+
+def test_a_vector_of_futures_has_all_that_a_new_vector_has():
+    env, _ = begun("timed")
+    usual = gym.make_vec("DynamicMatching-v0", 2, network="rides")
+    assert set(vars(usual)) <= set(vars(env.fork(num_envs=2)))
+
+
+def test_agents_leave_a_fork_in_order_of_their_new_times():
+    data = {"time_unit": "day", "types": {"p": {"rate": 1e-6, "patience": 5}}}
+    env = make(data | {"matches": [{"types": ["p", "p"], "reward": 1}]}, last_call=True).unwrapped
+    env.reset(seed=0, options={"queues": [40]})
+    fork = env.fork(seed=0)
+    times = [fork.step(1)[4]["time"] for _ in range(39)]
+    assert times == sorted(times)
+    assert times[-1] < 100
+
+
+def test_a_fork_that_would_mislead_warns():
+    table = pd.DataFrame({"time": [1, 2, 3], "minutes": 2})
+    for own, options, cause in (
+        ({}, {"stay_column": "minutes"}, "in a fork they never do"),
+        ({"stay": "1 * minutes", "traits": {"x": 1}}, {}, "knows when agents will really leave"),
+    ):
+        data = {
+            "time_unit": "minute",
+            "types": {"p": own},
+            "matches": [{"types": ["p", "p"], "reward": 1}],
+        }
+        log = matchgym.read_arrivals(table, data, **options)
+        env = make(log.network).unwrapped
+        env.reset(options={"arrivals": log})
+        with pytest.warns(UserWarning, match=cause):
+            env.fork()
+
+
 def test_there_is_nothing_to_fork_before_a_reset():
     with pytest.raises(gym.error.ResetNeeded):
         make().unwrapped.fork()

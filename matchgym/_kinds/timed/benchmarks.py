@@ -76,7 +76,7 @@ class AheadTracker(Tracker, ABC):
 
     def _solve_ahead(self, state: TimedState, row: int) -> None:
         counters = state.counters[row]
-        if counters["is_fork"]:
+        if counters["forks"]:
             raise InputError(
                 "with a clock, offline regret needs a whole episode, and a fork does not keep its "
                 "past. Compare forks by their rewards"

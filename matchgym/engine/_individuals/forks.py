@@ -22,12 +22,13 @@ def redraw_every_row(rules: Any, state: Any) -> None:
     pool = state.own.pool
     for row in range(len(state.counters)):
         redraw_times(rules, state, row)
-        key = as_int64(draw(luck_key(state.counters[row]), 0))
-        _redraw_stay_formulas(rules, state, row, key)
+        key = draw(luck_key(state.counters[row]), 0)
+        stays_key, failures_key = as_int64(draw(key, 0)), draw(key, 1)
+        _redraw_stay_formulas(rules, state, row, stays_key)
         for edge in range(pool.counts[row]["edges_touched"]):
             record = pool.edges[row, edge]
             if record["match"] != NONE:
-                record["will_fail"] = open_unit(draw(key, -1 - edge)) < record["fails"]
+                record["will_fail"] = open_unit(draw(failures_key, edge)) < record["fails"]
 
 
 @long_routine

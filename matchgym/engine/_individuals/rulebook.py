@@ -176,6 +176,14 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         )
         return State(*timed[:-1], own)
 
+    def fork_caveat(self, state: IndividualState, network: Network) -> str | None:
+        if names := model_of(network).columns_in_stays:
+            return (
+                f"a stay is computed from the log's column {quoted(names[0])}, which no observation "
+                "shows, so a fork knows when agents will really leave. Use --stay-column instead"
+            )
+        return TIMED.fork_caveat(state, network)  # type: ignore[arg-type]  # it fits
+
     def redraw(self, rules: IndividualRules, state: IndividualState) -> None:
         forks.redraw_every_row.direct(rules, state)
 
