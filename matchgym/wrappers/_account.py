@@ -21,6 +21,9 @@ _ROUNDING = 1e-14  # relative to the benchmark
 # What an account last saw of a row: its episode, its steps, and the regret charged to them.
 _LAST_SEEN = np.dtype([("serial", np.int64), ("steps", np.int64), ("charged", float)])
 
+# What ``QueueCost`` keeps of a row after each step: the price of those who wait, and holding costs.
+_TOTALS = np.dtype([("price", float), ("accrued", float), ("paid", float)])
+
 
 @routine
 def is_rounding(regret: float | np.ndarray, benchmark: float | np.ndarray) -> np.bool_ | np.ndarray:
@@ -107,7 +110,7 @@ class Account(OwnsArrays):
         self._benchmarks = env.market_kind.benchmarks
         self._follow_network()
         self._last_seen = np.zeros(markets.rows, _LAST_SEEN)
-        self._waiting_price = np.zeros(markets.rows)  # of those who waited after the last step
+        self._totals = np.zeros(markets.rows, _TOTALS)
         self._reused = Regret(np.zeros(markets.rows), np.zeros(markets.rows))
 
     def _follow_network(self) -> None:
@@ -176,7 +179,7 @@ class Account(OwnsArrays):
         is_new = serial != self._last_seen["serial"]
         self._last_seen[is_new] = 0
         self._last_seen["serial"] = serial
-        self._waiting_price[is_new] = 0
+        self._totals[is_new] = 0
         self._tracker.restart(np.flatnonzero(is_new))
         return is_new
 
@@ -188,7 +191,7 @@ class Account(OwnsArrays):
         regret = self._charge(self._markets.rules, state, self._last_seen)
         if regret is None or self._discount is None:
             return regret
-        regret, self._waiting_price = self._with_cost(regret, state, self._discount)
+        regret, self._totals = self._with_cost(regret, state, self._discount)
         return regret
 
     def _charge_ended(self, finished: np.ndarray) -> Regret:
@@ -218,11 +221,12 @@ class Account(OwnsArrays):
     def _with_cost(
         self, regret: Regret, state: State[Any], discount: float
     ) -> tuple[Regret, np.ndarray]:
-        """``regret`` with its cost, and the price of those who wait.
+        """``regret`` with its cost, and the new ``_TOTALS``.
 
         Dual regret is that price, plus losses that last for good. A step is charged the price, and
         each new loss once, at its whole discounted value. By time, the price is charged for as long
-        as the step lasted: (1 − γ^Δ)/(1 − γ) times, which is 1 if Δ is.
+        as the step lasted: (1 − γ^Δ)/(1 − γ) times, which is 1 if Δ is. Holding costs
+        then count as they accrue, and not at the next step, when the market charges them.
         """
         counters = state.counters
         prices = self._tracker.prices
@@ -230,14 +234,25 @@ class Account(OwnsArrays):
         arrival_waits = (counters["counted"] > counters["period"]) & (counters["unmatched"] >= 0)
         price = state.queues @ prices + np.where(arrival_waits, prices[counters["unmatched"]], 0)
         price[counters["steps"] == 0] = 0  # a reset is charged nothing
-        new_losses = regret.share - (price - self._waiting_price)
-        held = price
+        totals = np.zeros(len(price), _TOTALS)
+        totals["price"] = price
+        new_losses = regret.share - (price - self._totals["price"])
         if self._is_by_time:
-            held = (
-                price * (1 - discount ** (counters["elapsed"] / self._time_scale)) / (1 - discount)
-            )
-        cost = 0.0 - held - 1 / (1 - discount) * new_losses  # from 0.0, so that it is never -0.0
-        return regret._replace(cost=cost), price
+            totals["accrued"], totals["paid"] = self._markets.setup.rulebook.holding_costs(state)
+            elapsed = counters["elapsed"] / self._time_scale
+            accrued = totals["accrued"] - self._totals["accrued"]
+            new_losses += accrued * _mean_discount(discount, elapsed)
+            new_losses -= totals["paid"] - self._totals["paid"]
+            price = price * (1 - discount**elapsed) / (1 - discount)
+        cost = 0.0 - price - 1 / (1 - discount) * new_losses  # from 0.0, so that it is never -0.0
+        return regret._replace(cost=cost), totals
+
+
+def _mean_discount(discount: float, elapsed: np.ndarray) -> np.ndarray:
+    """The mean of γ^t, for t from 0 to ``elapsed``."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = (discount**elapsed - 1) / (np.log(discount) * elapsed)
+    return np.where(elapsed > 0, means, 1)
 
 
 def _where(rows: np.ndarray, chosen: Regret, others: Regret) -> Regret:

@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.wrappers import Autoreset
 
@@ -84,6 +85,43 @@ def test_what_cannot_be_taken_is_refused_and_changes_nothing():
     envs = gym.make_vec("DynamicMatching-v0", 2, network=PAIRS["untimed"][0])
     with pytest.raises(InputError, match="reset them all"):
         envs.reset(options={"network": PAIRS["untimed"][1], "reset_mask": np.array([True, False])})
+
+
+def test_no_step_follows_a_reset_that_failed_after_the_network_changed():
+    env = make(plain.lobby())
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="division by zero"):
+        env.reset(options={"network": plain.lobby(reward="1 / (a.skill - a.skill)"), "queues": [3]})
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(32)
+    assert_same(episode(env), episode(make(plain.lobby())))
+
+
+def test_a_reset_with_a_mask_keeps_the_network():
+    own, other = PAIRS["untimed"]
+    envs = gym.make_vec("DynamicMatching-v0", 2, network=own)
+    envs.reset(options={"network": other})
+    envs.reset(options={"reset_mask": np.ones(2, bool)})
+    assert envs.unwrapped.network == other
+
+
+@pytest.mark.parametrize("tick", [None, 5, 0.3])
+def test_holding_costs_are_discounted_as_they_accrue_whatever_the_steps(tick):
+    types = {"held": {"rate": 0, "holding_cost": 1}, "other": {"rate": 0.1}}
+    data = {
+        "time_unit": "minute",
+        "types": types,
+        "matches": [{"types": ["held"] * 2, "reward": 0}],
+    }
+    env = wrappers.QueueCost(make(data, tick=tick, horizon=None), 0.9, per="time")
+    table = pd.DataFrame({"time": range(0, 400, 10), "type": ["held"] + ["other"] * 39})
+    env.reset(options={"arrivals": matchgym.read_arrivals(table, data)})
+    elapsed = total = 0
+    while elapsed < 300:
+        _, cost, _, _, info = env.step(1)
+        total += 0.9**elapsed * cost
+        elapsed += info["elapsed"]
+    assert total == pytest.approx(1 / np.log(0.9) / (1 - 0.9))
 
 
 def test_an_episode_begins_at_the_time_that_is_asked_for():
