@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._errors import InputError
 from matchgym._runs.predictor import Predictor
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
@@ -139,6 +140,10 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
     for row, seed in enumerate(seeds):
         recordings += _record_waits(markets, run)
         obs, info = env.reset(seed=seed, options=_reset_options(run))
+        if markets.switches:
+            raise InputError(
+                "its wrapper changes the network. Give GraphObservation no networks here"
+            )
         env.action_space.seed(seed)
         act = _fresh_act(prepared)
         for k, checkpoint in enumerate(run.spec.checkpoints.tolist()):

@@ -157,7 +157,10 @@ class MatchingVecEnv(VecEnv):
             raise AttributeError(
                 f"sub-environments have action_masks and render, not {method_name}"
             )
-        values = getattr(self.env.unwrapped, method_name)(*args, **kwargs)
+        env = self.env
+        while not hasattr(env, method_name):  # the outermost that has it, as it may pad the masks
+            env = env.env  # type: ignore[attr-defined]  # it is a wrapper
+        values = getattr(env, method_name)(*args, **kwargs)
         if values is None:
             values = [None] * self.num_envs
         if indices is None:

@@ -45,6 +45,10 @@ class Graphs:
                 raise InputError(f"networks is a list or a function, not {quoted(networks)}")
             self._listed = [self._checked(one) for one in networks]
 
+    @property
+    def draws_networks(self) -> bool:
+        return self._draw is not None or len(self._listed) > 1
+
     def _checked(self, given: NetworkLike) -> Network:
         network = load_network(given)
         GraphView(self._base.setup_for(network), *self._sizes)  # refuses one that does not fit
@@ -52,7 +56,7 @@ class Graphs:
 
     def options(self, given: Mapping[str, Any] | None, seed: Any) -> dict[str, Any]:
         """Those of a reset, with its network. One that resets only some rows gets no new one."""
-        first_seed = np.ravel(np.array(seed, object))[0]
+        first_seed = seed if np.ndim(seed) == 0 else seed[0]
         if first_seed is not None:
             self._rng = np.random.default_rng(stream(first_seed, "networks") % 2**64)
         options = dict(given or {})

@@ -1,15 +1,21 @@
 """``GraphObservation`` for the native vector environment."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from matchgym._errors import InputError
 from matchgym.envs import DynamicMatchingVectorEnv
 from matchgym.wrappers._graph import Graphs, Networks, require_plain
+
+_OUT_OF_STEP = (
+    "these markets' episodes do not end together, so automatic resets draw no new network. Give "
+    "max_episode_steps, call reset yourself, or wrap single environments"
+)
 
 
 class GraphObservation(VectorWrapper):
@@ -19,7 +25,8 @@ class GraphObservation(VectorWrapper):
         env: What ``gym.make_vec`` returns, under any vector wrappers that keep its observations.
         max_types: The rows of ``types``.
         max_matches: Those of ``matches``.
-        networks: Each call of ``reset`` draws one. An automatic reset keeps it.
+        networks: One is drawn at each reset of all the markets, automatic or not. Their episodes
+            end together unless there are ticks, last calls or several matches a period.
     """
 
     def __init__(
@@ -31,6 +38,7 @@ class GraphObservation(VectorWrapper):
         require_plain(env.single_observation_space, base.single_observation_space)
         super().__init__(env)
         self._base = base
+        self._is_due_a_reset = False
         self._graphs = Graphs(base, max_types, max_matches, networks)
         self.single_observation_space = self._graphs.space
         self.single_action_space = spaces.Discrete(max_matches + 1)
@@ -49,6 +57,7 @@ class GraphObservation(VectorWrapper):
         Returns:
             The graphs, and ``info`` with padded masks.
         """
+        self._is_due_a_reset = False
         obs, info = self.env.reset(seed=seed, options=self._graphs.options(options, seed))
         view = self._graphs.view
         info["action_mask"] = view.padded_masks(info["action_mask"])
@@ -63,6 +72,23 @@ class GraphObservation(VectorWrapper):
         Returns:
             What the environment does, with graphs as the observations.
         """
+        if self._is_due_a_reset:
+            graphs, info = self.reset()
+            nobody = np.zeros(self.num_envs, bool)
+            return graphs, np.zeros(self.num_envs), nobody, nobody.copy(), info
+        graphs, rewards, terminated, truncated, info = self._step_on_this_network(actions)
+        mode = self._base.autoreset_mode
+        if self._graphs.draws_networks and truncated.any() and mode is not AutoresetMode.DISABLED:
+            if not truncated.all():
+                warnings.warn(_OUT_OF_STEP, stacklevel=2)
+            elif mode is AutoresetMode.NEXT_STEP:
+                self._is_due_a_reset = True
+            else:
+                graphs, first_info = self.reset()
+                info.update(first_info)
+        return graphs, rewards, terminated, truncated, info
+
+    def _step_on_this_network(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         own, is_padding = self._graphs.own_actions(actions)
         obs, rewards, terminated, truncated, info = self.env.step(own)
         view = self._graphs.view

@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
@@ -67,6 +68,60 @@ def test_each_episode_is_that_of_a_plain_environment_on_the_network_that_was_dra
             obs, expected, _, _, plain_info = plain.step(LongestQueue(plain).act(obs))
             assert (reward, info["offline_regret"]) == (expected, plain_info["offline_regret"])
     assert len(sizes) > 2
+
+
+def test_every_feature_of_a_market_that_is_worked_by_hand():
+    """Four arrive an hour on average. The plan matches all of b, and leaves two thirds of a."""
+    types = {"a": {"rate": [2, 4], "patience": 6, "holding_cost": 8}, "b": {"rate": [2, 0]}}
+    matches = [{"types": ["a", "b"], "reward": 3}, {"types": ["b", "b"], "reward": 1}]
+    data = {
+        "time_unit": "hour",
+        "cycle": {"length": 24, "slots": 2},
+        "types": types,
+        "matches": matches,
+    }
+    table = pd.DataFrame({"time": [4, 4, 6], "type": ["a", "a", "b"], "leaves": 9})
+    env = GraphObservation(make(data), 2, 2)
+    env.reset(options={"arrivals": matchgym.read_arrivals(table, data, leave_column="leaves")})
+    graph = [env.step(2) for _ in range(2)][-1][0]
+    expected = [[np.log(3), 0, np.log(9), 1, 0, 2 / 3, 0, 1 / 25, 1], [0, 1, 0, 1, 1.5, 0, 0, 0, 0]]
+    assert graph["types"] == pytest.approx(np.array(expected))
+    assert graph["matches"].tolist() == [[1.5, 0, 1, 0.5], [0.5, 2.5, 0, 0]]
+    assert graph["incidence"].tolist() == [[1, 0], [1, 2]]
+    assert graph["clock"] == pytest.approx([0, 1, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("autoreset", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_automatic_resets_of_a_vector_draw_networks_too(autoreset):
+    def wrapped(**settings):
+        envs = gym.make_vec(
+            "DynamicMatching-v0", 8, horizon=3, autoreset_mode=autoreset, **settings
+        )
+        envs = wrappers.vector.GraphObservation(
+            wrappers.vector.OfflineRegret(envs), 8, 8, random_tree
+        )
+        envs.reset(seed=0)
+        return envs
+
+    envs = wrapped()
+    sizes = set()
+    for _ in range(40):
+        graphs, _, _, _, info = envs.step(np.full(8, 8))
+        assert graphs["type_mask"].sum() == 8 * len(envs.unwrapped.network.types)
+        assert not info["offline_regret"][info["period"] == 0].any()
+        sizes.add(len(envs.unwrapped.network.types))
+    assert len(sizes) > 2
+    envs = wrapped(multi_match=True, discard=False)
+    with pytest.warns(UserWarning, match="do not end together"):
+        [envs.step(envs.action_masks().argmax(axis=1)) for _ in range(40)]
+
+
+def test_compare_refuses_a_wrapper_that_draws_other_networks():
+    drawing = matchgym.under_wrappers(
+        GraphLongestQueue(9, 9), lambda env: GraphObservation(env, 9, 9, random_tree)
+    )
+    with pytest.raises(InputError, match="changes the network"):
+        matchgym.compare("paw", drawing, episodes=1)
 
 
 def test_a_graph_shows_no_more_than_the_observation_mode_does():

@@ -1,5 +1,6 @@
 """Training that covers the cycle, starts from a good baseline, and may be under wrappers."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.wrappers import FrameStackObservation
@@ -7,8 +8,8 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 import matchgym
-from matchgym import InputError, generators
-from matchgym.sb3 import MatchingPolicy, save_model, training_env
+from matchgym import InputError, generators, wrappers
+from matchgym.sb3 import MatchingPolicy, MatchingVecEnv, save_model, training_env
 from matchgym.wrappers import GraphObservation
 from tests.support import make
 
@@ -43,6 +44,15 @@ def test_a_saved_graph_model_runs_on_another_network_with_its_settings(tmp_path)
     save_model(MaskablePPO("MultiInputPolicy", env, n_steps=64, seed=0).learn(64), tmp_path)
     row = matchgym.compare("tree8", tmp_path, horizon=50, episodes=2).table().iloc[0]
     assert (row["needs"], row["illegal"]) == ("discard=False", 0)
+
+
+def test_a_vector_of_graphs_gives_padded_masks():
+    envs = gym.make_vec(
+        "DynamicMatching-v0", 2, network="paw", horizon=10, autoreset_mode="SameStep"
+    )
+    envs = MatchingVecEnv(wrappers.vector.GraphObservation(envs, 9, 9, ["paw", "path4", "tree8"]))
+    model = MaskablePPO("MultiInputPolicy", envs, n_steps=32, seed=0).learn(64)
+    assert model.rollout_buffer.action_masks.shape[-1] == 10
 
 
 def test_a_model_under_other_wrappers_is_run_through_them():
