@@ -1,6 +1,5 @@
 """``hindsight``: the best matching of an episode so far, and the actions that make it."""
 
-import dataclasses
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,8 +17,7 @@ if TYPE_CHECKING:
 _MOST_AGENTS = 2_000_000
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Hindsight:
+class Hindsight(NamedTuple):
     """What ``hindsight`` returns. With no clock, a time is the number of periods that were over.
 
     Attributes:
@@ -38,12 +36,12 @@ class Hindsight:
         why_no_actions: If there are none, the first match that could not be made, and why.
     """
 
-    matches: "pd.DataFrame" = dataclasses.field(repr=False)
-    agents: "pd.DataFrame" = dataclasses.field(repr=False)
+    matches: "pd.DataFrame"
+    agents: "pd.DataFrame"
     reward: float
     is_optimal: bool
-    actions: np.ndarray | None = dataclasses.field(repr=False)
-    observations: np.ndarray | None = dataclasses.field(repr=False)
+    actions: np.ndarray | None
+    observations: np.ndarray | None
     why_no_actions: str | None
 
 
@@ -77,7 +75,7 @@ def hindsight(env: Any) -> Hindsight:
         raise ResetNeeded("call reset() and step() before hindsight()")
     if base.markets.state.arrived.sum() > _MOST_AGENTS:
         raise InputError(f"hindsight lists every agent, and the limit is {_MOST_AGENTS:,}")
-    if counters["is_fork"]:
+    if counters["forks"]:
         raise InputError("hindsight needs a whole episode, and a fork does not keep its past")
 
     matching = _in_order(base.market_kind.benchmarks.best_matching(base.markets))
@@ -145,16 +143,16 @@ def _why(env: DynamicMatchingEnv, matching: Matching, missed: int) -> str:
     network, settings = env.network, env.settings
     members = matching.members[missed][matching.members[missed] >= 0]
     at_start = int(env.markets.state.initial_queues[0].sum())
-    if members.max() < at_start:
-        cause = "its agents all waited at the start, and no step was free for it"
-    elif settings.active_only and not network.plan.active[matching.matches[missed]]:
+    if settings.active_only and not network.plan.active[matching.matches[missed]]:
         cause = "active_only forbids it"
     elif settings.discard and network.plan.under_demanded[matching.agents["type"][members]].any():
         cause = "an under-demanded agent would have had to wait. Give discard=False"
+    elif (matching.members.max(axis=1) < at_start).any() and not settings.multi_match:
+        cause = "matches among those who waited at the start need steps, and too few were free"
     else:
         cause = env.market_kind.benchmarks.why_out_of_reach(env.markets.setup)
     label = match_label(network, matching.matches[missed])
-    return f"No action makes row {missed} of the matches, {label}: {cause}."
+    return f"No action makes row {missed} of the matches, {label}: {cause}. Another best matching may fit."
 
 
 def _tables(env: DynamicMatchingEnv, matching: Matching) -> tuple["pd.DataFrame", "pd.DataFrame"]:

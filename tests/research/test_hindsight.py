@@ -73,7 +73,7 @@ def test_those_who_wait_at_the_start_are_matched_in_free_steps():
     options = {"queues": [1, 1], "arrivals": ["1"]}
     assert after_waiting("pair", 1, options=options, discard=False).actions.tolist() == [0]
     crowded = after_waiting("pair", 1, options={"queues": [3, 3], "arrivals": ["1"]}, discard=False)
-    assert "no step was free" in crowded.why_no_actions
+    assert "too few were free" in crowded.why_no_actions
 
 
 @pytest.mark.parametrize("seed", range(16))

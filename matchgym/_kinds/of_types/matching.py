@@ -9,7 +9,7 @@ import numpy as np
 from matchgym._errors import InputError
 from matchgym._kinds.parts.benchmarks import Matching
 from matchgym._offline.highs import best_counts
-from matchgym._offline.sets import best_sets
+from matchgym._offline.sets import BestSets, best_sets
 from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 from matchgym.market._simplex import Simplex
@@ -82,17 +82,26 @@ def matching_of_stays(network: Network, agents: np.ndarray) -> Matching:
             "Ask earlier in the episode"
         )
     matches, members = _as_arrays(network, groups)
-    # The solvers take two members or more, so each agent has a stand-in to be matched alone with.
-    with_stand_ins = np.pad(
-        members, ((0, 0), (0, max(3 - members.shape[1], 0))), constant_values=-1
+    chosen, prices, is_optimal = _best_with_stand_ins(
+        len(agents), members, network.rewards[matches]
     )
-    is_alone = with_stand_ins[:, 1] < 0
-    with_stand_ins[is_alone, 1] = len(agents) + members[is_alone, 0]
-    count = 2 * len(agents) if is_alone.any() else len(agents)
-    chosen, prices, is_optimal = best_sets(count, with_stand_ins, network.rewards[matches])
-    prices = prices.reshape(-1, len(agents)).sum(axis=0)
     matches = matches[chosen]
     return Matching(agents, members[chosen], matches, network.rewards[matches], prices, is_optimal)
+
+
+def _best_with_stand_ins(agents: int, members: np.ndarray, rewards: np.ndarray) -> BestSets:
+    """The solvers take two members or more. So agent v is matched alone with a stand-in, agents + v.
+
+    Its price is then its own and its stand-in's.
+    """
+    padded = np.full((len(members), max(members.shape[1], 3)), -1)
+    padded[:, : members.shape[1]] = members
+    is_alone = padded[:, 1] < 0
+    if not is_alone.any():
+        return best_sets(agents, padded, rewards)
+    padded[is_alone, 1] = agents + members[is_alone, 0]
+    best = best_sets(2 * agents, padded, rewards)
+    return best._replace(prices=best.prices[:agents] + best.prices[agents:])
 
 
 def _groups_that_meet(network: Network, agents: np.ndarray) -> Iterator[_Group]:
