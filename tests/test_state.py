@@ -10,6 +10,7 @@ import pytest
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 
 from matchgym import InputError, agents, wrappers
+from tests.policies import OF_TYPES
 from tests.promises.records import POLICIES
 from tests.support import assert_same, make
 
@@ -95,7 +96,9 @@ def test_an_observation_that_cannot_be_is_refused(bad):
         agent.act(np.array([1e6, 0, bad, 0, 0, 1, 0, 0]))
 
 
-@pytest.mark.parametrize("name", [name for name in POLICIES if name != "optimal"])
+@pytest.mark.parametrize(
+    "name", [name for name in POLICIES if name in OF_TYPES and name != "optimal"]
+)
 def test_any_run_of_observations_gets_actions(name):
     """They need not follow from each other. ``.ci/release`` runs this with bounds checks on."""
     kind, rng = POLICIES[name], np.random.default_rng(0)

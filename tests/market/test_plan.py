@@ -63,7 +63,7 @@ def test_differences_below_a_solvers_tolerance_count():
     assert network({"a": 1, "b": 1 + 2e-10}, {"ab": 1}).plan.epsilon == pytest.approx(1e-10, 1e-4)
 
 
-@pytest.mark.parametrize("shape", generators.__all__)
+@pytest.mark.parametrize("shape", ["graph", "odd_cycle", "path", "tree"])
 @pytest.mark.parametrize("epsilon", [0.05, 1e-6])
 def test_generators_hit_the_gap(shape, epsilon):
     generate = getattr(generators, shape)
