@@ -18,7 +18,7 @@ import numpy as np
 
 from matchgym import Network, generators
 from matchgym._learning.trial import Trial
-from matchgym.agents._priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Weights
+from matchgym.agents._priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Weights, weights_to_dict
 from matchgym.envs import DynamicMatchingEnv
 
 NETWORKS = 480
@@ -28,6 +28,7 @@ NETWORKS_A_STEP = 90
 STEPS = 1200
 NUDGE = 0.08
 LEARNING_RATE = 0.025  # at the start. It falls to a tenth
+MEAN_RATE, SQUARE_RATE = 0.1, 0.01  # how fast Adam's two running means forget
 LARGEST_DIFFERENCE = 0.5  # of the starting policy's cost, so that one unstable run cannot decide
 
 
@@ -103,9 +104,11 @@ def learn(networks: int, steps: int, workers: int) -> Weights:
             nudges = NUDGE * rng.normal(size=(len(chosen), len(vector)))
             vectors, seeds = itertools.repeat(vector), itertools.repeat(step)
             gradient = list(threads.map(Practice.rise, chosen, vectors, nudges, seeds)) @ nudges
-            mean += 0.1 * (gradient - mean)
-            square += 0.01 * (gradient**2 - square)
-            move = mean / (1 - 0.9**step) / (np.sqrt(square / (1 - 0.99**step)) + 1e-12)
+            mean += MEAN_RATE * (gradient - mean)
+            square += SQUARE_RATE * (gradient**2 - square)
+            unbiased_mean = mean / (1 - (1 - MEAN_RATE) ** step)
+            unbiased_square = square / (1 - (1 - SQUARE_RATE) ** step)
+            move = unbiased_mean / (np.sqrt(unbiased_square) + 1e-12)
             vector = vector - LEARNING_RATE * 0.1 ** (step / steps) * move
             if step > 0.8 * steps:
                 late.append(vector)
@@ -120,10 +123,8 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()
     weights = learn(args.networks, args.steps, args.workers)
-    lines = [
-        f'  "{name}": {json.dumps(one.round(4).tolist())}'
-        for name, one in weights._asdict().items()
-    ]
+    data = weights_to_dict(Weights(*(array.round(4) for array in weights)))
+    lines = [f'  "{name}": {json.dumps(value)}' for name, value in data.items()]
     args.out.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -12,7 +12,12 @@ from matchgym._learning.rules import Parameters
 from matchgym._learning.scores import CHOICE_TERMS, TYPE_TERMS, Scores
 from matchgym._learning.values import Values, make_values
 from matchgym.agents._base.choices import Choices, make_choices
-from matchgym.agents._priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Priorities, Weights
+from matchgym.agents._priorities import (
+    Inputs,
+    Priorities,
+    weights_from_dict,
+    weights_to_dict,
+)
 from matchgym.engine._rulebook import Setup
 from matchgym.market._facts import largest_match
 
@@ -33,7 +38,7 @@ def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
             "swings": rounded(parameters.swings),
         }
     if isinstance(parameters, Priorities):
-        weights = {name: rounded(one) for name, one in parameters.weights._asdict().items()}
+        weights = weights_to_dict(parameters.weights)
         return {"family": "generalist", **shared, **weights, "tweaks": rounded(parameters.tweaks)}
     below_diagonal = np.tril_indices(len(parameters.cap), -1)
     return {
@@ -72,12 +77,7 @@ def parameters_from_dict(data: Mapping[str, Any], setup: Setup, choices: Choices
 def _priorities(data: Mapping[str, Any], setup: Setup, choices: Choices) -> Priorities:
     if largest_match(setup.network) > 2:
         raise InputError("the family generalist is for matches of at most two agents")
-    of_units = checked_array(data, "of_units", (ANY_LENGTH,))
-    weights = Weights(
-        of_fixed=checked_array(data, "of_fixed", (len(FIXED_INPUTS), len(of_units) + 1)),
-        of_queues=checked_array(data, "of_queues", (len(QUEUE_INPUTS), len(of_units) + 1)),
-        of_units=of_units,
-    )
+    weights = weights_from_dict(data)
     tweaks = checked_array(data, "tweaks", (len(choices.partner), 3))
     return Inputs(setup, choices).priorities(weights, tweaks)
 

@@ -7,6 +7,7 @@ import numpy as np
 from matchgym._copies import owned
 from matchgym._learning.rules import Parameters, learned_rule
 from matchgym.agents._base.choices import make_choices
+from matchgym.agents._priorities import lossless_choices
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import State, time_waited
@@ -43,7 +44,7 @@ class Trial:
         self.settling_time = _settling_time(network)
 
         if self.idealised:
-            matches = np.flatnonzero(network.plan.losses == 0)
+            self.choices = lossless_choices(setup)
             prices = network.plan.prices[None]
             scale = prices.max()
         else:
@@ -51,7 +52,7 @@ class Trial:
             matches = np.flatnonzero((network.rewards > 0) | network.holding_costs.any())
             prices = _prices_with_friction(network)
             scale = network.rewards[matches].mean() if len(matches) else 0
-        self.choices = make_choices(setup, matches, ignored=~self.kept)
+            self.choices = make_choices(setup, matches, ignored=~self.kept)
         self.scale = float(scale or 1)
         self.slot_prices = prices / self.scale
         self.prices = prices.mean(axis=0) / self.scale

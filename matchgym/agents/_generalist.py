@@ -4,12 +4,16 @@ import functools
 import json
 from importlib import resources
 
-import numpy as np
-
 from matchgym._errors import inapplicable
 from matchgym.agents._base.policy import MemorylessPolicy, no_clock
 from matchgym.agents._base.type_rule import TypeRule
-from matchgym.agents._priorities import PROGRAM, Inputs, Weights, lossless_choices
+from matchgym.agents._priorities import (
+    PROGRAM,
+    Inputs,
+    Weights,
+    lossless_choices,
+    weights_from_dict,
+)
 from matchgym.engine._rulebook import Setup
 from matchgym.market._facts import largest_match
 
@@ -20,7 +24,7 @@ WORK = 4.0
 @functools.cache
 def shipped_weights() -> Weights:
     data = json.loads(resources.files(__package__).joinpath(WEIGHTS_FILE).read_text("utf-8"))
-    return Weights(*(np.array(data[name], float) for name in Weights._fields))
+    return weights_from_dict(data)
 
 
 class Generalist(MemorylessPolicy):

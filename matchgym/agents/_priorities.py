@@ -5,38 +5,42 @@ An arrival of type i scores its match with a waiting j as
     log(1 + Qj) + 0.02·(Qi + Qj) + w·x + Σ_h v_h·softsign(u_h·x)
 
 and makes the best if that is above 0, or if it would otherwise be discarded. The inputs x are the
-``FIXED_INPUTS`` of the match and the ``QUEUE_INPUTS``. Those read a queue only up to some length,
-beyond which the linear term keeps queues stable, whatever was learned.
+``FIXED_INPUTS`` of the match, with prices over their mean, and the ``QUEUE_INPUTS``. Those read a
+queue only up to some length, beyond which the linear term keeps queues stable, whatever was
+learned.
 
 A type with no price is *free*: nothing is lost while it waits. Its queue may grow for ever, so it
 is read as at most 1, and is left out of the sums over neighbours.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from matchgym._errors import InputError
 from matchgym._jit import as_int64, routine
 from matchgym.agents._base.choices import Choices, make_choices, waiting_choice
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program
 from matchgym.engine._rulebook import Setup
 
+# Saved weights have these names, and are refused if theirs differ.
 FIXED_INPUTS = (
-    "1",
-    "price of i, over the mean",
-    "price of j, over the mean",
-    "the plan's rate of the match, over that of i",
-    "the plan's rate of the match, over that of j",
-    "log of the rate of i over that of j",
-    "log of the number of i's matches",
-    "log of the number of j's matches",
-    "j has one match",
+    "one",
+    "price of i",
+    "price of j",
+    "share of i in the plan",
+    "share of j in the plan",
+    "log ratio of rates",
+    "log degree of i",
+    "log degree of j",
+    "j is a leaf",
     "i is discarded",
     "i is free",
     "j is free",
     "j has a free neighbour",
-    "the share of j's neighbours' arrivals that j makes up for",
+    "rate of j over its neighbours'",
 )
 QUEUE_INPUTS = ("log(1 + Qi)", "log(1 + Qj)", "the same of i's other neighbours", "and of j's")
 
@@ -53,6 +57,21 @@ class Weights(NamedTuple):
     of_fixed: np.ndarray  # (FIXED_INPUTS, H + 1)
     of_queues: np.ndarray  # (QUEUE_INPUTS, H + 1)
     of_units: np.ndarray  # (H,) v
+
+
+def weights_to_dict(weights: Weights) -> dict[str, Any]:
+    arrays = {name: array.tolist() for name, array in weights._asdict().items()}
+    return {"inputs": [*FIXED_INPUTS, *QUEUE_INPUTS], **arrays}
+
+
+def weights_from_dict(data: Mapping[str, Any]) -> Weights:
+    """A kernel indexes by them unchecked, so this checks them."""
+    weights = Weights(*(np.array(data[name], float) for name in Weights._fields))
+    units = weights.of_units.size
+    shapes = [(len(FIXED_INPUTS), units + 1), (len(QUEUE_INPUTS), units + 1), (units,)]
+    if data["inputs"] != [*FIXED_INPUTS, *QUEUE_INPUTS] or [one.shape for one in weights] != shapes:
+        raise InputError("the weights are for other inputs, or have the wrong shape")
+    return weights
 
 
 class Priorities(NamedTuple):
@@ -101,15 +120,16 @@ def _decide(choices: Choices, priorities: Priorities, memory: None, turn: Turn) 
         if j != _ALONE:
             others_of_i -= length * priorities.is_priced[j]
             others_of_j = _priced_neighbours(choices, priorities, turn, j) - own_length
+        log_own, log_length = _log_of(priorities, own_length), _log_of(priorities, length)
         inputs = (
-            _log_of(priorities, own_length),
-            _log_of(priorities, length),
+            log_own,
+            log_length,
             _log_of(priorities, others_of_i),
             _log_of(priorities, others_of_j),
         )
-        tweaks = priorities.tweaks[choice]
-        score = inputs[1] + _STABILISER * (own_length + length)
-        score += tweaks[0] + tweaks[1] * inputs[0] + tweaks[2] * inputs[1]
+        offset, own_slope, slope = priorities.tweaks[choice]
+        score = log_length + _STABILISER * (own_length + length)
+        score += offset + own_slope * log_own + slope * log_length
         for column in range(priorities.fixed_sums.shape[1]):
             total = priorities.fixed_sums[choice, column]
             for k in range(len(inputs)):
@@ -158,23 +178,25 @@ class Inputs:
 
         degrees = over_neighbours(np.ones(len(rates)))
         is_free = ~self._is_priced
-        columns = [
-            np.ones(len(i)),
-            prices[i],
-            np.where(is_alone, 0, prices[j]),
-            plan.match_rates[matches] / rates[i],
-            plan.match_rates[matches] / rates[j],
-            np.log(rates[i] / rates[j]).clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO),
-            np.log(degrees[i]),
-            np.log(degrees[j]),
-            degrees[j] == 1,
-            self._is_discarded[i],
-            is_free[i],
-            is_free[j] | is_alone,
-            over_neighbours(is_free)[j] > 0,
-            np.minimum(rates[j] / over_neighbours(rates)[j], 1),
-        ]
-        self._fixed = np.column_stack(columns).astype(float)
+        columns = {
+            "one": np.ones(len(i)),
+            "price of i": prices[i],
+            "price of j": np.where(is_alone, 0, prices[j]),
+            "share of i in the plan": plan.match_rates[matches] / rates[i],
+            "share of j in the plan": plan.match_rates[matches] / rates[j],
+            "log ratio of rates": np.log(rates[i] / rates[j]).clip(
+                -_MOST_LOG_RATIO, _MOST_LOG_RATIO
+            ),
+            "log degree of i": np.log(degrees[i]),
+            "log degree of j": np.log(degrees[j]),
+            "j is a leaf": degrees[j] == 1,
+            "i is discarded": self._is_discarded[i],
+            "i is free": is_free[i],
+            "j is free": is_free[j] | is_alone,
+            "j has a free neighbour": over_neighbours(is_free)[j] > 0,
+            "rate of j over its neighbours'": np.minimum(rates[j] / over_neighbours(rates)[j], 1),
+        }
+        self._fixed = np.column_stack([columns[name] for name in FIXED_INPUTS]).astype(float)
 
     def priorities(self, weights: Weights, tweaks: np.ndarray | None = None) -> Priorities:
         return Priorities(
