@@ -209,7 +209,7 @@ class MarketEnv(OwnsArrays):
         return env
 
     def _seed_fork(self, seed: int | None) -> np.random.Generator:
-        """Give a new fork an action space of its own. Returns the generator that it samples from."""
+        """Give a new fork an action space of its own. Returns that space's generator."""
         generator = np.random.default_rng(seed)
         self._one_action_space = spaces.Discrete(self.markets.action_count, seed=generator)
         return generator

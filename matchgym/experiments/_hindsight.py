@@ -152,7 +152,10 @@ def _why(env: DynamicMatchingEnv, matching: Matching, missed: int) -> str:
     else:
         cause = env.market_kind.benchmarks.why_out_of_reach(env.markets.setup)
     label = match_label(network, matching.matches[missed])
-    return f"No action makes row {missed} of the matches, {label}: {cause}. Another best matching may fit."
+    return (
+        f"No action makes row {missed} of the matches, {label}: {cause}. "
+        "Another best matching may fit."
+    )
 
 
 def _tables(env: DynamicMatchingEnv, matching: Matching) -> tuple["pd.DataFrame", "pd.DataFrame"]:

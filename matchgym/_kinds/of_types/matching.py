@@ -90,7 +90,7 @@ def matching_of_stays(network: Network, agents: np.ndarray) -> Matching:
 
 
 def _best_with_stand_ins(agents: int, members: np.ndarray, rewards: np.ndarray) -> BestSets:
-    """The solvers take two members or more. So agent v is matched alone with a stand-in, agents + v.
+    """The solvers take two members or more, so a lone agent v gets the stand-in agents + v.
 
     Its price is then its own and its stand-in's.
     """

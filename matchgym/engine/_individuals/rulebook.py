@@ -179,8 +179,8 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def fork_caveat(self, state: IndividualState, network: Network) -> str | None:
         if names := model_of(network).columns_in_stays:
             return (
-                f"a stay is computed from the log's column {quoted(names[0])}, which no observation "
-                "shows, so a fork knows when agents will really leave. Use --stay-column instead"
+                f"a stay is computed from the log's column {quoted(names[0])}, which is not "
+                "observed, so a fork knows when agents will really leave. Use --stay-column instead"
             )
         return TIMED.fork_caveat(state, network)  # type: ignore[arg-type]  # it fits
 
