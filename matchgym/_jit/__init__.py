@@ -13,6 +13,7 @@ from matchgym._jit.routines import (
     count_bits,
     long_routine,
     routine,
+    spliced_routine,
 )
 
 __all__ = [
@@ -23,4 +24,5 @@ __all__ = [
     "count_bits",
     "long_routine",
     "routine",
+    "spliced_routine",
 ]

@@ -28,6 +28,16 @@ def allocating_routine(function: _Function) -> _Function:
     return register_jitable(error_model="numpy", **reference_counting(True))(function)
 
 
+def spliced_routine(function: _Function) -> _Function:
+    """A routine whose body is copied into its callers before they are compiled.
+
+    Numba compiles each other routine together with all that it calls, so a chain of five compiles
+    its last link five times. Splice the links that have few callers and call much. Such a routine
+    may allocate only if its caller may, and Python must not call it.
+    """
+    return numba.njit(inline="always")(function)
+
+
 # Numba compiles a routine again for each width of integer that it is passed. Callers widen a narrow
 # index with this, so that one version serves.
 as_int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]

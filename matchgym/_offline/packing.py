@@ -7,7 +7,7 @@ small networks.
 
 import numpy as np
 
-from matchgym._jit import allocating_routine, as_int64, long_routine, routine
+from matchgym._jit import allocating_routine, as_int64, long_routine, routine, spliced_routine
 from matchgym._offline.branching import UNPROVED, branch_and_bound
 from matchgym._offline.tableau import solve_primal
 from matchgym._offline.union_find import find_root, unite
@@ -44,7 +44,7 @@ def relaxed_prices(matrix: np.ndarray, rewards: np.ndarray, counts: np.ndarray) 
     return prices
 
 
-@allocating_routine
+@spliced_routine
 def pack(
     matrix: np.ndarray,
     rewards: np.ndarray,
@@ -69,7 +69,7 @@ def pack(
     return nodes_to_pack(matrix, rewards, step, counts, most_nodes, best) != UNPROVED
 
 
-@allocating_routine
+@spliced_routine
 def nodes_to_pack(
     matrix: np.ndarray,
     rewards: np.ndarray,
@@ -98,7 +98,7 @@ def is_feasible(matrix: np.ndarray, counts: np.ndarray, made: np.ndarray) -> boo
     return True
 
 
-@allocating_routine
+@spliced_routine
 def pack_apart(
     member: np.ndarray,
     need: np.ndarray,

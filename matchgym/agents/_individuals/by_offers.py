@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._formulas.interpreter import FormulaFault
-from matchgym._jit import Kernel, long_routine, routine
+from matchgym._jit import Kernel, routine, spliced_routine
 from matchgym.agents._base.rule import Memories
 from matchgym.agents._individuals.base import IndividualRule
 from matchgym.agents._individuals.prices import Layers, Prices, new_layers, no_prices, price
@@ -99,7 +99,7 @@ def _by_wait(layout: Layout, obs: np.ndarray, count: int) -> int:
     return best
 
 
-@long_routine
+@spliced_routine
 def _decide(
     choosing: Choosing,
     layers: Layers,

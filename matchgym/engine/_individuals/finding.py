@@ -9,7 +9,7 @@ import numpy as np
 
 from matchgym._formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER
 from matchgym._formulas.interpreter import LANES, Work, evaluate
-from matchgym._jit import as_int64, long_routine, routine
+from matchgym._jit import as_int64, long_routine, routine, spliced_routine
 from matchgym._jit.splitmix import draw
 from matchgym.engine._individuals.pool import NONE, Pool, add_edge, remove_edge, same_members
 from matchgym.engine._individuals.state import IndividualRules, Logged
@@ -61,7 +61,7 @@ def welcome(
     return np.rint(stay * rules.time_scale)
 
 
-@long_routine
+@spliced_routine
 def _add_edges(
     rules: IndividualRules, pool: Pool, work: Work, row: int, key: int, seat: int, placing: int
 ) -> None:
@@ -138,7 +138,7 @@ def _keep_those_who_pass(
     return lanes
 
 
-@long_routine
+@spliced_routine
 def _add_lanes(
     rules: IndividualRules,
     pool: Pool,
