@@ -1,4 +1,8 @@
+import gc
 import os
+
+# Numba makes very many objects as it compiles, and collecting them often is slow.
+gc.set_threshold(100_000)
 
 # Tests run side by side, so each keeps to one thread.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
