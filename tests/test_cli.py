@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import pytest
 
 import matchgym
+from matchgym import cli
 from matchgym.cli import main
 from tests.support import command
 
@@ -181,3 +183,14 @@ def test_ctrl_c_stops_a_run_that_would_take_years(tmp_path):
         finally:
             process.kill()
     assert not (tmp_path / "out").exists()
+
+
+def test_a_long_compilation_shows_its_progress(capsys):
+    progress = cli._CompilingProgress()
+    for seconds in (100, 101, 104, 105, 120):
+        progress.emit(logging.makeLogRecord({"msg": "Compiling.", "created": seconds}))
+    assert capsys.readouterr().err.splitlines() == [
+        "Compiling.",
+        "Compiling part 3, after 4 s.",
+        "Compiling part 5, after 20 s.",
+    ]

@@ -3,6 +3,7 @@
 Each subcommand imports the library only when it runs, so that ``--help`` answers at once.
 """
 
+import gc
 import logging
 import sys
 import traceback
@@ -20,6 +21,8 @@ __all__ = ["main"]
 
 _FAILURE = 1  # exit statuses
 _BAD_INPUT = 2
+_SECONDS_BETWEEN_LINES = 3
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at Python's default, a tenth of compiling is collecting
 
 _app = typer.Typer(
     help="Compare dynamic matching policies by their regret.",
@@ -42,12 +45,23 @@ def _version(version: Annotated[bool, option("Print the version.", "--version")]
         raise typer.Exit
 
 
-class _FirstRecordOnly(logging.Handler):
-    """Many kernels may be compiled in one run, and the user is told so once."""
+class _CompilingProgress(logging.Handler):
+    """Gets a record before each kernel is compiled. It says the first, and then counts them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._parts_done = 0
+        self._began = self._last_said = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.setLevel(logging.CRITICAL)  # which no later record reaches
-        say(record.getMessage())
+        if self._parts_done == 0:
+            say(record.getMessage())
+            self._began = self._last_said = record.created
+        elif record.created - self._last_said >= _SECONDS_BETWEEN_LINES:
+            seconds = record.created - self._began
+            say(f"Compiling part {self._parts_done + 1}, after {seconds:.0f} s.")
+            self._last_said = record.created
+        self._parts_done += 1
 
 
 class _WarningSayer:
@@ -70,8 +84,10 @@ def main() -> None:
     warnings.showwarning = _WarningSayer()
     compiling = logging.getLogger("matchgym.compiling")
     compiling.setLevel(logging.INFO)
-    notice = _FirstRecordOnly()
+    notice = _CompilingProgress()
     compiling.addHandler(notice)
+    usual_thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         _app()
     except InputError as error:
@@ -83,3 +99,4 @@ def main() -> None:
         sys.exit(_FAILURE)
     finally:
         compiling.removeHandler(notice)
+        gc.set_threshold(*usual_thresholds)
