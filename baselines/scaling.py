@@ -95,6 +95,15 @@ def lone_types(n: int, _: Path) -> None:
     matchgym.compare({"types": names, "matches": matches}, arrivals=arrivals, workers=1)
 
 
+def unplanned(n: int, _: Path) -> None:
+    """Sixteen random matches a type, and nothing that uses the plan."""
+    rng = np.random.default_rng(0)
+    pairs = np.unique(np.sort(rng.integers(n, size=(16 * n, 2))), axis=0).tolist()
+    matches = [{"types": pair, "reward": rng.uniform(1, 2)} for pair in pairs]
+    network = {"types": dict(enumerate(rng.uniform(1, 2, n))), "matches": matches}
+    gym.make("DynamicMatching-v0", network=network, discard=False).reset(seed=0)
+
+
 def pooled_rides(episodes: int, _: Path) -> None:
     """20 zones in a row. A driver takes one or two riders from its own zone or the next."""
     rng = np.random.default_rng(0)
@@ -160,6 +169,7 @@ GROWING = [
     Case("Trips of individuals, 430 at a time: replay and optimum", trips, 26_000),
 ]
 AT_ONE_SIZE = [
+    Case("An environment of 4,500 types and 72,000 matches, `discard=False`", unplanned, 4500),
     Case("A replay of 3,200 rows over 2,645 types that match only themselves", lone_types, 2645),
     Case(
         "The default `compare` on 40 ride types with three-way matches, two cores",

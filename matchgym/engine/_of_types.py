@@ -17,6 +17,7 @@ from matchgym.engine._settings import Settings
 from matchgym.engine._state import ENDLESS, NO_ARRIVAL, Own, State
 from matchgym.market._facts import match_label
 from matchgym.market._network import Network
+from matchgym.market._plan import check_reward_range
 
 HIGHEST_OBSERVED = 2.0**53
 _MOST_TYPES_AS_BITS = 62  # with one more bit for forbidden matches, they fill a positive int64
@@ -100,11 +101,14 @@ def refuse_offers(settings: Settings) -> None:
 
 
 def make_match_table(network: Network, settings: Settings) -> MatchTable:
-    plan = network.plan
-    allowed = plan.active.copy() if settings.active_only else np.ones(len(network.matches), bool)
+    """The plan of a large network takes long to find, so only the settings that use it ask."""
+    check_reward_range(network.rewards)
+    allowed = np.ones(len(network.matches), bool)
+    if settings.active_only:
+        allowed = network.plan.active.copy()
     keep = np.ones(len(network.types), np.int64)
     if settings.discard:
-        keep[plan.under_demanded] = 0
+        keep[network.plan.under_demanded] = 0
     return MatchTable(
         member=network.sparse_matrix.member.copy(),
         need=network.sparse_matrix.need.copy(),

@@ -59,7 +59,7 @@ class MarketEnv(OwnsArrays):
         self.settings = setup.settings
         self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
         self.markets = Markets(setup, rows)
-        log_caveats_once(self.network)
+        log_caveats_once(self.network, self.settings)
 
         self._horizon_was_given = "horizon" in settings
         self._strict = self.settings.on_illegal == "raise"

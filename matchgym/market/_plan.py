@@ -70,7 +70,7 @@ def solve_plan(
     member: np.ndarray, need: np.ndarray, rewards: np.ndarray, rates: np.ndarray
 ) -> Plan:
     """The plan for ``rates`` that sum to 1. ``member`` and ``need`` are the sparse form of M."""
-    _check_range(rewards)
+    check_reward_range(rewards)
     simplex = Simplex(member, need, rewards, rates)
     simplex.widen_gap()
 
@@ -95,7 +95,7 @@ def solve_plan(
     )
 
 
-def _check_range(rewards: np.ndarray) -> None:
+def check_reward_range(rewards: np.ndarray) -> None:
     largest = rewards.max()
     least = rewards[rewards > 0].min(initial=np.inf)
     if largest > WIDEST_RANGE * least * (1 + 1e-12):  # rounding must not refuse the limit itself

@@ -10,6 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
 from matchgym import InputError, load_network
+from matchgym.agents import MaxReward
 from matchgym.wrappers import FluidRegret, OfflineRegret, QueueCost, RegretReward
 from tests.support import MODES, ROOT, assert_same, make, network, python
 
@@ -196,3 +197,23 @@ def test_pictures_follow_the_state(market):
     assert (env.render() != first).any()
     env.reset(seed=0)
     assert (env.render() == first).all()
+
+
+@pytest.mark.parametrize("clock", [{}, {"time_unit": "hour"}])
+def test_a_large_network_is_planned_only_when_something_uses_the_plan(clock, monkeypatch):
+    def no_plan(*_):
+        raise LookupError
+
+    monkeypatch.setattr("matchgym.market._network.solve_plan", no_plan)
+    matches = [{"types": [str(i), str(i + 1)], "reward": 1} for i in range(600)]
+    network = {"types": {str(i): 1 for i in range(601)}, "matches": matches, **clock}
+    env = OfflineRegret(make(network, discard=False, horizon=500))
+    policy = MaxReward(env)
+    obs, _ = env.reset(seed=0)
+    earned = 0
+    for _ in range(500):
+        obs, reward, _, _, info = env.step(policy.act(obs))
+        earned += reward
+    assert 0 <= info["offline_regret"] < earned
+    with pytest.raises(LookupError):
+        make(network, discard=True)
