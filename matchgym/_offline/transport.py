@@ -36,7 +36,7 @@ class Dijkstra(NamedTuple):
     labels: np.ndarray  # a _LABEL for each node
     reached: np.ndarray  # the nodes that have a distance
     queue: np.ndarray  # those at the distance that is being scanned
-    fringe: np.ndarray  # those further away
+    fringe: np.ndarray  # those that were further away when they were first reached
 
 
 def make_dijkstra(n: int) -> Dijkstra:
@@ -122,17 +122,13 @@ def _search(
     shortest = nodes[root]["dual"]
 
     while distance < shortest:
-        if head < tail:
-            u = work.queue[head]
-            head += 1
-        elif fringe_count > 0:
-            u = _take_nearest(work.fringe, fringe_count, labels)
-            fringe_count -= 1
-            distance = labels[u]["distance"]
+        if head == tail:
+            distance = _next_distance(work.fringe[:fringe_count], labels, distance)
             if distance >= shortest:
                 break
-        else:
-            break
+            tail, fringe_count = _queue_the_nearest(work, tail, fringe_count, distance)
+        u = work.queue[head]
+        head += 1
 
         is_outer = _is_outer(u, root, n)
         distance_and_dual = distance + nodes[u]["dual"]
@@ -163,7 +159,7 @@ def _search(
             if is_outer and nodes[v]["spare"] > 0:
                 end = v
                 shortest = through_u
-            elif is_new and through_u == distance:
+            elif through_u == distance:
                 work.queue[tail] = v
                 tail += 1
             elif is_new:
@@ -175,15 +171,30 @@ def _search(
 
 
 @routine
-def _take_nearest(fringe: np.ndarray, count: int, labels: np.ndarray) -> int:
-    """Remove the nearest of the first ``count`` nodes of ``fringe``, and return it."""
-    nearest = 0
-    for k in range(1, count):
-        if labels[fringe[k]]["distance"] < labels[fringe[nearest]]["distance"]:
-            nearest = k
-    v = fringe[nearest]
-    fringe[nearest] = fringe[count - 1]
-    return v
+def _next_distance(fringe: np.ndarray, labels: np.ndarray, distance: int) -> int:
+    """The least in the ``fringe`` that is above ``distance``, or ``_UNREACHED``."""
+    nearest = _UNREACHED
+    for v in fringe:
+        if labels[v]["distance"] > distance:
+            nearest = min(nearest, labels[v]["distance"])
+    return nearest
+
+
+@routine
+def _queue_the_nearest(work: Dijkstra, tail: int, count: int, distance: int) -> tuple[int, int]:
+    """Move the fringe's nodes at ``distance`` to the queue. Returns the new ``tail`` and ``count``.
+
+    Nearer ones have been in the queue already, and are dropped.
+    """
+    kept = 0
+    for v in work.fringe[:count]:
+        if work.labels[v]["distance"] == distance:
+            work.queue[tail] = v
+            tail += 1
+        elif work.labels[v]["distance"] > distance:
+            work.fringe[kept] = v
+            kept += 1
+    return tail, kept
 
 
 @routine
