@@ -131,24 +131,23 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             index = operator.index(action)
         except TypeError:
             raise self._refusal(OUTSIDE, action) from None
-        if not 0 <= index < markets.action_count:
+        action_count = markets.action_count
+        if not 0 <= index < action_count:
             raise self._refusal(OUTSIDE, action)
 
         obs = np.zeros(markets.observation_size, _FLOAT32)
-        mask = np.empty(markets.action_count, _INT8)
+        mask = np.empty(action_count, _INT8)
         try:
             status, reward, period, now, elapsed, illegal, truncated = (
-                markets.kernels.step_one.direct(
-                    markets.rules, markets.state, index, self._strict, obs, mask
-                )
+                markets.kernels.step_one.direct(markets.bundle, index, self._strict, obs, mask)
             )
         except FormulaFault:
             raise markets.fault() from None
-        if status == FULL:
+        if status != OK:
+            if status != FULL:
+                raise self._refusal(status, index)
             markets.make_room()
             return DynamicMatchingEnv.step(self, index)  # a subclass has done its part already
-        if status != OK:
-            raise self._refusal(status, index)
         info = {"action_mask": mask, "period": period, "illegal": illegal, "elapsed": elapsed}
         if self._time_scale is not None:
             info["elapsed"] = elapsed / self._time_scale
