@@ -37,10 +37,10 @@ def environment_races(scale: float) -> Iterator[Race]:
     def against_cartpole(work: str, env: gym.Env, target: float) -> Race:
         return Race(work, jobs.stepping(env, steps), "`CartPole-v1`", cartpole, target)
 
-    yield against_cartpole("`gym.make` step, `tree8`", gym.make(ID), target=2.5)
+    yield against_cartpole("`gym.make` step, `tree8`", gym.make(ID), target=6)
     for name in ("tree8", "cycle5"):
         wrapped = FluidRegret(OfflineRegret(gym.make(ID, network=name)))
-        yield against_cartpole(f"The same under two regret wrappers, `{name}`", wrapped, target=1)
+        yield against_cartpole(f"The same under two regret wrappers, `{name}`", wrapped, 2.5)
     ours = jobs.vector_stepping(ID, steps // 25)
     peer = jobs.vector_stepping("CartPole-v1", steps // 25)
     yield Race("Vector step, 1,024 of `tree8`", ours, "CartPole's native vector", peer, target=2.5)
@@ -98,10 +98,11 @@ def start_races(scale: float) -> Iterator[Race]:
 
 
 def first_use_races(scale: float) -> Iterator[Race]:
-    code = "import sys, matchgym.cli; sys.argv[1:] = ['compare']; matchgym.cli.main()"
-    first = jobs.new_process(code, cold=True)
-    later = jobs.new_process(code)
-    yield Race("First `matchgym compare`", first, "a later one", later, target=None)
+    for words in ("compare", "compare rides"):
+        code = f"import sys, matchgym.cli; sys.argv[1:] = {words.split()}; matchgym.cli.main()"
+        first = jobs.new_process(code, cold=True)
+        later = jobs.new_process(code)
+        yield Race(f"First `matchgym {words}`", first, "a later one", later, target=None)
 
 
 def size_races(scale: float) -> Iterator[Race]:

@@ -11,15 +11,26 @@ import numpy as np
 
 from matchgym._copies import OwnsArrays
 from matchgym._errors import InputError, amount, one_of
-from matchgym._jit import Kernel, routine
+from matchgym._jit import Bundle, Kernel, as_int64, bundle_of, routine
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._state import State
 from matchgym.envs._shared import MarketEnv
 
 _ROUNDING = 1e-14  # relative to the benchmark
 
-# What an account last saw of a row: its episode, its steps, and the regret charged to them.
-_LAST_SEEN = np.dtype([("serial", np.int64), ("steps", np.int64), ("charged", float)])
+_FEWEST_AHEAD = 32  # arrivals for which one market's benchmark is found at a time
+_MOST_AHEAD = 512
+
+# What an account last saw of a row.
+_LAST_SEEN = np.dtype(
+    [
+        ("serial", np.int64),  # its episode
+        ("steps", np.int64),
+        ("charged", float),  # the regret that was charged to those steps
+        ("ahead_from", np.int64),  # the arrivals that the first entry of ``_ahead`` is for
+        ("ahead_count", np.int64),  # how many entries are in use
+    ]
+)
 
 # What ``QueueCost`` keeps of a row after each step: the price of those who wait, and holding costs.
 _TOTALS = np.dtype([("price", float), ("accrued", float), ("paid", float)])
@@ -48,11 +59,44 @@ class StepRegret(NamedTuple):
     finished: np.ndarray | None  # true for those rows; None if there are none
 
 
+@routine
+def _charge_row(
+    state: State[Any],
+    row: int,
+    value: float,
+    prices: np.ndarray,
+    rest: float,
+    collected: float,
+    seen: np.void,
+) -> tuple[float, float]:
+    """A row's regret and the step's share of it, from a ``Tracker``'s terms. Updates ``seen``."""
+    counters = state.counters[row]
+    benchmark = rest + value * counters["counted"]
+    for i in range(len(prices)):
+        benchmark += prices[i] * state.arrived[row, i]
+    regret = benchmark - collected
+    level = 0.0 if is_rounding(regret, benchmark) else regret
+    # Initial queues are regret already. The first step is charged it, so shares add up.
+    share = 0.0
+    if counters["steps"] > 0:
+        share = level - seen["charged"]
+        seen["charged"] = level
+    seen["steps"] = counters["steps"]
+    return level, share
+
+
+class _Charging(NamedTuple):
+    """The functions of these names in ``_charging``, compiled."""
+
+    charge_all: Kernel[..., bool]
+    charge_one: Kernel[..., tuple[float, float] | None]
+
+
 @functools.cache
-def _charging(routines: Routines[Any, Any]) -> Kernel[..., bool]:
+def _charging(routines: Routines[Any, Any]) -> _Charging:
     collected = routines.collected
 
-    def charge(
+    def charge_all(
         rules: Any,
         state: State[Any],
         value: float,
@@ -62,30 +106,32 @@ def _charging(routines: Routines[Any, Any]) -> Kernel[..., bool]:
         level: np.ndarray,
         share: np.ndarray,
     ) -> bool:
-        """Fill ``level`` and ``share`` from a ``Tracker``'s three terms, and update ``last_seen``.
-
-        If any row is in a new episode, it does nothing and returns False.
-        """
+        """Fill ``level`` and ``share``. If any row is in a new episode, only return False."""
         for row in range(len(level)):
             if state.counters[row]["serial"] != last_seen[row]["serial"]:
                 return False
         for row in range(len(level)):
-            counters = state.counters[row]
-            seen = last_seen[row]
-            benchmark = rest[row] + value * counters["counted"]
-            for i in range(len(prices)):
-                benchmark += prices[i] * state.arrived[row, i]
-            regret = benchmark - collected(rules, state, row)
-            level[row] = 0.0 if is_rounding(regret, benchmark) else regret
-            # Initial queues are regret already. The first step is charged it, so shares add up.
-            share[row] = 0.0
-            if counters["steps"] > 0:
-                share[row] = level[row] - seen["charged"]
-                seen["charged"] = level[row]
-            seen["steps"] = counters["steps"]
+            level[row], share[row] = _charge_row(
+                state, row, value, prices, rest[row], collected(rules, state, row), last_seen[row]
+            )
         return True
 
-    return Kernel(charge, routines.name, nogil=False)
+    def charge_one(market: Bundle, account: Bundle) -> tuple[float, float] | None:
+        """The level and the share of row 0. None if it is in a new episode, or past ``ahead``."""
+        rules, state = market.contents
+        value, prices, ahead, last_seen = account.contents
+        row = as_int64(0)
+        counters, seen = state.counters[row], last_seen[row]
+        place = counters["counted"] - seen["ahead_from"]
+        if counters["serial"] != seen["serial"] or place >= seen["ahead_count"]:
+            return None
+        reward = collected(rules, state, row)
+        return _charge_row(state, row, value, prices, ahead[place], reward, seen)
+
+    return _Charging(
+        Kernel(charge_all, routines.name, nogil=False),
+        Kernel(charge_one, routines.name, allocates=True, nogil=False),
+    )
 
 
 class Account(OwnsArrays):
@@ -103,7 +149,6 @@ class Account(OwnsArrays):
         markets = env.markets
         markets.keeps_ended = True
         self._markets = markets
-        self._routines = markets.setup.rulebook.routines
         self._discount = discount
         self._is_by_time = one_of("per", per, ("step", "time")) == "time"
         self._benchmark = benchmark
@@ -111,15 +156,28 @@ class Account(OwnsArrays):
         self._follow_network()
         self._last_seen = np.zeros(markets.rows, _LAST_SEEN)
         self._totals = np.zeros(markets.rows, _TOTALS)
-        self._reused = Regret(np.zeros(markets.rows), np.zeros(markets.rows))
+        self._ahead = np.zeros(_MOST_AHEAD)  # the tracker's ``rest`` at the coming arrivals
+
+    @functools.cached_property
+    def _charge_one(self) -> Kernel[..., tuple[float, float] | None]:
+        return _charging(self._markets.setup.rulebook.routines).charge_one
+
+    @functools.cached_property
+    def _bundle(self) -> Bundle:
+        tracker = self._tracker
+        return bundle_of("account", tracker.value, tracker.prices, self._ahead, self._last_seen)
+
+    def __getstate__(self) -> dict[str, object]:
+        compiled = ("_charge_one", "_bundle")
+        return {name: value for name, value in vars(self).items() if name not in compiled}
 
     def _follow_network(self) -> None:
         """Until this is called, the tracker must not be given the state of another network."""
         network, _, rulebook = self._markets.setup
         self._switches = self._markets.switches
         self._tracker = self._benchmarks.tracker(self._benchmark, self._markets)
-        self._has_fast_path = self._discount is None and not self._tracker.may_bound
         self._time_scale = rulebook.time_scale(network) or 1
+        vars(self).pop("_bundle", None)
 
     def after_reset(self) -> tuple[np.ndarray, Regret]:
         """Which rows were reset, and every row's regret. Nothing is charged to any row."""
@@ -149,27 +207,33 @@ class Account(OwnsArrays):
             return StepRegret(now, now, None)
         return StepRegret(_where(finished, last, now), now, finished)
 
-    def regret_of_step(self) -> Regret:
-        """``after_step().of_step``, with a fast path for steps in which no market was reset.
+    def after_usual_step(self) -> tuple[float, float] | None:
+        """A quicker ``after_step`` for one market, which gives only the level and the share.
 
-        The next call may overwrite the arrays that it returns.
+        It returns None, and charges nothing, if there is more to say or the market was reset.
         """
-        if self._has_fast_path and self._switches == self._markets.switches:
-            state = self._markets.state
-            tracker = self._tracker
-            regret = self._reused
-            if _charging(self._routines).direct(
-                self._markets.rules,
-                state,
-                tracker.value,
-                tracker.prices,
-                tracker.rest(state),
-                self._last_seen,
-                regret.level,
-                regret.share,
-            ):
-                return regret
-        return self.after_step().of_step
+        if self._tracker.may_bound:
+            return None
+        charge = self._charge_one.direct
+        regret = charge(self._markets.bundle, self._bundle)
+        if regret is None and self._look_ahead():
+            regret = charge(self._markets.bundle, self._bundle)
+        return regret
+
+    def _look_ahead(self) -> bool:
+        """Fill ``_ahead`` from the present arrival on. Returns False if the market was reset.
+
+        Each stretch is twice the last, so an episode that is abandoned wastes little.
+        """
+        state = self._markets.state
+        counters, seen = state.counters[0], self._last_seen[0]
+        if counters["serial"] != seen["serial"]:
+            return False
+        most = min(max(2 * int(seen["ahead_count"]), _FEWEST_AHEAD), _MOST_AHEAD)
+        rests = self._tracker.rest_ahead(state, most)
+        self._ahead[: len(rests)] = rests
+        seen["ahead_from"], seen["ahead_count"] = counters["counted"], len(rests)
+        return True
 
     def _notice_new_episodes(self) -> np.ndarray:
         """Start afresh in the rows that are in a new episode, and return which they are."""
@@ -210,9 +274,10 @@ class Account(OwnsArrays):
     ) -> Regret | None:
         tracker = self._tracker
         rest = tracker.rest(state, rows)
+        charge_all = _charging(self._markets.setup.rulebook.routines).charge_all
         level = np.empty(len(last_seen))
         share = np.empty(len(last_seen))
-        if not _charging(self._routines).direct(
+        if not charge_all.direct(
             rules, state, tracker.value, tracker.prices, rest, last_seen, level, share
         ):
             return None

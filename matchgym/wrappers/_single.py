@@ -60,9 +60,11 @@ class _RegretWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
             What the environment does, with regret in ``info``.
         """
         obs, reward, terminated, truncated, info = self.env.step(action)
-        regret = self._account.regret_of_step()
-        self._report(regret, info)
-        return obs, self._reward(reward, regret), terminated, truncated, info
+        if usual := self._account.after_usual_step():
+            info[self._keys.level], info[self._keys.share] = usual
+        else:
+            self._report(self._account.after_step().of_step, info)
+        return obs, reward, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now.
@@ -77,9 +79,6 @@ class _RegretWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
         info[self._keys.share] = regret.share.item()
         if regret.is_bound is not None:
             info[self._keys.is_bound] = regret.is_bound.item()
-
-    def _reward(self, reward: SupportsFloat, regret: Regret) -> SupportsFloat:
-        return reward
 
 
 class OfflineRegret(_RegretWrapper):
@@ -141,8 +140,18 @@ class RegretReward(_RegretWrapper):
         super().__init__(env)
         self._form = one_of("form", form, FORMS)
 
-    def _reward(self, reward: SupportsFloat, regret: Regret) -> float:
-        return regret_reward(regret, self._form).item()
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Take one action.
+
+        Args:
+            action: As for the environment.
+
+        Returns:
+            What the environment does, but for the reward, and with regret in ``info``.
+        """
+        obs, _, terminated, truncated, info = super().step(action)
+        reward = regret_reward(info[self._keys.level], info[self._keys.share], self._form)
+        return obs, reward, terminated, truncated, info
 
 
 class QueueCost(_RegretWrapper):
@@ -176,6 +185,17 @@ class QueueCost(_RegretWrapper):
         self._per = per
         super().__init__(env)
 
-    def _reward(self, reward: SupportsFloat, regret: Regret) -> float:
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Take one action.
+
+        Args:
+            action: As for the environment.
+
+        Returns:
+            What the environment does, but for the reward, and with dual regret in ``info``.
+        """
+        obs, _, terminated, truncated, info = self.env.step(action)
+        regret = self._account.after_step().of_step
+        self._report(regret, info)
         assert regret.cost is not None
-        return regret.cost.item()
+        return obs, regret.cost.item(), terminated, truncated, info

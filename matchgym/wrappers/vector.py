@@ -138,7 +138,7 @@ class RegretReward(_RegretWrapper):
         super().__init__(env)
 
     def _rewards(self, rewards: np.ndarray, regret: Regret) -> np.ndarray:
-        return regret_reward(regret, self._form)
+        return regret_reward(regret.level, regret.share, self._form)
 
 
 class QueueCost(_RegretWrapper):

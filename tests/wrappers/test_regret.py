@@ -1,3 +1,4 @@
+import copy
 import itertools
 
 import gymnasium as gym
@@ -105,3 +106,27 @@ def test_the_wrong_environment_or_name_is_explained():
         vector.OfflineRegret(make())
     with pytest.raises(InputError, match="mean 'fluid'"):
         RegretReward(make(), "fluids")
+
+
+@pytest.mark.parametrize("network", ["cycle5", "trio", "rides"])
+def test_one_market_finds_regret_ahead_and_a_vector_step_by_step_and_they_agree(network):
+    """Over several stretches, a reset, a copy, and steps that the wrappers do not see."""
+    settings = {"horizon": 1100, "multi_match": True, "discard": False}
+    env = FluidRegret(OfflineRegret(make(network, **settings)))
+    envs = gym.make_vec("DynamicMatching-v0", 1, network=network, **settings)
+    envs = vector.FluidRegret(vector.OfflineRegret(envs))
+    keys = ["offline_regret", "offline_regret_step", "fluid_regret", "fluid_regret_step"]
+    for queues in (None, [3] * len(env.unwrapped.network.types)):
+        _, info = env.reset(seed=0, options={"queues": queues})
+        envs.reset(seed=0, options={"queues": queues})
+        over = False
+        while not over:
+            if info["period"] == 40:
+                env = copy.deepcopy(env)
+            action = info["action_mask"].argmax()
+            is_seen = not 90 <= info["period"] < 200
+            *_, over, info = (env if is_seen else env.unwrapped).step(action)
+            *_, expected = (envs if is_seen else envs.unwrapped).step([action])
+            if is_seen:
+                found = [info[key] for key in keys]
+                assert found == pytest.approx([expected[key][0] for key in keys], abs=1e-9)

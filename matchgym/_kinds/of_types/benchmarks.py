@@ -19,6 +19,9 @@ class DualTracker(Tracker):
         super().__init__(markets)
         self.prices = markets.setup.network.plan.prices.copy()
 
+    def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+        return np.zeros(most)
+
 
 class FluidTracker(Tracker):
     def __init__(self, markets: Markets) -> None:
@@ -44,6 +47,12 @@ class FluidTracker(Tracker):
         for row, bonus in self._bonuses.items():
             rest[row] = bonus.at(int(state.counters["counted"][row]))
         return rest
+
+    def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+        if not self._bonuses:
+            return np.zeros(most)
+        counted = int(state.counters["counted"][0])
+        return np.array([self._bonuses[0].at(t) for t in range(counted, counted + most)])
 
 
 class _Piece(NamedTuple):

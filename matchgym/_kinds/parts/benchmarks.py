@@ -48,6 +48,13 @@ class Tracker(OwnsArrays):
         """A value for each row of ``state``. Given bool ``rows``, only those need be right."""
         return self._zeros
 
+    def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+        """For a state of one row, ``rest`` now and after each coming arrival: 1 to ``most`` values.
+
+        No policy can disturb the arrivals, and finding many at once is quicker.
+        """
+        return self.rest(state)
+
     def is_bound(self, state: State[Any]) -> np.ndarray:
         """Whether each row's latest ``rest`` was an upper bound."""
         return np.zeros(len(state.counters), bool)

@@ -68,6 +68,12 @@ class AheadTracker(Tracker, ABC):
             self._solve_ahead(state, row)
         return self._look_up(self._optima, state)
 
+    def rest_ahead(self, state: TimedState, most: int) -> np.ndarray:
+        counted = int(state.counters["counted"][0])
+        if counted > self._solved[0]:
+            self._solve_ahead(state, 0)
+        return self._optima[0, counted : self._solved[0] + 1][:most]
+
     def is_bound(self, state: TimedState) -> np.ndarray:
         return ~self._look_up(self._exact, state)
 

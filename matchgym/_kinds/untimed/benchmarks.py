@@ -41,6 +41,14 @@ class _OfflineTracker(Tracker):
     def rest(self, state: State[Any], rows: np.ndarray | None = None) -> np.ndarray:
         return self._optimum(state.arrived)
 
+    def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+        counted, horizon = int(state.counters["counted"][0]), int(state.counters["horizon"][0])
+        stops = np.arange(counted, min(counted + most, horizon + 1))
+        counts = np.empty((len(stops), state.arrived.shape[1]), np.int64)
+        scratch = state._replace(arrived=state.arrived.copy())
+        count_arrivals.direct(self._markets.rules, scratch, 0, counted, stops, counts)
+        return self._optimum(counts)
+
 
 class _UntimedRunBenchmarks(PlanRunBenchmarks):
     def __init__(self, spec: RunSpec) -> None:
