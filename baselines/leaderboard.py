@@ -43,7 +43,8 @@ def cells_of(network: str, args: argparse.Namespace) -> list[Cell]:
     for learner in args.learners:
         if not applies(learner, loaded):
             continue
-        modes = args.modes if learner == "PPO" else ["lengths"]
+        # What a policy needs to see is the paper's question, and its markets have no clock.
+        modes = args.modes if learner == "PPO" and not loaded.time_unit else ["lengths"]
         for mode in modes:
             cells += [Cell(network, learner, mode, seed) for seed in range(args.seeds)]
     return cells
@@ -100,8 +101,8 @@ def main() -> None:
     parser.add_argument("--policy", help="score this one; {network} stands for each network's name")
     parser.add_argument("--network", nargs="+", help="default: all the named networks")
     parser.add_argument("--learners", nargs="*", choices=LEARNERS, default=LEARNERS)
-    parser.add_argument("--modes", nargs="+", choices=MODES, default=MODES[:1], help="PPO's")
-    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--modes", nargs="+", choices=MODES, default=MODES[:2], help="PPO's")
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--steps", type=int, help="PPO's (default: train.py's)")
     parser.add_argument("--episodes", type=int, help="default: by the horizon")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the work")

@@ -1,6 +1,7 @@
 """The leaderboard's rows as tables. ``leaderboard.py`` uses it."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,12 +32,45 @@ COLUMNS = (
 HEADING = """# Leaderboard
 
 Written by `python baselines/leaderboard.py`; [training.md](../../docs/training.md) has the method.
-Figures are long-run regret, where lower is better, or with a clock the share of the offline
-optimum, with last calls for every policy and episodes played out. One with ± (a standard error) is
-simulated, and one without is exact. `*` marks a horizon that is short for the gap. "Keeping" is
-`discard=False`, with which a policy can beat `optimal`.
-"""
-SUMMARY = ("optimal", "lq", "max-weight", "learn", "learn, keeping", "PPO")
+A figure with ± (a standard error) is simulated, and one without is exact. `*` marks a horizon that
+is short for the gap. A learner's figure is that of its median seed."""
+
+
+class Summary(NamedTuple):
+    """A table of the networks, in which every column has the same rules."""
+
+    title: str
+    text: str
+    is_timed: bool
+    labels: tuple[str, ...]
+    needs: str | None  # of the shipped policies that may be named the best; None for any
+
+
+SUMMARIES = (
+    Summary(
+        "The paper's rules",
+        "Long-run regret, with one match a period, and under-demanded agents discarded. `sp`, `rg` "
+        "and `PPO, availability` see only which queues are empty.",
+        is_timed=False,
+        labels=("sp", "rg", "PPO, availability", "lq", "generalist", "PPO", "learn", "optimal"),
+        needs="",
+    ),
+    Summary(
+        "Keeping everyone",
+        "Long-run regret with `discard=False`, which can be below `optimal`'s above. Where no type "
+        "is under-demanded that changes nothing, and `learn` is as above.",
+        is_timed=False,
+        labels=("max-weight", "learn, keeping"),
+        needs="discard=False",
+    ),
+    Summary(
+        "With a clock",
+        "The share of the offline optimum. All have last calls, and episodes are played out.",
+        is_timed=True,
+        labels=("max-reward", "patient", "match-run", "threshold", "PPO", "learn"),
+        needs=None,
+    ),
+)
 SAME_FIGURE = 1e-3  # two exact figures that differ by no more than this are tied
 
 
@@ -116,23 +150,29 @@ def table_line(cells: Sequence[str]) -> str:
 
 
 def markdown(table: pd.DataFrame) -> str:
-    """The whole page: a summary, and then a table for each network."""
-    by_network = medians(table).groupby("network", sort=False)
-    lines = [
-        HEADING,
-        table_line(["Network", *SUMMARY, "Best shipped, but for optimal"]),
-        "|---|" + "--:|" * len(SUMMARY) + "---|",
-    ]
-    for network, rows in by_network:
-        scores = scores_by_label(rows)
-        summary = [scores.get(label, "-") for label in SUMMARY]
-        shipped = rows[rows.seed.isna() & rows.policy.ne("optimal")]
-        lines.append(table_line([network, *summary, best_of(shipped)]))
+    """The whole page: the summaries, and then a table for each network."""
+    by_network = list(medians(table).groupby("network", sort=False))
+    lines = [HEADING]
+    for summary in SUMMARIES:
+        lines += ["", f"## {summary.title}", "", summary.text, ""]
+        lines.append(table_line(["Network", *summary.labels, "Best shipped, but for optimal"]))
+        lines.append("|---|" + "--:|" * len(summary.labels) + "---|")
+        for network, rows in by_network:
+            if rows.share_of_optimum.notna().any() == summary.is_timed:
+                lines.append(table_line([network, *summary_cells(summary, rows)]))
     lines += ["", "![Every policy on every network](leaderboard.png)", ""]
     lines.append("`leaderboard.csv` has every row, and says why a policy does not apply.")
     for network, rows in by_network:
         lines += network_section(network, rows)
     return "\n".join(lines) + "\n"
+
+
+def summary_cells(summary: Summary, rows: pd.DataFrame) -> list[str]:
+    scores = scores_by_label(rows)
+    shipped = rows[rows.seed.isna() & rows.policy.ne("optimal")]
+    if summary.needs is not None:
+        shipped = shipped[shipped.needs.fillna("") == summary.needs]
+    return [*(scores.get(label, "-") for label in summary.labels), best_of(shipped)]
 
 
 def network_section(network: str, rows: pd.DataFrame) -> list[str]:
