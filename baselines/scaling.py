@@ -125,12 +125,16 @@ def timed_default(episodes: int, _: Path) -> None:
     matchgym.compare("rides", episodes=episodes)
 
 
-def kidney_default(size: int, _: Path) -> None:
-    if size == WARM_UP:  # another network, since ``threshold`` would keep its prices
-        hurried = matchgym.load_network("kidney-exchange").with_types(patience=30)
-        matchgym.compare(hurried, horizon=600, episodes=1)
-    else:
-        matchgym.compare("kidney-exchange")
+def kidney_default(percent: int, _: Path) -> None:
+    """With so many per cent of the named network's rates."""
+    network = matchgym.load_network("kidney-exchange")
+    if percent == WARM_UP:  # another network, since ``threshold`` would keep its prices
+        matchgym.compare(network.with_types(patience=30), horizon=600, episodes=1)
+        return
+    data = network.to_dict()
+    for agent_type in data["types"].values():
+        agent_type["rate"] *= percent / 100
+    matchgym.compare(data)
 
 
 def three_queues(n: int, _: Path) -> None:
@@ -177,7 +181,8 @@ AT_ONE_SIZE = [
         1000,
     ),
     Case("The default `compare` on `rides`, two cores", timed_default, 200),
-    Case("The default `compare` on `kidney-exchange`, two cores", kidney_default, 4500),
+    Case("The default `compare` on `kidney-exchange`, two cores", kidney_default, 100),
+    Case("The same at 1.7 times its rates, with 210 to 320 pairs waiting", kidney_default, 170),
     Case("`optimal` on a tree of 4 types with three long queues, ε = 0.04", three_queues, 4),
     Case("The same with 5 types, which it refuses", three_queues, 5),
 ]

@@ -17,6 +17,7 @@ from matchgym.agents._individuals.base import IndividualRule
 from matchgym.agents._individuals.by_offers import BY_SURPLUS, NEVER, Choosing, OfferRule
 from matchgym.agents._individuals.by_pool import AT_LAST_CALLS, PoolRule
 from matchgym.agents._individuals.prices import Prices
+from matchgym.engine._individuals.cost import seconds_an_arrival
 from matchgym.engine._individuals.rulebook import INDIVIDUALS
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
@@ -26,7 +27,11 @@ from matchgym.market._facts import usual_crowd
 from matchgym.market._network import Network, needs_a_log
 
 FIRST_SEED = 2**61  # an episode's seed is below 2^53
+
+# The trial that tunes ``threshold``.
+_USUAL_FOR_THRESHOLD = 6000  # arrivals, in all its episodes
 _MOST_FOR_THRESHOLD = 100_000  # arrivals, however long a cycle is
+_SECONDS_A_TUNING = 0.4  # of one core, for each of the dozen or so that it tries
 
 
 class Tuning(NamedTuple):
@@ -104,11 +109,20 @@ def threshold_choosing(setup: Setup) -> Choosing:
     return _tuned_linear_prices(setup.network, settings)
 
 
+def _size_for_threshold(network: Network) -> tuple[int, int]:
+    """An episode's arrivals, and the episodes. It is eight stays, or as few as four if costly."""
+    affordable = _SECONDS_A_TUNING / seconds_an_arrival(network)
+    stays = np.clip(affordable / max(usual_crowd(network), 1), 4, 8)
+    arrivals = min(episode_length(network, stays), _MOST_FOR_THRESHOLD)
+    episodes = int(min(_USUAL_FOR_THRESHOLD, affordable) // arrivals)
+    return arrivals, max(episodes, 1)
+
+
 @functools.lru_cache(maxsize=8)
 def _tuned_linear_prices(network: Network, settings: Settings) -> Choosing:
     setup = Setup(network, INDIVIDUALS.settle(network, settings), INDIVIDUALS)
-    arrivals = min(episode_length(network, stays=8), _MOST_FOR_THRESHOLD)
-    seeds = [FIRST_SEED + k for k in range(max(6000 // arrivals, 1))]
+    arrivals, episodes = _size_for_threshold(network)
+    seeds = [FIRST_SEED + k for k in range(episodes)]
     prices = linear_prices(network, hindsight_examples(setup, arrivals, seeds))
     search = Search(setup, prices, arrivals, seeds)
     ladders = {"factor": (0, 0.2, 0.4, 0.6, 0.8, 1), "decay": (0, 0.5, 1)}

@@ -25,7 +25,6 @@ _NEIGHBOURS = 20
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7)
 _FEWEST_RUNS = 10  # in an episode
 _MOST_LOOKS = 1000  # at a match, an arrival
-_ARRIVALS_AT_FIRST = 100  # the search starts with at most so many between runs, as those are quick
 _LEAST_GAIN = 1e-3  # of the reward, for which another interval is taken
 
 
@@ -84,7 +83,7 @@ class IntervalTrial:
         """Stays of very different lengths can each make a peak, so there are two searches."""
         stays = self._stays[self._stays > 0]
         guesses = [stays.min() / 4, stays.max() / 4] if len(stays) else [0]
-        longest_at_first = _ARRIVALS_AT_FIRST * self._duration / self._horizon
+        longest_at_first = self._size.arrivals_at_first * self._duration / self._horizon
         rungs = self._ladder.searchsorted(np.minimum(guesses, longest_at_first))
         peaks = [self._climb(rung) for rung in rungs.clip(max=len(self._ladder) - 1).tolist()]
         return max(peaks, key=lambda rung: self._earnings(rung).reward)

@@ -33,10 +33,6 @@ from matchgym.engine._timetable import episode_agents
 from matchgym.market._facts import largest_match
 from matchgym.market._network import model_of
 
-_LOOK_SECONDS = 3e-8
-_EDGE_SECONDS = 3e-7  # to find it and to list it
-_AGENT_SECONDS = 1e-6
-
 
 def _graph(episode: Episode) -> PairGraph | Hypergraph:
     return graph_of(len(episode.agents), episode.members, episode.rewards)
@@ -44,9 +40,7 @@ def _graph(episode: Episode) -> PairGraph | Hypergraph:
 
 def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) -> Episode:
     network = markets.setup.network
-    episode = list_episode(
-        network, markets.rules, state, row, arrivals, MOST_SECONDS / _LOOK_SECONDS
-    )
+    episode = list_episode(network, markets.rules, state, row, arrivals, MOST_SECONDS)
     if episode is None:
         raise TooCostly(
             f"too many agents are there together for the offline optimum of {arrivals:,} arrivals. "
@@ -171,15 +165,10 @@ class IndividualBenchmarks(Benchmarks):
         wants_net = bool(spec.network.holding_costs.any()) and largest_match(spec.network) == 2
         solves = 2 if wants_net else 1
         allowed = budget.most / (1 if run.same_in_every_episode else budget.fewest_episodes)
-        episode = list_episode(
-            spec.network, markets.rules, markets.state, 0, spec.horizon, allowed / _LOOK_SECONDS
-        )
+        episode = list_episode(spec.network, markets.rules, markets.state, 0, spec.horizon, allowed)
         if episode is None:
             return without_optimum(spec, "over", allowed)
-        seconds = episode.looks * _LOOK_SECONDS + len(episode.agents) * _AGENT_SECONDS
-        seconds += solves * (
-            len(episode.rewards) * _EDGE_SECONDS + _graph(episode).seconds(allowed)
-        )
+        seconds = episode.seconds + solves * _graph(episode).seconds(allowed)
         if seconds > allowed:
             return without_optimum(spec, "over", allowed)
 

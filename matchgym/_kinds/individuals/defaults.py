@@ -9,7 +9,7 @@ from matchgym._kinds.timed.long_run import outlasts_any_run
 from matchgym.agents import Reoptimize
 from matchgym.engine._individuals.cost import seconds_a_solution, seconds_an_arrival
 from matchgym.engine._rulebook import Setup
-from matchgym.market._facts import usual_crowd
+from matchgym.market._facts import largest_match, usual_crowd
 from matchgym.market._network import Network
 
 # One who never leaves may wait long for a partner who fits. For sizes, it stays so many arrivals.
@@ -17,6 +17,7 @@ _STAY_IF_ENDLESS = 300
 _SECONDS = 1.5  # of one core, for each policy of a default comparison
 _SECONDS_TO_TEST = 20
 _RUNS_IN_A_STAY = 100  # the shortest. More would save under 1% of the agents
+_ARRIVALS_AT_FIRST_WITH_THREES = 5  # a run's offers grow with the cube of those who gather for it
 
 
 def _for_sizes(network: Network) -> Network:
@@ -50,6 +51,8 @@ class IndividualDefaults(TimedDefaults):
         """Runs are costly, so they are no more frequent than can matter."""
         arrivals = int(np.clip(12 * usual_crowd(network), 4000, 20_000))
         size = TrialSize(arrivals, arrivals)
+        if largest_match(network) > 2:
+            size = size._replace(arrivals_at_first=_ARRIVALS_AT_FIRST_WITH_THREES)
         stays = network.patience[(network.patience > 0) & (network.rates > 0)]
         if network.holding_costs.any() or not np.isfinite(stays).any():
             return size

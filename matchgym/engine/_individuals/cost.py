@@ -20,3 +20,8 @@ def seconds_a_solution(network: Network) -> float:
     """For a best matching of everyone who is there, if all wait for their last calls."""
     crowd = usual_crowd(network)
     return 1e-3 + 4e-5 * crowd if largest_match(network) > 2 else 1e-4 + 3e-6 * crowd
+
+
+def seconds_to_list(agents: int, looks: int, edges: int) -> float:
+    """For ``list_episode``, from the work that it counted."""
+    return 1e-6 * agents + 3e-8 * looks + 3e-7 * edges

@@ -9,6 +9,7 @@ import numpy as np
 
 from matchgym._formulas.interpreter import FormulaFault, Work
 from matchgym._jit import Kernel, as_int64
+from matchgym.engine._individuals.cost import seconds_to_list
 from matchgym.engine._individuals.finding import welcome
 from matchgym.engine._individuals.pool import (
     Pool,
@@ -25,6 +26,7 @@ from matchgym.market._network import Network, model_of
 
 MOST_EDGES = 30_000_000  # at about 60 bytes each, with the solver's
 _LOOKS_A_CALL = 5_000_000  # a kernel cannot be interrupted
+_LEAST_SHARE = 0.1  # of an episode, from which the cost of the whole is judged
 
 
 class Episode(NamedTuple):
@@ -47,6 +49,11 @@ class Episode(NamedTuple):
     rewards: np.ndarray
     looks: int
 
+    @property
+    def seconds(self) -> float:
+        """Roughly what listing it took."""
+        return seconds_to_list(len(self.agents), self.looks, len(self.rewards))
+
 
 def list_episode(
     network: Network,
@@ -54,9 +61,9 @@ def list_episode(
     state: IndividualState,
     row: int,
     arrivals: int,
-    most_looks: float = np.inf,
+    most_seconds: float = np.inf,
 ) -> Episode | None:
-    """However far the episode has got. None if it has too many edges, or takes too many looks."""
+    """However far the episode has got. None if it has too many edges, or would take too long."""
     model = model_of(network)
     counters = state.counters[row]
     agents = episode_agents(
@@ -69,12 +76,16 @@ def list_episode(
         agents["shift"] = np.append(np.full(at_start, replay["shift"][0]), replay["shift"])
         is_given[at_start:] = ~np.isnan(replay["leaves"])
 
+    # A steady market that starts empty is thinnest at first, so a costly beginning settles it.
+    only_thickens = counters["replay_start"] < 0 and at_start == 0 and network.cycle is None
+
     pool = make_pool(1, model.size, seats=len(agents), edges=8 * len(agents))
     work = model.new_work()
     members, matches, rewards = [], [], []
     done = looks = edges = 0
     while done < len(agents):
-        if edges > MOST_EDGES or looks > most_looks:
+        share = max(done / len(agents), _LEAST_SHARE) if only_thickens else 1
+        if edges > MOST_EDGES or seconds_to_list(done, looks, edges) > share * most_seconds:
             return None
         needed = most_new_edges(pool.counts["listed"][0], rules.largest_match)
         if 2 * needed > pool.edges.shape[1]:
