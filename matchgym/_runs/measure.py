@@ -91,8 +91,9 @@ def _started_blocks(
     started: deque[_Block] = deque()
     for first in range(0, len(seeds), rows):
         own = seeds[first : first + rows]
-        outcomes = [pool.submit(run_block, one, own, run) if one.rule else None for one in policies]
+        # The optimum is often the longest task, so it must not be the last to start.
         benchmarks = shared or pool.submit(run.benchmarks.values, own, run.check_for_stop)
+        outcomes = [pool.submit(run_block, one, own, run) if one.rule else None for one in policies]
         started.append(_Block(own, benchmarks, outcomes))
         if len(started) > ahead:
             yield started.popleft()
