@@ -117,13 +117,13 @@ def _charging(routines: Routines[Any, Any]) -> _Charging:
         return True
 
     def charge_one(market: Bundle, account: Bundle) -> tuple[float, float] | None:
-        """The level and the share of row 0. None if it is in a new episode, or past ``ahead``."""
+        """Row 0's level and share. None if it is in a new episode, or outside ``ahead``."""
         rules, state = market.contents
         value, prices, ahead, last_seen = account.contents
         row = as_int64(0)
         counters, seen = state.counters[row], last_seen[row]
         place = counters["counted"] - seen["ahead_from"]
-        if counters["serial"] != seen["serial"] or place >= seen["ahead_count"]:
+        if counters["serial"] != seen["serial"] or not 0 <= place < seen["ahead_count"]:
             return None
         reward = collected(rules, state, row)
         return _charge_row(state, row, value, prices, ahead[place], reward, seen)
@@ -210,7 +210,8 @@ class Account(OwnsArrays):
     def after_usual_step(self) -> tuple[float, float] | None:
         """A quicker ``after_step`` for one market, which gives only the level and the share.
 
-        It returns None, and charges nothing, if there is more to say or the market was reset.
+        It returns None, and charges nothing, if the benchmark may be a bound or the market was
+        reset, as it is for any change of network. It is not for an account with a discount.
         """
         if self._tracker.may_bound:
             return None

@@ -34,11 +34,13 @@ def episode(env, **options):
 @pytest.mark.parametrize("name", PAIRS)
 def test_a_network_in_the_options_is_as_if_the_environment_were_made_on_it(name, is_vector):
     def wrapped(network):
+        module = wrappers.vector if is_vector else wrappers
+        env = make(network)
         if is_vector:
-            return wrappers.vector.OfflineRegret(
-                gym.make_vec("DynamicMatching-v0", 2, network=network, horizon=10)
-            )
-        return wrappers.OfflineRegret(make(network))
+            env = gym.make_vec("DynamicMatching-v0", 2, network=network, horizon=10)
+        if name != "individuals":
+            env = module.DualRegret(module.FluidRegret(env))
+        return module.OfflineRegret(env)
 
     own, other = PAIRS[name]
     env = wrapped(own)

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from matchgym import InputError, load_network
+from matchgym._offline.optimum import offline_optimum
 from matchgym.agents import RandomMatch
 from matchgym.wrappers import (
     DualRegret,
@@ -130,3 +131,32 @@ def test_one_market_finds_regret_ahead_and_a_vector_step_by_step_and_they_agree(
             if is_seen:
                 found = [info[key] for key in keys]
                 assert found == pytest.approx([expected[key][0] for key in keys], abs=1e-9)
+
+
+@pytest.mark.parametrize(("network", "fewest", "most"), [("cycle5", 101, 300), ("trio", 100, 102)])
+def test_only_with_pairs_is_the_optimum_found_ahead(network, fewest, most, monkeypatch):
+    """An integer program for an arrival that never comes would be a long wait for nothing."""
+    solved = []
+
+    def counting(*arguments):
+        optimum = offline_optimum(*arguments)
+        return lambda counts: solved.extend(counts) or optimum(counts)
+
+    monkeypatch.setattr("matchgym._kinds.untimed.benchmarks.offline_optimum", counting)
+    env = OfflineRegret(make(network))
+    env.reset(seed=0)
+    for _ in range(100):
+        env.step(env.action_space.n - 1)
+    assert fewest <= len(solved) <= most
+
+
+def test_regret_follows_a_market_that_is_put_back_to_an_earlier_state():
+    env = OfflineRegret(make("cycle5"))
+    env.reset(seed=0)
+    wait = env.action_space.n - 1
+    for _ in range(10):
+        env.step(wait)
+    earlier = copy.deepcopy(env.unwrapped.markets).state
+    regrets = [env.step(wait)[-1]["offline_regret"] for _ in range(200)]
+    env.unwrapped.markets.state = earlier
+    assert env.step(wait)[-1]["offline_regret"] == regrets[0]

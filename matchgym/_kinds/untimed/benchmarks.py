@@ -22,7 +22,7 @@ from matchgym.engine._state import State
 from matchgym.engine._untimed import count_arrivals, list_arrivals
 from matchgym.market._arrivals import EVENT
 from matchgym.market._bounds import paper_bounds
-from matchgym.market._facts import is_idealised
+from matchgym.market._facts import is_idealised, largest_match
 from matchgym.market._network import Network
 from matchgym.market._settling import settled_horizon, settling_times
 
@@ -33,17 +33,25 @@ _MOST_ARRIVALS_A_CALL = 1 << 24
 _MOST_CELLS_A_CALL = 200_000
 
 
+def _most_stops(network: Network) -> int:
+    """For which one call finds the optimum."""
+    return max(1, _MOST_CELLS_A_CALL // (len(network.types) + len(network.matches)))
+
+
 class _OfflineTracker(Tracker):
     def __init__(self, markets: Markets) -> None:
         super().__init__(markets)
-        self._optimum = offline_optimum(markets.setup.network, markets.rows)
+        network = markets.setup.network
+        self._optimum = offline_optimum(network, markets.rows)
+        # With larger matches, each arrival can be an integer program, which must not be wasted.
+        self._most_ahead = _most_stops(network) if largest_match(network) <= 2 else 1
 
     def rest(self, state: State[Any], rows: np.ndarray | None = None) -> np.ndarray:
         return self._optimum(state.arrived)
 
     def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
         counted, horizon = int(state.counters["counted"][0]), int(state.counters["horizon"][0])
-        stops = np.arange(counted, min(counted + most, horizon + 1))
+        stops = np.arange(counted, min(counted + min(most, self._most_ahead), horizon + 1))
         counts = np.empty((len(stops), state.arrived.shape[1]), np.int64)
         scratch = state._replace(arrived=state.arrived.copy())
         count_arrivals.direct(self._markets.rules, scratch, 0, counted, stops, counts)
@@ -84,7 +92,7 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
         """A few checkpoints at a time: which they are, and the agents of each type by then."""
         checkpoints = self.spec.checkpoints
         n = len(self.spec.network.types)
-        most = max(1, _MOST_CELLS_A_CALL // (n + len(self.spec.network.matches)))
+        most = _most_stops(self.spec.network)
         period = 0
         done = 0
         while done < len(checkpoints):
