@@ -7,24 +7,29 @@ import weakref
 from collections.abc import Iterator
 
 from matchgym._kinds import kind_of
-from matchgym.engine._settings import Settings
-from matchgym.market._network import Network
+from matchgym.market._network import Network, is_planned
 
-_MOST_TYPES_TO_PLAN_UNASKED = 500  # caveats are of the plan, which takes long to find for more
+_MOST_TYPES_TO_PLAN_UNASKED = 500
 _ALREADY_LOGGED: "weakref.WeakSet[Network]" = weakref.WeakSet()
 _CALLER_HAS_NOTES = contextvars.ContextVar("caller_has_notes", default=False)
 
 
-def log_caveats_once(network: Network, settings: Settings) -> None:
+def caveats_must_wait(network: Network) -> bool:
+    """They are of the plan, so those of a large network wait until something has used it."""
+    return len(network.types) > _MOST_TYPES_TO_PLAN_UNASKED and not is_planned(network)
+
+
+def log_caveats_once(network: Network) -> None:
     """They are logged, because Gymnasium's checkers are often run with warnings as errors."""
-    if _CALLER_HAS_NOTES.get() or network in _ALREADY_LOGGED:
-        return
-    uses_plan = settings.discard or settings.active_only
-    if len(network.types) > _MOST_TYPES_TO_PLAN_UNASKED and not uses_plan:
+    if network in _ALREADY_LOGGED:
         return
     for caveat in kind_of(network).display.caveats(network):
         _ALREADY_LOGGED.add(network)
         logging.getLogger("matchgym").warning("%s", caveat)
+
+
+def caveats_are_noted() -> bool:
+    return _CALLER_HAS_NOTES.get()
 
 
 @contextlib.contextmanager

@@ -24,7 +24,7 @@ from matchgym.engine._settings import Settings
 from matchgym.engine._starts import Start, read_options
 from matchgym.engine._stepping import ILLEGAL, OVER
 from matchgym.envs._arguments import arguments_as_json, step_limit_of_make
-from matchgym.envs._caveats import log_caveats_once
+from matchgym.envs._caveats import caveats_are_noted, caveats_must_wait, log_caveats_once
 from matchgym.envs._label import attach_label
 from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._durations import arrival_count
@@ -59,7 +59,8 @@ class MarketEnv(OwnsArrays):
         self.settings = setup.settings
         self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
         self.markets = Markets(setup, rows)
-        log_caveats_once(self.network, self.settings)
+        self._owes_caveats = not caveats_are_noted()
+        self._log_caveats()
 
         self._horizon_was_given = "horizon" in settings
         self._strict = self.settings.on_illegal == "raise"
@@ -67,6 +68,11 @@ class MarketEnv(OwnsArrays):
         self._follow_network()
         self._one_observation_space, self._one_action_space = _spaces_of(setup)
         attach_label(self._one_observation_space, setup)
+
+    def _log_caveats(self) -> None:
+        if self._owes_caveats and not caveats_must_wait(self.network):
+            self._owes_caveats = False
+            log_caveats_once(self.network)
 
     def _follow_network(self) -> None:
         """Bring up to date what is kept of the present network."""
@@ -191,6 +197,7 @@ class MarketEnv(OwnsArrays):
             )
 
     def _begin(self, rows: np.ndarray, start: Start, setup: Setup | None) -> None:
+        self._log_caveats()  # by now a wrapper or a policy may have used the plan
         try:
             self.markets.reset(rows, start, setup)
         finally:  # a reset can fail after the network has changed

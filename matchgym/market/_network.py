@@ -374,6 +374,11 @@ def is_of_individuals(network: Network) -> bool:
     return isinstance(network.matches[0], IndividualMatch)
 
 
+def is_planned(network: Network) -> bool:
+    """Whether its plan has been found already."""
+    return "plan" in vars(network)
+
+
 def model_of(network: Network) -> Model:
     """The formulas of a network that has some."""
     assert network._model is not None

@@ -217,3 +217,22 @@ def test_a_large_network_is_planned_only_when_something_uses_the_plan(clock, mon
     assert 0 <= info["offline_regret"] < earned
     with pytest.raises(LookupError):
         make(network, discard=True)
+
+
+def test_a_large_networks_caveats_are_logged_once_something_has_used_its_plan(caplog):
+    names = [f"t{i}" for i in range(502)]
+    matches = [{"types": names[i : i + 2], "reward": 1} for i in range(501)]
+    env = make({"types": dict.fromkeys(names, 1), "matches": matches}, discard=False)
+    env.reset(seed=0)
+    assert not caplog.text
+    env = FluidRegret(env)
+    env.reset(seed=0)
+    env.reset(seed=0)
+    assert caplog.text.count("degenerate") == 1
+
+
+def test_rewards_too_far_apart_are_refused_even_with_no_plan():
+    names = [f"t{i}" for i in range(502)]
+    matches = [{"types": names[:2], "reward": 1e-6}, {"types": names[2:4], "reward": 1e6}]
+    with pytest.raises(InputError, match="the limit is a ratio"):
+        make({"types": dict.fromkeys(names, 1), "matches": matches}, discard=False)
