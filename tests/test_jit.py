@@ -12,7 +12,8 @@ import pytest
 
 import matchgym
 from matchgym._jit import Kernel, private_numba
-from matchgym._jit.digests import imported_modules
+from matchgym._jit.digests import _modules_of, imported_modules
+from matchgym.engine._individuals import turns
 from tests.support import ROOT, python
 
 
@@ -47,6 +48,14 @@ def test_an_edit_to_anything_that_a_kernel_imports_compiles_it_again(edited, tmp
     assert python(*run, cwd=tmp_path).stdout == "2\n"
     (package / f"{edited}.py").write_text(sources[edited].replace("1", "5"))
     assert python(*run, cwd=tmp_path).stdout == "6\n"
+
+
+def test_the_digest_covers_a_routine_that_a_kernel_closes_over_even_if_it_is_spliced():
+    def around(inner):
+        return lambda: inner()
+
+    for routine in (turns.play, turns._act):
+        assert _modules_of(around(routine)) == {__name__, turns.__name__}
 
 
 def test_the_digest_finds_every_import_that_the_parser_does():

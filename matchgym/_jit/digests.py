@@ -25,8 +25,9 @@ def _modules_of(function: Callable[..., object]) -> set[str]:
     """The module of a function, and those of the functions that it closes over."""
     modules = {function.__module__}
     for cell in function.__closure__ or ():
-        if hasattr(cell.cell_contents, "__closure__"):
-            modules |= _modules_of(cell.cell_contents)
+        inner = getattr(cell.cell_contents, "py_func", cell.cell_contents)  # if it is spliced
+        if hasattr(inner, "__closure__"):
+            modules |= _modules_of(inner)
     return modules
 
 
