@@ -5,7 +5,8 @@ state is longer than a step. A *bundle* is a Numba ``StructRef`` that is packed 
 handed over whole.
 
 It shares the arrays that it was packed from, so pack another whenever one of those is replaced. It
-cannot be pickled or copied. A kernel that takes one needs ``allocates=True``.
+cannot be pickled or copied. Numba counts the references to it, so a kernel that takes one needs
+``allocates=True``.
 """
 
 import functools

@@ -42,6 +42,7 @@ class Markets(OwnsArrays):
         network, settings, rulebook = setup
         self.rules: Any = rulebook.make_rules(network, settings) if rules is None else rules
         self.setup = setup
+        # This drops the bundle, which holds the old rules too. Nothing else changes the rules.
         self.state = rulebook.make_state(network, settings, self.rows)
         self._replays = self.state.replay  # as ``read_replay`` gave them
         self.observation_size = len(rulebook.observation_highs(network, settings))
