@@ -41,9 +41,11 @@ class Size(NamedTuple):
 @functools.cache
 def full_size(network: str) -> Size:
     """Long enough for the gap, within limits; with a clock, ``compare``'s own horizon."""
-    if matchgym.load_network(network).time_unit:
+    loaded = matchgym.load_network(network)
+    if loaded.time_unit:
         usual = matchgym.compare(network, "random", episodes=1, optimum=False)
-        return Size(horizon=usual.to_dict()["periods"][-1], episodes=50)
+        has_threes = max(map(len, loaded.match_types)) > 2  # then each optimum takes seconds
+        return Size(horizon=usual.to_dict()["periods"][-1], episodes=10 if has_threes else 50)
     too_short = matchgym.compare(network, "random", horizon=1, episodes=1)
     suggested = too_short.table().suggested_horizon.item()
     horizon = int(np.clip(suggested or 0, 10_000, 100_000))
@@ -64,15 +66,19 @@ def simulate(network: str, policy: object, effort: Effort) -> matchgym.Result:
     )
 
 
+def of_network(network: str, effort: Effort) -> Row:
+    """The columns that are the same for every policy."""
+    if matchgym.load_network(network).time_unit:
+        return {"timed": True}
+    return {"timed": False} | shortfall(network, effort)
+
+
 def shortfall(network: str, effort: Effort) -> Row:
     """How far the offline optimum lies below the fluid one, late in an episode.
 
-    With it added, settled regret can stand beside exact long-run regret. It is the same for every
-    policy on the network.
+    With it added, settled regret can stand beside exact long-run regret.
     """
     loaded = matchgym.load_network(network)
-    if loaded.time_unit:
-        return {}
     result = simulate(network, "random", effort).to_dict()
     curves = result["policies"]["policy"]
     periods = np.array(result["periods"])
@@ -107,6 +113,7 @@ def evaluate(network: str, policy: object, effort: Effort) -> Row:
         optimum = figures.reward + figures.final_regret
         row["share_of_optimum"] = figures.share_of_optimum
         row["share_stderr"] = figures.final_stderr / optimum
+        row["optimum_is_bound"] = bool(figures.regret_is_bound)
         row["mean_wait"] = figures.mean_wait
         return row
 

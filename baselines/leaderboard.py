@@ -3,8 +3,9 @@
     python baselines/leaderboard.py
     python baselines/leaderboard.py --policy mine:my_policy
 
-Each finished cell is kept under ``--work``, so a rerun goes on where the last one stopped. Run
-copies with different ``--network`` lists to use more cores. ``docs/training.md`` has the method.
+Each finished cell is kept under ``--work``, so a rerun goes on where the last one stopped. With
+``--network``, the table's other networks keep their rows, so copies with different lists can share
+the work among cores. ``docs/training.md`` has the method.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from pathlib import Path
 import pandas as pd
 import standings
 import standings_plot
-from cells import Cell, Effort, Row, run_cell, shortfall
+from cells import Cell, Effort, Row, of_network, run_cell
 
 import matchgym
 from matchgym import agents
@@ -76,9 +77,20 @@ def whole_table(args: argparse.Namespace, effort: Effort) -> pd.DataFrame:
     rows = []
     for network in args.network:
         own_rows = [kept_row(cell, effort, folder) for cell in cells_of(network, args)]
-        shared = shortfall(network, effort)
+        shared = of_network(network, effort)
         rows += [row | shared for row in own_rows]
     return standings.as_table(rows)
+
+
+def with_published(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """With the rows that a file has for other networks. The named ones come first, in order."""
+    if not path.exists():
+        return table
+    published = standings.read_table(path)
+    others = published[~published.network.isin(table.network)]
+    both = standings.as_table([*others.to_dict("records"), *table.to_dict("records")])
+    places = {name: place for place, name in enumerate(named_networks())}
+    return both.sort_values("network", key=lambda names: names.map(places), kind="stable")
 
 
 def score_yours(args: argparse.Namespace, effort: Effort) -> str:
@@ -87,8 +99,9 @@ def score_yours(args: argparse.Namespace, effort: Effort) -> str:
     for network in args.network:
         print(network, file=sys.stderr)
         measured = run_cell(Cell(network, args.policy), effort)
-        rows.append(Cell(network, "yours")._asdict() | measured | shortfall(network, effort))
-    return standings.beside(standings.as_table(rows), pd.read_csv(args.out / "leaderboard.csv"))
+        rows.append(Cell(network, "yours")._asdict() | measured | of_network(network, effort))
+    published = standings.read_table(args.out / "leaderboard.csv")
+    return standings.beside(standings.as_table(rows), published)
 
 
 def named_networks() -> list[str]:
@@ -115,7 +128,7 @@ def main() -> None:
         print(score_yours(args, effort))
         return
 
-    table = whole_table(args, effort)
+    table = with_published(whole_table(args, effort), args.out / "leaderboard.csv")
     args.out.mkdir(parents=True, exist_ok=True)
     table.to_csv(args.out / "leaderboard.csv", index=False)
     (args.out / "leaderboard.md").write_text(standings.markdown(table), encoding="utf-8")

@@ -1,6 +1,7 @@
 """The leaderboard's rows as tables. ``leaderboard.py`` uses it."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 COLUMNS = (
     "network",
+    "timed",
     "policy",
     "observation",
     "seed",
@@ -24,6 +26,7 @@ COLUMNS = (
     "short",
     "share_of_optimum",
     "share_stderr",
+    "optimum_is_bound",
     "mean_wait",
     "illegal",
     "training_seconds",
@@ -58,14 +61,16 @@ SUMMARIES = (
     Summary(
         "Keeping everyone",
         "Long-run regret with `discard=False`, which can be below `optimal`'s above. Where no type "
-        "is under-demanded that changes nothing, and `learn` is as above.",
+        "is under-demanded that changes nothing, and `learn` is as above. There is still one match "
+        "a period; policies that need several are in each network's own table.",
         is_timed=False,
         labels=("max-weight", "learn, keeping"),
         needs="discard=False",
     ),
     Summary(
         "With a clock",
-        "The share of the offline optimum. All have last calls, and episodes are played out.",
+        "The share of the offline optimum. All have last calls, and episodes are played out. "
+        "`≥` marks a share of an upper bound on it.",
         is_timed=True,
         labels=("max-reward", "patient", "match-run", "threshold", "PPO", "learn"),
         needs=None,
@@ -77,6 +82,10 @@ SAME_FIGURE = 1e-3  # two exact figures that differ by no more than this are tie
 def as_table(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
     integers = dict.fromkeys(("seed", "horizon", "episodes", "illegal"), "Int64")
     return pd.DataFrame(rows, columns=COLUMNS).astype(integers).round(4)
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    return as_table(pd.read_csv(path).to_dict("records"))
 
 
 def losses(table: pd.DataFrame) -> pd.Series:
@@ -118,7 +127,8 @@ def score_text(row: pd.Series) -> str:
     if pd.isna(row.loss):
         return "failed" if row.failures else "-"
     if pd.notna(row.share_of_optimum):
-        return with_error(100 * row.share_of_optimum, 100 * row.share_stderr) + "%"
+        at_least = "≥ " if row.optimum_is_bound is True else ""
+        return f"{at_least}{with_error(100 * row.share_of_optimum, 100 * row.share_stderr)}%"
     if row.rising:
         return "rising"
     if pd.notna(row.long_run_regret):
@@ -158,7 +168,7 @@ def markdown(table: pd.DataFrame) -> str:
         lines.append(table_line(["Network", *summary.labels, "Best shipped, but for optimal"]))
         lines.append("|---|" + "--:|" * len(summary.labels) + "---|")
         for network, rows in by_network:
-            if rows.share_of_optimum.notna().any() == summary.is_timed:
+            if rows.timed.any() == summary.is_timed:
                 lines.append(table_line([network, *summary_cells(summary, rows)]))
     lines += ["", "![Every policy on every network](leaderboard.png)", ""]
     lines.append("`leaderboard.csv` has every row, and says why a policy does not apply.")
@@ -171,14 +181,14 @@ def summary_cells(summary: Summary, rows: pd.DataFrame) -> list[str]:
     scores = scores_by_label(rows)
     shipped = rows[rows.seed.isna() & rows.policy.ne("optimal")]
     if summary.needs is not None:
-        shipped = shipped[shipped.needs.fillna("") == summary.needs]
+        shipped = shipped[shipped.needs.astype("string").fillna("") == summary.needs]
     return [*(scores.get(label, "-") for label in summary.labels), best_of(shipped)]
 
 
 def network_section(network: str, rows: pd.DataFrame) -> list[str]:
     """The lines for every policy that ran or failed, the best first."""
+    timed = rows.timed.any()
     rows = rows[rows.loss.notna() | (rows.failures > 0)].sort_values("loss", kind="stable")
-    timed = rows.share_of_optimum.notna().any()
     if timed:
         titles = ["Share of the optimum", "Mean wait"]
     else:

@@ -32,8 +32,8 @@ def figure(table: pd.DataFrame) -> Figure:
 
 def draw_panel(ax: Axes, network: str, rows: pd.DataFrame) -> None:
     """A line for each policy that ran, with the best at the top and its score at the right."""
+    timed = rows.timed.any()
     rows = rows[rows.loss.notna()].sort_values("loss", kind="stable")
-    timed = rows.share_of_optimum.notna().any()
     for y, row in enumerate(rows.itertuples()):
         if np.isfinite(row.loss):
             draw_point(ax, y, row, timed)

@@ -88,6 +88,15 @@ def test_the_leaderboard_resumes_keeps_failures_and_scores_a_users_policy(
     row = capsys.readouterr().out.split("best shipped")[1].splitlines()[1].split()
     assert row[0] == "paw" and row[2] == "±" and row[4:] == ["3.543", "2.614", "(optimal)"]
 
+    # One network is run again, and the other keeps its rows. With no figure it is still timed.
+    monkeypatch.setattr(board, "POLICIES", ("optimal",))
+    script("leaderboard", *shared, "--network", "rides", "--learners").main()
+    again = pd.read_csv(tmp_path / "leaderboard.csv").set_index(["network", "policy"])
+    pd.testing.assert_frame_equal(again.loc["paw"].dropna(axis=1), table.loc["paw"].dropna(axis=1))
+    assert again.index[-1] == ("rides", "optimal") and len(again.loc["rides"]) == 1
+    before, after = (tmp_path / "leaderboard.md").read_text("utf-8").split("## With a clock")
+    assert "| rides |" in after and "| rides |" not in before and "| 3.543 | 2.614 |" in before
+
 
 @pytest.mark.parametrize(
     ("learner", "suite"), [("learn", "small"), ("ppo", "twenty"), ("generalist", "unseen")]
