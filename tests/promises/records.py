@@ -1,7 +1,7 @@
-"""What a release promises, as data. Only the public interface is used, so any release can run it.
+"""What a release promises, as data, found through the public interface alone.
 
-Each ``tests/fixtures/release-*`` folder holds what these functions gave in that release. To record
-a release, run this with that release installed:
+Each ``tests/fixtures/release-*`` folder holds what these functions gave in that release, so a case
+may be added but never changed. To record a release, run this with that release installed:
 
     python tests/promises/records.py tests/fixtures/release-X.Y.Z
 """
@@ -22,10 +22,9 @@ import numpy as np
 import pandas as pd
 
 import matchgym
-from matchgym import agents, analysis, wrappers
+from matchgym import agents, wrappers
 
-# In older releases, only ``analysis`` has ``Optimal``.
-_CLASSES = [analysis.Optimal, *(getattr(agents, name) for name in agents.__all__)]
+_CLASSES = [getattr(agents, name) for name in agents.__all__]
 POLICIES = {policy_class.name: policy_class for policy_class in _CLASSES}
 MODULES = ("", ".agents", ".analysis", ".envs", ".generators", ".sb3", ".wrappers")
 MODES = ("lengths", "availability", "local_lengths", "local_availability")
@@ -59,6 +58,12 @@ def _clinic():
     )
 
 
+def _exchange():
+    """Individuals, with words, luck, matches of three and failures. Few wait, so it is quick."""
+    patience = {"pair": 30, "altruist": 60}
+    return matchgym.load_network("kidney-exchange").with_types(patience=patience)
+
+
 def _rides_log():
     """Dated rows in whole minutes, with ties. Every third has no leaving time."""
     rows, types = np.arange(HORIZON), np.array(matchgym.load_network("rides").types)
@@ -77,6 +82,7 @@ def cases():
     }
     leaving = matchgym.load_network("tree8").with_types(patience=15, holding_cost=0.05)
     riders = [1, 0, 2] * 3
+    played_out = {"last_call": True, "play_out": True}
     return {
         "path4": Case("path4", [4, 0, 3, 2]),
         "tied": Case(tied, [2, 0, 1, 0, 0, 3, 1, 0]),
@@ -87,6 +93,9 @@ def cases():
         "rides, last calls": Case("rides", riders, {"last_call": True, "tick": 2}),
         "rides, replayed": Case("rides", riders, {"tick": 3}, _rides_log()),
         "clinic": Case(_clinic(), [2, 1, 3, 0], {"tick": 0.5}),
+        "rides, played out": Case("rides", riders, played_out | {"tick": 2}),
+        "pooling": Case("pooling", [3], played_out | {"tick": 1}),
+        "exchange": Case(_exchange(), [6, 1], played_out | {"tick": 5}),
     }
 
 
@@ -132,7 +141,7 @@ def _steps(env, policy, case):
 
 def as_before_play_out(network):
     """What makes ``compare`` measure a timed episode from its start to its last arrival."""
-    if matchgym.load_network(network).time_unit is None or matchgym.__version__ == "0.2.0":
+    if matchgym.load_network(network).time_unit is None:
         return {}
     return {"play_out": False, "warm_up": 0}
 
@@ -140,7 +149,7 @@ def as_before_play_out(network):
 def _compared(name, case):
     horizon = HORIZON if matchgym.load_network(case.network).time_unit else 2000
     size = {"horizon": horizon, "episodes": 4, "checkpoints": 20}
-    settings = case.settings | as_before_play_out(case.network)
+    settings = as_before_play_out(case.network) | case.settings
     result = matchgym.compare(case.network, name, arrivals=case.log, **size, **settings)
     own = result.to_dict()["policies"][name]
     means = [own["reward"]["mean"], own["offline_regret"]["mean"], own["mean_queues"]]
@@ -175,6 +184,23 @@ def _fixed_play(env):
         figures = [info[key] for key in ("period", "time", "offline_regret", "dual_regret")]
         yield obs.tolist(), info["action_mask"].tolist(), _rounded([reward, *figures], 7)
         step += 1
+
+
+def forks():
+    """Digests of the future that a seeded fork has, for fixed actions."""
+    found = {}
+    for label in ("departures", "rides, played out", "clinic", "pooling", "exchange"):
+        case = cases()[label]
+        env = gym.make("DynamicMatching-v0", network=case.network, **case.settings)
+        env.reset(seed=7, options={"queues": case.queues})
+        for _ in range(20):
+            *_, info = env.step(env.action_space.n - 1)
+        fork, steps = env.unwrapped.fork(seed=8), []
+        for _ in range(100):
+            obs, reward, _, _, info = fork.step(info["action_mask"].argmax())
+            steps.append((obs.tolist(), _rounded(reward, 7)))
+        found[label] = _digest(steps)
+    return found
 
 
 def signatures():
@@ -218,6 +244,7 @@ def write(folder):
     everything = {
         "policies": {name: trajectories(name) for name in POLICIES},
         "timed_steps": {mode: timed_steps(mode) for mode in MODES},
+        "forks": forks(),
         "signatures": signatures(),
         "flags": flags(),
     }

@@ -35,6 +35,11 @@ def test_a_timed_environment_keeps_its_trajectories(release, mode):
     assert records.timed_steps(mode) == recorded(release, "timed_steps")[mode]
 
 
+@pytest.mark.parametrize("release", RELEASES[2:], ids=lambda path: path.name)  # 0.2.0 had none
+def test_a_fork_keeps_its_trajectories(release):
+    assert records.forks() == recorded(release, "forks")
+
+
 @releases
 def test_every_call_that_worked_still_binds(release):
     now = records.signatures()
