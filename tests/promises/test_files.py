@@ -2,16 +2,19 @@
 
 import json
 
+import gymnasium as gym
+import pandas as pd
 import pytest
 import torch
 
-from matchgym import compare, load_network, load_policy, load_result, load_sweep
+from matchgym import compare, load_network, load_policy, load_result, load_sweep, read_arrivals
 from matchgym.sb3 import load_model
 from tests.promises.records import as_before_play_out
 from tests.support import ROOT
 
 FORMATS = sorted((ROOT / "tests/fixtures").glob("format*"))
 FORMAT_2 = ROOT / "tests/fixtures/format2"
+FORMAT_3 = ROOT / "tests/fixtures/format3"
 formats = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)
 
 
@@ -94,3 +97,33 @@ def test_a_learned_policy_scores_as_it_did(family, reward):
     as_before = as_before_play_out(policy.network)
     found = compare(policy.network, policy, horizon=200, episodes=5, **as_before)
     assert found.table().reward.item() == pytest.approx(reward)
+
+
+@pytest.mark.parametrize(
+    ("family", "reward"), [("generalist", 166.5744), ("prices", 64.848248), ("shipped", 149.564479)]
+)
+def test_a_learned_policy_of_format_3_scores_as_it_did(family, reward):
+    path = FORMAT_3 / f"{family}.json"
+    policy = load_policy(path)
+    assert policy.to_dict() == json.loads(path.read_text())
+    assert policy.to_dict()["rule"]["family"] == family
+    found = compare(policy.network, policy, horizon=200, episodes=5, optimum=False)
+    assert found.table().reward.item() == pytest.approx(reward)
+
+
+def test_a_network_keeps_its_table():
+    frame = pd.DataFrame({"time": [1, 2, 5], "id": ["ann", "bo", "cy"]})
+    log = read_arrivals(frame, FORMAT_3 / "table_network.json")
+    assert compare(log.network, "max-reward", arrivals=log).table().reward.item() == 2 + 1 + 3
+
+
+def test_a_model_for_individuals_computes_and_scores_as_it_did():
+    network, folder = FORMAT_3 / "network.toml", FORMAT_3 / "individual_model"
+    env = gym.make("DynamicMatching-v0", network=network, last_call=True)
+    obs, info = env.reset(seed=0, options={"queues": [3, 3]})
+    policy, batch, mask = load_model(folder).policy, torch.tensor(obs[None]), info["action_mask"]
+    found = policy.get_distribution(batch, mask[None]).distribution.logits[0, mask > 0].tolist()
+    assert found == pytest.approx([-1.41828, -1.6977, -3.46715, -3.42911, -0.6711], abs=1e-4)
+    assert policy.predict_values(batch).item() == pytest.approx(-0.74279, abs=1e-4)
+    result = compare(network, {"model": folder}, horizon=200, episodes=5, optimum=False)
+    assert result.table().reward.item() == pytest.approx(150.658559)
