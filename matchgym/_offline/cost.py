@@ -100,12 +100,15 @@ def _extrapolate(work: np.ndarray, overlaps_so_far: np.ndarray) -> float:
 
 
 def seconds_for_bound(completions: Completions, agents: np.ndarray, earlier: np.ndarray) -> float:
-    """Add up the rounds of the Lagrangian bound."""
+    """Add up the rounds of the Lagrangian bound.
+
+    Overlaps count twice: where they are most of the work, the market is thick and has two descents.
+    """
     rows = np.diff(completions.start)[agents["type"]]
     one_round = (
         len(agents) * _ROUND_AGENT_SECONDS
         + rows.sum() * _ROUND_COMPLETION_SECONDS
-        + earlier.sum() * _ROUND_OVERLAP_SECONDS
+        + 2 * earlier.sum() * _ROUND_OVERLAP_SECONDS
     )
     return float(ROUNDS * one_round)
 

@@ -8,6 +8,11 @@ which it completes pays above the multipliers of that match's agents, or 0. For 
 
 and the same holds for the first k agents alone. Subgradient steps lower the bound: an agent who is
 chosen more than once gets dearer, and one who is never chosen gets cheaper.
+
+A step counts only an agent's first few uses, and the rest are *excess*. In a thick market most uses
+are, as very many arrivals choose the same cheapest agent. Its type then looks unwanted and stays
+too cheap, and the bound can stall a quarter too high. So if much excess is left, there is a second
+descent, which hands it on to later agents of the same type.
 """
 
 from typing import NamedTuple
@@ -23,7 +28,9 @@ ROUNDS = 300
 # The step size falls geometrically. It starts as a share of the largest reward for each agent.
 _FIRST_STEP = 0.5
 _TOTAL_DECAY = 0.004  # the step after the last round, as a share of the first
-_MOST_SUBGRADIENT = 3  # so that one step cannot price a popular agent out of every match
+_MOST_USES = 4  # so that one step cannot price a popular agent out of every match
+_MOST_USES_WITH_HANDED_ON = 2  # an agent takes others' uses until it has so many
+_STALLED = 0.03  # with more excess uses left than this for each agent, there is a second descent
 _NO_ROW = -1
 
 
@@ -31,39 +38,70 @@ class _Relaxation(NamedTuple):
     multiplier: np.ndarray  # for each agent
     surplus: np.ndarray  # for each agent
     uses: np.ndarray  # for each agent, how many of the chosen matches it is in
+    to_hand_on: np.ndarray  # (n,) for each type, the uses that no agent has yet counted
     presence: Presence
     cheapest: np.ndarray  # (n, largest match) each type's cheapest agents there, and then NOBODY
     ranked_for: np.ndarray  # (n,) the arrival at which that row of ``cheapest`` was filled
 
 
+def bound_gains(completions: Completions, agents: np.ndarray) -> np.ndarray:
+    """``y + surplus`` for each agent, with the best multipliers that were found."""
+    gains = np.zeros(len(agents))
+    excess_uses = _descend(completions, agents, False, gains)
+    if excess_uses <= _STALLED * len(agents):
+        return gains
+    other_gains = np.zeros(len(agents))
+    _descend(completions, agents, True, other_gains)
+    return other_gains if other_gains.sum() < gains.sum() else gains
+
+
 @allocating_kernel
-def bound_gains(
-    completions: Completions, agents: np.ndarray, rounds: int, gains: np.ndarray
-) -> None:
-    """Fill ``gains`` with ``y + surplus`` for each agent, from the round with the least bound."""
+def _descend(completions: Completions, agents: np.ndarray, hand_on: bool, gains: np.ndarray) -> int:
+    """Fill ``gains`` from the round with the least bound. Returns the last round's excess uses."""
     n = len(completions.start) - 1
     largest_match = completions.partner_type.shape[1]
     relaxation = _Relaxation(
         multiplier=np.zeros(len(agents)),
         surplus=np.empty(len(agents)),
         uses=np.empty(len(agents), np.int64),
+        to_hand_on=np.empty(n, np.int64),
         presence=make_presence(n, len(agents)),
         cheapest=np.empty((n, largest_match), np.int64),
         ranked_for=np.empty(n, np.int64),
     )
-    multiplier = relaxation.multiplier
     reward_per_agent = completions.reward.max() / largest_match
     least_bound = np.inf
-    for done in range(rounds):
+    excess_uses = 0
+    for done in range(ROUNDS):
         bound = _solve_relaxation(completions, agents, relaxation)
         if bound < least_bound:
             least_bound = bound
             for v in range(len(agents)):
-                gains[v] = multiplier[v] + relaxation.surplus[v]
-        step = _FIRST_STEP * reward_per_agent * _TOTAL_DECAY ** (done / rounds)
-        for v in range(len(agents)):
-            subgradient = min(relaxation.uses[v] - 1, _MOST_SUBGRADIENT)
-            multiplier[v] = max(multiplier[v] + step * subgradient, 0.0)
+                gains[v] = relaxation.multiplier[v] + relaxation.surplus[v]
+        step = _FIRST_STEP * reward_per_agent * _TOTAL_DECAY ** (done / ROUNDS)
+        excess_uses = _move_multipliers(agents, relaxation, step, hand_on)
+    return excess_uses
+
+
+@routine
+def _move_multipliers(
+    agents: np.ndarray, relaxation: _Relaxation, step: float, hand_on: bool
+) -> int:
+    """Take one subgradient step. Returns the number of excess uses."""
+    to_hand_on = relaxation.to_hand_on
+    to_hand_on[:] = 0
+    excess_uses = 0
+    for v in range(len(agents)):
+        counted = min(relaxation.uses[v], _MOST_USES)
+        excess = relaxation.uses[v] - counted
+        excess_uses += excess
+        if hand_on:
+            i = agents[v]["type"]
+            taken = min(to_hand_on[i], max(_MOST_USES_WITH_HANDED_ON - counted, 0))
+            to_hand_on[i] += excess - taken
+            counted += taken
+        relaxation.multiplier[v] = max(relaxation.multiplier[v] + step * (counted - 1), 0.0)
+    return excess_uses
 
 
 @routine

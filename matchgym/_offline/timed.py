@@ -24,7 +24,7 @@ from matchgym._offline.cost import (
 from matchgym._offline.graph import make_graph, pair_problem
 from matchgym._offline.groups import make_completions
 from matchgym._offline.incremental import find_gains
-from matchgym._offline.lagrangian import ROUNDS, bound_gains
+from matchgym._offline.lagrangian import bound_gains
 from matchgym._offline.optimum import offline_optimum
 from matchgym._offline.overlaps import count_earlier, count_overlaps, list_overlaps
 from matchgym._offline.spells import sum_spells
@@ -142,8 +142,7 @@ class TimedOptimum:
         return values
 
     def _solve_groups(self, agents: np.ndarray, stops: np.ndarray) -> Optima:
-        gains = np.zeros(len(agents))
-        bound_gains(self._completions, agents, ROUNDS, gains)
+        gains = bound_gains(self._completions, agents)
 
         # Entry k is for the first k agents. The kernel indexes by the last of them, k − 1.
         values = np.zeros(len(agents) + 1)

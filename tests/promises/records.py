@@ -108,12 +108,12 @@ def _rounded(values, places):
     return (np.round(np.asarray(values, float), places) + 0.0).tolist()
 
 
-@functools.cache
-def trajectories(name):
+def trajectories(name, labels=None):
     """For each case, digests of a policy's steps in the environment and rewards in compare."""
     factory, found = POLICIES[name], {}
     seeded = {"seed": 3} if "seed" in inspect.signature(factory).parameters else {}
-    for label, case in cases().items():
+    for label in labels or cases():
+        case = cases()[label]
         if name == "optimal" and label != "path4":
             continue
         settings = {"horizon": HORIZON, **case.settings, **factory.needs}

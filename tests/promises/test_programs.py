@@ -1,9 +1,11 @@
 """Programs keep working: names, arguments, flags and each seed's trajectory."""
 
 import json
+import math
 
 import pytest
 
+from matchgym._offline import lagrangian
 from tests.promises import records
 from tests.support import ROOT
 
@@ -15,23 +17,37 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
+def undo_corrections(release, monkeypatch):
+    """0.2.0 made one descent for its upper bound. A second can only bring the bound nearer."""
+    if release.name == "release-0.2.0":
+        monkeypatch.setattr(lagrangian, "_STALLED", math.inf)
+
+
 @pytest.mark.parametrize(
     ("release", "name"),
     [
-        pytest.param(release, name, id=f"{release.name}-{name}")
+        pytest.param(release, name, id=f"{name}-{release.name}")
+        for name in records.POLICIES
         for release in RELEASES
-        for name in recorded(release, "policies")
+        if name in recorded(release, "policies")
     ],
 )
-def test_a_policy_keeps_its_trajectories(release, name):
-    before, now = recorded(release, "policies")[name], records.trajectories(name)
+def test_a_policy_keeps_its_trajectories(release, name, monkeypatch):
+    undo_corrections(release, monkeypatch)
+    before = recorded(release, "policies")[name]
     assert before
-    assert {label: now[label] for label in before} == before
+    assert records.trajectories(name, list(before)) == before
+
+
+def test_no_recorded_policy_is_gone():
+    for release in RELEASES:
+        assert set(recorded(release, "policies")) <= set(records.POLICIES)
 
 
 @pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)  # 0.1.0 had no clock
 @pytest.mark.parametrize("mode", records.MODES)
-def test_a_timed_environment_keeps_its_trajectories(release, mode):
+def test_a_timed_environment_keeps_its_trajectories(release, mode, monkeypatch):
+    undo_corrections(release, monkeypatch)
     assert records.timed_steps(mode) == recorded(release, "timed_steps")[mode]
 
 

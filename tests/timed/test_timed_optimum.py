@@ -89,11 +89,32 @@ def test_what_is_not_proved_is_a_close_upper_bound():
         market = timed_network(seed, (2, 3))
         log, rows = timed_log(market, seed)
         exact = np.array(brute_force(market, rows))
-        gains = np.zeros(len(rows))
-        completions = groups.make_completions(market)
-        lagrangian.bound_gains(completions, log._events, lagrangian.ROUNDS, gains)
+        gains = lagrangian.bound_gains(groups.make_completions(market), log._events)
         assert (gains.cumsum() >= exact - 1e-9).all()
         assert gains.sum() <= 1.05 * exact[-1] + market.rewards.max()
+
+
+@pytest.mark.parametrize("stay", ["exponential", "fixed"])
+def test_the_bound_is_close_where_hundreds_wait(stay):
+    """So many wait that a good policy nearly earns the optimum, which lies between the two."""
+    rates_and_patience = {"driver": (20, 5), "a": (30, 8), "b": (25, 5)}
+    rewards = {"a": 1, "b": 1.2, "aa": 2.6, "ab": 2, "bb": 3.1}
+    market = load_network(
+        {
+            "time_unit": "minute",
+            "types": {
+                name: {"rate": rate, "patience": patience, "stay": stay}
+                for name, (rate, patience) in rates_and_patience.items()
+            },
+            "matches": [
+                {"types": ["driver", *riders], "reward": reward}
+                for riders, reward in rewards.items()
+            ],
+        }
+    )
+    figures = compare(market, "patient", horizon=3000, episodes=1).table()
+    assert figures.regret_is_bound.item()
+    assert 0.95 < figures.share_of_optimum.item() <= 1
 
 
 def test_a_bound_is_marked_wherever_it_appears(tmp_path):
