@@ -25,6 +25,7 @@ _NEIGHBOURS = 20
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7)
 _FEWEST_RUNS = 10  # in an episode
 _MOST_LOOKS = 1000  # at a match, an arrival
+_FEWEST_IN_A_BATCH = 2  # mean arrivals between runs
 _LEAST_GAIN = 1e-3  # of the reward, for which another interval is taken
 
 
@@ -124,10 +125,13 @@ class IntervalTrial:
         others = "other arrivals" if self._starts[0].replay is None else "the log reshuffled"
         if self._best_rung == 0:
             others += ", and the shortest that was tried"
-        return (
+        note = (
             f"The interval of {label} is {in_units(interval, self._network.time_unit)}, the best "
-            f"in a short trial on {others}. To set it, give 'match-run(interval={interval:g})'."
+            f"in a short trial on {others}."
         )
+        if interval * self._horizon / self._duration < _FEWEST_IN_A_BATCH:
+            note += " That is hardly a batch, and longer intervals earned no more."
+        return f"{note} To set it, give 'match-run(interval={interval:g})'."
 
     def _earnings(self, rung: int) -> _Earnings:
         if rung not in self._tried:

@@ -112,11 +112,12 @@ def test_a_sweep_goes_on_without_it(given, tmp_path):
 def test_a_sweep_of_default_size_does_not_wait_long_for_it(tmp_path):
     study = {"networks": ["kidney-days"], "policies": ["max-reward"], "horizons": [20_000]}
     row = sweep(study, tmp_path, workers=1).table().iloc[0]
-    assert row["final_regret"] is None and "To wait for it, give" in row["note"]
+    assert row["final_regret"] is None and "allows it 10 minutes: give" in row["note"]
 
 
 def test_work_that_was_counted_only_to_a_limit_is_said_to_be_over_it(monkeypatch):
     monkeypatch.setattr(TimedOptimum, "seconds", lambda *_, **__: 0.0)  # an estimate that is low
     tiny = Budget(usual=0.002, most=0.002, fewest_episodes=1)
     monkeypatch.setattr("matchgym.experiments._sizes.DEFAULT_BUDGET", tiny)
-    assert "It takes over 0.002 seconds an episode" in " ".join(compare("rides", "lq").notes)
+    notes = " ".join(compare("rides", "lq").notes)
+    assert "It takes over 0.002 seconds an episode, and perhaps far more" in notes

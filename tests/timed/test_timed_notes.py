@@ -161,3 +161,12 @@ def test_a_horizon_is_named_at_which_the_net_optimum_is_found(monkeypatch):
     horizon = int(re.search(r"give --horizon (\d+)", " ".join(notes))[1])
     notes = compare(shop(types, ("ab", 1)), "max-reward", horizon=horizon, episodes=5).notes
     assert "an optimum that pays its holding costs" in " ".join(notes)
+
+
+def test_an_interval_that_is_hardly_a_batch_says_so():
+    one_match = market({name: {"rate": 1, "patience": 2} for name in "ab"}, ["ab"])
+    assert "hardly a batch" in notes(one_match, "match-run")
+    types = {name: {"rate": 20, "patience": 10} for name in "ab"}
+    matches = [{"types": ["a", "b"], "reward": 1}, {"types": ["a", "a"], "reward": 5}]
+    worth_waiting = {"time_unit": "hour", "types": types, "matches": matches}
+    assert "hardly a batch" not in notes(worth_waiting, "match-run")

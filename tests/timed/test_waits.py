@@ -214,5 +214,6 @@ def test_noisy_waits_have_a_note_whose_advice_is_enough():
     network = waiting_list({}, 1.25)
     _, notes = patients(network, episodes=10)
     episodes = int(re.search(r"uncertain by .* --episodes (\d+)", notes)[1])
+    assert f"simulates {episodes / 10:g} times as much" in notes
     found, _ = patients(network, episodes=episodes)
     assert found["mean_wait_stderr"] < 0.015 * found["mean_wait"]

@@ -137,6 +137,10 @@ def _cut_off_notes(comparison: Comparison) -> list[str]:
         f"Only the best-paying {comparison.settings.offers} offers are shown. Of the turns that "
         f"had any, more were cut off in {listed}."
     )
+    for label in comparison.policies:
+        offers = comparison.setting(label, "offers")
+        if offers != comparison.settings.offers:
+            note += f" {label} is shown {offers:,}."
     if distorted := [label for label in _IGNORE_REWARDS if shares.get(label, 0) > _DISTORTING]:
         note += f" So {joined(distorted)} favoured high rewards here, unlike the textbook rule."
     return [f"{note} To see if that matters, give more --offers."]

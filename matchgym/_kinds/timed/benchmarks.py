@@ -260,8 +260,13 @@ def without_optimum(spec: RunSpec, how_near: Literal["about", "over"], seconds: 
         why = "So many agents are there together that it needs a shorter horizon."
     else:
         episodes = min(int(MOST_SECONDS_IF_ASKED / seconds), 5)
-        why = (
-            f"It takes {how_near} {float(f'{seconds:.2g}'):g} seconds an episode. To wait for it, "
-            f"give --episodes {episodes} (episodes={episodes})."
+        why = f"It takes {how_near} {float(f'{seconds:.2g}'):g} seconds an episode"
+        if how_near == "over":
+            why += ", and perhaps far more"
+        if largest_match(spec.network) > 2:
+            why += ", and may be only a bound"
+        why += (
+            f". Naming the episodes allows it {MOST_SECONDS_IF_ASKED / 60:g} minutes: give "
+            f"--episodes {episodes} (episodes={episodes})."
         )
     return dataclasses.replace(spec, optimum=False, why_no_optimum=why)

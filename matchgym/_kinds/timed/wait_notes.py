@@ -67,7 +67,8 @@ def _noise_notes(comparison: Comparison) -> list[str]:
     episodes = round_up(comparison.wait_episodes * (worst / _MOST_ERROR) ** 2)
     return [
         f"Some waits are uncertain by {worst:.1%} ({types[shares.index(worst) % len(types)]}). "
-        f"For {_MOST_ERROR:.0%}, give --episodes {episodes} --no-optimum."
+        f"For {_MOST_ERROR:.0%}, give --episodes {episodes} --no-optimum, which simulates "
+        f"{round(episodes / comparison.wait_episodes, 1):,g} times as much."
     ]
 
 
