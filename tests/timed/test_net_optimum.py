@@ -1,5 +1,6 @@
 """The optimum that pays holding costs, and an optimum that would take too long."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from matchgym import compare, load_network, read_arrivals, sweep
 from matchgym._kinds.parts.benchmarks import Budget
+from matchgym._kinds.timed.benchmarks import without_optimum
 from matchgym._offline.timed import TimedOptimum
 
 
@@ -112,7 +114,21 @@ def test_a_sweep_goes_on_without_it(given, tmp_path):
 def test_a_sweep_of_default_size_does_not_wait_long_for_it(tmp_path):
     study = {"networks": ["kidney-days"], "policies": ["max-reward"], "horizons": [20_000]}
     row = sweep(study, tmp_path, workers=1).table().iloc[0]
-    assert row["final_regret"] is None and "allows it 10 minutes: give" in row["note"]
+    assert row["final_regret"] is None and "seconds an episode, give" in row["note"]
+
+
+@pytest.mark.parametrize(
+    ("tried", "advice"),
+    [
+        (4.8, "120 seconds an episode, give --episodes 5"),
+        (120, "600 seconds an episode, give --episodes 1"),
+        (600, "a shorter horizon"),
+    ],
+)
+def test_advice_allows_longer_than_what_was_tried(tried, advice):
+    spec = dataclasses.make_dataclass("Spec", ["network", "optimum", "why_no_optimum"])
+    given = spec(load_network("rides"), True, "")
+    assert advice in without_optimum(given, "over", tried).why_no_optimum
 
 
 def test_work_that_was_counted_only_to_a_limit_is_said_to_be_over_it(monkeypatch):

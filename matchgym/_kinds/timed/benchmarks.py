@@ -37,6 +37,7 @@ from matchgym.market._settling import round_up
 _MOST_AHEAD = 1 << 16
 _FIRST_STRETCH = 1024
 _MOST_SECONDS_COUNTED = 5  # where an episode may take longer, its cost is only estimated
+_MARGIN_IF_OVER = 4
 
 
 def _agents(rules: TimedRules, state: TimedState, row: int, arrivals: int) -> np.ndarray:
@@ -256,17 +257,19 @@ def _remedy_for_net(spec: RunSpec, agents: np.ndarray) -> str:
 
 def without_optimum(spec: RunSpec, how_near: Literal["about", "over"], seconds: float) -> RunSpec:
     """``seconds`` is for the optimum of one episode."""
-    if seconds > MOST_SECONDS_IF_ASKED:
+    # Where the count was cut off, advice is of use only if it allows much longer.
+    needed = seconds if how_near == "about" else _MARGIN_IF_OVER * seconds
+    episodes = min(int(MOST_SECONDS_IF_ASKED / needed), 5)
+    if episodes == 0:
         why = "So many agents are there together that it needs a shorter horizon."
     else:
-        episodes = min(int(MOST_SECONDS_IF_ASKED / seconds), 5)
         why = f"It takes {how_near} {float(f'{seconds:.2g}'):g} seconds an episode"
         if how_near == "over":
             why += ", and perhaps far more"
         if largest_match(spec.network) > 2:
-            why += ", and may be only a bound"
+            why += ". It may be only a bound"
         why += (
-            f". Naming the episodes allows it {MOST_SECONDS_IF_ASKED / 60:g} minutes: give "
+            f". To allow it {MOST_SECONDS_IF_ASKED / episodes:g} seconds an episode, give "
             f"--episodes {episodes} (episodes={episodes})."
         )
     return dataclasses.replace(spec, optimum=False, why_no_optimum=why)
