@@ -70,9 +70,9 @@ class MarketEnv(OwnsArrays):
         attach_label(self._one_observation_space, setup)
 
     def _log_caveats(self) -> None:
-        if self._owes_caveats and not caveats_must_wait(self.network):
+        if self._owes_caveats and not caveats_must_wait(self._own_network):
             self._owes_caveats = False
-            log_caveats_once(self.network)
+            log_caveats_once(self._own_network)
 
     def _follow_network(self) -> None:
         """Bring up to date what is kept of the present network."""

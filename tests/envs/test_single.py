@@ -231,6 +231,20 @@ def test_a_large_networks_caveats_are_logged_once_something_has_used_its_plan(ca
     assert caplog.text.count("degenerate") == 1
 
 
+def test_a_large_networks_caveats_outlast_an_episode_on_a_small_one(caplog):
+    names = [f"u{i}" for i in range(502)]
+    matches = [{"types": names[i : i + 2], "reward": 1} for i in range(501)]
+    large = load_network({"types": dict.fromkeys(names, 1), "matches": matches})
+    env = make(large, discard=False).unwrapped
+    env.takes_any_shape = True
+    env.reset(seed=0, options={"network": "paw"})
+    env.reset(seed=0)
+    assert not caplog.text
+    assert large.plan.epsilon == 0
+    env.reset(seed=0)
+    assert caplog.text.count("degenerate") == 1
+
+
 def test_rewards_too_far_apart_are_refused_even_with_no_plan():
     names = [f"t{i}" for i in range(502)]
     matches = [{"types": names[:2], "reward": 1e-6}, {"types": names[2:4], "reward": 1e6}]
