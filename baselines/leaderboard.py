@@ -4,8 +4,9 @@
     python baselines/leaderboard.py --policy mine:my_policy
 
 Each finished cell is kept under ``--work``, so a rerun goes on where the last one stopped. With
-``--network``, the table's other networks keep their rows, so copies with different lists can share
-the work among cores. ``docs/training.md`` has the method.
+``--network``, the table's other networks keep their rows. To use several cores, run copies with
+different networks and each its own ``--out``, and then one more run to gather their cells.
+``docs/training.md`` has the method.
 """
 
 import argparse
@@ -53,8 +54,8 @@ def cells_of(network: str, args: argparse.Namespace) -> list[Cell]:
 
 def cells_folder(work: Path, effort: Effort) -> Path:
     """It is named after what the numbers depend on, so that a change starts afresh."""
-    training_script = Path(__file__).with_name("train.py").read_text()
-    recipe = [matchgym.__version__, *effort, training_script]
+    scripts = [Path(__file__).with_name(name).read_text() for name in ("train.py", "cells.py")]
+    recipe = [matchgym.__version__, *effort, *scripts]
     folder = work / hashlib.sha256(repr(recipe).encode()).hexdigest()[:12]
     folder.mkdir(parents=True, exist_ok=True)
     return folder

@@ -98,6 +98,20 @@ def test_the_leaderboard_resumes_keeps_failures_and_scores_a_users_policy(
     assert "| rides |" in after and "| rides |" not in before and "| 3.543 | 2.614 |" in before
 
 
+def test_the_leaderboard_marks_a_share_of_a_bound(script, tmp_path):
+    standings = script("standings")
+    row = {"policy": "lq", "timed": True, "horizon": 10, "episodes": 4, "mean_wait": 1}
+    row |= {"share_of_optimum": 0.9, "share_stderr": 0.01}
+    rows = [
+        row | {"network": name, "optimum_is_bound": name == "threes"} for name in ("twos", "threes")
+    ]
+    standings.as_table(rows).to_csv(tmp_path / "table.csv", index=False)
+    twos, threes = standings.markdown(standings.read_table(tmp_path / "table.csv")).split(
+        "## threes"
+    )
+    assert "| lq | 90 ± 1% |" in twos and "| lq | ≥ 90 ± 1% |" in threes
+
+
 @pytest.mark.parametrize(
     ("learner", "suite"), [("learn", "small"), ("ppo", "twenty"), ("generalist", "unseen")]
 )
