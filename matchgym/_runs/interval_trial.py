@@ -81,7 +81,10 @@ class IntervalTrial:
 
     @functools.cached_property
     def _best_rung(self) -> int:
-        """Stays of very different lengths can each make a peak, so there are two searches."""
+        """Stays of very different lengths can each make a peak, so there are two searches.
+
+        Where long intervals are costly to try, both begin at a short one, and find the first peak.
+        """
         stays = self._stays[self._stays > 0]
         guesses = [stays.min() / 4, stays.max() / 4] if len(stays) else [0]
         longest_at_first = self._size.arrivals_at_first * self._duration / self._horizon
@@ -130,7 +133,7 @@ class IntervalTrial:
             f"in a short trial on {others}."
         )
         if interval * self._horizon / self._duration < _FEWEST_IN_A_BATCH:
-            note += " That is hardly a batch, and longer intervals earned no more."
+            note += " That is hardly a batch, and the longer ones tried did no better."
         return f"{note} To set it, give 'match-run(interval={interval:g})'."
 
     def _earnings(self, rung: int) -> _Earnings:

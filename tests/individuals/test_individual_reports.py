@@ -86,7 +86,7 @@ def test_the_note_on_offers_names_a_policy_that_is_shown_more():
     policies = ["max-reward", "match-run(interval=7)"]
     size = {"horizon": 600, "episodes": 1, "optimum": False}
     notes = " ".join(matchgym.compare("kidney-exchange", policies, **size).notes)
-    assert "match-run(interval=7) is shown 4,096" in notes
+    assert "32 offers are shown, or 4,096 to match-run(interval=7)." in notes
 
 
 def test_a_sweep_equals_a_comparison(tmp_path):

@@ -133,14 +133,12 @@ def _cut_off_notes(comparison: Comparison) -> list[str]:
     if not shares:
         return []
     listed = joined([f"{share:.0%} under {label}" for label, share in shares.items()])
-    note = (
-        f"Only the best-paying {comparison.settings.offers} offers are shown. Of the turns that "
-        f"had any, more were cut off in {listed}."
-    )
+    note = f"Only the best-paying {comparison.settings.offers} offers are shown"
     for label in comparison.policies:
         offers = comparison.setting(label, "offers")
         if offers != comparison.settings.offers:
-            note += f" {label} is shown {offers:,}."
+            note += f", or {offers:,} to {label}"
+    note += f". Of the turns that had any, more were cut off in {listed}."
     if distorted := [label for label in _IGNORE_REWARDS if shares.get(label, 0) > _DISTORTING]:
         note += f" So {joined(distorted)} favoured high rewards here, unlike the textbook rule."
     return [f"{note} To see if that matters, give more --offers."]
