@@ -9,10 +9,10 @@ which it completes pays above the multipliers of that match's agents, or 0. For 
 and the same holds for the first k agents alone. Subgradient steps lower the bound: an agent who is
 chosen more than once gets dearer, and one who is never chosen gets cheaper.
 
-A step counts only an agent's first few uses, and the rest are *excess*. In a thick market most uses
-are, as very many arrivals choose the same cheapest agent. Its type then looks unwanted and stays
-too cheap, and the bound can stall a quarter too high. So if much excess is left, there is a second
-descent, which hands it on to later agents of the same type.
+A step counts only an agent's first few uses, and the rest are *excess*. Where many of a type wait,
+very many arrivals choose the cheapest of them, and nearly all those uses are excess. The type then
+looks unwanted and stays too cheap, and the bound can stall a quarter too high. So if much excess is
+left, there is a second descent, which hands it on to later agents of the same type.
 """
 
 from typing import NamedTuple
@@ -30,7 +30,9 @@ _FIRST_STEP = 0.5
 _TOTAL_DECAY = 0.004  # the step after the last round, as a share of the first
 _MOST_USES = 4  # so that one step cannot price a popular agent out of every match
 _MOST_USES_WITH_HANDED_ON = 2  # an agent takes others' uses until it has so many
-_STALLED = 0.03  # with more excess uses left than this for each agent, there is a second descent
+# With more excess uses left than this for each agent, there is a second descent. In markets that
+# were left with a third of this, it gained under 0.1%.
+_STALLED = 0.03
 _NO_ROW = -1
 
 

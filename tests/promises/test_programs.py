@@ -18,7 +18,7 @@ def recorded(release, name):
 
 
 def undo_corrections(release, monkeypatch):
-    """0.2.0 made one descent for its upper bound. A second can only bring the bound nearer."""
+    """0.2.0 made one descent for its upper bound. The changelog has the second as a correction."""
     if release.name == "release-0.2.0":
         monkeypatch.setattr(lagrangian, "_STALLED", math.inf)
 
