@@ -106,7 +106,7 @@ def bike_week(rows: int, seed: int = 0) -> "ArrivalLog":
     times_of_day = rng.normal(rng.choice(RUSH_HOURS, rows), RUSH_SPREAD)
     minutes = (MINUTES_A_DAY * days + times_of_day).round()
     table = pd.DataFrame({"time": minutes, "type": rng.choice(list(types), rows)})
-    return matchgym.read_arrivals(table, network)
+    return matchgym.read_arrivals(table, network, gaps="keep")  # its nights are truly quiet
 
 
 def milp_over_individuals(log: "ArrivalLog") -> float:
