@@ -117,6 +117,12 @@ def apply(op: int, x: float, y: float) -> float:
 
 @routine
 def _can_give(donor: float, patient: float) -> float:
-    if donor not in (_O, _A, _B, _AB) or patient not in (_O, _A, _B, _AB):
-        return np.nan
-    return 1.0 if donor in (_O, patient) or patient == _AB else 0.0
+    """It has | and & for ``or`` and ``and``, whose branches would cost ten times as much."""
+    fits = (donor == _O) | (donor == patient) | (patient == _AB)
+    are_known = _is_blood_type(donor) & _is_blood_type(patient)
+    return np.float64(fits) if are_known else np.nan
+
+
+@routine
+def _is_blood_type(word: float) -> bool:
+    return (word == _O) | (word == _A) | (word == _B) | (word == _AB)

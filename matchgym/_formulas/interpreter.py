@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._formulas import instructions as ops
 from matchgym._formulas.instructions import (
     CONSTANT,
     DRAW,
@@ -23,7 +24,7 @@ from matchgym._formulas.instructions import (
     apply,
     table_key,
 )
-from matchgym._jit import long_routine, routine
+from matchgym._jit import as_int64, long_routine, routine
 from matchgym._jit.splitmix import draw, open_unit
 
 LANES = 64
@@ -88,25 +89,63 @@ def evaluate(
                 condition = registers[x, lane]
                 chosen = registers[y, lane] if condition != 0 else registers[z, lane]
                 registers[k, lane] = np.nan if np.isnan(condition) else chosen
-        elif op in (DRAW, PAIR_LUCK, SET_LUCK):
+        elif op == DRAW:
             for lane in range(lanes):
-                registers[k, lane] = _luck(instruction, values, members, lane, key)
+                registers[k, lane] = _draw_by_order(key, z, x, values[members[0, lane], ORDER])
+        elif op == PAIR_LUCK:
+            for lane in range(lanes):
+                registers[k, lane] = _pair_luck(z, values, members[x, lane], members[y, lane])
+        elif op == SET_LUCK:
+            for lane in range(lanes):
+                registers[k, lane] = _set_luck(z, values, members, x, lane)
         elif op == LOOK_UP:
             for lane in range(lanes):
                 registers[k, lane] = _look_up(code, z, registers[x, lane], registers[y, lane])
         else:
-            for lane in range(lanes):
-                first = registers[x, lane]
-                second = registers[y, lane]
-                value = apply(op, first, second)
-                # Unlike ``and``, the & needs no branch.
-                is_sound = (abs(value) < np.inf) & (first == first) & (second == second)
-                registers[k, lane] = value if is_sound else np.nan
+            _apply_to_lanes(as_int64(op), registers[k], registers[x], registers[y], lanes)
 
     for lane in range(lanes):
         if np.isnan(registers[result, lane]):
             raise_fault(work, program, lane, market)
     return result
+
+
+@routine
+def _apply_to_lanes(op: int, out: np.ndarray, xs: np.ndarray, ys: np.ndarray, lanes: int) -> None:
+    """Every branch does the same as the last one.
+
+    With a constant operation, the compiler drops the tests in ``apply`` and takes several lanes at
+    once. That makes these common operations four times as fast.
+    """
+    if op == ops.ADD:
+        _apply_in_a_loop(ops.ADD, out, xs, ys, lanes)
+    elif op == ops.SUBTRACT:
+        _apply_in_a_loop(ops.SUBTRACT, out, xs, ys, lanes)
+    elif op == ops.MULTIPLY:
+        _apply_in_a_loop(ops.MULTIPLY, out, xs, ys, lanes)
+    elif op == ops.EQUAL:
+        _apply_in_a_loop(ops.EQUAL, out, xs, ys, lanes)
+    elif op == ops.BELOW:
+        _apply_in_a_loop(ops.BELOW, out, xs, ys, lanes)
+    elif op == ops.AT_MOST:
+        _apply_in_a_loop(ops.AT_MOST, out, xs, ys, lanes)
+    elif op == ops.HYPOT:
+        _apply_in_a_loop(ops.HYPOT, out, xs, ys, lanes)
+    elif op == ops.ABO:
+        _apply_in_a_loop(ops.ABO, out, xs, ys, lanes)
+    else:
+        _apply_in_a_loop(op, out, xs, ys, lanes)
+
+
+@routine
+def _apply_in_a_loop(op: int, out: np.ndarray, xs: np.ndarray, ys: np.ndarray, lanes: int) -> None:
+    for lane in range(lanes):
+        x = xs[lane]
+        y = ys[lane]
+        value = apply(op, x, y)
+        # Unlike ``and``, the & needs no branch. Only NaN is unequal to itself.
+        is_sound = (abs(value) < np.inf) & (x == x) & (y == y)
+        out[lane] = value if is_sound else np.nan
 
 
 @routine
@@ -128,22 +167,25 @@ def _look_up(code: Code, table: np.uint32, first_id: float, second_id: float) ->
 
 
 @routine
-def _luck(
-    instruction: np.void, values: np.ndarray, members: np.ndarray, lane: int, key: int
-) -> float:
-    x = instruction["x"]
-    if instruction["op"] == DRAW:
-        order = values[members[0, lane], ORDER]
-        if key == EVENLY and x < len(_STEPS):
-            return (order + 0.5) * _STEPS[x] % 1
-        return open_unit(draw(draw(key, instruction["z"]), np.int64(order)))
+def _draw_by_order(key: int, own_key: np.uint32, place: np.uint32, order: float) -> float:
+    """``place`` is the draw's among all that an agent makes."""
+    if key == EVENLY and place < len(_STEPS):
+        return (order + 0.5) * _STEPS[place] % 1
+    return open_unit(draw(draw(key, own_key), np.int64(order)))
 
-    own_key = draw(instruction["z"], 0)
-    if instruction["op"] == PAIR_LUCK:
-        first = np.int64(values[members[x, lane], TAG])
-        second = np.int64(values[members[instruction["y"], lane], TAG])
-        return open_unit(draw(draw(own_key, first), second))
+
+@routine
+def _pair_luck(own_key: np.uint32, values: np.ndarray, first: int, second: int) -> float:
+    first_tag = np.int64(values[first, TAG])
+    second_tag = np.int64(values[second, TAG])
+    return open_unit(draw(draw(draw(own_key, 0), first_tag), second_tag))
+
+
+@routine
+def _set_luck(
+    own_key: np.uint32, values: np.ndarray, members: np.ndarray, size: np.uint32, lane: int
+) -> float:
     total = np.uint64(0)  # a sum is the same in any order
-    for member in range(x):
-        total += draw(own_key, np.int64(values[members[member, lane], TAG]))
+    for place in range(size):
+        total += draw(draw(own_key, 0), np.int64(values[members[place, lane], TAG]))
     return open_unit(draw(total, 0))
