@@ -12,7 +12,8 @@ from matchgym._jit import Kernel, routine, spliced_routine
 from matchgym.agents._base.rule import Memories
 from matchgym.agents._individuals.base import IndividualRule
 from matchgym.agents._individuals.prices import Layers, Prices, new_layers, no_prices, price
-from matchgym.engine._individuals import turns, view
+from matchgym.agents._individuals.rollout import FULL, rollout
+from matchgym.engine._individuals import view
 from matchgym.engine._individuals.view import FAILS, FIRST_PROFILE, REWARD, Layout
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
@@ -133,38 +134,30 @@ def _act(
         )
 
 
-@Kernel
-def _run(
-    rules: Any,
-    state: Any,
-    choosing: Choosing,
-    layers: Layers,
-    layout: Layout,
-    streams: np.ndarray,
-    obs: np.ndarray,
-    mask: np.ndarray,
-    until: int,
-    checkpoints: np.ndarray,
-    rewards: np.ndarray,
-) -> bool:
-    """As ``Rule.play`` describes. Returns False if it stopped because a market needs more room."""
-    for row in range(len(rewards)):
-        counters = state.counters[row]
-        k = np.searchsorted(checkpoints, counters["period"] + 1)
-        while counters["period"] < until:
-            if turns.is_full(rules, state, row):
-                return False
-            action = layout.offers
-            offers = state.own.turns[row]["offers"]
-            if offers > 0:
-                view.observe(rules, state, row, obs, mask)
-                action = _decide(choosing, layers, layout, obs[0], streams, row)
-                obs[0, : layout.first_offer + offers * layout.offer] = 0
-            turns.play(rules, state, row, action)
-            if counters["period"] == checkpoints[k]:
-                rewards[row, k] = turns.collected(rules, state, row)
-                k += 1
-    return True
+class _Own(NamedTuple):
+    """What the rule needs in a rollout."""
+
+    choosing: Choosing
+    layers: Layers
+    layout: Layout
+    streams: np.ndarray
+    obs: np.ndarray  # room for one observation, which is zeros between turns
+    mask: np.ndarray
+
+
+@spliced_routine
+def _observe_and_decide(rules: Any, state: Any, row: int, own: _Own) -> int:
+    layout = own.layout
+    action = layout.offers
+    offers = state.own.turns[row]["offers"]
+    if offers > 0:
+        view.observe(rules, state, row, own.obs, own.mask)
+        action = _decide(own.choosing, own.layers, layout, own.obs[0], own.streams, row)
+        own.obs[0, : layout.first_offer + offers * layout.offer] = 0
+    return action
+
+
+_run = rollout(_observe_and_decide, "offers")
 
 
 class OfferRule(IndividualRule):
@@ -203,11 +196,10 @@ class OfferRule(IndividualRule):
     ) -> None:
         obs = np.zeros((1, markets.observation_size), np.float32)
         mask = np.zeros((1, markets.action_count), np.int8)
-        own = (self.choosing, new_layers(self.choosing.prices), self.layout, memories.streams)
+        layers = new_layers(self.choosing.prices)
+        own = _Own(self.choosing, layers, self.layout, memories.streams, obs, mask)
         try:
-            while not _run(
-                markets.rules, markets.state, *own, obs, mask, until, checkpoints, rewards
-            ):
+            while _run(markets.rules, markets.state, own, until, checkpoints, rewards) == FULL:
                 markets.make_room()
         except FormulaFault:
             raise markets.fault() from None

@@ -19,7 +19,7 @@ from matchgym._offline.hypergraph import graph_of
 from matchgym.agents._base.rule import Memories
 from matchgym.agents._individuals.base import WORK_A_SECOND, IndividualRule
 from matchgym.agents._individuals.prices import Prices, no_prices, price_each
-from matchgym.engine._individuals import turns
+from matchgym.agents._individuals.rollout import DONE, FULL, UNSOLVED, rollout
 from matchgym.engine._individuals.cost import seconds_a_solution
 from matchgym.engine._individuals.pool import NONE, edges_in_use, member, members_of
 from matchgym.engine._individuals.rulebook import USUAL_OFFERS
@@ -32,10 +32,6 @@ from matchgym.market._facts import largest_match
 
 # When a matching is solved. With the last, none is.
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
-# Why a kernel stopped, in place of an action or of the row that needs a solution.
-_UNSOLVED = -1
-_DONE = -2
-_FULL = -3
 # Of matchings that tie, one with the leaving agent wins. Then, for pairs, one with older agents.
 _TIE_BREAK = 1e-7  # of the heaviest weight
 
@@ -49,6 +45,14 @@ class Solutions(NamedTuple):
     edges: np.ndarray  # (N, seats) the edge that each agent is to take, or NONE
 
 
+class _Own(NamedTuple):
+    """What the rule needs to decide."""
+
+    method: int
+    solutions: Solutions
+    streams: np.ndarray  # one for each market, or one for all
+
+
 @routine
 def _occasion(state: Any, row: int, method: int) -> float:
     if method == AT_TICKS:
@@ -57,28 +61,27 @@ def _occasion(state: Any, row: int, method: int) -> float:
 
 
 @routine
-def _decide(
-    rules: Any, state: Any, row: int, method: int, solutions: Solutions, stream: int
-) -> int:
+def _decide(rules: Any, state: Any, row: int, own: _Own) -> int:
+    method, solutions = own.method, own.solutions
     turn = state.own.turns[row]
     if turn["offers"] == 0:
         return rules.offers
     if method == BY_RANK:
-        return _best_ranked(state, row, stream)
+        return _best_ranked(state, row, own.streams[row % len(own.streams)])
     if state.own.clocks[row]["step"] != (TICK if method == AT_TICKS else LAST_CALL):
         return rules.offers
 
     occasion = solutions.occasions[row]
     is_fresh = occasion["serial"] == state.counters[row]["serial"]
     if not is_fresh or occasion["number"] != _occasion(state, row, method):
-        return _UNSOLVED
+        return UNSOLVED
     edge = solutions.edges[row, turn["seat"]]
     if edge == NONE or state.own.pool.edges[row, edge]["match"] == NONE:  # or a partner's failed
         return rules.offers
     for action in range(turn["offers"]):
         if state.own.offers[row, action] == edge:
             return action
-    return _UNSOLVED  # that edge is cut off
+    return UNSOLVED  # that edge is cut off
 
 
 @routine
@@ -101,38 +104,11 @@ def _best_ranked(state: Any, row: int, stream: int) -> int:
 
 
 @Kernel
-def _decide_one(
-    rules: Any, state: Any, row: int, method: int, solutions: Solutions, stream: int
-) -> int:
-    return _decide(rules, state, row, method, solutions, stream)
+def _decide_one(rules: Any, state: Any, row: int, own: _Own) -> int:
+    return _decide(rules, state, row, own)
 
 
-@Kernel
-def _run(
-    rules: Any,
-    state: Any,
-    method: int,
-    solutions: Solutions,
-    streams: np.ndarray,
-    until: int,
-    checkpoints: np.ndarray,
-    rewards: np.ndarray,
-) -> int:
-    """As ``Rule.play`` describes. Returns the row that needs a solution, _FULL or _DONE."""
-    for row in range(len(rewards)):
-        counters = state.counters[row]
-        k = np.searchsorted(checkpoints, counters["period"] + 1)
-        while counters["period"] < until:
-            if turns.is_full(rules, state, row):
-                return _FULL
-            action = _decide(rules, state, row, method, solutions, streams[row])
-            if action == _UNSOLVED:
-                return row
-            turns.play(rules, state, row, action)
-            if counters["period"] == checkpoints[k]:
-                rewards[row, k] = turns.collected(rules, state, row)
-                k += 1
-    return _DONE
+_run = rollout(_decide, "pool")
 
 
 class PoolRule(IndividualRule):
@@ -174,13 +150,12 @@ class PoolRule(IndividualRule):
         if solutions is None or solutions.edges.shape != markets.state.own.pool.listed.shape:
             solutions = self._solutions = _new_solutions(markets)
         actions = np.empty(markets.rows, np.int64)
+        own = _Own(self.method, solutions, memories.streams)
         for row in range(markets.rows):
-            stream = int(memories.streams[row % len(memories.streams)])
-            arguments = (markets.rules, markets.state, row, self.method, solutions, stream)
-            actions[row] = _decide_one.direct(*arguments)
-            if actions[row] == _UNSOLVED:
+            actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
+            if actions[row] == UNSOLVED:
                 self._solve(markets, row, solutions)
-                actions[row] = _decide_one.direct(*arguments)
+                actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
         return actions
 
     def play(
@@ -195,16 +170,16 @@ class PoolRule(IndividualRule):
         solutions = _new_solutions(markets)
         checkpoints = np.array(checkpoints, np.int64)
         while True:
-            own = (self.method, solutions, memories.streams)
+            own = _Own(self.method, solutions, memories.streams)
             try:
                 stop = _run.direct(
-                    markets.rules, markets.state, *own, int(until), checkpoints, rewards
+                    markets.rules, markets.state, own, int(until), checkpoints, rewards
                 )
             except FormulaFault:
                 raise markets.fault() from None
-            if stop == _DONE:
+            if stop == DONE:
                 return
-            if stop == _FULL:
+            if stop == FULL:
                 markets.make_room()
                 solutions = _new_solutions(markets)
             else:
