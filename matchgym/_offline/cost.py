@@ -117,7 +117,8 @@ def seconds_for_spells(completions: Completions, agents: np.ndarray, stops: np.n
     """Solve the first agents. Stops are densest at the start, so only the later half is scaled."""
     first = agents[:_AGENTS_TRIED]
     wanted = np.isin(np.arange(1, len(first) + 1), stops)
-    gains, values = np.zeros((2, len(first)))
+    gains = np.zeros((1, len(first)))
+    values = np.zeros(len(first))
     work = np.zeros(len(first), np.int64)
     sum_spells(completions, first, gains, wanted, values, np.ones(len(first), bool), work)
     later = work[len(first) // 2 :].mean() * (len(agents) - len(first))

@@ -47,14 +47,16 @@ class _Relaxation(NamedTuple):
 
 
 def bound_gains(completions: Completions, agents: np.ndarray) -> np.ndarray:
-    """``y + surplus`` for each agent, with the best multipliers that were found."""
-    gains = np.zeros(len(agents))
-    excess_uses = _descend(completions, agents, False, gains)
+    """``y + surplus`` for each agent, with a row for the best multipliers of each descent.
+
+    Each row gives a bound. The one that is lower for all the agents may be higher for the first k.
+    """
+    gains = np.zeros((2, len(agents)))
+    excess_uses = _descend(completions, agents, False, gains[0])
     if excess_uses <= _STALLED * len(agents):
-        return gains
-    other_gains = np.zeros(len(agents))
-    _descend(completions, agents, True, other_gains)
-    return other_gains if other_gains.sum() < gains.sum() else gains
+        return gains[:1]
+    _descend(completions, agents, True, gains[1])
+    return gains
 
 
 @allocating_kernel

@@ -50,8 +50,8 @@ def sum_spells(
     """Fill ``values`` and ``exact`` at least for each agent who is ``wanted``.
 
     A value is the optimum up to and including that agent if it is exact, and otherwise an upper
-    bound. ``gains`` is what each agent adds to the Lagrangian bound. ``work`` gets the cells
-    of the tableau, times the nodes, of the search that is made at each agent.
+    bound. Each row of ``gains`` has what each agent adds to one Lagrangian bound, and the least
+    bound counts. ``work`` gets the cells of the tableau, times the nodes, of each agent's search.
     """
     problem = _SetPacking(
         matrix=np.empty((_MOST_AGENTS, _MOST_GROUPS), np.int64),
@@ -64,11 +64,14 @@ def sum_spells(
     earlier_exact = True
     first = 0  # the first agent of this spell
     groups = 0
-    bound = 0.0
+    bounds = np.zeros(len(gains))  # on this spell so far
     last_leaves = -np.inf
     for v in range(len(agents)):
         spell = agents[first : v + 1]
-        bound += gains[v]
+        least_bound = np.inf
+        for k in range(len(bounds)):
+            bounds[k] += gains[k, v]
+            least_bound = min(least_bound, bounds[k])
         if groups != _TOO_LARGE:
             groups = _add_groups(completions, spell, problem, groups)
         last_leaves = max(last_leaves, agents[v]["leaves"])
@@ -81,7 +84,7 @@ def sum_spells(
             value, work[v] = _solve(problem, len(spell), groups, completions.reward_step)
         if np.isnan(value):
             groups = _TOO_LARGE
-            value = _round_down(bound, completions.reward_step)
+            value = _round_down(least_bound, completions.reward_step)
         values[v] = earlier_value + value
         exact[v] = earlier_exact and groups != _TOO_LARGE
 
@@ -90,7 +93,7 @@ def sum_spells(
             earlier_exact = exact[v]
             first = v + 1
             groups = 0
-            bound = 0.0
+            bounds[:] = 0
 
 
 @routine

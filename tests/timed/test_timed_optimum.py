@@ -90,20 +90,18 @@ def test_what_is_not_proved_is_a_close_upper_bound():
         log, rows = timed_log(market, seed)
         exact = np.array(brute_force(market, rows))
         gains = lagrangian.bound_gains(groups.make_completions(market), log._events)
-        assert (gains.cumsum() >= exact - 1e-9).all()
-        assert gains.sum() <= 1.05 * exact[-1] + market.rewards.max()
+        assert (gains.cumsum(axis=1) >= exact - 1e-9).all()
+        assert gains.sum(axis=1).min() <= 1.05 * exact[-1] + market.rewards.max()
 
 
-@pytest.mark.parametrize("stay", ["exponential", "fixed"])
-def test_the_bound_is_close_where_hundreds_wait(stay):
-    """So many wait that a good policy nearly earns the optimum, which lies between the two."""
+def shared_rides(stay, thickness=1):
     rates_and_patience = {"driver": (20, 5), "a": (30, 8), "b": (25, 5)}
     rewards = {"a": 1, "b": 1.2, "aa": 2.6, "ab": 2, "bb": 3.1}
-    market = load_network(
+    return load_network(
         {
             "time_unit": "minute",
             "types": {
-                name: {"rate": rate, "patience": patience, "stay": stay}
+                name: {"rate": rate * thickness, "patience": patience, "stay": stay}
                 for name, (rate, patience) in rates_and_patience.items()
             },
             "matches": [
@@ -112,6 +110,27 @@ def test_the_bound_is_close_where_hundreds_wait(stay):
             ],
         }
     )
+
+
+def test_a_second_descent_lowers_the_bound_and_raises_it_nowhere(monkeypatch):
+    """With about a dozen waiting, each descent is the better one for some prefixes."""
+
+    def regrets():
+        market = shared_rides("exponential", thickness=0.03)
+        result = compare(market, "max-reward", horizon=3000, episodes=1, checkpoints=300)
+        return np.array(result.to_dict()["policies"]["max-reward"]["offline_regret"]["mean"])
+
+    with_two = regrets()
+    monkeypatch.setattr(lagrangian, "_STALLED", np.inf)
+    with_one = regrets()
+    assert (with_two <= with_one + 1e-9).all()
+    assert (with_two < with_one - 1e-9).any()
+
+
+@pytest.mark.parametrize("stay", ["exponential", "fixed"])
+def test_the_bound_is_close_where_hundreds_wait(stay):
+    """So many wait that a good policy nearly earns the optimum, which lies between the two."""
+    market = shared_rides(stay)
     figures = compare(market, "patient", horizon=3000, episodes=1).table()
     assert figures.regret_is_bound.item()
     assert 0.95 < figures.share_of_optimum.item() <= 1
