@@ -15,7 +15,7 @@ _CALLER_HAS_NOTES = contextvars.ContextVar("caller_has_notes", default=False)
 
 
 def caveats_must_wait(network: Network) -> bool:
-    """They are of the plan, so those of a large network wait until something has used it."""
+    """Caveats describe the plan, which for a large network is slow to find just for a warning."""
     return len(network.types) > _MOST_TYPES_TO_PLAN_UNASKED and not is_planned(network)
 
 

@@ -60,7 +60,7 @@ class MarketEnv(OwnsArrays):
         self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
         self.markets = Markets(setup, rows)
         self._owes_caveats = not caveats_are_noted()
-        self._log_caveats()
+        self.log_caveats()
 
         self._horizon_was_given = "horizon" in settings
         self._strict = self.settings.on_illegal == "raise"
@@ -69,7 +69,8 @@ class MarketEnv(OwnsArrays):
         self._one_observation_space, self._one_action_space = _spaces_of(setup)
         attach_label(self._one_observation_space, setup)
 
-    def _log_caveats(self) -> None:
+    def log_caveats(self) -> None:
+        """Internal: log the plan's caveats once. Call it after whatever may use the plan."""
         if self._owes_caveats and not caveats_must_wait(self._own_network):
             self._owes_caveats = False
             log_caveats_once(self._own_network)
@@ -197,7 +198,7 @@ class MarketEnv(OwnsArrays):
             )
 
     def _begin(self, rows: np.ndarray, start: Start, setup: Setup | None) -> None:
-        self._log_caveats()  # by now a wrapper or a policy may have used the plan
+        self.log_caveats()  # by now the user's own code may have used the plan
         try:
             self.markets.reset(rows, start, setup)
         finally:  # a reset can fail after the network has changed

@@ -10,7 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
 from matchgym import InputError, load_network
-from matchgym.agents import MaxReward
+from matchgym.agents import LongestQueue, MaxReward
 from matchgym.wrappers import FluidRegret, OfflineRegret, QueueCost, RegretReward
 from tests.support import MODES, ROOT, assert_same, make, network, python
 
@@ -219,14 +219,15 @@ def test_a_large_network_is_planned_only_when_something_uses_the_plan(clock, mon
         make(network, discard=True)
 
 
-def test_a_large_networks_caveats_are_logged_once_something_has_used_its_plan(caplog):
-    names = [f"t{i}" for i in range(502)]
+@pytest.mark.parametrize("user", [FluidRegret, LongestQueue])
+def test_a_large_networks_caveats_are_logged_once_something_has_used_its_plan(user, caplog):
+    names = [f"{user.__name__}{i}" for i in range(502)]  # an equal network is warned of once
     matches = [{"types": names[i : i + 2], "reward": 1} for i in range(501)]
     env = make({"types": dict.fromkeys(names, 1), "matches": matches}, discard=False)
     env.reset(seed=0)
     assert not caplog.text
-    env = FluidRegret(env)
-    env.reset(seed=0)
+    user(env)
+    assert caplog.text.count("degenerate") == 1
     env.reset(seed=0)
     assert caplog.text.count("degenerate") == 1
 

@@ -49,6 +49,13 @@ def markets_of(env: object) -> Markets:
     return _attribute(env, "markets")
 
 
+def log_caveats_of(env: object) -> None:
+    """A Stable-Baselines3 environment has no such method, and logs them at its next reset."""
+    base = getattr(env, "unwrapped", env)
+    if hasattr(base, "log_caveats"):
+        base.log_caveats()
+
+
 def setup_of(env: object) -> Setup:
     rulebook = kind_in(env).rulebook
     return Setup(_attribute(env, "network"), _attribute(env, "settings"), rulebook)

@@ -14,6 +14,7 @@ from matchgym.agents._base.checks import (
     check_settings,
     checked_batch,
     kind_in,
+    log_caveats_of,
     markets_of,
     setup_of,
 )
@@ -60,6 +61,7 @@ class Policy(OwnsArrays):
     def __init__(self, env: object, seed: int | None = None) -> None:
         setup = setup_of(env)
         self.compiled_rule = self._checked_rule(kind_in(env), setup)
+        log_caveats_of(env)
         self.compiled_rule.watch(lambda: markets_of(env))
         lows = setup.rulebook.observation_lows(setup.network, setup.settings)
         self._observation_lows = lows.astype(np.float32)
