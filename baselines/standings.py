@@ -46,7 +46,9 @@ class Summary(NamedTuple):
     text: str
     is_timed: bool
     labels: tuple[str, ...]
-    needs: str | None  # of the shipped policies that may be named the best; None for any
+    # A shipped policy may be named the best only if its ``needs`` cell is this text, which is
+    # empty for the default settings. With None, any may.
+    needs: str | None
 
 
 SUMMARIES = (
@@ -127,7 +129,7 @@ def score_text(row: pd.Series) -> str:
     if pd.isna(row.loss):
         return "failed" if row.failures else "-"
     if pd.notna(row.share_of_optimum):
-        at_least = "≥ " if row.optimum_is_bound is True else ""
+        at_least = "≥ " if pd.notna(row.optimum_is_bound) and row.optimum_is_bound else ""
         return f"{at_least}{with_error(100 * row.share_of_optimum, 100 * row.share_stderr)}%"
     if row.rising:
         return "rising"

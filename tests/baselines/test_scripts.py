@@ -110,6 +110,7 @@ def test_the_leaderboard_marks_a_share_of_a_bound(script, tmp_path):
         "## threes"
     )
     assert "| lq | 90 ± 1% |" in twos and "| lq | ≥ 90 ± 1% |" in threes
+    assert "| 90 ± 1% (lq) |" in twos and "| ≥ 90 ± 1% (lq) |" in twos  # the summary comes first
 
 
 @pytest.mark.parametrize(
