@@ -13,7 +13,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def routine(function: _Function) -> _Function:
-    """A small function that is inlined into kernels."""
+    """The usual choice: it is compiled by itself, and then inlined into its callers."""
     options = reference_counting(False)
     return register_jitable(forceinline=True, error_model="numpy", **options)(function)
 
@@ -29,11 +29,12 @@ def allocating_routine(function: _Function) -> _Function:
 
 
 def spliced_routine(function: _Function) -> _Function:
-    """A routine whose body is copied into its callers before they are compiled.
+    """A routine that is never compiled by itself: its Python body is copied into its callers.
 
-    Numba compiles each other routine together with all that it calls, so a chain of five compiles
-    its last link five times. Splice the links that have few callers and call much. Such a routine
-    may allocate only if its caller may, and Python must not call it.
+    That runs no faster than a ``routine``, but can compile sooner. Numba compiles each other
+    routine together with all that it calls, so a chain of five compiles its last link five times.
+    Splice the links that have few callers and call much. Such a routine may allocate only if its
+    caller may, and Python must not call it.
     """
     return numba.njit(inline="always")(function)
 

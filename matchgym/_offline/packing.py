@@ -2,7 +2,7 @@
 
 ``M`` (n, d) is the agents of each type that each match takes, and ``r`` (d,) the rewards. A call to
 HiGHS costs milliseconds, and compiled policies cannot make one at all. This takes microseconds on
-small networks.
+small networks. Its spliced routines create arrays, so only an allocating caller may use them.
 """
 
 import numpy as np

@@ -133,7 +133,10 @@ class IntervalTrial:
             f"in a short trial on {others}."
         )
         if interval * self._horizon / self._duration < _FEWEST_IN_A_BATCH:
-            note += " That is hardly a batch, and the longer ones tried did no better."
+            note += " That is hardly a batch"
+            if max(self._tried) > self._best_rung:
+                note += ", and the longer ones tried did no better"
+            note += "."
         return f"{note} To set it, give 'match-run(interval={interval:g})'."
 
     def _earnings(self, rung: int) -> _Earnings:

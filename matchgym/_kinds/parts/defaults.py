@@ -27,7 +27,8 @@ class TrialSize(NamedTuple):
     arrivals: int = 40_000  # for each interval that is tried, or one episode if that is longer
     longest_episode: int = 100_000
     most_ticks: float = 30  # an arrival, and fewer where a tick looks at many matches
-    arrivals_at_first: float = 100  # the most between runs where the search starts, for speed
+    # Long intervals are slow to try, so the search starts at one with at most so many arrivals.
+    arrivals_at_first: float = 100
 
 
 class Defaults(ABC):

@@ -76,7 +76,8 @@ def list_episode(
         agents["shift"] = np.append(np.full(at_start, replay["shift"][0]), replay["shift"])
         is_given[at_start:] = ~np.isnan(replay["leaves"])
 
-    # A steady market that starts empty is thinnest at first, so a costly beginning settles it.
+    # A steady market that starts empty is thinnest at first. So if the agents so far took more than
+    # their share of the time, the whole episode would take too long.
     only_thickens = counters["replay_start"] < 0 and at_start == 0 and network.cycle is None
 
     pool = make_pool(1, model.size, seats=len(agents), edges=8 * len(agents))
