@@ -6,7 +6,6 @@ the work. That gives one rule: a function that allocates must not be returned an
 a tuple, by one that does not.
 """
 
-from matchgym._jit.bundles import Bundle, bundle_of
 from matchgym._jit.kernels import Kernel, allocating_kernel
 from matchgym._jit.routines import (
     allocating_routine,
@@ -18,12 +17,10 @@ from matchgym._jit.routines import (
 )
 
 __all__ = [
-    "Bundle",
     "Kernel",
     "allocating_kernel",
     "allocating_routine",
     "as_int64",
-    "bundle_of",
     "count_bits",
     "long_routine",
     "routine",

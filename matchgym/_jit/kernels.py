@@ -29,7 +29,7 @@ class Kernel(Generic[_Arguments, _Result]):
     Args:
         function: What to compile.
         variant: Tells apart the kernels that are made from one nested function.
-        allocates: Whether it creates arrays or takes a bundle, which need references counted.
+        allocates: Whether it creates arrays, whose references must then be counted.
         nogil: Whether other threads may run meanwhile.
     """
 

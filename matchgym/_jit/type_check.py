@@ -5,7 +5,6 @@ from typing import TypeVar
 
 import numba
 import numpy as np
-from numba.experimental.structref import StructRefProxy
 
 _Result = TypeVar("_Result")
 
@@ -35,6 +34,4 @@ def _outline(value: object) -> object:
         return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable
     if isinstance(value, tuple):
         return type(value), *map(_outline, value)
-    if isinstance(value, StructRefProxy):
-        return numba.typeof(value)
     return type(value)

@@ -10,7 +10,6 @@ import numpy as np
 from matchgym._copies import OwnsArrays, owned
 from matchgym._errors import InputError
 from matchgym._formulas.interpreter import FormulaFault
-from matchgym._jit import Bundle, bundle_of
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._starts import EMPTY_START, Start
 from matchgym.engine._state import ENDLESS, NO_REPLAY, State, replace_streams
@@ -24,6 +23,7 @@ class Markets(OwnsArrays):
 
     Attributes:
         rules: The rulebook's arrays for the setup. Give those of another batch to share them.
+        state: It is replaced when it grows, so do not keep it.
         ended: The state just before the last ``reset``, if ``keeps_ended`` is set. A wrapper
             reads there the last step of an episode that was reset within that step.
         ended_rules: The rules that go with it.
@@ -42,26 +42,10 @@ class Markets(OwnsArrays):
         network, settings, rulebook = setup
         self.rules: Any = rulebook.make_rules(network, settings) if rules is None else rules
         self.setup = setup
-        # This drops the bundle, which holds the old rules too. Nothing else changes the rules.
-        self.state = rulebook.make_state(network, settings, self.rows)
+        self.state: State[Any] = rulebook.make_state(network, settings, self.rows)
         self._replays = self.state.replay  # as ``read_replay`` gave them
         self.observation_size = len(rulebook.observation_highs(network, settings))
         self.action_count = rulebook.action_count(network, settings)
-
-    @property
-    def state(self) -> State[Any]:
-        """It is replaced when it grows, so do not keep it."""
-        return self._state
-
-    @state.setter
-    def state(self, state: State[Any]) -> None:
-        self._state = state
-        vars(self).pop("bundle", None)
-
-    @functools.cached_property
-    def bundle(self) -> Bundle:
-        """Of the rules and the state, for kernels that are called at every step."""
-        return bundle_of(self.setup.rulebook.routines.name, self.rules, self.state)
 
     @property
     def horizon(self) -> int:
@@ -73,7 +57,7 @@ class Markets(OwnsArrays):
         return stepping(self.setup.rulebook.routines)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: one for name, one in vars(self).items() if name not in ("kernels", "bundle")}
+        return {name: value for name, value in vars(self).items() if name != "kernels"}
 
     def seed(self, row: int, seed: int | None) -> None:
         """Fix the arrivals and departures of all the row's later episodes."""

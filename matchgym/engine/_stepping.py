@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matchgym._jit import Bundle, Kernel, routine
+from matchgym._jit import Kernel, routine
 from matchgym.engine._rulebook import Routines, Rules
 from matchgym.engine._state import NO_REPLAY, Own, State, clear, is_over
 
@@ -76,7 +76,8 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
         observe_from(rules, state, 0, obs, masks)
 
     def step_one(
-        market: Bundle,
+        rules: Rules,
+        state: State[Own],
         action: int,
         strict: bool,
         obs: np.ndarray,
@@ -84,9 +85,9 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
     ) -> tuple[int, float, int, float, float, bool, bool]:
         """Step row 0, and return ``(status, reward, period, now, elapsed, illegal, truncated)``.
 
-        The tuple is a plain one because Numba is slow to return one with names.
+        The tuple is a plain one because Numba is slow to return one with names. The arrays do not
+        come as one ``StructRef``, as counting its references takes longer than passing them.
         """
-        rules, state = market.contents
         counters = state.counters[0]
         illegal = not is_legal(rules, state, 0, action)
         status = OK
@@ -170,7 +171,7 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
     return Stepping(
         restart=Kernel(restart, routines.name, nogil=False),
         observe=Kernel(observe, routines.name, nogil=False),
-        step_one=Kernel(step_one, routines.name, allocates=True, nogil=False),
+        step_one=Kernel(step_one, routines.name, nogil=False),
         step_all=Kernel(step_all, routines.name, nogil=False),
         collect=Kernel(collect, routines.name, nogil=False),
     )

@@ -139,7 +139,9 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         mask = np.empty(action_count, _INT8)
         try:
             status, reward, period, now, elapsed, illegal, truncated = (
-                markets.kernels.step_one.direct(markets.bundle, index, self._strict, obs, mask)
+                markets.kernels.step_one.direct(
+                    markets.rules, markets.state, index, self._strict, obs, mask
+                )
             )
         except FormulaFault:
             raise markets.fault() from None

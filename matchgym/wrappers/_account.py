@@ -11,7 +11,7 @@ import numpy as np
 
 from matchgym._copies import OwnsArrays
 from matchgym._errors import InputError, amount, one_of
-from matchgym._jit import Bundle, Kernel, as_int64, bundle_of, routine
+from matchgym._jit import Kernel, as_int64, routine
 from matchgym.engine._rulebook import Routines
 from matchgym.engine._state import State
 from matchgym.envs._shared import MarketEnv
@@ -116,10 +116,15 @@ def _charging(routines: Routines[Any, Any]) -> _Charging:
             )
         return True
 
-    def charge_one(market: Bundle, account: Bundle) -> tuple[float, float] | None:
+    def charge_one(
+        rules: Any,
+        state: State[Any],
+        value: float,
+        prices: np.ndarray,
+        ahead: np.ndarray,
+        last_seen: np.ndarray,
+    ) -> tuple[float, float] | None:
         """Row 0's level and share. None if it is in a new episode, or outside ``ahead``."""
-        rules, state = market.contents
-        value, prices, ahead, last_seen = account.contents
         row = as_int64(0)
         counters, seen = state.counters[row], last_seen[row]
         place = counters["counted"] - seen["ahead_from"]
@@ -130,7 +135,7 @@ def _charging(routines: Routines[Any, Any]) -> _Charging:
 
     return _Charging(
         Kernel(charge_all, routines.name, nogil=False),
-        Kernel(charge_one, routines.name, allocates=True, nogil=False),
+        Kernel(charge_one, routines.name, nogil=False),
     )
 
 
@@ -154,6 +159,7 @@ class Account(OwnsArrays):
         self._benchmark = benchmark
         self._benchmarks = env.market_kind.benchmarks
         self._follow_network()
+        env.log_caveats()
         self._last_seen = np.zeros(markets.rows, _LAST_SEEN)
         self._totals = np.zeros(markets.rows, _TOTALS)
         self._ahead = np.zeros(_MOST_AHEAD)  # the tracker's ``rest`` at the coming arrivals
@@ -162,14 +168,8 @@ class Account(OwnsArrays):
     def _charge_one(self) -> Kernel[..., tuple[float, float] | None]:
         return _charging(self._markets.setup.rulebook.routines).charge_one
 
-    @functools.cached_property
-    def _bundle(self) -> Bundle:
-        tracker = self._tracker
-        return bundle_of("account", tracker.value, tracker.prices, self._ahead, self._last_seen)
-
     def __getstate__(self) -> dict[str, object]:
-        compiled = ("_charge_one", "_bundle")
-        return {name: value for name, value in vars(self).items() if name not in compiled}
+        return {name: value for name, value in vars(self).items() if name != "_charge_one"}
 
     def _follow_network(self) -> None:
         """Until this is called, the tracker must not be given the state of another network."""
@@ -177,7 +177,6 @@ class Account(OwnsArrays):
         self._switches = self._markets.switches
         self._tracker = self._benchmarks.tracker(self._benchmark, self._markets)
         self._time_scale = rulebook.time_scale(network) or 1
-        vars(self).pop("_bundle", None)
 
     def after_reset(self) -> tuple[np.ndarray, Regret]:
         """Which rows were reset, and every row's regret. Nothing is charged to any row."""
@@ -207,18 +206,21 @@ class Account(OwnsArrays):
             return StepRegret(now, now, None)
         return StepRegret(_where(finished, last, now), now, finished)
 
-    def after_usual_step(self) -> tuple[float, float] | None:
-        """A quicker ``after_step`` for one market, which gives only the level and the share.
+    def after_step_quickly(self) -> tuple[float, float] | None:
+        """A fast path of ``after_step``, for one market. It gives only the level and the share.
 
-        It returns None, and charges nothing, if the benchmark may be a bound or the market was
-        reset, as it is for any change of network. It is not for an account with a discount.
+        It returns None, and charges nothing, where ``after_step`` is needed: if the benchmark may
+        be a bound, the account has a discount, or the market was reset, as it is for a new network.
         """
-        if self._tracker.may_bound:
+        markets, tracker = self._markets, self._tracker
+        if tracker.may_bound or self._discount is not None:
             return None
         charge = self._charge_one.direct
-        regret = charge(self._markets.bundle, self._bundle)
+        value, prices = tracker.value, tracker.prices
+        ahead, last_seen = self._ahead, self._last_seen
+        regret = charge(markets.rules, markets.state, value, prices, ahead, last_seen)
         if regret is None and self._look_ahead():
-            regret = charge(self._markets.bundle, self._bundle)
+            regret = charge(markets.rules, markets.state, value, prices, ahead, last_seen)
         return regret
 
     def _look_ahead(self) -> bool:

@@ -60,8 +60,8 @@ class _RegretWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
             What the environment does, with regret in ``info``.
         """
         obs, reward, terminated, truncated, info = self.env.step(action)
-        if usual := self._account.after_usual_step():
-            info[self._keys.level], info[self._keys.share] = usual
+        if regret := self._account.after_step_quickly():
+            info[self._keys.level], info[self._keys.share] = regret
         else:
             self._report(self._account.after_step().of_step, info)
         return obs, reward, terminated, truncated, info

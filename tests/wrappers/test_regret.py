@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+import matchgym
 from matchgym import InputError, load_network
 from matchgym._offline.optimum import offline_optimum
 from matchgym.agents import RandomMatch
@@ -148,6 +149,38 @@ def test_only_with_pairs_is_the_optimum_found_ahead(network, fewest, most, monke
     for _ in range(100):
         env.step(env.action_space.n - 1)
     assert fewest <= len(solved) <= most
+
+
+@pytest.mark.parametrize(
+    ("network", "wrappers", "options"),
+    [
+        ("cycle5", ["DualRegret"], {"queues": [2, 0, 1, 0, 3]}),
+        (
+            "cycle5",
+            ["OfflineRegret", "DualRegret"],
+            {"arrivals": np.arange(300) ** 2 % 7 % 5},
+        ),
+        ("pooling", ["OfflineRegret"], {}),
+    ],
+    ids=["dual", "replay", "individuals"],
+)
+def test_regret_that_is_found_ahead_is_what_a_vector_finds(network, wrappers, options):
+    env = make(network, horizon=300)
+    envs = gym.make_vec("DynamicMatching-v0", 1, network=network, horizon=300)
+    for name in wrappers:
+        env = getattr(matchgym.wrappers, name)(env)
+        envs = getattr(vector, name)(envs)
+    _, info = env.reset(seed=0, options=options)
+    envs.reset(seed=0, options=options)
+    keys = [key for key in info if "regret" in key]
+    assert len(keys) == 2 * len(wrappers)
+    over = False
+    while not over:
+        action = info["action_mask"].argmax()
+        *_, over, info = env.step(action)
+        *_, expected = envs.step([action])
+        found = [info[key] for key in keys]
+        assert found == pytest.approx([expected[key][0] for key in keys], abs=1e-9)
 
 
 def test_regret_follows_a_market_that_is_put_back_to_an_earlier_state():

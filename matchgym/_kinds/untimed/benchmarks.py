@@ -34,7 +34,7 @@ _MOST_CELLS_A_CALL = 200_000
 
 
 def _most_stops(network: Network) -> int:
-    """For which one call finds the optimum."""
+    """How many optima one call of the solver may find."""
     return max(1, _MOST_CELLS_A_CALL // (len(network.types) + len(network.matches)))
 
 
@@ -43,13 +43,15 @@ class _OfflineTracker(Tracker):
         super().__init__(markets)
         network = markets.setup.network
         self._optimum = offline_optimum(network, markets.rows)
-        # With larger matches, each arrival can be an integer program, which must not be wasted.
-        self._most_ahead = _most_stops(network) if largest_match(network) <= 2 else 1
+        self._has_larger_matches = largest_match(network) > 2
+        self._most_ahead = _most_stops(network)
 
     def rest(self, state: State[Any], rows: np.ndarray | None = None) -> np.ndarray:
         return self._optimum(state.arrived)
 
     def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+        if self._has_larger_matches:  # each arrival can be an integer program, so none is wasted
+            return self.rest(state)
         counted, horizon = int(state.counters["counted"][0]), int(state.counters["horizon"][0])
         stops = np.arange(counted, min(counted + min(most, self._most_ahead), horizon + 1))
         counts = np.empty((len(stops), state.arrived.shape[1]), np.int64)
