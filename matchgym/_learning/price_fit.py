@@ -50,7 +50,10 @@ def hindsight_examples(setup: Setup, arrivals: int, seeds: list[int]) -> Example
         markets.seed_and_reset([seed])
         episode = list_episode(network, markets.rules, markets.state, 0, arrivals)
         if episode is None:
-            raise InputError(f"{network.name} has too many possible matches to find its prices")
+            raise InputError(
+                f"{network.name} has too many possible matches to find prices for threshold or "
+                "learn. Give its types shorter stays, or name other policies"
+            )
         agents = episode.agents[kept]
         graph = graph_of(arrivals, episode.members, episode.rewards)
         worth.append(graph.prices()[kept])

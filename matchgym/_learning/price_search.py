@@ -18,12 +18,13 @@ from matchgym.agents._individuals.by_offers import BY_SURPLUS, NEVER, Choosing, 
 from matchgym.agents._individuals.by_pool import AT_LAST_CALLS, PoolRule
 from matchgym.agents._individuals.prices import Prices
 from matchgym.engine._individuals.cost import seconds_an_arrival
+from matchgym.engine._individuals.hindsight import MOST_EDGES, list_episode
 from matchgym.engine._individuals.rulebook import INDIVIDUALS
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.market._durations import in_whole_cycles
-from matchgym.market._facts import usual_crowd
+from matchgym.market._facts import largest_match, usual_crowd
 from matchgym.market._network import Network, needs_a_log
 
 FIRST_SEED = 2**61  # an episode's seed is below 2^53
@@ -32,6 +33,7 @@ FIRST_SEED = 2**61  # an episode's seed is below 2^53
 _USUAL_FOR_THRESHOLD = 6000  # arrivals, in all its episodes
 _MOST_FOR_THRESHOLD = 100_000  # arrivals, however long a cycle is
 _SECONDS_A_TUNING = 0.4  # of one core, for each of the dozen or so that it tries
+_AGENTS_TO_COUNT = 200  # whose matches of three stand for those of the whole trial
 
 
 class Tuning(NamedTuple):
@@ -100,7 +102,25 @@ def threshold(setup: Setup) -> OfferRule:
         raise inapplicable(
             "threshold", "needs agents to find its prices on: fit the network to a log"
         )
+    if _has_too_many_threes(setup):
+        raise inapplicable(
+            "threshold", "has too many matches of three to find its prices on, as nobody leaves"
+        )
     return OfferRule(setup, functools.partial(threshold_choosing, setup))
+
+
+def _has_too_many_threes(setup: Setup) -> bool:
+    """If nobody leaves they grow with the cube of the agents, so a short episode tells."""
+    network = setup.network
+    if largest_match(network) <= 2 or np.isfinite(network.patience).any():
+        return False
+    markets = Markets(setup, 1)
+    markets.seed_and_reset([FIRST_SEED])
+    episode = list_episode(network, markets.rules, markets.state, 0, _AGENTS_TO_COUNT)
+    assert episode is not None  # so few cannot have MOST_EDGES
+    threes = np.count_nonzero(episode.members[:, 2] >= 0)
+    arrivals, _ = _size_for_threshold(network)
+    return bool(threes * (arrivals / _AGENTS_TO_COUNT) ** 3 > MOST_EDGES)
 
 
 def threshold_choosing(setup: Setup) -> Choosing:

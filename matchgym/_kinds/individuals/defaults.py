@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from matchgym._errors import listing, quoted
 from matchgym._kinds.individuals.outline import outline
 from matchgym._kinds.parts.defaults import ClosingTest, TrialSize
 from matchgym._kinds.timed.defaults import TimedDefaults
 from matchgym._kinds.timed.long_run import outlasts_any_run
-from matchgym.agents import Reoptimize
+from matchgym.agents import Reoptimize, Threshold
 from matchgym.engine._individuals.cost import seconds_a_solution, seconds_an_arrival
 from matchgym.engine._rulebook import Setup
 from matchgym.market._facts import largest_match, usual_crowd
@@ -27,10 +28,26 @@ def _for_sizes(network: Network) -> Network:
     return plain.with_types(patience=dict.fromkeys(endless.tolist(), stay), stay="exponential")
 
 
+def _why_prices_mislead(network: Network, replay: np.ndarray) -> str | None:
+    """Prices for agents who never leave are far too high for those who do."""
+    agents = np.bincount(replay["type"], minlength=len(network.types))
+    leavers = np.bincount(replay["type"], np.isfinite(replay["leaves"]), len(network.types))
+    mistaken = np.flatnonzero(np.isinf(network.patience) & (leavers > agents / 2))
+    if len(mistaken) == 0:
+        return None
+    names = listing([quoted(network.types[i]) for i in mistaken], 4)
+    return (
+        f"threshold finds its prices on the network, which gives no patience to {names}, though "
+        "they leave in the log"
+    )
+
+
 class IndividualDefaults(TimedDefaults):
     periods_in_block = 1 << 13
 
     def why_unfit(self, policy: str, setup: Setup, replay: np.ndarray | None) -> str | None:
+        if policy == Threshold.name and replay is not None:
+            return _why_prices_mislead(setup.network, replay)
         plain = setup._replace(network=outline(setup.network))
         if policy != Reoptimize.name:
             return super().why_unfit(policy, plain, replay)

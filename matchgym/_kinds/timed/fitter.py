@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from matchgym._errors import InputError, quoted
+from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds.parts.fitter import Fitter, Sample, Timeline, check_simulated
 from matchgym._kinds.timed.cycles import Intensity, Slots, local_times, shifts_at
 from matchgym._kinds.timed.gaps import expected_stays, grain, observed, whole_span
@@ -20,6 +20,7 @@ from matchgym.market._network import Network
 
 _MANY = 30
 _MOST_DOUBTS = 3
+_FAR_APART = 1.5  # a ratio of mean stays
 
 
 class TimedFitter(Fitter):
@@ -71,20 +72,7 @@ class TimedFitter(Fitter):
         return doubts
 
     def replay_notes(self, sample: Sample) -> list[str]:
-        network, replay, _ = sample
-        step = grain(replay)
-        if step == 0:
-            return []
-        stays = expected_stays(sample)
-        hurried = (stays > 0) & (stays < 2 * step)
-        if 10 * hurried.sum() < len(replay):
-            return []
-        length = in_units(step / TIMED.time_scale(network), network.time_unit)
-        return [
-            f"The log's times go in steps of {length}, which is long beside the stays of "
-            f"{hurried.mean():.0%} of its agents. They come in batches, and that decides who meets "
-            "whom. If they really came one by one, compare on a fitted market instead."
-        ]
+        return _coarse_time_notes(sample) + _other_stay_notes(sample)
 
     def expected_arrivals(self, sample: Sample) -> np.ndarray:
         network = sample.network
@@ -128,13 +116,60 @@ class TimedFitter(Fitter):
         return Slots.of(network).at(microseconds + shifts)
 
 
+def _coarse_time_notes(sample: Sample) -> list[str]:
+    network, replay, _ = sample
+    step = grain(replay)
+    if step == 0:
+        return []
+    stays = expected_stays(sample)
+    hurried = (stays > 0) & (stays < 2 * step)
+    if 10 * hurried.sum() < len(replay):
+        return []
+    length = in_units(step / TIMED.time_scale(network), network.time_unit)
+    return [
+        f"The log's times go in steps of {length}, which is long beside the stays of "
+        f"{hurried.mean():.0%} of its agents. They come in batches, and that decides who meets "
+        "whom. If they really came one by one, compare on a fitted market instead."
+    ]
+
+
+def _other_stay_notes(sample: Sample) -> list[str]:
+    """If the stays that a log gives most of a type's agents are far from the type's patience."""
+    network, replay, facts = sample
+    if facts.outcomes is not None and facts.outcomes.fits_patience:
+        return []
+    unit = network.time_unit
+    stays = (replay["leaves"] - replay["time"]) / TIMED.time_scale(network)
+    is_given = np.isfinite(stays)
+    agents = np.bincount(replay["type"])
+    given = np.bincount(replay["type"], is_given)
+    totals = np.bincount(replay["type"], np.where(is_given, stays, 0))
+    differences = []
+    for i in np.flatnonzero((given >= _MANY) & (given > agents / 2)):
+        mean, patience = totals[i] / given[i], network.patience[i]
+        if max(mean, patience) > _FAR_APART * min(mean, patience):
+            planned = f"{patience:.3g}" if np.isfinite(patience) else "for ever"
+            logged = in_units(float(f"{mean:.3g}"), unit)
+            differences.append(f"{quoted(network.types[i])} stays {logged} and not {planned}")
+    if not differences:
+        return []
+    return [
+        f"In the log, on average, {listing(differences, _MOST_DOUBTS)}. The replay follows the "
+        "log, but a policy that plans, such as threshold, goes by the network's patience. Change "
+        "that, or the ranking may be unfair to it."
+    ]
+
+
 def _rates(sample: Sample) -> np.ndarray:
     """Shape (slots, n). A slot that the log never reaches gets the mean rates."""
     network, replay, facts = sample
     n = len(network.types)
     scale = TIMED.time_scale(network)
     if replay["time"][-1] == replay["time"][0] and (facts.since is None or facts.before is None):
-        raise InputError("all the arrivals are at one instant, so they give no rates")
+        raise InputError(
+            "all the arrivals are at one instant, so they give no rates. To replay them, give "
+            "each type a rate in the network"
+        )
     seen = observed(sample)
     rows = replay[seen.counted]
     span = _time_observed(sample, seen.left_out)
