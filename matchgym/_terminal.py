@@ -80,9 +80,11 @@ def joined(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-def percent(share: float | None) -> str:
-    """A share of 1 as a percentage, or a dash if there is none."""
-    return "-" if share is None else f"{share:.1%}"
+def percent(share: float | None, error: float | None = None) -> str:
+    """A share of 1 as a percentage, with any standard error; or a dash if there is none."""
+    if share is None:
+        return "-"
+    return f"{100 * share:.1f} ± {error:.1%}" if error else f"{share:.1%}"
 
 
 def number(value: float | None, error: float | None = None) -> str:

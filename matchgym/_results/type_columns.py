@@ -67,7 +67,7 @@ def band_columns(comparison: Comparison) -> Columns:
     return columns | {
         f"by {comparison.by}": bands,
         "policy": [row.policy for row in rows],
-        "matched": [percent(row.matched_share) for row in rows],
+        "matched": [percent(row.matched_share, row.matched_share_stderr) for row in rows],
         **_waits_by_ending(rows),
     }
 

@@ -47,7 +47,7 @@ def compare(
         progress: Show a progress bar.
         queues: Who waits at the start: n lengths, or a dict by type name.
         optimum: False skips the offline optimum, and ranks by reward. With a clock it is also
-            skipped, with a note, if it would take twenty seconds, or ten minutes in a run whose
+            skipped, with a note, if it would take 24 seconds, or ten minutes in a run whose
             size is given.
         warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
             It is left out of waits, matched shares and mean queues, but not of rewards. Default:

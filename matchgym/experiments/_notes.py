@@ -57,8 +57,8 @@ def _replay_notes(comparison: Comparison) -> list[str]:
     if not comparison.replay:
         return []
     notes = [
-        "This is a replay of one arrival path. Errors cover only the randomness of policies "
-        "and departures, and the guarantees, which assume random arrivals, do not apply."
+        "This is a replay of one arrival path. Errors cover only what the log leaves to chance, "
+        "and the guarantees, which assume random arrivals, do not apply."
     ]
     if comparison.log:
         notes.append(comparison.log)

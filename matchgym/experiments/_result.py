@@ -84,6 +84,9 @@ class Result:
     def table(self) -> "pd.DataFrame":
         """The main figures.
 
+        With a clock, regret never settles. Rank by ``reward`` or ``final_difference``, which is the
+        printed "behind", and not by the columns for all-time and settled regret.
+
         Returns:
             A row for each policy, indexed by its label.
         """

@@ -154,8 +154,9 @@ class Model:
             if unknown := [one for one in table.ids if one not in in_log]:
                 raise InputError(
                     f"relation {quoted(name)}: its table has {counted(len(unknown), 'id')} that "
-                    f"the log lacks: {listing(map(quoted, unknown), 5)}. To use part of a log, "
-                    "give all of it, with --since, --before or --where"
+                    f"the log lacks: {listing(map(quoted, unknown), 5)}. Ids are compared as "
+                    "text, so 01, 1 and 1.0 differ. To use part of a log, give all of it, with "
+                    "--since, --before or --where"
                 )
 
     def _tables(self) -> dict[str, ArcTable]:

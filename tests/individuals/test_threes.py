@@ -126,8 +126,8 @@ def test_a_short_wait_that_comes_from_serving_newcomers_is_noted():
         result = matchgym.compare(KIDNEY, policies, horizon=3000, episodes=2, optimum=False)
         return " ".join(result.to_dict()["notes"])
 
-    assert "serves newer agents first" in notes("max-reward", "match-run(interval=3)")
-    assert "serves newer agents first" not in notes("max-reward", "patient")
+    assert "Judge waiting by the mean wait" in notes("max-reward", "match-run(interval=3)")
+    assert "Judge waiting by the mean wait" not in notes("max-reward", "patient")
 
 
 def test_a_match_run_in_compare_has_room_for_its_offers():

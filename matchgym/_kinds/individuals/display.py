@@ -34,7 +34,7 @@ class IndividualDisplay(Display):
         found = survey(network)
         parts = [paragraph(_opening(network)), _types_table(network, found)]
         if model_of(network).traits:
-            parts.append(_traits_table(network, found))
+            parts.append(_traits_table(network))
         parts.append(_formulas_text(network))
         if found is None:
             model = model_of(network)
@@ -151,11 +151,15 @@ def _types_table(network: Network, found: Survey | None) -> str:
     return text_table(header, rows, left=(0, 3), wrap=3)
 
 
-def _traits_table(network: Network, found: Survey | None) -> str:
+def _traits_table(network: Network) -> str:
+    """Each type has a sample of its own, as a simulated episode has few of a rare one."""
+    model = model_of(network)
     rows = []
     for i, (name, own) in enumerate(parsed_form(network).types.items()):
         for trait, formula in own.traits.items():
-            values = found.traits[trait][found.types == i] if found else np.zeros(0)
+            values = np.zeros(0)
+            if model.can_draw(i):
+                values = trait_column(model.traits[trait], model.even_sample(i).values)
             text = formula if isinstance(formula, str) else f"{formula:g}"
             rows.append((name, trait, _spread_text(values), text))
     return text_table(

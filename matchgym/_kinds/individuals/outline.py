@@ -13,15 +13,16 @@ from matchgym.market._network import Network, parsed_form
 @functools.lru_cache(maxsize=8)
 def outline(network: Network) -> Network:
     """Every match pays 1, and any agents of its types can make it."""
+    rates = network.slot_rates.T if network.cycle else network.slot_rates[0]
     types = {
         name: {
-            "rate": own.rate,
+            "rate": rate,
             "patience": float(patience),
             "holding_cost": own.holding_cost,
             "stay": "fixed" if own.stay == "fixed" else "exponential",
         }
-        for (name, own), patience in zip(
-            parsed_form(network).types.items(), network.patience, strict=True
+        for (name, own), rate, patience in zip(
+            parsed_form(network).types.items(), rates.tolist(), network.patience, strict=True
         )
     }
     members = dict.fromkeys(network.match_types)

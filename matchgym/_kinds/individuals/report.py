@@ -7,16 +7,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from matchgym._errors import InputError, one_of, quoted
+from matchgym._formulas.inspection import uses_luck
 from matchgym._formulas.instructions import NO_PROGRAM
 from matchgym._kinds.individuals.fitter import rows_remarks
 from matchgym._kinds.individuals.outline import outline
 from matchgym._kinds.timed.report import TimedReport, optimum_notes
+from matchgym._offline import small_sets
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.rows import wait_rows
 from matchgym._terminal import joined, number
 from matchgym.engine._individuals.bands import banding_at, usual_banding
 from matchgym.engine._waits import Banding
+from matchgym.market._facts import largest_match
 from matchgym.market._network import Network, model_of
 
 _MOST_EDGES = 50
@@ -24,6 +27,7 @@ _NOTICEABLE = 0.01  # of the turns that had offers
 # These take the best-paying offer, which is never cut off. Failures can make another better.
 _TAKE_THE_FIRST = ("max-reward", "patient")
 _IGNORE_REWARDS = ("fcfm", "random", "ranking")
+_SOLVE_THE_POOL = ("match-run", "reoptimize")
 _DISTORTING = 0.1
 _ENOUGH_AGENTS = 200  # of a type in an episode, for its waits to be remarked on
 
@@ -34,7 +38,7 @@ class IndividualReport(TimedReport):
             dataclasses.replace(comparison, network=outline(comparison.network))
         )
         notes += optimum_notes(comparison) + _failure_notes(comparison) + _cut_off_notes(comparison)
-        notes += _order_notes(comparison)
+        notes += _rounding_notes(comparison) + _order_notes(comparison)
         return notes + rows_remarks(comparison.network, "a saved result")
 
     def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
@@ -52,11 +56,19 @@ class IndividualReport(TimedReport):
         elif isinstance(by, str) and "=" in by:
             by, _, listed = by.partition("=")
             edges = listed.split(",")
+        if not isinstance(by, str):
+            raise InputError(
+                f"by takes one trait, not {quoted(by)}. To split by two, add a trait that combines "
+                "them"
+            )
         model = model_of(network)
-        if isinstance(by, str) and by in model.columns and by not in model.traits:
+        if by in model.columns and by not in model.traits:
             raise InputError(f'{by} is a column, and no trait. Add the trait {by} = "{by}"')
         if not model.traits:
-            raise InputError(f"{network.name} has no traits to split waits by")
+            raise InputError(
+                f"{network.name} has no traits to split waits by. If {by} is a column of the log, "
+                f'add the trait {by} = "{by}"'
+            )
         trait = model.traits[one_of("trait", by, model.traits)]
         if edges is not None:
             if trait.words is not None:
@@ -96,16 +108,33 @@ def _failure_notes(comparison: Comparison) -> list[str]:
     if not _can_fail(comparison.network):
         return []
     note = '"failed" counts the attempts that failed in an episode.'
-    if comparison.optimum_exact is None:
-        return [note]
+    model = model_of(comparison.network)
+    chances = [match.fails for match in model.matches if match.fails != NO_PROGRAM]
+    if any(uses_luck(model.drawing.code, program) for program in chances):
+        note += (
+            " The chance of failing uses random(), and policies see that chance. Where it is 0 or "
+            "1, they know the outcome beforehand."
+        )
+    elif comparison.optimum_exact is not None:
+        note += (
+            " The optimum foresees which would fail and no policy can, so part of every regret is "
+            "unavoidable."
+        )
+    return [note]
+
+
+def _rounding_notes(comparison: Comparison) -> list[str]:
+    labels = [label for label in comparison.policies if label.partition("(")[0] in _SOLVE_THE_POOL]
+    if not labels or largest_match(comparison.network) <= 2:
+        return []
     return [
-        f"{note} The optimum foresees which would fail and no policy can, so part of every regret "
-        "is unavoidable."
+        f"In a pool with over {small_sets.MOST_EDGES} offers, a matching is rounded from a "
+        f"fractional one. So {joined(labels)} may earn a few per cent less than an exact solver."
     ]
 
 
 def _order_notes(comparison: Comparison) -> list[str]:
-    """If one policy's matched agents wait far less than another's, and the rest wait longer."""
+    """If one policy's matched agents wait far less than another's, but not its agents in all."""
     rows = [
         row
         for row in wait_rows(comparison, by_slot=False)
@@ -117,8 +146,8 @@ def _order_notes(comparison: Comparison) -> list[str]:
         if one.type == other.type and seems_quicker and one.mean_wait > 0.92 * other.mean_wait:
             return [
                 f"For {one.type}, the wait if matched is shorter under {one.policy} than under "
-                f"{other.policy}, but the mean wait of all is hardly so. It serves newer agents "
-                "first, and the others wait longer."
+                f"{other.policy}, but the mean wait of all is hardly so. Judge waiting by the "
+                "mean wait of all, which --wide shows."
             ]
     return []
 

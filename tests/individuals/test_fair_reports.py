@@ -1,0 +1,101 @@
+"""Where a comparison of individuals would mislead, it says so or leaves a policy out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import matchgym
+from matchgym import InputError
+from tests.support import command
+
+
+def market(members=2, when="random() < 0.2", fails=0, relations=None, **own):
+    match = {"types": ["p"] * members, "when": when, "reward": 1, "fails": fails}
+    return {
+        "time_unit": "day",
+        "types": {"p": own},
+        "relations": relations or {},
+        "matches": [match],
+    }
+
+
+def log_with_stays(network, stay):
+    frame = pd.DataFrame({"time": np.arange(300) * 0.7, "type": "p", "stay": stay})
+    return matchgym.read_arrivals(frame, network, stay_column="stay", time_format="number")
+
+
+def notes(network, policies, **options):
+    options = {"episodes": 2, "optimum": False} | options
+    return " ".join(matchgym.compare(network, policies, **options).notes)
+
+
+@pytest.mark.parametrize("when", ["random() < 0.2", None], ids=["individuals", "types"])
+def test_a_patience_that_is_far_from_the_logs_stays_is_pointed_out(when):
+    def notes_with(patience):
+        network = market(when=when, patience=patience)
+        if when is None:
+            network = {key: one for key, one in network.items() if key != "relations"}
+            network["matches"] = [{"types": ["p", "p"], "reward": 1}]
+        return notes(network, "max-reward", arrivals=log_with_stays(network, 10))
+
+    assert "'p' stays 10 days and not 36." in notes_with(36)
+    assert "'p' stays 10 days and not 2." in notes_with(2)
+    assert "In the log, on average" not in notes_with(12)
+
+
+def test_threshold_is_left_out_if_only_the_log_says_that_agents_leave():
+    network = market()
+    log = log_with_stays(network, 10)
+    result = matchgym.compare(network, arrivals=log, episodes=2, optimum=False)
+    assert list(result.table().index) == ["max-reward", "patient", "match-run"]
+    assert "gives no patience to 'p'" in result.to_dict()["left_out"]["threshold"]
+    assert "'p' stays 10 days and not for ever" in " ".join(result.notes)
+
+
+def test_threshold_refuses_at_once_a_dense_market_of_threes_in_which_nobody_leaves():
+    with pytest.raises(InputError, match=r"threshold.*too many matches of three"):
+        matchgym.compare(market(members=3, when="random() < 0.5", rate=1), "threshold")
+
+
+def test_a_chance_of_failing_that_gives_the_outcome_away_is_pointed_out():
+    common = {"rate": 1, "patience": 10}
+    hidden = market(fails=0.3, **common)
+    shown = market(fails="0 if ok(a, b) else 1", relations={"ok": "random() < 0.7"}, **common)
+    options = {"horizon": 200, "optimum": True}
+    assert "no policy can" in notes(hidden, "max-reward", **options)
+    text = notes(shown, "max-reward", **options)
+    assert "know the outcome beforehand" in text and "no policy can" not in text
+
+
+@pytest.mark.parametrize(("members", "is_noted"), [(2, False), (3, True)])
+def test_rounded_match_runs_are_pointed_out_only_with_threes(members, is_noted):
+    network = market(members, rate=1, patience=10)
+    text = notes(network, ["max-reward", "match-run(interval=3)"], horizon=200)
+    assert ("So match-run(interval=3) may earn" in text) == is_noted
+
+
+def test_a_bands_matched_share_has_its_error():
+    network = market(rate=1, patience=10, traits={"side": "choice(['l', 'r'])"})
+    result = matchgym.compare(network, "max-reward", by="side", episodes=5, optimum=False)
+    for _, band in result.trait_table().iterrows():
+        assert f"{100 * band.matched_share:.1f} ± {band.matched_share_stderr:.1%}" in str(result)
+
+
+def test_a_split_that_cannot_be_made_says_how_to_get_it():
+    with_traits = market(rate=1, patience=10, traits={"x": "random()", "y": "random()"})
+    with pytest.raises(InputError, match="add a trait that combines them"):
+        matchgym.compare(with_traits, by=["x", "y"])
+    with pytest.raises(InputError, match='add the trait pra = "pra"'):
+        matchgym.compare(market(rate=1, patience=10), by="pra")
+
+
+def test_a_market_with_neither_rates_nor_a_log_says_so():
+    with pytest.raises(InputError, match="no arrival rates"):
+        matchgym.compare(market(patience=10), "max-reward")
+
+
+def test_describe_gives_a_rare_types_traits_as_its_formula_has_them(tmp_path):
+    network = market(rate=1, patience=10)
+    network["types"]["rare"] = {"rate": 0.002, "traits": {"side": "choice(['l', 'r'], [7, 3])"}}
+    matchgym.load_network(network).save(tmp_path / "market.json")
+    assert "l 70%, r 30%" in command("describe", tmp_path / "market.json").stdout
