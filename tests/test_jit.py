@@ -14,7 +14,7 @@ import matchgym
 from matchgym._jit import Kernel, private_numba
 from matchgym._jit.digests import _modules_of, imported_modules
 from matchgym.engine._individuals import turns
-from tests.support import ROOT, python
+from tests.support import ROOT, command, python
 
 
 def test_a_damaged_or_full_cache_costs_only_a_compilation(tmp_path):
@@ -50,12 +50,22 @@ def test_an_edit_to_anything_that_a_kernel_imports_compiles_it_again(edited, tmp
     assert python(*run, cwd=tmp_path).stdout == "6\n"
 
 
-def test_the_digest_covers_a_routine_that_a_kernel_closes_over_even_if_it_is_spliced():
+def test_a_kernel_may_close_over_a_routine_but_not_over_a_spliced_one():
     def around(inner):
         return lambda: inner()
 
-    for routine in (turns.play, turns._act):
-        assert _modules_of(around(routine)) == {__name__, turns.__name__}
+    assert _modules_of(around(turns.play)) == {__name__, turns.__name__}
+    with pytest.raises(TypeError, match="spliced routine _act"):
+        _modules_of(around(turns._act))
+
+
+@pytest.mark.parametrize("network", ["paw", "rides", "matchmaking"])
+def test_a_second_process_compiles_nothing(network):
+    arguments = ("compare", network, "--horizon", 100, "--episodes", 2, "--policy", "max-reward")
+    command(*arguments)
+    second = command(*arguments)
+    assert second.returncode == 0
+    assert "Compiling" not in second.stderr
 
 
 def test_the_digest_finds_every_import_that_the_parser_does():

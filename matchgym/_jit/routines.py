@@ -34,7 +34,7 @@ def spliced_routine(function: _Function) -> _Function:
     That runs no faster than a ``routine``, but can compile sooner. Numba compiles each other
     routine together with all that it calls, so a chain of five compiles its last link five times.
     Splice the links that have few callers and call much. Such a routine may allocate only if its
-    caller may, and Python must not call it.
+    caller may. Python must not call it, and a kernel must not close over it.
     """
     return numba.njit(inline="always")(function)
 

@@ -145,7 +145,7 @@ class _Own(NamedTuple):
     mask: np.ndarray
 
 
-@spliced_routine
+@routine
 def _observe_and_decide(rules: Any, state: Any, row: int, own: _Own) -> int:
     layout = own.layout
     action = layout.offers
