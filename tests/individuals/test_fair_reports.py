@@ -40,7 +40,22 @@ def test_a_patience_that_is_far_from_the_logs_stays_is_pointed_out(when):
 
     assert "'p' stays 10 days and not 36." in notes_with(36)
     assert "'p' stays 10 days and not 2." in notes_with(2)
-    assert "In the log, on average" not in notes_with(12)
+    assert "'p' stays 10 days and not 1095." in notes_with(1095)
+    assert "the network's patience" in notes_with(36)
+    assert "the network's patience" not in notes_with(12)
+
+
+@pytest.mark.parametrize("still_waiting", ["-", ""])
+@pytest.mark.parametrize("days", [100, 180, 250])
+def test_a_waiting_list_that_ends_early_is_no_reason_to_doubt_its_patience(days, still_waiting):
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.uniform(0, days, 2000))
+    leaves = times + rng.exponential(100, len(times))
+    left = np.where(leaves < days, leaves.astype(str), still_waiting)
+    frame = pd.DataFrame({"time": times, "type": "p", "left": left})
+    network = market(when="random() < 0.01", patience=100)
+    log = matchgym.read_arrivals(frame, network, leave_column="left", time_format="number")
+    assert "the network's patience" not in notes(network, "max-reward", arrivals=log)
 
 
 def test_threshold_is_left_out_if_only_the_log_says_that_agents_leave():

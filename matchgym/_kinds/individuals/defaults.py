@@ -6,6 +6,7 @@ from matchgym._errors import listing, quoted
 from matchgym._kinds.individuals.outline import outline
 from matchgym._kinds.parts.defaults import ClosingTest, TrialSize
 from matchgym._kinds.timed.defaults import TimedDefaults
+from matchgym._kinds.timed.gaps import mostly_logged
 from matchgym._kinds.timed.long_run import outlasts_any_run
 from matchgym.agents import Reoptimize, Threshold
 from matchgym.engine._individuals.cost import seconds_a_solution, seconds_an_arrival
@@ -30,9 +31,8 @@ def _for_sizes(network: Network) -> Network:
 
 def _why_prices_mislead(network: Network, replay: np.ndarray) -> str | None:
     """Prices for agents who never leave are far too high for those who do."""
-    agents = np.bincount(replay["type"], minlength=len(network.types))
-    leavers = np.bincount(replay["type"], np.isfinite(replay["leaves"]), len(network.types))
-    mistaken = np.flatnonzero(np.isinf(network.patience) & (leavers > agents / 2))
+    leave_in_log = mostly_logged(replay, len(network.types))
+    mistaken = np.flatnonzero(np.isinf(network.patience) & leave_in_log)
     if len(mistaken) == 0:
         return None
     names = listing([quoted(network.types[i]) for i in mistaken], 4)

@@ -10,7 +10,7 @@ import numpy as np
 from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds.parts.fitter import Fitter, Sample, Timeline, check_simulated
 from matchgym._kinds.timed.cycles import Intensity, Slots, local_times, shifts_at
-from matchgym._kinds.timed.gaps import expected_stays, grain, observed, whole_span
+from matchgym._kinds.timed.gaps import expected_stays, grain, mostly_logged, observed, whole_span
 from matchgym._terminal import counted, in_units
 from matchgym.engine._streams import stream, uniforms
 from matchgym.engine._timed import TIMED
@@ -138,23 +138,23 @@ def _other_stay_notes(sample: Sample) -> list[str]:
     network, replay, facts = sample
     if facts.outcomes is not None and facts.outcomes.fits_patience:
         return []
-    unit = network.time_unit
-    stays = (replay["leaves"] - replay["time"]) / TIMED.time_scale(network)
-    is_given = np.isfinite(stays)
-    agents = np.bincount(replay["type"])
-    given = np.bincount(replay["type"], is_given)
-    totals = np.bincount(replay["type"], np.where(is_given, stays, 0))
+    # One who still waits when the log ends has a longer stay than was seen.
+    stays = expected_stays(sample) / TIMED.time_scale(network)
+    ends = np.isfinite(stays)
+    n = len(network.types)
+    leavers = np.bincount(replay["type"][ends], minlength=n)
+    totals = np.bincount(replay["type"][ends], stays[ends], n)
     differences = []
-    for i in np.flatnonzero((given >= _MANY) & (given > agents / 2)):
-        mean, patience = totals[i] / given[i], network.patience[i]
+    for i in np.flatnonzero(mostly_logged(replay, n) & (leavers >= _MANY)):
+        mean, patience = totals[i] / leavers[i], network.patience[i]
         if max(mean, patience) > _FAR_APART * min(mean, patience):
-            planned = f"{patience:.3g}" if np.isfinite(patience) else "for ever"
-            logged = in_units(float(f"{mean:.3g}"), unit)
+            planned = f"{patience:g}" if np.isfinite(patience) else "for ever"
+            logged = in_units(float(f"{mean:.3g}"), network.time_unit)
             differences.append(f"{quoted(network.types[i])} stays {logged} and not {planned}")
     if not differences:
         return []
     return [
-        f"In the log, on average, {listing(differences, _MOST_DOUBTS)}. The replay follows the "
+        f"In the replay, on average, {listing(differences, _MOST_DOUBTS)}. That follows the "
         "log, but a policy that plans, such as threshold, goes by the network's patience. Change "
         "that, or the ranking may be unfair to it."
     ]

@@ -68,6 +68,12 @@ def expected_stays(sample: Sample) -> np.ndarray:
     return np.where(np.isnan(stays), patience, stays)
 
 
+def mostly_logged(replay: np.ndarray, types: int) -> np.ndarray:
+    """For each type, whether the log gives most of its agents a time to leave."""
+    agents = np.bincount(replay["type"], minlength=types)
+    return np.bincount(replay["type"], np.isfinite(replay["leaves"]), types) > agents / 2
+
+
 def whole_span(sample: Sample) -> np.ndarray:
     """As the user gave it, or from the first arrival to the end of the last one's grain."""
     _, replay, facts = sample
