@@ -24,11 +24,6 @@ def values_used(code: Code, program: int) -> set[int]:
     return {y for op, _, y, _, _ in _instructions(code, program) if op == ops.LOAD}
 
 
-def uses_luck(code: Code, program: int) -> bool:
-    """Whether it calls ``random()``, itself or through a relation."""
-    return any(op in (ops.PAIR_LUCK, ops.SET_LUCK) for op, *_ in _instructions(code, program))
-
-
 def members_used(code: Code, program: int) -> set[int]:
     """The places of those on whom its result depends."""
     used: set[int] = set()

@@ -82,6 +82,14 @@ def test_a_chance_of_failing_that_gives_the_outcome_away_is_pointed_out():
     assert "know the outcome beforehand" in text and "no policy can" not in text
 
 
+@pytest.mark.parametrize("fails", ["0.2 * random()", "1 if a.x + b.x > 1 else 0"])
+def test_a_chance_of_failing_that_varies_is_noted_whatever_it_comes_from(fails):
+    network = market(fails=fails, rate=1, patience=10, traits={"x": "random()"})
+    text = notes(network, "max-reward", horizon=200, optimum=True)
+    assert "know the outcome beforehand" in text and "is unavoidable" in text
+    assert "no policy can" not in text
+
+
 @pytest.mark.parametrize(("members", "is_noted"), [(2, False), (3, True)])
 def test_rounded_match_runs_are_pointed_out_only_with_threes(members, is_noted):
     network = market(members, rate=1, patience=10)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from matchgym._errors import InputError, one_of, quoted
-from matchgym._formulas.inspection import uses_luck
+from matchgym._formulas.inspection import members_used
 from matchgym._formulas.instructions import NO_PROGRAM
 from matchgym._kinds.individuals.fitter import rows_remarks
 from matchgym._kinds.individuals.outline import outline
@@ -110,12 +110,15 @@ def _failure_notes(comparison: Comparison) -> list[str]:
     note = '"failed" counts the attempts that failed in an episode.'
     model = model_of(comparison.network)
     chances = [match.fails for match in model.matches if match.fails != NO_PROGRAM]
-    if any(uses_luck(model.drawing.code, program) for program in chances):
+    has_optimum = comparison.optimum_exact is not None
+    if any(members_used(model.drawing.code, program) for program in chances):
         note += (
-            " The chance of failing uses random(), and policies see that chance. Where it is 0 or "
-            "1, they know the outcome beforehand."
+            " Policies see each offer's chance of failing. Where it is 0 or 1, they know the "
+            "outcome beforehand."
         )
-    elif comparison.optimum_exact is not None:
+        if has_optimum:
+            note += " The optimum foresees the other failures too, and that regret is unavoidable."
+    elif has_optimum:
         note += (
             " The optimum foresees which would fail and no policy can, so part of every regret is "
             "unavoidable."
