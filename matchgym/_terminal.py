@@ -84,7 +84,7 @@ def percent(share: float | None, error: float | None = None) -> str:
     """A share of 1 as a percentage, with any standard error; or a dash if there is none."""
     if share is None:
         return "-"
-    return f"{100 * share:.1f} ± {error:.1%}" if error else f"{share:.1%}"
+    return f"{number(100 * share, 100 * error)}%" if error else f"{share:.1%}"
 
 
 def number(value: float | None, error: float | None = None) -> str:

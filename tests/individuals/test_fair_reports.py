@@ -6,6 +6,7 @@ import pytest
 
 import matchgym
 from matchgym import InputError
+from matchgym._terminal import percent
 from tests.support import command
 
 
@@ -101,7 +102,9 @@ def test_a_bands_matched_share_has_its_error():
     network = market(rate=1, patience=10, traits={"side": "choice(['l', 'r'])"})
     result = matchgym.compare(network, "max-reward", by="side", episodes=5, optimum=False)
     for _, band in result.trait_table().iterrows():
-        assert f"{100 * band.matched_share:.1f} ± {band.matched_share_stderr:.1%}" in str(result)
+        assert percent(band.matched_share, band.matched_share_stderr) in str(result)
+    assert percent(0.5, 0.012) == "50.0 ± 1.2%"
+    assert percent(0.5, 0.00034) == "50.000 ± 0.034%"
 
 
 def test_a_split_that_cannot_be_made_says_how_to_get_it():

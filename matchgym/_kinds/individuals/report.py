@@ -12,7 +12,6 @@ from matchgym._formulas.instructions import NO_PROGRAM
 from matchgym._kinds.individuals.fitter import rows_remarks
 from matchgym._kinds.individuals.outline import outline
 from matchgym._kinds.timed.report import TimedReport, optimum_notes
-from matchgym._offline import small_sets
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.rows import wait_rows
@@ -58,8 +57,8 @@ class IndividualReport(TimedReport):
             edges = listed.split(",")
         if not isinstance(by, str):
             raise InputError(
-                f"by takes one trait, not {quoted(by)}. To split by two, add a trait that combines "
-                "them"
+                f"by takes the name of one trait, not {quoted(by)}. If you want to split by two, "
+                "add a trait that combines them"
             )
         model = model_of(network)
         if by in model.columns and by not in model.traits:
@@ -131,7 +130,7 @@ def _rounding_notes(comparison: Comparison) -> list[str]:
     if not labels or largest_match(comparison.network) <= 2:
         return []
     return [
-        f"In a pool with over {small_sets.MOST_EDGES} offers, a matching is rounded from a "
+        "With matches of three, a large pool's matching is rounded from a "
         f"fractional one. So {joined(labels)} may earn a few per cent less than an exact solver."
     ]
 
