@@ -131,9 +131,9 @@ def _keep_those_who_pass(
         results = _results(rules, pool, work, row, key, test, lanes)
         kept = 0
         for lane in range(lanes):
-            # A lane that fails is overwritten by the next. An ``if`` would often be mispredicted.
-            _move_lane(work, lane, kept)
-            kept += int(work.registers[results, lane] != 0)
+            if work.registers[results, lane] != 0:
+                _move_lane(work, lane, kept)
+                kept += 1
         lanes = kept
     return lanes
 
