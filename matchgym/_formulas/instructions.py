@@ -117,7 +117,8 @@ def apply(op: int, x: float, y: float) -> float:
 
 @routine
 def _can_give(donor: float, patient: float) -> float:
-    """It has | and & for ``or`` and ``and``, whose branches would cost ten times as much."""
+    """1 if the blood types are compatible, 0 if not, and NaN if either is no blood type."""
+    # | and & stand for ``or`` and ``and``, whose branches would cost ten times as much.
     fits = (donor == _O) | (donor == patient) | (patient == _AB)
     are_known = _is_blood_type(donor) & _is_blood_type(patient)
     return np.float64(fits) if are_known else np.nan

@@ -110,7 +110,11 @@ def threshold(setup: Setup) -> OfferRule:
 
 
 def _has_too_many_threes(setup: Setup) -> bool:
-    """If nobody leaves they grow with the cube of the agents, so a short episode tells."""
+    """A quick refusal, for a market in which nobody leaves.
+
+    Its matches of three grow with the cube of the agents, so a short episode tells. If some agents
+    leave, that estimate may be too high, and ``hindsight_examples`` finds out by listing them.
+    """
     network = setup.network
     if largest_match(network) <= 2 or np.isfinite(network.patience).any():
         return False

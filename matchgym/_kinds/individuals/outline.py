@@ -13,6 +13,7 @@ from matchgym.market._network import Network, parsed_form
 @functools.lru_cache(maxsize=8)
 def outline(network: Network) -> Network:
     """Every match pays 1, and any agents of its types can make it."""
+    # Unlike the parsed rates, slot_rates raises a clear error if the network has none.
     rates = network.slot_rates.T if network.cycle else network.slot_rates[0]
     types = {
         name: {
