@@ -1,4 +1,4 @@
-"""The result of a comparison. Its fields are the keys of ``result.json``: see docs/compare.md."""
+"""The result of a comparison. Its fields are the keys of ``result.json``: see docs/results.md."""
 
 from dataclasses import dataclass, field
 from typing import Literal
