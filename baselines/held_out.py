@@ -2,8 +2,8 @@
 
     python baselines/held_out.py learn small
 
-Each row is printed as it finishes, and then the median and the worst. ``docs/training.md`` has the
-method.
+Each row is printed as it finishes, and then the median and the worst. ``docs/leaderboard.md`` has
+the method.
 """
 
 import argparse

@@ -6,7 +6,7 @@
 Each finished cell is kept under ``--work``, so a rerun goes on where the last one stopped. With
 ``--network``, the table's other networks keep their rows. To use several cores, run copies with
 different networks and each its own ``--out``, and then one more run to gather their cells.
-``docs/training.md`` has the method.
+``docs/leaderboard.md`` has the method.
 """
 
 import argparse

@@ -34,7 +34,7 @@ COLUMNS = (
 )
 HEADING = """# Leaderboard
 
-Written by `python baselines/leaderboard.py`; [training.md](../../docs/training.md) has the method.
+Written by `python baselines/leaderboard.py`, by [this method](../../docs/leaderboard.md).
 A figure with ± (a standard error) is simulated, and one without is exact. `*` marks a horizon that
 is short for the gap. A learner's figure is that of its median seed."""
 
