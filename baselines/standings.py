@@ -36,7 +36,8 @@ HEADING = """# Leaderboard
 
 Written by `python baselines/leaderboard.py`, by [this method](../../docs/leaderboard.md).
 A figure with ± (a standard error) is simulated, and one without is exact. `*` marks a horizon that
-is short for the gap. A learner's figure is that of its median seed."""
+is short for the gap. A learner's figure is that of its median seed, and its ± leaves out the luck
+of training. Each network's own table has every seed."""
 
 
 class Summary(NamedTuple):
@@ -104,17 +105,29 @@ def losses(table: pd.DataFrame) -> pd.Series:
 def medians(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each network and policy: a learner's median seed.
 
-    It adds the columns ``label``, ``loss``, and ``failures``, the number of seeds that failed.
+    It adds the columns ``label``; ``loss``; ``failures``, the number of seeds that failed; and
+    ``every_seed``, a learner's figures as text, the best first.
     """
     sees_less = table.observation.notna() & table.observation.ne("lengths")
     with_mode = table.policy + ", " + table.observation.astype(str)
     table = table.assign(label=table.policy.mask(sees_less, with_mode), loss=losses(table))
     rows = []
     for _, seeds in table.groupby(["network", "label"], sort=False):
-        median = seeds.sort_values("loss").iloc[len(seeds) // 2]
-        failures = sum(str(note).startswith("failed") for note in seeds.note)
-        rows.append({**median, "failures": failures})
+        ranked = seeds.sort_values("loss")
+        median = ranked.iloc[len(ranked) // 2]
+        failures = sum(str(note).startswith("failed") for note in ranked.note)
+        every_seed = [seed_text(row) for row in ranked.itertuples() if pd.notna(row.seed)]
+        rows.append({**median, "failures": failures, "every_seed": ", ".join(every_seed)})
     return pd.DataFrame(rows)
+
+
+def seed_text(row: pd.Series) -> str:
+    """One seed's figure, with no error."""
+    if pd.isna(row.loss):
+        return "-"
+    if pd.notna(row.share_of_optimum):
+        return f"{row.share_of_optimum:.2%}"
+    return "rising" if row.rising else f"{row.loss:#.4g}"
 
 
 def with_error(value: float, error: float) -> str:
@@ -197,7 +210,7 @@ def network_section(network: str, rows: pd.DataFrame) -> list[str]:
         titles = ["Long-run regret", "All-time regret"]
     size = f"{rows.episodes.max():,} episodes of {rows.horizon.max():,} arrivals."
     lines = ["", f"## {network}", "", size, ""]
-    lines += [table_line(["Policy", *titles, "Needs"]), "|---|--:|--:|---|"]
+    lines += [table_line(["Policy", *titles, "Needs", "Every seed"]), "|---|--:|--:|---|---|"]
     for row in rows.itertuples():
         label = f"{row.label} ({row.failures} failed)" if row.failures else row.label
         if pd.isna(row.loss):
@@ -207,7 +220,7 @@ def network_section(network: str, rows: pd.DataFrame) -> list[str]:
         else:
             second_figure = with_error(row.all_time_regret, row.stderr)
         needs = row.needs if pd.notna(row.needs) else ""
-        lines.append(table_line([label, score_text(row), second_figure, needs]))
+        lines.append(table_line([label, score_text(row), second_figure, needs, row.every_seed]))
     return lines
 
 

@@ -113,6 +113,22 @@ def test_the_leaderboard_marks_a_share_of_a_bound(script, tmp_path):
     assert "| 90 ± 1% (lq) |" in twos and "| ≥ 90 ± 1% (lq) |" in twos  # the summary comes first
 
 
+def test_the_leaderboard_shows_a_seed_that_the_median_hides(script):
+    standings = script("standings")
+    row = {"network": "paw", "timed": False, "horizon": 10, "episodes": 4}
+    row |= {"all_time_regret": 5, "stderr": 0.1, "rising": False}
+    learner = row | {"policy": "PPO", "observation": "lengths"}
+    rows = [
+        learner | {"seed": 0, "settled_regret": 90, "optimum_shortfall": 0, "rising": True},
+        learner | {"seed": 1, "long_run_regret": 2.7},
+        learner | {"seed": 2, "long_run_regret": 2.615},
+        row | {"policy": "lq", "long_run_regret": 3.216},
+    ]
+    text = standings.markdown(standings.as_table(rows))
+    assert "| PPO | 2.700 | 5.0 ± 0.1 |  | 2.615, 2.700, rising |" in text
+    assert "| lq | 3.216 | 5.0 ± 0.1 |  |  |" in text
+
+
 @pytest.mark.parametrize(
     ("learner", "suite"), [("learn", "small"), ("ppo", "twenty"), ("generalist", "unseen")]
 )
