@@ -14,19 +14,21 @@ SHIPPED_COLOUR = "C0"
 LEARNED_COLOUR = "C1"
 OPTIMAL_COLOUR = "C2"
 Z_95 = 1.96  # standard errors in half of a 95% interval
+OTHER_RULES = ("discard=False", "multi_match=True")  # as the column ``needs`` has them
+TITLE = """Long-run regret, or with a clock the share of the optimum. The best is at the top.
+Blue is shipped, orange is learned, and green is optimal under the paper's rules.
+A diamond has other rules: it may keep under-demanded agents, or make several matches a period.
+Filled points are exact. Hollow ones are simulated, with 95% bars."""
 
 
 def figure(table: pd.DataFrame) -> Figure:
     by_network = list(medians(table).groupby("network", sort=False))
     columns = min(MOST_COLUMNS, len(by_network))
     panel_rows = math.ceil(len(by_network) / columns)
-    fig = Figure(figsize=(3.9 * columns, 3.1 * panel_rows + 0.5), layout="constrained")
+    fig = Figure(figsize=(max(3.9 * columns, 9), 3.3 * panel_rows + 1), layout="constrained")
     for number, (network, rows) in enumerate(by_network, start=1):
         draw_panel(fig.add_subplot(panel_rows, columns, number), network, rows)
-    fig.suptitle(
-        "Long-run regret, lower is better. Filled points are exact; hollow ones are simulated, "
-        "with 95% bars"
-    )
+    fig.suptitle(TITLE)
     return fig
 
 
@@ -62,10 +64,12 @@ def draw_point(ax: Axes, y: int, row: pd.Series, timed: bool) -> None:
         x = row.loss
         error = row.settled_stderr
     colour = colour_of(row)
+    has_other_rules = not timed and any(rule in str(row.needs) for rule in OTHER_RULES)
+    marker = "D" if has_other_rules else "o"
     if pd.notna(row.long_run_regret):  # it is exact
-        ax.errorbar(x, y, fmt="o", color=colour, mfc=colour, ms=5)
+        ax.errorbar(x, y, fmt=marker, color=colour, mfc=colour, ms=5)
     else:
-        ax.errorbar(x, y, xerr=Z_95 * error, fmt="o", color=colour, mfc="white", ms=5)
+        ax.errorbar(x, y, xerr=Z_95 * error, fmt=marker, color=colour, mfc="white", ms=5)
 
 
 def colour_of(row: pd.Series) -> str:

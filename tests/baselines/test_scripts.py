@@ -129,6 +129,18 @@ def test_the_leaderboard_shows_a_seed_that_the_median_hides(script):
     assert "| lq | 3.216 | 5.0 ± 0.1 |  |  |" in text
 
 
+def test_the_leaderboards_figure_marks_a_policy_with_other_rules(script):
+    row = {"network": "pair", "timed": False, "rising": False}
+    rows = [
+        row | {"policy": "max-weight", "long_run_regret": 0, "needs": "discard=False"},
+        row | {"policy": "optimal", "long_run_regret": 2, "needs": ""},
+        row | {"policy": "lq", "long_run_regret": 3},  # as a blank cell is read from the file
+        row | {"policy": "PPO", "long_run_regret": 4, "needs": "observation=availability"},
+    ]
+    (panel,) = script("standings_plot").figure(script("standings").as_table(rows)).axes
+    assert [line.get_marker() for line in panel.lines] == ["D", "o", "o", "o"]
+
+
 @pytest.mark.parametrize(
     ("learner", "suite"), [("learn", "small"), ("ppo", "twenty"), ("generalist", "unseen")]
 )
