@@ -80,8 +80,8 @@ def test_the_leaderboard_resumes_keeps_failures_and_scores_a_users_policy(
     board.main()
     assert calls == ["learn", "PPO", "PPO", "PPO", "learn", "PPO"]  # `paw` has two modes
     table = pd.read_csv(tmp_path / "leaderboard.csv").set_index(["network", "policy"])
-    assert "odd cycle" in table.note["paw", "sp"]
-    assert 0.3 < table.share_of_optimum["rides", "lq"] < 1
+    assert "odd cycle" in table.loc["paw"].note["sp"]
+    assert 0.3 < table.loc["rides"].share_of_optimum["lq"] < 1
     text = (tmp_path / "leaderboard.md").read_text("utf-8")
     assert "| paw | - | - | failed | 3.216 | - | failed | 3.543 | 2.614 | 3.216 (lq) |" in text
     script("leaderboard", *shared, "--policy", "fcfm").main()

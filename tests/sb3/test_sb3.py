@@ -30,7 +30,8 @@ def native(num_envs=3, **settings):
     return gym.make_vec(ID, num_envs, autoreset_mode="SameStep", **settings)
 
 
-@pytest.mark.filterwarnings("error")
+# The checker complains by warnings. Matplotlib 3.9 gives others, with a later pyparsing.
+@pytest.mark.filterwarnings("error", "ignore:::matplotlib._fontconfig_pattern")
 @pytest.mark.parametrize("mode", MODES)
 def test_the_checker_passes(mode):
     check_env(make(observation=mode, render_mode="rgb_array"), skip_render_check=False)
