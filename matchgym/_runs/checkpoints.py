@@ -1,17 +1,38 @@
 """The periods at which a comparison measures regret."""
 
+import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError, quoted, whole
 
+LATE = 0.4  # the share of an episode that settled regret leaves out
 _LOG_SPACED = 48
 _STRETCHES = 64
 _MOST_IN_REPLAY = 10_000
 _MOST_CHECKPOINTS = 1_000_000
+_MOST_PHASES = 32  # points in a cycle of batches, which stand for all of it
+_BATCH_SAMPLES = 32
+_BATCH_SAMPLES_IN_REPLAY = 2_000
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread evenly over [0, 1), and never repeat
+
+
+class Spans(NamedTuple):
+    """The periods over which regret is averaged. The last two tell whether it is rising."""
+
+    settled: range
+    second_quarter: range
+    second_half: range
+
+    @classmethod
+    def of(cls, horizon: int) -> "Spans":
+        return cls(
+            settled=range(int(LATE * horizon) + 1, horizon + 1),
+            second_quarter=range(horizon // 4 + 1, horizon // 2 + 1),
+            second_half=range(horizon // 2 + 1, horizon + 1),
+        )
 
 
 def default_checkpoints(
@@ -19,8 +40,8 @@ def default_checkpoints(
 ) -> np.ndarray:
     """Ascending periods that end with the horizon.
 
-    They include periods just before the batches of policies that have these intervals, since that
-    is where their regret peaks.
+    For policies that make batches at these intervals, they include periods just before a batch,
+    where regret peaks, and those from which its mean is taken.
     """
     if is_replay:  # one run of arrivals is jagged, and its worst period can be anywhere
         periods = np.linspace(1, horizon, min(horizon, _MOST_IN_REPLAY)).round()
@@ -30,8 +51,12 @@ def default_checkpoints(
         # Regret can zigzag, so each of those comes with a neighbour of the other parity.
         periods = np.concatenate([spaced, np.maximum(spaced - 1, 1), late_periods(horizon)])
     periods = np.union1d(periods.astype(np.int64), [horizon])
-    peaks = [periods // interval * interval - 1 for interval in batch_intervals if interval > 1]
-    periods = np.unique(np.concatenate([periods, *peaks]))
+    for_batches = []
+    for interval in batch_intervals:
+        if interval > 1:
+            for_batches.append(periods // interval * interval - 1)
+            for_batches += [batch_periods(span, interval, is_replay) for span in Spans.of(horizon)]
+    periods = np.unique(np.concatenate([periods, *for_batches]))
     return periods[periods > 0]
 
 
@@ -60,6 +85,31 @@ def late_periods(horizon: int) -> np.ndarray:
     periods = edges[:-1] + 1 + (shares * (np.diff(edges) - 1)).astype(np.int64)
     has_wrong_parity = periods % 2 != stretches % 2
     return np.where(has_wrong_parity, periods + 1, periods)
+
+
+def batch_periods(span: range, interval: int, is_replay: bool) -> np.ndarray:
+    """Periods that sample the whole batches in a span. One may come twice, or there may be none.
+
+    Regret climbs between batches and drops at each. ``late_periods`` would meet that sawtooth at
+    the same few points in every episode, and be wrong by some per cent however many are run. Here
+    every phase, which is a place in the cycle, comes equally often.
+    """
+    cycle = math.lcm(interval, 2)  # since regret can also differ between odd and even periods
+    first_cycle = -(-span.start // cycle)
+    last_cycle = span.stop // cycle - 1
+    if last_cycle < first_cycle:
+        return np.zeros(0, np.int64)
+
+    # The middles of equal parts of the cycle. The later half mirrors the earlier, so that rounding
+    # favours neither early phases nor odd ones.
+    parts = min(cycle, _MOST_PHASES)
+    early = ((np.arange(parts // 2) + 0.5) * cycle / parts).astype(np.int64)
+    phases = np.concatenate([early, cycle - 1 - early])
+
+    samples = _BATCH_SAMPLES_IN_REPLAY if is_replay else _BATCH_SAMPLES
+    phases = np.tile(phases, math.ceil(samples / parts))
+    cycles = np.linspace(first_cycle, last_cycle, len(phases)).round().astype(np.int64)
+    return cycles * cycle + phases
 
 
 def _log_spaced(horizon: int, count: int) -> np.ndarray:

@@ -18,9 +18,8 @@ that is about the share of the effect which falls between L and T. We try two va
 import numpy as np
 
 from matchgym._kinds.parts.benchmarks import Walks
-from matchgym._runs.checkpoints import late_periods
+from matchgym._runs.checkpoints import LATE, Spans, batch_periods, late_periods
 
-_LATE = 0.4  # L, as a share of the horizon
 _DECAY_TIMES = (1, 3)  # τ, in units of the walk's settling time
 _EPISODES_A_CONTROL = 20  # with fewer, the regression would add more noise than it removes
 _FEWEST_CONTROLS = 4
@@ -30,11 +29,15 @@ _RIDGE = 1e-3
 class SettledRegret:
     """Reads the checkpoints in an episode's last three quarters.
 
-    Each ``regret`` here has shape (episodes, checkpoints).
+    Each ``regret`` here has shape (episodes, checkpoints). ``batch_interval`` is its policy's, and
+    1 if that makes no batches.
     """
 
     def __init__(self, checkpoints: np.ndarray, is_replay: bool, walks: Walks | None) -> None:
+        self._checkpoints = checkpoints
+        self._is_replay = is_replay
         self._horizon = int(checkpoints[-1])
+        self._spans = Spans.of(self._horizon)
         evenly_spaced = late_periods(self._horizon)
         if not is_replay and np.isin(evenly_spaced, checkpoints).all():
             self._columns = np.flatnonzero(np.isin(checkpoints, evenly_spaced))
@@ -66,12 +69,14 @@ class SettledRegret:
         """Shape (stretches, walks)."""
         starts = self._periods[:-1, None]
         ends = self._periods[1:, None]
-        until_late = np.maximum(_LATE * self._horizon - ends, 0)
+        until_late = np.maximum(LATE * self._horizon - ends, 0)
         return np.exp(-until_late / decay_times) - np.exp((starts - self._horizon) / decay_times)
 
-    def by_episode(self, regret: np.ndarray, controls: np.ndarray) -> np.ndarray:
+    def by_episode(
+        self, regret: np.ndarray, controls: np.ndarray, batch_interval: int
+    ) -> np.ndarray:
         """A value for each episode, whose mean is settled regret."""
-        values = self._mean_over(regret, self._periods > _LATE * self._horizon)
+        values = regret[:, self._sample(self._spans.settled, batch_interval)].mean(axis=1)
         controls = controls[:, : len(values) // _EPISODES_A_CONTROL]
         if controls.shape[1] < _FEWEST_CONTROLS:
             return values
@@ -84,18 +89,27 @@ class SettledRegret:
         adjusted = values - luck
         return adjusted if adjusted.var() < 2 * values.var() else values
 
-    def is_rising(self, regret: np.ndarray) -> bool:
+    def is_rising(self, regret: np.ndarray, batch_interval: int) -> bool:
         """Whether the second half is over a tenth above the quarter before it, beyond noise."""
-        in_second_half = self._periods > self._horizon // 2
-        if in_second_half.all() or len(regret) < 4:
+        second_quarter = self._sample(self._spans.second_quarter, batch_interval)
+        second_half = self._sample(self._spans.second_half, batch_interval)
+        if not len(second_quarter) or len(regret) < 4:
             return False
-        late = self._mean_over(regret, in_second_half)
-        rise = late - self._mean_over(regret, ~in_second_half)
+        late = regret[:, second_half].mean(axis=1)
+        rise = late - regret[:, second_quarter].mean(axis=1)
         stderr = rise.std(ddof=1) / len(rise) ** 0.5
         return bool(rise.mean() > max(0.1 * late.mean(), 3 * stderr))
 
-    def _mean_over(self, regret: np.ndarray, which: np.ndarray) -> np.ndarray:
-        return regret[:, self._columns[which]].mean(axis=1)
+    def _sample(self, span: range, batch_interval: int) -> np.ndarray:
+        """The columns of ``regret`` whose mean stands for all the periods in a span."""
+        first, end = self._checkpoints.searchsorted([span.start, span.stop])
+        if end - first == len(span):  # every period was measured
+            return np.arange(first, end)
+        if batch_interval > 1:
+            periods = batch_periods(span, batch_interval, self._is_replay)
+            if len(periods) and np.isin(periods, self._checkpoints).all():
+                return self._checkpoints.searchsorted(periods)
+        return self._columns[(self._columns >= first) & (self._columns < end)]
 
 
 def _ridge_regression(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -42,8 +42,9 @@ class Tally:
         exact: At each checkpoint, whether the optimum was exact in every episode.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, batch_interval: int) -> None:
         self._run = run
+        self._batch_interval = batch_interval
         self._spec = run.spec
         self._means: dict[str, RunningMean] = {}  # by the name of the curve
         # Offline regret is kept whole, to pair the policies at their worst periods.
@@ -128,7 +129,12 @@ class Tally:
     @functools.cached_property
     def settled(self) -> np.ndarray:
         """A value for each episode, whose mean is settled regret."""
-        return self._run.settled.by_episode(self.regret, np.concatenate(self._control_blocks))
+        controls = np.concatenate(self._control_blocks)
+        return self._run.settled.by_episode(self.regret, controls, self._batch_interval)
+
+    @property
+    def is_rising(self) -> bool:
+        return self._run.settled.is_rising(self.regret, self._batch_interval)
 
     def flows(self) -> Flows:
         """From the recordings if there are any, and otherwise over whole episodes."""

@@ -93,7 +93,7 @@ def _policy_result(
     paired_error = tally.has_error or best.has_error
 
     can_rise = spec.optimum and run.benchmarks.regret_can_settle
-    rising = can_rise and run.settled.is_rising(tally.regret)
+    rising = can_rise and tally.is_rising
     suggested_horizon = run.benchmarks.horizon_to_settle
     if rising and suggested_horizon is None:
         suggested_horizon = round_up(10 * spec.horizon)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from matchgym import agents, analysis, compare, generators, load_network, sweep
+from matchgym._runs.checkpoints import batch_periods
 from matchgym._runs.worst import WorstPeriod
 from matchgym.wrappers import FluidRegret, OfflineRegret
 from tests.support import make, play
@@ -63,6 +64,56 @@ def test_settled_regret_is_unbiased_and_far_more_precise():
     runs = [compare("pair", "lq", episodes=500, seed=seed).table().iloc[0] for seed in range(60)]
     scores = np.array([(run.settled_regret - exact) / run.settled_stderr for run in runs])
     assert abs(scores.mean()) < 0.45 and 0.7 < scores.std() < 1.3
+
+
+@pytest.mark.parametrize("interval", [2, 3, 5, 10, 15, 16, 20, 32, 33, 64, 589])
+def test_the_periods_for_batches_give_the_mean_of_a_sawtooth_and_a_zigzag(interval):
+    span = range(4001, 10_001)
+    periods = batch_periods(span, interval, is_replay=False)
+    assert span.start <= periods.min() and periods.max() < span.stop
+    assert (periods % interval).mean() == pytest.approx((interval - 1) / 2)
+    assert (periods % 2).mean() == 0.5
+    curved = np.sqrt(np.arange(interval))
+    assert curved[periods % interval].mean() == pytest.approx(curved.mean(), rel=0.02)
+
+
+def mean_of_late_periods(network, policy, horizon, **options):
+    """Of offline regret at every one; and the row of the comparison that measured it."""
+    late = range(int(0.4 * horizon) + 1, horizon + 1)
+    result = compare(network, {"it": policy}, horizon=horizon, checkpoints=late, **options)
+    curve = result.to_dict()["policies"]["it"]["offline_regret"]["mean"]
+    return np.mean(curve), result.table().iloc[0]
+
+
+@pytest.mark.parametrize("network", ["pair", "path4"])
+def test_settled_regret_of_batching_is_the_mean_of_its_sawtooth(network):
+    expected, _ = mean_of_late_periods(network, "batching", 10_000, episodes=400, seed=1)
+    found = compare(network, "batching", horizon=10_000, episodes=400, seed=1).to_dict()
+    found = found["policies"]["batching"]
+    assert found["settled_regret"]["mean"] == pytest.approx(expected, rel=0.025)
+    assert not found["rising"]
+
+
+def test_settled_regret_of_batching_on_a_long_replay():
+    path4 = load_network("path4")
+    arrivals = np.random.default_rng(0).choice(path4.types, 30_000, p=path4.rates).tolist()
+    options = {"arrivals": arrivals, "episodes": 1}
+    expected, _ = mean_of_late_periods("path4", "batching", len(arrivals), **options)
+    found = compare("path4", "batching", **options).table().settled_regret.item()
+    assert found == pytest.approx(expected, rel=0.02)
+
+
+def test_settled_regret_uses_every_period_if_each_is_a_checkpoint():
+    expected, row = mean_of_late_periods("path4", "lq", 1000, episodes=20)
+    assert row.settled_regret == pytest.approx(expected)
+    every = compare("path4", "lq", episodes=20, checkpoints=range(1, 1001)).table()
+    assert every.settled_regret.item() == pytest.approx(expected)
+
+
+def test_batching_changes_no_other_policys_settled_regret():
+    alone = compare("paw", ["lq"], episodes=100).table()
+    beside = compare("paw", ["lq", "batching"], episodes=100).table()
+    assert beside.settled_regret.iloc[0] == alone.settled_regret.iloc[0]
 
 
 def test_policies_within_noise_are_tied_and_not_best():
