@@ -12,6 +12,8 @@ from matchgym import analysis
 EVALUATION_SEED = 2026  # compare derives 53-bit episode seeds from it; training uses others
 MOST_TYPES_FOR_EXACT = 5
 LATE = 0.4  # the share of an episode after which its regret counts as settled
+GROWTH = 1.2  # a shortfall that ends this many times above its early peak is still growing
+TEST_HORIZON = 10  # of the test that ends ``learn``, whose figures are not used
 
 Row = dict[str, object]  # under some of the names in ``standings.COLUMNS``
 
@@ -43,9 +45,13 @@ def full_size(network: str) -> Size:
     """Long enough for the gap, within limits; with a clock, ``compare``'s own horizon."""
     loaded = matchgym.load_network(network)
     if loaded.time_unit:
-        usual = matchgym.compare(network, "random", episodes=1, optimum=False)
+        usual = matchgym.compare(network, "random").to_dict()
+        horizon = usual["periods"][-1]
+        if usual["why_no_optimum"]:  # it is costly, and can grow with the square of the horizon
+            return Size(horizon // 3, episodes=5)
         has_threes = max(map(len, loaded.match_types)) > 2  # then each optimum takes seconds
-        return Size(horizon=usual.to_dict()["periods"][-1], episodes=10 if has_threes else 50)
+        return Size(horizon, episodes=10 if has_threes else 50)
+    # A comparison that is too short says what horizon it should have.
     too_short = matchgym.compare(network, "random", horizon=1, episodes=1)
     suggested = too_short.table().suggested_horizon.item()
     horizon = int(np.clip(suggested or 0, 10_000, 100_000))
@@ -67,7 +73,7 @@ def simulate(network: str, policy: object, effort: Effort) -> matchgym.Result:
 
 
 def of_network(network: str, effort: Effort) -> Row:
-    """The columns that are the same for every policy."""
+    """The columns that are the same for every policy. ``rising`` overrules a policy's own."""
     if matchgym.load_network(network).time_unit:
         return {"timed": True}
     return {"timed": False} | shortfall(network, effort)
@@ -92,7 +98,7 @@ def shortfall(network: str, effort: Effort) -> Row:
             means.append(below[chosen].mean())
     row: Row = {"optimum_shortfall": float(np.mean(means))}
     # Where even the best matching in hindsight falls behind for good, so does every policy.
-    if loaded.plan.epsilon == 0 and below[-1] > 1.2 * below[~late].max(initial=0):
+    if loaded.plan.epsilon == 0 and below[-1] > GROWTH * below[~late].max(initial=0):
         row["rising"] = True
     return row
 
@@ -103,6 +109,8 @@ def evaluate(network: str, policy: object, effort: Effort) -> Row:
     result = simulate(network, policy, effort)
     figures = result.table().iloc[0]
     saved = result.to_dict()
+    if saved["why_no_optimum"]:
+        return {"note": f"failed: no offline optimum. {saved['why_no_optimum']}"}
     row: Row = {
         "horizon": saved["periods"][-1],
         "episodes": saved["episodes"],
@@ -136,19 +144,15 @@ def trained(cell: Cell, effort: Effort) -> object:
     """The policy that the cell's learner finds."""
     assert cell.seed is not None and cell.observation is not None
     budget = max(60 * effort.scale, 0.01)
-    if cell.policy == "learn":
+    timed = bool(matchgym.load_network(cell.network).time_unit)
+    if cell.policy in ("learn", "learn, keeping"):
         # Giving ``discard`` spares the second training that the closing test would have.
-        discard = not matchgym.load_network(cell.network).time_unit
+        discard = cell.policy == "learn" and not timed
         return matchgym.learn(
-            cell.network, seed=cell.seed, budget=budget, horizon=10, discard=discard
-        )
-    if cell.policy == "learn, keeping":
-        return matchgym.learn(
-            cell.network, seed=cell.seed, budget=budget, horizon=10, discard=False
+            cell.network, seed=cell.seed, budget=budget, horizon=TEST_HORIZON, discard=discard
         )
     import train  # only PPO needs the rl extra
 
-    timed = bool(matchgym.load_network(cell.network).time_unit)
     steps = effort.steps or max(int(effort.scale * train.STEPS), 1)
     return train.train(cell.network, cell.observation, steps=steps, seed=cell.seed, last_call=timed)
 

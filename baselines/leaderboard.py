@@ -3,9 +3,10 @@
     python baselines/leaderboard.py
     python baselines/leaderboard.py --policy mine:my_policy
 
-Each finished cell is kept under ``--work``, so a rerun goes on where the last one stopped. With
-``--network``, the table's other networks keep their rows. To use several cores, run copies with
-different networks and each its own ``--out``, and then one more run to gather their cells.
+Each finished cell is kept under ``--work``, so a rerun goes on where the last one stopped, and
+tries failed cells again. A change to the package or the method starts afresh. With ``--network``,
+the table's other networks keep their rows. To use several cores, run copies with different networks
+and each its own ``--out``, and then one more run to gather their cells.
 ``docs/leaderboard.md`` has the method.
 """
 
@@ -29,6 +30,8 @@ POLICIES = tuple(getattr(agents, name).name for name in agents.__all__)
 LEARNERS = ("learn", "learn, keeping", "PPO")
 MODES = ("lengths", "availability", "local_lengths", "local_availability")
 MOST_TYPES_FOR_PPO = 20
+PUBLISHED = Path(__file__).parent / "results"
+METHOD = ("learners", "modes", "seeds", "steps", "episodes", "scale")  # the options that change it
 
 
 def applies(learner: str, network: matchgym.Network) -> bool:
@@ -52,11 +55,14 @@ def cells_of(network: str, args: argparse.Namespace) -> list[Cell]:
     return cells
 
 
-def cells_folder(work: Path, effort: Effort) -> Path:
+def cells_folder(work: Path, network: str, effort: Effort) -> Path:
     """It is named after what the numbers depend on, so that a change starts afresh."""
-    scripts = [Path(__file__).with_name(name).read_text() for name in ("train.py", "cells.py")]
-    recipe = [matchgym.__version__, *effort, *scripts]
-    folder = work / hashlib.sha256(repr(recipe).encode()).hexdigest()[:12]
+    package = Path(matchgym.__file__).parent
+    sources = [Path(__file__).with_name(name) for name in ("train.py", "cells.py")]
+    sources += sorted(path for path in package.rglob("*") if path.suffix in (".py", ".json"))
+    recipe = [matchgym.load_network(network).to_dict(), effort, *map(Path.read_bytes, sources)]
+    digest = hashlib.sha256(repr(recipe).encode()).hexdigest()
+    folder = work / f"{Path(network).stem}-{digest[:12]}"
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 
@@ -67,16 +73,20 @@ def kept_row(cell: Cell, effort: Effort, folder: Path) -> Row:
     path = folder / f"{'.'.join(map(str, name_parts))}.json"
     if not path.exists():
         print(*(part for part in name_parts if part is not None), file=sys.stderr)
+        row = run_cell(cell, effort)
+        if standings.is_failure(row.get("note")):
+            print(row["note"], file=sys.stderr)
+            return cell._asdict() | row
         draft = path.with_suffix(".part")  # so that an interrupted run leaves no half of a file
-        draft.write_text(json.dumps(run_cell(cell, effort)))
+        draft.write_text(json.dumps(row))
         draft.replace(path)
     return cell._asdict() | json.loads(path.read_text())
 
 
 def whole_table(args: argparse.Namespace, effort: Effort) -> pd.DataFrame:
-    folder = cells_folder(args.work, effort)
     rows = []
     for network in args.network:
+        folder = cells_folder(args.work, network, effort)
         own_rows = [kept_row(cell, effort, folder) for cell in cells_of(network, args)]
         shared = of_network(network, effort)
         rows += [row | shared for row in own_rows]
@@ -101,7 +111,7 @@ def score_yours(args: argparse.Namespace, effort: Effort) -> str:
         print(network, file=sys.stderr)
         measured = run_cell(Cell(network, args.policy), effort)
         rows.append(Cell(network, "yours")._asdict() | measured | of_network(network, effort))
-    published = standings.read_table(args.out / "leaderboard.csv")
+    published = standings.read_table((args.out or PUBLISHED) / "leaderboard.csv")
     return standings.beside(standings.as_table(rows), published)
 
 
@@ -114,14 +124,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--policy", help="score this one; {network} stands for each network's name")
     parser.add_argument("--network", nargs="+", help="default: all the named networks")
-    parser.add_argument("--learners", nargs="*", choices=LEARNERS, default=LEARNERS)
-    parser.add_argument("--modes", nargs="+", choices=MODES, default=MODES[:2], help="PPO's")
+    parser.add_argument("--learners", nargs="*", choices=LEARNERS, default=list(LEARNERS))
+    parser.add_argument("--modes", nargs="+", choices=MODES, default=list(MODES[:2]), help="PPO's")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--steps", type=int, help="PPO's (default: train.py's)")
     parser.add_argument("--episodes", type=int, help="default: by the horizon")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the work")
     parser.add_argument("--work", type=Path, default=Path("runs/leaderboard"))
-    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results")
+    parser.add_argument(
+        "--out", type=Path, help="default: baselines/results, or --work if the method is changed"
+    )
     args = parser.parse_args()
     args.network = args.network or named_networks()
     effort = Effort(args.scale, args.steps, args.episodes)
@@ -129,12 +141,17 @@ def main() -> None:
         print(score_yours(args, effort))
         return
 
-    table = with_published(whole_table(args, effort), args.out / "leaderboard.csv")
-    args.out.mkdir(parents=True, exist_ok=True)
-    table.to_csv(args.out / "leaderboard.csv", index=False)
-    (args.out / "leaderboard.md").write_text(standings.markdown(table), encoding="utf-8")
-    standings_plot.figure(table).savefig(args.out / "leaderboard.png", dpi=100)
-    print(f"Wrote leaderboard.csv, leaderboard.md and leaderboard.png in {args.out}")
+    is_trial = any(getattr(args, name) != parser.get_default(name) for name in METHOD)
+    out = args.out or (args.work if is_trial else PUBLISHED)
+    table = with_published(whole_table(args, effort), out / "leaderboard.csv")
+    out.mkdir(parents=True, exist_ok=True)
+    table.to_csv(out / "leaderboard.csv", index=False)
+    (out / "leaderboard.md").write_text(standings.markdown(table), encoding="utf-8")
+    standings_plot.figure(table).savefig(out / "leaderboard.png", dpi=100)
+    print(f"Wrote leaderboard.csv, leaderboard.md and leaderboard.png in {out}")
+    failures = sum(map(standings.is_failure, table.note))
+    if failures:
+        print(f"{failures} of its cells failed, and the column `note` says why")
 
 
 if __name__ == "__main__":

@@ -64,8 +64,9 @@ SUMMARIES = (
     Summary(
         "Keeping everyone",
         "Long-run regret with `discard=False`, which can be below `optimal`'s above. Where no type "
-        "is under-demanded that changes nothing, and `learn` is as above. There is still one match "
-        "a period; policies that need several are in each network's own table.",
+        "is under-demanded that changes nothing, so the table above has the learner's figure. "
+        "There is still one match a period; policies that need several are in each network's own "
+        "table.",
         is_timed=False,
         labels=("max-weight", "learn, keeping"),
         needs="discard=False",
@@ -79,16 +80,26 @@ SUMMARIES = (
         needs=None,
     ),
 )
-SAME_FIGURE = 1e-3  # two exact figures that differ by no more than this are tied
+SAME_REGRET = 1e-3  # two exact figures that differ by no more than this are tied
+OTHER_RULES = ("discard=False", "multi_match=True")  # than the paper's, as ``needs`` has them
 
 
 def as_table(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
     integers = dict.fromkeys(("seed", "horizon", "episodes", "illegal"), "Int64")
-    return pd.DataFrame(rows, columns=COLUMNS).astype(integers).round(4)
+    return pd.DataFrame(rows, columns=COLUMNS).astype(integers).round(6)
 
 
 def read_table(path: Path) -> pd.DataFrame:
     return as_table(pd.read_csv(path).to_dict("records"))
+
+
+def is_failure(note: object) -> bool:
+    return str(note).startswith("failed")
+
+
+def other_rules(row: pd.Series) -> set[str]:
+    """What the policy may do that the paper's may not. With a clock, all have the same rules."""
+    return set() if row.timed else {rule for rule in OTHER_RULES if rule in str(row.needs)}
 
 
 def losses(table: pd.DataFrame) -> pd.Series:
@@ -102,8 +113,16 @@ def losses(table: pd.DataFrame) -> pd.Series:
     return loss.mask(table.rising.eq(True) & loss.notna(), np.inf)
 
 
+def ranked(rows: pd.DataFrame) -> pd.DataFrame:
+    """The best first. Those whose regret is rising go by how far it has risen."""
+    risen = rows.all_time_regret.astype(float).where(np.isinf(rows.loss), 0)
+    return rows.assign(risen=risen).sort_values(["loss", "risen"])
+
+
 def medians(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each network and policy: a learner's median seed.
+
+    A seed with no figure counts as the worst, and of two middle seeds the worse is taken.
 
     It adds the columns ``label``; ``loss``; ``failures``, the number of seeds that failed; and
     ``every_seed``, a learner's figures as text, the best first.
@@ -113,10 +132,10 @@ def medians(table: pd.DataFrame) -> pd.DataFrame:
     table = table.assign(label=table.policy.mask(sees_less, with_mode), loss=losses(table))
     rows = []
     for _, seeds in table.groupby(["network", "label"], sort=False):
-        ranked = seeds.sort_values("loss")
-        median = ranked.iloc[len(ranked) // 2]
-        failures = sum(str(note).startswith("failed") for note in ranked.note)
-        every_seed = [seed_text(row) for row in ranked.itertuples() if pd.notna(row.seed)]
+        in_order = ranked(seeds)
+        median = in_order.iloc[len(seeds) // 2]
+        failures = sum(map(is_failure, seeds.note))
+        every_seed = [seed_text(row) for row in in_order.itertuples() if pd.notna(row.seed)]
         rows.append({**median, "failures": failures, "every_seed": ", ".join(every_seed)})
     return pd.DataFrame(rows)
 
@@ -164,7 +183,7 @@ def best_of(rows: pd.DataFrame) -> str:
     is_exact = rows.long_run_regret.notna()
     errors = rows.settled_stderr.mask(is_exact, 0).fillna(rows.share_stderr)
     leader = rows.iloc[0]
-    noise = 2 * np.hypot(errors, errors.iloc[0]) + SAME_FIGURE
+    noise = 2 * np.hypot(errors, errors.iloc[0]) + (0 if leader.timed else SAME_REGRET)
     tied = int((rows.loss - leader.loss <= noise).sum()) - 1
     who = f"{leader.label}, tied with {tied}" if tied else leader.label
     return f"{score_text(leader)} ({who})"
@@ -203,7 +222,7 @@ def summary_cells(summary: Summary, rows: pd.DataFrame) -> list[str]:
 def network_section(network: str, rows: pd.DataFrame) -> list[str]:
     """The lines for every policy that ran or failed, the best first."""
     timed = rows.timed.any()
-    rows = rows[rows.loss.notna() | (rows.failures > 0)].sort_values("loss", kind="stable")
+    rows = ranked(rows[rows.loss.notna() | (rows.failures > 0)])
     if timed:
         titles = ["Share of the optimum", "Mean wait"]
     else:
@@ -225,21 +244,31 @@ def network_section(network: str, rows: pd.DataFrame) -> list[str]:
 
 
 def beside(yours: pd.DataFrame, published: pd.DataFrame) -> str:
-    """A user's rows, with the published ones for the same networks."""
+    """A user's rows, with the published ones for the same networks and no looser rules."""
     published = medians(published)
     rows = []
     notes = []
     for row in medians(yours).itertuples():
+        rules = other_rules(row)
         others = published[published.network == row.network]
+        others = others.loc[[other_rules(other) <= rules for other in others.itertuples()]]
+        scores = scores_by_label(others)
         rows.append(
             {
                 "network": row.network,
                 "yours": score_text(row),
-                "learn": scores_by_label(others).get("learn", "-"),
+                "learn": scores.get("learn, keeping", scores.get("learn", "-")),
                 "best shipped": best_of(others[others.seed.isna()]),
             }
         )
         if isinstance(row.note, str):
             notes.append(f"{row.network}: {row.note}")
-    key = "Long-run regret, or with a clock the share of the offline optimum."
+        if rules:
+            notes.append(f"{row.network}: yours has {' and '.join(sorted(rules))}")
+        if pd.notna(row.illegal) and row.illegal:
+            notes.append(f"{row.network}: yours took {row.illegal:,} illegal actions")
+    key = (
+        "Long-run regret, or with a clock the share of the offline optimum. The others keep "
+        "under-demanded\nagents, or make several matches a period, only if yours does."
+    )
     return "\n".join([pd.DataFrame(rows).to_string(index=False), "", key, *notes])

@@ -7,14 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from standings import medians, score_text
+from standings import medians, other_rules, ranked, score_text
 
 MOST_COLUMNS = 4
 SHIPPED_COLOUR = "C0"
 LEARNED_COLOUR = "C1"
 OPTIMAL_COLOUR = "C2"
 Z_95 = 1.96  # standard errors in half of a 95% interval
-OTHER_RULES = ("discard=False", "multi_match=True")  # as the column ``needs`` has them
 TITLE = """Long-run regret, or with a clock the share of the optimum. The best is at the top.
 Blue is shipped, orange is learned, and green is optimal under the paper's rules.
 A diamond has other rules: it may keep under-demanded agents, or make several matches a period.
@@ -35,7 +34,7 @@ def figure(table: pd.DataFrame) -> Figure:
 def draw_panel(ax: Axes, network: str, rows: pd.DataFrame) -> None:
     """A line for each policy that ran, with the best at the top and its score at the right."""
     timed = rows.timed.any()
-    rows = rows[rows.loss.notna()].sort_values("loss", kind="stable")
+    rows = ranked(rows[rows.loss.notna()])
     for y, row in enumerate(rows.itertuples()):
         if np.isfinite(row.loss):
             draw_point(ax, y, row, timed)
@@ -64,8 +63,7 @@ def draw_point(ax: Axes, y: int, row: pd.Series, timed: bool) -> None:
         x = row.loss
         error = row.settled_stderr
     colour = colour_of(row)
-    has_other_rules = not timed and any(rule in str(row.needs) for rule in OTHER_RULES)
-    marker = "D" if has_other_rules else "o"
+    marker = "D" if other_rules(row) else "o"
     if pd.notna(row.long_run_regret):  # it is exact
         ax.errorbar(x, y, fmt=marker, color=colour, mfc=colour, ms=5)
     else:

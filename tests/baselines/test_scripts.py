@@ -57,7 +57,7 @@ def test_train_keeps_what_is_in_the_folder(script, tmp_path, capsys):
     assert (tmp_path / "model.zip").read_text() == "mine"
 
 
-def test_the_leaderboard_resumes_keeps_failures_and_scores_a_users_policy(
+def test_the_leaderboard_resumes_shows_failures_and_scores_a_users_policy(
     script, tmp_path, monkeypatch, capsys
 ):
     folders = ["--work", tmp_path / "work", "--out", tmp_path]
@@ -79,6 +79,9 @@ def test_the_leaderboard_resumes_keeps_failures_and_scores_a_users_policy(
         board.main()
     board.main()
     assert calls == ["learn", "PPO", "PPO", "PPO", "learn", "PPO"]  # `paw` has two modes
+    assert "3 of its cells failed" in capsys.readouterr().out
+    board.main()
+    assert calls[6:] == ["PPO"] * 3  # only those are tried again
     table = pd.read_csv(tmp_path / "leaderboard.csv").set_index(["network", "policy"])
     assert "odd cycle" in table.loc["paw"].note["sp"]
     assert 0.3 < table.loc["rides"].share_of_optimum["lq"] < 1
@@ -96,6 +99,83 @@ def test_the_leaderboard_resumes_keeps_failures_and_scores_a_users_policy(
     assert again.index[-1] == ("rides", "optimal") and len(again.loc["rides"]) == 1
     before, after = (tmp_path / "leaderboard.md").read_text("utf-8").split("## With a clock")
     assert "| rides |" in after and "| rides |" not in before and "| 3.543 | 2.614 |" in before
+
+
+def test_a_trial_of_the_leaderboard_leaves_the_published_one_alone(script, tmp_path, monkeypatch):
+    board = script("leaderboard", "--network", "pair", "--learners", "--work", tmp_path / "work")
+    monkeypatch.setattr(board, "POLICIES", ("lq",))
+    monkeypatch.setattr(board, "PUBLISHED", tmp_path / "published")
+    board.main()
+    assert (tmp_path / "work" / "leaderboard.md").exists() and not board.PUBLISHED.exists()
+
+
+def test_kept_cells_belong_to_one_network_and_one_state_of_the_package(
+    script, tmp_path, monkeypatch
+):
+    board = script("leaderboard")
+    effort = board.Effort(scale=1, steps=None, episodes=None)
+    matchgym.load_network("pair").save(tmp_path / "paw.toml")
+    package = tmp_path / "package"
+    package.mkdir()
+    monkeypatch.setattr(matchgym, "__file__", str(package / "__init__.py"))
+
+    named = board.cells_folder(tmp_path, "paw", effort)
+    assert board.cells_folder(tmp_path, "paw", effort) == named
+    assert board.cells_folder(tmp_path, str(tmp_path / "paw.toml"), effort) != named
+    (package / "weights.json").write_text("[]")
+    assert board.cells_folder(tmp_path, "paw", effort) != named
+
+
+def test_a_simulated_cell_with_the_shortfall_is_the_exact_long_run_regret(script):
+    cells = script("cells")
+    effort = cells.Effort(scale=0.2, steps=None, episodes=500)
+    row = cells.evaluate("triangle", "lq", effort) | cells.of_network("triangle", effort)
+    simulated = row["settled_regret"] + row["optimum_shortfall"]
+    assert row["optimum_shortfall"] > 6 * row["settled_stderr"]
+    assert simulated == pytest.approx(row["long_run_regret"], abs=3 * row["settled_stderr"])
+
+
+def test_a_users_policy_stands_beside_those_with_its_rules(script):
+    standings = script("standings")
+    row = {"network": "path4", "timed": False, "rising": False, "illegal": 0}
+    learner = row | {"observation": "lengths", "seed": 0}
+    keeps = {"needs": "discard=False"}
+    published = [
+        row | {"policy": "optimal", "long_run_regret": 5},
+        row | keeps | {"policy": "max-weight", "long_run_regret": 4},
+        row | {"policy": "egpd", "long_run_regret": 1, "needs": "discard=False, multi_match=True"},
+        learner | {"policy": "learn", "long_run_regret": 6},
+        learner | keeps | {"policy": "learn, keeping", "long_run_regret": 3},
+    ]
+
+    def beside(**yours):
+        table = standings.as_table([row | {"policy": "yours", "long_run_regret": 7} | yours])
+        return " ".join(standings.beside(table, standings.as_table(published)).split())
+
+    assert "7.000 6.000 5.000 (optimal)" in beside() and "yours has" not in beside()
+    assert "7.000 3.000 4.000 (max-weight)" in beside(**keeps)
+    assert "path4: yours has discard=False" in beside(**keeps)
+    assert "path4: yours took 1,200 illegal actions" in beside(illegal=1200)
+
+
+@pytest.mark.parametrize(("second", "is_tied"), [(0.9984, False), (0.99925, True)])
+def test_shares_are_tied_only_within_their_errors(script, second, is_tied):
+    standings = script("standings")
+    row = {"network": "rides", "timed": True, "share_stderr": 0.00004}
+    shares = {"threshold": 0.9993, "patient": second}
+    rows = [row | {"policy": name, "share_of_optimum": share} for name, share in shares.items()]
+    best = standings.best_of(standings.medians(standings.as_table(rows)))
+    assert best == f"99.930 ± 0.004% (threshold{', tied with 1' if is_tied else ''})"
+
+
+def test_policies_whose_regret_rises_are_ranked_by_how_far(script):
+    standings = script("standings")
+    row = {"network": "balanced", "timed": False, "horizon": 10, "episodes": 4, "stderr": 0.1}
+    row |= {"settled_regret": 1, "optimum_shortfall": 40, "rising": True}
+    highest = {"lq": 41, "max-weight": 0.5}
+    rows = [row | {"policy": name, "all_time_regret": one} for name, one in highest.items()]
+    text = standings.markdown(standings.as_table(rows))
+    assert text.index("| max-weight | rising | 0.5") < text.index("| lq | rising | 41")
 
 
 def test_the_leaderboard_marks_a_share_of_a_bound(script, tmp_path):
