@@ -116,7 +116,7 @@ def _failure_notes(comparison: Comparison) -> list[str]:
             "outcome beforehand."
         )
         if has_optimum:
-            note += " The optimum foresees the other failures too, and that regret is unavoidable."
+            note += " The optimum foresees any other failure too, and that regret is unavoidable."
     elif has_optimum:
         note += (
             " The optimum foresees which would fail and no policy can, so part of every regret is "
