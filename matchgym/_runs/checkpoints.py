@@ -43,14 +43,13 @@ def default_checkpoints(
     For policies that make batches at these intervals, they include periods just before a batch,
     where regret peaks, and those from which its mean is taken.
     """
-    if is_replay:  # one run of arrivals is jagged, and its worst period can be anywhere
-        periods = np.linspace(1, horizon, min(horizon, _MOST_IN_REPLAY)).round()
-    else:
+    periods = even_periods(horizon, is_replay)
+    if not is_replay:
         powers_of_ten = 10 ** np.arange(len(str(horizon)))
         spaced = np.append(_log_spaced(horizon, _LOG_SPACED), powers_of_ten)
         # Regret can zigzag, so each of those comes with a neighbour of the other parity.
-        periods = np.concatenate([spaced, np.maximum(spaced - 1, 1), late_periods(horizon)])
-    periods = np.union1d(periods.astype(np.int64), [horizon])
+        periods = np.concatenate([spaced, np.maximum(spaced - 1, 1), periods])
+    periods = np.union1d(periods, [horizon])
     for_batches = []
     for interval in batch_intervals:
         if interval > 1:
@@ -71,8 +70,15 @@ def given_checkpoints(given: Any, horizon: int) -> np.ndarray:
     return np.union1d(periods, [horizon])
 
 
-def late_periods(horizon: int) -> np.ndarray:
-    """Periods that sample the last three quarters of an episode evenly, for settled regret.
+def even_periods(horizon: int, is_replay: bool) -> np.ndarray:
+    """The default checkpoints that are evenly spaced, from which settled regret is taken."""
+    if is_replay:  # one run of arrivals is jagged, and its worst period can be anywhere
+        return np.linspace(1, horizon, min(horizon, _MOST_IN_REPLAY)).round().astype(np.int64)
+    return _late_periods(horizon)
+
+
+def _late_periods(horizon: int) -> np.ndarray:
+    """Periods that sample the last three quarters of an episode evenly.
 
     The episode is cut into equal stretches, and each late one has one period. It lies anywhere in
     its stretch, so that nothing periodic lines up with them all. Odd and even ones alternate.
@@ -90,9 +96,10 @@ def late_periods(horizon: int) -> np.ndarray:
 def batch_periods(span: range, interval: int, is_replay: bool) -> np.ndarray:
     """Periods that sample the whole batches in a span. One may come twice, or there may be none.
 
-    Regret climbs between batches and drops at each. ``late_periods`` would meet that sawtooth at
+    Regret climbs between batches and drops at each. ``even_periods`` would meet that sawtooth at
     the same few points in every episode, and be wrong by some per cent however many are run. Here
-    every phase, which is a place in the cycle, comes equally often.
+    the cycle is cut into equal parts, and a *phase* (a place in the cycle) from each comes equally
+    often.
     """
     cycle = math.lcm(interval, 2)  # since regret can also differ between odd and even periods
     first_cycle = -(-span.start // cycle)
@@ -100,11 +107,11 @@ def batch_periods(span: range, interval: int, is_replay: bool) -> np.ndarray:
     if last_cycle < first_cycle:
         return np.zeros(0, np.int64)
 
-    # The middles of equal parts of the cycle. The later half mirrors the earlier, so that rounding
-    # favours neither early phases nor odd ones.
+    # The middles of the parts. The later half mirrors the earlier, so that rounding favours neither
+    # early phases nor odd ones. Each is followed by its mirror, so that phase is unrelated to time.
     parts = min(cycle, _MOST_PHASES)
     early = ((np.arange(parts // 2) + 0.5) * cycle / parts).astype(np.int64)
-    phases = np.concatenate([early, cycle - 1 - early])
+    phases = np.column_stack([early, cycle - 1 - early]).ravel()
 
     samples = _BATCH_SAMPLES_IN_REPLAY if is_replay else _BATCH_SAMPLES
     phases = np.tile(phases, math.ceil(samples / parts))

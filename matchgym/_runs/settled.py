@@ -18,7 +18,7 @@ that is about the share of the effect which falls between L and T. We try two va
 import numpy as np
 
 from matchgym._kinds.parts.benchmarks import Walks
-from matchgym._runs.checkpoints import LATE, Spans, batch_periods, late_periods
+from matchgym._runs.checkpoints import LATE, Spans, batch_periods, even_periods
 
 _DECAY_TIMES = (1, 3)  # τ, in units of the walk's settling time
 _EPISODES_A_CONTROL = 20  # with fewer, the regression would add more noise than it removes
@@ -38,11 +38,11 @@ class SettledRegret:
         self._is_replay = is_replay
         self._horizon = int(checkpoints[-1])
         self._spans = Spans.of(self._horizon)
-        evenly_spaced = late_periods(self._horizon)
-        if not is_replay and np.isin(evenly_spaced, checkpoints).all():
-            self._columns = np.flatnonzero(np.isin(checkpoints, evenly_spaced))
-        else:
-            self._columns = np.flatnonzero(checkpoints > self._horizon // 4)
+        is_read = checkpoints > self._horizon // 4
+        evenly_spaced = even_periods(self._horizon, is_replay)
+        if np.isin(evenly_spaced, checkpoints).all():  # then any others would weigh it unevenly
+            is_read &= np.isin(checkpoints, evenly_spaced)
+        self._columns = np.flatnonzero(is_read)
         self._periods = checkpoints[self._columns]
         self._walks = walks
 

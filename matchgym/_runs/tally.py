@@ -44,7 +44,8 @@ class Tally:
 
     def __init__(self, run: Run, batch_interval: int) -> None:
         self._run = run
-        self._batch_interval = batch_interval
+        # With no optimum, regret falls as reward grows, so all must be read at the same periods.
+        self._batch_interval = batch_interval if run.spec.optimum else 1
         self._spec = run.spec
         self._means: dict[str, RunningMean] = {}  # by the name of the curve
         # Offline regret is kept whole, to pair the policies at their worst periods.

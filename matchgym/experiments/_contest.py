@@ -33,8 +33,7 @@ def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: boo
     _, *rivals = entrants.policies
     if not rivals:
         return Ruling(None, False)
-    intervals = [one.batch_interval for one in rivals]
-    checkpoints = default_checkpoints(horizon, is_replay=False, batch_intervals=intervals)
+    checkpoints = default_checkpoints(horizon, is_replay=False, batch_intervals=[])
     spec = RunSpec(setup, checkpoints, seeds, optimum=False)
     tallies = measure(entrants.policies, Run(spec), cores(), progress)
 

@@ -4,8 +4,15 @@ import numpy as np
 import pytest
 
 from matchgym import agents, analysis, compare, generators, load_network, sweep
-from matchgym._runs.checkpoints import batch_periods
+from matchgym._kinds import kind_of
+from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._runs.checkpoints import batch_periods, default_checkpoints
+from matchgym._runs.entrants import Terms, enter
+from matchgym._runs.measure import measure
+from matchgym._runs.run import Run
+from matchgym._runs.settled import SettledRegret
 from matchgym._runs.worst import WorstPeriod
+from matchgym.engine._settings import Settings
 from matchgym.wrappers import FluidRegret, OfflineRegret
 from tests.support import make, play
 
@@ -75,6 +82,18 @@ def test_the_periods_for_batches_give_the_mean_of_a_sawtooth_and_a_zigzag(interv
     assert (periods % 2).mean() == 0.5
     curved = np.sqrt(np.arange(interval))
     assert curved[periods % interval].mean() == pytest.approx(curved.mean(), rel=0.02)
+    every = np.array(span)
+    growing = (every % interval * every).mean()
+    assert (periods % interval * periods).mean() == pytest.approx(growing, rel=0.02)
+
+
+def test_a_sawtooth_is_rising_only_if_it_grows():
+    for interval in range(2, 100):
+        periods = default_checkpoints(10_000, is_replay=False, batch_intervals=[interval])
+        settled = SettledRegret(periods, is_replay=False, walks=None)
+        sawtooth = np.tile(periods % interval, (4, 1))
+        assert not settled.is_rising(sawtooth, interval)
+        assert settled.is_rising(sawtooth * np.sqrt(periods), interval)
 
 
 def mean_of_late_periods(network, policy, horizon, **options):
@@ -94,9 +113,13 @@ def test_settled_regret_of_batching_is_the_mean_of_its_sawtooth(network):
     assert not found["rising"]
 
 
-def test_settled_regret_of_batching_on_a_long_replay():
+def long_log():
     path4 = load_network("path4")
-    arrivals = np.random.default_rng(0).choice(path4.types, 30_000, p=path4.rates).tolist()
+    return np.random.default_rng(0).choice(path4.types, 30_000, p=path4.rates).tolist()
+
+
+def test_settled_regret_of_batching_on_a_long_replay():
+    arrivals = long_log()
     options = {"arrivals": arrivals, "episodes": 1}
     expected, _ = mean_of_late_periods("path4", "batching", len(arrivals), **options)
     found = compare("path4", "batching", **options).table().settled_regret.item()
@@ -110,10 +133,26 @@ def test_settled_regret_uses_every_period_if_each_is_a_checkpoint():
     assert every.settled_regret.item() == pytest.approx(expected)
 
 
-def test_batching_changes_no_other_policys_settled_regret():
-    alone = compare("paw", ["lq"], episodes=100).table()
-    beside = compare("paw", ["lq", "batching"], episodes=100).table()
+@pytest.mark.parametrize("is_replay", [False, True])
+def test_batching_changes_no_other_policys_settled_regret(is_replay):
+    options = {"arrivals": long_log(), "episodes": 1} if is_replay else {"episodes": 100}
+    alone = compare("path4", ["lq"], **options).table()
+    beside = compare("path4", ["lq", "batching"], **options).table()
     assert beside.settled_regret.iloc[0] == alone.settled_regret.iloc[0]
+
+
+def test_with_no_optimum_batching_is_as_far_behind_as_with_one():
+    """``learn`` ranks the shipped policies so."""
+    path4 = load_network("path4")
+    setup = kind_of(path4).setup(path4, Settings(horizon=10_000, multi_match=True, discard=False))
+    policies = enter(Terms(setup, fixed=()), {}, [agents.LongestQueue, agents.Batching]).policies
+    periods = default_checkpoints(10_000, False, [one.batch_interval for one in policies])
+    behind = []
+    for optimum in (True, False):
+        run = Run(RunSpec(setup, periods, list(range(40)), optimum=optimum))
+        lq, batching = measure(policies, run, threads=1)
+        behind.append((batching.settled - lq.settled).mean())
+    assert behind[1] == pytest.approx(behind[0], abs=1)
 
 
 def test_policies_within_noise_are_tied_and_not_best():
