@@ -8,10 +8,10 @@ import numpy as np
 
 import matchgym
 from matchgym import analysis
+from matchgym._runs.checkpoints import LATE
 
 EVALUATION_SEED = 2026  # compare derives 53-bit episode seeds from it; training uses others
 MOST_TYPES_FOR_EXACT = 5
-LATE = 0.4  # the share of an episode after which its regret counts as settled
 GROWTH = 1.2  # a shortfall that ends this many times above its early peak is still growing
 TEST_HORIZON = 10  # of the test that ends ``learn``, whose figures are not used
 
@@ -47,7 +47,7 @@ def full_size(network: str) -> Size:
     if loaded.time_unit:
         usual = matchgym.compare(network, "random").to_dict()
         horizon = usual["periods"][-1]
-        if usual["why_no_optimum"]:  # it is costly, and can grow with the square of the horizon
+        if usual["optimum_exact"] is None:  # its cost can grow with the square of the horizon
             return Size(horizon // 3, episodes=5)
         has_threes = max(map(len, loaded.match_types)) > 2  # then each optimum takes seconds
         return Size(horizon, episodes=10 if has_threes else 50)
@@ -109,7 +109,7 @@ def evaluate(network: str, policy: object, effort: Effort) -> Row:
     result = simulate(network, policy, effort)
     figures = result.table().iloc[0]
     saved = result.to_dict()
-    if saved["why_no_optimum"]:
+    if saved["optimum_exact"] is None:
         return {"note": f"failed: no offline optimum. {saved['why_no_optimum']}"}
     row: Row = {
         "horizon": saved["periods"][-1],

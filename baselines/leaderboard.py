@@ -11,6 +11,7 @@ and each its own ``--out``, and then one more run to gather their cells.
 """
 
 import argparse
+import functools
 import hashlib
 import json
 import logging
@@ -55,12 +56,18 @@ def cells_of(network: str, args: argparse.Namespace) -> list[Cell]:
     return cells
 
 
-def cells_folder(work: Path, network: str, effort: Effort) -> Path:
-    """It is named after what the numbers depend on, so that a change starts afresh."""
+@functools.cache
+def source_code() -> list[bytes]:
+    """It is read once, since a run goes on with the code that it began with."""
     package = Path(matchgym.__file__).parent
     sources = [Path(__file__).with_name(name) for name in ("train.py", "cells.py")]
     sources += sorted(path for path in package.rglob("*") if path.suffix in (".py", ".json"))
-    recipe = [matchgym.load_network(network).to_dict(), effort, *map(Path.read_bytes, sources)]
+    return [path.read_bytes() for path in sources]
+
+
+def cells_folder(work: Path, network: str, effort: Effort) -> Path:
+    """It is named after what the numbers depend on, so that a change starts afresh."""
+    recipe = [matchgym.load_network(network).to_dict(), effort, *source_code()]
     digest = hashlib.sha256(repr(recipe).encode()).hexdigest()
     folder = work / f"{Path(network).stem}-{digest[:12]}"
     folder.mkdir(parents=True, exist_ok=True)
@@ -115,6 +122,7 @@ def score_yours(args: argparse.Namespace, effort: Effort) -> str:
     return standings.beside(standings.as_table(rows), published)
 
 
+@functools.cache
 def named_networks() -> list[str]:
     listing = subprocess.check_output([sys.executable, "-m", "matchgym", "describe", "--json"])
     return [network["name"] for network in json.loads(listing)]
@@ -132,7 +140,9 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1, help="multiplies the work")
     parser.add_argument("--work", type=Path, default=Path("runs/leaderboard"))
     parser.add_argument(
-        "--out", type=Path, help="default: baselines/results, or --work if the method is changed"
+        "--out",
+        type=Path,
+        help="default: baselines/results, or --work for another method or networks of your own",
     )
     args = parser.parse_args()
     args.network = args.network or named_networks()
@@ -141,9 +151,14 @@ def main() -> None:
         print(score_yours(args, effort))
         return
 
-    is_trial = any(getattr(args, name) != parser.get_default(name) for name in METHOD)
-    out = args.out or (args.work if is_trial else PUBLISHED)
-    table = with_published(whole_table(args, effort), out / "leaderboard.csv")
+    has_other_method = any(getattr(args, name) != parser.get_default(name) for name in METHOD)
+    has_other_networks = not set(args.network) <= set(named_networks())
+    table = whole_table(args, effort)
+    if not args.out and (has_other_method or has_other_networks):
+        out = args.work  # an earlier table there may have had yet another method, so it is replaced
+    else:
+        out = args.out or PUBLISHED
+        table = with_published(table, out / "leaderboard.csv")
     out.mkdir(parents=True, exist_ok=True)
     table.to_csv(out / "leaderboard.csv", index=False)
     (out / "leaderboard.md").write_text(standings.markdown(table), encoding="utf-8")

@@ -47,9 +47,7 @@ class Summary(NamedTuple):
     text: str
     is_timed: bool
     labels: tuple[str, ...]
-    # A shipped policy may be named the best only if its ``needs`` cell is this text, which is
-    # empty for the default settings. With None, any may.
-    needs: str | None
+    other_rules: set[str]  # which a shipped policy must have, to be named the best
 
 
 SUMMARIES = (
@@ -59,7 +57,7 @@ SUMMARIES = (
         "and `PPO, availability` see only which queues are empty.",
         is_timed=False,
         labels=("sp", "rg", "PPO, availability", "lq", "generalist", "PPO", "learn", "optimal"),
-        needs="",
+        other_rules=set(),
     ),
     Summary(
         "Keeping everyone",
@@ -69,7 +67,7 @@ SUMMARIES = (
         "table.",
         is_timed=False,
         labels=("max-weight", "learn, keeping"),
-        needs="discard=False",
+        other_rules={"discard=False"},
     ),
     Summary(
         "With a clock",
@@ -77,7 +75,7 @@ SUMMARIES = (
         "`≥` marks a share of an upper bound on it.",
         is_timed=True,
         labels=("max-reward", "patient", "match-run", "threshold", "PPO", "learn"),
-        needs=None,
+        other_rules=set(),
     ),
 )
 SAME_REGRET = 1e-3  # two exact figures that differ by no more than this are tied
@@ -146,7 +144,9 @@ def seed_text(row: pd.Series) -> str:
         return "-"
     if pd.notna(row.share_of_optimum):
         return f"{row.share_of_optimum:.2%}"
-    return "rising" if row.rising else f"{row.loss:#.4g}"
+    if row.rising:
+        return "rising"
+    return f"{row.loss:#.4g}" if row.loss < 1000 else f"{row.loss:.0f}"
 
 
 def with_error(value: float, error: float) -> str:
@@ -214,8 +214,7 @@ def markdown(table: pd.DataFrame) -> str:
 def summary_cells(summary: Summary, rows: pd.DataFrame) -> list[str]:
     scores = scores_by_label(rows)
     shipped = rows[rows.seed.isna() & rows.policy.ne("optimal")]
-    if summary.needs is not None:
-        shipped = shipped[shipped.needs.astype("string").fillna("") == summary.needs]
+    shipped = shipped.loc[[other_rules(row) == summary.other_rules for row in shipped.itertuples()]]
     return [*(scores.get(label, "-") for label in summary.labels), best_of(shipped)]
 
 
@@ -227,8 +226,9 @@ def network_section(network: str, rows: pd.DataFrame) -> list[str]:
         titles = ["Share of the optimum", "Mean wait"]
     else:
         titles = ["Long-run regret", "All-time regret"]
-    size = f"{rows.episodes.max():,} episodes of {rows.horizon.max():,} arrivals."
-    lines = ["", f"## {network}", "", size, ""]
+    lines = ["", f"## {network}", ""]
+    if rows.episodes.notna().any():
+        lines += [f"{rows.episodes.max():,} episodes of {rows.horizon.max():,} arrivals.", ""]
     lines += [table_line(["Policy", *titles, "Needs", "Every seed"]), "|---|--:|--:|---|---|"]
     for row in rows.itertuples():
         label = f"{row.label} ({row.failures} failed)" if row.failures else row.label
@@ -265,6 +265,8 @@ def beside(yours: pd.DataFrame, published: pd.DataFrame) -> str:
             notes.append(f"{row.network}: {row.note}")
         if rules:
             notes.append(f"{row.network}: yours has {' and '.join(sorted(rules))}")
+        if pd.notna(row.horizon) and (others.horizon.dropna() != row.horizon).any():
+            notes.append(f"{row.network}: yours ran at another horizon, which can change a figure")
         if pd.notna(row.illegal) and row.illegal:
             notes.append(f"{row.network}: yours took {row.illegal:,} illegal actions")
     key = (

@@ -101,12 +101,22 @@ def test_the_leaderboard_resumes_shows_failures_and_scores_a_users_policy(
     assert "| rides |" in after and "| rides |" not in before and "| 3.543 | 2.614 |" in before
 
 
-def test_a_trial_of_the_leaderboard_leaves_the_published_one_alone(script, tmp_path, monkeypatch):
-    board = script("leaderboard", "--network", "pair", "--learners", "--work", tmp_path / "work")
+def test_only_named_networks_and_the_usual_method_are_published(script, tmp_path, monkeypatch):
+    board = script("leaderboard")
     monkeypatch.setattr(board, "POLICIES", ("lq",))
     monkeypatch.setattr(board, "PUBLISHED", tmp_path / "published")
-    board.main()
-    assert (tmp_path / "work" / "leaderboard.md").exists() and not board.PUBLISHED.exists()
+    monkeypatch.setattr(board, "applies", lambda learner, network: False)
+    mine = tmp_path / "mine.toml"
+    matchgym.load_network("pair").save(mine)
+
+    def networks_in(folder, *arguments):
+        script("leaderboard", *arguments, "--work", tmp_path / "work").main()
+        return pd.read_csv(tmp_path / folder / "leaderboard.csv").network.tolist()
+
+    assert networks_in("work", "--network", "paw", "--scale", 0.01) == ["paw"]
+    assert networks_in("work", "--network", mine) == [str(mine)]
+    assert not board.PUBLISHED.exists()
+    assert networks_in("published", "--network", "pair") == ["pair"]
 
 
 def test_kept_cells_belong_to_one_network_and_one_state_of_the_package(
@@ -118,6 +128,7 @@ def test_kept_cells_belong_to_one_network_and_one_state_of_the_package(
     package = tmp_path / "package"
     package.mkdir()
     monkeypatch.setattr(matchgym, "__file__", str(package / "__init__.py"))
+    monkeypatch.setattr(board, "source_code", board.source_code.__wrapped__)  # as in new runs
 
     named = board.cells_folder(tmp_path, "paw", effort)
     assert board.cells_folder(tmp_path, "paw", effort) == named
@@ -137,7 +148,7 @@ def test_a_simulated_cell_with_the_shortfall_is_the_exact_long_run_regret(script
 
 def test_a_users_policy_stands_beside_those_with_its_rules(script):
     standings = script("standings")
-    row = {"network": "path4", "timed": False, "rising": False, "illegal": 0}
+    row = {"network": "path4", "timed": False, "rising": False, "illegal": 0, "horizon": 100}
     learner = row | {"observation": "lengths", "seed": 0}
     keeps = {"needs": "discard=False"}
     published = [
@@ -156,6 +167,14 @@ def test_a_users_policy_stands_beside_those_with_its_rules(script):
     assert "7.000 3.000 4.000 (max-weight)" in beside(**keeps)
     assert "path4: yours has discard=False" in beside(**keeps)
     assert "path4: yours took 1,200 illegal actions" in beside(illegal=1200)
+    assert "another horizon" in beside(horizon=10) and "another horizon" not in beside()
+
+
+def test_a_network_on_which_every_cell_failed_has_no_size(script):
+    standings = script("standings")
+    rows = [{"network": "rides", "timed": True, "policy": "lq", "note": "failed: no optimum"}]
+    text = standings.markdown(standings.as_table(rows))
+    assert "## rides\n\n| Policy" in text and "| lq (1 failed) | failed |" in text
 
 
 @pytest.mark.parametrize(("second", "is_tied"), [(0.9984, False), (0.99925, True)])
