@@ -102,6 +102,8 @@ def batch_periods(span: range, interval: int, is_replay: bool) -> np.ndarray:
     often.
     """
     cycle = math.lcm(interval, 2)  # since regret can also differ between odd and even periods
+    if len(span) < 2 * cycle:  # a whole one may not fit, and whole batches matter more
+        cycle = interval
     first_cycle = -(-span.start // cycle)
     last_cycle = span.stop // cycle - 1
     if last_cycle < first_cycle:

@@ -87,9 +87,10 @@ def test_the_periods_for_batches_give_the_mean_of_a_sawtooth_and_a_zigzag(interv
     assert (periods % interval * periods).mean() == pytest.approx(growing, rel=0.02)
 
 
-def test_a_sawtooth_is_rising_only_if_it_grows():
-    for interval in range(2, 100):
-        periods = default_checkpoints(10_000, is_replay=False, batch_intervals=[interval])
+@pytest.mark.parametrize("horizon", [1000, 10_000])
+def test_a_sawtooth_is_rising_only_if_it_grows(horizon):
+    for interval in range(2, horizon // 8 + 1):
+        periods = default_checkpoints(horizon, is_replay=False, batch_intervals=[interval])
         settled = SettledRegret(periods, is_replay=False, walks=None)
         sawtooth = np.tile(periods % interval, (4, 1))
         assert not settled.is_rising(sawtooth, interval)
