@@ -47,7 +47,8 @@ def full_size(network: str) -> Size:
     if loaded.time_unit:
         usual = matchgym.compare(network, "random").to_dict()
         horizon = usual["periods"][-1]
-        if usual["optimum_exact"] is None:  # its cost can grow with the square of the horizon
+        has_optimum = usual["optimum_exact"] is not None
+        if not has_optimum:  # it was too costly, and its cost can grow with the horizon's square
             return Size(horizon // 3, episodes=5)
         has_threes = max(map(len, loaded.match_types)) > 2  # then each optimum takes seconds
         return Size(horizon, episodes=10 if has_threes else 50)

@@ -4,10 +4,12 @@
     python baselines/leaderboard.py --policy mine:my_policy
 
 Each finished cell is kept under ``--work``, so a rerun goes on where the last one stopped, and
-tries failed cells again. A change to the package or the method starts afresh. With ``--network``,
-the table's other networks keep their rows. To use several cores, run copies with different networks
-and each its own ``--out``, and then one more run to gather their cells.
-``docs/leaderboard.md`` has the method.
+tries failed cells again. A change to the package or the method starts afresh. To use several cores,
+run copies with different networks and each its own ``--out``, and then one more to gather them.
+
+The published table, or one in ``--out``, keeps the rows of the networks that were not run, whatever
+method made them. With no ``--out``, a run with another method or a network of your own replaces the
+table in ``--work``. ``docs/leaderboard.md`` has the method.
 """
 
 import argparse
@@ -58,7 +60,7 @@ def cells_of(network: str, args: argparse.Namespace) -> list[Cell]:
 
 @functools.cache
 def source_code() -> list[bytes]:
-    """It is read once, since a run goes on with the code that it began with."""
+    """It is read once, so that an edit during a run does not move the run to other folders."""
     package = Path(matchgym.__file__).parent
     sources = [Path(__file__).with_name(name) for name in ("train.py", "cells.py")]
     sources += sorted(path for path in package.rglob("*") if path.suffix in (".py", ".json"))
