@@ -52,11 +52,14 @@ def full_size(network: str) -> Size:
             return Size(horizon // 3, episodes=5)
         has_threes = max(map(len, loaded.match_types)) > 2  # then each optimum takes seconds
         return Size(horizon, episodes=10 if has_threes else 50)
-    # A comparison that is too short says what horizon it should have.
-    too_short = matchgym.compare(network, "random", horizon=1, episodes=1)
-    suggested = too_short.table().suggested_horizon.item()
-    horizon = int(np.clip(suggested or 0, 10_000, 100_000))
+    horizon = int(np.clip(suggested_horizon(network, 1) or 0, 10_000, 100_000))
     return Size(horizon, episodes=max(100, 4_000_000 // horizon))
+
+
+def suggested_horizon(network: str, horizon: int) -> int | None:
+    """What ``compare`` suggests if this horizon is short for the gap, whatever the policy."""
+    result = matchgym.compare(network, "random", horizon=horizon, episodes=1)
+    return result.table().suggested_horizon.item()
 
 
 def simulate(network: str, policy: object, effort: Effort) -> matchgym.Result:
@@ -81,9 +84,9 @@ def of_network(network: str, effort: Effort) -> Row:
 
 
 def shortfall(network: str, effort: Effort) -> Row:
-    """How far the offline optimum lies below the fluid one, late in an episode.
+    """How far the offline optimum lies below the fluid one late on, and if episodes are short.
 
-    With it added, settled regret can stand beside exact long-run regret.
+    With the shortfall added, settled regret can stand beside exact long-run regret.
     """
     loaded = matchgym.load_network(network)
     result = simulate(network, "random", effort).to_dict()
@@ -98,6 +101,7 @@ def shortfall(network: str, effort: Effort) -> Row:
         if chosen.any():
             means.append(below[chosen].mean())
     row: Row = {"optimum_shortfall": float(np.mean(means))}
+    row["short"] = bool(suggested_horizon(network, int(periods[-1])))
     # Where even the best matching in hindsight falls behind for good, so does every policy.
     if loaded.plan.epsilon == 0 and below[-1] > GROWTH * below[~late].max(initial=0):
         row["rising"] = True
@@ -130,7 +134,6 @@ def evaluate(network: str, policy: object, effort: Effort) -> Row:
         row[column] = figures[column]
     rising = saved["policies"]["policy"]["rising"]
     row["rising"] = rising
-    row["short"] = bool(figures.suggested_horizon) and not rising
     if not rising and len(loaded.types) <= MOST_TYPES_FOR_EXACT:
         try:
             exact = analysis.long_run(network, policy, tolerance=1e-7).fluid_regret

@@ -35,9 +35,16 @@ COLUMNS = (
 HEADING = """# Leaderboard
 
 Written by `python baselines/leaderboard.py`, by [this method](../../docs/leaderboard.md).
-A figure with ± (a standard error) is simulated, and one without is exact. `*` marks a horizon that
-is short for the gap. A learner's figure is that of its median seed, and its ± leaves out the luck
-of training. Each network's own table has every seed."""
+The [glossary](../../docs/glossary.md) has the terms.
+
+- A figure with ± (a standard error) is simulated, and one without is exact. Two that are within
+  about two standard errors are tied, and their order says nothing.
+- Long-run regret is against the fluid optimum, and all-time regret against the offline one.
+- `*` marks a horizon that is short for the network, so that regret may settle higher. With `**` it
+  was seen to be still climbing. "Rising" is kept for a horizon that should be long enough.
+- A learner's figure is that of its median seed, and its ± leaves out the luck of training. Each
+  network's own table has every seed.
+- Shipped policies have their default parameters, and a tuned one can do much better."""
 
 
 class Summary(NamedTuple):
@@ -103,12 +110,13 @@ def other_rules(row: pd.Series) -> set[str]:
 def losses(table: pd.DataFrame) -> pd.Series:
     """What ranks the rows, the lowest first.
 
-    It is long-run regret, exact or else simulated, and infinite if regret is rising. With a clock
-    it is minus the share of the optimum. It is missing if the policy did not run.
+    It is long-run regret, exact or else simulated, and infinite if regret is rising although the
+    horizon is long enough. With a clock it is minus the share of the optimum. It is missing if the
+    policy did not run.
     """
     simulated = table.settled_regret + table.optimum_shortfall
     loss = table.long_run_regret.fillna(simulated).fillna(-table.share_of_optimum).astype(float)
-    return loss.mask(table.rising.eq(True) & loss.notna(), np.inf)
+    return loss.mask(table.rising.eq(True) & ~table.short.eq(True) & loss.notna(), np.inf)
 
 
 def ranked(rows: pd.DataFrame) -> pd.DataFrame:
@@ -144,7 +152,7 @@ def seed_text(row: pd.Series) -> str:
         return "-"
     if pd.notna(row.share_of_optimum):
         return f"{row.share_of_optimum:.2%}"
-    if row.rising:
+    if np.isinf(row.loss):
         return "rising"
     return f"{row.loss:#.4g}" if row.loss < 1000 else f"{row.loss:.0f}"
 
@@ -163,12 +171,14 @@ def score_text(row: pd.Series) -> str:
     if pd.notna(row.share_of_optimum):
         at_least = "≥ " if pd.notna(row.optimum_is_bound) and row.optimum_is_bound else ""
         return f"{at_least}{with_error(100 * row.share_of_optimum, 100 * row.share_stderr)}%"
-    if row.rising:
+    if np.isinf(row.loss):
         return "rising"
     if pd.notna(row.long_run_regret):
         return f"{row.long_run_regret:.3f}"
     text = with_error(row.loss, row.settled_stderr)
-    return f"{text} *" if row.short else text
+    if pd.isna(row.short) or not row.short:
+        return text
+    return f"{text} **" if row.rising else f"{text} *"
 
 
 def scores_by_label(rows: pd.DataFrame) -> dict[str, str]:

@@ -197,6 +197,20 @@ def test_policies_whose_regret_rises_are_ranked_by_how_far(script):
     assert text.index("| max-weight | rising | 0.5") < text.index("| lq | rising | 41")
 
 
+def test_regret_that_rises_at_a_short_horizon_keeps_its_figure_and_its_rank(script):
+    cells, standings = script("cells"), script("standings")
+    effort = cells.Effort(scale=0.1, steps=None, episodes=4)
+    assert not cells.of_network("pair", effort)["short"]
+    row = {"network": "city50", "horizon": 10, "episodes": 4, "all_time_regret": 1, "stderr": 1}
+    row |= {"settled_stderr": 4} | cells.of_network("city50", effort) | {"optimum_shortfall": 0}
+    rows = [
+        row | {"policy": "sp", "settled_regret": 190, "rising": False},
+        row | {"policy": "lq", "settled_regret": 148, "rising": True},
+    ]
+    text = standings.markdown(standings.as_table(rows))
+    assert text.index("| lq | 148 ± 4 ** |") < text.index("| sp | 190 ± 4 * |")
+
+
 def test_the_leaderboard_marks_a_share_of_a_bound(script, tmp_path):
     standings = script("standings")
     row = {"policy": "lq", "timed": True, "horizon": 10, "episodes": 4, "mean_wait": 1}
