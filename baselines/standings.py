@@ -79,7 +79,7 @@ SUMMARIES = (
     Summary(
         "With a clock",
         "The share of the offline optimum. All have last calls, and episodes are played out. "
-        "`≥` marks a share of an upper bound on it.",
+        "`≥` marks a share of an upper bound on it. Waits are in each network's unit of time.",
         is_timed=True,
         labels=("max-reward", "patient", "match-run", "threshold", "PPO", "learn"),
         other_rules=set(),
@@ -186,16 +186,22 @@ def scores_by_label(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def best_of(rows: pd.DataFrame) -> str:
-    """The leader, and how many others are within two standard errors of it."""
+    """The leader, and how many others are within two standard errors of the lowest figure.
+
+    Of those that tie, an exact one leads: the lowest of several simulated figures is a lucky one.
+    """
     rows = rows[np.isfinite(rows.loss)].sort_values("loss", kind="stable")
     if rows.empty:
         return "-"
     is_exact = rows.long_run_regret.notna()
     errors = rows.settled_stderr.mask(is_exact, 0).fillna(rows.share_stderr)
-    leader = rows.iloc[0]
-    noise = 2 * np.hypot(errors, errors.iloc[0]) + (0 if leader.timed else SAME_REGRET)
-    tied = int((rows.loss - leader.loss <= noise).sum()) - 1
-    who = f"{leader.label}, tied with {tied}" if tied else leader.label
+    lowest = rows.iloc[0]
+    noise = 2 * np.hypot(errors, errors.iloc[0]) + (0 if lowest.timed else SAME_REGRET)
+    is_tied = rows.loss - lowest.loss <= noise
+    exact_and_tied = rows[is_tied & is_exact]
+    leader = lowest if exact_and_tied.empty else exact_and_tied.iloc[0]
+    others = int(is_tied.sum()) - 1
+    who = f"{leader.label}, tied with {others} more" if others else leader.label
     return f"{score_text(leader)} ({who})"
 
 
@@ -208,6 +214,8 @@ def markdown(table: pd.DataFrame) -> str:
     by_network = list(medians(table).groupby("network", sort=False))
     lines = [HEADING]
     for summary in SUMMARIES:
+        if not table.timed.eq(summary.is_timed).any():
+            continue
         lines += ["", f"## {summary.title}", "", summary.text, ""]
         lines.append(table_line(["Network", *summary.labels, "Best shipped, but for optimal"]))
         lines.append("|---|" + "--:|" * len(summary.labels) + "---|")

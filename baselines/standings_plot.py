@@ -17,7 +17,8 @@ Z_95 = 1.96  # standard errors in half of a 95% interval
 TITLE = """Long-run regret, or with a clock the share of the optimum. The best is at the top.
 Blue is shipped, orange is learned, and green is optimal under the paper's rules.
 A diamond has other rules: it may keep under-demanded agents, or make several matches a period.
-Filled points are exact. Hollow ones are simulated, with 95% bars."""
+Filled points are exact. Hollow ones are simulated, with 95% bars.
+An axis of regret is logarithmic, unless some policy has none."""
 
 
 def figure(table: pd.DataFrame) -> Figure:

@@ -184,7 +184,20 @@ def test_shares_are_tied_only_within_their_errors(script, second, is_tied):
     shares = {"threshold": 0.9993, "patient": second}
     rows = [row | {"policy": name, "share_of_optimum": share} for name, share in shares.items()]
     best = standings.best_of(standings.medians(standings.as_table(rows)))
-    assert best == f"99.930 ± 0.004% (threshold{', tied with 1' if is_tied else ''})"
+    assert best == f"99.930 ± 0.004% (threshold{', tied with 1 more' if is_tied else ''})"
+
+
+@pytest.mark.parametrize(
+    ("simulated", "best"), [(4.07, "4.111 (lq, tied with 1 more)"), (3.8, "3.80 ± 0.09 (fcfm)")]
+)
+def test_an_exact_figure_leads_a_simulated_one_that_it_ties(script, simulated, best):
+    standings = script("standings")
+    row = {"network": "shop", "timed": False, "optimum_shortfall": 0, "settled_stderr": 0.09}
+    rows = [
+        row | {"policy": "fcfm", "settled_regret": simulated},
+        row | {"policy": "lq", "long_run_regret": 4.111},
+    ]
+    assert standings.best_of(standings.medians(standings.as_table(rows))) == best
 
 
 def test_policies_whose_regret_rises_are_ranked_by_how_far(script):
