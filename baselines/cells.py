@@ -25,6 +25,7 @@ class Cell(NamedTuple):
     policy: str
     observation: str | None = None
     seed: int | None = None
+    discard: bool | None = None  # for a user's policy; the others say what they need
 
 
 class Effort(NamedTuple):
@@ -62,7 +63,9 @@ def suggested_horizon(network: str, horizon: int) -> int | None:
     return result.table().suggested_horizon.item()
 
 
-def simulate(network: str, policy: object, effort: Effort) -> matchgym.Result:
+def simulate(
+    network: str, policy: object, effort: Effort, discard: bool | None = None
+) -> matchgym.Result:
     """With a clock, every policy gets last calls, since ``patient`` and the learners have them."""
     size = full_size(network)
     return matchgym.compare(
@@ -73,6 +76,7 @@ def simulate(network: str, policy: object, effort: Effort) -> matchgym.Result:
         seed=EVALUATION_SEED,
         workers=1,
         last_call=bool(matchgym.load_network(network).time_unit),
+        discard=discard,
     )
 
 
@@ -108,18 +112,21 @@ def shortfall(network: str, effort: Effort) -> Row:
     return row
 
 
-def evaluate(network: str, policy: object, effort: Effort) -> Row:
+def evaluate(network: str, policy: object, effort: Effort, discard: bool | None = None) -> Row:
     """By simulation; and long-run regret exactly, where that is quick."""
     loaded = matchgym.load_network(network)
-    result = simulate(network, policy, effort)
+    result = simulate(network, policy, effort, discard)
     figures = result.table().iloc[0]
     saved = result.to_dict()
     if saved["optimum_exact"] is None:
         return {"note": f"failed: no offline optimum. {saved['why_no_optimum']}"}
+    needs = figures.needs
+    if discard is False:  # the table lists only what was changed for the policy
+        needs = f"discard=False, {needs}".removesuffix(", ")
     row: Row = {
         "horizon": saved["periods"][-1],
         "episodes": saved["episodes"],
-        "needs": figures.needs,
+        "needs": needs,
         "illegal": int(figures.illegal),
     }
     if loaded.time_unit:
@@ -136,7 +143,7 @@ def evaluate(network: str, policy: object, effort: Effort) -> Row:
     row["rising"] = rising
     if not rising and len(loaded.types) <= MOST_TYPES_FOR_EXACT:
         try:
-            exact = analysis.long_run(network, policy, tolerance=1e-7).fluid_regret
+            exact = analysis.long_run(network, policy, tolerance=1e-7, discard=discard).fluid_regret
         except (matchgym.InputError, ArithmeticError):  # memory, too many states, or undecided
             return row
         row["long_run_regret"] = exact
@@ -165,7 +172,8 @@ def run_cell(cell: Cell, effort: Effort) -> Row:
     """A failure is a row too."""
     try:
         if cell.seed is None:
-            return evaluate(cell.network, cell.policy.replace("{network}", cell.network), effort)
+            name = cell.policy.replace("{network}", cell.network)
+            return evaluate(cell.network, name, effort, cell.discard)
         start = time.process_time()
         policy = trained(cell, effort)
         seconds = time.process_time() - start

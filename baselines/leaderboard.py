@@ -118,7 +118,7 @@ def score_yours(args: argparse.Namespace, effort: Effort) -> str:
     rows = []
     for network in args.network:
         print(network, file=sys.stderr)
-        measured = run_cell(Cell(network, args.policy), effort)
+        measured = run_cell(Cell(network, args.policy, discard=args.discard), effort)
         rows.append(Cell(network, "yours")._asdict() | measured | of_network(network, effort))
     published = standings.read_table((args.out or PUBLISHED) / "leaderboard.csv")
     return standings.beside(standings.as_table(rows), published)
@@ -133,14 +133,23 @@ def named_networks() -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--policy", help="score this one; {network} stands for each network's name")
+    parser.add_argument(
+        "--no-discard",
+        dest="discard",
+        action="store_const",
+        const=False,
+        help="let --policy keep under-demanded agents",
+    )
     parser.add_argument("--network", nargs="+", help="default: all the named networks")
-    parser.add_argument("--learners", nargs="*", choices=LEARNERS, default=list(LEARNERS))
+    parser.add_argument(
+        "--learners", nargs="*", choices=LEARNERS, default=list(LEARNERS), help="or give none"
+    )
     parser.add_argument("--modes", nargs="+", choices=MODES, default=list(MODES[:2]), help="PPO's")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=3, help="for each learner")
     parser.add_argument("--steps", type=int, help="PPO's (default: train.py's)")
     parser.add_argument("--episodes", type=int, help="default: by the horizon")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the work")
-    parser.add_argument("--work", type=Path, default=Path("runs/leaderboard"))
+    parser.add_argument("--work", type=Path, default=Path("runs/leaderboard"), help="for cells")
     parser.add_argument(
         "--out",
         type=Path,
@@ -152,6 +161,8 @@ def main() -> None:
     if args.policy:
         print(score_yours(args, effort))
         return
+    if args.discard is not None:
+        parser.error("--no-discard needs --policy")
 
     has_other_method = any(getattr(args, name) != parser.get_default(name) for name in METHOD)
     has_other_networks = not set(args.network) <= set(named_networks())

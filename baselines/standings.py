@@ -279,6 +279,8 @@ def beside(yours: pd.DataFrame, published: pd.DataFrame) -> str:
                 "best shipped": best_of(others[others.seed.isna()]),
             }
         )
+        if others.empty:
+            notes.append(f"{row.network}: it has no table. Make one with --out and no --policy")
         if isinstance(row.note, str):
             notes.append(f"{row.network}: {row.note}")
         if rules:

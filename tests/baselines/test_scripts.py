@@ -168,6 +168,17 @@ def test_a_users_policy_stands_beside_those_with_its_rules(script):
     assert "path4: yours has discard=False" in beside(**keeps)
     assert "path4: yours took 1,200 illegal actions" in beside(illegal=1200)
     assert "another horizon" in beside(horizon=10) and "another horizon" not in beside()
+    assert "shop: it has no table" in beside(network="shop") and "no table" not in beside()
+
+
+def test_a_users_policy_can_keep_everyone(script, capsys):
+    arguments = "--policy", "max-reward", "--network", "pair", "rides", "--scale", 0.05
+    script("leaderboard", *arguments).main()
+    assert capsys.readouterr().out.splitlines()[1].split()[:2] == ["pair", "2.000"]
+    script("leaderboard", *arguments, "--no-discard").main()
+    out = capsys.readouterr().out
+    assert "pair: yours has discard=False" in out and "rides: yours has" not in out
+    assert "2.000" not in out and "does not apply" not in out
 
 
 def test_a_network_on_which_every_cell_failed_has_no_size(script):
