@@ -121,6 +121,8 @@ def evaluate(network: str, policy: object, effort: Effort, discard: bool | None 
     if saved["optimum_exact"] is None:
         return {"note": f"failed: no offline optimum. {saved['why_no_optimum']}"}
     needs = figures.needs
+    if "discard=True" in needs:  # ``compare`` gives a policy what it needs, whatever it was told
+        discard = None
     if discard is False:  # the table lists only what was changed for the policy
         needs = f"discard=False, {needs}".removesuffix(", ")
     row: Row = {

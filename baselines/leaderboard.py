@@ -115,13 +115,15 @@ def with_published(table: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 def score_yours(args: argparse.Namespace, effort: Effort) -> str:
     """``--policy`` on every network, beside the published rows."""
+    path = (args.out or PUBLISHED) / "leaderboard.csv"
+    if not path.exists():
+        sys.exit(f"{path} does not exist. Make it by a run with no --policy")
     rows = []
     for network in args.network:
         print(network, file=sys.stderr)
         measured = run_cell(Cell(network, args.policy, discard=args.discard), effort)
         rows.append(Cell(network, "yours")._asdict() | measured | of_network(network, effort))
-    published = standings.read_table((args.out or PUBLISHED) / "leaderboard.csv")
-    return standings.beside(standings.as_table(rows), published)
+    return standings.beside(standings.as_table(rows), standings.read_table(path))
 
 
 @functools.cache

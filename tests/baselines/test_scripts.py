@@ -171,14 +171,31 @@ def test_a_users_policy_stands_beside_those_with_its_rules(script):
     assert "shop: it has no table" in beside(network="shop") and "no table" not in beside()
 
 
-def test_a_users_policy_can_keep_everyone(script, capsys):
-    arguments = "--policy", "max-reward", "--network", "pair", "rides", "--scale", 0.05
-    script("leaderboard", *arguments).main()
-    assert capsys.readouterr().out.splitlines()[1].split()[:2] == ["pair", "2.000"]
-    script("leaderboard", *arguments, "--no-discard").main()
-    out = capsys.readouterr().out
-    assert "pair: yours has discard=False" in out and "rides: yours has" not in out
-    assert "2.000" not in out and "does not apply" not in out
+def test_a_users_policy_can_keep_everyone(script, tmp_path, capsys):
+    row = {"network": "pair", "timed": False, "policy": "lq", "long_run_regret": 7}
+    script("standings").as_table([row]).to_csv(tmp_path / "leaderboard.csv", index=False)
+
+    def output(policy, *arguments):
+        shared = "--network", "pair", "--scale", 0.05, "--out", tmp_path
+        script("leaderboard", "--policy", policy, *shared, *arguments).main()
+        return " ".join(capsys.readouterr().out.split())
+
+    assert "pair 2.000" in output("max-reward")
+    keeping = output("max-reward", "--no-discard")
+    assert "pair 0.000" in keeping and "yours has discard=False" in keeping
+    cells = script("cells")
+    simulated = cells.evaluate("pair", "max-reward", cells.Effort(0.05, None, None), discard=False)
+    assert simulated["settled_regret"] == 0
+    insisting = output("optimal", "--no-discard")
+    assert "pair 2.000" in insisting and "yours has" not in insisting
+
+
+def test_the_leaderboard_says_what_is_missing_before_it_runs(script, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="does not exist"):
+        script("leaderboard", "--policy", "lq", "--out", tmp_path).main()
+    with pytest.raises(SystemExit):
+        script("leaderboard", "--no-discard", "--out", tmp_path, "--work", tmp_path).main()
+    assert "needs --policy" in capsys.readouterr().err
 
 
 def test_a_network_on_which_every_cell_failed_has_no_size(script):
