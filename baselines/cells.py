@@ -59,6 +59,7 @@ def full_size(network: str) -> Size:
 
 def suggested_horizon(network: str, horizon: int) -> int | None:
     """What ``compare`` suggests if this horizon is short for the gap, whatever the policy."""
+    # One episode is too few to call a policy's regret rising, which would also bring a suggestion.
     result = matchgym.compare(network, "random", horizon=horizon, episodes=1)
     return result.table().suggested_horizon.item()
 
@@ -143,12 +144,13 @@ def evaluate(network: str, policy: object, effort: Effort, discard: bool | None 
         row[column] = figures[column]
     rising = saved["policies"]["policy"]["rising"]
     row["rising"] = rising
-    if not rising and len(loaded.types) <= MOST_TYPES_FOR_EXACT:
+    may_settle = not rising or suggested_horizon(network, saved["periods"][-1])
+    if may_settle and len(loaded.types) <= MOST_TYPES_FOR_EXACT:
         try:
             exact = analysis.long_run(network, policy, tolerance=1e-7, discard=discard).fluid_regret
         except (matchgym.InputError, ArithmeticError):  # memory, too many states, or undecided
             return row
-        row["long_run_regret"] = exact
+        row["long_run_regret"] = np.inf if exact is None else exact
         row["rising"] = exact is None
     return row
 

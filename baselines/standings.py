@@ -32,7 +32,8 @@ COLUMNS = (
     "training_seconds",
     "note",
 )
-HEADING = """# Leaderboard
+STARS = "* marks a short horizon, so a figure may be too low. With ** regret was still climbing."
+HEADING = f"""# Leaderboard
 
 Written by `python baselines/leaderboard.py`, by [this method](../../docs/leaderboard.md).
 The [glossary](../../docs/glossary.md) has the terms.
@@ -40,8 +41,8 @@ The [glossary](../../docs/glossary.md) has the terms.
 - A figure with ± (a standard error) is simulated, and one without is exact. Two that are within
   about two standard errors are tied, and their order says nothing.
 - Long-run regret is against the fluid optimum, and all-time regret against the offline one.
-- `*` marks a horizon that is short for the network, so that regret may settle higher. With `**` it
-  was seen to be still climbing. "Rising" is kept for a horizon that should be long enough.
+- A {STARS}
+- "Rising" is regret that has no limit, or that still climbs at a horizon that should be enough.
 - A learner's figure is that of its median seed, and its ± leaves out the luck of training. Each
   network's own table has every seed.
 - Shipped policies have their default parameters, and a tuned one can do much better."""
@@ -110,9 +111,9 @@ def other_rules(row: pd.Series) -> set[str]:
 def losses(table: pd.DataFrame) -> pd.Series:
     """What ranks the rows, the lowest first.
 
-    It is long-run regret, exact or else simulated, and infinite if regret is rising although the
-    horizon is long enough. With a clock it is minus the share of the optimum. It is missing if the
-    policy did not run.
+    It is long-run regret, exact or else simulated. That is infinite if the exact analysis finds no
+    limit, or if regret is rising although the horizon is long enough. With a clock it is minus the
+    share of the optimum. It is missing if the policy did not run.
     """
     simulated = table.settled_regret + table.optimum_shortfall
     loss = table.long_run_regret.fillna(simulated).fillna(-table.share_of_optimum).astype(float)
@@ -279,6 +280,8 @@ def beside(yours: pd.DataFrame, published: pd.DataFrame) -> str:
                 "best shipped": best_of(others[others.seed.isna()]),
             }
         )
+        if score_text(row).endswith("*"):
+            notes.append(f"{row.network}: {STARS}")
         if others.empty:
             notes.append(f"{row.network}: it has no table. Make one with --out and no --policy")
         if isinstance(row.note, str):

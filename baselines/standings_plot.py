@@ -7,18 +7,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from standings import medians, other_rules, ranked, score_text
+from standings import STARS, medians, other_rules, ranked, score_text
 
 MOST_COLUMNS = 4
 SHIPPED_COLOUR = "C0"
 LEARNED_COLOUR = "C1"
 OPTIMAL_COLOUR = "C2"
 Z_95 = 1.96  # standard errors in half of a 95% interval
-TITLE = """Long-run regret, or with a clock the share of the optimum. The best is at the top.
+TITLE = f"""Long-run regret, or with a clock the share of the optimum. The best is at the top.
 Blue is shipped, orange is learned, and green is optimal under the paper's rules.
 A diamond has other rules: it may keep under-demanded agents, or make several matches a period.
 Filled points are exact. Hollow ones are simulated, with 95% bars.
-An axis of regret is logarithmic, unless some policy has none."""
+An axis of regret is logarithmic, unless some policy has none.
+{STARS}"""
 
 
 def figure(table: pd.DataFrame) -> Figure:

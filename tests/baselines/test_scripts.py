@@ -250,6 +250,18 @@ def test_regret_that_rises_at_a_short_horizon_keeps_its_figure_and_its_rank(scri
     ]
     text = standings.markdown(standings.as_table(rows))
     assert text.index("| lq | 148 ± 4 ** |") < text.index("| sp | 190 ± 4 * |")
+    assert "## With a clock" not in text  # no network here has one
+    table = standings.as_table(rows)
+    assert "city50: * marks" in standings.beside(table, table)
+
+
+def test_regret_with_no_limit_is_rising_even_at_a_short_horizon(script):
+    cells, standings = script("cells"), script("standings")
+    effort = cells.Effort(scale=0.01, steps=None, episodes=20)
+    row = {"network": "trio", "policy": "lq"} | cells.evaluate("trio", "lq", effort)
+    row |= cells.of_network("trio", effort)
+    assert row["short"]
+    assert "| lq | rising |" in standings.markdown(standings.as_table([row]))
 
 
 def test_the_leaderboard_marks_a_share_of_a_bound(script, tmp_path):
