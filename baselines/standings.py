@@ -187,21 +187,20 @@ def scores_by_label(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def best_of(rows: pd.DataFrame) -> str:
-    """The leader, and how many others are within two standard errors of the lowest figure.
+    """The leader, and how many others are no more than two standard errors behind it.
 
-    Of those that tie, an exact one leads: the lowest of several simulated figures is a lucky one.
+    The lowest of several simulated figures is a lucky one. So the leader is the one that is lowest
+    with two of its standard errors added.
     """
-    rows = rows[np.isfinite(rows.loss)].sort_values("loss", kind="stable")
+    rows = rows[np.isfinite(rows.loss)]
     if rows.empty:
         return "-"
     is_exact = rows.long_run_regret.notna()
     errors = rows.settled_stderr.mask(is_exact, 0).fillna(rows.share_stderr)
-    lowest = rows.iloc[0]
-    noise = 2 * np.hypot(errors, errors.iloc[0]) + (0 if lowest.timed else SAME_REGRET)
-    is_tied = rows.loss - lowest.loss <= noise
-    exact_and_tied = rows[is_tied & is_exact]
-    leader = lowest if exact_and_tied.empty else exact_and_tied.iloc[0]
-    others = int(is_tied.sum()) - 1
+    first = (rows.loss + 2 * errors).idxmin()
+    leader = rows.loc[first]
+    noise = 2 * np.hypot(errors, errors[first]) + (0 if leader.timed else SAME_REGRET)
+    others = int((rows.loss - leader.loss <= noise).sum()) - 1
     who = f"{leader.label}, tied with {others} more" if others else leader.label
     return f"{score_text(leader)} ({who})"
 

@@ -228,6 +228,18 @@ def test_an_exact_figure_leads_a_simulated_one_that_it_ties(script, simulated, b
     assert standings.best_of(standings.medians(standings.as_table(rows))) == best
 
 
+def test_a_noisy_figure_lets_no_beaten_one_lead(script):
+    standings = script("standings")
+    row = {"network": "shop", "timed": False, "optimum_shortfall": 0}
+    rows = [
+        row | {"policy": "noisy", "settled_regret": 3.9, "settled_stderr": 0.2},
+        row | {"policy": "precise", "settled_regret": 3.95, "settled_stderr": 0.01},
+        row | {"policy": "exact", "long_run_regret": 4.25},
+    ]
+    best = standings.best_of(standings.medians(standings.as_table(rows)))
+    assert best == "3.95 ± 0.01 (precise, tied with 1 more)"
+
+
 def test_policies_whose_regret_rises_are_ranked_by_how_far(script):
     standings = script("standings")
     row = {"network": "balanced", "timed": False, "horizon": 10, "episodes": 4, "stderr": 0.1}
