@@ -43,6 +43,7 @@ The [glossary](../../docs/glossary.md) has the terms.
 - Long-run regret is against the fluid optimum, and all-time regret against the offline one.
 - A {STARS}
 - "Rising" is regret that has no limit, or that still climbs at a horizon that should be enough.
+  A simulation can miss slow growth, and the method's page names the known cases.
 - A learner's figure is that of its median seed, and its ± leaves out the luck of training. Each
   network's own table has every seed.
 - Shipped policies have their default parameters, and a tuned one can do much better."""
