@@ -46,7 +46,7 @@ def speed_of(job: Job) -> float:
 
 def speed_text(speed: float) -> str:
     """Slow work is given as the time for one unit."""
-    if speed < 10:
+    if speed < 50:
         return f"{1 / speed:.2f} s"
     if speed >= 1e6:
         return f"{speed / 1e6:.1f}M/s"
