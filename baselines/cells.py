@@ -57,6 +57,15 @@ def full_size(network: str) -> Size:
     return Size(horizon, episodes=max(100, 4_000_000 // horizon))
 
 
+def horizon_of(network: str, effort: Effort) -> int:
+    return max(int(effort.scale * full_size(network).horizon), 10)
+
+
+def is_short(network: str, effort: Effort) -> bool:
+    """Whether episodes end before regret can be expected to settle."""
+    return bool(suggested_horizon(network, horizon_of(network, effort)))
+
+
 def suggested_horizon(network: str, horizon: int) -> int | None:
     """What ``compare`` suggests if this horizon is short for the gap, whatever the policy."""
     # One episode is too few to call a policy's regret rising, which would also bring a suggestion.
@@ -72,7 +81,7 @@ def simulate(
     return matchgym.compare(
         network,
         {"policy": policy},
-        horizon=max(int(effort.scale * size.horizon), 10),
+        horizon=horizon_of(network, effort),
         episodes=effort.episodes or max(int(effort.scale * size.episodes), 4),
         seed=EVALUATION_SEED,
         workers=1,
@@ -85,13 +94,13 @@ def of_network(network: str, effort: Effort) -> Row:
     """The columns that are the same for every policy. ``rising`` overrules a policy's own."""
     if matchgym.load_network(network).time_unit:
         return {"timed": True}
-    return {"timed": False} | shortfall(network, effort)
+    return {"timed": False, "short": is_short(network, effort)} | shortfall(network, effort)
 
 
 def shortfall(network: str, effort: Effort) -> Row:
-    """How far the offline optimum lies below the fluid one late on, and if episodes are short.
+    """How far the offline optimum lies below the fluid one, late in an episode.
 
-    With the shortfall added, settled regret can stand beside exact long-run regret.
+    With it added, settled regret can stand beside exact long-run regret.
     """
     loaded = matchgym.load_network(network)
     result = simulate(network, "random", effort).to_dict()
@@ -106,7 +115,6 @@ def shortfall(network: str, effort: Effort) -> Row:
         if chosen.any():
             means.append(below[chosen].mean())
     row: Row = {"optimum_shortfall": float(np.mean(means))}
-    row["short"] = bool(suggested_horizon(network, int(periods[-1])))
     # Where even the best matching in hindsight falls behind for good, so does every policy.
     if loaded.plan.epsilon == 0 and below[-1] > GROWTH * below[~late].max(initial=0):
         row["rising"] = True
@@ -125,7 +133,7 @@ def evaluate(network: str, policy: object, effort: Effort, discard: bool | None 
     if "discard=True" in needs:  # ``compare`` gives a policy what it needs, whatever it was told
         discard = None
     if discard is False:  # the table lists only what was changed for the policy
-        needs = f"discard=False, {needs}".removesuffix(", ")
+        needs = f"discard=False, {needs}" if needs else "discard=False"
     row: Row = {
         "horizon": saved["periods"][-1],
         "episodes": saved["episodes"],
@@ -144,7 +152,7 @@ def evaluate(network: str, policy: object, effort: Effort, discard: bool | None 
         row[column] = figures[column]
     rising = saved["policies"]["policy"]["rising"]
     row["rising"] = rising
-    may_settle = not rising or suggested_horizon(network, saved["periods"][-1])
+    may_settle = not rising or is_short(network, effort)
     if may_settle and len(loaded.types) <= MOST_TYPES_FOR_EXACT:
         try:
             exact = analysis.long_run(network, policy, tolerance=1e-7, discard=discard).fluid_regret
