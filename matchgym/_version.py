@@ -1,3 +1,3 @@
 __version__ = "0.3.0"
 
-FORMAT = 3  # of the files that matchgym saves
+FORMAT = 4  # of the files that matchgym saves

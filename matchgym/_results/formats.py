@@ -89,6 +89,8 @@ def comparison_from_json(data: Json) -> Comparison:
         data = _upgrade_comparison_1(data)
     if data["format"] == 2:
         data = _upgrade_comparison_2(data)
+    if data["format"] == 3:
+        data = _upgrade_comparison_3(data)
     fields = {field.name: data[field.name] for field in dataclasses.fields(Comparison)}
     fields["network"] = Network(data["network"], data["name"])
     fields["settings"] = Settings.of(data["settings"])
@@ -169,6 +171,13 @@ def _upgrade_comparison_2(data: Json) -> Json:
     }
     added |= {"by": None, "bands": []}
     return {**data, **added, "wait_episodes": len(data["seeds"]), "format": 3, "policies": policies}
+
+
+def _upgrade_comparison_3(data: Json) -> Json:
+    added: dict[str, object] = {}
+    added_to_policy: dict[str, object] = {}
+    policies = {label: added_to_policy | one for label, one in data["policies"].items()}
+    return {**data, **added, "format": 4, "policies": policies}
 
 
 def sweep_from_json(data: Json) -> Sweep:
