@@ -54,6 +54,16 @@ class Scope(ABC):
         raise NotImplementedError
 
 
+def random_calls(formula: Formula) -> list[ast.Call]:
+    """Its own, from left to right. Those in the relations that it uses are not among them."""
+    calls = [
+        node
+        for node in ast.walk(formula.tree)
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in functions.AT_RANDOM
+    ]
+    return sorted(calls, key=lambda node: node.col_offset)
+
+
 class Lowering:
     """Lowers the parts of one formula."""
 
@@ -61,12 +71,7 @@ class Lowering:
         self._builder = builder
         self._formula = formula
         self._scope = scope
-        random_calls = [
-            node
-            for node in ast.walk(formula.tree)
-            if isinstance(node, ast.Call) and getattr(node.func, "id", "") in functions.AT_RANDOM
-        ]
-        self._random_calls = sorted(random_calls, key=lambda node: node.col_offset)
+        self._random_calls = random_calls(formula)
 
     def value(self, node: ast.expr, sort: Sort | None = None) -> Value:
         """It must be of the ``sort``, if one is given."""

@@ -1,6 +1,7 @@
 """Lower all of a network's formulas, which checks them too."""
 
 import ast
+from collections import Counter
 from typing import NamedTuple
 
 from matchgym._errors import InputError, quoted
@@ -8,12 +9,12 @@ from matchgym._formulas import functions
 from matchgym._formulas import instructions as ops
 from matchgym._formulas.builder import Builder, Place, Sort, Value, luck_key
 from matchgym._formulas.instructions import NO_PROGRAM
-from matchgym._formulas.lowering import Lowering
+from matchgym._formulas.lowering import Lowering, random_calls
 from matchgym._formulas.syntax import Formula, conjuncts, parse
 from matchgym.market._arc_tables import ArcTable
 from matchgym.market._individual_keys import IndividualMatch
 from matchgym.market._schema import STAY_LAWS, AgentType, ParsedNetwork
-from matchgym.market._scopes import AgentScope, MatchScope, TypeNames, Values
+from matchgym.market._scopes import AgentScope, MatchScope, Owner, TypeNames, Values
 
 
 class TypePrograms(NamedTuple):
@@ -60,6 +61,7 @@ class Compiler:
             for name, one in parsed.relations.items()
         }
         self._check_relations()
+        self._random_formulas: Counter[Owner] = Counter()
         self.matches = [
             self._match(f"matches[{m}]", match)
             for m, match in enumerate(parsed.matches)
@@ -117,22 +119,35 @@ class Compiler:
         builder = self.builder
         members = [self.types[name].names for name in match.types]
 
-        def lower(key: str, formula: Formula, node: ast.expr) -> Value:
-            owner = ("match", *match.types, key)
+        def lower(owner: Owner, formula: Formula, node: ast.expr) -> Value:
             scope = MatchScope(builder, self.values, members, self._relations, owner)
             return Lowering(builder, formula, scope).value(node, Sort.NUMBER)
 
         conditions = []
         if match.when is not None:
             when = parse(f"{where}: when", match.when)
-            conditions = [
-                builder.finish(lower("when", when, part)) for part in conjuncts(when.tree)
-            ]
+            owner = self._owner(match, "when", when)
+            conditions = [builder.finish(lower(owner, when, part)) for part in conjuncts(when.tree)]
         reward = parse(f"{where}: reward", match.reward)
-        reward_program = builder.finish(lower("reward", reward, reward.tree))
+        owner = self._owner(match, "reward", reward)
+        reward_program = builder.finish(lower(owner, reward, reward.tree))
         if match.fails == 0:
             return MatchPrograms(conditions, reward_program, NO_PROGRAM, NO_PROGRAM)
         fails = parse(f"{where}: fails", match.fails)
-        fails_program = builder.finish(builder.apply(ops.CHANCE, lower("fails", fails, fails.tree)))
+        owner = self._owner(match, "fails", fails)
+        fails_program = builder.finish(builder.apply(ops.CHANCE, lower(owner, fails, fails.tree)))
         luck = builder.emit(ops.SET_LUCK, len(members), z=luck_key("failure"))
         return MatchPrograms(conditions, reward_program, fails_program, builder.finish(Value(luck)))
+
+    def _owner(self, match: IndividualMatch, key: str, formula: Formula) -> Owner:
+        """What tells a formula's luck from that of others. Call it once for each, in order.
+
+        Matches of the same types that call ``random`` under this key are numbered among
+        themselves, so that no other match moves their luck.
+        """
+        owner = ("match", *match.types, key)
+        if not random_calls(formula):
+            return owner
+        earlier = self._random_formulas[owner]
+        self._random_formulas[owner] += 1
+        return (*owner, f"after {earlier}") if earlier else owner

@@ -168,6 +168,28 @@ def test_luck_in_a_match_is_settled_by_the_set_of_members():
     assert stats.kstest(list(rewards.values()), stats.uniform().cdf).pvalue > 0.001
 
 
+@pytest.mark.parametrize("key", ["when", "reward"])
+def test_each_match_has_luck_of_its_own(key):
+    """The best of three matches is offered. With shared luck, the first would never be."""
+    data = lobby(reward=1)
+    data["matches"] = [
+        {"types": ["player"] * 2, "when": "random() < 0.5", "reward": reward}
+        if key == "when"
+        else {"types": ["player"] * 2, "reward": f"{reward} if random() < 0.5 else -1"}
+        for reward in (1, 2, 3)
+    ]
+    rewards = list(offers_of(data).values())
+    counts = [rewards.count(reward) for reward in (1, 2, 3)]
+    assert stats.chisquare(counts, len(rewards) * np.array([1, 2, 4]) / 7).pvalue > 0.001
+
+
+def test_a_match_that_does_not_draw_moves_no_luck():
+    data = lobby(reward="random() + 0 * a.skill")
+    more = copy.deepcopy(data)
+    more["matches"].insert(0, {"types": ["player"] * 2, "when": "a.skill > 1e9", "reward": 1})
+    assert offers_of(more) == offers_of(data)
+
+
 def test_another_trait_or_match_leaves_the_luck_of_the_rest_as_it_was():
     data = lobby(reward="arc(a, b) + a.skill") | {"relations": {"arc": "random()"}}
     more = copy.deepcopy(data)
