@@ -1,7 +1,6 @@
 """A batch of markets: the state behind one environment, a vector of them, or a rollout."""
 
 import functools
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -119,13 +118,11 @@ class Markets(OwnsArrays):
         """A ``copy``, in which each market has a future of its own seed."""
         network, _, rulebook = self.setup
         rulebook.check_random_arrivals(network)
-        if caveat := rulebook.fork_caveat(self.state, network):
-            warnings.warn(caveat, stacklevel=4)
         new = self.copy(rows)
         streams = np.array([stream(seed, "fork") for seed in seeds], np.int64)
         replace_streams.direct(new.state.counters, streams)
         try:
-            rulebook.redraw(new.rules, new.state)
+            rulebook.redraw(network, new.rules, new.state)
         except FormulaFault:
             raise new.fault() from None
         return new

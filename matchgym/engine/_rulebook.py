@@ -153,14 +153,10 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """New markets, each a copy of the row with one of these indices."""
         raise Inapplicable("this kind of market cannot be forked")
 
-    def fork_caveat(self, state: State[Own], network: Network) -> str | None:
-        """If a fork of these markets would mislead."""
-        return None
-
-    def redraw(self, rules: Rules, state: State[Own]) -> None:
+    def redraw(self, network: Network, rules: Rules, state: State[Own]) -> None:
         """Draw again, from each row's new streams, all that no policy could know yet.
 
-        Arrivals are random from here on, even in a replay.
+        Arrivals are random from here on, even in a replay. What cannot be drawn is an InputError.
         """
         raise NotImplementedError
 

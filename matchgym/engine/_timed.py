@@ -33,7 +33,7 @@ from matchgym.engine._of_types import (
 from matchgym.engine._rulebook import LogNeeds, Routines
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import NO_ARRIVAL, make_state, with_rows
-from matchgym.engine._timed_forks import redraw_every_row
+from matchgym.engine._timed_forks import redraw_every_row, require_all_drawn
 from matchgym.engine._timed_state import (
     ARRIVAL,
     ARRIVING,
@@ -380,19 +380,8 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         own = Timed(clocks, copy_lines(state.own.lines, rows), make_recording(0, 0, 0))
         return with_rows(state, rows, own)
 
-    def fork_caveat(self, state: TimedState, network: Network) -> str | None:
-        if (state.counters["replay_start"] < 0).all():
-            return None
-        first_rows = state.replay[:1000]
-        if np.isinf(network.patience[first_rows["type"][np.isfinite(first_rows["leaves"])]]).any():
-            return (
-                "agents leave in this log, but the network gives them no patience, so in a fork "
-                "they never do. Give it one, or fit it with --outcome-column"
-            )
-        return None
-
-    def redraw(self, rules: TimedRules, state: TimedState) -> None:
-        redraw_every_row.direct(rules, state)
+    def redraw(self, network: Network, rules: TimedRules, state: TimedState) -> None:
+        require_all_drawn(network, redraw_every_row.direct(rules, state))
 
     def record_waits(self, state: TimedState, network: Network, window: Window) -> TimedState:
         clocks = state.own.clocks

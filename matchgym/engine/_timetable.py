@@ -93,13 +93,21 @@ def stay_of(table: Timetable, stream: int, k: int, agent_type: int) -> float:
 
 
 @routine
+def longest_stay(table: Timetable, agent_type: int) -> float:
+    if table.stay_sample_of[agent_type] != _NO_SAMPLE:
+        return table.stay_samples[table.stay_sample_of[agent_type], -1]
+    patience = table.patience[agent_type]
+    return patience if table.fixed_stays[agent_type] or patience == 0 else np.inf
+
+
+@routine
 def stay_beyond(table: Timetable, stream: int, k: int, agent_type: int, age: float) -> float:
-    """The whole stay of agent k, given that it is at least ``age``. If it cannot be, ``age``."""
+    """The whole stay of agent k, given that it is at least ``age``."""
     if table.stay_sample_of[agent_type] != _NO_SAMPLE:
         stays = table.stay_samples[table.stay_sample_of[agent_type]]
         shorter = np.searchsorted(stays, age)
         chosen = shorter + int(open_unit(draw(stream, 3 * k + _STAY_DRAW)) * (len(stays) - shorter))
-        return stays[chosen] if shorter < len(stays) else age
+        return stays[chosen] if shorter < len(stays) else age  # only by rounding
     stay = stay_of(table, stream, k, agent_type)
     return max(stay, age) if table.fixed_stays[agent_type] else age + stay
 

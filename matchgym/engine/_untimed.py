@@ -232,7 +232,7 @@ class UntimedRulebook(TypeRulebook[UntimedRules, np.ndarray]):
     def copy_rows(self, state: UntimedState, rows: np.ndarray) -> UntimedState:
         return with_rows(state, rows, state.own.take(rows))
 
-    def redraw(self, rules: UntimedRules, state: UntimedState) -> None:
+    def redraw(self, network: Network, rules: UntimedRules, state: UntimedState) -> None:
         _redraw.direct(state.counters, state.own)
 
     def blank_observation(self, network: Network, last_call: bool, slot: int) -> np.ndarray:

@@ -163,6 +163,10 @@ class Account(OwnsArrays):
         self._last_seen = np.zeros(markets.rows, _LAST_SEEN)
         self._totals = np.zeros(markets.rows, _TOTALS)
         self._ahead = np.zeros(_MOST_AHEAD)  # the tracker's ``rest`` at the coming arrivals
+        if markets.state.counters["horizon"].any():
+            # An episode is under way, as in a fork. Its past must not be charged to the next step.
+            self._notice_new_episodes()
+            self._charge_current()
 
     @functools.cached_property
     def _charge_one(self) -> Kernel[..., tuple[float, float] | None]:

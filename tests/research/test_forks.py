@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import matchgym
-from matchgym import InputError
+from matchgym import InputError, wrappers
 from matchgym.wrappers import DualRegret, OfflineRegret
 from tests.individuals import plain
 from tests.support import assert_same, make
@@ -119,6 +119,18 @@ def test_the_rest_of_a_stay_is_drawn_given_the_wait_so_far(own, law, traits):
         assert stats.kstest(leaving_times, law.cdf).pvalue > 0.001
 
 
+def test_the_rest_of_a_stay_is_right_after_a_very_rare_wait():
+    """One stay in 22,000 lasts ten days. The law has no memory, so the rest is like a new stay."""
+    types = {"p": {"rate": 1e-6, "traits": {"x": 1}, "stay": "exponential(x)"}}
+    data = {"time_unit": "day", "types": types, "matches": [{"types": ["p", "p"], "reward": 1}]}
+    table = pd.DataFrame({"time": [0, 10, 11], "days": [99, 0, 0]})
+    env = make(data).unwrapped
+    env.reset(options={"arrivals": matchgym.read_arrivals(table, data, stay_column="days")})
+    env.step(env.action_space.n - 1)
+    lines = env.fork(seed=0, num_envs=100).markets.state.own.lines
+    assert stats.kstest(lines.agents["leaves"][:, 0] / 86_400e6, stats.expon(10).cdf).pvalue > 0.001
+
+
 def test_arrivals_follow_the_rates_of_the_time_of_day():
     types = {"p": {"rate": [0.5, 4]}}
     data = {"time_unit": "hour", "cycle": {"length": 24, "slots": 2}, "types": types}
@@ -141,6 +153,48 @@ def test_whether_an_offer_fails_is_drawn_again():
     assert rewards.mean() == pytest.approx(0.7, abs=0.04)
 
 
+WRAPPERS = {
+    "offline": ("RegretReward", {}),
+    "fluid": ("RegretReward", {"benchmark": "fluid"}),
+    "dual": ("RegretReward", {"benchmark": "dual"}),
+    "level": ("RegretReward", {"benchmark": "dual", "form": "level"}),
+    "cost": ("QueueCost", {}),
+    "cost by time": ("QueueCost", {"per": "time"}),
+}
+
+
+@pytest.mark.parametrize("steps", [0, 41])
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_a_fork_pays_as_its_parent_does(wrapper, steps):
+    """With no clock and no departures, a step's reward does not depend on the future."""
+    name, arguments = WRAPPERS[wrapper]
+    env = getattr(wrappers, name)(make("paw"), **arguments)
+    actions = range(env.action_space.n)
+    env.reset(seed=0, options={"queues": [2, 1, 0, 3]})
+    for t in range(steps):
+        env.step(actions[t % len(actions)])
+    real = [copy.deepcopy(env).step(action)[1] for action in actions]
+
+    forks = [getattr(wrappers, name)(env.unwrapped.fork(seed=1), **arguments) for _ in actions]
+    assert [fork.step(k)[1] for k, fork in enumerate(forks)] == pytest.approx(real)
+    futures = env.unwrapped.fork(seed=1, num_envs=len(actions))
+    for one in (futures.fork(seed=2), futures):
+        wrapped = getattr(wrappers.vector, name)(one, **arguments)
+        assert wrapped.step(np.array(actions))[1] == pytest.approx(real)
+
+
+@pytest.mark.parametrize("wrapper", ["fluid", "dual", "cost", "cost by time"])
+def test_with_a_clock_a_wrapped_fork_pays_as_a_parent_with_its_future_would(wrapper):
+    name, arguments = WRAPPERS[wrapper]
+    network = matchgym.load_network("rides").with_types(holding_cost=0.1)
+    env = getattr(wrappers, name)(make(network, tick=3, last_call=True), **arguments)
+    env.reset(seed=0)
+    future(env)
+    fork = env.unwrapped.fork(seed=1)
+    env.unwrapped.markets.state = copy.deepcopy(fork).markets.state
+    assert_same(future(getattr(wrappers, name)(fork, **arguments)), future(env))
+
+
 def test_regret_goes_on_in_a_fork_where_it_can():
     env = OfflineRegret(make("pair"))
     env.reset(options={"arrivals": ["1", "2", "1", "2", "2"]})
@@ -150,7 +204,7 @@ def test_regret_goes_on_in_a_fork_where_it_can():
     timed, _ = begun("timed")
     assert DualRegret(timed.fork(seed=0)).step(0)[4]["dual_regret"] > 0
     with pytest.raises(InputError, match="a fork does not keep its past"):
-        OfflineRegret(timed.fork(seed=0)).step(0)
+        OfflineRegret(timed.fork(seed=0))
 
 
 def test_a_fork_has_randomness_of_its_own():
@@ -186,22 +240,28 @@ def test_agents_leave_a_fork_in_order_of_their_new_times():
     assert times[-1] < 100
 
 
-def test_a_fork_that_would_mislead_warns():
-    table = pd.DataFrame({"time": [1, 2, 3], "minutes": 2})
-    for own, options, cause in (
-        ({}, {"stay_column": "minutes"}, "in a fork they never do"),
-        ({"stay": "1 * minutes", "traits": {"x": 1}}, {}, "knows when agents will really leave"),
-    ):
-        data = {
-            "time_unit": "minute",
-            "types": {"p": own},
-            "matches": [{"types": ["p", "p"], "reward": 1}],
-        }
-        log = matchgym.read_arrivals(table, data, **options)
-        env = make(log.network).unwrapped
-        env.reset(options={"arrivals": log})
-        with pytest.warns(UserWarning, match=cause):
-            env.fork()
+@pytest.mark.parametrize(
+    ("own", "cause"),
+    [
+        ({}, "no patience"),
+        ({"traits": {"x": 1}}, "no patience"),
+        ({"patience": 0}, "waited longer"),
+        ({"patience": 1, "stay": "fixed"}, "waited longer"),
+        ({"stay": "uniform(0, 1)"}, "waited longer"),
+        ({"stay": "x / 2", "traits": {"x": 1}}, "waited longer"),
+        ({"stay": "1 * minutes", "traits": {"x": 1}}, "column 'minutes'"),
+    ],
+)
+def test_a_fork_is_refused_if_the_network_cannot_give_a_stay_of_the_log(own, cause):
+    matches = [{"types": ["p", "p"], "reward": 1}]
+    data = {"time_unit": "minute", "types": {"p": {"rate": 1, **own}}, "matches": matches}
+    table = pd.DataFrame({"time": [1, 5, 9], "minutes": 20})
+    log = matchgym.read_arrivals(table, data, stay_column="minutes")
+    env = make(log.network).unwrapped
+    env.reset(options={"arrivals": log})
+    env.step(env.action_space.n - 1)
+    with pytest.raises(InputError, match=cause):
+        env.fork()
 
 
 def test_there_is_nothing_to_fork_before_a_reset():

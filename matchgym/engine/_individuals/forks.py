@@ -10,29 +10,37 @@ from matchgym._jit.splitmix import draw, open_unit
 from matchgym.engine._individuals.finding import luck_key
 from matchgym.engine._individuals.pool import NONE
 from matchgym.engine._lines import is_taken, reorder
-from matchgym.engine._timed_forks import redraw_times
+from matchgym.engine._timed_forks import ALL_DRAWN, redraw_times
 from matchgym.engine._timed_state import ARRIVAL
 from matchgym.market._drawing import draw_stay
 
-_MOST_ATTEMPTS = 2000  # at a stay that is as long as the agent has waited. After them it leaves now
+# A stay is drawn until it is as long as the agent has waited. If a share s of stays are, that takes
+# 1/s attempts, but only that share of agents is still there. So a pool needs, on average, no more
+# attempts than there have been arrivals. The limit is for a wait from a log, which may be any.
+_MOST_ATTEMPTS = 10_000_000
 
 
 @Kernel
-def redraw_every_row(rules: Any, state: Any) -> None:
+def redraw_every_row(rules: Any, state: Any) -> int:
+    """Returns the type of an agent whose stay cannot be drawn, or else ``ALL_DRAWN``."""
     pool = state.own.pool
     for row in range(len(state.counters)):
-        redraw_times(rules, state, row)
+        undrawn = redraw_times(rules, state, row)
         key = draw(luck_key(state.counters[row]), 0)
         stays_key, failures_key = as_int64(draw(key, 0)), draw(key, 1)
-        _redraw_stay_formulas(rules, state, row, stays_key)
+        if undrawn == ALL_DRAWN:
+            undrawn = _redraw_stay_formulas(rules, state, row, stays_key)
+        if undrawn != ALL_DRAWN:
+            return undrawn
         for edge in range(pool.counts[row]["edges_touched"]):
             record = pool.edges[row, edge]
             if record["match"] != NONE:
                 record["will_fail"] = open_unit(draw(failures_key, edge)) < record["fails"]
+    return ALL_DRAWN
 
 
 @long_routine
-def _redraw_stay_formulas(rules: Any, state: Any, row: int, key: int) -> None:
+def _redraw_stay_formulas(rules: Any, state: Any, row: int, key: int) -> int:
     pool, lines, work = state.own.pool, state.own.lines, state.own.work
     now = state.counters[row]["now"]
     for rank in range(pool.counts[row]["listed"]):
@@ -42,15 +50,17 @@ def _redraw_stay_formulas(rules: Any, state: Any, row: int, key: int) -> None:
             continue
         is_waiting = is_taken(lines, row, seat)
         came = lines.agents[row, seat]["came"] if is_waiting else now
-        leaves = now
         for attempt in range(_MOST_ATTEMPTS):
             own_key = as_int64(draw(key, attempt))
             stay = draw_stay(rules.drawing, work, pool.values, row, seat, agent_type, own_key)
-            if came + np.rint(stay * rules.time_scale) >= now:
-                leaves = came + np.rint(stay * rules.time_scale)
+            leaves = came + np.rint(stay * rules.time_scale)
+            if leaves >= now:
                 break
+        if leaves < now:
+            return agent_type
         if is_waiting:
             lines.agents[row, seat]["leaves"] = leaves
         elif state.own.clocks[row]["step"] == ARRIVAL:
             state.own.clocks[row]["arrival_leaves"] = leaves
     reorder(lines, row)
+    return ALL_DRAWN

@@ -28,6 +28,7 @@ from matchgym.engine._rulebook import LogNeeds, Routines, Rulebook
 from matchgym.engine._settings import Settings
 from matchgym.engine._state import State
 from matchgym.engine._timed import TIMED
+from matchgym.engine._timed_forks import require_all_drawn
 from matchgym.engine._waits import Recording, Window, make_recording
 from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._arrivals import only_events
@@ -176,16 +177,14 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         )
         return State(*timed[:-1], own)
 
-    def fork_caveat(self, state: IndividualState, network: Network) -> str | None:
+    def redraw(self, network: Network, rules: IndividualRules, state: IndividualState) -> None:
         if names := model_of(network).columns_in_stays:
-            return (
+            raise InputError(
                 f"a stay is computed from the log's column {quoted(names[0])}, which is not "
-                "observed, so a fork knows when agents will really leave. Use --stay-column instead"
+                "observed, so a fork would know when agents really leave. Use --stay-column "
+                "instead, or make that column a trait"
             )
-        return TIMED.fork_caveat(state, network)  # type: ignore[arg-type]  # it fits
-
-    def redraw(self, rules: IndividualRules, state: IndividualState) -> None:
-        forks.redraw_every_row.direct(rules, state)
+        require_all_drawn(network, forks.redraw_every_row.direct(rules, state))
 
     def record_waits(
         self, state: IndividualState, network: Network, window: Window
