@@ -13,7 +13,14 @@ import numpy as np
 from matchgym._errors import InputError
 from matchgym._jit import routine
 from matchgym.agents._base.checks import require_active_pairs
-from matchgym.agents._base.choices import Choices, greedy_choices, waiting_choice
+from matchgym.agents._base.choices import (
+    Choices,
+    can_make,
+    choices_of,
+    greedy_choices,
+    make_choices,
+    waiting_choice,
+)
 from matchgym.agents._base.policy import RememberingPolicy
 from matchgym.agents._base.rule import Memories
 from matchgym.agents._base.turn import Turn, random_number
@@ -112,16 +119,17 @@ def _decide_by_ticket(choices: Choices, parameters: None, lines: _Lines, turn: T
 
 @routine
 def _decide_by_age(choices: Choices, parameters: None, memory: None, turn: Turn) -> int:
-    if turn.arrival < 0:
-        return choices.wait
     action = choices.wait
     longest = -np.inf
-    for choice in range(choices.start[turn.arrival], choices.start[turn.arrival + 1]):
-        partner = choices.partner[choice]
-        if turn.queues[partner] > 0:
-            waited = float(age(turn.context, partner))
+    for m in choices.match[choices_of(choices, turn.arrival)]:
+        if can_make(choices, turn, m):
+            waited = -1.0  # so that a match with no partner comes last
+            for k in range(choices.member.shape[1]):
+                i = choices.member[m, k]
+                if choices.need[m, k] > int(i == turn.arrival):
+                    waited = max(waited, float(age(turn.context, i)))
             if waited > longest:
-                action = choices.match[choice]
+                action = m
                 longest = waited
     return action
 
@@ -142,24 +150,26 @@ class _TicketRule(TypeRule):
 
 
 class FirstComeFirstMatched(RememberingPolicy):
-    """Matches the arrival with the longest-waiting agent among its active neighbours.
+    """Matches the arrival with the longest-waiting agent that it can be matched with.
+
+    With no clock it is a policy of the paper's kind: it makes only active matches, which must take
+    two agents, and ignores under-demanded agents who wait.
 
     Args:
-        env: The environment that it will act in. Every active match must take two agents.
+        env: The environment that it will act in.
         seed: With no clock, fixes whom it takes to have left.
     """
 
     name = "fcfm"
     sees = "lengths"
 
-    def _check_network(self, setup: Setup) -> None:
-        require_active_pairs(self.name, setup.network)
-
     def _make_rule(self, setup: Setup) -> TypeRule:
         assert isinstance(setup.rulebook, TypeRulebook)
-        choices = greedy_choices(setup)
         if setup.rulebook.shows_ages:
+            choices = make_choices(setup, range(len(setup.network.matches)))
             return TypeRule(setup, Program(_decide_by_age, backlog=True), choices)
+        require_active_pairs(self.name, setup.network)
+        choices = greedy_choices(setup)
         lines = _empty_lines(len(setup.network.types))
         return _TicketRule(setup, Program(_decide_by_ticket, backlog=True), choices, memory=lines)
 

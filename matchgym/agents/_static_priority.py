@@ -36,7 +36,8 @@ class StaticPriority(MemorylessPolicy):
         env: The environment that it will act in.
         order: Match indices, highest priority first; a match that is left out is never made. By
             default it is the paper's, which needs the active matches to form trees. With an order
-            of your own SP runs on any network, and has no guarantee.
+            of your own SP runs on any network, and has no guarantee. With a clock it then takes
+            any agent who waits, and without one it still ignores the under-demanded.
 
     Attributes:
         order: The order in use.
@@ -68,7 +69,9 @@ class StaticPriority(MemorylessPolicy):
         else:
             self.order = self._given_order = _checked(self._given_order, len(network.matches))
         program = Program(first_choice, backlog=True, for_pairs=first_choice)
-        choices = make_choices(setup, self.order, ignored=network.plan.under_demanded)
+        takes_anyone = self._given_order is not None and network.time_unit is not None
+        ignored = None if takes_anyone else network.plan.under_demanded
+        choices = make_choices(setup, self.order, ignored=ignored)
         rule = TypeRule(setup, program, choices)
         rule.standard = self._given_order is None
         return rule
