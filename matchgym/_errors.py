@@ -60,6 +60,10 @@ def inapplicable(policy: str, why: str, needs: Mapping[str, Any] | None = None) 
     return refusal
 
 
+class TooFewOffers(InputError):
+    """A policy's choice may lie beyond the offers that its environment shows."""
+
+
 class UnknownArgument(InputError, TypeError):
     """A keyword argument that is not known.
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from matchgym._errors import InputError, amount, flag, one_of
 from matchgym._learning.learner import Learner
-from matchgym._learning.policy import check_shape, kept_settings
 from matchgym._learning.price_explanation import explanation, price_rows
 from matchgym._learning.price_fit import (
     Examples,
@@ -19,7 +18,6 @@ from matchgym._learning.price_fit import (
 )
 from matchgym._learning.price_search import FIRST_SEED, Search, Tuning, episode_length, rule_for
 from matchgym._learning.storage import ANY_LENGTH, checked_array, rounded
-from matchgym.agents._base.checks import Kind, check_settings
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.rule import Rule
 from matchgym.agents._individuals.base import IndividualRule
@@ -129,10 +127,8 @@ class PricedPolicy(MemorylessPolicy):
         self._trained = rule
         super().__init__(env)
 
-    def _checked_rule(self, kind: Kind, setup: Setup) -> Rule:
+    def _checked_rule(self, setup: Setup) -> Rule:
         trained = self._trained
-        check_shape(trained.setup, setup)
-        check_settings(self.name, setup.settings, self.sees, kept_settings(trained.setup.settings))
         if isinstance(trained, PoolRule):
             return PoolRule(setup, trained.method, trained.prices)
         assert isinstance(trained, OfferRule)

@@ -3,9 +3,7 @@
 import dataclasses
 
 from matchgym._errors import one_of
-from matchgym._learning.policy import check_shape, kept_settings
 from matchgym._policies.shipped import ADOPTABLE
-from matchgym.agents._base.checks import check_settings, setup_of
 from matchgym.agents._base.policy import MemorylessPolicy, Policy
 from matchgym.agents._base.rule import Rule
 from matchgym.engine._rulebook import Setup
@@ -21,19 +19,17 @@ def is_plain(policy: Policy) -> bool:
 
 
 class Adopted:
-    """A shipped policy, kept to the settings and the shape of network that it was tried on."""
+    """A shipped policy, kept to the settings and the network that it was tried on."""
 
     def __init__(self, name: str, learned_on: Setup) -> None:
         self.name = one_of("shipped policy", name, ADOPTABLE)
         self._learned_on = learned_on
 
     def __call__(self, env: object) -> Policy:
-        setup = setup_of(env)
-        tried = self._learned_on.settings
-        check_shape(self._learned_on, setup)
-        check_settings("learned", setup.settings, tried.observation, kept_settings(tried))
-        policy = ADOPTABLE[self.name](env)
-        policy.learned_on = self._learned_on
+        policy_class = ADOPTABLE[self.name]
+        policy = policy_class.__new__(policy_class)
+        policy.learned_on = self._learned_on  # before __init__, which plans by it
+        policy_class.__init__(policy, env)
         return policy
 
     def plain_rule(self) -> Rule | None:

@@ -2,16 +2,27 @@
 
 import ast
 import inspect
+from collections.abc import Callable
 from typing import NamedTuple
 
 from matchgym._errors import InputError, one_of
-from matchgym._runs.prepared import Factory
-from matchgym.envs import DynamicMatchingEnv
+from matchgym._runs.protocol import Factory
 
 
 class _Arguments(NamedTuple):
     positional: list[object]
     keywords: dict[str, object]
+
+
+class _BoundFactory:
+    """As with ``functools.partial``, ``func`` is the factory itself."""
+
+    def __init__(self, func: Factory, arguments: _Arguments) -> None:
+        self.func: Callable[..., object] = func
+        self._arguments = arguments
+
+    def __call__(self, env: object) -> object:
+        return self.func(env, *self._arguments.positional, **self._arguments.keywords)
 
 
 def with_arguments(factory: Factory, brackets: str) -> Factory:
@@ -23,11 +34,7 @@ def with_arguments(factory: Factory, brackets: str) -> Factory:
             "the brackets take literal values, each given once, as in batching(interval=20)"
         ) from None
     _check(arguments, inspect.signature(factory))
-
-    def bound_factory(env: DynamicMatchingEnv) -> object:
-        return factory(env, *arguments.positional, **arguments.keywords)
-
-    return bound_factory
+    return _BoundFactory(factory, arguments)
 
 
 def _parse(brackets: str) -> _Arguments:

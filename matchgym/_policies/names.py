@@ -6,15 +6,16 @@ import re
 import sys
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matchgym._errors import InputError, place, quoted, suggest
 from matchgym._output import PathLike
 from matchgym._policies.arguments import with_arguments
 from matchgym._policies.learned import POLICY_FILE, load_policy
 from matchgym._policies.shipped import SHIPPED
+from matchgym._runs.factories import AlreadyBuilt
 from matchgym._runs.models import ENVIRONMENT_FILE, checkpoint_file, is_model, model_factory
-from matchgym._runs.prepared import Factory
+from matchgym._runs.protocol import Factory, is_built
 
 # A shipped policy's name or module:name, and then all from the first bracket on.
 _CALL = re.compile(r"\s*(?P<name>[\w-]+|.+?:\w+)\s*(?P<brackets>\(.*)", re.DOTALL)
@@ -43,13 +44,7 @@ def is_saved(path: PathLike) -> bool:
 
 
 def resolve(policy: object) -> Factory:
-    """The policy factory that a name, a path, a model or a factory stands for."""
-    found = model_or_factory(policy)
-    return model_factory(found) if is_model(found) else found
-
-
-def model_or_factory(policy: object) -> Any:
-    """The same, but a model stays a model."""
+    """The factory that a name, a path, a model, a built policy or a factory stands for."""
     if isinstance(policy, str):
         if policy in SHIPPED:
             return SHIPPED[policy]
@@ -60,10 +55,14 @@ def model_or_factory(policy: object) -> Any:
                 return with_arguments(factory, call.brackets)
     if isinstance(policy, str | os.PathLike):
         policy = _load_or_import(os.fspath(policy))
-    if not (is_model(policy) or callable(policy)):
+    if is_model(policy):
+        return model_factory(policy)
+    if is_built(policy):
+        return AlreadyBuilt(policy)
+    if not callable(policy):
         raise InputError(
-            "a policy is a name, a trained model, or a function from an environment to a policy "
-            f"(such as its class), not {quoted(policy)}"
+            "a policy is a name, a trained model, an object with act, predict or probabilities, or "
+            f"a function from an environment to a policy (such as its class), not {quoted(policy)}"
         )
     return policy
 

@@ -11,7 +11,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from matchgym._errors import Inapplicable, InputError, place, quoted
 from matchgym._kinds import kind_of
 from matchgym._runs.interval_trial import IntervalTrial
-from matchgym._runs.prepared import Factory, PreparedPolicy, prepare
+from matchgym._runs.prepared import PreparedPolicy, prepare
+from matchgym._runs.protocol import Factory
 from matchgym.agents._base.policy import Policy
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
@@ -37,7 +38,7 @@ class Entrants:
     @property
     def settings(self) -> list[Settings]:
         """Those that each policy runs with."""
-        return [one.env.settings for one in self.policies]
+        return [one.setup.settings for one in self.policies]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +77,7 @@ def enter(
     if not entrants.policies:
         raise InputError(f"no baseline applies: {'; '.join(entrants.left_out.values())}")
 
-    if terms.last_calls or any(one.env.settings.last_call for one in entrants.policies):
+    if terms.last_calls or any(one.setup.settings.last_call for one in entrants.policies):
         entrants.policies = [_with_last_calls(one) for one in entrants.policies]
     return entrants
 
@@ -92,11 +93,8 @@ def _admit(
         unfit = kind_of(network).defaults.why_unfit(
             prepared.policy.name, terms.setup, terms.start.replay
         )
-        assert prepared.rule is not None
-        helpful = prepared.rule.helpful_settings
-        if helpful and helpful.keys().isdisjoint(terms.fixed):
-            prepared = prepared.with_settings(**helpful)
-    if prepared.rule and prepared.rule.suits_any_tick and settings.tick is None:
+    chooses_tick = prepared.rule is not None and prepared.rule.suits_any_tick
+    if chooses_tick and prepared.is_shipped and settings.tick is None:
         trial = IntervalTrial(prepared, terms.start)
         prepared = prepared.with_settings(tick=trial.best_interval)
         unfit = trial.why_it_fails()
@@ -110,7 +108,7 @@ def _admit(
 
 
 def _with_last_calls(prepared: PreparedPolicy) -> PreparedPolicy:
-    if prepared.is_shipped and not prepared.env.settings.last_call:
+    if prepared.is_shipped and not prepared.setup.settings.last_call:
         return prepared.with_settings(last_call=True)
     return prepared
 
@@ -123,7 +121,7 @@ def would_have_last_calls(factory: Factory, terms: Terms) -> bool:
     if isinstance(factory, type) and issubclass(factory, Policy):  # some are slow to build
         return settings.last_call or factory.needs.get("last_call", False)
     try:
-        return prepare("", factory, network, settings, terms.fixed).env.settings.last_call
+        return prepare("", factory, network, settings, terms.fixed).setup.settings.last_call
     except Inapplicable:
         return False
 
@@ -143,9 +141,11 @@ def baselines_beside(model: Setup) -> list[PreparedPolicy]:
 def other_information(prepared: PreparedPolicy, everyone: Sequence[PreparedPolicy]) -> list[str]:
     """What it lacks that another of the entrants has, in words. Empty if they are on a par."""
     lacks = []
-    if not prepared.env.settings.last_call and any(one.env.settings.last_call for one in everyone):
+    if not prepared.setup.settings.last_call and any(
+        one.setup.settings.last_call for one in everyone
+    ):
         lacks.append(NO_LAST_CALLS)
-    own = dataclasses.replace(prepared.env.settings, observation=prepared.observation)
+    own = dataclasses.replace(prepared.setup.settings, observation=prepared.observation)
     if not all(own.shows(one.observation) for one in everyone):
         lacks.append(f"sees only {prepared.observation}")
     return lacks

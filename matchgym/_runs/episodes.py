@@ -1,14 +1,15 @@
 """Run one policy on a block of episodes, in the quickest way that is open to it."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._errors import InputError
+from matchgym._errors import InputError, TooFewOffers
 from matchgym._runs.predictor import Predictor
 from matchgym._runs.prepared import PreparedPolicy
+from matchgym._runs.protocol import one_at_a_time
 from matchgym._runs.run import Run
 from matchgym.engine._markets import Markets
 from matchgym.engine._state import time_waited
@@ -39,9 +40,25 @@ def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outco
     """Only a compiled rule may be run on another thread, or on several at once."""
     if prepared.rule:
         return _run_compiled(prepared, seeds, run)
-    if prepared.takes_batches:
-        return _run_batched(prepared, seeds, run)
-    return _run_step_by_step(prepared, seeds, run)
+    run_in_python = _run_batched if prepared.takes_batches else _run_step_by_step
+    while True:
+        played_before = run.periods_played
+        try:
+            return run_in_python(prepared, seeds, run)
+        except TooFewOffers:
+            if prepared.setup.settings.offers is not None:
+                raise
+        run.periods_played = played_before
+        prepared.show_more_offers()
+
+
+def _require_all_offers(
+    prepared: PreparedPolicy, markets: Markets, rows: np.ndarray | slice = slice(None)
+) -> None:
+    """Unless a number was given, a policy is never asked to choose among only some."""
+    _, settings, rulebook = prepared.setup
+    if settings.offers is None and rulebook.has_hidden_offers(markets.state, rows):
+        raise TooFewOffers
 
 
 def _totals(markets: Markets, run: Run) -> Totals:
@@ -67,7 +84,7 @@ def _reset_options(run: Run) -> dict[str, np.ndarray | None]:
 
 def _run_compiled(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
     assert prepared.rule is not None
-    markets = Markets(prepared.env.markets.setup, len(seeds), prepared.env.markets.rules)
+    markets = prepared.new_markets(len(seeds))
     recordings = _record_waits(markets, run)
     markets.seed_and_reset(seeds, run.spec.start)
     rewards = prepared.rule.roll_out(markets, seeds, run.spec.checkpoints, run.advance)
@@ -92,6 +109,7 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
     reached = np.zeros(rows, int)  # how many checkpoints each has passed
     running = np.ones(rows, bool)
     while running.any():
+        _require_all_offers(prepared, markets, running)
         actions = predict(obs, info["action_mask"].view(bool))
         periods_before = info["period"]
         obs, _, _, _, info = env.step(np.where(running, actions, markets.action_count - 1))
@@ -124,14 +142,14 @@ def _predictor_for(
         vars(single).pop(method, None)  # the last batch's
     single.reset(seed=seed, options=_reset_options(run))
     single.action_space.seed(seed)
-    predictor = Predictor(prepared.factory(single))
+    predictor = Predictor(prepared.fresh_policy(seed, build_anew=True))
     vars(single).update(action_masks=batch.action_masks, pool=batch.pool)
     return predictor
 
 
 def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
-    """A user's ``act``, on the environment that its policy was built for."""
-    env = getattr(prepared.policy, "wrapped_env", prepared.env)  # see ``under_wrappers``
+    """On the environment that the policy was built for."""
+    env = prepared.wrapped_env
     markets = prepared.env.markets
     recordings = []
     rewards = np.empty((len(seeds), len(run.spec.checkpoints)))
@@ -145,9 +163,10 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
                 "its wrapper changes the network. Give GraphObservation no networks here"
             )
         env.action_space.seed(seed)
-        act = _fresh_act(prepared)
+        act = one_at_a_time(prepared.fresh_policy(seed), env)
         for k, checkpoint in enumerate(run.spec.checkpoints.tolist()):
             while info["period"] < checkpoint:
+                _require_all_offers(prepared, markets)
                 period_before = info["period"]
                 obs, _, _, _, info = env.step(act(obs))
                 illegal += info["illegal"]
@@ -157,13 +176,3 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
         recordings = [combined(recordings)] if recordings else []  # a histogram is large
     stacked = Totals(*(np.concatenate(parts) for parts in zip(*totals, strict=True)))
     return Outcome(rewards, stacked, illegal, recordings)
-
-
-def _fresh_act(prepared: PreparedPolicy) -> Callable[[np.ndarray], int]:
-    """The ``act`` of a policy that remembers no earlier episode."""
-    policy = prepared.policy
-    if hasattr(policy, "reset"):
-        policy.reset()
-    else:
-        policy = prepared.factory(prepared.env)
-    return getattr(policy, "act", policy)

@@ -1,75 +1,128 @@
-"""A policy, built in the environment that it asks for, and ready to be run."""
+"""A policy, built in the environment that it asks for, checked, and ready to be run."""
 
 import dataclasses
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
-from matchgym._errors import Inapplicable, InputError, quoted
-from matchgym.agents._base.policy import Policy, overrides
+import gymnasium as gym
+
+from matchgym._errors import Inapplicable, InputError, TooFewOffers
+from matchgym._kinds import kind_of
+from matchgym._runs.factories import AlreadyBuilt, UnderWrappers, needs_of_built
+from matchgym._runs.protocol import Factory, declared_by, method_of
+from matchgym.agents._base.fit import check_fit
+from matchgym.agents._base.policy import Policy
 from matchgym.agents._base.rule import Rule
+from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import Settings
+from matchgym.engine._settings import MOST_OFFERS, Settings
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._caveats import caveats_noted
 from matchgym.market._network import Network
 
-Factory = Callable[[DynamicMatchingEnv], Any]  # it may return any policy of a user's
 
-
-@dataclasses.dataclass(frozen=True)
 class PreparedPolicy:
-    """``policy`` is what ``factory`` returned for ``env``."""
+    """Making one raises ``Inapplicable`` if the policy does not fit the setup.
 
-    label: str
-    factory: Factory
-    env: DynamicMatchingEnv
-    policy: Any
+    Attributes:
+        setup: What it runs with. If that has no ``offers``, it may take any.
+        env: The environment that it was built for.
+        wrapped_env: The same, under any wrappers that it acts through.
+        policy: What ``factory`` returned.
+        own_sees: The observation mode that a user's policy has declared, if any.
+    """
+
+    def __init__(self, label: str, factory: Factory, setup: Setup) -> None:
+        self.label = label
+        self.factory = factory
+        self.setup = setup
+        self._own_factory = factory.factory if isinstance(factory, UnderWrappers) else factory
+        self.own_sees: str | None = None
+        self._check_declared(self._own_factory)
+        self._build(setup.settings)
+        self._check_declared(self.policy)
+        if self._was_built_elsewhere:
+            built_with = self.policy.compiled_rule.setup
+            needs = needs_of_built(built_with)
+            if self.rule:
+                needs.pop("offers", None)
+            check_fit("it", setup, needs, made_for=built_with.network)
+
+    def _check_declared(self, given: object) -> None:
+        sees, needs = declared_by(given)
+        check_fit("it", self.setup, needs, sees)
+        self.own_sees = sees or self.own_sees
+
+    def _build(self, settings: Settings) -> None:
+        self.env = DynamicMatchingEnv(self.setup.network, **dataclasses.asdict(settings))
+        self.wrapped_env: gym.Env[Any, Any] = self.env
+        if isinstance(self.factory, UnderWrappers):
+            self.wrapped_env = self.factory.wrap(self.env)
+        try:
+            self.policy = self._own_factory(self.wrapped_env)
+        except (TypeError, AttributeError) as error:
+            # Given the environment, a function of the observation fails with that type's name.
+            if type(self.wrapped_env).__name__ not in str(error):
+                raise
+            raise InputError(
+                f"a policy factory takes the environment and returns a policy, such as a function "
+                f"of the observation. Given the environment, this one failed: {error}"
+            ) from error
+        self.method = method_of(self.policy)
+
+    @property
+    def _was_built_elsewhere(self) -> bool:
+        """Whether it is one of matchgym's policies, built with an environment of the user's."""
+        is_ours = isinstance(self.policy, Policy)
+        return is_ours and self.policy.compiled_rule.markets is not self.env.markets
 
     @property
     def rule(self) -> Rule | None:
-        """The compiled rule that it acts by. None for a user's own policy, or override."""
-        policy = self.policy
-        if (
-            not isinstance(policy, Policy)
-            or overrides(policy, "act")
-            or overrides(policy, "predict")
-        ):
-            return None
-        return policy.compiled_rule
+        """The compiled rule that it is run by, if it is."""
+        is_compiled = self.method == "rule" and self.wrapped_env is self.env
+        return self.policy.compiled_rule if is_compiled else None
+
+    @property
+    def takes_batches(self) -> bool:
+        """Whether it is run through ``predict``, on the vector environment."""
+        return self.method == "predict" and self.wrapped_env is self.env
+
+    @property
+    def made_for(self) -> Setup | None:
+        """What it was trained or built with, if it knows, and that was not this run."""
+        learned_on = getattr(self.policy, "learned_on", None)
+        if learned_on is None and self._was_built_elsewhere:
+            return self.policy.compiled_rule.setup
+        return learned_on
 
     @property
     def is_shipped(self) -> bool:
-        """Whether it is one of matchgym's policies as it comes, and was not learned."""
-        return self.rule is not None and self.learned_on is None
+        """Whether it is one of matchgym's policies as it comes, which can take any settings."""
+        return self.rule is not None and self.made_for is None
 
     @property
-    def learned_on(self) -> Setup | None:
-        """What a learned policy or a model was trained with, if it knows."""
-        return getattr(self.policy, "learned_on", None)
+    def is_standard(self) -> bool:
+        """Whether the theorems about its name apply."""
+        if self.rule is None or isinstance(self.setup.settings.discard, tuple):
+            return False
+        return self.rule.standard and self.rule.setup.network == self.setup.network
 
     @property
     def observation(self) -> str:
         """The observation mode that it has the use of."""
-        return (self.learned_on or self.env).settings.observation
-
-    @property
-    def takes_batches(self) -> bool:
-        """Whether it is a user's policy that is run through ``predict``."""
-        if isinstance(self.policy, Policy):
-            return overrides(self.policy, "predict") and not overrides(self.policy, "act")
-        return hasattr(self.policy, "predict")
+        return (self.made_for or self.setup).settings.observation
 
     @property
     def sees(self) -> str:
         """The least observation mode that is known to give the same numbers."""
         if self.rule and not self.rule.sees_more_with_lengths:
             return self.policy.sees
-        return self.env.settings.observation
+        return self.setup.settings.observation
 
     @property
     def depends_on_basis(self) -> bool:
         """Whether it is known to depend on which of several optimal plans was taken."""
-        if self.env.settings.discard or self.env.settings.active_only:
+        if self.setup.settings.discard is True or self.setup.settings.active_only:
             return True
         return self.rule is not None and self.rule.makes_only_active_matches
 
@@ -77,42 +130,68 @@ class PreparedPolicy:
     def batch_interval(self) -> int:
         return self.rule.batch_interval if self.rule else 1
 
+    def new_markets(self, rows: int) -> Markets:
+        """For its compiled rule to play."""
+        return Markets(self.setup, rows, self.env.markets.rules)
+
+    def fresh_policy(self, seed: int, build_anew: bool = False) -> Any:
+        """One that remembers no earlier episode. Call it just after its environment's reset."""
+        policy = self.policy
+        if build_anew or not hasattr(policy, "reset"):
+            policy = self._own_factory(self.wrapped_env)
+        if isinstance(policy, Policy):
+            policy.reseed(seed)
+        if policy is self.policy and hasattr(policy, "reset"):
+            policy.reset()
+        return policy
+
     def with_settings(self, **changes: Any) -> "PreparedPolicy":
         """The same policy, built again in an environment with these settings changed."""
-        settings = dataclasses.replace(self.env.settings, **changes)
-        return prepare(self.label, self.factory, self.env.network, settings, fixed=changes)
+        settings = dataclasses.replace(self.setup.settings, **changes)
+        return prepare(self.label, self.factory, self.setup.network, settings, fixed=changes)
+
+    def show_more_offers(self) -> None:
+        """Build it again, in an environment that shows twice as many."""
+        shown = self.env.settings.offers
+        assert shown is not None
+        remedy = "To let it choose among only so many of the best-paying, give offers (--offers)"
+        if shown >= MOST_OFFERS:
+            raise TooFewOffers(
+                f"an agent has more than {shown:,} offers, the most that can be shown. {remedy}"
+            )
+        before = self.policy
+        self._build(dataclasses.replace(self.setup.settings, offers=2 * shown))
+        is_the_same = self.policy is before or isinstance(self._own_factory, AlreadyBuilt)
+        if is_the_same or self._was_built_elsewhere:
+            raise TooFewOffers(
+                f"an agent has more than the {shown:,} offers that it was built for. {remedy}. "
+                "To show it all, give a function that builds it from an environment"
+            )
 
 
 def build(
-    factory: Factory, network: Network, settings: Settings, fixed: Collection[str]
-) -> tuple[DynamicMatchingEnv, Any]:
-    """An environment, and a policy for it. Settings not in ``fixed`` change as the policy needs."""
-    env = DynamicMatchingEnv(network, **dataclasses.asdict(settings))
+    label: str, factory: Factory, network: Network, settings: Settings, fixed: Collection[str]
+) -> PreparedPolicy:
+    """Settings that are not in ``fixed`` change as the policy needs."""
     try:
-        return env, factory(env)
+        prepared = PreparedPolicy(label, factory, kind_of(network).setup(network, settings))
     except Inapplicable as refusal:
         if not refusal.needs or any(name in fixed for name in refusal.needs):
             raise
-        needs = refusal.needs
-    except (TypeError, AttributeError) as error:
-        # A function of the observation that is given the environment fails with its type's name.
-        if type(env).__name__ not in str(error):
-            raise
-        raise InputError(
-            f"a policy factory takes the environment and returns a policy, such as a function of "
-            f"the observation. Given the environment, this one failed: {error}"
-        ) from error
-    return build(factory, network, dataclasses.replace(settings, **needs), [*fixed, *needs])
+        settings = dataclasses.replace(settings, **refusal.needs)
+        fixed = [*fixed, *refusal.needs]
+    else:
+        if prepared.own_sees in (None, settings.observation):
+            return prepared
+        # It is shown no more than it says, so that what the report says of it is true.
+        settings = dataclasses.replace(settings, observation=str(prepared.own_sees))
+        fixed = [*fixed, "observation"]
+    return build(label, factory, network, settings, fixed)
 
 
 def prepare(
     label: str, factory: Factory, network: Network, settings: Settings, fixed: Collection[str] = ()
 ) -> PreparedPolicy:
+    """``build``, for a caller whose report has the network's caveats."""
     with caveats_noted():
-        env, policy = build(factory, network, settings, fixed)
-    if not (hasattr(policy, "act") or hasattr(policy, "predict") or callable(policy)):
-        raise InputError(
-            f"it must return a policy with act(obs) or predict(obs), or a "
-            f"function of the observation, but it returned {quoted(policy)}"
-        )
-    return PreparedPolicy(label, factory, env, policy)
+        return build(label, factory, network, settings, fixed)

@@ -83,8 +83,7 @@ def _suggested_interval(network: Network) -> float:
 class MatchRun(RememberingPolicy):
     """At regular times, makes a best set of matches among those waiting.
 
-    With matches of three individuals, give the environment many ``offers``, such as 4096. In a
-    large pool of them, the set is only near the best.
+    In a large pool with matches of three individuals, the set is only near the best.
 
     Args:
         env: The environment that it will act in. It must be timed, with a ``tick``; and if it is

@@ -131,7 +131,9 @@ class Optimal(MemorylessPolicy):
 
     def _needs(self, setup: Setup) -> Mapping[str, object]:
         """Where agents depart or cost something to hold, it is solved for either ``discard``."""
-        return {"multi_match": False} if has_friction(setup.network) else self.needs
+        if has_friction(setup.network):
+            return {"multi_match": False, "discard": bool(setup.settings.discard)}
+        return self.needs
 
     def _make_rule(self, setup: Setup) -> TypeRule:
         network, settings, _ = setup

@@ -23,6 +23,7 @@ from matchgym._jit import as_int64, routine
 from matchgym.agents._base.choices import Choices, make_choices, waiting_choice
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program
+from matchgym.engine._of_types import discarded
 from matchgym.engine._rulebook import Setup
 
 # Saved weights have these names, and are refused if theirs differ.
@@ -150,8 +151,8 @@ PROGRAM = Program(_decide, for_pairs=_decide)
 def lossless_choices(setup: Setup) -> Choices:
     """Every match that loses nothing, with no partner who would have been discarded."""
     plan = setup.network.plan
-    discarded = plan.under_demanded & bool(setup.settings.discard)
-    return make_choices(setup, np.flatnonzero(plan.losses == 0), ignored=discarded)
+    ignored = discarded(setup.network, setup.settings.discard)
+    return make_choices(setup, np.flatnonzero(plan.losses == 0), ignored=ignored)
 
 
 class Inputs:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,14 +11,13 @@ from matchgym._errors import InputError
 from matchgym._policies.names import resolve
 from matchgym._runs.models import ModelPolicy
 from matchgym._runs.prepared import build
+from matchgym.agents._base.checks import checked_chances
 from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy, overrides
 from matchgym.engine._settings import Settings
 from matchgym.engine._transitions import observations, successors
 from matchgym.engine._untimed import UntimedRules
-from matchgym.envs import DynamicMatchingEnv
 from matchgym.market._network import Network
 
-_SUM_TOLERANCE = 1e-5  # how far from 1 a user's probabilities may sum
 # The test for memory: how many periods it walks, and how far two answers may differ.
 _WALK_PERIODS = 100
 _SAME_ANSWER = 1e-6
@@ -48,14 +47,17 @@ def analysed_policy(
 
     Args:
         network: The network.
-        policy: Whatever ``compare`` takes, or a policy that is already built.
+        policy: Whatever ``compare`` takes.
         settings: The environment's arguments that the user gave.
     """
-    env, built = _build(network, policy, settings)
+    prepared = build("", resolve(policy), network, Settings.of(settings), fixed=settings)
+    built = prepared.policy
     _check_readable(built)
-    if env.settings.multi_match:
+    if prepared.wrapped_env is not prepared.env:
+        raise InputError("exact analysis asks about plain observations, and takes no wrappers")
+    if prepared.setup.settings.multi_match:
         raise InputError("exact analysis covers one match a period, not multi_match=True")
-    rules = env.markets.rules
+    rules = prepared.env.markets.rules
     if _has_shipped_probabilities(built):
         return AnalysedPolicy(rules, lambda obs, _masks: built.probabilities(obs))
     if isinstance(built, ModelPolicy):
@@ -64,23 +66,6 @@ def analysed_policy(
         analysed = AnalysedPolicy(rules, functools.partial(_users_probabilities, built))
     _check_no_memory(built, network, analysed)
     return analysed
-
-
-def _build(
-    network: Network, policy: object, given: Mapping[str, object]
-) -> tuple[DynamicMatchingEnv, Any]:
-    """An environment, and the policy in it, which may be any object of a user's."""
-    settings = Settings.of(given)
-    is_built = hasattr(policy, "probabilities") and not isinstance(policy, type)
-    if not is_built:
-        return build(resolve(policy), network, settings, fixed=given)
-    if isinstance(policy, Policy):
-        setup = policy.compiled_rule.setup
-        if setup.network != network:
-            raise InputError(f"the policy was built for {setup.network!r}, not {network!r}")
-        if not given:
-            settings = setup.settings
-    return build(lambda _env: policy, network, settings, fixed=given)
 
 
 def _has_shipped_probabilities(policy: object) -> bool:
@@ -115,15 +100,7 @@ def _model_probabilities(policy: ModelPolicy, obs: np.ndarray, masks: np.ndarray
 
 def _users_probabilities(policy: _UsersPolicy, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
     """Ask about one observation at a time, and check the answers."""
-    chances = np.array([policy.probabilities(one) for one in obs], float)
-    is_valid = (
-        chances.shape == masks.shape
-        and (chances >= 0).all()
-        and np.allclose(chances.sum(axis=1), 1, rtol=0, atol=_SUM_TOLERANCE)
-    )
-    if not is_valid:
-        raise InputError(f"probabilities(obs) must give {masks.shape[1]} chances that sum to 1")
-    return chances / chances.sum(axis=1, keepdims=True)
+    return np.array([checked_chances(policy.probabilities(one), masks.shape[1]) for one in obs])
 
 
 def _check_no_memory(policy: object, network: Network, analysed: AnalysedPolicy) -> None:

@@ -70,8 +70,8 @@ def truncated_systems(
 
     def run_sp(discarded: list[int]) -> np.ndarray:
         """The queues after each period, if agents of these types never wait."""
-        env = DynamicMatchingEnv(network, horizon=horizon)
-        env.markets.rules.matches.keep[discarded] = 0
+        names = [network.types[i] for i in discarded]
+        env = DynamicMatchingEnv(network, horizon=horizon, discard=names)
         policy = StaticPriority(env)
         obs, _info = env.reset(seed=seed, options={"arrivals": arrivals})
         history = [np.zeros(len(order), int)]
@@ -81,8 +81,9 @@ def truncated_systems(
             history.append(obs[order].astype(int))
         return np.array(history)
 
+    roots = np.flatnonzero(network.plan.under_demanded).tolist()
     return TruncatedSystems(
         types=tuple(network.types[i] for i in order),
-        original=run_sp(discarded=[]),
-        truncated={i: run_sp(discarded=order[i:]) for i in range(1, len(order))},
+        original=run_sp(discarded=roots),
+        truncated={i: run_sp(discarded=roots + order[i:]) for i in range(1, len(order))},
     )

@@ -214,7 +214,8 @@ class Environment:
         ),
     ] = None
     offers: Annotated[
-        int | None, option("With individuals: how many a turn shows (default: 32).", metavar="K")
+        int | None,
+        option("With individuals: limit choices to so many of the best-paying.", metavar="K"),
     ] = None
 
     def given(self) -> dict[str, Any]:

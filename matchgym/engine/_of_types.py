@@ -10,10 +10,10 @@ from typing import Generic, NamedTuple, Protocol
 
 import numpy as np
 
-from matchgym._errors import InputError
+from matchgym._errors import InputError, one_of, place
 from matchgym._jit import routine
 from matchgym.engine._rulebook import Rulebook, Rules
-from matchgym.engine._settings import Settings
+from matchgym.engine._settings import Discard, Settings
 from matchgym.engine._state import ENDLESS, NO_ARRIVAL, Own, State
 from matchgym.market._facts import match_label
 from matchgym.market._network import Network
@@ -100,22 +100,28 @@ def refuse_offers(settings: Settings) -> None:
         raise InputError("offers needs a market of individuals, and this one is of types")
 
 
+def discarded(network: Network, discard: Discard | None) -> np.ndarray:
+    """True for each type whose agents leave at once if they are not matched."""
+    if discard is True:
+        return network.plan.under_demanded
+    with place("discard"):
+        names = {one_of("type", name, network.types) for name in discard or ()}
+    return np.array([name in names for name in network.types])
+
+
 def make_match_table(network: Network, settings: Settings) -> MatchTable:
     """The plan of a large network takes long to find, so only the settings that use it ask."""
     check_reward_range(network.rewards)
     allowed = np.ones(len(network.matches), bool)
     if settings.active_only:
         allowed = network.plan.active.copy()
-    keep = np.ones(len(network.types), np.int64)
-    if settings.discard:
-        keep[network.plan.under_demanded] = 0
     return MatchTable(
         member=network.sparse_matrix.member.copy(),
         need=network.sparse_matrix.need.copy(),
         reward=network.rewards.copy(),
         allowed=allowed,
         type_bits=_type_bits(network, allowed),
-        keep=keep,
+        keep=np.where(discarded(network, settings.discard), 0, 1),
         sight=_sight(network) if settings.local else np.zeros((0, 0), bool),
         most_shown=ENDLESS if settings.lengths else 1,
         local=settings.local,

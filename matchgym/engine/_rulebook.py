@@ -73,11 +73,13 @@ class Rulebook(ABC, Generic[Rules, Own]):
         routines: The compiled part.
         longest_initial_queue: The most agents of one type who may wait at the start.
         count_names: In a result, of the further things that it counts.
+        usual_offers: How many an environment shows unless it is told, if this kind has offers.
     """
 
     routines: Routines[Rules, Own]
     longest_initial_queue: ClassVar[int]
     count_names: ClassVar[tuple[str, ...]] = ()
+    usual_offers: ClassVar[int | None] = None
 
     @abstractmethod
     def settle(self, network: Network, settings: Settings) -> Settings:
@@ -170,6 +172,10 @@ class Rulebook(ABC, Generic[Rules, Own]):
         It may give zeros if a step is always charged those of the time that it takes.
         """
         return np.zeros((2, len(state.counters)))
+
+    def has_hidden_offers(self, state: State[Own], rows: np.ndarray | slice) -> bool:
+        """Whether any turn of these rows' episodes has had more offers than it showed."""
+        return False
 
     def counts(self, state: State[Own]) -> np.ndarray:
         """Of each row's episode so far, with a column for each of ``count_names``."""

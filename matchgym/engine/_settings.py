@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from matchgym._errors import check_arguments, flag, one_of, positive, whole
+import numpy as np
+
+from matchgym._errors import InputError, check_arguments, flag, one_of, positive, quoted, whole
 
 OBSERVATIONS = ("lengths", "availability", "local_lengths", "local_availability")
 MOST_OFFERS = 4096
+Discard = bool | tuple[str, ...]  # the under-demanded types, nobody, or the types of these names
 
 
 @dataclass(frozen=True)
@@ -16,12 +19,13 @@ class Settings:
 
     ``DynamicMatchingEnv`` says what each means. They are *settled* once ``Rulebook.settle`` has
     checked them against a network, and has put its kind's default in place of a None for
-    ``discard``, and in a market of individuals for ``offers``.
+    ``discard``. Where ``offers`` is None, a policy may take any; but an environment always has a
+    number.
     """
 
     observation: str = "lengths"
     horizon: int | None = 1000
-    discard: bool | None = None
+    discard: Discard | None = None
     active_only: bool = False
     multi_match: bool = False
     on_illegal: str = "wait"
@@ -41,7 +45,7 @@ class Settings:
         if self.offers is not None:
             self._normalise("offers", whole("offers", self.offers, 1, MOST_OFFERS))
         if self.discard is not None:
-            self._normalise("discard", flag("discard", self.discard))
+            self._normalise("discard", _checked_discard(self.discard))
         for name in ("active_only", "multi_match", "last_call", "play_out", "random_start"):
             self._normalise(name, flag(name, getattr(self, name)))
 
@@ -71,6 +75,14 @@ class Settings:
         hides_lengths = other.lengths and not self.lengths
         hides_queues = self.local and not other.local
         return not (hides_lengths or hides_queues)
+
+
+def _checked_discard(given: object) -> Discard:
+    if isinstance(given, bool | np.bool_):
+        return bool(given)
+    if isinstance(given, list | tuple | set) and all(isinstance(name, str) for name in given):
+        return tuple(sorted(map(str, set(given)))) or False
+    raise InputError(f"discard is True, False or a list of types' names, not {quoted(given)}")
 
 
 SETTING_NAMES = tuple(field.name for field in fields(Settings))

@@ -18,6 +18,7 @@ from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.display import Painter
 from matchgym._kinds.replays import replay_to_reset
+from matchgym._views.plain import spaces_of
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
@@ -55,6 +56,8 @@ class MarketEnv(OwnsArrays):
             settings = {**settings, "horizon": horizon}
         given = Settings.of(settings, "network", "render_mode")
         self.market_kind = kind_of(network)
+        if given.offers is None:  # an environment's spaces cannot grow
+            given = dataclasses.replace(given, offers=self.market_kind.rulebook.usual_offers)
         setup = self.market_kind.setup(network, given)
         self.settings = setup.settings
         self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
@@ -66,7 +69,7 @@ class MarketEnv(OwnsArrays):
         self._strict = self.settings.on_illegal == "raise"
         self.takes_any_shape = False
         self._follow_network()
-        self._one_observation_space, self._one_action_space = _spaces_of(setup)
+        self._one_observation_space, self._one_action_space = spaces_of(setup)
         attach_label(self._one_observation_space, setup)
 
     def log_caveats(self) -> None:
@@ -189,7 +192,7 @@ class MarketEnv(OwnsArrays):
         return read_options(options, setup or self.markets.setup), setup
 
     def _require_same_spaces(self, setup: Setup) -> None:
-        observations, actions = _spaces_of(setup)
+        observations, actions = spaces_of(setup)
         if (observations, actions) != (self._one_observation_space, self._one_action_space):
             raise InputError(
                 f"{setup.network.name} has other spaces: {observations.shape[0]} observed values "
@@ -205,7 +208,7 @@ class MarketEnv(OwnsArrays):
             if setup is not None:
                 self._follow_network()
             if setup is not None and self.takes_any_shape:
-                self._one_observation_space, self._one_action_space = _spaces_of(self.markets.setup)
+                self._one_observation_space, self._one_action_space = spaces_of(self.markets.setup)
                 self._publish_spaces()
 
     def _copy_as(self, env_class: type[_Env], markets: Markets) -> _Env:
@@ -249,11 +252,3 @@ class MarketEnv(OwnsArrays):
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_painter": None}
-
-
-def _spaces_of(setup: Setup) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
-    """Of one market's observations and actions."""
-    network, settings, rulebook = setup
-    lows = rulebook.observation_lows(network, settings).astype(np.float32)
-    highs = rulebook.observation_highs(network, settings).astype(np.float32)
-    return spaces.Box(lows, highs), spaces.Discrete(rulebook.action_count(network, settings))

@@ -41,8 +41,8 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         horizon (int | str | None): Periods until ``truncated``, or None to run for ever. If it is
             not given, ``max_episode_steps`` raises it from 1,000. With a clock, a length of time
             such as ``"30 days"`` stands for as many arrivals as come in it on average.
-        discard (bool | None): Whether unmatched under-demanded agents leave when their period
-            ends. By default they do, unless there is a clock.
+        discard (bool | list[str] | None): Whether unmatched under-demanded agents leave when their
+            period ends; or the types that do. By default it is true, unless there is a clock.
         active_only (bool): Forbid the matches that are not in the static plan.
         multi_match (bool): Let a period go on after a match, until the policy waits.
         on_illegal (str): ``"wait"`` takes an illegal match for waiting. ``"raise"`` raises an

@@ -7,6 +7,7 @@ from gymnasium.error import ResetNeeded
 
 from matchgym._errors import InputError, quoted
 from matchgym._kinds.parts.benchmarks import Matching
+from matchgym.engine._of_types import discarded
 from matchgym.engine._state import is_over
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.market._facts import match_label
@@ -145,8 +146,8 @@ def _why(env: DynamicMatchingEnv, matching: Matching, missed: int) -> str:
     at_start = int(env.markets.state.initial_queues[0].sum())
     if settings.active_only and not network.plan.active[matching.matches[missed]]:
         cause = "active_only forbids it"
-    elif settings.discard and network.plan.under_demanded[matching.agents["type"][members]].any():
-        cause = "an under-demanded agent would have had to wait. Give discard=False"
+    elif discarded(network, settings.discard)[matching.agents["type"][members]].any():
+        cause = "an agent who is discarded would have had to wait. Give discard=False"
     elif (matching.members.max(axis=1) < at_start).any() and not settings.multi_match:
         cause = "matches among those who waited at the start need steps, and too few were free"
     else:

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from matchgym._kinds import kind_of
-from matchgym._policies.shipped import ADOPTABLE
 from matchgym._results.comparison import Comparison
 from matchgym._runs.entrants import Entrants
 from matchgym._runs.models import ModelPolicy
@@ -44,7 +43,7 @@ def _last_call_notes(
             "that, give --no-last-call (last_call=False)."
         )
     can_take_them = [
-        one.label for one in policies if one.learned_on is None and not one.env.settings.last_call
+        one.label for one in policies if one.made_for is None and not one.env.settings.last_call
     ]
     if can_take_them:
         notes.append(
@@ -79,16 +78,14 @@ def _overruled_notes(comparison: Comparison, label: str, given: Mapping[str, obj
 
 
 def _training_notes(comparison: Comparison, prepared: PreparedPolicy) -> list[str]:
-    """For a learned policy or a model that may have been trained on another network."""
+    """For a policy that may have been made for another network."""
     label = prepared.label
-    learned_on = prepared.learned_on
-    if learned_on is None:
+    made_for = prepared.made_for
+    if made_for is None:
         if isinstance(prepared.policy, ModelPolicy):
             return [f"{label} does not record its network or settings; check that they are these."]
         return []
-    changed = differences(learned_on.network, comparison.network)
+    changed = differences(made_for.network, comparison.network)
     if not changed:
         return []
-    name = getattr(prepared.policy, "name", None)
-    how = f"is {name}, which adapts, and was chosen" if name in ADOPTABLE else "was trained"
-    return [f"{label} {how} on {learned_on.network.name} with other {joined(changed)}."]
+    return [f"{label} was made for {made_for.network.name}, with other {joined(changed)}."]

@@ -98,12 +98,11 @@ def _policy_result(
     if rising and suggested_horizon is None:
         suggested_horizon = round_up(10 * spec.horizon)
 
-    is_standard = prepared.rule is not None and prepared.rule.standard
     result = PolicyResult(
         sees=prepared.sees,
         settings=_changed_settings(prepared, spec),
         other_information=other_information(prepared, everyone),
-        bound=run.benchmarks.guarantee(prepared.policy.name) if is_standard else None,
+        bound=run.benchmarks.guarantee(prepared.policy.name) if prepared.is_standard else None,
         suggested_horizon=suggested_horizon,
         regret_is_bound=not tally.exact.all(),
         reward=reward,
@@ -141,7 +140,7 @@ def _policy_result(
 
 
 def _changed_settings(prepared: PreparedPolicy, spec: RunSpec) -> dict[str, object]:
-    own = dataclasses.asdict(prepared.env.settings)
+    own = dataclasses.asdict(prepared.setup.settings)
     return {
         name: value for name, value in own.items() if value != getattr(spec.setup.settings, name)
     }

@@ -15,7 +15,7 @@ from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve, split_call
 from matchgym._policies.shipped import SHIPPED
 from matchgym._runs.entrants import Terms, would_have_last_calls
-from matchgym._runs.prepared import Factory
+from matchgym._runs.protocol import Factory
 from matchgym._version import __version__
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import SETTING_NAMES, Settings

@@ -1,5 +1,6 @@
 """How two networks differ, for a policy that was made for one and is scored on the other."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -12,37 +13,53 @@ from matchgym.market._network import Network, is_of_individuals, model_of, parse
 _NETWORK_FIELDS = ("types", "matches", "time_unit", "cycle")
 _TYPE_FIELDS = ("rate", "patience", "holding_cost", "stay")
 _MATCH_FIELDS = ("types", "reward")
+_MOST_LISTED = 6
 
 
-def same_shape(one: Network, other: Network) -> bool:
-    """Whether observations and actions mean the same in both."""
-    return (
-        one.types == other.types
-        and one.match_types == other.match_types
-        and one.time_unit == other.time_unit
-        and _traits(one) == _traits(other)
-    )
+def shape_difference(own: Network, other: Network) -> str | None:
+    """Why observations or actions mean something else in ``other``. None if they do not.
+
+    It is said of ``own``, as in "it lacks the types a, b".
+    """
+    if own.types != other.types:
+        return _list_difference("types", own.types, other.types)
+    if own.match_types != other.match_types:
+        return _list_difference("matches", _matches(own), _matches(other))
+    if own.time_unit != other.time_unit:
+        return f"its time unit is {own.time_unit or 'none'}, not {other.time_unit or 'none'}"
+    traits, other_traits = _traits(own), _traits(other)
+    if traits == other_traits:
+        return None
+    if traits is None or other_traits is None:
+        return "only one of the two is a market of individuals"
+    return _list_difference("traits", traits, other_traits)
 
 
-def other_shape_text(trained: Network, other: Network) -> str:
-    """What follows "another network," in a refusal, if the two are not of the same shape."""
-    traits, other_traits = _traits(trained), _traits(other)
-    if traits == other_traits or not traits or not other_traits:
-        return f"with other types or matches: {trained!r}, not {other!r}"
-    texts = [
-        listing(
-            [name if words is None else f"{name} ({'/'.join(words)})" for name, words in own], 8
-        )
-        for own in (traits, other_traits)
-    ]
-    return f"with the traits {texts[0]}; and this one has {texts[1]}"
+def _list_difference(what: str, own: Sequence[str], other: Sequence[str]) -> str:
+    only_own, only_other = Counter(own) - Counter(other), Counter(other) - Counter(own)
+    parts = []
+    if only_own:
+        parts.append(f"has the {what} {listing(only_own, _MOST_LISTED)}")
+    if only_other:
+        parts.append(f"lacks the {what} {listing(only_other, _MOST_LISTED)}")
+    if parts:
+        return f"it {' and '.join(parts)}"
+    k = next(k for k in range(len(own)) if own[k] != other[k])
+    return f"its {what} are in another order: number {k} is {own[k]} there, and {other[k]} here"
 
 
-def _traits(network: Network) -> list[tuple[str, tuple[str, ...] | None]] | None:
+def _matches(network: Network) -> list[str]:
+    return ["+".join(network.types[i] for i in types) for types in network.match_types]
+
+
+def _traits(network: Network) -> list[str] | None:
     """Each one's name and words, in a market of individuals."""
     if not is_of_individuals(network):
         return None
-    return [(trait.name, trait.words) for trait in model_of(network).traits.values()]
+    return [
+        trait.name if trait.words is None else f"{trait.name} ({'/'.join(trait.words)})"
+        for trait in model_of(network).traits.values()
+    ]
 
 
 def _each(network: Network, field: str) -> list[object]:

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from matchgym._errors import InputError, one_of, quoted
+from matchgym._views.keyed import DictView
 from matchgym.envs import DynamicMatchingEnv
 
 
@@ -36,26 +37,25 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         if key == mask_key:
             raise InputError(f"key and mask_key are both {quoted(key)}")
         gym.Wrapper.__init__(self, env)
-        self._key = key
-        self._mask_key = mask_key
-        self._mask_dtype = np.dtype(one_of("mask_dtype", mask_dtype, ("int8", "float32", "bool")))
+        dtype = np.dtype(one_of("mask_dtype", mask_dtype, ("int8", "float32", "bool")))
 
         actions = base.markets.action_count
         mask_space: spaces.Space[Any] = spaces.MultiBinary(actions)
         if mask_dtype != "int8":
-            mask_space = spaces.Box(0, 1, (actions,), self._mask_dtype.type)
+            mask_space = spaces.Box(0, 1, (actions,), dtype.type)
         by_key = {key: env.observation_space, mask_key: mask_space}
 
-        self._parts = named_parts(base)
+        parts = base.market_kind.rulebook.observation_parts(base.network, base.settings)
         if env.observation_space.shape != base.observation_space.shape:
-            self._parts = {}  # a wrapper has moved the entries
-        for name, positions in self._parts.items():
+            parts = {}  # a wrapper has moved the entries
+        for name, positions in parts.items():
             if name in by_key:
                 raise InputError(f"{quoted(name)} names a part of the observation; use another key")
             whole = cast(spaces.Box, env.observation_space)
             low, high = whole.low[positions], whole.high[positions]
             by_key[name] = spaces.Box(low, high, dtype=low.dtype.type)
         self.observation_space = spaces.Dict(by_key)
+        self._view = DictView(key, mask_key, dtype, parts)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -93,12 +93,4 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         return self.env.get_wrapper_attr("action_masks")()
 
     def _as_dict(self, obs: np.ndarray) -> dict[str, Any]:
-        by_key = {self._key: obs, self._mask_key: self.action_masks().astype(self._mask_dtype)}
-        for name, positions in self._parts.items():
-            by_key[name] = obs[positions]
-        return by_key
-
-
-def named_parts(env: DynamicMatchingEnv) -> dict[str, np.ndarray]:
-    """The positions of each part that this kind of market names in an observation."""
-    return env.market_kind.rulebook.observation_parts(env.network, env.settings)
+        return self._view.shown_observations(obs, self.action_masks())

@@ -9,12 +9,7 @@ from gymnasium import spaces
 
 from matchgym._errors import InputError, quoted, whole
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym.engine._streams import stream
-from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._label import attach_label
-from matchgym.envs._shared import MarketEnv
-from matchgym.market._network import Network
-from matchgym.wrappers._graph_view import (
+from matchgym._views.graph import (
     CLOCK_FEATURES,
     MATCH_FEATURES,
     TYPE_FEATURES,
@@ -22,6 +17,11 @@ from matchgym.wrappers._graph_view import (
     GraphView,
     graph_space,
 )
+from matchgym.engine._streams import stream
+from matchgym.envs import DynamicMatchingEnv
+from matchgym.envs._label import attach_label
+from matchgym.envs._shared import MarketEnv
+from matchgym.market._network import Network
 
 Networks = Sequence[NetworkLike] | Callable[[np.random.Generator], NetworkLike] | None
 
@@ -173,10 +173,10 @@ class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
         Returns:
             A bool for each action, the padding included.
         """
-        return self._graphs.view.padded_masks(self._base.action_masks())
+        return self._graphs.view.by_shown_action(self._base.action_masks())
 
     def _graph(self, obs: np.ndarray, info: dict[str, Any]) -> Graph:
         """It pads the mask in ``info`` too."""
-        graphs = self._graphs.view.graphs(obs[None], info["action_mask"][None])
+        graphs = self._graphs.view.shown_observations(obs[None], info["action_mask"][None])
         info["action_mask"] = graphs["action_mask"][0].copy()
         return {key: part[0] for key, part in graphs.items()}

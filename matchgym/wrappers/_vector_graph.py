@@ -60,8 +60,8 @@ class GraphObservation(VectorWrapper):
         self._is_due_a_reset = False
         obs, info = self.env.reset(seed=seed, options=self._graphs.options(options, seed))
         view = self._graphs.view
-        info["action_mask"] = view.padded_masks(info["action_mask"])
-        return view.graphs(obs, self._base.action_masks().view(np.int8)), info
+        info["action_mask"] = view.by_shown_action(info["action_mask"])
+        return view.shown_observations(obs, self._base.action_masks().view(np.int8)), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Take one action in each market.
@@ -92,16 +92,18 @@ class GraphObservation(VectorWrapper):
         own, is_padding = self._graphs.own_actions(actions)
         obs, rewards, terminated, truncated, info = self.env.step(own)
         view = self._graphs.view
-        graphs = view.graphs(obs, info["action_mask"])
+        graphs = view.shown_observations(obs, info["action_mask"])
         info["action_mask"] = graphs["action_mask"].copy()
         has_played = self._base.markets.state.counters["steps"] > 0  # and was not just reset
         info["illegal"] |= is_padding & has_played
         if "final_obs" in info:
             final = info["final_info"]
             for row in np.flatnonzero(info["_final_obs"]):
-                last = view.graphs(info["final_obs"][row][None], final["action_mask"][[row]])
+                last = view.shown_observations(
+                    info["final_obs"][row][None], final["action_mask"][[row]]
+                )
                 info["final_obs"][row] = {key: part[0] for key, part in last.items()}
-            final["action_mask"] = view.padded_masks(final["action_mask"])
+            final["action_mask"] = view.by_shown_action(final["action_mask"])
             final["illegal"] |= is_padding & info["_final_obs"]
         return graphs, rewards, terminated, truncated, info
 
@@ -111,4 +113,4 @@ class GraphObservation(VectorWrapper):
         Returns:
             Bools, with a row for each market and a column for each action, the padding included.
         """
-        return self._graphs.view.padded_masks(self._base.action_masks())
+        return self._graphs.view.by_shown_action(self._base.action_masks())

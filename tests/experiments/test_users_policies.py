@@ -7,8 +7,9 @@ import types
 import numpy as np
 import pytest
 
-from matchgym import InputError, agents, compare, sweep
+from matchgym import InputError, agents, analysis, compare, sweep
 from matchgym._policies.fingerprints import fingerprint
+from matchgym.envs import DynamicMatchingEnv
 
 SMALL = {"horizon": 30, "episodes": 5}
 STUDY = {"networks": ["paw"], "horizons": [30], "episodes": 5}
@@ -141,3 +142,91 @@ def test_a_sweep_runs_inside_a_worker_and_on_a_client(tmp_path):
     ) as client:
         assert len(sweep(STUDY, tmp_path / "dask", scheduler=client).table()) == 3
         assert client.status == "running"
+
+
+class Even(agents.RandomizedGreedy):
+    def probabilities(self, obs):
+        is_possible = super().probabilities(obs) > 0
+        return is_possible / is_possible.sum(axis=-1, keepdims=True)
+
+
+def test_a_subclass_acts_by_its_own_probabilities():
+    env = DynamicMatchingEnv("path4")
+    obs, _ = env.reset(options={"queues": {"1": 1, "3": 4}, "arrivals": ["2"]})
+    actions, _ = Even(env, seed=0).predict(np.tile(obs, (2000, 1)))
+    assert np.mean(actions == 0) == pytest.approx(0.5, abs=0.04)  # its parent's chance is 0.7
+
+    one, two = (compare("path4", Even, horizon=60, episodes=300).table() for _ in range(2))
+    exact = analysis.regret_curve("path4", Even, 60).reward[-1]
+    assert abs(one.reward.item() - exact) < 4 * one.reward_stderr.item()
+    assert one.equals(two) and one.bound.isna().all()
+
+
+def test_a_subclass_predicts_by_its_own_act():
+    class Idle(agents.LongestQueue):
+        def act(self, obs):
+            return max(super().act(obs), 3)
+
+    env = DynamicMatchingEnv("path4")
+    obs, _ = env.reset(options={"queues": {"1": 1}, "arrivals": ["2"]})
+    assert Idle(env).predict(np.tile(obs, (2, 1)))[0].tolist() == [3, 3]
+
+
+@pytest.mark.parametrize("form", ["class", "function", "built"])
+def test_a_users_own_sees_and_needs_count(form):
+    longest = []
+
+    class Hoarder:
+        sees = "availability"
+        needs = {"discard": False}  # noqa: RUF012
+
+        def __init__(self, env=None):
+            pass
+
+        def act(self, obs):
+            longest.append(obs[:4])
+            return 3
+
+    def function(env):
+        return Hoarder().act
+
+    function.sees, function.needs = Hoarder.sees, Hoarder.needs
+    policy = {"class": Hoarder, "function": function, "built": Hoarder()}[form]
+    row = compare("path4", policy, **SMALL).table().iloc[0]
+    assert np.max(longest, axis=0).tolist() == [1, 1, 1, 1] and row.sees == "availability"
+    with pytest.raises(InputError, match="observation='availability'"):
+        compare("path4", policy, observation="local_lengths", **SMALL)
+
+
+@pytest.mark.parametrize(
+    ("declared", "message"),
+    [
+        ({"sees": "lenghts"}, "mean 'lengths'"),
+        ({"needs": ["discard"]}, "dict of settings"),
+        ({"needs": {"discrad": False}}, "mean 'discard'"),
+        ({"needs": {"horizon": 5}}, "unknown setting"),
+        ({"needs": {"tick": -1}}, "tick must be"),
+    ],
+)
+def test_a_bad_declaration_names_the_cause(declared, message):
+    def policy(env):
+        return lambda obs: 0
+
+    vars(policy).update(declared)
+    with pytest.raises(InputError, match=message):
+        compare("path4", policy, **SMALL)
+
+
+def test_a_built_policy_reads_the_environment_that_is_run():
+    class First:
+        def __init__(self, env):
+            self.env = env
+
+        def act(self, obs):
+            return self.env.unwrapped.action_masks().argmax()
+
+    own = DynamicMatchingEnv("path4", discard=False)
+    table = compare("path4", {"built": First(own), "class": First}, discard=False, **SMALL).table()
+    assert table.reward["built"] == table.reward["class"] > 0
+    with pytest.raises(InputError, match="Give a function that builds it"):
+        compare(own.network.with_types(rate={"1": 0.5}), First(own), **SMALL)

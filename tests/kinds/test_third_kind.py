@@ -14,9 +14,9 @@ from gymnasium.utils.env_checker import check_env
 import matchgym
 from matchgym import InputError, _kinds, agents, wrappers
 from matchgym._kinds.untimed.fitter import UntimedFitter
-from matchgym._learning.policy import kept_settings
 from matchgym._runs.models import SETUP, model_factory
 from matchgym._runs.scaling import NORMALIZER, normalizer_of
+from matchgym.agents._base.policy import kept_settings
 from matchgym.engine._rulebook import LogNeeds
 from matchgym.experiments._describe import description_text
 from matchgym.market._arrivals import further_columns

@@ -1,9 +1,10 @@
-"""What a policy checks: its environment, once, and each batch of observations."""
+"""What a policy checks: its environment, each batch of observations, and a user's chances."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from matchgym._errors import InputError, inapplicable, quoted
@@ -12,9 +13,10 @@ from matchgym.agents._base.rule import Rule
 from matchgym.engine._markets import Markets
 from matchgym.engine._of_types import HIGHEST_OBSERVED
 from matchgym.engine._rulebook import Rulebook, Setup
-from matchgym.engine._settings import OBSERVATIONS, Settings
 from matchgym.market._facts import match_label
 from matchgym.market._network import Network
+
+_SUM_TOLERANCE = 1e-5  # how far from 1 a user's probabilities may sum
 
 
 class Kind(Protocol):
@@ -30,11 +32,11 @@ class Kind(Protocol):
     def own_rules(self) -> Mapping[str, Callable[[Setup], Rule]]: ...
 
 
-def _attribute(env: Any, name: str) -> Any:
-    """Of a single, vector or Stable-Baselines3 environment."""
+def _attributes(env: Any, name: str) -> list[Any]:
+    """Of a single, vector or Stable-Baselines3 environment: one for each that it is made of."""
     base = getattr(env, "unwrapped", env)
     try:
-        return base.get_attr(name)[0] if hasattr(base, "get_attr") else getattr(base, name)
+        return list(base.get_attr(name)) if hasattr(base, "get_attr") else [getattr(base, name)]
     except AttributeError:
         raise InputError(
             f"expected a DynamicMatching environment from gym.make, not {quoted(env)}"
@@ -42,11 +44,19 @@ def _attribute(env: Any, name: str) -> Any:
 
 
 def kind_in(env: object) -> Kind:
-    return _attribute(env, "market_kind")
+    return _attributes(env, "market_kind")[0]
 
 
-def markets_of(env: object) -> Markets:
-    return _attribute(env, "markets")
+def markets_of(env: object) -> list[Markets]:
+    """One batch, unless the environment is a vector of single ones."""
+    return list(dict.fromkeys(_attributes(env, "markets")))
+
+
+def dict_space_of(env: Any) -> spaces.Dict | None:
+    """The space of one market's observations, if wrappers have made them dicts."""
+    is_vector = hasattr(env, "single_observation_space")
+    space = env.single_observation_space if is_vector else env.observation_space
+    return space if isinstance(space, spaces.Dict) else None
 
 
 def log_caveats_of(env: object) -> None:
@@ -58,19 +68,7 @@ def log_caveats_of(env: object) -> None:
 
 def setup_of(env: object) -> Setup:
     rulebook = kind_in(env).rulebook
-    return Setup(_attribute(env, "network"), _attribute(env, "settings"), rulebook)
-
-
-def check_settings(policy: str, settings: Settings, sees: str, needs: Mapping[str, object]) -> None:
-    """Refuse settings that show less than ``sees``, or that differ from ``needs``."""
-    changes = {key: value for key, value in needs.items() if getattr(settings, key) != value}
-    wanted = [f"{key}={value}" for key, value in changes.items()]
-    if not settings.shows(sees):
-        enough = [repr(mode) for mode in reversed(OBSERVATIONS) if Settings(mode).shows(sees)]
-        wanted.append(f"observation={' or '.join(enough)} (not {settings.observation!r})")
-        changes["observation"] = sees
-    if changes:
-        raise inapplicable(policy, f"needs an environment with {' and '.join(wanted)}", changes)
+    return Setup(_attributes(env, "network")[0], _attributes(env, "settings")[0], rulebook)
 
 
 def require_active_pairs(policy: str, network: Network) -> None:
@@ -102,6 +100,15 @@ def checked_batch(obs: ArrayLike, lows: np.ndarray, single: bool = False) -> np.
             "Has a wrapper scaled it?"
         )
     return batch
+
+
+def checked_chances(given: ArrayLike, actions: int) -> np.ndarray:
+    """What a user's ``probabilities`` gave for one observation, made to sum to exactly 1."""
+    chances = np.asarray(given, float)
+    is_valid = chances.shape == (actions,) and (chances >= 0).all()
+    if not (is_valid and abs(chances.sum() - 1) <= _SUM_TOLERANCE):
+        raise InputError(f"probabilities(obs) must give {actions} chances that sum to 1")
+    return chances / chances.sum()
 
 
 @Kernel

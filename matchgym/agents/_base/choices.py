@@ -11,6 +11,7 @@ import numpy as np
 
 from matchgym._jit import as_int64, routine
 from matchgym.agents._base.turn import Turn
+from matchgym.engine._of_types import discarded
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import ENDLESS
 from matchgym.market._network import Network
@@ -94,7 +95,8 @@ def make_choices(
 def greedy_choices(setup: Setup) -> Choices:
     """As the paper's policies have them: active matches, and no waiting under-demanded agent."""
     plan = setup.network.plan
-    return make_choices(setup, np.flatnonzero(plan.active), ignored=plan.under_demanded)
+    ignored = plan.under_demanded | discarded(setup.network, setup.settings.discard)
+    return make_choices(setup, np.flatnonzero(plan.active), ignored=ignored)
 
 
 def best_paying_first(network: Network) -> np.ndarray:

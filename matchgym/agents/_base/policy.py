@@ -1,5 +1,6 @@
-"""What every shipped policy has: it checks its environment once, then sees only observations."""
+"""What every shipped policy has: it plans for its environment's network, and reads observations."""
 
+import functools
 import threading
 from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
@@ -8,20 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from matchgym._copies import OwnsArrays
-from matchgym._errors import InputError, inapplicable
+from matchgym._errors import InputError, inapplicable, place, whole
+from matchgym._views import view_of
+from matchgym._views.plain import View
 from matchgym.agents._base.checks import (
-    Kind,
-    check_settings,
     checked_batch,
+    checked_chances,
+    dict_space_of,
     kind_in,
     log_caveats_of,
     markets_of,
-    setup_of,
 )
-from matchgym.agents._base.rule import Rule
+from matchgym.agents._base.fit import check_fit
+from matchgym.agents._base.rule import Memories, Rule
 from matchgym.engine._of_types import TypeRulebook
 from matchgym.engine._rulebook import Setup
+from matchgym.engine._settings import Settings, settings_to_keep
 
+_PLAIN = View()
 _State = TypeVar("_State")
 NEEDS_CLOCK = {"untimed": "needs a timed network"}  # for ``_refusals``
 NEEDS_INDIVIDUALS = dict.fromkeys(("untimed", "timed"), "needs a market of individuals")
@@ -39,16 +44,16 @@ class Policy(OwnsArrays):
     own, it stores them before it calls this ``__init__``, which builds the rule.
 
     Args:
-        env: A single, vector or Stable-Baselines3 environment, under any wrappers. It is read
-            once, and refused if it shows too little.
+        env: A single, vector or Stable-Baselines3 environment, under any wrappers. It is refused
+            if it shows too little. If it is reset to another network, the policy follows.
         seed: Fixes the policy's own random numbers.
 
     Attributes:
         name: Its name in ``compare``.
         sees: The least observation mode that it runs in.
         needs: Other arguments that its environment must have.
-        compiled_rule: Internal: the ``Rule``, which ``compare`` plays inside a kernel.
-        learned_on: Internal: the setup that ``learn`` made or chose it for, if it did.
+        learned_on: Internal: the setup that ``learn`` made or chose it for, if it did. It then
+            plans for that network, whatever its environment's is.
     """
 
     name: ClassVar[str]
@@ -59,29 +64,38 @@ class Policy(OwnsArrays):
     _refusals: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, env: object, seed: int | None = None) -> None:
-        setup = setup_of(env)
-        self.compiled_rule = self._checked_rule(kind_in(env), setup)
+        self._kind = kind_in(env)
+        self._markets = markets_of(env)
+        self._dict_space = dict_space_of(env)
+        self._seed = None if seed is None else whole("seed", seed, 0, None)
+        self._lock = threading.RLock()  # for the rule, its scratch space and the memories
+        self._plan()
         log_caveats_of(env)
-        self.compiled_rule.watch(lambda: markets_of(env))
-        lows = setup.rulebook.observation_lows(setup.network, setup.settings)
-        self._observation_lows = lows.astype(np.float32)
-        self._memories = self.compiled_rule.new_memories([seed])
-        self._lock = threading.Lock()  # for the memories, and the rule's scratch space
 
-    def act(self, obs: np.ndarray) -> int:
+    @property
+    def compiled_rule(self) -> Rule:
+        """Internal: the ``Rule``, which ``compare`` plays inside a kernel."""
+        with self._lock:
+            self._follow_network()
+            return self._rule
+
+    def act(self, obs: Any) -> int:
         """Choose one action.
 
         Args:
-            obs: One observation, unscaled.
+            obs: One observation, unscaled. It may be a dict from one of matchgym's wrappers.
 
         Returns:
             The action.
         """
-        return self._actions(checked_batch(obs, self._observation_lows, single=True)).item()
+        with self._lock:
+            view, plain = self._read(obs)
+            batch = checked_batch(plain, self._observation_lows, single=True)
+            return view.shown_actions(self._actions(batch)).item()
 
     def predict(
         self,
-        obs: np.ndarray,
+        obs: Any,
         state: _State | None = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,
@@ -98,13 +112,30 @@ class Policy(OwnsArrays):
         Returns:
             An action for each observation, and ``state`` unchanged.
         """
-        actions = self._actions(checked_batch(obs, self._observation_lows), episode_start)
-        return actions.reshape(np.shape(obs)[:-1]), state
+        with self._lock:
+            view, plain = self._read(obs)
+            batch = checked_batch(plain, self._observation_lows)
+            if overrides(self, "act") and not overrides(self, "predict"):
+                actions = self._actions_by_own_act(batch, episode_start)
+            else:
+                actions = self._actions(batch, episode_start)
+        return view.shown_actions(actions).reshape(np.shape(plain)[:-1]), state
 
     def reset(self) -> None:
         """Begin a new episode. It matters only to policies with memory."""
         with self._lock:
             self._memories.forget(slice(None))
+
+    def reseed(self, seed: int) -> None:
+        """Internal: start afresh, as if it had been built with this seed.
+
+        Args:
+            seed: Fixes its draws from here on.
+        """
+        with self._lock:
+            self._seed = seed
+            vars(self).pop("_memories", None)
+            vars(self).pop("_generator", None)
 
     def _make_rule(self, setup: Setup) -> Rule:
         """The rule for a market of types, once the checks have passed."""
@@ -117,23 +148,82 @@ class Policy(OwnsArrays):
         """``needs``, with any that depend on the network or on the policy's arguments."""
         return self.needs
 
-    def _checked_rule(self, kind: Kind, setup: Setup) -> Rule:
+    def _plan(self) -> None:
+        """Build the rule, for the network that the environment has now."""
+        setup = self._markets[0].setup
+        if any(markets.setup.network != setup.network for markets in self._markets[1:]):
+            raise InputError(f"{self.name} plans for one network, and these markets have several")
+        self._view = view_of(self._dict_space, setup)
+        if self.learned_on is not None:
+            planned, settings, _ = self.learned_on
+            check_fit("the learned policy", setup, kept_settings(settings), made_for=planned)
+            setup = setup._replace(network=planned)
+        self._rule = self._checked_rule(setup)
+        self._rule.markets = self._markets[0]
+        lows = setup.rulebook.observation_lows(setup.network, setup.settings)
+        self._observation_lows = lows.astype(np.float32)
+        self._switches = [markets.switches for markets in self._markets]
+
+    def _follow_network(self) -> None:
+        if self._switches != [markets.switches for markets in self._markets]:
+            with place(f"the environment was reset to {self._markets[0].setup.network.name}"):
+                self._plan()
+            # What it remembers is of the other network, but its random numbers go on.
+            streams = self._memories.streams[:1]
+            self._memories = self._rule.new_memories([0])._replace(streams=streams)
+
+    def _checked_rule(self, setup: Setup) -> Rule:
         """The kind's own rule of this name if it has one, and otherwise ``_make_rule``'s."""
-        make_rule = kind.own_rules.get(self.name)
+        make_rule = self._kind.own_rules.get(self.name)
         if make_rule is None:
-            if kind.name in self._refusals:
-                raise inapplicable(self.name, self._refusals[kind.name])
-            if not isinstance(kind.rulebook, TypeRulebook):
+            if self._kind.name in self._refusals:
+                raise inapplicable(self.name, self._refusals[self._kind.name])
+            if not isinstance(setup.rulebook, TypeRulebook):
                 raise inapplicable(self.name, "needs a market of interchangeable types")
             self._check_network(setup)
             make_rule = self._make_rule
-        check_settings(self.name, setup.settings, self.sees, self._needs(setup))
+        check_fit(self.name, setup, self._needs(setup), self.sees)
         return make_rule(setup)
 
+    @functools.cached_property
+    def _memories(self) -> Memories:
+        return self._rule.new_memories([self._seed])
+
+    @functools.cached_property
+    def _generator(self) -> np.random.Generator:
+        """For drawing by a subclass's own ``probabilities``."""
+        return np.random.default_rng(int(self._memories.streams[0]) % 2**64)
+
+    def _read(self, obs: Any) -> tuple[View, Any]:
+        """The form that ``obs`` is in, and ``obs`` in the plain form."""
+        self._follow_network()
+        if not isinstance(obs, dict):
+            return _PLAIN, obs
+        if type(self._view) is View:
+            raise InputError(
+                "the observation is a dict. Build the policy with the environment that is under "
+                "DictObservation or GraphObservation"
+            )
+        return self._view, self._view.plain_observations(obs)
+
     def _actions(self, batch: np.ndarray, episode_start: ArrayLike | None = None) -> np.ndarray:
-        with self._lock:
-            self._prepare_memories(batch, episode_start)
-            return self.compiled_rule.act(self._memories, batch)
+        if self._acts_by_own_probabilities:
+            return np.array([self._draw_by_own_probabilities(obs) for obs in batch], np.int64)
+        self._prepare_memories(batch, episode_start)
+        return self._rule.act(self._memories, batch)
+
+    @functools.cached_property
+    def _acts_by_own_probabilities(self) -> bool:
+        """If a subclass says how it acts too, it expects the parent's rule from ``super()``."""
+        says_how = overrides(self, "act") or overrides(self, "predict")
+        return overrides(self, "probabilities") and not says_how
+
+    def _draw_by_own_probabilities(self: Any, obs: np.ndarray) -> int:
+        actions = self._markets[0].action_count
+        return self._generator.choice(actions, p=checked_chances(self.probabilities(obs), actions))
+
+    def _actions_by_own_act(self, batch: np.ndarray, episode_start: ArrayLike | None) -> np.ndarray:
+        return np.array([self.act(obs) for obs in batch], np.int64)
 
     def _prepare_memories(self, batch: np.ndarray, episode_start: ArrayLike | None) -> None:
         """With nothing to remember, one row serves a whole batch."""
@@ -142,14 +232,14 @@ class Policy(OwnsArrays):
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({**state, "_lock": threading.Lock()})
+        super().__setstate__({**state, "_lock": threading.RLock()})
 
 
 class MemorylessPolicy(Policy):
     """A policy whose action depends only on the observation, and on chance."""
 
-    def probabilities(self, obs: np.ndarray) -> np.ndarray:
-        """The chance of each action.
+    def probabilities(self, obs: Any) -> np.ndarray:
+        """The chance of each action. A subclass that overrides only this acts by its own.
 
         Args:
             obs: One observation, or a batch of k.
@@ -157,19 +247,27 @@ class MemorylessPolicy(Policy):
         Returns:
             An array of shape (actions,), or (k, actions).
         """
-        batch = checked_batch(obs, self._observation_lows)
         with self._lock:
-            chances = self.compiled_rule.probabilities(self._memories, batch)
-        return chances.reshape((*np.shape(obs)[:-1], chances.shape[1]))
+            view, plain = self._read(obs)
+            batch = checked_batch(plain, self._observation_lows)
+            chances = view.by_shown_action(self._rule.probabilities(self._memories, batch))
+        return chances.reshape((*np.shape(plain)[:-1], chances.shape[1]))
 
 
 class RememberingPolicy(Policy):
     """A policy with a memory for each market. Call ``reset``, or pass ``episode_start``."""
 
+    def _actions_by_own_act(self, batch: np.ndarray, episode_start: ArrayLike | None) -> np.ndarray:
+        if len(batch) > 1:
+            raise InputError("its own act remembers one market. For a batch, override predict too")
+        if episode_start is not None and np.any(episode_start):
+            self.reset()
+        return super()._actions_by_own_act(batch, episode_start)
+
     def _prepare_memories(self, batch: np.ndarray, episode_start: ArrayLike | None) -> None:
         if len(batch) == 0:
             return
-        rule = self.compiled_rule
+        rule = self._rule
         if len(batch) != len(self._memories.streams):  # other markets, so start afresh
             first_seed = int(self._memories.streams[0]) % 2**64
             self._memories = rule.new_memories(range(first_seed, first_seed + len(batch)))
@@ -184,5 +282,18 @@ class RememberingPolicy(Policy):
 
 def overrides(policy: Policy, method: str) -> bool:
     """Whether a user's subclass has put its own ``method`` in place of the shipped one."""
-    shipped = getattr(MemorylessPolicy, method)
-    return getattr(getattr(policy, method), "__func__", None) is not shipped
+    own = getattr(policy, method, None)
+    return own is not None and getattr(own, "__func__", None) is not getattr(
+        MemorylessPolicy, method
+    )
+
+
+def kept_settings(learned_with: Settings) -> dict[str, object]:
+    """Those that a policy from ``learn`` needs wherever it runs."""
+    kept = settings_to_keep(learned_with)
+    del kept["observation"]  # it also runs in any mode that shows more
+    del kept["active_only"]  # either will do, if it makes only active matches
+    del kept["offers"]  # it prices any number of them
+    if learned_with.tick is None:  # a tick is only one more turn
+        del kept["tick"]
+    return kept

@@ -46,7 +46,7 @@ class Rule(OwnsArrays, ABC):
         batch_interval: Its regret peaks just before each multiple of this many periods.
         standard: False if it has been altered, so that the theorems about its name do not apply.
         suits_any_tick: Whether it needs ticks, and leaves their interval to the environment.
-        helpful_settings: Those that it can run without, and that ``compare`` gives it if it may.
+        markets: Those of its policy's environment, for an ``act`` that needs more than it is shown.
     """
 
     def __init__(self, setup: Setup, blank_memory: object = None) -> None:
@@ -63,7 +63,7 @@ class Rule(OwnsArrays, ABC):
         self.batch_interval = 1
         self.standard = True
         self.suits_any_tick = False
-        self.helpful_settings: dict[str, object] = {}
+        self.markets: Markets | None = None
 
     @abstractmethod
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
@@ -82,9 +82,6 @@ class Rule(OwnsArrays, ABC):
 
         When a row reaches period ``checkpoints[k]``, its reward so far goes in ``rewards[row, k]``.
         """
-
-    def watch(self, markets: Callable[[], Markets]) -> None:
-        """A rule that needs more than observations asks here for its environment's markets."""
 
     def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         """The chance of each action, a row for each observation. A random rule overrides it."""

@@ -129,7 +129,9 @@ class TypeRule(Rule):
         network = self.setup.network
         choices_per_arrival = np.diff(self.choices.start) @ network.rates
         work = self._work * (1 + choices_per_arrival / 4)
-        if not (_began_empty(markets) and is_idealised(network)):  # a step reads the whole network
+        if not (
+            _began_empty(markets) and is_idealised(markets.setup.network)
+        ):  # a step reads the whole network
             work += (len(network.types) + len(self.choices.order)) / 4
         return work
 
@@ -144,7 +146,7 @@ class TypeRule(Rule):
         return bool(self.setup.network.plan.active[self.choices.order].all())
 
     def _suits_pair_loop(self, markets: Markets) -> bool:
-        return self.choices.pairs and _began_empty(markets) and is_idealised(self.setup.network)
+        return self.choices.pairs and _began_empty(markets) and is_idealised(markets.setup.network)
 
     def _player(self, memories: Memories) -> Player:
         return Player(self.choices, self.parameters, memories.own, memories.streams)

@@ -1,9 +1,21 @@
-"""What all the rules in a market of individuals share."""
+"""What all the rules in a market of individuals share.
 
-from matchgym.agents._base.rule import Rule
+A rule chooses among all of an agent's offers. It reads the best-paying ones first, and answers
+MORE_OFFERS if another could change its choice. More are then shown, and it is asked again.
+"""
+
+import copy
+from abc import abstractmethod
+
+import numpy as np
+
+from matchgym._errors import TooFewOffers
+from matchgym.agents._base.rule import Memories, Rule
+from matchgym.agents._individuals.rollout import MORE_OFFERS
 from matchgym.engine._individuals.cost import seconds_an_arrival
 from matchgym.engine._individuals.rulebook import offers_in
 from matchgym.engine._individuals.view import layout_of
+from matchgym.engine._individuals.widening import show_more_offers
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 
@@ -27,3 +39,28 @@ class IndividualRule(Rule):
     @property
     def sees_more_with_lengths(self) -> bool:
         return True
+
+    @abstractmethod
+    def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
+        """For the present turn of each market, an action or MORE_OFFERS."""
+
+    def _shown_choices(self, markets: Markets, memories: Memories) -> np.ndarray:
+        """The action of each market's choice among all its offers, which must be a shown one."""
+        shown = markets.rules.offers
+        actions = self._choices(markets, memories)
+        while (actions == MORE_OFFERS).any():
+            markets = copy.copy(markets)  # so that the environment's are not changed
+            show_more_offers(markets)
+            actions = self._choices(markets, memories)
+        waits = actions == markets.rules.offers
+        if (actions[~waits] >= shown).any():
+            raise TooFewOffers(
+                f"the policy chooses offer {actions[~waits].max():,}, and the environment shows "
+                f"only the {shown:,} that pay most. Make it with more offers=..., or use compare"
+            )
+        return np.where(waits, shown, actions)
+
+
+def may_take_any_offer(markets: Markets) -> bool:
+    """In a rollout, only a number of offers that was given is a limit."""
+    return markets.setup.settings.offers is None

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matchgym._errors import TooFewOffers
 from matchgym._formulas.interpreter import FormulaFault
 from matchgym._jit import Kernel, routine, spliced_routine
 from matchgym.agents._base.rule import Memories
-from matchgym.agents._individuals.base import IndividualRule
+from matchgym.agents._individuals.base import IndividualRule, may_take_any_offer
 from matchgym.agents._individuals.prices import Layers, Prices, new_layers, no_prices, price
-from matchgym.agents._individuals.rollout import FULL, rollout
+from matchgym.agents._individuals.rollout import DONE, FULL, MORE_OFFERS, rollout
 from matchgym.engine._individuals import view
-from matchgym.engine._individuals.view import FAILS, FIRST_PROFILE, REWARD, Layout
+from matchgym.engine._individuals.view import FAILS, FIRST_PROFILE, REWARD, Layout, layout_of
+from matchgym.engine._individuals.widening import show_more_offers
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._streams import uniform
@@ -53,7 +55,12 @@ def _offer_count(layout: Layout, obs: np.ndarray) -> int:
 
 @routine
 def _by_surplus(
-    choosing: Choosing, layers: Layers, layout: Layout, obs: np.ndarray, count: int
+    choosing: Choosing,
+    layers: Layers,
+    layout: Layout,
+    obs: np.ndarray,
+    count: int,
+    may_be_more: bool,
 ) -> int:
     prices = choosing.prices
     phase = np.float64(obs[layout.phase])
@@ -69,8 +76,8 @@ def _by_surplus(
     for k in range(count):
         row = layout.first_offer + k * layout.offer
         surplus = obs[row + REWARD] - own_price
-        if surplus < max(best_surplus, 0):  # the later ones pay no more
-            break
+        if surplus < 0 or surplus <= best_surplus:  # the later ones pay no more
+            return best
         for partner in range(layout.partners):
             profile = row + FIRST_PROFILE + partner * layout.profile
             if obs[profile : profile + layout.types].sum() > 0.5:
@@ -81,7 +88,9 @@ def _by_surplus(
         if surplus >= 0 and expected > best_surplus:
             best = k
             best_surplus = expected
-    return best
+
+    last_reward = obs[layout.first_offer + (count - 1) * layout.offer + REWARD]
+    return MORE_OFFERS if may_be_more and last_reward - own_price > best_surplus else best
 
 
 @routine
@@ -108,15 +117,20 @@ def _decide(
     obs: np.ndarray,
     streams: np.ndarray,
     row: int,
+    takes_any: bool,
 ) -> int:
+    """Unless it ``takes_any`` offer, it chooses among those that are shown."""
     count = _offer_count(layout, obs)
     if count == 0:
         return layout.offers
+    may_be_more = takes_any and count == layout.offers
+    if choosing.method == BY_SURPLUS:
+        return _by_surplus(choosing, layers, layout, obs, count, may_be_more)
+    if may_be_more:
+        return MORE_OFFERS
     if choosing.method == BY_CHANCE:
         return int(uniform(streams, row) * count)
-    if choosing.method == BY_WAIT:
-        return _by_wait(layout, obs, count)
-    return _by_surplus(choosing, layers, layout, obs, count)
+    return _by_wait(layout, obs, count)
 
 
 @Kernel
@@ -128,10 +142,10 @@ def _act(
     streams: np.ndarray,
     actions: np.ndarray,
 ) -> None:
+    takes_any = choosing.method != BY_CHANCE  # ``random`` draws among those shown
     for k in range(len(obs)):
-        actions[k] = _decide(
-            choosing, layers, layout, obs[k], streams, k if len(streams) > 1 else 0
-        )
+        row = k if len(streams) > 1 else 0
+        actions[k] = _decide(choosing, layers, layout, obs[k], streams, row, takes_any)
 
 
 class _Own(NamedTuple):
@@ -143,6 +157,7 @@ class _Own(NamedTuple):
     streams: np.ndarray
     obs: np.ndarray  # room for one observation, which is zeros between turns
     mask: np.ndarray
+    takes_any: bool
 
 
 @routine
@@ -152,7 +167,9 @@ def _observe_and_decide(rules: Any, state: Any, row: int, own: _Own) -> int:
     offers = state.own.turns[row]["offers"]
     if offers > 0:
         view.observe(rules, state, row, own.obs, own.mask)
-        action = _decide(own.choosing, own.layers, layout, own.obs[0], own.streams, row)
+        action = _decide(
+            own.choosing, own.layers, layout, own.obs[0], own.streams, row, own.takes_any
+        )
         own.obs[0, : layout.first_offer + offers * layout.offer] = 0
     return action
 
@@ -180,10 +197,23 @@ class OfferRule(IndividualRule):
         return new_layers(self.choosing.prices)
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
-        actions = np.empty(len(observations), np.int64)
-        _act.direct(
-            self.choosing, self._layers, self.layout, observations, memories.streams, actions
-        )
+        actions = self._choices_in(observations, self.layout, memories)
+        if MORE_OFFERS not in actions:
+            return actions
+        if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
+            raise TooFewOffers(
+                f"the policy's choice may lie beyond the {self.layout.offers:,} offers that are "
+                "shown. It can tell only for the latest observations of the environment that it "
+                "was built with. Make that with more offers=..."
+            )
+        return self._shown_choices(self.markets, memories)
+
+    def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
+        return self._choices_in(markets.observe()[0], _layout(markets), memories)
+
+    def _choices_in(self, obs: np.ndarray, layout: Layout, memories: Memories) -> np.ndarray:
+        actions = np.empty(len(obs), np.int64)
+        _act.direct(self.choosing, self._layers, layout, obs, memories.streams, actions)
         return actions
 
     def play(
@@ -194,15 +224,30 @@ class OfferRule(IndividualRule):
         checkpoints: np.ndarray,
         rewards: np.ndarray,
     ) -> None:
-        obs = np.zeros((1, markets.observation_size), np.float32)
-        mask = np.zeros((1, markets.action_count), np.int8)
-        layers = new_layers(self.choosing.prices)
-        own = _Own(self.choosing, layers, self.layout, memories.streams, obs, mask)
-        try:
-            while _run(markets.rules, markets.state, own, until, checkpoints, rewards) == FULL:
+        while True:
+            own = _Own(
+                self.choosing,
+                new_layers(self.choosing.prices),
+                _layout(markets),
+                memories.streams,
+                obs=np.zeros((1, markets.observation_size), np.float32),
+                mask=np.zeros((1, markets.action_count), np.int8),
+                takes_any=may_take_any_offer(markets),
+            )
+            try:
+                stop = _run(markets.rules, markets.state, own, until, checkpoints, rewards)
+            except FormulaFault:
+                raise markets.fault() from None
+            if stop == DONE:
+                return
+            if stop == FULL:
                 markets.make_room()
-        except FormulaFault:
-            raise markets.fault() from None
+            else:
+                show_more_offers(markets)
+
+
+def _layout(markets: Markets) -> Layout:
+    return layout_of(markets.setup.network, markets.rules.offers)
 
 
 _FINDING = threading.RLock()

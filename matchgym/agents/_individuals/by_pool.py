@@ -5,7 +5,6 @@ on until a matching must be solved. That is done here in Python, as a *solution*
 goes on.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,18 +16,16 @@ from matchgym._jit import Kernel, as_int64, routine
 from matchgym._jit.splitmix import draw
 from matchgym._offline.hypergraph import graph_of
 from matchgym.agents._base.rule import Memories
-from matchgym.agents._individuals.base import WORK_A_SECOND, IndividualRule
+from matchgym.agents._individuals.base import WORK_A_SECOND, IndividualRule, may_take_any_offer
 from matchgym.agents._individuals.prices import Prices, no_prices, price_each
-from matchgym.agents._individuals.rollout import DONE, FULL, UNSOLVED, rollout
+from matchgym.agents._individuals.rollout import DONE, FULL, MORE_OFFERS, UNSOLVED, rollout
 from matchgym.engine._individuals.cost import seconds_a_solution
 from matchgym.engine._individuals.pool import NONE, edges_in_use, member, members_of
-from matchgym.engine._individuals.rulebook import USUAL_OFFERS
 from matchgym.engine._individuals.tables import listed_seats, places_in_pool, profiles, shown_offers
+from matchgym.engine._individuals.widening import show_more_offers
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import MOST_OFFERS
 from matchgym.engine._timed_state import LAST_CALL, TICK
-from matchgym.market._facts import largest_match
 
 # When a matching is solved. With the last, none is.
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
@@ -51,6 +48,7 @@ class _Own(NamedTuple):
     method: int
     solutions: Solutions
     streams: np.ndarray  # one for each market, or one for all
+    takes_any: bool  # if not, it chooses among the offers that are shown
 
 
 @routine
@@ -67,6 +65,8 @@ def _decide(rules: Any, state: Any, row: int, own: _Own) -> int:
     if turn["offers"] == 0:
         return rules.offers
     if method == BY_RANK:
+        if own.takes_any and turn["offers"] == rules.offers:
+            return MORE_OFFERS
         return _best_ranked(state, row, own.streams[row % len(own.streams)])
     if state.own.clocks[row]["step"] != (TICK if method == AT_TICKS else LAST_CALL):
         return rules.offers
@@ -81,7 +81,7 @@ def _decide(rules: Any, state: Any, row: int, own: _Own) -> int:
     for action in range(turn["offers"]):
         if state.own.offers[row, action] == edge:
             return action
-    return UNSOLVED  # that edge is cut off
+    return MORE_OFFERS if own.takes_any else UNSOLVED  # that edge is not shown
 
 
 @routine
@@ -118,14 +118,7 @@ class PoolRule(IndividualRule):
         super().__init__(setup)
         self.method = method
         self.prices = prices or no_prices()
-        self._markets: Markets | None = None  # those that ``act`` reads
-        self._solutions: Solutions | None = None
-        has_threes = largest_match(setup.network) > 2
-        if method != BY_RANK and has_threes and setup.settings.offers == USUAL_OFFERS:
-            self.helpful_settings = {"offers": MOST_OFFERS}  # or most of its matches are cut off
-
-    def watch(self, markets: Callable[[], Markets]) -> None:
-        self._markets = markets()
+        self._solutions: Solutions | None = None  # for ``act``
 
     def work_per_period(self, markets: Markets) -> float:
         network, settings, _ = self.setup
@@ -139,22 +132,23 @@ class PoolRule(IndividualRule):
         return super().work_per_period(markets) + solving
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
-        markets = self._markets
-        assert markets is not None
-        if not np.array_equal(markets.observe()[0], observations):
+        if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
             raise InputError(
                 "this policy reads the pool of the environment that it was built with, and these "
                 "are not that environment's latest observations"
             )
+        return self._shown_choices(self.markets, memories)
+
+    def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
         solutions = self._solutions
         if solutions is None or solutions.edges.shape != markets.state.own.pool.listed.shape:
             solutions = self._solutions = _new_solutions(markets)
         actions = np.empty(markets.rows, np.int64)
-        own = _Own(self.method, solutions, memories.streams)
+        own = _Own(self.method, solutions, memories.streams, takes_any=True)
         for row in range(markets.rows):
             actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
             if actions[row] == UNSOLVED:
-                self._solve(markets, row, solutions)
+                self._solve(markets, row, own)
                 actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
         return actions
 
@@ -170,7 +164,7 @@ class PoolRule(IndividualRule):
         solutions = _new_solutions(markets)
         checkpoints = np.array(checkpoints, np.int64)
         while True:
-            own = _Own(self.method, solutions, memories.streams)
+            own = _Own(self.method, solutions, memories.streams, may_take_any_offer(markets))
             try:
                 stop = _run.direct(
                     markets.rules, markets.state, own, int(until), checkpoints, rewards
@@ -182,12 +176,14 @@ class PoolRule(IndividualRule):
             if stop == FULL:
                 markets.make_room()
                 solutions = _new_solutions(markets)
+            elif stop == MORE_OFFERS:
+                show_more_offers(markets)
             else:
-                self._solve(markets, stop, solutions)
+                self._solve(markets, stop, own)
 
-    def _solve(self, markets: Markets, row: int, solutions: Solutions) -> None:
-        """A best matching in which the agent whose turn it is takes only an offer that is shown."""
-        state = markets.state
+    def _solve(self, markets: Markets, row: int, own: _Own) -> None:
+        """Put a best matching of the row's pool in ``own.solutions``."""
+        state, solutions = markets.state, own.solutions
         edges = edges_in_use(state.own.pool, row)
         seats = members_of(state.own.pool, row, edges)
         places = places_in_pool(state, row)
@@ -205,7 +201,7 @@ class PoolRule(IndividualRule):
             weights[is_own] += bonus
         else:  # in mid-run, some edges have no member whose turn is still to come
             weights[members.max(axis=1) < turn] = 0
-        if np.count_nonzero(is_own) > state.own.turns["offers"][row]:
+        if not own.takes_any and np.count_nonzero(is_own) > state.own.turns["offers"][row]:
             weights[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
 
         useful = np.flatnonzero(weights > 0)

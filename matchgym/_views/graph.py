@@ -9,7 +9,8 @@ import numpy as np
 from gymnasium import spaces
 
 from matchgym._errors import Inapplicable, InputError
-from matchgym.engine._of_types import TypeRulebook
+from matchgym._views.plain import View
+from matchgym.engine._of_types import TypeRulebook, discarded
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._timed import timed_layout
 from matchgym.market._schema import MOST_AGENTS
@@ -59,7 +60,7 @@ def graph_sizes(space: object) -> tuple[int, int] | None:
     return sizes[0], sizes[1]
 
 
-class GraphView:
+class GraphView(View):
     """Translates between one setup's observations and actions, and padded ones."""
 
     def __init__(self, setup: Setup, most_types: int, most_matches: int) -> None:
@@ -76,6 +77,7 @@ class GraphView:
             )
         self.network = network
         self._most_matches = most_matches
+        self._plain_size = len(rulebook.observation_highs(network, settings))
         self._total_rate = network.slot_rates.sum(axis=1).mean()
 
         plan = network.plan
@@ -85,7 +87,7 @@ class GraphView:
             "rate": network.rates * n,
             "price": plan.prices / pay,
             "slack": plan.slack / rates,
-            "is_discarded": plan.under_demanded & bool(settings.discard),
+            "is_discarded": discarded(network, settings.discard),
             "leaving_rate": 1 / (1 + network.patience * self._total_rate),
             "holding_cost": network.holding_costs / self._total_rate / pay,
         }
@@ -106,8 +108,7 @@ class GraphView:
             "match_mask": (np.arange(most_matches) < d).astype(np.int8),
         }
 
-    def graphs(self, obs: np.ndarray, masks: np.ndarray) -> Graph:
-        """From a batch of observations and of their masks."""
+    def shown_observations(self, obs: np.ndarray, masks: np.ndarray) -> Graph:
         network = self.network
         n = len(network.types)
         graph = {key: part[None].repeat(len(obs), axis=0) for key, part in self._fixed.items()}
@@ -126,14 +127,46 @@ class GraphView:
             types[:, :, column("rate")] = network.slot_rates[slots] / self._total_rate * n
             graph["clock"][:, 1] = np.sin(2 * np.pi * phases)
             graph["clock"][:, 2] = np.cos(2 * np.pi * phases)
-        return graph | {"action_mask": self.padded_masks(masks)}
+        return graph | {"action_mask": self.by_shown_action(masks).astype(np.int8)}
 
-    def padded_masks(self, masks: np.ndarray) -> np.ndarray:
-        """Along the last axis. Waiting stays the last action."""
-        padded = np.zeros((*masks.shape[:-1], self._most_matches + 1), masks.dtype)
-        padded[..., : masks.shape[-1] - 1] = masks[..., :-1]
-        padded[..., -1] = masks[..., -1]
+    def plain_observations(self, shown: Graph) -> np.ndarray:
+        """Queues of up to 100,000 come back exactly, and ages to about six figures."""
+        network = self.network
+        if not all((shown[key] == self._fixed[key]).all() for key in ("incidence", "matches")):
+            raise InputError(f"this graph is of another network than {network.name}")
+        n = len(network.types)
+        column = TYPE_FEATURES.index
+        types = np.asarray(shown["types"], float)[..., :n, :]
+        obs = np.zeros((*types.shape[:-2], self._plain_size), np.float32)
+        obs[..., :n] = np.expm1(types[..., column("log_queue")]).round()
+        obs[..., n : 2 * n] = types[..., column("is_arrival")]
+
+        layout = timed_layout(n)
+        last_call, sine, cosine = np.moveaxis(np.asarray(shown["clock"], float), -1, 0)
+        if network.time_unit is not None:
+            ages = np.expm1(types[..., column("log_age")]) / self._total_rate
+            obs[..., layout.first_age : layout.first_age + n] = ages
+            obs[..., layout.last_call] = last_call
+        if network.cycle is not None:
+            slots = network.cycle.slots
+            into_cycle = np.arctan2(sine, cosine) / (2 * np.pi) * slots
+            # Without the rounding, the very start of a slot could come back as the slot before.
+            obs[..., layout.phase] = into_cycle.round(4) % slots / slots
+        return obs
+
+    def by_shown_action(self, values: np.ndarray) -> np.ndarray:
+        """The padding gets 0, and waiting stays the last action."""
+        padded = np.zeros((*values.shape[:-1], self._most_matches + 1), values.dtype)
+        padded[..., : values.shape[-1] - 1] = values[..., :-1]
+        padded[..., -1] = values[..., -1]
         return padded
+
+    def shown_actions(self, actions: np.ndarray) -> np.ndarray:
+        return np.where(actions == len(self.network.matches), self._most_matches, actions)
+
+    def plain_actions(self, shown: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        actions, is_padding = self.own_actions(shown)
+        return np.where(is_padding & ~masks.all(axis=1), masks.argmin(axis=1), actions)
 
     def own_actions(self, actions: object) -> tuple[np.ndarray, np.ndarray]:
         """The network's own, and which of them were padding. Those become waiting."""
