@@ -4,10 +4,11 @@ An output folder holds a manifest: a list of the digests of the files that match
 file may be replaced only if its digest is on that list, so one that a user edited is safe too.
 """
 
+import contextlib
 import hashlib
 import os
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from matchgym._errors import InputError
@@ -17,8 +18,8 @@ _MANIFEST = ".matchgym-files"
 
 
 def write_atomically(files: Mapping[Path, bytes]) -> None:
-    """Write every file in full under a temporary name, then rename them in order."""
-    drafts = {path: path.with_name(f".{uuid.uuid4().hex}.part") for path in files}
+    """Write every file in full under a spare name, then rename them in order."""
+    drafts = {path: _spare_name(path) for path in files}
     try:
         for path, draft in drafts.items():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -48,7 +49,10 @@ def check_folder(folder: PathLike, names: Iterable[str]) -> list[str]:
     lines = manifest.read_text("utf-8", "replace").splitlines() if manifest.is_file() else []
     for name in names:
         path = folder / name
-        current = _manifest_line(name, path.read_bytes()) if path.is_file() else None
+        try:
+            current = _manifest_line(name, path.read_bytes()) if path.is_file() else None
+        except OSError as error:
+            raise InputError(f"cannot replace {path}: {error.strerror}") from None
         if os.path.lexists(path) and current not in lines:
             raise InputError(
                 f"{path} exists, and matchgym did not write it or it has changed since. "
@@ -58,16 +62,50 @@ def check_folder(folder: PathLike, names: Iterable[str]) -> list[str]:
     return lines
 
 
-def write_folder(folder: PathLike, files: Mapping[str, bytes]) -> None:
-    """Write ``files``, given by name, into ``folder``. Only what matchgym wrote is replaced."""
+def write_folder(folder: PathLike, files: Mapping[str, bytes | None]) -> None:
+    """Write all of ``files``, given by name, or none. Only what matchgym wrote is replaced.
+
+    A name with None is one that only some results of this sort have. Its old file is removed.
+    """
     # The manifest is renamed first, and lists both the old contents and the new. So if the process
     # is killed between two renames, every file in the folder can still be replaced.
+    contents = {name: data for name, data in files.items() if data is not None}
     old_lines = check_folder(folder, files)
-    new_lines = [_manifest_line(name, data) for name, data in files.items()]
+    new_lines = [_manifest_line(name, data) for name, data in contents.items()]
     distinct_lines = dict.fromkeys(old_lines + new_lines)
     manifest = "".join(f"{line}\n" for line in distinct_lines).encode()
-    everything = {_MANIFEST: manifest, **files}
-    write_atomically({Path(folder, name): data for name, data in everything.items()})
+    everything = {_MANIFEST: manifest, **contents}
+    with _replacing([Path(folder, name) for name in files]):
+        write_atomically({Path(folder, name): data for name, data in everything.items()})
+
+
+@contextlib.contextmanager
+def _replacing(paths: list[Path]) -> Iterator[None]:
+    """Move any files at ``paths`` aside. They come back if the block fails, and else are deleted.
+
+    So a locked file, which cannot be moved, is found before any is new. Not even a process that is
+    killed leaves old files beside new ones.
+    """
+    old_files = {path: _spare_name(path) for path in paths if path.exists()}
+    with contextlib.ExitStack() as undo:
+        for path, aside in old_files.items():
+            try:
+                path.rename(aside)
+            except OSError as error:
+                raise InputError(
+                    f"cannot replace {path}: {error.strerror}. Is it open in another program?"
+                ) from None
+            undo.callback(aside.rename, path)
+        for path in paths:
+            undo.callback(path.unlink, missing_ok=True)
+        yield
+        undo.pop_all()
+    for aside in old_files.values():
+        aside.unlink()
+
+
+def _spare_name(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}.part")
 
 
 def _check_writable(folder: Path) -> None:

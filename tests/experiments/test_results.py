@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+from pathlib import Path
 
 import pytest
 
@@ -59,6 +60,41 @@ def test_saving_replaces_only_our_own_files(result, tmp_path):
         result.save(tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
     assert load_result(tmp_path).network == load_network("pair")
+
+
+@pytest.mark.parametrize("locked", ["result.json", "regret.csv", "regret.png"])
+def test_a_locked_file_leaves_the_earlier_result_whole(result, tmp_path, monkeypatch, locked):
+    """As on Windows, a file that another program has open can be neither moved nor replaced."""
+
+    def unless_locked(move):
+        def guarded(source, target):
+            if locked in (source.name, target.name):
+                raise PermissionError(13, "Access is denied")
+            return move(source, target)
+
+        return guarded
+
+    compare("pair", horizon=5, episodes=2).save(tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    monkeypatch.setattr(Path, "rename", unless_locked(Path.rename))
+    monkeypatch.setattr(Path, "replace", unless_locked(Path.replace))
+    with pytest.raises(InputError, match=locked):
+        result.save(tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_an_interrupted_save_leaves_the_earlier_result_whole(result, tmp_path, monkeypatch):
+    def replace(source, target):
+        if target.name == "regret.png":
+            raise KeyboardInterrupt
+        os.replace(source, target)
+
+    compare("pair", horizon=5, episodes=2).save(tmp_path)
+    before = {path.name: path.read_bytes() for path in tmp_path.glob("*.*[nvg]")}
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(KeyboardInterrupt):
+        result.save(tmp_path)
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("*.*[nvg]")} == before
 
 
 def test_a_full_disk_leaves_nothing(result, tmp_path, monkeypatch):
