@@ -1,161 +1,124 @@
-"""A digest of a policy that is a Python object, so that a sweep notices when it is redefined.
+"""A digest of a policy that is a Python object, so that a sweep notices when it has changed.
 
-The digest comes from a depth-first walk over all that the policy refers to: its code, the globals
-that the code names, closures, attributes and arrays. Code from a library, matchgym included, counts
-only by its name.
+It is the digest of a pickle that is never read back. Unlike an ordinary one, that holds the user's
+own functions, classes and modules by value, wherever they were defined, and nothing that varies
+from one process to the next. The files that any code came from count too.
 """
 
+import dis
+import functools
 import hashlib
+import importlib.util
+import io
 import sys
-import sysconfig
-import types
-import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
 
-import numpy as np
+import cloudpickle
+from numba.extending import is_jitted
 
-_LIBRARY_FOLDERS = (
-    *(sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")),
-    str(Path(__file__).parents[1]),  # matchgym, which may be a checkout
-)
-# The repr of one of these says all that there is to say of it.
-_SCALARS = (type(None), type(...), bool, int, float, complex, str, bytes, range, np.generic)
-_CONTAINERS = (list, tuple, dict, set, frozenset)
-# What Python adds to a class for its own use.
-_IGNORED_CLASS_ATTRIBUTES = (
-    "__dict__",
-    "__weakref__",
-    "_abc_impl",
-    "__slotnames__",
-    "__firstlineno__",
-    "__dataclass_fields__",
-)
-_PICKLE_PROTOCOL = 4
+from matchgym.agents._base.rule import Memories
+
+_PYTHONS_OWN = ("_abc_impl", "__annotate_func__")  # in a class, besides data with names like __x__
 
 
 def fingerprint(policy: object) -> str:
-    """A digest, in hexadecimal, of the policy's code and of all the values that the code names.
-
-    A policy that cannot be read gets a random one, so that it is never taken to be unchanged.
-    """
-    walk = _Walk()
-    try:
-        walk.visit(policy)
-    except Exception:  # an object can refuse to be taken apart in any way
-        return uuid.uuid4().hex
-    return walk.digest.hexdigest()
-
-
-class _Walk:
-    """Adds each object that it visits to ``digest``. One that it meets again adds only a number."""
-
-    def __init__(self) -> None:
-        self.digest = hashlib.sha256()
-        self._number_by_id: dict[int, int] = {}
-        self._visited: list[object] = []  # kept alive, so that no id is used for a second object
-
-    def visit(self, item: object) -> None:
-        if isinstance(item, _SCALARS):
-            self._add(repr(item))
-            return
-        if id(item) in self._number_by_id:
-            self._add(self._number_by_id[id(item)])
-            return
-        self._number_by_id[id(item)] = len(self._visited)
-        self._visited.append(item)
-        heading = _heading(item)
-        if heading is not None:
-            self._add(heading)
-        for part in _parts(item):
-            self.visit(part)
-
-    def _add(self, token: object) -> None:
-        self.digest.update(f"{token!r}\0".encode())
+    """In hexadecimal. It raises whatever pickling does, if the policy cannot be read."""
+    stream = io.BytesIO()
+    pickler = _ByValue(stream)
+    pickler.dump(policy)
+    digest = hashlib.sha256(stream.getbuffer())
+    # A script is left out, or every edit to the study in it would count.
+    for name in sorted(pickler.modules - {"__main__"}):
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and Path(file).is_file():
+            digest.update(Path(file).read_bytes())
+    return digest.hexdigest()
 
 
-def _heading(item: object) -> object:
-    """What tells ``item`` from another with the same parts, or None if nothing is needed."""
-    if isinstance(item, types.ModuleType):
-        return item.__name__
-    if isinstance(item, type):
-        return f"{item.__module__}.{item.__qualname__}"
-    if isinstance(item, _CONTAINERS) and type(item) in _CONTAINERS:
-        return type(item).__name__, len(item)
+class _ByValue(cloudpickle.Pickler):
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.modules: set[str] = set()  # the names of those that were met
+
+    def persistent_id(self, item: object) -> object:
+        """Whether equal strings are one object, and the order of a set, vary between processes."""
+        if type(item) in (str, bytes):
+            text = item if isinstance(item, bytes) else ascii(item).encode()
+            return int.from_bytes(hashlib.sha256(text).digest())
+        if isinstance(item, set | frozenset):
+            return [type(item), getattr(item, "__dict__", None), *sorted(item, key=repr)]
+        return None
+
+    def reducer_override(self, item: Any) -> Any:
+        module = item.__name__ if isinstance(item, ModuleType) else getattr(item, "__module__", "")
+        self.modules.add(str(module))
+        parts = _parts(item, str(module))
+        if parts is None:
+            return super().reducer_override(item)
+        return object, (), parts  # as the state, they may refer back to the item
+
+
+def _parts(item: Any, module: str) -> list[object] | None:
+    """What stands for an item, or None if its usual pickle will do."""
+    if isinstance(item, FunctionType):
+        return _function_parts(item)
+    if isinstance(item, CodeType):  # without its line numbers
+        names = [item.co_names, item.co_varnames, item.co_freevars]
+        arguments = [item.co_argcount, item.co_kwonlyargcount, item.co_flags]
+        return [item.co_code, item.co_exceptiontable, item.co_consts, names, arguments]
+    if isinstance(item, type | ModuleType) and not _is_installed(module):
+        attributes = {
+            name: value
+            for name, value in vars(item).items()
+            if name not in _PYTHONS_OWN and (callable(value) or not name.startswith("__"))
+        }
+        return [item.__name__, getattr(item, "__bases__", ()), attributes]
+    if is_jitted(item) or hasattr(type(item), "cache_info"):  # their pickles leave out the function
+        return [item.__wrapped__]
+    if isinstance(item, Memories):  # a shipped policy with no seed has arbitrary streams
+        return [item.own]
+    if isinstance(item, functools.cached_property):  # it may hold a lock
+        return [item.func]
+    if hasattr(type(item), "untyped_storage"):  # a torch tensor, whose pickle holds its address
+        return [str(item.dtype), item.tolist()]
     return None
 
 
-def _parts(item: object) -> Iterable[object]:
-    """The objects that ``item`` is made of."""
-    if isinstance(item, types.ModuleType):
-        return _module_parts(item)
-    if isinstance(item, types.CodeType):
-        return [item.co_code, item.co_consts, item.co_names, item.co_varnames]
-    if isinstance(item, types.FunctionType):
-        return _function_parts(item)
-    if isinstance(item, type):
-        return _class_parts(item)
-    if isinstance(item, property):
-        return [item.fget]
-    if isinstance(item, staticmethod | classmethod):
-        return [item.__func__]
-    if isinstance(item, np.ndarray) and item.dtype != object:
-        return [item.shape, str(item.dtype), hashlib.sha256(item.tobytes()).digest()]
-    if isinstance(item, np.ufunc):
-        return list(item.__name__)
-    # A subclass of a container may have attributes too, so it is taken apart as pickle would.
-    if type(item) is dict:
-        return item.items()
-    if type(item) is list or type(item) is tuple:
-        return item
-    if type(item) is set or type(item) is frozenset:
-        return sorted(item, key=repr)
-    reduced = item.__reduce_ex__(_PICKLE_PROTOCOL)
-    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+def _function_parts(function: FunctionType) -> list[object]:
+    module = function.__globals__.get("__name__", "")
+    own = [function.__closure__, function.__defaults__, function.__kwdefaults__]
+    if _is_installed(module):
+        return [module, function.__qualname__, function.__code__, own]
+    used_globals = {}
+    for instruction in _instructions(function.__code__):
+        name = instruction.argval
+        if instruction.opname == "IMPORT_NAME" and not _is_installed(name):
+            raise ImportError(f"{function.__qualname__} imports {name} only when it is called")
+        if instruction.opcode in dis.hasname and name in function.__globals__:
+            used_globals[name] = function.__globals__[name]
+    return [function.__code__, own, used_globals, vars(function)]
 
 
-def _module_parts(module: types.ModuleType) -> list[object]:
-    if _is_library(module.__name__):
-        return []
-    return [{name: value for name, value in vars(module).items() if not name.startswith("__")}]
-
-
-def _function_parts(function: types.FunctionType) -> list[object]:
-    closure = [cell.cell_contents for cell in function.__closure__ or ()]
-    if _is_library(function.__globals__.get("__name__")):
-        return [*closure, f"{function.__module__}.{function.__qualname__}"]
-    used_globals = {
-        name: function.__globals__[name]
-        for name in _names_in(function.__code__)
-        if name in function.__globals__
-    }
-    defaults = [function.__defaults__, function.__kwdefaults__]
-    return [*closure, function.__code__, *defaults, used_globals, vars(function)]
-
-
-def _class_parts(cls: type) -> list[object]:
-    if _is_library(cls.__module__):
-        return []
-    attributes = {
-        name: value for name, value in vars(cls).items() if name not in _IGNORED_CLASS_ATTRIBUTES
-    }
-    return [cls.__bases__, attributes]
-
-
-def _names_in(code: types.CodeType) -> list[str]:
-    """The globals and attributes that ``code`` names, and that the functions inside it name."""
-    names = list(code.co_names)
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """With those of the functions inside it."""
+    yield from dis.get_instructions(code)
     for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            names += _names_in(constant)
-    return names
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
 
 
-def _is_library(module_name: str | None) -> bool:
-    """Whether the module is Python's, an installed package's or matchgym's, and not the user's."""
-    if module_name is None or module_name == "__main__":
-        return False
-    if module_name in sys.builtin_module_names:
+def _is_installed(module: str) -> bool:
+    """Whether it is Python's, matchgym's, or in a folder that an installer has put packages in."""
+    package = module.partition(".")[0]
+    if package == "matchgym" or package in sys.stdlib_module_names:
         return True
-    file = getattr(sys.modules.get(module_name), "__file__", None) or ""
-    return file.startswith(_LIBRARY_FOLDERS)
+    spec = getattr(sys.modules.get(package), "__spec__", None)
+    if package and package not in sys.modules:
+        spec = importlib.util.find_spec(package)
+    if spec is None or package == "__main__":
+        return False
+    places = spec.submodule_search_locations or [spec.origin or ""]
+    return all(any(Path(place).parent.glob("*.dist-info")) for place in places)

@@ -3,9 +3,13 @@
 import hashlib
 import json
 import os
+import uuid
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from matchgym._errors import quoted
 from matchgym._policies.fingerprints import fingerprint
 from matchgym._policies.names import is_saved, resolve, split_call
 from matchgym._policies.shipped import SHIPPED
@@ -27,7 +31,7 @@ def study_policy(policy: object, folder: Path) -> StudyPolicy:
     """Each is resolved here once, so that a bad one is refused before any cell runs."""
     if not isinstance(policy, str | os.PathLike):
         resolve(policy)
-        return StudyPolicy(policy, fingerprint(policy))
+        return StudyPolicy(policy, _definition(policy, lambda: policy))
 
     text = os.fspath(policy)
     name, _ = split_call(text)
@@ -35,22 +39,35 @@ def study_policy(policy: object, folder: Path) -> StudyPolicy:
         resolve(text)
         return StudyPolicy(text, definition=text)
 
-    folder = folder.absolute()
-    files = _defining_files(folder / text, folder, name)
-    if files is None:  # a module that is already imported, such as a notebook's, may have changed
-        return study_policy(resolve(text), folder)
-    resolve(str(folder / text))
-    contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
-    return StudyPolicy(str(folder / text), digest([text, contents]))
-
-
-def _defining_files(path: Path, folder: Path, name: str) -> list[Path] | None:
-    """Those of a saved policy at ``path``, or the module that ``name`` has in ``folder``."""
-    path = checkpoint_file(path) or path
+    beside_study = folder.absolute() / text
+    path = checkpoint_file(beside_study) or beside_study
     if is_saved(path):
-        if path.is_dir():
-            return sorted(path.iterdir())
-        return [path, *sorted(path.parent.glob("*.pkl"))]  # a checkpoint's scaling lies beside it
+        resolve(path)
+        # A checkpoint's scaling lies beside it.
+        files = sorted(path.iterdir() if path.is_dir() else [path, *path.parent.glob("*.pkl")])
+        contents = [hashlib.sha256(one.read_bytes()).hexdigest() for one in files if one.is_file()]
+        return StudyPolicy(str(beside_study), digest([text, contents]))
+
     module = name.rpartition(":")[0].removesuffix(".py")
-    file = folder / f"{module}.py"
-    return [file] if file.is_file() else None
+    if (folder / f"{module}.py").is_file():
+        resolve(str(beside_study))
+        return StudyPolicy(str(beside_study), _definition(text, lambda: resolve(str(beside_study))))
+    return study_policy(resolve(text), folder)  # it may be a notebook's, which workers lack
+
+
+def _definition(given: object, load: Callable[[], object]) -> str:
+    """The policy's fingerprint. If it has none, a random one, so that it never counts as done."""
+    try:
+        first, second = fingerprint(load()), fingerprint(load())
+    except Exception as error:  # an object can refuse to be pickled in any way
+        cause = str(error)
+    else:
+        if first == second:
+            return first
+        cause = "it holds something that is new each time, such as a generator with no seed"
+    warnings.warn(
+        f"a sweep cannot tell whether the policy {quoted(given)} has changed, so it will run its "
+        f"cells every time: {cause}",
+        stacklevel=2,
+    )
+    return uuid.uuid4().hex
