@@ -19,8 +19,9 @@ class MatchingVecEnv(VecEnv):
     """Gives what a ``DummyVecEnv`` of single environments gives, many times faster.
 
     Args:
-        env: ``gym.make_vec("DynamicMatching-v0", N, autoreset_mode="SameStep")``, under any
-            vector wrappers.
+        env: ``gym.make_vec("DynamicMatching-v0", N, autoreset_mode="SameStep")``, under any of
+            ``matchgym.wrappers.vector``. Gymnasium's observation wrappers refuse that mode, so put
+            ``VecNormalize`` or the like around this instead.
 
     Examples:
         >>> import gymnasium as gym
@@ -38,6 +39,7 @@ class MatchingVecEnv(VecEnv):
                 f'autoreset_mode="SameStep"), as Stable-Baselines3 resets so; not {env}'
             )
         self.env = env
+        self._was_given_a_network = False
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> np.ndarray:
@@ -46,20 +48,26 @@ class MatchingVecEnv(VecEnv):
         Returns:
             An observation for each market.
         """
-        first, *others = self._options
-        if any(not _is_same(one, first) for one in others):  # one reset takes only one set
-            for row, options in enumerate(self._options):
-                obs = self._reset_rows(np.arange(self.num_envs) == row, options or {})
-        else:
-            obs = self._reset_rows(np.ones(self.num_envs, bool), first or {})
+        first, *others = (options or {} for options in self._options)
+        if all(_is_same(one, first) for one in others):
+            obs = self._reset_with(first)
+        else:  # one reset takes only one set of options
+            if self._was_given_a_network:
+                self._reset_with({})  # only a reset of all the markets leaves it
+            for row, options in enumerate([first, *others]):
+                obs = self._reset_with({**options, "reset_mask": np.arange(self.num_envs) == row})
+        self._was_given_a_network = "network" in first
         self._reset_seeds()
         self._reset_options()
         return obs
 
-    def _reset_rows(self, rows: np.ndarray, options: dict[str, Any]) -> np.ndarray:
-        """Reset the markets that the bools ``rows`` mark, and return every market's observation."""
+    def _reset_with(self, options: dict[str, Any]) -> np.ndarray:
+        """Returns every market's observation."""
+        rows = options.get("reset_mask", np.ones(self.num_envs, bool))
         seeds: Any = self._seeds  # a list, which Gymnasium's annotation leaves out
-        obs, info = self.env.reset(seed=seeds, options={**options, "reset_mask": rows})
+        obs, info = self.env.reset(seed=seeds, options=options)
+        if not isinstance(info, dict):
+            raise InputError("MatchingVecEnv makes a list of infos itself. Take off DictInfoToList")
         self._keep_reset_infos(info, rows)
         return obs
 
@@ -208,6 +216,6 @@ def _by_row(value: Any, rows: int) -> Sequence[object]:
     return value
 
 
-def _is_same(options: Info | None, other: Info | None) -> bool:
+def _is_same(options: Info, other: Info) -> bool:
     """``set_options`` makes deep copies, and the values may be arrays, which have no plain ==."""
     return options is other or pickle.dumps(options) == pickle.dumps(other)

@@ -20,12 +20,22 @@ def test_training_sees_every_slot():
     assert np.histogram(envs.reset()[:, -1], 8, (0, 1))[0].min() > 0
 
 
-def test_the_markets_of_a_vec_env_can_all_be_given_a_network():
+@pytest.mark.parametrize("next_options", [None, [{}, {"queues": {"1": 2}}, {}]])
+def test_a_vec_env_takes_another_network_until_its_next_reset(next_options):
     other = generators.tree(8, 0.02, seed=1)
     envs = training_env("tree8", 3, 0.99)
     envs.set_options({"network": other})
     envs.reset()
     assert envs.env.unwrapped.network == other
+    envs.set_options(next_options)
+    envs.reset()
+    assert envs.env.unwrapped.network == matchgym.load_network("tree8")
+
+
+def test_a_vec_env_refuses_a_list_of_infos():
+    envs = gym.make_vec("DynamicMatching-v0", 2, autoreset_mode="SameStep")
+    with pytest.raises(matchgym.InputError, match="DictInfoToList"):
+        MatchingVecEnv(gym.wrappers.vector.DictInfoToList(envs)).reset()
 
 
 @pytest.mark.parametrize("last_call", [False, True])
