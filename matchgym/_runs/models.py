@@ -29,6 +29,10 @@ from matchgym.envs._label import labelled_setup
 
 ENVIRONMENT_FILE = "environment.json"  # in a model's folder: what it was trained on
 SETUP = "_matchgym_market"  # the attribute in which a loaded model keeps its network and settings
+_PLAIN_DATA = (
+    *("json", "jsonl", "toml", "yaml", "yml", "xml", "ini", "cfg", "txt", "md"),
+    *("csv", "tsv", "xlsx", "xls", "parquet", "npy", "npz", "safetensors"),
+)
 
 
 def is_model(policy: object) -> bool:
@@ -41,7 +45,11 @@ def checkpoint_file(name: PathLike) -> Path | None:
 
     That adds ".zip" only to a name with no dot in it: "ppo" is saved as "ppo.zip", but "gamma_0.99"
     as it is. Like a model's own ``load``, this tries the name, and then the name with ".zip".
+
+    Loading a model runs its pickle, so a name that passes for plain data is never a model's.
     """
+    if Path(name).suffix.lower().removeprefix(".") in _PLAIN_DATA:
+        return None
     path = os.fspath(name)
     if not os.path.exists(path):
         path += ".zip"

@@ -12,7 +12,7 @@ from matchgym.sb3 import load_model, save_model, training_env
 from tests.sb3.test_models import SIZE, lively, rewards
 from tests.sb3.test_sb3 import SMALL
 
-NAMES = ["plain", "with.zip", "gamma_0.99", "ppo(lr=3)", "ppo(lr=0.3)", "at_12:30", "odd.json"]
+NAMES = ["plain", "with.zip", "gamma_0.99", "ppo(lr=3)", "ppo(lr=0.3)", "at_12:30"]
 
 
 @pytest.fixture(autouse=True)
@@ -31,6 +31,16 @@ def test_the_name_is_the_model(name, tmp_path):
     save_model(name, "folder")
     found = rewards(PPO.load(name), name, tmp_path / name, load_model(name), "folder")
     assert found == rewards(model) * 5
+
+
+@pytest.mark.parametrize("name", ["policy.json", "policy.JSON", "network.toml", "log.csv"])
+@pytest.mark.parametrize("ending", ["", ".zip"])
+def test_a_name_of_plain_data_is_never_unpickled(name, ending, monkeypatch):
+    new_model().save(name + ending)
+    monkeypatch.setattr("cloudpickle.loads", lambda _: pytest.fail("it was unpickled"))
+    for load in (rewards, load_model):
+        with pytest.raises(InputError):
+            load(name)
 
 
 def test_a_name_with_a_dot_may_have_lost_its_zip():
