@@ -5,7 +5,7 @@ import io
 import json
 import pickle
 import re
-import sys
+import sysconfig
 import warnings
 import zipfile
 from pathlib import Path
@@ -17,6 +17,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
+from matchgym._errors import InputError
 from matchgym._runs.scaling import NORMALIZER
 
 Algorithm = type[BaseAlgorithm]
@@ -27,6 +28,7 @@ ALGORITHMS: tuple[Algorithm, ...] = (MaskablePPO, RecurrentPPO, QRDQN, DQN, ARS,
 _OWN_ATTRIBUTE: dict[Algorithm, str] = {TRPO: "cg_max_steps", PPO: "clip_range"}
 
 NORMALIZER_FILE = "vecnormalize.pkl"
+_BYTECODE = b"CodeType"  # cloudpickle names this in any pickle that holds a function's code
 
 # PPO's defaults, for the attributes that can hold a schedule.
 _CONSTANT_SCHEDULES = {
@@ -49,6 +51,15 @@ def load_checkpoint(path: Path, algorithm: Algorithm | None = None) -> BaseAlgor
     with warnings.catch_warnings():  # DQN mistakes its own saved buffer for a custom one
         warnings.filterwarnings("ignore", "`n_steps=.*` is ignored")
         return algorithm.load(io.BytesIO(content), device="cpu", custom_objects=schedules)
+
+
+def load_class(file: Path, checkpoint: Path) -> Algorithm:
+    """A model's own class, which was pickled along with the checkpoint."""
+    pickled = file.read_bytes()
+    python = _other_python(checkpoint.read_bytes())
+    if python and _BYTECODE in pickled:
+        raise _refusal("class", python)
+    return pickle.loads(pickled)
 
 
 def _algorithm_of(attributes: dict[str, Any]) -> Algorithm:
@@ -92,18 +103,34 @@ def _normalizer_beside(checkpoint: Path) -> Path | None:
     return None
 
 
-def _replacement_schedules(content: bytes) -> dict[str, float]:
-    """Constants for schedules that are another Python's bytecode, which would crash this one."""
-    this_python = f"Python: {sys.version_info.major}.{sys.version_info.minor}."
+def _other_python(content: bytes) -> str | None:
+    """The version that saved a checkpoint, such as "3.12", unless it is this one."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if this_python.encode() in archive.read("system_info.txt"):
-            return {}
+        version = re.findall(r"Python: (\d+\.\d+)", archive.read("system_info.txt").decode())[0]
+    return None if version == sysconfig.get_python_version() else version
+
+
+def _refusal(part: str, python: str) -> InputError:
+    return InputError(
+        f"the model's {part} was saved as the bytecode of Python {python}, which Python "
+        f"{sysconfig.get_python_version()} cannot run. Load it with Python {python}"
+    )
+
+
+def _replacement_schedules(content: bytes) -> dict[str, float]:
+    """Another Python's bytecode would crash this one. Only a schedule can do without it."""
+    python = _other_python(content)
+    if python is None:
+        return {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         attributes = json.loads(archive.read("data"))
-    replacements = {
-        name: constant
-        for name, constant in _CONSTANT_SCHEDULES.items()
-        if _has_bytecode(attributes.get(name))
-    }
+    replacements = {}
+    for name, saved in attributes.items():
+        if not _has_bytecode(saved):
+            continue
+        if name not in _CONSTANT_SCHEDULES:
+            raise _refusal(name, python)
+        replacements[name] = _CONSTANT_SCHEDULES[name]
     if replacements:
         warnings.warn(
             "the model's schedules were saved by another Python, and are now constants: "
@@ -117,4 +144,4 @@ def _has_bytecode(saved: object) -> bool:
     """An attribute that is not JSON is saved as a dict with its cloudpickle, in base 64."""
     if not isinstance(saved, dict):
         return False
-    return b"_make_function" in base64.b64decode(saved[":serialized:"])
+    return _BYTECODE in base64.b64decode(saved.get(":serialized:", ""))

@@ -27,6 +27,7 @@ from matchgym.sb3._checkpoints import (
     attach_normalizer,
     attach_normalizer_beside,
     load_checkpoint,
+    load_class,
     picklable,
 )
 
@@ -77,7 +78,8 @@ def save_model(model: Any, folder: PathLike) -> None:
         "files": list(files),
         **setup_to_dict(setup),
     }
-    write_folder(folder, {**files, ENVIRONMENT_FILE: json_bytes(description)})
+    optional = dict.fromkeys([NORMALIZER_FILE, _CLASS_FILE])
+    write_folder(folder, {**optional, **files, ENVIRONMENT_FILE: json_bytes(description)})
 
 
 def _base_algorithm(model: object) -> Algorithm:
@@ -113,7 +115,7 @@ def load_model(folder: PathLike) -> Any:
         files = description.get("files", ())  # format 1 has no such list, and only the model
         algorithm = _BY_NAME[one_of("algorithm", description["algorithm"], _BY_NAME)]
         if _CLASS_FILE in files:
-            algorithm = pickle.loads((path / _CLASS_FILE).read_bytes())
+            algorithm = load_class(path / _CLASS_FILE, path / _MODEL_FILE)
         model = load_checkpoint(path / _MODEL_FILE, algorithm)
         if NORMALIZER_FILE in files:
             attach_normalizer(model, path / NORMALIZER_FILE)
@@ -126,5 +128,7 @@ def _failure_is_input_error(path: PathLike) -> Iterator[None]:
     with place(path):
         try:
             yield
+        except InputError:
+            raise
         except Exception as error:  # a damaged zip or pickle can fail in any way
             raise InputError(f"cannot load the model: {error!r}") from error

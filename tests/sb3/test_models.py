@@ -14,6 +14,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
 from matchgym import InputError, analysis, compare, load_network, sweep
+from matchgym._policies.fingerprints import fingerprint
 from matchgym.sb3 import (
     MatchingPolicy,
     MatchingVecEnv,
@@ -147,19 +148,57 @@ def test_a_model_of_dict_observations_is_shown_dicts():
     assert compare("paw", model, **SIZE).table().illegal.item() == 0
 
 
-def test_another_pythons_bytecode_is_not_run(tmp_path):
-    PPO("MlpPolicy", make("paw"), learning_rate=lambda left: left, **SMALL).save(
-        tmp_path / "here.zip"
-    )
-    with (
-        zipfile.ZipFile(tmp_path / "here.zip") as old,
-        zipfile.ZipFile(tmp_path / "there.zip", "w") as new,
-    ):
-        for name in old.namelist():
-            new.writestr(name, "- Python: 3.1.4" if name == "system_info.txt" else old.read(name))
-    assert callable(load_model(tmp_path / "here.zip").learning_rate)
+def as_if_from_another_python(checkpoint):
+    with zipfile.ZipFile(checkpoint) as old:
+        members = {name: old.read(name) for name in old.namelist()}
+    with zipfile.ZipFile(checkpoint, "w") as new:
+        for name, content in (members | {"system_info.txt": "- Python: 3.1.4"}).items():
+            new.writestr(name, content)
+
+
+def test_another_pythons_schedule_is_not_run(tmp_path):
+    checkpoint = tmp_path / "model.zip"
+    PPO("MlpPolicy", make("paw"), learning_rate=lambda left: left, **SMALL).save(checkpoint)
+    assert callable(load_model(checkpoint).learning_rate)
+    as_if_from_another_python(checkpoint)
     with pytest.warns(UserWarning, match="saved by another Python"):
-        assert load_model(tmp_path / "there.zip").learning_rate == 3e-4
+        assert load_model(checkpoint).learning_rate == 3e-4
+
+
+def test_a_model_that_needs_another_pythons_bytecode_is_refused(tmp_path):
+    class Contrary(PPO):
+        def predict(self, *arguments, **keywords):
+            return super().predict(*arguments, **keywords)
+
+    class Network(PPO.policy_aliases["MlpPolicy"]):
+        def reset_noise(self, n_envs=1):
+            pass
+
+    for part, model in {
+        "class": Contrary("MlpPolicy", make("paw"), **SMALL),
+        "policy_class": PPO(Network, make("paw"), **SMALL),
+    }.items():
+        save_model(model, tmp_path / part)
+        load_model(tmp_path / part)
+        as_if_from_another_python(tmp_path / part / "model.zip")
+        with pytest.raises(InputError, match=rf"model's {part} .* Python 3\.1\b"):
+            load_model(tmp_path / part)
+
+
+def test_a_folder_keeps_nothing_of_an_earlier_model(tmp_path):
+    save_model(PPO("MlpPolicy", VecNormalize(training_env("paw", 2, 0.99)), **SMALL), tmp_path)
+    save_model(PPO("MlpPolicy", training_env("paw", 2, 0.99), **SMALL), tmp_path)
+    left = {path.name for path in tmp_path.iterdir()}
+    assert left == {".matchgym-files", "model.zip", "environment.json"}
+
+
+def test_a_torch_network_is_known_by_its_weights():
+    def network(seed):
+        torch.manual_seed(seed)
+        return torch.nn.Sequential(torch.nn.Linear(4, 3), torch.nn.ReLU())
+
+    first, same, other = network(0), network(0), network(1)
+    assert fingerprint(first) == fingerprint(same) != fingerprint(other)
 
 
 def test_the_vec_env_keeps_nested_info_and_answers_for_one_environment():
