@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from matchgym._chains.space import ActionProbabilities, legal_probabilities
 from matchgym._errors import InputError
 from matchgym._policies.names import resolve
 from matchgym._runs.models import ModelPolicy
-from matchgym._runs.prepared import build
+from matchgym._runs.prepared import PreparedPolicy, build
 from matchgym.agents._base.checks import checked_chances
 from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy, overrides
 from matchgym.engine._settings import Settings
@@ -28,10 +28,6 @@ class AnalysedPolicy(NamedTuple):
 
     rules: UntimedRules  # of the environment that it acts in
     probabilities: ActionProbabilities
-
-
-class _UsersPolicy(Protocol):
-    def probabilities(self, obs: np.ndarray) -> np.ndarray: ...
 
 
 class _Answer(NamedTuple):
@@ -63,7 +59,7 @@ def analysed_policy(
     if isinstance(built, ModelPolicy):
         analysed = AnalysedPolicy(rules, functools.partial(_model_probabilities, built))
     else:
-        analysed = AnalysedPolicy(rules, functools.partial(_users_probabilities, built))
+        analysed = AnalysedPolicy(rules, functools.partial(_users_probabilities, prepared))
     _check_no_memory(built, network, analysed)
     return analysed
 
@@ -98,9 +94,15 @@ def _model_probabilities(policy: ModelPolicy, obs: np.ndarray, masks: np.ndarray
     return (actions[:, None] == np.arange(masks.shape[1])).astype(float)
 
 
-def _users_probabilities(policy: _UsersPolicy, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """Ask about one observation at a time, and check the answers."""
-    return np.array([checked_chances(policy.probabilities(one), masks.shape[1]) for one in obs])
+def _users_probabilities(
+    prepared: PreparedPolicy, obs: np.ndarray, masks: np.ndarray
+) -> np.ndarray:
+    """Ask about one observation at a time. Its environment is never run, so is lent each mask."""
+    chances = np.empty(masks.shape)
+    for k, mask in enumerate(masks.astype(bool)):
+        vars(prepared.env)["action_masks"] = mask.copy
+        chances[k] = checked_chances(prepared.policy.probabilities(obs[k]), len(mask))
+    return chances
 
 
 def _check_no_memory(policy: object, network: Network, analysed: AnalysedPolicy) -> None:
