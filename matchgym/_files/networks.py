@@ -60,7 +60,7 @@ def load_network(
             as a table of matches does. ``rates`` are then arrivals in that time.
 
     Returns:
-        The network. One that is read from a file is named after it.
+        The network. One that is read from a file is named after it, unless it has a ``name``.
 
     Raises:
         InputError: A file cannot be read, or does not describe a network. The message names the
@@ -153,7 +153,8 @@ def _read_file(path: Path, spelling: Spelling) -> Network:
         else:
             data = read_matches(path, spelling)
         stem, _, _ = path.name.partition(".")
-        return Network(data, stem or path.name)
+        has_name = isinstance(data, Mapping) and "name" in data
+        return Network(data, None if has_name else stem or path.name)
 
 
 def _with_rate_table(network: Network, source: TableSource, spelling: Spelling) -> Network:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -40,17 +41,54 @@ def study_networks(
     if len(given) + generated > most:
         raise InputError(f"the study has more than {MOST_CELLS:,} cells, which is the limit")
 
-    for k, entry in enumerate(given):
-        if isinstance(entry, str) and entry not in NAMED:
-            network = load_network(folder / entry)
-            name = entry
-        else:
-            network = load_network(with_tables_read(entry, folder, Spelling()))
-            name = f"networks[{k}]" if isinstance(entry, Mapping) else network.name
+    named = [_named(entry, k, folder) for k, entry in enumerate(given)]
+    for name, (_, network) in zip(_distinct_names(named, grid), named, strict=True):
         yield _labels(name, network, seed=None), network
     if grid:
         for values in itertools.product(*grid.values()):
             yield _generated(dict(zip(grid, values, strict=True)))
+
+
+def _named(entry: Any, k: int, folder: Path) -> tuple[str, Network]:
+    """Entry k of the study's list, and its name."""
+    if isinstance(entry, str) and entry not in NAMED:
+        return entry, load_network(folder / entry)
+    network = load_network(with_tables_read(entry, folder, Spelling()))
+    is_nameless = isinstance(entry, Mapping) and "name" not in entry
+    return f"networks[{k}]" if is_nameless else network.name, network
+
+
+def _distinct_names(named: list[tuple[str, Network]], grid: Mapping[str, Any] | None) -> list[str]:
+    """A name stands for one line of the plot, and so for one family of networks.
+
+    Where several families have one name, each adds the index of its first member in the list.
+    """
+    families: dict[str, list[list[int]]] = defaultdict(list)  # by name, their members' indices
+    for k, (name, network) in enumerate(named):
+        for family in families[name]:
+            if all(_differ_only_in_gap(network, named[member][1]) for member in family):
+                family.append(k)
+                break
+        else:
+            families[name].append([k])
+
+    generated = grid["kind"] if grid else []
+    names: dict[int, str] = {}
+    for name, namesakes in families.items():
+        is_shared = len(namesakes) > 1 or name in generated
+        for family in namesakes:
+            names |= dict.fromkeys(family, f"{name}[{family[0]}]" if is_shared else name)
+    return [names[k] for k in range(len(named))]
+
+
+def _differ_only_in_gap(one: Network, other: Network) -> bool:
+    """Whether they are equal, or have only other rates, which put them apart on an axis of 1/ε."""
+    if one == other:
+        return True
+    if one.time_unit or one.types != other.types:
+        return False
+    gaps = {_gap(one), _gap(other)}
+    return len(gaps) == 2 and all(gaps) and one.with_types(rate=1) == other.with_types(rate=1)
 
 
 def _grid(table: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -73,6 +111,10 @@ def _generated(arguments: dict[str, Any]) -> tuple[Labels, Network]:
 
 
 def _labels(name: str, network: Network, seed: int | None) -> Labels:
+    size = len(network.types)
+    return {"network": name, "size": size, "epsilon": _gap(network), "network_seed": seed}
+
+
+def _gap(network: Network) -> float | None:
     gap = kind_of(network).display.gap(network)
-    epsilon = None if gap is None else float(f"{gap:.9g}")  # so that equal gaps compare equal
-    return {"network": name, "size": len(network.types), "epsilon": epsilon, "network_seed": seed}
+    return None if gap is None else float(f"{gap:.9g}")  # so that equal gaps compare equal

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matchgym._errors import Inapplicable, InputError, listing, one_of
+from matchgym._errors import Inapplicable, InputError, listing, one_of, quoted
 from matchgym._output import PathLike, write_atomically
 from matchgym.market._by_type import values_by_type
 from matchgym.market._clock import Cycle
@@ -53,7 +53,7 @@ class Network:
             list of dicts with ``types`` and ``reward``. A timed network also has ``"time_unit"``,
             and may have a ``"cycle"`` with ``length`` and ``slots``. A market of individuals
             has ``traits``, ``relations``, ``when`` or ``fails`` too: see ``docs/individuals.md``.
-        name: A label for output.
+        name: A label for output. By default it is the ``"name"`` in ``data``, or "network".
 
     Attributes:
         name: A label for output. It plays no part in equality.
@@ -90,8 +90,10 @@ class Network:
     _parsed: ParsedNetwork  # all but the name; the other attributes are read from it
     _model: Model | None  # its formulas, if it has any
 
-    def __init__(self, data: Mapping[str, object], name: str = "network") -> None:
+    def __init__(self, data: Mapping[str, object], name: str | None = None) -> None:
         parsed = parse(data)
+        if name is None:
+            name = _checked_name(data.get("name", "network"))
         vars(self).update(  # __setattr__ refuses every assignment
             name=name,
             types=tuple(parsed.types),
@@ -395,6 +397,12 @@ def needs_a_log(network: Network) -> bool:
 def has_stay_formula(network: Network) -> np.ndarray:
     """For each type."""
     return np.array([one.stay not in STAY_LAWS for one in network._parsed.types.values()])
+
+
+def _checked_name(name: object) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"a network's name must be text that is not blank, not {quoted(name)}")
+    return name
 
 
 def unrated_types(network: Network) -> list[str]:

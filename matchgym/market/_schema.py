@@ -87,7 +87,7 @@ class ParsedNetwork(NamedTuple):
 def parse(data: object) -> ParsedNetwork:
     """Check a network's dict form. An ``InputError`` names the place of the first fault."""
     table = checked_table(
-        data, "a network", ("types", "matches"), ("time_unit", "cycle", "relations")
+        data, "a network", ("types", "matches"), ("name", "time_unit", "cycle", "relations")
     )
     time_unit = None
     if table.get("time_unit") is not None:
