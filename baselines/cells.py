@@ -145,7 +145,6 @@ def evaluate(network: str, policy: object, effort: Effort, discard: bool | None 
         row["share_of_optimum"] = figures.share_of_optimum
         row["share_stderr"] = figures.final_stderr / optimum
         row["optimum_is_bound"] = bool(figures.regret_is_bound)
-        row["mean_wait"] = figures.mean_wait
         return row
 
     for column in ("all_time_regret", "stderr", "settled_regret", "settled_stderr"):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 COLUMNS = (
     "network",
@@ -27,7 +28,6 @@ COLUMNS = (
     "share_of_optimum",
     "share_stderr",
     "optimum_is_bound",
-    "mean_wait",
     "illegal",
     "training_seconds",
     "note",
@@ -43,7 +43,6 @@ The [glossary](../../docs/glossary.md) has the terms.
 - Long-run regret is against the fluid optimum, and all-time regret against the offline one.
 - A {STARS}
 - "Rising" is regret that has no limit, or that still climbs at a horizon that should be enough.
-  A simulation can miss slow growth, and the method's page names the known cases.
 - A learner's figure is that of its median seed, and its ± leaves out the luck of training. Each
   network's own table has every seed.
 - Shipped policies have their default parameters, and a tuned one can do much better."""
@@ -187,20 +186,26 @@ def scores_by_label(rows: pd.DataFrame) -> dict[str, str]:
     return {row.label: score_text(row) for row in rows.itertuples()}
 
 
-def best_of(rows: pd.DataFrame) -> str:
-    """The leader, and how many others are no more than two standard errors behind it.
+def errors_in_95(episodes: float) -> float:
+    """The standard errors in half of a 95% interval, by Student's t."""
+    return stats.t.ppf(0.975, np.inf if pd.isna(episodes) else episodes - 1)
 
-    The lowest of several simulated figures is a lucky one. So the leader is the one that is lowest
-    with two of its standard errors added.
+
+def best_of(rows: pd.DataFrame) -> str:
+    """The leader, and how many others are not behind it beyond noise.
+
+    The lowest of several simulated figures is a lucky one. So the leader is the one whose 95%
+    interval has the lowest top.
     """
     rows = rows[np.isfinite(rows.loss)]
     if rows.empty:
         return "-"
     is_exact = rows.long_run_regret.notna()
     errors = rows.settled_stderr.mask(is_exact, 0).fillna(rows.share_stderr)
-    first = (rows.loss + 2 * errors).idxmin()
+    margins = errors * rows.episodes.map(errors_in_95)
+    first = (rows.loss + margins).idxmin()
     leader = rows.loc[first]
-    noise = 2 * np.hypot(errors, errors[first]) + (0 if leader.timed else SAME_REGRET)
+    noise = np.hypot(margins, margins[first]) + (0 if leader.timed else SAME_REGRET)
     others = int((rows.loss - leader.loss <= noise).sum()) - 1
     who = f"{leader.label}, tied with {others} more" if others else leader.label
     return f"{score_text(leader)} ({who})"
@@ -241,24 +246,19 @@ def network_section(network: str, rows: pd.DataFrame) -> list[str]:
     """The lines for every policy that ran or failed, the best first."""
     timed = rows.timed.any()
     rows = ranked(rows[rows.loss.notna() | (rows.failures > 0)])
-    if timed:
-        titles = ["Share of the optimum", "Mean wait"]
-    else:
-        titles = ["Long-run regret", "All-time regret"]
+    titles = ["Share of the optimum"] if timed else ["Long-run regret", "All-time regret"]
     lines = ["", f"## {network}", ""]
     if rows.episodes.notna().any():
         lines += [f"{rows.episodes.max():,} episodes of {rows.horizon.max():,} arrivals.", ""]
-    lines += [table_line(["Policy", *titles, "Needs", "Every seed"]), "|---|--:|--:|---|---|"]
+    lines.append(table_line(["Policy", *titles, "Needs", "Every seed"]))
+    lines.append(f"|---|{'--:|' * len(titles)}---|---|")
     for row in rows.itertuples():
         label = f"{row.label} ({row.failures} failed)" if row.failures else row.label
-        if pd.isna(row.loss):
-            second_figure = ""
-        elif timed:
-            second_figure = f"{row.mean_wait:.3g}"
-        else:
-            second_figure = with_error(row.all_time_regret, row.stderr)
+        figures = [score_text(row)]
+        if not timed:
+            figures.append("" if pd.isna(row.loss) else with_error(row.all_time_regret, row.stderr))
         needs = row.needs if pd.notna(row.needs) else ""
-        lines.append(table_line([label, score_text(row), second_figure, needs, row.every_seed]))
+        lines.append(table_line([label, *figures, needs, row.every_seed]))
     return lines
 
 

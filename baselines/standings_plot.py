@@ -7,13 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from standings import STARS, medians, other_rules, ranked, score_text
+from standings import STARS, errors_in_95, medians, other_rules, ranked, score_text
 
 MOST_COLUMNS = 4
 SHIPPED_COLOUR = "C0"
 LEARNED_COLOUR = "C1"
 OPTIMAL_COLOUR = "C2"
-Z_95 = 1.96  # standard errors in half of a 95% interval
 TITLE = f"""Long-run regret, or with a clock the share of the optimum. The best is at the top.
 Blue is shipped, orange is learned, and green is optimal under the paper's rules.
 A diamond has other rules: it may keep under-demanded agents, or make several matches a period.
@@ -69,7 +68,8 @@ def draw_point(ax: Axes, y: int, row: pd.Series, timed: bool) -> None:
     if pd.notna(row.long_run_regret):  # it is exact
         ax.errorbar(x, y, fmt=marker, color=colour, mfc=colour, ms=5)
     else:
-        ax.errorbar(x, y, xerr=Z_95 * error, fmt=marker, color=colour, mfc="white", ms=5)
+        reach = errors_in_95(row.episodes) * error
+        ax.errorbar(x, y, xerr=reach, fmt=marker, color=colour, mfc="white", ms=5)
 
 
 def colour_of(row: pd.Series) -> str:

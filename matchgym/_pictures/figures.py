@@ -9,16 +9,17 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, SymmetricalLogLocator
 from numpy.typing import ArrayLike
 
 from matchgym._text import plot_text
 from matchgym.market._clock import MICROSECONDS
 
-STYLES = ("-", "--", "-.", ":")  # of lines, to tell series apart once the colours run out
+STYLES = ("-", "--", "-.", ":")  # of lines, so that one shows through another
 _LONGEST_LABEL = 40
 _DAYS = 2  # among a date formatter's levels, after years and months
-_TOO_CLOSE = 0.015  # of an axis, for two lines or points to be told apart
 
 
 class Plot(Figure):
@@ -66,20 +67,15 @@ def add_legend(
         text.set_text(plot_text(label))
 
 
-def hidden_by(series: Sequence[np.ndarray], least_ranges: ArrayLike = 0) -> list[int]:
-    """For each series, how many of those after it lie on top of it. It needs to be drawn larger.
-
-    Each is an array of the same points' coordinates, with a column for each axis.
-    ``least_ranges`` is for axes that span more than the points do.
-    """
-    if not series:
-        return []
-    points = np.array(series, float)
-    ranges = np.maximum(np.ptp(points, axis=(0, 1)), least_ranges)
-    return [
-        int((np.abs(points[k + 1 :] - own) <= _TOO_CLOSE * ranges).all(axis=(1, 2)).sum())
-        for k, own in enumerate(points)
-    ]
+def label_logarithms(axis: Axis, span: float, linear_below: float | None = None) -> None:
+    """Give a logarithmic axis plain numbers. ``span`` is its largest value over its least."""
+    multiples = (1, 2, 5) if span < 1000 else (1,)
+    if linear_below is None:
+        axis.set_major_locator(LogLocator(subs=multiples))
+    else:
+        axis.set_major_locator(SymmetricalLogLocator(None, multiples, linear_below, base=10))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def as_dates(times: ArrayLike, time_unit: str, clock_start: str) -> np.ndarray:

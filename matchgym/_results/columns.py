@@ -39,8 +39,6 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
         "of optimum": [share_cell(row.share_of_optimum, is_bound) for row in rows],
         "regret": [at_most + _cell(one.final_regret) for one in comparison.policies.values()],
         "behind": _ranking(comparison, lambda policy: policy.final_difference, wide),
-        "matched": [percent(row.matched_share) for row in rows],
-        "mean wait": [number(row.mean_wait) for row in rows],
     }
     if wide:
         columns["reward"] = rewards
@@ -87,14 +85,13 @@ def _behind(comparison: Comparison, difference: _Figure) -> list[str]:
 
 
 def _ranking(comparison: Comparison, difference: _Figure, wide: bool) -> list[str]:
-    """The differences that the policies are ranked by, with the leaders marked."""
+    """The differences that the policies are ranked by, with the winners marked."""
     cells = dict(zip(comparison.policies, _behind(comparison, difference), strict=True))
-    leaders = comparison.leaders
-    can_tell = comparison.episodes > 1 or comparison.replay  # one random episode may be luck
-    if len(leaders) > 1:
-        for label in leaders:
+    winners = comparison.winners
+    if len(winners) > 1:
+        for label in winners:
             with_figure = wide and label != comparison.best
             cells[label] = f"tied, {cells[label]}" if with_figure else "tied"
-    elif len(cells) > 1 and can_tell:
+    elif winners and len(cells) > 1:
         cells[comparison.best] = "best"
     return list(cells.values())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from matchgym._results.estimates import Curve, Estimate, Peak, beyond_noise
+from matchgym._results.estimates import Curve, Estimate, Peak, beyond_noise, can_show_a_tie
 from matchgym._results.waits import Waits
 from matchgym.engine._settings import Settings
 from matchgym.market._network import Network
@@ -88,7 +88,7 @@ class Comparison:
     online_bound: float | None
     short_horizon: bool
     ranked_by: Literal["reward", "all_time_regret"]
-    best: str
+    best: str  # has the best mean, perhaps by luck: see ``winners``
     policies: dict[str, PolicyResult]
     left_out: dict[str, str]  # default policies that did not run, and why
     notes: list[str] = field(default_factory=list)
@@ -137,16 +137,42 @@ class Comparison:
         return max(policy.suggested_horizon or 0 for policy in self.policies.values()) or None
 
     @property
-    def leaders(self) -> list[str]:
+    def contenders(self) -> list[str]:
         """The best policy, and those that are not behind it beyond noise."""
         rounding = 1e-12 * abs(self.best_policy.reward.final.mean)
-        leaders = []
+        return [
+            label
+            for label, behind in self._behind_best.items()
+            if not beyond_noise(behind.mean - rounding, behind.stderr, self.episodes)
+        ]
+
+    @property
+    def winners(self) -> list[str]:
+        """The one contender, or those that are tied. Empty if the episodes are too few to tell.
+
+        They are too few, however many, if a contender did worse than a policy that is behind.
+        """
+        contenders = self.contenders
+        if len(contenders) == 1:
+            return contenders
+        behind = self._behind_best
+        losers = [behind[label].mean for label in behind if label not in contenders]
+        for label in contenders:
+            if not can_show_a_tie(behind[label].stderr, self.episodes):
+                return []
+            if losers and behind[label].mean > min(losers):
+                return []
+        return contenders
+
+    @property
+    def _behind_best(self) -> dict[str, Estimate]:
+        """By the figure that ranks the policies."""
+        differences = {}
         for label, policy in self.policies.items():
             behind = policy.final_difference if self.by_reward else policy.difference_from_best
             assert behind is not None
-            if not beyond_noise(behind.mean - rounding, behind.stderr, self.episodes):
-                leaders.append(label)
-        return leaders
+            differences[label] = behind
+        return differences
 
     def setting(self, label: str, name: str) -> object:
         """The value of a setting that one policy ran with."""

@@ -1,6 +1,11 @@
-"""Means with their standard errors."""
+"""Means with their standard errors, and the one definition of an interval round them."""
 
+import math
 from dataclasses import dataclass
+
+# With fewer, every episode favours the same one of two equal policies over 5% of the time.
+ENOUGH_EPISODES = 6
+_ROUNDING = 1e-9  # of a mean
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,33 @@ class Estimates:
     stderr: list[float | None]
 
 
+def errors_in_interval(episodes: int, level: float = 0.95) -> float:
+    """How many standard errors an interval reaches on each side: a quantile of Student's t."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(episodes - 1, (1 + level) / 2))
+
+
+def margin(mean: float, stderr: float | None, episodes: int, level: float = 0.95) -> float:
+    """Half the width of a confidence interval.
+
+    It is infinite if the episodes cannot give one: there is only one, or the few that there are
+    happen to agree. With more than one, a ``stderr`` of None says that nothing was left to chance.
+    """
+    if episodes == 1:
+        return math.inf
+    if stderr is None:
+        return 0.0
+    if episodes < ENOUGH_EPISODES and stderr <= _ROUNDING * abs(mean):
+        return math.inf
+    return errors_in_interval(episodes, level) * stderr
+
+
 def beyond_noise(difference: float, stderr: float | None, episodes: int) -> bool:
-    """Whether a difference is above 0 at the 95% level."""
-    degrees_of_freedom = max(episodes - 1, 1)
-    # Close to the 97.5th percentile of Student's t, for any degrees of freedom.
-    critical = 1.96 + 2.6 / degrees_of_freedom + 8.2 / degrees_of_freedom**3
-    return difference > critical * (stderr or 0)
+    """Whether a difference's 95% interval lies above 0."""
+    return difference > margin(difference, stderr, episodes)
+
+
+def can_show_a_tie(stderr: float | None, episodes: int) -> bool:
+    """Whether a difference that is within noise is a tie. If not, the episodes are too few."""
+    return episodes >= ENOUGH_EPISODES or (stderr is None and episodes > 1)

@@ -9,7 +9,7 @@ from typing import Any
 
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve, Estimate, Estimates, Peak
-from matchgym._results.rows import SummaryRow
+from matchgym._results.rows import SummaryRow, TypeRow
 from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._results.waits import Fates, Waits
 from matchgym._version import FORMAT, __version__
@@ -64,10 +64,11 @@ def comparison_to_json(comparison: Comparison) -> dict[str, Any]:
         "online_bound": comparison.online_bound,
         "short_horizon": comparison.short_horizon,
         "ranked_by": comparison.ranked_by,
-        "best": comparison.best,
+        "best": comparison.best if comparison.winners else None,
+        "differences_from": comparison.best,
         "policies": {label: _policy_to_json(policy) for label, policy in policies.items()},
         "left_out": comparison.left_out,
-        "tied": comparison.leaders,
+        "tied": comparison.winners,
         "notes": comparison.notes,
     }
 
@@ -93,6 +94,7 @@ def comparison_from_json(data: Json) -> Comparison:
         data = _upgrade_comparison_3(data)
     fields = {field.name: data[field.name] for field in dataclasses.fields(Comparison)}
     fields["network"] = Network(data["network"], data["name"])
+    fields["best"] = data["differences_from"]
     fields["settings"] = Settings.of(data["settings"])
     fields["policies"] = {label: _policy_from_json(one) for label, one in data["policies"].items()}
     return Comparison(**fields)
@@ -174,7 +176,8 @@ def _upgrade_comparison_2(data: Json) -> Json:
 
 
 def _upgrade_comparison_3(data: Json) -> Json:
-    added: dict[str, object] = {}
+    """Format 3 named a best policy even if the episodes were too few to tell."""
+    added: dict[str, object] = {"differences_from": data["best"]}
     added_to_policy: dict[str, object] = {}
     policies = {label: added_to_policy | one for label, one in data["policies"].items()}
     return {**data, **added, "format": 4, "policies": policies}
@@ -182,12 +185,23 @@ def _upgrade_comparison_3(data: Json) -> Json:
 
 def sweep_from_json(data: Json) -> Sweep:
     """A row of format 1 lacks some figures, which keep their defaults of None."""
+    if data["format"] < 4:
+        data = _upgrade_sweep(data)
     networks = [Network(network) for network in data["networks"]]
-    rows = [_sweep_row_from_json(row) for row in data["rows"]]
+    rows = [
+        _sweep_row_from_json(row, by_type)
+        for row, by_type in zip(data["rows"], data["types_of_row"], strict=True)
+    ]
     return Sweep(networks, rows, has_settled_regret=data["format"] >= 2)
 
 
-def _sweep_row_from_json(row: Json) -> SweepRow:
+def _upgrade_sweep(data: Json) -> Json:
+    """Before format 4, a sweep had no figures by type, and gave its episodes once for all rows."""
+    rows = [{"episodes": data["arguments"]["episodes"], **row} for row in data["rows"]]
+    return {**data, "rows": rows, "types_of_row": [[] for _ in rows]}
+
+
+def _sweep_row_from_json(row: Json, by_type: list[Json]) -> SweepRow:
     figures = [field.name for field in dataclasses.fields(SummaryRow) if field.name in row]
     return SweepRow(
         network=row["network"],
@@ -196,6 +210,8 @@ def _sweep_row_from_json(row: Json) -> SweepRow:
         network_seed=row["network_seed"],
         policy=row["policy"],
         horizon=row["horizon"],
+        episodes=row["episodes"],
         figures=SummaryRow(**{name: row[name] for name in figures}),
+        by_type=[TypeRow(**one) for one in by_type],
         note=row["note"],
     )

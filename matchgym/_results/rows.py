@@ -33,7 +33,7 @@ class SummaryRow:
     reward: float | None = None
     reward_stderr: float | None = None
     share_of_optimum: float | None = None
-    matched_share: float | None = None
+    matched_share: float | None = None  # this and the next only in a market of one type
     mean_wait: float | None = None
     suggested_horizon: int | None = None
     regret_is_bound: bool | None = None
@@ -48,6 +48,8 @@ class TypeRow:
     matched_share: float | None
     mean_wait: float | None
     wait_p90: float | None
+    matched_share_stderr: float | None
+    mean_wait_stderr: float | None
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ def summary_rows(comparison: Comparison) -> dict[str, SummaryRow]:
 
 
 def summary_row(policy: PolicyResult) -> SummaryRow:
+    has_one_type = len(policy.mean_wait) == 1  # a mean over riders and drivers describes neither
     return SummaryRow(
         all_time_regret=_mean(policy.all_time_regret),
         stderr=_stderr(policy.all_time_regret),
@@ -95,8 +98,8 @@ def summary_row(policy: PolicyResult) -> SummaryRow:
         reward=policy.reward.final.mean,
         reward_stderr=policy.reward.final.stderr,
         share_of_optimum=policy.share_of_optimum,
-        matched_share=_over_all_agents(policy.matched_share, policy.arrived),
-        mean_wait=_over_all_agents(policy.mean_wait, policy.arrived),
+        matched_share=policy.matched_share[0] if has_one_type else None,
+        mean_wait=policy.mean_wait[0] if has_one_type else None,
         suggested_horizon=policy.suggested_horizon,
         regret_is_bound=policy.regret_is_bound,
     )
@@ -111,6 +114,10 @@ def type_rows(comparison: Comparison) -> list[TypeRow]:
             matched_share=policy.matched_share[i],
             mean_wait=policy.mean_wait[i],
             wait_p90=policy.wait_p90[i] if policy.wait_p90 else None,
+            matched_share_stderr=policy.waits.by_type.matched_share.stderr[i]
+            if policy.waits
+            else None,
+            mean_wait_stderr=policy.waits.by_type.mean_wait.stderr[i] if policy.waits else None,
         )
         for i, name in enumerate(comparison.network.types)
         for label, policy in comparison.policies.items()
@@ -172,19 +179,3 @@ def _mean(estimate: Estimate | None) -> float | None:
 
 def _stderr(estimate: Estimate | None) -> float | None:
     return estimate.stderr if estimate else None
-
-
-def _over_all_agents(by_type: list[float | None], arrived: list[float] | None) -> float | None:
-    """The mean of a value by type, with each type weighted by its agents.
-
-    It is None if over a hundredth of the agents have no value, as when their waits never end.
-    """
-    if arrived is None:
-        return None
-    known = [
-        (count, value) for count, value in zip(arrived, by_type, strict=True) if value is not None
-    ]
-    agents = sum(count for count, _ in known)
-    if agents < 0.99 * sum(arrived):
-        return None
-    return sum(count * value for count, value in known) / agents

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from matchgym._results.rows import SummaryRow
+from matchgym._results.rows import SummaryRow, TypeRow
 from matchgym.market._network import Network
+
+FEW_TYPES = 4  # the figures of so many fit in a sweep's main table
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,9 @@ class SweepRow:
     network_seed: int | None  # of a generated network
     policy: str
     horizon: int
+    episodes: int
     figures: SummaryRow
+    by_type: list[TypeRow]  # empty where a comparison prints no table of types
     note: str
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
-from matchgym._results.rows import WaitRow, band_rows, type_rows, wait_rows
+from matchgym._results.rows import TypeRow, WaitRow, band_rows, type_rows, wait_rows
 from matchgym._terminal import number, percent
 from matchgym.market._clock import time_in_cycle
 
@@ -13,27 +13,37 @@ _MOST_SLOT_ROWS = 250
 
 
 def type_columns(comparison: Comparison, wide: bool) -> Columns:
-    """Under every policy if there is room, and otherwise under the best."""
+    """Under every policy if there is room. Otherwise, the commonest types under the best."""
     rows = type_rows(comparison)
     columns = {
         "type": [row.type for row in rows],
         "policy": [row.policy for row in rows],
-        "matched": [percent(row.matched_share) for row in rows],
+        **share_and_wait(rows),
     }
-    if comparison.best_policy.waits is None:
-        columns["mean wait"] = [number(row.mean_wait) for row in rows]
-    else:
-        waits = wait_rows(comparison, by_slot=False)
-        columns |= _waits_by_ending(waits)
-        if wide:
-            columns["mean wait"] = [number(row.mean_wait, row.mean_wait_stderr) for row in waits]
+    if wide and comparison.best_policy.waits is not None:
+        columns |= _waits_by_ending(wait_rows(comparison, by_slot=False))
     if comparison.best_policy.wait_p90 is not None:
         columns["90% within"] = [number(row.wait_p90) for row in rows]
-
     if len(rows) <= _MOST_TYPE_ROWS or wide:
         return columns
-    shown = [k for k, row in enumerate(rows) if row.policy == comparison.best]
-    return {title: [cells[k] for k in shown] for title, cells in columns.items()}
+
+    types = comparison.network.types
+    arrived = dict(zip(types, comparison.best_policy.arrived or [0] * len(types), strict=True))
+    commonest = sorted(types, key=lambda name: -arrived[name])[:_MOST_TYPE_ROWS]
+    shown = [
+        k for k, row in enumerate(rows) if row.policy == comparison.best and row.type in commonest
+    ]
+    columns = {title: [cells[k] for k in shown] for title, cells in columns.items()}
+    if len(commonest) < len(types):
+        return {f"type ({len(commonest)} of {len(types):,})": columns.pop("type"), **columns}
+    return columns
+
+
+def share_and_wait(rows: Sequence[TypeRow | WaitRow]) -> Columns:
+    return {
+        "matched": [percent(row.matched_share, row.matched_share_stderr) for row in rows],
+        "mean wait": [number(row.mean_wait, row.mean_wait_stderr) for row in rows],
+    }
 
 
 def slot_columns(comparison: Comparison) -> Columns:
@@ -50,7 +60,7 @@ def slot_columns(comparison: Comparison) -> Columns:
         "type": [row.type for row in rows],
         "policy": [row.policy for row in rows],
         "came from": [time_in_cycle(row.slot_start or 0, cycle, unit) for row in rows],
-        "matched": [percent(row.matched_share) for row in rows],
+        "matched": [percent(row.matched_share, row.matched_share_stderr) for row in rows],
         **_waits_by_ending(rows),
     }
 

@@ -18,12 +18,15 @@ that is about the share of the effect which falls between L and T. We try two va
 import numpy as np
 
 from matchgym._kinds.parts.benchmarks import Walks
+from matchgym._results.estimates import margin
 from matchgym._runs.checkpoints import LATE, Spans, batch_periods, even_periods
+from matchgym._runs.means import estimate
 
 _DECAY_TIMES = (1, 3)  # τ, in units of the walk's settling time
 _EPISODES_A_CONTROL = 20  # with fewer, the regression would add more noise than it removes
 _FEWEST_CONTROLS = 4
 _RIDGE = 1e-3
+_LEVEL_OF_A_RISE = 0.997  # stricter than a ranking's, since every policy of every run is tested
 
 
 class SettledRegret:
@@ -93,12 +96,12 @@ class SettledRegret:
         """Whether the second half is over a tenth above the quarter before it, beyond noise."""
         second_quarter = self._sample(self._spans.second_quarter, batch_interval)
         second_half = self._sample(self._spans.second_half, batch_interval)
-        if not len(second_quarter) or len(regret) < 4:
+        if not len(second_quarter):
             return False
         late = regret[:, second_half].mean(axis=1)
-        rise = late - regret[:, second_quarter].mean(axis=1)
-        stderr = rise.std(ddof=1) / len(rise) ** 0.5
-        return bool(rise.mean() > max(0.1 * late.mean(), 3 * stderr))
+        rise = estimate(late - regret[:, second_quarter].mean(axis=1), has_error=len(regret) > 1)
+        noise = margin(rise.mean, rise.stderr, len(regret), _LEVEL_OF_A_RISE)
+        return bool(rise.mean > max(0.1 * late.mean(), noise))
 
     def _sample(self, span: range, batch_interval: int) -> np.ndarray:
         """The columns of ``regret`` whose mean stands for all the periods in a span."""

@@ -48,7 +48,8 @@ def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: boo
     for rival, regrets in zip(rivals, others, strict=True):
         lead = estimate(own - regrets - rounding, has_error=True)
         leads[rival.label] = lead.mean
-        if beyond_noise(lead.mean, 0 if is_plain(rival.policy) else lead.stderr, len(seeds)):
+        stderr = None if is_plain(rival.policy) else lead.stderr
+        if beyond_noise(lead.mean, stderr, len(seeds)):
             better.append(rival.label)
     candidates = better if better else list(leads)
     return Ruling(max(candidates, key=lambda label: leads[label]), is_better=bool(better))

@@ -5,12 +5,13 @@ import html
 from matchgym._kinds import kind_of
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
-from matchgym._results.estimates import beyond_noise
+from matchgym._results.estimates import beyond_noise, errors_in_interval
 from matchgym._results.type_columns import band_columns
 from matchgym._terminal import counted, joined, paragraph, text_table
 from matchgym._text import printable
 
-_ALIGNED_LEFT = ("policy", "type", "sees", "needs")
+_ALIGNED_LEFT = ("policy", "type", "by ", "sees", "needs")  # how their titles begin
+_ABOUT_TWO = 2.1  # standard errors in half of a 95% interval, as a reader assumes
 
 
 def comparison_text(comparison: Comparison, wide: bool) -> str:
@@ -36,9 +37,7 @@ def policy_table(comparison: Comparison, wide: bool = False) -> str:
 
 def _text_table(columns: Columns, wide: bool) -> str:
     titles = list(columns)
-    left = [
-        k for k, title in enumerate(titles) if title in _ALIGNED_LEFT or title.startswith("by ")
-    ]
+    left = [k for k, title in enumerate(titles) if title.startswith(_ALIGNED_LEFT)]
     rows = zip(*columns.values(), strict=True)
     return text_table(titles, rows, left, wrap=None if wide else titles.index("policy"))
 
@@ -85,17 +84,20 @@ def _verdict(comparison: Comparison) -> str:
     measure = "the most reward" if comparison.by_reward else "the least all-time regret"
     if len(comparison.policies) == 1:
         return "There is one policy, so none is ahead."
-    if comparison.episodes == 1 and not comparison.replay:
-        return f"{best} has {measure} in this one episode, which cannot tell skill from luck."
 
-    leaders = comparison.leaders
-    if len(leaders) == 1:
+    winners = comparison.winners
+    if not winners:
+        episodes = counted(comparison.episodes, "episode")
+        verb = "is" if comparison.episodes == 1 else "are"
+        contenders = joined(comparison.contenders)
+        return f"{episodes} {verb} too few to tell which of {contenders} has {measure}."
+    if len(winners) == 1:
         sentence = f"{best} has {measure}"
     else:
-        sentence = f"{joined(leaders)} are tied for {measure}"
+        sentence = f"{joined(winners)} are tied for {measure}"
     if comparison.suggested_horizon:
         return f"{sentence}, but not all regret has settled."
-    behind = [label for label in leaders if _is_behind_when_settled(comparison, label)]
+    behind = [label for label in winners if _is_behind_when_settled(comparison, label)]
     if behind and not comparison.by_reward:
         return f"{sentence}; on settled regret {best} is ahead of {joined(behind)}."
     return f"{sentence}."
@@ -108,6 +110,15 @@ def _is_behind_when_settled(comparison: Comparison, label: str) -> bool:
     return beyond_noise(gap.mean, gap.stderr, comparison.episodes)
 
 
+def errors_key(episodes: int) -> str:
+    errors = errors_in_interval(episodes)
+    if errors < _ABOUT_TWO:
+        return "± is one standard error."
+    return (
+        f"± is one standard error; with so few episodes, a 95% interval is ± {errors:.1f} of them."
+    )
+
+
 def _key(comparison: Comparison, wide: bool) -> str:
     """How to read the tables."""
     policies = comparison.policies.values()
@@ -115,7 +126,7 @@ def _key(comparison: Comparison, wide: bool) -> str:
     if comparison.has_optimum:
         sentences.append("Regret is against the offline optimum.")
     if any(policy.reward.final.stderr is not None for policy in policies):
-        sentences.append("± is one standard error.")
+        sentences.append(errors_key(comparison.episodes))
     for label, policy in comparison.policies.items():
         if policy.other_information:
             sentences.append(f"{label} (*) {joined(policy.other_information)}.")

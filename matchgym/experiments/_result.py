@@ -85,7 +85,8 @@ class Result:
         """The main figures.
 
         With a clock, regret never settles. Rank by ``reward`` or ``final_difference``, which is the
-        printed "behind", and not by the columns for all-time and settled regret.
+        printed "behind", and not by the columns for all-time and settled regret. ``matched_share``
+        and ``mean_wait`` are given only in a market of one type: see ``type_table``.
 
         Returns:
             A row for each policy, indexed by its label.
@@ -99,8 +100,8 @@ class Result:
         """How each type fares.
 
         Returns:
-            For each type and policy: the share matched, the mean wait and, with a clock, its 90th
-            percentile.
+            For each type and policy: the share matched and the mean wait, each with its standard
+            error; and, with a clock, the wait's 90th percentile.
         """
         import pandas as pd
 
@@ -160,7 +161,7 @@ class Result:
         return comparison_text(self._comparison, wide)
 
     def plot_waits(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot reward against mean waiting time, with a point for each policy.
+        """Plot reward against mean waiting time, with a point for each policy and type.
 
         Args:
             ax: Where to draw. By default, on a new figure.
@@ -168,10 +169,20 @@ class Result:
         Returns:
             The figure.
         """
-        from matchgym.experiments._plots import plot_waits
+        from matchgym.experiments._plots import PolicyWaits, plot_waits
 
-        unit = self.network.time_unit or "period"
-        return plot_waits(summary_rows(self._comparison), self.network.name, unit, ax)
+        comparison = self._comparison
+        by_type = type_rows(comparison)
+        policies = {
+            label: PolicyWaits(
+                figures,
+                [row for row in by_type if row.policy == label],
+                comparison.episodes,
+                comparison.wait_episodes,
+            )
+            for label, figures in summary_rows(comparison).items()
+        }
+        return plot_waits(policies, self.network.name, self.network.time_unit or "period", ax)
 
     def plot(self, regret: str = "offline", ax: "Axes | None" = None) -> "Figure":
         """Plot mean regret over time, with 95% bands.

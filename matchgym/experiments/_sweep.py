@@ -9,9 +9,11 @@ from typing import Any
 
 from matchgym._errors import Inapplicable, InputError, whole
 from matchgym._files.saved import json_bytes
+from matchgym._kinds import kind_of
 from matchgym._output import PathLike, check_folder, write_atomically
 from matchgym._results.formats import stamp
-from matchgym._results.rows import summary_row
+from matchgym._results.rows import summary_row, type_rows
+from matchgym._results.sweep import FEW_TYPES
 from matchgym._runs.entrants import NO_LAST_CALLS
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
@@ -20,8 +22,8 @@ from matchgym.experiments._request import MOST_WORKERS, answer
 from matchgym.experiments._study import Cell, read_study
 from matchgym.experiments._sweep_result import FILES, SweepResult
 
-Measures = dict[str, object]
-# A row's columns after its labels: the note, and fields of ``SummaryRow``.
+Measures = dict[str, Any]
+# A row's columns after its labels. Most are fields of ``SummaryRow``.
 _MEASURES = (
     "all_time_regret",
     "stderr",
@@ -43,7 +45,10 @@ _MEASURES = (
     "share_of_optimum",
     "matched_share",
     "mean_wait",
+    "episodes",
+    "by_type",
 )
+_TYPE_FIGURES = ("matched_share", "matched_share_stderr", "mean_wait", "mean_wait_stderr")
 
 
 def sweep(
@@ -110,8 +115,18 @@ def _sweep_json(study: object, cells: Sequence[Cell], done: dict[str, Measures])
         "networks": [network.to_dict() for network in networks.values()],
         "arguments": shared,
         "network_of_row": [index_of[id(cell.network)] for cell in cells],
-        "rows": [cell.labels | done[cell.key] for cell in cells],
+        "rows": [cell.labels | _flat(done[cell.key]) for cell in cells],
+        "types_of_row": [done[cell.key]["by_type"] for cell in cells],
     }
+
+
+def _flat(measures: Measures) -> Measures:
+    """With columns such as ``mean_wait[rider]`` in place of ``by_type``, if the types are few."""
+    row = dict(measures)
+    by_type = row.pop("by_type")
+    if len(by_type) <= FEW_TYPES:
+        row |= {f"{name}[{one['type']}]": one[name] for one in by_type for name in _TYPE_FIGURES}
+    return row
 
 
 def _as_json(value: Any) -> object:
@@ -141,9 +156,12 @@ def _run_cell(cell: Cell) -> Measures:
     try:
         comparison = answer(cell.request)
     except Inapplicable as refusal:
-        return dict.fromkeys(_MEASURES) | {"note": f"{refusal}."}
+        return dict.fromkeys(_MEASURES) | {"note": f"{refusal}.", "episodes": 0, "by_type": []}
     notes = comparison.notes
     if cell.request.last_calls and not comparison.has_last_calls:
         notes = [f"Unlike others, {comparison.best} {NO_LAST_CALLS}.", *notes]
-    row = vars(summary_row(comparison.best_policy)) | {"note": " ".join(notes)}
+    row = vars(summary_row(comparison.best_policy))
+    row |= {"note": " ".join(notes), "episodes": comparison.episodes}
+    has_type_table = kind_of(comparison.network).report.type_columns(comparison, wide=False)
+    row["by_type"] = [vars(one) for one in type_rows(comparison)] if has_type_table else []
     return {name: row[name] for name in _MEASURES}

@@ -7,16 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from matchgym._kinds import kind_of
-from matchgym._pictures.figures import STYLES, add_legend, axes_for, hidden_by
+from matchgym._pictures.figures import STYLES, add_legend, axes_for, label_logarithms
 from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._text import plot_text
-from matchgym.experiments._plots import MARKERS, STANDARD_ERRORS_IN_95, plot_waits
+from matchgym.experiments._plots import PolicyWaits, marker, plot_waits, reach
 
-_Series = dict[float, list[SummaryRow]]  # the cells at each x
+_Series = dict[float, list[SweepRow]]  # the cells at each x
 _MOST_TICKS = 8
 
 
@@ -44,54 +43,40 @@ def plot_sweep(sweep: Sweep, ax: Axes | None) -> Figure:
     names = list(dict.fromkeys(row.network for row in rows))
     axis = next((key for key in ("epsilon", "size", "horizon") if _varies(rows, key)), "network")
     network = sweep.networks[0]
-    if axis == "network" and len(names) == 1 and kind_of(network).report.features_waits:
-        by_policy = {row.policy: row.figures for row in rows}
+    features_waits = kind_of(network).report.features_waits and all(row.by_type for row in rows)
+    if axis == "network" and len(names) == 1 and features_waits:
+        by_policy = {
+            row.policy: PolicyWaits(row.figures, row.by_type, row.episodes, row.episodes)
+            for row in rows
+        }
         return plot_waits(by_policy, names[0], network.time_unit or "period", ax)
     if axis == "epsilon":
         rows = [row for row in rows if row.epsilon]  # 1/ε must be finite
 
     figure, ax = axes_for(ax)
     series = _series(rows, axis, names)
-    hidden = _hidden(list(series.values()), measure)
     handles = []
     for k, points in enumerate(series.values()):
         if axis == "network":  # side by side, and not joined
             shift = 0.5 * ((k + 0.5) / len(series) - 0.5)
             shifted = {x + shift: cells for x, cells in points.items()}
-            handles.append(_draw(ax, shifted, measure, _marker(k), hidden=0))
+            handles.append(_draw(ax, shifted, measure, marker(k)))
         else:
-            style = _marker(k) + STYLES[k % len(STYLES)]
-            handles.append(_draw(ax, dict(sorted(points.items())), measure, style, hidden[k]))
+            style = marker(k) + STYLES[k % len(STYLES)]
+            handles.append(_draw(ax, dict(sorted(points.items())), measure, style))
 
     if axis == "network":
         ax.set_xticks(range(len(names)), map(plot_text, names), rotation=30, ha="right")
     else:
         _log_x_axis(ax, sorted({x for points in series.values() for x in points}))
-        _log_y_axis_if_wide(ax, [getattr(row.figures, measure.mean) for row in rows])
+    _log_y_axis_if_wide(ax, [getattr(row.figures, measure.mean) for row in rows])
     longer = max((row.figures.suggested_horizon or 0 for row in rows), default=0)
     if longer:
-        ax.set_title(f"Hollow points have not settled: try a horizon of {longer:,}", fontsize=10)
+        ax.set_title(f"Crossed points have not settled: try a horizon of {longer:,}", fontsize=10)
     ax.set_xlabel("1/ε" if axis == "epsilon" else axis)
     ax.set_ylabel(f"{measure.label}, with 95% bars")
     add_legend(ax, handles, list(series))
     return figure
-
-
-def _means(points: _Series, measure: _Measure) -> np.ndarray:
-    return np.array(
-        [np.mean([getattr(cell, measure.mean) for cell in cells]) for cells in points.values()]
-    )
-
-
-def _hidden(series: Sequence[_Series], measure: _Measure) -> list[int]:
-    """``hidden_by``, if the series have the same xs."""
-    if len({tuple(points) for points in series}) != 1:
-        return [0] * len(series)
-    return hidden_by([_means(points, measure)[:, None] for points in series])
-
-
-def _marker(k: int) -> str:
-    return MARKERS[k % len(MARKERS)]
 
 
 def _varies(rows: Sequence[SweepRow], key: str) -> bool:
@@ -112,27 +97,27 @@ def _series(rows: Sequence[SweepRow], axis: str, names: list[str]) -> dict[str, 
         x = names.index(row.network) if axis == "network" else getattr(row, axis)
         if axis == "epsilon":
             x = 1 / x
-        series.setdefault(", ".join(label), {}).setdefault(x, []).append(row.figures)
+        series.setdefault(", ".join(label), {}).setdefault(x, []).append(row)
     return series
 
 
-def _draw(
-    ax: Axes, points: _Series, measure: _Measure, style: str, hidden: int
-) -> ErrorbarContainer:
+def _draw(ax: Axes, points: _Series, measure: _Measure, style: str) -> ErrorbarContainer:
     xs = np.array(list(points))
     groups = points.values()
-    means = _means(points, measure)
-    # Cells share their arrivals' seeds, so errors are averaged as if fully correlated.
-    errors = np.array(
-        [np.mean([getattr(cell, measure.stderr) or 0 for cell in cells]) for cells in groups]
+    # Cells share their arrivals' seeds, so reaches are averaged as if fully correlated.
+    means, reaches = np.transpose(
+        [np.mean([_mean_and_reach(cell, measure) for cell in cells], axis=0) for cells in groups]
     )
-    bars = ax.errorbar(
-        xs, means, STANDARD_ERRORS_IN_95 * errors, fmt=style, ms=5 + 4 * hidden, capsize=2
-    )
-    unsettled = [any(cell.suggested_horizon for cell in cells) for cells in groups]
+    bars = ax.errorbar(xs, means, reaches, fmt=style, mfc="none", ms=6, capsize=2)
+    unsettled = [any(cell.figures.suggested_horizon for cell in cells) for cells in groups]
     color = bars.lines[0].get_color()
-    ax.scatter(xs[unsettled], means[unsettled], s=36, c="white", edgecolors=color, zorder=3)
+    ax.scatter(xs[unsettled], means[unsettled], s=130, color=color, marker="x", lw=1)
     return bars
+
+
+def _mean_and_reach(cell: SweepRow, measure: _Measure) -> tuple[float, float]:
+    mean = getattr(cell.figures, measure.mean)
+    return mean, reach(mean, getattr(cell.figures, measure.stderr), cell.episodes)
 
 
 def _log_x_axis(ax: Axes, xs: list[float]) -> None:
@@ -150,7 +135,4 @@ def _log_y_axis_if_wide(ax: Axes, regrets: list[float]) -> None:
     if not regrets or min(regrets) <= 0 or max(regrets) <= 4 * min(regrets):
         return
     ax.set_yscale("log")
-    multiples = (1, 2, 5) if max(regrets) < 1000 * min(regrets) else (1,)
-    ax.yaxis.set_major_locator(LogLocator(subs=multiples))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:,g}"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    label_logarithms(ax.yaxis, max(regrets) / min(regrets))

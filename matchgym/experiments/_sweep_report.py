@@ -6,20 +6,49 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.parts.report import UNSETTLED
 from matchgym._results.columns import Columns, share_cell
 from matchgym._results.rows import SummaryRow
-from matchgym._results.sweep import Sweep, SweepRow
+from matchgym._results.sweep import FEW_TYPES, Sweep, SweepRow
+from matchgym._results.type_columns import share_and_wait
 from matchgym._terminal import joined, number, paragraph, text_table
+from matchgym.experiments._report import errors_key
 
 _BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def sweep_text(sweep: Sweep) -> str:
-    columns = _label_columns(sweep.rows) | _figure_columns(sweep)
-    policy = list(columns).index("policy")
-    table = text_table(list(columns), zip(*columns.values(), strict=True), [0, policy], wrap=policy)
-    notes = _notes(sweep.rows)
-    if not notes:
-        return table
-    return f"{table}\n\n" + "\n".join(map(paragraph, notes))
+    parts = [_table(_label_columns(sweep.rows) | _figure_columns(sweep))]
+    if by_type := _type_columns(sweep.rows):
+        parts.append(_table(by_type))
+    if notes := _key(sweep.rows) + _notes(sweep.rows):
+        parts.append("\n".join(map(paragraph, notes)))
+    return "\n\n".join(parts)
+
+
+def _table(columns: Columns) -> str:
+    titles = list(columns)
+    left = [k for k, title in enumerate(titles) if title in ("network", "policy", "type")]
+    rows = zip(*columns.values(), strict=True)
+    return text_table(titles, rows, left, wrap=titles.index("policy"))
+
+
+def _type_columns(rows: list[SweepRow]) -> Columns:
+    """For the networks that have few types."""
+    pairs = [(row, one) for row in rows if len(row.by_type) <= FEW_TYPES for one in row.by_type]
+    if not pairs:
+        return {}
+    labels = _label_columns([row for row, _ in pairs])
+    if len(set(labels["horizon"])) == 1:
+        del labels["horizon"]
+    by_type = [one for _, one in pairs]
+    return {**labels, "type": [one.type for one in by_type], **share_and_wait(by_type)}
+
+
+def _key(rows: list[SweepRow]) -> list[str]:
+    sentences = []
+    if episodes := [row.episodes for row in rows if row.episodes > 1]:
+        sentences.append(errors_key(min(episodes)))
+    if any(len(row.by_type) > FEW_TYPES for row in rows):
+        sentences.append("Each type's matched share and wait are in sweep_types.csv.")
+    return sentences
 
 
 def _label_columns(rows: list[SweepRow]) -> Columns:
@@ -51,7 +80,6 @@ def _figure_columns(sweep: Sweep) -> Columns:
         columns["of optimum"] = [
             share_cell(row.share_of_optimum, row.regret_is_bound) for row in rows
         ]
-        columns["mean wait"] = [number(row.mean_wait) for row in rows]
     elif sweep.has_settled_regret:
         columns["settled"] = [number(row.settled_regret, row.settled_stderr) for row in rows]
     return {title: cells for title, cells in columns.items() if set(cells) != {"-"}}

@@ -4,7 +4,7 @@ import copy
 import functools
 from typing import TYPE_CHECKING, Any
 
-from matchgym._errors import place
+from matchgym._errors import InputError, place
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
 from matchgym._results.formats import sweep_from_json
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 _JSON = "sweep.json"
 _CSV = "sweep.csv"
 _PLOT = "sweep.png"
-FILES = (_JSON, _CSV, _PLOT)
+_TYPES_CSV = "sweep_types.csv"
+FILES = (_JSON, _CSV, _PLOT, _TYPES_CSV)
+_LABELS = ("network", "size", "epsilon", "network_seed", "policy", "horizon")
 
 
 class SweepResult:
@@ -55,6 +57,28 @@ class SweepResult:
 
         return pd.DataFrame(self._data["rows"])
 
+    def type_table(self) -> "pd.DataFrame":
+        """How each type fares, in markets with a clock, departures or holding costs.
+
+        Returns:
+            A row for each cell and type: the cell's labels, and the columns of
+            ``Result.type_table``.
+        """
+        import pandas as pd
+
+        if not (rows := self._type_rows()):
+            raise InputError(
+                "figures by type need a clock, departures or holding costs, and a sweep since 0.4.0"
+            )
+        return pd.DataFrame(rows)
+
+    def _type_rows(self) -> list[dict[str, Any]]:
+        return [
+            {label: getattr(row, label) for label in _LABELS} | vars(one)
+            for row in self._sweep.rows
+            for one in row.by_type
+        ]
+
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Plot all-time regret against the first that varies of 1/ε, size, horizon and network.
 
@@ -73,21 +97,30 @@ class SweepResult:
     def save(self, folder: PathLike) -> None:
         """Write ``sweep.json``, ``sweep.csv`` and ``sweep.png``. ``load_sweep`` reads them.
 
+        Any figures by type go in ``sweep_types.csv``.
+
         Args:
             folder: It is made if need be. A file that matchgym did not write is never replaced.
         """
         from matchgym._pictures.figures import image_bytes
 
-        rows = self._data["rows"]
         files = {
             _JSON: json_bytes(self._data),
-            _CSV: csv_bytes(list(rows[0]), (list(row.values()) for row in rows)),
+            _CSV: _csv(self._data["rows"]),
             _PLOT: image_bytes(self.plot()),
         }
+        if type_rows := self._type_rows():
+            files[_TYPES_CSV] = _csv(type_rows)
         write_folder(folder, files)
 
     def __repr__(self) -> str:
         return sweep_text(self._sweep)
+
+
+def _csv(rows: list[dict[str, Any]]) -> bytes:
+    """A row is blank in the columns that it lacks."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return csv_bytes(header, ([row.get(key) for key in header] for row in rows))
 
 
 def load_sweep(path: PathLike) -> SweepResult:

@@ -4,7 +4,7 @@ import math
 
 from matchgym._kinds import kind_of
 from matchgym._results.comparison import Comparison
-from matchgym._results.estimates import Estimate, beyond_noise
+from matchgym._results.estimates import Estimate, beyond_noise, can_show_a_tie
 from matchgym._terminal import joined, number
 from matchgym.engine._settings import SETTING_NAMES
 from matchgym.market._facts import is_idealised
@@ -24,6 +24,7 @@ class _Standings:
     def __init__(self, comparison: Comparison, label: str) -> None:
         self._comparison = comparison
         self._label = label
+        self.episodes = comparison.episodes
         self._by_regret = is_judged_when_settled(comparison.network) and comparison.has_optimum
         others = [other for other in comparison.policies if other != label]
         self.rivals = sorted(others, key=lambda other: (self._behind_best(other).mean, other))
@@ -48,18 +49,22 @@ class _Standings:
     def figures(self, rival: str) -> str:
         return f"{self.own_figure} against {self.score(rival)} for {rival}"
 
-    def is_tied(self, rival: str) -> bool:
+    def is_within_noise(self, rival: str) -> bool:
         own = self._behind_best(self._label)
         other = self._behind_best(rival)
         # Each is paired with the best, so the sum of their errors' squares is on the safe side.
         error = math.hypot(other.stderr or 0, own.stderr or 0)
         rounding = ROUNDING * abs(self._comparison.policies[self._label].reward.final.mean)
         gap = abs(other.mean - own.mean) - rounding
-        return not beyond_noise(gap, error, self._comparison.episodes)
+        return not beyond_noise(gap, error, self.episodes)
+
+    def is_tied(self, rival: str) -> bool:
+        stderr = self._behind_best(rival).stderr
+        return self.is_within_noise(rival) and can_show_a_tie(stderr, self.episodes)
 
     def is_beaten_by(self, rival: str) -> bool:
         has_less = self._behind_best(rival).mean < self._behind_best(self._label).mean
-        return has_less and not self.is_tied(rival)
+        return has_less and not self.is_within_noise(rival)
 
     def other_settings(self, rival: str) -> list[str]:
         """Those that the rival runs with, and this policy does not."""
@@ -129,5 +134,10 @@ def _against_equals(standings: _Standings, equals: list[str]) -> str:
     tied = [rival for rival in equals if standings.is_tied(rival)]
     if tied:
         return f"The learned policy is tied with {joined(tied)}, with {standings.figures(tied[0])}."
+    if close := [rival for rival in equals if standings.is_within_noise(rival)]:
+        return (
+            f"{standings.episodes} episodes are too few to tell the learned policy from "
+            f"{joined(close)}. It has {standings.figures(close[0])}."
+        )
     which = "tested" if equals == standings.rivals else "tested with the same settings"
     return f"The learned policy beats every baseline {which}, with {standings.figures(equals[0])}."

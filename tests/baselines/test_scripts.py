@@ -278,7 +278,7 @@ def test_regret_with_no_limit_is_rising_even_at_a_short_horizon(script):
 
 def test_the_leaderboard_marks_a_share_of_a_bound(script, tmp_path):
     standings = script("standings")
-    row = {"policy": "lq", "timed": True, "horizon": 10, "episodes": 4, "mean_wait": 1}
+    row = {"policy": "lq", "timed": True, "horizon": 10, "episodes": 4}
     row |= {"share_of_optimum": 0.9, "share_stderr": 0.01}
     rows = [
         row | {"network": name, "optimum_is_bound": name == "threes"} for name in ("twos", "threes")

@@ -92,7 +92,7 @@ def test_a_sawtooth_is_rising_only_if_it_grows(horizon):
     for interval in range(2, horizon // 8 + 1):
         periods = default_checkpoints(horizon, is_replay=False, batch_intervals=[interval])
         settled = SettledRegret(periods, is_replay=False, walks=None)
-        sawtooth = np.tile(periods % interval, (4, 1))
+        sawtooth = np.tile(periods % interval, (6, 1))
         assert not settled.is_rising(sawtooth, interval)
         assert settled.is_rising(sawtooth * np.sqrt(periods), interval)
 
@@ -161,7 +161,7 @@ def test_policies_within_noise_are_tied_and_not_best():
     assert result.to_dict()["tied"] == ["sp", "lq"] and "sp and lq are tied" in str(result)
     assert "best" not in str(result) and not result.notes
     assert "sp has the least all-time regret" in str(compare("path4", ["sp", "rg"]))
-    assert "cannot tell skill from luck" in " ".join(str(compare("path4", episodes=1)).split())
+    assert "too few to tell" in " ".join(str(compare("path4", episodes=1)).split())
 
 
 def test_a_short_horizon_is_said_in_tables_sweeps_and_plots(tmp_path):
@@ -179,7 +179,7 @@ def test_a_short_horizon_is_said_in_tables_sweeps_and_plots(tmp_path):
         {"networks": [market, "pair"], "policies": "lq", "episodes": 50}, tmp_path, workers=1
     )
     assert swept.table().suggested_horizon.notna().tolist() == [True, False]
-    assert str(swept).count("Not settled") == 1 and "Hollow" in swept.plot().axes[0].get_title()
+    assert str(swept).count("Not settled") == 1 and "Crossed" in swept.plot().axes[0].get_title()
 
 
 def test_growth_is_noticed_where_the_gap_is_wide():

@@ -133,13 +133,14 @@ def test_the_report_is_in_the_users_terms():
         TAXIS, ["max-reward", "patient"], arrivals=read_arrivals(frame, TAXIS, stay_column="stay")
     )
     assert result.table().share_of_optimum.tolist() == [0.2, 1]
-    assert result.type_table().xs("patient", level="policy").to_numpy().tolist() == [
+    by_type = result.type_table()[["matched_share", "mean_wait", "wait_p90"]]
+    assert by_type.xs("patient", level="policy").to_numpy().tolist() == [
         [1, 4, 4],
         [0, 4.5, 9],
         [1, 1.5, 1.5],
     ]
     points = [tuple(bar[0].get_xydata()[0]) for bar in result.plot_waits().axes[0].containers]
-    assert np.array(points) == pytest.approx(np.array([(2.5, 20), (3.625, 100)]))
+    assert np.array(points[-3:]) == pytest.approx(np.array([(4, 100), (4.5, 100), (1.5, 100)]))
     assert (
         "patient has the most reward" in str(result)
         and max(map(len, str(result).splitlines())) <= 80
@@ -217,6 +218,6 @@ def test_no_policy_beats_the_online_bound():
 def test_a_sweep_of_intervals_plots_reward_against_waiting(tmp_path):
     policies = [f"match-run(interval={k})" for k in (0.2, 5)]
     result = sweep({"networks": [TAXIS], "policies": policies, "episodes": 5}, tmp_path, workers=1)
-    quick, slow = result.table().itertuples()
-    assert quick.mean_wait < slow.mean_wait and "of optimum" in str(result)
-    assert "mean wait, in minutes" in result.plot().axes[0].get_xlabel()
+    quick, slow = result.table()["mean_wait[far]"]
+    assert quick < slow and "of optimum" in str(result)
+    assert "mean wait of each type, in minutes" in result.plot().axes[0].get_xlabel()

@@ -1,0 +1,158 @@
+"""Figures that check themselves: intervals, winners, figures by type, names and plots."""
+
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from matchgym import InputError, Network, Result, compare, load_network, load_sweep, sweep
+from matchgym._results.estimates import margin
+
+
+def taxis(drivers):
+    types = {"rider": {"rate": 10, "patience": 1}, "driver": {"rate": drivers, "patience": 3}}
+    matches = [{"types": ["rider", "driver"], "reward": 1}]
+    return {"time_unit": "minute", "types": types, "matches": matches}
+
+
+def half_width_at_the_end(figure):
+    corners = figure.axes[0].collections[0].get_paths()[-1].vertices
+    return np.ptp(corners[corners[:, 0] == corners[:, 0].max(), 1]) / 2
+
+
+@pytest.mark.parametrize("episodes", [2, 3, 10])
+def test_intervals_cover_a_closed_form_with_few_episodes(episodes):
+    """On ``pair`` nearly every agent of the scarcer type is matched, and 1.96 covers 70% to 92%."""
+    truth = 0.4 * 1000 - 2  # less the mean queue, ρ / (1 − ρ) with ρ = 2/3
+    covered = []
+    for seed in range(200):
+        result = compare("pair", "lq", episodes=episodes, seed=seed, checkpoints=1, workers=1)
+        reward = result.to_dict()["policies"]["lq"]["reward"]
+        mean, stderr = reward["mean"][-1], reward["stderr"][-1]
+        covered.append(abs(mean - truth) <= margin(mean, stderr, episodes))
+    assert 0.92 <= np.mean(covered) <= 0.985
+
+
+def test_bands_and_bars_are_students(tmp_path):
+    t = stats.t.ppf(0.975, df=2)
+    result = compare(taxis(10), "max-reward", horizon=500, episodes=3)
+    stderr = result.table().final_stderr.item()
+    assert stderr > 0 and half_width_at_the_end(result.plot()) == pytest.approx(t * stderr)
+    assert "4.3" in str(result)
+
+    study = {"networks": ["path4", "paw"], "policies": ["lq"], "episodes": 3}
+    swept = sweep(study, tmp_path, workers=1)
+    (bars,) = swept.plot().axes[0].containers[0].lines[2]
+    reaches = [np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()]
+    assert reaches == pytest.approx((t * swept.table().stderr).tolist())
+
+
+def with_differences(episodes, *differences):
+    """A result whose policies, a to c, are behind the first by these means and errors."""
+    labels = "abc"[: len(differences) + 1]
+    policies = dict.fromkeys(labels, "lq")
+    data = compare("pair", policies, horizon=10, episodes=episodes, optimum=False).to_dict()
+    for label, (mean, stderr) in zip(labels[1:], differences, strict=True):
+        data["policies"][label]["final_difference"] = {"mean": mean, "stderr": stderr}
+    return Result(data)
+
+
+@pytest.mark.parametrize(
+    ("episodes", "differences", "winners"),
+    [
+        (3, [(5, 1)], ["a"]),
+        (3, [(4, 1)], []),  # the interval reaches 4.3
+        (3, [(4, 0)], []),  # three episodes can agree by luck
+        (6, [(4, 0)], ["a"]),
+        (20, [(1, 1), (5, 1)], ["a", "b"]),
+        (20, [(1, 0.1), (5, 4)], []),  # c earns less than b, which is behind
+        (1, [(4, None)], []),
+    ],
+)
+def test_winners_are_named_only_if_the_episodes_can_tell(episodes, differences, winners):
+    result = with_differences(episodes, *differences)
+    assert result._comparison.winners == winners
+    assert ("too few" in str(result)) == (not winners)
+
+
+def test_saved_data_names_no_winner_from_too_few_episodes():
+    result = compare("path4", ["lq", "rg"], episodes=2)
+    data = result.to_dict()
+    assert (data["best"], data["tied"]) == (None, [])
+    assert str(Result(data)) == str(result)
+
+
+def test_a_sweep_shows_that_riders_wait_less_with_more_drivers(tmp_path):
+    networks = [taxis(10), taxis(12)]
+    study = {"networks": networks, "policies": ["max-reward"], "episodes": 8, "optimum": False}
+    swept = sweep(study, tmp_path, workers=1)
+    table = swept.table()
+    assert table["mean_wait[rider]"].diff()[1] < 0 < table["mean_wait[driver]"].diff()[1]
+    assert table.mean_wait.isna().all() and table.matched_share.isna().all()
+
+    alone = compare(taxis(12), "max-reward", horizon=1000, episodes=8, optimum=False)
+    expected = alone.type_table().loc["rider", "max-reward"]
+    found = load_sweep(tmp_path).type_table().set_index(["network", "type"])
+    assert found.loc["networks[1]", "rider"][expected.index].tolist() == expected.tolist()
+    assert expected.mean_wait_stderr > 0
+    assert pd.read_csv(tmp_path / "sweep_types.csv").type.tolist() == ["rider", "driver"] * 2
+
+
+def test_networks_with_other_types_share_a_csv(tmp_path):
+    study = {"networks": ["pair", taxis(10), "kidney-days"], "policies": ["max-reward"]}
+    swept = sweep(study | {"episodes": 2, "optimum": False}, tmp_path, workers=1)
+    with (tmp_path / "sweep.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert [bool(row["mean_wait[rider]"]) for row in rows] == [False, True, False]
+    assert len(swept.type_table()) == 2 + 16
+
+
+def test_the_plot_of_waits_has_a_point_for_each_type():
+    result = compare(taxis(12), ["max-reward", "patient"], horizon=500, episodes=3)
+    waits = [one.lines[0].get_xdata()[0] for one in result.plot_waits().axes[0].containers]
+    assert sorted(waits) == sorted(result.type_table().mean_wait)
+
+
+def family(matrix, rewards):
+    """Two networks that differ only in their gaps."""
+    rates = [np.dot(matrix, [(1 - gap) / 6] * 3) + np.eye(4)[3] * gap for gap in (0.08, 0.04)]
+    return [Network.from_matrix(matrix, one, rewards) for one in rates]
+
+
+def test_networks_that_differ_have_lines_of_their_own(tmp_path):
+    paths = family([[1, 0, 0], [1, 1, 0], [0, 1, 1], [0, 0, 1]], [2, 2, 1])
+    stars = family([[1, 0, 0], [0, 1, 0], [1, 1, 1], [0, 0, 1]], [9, 9, 1])
+    study = {"networks": paths + stars, "policies": ["lq"], "episodes": 5}
+    swept = sweep(study, tmp_path, workers=1)
+    assert swept.table().network.tolist() == ["network[0]"] * 2 + ["network[2]"] * 2
+    lines = [sorted(one.lines[0].get_ydata()) for one in swept.plot().axes[0].containers]
+    regrets = swept.table().all_time_regret
+    assert lines == [sorted(regrets[:2]), sorted(regrets[2:])]
+
+
+def test_other_rates_with_a_clock_are_another_network(tmp_path):
+    networks = [taxis(11) | {"name": "cabs"}, taxis(12) | {"name": "cabs"}, taxis(13)]
+    study = {"networks": networks, "policies": ["max-reward"], "episodes": 2, "optimum": False}
+    names = sweep(study, tmp_path, workers=1).table().network.tolist()
+    assert names == ["cabs[0]", "cabs[1]", "networks[2]"]
+
+
+def test_a_dict_or_a_file_may_name_its_network(tmp_path):
+    named = load_network(taxis(10) | {"name": "cabs"})
+    assert named.name == "cabs" and named == load_network(taxis(10))
+    (tmp_path / "file.toml").write_text(
+        'name = "cabs"\ntypes = {a = 1}\nmatches = [{types = ["a", "a"], reward = 1}]'
+    )
+    assert load_network(tmp_path / "file.toml").name == "cabs"
+    with pytest.raises(InputError, match="name must be text"):
+        load_network(taxis(10) | {"name": 3})
+
+
+def test_one_poor_policy_leaves_room_for_the_others():
+    policies = {"sp": "sp", "rg": "rg", "lq": "lq", "idle": lambda env: lambda obs: 3}
+    (ax,) = compare("path4", policies, episodes=5).plot().axes
+    assert len({line.get_linewidth() for line in ax.lines}) == 1
+    to_share_of_height = ax.transData + ax.transAxes.inverted()
+    assert to_share_of_height.transform((1, max(ax.lines[0].get_ydata())))[1] > 0.25
