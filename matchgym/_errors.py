@@ -14,7 +14,7 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-_LARGEST_AMOUNT = 1e100
+LARGEST_AMOUNT = 1e100
 _LONGEST_COMPARED = 200  # characters of a name, in the search for a near spelling
 _MOST_CHOICES_LISTED = 16
 
@@ -139,7 +139,7 @@ def amount(what: str, value: object) -> float:
         raise InputError(f"{what} must be a number, not {quoted(value)}")
     if not _is_finite(value) or value < 0:
         raise InputError(f"{what} must be finite and not negative, not {quoted(value)}")
-    if value > _LARGEST_AMOUNT:
+    if value > LARGEST_AMOUNT:
         raise InputError(f"{what} is {quoted(value)}; the limit is 1e100")
     return float(value)
 

@@ -11,7 +11,7 @@ _COMMUTATIVE = (ops.ADD, ops.MULTIPLY, ops.EQUAL, ops.UNEQUAL)
 _IGNORE_SIGNS = (ops.ABS, ops.HYPOT)
 _ASSOCIATIVE = (ops.LEAST, ops.MOST)
 _NEARLY_ASSOCIATIVE = (ops.ADD, ops.MULTIPLY)
-_SMOOTH = (ops.SUBTRACT, ops.CHANCE)
+_SMOOTH = (ops.SUBTRACT, ops.CHANCE, ops.AMOUNT)
 
 
 def _instructions(code: Code, program: int) -> list[tuple[int, int, int, int, float]]:

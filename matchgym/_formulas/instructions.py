@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matchgym._errors import LARGEST_AMOUNT
 from matchgym._formulas.words import word_code
 from matchgym._jit import routine
 from matchgym._jit.splitmix import draw
@@ -33,6 +34,7 @@ LOOK_UP = 32
 ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, REMAINDER, POWER, LEAST, MOST = range(6, 15)
 EQUAL, UNEQUAL, BELOW, AT_MOST, HYPOT, ABO = range(15, 21)
 ABS, SQRT, EXP, LOG, FLOOR, ROUND, SIN, COS, ASIN, NOT_NEGATIVE, CHANCE = range(21, 32)
+AMOUNT = 33
 
 INSTRUCTION = np.dtype(
     [("op", np.int32), ("x", np.int32), ("y", np.int32), ("z", np.int32), ("constant", float)]
@@ -110,6 +112,10 @@ def apply(op: int, x: float, y: float) -> float:
         return np.cos(x)
     if op == ASIN:
         return np.arcsin(x)
+    if op == AMOUNT:
+        if 0 < x < 1 / LARGEST_AMOUNT:  # a solver's unit of reward would round to 0
+            return 0.0
+        return x if x <= LARGEST_AMOUNT else np.nan
     if op == NOT_NEGATIVE:
         return x if x >= 0 else np.nan
     return x if 0 <= x <= 1 else np.nan  # CHANCE

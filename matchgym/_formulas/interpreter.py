@@ -133,6 +133,8 @@ def _apply_to_lanes(op: int, out: np.ndarray, xs: np.ndarray, ys: np.ndarray, la
         _apply_in_a_loop(ops.HYPOT, out, xs, ys, lanes)
     elif op == ops.ABO:
         _apply_in_a_loop(ops.ABO, out, xs, ys, lanes)
+    elif op == ops.AMOUNT:
+        _apply_in_a_loop(ops.AMOUNT, out, xs, ys, lanes)
     else:
         _apply_in_a_loop(op, out, xs, ys, lanes)
 

@@ -130,7 +130,9 @@ class Compiler:
             conditions = [builder.finish(lower(owner, when, part)) for part in conjuncts(when.tree)]
         reward = parse(f"{where}: reward", match.reward)
         owner = self._owner(match, "reward", reward)
-        reward_program = builder.finish(lower(owner, reward, reward.tree))
+        reward_program = builder.finish(
+            builder.apply(ops.AMOUNT, lower(owner, reward, reward.tree))
+        )
         if match.fails == 0:
             return MatchPrograms(conditions, reward_program, NO_PROGRAM, NO_PROGRAM)
         fails = parse(f"{where}: fails", match.fails)
