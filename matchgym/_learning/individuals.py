@@ -1,5 +1,6 @@
 """``learn`` in a market of individuals: prices from traits, tuned by simulation."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,7 +11,6 @@ from matchgym._errors import InputError, amount, flag, one_of
 from matchgym._learning.learner import Learner
 from matchgym._learning.price_explanation import explanation, price_rows
 from matchgym._learning.price_fit import (
-    Examples,
     hindsight_examples,
     linear_prices,
     slot_inputs,
@@ -18,18 +18,16 @@ from matchgym._learning.price_fit import (
 )
 from matchgym._learning.price_search import FIRST_SEED, Search, Tuning, episode_length, rule_for
 from matchgym._learning.storage import ANY_LENGTH, checked_array, rounded
+from matchgym._work import OverCap, TooCostly, counted
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.rule import Rule
 from matchgym.agents._individuals.base import IndividualRule
 from matchgym.agents._individuals.by_offers import NEVER, OfferRule
 from matchgym.agents._individuals.by_pool import PoolRule
 from matchgym.agents._individuals.prices import Prices
-from matchgym.engine._individuals.cost import seconds_a_solution
 from matchgym.engine._individuals.view import features_of
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._streams import stream
-from matchgym.market._facts import largest_match
-from matchgym.market._network import Network
 
 _FAMILY = "prices"
 _FACTORS = (0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.94, 1, 1.1)
@@ -41,20 +39,8 @@ _FOR_EXAMPLES, _FOR_NETWORK, _FOR_TUNING, _FOR_SOLVING = 0.25, 0.1, 0.3, 0.35
 _TUNINGS_TRIED = 30
 _SOLVING_TRIED = 8
 _MOST_EXAMPLES = 300_000
-_STEP_SECONDS = 4e-4  # of Adam
-
-
-class _Costs:
-    """Roughly the seconds of one core for each arrival, from counted work."""
-
-    def __init__(self, network: Network, examples: Examples) -> None:
-        looks, edges = examples.looks_an_agent, examples.edges_an_agent
-        self.example = 2e-6 + 4e-8 * looks + 5e-6 * edges
-        self.by_offers = 3e-6 + 3e-8 * looks + 1e-6 * min(edges, 32)
-        self.solving = self.by_offers + 5e-5 + 1e-6 * looks + 5e-8 * looks * edges
-        if largest_match(network) > 2:  # the optimum is not exact, and most edges are never read
-            self.example = 5e-5 + 4e-8 * looks + 1e-6 * edges
-            self.solving = self.by_offers + seconds_a_solution(network) / 2
+_WORK_A_SECOND = 1.5e8  # the steps that a second of the budget stands for
+_UPDATES_A_SECOND = 2500  # or the updates of Adam
 
 
 class IndividualLearner(Learner[IndividualRule]):
@@ -65,23 +51,35 @@ class IndividualLearner(Learner[IndividualRule]):
         arrivals = episode_length(network, stays=12)
         first_seed = FIRST_SEED + stream(seed, "prices") % 2**59
 
-        def seeds(offset: int, share: float, seconds_an_episode: float) -> list[int]:
-            count = min(share * seconds / seconds_an_episode, _MOST_EXAMPLES / arrivals)
+        def seeds(offset: int, share: float, work_an_episode: float) -> list[int]:
+            affordable = share * seconds * _WORK_A_SECOND / work_an_episode
+            count = min(affordable, _MOST_EXAMPLES / arrivals)
             return [first_seed + offset * 2**20 + k for k in range(max(int(count), 1))]
 
-        examples = hindsight_examples(setup, arrivals, [first_seed])
-        costs = _Costs(network, examples)
-        if len(more := seeds(0, _FOR_EXAMPLES, costs.example * arrivals)) > 1:
+        def work_to_try(tuning: Tuning, cap: float = math.inf) -> int:
+            with counted(cap) as work:
+                Search(setup, prices, arrivals, [first_seed]).reward(tuning)
+            return work.steps
+
+        try:
+            with counted() as work:
+                examples = hindsight_examples(setup, arrivals, [first_seed])
+        except TooCostly:
+            raise InputError(
+                f"{network.name} has too many possible matches to learn prices on. Give its types "
+                "shorter stays"
+            ) from None
+        if len(more := seeds(0, _FOR_EXAMPLES, max(work.steps, 1))) > 1:
             examples = hindsight_examples(setup, arrivals, more)
         spend(_FOR_EXAMPLES * seconds)
         prices = linear_prices(network, examples)
         if len(prices.linear) > 1:  # or else all agents are alike
-            steps = min(_FOR_NETWORK * seconds / _STEP_SECONDS, len(examples.worth) / 4)
+            steps = min(_FOR_NETWORK * seconds * _UPDATES_A_SECOND, len(examples.worth) / 4)
             prices = with_network(prices, examples, int(steps), seed)
         spend(_FOR_NETWORK * seconds)
 
-        episode_seconds = _TUNINGS_TRIED * costs.by_offers * arrivals
-        search = Search(setup, prices, arrivals, seeds(1, _FOR_TUNING, episode_seconds))
+        episode_work = _TUNINGS_TRIED * work_to_try(Tuning())
+        search = Search(setup, prices, arrivals, seeds(1, _FOR_TUNING, episode_work))
         ladders = {"factor": _FACTORS, "decay": _DECAYS}
         candidates = [search.climb(Tuning(), ladders | {"own_factor": _OWN_FACTORS}, rounds=2)]
         if setup.settings.last_call:
@@ -89,11 +87,13 @@ class IndividualLearner(Learner[IndividualRule]):
         best = max(*candidates, Tuning(factor=0), key=search.reward)
         spend(_FOR_TUNING * seconds)
 
-        episode_seconds = _SOLVING_TRIED * costs.solving * arrivals
-        if setup.settings.last_call and episode_seconds < 2 * _FOR_SOLVING * seconds:
-            search = Search(setup, prices, arrivals, seeds(2, _FOR_SOLVING, episode_seconds))
-            solving = search.climb(candidates[-1]._replace(solves=True), ladders, rounds=1)
-            best = max(best, solving, key=search.reward)
+        if setup.settings.last_call:
+            first = candidates[-1]._replace(solves=True)
+            cap = 2 * _FOR_SOLVING * seconds * _WORK_A_SECOND / _SOLVING_TRIED
+            with contextlib.suppress(OverCap):  # solving is then too costly for the budget
+                episode_work = _SOLVING_TRIED * work_to_try(first, cap)
+                search = Search(setup, prices, arrivals, seeds(2, _FOR_SOLVING, episode_work))
+                best = max(best, search.climb(first, ladders, rounds=1), key=search.reward)
         spend(_FOR_SOLVING * seconds)
         return _to_dict(prices, best)
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._errors import InputError
 from matchgym._jit.splitmix import draw
 from matchgym._offline.hypergraph import graph_of
 from matchgym.agents._individuals.prices import FARTHEST, Prices
@@ -33,8 +32,6 @@ class Examples(NamedTuple):
     profiles: np.ndarray
     phases: np.ndarray
     worth: np.ndarray
-    edges_an_agent: float  # the mean number of possible matches that a newcomer finds
-    looks_an_agent: float  # and of agents whom it is tried with
 
 
 def hindsight_examples(setup: Setup, arrivals: int, seeds: list[int]) -> Examples:
@@ -42,34 +39,19 @@ def hindsight_examples(setup: Setup, arrivals: int, seeds: list[int]) -> Example
     network = setup.network
     markets = Markets(setup, 1)
     profiles, phases, worth = [], [], []
-    edges = looks = 0
     kept = slice(int(_EDGE_OF_EPISODE * arrivals), int((1 - _EDGE_OF_EPISODE) * arrivals) + 1)
     if network.cycle is not None:  # every slot must be among them
         kept = slice(None)
     for seed in seeds:
         markets.seed_and_reset([seed])
         episode = list_episode(network, markets.rules, markets.state, 0, arrivals)
-        if episode is None:
-            raise InputError(
-                f"{network.name} has too many possible matches to find prices for threshold or "
-                "learn. Give its types shorter stays, or name other policies"
-            )
         agents = episode.agents[kept]
         graph = graph_of(arrivals, episode.members, episode.rewards)
         worth.append(graph.prices()[kept])
         waits = np.zeros(len(agents))
         profiles.append(profiles_of(markets.rules, agents["type"], waits, episode.values[kept]))
         phases.append(agents["time"] / markets.rules.timetable.cycle_length % 1)
-        edges += len(episode.rewards)
-        looks += episode.looks
-    total = arrivals * len(seeds)
-    return Examples(
-        np.concatenate(profiles),
-        np.concatenate(phases),
-        np.concatenate(worth),
-        edges / total,
-        looks / total,
-    )
+    return Examples(np.concatenate(profiles), np.concatenate(phases), np.concatenate(worth))
 
 
 def linear_prices(network: Network, examples: Examples) -> Prices:

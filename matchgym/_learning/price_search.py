@@ -13,18 +13,17 @@ import numpy as np
 
 from matchgym._errors import inapplicable
 from matchgym._learning.price_fit import hindsight_examples, linear_prices
+from matchgym._work import TooCostly, counted
 from matchgym.agents._individuals.base import IndividualRule
 from matchgym.agents._individuals.by_offers import BY_SURPLUS, NEVER, Choosing, OfferRule
 from matchgym.agents._individuals.by_pool import AT_LAST_CALLS, PoolRule
 from matchgym.agents._individuals.prices import Prices
-from matchgym.engine._individuals.cost import seconds_an_arrival
-from matchgym.engine._individuals.hindsight import MOST_EDGES, list_episode
 from matchgym.engine._individuals.rulebook import INDIVIDUALS
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
-from matchgym.market._durations import in_whole_cycles
-from matchgym.market._facts import largest_match, usual_crowd
+from matchgym.market._durations import arrivals_a_cycle, in_whole_cycles
+from matchgym.market._facts import usual_crowd
 from matchgym.market._network import Network, needs_a_log
 
 FIRST_SEED = 2**61  # an episode's seed is below 2^53
@@ -32,8 +31,11 @@ FIRST_SEED = 2**61  # an episode's seed is below 2^53
 # The trial that tunes ``threshold``.
 _USUAL_FOR_THRESHOLD = 6000  # arrivals, in all its episodes
 _MOST_FOR_THRESHOLD = 100_000  # arrivals, however long a cycle is
-_SECONDS_A_TUNING = 0.4  # of one core, for each of the dozen or so that it tries
-_AGENTS_TO_COUNT = 200  # whose matches of three stand for those of the whole trial
+_STAYS_FOR_THRESHOLD = 8  # in an episode
+# The most steps in one attempt. Each is some seconds of one core.
+_WORK_TO_FIT = 4e8
+_WORK_TO_TUNE = 6e8
+_THINNING = 4  # each further attempt has so many times fewer arrivals
 
 
 class Tuning(NamedTuple):
@@ -102,29 +104,7 @@ def threshold(setup: Setup) -> OfferRule:
         raise inapplicable(
             "threshold", "needs agents to find its prices on: fit the network to a log"
         )
-    if _has_too_many_threes(setup):
-        raise inapplicable(
-            "threshold", "has too many matches of three to find its prices on, as nobody leaves"
-        )
     return OfferRule(setup, functools.partial(threshold_choosing, setup))
-
-
-def _has_too_many_threes(setup: Setup) -> bool:
-    """A quick refusal, for a market in which nobody leaves.
-
-    Its matches of three grow with the cube of the agents, so a short episode tells. If some agents
-    leave, that estimate may be too high, and ``hindsight_examples`` finds out by listing them.
-    """
-    network = setup.network
-    if largest_match(network) <= 2 or np.isfinite(network.patience).any():
-        return False
-    markets = Markets(setup, 1)
-    markets.seed_and_reset([FIRST_SEED])
-    episode = list_episode(network, markets.rules, markets.state, 0, _AGENTS_TO_COUNT)
-    assert episode is not None  # so few cannot have MOST_EDGES
-    threes = np.count_nonzero(episode.members[:, 2] >= 0)
-    arrivals, _ = _size_for_threshold(network)
-    return bool(threes * (arrivals / _AGENTS_TO_COUNT) ** 3 > MOST_EDGES)
 
 
 def threshold_choosing(setup: Setup) -> Choosing:
@@ -133,26 +113,40 @@ def threshold_choosing(setup: Setup) -> Choosing:
     return _tuned_linear_prices(setup.network, settings)
 
 
-def _size_for_threshold(network: Network) -> tuple[int, int]:
-    """An episode's arrivals, and the episodes. It is eight stays, or as few as four if costly."""
-    affordable = _SECONDS_A_TUNING / seconds_an_arrival(network)
-    stays = np.clip(affordable / max(usual_crowd(network), 1), 4, 8)
-    arrivals = min(episode_length(network, stays), _MOST_FOR_THRESHOLD)
-    episodes = int(min(_USUAL_FOR_THRESHOLD, affordable) // arrivals)
-    return arrivals, max(episodes, 1)
-
-
 @functools.lru_cache(maxsize=8)
 def _tuned_linear_prices(network: Network, settings: Settings) -> Choosing:
+    """Where that is too much work, they are found on a sample of the market's arrivals."""
+    arrivals = min(episode_length(network, _STAYS_FOR_THRESHOLD), _MOST_FOR_THRESHOLD)
+    episodes = max(_USUAL_FOR_THRESHOLD // arrivals, 1)
+    sample = network
+    while True:
+        try:
+            return _tuned_on(sample, settings, arrivals, episodes)
+        except TooCostly:
+            arrivals = max(arrivals // _THINNING, 1)
+            sample = _thinned(network, arrivals)
+
+
+def _thinned(network: Network, arrivals: int) -> Network:
+    """With rates so low that so many arrivals span an episode's stays, and a whole cycle."""
+    leaves = np.isfinite(network.patience)
+    crowd = network.slot_rates.max(axis=0)[leaves] @ network.patience[leaves]
+    span = max(_STAYS_FOR_THRESHOLD * crowd, arrivals_a_cycle(network) or 0, arrivals)
+    rates = network.slot_rates * arrivals / span
+    return network.with_types(rate=(rates.T if network.cycle else rates[0]).tolist())
+
+
+def _tuned_on(network: Network, settings: Settings, arrivals: int, episodes: int) -> Choosing:
     setup = Setup(network, INDIVIDUALS.settle(network, settings), INDIVIDUALS)
-    arrivals, episodes = _size_for_threshold(network)
     seeds = [FIRST_SEED + k for k in range(episodes)]
-    prices = linear_prices(network, hindsight_examples(setup, arrivals, seeds))
+    with counted(_WORK_TO_FIT):
+        prices = linear_prices(network, hindsight_examples(setup, arrivals, seeds))
     search = Search(setup, prices, arrivals, seeds)
     ladders = {"factor": (0, 0.2, 0.4, 0.6, 0.8, 1), "decay": (0, 0.5, 1)}
-    candidates = [search.climb(Tuning(), ladders, rounds=1), Tuning(factor=0)]
-    if settings.last_call:
-        candidates.append(search.climb(Tuning(own_factor=NEVER), ladders, rounds=1))
-    rule = rule_for(setup, prices, max(candidates, key=search.reward))
+    with counted(_WORK_TO_TUNE):
+        candidates = [search.climb(Tuning(), ladders, rounds=1), Tuning(factor=0)]
+        if settings.last_call:
+            candidates.append(search.climb(Tuning(own_factor=NEVER), ladders, rounds=1))
+        rule = rule_for(setup, prices, max(candidates, key=search.reward))
     assert isinstance(rule, OfferRule)
     return rule.choosing

@@ -7,7 +7,6 @@ from matchgym._learning.scores import Scores
 from matchgym._learning.values import Lengths, Values
 from matchgym.agents._base.choices import Choices
 from matchgym.agents._base.type_rule import TypeRule
-from matchgym.agents._generalist import WORK
 from matchgym.agents._priorities import PROGRAM, Priorities
 from matchgym.engine._rulebook import Setup
 
@@ -18,6 +17,6 @@ def learned_rule(setup: Setup, choices: Choices, parameters: Parameters) -> Type
     if isinstance(parameters, Scores):
         return TypeRule(setup, scores.PROGRAM, choices, parameters)
     if isinstance(parameters, Priorities):
-        return TypeRule(setup, PROGRAM, choices, parameters, work=WORK)
+        return TypeRule(setup, PROGRAM, choices, parameters)
     memory = Lengths(np.zeros((1, len(parameters.cap)), np.int64))
-    return TypeRule(setup, values.PROGRAM, choices, parameters, memory, work=5.0)
+    return TypeRule(setup, values.PROGRAM, choices, parameters, memory)

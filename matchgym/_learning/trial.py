@@ -18,6 +18,7 @@ from matchgym.market._settling import settling_times
 
 _SHORTEST_SETTLING = 50.0
 _DEGENERATE_SETTLING = 2000.0  # such queues never settle, so this stands for a long time
+_PERIODS_A_CALL = 1 << 18  # a kernel cannot be interrupted
 
 
 class Trial:
@@ -71,8 +72,11 @@ class Trial:
         """Play on for so many arrivals, and return their cost, a period."""
         rule = learned_rule(self.markets.setup, self.choices, parameters)
         before = self._cost_so_far()
-        until = int(self.markets.state.counters["period"][0]) + periods
-        rule.play(self.markets, rule.new_memories([0]), until, np.array([until]), np.empty((1, 1)))
+        start = int(self.markets.state.counters["period"][0])
+        end = start + periods
+        memories = rule.new_memories([0])
+        for until in [*range(start + _PERIODS_A_CALL, end, _PERIODS_A_CALL), end]:
+            rule.play(self.markets, memories, until, np.array([end]), np.empty((1, 1)))
         return (self._cost_so_far() - before) / periods
 
     def _cost_so_far(self) -> float:

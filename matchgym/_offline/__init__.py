@@ -9,6 +9,6 @@
 | Individuals, pairs | ``weighted`` | ``incremental`` |
 | Individuals, three members | ``hypergraph`` | ``scaling``, ``small_sets``, ``set_program`` |
 
-``cost`` estimates how long the timed solvers take. Policies that solve a matching use ``packing``.
-``sets`` gives the matching itself, for ``hindsight``.
+Each counts its work, as ``matchgym._work`` describes. Policies that solve a matching use
+``packing``. ``sets`` gives the matching itself, for ``hindsight``.
 """

@@ -72,18 +72,23 @@ NODE = np.dtype(
 
 @allocating_routine
 def make_nodes(agents: int) -> np.ndarray:
-    """The nodes for so many agents: unmatched, free, in no blossom, and with dual 0.
+    nodes = np.empty(2 * agents, NODE)
+    start_agents(nodes)
+    return nodes
+
+
+@routine
+def start_agents(nodes: np.ndarray) -> None:
+    """Make every agent unmatched, free, in no blossom, and with dual 0.
 
     The room for blossoms is not cleared, so that it takes no memory until it is used.
     """
-    nodes = np.empty(2 * agents, NODE)
-    for v in range(agents):
+    for v in range(len(nodes) // 2):
         clear(nodes, v)
         nodes[v]["base"] = v
         nodes[v]["leader"] = v
         nodes[v]["leads"] = v
         nodes[v]["lowest"] = v
-    return nodes
 
 
 @routine

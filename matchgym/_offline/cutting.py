@@ -14,6 +14,7 @@ from matchgym._offline.branching import UNPROVED, branch_and_bound
 from matchgym._offline.gomory import add_cut
 from matchgym._offline.packing import is_feasible
 from matchgym._offline.tableau import MOST_COUNT, VARIABLE, Tableau, solve_dual, solve_primal
+from matchgym._work import SLICE, count
 
 _REBUILD_EVERY = 64  # rows of counts; a new tableau sheds the rounding errors of the old one
 
@@ -25,7 +26,6 @@ class Limits(NamedTuple):
     nodes: int
 
 
-@allocating_kernel
 def solve_each(
     matrix: np.ndarray,
     rewards: np.ndarray,
@@ -38,6 +38,23 @@ def solve_each(
 
     The other entries are left alone. ``step`` is the rewards' ``granule``.
     """
+    done = 0
+    while done < len(counts):
+        more, work = _solve_some(matrix, rewards, step, counts[done:], limits, optima[done:])
+        done += more
+        count(work)
+
+
+@allocating_kernel
+def _solve_some(
+    matrix: np.ndarray,
+    rewards: np.ndarray,
+    step: float,
+    counts: np.ndarray,
+    limits: Limits,
+    optima: np.ndarray,
+) -> tuple[int, int]:
+    """Go on for a slice. Returns how many rows are done, and the work."""
     n, d = matrix.shape
     relaxation = solve_primal(matrix, rewards, np.zeros(n, np.int64))
     with_cuts = Tableau(
@@ -46,7 +63,10 @@ def solve_each(
         variables=np.empty(d + n + limits.cuts, VARIABLE),
     )
     best = np.zeros(d, np.int64)
+    work = 0
     for k in range(len(counts)):
+        if work > SLICE:
+            return k, work
         if counts[k].max() > MOST_COUNT:
             continue
         if k % _REBUILD_EVERY == 0:
@@ -58,11 +78,13 @@ def solve_each(
         if not is_feasible(matrix, counts[k], best):  # else the last solution is a good start
             best[:] = 0
         _copy_tableau(relaxation, with_cuts)
-        is_proved = _cut_and_branch(with_cuts, n, step, limits.nodes, best)
+        is_proved, solves = _cut_and_branch(with_cuts, n, step, limits.nodes, best)
+        work += relaxation.entries.size * (1 + solves)
         if is_proved and is_feasible(matrix, counts[k], best):
             optima[k] = 0
             for m in range(d):
                 optima[k] += rewards[m] * best[m]
+    return len(counts), work
 
 
 @long_routine
@@ -105,17 +127,22 @@ def _copy_tableau(source: Tableau, larger: Tableau) -> None:
 @allocating_routine
 def _cut_and_branch(
     tableau: Tableau, rows: int, step: float, most_nodes: int, best: np.ndarray
-) -> bool:
+) -> tuple[bool, int]:
     """Add cuts after the first ``rows`` while there is room, and then improve ``best``.
 
-    Returns whether it was proved optimal.
+    Returns whether it was proved optimal, and how many linear programs were solved.
     """
     d = len(best)
+    cuts = 0
     while rows < len(tableau.basis) and add_cut(tableau, rows, d + rows):
         rows += 1
+        cuts += 1
         if not np.isfinite(solve_dual(_first_rows(tableau, rows))):
-            return False
-    return branch_and_bound(_first_rows(tableau, rows), step, most_nodes, best) != UNPROVED
+            return False, cuts
+    nodes = branch_and_bound(_first_rows(tableau, rows), step, most_nodes, best)
+    if nodes == UNPROVED:
+        return False, cuts + most_nodes
+    return True, cuts + nodes
 
 
 @allocating_routine

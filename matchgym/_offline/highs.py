@@ -8,6 +8,7 @@ numbers near the answer.
 import numpy as np
 
 from matchgym._offline.highs_process import quiet_milp
+from matchgym._work import count
 from matchgym.market._network import Network
 from matchgym.market._simplex import Simplex
 
@@ -48,6 +49,7 @@ def best_counts(network: Network, counts: np.ndarray) -> np.ndarray:
         )
         if found.status != _OPTIMAL:
             break
+        count(matrix.nnz * (1 + found.mip_node_count))
         if reach == np.inf:  # the bound of a search near the base says nothing about the rest
             least_cost = found.mip_dual_bound
         difference = np.rint(found.x).astype(np.int64)

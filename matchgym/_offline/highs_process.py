@@ -13,6 +13,7 @@ import contextlib
 import functools
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -100,6 +101,7 @@ def _start_process() -> subprocess.Popen[bytes]:
 
 def _serve() -> None:
     """Answer each request with ``milp``'s result or its exception, until the requests end."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python's handler would wait for HiGHS
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 

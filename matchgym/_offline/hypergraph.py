@@ -34,10 +34,6 @@ _MOST_EDGES_TO_ROUND = 300_000
 _MOST_EDGES_FOR_HIGHS = 10_000  # of those that a better matching could have
 _MOST_AGENTS_FOR_HIGHS = 500
 
-_EDGE_SECONDS = 2.5e-7
-_AGENT_SECONDS = 3e-5
-_PROOF_SECONDS = 1.0
-
 
 def graph_of(agents: int, members: np.ndarray, weights: np.ndarray) -> "PairGraph | Hypergraph":
     """``members`` has three columns, with -1 for no third member. No two edges have the same."""
@@ -83,15 +79,6 @@ class Hypergraph:
         values = np.minimum.accumulate(self._rounded_down(values)[::-1])[::-1]
         reached = np.maximum.accumulate(np.where(exact, values, 0))
         return Optima(values, exact | (values <= reached))
-
-    def seconds(self, most: float) -> float:
-        """Roughly what ``optima`` takes."""
-        if len(self._weights) <= small_sets.MOST_EDGES:
-            return self._agents * _AGENT_SECONDS
-        prefixes = self._prefixes_to_solve(first_unproved=1)
-        edges = self._effort([*prefixes, self._agents])
-        proof = _PROOF_SECONDS if self._agents <= _MOST_AGENTS_FOR_HIGHS else 0
-        return float(edges * _EDGE_SECONDS + self._agents * _AGENT_SECONDS + proof)
 
     @functools.cached_property
     def _unit(self) -> float:

@@ -20,10 +20,12 @@ from matchgym._jit import allocating_kernel, as_int64, long_routine, routine
 from matchgym._offline.blossom_nodes import (
     FREE,
     INNER,
+    NODE,
     NONE,
     append_children,
     is_blossom,
     outermost,
+    start_agents,
 )
 from matchgym._offline.blossom_tree import dissolve, expand, grow, shrink
 from matchgym._offline.event_heap import STEPS, TIGHT_EDGE, TREE_EVENT, WAKE, doubled, drop_first
@@ -31,6 +33,7 @@ from matchgym._offline.lazy_duals import agent_dual, join_duals, own_dual, part_
 from matchgym._offline.lazy_search import (
     EVENT_WORK,
     NODE_WORK,
+    SEARCH_STATE,
     Search,
     apply_label,
     begin_search,
@@ -42,9 +45,9 @@ from matchgym._offline.lazy_search import (
 from matchgym._offline.overlaps import Overlaps
 from matchgym._offline.scanning import visit
 from matchgym._offline.sleep import put_to_sleep, wake, wake_with_neighbours
+from matchgym._work import SLICE, count
 
 _FIRST_HEAP_SIZE = 64
-_NO_LIMIT = np.iinfo(np.int64).max
 _ENDING = np.dtype([("mate", np.int64), ("dual", np.int64)])
 _NO_ENDING = np.zeros(0, _ENDING)
 
@@ -58,43 +61,52 @@ def find_gains(overlaps: Overlaps, weights: np.ndarray, gains: np.ndarray) -> No
 
     Entry k of ``overlaps`` has the integer weight ``weights[overlaps.edge[k]]``.
     """
-    _search_each(overlaps, weights, _NO_LIMIT, gains, np.empty(len(gains), np.int64), _NO_ENDING)
-
-
-def count_work(overlaps: Overlaps, weights: np.ndarray, most: int) -> np.ndarray:
-    """The work of ``find_gains`` up to each agent. It stops once that is past ``most``."""
-    agents = len(overlaps.start) - 1
-    totals = np.empty(agents, np.int64)
-    solved = _search_each(overlaps, weights, most, np.empty(agents, np.int64), totals, _NO_ENDING)
-    return totals[:solved]
+    _search_all(overlaps, weights, gains, _NO_ENDING)
 
 
 def find_matching(overlaps: Overlaps, weights: np.ndarray) -> np.ndarray:
     """Each agent's ``mate`` in a heaviest matching of them all, or NONE; and twice its ``dual``."""
     agents = len(overlaps.start) - 1
     ending = np.empty(agents, _ENDING)
-    gains, totals = np.empty((2, agents), np.int64)
-    _search_each(overlaps, weights, _NO_LIMIT, gains, totals, ending)
+    _search_all(overlaps, weights, np.empty(agents, np.int64), ending)
     return ending
 
 
+def _search_all(
+    overlaps: Overlaps, weights: np.ndarray, gains: np.ndarray, ending: np.ndarray
+) -> None:
+    nodes = np.empty(2 * len(gains), NODE)
+    state = np.zeros(1, SEARCH_STATE)
+    done = 0
+    while done < len(gains):
+        done, work = _search_some(overlaps, weights, nodes, state, done, gains, ending)
+        count(work)
+
+
 @allocating_kernel
-def _search_each(
+def _search_some(
     overlaps: Overlaps,
     weights: np.ndarray,
-    most_work: int,
+    nodes: np.ndarray,
+    states: np.ndarray,
+    done: int,
     gains: np.ndarray,
-    totals: np.ndarray,
     ending: np.ndarray,
-) -> int:
-    """Fill ``gains``, the running ``totals`` of work, and ``ending`` unless it is empty.
+) -> tuple[int, int]:
+    """Fill a slice of ``gains`` and, after the last, ``ending`` unless it is empty.
 
-    Returns for how many agents it did.
+    Returns how many agents are done, and the work.
     """
-    search = make_search(len(gains))
+    if done == 0:
+        start_agents(nodes)
+    search = make_search(nodes, states)
     state = search.state[0]
+    state["work"] = 0
     heap = np.empty(_FIRST_HEAP_SIZE, TREE_EVENT)
-    for root in range(len(gains)):
+    for root in range(done, len(gains)):
+        if state["work"] > SLICE:
+            return root, state["work"]
+        state["work"] += overlaps.start[root + 1] - overlaps.start[root]
         dual = _least_feasible_dual(overlaps, weights, search, root)
         begin_search(search, heap, root, dual)
         while not _run_search(overlaps, weights, search, heap):
@@ -103,11 +115,8 @@ def _search_each(
         end_search(search)
         _let_large_blossoms_sleep(overlaps, weights, search)
         state["work"] += NODE_WORK * state["touched_count"]
-        totals[root] = state["work"]
-        if state["work"] > most_work:
-            return root + 1
     _read_ending(search, ending)
-    return len(gains)
+    return len(gains), state["work"]
 
 
 @routine

@@ -22,8 +22,9 @@ import numpy as np
 from matchgym._jit import allocating_kernel, routine
 from matchgym._offline.groups import Completions
 from matchgym._offline.presence import NOBODY, Presence, add, make_presence, newest, next_older
+from matchgym._work import SLICE, count
 
-ROUNDS = 300
+_ROUNDS = 300
 
 # The step size falls geometrically. It starts as a share of the largest reward for each agent.
 _FIRST_STEP = 0.5
@@ -35,6 +36,17 @@ _MOST_USES_WITH_HANDED_ON = 2  # an agent takes others' uses until it has so man
 _STALLED = 0.03
 _NO_ROW = -1
 
+_PROGRESS = np.dtype(
+    [
+        ("rounds", np.int64),  # that are over
+        ("agents", np.int64),  # who have chosen in this round
+        ("bound", float),  # for those agents
+        ("least_bound", float),  # of any round
+        ("excess_uses", np.int64),  # in the last round
+        ("work", np.int64),  # in this slice
+    ]
+)
+
 
 class _Relaxation(NamedTuple):
     multiplier: np.ndarray  # for each agent
@@ -44,6 +56,7 @@ class _Relaxation(NamedTuple):
     presence: Presence
     cheapest: np.ndarray  # (n, largest match) each type's cheapest agents there, and then NOBODY
     ranked_for: np.ndarray  # (n,) the arrival at which that row of ``cheapest`` was filled
+    progress: np.ndarray  # one _PROGRESS record
 
 
 def bound_gains(completions: Completions, agents: np.ndarray) -> np.ndarray:
@@ -59,7 +72,6 @@ def bound_gains(completions: Completions, agents: np.ndarray) -> np.ndarray:
     return gains
 
 
-@allocating_kernel
 def _descend(completions: Completions, agents: np.ndarray, hand_on: bool, gains: np.ndarray) -> int:
     """Fill ``gains`` from the round with the least bound. Returns the last round's excess uses."""
     n = len(completions.start) - 1
@@ -72,19 +84,47 @@ def _descend(completions: Completions, agents: np.ndarray, hand_on: bool, gains:
         presence=make_presence(n, len(agents)),
         cheapest=np.empty((n, largest_match), np.int64),
         ranked_for=np.empty(n, np.int64),
+        progress=np.zeros(1, _PROGRESS),
     )
-    reward_per_agent = completions.reward.max() / largest_match
-    least_bound = np.inf
-    excess_uses = 0
-    for done in range(ROUNDS):
-        bound = _solve_relaxation(completions, agents, relaxation)
-        if bound < least_bound:
-            least_bound = bound
+    progress = relaxation.progress[0]
+    progress["least_bound"] = np.inf
+    while progress["rounds"] < _ROUNDS:
+        _descend_some(completions, agents, relaxation, hand_on, gains)
+        count(progress["work"])
+    return int(progress["excess_uses"])
+
+
+@allocating_kernel
+def _descend_some(
+    completions: Completions,
+    agents: np.ndarray,
+    relaxation: _Relaxation,
+    hand_on: bool,
+    gains: np.ndarray,
+) -> None:
+    """Go on for a slice, which may end in mid-round."""
+    progress = relaxation.progress[0]
+    progress["work"] = 0
+    reward_per_agent = completions.reward.max() / completions.partner_type.shape[1]
+    while progress["rounds"] < _ROUNDS and progress["work"] < SLICE:
+        if progress["agents"] == 0:
+            relaxation.presence.newest[:] = NOBODY
+            relaxation.ranked_for[:] = NOBODY
+            progress["bound"] = 0
+        while progress["agents"] < len(agents):
+            if progress["work"] >= SLICE:
+                return
+            progress["bound"] += _choose(completions, agents, relaxation, progress["agents"])
+            progress["agents"] += 1
+
+        if progress["bound"] < progress["least_bound"]:
+            progress["least_bound"] = progress["bound"]
             for v in range(len(agents)):
                 gains[v] = relaxation.multiplier[v] + relaxation.surplus[v]
-        step = _FIRST_STEP * reward_per_agent * _TOTAL_DECAY ** (done / ROUNDS)
-        excess_uses = _move_multipliers(agents, relaxation, step, hand_on)
-    return excess_uses
+        step = _FIRST_STEP * reward_per_agent * _TOTAL_DECAY ** (progress["rounds"] / _ROUNDS)
+        progress["excess_uses"] = _move_multipliers(agents, relaxation, step, hand_on)
+        progress["rounds"] += 1
+        progress["agents"] = 0
 
 
 @routine
@@ -109,32 +149,26 @@ def _move_multipliers(
 
 
 @routine
-def _solve_relaxation(
-    completions: Completions, agents: np.ndarray, relaxation: _Relaxation
-) -> float:
-    """Let each arrival choose its best match. Fills in surpluses and uses. Returns the bound."""
-    relaxation.presence.newest[:] = NOBODY
-    relaxation.ranked_for[:] = NOBODY
-    bound = 0.0
-    for v in range(len(agents)):
-        j = agents[v]["type"]
-        best_row = _NO_ROW
-        best_surplus = 0.0
-        for row in range(completions.start[j], completions.start[j + 1]):
-            surplus = _surplus(completions, agents, relaxation, v, row, best_surplus)
-            if surplus > best_surplus:
-                best_row = row
-                best_surplus = surplus
+def _choose(completions: Completions, agents: np.ndarray, relaxation: _Relaxation, v: int) -> float:
+    """Let ``v`` choose its best match, and note its surplus and uses. Returns ``y + surplus``."""
+    j = agents[v]["type"]
+    best_row = _NO_ROW
+    best_surplus = 0.0
+    for row in range(completions.start[j], completions.start[j + 1]):
+        surplus = _surplus(completions, agents, relaxation, v, row, best_surplus)
+        if surplus > best_surplus:
+            best_row = row
+            best_surplus = surplus
+    relaxation.progress[0]["work"] += 1 + completions.start[j + 1] - completions.start[j]
 
-        relaxation.surplus[v] = best_surplus
-        relaxation.uses[v] = 0
-        if best_row != _NO_ROW:
-            relaxation.uses[v] = 1
-            for k in range(completions.partner_count[best_row]):
-                relaxation.uses[_cheapest_partner(completions, relaxation, best_row, k)] += 1
-        add(relaxation.presence, j, v)
-        bound += relaxation.multiplier[v] + best_surplus
-    return bound
+    relaxation.surplus[v] = best_surplus
+    relaxation.uses[v] = 0
+    if best_row != _NO_ROW:
+        relaxation.uses[v] = 1
+        for k in range(completions.partner_count[best_row]):
+            relaxation.uses[_cheapest_partner(completions, relaxation, best_row, k)] += 1
+    add(relaxation.presence, j, v)
+    return relaxation.multiplier[v] + best_surplus
 
 
 @routine
@@ -176,6 +210,7 @@ def _rank_cheapest(agents: np.ndarray, relaxation: _Relaxation, i: int, now: flo
         cheapest[k] = NOBODY
     x = newest(relaxation.presence, agents, i, now)
     while x != NOBODY:
+        relaxation.progress[0]["work"] += 1
         unplaced = x
         for k in range(len(cheapest)):
             if cheapest[k] == NOBODY:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._jit import allocating_routine, as_int64, routine
-from matchgym._offline.blossom_nodes import FREE, INNER, NONE, OUTER, is_blossom, make_nodes
+from matchgym._offline.blossom_nodes import FREE, INNER, NONE, OUTER, is_blossom
 from matchgym._offline.blossom_tree import add_to_tree, augment
 from matchgym._offline.event_heap import EXPAND, STEPS, TIGHT_EDGE, push
 from matchgym._offline.lazy_duals import agent_dual, own_dual, set_rate
@@ -17,7 +17,7 @@ from matchgym._offline.lazy_duals import agent_dual, own_dual, set_rate
 NODE_WORK = 8
 EVENT_WORK = 8
 
-_STATE = np.dtype(
+SEARCH_STATE = np.dtype(
     [
         ("root", np.int64),  # agents after it have not arrived yet
         ("delta", np.int64),
@@ -41,7 +41,7 @@ class Search(NamedTuple):
     """Between searches every node is free and has rate 0, so no dual depends on δ."""
 
     nodes: np.ndarray
-    state: np.ndarray  # one _STATE record
+    state: np.ndarray  # one SEARCH_STATE record
     touched: np.ndarray  # the leaders of the nodes that have been in the tree
     unscanned: np.ndarray  # nodes whose edges have new events that are not in the heap yet
     children: np.ndarray  # of the blossom that was last shrunk or expanded
@@ -49,11 +49,12 @@ class Search(NamedTuple):
 
 
 @allocating_routine
-def make_search(agents: int) -> Search:
-    nodes = make_nodes(agents)
+def make_search(nodes: np.ndarray, state: np.ndarray) -> Search:
+    """Only ``nodes`` and ``state`` last from one search to the next."""
+    agents = len(nodes) // 2
     return Search(
         nodes=nodes,
-        state=np.zeros(1, _STATE),
+        state=state,
         touched=np.empty(agents, np.int64),
         unscanned=np.empty(len(nodes), np.int64),
         children=np.empty(agents, np.int64),

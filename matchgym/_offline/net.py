@@ -8,20 +8,17 @@ fallbacks, and the optimum is all the fallbacks plus a heaviest matching.
 A new agent changes when the episode ends, and so the weights. That is why there is no curve.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._offline.cost import WORK_SECONDS
 from matchgym._offline.graph import make_graph
-from matchgym._offline.incremental import count_work, find_gains
-from matchgym._offline.overlaps import Overlaps, count_earlier, count_overlaps, list_overlaps
+from matchgym._offline.incremental import find_gains
+from matchgym._offline.overlaps import Overlaps, list_overlaps
 from matchgym.market._clock import MICROSECONDS
 from matchgym.market._network import Network
 
 _MOST_OVERLAPS = 10_000_000  # pairs of agents, at about 100 bytes each
-_OVERLAP_SECONDS = 1.5e-7  # to list and weigh one
 _WEIGHT_BITS = 50  # of the largest weight, which leaves room for sums in an int64
 
 
@@ -71,29 +68,14 @@ class NetOptimum:
         find_gains(problem.overlaps, problem.weights, double_gains)
         return float(problem.fallbacks.sum() + double_gains.sum(dtype=float) * problem.unit / 2)
 
-    def seconds(self, agents: np.ndarray, most: float) -> float:
-        """What solving takes, from work that is counted. It is infinite if it is over ``most``."""
-        overlaps = count_earlier(self._graph, agents).sum()
-        listing = overlaps * _OVERLAP_SECONDS
-        if overlaps > _MOST_OVERLAPS or listing > most:
-            return math.inf
-        problem = self._problem(agents)
-        work = count_work(problem.overlaps, problem.weights, int((most - listing) / WORK_SECONDS))
-        return listing + work[-1] * WORK_SECONDS if len(work) == len(agents) else math.inf
-
-    def most_agents(self, agents: np.ndarray) -> int:
-        """How many of the first agents would fit in memory."""
-        return int(count_earlier(self._graph, agents).cumsum().searchsorted(_MOST_OVERLAPS))
-
     def _problem(self, agents: np.ndarray) -> _Problem:
         times = agents["time"]
         cost_rates = self._holding_costs[agents["type"]]
         costs = cost_rates * time_paid_for(agents, self._overtime)
         fallbacks = np.maximum(-costs, self._at_once[agents["type"]])
 
-        degrees = np.zeros(len(agents), np.int64)
-        count_overlaps(self._graph, agents, np.iinfo(np.int64).max, degrees)
-        overlaps = list_overlaps(self._graph, agents, degrees)
+        overlaps = list_overlaps(self._graph, agents, _MOST_OVERLAPS)
+        degrees = np.diff(overlaps.start)
         near_ends = np.repeat(np.arange(len(agents), dtype=np.int32), degrees)
         earlier = np.minimum(near_ends, overlaps.other)
         later = np.maximum(near_ends, overlaps.other)

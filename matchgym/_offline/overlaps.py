@@ -12,6 +12,7 @@ import numpy as np
 from matchgym._jit import allocating_kernel, routine
 from matchgym._offline.graph import TypeGraph
 from matchgym._offline.presence import NOBODY, Presence, add, make_presence, newest, next_older
+from matchgym._work import TooCostly, count
 
 _MEETING = np.dtype([("agent", np.int64), ("edge", np.int64)])
 
@@ -27,54 +28,35 @@ class Overlaps(NamedTuple):
     edge: np.ndarray  # int32: the pair's place in an array of weights
 
 
-@allocating_kernel
-def count_overlaps(graph: TypeGraph, agents: np.ndarray, most: int, degrees: np.ndarray) -> bool:
-    """Add each agent's overlaps to ``degrees``. Stops and returns False past ``most`` pairs."""
-    presence = make_presence(len(graph.start) - 1, len(agents))
-    meetings = np.empty(len(agents), _MEETING)
-    pairs = 0
-    for v in range(len(agents)):
-        count = _arrive(graph, agents, presence, v, meetings)
-        degrees[v] += count
-        for k in range(count):
-            degrees[meetings[k]["agent"]] += 1
-        pairs += count
-        if pairs > most:
-            return False
-    return True
-
-
-def count_earlier(graph: TypeGraph, agents: np.ndarray) -> np.ndarray:
-    """Each agent's overlaps with those who came before it. It is quick however many they are."""
-    earlier = np.zeros(len(agents), np.int64)
-    _count_earlier(graph, agents, agents["leaves"].argsort(), earlier)
-    return earlier
-
-
-@allocating_kernel
-def _count_earlier(
-    graph: TypeGraph, agents: np.ndarray, by_leaving: np.ndarray, earlier: np.ndarray
-) -> None:
-    present = np.zeros(len(graph.start) - 1, np.int64)  # of each type
-    gone = 0
-    for v in range(len(agents)):
-        while gone < v and agents[by_leaving[gone]]["leaves"] < agents[v]["time"]:
-            present[agents[by_leaving[gone]]["type"]] -= 1
-            gone += 1
-        i = agents[v]["type"]
-        for k in range(graph.start[i], graph.start[i + 1]):
-            earlier[v] += present[graph.neighbours[k]["type"]]
-        present[i] += 1
-
-
-def list_overlaps(graph: TypeGraph, agents: np.ndarray, degrees: np.ndarray) -> Overlaps:
-    """The overlaps, given their ``degrees``. Each names the graph's edge between its types."""
+def list_overlaps(graph: TypeGraph, agents: np.ndarray, most: int) -> Overlaps:
+    """Each names the graph's edge between its types. Raises ``TooCostly`` past ``most`` pairs."""
+    degrees = np.zeros(len(agents), np.int64)
+    if not _count_overlaps(graph, agents, most, degrees):
+        raise TooCostly(f"over {most:,} pairs of the episode's agents meet. Shorten the horizon")
     start = np.concatenate([[0], degrees.cumsum()])
+    count(2 * start[-1])  # each entry is counted, and then filled
     overlaps = Overlaps(
         start=start, other=np.empty(start[-1], np.int32), edge=np.empty(start[-1], np.int32)
     )
     _fill_overlaps(graph, agents, overlaps)
     return overlaps
+
+
+@allocating_kernel
+def _count_overlaps(graph: TypeGraph, agents: np.ndarray, most: int, degrees: np.ndarray) -> bool:
+    """Add each agent's overlaps to ``degrees``. Stops and returns False past ``most`` pairs."""
+    presence = make_presence(len(graph.start) - 1, len(agents))
+    meetings = np.empty(len(agents), _MEETING)
+    pairs = 0
+    for v in range(len(agents)):
+        met = _arrive(graph, agents, presence, v, meetings)
+        degrees[v] += met
+        for k in range(met):
+            degrees[meetings[k]["agent"]] += 1
+        pairs += met
+        if pairs > most:
+            return False
+    return True
 
 
 @allocating_kernel
@@ -98,14 +80,14 @@ def _arrive(
     """Add agent ``v``. Lists in ``meetings`` those there whom it can match, and counts them."""
     i = agents[v]["type"]
     now = agents[v]["time"]
-    count = 0
+    met = 0
     for k in range(graph.start[i], graph.start[i + 1]):
         neighbour = graph.neighbours[k]
         x = newest(presence, agents, neighbour["type"], now)
         while x != NOBODY:
-            meetings[count]["agent"] = x
-            meetings[count]["edge"] = neighbour["edge"]
-            count += 1
+            meetings[met]["agent"] = x
+            meetings[met]["edge"] = neighbour["edge"]
+            met += 1
             x = next_older(presence, agents, x, now)
     add(presence, i, v)
-    return count
+    return met

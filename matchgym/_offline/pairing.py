@@ -16,6 +16,7 @@ from matchgym._offline.graph import PairProblem, pair_problem
 from matchgym._offline.repair import make_gain_cache, repair_gain
 from matchgym._offline.rounding import Rounded, make_rounded, round_flow
 from matchgym._offline.transport import FLOW_NODE, Dijkstra, make_dijkstra, resupply
+from matchgym._work import count
 from matchgym.market._network import Network
 
 
@@ -42,10 +43,12 @@ class PairOptimum(OwnsArrays):
             rounded=make_rounded(n, d),
             gain_cache=make_gain_cache(),
         )
+        self._size = n + d
         self._needs_repair = False
 
     def __call__(self, counts: np.ndarray) -> np.ndarray:
         """The optimum for each row of ``counts``. Rows past ``rows`` continue the last market."""
+        count(len(counts) * self._size)
         optima = np.empty(len(counts))
         # The repair takes seconds to compile, so it is left out until an agent is stranded.
         if not self._needs_repair:

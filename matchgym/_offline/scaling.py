@@ -18,6 +18,7 @@ import numpy as np
 
 from matchgym._jit import Kernel, allocating_kernel, routine
 from matchgym._jit.splitmix import draw, open_unit
+from matchgym._work import count
 
 # As shares of an agent's usual best weight.
 TEMPERATURES = 0.15 * 0.6 ** np.arange(10)
@@ -45,6 +46,7 @@ def relax(members: np.ndarray, weights: np.ndarray, start: Relaxed, taus: np.nda
         is_working[working[shares > _NEGLIGIBLE]] = is_working[promising[promising >= 0]] = True
         working = np.flatnonzero(is_working)
         shares = _scale(members[working], weights[working], prices, tau)
+        count(len(weights) + _SWEEPS * len(working))
     return Relaxed(prices, working, shares)
 
 
@@ -124,6 +126,7 @@ def feasible_prices(members: np.ndarray, weights: np.ndarray, prices: np.ndarray
     for _ in range(_TIGHTENINGS):
         rises = np.full(len(prices), -np.inf)
         _share_out_gains(members, weights, prices, rises)
+        count(len(weights))
         prices[:-1] = np.maximum(prices + rises, 0)[:-1]
     return prices
 

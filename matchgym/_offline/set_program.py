@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._offline.highs_process import quiet_milp
+from matchgym._work import count
 
 _MOST_NODES = 100
 _LARGEST_COST = 1e4  # HiGHS stops within an absolute gap of 1e-6, so the costs are made large
@@ -27,6 +28,7 @@ def solve_sets(agents: int, members: np.ndarray, weights: np.ndarray) -> Solutio
         return Solution(chosen, 0.0, True)
     sets, places = np.nonzero(members >= 0)
     matrix = csr_array((np.ones(len(sets)), (members[sets, places], sets)), (agents, len(weights)))
+    count(_MOST_NODES * agents * len(weights))  # HiGHS does not say, so this is a whole search
     scale = _LARGEST_COST / weights.max()
     found = quiet_milp(
         c=-scale * weights,

@@ -14,6 +14,7 @@ from matchgym._jit import allocating_kernel, allocating_routine, long_routine, r
 from matchgym._offline.branching import UNPROVED
 from matchgym._offline.groups import Completions
 from matchgym._offline.packing import nodes_to_pack
+from matchgym._work import SLICE, count
 
 # A spell is too large to solve past any of these limits.
 _MOST_AGENTS = 64
@@ -35,9 +36,9 @@ class _SetPacking(NamedTuple):
     supply: np.ndarray  # 1 for each agent
     chosen: np.ndarray  # the solution: 1 for each group that is matched
     partners: np.ndarray  # the group that is being listed
+    work: np.ndarray  # (1,) the steps so far
 
 
-@allocating_kernel
 def sum_spells(
     completions: Completions,
     agents: np.ndarray,
@@ -45,28 +46,45 @@ def sum_spells(
     wanted: np.ndarray,
     values: np.ndarray,
     exact: np.ndarray,
-    work: np.ndarray,
 ) -> None:
     """Fill ``values`` and ``exact`` at least for each agent who is ``wanted``.
 
     A value is the optimum up to and including that agent if it is exact, and otherwise an upper
     bound. Each row of ``gains`` has what each agent adds to one Lagrangian bound, and the least
-    bound counts. ``work`` gets the cells of the tableau, times the nodes, of each agent's search.
+    bound counts.
     """
+    done = 0
+    while done < len(agents):
+        done, work = _sum_some(completions, agents, gains, wanted, values, exact, done)
+        count(work)
+
+
+@allocating_kernel
+def _sum_some(
+    completions: Completions,
+    agents: np.ndarray,
+    gains: np.ndarray,
+    wanted: np.ndarray,
+    values: np.ndarray,
+    exact: np.ndarray,
+    done: int,
+) -> tuple[int, int]:
+    """Go on for a slice of whole spells. Returns how many agents are done, and the work."""
     problem = _SetPacking(
         matrix=np.empty((_MOST_AGENTS, _MOST_GROUPS), np.int64),
         rewards=np.empty(_MOST_GROUPS),
         supply=np.ones(_MOST_AGENTS, np.int64),
         chosen=np.empty(_MOST_GROUPS, np.int64),
         partners=np.empty(completions.partner_type.shape[1], np.int64),
+        work=np.zeros(1, np.int64),
     )
-    earlier_value = 0.0  # of the spells that are over
-    earlier_exact = True
-    first = 0  # the first agent of this spell
+    earlier_value = values[done - 1] if done else 0.0  # of the spells that are over
+    earlier_exact = exact[done - 1] if done else True
+    first = done  # the first agent of this spell
     groups = 0
     bounds = np.zeros(len(gains))  # on this spell so far
     last_leaves = -np.inf
-    for v in range(len(agents)):
+    for v in range(done, len(agents)):
         spell = agents[first : v + 1]
         least_bound = np.inf
         for k in range(len(bounds)):
@@ -81,7 +99,7 @@ def sum_spells(
 
         value = np.nan
         if groups != _TOO_LARGE:
-            value, work[v] = _solve(problem, len(spell), groups, completions.reward_step)
+            value = _solve(problem, len(spell), groups, completions.reward_step)
         if np.isnan(value):
             groups = _TOO_LARGE
             value = _round_down(least_bound, completions.reward_step)
@@ -94,6 +112,9 @@ def sum_spells(
             first = v + 1
             groups = 0
             bounds[:] = 0
+            if problem.work[0] > SLICE:
+                break
+    return first, problem.work[0]
 
 
 @routine
@@ -106,10 +127,10 @@ def _round_down(bound: float, reward_step: float) -> float:
 
 
 @allocating_routine
-def _solve(problem: _SetPacking, agents: int, groups: int, reward_step: float) -> tuple[float, int]:
-    """The optimum of so many rows and columns, and the work. NaN if it takes too long to prove."""
+def _solve(problem: _SetPacking, agents: int, groups: int, reward_step: float) -> float:
+    """The optimum of so many rows and columns. NaN if it takes too long to prove."""
     if groups == 0:
-        return 0.0, 0
+        return 0.0
     rewards = problem.rewards[:groups]
     chosen = problem.chosen[:groups]
     largest = rewards.max()
@@ -118,11 +139,13 @@ def _solve(problem: _SetPacking, agents: int, groups: int, reward_step: float) -
     most_nodes = _MOST_WORK // agents**2
     nodes = nodes_to_pack(matrix, rewards, step, problem.supply[:agents], most_nodes, chosen)
     if nodes == UNPROVED:
-        return np.nan, agents * groups * most_nodes
+        problem.work[0] += agents * groups * most_nodes
+        return np.nan
+    problem.work[0] += agents * groups * (nodes + agents)  # the first node pivots on each row
     value = 0.0
     for group in range(groups):
         value += rewards[group] * chosen[group]
-    return value, agents * groups * (nodes + agents)  # the first node takes a pivot for each row
+    return value
 
 
 @long_routine
@@ -144,6 +167,7 @@ def _add_groups(
         partners[0] = -1
         while k >= 0:
             steps += 1
+            problem.work[0] += 1
             if steps > _MOST_STEPS:
                 return _TOO_LARGE
             if k == completions.partner_count[row]:

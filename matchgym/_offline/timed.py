@@ -7,38 +7,22 @@
 | Larger matches | ``spells``, with a bound from ``lagrangian`` where a spell is too large |
 """
 
-import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._errors import InputError
-from matchgym._offline.cost import (
-    counted_seconds_for_pairs,
-    most_seconds_for_pairs,
-    seconds_for_bound,
-    seconds_for_pairs,
-    seconds_for_spells,
-)
-from matchgym._offline.graph import make_graph, pair_problem
+from matchgym._offline.graph import pair_problem
 from matchgym._offline.groups import make_completions
 from matchgym._offline.incremental import find_gains
 from matchgym._offline.lagrangian import bound_gains
 from matchgym._offline.optimum import offline_optimum
-from matchgym._offline.overlaps import count_earlier, count_overlaps, list_overlaps
+from matchgym._offline.overlaps import list_overlaps
 from matchgym._offline.spells import sum_spells
 from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 MOST_OVERLAPS = 100_000_000  # pairs of agents in one episode, at 16 bytes each
-MOST_SECONDS = 1800.0  # of one core, for one episode
-_UNTIMED_AGENT_SECONDS = 5e-8
 _MOST_COUNTS = 2**20  # cells in one table of counts
-
-
-class TooCostly(InputError):
-    """So many agents are there together that the optimum would take too long."""
 
 
 class Optima(NamedTuple):
@@ -63,75 +47,22 @@ class TimedOptimum:
         self.may_bound = largest_match(network) > 2
         if self.may_bound:
             self._completions = make_completions(network)
-            # This graph serves only to estimate the work: it joins the types that share a match.
-            pairs: set[tuple[int, int]] = set()
-            for types in network.match_types:
-                pairs.update(itertools.combinations(types, 2))
-            self._graph = make_graph(len(network.types), dict.fromkeys(sorted(pairs), 0))
         else:
             self._problem = pair_problem(network)
-            self._graph = self._problem.graph
 
     def __call__(self, agents: np.ndarray, stops: np.ndarray) -> Optima:
         """The optimum of the first k ``agents``, for each k in the ascending ``stops``."""
         if _nobody_leaves(agents):
             return Optima(self._solve_untimed(agents["type"], stops), np.ones(len(stops), bool))
         if self.may_bound:
-            self.check(agents)
             return self._solve_groups(agents, stops)
         return Optima(self._solve_pairs(agents)[stops], np.ones(len(stops), bool))
 
-    def seconds(self, agents: np.ndarray, stops: np.ndarray, *, shortcut: bool = True) -> float:
-        """Roughly the seconds of one core that a call with these arguments takes.
-
-        The figure is the same on every machine, and is found by solving the first agents. It is
-        infinite if the problem would not fit in memory.
-
-        If nobody leaves, the untimed solver is a shortcut. Give ``shortcut=False`` where these
-        agents stand for other episodes, in which some may leave.
-        """
-        if shortcut and _nobody_leaves(agents):
-            return len(agents) * _UNTIMED_AGENT_SECONDS
-        earlier = count_earlier(self._graph, agents)
-        if self.may_bound:  # these solvers list no overlaps
-            bounding = seconds_for_bound(self._completions, agents, earlier)
-            return bounding + seconds_for_spells(self._completions, agents, stops)
-        if earlier.sum() > MOST_OVERLAPS:
-            return math.inf
-        return seconds_for_pairs(self._graph, agents, earlier)
-
-    def counted_seconds(
-        self, agents: np.ndarray, stops: np.ndarray, most: float, *, shortcut: bool = True
-    ) -> float:
-        """``seconds``, but surer, as it solves them all. Infinite if that takes over ``most``."""
-        if self.may_bound or (shortcut and _nobody_leaves(agents)):
-            return self.seconds(agents, stops, shortcut=shortcut)
-        earlier = count_earlier(self._graph, agents)
-        return counted_seconds_for_pairs(self._graph, agents, earlier, most)
-
-    def check(self, agents: np.ndarray) -> None:
-        """Raise ``TooCostly`` if the optimum of ``agents`` would take too long. This is quick."""
-        if _nobody_leaves(agents):
-            return
-        earlier = count_earlier(self._graph, agents)
-        if self.may_bound:
-            seconds = seconds_for_bound(self._completions, agents, earlier)
-        else:
-            seconds = self.seconds(agents, np.array([len(agents)]))
-        if seconds > MOST_SECONDS:
-            raise TooCostly(
-                f"stays are too long for the offline optimum of {len(agents):,} agents: one can "
-                f"meet {earlier.max():,} others or more. Shorten the horizon, or use DualRegret"
-            )
-
     def _solve_pairs(self, agents: np.ndarray) -> np.ndarray:
         """The optimum of the first k agents, for every k from 0."""
-        degrees = np.zeros(len(agents), np.int64)
-        fits = count_overlaps(self._graph, agents, MOST_OVERLAPS, degrees)
-        if not fits or most_seconds_for_pairs(degrees) > MOST_SECONDS:
-            self.check(agents)
-        overlaps = list_overlaps(self._graph, agents, degrees)
-        weights = self._graph.edges["weight"].copy()
+        graph = self._problem.graph
+        overlaps = list_overlaps(graph, agents, MOST_OVERLAPS)
+        weights = graph.edges["weight"].copy()
         double_gains = np.zeros(len(agents), np.int64)
         find_gains(overlaps, weights, double_gains)
 
@@ -149,8 +80,7 @@ class TimedOptimum:
         exact = np.ones(len(agents) + 1, bool)
         wanted = np.zeros(len(agents) + 1, bool)
         wanted[stops] = True
-        work = np.zeros(len(agents), np.int64)
-        sum_spells(self._completions, agents, gains, wanted[1:], values[1:], exact[1:], work)
+        sum_spells(self._completions, agents, gains, wanted[1:], values[1:], exact[1:])
         return Optima(values[stops], exact[stops])
 
     def _solve_untimed(self, agent_types: np.ndarray, stops: np.ndarray) -> np.ndarray:

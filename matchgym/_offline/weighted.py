@@ -6,10 +6,10 @@ Agents are numbered in order of arrival, which ``incremental`` is quickest with.
 import numpy as np
 
 from matchgym._jit import Kernel
-from matchgym._offline.cost import WORK_SECONDS
-from matchgym._offline.incremental import count_work, find_gains, find_matching
+from matchgym._offline.incremental import find_gains, find_matching
 from matchgym._offline.overlaps import Overlaps
 from matchgym._offline.timed import Optima, running_total
+from matchgym._work import count
 
 _WEIGHT_BITS = 50  # of the largest weight, which leaves room for sums in an int64
 
@@ -18,6 +18,7 @@ class PairGraph:
     """Edge k joins the agents ``ends[k]``. No two join the same, and none of weight 0 is chosen."""
 
     def __init__(self, agents: int, ends: np.ndarray, weights: np.ndarray) -> None:
+        count(2 * len(ends))
         self._agents = agents
         self._ends = ends
         self._real_weights = weights
@@ -38,11 +39,6 @@ class PairGraph:
         find_gains(self._overlaps, self._weights, double_gains)
         values = np.append(0, running_total(double_gains) * self._unit / 2)
         return Optima(values, np.ones(len(values), bool))
-
-    def seconds(self, most: float) -> float:
-        """What ``optima`` takes, from work that is counted. It is infinite if over ``most``."""
-        work = count_work(self._overlaps, self._weights, int(most / WORK_SECONDS))
-        return float(work[-1] * WORK_SECONDS) if len(work) == self._agents else np.inf
 
     def best_edges(self) -> np.ndarray:
         """The indices of those in a heaviest matching."""

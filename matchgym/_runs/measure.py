@@ -1,10 +1,11 @@
 """Run policies over the same episodes, on threads, and tally what they earn."""
 
 import os
+import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from matchgym._errors import place, quoted
 from matchgym._kinds import kind_of
@@ -14,24 +15,27 @@ from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.progress import progress_bar
 from matchgym._runs.run import Run
 from matchgym._runs.tally import Tally
+from matchgym._work import count, counted, stop_when
 from matchgym.engine._waits import cycle_parts
 from matchgym.envs._caveats import caveats_noted
 
 _Value = TypeVar("_Value")
+_Task = Future[tuple[_Value, int]]  # its value, and the steps that it took
 
 _MOST_ROWS = 256
 _FEWEST_BLOCKS = 8
 _ROWS_FOR_PREDICT = 1024  # a user's ``predict`` is quickest on large batches
 _MOST_CELLS = 1 << 21  # of a block's arrays: its rows, times checkpoints, types and matches
 _CELLS_A_TOTAL = 7  # in a ``Recording``
+_WORK_IN_PYTHON = 1000  # the steps that a period of a user's policy counts as
 
 
 class _Block(NamedTuple):
     """Episodes that are under way together."""
 
     seeds: Sequence[int]
-    benchmarks: Future[BenchmarkValues]
-    outcomes: list[Future[Outcome] | None]  # None for a user's policy, which has not been started
+    benchmarks: _Task[BenchmarkValues]
+    outcomes: list[_Task[Outcome] | None]  # None for a user's policy, which has not been started
 
 
 def cores() -> int:
@@ -46,7 +50,8 @@ def measure(
     """A tally for each policy. Kernels run on a pool of threads, and users' code on this one."""
     tallies = [Tally(run, prepared.batch_interval) for prepared in policies]
     total = run.spec.horizon * (len(run.spec.seeds) + len(run.spec.more_seeds)) * len(policies)
-    pool = ThreadPoolExecutor(threads, "matchgym")
+    is_over = threading.Event()
+    pool = ThreadPoolExecutor(threads, "matchgym", initializer=stop_when, initargs=(is_over,))
     try:
         with (
             progress_bar(progress, "Comparing", total, lambda: run.periods_played),
@@ -58,7 +63,7 @@ def measure(
                     tally.add(outcome, _result(block.benchmarks))
             _add_more_waits(pool, policies, tallies, run)
     finally:
-        run.stop()
+        is_over.set()
         pool.shutdown(wait=False, cancel_futures=True)
     return tallies
 
@@ -70,7 +75,7 @@ def _add_more_waits(
     seeds = run.spec.more_seeds
     rows = _block_rows(policies, run)
     started = deque(
-        (tally, pool.submit(run_block, prepared, seeds[first : first + rows], run))
+        (tally, pool.submit(_counting, run_block, prepared, seeds[first : first + rows], run))
         for first in range(0, len(seeds), rows)
         for prepared, tally in zip(policies, tallies, strict=True)
     )
@@ -87,13 +92,16 @@ def _started_blocks(
     rows = _block_rows(policies, run)
     shared = None
     if run.benchmarks.same_in_every_episode:
-        shared = pool.submit(run.benchmarks.values, seeds[:1], run.check_for_stop)
+        shared = pool.submit(_counting, run.benchmarks.values, seeds[:1])
     started: deque[_Block] = deque()
     for first in range(0, len(seeds), rows):
         own = seeds[first : first + rows]
         # The optimum is often the longest task, so it must not be the last to start.
-        benchmarks = shared or pool.submit(run.benchmarks.values, own, run.check_for_stop)
-        outcomes = [pool.submit(run_block, one, own, run) if one.rule else None for one in policies]
+        benchmarks = shared or pool.submit(_counting, run.benchmarks.values, own)
+        outcomes = [
+            pool.submit(_counting, run_block, one, own, run) if one.rule else None
+            for one in policies
+        ]
         started.append(_Block(own, benchmarks, outcomes))
         if len(started) > ahead:
             yield started.popleft()
@@ -116,12 +124,20 @@ def _block_rows(policies: Sequence[PreparedPolicy], run: Run) -> int:
 
 
 def _run_here(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
+    count(_WORK_IN_PYTHON * len(seeds) * run.spec.horizon)
     with place(f"policy {quoted(prepared.label)}"):
         return run_block(prepared, seeds, run)
 
 
-def _result(future: Future[_Value]) -> _Value:
+def _counting(function: Callable[..., _Value], *arguments: Any) -> tuple[_Value, int]:
+    with counted() as work:
+        return function(*arguments), work.steps
+
+
+def _result(future: _Task[_Value]) -> _Value:
     """Waking now and then lets Ctrl-C through on every platform."""
     while not future.done():
         wait([future], timeout=0.1)
-    return future.result()
+    value, steps = future.result()
+    count(steps)
+    return value

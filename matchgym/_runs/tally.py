@@ -86,7 +86,8 @@ class Tally:
 
     def add_waits(self, outcome: Outcome) -> None:
         for recording in outcome.recordings:
-            self._waits = self._waits or WaitTally(recording, self._time_scale)
+            long_run = not self._spec.window.to_the_end
+            self._waits = self._waits or WaitTally(recording, self._time_scale, long_run)
             self._waits.add(recording)
 
     def _add_to_curve(self, name: str, rows: np.ndarray) -> None:

@@ -1,9 +1,12 @@
 """From the recordings of one policy's episodes to its figures by type and by slot."""
 
+import functools
+
 import numpy as np
 
 from matchgym._results.estimates import Estimates
 from matchgym._results.waits import Fates, Waits
+from matchgym._runs.drift import Drift
 from matchgym._runs.means import RunningMean, RunningRatio
 from matchgym.engine._waits import (
     AFTER_WARM_UP,
@@ -37,17 +40,25 @@ class _FateTally:
         self._wait_if_matched.add(waited[..., MATCHED], agents[..., MATCHED])
         self._wait_if_gave_up.add(waited[..., GAVE_UP], agents[..., GAVE_UP])
 
-    def fates(self, part: int, has_error: bool) -> Fates:
+    @property
+    def wait_errors(self) -> np.ndarray:
+        """Each mean wait's standard error, over that mean."""
+        return self._wait.stderr / np.where(self._wait.mean > 0, self._wait.mean, np.nan)
+
+    def fates(self, part: int, has_error: bool, unsettled: np.ndarray) -> Fates:
         def estimates(mean: np.ndarray, stderr: np.ndarray) -> Estimates:
             errors = stderr[part] if has_error else np.full_like(stderr[part], np.nan)
             return Estimates(_with_none(mean[part]), _with_none(errors))
 
+        def waits(ratio: RunningRatio) -> Estimates:
+            return estimates(*np.where(unsettled, np.nan, [ratio.mean, ratio.stderr]))
+
         return Fates(
             agents=self._agents.mean[part].tolist(),
             matched_share=estimates(*self._matched_share()),
-            mean_wait=estimates(self._wait.mean, self._wait.stderr),
-            wait_if_matched=estimates(self._wait_if_matched.mean, self._wait_if_matched.stderr),
-            wait_if_gave_up=estimates(self._wait_if_gave_up.mean, self._wait_if_gave_up.stderr),
+            mean_wait=waits(self._wait),
+            wait_if_matched=waits(self._wait_if_matched),
+            wait_if_gave_up=waits(self._wait_if_gave_up),
         )
 
     def _matched_share(self) -> tuple[np.ndarray, np.ndarray]:
@@ -61,11 +72,16 @@ class _FateTally:
 
 
 class WaitTally:
-    """Add every recording, and then read the figures. Waits are in units of ``time_scale``."""
+    """Add every recording, and then read the figures. Waits are in units of ``time_scale``.
 
-    def __init__(self, first: Recording, time_scale: float) -> None:
+    If they are meant as ``long_run`` ones, none are given for a queue that had not settled.
+    """
+
+    def __init__(self, first: Recording, time_scale: float, long_run: bool) -> None:
         _, self._parts, n = first.totals.shape
         self._time_scale = time_scale
+        self._long_run = long_run
+        self._drift = Drift(n)
         self._by_type = _FateTally()
         self._by_part = _FateTally()
         self._histogram = np.zeros_like(first.histogram)
@@ -79,12 +95,17 @@ class WaitTally:
         self._by_part.add(*by_part)
         self._by_type.add(*(one.sum(axis=1, keepdims=True) for one in by_part))
         merge_histograms(self._histogram, recording.histogram)
+        self._drift.add(recording)
 
         first = recording.snapshots[:, AFTER_WARM_UP]
         last = recording.snapshots[:, AT_LAST_ARRIVAL]
         self._queues.add(last["waited"] - first["waited"], last["time"] - first["time"])
         self._growth.add(last["queue"] - first["queue"])
         self._last_arrival.add(last["time"][:, :1])
+
+    @functools.cached_property
+    def _unsettled(self) -> np.ndarray:
+        return self._drift.unsettled(self._by_type.wait_errors[0]) & self._long_run
 
     @property
     def last_arrival(self) -> float:
@@ -98,14 +119,14 @@ class WaitTally:
     @property
     def wait_p90(self) -> list[float | None]:
         waits = np.array([percentile(bins, 0.9) for bins in self._histogram])
-        return _with_none(waits / self._time_scale)
+        return _with_none(np.where(self._unsettled, np.nan, waits / self._time_scale))
 
     def waits(self, has_error: bool) -> Waits:
         growth = self._growth.curve(has_error)
         parts = range(self._parts if self._parts > 1 else 0)
         return Waits(
-            by_type=self._by_type.fates(0, has_error),
-            by_slot=[self._by_part.fates(part, has_error) for part in parts],
+            by_type=self._by_type.fates(0, has_error, self._unsettled),
+            by_slot=[self._by_part.fates(part, has_error, self._unsettled) for part in parts],
             queue_growth=Estimates(list(growth.mean), list(growth.stderr)),
         )
 

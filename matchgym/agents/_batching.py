@@ -134,7 +134,6 @@ class Batching(RememberingPolicy):
             make_choices(setup, components.matches),
             _Batches(self.interval, components, np.flatnonzero(network.plan.under_demanded)),
             _Memory(blank_ledger(n), due=np.zeros((1, len(components.matches)), np.int64)),
-            work=1 + 20 * n / self.interval,
         )
         rule.batch_interval = self.interval
         return rule

@@ -18,7 +18,6 @@ from matchgym.engine._rulebook import Setup
 from matchgym.market._facts import largest_match
 
 WEIGHTS_FILE = "generalist.json"  # ``baselines/generalist.py`` makes it
-WORK = 4.0
 
 
 @functools.cache
@@ -52,4 +51,4 @@ class Generalist(MemorylessPolicy):
     def _make_rule(self, setup: Setup) -> TypeRule:
         choices = lossless_choices(setup)
         priorities = Inputs(setup, choices).priorities(shipped_weights())
-        return TypeRule(setup, PROGRAM, choices, priorities, work=WORK)
+        return TypeRule(setup, PROGRAM, choices, priorities)

@@ -125,5 +125,4 @@ class MatchRun(RememberingPolicy):
             make_choices(setup, np.flatnonzero(rewards > 0)),
             _Rewards(rewards.copy(), granule(rewards) * float(rewards.max())),
             run,
-            work=20.0,
         )

@@ -146,4 +146,4 @@ class LearningPrimalDual(PrimalDual):
             next_estimate=np.zeros(1, np.int64),
         )
         choices = make_choices(setup, range(d))
-        return TypeRule(setup, Program(_learn_and_decide), choices, unknown, memory, work=n)
+        return TypeRule(setup, Program(_learn_and_decide), choices, unknown, memory)

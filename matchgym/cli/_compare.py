@@ -35,7 +35,7 @@ def command(
     warm_up: Annotated[
         str | None,
         option(
-            "With a clock: the first part of the horizon, left out of waits (default: enough; or "
+            "With a clock: the first part of the horizon, left out of waits (default: half; or "
             "none of a log).",
             metavar="T",
         ),
@@ -54,6 +54,10 @@ def command(
     no_optimum: Annotated[
         bool, option("Skip the offline optimum, and rank by reward.", "--no-optimum")
     ] = False,
+    max_work: Annotated[
+        float | None,
+        option("Steps of work that an episode's optimum may take (default: 5e8).", metavar="N"),
+    ] = None,
     workers: Annotated[int | None, option("Threads (default: one a core).", metavar="N")] = None,
     out: Annotated[Path | None, option("Write JSON, CSV and plots here.", metavar="DIR")] = None,
     wide: Annotated[bool, option("Show every column.", "--wide")] = False,
@@ -64,6 +68,7 @@ def command(
 ) -> None:
     """Run policies on the same arrivals, and print their regret."""
     inputs = files.read(network)
+    from matchgym._kinds.parts.benchmarks import MAX_WORK
     from matchgym.experiments._compare import compare
     from matchgym.experiments._result import result_files
 
@@ -83,6 +88,7 @@ def command(
             progress=True,
             queues=_initial_queues(queues or []),
             optimum=not no_optimum,
+            max_work=MAX_WORK if max_work is None else max_work,
             by=by,
             **environment.given(),
         )

@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from matchgym._files.networks import NetworkLike
+from matchgym._kinds.parts.benchmarks import MAX_WORK
 from matchgym.experiments._request import Request, answer
 from matchgym.experiments._result import Result, result_of
 
@@ -22,6 +23,7 @@ def compare(
     progress: bool = False,
     queues: Any = None,
     optimum: bool = True,
+    max_work: float = MAX_WORK,
     warm_up: int | str | timedelta | None = None,
     by: str | Mapping[str, Sequence[float]] | None = None,
     **settings: Any,
@@ -37,7 +39,7 @@ def compare(
             match-run.
         horizon: Arrivals an episode. Default: 1,000, or the whole of ``arrivals``. With a clock
             it may be a length of time, such as ``"30 days"`` or ``"2 cycles"``, and by default is
-            long enough for long-run waits.
+            lengthened until the queues have settled.
         episodes: Default: 1,000, or 20 with ``arrivals``. With a clock, fewer.
         seed: Fixes every episode's arrivals and departures, and the shipped policies' draws.
         arrivals: A replay: type indices or names, what ``read_arrivals`` returns, or a log that it
@@ -46,12 +48,12 @@ def compare(
         workers: Threads. Default: one a core. The numbers do not depend on it.
         progress: Show a progress bar.
         queues: Who waits at the start: n lengths, or a dict by type name.
-        optimum: False skips the offline optimum, and ranks by reward. With a clock it is also
-            skipped, with a note, if it would take 24 seconds, or ten minutes in a run whose
-            size is given.
+        optimum: False skips the offline optimum, and ranks by reward.
+        max_work: The most steps of work for the offline optimum of one episode. Past that, the
+            comparison goes on without it. The default is a few seconds of one core.
         warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
             It is left out of waits, matched shares and mean queues, but not of rewards. Default:
-            enough to forget the empty start, or 0 with ``arrivals`` or ``queues``.
+            half the horizon, or 0 with ``arrivals`` or ``queues``.
         by: In a market of individuals, a trait by which to split matched shares and waits. A number
             is cut into about five bands, or at the edges that ``{"skill": [1400, 1600]}`` gives.
         **settings: The environment's other arguments. A policy gets others if it needs them, but
@@ -81,6 +83,7 @@ def compare(
         progress=progress,
         queues=queues,
         optimum=optimum,
+        max_work=max_work,
         warm_up=warm_up,
         by=by,
     )

@@ -26,7 +26,7 @@ from matchgym.experiments._contest import contest
 from matchgym.experiments._report import policy_table
 from matchgym.experiments._request import MOST_HORIZON, fixed_settings
 from matchgym.experiments._scoring import run_comparison
-from matchgym.experiments._sizes import DEFAULT_BUDGET
+from matchgym.experiments._sizes import with_affordable_optimum
 from matchgym.experiments._verdict import verdict_on, worth_of_last_calls
 from matchgym.market._durations import arrival_count, in_whole_cycles
 from matchgym.market._network import Network
@@ -158,7 +158,7 @@ class _Learning:
             warm_up=defaults.warm_up(network, horizon),
             policy_settings=entrants.settings,
         )
-        spec = self._kind.benchmarks.within_budget(spec, DEFAULT_BUDGET)
+        spec = with_affordable_optimum(spec)
         return run_comparison(spec, entrants, self._seed, cores(), self._progress)
 
     def _with_easier_settings(self) -> dict[str, LearnedPolicy]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from matchgym._errors import InputError, flag, whole
+from matchgym._errors import InputError, flag, positive, whole
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED, RunSpec
+from matchgym._kinds.parts.benchmarks import MAX_WORK, RunSpec
 from matchgym._kinds.replays import replay_to_compare
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
@@ -20,10 +20,11 @@ from matchgym._runs.measure import cores
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import Start, read_initial_queues
 from matchgym.engine._streams import episode_seeds
+from matchgym.experiments._horizon import settling_horizon, unsettled_notes, unsettled_queues
 from matchgym.experiments._notes import with_notes
 from matchgym.experiments._replays import as_given
 from matchgym.experiments._scoring import run_comparison
-from matchgym.experiments._sizes import with_default_episodes, with_given_episodes
+from matchgym.experiments._sizes import with_affordable_optimum, with_default_episodes
 from matchgym.market._arrivals import ArrivalLog
 from matchgym.market._durations import arrival_count
 from matchgym.market._network import Network
@@ -37,8 +38,8 @@ MOST_WORKERS = 4096
 class Request:
     """The arguments of ``compare``, not yet checked.
 
-    The last three are for sweeps. Two are those of ``Terms``, and ``optimum_seconds`` is what the
-    optimum may cost if ``episodes`` is given.
+    The last three are for sweeps. Two are those of ``Terms``, and ``cuts_episodes`` makes
+    ``episodes`` fewer if the optimum is costly.
     """
 
     network: NetworkLike
@@ -53,18 +54,19 @@ class Request:
     progress: bool = False
     queues: Any = None
     optimum: bool = True
+    max_work: float = MAX_WORK
     warm_up: Any = None
     by: Any = None
     last_calls: bool = False
     refuses_unfit: bool = False
-    optimum_seconds: float = MOST_SECONDS_IF_ASKED
+    cuts_episodes: bool = False
 
 
 # Those of ``compare`` that a misspelt setting may have been meant for.
 _ARGUMENTS = [
     field.name
     for field in dataclasses.fields(Request)
-    if field.name not in ("settings", "last_calls", "refuses_unfit", "optimum_seconds")
+    if field.name not in ("settings", "last_calls", "refuses_unfit", "cuts_episodes")
 ]
 
 
@@ -78,15 +80,14 @@ def answer(request: Request) -> Comparison:
     if given is not None:
         network, replay, replay_notes = replay_to_compare(network, given, seed)
     optimum = flag("optimum", request.optimum)
+    max_work = positive("max_work", request.max_work)
 
     warm_up = given_warm_up(request.warm_up, network, replay)
     horizon = checked_horizon(request.horizon, network, replay, warm_up)
     if replay is not None:
         replay = replay[:horizon]
-    episodes = request.episodes
-    if episodes is None:
-        episodes = kind.defaults.episodes(network, horizon, replay is not None)
-    seeds = episode_seeds(seed, whole("episodes", episodes, 1, MOST_EPISODES))
+    if request.episodes is not None:
+        whole("episodes", request.episodes, 1, MOST_EPISODES)
     workers = request.workers
     threads = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
 
@@ -102,31 +103,53 @@ def answer(request: Request) -> Comparison:
         refuses_unfit=request.refuses_unfit,
     )
     entrants = _entrants(request.policies, terms)
-    if request.checkpoints is None:
-        intervals = [one.batch_interval for one in entrants.policies]
-        periods = default_checkpoints(horizon, replay is not None, intervals)
-    else:
-        periods = given_checkpoints(request.checkpoints, horizon)
-
-    if warm_up is None and start.replay is None and start.queues is None:
-        warm_up = kind.defaults.warm_up(network, horizon)
-    spec = RunSpec(
-        setup,
-        periods,
-        seeds,
-        start,
-        optimum=optimum,
-        warm_up=warm_up or 0,
-        policy_settings=entrants.settings,
-        by=banding,
-    )
-    if request.episodes is None:
-        spec = with_default_episodes(spec, entrants.policies, seed, request.horizon is not None)
-    else:
-        spec = with_given_episodes(spec, request.optimum_seconds)
     log = given if isinstance(given, ArrivalLog) else None
-    comparison = run_comparison(spec, entrants, seed, threads, request.progress, log=log)
-    return with_notes(comparison, entrants, request.settings, replay_notes)
+    has_default_warm_up = warm_up is None and start.replay is None and start.queues is None
+
+    def run(horizon: int, most_episodes: int | None = None, optimum: bool = False) -> Comparison:
+        own = _at_horizon(entrants, horizon)
+        episodes = request.episodes or kind.defaults.episodes(network, horizon, replay is not None)
+        spec = RunSpec(
+            setup._replace(settings=dataclasses.replace(setup.settings, horizon=horizon)),
+            _checkpoints(request.checkpoints, horizon, own, replay is not None),
+            episode_seeds(seed, int(min(episodes, most_episodes or episodes))),
+            start,
+            optimum=optimum,
+            max_work=max_work,
+            warm_up=kind.defaults.warm_up(network, horizon)
+            if has_default_warm_up
+            else warm_up or 0,
+            policy_settings=own.settings,
+            by=banding,
+        )
+        if request.episodes is None and most_episodes is None:
+            spec = with_default_episodes(spec, own.policies, seed)
+        elif request.cuts_episodes:
+            spec = with_affordable_optimum(spec)
+        return run_comparison(spec, own, seed, threads, request.progress, log=log)
+
+    comparison = run(horizon, optimum=optimum)
+    if request.horizon is None and has_default_warm_up and unsettled_queues(comparison):
+        longer = settling_horizon(comparison, run)
+        if longer > horizon:
+            comparison = run(longer, optimum=optimum)
+    notes = replay_notes + unsettled_notes(comparison, request.horizon, request.warm_up)
+    return with_notes(comparison, entrants, request.settings, notes)
+
+
+def _at_horizon(entrants: Entrants, horizon: int) -> Entrants:
+    policies = [
+        one if one.setup.settings.horizon == horizon else one.with_settings(horizon=horizon)
+        for one in entrants.policies
+    ]
+    return dataclasses.replace(entrants, policies=policies)
+
+
+def _checkpoints(given: object, horizon: int, entrants: Entrants, is_replay: bool) -> np.ndarray:
+    if given is not None:
+        return given_checkpoints(given, horizon)
+    intervals = [one.batch_interval for one in entrants.policies]
+    return default_checkpoints(horizon, is_replay, intervals)
 
 
 def given_warm_up(given: object, network: Network, replay: np.ndarray | None) -> int | None:

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import RunSpec
-from matchgym._offline.timed import TooCostly
+from matchgym._kinds.parts.benchmarks import NoOptimum, RunSpec
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve
 from matchgym._runs.entrants import Entrants, other_information
@@ -34,11 +33,8 @@ def run_comparison(
     run = Run(spec)
     try:
         tallies = measure(policies, run, threads, progress)
-    except TooCostly:  # in an episode unlike the first, from which the cost was estimated
-        reason = "In some episodes it would take too long."
-        spec = dataclasses.replace(spec, optimum=False, net_optimum=False, why_no_optimum=reason)
-        run = Run(spec)
-        tallies = measure(policies, run, threads, progress)
+    except NoOptimum as refusal:
+        return run_comparison(spec.without(refusal), entrants, seed, threads, progress, log=log)
 
     by_reward = kind_of(spec.network).defaults.ranks_by_reward or not spec.optimum
     if by_reward:

@@ -1,44 +1,62 @@
-"""How many episodes a comparison has, and what its offline optimum may cost."""
+"""How many episodes a comparison has by default, from the counted work of its first."""
 
 import dataclasses
 from collections.abc import Sequence
 
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED, Budget, RunSpec
+from matchgym._kinds.parts.benchmarks import NoOptimum, RunSpec
+from matchgym._runs.episodes import run_block
 from matchgym._runs.prepared import PreparedPolicy
+from matchgym._runs.run import Run
+from matchgym._work import counted
 from matchgym.engine._streams import episode_seeds
 
-DEFAULT_BUDGET = Budget(usual=8, most=24, fewest_episodes=5)
+# The steps of work in all the episodes together. Each is some seconds of one core.
+_WORK_FOR_OPTIMUM = 1.2e9
+_WORK_FOR_A_POLICY = 1e8
 
-# What a default comparison spends on precise waits: some seconds.
-_ARRIVALS_FOR_WAITS = 3_000_000
-_WORK_FOR_WAITS = 4e8  # in the unit of ``Rule.work_per_period``
+_FEWEST_EPISODES = 5
+_FEWEST_REPLAYS = 2
 _MOST_EPISODES_FOR_WAITS = 200
 
 
-def with_given_episodes(spec: RunSpec, seconds: float) -> RunSpec:
-    """All of them, and with the optimum if that takes at most so many seconds."""
-    budget = Budget(seconds, seconds, len(spec.seeds))
-    return kind_of(spec.network).benchmarks.within_budget(spec, budget)
+def with_default_episodes(spec: RunSpec, policies: Sequence[PreparedPolicy], seed: int) -> RunSpec:
+    """Fewer if they are costly. Waits may then have more, as they need no optimum."""
+    defaults = kind_of(spec.network).defaults
+    if not defaults.arrivals_for_waits or spec.is_replay or not all(one.rule for one in policies):
+        return with_affordable_optimum(spec)
 
-
-def with_default_episodes(
-    spec: RunSpec, policies: Sequence[PreparedPolicy], seed: int, horizon_was_given: bool
-) -> RunSpec:
-    """Fewer if the optimum is costly. Waits then have more, if simulating those is cheap."""
-    kind = kind_of(spec.network)
-    budget = DEFAULT_BUDGET
-    if horizon_was_given or spec.is_replay:
-        budget = budget._replace(most=MOST_SECONDS_IF_ASKED)
-    if spec.is_replay:
-        return kind.benchmarks.within_budget(spec, budget._replace(fewest_episodes=2))
-    if not kind.report.features_waits or not all(one.rule for one in policies):
-        return kind.benchmarks.within_budget(spec, budget)
-
-    work = sum(one.rule.work_per_period(one.env.markets) for one in policies if one.rule)
-    arrivals = min(_ARRIVALS_FOR_WAITS, _WORK_FOR_WAITS / work)
-    episodes = min(int(arrivals / spec.horizon), _MOST_EPISODES_FOR_WAITS)
-    seeds = episode_seeds(seed, max(episodes, budget.fewest_episodes))
-    spec = dataclasses.replace(spec, seeds=seeds[: len(spec.seeds)])
-    spec = kind.benchmarks.within_budget(spec, budget)
+    for_waits = min(defaults.arrivals_for_waits // spec.horizon, _MOST_EPISODES_FOR_WAITS)
+    episodes = max(for_waits, len(spec.seeds))
+    if episodes > _FEWEST_EPISODES:
+        affordable = _WORK_FOR_A_POLICY * len(policies) / work_of_an_episode(spec, policies)
+        episodes = min(episodes, max(int(affordable), _FEWEST_EPISODES))
+    seeds = episode_seeds(seed, episodes)
+    spec = with_affordable_optimum(dataclasses.replace(spec, seeds=seeds[: len(spec.seeds)]))
     return dataclasses.replace(spec, more_seeds=seeds[len(spec.seeds) :])
+
+
+def with_affordable_optimum(spec: RunSpec) -> RunSpec:
+    """With fewer episodes, if there is a clock and the optimum is costly."""
+    fewest = _FEWEST_REPLAYS if spec.is_replay else _FEWEST_EPISODES
+    if not spec.optimum or spec.network.time_unit is None or len(spec.seeds) <= fewest:
+        return spec
+    benchmarks = kind_of(spec.network).benchmarks.for_run(spec)
+    if benchmarks.same_in_every_episode:
+        return spec
+    try:
+        with counted() as work:
+            benchmarks.values(spec.seeds[:1])
+    except NoOptimum as refusal:
+        return with_affordable_optimum(spec.without(refusal))
+    episodes = max(int(_WORK_FOR_OPTIMUM / max(work.steps, 1)), fewest)
+    return dataclasses.replace(spec, seeds=spec.seeds[:episodes])
+
+
+def work_of_an_episode(spec: RunSpec, policies: Sequence[PreparedPolicy]) -> int:
+    """The steps in which compiled policies play the first one."""
+    run = Run(spec)
+    with counted() as work:
+        for prepared in policies:
+            run_block(prepared, spec.seeds[:1], run)
+    return work.steps

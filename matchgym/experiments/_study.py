@@ -7,10 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matchgym._errors import InputError, flag, place, quoted, whole
+from matchgym._errors import InputError, flag, place, positive, quoted, whole
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import MOST_SECONDS_IF_ASKED
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve, split_call
 from matchgym._policies.shipped import SHIPPED
@@ -40,9 +39,9 @@ _KEYS = (
     "seed",
     "warm_up",
     "optimum",
+    "max_work",
     "environment",
 )
-_OPTIMUM_SECONDS_BY_DEFAULT = 120  # for a cell, if the study does not say how many episodes
 _POLICIES_BY_DEFAULT = 3  # about how many a default comparison has, for the limit on cells
 
 
@@ -90,10 +89,11 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     }
     if "optimum" in study:
         shared["optimum"] = flag("optimum", study["optimum"])
+    if "max_work" in study:
+        shared["max_work"] = positive("max_work", study["max_work"])
     horizons = listed(study, "horizons", [1000])
     if None in horizons:
         raise InputError("a horizon must be a whole number or a length of time, not None")
-    seconds = MOST_SECONDS_IF_ASKED if "episodes" in study else _OPTIMUM_SECONDS_BY_DEFAULT
     given_policies = _given_policies(study, folder)
     cells_a_network = len(horizons) * (len(given_policies) or _POLICIES_BY_DEFAULT)
 
@@ -112,7 +112,9 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         last_calls = has_clock and any(
             would_have_last_calls(_factory(one.policy), terms) for one in policies.values()
         )
-        for label, horizon in itertools.product(policies, counts):
+        for label, (given, horizon) in itertools.product(
+            policies, zip(horizons, counts, strict=True)
+        ):
             policy, definition = policies[label]
             arguments = {"horizon": horizon, **shared, **environment}
             if warm_up is not None:
@@ -121,15 +123,15 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
                 network,
                 {label: policy},
                 environment,
-                horizon,
+                given,  # so that any advice is in its unit
                 workers=1,
-                warm_up=warm_up,
+                warm_up=study.get("warm_up"),
                 last_calls=last_calls,
                 refuses_unfit=not given_policies,
-                optimum_seconds=seconds,
+                cuts_episodes="episodes" not in study,
                 **shared,
             )
-            timed = [last_calls, request.refuses_unfit, seconds] if has_clock else []
+            timed = [last_calls, request.refuses_unfit, request.cuts_episodes] if has_clock else []
             cell = Cell(
                 labels={**labels, "policy": label, "horizon": horizon},
                 network=network,

@@ -43,6 +43,19 @@ def arrival_count(
     return whole(f"{what}, in arrivals,", count, least, most)
 
 
+def longer_by(factor: int, given: object) -> str:
+    """What ``arrival_count`` has accepted, so many times as long: in its unit, for a command."""
+    if isinstance(given, np.timedelta64):
+        given = datetime.timedelta(microseconds=given / np.timedelta64(1, "us"))
+    if isinstance(given, datetime.timedelta):
+        given = f"{given / datetime.timedelta(days=1)} days"
+    if not isinstance(given, str):
+        return str(factor * whole("a length", given, 0))
+    found = _NUMBER_AND_UNIT.fullmatch(given.lower())
+    assert found is not None
+    return f"'{factor * float(found['number']):g} {found['unit']}s'"
+
+
 def arrivals_a_cycle(network: Network) -> float | None:
     """On average. None if there is no cycle."""
     if network.cycle is None:

@@ -29,13 +29,6 @@ def settling_times(network: Network) -> np.ndarray:
     return np.divide(variance, drift**2, out=np.zeros(len(rows)), where=settles)
 
 
-def in_balance(network: Network) -> np.ndarray:
-    """For each type, whether it moves a walk that has no drift, and so never settles."""
-    rows = network.plan.basis_inverse
-    can_fall = ((rows < 0) & (network.rates > 0)).any(axis=1)
-    return (rows[can_fall & (rows @ network.rates <= _NO_DRIFT)] != 0).any(axis=0)
-
-
 def settled_horizon(network: Network) -> int:
     """A round horizon by whose second half the baselines' queues have settled."""
     periods = _SETTLING_TIMES_PER_HORIZON * settling_times(network).max()

@@ -41,7 +41,7 @@ def expected_refusals(name):
 
 @pytest.mark.parametrize("name", UNTIMED)
 def test_a_compiled_episode_replays_in_the_plain_environment(name, monkeypatch):
-    monkeypatch.setattr(rule, "WORK_PER_CALL", 40)  # so that runs stop and resume
+    monkeypatch.setattr(rule, "_MOST_PERIODS", 40)  # so that runs stop and resume
     cases = {
         "path5": ("path5", {}),
         "paw": ("paw", {"multi_match": name != "optimal"}),

@@ -68,7 +68,7 @@ def examples_with(worth_of):
     rng = np.random.default_rng(0)
     x, phases = rng.uniform(0, 10, 4000), rng.random(4000)
     profiles = np.column_stack([np.ones(4000), np.zeros((4000, 2)), x, np.zeros(4000)])
-    return Examples(profiles.astype(np.float32), phases, worth_of(x, phases), 0, 0)
+    return Examples(profiles.astype(np.float32), phases, worth_of(x, phases))
 
 
 def test_the_compiled_prices_are_those_that_were_fitted():

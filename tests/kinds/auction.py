@@ -198,7 +198,7 @@ class OfflineTracker(Tracker):
 
 
 class AuctionRun(RunBenchmarks):
-    def values(self, seeds, check_for_stop):
+    def values(self, seeds):
         markets, spec = self.new_markets(seeds), self.spec
         found = np.array(
             [optima(markets, markets.state, k, spec.horizon) for k in range(len(seeds))]

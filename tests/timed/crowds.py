@@ -3,7 +3,7 @@
 import numpy as np
 
 from matchgym import load_network
-from matchgym._offline.overlaps import count_overlaps, list_overlaps
+from matchgym._offline.overlaps import list_overlaps
 from matchgym._offline.timed import MOST_OVERLAPS
 from matchgym.market._arrivals import EVENT
 
@@ -30,6 +30,4 @@ def draw_agents(network, count, seed=0):
 
 
 def all_overlaps(graph, agents):
-    degrees = np.zeros(len(agents), np.int64)
-    count_overlaps(graph, agents, MOST_OVERLAPS, degrees)
-    return list_overlaps(graph, agents, degrees)
+    return list_overlaps(graph, agents, MOST_OVERLAPS)

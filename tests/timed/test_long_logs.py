@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from matchgym._offline.graph import pair_problem
-from matchgym._offline.incremental import count_work, find_gains
+from matchgym._offline.incremental import find_gains
 from matchgym._offline.overlaps import Overlaps
+from matchgym._work import counted
 from tests.timed.crowds import all_overlaps, crowd_network, draw_agents
 
 REWARDS = {
@@ -67,7 +68,10 @@ def test_sleep_changes_no_gain(name):
 
 @pytest.mark.parametrize("name", ["one type", "tied types", "a fallback"])
 def test_ten_times_the_arrivals_are_about_ten_times_the_work(name):
-    overlaps, weights = overlaps_and_weights(REWARDS[name], 40, 10_000)
-    work = count_work(overlaps, weights, 10**9)
-    assert len(work) == 10_000
-    assert work[-1] < 15 * work[999]
+    def steps(arrivals):
+        overlaps, weights = overlaps_and_weights(REWARDS[name], 40, arrivals)
+        with counted() as work:
+            find_gains(overlaps, weights, np.zeros(arrivals, np.int64))
+        return work.steps
+
+    assert steps(10_000) < 15 * steps(1000)

@@ -1,6 +1,5 @@
 """The optimum that pays holding costs, and an optimum that would take too long."""
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -8,9 +7,6 @@ import pandas as pd
 import pytest
 
 from matchgym import compare, load_network, read_arrivals, sweep
-from matchgym._kinds.parts.benchmarks import Budget
-from matchgym._kinds.timed.benchmarks import without_optimum
-from matchgym._offline.timed import TimedOptimum
 
 
 def random_case(seed):
@@ -98,7 +94,7 @@ CROWDED = {
 def test_a_costly_optimum_is_left_out_with_a_note():
     result = compare(CROWDED, "max-reward")
     assert result.table()["final_regret"].isna().all() and result.table()["reward"].item() > 0
-    assert "optimum was not computed. So many agents" in " ".join(result.notes)
+    assert result.to_dict()["why_no_optimum"]
 
 
 @pytest.mark.parametrize("given", [{"horizons": [60_000, 70_000]}, {"optimum": False}])
@@ -111,29 +107,9 @@ def test_a_sweep_goes_on_without_it(given, tmp_path):
     assert result.plot().axes[0].get_ylabel().startswith("reward")
 
 
-def test_a_sweep_of_default_size_does_not_wait_long_for_it(tmp_path):
-    study = {"networks": ["kidney-days"], "policies": ["max-reward"], "horizons": [20_000]}
+def test_a_sweep_of_default_size_has_fewer_episodes_for_a_costly_optimum(tmp_path, monkeypatch):
+    monkeypatch.setattr("matchgym.experiments._sizes._WORK_FOR_OPTIMUM", 1)
+    study = {"networks": ["kidney-days"], "policies": ["max-reward"], "horizons": [2000]}
     row = sweep(study, tmp_path, workers=1).table().iloc[0]
-    assert row["final_regret"] is None and "seconds an episode, give" in row["note"]
-
-
-@pytest.mark.parametrize(
-    ("tried", "advice"),
-    [
-        (4.8, "120 seconds an episode, give --episodes 5"),
-        (120, "600 seconds an episode, give --episodes 1"),
-        (600, "a shorter horizon"),
-    ],
-)
-def test_advice_allows_longer_than_what_was_tried(tried, advice):
-    spec = dataclasses.make_dataclass("Spec", ["network", "optimum", "why_no_optimum"])
-    given = spec(load_network("rides"), True, "")
-    assert advice in without_optimum(given, "over", tried).why_no_optimum
-
-
-def test_work_that_was_counted_only_to_a_limit_is_said_to_be_over_it(monkeypatch):
-    monkeypatch.setattr(TimedOptimum, "seconds", lambda *_, **__: 0.0)  # an estimate that is low
-    tiny = Budget(usual=0.002, most=0.002, fewest_episodes=1)
-    monkeypatch.setattr("matchgym.experiments._sizes.DEFAULT_BUDGET", tiny)
-    notes = " ".join(compare("rides", "lq").notes)
-    assert "It takes over 0.002 seconds an episode, and perhaps far more" in notes
+    five = compare("kidney-days", "max-reward", horizon=2000, episodes=5).table().iloc[0]
+    assert row["final_regret"] == five["final_regret"]

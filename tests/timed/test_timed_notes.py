@@ -1,7 +1,6 @@
 """What a timed comparison says about its own limits, and the cases behind that."""
 
 import datetime
-import re
 
 import numpy as np
 import pandas as pd
@@ -154,13 +153,13 @@ def test_the_default_horizon_lets_a_rare_type_meet_its_like():
     assert waits.iloc[-1] == pytest.approx(250, rel=0.1)
 
 
-def test_a_horizon_is_named_at_which_the_net_optimum_is_found(monkeypatch):
+def test_a_net_optimum_that_is_too_costly_leaves_the_other(monkeypatch):
     monkeypatch.setattr("matchgym._offline.net._MOST_OVERLAPS", 20_000)
     types = {k: {"rate": 1, "patience": 20, "holding_cost": 0.01} for k in "ab"}
-    notes = compare(shop(types, ("ab", 1)), "max-reward", horizon=5000, episodes=2).notes
-    horizon = int(re.search(r"give --horizon (\d+)", " ".join(notes))[1])
-    notes = compare(shop(types, ("ab", 1)), "max-reward", horizon=horizon, episodes=5).notes
-    assert "an optimum that pays its holding costs" in " ".join(notes)
+    for horizon, has_net in ((5000, False), (500, True)):
+        result = compare(shop(types, ("ab", 1)), "max-reward", horizon=horizon, episodes=2)
+        policy = result.to_dict()["policies"]["max-reward"]
+        assert policy["offline_regret"] and bool(policy["net_regret"]) == has_net
 
 
 def test_an_interval_that_is_hardly_a_batch_says_so():

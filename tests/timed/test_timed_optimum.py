@@ -182,7 +182,7 @@ def test_an_endless_episode_finds_more_optima_as_it_goes():
 
 def test_a_costly_optimum_is_refused_by_a_wrapper_and_can_be_left_out(monkeypatch):
     monkeypatch.setattr(timed, "MOST_OVERLAPS", 1000)
-    with pytest.raises(InputError, match=r"stays are too long.*DualRegret"):
+    with pytest.raises(InputError, match="Shorten the horizon"):
         OfflineRegret(make("kidney-days")).reset(seed=0)
     result = compare("kidney-days", ["max-reward", "threshold"], episodes=5, optimum=False)
     assert result.table().all_time_regret.isna().all()

@@ -1,6 +1,6 @@
 """Waits by type, against closed forms and against agents followed one by one."""
 
-import re
+import datetime
 
 import numpy as np
 import pandas as pd
@@ -42,49 +42,67 @@ def erlang_a(rate, service, patience):
 
 @pytest.mark.parametrize(("patience", "organ_rate"), [(100, 0.5), (20, 1.1), (400, 0.9)])
 def test_default_waits_are_those_of_the_long_run(patience, organ_rate):
-    found, notes = patients(waiting_list({"patience": patience}, organ_rate))
+    found, _ = patients(waiting_list({"patience": patience}, organ_rate))
     exact = erlang_a(1, organ_rate, patience)
     for name, value in zip(
         ("matched_share", "wait_if_matched", "wait_if_gave_up"), exact, strict=True
     ):
         assert found[name] == pytest.approx(value, rel=0.02)
         assert abs(found[name] - value) < 3.5 * found[f"{name}_stderr"]
-    assert "not long-run" not in notes
 
 
 def test_a_queue_that_nobody_leaves_has_the_wait_of_m_m_1():
-    found, notes = patients(waiting_list({}, 1.25))
+    found, _ = patients(waiting_list({}, 1.25))
     assert found["mean_wait"] == pytest.approx(1 / (1.25 - 1), rel=0.03)
-    assert np.isnan(found["wait_if_gave_up"]) and "not long-run" not in notes
+    assert np.isnan(found["wait_if_gave_up"])
 
 
 def test_fixed_stays_are_given_time_to_fill_the_queue():
     """Short of a tenth of their partners, patients wait almost all their patience."""
-    found, notes = patients(waiting_list({"patience": 300, "stay": "fixed"}, 0.9), episodes=40)
+    found, _ = patients(waiting_list({"patience": 300, "stay": "fixed"}, 0.9), episodes=40)
     assert found["matched_share"] == pytest.approx(0.9, abs=0.01)
     assert found["wait_if_matched"] == pytest.approx(300 - 1 / (1 - 0.9), rel=0.01)
     assert found["wait_if_gave_up"] == pytest.approx(300) and found["wait_if_gave_up_stderr"] == 0
-    assert "not long-run" not in notes
+
+
+@pytest.mark.parametrize("traits", [{}, {"traits": {"x": "uniform(0, 1)"}}])
+@pytest.mark.parametrize(
+    ("stay", "mean"),
+    [("lognormal(0, 1.4)", np.exp(0.98)), ("choice([0.5, 60], [39, 1])", 0.975 * 0.5 + 1.5)],
+)
+def test_stays_with_a_long_tail_are_given_the_time_that_they_need(stay, mean, traits):
+    """No organ comes, so every wait is a whole stay."""
+    found, _ = patients(waiting_list({"rate": 10, "stay": stay, **traits}, organ_rate=0))
+    assert abs(found["mean_wait"] - mean) < 3 * found["mean_wait_stderr"] < 0.06 * mean
+
+
+@pytest.mark.parametrize("patient", [{}, {"patience": 1e6}])
+def test_a_queue_that_goes_on_growing_has_no_wait_and_does_not_lengthen_the_run(patient):
+    result = compare(waiting_list(patient), "max-reward", episodes=8, **QUICK)
+    patient, organ = result.type_table().to_dict("records")
+    assert pd.isna(patient["mean_wait"]) and pd.isna(patient["wait_p90"])
+    assert patient["matched_share"] == pytest.approx(0.5, abs=0.04) and organ["mean_wait"] == 0
+    assert result.to_dict()["periods"][-1] == 1000
 
 
 @pytest.mark.parametrize(
-    ("patient", "arguments", "advice"),
+    ("given", "advice"),
     [
-        (
-            {"patience": 100},
-            {"horizon": 500},
-            "start empty.* horizon of 2,300 and a warm-up of 750",
-        ),
-        ({"patience": 100}, {"warm_up": 0}, "start empty"),
-        ({"patience": 100}, {"queues": {"patient": 9}}, "start with the queues given"),
-        ({"patience": 1e6}, {}, "still grow.*Try a horizon of 50,000,000"),
-        ({}, {}, "still grow.*no long run"),
+        ({"horizon": 500}, "--horizon 2000"),
+        ({"horizon": "0.5 years"}, "--horizon '2 years'"),
+        ({"horizon": datetime.timedelta(weeks=20)}, "--horizon '560 days'"),
+        ({"warm_up": "2 weeks"}, "--warm-up '8 weeks'"),
     ],
 )
-def test_figures_that_are_not_long_run_ones_have_a_note(patient, arguments, advice):
-    found, notes = patients(waiting_list(patient), episodes=20, **arguments)
-    assert re.search(advice, notes)
-    assert found["matched_share"] == pytest.approx(0.5, abs=0.04)
+def test_a_run_that_was_given_too_short_has_advice_in_its_own_unit(given, advice):
+    found, notes = patients(waiting_list({"patience": 200}), **given)
+    assert pd.isna(found["mean_wait"]) and advice in notes
+
+
+def test_with_no_warm_up_the_waits_are_those_of_the_episode():
+    """Patient k of 1,000 waits 1,000 − k gaps."""
+    found, _ = patients(waiting_list({}, organ_rate=0), warm_up=0, episodes=20)
+    assert found["mean_wait"] == pytest.approx(499.5, rel=0.03)
 
 
 SHOP = {
@@ -178,17 +196,18 @@ def test_a_bad_warm_up_is_refused(network, arguments, cause):
         compare(network, **arguments)
 
 
-@pytest.mark.parametrize("horizon", [1000, 100_000])
+@pytest.mark.parametrize("horizon", [None, 1000, 20_000])
 def test_a_queue_in_exact_balance_is_not_given_a_long_run(horizon):
     network = waiting_list({}, 1)
     network["types"]["organ"]["patience"] = float("inf")
-    assert "may be no long run" in patients(network, horizon=horizon)[1]
+    assert pd.isna(patients(network, horizon=horizon)[0]["mean_wait"])
 
 
 @pytest.mark.parametrize("episodes", [1, 2, 3])
 def test_a_steady_queue_is_not_said_to_grow_on_few_episodes(episodes):
     for seed in range(15):
-        assert "still grow" not in patients(waiting_list({}, 1.5), episodes=episodes, seed=seed)[1]
+        found, _ = patients(waiting_list({}, 1.5), horizon=1000, episodes=episodes, seed=seed)
+        assert found["mean_wait"] > 0
 
 
 @pytest.mark.parametrize("patience", [50_000, 500_000])
@@ -208,12 +227,3 @@ def test_waits_get_more_episodes_than_a_costly_optimum_can_have():
     assert data["episodes"] < data["wait_episodes"] and data["optimum_exact"]
     same = compare(network, "max-reward", episodes=data["wait_episodes"], optimum=False)
     pd.testing.assert_frame_equal(result.wait_table(), same.wait_table())
-
-
-def test_noisy_waits_have_a_note_whose_advice_is_enough():
-    network = waiting_list({}, 1.25)
-    _, notes = patients(network, episodes=10)
-    episodes = int(re.search(r"uncertain by .* --episodes (\d+)", notes)[1])
-    assert f"simulates {episodes / 10:g} times as much" in notes
-    found, _ = patients(network, episodes=episodes)
-    assert found["mean_wait_stderr"] < 0.015 * found["mean_wait"]

@@ -1,7 +1,6 @@
 """The offline optimum of individuals: the best matches among agents who were there together."""
 
-import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,17 +9,18 @@ from matchgym._formulas import instructions as ops
 from matchgym._kinds.parts.benchmarks import (
     Benchmarks,
     BenchmarkValues,
-    Budget,
     Matching,
     RunBenchmarks,
     RunSpec,
     Tracker,
+    finding_optimum,
 )
-from matchgym._kinds.timed.benchmarks import AheadTracker, no_stay_is_drawn, without_optimum
+from matchgym._kinds.timed.arrivals import arrivals_so_far
+from matchgym._kinds.timed.benchmarks import AheadTracker, check_length, no_stay_is_drawn
 from matchgym._offline.hypergraph import Hypergraph, graph_of
 from matchgym._offline.net import time_paid_for
 from matchgym._offline.sets import best_sets
-from matchgym._offline.timed import MOST_SECONDS, Optima, TooCostly
+from matchgym._offline.timed import Optima
 from matchgym._offline.weighted import PairGraph
 from matchgym.engine._individuals.hindsight import Episode, list_episode
 from matchgym.engine._individuals.pool import NONE, members_of
@@ -29,7 +29,6 @@ from matchgym.engine._individuals.tables import shown_offers
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT
-from matchgym.engine._timetable import episode_agents
 from matchgym.market._facts import largest_match
 from matchgym.market._network import model_of
 
@@ -39,14 +38,8 @@ def _graph(episode: Episode) -> PairGraph | Hypergraph:
 
 
 def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) -> Episode:
-    network = markets.setup.network
-    episode = list_episode(network, markets.rules, state, row, arrivals, MOST_SECONDS)
-    if episode is None:
-        raise TooCostly(
-            f"too many agents are there together for the offline optimum of {arrivals:,} arrivals. "
-            "Shorten the horizon"
-        )
-    return episode
+    check_length(arrivals)
+    return list_episode(markets.setup.network, markets.rules, state, row, arrivals)
 
 
 class _OfflineTracker(AheadTracker):
@@ -64,24 +57,26 @@ class _IndividualRun(RunBenchmarks):
         super().__init__(spec)
         self.same_in_every_episode = _nothing_is_drawn(spec)
 
-    def values(self, seeds: Sequence[int], check_for_stop: Callable[[], None]) -> BenchmarkValues:
+    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         spec = self.spec
         markets = self.new_markets(seeds)
         optimum, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
         exact = np.ones(optimum.shape, bool)
         net_optimum = np.zeros(len(seeds))
+        no_prices = np.zeros(len(spec.network.types))
         for row in range(len(seeds)):
-            stops = markets.state.initial_queues[row].sum() + spec.checkpoints
             if spec.optimum:
-                episode = _episode(markets, markets.state, row, spec.horizon)
-                optima = _graph(episode).optima()
+                with finding_optimum(spec):
+                    episode = _episode(markets, markets.state, row, spec.horizon)
+                    optima = _graph(episode).optima()
+                stops = len(episode.agents) - spec.horizon + spec.checkpoints
                 optimum[row], exact[row] = optima.values[stops], optima.exact[stops]
-                if spec.net_optimum:
+            if spec.has_net_optimum:
+                with finding_optimum(spec, is_net=True):
                     net_optimum[row] = self._net_optimum(episode, markets)
-            times[row] = _arrival_times(markets, row, spec.horizon)[stops - 1]
-            check_for_stop()
+            times[row] = arrivals_so_far(markets, row, spec.checkpoints, no_prices).times
         return BenchmarkValues(
-            optimum, exact, times=times, net_optimum=net_optimum if spec.net_optimum else None
+            optimum, exact, times=times, net_optimum=net_optimum if spec.has_net_optimum else None
         )
 
     def _net_optimum(self, episode: Episode, markets: Markets) -> float:
@@ -95,15 +90,6 @@ class _IndividualRun(RunBenchmarks):
         savings = (cost_rates[ends] * (paid_until[ends] - made_at)).sum(axis=1)
         best = PairGraph(len(agents), ends, episode.rewards + savings).optima().values[-1]
         return float(best - cost_rates @ (paid_until - agents["time"]))
-
-
-def _arrival_times(markets: Markets, row: int, arrivals: int) -> np.ndarray:
-    state, rules = markets.state, markets.rules
-    counters, queues = state.counters[row], state.initial_queues[row]
-    return (
-        episode_agents(rules.timetable, state.replay, counters, queues, arrivals)["time"]
-        / rules.time_scale
-    )
 
 
 def _nothing_is_drawn(spec: RunSpec) -> bool:
@@ -155,25 +141,3 @@ class IndividualBenchmarks(Benchmarks):
         return (
             f"it was not among the {setup.settings.offers} offers that were shown. Give more offers"
         )
-
-    def within_budget(self, spec: RunSpec, budget: Budget) -> RunSpec:
-        """It is judged by the first episode, whose work is counted."""
-        if not spec.optimum:
-            return spec
-        run = _IndividualRun(spec)
-        markets = run.new_markets(spec.seeds[:1])
-        wants_net = bool(spec.network.holding_costs.any()) and largest_match(spec.network) == 2
-        solves = 2 if wants_net else 1
-        allowed = budget.most / (1 if run.same_in_every_episode else budget.fewest_episodes)
-        episode = list_episode(spec.network, markets.rules, markets.state, 0, spec.horizon, allowed)
-        if episode is None:
-            return without_optimum(spec, "over", allowed)
-        seconds = episode.seconds + solves * _graph(episode).seconds(allowed)
-        if seconds > allowed:
-            return without_optimum(spec, "over", allowed)
-
-        spec = dataclasses.replace(spec, net_optimum=wants_net)
-        if run.same_in_every_episode:
-            return spec
-        episodes = max(int(budget.usual / seconds), budget.fewest_episodes)
-        return dataclasses.replace(spec, seeds=spec.seeds[:episodes])

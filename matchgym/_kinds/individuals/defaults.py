@@ -3,30 +3,18 @@
 import numpy as np
 
 from matchgym._errors import listing, quoted
-from matchgym._kinds.individuals.outline import outline
 from matchgym._kinds.parts.defaults import ClosingTest, TrialSize
 from matchgym._kinds.timed.defaults import TimedDefaults
 from matchgym._kinds.timed.gaps import mostly_logged
-from matchgym._kinds.timed.long_run import outlasts_any_run
 from matchgym.agents import Reoptimize, Threshold
-from matchgym.engine._individuals.cost import seconds_a_solution, seconds_an_arrival
 from matchgym.engine._rulebook import Setup
 from matchgym.market._facts import largest_match, usual_crowd
 from matchgym.market._network import Network
 
-# One who never leaves may wait long for a partner who fits. For sizes, it stays so many arrivals.
-_STAY_IF_ENDLESS = 300
-_SECONDS = 1.5  # of one core, for each policy of a default comparison
-_SECONDS_TO_TEST = 20
+_ARRIVALS = 130_000  # in all the episodes of a default comparison
+_MEETINGS_TO_TEST = 3_000_000  # arrivals, times the crowd that each meets
 _RUNS_IN_A_STAY = 100  # the shortest. More would save under 1% of the agents
 _ARRIVALS_AT_FIRST_WITH_THREES = 5  # a run's offers grow with the cube of those who gather for it
-
-
-def _for_sizes(network: Network) -> Network:
-    plain = outline(network)
-    stay = _STAY_IF_ENDLESS / plain.slot_rates.sum(axis=1).mean()
-    endless = np.array(plain.types)[outlasts_any_run(plain)]
-    return plain.with_types(patience=dict.fromkeys(endless.tolist(), stay), stay="exponential")
 
 
 def _why_prices_mislead(network: Network, replay: np.ndarray) -> str | None:
@@ -43,26 +31,20 @@ def _why_prices_mislead(network: Network, replay: np.ndarray) -> str | None:
 
 
 class IndividualDefaults(TimedDefaults):
+    arrivals_for_waits = _ARRIVALS
     periods_in_block = 1 << 13
 
     def why_unfit(self, policy: str, setup: Setup, replay: np.ndarray | None) -> str | None:
         if policy == Threshold.name and replay is not None:
             return _why_prices_mislead(setup.network, replay)
-        plain = setup._replace(network=outline(setup.network))
         if policy != Reoptimize.name:
-            return super().why_unfit(policy, plain, replay)
-        why = super().why_unfit("patient", plain, replay)
+            return super().why_unfit(policy, setup, replay)
+        why = super().why_unfit("patient", setup, replay)
         return why and policy + why.removeprefix("patient")
-
-    def horizon(self, network: Network) -> int:
-        return super().horizon(_for_sizes(network))
-
-    def warm_up(self, network: Network, horizon: int) -> int:
-        return super().warm_up(_for_sizes(network), horizon)
 
     def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
         least, most = (2, 20) if is_replay else (5, 200)
-        return int(np.clip(_SECONDS / seconds_an_arrival(network) / horizon, least, most))
+        return int(np.clip(_ARRIVALS // horizon, least, most))
 
     def interval_trial(self, network: Network) -> TrialSize:
         """Runs are costly, so they are no more frequent than can matter."""
@@ -78,7 +60,7 @@ class IndividualDefaults(TimedDefaults):
 
     def closing_test(self, network: Network) -> ClosingTest:
         """The contest runs ``reoptimize`` on as many arrivals, which takes most of the time."""
-        arrivals = int(_SECONDS_TO_TEST / seconds_a_solution(network))
+        arrivals = int(min(_MEETINGS_TO_TEST / max(usual_crowd(network), 1), _ARRIVALS))
         return ClosingTest(
             (), self.horizon(network), arrivals, easier_settings={}, fewest_episodes=4
         )

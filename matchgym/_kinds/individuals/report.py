@@ -1,6 +1,5 @@
 """The notes of a comparison of individuals, and the bands that it may be split by."""
 
-import dataclasses
 import itertools
 from collections.abc import Mapping
 
@@ -10,7 +9,6 @@ from matchgym._errors import InputError, one_of, quoted
 from matchgym._formulas.inspection import members_used
 from matchgym._formulas.instructions import NO_PROGRAM
 from matchgym._kinds.individuals.fitter import rows_remarks
-from matchgym._kinds.individuals.outline import outline
 from matchgym._kinds.timed.report import TimedReport, optimum_notes
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
@@ -33,9 +31,7 @@ _ENOUGH_AGENTS = 200  # of a type in an episode, for its waits to be remarked on
 
 class IndividualReport(TimedReport):
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
-        notes = self.episode_notes(
-            dataclasses.replace(comparison, network=outline(comparison.network))
-        )
+        notes = self.episode_notes(comparison)
         notes += optimum_notes(comparison) + _failure_notes(comparison) + _cut_off_notes(comparison)
         notes += _rounding_notes(comparison) + _order_notes(comparison)
         return notes + rows_remarks(comparison.network, "a saved result")

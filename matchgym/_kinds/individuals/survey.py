@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._learning.price_search import FIRST_SEED, episode_length
-from matchgym.engine._individuals.hindsight import list_episode
+from matchgym._work import TooCostly, counted
+from matchgym.engine._individuals.hindsight import Episode, list_episode
 from matchgym.engine._individuals.rulebook import INDIVIDUALS
 from matchgym.engine._individuals.tables import trait_column
 from matchgym.engine._markets import Markets
@@ -17,6 +18,7 @@ from matchgym.market._network import Network, model_of, needs_a_log
 _FEWEST_ARRIVALS = 5000
 _MOST_ARRIVALS = 200_000
 _ARRIVALS_IF_NONE_LEAVES = 1000
+_MOST_WORK = 1e9
 _EDGE_OF_EPISODE = 0.2  # the share of agents at each end, who have fewer partners than is usual
 
 
@@ -62,8 +64,8 @@ def survey(network: Network) -> Survey | None:
         arrivals = _ARRIVALS_IF_NONE_LEAVES
     markets = Markets(Setup(network, INDIVIDUALS.settle(network, Settings()), INDIVIDUALS), 1)
     markets.seed_and_reset([FIRST_SEED])
-    while (episode := list_episode(network, markets.rules, markets.state, 0, arrivals)) is None:
-        arrivals //= 2
+    episode = _affordable_episode(markets, arrivals)
+    arrivals = len(episode.agents)
 
     edge_size = 0 if network.cycle else int(_EDGE_OF_EPISODE * arrivals)
     kept = slice(edge_size, arrivals - edge_size)
@@ -85,3 +87,12 @@ def survey(network: Network) -> Survey | None:
             np.bincount(episode.members.max(axis=1), minlength=arrivals)[kept].mean()
         ),
     )
+
+
+def _affordable_episode(markets: Markets, arrivals: int) -> Episode:
+    """Of so many arrivals, or fewer if that is too much work."""
+    try:
+        with counted(_MOST_WORK):
+            return list_episode(markets.setup.network, markets.rules, markets.state, 0, arrivals)
+    except TooCostly:
+        return _affordable_episode(markets, arrivals // 2)

@@ -1,7 +1,9 @@
 """What a kind's regret is measured against: step by step for wrappers, and for a whole run."""
 
+import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,16 +11,26 @@ import numpy as np
 
 from matchgym._copies import OwnsArrays
 from matchgym._errors import Inapplicable, InputError
+from matchgym._work import OverCap, TooCostly, count, counted
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import EMPTY_START, Start
 from matchgym.engine._state import State
 from matchgym.engine._waits import Banding, Window
+from matchgym.market._facts import largest_match
 from matchgym.market._network import Network
 
 BENCHMARKS = ("offline", "fluid", "dual")
-MOST_SECONDS_IF_ASKED = 600  # for the offline optimum of a run whose size was given
+MAX_WORK = 5e8  # by default, the steps that the offline optimum of one episode may take
+
+
+class NoOptimum(Exception):
+    """An episode's optimum, or only its net one, is too costly. The message says what to do."""
+
+    def __init__(self, message: str, is_net: bool) -> None:
+        super().__init__(message)
+        self.is_net = is_net
 
 
 class Tracker(OwnsArrays):
@@ -73,7 +85,8 @@ class RunSpec:
         warm_up: The arrivals that go by before waits are counted.
         more_seeds: Those of further episodes, which count only towards waits.
         policy_settings: Those that each policy runs with.
-        net_optimum: Whether to find the optimum net of holding costs too. See ``within_budget``.
+        net_optimum: Whether to find the optimum net of holding costs too, where there is one.
+        max_work: The most steps for one optimum of one episode.
         why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
         by: The groups by which waits are split, if any.
     """
@@ -86,7 +99,8 @@ class RunSpec:
     warm_up: int = 0
     policy_settings: Sequence[Settings] = ()
     more_seeds: Sequence[int] = ()
-    net_optimum: bool = False
+    net_optimum: bool = True
+    max_work: float = MAX_WORK
     why_no_optimum: str = ""
     by: Banding | None = None
 
@@ -116,13 +130,37 @@ class RunSpec:
         """As the theorems assume."""
         return self.start.replay is None and self.start.queues is None
 
+    @property
+    def has_net_optimum(self) -> bool:
+        """With a clock, whether the optimum net of holding costs is to be found."""
+        has_one = self.network.holding_costs.any() and largest_match(self.network) <= 2
+        return self.optimum and self.net_optimum and bool(has_one)
 
-class Budget(NamedTuple):
-    """What the offline optimum of a run may cost, in seconds of one core."""
+    def without(self, refusal: NoOptimum) -> "RunSpec":
+        return dataclasses.replace(
+            self, optimum=refusal.is_net, net_optimum=False, why_no_optimum=str(refusal)
+        )
 
-    usual: float  # to keep to this, the run may be cut to ``fewest_episodes``
-    most: float  # if those would take longer, it runs without the optimum
-    fewest_episodes: int
+
+@contextmanager
+def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
+    """Around the work for one optimum of one episode. Raises ``NoOptimum`` if it is too costly."""
+    try:
+        with counted(spec.max_work) as work:
+            yield
+    except OverCap:
+        cap, more = (
+            f"{steps:.3g}".replace("e+0", "e").replace("e+", "e")
+            for steps in (spec.max_work, 10 * spec.max_work)
+        )
+        raise NoOptimum(
+            f"It takes over {cap} steps of work in an episode. To allow more, give --max-work "
+            f"{more} (max_work={more}).",
+            is_net,
+        ) from None
+    except TooCostly as error:
+        raise NoOptimum(f"It does not fit in memory: {error}.", is_net) from None
+    count(work.steps)
 
 
 class Walks(NamedTuple):
@@ -172,10 +210,10 @@ class RunBenchmarks(ABC):
         return markets
 
     @abstractmethod
-    def values(self, seeds: Sequence[int], check_for_stop: Callable[[], None]) -> BenchmarkValues:
+    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         """For the episodes with these seeds. Several threads call it at once.
 
-        It should call ``check_for_stop`` often, which raises if the user has interrupted the run.
+        Each optimum is found within ``finding_optimum``, and counts its work as it goes.
         """
 
     def online_bound(self) -> float | None:
@@ -206,10 +244,6 @@ class Benchmarks(ABC):
     @abstractmethod
     def for_run(self, spec: RunSpec) -> RunBenchmarks:
         """For ``compare``."""
-
-    def within_budget(self, spec: RunSpec, budget: Budget) -> RunSpec:
-        """The run with as much of the offline optimum as can be afforded."""
-        return spec
 
     def best_matching(self, markets: Markets) -> Matching:
         """For ``hindsight``, in the first market."""

@@ -38,6 +38,7 @@ class Defaults(ABC):
         ranks_by_reward: Whether the best policy has the most reward at the horizon, and not the
             least all-time regret.
         has_warm_up: Whether a comparison can have one.
+        arrivals_for_waits: In all of a default comparison's episodes, if it gives long-run waits.
         periods_in_block: About how many periods make one thread's task.
         comparing_settings: Those that every comparison uses unless it is given others.
         learning_settings: Those that ``learn`` adds, unless it is given others.
@@ -45,6 +46,7 @@ class Defaults(ABC):
 
     ranks_by_reward: ClassVar[bool]
     has_warm_up: ClassVar[bool] = False
+    arrivals_for_waits: ClassVar[int] = 0
     periods_in_block: ClassVar[int] = 1 << 16
     comparing_settings: ClassVar[Mapping[str, Any]] = {}
     learning_settings: ClassVar[Mapping[str, object]] = {}
@@ -55,7 +57,7 @@ class Defaults(ABC):
 
     @abstractmethod
     def horizon(self, network: Network) -> int:
-        """For random arrivals."""
+        """For random arrivals. If it has a warm-up, it is lengthened until the queues settle."""
 
     @abstractmethod
     def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:

@@ -3,10 +3,9 @@
 Who comes and goes does not depend on the policy, so an episode's optima are found ahead of it.
 """
 
-import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,33 +13,37 @@ from matchgym._errors import InputError
 from matchgym._kinds.of_types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
 from matchgym._kinds.of_types.matching import matching_of_counts, matching_of_stays
 from matchgym._kinds.parts.benchmarks import (
-    MOST_SECONDS_IF_ASKED,
     Benchmarks,
     BenchmarkValues,
-    Budget,
     Matching,
     RunSpec,
     Tracker,
+    finding_optimum,
 )
+from matchgym._kinds.timed.arrivals import arrivals_so_far
 from matchgym._offline.net import NetOptimum
 from matchgym._offline.timed import Optima, TimedOptimum
+from matchgym._work import TooCostly
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import State
-from matchgym.engine._timed import TIMED
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT, TimedRules, TimedState
 from matchgym.engine._timetable import episode_agents
-from matchgym.market._facts import largest_match
-from matchgym.market._settling import round_up
 
 # A longer random episode, which may be endless, is solved in stretches that double in length.
 _MOST_AHEAD = 1 << 16
 _FIRST_STRETCH = 1024
-_MOST_SECONDS_COUNTED = 5  # where an episode may take longer, its cost is only estimated
-_MARGIN_IF_OVER = 4
+_MOST_ARRIVALS = 10_000_000  # at about 300 bytes each, in the solver
+
+
+def check_length(arrivals: int) -> None:
+    """Raise ``TooCostly`` if an episode is too long to list its agents."""
+    if arrivals > _MOST_ARRIVALS:
+        raise TooCostly(f"the episode has over {_MOST_ARRIVALS:,} arrivals. Shorten the horizon")
 
 
 def _agents(rules: TimedRules, state: TimedState, row: int, arrivals: int) -> np.ndarray:
+    check_length(arrivals)
     counters = state.counters[row]
     return episode_agents(
         rules.timetable, state.replay, counters, state.initial_queues[row], arrivals
@@ -122,14 +125,9 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
         super().__init__(spec)
         self.same_in_every_episode = no_stay_is_drawn(spec)
         self._solve = TimedOptimum(spec.network) if spec.optimum else None
-        self._solve_net = _net_optimum(spec) if spec.net_optimum else None
+        self._solve_net = _net_optimum(spec) if spec.has_net_optimum else None
 
-    def first_agents(self) -> np.ndarray:
-        """Those of the first episode."""
-        markets = self.new_markets(self.spec.seeds[:1])
-        return _agents(markets.rules, markets.state, 0, self.spec.horizon)
-
-    def values(self, seeds: Sequence[int], check_for_stop: Callable[[], None]) -> BenchmarkValues:
+    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         spec = self.spec
         markets = self.new_markets(seeds)
         shape = (len(seeds), len(spec.checkpoints))
@@ -139,26 +137,19 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
         times = np.zeros(shape)
         net_optimum = np.zeros(len(seeds))
         for row in range(len(seeds)):
-            agents = _agents(markets.rules, markets.state, row, spec.horizon)
-            stops = _stops(spec, agents)
             if self._solve:
-                optimum[row], exact[row] = self._solve(agents, stops)
+                with finding_optimum(spec):
+                    agents = _agents(markets.rules, markets.state, row, spec.horizon)
+                    stops = len(agents) - spec.horizon + spec.checkpoints
+                    optimum[row], exact[row] = self._solve(agents, stops)
             if self._solve_net:
-                net_optimum[row] = self._solve_net(agents)
-            times[row] = agents["time"][stops - 1] / markets.rules.time_scale
-            next_checkpoint = stops.searchsorted(np.arange(len(agents)), "right")
-            prices = spec.network.plan.prices[agents["type"]]
-            dual[row] = np.bincount(next_checkpoint, weights=prices).cumsum()
-            check_for_stop()
+                with finding_optimum(spec, is_net=True):
+                    net_optimum[row] = self._solve_net(agents)
+            prices = spec.network.plan.prices
+            times[row], dual[row] = arrivals_so_far(markets, row, spec.checkpoints, prices)
         return BenchmarkValues(
             optimum, exact, dual, times=times, net_optimum=net_optimum if self._solve_net else None
         )
-
-
-def _stops(spec: RunSpec, agents: np.ndarray) -> np.ndarray:
-    """How many of an episode's agents have come by each checkpoint, initial queues included."""
-    at_start = len(agents) - spec.horizon
-    return at_start + spec.checkpoints
 
 
 def _net_optimum(spec: RunSpec) -> NetOptimum:
@@ -204,72 +195,3 @@ class TimedBenchmarks(Benchmarks):
         return (
             "a match takes the oldest agent of each type, and so one who was needed later had gone"
         )
-
-    def within_budget(self, spec: RunSpec, budget: Budget) -> RunSpec:
-        if not spec.optimum:
-            return spec
-        network = spec.network
-        benchmarks = _TimedRunBenchmarks(dataclasses.replace(spec, optimum=False))
-        agents = benchmarks.first_agents()
-        shortcut = not _only_later_episodes_have_leavers(spec, agents)
-        fewest = 1 if benchmarks.same_in_every_episode else budget.fewest_episodes
-        allowed = budget.most / fewest  # for one episode
-        stops = _stops(spec, agents)
-        optimum = TimedOptimum(network)
-        seconds = optimum.seconds(agents, stops, shortcut=shortcut)
-        if seconds > allowed:
-            return without_optimum(spec, "about", seconds)
-        if allowed <= _MOST_SECONDS_COUNTED:
-            seconds = optimum.counted_seconds(agents, stops, allowed, shortcut=shortcut)
-            if seconds > allowed:
-                return without_optimum(spec, "over", allowed)
-
-        if network.holding_costs.any() and largest_match(network) <= 2:
-            net_seconds = _net_optimum(spec).seconds(agents, most=allowed - seconds)
-            if net_seconds < np.inf:
-                spec = dataclasses.replace(spec, net_optimum=True)
-                seconds += net_seconds
-            else:
-                spec = dataclasses.replace(spec, why_no_optimum=_remedy_for_net(spec, agents))
-        if benchmarks.same_in_every_episode:
-            return spec
-        episodes = max(int(budget.usual / seconds), budget.fewest_episodes)
-        return dataclasses.replace(spec, seeds=spec.seeds[:episodes])
-
-
-def _only_later_episodes_have_leavers(spec: RunSpec, agents: np.ndarray) -> bool:
-    """Whether nobody leaves among the first episode's ``agents``, but that is likely in another."""
-    network = spec.network
-    if spec.is_replay or (agents["leaves"] < agents["time"][-1]).any():
-        return False
-    there = (agents["time"][-1] - agents["time"]) / TIMED.time_scale(network)
-    drawn = ~network.fixed_stays[agents["type"]] & (there > 0)
-    leavers = (there[drawn] / network.patience[agents["type"][drawn]]).sum()
-    return leavers * len(spec.seeds) > 0.05
-
-
-def _remedy_for_net(spec: RunSpec, agents: np.ndarray) -> str:
-    fitting = _net_optimum(spec).most_agents(agents)
-    if fitting >= len(agents):
-        return "For that one, give fewer --episodes or a shorter --horizon."
-    return f"For that one, give --horizon {round_up(fitting / 3)} --episodes 5."
-
-
-def without_optimum(spec: RunSpec, how_near: Literal["about", "over"], seconds: float) -> RunSpec:
-    """``seconds`` is for the optimum of one episode."""
-    # Where the count was cut off, advice is of use only if it allows much longer.
-    needed = seconds if how_near == "about" else _MARGIN_IF_OVER * seconds
-    episodes = min(int(MOST_SECONDS_IF_ASKED / needed), 5)
-    if episodes == 0:
-        why = "So many agents are there together that it needs a shorter horizon."
-    else:
-        why = f"It takes {how_near} {float(f'{seconds:.2g}'):g} seconds an episode"
-        if how_near == "over":
-            why += ", and perhaps far more"
-        if largest_match(spec.network) > 2:
-            why += ". It may be only a bound"
-        why += (
-            f". To allow it {MOST_SECONDS_IF_ASKED / episodes:g} seconds an episode, give "
-            f"--episodes {episodes} (episodes={episodes})."
-        )
-    return dataclasses.replace(spec, optimum=False, why_no_optimum=why)

@@ -1,21 +1,33 @@
 """With a clock, policies that know of departures are compared by their final reward."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
 
 from matchgym._kinds.parts.defaults import ClosingTest, Defaults
-from matchgym._kinds.timed.long_run import default_horizon, default_warm_up, mean_stays
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
 from matchgym.agents._base.policy import Policy
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._timed import TIMED
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT
+from matchgym.market._durations import arrivals_a_cycle, in_whole_cycles
 from matchgym.market._facts import match_label
 from matchgym.market._network import Network
 
 _ARRIVALS = 10**6  # in all the episodes together
 _LONGEST_DOUBLED = 50_000  # of the horizons that learn's test makes twice as long
+
+# The horizon that is tried first, in arrivals.
+_STAYS_IN_A_HALF = 8
+_SHORTEST_HALF = 500
+_LONGEST_HORIZON = 1_500_000
+_LONGEST_STAY = _LONGEST_HORIZON / 5  # longer ones cannot be covered, and play no part
+
+
+def _mean_stays(network: Network) -> np.ndarray:
+    """Each type's patience, in arrivals."""
+    return network.patience * network.slot_rates.sum(axis=1).mean()
 
 
 def leaves_in_time(network: Network) -> np.ndarray:
@@ -26,6 +38,7 @@ def leaves_in_time(network: Network) -> np.ndarray:
 class TimedDefaults(Defaults):
     ranks_by_reward = True
     has_warm_up = True
+    arrivals_for_waits = 3_000_000
     comparing_settings: ClassVar = {"play_out": True}
     learning_settings: ClassVar = {"last_call": True}
 
@@ -39,11 +52,11 @@ class TimedDefaults(Defaults):
         network, settings, _ = setup
         leaves = leaves_in_time(network)
         if replay is None:
-            leaves &= mean_stays(network) <= (settings.horizon or np.inf)
+            leaves &= _mean_stays(network) <= (settings.horizon or np.inf)
         else:
             leaves[replay["type"][np.isfinite(replay["leaves"])]] = True
         for m, types in enumerate(network.match_types):
-            if not leaves[list(types)].any() and network.rewards[m] > 0:
+            if not leaves[list(types)].any() and network.matches[m].reward != 0:
                 return (
                     f"patient waits for agents to leave, and those of {match_label(network, m)} "
                     "outlast an episode, so it would match them only when an episode ends"
@@ -51,10 +64,21 @@ class TimedDefaults(Defaults):
         return None
 
     def horizon(self, network: Network) -> int:
-        return default_horizon(network)
+        """It covers several stays, so that how an episode starts and ends hardly sways rewards."""
+        stays = _mean_stays(network)[network.rates > 0]
+        longest = stays[stays <= _LONGEST_STAY].max(initial=0)
+        half = max(100 * math.ceil(_STAYS_IN_A_HALF * longest / 100 - 1e-9), _SHORTEST_HALF)
+        return min(2 * in_whole_cycles(network, half), _LONGEST_HORIZON)
 
     def warm_up(self, network: Network, horizon: int) -> int:
-        return default_warm_up(network, horizon)
+        """About half, so as to leave whole cycles. It is 0 if there is at most one."""
+        cycle = arrivals_a_cycle(network)
+        if cycle is None:
+            return horizon // 2
+        if horizon <= cycle + 1:  # each 1 allows for a horizon that was rounded
+            return 0
+        cycles = max(math.floor((horizon / 2 + 1) / cycle), 1)
+        return horizon - max(round(cycles * cycle), 1)
 
     def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
         """A costly offline optimum makes them fewer."""

@@ -10,7 +10,6 @@ from matchgym._kinds.of_types.notes import (
 )
 from matchgym._kinds.parts.report import Report
 from matchgym._kinds.timed.defaults import leaves_in_time
-from matchgym._kinds.timed.wait_notes import wait_notes
 from matchgym._results.columns import Columns, reward_columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.type_columns import slot_columns, type_columns
@@ -46,6 +45,8 @@ class TimedReport(Report):
         waits = f"Waits are in {comparison.network.time_unit}s"
         if comparison.warm_up:
             waits += f", after a warm-up of {counted(comparison.warm_up, 'arrival')}"
+        elif not comparison.replay:
+            waits += ", within an episode and not in the long run"
         if comparison.wait_episodes > comparison.episodes:
             waits += f", and from {comparison.wait_episodes:,} episodes"
         return [f"{waits}. A mean or a percentile counts those who were not matched too."]
@@ -61,7 +62,7 @@ class TimedReport(Report):
         if not comparison.replay:
             if np.isinf(comparison.network.patience).all():
                 notes.append("No type has a patience, so nobody leaves.")
-            notes += _part_cycle_notes(comparison) + wait_notes(comparison)
+            notes += _part_cycle_notes(comparison)
         if comparison.settings.play_out:
             notes += _overtime_notes(comparison)
         else:

@@ -1,6 +1,6 @@
 """With no clock, every benchmark depends only on how many agents of each type have arrived."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from matchgym._kinds.parts.benchmarks import (
     RunSpec,
     Tracker,
     Walks,
+    finding_optimum,
 )
 from matchgym._offline.optimum import offline_optimum
+from matchgym._work import check_for_stop
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import State
@@ -71,7 +73,7 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
         if self.regret_can_settle and spec.horizon < 2 * settling_times(network).max():
             self.horizon_to_settle = settled_horizon(network)
 
-    def values(self, seeds: Sequence[int], check_for_stop: Callable[[], None]) -> BenchmarkValues:
+    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         network = self.spec.network
         markets = self.new_markets(seeds)
         solve = offline_optimum(network) if self.spec.optimum else None
@@ -80,17 +82,16 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
         dual = np.zeros(shape)
         walks = np.zeros((*shape, len(self.walks.drifts) if self.walks else 0))
         for row in range(len(seeds)):
-            for part, counts in self._counts(markets, row, check_for_stop):
-                if solve:
-                    optimum[row, part] = solve(counts)
-                dual[row, part] = (counts * network.plan.prices).sum(axis=1)
-                if self.walks:
-                    walks[row, part] = counts @ self.walks.steps.T
+            with finding_optimum(self.spec):
+                for part, counts in self._counts(markets, row):
+                    if solve:
+                        optimum[row, part] = solve(counts)
+                    dual[row, part] = (counts * network.plan.prices).sum(axis=1)
+                    if self.walks:
+                        walks[row, part] = counts @ self.walks.steps.T
         return BenchmarkValues(optimum, np.ones(shape, bool), dual, walks)
 
-    def _counts(
-        self, markets: Markets, row: int, check_for_stop: Callable[[], None]
-    ) -> Iterator[tuple[slice, np.ndarray]]:
+    def _counts(self, markets: Markets, row: int) -> Iterator[tuple[slice, np.ndarray]]:
         """A few checkpoints at a time: which they are, and the agents of each type by then."""
         checkpoints = self.spec.checkpoints
         n = len(self.spec.network.types)

@@ -44,7 +44,7 @@ class UntimedReport(Report):
         if depends_on_basis:
             notes += tie_caveats(network)
         if not comparison.has_optimum:
-            notes.append(NO_OPTIMUM)
+            notes.append(f"{NO_OPTIMUM} {comparison.why_no_optimum}".strip())
         elif has_friction(network):
             notes.append(UPPER_BOUNDS)
         return notes + online_bound_notes(comparison) + discard_notes(comparison)

@@ -4,6 +4,7 @@ One rule serves ``act`` and ``predict``, which hand it observations, and ``compa
 play whole episodes inside a kernel.
 """
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -11,12 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
+from matchgym._work import count
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._streams import stream
 
-# A kernel cannot be interrupted, so each call does about this much: a few hundredths of a second.
-WORK_PER_CALL = 1 << 22
+# A kernel cannot be interrupted, so a rollout is played in strides that each take about this long.
+# Results do not depend on where they end.
+_SECONDS_A_STRIDE = 0.05
+_MOST_GROWTH = 12  # from one stride to the next
+_MOST_PERIODS = 1 << 21  # in a stride, in all the markets together: a rule may need room for each
 
 
 class Memories(NamedTuple):
@@ -94,9 +99,9 @@ class Rule(OwnsArrays, ABC):
         """``memories``, large enough for these queues, shape (rows, n), and so many arrivals."""
         return memories
 
-    def work_per_period(self, markets: Markets) -> float:
-        """A rough cost, in the unit of ``WORK_PER_CALL``."""
-        return 1.0
+    def work_so_far(self, markets: Markets) -> int:
+        """The steps that playing these markets has taken. See ``matchgym._work``."""
+        return int(markets.state.counters["period"].sum()) * markets.state.queues.shape[1]
 
     @property
     def sees_more_with_lengths(self) -> bool:
@@ -125,18 +130,26 @@ class Rule(OwnsArrays, ABC):
             markets: Each at the start of its episode.
             seeds: The policy's seed in each market.
             checkpoints: Ascending periods. The last is the horizon.
-            on_progress: Is told how many periods have been played since its last call. It may
-                raise, to stop the run.
+            on_progress: Is told how many periods have been played since its last call.
         """
         horizon = int(checkpoints[-1])
-        stride = max(1, int(WORK_PER_CALL / (markets.rows * self.work_per_period(markets))))
         rewards = np.empty((markets.rows, len(checkpoints)))
         memories = self.new_memories(seeds)
-        for start in range(0, horizon, stride):
+        work_before = self.work_so_far(markets)
+        longest = _MOST_PERIODS // markets.rows
+        start, stride = 0, _MOST_GROWTH
+        while start < horizon:
             until = min(start + stride, horizon)
+            began = time.perf_counter()
             memories = self.with_room(memories, markets.state.queues, until - start)
             self.play(markets, memories, until, checkpoints, rewards)
+            seconds = max(time.perf_counter() - began, _SECONDS_A_STRIDE / _MOST_GROWTH)
+            stride = max(min(int(stride * _SECONDS_A_STRIDE / seconds), longest), 1)
+
+            work = self.work_so_far(markets)
+            count(work - work_before)
             on_progress(markets.rows * (until - start))
+            start, work_before = until, work
         return rewards
 
 

@@ -59,7 +59,6 @@ class TypeRule(Rule):
         parameters: Whatever else they read: a number, a contiguous array, or a ``NamedTuple`` of
             those. Its type must be the same on every network.
         memory: What they keep between turns, for one market: see ``Memories.own``.
-        work: The rough cost of a decision, where one pass over the arrival's choices is 1.
     """
 
     def __init__(
@@ -69,14 +68,12 @@ class TypeRule(Rule):
         choices: Choices,
         parameters: Any = None,
         memory: object = None,
-        work: float = 1.0,
     ) -> None:
         assert isinstance(setup.rulebook, TypeRulebook)
         super().__init__(setup, memory)
         self.program = program
         self.choices = choices
         self.parameters = parameters
-        self._work = work
         self._routines = setup.rulebook.routines
         self._contexts = setup.rulebook.contexts
         self._scratch = self._new_scratch()  # for ``act``, which its policy lets one thread call
@@ -124,16 +121,6 @@ class TypeRule(Rule):
             )
         while not run(markets.rules, markets.state, player, buffers, until, checkpoints, rewards):
             markets.make_room()
-
-    def work_per_period(self, markets: Markets) -> float:
-        network = self.setup.network
-        choices_per_arrival = np.diff(self.choices.start) @ network.rates
-        work = self._work * (1 + choices_per_arrival / 4)
-        if not (
-            _began_empty(markets) and is_idealised(markets.setup.network)
-        ):  # a step reads the whole network
-            work += (len(network.types) + len(self.choices.order)) / 4
-        return work
 
     @property
     def sees_more_with_lengths(self) -> bool:

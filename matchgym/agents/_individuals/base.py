@@ -12,14 +12,13 @@ import numpy as np
 from matchgym._errors import TooFewOffers
 from matchgym.agents._base.rule import Memories, Rule
 from matchgym.agents._individuals.rollout import MORE_OFFERS
-from matchgym.engine._individuals.cost import seconds_an_arrival
 from matchgym.engine._individuals.rulebook import offers_in
 from matchgym.engine._individuals.view import layout_of
 from matchgym.engine._individuals.widening import show_more_offers
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 
-WORK_A_SECOND = 1e8  # in the unit of ``Rule.work_per_period``
+_TURN_WORK = 256  # the steps in which a turn is opened, observed and decided
 
 
 class IndividualRule(Rule):
@@ -33,8 +32,9 @@ class IndividualRule(Rule):
         super().__init__(setup)
         self.layout = layout_of(setup.network, offers_in(setup.settings))
 
-    def work_per_period(self, markets: Markets) -> float:
-        return WORK_A_SECOND * seconds_an_arrival(self.setup.network)
+    def work_so_far(self, markets: Markets) -> int:
+        own = markets.state.own
+        return int(own.pool.counts["work"].sum() + _TURN_WORK * own.turns["number"].sum())
 
     @property
     def sees_more_with_lengths(self) -> bool:

@@ -15,11 +15,11 @@ from matchgym._formulas.interpreter import FormulaFault
 from matchgym._jit import Kernel, as_int64, routine
 from matchgym._jit.splitmix import draw
 from matchgym._offline.hypergraph import graph_of
+from matchgym._work import count
 from matchgym.agents._base.rule import Memories
-from matchgym.agents._individuals.base import WORK_A_SECOND, IndividualRule, may_take_any_offer
+from matchgym.agents._individuals.base import IndividualRule, may_take_any_offer
 from matchgym.agents._individuals.prices import Prices, no_prices, price_each
 from matchgym.agents._individuals.rollout import DONE, FULL, MORE_OFFERS, UNSOLVED, rollout
-from matchgym.engine._individuals.cost import seconds_a_solution
 from matchgym.engine._individuals.pool import NONE, edges_in_use, member, members_of
 from matchgym.engine._individuals.tables import listed_seats, places_in_pool, profiles, shown_offers
 from matchgym.engine._individuals.widening import show_more_offers
@@ -31,6 +31,7 @@ from matchgym.engine._timed_state import LAST_CALL, TICK
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
 # Of matchings that tie, one with the leaving agent wins. Then, for pairs, one with older agents.
 _TIE_BREAK = 1e-7  # of the heaviest weight
+_SOLUTION_WORK = 20_000  # the steps in which Python sets up one, however small
 
 _OCCASION = np.dtype([("serial", np.int64), ("number", float)])
 
@@ -120,17 +121,6 @@ class PoolRule(IndividualRule):
         self.prices = prices or no_prices()
         self._solutions: Solutions | None = None  # for ``act``
 
-    def work_per_period(self, markets: Markets) -> float:
-        network, settings, _ = self.setup
-        solutions = 0.0  # an arrival
-        if self.method == AT_LAST_CALLS:
-            solutions = 1 / 2
-        elif self.method == AT_TICKS and settings.tick:
-            ticks = 1 / (settings.tick * network.slot_rates.sum(axis=1).mean())
-            solutions = min(ticks, 1) / 2  # far fewer offers are left than if all waited
-        solving = WORK_A_SECOND * solutions * seconds_a_solution(network)
-        return super().work_per_period(markets) + solving
-
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
             raise InputError(
@@ -185,6 +175,7 @@ class PoolRule(IndividualRule):
         """Put a best matching of the row's pool in ``own.solutions``."""
         state, solutions = markets.state, own.solutions
         edges = edges_in_use(state.own.pool, row)
+        count(_SOLUTION_WORK + MOST_MEMBERS * len(edges))
         seats = members_of(state.own.pool, row, edges)
         places = places_in_pool(state, row)
         members = places[seats]

@@ -15,6 +15,9 @@ from matchgym.engine._individuals.pool import NONE, Pool, add_edge, remove_edge,
 from matchgym.engine._individuals.state import IndividualRules, Logged
 from matchgym.market._drawing import draw_agent, some_row
 
+_LANES_A_STEP = 4  # the processor runs an instruction on several at once
+_EDGE_WORK = 32  # the steps in which an edge is linked to its members, ranked and removed
+
 
 @routine
 def luck_key(counters: np.void) -> int:
@@ -75,8 +78,8 @@ def _add_edges(
     second_count = 1
     if match["size"] == MOST_MEMBERS and first_count > 0:
         second_count = _find_candidates(rules, pool, work, row, key, seat, second, seconds)
-        pool.counts[row]["triples_tried"] += first_count * second_count
 
+    pool.counts[row]["work"] += first_count * second_count
     lanes = as_int64(0)
     for i in range(first_count):
         for j in range(second_count):
@@ -104,6 +107,7 @@ def _find_candidates(
 ) -> int:
     """Fill ``candidates`` with the seats of those who fit the role. Returns how many they are."""
     listed = pool.counts[row]["listed"]
+    pool.counts[row]["work"] += listed
     count = 0
     lanes = as_int64(0)
     for rank in range(listed):
@@ -165,6 +169,7 @@ def _add_lanes(
         lucks = _results(rules, pool, work, row, key, match["luck"], kept)
         for lane in range(kept):
             work.found[lane]["luck"] = work.registers[lucks, lane]
+    pool.counts[row]["work"] += _EDGE_WORK * kept
     for lane in range(kept):
         _keep_if_best(pool, work, row, seat, lane, match)
 
@@ -174,6 +179,8 @@ def _results(
     rules: IndividualRules, pool: Pool, work: Work, row: int, key: int, program: int, lanes: int
 ) -> int:
     """The register that has them."""
+    span = rules.drawing.code.programs[program]
+    pool.counts[row]["work"] += lanes * (span["stop"] - span["start"]) // _LANES_A_STEP
     return evaluate(rules.drawing.code, work, pool.values, row, key, program, lanes)
 
 

@@ -11,8 +11,12 @@ import numpy as np
 
 from matchgym._formulas.instructions import MOST_MEMBERS
 from matchgym._jit import as_int64, routine
+from matchgym._work import TooCostly
 
 NONE = -1  # in place of a seat, a link or an edge
+# The most room for edges, in all the markets together. At 64 bytes each, and with the smaller pool
+# that it is copied from, that is 1.9 GB.
+MOST_ROOM = 20_000_000
 
 EDGE = np.dtype(
     [
@@ -33,7 +37,7 @@ _SEAT = np.dtype(
 _COUNTS = np.dtype(
     [
         ("listed", np.int64),
-        ("triples_tried", np.int64),  # ever, as a measure of work
+        ("work", np.int64),  # the steps ever taken to find edges; see ``matchgym._work``
         ("edges", np.int64),  # in use
         ("edges_touched", np.int64),  # later ones have never been in use
         ("free_edge", np.int64),  # the first that was given up. Its first link names the next
@@ -81,6 +85,23 @@ def enlarged(pool: Pool, seats: int, edges: int) -> Pool:
     new.edges[:, :touched] = pool.edges[:, :touched]
     new.links[:, : MOST_MEMBERS * touched] = pool.links[:, : MOST_MEMBERS * touched]
     return new._replace(counts=pool.counts)
+
+
+def room_for(pool: Pool, edges: int) -> int:
+    """The room to give each market if one needs so many edges. Raises ``TooCostly`` if too many."""
+    rows, room = pool.edges.shape
+    most = MOST_ROOM // rows
+    if edges <= room:
+        return room
+    if edges > most:
+        remedy = "Give agents shorter stays, or shorten the horizon"
+        if rows > 1:
+            remedy = f"That is a share of {MOST_ROOM:,} among {rows:,} markets. {remedy}"
+        raise TooCostly(
+            f"so many agents wait that they could make {edges:,} matches; the limit is {most:,}. "
+            + remedy
+        )
+    return 2 * edges if 4 * edges <= most else most
 
 
 def copy_pool(pool: Pool, rows: np.ndarray) -> Pool:

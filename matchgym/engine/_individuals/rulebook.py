@@ -11,7 +11,13 @@ from matchgym._formulas.words import is_word_code, word_code
 from matchgym.engine._individuals import forks, logs, turns, view
 from matchgym.engine._individuals.bands import bands_for
 from matchgym.engine._individuals.offers import RANK
-from matchgym.engine._individuals.pool import copy_pool, enlarged, make_pool, most_new_edges
+from matchgym.engine._individuals.pool import (
+    copy_pool,
+    enlarged,
+    make_pool,
+    most_new_edges,
+    room_for,
+)
 from matchgym.engine._individuals.state import (
     MATCH,
     NO_BANDS,
@@ -37,7 +43,6 @@ from matchgym.market._model import Model
 from matchgym.market._network import Network, model_of
 
 USUAL_OFFERS = 32
-_MOST_EDGES = 100_000_000  # in one market
 
 
 class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
@@ -150,18 +155,13 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
             int(pool.counts["edges"].max()) + most_new_edges(listed, largest),
             sum(most_new_edges(others, largest) for others in range(at_start + 1)),
         )
-        if edges > _MOST_EDGES:
-            raise InputError(
-                f"{seats:,} agents wait, and could make {edges:,} matches; the limit is "
-                f"{_MOST_EDGES:,}. Give agents a patience, or shorten the horizon"
-            )
         if seats <= pool.listed.shape[1] and edges <= pool.edges.shape[1]:
             return state
         has_seats = seats <= pool.listed.shape[1]
         seats = pool.listed.shape[1] if has_seats else 2 * seats
         lines = with_seats(state.own.lines, seats)
         return state._replace(
-            own=state.own._replace(lines=lines, pool=enlarged(pool, seats, 2 * edges))
+            own=state.own._replace(lines=lines, pool=enlarged(pool, seats, room_for(pool, edges)))
         )
 
     def copy_rows(self, state: IndividualState, rows: np.ndarray) -> IndividualState:

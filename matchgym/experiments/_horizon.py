@@ -1,0 +1,73 @@
+"""Lengthen a default horizon until the queues have settled, and say where they have not."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+from matchgym._errors import listing
+from matchgym._results.comparison import Comparison
+from matchgym._terminal import joined
+from matchgym._work import TooCostly, counted
+from matchgym.market._durations import longer_by
+
+_LONGEST = 2_000_000  # arrivals
+_WORK_TO_SEARCH = 2e9  # steps
+_FEW_EPISODES = 4  # they are enough to show that a horizon is much too short
+_LONGER = 4  # times the horizon, as advice
+
+Queue = tuple[str, str]  # a policy's label, and a type
+# Runs the comparison with no optimum, for a horizon, and with at most so many episodes if given.
+Attempt = Callable[[int, int | None], Comparison]
+
+
+class Search(NamedTuple):
+    horizon: int  # the last that was tried
+    unsettled: set[Queue]  # at that horizon
+
+
+def unsettled_queues(comparison: Comparison) -> set[Queue]:
+    """Those in which agents wait after the warm-up, but whose waits are not given."""
+    if comparison.replay or not comparison.warm_up:
+        return set()
+    return {
+        (label, name)
+        for label, policy in comparison.policies.items()
+        for i, name in enumerate(comparison.network.types)
+        if policy.mean_wait[i] is None and policy.mean_queues[i] > 0
+    }
+
+
+def settling_horizon(first: Comparison, attempt: Attempt) -> int:
+    """The shortest doubling of its horizon at which every queue that ever settles has done so."""
+    search = _search(first, attempt, ignored=set())
+    if search.unsettled:
+        search = _search(first, attempt, ignored=search.unsettled)
+    return first.horizon if search.unsettled else search.horizon
+
+
+def _search(first: Comparison, attempt: Attempt, ignored: set[Queue]) -> Search:
+    """Double the horizon until all but the ``ignored`` have settled, or it is too much work."""
+    search = Search(first.horizon, unsettled_queues(first) - ignored)
+    with contextlib.suppress(TooCostly), counted(_WORK_TO_SEARCH):
+        while search.unsettled and (horizon := 2 * search.horizon) <= _LONGEST:
+            unsettled = unsettled_queues(attempt(horizon, _FEW_EPISODES)) - ignored
+            unsettled = unsettled or unsettled_queues(attempt(horizon, None)) - ignored
+            search = Search(horizon, unsettled)
+    return search
+
+
+def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) -> list[str]:
+    """``horizon`` and ``warm_up`` are as the user gave them, or None."""
+    queues = unsettled_queues(comparison)
+    if not queues:
+        return []
+    labels, types = (set(names) for names in zip(*queues, strict=True))
+    policies = joined([label for label in comparison.policies if label in labels])
+    names = listing([name for name in comparison.network.types if name in types], 4)
+    given = {"--warm-up": warm_up, "--horizon": horizon}
+    flags = [f"{flag} {longer_by(_LONGER, one)}" for flag, one in given.items() if one is not None]
+    advice = f". Try {' '.join(flags)}" if flags else ", even in much longer episodes"
+    return [
+        f"No long-run waits are given for {names} under {policies}, as the queues had not "
+        f"settled{advice}. For the waits within an episode, give --warm-up 0."
+    ]
