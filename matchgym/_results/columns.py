@@ -1,15 +1,16 @@
 """The columns of a comparison's printed tables. Each kind of market picks among them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate
-from matchgym._results.rows import summary_rows
+from matchgym._results.rows import SummaryRow, summary_rows
 from matchgym._terminal import number, percent
 
 Columns = dict[str, list[str]]  # the cells under each title
 _Figure = Callable[[PolicyResult], Estimate | None]
 
+PLAY_OUT_KEY = '"By horizon" is the reward without playing out after the last arrival.'
 _NOTHING = "-"
 
 
@@ -40,10 +41,21 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
         "regret": [at_most + _cell(one.final_regret) for one in comparison.policies.values()],
         "behind": _ranking(comparison, lambda policy: policy.final_difference, wide),
     }
+    columns |= play_out_columns(rows)
     if wide:
         columns["reward"] = rewards
         columns["all-time regret"] = _regrets(comparison, lambda policy: policy.all_time_regret)
     return _completed(comparison, columns, wide)
+
+
+def play_out_columns(rows: Collection[SummaryRow]) -> Columns:
+    """The reward with playing out and without, if that matters to any row."""
+    if not any(row.playing_out_matters for row in rows):
+        return {}
+    return {
+        "reward": [number(row.reward, row.reward_stderr) for row in rows],
+        "by horizon": [number(row.reward_by_horizon, row.reward_by_horizon_stderr) for row in rows],
+    }
 
 
 def share_cell(share: float | None, is_bound: bool | None) -> str:

@@ -24,6 +24,7 @@ class PolicyResult:
     suggested_horizon: int | None  # if its regret has not settled
     regret_is_bound: bool
     reward: Curve
+    reward_by_horizon: Estimate | None  # what ``play_out=False`` would give; None if it was given
     offline_regret: Curve | None
     fluid_regret: Curve | None
     dual_regret: Curve | None
@@ -37,7 +38,9 @@ class PolicyResult:
     mean_queues: list[float]
     match_rates: list[float]
     matched_share: list[float | None]  # None for a type that never arrived
+    matched_share_stderr: list[float | None]
     mean_wait: list[float | None]
+    mean_wait_stderr: list[float | None]
     wait_p90: list[float | None] | None  # None with no clock
     waits: Waits | None  # None with no clock, and in a file of format 1 or 2
     counts: dict[str, float]  # an episode's mean, of what its kind of market counts besides
@@ -46,6 +49,7 @@ class PolicyResult:
     difference_from_best: Estimate | None
     settled_difference: Estimate | None
     final_difference: Estimate
+    difference_by_horizon: Estimate | None
 
     @property
     def final_regret(self) -> Estimate | None:

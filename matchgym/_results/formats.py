@@ -30,6 +30,8 @@ _NESTED_FIELDS = {
     "difference_from_best": Estimate,
     "settled_difference": Estimate,
     "final_difference": Estimate,
+    "reward_by_horizon": Estimate,
+    "difference_by_horizon": Estimate,
 }
 
 
@@ -178,8 +180,15 @@ def _upgrade_comparison_2(data: Json) -> Json:
 def _upgrade_comparison_3(data: Json) -> Json:
     """Format 3 named a best policy even if the episodes were too few to tell."""
     added: dict[str, object] = {"differences_from": data["best"]}
-    added_to_policy: dict[str, object] = {}
-    policies = {label: added_to_policy | one for label, one in data["policies"].items()}
+    policies = {}
+    for label, policy in data["policies"].items():
+        added_to_policy = dict.fromkeys(["reward_by_horizon", "difference_by_horizon"])
+        for name in ("matched_share", "mean_wait"):  # their errors were kept only with a clock
+            errors = [None] * len(policy[name])
+            if policy["waits"] is not None:
+                errors = policy["waits"]["by_type"][name]["stderr"]
+            added_to_policy[f"{name}_stderr"] = errors
+        policies[label] = added_to_policy | policy
     return {**data, **added, "format": 4, "policies": policies}
 
 

@@ -1,5 +1,6 @@
 """A comparison as flat rows, for tables."""
 
+import math
 from dataclasses import dataclass
 
 from matchgym._results.comparison import Comparison, PolicyResult
@@ -37,6 +38,17 @@ class SummaryRow:
     mean_wait: float | None = None
     suggested_horizon: int | None = None
     regret_is_bound: bool | None = None
+    reward_by_horizon: float | None = None
+    reward_by_horizon_stderr: float | None = None
+
+    @property
+    def playing_out_matters(self) -> bool:
+        """Whether it changes the reward by more than that reward's standard error."""
+        if self.reward is None or self.reward_by_horizon is None:
+            return False
+        return not math.isclose(
+            self.reward, self.reward_by_horizon, abs_tol=self.reward_stderr or 0
+        )
 
 
 @dataclass(frozen=True)
@@ -102,6 +114,8 @@ def summary_row(policy: PolicyResult) -> SummaryRow:
         mean_wait=policy.mean_wait[0] if has_one_type else None,
         suggested_horizon=policy.suggested_horizon,
         regret_is_bound=policy.regret_is_bound,
+        reward_by_horizon=_mean(policy.reward_by_horizon),
+        reward_by_horizon_stderr=_stderr(policy.reward_by_horizon),
     )
 
 
@@ -114,10 +128,8 @@ def type_rows(comparison: Comparison) -> list[TypeRow]:
             matched_share=policy.matched_share[i],
             mean_wait=policy.mean_wait[i],
             wait_p90=policy.wait_p90[i] if policy.wait_p90 else None,
-            matched_share_stderr=policy.waits.by_type.matched_share.stderr[i]
-            if policy.waits
-            else None,
-            mean_wait_stderr=policy.waits.by_type.mean_wait.stderr[i] if policy.waits else None,
+            matched_share_stderr=policy.matched_share_stderr[i],
+            mean_wait_stderr=policy.mean_wait_stderr[i],
         )
         for i, name in enumerate(comparison.network.types)
         for label, policy in comparison.policies.items()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._errors import InputError, TooFewOffers
+from matchgym._runs.lossy import lossy_matches
 from matchgym._runs.predictor import Predictor
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.protocol import one_at_a_time
@@ -25,6 +26,7 @@ class Totals(NamedTuple):
     made: np.ndarray  # (rows, d)
     duration: np.ndarray  # (rows,)
     counts: np.ndarray  # (rows, counts) those that the kind keeps of its own
+    by_horizon: np.ndarray  # (rows,) the reward without playing out, or NaN
 
 
 class Outcome(NamedTuple):
@@ -34,6 +36,7 @@ class Outcome(NamedTuple):
     totals: Totals
     illegal: int
     recordings: list[Recording]  # that cover the episodes between them, if this kind keeps any
+    lossy: np.ndarray | None = None  # (checkpoints,) such matches so far, if it ran in Python
 
 
 def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
@@ -70,6 +73,7 @@ def _totals(markets: Markets, run: Run) -> Totals:
         made=state.made[:, :-1].astype(float),
         duration=state.counters["now"] - start_time,
         counts=markets.setup.rulebook.counts(state),
+        by_horizon=markets.setup.rulebook.reward_by_horizon(state),
     )
 
 
@@ -103,6 +107,7 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
     predict = _predictor_for(env, prepared, seeds[0], run)
 
     rewards = np.empty((rows, len(checkpoints)))
+    lossy = np.zeros_like(rewards)
     totals = _totals(markets, run)
     illegal = 0
     # With several steps a period, rows reach a checkpoint, and the end, at different steps.
@@ -119,13 +124,14 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
         due = running & (info["period"] == checkpoints.take(reached, mode="clip"))
         if due.any():
             rewards[due, reached[due]] = markets.collected()[due]
+            lossy[due, reached[due]] = lossy_matches(markets, run)[due]
             reached[due] += 1
             ended = due & (reached == len(checkpoints))
             running[ended] = False
             if ended.any():
                 for kept, latest in zip(totals, _totals(markets, run), strict=True):
                     kept[ended] = latest[ended]
-    return Outcome(rewards, totals, illegal, recordings)
+    return Outcome(rewards, totals, illegal, recordings, lossy.sum(axis=0))
 
 
 def _predictor_for(
@@ -153,6 +159,7 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
     markets = prepared.env.markets
     recordings = []
     rewards = np.empty((len(seeds), len(run.spec.checkpoints)))
+    lossy = np.zeros_like(rewards)
     totals = []
     illegal = 0
     for row, seed in enumerate(seeds):
@@ -172,7 +179,8 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
                 illegal += info["illegal"]
                 run.periods_played += info["period"] - period_before
             rewards[row, k] = markets.collected()[0]
+            lossy[row, k] = lossy_matches(markets, run)[0]
         totals.append(_totals(markets, run))
         recordings = [combined(recordings)] if recordings else []  # a histogram is large
     stacked = Totals(*(np.concatenate(parts) for parts in zip(*totals, strict=True)))
-    return Outcome(rewards, stacked, illegal, recordings)
+    return Outcome(rewards, stacked, illegal, recordings, lossy.sum(axis=0))

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from matchgym._results.estimates import Curve, Estimate
+from matchgym._results.estimates import Curve, Estimate, Estimates
 
 _ROUNDING = 1e-13
 
@@ -74,6 +74,16 @@ class RunningRatio:
         residual[residual < _ROUNDING * yy] = 0
         correction = self._count / (self._count - 1) if self._count > 1 else np.nan
         return np.sqrt(residual * correction) / np.where(x > 0, x, np.nan)
+
+    def estimates(self, has_error: bool) -> Estimates:
+        """If the cells are in one row."""
+        errors = self.stderr if has_error else np.full_like(self.stderr, np.nan)
+        return Estimates(with_none(self.mean), with_none(errors))
+
+
+def with_none(values: np.ndarray) -> list[float | None]:
+    """In place of NaN, which JSON lacks."""
+    return [None if np.isnan(value) else value for value in values.tolist()]
 
 
 def estimate(values: np.ndarray, has_error: bool) -> Estimate:

@@ -10,10 +10,11 @@ from matchgym._kinds.parts.benchmarks import BenchmarkValues
 from matchgym._results.estimates import Curve, Peak
 from matchgym._results.waits import Waits
 from matchgym._runs.episodes import Outcome, Totals
-from matchgym._runs.means import RunningMean
+from matchgym._runs.means import RunningMean, RunningRatio
 from matchgym._runs.run import Run
 from matchgym._runs.waits import WaitTally
 from matchgym._runs.worst import WorstPeriod
+from matchgym.market._network import Network
 from matchgym.wrappers._account import is_rounding
 
 
@@ -25,7 +26,9 @@ class Flows(NamedTuple):
     mean_queues: list[float]
     match_rates: list[float]
     matched_share: list[float | None]
+    matched_share_stderr: list[float | None]
     mean_wait: list[float | None]
+    mean_wait_stderr: list[float | None]
     wait_p90: list[float | None] | None
     waits: Waits | None
     counts: dict[str, float]
@@ -40,6 +43,7 @@ class Tally:
     Attributes:
         illegal: The number of illegal actions.
         exact: At each checkpoint, whether the optimum was exact in every episode.
+        lossy: The lossy matches by each checkpoint in all episodes, if the policy ran in Python.
     """
 
     def __init__(self, run: Run, batch_interval: int) -> None:
@@ -55,9 +59,15 @@ class Tally:
         d = len(run.spec.network.matches)
         self._count_names = run.spec.setup.rulebook.count_names
         counts = np.zeros(len(self._count_names))
-        self._sums = Totals(np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()), counts)
+        self._sums = Totals(
+            np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()), counts, np.zeros(())
+        )
+        self._matched_share = RunningRatio()
+        self._mean_wait = RunningRatio()
         self._waits: WaitTally | None = None
         self._time_scale = run.spec.setup.rulebook.time_scale(run.spec.network) or 1
+        self._by_horizon_blocks: list[np.ndarray] = []
+        self.lossy = np.zeros(len(run.spec.checkpoints))
         self.illegal = 0
         self.exact = np.ones(len(run.spec.checkpoints), bool)
 
@@ -81,6 +91,13 @@ class Tally:
 
         for total, by_episode in zip(self._sums, outcome.totals, strict=True):
             total += by_episode.sum(axis=0)
+        arrived, waited, made = outcome.totals[:3]
+        self._matched_share.add(_agents_matched(self._spec.network, made), arrived)
+        waited = np.maximum(waited, 0)  # rounding can go below 0
+        self._mean_wait.add(waited / self._time_scale, arrived)
+        self._by_horizon_blocks.append(outcome.totals.by_horizon)
+        if outcome.lossy is not None:
+            self.lossy += outcome.lossy
         self.illegal += outcome.illegal
         self.add_waits(outcome)
 
@@ -138,6 +155,15 @@ class Tally:
     def is_rising(self) -> bool:
         return self._run.settled.is_rising(self.regret, self._batch_interval)
 
+    @property
+    def made_lossy_matches(self) -> bool:
+        return bool(self._sums.made[self._run.benchmarks.lossy].any())
+
+    @property
+    def by_horizon(self) -> np.ndarray:
+        """Each episode's reward without playing out, or NaN in a kind that has none."""
+        return np.concatenate(self._by_horizon_blocks)
+
     def flows(self) -> Flows:
         """From the recordings if there are any, and otherwise over whole episodes."""
         flows = self._whole_episodes()
@@ -150,7 +176,9 @@ class Tally:
             duration=self._waits.last_arrival - self._start_time,
             mean_queues=self._waits.mean_queues,
             matched_share=waits.by_type.matched_share.mean,
+            matched_share_stderr=waits.by_type.matched_share.stderr,
             mean_wait=waits.by_type.mean_wait.mean,
+            mean_wait_stderr=waits.by_type.mean_wait.stderr,
             wait_p90=self._waits.wait_p90,
             waits=waits,
         )
@@ -165,21 +193,21 @@ class Tally:
         return self._spec.setup.rulebook.start_time(self._spec.start.replay) / self._time_scale
 
     def _whole_episodes(self) -> Flows:
-        network = self._spec.network
         episodes = len(self._spec.seeds)
-        arrived, waited, made, duration, counts = self._sums
+        arrived, waited, made, duration, counts, _ = self._sums
         waited = waited / self._time_scale
         duration = duration / self._time_scale
-        member, need = network.sparse_matrix
-        taken = need * made[:, None]  # by each match, of each of its member types
-        matched = np.bincount(member.ravel(), weights=taken.ravel(), minlength=len(network.types))
+        matched_share = self._matched_share.estimates(self.has_error)
+        mean_wait = self._mean_wait.estimates(self.has_error)
         return Flows(
             duration=float(duration / episodes),
             arrived=(arrived / episodes).tolist(),
             mean_queues=(waited / (duration or np.inf)).tolist(),  # by Little's law
             match_rates=(made / (episodes * float(self._spec.horizon))).tolist(),
-            matched_share=_per_agent(matched, arrived),
-            mean_wait=_per_agent(np.maximum(waited, 0), arrived),  # rounding can go below 0
+            matched_share=matched_share.mean,
+            matched_share_stderr=matched_share.stderr,
+            mean_wait=mean_wait.mean,
+            mean_wait_stderr=mean_wait.stderr,
             wait_p90=None,
             waits=None,
             counts=dict(zip(self._count_names, (counts / episodes).tolist(), strict=True)),
@@ -192,6 +220,9 @@ def _regret(benchmark: np.ndarray, rewards: np.ndarray) -> np.ndarray:
     return regret
 
 
-def _per_agent(totals: np.ndarray, agents: np.ndarray) -> list[float | None]:
-    pairs = zip(totals.tolist(), agents.tolist(), strict=True)
-    return [total / count if count else None for total, count in pairs]
+def _agents_matched(network: Network, made: np.ndarray) -> np.ndarray:
+    """From the matches made, shape (episodes, d), to the agents in them, shape (episodes, n)."""
+    member, need = network.sparse_matrix
+    matched = np.zeros((len(network.types), len(made)))
+    np.add.at(matched, member, need[:, :, None] * made.T[:, None, :])
+    return matched.T

@@ -7,7 +7,7 @@ import numpy as np
 from matchgym._results.estimates import Estimates
 from matchgym._results.waits import Fates, Waits
 from matchgym._runs.drift import Drift
-from matchgym._runs.means import RunningMean, RunningRatio
+from matchgym._runs.means import RunningMean, RunningRatio, with_none
 from matchgym.engine._waits import (
     AFTER_WARM_UP,
     AT_LAST_ARRIVAL,
@@ -48,7 +48,7 @@ class _FateTally:
     def fates(self, part: int, has_error: bool, unsettled: np.ndarray) -> Fates:
         def estimates(mean: np.ndarray, stderr: np.ndarray) -> Estimates:
             errors = stderr[part] if has_error else np.full_like(stderr[part], np.nan)
-            return Estimates(_with_none(mean[part]), _with_none(errors))
+            return Estimates(with_none(mean[part]), with_none(errors))
 
         def waits(ratio: RunningRatio) -> Estimates:
             return estimates(*np.where(unsettled, np.nan, [ratio.mean, ratio.stderr]))
@@ -119,7 +119,7 @@ class WaitTally:
     @property
     def wait_p90(self) -> list[float | None]:
         waits = np.array([percentile(bins, 0.9) for bins in self._histogram])
-        return _with_none(np.where(self._unsettled, np.nan, waits / self._time_scale))
+        return with_none(np.where(self._unsettled, np.nan, waits / self._time_scale))
 
     def waits(self, has_error: bool) -> Waits:
         growth = self._growth.curve(has_error)
@@ -129,8 +129,3 @@ class WaitTally:
             by_slot=[self._by_part.fates(part, has_error, self._unsettled) for part in parts],
             queue_growth=Estimates(list(growth.mean), list(growth.stderr)),
         )
-
-
-def _with_none(values: np.ndarray) -> list[float | None]:
-    """In place of NaN, which JSON lacks."""
-    return [None if np.isnan(value) else value for value in values.tolist()]

@@ -181,6 +181,10 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """Of each row's episode so far, with a column for each of ``count_names``."""
         return np.zeros((len(state.counters), 0))
 
+    def reward_by_horizon(self, state: State[Own]) -> np.ndarray:
+        """Of each row's finished episode, without playing out. NaN in a kind that has none."""
+        return np.full(len(state.counters), np.nan)
+
     def record_waits(self, state: State[Own], network: Network, window: Window) -> State[Own]:
         """The state, set to put the waits of each row's next episode in a new ``recording``."""
         return state

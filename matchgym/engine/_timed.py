@@ -101,6 +101,9 @@ def _play(rules: TimedRules, state: TimedState, row: int, action: int) -> float:
         if rules.matches.multi_match:
             return reward
     close_step(rules, state, row)
+    clock = state.own.clocks[row]
+    if was_last_arrival(clock):
+        clock["by_horizon"] = _collected(rules, state, row)
     return reward - run_on(rules, state, row)
 
 
@@ -130,6 +133,12 @@ def close_step(rules: TimedRules, state: TimedState, row: int) -> None:
             _end_arrivals(state, row)
     elif clock["step"] == LAST_CALL:
         _end_last_call(state, row)
+
+
+@routine
+def was_last_arrival(clock: np.void) -> bool:
+    """Of the step that has just been closed."""
+    return clock["stage"] != ARRIVING and clock["step"] == ARRIVAL
 
 
 @routine
@@ -393,6 +402,9 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
 
     def holding_costs(self, state: TimedState) -> np.ndarray:
         return np.stack([state.own.clocks["cost"], state.own.clocks["paid"]])
+
+    def reward_by_horizon(self, state: TimedState) -> np.ndarray:
+        return state.own.clocks["by_horizon"].copy()
 
     def recording(self, state: TimedState) -> Recording:
         return state.own.recording

@@ -68,6 +68,7 @@ CLOCK = np.dtype(
         ("cost_rate", float),  # what those who wait cost to hold, a microsecond
         ("cost", float),  # holding costs up to now
         ("paid", float),  # holding costs up to the last action
+        ("by_horizon", float),  # the reward up to the last arrival's step, once that is over
     ]
 )
 

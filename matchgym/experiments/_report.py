@@ -3,9 +3,10 @@
 import html
 
 from matchgym._kinds import kind_of
-from matchgym._results.columns import Columns
+from matchgym._results.columns import PLAY_OUT_KEY, Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import beyond_noise, errors_in_interval
+from matchgym._results.rows import summary_rows
 from matchgym._results.type_columns import band_columns
 from matchgym._terminal import counted, joined, paragraph, text_table
 from matchgym._text import printable
@@ -97,10 +98,22 @@ def _verdict(comparison: Comparison) -> str:
         sentence = f"{joined(winners)} are tied for {measure}"
     if comparison.suggested_horizon:
         return f"{sentence}, but not all regret has settled."
+    if ahead := _ahead_by_horizon(comparison):
+        return f"{sentence}; by the horizon, {best} is behind {joined(ahead)}."
     behind = [label for label in winners if _is_behind_when_settled(comparison, label)]
     if behind and not comparison.by_reward:
         return f"{sentence}; on settled regret {best} is ahead of {joined(behind)}."
     return f"{sentence}."
+
+
+def _ahead_by_horizon(comparison: Comparison) -> list[str]:
+    """Of the best policy, beyond noise."""
+    ahead = []
+    for label, policy in comparison.policies.items():
+        gap = policy.difference_by_horizon
+        if gap is not None and beyond_noise(-gap.mean, gap.stderr, comparison.episodes):
+            ahead.append(label)
+    return ahead
 
 
 def _is_behind_when_settled(comparison: Comparison, label: str) -> bool:
@@ -130,6 +143,8 @@ def _key(comparison: Comparison, wide: bool) -> str:
     for label, policy in comparison.policies.items():
         if policy.other_information:
             sentences.append(f"{label} (*) {joined(policy.other_information)}.")
+    if any(row.playing_out_matters for row in summary_rows(comparison).values()):
+        sentences.append(PLAY_OUT_KEY)
     sentences += kind_of(comparison.network).report.key(comparison)
     if wide:
         sentences.append(f"Differences are paired, and from {comparison.best}.")

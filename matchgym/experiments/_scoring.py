@@ -10,6 +10,7 @@ from matchgym._kinds.parts.benchmarks import NoOptimum, RunSpec
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve
 from matchgym._runs.entrants import Entrants, other_information
+from matchgym._runs.lossy import probe_length, rise_in_a_probe, rise_within_episodes
 from matchgym._runs.means import estimate
 from matchgym._runs.measure import measure
 from matchgym._runs.prepared import PreparedPolicy
@@ -88,20 +89,21 @@ def _policy_result(
     assert reward is not None and regret is not None
     paired_error = tally.has_error or best.has_error
 
-    can_rise = spec.optimum and run.benchmarks.regret_can_settle
-    rising = can_rise and tally.is_rising
-    suggested_horizon = run.benchmarks.horizon_to_settle
-    if rising and suggested_horizon is None:
-        suggested_horizon = round_up(10 * spec.horizon)
+    shows_rise = _horizon_that_shows_a_rise(prepared, tally, run)
+    by_horizon = behind_by_horizon = None
+    if spec.setup.settings.play_out and not np.isnan(tally.by_horizon).any():
+        by_horizon = estimate(tally.by_horizon, tally.has_error)
+        behind_by_horizon = estimate(best.by_horizon - tally.by_horizon, paired_error)
 
     result = PolicyResult(
         sees=prepared.sees,
         settings=_changed_settings(prepared, spec),
         other_information=other_information(prepared, everyone),
         bound=run.benchmarks.guarantee(prepared.policy.name) if prepared.is_standard else None,
-        suggested_horizon=suggested_horizon,
+        suggested_horizon=run.benchmarks.horizon_to_settle or shows_rise,
         regret_is_bound=not tally.exact.all(),
         reward=reward,
+        reward_by_horizon=by_horizon,
         offline_regret=None,
         fluid_regret=tally.curve("fluid_regret"),
         dual_regret=tally.curve("dual_regret"),
@@ -109,12 +111,13 @@ def _policy_result(
         settled_regret=None,
         net_regret=None,
         share_of_optimum=None,
-        rising=rising,
+        rising=shows_rise is not None,
         **tally.flows()._asdict(),
         illegal=tally.illegal,
         difference_from_best=None,
         settled_difference=None,
         final_difference=estimate(tally.regret[:, -1] - best.regret[:, -1], paired_error),
+        difference_by_horizon=behind_by_horizon,
     )
     if not spec.optimum:
         return result
@@ -133,6 +136,18 @@ def _policy_result(
         difference_from_best=tally.worst.less(best.worst).estimate(paired_error),
         settled_difference=estimate(tally.settled - best.settled, paired_error),
     )
+
+
+def _horizon_that_shows_a_rise(prepared: PreparedPolicy, tally: Tally, run: Run) -> int | None:
+    """A longer one to try, or None if the policy's regret is not rising."""
+    if not (run.spec.optimum and run.benchmarks.regret_can_settle):
+        return None
+    longer = round_up(10 * run.spec.horizon)
+    if tally.is_rising or rise_within_episodes(tally.lossy, run):
+        return longer
+    if prepared.rule and tally.made_lossy_matches and rise_in_a_probe(prepared, run):
+        return max(longer, round_up(probe_length(run)))
+    return None
 
 
 def _changed_settings(prepared: PreparedPolicy, spec: RunSpec) -> dict[str, object]:

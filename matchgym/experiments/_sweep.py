@@ -45,6 +45,8 @@ _MEASURES = (
     "share_of_optimum",
     "matched_share",
     "mean_wait",
+    "reward_by_horizon",
+    "reward_by_horizon_stderr",
     "episodes",
     "by_type",
 )

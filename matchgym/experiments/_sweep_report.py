@@ -4,7 +4,7 @@ import re
 
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.report import UNSETTLED
-from matchgym._results.columns import Columns, share_cell
+from matchgym._results.columns import PLAY_OUT_KEY, Columns, play_out_columns, share_cell
 from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import FEW_TYPES, Sweep, SweepRow
 from matchgym._results.type_columns import share_and_wait
@@ -15,7 +15,10 @@ _BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def sweep_text(sweep: Sweep) -> str:
-    parts = [_table(_label_columns(sweep.rows) | _figure_columns(sweep))]
+    labels = _label_columns(sweep.rows)
+    parts = [_table(labels | _figure_columns(sweep))]
+    if played_out := play_out_columns([row.figures for row in sweep.rows]):
+        parts.append(_table(labels | played_out))
     if by_type := _type_columns(sweep.rows):
         parts.append(_table(by_type))
     if notes := _key(sweep.rows) + _notes(sweep.rows):
@@ -46,6 +49,8 @@ def _key(rows: list[SweepRow]) -> list[str]:
     sentences = []
     if episodes := [row.episodes for row in rows if row.episodes > 1]:
         sentences.append(errors_key(min(episodes)))
+    if any(row.figures.playing_out_matters for row in rows):
+        sentences.append(PLAY_OUT_KEY)
     if any(len(row.by_type) > FEW_TYPES for row in rows):
         sentences.append("Each type's matched share and wait are in sweep_types.csv.")
     return sentences

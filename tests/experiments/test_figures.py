@@ -100,6 +100,15 @@ def test_a_sweep_shows_that_riders_wait_less_with_more_drivers(tmp_path):
     assert pd.read_csv(tmp_path / "sweep_types.csv").type.tolist() == ["rider", "driver"] * 2
 
 
+def test_with_no_clock_each_types_wait_has_an_error():
+    network = load_network("pair").with_types(patience=10)
+    runs = [compare(network, "max-reward", horizon=100, episodes=4, seed=k) for k in range(60)]
+    rows = pd.concat([run.type_table().iloc[:1] for run in runs])
+    for name in ("matched_share", "mean_wait"):
+        typical_error = np.sqrt(np.mean(rows[f"{name}_stderr"] ** 2))
+        assert typical_error == pytest.approx(rows[name].std(), rel=0.25)
+
+
 def test_networks_with_other_types_share_a_csv(tmp_path):
     study = {"networks": ["pair", taxis(10), "kidney-days"], "policies": ["max-reward"]}
     swept = sweep(study | {"episodes": 2, "optimum": False}, tmp_path, workers=1)

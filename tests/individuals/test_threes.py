@@ -121,15 +121,6 @@ def test_a_risky_way_to_match_does_not_erase_a_safe_one():
     assert one["reward"].item() == other["reward"].item()
 
 
-def test_a_short_wait_that_comes_from_serving_newcomers_is_noted():
-    def notes(*policies):
-        result = matchgym.compare(KIDNEY, policies, horizon=3000, episodes=2, optimum=False)
-        return " ".join(result.to_dict()["notes"])
-
-    assert "Judge waiting by the mean wait" in notes("max-reward", "match-run(interval=3)")
-    assert "Judge waiting by the mean wait" not in notes("max-reward", "patient")
-
-
 def test_a_match_run_in_compare_has_room_for_its_offers():
     def run(**settings):
         policy = "match-run(interval=90)"

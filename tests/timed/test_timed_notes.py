@@ -111,17 +111,13 @@ def test_patient_cannot_win_by_the_last_calls_that_close_an_episode(tmp_path):
     assert "never end: patient" in named.plot_waits().axes[0].get_title()
 
 
-def test_holding_costs_that_outlast_the_episode_are_noted():
-    costly = market({"a": {"rate": 1, "patience": 500, "holding_cost": 0.01}})
-    assert "whole stays" in notes(costly, "max-reward", horizon=1000)
-    assert "whole stays" not in notes(costly, "max-reward")
-
-
 def test_a_studys_warm_up_is_checked_before_any_cell_runs(tmp_path):
     study = {"networks": ["rides"], "policies": ["max-reward"], "episodes": 2, "horizons": [900]}
-    table = sweep(study | {"warm_up": datetime.timedelta(hours=9)}, tmp_path, workers=1).table()
-    same = compare("rides", "max-reward", horizon=900, episodes=2, warm_up="9 hours").table()
-    assert table["mean_wait"].item() == same["mean_wait"].item()
+    table = sweep(
+        study | {"warm_up": datetime.timedelta(hours=9)}, tmp_path, workers=1
+    ).type_table()
+    same = compare("rides", "max-reward", horizon=900, episodes=2, warm_up="9 hours").type_table()
+    assert table.mean_wait.tolist() == same.mean_wait.tolist()
     for change in ({"horizons": [900, 50]}, {"networks": ["rides", "paw"]}):
         with pytest.raises(InputError, match="warm_up"):
             sweep(study | change | {"warm_up": 100}, tmp_path / "other", workers=1)

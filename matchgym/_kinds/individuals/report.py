@@ -1,6 +1,5 @@
 """The notes of a comparison of individuals, and the bands that it may be split by."""
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,7 +11,6 @@ from matchgym._kinds.individuals.fitter import rows_remarks
 from matchgym._kinds.timed.report import TimedReport, optimum_notes
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
-from matchgym._results.rows import wait_rows
 from matchgym._terminal import joined, number
 from matchgym.engine._individuals.bands import banding_at, usual_banding
 from matchgym.engine._waits import Banding
@@ -26,14 +24,13 @@ _TAKE_THE_FIRST = ("max-reward", "patient")
 _IGNORE_REWARDS = ("fcfm", "random", "ranking")
 _SOLVE_THE_POOL = ("match-run", "reoptimize")
 _DISTORTING = 0.1
-_ENOUGH_AGENTS = 200  # of a type in an episode, for its waits to be remarked on
 
 
 class IndividualReport(TimedReport):
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
         notes = self.episode_notes(comparison)
         notes += optimum_notes(comparison) + _failure_notes(comparison) + _cut_off_notes(comparison)
-        notes += _rounding_notes(comparison) + _order_notes(comparison)
+        notes += _rounding_notes(comparison)
         return notes + rows_remarks(comparison.network, "a saved result")
 
     def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
@@ -129,25 +126,6 @@ def _rounding_notes(comparison: Comparison) -> list[str]:
         "With matches of three, a large pool's matching is rounded from a "
         f"fractional one. So {joined(labels)} may earn a few per cent less than an exact solver."
     ]
-
-
-def _order_notes(comparison: Comparison) -> list[str]:
-    """If one policy's matched agents wait far less than another's, but not its agents in all."""
-    rows = [
-        row
-        for row in wait_rows(comparison, by_slot=False)
-        if row.wait_if_matched and row.mean_wait and row.agents >= _ENOUGH_AGENTS
-    ]
-    for one, other in itertools.permutations(rows, 2):
-        assert one.wait_if_matched and other.wait_if_matched and one.mean_wait and other.mean_wait
-        seems_quicker = one.wait_if_matched < 0.8 * other.wait_if_matched
-        if one.type == other.type and seems_quicker and one.mean_wait > 0.92 * other.mean_wait:
-            return [
-                f"For {one.type}, the wait if matched is shorter under {one.policy} than under "
-                f"{other.policy}, but the mean wait of all is hardly so. Judge waiting by the "
-                "mean wait of all, which --wide shows."
-            ]
-    return []
 
 
 def _cut_off_notes(comparison: Comparison) -> list[str]:

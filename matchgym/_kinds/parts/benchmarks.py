@@ -192,6 +192,7 @@ class RunBenchmarks(ABC):
         regret_can_settle: Whether a good policy's regret stops growing, so that it is worth saying
             when one's has not.
         horizon_to_settle: A longer horizon, if this run's is too short for that.
+        lossy: The indices of the matches that a policy with bounded regret must stop making.
     """
 
     def __init__(self, spec: RunSpec) -> None:
@@ -201,6 +202,7 @@ class RunBenchmarks(ABC):
         self.walks: Walks | None = None
         self.regret_can_settle = False
         self.horizon_to_settle: int | None = None
+        self.lossy = np.zeros(0, int)
         self._rules = spec.setup.rulebook.make_rules(spec.network, spec.setup.settings)
 
     def new_markets(self, seeds: Sequence[int]) -> Markets:

@@ -9,7 +9,6 @@ from matchgym._kinds.of_types.notes import (
     tie_caveats,
 )
 from matchgym._kinds.parts.report import Report
-from matchgym._kinds.timed.defaults import leaves_in_time
 from matchgym._results.columns import Columns, reward_columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.type_columns import slot_columns, type_columns
@@ -63,9 +62,7 @@ class TimedReport(Report):
             if np.isinf(comparison.network.patience).all():
                 notes.append("No type has a patience, so nobody leaves.")
             notes += _part_cycle_notes(comparison)
-        if comparison.settings.play_out:
-            notes += _overtime_notes(comparison)
-        else:
+        if not comparison.settings.play_out:
             notes += _episode_end_notes(comparison)
         return notes
 
@@ -99,18 +96,6 @@ def _part_cycle_notes(comparison: Comparison) -> list[str]:
     return [
         f"An episode covers {cycles:.0%} of a cycle, so some slots count for more than their "
         f"share. A whole one is about {cycle:,.0f} arrivals."
-    ]
-
-
-def _overtime_notes(comparison: Comparison) -> list[str]:
-    """If the stays that are paid for after the last arrival are long beside the episode."""
-    network = comparison.network
-    stays = network.patience[(network.holding_costs > 0) & leaves_in_time(network)]
-    if stays.max(initial=0) <= comparison.best_policy.duration / 5:
-        return []
-    return [
-        "Those who are left at the end pay holding costs for their whole stays, which are long "
-        "for this horizon. --no-play-out stops the costs at the last arrival."
     ]
 
 

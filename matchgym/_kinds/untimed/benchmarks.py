@@ -72,6 +72,8 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
             self.regret_can_settle = is_idealised(network)
         if self.regret_can_settle and spec.horizon < 2 * settling_times(network).max():
             self.horizon_to_settle = settled_horizon(network)
+        if self.regret_can_settle and network.plan.epsilon > 0:  # or the optimum may need them too
+            self.lossy = np.flatnonzero(network.plan.losses > 0)
 
     def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         network = self.spec.network

@@ -201,6 +201,9 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def recording(self, state: IndividualState) -> Recording:
         return state.own.recording
 
+    def reward_by_horizon(self, state: IndividualState) -> np.ndarray:
+        return state.own.clocks["by_horizon"].copy()
+
     def counts(self, state: IndividualState) -> np.ndarray:
         counts = state.own.turns
         return np.column_stack([counts["with_offers"], counts["cut_off"], counts["failed"]])

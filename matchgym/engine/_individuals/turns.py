@@ -26,7 +26,7 @@ from matchgym.engine._individuals.pool import (
 from matchgym.engine._individuals.view import wait_of
 from matchgym.engine._lines import is_taken, next_seat
 from matchgym.engine._state import NO_ARRIVAL
-from matchgym.engine._timed import close_step, open_step, run_on
+from matchgym.engine._timed import close_step, open_step, run_on, was_last_arrival
 from matchgym.engine._timed_state import (
     ARRIVAL,
     FIRST_ORDER,
@@ -88,6 +88,9 @@ def _act(rules: Rules, state: State, row: int, action: int) -> float:
     if action < rules.offers:
         reward += _attempt(rules, state, row, as_int64(state.own.offers[row, action]))
     close_step(rules, state, row)
+    clock = state.own.clocks[row]
+    if was_last_arrival(clock):
+        clock["by_horizon"] = collected(rules, state, row)
     return reward
 
 

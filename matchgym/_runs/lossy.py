@@ -1,0 +1,67 @@
+"""Regret that grows too slowly for its curve to show it.
+
+A *lossy* match pays less than the plan's prices of its members, and the difference is lost for
+good. So if a policy keeps making them, however seldom, its regret has no bound. Unlike regret,
+their count has no noise from the queues.
+
+At a steady rate, periods 2t to 4t have twice as many as periods t to 2t. If the rate falls fast
+enough for regret to be bounded, they have fewer.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from matchgym._runs.prepared import PreparedPolicy
+from matchgym._runs.run import Run
+from matchgym.engine._markets import Markets
+
+_LONGEST_PROBE = 1_000_000
+_FEWEST_MATCHES = 10  # fewer may be one stroke of bad luck
+_LAST_SHARE = 0.9  # of an episode: a policy that knows the horizon may clear its queues at the end
+
+
+def lossy_matches(markets: Markets, run: Run) -> np.ndarray:
+    """How many each market has made."""
+    return markets.state.made[:, run.benchmarks.lossy].sum(axis=1)
+
+
+def rise_within_episodes(so_far: np.ndarray, run: Run) -> bool:
+    """From how many had been made by each checkpoint, in all the episodes together."""
+    if run.spec.start.queues is not None:  # the best way to drain them may be lossy
+        return False
+    marks = _LAST_SHARE * run.spec.horizon * np.array([1 / 4, 1 / 2, 1])
+    columns = run.spec.checkpoints.searchsorted(marks, "right") - 1
+    if columns[0] < 0 or (np.diff(columns) == 0).any():
+        return False
+    return _outnumber_the_earlier(*np.diff(so_far[columns]))
+
+
+def probe_length(run: Run) -> int:
+    """As long as the run's episodes end to end, so that its cost is in proportion."""
+    horizon = run.spec.horizon
+    return max(horizon, min(horizon * len(run.spec.seeds), _LONGEST_PROBE))
+
+
+def rise_in_a_probe(prepared: PreparedPolicy, run: Run) -> bool:
+    """Play a compiled policy for one long episode, from an empty start.
+
+    That shows what many short ones cannot: on ``decoy``, ``egpd`` schedules lossy matches from the
+    start, but puts off making them for some 50,000 periods.
+    """
+    assert prepared.rule is not None
+    length = probe_length(run)
+    settings = dataclasses.replace(prepared.setup.settings, horizon=length)
+    seeds = run.spec.seeds[:1]
+    so_far = []
+    for period in (length // 4, length // 2, length):
+        markets = Markets(prepared.setup._replace(settings=settings), 1, prepared.env.markets.rules)
+        markets.seed_and_reset(seeds)
+        prepared.rule.roll_out(markets, seeds, np.array([max(period, 1)]), run.advance)
+        so_far.append(lossy_matches(markets, run)[0])
+    return _outnumber_the_earlier(*np.diff(so_far))
+
+
+def _outnumber_the_earlier(earlier: int, later: int) -> bool:
+    """By more than the standard error of the difference of two Poisson counts."""
+    return bool(later >= _FEWEST_MATCHES and later - earlier > np.sqrt(earlier + later))
