@@ -59,7 +59,7 @@ def test_a_package_imports_only_from_those_above_it():
             top, layer, *_ = f"{name}.".split(".")
             assert name != "matchgym", module  # it would reach every package
             assert top != "matchgym" or layer not in LAYERS[rank + 1 :], module
-            assert top != "gymnasium" or rank >= LAYERS.index("envs"), module
+            assert top != "gymnasium" or rank >= LAYERS.index("_views"), module
             assert top not in ("torch", "stable_baselines3", "sb3_contrib") or own == "sb3", module
 
 

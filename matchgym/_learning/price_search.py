@@ -109,7 +109,7 @@ def threshold(setup: Setup) -> OfferRule:
 
 def threshold_choosing(setup: Setup) -> Choosing:
     """Prices that are linear in the traits, tuned in a short trial."""
-    settings = Settings(last_call=setup.settings.last_call, offers=setup.settings.offers)
+    settings = Settings(last_call=setup.settings.last_call)
     return _tuned_linear_prices(setup.network, settings)
 
 

@@ -43,16 +43,15 @@ class NetOptimum:
         network: A timed network with no match of more than two agents.
         overtime: The microseconds after the last arrival within which an agent's whole stay is paid
             for. One who would leave later costs only until the last arrival.
-        can_discard: Whether under-demanded agents may be sent away as they come.
+        may_discard: True for each type whose agents may be sent away as they come.
     """
 
-    def __init__(self, network: Network, overtime: float, can_discard: bool) -> None:
+    def __init__(self, network: Network, overtime: float, may_discard: np.ndarray) -> None:
         assert network.time_unit is not None
         self._holding_costs = network.holding_costs / MICROSECONDS[network.time_unit]
         self._overtime = overtime
         self._at_once = np.full(len(network.types), -np.inf)  # what an agent can earn as it comes
-        if can_discard:
-            self._at_once[network.plan.under_demanded] = 0
+        self._at_once[may_discard] = 0
         pairs = {}
         for types, reward in zip(network.match_types, network.rewards.tolist(), strict=True):
             if len(types) == 1:

@@ -82,7 +82,7 @@ def _checked_discard(given: object) -> Discard:
         return bool(given)
     if isinstance(given, list | tuple | set) and all(isinstance(name, str) for name in given):
         return tuple(sorted(map(str, set(given)))) or False
-    raise InputError(f"discard is True, False or a list of types' names, not {quoted(given)}")
+    raise InputError(f"discard must be True or False, or a list of types, not {quoted(given)}")
 
 
 SETTING_NAMES = tuple(field.name for field in fields(Settings))

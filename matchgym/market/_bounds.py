@@ -89,7 +89,8 @@ def all_bounds(network: Network) -> Bounds:
         return found
     if reason:
         return replace(found, missing=found.missing | {"online": reason})
-    return replace(found, online=online_bound(network, discard=not network.time_unit))
+    discarded = network.plan.under_demanded & (network.time_unit is None)  # as by default
+    return replace(found, online=online_bound(network, discarded))
 
 
 def paper_bounds(network: Network) -> Bounds:

@@ -92,16 +92,15 @@ def why_no_bound(network: Network) -> str:
     return why_no_program(network)
 
 
-def online_bound(network: Network, discard: bool) -> float:
+def online_bound(network: Network, discarded: np.ndarray) -> float:
     """The bound on policies that keep every agent until it leaves.
 
-    With ``discard``, it also covers those that turn the under-demanded types away on arrival.
+    It also covers those that turn away, on arrival, the types for which ``discarded`` is true.
     """
     rates = network.slot_rates[0]
     value = solve_online(network, rates).value
-    under_demanded = network.plan.under_demanded
-    if discard and network.holding_costs[under_demanded].any():  # discarding saves these costs
-        value = max(value, solve_online(network, rates, discarded=under_demanded).value)
+    if network.holding_costs[discarded].any():  # discarding saves these costs
+        value = max(value, solve_online(network, rates, discarded).value)
     return value
 
 

@@ -28,11 +28,11 @@ def settings_for(name):
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("name", INDIVIDUALS)
 def test_act_earns_what_compare_reports(name, market):
-    settings = {"horizon": 150, "offers": 3, **settings_for(name)}
+    settings = {"horizon": 150, **settings_for(name)}
     result = matchgym.compare(MARKETS[market], name, episodes=2, **settings)
     earned = []
     for seed in result.seeds:
-        env = make(MARKETS[market], on_illegal="raise", **settings)
+        env = make(MARKETS[market], on_illegal="raise", offers=2000, **settings)
         policy = (
             CLASSES[name](env, seed=seed) if name in ("random", "ranking") else CLASSES[name](env)
         )

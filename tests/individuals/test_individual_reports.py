@@ -82,13 +82,6 @@ def test_offers_that_are_cut_off_are_noted_only_where_that_could_matter():
     assert "cut off" not in notes("patient", offers=1)
 
 
-def test_the_note_on_offers_names_a_policy_that_is_shown_more():
-    policies = ["max-reward", "match-run(interval=7)"]
-    size = {"horizon": 600, "episodes": 1, "optimum": False}
-    notes = " ".join(matchgym.compare("kidney-exchange", policies, **size).notes)
-    assert "32 offers are shown, or 4,096 to match-run(interval=7)." in notes
-
-
 def test_a_sweep_equals_a_comparison(tmp_path):
     study = {
         "networks": [plain.lobby()],

@@ -128,10 +128,9 @@ def test_a_match_run_in_compare_has_room_for_its_offers():
             KIDNEY, policy, horizon=600, episodes=1, optimum=False, **settings
         )
         found = result.to_dict()["policies"][policy]
-        return found["settings"].get("offers"), found["counts"]["turns_cut_off"] > 0
+        return found["counts"]["turns_cut_off"] > 0
 
-    assert run() == (4096, False)
-    assert run(offers=20) == (None, True)
+    assert not run() and run(offers=20)
 
 
 def test_only_incompatible_pairs_enter():

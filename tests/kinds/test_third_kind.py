@@ -240,7 +240,7 @@ def test_a_trained_policy_keeps_a_new_setting():
     )
     model = ChoosyModel(env)
     setattr(model, SETUP, env.markets.setup._replace(settings=trained))
-    with pytest.raises(InputError, match=r"the model was trained with reserve=3$"):
+    with pytest.raises(InputError, match=r"with reserve=3$"):
         model_factory(model)(env)
     assert list(kept_settings(trained)) == [
         "discard",

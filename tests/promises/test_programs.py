@@ -13,6 +13,14 @@ RELEASES = sorted((ROOT / "tests/fixtures").glob("release-*"))
 releases = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
+# The cases in which a policy did not do what its name says. The changelog has the corrections.
+CORRECTED = {
+    "fcfm": ("rides", "clinic"),  # with a clock it made only the plan's matches
+    "random": ("exchange",),  # these two chose among only the first 32 offers
+    "threshold": ("exchange",),
+}
+
+
 def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
@@ -35,6 +43,7 @@ def undo_corrections(release, monkeypatch):
 def test_a_policy_keeps_its_trajectories(release, name, monkeypatch):
     undo_corrections(release, monkeypatch)
     before = recorded(release, "policies")[name]
+    before = {case: before[case] for case in before if not case.startswith(CORRECTED.get(name, ()))}
     assert before
     assert records.trajectories(name, list(before)) == before
 

@@ -157,7 +157,7 @@ def test_a_model_runs_in_compare_with_its_own_settings(algorithm, tmp_path):
     assert table.final_regret["object"] == table.final_regret["folder"]
     assert table.sees.tolist() == ["availability"] * 2
     assert (table.illegal["folder"] > 0) == (algorithm is PPO)
-    with pytest.raises(InputError, match="trained on another network"):
+    with pytest.raises(InputError, match="made for another network"):
         compare("tree8", [tmp_path])
     busier = load_network("paw").with_types(rate=[1, 4, 3, 3], patience=50)
     notes = compare(busier, {"model": tmp_path}, horizon=5, episodes=2).notes

@@ -6,6 +6,7 @@ import numpy as np
 
 from matchgym._kinds.parts.benchmarks import RunBenchmarks, RunSpec, Tracker
 from matchgym.engine._markets import Markets
+from matchgym.engine._of_types import discarded
 from matchgym.engine._state import State
 from matchgym.market._network import Network
 from matchgym.market._online import online_bound, why_no_bound
@@ -116,5 +117,6 @@ class PlanRunBenchmarks(RunBenchmarks):
         has_last_calls = any(one.last_call for one in settings)
         if not self.spec.is_random_from_empty or has_last_calls or why_no_bound(network):
             return None
-        reward_rate = online_bound(network, discard=any(one.discard for one in settings))
+        discards = {one.discard for one in settings}
+        reward_rate = max(online_bound(network, discarded(network, one)) for one in discards)
         return reward_rate * self.spec.horizon / float(network.slot_rates[0].sum())

@@ -18,16 +18,15 @@ _MOST_GROUPS = 3_000_000
 _Group = tuple[int, tuple[int, ...]]  # a match, and the agents who make it
 
 
-def matching_of_counts(network: Network, agents: np.ndarray, discards: bool) -> Matching:
+def matching_of_counts(network: Network, agents: np.ndarray, discarded: np.ndarray) -> Matching:
     """Where any agents can be matched, whenever they came. ``agents`` are ``EVENT`` records.
 
-    Only the number of each match is then fixed. Those who would be discarded go first to whoever
+    Only the number of each match is then fixed. Those of the ``discarded`` types go first to whoever
     already waits, as only then can actions make their matches.
     """
     counts = np.bincount(agents["type"], minlength=len(network.types))
     assignment = _Assignment(network, agents["type"], best_counts(network, counts))
-    if discards:
-        assignment.offer_to(np.flatnonzero(network.plan.under_demanded[agents["type"]]).tolist())
+    assignment.offer_to(np.flatnonzero(discarded[agents["type"]]).tolist())
     assignment.offer_to(range(len(agents)))
     relaxed = Simplex(*network.sparse_matrix, network.rewards, counts / counts.sum())
     prices = relaxed.prices[agents["type"]] * network.rewards.max()

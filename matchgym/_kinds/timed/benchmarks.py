@@ -25,6 +25,7 @@ from matchgym._offline.net import NetOptimum
 from matchgym._offline.timed import Optima, TimedOptimum
 from matchgym._work import TooCostly
 from matchgym.engine._markets import Markets
+from matchgym.engine._of_types import discarded
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import State
 from matchgym.engine._timed_state import LONGEST_PLAY_OUT, TimedRules, TimedState
@@ -155,8 +156,10 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
 def _net_optimum(spec: RunSpec) -> NetOptimum:
     """On the easiest terms that any policy has, so that none can beat it."""
     overtime = LONGEST_PLAY_OUT if spec.setup.settings.play_out else 0.0
-    can_discard = any(settings.discard for settings in spec.policy_settings)
-    return NetOptimum(spec.network, overtime, can_discard)
+    may_discard = np.zeros(len(spec.network.types), bool)
+    for settings in spec.policy_settings:
+        may_discard |= discarded(spec.network, settings.discard)
+    return NetOptimum(spec.network, overtime, may_discard)
 
 
 def no_stay_is_drawn(spec: RunSpec) -> bool:
@@ -184,7 +187,7 @@ class TimedBenchmarks(Benchmarks):
         network, settings, _ = markets.setup
         agents = _agents(markets.rules, markets.state, 0, markets.state.counters["counted"][0])
         if (agents["leaves"] >= agents["time"][-1]).all():
-            return matching_of_counts(network, agents, bool(settings.discard))
+            return matching_of_counts(network, agents, discarded(network, settings.discard))
         return matching_of_stays(network, agents)
 
     def why_out_of_reach(self, setup: Setup) -> str:

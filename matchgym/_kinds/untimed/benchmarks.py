@@ -19,6 +19,7 @@ from matchgym._kinds.parts.benchmarks import (
 from matchgym._offline.optimum import offline_optimum
 from matchgym._work import check_for_stop
 from matchgym.engine._markets import Markets
+from matchgym.engine._of_types import discarded
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._state import State
 from matchgym.engine._untimed import count_arrivals, list_arrivals
@@ -147,7 +148,7 @@ class UntimedBenchmarks(Benchmarks):
         agents["type"] = np.append(at_start, arrivals)
         agents["time"][len(at_start) :] = np.arange(len(arrivals))
         agents["leaves"] = np.inf  # as far as the optimum knows
-        return matching_of_counts(network, agents, bool(settings.discard))
+        return matching_of_counts(network, agents, discarded(network, settings.discard))
 
     def why_out_of_reach(self, setup: Setup) -> str:
         if np.isfinite(setup.network.patience).any():

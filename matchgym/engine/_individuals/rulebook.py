@@ -57,6 +57,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     )
     longest_initial_queue = 2000
     count_names = ("turns_with_offers", "turns_cut_off", "failed_attempts")
+    usual_offers = USUAL_OFFERS
 
     def settle(self, network: Network, settings: Settings) -> Settings:
         for name in ("discard", "active_only"):
@@ -65,7 +66,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
                     f"{name} needs the static plan, and a market of individuals has none"
                 )
         timed = TIMED.settle(network, dataclasses.replace(settings, offers=None))
-        return dataclasses.replace(timed, offers=settings.offers or USUAL_OFFERS)
+        return dataclasses.replace(timed, offers=settings.offers)
 
     def make_rules(self, network: Network, settings: Settings) -> IndividualRules:
         timed = TIMED.rules_around(table_of_no_matches(network, settings), network, settings)
@@ -204,6 +205,9 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def reward_by_horizon(self, state: IndividualState) -> np.ndarray:
         return state.own.clocks["by_horizon"].copy()
 
+    def has_hidden_offers(self, state: IndividualState, rows: np.ndarray | slice) -> bool:
+        return bool(state.own.turns["cut_off"][rows].any())
+
     def counts(self, state: IndividualState) -> np.ndarray:
         counts = state.own.turns
         return np.column_stack([counts["with_offers"], counts["cut_off"], counts["failed"]])
@@ -215,9 +219,8 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
 
 
 def offers_in(settings: Settings) -> int:
-    """K, in settings that are settled."""
-    assert settings.offers is not None
-    return settings.offers
+    """K. If no number was given, this is how many an episode begins by showing."""
+    return settings.offers or USUAL_OFFERS
 
 
 def _match_records(network: Network) -> np.ndarray:
