@@ -45,8 +45,7 @@ def check_folder(folder: PathLike, names: Iterable[str]) -> list[str]:
     """
     folder = Path(folder)
     _check_writable(folder)
-    manifest = folder / _MANIFEST
-    lines = manifest.read_text("utf-8", "replace").splitlines() if manifest.is_file() else []
+    lines = _manifest_lines(folder)
     for name in names:
         path = folder / name
         try:
@@ -65,17 +64,19 @@ def check_folder(folder: PathLike, names: Iterable[str]) -> list[str]:
 def write_folder(folder: PathLike, files: Mapping[str, bytes | None]) -> None:
     """Write all of ``files``, given by name, or none. Only what matchgym wrote is replaced.
 
-    A name with None is one that only some results of this sort have. Its old file is removed.
+    A name with None is one that only some results of this sort have. An earlier one's is removed.
     """
     # The manifest is renamed first, and lists both the old contents and the new. So if the process
     # is killed between two renames, every file in the folder can still be replaced.
     contents = {name: data for name, data in files.items() if data is not None}
-    old_lines = check_folder(folder, files)
+    recorded = map(_name_on, _manifest_lines(Path(folder)))
+    names = [*contents, *(files.keys() - contents).intersection(recorded)]
+    old_lines = check_folder(folder, names)
     new_lines = [_manifest_line(name, data) for name, data in contents.items()]
     distinct_lines = dict.fromkeys(old_lines + new_lines)
     manifest = "".join(f"{line}\n" for line in distinct_lines).encode()
     everything = {_MANIFEST: manifest, **contents}
-    with _replacing([Path(folder, name) for name in files]):
+    with _replacing([Path(folder, name) for name in names]):
         write_atomically({Path(folder, name): data for name, data in everything.items()})
 
 
@@ -115,6 +116,11 @@ def _check_writable(folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"cannot write to {folder}: permission denied")
+
+
+def _manifest_lines(folder: Path) -> list[str]:
+    manifest = folder / _MANIFEST
+    return manifest.read_text("utf-8", "replace").splitlines() if manifest.is_file() else []
 
 
 def _manifest_line(name: str, data: bytes) -> str:

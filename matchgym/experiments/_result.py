@@ -212,6 +212,8 @@ class Result:
             _JSON: json_bytes(self._data),
             _CSV: csv_bytes(_CurveRow._fields, _curve_rows(self._comparison)),
             _REGRET_PLOT: image_bytes(self._plot_over_time()),
+            _WAITS_PLOT: None,
+            _WAITS_CSV: None,
         }
         if _WAITS_PLOT in result_files(self.network):
             files[_WAITS_PLOT] = image_bytes(self.plot_waits())

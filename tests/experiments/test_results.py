@@ -62,6 +62,17 @@ def test_saving_replaces_only_our_own_files(result, tmp_path):
     assert load_result(tmp_path).network == load_network("pair")
 
 
+def test_nothing_of_an_earlier_result_stays_beside_a_new_one(result, tmp_path):
+    compare("rides", "lq", horizon=20, episodes=2, optimum=False).save(tmp_path / "ours")
+    assert len(list(tmp_path.glob("ours/waits.*"))) == 2
+    result.save(tmp_path / "ours")
+    assert not list(tmp_path.glob("ours/waits.*"))
+
+    (tmp_path / "waits.csv").write_text("mine")
+    result.save(tmp_path)
+    assert (tmp_path / "waits.csv").read_text() == "mine"
+
+
 @pytest.mark.parametrize("locked", ["result.json", "regret.csv", "regret.png"])
 def test_a_locked_file_leaves_the_earlier_result_whole(result, tmp_path, monkeypatch, locked):
     """As on Windows, a file that another program has open can be neither moved nor replaced."""
