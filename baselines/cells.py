@@ -84,6 +84,7 @@ def simulate(
         horizon=horizon_of(network, effort),
         episodes=effort.episodes or max(int(effort.scale * size.episodes), 4),
         seed=EVALUATION_SEED,
+        max_work=1e12,  # a cell is nothing without its optimum
         workers=1,
         last_call=bool(matchgym.load_network(network).time_unit),
         discard=discard,

@@ -143,7 +143,9 @@ def timed_optimum_race(log: "ArrivalLog") -> Race:
 
     def ours() -> float:
         nonlocal our_optimum
-        result = matchgym.compare(log.network, "max-reward", arrivals=log, episodes=1, workers=1)
+        result = matchgym.compare(
+            log.network, "max-reward", arrivals=log, episodes=1, workers=1, max_work=1e12
+        )
         row = result.table().iloc[0]
         our_optimum = row.reward + row.final_regret
         return 1

@@ -48,7 +48,7 @@ def environments(count: int, _: Path) -> None:
 def types(n: int, _: Path) -> None:
     matches_a_type = min(10, n // 4)
     network = generators.graph(n, 0.1 / n, matches=matches_a_type * n, odd_cycles=0)
-    matchgym.compare(network, horizon=100_000, episodes=4, workers=1)
+    matchgym.compare(network, horizon=100_000, episodes=4, workers=1, max_work=1e12)
 
 
 def log_rows(rows: int, folder: Path) -> None:
@@ -69,12 +69,12 @@ def read_rows(rows: int, folder: Path) -> None:
 
 def timed_rows(rows: int, _: Path) -> None:
     log = peers.bike_week(rows)
-    matchgym.compare(log.network, "max-reward", arrivals=log, episodes=1, workers=1)
+    matchgym.compare(log.network, "max-reward", arrivals=log, episodes=1, workers=1, max_work=1e12)
 
 
 def trips(rows: int, _: Path) -> None:
     network, table = peers.taxi_hour(rows)
-    matchgym.compare(network, "max-reward", arrivals=table, episodes=1, workers=1)
+    matchgym.compare(network, "max-reward", arrivals=table, episodes=1, workers=1, max_work=1e12)
 
 
 def tied_arrivals(arrivals: int, _: Path) -> None:
@@ -84,7 +84,7 @@ def tied_arrivals(arrivals: int, _: Path) -> None:
         "types": {"player": {"rate": 1, "patience": 60}},
         "matches": [{"types": ["player", "player"], "reward": 1}],
     }
-    matchgym.compare(network, "max-reward", horizon=arrivals, episodes=1, workers=1)
+    matchgym.compare(network, "max-reward", horizon=arrivals, episodes=1, workers=1, max_work=1e12)
 
 
 def lone_types(n: int, _: Path) -> None:
