@@ -23,7 +23,7 @@ from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.market._durations import arrivals_a_cycle, in_whole_cycles
-from matchgym.market._facts import usual_crowd
+from matchgym.market._facts import largest_match, usual_crowd
 from matchgym.market._network import Network, needs_a_log
 
 FIRST_SEED = 2**61  # an episode's seed is below 2^53
@@ -32,10 +32,10 @@ FIRST_SEED = 2**61  # an episode's seed is below 2^53
 _USUAL_FOR_THRESHOLD = 6000  # arrivals, in all its episodes
 _MOST_FOR_THRESHOLD = 100_000  # arrivals, however long a cycle is
 _STAYS_FOR_THRESHOLD = 8  # in an episode
+_STAYS_IN_A_SAMPLE = 4
 # The most steps in one attempt. Each is some seconds of one core.
 _WORK_TO_FIT = 4e8
 _WORK_TO_TUNE = 6e8
-_THINNING = 4  # each further attempt has so many times fewer arrivals
 
 
 class Tuning(NamedTuple):
@@ -123,15 +123,17 @@ def _tuned_linear_prices(network: Network, settings: Settings) -> Choosing:
         try:
             return _tuned_on(sample, settings, arrivals, episodes)
         except TooCostly:
-            arrivals = max(arrivals // _THINNING, 1)
+            # Possible matches grow with the square of the crowd, or with threes with its cube.
+            fewer = 4 if largest_match(network) == 2 else 2
+            arrivals, episodes = max(arrivals // fewer, 1), 1
             sample = _thinned(network, arrivals)
 
 
 def _thinned(network: Network, arrivals: int) -> Network:
-    """With rates so low that so many arrivals span an episode's stays, and a whole cycle."""
+    """With rates so low that so many arrivals span a few stays, and a whole cycle."""
     leaves = np.isfinite(network.patience)
     crowd = network.slot_rates.max(axis=0)[leaves] @ network.patience[leaves]
-    span = max(_STAYS_FOR_THRESHOLD * crowd, arrivals_a_cycle(network) or 0, arrivals)
+    span = max(_STAYS_IN_A_SAMPLE * crowd, arrivals_a_cycle(network) or 0, arrivals)
     rates = network.slot_rates * arrivals / span
     return network.with_types(rate=(rates.T if network.cycle else rates[0]).tolist())
 
