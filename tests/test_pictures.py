@@ -45,7 +45,7 @@ def test_rewards_are_labelled_and_names_look_unlike_numbers():
 
 def test_a_sweeps_tick_labels_do_not_touch():
     rows = [
-        SweepRow("x", 4, 1 / x, None, "lq", 5, SummaryRow(all_time_regret=x, stderr=0), note="")
+        SweepRow("x", 4, 1 / x, None, "lq", 5, 9, SummaryRow(all_time_regret=x, stderr=0), [], "")
         for x in (10, 1000, 1050, 1100, 1200, 33_333)
     ]
     figure = plot_sweep(Sweep([load_network("path4")], rows, has_settled_regret=True), None)

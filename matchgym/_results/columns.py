@@ -36,12 +36,12 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
     is_bound = comparison.final_regret_is_bound
     at_most = "≤ " if is_bound else ""
     columns = {} if has_shares else {"reward": rewards}
+    columns |= play_out_columns(rows)
     columns |= {
         "of optimum": [share_cell(row.share_of_optimum, is_bound) for row in rows],
         "regret": [at_most + _cell(one.final_regret) for one in comparison.policies.values()],
         "behind": _ranking(comparison, lambda policy: policy.final_difference, wide),
     }
-    columns |= play_out_columns(rows)
     if wide:
         columns["reward"] = rewards
         columns["all-time regret"] = _regrets(comparison, lambda policy: policy.all_time_regret)

@@ -1,7 +1,7 @@
 """Plots of a comparison."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -142,7 +142,9 @@ def plot_waits(
     colours_types = 1 < len(types) <= _MOST_COLOURED_TYPES
     handles: list[Artist] = []
     waits = []
+    sizes = np.linspace(12, 6, len(policies))  # so that tied policies' markers nest
     for k, policy in enumerate(policies.values()):
+        look: dict[str, Any] = {"marker": marker(k), "ms": sizes[k], "mfc": "none", "mew": 1.5}
         reward, reward_reach = _reward_and_reach(policy, as_share)
         if len(types) > _MOST_COLOURED_TYPES:  # one band, in place of a thicket of equal bars
             ax.axhspan(reward - reward_reach, reward + reward_reach, color=f"C{k}", alpha=0.2, lw=0)
@@ -152,10 +154,10 @@ def plot_waits(
                 wait_reach = reach(row.mean_wait, row.mean_wait_stderr, policy.wait_episodes)
                 colour = f"C{i if colours_types else k}"
                 point = (row.mean_wait, reward, reward_reach, wait_reach)
-                ax.errorbar(*point, fmt=marker(k), color=colour, mfc="none", ms=7, elinewidth=0.7)
+                ax.errorbar(*point, color=colour, elinewidth=0.7, **look)
                 waits.append(row.mean_wait)
         colour = "black" if colours_types else f"C{k}"
-        handles.append(Line2D([], [], ls="", marker=marker(k), color=colour, mfc="none", ms=7))
+        handles.append(Line2D([], [], ls="", color=colour, **look))
     labels = list(policies)
     if colours_types:
         handles += [Patch(color=f"C{i}") for i in range(len(types))]
@@ -177,14 +179,16 @@ def plot_waits(
     if as_share and ax.get_ylim()[1] > _TOP_SHARE:
         ax.set_ylim(top=_TOP_SHARE)
     ax.set(xlabel=f"mean wait of each type, in {unit}s", ylabel=label)
-    title = f"{plot_text(title)}: reward against waiting, with 95% bars"
+    title = f"{plot_text(title)}: reward against waiting"
+    if any(one.figures.reward_stderr for one in policies.values()):
+        title += ", with 95% bars"
     endless = [
         label
         for label, policy in policies.items()
         if any(row.mean_wait is None and row.matched_share is not None for row in policy.by_type)
     ]
     if endless:
-        title += f"\nsome waits never end: {plot_text(joined(endless))}"
+        title += f"\nsome waits are unsettled or never end: {plot_text(joined(endless))}"
     ax.set_title(title)
     return figure
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 from matchgym import InputError, Network, Result, compare, load_network, load_sweep, sweep
 from matchgym._results.estimates import margin
+from matchgym.experiments._verdict import verdict_on
 
 
 def taxis(drivers):
@@ -75,6 +76,11 @@ def test_winners_are_named_only_if_the_episodes_can_tell(episodes, differences, 
     result = with_differences(episodes, *differences)
     assert result._comparison.winners == winners
     assert ("too few" in str(result)) == (not winners)
+
+
+@pytest.mark.parametrize(("episodes", "words"), [(4, "too few"), (6, "tied")])
+def test_learns_verdict_needs_as_many_episodes_for_a_tie(episodes, words):
+    assert words in verdict_on(with_differences(episodes, (1, 1))._comparison, "a")
 
 
 def test_saved_data_names_no_winner_from_too_few_episodes():
