@@ -97,6 +97,11 @@ def assert_same(one, other):
         np.testing.assert_allclose(one, other, rtol=1e-12, atol=1e-9, strict=True)
 
 
+def noted(result):
+    """The facts of a result's last note on each topic."""
+    return {facts.pop("topic"): facts for facts in result.to_dict()["note_facts"]}
+
+
 def python(*arguments, **keywords):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=400, **keywords)

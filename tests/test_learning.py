@@ -19,7 +19,7 @@ from matchgym import (
 )
 from matchgym._results.formats import comparison_from_json
 from matchgym.experiments._verdict import verdict_on
-from tests.support import make, network, play, timed_network
+from tests.support import make, network, noted, play, timed_network
 
 
 @functools.cache
@@ -95,9 +95,7 @@ def test_a_seed_and_a_budget_fix_the_policy():
 
 def test_it_is_scored_on_other_rates_with_a_note_and_in_sweeps(tmp_path):
     policy, other = learned("path4"), load_network("path4").with_types(rate=[2, 3, 3, 5])
-    assert (
-        "learned was made for path4, with other rates." in compare(other, policy, episodes=2).notes
-    )
+    assert "other_network" in noted(compare(other, policy, episodes=2))
     with pytest.raises(InputError, match="other types or matches"):
         compare("paw", policy)
     study = {"networks": ["path4"], "policies": [policy], "episodes": 3}

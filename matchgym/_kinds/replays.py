@@ -20,6 +20,7 @@ from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds import kind_of
 from matchgym._kinds.parts.fitter import Sample
 from matchgym._kinds.timed import patience
+from matchgym._results.notes import Note, Topic, note
 from matchgym._terminal import counted, in_units
 from matchgym.market._arrivals import ArrivalLog, LogFacts, facts_of, only_events
 from matchgym.market._network import Network, unrated_types
@@ -31,7 +32,7 @@ _MOST_LISTED = 5
 class Replay(NamedTuple):
     network: Network  # with the log's patience, and with its rates where it had none
     arrivals: np.ndarray
-    notes: list[str]
+    notes: list[Note]
 
 
 def sample_of(network: Network, given: object) -> Sample:
@@ -63,8 +64,8 @@ def completed(log: ArrivalLog) -> ArrivalLog:
 
     sample = sample_of(log.network, log)
     notes = [] if network.has_rates else kind_of(network).require_fitter().gap_notes(sample)
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
+    for text in notes:
+        warnings.warn(text, stacklevel=3)
     if facts.simulate is None and not network.has_rates:
         # A rate for just some types says that they are to be simulated
         unrated = unrated_types(network)
@@ -140,17 +141,12 @@ def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
     arrivals = fitter.with_simulated(sample, simulated, seed) if simulated else sample.replay
     notes = fitter.replay_notes(sample)
     if simulated:
-        notes.append(
-            f"The log has no {_names(network, simulated)}. At the network's rates, "
-            f"{counted(len(arrivals) - len(sample.replay), 'arrival')} were drawn from the seed "
-            "and added. They are the same in every episode, so the errors leave out their luck."
-        )
-        notes += [note for note in fitter.gap_notes(sample) if note not in given.summary]
+        added = counted(len(arrivals) - len(sample.replay), "arrival")
+        notes.append(note(Topic.SIMULATED_TYPES, types=_names(network, simulated), arrivals=added))
+        gaps = [text for text in fitter.gap_notes(sample) if text not in given.summary]
+        notes += [note(Topic.LOG, summary=text) for text in gaps]
     if still_absent := [i for i in absent_types(sample) if i not in simulated]:
-        notes.append(
-            f"The log has no {_names(network, still_absent)}, so none arrives. To add such a type, "
-            "give it a rate in the network, and --simulate TYPE."
-        )
+        notes.append(note(Topic.ABSENT_TYPES, types=_names(network, still_absent)))
     return Replay(sample.network, arrivals, notes)
 
 
@@ -164,8 +160,9 @@ def replay_to_reset(network: Network, log: ArrivalLog, seed: int) -> np.ndarray:
     if sample.facts.simulate is not None:
         return fitter.with_simulated(sample, types, seed)
     warnings.warn(
-        f"the log has no {_names(network, types)}, so some of its agents can never be matched. To "
-        "add them at the network's rates, give read_arrivals simulate=[...]; or else simulate=[]",
+        f"the log has no {listing(_names(network, types), _MOST_LISTED)}, so some of its agents "
+        "can never be matched. To add them at the network's rates, give read_arrivals "
+        "simulate=[...]; or else simulate=[]",
         stacklevel=4,
     )
     return sample.replay
@@ -186,5 +183,5 @@ def _with_patience_of(given: object, network: Network) -> Network:
     )
 
 
-def _names(network: Network, types: list[int]) -> str:
-    return listing([quoted(network.types[i]) for i in types], _MOST_LISTED)
+def _names(network: Network, types: list[int]) -> list[str]:
+    return [quoted(network.types[i]) for i in types]

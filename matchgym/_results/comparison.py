@@ -1,9 +1,10 @@
 """The result of a comparison. Its fields are the keys of ``result.json``: see docs/results.md."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from matchgym._results.estimates import Curve, Estimate, Peak, beyond_noise, can_show_a_tie
+from matchgym._results.notes import Note
 from matchgym._results.waits import Waits
 from matchgym.engine._settings import Settings
 from matchgym.market._network import Network
@@ -95,7 +96,7 @@ class Comparison:
     best: str  # has the best mean, perhaps by luck: see ``winners``
     policies: dict[str, PolicyResult]
     left_out: dict[str, str]  # default policies that did not run, and why
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @property
     def episodes(self) -> int:
@@ -178,6 +179,6 @@ class Comparison:
             differences[label] = behind
         return differences
 
-    def setting(self, label: str, name: str) -> object:
+    def setting(self, label: str, name: str) -> Any:
         """The value of a setting that one policy ran with."""
         return self.policies[label].settings.get(name, getattr(self.settings, name))

@@ -9,6 +9,7 @@ from typing import Any
 
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve, Estimate, Estimates, Peak
+from matchgym._results.notes import Fact, Note
 from matchgym._results.rows import SummaryRow, TypeRow
 from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._results.waits import Fates, Waits
@@ -71,7 +72,8 @@ def comparison_to_json(comparison: Comparison) -> dict[str, Any]:
         "policies": {label: _policy_to_json(policy) for label, policy in policies.items()},
         "left_out": comparison.left_out,
         "tied": comparison.winners,
-        "notes": comparison.notes,
+        "notes": [one.text for one in comparison.notes],
+        "note_facts": [{"topic": one.topic, **one.facts} for one in comparison.notes],
     }
 
 
@@ -99,7 +101,13 @@ def comparison_from_json(data: Json) -> Comparison:
     fields["best"] = data["differences_from"]
     fields["settings"] = Settings.of(data["settings"])
     fields["policies"] = {label: _policy_from_json(one) for label, one in data["policies"].items()}
+    notes = zip(data["notes"], data["note_facts"], strict=True)
+    fields["notes"] = [_note_from_json(text, **facts) for text, facts in notes]
     return Comparison(**fields)
+
+
+def _note_from_json(text: str, topic: str, **facts: Fact) -> Note:
+    return Note(topic, facts, text)
 
 
 def _policy_from_json(data: Json) -> PolicyResult:
@@ -178,8 +186,11 @@ def _upgrade_comparison_2(data: Json) -> Json:
 
 
 def _upgrade_comparison_3(data: Json) -> Json:
-    """Format 3 named a best policy even if the episodes were too few to tell."""
-    added: dict[str, object] = {"differences_from": data["best"]}
+    """Format 3 named a best policy even if the episodes were too few to tell.
+
+    Its notes were only text.
+    """
+    added = {"differences_from": data["best"], "note_facts": [{"topic": ""}] * len(data["notes"])}
     policies = {}
     for label, policy in data["policies"].items():
         added_to_policy = dict.fromkeys(["reward_by_horizon", "difference_by_horizon"])

@@ -10,15 +10,15 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from matchgym._errors import Inapplicable, InputError, place, quoted
 from matchgym._kinds import kind_of
+from matchgym._results.notes import Note, Topic, note
 from matchgym._runs.interval_trial import IntervalTrial
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._runs.protocol import Factory
+from matchgym._terminal import in_units
 from matchgym.agents._base.policy import Policy
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import EMPTY_START, Start
-
-NO_LAST_CALLS = "gets no last calls"  # said of a policy, where another does
 
 
 @dataclasses.dataclass
@@ -33,7 +33,7 @@ class Entrants:
 
     policies: list[PreparedPolicy] = dataclasses.field(default_factory=list)
     left_out: dict[str, str] = dataclasses.field(default_factory=dict)
-    notes: list[str] = dataclasses.field(default_factory=list)
+    notes: list[Note] = dataclasses.field(default_factory=list)
 
     @property
     def settings(self) -> list[Settings]:
@@ -99,11 +99,12 @@ def _admit(
         prepared = prepared.with_settings(tick=trial.best_interval)
         unfit = trial.why_it_fails()
         if not unfit:
-            entrants.notes.append(trial.note(label))
+            interval = in_units(trial.best_interval, network.time_unit)
+            entrants.notes.append(note(Topic.INTERVAL, policy=label, interval=interval))
     if unfit and (is_optional or terms.refuses_unfit):
         raise Inapplicable(unfit)
     if unfit:
-        entrants.notes.append(f"Here {unfit}.")
+        entrants.notes.append(note(Topic.UNFIT, reason=unfit))
     entrants.policies.append(prepared)
 
 
@@ -141,10 +142,9 @@ def baselines_beside(model: Setup) -> list[PreparedPolicy]:
 def other_information(prepared: PreparedPolicy, everyone: Sequence[PreparedPolicy]) -> list[str]:
     """What it lacks that another of the entrants has, in words. Empty if they are on a par."""
     lacks = []
-    if not prepared.setup.settings.last_call and any(
-        one.setup.settings.last_call for one in everyone
-    ):
-        lacks.append(NO_LAST_CALLS)
+    has_last_calls = prepared.setup.settings.last_call
+    if not has_last_calls and any(one.setup.settings.last_call for one in everyone):
+        lacks.append("gets no last calls")
     own = dataclasses.replace(prepared.setup.settings, observation=prepared.observation)
     if not all(own.shows(one.observation) for one in everyone):
         lacks.append(f"sees only {prepared.observation}")

@@ -4,9 +4,8 @@ import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
-from matchgym._errors import listing
 from matchgym._results.comparison import Comparison
-from matchgym._terminal import joined
+from matchgym._results.notes import Note, Topic, note
 from matchgym._work import TooCostly, counted
 from matchgym.market._durations import longer_by
 
@@ -56,18 +55,16 @@ def _search(first: Comparison, attempt: Attempt, ignored: set[Queue]) -> Search:
     return search
 
 
-def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) -> list[str]:
+def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) -> list[Note]:
     """``horizon`` and ``warm_up`` are as the user gave them, or None."""
     queues = unsettled_queues(comparison)
     if not queues:
         return []
     labels, types = (set(names) for names in zip(*queues, strict=True))
-    policies = joined([label for label in comparison.policies if label in labels])
-    names = listing([name for name in comparison.network.types if name in types], 4)
+    policies = [label for label in comparison.policies if label in labels]
+    names = [name for name in comparison.network.types if name in types]
     given = {"--warm-up": warm_up, "--horizon": horizon}
     flags = [f"{flag} {longer_by(_LONGER, one)}" for flag, one in given.items() if one is not None]
-    advice = f". Try {' '.join(flags)}" if flags else ", even in much longer episodes"
-    return [
-        f"No long-run waits are given for {names} under {policies}, as the queues had not "
-        f"settled{advice}. For the waits within an episode, give --warm-up 0."
-    ]
+    if not flags:
+        return [note(Topic.QUEUES_NEVER_SETTLE, types=names, policies=policies)]
+    return [note(Topic.QUEUES_UNSETTLED, types=names, policies=policies, flags=" ".join(flags))]

@@ -25,7 +25,7 @@ def comparison_text(comparison: Comparison, wide: bool) -> str:
         parts.append(_text_table(by_band, wide))
     if wide and (by_slot := report.slot_columns(comparison)):
         parts.append(_text_table(by_slot, wide))
-    notes = [_key(comparison, wide), *comparison.notes]
+    notes = [_key(comparison, wide), *(one.text for one in comparison.notes)]
     parts.append("\n".join(map(paragraph, notes)))
     return "\n\n".join(parts)
 
@@ -54,7 +54,7 @@ def comparison_html(comparison: Comparison) -> str:
         parts.append(_html_table(by_type))
     if by_band := band_columns(comparison):
         parts.append(_html_table(by_band))
-    for note in [_key(comparison, wide=False), *comparison.notes]:
+    for note in [_key(comparison, wide=False), *(one.text for one in comparison.notes)]:
         parts.append(f"<p>{_element('small', note)}</p>")
     return "".join(parts)
 
@@ -136,7 +136,7 @@ def _key(comparison: Comparison, wide: bool) -> str:
     """How to read the tables."""
     policies = comparison.policies.values()
     sentences = []
-    if comparison.has_optimum:
+    if wide and comparison.has_optimum:
         sentences.append("Regret is against the offline optimum.")
     if any(policy.reward.final.stderr is not None for policy in policies):
         sentences.append(errors_key(comparison.episodes))

@@ -14,6 +14,7 @@ from matchgym._kinds.replays import replay_to_compare
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.comparison import Comparison
+from matchgym._results.notes import Note
 from matchgym._runs.checkpoints import default_checkpoints, given_checkpoints
 from matchgym._runs.entrants import Entrants, Terms, enter
 from matchgym._runs.measure import cores
@@ -76,7 +77,7 @@ def answer(request: Request) -> Comparison:
     seed = whole("seed", request.seed, 0, None)
     given = as_given(network, request.arrivals)
     replay = None
-    replay_notes: list[str] = []
+    replay_notes: list[Note] = []
     if given is not None:
         network, replay, replay_notes = replay_to_compare(network, given, seed)
     optimum = flag("optimum", request.optimum)

@@ -71,7 +71,7 @@ class Result:
     @property
     def notes(self) -> list[str]:
         """Policies that were left out, and assumptions that do not hold."""
-        return list(self._comparison.notes)
+        return [one.text for one in self._comparison.notes]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that was measured.

@@ -12,9 +12,9 @@ from matchgym._files.saved import json_bytes
 from matchgym._kinds import kind_of
 from matchgym._output import PathLike, check_folder, write_atomically
 from matchgym._results.formats import stamp
+from matchgym._results.notes import Topic, note
 from matchgym._results.rows import summary_row, type_rows
 from matchgym._results.sweep import FEW_TYPES
-from matchgym._runs.entrants import NO_LAST_CALLS
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
 from matchgym.experiments._executors import run_all
@@ -161,9 +161,9 @@ def _run_cell(cell: Cell) -> Measures:
         return dict.fromkeys(_MEASURES) | {"note": f"{refusal}.", "episodes": 0, "by_type": []}
     notes = comparison.notes
     if cell.request.last_calls and not comparison.has_last_calls:
-        notes = [f"Unlike others, {comparison.best} {NO_LAST_CALLS}.", *notes]
+        notes = [note(Topic.NO_LAST_CALLS, policy=comparison.best), *notes]
     row = vars(summary_row(comparison.best_policy))
-    row |= {"note": " ".join(notes), "episodes": comparison.episodes}
+    row |= {"note": " ".join(one.text for one in notes), "episodes": comparison.episodes}
     has_type_table = kind_of(comparison.network).report.type_columns(comparison, wide=False)
     row["by_type"] = [vars(one) for one in type_rows(comparison)] if has_type_table else []
     return {name: row[name] for name in _MEASURES}

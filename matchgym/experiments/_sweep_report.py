@@ -3,8 +3,8 @@
 import re
 
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.report import UNSETTLED
 from matchgym._results.columns import PLAY_OUT_KEY, Columns, play_out_columns, share_cell
+from matchgym._results.notes import UNSETTLED
 from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import FEW_TYPES, Sweep, SweepRow
 from matchgym._results.type_columns import share_and_wait

@@ -1,6 +1,5 @@
 """``GraphObservation`` for the native vector environment."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ from matchgym.envs import DynamicMatchingVectorEnv
 from matchgym.wrappers._graph import Graphs, Networks, require_plain
 
 _OUT_OF_STEP = (
-    "these markets' episodes do not end together, so automatic resets draw no new network. Give "
-    "max_episode_steps, call reset yourself, or wrap single environments"
+    "these markets' episodes do not end together, so automatic resets cannot draw a network. Give "
+    "a max_episode_steps that ends them all, or wrap single environments"
 )
 
 
@@ -80,8 +79,8 @@ class GraphObservation(VectorWrapper):
         mode = self._base.autoreset_mode
         if self._graphs.draws_networks and truncated.any() and mode is not AutoresetMode.DISABLED:
             if not truncated.all():
-                warnings.warn(_OUT_OF_STEP, stacklevel=2)
-            elif mode is AutoresetMode.NEXT_STEP:
+                raise InputError(_OUT_OF_STEP)
+            if mode is AutoresetMode.NEXT_STEP:
                 self._is_due_a_reset = True
             else:
                 graphs, first_info = self.reset()

@@ -11,7 +11,7 @@ from matchgym.engine._state import time_waited
 from matchgym.wrappers import DualRegret, FluidRegret, OfflineRegret
 from tests.policies import NEED_DEPARTURES, NEED_ONLY_PAIRS, NEED_PAIRS, NEED_TREES, UNTIMED
 from tests.reference import LONG_RUN, SHORT_RUN
-from tests.support import make, network, play, random_network
+from tests.support import make, network, noted, play, random_network
 
 SEEDED = [name for name in SHIPPED if "seed" in inspect.signature(SHIPPED[name]).parameters]
 
@@ -202,7 +202,7 @@ def test_a_replay_takes_its_rates_and_says_what_differs():
         "mean": [0, 2, 2, 2, 0],
         "stderr": [None] * 5,
     }
-    assert data["policies"]["rg"]["bound"] is None and "one arrival path" in result.notes[0]
+    assert data["policies"]["rg"]["bound"] is None and "replay" in noted(result)
 
 
 def test_bounds_are_shown_only_where_they_hold():
@@ -250,7 +250,7 @@ def test_default_checkpoints_catch_the_peaks_of_batching():
     market = generators.path(4, 1 / 308)
     usual, full = (compare(market, "batching", episodes=20, checkpoints=k) for k in (None, 1000))
     assert usual.table().all_time_regret.item() == full.table().all_time_regret.item()
-    assert "time since a batch" in usual.notes[-1]
+    assert "batches" in noted(usual)
 
 
 def test_sees_names_a_mode_that_gives_the_same_numbers():
@@ -276,5 +276,5 @@ def test_a_function_of_the_observation_is_told_what_a_policy_is():
 def test_patience_that_discarding_overrides_is_pointed_out():
     market = load_network("pair").with_types(patience=5)
     for discard in (True, False):
-        notes = compare(market, "lq", episodes=1, discard=discard).notes
-        assert any("discarded at once" in note for note in notes) == discard
+        notes = noted(compare(market, "lq", episodes=1, discard=discard))
+        assert ("discarded" in notes) == discard

@@ -14,7 +14,7 @@ from matchgym._runs.settled import SettledRegret
 from matchgym._runs.worst import WorstPeriod
 from matchgym.engine._settings import Settings
 from matchgym.wrappers import FluidRegret, OfflineRegret
-from tests.support import make, play
+from tests.support import make, noted, play
 
 PERIODS = np.arange(100)
 CURVES = {
@@ -168,7 +168,7 @@ def test_a_short_horizon_is_said_in_tables_sweeps_and_plots(tmp_path):
     market = generators.graph(6, 0.002, matches=8)
     result = compare(market, "lq", episodes=100)
     longer = int(result.table().suggested_horizon.item())
-    assert f"try a horizon of {longer:,}" in result.notes[0] and "still rising" in result.notes[0]
+    assert noted(result)["rising"] == {"policies": ["lq"], "horizon": longer}
     assert "not settled" in result.plot().axes[0].get_title()
     settled = compare(market, "lq", episodes=30, horizon=longer)
     assert (

@@ -10,6 +10,7 @@ import matchgym
 from matchgym import InputError, agents, analysis, compare, generators
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.wrappers import DictObservation, GraphObservation, vector
+from tests.support import noted
 
 RATES = {"w": 0.12, "x": 0.3, "y": 0.28, "z": 0.3}
 LINKS = [("w", "x", 4), ("x", "y", 3), ("y", "z", 1)]
@@ -69,7 +70,7 @@ def test_with_other_rates_the_market_discards_by_the_policys_plan(learned):
     for label, policy in {"sp": policies["sp"], "learned": learned(planned_env)}.items():
         by_hand = [reward_by_hand(policy, seed, 600) for seed in result.seeds]
         assert table.reward[label] == pytest.approx(np.mean(by_hand))
-        assert any(label in note and "rates" in note for note in result.notes)
+    assert noted(result)["other_network"]["differences"] == ["rates"]
     assert table.bound.isna().tolist() == [True, True, False]
     assert "'z'" in table.needs["sp"]
     with pytest.raises(InputError, match=r"discard=\('z',\)"):

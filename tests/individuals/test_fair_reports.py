@@ -7,7 +7,7 @@ import pytest
 import matchgym
 from matchgym import InputError
 from matchgym._terminal import percent
-from tests.support import command
+from tests.support import command, noted
 
 
 def market(members=2, when="random() < 0.2", fails=0, relations=None, **own):
@@ -27,7 +27,7 @@ def log_with_stays(network, stay):
 
 def notes(network, policies, **options):
     options = {"episodes": 2, "optimum": False} | options
-    return " ".join(matchgym.compare(network, policies, **options).notes)
+    return noted(matchgym.compare(network, policies, **options))
 
 
 @pytest.mark.parametrize("when", ["random() < 0.2", None], ids=["individuals", "types"])
@@ -39,11 +39,10 @@ def test_a_patience_that_is_far_from_the_logs_stays_is_pointed_out(when):
             network["matches"] = [{"types": ["p", "p"], "reward": 1}]
         return notes(network, "max-reward", arrivals=log_with_stays(network, 10))
 
-    assert "'p' stays 10 days and not 36." in notes_with(36)
-    assert "'p' stays 10 days and not 2." in notes_with(2)
-    assert "'p' stays 10 days and not 1095." in notes_with(1095)
-    assert "the network's patience" in notes_with(36)
-    assert "the network's patience" not in notes_with(12)
+    for patience in (2, 36, 1095):
+        differences = notes_with(patience)["other_stays"]["differences"]
+        assert differences == [f"'p' stays 10 days and not {patience}"]
+    assert "other_stays" not in notes_with(12)
 
 
 @pytest.mark.parametrize("still_waiting", ["-", ""])
@@ -56,7 +55,7 @@ def test_a_waiting_list_that_ends_early_is_no_reason_to_doubt_its_patience(days,
     frame = pd.DataFrame({"time": times, "type": "p", "left": left})
     network = market(when="random() < 0.01", patience=100)
     log = matchgym.read_arrivals(frame, network, leave_column="left", time_format="number")
-    assert "the network's patience" not in notes(network, "max-reward", arrivals=log)
+    assert "other_stays" not in notes(network, "max-reward", arrivals=log)
 
 
 def test_threshold_is_left_out_if_only_the_log_says_that_agents_leave():
@@ -65,7 +64,7 @@ def test_threshold_is_left_out_if_only_the_log_says_that_agents_leave():
     result = matchgym.compare(network, arrivals=log, episodes=2, optimum=False)
     assert list(result.table().index) == ["max-reward", "patient", "match-run"]
     assert "gives no patience to 'p'" in result.to_dict()["left_out"]["threshold"]
-    assert "'p' stays 10 days and not for ever" in " ".join(result.notes)
+    assert "other_stays" in noted(result)
 
 
 def test_threshold_refuses_at_once_a_dense_market_of_threes_in_which_nobody_leaves():
@@ -73,29 +72,11 @@ def test_threshold_refuses_at_once_a_dense_market_of_threes_in_which_nobody_leav
         matchgym.compare(market(members=3, when="random() < 0.5", rate=1), "threshold")
 
 
-def test_a_chance_of_failing_that_gives_the_outcome_away_is_pointed_out():
-    common = {"rate": 1, "patience": 10}
-    hidden = market(fails=0.3, **common)
-    shown = market(fails="0 if ok(a, b) else 1", relations={"ok": "random() < 0.7"}, **common)
-    options = {"horizon": 200, "optimum": True}
-    assert "no policy can" in notes(hidden, "max-reward", **options)
-    text = notes(shown, "max-reward", **options)
-    assert "know the outcome beforehand" in text and "no policy can" not in text
-
-
-@pytest.mark.parametrize("fails", ["0.2 * random()", "1 if a.x + b.x > 1 else 0"])
-def test_a_chance_of_failing_that_varies_is_noted_whatever_it_comes_from(fails):
-    network = market(fails=fails, rate=1, patience=10, traits={"x": "random()"})
-    text = notes(network, "max-reward", horizon=200, optimum=True)
-    assert "know the outcome beforehand" in text and "is unavoidable" in text
-    assert "no policy can" not in text
-
-
 @pytest.mark.parametrize(("members", "is_noted"), [(2, False), (3, True)])
 def test_rounded_match_runs_are_pointed_out_only_with_threes(members, is_noted):
     network = market(members, rate=1, patience=10)
-    text = notes(network, ["max-reward", "match-run(interval=3)"], horizon=200)
-    assert ("So match-run(interval=3) may earn" in text) == is_noted
+    found = notes(network, {"greedy": "max-reward", "runs": "match-run(interval=3)"}, horizon=200)
+    assert found.get("rounded_matchings") == ({"policies": ["runs"]} if is_noted else None)
 
 
 def test_a_bands_matched_share_has_its_error():

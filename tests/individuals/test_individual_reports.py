@@ -9,7 +9,7 @@ import pytest
 import matchgym
 from matchgym import InputError
 from tests.individuals import plain
-from tests.support import command, make
+from tests.support import command, make, noted
 
 
 def test_describe_counts_offers_as_a_closed_form_does(tmp_path):
@@ -72,14 +72,10 @@ def test_a_saved_result_opens_whole(tmp_path):
     assert pd.read_csv(tmp_path / "waits.csv")["band"].nunique() == 5
 
 
-def test_offers_that_are_cut_off_are_noted_only_where_that_could_matter():
-    def notes(policy, offers):
-        result = matchgym.compare(plain.lobby(), policy, episodes=2, offers=offers)
-        return " ".join(result.to_dict()["notes"])
-
-    assert "cut off" in notes("reoptimize", offers=1)
-    assert "cut off" not in notes("reoptimize", offers=32)
-    assert "cut off" not in notes("patient", offers=1)
+@pytest.mark.parametrize("offers", [1, 32, None])
+def test_a_number_of_offers_is_noted_if_it_was_a_limit(offers):
+    result = matchgym.compare(plain.lobby(), "reoptimize", episodes=2, offers=offers)
+    assert ("limited_offers" in noted(result)) == (offers == 1)
 
 
 def test_a_sweep_equals_a_comparison(tmp_path):

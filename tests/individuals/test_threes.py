@@ -13,7 +13,7 @@ from matchgym._offline.hypergraph import Hypergraph
 from matchgym.market._network import model_of
 from matchgym.wrappers import OfflineRegret
 from tests.individuals import plain
-from tests.support import command, make
+from tests.support import command, make, noted
 
 KIDNEY = matchgym.load_network("kidney-exchange")
 
@@ -108,7 +108,7 @@ def test_attempts_fail_as_often_as_they_should_and_are_counted():
     found = result.to_dict()["policies"]["fcfm"]
     failed, made = found["counts"]["failed_attempts"], found["reward"]["mean"][-1]
     assert failed / (failed + made) == pytest.approx(0.3, abs=0.015)
-    assert "foresees which would fail" in " ".join(result.to_dict()["notes"])
+    assert "failures_foreseen" in noted(result)
     assert f"{failed:.2f}" in result.text()
 
 

@@ -25,6 +25,7 @@ from matchgym._kinds.parts.defaults import Defaults
 from matchgym._kinds.parts.display import Description, Display
 from matchgym._kinds.parts.report import Report
 from matchgym._results.columns import reward_columns
+from matchgym._results.notes import Note
 from matchgym.agents import LongestQueue, MaxReward
 from matchgym.agents._base.rule import Rule
 from matchgym.engine._rulebook import LogNeeds, Routines, Rulebook
@@ -257,7 +258,7 @@ class AuctionReport(Report):
         return {}
 
     def notes(self, comparison, depends_on_basis):
-        return ["Bids are from 1 to 9."]
+        return [Note("bids", {}, "Bids are from 1 to 9.")]
 
 
 class AuctionDisplay(Display):

@@ -112,7 +112,7 @@ def test_automatic_resets_of_a_vector_draw_networks_too(autoreset):
         sizes.add(len(envs.unwrapped.network.types))
     assert len(sizes) > 2
     envs = wrapped(multi_match=True, discard=False)
-    with pytest.warns(UserWarning, match="do not end together"):
+    with pytest.raises(InputError, match="do not end together"):
         [envs.step(envs.action_masks().argmax(axis=1)) for _ in range(40)]
 
 

@@ -20,7 +20,7 @@ from matchgym.sb3 import (
     load_model,
     save_model,
 )
-from tests.support import MODES, ROOT, assert_same, make, observation
+from tests.support import MODES, ROOT, assert_same, make, noted, observation
 
 ID = "matchgym:DynamicMatching-v0"
 SMALL = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0}
@@ -160,9 +160,9 @@ def test_a_model_runs_in_compare_with_its_own_settings(algorithm, tmp_path):
     with pytest.raises(InputError, match="made for another network"):
         compare("tree8", [tmp_path])
     busier = load_network("paw").with_types(rate=[1, 4, 3, 3], patience=50)
-    notes = compare(busier, {"model": tmp_path}, horizon=5, episodes=2).notes
-    assert "model was trained on paw with other rates and patience." in notes
-    with pytest.raises(InputError, match="trained with observation='availability'"):
+    notes = noted(compare(busier, {"model": tmp_path}, horizon=5, episodes=2))
+    assert notes["other_network"]["differences"] == ["rates", "patience"]
+    with pytest.raises(InputError, match="with observation='availability'"):
         compare("paw", [model], observation="lengths")
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from matchgym import compare, load_network, read_arrivals, sweep
+from tests.support import noted
 
 
 def random_case(seed):
@@ -81,7 +82,7 @@ def test_with_larger_matches_the_share_is_marked_as_a_bound():
     types = {"a": {"rate": 1, "patience": 1, "holding_cost": 0.01}}
     network = {"time_unit": "day", "types": types, "matches": [{"types": ["a"] * 3, "reward": 1}]}
     result = compare(network, "max-reward", horizon=20, episodes=5)
-    assert "≥" in str(result) and "known only for pairs" in " ".join(result.notes)
+    assert "≥" in str(result) and "gross_optimum" in noted(result)
 
 
 CROWDED = {

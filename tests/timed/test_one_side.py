@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, cli, compare, fit, load_network, read_arrivals
-from tests.support import make, network
+from tests.support import make, network, noted
 
 CENTRE = {
     "time_unit": "minute",
@@ -23,7 +23,7 @@ def share_answered(market, arrivals, **arguments):
     result = compare(
         market, "max-reward", arrivals=arrivals, episodes=2, optimum=False, **arguments
     )
-    return result.type_table()["matched_share"].iloc[0], " ".join(result.notes)
+    return result.type_table()["matched_share"].iloc[0], noted(result)
 
 
 @pytest.mark.parametrize("rate", [0.5, 2])
@@ -33,7 +33,7 @@ def test_a_replay_agrees_with_the_closed_form(rate):
     log = read_arrivals(CALLS, CENTRE)
     share, notes = share_answered(load_network(CENTRE).with_types(rate={"clerk": rate}), log)
     assert share == pytest.approx(1 - 1 / weights.sum(), abs=0.015)
-    assert "The log has no 'clerk'. At the network's rates" in notes
+    assert notes["simulated_types"]["types"] == ["'clerk'"]
 
 
 def test_the_seed_draws_them():
@@ -46,9 +46,9 @@ def test_the_seed_draws_them():
 
 def test_a_type_that_is_not_added_is_named():
     share, notes = share_answered(CENTRE, read_arrivals(CALLS, CENTRE, simulate=[]))
-    assert share == 0 and "no 'clerk', so none arrives" in notes
+    assert share == 0 and notes["absent_types"]["types"] == ["'clerk'"]
     can_pair = CENTRE | {"matches": [*CENTRE["matches"], {"types": ["caller"] * 2, "reward": 1}]}
-    assert "no 'clerk', so none arrives" in share_answered(can_pair, CALLS)[1]
+    assert "absent_types" in share_answered(can_pair, CALLS)[1]
     assert share_answered(can_pair, read_arrivals(CALLS, can_pair, simulate="clerk"))[0] > 0.3
     with pytest.raises(InputError, match="'caller' is to be simulated, but is in the log"):
         compare(CENTRE, arrivals=read_arrivals(CALLS, CENTRE, simulate="caller"))

@@ -9,7 +9,7 @@ import pytest
 from matchgym import InputError, compare, fit, load_network, plot_patience, read_arrivals
 from matchgym.agents import MaxReward
 from matchgym.engine._timetable import episode_agents
-from tests.support import make
+from tests.support import make, noted
 
 OUTCOMES = {"leave_column": "left", "outcome_column": "outcome", "gave_up": "hung up"}
 WAIT = 1
@@ -162,5 +162,5 @@ def test_an_export_that_lacks_some_agents_is_pointed_out():
 def test_a_replay_of_coarse_times_has_a_note(calls):
     hourly = calls.assign(time=calls["time"] // 60 * 60)
     for log, is_coarse in ((hourly, True), (calls, False)):
-        notes = compare(centre(), "max-reward", arrivals=log, optimum=False, episodes=2).notes
-        assert ("steps of 60 minutes" in " ".join(notes)) == is_coarse
+        notes = noted(compare(centre(), "max-reward", arrivals=log, optimum=False, episodes=2))
+        assert notes.get("coarse_times", {}).get("step") == ("60 minutes" if is_coarse else None)

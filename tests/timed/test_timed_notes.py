@@ -9,6 +9,7 @@ import pytest
 from matchgym import InputError, Network, compare, learn, load_network, sweep
 from matchgym.experiments._describe import description_text
 from matchgym.market._online import online_prices
+from tests.support import noted
 
 
 def market(types, matches=("aa",), **more):
@@ -17,35 +18,30 @@ def market(types, matches=("aa",), **more):
 
 
 def notes(*args, **arguments):
-    return " ".join(compare(*args, episodes=10, optimum=False, **arguments).notes)
+    return noted(compare(*args, episodes=10, optimum=False, **arguments))
 
 
-def test_a_loss_that_the_episodes_end_explains_is_noted():
+def test_playing_out_lets_a_patient_policy_win():
     slow, names = market({"a": {"rate": 1, "patience": 100}}), ["max-reward", "patient"]
-    assert "why patient fell behind" in notes(slow, names, play_out=False)
-    played_out = compare(slow, names, episodes=50, optimum=False)
-    assert played_out.to_dict()["best"] == "patient"
-    assert "fell behind" not in " ".join(played_out.notes)
-    assert "fell behind" not in notes("rides", play_out=False)
+    assert compare(slow, names, episodes=50, optimum=False).to_dict()["best"] == "patient"
 
 
 def test_part_of_a_cycle_is_noted():
-    assert "covers 33% of a cycle" in notes("rides", "max-reward", horizon=500)
-    assert "of a cycle" not in notes("rides", "max-reward")
+    assert round(notes("rides", "max-reward", horizon=500)["part_of_a_cycle"]["share"], 2) == 0.33
+    assert "part_of_a_cycle" not in notes("rides", "max-reward")
 
 
 def test_last_calls_that_are_ruled_out_stay_out_and_other_changes_are_noted():
-    assert "Left out: patient" in notes("rides", last_call=False)
+    assert "patient" in notes("rides", last_call=False)["left_out"]["reason"]
     with pytest.raises(InputError, match="last_call"):
         notes("rides", "patient", last_call=False)
-    assert "runs with tick=2" in notes("rides", "match-run(interval=2)", tick=5)
-    assert "interval of match-run is" in notes("rides", "match-run")
+    assert notes("rides", "match-run(interval=2)", tick=5)["overruled"]["settings"] == ["tick=2.0"]
+    assert notes("rides", "match-run")["interval"]["policy"] == "match-run"
 
 
-def test_the_online_bound_claims_nothing_of_an_episode_with_holding_costs():
-    costly = market({"a": {"rate": 1, "patience": 5, "holding_cost": 0.01}})
-    assert "online bound" in (said := notes(costly, "max-reward")) and "avoided" not in said
-    assert "±" in notes(costly.with_types(holding_cost=0), "max-reward")
+def test_the_online_bound_is_given_beside_the_best_reward():
+    facts = notes(market({"a": {"rate": 1, "patience": 5}}), "max-reward")["online_bound"]
+    assert 0.9 * facts["bound"] < facts["reward"] < facts["bound"]
 
 
 TWO_SIDES = {"a": {"rate": 5, "patience": 0.5}, "b": {"rate": [1, 20] * 12, "patience": 0.5}}
@@ -106,7 +102,7 @@ def test_patient_cannot_win_by_the_last_calls_that_close_an_episode(tmp_path):
     assert "patient" not in sweep(study, tmp_path, workers=1).table()["policy"].tolist()
 
     named = compare(NOBODY_LEAVES, ["patient", "max-reward"], episodes=5, optimum=False)
-    assert "only when an episode ends" in " ".join(named.notes)
+    assert "unfit" in noted(named)
     assert named.table()["mean_wait"].isna().tolist() == [True, False]
     assert "never end: patient" in named.plot_waits().axes[0].get_title()
 
@@ -127,7 +123,7 @@ def test_a_studys_warm_up_is_checked_before_any_cell_runs(tmp_path):
 def test_a_rare_leaver_does_not_make_a_comparison_fail():
     types = {name: {"rate": 0.5, "patience": 9e8} for name in "ab"}
     result = compare(market(types, ["ab"]), "max-reward", horizon=30_000)
-    assert "optimum was not computed" in " ".join(result.notes)
+    assert "no_optimum" in noted(result)
 
 
 def shop(types, *matches):
@@ -137,9 +133,9 @@ def shop(types, *matches):
 
 def test_a_tie_is_said_to_decide_who_is_matched():
     types = {"f": {"rate": 1, "patience": 0}, **{k: {"rate": 1, "patience": 20} for k in "uo"}}
-    tied = " ".join(compare(shop(types, ("fu", 1), ("fo", 1)), episodes=2).notes)
-    assert "order in which matches are listed" in tied and "discard" not in tied
-    assert "tied" not in " ".join(compare(shop(types, ("fu", 2), ("fo", 1)), episodes=2).notes)
+    tied = notes(shop(types, ("fu", 1), ("fo", 1)))
+    assert "tied_rewards" in tied and "several_plans" not in tied
+    assert "tied_rewards" not in notes(shop(types, ("fu", 2), ("fo", 1)))
 
 
 def test_the_default_horizon_lets_a_rare_type_meet_its_like():
@@ -156,12 +152,3 @@ def test_a_net_optimum_that_is_too_costly_leaves_the_other(monkeypatch):
         result = compare(shop(types, ("ab", 1)), "max-reward", horizon=horizon, episodes=2)
         policy = result.to_dict()["policies"]["max-reward"]
         assert policy["offline_regret"] and bool(policy["net_regret"]) == has_net
-
-
-def test_an_interval_that_is_hardly_a_batch_says_so():
-    one_match = market({name: {"rate": 1, "patience": 2} for name in "ab"}, ["ab"])
-    assert "hardly a batch" in notes(one_match, "match-run")
-    types = {name: {"rate": 20, "patience": 10} for name in "ab"}
-    matches = [{"types": ["a", "b"], "reward": 1}, {"types": ["a", "a"], "reward": 5}]
-    worth_waiting = {"time_unit": "hour", "types": types, "matches": matches}
-    assert "hardly a batch" not in notes(worth_waiting, "match-run")

@@ -11,7 +11,7 @@ import pytest
 from matchgym import InputError, compare, load_network
 from matchgym._offline import groups, lagrangian, timed
 from matchgym.wrappers import OfflineRegret
-from tests.support import make, timed_log, timed_network
+from tests.support import make, noted, timed_log, timed_network
 
 
 class Reported(NamedTuple):
@@ -145,7 +145,7 @@ def test_a_bound_is_marked_wherever_it_appears(tmp_path):
     assert exact[0] and not exact[-1]
     assert result.table().regret_is_bound.all()
     assert "≤" in str(result) and "≥" in str(result)
-    assert "proved upper bound" in " ".join(result.notes)
+    assert "bound" in noted(result)
     assert "at most" in result.plot().axes[0].get_ylabel()
     assert "at least" in result.plot_waits().axes[0].get_ylabel()
     result.save(tmp_path)

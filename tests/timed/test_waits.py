@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, agents, compare, load_result, read_arrivals
+from tests.support import noted
 
 QUICK = {"optimum": False, "workers": 1}
 
@@ -21,7 +22,7 @@ def waiting_list(patient, organ_rate=0.5):
 
 def patients(network, **arguments):
     result = compare(network, "max-reward", **QUICK, **arguments)
-    return result.wait_table().loc["patient", "max-reward"], " ".join(result.notes)
+    return result.wait_table().loc["patient", "max-reward"], noted(result)
 
 
 def erlang_a(rate, service, patience):
@@ -96,7 +97,7 @@ def test_a_queue_that_goes_on_growing_has_no_wait_and_does_not_lengthen_the_run(
 )
 def test_a_run_that_was_given_too_short_has_advice_in_its_own_unit(given, advice):
     found, notes = patients(waiting_list({"patience": 200}), **given)
-    assert pd.isna(found["mean_wait"]) and advice in notes
+    assert pd.isna(found["mean_wait"]) and advice in str(notes)
 
 
 def test_with_no_warm_up_the_waits_are_those_of_the_episode():

@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from matchgym._errors import listing
 from matchgym._kinds.individuals.log_notes import source_notes, twin_doubts, word_doubts
 from matchgym._kinds.parts.fitter import Sample
 from matchgym._kinds.timed.cycles import Slots, local_times
 from matchgym._kinds.timed.fitter import TimedFitter
+from matchgym._results.notes import Note, Topic, note
 from matchgym.engine._individuals.logs import read_columns
 from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._arrivals import LogFacts
@@ -47,13 +47,15 @@ class IndividualFitter(TimedFitter):
         return Network(data, network.name)
 
     def remarks(self, fitted: Network) -> list[str]:
-        return rows_remarks(fitted, "its file") + _as_sentences(twin_doubts(fitted))
+        return [one.text for one in rows_notes(fitted, "its file")] + _as_sentences(
+            twin_doubts(fitted)
+        )
 
     def doubts(self, sample: Sample) -> list[str]:
         return super().doubts(sample) + word_doubts(sample)
 
-    def replay_notes(self, sample: Sample) -> list[str]:
-        doubts = _as_sentences(word_doubts(sample))
+    def replay_notes(self, sample: Sample) -> list[Note]:
+        doubts = [note(Topic.LOG, summary=text) for text in _as_sentences(word_doubts(sample))]
         return super().replay_notes(sample) + source_notes(sample) + doubts
 
 
@@ -72,15 +74,12 @@ def _needs_rows(network: Network, i: int, facts: LogFacts) -> bool:
     return not model.can_draw(i)
 
 
-def rows_remarks(network: Network, where: str) -> list[str]:
-    """That the network holds a log's data, if it does. ``where`` is what else then holds them."""
+def rows_notes(network: Network, holder: str) -> list[Note]:
+    """That the network holds a log's data, if it does. ``holder`` is what else then holds them."""
     tables = [one.rows.columns for one in parsed_form(network).types.values() if one.rows]
     if not tables:
         return []
     count = sum(len(next(iter(columns.values()))) for columns in tables)
     used = dict.fromkeys(name for columns in tables for name in columns)
-    names = listing(["ids" if name == ID_COLUMN else name for name in used], 6)
-    return [
-        f"The network draws its agents from {count:,} rows of a log ({names}), and {where} holds "
-        "those rows. Share it only as you would the log."
-    ]
+    names = ["ids" if name == ID_COLUMN else name for name in used]
+    return [note(Topic.HOLDS_ROWS, rows=count, columns=names, holder=holder)]

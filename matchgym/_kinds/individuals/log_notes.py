@@ -6,6 +6,7 @@ import numpy as np
 
 from matchgym._errors import listing, quoted, suggest
 from matchgym._kinds.parts.fitter import Sample
+from matchgym._results.notes import Note, Topic, note
 from matchgym.engine._individuals.logs import read_columns
 from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._network import Network, model_of, parsed_form
@@ -50,15 +51,12 @@ def _doubts_about(network: Network, column: str, words: list[str]) -> Iterator[s
             yield f"a formula asks if {quoted(column)} is {quoted(word)}, and no row's is. {hint}"
 
 
-def source_notes(sample: Sample) -> list[str]:
+def source_notes(sample: Sample) -> list[Note]:
     """Which traits are drawn although there is a log: a column's name may have been meant."""
     network, replay, facts = sample
     types = [model_of(network).types[i] for i in np.unique(replay["type"])]
     drawn = dict.fromkeys(name for own in types for name in own.drawn if name not in facts.columns)
-    if not drawn:
-        return []
-    names = listing(map(quoted, drawn), _MOST_LISTED)
-    return [f"The log has no column for these traits, so they are drawn at random: {names}."]
+    return [note(Topic.DRAWN_TRAITS, traits=list(map(quoted, drawn)))] if drawn else []
 
 
 def twin_doubts(fitted: Network) -> list[str]:

@@ -5,39 +5,32 @@ from collections.abc import Mapping
 import numpy as np
 
 from matchgym._errors import InputError, one_of, quoted
-from matchgym._formulas.inspection import members_used
 from matchgym._formulas.instructions import NO_PROGRAM
-from matchgym._kinds.individuals.fitter import rows_remarks
-from matchgym._kinds.timed.report import TimedReport, optimum_notes
+from matchgym._kinds.individuals.fitter import rows_notes
+from matchgym._kinds.timed.report import TimedReport, episode_notes, optimum_notes
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
-from matchgym._terminal import joined, number
+from matchgym._results.notes import Note, Topic, note
+from matchgym._terminal import number
 from matchgym.engine._individuals.bands import banding_at, usual_banding
 from matchgym.engine._waits import Banding
-from matchgym.market._facts import largest_match
 from matchgym.market._network import Network, model_of
 
 _MOST_EDGES = 50
-_NOTICEABLE = 0.01  # of the turns that had offers
-# These take the best-paying offer, which is never cut off. Failures can make another better.
-_TAKE_THE_FIRST = ("max-reward", "patient")
-_IGNORE_REWARDS = ("fcfm", "random", "ranking")
-_SOLVE_THE_POOL = ("match-run", "reoptimize")
-_DISTORTING = 0.1
 
 
 class IndividualReport(TimedReport):
-    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
-        notes = self.episode_notes(comparison)
-        notes += optimum_notes(comparison) + _failure_notes(comparison) + _cut_off_notes(comparison)
-        notes += _rounding_notes(comparison)
-        return notes + rows_remarks(comparison.network, "a saved result")
+    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
+        notes = episode_notes(comparison) + optimum_notes(comparison) + _offer_notes(comparison)
+        if comparison.has_optimum and _can_fail(comparison.network):
+            notes.append(note(Topic.FAILURES_FORESEEN))
+        return notes + rows_notes(comparison.network, "a saved result")
 
     def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
         columns = super().policy_columns(comparison, wide)
         if _can_fail(comparison.network):
             failures = [one.counts["failed_attempts"] for one in comparison.policies.values()]
-            columns["failed"] = [number(count) for count in failures]
+            columns["failed attempts"] = [number(count) for count in failures]
         return columns
 
     def banding(self, network: Network, by: object) -> Banding:
@@ -96,54 +89,12 @@ def _can_fail(network: Network) -> bool:
     return any(match.fails != NO_PROGRAM for match in model_of(network).matches)
 
 
-def _failure_notes(comparison: Comparison) -> list[str]:
-    if not _can_fail(comparison.network):
-        return []
-    note = '"failed" counts the attempts that failed in an episode.'
-    model = model_of(comparison.network)
-    chances = [match.fails for match in model.matches if match.fails != NO_PROGRAM]
-    has_optimum = comparison.optimum_exact is not None
-    if any(members_used(model.drawing.code, program) for program in chances):
-        note += (
-            " Policies see each offer's chance of failing. Where it is 0 or 1, they know the "
-            "outcome beforehand."
-        )
-        if has_optimum:
-            note += " The optimum foresees any other failure too, and that regret is unavoidable."
-    elif has_optimum:
-        note += (
-            " The optimum foresees which would fail and no policy can, so part of every regret is "
-            "unavoidable."
-        )
-    return [note]
-
-
-def _rounding_notes(comparison: Comparison) -> list[str]:
-    labels = [label for label in comparison.policies if label.partition("(")[0] in _SOLVE_THE_POOL]
-    if not labels or largest_match(comparison.network) <= 2:
-        return []
-    return [
-        "With matches of three, a large pool's matching is rounded from a "
-        f"fractional one. So {joined(labels)} may earn a few per cent less than an exact solver."
-    ]
-
-
-def _cut_off_notes(comparison: Comparison) -> list[str]:
-    shares = {}
+def _offer_notes(comparison: Comparison) -> list[Note]:
+    """For each policy that a number of offers did limit."""
+    notes = []
     for label, policy in comparison.policies.items():
-        counts = policy.counts
-        could_matter = label not in _TAKE_THE_FIRST or counts["failed_attempts"] > 0
-        if could_matter and counts["turns_cut_off"] > _NOTICEABLE * counts["turns_with_offers"]:
-            shares[label] = counts["turns_cut_off"] / counts["turns_with_offers"]
-    if not shares:
-        return []
-    listed = joined([f"{share:.0%} under {label}" for label, share in shares.items()])
-    note = f"Only the best-paying {comparison.settings.offers} offers are shown"
-    for label in comparison.policies:
-        offers = comparison.setting(label, "offers")
-        if offers != comparison.settings.offers:
-            note += f", or {offers:,} to {label}"
-    note += f". Of the turns that had any, more were cut off in {listed}."
-    if distorted := [label for label in _IGNORE_REWARDS if shares.get(label, 0) > _DISTORTING]:
-        note += f" So {joined(distorted)} favoured high rewards here, unlike the textbook rule."
-    return [f"{note} To see if that matters, give more --offers."]
+        if policy.counts["turns_cut_off"] > 0:
+            offers = comparison.setting(label, "offers")
+            share = policy.counts["turns_cut_off"] / policy.counts["turns_with_offers"]
+            notes.append(note(Topic.LIMITED_OFFERS, policy=label, offers=offers, share=share))
+    return notes

@@ -21,8 +21,8 @@ _Group = tuple[int, tuple[int, ...]]  # a match, and the agents who make it
 def matching_of_counts(network: Network, agents: np.ndarray, discarded: np.ndarray) -> Matching:
     """Where any agents can be matched, whenever they came. ``agents`` are ``EVENT`` records.
 
-    Only the number of each match is then fixed. Those of the ``discarded`` types go first to whoever
-    already waits, as only then can actions make their matches.
+    Only the number of each match is then fixed. Those of the ``discarded`` types go first to
+    whoever already waits, as only then can actions make their matches.
     """
     counts = np.bincount(agents["type"], minlength=len(network.types))
     assignment = _Assignment(network, agents["type"], best_counts(network, counts))

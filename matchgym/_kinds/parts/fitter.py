@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._errors import InputError
+from matchgym._results.notes import Note
 from matchgym.market._arrivals import LogFacts
 from matchgym.market._network import Network
 
@@ -55,7 +56,7 @@ class Fitter(ABC):
         """Other warnings about the fitted rates, beyond types that never arrive."""
         return []
 
-    def replay_notes(self, sample: Sample) -> list[str]:
+    def replay_notes(self, sample: Sample) -> list[Note]:
         """What would make a comparison on this replay mislead."""
         return []
 

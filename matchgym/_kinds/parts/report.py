@@ -6,11 +6,9 @@ from typing import ClassVar
 from matchgym._errors import InputError
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
+from matchgym._results.notes import Note
 from matchgym.engine._waits import Banding
 from matchgym.market._network import Network
-
-# How a note begins that says that regret has not settled. A sweep says that once, in its own words.
-UNSETTLED = "Not settled:"
 
 
 class Report(ABC):
@@ -56,7 +54,7 @@ class Report(ABC):
         return []
 
     @abstractmethod
-    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[str]:
+    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         """What a reader must know of this kind before trusting the numbers.
 
         ``depends_on_basis`` says whether any policy depends on which optimal plan was taken.

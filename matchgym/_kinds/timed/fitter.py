@@ -7,10 +7,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from matchgym._errors import InputError, listing, quoted
+from matchgym._errors import InputError, quoted
 from matchgym._kinds.parts.fitter import Fitter, Sample, Timeline, check_simulated
 from matchgym._kinds.timed.cycles import Intensity, Slots, local_times, shifts_at
 from matchgym._kinds.timed.gaps import expected_stays, grain, mostly_logged, observed, whole_span
+from matchgym._results.notes import Note, Topic, note
 from matchgym._terminal import counted, in_units
 from matchgym.engine._streams import stream, uniforms
 from matchgym.engine._timed import TIMED
@@ -71,7 +72,7 @@ class TimedFitter(Fitter):
             )
         return doubts
 
-    def replay_notes(self, sample: Sample) -> list[str]:
+    def replay_notes(self, sample: Sample) -> list[Note]:
         return _coarse_time_notes(sample) + _other_stay_notes(sample)
 
     def expected_arrivals(self, sample: Sample) -> np.ndarray:
@@ -116,7 +117,7 @@ class TimedFitter(Fitter):
         return Slots.of(network).at(microseconds + shifts)
 
 
-def _coarse_time_notes(sample: Sample) -> list[str]:
+def _coarse_time_notes(sample: Sample) -> list[Note]:
     network, replay, _ = sample
     step = grain(replay)
     if step == 0:
@@ -126,14 +127,10 @@ def _coarse_time_notes(sample: Sample) -> list[str]:
     if 10 * hurried.sum() < len(replay):
         return []
     length = in_units(step / TIMED.time_scale(network), network.time_unit)
-    return [
-        f"The log's times go in steps of {length}, which is long beside the stays of "
-        f"{hurried.mean():.0%} of its agents. They come in batches, and that decides who meets "
-        "whom. If they really came one by one, compare on a fitted market instead."
-    ]
+    return [note(Topic.COARSE_TIMES, step=length, share=float(hurried.mean()))]
 
 
-def _other_stay_notes(sample: Sample) -> list[str]:
+def _other_stay_notes(sample: Sample) -> list[Note]:
     """If the stays that a log gives most of a type's agents are far from the type's patience."""
     network, replay, facts = sample
     if facts.outcomes is not None and facts.outcomes.fits_patience:
@@ -151,13 +148,7 @@ def _other_stay_notes(sample: Sample) -> list[str]:
             planned = f"{patience:g}" if np.isfinite(patience) else "for ever"
             logged = in_units(float(f"{mean:.3g}"), network.time_unit)
             differences.append(f"{quoted(network.types[i])} stays {logged} and not {planned}")
-    if not differences:
-        return []
-    return [
-        f"In the replay, on average, {listing(differences, _MOST_DOUBTS)}. That follows the "
-        "log, but a policy that plans, such as threshold, goes by the network's patience. Change "
-        "that, or the ranking may be unfair to it."
-    ]
+    return [note(Topic.OTHER_STAYS, differences=differences)] if differences else []
 
 
 def _rates(sample: Sample) -> np.ndarray:

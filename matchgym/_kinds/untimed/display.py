@@ -1,8 +1,8 @@
 """The words for a network with no clock, in which the plan says most of what matters."""
 
 from matchgym._kinds.of_types.display import Caption, TypeDisplay, online_bound_sentence
-from matchgym._kinds.of_types.notes import tie_caveats
-from matchgym._kinds.untimed.report import DEGENERATE, UPPER_BOUNDS
+from matchgym._kinds.of_types.notes import plan_notes
+from matchgym._results.notes import Topic, note
 from matchgym.engine._markets import Markets
 from matchgym.market._bounds import Bounds
 from matchgym.market._facts import has_friction
@@ -21,13 +21,14 @@ class UntimedDisplay(TypeDisplay):
             sentences.append(f"It is in general position, with gap ε = {plan.epsilon:.4g}.")
         elif plan.epsilon > 0:
             sentences.append(f"Its gap is ε = {plan.epsilon:.4g}.")
-        else:
-            sentences.append(f"It {DEGENERATE}.")
-        return " ".join(sentences + tie_caveats(network))
+        return " ".join(sentences + [one.text for one in plan_notes(network)])
 
     def guarantees(self, network: Network, bounds: Bounds) -> list[str]:
         if has_friction(network):
-            return [UPPER_BOUNDS, online_bound_sentence(bounds, "no policy", "period")]
+            return [
+                note(Topic.FRICTION_IGNORED).text,
+                online_bound_sentence(bounds, "no policy", "period"),
+            ]
         if not bounds.regret:
             return [f"The paper's bounds do not apply: {bounds.missing['rg']}."]
         sentences = [
@@ -54,7 +55,4 @@ class UntimedDisplay(TypeDisplay):
     def caveats(self, network: Network) -> list[str]:
         if network.plan.gpg:
             return []
-        caveats = [f"{network.name}: {caveat}" for caveat in tie_caveats(network)]
-        if network.plan.epsilon == 0:
-            caveats.insert(0, f"The plan of {network.name} {DEGENERATE}.")
-        return caveats
+        return [f"{network.name}: {one.text}" for one in plan_notes(network)]

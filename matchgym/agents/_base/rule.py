@@ -112,6 +112,11 @@ class Rule(OwnsArrays, ABC):
     def makes_only_active_matches(self) -> bool:
         return False
 
+    @property
+    def rounds_matchings(self) -> bool:
+        """Whether a matching that it solves may be only near the best."""
+        return False
+
     def new_memories(self, seeds: Sequence[int | None]) -> Memories:
         """A row for each seed, as a policy with that seed would start."""
         streams = np.array([stream(seed, "agent") for seed in seeds], np.int64)

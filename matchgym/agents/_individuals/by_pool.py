@@ -26,6 +26,7 @@ from matchgym.engine._individuals.widening import show_more_offers
 from matchgym.engine._markets import Markets
 from matchgym.engine._rulebook import Setup
 from matchgym.engine._timed_state import LAST_CALL, TICK
+from matchgym.market._facts import largest_match
 
 # When a matching is solved. With the last, none is.
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
@@ -120,6 +121,10 @@ class PoolRule(IndividualRule):
         self.method = method
         self.prices = prices or no_prices()
         self._solutions: Solutions | None = None  # for ``act``
+
+    @property
+    def rounds_matchings(self) -> bool:
+        return self.method != BY_RANK and largest_match(self.setup.network) > 2
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):

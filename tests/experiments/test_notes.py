@@ -1,0 +1,31 @@
+"""Notes are data, and a named network needs few."""
+
+import string
+
+import pytest
+
+import matchgym
+from matchgym._results.notes import Topic, note
+from tests.support import noted
+
+
+@pytest.mark.parametrize("topic", Topic)
+def test_every_topic_shows_its_facts_as_text(topic):
+    fields = [field for field in string.Formatter().parse(topic.value) if field[1]]
+    facts = {name: 0.25 if form else "{x}" for _, name, form, _ in fields}
+    assert note(topic, **facts).text.count("{x}") == sum(not form for _, _, form, _ in fields)
+
+
+def test_lists_and_numbers_are_written_for_a_reader():
+    assert "a, b and c" in note(Topic.BATCHES, policies=list("abc")).text
+    assert "12,000" in note(Topic.SKIPPED_ROWS, rows=12_000).text
+
+
+def test_facts_are_saved(tmp_path):
+    matchgym.compare("cycle5", episodes=2).save(tmp_path)
+    assert "odd cycle" in noted(matchgym.load_result(tmp_path))["left_out"]["reason"]
+
+
+@pytest.mark.parametrize("name", ["tree8", "kidney", "rides", "matchmaking"])
+def test_a_named_network_has_at_most_three_notes(name):
+    assert len(matchgym.compare(name, episodes=5).notes) <= 3
