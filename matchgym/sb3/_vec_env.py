@@ -19,9 +19,9 @@ class MatchingVecEnv(VecEnv):
     """Gives what a ``DummyVecEnv`` of single environments gives, many times faster.
 
     Args:
-        env: ``gym.make_vec("DynamicMatching-v0", N, autoreset_mode="SameStep")``, under any of
-            ``matchgym.wrappers.vector``. Gymnasium's observation wrappers refuse that mode, so put
-            ``VecNormalize`` or the like around this instead.
+        env: ``gym.make_vec("DynamicMatching-v0", N, autoreset_mode="SameStep")``, bare or under
+            the wrappers of ``matchgym.wrappers.vector``. Gymnasium's observation wrappers refuse
+            that mode, so put ``VecNormalize`` or the like around this instead.
 
     Examples:
         >>> import gymnasium as gym
