@@ -5,28 +5,29 @@ has. In place of a log it has the log's times, with the agents shuffled among th
 """
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._errors import listing
 from matchgym._kinds import kind_of
 from matchgym._runs.prepared import PreparedPolicy, prepare
-from matchgym._terminal import in_units
+from matchgym._work import TooCostly
 from matchgym.agents import MaxReward
-from matchgym.engine._markets import Markets
 from matchgym.engine._starts import Start
 
 _FIRST_SEED = 2**60  # an episode's seed is below 2^53
-_SHORTEST_EPISODE = 1000  # of random arrivals
-_MOST_EPISODES = 40
+_MOST_EPISODES = 100
 _NEIGHBOURS = 20
 
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7)
-_FEWEST_RUNS = 10  # in an episode
+_STRIDE = 3  # of the first search, in round numbers: it tries two in each power of ten
 _MOST_LOOKS = 1000  # at a match, an arrival
-_FEWEST_IN_A_BATCH = 2  # mean arrivals between runs
-_LEAST_GAIN = 1e-3  # of the reward, for which another interval is taken
+_FEWEST_AT_FIRST = 2  # mean arrivals between runs
+_MOST_EXACT_TICKS = 30  # an arrival, to have a run at each of a log's times
+# As shares of the reward:
+_NO_GAIN = 0.001
+_SMALL_GAIN = 0.02
 
 
 class _Earnings(NamedTuple):
@@ -39,123 +40,114 @@ class IntervalTrial:
 
     def __init__(self, prepared: PreparedPolicy, start: Start) -> None:
         self._prepared = prepared
-        network, settings, rulebook = prepared.env.markets.setup
+        network, settings, rulebook = prepared.setup
         self._network = network
         assert settings.horizon is not None
-        shortest = _SHORTEST_EPISODE if start.replay is None else 1
         self._size = kind_of(network).defaults.interval_trial(network)
-        self._horizon = int(np.clip(settings.horizon, shortest, self._size.longest_episode))
+        self._horizon = min(settings.horizon, self._size.longest_episode)
         episodes = int(np.clip(self._size.arrivals // self._horizon, 1, _MOST_EPISODES))
         self._time_scale = rulebook.time_scale(network) or 1
+        self._tried: dict[float, _Earnings] = {}  # by interval
 
         if start.replay is None:
             self._starts = [start] * episodes
-            self._duration = self._horizon / network.slot_rates.sum(axis=1).mean()
-            self._stays = np.where(network.rates > 0, network.patience, np.nan)
+            self._mean_gap = 1 / network.slot_rates.sum(axis=1).mean()
         else:
             log = start.replay[: self._horizon]
             self._starts = [start._replace(replay=_shuffled(log, k)) for k in range(episodes)]
-            self._stays = self._typical_stays(log)
             span = (log["time"][-1] - log["time"][0]) / self._time_scale
-            self._duration = span or self._stays[np.isfinite(self._stays)].max(initial=0) or 1
-        self._ladder = self._intervals_to_choose_from()
-        self._tried: dict[int, _Earnings] = {}  # by rung
-
-    def _typical_stays(self, log: np.ndarray) -> np.ndarray:
-        """Each type's median, or NaN if the log has none of it."""
-        stays = (log["leaves"] + log["more"] - log["time"]) / self._time_scale
-        stays = np.where(np.isnan(stays), self._network.patience[log["type"]], stays)
-        medians = np.full(len(self._network.types), np.nan)
-        for i in np.unique(log["type"]):
-            medians[i] = np.quantile(stays[log["type"] == i], 0.5, method="lower")
-        return medians
-
-    def _intervals_to_choose_from(self) -> np.ndarray:
-        """Round numbers, ascending. The *rungs* are their indices."""
-        most_ticks = np.clip(_MOST_LOOKS / len(self._network.matches), 0.5, self._size.most_ticks)
-        shortest = max(self._duration / self._horizon / most_ticks, 1 / self._time_scale)
-        longest = max(self._duration / _FEWEST_RUNS, 2 * shortest)
-        powers = range(int(np.log10(shortest)) - 1, int(np.log10(longest)) + 1)
-        every = np.array([float(f"{digits}e{k}") for k in powers for digits in _ROUND_NUMBERS])
-        return every[(every >= shortest) & (every <= longest)]
+            self._mean_gap = (span or 1) / self._horizon
 
     @functools.cached_property
-    def _best_rung(self) -> int:
-        """Stays of very different lengths can each make a peak, so there are two searches.
-
-        Where long intervals are costly to try, both begin at a short one, and find the first peak.
-        """
-        stays = self._stays[self._stays > 0]
-        guesses = [stays.min() / 4, stays.max() / 4] if len(stays) else [0]
-        longest_at_first = self._size.arrivals_at_first * self._duration / self._horizon
-        rungs = self._ladder.searchsorted(np.minimum(guesses, longest_at_first))
-        peaks = [self._climb(rung) for rung in rungs.clip(max=len(self._ladder) - 1).tolist()]
-        return max(peaks, key=lambda rung: self._earnings(rung).reward)
-
-    def _climb(self, rung: int) -> int:
-        """Move to a better rung, by long strides and then short ones, until there is none."""
-        least_gain = _LEAST_GAIN * abs(self._greedy.reward)
-        for stride in (3, 1):
-            for step in (stride, -stride):
-                while True:
-                    other = int(np.clip(rung + step, 0, len(self._ladder) - 1))
-                    if not self._earnings(other).reward > self._earnings(rung).reward + least_gain:
-                        break
-                    rung = other
-        return rung
-
-    @property
     def best_interval(self) -> float:
-        return float(self._ladder[self._best_rung])
+        """Stays of very different lengths can each make a peak, so the search begins widely.
+
+        Very short and very long intervals are slow to try, so it goes on to those only while the
+        reward rises. Last, it tries the round numbers next to the best.
+        """
+        ladder = self._round_intervals()
+        batches = np.array([_FEWEST_AT_FIRST, self._size.arrivals_at_first])
+        low, high = np.searchsorted(ladder[:-1], batches * self._mean_gap).tolist()
+        at_first = ladder[low : high + 1 : _STRIDE]
+        for interval in at_first:
+            self._reward(interval)
+        last = ladder.index(at_first[-1])
+        self._go_on_while_rising(ladder[low::-_STRIDE] + ladder[:1])
+        self._go_on_while_rising(at_first[-2:-1] + ladder[last::_STRIDE] + ladder[-1:])
+        best = ladder.index(self._best_so_far())
+        self._go_on_while_rising(ladder[best::-1][:_STRIDE])
+        self._go_on_while_rising(ladder[best:][:_STRIDE])
+        if step := self._step_of_the_log():
+            self._reward(step)
+        return self._best_so_far()
+
+    def _round_intervals(self) -> list[float]:
+        """Ascending, up to one that is longer than an episode."""
+        most_ticks = np.clip(_MOST_LOOKS / len(self._network.matches), 0.5, self._size.most_ticks)
+        shortest = max(self._mean_gap / most_ticks, 1 / self._time_scale)
+        longest = 2 * max(self._mean_gap * self._horizon, shortest)
+        powers = range(int(np.log10(shortest)) - 1, int(np.log10(longest)) + 1)
+        every = [float(f"{digits}e{k}") for k in powers for digits in _ROUND_NUMBERS]
+        return [interval for interval in every if shortest <= interval <= longest]
+
+    def _step_of_the_log(self) -> float | None:
+        """The longest interval that has a run at every arrival, if that can matter.
+
+        Where times are whole hours, say, only such a run is sure to meet one who stays less.
+        """
+        log = self._starts[0].replay
+        if log is None:
+            return None
+        step = float(np.gcd.reduce(log["time"].astype(np.int64)))
+        patience = self._network.patience[log["type"]] * self._time_scale
+        stays = np.where(np.isnan(log["leaves"]), patience, log["leaves"] - log["time"])
+        if stays.min() >= step or step * _MOST_EXACT_TICKS < self._mean_gap * self._time_scale:
+            return None
+        return step / self._time_scale
+
+    def _go_on_while_rising(self, intervals: list[float]) -> None:
+        """Try them in order, until a gain is next to nothing, or is small and below the last."""
+        scale = abs(self._greedy.reward)
+        last_gain = 0.0
+        for last, interval in itertools.pairwise(intervals):
+            gain = self._reward(interval) - self._reward(last)
+            if not gain > _NO_GAIN * scale or gain < min(last_gain, _SMALL_GAIN * scale):
+                return
+            last_gain = gain
+
+    def _best_so_far(self) -> float:
+        """Of those that earn as good as the most, the one that keeps agents waiting least."""
+        enough = max(map(self._reward, self._tried)) - _NO_GAIN * abs(self._greedy.reward)
+        return min(interval for interval in self._tried if self._reward(interval) >= enough)
 
     def why_it_fails(self) -> str | None:
         """If even the best interval earns less than matching at once, with half the matches."""
-        best, greedy = self._earnings(self._best_rung), self._greedy
+        best, greedy = self._tried[self.best_interval], self._greedy
         if best.reward >= greedy.reward or 2 * best.matches >= greedy.matches:
             return None
-        reason = (
+        return (
             f"match-run matches only at set times, and in a trial made "
             f"{best.matches / greedy.matches:.0%} of the matches that max-reward did"
         )
-        hurried = np.flatnonzero(self._stays < 4 * self._ladder[0])
-        if len(hurried) == 0:
-            return reason
-        names = listing([self._network.types[i] for i in hurried], 4)
-        return f"{reason}, as some agents cannot wait for a run ({names})"
 
-    def note(self, label: str) -> str:
-        interval = self.best_interval
-        others = "other arrivals" if self._starts[0].replay is None else "the log reshuffled"
-        if self._best_rung == 0:
-            others += ", and the shortest that was tried"
-        note = (
-            f"The interval of {label} is {in_units(interval, self._network.time_unit)}, the best "
-            f"in a short trial on {others}."
-        )
-        if interval * self._horizon / self._duration < _FEWEST_IN_A_BATCH:
-            note += " That is hardly a batch"
-            if max(self._tried) > self._best_rung:
-                note += ", and the longer ones tried did no better"
-            note += "."
-        return f"{note} To set it, give 'match-run(interval={interval:g})'."
-
-    def _earnings(self, rung: int) -> _Earnings:
-        if rung not in self._tried:
-            changes = {"tick": self._ladder[rung], "horizon": self._horizon, "last_call": False}
+    def _reward(self, interval: float) -> float:
+        """It tries the interval, if that is new."""
+        if interval not in self._tried:
+            changes = {"tick": interval, "horizon": self._horizon, "last_call": False}
             try:
-                self._tried[rung] = self._play(self._prepared.with_settings(**changes))
-            except ArithmeticError:  # so many wait that a run cannot be solved
-                self._tried[rung] = _Earnings(-np.inf, 0)
-        return self._tried[rung]
+                self._tried[interval] = self._play(self._prepared.with_settings(**changes))
+            except (ArithmeticError, TooCostly):  # so many wait that a run cannot be solved
+                self._tried[interval] = _Earnings(-np.inf, 0)
+        return self._tried[interval].reward
 
     @functools.cached_property
     def _greedy(self) -> _Earnings:
-        greedy = prepare("", MaxReward, self._network, self._prepared.env.settings)
+        greedy = prepare("", MaxReward, self._network, self._prepared.setup.settings)
         return self._play(greedy.with_settings(tick=None, horizon=self._horizon, last_call=False))
 
     def _play(self, prepared: PreparedPolicy) -> _Earnings:
         assert prepared.rule is not None
-        markets = Markets(prepared.env.markets.setup, 1, prepared.env.markets.rules)
+        markets = prepared.new_markets(1)
         at_the_end = np.array([self._horizon])
         reward, matches = 0.0, 0
         for seed, start in enumerate(self._starts, _FIRST_SEED):

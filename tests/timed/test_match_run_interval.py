@@ -1,5 +1,7 @@
 """The interval that match-run has when it is given none."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +21,7 @@ MARKETS = {
     "thin": market(
         {"a": {"rate": 0.2, "patience": 2}, "b": {"rate": 0.2, "patience": 2}}, {"ab": 1}
     ),
+    "very thin": market({k: {"rate": 0.2, "patience": 0.5} for k in "ab"}, {"ab": 1}),
     "fixed": market(
         {k: {"rate": 1, "patience": 30, "stay": "fixed"} for k in "ab"}, ALIKE_PAY_MORE
     ),
@@ -47,7 +50,7 @@ def beside_others(network, intervals, **arguments):
 
 @pytest.mark.parametrize("name", MARKETS)
 def test_no_other_interval_earns_much_more(name):
-    intervals = np.geomspace(0.08, 80, 10).round(2)
+    intervals = np.geomspace(0.008, 80, 13).round(3)
     rewards = beside_others(MARKETS[name], intervals, horizon=4000, episodes=8).table()["reward"]
     assert rewards["match-run"] > 0.985 * rewards.max()
 
@@ -62,7 +65,28 @@ def test_a_logs_own_stays_count():
     log = read_arrivals(rows.assign(type="a"), network, stay_column="stay")
     result = beside_others(network, [0.05, 0.2, 1, 5], arrivals=log, episodes=1)
     assert result.table()["reward"]["match-run"] > 0.985 * result.table()["reward"].max()
-    assert "trial on the log reshuffled" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(("step", "at_a_time"), [(1, 1), (7, 30), (11, 0.2), (1 / 24, 3)])
+def test_with_times_in_whole_steps_it_meets_those_who_cannot_wait(step, at_a_time):
+    """A run at every step serves each task at once, as there are workers enough from the start."""
+    times = step * np.random.default_rng(0).integers(1, 600 / at_a_time, 600)
+    rows = pd.DataFrame(
+        {"time": np.append(np.zeros(600), times), "type": ["w"] * 600 + ["t"] * 600}
+    )
+    log = read_arrivals(rows, market({"w": {}, "t": {"patience": 0}}, {"wt": 1}))
+    result = compare(log.network, "match-run", arrivals=log, episodes=1, **QUICK)
+    assert result.table()["reward"].item() == 600
+
+
+def test_where_nobody_leaves_it_waits_for_the_best_partners():
+    """One run after the last arrival earns the optimum. An earlier one uses up odd agents."""
+    names = "abcdefghijkl"
+    alike = {name * 2: 10 for name in names}
+    unlike = {one + other: 1 for one, other in itertools.combinations(names, 2)}
+    network = market({name: {"rate": 1} for name in names}, alike | unlike)
+    rewards = beside_others(network, [100], horizon=100, episodes=20).table()["reward"]
+    assert rewards["match-run"] > 0.985 * rewards.max()
 
 
 def test_the_choice_does_not_depend_on_the_arrivals_that_are_reported():
@@ -79,12 +103,8 @@ def test_the_choice_does_not_depend_on_the_arrivals_that_are_reported():
 def test_where_one_side_cannot_wait_it_is_left_out_or_explained(patience):
     types = {"a": {"rate": 3, "patience": 30}, "b": {"rate": 1, "patience": patience}}
     network = market(types, {"ab": 1})
-    left_out = compare(network, episodes=2, **QUICK).to_dict()["left_out"]
-    assert list(left_out) == ["match-run"] and "cannot wait for a run (b)" in left_out["match-run"]
-
-    named = compare(network, "match-run", episodes=2, **QUICK)
-    assert "cannot wait for a run (b)" in " ".join(named.notes)
-    assert named.to_dict()["policies"]["match-run"]["settings"]["tick"] >= 1 / 4 / 30
+    assert list(compare(network, episodes=2, **QUICK).to_dict()["left_out"]) == ["match-run"]
+    assert "only at set times" in " ".join(compare(network, "match-run", episodes=2, **QUICK).notes)
 
 
 @pytest.mark.parametrize("times", [[3], [3, 3, 3], [0, 1e-8], [0, 1e7]])

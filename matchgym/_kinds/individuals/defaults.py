@@ -14,6 +14,8 @@ from matchgym.market._network import Network
 _ARRIVALS = 130_000  # in all the episodes of a default comparison
 _MEETINGS_TO_TEST = 3_000_000  # arrivals, times the crowd that each meets
 _RUNS_IN_A_STAY = 100  # the shortest. More would save under 1% of the agents
+_MOST_TICKS = 30  # an arrival
+_ARRIVALS_AT_FIRST = 100
 _ARRIVALS_AT_FIRST_WITH_THREES = 5  # a run's offers grow with the cube of those who gather for it
 
 
@@ -48,8 +50,9 @@ class IndividualDefaults(TimedDefaults):
 
     def interval_trial(self, network: Network) -> TrialSize:
         """Runs are costly, so they are no more frequent than can matter."""
-        arrivals = int(np.clip(12 * usual_crowd(network), 4000, 20_000))
-        size = TrialSize(arrivals, arrivals)
+        anyone_leaves = np.isfinite(network.patience).any()
+        arrivals = int(np.clip(12 * usual_crowd(network), 4000, 20_000)) if anyone_leaves else 4000
+        size = TrialSize(arrivals, arrivals, _MOST_TICKS, _ARRIVALS_AT_FIRST)
         if largest_match(network) > 2:
             size = size._replace(arrivals_at_first=_ARRIVALS_AT_FIRST_WITH_THREES)
         stays = network.patience[(network.patience > 0) & (network.rates > 0)]

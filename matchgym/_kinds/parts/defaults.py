@@ -26,9 +26,9 @@ class TrialSize(NamedTuple):
 
     arrivals: int = 40_000  # for each interval that is tried, or one episode if that is longer
     longest_episode: int = 100_000
-    most_ticks: float = 30  # an arrival, and fewer where a tick looks at many matches
-    # Long intervals are slow to try, so the search starts at one with at most so many arrivals.
-    arrivals_at_first: float = 100
+    most_ticks: float = 300  # an arrival, and fewer where a tick looks at many matches
+    # Intervals with more arrivals than this are slow, and are tried only while the reward rises.
+    arrivals_at_first: float = np.inf
 
 
 class Defaults(ABC):
