@@ -11,7 +11,7 @@ from matchgym._results.type_columns import band_columns
 from matchgym._terminal import counted, joined, paragraph, text_table
 from matchgym._text import printable
 
-_ALIGNED_LEFT = ("policy", "type", "by ", "sees", "needs")  # how their titles begin
+_ALIGNED_LEFT = ("sees", "needs")  # as are "policy" and the labels before it
 _ABOUT_TWO = 2.1  # standard errors in half of a 95% interval, as a reader assumes
 
 
@@ -38,9 +38,10 @@ def policy_table(comparison: Comparison, wide: bool = False) -> str:
 
 def _text_table(columns: Columns, wide: bool) -> str:
     titles = list(columns)
-    left = [k for k, title in enumerate(titles) if title.startswith(_ALIGNED_LEFT)]
+    policy = titles.index("policy")
+    left = [k for k, title in enumerate(titles) if k <= policy or title in _ALIGNED_LEFT]
     rows = zip(*columns.values(), strict=True)
-    return text_table(titles, rows, left, wrap=None if wide else titles.index("policy"))
+    return text_table(titles, rows, left, wrap=None if wide else policy)
 
 
 def comparison_html(comparison: Comparison) -> str:
