@@ -10,7 +10,7 @@ from matchgym._work import TooCostly, counted
 from matchgym.market._durations import longer_by
 
 _LONGEST = 2_000_000  # arrivals
-_WORK_TO_SEARCH = 2e9  # steps
+_WORK_TO_SEARCH = 1e9  # steps, after which no longer horizon is tried
 _FEW_EPISODES = 4  # they are enough to show that a horizon is much too short
 _LONGER = 4  # times the horizon, as advice
 
@@ -37,7 +37,7 @@ def unsettled_queues(comparison: Comparison) -> set[Queue]:
 
 
 def settling_horizon(first: Comparison, attempt: Attempt) -> int:
-    """The shortest doubling of its horizon at which every queue that ever settles has done so."""
+    """A doubling of its horizon at which every queue that ever settles has done so."""
     search = _search(first, attempt, ignored=set())
     if search.unsettled:
         search = _search(first, attempt, ignored=search.unsettled)
@@ -46,11 +46,19 @@ def settling_horizon(first: Comparison, attempt: Attempt) -> int:
 
 def _search(first: Comparison, attempt: Attempt, ignored: set[Queue]) -> Search:
     """Double the horizon until all but the ``ignored`` have settled, or it is too much work."""
+
+    def unsettled_at(horizon: int, most_episodes: int | None = None) -> set[Queue]:
+        return unsettled_queues(attempt(horizon, most_episodes)) - ignored
+
     search = Search(first.horizon, unsettled_queues(first) - ignored)
-    with contextlib.suppress(TooCostly), counted(_WORK_TO_SEARCH):
-        while search.unsettled and (horizon := 2 * search.horizon) <= _LONGEST:
-            unsettled = unsettled_queues(attempt(horizon, _FEW_EPISODES)) - ignored
-            unsettled = unsettled or unsettled_queues(attempt(horizon, None)) - ignored
+    with contextlib.suppress(TooCostly), counted() as work:  # a pool may outgrow its limit
+        while search.unsettled and 2 * search.horizon <= _LONGEST and work.steps < _WORK_TO_SEARCH:
+            horizon = 2 * search.horizon
+            unsettled = unsettled_at(horizon, _FEW_EPISODES) or unsettled_at(horizon)
+            # The first horizon to pass may do so narrowly or by chance, so the next is taken.
+            if not unsettled and work.steps < _WORK_TO_SEARCH:
+                horizon *= 2
+                unsettled = unsettled_at(horizon)
             search = Search(horizon, unsettled)
     return search
 

@@ -131,7 +131,7 @@ def test_a_second_descent_lowers_the_bound_and_raises_it_nowhere(monkeypatch):
 def test_the_bound_is_close_where_hundreds_wait(stay):
     """So many wait that a good policy nearly earns the optimum, which lies between the two."""
     market = shared_rides(stay)
-    figures = compare(market, "patient", horizon=3000, episodes=1).table()
+    figures = compare(market, "patient", horizon=3000, episodes=1, max_work=5e9).table()
     assert figures.regret_is_bound.item()
     assert 0.95 < figures.share_of_optimum.item() <= 1
 
