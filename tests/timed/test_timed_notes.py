@@ -103,7 +103,7 @@ def test_patient_cannot_win_by_the_last_calls_that_close_an_episode(tmp_path):
 
     named = compare(NOBODY_LEAVES, ["patient", "max-reward"], episodes=5, optimum=False)
     assert "unfit" in noted(named)
-    assert named.table()["mean_wait"].isna().tolist() == [True, False]
+    assert named.type_table().loc["a", "mean_wait"].isna().tolist() == [True, False]
     assert "never end: patient" in named.plot_waits().axes[0].get_title()
 
 
