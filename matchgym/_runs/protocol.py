@@ -20,14 +20,13 @@ from matchgym.engine._settings import OBSERVATIONS, Settings, settings_to_keep
 Factory = Callable[[Any], Any]  # it may return any policy of a user's
 Method = Literal["rule", "predict", "act", "__call__", "probabilities"]
 _USERS_METHODS: tuple[Method, ...] = ("predict", "act", "__call__", "probabilities")
+_OVERRIDABLE: tuple[Method, ...] = ("act", "predict", "probabilities")
 
 
 def method_of(policy: object) -> Method:
     """How it is run: "rule" is a shipped policy's compiled one."""
     if isinstance(policy, Policy):
-        if overrides(policy, "predict") and not overrides(policy, "act"):
-            return "predict"
-        return "act" if overrides(policy, "act") or overrides(policy, "probabilities") else "rule"
+        return next((method for method in _OVERRIDABLE if overrides(policy, method)), "rule")
     for method in _USERS_METHODS:
         if hasattr(policy, method):
             return method

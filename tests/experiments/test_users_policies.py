@@ -150,6 +150,25 @@ class Even(agents.RandomizedGreedy):
         return is_possible / is_possible.sum(axis=-1, keepdims=True)
 
 
+def test_an_override_reaches_the_shipped_rule_through_any_method_of_its_parent():
+    class Hesitant(agents.LongestQueue):
+        def probabilities(self, obs):
+            return (np.eye(4)[super().act(obs)] + np.eye(4)[-1]) / 2
+
+    class Roundabout(agents.LongestQueue):
+        def act(self, obs):
+            return super().predict(obs)[0].item()
+
+    env = DynamicMatchingEnv("path4")
+    obs, _ = env.reset(options={"queues": {"1": 1}, "arrivals": ["2"]})
+    assert Hesitant(env).probabilities(obs).tolist() == [0.5, 0, 0, 0.5]
+    policy = Hesitant(env)
+    policy.reseed(0)
+    actions, _ = policy.predict(np.tile(obs, (400, 1)))
+    assert np.bincount(actions) == pytest.approx([200, 0, 0, 200], abs=35)
+    assert Roundabout(env).predict(np.tile(obs, (2, 1)))[0].tolist() == [0, 0]
+
+
 def test_a_subclass_acts_by_its_own_probabilities():
     env = DynamicMatchingEnv("path4")
     obs, _ = env.reset(options={"queues": {"1": 1, "3": 4}, "arrivals": ["2"]})

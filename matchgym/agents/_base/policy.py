@@ -63,6 +63,15 @@ class Policy(OwnsArrays):
     # For each kind of market that it does not run in, why not, as words to follow its name.
     _refusals: ClassVar[Mapping[str, str]] = {}
 
+    def __init_subclass__(cls) -> None:
+        """Make a user's override count in its sibling methods, but not through ``super()``."""
+        if cls.__module__ == __name__ or overrides(cls, "predict"):
+            return
+        if overrides(cls, "probabilities") and not overrides(cls, "act"):
+            cls.act = _act_by_own_probabilities  # type: ignore[method-assign]
+        if cls.act is not Policy.act:
+            cls.predict = _predict_by_own_act  # type: ignore[method-assign]
+
     def __init__(self, env: object, seed: int | None = None) -> None:
         self._kind = kind_in(env)
         self._markets = markets_of(env)
@@ -115,10 +124,7 @@ class Policy(OwnsArrays):
         with self._lock:
             view, plain = self._read(obs)
             batch = checked_batch(plain, self._observation_lows)
-            if overrides(self, "act") and not overrides(self, "predict"):
-                actions = self._actions_by_own_act(batch, episode_start)
-            else:
-                actions = self._actions(batch, episode_start)
+            actions = self._actions(batch, episode_start)
         return view.shown_actions(actions).reshape(np.shape(plain)[:-1]), state
 
     def reset(self) -> None:
@@ -207,23 +213,8 @@ class Policy(OwnsArrays):
         return self._view, self._view.plain_observations(obs)
 
     def _actions(self, batch: np.ndarray, episode_start: ArrayLike | None = None) -> np.ndarray:
-        if self._acts_by_own_probabilities:
-            return np.array([self._draw_by_own_probabilities(obs) for obs in batch], np.int64)
         self._prepare_memories(batch, episode_start)
         return self._rule.act(self._memories, batch)
-
-    @functools.cached_property
-    def _acts_by_own_probabilities(self) -> bool:
-        """If a subclass says how it acts too, it expects the parent's rule from ``super()``."""
-        says_how = overrides(self, "act") or overrides(self, "predict")
-        return overrides(self, "probabilities") and not says_how
-
-    def _draw_by_own_probabilities(self: Any, obs: np.ndarray) -> int:
-        actions = self._markets[0].action_count
-        return self._generator.choice(actions, p=checked_chances(self.probabilities(obs), actions))
-
-    def _actions_by_own_act(self, batch: np.ndarray, episode_start: ArrayLike | None) -> np.ndarray:
-        return np.array([self.act(obs) for obs in batch], np.int64)
 
     def _prepare_memories(self, batch: np.ndarray, episode_start: ArrayLike | None) -> None:
         """With nothing to remember, one row serves a whole batch."""
@@ -257,13 +248,6 @@ class MemorylessPolicy(Policy):
 class RememberingPolicy(Policy):
     """A policy with a memory for each market. Call ``reset``, or pass ``episode_start``."""
 
-    def _actions_by_own_act(self, batch: np.ndarray, episode_start: ArrayLike | None) -> np.ndarray:
-        if len(batch) > 1:
-            raise InputError("its own act remembers one market. For a batch, override predict too")
-        if episode_start is not None and np.any(episode_start):
-            self.reset()
-        return super()._actions_by_own_act(batch, episode_start)
-
     def _prepare_memories(self, batch: np.ndarray, episode_start: ArrayLike | None) -> None:
         if len(batch) == 0:
             return
@@ -280,12 +264,35 @@ class RememberingPolicy(Policy):
         self._memories = rule.with_room(self._memories, queues, arrivals=1)
 
 
-def overrides(policy: Policy, method: str) -> bool:
-    """Whether a user's subclass has put its own ``method`` in place of the shipped one."""
+def _act_by_own_probabilities(self: Any, obs: Any) -> int:
+    chances = self.probabilities(obs)
+    actions = MemorylessPolicy.probabilities(self, obs).shape[-1]
+    return int(self._generator.choice(actions, p=checked_chances(chances, actions)))
+
+
+def _predict_by_own_act(
+    self: Policy,
+    obs: Any,
+    state: _State | None = None,
+    episode_start: np.ndarray | None = None,
+    deterministic: bool = False,
+) -> tuple[np.ndarray, _State | None]:
+    view, plain = self._read(obs)
+    batch = checked_batch(plain, self._observation_lows)
+    if isinstance(self, RememberingPolicy):
+        if len(batch) > 1:
+            raise InputError("its own act remembers one market. For a batch, override predict too")
+        if episode_start is not None and np.any(episode_start):
+            self.reset()
+    actions = np.array([self.act(one) for one in batch], np.int64)
+    return view.shown_actions(actions).reshape(np.shape(plain)[:-1]), state
+
+
+def overrides(policy: Policy | type[Policy], method: str) -> bool:
+    """Whether a user has put a ``method`` of their own in place of the shipped one."""
     own = getattr(policy, method, None)
-    return own is not None and getattr(own, "__func__", None) is not getattr(
-        MemorylessPolicy, method
-    )
+    ours = getattr(MemorylessPolicy, method), _act_by_own_probabilities, _predict_by_own_act
+    return own is not None and getattr(own, "__func__", own) not in ours
 
 
 def kept_settings(learned_with: Settings) -> dict[str, object]:
