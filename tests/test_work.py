@@ -5,6 +5,7 @@ import tracemalloc
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 from matchgym import InputError, compare, load_network, sweep
@@ -153,6 +154,14 @@ def test_a_pool_that_is_too_large_is_refused(monkeypatch):
     wait_for_ever(gym.make_vec("DynamicMatching-v0", 8, network=network), np.full(8, 32))
     with pytest.raises(InputError, match="the limit is"):
         compare(network, "patient", horizon=100, episodes=2, optimum=False)
+
+
+def test_episodes_that_fit_in_memory_one_at_a_time_are_run(monkeypatch):
+    network = everyone(1, patience=50)
+    size = {"horizon": 150, "episodes": 9, "optimum": False, "warm_up": 0}
+    expected = compare(network, "patient", **size).table()
+    monkeypatch.setattr(pool, "MOST_ROOM", 2_000)
+    pd.testing.assert_frame_equal(compare(network, "patient", **size).table(), expected)
 
 
 @pytest.mark.parametrize("size", [2, 3])

@@ -12,6 +12,7 @@ from matchgym._runs.predictor import Predictor
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.protocol import one_at_a_time
 from matchgym._runs.run import Run
+from matchgym._work import OverCap, TooCostly
 from matchgym.engine._markets import Markets
 from matchgym.engine._state import time_waited
 from matchgym.engine._waits import Recording, combined
@@ -41,6 +42,24 @@ class Outcome(NamedTuple):
 
 def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
     """Only a compiled rule may be run on another thread, or on several at once."""
+    try:
+        return _run_together(prepared, seeds, run)
+    except TooCostly as error:
+        if len(seeds) == 1 or isinstance(error, OverCap):
+            raise
+    # The markets of a block share one limit on memory, so fewer of them may fit.
+    middle = len(seeds) // 2
+    one, other = (run_block(prepared, half, run) for half in (seeds[:middle], seeds[middle:]))
+    return Outcome(
+        np.concatenate([one.rewards, other.rewards]),
+        _stacked([one.totals, other.totals]),
+        one.illegal + other.illegal,
+        one.recordings + other.recordings,
+        None if one.lossy is None else one.lossy + other.lossy,
+    )
+
+
+def _run_together(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
     if prepared.rule:
         return _run_compiled(prepared, seeds, run)
     run_in_python = _run_batched if prepared.takes_batches else _run_step_by_step
@@ -52,7 +71,7 @@ def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outco
             if prepared.setup.settings.offers is not None:
                 raise
         run.periods_played = played_before
-        prepared.show_more_offers()
+        prepared.rebuild_with_more_offers()
 
 
 def _require_all_offers(
@@ -75,6 +94,10 @@ def _totals(markets: Markets, run: Run) -> Totals:
         counts=markets.setup.rulebook.counts(state),
         by_horizon=markets.setup.rulebook.reward_by_horizon(state),
     )
+
+
+def _stacked(totals: Sequence[Totals]) -> Totals:
+    return Totals(*(np.concatenate(parts) for parts in zip(*totals, strict=True)))
 
 
 def _record_waits(markets: Markets, run: Run) -> list[Recording]:
@@ -182,5 +205,4 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
             lossy[row, k] = lossy_matches(markets, run)[0]
         totals.append(_totals(markets, run))
         recordings = [combined(recordings)] if recordings else []  # a histogram is large
-    stacked = Totals(*(np.concatenate(parts) for parts in zip(*totals, strict=True)))
-    return Outcome(rewards, stacked, illegal, recordings, lossy.sum(axis=0))
+    return Outcome(rewards, _stacked(totals), illegal, recordings, lossy.sum(axis=0))

@@ -55,6 +55,7 @@ class PreparedPolicy:
 
     def _build(self, settings: Settings) -> None:
         self.env = DynamicMatchingEnv(self.setup.network, **dataclasses.asdict(settings))
+        self.env.markets.offers_are_a_limit = self.setup.settings.offers is not None
         self.wrapped_env: gym.Env[Any, Any] = self.env
         if isinstance(self.factory, UnderWrappers):
             self.wrapped_env = self.factory.wrap(self.env)
@@ -150,7 +151,7 @@ class PreparedPolicy:
         settings = dataclasses.replace(self.setup.settings, **changes)
         return prepare(self.label, self.factory, self.setup.network, settings, fixed=changes)
 
-    def show_more_offers(self) -> None:
+    def rebuild_with_more_offers(self) -> None:
         """Build it again, in an environment that shows twice as many."""
         shown = self.env.settings.offers
         assert shown is not None

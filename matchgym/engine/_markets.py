@@ -27,6 +27,7 @@ class Markets(OwnsArrays):
             reads there the last step of an episode that was reset within that step.
         ended_rules: The rules that go with it.
         switches: How often a reset has changed the setup.
+        offers_are_a_limit: Whether a rule's ``act`` keeps to the offers that are shown.
     """
 
     def __init__(self, setup: Setup, rows: int, rules: object = None) -> None:
@@ -36,6 +37,7 @@ class Markets(OwnsArrays):
         self.ended_rules = self.rules
         self.keeps_ended = False
         self.switches = 0
+        self.offers_are_a_limit = False
 
     def _set_up(self, setup: Setup, rules: object = None) -> None:
         network, settings, rulebook = setup
@@ -105,10 +107,15 @@ class Markets(OwnsArrays):
         except FormulaFault:
             raise self.fault() from None
 
-    def copy(self, rows: np.ndarray) -> "Markets":
-        """New markets, each a copy of the row with one of these indices. They share the rules."""
+    def shallow_copy(self) -> "Markets":
+        """It shares every array, where ``copy.copy`` would make its own."""
         new = Markets.__new__(Markets)
         vars(new).update(vars(self))
+        return new
+
+    def copy(self, rows: np.ndarray) -> "Markets":
+        """New markets, each a copy of the row with one of these indices. They share the rules."""
+        new = self.shallow_copy()
         new.rows = len(rows)
         new.state = new.ended = self.setup.rulebook.copy_rows(self.state, rows)
         new.keeps_ended = False

@@ -6,6 +6,7 @@ import pytest
 import matchgym
 from matchgym import InputError, agents, compare
 from matchgym.envs import DynamicMatchingEnv
+from matchgym.wrappers import DictObservation
 from tests.policies import INDIVIDUALS
 
 # Some seventy tenants wait for each flat, and the young pay most.
@@ -116,3 +117,10 @@ def test_a_learned_policy_acts_at_a_tick():
         obs, reward, *_ = env.step(built.act(obs))
         earned_at_ticks += reward * is_tick.item()
     assert earned_at_ticks > 0
+
+
+@pytest.mark.parametrize("name", ["fcfm", "ranking"])
+def test_offers_that_were_given_limit_a_rule_however_it_is_run(name):
+    policies = {"compiled": name, "stepped": matchgym.under_wrappers(name, DictObservation)}
+    rewards = compare(FLATS, policies, offers=5, **RUN).table().reward
+    assert rewards["stepped"] == pytest.approx(rewards["compiled"])

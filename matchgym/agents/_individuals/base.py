@@ -4,7 +4,6 @@ A rule chooses among all of an agent's offers. It reads the best-paying ones fir
 MORE_OFFERS if another could change its choice. More are then shown, and it is asked again.
 """
 
-import copy
 from abc import abstractmethod
 
 import numpy as np
@@ -49,7 +48,7 @@ class IndividualRule(Rule):
         shown = markets.rules.offers
         actions = self._choices(markets, memories)
         while (actions == MORE_OFFERS).any():
-            markets = copy.copy(markets)  # so that the environment's are not changed
+            markets = markets.shallow_copy()  # so that the environment's are not changed
             show_more_offers(markets)
             actions = self._choices(markets, memories)
         waits = actions == markets.rules.offers

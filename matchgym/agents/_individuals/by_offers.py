@@ -140,9 +140,9 @@ def _act(
     layout: Layout,
     obs: np.ndarray,
     streams: np.ndarray,
+    takes_any: bool,
     actions: np.ndarray,
 ) -> None:
-    takes_any = choosing.method != BY_CHANCE  # ``random`` draws among those shown
     for k in range(len(obs)):
         row = k if len(streams) > 1 else 0
         actions[k] = _decide(choosing, layers, layout, obs[k], streams, row, takes_any)
@@ -212,8 +212,11 @@ class OfferRule(IndividualRule):
         return self._choices_in(markets.observe()[0], _layout(markets), memories)
 
     def _choices_in(self, obs: np.ndarray, layout: Layout, memories: Memories) -> np.ndarray:
+        """Here ``random`` draws among the offers that are shown."""
         actions = np.empty(len(obs), np.int64)
-        _act.direct(self.choosing, self._layers, layout, obs, memories.streams, actions)
+        is_limited = self.markets is not None and self.markets.offers_are_a_limit
+        takes_any = not is_limited and self.choosing.method != BY_CHANCE
+        _act.direct(self.choosing, self._layers, layout, obs, memories.streams, takes_any, actions)
         return actions
 
     def play(

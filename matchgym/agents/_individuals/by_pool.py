@@ -139,7 +139,9 @@ class PoolRule(IndividualRule):
         if solutions is None or solutions.edges.shape != markets.state.own.pool.listed.shape:
             solutions = self._solutions = _new_solutions(markets)
         actions = np.empty(markets.rows, np.int64)
-        own = _Own(self.method, solutions, memories.streams, takes_any=True)
+        own = _Own(
+            self.method, solutions, memories.streams, takes_any=not markets.offers_are_a_limit
+        )
         for row in range(markets.rows):
             actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
             if actions[row] == UNSOLVED:
