@@ -1,12 +1,13 @@
 """A callback that measures a model's regret while it trains."""
 
 import dataclasses
+import math
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from matchgym._errors import whole
+from matchgym._errors import InputError, whole
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._kinds.parts.benchmarks import NoOptimum, RunSpec
 from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.entrants import baselines_beside
 from matchgym._runs.measure import measure
@@ -77,8 +78,11 @@ class RegretCallback(BaseCallback):
         """The regret by which ``compare`` ranks each policy, under its label."""
         intervals = [policy.batch_interval for policy in policies]
         checkpoints = default_checkpoints(self._horizon, is_replay=False, batch_intervals=intervals)
-        spec = RunSpec(self._setup, checkpoints, self._seeds)
-        tallies = measure(policies, Run(spec), threads=1)
+        spec = RunSpec(self._setup, checkpoints, self._seeds, net_optimum=False, max_work=math.inf)
+        try:
+            tallies = measure(policies, Run(spec), threads=1)
+        except NoOptimum as refusal:
+            raise InputError(f"RegretCallback needs the offline optimum. {refusal}") from None
         at_the_end = self._kind.defaults.ranks_by_reward
         return {
             policy.label: float(tally.regret[:, -1].mean())
