@@ -8,6 +8,7 @@ from matchgym._offline.highs_process import quiet_milp
 from matchgym._work import count
 
 _MOST_NODES = 100
+_ROOT_AS_NODES = 20  # most of HiGHS's work is at the root, where it looks for cuts
 _LARGEST_COST = 1e4  # HiGHS stops within an absolute gap of 1e-6, so the costs are made large
 _ROUNDING = 1e-9
 
@@ -28,7 +29,6 @@ def solve_sets(agents: int, members: np.ndarray, weights: np.ndarray) -> Solutio
         return Solution(chosen, 0.0, True)
     sets, places = np.nonzero(members >= 0)
     matrix = csr_array((np.ones(len(sets)), (members[sets, places], sets)), (agents, len(weights)))
-    count(_MOST_NODES * agents * len(weights))  # HiGHS does not say, so this is a whole search
     scale = _LARGEST_COST / weights.max()
     found = quiet_milp(
         c=-scale * weights,
@@ -37,6 +37,7 @@ def solve_sets(agents: int, members: np.ndarray, weights: np.ndarray) -> Solutio
         integrality=1,
         options={"mip_rel_gap": 0, "node_limit": _MOST_NODES, "presolve": False},
     )
+    count(agents * len(weights) * (_ROOT_AS_NODES + (found.get("mip_node_count") or 0)))
     if found.x is not None and (matrix @ np.rint(found.x) <= 1).all():
         chosen = np.flatnonzero(np.rint(found.x))
         if found.success:
