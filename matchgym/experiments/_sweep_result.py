@@ -104,13 +104,13 @@ class SweepResult:
         """
         from matchgym._pictures.figures import image_bytes
 
+        type_rows = self._type_rows()
         files = {
             _JSON: json_bytes(self._data),
             _CSV: _csv(self._data["rows"]),
             _PLOT: image_bytes(self.plot()),
+            _TYPES_CSV: _csv(type_rows) if type_rows else None,
         }
-        if type_rows := self._type_rows():
-            files[_TYPES_CSV] = _csv(type_rows)
         write_folder(folder, files)
 
     def __repr__(self) -> str:

@@ -105,6 +105,9 @@ def test_a_sweep_shows_that_riders_wait_less_with_more_drivers(tmp_path):
     assert expected.mean_wait_stderr > 0
     assert pd.read_csv(tmp_path / "sweep_types.csv").type.tolist() == ["rider", "driver"] * 2
 
+    sweep({"networks": ["paw"], "horizons": [30], "episodes": 2}, tmp_path, workers=1)
+    assert not (tmp_path / "sweep_types.csv").exists()
+
 
 def test_with_no_clock_each_types_wait_has_an_error():
     network = load_network("pair").with_types(patience=10)
