@@ -33,7 +33,7 @@ class Topic(enum.Enum):
         "any had more."
     )
     ROUNDED_MATCHINGS = (
-        "With threes, {policies} may round a large pool's matching, a little short of the best."
+        "With threes, {policies} may round a large pool's matching, and lose a few per cent."
     )
     BATCHES = "Final regret of {policies} depends on the time since a batch."
 
@@ -67,11 +67,11 @@ class Topic(enum.Enum):
     )
     QUEUES_UNSETTLED = (
         "No long-run waits are given for {types} under {policies}, as the queues had not settled. "
-        "Try {flags}. For the waits within an episode, give --warm-up 0."
+        "Try {longer}. For the waits within an episode, give --warm-up 0."
     )
     QUEUES_NEVER_SETTLE = (
         "No long-run waits are given for {types} under {policies}, as the queues had not settled "
-        "even in much longer episodes. For the waits within an episode, give --warm-up 0."
+        "at any horizon that was tried. For the waits within an episode, give --warm-up 0."
     )
     PART_OF_A_CYCLE = (
         "An episode covers {share:.0%} of a cycle, so some slots count for more than their share. "
@@ -119,7 +119,7 @@ class Topic(enum.Enum):
     )
     OTHER_STAYS = (
         "In the replay, on average, {differences}. A policy that plans, such as threshold, goes by "
-        "the network's patience."
+        "the network's patience. To plan for the log's stays, fit a network to it."
     )
     DRAWN_TRAITS = "The log has no column for these traits, so they are drawn at random: {traits}."
 

@@ -71,8 +71,8 @@ def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) ->
     labels, types = (set(names) for names in zip(*queues, strict=True))
     policies = [label for label in comparison.policies if label in labels]
     names = [name for name in comparison.network.types if name in types]
-    given = {"--warm-up": warm_up, "--horizon": horizon}
-    flags = [f"{flag} {longer_by(_LONGER, one)}" for flag, one in given.items() if one is not None]
-    if not flags:
+    if horizon is None and warm_up is None:
         return [note(Topic.QUEUES_NEVER_SETTLE, types=names, policies=policies)]
-    return [note(Topic.QUEUES_UNSETTLED, types=names, policies=policies, flags=" ".join(flags))]
+    given = {"a warm-up": warm_up, "a horizon": horizon}
+    longer = [f"{of} of {longer_by(_LONGER, one)}" for of, one in given.items() if one is not None]
+    return [note(Topic.QUEUES_UNSETTLED, types=names, policies=policies, longer=longer)]

@@ -133,6 +133,10 @@ def answer(request: Request) -> Comparison:
     if request.horizon is None and has_default_warm_up and unsettled_queues(comparison):
         longer = settling_horizon(comparison, run)
         if longer > horizon:
+            # They enter afresh, since the best interval of match-run may depend on the horizon.
+            settings_then = dataclasses.replace(setup.settings, horizon=longer)
+            terms = dataclasses.replace(terms, setup=setup._replace(settings=settings_then))
+            entrants = _entrants(request.policies, terms)
             comparison = run(longer, optimum=optimum)
     notes = replay_notes + unsettled_notes(comparison, request.horizon, request.warm_up)
     return with_notes(comparison, entrants, request.settings, notes)

@@ -89,10 +89,10 @@ def test_a_queue_that_goes_on_growing_has_no_wait_and_does_not_lengthen_the_run(
 @pytest.mark.parametrize(
     ("given", "advice"),
     [
-        ({"horizon": 500}, "--horizon 2000"),
-        ({"horizon": "0.5 years"}, "--horizon '2 years'"),
-        ({"horizon": datetime.timedelta(weeks=20)}, "--horizon '560 days'"),
-        ({"warm_up": "2 weeks"}, "--warm-up '8 weeks'"),
+        ({"horizon": 500}, "a horizon of 2000"),
+        ({"horizon": "0.5 years"}, "a horizon of '2 years'"),
+        ({"horizon": datetime.timedelta(weeks=20)}, "a horizon of '560 days'"),
+        ({"warm_up": "2 weeks"}, "a warm-up of '8 weeks'"),
     ],
 )
 def test_a_run_that_was_given_too_short_has_advice_in_its_own_unit(given, advice):
