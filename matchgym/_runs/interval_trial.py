@@ -136,7 +136,7 @@ class IntervalTrial:
             changes = {"tick": interval, "horizon": self._horizon, "last_call": False}
             try:
                 self._tried[interval] = self._play(self._prepared.with_settings(**changes))
-            except (ArithmeticError, TooCostly):  # so many wait that a run cannot be solved
+            except TooCostly:  # so many wait that a run cannot be solved
                 self._tried[interval] = _Earnings(-np.inf, 0)
         return self._tried[interval].reward
 

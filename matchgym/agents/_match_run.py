@@ -8,6 +8,7 @@ import numpy as np
 from matchgym._errors import positive
 from matchgym._jit import allocating_routine, routine
 from matchgym._offline.packing import granule, pack_apart
+from matchgym._work import TooCostly
 from matchgym.agents._base.choices import Choices, first_possible, make_choices, supply
 from matchgym.agents._base.policy import NEEDS_CLOCK, RememberingPolicy
 from matchgym.agents._base.turn import Turn
@@ -50,7 +51,7 @@ def _plan_run(choices: Choices, rewards: _Rewards, queues: np.ndarray, due: np.n
         due,
     )
     if not proved:
-        raise ArithmeticError("match-run could not prove a set of matches to be best")
+        raise TooCostly("match-run cannot find a best run among so many. Give a shorter interval")
 
 
 @routine
