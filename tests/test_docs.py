@@ -48,7 +48,7 @@ def test_the_citation_has_the_version():
 
 def test_the_changelog_starts_with_the_version():
     versions = re.findall(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)
-    assert versions[0] == matchgym.__version__
+    assert next(one for one in versions if one != "Unreleased") == matchgym.__version__
 
 
 def test_the_core_install_needs_no_torch():
