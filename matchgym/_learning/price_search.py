@@ -115,7 +115,7 @@ def threshold_choosing(setup: Setup) -> Choosing:
 
 @functools.lru_cache(maxsize=8)
 def _tuned_linear_prices(network: Network, settings: Settings) -> Choosing:
-    """Where that is too much work, they are found on a sample of the market's arrivals."""
+    """Tune ``threshold``'s prices. Past the cap on work, try again at lower arrival rates."""
     arrivals = min(episode_length(network, _STAYS_FOR_THRESHOLD), _MOST_FOR_THRESHOLD)
     episodes = max(_USUAL_FOR_THRESHOLD // arrivals, 1)
     sample = network

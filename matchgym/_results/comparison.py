@@ -155,7 +155,8 @@ class Comparison:
     def winners(self) -> list[str]:
         """The one contender, or those that are tied. Empty if the episodes are too few to tell.
 
-        They are too few, however many, if a contender did worse than a policy that is behind.
+        None is named, either, if a policy within noise of the best has a worse mean than one that
+        is clearly behind.
         """
         contenders = self.contenders
         if len(contenders) == 1:

@@ -13,8 +13,8 @@ from matchgym.engine._waits import AFTER_WARM_UP, AT_LAST_ARRIVAL, Recording
 _FALSE_ALARMS = 0.01  # the chance that noise passes for growth, in all of a policy's queues
 
 # So much missed waiting needs no test against noise, if so many agents have been seen waiting.
-_PLAIN_SHARE = 0.1
-_PLAIN_AGENTS = 30
+_OBVIOUS_SHARE = 0.1
+_OBVIOUS_AGENTS = 30
 
 # A queue that wanders, as one in exact balance does, has a mean that varies between episodes by
 # more than these shares of its growth's deviation and of itself. A settled one averages that out.
@@ -48,9 +48,10 @@ class Drift:
         episodes = self._episodes
         curve = self._figures.curve(has_error=episodes > 1)
         growth, missed, queue, waiting, ended, last_queue = np.reshape(curve.mean, (6, -1))
-        is_plain = (missed > _PLAIN_SHARE * waiting) & (last_queue * episodes >= _PLAIN_AGENTS)
+        are_many = last_queue * episodes >= _OBVIOUS_AGENTS
+        is_obvious = (missed > _OBVIOUS_SHARE * waiting) & are_many
         if episodes == 1:
-            return is_plain
+            return is_obvious
 
         growth_error, missed_error, queue_error = np.array(curve.stderr).reshape(6, -1)[:3]
         # Counts of agents can agree by chance in a few episodes.
@@ -68,4 +69,4 @@ class Drift:
             & (deviation > np.maximum(_WANDERING_SHARE_OF_MEAN * queue, 1))
             & (episodes >= _FEWEST_TO_SEE_WANDERING)
         )
-        return is_plain | grows | misses | wanders
+        return is_obvious | grows | misses | wanders

@@ -89,7 +89,7 @@ def _policy_result(
     assert reward is not None and regret is not None
     paired_error = tally.has_error or best.has_error
 
-    shows_rise = _horizon_that_shows_a_rise(prepared, tally, run)
+    longer = _longer_horizon_if_rising(prepared, tally, run)
     by_horizon = behind_by_horizon = None
     if spec.setup.settings.play_out and not np.isnan(tally.by_horizon).any():
         by_horizon = estimate(tally.by_horizon, tally.has_error)
@@ -100,7 +100,7 @@ def _policy_result(
         settings=_changed_settings(prepared, spec),
         other_information=other_information(prepared, everyone),
         bound=run.benchmarks.guarantee(prepared.policy.name) if prepared.is_standard else None,
-        suggested_horizon=run.benchmarks.horizon_to_settle or shows_rise,
+        suggested_horizon=run.benchmarks.horizon_to_settle or longer,
         regret_is_bound=not tally.exact.all(),
         reward=reward,
         reward_by_horizon=by_horizon,
@@ -111,7 +111,7 @@ def _policy_result(
         settled_regret=None,
         net_regret=None,
         share_of_optimum=None,
-        rising=shows_rise is not None,
+        rising=longer is not None,
         **tally.flows()._asdict(),
         illegal=tally.illegal,
         difference_from_best=None,
@@ -138,7 +138,7 @@ def _policy_result(
     )
 
 
-def _horizon_that_shows_a_rise(prepared: PreparedPolicy, tally: Tally, run: Run) -> int | None:
+def _longer_horizon_if_rising(prepared: PreparedPolicy, tally: Tally, run: Run) -> int | None:
     """A longer one to try, or None if the policy's regret is not rising."""
     if not (run.spec.optimum and run.benchmarks.regret_can_settle):
         return None

@@ -137,14 +137,16 @@ class RunSpec:
         return self.optimum and self.net_optimum and bool(has_one)
 
     def without(self, refusal: NoOptimum) -> "RunSpec":
-        return dataclasses.replace(
-            self, optimum=refusal.is_net, net_optimum=False, why_no_optimum=str(refusal)
-        )
+        """If only the net optimum was refused, the one that pays no holding costs is kept."""
+        if refusal.is_net:
+            return dataclasses.replace(self, net_optimum=False, why_no_optimum=str(refusal))
+        return dataclasses.replace(self, optimum=False, why_no_optimum=str(refusal))
 
 
 @contextmanager
 def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
     """Around the work for one optimum of one episode. Raises ``NoOptimum`` if it is too costly."""
+    subject = "An optimum that pays them" if is_net else "It"
     try:
         with counted(spec.max_work) as work:
             yield
@@ -154,12 +156,12 @@ def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
             for steps in (spec.max_work, 10 * spec.max_work)
         )
         raise NoOptimum(
-            f"It takes over {cap} steps of work in an episode. To allow more, give --max-work "
-            f"{more} (max_work={more}).",
+            f"{subject} takes over {cap} steps of work in an episode. To allow more, give "
+            f"--max-work {more} (max_work={more}).",
             is_net,
         ) from None
     except TooCostly as error:
-        raise NoOptimum(f"It does not fit in memory: {error}.", is_net) from None
+        raise NoOptimum(f"{subject} does not fit in memory: {error}.", is_net) from None
     count(work.steps)
 
 

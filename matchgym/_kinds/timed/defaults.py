@@ -71,7 +71,7 @@ class TimedDefaults(Defaults):
         return min(2 * in_whole_cycles(network, half), _LONGEST_HORIZON)
 
     def warm_up(self, network: Network, horizon: int) -> int:
-        """About half, so as to leave whole cycles. It is 0 if there is at most one."""
+        """About half, so as to leave whole cycles. It is 0 if the horizon is at most a cycle."""
         cycle = arrivals_a_cycle(network)
         if cycle is None:
             return horizon // 2
