@@ -50,7 +50,7 @@ def _read(source: object, folder: Path, spelling: Spelling) -> Arcs:
     path = folder / source
     with place(source):
         if ".wmd" in [suffix.lower() for suffix in path.suffixes[-2:]]:  # the last may be .gz
-            return _read_wmd(decode(read_bytes(path, MOST_BYTES), spelling.encoding))
+            return _read_wmd(decode(read_bytes(path, MOST_BYTES), spelling.encoding).text)
         return _read_rows(path, spelling)
 
 

@@ -1,13 +1,11 @@
 """From a file to its bytes and its text, however it was saved."""
 
-import codecs
 import gzip
-import re
 import warnings
 import zlib
-from collections.abc import Collection
 from io import BufferedIOBase
 from pathlib import Path
+from typing import NamedTuple
 
 from matchgym._errors import InputError, quoted
 
@@ -15,21 +13,13 @@ MIB = 1 << 20
 _CHUNK_BYTES = 16 * MIB
 _GZIP_SIGNATURE = b"\x1f\x8b"
 
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-# The code pages of Windows. Of those that fit a file equally well, the first is taken.
-_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
-_WESTERN = "cp1252"
+_UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+_WINDOWS_PAGES = [*(f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949)), "gb18030", "big5hkscs"]
 
-_HEAD_BYTES = 4096  # searched for zero bytes, which mean UTF-16 or a binary file
-_SAMPLE_BYTES = 4 * MIB  # searched for lines that tell the code pages apart
-_SAMPLE_LINES = 2000
+
+class Decoded(NamedTuple):
+    text: str
+    guessed_encoding: str | None  # None if it is Unicode or ASCII, or the user gave it
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -64,85 +54,34 @@ def _check_length(length: int, most: int) -> None:
         raise InputError(f"the file holds more than {most // MIB:,} MiB, which is the limit")
 
 
-def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()) -> str:
-    """The text in a file's bytes.
+def decode(data: bytes, encoding: str | None = None) -> Decoded:
+    """The text in a file's bytes. The user's ``encoding`` counts unless the file is Unicode."""
+    import chardet
 
-    Args:
-        data: The file's content.
-        encoding: The user's choice, which counts unless the file is plainly Unicode. With none,
-            UTF-8 is tried, and then the code pages of Windows.
-        names: Type names that the text should contain. They settle which code page it is in.
-    """
-    stated = _unicode_encoding(data) or encoding
-    chosen = stated or "utf-8"
+    known = ["ascii", *_UNICODE, *_WINDOWS_PAGES]
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=known)["encoding"]
+    is_unicode = (found or "").lower() in _UNICODE
+    chosen = found if is_unicode else encoding or found
+    if chosen is None:
+        raise InputError(
+            "it is not a text file, an xlsx workbook or a Parquet or Feather file. If it is text, "
+            "give --encoding"
+        )
     try:
         text = data.decode(chosen)
     except LookupError:
         raise InputError(f"unknown encoding {quoted(encoding)}; try one such as cp1252") from None
     except UnicodeError as error:
-        if stated or b"\0" in data[:_HEAD_BYTES]:
-            raise InputError(f"it is not text in {chosen}: {error}") from None
-        text = _decode_code_page(data, names)
-    if "\0" in text:
-        raise InputError("it is not a text file, an xlsx workbook or a Parquet or Feather file")
-    return text.lstrip("\ufeff")
+        raise InputError(f"it is not text in {chosen}: {error}. Check --encoding") from None
+    is_sure = is_unicode or encoding or chosen == "ascii"
+    return Decoded(text.lstrip("\ufeff"), None if is_sure else chosen)
 
 
-def _unicode_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark names, or that many zero bytes give away."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:_HEAD_BYTES]
-    if head.count(0) <= len(head) // 8:
-        return None
-    # In UTF-16, the high byte of an ASCII character is zero.
-    zeros_come_second = head[1::2].count(0) > head[::2].count(0)
-    return "utf-16-le" if zeros_come_second else "utf-16-be"
+def guess_in_words(encoding: str) -> str:
+    return f"Its encoding was guessed to be {encoding}. If that is wrong, give --encoding"
 
 
-def _decode_code_page(data: bytes, names: Collection[str]) -> str:
-    """Decode in the code page that spells most of ``names``. With none, guess and warn."""
-    non_ascii_lines = re.findall(rb"(?m)^.*[\x80-\xff].*$", data[:_SAMPLE_BYTES])
-    distinct_lines = list(dict.fromkeys(non_ascii_lines))
-    sample = b"\n".join(distinct_lines[:_SAMPLE_LINES]) or data
-
-    readings = {}  # the sample in each code page that has all its characters
-    for candidate in _CODE_PAGES:
-        text = sample.decode(candidate, "replace")
-        if "\N{REPLACEMENT CHARACTER}" not in text:
-            readings[candidate] = text
-
-    if names:
-        page = max(readings, key=lambda page: _count_names(readings[page], names), default=None)
-    else:
-        page = _guess_code_page(sample, readings)
-        if page:
-            warnings.warn(
-                f"a file is not UTF-8 and was read as {page}. If names look wrong, give --encoding",
-                stacklevel=2,
-            )
-    try:
-        return data.decode(page or "utf-8")
-    except UnicodeError:
-        raise InputError("it is not UTF-8 or a Windows code page. Give --encoding") from None
-
-
-def _count_names(text: str, names: Collection[str]) -> int:
-    """How many parts of non-ASCII names are in ``text``. Each part may have its own column."""
-    text = text.casefold()
-    non_ascii = [name.casefold() for name in names if not name.isascii()]
-    return sum(part in text for name in non_ascii for part in name.split("-"))
-
-
-def _guess_code_page(sample: bytes, readings: dict[str, str]) -> str | None:
-    """The likeliest code page, given the text that each makes of ``sample``."""
-    # Western text seldom has three accented letters in a row. Another script, misread as
-    # Western, has little else.
-    if _WESTERN in readings and not re.search(r"[^\x00-\x7f]{3}", readings[_WESTERN]):
-        return _WESTERN
-
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(sample, cp_isolation=list(readings)).best()
-    return guess.encoding if guess else next(iter(readings), None)
+def warn_of_guess(guessed_encoding: str | None) -> None:
+    """For a file that has no summary to say so in."""
+    if guessed_encoding:
+        warnings.warn(f"a file is not UTF-8. {guess_in_words(guessed_encoding)}", stacklevel=3)

@@ -8,11 +8,11 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from matchgym._errors import InputError
-from matchgym._files.decoding import decode
+from matchgym._files.decoding import decode, guess_in_words
 from matchgym._files.rows import DELIMITERS, Header, Rows, find_header, first_rows, gather
 from matchgym._files.table import FIRST_ROWS, Chooser, Table
 
@@ -27,10 +27,19 @@ _TAIL_BYTES = 4096  # in which empty lines at the end are counted
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 
-def from_text(data: bytes, choose: Chooser, encoding: str | None, names: Collection[str]) -> Table:
-    """The table in a text file. ``encoding`` and ``names`` are as for ``decode``."""
-    if encoding or not data.isascii() or b"\0" in data:
-        data = decode(data, encoding, names).encode("utf-8", "replace")
+def from_text(data: bytes, choose: Chooser, encoding: str | None) -> Table:
+    """The table in a text file. ``encoding`` is as for ``decode``."""
+    text, guessed = decode(data, encoding)
+    try:
+        table = _from_utf8(text.encode("utf-8", "replace"), choose)
+    except InputError as error:
+        if guessed is None:
+            raise
+        raise InputError(f"{error}\n{guess_in_words(guessed)}") from None
+    return table._replace(guessed_encoding=guessed)
+
+
+def _from_utf8(data: bytes, choose: Chooser) -> Table:
     head = data[:_HEAD_BYTES]
     commonest_first = sorted(DELIMITERS, key=lambda mark: head.count(mark.encode()), reverse=True)
     odd_quotes = b'"' in data and data.count(b'"') % 2 == 1  # searching is quicker than counting

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from matchgym._errors import InputError, quoted
-from matchgym._files.decoding import MIB, decode, read_bytes
+from matchgym._files.decoding import MIB, decode, read_bytes, warn_of_guess
 
 MOST_BYTES = 64 * MIB
 MOST_DEPTH = 32
@@ -17,7 +17,8 @@ def read_document(path: Path, encoding: str | None = None, most: int = MOST_BYTE
 
     It is JSON if its name has ``.json`` or its text starts with ``{``, and otherwise TOML.
     """
-    text = decode(read_bytes(path, most), encoding)
+    text, guessed_encoding = decode(read_bytes(path, most), encoding)
+    warn_of_guess(guessed_encoding)
     is_json = ".json" in path.name.lower() or text.lstrip().startswith("{")
     too_deep = InputError(f"it is nested more than {MOST_DEPTH} deep, which is the limit")
     try:

@@ -12,6 +12,7 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, one_of, quoted, suggest
 from matchgym._files import time_columns
+from matchgym._files.decoding import guess_in_words
 from matchgym._files.epochs import DAY, HOUR
 from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.log_filters import read_bound, rows_that_meet
@@ -22,7 +23,7 @@ from matchgym._files.sorting import stable_argsort
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, cell_at
-from matchgym._files.table import Column, Table, cell_text, coded
+from matchgym._files.table import Column, Table, cell_text, coded, fold
 from matchgym._files.times import Times, in_words, read_times
 from matchgym._terminal import counted
 from matchgym.market._arc_tables import ID_COLUMN
@@ -86,6 +87,8 @@ class LogReader(ABC):
         return len(self.valid) - int(np.count_nonzero(self.valid))
 
     def read(self) -> None:
+        if self._table.guessed_encoding:
+            self._check_guess(self._table.guessed_encoding)
         for column in self._with(Role.ID):
             self._all_ids = frozenset(map(cell_text, coded(column).distinct))
         self._keep_rows_asked_for()
@@ -152,6 +155,27 @@ class LogReader(ABC):
             distinct, codes = coded(column)
             found[ID_COLUMN] = np.array([cell_text(cell) for cell in distinct], object)[codes[rows]]
         return found
+
+    def _check_guess(self, encoding: str) -> None:
+        """A wrong one garbles words that are not ASCII, so those that are named must be there."""
+        options = self._options
+        named = [value for condition in options.conditions for value in condition.values]
+        if options.outcome_column is not None:
+            named += as_values(options.gave_up)
+        if self._with(Role.TYPE):
+            named += self._network.types
+        roles = (Role.TYPE, Role.OUTCOME, Role.FILTER, Role.FURTHER)
+        columns = [column for role in roles for column in self._with(role)]
+        # A type's name may be joined from several cells, so parts of words are compared.
+        cells = {fold(cell) for column in columns for cell in coded(column).distinct}
+        parts = {part for cell in cells for part in cell.split("-")}
+        for word in named:
+            if any(not part.isascii() and part not in parts for part in fold(word).split("-")):
+                raise InputError(
+                    f"no row has {quoted(word)}, and the encoding was only guessed to be "
+                    f"{encoding}. Give --encoding"
+                )
+        self._remarks.append(f"{guess_in_words(encoding)}.")
 
     def _keep_rows_asked_for(self) -> None:
         """The others are never checked, so they may hold anything."""

@@ -164,7 +164,7 @@ def read_arrivals(
 
     source = log if is_path else "the log"
     with place(source):
-        table = read_table(log, columns.choose, encoding, network.types)
+        table = read_table(log, columns.choose, encoding)
         if not len(table.lines):
             raise InputError("there are no rows under the header")
         reader_class = TimedLogReader if needs.exact_times else UntimedLogReader

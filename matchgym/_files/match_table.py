@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 
 from matchgym._errors import InputError, place, quoted
 from matchgym._files.amounts import read_amounts, refuse_total
+from matchgym._files.decoding import warn_of_guess
 from matchgym._files.names import find_column, named_columns, plain_name
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Column, Table, cells, fold
@@ -21,6 +22,7 @@ _REMARKS = {"id", "match", "name", "label", "note", "notes", "comment", "comment
 def read_matches(source: TableSource, spelling: Spelling) -> dict[str, object]:
     """A network without rates, in dict form. Types are in order of first appearance."""
     table = read_table(source, _choose_columns, spelling.encoding)
+    warn_of_guess(table.guessed_encoding)
     check_size("matches", len(table.lines), MOST_MATCHES)
     _, *type_headers = table.header
     reward_column, *type_columns = table.columns

@@ -34,6 +34,7 @@ class Table(NamedTuple):
         semicolons: Whether they separate the cells, which often goes with decimal commas.
         days_from_1904: Whether it is a workbook whose dates count from 1904, and not from 1900.
         first_rows: The first few cells of every column, chosen or not, by its folded name.
+        guessed_encoding: That of a text file, if it was guessed.
     """
 
     header: list[str]
@@ -43,6 +44,7 @@ class Table(NamedTuple):
     semicolons: bool = False
     days_from_1904: bool = False
     first_rows: Mapping[str, Column] = {}
+    guessed_encoding: str | None = None
 
     def at(self, row: int) -> str:
         """Where a row is, for a message: "line 7"."""

@@ -96,10 +96,25 @@ def test_times_sort_as_times(tmp_path, later, earlier):
     assert read(tmp_path, f"time,type\n{later},NA\n{earlier},007\n").arrivals.tolist() == [1, 0]
 
 
-def test_the_networks_names_settle_the_code_page(tmp_path):
+def test_a_guessed_code_page_is_named_in_the_summary(tmp_path):
     network = {"types": ["такси", "гость"], "matches": [{"types": ["такси"], "reward": 1}]}
     log = read(tmp_path, "type\nгость\nТакси\n".encode("cp1251"), network)
     assert log.arrivals.tolist() == [1, 0]
+    assert "1251" in log.summary and "guessed" not in read(tmp_path, CLEAN).summary
+
+
+@pytest.mark.parametrize("page", ["koi8-r", "cp866", "mac-cyrillic"])
+@pytest.mark.parametrize("where", ["city!=Москва", "город!=Москва"])
+def test_a_wrong_guess_never_lets_a_filter_keep_every_row(tmp_path, page, where):
+    text = "type,city,город\n" + "NA,Москва,Москва\n007,Тверь,Тверь\n" * 5
+    network = NETWORK | {"types": TYPES[:2]}
+    with pytest.raises(InputError, match="--encoding"):
+        read(tmp_path, text.encode(page), network, where=where)
+    assert len(read(tmp_path, text.encode(page), network, where=where, encoding=page)) == 5
+
+
+def test_an_encoding_is_not_forced_on_a_unicode_file(tmp_path):
+    assert read(tmp_path, CLEAN, encoding="cp1251").arrivals.tolist() == ORDER
 
 
 def test_several_type_columns_are_joined(tmp_path):

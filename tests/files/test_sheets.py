@@ -53,7 +53,7 @@ def test_workbooks_and_frames_give_the_network(tmp_path):
 )
 def test_a_guessed_code_page_is_announced(tmp_path, page, names):
     text = f"a,b,reward\n{','.join(names)},1\n"
-    with pytest.warns(UserWarning, match=f"{page}.*--encoding"):
+    with pytest.warns(UserWarning, match=f"{page[2:]}.*--encoding"):
         assert load(tmp_path, text, saved_as=page).types == names
     assert load(tmp_path, text, saved_as=page, encoding=page).types == names
 
