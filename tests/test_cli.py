@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tomllib
 from typing import NamedTuple
 
 import pytest
@@ -194,3 +195,15 @@ def test_a_long_compilation_shows_its_progress(capsys):
         "Compiling part 3, after 4 s.",
         "Compiling part 5, after 20 s.",
     ]
+
+
+def test_a_network_is_printed_as_utf8_whatever_the_terminal(tmp_path, monkeypatch):
+    names = ["Łódź", "café"]
+    given = {"types": dict.fromkeys(names, 1), "matches": [{"types": names, "reward": 1}]}
+    (tmp_path / "given.json").write_text(json.dumps(given))
+    monkeypatch.setattr("sys.argv", ["matchgym", "describe", f"{tmp_path}/given.json", "--toml"])
+    with (tmp_path / "copy.toml").open("w", encoding="cp1251") as out, monkeypatch.context() as m:
+        m.setattr("sys.stdout", out)
+        with pytest.raises(SystemExit):
+            main()
+    assert list(tomllib.loads((tmp_path / "copy.toml").read_text("utf-8"))["types"]) == names

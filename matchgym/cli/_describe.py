@@ -1,6 +1,7 @@
 """``matchgym describe``."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -43,6 +44,6 @@ def command(
     if as_json:
         print(json.dumps(describe.description(loaded)))
     elif as_toml:
-        print(describe.file_text(loaded), end="")
+        sys.stdout.buffer.write(describe.file_text(loaded).encode())  # TOML is always UTF-8
     else:
         print(describe.description_text(loaded))
