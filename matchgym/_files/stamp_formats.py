@@ -27,6 +27,7 @@ _TIME_CODES = set("HIMSfpX")
 _ZONE_CODES = set("zZ")
 _DIGITS = {"Y": 4, "j": 3, **dict.fromkeys("ymdHIMS", 2)}
 _SOME_LEAP_YEAR = "2000"
+_HALF_A_YEAR = 183 * DAY
 _ANY_ZONE = rf"(?:utc|gmt)?[-+](?:[01]?\d|2[0-3])(?::?[0-5]\d)?|{ZONE_NAME}"
 
 
@@ -113,7 +114,13 @@ def _read(texts: pa.Array, layout: str) -> Stamps:
     if not codes & _YEAR_CODES:
         dated = pc.binary_join_element_wise(_SOME_LEAP_YEAR, texts, " ")
         doubt = f"the time format has no year, so days of the week are as in {_SOME_LEAP_YEAR}"
-        return _read(dated, f"%Y {layout}")._replace(doubt=doubt)
+        stamps = _read(dated, f"%Y {layout}")
+        if (np.abs(np.diff(stamps.value[stamps.valid])) > _HALF_A_YEAR).any():
+            raise InputError(
+                "the time format has no year, and two rows in turn are over half a year apart, so "
+                "the log may pass New Year. Add a column of years with --time-column, and %Y"
+            )
+        return stamps._replace(doubt=doubt)
 
     # It is quicker to read the date and the time of day apart, as each repeats.
     words = layout.split(" ")
