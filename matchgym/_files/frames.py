@@ -1,18 +1,19 @@
 """Tables of values, not text: DataFrames, Parquet and Feather. A named index is a column."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from matchgym._errors import InputError, place
 from matchgym._files.decoding import read_bytes
-from matchgym._files.table import FIRST_ROWS, Chooser, Column, Table, fold
+from matchgym._files.table import FIRST_ROWS, Chooser, Column, Table, cells, fold
 
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
+    from pyarrow import dataset
 
 PARQUET_SIGNATURE = b"PAR1"
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq", "")
@@ -36,10 +37,18 @@ def from_frame(frame: "pd.DataFrame | pd.Series", choose: Chooser) -> Table:
 
 
 def _first_rows(frame: "pd.DataFrame") -> dict[str, Column]:
-    """Of the columns whose cells are plain values, and not lists or tables."""
     head = frame.head(FIRST_ROWS)
     columns = {fold(name): head.iloc[:, k] for k, name in enumerate(frame.columns)}
-    return {name: one for name, one in columns.items() if all(isinstance(c, Hashable) for c in one)}
+    return {name: column for name, column in columns.items() if _is_plain(column)}
+
+
+def _is_plain(column: "pd.Series") -> bool:
+    """Whether its cells are single values that can be written as text."""
+    try:
+        {cell: str(cell) for cell in cells(column)}
+    except (TypeError, ArithmeticError, ValueError, NotImplementedError):  # a list, or year 10000
+        return False
+    return True
 
 
 def from_arrow_file(data: bytes, choose: Chooser, most: int) -> Table:
@@ -48,16 +57,22 @@ def from_arrow_file(data: bytes, choose: Chooser, most: int) -> Table:
 
 
 def _with_first_rows(table: Table, data: bytes) -> Table:
-    """A Parquet file's other columns were not read, so their first rows are added."""
-    import pyarrow as pa
-    from pyarrow import parquet
+    """The file's other columns were not read, so their first rows are added."""
+    import pandas as pd
 
-    if not data.startswith(PARQUET_SIGNATURE):
-        return table
-    first = next(parquet.ParquetFile(pa.BufferReader(data)).iter_batches(FIRST_ROWS), None)
-    if first is None:
-        return table
-    return table._replace(first_rows=_first_rows(first.to_pandas(ignore_metadata=True)))
+    for first in _dataset(data).to_batches(batch_size=FIRST_ROWS, batch_readahead=0):
+        frame = first.to_pandas(ignore_metadata=True, types_mapper=pd.ArrowDtype)
+        return table._replace(first_rows=_first_rows(frame))
+    return table
+
+
+def _dataset(data: bytes) -> "dataset.Fragment":
+    import pyarrow as pa
+    from pyarrow import dataset
+
+    is_parquet = data.startswith(PARQUET_SIGNATURE)
+    file_format = dataset.ParquetFileFormat() if is_parquet else dataset.IpcFileFormat()
+    return file_format.make_fragment(pa.py_buffer(data))
 
 
 def _index_as_columns(frame: "pd.DataFrame") -> "pd.DataFrame":
@@ -81,44 +96,41 @@ def _read_arrow_file(
 
     Args:
         data: The file's content.
-        choose: Picks the columns that are needed. From Parquet, no others are read.
-        most: The most bytes that a Parquet file's rows may take.
+        choose: Picks the columns that are needed. No others are read.
+        most: The most bytes that the file's rows may take.
         keys: Columns to add, where the file lacks them.
     """
     import pyarrow as pa
-    from pyarrow import feather
 
-    is_parquet = data.startswith(PARQUET_SIGNATURE)
     try:
-        if is_parquet:
-            table = _read_parquet(data, choose, most, keys)
-        else:
-            table = feather.read_table(pa.BufferReader(data))
+        table = _chosen_columns(_dataset(data), choose, most, keys)
         frame = _index_as_columns(table.to_pandas(integer_object_nulls=True))
-    except (pa.ArrowException, OSError) as error:
-        file_format = "Parquet" if is_parquet else "Feather"
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        file_format = "Parquet" if data.startswith(PARQUET_SIGNATURE) else "Feather"
         raise InputError(f"it is not a readable {file_format} file: {error}") from None
     return frame.assign(**{key: value for key, value in keys.items() if key not in frame})
 
 
-def _read_parquet(data: bytes, choose: Chooser, most: int, keys: _PartitionKeys) -> "pa.Table":
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    file = parquet.ParquetFile(pa.BufferReader(data))
+def _chosen_columns(
+    file: "dataset.Fragment", choose: Chooser, most: int, keys: _PartitionKeys
+) -> "pa.Table":
+    """With those that hold pandas' index."""
     most_rows = most // _LEAST_ROW_BYTES
-    if file.metadata.num_rows > most_rows:
+    if file.count_rows() > most_rows:
         raise InputError(f"it has more than {most_rows:,} rows, which is the limit")
 
     # A frame with no rows has the columns that pandas would restore, with those of the index.
-    empty = _index_as_columns(file.schema_arrow.empty_table().to_pandas())
+    schema = file.physical_schema
+    empty = _index_as_columns(schema.empty_table().to_pandas())
     added = [key for key in keys if key not in empty]
     header = [fold(name) for name in (*empty.columns, *added)]
     wanted = {header[k] for k in choose(header)}
 
-    stored = file.schema_arrow.names
-    needed = [name for name in stored if fold(name) in wanted]
-    return file.read(needed or stored, use_pandas_metadata=True)  # no columns would be no rows
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    needed = [name for name in schema.names if fold(name) in wanted or name in index]
+    return file.to_table(columns=needed)
 
 
 def from_folder(folder: Path, choose: Chooser, most: int) -> Table:

@@ -4,7 +4,9 @@ import datetime as dt
 import gzip
 
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import feather, parquet
 
 from matchgym import InputError, load_network, read_arrivals
 
@@ -176,3 +178,24 @@ def test_a_file_that_unzips_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("matchgym._files.tables.MOST_BYTES", 1 << 20)
     with pytest.raises(InputError, match="more than 1 MiB"):
         read(tmp_path, gzip.compress(b"type\n" + b"NA\n" * (1 << 20)))
+
+
+@pytest.mark.parametrize("write", [parquet.write_table, feather.write_feather])
+@pytest.mark.parametrize(
+    "unused",
+    [
+        pa.array([dt.datetime(9999, 12, 31, 23, 59)] * 2, pa.timestamp("us", "Europe/Berlin")),
+        pa.array([dt.datetime(1, 1, 1)] * 2, pa.timestamp("us", "America/New_York")),
+        pa.array([2**31 - 1] * 2, pa.int32()).cast(pa.date32()),
+        pa.array([34_200_000_000_123] * 2).cast(pa.time64("ns")),
+        pa.array([[1], [2, 3]]),
+        pa.array([{"x": 1}, None]),
+        pa.array([b"\xff", b"\0"]),
+        pa.array(["x", "y"]).dictionary_encode(),
+        pa.nulls(2),
+    ],
+    ids=lambda column: str(column.type),
+)
+def test_a_column_that_is_not_used_cannot_fail(tmp_path, write, unused):
+    write(pa.table({"time": [2, 1], "type": TYPES[:2], "note": unused}), tmp_path / "log")
+    assert read_arrivals(tmp_path / "log", NETWORK).arrivals.tolist() == [1, 0]
