@@ -207,3 +207,17 @@ def test_a_network_is_printed_as_utf8_whatever_the_terminal(tmp_path, monkeypatc
         with pytest.raises(SystemExit):
             main()
     assert list(tomllib.loads((tmp_path / "copy.toml").read_text("utf-8"))["types"]) == names
+
+
+@pytest.mark.parametrize("flags", ["--horizon 5 --horizon=6", "--discard --no-discard"])
+def test_a_flag_that_is_repeated_by_mistake_is_refused(run, flags):
+    outcome = run(f"compare paw {flags}")
+    assert outcome.status == 2 and f"{flags.split()[0]} is given 2 times" in outcome.err
+
+
+def test_a_log_may_be_in_several_files(run, tmp_path):
+    (tmp_path / "net.csv").write_text("a,b,reward\norder,courier,1\n")
+    (tmp_path / "orders.csv").write_text("time,type\n1,order\n3,order\n4,order\n")
+    (tmp_path / "couriers.csv").write_text("type,time\ncourier,2\n")
+    assert run("fit net.csv --arrivals orders.csv --arrivals couriers.csv --out x.toml").status == 0
+    assert matchgym.load_network(tmp_path / "x.toml").rates.tolist() == [0.75, 0.25]

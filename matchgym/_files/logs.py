@@ -8,7 +8,7 @@ from matchgym._errors import InputError, place, quoted
 from matchgym._files.log_options import LogOptions
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
-from matchgym._files.tables import TableSource, read_table
+from matchgym._files.tables import TableSource
 from matchgym._kinds import kind_of
 from matchgym._kinds.replays import completed
 from matchgym.market._arrivals import ArrivalLog
@@ -17,7 +17,7 @@ from matchgym.market._tables import needs_clock
 
 
 def read_arrivals(
-    log: TableSource,
+    log: "TableSource | Sequence[TableSource]",
     network: NetworkLike,
     *,
     type_column: str | Sequence[str] | None = None,
@@ -49,7 +49,8 @@ def read_arrivals(
 
     Args:
         log: The path of a text file (gzipped or not), of an xlsx, Parquet or Feather file, or of
-            a folder of Parquet files; or a DataFrame.
+            a folder of Parquet files; or a DataFrame. A list of these is read as one log, and
+            their columns of types and times must have the same names.
         network: The network whose types the log names, as ``load_network`` takes it.
         type_column: The column of types, by default ``type``. The cells of several columns are
             joined with ``-``. None is needed if the network has one type, or just one with no rate.
@@ -131,13 +132,12 @@ def read_arrivals(
     # These import pandas, which is slow to load and which most runs never need.
     from matchgym._files.log_columns import LogColumns
     from matchgym._files.log_events import TimedLogReader
+    from matchgym._files.log_files import read_together
     from matchgym._files.log_reader import UntimedLogReader
     from matchgym._files.log_types import sole_type
 
     network = load_network(network)
-    is_path = isinstance(log, str | os.PathLike)
-    if not is_path and not is_pandas(log):
-        raise InputError(f"a log is a path or a DataFrame, not {quoted(log)}")
+    sources = _named_sources(log)
     options = LogOptions(
         type_column=type_column,
         type_name=type_name,
@@ -162,11 +162,9 @@ def read_arrivals(
         raise InputError(f"--id-column is for a relation's table, and {network.name} uses none")
     columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
 
-    source = log if is_path else "the log"
+    table = read_together(sources, columns, encoding)
+    source = " and ".join(sources)
     with place(source):
-        table = read_table(log, columns.choose, encoding)
-        if not len(table.lines):
-            raise InputError("there are no rows under the header")
         reader_class = TimedLogReader if needs.exact_times else UntimedLogReader
         reader = reader_class(table, columns, network, options, spelling)
         reader.read()
@@ -181,3 +179,20 @@ def read_arrivals(
                 )
             warnings.warn(f"{source}: skipped {count}:{faults}", stacklevel=2)
         return completed(reader.log())
+
+
+def _named_sources(log: object) -> dict[str, TableSource]:
+    """By their names in messages."""
+    given = list(log) if isinstance(log, list | tuple) and log else [log]
+    sources: dict[str, TableSource] = {}
+    for k, source in enumerate(given):
+        if isinstance(source, str | os.PathLike):
+            name = os.fspath(source)
+        elif is_pandas(source):
+            name = f"log[{k}]" if len(given) > 1 else "the log"
+        else:
+            raise InputError(f"a log is a path or a DataFrame, not {quoted(source)}")
+        if name in sources:
+            raise InputError(f"{name} is given twice")
+        sources[name] = source
+    return sources

@@ -8,9 +8,11 @@ import logging
 import sys
 import traceback
 import warnings
-from typing import Annotated
+from collections import Counter
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from matchgym._errors import InputError
 from matchgym._version import __version__
@@ -31,11 +33,24 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_app.command("compare")(_compare.command)
-_app.command("describe")(_describe.command)
-_app.command("fit")(_fit.command)
-_app.command("learn")(_learn.command)
-_app.command("sweep")(_sweep.command)
+
+
+class _Command(TyperCommand):
+    """Refuses a flag that is repeated by mistake, where Typer would keep the last value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for flag, times in Counter(given).items():
+            if times > 1 and not flag.multiple:
+                raise InputError(f"{flag.opts[0]} is given {times} times, and takes one value")
+        return super().parse_args(ctx, args)
+
+
+_app.command("compare", cls=_Command)(_compare.command)
+_app.command("describe", cls=_Command)(_describe.command)
+_app.command("fit", cls=_Command)(_fit.command)
+_app.command("learn", cls=_Command)(_learn.command)
+_app.command("sweep", cls=_Command)(_sweep.command)
 
 
 @_app.callback(invoke_without_command=True)

@@ -56,9 +56,11 @@ class Files:
 
     rates: Annotated[Path | None, option("A table of type and rate.", metavar="TABLE")] = None
     arrivals: Annotated[
-        Path | None,
+        list[Path] | None,
         option(
-            "A log to replay or fit to. It gives a network with no rates its own.", metavar="LOG"
+            "A log to replay or fit to. It gives a network with no rates its own. Repeat it for a "
+            "log in several files.",
+            metavar="LOG",
         ),
     ] = None
     type_column: Annotated[
@@ -149,7 +151,7 @@ class Files:
         network_options = self._options_for(load_network)
         log_options = self._options_for(read_arrivals)
         loaded = load_network(network, **network_options)
-        if self.arrivals is None:
+        if not self.arrivals:
             for name, value in log_options.items():
                 if value and name not in network_options:
                     flag = name.removesuffix("_name").replace("_", "-")

@@ -199,3 +199,15 @@ def test_a_file_that_unzips_past_the_limit_is_refused(tmp_path, monkeypatch):
 def test_a_column_that_is_not_used_cannot_fail(tmp_path, write, unused):
     write(pa.table({"time": [2, 1], "type": TYPES[:2], "note": unused}), tmp_path / "log")
     assert read_arrivals(tmp_path / "log", NETWORK).arrivals.tolist() == [1, 0]
+
+
+def test_several_files_are_one_log(tmp_path):
+    frame = pd.DataFrame(ROWS, columns=["time", "type"])
+    frame[:2].to_csv(tmp_path / "one.csv")
+    frame[2:4][["type", "time"]].to_parquet(tmp_path / "two.parquet")
+    parts = [tmp_path / "one.csv", tmp_path / "two.parquet", frame[4:]]
+    assert read_arrivals(parts, NETWORK).arrivals.tolist() == ORDER
+    with pytest.raises(InputError, match=r"unknown type \(line 1 of log\[2\]\)"):
+        read_arrivals([*parts[:2], frame[4:].assign(type="?")], NETWORK)
+    with pytest.raises(InputError, match="given twice"):
+        read_arrivals([parts[0], parts[0]], NETWORK)
