@@ -6,9 +6,11 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
+import numpy as np
+
 from matchgym._errors import InputError, amount, listing, quoted
 from matchgym._files.spelling import OTHER_MARK
-from matchgym._files.table import Table, cell_text, fold
+from matchgym._files.table import Column, Table, cell_text, coded, fold
 
 _DECORATION = re.compile(
     r"(?<=\d)[ '’](?=\d{3})"  # a space or an apostrophe that groups digits
@@ -18,6 +20,13 @@ _DECORATION = re.compile(
 _NUMERIC = re.compile(r"[-+\d.,eE%]+")
 # In a number such as 1,234 the mark could be a decimal one, or group thousands.
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}(?P<mark>[.,])\d{3}")
+_NUMBER_WITH_MARK = {
+    mark: re.compile(
+        rf"[-+]?(?=\{mark}?\d)(\d{{1,3}}(\{grouping}\d{{3}})+|\d*)(\{mark}\d*)?([eE][-+]?\d+)?"
+    )
+    for mark, grouping in OTHER_MARK.items()
+}
+_TRUTHS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
 _TOTAL = re.compile(r"\b(totals?|sum)\b")
 
 
@@ -56,6 +65,24 @@ def read_amounts(
     return amounts
 
 
+def read_numbers(table: Table, column: Column, decimal: str | None) -> np.ndarray:
+    """A log's column, with NaN for each cell that is no number."""
+    distinct, codes = coded(column)
+    given = [_as_float_or_text(cell) for cell in distinct]
+    texts = [_undecorated(cell) if isinstance(cell, str) else "" for cell in given]
+    some_row = np.zeros(len(distinct), int)  # of each distinct cell, for a message
+    some_row[codes] = np.arange(len(codes))
+    mark = decimal or _decimal_mark(texts, table._replace(lines=np.asarray(table.lines)[some_row]))
+
+    def number(cell: object, text: str) -> object:
+        if isinstance(cell, numbers.Real | np.bool_):
+            return cell
+        parsed = _parse(text, mark)
+        return _TRUTHS.get(text.lower(), np.nan) if parsed is None else parsed
+
+    return np.array(list(map(number, given, texts)), float)[codes]
+
+
 def _as_float_or_text(cell: object) -> object:
     """Parquet may keep numbers as decimals, and text as bytes."""
     if isinstance(cell, Decimal):
@@ -71,14 +98,10 @@ def _undecorated(text: str) -> str:
 
 def _parse(text: str, decimal: str) -> float | None:
     """The number that ``text`` is with this decimal mark, or None."""
-    grouping = OTHER_MARK[decimal]
     digits = text.removesuffix("%")
-    whole_part = rf"(\d{{1,3}}(\{grouping}\d{{3}})+|\d*)"
-    is_number = re.fullmatch(rf"[-+]?{whole_part}(\{decimal}\d*)?([eE][-+]?\d+)?", digits)
-    has_digit_before_exponent = re.match(r"[^eE]*\d", digits)
-    if not is_number or not has_digit_before_exponent:
+    if not _NUMBER_WITH_MARK[decimal].fullmatch(digits):
         return None
-    number = float(digits.replace(grouping, "").replace(decimal, "."))
+    number = float(digits.replace(OTHER_MARK[decimal], "").replace(decimal, "."))
     return number / 100 if text.endswith("%") else number
 
 

@@ -81,6 +81,14 @@ def read_leaving(columns: list[Column], spelling: Spelling, arrivals: Times) -> 
     return _in_zone(stamps, arrivals, spelling.time_zone), is_guessed
 
 
+def read_other_times(column: Column, spelling: Spelling, arrivals: Times) -> Times:
+    """A column that a formula uses. Its dates are read as leaving times are, but as they stand."""
+    stamps = _leaving_stamps([column], spelling, arrivals)
+    if stamps.form == Form.DATE and stamps.valid.any():
+        return _in_zone(stamps, arrivals, spelling.time_zone)
+    return Times(stamps.form, stamps.value, stamps.valid)
+
+
 def _leaving_stamps(columns: list[Column], spelling: Spelling, arrivals: Times) -> Stamps:
     """As the arrivals were read. If their format fits no cell, as it is not for these, without."""
     if arrivals.date_order:
@@ -129,7 +137,7 @@ def _within_the_day(days: Stamps, arrivals: Times, spelling: Spelling) -> Stamps
 
 def _in_zone(dates: Stamps, arrivals: Times, time_zone: str | None) -> Times:
     if not time_zone and (dates.offset is None) != (arrivals.offset is None):
-        raise InputError("only one of the arrival and leaving times has a zone. Give --time-zone")
+        raise InputError("only one of its columns of times has a zone. Give --time-zone")
     if dates.offset is not None:
         return at_own_offsets(dates, dates.offset, time_zone)
     if not time_zone:

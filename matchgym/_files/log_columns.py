@@ -45,12 +45,13 @@ class LogColumns:
         has_sole_type: Whether it is clear what type the rows are if there is no column of types.
 
     Attributes:
+        needs: As given.
         further: The names that the kind gave to those further columns that the log has.
     """
 
     def __init__(self, options: LogOptions, needs: LogNeeds, has_sole_type: bool) -> None:
         self._options = options
-        self._needs = needs
+        self.needs = needs
         self._has_sole_type = has_sole_type
         self._roles: list[Role] = []  # of each chosen column
         self.further: list[str] = []
@@ -71,15 +72,15 @@ class LogColumns:
         # A formula cannot name "pickup lat", so pickup_lat stands for it.
         spelt = {re.sub(r"\W+", "_", name).strip("_"): name for name in header}
         spelt |= {name: name for name in header}
-        optional = [name for name in self._needs.optional_columns if fold(name) in spelt]
-        further = [*self._needs.columns, *optional]
+        optional = [name for name in self.needs.optional_columns if fold(name) in spelt]
+        further = [*self.needs.columns, *optional]
         by_role = {
             Role.TYPE: types,
             Role.TIME: find(times),
             Role.LEAVING: leaving,
             Role.OUTCOME: find(_as_list(options.outcome_column)),
             Role.FILTER: find([condition.column for condition in options.conditions]),
-            Role.ID: find([options.id_column or "id"], _NO_IDS) if self._needs.ids else [],
+            Role.ID: find([options.id_column or "id"], _NO_IDS) if self.needs.ids else [],
             Role.FURTHER: find(
                 [spelt.get(fold(name), name) for name in further], " The network uses it."
             ),

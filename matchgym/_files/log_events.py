@@ -16,6 +16,7 @@ from matchgym._files.leaving import (
     is_time_of_day,
     not_yet_rows,
     read_leaving,
+    read_other_times,
     read_stays,
     unit_in_name,
 )
@@ -25,7 +26,7 @@ from matchgym._files.log_options import as_values
 from matchgym._files.log_reader import LogReader
 from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, blank_rows, cell_at
-from matchgym._files.table import Column, cell_text, coded, fold
+from matchgym._files.table import Column, Table, cell_text, coded, fold
 from matchgym._files.times import Times
 from matchgym._terminal import counted, in_units
 from matchgym.market._arrivals import EVENT, LogFacts, Outcomes
@@ -233,6 +234,18 @@ class TimedLogReader(LogReader):
                 f"The stay is unknown in {counted(unknown, 'row')}, as they are too early to be "
                 "still waiting."
             )
+
+    def _read_numbers(self, table: Table, column: Column, rows: np.ndarray) -> np.ndarray:
+        """Or, if it has none, its dates by the market's clock, in time units."""
+        numbers = super()._read_numbers(table, column, rows)
+        if not np.isnan(numbers).all():
+            return numbers
+        assert self._times is not None
+        times = read_other_times(column, self._spelling, self._times.take(rows))
+        if times.form != Form.DATE:
+            return numbers
+        by_clock = self._clock.time(times) / MICROSECONDS[self._clock.time_unit]
+        return np.where(times.valid, by_clock, np.nan)
 
     def _events_of(self, rows: np.ndarray) -> np.ndarray:
         return self._events[rows]

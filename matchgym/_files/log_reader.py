@@ -4,16 +4,17 @@
 """
 
 import dataclasses
-import re
 import warnings
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from matchgym._errors import InputError, listing, one_of, quoted, suggest
+from matchgym._errors import InputError, listing, one_of, place, quoted, suggest
 from matchgym._files import time_columns
+from matchgym._files.amounts import read_numbers
 from matchgym._files.decoding import guess_in_words
 from matchgym._files.epochs import DAY, HOUR
+from matchgym._files.log_codes import read_codes
 from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.log_filters import read_bound, rows_that_meet
 from matchgym._files.log_options import LogOptions, as_values
@@ -34,7 +35,6 @@ from matchgym.market._schema import type_name
 _MOST_LISTED_ROWS = 5
 _MOST_LISTED_COLUMNS = 8
 _MOST_SAMPLED = 5000
-_DECIMAL_COMMA = re.compile(r"^([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)$")
 
 
 class LogReader(ABC):
@@ -96,6 +96,7 @@ class LogReader(ABC):
         self._read_types()
         self._read_times()
         self._name_unused_times()
+        self._name_drawn_traits()
 
     def log(self) -> ArrivalLog:
         """The valid rows in order of time, with ties in the file's order."""
@@ -128,11 +129,12 @@ class LogReader(ABC):
         return None
 
     def _facts_of(self, rows: np.ndarray) -> LogFacts:
-        facts = LogFacts(header=tuple(filter(None, self._table.first_rows)), ids=self._all_ids)
+        facts = LogFacts()
         if self._columns.further or self._all_ids:
-            lines = np.asarray(self._table.lines)[rows]
-            columns = self._further_columns_of(rows)
-            facts = facts._replace(columns=columns, lines=lines, line_unit=self._table.unit)
+            facts = self._read_further_columns(rows)
+        facts = facts._replace(
+            header=tuple(filter(None, self._table.first_rows)), ids=self._all_ids
+        )
         if self._options.simulate is None:
             return facts
         names = [type_name(name) for name in as_values(self._options.simulate)]
@@ -140,21 +142,45 @@ class LogReader(ABC):
             simulate=tuple(one_of("type", one, self._network.types) for one in names)
         )
 
-    def _further_columns_of(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """The text of these rows in each further column that the kind of market needs."""
-        found = {}
-        for name, column in zip(self._columns.further, self._with(Role.FURTHER), strict=True):
-            distinct, codes = coded(column)
-            texts = [cell_text(cell) for cell in distinct]
-            if self._spelling.decimal == "," or (
-                self._table.semicolons and not self._spelling.decimal
-            ):
-                texts = [_DECIMAL_COMMA.sub(r"\1.\2", text) for text in texts]
-            found[name] = np.array(texts, object)[codes[rows]]
-        for column in self._with(Role.ID):
-            distinct, codes = coded(column)
-            found[ID_COLUMN] = np.array([cell_text(cell) for cell in distinct], object)[codes[rows]]
-        return found
+    def _read_further_columns(self, rows: np.ndarray) -> LogFacts:
+        """Those that the kind of market needs, in these rows."""
+        needs = self._columns.needs
+        table = self._table.take(rows)
+        columns = [table.columns[k] for k in self._columns.positions(Role.FURTHER)]
+        further = dict(zip(self._columns.further, columns, strict=True))
+        for k in self._columns.positions(Role.ID):
+            further[ID_COLUMN] = table.columns[k]
+
+        codes = {name: column for name, column in further.items() if name in needs.codes}
+        named = [word for words in needs.codes.values() for word in words]
+        texts = read_codes(codes, named, self._spelling.case_sensitive)
+        numbers = {}
+        for name, column in further.items():
+            if name not in codes:
+                distinct, indices = coded(column)
+                texts[name] = np.array([cell_text(cell) for cell in distinct], object)[indices]
+            if name in needs.numbers:
+                with place(f"column {quoted(name)}"):
+                    numbers[name] = self._read_numbers(table, column, rows)
+        lines = np.asarray(table.lines)
+        return LogFacts(columns=texts, numbers=numbers, lines=lines, line_unit=table.unit)
+
+    def _read_numbers(self, table: Table, column: Column, rows: np.ndarray) -> np.ndarray:
+        """``table`` has only these ``rows``, and ``column`` is one of its own."""
+        return read_numbers(table, column, self._spelling.decimal)
+
+    def _name_drawn_traits(self) -> None:
+        """A column of another name may have been meant for one."""
+        needs = self._columns.needs
+        if not needs.drawn:
+            return
+        types = np.unique(self._types[self.valid])
+        drawn = dict.fromkeys(name for i in types for name in needs.drawn[i])
+        if lacking := [quoted(name) for name in drawn if name not in self._columns.further]:
+            self._remarks.append(
+                f"It has no column for these traits, so they are drawn at random: "
+                f"{listing(lacking, len(lacking))}."
+            )
 
     def _check_guess(self, encoding: str) -> None:
         """A wrong one garbles words that are not ASCII, so those that are named must be there."""
@@ -164,6 +190,8 @@ class LogReader(ABC):
             named += as_values(options.gave_up)
         if self._with(Role.TYPE):
             named += self._network.types
+        for name in self._columns.further:
+            named += self._columns.needs.codes.get(name, ())
         roles = (Role.TYPE, Role.OUTCOME, Role.FILTER, Role.FURTHER)
         columns = [column for role in roles for column in self._with(role)]
         # A type's name may be joined from several cells, so parts of words are compared.

@@ -47,6 +47,10 @@ class Times(NamedTuple):
     def local(self) -> np.ndarray:
         return self.value if self.offset is None else self.value + self.offset
 
+    def take(self, rows: np.ndarray) -> "Times":
+        offset = None if self.offset is None else self.offset[rows]
+        return self._replace(value=self.value[rows], valid=self.valid[rows], offset=offset)
+
 
 def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
     """When each row arrives. If not ``exact``, only the order of the rows need be certain."""

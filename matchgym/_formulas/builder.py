@@ -80,7 +80,8 @@ class Builder:
     Attributes:
         places: Where each instruction of the finished programs comes from.
         place: Where the next instruction comes from. The caller keeps it up.
-        asked_for: By a log's column, the quoted words that formulas compare it with.
+        asked_for: For each of a log's columns that formulas test for equality, the quoted words
+            that they compare it with.
     """
 
     place: Place

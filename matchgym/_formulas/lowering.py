@@ -157,9 +157,9 @@ class Lowering:
     def _equal(self, node: ast.expr, x: Value, y: Value, op: int = ops.EQUAL) -> Value:
         self._at(node).alike(x, y)
         for one, other in ((x, y), (y, x)):
-            if not other.columns:
-                for column in one.columns:
-                    self._builder.asked_for.setdefault(column, set()).update(other.words)
+            for column in one.columns:
+                words = self._builder.asked_for.setdefault(column, set())
+                words.update(() if other.columns else other.words)
         return self._builder.apply(op, x, y)
 
     def _list(self, node: ast.expr, sort: Sort | None = None) -> list[Value]:

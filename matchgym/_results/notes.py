@@ -121,7 +121,6 @@ class Topic(enum.Enum):
         "In the replay, on average, {differences}. A policy that plans, such as threshold, goes by "
         "the network's patience. To plan for the log's stays, fit a network to it."
     )
-    DRAWN_TRAITS = "The log has no column for these traits, so they are drawn at random: {traits}."
 
 
 class Note(NamedTuple):

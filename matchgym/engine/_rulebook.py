@@ -4,7 +4,8 @@ Nothing here assumes what an action stands for, what an observation holds, or th
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -52,12 +53,18 @@ class LogNeeds(NamedTuple):
         columns: The names of further columns that the log must have, for ``further_columns``.
         optional_columns: The same for those that are read only if the log has them.
         ids: Whether to read agents' ids, as the further column ``ID_COLUMN``.
+        numbers: The further columns that may hold numbers, or dates to count in the time unit.
+        codes: For each that is compared as text, the words that the network names for it.
+        drawn: For each type, the traits that are drawn at random if the log lacks their columns.
     """
 
     exact_times: bool = False
     columns: tuple[str, ...] = ()
     optional_columns: tuple[str, ...] = ()
     ids: bool = False
+    numbers: tuple[str, ...] = ()
+    codes: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    drawn: Sequence[Sequence[str]] = ()
 
 
 class Rulebook(ABC, Generic[Rules, Own]):

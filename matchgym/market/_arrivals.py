@@ -46,6 +46,7 @@ class LogFacts(NamedTuple):
         gaps: One of ``GAP_RULES``.
         simulate: The names of the types to add at the network's rates, or None if not told.
         columns: What ``further_columns`` gives.
+        numbers: Those columns that may hold numbers, as such. NaN is a cell that is none.
         header: The names of all its columns.
         lines: Where each arrival is in the user's table, counted in ``line_unit``.
         ids: If ids were read, those of all its rows, kept or not.
@@ -57,6 +58,7 @@ class LogFacts(NamedTuple):
     simulate: tuple[str, ...] | None = None
     outcomes: Outcomes | None = None
     columns: Mapping[str, np.ndarray] = {}
+    numbers: Mapping[str, np.ndarray] = {}
     header: tuple[str, ...] = ()
     lines: np.ndarray | None = None
     line_unit: str = "line"

@@ -19,7 +19,7 @@ from matchgym.market._tables import ByName, check_size, checked_table, is_list, 
 
 MOST_FORMULAS = 100  # traits of a type, or relations
 _MEMBERS = (2, 3)  # of a match
-_TAKEN_NAMES = ("wait", "type", "id", "log_id")  # ``pool()`` gives every agent these
+TAKEN_NAMES = ("wait", "type", "id", "log_id")  # ``pool()`` gives every agent these
 
 _Parsed = TypeVar("_Parsed")
 Formulas = ByName[str | float]
@@ -87,7 +87,7 @@ def _parse_named(
         with place(f"{noun} {quoted(key)}"):
             if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
                 raise InputError("a formula could not name it. Use letters, digits and _")
-            if noun == "trait" and name in _TAKEN_NAMES:
+            if noun == "trait" and name in TAKEN_NAMES:
                 raise InputError(f"every agent has a {name}, so a trait needs another name")
             formulas[name] = parse_one(formula)
     return formulas

@@ -84,7 +84,8 @@ class Model:
         code: What the programs are numbers in.
         size: How many values an agent has.
         columns: The names of the log's columns that it can use.
-        column_sorts: Those that are known, from the formulas or from the network's own rows.
+        column_sorts: From the formulas, or from the network's own rows. A column is left out if
+            it is only passed on to a trait that no formula uses.
         traits: By name, in the order in which they are first given.
     """
 
@@ -92,8 +93,7 @@ class Model:
         self._parsed = parsed
         self._rows = [one.rows for one in parsed.types.values()]
         self.column_sorts = self._sorts_of_rows()
-        Compiler(parsed, self.column_sorts)  # so that each use of a column knows of the later ones
-        compiler = Compiler(parsed, self.column_sorts)
+        compiler = _with_sorts_settled(parsed, self.column_sorts)
         self._compiler = compiler
         self.types = list(compiler.types.values())
         self.matches = compiler.matches
@@ -122,6 +122,7 @@ class Model:
 
     def missing_column(self, i: int, name: str, header: list[str] | None = None) -> InputError:
         """``header`` is that of the log which lacks it, or None if there is no log."""
+        self.check_members_names()
         names = self.types[i].names
         if name == ID_COLUMN:
             return names.columns[name].error(
@@ -175,6 +176,28 @@ class Model:
         stays = [own.stay for own in self.types if own.stay != NO_PROGRAM]
         read = {value for stay in stays for value in values_used(self.code, stay)}
         return [name for name, value in self._compiler.values.columns.items() if value in read]
+
+    def is_tested_for_equality(self, column: str) -> bool:
+        return column in self._compiler.builder.asked_for
+
+    def words_named_for(self, column: str) -> tuple[str, ...]:
+        """Those that it is compared with, that a trait of its name draws, or that rows have."""
+        words = self.words_asked_for(column)
+        for own, rows in zip(self.types, self._rows, strict=True):
+            if column in own.drawn:
+                words += own.names.traits[column].words
+            if rows and self.column_sorts.get(column) == Sort.WORD:
+                words += map(str, rows.columns.get(column, ()))
+        return tuple(dict.fromkeys(words))
+
+    def check_members_names(self) -> None:
+        """Refuse ``a.wait`` and the like. A fitted network that has such rows still opens."""
+        for name, place in self._compiler.values.taken_names.items():
+            if not any(name in self.columns_with_rows(i) for i in range(len(self.types))):
+                raise place.error(
+                    f"every agent has its own {name}, which a match's formula cannot see. For the "
+                    f'column of that name, give the type a trait such as logged_{name} = "{name}"'
+                )
 
     def words_asked_for(self, column: str) -> list[str]:
         """The quoted words that formulas compare a log's column with."""
@@ -310,6 +333,17 @@ class Model:
         if is_numbered and values[ORDER] >= 0:
             who = f"arrival {values[ORDER] + 1:,.0f}"
         return f"{who} ({traits})" if traits else who
+
+
+def _with_sorts_settled(parsed: ParsedNetwork, sorts: dict[str, Sort]) -> Compiler:
+    """Compile until each use of a column knows of all the others. ``sorts`` is added to."""
+    while True:
+        known = len(sorts)
+        compiler = Compiler(parsed, sorts)
+        if len(sorts) == known:  # so what is still open and is tested for equality holds codes
+            sorts |= {name: Sort.WORD for name in compiler.builder.asked_for if name not in sorts}
+        if len(sorts) == known:
+            return compiler
 
 
 def _as_numbers(cells: tuple[float, ...] | tuple[str, ...]) -> np.ndarray:

@@ -9,6 +9,7 @@ from matchgym._formulas.builder import Builder, Place, Sort, Value, luck_key
 from matchgym._formulas.lowering import Lowering, Scope
 from matchgym._formulas.syntax import Formula
 from matchgym.market._arc_tables import ID_COLUMN
+from matchgym.market._individual_keys import TAKEN_NAMES
 
 MEMBERS = ("a", "b", "c")
 Owner = tuple[str, ...]  # whose formula it is. It is part of each draw's ``luck_key``
@@ -30,12 +31,17 @@ class TypeNames:
 
 
 class Values:
-    """Gives each trait and column its place among an agent's values. All types share them."""
+    """Gives each trait and column its place among an agent's values. All types share them.
+
+    Attributes:
+        taken_names: Where a match's formula first names each of ``TAKEN_NAMES``, as in ``a.wait``.
+    """
 
     def __init__(self, builder: Builder) -> None:
         self._builder = builder
         self.traits: dict[str, int] = {}
         self.columns: dict[str, int] = {}
+        self.taken_names: dict[str, Place] = {}
 
     def __len__(self) -> int:
         return ops.TAG + 1 + len(self.traits) + len(self.columns)
@@ -126,6 +132,8 @@ class MatchScope(Scope):
 
     def of_member(self, member: str, name: str) -> Value:
         k = self._place_of(member)
+        if name in TAKEN_NAMES:
+            self.values.taken_names.setdefault(name, self.builder.place)
         return self.values.load(k, self.names[k], name)
 
     def uniform(self, call: int, draw: int) -> Value:

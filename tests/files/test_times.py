@@ -204,7 +204,7 @@ def test_the_quick_sort_is_the_stable_one(step):
 def test_dates_with_no_year_never_put_january_before_december(time_format):
     network = {"types": ["a", "b"], "matches": [{"types": ["a", "b"], "reward": 1}]}
     rows = pd.DataFrame({"time": ["Dec 31 23:00", "Jan 01 01:00"], "type": ["a", "b"]})
-    with pytest.raises(InputError, match="New Year|unreadable"):
+    with pytest.raises(InputError, match=r"New Year|unreadable"):
         read_arrivals(rows, network, time_format=time_format)
     options = {"time_column": ["year", "time"], "time_format": "%Y %b %d %H:%M"}
     log = read_arrivals(rows.assign(year=[2024, 2025]), network, **options)

@@ -41,9 +41,8 @@ def first_agents(network, count, **options):
             "unknown name 'weight': it is no trait of 'job', and no column",
         ),
         ("time,weight,zone\n1,3,N\n2,,N\n3,4,N\n", "3 has a blank cell as 'weight'"),
-        ("time,weight,zone\n1,3,N\n2,heavy,N\n", "3 has the word 'heavy', where a number belongs"),
-        ("time,weight,zone\n1,3,N\n2,inf,N\n", "not finite"),
-        ("time,weight,zone\n1,3,N\n2,4,\n3,4,S\n", "a blank cell as 'zone'"),
+        ("time,weight,zone\n1,3,N\n2,heavy,N\n", "3 has 'heavy', where a number or a date belongs"),
+        ("time,weight,zone\n1,3,N\n2,1e999,N\n", "not finite"),
     ],
 )
 def test_a_bad_cell_is_named_with_the_formula_that_uses_it(text, cause, tmp_path):
@@ -111,18 +110,17 @@ def test_fit_says_when_agents_will_meet_their_copies(rows, is_warned, tmp_path):
 
 def test_words_and_columns_that_do_not_fit_the_network_are_pointed_out():
     data = plain.lobby(when="a.region == 'us'")
-    table = pd.DataFrame({"time": range(40), "level": 1, "region": ["EU", "US", "eu", "US"] * 10})
+    table = pd.DataFrame({"time": range(40), "level": 1, "region": ["EU", "US", "eu", "uk"] * 10})
     result = matchgym.compare(data, "max-reward", arrivals=table, episodes=2, by="region")
+    assert "drawn at random: 'skill'" in matchgym.read_arrivals(table, data).summary
     notes = " ".join(result.to_dict()["notes"])
-    assert "drawn at random: 'skill'" in notes
-    assert "'region' has both 'EU' and 'eu'" in notes
-    assert "'region' has 'EU', 'US' in the log, where the network draws 'eu', 'us'" in notes
-    assert result.trait_table()["agents"].xs("US", level="band").item() == 20
+    assert "'region' has 'uk' in the log, where the network draws 'eu', 'us'" in notes
+    assert result.trait_table()["agents"].xs("eu", level="band").item() == 20
 
-    table = pd.DataFrame({"time": range(4), "weight": 1, "zone": "North"})
+    table = pd.DataFrame({"time": range(4), "weight": 1, "zone": "Nort"})
     data = DATA | {"matches": [DATA["matches"][0] | {"when": "a.zone == 'north'"}]}
     notes = " ".join(matchgym.compare(data, "fcfm", arrivals=table).to_dict()["notes"])
-    assert "asks if 'zone' is 'north', and no row's is. Did you mean 'North'?" in notes
+    assert "asks if 'zone' is 'north', and no row's is. Did you mean 'Nort'?" in notes
 
 
 def test_patience_is_fitted_from_who_gave_up():

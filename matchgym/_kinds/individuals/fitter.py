@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from matchgym._kinds.individuals.log_notes import source_notes, twin_doubts, word_doubts
+from matchgym._kinds.individuals.log_notes import twin_doubts, word_doubts
 from matchgym._kinds.parts.fitter import Sample
 from matchgym._kinds.timed.cycles import Slots, local_times
 from matchgym._kinds.timed.fitter import TimedFitter
@@ -56,7 +56,7 @@ class IndividualFitter(TimedFitter):
 
     def replay_notes(self, sample: Sample) -> list[Note]:
         doubts = [note(Topic.LOG, summary=text) for text in _as_sentences(word_doubts(sample))]
-        return super().replay_notes(sample) + source_notes(sample) + doubts
+        return super().replay_notes(sample) + doubts
 
 
 def _as_sentences(doubts: list[str]) -> list[str]:

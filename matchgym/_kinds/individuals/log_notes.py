@@ -6,7 +6,6 @@ import numpy as np
 
 from matchgym._errors import listing, quoted, suggest
 from matchgym._kinds.parts.fitter import Sample
-from matchgym._results.notes import Note, Topic, note
 from matchgym.engine._individuals.logs import read_columns
 from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._network import Network, model_of, parsed_form
@@ -24,16 +23,12 @@ def word_doubts(sample: Sample) -> list[str]:
     doubts: list[str] = []
     for name, cells in read_columns(network, replay["type"], facts).items():
         if cells.dtype == object and name != ID_COLUMN:
-            doubts += _doubts_about(network, name, sorted(set(cells) - {""}))
+            doubts += _doubts_about(network, name, sorted(set(cells) - {None}))
     return doubts[:_MOST_DOUBTS]
 
 
 def _doubts_about(network: Network, column: str, words: list[str]) -> Iterator[str]:
     model = model_of(network)
-    spellings: dict[str, str] = {}
-    for word in words:
-        if (other := spellings.setdefault(word.casefold(), word)) != word:
-            yield f"{quoted(column)} has both {quoted(other)} and {quoted(word)}, which differ"
     drawn = [
         word
         for own in model.types
@@ -49,14 +44,6 @@ def _doubts_about(network: Network, column: str, words: list[str]) -> Iterator[s
         if word not in words and word not in drawn:
             hint = suggest(word, words).rstrip(".")
             yield f"a formula asks if {quoted(column)} is {quoted(word)}, and no row's is. {hint}"
-
-
-def source_notes(sample: Sample) -> list[Note]:
-    """Which traits are drawn although there is a log: a column's name may have been meant."""
-    network, replay, facts = sample
-    types = [model_of(network).types[i] for i in np.unique(replay["type"])]
-    drawn = dict.fromkeys(name for own in types for name in own.drawn if name not in facts.columns)
-    return [note(Topic.DRAWN_TRAITS, traits=list(map(quoted, drawn)))] if drawn else []
 
 
 def twin_doubts(fitted: Network) -> list[str]:

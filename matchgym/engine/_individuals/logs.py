@@ -7,14 +7,29 @@ import numpy as np
 from matchgym._errors import InputError, quoted
 from matchgym._formulas.builder import Sort
 from matchgym._formulas.words import word_code
+from matchgym.engine._rulebook import LogNeeds
 from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._arrivals import EVENT, LogFacts, facts_of, timed_events, type_indices
 from matchgym.market._network import Network, model_of
 
-_TRUTHS = {"true": 1.0, "false": 0.0}
-_OTHER_TRUTHS = {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0}  # only where a number is needed
 _BLANK = "a blank cell"
 _BLANKS = ("", "nan", "na", "n/a", "null", "none")  # all but the first only among numbers
+
+
+def log_needs(network: Network) -> LogNeeds:
+    """A column is needed only if the log has a type that uses it, which is checked later."""
+    model = model_of(network)
+    model.check_members_names()
+    named = tuple(name for name in model.columns if name != ID_COLUMN)
+    codes = [name for name in named if model.column_sorts.get(name) == Sort.WORD]
+    return LogNeeds(
+        exact_times=True,
+        optional_columns=named,
+        ids=ID_COLUMN in model.columns,
+        numbers=tuple(name for name in named if name not in codes),
+        codes={name: model.words_named_for(name) for name in codes},
+        drawn=[own.drawn for own in model.types],
+    )
 
 
 def replay_dtype(network: Network) -> np.dtype:
@@ -38,7 +53,7 @@ def read_replay(network: Network, given: object) -> np.ndarray:
     columns = model_of(network).columns
     for name, cells in read_columns(network, events["type"], facts_of(given)).items():
         if cells.dtype == object:
-            codes = {word: word_code(word) if word else np.nan for word in set(cells)}
+            codes = {word: np.nan if word is None else word_code(word) for word in set(cells)}
             cells = np.array([codes[word] for word in cells])
         replay["cells"][:, columns.index(name)] = cells
     return replay
@@ -47,7 +62,7 @@ def read_replay(network: Network, given: object) -> np.ndarray:
 def read_columns(network: Network, types: np.ndarray, facts: LogFacts) -> Mapping[str, np.ndarray]:
     """Each column that the log has and the network uses, as floats or as words.
 
-    A cell is checked only if its row's type uses it, and is otherwise NaN or blank.
+    A cell is checked only if its row's type uses it, and is otherwise NaN or None.
     """
     model = model_of(network)
     present = np.unique(types).tolist()
@@ -72,13 +87,8 @@ def _read_column(
 ) -> np.ndarray:
     """``used`` marks the rows that need it, and ``user`` is the type of one of them."""
     model = model_of(network)
-    texts = np.where(used, facts.columns[name], "")
+    texts = facts.columns[name]
     sort = model.column_sorts.get(name, Sort.OPEN)
-    truths = _TRUTHS | _OTHER_TRUTHS if sort == Sort.NUMBER else _TRUTHS
-    numbers = {} if sort == Sort.WORD else {text: _number(text, truths) for text in set(texts)}
-    words = {text for text, number in numbers.items() if number is None}
-    is_mostly_words = len(words) >= len(numbers) / 2  # of the distinct cells
-    is_word = sort == Sort.WORD or (sort == Sort.OPEN and is_mostly_words)
 
     def refuse(rows: np.ndarray, fault: str) -> None:
         if rows.any():
@@ -92,21 +102,23 @@ def _read_column(
             place = model.types[user].names.columns.get(name)
             raise place.error(cause) if place else InputError(f"trait {quoted(name)}: {cause}")
 
-    if is_word:
-        refuse(used & (texts == ""), _BLANK)
-        return texts
-    refuse(np.array([text in words for text in texts]), "the word {}, where a number belongs,")
-    cells = np.array([numbers[text] for text in texts], float)
-    refuse(used & np.isnan(cells), _BLANK)
-    refuse(np.isinf(cells), "{}, which is not finite,")
-    return cells
+    if sort != Sort.WORD:
+        if name not in facts.numbers:
+            raise InputError(
+                f"the log was read for a network in which {quoted(name)} holds codes, and here it "
+                "holds numbers. Read it again for this one"
+            )
+        cells = np.where(used, facts.numbers[name], np.nan)
+        unread = used & np.isnan(cells)
+        is_word = unread.copy()
+        is_word[unread] = [text.lower() not in _BLANKS for text in texts[unread]]
+        if sort == Sort.NUMBER or not is_word.any():
+            refuse(is_word, "{}, where a number or a date belongs,")
+            refuse(unread, _BLANK)
+            refuse(np.isinf(cells), "{}, which is not finite,")
+            return cells
 
-
-def _number(text: str, truths: Mapping[str, float]) -> float | None:
-    """NaN for a blank, and None for a word."""
-    if text.lower() in _BLANKS:
-        return np.nan
-    try:
-        return float(text) if "_" not in text else None
-    except ValueError:
-        return truths.get(text.lower())
+    is_drawn = any(name in own.drawn for own in model.types)
+    if is_drawn or (sort == Sort.WORD and not model.is_tested_for_equality(name)):
+        refuse(used & (texts == ""), _BLANK)  # an id, a blood type, or one of a trait's own words
+    return np.where(used, texts, np.array(None))

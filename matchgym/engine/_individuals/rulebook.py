@@ -36,7 +36,6 @@ from matchgym.engine._state import State
 from matchgym.engine._timed import TIMED
 from matchgym.engine._timed_forks import require_all_drawn
 from matchgym.engine._waits import Recording, Window, make_recording
-from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._arrivals import only_events
 from matchgym.market._facts import largest_match
 from matchgym.market._model import Model
@@ -117,10 +116,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         return f"offer {action}"
 
     def log_needs(self, network: Network) -> LogNeeds:
-        """A column is needed only if the log has a type that uses it, which is checked later."""
-        columns = model_of(network).columns
-        named = tuple(name for name in columns if name != ID_COLUMN)
-        return LogNeeds(exact_times=True, optional_columns=named, ids=ID_COLUMN in columns)
+        return logs.log_needs(network)
 
     def read_replay(self, network: Network, given: object) -> np.ndarray:
         return logs.read_replay(network, given)

@@ -1,0 +1,105 @@
+"""A column holds codes, numbers or dates, as the network's formulas use it."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from matchgym import InputError, load_network, read_arrivals
+
+START = dt.datetime(2025, 2, 17)  # a Monday
+
+
+def market(when="1", reward="1", **traits):
+    types = {"p": {"patience": 5, "traits": traits}}
+    matches = [{"types": ["p", "p"], "when": when, "reward": reward}]
+    return {"time_unit": "minute", "types": types, "matches": matches}
+
+
+def read(log, network, **options):
+    """The columns as the fitted network holds them."""
+    fitted = read_arrivals(log, network, **options).network.to_dict()
+    return fitted["types"]["p"]["rows"]["columns"]
+
+
+def log_of(**columns):
+    return pd.DataFrame(columns).assign(time=lambda rows: np.arange(len(rows)) + 1)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_codes_numbers_and_dates_are_read_back_however_they_were_written(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    codes = rng.choice(
+        ["007", "7", "NA", "", "1e3", "1,5", *(f"{9 * 10**17 + k}" for k in (1, 2))], 30
+    )
+    cents = rng.integers(-(10**7), 10**7, 30)
+    minutes = rng.integers(0, 60 * 24 * 40, 30)
+    uses_commas = seed % 2 == 1
+    form = rng.choice(["{:.2f}", "{:,.2f}", "${:,.2f}", "{:.2f} €", "{:.4%}"])
+    amounts = [form.format(cent / 100) for cent in cents]
+    if uses_commas:
+        amounts = [text.translate(str.maketrans(".,", ",.")) for text in amounts]
+    layout = rng.choice(["%Y-%m-%d %H:%M:%S", "%d/%m/%Y %H:%M", "%b %d, %Y %I:%M %p"])
+
+    def dates(offsets):
+        return [(START + dt.timedelta(minutes=int(one))).strftime(layout) for one in offsets]
+
+    rows = {"time": dates(range(30)), "code": codes, "price": amounts, "ready": dates(minutes)}
+    pd.DataFrame(rows).to_csv(tmp_path / "log.csv", sep=";" if uses_commas else ",", index=False)
+    network = market("a.code != b.code and a.ready - a.time < 9", "abs(a.price)")
+    found = read(tmp_path / "log.csv", network)
+    assert found["code"] == codes.tolist()
+    assert found["price"] == pytest.approx(cents / 100)
+    assert found["ready"] == minutes.tolist() and found["time"] == list(range(30))
+
+
+def test_a_number_is_read_by_the_decimal_mark_that_was_given():
+    network = market(reward="a.x")
+    assert read(log_of(x=["1.020", "980"]), network, decimal=",")["x"] == [1020, 980]
+    with pytest.raises(InputError, match=r"column 'x': row 1.*--decimal"):
+        read(log_of(x=["1,020", "980"]), network)
+
+
+def test_a_column_holds_numbers_if_it_is_compared_with_one_that_does():
+    network = market("a.w == b.x and a.x == b.y and a.y == b.z and a.z > 0")
+    found = read(log_of(**dict.fromkeys("wxyz", ("01", "2"))), network)
+    assert list(found.values()) == [[1, 2]] * 4
+
+
+@pytest.mark.parametrize(("cells", "expected"), [(["1", "2"], [1, 2]), (["1", "b"], ["1", "b"])])
+def test_a_column_that_no_formula_tests_holds_numbers_if_all_its_cells_are(cells, expected):
+    assert read(log_of(x=cells), market(x="x"))["x"] == expected
+
+
+def test_letter_case_is_treated_as_in_types():
+    log = log_of(x=["North", "south"], y=["South", "NORTH"])
+    named = market("a.x == b.y and a.x in ['north', 'SOUTH']")
+    assert read(log, named) == {"x": ["north", "SOUTH"], "y": ["SOUTH", "north"]}
+    unnamed = market("a.x == b.y")
+    with pytest.raises(InputError, match="--ignore-case"):
+        read(log, unnamed)
+    assert read(log, unnamed, case_sensitive=False)["y"] == ["south", "North"]
+    assert read(log, unnamed, case_sensitive=True)["y"] == ["South", "NORTH"]
+
+
+@pytest.mark.parametrize("name", ["wait", "id"])
+def test_a_name_that_every_agent_has_is_a_column_only_through_a_trait(name):
+    log = log_of(**{name: [700, 800]})
+    with pytest.raises(InputError, match=f"its own {name}"):
+        read(log, market(reward=f"a.{name}"))
+    assert read(log, market(reward="a.past", past=name))[name] == [700, 800]
+
+
+def test_a_network_that_an_earlier_release_fitted_keeps_its_columns():
+    data = market("a.zone == b.zone", "a.wait")
+    data["types"]["p"] |= {"rate": 1, "rows": {"columns": {"zone": [1.0], "wait": [7.0]}}}
+    log = read_arrivals(log_of(zone=["01", "2"], wait=[3, 4]), data)
+    assert log.network == load_network(data)
+
+
+def test_a_guessed_encoding_must_spell_the_words_that_formulas_name(tmp_path):
+    text = "time,city\n1,Москва\n2,Тверь\n"
+    (tmp_path / "log.csv").write_bytes(text.encode("koi8-r"))
+    with pytest.raises(InputError, match="--encoding"):
+        read(tmp_path / "log.csv", market("a.city != 'Москва'"))
