@@ -3,6 +3,7 @@
 import gzip
 import warnings
 import zlib
+from collections.abc import Collection
 from io import BufferedIOBase
 from pathlib import Path
 from typing import NamedTuple
@@ -54,12 +55,19 @@ def _check_length(length: int, most: int) -> None:
         raise InputError(f"the file holds more than {most // MIB:,} MiB, which is the limit")
 
 
-def decode(data: bytes, encoding: str | None = None) -> Decoded:
-    """The text in a file's bytes. The user's ``encoding`` counts unless the file is Unicode."""
+def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()) -> Decoded:
+    """The text in a file's bytes. The user's ``encoding`` counts unless the file is Unicode.
+
+    Otherwise it is the likeliest encoding, of those that spell the types' ``names`` if any does.
+    """
     import chardet
 
     known = ["ascii", *_UNICODE, *_WINDOWS_PAGES]
-    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=known)["encoding"]
+    ranked = chardet.detect_all(
+        data, ignore_threshold=True, max_bytes=len(data) + 1, include_encodings=known
+    )
+    guesses = [one["encoding"] for one in ranked]
+    found = next((one for one in guesses if one and _spells(data, one, names)), guesses[0])
     is_unicode = (found or "").lower() in _UNICODE
     chosen = found if is_unicode else encoding or found
     if chosen is None:
@@ -75,6 +83,13 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
         raise InputError(f"it is not text in {chosen}: {error}. Check --encoding") from None
     is_sure = is_unicode or encoding or chosen == "ascii"
     return Decoded(text.lstrip("\ufeff"), None if is_sure else chosen)
+
+
+def _spells(data: bytes, encoding: str, names: Collection[str]) -> bool:
+    """Each part of a name may have a column of its own."""
+    parts = [part for name in names for part in name.casefold().split("-") if not part.isascii()]
+    text = data.decode(encoding, "replace").casefold() if parts else ""
+    return all(part in text for part in parts)
 
 
 def guess_in_words(encoding: str) -> str:

@@ -8,7 +8,7 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from matchgym._errors import InputError
@@ -27,9 +27,9 @@ _TAIL_BYTES = 4096  # in which empty lines at the end are counted
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 
-def from_text(data: bytes, choose: Chooser, encoding: str | None) -> Table:
-    """The table in a text file. ``encoding`` is as for ``decode``."""
-    text, guessed = decode(data, encoding)
+def from_text(data: bytes, choose: Chooser, encoding: str | None, names: Collection[str]) -> Table:
+    """The table in a text file. ``encoding`` and ``names`` are as for ``decode``."""
+    text, guessed = decode(data, encoding, names)
     try:
         table = _from_utf8(text.encode("utf-8", "replace"), choose)
     except InputError as error:

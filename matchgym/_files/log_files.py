@@ -1,6 +1,6 @@
 """One table from the files of a log, such as one of orders and one of couriers."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from matchgym._files.tables import TableSource, read_table
 
 
 def read_together(
-    sources: Mapping[str, TableSource], columns: LogColumns, encoding: str | None
+    sources: Mapping[str, TableSource],
+    columns: LogColumns,
+    encoding: str | None,
+    types: Collection[str],
 ) -> Table:
     """The rows of each in turn. A column that only some have is blank in the others.
 
@@ -20,7 +23,7 @@ def read_together(
     tables = {}
     for name, source in sources.items():
         with place(name):
-            tables[name] = read_table(source, columns.choose, encoding)
+            tables[name] = read_table(source, columns.choose, encoding, types)
             if not len(tables[name].lines):
                 raise InputError("there are no rows under the header")
     first, *others = tables.values()

@@ -162,7 +162,7 @@ def read_arrivals(
         raise InputError(f"--id-column is for a relation's table, and {network.name} uses none")
     columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
 
-    table = read_together(sources, columns, encoding)
+    table = read_together(sources, columns, encoding, network.types)
     source = " and ".join(sources)
     with place(source):
         reader_class = TimedLogReader if needs.exact_times else UntimedLogReader

@@ -1,6 +1,7 @@
 """The one reader of tables: delimited text, gzip, xlsx, Parquet, Feather or a DataFrame."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -25,13 +26,16 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
-def read_table(source: TableSource, choose: Chooser, encoding: str | None = None) -> Table:
+def read_table(
+    source: TableSource, choose: Chooser, encoding: str | None = None, names: Collection[str] = ()
+) -> Table:
     """Read some columns of a table, from under the first row that is a header.
 
     Args:
         source: A file, a folder of Parquet files, or a DataFrame.
         choose: Picks the columns from a header, and refuses any other row.
         encoding: The encoding of a text file that is not Unicode.
+        names: Type names that a text file should contain. They help to guess its encoding.
     """
     if is_pandas(source):
         return from_frame(source, choose)
@@ -45,4 +49,4 @@ def read_table(source: TableSource, choose: Chooser, encoding: str | None = None
         return from_workbook(data, choose, MOST_BYTES)
     if data.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError("it is an old .xls workbook, or has a password. Save it as .xlsx or CSV")
-    return from_text(data, choose, encoding)
+    return from_text(data, choose, encoding, names)
