@@ -22,6 +22,7 @@ from matchgym.market._ties import has_kink, has_several_plans
 LEAST_TOLERANCE = 1e-13  # of the mass at the cut
 _LEAST_GROWTH = 1e-7  # agents a period, for a queue to count as endless
 _SAME_LAW = 1e-9
+_LEAST_PRICE = 1e-9  # as a share of the plan's value. A smaller one is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,8 @@ class LongRun:
         stable: Whether the queues settle, but for any that grow at no cost.
         fluid_regret: The limit of mean fluid regret, averaged over odd and even periods. None too
             if the policy is stable but keeps losing reward, at ``regret_per_period``.
-        regret_per_period: What redundant matches, departures and holding costs lose each period.
+        regret_per_period: What redundant matches, discards, departures and holding costs lose
+            each period.
         mean_queues: Shape (n,). Infinite for a queue that grows at no cost.
         distributions: ``distributions[i][k]`` is the chance that queue i has length k.
         cut_mass: The share of time in states from which the chain could pass the cut at which it
@@ -127,8 +129,13 @@ def _stable(found: Stationary, match_rates: np.ndarray, tolerance: float) -> Lon
     reward = float(match_rates @ network.rewards - mean_queues @ network.holding_costs)
 
     fluid_regret = None
-    if has_friction(network):
+    is_priced_discard = (space.rules.matches.keep == 0) & (plan.prices > _LEAST_PRICE * plan.value)
+    discard_rate = (network.rates - network.matrix @ match_rates)[is_priced_discard].sum()
+    if has_friction(network) or discard_rate > max(_LEAST_GROWTH, found.cut_mass):
         regret_per_period = plan.value - reward
+    elif is_priced_discard.any():
+        why = "agents that have a price are discarded while queues of price 0 are still short"
+        raise undecided(network, why, len(found.law))
     else:
         regret_per_period = float(match_rates @ plan.losses)
         if match_rates[plan.losses > 0].sum() <= tolerance:

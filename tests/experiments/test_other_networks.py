@@ -178,3 +178,11 @@ def test_a_batch_of_graphs_gets_padded_actions_and_chances():
         assert (chances[range(3), actions] > 0).all() and not chances[obs["action_mask"] == 0].any()
         obs, _, _, _, info = envs.step(actions)
         assert not info["illegal"].any()
+
+
+def test_exact_analysis_counts_the_discards_that_have_a_price():
+    pair = line({"w": 0.3, "x": 0.7}, [("w", "x", 2)])
+    run = analysis.long_run(pair, "max-reward", discard=["w", "x"])
+    assert run.fluid_regret is None and run.regret_per_period == pytest.approx(0.6)
+    with pytest.raises(analysis.TooLarge, match="have a price are discarded"):
+        analysis.long_run(pair, "max-reward", discard=["w"])
