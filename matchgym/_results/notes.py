@@ -26,7 +26,7 @@ class Topic(enum.Enum):
     LAST_CALLS_ON_REQUEST = "With --last-call (last_call=True), {policies} would get them too."
     NO_LAST_CALLS = "Unlike others, {policy} gets no last calls."
     OVERRULED = "Against the settings given, {policy} runs with {settings}."
-    OTHER_NETWORK = "{policy} was made for {network}, with other {differences}."
+    OTHER_NETWORK = "{policy} was made for a network with other {differences} ({network})."
     UNKNOWN_NETWORK = "{policy} does not record its network or settings; check that they are these."
     LIMITED_OFFERS = (
         "{policy} chooses among the {offers} best-paying offers, and {share:.0%} of its turns with "

@@ -69,6 +69,10 @@ class PreparedPolicy:
                 f"a policy factory takes the environment and returns a policy, such as a function "
                 f"of the observation. Given the environment, this one failed: {error}"
             ) from error
+        owner: Any = getattr(self.policy, "__self__", None)
+        is_our_act = isinstance(owner, Policy) and self.policy == owner.act
+        if is_our_act and owner.compiled_rule.markets is not self.env.markets:
+            self.policy = owner  # it was built elsewhere, and must be checked
         self.method = method_of(self.policy)
 
     @property

@@ -186,3 +186,12 @@ def test_exact_analysis_counts_the_discards_that_have_a_price():
     assert run.fluid_regret is None and run.regret_per_period == pytest.approx(0.6)
     with pytest.raises(analysis.TooLarge, match="have a price are discarded"):
         analysis.long_run(pair, "max-reward", discard=["w"])
+
+
+def test_a_built_policys_method_is_checked_as_the_policy_is():
+    built = agents.LongestQueue(DynamicMatchingEnv(PLANNED))
+    policies = {"object": built, "method": lambda env: built.act}
+    regret = compare(ACTUAL, policies, horizon=200, episodes=4).table().all_time_regret
+    assert regret["method"] == regret["object"]
+    with pytest.raises(InputError, match="number 0 is"):
+        compare(line(links=LINKS[::-1]), policies["method"], horizon=5, episodes=2)
