@@ -1,6 +1,7 @@
 """A rule chooses among all of an agent's offers, unless the user has given a number of them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import matchgym
@@ -124,3 +125,12 @@ def test_offers_that_were_given_limit_a_rule_however_it_is_run(name):
     policies = {"compiled": name, "stepped": matchgym.under_wrappers(name, DictObservation)}
     rewards = compare(FLATS, policies, offers=5, **RUN).table().reward
     assert rewards["stepped"] == pytest.approx(rewards["compiled"])
+
+
+def test_fcfm_takes_the_two_who_have_waited_longest_whatever_they_pay():
+    types = {"p": {"patience": 99, "stay": "fixed", "traits": {"x": "x"}}, "d": {"patience": 0}}
+    matches = [{"types": ["d", "p", "p"], "reward": "b.x + c.x"}]
+    network = {"time_unit": "day", "types": types, "matches": matches}
+    log = pd.DataFrame({"time": range(5), "type": [*"ppppd"], "x": [2, 1, 8, 4, 0]})
+    result = compare(network, "fcfm", arrivals=log, episodes=1, optimum=False)
+    assert result.table().reward.item() == 3

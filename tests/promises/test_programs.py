@@ -15,7 +15,8 @@ releases = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.na
 
 # The cases in which a policy did not do what its name says. The changelog has the corrections.
 CORRECTED = {
-    "fcfm": ("rides", "clinic"),  # with a clock it made only the plan's matches
+    # With a clock it made only the plan's matches, and it chose a second partner by reward.
+    "fcfm": ("rides", "clinic", "exchange"),
     "random": ("exchange",),  # these two chose among only the first 32 offers
     "threshold": ("exchange",),
 }

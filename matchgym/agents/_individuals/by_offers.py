@@ -95,17 +95,17 @@ def _by_surplus(
 
 @routine
 def _by_wait(layout: Layout, obs: np.ndarray, count: int) -> int:
-    """The offer with the longest-waiting partner."""
+    """The offer with the longest-waiting partner, and among those the longest-waiting other."""
     best = layout.offers
-    longest = -1.0
+    longest = (-1.0, -1.0)
     for k in range(count):
-        for partner in range(layout.partners):
-            profile = (
-                layout.first_offer + k * layout.offer + FIRST_PROFILE + partner * layout.profile
-            )
-            if obs[profile + layout.types] > longest:
-                best = k
-                longest = obs[profile + layout.types]
+        wait = layout.first_offer + k * layout.offer + FIRST_PROFILE + layout.types
+        one = np.float64(obs[wait])
+        other = np.float64(obs[wait + layout.profile]) if layout.partners > 1 else 0.0
+        waits = (max(one, other), min(one, other))
+        if waits > longest:
+            best = k
+            longest = waits
     return best
 
 
