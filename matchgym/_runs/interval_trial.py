@@ -63,7 +63,8 @@ class IntervalTrial:
         """Stays of very different lengths can each make a peak, so the search begins widely.
 
         Very short and very long intervals are slow to try, so it goes on to those only while the
-        reward rises. Last, it tries the round numbers next to the best.
+        reward rises. Last, it tries the round numbers next to the best, and those that a
+        cycle or a log suggests.
         """
         ladder = self._round_intervals()
         batches = np.array([_FEWEST_AT_FIRST, self._size.arrivals_at_first])
@@ -77,6 +78,10 @@ class IntervalTrial:
         best = ladder.index(self._best_so_far())
         self._go_on_while_rising(ladder[best::-1][:_STRIDE])
         self._go_on_while_rising(ladder[best:][:_STRIDE])
+        if cycle := self._network.cycle:  # runs at the same point of each may beat any near them
+            for interval in (cycle.length / cycle.slots, cycle.length / 2, cycle.length):
+                if ladder[0] <= interval <= ladder[-1]:
+                    self._reward(interval)
         if step := self._step_of_the_log():
             self._reward(step)
         return self._best_so_far()

@@ -55,6 +55,14 @@ def test_no_other_interval_earns_much_more(name):
     assert rewards["match-run"] > 0.985 * rewards.max()
 
 
+def test_runs_may_keep_in_step_with_a_cycle():
+    rates = {"a": [2, 0], "b": [2, 0], "c": [0, 2]}
+    types = {k: {"rate": rate, "patience": 150, "stay": "fixed"} for k, rate in rates.items()}
+    network = market(types, {"ab": 1, "bc": 5}) | {"cycle": {"length": 144, "slots": 2}}
+    rewards = beside_others(network, [72, 144], horizon="8 cycles", episodes=6).table()["reward"]
+    assert rewards["match-run"] > 0.985 * rewards.max()
+
+
 def test_a_logs_own_stays_count():
     """The network says that nobody leaves, and in the log nobody stays for long."""
     rng = np.random.default_rng(0)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from matchgym._kinds.parts.defaults import ClosingTest, Defaults
+from matchgym._kinds.parts.defaults import ClosingTest, Defaults, TrialSize
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
 from matchgym.agents._base.policy import Policy
 from matchgym.engine._rulebook import Setup
@@ -84,6 +84,12 @@ class TimedDefaults(Defaults):
         """A costly offline optimum makes them fewer."""
         least, most = (2, 20) if is_replay else (10, 200)
         return int(np.clip(_ARRIVALS // horizon, least, most))
+
+    def interval_trial(self, network: Network) -> TrialSize:
+        """An episode covers two cycles, where it can."""
+        usual = TrialSize()
+        two_cycles = min(round(2 * (arrivals_a_cycle(network) or 0)), _LONGEST_HORIZON)
+        return usual._replace(longest_episode=max(usual.longest_episode, two_cycles))
 
     def closing_test(self, network: Network) -> ClosingTest:
         horizon = self.horizon(network)
