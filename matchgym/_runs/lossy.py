@@ -38,9 +38,9 @@ def rise_within_episodes(so_far: np.ndarray, run: Run) -> bool:
 
 
 def probe_length(run: Run) -> int:
-    """As long as the run's episodes end to end, so that its cost is in proportion."""
+    """Ten times the run's episodes end to end, so that its cost is in proportion."""
     horizon = run.spec.horizon
-    return max(horizon, min(horizon * len(run.spec.seeds), _LONGEST_PROBE))
+    return max(horizon, min(10 * horizon * len(run.spec.seeds), _LONGEST_PROBE))
 
 
 def rise_in_a_probe(prepared: PreparedPolicy, run: Run) -> bool:
