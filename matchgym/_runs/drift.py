@@ -41,6 +41,12 @@ class Drift:
         self._figures.add(np.hstack(figures))
         self._episodes += len(waiting)
 
+    @property
+    def missed_share(self) -> np.ndarray:
+        """For each type, the waiting that the figures miss, as a share of that which they count."""
+        _, missed, _, _, ended, _ = np.reshape(self._figures.curve(has_error=False).mean, (6, -1))
+        return np.maximum(missed, 0) / np.where(ended > 0, ended, np.inf)
+
     def unsettled(self, wait_errors: np.ndarray) -> np.ndarray:
         """For each type. ``wait_errors`` are its mean wait's standard error over that mean."""
         from scipy.special import stdtrit

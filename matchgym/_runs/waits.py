@@ -45,13 +45,16 @@ class _FateTally:
         """Each mean wait's standard error, over that mean."""
         return self._wait.stderr / np.where(self._wait.mean > 0, self._wait.mean, np.nan)
 
-    def fates(self, part: int, has_error: bool, unsettled: np.ndarray) -> Fates:
+    def fates(self, part: int, has_error: bool, unsettled: np.ndarray, missed: np.ndarray) -> Fates:
+        """A wait's error includes the share that is ``missed``, which a long tail makes large."""
+
         def estimates(mean: np.ndarray, stderr: np.ndarray) -> Estimates:
             errors = stderr[part] if has_error else np.full_like(stderr[part], np.nan)
             return Estimates(with_none(mean[part]), with_none(errors))
 
         def waits(ratio: RunningRatio) -> Estimates:
-            return estimates(*np.where(unsettled, np.nan, [ratio.mean, ratio.stderr]))
+            stderr = np.hypot(ratio.stderr, ratio.mean * missed)
+            return estimates(*np.where(unsettled, np.nan, [ratio.mean, stderr]))
 
         return Fates(
             agents=self._agents.mean[part].tolist(),
@@ -124,8 +127,11 @@ class WaitTally:
     def waits(self, has_error: bool) -> Waits:
         growth = self._growth.curve(has_error)
         parts = range(self._parts if self._parts > 1 else 0)
+        missed = self._drift.missed_share * self._long_run
         return Waits(
-            by_type=self._by_type.fates(0, has_error, self._unsettled),
-            by_slot=[self._by_part.fates(part, has_error, self._unsettled) for part in parts],
+            by_type=self._by_type.fates(0, has_error, self._unsettled, missed),
+            by_slot=[
+                self._by_part.fates(part, has_error, self._unsettled, missed) for part in parts
+            ],
             queue_growth=Estimates(list(growth.mean), list(growth.stderr)),
         )
