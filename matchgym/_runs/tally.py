@@ -46,8 +46,10 @@ class Tally:
         lossy: The lossy matches by each checkpoint in all episodes, if the policy ran in Python.
     """
 
-    def __init__(self, run: Run, batch_interval: int) -> None:
+    def __init__(self, run: Run, label: str, batch_interval: int) -> None:
         self._run = run
+        types = run.spec.network.types
+        self._never_settle = np.array([(label, name) in run.spec.never_settle for name in types])
         # With no optimum, regret falls as reward grows, so all must be read at the same periods.
         self._batch_interval = batch_interval if run.spec.optimum else 1
         self._spec = run.spec
@@ -104,7 +106,9 @@ class Tally:
     def add_waits(self, outcome: Outcome) -> None:
         for recording in outcome.recordings:
             long_run = not self._spec.window.to_the_end
-            self._waits = self._waits or WaitTally(recording, self._time_scale, long_run)
+            self._waits = self._waits or WaitTally(
+                recording, self._time_scale, long_run, self._never_settle
+            )
             self._waits.add(recording)
 
     def _add_to_curve(self, name: str, rows: np.ndarray) -> None:

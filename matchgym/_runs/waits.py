@@ -77,13 +77,17 @@ class _FateTally:
 class WaitTally:
     """Add every recording, and then read the figures. Waits are in units of ``time_scale``.
 
-    If they are meant as ``long_run`` ones, none are given for a queue that had not settled.
+    If they are meant as ``long_run`` ones, none are given for a queue that had not settled, or that
+    is known to ``never_settle``.
     """
 
-    def __init__(self, first: Recording, time_scale: float, long_run: bool) -> None:
+    def __init__(
+        self, first: Recording, time_scale: float, long_run: bool, never_settle: np.ndarray
+    ) -> None:
         _, self._parts, n = first.totals.shape
         self._time_scale = time_scale
         self._long_run = long_run
+        self._never_settle = never_settle
         self._drift = Drift(n)
         self._by_type = _FateTally()
         self._by_part = _FateTally()
@@ -108,7 +112,8 @@ class WaitTally:
 
     @functools.cached_property
     def _unsettled(self) -> np.ndarray:
-        return self._drift.unsettled(self._by_type.wait_errors[0]) & self._long_run
+        drifts = self._drift.unsettled(self._by_type.wait_errors[0])
+        return (drifts | self._never_settle) & self._long_run
 
     @property
     def last_arrival(self) -> float:

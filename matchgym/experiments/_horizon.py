@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
 from matchgym._work import TooCostly, counted
@@ -12,6 +14,8 @@ from matchgym.market._durations import longer_by
 _LONGEST = 2_000_000  # arrivals
 _WORK_TO_SEARCH = 1e9  # steps, after which no longer horizon is tried
 _FEW_EPISODES = 4  # they are enough to show that a horizon is much too short
+_STANDARD_ERRORS = 3
+_SAME_SHARE = 0.01
 _LONGER = 4  # times the horizon, as advice
 
 Queue = tuple[str, str]  # a policy's label, and a type
@@ -19,9 +23,14 @@ Queue = tuple[str, str]  # a policy's label, and a type
 Attempt = Callable[[int, int | None], Comparison]
 
 
-class Search(NamedTuple):
-    horizon: int  # the last that was tried
-    unsettled: set[Queue]  # at that horizon
+class Settling(NamedTuple):
+    horizon: int
+    never: set[Queue]  # those that had not settled at the longest horizon that was tried
+
+
+class _Search(NamedTuple):
+    last: Comparison  # the last that was tried
+    unsettled: set[Queue]
 
 
 def unsettled_queues(comparison: Comparison) -> set[Queue]:
@@ -36,30 +45,58 @@ def unsettled_queues(comparison: Comparison) -> set[Queue]:
     }
 
 
-def settling_horizon(first: Comparison, attempt: Attempt) -> int:
-    """A doubling of its horizon at which every queue that ever settles has done so."""
-    search = _search(first, attempt, ignored=set())
-    if search.unsettled:
-        search = _search(first, attempt, ignored=search.unsettled)
-    return first.horizon if search.unsettled else search.horizon
+def settling_horizon(first: Comparison, attempt: Attempt) -> Settling:
+    """A doubling of its horizon at which all that ever settles has done so.
+
+    While a queue that never settles is still short, it sways the shares of others that are matched.
+    So those must be as they are in the longest run.
+    """
+    longest, never = _search(first, attempt, unsettled_queues)
+    if not never:
+        return Settling(longest.horizon, never)
+
+    def still_changing(comparison: Comparison) -> set[Queue]:
+        return (unsettled_queues(comparison) - never) | _other_shares(comparison, longest)
+
+    last, unsettled = _search(first, attempt, still_changing)
+    return Settling(first.horizon if unsettled else last.horizon, never)
 
 
-def _search(first: Comparison, attempt: Attempt, ignored: set[Queue]) -> Search:
-    """Double the horizon until all but the ``ignored`` have settled, or it is too much work."""
+def _other_shares(one: Comparison, other: Comparison) -> set[Queue]:
+    """Where the share that is matched differs by more than noise, and by enough to matter."""
+    found = set()
+    for label in one.policies:
+        both = one.policies[label], other.policies[label]
+        shares = np.array([policy.matched_share for policy in both], float)
+        errors = np.array([policy.matched_share_stderr for policy in both], float)
+        allowed = np.maximum(_STANDARD_ERRORS * np.hypot(*errors), _SAME_SHARE)
+        differs = np.abs(shares[0] - shares[1]) > allowed
+        found |= {(label, one.network.types[i]) for i in np.flatnonzero(differs)}
+    return found
 
-    def unsettled_at(horizon: int, most_episodes: int | None = None) -> set[Queue]:
-        return unsettled_queues(attempt(horizon, most_episodes)) - ignored
 
-    search = Search(first.horizon, unsettled_queues(first) - ignored)
+def _search(
+    first: Comparison, attempt: Attempt, unsettled_in: Callable[[Comparison], set[Queue]]
+) -> _Search:
+    """Double the horizon until nothing is unsettled, or it is too much work."""
+
+    def tried(horizon: int, most_episodes: int | None = None) -> _Search:
+        comparison = attempt(horizon, most_episodes)
+        return _Search(comparison, unsettled_in(comparison))
+
+    search = _Search(first, unsettled_in(first))
     with contextlib.suppress(TooCostly), counted() as work:  # a pool may outgrow its limit
-        while search.unsettled and 2 * search.horizon <= _LONGEST and work.steps < _WORK_TO_SEARCH:
-            horizon = 2 * search.horizon
-            unsettled = unsettled_at(horizon, _FEW_EPISODES) or unsettled_at(horizon)
+        while search.unsettled and work.steps < _WORK_TO_SEARCH:
+            horizon = 2 * search.last.horizon
+            if horizon > _LONGEST:
+                break
+            found = tried(horizon, _FEW_EPISODES)
+            if not found.unsettled:
+                found = tried(horizon)
             # The first horizon to pass may do so narrowly or by chance, so the next is taken.
-            if not unsettled and work.steps < _WORK_TO_SEARCH:
-                horizon *= 2
-                unsettled = unsettled_at(horizon)
-            search = Search(horizon, unsettled)
+            if not found.unsettled and work.steps < _WORK_TO_SEARCH:
+                found = tried(2 * horizon)
+            search = found
     return search
 
 

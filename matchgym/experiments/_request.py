@@ -106,6 +106,7 @@ def answer(request: Request) -> Comparison:
     entrants = _entrants(request.policies, terms)
     log = given if isinstance(given, ArrivalLog) else None
     has_default_warm_up = warm_up is None and start.replay is None and start.queues is None
+    never_settle: set[tuple[str, str]] = set()  # until longer runs have been tried
 
     def run(horizon: int, most_episodes: int | None = None, optimum: bool = False) -> Comparison:
         own = _at_horizon(entrants, horizon)
@@ -122,6 +123,7 @@ def answer(request: Request) -> Comparison:
             else warm_up or 0,
             policy_settings=own.settings,
             by=banding,
+            never_settle=never_settle,
         )
         if request.episodes is None and most_episodes is None:
             spec = with_default_episodes(spec, own.policies, seed)
@@ -131,12 +133,13 @@ def answer(request: Request) -> Comparison:
 
     comparison = run(horizon, optimum=optimum)
     if request.horizon is None and has_default_warm_up and unsettled_queues(comparison):
-        longer = settling_horizon(comparison, run)
+        longer, never_settle = settling_horizon(comparison, run)
         if longer > horizon:
             # They enter afresh, since the best interval of match-run may depend on the horizon.
             settings_then = dataclasses.replace(setup.settings, horizon=longer)
             terms = dataclasses.replace(terms, setup=setup._replace(settings=settings_then))
             entrants = _entrants(request.policies, terms)
+        if longer > horizon or never_settle - unsettled_queues(comparison):
             comparison = run(longer, optimum=optimum)
     notes = replay_notes + unsettled_notes(comparison, request.horizon, request.warm_up)
     return with_notes(comparison, entrants, request.settings, notes)

@@ -100,6 +100,19 @@ def test_a_run_that_was_given_too_short_has_advice_in_its_own_unit(given, advice
     assert pd.isna(found["mean_wait"]) and advice in str(notes)
 
 
+def test_a_queue_that_grows_slowly_is_given_time_to_serve_every_partner():
+    result = compare(waiting_list({"rate": 1.02}, organ_rate=1), "max-reward", **QUICK)
+    patient, organ = result.type_table().to_dict("records")
+    assert pd.isna(patient["mean_wait"]) and organ["matched_share"] > 0.99
+
+
+def test_batches_do_not_hide_a_queue_that_wanders():
+    matches = [{"types": ["a", "b"], "reward": 3}, {"types": ["a", "a"], "reward": 1}]
+    network = {"time_unit": "day", "types": {"a": 1, "b": 1}, "matches": matches}
+    table = compare(network, ["max-reward", "match-run(interval=700)"], **QUICK).type_table()
+    assert table.loc["b"]["mean_wait"].isna().all()
+
+
 def test_with_no_warm_up_the_waits_are_those_of_the_episode():
     """Patient k of 1,000 waits 1,000 − k gaps."""
     found, _ = patients(waiting_list({}, organ_rate=0), warm_up=0, episodes=20)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -89,6 +89,7 @@ class RunSpec:
         max_work: The most steps for one optimum of one episode.
         why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
         by: The groups by which waits are split, if any.
+        never_settle: Each policy's label and type whose queue had not settled in a longer run.
     """
 
     setup: Setup
@@ -103,6 +104,7 @@ class RunSpec:
     max_work: float = MAX_WORK
     why_no_optimum: str = ""
     by: Banding | None = None
+    never_settle: Collection[tuple[str, str]] = ()
 
     def __post_init__(self) -> None:
         if self.setup.settings.random_start:
