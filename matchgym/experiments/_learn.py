@@ -185,5 +185,11 @@ class _Learning:
         rivals = [ADOPTABLE[label] for label in test.policies if label in ADOPTABLE]
         rivals += self._kind.defaults.policies(self._network)
         entrants = enter(terms, learned, dict.fromkeys(rivals))
-        spec = RunSpec(setup, np.array(test.periods), test.seeds, optimum=False)
+        spec = RunSpec(
+            setup,
+            np.array(test.periods),
+            test.seeds,
+            optimum=False,
+            policy_settings=entrants.settings,
+        )
         return run_comparison(spec, entrants, self._seed, cores(), self._progress)
