@@ -35,6 +35,6 @@ def discard_notes(comparison: Comparison) -> list[Note]:
     if overridden := [network.types[i] for i in np.flatnonzero(has_own_terms & by_anyone)]:
         notes.append(note(Topic.DISCARDED, types=overridden))
     keepers = [label for label, discard in settings.items() if not discard]
-    if keepers and by_anyone.any():
+    if keepers and (by_anyone | discarded(network, comparison.settings.discard)).any():
         notes.append(note(Topic.KEPT, policies=keepers))
     return notes
