@@ -96,7 +96,7 @@ def test_a_seed_and_a_budget_fix_the_policy():
 def test_it_is_scored_on_other_rates_with_a_note_and_in_sweeps(tmp_path):
     policy, other = learned("path4"), load_network("path4").with_types(rate=[2, 3, 3, 5])
     assert "other_network" in noted(compare(other, policy, episodes=2))
-    with pytest.raises(InputError, match="other types or matches"):
+    with pytest.raises(InputError, match="lacks the matches"):
         compare("paw", policy)
     study = {"networks": ["path4"], "policies": [policy], "episodes": 3}
     assert (

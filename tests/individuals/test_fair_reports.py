@@ -67,9 +67,10 @@ def test_threshold_is_left_out_if_only_the_log_says_that_agents_leave():
     assert "other_stays" in noted(result)
 
 
-def test_threshold_refuses_at_once_a_dense_market_of_threes_in_which_nobody_leaves():
-    with pytest.raises(InputError, match=r"threshold.*too many matches of three"):
-        matchgym.compare(market(members=3, when="random() < 0.5", rate=1), "threshold")
+def test_threshold_finds_prices_for_a_dense_market_of_threes_in_which_nobody_leaves():
+    network = market(members=3, when="random() < 0.5", rate=1)
+    result = matchgym.compare(network, "threshold", horizon=60, episodes=2, optimum=False)
+    assert result.table().reward.item() > 0
 
 
 @pytest.mark.parametrize(("members", "is_noted"), [(2, False), (3, True)])

@@ -246,8 +246,6 @@ def test_a_trained_policy_keeps_a_new_setting():
         "discard",
         "multi_match",
         "last_call",
-        "tick",
-        "offers",
         "reserve",
     ]
 

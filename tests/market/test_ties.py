@@ -62,7 +62,7 @@ def test_max_weight_joins_and_wins_and_the_tie_is_said_once(caplog, tmp_path):
     assert len(swept.table()) == 8
     make(market)
     make(market)
-    assert caplog.text.count("use max-weight") == 1
+    assert caplog.text.count("several optimal plans") == 1
 
 
 def test_max_weight_does_not_depend_on_the_order_of_the_matches():

@@ -115,7 +115,7 @@ def test_a_call_centres_export_goes_to_a_comparison_by_commands_alone(
 
     sizes = "--policy max-reward --no-optimum --episodes 5"
     shares = [
-        float(re.search(r"caller max-reward ([\d.]+)%", run(line))[1])
+        float(re.search(r"caller max-reward ([\d.]+)", run(line))[1])
         for line in (
             f"compare in.toml {log} {sizes}",
             f"compare out.toml --horizon '20 days' {sizes}",

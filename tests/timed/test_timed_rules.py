@@ -156,7 +156,8 @@ def test_waits_have_their_closed_forms():
             episodes=4,
             optimum=False,
         )
-        assert result.type_table().iloc[0].tolist() == pytest.approx([0, 0.75, longest], rel=0.012)
+        found = result.type_table()[["matched_share", "mean_wait", "wait_p90"]]
+        assert found.iloc[0].tolist() == pytest.approx([0, 0.75, longest], rel=0.012)
         assert result.table().mean_queue.item() == pytest.approx(1.5, rel=0.01)
 
 
