@@ -64,7 +64,11 @@ class Policy(OwnsArrays):
     _refusals: ClassVar[Mapping[str, str]] = {}
 
     def __init_subclass__(cls) -> None:
-        """Make a user's override count in its sibling methods, but not through ``super()``."""
+        """An override of ``probabilities`` is what ``act`` draws by, and ``predict`` calls ``act``.
+
+        The subclass gets those methods, so that ``super()`` still reaches the shipped rule.
+        """
+        super().__init_subclass__()
         if cls.__module__ == __name__ or overrides(cls, "predict"):
             return
         if overrides(cls, "probabilities") and not overrides(cls, "act"):
@@ -265,9 +269,10 @@ class RememberingPolicy(Policy):
 
 
 def _act_by_own_probabilities(self: Any, obs: Any) -> int:
-    chances = self.probabilities(obs)
-    actions = MemorylessPolicy.probabilities(self, obs).shape[-1]
-    return int(self._generator.choice(actions, p=checked_chances(chances, actions)))
+    view, plain = self._read(obs)
+    actions = self._markets[0].action_count
+    chances = checked_chances(self.probabilities(plain), actions)
+    return view.shown_actions(self._generator.choice(actions, 1, p=chances)).item()
 
 
 def _predict_by_own_act(
