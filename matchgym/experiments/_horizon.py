@@ -25,7 +25,7 @@ Attempt = Callable[[int, int | None], Comparison]
 
 class Settling(NamedTuple):
     horizon: int
-    never: set[Queue]  # those that had not settled at the longest horizon that was tried
+    never_settle: set[Queue]  # those that had not settled at the longest horizon that was tried
 
 
 class _Search(NamedTuple):
@@ -48,21 +48,22 @@ def unsettled_queues(comparison: Comparison) -> set[Queue]:
 def settling_horizon(first: Comparison, attempt: Attempt) -> Settling:
     """A doubling of its horizon at which all that ever settles has done so.
 
-    While a queue that never settles is still short, it sways the shares of others that are matched.
-    So those must be as they are in the longest run.
+    A queue that grows for ever changes other types' matched shares while it is short. So the
+    horizon is lengthened until those agree with the longest run's.
     """
     longest, never = _search(first, attempt, unsettled_queues)
     if not never:
         return Settling(longest.horizon, never)
 
     def still_changing(comparison: Comparison) -> set[Queue]:
-        return (unsettled_queues(comparison) - never) | _other_shares(comparison, longest)
+        return (unsettled_queues(comparison) - never) | _shares_that_differ(comparison, longest)
 
     last, unsettled = _search(first, attempt, still_changing)
-    return Settling(first.horizon if unsettled else last.horizon, never)
+    gains_nothing = unsettled and not _shares_that_differ(first, longest)
+    return Settling(first.horizon if gains_nothing else last.horizon, never)
 
 
-def _other_shares(one: Comparison, other: Comparison) -> set[Queue]:
+def _shares_that_differ(one: Comparison, other: Comparison) -> set[Queue]:
     """Where the share that is matched differs by more than noise, and by enough to matter."""
     found = set()
     for label in one.policies:

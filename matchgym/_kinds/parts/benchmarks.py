@@ -148,7 +148,7 @@ class RunSpec:
 @contextmanager
 def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
     """Around the work for one optimum of one episode. Raises ``NoOptimum`` if it is too costly."""
-    subject = "An optimum that pays them" if is_net else "It"
+    subject = "The optimum net of holding costs" if is_net else "It"
     try:
         with counted(spec.max_work) as work:
             yield
