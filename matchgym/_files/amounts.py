@@ -22,11 +22,11 @@ _NUMERIC = re.compile(r"[-+\d.,eE%]+")
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}(?P<mark>[.,])\d{3}")
 _NUMBER_WITH_MARK = {
     mark: re.compile(
-        rf"[-+]?(?=\{mark}?\d)(\d{{1,3}}(\{grouping}\d{{3}})+|\d*)(\{mark}\d*)?([eE][-+]?\d+)?"
+        rf"[-+]?(?=\{mark}?\d)([1-9]\d{{0,2}}(\{grouping}\d{{3}})+|\d*)(\{mark}\d*)?([eE][-+]?\d+)?"
     )
     for mark, grouping in OTHER_MARK.items()
 }
-_TRUTHS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
+TRUTHS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
 _TOTAL = re.compile(r"\b(totals?|sum)\b")
 
 
@@ -78,7 +78,7 @@ def read_numbers(table: Table, column: Column, decimal: str | None) -> np.ndarra
         if isinstance(cell, numbers.Real | np.bool_):
             return cell
         parsed = _parse(text, mark)
-        return _TRUTHS.get(text.lower(), np.nan) if parsed is None else parsed
+        return TRUTHS.get(text.lower(), np.nan) if parsed is None else parsed
 
     return np.array(list(map(number, given, texts)), float)[codes]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from matchgym._errors import InputError, listing, place, quoted
-from matchgym._files.amounts import read_amounts
+from matchgym._files.amounts import TRUTHS, read_amounts
 from matchgym._files.decoding import decode, read_bytes
 from matchgym._files.names import find_column, named_columns
 from matchgym._files.spelling import Spelling
@@ -23,7 +23,6 @@ Arcs = dict[str, list[str] | list[float]]  # a table in a network's dict form
 
 _ENDS = (("from", "to"), ("source", "target"), ("donor", "recipient"), ("donor", "patient"))
 _VALUES = ("weight", "score")  # which may stand for "value"
-_TRUTHS = {"true": 1, "false": 0, "yes": 1, "no": 0}
 _COLUMNS = "A table of a relation has the columns from, to and perhaps value"
 
 
@@ -65,7 +64,7 @@ def _read_rows(source: TableSource, spelling: Spelling) -> Arcs:
         if "" in ids:
             raise InputError(f"{table.at(ids.index(''))}: {quoted(name)} is blank")
     if len(table.columns) > len(arcs):
-        given = [_TRUTHS.get(cell_text(cell).lower(), cell) for cell in cells(table.columns[-1])]
+        given = [TRUTHS.get(cell_text(cell).lower(), cell) for cell in cells(table.columns[-1])]
         values = read_amounts(table, "value", given, spelling.decimal, may_be_negative=True)
         if None in values:
             raise InputError(f"{table.at(values.index(None))}: the value is blank")

@@ -16,6 +16,10 @@ _GZIP_SIGNATURE = b"\x1f\x8b"
 
 _UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 _WINDOWS_PAGES = [*(f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949)), "gb18030", "big5hkscs"]
+_NOT_TEXT = (
+    "it is not a text file, an xlsx workbook or a Parquet or Feather file. If it is text, give "
+    "--encoding"
+)
 
 
 class Decoded(NamedTuple):
@@ -58,7 +62,7 @@ def _check_length(length: int, most: int) -> None:
 def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()) -> Decoded:
     """The text in a file's bytes. The user's ``encoding`` counts unless the file is Unicode.
 
-    Otherwise it is the likeliest encoding, of those that spell the types' ``names`` if any does.
+    With none, take chardet's likeliest guess in which the types' ``names`` appear, if there is one.
     """
     import chardet
 
@@ -71,22 +75,21 @@ def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()
     is_unicode = (found or "").lower() in _UNICODE
     chosen = found if is_unicode else encoding or found
     if chosen is None:
-        raise InputError(
-            "it is not a text file, an xlsx workbook or a Parquet or Feather file. If it is text, "
-            "give --encoding"
-        )
+        raise InputError(_NOT_TEXT)
     try:
         text = data.decode(chosen)
     except LookupError:
         raise InputError(f"unknown encoding {quoted(encoding)}; try one such as cp1252") from None
     except UnicodeError as error:
         raise InputError(f"it is not text in {chosen}: {error}. Check --encoding") from None
+    if "\0" in text:
+        raise InputError(_NOT_TEXT)
     is_sure = is_unicode or encoding or chosen == "ascii"
     return Decoded(text.lstrip("\ufeff"), None if is_sure else chosen)
 
 
 def _spells(data: bytes, encoding: str, names: Collection[str]) -> bool:
-    """Each part of a name may have a column of its own."""
+    """Whether the text has all the names. Each part of one may have a column of its own."""
     parts = [part for name in names for part in name.casefold().split("-") if not part.isascii()]
     text = data.decode(encoding, "replace").casefold() if parts else ""
     return all(part in text for part in parts)

@@ -45,12 +45,12 @@ class LogColumns:
         has_sole_type: Whether it is clear what type the rows are if there is no column of types.
 
     Attributes:
-        needs: As given.
+        options: As given, and so is ``needs``.
         further: The names that the kind gave to those further columns that the log has.
     """
 
     def __init__(self, options: LogOptions, needs: LogNeeds, has_sole_type: bool) -> None:
-        self._options = options
+        self.options = options
         self.needs = needs
         self._has_sole_type = has_sole_type
         self._roles: list[Role] = []  # of each chosen column
@@ -58,7 +58,7 @@ class LogColumns:
 
     def choose(self, header: list[str]) -> list[int]:
         """The positions in a header of the columns to read. This is the log's ``Chooser``."""
-        options = self._options
+        options = self.options
 
         def find(names: Sequence[str], hint: str = "") -> list[int]:
             return [find_column(header, name, hint) for name in names]
@@ -99,8 +99,8 @@ class LogColumns:
         return [k for k, own in enumerate(self._roles) if own == role]
 
     def _type_columns(self, header: list[str]) -> list[int]:
-        if self._options.type_column is not None:
-            return [find_column(header, name) for name in _as_list(self._options.type_column)]
-        if self._options.type_name is not None or (self._has_sole_type and "type" not in header):
+        if self.options.type_column is not None:
+            return [find_column(header, name) for name in _as_list(self.options.type_column)]
+        if self.options.type_name is not None or (self._has_sole_type and "type" not in header):
             return []
         return [find_column(header, "type", _NO_TYPES)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, quoted
 from matchgym._files import stay_checks
-from matchgym._files.epochs import FIRST_MONDAY, MICROSECOND, WEEK
+from matchgym._files.epochs import FIRST_MONDAY, FORMAT_WORDS, MICROSECOND, WEEK
 from matchgym._files.leaving import (
     is_time_of_day,
     not_yet_rows,
@@ -236,14 +236,17 @@ class TimedLogReader(LogReader):
             )
 
     def _read_numbers(self, table: Table, column: Column, rows: np.ndarray) -> np.ndarray:
-        """Or, if it has none, its dates by the market's clock, in time units."""
+        """The column's numbers. If it is rather one of dates, those, in the clock's time units."""
         numbers = super()._read_numbers(table, column, rows)
-        if not np.isnan(numbers).all():
+        unread = np.isnan(numbers)
+        if not unread.any() or (unread & ~blank_rows([column])).sum() <= (~unread).sum():
             return numbers
         assert self._times is not None
         times = read_other_times(column, self._spelling, self._times.take(rows))
-        if times.form != Form.DATE:
+        if times.form != Form.DATE or not times.valid.any():
             return numbers
+        if self._times.form != Form.DATE or self._spelling.time_format in FORMAT_WORDS:
+            raise InputError("it has dates, and the arrivals' times do not. Write both alike")
         by_clock = self._clock.time(times) / MICROSECONDS[self._clock.time_unit]
         return np.where(times.valid, by_clock, np.nan)
 

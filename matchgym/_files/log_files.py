@@ -4,10 +4,12 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from matchgym._errors import InputError, place
-from matchgym._files.log_columns import LogColumns
-from matchgym._files.table import Column, Table, cells
+from matchgym._errors import InputError, place, quoted
+from matchgym._files.log_columns import LogColumns, Role
+from matchgym._files.log_options import as_values
+from matchgym._files.table import Column, Table, cells, coded, fold
 from matchgym._files.tables import TableSource, read_table
+from matchgym.market._arrivals import ABSENT
 
 
 def read_together(
@@ -16,7 +18,7 @@ def read_together(
     encoding: str | None,
     types: Collection[str],
 ) -> Table:
-    """The rows of each in turn. A column that only some have is blank in the others.
+    """The rows of each in turn. In a file that lacks a formula's column, the cells are ``ABSENT``.
 
     ``sources`` are by their names in messages.
     """
@@ -26,6 +28,8 @@ def read_together(
             tables[name] = read_table(source, columns.choose, encoding, types)
             if not len(tables[name].lines):
                 raise InputError("there are no rows under the header")
+            if tables[name].guessed_encoding:
+                _check_guess(tables[name], columns, types)
     first, *others = tables.values()
     if not others:
         return first
@@ -37,22 +41,49 @@ def read_together(
 
     names = list(dict.fromkeys(name for table in tables.values() for name in table.header))
     header = [names[k] for k in columns.choose(names)]
+    further = columns.positions(Role.FURTHER)
     lines = [f"{line} of {name}" for name, table in tables.items() for line in table.lines]
     guesses = dict.fromkeys(table.guessed_encoding for table in tables.values())
     return first._replace(
         header=header,
-        columns=[_joined(list(tables.values()), name) for name in header],
+        columns=[
+            _joined(list(tables.values()), name, ABSENT if k in further else None)
+            for k, name in enumerate(header)
+        ],
         lines=np.array(lines, object),
         first_rows={key: one for table in tables.values() for key, one in table.first_rows.items()},
         guessed_encoding=" and ".join(filter(None, guesses)) or None,
     )
 
 
-def _joined(tables: list[Table], name: str) -> Column:
+def _check_guess(table: Table, columns: LogColumns, types: Collection[str]) -> None:
+    """A wrong encoding garbles words that are not ASCII, so those that are named must be there."""
+    options = columns.options
+    named = [value for condition in options.conditions for value in condition.values]
+    if options.outcome_column is not None:
+        named += as_values(options.gave_up)
+    if columns.positions(Role.TYPE):
+        named += types
+    for name in columns.further:
+        named += columns.needs.codes.get(name, ())
+    roles = (Role.TYPE, Role.OUTCOME, Role.FILTER, Role.FURTHER)
+    read = [table.columns[k] for role in roles for k in columns.positions(role)]
+    # A type's name may be joined from several cells, so parts of words are compared.
+    words = {fold(cell) for column in read for cell in coded(column).distinct}
+    parts = {part for word in words for part in word.split("-")}
+    for word in named:
+        if any(not part.isascii() and part not in parts for part in fold(word).split("-")):
+            raise InputError(
+                f"no row has {quoted(word)}, and the encoding was only guessed to be "
+                f"{table.guessed_encoding}. Give --encoding"
+            )
+
+
+def _joined(tables: list[Table], name: str, absent: str | None) -> Column:
     joined: list[object] = []
     for table in tables:
         if name in table.header:
             joined.extend(cells(table.columns[table.header.index(name)]))
         else:
-            joined.extend([None] * len(table.lines))
+            joined.extend([absent] * len(table.lines))
     return joined

@@ -24,7 +24,7 @@ from matchgym._files.sorting import stable_argsort
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, cell_at
-from matchgym._files.table import Column, Table, cell_text, coded, fold
+from matchgym._files.table import Column, Table, cell_text, coded
 from matchgym._files.times import Times, in_words, read_times
 from matchgym._terminal import counted
 from matchgym.market._arc_tables import ID_COLUMN
@@ -88,7 +88,7 @@ class LogReader(ABC):
 
     def read(self) -> None:
         if self._table.guessed_encoding:
-            self._check_guess(self._table.guessed_encoding)
+            self._remarks.append(f"{guess_in_words(self._table.guessed_encoding)}.")
         for column in self._with(Role.ID):
             self._all_ids = frozenset(map(cell_text, coded(column).distinct))
         self._keep_rows_asked_for()
@@ -151,17 +151,17 @@ class LogReader(ABC):
         for k in self._columns.positions(Role.ID):
             further[ID_COLUMN] = table.columns[k]
 
-        codes = {name: column for name, column in further.items() if name in needs.codes}
-        named = [word for words in needs.codes.values() for word in words]
-        texts = read_codes(codes, named, self._spelling.case_sensitive)
         numbers = {}
-        for name, column in further.items():
-            if name not in codes:
-                distinct, indices = coded(column)
-                texts[name] = np.array([cell_text(cell) for cell in distinct], object)[indices]
+        for name in self._columns.further:
             if name in needs.numbers:
                 with place(f"column {quoted(name)}"):
-                    numbers[name] = self._read_numbers(table, column, rows)
+                    numbers[name] = self._read_numbers(table, further[name], rows)
+        wordy = [*needs.codes, *(name for name in numbers if np.isnan(numbers[name]).all())]
+        codes = {name: column for name, column in further.items() if name in wordy}
+        texts = read_codes(codes, needs.codes, self._spelling.case_sensitive)
+        for name in [name for name in further if name not in codes]:
+            distinct, indices = coded(further[name])
+            texts[name] = np.array([cell_text(cell) for cell in distinct], object)[indices]
         lines = np.asarray(table.lines)
         return LogFacts(columns=texts, numbers=numbers, lines=lines, line_unit=table.unit)
 
@@ -170,7 +170,7 @@ class LogReader(ABC):
         return read_numbers(table, column, self._spelling.decimal)
 
     def _name_drawn_traits(self) -> None:
-        """A column of another name may have been meant for one."""
+        """List the traits that are drawn at random because the log lacks their columns."""
         needs = self._columns.needs
         if not needs.drawn:
             return
@@ -181,29 +181,6 @@ class LogReader(ABC):
                 f"It has no column for these traits, so they are drawn at random: "
                 f"{listing(lacking, len(lacking))}."
             )
-
-    def _check_guess(self, encoding: str) -> None:
-        """A wrong one garbles words that are not ASCII, so those that are named must be there."""
-        options = self._options
-        named = [value for condition in options.conditions for value in condition.values]
-        if options.outcome_column is not None:
-            named += as_values(options.gave_up)
-        if self._with(Role.TYPE):
-            named += self._network.types
-        for name in self._columns.further:
-            named += self._columns.needs.codes.get(name, ())
-        roles = (Role.TYPE, Role.OUTCOME, Role.FILTER, Role.FURTHER)
-        columns = [column for role in roles for column in self._with(role)]
-        # A type's name may be joined from several cells, so parts of words are compared.
-        cells = {fold(cell) for column in columns for cell in coded(column).distinct}
-        parts = {part for cell in cells for part in cell.split("-")}
-        for word in named:
-            if any(not part.isascii() and part not in parts for part in fold(word).split("-")):
-                raise InputError(
-                    f"no row has {quoted(word)}, and the encoding was only guessed to be "
-                    f"{encoding}. Give --encoding"
-                )
-        self._remarks.append(f"{guess_in_words(encoding)}.")
 
     def _keep_rows_asked_for(self) -> None:
         """The others are never checked, so they may hold anything."""

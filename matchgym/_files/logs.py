@@ -50,7 +50,7 @@ def read_arrivals(
     Args:
         log: The path of a text file (gzipped or not), of an xlsx, Parquet or Feather file, or of
             a folder of Parquet files; or a DataFrame. A list of these is read as one log, and
-            their columns of types and times must have the same names.
+            each must have the columns of types and times, and any that an argument names.
         network: The network whose types the log names, as ``load_network`` takes it.
         type_column: The column of types, by default ``type``. The cells of several columns are
             joined with ``-``. None is needed if the network has one type, or just one with no rate.
@@ -182,7 +182,7 @@ def read_arrivals(
 
 
 def _named_sources(log: object) -> dict[str, TableSource]:
-    """By their names in messages."""
+    """Each of the log's files or frames, under the name that messages give it."""
     given = list(log) if isinstance(log, list | tuple) and log else [log]
     sources: dict[str, TableSource] = {}
     for k, source in enumerate(given):

@@ -21,7 +21,7 @@ TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 MOST_BYTES = 2048 * MIB
 
 # A file's format is told by its first bytes, and never by its name.
-_FEATHER_SIGNATURES = (b"ARROW1", b"FEA1")
+_FEATHER_SIGNATURE = b"ARROW1"
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
@@ -43,7 +43,7 @@ def read_table(
     if path.is_dir():
         return from_folder(path, choose, MOST_BYTES)
     data = read_bytes(path, MOST_BYTES)
-    if data.startswith((PARQUET_SIGNATURE, *_FEATHER_SIGNATURES)):
+    if data.startswith((PARQUET_SIGNATURE, _FEATHER_SIGNATURE)):
         return from_arrow_file(data, choose, MOST_BYTES)
     if data.startswith(_ZIP_SIGNATURE):
         return from_workbook(data, choose, MOST_BYTES)

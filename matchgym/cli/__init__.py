@@ -42,7 +42,7 @@ class _Command(TyperCommand):
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for flag, times in Counter(given).items():
             if times > 1 and not flag.multiple:
-                raise InputError(f"{flag.opts[0]} is given {times} times, and takes one value")
+                raise InputError(f"{flag.opts[0]} is given {times} times. Give it once")
         return super().parse_args(ctx, args)
 
 

@@ -122,7 +122,7 @@ class Model:
 
     def missing_column(self, i: int, name: str, header: list[str] | None = None) -> InputError:
         """``header`` is that of the log which lacks it, or None if there is no log."""
-        self.check_members_names()
+        self.refuse_taken_names()
         names = self.types[i].names
         if name == ID_COLUMN:
             return names.columns[name].error(
@@ -177,9 +177,6 @@ class Model:
         read = {value for stay in stays for value in values_used(self.code, stay)}
         return [name for name, value in self._compiler.values.columns.items() if value in read]
 
-    def is_tested_for_equality(self, column: str) -> bool:
-        return column in self._compiler.builder.asked_for
-
     def words_named_for(self, column: str) -> tuple[str, ...]:
         """Those that it is compared with, that a trait of its name draws, or that rows have."""
         words = self.words_asked_for(column)
@@ -190,7 +187,7 @@ class Model:
                 words += map(str, rows.columns.get(column, ()))
         return tuple(dict.fromkeys(words))
 
-    def check_members_names(self) -> None:
+    def refuse_taken_names(self) -> None:
         """Refuse ``a.wait`` and the like. A fitted network that has such rows still opens."""
         for name, place in self._compiler.values.taken_names.items():
             if not any(name in self.columns_with_rows(i) for i in range(len(self.types))):
@@ -336,12 +333,27 @@ class Model:
 
 
 def _with_sorts_settled(parsed: ParsedNetwork, sorts: dict[str, Sort]) -> Compiler:
+    """A column that is tested for equality holds codes, unless some use makes it a number."""
+    compiler = _with_sorts_spread(parsed, sorts)
+    if codes := [name for name in compiler.builder.asked_for if name not in sorts]:
+        sorts |= dict.fromkeys(codes, Sort.WORD)
+        compiler = _with_sorts_spread(parsed, sorts)
+    return compiler
+
+
+def _with_sorts_spread(parsed: ParsedNetwork, sorts: dict[str, Sort]) -> Compiler:
     """Compile until each use of a column knows of all the others. ``sorts`` is added to."""
     while True:
         known = len(sorts)
         compiler = Compiler(parsed, sorts)
-        if len(sorts) == known:  # so what is still open and is tested for equality holds codes
-            sorts |= {name: Sort.WORD for name in compiler.builder.asked_for if name not in sorts}
+        for trait in compiler.values.traits:  # it is of one sort in all the types that have it
+            values = [
+                one.names.traits[trait] for one in compiler.types.values() if trait in one.traits
+            ]
+            for sort in {compiler.builder.sort_of(value) for value in values} - {Sort.OPEN}:
+                sorts |= {
+                    name: sort for value in values for name in value.columns if name not in sorts
+                }
         if len(sorts) == known:
             return compiler
 

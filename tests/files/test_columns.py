@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from matchgym import InputError, load_network, read_arrivals
+from matchgym import InputError, compare, load_network, read_arrivals
 
 START = dt.datetime(2025, 2, 17)  # a Monday
 
@@ -31,7 +31,7 @@ def log_of(**columns):
 def test_codes_numbers_and_dates_are_read_back_however_they_were_written(seed, tmp_path):
     rng = np.random.default_rng(seed)
     codes = rng.choice(
-        ["007", "7", "NA", "", "1e3", "1,5", *(f"{9 * 10**17 + k}" for k in (1, 2))], 30
+        ["007", "7", "NA", "", "1e3", "1,000", *(f"{9 * 10**17 + k}" for k in (1, 2))], 30
     )
     cents = rng.integers(-(10**7), 10**7, 30)
     minutes = rng.integers(0, 60 * 24 * 40, 30)
@@ -74,7 +74,7 @@ def test_a_column_that_no_formula_tests_holds_numbers_if_all_its_cells_are(cells
 
 def test_letter_case_is_treated_as_in_types():
     log = log_of(x=["North", "south"], y=["South", "NORTH"])
-    named = market("a.x == b.y and a.x in ['north', 'SOUTH']")
+    named = market("a.x in ['north', 'SOUTH'] and a.y in ['north', 'SOUTH']")
     assert read(log, named) == {"x": ["north", "SOUTH"], "y": ["SOUTH", "north"]}
     unnamed = market("a.x == b.y")
     with pytest.raises(InputError, match="--ignore-case"):
@@ -103,3 +103,41 @@ def test_a_guessed_encoding_must_spell_the_words_that_formulas_name(tmp_path):
     (tmp_path / "log.csv").write_bytes(text.encode("koi8-r"))
     with pytest.raises(InputError, match="--encoding"):
         read(tmp_path / "log.csv", market("a.city != 'Москва'"))
+
+
+def test_a_word_that_is_named_for_one_column_does_not_respell_another():
+    network = market("a.tier == 'a' and a.block == b.block")
+    with pytest.raises(InputError, match="--ignore-case"):
+        read(log_of(tier=["a", "a"], block=["A", "a"]), network)
+
+
+def test_a_trait_that_is_a_number_in_one_type_makes_its_column_numbers():
+    network = market("a.zone == b.zone", zone="zone_id")
+    network["types"]["q"] = {"rate": 1, "traits": {"zone": "0"}}
+    assert read(log_of(zone_id=["01", "2"]), network)["zone_id"] == [1, 2]
+
+
+def test_a_fitted_network_reads_the_log_that_it_came_from():
+    log = log_of(region=["north", ""])
+    fitted = read_arrivals(log, market(region="region")).network
+    assert compare(fitted, "max-reward", arrivals=log, episodes=1).table().reward.item() == 1
+
+
+def test_a_file_may_lack_only_the_columns_that_its_rows_do_not_use():
+    types = {"order": {"patience": 5}, "courier": {"patience": 5}}
+    logs = [log_of(type=["order"] * 2, zone="n"), log_of(type=["courier"] * 2, area="n")]
+
+    def read_with(when):
+        matches = [{"types": list(types), "when": when, "reward": 1}]
+        return read_arrivals(logs, {"time_unit": "day", "types": types, "matches": matches})
+
+    assert len(read_with("a.zone == b.area")) == 4
+    with pytest.raises(InputError, match=r"1 of log\[1\] has no cell in its file as 'zone'"):
+        read_with("a.zone == b.zone")
+
+
+def test_each_files_encoding_is_checked(tmp_path):
+    for encoding in ("utf-8", "koi8-r"):
+        (tmp_path / encoding).write_bytes("time,city\n1,Москва\n2,Тверь\n".encode(encoding))
+    with pytest.raises(InputError, match=r"koi8-r.*--encoding"):
+        read_arrivals(sorted(tmp_path.iterdir()), market(), where="city!=Москва")

@@ -9,7 +9,7 @@ from matchgym._formulas.builder import Sort
 from matchgym._formulas.words import word_code
 from matchgym.engine._rulebook import LogNeeds
 from matchgym.market._arc_tables import ID_COLUMN
-from matchgym.market._arrivals import EVENT, LogFacts, facts_of, timed_events, type_indices
+from matchgym.market._arrivals import ABSENT, EVENT, LogFacts, facts_of, timed_events, type_indices
 from matchgym.market._network import Network, model_of
 
 _BLANK = "a blank cell"
@@ -19,7 +19,7 @@ _BLANKS = ("", "nan", "na", "n/a", "null", "none")  # all but the first only amo
 def log_needs(network: Network) -> LogNeeds:
     """A column is needed only if the log has a type that uses it, which is checked later."""
     model = model_of(network)
-    model.check_members_names()
+    model.refuse_taken_names()
     named = tuple(name for name in model.columns if name != ID_COLUMN)
     codes = [name for name in named if model.column_sorts.get(name) == Sort.WORD]
     return LogNeeds(
@@ -102,6 +102,7 @@ def _read_column(
             place = model.types[user].names.columns.get(name)
             raise place.error(cause) if place else InputError(f"trait {quoted(name)}: {cause}")
 
+    refuse(used & (texts == ABSENT), "no cell in its file")
     if sort != Sort.WORD:
         if name not in facts.numbers:
             raise InputError(
@@ -118,7 +119,7 @@ def _read_column(
             refuse(np.isinf(cells), "{}, which is not finite,")
             return cells
 
-    is_drawn = any(name in own.drawn for own in model.types)
-    if is_drawn or (sort == Sort.WORD and not model.is_tested_for_equality(name)):
-        refuse(used & (texts == ""), _BLANK)  # an id, a blood type, or one of a trait's own words
+    blank_is_a_word = name != ID_COLUMN and not any(name in own.drawn for own in model.types)
+    if not blank_is_a_word:
+        refuse(used & (texts == ""), _BLANK)
     return np.where(used, texts, np.array(None))
