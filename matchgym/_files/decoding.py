@@ -3,7 +3,8 @@
 import gzip
 import warnings
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
 from typing import NamedTuple
@@ -62,7 +63,7 @@ def _check_length(length: int, most: int) -> None:
 def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()) -> Decoded:
     """The text in a file's bytes. The user's ``encoding`` counts unless the file is Unicode.
 
-    With none, take chardet's likeliest guess in which the types' ``names`` appear, if there is one.
+    With none, take chardet's likeliest guess, of those in which most of ``names`` appear.
     """
     import chardet
 
@@ -71,14 +72,14 @@ def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()
         data, ignore_threshold=True, max_bytes=len(data) + 1, include_encodings=known
     )
     guesses = [one["encoding"] for one in ranked]
-    found = next((one for one in guesses if one and _spells(data, one, names)), guesses[0])
+    found = max(guesses, key=lambda guess: _names_found(data, guess or "ascii", names))
     is_unicode = (found or "").lower() in _UNICODE
     chosen = found if is_unicode else encoding or found
     if chosen is None:
         raise InputError(_NOT_TEXT)
     try:
         text = data.decode(chosen)
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(f"unknown encoding {quoted(encoding)}; try one such as cp1252") from None
     except UnicodeError as error:
         raise InputError(f"it is not text in {chosen}: {error}. Check --encoding") from None
@@ -88,15 +89,26 @@ def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()
     return Decoded(text.lstrip("\ufeff"), None if is_sure else chosen)
 
 
-def _spells(data: bytes, encoding: str, names: Collection[str]) -> bool:
-    """Whether the text has all the names. Each part of one may have a column of its own."""
+def _names_found(data: bytes, encoding: str, names: Collection[str]) -> int:
+    """How many are near the start of the text. Each part of one may have a column of its own."""
     parts = [part for name in names for part in name.casefold().split("-") if not part.isascii()]
-    text = data.decode(encoding, "replace").casefold() if parts else ""
-    return all(part in text for part in parts)
+    text = data[:MIB].decode(encoding, "replace").casefold() if parts else ""
+    return sum(part in text for part in parts)
 
 
 def guess_in_words(encoding: str) -> str:
     return f"Its encoding was guessed to be {encoding}. If that is wrong, give --encoding"
+
+
+@contextmanager
+def naming_guess(guessed_encoding: str | None) -> Iterator[None]:
+    """Add it to a refusal, since a wrong guess may be the cause."""
+    try:
+        yield
+    except InputError as error:
+        if guessed_encoding is None:
+            raise
+        raise InputError(f"{error}\n{guess_in_words(guessed_encoding)}") from None
 
 
 def warn_of_guess(guessed_encoding: str | None) -> None:

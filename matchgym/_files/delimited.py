@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from matchgym._errors import InputError
-from matchgym._files.decoding import decode, guess_in_words
+from matchgym._files.decoding import decode, naming_guess
 from matchgym._files.rows import DELIMITERS, Header, Rows, find_header, first_rows, gather
 from matchgym._files.table import FIRST_ROWS, Chooser, Table
 
@@ -30,12 +30,8 @@ _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 def from_text(data: bytes, choose: Chooser, encoding: str | None, names: Collection[str]) -> Table:
     """The table in a text file. ``encoding`` and ``names`` are as for ``decode``."""
     text, guessed = decode(data, encoding, names)
-    try:
+    with naming_guess(guessed):
         table = _from_utf8(text.encode("utf-8", "replace"), choose)
-    except InputError as error:
-        if guessed is None:
-            raise
-        raise InputError(f"{error}\n{guess_in_words(guessed)}") from None
     return table._replace(guessed_encoding=guessed)
 
 

@@ -24,7 +24,7 @@ def read_codes(
     first_spellings = {fold(word): word for words in named.values() for word in words}
 
     def spelt(cell: object, column: str) -> str:
-        if (index := finders[column].find([cell])) is not None:
+        if named.get(column) and (index := finders[column].find([cell])) is not None:
             return named[column][index]
         word = _SAVED_AS_FLOAT.sub(r"\1", cell_text(cell))
         first = word if case_sensitive else first_spellings.setdefault(fold(word), word)

@@ -11,7 +11,7 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, quoted
 from matchgym._files import stay_checks
-from matchgym._files.epochs import FIRST_MONDAY, FORMAT_WORDS, MICROSECOND, WEEK
+from matchgym._files.epochs import FIRST_MONDAY, MICROSECOND, WEEK
 from matchgym._files.leaving import (
     is_time_of_day,
     not_yet_rows,
@@ -245,8 +245,9 @@ class TimedLogReader(LogReader):
         times = read_other_times(column, self._spelling, self._times.take(rows))
         if times.form != Form.DATE or not times.valid.any():
             return numbers
-        if self._times.form != Form.DATE or self._spelling.time_format in FORMAT_WORDS:
-            raise InputError("it has dates, and the arrivals' times do not. Write both alike")
+        given = self._spelling.time_format
+        if self._times.form != Form.DATE or (given and "%y" not in given.lower()):
+            raise InputError("it has whole dates, and the arrivals' times do not. Write both alike")
         by_clock = self._clock.time(times) / MICROSECONDS[self._clock.time_unit]
         return np.where(times.valid, by_clock, np.nan)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from matchgym._errors import InputError, place, quoted
 from matchgym._files.log_columns import LogColumns, Role
-from matchgym._files.log_options import as_values
+from matchgym._files.log_options import LogOptions, as_values
 from matchgym._files.table import Column, Table, cells, coded, fold
 from matchgym._files.tables import TableSource, read_table
 from matchgym.market._arrivals import ABSENT
@@ -22,10 +22,12 @@ def read_together(
 
     ``sources`` are by their names in messages.
     """
+    named = [*types, *_words_in_flags(columns.options), *columns.needs.optional_columns]
+    named += [word for words in columns.needs.codes.values() for word in words]
     tables = {}
     for name, source in sources.items():
         with place(name):
-            tables[name] = read_table(source, columns.choose, encoding, types)
+            tables[name] = read_table(source, columns.choose, encoding, named)
             if not len(tables[name].lines):
                 raise InputError("there are no rows under the header")
             if tables[name].guessed_encoding:
@@ -38,12 +40,15 @@ def read_together(
             "the log's files differ in their separator or date system, so their numbers may "
             "differ in meaning. Save them alike"
         )
+    guesses = {table.guessed_encoding for table in tables.values() if table.guessed_encoding}
+    if len(guesses) > 1:
+        both = " and ".join(sorted(guesses))
+        raise InputError(f"the log's files were guessed to be in {both}. Give --encoding")
 
     names = list(dict.fromkeys(name for table in tables.values() for name in table.header))
     header = [names[k] for k in columns.choose(names)]
     further = columns.positions(Role.FURTHER)
     lines = [f"{line} of {name}" for name, table in tables.items() for line in table.lines]
-    guesses = dict.fromkeys(table.guessed_encoding for table in tables.values())
     return first._replace(
         header=header,
         columns=[
@@ -52,16 +57,20 @@ def read_together(
         ],
         lines=np.array(lines, object),
         first_rows={key: one for table in tables.values() for key, one in table.first_rows.items()},
-        guessed_encoding=" and ".join(filter(None, guesses)) or None,
+        guessed_encoding=guesses.pop() if guesses else None,
     )
+
+
+def _words_in_flags(options: LogOptions) -> list[str]:
+    values = [value for condition in options.conditions for value in condition.values]
+    if options.outcome_column is not None:
+        values += as_values(options.gave_up)
+    return [str(value) for value in values]
 
 
 def _check_guess(table: Table, columns: LogColumns, types: Collection[str]) -> None:
     """A wrong encoding garbles words that are not ASCII, so those that are named must be there."""
-    options = columns.options
-    named = [value for condition in options.conditions for value in condition.values]
-    if options.outcome_column is not None:
-        named += as_values(options.gave_up)
+    named = _words_in_flags(columns.options)
     if columns.positions(Role.TYPE):
         named += types
     for name in columns.further:

@@ -11,7 +11,7 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, one_of, place, quoted, suggest
 from matchgym._files import time_columns
-from matchgym._files.amounts import read_numbers
+from matchgym._files.amounts import read_if_only_numbers, read_numbers
 from matchgym._files.decoding import guess_in_words
 from matchgym._files.epochs import DAY, HOUR
 from matchgym._files.log_codes import read_codes
@@ -156,6 +156,8 @@ class LogReader(ABC):
             if name in needs.numbers:
                 with place(f"column {quoted(name)}"):
                     numbers[name] = self._read_numbers(table, further[name], rows)
+            elif name not in needs.codes:
+                numbers[name] = read_if_only_numbers(table, further[name], self._spelling.decimal)
         wordy = [*needs.codes, *(name for name in numbers if np.isnan(numbers[name]).all())]
         codes = {name: column for name, column in further.items() if name in wordy}
         texts = read_codes(codes, needs.codes, self._spelling.case_sensitive)

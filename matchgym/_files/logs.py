@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from matchgym._errors import InputError, place, quoted
+from matchgym._files.decoding import naming_guess
 from matchgym._files.log_options import LogOptions
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
@@ -164,7 +165,7 @@ def read_arrivals(
 
     table = read_together(sources, columns, encoding, network.types)
     source = " and ".join(sources)
-    with place(source):
+    with place(source), naming_guess(table.guessed_encoding):
         reader_class = TimedLogReader if needs.exact_times else UntimedLogReader
         reader = reader_class(table, columns, network, options, spelling)
         reader.read()
@@ -192,7 +193,7 @@ def _named_sources(log: object) -> dict[str, TableSource]:
             name = f"log[{k}]" if len(given) > 1 else "the log"
         else:
             raise InputError(f"a log is a path or a DataFrame, not {quoted(source)}")
-        if name in sources:
+        if os.path.abspath(name) in map(os.path.abspath, sources):
             raise InputError(f"{name} is given twice")
         sources[name] = source
     return sources

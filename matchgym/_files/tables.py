@@ -35,7 +35,7 @@ def read_table(
         source: A file, a folder of Parquet files, or a DataFrame.
         choose: Picks the columns from a header, and refuses any other row.
         encoding: The encoding of a text file that is not Unicode.
-        names: Type names that a text file should contain. They help to guess its encoding.
+        names: Words that a text file may contain. They help to guess its encoding.
     """
     if is_pandas(source):
         return from_frame(source, choose)

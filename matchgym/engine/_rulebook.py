@@ -53,7 +53,7 @@ class LogNeeds(NamedTuple):
         columns: The names of further columns that the log must have, for ``further_columns``.
         optional_columns: The same for those that are read only if the log has them.
         ids: Whether to read agents' ids, as the further column ``ID_COLUMN``.
-        numbers: The further columns that may hold numbers, or dates to count in the time unit.
+        numbers: The further columns that hold numbers, or dates to count in the time unit.
         codes: For each that is compared as text, the words that the network names for it.
         drawn: For each type, the traits that are drawn at random if the log lacks their columns.
     """

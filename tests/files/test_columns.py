@@ -1,6 +1,7 @@
 """A column holds codes, numbers or dates, as the network's formulas use it."""
 
 import datetime as dt
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,21 @@ def test_a_column_holds_numbers_if_it_is_compared_with_one_that_does():
     assert list(found.values()) == [[1, 2]] * 4
 
 
-@pytest.mark.parametrize(("cells", "expected"), [(["1", "2"], [1, 2]), (["1", "b"], ["1", "b"])])
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1", "2"], [1, 2]),
+        *(
+            (cells, cells)
+            for cells in (
+                ["1", "b"],
+                ["yes", "no"],
+                ["1.2.10", "1.5"],
+                ["01/02/2024", "02/03/2024"],
+            )
+        ),
+    ],
+)
 def test_a_column_that_no_formula_tests_holds_numbers_if_all_its_cells_are(cells, expected):
     assert read(log_of(x=cells), market(x="x"))["x"] == expected
 
@@ -141,3 +156,20 @@ def test_each_files_encoding_is_checked(tmp_path):
         (tmp_path / encoding).write_bytes("time,city\n1,Москва\n2,Тверь\n".encode(encoding))
     with pytest.raises(InputError, match=r"koi8-r.*--encoding"):
         read_arrivals(sorted(tmp_path.iterdir()), market(), where="city!=Москва")
+
+
+def test_a_named_word_or_column_settles_a_close_guess(tmp_path):
+    text = "time,city,Größe\n" + "".join(f"{k},{['Tromsø', 'Bodø'][k % 2]},1\n" for k in range(30))
+    (tmp_path / "log.csv").write_bytes(text.encode("cp1252"))
+    found = read(tmp_path / "log.csv", market("a.city == b.city", "a.Größe"), where="city=Tromsø")
+    assert found["city"] == ["Tromsø"] * 15
+
+
+@pytest.mark.parametrize(
+    ("times", "time_format"),
+    [([1, 2], None), ([1714982400, 1714982460], "unix"), (["May 06", "May 07"], "%b %d")],
+)
+def test_dates_are_refused_beside_arrivals_that_have_none(times, time_format):
+    log = pd.DataFrame({"time": times, "due": ["2024-05-06 09:00", "2024-05-06 10:00"]})
+    with warnings.catch_warnings(action="ignore"), pytest.raises(InputError, match="both alike"):
+        read(log, market(reward="a.due"), time_format=time_format, time_zone="UTC")

@@ -26,7 +26,7 @@ def log_needs(network: Network) -> LogNeeds:
         exact_times=True,
         optional_columns=named,
         ids=ID_COLUMN in model.columns,
-        numbers=tuple(name for name in named if name not in codes),
+        numbers=tuple(name for name in named if model.column_sorts.get(name) == Sort.NUMBER),
         codes={name: model.words_named_for(name) for name in codes},
         drawn=[own.drawn for own in model.types],
     )
