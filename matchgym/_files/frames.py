@@ -1,5 +1,6 @@
 """Tables of values, not text: DataFrames, Parquet and Feather. A named index is a column."""
 
+import contextlib
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -37,18 +38,18 @@ def from_frame(frame: "pd.DataFrame | pd.Series", choose: Chooser) -> Table:
 
 
 def _first_rows(frame: "pd.DataFrame") -> dict[str, Column]:
+    from matchgym._files.stamps import as_text
+
     head = frame.head(FIRST_ROWS)
-    columns = {fold(name): head.iloc[:, k] for k, name in enumerate(frame.columns)}
-    return {name: column for name, column in columns.items() if _is_plain(column)}
-
-
-def _is_plain(column: "pd.Series") -> bool:
-    """Whether its cells are single values that can be written as text."""
-    try:
-        {cell: str(cell) for cell in cells(column)}
-    except (TypeError, ArithmeticError, ValueError, NotImplementedError):  # a list, or year 10000
-        return False
-    return True
+    found: dict[str, Column] = {}
+    for k, name in enumerate(frame.columns):
+        # They are only looked through for times. So a column of anything else, such as lists or
+        # dates after 9999, is left out, whatever pandas or Arrow makes of it.
+        with contextlib.suppress(Exception):
+            values = list(cells(head.iloc[:, k]))
+            as_text(values)
+            found[fold(name)] = values
+    return found
 
 
 def from_arrow_file(data: bytes, choose: Chooser, most: int) -> Table:

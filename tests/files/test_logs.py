@@ -193,6 +193,8 @@ def test_a_file_that_unzips_past_the_limit_is_refused(tmp_path, monkeypatch):
         pa.array([b"\xff", b"\0"]),
         pa.array(["x", "y"]).dictionary_encode(),
         pa.nulls(2),
+        pa.array([bytes(16)] * 2, pa.uuid()),
+        pa.array([2**63 - 1] * 2, pa.timestamp("us")),
     ],
     ids=lambda column: str(column.type),
 )
