@@ -27,6 +27,7 @@ _TIME_CODES = set("HIMSfpX")
 _ZONE_CODES = set("zZ")
 _DIGITS = {"Y": 4, "j": 3, **dict.fromkeys("ymdHIMS", 2)}
 _SOME_LEAP_YEAR = "2000"
+_HALF_A_MONTH = 15 * DAY
 _HALF_A_YEAR = 183 * DAY
 _ANY_ZONE = rf"(?:utc|gmt)?[-+](?:[01]?\d|2[0-3])(?::?[0-5]\d)?|{ZONE_NAME}"
 
@@ -115,7 +116,10 @@ def _read(texts: pa.Array, layout: str) -> Stamps:
         dated = pc.binary_join_element_wise(_SOME_LEAP_YEAR, texts, " ")
         doubt = f"the time format has no year, so days of the week are as in {_SOME_LEAP_YEAR}"
         stamps = _read(dated, f"%Y {layout}")
-        if (np.abs(np.diff(stamps.value[stamps.valid])) > _HALF_A_YEAR).any():
+        steps = np.diff(stamps.value[stamps.valid])
+        if not codes & set("mbBjUW") and ("d" not in codes or (steps < -_HALF_A_MONTH).any()):
+            raise InputError("the time format has no month, so the order of its days is not known")
+        if (np.abs(steps) > _HALF_A_YEAR).any():
             raise InputError(
                 "the time format has no year, and two rows in turn are over half a year apart, so "
                 "the log may pass New Year. Add a column of years with --time-column, and %Y"

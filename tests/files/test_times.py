@@ -209,3 +209,11 @@ def test_dates_with_no_year_never_put_january_before_december(time_format):
     options = {"time_column": ["year", "time"], "time_format": "%Y %b %d %H:%M"}
     log = read_arrivals(rows.assign(year=[2024, 2025]), network, **options)
     assert log.arrivals.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("times", "code"), [(("Mon", "Tue"), "%a"), (("31", "01"), "%d")])
+def test_days_with_no_month_are_never_put_in_the_wrong_order(times, code):
+    network = {"types": ["a", "b"], "matches": [{"types": ["a", "b"], "reward": 1}]}
+    rows = pd.DataFrame({"time": [f"{times[0]} 08:00", f"{times[1]} 07:00"], "type": ["a", "b"]})
+    with pytest.raises(InputError, match="no month"):
+        read_arrivals(rows, network, time_format=f"{code} %H:%M")
