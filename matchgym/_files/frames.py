@@ -60,9 +60,15 @@ def from_arrow_file(data: bytes, choose: Chooser, most: int) -> Table:
 def _with_first_rows(table: Table, data: bytes) -> Table:
     """The file's other columns were not read, so their first rows are added."""
     import pandas as pd
+    import pyarrow as pa
 
     for first in _dataset(data).to_batches(batch_size=FIRST_ROWS, batch_readahead=0):
-        frame = first.to_pandas(ignore_metadata=True, types_mapper=pd.ArrowDtype)
+        # Zones are dropped: pandas 2.2 crashes on a date that its zone puts before the year 1.
+        columns = [
+            one.cast(pa.timestamp(one.type.unit)) if pa.types.is_timestamp(one.type) else one
+            for one in first.columns
+        ]
+        frame = pa.table(columns, first.schema.names).to_pandas(types_mapper=pd.ArrowDtype)
         return table._replace(first_rows=_first_rows(frame))
     return table
 
