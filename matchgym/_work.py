@@ -9,7 +9,7 @@ caller passes them to ``count``. That raises if the work must stop, and Ctrl-C i
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -59,6 +59,18 @@ def count(steps: int) -> None:
         meter.steps += int(steps)
         if meter.steps > meter.cap:
             raise OverCap(f"it takes over {meter.cap:g} steps")
+
+
+def in_slices(total: int, go_on: Callable[[int], tuple[int, int]]) -> None:
+    """Run a long kernel to its end, and count its work.
+
+    ``go_on`` takes how many of the ``total`` items are done. It returns how many are done after
+    one more slice, and that slice's steps.
+    """
+    done = 0
+    while done < total:
+        done, steps = go_on(done)
+        count(steps)
 
 
 def stop_when(event: threading.Event) -> None:

@@ -12,7 +12,7 @@ from matchgym import InputError, compare, load_network, sweep
 from matchgym._learning import price_search
 from matchgym._offline import cutting, incremental, lagrangian, small_sets, spells
 from matchgym._offline.timed import TimedOptimum
-from matchgym._work import SLICE, OverCap, Stopped, count, counted, stop_when
+from matchgym._work import SLICE, OverCap, Stopped, count, counted, in_slices, stop_when
 from matchgym.agents._base import rule
 from matchgym.engine._individuals import pool
 from tests.support import make
@@ -70,7 +70,19 @@ def test_a_costly_optimum_has_fewer_episodes_whatever_the_workers(monkeypatch):
 )
 def test_a_solver_returns_to_python_in_slices(solver, network, horizon, monkeypatch):
     slices = []
-    monkeypatch.setattr(solver, "count", slices.append)
+
+    def recording(total, go_on):
+        def one_slice(done):
+            done, steps = go_on(done)
+            slices.append(steps)
+            return done, steps
+
+        in_slices(total, one_slice)
+
+    if solver is lagrangian:  # it goes by rounds, in a loop of its own
+        monkeypatch.setattr(solver, "count", slices.append)
+    else:
+        monkeypatch.setattr(solver, "in_slices", recording)
     compare(network, "max-reward", horizon=horizon, episodes=1, checkpoints=horizon)
     assert sum(slices) > SLICE and len(slices) > 1 and max(slices) < 3 * SLICE
 

@@ -14,7 +14,7 @@ from matchgym._offline.branching import UNPROVED, branch_and_bound
 from matchgym._offline.gomory import add_cut
 from matchgym._offline.packing import is_feasible
 from matchgym._offline.tableau import MOST_COUNT, VARIABLE, Tableau, solve_dual, solve_primal
-from matchgym._work import SLICE, count
+from matchgym._work import SLICE, in_slices
 
 _REBUILD_EVERY = 64  # rows of counts; a new tableau sheds the rounding errors of the old one
 
@@ -38,11 +38,12 @@ def solve_each(
 
     The other entries are left alone. ``step`` is the rewards' ``granule``.
     """
-    done = 0
-    while done < len(counts):
+
+    def go_on(done: int) -> tuple[int, int]:
         more, work = _solve_some(matrix, rewards, step, counts[done:], limits, optima[done:])
-        done += more
-        count(work)
+        return done + more, work
+
+    in_slices(len(counts), go_on)
 
 
 @allocating_kernel

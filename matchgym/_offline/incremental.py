@@ -45,7 +45,7 @@ from matchgym._offline.lazy_search import (
 from matchgym._offline.overlaps import Overlaps
 from matchgym._offline.scanning import visit
 from matchgym._offline.sleep import put_to_sleep, wake, wake_with_neighbours
-from matchgym._work import SLICE, count
+from matchgym._work import SLICE, in_slices
 
 _FIRST_HEAP_SIZE = 64
 _ENDING = np.dtype([("mate", np.int64), ("dual", np.int64)])
@@ -77,10 +77,9 @@ def _search_all(
 ) -> None:
     nodes = np.empty(2 * len(gains), NODE)
     state = np.zeros(1, SEARCH_STATE)
-    done = 0
-    while done < len(gains):
-        done, work = _search_some(overlaps, weights, nodes, state, done, gains, ending)
-        count(work)
+    in_slices(
+        len(gains), lambda done: _search_some(overlaps, weights, nodes, state, done, gains, ending)
+    )
 
 
 @allocating_kernel

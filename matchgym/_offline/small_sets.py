@@ -8,7 +8,7 @@ from matchgym._jit import allocating_kernel, allocating_routine, as_int64
 from matchgym._offline.branching import UNPROVED
 from matchgym._offline.packing import nodes_to_pack
 from matchgym._offline.union_find import find_root
-from matchgym._work import SLICE, count
+from matchgym._work import SLICE, count, in_slices
 
 MOST_EDGES = 150
 _FEW_AGENTS = 16  # they are solved however many edges they have
@@ -109,10 +109,10 @@ def sum_components(
         oldest=np.arange(len(prices)),
         bounded=np.zeros(1, np.int64),
     )
-    done = 0
-    while done < len(values) - 1:
-        done, work = _sum_some(members, weights, unit, ends, prices, values, exact, forest, done)
-        count(work)
+    in_slices(
+        len(values) - 1,
+        lambda done: _sum_some(members, weights, unit, ends, prices, values, exact, forest, done),
+    )
 
 
 @allocating_kernel

@@ -14,7 +14,7 @@ from matchgym._jit import allocating_kernel, allocating_routine, long_routine, r
 from matchgym._offline.branching import UNPROVED
 from matchgym._offline.groups import Completions
 from matchgym._offline.packing import nodes_to_pack
-from matchgym._work import SLICE, count
+from matchgym._work import SLICE, in_slices
 
 # A spell is too large to solve past any of these limits.
 _MOST_AGENTS = 64
@@ -53,10 +53,9 @@ def sum_spells(
     bound. Each row of ``gains`` has what each agent adds to one Lagrangian bound, and the least
     bound counts.
     """
-    done = 0
-    while done < len(agents):
-        done, work = _sum_some(completions, agents, gains, wanted, values, exact, done)
-        count(work)
+    in_slices(
+        len(agents), lambda done: _sum_some(completions, agents, gains, wanted, values, exact, done)
+    )
 
 
 @allocating_kernel
