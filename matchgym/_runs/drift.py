@@ -7,6 +7,7 @@ counted as they end, so the backlog's growth is just the waiting that the figure
 
 import numpy as np
 
+from matchgym._results.estimates import errors_in_interval
 from matchgym._runs.means import RunningMean
 from matchgym.engine._waits import AFTER_WARM_UP, AT_LAST_ARRIVAL, Recording
 
@@ -49,8 +50,6 @@ class Drift:
 
     def unsettled(self, wait_errors: np.ndarray) -> np.ndarray:
         """For each type. ``wait_errors`` are its mean wait's standard error over that mean."""
-        from scipy.special import stdtrit
-
         episodes = self._episodes
         curve = self._figures.curve(has_error=episodes > 1)
         growth, missed, queue, waiting, ended, last_queue = np.reshape(curve.mean, (6, -1))
@@ -62,7 +61,7 @@ class Drift:
         growth_error, missed_error, queue_error = np.array(curve.stderr).reshape(6, -1)[:3]
         # Counts of agents can agree by chance in a few episodes.
         growth_error = np.maximum(growth_error, np.sqrt(np.clip(queue, 0, 1) / episodes))
-        critical = stdtrit(episodes - 1, 1 - _FALSE_ALARMS / (2 * len(growth)))
+        critical = errors_in_interval(episodes, level=1 - _FALSE_ALARMS / len(growth))
         # Growth counts only if it biases the figures by over a standard error. With memory τ and a
         # window T, the mean queue is low by growth·τ/T, and τ/T is (queue_error / growth_error)².
         grows = (growth > critical * growth_error) & (growth * queue_error > growth_error**2)
