@@ -1,6 +1,5 @@
 """Read rewards, rates and other amounts as people write them: 1,200.50 or 1.200,50 € or 12%."""
 
-import contextlib
 import math
 import numbers
 import re
@@ -86,11 +85,13 @@ def read_numbers(table: Table, column: Column, decimal: str | None) -> np.ndarra
 
 def read_if_only_numbers(table: Table, column: Column, decimal: str | None) -> np.ndarray:
     """For a column that no formula computes with. It is all NaN if it may as well be words."""
-    words = {fold(cell) for cell in coded(column).distinct} & {"yes", "no", "y", "n"}
-    with contextlib.suppress(InputError):  # such as for versions, which have several points
-        if not words:
-            return read_numbers(table, column, decimal)
-    return np.full(len(column), np.nan)
+    no_numbers = np.full(len(column), np.nan)
+    if any(fold(cell) in ("yes", "no", "y", "n") for cell in coded(column).distinct):
+        return no_numbers
+    try:
+        return read_numbers(table, column, decimal)
+    except InputError:  # such as for versions, which have several points
+        return no_numbers
 
 
 def _as_float_or_text(cell: object) -> object:

@@ -73,8 +73,11 @@ class IntervalTrial:
         for interval in at_first:
             self._reward(interval)
         last = ladder.index(at_first[-1])
-        self._go_on_while_rising(ladder[low::-_STRIDE] + ladder[:1])
-        self._go_on_while_rising(at_first[-2:-1] + ladder[last::_STRIDE] + ladder[-1:])
+        shorter = [*ladder[low::-_STRIDE], ladder[0]]
+        longer = [*ladder[last::_STRIDE], ladder[-1]]
+        self._go_on_while_rising(shorter)
+        # Start one back, so that it goes no further unless the last step so far was a gain.
+        self._go_on_while_rising(at_first[-2:-1] + longer)
         best = ladder.index(self._best_so_far())
         self._go_on_while_rising(ladder[best::-1][:_STRIDE])
         self._go_on_while_rising(ladder[best:][:_STRIDE])

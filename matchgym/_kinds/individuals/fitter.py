@@ -47,9 +47,8 @@ class IndividualFitter(TimedFitter):
         return Network(data, network.name)
 
     def remarks(self, fitted: Network) -> list[str]:
-        return [one.text for one in rows_notes(fitted, "its file")] + _as_sentences(
-            twin_doubts(fitted)
-        )
+        held_rows = [one.text for one in rows_notes(fitted, "its file")]
+        return held_rows + _as_sentences(twin_doubts(fitted))
 
     def doubts(self, sample: Sample) -> list[str]:
         return super().doubts(sample) + word_doubts(sample)
