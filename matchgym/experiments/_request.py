@@ -1,7 +1,8 @@
 """From what a user asks ``compare`` for, to the run that answers it."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from matchgym._results.notes import Note
 from matchgym._runs.checkpoints import default_checkpoints, given_checkpoints
 from matchgym._runs.entrants import Entrants, Terms, enter
 from matchgym._runs.measure import cores
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._settings import Settings
 from matchgym.engine._starts import Start, read_initial_queues
 from matchgym.engine._streams import episode_seeds
@@ -73,76 +75,108 @@ _ARGUMENTS = [
 
 def answer(request: Request) -> Comparison:
     network = load_network(request.network)
-    kind = kind_of(network)
     seed = whole("seed", request.seed, 0, None)
     given = as_given(network, request.arrivals)
     replay = None
-    replay_notes: list[Note] = []
+    notes: list[Note] = []
     if given is not None:
-        network, replay, replay_notes = replay_to_compare(network, given, seed)
-    optimum = flag("optimum", request.optimum)
-    max_work = positive("max_work", request.max_work)
+        network, replay, notes = replay_to_compare(network, given, seed)
+    checked = _Checked(request, network, replay, given if isinstance(given, ArrivalLog) else None)
 
-    warm_up = given_warm_up(request.warm_up, network, replay)
-    horizon = checked_horizon(request.horizon, network, replay, warm_up)
-    if replay is not None:
-        replay = replay[:horizon]
-    if request.episodes is not None:
-        whole("episodes", request.episodes, 1, MOST_EPISODES)
-    workers = request.workers
-    threads = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
+    entrants = checked.enter(checked.horizon)
+    comparison = checked.run(entrants, checked.horizon)
+    if request.horizon is None and checked.has_default_warm_up and unsettled_queues(comparison):
+        longer, never_settle = settling_horizon(
+            comparison, functools.partial(checked.run, entrants, is_a_trial=True)
+        )
+        if longer > checked.horizon:  # the best interval of match-run may depend on the horizon
+            entrants = checked.enter(longer)
+        if longer > checked.horizon or never_settle - unsettled_queues(comparison):
+            comparison = checked.run(entrants, longer, never_settle=never_settle)
+    notes = notes + unsettled_notes(comparison, request.horizon, request.warm_up)
+    return with_notes(comparison, entrants, request.settings, notes)
 
-    settings = {**kind.defaults.comparing_settings, **request.settings, "horizon": horizon}
-    setup = kind.setup(network, Settings.of(settings, *_ARGUMENTS))
-    banding = None if request.by is None else kind.report.banding(network, request.by)
-    start = Start(read_initial_queues(request.queues, setup), replay)
-    terms = Terms(
-        setup,
-        start,
-        fixed=fixed_settings(request.settings),
-        last_calls=request.last_calls,
-        refuses_unfit=request.refuses_unfit,
-    )
-    entrants = _entrants(request.policies, terms)
-    log = given if isinstance(given, ArrivalLog) else None
-    has_default_warm_up = warm_up is None and start.replay is None and start.queues is None
-    never_settle: set[tuple[str, str]] = set()  # until longer runs have been tried
 
-    def run(horizon: int, most_episodes: int | None = None, optimum: bool = False) -> Comparison:
-        own = _at_horizon(entrants, horizon)
-        episodes = request.episodes or kind.defaults.episodes(network, horizon, replay is not None)
+class _Checked:
+    """A request whose arguments have been checked, and which can be run at any horizon."""
+
+    def __init__(
+        self, request: Request, network: Network, replay: np.ndarray | None, log: ArrivalLog | None
+    ) -> None:
+        self._request = request
+        self._log = log
+        self._optimum = flag("optimum", request.optimum)
+        self._max_work = positive("max_work", request.max_work)
+        self._warm_up = given_warm_up(request.warm_up, network, replay)
+        self.horizon = checked_horizon(request.horizon, network, replay, self._warm_up)
+        if request.episodes is not None:
+            whole("episodes", request.episodes, 1, MOST_EPISODES)
+        workers = request.workers
+        self._threads = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
+
+        kind = kind_of(network)
+        self._defaults = kind.defaults
+        settings = {**kind.defaults.comparing_settings, **request.settings, "horizon": self.horizon}
+        self._setup = kind.setup(network, Settings.of(settings, *_ARGUMENTS))
+        self._by = None if request.by is None else kind.report.banding(network, request.by)
+        queues = read_initial_queues(request.queues, self._setup)
+        self._start = Start(queues, None if replay is None else replay[: self.horizon])
+        self.has_default_warm_up = self._warm_up is None and replay is None and queues is None
+
+    def _setup_at(self, horizon: int) -> Setup:
+        settings = dataclasses.replace(self._setup.settings, horizon=horizon)
+        return self._setup._replace(settings=settings)
+
+    def enter(self, horizon: int) -> Entrants:
+        request = self._request
+        terms = Terms(
+            self._setup_at(horizon),
+            self._start,
+            fixed=fixed_settings(request.settings),
+            last_calls=request.last_calls,
+            refuses_unfit=request.refuses_unfit,
+        )
+        if request.policies is None:
+            return enter(terms, {}, self._defaults.policies(self._setup.network))
+        return enter(
+            terms, {label: resolve(one) for label, one in labelled(request.policies).items()}
+        )
+
+    def run(
+        self,
+        entrants: Entrants,
+        horizon: int,
+        most_episodes: int | None = None,
+        is_a_trial: bool = False,
+        never_settle: Collection[tuple[str, str]] = (),
+    ) -> Comparison:
+        """A trial, which only shows whether the queues settle, has no optimum."""
+        request = self._request
+        network = self._setup.network
+        seed = int(request.seed)
+        is_replay = self._start.replay is not None
+        entrants = _at_horizon(entrants, horizon)
+        episodes = int(request.episodes or self._defaults.episodes(network, horizon, is_replay))
+        warm_up = self._warm_up or 0
+        if self.has_default_warm_up:
+            warm_up = self._defaults.warm_up(network, horizon)
         spec = RunSpec(
-            setup._replace(settings=dataclasses.replace(setup.settings, horizon=horizon)),
-            _checkpoints(request.checkpoints, horizon, own, replay is not None),
-            episode_seeds(seed, int(min(episodes, most_episodes or episodes))),
-            start,
-            optimum=optimum,
-            max_work=max_work,
-            warm_up=kind.defaults.warm_up(network, horizon)
-            if has_default_warm_up
-            else warm_up or 0,
-            policy_settings=own.settings,
-            by=banding,
+            self._setup_at(horizon),
+            _checkpoints(request.checkpoints, horizon, entrants, is_replay),
+            episode_seeds(seed, min(episodes, most_episodes or episodes)),
+            self._start,
+            optimum=self._optimum and not is_a_trial,
+            max_work=self._max_work,
+            warm_up=warm_up,
+            policy_settings=entrants.settings,
+            by=self._by,
             never_settle=never_settle,
         )
         if request.episodes is None and most_episodes is None:
-            spec = with_default_episodes(spec, own.policies, seed)
+            spec = with_default_episodes(spec, entrants.policies, seed)
         elif request.cuts_episodes:
             spec = with_affordable_optimum(spec)
-        return run_comparison(spec, own, seed, threads, request.progress, log=log)
-
-    comparison = run(horizon, optimum=optimum)
-    if request.horizon is None and has_default_warm_up and unsettled_queues(comparison):
-        longer, never_settle = settling_horizon(comparison, run)
-        if longer > horizon:
-            # They enter afresh, since the best interval of match-run may depend on the horizon.
-            settings_then = dataclasses.replace(setup.settings, horizon=longer)
-            terms = dataclasses.replace(terms, setup=setup._replace(settings=settings_then))
-            entrants = _entrants(request.policies, terms)
-        if longer > horizon or never_settle - unsettled_queues(comparison):
-            comparison = run(longer, optimum=optimum)
-    notes = replay_notes + unsettled_notes(comparison, request.horizon, request.warm_up)
-    return with_notes(comparison, entrants, request.settings, notes)
+        return run_comparison(spec, entrants, seed, self._threads, request.progress, log=self._log)
 
 
 def _at_horizon(entrants: Entrants, horizon: int) -> Entrants:
@@ -198,10 +232,3 @@ def fixed_settings(given: Mapping[str, object]) -> set[str]:
     if "last_call" in given and not given["last_call"]:
         fixed.add("last_call")
     return fixed
-
-
-def _entrants(policies: object, terms: Terms) -> Entrants:
-    if policies is None:
-        network = terms.setup.network
-        return enter(terms, {}, kind_of(network).defaults.policies(network))
-    return enter(terms, {label: resolve(policy) for label, policy in labelled(policies).items()})
