@@ -61,9 +61,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def settle(self, network: Network, settings: Settings) -> Settings:
         for name in ("discard", "active_only"):
             if getattr(settings, name):
-                raise InputError(
-                    f"{name} needs the static plan, and a market of individuals has none"
-                )
+                raise InputError(f"{name} is for markets of types, and this one has individuals")
         timed = TIMED.settle(network, dataclasses.replace(settings, offers=None))
         return dataclasses.replace(timed, offers=settings.offers)
 
