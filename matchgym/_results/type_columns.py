@@ -18,7 +18,7 @@ def type_columns(comparison: Comparison, wide: bool) -> Columns:
     columns = {
         "type": [row.type for row in rows],
         "policy": [row.policy for row in rows],
-        **share_and_wait(rows),
+        **share_and_wait(rows, has_clock=comparison.network.time_unit is not None),
     }
     if wide and comparison.best_policy.waits is not None:
         columns |= _waits_by_ending(wait_rows(comparison, by_slot=False))
@@ -39,11 +39,13 @@ def type_columns(comparison: Comparison, wide: bool) -> Columns:
     return columns
 
 
-def share_and_wait(rows: Sequence[TypeRow | WaitRow]) -> Columns:
-    return {
-        "matched": [percent(row.matched_share, row.matched_share_stderr) for row in rows],
-        "mean wait": [number(row.mean_wait, row.mean_wait_stderr) for row in rows],
-    }
+def share_and_wait(rows: Sequence[TypeRow | WaitRow], has_clock: bool) -> Columns:
+    """With no clock, these are figures of the episode, as regret is, and no long-run ones."""
+    shares = [percent(row.matched_share, row.matched_share_stderr) for row in rows]
+    waits = [number(row.mean_wait, row.mean_wait_stderr) for row in rows]
+    if has_clock:
+        return {"matched": shares, "mean wait": waits}
+    return {"matched by the horizon": shares, "periods waited by then": waits}
 
 
 def slot_columns(comparison: Comparison) -> Columns:

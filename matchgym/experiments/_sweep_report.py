@@ -19,7 +19,7 @@ def sweep_text(sweep: Sweep) -> str:
     parts = [_table(labels | _figure_columns(sweep))]
     if played_out := play_out_columns([row.figures for row in sweep.rows]):
         parts.append(_table(labels | played_out))
-    if by_type := _type_columns(sweep.rows):
+    if by_type := _type_columns(sweep):
         parts.append(_table(by_type))
     if notes := _key(sweep.rows) + _notes(sweep.rows):
         parts.append("\n".join(map(paragraph, notes)))
@@ -33,8 +33,9 @@ def _table(columns: Columns) -> str:
     return text_table(titles, rows, left, wrap=titles.index("policy"))
 
 
-def _type_columns(rows: list[SweepRow]) -> Columns:
+def _type_columns(sweep: Sweep) -> Columns:
     """For the networks that have few types."""
+    rows = sweep.rows
     pairs = [(row, one) for row in rows if len(row.by_type) <= FEW_TYPES for one in row.by_type]
     if not pairs:
         return {}
@@ -42,7 +43,8 @@ def _type_columns(rows: list[SweepRow]) -> Columns:
     if len(set(labels["horizon"])) == 1:
         del labels["horizon"]
     by_type = [one for _, one in pairs]
-    return {**labels, "type": [one.type for one in by_type], **share_and_wait(by_type)}
+    has_clock = any(network.time_unit for network in sweep.networks)
+    return {**labels, "type": [one.type for one in by_type], **share_and_wait(by_type, has_clock)}
 
 
 def _key(rows: list[SweepRow]) -> list[str]:

@@ -214,7 +214,7 @@ def test_bounds_are_shown_only_where_they_hold():
     ]
     impatient = compare(load_network("path4").with_types(patience=5), episodes=2)
     assert impatient.table()["bound"].isna().all()
-    assert "upper" in str(impatient) and "mean wait" in str(impatient)
+    assert "upper" in str(impatient) and "periods waited" in str(impatient)
 
 
 def test_a_thousand_types_run_every_policy_that_applies():

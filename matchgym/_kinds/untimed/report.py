@@ -26,11 +26,6 @@ class UntimedReport(Report):
     def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
         return type_columns(comparison, wide) if has_friction(comparison.network) else {}
 
-    def key(self, comparison: Comparison) -> list[str]:
-        if not has_friction(comparison.network):
-            return []
-        return ["Waits are in periods, within an episode and not in the long run."]
-
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         notes = _horizon_notes(comparison) + plan_notes(comparison.network, depends_on_basis)
         if not comparison.has_optimum:
