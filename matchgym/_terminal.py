@@ -84,7 +84,9 @@ def percent(share: float | None, error: float | None = None) -> str:
     """A share of 1 as a percentage, with any standard error; or a dash if there is none."""
     if share is None:
         return "-"
-    return f"{number(100 * share, 100 * error)}%" if error else f"{share:.1%}"
+    if not error or (share in (0, 1) and error < 0.0005):
+        return f"{share:.1%}"
+    return f"{number(100 * share, 100 * error)}%"
 
 
 def number(value: float | None, error: float | None = None) -> str:

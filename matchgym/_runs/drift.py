@@ -3,19 +3,25 @@
 From then to the last arrival, two things have a mean growth of 0 in a settled market: the length
 of a queue, and the *backlog*, which is the time that its agents have waited so far. Waits are
 counted as they end, so the backlog's growth is just the waiting that the figures miss.
+
+A run cannot show waits that are longer than itself. Where a formula gives the stays, their law
+says how much waiting lies beyond it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._results.estimates import errors_in_interval
+from matchgym._results.estimates import Curve, errors_in_interval
 from matchgym._runs.means import RunningMean
 from matchgym.engine._waits import AFTER_WARM_UP, AT_LAST_ARRIVAL, Recording
+from matchgym.market._model import EVEN_SAMPLE
 
 _FALSE_ALARMS = 0.01  # the chance that noise passes for growth, in all of a policy's queues
 
 # So much missed waiting needs no test against noise, if so many agents have been seen waiting.
 _OBVIOUS_SHARE = 0.1
-_OBVIOUS_AGENTS = 30
+_ENOUGH_AGENTS = 30
 
 # A queue that wanders, as one in exact balance does, has a mean that varies between episodes by
 # more than these shares of its growth's deviation and of itself. A settled one averages that out.
@@ -23,55 +29,120 @@ _WANDERING_SHARE_OF_GROWTH = 0.45
 _WANDERING_SHARE_OF_MEAN = 0.3
 _FEWEST_TO_SEE_WANDERING = 8  # episodes
 
+_NEGLIGIBLE_SHARE = 0.001  # of a mean wait
+
+
+class _Figures(NamedTuple):
+    """Of the window from the end of the warm-up to the last arrival. The last axis is the type."""
+
+    start: np.ndarray  # its time
+    length: np.ndarray
+    queue: np.ndarray  # the mean
+    last_queue: np.ndarray
+    growth: np.ndarray  # of the queue
+    counted: np.ndarray  # the waits that ended in it, summed
+    missed: np.ndarray  # the growth of the backlog
+
 
 class Drift:
     """Add every recording, and then ask which queues are unsettled."""
 
     def __init__(self, types: int) -> None:
         self._episodes = 0
-        self._figures = RunningMean(6 * types)
+        self._figures = RunningMean(len(_Figures._fields) * types)
 
     def add(self, recording: Recording) -> None:
         first = recording.snapshots[:, AFTER_WARM_UP]
         last = recording.snapshots[:, AT_LAST_ARRIVAL]
+        length = np.maximum(last["time"] - first["time"], 1)
         waiting = last["waited"] - first["waited"]
-        ended = recording.totals["waited"].sum(axis=(1, 3))
-        mean_queue = waiting / np.maximum(last["time"] - first["time"], 1)
-        growth = last["queue"] - first["queue"]
-        figures = [growth, waiting - ended, mean_queue, waiting, ended, last["queue"]]
+        counted = recording.totals["waited"].sum(axis=(1, 3))
+        figures = _Figures(
+            start=first["time"],
+            length=length,
+            queue=waiting / length,
+            last_queue=last["queue"],
+            growth=last["queue"] - first["queue"],
+            counted=counted,
+            missed=waiting - counted,
+        )
         self._figures.add(np.hstack(figures))
         self._episodes += len(waiting)
 
-    @property
-    def missed_share(self) -> np.ndarray:
-        """For each type, the waiting that the figures miss, as a share of that which they count."""
-        _, missed, _, _, ended, _ = np.reshape(self._figures.curve(has_error=False).mean, (6, -1))
-        return np.maximum(missed, 0) / np.where(ended > 0, ended, np.inf)
+    def _means_and_errors(self) -> tuple[_Figures, _Figures]:
+        """With one episode the errors are NaN."""
+        curve = self._figures.curve(has_error=self._episodes > 1)
+        shape = (len(_Figures._fields), -1)
+        errors = np.array(curve.stderr, float)
+        return _Figures(*np.reshape(curve.mean, shape)), _Figures(*errors.reshape(shape))
+
+    def growth(self, has_error: bool) -> Curve:
+        """Of each type's queue."""
+        mean, error = self._means_and_errors()
+        errors = error.growth.tolist() if has_error else [None] * len(mean.growth)
+        return Curve(mean.growth.tolist(), errors)
 
     def unsettled(self, wait_errors: np.ndarray) -> np.ndarray:
         """For each type. ``wait_errors`` are its mean wait's standard error over that mean."""
         episodes = self._episodes
-        curve = self._figures.curve(has_error=episodes > 1)
-        growth, missed, queue, waiting, ended, last_queue = np.reshape(curve.mean, (6, -1))
-        are_many = last_queue * episodes >= _OBVIOUS_AGENTS
-        is_obvious = (missed > _OBVIOUS_SHARE * waiting) & are_many
+        mean, error = self._means_and_errors()
+        waiting = mean.counted + mean.missed
+        are_many = mean.last_queue * episodes >= _ENOUGH_AGENTS
+        is_obvious = (mean.missed > _OBVIOUS_SHARE * waiting) & are_many
         if episodes == 1:
             return is_obvious
 
-        growth_error, missed_error, queue_error = np.array(curve.stderr).reshape(6, -1)[:3]
         # Counts of agents can agree by chance in a few episodes.
-        growth_error = np.maximum(growth_error, np.sqrt(np.clip(queue, 0, 1) / episodes))
-        critical = errors_in_interval(episodes, level=1 - _FALSE_ALARMS / len(growth))
+        growth_error = np.maximum(error.growth, np.sqrt(np.clip(mean.queue, 0, 1) / episodes))
+        critical = errors_in_interval(episodes, level=1 - _FALSE_ALARMS / len(mean.growth))
         # Growth counts only if it biases the figures by over a standard error. With memory τ and a
-        # window T, the mean queue is low by growth·τ/T, and τ/T is (queue_error / growth_error)².
-        grows = (growth > critical * growth_error) & (growth * queue_error > growth_error**2)
-        misses = (missed > critical * missed_error) & (missed > ended * np.nan_to_num(wait_errors))
-        misses &= missed > 1e-6 * waiting  # or it may be rounding
+        # window T, the mean queue is low by growth·τ/T, and τ/T is (queue's error / growth's)².
+        grows = mean.growth > critical * growth_error
+        grows &= mean.growth * error.queue > growth_error**2
+        misses = mean.missed > critical * error.missed
+        misses &= mean.missed > mean.counted * np.nan_to_num(wait_errors)
+        misses &= mean.missed > 1e-6 * waiting  # or it may be rounding
 
-        deviation = queue_error * episodes**0.5
+        deviation = error.queue * episodes**0.5
         wanders = (
-            (queue_error > _WANDERING_SHARE_OF_GROWTH * growth_error)
-            & (deviation > np.maximum(_WANDERING_SHARE_OF_MEAN * queue, 1))
+            (error.queue > _WANDERING_SHARE_OF_GROWTH * growth_error)
+            & (deviation > np.maximum(_WANDERING_SHARE_OF_MEAN * mean.queue, 1))
             & (episodes >= _FEWEST_TO_SEE_WANDERING)
         )
         return is_obvious | grows | misses | wanders
+
+    def misses_long_stays(
+        self, i: int, stays: np.ndarray, bins: np.ndarray, wait_error: float
+    ) -> bool:
+        """Whether stays too long or too rare for the run would move a mean wait by over its error.
+
+        They matter only if their agents go unmatched. The share who do is measured on the longest
+        stays of which the run had enough.
+
+        Args:
+            i: The type.
+            stays: An even sample of its stays, in microseconds.
+            bins: The histogram of its waits.
+            wait_error: Its mean wait's standard error, over that mean.
+        """
+        mean, _ = self._means_and_errors()
+        start, length = mean.start[i], mean.length[i]
+        agents = bins["agents"].sum()
+        if agents <= _ENOUGH_AGENTS:
+            return False
+        finite = stays[np.isfinite(stays)]
+        too_long = finite[finite > start + length / 2].sum()
+        # A market of types draws its stays from an even sample, which has none that are rarer.
+        rarest = np.quantile(stays, 1 - 1 / min(agents, EVEN_SAMPLE), method="lower")
+        too_rare = (finite[finite > rarest] - rarest).sum()
+        beyond_the_run = max(too_long, too_rare) / len(stays)
+
+        long_stay = min(np.quantile(stays, 1 - _ENOUGH_AGENTS / agents, method="lower"), start / 2)
+        had_long_stays = agents * np.mean(stays >= long_stay)
+        waited_as_long = bins["agents"][bins["longest"] >= long_stay].sum()
+        waited_throughout = max(mean.missed[i], 0) / length * self._episodes
+        unmatched_share = min((waited_as_long + waited_throughout) / had_long_stays, 1)
+
+        mean_wait = mean.counted[i] * self._episodes / agents
+        allowed = np.fmax(wait_error, _NEGLIGIBLE_SHARE) * mean_wait
+        return bool(unmatched_share * beyond_the_run > allowed)

@@ -81,6 +81,20 @@ class RunningRatio:
         return Estimates(with_none(self.mean), with_none(errors))
 
 
+class RunningShare(RunningRatio):
+    """The share Σy of Σx agents."""
+
+    @functools.cached_property
+    def stderr(self) -> np.ndarray:
+        """If none of n agents had an outcome, or all did, its chance is within about 3/n of that.
+
+        The episodes then agree exactly, and their spread would give an error of 0.
+        """
+        agents = np.where(self.denominator > 0, self.denominator, np.nan)
+        is_unanimous = (self.mean == 0) | (self.mean == 1)
+        return np.where(is_unanimous & (self._count > 1), 1.5 / agents, super().stderr)
+
+
 def with_none(values: np.ndarray) -> list[float | None]:
     """In place of NaN, which JSON lacks."""
     return [None if np.isnan(value) else value for value in values.tolist()]

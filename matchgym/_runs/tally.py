@@ -10,7 +10,7 @@ from matchgym._kinds.parts.benchmarks import BenchmarkValues
 from matchgym._results.estimates import Curve, Peak
 from matchgym._results.waits import Waits
 from matchgym._runs.episodes import Outcome, Totals
-from matchgym._runs.means import RunningMean, RunningRatio
+from matchgym._runs.means import RunningMean, RunningRatio, RunningShare
 from matchgym._runs.run import Run
 from matchgym._runs.waits import WaitTally
 from matchgym._runs.worst import WorstPeriod
@@ -64,7 +64,7 @@ class Tally:
         self._sums = Totals(
             np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()), counts, np.zeros(())
         )
-        self._matched_share = RunningRatio()
+        self._matched_share = RunningShare()
         self._mean_wait = RunningRatio()
         self._waits: WaitTally | None = None
         self._time_scale = run.spec.setup.rulebook.time_scale(run.spec.network) or 1
@@ -107,7 +107,7 @@ class Tally:
         for recording in outcome.recordings:
             long_run = not self._spec.window.to_the_end
             self._waits = self._waits or WaitTally(
-                recording, self._time_scale, long_run, self._never_settle
+                recording, self._spec.setup, long_run, self._never_settle
             )
             self._waits.add(recording)
 

@@ -7,7 +7,8 @@ import numpy as np
 from matchgym._results.estimates import Estimates
 from matchgym._results.waits import Fates, Waits
 from matchgym._runs.drift import Drift
-from matchgym._runs.means import RunningMean, RunningRatio, with_none
+from matchgym._runs.means import RunningMean, RunningRatio, RunningShare, with_none
+from matchgym.engine._rulebook import Setup
 from matchgym.engine._waits import (
     AFTER_WARM_UP,
     AT_LAST_ARRIVAL,
@@ -17,6 +18,7 @@ from matchgym.engine._waits import (
     merge_histograms,
     percentile,
 )
+from matchgym.market._network import has_stay_formula, model_of
 
 
 class _FateTally:
@@ -24,8 +26,8 @@ class _FateTally:
 
     def __init__(self) -> None:
         self._agents = RunningRatio()
-        self._matched_of_leavers = RunningRatio()
-        self._matched_of_arrivals = RunningRatio()
+        self._matched_of_leavers = RunningShare()
+        self._matched_of_arrivals = RunningShare()
         self._wait = RunningRatio()
         self._wait_if_matched = RunningRatio()
         self._wait_if_gave_up = RunningRatio()
@@ -45,16 +47,13 @@ class _FateTally:
         """Each mean wait's standard error, over that mean."""
         return self._wait.stderr / np.where(self._wait.mean > 0, self._wait.mean, np.nan)
 
-    def fates(self, part: int, has_error: bool, unsettled: np.ndarray, missed: np.ndarray) -> Fates:
-        """A wait's error includes the share that is ``missed``, which a long tail makes large."""
-
+    def fates(self, part: int, has_error: bool, unsettled: np.ndarray) -> Fates:
         def estimates(mean: np.ndarray, stderr: np.ndarray) -> Estimates:
             errors = stderr[part] if has_error else np.full_like(stderr[part], np.nan)
             return Estimates(with_none(mean[part]), with_none(errors))
 
         def waits(ratio: RunningRatio) -> Estimates:
-            stderr = np.hypot(ratio.stderr, ratio.mean * missed)
-            return estimates(*np.where(unsettled, np.nan, [ratio.mean, stderr]))
+            return estimates(*np.where(unsettled, np.nan, [ratio.mean, ratio.stderr]))
 
         return Fates(
             agents=self._agents.mean[part].tolist(),
@@ -75,17 +74,18 @@ class _FateTally:
 
 
 class WaitTally:
-    """Add every recording, and then read the figures. Waits are in units of ``time_scale``.
+    """Add every recording, and then read the figures. Waits are in the network's time unit.
 
     If they are meant as ``long_run`` ones, none are given for a queue that had not settled, or that
     is known to ``never_settle``.
     """
 
     def __init__(
-        self, first: Recording, time_scale: float, long_run: bool, never_settle: np.ndarray
+        self, first: Recording, setup: Setup, long_run: bool, never_settle: np.ndarray
     ) -> None:
         _, self._parts, n = first.totals.shape
-        self._time_scale = time_scale
+        self._network = setup.network
+        self._time_scale = setup.rulebook.time_scale(setup.network) or 1
         self._long_run = long_run
         self._never_settle = never_settle
         self._drift = Drift(n)
@@ -93,7 +93,6 @@ class WaitTally:
         self._by_part = _FateTally()
         self._histogram = np.zeros_like(first.histogram)
         self._queues = RunningRatio()
-        self._growth = RunningMean(n)
         self._last_arrival = RunningMean(1)
 
     def add(self, recording: Recording) -> None:
@@ -107,13 +106,21 @@ class WaitTally:
         first = recording.snapshots[:, AFTER_WARM_UP]
         last = recording.snapshots[:, AT_LAST_ARRIVAL]
         self._queues.add(last["waited"] - first["waited"], last["time"] - first["time"])
-        self._growth.add(last["queue"] - first["queue"])
         self._last_arrival.add(last["time"][:, :1])
 
     @functools.cached_property
     def _unsettled(self) -> np.ndarray:
-        drifts = self._drift.unsettled(self._by_type.wait_errors[0])
-        return (drifts | self._never_settle) & self._long_run
+        if not self._long_run:
+            return np.zeros_like(self._never_settle)
+        wait_errors = self._by_type.wait_errors[0]
+        unsettled = self._drift.unsettled(wait_errors) | self._never_settle
+        network = self._network
+        for i in np.flatnonzero(has_stay_formula(network) & ~unsettled).tolist():
+            if model_of(network).can_draw(i):
+                stays = np.rint(model_of(network).fine_stays(i) * self._time_scale)
+                bins = self._histogram[i]
+                unsettled[i] = self._drift.misses_long_stays(i, stays, bins, wait_errors[i])
+        return unsettled
 
     @property
     def last_arrival(self) -> float:
@@ -130,13 +137,10 @@ class WaitTally:
         return with_none(np.where(self._unsettled, np.nan, waits / self._time_scale))
 
     def waits(self, has_error: bool) -> Waits:
-        growth = self._growth.curve(has_error)
+        growth = self._drift.growth(has_error)
         parts = range(self._parts if self._parts > 1 else 0)
-        missed = self._drift.missed_share * self._long_run
         return Waits(
-            by_type=self._by_type.fates(0, has_error, self._unsettled, missed),
-            by_slot=[
-                self._by_part.fates(part, has_error, self._unsettled, missed) for part in parts
-            ],
+            by_type=self._by_type.fates(0, has_error, self._unsettled),
+            by_slot=[self._by_part.fates(part, has_error, self._unsettled) for part in parts],
             queue_growth=Estimates(list(growth.mean), list(growth.stderr)),
         )

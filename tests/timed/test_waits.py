@@ -77,6 +77,23 @@ def test_stays_with_a_long_tail_are_given_the_time_that_they_need(stay, mean, tr
     assert abs(found["mean_wait"] - mean) < 3 * found["mean_wait_stderr"] < 0.06 * mean
 
 
+@pytest.mark.parametrize("stay", ["lognormal(0, 3)", "choice([1, 200000], [9999, 1])"])
+def test_stays_that_outlast_the_run_give_no_wait_unless_their_agents_are_matched(stay):
+    size = {"horizon": 20_000, "episodes": 200}
+    alone, _ = patients(waiting_list({"stay": stay}, organ_rate=0), **size)
+    assert np.isnan(alone["mean_wait"])
+    served, _ = patients(waiting_list({"stay": stay}, organ_rate=3), **size)
+    assert 0.2 < served["mean_wait"] < 1 / (3 - 1)  # that of M/M/1, where nobody gives up
+
+
+def test_a_share_of_a_handful_of_agents_has_an_error_though_none_was_matched():
+    network = waiting_list({"patience": 1})
+    network["types"]["rare"] = {"rate": 0.001, "patience": 1}
+    rare = compare(network, "max-reward", episodes=10, **QUICK).wait_table().loc["rare"].iloc[0]
+    assert rare["matched_share"] == 0 and 0 < 10 * rare["agents"] < 10
+    assert 2 * rare["matched_share_stderr"] == pytest.approx(3 / (10 * rare["agents"]))
+
+
 @pytest.mark.parametrize("patient", [{}, {"patience": 1e6}])
 def test_a_queue_that_goes_on_growing_has_no_wait_and_does_not_lengthen_the_run(patient):
     result = compare(waiting_list(patient), "max-reward", episodes=8, **QUICK)
