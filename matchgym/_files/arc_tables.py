@@ -1,23 +1,23 @@
-"""Read the relations that a network gives as ``{ table = "arcs.csv" }``, or as a DataFrame."""
+"""Read a relation that a network gives as a table of arcs."""
 
 import math
 import os
 import re
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from matchgym._errors import InputError, listing, place, quoted
-from matchgym._files.amounts import TRUTHS, read_amounts
-from matchgym._files.decoding import decode, read_bytes
+from matchgym._files.amounts import read_numbers_or_truths
+from matchgym._files.decoding import TableSource, decode, read_bytes
 from matchgym._files.names import find_column, named_columns
 from matchgym._files.spelling import Spelling
-from matchgym._files.table import Table, cell_text, cells
-from matchgym._files.tables import MOST_BYTES, TableSource, read_table
+from matchgym._files.table import Table, cell_text, cells, column_of, fold
+from matchgym._files.tables import MOST_BYTES, read_table
 from matchgym.market._arc_tables import MOST_ARCS
 from matchgym.market._by_type import is_pandas
-from matchgym.market._tables import check_size, checked_table
+from matchgym.market._tables import check_size
 
 Arcs = dict[str, list[str] | list[float]]  # a table in a network's dict form
 
@@ -26,22 +26,8 @@ _VALUES = ("weight", "score")  # which may stand for "value"
 _COLUMNS = "A table of a relation has the columns from, to and perhaps value"
 
 
-def with_tables_read(data: Any, folder: Path, spelling: Spelling) -> Any:
-    """A network's dict form, with each table's rows in place of its file, in ``folder``."""
-    if not isinstance(data, Mapping) or not isinstance(data.get("relations"), Mapping):
-        return data
-    relations = {}
-    for name, one in data["relations"].items():
-        with place(f"relation {quoted(name)}"):
-            if isinstance(one, Mapping) and "table" in one:
-                source = checked_table(one, "it", required=("table",))["table"]
-                relations[name] = _read(source, folder, spelling)
-            else:
-                relations[name] = _read(one, folder, spelling) if is_pandas(one) else one
-    return {**data, "relations": relations}
-
-
-def _read(source: object, folder: Path, spelling: Spelling) -> Arcs:
+def read_arcs(source: object, folder: Path, spelling: Spelling) -> Arcs:
+    """From a DataFrame, or from a path that is relative to ``folder``."""
     if is_pandas(source):
         return _read_rows(source, spelling)
     if not isinstance(source, str | os.PathLike):
@@ -54,7 +40,9 @@ def _read(source: object, folder: Path, spelling: Spelling) -> Arcs:
 
 
 def _read_rows(source: TableSource, spelling: Spelling) -> Arcs:
-    table = _table_of(source, spelling)
+    table = read_table(source, _choose_by_name, spelling.encoding, by_order=_choose_by_order)
+    if tuple(table.header[:2]) not in _ENDS:
+        table = _read_by_order(table)
     check_size("rows", len(table.lines), MOST_ARCS)
     if not len(table.lines):
         raise InputError("there are no rows under the header")
@@ -63,30 +51,37 @@ def _read_rows(source: TableSource, spelling: Spelling) -> Arcs:
         ids = arcs[key] = [cell_text(cell) for cell in cells(column)]
         if "" in ids:
             raise InputError(f"{table.at(ids.index(''))}: {quoted(name)} is blank")
-    if len(table.columns) > len(arcs):
-        given = [TRUTHS.get(cell_text(cell).lower(), cell) for cell in cells(table.columns[-1])]
-        values = read_amounts(table, "value", given, spelling.decimal, may_be_negative=True)
-        if None in values:
-            raise InputError(f"{table.at(values.index(None))}: the value is blank")
-        arcs["value"] = [value for value in values if value is not None]
+    for column in table.columns[2:]:
+        values = read_numbers_or_truths(table, column, spelling.decimal)
+        if not np.isfinite(values).all():
+            row = int(np.isfinite(values).argmin())
+            cell = cell_text(cells(column)[row])
+            fault = f"must be a finite number, not {quoted(cell)}" if cell else "is blank"
+            raise InputError(f"{table.at(row)}: the value {fault}")
+        arcs["value"] = values.tolist()
     return arcs
 
 
-def _table_of(source: TableSource, spelling: Spelling) -> Table:
-    """Its columns are found by their names if they can be, and otherwise by their order."""
-    try:
-        return read_table(source, _choose_by_name, spelling.encoding)
-    except InputError as refusal:
-        try:
-            table = read_table(source, _choose_by_order, spelling.encoding)
-        except InputError:
-            raise refusal from None
-        ids = {cell_text(cell).casefold() for column in table.columns[:2] for cell in cells(column)}
-        if not ids.isdisjoint(table.header):
-            raise InputError(f"it has no header. {_COLUMNS}") from None
-    roles = listing(("from", "to", "value")[: len(table.header)], 3)
+def _read_by_order(table: Table) -> Table:
+    """The first row is an arc if it has a number, or an id like the others, digits aside."""
+
+    def shape(cell: object) -> str:
+        return re.sub(r"\d+", "0", fold(cell))
+
+    roles = ["from", "to", "value"][: len(table.header)]
+    shapes = {shape(cell) for column in table.columns[:2] for cell in set(cells(column))}
+    has_id = any(shape(cell) in shapes for cell in table.header_cells[:2])
+    if has_id or any(re.fullmatch(r"[-+\d.,]+", fold(cell)) for cell in table.header_cells):
+        columns = zip(table.header_cells, table.columns, strict=True)
+        return table._replace(
+            header=roles,
+            columns=[column_of([first, *cells(column)]) for first, column in columns],
+            lines=np.append(table.header_line, table.lines),
+        )
     names = listing(map(quoted, table.header), 3)
-    warnings.warn(f"the columns {names} of a relation's table are read as {roles}", stacklevel=2)
+    warnings.warn(
+        f"the columns {names} of a relation's table are read as {listing(roles, 3)}", stacklevel=2
+    )
     return table
 
 
@@ -106,10 +101,9 @@ def _choose_by_name(header: list[str]) -> list[int]:
 
 def _choose_by_order(header: list[str]) -> list[int]:
     chosen = named_columns(header)
-    has_numbers = any(re.fullmatch(r"[-+\d.,]+", header[k]) for k in chosen)
     is_out_of_order = any(name in header[1:] or other == header[0] for name, other in _ENDS)
     is_matrix = header[:1] == [""]  # or has row numbers
-    if len(chosen) not in (2, 3) or is_matrix or has_numbers or is_out_of_order:
+    if len(chosen) not in (2, 3) or is_matrix or is_out_of_order:
         raise InputError(_COLUMNS)
     return chosen
 

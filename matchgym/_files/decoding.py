@@ -1,15 +1,21 @@
 """From a file to its bytes and its text, however it was saved."""
 
 import gzip
+import os
 import warnings
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from matchgym._errors import InputError, quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 MIB = 1 << 20
 _CHUNK_BYTES = 16 * MIB

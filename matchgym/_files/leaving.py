@@ -5,15 +5,14 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import zones
 from matchgym._files.epochs import DAY, FORMAT_WORDS, HOUR, MICROSECOND, MINUTE, SECOND
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import first_stamps, has_only_days, read_stamps
-from matchgym._files.stamps import Form, Stamps, as_text, cell_at
-from matchgym._files.table import Column
+from matchgym._files.stamps import Form, Stamps, cell_at
+from matchgym._files.table import Column, as_text, has, tidied
 from matchgym._files.times import Times, at_instants, at_own_offsets
 from matchgym.market._clock import microseconds
 
@@ -52,12 +51,11 @@ def not_yet_rows(columns: list[Column], arrivals: Times) -> np.ndarray:
     pattern = _NOT_YET.format(years=_FAR_YEARS if early_is_real else f"{_FAR_YEARS}|{_EARLY_YEARS}")
     found = np.zeros(len(columns[0]), bool)
     for column in columns:
-        if not isinstance(column, list) and column.dtype.kind == "M":
+        if column.dtype.kind == "M":
             year = column.dt.year.to_numpy(float, na_value=np.nan)
             found |= (year > 2261) | ((year <= 1900) & (not early_is_real))
-        elif isinstance(column, list) or column.dtype.kind not in "fm":
-            text = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(column)))
-            found |= pc.match_substring_regex(text, pattern).to_numpy()
+        elif column.dtype.kind not in "fm":
+            found |= has(tidied(as_text(column)), pattern)
     return found
 
 
@@ -99,7 +97,7 @@ def _leaving_stamps(columns: list[Column], spelling: Spelling, arrivals: Times) 
     date_format, _, clock_format = str(spelling.time_format).partition(" ")
     for part in filter(None, (clock_format, date_format)):
         stamps = read_stamps(columns, dataclasses.replace(spelling, time_format=part), exact=True)
-        if stamps.valid.any() and not stamps.doubt:
+        if stamps.valid.any() and not stamps.lacks_year:
             return stamps
     return read_stamps(columns, dataclasses.replace(spelling, time_format=None), exact=True)
 
@@ -169,7 +167,7 @@ def read_stays(
             "--leave-column"
         )
     length = stamps.value
-    has_two_parts = pc.match_substring_regex(as_text(column), r"^\s*\d+:\d\d\s*$").to_numpy()
+    has_two_parts = has(as_text(column), r"^\s*\d+:\d\d\s*$")
     if has_two_parts.any() and unit in ("second", "minute"):
         length = np.where(has_two_parts, length // (MINUTE // SECOND), length)
     elif has_two_parts.any() and unit is None and time_unit in ("second", "minute"):

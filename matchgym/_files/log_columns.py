@@ -80,7 +80,7 @@ class LogColumns:
             Role.LEAVING: leaving,
             Role.OUTCOME: find(_as_list(options.outcome_column)),
             Role.FILTER: find([condition.column for condition in options.conditions]),
-            Role.ID: find([options.id_column or "id"], _NO_IDS) if self.needs.ids else [],
+            Role.ID: self._id_columns(header),
             Role.FURTHER: find(
                 [spelt.get(fold(name), name) for name in further], " The network uses it."
             ),
@@ -97,6 +97,12 @@ class LogColumns:
     def positions(self, role: Role) -> list[int]:
         """In the table of chosen columns."""
         return [k for k, own in enumerate(self._roles) if own == role]
+
+    def _id_columns(self, header: list[str]) -> list[int]:
+        if self.needs.ids or self.options.id_column:
+            hint = _NO_IDS if self.needs.ids else ""
+            return [find_column(header, self.options.id_column or "id", hint)]
+        return [header.index("id")] if self.needs.individuals and header.count("id") == 1 else []
 
     def _type_columns(self, header: list[str]) -> list[int]:
         if self.options.type_column is not None:

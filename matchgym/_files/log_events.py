@@ -26,7 +26,7 @@ from matchgym._files.log_options import as_values
 from matchgym._files.log_reader import LogReader
 from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, blank_rows, cell_at
-from matchgym._files.table import Column, Table, cell_text, coded, fold
+from matchgym._files.table import Column, cell_text, coded, fold
 from matchgym._files.times import Times
 from matchgym._terminal import counted, in_units
 from matchgym.market._arrivals import EVENT, LogFacts, Outcomes
@@ -81,13 +81,13 @@ class TimedLogReader(LogReader):
         events = self._events
         positions = self._leaving_positions()
         columns = [self._table.columns[k] for k in positions]
-        not_yet = not_yet_rows(columns, arrivals)
+        not_yet = not_yet_rows(columns, arrivals)  # these cells have no say in the layout
         if self._options.stay_column is None:
             what, hint = "leaving time", self._time_hint()
-            leaves = self._leaving_times([_blanked(one, not_yet) for one in columns], arrivals)
+            leaves = self._leaving_times([one.mask(not_yet) for one in columns], arrivals)
         else:
             what, hint = "stay", ""
-            leaves = events["time"] + self._stays(_blanked(columns[0], not_yet), positions[0])
+            leaves = events["time"] + self._stays(columns[0].mask(not_yet), positions[0])
         if self._options.outcome_column is not None:
             far_off = stay_checks.far_off_rows(events["time"], leaves)
             not_yet |= far_off
@@ -235,16 +235,11 @@ class TimedLogReader(LogReader):
                 "still waiting."
             )
 
-    def _read_numbers(self, table: Table, column: Column, rows: np.ndarray) -> np.ndarray:
-        """The column's numbers. If it is rather one of dates, those, in the clock's time units."""
-        numbers = super()._read_numbers(table, column, rows)
-        unread = np.isnan(numbers)
-        if not unread.any() or (unread & ~blank_rows([column])).sum() <= (~unread).sum():
-            return numbers
+    def _read_dates(self, rows: np.ndarray, column: Column) -> np.ndarray | None:
         assert self._times is not None
         times = read_other_times(column, self._spelling, self._times.take(rows))
         if times.form != Form.DATE or not times.valid.any():
-            return numbers
+            return None
         given = self._spelling.time_format
         if self._times.form != Form.DATE or (given and "%y" not in given.lower()):
             raise InputError("it has whole dates, and the arrivals' times do not. Write both alike")
@@ -276,15 +271,6 @@ class TimedLogReader(LogReader):
                 outcomes=outcomes,
             )
         )
-
-
-def _blanked(column: Column, rows: np.ndarray) -> Column:
-    """With no value in these rows, so that they have no say in the layout."""
-    if not rows.any():
-        return column
-    if isinstance(column, list):
-        return [None if is_out else cell for cell, is_out in zip(column, rows, strict=True)]
-    return column.mask(rows)
 
 
 class _Clock:

@@ -3,12 +3,14 @@
 from collections.abc import Collection, Mapping
 
 import numpy as np
+import pandas as pd
 
 from matchgym._errors import InputError, place, quoted
+from matchgym._files.decoding import TableSource
 from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.log_options import LogOptions, as_values
-from matchgym._files.table import Column, Table, cells, coded, fold
-from matchgym._files.tables import TableSource, read_table
+from matchgym._files.table import Column, Table, cells, coded, column_of, fold
+from matchgym._files.tables import read_table
 from matchgym.market._arrivals import ABSENT
 
 
@@ -28,10 +30,10 @@ def read_together(
     for name, source in sources.items():
         with place(name):
             tables[name] = read_table(source, columns.choose, encoding, named)
-            if not len(tables[name].lines):
-                raise InputError("there are no rows under the header")
             if tables[name].guessed_encoding:
                 _check_guess(tables[name], columns, types)
+    if not any(len(table.lines) for table in tables.values()):
+        raise InputError(f"{' and '.join(tables)}: there are no rows under the header")
     first, *others = tables.values()
     if not others:
         return first
@@ -89,10 +91,12 @@ def _check_guess(table: Table, columns: LogColumns, types: Collection[str]) -> N
 
 
 def _joined(tables: list[Table], name: str, absent: str | None) -> Column:
-    joined: list[object] = []
-    for table in tables:
-        if name in table.header:
-            joined.extend(cells(table.columns[table.header.index(name)]))
-        else:
-            joined.extend([absent] * len(table.lines))
-    return joined
+    parts = [
+        table.columns[table.header.index(name)]
+        if name in table.header
+        else column_of([absent] * len(table.lines))
+        for table in tables
+    ]
+    if len({part.dtype for part in parts}) > 1:
+        parts = [column_of(cells(part)) for part in parts]
+    return pd.concat(parts, ignore_index=True)

@@ -12,7 +12,7 @@ from matchgym._files.names import plain_name
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import read_stamps
 from matchgym._files.stamps import Form
-from matchgym._files.table import Column, coded, fold
+from matchgym._files.table import Column, coded, column_of, fold
 from matchgym._files.times import Times
 
 
@@ -53,7 +53,7 @@ def read_bound(flag: str, given: object, times: Times, spelling: Spelling) -> fl
     elif spelling.time_format:
         ways.append(dataclasses.replace(plain, time_format=spelling.time_format))
     for way in ways:
-        stamps = read_stamps([[given]], way, exact=True)
+        stamps = read_stamps([column_of([given])], way, exact=True)
         if stamps.valid[0] and stamps.form.is_like(times.form):
             if stamps.offset is not None:
                 break

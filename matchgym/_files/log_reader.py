@@ -4,30 +4,28 @@
 """
 
 import dataclasses
+import functools
 import warnings
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from matchgym._errors import InputError, listing, one_of, place, quoted, suggest
+from matchgym._errors import InputError, listing, one_of, quoted, suggest
 from matchgym._files import time_columns
-from matchgym._files.amounts import read_if_only_numbers, read_numbers
 from matchgym._files.decoding import guess_in_words
 from matchgym._files.epochs import DAY, HOUR
-from matchgym._files.log_codes import read_codes
 from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.log_filters import read_bound, rows_that_meet
+from matchgym._files.log_further import read_further_columns
 from matchgym._files.log_options import LogOptions, as_values
 from matchgym._files.log_types import BLANK, UNKNOWN, find_types, sole_type
 from matchgym._files.names import TypeFinder
-from matchgym._files.sorting import stable_argsort
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, cell_at
 from matchgym._files.table import Column, Table, cell_text, coded
 from matchgym._files.times import Times, in_words, read_times
 from matchgym._terminal import counted
-from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._arrivals import ArrivalLog, LogFacts
 from matchgym.market._network import Network
 from matchgym.market._schema import type_name
@@ -89,8 +87,8 @@ class LogReader(ABC):
     def read(self) -> None:
         if self._table.guessed_encoding:
             self._remarks.append(f"{guess_in_words(self._table.guessed_encoding)}.")
-        for column in self._with(Role.ID):
-            self._all_ids = frozenset(map(cell_text, coded(column).distinct))
+        if self._columns.needs.ids:
+            self._all_ids = frozenset(map(cell_text, coded(*self._with(Role.ID)).distinct))
         self._keep_rows_asked_for()
         self.valid = np.ones(len(self._table.lines), bool)
         self._read_types()
@@ -130,8 +128,10 @@ class LogReader(ABC):
 
     def _facts_of(self, rows: np.ndarray) -> LogFacts:
         facts = LogFacts()
-        if self._columns.further or self._all_ids:
-            facts = self._read_further_columns(rows)
+        if self._columns.further or self._columns.positions(Role.ID):
+            read_dates = functools.partial(self._read_dates, rows)
+            table = self._table.take(rows)
+            facts = read_further_columns(table, self._columns, self._spelling, read_dates)
         facts = facts._replace(
             header=tuple(filter(None, self._table.first_rows)), ids=self._all_ids
         )
@@ -142,34 +142,9 @@ class LogReader(ABC):
             simulate=tuple(one_of("type", one, self._network.types) for one in names)
         )
 
-    def _read_further_columns(self, rows: np.ndarray) -> LogFacts:
-        """Those that the kind of market needs, in these rows."""
-        needs = self._columns.needs
-        table = self._table.take(rows)
-        columns = [table.columns[k] for k in self._columns.positions(Role.FURTHER)]
-        further = dict(zip(self._columns.further, columns, strict=True))
-        for k in self._columns.positions(Role.ID):
-            further[ID_COLUMN] = table.columns[k]
-
-        numbers = {}
-        for name in self._columns.further:
-            if name in needs.numbers:
-                with place(f"column {quoted(name)}"):
-                    numbers[name] = self._read_numbers(table, further[name], rows)
-            elif name not in needs.codes:
-                numbers[name] = read_if_only_numbers(table, further[name], self._spelling.decimal)
-        wordy = [*needs.codes, *(name for name in numbers if np.isnan(numbers[name]).all())]
-        codes = {name: column for name, column in further.items() if name in wordy}
-        texts = read_codes(codes, needs.codes, self._spelling.case_sensitive)
-        for name in [name for name in further if name not in codes]:
-            distinct, indices = coded(further[name])
-            texts[name] = np.array([cell_text(cell) for cell in distinct], object)[indices]
-        lines = np.asarray(table.lines)
-        return LogFacts(columns=texts, numbers=numbers, lines=lines, line_unit=table.unit)
-
-    def _read_numbers(self, table: Table, column: Column, rows: np.ndarray) -> np.ndarray:
-        """``table`` has only these ``rows``, and ``column`` is one of its own."""
-        return read_numbers(table, column, self._spelling.decimal)
+    def _read_dates(self, rows: np.ndarray, column: Column) -> np.ndarray | None:
+        """A column of these rows in time units, if it holds dates and there is a clock."""
+        return None
 
     def _name_drawn_traits(self) -> None:
         """List the traits that are drawn at random because the log lacks their columns."""
@@ -283,10 +258,8 @@ class LogReader(ABC):
             )
 
     def _sorted_rows(self, times: Times) -> np.ndarray:
-        if not self.skipped:  # a long log is spared two copies
-            return stable_argsort(times.value)
         rows = np.flatnonzero(self.valid)
-        return rows[stable_argsort(times.value[rows])]
+        return rows[times.value[rows].argsort(kind="stable")]
 
     def _reject(self, faulty: np.ndarray, cause: str, example: str = "") -> None:
         """Mark rows as invalid. A row with several faults is counted under the first."""

@@ -5,11 +5,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 from matchgym._errors import InputError, place, quoted
-from matchgym._files.decoding import naming_guess
+from matchgym._files.decoding import TableSource, naming_guess
 from matchgym._files.log_options import LogOptions
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
-from matchgym._files.tables import TableSource
 from matchgym._kinds import kind_of
 from matchgym._kinds.replays import completed
 from matchgym.market._arrivals import ArrivalLog
@@ -92,7 +91,8 @@ def read_arrivals(
         simulate: Types that the log lacks, to arrive at the network's rates. By default
             ``compare`` and ``fit`` take those without which some of the log's agents could never
             be matched, and an environment takes none.
-        id_column: The column of ids, by default ``id``, if a relation of the network is a table.
+        id_column: Among individuals, the column of ids, by default ``id``. A relation that is a
+            table needs them, and ``pool`` shows them.
 
     Returns:
         The log, to pass as ``arrivals`` to ``compare``, or in the options of ``reset``. Its
@@ -159,8 +159,10 @@ def read_arrivals(
     needs = kind_of(network).rulebook.log_needs(network)
     if not needs.exact_times and options.first_timed_flag:
         raise needs_clock(options.first_timed_flag)
-    if id_column is not None and not needs.ids:
-        raise InputError(f"--id-column is for a relation's table, and {network.name} uses none")
+    if id_column is not None and not needs.individuals:
+        raise InputError(
+            f"--id-column is for a market of individuals, and {network.name} has types"
+        )
     columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
 
     table = read_together(sources, columns, encoding, network.types)

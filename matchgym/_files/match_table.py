@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 
 from matchgym._errors import InputError, place, quoted
 from matchgym._files.amounts import read_amounts, refuse_total
-from matchgym._files.decoding import warn_of_guess
+from matchgym._files.decoding import TableSource, warn_of_guess
 from matchgym._files.names import find_column, named_columns, plain_name
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Column, Table, cells, fold
-from matchgym._files.tables import TableSource, read_table
+from matchgym._files.tables import read_table
 from matchgym.market._schema import MOST_AGENTS, MOST_MATCHES, Match
 from matchgym.market._tables import check_size
 
@@ -33,7 +33,7 @@ def read_matches(source: TableSource, spelling: Spelling) -> dict[str, object]:
     ]
     rows = [[name for name in row if name] for row in zip(*columns, strict=True)]
     type_of = _settle_spellings([name for row in rows for name in row], spelling.case_sensitive)
-    rewards = read_amounts(table, "reward", cells(reward_column), spelling.decimal)
+    rewards = read_amounts(table, "reward", reward_column, spelling.decimal)
 
     matches = []
     first_rows: dict[tuple[str, ...], int] = {}  # of each match, by its sorted types

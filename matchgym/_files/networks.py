@@ -1,25 +1,25 @@
-"""``load_network``: from anything that describes a network to a ``Network``."""
+"""``load_network``: from anything that describes a network to a ``Network``.
+
+The readers of tables are imported where they are used, because pandas is slow to load.
+"""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from matchgym._errors import InputError, one_of, place, quoted, suggest
-from matchgym._files.arc_tables import with_tables_read
+from matchgym._files.decoding import TableSource
 from matchgym._files.documents import read_document
-from matchgym._files.match_table import read_matches
-from matchgym._files.rate_table import read_rates
 from matchgym._files.spelling import Spelling
-from matchgym._files.tables import TableSource
 from matchgym._text import with_article
-from matchgym.market._by_type import AmbiguousLabels, is_pandas
+from matchgym.market._by_type import is_pandas
 from matchgym.market._clock import MICROSECONDS
 from matchgym.market._named import NAMED, named_network
 from matchgym.market._network import Network
+from matchgym.market._tables import checked_table
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -49,8 +49,7 @@ def load_network(
         rates: Arrival rates to use in place of the network's. Either a table with a row for each
             type and the columns ``type`` and ``rate``, and perhaps ``patience``, ``holding_cost``
             and, on a timed network, ``stay``; or rates as ``Network.with_types`` takes them, such
-            as a dict by type name. A Series whose labels could be row numbers or type names is
-            read by name, with a warning. An untimed network's rates are scaled to add up to 1.
+            as a dict by type name. An untimed network's rates are scaled to add up to 1.
         encoding: The text encoding of files that are not Unicode, such as ``"cp1251"``. By
             default it is worked out, with a warning if that takes a guess.
         decimal: The decimal mark, ``"."`` or ``","``, where a table's numbers leave it open.
@@ -103,12 +102,7 @@ def load_network(
     if is_pandas(rates) and rates.ndim == 2:
         with place("rates"):
             return _with_rate_table(loaded, rates, spelling)
-    try:
-        return loaded.with_types(rate=rates)
-    except AmbiguousLabels as doubt:
-        # Programs written for 0.2.0 rely on this argument's labels being type names.
-        warnings.warn(f"{doubt}. They are read as type names", stacklevel=2)
-        return loaded.with_types(rate=cast("pd.Series", rates).rename(str))
+    return loaded.with_types(rate=rates)
 
 
 def _as_network(given: object, spelling: Spelling) -> Network:
@@ -119,12 +113,33 @@ def _as_network(given: object, spelling: Spelling) -> Network:
     if isinstance(given, Mapping):
         return Network(with_tables_read(given, Path(), spelling))
     if is_pandas(given):
-        return Network(read_matches(given, spelling))
+        return Network(_matches_in(given, spelling))
     if hasattr(given, "edges"):
         return Network.from_networkx(given)
     if isinstance(given, str | os.PathLike):
         return _read_file(Path(given), spelling)
     raise InputError(f"a network is a name, a path, a dict or a Network, not {quoted(given)}")
+
+
+def with_tables_read(data: Any, folder: Path, spelling: Spelling) -> Any:
+    """A network's dict form, with each relation's table in place of its file, in ``folder``."""
+    if not isinstance(data, Mapping) or not isinstance(data.get("relations"), Mapping):
+        return data
+    relations = dict(data["relations"])
+    for name, one in relations.items():
+        if is_pandas(one) or (isinstance(one, Mapping) and "table" in one):
+            from matchgym._files.arc_tables import read_arcs
+
+            with place(f"relation {quoted(name)}"):
+                source = one if is_pandas(one) else checked_table(one, "it", ("table",))["table"]
+                relations[name] = read_arcs(source, folder, spelling)
+    return {**data, "relations": relations}
+
+
+def _matches_in(source: TableSource, spelling: Spelling) -> dict[str, object]:
+    from matchgym._files.match_table import read_matches
+
+    return read_matches(source, spelling)
 
 
 def _with_time_unit(network: Network, time_unit: str) -> Network:
@@ -151,7 +166,7 @@ def _read_file(path: Path, spelling: Spelling) -> Network:
         if ".toml" in suffixes or ".json" in suffixes:
             data = with_tables_read(read_document(path, spelling.encoding), path.parent, spelling)
         else:
-            data = read_matches(path, spelling)
+            data = _matches_in(path, spelling)
         stem, _, _ = path.name.partition(".")
         has_name = isinstance(data, Mapping) and "name" in data
         return Network(data, None if has_name else stem or path.name)
@@ -162,6 +177,8 @@ def _with_rate_table(network: Network, source: TableSource, spelling: Spelling) 
 
     A network that has rates keeps its order of types. One that has none takes the table's.
     """
+    from matchgym._files.rate_table import read_rates
+
     given = read_rates(source, list(network.types), spelling, network.time_unit)
     # With rates, the dict form has for each type a bare rate or a dict of its fields.
     data = network.with_types(rate=1).to_dict()

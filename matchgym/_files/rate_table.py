@@ -8,10 +8,12 @@ from functools import partial
 
 from matchgym._errors import InputError, listing, one_of, place, quoted, suggest
 from matchgym._files.amounts import read_amounts, refuse_total
+from matchgym._files.decoding import TableSource
+from matchgym._files.leaving import read_stays
 from matchgym._files.names import TypeFinder, find_column, named_columns, plain_name
 from matchgym._files.spelling import Spelling
-from matchgym._files.table import Column, Table, cell_text, cells, fold
-from matchgym._files.tables import TableSource, read_table
+from matchgym._files.table import Column, Table, cell_text, cells, column_of, fold
+from matchgym._files.tables import read_table
 from matchgym.market._clock import MICROSECONDS
 from matchgym.market._schema import MOST_TYPES, AgentType
 from matchgym.market._tables import check_size
@@ -42,7 +44,7 @@ def read_rates(
     type_column, rate_column, *optional_columns = table.columns
     _, _, *optional_headers = table.header
 
-    row_rates = read_amounts(table, "rate", cells(rate_column), spelling.decimal)
+    row_rates = read_amounts(table, "rate", rate_column, spelling.decimal)
     optional_values = {
         _field_name(header): _read_optional(table, header, column, spelling, time_unit)
         for header, column in zip(optional_headers, optional_columns, strict=True)
@@ -98,14 +100,14 @@ def _read_optional(
     table: Table, header: str, column: Column, spelling: Spelling, time_unit: str | None
 ) -> Sequence[float | str | None]:
     """An optional column's values, with None where a type keeps the value that it has."""
-    given = list(cells(column))
+    given = cells(column)
     if header == "stay":
         return [fold(cell) or None for cell in given]
     if header == "patience":
         given = ["" if fold(cell) in _INFINITE else cell for cell in given]
         if time_unit and any(map(_is_duration, given)):
             given = _in_time_units(given, spelling, time_unit)
-    return read_amounts(table, header, given, spelling.decimal)
+    return read_amounts(table, header, column_of(given), spelling.decimal)
 
 
 def _is_duration(cell: object) -> bool:
@@ -114,9 +116,7 @@ def _is_duration(cell: object) -> bool:
 
 def _in_time_units(column: list[object], spelling: Spelling, time_unit: str) -> list[object]:
     """Durations as numbers of time units. Any other cell is left as it is."""
-    from matchgym._files.leaving import read_stays  # it imports pandas
-
-    stays, valid = read_stays(column, spelling, time_unit)
+    stays, valid = read_stays(column_of(column), spelling, time_unit)
     lengths = stays / MICROSECONDS[time_unit]
     return [lengths[row] if valid[row] else cell for row, cell in enumerate(column)]
 

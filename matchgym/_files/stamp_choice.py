@@ -129,12 +129,9 @@ def _check_agreement(readings: list[Stamps], columns: list[Column], exact: bool)
             continue
         differs = first.valid & (first.value != other.value)
         example = quoted(cell_at(columns, int(differs.argmax())))
-        if first.form == Form.DATE:
-            doubt = "day, month and year could come in more than one order"
-        else:
-            doubt = "mark could be a decimal one or group thousands"
         changed = "times" if exact else "order of the rows"
-        flags = " or ".join(reading.flag for reading in readings)
+        flags = " or ".join(f"--date-order {reading.date_order}" for reading in readings)
         raise InputError(
-            f"in times such as {example} the {doubt}, and that changes the {changed}. Give {flags}"
+            f"in times such as {example} the day, month and year could come in more than one "
+            f"order, and that changes the {changed}. Give {flags}"
         )

@@ -15,18 +15,16 @@ import pyarrow.compute as pc
 
 from matchgym._errors import InputError, quoted
 from matchgym._files.epochs import DAY, FORMAT_WORDS
-from matchgym._files.layouts import ZONE_NAME
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_parts import Parts
-from matchgym._files.stamps import Form, Stamps, index_stamps, read_distinct
-from matchgym._files.zones import written_offsets
+from matchgym._files.stamps import SOME_LEAP_YEAR, Form, Parts, Stamps, index_stamps, read_distinct
+from matchgym._files.zones import ZONE_NAME, written_offsets
 
 _YEAR_CODES = set("YyGcx")
 _DATE_CODES = _YEAR_CODES | set("mbBdjUWVuwaA")
 _TIME_CODES = set("HIMSfpX")
 _ZONE_CODES = set("zZ")
 _DIGITS = {"Y": 4, "j": 3, **dict.fromkeys("ymdHIMS", 2)}
-_SOME_LEAP_YEAR = "2000"
+_LEAP_DAY = pd.Timestamp(SOME_LEAP_YEAR, 2, 29).value // DAY
 _HALF_A_MONTH = 15 * DAY
 _HALF_A_YEAR = 183 * DAY
 _ANY_ZONE = rf"(?:utc|gmt)?[-+](?:[01]?\d|2[0-3])(?::?[0-5]\d)?|{ZONE_NAME}"
@@ -113,18 +111,7 @@ def _read(texts: pa.Array, layout: str) -> Stamps:
     if not codes & _DATE_CODES:
         return _read_times_of_day(texts, layout)
     if not codes & _YEAR_CODES:
-        dated = pc.binary_join_element_wise(_SOME_LEAP_YEAR, texts, " ")
-        doubt = f"the time format has no year, so days of the week are as in {_SOME_LEAP_YEAR}"
-        stamps = _read(dated, f"%Y {layout}")
-        steps = np.diff(stamps.value[stamps.valid])
-        if not codes & set("mbBjUW") and ("d" not in codes or (steps < -_HALF_A_MONTH).any()):
-            raise InputError("the time format has no month, so the order of its days is not known")
-        if (np.abs(steps) > _HALF_A_YEAR).any():
-            raise InputError(
-                "the time format has no year, and two rows in turn are over half a year apart, so "
-                "the log may pass New Year. Add a column of years with --time-column, and %Y"
-            )
-        return stamps._replace(doubt=doubt)
+        return _read_without_year(texts, layout)
 
     # It is quicker to read the date and the time of day apart, as each repeats.
     words = layout.split(" ")
@@ -136,6 +123,27 @@ def _read(texts: pa.Array, layout: str) -> Stamps:
     days = read_distinct(parts["date"], functools.partial(_parse, layout=date_layout))
     times = read_distinct(parts["time"], functools.partial(_read_times_of_day, layout=time_layout))
     return Stamps(Form.DATE, days.value + times.value, days.valid & times.valid)
+
+
+def _read_without_year(texts: pa.Array, layout: str) -> Stamps:
+    """They are refused wherever the year would change the time between them."""
+    stamps = _read(pc.binary_join_element_wise(str(SOME_LEAP_YEAR), texts, " "), f"%Y {layout}")
+    known = stamps.value[stamps.valid]
+    steps = np.diff(known)
+    codes = _codes(layout)
+    if not codes & set("mbBjUW") and ("d" not in codes or (steps < -_HALF_A_MONTH).any()):
+        raise InputError("the time format has no month, so the order of its days is not known")
+    remedy = "Add a column of years with --time-column, and %Y"
+    if (np.abs(steps) > _HALF_A_YEAR).any():
+        raise InputError(
+            "the time format has no year, and two rows in turn are over half a year apart, so "
+            f"the log may pass New Year. {remedy}"
+        )
+    if set(np.sign(known // DAY - _LEAP_DAY)) == {-1, 1} and "j" not in codes:
+        raise InputError(
+            f"the time format has no year, so February's length is not known. {remedy}"
+        )
+    return stamps._replace(lacks_year=True)
 
 
 def _read_times_of_day(texts: pa.Array, layout: str) -> Stamps:

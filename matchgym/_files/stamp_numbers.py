@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from matchgym._files import layouts
 from matchgym._files.epochs import EPOCHS, EXCEL_1904, UNITS, Epoch
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_parts import read_dates
+from matchgym._files.stamp_layouts import RUN_TOGETHER, read_dates
 from matchgym._files.stamps import MOST_NANOSECONDS, Form, Stamps
 
 _FIRST_COMPACT_DATE = 1900_01_01
@@ -19,7 +18,7 @@ _MOST_SPREADSHEET_DAYS = 4000
 _FIRST_UNIX_TIME = 1e8
 
 # Dates that a number may be, by their digits. The first may be a zero that was lost.
-_RUN_TOGETHER = {
+_BY_DIGITS = {
     6: ("%y%m%d", "%d%m%y", "%m%d%y", "%Y%m"),
     8: ("%Y%m%d", "%d%m%Y", "%m%d%Y", "%y%m%d%H", "%d%m%y%H", "%m%d%y%H"),
 }
@@ -64,7 +63,7 @@ def as_compact_dates(numbers: Stamps) -> Stamps | None:
     if not filled.any() or numbers.value[filled].min() < _FIRST_COMPACT_DATE:
         return None
     whole = np.where(numbers.value % 1 == 0, numbers.value, 0).astype(np.int64)
-    (dates,) = read_dates(pa.array(whole).cast(pa.string()), layouts.COMPACT, Spelling())
+    (dates,) = read_dates(pa.array(whole).cast(pa.string()), RUN_TOGETHER, Spelling())
     return dates if dates.valid[filled].all() else None
 
 
@@ -99,7 +98,7 @@ def date_formats(numbers: np.ndarray, digits: int) -> dict[str, np.ndarray]:
     digits += digits % 2
     texts = [f"{int(number):0{digits}}" for number in distinct]
     found = {}
-    for layout in _RUN_TOGETHER[digits]:
+    for layout in _BY_DIGITS[digits]:
         dates = pd.to_datetime(texts, format=layout, errors="coerce")
         if ((dates.year > 1900) & (dates.year < 2100)).all():
             found[layout] = dates.to_numpy()

@@ -4,7 +4,6 @@ A column that pandas holds as numbers, durations or dates gives its stamps direc
 turned into text, for ``stamp_text.py`` to parse.
 """
 
-import datetime as dt
 from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
@@ -15,13 +14,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from matchgym._files.epochs import MICROSECOND, MILLISECOND, SECOND
-from matchgym._files.table import Column, cell_text, cells, coded, is_narrow_float
+from matchgym._files.table import Column, as_text, cells, has, tidied
 
+SOME_LEAP_YEAR = 2000
 MOST_NANOSECONDS = 9 * 10**18  # a little under what an int64 holds
 _UNIT_NANOSECONDS = {"s": SECOND, "ms": MILLISECOND, "us": MICROSECOND, "ns": 1}
 _WIDEST_DTYPES = {"i": np.int64, "u": np.uint64, "f": np.float64}  # by NumPy's ``dtype.kind``
-_MISSING = ("", "na", "n/a", "nan", "nat", "null", "none", "#n/a", "\\n")
-_SPREADSHEET_FIRST_DAY = dt.date(1900, 1, 1)  # a time with no date is kept on or before it
+_MISSING = r"^(?:|na|#?n/a|nan|nat|null|none|\\n)$"
 
 
 class Form(StrEnum):
@@ -46,8 +45,7 @@ class Stamps(NamedTuple):
         valid: Whether the cell could be read.
         offset: Local time less UTC, in nanoseconds, if the cells say.
         date_order: The order of day, month and year that it takes, if there was a choice.
-        decimal: The decimal mark that it takes, if there was a choice.
-        doubt: A warning to give if the times themselves matter, and not only their order.
+        lacks_year: Whether they are dates with no year, which were put in ``SOME_LEAP_YEAR``.
     """
 
     form: Form
@@ -55,15 +53,7 @@ class Stamps(NamedTuple):
     valid: np.ndarray
     offset: np.ndarray | None = None
     date_order: str | None = None
-    decimal: str | None = None
-    doubt: str | None = None
-
-    @property
-    def flag(self) -> str:
-        """What a user would give to choose this reading over the others."""
-        if self.date_order:
-            return f"--date-order {self.date_order}"
-        return f"--decimal {self.decimal}"
+    lacks_year: bool = False
 
     def take(self, rows: np.ndarray) -> "Stamps":
         """The stamps of these rows."""
@@ -77,8 +67,25 @@ def read_distinct(texts: pa.Array, read: Callable[[pa.Array], Stamps]) -> Stamps
     return read(encoded.dictionary).take(encoded.indices.to_numpy())
 
 
-def as_mask(truths: pa.Array) -> np.ndarray:
-    return truths.to_numpy(zero_copy_only=False)
+class Parts:
+    """The named groups of a regular expression in each text. One that is absent is blank.
+
+    Attributes:
+        fits: Whether the expression matches each text as a whole.
+    """
+
+    def __init__(self, texts: pa.Array, pattern: str) -> None:
+        self._found = pc.extract_regex(texts, f"^(?:{pattern})$")
+        self.fits = pc.and_(self._found.is_valid(), pc.not_equal(texts, "")).to_numpy(False)
+
+    def __getitem__(self, name: str) -> pa.Array:
+        return pc.struct_field(self._found, name).fill_null("")
+
+    def has(self, name: str) -> np.ndarray:
+        return pc.not_equal(self[name], "").to_numpy(False)
+
+    def number(self, name: str) -> np.ndarray:
+        return pc.utf8_lpad(self[name], 1, "0").cast(pa.int64()).to_numpy()
 
 
 def number_stamps(value: np.ndarray, present: np.ndarray) -> Stamps:
@@ -92,15 +99,13 @@ def stamps_from_dtype(column: Column, has_layout: bool) -> Stamps | None:
 
     With a layout from the user, numbers such as 240501 are parsed too.
     """
-    if isinstance(column, list):
-        return None
     if column.dtype.kind == "M":
         return _date_stamps(_as_index(column))
     if column.dtype.kind == "m":
         return index_stamps(Form.DURATION, _as_index(column))
     if column.dtype.kind not in _WIDEST_DTYPES or has_layout:
         return None
-    if is_narrow_float(column):
+    if column.dtype.kind == "f" and column.dtype.itemsize < 8:
         value = np.array(cells(column), float)
     else:
         value = column.to_numpy(_WIDEST_DTYPES[column.dtype.kind], na_value=0)
@@ -128,50 +133,12 @@ def index_stamps(form: Form, index: pd.Index) -> Stamps:
     return Stamps(form, np.where(valid, index.asi8, 0) * unit, valid)
 
 
-def as_text(column: Column) -> pa.ChunkedArray:
-    """A column as text, with "" for a missing cell."""
-    if not isinstance(column, list) and _holds_only_text(column):
-        text = pa.array(column)
-        if isinstance(text, pa.Array):
-            text = pa.chunked_array([text])
-        return text.cast(pa.string()).fill_null("")
-    distinct, codes = coded(column)
-    texts = pa.array([_cell_as_text(cell) for cell in distinct], pa.string())
-    return pa.chunked_array([texts.take(codes)])
-
-
-def _holds_only_text(column: pd.Series) -> bool:
-    return column.dtype != object and pd.api.types.is_string_dtype(column.dtype)
-
-
-def _cell_as_text(cell: object) -> str:
-    """A cell in one of the known layouts, so that a date and a time can be joined."""
-    if isinstance(cell, pd.Period):
-        cell = cell.to_timestamp()
-    if isinstance(cell, np.datetime64 | np.timedelta64):
-        cell = pd.Series([cell]).iloc[0]  # as a Timestamp or a Timedelta
-    if isinstance(cell, dt.timedelta):
-        return str(pd.Timedelta(cell))
-    if isinstance(cell, dt.datetime) and not cell.tzinfo:
-        if cell.date() <= _SPREADSHEET_FIRST_DAY:
-            return str(cell.time())
-        return str(cell).removesuffix(" 00:00:00")
-    return cell_text(cell)
-
-
 def cell_at(columns: list[Column], row: int) -> str:
     """A row's cells in these columns, joined with spaces, for a message."""
-    parts = []
-    for column in columns:
-        one_row = column[row : row + 1] if isinstance(column, list) else column.iloc[row : row + 1]
-        parts.append(as_text(one_row)[0].as_py().strip())
+    parts = [as_text(column.iloc[row : row + 1])[0].as_py().strip() for column in columns]
     return " ".join(parts).strip()
 
 
 def blank_rows(columns: list[Column]) -> np.ndarray:
     """True where all of a row's cells are blank, or say in a usual way that they have no value."""
-    blank = []
-    for column in columns:
-        text = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(column)))
-        blank.append(pc.is_in(text, pa.array(_MISSING)).to_numpy())
-    return np.all(blank, axis=0)
+    return np.all([has(tidied(as_text(column)), _MISSING) for column in columns], axis=0)

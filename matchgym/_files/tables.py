@@ -1,22 +1,14 @@
 """The one reader of tables: delimited text, gzip, xlsx, Parquet, Feather or a DataFrame."""
 
-import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
 
 from matchgym._errors import InputError
-from matchgym._files.decoding import MIB, read_bytes
+from matchgym._files.decoding import MIB, TableSource, decode, naming_guess, read_bytes
 from matchgym._files.delimited import from_text
 from matchgym._files.frames import PARQUET_SIGNATURE, from_arrow_file, from_folder, from_frame
 from matchgym._files.table import Chooser, Table
-from matchgym._files.workbooks import from_workbook
 from matchgym.market._by_type import is_pandas
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 MOST_BYTES = 2048 * MIB
 
@@ -27,7 +19,11 @@ _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 def read_table(
-    source: TableSource, choose: Chooser, encoding: str | None = None, names: Collection[str] = ()
+    source: TableSource,
+    choose: Chooser,
+    encoding: str | None = None,
+    names: Collection[str] = (),
+    by_order: Chooser | None = None,
 ) -> Table:
     """Read some columns of a table, from under the first row that is a header.
 
@@ -36,17 +32,22 @@ def read_table(
         choose: Picks the columns from a header, and refuses any other row.
         encoding: The encoding of a text file that is not Unicode.
         names: Words that a text file may contain. They help to guess its encoding.
+        by_order: If there is no such header, this picks the columns from the first row.
     """
     if is_pandas(source):
-        return from_frame(source, choose)
+        return from_frame(source, choose, by_order)
     path = Path(source)
     if path.is_dir():
-        return from_folder(path, choose, MOST_BYTES)
+        return from_folder(path, choose, by_order, MOST_BYTES)
     data = read_bytes(path, MOST_BYTES)
     if data.startswith((PARQUET_SIGNATURE, _FEATHER_SIGNATURE)):
-        return from_arrow_file(data, choose, MOST_BYTES)
+        return from_arrow_file(data, choose, by_order, MOST_BYTES)
     if data.startswith(_ZIP_SIGNATURE):
-        return from_workbook(data, choose, MOST_BYTES)
+        from matchgym._files.workbooks import from_workbook  # openpyxl is slow to load
+
+        return from_workbook(data, choose, by_order, MOST_BYTES)
     if data.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError("it is an old .xls workbook, or has a password. Save it as .xlsx or CSV")
-    return from_text(data, choose, encoding, names)
+    text, guessed = decode(data, encoding, names)
+    with naming_guess(guessed):
+        return from_text(text, choose, by_order)._replace(guessed_encoding=guessed)

@@ -16,7 +16,7 @@ from matchgym._files import zones
 from matchgym._files.epochs import DAY, FIRST_MONDAY, HOUR, MICROSECOND, SECOND
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import read_stamps, refuse_doubtful_numbers
-from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
+from matchgym._files.stamps import SOME_LEAP_YEAR, Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column
 from matchgym.market._clock import date_in_words
 
@@ -62,8 +62,11 @@ def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
         return quoted(cell_at(columns, int(rows[k])))
 
     _refuse_if_mostly_unreadable(stamps, columns)
-    if exact and stamps.doubt:
-        warnings.warn(stamps.doubt, stacklevel=2)
+    if exact and stamps.lacks_year:
+        warnings.warn(
+            f"the time format has no year, so days of the week are as in {SOME_LEAP_YEAR}",
+            stacklevel=2,
+        )
     if stamps.form == Form.NUMBER and spelling.time_format != "number":
         refuse_doubtful_numbers(stamps, columns, exact)
     if stamps.form == Form.TIME_OF_DAY and len(rows):

@@ -1,127 +1,107 @@
-"""Tables in xlsx workbooks.
-
-openpyxl gives a merged cell, or a formula with no saved value, as a blank. Neither is one, so the
-sheet's XML is searched for them afterwards.
-"""
+"""Tables in xlsx workbooks, which openpyxl reads."""
 
 import datetime as dt
 import io
-import re
 import warnings
 import zipfile
-from typing import TYPE_CHECKING
-from xml.etree import ElementTree
+from collections.abc import Iterator
 
 import numpy as np
+import openpyxl
+from openpyxl.cell import Cell
+from openpyxl.utils.datetime import to_excel
+from openpyxl.worksheet.worksheet import Worksheet
 
 from matchgym._errors import InputError, quoted
 from matchgym._files.decoding import MIB
-from matchgym._files.rows import Header, Rows, find_header, gather
-from matchgym._files.table import Chooser, Column, Table
+from matchgym._files.headers import Header, Row, find_header, first_filled
+from matchgym._files.table import Chooser, Table, cell_text, column_of
 
-if TYPE_CHECKING:
-    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
-
-# The XML of a formula, a merged range or an error. A sheet with none need not be parsed again.
-_UNUSUAL = re.compile(rb'[<:](?:f[ />]|mergeCell )|t="e"')
+_LOWEST_HEADER = 200
 _LONGEST_DURATION = dt.timedelta(days=3653)  # a larger number is taken for a date
 _TWO_NUMBERS = dt.date(1900, 2, 28)  # openpyxl makes this of both 59 and 60
 
 
-def from_workbook(data: bytes, choose: Chooser, most: int) -> Table:
+def from_workbook(data: bytes, choose: Chooser, by_order: Chooser | None, most: int) -> Table:
     """The table on the sheet whose header comes first. ``most`` limits the unzipped bytes."""
-    import openpyxl
-
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(part.file_size for part in archive.filelist) > most:
-            raise InputError(f"the workbook holds more than {most // MIB:,} MiB, the limit")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = {sheet.title: _rows(sheet) for sheet in book.worksheets}
-        header = find_header(sheets, choose)
-        table = gather(sheets[header.reading], header, is_text=False)
-        for column in table.columns:
-            _restore_durations(column, book.epoch)
-        xml = archive.read(book[header.reading]._worksheet_path)
-        if _UNUSUAL.search(xml):
-            _settle_unusual_cells(table, header, xml)
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook fails in the zip, XML or openpyxl layer
-        raise InputError(f"it is not a readable xlsx workbook: {error}") from None
+    book = _load(data, most, saved_values=False)
+    sheets = {sheet.title: first_filled(_top_rows(sheet)) for sheet in book.worksheets}
+    header = find_header([sheets], choose, by_order)
+    sheet = book[header.row.reading]
     if len(sheets) > 1:
         warnings.warn(
-            f"only the sheet {quoted(header.reading)} of the workbook was read", stacklevel=2
+            f"only the sheet {quoted(sheet.title)} of the workbook was read", stacklevel=2
         )
-    return table._replace(unit="row", days_from_1904=book.epoch.year == 1904)
+
+    top = header.row.line + 1
+    cells = list(sheet.iter_cols(min_row=top, max_col=len(header.row.cells)))
+    columns = [[cell.value for cell in column] for column in cells]
+    saved = None
+    for k in set(header.chosen):
+        for row, cell in enumerate(cells[k]):
+            if cell.data_type == "f":
+                saved = saved or _load(data, most, saved_values=True)[sheet.title]
+                cell = _with_saved_value(saved[cell.coordinate])
+            columns[k][row] = _value(cell, book.epoch)
+    filled = [row for row, own in enumerate(zip(*columns, strict=True)) if any(map(cell_text, own))]
+    _fill_merged(columns, sheet, header)
+    kept = [column_of(column[row] for row in filled) for column in columns]
+    table = header.over(kept, top + np.array(filled, int), "row")
+    return table._replace(days_from_1904=book.epoch.year == 1904)
 
 
-def _rows(sheet: "ReadOnlyWorksheet") -> Rows:
-    sheet.reset_dimensions()  # the size that a file states for itself is often wrong
-    yield from enumerate(sheet.iter_rows(values_only=True), start=1)
+def _load(data: bytes, most: int, saved_values: bool) -> openpyxl.Workbook:
+    """It has either the formulas or the values that were saved for them."""
+    try:
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).filelist)
+        if size <= most:
+            with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+                return openpyxl.load_workbook(io.BytesIO(data), data_only=saved_values)
+    except Exception as error:  # a damaged workbook fails in the zip, XML or openpyxl layer
+        raise InputError(f"it is not a readable xlsx workbook: {error}") from None
+    raise InputError(f"the workbook holds more than {most // MIB:,} MiB, the limit")
 
 
-def _restore_durations(column: Column, epoch: dt.datetime) -> None:
-    """A cell holds a number of days. openpyxl makes 26 hours shown as h:mm into a date in 1900."""
-    from openpyxl.utils.datetime import to_excel
-
-    for row, cell in enumerate(column):
-        if isinstance(cell, dt.datetime) and abs(cell - epoch) < _LONGEST_DURATION:
-            if cell.date() == _TWO_NUMBERS:
-                raise InputError("a cell holds about 60 days, shown as a date. Format it as [h]:mm")
-            column[row] = dt.timedelta(milliseconds=round(to_excel(cell, epoch) * 86_400_000))
+def _top_rows(sheet: Worksheet) -> Iterator[Row]:
+    rows = sheet.iter_rows(max_row=min(sheet.max_row, _LOWEST_HEADER), values_only=True)
+    for line, cells in enumerate(rows, start=1):
+        width = max((k for k, cell in enumerate(cells, start=1) if cell is not None), default=0)
+        yield Row(sheet.title, line, cells[:width])
 
 
-def _settle_unusual_cells(table: Table, header: Header, xml: bytes) -> None:
-    """Fill the table's merged cells in place, and refuse a cell of it whose value is not known."""
-    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
-        tag = element.tag.rpartition("}")[2]  # without its namespace
-        if tag == "row":
-            element.clear()  # its cells have been seen, and would fill memory
-        elif tag == "c" and (address := element.get("r")):
-            fault = _fault(element)
-            if fault and _columns_within(address, header):
-                raise InputError(f"cell {address} {fault}")
-        elif tag == "mergeCell" and (address := element.get("ref")):
-            _fill_merged(table, header, address)
-
-
-def _fault(cell: ElementTree.Element) -> str | None:
-    """Why a cell's value is not known, if it is not."""
-    value = cell.findtext("{*}v")
-    data_type = cell.get("t")
-    if data_type == "e":
-        return f"holds the error {value}"
-    is_formula = cell.find("{*}f") is not None
-    if is_formula and not value and data_type != "str":  # a formula may give empty text
-        return "is a formula with no saved value. Open the workbook in a spreadsheet, and save it"
-    return None
-
-
-def _columns_within(address: str, header: Header) -> set[int]:
-    """The chosen columns, counted from 1, that a range such as B2:C3 covers under the header."""
-    from openpyxl.utils import range_boundaries
-
-    left, top, right, _ = range_boundaries(address)
-    return {k + 1 for k in header.chosen if left <= k + 1 <= right and top > header.line}
-
-
-def _fill_merged(table: Table, header: Header, address: str) -> None:
-    """Copy a merged range's value, which its top left cell holds, down the rows that it covers."""
-    from openpyxl.utils import range_boundaries
-
-    left, top, _, bottom = range_boundaries(address)
-    covered = _columns_within(address, header)
-    start, stop = np.searchsorted(table.lines, [top, bottom + 1])
-    if not covered or start >= stop:
-        return
-    if covered != {left}:
+def _with_saved_value(cell: Cell) -> Cell:
+    if cell.value is None and cell.data_type == "n":  # a formula may give empty text
         raise InputError(
-            f"cells {address} are merged across columns, so it is not clear which column they "
-            "fill. Unmerge them"
+            f"cell {cell.coordinate} is a formula with no saved value. Open the workbook in a "
+            "spreadsheet, and save it"
         )
-    columns = dict(zip(header.chosen, table.columns, strict=True))
-    column = columns[left - 1]
-    if column[start] is not None:
-        column[start:stop] = [column[start]] * (stop - start)
+    return cell
+
+
+def _value(cell: Cell, epoch: dt.datetime) -> object:
+    value = cell.value
+    if cell.data_type == "e":
+        raise InputError(f"cell {cell.coordinate} holds the error {value}")
+    # A cell holds a number of days. openpyxl makes 26 hours shown as h:mm into a date in 1900.
+    if isinstance(value, dt.datetime) and abs(value - epoch) < _LONGEST_DURATION:
+        if value.date() == _TWO_NUMBERS:
+            raise InputError("a cell holds about 60 days, shown as a date. Format it as [h]:mm")
+        return dt.timedelta(milliseconds=round(to_excel(value, epoch) * 86_400_000))
+    return value
+
+
+def _fill_merged(columns: list[list[object]], sheet: Worksheet, header: Header) -> None:
+    """Copy the value in each merged range's top left cell down the rows that it covers."""
+    top = header.row.line + 1
+    for merged in sheet.merged_cells.ranges:
+        covered = {k for k in header.chosen if merged.min_col <= k + 1 <= merged.max_col}
+        if merged.min_row < top or not covered:
+            continue
+        if covered != {merged.min_col - 1}:
+            raise InputError(
+                f"cells {merged.coord} are merged across columns, so it is not clear which column "
+                "they fill. Unmerge them"
+            )
+        column = columns[merged.min_col - 1]
+        for row in range(merged.min_row, merged.max_row + 1):
+            column[row - top] = column[merged.min_row - top]

@@ -18,6 +18,7 @@ from matchgym._errors import InputError, listing, quoted
 from matchgym._files.epochs import DAY, HOUR, MINUTE, SECOND
 from matchgym._files.stamps import Stamps
 
+ZONE_NAME = r"utc|z|msk|wib|wita|[a-z]{1,4}t"
 _NOT_A_TIME = np.iinfo(np.int64).min  # pandas' NaT
 _WRITTEN_OFFSET = re.compile(r"(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?$")
 

@@ -52,7 +52,8 @@ class LogNeeds(NamedTuple):
             or stay, for ``timed_events``. Otherwise times only put the rows in order.
         columns: The names of further columns that the log must have, for ``further_columns``.
         optional_columns: The same for those that are read only if the log has them.
-        ids: Whether to read agents' ids, as the further column ``ID_COLUMN``.
+        individuals: Whether to read agents' ids if the log has them.
+        ids: Whether it must have them, as the further column ``ID_COLUMN``.
         numbers: The further columns that hold numbers, or dates to count in the time unit.
         codes: For each that is compared as text, the words that the network names for it.
         drawn: For each type, the traits that are drawn at random if the log lacks their columns.
@@ -61,6 +62,7 @@ class LogNeeds(NamedTuple):
     exact_times: bool = False
     columns: tuple[str, ...] = ()
     optional_columns: tuple[str, ...] = ()
+    individuals: bool = False
     ids: bool = False
     numbers: tuple[str, ...] = ()
     codes: Mapping[str, tuple[str, ...]] = MappingProxyType({})
@@ -169,8 +171,10 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """
         raise NotImplementedError
 
-    def pool(self, network: Network, rules: Rules, state: State[Own], row: int) -> Any:
-        """What ``DynamicMatchingEnv.pool`` returns."""
+    def pool(
+        self, network: Network, rules: Rules, state: State[Own], row: int, logged: np.ndarray
+    ) -> Any:
+        """What ``DynamicMatchingEnv.pool`` returns. ``logged`` is from ``Markets.logged``."""
         raise Inapplicable(f"{network.name} is a market of types, and has queues but no pool")
 
     def holding_costs(self, state: State[Own]) -> np.ndarray:

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from matchgym._errors import InputError, one_of, place
-from matchgym._files.arc_tables import with_tables_read
-from matchgym._files.networks import load_network
+from matchgym._files.networks import load_network, with_tables_read
 from matchgym._files.spelling import Spelling
 from matchgym._kinds import kind_of
 from matchgym.experiments._study_tables import MOST_CELLS, check_table, listed

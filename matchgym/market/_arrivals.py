@@ -48,6 +48,8 @@ class LogFacts(NamedTuple):
         simulate: The names of the types to add at the network's rates, or None if not told.
         columns: What ``further_columns`` gives.
         numbers: Those columns that may hold numbers, as such. NaN is a cell that is none.
+        dated: The names of those that hold dates, which count in time units.
+        log_ids: Each arrival's cell in the column of ids, if there is one.
         header: The names of all its columns.
         lines: Where each arrival is in the user's table, counted in ``line_unit``.
         ids: If ids were read, those of all its rows, kept or not.
@@ -60,6 +62,8 @@ class LogFacts(NamedTuple):
     outcomes: Outcomes | None = None
     columns: Mapping[str, np.ndarray] = {}
     numbers: Mapping[str, np.ndarray] = {}
+    dated: tuple[str, ...] = ()
+    log_ids: np.ndarray | None = None
     header: tuple[str, ...] = ()
     lines: np.ndarray | None = None
     line_unit: str = "line"

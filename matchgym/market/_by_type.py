@@ -29,10 +29,6 @@ Value = TypeVar("Value")
 HOW_TO_GIVE_POSITIONS = "To read it by position, give its .to_numpy()"
 
 
-class AmbiguousLabels(InputError):
-    """Labels could be row numbers or type names, and it matters which."""
-
-
 def values_by_type(
     what: str, given: object, types: Sequence[str], *, noun: str = "type"
 ) -> dict[str, object] | None:
@@ -109,7 +105,7 @@ def values_by_index(
     if labels and _are_whole_numbers(labels) and set(map(str, labels)) <= set(types):
         by_label = _by_label(what, zip(labels, values, strict=True), types, noun)
         if index.name is None and not _has_one_reading(by_label, types):
-            raise AmbiguousLabels(
+            raise InputError(
                 f"{what} has the labels {listing(map(str, labels), 5)}, which could be row numbers "
                 f"or type names. {HOW_TO_GIVE_POSITIONS}, with a value for every type; by name, "
                 "its .rename(str). If a table has a column of types, use .set_index() on that"

@@ -86,15 +86,12 @@ def test_each_reads_back_exactly_or_is_refused(seed):
         times = [as_precise_as(time, clock) for time in known_times(rng)]
         cells = [write(time, layout) for time in times]
         placeholders = rng.sample(PLACEHOLDERS, rng.choice([0, 0, 1]))
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
+        with warnings.catch_warnings(action="ignore"):
             try:
                 log = read(cells + placeholders, skip_invalid=bool(placeholders))
             except InputError as refusal:
                 assert re.search("--time-format|--date-order|--decimal", str(refusal)), layout
                 continue
-        if any("year first" in str(warning.message) for warning in said):
-            continue
         kept = local_times(log)
         assert len(kept) + log.skipped == len(cells + placeholders), layout
         assert kept == times if log.skipped == len(placeholders) else set(kept) <= set(times), (
@@ -117,7 +114,7 @@ def test_the_usual_layouts_are_read_with_no_flag(date):
         assert local_times(read(cells)) == [as_precise_as(time, clock) for time in times], cells[0]
 
 
-@pytest.mark.parametrize("layout", ["%Y%m%d %H%M", "%Y%m%d_%H%M%S", "%Y%m%d%H%M", "%m/%d/%y:%H:%M"])
+@pytest.mark.parametrize("layout", ["%Y%m%d %H%M", "%Y%m%d_%H%M%S", "%Y%m%d%H%M"])
 def test_so_are_some_that_run_together(layout):
     times = [dt.datetime(2024, 3, 9, 7, 41) + k * dt.timedelta(hours=37) for k in range(20)]
     assert local_times(read([time.strftime(layout) for time in times])) == times
@@ -144,8 +141,9 @@ def test_a_format_means_what_it_does_to_strptime(seed):
         ([5, 130, 1300], "%-H%M", [5, 90, 780]),
         (["01.05.24 5", "01.05.24 130"], "%d.%m.%y %-H%M", [5, 90]),
         (["01:00 PM", "14:00 PM"], "%H:%M %p", [780, 840]),
-        (["2024-05-01_08-30", "2024-05-01_09-15"], None, [510, 555]),
+        (["2024-05-01_08-30", "2024-05-01_09-15"], "%Y-%m-%d_%H-%M", [510, 555]),
         (["2024-05-01 08:30 PST", "2024-05-01 09:15 PST"], None, [510, 555]),
+        (["Tue Jan 5 08:30:00 UTC 2021"], "%a %b %d %H:%M:%S %Z %Y", [510]),
         ([90, 5400], "seconds", [1.5, 90]),
     ],
 )

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, load_network, read_arrivals
-from matchgym._files import delimited
 from matchgym.market._arrivals import timed_events
 
 ONE_TYPE = {
@@ -157,10 +156,7 @@ def test_a_bad_option_names_the_cause(options, message):
         read(SITES, **options)
 
 
-@pytest.mark.parametrize("large", [0, 10**9])
-def test_rows_are_not_lost_between_stray_quotation_marks(tmp_path, monkeypatch, large):
-    monkeypatch.setattr(delimited, "LARGE", large)
-
+def test_rows_are_not_lost_between_stray_quotation_marks(tmp_path):
     def rows(text):
         (tmp_path / "log.csv").write_text(text)
         return len(read_arrivals(tmp_path / "log.csv", ONE_TYPE))

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, compare, read_arrivals
-from matchgym._files import delimited
-from matchgym._files.sorting import stable_argsort
 
 NETWORK = {"types": list("abcd"), "matches": [{"types": ["a", "b"], "reward": 1}]}
 
@@ -43,11 +41,6 @@ def test_times_with_am_and_pm(half, date):
         ["25:00:00", "9:30:00", "100:00:00"],
         ["Jan 05, 2021 10:00:02 CST", "Jan 05, 2021 10:00:01 CST", "Feb 01, 2021 09:00:00 CST"],
         ["2021-11-07 01:10 CST", "2021-11-07 01:50 CDT", "2021-11-07 01:20 CST"],
-        [
-            "Tue Jan 5 10:00:02 UTC 2021",
-            "Mon Jan 4 10:00:02 UTC 2021",
-            "Wed Jan 6 10:00:02 UTC 2021",
-        ],
         ["1,000.5", "999", "12,000"],
         [dt.time(9), dt.time(8, 30), dt.time(11)],
         [dt.date(2024, 5, 2), dt.datetime(2024, 5, 1, 9), dt.date(2024, 5, 3)],
@@ -150,54 +143,46 @@ def test_a_replay_says_which_columns_and_what_span():
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("change", "expected"),
     [
-        {},
-        {5: "2024-05-01 00:00:09,cat,x"},
-        {5: "soon,a,x", 9: "2024-05-01 00:00:09,,x"},
-        {5: "2024-05-01 00:00:09,a,x,y"},
-        {5: "2024-05-01 00:00:09,a"},
-        {3: "", 5: "2024-05-01 00:00:09,cat,x"},
-        {3: ",,", 4: ",,note"},
-        {3: '2024-05-01 00:00:09,a,"two\nlines"', 5: "2024-05-01 00:00:09,cat,x"},
-        {3: '2024-05-01 00:00:09, "b",x'},
-        {3: '2024-05-01 00:00:09,a,"open'},
+        ({}, "dcbadcba"),
+        ({5: "3,cat,x"}, r"unknown type \(line 8\)"),
+        ({5: "3,a,x,y"}, "line 8 has 4 cells"),
+        ({5: "3,a,x,,"}, "dcaadcba"),
+        ({5: "3,a", 0: "9,b"}, "dcaadcbb"),
+        ({3: "", 5: "3,cat,x"}, r"unknown type \(line 8\)"),
+        ({3: ",,", 4: " , "}, "dcbcba"),
+        ({4: ",,note"}, r"blank type \(line 7\)"),
+        ({3: '5,a,"two\nlines"', 5: "3,cat"}, r"unknown type \(line 9\)"),
+        ({3: '5, "b", "x, y"'}, "dcbabcba"),
+        ({3: '5,a,"open'}, "line 6.*quotation mark"),
+        ({3: '5,a,a 12" pipe'}, "dcbaacba"),
     ],
 )
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
-def test_a_large_file_gives_what_a_small_one_does(tmp_path, monkeypatch, change, ending):
+def test_irregular_rows_keep_their_places_and_their_lines(tmp_path, change, expected, ending):
     """``change`` replaces some rows of a regular file, by their number."""
-    regular = {k: f"2024-05-01 00:00:{(k * 7) % 60:02},{'abcd'[k % 4]},x" for k in range(20)}
+    regular = {k: f"{8 - k},{'abcd'[k % 4]},x" for k in range(8)}
     lines = ["A title", "time,type,note", *(regular | change).values(), ""]
     (tmp_path / "log.csv").write_bytes(ending.join(lines).encode())
-
-    read_with_arrow = delimited._read_with_arrow
-    arrow_tables = []
-
-    def record_arrow(*arguments):
-        arrow_tables.append(read_with_arrow(*arguments))
-        return arrow_tables[-1]
-
-    def outcome(large):
-        monkeypatch.setattr(delimited, "LARGE", large)
-        try:
-            return read_arrivals(tmp_path / "log.csv", NETWORK).arrivals.tolist()
-        except InputError as error:
-            return str(error)
-
-    monkeypatch.setattr(delimited, "_read_with_arrow", record_arrow)
-    assert outcome(large=10**9) == outcome(large=0)
-    if not change:
-        assert arrow_tables[0] is not None
+    if expected.isalpha():
+        log = read_arrivals(tmp_path / "log.csv", NETWORK)
+        assert "".join("abcd"[i] for i in log.arrivals) == expected
+    else:
+        with pytest.raises(InputError, match=expected):
+            read_arrivals(tmp_path / "log.csv", NETWORK)
 
 
-@pytest.mark.parametrize("step", [0, 1, 10**9, 10**17, 0.5])
-def test_the_quick_sort_is_the_stable_one(step):
-    rng = np.random.default_rng(0)
-    multiples = rng.integers(-50, 50, 500) * step
-    with_no_common_divisor = multiples + rng.integers(2, size=500)
-    for times in (multiples, with_no_common_divisor):
-        assert stable_argsort(times).tolist() == times.argsort(kind="stable").tolist()
+@pytest.mark.parametrize(
+    ("times", "options", "cause"),
+    [
+        (["13/05/55", "14/05/55", "20/06/55"], {}, "century of '13/05/55'"),
+        (["Feb 28", "Mar 01"], {"time_format": "%b %d"}, "February's length"),
+    ],
+)
+def test_a_year_that_matters_is_not_guessed(times, options, cause):
+    with pytest.raises(InputError, match=cause):
+        order(times, **options)
 
 
 @pytest.mark.parametrize("time_format", ["%b %d %H:%M", None])

@@ -65,6 +65,22 @@ def test_a_table_is_read_from_beside_its_network_and_saved_inside_it(name, tmp_p
     assert matchgym.load_network(tmp_path / "elsewhere" / "copy.toml") == network
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "p1,p2,5\np3,p4,6\n",
+        "# Arcs of a pool\n# from to it\np1 p2 5\np3  p4 6\n",
+        "p1\tp2\t5\np3\tp4\t6",
+    ],
+)
+def test_an_edge_list_needs_no_header(text, tmp_path):
+    (tmp_path / "arcs.txt").write_text(text)
+    arcs = pd.DataFrame({"from": ["p1", "p3"], "to": ["p2", "p4"], "value": [5, 6]})
+    assert matchgym.load_network(market(tmp_path / "arcs.txt")) == matchgym.load_network(
+        market(arcs)
+    )
+
+
 def test_with_no_values_each_pair_has_1_and_other_names_go_by_order():
     with pytest.warns(UserWarning, match="'giver', 'taker' .* are read as from, to"):
         network = matchgym.load_network(market(pd.DataFrame({"giver": ["ann"], "taker": ["bo"]})))
@@ -81,8 +97,6 @@ def test_with_no_values_each_pair_has_1_and_other_names_go_by_order():
         ("a.csv", "from,to,value\n1,2,high\n", "line 2: the value"),
         ("a.csv", "from,to,value\n1,2,\n2,1,3\n", "line 2: the value is blank"),
         ("a.csv", "to,from,points\n1,2,5\n", "is one of 'points' the value?"),
-        ("a.csv", "1,2\n2,3\n", "the columns from, to"),
-        ("a.csv", "ann,bo\nbo,ann\n", "it has no header"),
         ("a.wmd", OLD_WMD.removesuffix("2,0,4\n"), "it says that it has 4 arcs, and has 3"),
         ("a.csv", "from,to,weight,score\n1,2,5,6\n", "is one of 'weight', 'score' the value?"),
         ("a.csv", ",a,b\na,0,1\nb,1,0\n", "the columns from, to"),
@@ -99,8 +113,8 @@ def test_a_bad_table_is_refused_with_its_cause(name, text, cause, tmp_path):
 def test_ids_are_needed_just_where_a_table_is():
     with pytest.raises(InputError, match="--id-column"):
         matchgym.read_arrivals(LOG.rename(columns={"id": "who"}), market(ARCS))
-    with pytest.raises(InputError, match="uses none"):
-        matchgym.read_arrivals(LOG, plain.lobby(), id_column="id")
+    with pytest.raises(InputError, match="has types"):
+        matchgym.read_arrivals(LOG, "pair", id_column="id")
 
 
 def test_rows_that_are_filtered_out_still_count_as_the_logs():

@@ -139,11 +139,9 @@ def test_rates_are_read_alike_wherever_they_are_given(given, types, expected):
     assert Network.from_matrix(network.matrix, given, network.rewards, types) == wanted
 
 
-def test_load_network_warns_of_labels_that_could_be_row_numbers_and_reads_them_as_names():
-    network = network_of(SHUFFLED)
-    with pytest.warns(UserWarning, match="row numbers or type names.*read as type names"):
-        loaded = load_network(network, rates=series([0, 1, 2]))
-    assert loaded == network.with_types(rate=[30, 10, 20])
+def test_load_network_refuses_labels_that_could_be_row_numbers():
+    with pytest.raises(InputError, match="row numbers or type names"):
+        load_network(network_of(SHUFFLED), rates=series([0, 1, 2]))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,111 @@
+"""A log's further columns. Each holds codes, numbers or dates, as the network's formulas use it."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from matchgym._errors import InputError, place, quoted
+from matchgym._files.amounts import read_numbers_or_truths
+from matchgym._files.log_columns import LogColumns, Role
+from matchgym._files.names import TypeFinder
+from matchgym._files.spelling import Spelling
+from matchgym._files.stamps import blank_rows
+from matchgym._files.table import Column, Table, cell_text, cells, coded, fold
+from matchgym.market._arc_tables import ID_COLUMN
+from matchgym.market._arrivals import LogFacts
+
+_SAVED_AS_FLOAT = re.compile(r"^(-?(?:0|[1-9]\d*))\.0$")  # as pandas does in a column with blanks
+
+
+def read_further_columns(
+    table: Table,
+    columns: LogColumns,
+    spelling: Spelling,
+    read_dates: Callable[[Column], np.ndarray | None],
+) -> LogFacts:
+    """``read_dates`` gives a column in the clock's time units, or None if it holds no dates."""
+    needs = columns.needs
+    chosen = [table.columns[k] for k in columns.positions(Role.FURTHER)]
+    further = dict(zip(columns.further, chosen, strict=True))
+    numbers = {}
+    dated = []
+    for name, column in further.items():
+        if name in needs.numbers:
+            with place(f"column {quoted(name)}"):
+                numbers[name] = read_numbers_or_truths(table, column, spelling.decimal)
+                dates = read_dates(column) if _are_mostly_unread(column, numbers[name]) else None
+            if dates is not None:
+                numbers[name] = dates
+                dated.append(name)
+        elif name not in needs.codes:
+            numbers[name] = _read_if_only_numbers(table, column, spelling.decimal)
+
+    wordy = [*needs.codes, *(name for name in numbers if np.isnan(numbers[name]).all())]
+    codes = {name: column for name, column in further.items() if name in wordy}
+    texts = _read_codes(codes, needs.codes, spelling.case_sensitive)
+    texts |= {name: _texts(column) for name, column in further.items() if name not in codes}
+    log_ids = None
+    for k in columns.positions(Role.ID):
+        log_ids = np.fromiter(cells(table.columns[k]), object)
+        if needs.ids:
+            texts[ID_COLUMN] = _texts(table.columns[k])
+    return LogFacts(
+        columns=texts,
+        numbers=numbers,
+        dated=tuple(dated),
+        log_ids=log_ids,
+        lines=table.lines,
+        line_unit=table.unit,
+    )
+
+
+def _texts(column: Column) -> np.ndarray:
+    distinct, codes = coded(column)
+    return np.array([cell_text(cell) for cell in distinct], object)[codes]
+
+
+def _are_mostly_unread(column: Column, numbers: np.ndarray) -> bool:
+    unread = np.isnan(numbers)
+    return bool(unread.any() and (unread & ~blank_rows([column])).sum() > (~unread).sum())
+
+
+def _read_if_only_numbers(table: Table, column: Column, decimal: str | None) -> np.ndarray:
+    """For a column that no formula computes with. It is all NaN if it may as well be words."""
+    no_numbers = np.full(len(column), np.nan)
+    if any(fold(cell) in ("yes", "no", "y", "n") for cell in coded(column).distinct):
+        return no_numbers
+    try:
+        return read_numbers_or_truths(table, column, decimal)
+    except InputError:  # such as for versions, which have several points
+        return no_numbers
+
+
+def _read_codes(
+    columns: Mapping[str, Column], named: Mapping[str, Sequence[str]], case_sensitive: bool | None
+) -> dict[str, np.ndarray]:
+    """Each column's words. They are spelt alike in all, as formulas compare one with another.
+
+    Letter case is treated as it is in types. A word that is ``named`` for a column is found there
+    in any case. Others that differ only in case are refused, unless ``case_sensitive`` is given.
+    """
+    finders = {name: TypeFinder(named.get(name, ()), case_sensitive) for name in columns}
+    first_spellings = {fold(word): word for words in named.values() for word in words}
+
+    def spelt(cell: object, column: str) -> str:
+        if named.get(column) and (index := finders[column].find([cell])) is not None:
+            return named[column][index]
+        word = _SAVED_AS_FLOAT.sub(r"\1", cell_text(cell))
+        first = word if case_sensitive else first_spellings.setdefault(fold(word), word)
+        if first != word and case_sensitive is None:
+            raise InputError(
+                f"{quoted(word)} in {quoted(column)} differs from {quoted(first)} only in letter "
+                "case. Give --ignore-case if they are one word, or --case-sensitive"
+            )
+        return first
+
+    found = {}
+    for name, column in columns.items():
+        distinct, codes = coded(column)
+        found[name] = np.array([spelt(cell, name) for cell in distinct], object)[codes]
+    return found
