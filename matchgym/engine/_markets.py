@@ -45,6 +45,8 @@ class Markets(OwnsArrays):
         self.setup = setup
         self.state: State[Any] = rulebook.make_state(network, settings, self.rows)
         self._replays = self.state.replay  # as ``read_replay`` gave them
+        # For each row of a fork, its episode's number and the records that it replayed before.
+        self._before_fork: dict[int, tuple[int, np.ndarray]] = {}
         self.observation_size = len(rulebook.observation_highs(network, settings))
         self.action_count = rulebook.action_count(network, settings)
 
@@ -92,6 +94,7 @@ class Markets(OwnsArrays):
             self.state.counters["horizon"] = 0  # no step may follow, if the rest of this fails
             self.switches += 1
         self.state.counters["asked_start"][rows] = np.nan if start.time is None else start.time
+        self._before_fork = {row: one for row, one in self._before_fork.items() if row not in rows}
         horizon = self.horizon
         replay_start = NO_REPLAY
         if start.replay is not None:
@@ -119,6 +122,9 @@ class Markets(OwnsArrays):
         new.rows = len(rows)
         new.state = new.ended = self.setup.rulebook.copy_rows(self.state, rows)
         new.keeps_ended = False
+        new._before_fork = {
+            k: self._before_fork[row] for k, row in enumerate(rows) if row in self._before_fork
+        }
         return new
 
     def fork(self, rows: np.ndarray, seeds: Sequence[int | None]) -> "Markets":
@@ -132,7 +138,17 @@ class Markets(OwnsArrays):
             rulebook.redraw(network, new.rules, new.state)
         except FormulaFault:
             raise new.fault() from None
+        for k, row in enumerate(rows):
+            new._before_fork[k] = (new.state.counters["episode"][k], self.logged(row))
         return new
+
+    def logged(self, row: int) -> np.ndarray:
+        """The records that the row's episode replays, or did until it was forked. Often none."""
+        counters = self.state.counters[row]
+        if counters["replay_start"] != NO_REPLAY:
+            return self._replays[counters["replay_start"] :][: counters["horizon"]]
+        episode, records = self._before_fork.get(row, (None, None))
+        return self._replays[:0] if records is None or episode != counters["episode"] else records
 
     def restarted(self) -> "Markets":
         """A copy of the first market as it was when its episode began."""

@@ -164,7 +164,8 @@ class MarketEnv(OwnsArrays):
         markets = self.markets
         if markets.state.counters["horizon"][row] == 0:
             raise ResetNeeded("call reset() before pool()")
-        return self.market_kind.rulebook.pool(self.network, markets.rules, markets.state, row)
+        rulebook = self.market_kind.rulebook
+        return rulebook.pool(self.network, markets.rules, markets.state, row, markets.logged(row))
 
     def _next_episode(
         self, options: Mapping[str, Any] | None, seed: int | None, in_every_row: bool = True

@@ -217,7 +217,8 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             A named tuple of two NumPy record arrays and an index.
 
             - ``agents``, the oldest first: ``id``, which is the place in the order of arrival;
-              ``type``; ``wait``; each trait; and, if a relation is a table, ``log_id``.
+              ``type``; ``wait``; each trait; each of a log's columns that a formula names; and
+              ``log_id``, the id in the log. Words and ids that an agent lacks are blank.
             - ``offers``: the members ``a``, ``b`` and with matches of three ``c``, as indices into
               ``agents`` or -1; ``reward``;
               ``fails``; the network's ``match``; and the ``action`` that takes it now, or -1.

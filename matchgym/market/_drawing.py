@@ -36,6 +36,7 @@ class Drawing(NamedTuple):
     columns: np.ndarray  # (c,) where each is among an agent's values
     rows: np.ndarray  # (rows, c) the network's own, by type and then by slot. Row 0 is all NaN
     row_ranges: np.ndarray  # (n, slots + 1, 2) those of a type in each slot, and last in any
+    are_dates: np.ndarray  # (n, c) whether a type's rows have a time after their arrival there
 
 
 @long_routine
@@ -73,15 +74,21 @@ def draw_agent(
     agent: int,
     agent_type: int,
     cells: np.ndarray,
+    dates_from: float,
     key: int,
 ) -> float:
     """Fill an agent's values, of which its order is set. A trait that its type lacks is NaN.
+
+    ``dates_from`` is the time that the dates among its cells count from.
 
     Its traits are drawn again until its type's ``keep`` holds. A log's row did enter, so it
     is kept even if that never does. Returns its stay in time units, or NaN if no formula gives one.
     """
     values = all_values[market, agent]
     _start(drawing, work, values, agent, cells)
+    for k in range(len(cells)):
+        if drawing.are_dates[agent_type, k]:
+            values[drawing.columns[k]] += dates_from
     values[TAG] = np.floor(2.0**52 * open_unit(draw(draw(key, _TAG_DRAW), values[ORDER])))
     is_from_a_log = False
     for cell in cells:
@@ -155,5 +162,5 @@ def draw_evenly(
         all_values[market, k, ORDER] = k
         cells = drawing.rows[start + int(k * _GOLDEN_RATIO % 1 * (stop - start))]
         stays[k] = draw_agent(
-            drawing, work, all_values, market, k, agent_type, cells, as_int64(EVENLY)
+            drawing, work, all_values, market, k, agent_type, cells, 0.0, as_int64(EVENLY)
         )

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from matchgym._errors import InputError, amount, place, quoted, whole
+from matchgym._errors import InputError, amount, one_of, place, quoted, whole
 from matchgym.market._arc_tables import ArcTable, parse_arc_table
 from matchgym.market._clock import Cycle
 from matchgym.market._tables import ByName, check_size, checked_table, is_list, needs_clock
@@ -48,10 +48,13 @@ class Rows(NamedTuple):
     Attributes:
         columns: Each has a cell for each row, and holds only numbers or only words.
         slots: The slot of the cycle in which each row came; empty with no cycle.
+        dates: The columns that hold dates, as times after the row's own arrival. They move with
+            the arrival of an agent who is drawn from it.
     """
 
     columns: ByName[tuple[float, ...] | tuple[str, ...]]
     slots: tuple[int, ...] = ()
+    dates: tuple[str, ...] = ()
 
 
 def has_keys_of_individuals(match: object, time_unit: str | None) -> bool:
@@ -117,7 +120,7 @@ def parse_rows(given: object, time_unit: str | None, cycle: Cycle | None) -> Row
     if time_unit is None:
         raise needs_clock("rows")
     with place("rows"):
-        table = checked_table(given, "it", required=("columns",), optional=("slots",))
+        table = checked_table(given, "it", required=("columns",), optional=("slots", "dates"))
         if not isinstance(table["columns"], Mapping) or not table["columns"]:
             raise InputError("columns must be a table of name = list, and not empty")
         columns = ByName((str(key), _cells(key, cells)) for key, cells in table["columns"].items())
@@ -131,7 +134,12 @@ def parse_rows(given: object, time_unit: str | None, cycle: Cycle | None) -> Row
                 whole("a slot", slot, 0, cycle.slots - 1 if cycle else 0)
         if len(lengths) > 1:
             raise InputError("its lists must be of one length")
-        return Rows(columns, tuple(np.array(slots, int).tolist()))
+        dates = table.get("dates", ())
+        if not is_list(dates):
+            raise InputError(f"dates must be a list of columns, not {quoted(dates)}")
+        numeric = [name for name, cells in columns.items() if not isinstance(cells[0], str)]
+        named = tuple(one_of("column of numbers", name, numeric) for name in dates)
+        return Rows(columns, tuple(np.array(slots, int).tolist()), named)
 
 
 def _cells(name: object, given: object) -> tuple[float, ...] | tuple[str, ...]:

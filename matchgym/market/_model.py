@@ -142,14 +142,16 @@ class Model:
         )
 
     @functools.cached_property
-    def ids(self) -> Trait | None:
-        """Agents' ids, as if they were a trait, if a table needs them."""
-        if ID_COLUMN not in self.columns:
-            return None
-        ids = [one for table in self._tables().values() for one in table.ids]
-        for rows in filter(None, self._rows):
-            ids += map(str, rows.columns.get(ID_COLUMN, ()))
-        return Trait("id", self._compiler.values.columns[ID_COLUMN], tuple(dict.fromkeys(ids)))
+    def logged(self) -> dict[str, Trait]:
+        """Each of the ``columns``, as if it were a trait, with the words that the network has."""
+        found = {}
+        for name, value in self._compiler.values.columns.items():
+            words = self.words_named_for(name)
+            if name == ID_COLUMN:
+                words += tuple(one for table in self._tables().values() for one in table.ids)
+            holds_words = name == ID_COLUMN or self.column_sorts.get(name) == Sort.WORD
+            found[name] = Trait(name, value, words if holds_words else None)
+        return found
 
     def check_ids(self, in_log: Collection[str]) -> None:
         """Refuse a table with an id that the log lacks, which is most likely misspelt."""
@@ -261,7 +263,11 @@ class Model:
         endings = np.array([(own.keep, own.stay) for own in self.types], ENDING)
         rows, row_ranges = self._row_table()
         columns = np.array(list(values.columns.values()), np.int64)
-        return Drawing(self.code, steps, endings, columns, rows, row_ranges)
+        are_dates = np.array(
+            [[name in (own.dates if own else ()) for name in self.columns] for own in self._rows],
+            bool,
+        )
+        return Drawing(self.code, steps, endings, columns, rows, row_ranges, are_dates)
 
     def _row_table(self) -> tuple[np.ndarray, np.ndarray]:
         """A slot in which no row came has all of the type's."""

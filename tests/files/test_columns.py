@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from matchgym import InputError, compare, load_network, read_arrivals
+from matchgym import InputError, compare, fit, load_network, read_arrivals
+from matchgym.envs import DynamicMatchingEnv
 
 START = dt.datetime(2025, 2, 17)  # a Monday
 
@@ -52,7 +53,48 @@ def test_codes_numbers_and_dates_are_read_back_however_they_were_written(seed, t
     found = read(tmp_path / "log.csv", network)
     assert found["code"] == codes.tolist()
     assert found["price"] == pytest.approx(cents / 100)
-    assert found["ready"] == minutes.tolist() and found["time"] == list(range(30))
+    assert found["ready"] == (minutes - np.arange(30)).tolist()  # after each row's own arrival
+
+
+def pool_after(env, steps):
+    for _ in range(steps):
+        env.step(env.action_space.n - 1)
+    return env.unwrapped.pool().agents
+
+
+def test_a_fitted_agents_dates_move_with_its_arrival():
+    came = pd.date_range("2025-02-19", periods=50, freq="min")
+    log = pd.DataFrame({"time": came, "ready": came + pd.Timedelta(minutes=7)})
+    env = DynamicMatchingEnv(fit(load_network(market("a.ready < b.time")), log))
+    env.reset(seed=0)
+    agents = pool_after(env, 200)
+    assert len(agents) > 1 and agents["ready"] - agents["time"] == pytest.approx(7)
+    assert np.diff(agents["time"]) == pytest.approx(-np.diff(agents["wait"]))
+
+
+def test_the_pool_has_the_logs_ids_and_the_columns_that_formulas_name():
+    network = market("a.zone != b.zone", "a.fare")
+    network["types"]["p"] |= {"patience": 100, "stay": "fixed"}
+    rows = log_of(id=["x7", "007", None, "z"], zone=["n", "", "s", "e"], fare=[1, 2, 3, 4], note=0)
+    fitted = read_arrivals(rows[:2], network).network
+    env = DynamicMatchingEnv(fitted)
+    env.reset(seed=0, options={"arrivals": read_arrivals(rows, fitted)})
+    agents = pool_after(env, 2)
+    assert agents[["log_id", "zone", "fare"]].tolist() == [
+        ("x7", "n", 1),
+        ("007", "", 2),
+        ("", "s", 3),
+    ]
+    assert "note" not in agents.dtype.names
+    later = pool_after(env.fork(seed=1), 1)  # its fourth agent is drawn, and is not the log's
+    assert later["log_id"].tolist() == ["x7", "007", "", ""] and later["zone"][2] == "s"
+
+
+def test_a_column_of_lists_is_refused_only_if_it_is_used():
+    log = log_of(tags=[[1], [2]], id=[[1], [2]])
+    assert len(read_arrivals(log, market())) == 2
+    with pytest.raises(InputError, match="'tags' holds lists"):
+        read(log, market("a.tags == b.tags"))
 
 
 def test_a_number_is_read_by_the_decimal_mark_that_was_given():

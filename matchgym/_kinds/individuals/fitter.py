@@ -12,6 +12,7 @@ from matchgym._results.notes import Note, Topic, note
 from matchgym.engine._individuals.logs import read_columns
 from matchgym.market._arc_tables import ID_COLUMN
 from matchgym.market._arrivals import LogFacts
+from matchgym.market._clock import MICROSECONDS
 from matchgym.market._network import Network, model_of, parsed_form
 
 _MOST_ROWS = 50_000  # of a type. Beyond that they are thinned evenly
@@ -38,8 +39,13 @@ class IndividualFitter(TimedFitter):
             if not used or len(rows) == 0 or (name in kept and not _needs_rows(network, i, facts)):
                 continue
             rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).astype(int)]
+            dates = [key for key in used if key in facts.dated]
+            arrivals = replay["time"][rows] / MICROSECONDS[str(network.time_unit)]
+            cells = {key: columns[key][rows] for key in used}
+            cells |= {key: cells[key] - arrivals for key in dates}
             table: dict[str, object] = {
-                "columns": {key: columns[key][rows].tolist() for key in used}
+                "columns": {key: own.tolist() for key, own in cells.items()},
+                "dates": dates,
             }
             if network.cycle is not None:
                 table["slots"] = Slots.of(network).at(local_times(replay[rows])).tolist()

@@ -36,7 +36,8 @@ def welcome(
     seat: int,
     agent_type: int,
     order: int,
-    local_time: float,
+    time: float,
+    shift: float,
 ) -> float:
     """List a newcomer, with its values and its edges.
 
@@ -47,12 +48,16 @@ def welcome(
     record = counters["replay_start"] + order
     if counters["replay_start"] >= 0 and order >= 0 and logged.is_real[record]:
         cells = logged.cells[record]
+        dates_from = 0.0
     else:
         slots = len(rules.timetable.alias_tables)
-        slot = min(int(local_time / rules.timetable.cycle_length % 1 * slots), slots - 1)
+        slot = min(int((time + shift) / rules.timetable.cycle_length % 1 * slots), slots - 1)
         cells = rules.drawing.rows[some_row(rules.drawing, agent_type, slot, key, order)]
+        dates_from = time / rules.time_scale
     pool.values[row, seat, ORDER] = order
-    stay = draw_agent(rules.drawing, work, pool.values, row, seat, agent_type, cells, key)
+    stay = draw_agent(
+        rules.drawing, work, pool.values, row, seat, agent_type, cells, dates_from, key
+    )
 
     pool.seats[row, seat]["type"] = agent_type
     pool.seats[row, seat]["first_link"] = NONE

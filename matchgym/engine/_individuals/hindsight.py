@@ -129,7 +129,6 @@ def _go_on(
                 pool.listed[0, there] = pool.listed[0, k]
                 there += 1
         counts["listed"] = there
-        local_time = agent["time"] + agent["shift"]
         stay = welcome(
             rules,
             pool,
@@ -140,7 +139,8 @@ def _go_on(
             v,
             agent["type"],
             v - at_start,
-            local_time,
+            agent["time"],
+            agent["shift"],
         )
         if not np.isnan(stay) and not is_given[v]:
             agent["leaves"] = agent["time"] + stay

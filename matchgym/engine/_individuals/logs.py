@@ -25,6 +25,7 @@ def log_needs(network: Network) -> LogNeeds:
     return LogNeeds(
         exact_times=True,
         optional_columns=named,
+        individuals=True,
         ids=ID_COLUMN in model.columns,
         numbers=tuple(name for name in named if model.column_sorts.get(name) == Sort.NUMBER),
         codes={name: model.words_named_for(name) for name in codes},
@@ -34,9 +35,10 @@ def log_needs(network: Network) -> LogNeeds:
 
 def replay_dtype(network: Network) -> np.dtype:
     fields = [(name, EVENT[name]) for name in EVENT.names or ()]
-    return np.dtype(
-        [*fields, ("is_real", bool), ("cells", float, (len(model_of(network).columns),))]
-    )
+    shape = (len(model_of(network).columns),)
+    # The cells of words are codes, so the words themselves are kept for ``pool``.
+    own = [("is_real", bool), ("cells", float, shape), ("words", object, shape), ("id", object)]
+    return np.dtype([*fields, *own])
 
 
 def read_replay(network: Network, given: object) -> np.ndarray:
@@ -50,9 +52,11 @@ def read_replay(network: Network, given: object) -> np.ndarray:
         replay[name] = events[name]
     replay["is_real"] = True
     replay["cells"] = np.nan
+    replay["id"] = facts_of(given).log_ids
     columns = model_of(network).columns
     for name, cells in read_columns(network, events["type"], facts_of(given)).items():
         if cells.dtype == object:
+            replay["words"][:, columns.index(name)] = cells
             codes = {word: np.nan if word is None else word_code(word) for word in set(cells)}
             cells = np.array([codes[word] for word in cells])
         replay["cells"][:, columns.index(name)] = cells

@@ -207,9 +207,14 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         return np.column_stack([counts["with_offers"], counts["cut_off"], counts["failed"]])
 
     def pool(
-        self, network: Network, rules: IndividualRules, state: IndividualState, row: int
+        self,
+        network: Network,
+        rules: IndividualRules,
+        state: IndividualState,
+        row: int,
+        logged: np.ndarray,
     ) -> Snapshot:
-        return snapshot(network, rules, state, row)
+        return snapshot(network, rules, state, row, logged)
 
 
 def offers_in(settings: Settings) -> int:

@@ -9,7 +9,8 @@ from matchgym.engine._individuals.pool import NONE, edges_in_use, members_of
 from matchgym.engine._individuals.state import IndividualRules, IndividualState
 from matchgym.engine._individuals.view import profiles_of
 from matchgym.engine._timed_state import ARRIVAL
-from matchgym.market._model import Trait
+from matchgym.market._arc_tables import ID_COLUMN
+from matchgym.market._model import Model, Trait
 from matchgym.market._network import Network, model_of
 from matchgym.market._scopes import MEMBERS
 
@@ -24,13 +25,14 @@ class Snapshot(NamedTuple):
 
 def waits_in_pool(rules: IndividualRules, state: IndividualState, row: int) -> np.ndarray:
     """Of those who are listed, in time units."""
-    seats = listed_seats(state, row)
-    waits = (
-        state.counters["now"][row] - state.own.lines.agents["came"][row, seats]
-    ) / rules.time_scale
+    return (state.counters["now"][row] - _arrival_times(state, row)) / rules.time_scale
+
+
+def _arrival_times(state: IndividualState, row: int) -> np.ndarray:
+    times = state.own.lines.agents["came"][row, listed_seats(state, row)]
     if state.own.clocks["step"][row] == ARRIVAL:
-        waits[-1] = 0  # the arrival has no record in a queue yet
-    return waits
+        times[-1] = state.counters["now"][row]  # the arrival has no record in a queue yet
+    return times
 
 
 def listed_seats(state: IndividualState, row: int) -> np.ndarray:
@@ -67,8 +69,37 @@ def trait_column(trait: Trait, values: np.ndarray) -> np.ndarray:
     return np.array([trait.words_by_code.get(code, "") for code in own.tolist()], object)
 
 
+def _log_columns(
+    model: Model, values: np.ndarray, times: np.ndarray, logged: np.ndarray
+) -> dict[str, np.ndarray]:
+    """``log_id``, and each column that a formula names, for agents who came at these times."""
+    columns = {"log_id": np.full(len(values), "", object)}
+    for name, column in model.logged.items():
+        columns["log_id" if name == ID_COLUMN else name] = trait_column(column, values)
+    if len(logged) == 0:
+        return columns
+
+    # The network need not have a log's words. Those who came after a fork are not the log's.
+    orders = values[:, ORDER].astype(np.int64)
+    records = logged.take(orders, mode="clip")
+    from_log = (orders >= 0) & records["is_real"] & (records["time"] == times)
+    records = records[from_log]
+    columns["log_id"][from_log] = [_id_as_text(one) for one in records["id"]]
+    for k, (name, column) in enumerate(model.logged.items()):
+        if column.words is not None:
+            words = [word or "" for word in records["words"][:, k]]
+            columns["log_id" if name == ID_COLUMN else name][from_log] = words
+    return columns
+
+
+def _id_as_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():  # as pandas has it in a column with blanks
+        cell = int(cell)
+    return "" if cell is None else str(cell).strip()
+
+
 def snapshot(
-    network: Network, rules: IndividualRules, state: IndividualState, row: int
+    network: Network, rules: IndividualRules, state: IndividualState, row: int, logged: np.ndarray
 ) -> Snapshot:
     pool = state.own.pool
     seats = listed_seats(state, row)
@@ -79,9 +110,9 @@ def snapshot(
         "wait": waits_in_pool(rules, state, row),
         **{name: trait_column(one, values) for name, one in model_of(network).traits.items()},
     }
-
-    if ids := model_of(network).ids:
-        agents["log_id"] = trait_column(ids, values)
+    times = _arrival_times(state, row)
+    for name, column in _log_columns(model_of(network), values, times, logged).items():
+        agents.setdefault(name, column)
 
     edges = edges_in_use(pool, row)
     places = places_in_pool(state, row)

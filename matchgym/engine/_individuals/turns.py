@@ -195,9 +195,9 @@ def _welcome(rules: Rules, state: State, row: int, agent_type: int, order: int) 
     own = state.own
     counters = state.counters[row]
     seat = next_seat(own.lines, row)
-    local_time = counters["now"] + own.clocks[row]["shift"]
+    now, shift = counters["now"], own.clocks[row]["shift"]
     stay = welcome(
-        rules, own.pool, own.work, own.logged, counters, row, seat, agent_type, order, local_time
+        rules, own.pool, own.work, own.logged, counters, row, seat, agent_type, order, now, shift
     )
     own.clocks[row]["band"] = band_of(own.bands, own.pool.values[row, seat, own.bands.value])
     return stay
