@@ -12,8 +12,7 @@ import pytest
 
 import matchgym
 from matchgym._jit import Kernel, private_numba
-from matchgym._jit.digests import _modules_of, imported_modules
-from matchgym.engine._individuals import turns
+from matchgym._jit.digests import imported_modules
 from tests.support import ROOT, command, python
 
 
@@ -50,13 +49,51 @@ def test_an_edit_to_anything_that_a_kernel_imports_compiles_it_again(edited, tmp
     assert python(*run, cwd=tmp_path).stdout == "6\n"
 
 
-def test_a_kernel_may_close_over_a_routine_but_not_over_a_spliced_one():
-    def around(inner):
-        return lambda: inner()
+LINKED = """
+from typing import NamedTuple
+import numpy as np
+from matchgym._jit import Kernel, allocating_routine, bundle, long_routine
 
-    assert _modules_of(around(turns.play)) == {__name__, turns.__name__}
-    with pytest.raises(TypeError, match="spliced routine _act"):
-        _modules_of(around(turns._act))
+@bundle
+class Inner(NamedTuple):
+    values: np.ndarray
+
+@bundle
+class Outer(NamedTuple):
+    scale: int
+    inner: Inner
+
+@long_routine
+def add(inner, k):
+    if k >= len(inner.values):
+        raise IndexError("beyond")
+    inner.values[k] += 1
+
+@allocating_routine
+def total(outer):
+    return (outer.scale * outer.inner.values).sum()
+
+@Kernel
+def step(outer, k):
+    add(outer.inner, k)
+    return total(outer)
+"""
+
+
+def test_long_routines_and_bundles_work_compiled_and_from_the_cache(tmp_path):
+    (tmp_path / "linked.py").write_text(LINKED)
+    code = (
+        "import logging, sys, pytest; logging.basicConfig(level='INFO'); from linked import *\n"
+        "outer = Outer(3, Inner(np.zeros(2))); before = sys.getrefcount(outer.inner.values)\n"
+        "print(step(outer, 0), step(outer, 1), sys.getrefcount(outer.inner.values) - before)\n"
+        "with pytest.raises(IndexError, match='beyond'): step(outer, 2)"
+    )
+    first, second = (python("-c", code, cwd=tmp_path) for _ in range(2))
+    assert first.stdout == second.stdout == "3.0 6.0 0\n" and second.returncode == 0
+    assert first.stderr.count("Compiling") == 3 and "Compiling" not in second.stderr
+    for file in tmp_path.rglob("linked.add_*"):  # a caller's cache may outlive its routine's
+        file.unlink()
+    assert python("-c", code, cwd=tmp_path).stdout == first.stdout
 
 
 @pytest.mark.parametrize("network", ["paw", "rides", "matchmaking"])
@@ -103,6 +140,7 @@ def test_this_numba_has_the_private_members_that_speed_and_a_forgiving_cache_nee
     kernel = Kernel(lambda x: x + 1)
     assert private_numba.unchecked_entry(kernel._dispatcher, (1,)) is not kernel._dispatcher
     assert isinstance(kernel._dispatcher._cache, private_numba._ForgivingCache)
+    assert private_numba.can_run_before_loading()
 
 
 def test_results_are_the_same_on_a_numba_without_those_members(tmp_path):
@@ -110,6 +148,7 @@ def test_results_are_the_same_on_a_numba_without_those_members(tmp_path):
     code = (
         "from matchgym._jit import private_numba\n"
         "private_numba._has_nrt_option = lambda: False\n"
+        "import matchgym._jit.linking as linking; linking.can_run_before_loading = lambda: False\n"
         "private_numba._CACHE_METHODS = ('one_that_is_gone',)\n"
         f"from matchgym import compare; print({call})"
     )

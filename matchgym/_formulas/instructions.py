@@ -13,7 +13,7 @@ import numpy as np
 
 from matchgym._errors import LARGEST_AMOUNT
 from matchgym._formulas.words import word_code
-from matchgym._jit import routine
+from matchgym._jit import bundle, routine
 from matchgym._jit.splitmix import draw
 
 MOST_MEMBERS = 3  # of a match: a, b and c
@@ -46,6 +46,7 @@ BLOOD_TYPES = ("O", "A", "B", "AB")
 _O, _A, _B, _AB = map(word_code, BLOOD_TYPES)
 
 
+@bundle
 class Code(NamedTuple):
     """All of a network's programs."""
 

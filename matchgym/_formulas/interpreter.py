@@ -24,7 +24,7 @@ from matchgym._formulas.instructions import (
     apply,
     table_key,
 )
-from matchgym._jit import as_int64, long_routine, routine
+from matchgym._jit import as_int64, bundle, long_routine, routine
 from matchgym._jit.splitmix import draw, open_unit
 
 LANES = 64
@@ -41,6 +41,7 @@ class FormulaFault(ArithmeticError):
     """A result is not finite. Compiled code cannot say more, so ``Work`` keeps the evidence."""
 
 
+@bundle
 class Work(NamedTuple):
     """Room to run programs in. Only one thread may use it."""
 

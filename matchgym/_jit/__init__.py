@@ -4,16 +4,18 @@ A *kernel* is a compiled function that Python calls. A *routine* is one that ker
 counts references to arrays unless it allocates, since counting on each call would cost more than
 the work. That gives one rule: a function that allocates must not be returned an array, even inside
 a tuple, by one that does not.
+
+Two things keep compiling short. A long routine is compiled once, and not again in each caller
+(``linking``). And a market's rules and state are passed as pointers (``bundles``).
 """
 
+from matchgym._jit.bundles import bundle
 from matchgym._jit.kernels import Kernel, allocating_kernel
+from matchgym._jit.linking import allocating_routine, long_routine
 from matchgym._jit.routines import (
-    allocating_routine,
     as_int64,
     count_bits,
-    long_routine,
     routine,
-    spliced_routine,
 )
 
 __all__ = [
@@ -21,8 +23,8 @@ __all__ = [
     "allocating_kernel",
     "allocating_routine",
     "as_int64",
+    "bundle",
     "count_bits",
     "long_routine",
     "routine",
-    "spliced_routine",
 ]

@@ -26,11 +26,6 @@ def _modules_of(function: Callable[..., object]) -> set[str]:
     modules = {function.__module__}
     for cell in function.__closure__ or ():
         inner = cell.cell_contents
-        if hasattr(inner, "py_func"):
-            raise TypeError(
-                f"{function.__name__} closes over the spliced routine {inner.__name__}. Numba's "
-                "key for it differs in each process, so the kernel would be compiled in every one"
-            )
         if hasattr(inner, "__closure__"):
             modules |= _modules_of(inner)
     return modules

@@ -53,27 +53,7 @@ class Kernel(Generic[_Arguments, _Result]):
     def _dispatcher(self) -> Any:
         if numba.config.DISABLE_JIT:
             return self._function
-        self._function.__qualname__ = self._cache_name()
-        dispatcher = numba.njit(
-            nogil=self._nogil,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-            **reference_counting(self._allocates),
-        )(self._function)
-        with contextlib.suppress(RuntimeError):  # no writable folder
-            dispatcher.enable_caching()
-        forgive_cache_faults(dispatcher)
-        return dispatcher
-
-    def _cache_name(self) -> str:
-        """Numba names a cache file after the function, so this name decides what is reused.
-
-        Each variant has a file of its own, as processes that add to one at once can corrupt it.
-        """
-        parts = [self._function.__name__, self._variant, source_digest(self._function)]
-        if numba.config.BOUNDSCHECK:
-            parts.append("checked")
-        return "_".join(parts)
+        return dispatcher_for(self._function, self._variant, self._allocates, nogil=self._nogil)
 
     def _first_direct_call(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         if numba.config.DISABLE_JIT:
@@ -83,6 +63,26 @@ class Kernel(Generic[_Arguments, _Result]):
             if _CHECK_DIRECT_CALLS:
                 self.direct = with_type_check(self.direct, self._function.__name__, args)
         return self.direct(*args, **kwargs)
+
+
+def dispatcher_for(
+    function: Callable[..., object], variant: str, allocates: bool, **options: bool
+) -> Any:
+    """Numba's object that compiles and caches a function. ``options`` are those of ``njit``.
+
+    Numba names a cache file after the function, so it is renamed to say what may be reused. Each
+    variant has a file of its own, as processes that add to one at once can corrupt it.
+    """
+    parts = [function.__name__, variant, source_digest(function)]
+    if numba.config.BOUNDSCHECK:
+        parts.append("checked")
+    function.__qualname__ = "_".join(parts)
+    options |= reference_counting(allocates)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with contextlib.suppress(RuntimeError):  # no writable folder
+        dispatcher.enable_caching()
+    forgive_cache_faults(dispatcher)
+    return dispatcher
 
 
 def allocating_kernel(function: Callable[_Arguments, _Result]) -> Kernel[_Arguments, _Result]:

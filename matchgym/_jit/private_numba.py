@@ -4,6 +4,7 @@
 |---|---|---|
 | The option ``_nrt`` | No reference counting | The same results, several times more slowly |
 | ``Dispatcher._cache`` | A damaged cache is compiled over | Numba's own cache, which raises then |
+| ``CodeLibrary._reload_init`` | Long routines, compiled once | They compile in each caller |
 | What ``Dispatcher.compile`` returns | Calls that skip the type check | Checked calls |
 """
 
@@ -38,6 +39,18 @@ def forgive_cache_faults(dispatcher: Any) -> None:
     cache = getattr(dispatcher, "_cache", None)
     if all(hasattr(cache, method) for method in _CACHE_METHODS):
         dispatcher._cache = _ForgivingCache(cache)
+
+
+@functools.cache
+def can_run_before_loading() -> bool:
+    from numba.core.codegen import CodeLibrary
+
+    return "_reload_init" in CodeLibrary.__init__.__code__.co_names
+
+
+def before_loading(context: Any, prepare: Callable[[], object]) -> None:
+    """Have ``prepare`` pickled with the code that is being compiled, and run before that loads."""
+    context.active_code_library._reload_init.add(prepare)
 
 
 def unchecked_entry(dispatcher: Any, arguments: tuple[object, ...]) -> Callable[..., Any]:

@@ -1,4 +1,4 @@
-"""Decorators for the functions that kernels call, and two primitives for use inside them."""
+"""The decorator for most functions that kernels call, and two primitives for use inside them."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -13,30 +13,15 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def routine(function: _Function) -> _Function:
-    """The usual choice: it is compiled by itself, and then inlined into its callers."""
-    options = reference_counting(False)
-    return register_jitable(forceinline=True, error_model="numpy", **options)(function)
+    """For a short function. It is compiled by itself, and then again inside each caller."""
+    return compiled_in_callers(function, allocates=False)
 
 
-def long_routine(function: _Function) -> _Function:
-    """A routine that is too long to be worth inlining."""
-    return register_jitable(error_model="numpy", **reference_counting(False))(function)
-
-
-def allocating_routine(function: _Function) -> _Function:
-    """A routine that may create arrays."""
-    return register_jitable(error_model="numpy", **reference_counting(True))(function)
-
-
-def spliced_routine(function: _Function) -> _Function:
-    """A routine that is never compiled by itself: its Python body is copied into its callers.
-
-    That runs no faster than a ``routine``, but can compile sooner. Numba compiles each other
-    routine together with all that it calls, so a chain of five compiles its last link five times.
-    Splice the links that have few callers and call much. Such a routine may allocate only if its
-    caller may. Python must not call it, and a kernel must not close over it.
-    """
-    return numba.njit(inline="always")(function)
+def compiled_in_callers(function: _Function, allocates: bool) -> _Function:
+    options = reference_counting(allocates)
+    return register_jitable(
+        forceinline=not allocates, error_model="numpy", no_cfunc_wrapper=True, **options
+    )(function)
 
 
 # Numba compiles a routine again for each width of integer that it is passed. Callers widen a narrow

@@ -118,7 +118,7 @@ def _search_some(
     return len(gains), state["work"]
 
 
-@routine
+@long_routine
 def _read_ending(search: Search, ending: np.ndarray) -> None:
     """It takes the blossoms apart, as the mates inside one are set only then."""
     nodes = search.nodes
@@ -131,7 +131,7 @@ def _read_ending(search: Search, ending: np.ndarray) -> None:
         ending[v]["mate"] = nodes[v]["mate"]
 
 
-@routine
+@long_routine
 def _run_search(overlaps: Overlaps, weights: np.ndarray, search: Search, heap: np.ndarray) -> bool:
     """Go on until the search's end is certain. Returns False if the heap must grow first."""
     nodes, state = search.nodes, search.state[0]
@@ -223,7 +223,7 @@ def _expand(overlaps: Overlaps, search: Search, heap: np.ndarray, b: int) -> Non
         apply_label(search, heap, child)
 
 
-@routine
+@long_routine
 def _let_large_blossoms_sleep(overlaps: Overlaps, weights: np.ndarray, search: Search) -> None:
     """After a search, put to sleep those who can, in the large blossoms that it reached."""
     nodes, state = search.nodes, search.state[0]

@@ -2,12 +2,12 @@
 
 ``M`` (n, d) is the agents of each type that each match takes, and ``r`` (d,) the rewards. A call to
 HiGHS costs milliseconds, and compiled policies cannot make one at all. This takes microseconds on
-small networks. Its spliced routines create arrays, so only an allocating caller may use them.
+small networks.
 """
 
 import numpy as np
 
-from matchgym._jit import allocating_routine, as_int64, long_routine, routine, spliced_routine
+from matchgym._jit import allocating_routine, as_int64, long_routine, routine
 from matchgym._offline.branching import UNPROVED, branch_and_bound
 from matchgym._offline.tableau import solve_primal
 from matchgym._offline.union_find import find_root, unite
@@ -44,7 +44,7 @@ def relaxed_prices(matrix: np.ndarray, rewards: np.ndarray, counts: np.ndarray) 
     return prices
 
 
-@spliced_routine
+@allocating_routine
 def pack(
     matrix: np.ndarray,
     rewards: np.ndarray,
@@ -69,7 +69,7 @@ def pack(
     return nodes_to_pack(matrix, rewards, step, counts, most_nodes, best) != UNPROVED
 
 
-@spliced_routine
+@allocating_routine
 def nodes_to_pack(
     matrix: np.ndarray,
     rewards: np.ndarray,
@@ -98,7 +98,7 @@ def is_feasible(matrix: np.ndarray, counts: np.ndarray, made: np.ndarray) -> boo
     return True
 
 
-@spliced_routine
+@allocating_routine
 def pack_apart(
     member: np.ndarray,
     need: np.ndarray,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import as_int64, long_routine, routine
+from matchgym._jit import as_int64, bundle, long_routine, routine
 
 NOBODY = -1  # in place of a seat
 _FIRST_SEATS = 16
@@ -28,6 +28,7 @@ _AGENT = np.dtype(
 _ENDS = np.dtype([("oldest", np.int32), ("newest", np.int32)])
 
 
+@bundle
 class Lines(NamedTuple):
     """N markets with the same number of seats."""
 

@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, Protocol
 import numpy as np
 
 from matchgym._errors import InputError, one_of, place
-from matchgym._jit import routine
+from matchgym._jit import bundle, routine
 from matchgym.engine._rulebook import Rulebook, Rules
 from matchgym.engine._settings import Discard, Settings
 from matchgym.engine._state import ENDLESS, NO_ARRIVAL, Own, State
@@ -23,6 +23,7 @@ HIGHEST_OBSERVED = 2.0**53
 _MOST_TYPES_AS_BITS = 62  # with one more bit for forbidden matches, they fill a positive int64
 
 
+@bundle
 class MatchTable(NamedTuple):
     """The matches, and what the settings let a policy see and do, for n types and d matches."""
 

@@ -5,7 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from matchgym._jit import Kernel, routine
+from matchgym._jit import Kernel, bundle, routine
 from matchgym._jit.splitmix import draw
 
 ENDLESS = 2**62  # a count that is never reached
@@ -39,6 +39,7 @@ _COUNTERS = np.dtype(
 )
 
 
+@bundle
 class State(NamedTuple, Generic[Own]):
     """N markets, with n types and d matches."""
 

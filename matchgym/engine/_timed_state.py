@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import long_routine, routine
+from matchgym._jit import bundle, long_routine, routine
 from matchgym.engine._lines import Lines, free_all_seats, free_seat, next_leaving_time, take_seat
 from matchgym.engine._of_types import MatchTable
 from matchgym.engine._state import NO_ARRIVAL, State, change_queue
@@ -73,6 +73,7 @@ CLOCK = np.dtype(
 )
 
 
+@bundle
 class TimedRules(NamedTuple):
     matches: MatchTable
     timetable: Timetable
@@ -85,6 +86,7 @@ class TimedRules(NamedTuple):
     random_start: bool
 
 
+@bundle
 class Timed(NamedTuple):
     """The ``own`` part of the state of N timed markets."""
 
@@ -96,7 +98,7 @@ class Timed(NamedTuple):
 TimedState = State[Timed]
 
 
-@routine
+@long_routine
 def begin(rules: TimedRules, state: TimedState, row: int) -> None:
     start_clock(rules, state, row)
     counters = state.counters[row]
@@ -110,7 +112,7 @@ def begin(rules: TimedRules, state: TimedState, row: int) -> None:
     advance(rules, state, row)
 
 
-@routine
+@long_routine
 def start_clock(rules: TimedRules, state: TimedState, row: int) -> None:
     """At the start of an episode, with nobody waiting yet."""
     counters = state.counters[row]

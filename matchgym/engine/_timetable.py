@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import Kernel, as_int64, routine
+from matchgym._jit import Kernel, as_int64, bundle, routine
 from matchgym._jit.splitmix import draw, open_unit
 from matchgym.engine._alias import alias_table, bucket_bits, sample_type
 from matchgym.market._arrivals import EVENT
@@ -27,6 +27,7 @@ _START_DRAW = -3  # for a random start. It would be the gap of agent -1, who has
 _NO_SAMPLE = -1
 
 
+@bundle
 class Timetable(NamedTuple):
     """Times are in microseconds. A network with no cycle has one slot, of one time unit."""
 

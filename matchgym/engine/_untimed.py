@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import Kernel, long_routine, routine
+from matchgym._jit import Kernel, bundle, long_routine, routine
 from matchgym._jit.splitmix import draw
 from matchgym.engine._alias import alias_table, bucket_bits, sample_type
 from matchgym.engine._of_types import (
@@ -41,6 +41,7 @@ from matchgym.market._network import Network
 from matchgym.market._tables import needs_clock
 
 
+@bundle
 class UntimedRules(NamedTuple):
     matches: MatchTable
     alias_table: np.ndarray  # the distribution of an arrival's type

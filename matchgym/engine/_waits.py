@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import routine
+from matchgym._jit import bundle, routine
 from matchgym.market._network import Network
 
 # How a wait ends. One who is discarded has given up.
@@ -55,6 +55,7 @@ class Window(NamedTuple):
     by: Banding | None = None  # if given, waits are kept by these, and not by parts of the cycle
 
 
+@bundle
 class Recording(NamedTuple):
     """One episode in each of N markets with n types. Times are in microseconds."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from matchgym._formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER, TAG, Code
 from matchgym._formulas.interpreter import EVENLY, Work, evaluate, raise_fault
-from matchgym._jit import Kernel, as_int64, long_routine, routine
+from matchgym._jit import Kernel, as_int64, bundle, long_routine, routine
 from matchgym._jit.splitmix import draw, open_unit
 
 NO_COLUMN = -1
@@ -27,6 +27,7 @@ ENDING = np.dtype([("keep", np.int64), ("stay", np.int64)])  # programs, or NO_P
 _GOLDEN_RATIO = 0.6180339887498949  # its multiples are spread evenly over [0, 1)
 
 
+@bundle
 class Drawing(NamedTuple):
     """For n types, and a log with c columns."""
 
@@ -133,7 +134,7 @@ def draw_stay(
     return _value_of(drawing, work, all_values, market, key, stay)
 
 
-@routine
+@long_routine
 def _value_of(
     drawing: Drawing, work: Work, all_values: np.ndarray, market: int, key: int, program: int
 ) -> float:

@@ -17,6 +17,7 @@ import numpy as np
 
 from matchgym._formulas.inspection import Signatures, members_used
 from matchgym._formulas.instructions import MOST_MEMBERS, NO_PROGRAM, Code
+from matchgym._jit import bundle
 from matchgym.market._compiling import MatchPrograms
 
 NO_TYPE = -1  # of the last place in a pair
@@ -25,6 +26,7 @@ ROLE = np.dtype(
 )
 
 
+@bundle
 class Placings(NamedTuple):
     """A *test* is the program of one part of a ``when``."""
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import as_int64, routine
+from matchgym._jit import as_int64, bundle, routine
 from matchgym.agents._base.turn import Turn
 from matchgym.engine._of_types import discarded
 from matchgym.engine._rulebook import Setup
@@ -19,6 +19,7 @@ from matchgym.market._network import Network
 Partners = tuple[int, ...]  # the types of a match's agents other than the arrival, ascending
 
 
+@bundle
 class Choices(NamedTuple):
     """An arrival of type j has the choices from ``start[j]`` up to ``start[j + 1]``."""
 

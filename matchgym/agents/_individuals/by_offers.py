@@ -9,7 +9,7 @@ import numpy as np
 
 from matchgym._errors import TooFewOffers
 from matchgym._formulas.interpreter import FormulaFault
-from matchgym._jit import Kernel, routine, spliced_routine
+from matchgym._jit import Kernel, long_routine, routine
 from matchgym.agents._base.rule import Memories
 from matchgym.agents._individuals.base import IndividualRule, may_take_any_offer
 from matchgym.agents._individuals.prices import Layers, Prices, new_layers, no_prices, price
@@ -53,7 +53,7 @@ def _offer_count(layout: Layout, obs: np.ndarray) -> int:
     return layout.offers
 
 
-@routine
+@long_routine
 def _by_surplus(
     choosing: Choosing,
     layers: Layers,
@@ -109,7 +109,7 @@ def _by_wait(layout: Layout, obs: np.ndarray, count: int) -> int:
     return best
 
 
-@spliced_routine
+@long_routine
 def _decide(
     choosing: Choosing,
     layers: Layers,

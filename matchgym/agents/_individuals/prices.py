@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._jit import Kernel, routine
+from matchgym._jit import Kernel, long_routine, routine
 
 FARTHEST = 4.0  # standard units. A trait beyond what training saw is not followed further
 
@@ -57,7 +57,7 @@ def new_layers(prices: Prices) -> Layers:
     )
 
 
-@routine
+@long_routine
 def price(
     prices: Prices, layers: Layers, types: np.ndarray, rest: np.ndarray, phase: float
 ) -> float:

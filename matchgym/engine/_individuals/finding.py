@@ -9,7 +9,7 @@ import numpy as np
 
 from matchgym._formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER
 from matchgym._formulas.interpreter import LANES, Work, evaluate
-from matchgym._jit import as_int64, long_routine, routine, spliced_routine
+from matchgym._jit import as_int64, long_routine, routine
 from matchgym._jit.splitmix import draw
 from matchgym.engine._individuals.pool import NONE, Pool, add_edge, remove_edge, same_members
 from matchgym.engine._individuals.state import IndividualRules, Logged
@@ -69,7 +69,7 @@ def welcome(
     return np.rint(stay * rules.time_scale)
 
 
-@spliced_routine
+@long_routine
 def _add_edges(
     rules: IndividualRules, pool: Pool, work: Work, row: int, key: int, seat: int, placing: int
 ) -> None:
@@ -147,7 +147,7 @@ def _keep_those_who_pass(
     return lanes
 
 
-@spliced_routine
+@long_routine
 def _add_lanes(
     rules: IndividualRules,
     pool: Pool,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._formulas.instructions import MOST_MEMBERS
-from matchgym._jit import as_int64, routine
+from matchgym._jit import as_int64, bundle, routine
 from matchgym._work import TooCostly
 
 NONE = -1  # in place of a seat, a link or an edge
@@ -45,6 +45,7 @@ _COUNTS = np.dtype(
 )
 
 
+@bundle
 class Pool(NamedTuple):
     """N markets, with the same room in each."""
 

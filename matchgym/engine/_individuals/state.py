@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._formulas.interpreter import Work
+from matchgym._jit import bundle
 from matchgym.engine._individuals.pool import Pool
 from matchgym.engine._lines import Lines
 from matchgym.engine._of_types import MatchTable
@@ -42,6 +43,7 @@ TURN = np.dtype(
 )
 
 
+@bundle
 class IndividualRules(NamedTuple):
     matches: MatchTable  # it has none, and serves only to show the queues
     timetable: Timetable
@@ -75,6 +77,7 @@ class Bands(NamedTuple):
     words: np.ndarray  # the code of each word. One more band is for any other
 
 
+@bundle
 class Individuals(NamedTuple):
     """The ``own`` part of the state of N markets."""
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._formulas.instructions import ORDER
-from matchgym._jit import as_int64, long_routine, routine, spliced_routine
+from matchgym._jit import as_int64, long_routine, routine
 from matchgym.engine._individuals.bands import band_of
 from matchgym.engine._individuals.finding import welcome
 from matchgym.engine._individuals.offers import rank_offers
@@ -82,7 +82,7 @@ def play(rules: Rules, state: State, row: int, action: int) -> float:
     return reward
 
 
-@spliced_routine
+@long_routine
 def _act(rules: Rules, state: State, row: int, action: int) -> float:
     reward = 0.0 - open_step(state, row)  # from 0.0, so that it is never -0.0
     if action < rules.offers:
@@ -135,7 +135,7 @@ def _attempt(rules: Rules, state: State, row: int, edge: int) -> float:
     return record["reward"]
 
 
-@spliced_routine
+@long_routine
 def _go_to_next_turn(rules: Rules, state: State, row: int, is_at_tick: bool | np.bool_) -> float:
     """Run the clock on, past any tick at which nobody has an edge. Returns what ``run_on`` does."""
     clock = state.own.clocks[row]
@@ -166,7 +166,7 @@ def _go_to_next_turn(rules: Rules, state: State, row: int, is_at_tick: bool | np
     return costs
 
 
-@spliced_routine
+@long_routine
 def _open_turn(rules: Rules, state: State, row: int) -> None:
     """Welcome its agent if that is new, and rank its offers."""
     counters = state.counters[row]
@@ -189,7 +189,7 @@ def _open_turn(rules: Rules, state: State, row: int) -> None:
     turn["cut_off"] += count > rules.offers
 
 
-@spliced_routine
+@long_routine
 def _welcome(rules: Rules, state: State, row: int, agent_type: int, order: int) -> float:
     """It gets the seat that it will have in its queue. Returns what ``welcome`` does."""
     own = state.own

@@ -1,0 +1,79 @@
+"""``long_routine``: one that is compiled once, and that its callers reach by a symbol.
+
+Numba copies a routine into each caller, and optimises and compiles it again there. So the last link
+of a chain of ten is compiled ten times, for each kernel. A long routine is compiled and cached by
+itself instead, like a function in a shared library. Its callers hold only its name. Before Numba
+loads a caller from the cache, it loads the routine and gives that name its address.
+"""
+
+import functools
+import hashlib
+import types as python_types
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import llvmlite.binding
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+from matchgym._jit.kernels import dispatcher_for
+from matchgym._jit.private_numba import before_loading, can_run_before_loading
+from matchgym._jit.routines import compiled_in_callers
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_Types = tuple[types.Type, ...]
+
+
+def long_routine(function: _Function) -> _Function:
+    """For a routine that is long or calls much. It must be at the top level of its module."""
+    return _linked(function, allocates=False)
+
+
+def allocating_routine(function: _Function) -> _Function:
+    """A long routine that may create arrays."""
+    return _linked(function, allocates=True)
+
+
+def _linked(function: _Function, allocates: bool) -> _Function:
+    if not can_run_before_loading():
+        return compiled_in_callers(function, allocates)
+    load = functools.partial(_load, function, allocates)
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: _Types, keywords: dict[str, types.Type]) -> Any:
+            _, signature = load(tuple(map(types.unliteral, arguments)))
+            return signature
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        symbol, _ = load(signature.args)
+        before_loading(context, functools.partial(load, signature.args))
+        function_type = context.call_conv.get_function_type(signature.return_type, signature.args)
+        callee = cgutils.get_or_insert_function(builder.module, function_type, symbol)
+        status, result = context.call_conv.call_function(
+            builder, callee, signature.return_type, signature.args, values
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
+
+    return function
+
+
+@functools.cache
+def _load(function: Callable[..., object], allocates: bool, arguments: _Types) -> tuple[str, Any]:
+    """Compile it for these types, or load it from the cache. Returns its symbol and signature."""
+    variant = hashlib.sha256(str(arguments).encode()).hexdigest()[:10]
+    copy = python_types.FunctionType(function.__code__, function.__globals__)
+    dispatcher = dispatcher_for(copy, variant, allocates, no_cpython_wrapper=True)
+    dispatcher.compile(arguments)
+    compiled = dispatcher.overloads[arguments]
+    symbol = f"{copy.__module__}.{copy.__qualname__}"
+    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    llvmlite.binding.add_symbol(symbol, address)
+    return symbol, compiled.signature
