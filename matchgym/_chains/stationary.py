@@ -10,7 +10,6 @@ from matchgym._chains.growth import grows_far_out
 from matchgym._chains.size import TooLarge, undecided, undecided_after
 from matchgym._chains.solvers import transition_matrix
 from matchgym._chains.space import Space
-from matchgym._moved import forward
 from matchgym.market._facts import has_friction
 from matchgym.market._network import Network
 
@@ -120,8 +119,3 @@ def _queue_costs(space: Space) -> np.ndarray:
     network = space.network
     costs = np.ones(len(network.types)) if has_friction(network) else network.plan.prices
     return np.where(space.pinned == 0, costs, 0.0)
-
-
-# Pickles from 0.2.0 look for this class here. A type checker would take it to allow any name.
-if not TYPE_CHECKING:
-    __getattr__ = forward(__name__, "LongRun", "matchgym._chains.long_run")

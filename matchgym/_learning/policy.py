@@ -1,10 +1,8 @@
 """The policy that plays a learned rule in a market of types."""
 
-from typing import TYPE_CHECKING
 
 from matchgym._errors import Inapplicable
 from matchgym._learning.rules import learned_rule
-from matchgym._moved import forward
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import TypeRule
 from matchgym.engine._rulebook import Setup
@@ -29,8 +27,3 @@ class TrainedPolicy(MemorylessPolicy):
                 {"active_only": False},
             )
         return rule
-
-
-# Pickles from 0.2.0 look for this class here. A type checker would take it to allow any name.
-if not TYPE_CHECKING:
-    __getattr__ = forward(__name__, "LearnedPolicy", "matchgym._policies.learned")

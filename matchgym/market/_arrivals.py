@@ -13,7 +13,7 @@ from matchgym.market._network import Network
 # A timed arrival. Times are in microseconds.
 EVENT = np.dtype(
     [
-        (("kind", "type"), np.int64),  # "kind" is a second name, which scripts for 0.2.0 read
+        ("type", np.int64),
         ("time", float),
         ("leaves", float),  # NaN falls back on the type's patience
         ("more", float),  # the mean of a further, exponential stay after ``leaves``, or 0
