@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from matchgym import Network, generators
-from matchgym._learning.trial import Trial
+from matchgym._types.learning.trial import Trial
 from matchgym.agents._priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Weights, weights_to_dict
 from matchgym.envs import DynamicMatchingEnv
 

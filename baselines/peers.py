@@ -14,7 +14,7 @@ import matchgym
 from matchgym.envs import DynamicMatchingEnv
 
 if TYPE_CHECKING:
-    from matchgym.market._arrivals import ArrivalLog
+    from matchgym._model.arrivals import ArrivalLog
 
 MINUTES_A_DAY = 1440
 RUSH_HOURS = [520, 1040]  # in minutes after midnight

@@ -11,12 +11,12 @@ from jobs import ID, OFFLINE_PERIODS, TOLERANCE, Job
 
 import matchgym
 from matchgym import Network, agents, generators
-from matchgym._pictures.frames import FramePainter
+from matchgym._types.pictures.frames import FramePainter
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.wrappers import FluidRegret, OfflineRegret
 
 if TYPE_CHECKING:
-    from matchgym.market._arrivals import ArrivalLog
+    from matchgym._model.arrivals import ArrivalLog
 
 NAMED_NETWORKS = "pair path4 path5 tree8 triangle paw decoy cycle5 balanced kidney"
 SIZED_POLICIES = "max-reward fcfm sum-of-squares primal-dual max-weight egpd learned"

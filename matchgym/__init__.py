@@ -31,19 +31,19 @@ from matchgym._version import __version__
 
 if _typing.TYPE_CHECKING:
     from matchgym import agents, analysis, generators, wrappers
+    from matchgym._experiments.compare import compare
+    from matchgym._experiments.fit import fit
+    from matchgym._experiments.fit_plots import plot_patience, plot_rates
+    from matchgym._experiments.hindsight import Hindsight, hindsight
+    from matchgym._experiments.learn import learn
+    from matchgym._experiments.result import Result, load_result
+    from matchgym._experiments.sweep import sweep
+    from matchgym._experiments.sweep_result import SweepResult, load_sweep
     from matchgym._files.logs import read_arrivals
     from matchgym._files.networks import load_network
+    from matchgym._model.network import Network
     from matchgym._policies.learned import LearnedPolicy, load_policy
     from matchgym._policies.wrapped import under_wrappers
-    from matchgym.experiments._compare import compare
-    from matchgym.experiments._fit import fit
-    from matchgym.experiments._fit_plots import plot_patience, plot_rates
-    from matchgym.experiments._hindsight import Hindsight, hindsight
-    from matchgym.experiments._learn import learn
-    from matchgym.experiments._result import Result, load_result
-    from matchgym.experiments._sweep import sweep
-    from matchgym.experiments._sweep_result import SweepResult, load_sweep
-    from matchgym.market._network import Network
 
 __all__ = [
     "Hindsight",
@@ -74,24 +74,24 @@ __all__ = [
 
 # The module that defines each name, which is imported when the name is first asked for.
 _DEFINED_IN = {
-    "Network": "market._network",
-    "Result": "experiments._result",
-    "SweepResult": "experiments._sweep_result",
-    "compare": "experiments._compare",
-    "fit": "experiments._fit",
-    "plot_patience": "experiments._fit_plots",
-    "plot_rates": "experiments._fit_plots",
-    "hindsight": "experiments._hindsight",
-    "Hindsight": "experiments._hindsight",
+    "Network": "_model.network",
+    "Result": "_experiments.result",
+    "SweepResult": "_experiments.sweep_result",
+    "compare": "_experiments.compare",
+    "fit": "_experiments.fit",
+    "plot_patience": "_experiments.fit_plots",
+    "plot_rates": "_experiments.fit_plots",
+    "hindsight": "_experiments.hindsight",
+    "Hindsight": "_experiments.hindsight",
     "under_wrappers": "_policies.wrapped",
-    "learn": "experiments._learn",
+    "learn": "_experiments.learn",
     "load_policy": "_policies.learned",
     "LearnedPolicy": "_policies.learned",
     "load_network": "_files.networks",
-    "load_result": "experiments._result",
-    "load_sweep": "experiments._sweep_result",
+    "load_result": "_experiments.result",
+    "load_sweep": "_experiments.sweep_result",
     "read_arrivals": "_files.logs",
-    "sweep": "experiments._sweep",
+    "sweep": "_experiments.sweep",
 }
 
 

@@ -15,9 +15,9 @@ from matchgym._files.names import find_column, named_columns
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Table, cell_text, cells, column_of, fold
 from matchgym._files.tables import MOST_BYTES, read_table
-from matchgym.market._arc_tables import MOST_ARCS
-from matchgym.market._by_type import is_pandas
-from matchgym.market._tables import check_size
+from matchgym._model.arc_tables import MOST_ARCS
+from matchgym._model.by_type import is_pandas
+from matchgym._model.tables import check_size
 
 Arcs = dict[str, list[str] | list[float]]  # a table in a network's dict form
 

@@ -14,7 +14,7 @@ from matchgym._files.stamp_choice import first_stamps, has_only_days, read_stamp
 from matchgym._files.stamps import Form, Stamps, cell_at
 from matchgym._files.table import Column, as_text, has, tidied
 from matchgym._files.times import Times, at_instants, at_own_offsets
-from matchgym.market._clock import microseconds
+from matchgym._model.clock import microseconds
 
 # A time of day that is earlier than the arrival's is on the next day, unless that makes so long a
 # stay. It is then more likely to be a mistake.

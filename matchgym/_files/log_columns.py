@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import cast
 
+from matchgym._core.rulebook import LogNeeds
 from matchgym._errors import InputError
 from matchgym._files.log_options import ColumnNames, LogOptions
 from matchgym._files.names import find_column
 from matchgym._files.table import fold
 from matchgym._files.time_columns import candidates, suggests_times
-from matchgym.engine._rulebook import LogNeeds
 
 _NO_TYPES = " Name the column of types with --type-column, or the one type of all rows with --type."
 _NO_IDS = " The network's table needs agents' ids. Name their column with --id-column."

@@ -28,9 +28,9 @@ from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, blank_rows, cell_at
 from matchgym._files.table import Column, cell_text, coded, fold
 from matchgym._files.times import Times
+from matchgym._model.arrivals import EVENT, LogFacts, Outcomes
+from matchgym._model.clock import MICROSECONDS, microseconds
 from matchgym._terminal import counted, in_units
-from matchgym.market._arrivals import EVENT, LogFacts, Outcomes
-from matchgym.market._clock import MICROSECONDS, microseconds
 
 # Rows with no end to their stay are not still waiting if most would have waited so many times as
 # long as any other has. Their cells then mean "does not apply".

@@ -11,7 +11,7 @@ from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.log_options import LogOptions, as_values
 from matchgym._files.table import Column, Table, cells, coded, column_of, fold
 from matchgym._files.tables import read_table
-from matchgym.market._arrivals import ABSENT
+from matchgym._model.arrivals import ABSENT
 
 
 def read_together(

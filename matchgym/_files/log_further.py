@@ -12,8 +12,8 @@ from matchgym._files.names import TypeFinder
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamps import blank_rows
 from matchgym._files.table import Column, Table, cell_text, cells, coded, fold
-from matchgym.market._arc_tables import ID_COLUMN
-from matchgym.market._arrivals import LogFacts
+from matchgym._model.arc_tables import ID_COLUMN
+from matchgym._model.arrivals import LogFacts
 
 _SAVED_AS_FLOAT = re.compile(r"^(-?(?:0|[1-9]\d*))\.0$")  # as pandas does in a column with blanks
 

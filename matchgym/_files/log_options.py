@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from matchgym._errors import InputError, one_of, quoted
-from matchgym.market._arrivals import GAP_RULES
-from matchgym.market._clock import MICROSECONDS
+from matchgym._model.arrivals import GAP_RULES
+from matchgym._model.clock import MICROSECONDS
 
 ColumnNames = str | Sequence[str] | None
 

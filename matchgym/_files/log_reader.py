@@ -25,10 +25,10 @@ from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, cell_at
 from matchgym._files.table import Column, Table, cell_text, coded
 from matchgym._files.times import Times, in_words, read_times
+from matchgym._model.arrivals import ArrivalLog, LogFacts
+from matchgym._model.network import Network
+from matchgym._model.schema import type_name
 from matchgym._terminal import counted
-from matchgym.market._arrivals import ArrivalLog, LogFacts
-from matchgym.market._network import Network
-from matchgym.market._schema import type_name
 
 _MOST_LISTED_ROWS = 5
 _MOST_LISTED_COLUMNS = 8

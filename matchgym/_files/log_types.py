@@ -7,7 +7,7 @@ import pandas as pd
 
 from matchgym._files.names import TypeFinder, plain_name
 from matchgym._files.table import Column, cell_text, coded
-from matchgym.market._network import Network, unrated_types
+from matchgym._model.network import Network, unrated_types
 
 BLANK = -1
 UNKNOWN = -2

@@ -9,11 +9,11 @@ from matchgym._files.decoding import TableSource, naming_guess
 from matchgym._files.log_options import LogOptions
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
-from matchgym._kinds import kind_of
-from matchgym._kinds.replays import completed
-from matchgym.market._arrivals import ArrivalLog
-from matchgym.market._by_type import is_pandas
-from matchgym.market._tables import needs_clock
+from matchgym._kinds import rulebook_of
+from matchgym._kinds.fitting.replays import completed
+from matchgym._model.arrivals import ArrivalLog
+from matchgym._model.by_type import is_pandas
+from matchgym._model.tables import needs_clock
 
 
 def read_arrivals(
@@ -156,7 +156,7 @@ def read_arrivals(
         id_column=id_column,
     )
     spelling = Spelling(encoding, decimal, case_sensitive, date_order, time_format, time_zone)
-    needs = kind_of(network).rulebook.log_needs(network)
+    needs = rulebook_of(network).log_needs(network)
     if not needs.exact_times and options.first_timed_flag:
         raise needs_clock(options.first_timed_flag)
     if id_column is not None and not needs.individuals:

@@ -11,8 +11,8 @@ from matchgym._files.names import find_column, named_columns, plain_name
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Column, Table, cells, fold
 from matchgym._files.tables import read_table
-from matchgym.market._schema import MOST_AGENTS, MOST_MATCHES, Match
-from matchgym.market._tables import check_size
+from matchgym._model.schema import MOST_AGENTS, MOST_MATCHES, Match
+from matchgym._model.tables import check_size
 
 # Such as "type", "type 2", "agent_b" and "donor type".
 _TYPE_COLUMN = re.compile(r"(.*[\W_])?(type|agent)([\W_\d].*|[a-z])?")

@@ -14,12 +14,12 @@ from matchgym._errors import InputError, one_of, place, quoted, suggest
 from matchgym._files.decoding import TableSource
 from matchgym._files.documents import read_document
 from matchgym._files.spelling import Spelling
+from matchgym._model.by_type import is_pandas
+from matchgym._model.clock import MICROSECONDS
+from matchgym._model.named import NAMED, named_network
+from matchgym._model.network import Network
+from matchgym._model.tables import checked_table
 from matchgym._text import with_article
-from matchgym.market._by_type import is_pandas
-from matchgym.market._clock import MICROSECONDS
-from matchgym.market._named import NAMED, named_network
-from matchgym.market._network import Network
-from matchgym.market._tables import checked_table
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -14,9 +14,9 @@ from matchgym._files.names import TypeFinder, find_column, named_columns, plain_
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Column, Table, cell_text, cells, column_of, fold
 from matchgym._files.tables import read_table
-from matchgym.market._clock import MICROSECONDS
-from matchgym.market._schema import MOST_TYPES, AgentType
-from matchgym.market._tables import check_size
+from matchgym._model.clock import MICROSECONDS
+from matchgym._model.schema import MOST_TYPES, AgentType
+from matchgym._model.tables import check_size
 
 # The optional columns. A timed network's table may also have "stay".
 _FRICTIONS = ("patience", "holding_cost")

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from matchgym.market._clock import MICROSECONDS
+from matchgym._model.clock import MICROSECONDS
 
 _MANY_ROWS = 20
 _FAR_OFF = 3  # times the longest real stay

@@ -8,7 +8,7 @@ from matchgym._files.decoding import MIB, TableSource, decode, naming_guess, rea
 from matchgym._files.delimited import from_text
 from matchgym._files.frames import PARQUET_SIGNATURE, from_arrow_file, from_folder, from_frame
 from matchgym._files.table import Chooser, Table
-from matchgym.market._by_type import is_pandas
+from matchgym._model.by_type import is_pandas
 
 MOST_BYTES = 2048 * MIB
 

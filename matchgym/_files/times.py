@@ -18,7 +18,7 @@ from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import read_stamps, refuse_doubtful_numbers
 from matchgym._files.stamps import SOME_LEAP_YEAR, Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column
-from matchgym.market._clock import date_in_words
+from matchgym._model.clock import date_in_words
 
 _FEW_ROWS = 3
 

@@ -8,27 +8,23 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable
-from matchgym._kinds.parts.benchmarks import Benchmarks
-from matchgym._kinds.parts.defaults import Defaults
-from matchgym._kinds.parts.display import Display
-from matchgym._kinds.parts.fitter import Fitter
-from matchgym._kinds.parts.report import Report
-from matchgym._learning.learner import Learner
+from matchgym._kinds.benchmarks import Benchmarks
+from matchgym._kinds.defaults import Defaults
+from matchgym._kinds.display import Display
+from matchgym._kinds.fitting.fitter import Fitter
+from matchgym._kinds.learner import Learner
+from matchgym._kinds.report import Report
 from matchgym.agents._base.rule import Rule
-from matchgym.engine._rulebook import Rulebook, Setup
-from matchgym.engine._settings import Settings
-from matchgym.market._network import Network
 
 
 @dataclass(frozen=True)
 class MarketKind:
-    """One kind of market. It is pickled with its environments, so it holds no lambda.
+    """One kind of market.
 
     Attributes:
         name: For messages, and for the policies that refuse it.
-        claims: Whether a network is of this kind.
-        rulebook: Stepping, legality, observations and rewards.
         benchmarks: What regret is measured against.
         defaults: The policies, horizon and ranking of a comparison that names none.
         report: A comparison's tables and notes.
@@ -40,8 +36,6 @@ class MarketKind:
     """
 
     name: str
-    claims: Callable[[Network], bool]
-    rulebook: Rulebook[Any, Any]
     benchmarks: Benchmarks
     defaults: Defaults
     report: Report
@@ -49,10 +43,6 @@ class MarketKind:
     fitter: Fitter | None = None
     learner: Learner[Any] | None = None
     own_rules: Mapping[str, Callable[[Setup], Rule]] = field(default_factory=dict)
-
-    def setup(self, network: Network, settings: Settings) -> Setup:
-        """The network with these settings, once they are checked and settled."""
-        return Setup(network, self.rulebook.settle(network, settings), self.rulebook)
 
     def require_fitter(self) -> Fitter:
         if self.fitter is None:

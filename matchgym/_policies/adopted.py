@@ -2,11 +2,11 @@
 
 import dataclasses
 
+from matchgym._core.rulebook import Setup
 from matchgym._errors import one_of
 from matchgym._policies.shipped import ADOPTABLE
 from matchgym.agents._base.policy import MemorylessPolicy, Policy
 from matchgym.agents._base.rule import Rule
-from matchgym.engine._rulebook import Setup
 from matchgym.envs import DynamicMatchingEnv
 
 FAMILY = "shipped"  # of the rule in a learned policy's file

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 from matchgym._errors import place
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._kinds import kind_of
+from matchgym._model.network import Network
 from matchgym._output import PathLike, write_folder
 from matchgym._policies.adopted import FAMILY, Adopted
 from matchgym._terminal import paragraph
 from matchgym._text import encodable, printable
 from matchgym.agents._base.policy import Policy
 from matchgym.envs._label import setup_from_dict
-from matchgym.market._network import Network
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,7 @@
 """The shipped policies by name."""
 
 from matchgym import agents
-from matchgym._kinds.untimed.defaults import BASELINES
+from matchgym._types.untimed.defaults import BASELINES
 from matchgym.agents._base.policy import Policy
 
 

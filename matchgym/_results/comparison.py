@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from matchgym._core.settings import Settings
+from matchgym._model.network import Network
 from matchgym._results.estimates import Curve, Estimate, Peak, beyond_noise, can_show_a_tie
 from matchgym._results.notes import Note
 from matchgym._results.waits import Waits
-from matchgym.engine._settings import Settings
-from matchgym.market._network import Network
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+from matchgym._core.settings import Settings
+from matchgym._model.network import Network
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve, Estimate, Estimates, Peak
 from matchgym._results.notes import Fact, Note
@@ -14,8 +16,6 @@ from matchgym._results.rows import SummaryRow, TypeRow
 from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._results.waits import Fates, Waits
 from matchgym._version import FORMAT, __version__
-from matchgym.engine._settings import Settings
-from matchgym.market._network import Network
 
 Json = Mapping[str, Any]
 

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from matchgym._model.network import parsed_form
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate
 from matchgym._results.waits import Fates
-from matchgym.market._network import parsed_form
 
 
 @dataclass(frozen=True)

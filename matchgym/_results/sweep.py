@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from matchgym._model.network import Network
 from matchgym._results.rows import SummaryRow, TypeRow
-from matchgym.market._network import Network
 
 FEW_TYPES = 4  # the figures of so many fit in a sweep's main table
 

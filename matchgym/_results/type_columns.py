@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from matchgym._model.clock import time_in_cycle
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.rows import TypeRow, WaitRow, band_rows, type_rows, wait_rows
 from matchgym._terminal import number, percent
-from matchgym.market._clock import time_in_cycle
 
 _MOST_TYPE_ROWS = 24
 _MOST_SLOT_ROWS = 250

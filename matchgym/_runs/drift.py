@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.waits import AFTER_WARM_UP, AT_LAST_ARRIVAL, Recording
+from matchgym._model.formulas.model import EVEN_SAMPLE
 from matchgym._results.estimates import Curve, errors_in_interval
 from matchgym._runs.means import RunningMean
-from matchgym.engine._waits import AFTER_WARM_UP, AT_LAST_ARRIVAL, Recording
-from matchgym.market._model import EVEN_SAMPLE
 
 _FALSE_ALARMS = 0.01  # the chance that noise passes for growth, in all of a policy's queues
 

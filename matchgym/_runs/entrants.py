@@ -8,17 +8,17 @@ last calls is decided here alone, for comparisons, sweeps, ``learn`` and trainin
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import Settings
+from matchgym._core.starts import EMPTY_START, Start
 from matchgym._errors import Inapplicable, InputError, place, quoted
-from matchgym._kinds import kind_of
+from matchgym._kinds import kind_of, make_setup
 from matchgym._results.notes import Note, Topic, note
 from matchgym._runs.interval_trial import IntervalTrial
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._runs.protocol import Factory
 from matchgym._terminal import in_units
 from matchgym.agents._base.policy import Policy
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import Settings
-from matchgym.engine._starts import EMPTY_START, Start
 
 
 @dataclasses.dataclass
@@ -135,7 +135,7 @@ def baselines_beside(model: Setup) -> list[PreparedPolicy]:
         last_call=model.settings.last_call,
         **kind.defaults.comparing_settings,
     )
-    terms = Terms(kind.setup(model.network, settings), fixed={"last_call"})
+    terms = Terms(make_setup(model.network, settings), fixed={"last_call"})
     return enter(terms, {}, kind.defaults.policies(model.network)).policies
 
 

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.markets import Markets
+from matchgym._core.state import time_waited
+from matchgym._core.waits import Recording, combined
 from matchgym._errors import InputError, TooFewOffers
 from matchgym._runs.lossy import lossy_matches
 from matchgym._runs.predictor import Predictor
@@ -13,9 +16,6 @@ from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.protocol import one_at_a_time
 from matchgym._runs.run import Run
 from matchgym._work import OverCap, TooCostly
-from matchgym.engine._markets import Markets
-from matchgym.engine._state import time_waited
-from matchgym.engine._waits import Recording, combined
 from matchgym.envs import DynamicMatchingVectorEnv
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import gymnasium as gym
 
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import settings_to_keep
 from matchgym._errors import Inapplicable, InputError
 from matchgym._runs.protocol import Factory
 from matchgym.agents._base.checks import setup_of
 from matchgym.agents._base.fit import check_fit
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import settings_to_keep
 from matchgym.envs import DynamicMatchingEnv
 
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]

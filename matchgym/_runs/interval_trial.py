@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.starts import Start
 from matchgym._kinds import kind_of
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._work import TooCostly
 from matchgym.agents import MaxReward
-from matchgym.engine._starts import Start
 
 _FIRST_SEED = 2**60  # an episode's seed is below 2^53
 _MOST_EPISODES = 100

@@ -12,9 +12,9 @@ import dataclasses
 
 import numpy as np
 
+from matchgym._core.markets import Markets
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
-from matchgym.engine._markets import Markets
 
 _LONGEST_PROBE = 1_000_000
 _FEWEST_MATCHES = 10  # fewer may be one stroke of bad luck

@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
+from matchgym._core.waits import cycle_parts
 from matchgym._errors import place, quoted
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import BenchmarkValues
+from matchgym._kinds.benchmarks import BenchmarkValues
 from matchgym._runs.episodes import Outcome, run_block
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.progress import progress_bar
 from matchgym._runs.run import Run
 from matchgym._runs.tally import Tally
 from matchgym._work import count, counted, stop_when
-from matchgym.engine._waits import cycle_parts
 from matchgym.envs._caveats import caveats_noted
 
 _Value = TypeVar("_Value")

@@ -13,6 +13,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import settings_to_keep
 from matchgym._errors import Inapplicable, InputError
 from matchgym._output import PathLike
 from matchgym._runs.predictor import Predictor
@@ -23,8 +25,6 @@ from matchgym._views.keyed import DictView
 from matchgym._views.plain import View
 from matchgym.agents._base.checks import setup_of
 from matchgym.agents._base.fit import check_fit
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import settings_to_keep
 from matchgym.envs._label import labelled_setup
 
 ENVIRONMENT_FILE = "environment.json"  # in a model's folder: what it was trained on

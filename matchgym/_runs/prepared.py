@@ -6,19 +6,19 @@ from typing import Any
 
 import gymnasium as gym
 
+from matchgym._core.markets import Markets
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import MOST_OFFERS, Settings
 from matchgym._errors import Inapplicable, InputError, TooFewOffers
-from matchgym._kinds import kind_of
+from matchgym._kinds import make_setup
+from matchgym._model.network import Network
 from matchgym._runs.factories import AlreadyBuilt, UnderWrappers, needs_of_built
 from matchgym._runs.protocol import Factory, declared_by, method_of
 from matchgym.agents._base.fit import check_fit
 from matchgym.agents._base.policy import Policy
 from matchgym.agents._base.rule import Rule
-from matchgym.engine._markets import Markets
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import MOST_OFFERS, Settings
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._caveats import caveats_noted
-from matchgym.market._network import Network
 
 
 class PreparedPolicy:
@@ -179,7 +179,7 @@ def build(
 ) -> PreparedPolicy:
     """Settings that are not in ``fixed`` change as the policy needs."""
     try:
-        prepared = PreparedPolicy(label, factory, kind_of(network).setup(network, settings))
+        prepared = PreparedPolicy(label, factory, make_setup(network, settings))
     except Inapplicable as refusal:
         if not refusal.needs or any(name in fixed for name in refusal.needs):
             raise

@@ -11,11 +11,11 @@ from typing import Any, Literal, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from matchgym._core.settings import OBSERVATIONS, Settings, settings_to_keep
 from matchgym._errors import InputError, one_of, place, quoted
 from matchgym._runs.predictor import Predictor
 from matchgym.agents._base.checks import checked_chances
 from matchgym.agents._base.policy import Policy, overrides
-from matchgym.engine._settings import OBSERVATIONS, Settings, settings_to_keep
 
 Factory = Callable[[Any], Any]  # it may return any policy of a user's
 Method = Literal["rule", "predict", "act", "__call__", "probabilities"]

@@ -1,7 +1,7 @@
 """A run under way: its benchmarks and its progress."""
 
 from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._kinds.benchmarks import RunSpec
 from matchgym._runs.settled import SettledRegret
 
 

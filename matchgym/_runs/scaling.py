@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._core.of_types import TypeRulebook
+from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable
-from matchgym.engine._of_types import TypeRulebook
-from matchgym.engine._rulebook import Setup
 from matchgym.envs._label import labelled_setup
 
 NORMALIZER = "_matchgym_normalizer"  # the attribute in which a loaded model keeps its VecNormalize

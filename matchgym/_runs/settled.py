@@ -17,7 +17,7 @@ that is about the share of the effect which falls between L and T. We try two va
 
 import numpy as np
 
-from matchgym._kinds.parts.benchmarks import Walks
+from matchgym._kinds.benchmarks import Walks
 from matchgym._results.estimates import margin
 from matchgym._runs.checkpoints import LATE, Spans, batch_periods, even_periods
 from matchgym._runs.means import estimate

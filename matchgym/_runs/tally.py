@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._kinds.parts.benchmarks import BenchmarkValues
+from matchgym._kinds.benchmarks import BenchmarkValues
+from matchgym._model.network import Network
 from matchgym._results.estimates import Curve, Peak
 from matchgym._results.waits import Waits
 from matchgym._runs.episodes import Outcome, Totals
@@ -14,7 +15,6 @@ from matchgym._runs.means import RunningMean, RunningRatio, RunningShare
 from matchgym._runs.run import Run
 from matchgym._runs.waits import WaitTally
 from matchgym._runs.worst import WorstPeriod
-from matchgym.market._network import Network
 from matchgym.wrappers._account import is_rounding
 
 

@@ -4,12 +4,8 @@ import functools
 
 import numpy as np
 
-from matchgym._results.estimates import Estimates
-from matchgym._results.waits import Fates, Waits
-from matchgym._runs.drift import Drift
-from matchgym._runs.means import RunningMean, RunningRatio, RunningShare, with_none
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._waits import (
+from matchgym._core.rulebook import Setup
+from matchgym._core.waits import (
     AFTER_WARM_UP,
     AT_LAST_ARRIVAL,
     GAVE_UP,
@@ -18,7 +14,11 @@ from matchgym.engine._waits import (
     merge_histograms,
     percentile,
 )
-from matchgym.market._network import has_stay_formula, model_of
+from matchgym._model.network import has_stay_formula, model_of
+from matchgym._results.estimates import Estimates
+from matchgym._results.waits import Fates, Waits
+from matchgym._runs.drift import Drift
+from matchgym._runs.means import RunningMean, RunningRatio, RunningShare, with_none
 
 
 class _FateTally:

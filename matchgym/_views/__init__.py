@@ -5,10 +5,10 @@ A trained model is shown the form that it was trained on. A shipped policy reads
 
 from gymnasium import spaces
 
+from matchgym._core.rulebook import Setup
 from matchgym._views.graph import GraphView, graph_sizes
 from matchgym._views.keyed import DictView
 from matchgym._views.plain import View
-from matchgym.engine._rulebook import Setup
 
 
 def view_of(space: object, setup: Setup) -> View:

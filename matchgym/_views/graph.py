@@ -8,12 +8,12 @@ from collections.abc import Mapping
 import numpy as np
 from gymnasium import spaces
 
+from matchgym._core.clock.timed import timed_layout
+from matchgym._core.of_types import TypeRulebook, discarded
+from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable, InputError
+from matchgym._model.schema import MOST_AGENTS
 from matchgym._views.plain import View
-from matchgym.engine._of_types import TypeRulebook, discarded
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._timed import timed_layout
-from matchgym.market._schema import MOST_AGENTS
 
 TYPE_FEATURES = (
     "log_queue",

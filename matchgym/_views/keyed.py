@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import DTypeLike
 
+from matchgym._core.rulebook import Setup
 from matchgym._views.plain import View, spaces_of
-from matchgym.engine._rulebook import Setup
 
 
 class DictView(View):

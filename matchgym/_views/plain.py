@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from matchgym.engine._rulebook import Setup
+from matchgym._core.rulebook import Setup
 
 
 def spaces_of(setup: Setup) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:

@@ -5,9 +5,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from matchgym._core.rulebook import Setup
 from matchgym._errors import whole
 from matchgym._jit import allocating_routine, routine
-from matchgym._offline.packing import granule, pack
+from matchgym._model.network import Network
+from matchgym._solvers.packing import granule, pack
 from matchgym.agents._base.choices import (
     Choices,
     make_choices,
@@ -23,8 +25,6 @@ from matchgym.agents._base.ledger import (
 from matchgym.agents._base.policy import RememberingPolicy, no_clock
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
-from matchgym.market._network import Network
 
 _MOST_NODES = 200_000  # of the search for one component's best set
 

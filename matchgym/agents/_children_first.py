@@ -1,11 +1,11 @@
 """Children first: static priority, except that an arrival never takes a waiting parent."""
 
+from matchgym._core.rulebook import Setup
 from matchgym.agents._base.checks import require_active_pairs
 from matchgym.agents._base.choices import first_choice, make_choices
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import Program, TypeRule
 from matchgym.agents._static_priority import acyclic_forest, deepest_first
-from matchgym.engine._rulebook import Setup
 
 
 class ChildrenFirst(MemorylessPolicy):

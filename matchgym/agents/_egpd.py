@@ -7,6 +7,7 @@ discard is a one-agent match worth 0. Neither rates nor prices come into it.
 
 import numpy as np
 
+from matchgym._core.rulebook import Setup
 from matchgym._errors import positive
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
@@ -21,7 +22,6 @@ from matchgym.agents._base.schedule import (
 )
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
 
 
 @routine

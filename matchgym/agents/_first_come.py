@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.of_types import TypeRulebook, age
+from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
 from matchgym._jit import routine
 from matchgym.agents._base.checks import require_active_pairs
@@ -25,8 +27,6 @@ from matchgym.agents._base.policy import RememberingPolicy
 from matchgym.agents._base.rule import Memories
 from matchgym.agents._base.turn import Turn, random_number
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._of_types import TypeRulebook, age
-from matchgym.engine._rulebook import Setup
 
 _MOST_WAITING = 10**8
 _NO_CELL = 0  # cells are numbered from 1, so that a memory of zeros has empty lines

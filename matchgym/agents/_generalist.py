@@ -4,7 +4,9 @@ import functools
 import json
 from importlib import resources
 
+from matchgym._core.rulebook import Setup
 from matchgym._errors import inapplicable
+from matchgym._model.facts import largest_match
 from matchgym.agents._base.policy import MemorylessPolicy, no_clock
 from matchgym.agents._base.type_rule import TypeRule
 from matchgym.agents._priorities import (
@@ -14,8 +16,6 @@ from matchgym.agents._priorities import (
     lossless_choices,
     weights_from_dict,
 )
-from matchgym.engine._rulebook import Setup
-from matchgym.market._facts import largest_match
 
 WEIGHTS_FILE = "generalist.json"  # ``baselines/generalist.py`` makes it
 

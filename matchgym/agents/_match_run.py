@@ -5,17 +5,17 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from matchgym._core.rulebook import Setup
+from matchgym._core.state import NO_ARRIVAL
 from matchgym._errors import positive
 from matchgym._jit import allocating_routine, routine
-from matchgym._offline.packing import granule, pack_apart
+from matchgym._model.network import Network, is_of_individuals
+from matchgym._solvers.packing import granule, pack_apart
 from matchgym._work import TooCostly
 from matchgym.agents._base.choices import Choices, first_possible, make_choices, supply
 from matchgym.agents._base.policy import NEEDS_CLOCK, RememberingPolicy
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._state import NO_ARRIVAL
-from matchgym.market._network import Network, is_of_individuals
 
 _SHORTEST_INTERVAL = 1e-6  # a microsecond or more, in any unit
 

@@ -1,5 +1,6 @@
 """The myopic policy: the legal match that pays most."""
 
+from matchgym._core.rulebook import Setup
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
     Choices,
@@ -11,7 +12,6 @@ from matchgym.agents._base.choices import (
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
 
 
 @routine

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from matchgym._core.rulebook import Setup
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
     Choices,
@@ -18,7 +19,6 @@ from matchgym.agents._base.choices import (
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
 
 # Weights are whole numbers, so that rounding in the prices cannot break a tie. The largest is the
 # least common multiple of 1 to 16, which keeps simple ratios of prices exact.

@@ -6,11 +6,16 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from matchgym._chains.best_rate import solve_rate
-from matchgym._chains.policy_iteration import Solution, solve
-from matchgym._chains.size import check_size
+from matchgym._core.chains.best_rate import solve_rate
+from matchgym._core.chains.policy_iteration import Solution, solve
+from matchgym._core.chains.size import check_size
+from matchgym._core.rulebook import Setup
+from matchgym._core.state import NO_ARRIVAL
 from matchgym._errors import Inapplicable, inapplicable
 from matchgym._jit import routine
+from matchgym._model.facts import has_friction
+from matchgym._model.forest import active_are_pairs
+from matchgym._model.network import Network
 from matchgym.agents._base.choices import (
     Choices,
     first_possible,
@@ -19,11 +24,6 @@ from matchgym.agents._base.policy import MemorylessPolicy, no_clock
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
 from matchgym.agents._longest_queue import longest_queue, longest_queue_choices
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._state import NO_ARRIVAL
-from matchgym.market._facts import has_friction
-from matchgym.market._forest import active_are_pairs
-from matchgym.market._network import Network
 
 _NOT_FOUND = -1
 

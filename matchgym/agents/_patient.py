@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from matchgym._core.rulebook import Setup
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
     Choices,
@@ -12,7 +13,6 @@ from matchgym.agents._base.choices import (
 from matchgym.agents._base.policy import NEEDS_CLOCK, MemorylessPolicy
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
 
 
 @routine

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.rulebook import Setup
 from matchgym._errors import positive
 from matchgym._jit import allocating_routine, routine
-from matchgym._offline.packing import relaxed_prices
+from matchgym._solvers.packing import relaxed_prices
 from matchgym.agents._base.choices import (
     Choices,
     make_choices,
@@ -25,7 +26,6 @@ from matchgym.agents._base.schedule import (
 )
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
 
 _THE_PERIOD = 0.0  # in place of a constant weight
 _ROUNDING = 1e-11  # a smaller price or loss, as a share of the largest reward, is 0

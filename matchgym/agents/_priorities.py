@@ -18,13 +18,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matchgym._core.of_types import discarded
+from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
 from matchgym._jit import as_int64, routine
 from matchgym.agents._base.choices import Choices, make_choices, waiting_choice
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program
-from matchgym.engine._of_types import discarded
-from matchgym.engine._rulebook import Setup
 
 # Saved weights have these names, and are refused if theirs differ.
 FIXED_INPUTS = (

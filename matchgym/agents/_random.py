@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from matchgym._core.of_types import read_queues
+from matchgym._core.rulebook import Setup
 from matchgym._jit import Kernel, routine
 from matchgym.agents._base.choices import Choices, can_make, choices_of, make_choices, supply
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.rule import Memories
 from matchgym.agents._base.turn import Turn, random_number
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._of_types import read_queues
-from matchgym.engine._rulebook import Setup
 
 
 @routine

@@ -12,6 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.of_types import read_queues
+from matchgym._core.rulebook import Setup
+from matchgym._core.state import NO_ARRIVAL
 from matchgym._jit import Kernel, count_bits, routine
 from matchgym.agents._base.checks import require_active_pairs
 from matchgym.agents._base.choices import Choices, first_possible, greedy_choices, waiting_choice
@@ -19,9 +22,6 @@ from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.rule import Memories
 from matchgym.agents._base.turn import Turn, random_number
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._of_types import read_queues
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._state import NO_ARRIVAL
 
 _WORD_BITS = 64
 # No possible choice has a weight of quite 0, so that when the plan gives them all 0 the draw is

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
+from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, inapplicable, quoted, whole
+from matchgym._model.forest import Forest, grow_forest
+from matchgym._model.network import Network
 from matchgym.agents._base.checks import require_active_pairs
 from matchgym.agents._base.choices import first_choice, make_choices
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
-from matchgym.market._forest import Forest, grow_forest
-from matchgym.market._network import Network
 
 
 def acyclic_forest(policy: str, network: Network, advice: str = "") -> Forest:

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from matchgym._core.rulebook import Setup
 from matchgym._jit import routine
 from matchgym.agents._base.choices import (
     Choices,
@@ -18,7 +19,6 @@ from matchgym.agents._base.choices import (
 from matchgym.agents._base.policy import RememberingPolicy, no_clock
 from matchgym.agents._base.turn import Turn, present, random_number
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._rulebook import Setup
 
 _NO_MATCH = -1
 _TIE = 1e-9  # growths that differ by less are equal

@@ -4,8 +4,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from matchgym._core.of_types import slot_at
+from matchgym._core.rulebook import Setup
 from matchgym._errors import inapplicable
 from matchgym._jit import routine
+from matchgym._model.online import online_prices, why_no_program
 from matchgym.agents._base.choices import (
     Choices,
     best_paying_first,
@@ -16,9 +19,6 @@ from matchgym.agents._base.choices import (
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
-from matchgym.engine._of_types import slot_at
-from matchgym.engine._rulebook import Setup
-from matchgym.market._online import online_prices, why_no_program
 
 
 class _Worth(NamedTuple):

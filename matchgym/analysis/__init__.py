@@ -4,7 +4,7 @@ The paper is Kerimov, Qian, Yang and Yu, "Achieving constant regret for dynamic 
 state-independent policies" (arXiv:2503.09762). ``docs/analysis.md`` describes the methods.
 """
 
-from matchgym._chains.size import TooLarge
+from matchgym._core.chains.size import TooLarge
 from matchgym.agents import Optimal
 from matchgym.analysis._bounds import bounds
 from matchgym.analysis._consistency import check_consistency, check_sufficient_condition

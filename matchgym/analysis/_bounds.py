@@ -1,8 +1,8 @@
 """``bounds``: what can be proved of a network without solving it."""
 
 from matchgym._files.networks import NetworkLike
+from matchgym._model.bounds import Bounds, all_bounds
 from matchgym.analysis._scope import load_untimed_or_timed
-from matchgym.market._bounds import Bounds, all_bounds
 
 
 def bounds(network: NetworkLike) -> Bounds:

@@ -12,11 +12,11 @@ import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._files.networks import NetworkLike
+from matchgym._model.bounds import HAS_A_CLOCK, outside_the_paper
+from matchgym._model.network import Network
 from matchgym.analysis._probabilities import analysed_policy
 from matchgym.analysis._scope import load_untimed
 from matchgym.analysis._valid import NOT_IDEALISED, Outcomes, outcomes_of, valid_states
-from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper
-from matchgym.market._network import Network
 
 _MOST_STATES = 5_000  # every pair of them is checked
 _ROUNDING = 1e-9

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._chains.cut import Cut
-from matchgym._chains.departures import Departures
-from matchgym._chains.size import check_size
-from matchgym._chains.solvers import starting_law, transition_matrix
-from matchgym._chains.space import Space
+from matchgym._core.chains.cut import Cut
+from matchgym._core.chains.departures import Departures
+from matchgym._core.chains.size import check_size
+from matchgym._core.chains.solvers import starting_law, transition_matrix
+from matchgym._core.chains.space import Space
 from matchgym._errors import whole
 from matchgym._files.networks import NetworkLike
-from matchgym._offline.optimum import offline_optimum
+from matchgym._model.network import Network
+from matchgym._solvers.optimum import offline_optimum
 from matchgym.analysis._probabilities import analysed_policy
 from matchgym.analysis._scope import load_untimed
-from matchgym.market._network import Network
 
 _LONGEST_HORIZON = 10**6
 _FIRST_CAP = 24

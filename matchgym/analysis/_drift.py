@@ -13,13 +13,13 @@ import numpy as np
 
 from matchgym._errors import InputError, one_of
 from matchgym._files.networks import NetworkLike
+from matchgym._model.bounds import HAS_A_CLOCK, outside_the_paper
+from matchgym._model.by_type import is_pandas, values_by_index, values_by_type
+from matchgym._model.forest import Forest, grow_forest
+from matchgym._model.network import ByType, Network
 from matchgym.analysis._probabilities import analysed_policy
 from matchgym.analysis._scope import load_untimed
 from matchgym.analysis._valid import is_valid, outcomes_of, valid_states
-from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper
-from matchgym.market._by_type import is_pandas, values_by_index, values_by_type
-from matchgym.market._forest import Forest, grow_forest
-from matchgym.market._network import ByType, Network
 
 _MOST_STATES = 200_000
 _ROUNDING = 1e-9

@@ -1,7 +1,7 @@
 """``long_run``: a policy's exact stationary queues, regret and reward."""
 
-from matchgym._chains.long_run import LEAST_TOLERANCE, LongRun, find_long_run
-from matchgym._chains.size import check_size
+from matchgym._core.chains.long_run import LEAST_TOLERANCE, LongRun, find_long_run
+from matchgym._core.chains.size import check_size
 from matchgym._errors import InputError, amount
 from matchgym._files.networks import NetworkLike
 from matchgym.analysis._probabilities import analysed_policy

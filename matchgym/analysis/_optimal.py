@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matchgym._chains.decisions import Solution
-from matchgym._chains.long_run import LongRun, find_long_run
-from matchgym._chains.size import undecided
+from matchgym._core.chains.decisions import Solution
+from matchgym._core.chains.long_run import LongRun, find_long_run
+from matchgym._core.chains.size import undecided
 from matchgym._errors import Inapplicable, flag
 from matchgym._files.networks import NetworkLike
+from matchgym._model.facts import has_friction
+from matchgym._model.network import Network
 from matchgym.agents._optimal import Optimal, check_solvable, solved
 from matchgym.analysis._scope import load_untimed
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.market._facts import has_friction
-from matchgym.market._network import Network
 
 # The range of the tolerance to which the policy that was found is evaluated.
 _FINEST_TOLERANCE = 1e-10

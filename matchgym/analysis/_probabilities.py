@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._chains.space import ActionProbabilities, legal_probabilities
+from matchgym._core.chains.space import ActionProbabilities, legal_probabilities
+from matchgym._core.chains.transitions import observations, successors
+from matchgym._core.settings import Settings
+from matchgym._core.untimed import UntimedRules
 from matchgym._errors import InputError
+from matchgym._model.network import Network
 from matchgym._policies.names import resolve
 from matchgym._runs.models import ModelPolicy
 from matchgym._runs.prepared import PreparedPolicy, build
 from matchgym.agents._base.checks import checked_chances
 from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy, overrides
-from matchgym.engine._settings import Settings
-from matchgym.engine._transitions import observations, successors
-from matchgym.engine._untimed import UntimedRules
-from matchgym.market._network import Network
 
 # The test for memory: how many periods it walks, and how far two answers may differ.
 _WALK_PERIODS = 100

@@ -2,8 +2,10 @@
 
 from matchgym._errors import Inapplicable
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym._kinds import kind_of, timed, untimed
-from matchgym.market._network import Network
+from matchgym._kinds import kind_of
+from matchgym._model.network import Network
+from matchgym._types.timed import kind as timed
+from matchgym._types.untimed import kind as untimed
 
 _NO_CLOCK = "exact analysis covers networks with no clock. Simulate it with compare"
 

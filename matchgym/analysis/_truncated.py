@@ -6,11 +6,11 @@ import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._files.networks import NetworkLike
+from matchgym._model.bounds import HAS_A_CLOCK, outside_the_paper, path_order
+from matchgym._model.forest import grow_forest
 from matchgym.agents import StaticPriority
 from matchgym.analysis._scope import load_untimed
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.market._bounds import HAS_A_CLOCK, outside_the_paper, path_order
-from matchgym.market._forest import grow_forest
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._chains.size import too_large
-from matchgym._chains.space import legal_probabilities
+from matchgym._core.chains.size import too_large
+from matchgym._core.chains.space import legal_probabilities
+from matchgym._core.chains.transitions import observations, successors
 from matchgym._errors import InputError, whole
+from matchgym._model.facts import has_friction
+from matchgym._model.network import Network
 from matchgym.analysis._probabilities import AnalysedPolicy
-from matchgym.engine._transitions import observations, successors
-from matchgym.market._facts import has_friction
-from matchgym.market._network import Network
 
 NOT_IDEALISED = "the paper's model has no clock, departures or holding costs"
 _CELLS_PER_STATE = 100  # the candidates may hold this many numbers for each state of the limit

@@ -68,9 +68,9 @@ def command(
 ) -> None:
     """Run policies on the same arrivals, and print their regret."""
     inputs = files.read(network)
-    from matchgym._kinds.parts.benchmarks import MAX_WORK
-    from matchgym.experiments._compare import compare
-    from matchgym.experiments._result import result_files
+    from matchgym._experiments.compare import compare
+    from matchgym._experiments.result import result_files
+    from matchgym._kinds.benchmarks import MAX_WORK
 
     file_names = result_files(inputs.network)
     if out is not None:

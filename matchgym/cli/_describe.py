@@ -23,7 +23,7 @@ def command(
     files: Files,
 ) -> None:
     """Explain a network's plan, or list the named networks."""
-    from matchgym.experiments import _describe as describe
+    from matchgym._experiments import describe
 
     if network is None:
         if plot or as_toml or files.rates or files.arrivals:
@@ -35,8 +35,8 @@ def command(
         raise InputError("give --json or --toml, not both")
     loaded = files.read(network, for_rates=True).network
     if plot is not None:
+        from matchgym._figures import image_bytes
         from matchgym._kinds import kind_of
-        from matchgym._pictures.figures import image_bytes
 
         image_format = picture_format(plot)
         figure = kind_of(loaded).display.draw(loaded)

@@ -22,9 +22,9 @@ def command(
     files: Files,
 ) -> None:
     """Replace a network's rates with those of --arrivals, and with --gave-up its patience."""
-    from matchgym.experiments._fit import fit, fit_summary
-    from matchgym.experiments._fit_plots import plot_fit
-    from matchgym.market._network import file_bytes
+    from matchgym._experiments.fit import fit, fit_summary
+    from matchgym._experiments.fit_plots import plot_fit
+    from matchgym._model.network import file_bytes
 
     written = [out]
     if plot is not None:
@@ -39,7 +39,7 @@ def command(
     fitted = fit(unfitted, log)
     write_folder(out.parent, {out.name: file_bytes(fitted, out)})
     if plot is not None:
-        from matchgym._pictures.figures import image_bytes
+        from matchgym._figures import image_bytes
 
         figure = plot_fit(fitted, log)
         write_folder(plot.parent, {plot.name: image_bytes(figure, image_format)})

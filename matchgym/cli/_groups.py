@@ -11,8 +11,8 @@ from matchgym._errors import InputError
 from matchgym.cli._options import option, say
 
 if TYPE_CHECKING:
-    from matchgym.market._arrivals import ArrivalLog
-    from matchgym.market._network import Network
+    from matchgym._model.arrivals import ArrivalLog
+    from matchgym._model.network import Network
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -27,8 +27,8 @@ def command(
 ) -> None:
     """Learn a policy, show what it prefers, and test it against the baselines."""
     loaded = files.read(network, for_rates=True).network
+    from matchgym._experiments.learn import learn
     from matchgym._policies.learned import POLICY_FILE
-    from matchgym.experiments._learn import learn
 
     check_folder(out, [POLICY_FILE])
     settings = environment.given() | {"horizon": as_length(horizon)}

@@ -15,7 +15,7 @@ def command(
     scheduler: Annotated[str | None, option("A running Dask scheduler.", metavar="ADDRESS")] = None,
 ) -> None:
     """Cross networks with policies and horizons. A rerun skips finished cells."""
-    from matchgym.experiments._sweep import sweep
+    from matchgym._experiments.sweep import sweep
 
     print(sweep(study, out, workers=workers, scheduler=scheduler, progress=True))
     say(f"Wrote sweep.json, sweep.csv, sweep.png in {out}")

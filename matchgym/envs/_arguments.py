@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from matchgym.engine._settings import Settings
-from matchgym.market._network import Network
+from matchgym._core.settings import Settings
+from matchgym._model.network import Network
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
 

@@ -6,8 +6,8 @@ import logging
 import weakref
 from collections.abc import Iterator
 
-from matchgym._kinds import kind_of
-from matchgym.market._network import Network, is_planned
+from matchgym._kinds import kind_of, rulebook_of
+from matchgym._model.network import Network, is_planned
 
 _MOST_TYPES_TO_PLAN_UNASKED = 500
 _ALREADY_LOGGED: "weakref.WeakSet[Network]" = weakref.WeakSet()
@@ -21,7 +21,7 @@ def caveats_must_wait(network: Network) -> bool:
 
 def log_caveats_once(network: Network) -> None:
     """They are logged, because Gymnasium's checkers are often run with warnings as errors."""
-    if network in _ALREADY_LOGGED:
+    if network in _ALREADY_LOGGED or not rulebook_of(network).has_caveats(network):
         return
     for caveat in kind_of(network).display.caveats(network):
         _ALREADY_LOGGED.add(network)

@@ -11,10 +11,10 @@ from typing import Any
 
 from gymnasium import spaces
 
-from matchgym._kinds import kind_of
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import Settings
-from matchgym.market._network import Network
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import Settings
+from matchgym._kinds import make_setup
+from matchgym._model.network import Network
 
 _ATTRIBUTE = "_matchgym_label"  # saved models have this name in them
 
@@ -29,7 +29,7 @@ def setup_to_dict(setup: Setup) -> dict[str, Any]:
 
 def setup_from_dict(data: Mapping[str, Any]) -> Setup:
     network = Network(data["network"], data["name"])
-    return kind_of(network).setup(network, Settings.of(data["settings"]))
+    return make_setup(network, Settings.of(data["settings"]))
 
 
 class _Label:

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -13,23 +13,25 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from matchgym._copies import OwnsArrays
+from matchgym._core.markets import Markets
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import Settings
+from matchgym._core.starts import Start, read_options
+from matchgym._core.stepping import ILLEGAL, OVER
 from matchgym._errors import InputError, one_of, quoted
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym._kinds import kind_of
-from matchgym._kinds.parts.display import Painter
-from matchgym._kinds.replays import replay_to_reset
+from matchgym._kinds import kind_of, make_setup, rulebook_of
+from matchgym._model.arrivals import ArrivalLog
+from matchgym._model.durations import arrival_count
+from matchgym._model.network import Network
 from matchgym._views.plain import spaces_of
-from matchgym.engine._markets import Markets
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import Settings
-from matchgym.engine._starts import Start, read_options
-from matchgym.engine._stepping import ILLEGAL, OVER
 from matchgym.envs._arguments import arguments_as_json, step_limit_of_make
 from matchgym.envs._caveats import caveats_are_noted, caveats_must_wait, log_caveats_once
 from matchgym.envs._label import attach_label
-from matchgym.market._arrivals import ArrivalLog
-from matchgym.market._durations import arrival_count
-from matchgym.market._network import Network
+
+if TYPE_CHECKING:
+    from matchgym._kinds.display import Painter
+    from matchgym._kinds.interface import MarketKind
 
 RENDER_MODES = ["ansi", "rgb_array"]
 _Env = TypeVar("_Env", bound="MarketEnv")
@@ -40,7 +42,6 @@ class MarketEnv(OwnsArrays):
 
     Attributes:
         settings: The environment's other arguments, as attributes.
-        market_kind: Internal: the network's ``MarketKind``.
         markets: Internal: the state, which wrappers and ``compare`` read.
         takes_any_shape: Internal: whether a reset may change the spaces.
     """
@@ -55,10 +56,9 @@ class MarketEnv(OwnsArrays):
             horizon = arrival_count("horizon", settings["horizon"], network)
             settings = {**settings, "horizon": horizon}
         given = Settings.of(settings, "network", "render_mode")
-        self.market_kind = kind_of(network)
         if given.offers is None:  # an environment's spaces cannot grow
-            given = dataclasses.replace(given, offers=self.market_kind.rulebook.usual_offers)
-        setup = self.market_kind.setup(network, given)
+            given = dataclasses.replace(given, offers=rulebook_of(network).usual_offers)
+        setup = make_setup(network, given)
         self.settings = setup.settings
         self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
         self.markets = Markets(setup, rows)
@@ -72,6 +72,11 @@ class MarketEnv(OwnsArrays):
         self._one_observation_space, self._one_action_space = spaces_of(setup)
         attach_label(self._one_observation_space, setup)
 
+    @property
+    def market_kind(self) -> "MarketKind":
+        """Internal: the network's ``MarketKind``."""
+        return kind_of(self.network)
+
     def log_caveats(self) -> None:
         """Internal: log the plan's caveats once. Call it after whatever may use the plan."""
         if self._owes_caveats and not caveats_must_wait(self._own_network):
@@ -80,7 +85,7 @@ class MarketEnv(OwnsArrays):
 
     def _follow_network(self) -> None:
         """Bring up to date what is kept of the present network."""
-        self._time_scale = self.market_kind.rulebook.time_scale(self.network)
+        self._time_scale = self.markets.setup.rulebook.time_scale(self.network)
         self._painter: Painter | None = None
         vars(self).pop("_part_positions", None)
 
@@ -106,13 +111,12 @@ class MarketEnv(OwnsArrays):
         Returns:
             Its ``Setup``.
         """
-        kind = kind_of(network)
-        if kind.name != self.market_kind.name:
+        if type(rulebook_of(network)) is not type(self.markets.setup.rulebook):
             raise InputError(
-                f"{network.name} is of another kind ({kind.name}) than this environment's network "
-                f"({self.market_kind.name}). Make a new environment for it"
+                f"{network.name} is of another kind ({kind_of(network).name}) than this "
+                f"environment's network ({self.market_kind.name}). Make a new environment for it"
             )
-        return kind.setup(network, self.settings)
+        return make_setup(network, self.settings)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -158,13 +162,13 @@ class MarketEnv(OwnsArrays):
 
     @functools.cached_property
     def _part_positions(self) -> dict[str, np.ndarray]:
-        return self.market_kind.rulebook.observation_parts(self.network, self.settings)
+        return self.markets.setup.rulebook.observation_parts(self.network, self.settings)
 
     def _pool(self, row: int) -> Any:
         markets = self.markets
         if markets.state.counters["horizon"][row] == 0:
             raise ResetNeeded("call reset() before pool()")
-        rulebook = self.market_kind.rulebook
+        rulebook = self.markets.setup.rulebook
         return rulebook.pool(self.network, markets.rules, markets.state, row, markets.logged(row))
 
     def _next_episode(
@@ -189,6 +193,8 @@ class MarketEnv(OwnsArrays):
 
         log = options.get("arrivals") if options else None
         if options and isinstance(log, ArrivalLog):
+            from matchgym._kinds.fitting.replays import replay_to_reset
+
             options = {**options, "arrivals": replay_to_reset(network, log, seed or 0)}
         return read_options(options, setup or self.markets.setup), setup
 
@@ -236,7 +242,7 @@ class MarketEnv(OwnsArrays):
         if status == OVER:
             return ResetNeeded(f"{where}the episode is over or has not begun; call reset()")
         if status == ILLEGAL:
-            label = self.market_kind.rulebook.action_label(self.network, action)
+            label = self.markets.setup.rulebook.action_label(self.network, action)
             return InputError(f"{where}action {action} ({label}) is illegal now; see action_mask")
         last = self.markets.action_count - 1
         return InputError(f"{where}an action is an integer from 0 to {last}, not {quoted(action)}")

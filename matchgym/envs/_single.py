@@ -7,11 +7,11 @@ from typing import Any, Self, overload
 import gymnasium as gym
 import numpy as np
 
+from matchgym._core.settings import SETTING_NAMES
+from matchgym._core.stepping import FULL, OK, OUTSIDE
 from matchgym._errors import whole
 from matchgym._files.networks import NetworkLike
-from matchgym._formulas.interpreter import FormulaFault
-from matchgym.engine._settings import SETTING_NAMES
-from matchgym.engine._stepping import FULL, OK, OUTSIDE
+from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.envs._arguments import lists_settings
 from matchgym.envs._shared import RENDER_MODES, MarketEnv
 from matchgym.envs._vector import DynamicMatchingVectorEnv, as_fork, seed_for_each

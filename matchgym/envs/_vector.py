@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from matchgym._core.state import ENDLESS
+from matchgym._core.stepping import FULL, OK, StepArrays, StepLimits
 from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
-from matchgym._formulas.interpreter import FormulaFault
-from matchgym.engine._state import ENDLESS
-from matchgym.engine._stepping import FULL, OK, StepArrays, StepLimits
+from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.envs._arguments import lists_settings
 from matchgym.envs._shared import RENDER_MODES, MarketEnv
 

@@ -20,10 +20,10 @@ from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
+from matchgym._core.of_types import TypeRulebook
+from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
 from matchgym.agents._base.checks import setup_of
-from matchgym.engine._of_types import TypeRulebook
-from matchgym.engine._rulebook import Setup
 
 # Each type costs one pass of the critic. With more types than this, so many are sampled.
 _MOST_ARRIVALS = 32

@@ -6,9 +6,9 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
+from matchgym._core.of_types import TypeRulebook
+from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
-from matchgym.engine._of_types import TypeRulebook
-from matchgym.engine._rulebook import Setup
 from matchgym.envs._label import labelled_setup
 
 

@@ -12,10 +12,10 @@ import torch
 from numpy.typing import ArrayLike
 from torch import nn
 
-from matchgym.agents._individuals.prices import FARTHEST
-from matchgym.engine._individuals.rulebook import offers_in
-from matchgym.engine._individuals.view import FAILS, FIRST_PROFILE, REWARD, layout_of
-from matchgym.engine._rulebook import Setup
+from matchgym._core.rulebook import Setup
+from matchgym._individuals.policies.prices import FARTHEST
+from matchgym._individuals.rules.rulebook import offers_in
+from matchgym._individuals.rules.view import FAILS, FIRST_PROFILE, REWARD, layout_of
 from matchgym.sb3._scorer import finite_patience, zero_at_first
 from matchgym.sb3._surplus import reward_scale, steady_prices
 

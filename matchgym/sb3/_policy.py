@@ -6,8 +6,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import nn
 
 from matchgym._errors import InputError
+from matchgym._model.network import is_of_individuals
 from matchgym.envs._label import labelled_setup
-from matchgym.market._network import is_of_individuals
 from matchgym.sb3._features import require_types
 from matchgym.sb3._offer_scorer import OfferScorer
 from matchgym.sb3._scorer import Scorer

@@ -5,9 +5,10 @@ import math
 
 from stable_baselines3.common.callbacks import BaseCallback
 
+from matchgym._core.streams import episode_seeds
 from matchgym._errors import InputError, whole
-from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import NoOptimum, RunSpec
+from matchgym._kinds import kind_of, make_setup
+from matchgym._kinds.benchmarks import NoOptimum, RunSpec
 from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.entrants import baselines_beside
 from matchgym._runs.measure import measure
@@ -15,7 +16,6 @@ from matchgym._runs.models import model_factory
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._runs.run import Run
 from matchgym.agents._base.checks import setup_of
-from matchgym.engine._streams import episode_seeds
 
 _HORIZON_IF_ENDLESS = 1000
 
@@ -53,7 +53,7 @@ class RegretCallback(BaseCallback):
         self._kind = kind_of(self._network)
         changes = {**self._kind.defaults.comparing_settings, "horizon": self._horizon}
         self._settings = dataclasses.replace(training.settings, on_illegal="wait", **changes)
-        self._setup = self._kind.setup(self._network, self._settings)
+        self._setup = make_setup(self._network, self._settings)
         self._baseline_regrets = self._regrets(baselines_beside(self._setup))
         self._evaluated_at = self.num_timesteps
 

@@ -25,12 +25,12 @@ import torch
 from numpy.typing import ArrayLike
 from torch import nn
 
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._timed import timed_layout
-from matchgym.market._facts import is_idealised, largest_match
-from matchgym.market._network import Network
-from matchgym.market._online import online_prices, why_no_program
-from matchgym.market._settling import match_pulls, settling_times
+from matchgym._core.clock.timed import timed_layout
+from matchgym._core.rulebook import Setup
+from matchgym._model.facts import is_idealised, largest_match
+from matchgym._model.network import Network
+from matchgym._model.online import online_prices, why_no_program
+from matchgym._model.settling import match_pulls, settling_times
 
 _HIDDEN_UNITS = 64
 _LINEAR_GAIN = 2.0  # how much more a step of the optimiser moves a match's own terms

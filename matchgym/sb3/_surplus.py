@@ -10,12 +10,12 @@ from typing import Any, cast
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from matchgym._learning.price_search import threshold_choosing
-from matchgym.agents._individuals.prices import Prices, price_each
-from matchgym.engine._individuals.rulebook import offers_in
-from matchgym.engine._individuals.view import layout_of
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._timed_state import ARRIVAL
+from matchgym._core.clock.state import ARRIVAL
+from matchgym._core.rulebook import Setup
+from matchgym._individuals.policies.prices import Prices, price_each
+from matchgym._individuals.policies.threshold import threshold_choosing
+from matchgym._individuals.rules.rulebook import offers_in
+from matchgym._individuals.rules.view import layout_of
 from matchgym.envs import DynamicMatchingVectorEnv
 
 

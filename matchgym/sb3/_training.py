@@ -6,7 +6,7 @@ import gymnasium as gym
 from gymnasium.wrappers.vector import TransformReward
 
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym.market._network import is_of_individuals
+from matchgym._model.network import is_of_individuals
 from matchgym.sb3._surplus import SurplusReward
 from matchgym.sb3._vec_env import MatchingVecEnv
 from matchgym.wrappers.vector import QueueCost

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
+from matchgym._core.rulebook import Routines
+from matchgym._core.state import State
 from matchgym._errors import InputError, amount, one_of
 from matchgym._jit import Kernel, as_int64, routine
-from matchgym.engine._rulebook import Routines
-from matchgym.engine._state import State
 from matchgym.envs._shared import MarketEnv
 
 _ROUNDING = 1e-14  # relative to the benchmark

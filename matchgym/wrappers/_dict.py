@@ -45,7 +45,7 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
             mask_space = spaces.Box(0, 1, (actions,), dtype.type)
         by_key = {key: env.observation_space, mask_key: mask_space}
 
-        parts = base.market_kind.rulebook.observation_parts(base.network, base.settings)
+        parts = base.markets.setup.rulebook.observation_parts(base.network, base.settings)
         if env.observation_space.shape != base.observation_space.shape:
             parts = {}  # a wrapper has moved the entries
         for name, positions in parts.items():

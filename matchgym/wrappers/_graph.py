@@ -7,8 +7,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from matchgym._core.streams import stream
 from matchgym._errors import InputError, quoted, whole
 from matchgym._files.networks import NetworkLike, load_network
+from matchgym._model.network import Network
 from matchgym._views.graph import (
     CLOCK_FEATURES,
     MATCH_FEATURES,
@@ -17,11 +19,9 @@ from matchgym._views.graph import (
     GraphView,
     graph_space,
 )
-from matchgym.engine._streams import stream
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._label import attach_label
 from matchgym.envs._shared import MarketEnv
-from matchgym.market._network import Network
 
 Networks = Sequence[NetworkLike] | Callable[[np.random.Generator], NetworkLike] | None
 

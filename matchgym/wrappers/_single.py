@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from matchgym._errors import InputError, amount, one_of
-from matchgym._kinds.parts.benchmarks import BENCHMARKS
+from matchgym._kinds.benchmarks import BENCHMARKS
 from matchgym.envs import DynamicMatchingEnv
 from matchgym.wrappers._account import Account, Regret
 from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward

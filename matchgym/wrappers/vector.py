@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from matchgym._errors import InputError, amount, one_of
-from matchgym._kinds.parts.benchmarks import BENCHMARKS
+from matchgym._kinds.benchmarks import BENCHMARKS
 from matchgym.envs._vector import DynamicMatchingVectorEnv, vector_info
 from matchgym.wrappers._account import Account, Regret
 from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward

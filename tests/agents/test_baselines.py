@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 from matchgym import InputError, generators, load_network
+from matchgym._model.forest import grow_forest
 from matchgym.agents import LongestQueue, RandomizedGreedy, StaticPriority
-from matchgym.market._forest import grow_forest
 from tests.reference import DECISIONS
 from tests.support import MODES, make, network, observation, play, random_network
 

@@ -26,8 +26,8 @@ def test_reference_long_runs(name, policy, regret, queues):
 
 
 def test_the_iterative_solver_gives_the_same(monkeypatch):
-    monkeypatch.setattr("matchgym._chains.solvers.can_factorise", lambda _: False)
-    monkeypatch.setattr("matchgym._chains.solvers.factorise", None)
+    monkeypatch.setattr("matchgym._core.chains.solvers.can_factorise", lambda _: False)
+    monkeypatch.setattr("matchgym._core.chains.solvers.factorise", None)
     assert long_run("paw", "rg").fluid_regret == pytest.approx(3.543437, abs=6e-7)
 
 
@@ -113,14 +113,14 @@ def test_simulating_the_optimum_gives_what_it_claims(name):
     "analyse", [lambda n: long_run(n, "lq"), lambda n: regret_curve(n, "lq", 1000), optimal]
 )
 def test_a_large_network_is_refused_before_any_search(analyse, monkeypatch):
-    monkeypatch.setattr("matchgym._chains.space.Space.widen", None)
+    monkeypatch.setattr("matchgym._core.chains.space.Space.widen", None)
     with pytest.raises(TooLarge, match=r"needs \d.* states") as caught:
         analyse(generators.tree(60, 0.001))
     assert caught.value.states > 10**9
 
 
 def test_an_optimum_that_would_take_minutes_is_refused_after_one_small_cut(monkeypatch):
-    monkeypatch.setattr("matchgym._chains.policy_iteration._best_policy", None)
+    monkeypatch.setattr("matchgym._core.chains.policy_iteration._best_policy", None)
     with pytest.raises(TooLarge, match="limit is 200,000"):
         optimal(generators.tree(5, 0.04))
 

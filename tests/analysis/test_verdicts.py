@@ -34,7 +34,7 @@ def test_a_large_reserve_is_not_called_unstable():
 
 
 def test_a_queue_with_no_drift_is_undecided(monkeypatch):
-    monkeypatch.setattr("matchgym._chains.stationary._LONGEST_CAP", 600)
+    monkeypatch.setattr("matchgym._core.chains.stationary._LONGEST_CAP", 600)
 
     class Hesitant:
         def probabilities(self, obs):
@@ -67,7 +67,7 @@ def test_a_large_reward_elsewhere_does_not_hide_a_loss():
 
 
 def test_any_memory_is_refused_before_any_search(monkeypatch):
-    monkeypatch.setattr("matchgym._chains.space.Space.widen", None)
+    monkeypatch.setattr("matchgym._core.chains.space.Space.widen", None)
 
     class Counting:
         calls = itertools.count()

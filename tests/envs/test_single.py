@@ -204,7 +204,7 @@ def test_a_large_network_is_planned_only_when_something_uses_the_plan(clock, mon
     def no_plan(*_):
         raise LookupError
 
-    monkeypatch.setattr("matchgym.market._network.solve_plan", no_plan)
+    monkeypatch.setattr("matchgym._model.network.solve_plan", no_plan)
     matches = [{"types": [str(i), str(i + 1)], "reward": 1} for i in range(600)]
     network = {"types": {str(i): 1 for i in range(601)}, "matches": matches, **clock}
     env = OfflineRegret(make(network, discard=False, horizon=500))

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from matchgym import InputError, agents, compare, generators, load_network
+from matchgym._core.state import time_waited
 from matchgym._policies.shipped import SHIPPED
 from matchgym.agents._base import rule
-from matchgym.engine._state import time_waited
 from matchgym.wrappers import DualRegret, FluidRegret, OfflineRegret
 from tests.policies import NEED_DEPARTURES, NEED_ONLY_PAIRS, NEED_PAIRS, NEED_TREES, UNTIMED
 from tests.reference import LONG_RUN, SHORT_RUN

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from matchgym import agents, analysis, compare, generators, load_network, sweep
-from matchgym._kinds import kind_of
-from matchgym._kinds.parts.benchmarks import RunSpec
+from matchgym._core.settings import Settings
+from matchgym._kinds import make_setup
+from matchgym._kinds.benchmarks import RunSpec
 from matchgym._runs.checkpoints import batch_periods, default_checkpoints
 from matchgym._runs.entrants import Terms, enter
 from matchgym._runs.measure import measure
 from matchgym._runs.run import Run
 from matchgym._runs.settled import SettledRegret
 from matchgym._runs.worst import WorstPeriod
-from matchgym.engine._settings import Settings
 from matchgym.wrappers import FluidRegret, OfflineRegret
 from tests.support import make, noted, play
 
@@ -145,7 +145,7 @@ def test_batching_changes_no_other_policys_settled_regret(is_replay):
 def test_with_no_optimum_batching_is_as_far_behind_as_with_one():
     """``learn`` ranks the shipped policies so."""
     path4 = load_network("path4")
-    setup = kind_of(path4).setup(path4, Settings(horizon=10_000, multi_match=True, discard=False))
+    setup = make_setup(path4, Settings(horizon=10_000, multi_match=True, discard=False))
     policies = enter(Terms(setup, fixed=()), {}, [agents.LongestQueue, agents.Batching]).policies
     periods = default_checkpoints(10_000, False, [one.batch_interval for one in policies])
     behind = []

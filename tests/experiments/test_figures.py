@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from matchgym import InputError, Network, Result, compare, load_network, load_sweep, sweep
+from matchgym._experiments.verdict import verdict_on
 from matchgym._results.estimates import margin
-from matchgym.experiments._verdict import verdict_on
 
 
 def taxis(drivers):

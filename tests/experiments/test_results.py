@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from matchgym import InputError, compare, load_network, load_result
-from matchgym._pictures.drawing import draw_network
-from matchgym._pictures.figures import image_bytes
+from matchgym._figures import image_bytes
+from matchgym._types.pictures.drawing import draw_network
 
 AWKWARD = ["=1+1", "[bold]", "$x$", "_a", r"$\nope$", ":smile:"]
 

@@ -9,8 +9,8 @@ import pytest
 import tomli_w
 
 from matchgym import InputError, compare, generators, load_sweep, sweep
-from matchgym.experiments import _sweep
-from matchgym.experiments._study import read_study
+from matchgym._experiments import sweep as _sweep
+from matchgym._experiments.study import read_study
 from tests.support import ROOT, command
 
 # LQ, except that the first process to find the file "trap" dies, or says so and hangs.

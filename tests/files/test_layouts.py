@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, read_arrivals
-from matchgym.market._arrivals import timed_events
+from matchgym._model.arrivals import timed_events
 
 NETWORK = {"time_unit": "second", "types": {"a": 1}, "matches": [{"types": ["a"], "reward": 1}]}
 FIRST_MONDAY = dt.datetime(1970, 1, 5)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, load_network, read_arrivals
-from matchgym.market._arrivals import timed_events
+from matchgym._model.arrivals import timed_events
 
 ONE_TYPE = {
     "time_unit": "minute",

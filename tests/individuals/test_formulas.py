@@ -14,7 +14,7 @@ from scipy import stats
 
 import matchgym
 from matchgym import InputError
-from matchgym.market._network import model_of
+from matchgym._model.network import model_of
 from tests.individuals.plain import lobby, pick
 from tests.support import make
 

@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 import matchgym
 from matchgym import InputError, wrappers
-from matchgym.engine._individuals.tables import profiles
+from matchgym._individuals.rules.tables import profiles
 from tests.individuals import plain
 from tests.support import MODES, assert_same, make
 

@@ -8,8 +8,13 @@ import pytest
 
 import matchgym
 from matchgym import InputError
-from matchgym._learning.price_fit import Examples, _gradients, linear_prices, with_network
-from matchgym.agents._individuals.prices import price_each
+from matchgym._individuals.policies.price_fit import (
+    Examples,
+    _gradients,
+    linear_prices,
+    with_network,
+)
+from matchgym._individuals.policies.prices import price_each
 from tests.individuals import plain
 from tests.support import make, play
 

@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import matchgym
-from matchgym._offline.hypergraph import Hypergraph
-from matchgym.market._network import model_of
+from matchgym._model.network import model_of
+from matchgym._solvers.hypergraph import Hypergraph
 from matchgym.wrappers import OfflineRegret
 from tests.individuals import plain
 from tests.support import command, make, noted
@@ -63,7 +63,7 @@ def test_an_early_value_is_exact_although_a_smaller_reward_comes_later():
 
 @pytest.mark.parametrize("seed", [0, 2])
 def test_where_highs_gives_up_its_bound_still_holds(seed, monkeypatch):
-    monkeypatch.setattr("matchgym._offline.set_program._MOST_NODES", 0)
+    monkeypatch.setattr("matchgym._solvers.set_program._MOST_NODES", 0)
     members, weights = random_edges(seed, agents=80)
     values, exact = Hypergraph(80, members, weights).optima()
     assert not exact[-1]

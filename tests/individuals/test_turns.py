@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import matchgym
-from matchgym._offline.weighted import PairGraph
+from matchgym._solvers.weighted import PairGraph
 from matchgym.wrappers import OfflineRegret
 from tests.individuals import plain
 from tests.support import make

@@ -16,24 +16,25 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym import _kinds
+from matchgym._core.rulebook import LogNeeds, Routines, Rulebook
+from matchgym._core.settings import Settings
+from matchgym._core.state import NO_REPLAY, change_queue, make_state
 from matchgym._errors import Inapplicable
 from matchgym._jit import routine
 from matchgym._jit.splitmix import draw
+from matchgym._kinds.benchmarks import Benchmarks, BenchmarkValues, RunBenchmarks, Tracker
+from matchgym._kinds.defaults import Defaults
+from matchgym._kinds.display import Description, Display
 from matchgym._kinds.interface import MarketKind
-from matchgym._kinds.parts.benchmarks import Benchmarks, BenchmarkValues, RunBenchmarks, Tracker
-from matchgym._kinds.parts.defaults import Defaults
-from matchgym._kinds.parts.display import Description, Display
-from matchgym._kinds.parts.report import Report
+from matchgym._kinds.report import Report
+from matchgym._model import network as _network
+from matchgym._model import schema as _schema
+from matchgym._model.arrivals import ArrivalLog, further_columns
+from matchgym._model.network import parsed_form
 from matchgym._results.columns import reward_columns
 from matchgym._results.notes import Note
 from matchgym.agents import LongestQueue, MaxReward
 from matchgym.agents._base.rule import Rule
-from matchgym.engine._rulebook import LogNeeds, Routines, Rulebook
-from matchgym.engine._settings import Settings
-from matchgym.engine._state import NO_REPLAY, change_queue, make_state
-from matchgym.market import _network, _schema
-from matchgym.market._arrivals import ArrivalLog, further_columns
-from matchgym.market._network import parsed_form
 
 SELL, WAIT = 0, 1
 # Three matches, so that the two actions are not one for each match and one to wait.
@@ -281,10 +282,9 @@ def claims(network):
     return network.types == ("bidder",)
 
 
+RULEBOOK = AuctionRulebook()
 KIND = MarketKind(
     name="auction",
-    claims=claims,
-    rulebook=AuctionRulebook(),
     benchmarks=AuctionBenchmarks(),
     defaults=AuctionDefaults(),
     report=AuctionReport(),
@@ -295,5 +295,6 @@ KIND = MarketKind(
 
 def install(monkeypatch):
     """Stands for the edits that a shipped kind would make: its line in KINDS, and its keys."""
-    monkeypatch.setattr(_kinds, "KINDS", [KIND, *_kinds.KINDS])
+    entry = _kinds.Entry(claims, f"{__name__}:RULEBOOK", f"{__name__}:KIND")
+    monkeypatch.setattr(_kinds, "KINDS", [entry, *_kinds.KINDS])
     monkeypatch.setattr(_network, "parse", parse)

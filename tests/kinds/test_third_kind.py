@@ -12,15 +12,15 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import matchgym
-from matchgym import InputError, _kinds, agents, wrappers
-from matchgym._kinds.untimed.fitter import UntimedFitter
+from matchgym import InputError, agents, wrappers
+from matchgym._core.rulebook import LogNeeds
+from matchgym._experiments.describe import description_text
+from matchgym._model.arrivals import further_columns
+from matchgym._model.differences import differences
 from matchgym._runs.models import SETUP, model_factory
 from matchgym._runs.scaling import NORMALIZER, normalizer_of
+from matchgym._types.untimed.fitter import UntimedFitter
 from matchgym.agents._base.policy import kept_settings
-from matchgym.engine._rulebook import LogNeeds
-from matchgym.experiments._describe import description_text
-from matchgym.market._arrivals import further_columns
-from matchgym.market._differences import differences
 from tests.kinds import auction
 from tests.kinds.auction import NETWORK, SELL, WAIT
 from tests.support import assert_same, make, play
@@ -185,7 +185,7 @@ def test_its_fitter_is_given_its_own_replay_of_a_log(monkeypatch):
             assert sample.replay.tolist() == [1, 2, 7]
             return sample.network.with_types(rate=1)
 
-    monkeypatch.setattr(_kinds, "KINDS", [dataclasses.replace(auction.KIND, fitter=Fitter())])
+    monkeypatch.setattr(auction, "KIND", dataclasses.replace(auction.KIND, fitter=Fitter()))
     assert matchgym.read_arrivals(
         LOG.drop(1), NETWORK | {"types": {"bidder": {}}}
     ).network.has_rates

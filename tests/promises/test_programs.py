@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from matchgym._offline import lagrangian
+from matchgym._solvers import lagrangian
 from tests.promises import records
 from tests.support import ROOT
 

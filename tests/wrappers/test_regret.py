@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import matchgym
 from matchgym import InputError, load_network
-from matchgym._offline.optimum import offline_optimum
+from matchgym._solvers.optimum import offline_optimum
 from matchgym.agents import RandomMatch
 from matchgym.wrappers import (
     DualRegret,
@@ -143,7 +143,7 @@ def test_only_with_pairs_is_the_optimum_found_ahead(network, fewest, most, monke
         optimum = offline_optimum(*arguments)
         return lambda counts: solved.extend(counts) or optimum(counts)
 
-    monkeypatch.setattr("matchgym._kinds.untimed.benchmarks.offline_optimum", counting)
+    monkeypatch.setattr("matchgym._types.untimed.benchmarks.offline_optimum", counting)
     env = OfflineRegret(make(network))
     env.reset(seed=0)
     for _ in range(100):

@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from matchgym._core.markets import Markets
+from matchgym._core.of_types import HIGHEST_OBSERVED
+from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, inapplicable, quoted
 from matchgym._jit import Kernel
+from matchgym._model.facts import match_label
+from matchgym._model.network import Network
 from matchgym.agents._base.rule import Rule
-from matchgym.engine._markets import Markets
-from matchgym.engine._of_types import HIGHEST_OBSERVED
-from matchgym.engine._rulebook import Rulebook, Setup
-from matchgym.market._facts import match_label
-from matchgym.market._network import Network
 
 _SUM_TOLERANCE = 1e-5  # how far from 1 a user's probabilities may sum
 
@@ -24,9 +24,6 @@ class Kind(Protocol):
 
     @property
     def name(self) -> str: ...
-
-    @property
-    def rulebook(self) -> Rulebook[Any, Any]: ...
 
     @property
     def own_rules(self) -> Mapping[str, Callable[[Setup], Rule]]: ...
@@ -67,7 +64,7 @@ def log_caveats_of(env: object) -> None:
 
 
 def setup_of(env: object) -> Setup:
-    rulebook = kind_in(env).rulebook
+    rulebook = markets_of(env)[0].setup.rulebook
     return Setup(_attributes(env, "network")[0], _attributes(env, "settings")[0], rulebook)
 
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.of_types import discarded
+from matchgym._core.rulebook import Setup
+from matchgym._core.state import ENDLESS
 from matchgym._jit import as_int64, bundle, routine
+from matchgym._model.network import Network
 from matchgym.agents._base.turn import Turn
-from matchgym.engine._of_types import discarded
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._state import ENDLESS
-from matchgym.market._network import Network
 
 Partners = tuple[int, ...]  # the types of a match's agents other than the arrival, ascending
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from matchgym._core.of_types import discarded
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import OBSERVATIONS, Discard, Settings
 from matchgym._errors import inapplicable
-from matchgym.engine._of_types import discarded
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import OBSERVATIONS, Discard, Settings
-from matchgym.market._differences import shape_difference
-from matchgym.market._network import Network
+from matchgym._model.differences import shape_difference
+from matchgym._model.network import Network
 
 
 def check_fit(

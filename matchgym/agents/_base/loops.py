@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matchgym._jit import Kernel, routine
-from matchgym.agents._base.choices import Choices, first_possible
-from matchgym.agents._base.turn import Turn
-from matchgym.engine._of_types import ContextRoutines, earned, read_queues
-from matchgym.engine._rulebook import Routines
-from matchgym.engine._state import NO_ARRIVAL, State
-from matchgym.engine._untimed import (
+from matchgym._core.of_types import ContextRoutines, earned, read_queues
+from matchgym._core.rulebook import Routines
+from matchgym._core.state import NO_ARRIVAL, State
+from matchgym._core.untimed import (
     UntimedRules,
     UntimedState,
     arrival_at,
     begin_period,
     context_from_state,
 )
+from matchgym._jit import Kernel, routine
+from matchgym.agents._base.choices import Choices, first_possible
+from matchgym.agents._base.turn import Turn
 
 Decide = Callable[[Choices, Any, Any, Turn], int]
 Notice = Callable[[Any, int, int, int], None]

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from matchgym._copies import OwnsArrays
+from matchgym._core.of_types import TypeRulebook
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import Settings, settings_to_keep
 from matchgym._errors import InputError, inapplicable, place, whole
 from matchgym._views import view_of
 from matchgym._views.plain import View
@@ -22,9 +25,6 @@ from matchgym.agents._base.checks import (
 )
 from matchgym.agents._base.fit import check_fit
 from matchgym.agents._base.rule import Memories, Rule
-from matchgym.engine._of_types import TypeRulebook
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._settings import Settings, settings_to_keep
 
 _PLAIN = View()
 _State = TypeVar("_State")

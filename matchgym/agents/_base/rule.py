@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
+from matchgym._core.markets import Markets
+from matchgym._core.rulebook import Setup
+from matchgym._core.streams import stream
 from matchgym._work import count
-from matchgym.engine._markets import Markets
-from matchgym.engine._rulebook import Setup
-from matchgym.engine._streams import stream
 
 # A kernel cannot be interrupted, so a rollout is played in strides that each take about this long.
 # Results do not depend on where they end.

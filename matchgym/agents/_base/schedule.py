@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from matchgym._jit import routine
+from matchgym._model.network import Network
 from matchgym.agents._base.choices import Choices, choices_of
 from matchgym.agents._base.ledger import (
     Ledger,
@@ -25,7 +26,6 @@ from matchgym.agents._base.ledger import (
 )
 from matchgym.agents._base.policy import RememberingPolicy, no_clock
 from matchgym.agents._base.turn import Turn
-from matchgym.market._network import Network
 
 _ALL_TYPES = -1  # in place of a type, as a period's focus
 _NOTHING = -1  # in place of a match

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.of_types import Context
+from matchgym._core.streams import uniform
 from matchgym._jit import routine
-from matchgym.engine._of_types import Context
-from matchgym.engine._streams import uniform
 
 
 class Turn(NamedTuple):

@@ -4,7 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matchgym._core.markets import Markets
+from matchgym._core.of_types import TypeRulebook
+from matchgym._core.rulebook import Setup
 from matchgym._jit import routine
+from matchgym._model.facts import is_idealised
 from matchgym.agents._base.choices import Choices
 from matchgym.agents._base.loops import (
     Decide,
@@ -17,10 +21,6 @@ from matchgym.agents._base.loops import (
     pair_loop,
 )
 from matchgym.agents._base.rule import Memories, Rule
-from matchgym.engine._markets import Markets
-from matchgym.engine._of_types import TypeRulebook
-from matchgym.engine._rulebook import Setup
-from matchgym.market._facts import is_idealised
 
 
 @routine

@@ -1,0 +1,213 @@
+"""A batch of markets: the state behind one environment, a vector of them, or a rollout."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from matchgym._copies import OwnsArrays, owned
+from matchgym._core.rulebook import Setup
+from matchgym._core.starts import EMPTY_START, Start
+from matchgym._core.state import ENDLESS, NO_REPLAY, State, replace_streams
+from matchgym._core.stepping import Stepping, stepping
+from matchgym._core.streams import stream
+from matchgym._core.waits import Recording, Window
+from matchgym._errors import InputError
+from matchgym._model.formulas.interpreter import FormulaFault
+
+
+class Markets(OwnsArrays):
+    """``rows`` independent markets with one setup.
+
+    Attributes:
+        rules: The rulebook's arrays for the setup. Give those of another batch to share them.
+        state: It is replaced when it grows, so do not keep it.
+        ended: The state just before the last ``reset``, if ``keeps_ended`` is set. A wrapper
+            reads there the last step of an episode that was reset within that step.
+        ended_rules: The rules that go with it.
+        switches: How often a reset has changed the setup.
+        offers_are_a_limit: Whether a rule's ``act`` keeps to the offers that are shown.
+    """
+
+    def __init__(self, setup: Setup, rows: int, rules: object = None) -> None:
+        self.rows = rows
+        self._set_up(setup, rules)
+        self.ended = self.state
+        self.ended_rules = self.rules
+        self.keeps_ended = False
+        self.switches = 0
+        self.offers_are_a_limit = False
+
+    def _set_up(self, setup: Setup, rules: object = None) -> None:
+        network, settings, rulebook = setup
+        self.rules: Any = rulebook.make_rules(network, settings) if rules is None else rules
+        self.setup = setup
+        self.state: State[Any] = rulebook.make_state(network, settings, self.rows)
+        self._replays = self.state.replay  # as ``read_replay`` gave them
+        # For each row of a fork, its episode's number and the records that it replayed before.
+        self._before_fork: dict[int, tuple[int, np.ndarray]] = {}
+        self.observation_size = len(rulebook.observation_highs(network, settings))
+        self.action_count = rulebook.action_count(network, settings)
+
+    @property
+    def horizon(self) -> int:
+        """Of an episode that is no replay."""
+        return self.setup.settings.horizon or ENDLESS
+
+    @functools.cached_property
+    def kernels(self) -> Stepping:
+        return stepping(self.setup.rulebook.routines)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "kernels"}
+
+    def seed(self, row: int, seed: int | None) -> None:
+        """Fix the arrivals and departures of all the row's later episodes."""
+        counters = self.state.counters[row]
+        counters["seed"] = stream(seed, "market")
+        counters["episode"] = 0
+
+    def seed_and_reset(self, seeds: Sequence[int], start: Start = EMPTY_START) -> None:
+        """Give every row its seed, and begin its episode."""
+        self.state.counters["seed"] = [stream(seed, "market") for seed in seeds]
+        self.state.counters["episode"] = 0
+        self.reset(np.arange(self.rows), start)
+
+    def reset(
+        self, rows: np.ndarray, start: Start = EMPTY_START, setup: Setup | None = None
+    ) -> None:
+        """Begin the next episode in the rows with these indices.
+
+        A ``setup`` of the same kind takes the place of the present one. All rows must then be
+        reset.
+        """
+        network, _, rulebook = setup or self.setup
+        if start.replay is None:
+            rulebook.check_random_arrivals(network)
+        if self.keeps_ended:
+            self.ended, self.ended_rules = self._copy_of_state(), self.rules
+        if setup is not None:
+            counters = self.state.counters
+            self._set_up(setup)
+            self.state.counters[:] = counters  # for the seeds, and the counts of episodes
+            self.state.counters["horizon"] = 0  # no step may follow, if the rest of this fails
+            self.switches += 1
+        self.state.counters["asked_start"][rows] = np.nan if start.time is None else start.time
+        self._before_fork = {row: one for row, one in self._before_fork.items() if row not in rows}
+        horizon = self.horizon
+        replay_start = NO_REPLAY
+        if start.replay is not None:
+            horizon = len(start.replay)
+            replay_start = self._store_replay(rows, start.replay)
+        if start.queues is None:
+            self.state.initial_queues[rows] = 0
+        else:
+            self.state = rulebook.with_room(self.state, network, int(start.queues.sum()))
+            self.state.initial_queues[rows] = start.queues
+        try:
+            self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
+        except FormulaFault:
+            raise self.fault() from None
+
+    def shallow_copy(self) -> "Markets":
+        """It shares every array, where ``copy.copy`` would make its own."""
+        new = Markets.__new__(Markets)
+        vars(new).update(vars(self))
+        return new
+
+    def copy(self, rows: np.ndarray) -> "Markets":
+        """New markets, each a copy of the row with one of these indices. They share the rules."""
+        new = self.shallow_copy()
+        new.rows = len(rows)
+        new.state = new.ended = self.setup.rulebook.copy_rows(self.state, rows)
+        new.keeps_ended = False
+        new._before_fork = {
+            k: self._before_fork[row] for k, row in enumerate(rows) if row in self._before_fork
+        }
+        return new
+
+    def fork(self, rows: np.ndarray, seeds: Sequence[int | None]) -> "Markets":
+        """A ``copy``, in which each market has a future of its own seed."""
+        network, _, rulebook = self.setup
+        rulebook.check_random_arrivals(network)
+        new = self.copy(rows)
+        streams = np.array([stream(seed, "fork") for seed in seeds], np.int64)
+        replace_streams.direct(new.state.counters, streams)
+        try:
+            rulebook.redraw(network, new.rules, new.state)
+        except FormulaFault:
+            raise new.fault() from None
+        for k, row in enumerate(rows):
+            new._before_fork[k] = (new.state.counters["episode"][k], self.logged(row))
+        return new
+
+    def logged(self, row: int) -> np.ndarray:
+        """The records that the row's episode replays, or did until it was forked. Often none."""
+        counters = self.state.counters[row]
+        if counters["replay_start"] != NO_REPLAY:
+            return self._replays[counters["replay_start"] :][: counters["horizon"]]
+        episode, records = self._before_fork.get(row, (None, None))
+        return self._replays[:0] if records is None or episode != counters["episode"] else records
+
+    def restarted(self) -> "Markets":
+        """A copy of the first market as it was when its episode began."""
+        first = np.arange(1)
+        new = self.copy(first)
+        counters = new.state.counters[0]
+        counters["episode"] -= 1
+        counters["asked_start"] = counters["begins"]
+        horizon, replay_start = int(counters["horizon"]), int(counters["replay_start"])
+        at_start = int(new.state.initial_queues.sum())
+        new.state = self.setup.rulebook.with_room(new.state, self.setup.network, at_start)
+        new.kernels.restart.direct(new.rules, new.state, first, horizon, replay_start)
+        return new
+
+    def fault(self) -> InputError:
+        """What to raise for a kernel's ``FormulaFault``. It was in mid-step, so episodes end."""
+        self.state.counters["horizon"] = 0
+        return self.setup.rulebook.explain_fault(self.state, self.setup.network)
+
+    def make_room(self) -> None:
+        """Call it when a kernel finds a row full."""
+        self.state = self.setup.rulebook.with_room(self.state, self.setup.network, at_start=0)
+
+    def record_waits(self, window: Window) -> Recording | None:
+        """A new recording, which each row's next episode will fill, if this kind keeps one."""
+        network, _, rulebook = self.setup
+        self.state = rulebook.record_waits(self.state, network, window)
+        return rulebook.recording(self.state)
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray]:
+        """New arrays of observations and of action masks, a row for each market."""
+        obs = np.zeros((self.rows, self.observation_size), np.float32)
+        masks = np.empty((self.rows, self.action_count), np.int8)
+        self.kernels.observe.direct(self.rules, self.state, obs, masks)
+        return obs, masks
+
+    def collected(self) -> np.ndarray:
+        """Each row's reward so far."""
+        rewards = np.empty(self.rows)
+        self.kernels.collect.direct(self.rules, self.state, rewards)
+        return rewards
+
+    def _copy_of_state(self) -> State[Any]:
+        """The replay is shared, as it can be long and is never written to."""
+        replay = self.state.replay
+        return owned(self.state._replace(replay=replay[:0]))._replace(replay=replay)
+
+    def _store_replay(self, rows: np.ndarray, replay: np.ndarray) -> int:
+        """Put ``replay`` after those that other rows still need, and return where it starts."""
+        starts = self.state.counters["replay_start"]
+        horizons = self.state.counters["horizon"]
+        starts[rows] = NO_REPLAY
+        kept = []
+        size = 0
+        for old_start in np.unique(starts[(starts >= 0) & (horizons > 0)]):
+            users = starts == old_start
+            kept.append(self._replays[old_start : old_start + horizons[users].max()])
+            starts[users] = size
+            size += len(kept[-1])
+        self._replays = np.concatenate([*kept, replay]) if kept else replay
+        self.state = self.setup.rulebook.with_replay(self.state, self.setup.network, self._replays)
+        return size

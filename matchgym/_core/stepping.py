@@ -1,0 +1,177 @@
+"""The kernels behind ``reset`` and ``step``, for one market or many, of any kind."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._core.rulebook import Routines, Rules
+from matchgym._core.state import NO_REPLAY, Own, State, clear, is_over
+from matchgym._jit import Kernel, routine
+
+# A step's status. Unless it is OK, nothing has changed.
+OK = 0
+OVER = 1  # the episode has ended, or has not begun
+OUTSIDE = 2  # the action is not in the action space
+ILLEGAL = 3  # and ``on_illegal`` is "raise"
+FULL = 4  # the state needs more room first
+
+
+class StepLimits(NamedTuple):
+    """How a vector of markets treats illegal actions and the ends of episodes."""
+
+    strict: bool  # an illegal action is refused, and not taken for waiting
+    autoreset: bool  # a step in a row whose episode is over resets that row
+    horizon: int  # of the episode that it then begins
+    most_steps: int  # so many steps end an episode too
+
+
+class StepArrays(NamedTuple):
+    """What a step of N markets fills in. ``obs`` comes as zeros."""
+
+    obs: np.ndarray
+    masks: np.ndarray
+    rewards: np.ndarray
+    periods: np.ndarray
+    elapsed: np.ndarray
+    illegal: np.ndarray
+    truncated: np.ndarray
+
+
+class Stepping(NamedTuple):
+    """The functions of these names in ``stepping``, compiled."""
+
+    restart: Kernel[..., None]
+    observe: Kernel[..., None]
+    step_one: Kernel[..., tuple[int, float, int, float, float, bool, bool]]
+    step_all: Kernel[..., tuple[int, int]]
+    collect: Kernel[..., None]
+
+
+@routine
+def _has_ended(counters: np.void, most_steps: int) -> bool:
+    """Whether an episode is over, or out of steps. Unlike ``or``, the ``|`` needs no branch."""
+    return is_over(counters) | (counters["steps"] >= most_steps)
+
+
+@functools.cache
+def stepping(routines: Routines[Any, Any]) -> Stepping:
+    """One kind's kernels. They keep the GIL, so that two threads cannot tangle a market's state."""
+    # Numba can call a routine only by a name of its own, and not as a field of a tuple.
+    begin = routines.begin
+    is_legal = routines.is_legal
+    play = routines.play
+    is_full = routines.is_full
+    collected = routines.collected
+    observe_from = routines.observe
+
+    def restart(
+        rules: Rules, state: State[Own], rows: np.ndarray, horizon: int, replay_start: int
+    ) -> None:
+        for row in rows:
+            clear(state, row, horizon, replay_start)
+            begin(rules, state, row)
+
+    def observe(rules: Rules, state: State[Own], obs: np.ndarray, masks: np.ndarray) -> None:
+        observe_from(rules, state, 0, obs, masks)
+
+    def step_one(
+        rules: Rules,
+        state: State[Own],
+        action: int,
+        strict: bool,
+        obs: np.ndarray,
+        mask: np.ndarray,
+    ) -> tuple[int, float, int, float, float, bool, bool]:
+        """Step row 0, and return ``(status, reward, period, now, elapsed, illegal, truncated)``.
+
+        The tuple is a plain one because Numba is slow to return one with names. The arrays do not
+        come as one ``StructRef``, as counting its references takes longer than passing them.
+        """
+        counters = state.counters[0]
+        illegal = not is_legal(rules, state, 0, action)
+        status = OK
+        if is_over(counters):
+            status = OVER
+        elif is_full(rules, state, 0):
+            status = FULL
+        elif strict and illegal:
+            status = ILLEGAL
+        if status != OK:
+            return status, 0.0, 0, 0.0, 0.0, False, False
+        wait = len(mask) - 1
+        before = counters["now"]
+        reward = play(rules, state, 0, wait if illegal else action)
+        now = counters["now"]
+        counters["elapsed"] = now - before
+        counters["steps"] += 1
+        observe_from(rules, state, 0, obs[None], mask[None])
+        return OK, reward, counters["period"], now, now - before, illegal, is_over(counters)
+
+    def step_all(
+        rules: Rules, state: State[Own], actions: np.ndarray, limits: StepLimits, out: StepArrays
+    ) -> tuple[int, int]:
+        """Step every row, or reset it if its episode is over. Returns a status and its row."""
+        rows = len(actions)
+        wait = out.masks.shape[1] - 1
+
+        # Whether each row's episode ended with the step before. A kernel cannot create an array,
+        # so this borrows one that is not filled in until the last loop.
+        ended_before = out.truncated
+
+        # Check every row before changing any.
+        any_ended = False
+        for row in range(rows):
+            ended_before[row] = _has_ended(state.counters[row], limits.most_steps)
+            any_ended |= ended_before[row]
+            if not 0 <= actions[row] <= wait:
+                return OUTSIDE, row
+            if ended_before[row]:
+                if not limits.autoreset:
+                    return OVER, row
+            elif limits.strict and not is_legal(rules, state, row, actions[row]):
+                return ILLEGAL, row
+            elif is_full(rules, state, row):
+                return FULL, row
+
+        for row in range(rows):
+            if not ended_before[row]:
+                action: Any = np.uint32(actions[row])  # unsigned, it is a quicker index
+                out.illegal[row] = not is_legal(rules, state, row, action)
+                if out.illegal[row]:
+                    action = np.uint32(wait)
+                counters = state.counters[row]
+                before = counters["now"]
+                out.rewards[row] = play(rules, state, row, action)
+                counters["elapsed"] = counters["now"] - before
+                counters["steps"] += 1
+
+        if any_ended:
+            for row in range(rows):
+                if ended_before[row]:
+                    for i in range(state.queues.shape[1]):
+                        state.initial_queues[row, i] = 0
+                    clear(state, row, limits.horizon, NO_REPLAY)
+                    begin(rules, state, row)
+                    out.rewards[row] = 0.0
+                    out.illegal[row] = False
+
+        observe_from(rules, state, 0, out.obs, out.masks)
+        for row in range(rows):
+            counters = state.counters[row]
+            out.periods[row] = counters["period"]
+            out.elapsed[row] = counters["elapsed"]
+            out.truncated[row] = _has_ended(counters, limits.most_steps)
+        return OK, 0
+
+    def collect(rules: Rules, state: State[Own], rewards: np.ndarray) -> None:
+        for row in range(len(rewards)):
+            rewards[row] = collected(rules, state, row)
+
+    return Stepping(
+        restart=Kernel(restart, routines.name, nogil=False),
+        observe=Kernel(observe, routines.name, nogil=False),
+        step_one=Kernel(step_one, routines.name, nogil=False),
+        step_all=Kernel(step_all, routines.name, nogil=False),
+        collect=Kernel(collect, routines.name, nogil=False),
+    )

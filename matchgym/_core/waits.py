@@ -1,0 +1,117 @@
+"""What a comparison records of how long agents wait, and of how their waits end."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._jit import bundle, routine
+from matchgym._model.network import Network
+
+# How a wait ends. One who is discarded has given up.
+MATCHED, GAVE_UP, STILL_WAITING = range(3)
+# The two instants between which the queues are averaged.
+AFTER_WARM_UP, AT_LAST_ARRIVAL = range(2)
+
+_MOST_CELLS = 5000  # parts of the cycle, times types
+
+_TOTALS = np.dtype(
+    [
+        ("arrived", float),
+        ("agents", float, 3),  # by how their waits ended
+        ("waited", float, 3),
+    ]
+)
+_SNAPSHOT = np.dtype([("time", float), ("queue", float), ("waited", float)])
+_BIN = np.dtype([("agents", float), ("longest", float)])  # how many, and their longest wait
+
+# A positive float's bits, read as an integer, rise with its logarithm. The exponent and the first
+# seven bits of the fraction therefore number 128 bins for each doubling.
+_FRACTION_BITS = 52
+_EXPONENT_BIAS = 1023
+_BIN_BITS = 7
+_FIRST_BIN = (_EXPONENT_BIAS + 6) << _BIN_BITS  # 2^6 microseconds
+_BINS = 48 << _BIN_BITS  # up to 2^54 microseconds, or 570 years
+
+
+class Banding(NamedTuple):
+    """Groups of agents by one trait. A number has ``edges``, and a word has ``words``."""
+
+    trait: str
+    edges: tuple[float, ...]  # ascending. A band holds its lower edge, and not its upper
+    words: tuple[str, ...]
+    labels: tuple[str, ...]  # of the bands, which are one more than the edges or the words
+
+
+class Window(NamedTuple):
+    """Whose waits count: those that end after so many arrivals, and before the last one.
+
+    In a steady market they are a fair sample, as none is cut short. If ``to_the_end``, those who
+    are there after the last arrival count too.
+    """
+
+    warm_up: int
+    to_the_end: bool
+    by: Banding | None = None  # if given, waits are kept by these, and not by parts of the cycle
+
+
+@bundle
+class Recording(NamedTuple):
+    """One episode in each of N markets with n types. Times are in microseconds."""
+
+    totals: np.ndarray  # (N, parts, n) by the part of the cycle in which the agents came
+    snapshots: np.ndarray  # (N, 2, n) at the two instants; ``waited`` is all the time until then
+    histogram: np.ndarray  # (n, bins) for all the markets together; a bin is under 1% wide
+
+
+def cycle_parts(network: Network) -> int:
+    """The slots of the cycle or, with too many for a table, equal runs of them."""
+    slots = len(network.slot_rates)
+    most = max(_MOST_CELLS // len(network.types), 1)
+    return max(parts for parts in range(1, min(slots, most) + 1) if slots % parts == 0)
+
+
+def make_recording(rows: int, parts: int, n: int) -> Recording:
+    return Recording(
+        totals=np.zeros((rows, parts, n), _TOTALS),
+        snapshots=np.zeros((rows, 2, n), _SNAPSHOT),
+        histogram=np.zeros((n, _BINS), _BIN),
+    )
+
+
+@routine
+def note_wait(
+    recording: Recording, row: int, part: int, agent_type: int, ending: int, microseconds: float
+) -> None:
+    totals = recording.totals[row, part, agent_type]
+    totals["agents"][ending] += 1
+    totals["waited"][ending] += microseconds
+
+    leading_bits = int(np.float64(microseconds).view(np.int64)) >> (_FRACTION_BITS - _BIN_BITS)
+    own = recording.histogram[agent_type, min(max(leading_bits - _FIRST_BIN, 0), _BINS - 1)]
+    own["agents"] += 1
+    own["longest"] = max(own["longest"], microseconds)
+
+
+def merge_histograms(into: np.ndarray, more: np.ndarray) -> None:
+    into["agents"] += more["agents"]
+    np.maximum(into["longest"], more["longest"], out=into["longest"])
+
+
+def combined(recordings: Sequence[Recording]) -> Recording:
+    """One for all their markets. It takes over the first one's histogram."""
+    first, *others = recordings
+    for other in others:
+        merge_histograms(first.histogram, other.histogram)
+    return first._replace(
+        totals=np.concatenate([one.totals for one in recordings]),
+        snapshots=np.concatenate([one.snapshots for one in recordings]),
+    )
+
+
+def percentile(bins: np.ndarray, share: float) -> float:
+    """A wait that ``share`` of the agents in one type's bins did not pass; NaN with no agents."""
+    so_far = bins["agents"].cumsum()
+    if so_far[-1] == 0:
+        return np.nan
+    return bins["longest"][so_far.searchsorted(share * so_far[-1] - 1e-9)]

@@ -1,0 +1,90 @@
+"""``compare``: several policies on the same arrivals."""
+
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from typing import Any
+
+from matchgym._experiments.request import Request, answer
+from matchgym._experiments.result import Result, result_of
+from matchgym._files.networks import NetworkLike
+from matchgym._kinds.benchmarks import MAX_WORK
+
+
+def compare(
+    network: NetworkLike = "tree8",
+    policies: Any = None,
+    *,
+    horizon: int | str | timedelta | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    arrivals: Any = None,
+    checkpoints: int | Sequence[int] | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+    queues: Any = None,
+    optimum: bool = True,
+    max_work: float = MAX_WORK,
+    warm_up: int | str | timedelta | None = None,
+    by: str | Mapping[str, Sequence[float]] | None = None,
+    **settings: Any,
+) -> Result:
+    """Measure each policy's regret, with every policy meeting the same arrivals.
+
+    Args:
+        network: Anything that ``load_network`` takes.
+        policies: One, a list, or a dict by label. Each is a shipped policy's name, such as ``"lq"``
+            or ``"batching(interval=20)"``; a policy factory, or its ``"module:name"``; or a learned
+            policy or model, or its path. Default: those of SP, RG and LQ that apply, and
+            max-weight outside general position. With a clock: max-reward, threshold, patient and
+            match-run.
+        horizon: Arrivals an episode. Default: 1,000, or the whole of ``arrivals``. With a clock
+            it may be a length of time, such as ``"30 days"`` or ``"2 cycles"``, and by default is
+            lengthened until the queues have settled.
+        episodes: Default: 1,000, or 20 with ``arrivals``. With a clock, fewer.
+        seed: Fixes every episode's arrivals and departures, and the shipped policies' draws.
+        arrivals: A replay: type indices or names, what ``read_arrivals`` returns, or a log that it
+            can read with its defaults.
+        checkpoints: The periods at which to measure, or how many, spaced logarithmically.
+        workers: Threads. Default: one a core. The numbers do not depend on it.
+        progress: Show a progress bar.
+        queues: Who waits at the start: n lengths, or a dict by type name.
+        optimum: False skips the offline optimum, and ranks by reward.
+        max_work: The most steps of work for the offline optimum of one episode. Past that, the
+            comparison goes on without it. The default is a few seconds of one core.
+        warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
+            It is left out of waits, matched shares and mean queues, but not of rewards. Default:
+            half the horizon, or 0 with ``arrivals`` or ``queues``.
+        by: In a market of individuals, a trait by which to split matched shares and waits. A number
+            is cut into about five bands, or at the edges that ``{"skill": [1400, 1600]}`` gives.
+        **settings: The environment's other arguments. A policy gets others if it needs them, but
+            never another ``observation``, nor last calls if ``last_call`` is False. If any policy
+            has last calls, every shipped one gets them. With a clock, ``play_out`` is true
+            unless it is given.
+
+    Returns:
+        What was measured. ``print`` shows it as a table.
+
+    Examples:
+        >>> from matchgym import compare
+        >>> result = compare("decoy", ["lq", "max-reward"], episodes=50)
+        >>> result.table()["all_time_regret"].idxmin()
+        'lq'
+    """
+    request = Request(
+        network=network,
+        policies=policies,
+        settings=settings,
+        horizon=horizon,
+        episodes=episodes,
+        seed=seed,
+        arrivals=arrivals,
+        checkpoints=checkpoints,
+        workers=workers,
+        progress=progress,
+        queues=queues,
+        optimum=optimum,
+        max_work=max_work,
+        warm_up=warm_up,
+        by=by,
+    )
+    return result_of(answer(request))

@@ -1,0 +1,204 @@
+"""Plots of a comparison."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from matchgym._errors import InputError, one_of
+from matchgym._figures import (
+    STYLES,
+    add_legend,
+    as_dates,
+    axes_for,
+    label_logarithms,
+    show_dates,
+)
+from matchgym._kinds import kind_of
+from matchgym._kinds.benchmarks import BENCHMARKS
+from matchgym._results.comparison import Comparison
+from matchgym._results.estimates import Curve, margin
+from matchgym._results.rows import SummaryRow, TypeRow
+from matchgym._terminal import counted, joined
+from matchgym._text import plot_text
+
+_MARKERS = "osD^vP*X"
+_FEWEST_FOR_A_LINE = 4  # with fewer checkpoints, each is marked
+_SHORTEST_LOG_AXIS = 51
+_WIDEST_LINEAR = 10  # the ratio of two values, beyond which the smaller is lost on a linear axis
+_MOST_COLOURED_TYPES = 6
+_TOP_SHARE = 101  # per cent, with room for a marker
+
+
+def marker(k: int) -> str:
+    """For series k. Draw it hollow, so that one shows through another."""
+    return _MARKERS[k % len(_MARKERS)]
+
+
+def reach(mean: float, stderr: float | None, episodes: int) -> float:
+    """Of a 95% band or bar, on each side. Where there is none it is NaN, which is not drawn."""
+    half_width = margin(mean, stderr, episodes)
+    return half_width if np.isfinite(half_width) else np.nan
+
+
+def plot_regret(comparison: Comparison, benchmark: str, ax: Axes | None) -> Figure:
+    name = f"{one_of('regret', benchmark, BENCHMARKS)}_regret"
+    if benchmark == "offline" and not comparison.has_optimum:
+        raise InputError("this comparison ran without the offline optimum; plot 'dual' or 'fluid'")
+    if name not in comparison.best_policy.curves:
+        raise InputError(f"this market has no plan, and so no {benchmark} regret")
+    has_net = comparison.best_policy.net_regret is not None
+    is_bound = benchmark == "offline" and comparison.regret_is_bound
+    label = f"{benchmark} regret, at most" if is_bound else f"{benchmark} regret"
+    if benchmark == "offline" and has_net:
+        label = "regret against an optimum\nthat pays no holding costs"
+    return plot_curves(comparison, name, label, ax)
+
+
+def plot_curves(comparison: Comparison, name: str, label: str, ax: Axes | None) -> Figure:
+    """Each policy's curve of that name."""
+    curves: list[Curve] = [policy.curves[name] for policy in comparison.policies.values()]
+    figure, ax = axes_for(ax)
+    xs = _x_axis(comparison, ax)
+    spacing = None if len(xs) < _FEWEST_FOR_A_LINE else 0.2  # of markers, as a share of the axes
+    lines = []
+    for k, curve in enumerate(curves):
+        mean = np.array(curve.mean)
+        style = marker(k) + STYLES[k % len(STYLES)]
+        staggered = (spacing * k / len(curves), spacing) if spacing else None
+        (line,) = ax.plot(xs, mean, style, markevery=staggered, mfc="none", ms=5, lw=1.5)
+        lines.append(line)
+        if curve.final.stderr is not None:
+            points = zip(curve.mean, curve.stderr, strict=True)
+            band = np.array([reach(*point, comparison.episodes) for point in points])
+            ax.fill_between(xs, mean - band, mean + band, color=line.get_color(), alpha=0.2, lw=0)
+    _fit_y_axis(ax, curves)
+
+    title = f"{plot_text(comparison.network.name)}: "
+    title += "replay" if comparison.replay else f"mean of {counted(comparison.episodes, 'episode')}"
+    if any(curve.final.stderr is not None for curve in curves):
+        title += ", 95% bands"
+    if comparison.suggested_horizon:
+        title += f"\nnot settled: try a horizon of {comparison.suggested_horizon:,}"
+    if comparison.settings.play_out:
+        title += "\nthe last point includes playing out"
+    ax.set(ylabel=label, title=title)
+    add_legend(ax, lines, list(comparison.policies))
+    return figure
+
+
+def _fit_y_axis(ax: Axes, curves: Sequence[Curve]) -> None:
+    """If one curve dwarfs another, the axis is logarithmic above about the lowest curve's top."""
+    tops = [max(map(abs, curve.mean)) for curve in curves if any(curve.mean)]
+    if not tops or max(tops) <= _WIDEST_LINEAR * min(tops):
+        return
+    linear_below = 10 ** np.floor(np.log10(min(tops)))
+    ax.set_yscale("symlog", linthresh=linear_below, linscale=0.5)
+    ax.autoscale_view(scalex=False)
+    label_logarithms(ax.yaxis, max(tops) / min(tops), linear_below)
+
+
+def _x_axis(comparison: Comparison, ax: Axes) -> np.ndarray:
+    """Set it up for dates, times or periods, and return the checkpoints' places on it."""
+    unit = comparison.network.time_unit
+    if comparison.times is None or unit is None:
+        report = kind_of(comparison.network).report
+        ax.set_xlabel(report.period_axis)
+        is_long = comparison.horizon >= _SHORTEST_LOG_AXIS and not comparison.replay
+        if report.log_periods and is_long:
+            ax.set_xscale("log")
+        return np.array(comparison.periods)
+    if comparison.clock_start is None:
+        ax.set_xlabel(f"{unit}s")
+        return np.array(comparison.times)
+    show_dates(ax)
+    return as_dates(comparison.times, unit, comparison.clock_start)
+
+
+class PolicyWaits(NamedTuple):
+    """What ``plot_waits`` shows of one policy."""
+
+    figures: SummaryRow
+    by_type: Sequence[TypeRow]
+    episodes: int
+    wait_episodes: int
+
+
+def plot_waits(
+    policies: Mapping[str, PolicyWaits], title: str, unit: str, ax: Axes | None
+) -> Figure:
+    """Reward against each type's wait: as a share of the optimum, if that is known.
+
+    A marker's shape is its policy's. Its colour is its type's, if there are a few to tell apart.
+    """
+    figure, ax = axes_for(ax)
+    as_share = all(one.figures.share_of_optimum is not None for one in policies.values())
+    types = [row.type for row in next(iter(policies.values())).by_type]
+    colours_types = 1 < len(types) <= _MOST_COLOURED_TYPES
+    handles: list[Artist] = []
+    waits = []
+    sizes = np.linspace(12, 6, len(policies))  # so that tied policies' markers nest
+    for k, policy in enumerate(policies.values()):
+        look: dict[str, Any] = {"marker": marker(k), "ms": sizes[k], "mfc": "none", "mew": 1.5}
+        reward, reward_reach = _reward_and_reach(policy, as_share)
+        if len(types) > _MOST_COLOURED_TYPES:  # one band, in place of a thicket of equal bars
+            ax.axhspan(reward - reward_reach, reward + reward_reach, color=f"C{k}", alpha=0.2, lw=0)
+            reward_reach = np.nan
+        for i, row in enumerate(policy.by_type):
+            if row.mean_wait is not None:
+                wait_reach = reach(row.mean_wait, row.mean_wait_stderr, policy.wait_episodes)
+                colour = f"C{i if colours_types else k}"
+                point = (row.mean_wait, reward, reward_reach, wait_reach)
+                ax.errorbar(*point, color=colour, elinewidth=0.7, **look)
+                waits.append(row.mean_wait)
+        colour = "black" if colours_types else f"C{k}"
+        handles.append(Line2D([], [], ls="", color=colour, **look))
+    labels = list(policies)
+    if colours_types:
+        handles += [Patch(color=f"C{i}") for i in range(len(types))]
+        labels += types
+    add_legend(ax, handles, labels)
+
+    label = "reward"
+    if as_share:
+        label += ", % of the offline optimum"
+        if any(one.figures.regret_is_bound for one in policies.values()):
+            label += ", at least"
+    ax.ticklabel_format(useOffset=False)
+    if waits and 0 < _WIDEST_LINEAR * min(waits) < max(waits):
+        ax.set_xscale("log")
+        label_logarithms(ax.xaxis, (max(waits) / min(waits)) ** 2)
+    else:
+        ax.update_datalim([(0, reward)])  # or a tie would look like a gap
+    ax.margins(0.08)
+    if as_share and ax.get_ylim()[1] > _TOP_SHARE:
+        ax.set_ylim(top=_TOP_SHARE)
+    ax.set(xlabel=f"mean wait of each type, in {unit}s", ylabel=label)
+    title = f"{plot_text(title)}: reward against waiting"
+    if any(one.figures.reward_stderr for one in policies.values()):
+        title += ", with 95% bars"
+    endless = [
+        label
+        for label, policy in policies.items()
+        if any(row.mean_wait is None and row.matched_share is not None for row in policy.by_type)
+    ]
+    if endless:
+        title += f"\nsome waits are unsettled or never end: {plot_text(joined(endless))}"
+    ax.set_title(title)
+    return figure
+
+
+def _reward_and_reach(policy: PolicyWaits, as_share: bool) -> tuple[float, float]:
+    row = policy.figures
+    assert row.reward is not None
+    if not as_share:
+        return row.reward, reach(row.reward, row.reward_stderr, policy.episodes)
+    assert row.final_regret is not None
+    scale = 100 / (row.reward + row.final_regret)
+    # Reward shares its luck with the optimum, and regret has less.
+    return scale * row.reward, scale * reach(row.final_regret, row.final_stderr, policy.episodes)

@@ -1,0 +1,296 @@
+"""The result of a comparison, and its files."""
+
+import base64
+import copy
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from matchgym._errors import InputError, flag, place
+from matchgym._experiments.report import comparison_html, comparison_text
+from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
+from matchgym._kinds import kind_of
+from matchgym._model.network import Network
+from matchgym._output import PathLike, write_folder
+from matchgym._results.comparison import Comparison
+from matchgym._results.formats import comparison_from_json, comparison_to_json
+from matchgym._results.rows import WaitRow, band_rows, summary_rows, type_rows, wait_rows
+from matchgym._text import csv_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_JSON = "result.json"
+_CSV = "regret.csv"
+_REGRET_PLOT = "regret.png"
+_WAITS_PLOT = "waits.png"
+_WAITS_CSV = "waits.csv"
+
+
+def result_files(network: Network) -> list[str]:
+    """The names that ``Result.save`` writes for a comparison on this network."""
+    names = [_JSON, _CSV, _REGRET_PLOT]
+    if kind_of(network).report.features_waits:
+        names += [_WAITS_PLOT, _WAITS_CSV]
+    return names
+
+
+class Result:
+    """What ``compare`` measured. ``print`` shows the command's table, and a notebook a plot too.
+
+    Args:
+        data: What ``to_dict`` gives.
+
+    Examples:
+        >>> import matchgym
+        >>> result = matchgym.compare("pair", "lq", arrivals=["1", "2", "2"])
+        >>> result.table()[["reward", "final_regret"]].to_dict("index")
+        {'lq': {'reward': 1.0, 'final_regret': 0.0}}
+    """
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data  # kept as it came, so that a file of any format is saved again whole
+
+    @functools.cached_property
+    def _comparison(self) -> Comparison:
+        return comparison_from_json(self._data)
+
+    @property
+    def network(self) -> Network:
+        """The network that the policies ran on."""
+        return self._comparison.network
+
+    @property
+    def seeds(self) -> list[int]:
+        """Episode k plays again with ``seeds[k]`` as the seed of both ``reset`` and the policy."""
+        return list(self._comparison.seeds)
+
+    @property
+    def notes(self) -> list[str]:
+        """Policies that were left out, and assumptions that do not hold."""
+        return [one.text for one in self._comparison.notes]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything that was measured.
+
+        Returns:
+            A new dict of JSON types, with the keys of ``result.json``.
+        """
+        return copy.deepcopy(self._data)
+
+    def table(self) -> "pd.DataFrame":
+        """The main figures.
+
+        With a clock, regret never settles. Rank by ``reward`` or ``final_difference``, which is the
+        printed "behind", and not by the columns for all-time and settled regret. ``matched_share``
+        and ``mean_wait`` are given only in a market of one type: see ``type_table``.
+
+        Returns:
+            A row for each policy, indexed by its label.
+        """
+        import pandas as pd
+
+        rows = {label: vars(row) for label, row in summary_rows(self._comparison).items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
+    def type_table(self) -> "pd.DataFrame":
+        """How each type fares.
+
+        Returns:
+            For each type and policy: the share matched and the mean wait, each with its standard
+            error; and, with a clock, the wait's 90th percentile.
+        """
+        import pandas as pd
+
+        table = pd.DataFrame([vars(row) for row in type_rows(self._comparison)])
+        if self._comparison.best_policy.wait_p90 is None:
+            del table["wait_p90"]
+        return table.set_index(["type", "policy"])
+
+    def wait_table(self, by_slot: bool = False) -> "pd.DataFrame":
+        """With a clock, the waits of those who were matched and of those who gave up.
+
+        Args:
+            by_slot: Split them by the slot of the cycle in which the agents came.
+
+        Returns:
+            For each type and policy, and ``slot_start`` in time units: the agents counted in an
+            episode; and the share matched, the mean wait, and the mean wait of each group, each
+            with its standard error.
+        """
+        import pandas as pd
+
+        if self._comparison.best_policy.waits is None:
+            raise InputError("waits are split only with a clock, and in results since 0.3.0")
+        rows = wait_rows(self._comparison, flag("by_slot", by_slot))
+        if not rows:
+            raise InputError(f"{self.network.name} has no slots to split waits by")
+        table = (
+            pd.DataFrame([vars(row) for row in rows]).set_index(["type", "policy"]).astype(float)
+        )
+        if by_slot:
+            return table.set_index("slot_start", append=True)
+        return table.drop(columns="slot_start")
+
+    def trait_table(self) -> "pd.DataFrame":
+        """How agents fare by the trait that ``compare`` was given as ``by``.
+
+        Returns:
+            The columns of ``wait_table``, for each type, band and policy.
+        """
+        import pandas as pd
+
+        if self._comparison.by is None:
+            raise InputError("waits were not split by a trait. Give compare by=, or --by")
+        rows = [{"band": band, **vars(row)} for band, row in band_rows(self._comparison)]
+        table = pd.DataFrame(rows).drop(columns="slot_start")
+        return table.set_index(["type", "band", "policy"]).astype(float)
+
+    def text(self, wide: bool = False) -> str:
+        """What the command prints.
+
+        Args:
+            wide: Show every column, as ``--wide`` does.
+
+        Returns:
+            The tables, the verdict and the notes.
+        """
+        return comparison_text(self._comparison, wide)
+
+    def plot_waits(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot reward against mean waiting time, with a point for each policy and type.
+
+        Args:
+            ax: Where to draw. By default, on a new figure.
+
+        Returns:
+            The figure.
+        """
+        from matchgym._experiments.plots import PolicyWaits, plot_waits
+
+        comparison = self._comparison
+        by_type = type_rows(comparison)
+        policies = {
+            label: PolicyWaits(
+                figures,
+                [row for row in by_type if row.policy == label],
+                comparison.episodes,
+                comparison.wait_episodes,
+            )
+            for label, figures in summary_rows(comparison).items()
+        }
+        return plot_waits(policies, self.network.name, self.network.time_unit or "period", ax)
+
+    def plot(self, regret: str = "offline", ax: "Axes | None" = None) -> "Figure":
+        """Plot mean regret over time, with 95% bands.
+
+        Args:
+            regret: ``"offline"``, ``"fluid"`` or ``"dual"``.
+            ax: Where to draw. By default, on a new figure.
+
+        Returns:
+            The figure.
+        """
+        from matchgym._experiments.plots import plot_regret
+
+        return plot_regret(self._comparison, regret, ax)
+
+    def save(self, folder: PathLike) -> None:
+        """Write ``result.json``, ``regret.csv``, ``regret.png`` and, if timed, the waits.
+
+        Those are in ``waits.png`` and ``waits.csv``.
+
+        Args:
+            folder: It is made if need be. A file that matchgym did not write is never replaced.
+        """
+        from matchgym._figures import image_bytes
+
+        files = {
+            _JSON: json_bytes(self._data),
+            _CSV: csv_bytes(_CurveRow._fields, _curve_rows(self._comparison)),
+            _REGRET_PLOT: image_bytes(self._plot_over_time()),
+            _WAITS_PLOT: None,
+            _WAITS_CSV: None,
+        }
+        if _WAITS_PLOT in result_files(self.network):
+            files[_WAITS_PLOT] = image_bytes(self.plot_waits())
+        if self._comparison.best_policy.waits is not None:
+            files[_WAITS_CSV] = _waits_csv(self._comparison)
+        write_folder(folder, files)
+
+    def _plot_over_time(self) -> "Figure":
+        """Offline regret or, without it, the next best thing that was measured."""
+        from matchgym._experiments.plots import plot_curves
+
+        if self._comparison.has_optimum:
+            return self.plot("offline")
+        if self._comparison.best_policy.dual_regret is not None:
+            return self.plot("dual")
+        return plot_curves(self._comparison, "reward", "reward", None)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        from matchgym._figures import image_bytes
+
+        figure = self.plot_waits() if self._comparison.by_reward else self.plot()
+        picture = base64.b64encode(image_bytes(figure, dpi=80)).decode()
+        return f'{comparison_html(self._comparison)}<img src="data:image/png;base64,{picture}"/>'
+
+
+class _CurveRow(NamedTuple):
+    """A row of ``regret.csv``. The fields' names are its header."""
+
+    policy: str
+    period: int
+    metric: str
+    mean: float
+    stderr: float | None
+
+
+def _curve_rows(comparison: Comparison) -> Iterator[_CurveRow]:
+    periods = comparison.periods
+    exact = comparison.optimum_exact or [True] * len(periods)
+    for label, policy in comparison.policies.items():
+        for name, curve in policy.curves.items():
+            points = zip(periods, curve.mean, curve.stderr, exact, strict=True)
+            for period, mean, stderr, is_exact in points:
+                is_bound = name == "offline_regret" and not is_exact
+                metric = f"{name}_upper_bound" if is_bound else name
+                yield _CurveRow(label, period, metric, mean, stderr)
+
+
+def _waits_csv(comparison: Comparison) -> bytes:
+    rows = wait_rows(comparison, by_slot=False) + wait_rows(comparison, by_slot=True)
+    header = [field.name for field in dataclasses.fields(WaitRow)]
+    if comparison.by is None:
+        return csv_bytes(header, (list(vars(row).values()) for row in rows))
+    with_bands = [("", row) for row in rows] + band_rows(comparison)
+    return csv_bytes([*header, "band"], ([*vars(row).values(), band] for band, row in with_bands))
+
+
+def result_of(comparison: Comparison) -> Result:
+    result = Result(comparison_to_json(comparison))
+    result._comparison = comparison  # reading it back from JSON is slow for a large network
+    return result
+
+
+def load_result(path: PathLike) -> Result:
+    """Read what ``Result.save`` or ``--out`` wrote, in this release or an earlier one.
+
+    Args:
+        path: The folder, or its ``result.json``.
+
+    Returns:
+        The result.
+    """
+    result = Result(read_saved(path, _JSON, "policies"))
+    with place(path), damaged_is_input_error():  # use all of it, so that any damage shows now
+        result.text(wide=True)
+        repr(result)
+        list(_curve_rows(result._comparison))
+    return result

@@ -1,0 +1,165 @@
+"""From prepared policies to a ``Comparison``: run them, rank them, and gather their figures."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from matchgym._kinds import kind_of
+from matchgym._kinds.benchmarks import NoOptimum, RunSpec
+from matchgym._model.arrivals import ArrivalLog, clock_start
+from matchgym._model.settling import round_up
+from matchgym._results.comparison import Comparison, PolicyResult
+from matchgym._results.estimates import Curve
+from matchgym._runs.entrants import Entrants, other_information
+from matchgym._runs.lossy import probe_length, rise_in_a_probe, rise_within_episodes
+from matchgym._runs.means import estimate
+from matchgym._runs.measure import measure
+from matchgym._runs.prepared import PreparedPolicy
+from matchgym._runs.run import Run
+from matchgym._runs.tally import Tally
+
+
+def run_comparison(
+    spec: RunSpec,
+    entrants: Entrants,
+    seed: int,
+    threads: int,
+    progress: bool,
+    *,
+    log: ArrivalLog | None = None,
+) -> Comparison:
+    """A comparison with no notes yet. ``seed`` and ``log`` are only recorded."""
+    policies = entrants.policies
+    run = Run(spec)
+    try:
+        tallies = measure(policies, run, threads, progress)
+    except NoOptimum as refusal:
+        return run_comparison(spec.without(refusal), entrants, seed, threads, progress, log=log)
+
+    by_reward = kind_of(spec.network).defaults.ranks_by_reward or not spec.optimum
+    if by_reward:
+        regrets = [tally.regret[:, -1].mean() for tally in tallies]
+    else:
+        regrets = [tally.all_time_regret.mean for tally in tallies]
+    best = int(np.argmin(regrets))
+
+    queues = spec.start.queues
+    times = tallies[0].times
+    return Comparison(
+        network=spec.network,
+        settings=spec.setup.settings,
+        queues=[0] * len(spec.network.types) if queues is None else queues.tolist(),
+        replay=spec.is_replay,
+        log=log.summary if log else "",
+        skipped_rows=log.skipped if log else 0,
+        seed=seed,
+        seeds=spec.seeds,
+        periods=spec.checkpoints.tolist(),
+        times=times,
+        clock_start=clock_start(spec.start.replay) if times else None,
+        warm_up=spec.warm_up,
+        by=spec.by.trait if spec.by else None,
+        bands=list(spec.by.labels) if spec.by else [],
+        wait_episodes=len(spec.seeds) + len(spec.more_seeds),
+        optimum_exact=tallies[0].exact.tolist() if spec.optimum else None,
+        why_no_optimum=spec.why_no_optimum,
+        online_bound=run.benchmarks.online_bound(),
+        short_horizon=run.benchmarks.horizon_to_settle is not None,
+        ranked_by="reward" if by_reward else "all_time_regret",
+        best=policies[best].label,
+        policies={
+            prepared.label: _policy_result(prepared, policies, tally, tallies[best], run)
+            for prepared, tally in zip(policies, tallies, strict=True)
+        },
+        left_out=entrants.left_out,
+    )
+
+
+def _policy_result(
+    prepared: PreparedPolicy,
+    everyone: Sequence[PreparedPolicy],
+    tally: Tally,
+    best: Tally,
+    run: Run,
+) -> PolicyResult:
+    spec = run.spec
+    reward = tally.curve("reward")
+    regret = tally.curve("offline_regret")
+    assert reward is not None and regret is not None
+    paired_error = tally.has_error or best.has_error
+
+    longer = _longer_horizon_if_rising(prepared, tally, run)
+    by_horizon = behind_by_horizon = None
+    if spec.setup.settings.play_out and not np.isnan(tally.by_horizon).any():
+        by_horizon = estimate(tally.by_horizon, tally.has_error)
+        behind_by_horizon = estimate(best.by_horizon - tally.by_horizon, paired_error)
+
+    result = PolicyResult(
+        sees=prepared.sees,
+        settings=_changed_settings(prepared, spec),
+        other_information=other_information(prepared, everyone),
+        bound=run.benchmarks.guarantee(prepared.policy.name) if prepared.is_standard else None,
+        suggested_horizon=run.benchmarks.horizon_to_settle or longer,
+        regret_is_bound=not tally.exact.all(),
+        reward=reward,
+        reward_by_horizon=by_horizon,
+        offline_regret=None,
+        fluid_regret=tally.curve("fluid_regret"),
+        dual_regret=tally.curve("dual_regret"),
+        all_time_regret=None,
+        settled_regret=None,
+        net_regret=None,
+        share_of_optimum=None,
+        rising=longer is not None,
+        **tally.flows()._asdict(),
+        illegal=tally.illegal,
+        difference_from_best=None,
+        settled_difference=None,
+        final_difference=estimate(tally.regret[:, -1] - best.regret[:, -1], paired_error),
+        difference_by_horizon=behind_by_horizon,
+    )
+    if not spec.optimum:
+        return result
+    net_curve = tally.curve("net_regret")
+    # Where rewards are what is ranked, an optimum that pays no holding costs only bounds the best.
+    by_reward = kind_of(spec.network).defaults.ranks_by_reward
+    is_gross = by_reward and net_curve is None and bool(spec.network.holding_costs.any())
+    return dataclasses.replace(
+        result,
+        regret_is_bound=is_gross or result.regret_is_bound,
+        net_regret=net_curve.final if net_curve else None,
+        offline_regret=regret,
+        all_time_regret=tally.all_time_regret,
+        settled_regret=estimate(tally.settled, tally.has_error),
+        share_of_optimum=_share_of_optimum(reward, net_curve or regret),
+        difference_from_best=tally.worst.less(best.worst).estimate(paired_error),
+        settled_difference=estimate(tally.settled - best.settled, paired_error),
+    )
+
+
+def _longer_horizon_if_rising(prepared: PreparedPolicy, tally: Tally, run: Run) -> int | None:
+    """A longer one to try, or None if the policy's regret is not rising."""
+    if not (run.spec.optimum and run.benchmarks.regret_can_settle):
+        return None
+    longer = round_up(10 * run.spec.horizon)
+    if tally.is_rising or rise_within_episodes(tally.lossy, run):
+        return longer
+    if prepared.rule and tally.made_lossy_matches and rise_in_a_probe(prepared, run):
+        return max(longer, round_up(probe_length(run)))
+    return None
+
+
+def _changed_settings(prepared: PreparedPolicy, spec: RunSpec) -> dict[str, object]:
+    own = dataclasses.asdict(prepared.setup.settings)
+    return {
+        name: value for name, value in own.items() if value != getattr(spec.setup.settings, name)
+    }
+
+
+def _share_of_optimum(reward: Curve, regret: Curve) -> float | None:
+    """A loss is no share of anything."""
+    optimum = reward.final.mean + regret.final.mean
+    if optimum <= 0 or reward.final.mean < 0:
+        return None
+    return reward.final.mean / optimum

@@ -1,0 +1,169 @@
+"""``sweep``: run a study's cells, keeping each as it finishes."""
+
+import datetime
+import json
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from matchgym._errors import Inapplicable, InputError, whole
+from matchgym._experiments.executors import run_all
+from matchgym._experiments.request import MOST_WORKERS, answer
+from matchgym._experiments.study import Cell, read_study
+from matchgym._experiments.sweep_result import FILES, SweepResult
+from matchgym._files.saved import json_bytes
+from matchgym._kinds import kind_of
+from matchgym._output import PathLike, check_folder, write_atomically
+from matchgym._results.formats import stamp
+from matchgym._results.notes import Topic, note
+from matchgym._results.rows import summary_row, type_rows
+from matchgym._results.sweep import FEW_TYPES
+from matchgym._runs.measure import cores
+from matchgym._runs.progress import progress_bar
+
+Measures = dict[str, Any]
+# A row's columns after its labels. Most are fields of ``SummaryRow``.
+_MEASURES = (
+    "all_time_regret",
+    "stderr",
+    "period",
+    "final_regret",
+    "final_stderr",
+    "reward",
+    "mean_queue",
+    "bound",
+    "illegal",
+    "sees",
+    "needs",
+    "note",
+    "settled_regret",
+    "settled_stderr",
+    "suggested_horizon",
+    "regret_is_bound",
+    "reward_stderr",
+    "share_of_optimum",
+    "matched_share",
+    "mean_wait",
+    "reward_by_horizon",
+    "reward_by_horizon_stderr",
+    "episodes",
+    "by_type",
+)
+_TYPE_FIGURES = ("matched_share", "matched_share_stderr", "mean_wait", "mean_wait_stderr")
+
+
+def sweep(
+    study: Any,
+    out: PathLike,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> SweepResult:
+    """Cross networks with policies and horizons. A rerun skips the cells that are finished.
+
+    Args:
+        study: A TOML file or a dict, with the keys that the page on sweeps lists.
+        out: The folder for the cells, the table and the plot.
+        workers: Local processes. Default: one a core.
+        scheduler: A Dask ``Client``, or the address of a running scheduler, to use instead.
+        progress: Show a progress bar.
+
+    Returns:
+        A row for each cell.
+
+    Examples:
+        >>> import tempfile
+        >>> from matchgym import sweep
+        >>> study = {"networks": ["pair", "paw"], "policies": ["lq"], "episodes": 5}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sweep(study, folder, workers=1).table()["network"].tolist()
+        ['pair', 'paw']
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("give workers or a scheduler, not both")
+    processes = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
+    content, cells = read_study(study)
+    check_folder(out, FILES)
+
+    distinct = {cell.key: cell for cell in cells}
+    done: dict[str, Measures] = {}
+    for key in distinct:
+        if measures := _read_cell(out, key):
+            done[key] = measures
+    missing = [cell for key, cell in distinct.items() if key not in done]
+    with (
+        progress_bar(progress, "Sweeping", len(distinct), lambda: len(done)),
+        closing(run_all(_run_cell, missing, processes, scheduler)) as finished,
+    ):
+        for k, measures in finished:
+            key = missing[k].key
+            write_atomically({_cell_file(out, key): json_bytes({"key": key, "row": measures})})
+            done[key] = measures
+
+    result = SweepResult(_sweep_json(content, cells, done))
+    result.save(out)
+    return result
+
+
+def _sweep_json(study: object, cells: Sequence[Cell], done: dict[str, Measures]) -> dict[str, Any]:
+    networks = {id(cell.network): cell.network for cell in cells}
+    index_of = {identity: k for k, identity in enumerate(networks)}
+    shared = {name: value for name, value in cells[0].arguments.items() if name != "horizon"}
+    return {
+        **stamp(),
+        "study": json.loads(json.dumps(study, default=_as_json)),
+        "networks": [network.to_dict() for network in networks.values()],
+        "arguments": shared,
+        "network_of_row": [index_of[id(cell.network)] for cell in cells],
+        "rows": [cell.labels | _flat(done[cell.key]) for cell in cells],
+        "types_of_row": [done[cell.key]["by_type"] for cell in cells],
+    }
+
+
+def _flat(measures: Measures) -> Measures:
+    """With columns such as ``mean_wait[rider]`` in place of ``by_type``, if the types are few."""
+    row = dict(measures)
+    by_type = row.pop("by_type")
+    if len(by_type) <= FEW_TYPES:
+        row |= {f"{name}[{one['type']}]": one[name] for one in by_type for name in _TYPE_FIGURES}
+    return row
+
+
+def _as_json(value: Any) -> object:
+    """A network, array, path, range or length of time, in a study that was given as a dict."""
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()} seconds"
+    for method in ("to_dict", "tolist", "__fspath__"):
+        if hasattr(value, method):
+            return getattr(value, method)()
+    return list(value)
+
+
+def _cell_file(out: PathLike, key: str) -> Path:
+    return Path(out, "cells", f"{key}.json")
+
+
+def _read_cell(out: PathLike, key: str) -> Measures | None:
+    """A finished cell's measures. One that is missing or damaged is run again."""
+    try:
+        cell = json.loads(_cell_file(out, key).read_bytes())
+        return {name: cell["row"][name] for name in _MEASURES} if cell["key"] == key else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _run_cell(cell: Cell) -> Measures:
+    try:
+        comparison = answer(cell.request)
+    except Inapplicable as refusal:
+        return dict.fromkeys(_MEASURES) | {"note": f"{refusal}.", "episodes": 0, "by_type": []}
+    notes = comparison.notes
+    if cell.request.last_calls and not comparison.has_last_calls:
+        notes = [note(Topic.NO_LAST_CALLS, policy=comparison.best), *notes]
+    row = vars(summary_row(comparison.best_policy))
+    row |= {"note": " ".join(one.text for one in notes), "episodes": comparison.episodes}
+    has_type_table = kind_of(comparison.network).report.type_columns(comparison, wide=False)
+    row["by_type"] = [vars(one) for one in type_rows(comparison)] if has_type_table else []
+    return {name: row[name] for name in _MEASURES}

@@ -1,0 +1,138 @@
+"""The result of a sweep, and its files."""
+
+import copy
+import functools
+from typing import TYPE_CHECKING, Any
+
+from matchgym._errors import InputError, place
+from matchgym._experiments.sweep_report import sweep_text
+from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
+from matchgym._output import PathLike, write_folder
+from matchgym._results.formats import sweep_from_json
+from matchgym._results.sweep import Sweep
+from matchgym._text import csv_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_JSON = "sweep.json"
+_CSV = "sweep.csv"
+_PLOT = "sweep.png"
+_TYPES_CSV = "sweep_types.csv"
+FILES = (_JSON, _CSV, _PLOT, _TYPES_CSV)
+_LABELS = ("network", "size", "epsilon", "network_seed", "policy", "horizon")
+
+
+class SweepResult:
+    """One row for each network, policy and horizon. ``print`` shows the command's table.
+
+    Args:
+        data: What ``to_dict`` gives.
+    """
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data  # kept as it came, so that a file of any format is saved again whole
+
+    @functools.cached_property
+    def _sweep(self) -> Sweep:
+        return sweep_from_json(self._data)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything that was measured, with the study and its networks.
+
+        Returns:
+            A new dict of JSON types, with the keys of ``sweep.json``.
+        """
+        return copy.deepcopy(self._data)
+
+    def table(self) -> "pd.DataFrame":
+        """The cells' figures.
+
+        Returns:
+            A row for each cell. A policy that does not apply has no figures; ``note`` says why.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._data["rows"])
+
+    def type_table(self) -> "pd.DataFrame":
+        """How each type fares, in markets with a clock, departures or holding costs.
+
+        Returns:
+            A row for each cell and type: the cell's labels, and the columns of
+            ``Result.type_table``.
+        """
+        import pandas as pd
+
+        if not (rows := self._type_rows()):
+            raise InputError(
+                "figures by type need a clock, departures or holding costs, and a sweep since 0.4.0"
+            )
+        return pd.DataFrame(rows)
+
+    def _type_rows(self) -> list[dict[str, Any]]:
+        return [
+            {label: getattr(row, label) for label in _LABELS} | vars(one)
+            for row in self._sweep.rows
+            for one in row.by_type
+        ]
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot all-time regret against the first that varies of 1/ε, size, horizon and network.
+
+        For one timed network and horizon, it is reward against waiting instead.
+
+        Args:
+            ax: Where to draw. By default, on a new figure.
+
+        Returns:
+            The figure.
+        """
+        from matchgym._experiments.sweep_plot import plot_sweep
+
+        return plot_sweep(self._sweep, ax)
+
+    def save(self, folder: PathLike) -> None:
+        """Write ``sweep.json``, ``sweep.csv`` and ``sweep.png``. ``load_sweep`` reads them.
+
+        Any figures by type go in ``sweep_types.csv``.
+
+        Args:
+            folder: It is made if need be. A file that matchgym did not write is never replaced.
+        """
+        from matchgym._figures import image_bytes
+
+        type_rows = self._type_rows()
+        files = {
+            _JSON: json_bytes(self._data),
+            _CSV: _csv(self._data["rows"]),
+            _PLOT: image_bytes(self.plot()),
+            _TYPES_CSV: _csv(type_rows) if type_rows else None,
+        }
+        write_folder(folder, files)
+
+    def __repr__(self) -> str:
+        return sweep_text(self._sweep)
+
+
+def _csv(rows: list[dict[str, Any]]) -> bytes:
+    """A row is blank in the columns that it lacks."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return csv_bytes(header, ([row.get(key) for key in header] for row in rows))
+
+
+def load_sweep(path: PathLike) -> SweepResult:
+    """Read what ``sweep`` wrote, in this release or an earlier one.
+
+    Args:
+        path: The folder, or its ``sweep.json``.
+
+    Returns:
+        The result.
+    """
+    result = SweepResult(read_saved(path, _JSON, "rows"))
+    with place(path), damaged_is_input_error():
+        repr(result)  # so that any damage shows now
+    return result

@@ -1,0 +1,143 @@
+"""The offline optimum of individuals: the best matches among agents who were there together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from matchgym._core.clock.state import LONGEST_PLAY_OUT
+from matchgym._core.markets import Markets
+from matchgym._core.rulebook import Setup
+from matchgym._errors import Inapplicable
+from matchgym._individuals.rules.hindsight import Episode, list_episode
+from matchgym._individuals.rules.pool import NONE, members_of
+from matchgym._individuals.rules.state import IndividualState
+from matchgym._individuals.rules.tables import shown_offers
+from matchgym._kinds.benchmarks import (
+    Benchmarks,
+    BenchmarkValues,
+    Matching,
+    RunBenchmarks,
+    RunSpec,
+    Tracker,
+    finding_optimum,
+)
+from matchgym._model.facts import largest_match
+from matchgym._model.formulas import instructions as ops
+from matchgym._model.network import model_of
+from matchgym._solvers.hypergraph import Hypergraph, graph_of
+from matchgym._solvers.net import time_paid_for
+from matchgym._solvers.sets import best_sets
+from matchgym._solvers.timed import Optima
+from matchgym._solvers.weighted import PairGraph
+from matchgym._types.timed.arrivals import arrivals_so_far
+from matchgym._types.timed.benchmarks import AheadTracker, check_length, no_stay_is_drawn
+
+
+def _graph(episode: Episode) -> PairGraph | Hypergraph:
+    return graph_of(len(episode.agents), episode.members, episode.rewards)
+
+
+def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) -> Episode:
+    check_length(arrivals)
+    return list_episode(markets.setup.network, markets.rules, state, row, arrivals)
+
+
+class _OfflineTracker(AheadTracker):
+    def __init__(self, markets: Markets) -> None:
+        super().__init__(markets)
+        self.may_bound = largest_match(markets.setup.network) > 2
+
+    def _optima_of(self, state: IndividualState, row: int, arrivals: int) -> Optima:
+        values, exact = _graph(_episode(self._markets, state, row, arrivals)).optima()
+        return Optima(values[-arrivals - 1 :], exact[-arrivals - 1 :])
+
+
+class _IndividualRun(RunBenchmarks):
+    def __init__(self, spec: RunSpec) -> None:
+        super().__init__(spec)
+        self.same_in_every_episode = _nothing_is_drawn(spec)
+
+    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
+        spec = self.spec
+        markets = self.new_markets(seeds)
+        optimum, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
+        exact = np.ones(optimum.shape, bool)
+        net_optimum = np.zeros(len(seeds))
+        no_prices = np.zeros(len(spec.network.types))
+        for row in range(len(seeds)):
+            if spec.optimum:
+                with finding_optimum(spec):
+                    episode = _episode(markets, markets.state, row, spec.horizon)
+                    optima = _graph(episode).optima()
+                stops = len(episode.agents) - spec.horizon + spec.checkpoints
+                optimum[row], exact[row] = optima.values[stops], optima.exact[stops]
+            if spec.has_net_optimum:
+                with finding_optimum(spec, is_net=True):
+                    net_optimum[row] = self._net_optimum(episode, markets)
+            times[row] = arrivals_so_far(markets, row, spec.checkpoints, no_prices).times
+        return BenchmarkValues(
+            optimum, exact, times=times, net_optimum=net_optimum if spec.has_net_optimum else None
+        )
+
+    def _net_optimum(self, episode: Episode, markets: Markets) -> float:
+        """Each agent pays for its whole stay, less what a pair saves. See ``_solvers/net.py``."""
+        agents = episode.agents
+        overtime = LONGEST_PLAY_OUT if self.spec.setup.settings.play_out else 0.0
+        cost_rates = markets.rules.holding_costs[agents["type"]]
+        paid_until = agents["time"] + time_paid_for(agents, overtime)
+        ends = episode.members[:, :2]
+        made_at = agents["time"][ends].max(axis=1, keepdims=True)
+        savings = (cost_rates[ends] * (paid_until[ends] - made_at)).sum(axis=1)
+        best = PairGraph(len(agents), ends, episode.rewards + savings).optima().values[-1]
+        return float(best - cost_rates @ (paid_until - agents["time"]))
+
+
+def _nothing_is_drawn(spec: RunSpec) -> bool:
+    """Whether it is a replay in which every trait and stay is settled, and no formula has luck."""
+    queues, replay = spec.start.queues, spec.start.replay
+    if replay is None or queues is not None or not replay["is_real"].all():
+        return False
+    model = model_of(spec.network)
+    if np.isin(model.code.instructions["op"], (ops.PAIR_LUCK, ops.SET_LUCK)).any():
+        return False
+    for i, own in enumerate(model.types):
+        cells = replay["cells"][replay["type"] == i]
+        is_drawn = np.isnan(cells[:, [model.columns.index(name) for name in own.drawn]]).any()
+        if is_drawn or own.jittered:
+            return False
+    return no_stay_is_drawn(spec)
+
+
+class IndividualBenchmarks(Benchmarks):
+    def tracker(self, name: str, markets: Markets) -> Tracker:
+        if name != "offline":
+            raise Inapplicable(
+                f"{name} regret needs the static plan, and {markets.setup.network.name} is a "
+                "market of individuals, which has none. Use offline regret"
+            )
+        return _OfflineTracker(markets)
+
+    def for_run(self, spec: RunSpec) -> RunBenchmarks:
+        return _IndividualRun(spec)
+
+    def best_matching(self, markets: Markets) -> Matching:
+        episode = _episode(markets, markets.state, 0, int(markets.state.counters["counted"][0]))
+        chosen, prices, is_optimal = best_sets(
+            len(episode.agents), episode.members, episode.rewards
+        )
+        own = (episode.members[chosen], episode.matches[chosen], episode.rewards[chosen])
+        return Matching(episode.agents, *own, prices, is_optimal)
+
+    def action_for(
+        self, markets: Markets, mask: np.ndarray, match: int, members: np.ndarray
+    ) -> int | None:
+        pool = markets.state.own.pool
+        for action, seats in enumerate(members_of(pool, 0, shown_offers(markets.state, 0))):
+            if set(pool.values[0, seats[seats != NONE], ops.ORDER]) == set(members):
+                return action
+        return None
+
+    def why_out_of_reach(self, setup: Setup) -> str:
+        return (
+            f"it was not among the {setup.settings.offers} offers that were shown. Give more offers"
+        )

@@ -1,0 +1,90 @@
+"""Rates as in a timed market, and the log's rows, from which the fitted market draws its agents."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from matchgym._individuals.log_notes import twin_doubts, word_doubts
+from matchgym._individuals.rules.logs import read_columns
+from matchgym._kinds.fitting.cycles import Slots, local_times
+from matchgym._kinds.fitting.fitter import Sample
+from matchgym._model.arc_tables import ID_COLUMN
+from matchgym._model.arrivals import LogFacts
+from matchgym._model.clock import MICROSECONDS
+from matchgym._model.network import Network, model_of, parsed_form
+from matchgym._results.notes import Note, Topic, note
+from matchgym._types.timed.fitter import TimedFitter
+
+_MOST_ROWS = 50_000  # of a type. Beyond that they are thinned evenly
+
+
+class IndividualFitter(TimedFitter):
+    def is_complete(self, network: Network, facts: LogFacts) -> bool:
+        types = range(len(network.types))
+        return network.has_rates and not any(_needs_rows(network, i, facts) for i in types)
+
+    def fit(self, sample: Sample, kept: Collection[str] = ()) -> Network:
+        """A type that has kept its rate gets rows only if it needs them."""
+        network, replay, facts = sample
+        rated = network if set(kept) == set(network.types) else super().fit(sample, kept)
+        if not facts.columns:
+            return rated
+        model = model_of(network)
+        columns = read_columns(network, replay["type"], facts)
+        data = rated.to_dict()
+        for i, name in enumerate(network.types):
+            own = model.types[i]
+            used = [column for column in (*own.names.columns, *own.drawn) if column in columns]
+            rows = np.flatnonzero(replay["type"] == i)
+            if not used or len(rows) == 0 or (name in kept and not _needs_rows(network, i, facts)):
+                continue
+            rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).astype(int)]
+            dates = [key for key in used if key in facts.dated]
+            arrivals = replay["time"][rows] / MICROSECONDS[str(network.time_unit)]
+            cells = {key: columns[key][rows] for key in used}
+            cells |= {key: cells[key] - arrivals for key in dates}
+            table: dict[str, object] = {
+                "columns": {key: own.tolist() for key, own in cells.items()},
+                "dates": dates,
+            }
+            if network.cycle is not None:
+                table["slots"] = Slots.of(network).at(local_times(replay[rows])).tolist()
+            data["types"][name]["rows"] = table
+        return Network(data, network.name)
+
+    def remarks(self, fitted: Network) -> list[str]:
+        held_rows = [one.text for one in rows_notes(fitted, "its file")]
+        return held_rows + _as_sentences(twin_doubts(fitted))
+
+    def doubts(self, sample: Sample) -> list[str]:
+        return super().doubts(sample) + word_doubts(sample)
+
+    def replay_notes(self, sample: Sample) -> list[Note]:
+        doubts = [note(Topic.LOG, summary=text) for text in _as_sentences(word_doubts(sample))]
+        return super().replay_notes(sample) + doubts
+
+
+def _as_sentences(doubts: list[str]) -> list[str]:
+    return [f"Mind that {doubt}" + ("" if doubt.endswith("?") else ".") for doubt in doubts]
+
+
+def _needs_rows(network: Network, i: int, facts: LogFacts) -> bool:
+    """To be drawn at all; or so that an observation has a place for each of the log's words."""
+    model = model_of(network)
+    for name in model.types[i].drawn:
+        words = model.traits[name].words
+        is_from_log = name in facts.columns and name not in model.columns_with_rows(i)
+        if is_from_log and words is not None and not set(facts.columns[name]) <= {"", *words}:
+            return True
+    return not model.can_draw(i)
+
+
+def rows_notes(network: Network, holder: str) -> list[Note]:
+    """That the network holds a log's data, if it does. ``holder`` is what else then holds them."""
+    tables = [one.rows.columns for one in parsed_form(network).types.values() if one.rows]
+    if not tables:
+        return []
+    count = sum(len(next(iter(columns.values()))) for columns in tables)
+    used = dict.fromkeys(name for columns in tables for name in columns)
+    names = ["ids" if name == ID_COLUMN else name for name in used]
+    return [note(Topic.HOLDS_ROWS, rows=count, columns=names, holder=holder)]

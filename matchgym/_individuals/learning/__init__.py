@@ -1,0 +1,1 @@
+"""What ``learn`` does among individuals."""

@@ -1,0 +1,172 @@
+"""``learn`` in a market of individuals: prices from traits, tuned by simulation."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from matchgym._core.rulebook import Setup
+from matchgym._core.streams import stream
+from matchgym._errors import InputError, amount, flag, one_of
+from matchgym._individuals.learning.explanation import explanation, price_rows
+from matchgym._individuals.policies.base import IndividualRule
+from matchgym._individuals.policies.by_offers import NEVER, OfferRule
+from matchgym._individuals.policies.by_pool import PoolRule
+from matchgym._individuals.policies.price_fit import (
+    hindsight_examples,
+    linear_prices,
+    slot_inputs,
+    with_network,
+)
+from matchgym._individuals.policies.prices import Prices
+from matchgym._individuals.policies.threshold import (
+    FIRST_SEED,
+    Search,
+    Tuning,
+    episode_length,
+    rule_for,
+)
+from matchgym._individuals.rules.view import features_of
+from matchgym._kinds.learner import Learner
+from matchgym._types.learning.storage import ANY_LENGTH, checked_array, rounded
+from matchgym._work import OverCap, TooCostly, counted
+from matchgym.agents._base.policy import MemorylessPolicy
+from matchgym.agents._base.rule import Rule
+
+_FAMILY = "prices"
+_FACTORS = (0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.94, 1, 1.1)
+_DECAYS = (0, 0.15, 0.3, 0.5, 0.75, 1)
+_OWN_FACTORS = (0.5, 0.75, 0.9, 1, 1.1, 1.25, 1.5, 2)
+
+# How the budget is shared, and about how many tunings each search tries.
+_FOR_EXAMPLES, _FOR_NETWORK, _FOR_TUNING, _FOR_SOLVING = 0.25, 0.1, 0.3, 0.35
+_TUNINGS_TRIED = 30
+_SOLVING_TRIED = 8
+_MOST_EXAMPLES = 300_000
+_WORK_A_SECOND = 1.5e8  # the steps that a second of the budget stands for
+_UPDATES_A_SECOND = 2500  # or the updates of Adam
+
+
+class IndividualLearner(Learner[IndividualRule]):
+    def train(
+        self, setup: Setup, seconds: float, seed: int, spend: Callable[[float], None]
+    ) -> dict[str, Any]:
+        network = setup.network
+        arrivals = episode_length(network, stays=12)
+        first_seed = FIRST_SEED + stream(seed, "prices") % 2**59
+
+        def seeds(offset: int, share: float, work_an_episode: float) -> list[int]:
+            affordable = share * seconds * _WORK_A_SECOND / work_an_episode
+            count = min(affordable, _MOST_EXAMPLES / arrivals)
+            return [first_seed + offset * 2**20 + k for k in range(max(int(count), 1))]
+
+        def work_to_try(tuning: Tuning, cap: float = math.inf) -> int:
+            with counted(cap) as work:
+                Search(setup, prices, arrivals, [first_seed]).reward(tuning)
+            return work.steps
+
+        try:
+            with counted() as work:
+                examples = hindsight_examples(setup, arrivals, [first_seed])
+        except TooCostly:
+            raise InputError(
+                f"{network.name} has too many possible matches to learn prices on. Give its types "
+                "shorter stays"
+            ) from None
+        if len(more := seeds(0, _FOR_EXAMPLES, max(work.steps, 1))) > 1:
+            examples = hindsight_examples(setup, arrivals, more)
+        spend(_FOR_EXAMPLES * seconds)
+        prices = linear_prices(network, examples)
+        if len(prices.linear) > 1:  # or else all agents are alike
+            steps = min(_FOR_NETWORK * seconds * _UPDATES_A_SECOND, len(examples.worth) / 4)
+            prices = with_network(prices, examples, int(steps), seed)
+        spend(_FOR_NETWORK * seconds)
+
+        episode_work = _TUNINGS_TRIED * work_to_try(Tuning())
+        search = Search(setup, prices, arrivals, seeds(1, _FOR_TUNING, episode_work))
+        ladders = {"factor": _FACTORS, "decay": _DECAYS}
+        candidates = [search.climb(Tuning(), ladders | {"own_factor": _OWN_FACTORS}, rounds=2)]
+        if setup.settings.last_call:
+            candidates.append(search.climb(Tuning(own_factor=NEVER), ladders, rounds=2))
+        best = max(*candidates, Tuning(factor=0), key=search.reward)
+        spend(_FOR_TUNING * seconds)
+
+        if setup.settings.last_call:
+            first = candidates[-1]._replace(solves=True)
+            cap = 2 * _FOR_SOLVING * seconds * _WORK_A_SECOND / _SOLVING_TRIED
+            with contextlib.suppress(OverCap):  # solving is then too costly for the budget
+                episode_work = _SOLVING_TRIED * work_to_try(first, cap)
+                search = Search(setup, prices, arrivals, seeds(2, _FOR_SOLVING, episode_work))
+                best = max(best, search.climb(first, ladders, rounds=1), key=search.reward)
+        spend(_FOR_SOLVING * seconds)
+        return _to_dict(prices, best)
+
+    def read(self, setup: Setup, data: Mapping[str, Any]) -> IndividualRule:
+        one_of("family", data["family"], [_FAMILY])
+        own_factor = (
+            NEVER if data["own_factor"] is None else amount("own_factor", data["own_factor"])
+        )
+        factor, decay = (amount(name, data[name]) for name in ("factor", "decay"))
+        tuning = Tuning(factor, decay, own_factor, flag("solves", data["solves"]))
+        return rule_for(setup, _prices_from(data, setup), tuning)
+
+    def policy(self, rule: IndividualRule, env: object) -> MemorylessPolicy:
+        return PricedPolicy(env, rule)
+
+    def preferences(self, rule: IndividualRule) -> list[dict[str, object]]:
+        return [row._asdict() for row in price_rows(rule)]
+
+    def explain(self, rule: IndividualRule) -> str:
+        return explanation(rule)
+
+
+class PricedPolicy(MemorylessPolicy):
+    """It runs on any network with the same types, matches and traits as the one of its ``rule``."""
+
+    name = "learned"
+    sees = "local_availability"
+
+    def __init__(self, env: object, rule: IndividualRule) -> None:
+        self.learned_on = rule.setup
+        self._trained = rule
+        super().__init__(env)
+
+    def _checked_rule(self, setup: Setup) -> Rule:
+        trained = self._trained
+        if isinstance(trained, PoolRule):
+            return PoolRule(setup, trained.method, trained.prices)
+        assert isinstance(trained, OfferRule)
+        return OfferRule(setup, trained.choosing)
+
+
+def _to_dict(prices: Prices, tuning: Tuning) -> dict[str, Any]:
+    arrays = {name: rounded(one) for name, one in prices._asdict().items() if np.ndim(one) > 0}
+    del arrays["stays"]  # they are the network's, and may be infinite
+    own_factor = None if math.isinf(tuning.own_factor) else tuning.own_factor
+    return {"family": _FAMILY, **tuning._asdict(), "own_factor": own_factor, **arrays}
+
+
+def _prices_from(data: Mapping[str, Any], setup: Setup) -> Prices:
+    """Kernels index by them unchecked, so their shapes are checked here."""
+    network = setup.network
+    features = len(features_of(network))
+    slots, per_slot = slot_inputs(network).shape
+    inputs = len(network.types) + features + per_slot
+    hidden = len(checked_array(data, "last", (ANY_LENGTH,)))
+    shapes = {
+        "centre": (features,),
+        "spread": (features,),
+        "by_slot": (slots, per_slot),
+        "linear": (inputs,),
+        "first": (inputs, hidden),
+        "first_bias": (hidden,),
+        "second": (hidden, hidden),
+        "second_bias": (hidden,),
+        "last": (hidden,),
+    }
+    arrays = {name: checked_array(data, name, shape) for name, shape in shapes.items()}
+    if (arrays["spread"] <= 0).any():
+        raise InputError("spread must be above 0")
+    return Prices(**arrays, stays=network.patience.copy(), factor=1.0, decay=0.0)

@@ -1,0 +1,70 @@
+"""Where a log's columns and words do not fit the network, in ways that raise no error."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from matchgym._errors import listing, quoted, suggest
+from matchgym._individuals.rules.logs import read_columns
+from matchgym._kinds.fitting.fitter import Sample
+from matchgym._model.arc_tables import ID_COLUMN
+from matchgym._model.network import Network, model_of, parsed_form
+
+_MOST_LISTED = 5
+_MOST_DOUBTS = 4
+_NO_STAY = 1e-9  # in place of a patience of 0, to divide by
+
+
+def word_doubts(sample: Sample) -> list[str]:
+    """Each begins in lower case, and has no full stop."""
+    network, replay, facts = sample
+    if not facts.columns:
+        return []
+    doubts: list[str] = []
+    for name, cells in read_columns(network, replay["type"], facts).items():
+        if cells.dtype == object and name != ID_COLUMN:
+            doubts += _doubts_about(network, name, sorted(set(cells) - {None}))
+    return doubts[:_MOST_DOUBTS]
+
+
+def _doubts_about(network: Network, column: str, words: list[str]) -> Iterator[str]:
+    model = model_of(network)
+    drawn = [
+        word
+        for own in model.types
+        if column in own.drawn
+        for word in own.names.traits[column].words
+    ]
+    if drawn and (new := [word for word in words if word not in drawn]):
+        yield (
+            f"{quoted(column)} has {listing(map(quoted, new), _MOST_LISTED)} in the log, where "
+            f"the network draws {listing(map(quoted, dict.fromkeys(drawn)), _MOST_LISTED)}"
+        )
+    for word in model.words_asked_for(column):
+        if word not in words and word not in drawn:
+            hint = suggest(word, words).rstrip(".")
+            yield f"a formula asks if {quoted(column)} is {quoted(word)}, and no row's is. {hint}"
+
+
+def twin_doubts(fitted: Network) -> list[str]:
+    """One, if most agents of a type that matches itself could meet another from the same row.
+
+    A row comes again after half as many arrivals as there are rows to draw from.
+    """
+    scarce = []
+    for i, (name, own) in enumerate(parsed_form(fitted).types.items()):
+        matches_itself = any(types.count(i) > 1 for types in fitted.match_types)
+        if own.rows is None or not matches_itself or not fitted.has_rates:
+            continue
+        rows = np.array([len(next(iter(own.rows.columns.values())))])  # in each slot
+        if fitted.cycle and own.rows.slots:
+            rows = np.bincount(own.rows.slots, minlength=fitted.cycle.slots)
+        is_scarce = rows / 2 / max(fitted.patience[i], _NO_STAY) < fitted.slot_rates.sum(axis=1)
+        if fitted.slot_rates[is_scarce, i].sum() > fitted.slot_rates[:, i].sum() / 2:
+            scarce.append(name)
+    if not scarce:
+        return []
+    return [
+        f"{listing(map(quoted, scarce), _MOST_LISTED)} has so few rows, for its stays, that agents "
+        "will meet copies of themselves. If likeness helps a match, simulations will match too many"
+    ]

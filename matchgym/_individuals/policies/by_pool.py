@@ -1,0 +1,248 @@
+"""Rules that read the market itself: all who wait, and every offer among them.
+
+They use what ``pool()`` gives, and never leaving times or which attempts would fail. A kernel plays
+on until a matching must be solved. That is done here in Python, as a *solution*, and the kernel
+goes on.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._core.clock.state import LAST_CALL, TICK
+from matchgym._core.markets import Markets
+from matchgym._core.rulebook import Setup
+from matchgym._errors import InputError
+from matchgym._individuals.policies.base import IndividualRule, may_take_any_offer
+from matchgym._individuals.policies.prices import Prices, no_prices, price_each
+from matchgym._individuals.policies.rollout import DONE, FULL, MORE_OFFERS, UNSOLVED, rollout
+from matchgym._individuals.rules.pool import NONE, edges_in_use, member, members_of
+from matchgym._individuals.rules.tables import listed_seats, places_in_pool, profiles, shown_offers
+from matchgym._individuals.rules.widening import show_more_offers
+from matchgym._jit import Kernel, as_int64, routine
+from matchgym._jit.splitmix import draw
+from matchgym._model.facts import largest_match
+from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
+from matchgym._model.formulas.interpreter import FormulaFault
+from matchgym._solvers.hypergraph import graph_of
+from matchgym._work import count
+from matchgym.agents._base.rule import Memories
+
+# When a matching is solved. With the last, none is.
+AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
+# Of matchings that tie, one with the leaving agent wins. Then, for pairs, one with older agents.
+_TIE_BREAK = 1e-7  # of the heaviest weight
+_SOLUTION_WORK = 20_000  # the steps in which Python sets up one, however small
+
+_OCCASION = np.dtype([("serial", np.int64), ("number", float)])
+
+
+class Solutions(NamedTuple):
+    """For N markets."""
+
+    occasions: np.ndarray  # (N,) the episode, and the tick or the turn, that each solution is for
+    edges: np.ndarray  # (N, seats) the edge that each agent is to take, or NONE
+
+
+class _Own(NamedTuple):
+    """What the rule needs to decide."""
+
+    method: int
+    solutions: Solutions
+    streams: np.ndarray  # one for each market, or one for all
+    takes_any: bool  # if not, it chooses among the offers that are shown
+
+
+@routine
+def _occasion(state: Any, row: int, method: int) -> float:
+    if method == AT_TICKS:
+        return state.own.clocks[row]["next_tick"]
+    return state.own.turns[row]["number"]
+
+
+@routine
+def _decide(rules: Any, state: Any, row: int, own: _Own) -> int:
+    method, solutions = own.method, own.solutions
+    turn = state.own.turns[row]
+    if turn["offers"] == 0:
+        return rules.offers
+    if method == BY_RANK:
+        if own.takes_any and turn["offers"] == rules.offers:
+            return MORE_OFFERS
+        return _best_ranked(state, row, own.streams[row % len(own.streams)])
+    if state.own.clocks[row]["step"] != (TICK if method == AT_TICKS else LAST_CALL):
+        return rules.offers
+
+    occasion = solutions.occasions[row]
+    is_fresh = occasion["serial"] == state.counters[row]["serial"]
+    if not is_fresh or occasion["number"] != _occasion(state, row, method):
+        return UNSOLVED
+    edge = solutions.edges[row, turn["seat"]]
+    if edge == NONE or state.own.pool.edges[row, edge]["match"] == NONE:  # or a partner's failed
+        return rules.offers
+    for action in range(turn["offers"]):
+        if state.own.offers[row, action] == edge:
+            return action
+    return MORE_OFFERS if own.takes_any else UNSOLVED  # that edge is not shown
+
+
+@routine
+def _best_ranked(state: Any, row: int, stream: int) -> int:
+    """An agent's rank is random, and the same all through its stay."""
+    pool = state.own.pool
+    turn = state.own.turns[row]
+    key = draw(stream, state.counters[row]["episode"])
+    best = 0
+    lowest = np.inf
+    for action in range(turn["offers"]):
+        for place in range(MOST_MEMBERS):
+            seat = member(pool, row, as_int64(state.own.offers[row, action]), place)
+            if seat not in (turn["seat"], NONE):
+                rank = np.float64(draw(key, np.int64(pool.values[row, seat, ORDER])))
+                if rank < lowest:
+                    best = action
+                    lowest = rank
+    return best
+
+
+@Kernel
+def _decide_one(rules: Any, state: Any, row: int, own: _Own) -> int:
+    return _decide(rules, state, row, own)
+
+
+_run = rollout(_decide, "pool")
+
+
+class PoolRule(IndividualRule):
+    """With ``prices``, an edge weighs what it pays above those of its members."""
+
+    def __init__(self, setup: Setup, method: int, prices: Prices | None = None) -> None:
+        super().__init__(setup)
+        self.method = method
+        self.prices = prices or no_prices()
+        self._solutions: Solutions | None = None  # for ``act``
+
+    @property
+    def rounds_matchings(self) -> bool:
+        return self.method != BY_RANK and largest_match(self.setup.network) > 2
+
+    def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
+            raise InputError(
+                "this policy reads the pool of the environment that it was built with, and these "
+                "are not that environment's latest observations"
+            )
+        return self._shown_choices(self.markets, memories)
+
+    def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
+        solutions = self._solutions
+        if solutions is None or solutions.edges.shape != markets.state.own.pool.listed.shape:
+            solutions = self._solutions = _new_solutions(markets)
+        actions = np.empty(markets.rows, np.int64)
+        own = _Own(
+            self.method, solutions, memories.streams, takes_any=not markets.offers_are_a_limit
+        )
+        for row in range(markets.rows):
+            actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
+            if actions[row] == UNSOLVED:
+                self._solve(markets, row, own)
+                actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
+        return actions
+
+    def play(
+        self,
+        markets: Markets,
+        memories: Memories,
+        until: int,
+        checkpoints: np.ndarray,
+        rewards: np.ndarray,
+    ) -> None:
+        # No solution is lost by starting afresh: a market stops or grows only after an arrival.
+        solutions = _new_solutions(markets)
+        checkpoints = np.array(checkpoints, np.int64)
+        while True:
+            own = _Own(self.method, solutions, memories.streams, may_take_any_offer(markets))
+            try:
+                stop = _run.direct(
+                    markets.rules, markets.state, own, int(until), checkpoints, rewards
+                )
+            except FormulaFault:
+                raise markets.fault() from None
+            if stop == DONE:
+                return
+            if stop == FULL:
+                markets.make_room()
+                solutions = _new_solutions(markets)
+            elif stop == MORE_OFFERS:
+                show_more_offers(markets)
+            else:
+                self._solve(markets, stop, own)
+
+    def _solve(self, markets: Markets, row: int, own: _Own) -> None:
+        """Put a best matching of the row's pool in ``own.solutions``."""
+        state, solutions = markets.state, own.solutions
+        edges = edges_in_use(state.own.pool, row)
+        count(_SOLUTION_WORK + MOST_MEMBERS * len(edges))
+        seats = members_of(state.own.pool, row, edges)
+        places = places_in_pool(state, row)
+        members = places[seats]
+        turn = places[state.own.turns["seat"][row]]
+        is_own = (members[:, 0] == turn) | (members[:, 1] == turn) | (members[:, 2] == turn)
+
+        weights = self._expected_surplus(markets, row, edges, members, turn)
+        bonus = _TIE_BREAK * (weights.max() or 1)
+        if markets.rules.largest_match == 2:
+            listed = len(listed_seats(state, row))
+            seniority = 2 * listed - members[:, 0] - members[:, 1]  # in all, below listed²
+            weights = np.where(weights > 0, weights + bonus * seniority / listed**2, weights)
+        if self.method == AT_LAST_CALLS:
+            weights[is_own] += bonus
+        else:  # in mid-run, some edges have no member whose turn is still to come
+            weights[members.max(axis=1) < turn] = 0
+        if not own.takes_any and np.count_nonzero(is_own) > state.own.turns["offers"][row]:
+            weights[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
+
+        useful = np.flatnonzero(weights > 0)
+        solutions.edges[row] = NONE
+        if self.method == AT_TICKS or is_own[useful].any():
+            graph = graph_of(len(listed_seats(state, row)), members[useful], weights[useful])
+            for k in useful[graph.best_edges()]:
+                solutions.edges[row, seats[k, seats[k] != NONE]] = edges[k]
+        occasion = _occasion(state, row, self.method)
+        solutions.occasions[row] = (state.counters["serial"][row], occasion)
+
+    def _expected_surplus(
+        self, markets: Markets, row: int, edges: np.ndarray, members: np.ndarray, turn: int
+    ) -> np.ndarray:
+        """``members`` and ``turn`` are indices among those who are listed."""
+        records = markets.state.own.pool.edges[row, edges]
+        surplus = records["reward"]
+        if self.prices.factor != 0:
+            shown = profiles(markets.rules, markets.state, row)
+            prices = price_each(self.prices, shown, np.full(len(shown), _phase(markets, row)))
+            prices[turn] = 0  # it is at its last call
+            surplus = surplus - np.append(prices, 0)[members].sum(axis=1)  # NONE has no price
+        return surplus * (1 - records["fails"])
+
+
+def _new_solutions(markets: Markets) -> Solutions:
+    return Solutions(
+        np.zeros(markets.rows, _OCCASION), np.full(markets.state.own.pool.listed.shape, NONE)
+    )
+
+
+def _phase(markets: Markets, row: int) -> float:
+    local_time = markets.state.counters["now"][row] + markets.state.own.clocks["shift"][row]
+    return local_time / markets.rules.timetable.cycle_length % 1
+
+
+def match_run(setup: Setup) -> PoolRule:
+    return PoolRule(setup, AT_TICKS)
+
+
+def reoptimize(setup: Setup) -> PoolRule:
+    return PoolRule(setup, AT_LAST_CALLS)
+
+
+def ranking(setup: Setup) -> PoolRule:
+    return PoolRule(setup, BY_RANK)

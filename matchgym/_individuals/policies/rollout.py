@@ -1,0 +1,47 @@
+"""The compiled loop that plays markets of individuals on, under any rule."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from matchgym._individuals.rules import turns
+from matchgym._jit import Kernel
+
+UNSOLVED = -1  # in place of an action, if Python must first solve a matching
+# Why the loop stopped, in place of the row that is unsolved.
+DONE = -2
+FULL = -3  # a market needs more room
+MORE_OFFERS = -4  # also in place of an action: the choice may lie beyond those that are shown
+
+
+def rollout(choose: Callable[[Any, Any, int, Any], int], name: str) -> Kernel[..., int]:
+    """``choose(rules, state, row, own)``, a routine, gives an action, UNSOLVED or MORE_OFFERS.
+
+    ``own`` is whatever else the rule needs, as a ``NamedTuple`` with the field ``takes_any``.
+    """
+
+    def run(
+        rules: Any, state: Any, own: Any, until: int, checkpoints: np.ndarray, rewards: np.ndarray
+    ) -> int:
+        """As ``Rule.play`` describes. Returns why it stopped, or the row that is unsolved."""
+        for row in range(len(rewards)):
+            counters = state.counters[row]
+            k = np.searchsorted(checkpoints, counters["period"] + 1)
+            while counters["period"] < until:
+                if turns.is_full(rules, state, row):
+                    return FULL
+                action = choose(rules, state, row, own)
+                if action == UNSOLVED:
+                    return row
+                if action == MORE_OFFERS:
+                    return MORE_OFFERS
+                turns.play(rules, state, row, action)
+                if counters["period"] == checkpoints[k]:
+                    rewards[row, k] = turns.collected(rules, state, row)
+                    k += 1
+            if own.takes_any:  # it was shown all that it asked for
+                state.own.turns[row]["cut_off"] = 0
+        return DONE
+
+    return Kernel(run, name)

@@ -1,0 +1,78 @@
+"""Rank an agent's edges: the best-paying first, and on a tie those with the oldest partners.
+
+With matches of three it may have thousands. A heap keeps the best K, with the worst of them on top,
+and a heapsort then puts them in order.
+"""
+
+import numpy as np
+
+from matchgym._individuals.rules.pool import NONE, Pool, member
+from matchgym._jit import as_int64, long_routine, routine
+from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
+
+# Lower is sooner, field by field. The middle two are the orders of its partners.
+RANK = np.dtype([("minus_reward", float), ("oldest", float), ("newest", float), ("edge", np.int64)])
+_Rank = tuple[float, float, float, int]
+
+
+@long_routine
+def rank_offers(pool: Pool, row: int, seat: int, heap: np.ndarray, offers: np.ndarray) -> int:
+    """Put the best of the agent's edges in ``offers``. Returns how many edges it has in all."""
+    link = as_int64(pool.seats[row, seat]["first_link"])
+    size = as_int64(0)
+    while link != NONE and size < len(heap):
+        _put(heap, size, _rank_of(pool, row, link // MOST_MEMBERS, seat))
+        size += 1
+        link = as_int64(pool.links[row, link]["next"])
+    for k in range(size // 2 - 1, -1, -1):
+        _sift_down(heap, size, k, _get(heap, k))
+
+    top = as_int64(0)
+    count = size
+    while link != NONE:
+        rank = _rank_of(pool, row, link // MOST_MEMBERS, seat)
+        if rank < _get(heap, top):
+            _sift_down(heap, size, top, rank)
+        count += 1
+        link = as_int64(pool.links[row, link]["next"])
+
+    for last in range(size - 1, -1, -1):
+        offers[last] = heap[top]["edge"]
+        _sift_down(heap, last, top, _get(heap, last))
+    return count
+
+
+@routine
+def _rank_of(pool: Pool, row: int, edge: int, seat: int) -> _Rank:
+    oldest = np.inf
+    newest = -np.inf
+    for place in range(MOST_MEMBERS):
+        partner = member(pool, row, edge, place)
+        if partner not in (seat, NONE):
+            oldest = min(oldest, pool.values[row, partner, ORDER])
+            newest = max(newest, pool.values[row, partner, ORDER])
+    return -pool.edges[row, edge]["reward"], oldest, newest, edge
+
+
+@routine
+def _sift_down(heap: np.ndarray, size: int, k: int, rank: _Rank) -> None:
+    """Put ``rank`` in place of entry k, and let worse ones rise above it."""
+    while 2 * k + 1 < size:
+        child = 2 * k + 1
+        if child + 1 < size and _get(heap, child + 1) > _get(heap, child):
+            child += 1
+        if _get(heap, child) < rank:
+            break
+        _put(heap, k, _get(heap, child))
+        k = child
+    _put(heap, k, rank)
+
+
+@routine
+def _get(heap: np.ndarray, k: int) -> _Rank:
+    return heap[k]["minus_reward"], heap[k]["oldest"], heap[k]["newest"], heap[k]["edge"]
+
+
+@routine
+def _put(heap: np.ndarray, k: int, rank: _Rank) -> None:
+    heap[k]["minus_reward"], heap[k]["oldest"], heap[k]["newest"], heap[k]["edge"] = rank

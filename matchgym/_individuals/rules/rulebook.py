@@ -1,0 +1,254 @@
+"""The ``Rulebook`` of a market of individuals."""
+
+import dataclasses
+
+import numpy as np
+
+from matchgym._copies import owned
+from matchgym._core.clock.forks import require_all_drawn
+from matchgym._core.clock.lines import with_seats
+from matchgym._core.clock.timed import TIMED
+from matchgym._core.of_types import table_of_no_matches
+from matchgym._core.rulebook import LogNeeds, Routines, Rulebook
+from matchgym._core.settings import Settings
+from matchgym._core.state import State
+from matchgym._core.waits import Recording, Window, make_recording
+from matchgym._errors import InputError, quoted
+from matchgym._individuals.rules import forks, logs, turns, view
+from matchgym._individuals.rules.bands import bands_for
+from matchgym._individuals.rules.offers import RANK
+from matchgym._individuals.rules.pool import (
+    copy_pool,
+    enlarged,
+    make_pool,
+    most_new_edges,
+    room_for,
+)
+from matchgym._individuals.rules.state import (
+    MATCH,
+    NO_BANDS,
+    TURN,
+    IndividualRules,
+    Individuals,
+    IndividualState,
+    Logged,
+)
+from matchgym._individuals.rules.tables import Snapshot, snapshot
+from matchgym._model.arrivals import only_events
+from matchgym._model.facts import largest_match
+from matchgym._model.formulas.instructions import MOST_MEMBERS
+from matchgym._model.formulas.model import Model
+from matchgym._model.formulas.words import is_word_code, word_code
+from matchgym._model.network import Network, model_of
+
+USUAL_OFFERS = 32
+
+
+class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
+    routines = Routines(
+        "individuals",
+        turns.begin,
+        turns.is_legal,
+        turns.play,
+        turns.is_full,
+        turns.collected,
+        view.observe,
+    )
+    longest_initial_queue = 2000
+    count_names = ("turns_with_offers", "turns_cut_off", "failed_attempts")
+    usual_offers = USUAL_OFFERS
+
+    def settle(self, network: Network, settings: Settings) -> Settings:
+        for name in ("discard", "active_only"):
+            if getattr(settings, name):
+                raise InputError(f"{name} is for markets of types, and this one has individuals")
+        timed = TIMED.settle(network, dataclasses.replace(settings, offers=None))
+        return dataclasses.replace(timed, offers=settings.offers)
+
+    def make_rules(self, network: Network, settings: Settings) -> IndividualRules:
+        timed = TIMED.rules_around(table_of_no_matches(network, settings), network, settings)
+        return IndividualRules(
+            **timed._asdict(),
+            drawing=model_of(network).drawing,
+            formulas=_match_records(network),
+            placings=model_of(network).placings,
+            features=view.features_of(network),
+            offers=offers_in(settings),
+            largest_match=largest_match(network),
+        )
+
+    def make_state(self, network: Network, settings: Settings, rows: int) -> IndividualState:
+        model = model_of(network)
+        timed = TIMED.make_state(network, settings, rows)
+        seats = timed.own.lines.heap.shape[1]
+        own = Individuals(
+            **timed.own._asdict(),
+            pool=make_pool(rows, model.size, seats, edges=4 * seats),
+            turns=np.zeros(rows, TURN),
+            offers=np.zeros((rows, offers_in(settings)), np.int32),
+            ranks=np.zeros(offers_in(settings), RANK),
+            last_match=np.zeros((rows, MOST_MEMBERS, model.size + 1)),
+            logged=Logged(np.zeros((0, len(model.columns))), np.zeros(0, bool)),
+            bands=NO_BANDS,
+            work=model.new_work(),
+        )
+        return State(*timed[:-1], own)
+
+    def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
+        return self._bounds(network, settings)[1]
+
+    def observation_lows(self, network: Network, settings: Settings) -> np.ndarray:
+        return self._bounds(network, settings)[0]
+
+    def _bounds(self, network: Network, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        timed_highs = TIMED.observation_highs(network, settings)
+        return view.bounds(network, offers_in(settings), timed_highs)
+
+    def observation_parts(self, network: Network, settings: Settings) -> dict[str, np.ndarray]:
+        return view.named_parts(network, offers_in(settings))
+
+    def action_count(self, network: Network, settings: Settings) -> int:
+        return offers_in(settings) + 1
+
+    def action_label(self, network: Network, action: int) -> str:
+        return f"offer {action}"
+
+    def log_needs(self, network: Network) -> LogNeeds:
+        return logs.log_needs(network)
+
+    def read_replay(self, network: Network, given: object) -> np.ndarray:
+        return logs.read_replay(network, given)
+
+    def with_replay(
+        self, state: IndividualState, network: Network, replay: np.ndarray
+    ) -> IndividualState:
+        _refuse_unexpected_words(model_of(network), replay["cells"])
+        logged = Logged(replay["cells"].copy(), replay["is_real"].copy())
+        return state._replace(replay=only_events(replay), own=state.own._replace(logged=logged))
+
+    def check_random_arrivals(self, network: Network) -> None:
+        model = model_of(network)
+        for i in np.flatnonzero(network.rates > 0).tolist():
+            for name in model.columns_lacking(i):
+                raise model.missing_column(i, name)
+
+    def explain_fault(self, state: IndividualState, network: Network) -> InputError:
+        return model_of(network).fault(state.own.work, state.own.pool.values)
+
+    def time_scale(self, network: Network) -> float:
+        return TIMED.time_scale(network)
+
+    def start_time(self, replay: np.ndarray | None) -> float:
+        return TIMED.start_time(replay)
+
+    def with_room(self, state: IndividualState, network: Network, at_start: int) -> IndividualState:
+        pool = state.own.pool
+        largest = largest_match(network)
+        listed = int(pool.counts["listed"].max())
+        seats = max(listed, at_start) + 1
+        edges = max(
+            int(pool.counts["edges"].max()) + most_new_edges(listed, largest),
+            sum(most_new_edges(others, largest) for others in range(at_start + 1)),
+        )
+        if seats <= pool.listed.shape[1] and edges <= pool.edges.shape[1]:
+            return state
+        has_seats = seats <= pool.listed.shape[1]
+        seats = pool.listed.shape[1] if has_seats else 2 * seats
+        lines = with_seats(state.own.lines, seats)
+        return state._replace(
+            own=state.own._replace(lines=lines, pool=enlarged(pool, seats, room_for(pool, edges)))
+        )
+
+    def copy_rows(self, state: IndividualState, rows: np.ndarray) -> IndividualState:
+        timed = TIMED.copy_rows(state, rows)  # type: ignore[arg-type]  # it fits
+        own = state.own._replace(
+            **timed.own._asdict(),
+            pool=copy_pool(state.own.pool, rows),
+            turns=state.own.turns[rows],
+            offers=state.own.offers[rows],
+            ranks=state.own.ranks.copy(),
+            last_match=state.own.last_match[rows],
+            work=owned(state.own.work),
+        )
+        return State(*timed[:-1], own)
+
+    def redraw(self, network: Network, rules: IndividualRules, state: IndividualState) -> None:
+        if names := model_of(network).columns_in_stays:
+            raise InputError(
+                f"a stay is computed from the log's column {quoted(names[0])}, which is not "
+                "observed, so a fork would know when agents really leave. Use --stay-column "
+                "instead, or make that column a trait"
+            )
+        require_all_drawn(network, forks.redraw_every_row.direct(rules, state))
+
+    def record_waits(
+        self, state: IndividualState, network: Network, window: Window
+    ) -> IndividualState:
+        timed = TIMED.record_waits(state, network, window)  # type: ignore[arg-type]  # it fits
+        recording, bands = timed.own.recording, NO_BANDS
+        if window.by is not None:
+            bands = bands_for(model_of(network).traits[window.by.trait], window.by)
+            recording = make_recording(
+                len(state.counters), len(window.by.labels), len(network.types)
+            )
+        return state._replace(own=state.own._replace(recording=recording, bands=bands))
+
+    def recording(self, state: IndividualState) -> Recording:
+        return state.own.recording
+
+    def reward_by_horizon(self, state: IndividualState) -> np.ndarray:
+        return state.own.clocks["by_horizon"].copy()
+
+    def has_hidden_offers(self, state: IndividualState, rows: np.ndarray | slice) -> bool:
+        return bool(state.own.turns["cut_off"][rows].any())
+
+    def counts(self, state: IndividualState) -> np.ndarray:
+        counts = state.own.turns
+        return np.column_stack([counts["with_offers"], counts["cut_off"], counts["failed"]])
+
+    def pool(
+        self,
+        network: Network,
+        rules: IndividualRules,
+        state: IndividualState,
+        row: int,
+        logged: np.ndarray,
+    ) -> Snapshot:
+        return snapshot(network, rules, state, row, logged)
+
+
+def offers_in(settings: Settings) -> int:
+    """K. If no number was given, this is how many an episode begins by showing."""
+    return settings.offers or USUAL_OFFERS
+
+
+def _match_records(network: Network) -> np.ndarray:
+    records = [
+        (m, len(network.matches[m].types), programs.reward, programs.fails, programs.luck)
+        for m, programs in enumerate(model_of(network).matches)
+    ]
+    return np.array(records, MATCH)
+
+
+def _refuse_unexpected_words(model: Model, cells: np.ndarray) -> None:
+    """An observation has places for the words in the network's formulas and rows.
+
+    Where it has rows, a rare new word is shown as none of them. Where it has no rows, it would be
+    most words, or a trait would be taken for a number.
+    """
+    for i, own in enumerate(model.types):
+        for name, value in own.names.traits.items():
+            words = model.traits[name].words
+            columns = value.columns
+            if words is not None:
+                columns = tuple(set(columns) - set(model.columns_with_rows(i)))
+            found = cells[:, [model.columns.index(column) for column in columns]]
+            is_known = np.isin(found, [word_code(word) for word in words or ()])
+            if (is_word_code(found) & ~is_known).any():
+                raise InputError(
+                    f"the log has words for the trait {quoted(name)}, and this environment has no "
+                    "place for them. Make it on read_arrivals(log, network).network"
+                )
+
+
+INDIVIDUALS = IndividualRulebook()

@@ -1,0 +1,98 @@
+"""What a market of individuals keeps. Each tuple begins with the fields of a timed market's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._core.clock.lines import Lines
+from matchgym._core.clock.timetable import Timetable
+from matchgym._core.of_types import MatchTable
+from matchgym._core.state import State
+from matchgym._core.waits import Recording
+from matchgym._individuals.rules.pool import Pool
+from matchgym._jit import bundle
+from matchgym._model.formulas.drawing import Drawing
+from matchgym._model.formulas.interpreter import Work
+from matchgym._model.formulas.placings import Placings
+
+MATCH = np.dtype(
+    [
+        ("number", np.int64),
+        ("size", np.int64),
+        ("reward", np.int64),  # these three are programs, as in ``MatchPrograms``
+        ("fails", np.int64),
+        ("luck", np.int64),
+    ]
+)
+FEATURE = np.dtype(
+    [
+        ("value", np.int64),  # which of an agent's values it shows
+        ("word", float),  # it is 1 for the word with this code; or this is NaN, for a number
+    ]
+)
+TURN = np.dtype(
+    [
+        ("seat", np.int64),  # of the agent whose turn it is
+        ("offers", np.int64),  # how many are shown
+        ("number", np.int64),  # of turns in this episode, with this one
+        ("earned", float),
+        ("with_offers", np.int64),  # turns that had any
+        ("cut_off", np.int64),  # turns that had more than are shown
+        ("failed", np.int64),  # attempts
+    ]
+)
+
+
+@bundle
+class IndividualRules(NamedTuple):
+    matches: MatchTable  # it has none, and serves only to show the queues
+    timetable: Timetable
+    holding_costs: np.ndarray
+    time_scale: float
+    tick: float
+    last_call: bool
+    play_out: bool
+    has_cycle: bool
+    random_start: bool
+    drawing: Drawing
+    formulas: np.ndarray  # (d,) MATCH records
+    placings: Placings
+    features: np.ndarray  # FEATURE records: what an observation shows of an agent's traits
+    offers: int  # K
+    largest_match: int
+
+
+class Logged(NamedTuple):
+    """What goes with each record of ``State.replay``."""
+
+    cells: np.ndarray  # (records, columns)
+    is_real: np.ndarray  # (records,) false for an arrival that was added to the log
+
+
+class Bands(NamedTuple):
+    """The groups by which waits are recorded. ``NO_BANDS`` leaves them by part of the cycle."""
+
+    value: int  # which of an agent's values that is
+    edges: np.ndarray  # between the bands of a number, ascending
+    words: np.ndarray  # the code of each word. One more band is for any other
+
+
+@bundle
+class Individuals(NamedTuple):
+    """The ``own`` part of the state of N markets."""
+
+    clocks: np.ndarray
+    lines: Lines
+    recording: Recording
+    pool: Pool
+    turns: np.ndarray  # (N,) TURN records
+    offers: np.ndarray  # (N, K) the edges that are offered, the best first
+    ranks: np.ndarray  # (K,) room to rank them in
+    last_match: np.ndarray  # (N, MOST_MEMBERS, values + 1) its members' and their waits, to draw
+    logged: Logged
+    bands: Bands
+    work: Work
+
+
+IndividualState = State[Individuals]
+NO_BANDS = Bands(0, np.zeros(0), np.zeros(0))

@@ -1,0 +1,138 @@
+"""A market's pool as tables with named columns, for users' policies."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._core.clock.state import ARRIVAL
+from matchgym._individuals.rules.pool import NONE, edges_in_use, members_of
+from matchgym._individuals.rules.state import IndividualRules, IndividualState
+from matchgym._individuals.rules.view import profiles_of
+from matchgym._model.arc_tables import ID_COLUMN
+from matchgym._model.formulas.instructions import ORDER
+from matchgym._model.formulas.model import Model, Trait
+from matchgym._model.formulas.scopes import MEMBERS
+from matchgym._model.network import Network, model_of
+
+
+class Snapshot(NamedTuple):
+    """What ``pool()`` returns. It describes the two NumPy record arrays."""
+
+    agents: np.ndarray
+    offers: np.ndarray
+    turn: int | None
+
+
+def waits_in_pool(rules: IndividualRules, state: IndividualState, row: int) -> np.ndarray:
+    """Of those who are listed, in time units."""
+    return (state.counters["now"][row] - _arrival_times(state, row)) / rules.time_scale
+
+
+def _arrival_times(state: IndividualState, row: int) -> np.ndarray:
+    times = state.own.lines.agents["came"][row, listed_seats(state, row)]
+    if state.own.clocks["step"][row] == ARRIVAL:
+        times[-1] = state.counters["now"][row]  # the arrival has no record in a queue yet
+    return times
+
+
+def listed_seats(state: IndividualState, row: int) -> np.ndarray:
+    pool = state.own.pool
+    return pool.listed[row, : pool.counts["listed"][row]]
+
+
+def places_in_pool(state: IndividualState, row: int) -> np.ndarray:
+    """For each seat, where it is listed. The entry for NONE, the last, is NONE."""
+    seats = listed_seats(state, row)
+    places = np.full(state.own.pool.listed.shape[1] + 1, NONE, np.int32)
+    places[seats] = np.arange(len(seats))
+    return places
+
+
+def shown_offers(state: IndividualState, row: int) -> np.ndarray:
+    """The edge of each action that does not wait."""
+    return state.own.offers[row, : state.own.turns["offers"][row]]
+
+
+def profiles(rules: IndividualRules, state: IndividualState, row: int) -> np.ndarray:
+    """Of those who are listed, as an observation would show them."""
+    pool = state.own.pool
+    seats = listed_seats(state, row)
+    waits = waits_in_pool(rules, state, row)
+    return profiles_of(rules, pool.seats["type"][row, seats], waits, pool.values[row, seats])
+
+
+def trait_column(trait: Trait, values: np.ndarray) -> np.ndarray:
+    """From rows of agents' values. A word that is missing or not known is blank."""
+    own = values[:, trait.value]
+    if trait.words is None:
+        return own
+    return np.array([trait.words_by_code.get(code, "") for code in own.tolist()], object)
+
+
+def _log_columns(
+    model: Model, values: np.ndarray, times: np.ndarray, logged: np.ndarray
+) -> dict[str, np.ndarray]:
+    """``log_id``, and each column that a formula names, for agents who came at these times."""
+    columns = {"log_id": np.full(len(values), "", object)}
+    for name, column in model.logged.items():
+        columns["log_id" if name == ID_COLUMN else name] = trait_column(column, values)
+    if len(logged) == 0:
+        return columns
+
+    # The network need not have a log's words. Those who came after a fork are not the log's.
+    orders = values[:, ORDER].astype(np.int64)
+    records = logged.take(orders, mode="clip")
+    from_log = (orders >= 0) & records["is_real"] & (records["time"] == times)
+    records = records[from_log]
+    columns["log_id"][from_log] = [_id_as_text(one) for one in records["id"]]
+    for k, (name, column) in enumerate(model.logged.items()):
+        if column.words is not None:
+            words = [word or "" for word in records["words"][:, k]]
+            columns["log_id" if name == ID_COLUMN else name][from_log] = words
+    return columns
+
+
+def _id_as_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():  # as pandas has it in a column with blanks
+        cell = int(cell)
+    return "" if cell is None else str(cell).strip()
+
+
+def snapshot(
+    network: Network, rules: IndividualRules, state: IndividualState, row: int, logged: np.ndarray
+) -> Snapshot:
+    pool = state.own.pool
+    seats = listed_seats(state, row)
+    values = pool.values[row, seats]
+    agents = {
+        "id": values[:, ORDER].astype(np.int64),
+        "type": np.array(network.types, object)[pool.seats["type"][row, seats]],
+        "wait": waits_in_pool(rules, state, row),
+        **{name: trait_column(one, values) for name, one in model_of(network).traits.items()},
+    }
+    times = _arrival_times(state, row)
+    for name, column in _log_columns(model_of(network), values, times, logged).items():
+        agents.setdefault(name, column)
+
+    edges = edges_in_use(pool, row)
+    places = places_in_pool(state, row)
+    members = places[members_of(pool, row, edges)][:, : rules.largest_match]
+    in_order = np.lexsort(np.sort(members).T)
+    edges, members = edges[in_order], members[in_order]
+    actions = np.full(pool.counts["edges_touched"][row], NONE)
+    actions[shown_offers(state, row)] = np.arange(state.own.turns["offers"][row])
+    offers = {
+        **dict(zip(MEMBERS, members.T.astype(np.int64), strict=False)),
+        **{name: pool.edges[name][row, edges] for name in ("reward", "fails", "match")},
+        "action": actions[edges],
+    }
+    seat = state.own.turns["seat"][row]
+    return Snapshot(_records(agents), _records(offers), None if seat == NONE else int(places[seat]))
+
+
+def _records(columns: dict[str, np.ndarray]) -> np.ndarray:
+    length = len(next(iter(columns.values())))
+    table = np.empty(length, [(name, column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        table[name] = column
+    return table

@@ -1,0 +1,205 @@
+"""The observation in a market of individuals.
+
+It begins as a timed market's does, with the agent whose turn it is in the arrival's place. Then
+come that agent's wait and traits, and a row for each offer: its reward, its chance of failing, and
+a *profile* of each partner. That is its type one-hot, its wait, and its traits. A word is one-hot,
+and a trait that a type lacks is 0.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._core.clock.state import ARRIVAL, TICK
+from matchgym._core.clock.timed import observe_with_clock, timed_layout
+from matchgym._core.of_types import HIGHEST_OBSERVED, in_sight
+from matchgym._individuals.rules.pool import NONE, member
+from matchgym._individuals.rules.state import FEATURE, IndividualRules, IndividualState
+from matchgym._jit import as_int64, long_routine, routine
+from matchgym._model.facts import largest_match
+from matchgym._model.formulas.instructions import MOST_MEMBERS
+from matchgym._model.formulas.words import word_code
+from matchgym._model.network import Network, model_of
+
+# Within an offer's row.
+REWARD = 0
+FAILS = 1
+FIRST_PROFILE = 2
+
+
+class Layout(NamedTuple):
+    """Where things are in an observation."""
+
+    types: int  # n. A profile's wait comes after so many, and then its traits
+    profile: int  # the size of one
+    partners: int  # profiles in an offer's row
+    last_call: int
+    phase: int
+    wait: int  # of the agent whose turn it is. Its traits follow
+    first_offer: int
+    offer: int  # the size of a row
+    offers: int  # K
+    size: int
+
+
+@routine
+def layout_for(n: int, features: int, largest: int, offers: int) -> Layout:
+    timed = timed_layout(n)
+    profile = n + 1 + features
+    first_offer = timed.size + 1 + features
+    offer = FIRST_PROFILE + (largest - 1) * profile
+    size = first_offer + offers * offer
+    return Layout(
+        n,
+        profile,
+        largest - 1,
+        timed.last_call,
+        timed.phase,
+        timed.size,
+        first_offer,
+        offer,
+        offers,
+        size,
+    )
+
+
+def layout_of(network: Network, offers: int) -> Layout:
+    return layout_for(len(network.types), len(features_of(network)), largest_match(network), offers)
+
+
+def features_of(network: Network) -> np.ndarray:
+    """FEATURE records."""
+    features: list[tuple[int, float]] = []
+    for trait in model_of(network).traits.values():
+        codes = [np.nan] if trait.words is None else map(word_code, trait.words)
+        features += [(trait.value, code) for code in codes]
+    return np.array(features, FEATURE)
+
+
+def trait_positions(network: Network) -> dict[str, np.ndarray]:
+    """Of each trait among the features: one for a number, and an array for a word."""
+    positions = {}
+    start = 0
+    for trait in model_of(network).traits.values():
+        own = np.array(0) if trait.words is None else np.arange(len(trait.words))
+        positions[trait.name] = start + own
+        start += own.size
+    return positions
+
+
+def named_parts(network: Network, offers: int) -> dict[str, np.ndarray]:
+    """As ``Rulebook.observation_parts`` gives them."""
+    layout = layout_of(network, offers)
+    n = layout.types
+    traits = trait_positions(network)
+    rows = layout.first_offer + layout.offer * np.arange(offers)
+    parts = {
+        "queues": np.arange(n),
+        "ages": timed_layout(n).first_age + np.arange(n),
+        "last_call": np.array([layout.last_call]),
+        "phase": np.array([layout.phase]),
+        "agent_type": n + np.arange(n),
+        "agent_wait": np.array([layout.wait]),
+        **{f"agent_{name}": np.atleast_1d(layout.wait + 1 + own) for name, own in traits.items()},
+        "offer_reward": rows + REWARD,
+        "offer_fails": rows + FAILS,
+    }
+    for k, prefix in enumerate(("partner", "partner2")[: layout.partners]):
+        profiles = rows + FIRST_PROFILE + k * layout.profile
+        parts[f"{prefix}_type"] = np.add.outer(profiles, np.arange(n))
+        parts[f"{prefix}_wait"] = profiles + n
+        for name, own in traits.items():
+            parts[f"{prefix}_{name}"] = np.add.outer(profiles + n + 1, own)
+    return parts
+
+
+def bounds(network: Network, offers: int, timed_highs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and the highest value of each entry."""
+    layout = layout_of(network, offers)
+    is_number = np.isnan(features_of(network)["word"])
+    traits = np.where(is_number, [[-HIGHEST_OBSERVED], [HIGHEST_OBSERVED]], [[0], [1]])
+    unlimited = np.array([[0], [HIGHEST_OBSERVED]])
+    share = np.array([[0], [1]])
+    profile = np.hstack([*[share] * layout.types, unlimited, traits])
+    offer = np.hstack([unlimited, share, *[profile] * layout.partners])
+    timed = np.stack([np.zeros_like(timed_highs), timed_highs])
+    lows, highs = np.hstack([timed, unlimited, traits, *[offer] * offers])
+    return lows, highs
+
+
+def profiles_of(
+    rules: IndividualRules, types: np.ndarray, waits: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """``write_profile`` for many agents, in a market or not. A test holds the two equal."""
+    own = values[:, rules.features["value"]]
+    words = rules.features["word"]
+    traits = np.where(np.isnan(words), np.nan_to_num(own), own == words)
+    one_hot = types[:, None] == np.arange(len(rules.holding_costs))
+    profiles = np.column_stack([one_hot, waits, traits])
+    return profiles.clip(-HIGHEST_OBSERVED, HIGHEST_OBSERVED).astype(np.float32)
+
+
+@long_routine
+def observe(rules: Any, state: Any, first_row: int, obs: np.ndarray, masks: np.ndarray) -> None:
+    observe_with_clock(rules, state, first_row, obs, masks)
+    n = state.queues.shape[1]
+    layout = layout_for(n, len(rules.features), rules.largest_match, rules.offers)
+    pool = state.own.pool
+    for k in range(len(obs)):
+        row = first_row + k
+        turn = state.own.turns[row]
+        for action in range(rules.offers):
+            masks[k, action] = action < turn["offers"]
+        masks[k, rules.offers] = 1
+        if turn["number"] == 0 or turn["seat"] == NONE:
+            continue
+
+        own_type = state.counters[row]["arrival"]
+        if state.own.clocks[row]["step"] == TICK and in_sight(rules.matches, own_type, own_type):
+            # It is shown in the arrival's place, and so not in its queue.
+            obs[k, own_type] = min(state.queues[row, own_type] - 1, rules.matches.most_shown)
+        _write_wait_and_traits(rules, state, row, turn["seat"], obs[k, layout.wait :])
+        for action in range(turn["offers"]):
+            edge = as_int64(state.own.offers[row, action])
+            start = layout.first_offer + action * layout.offer
+            obs[k, start + REWARD] = min(pool.edges[row, edge]["reward"], HIGHEST_OBSERVED)
+            obs[k, start + FAILS] = pool.edges[row, edge]["fails"]
+            start += FIRST_PROFILE
+            for place in range(MOST_MEMBERS):
+                seat = member(pool, row, edge, place)
+                if seat not in (turn["seat"], NONE):
+                    write_profile(rules, state, row, seat, obs[k, start:])
+                    start += layout.profile
+
+
+@routine
+def write_profile(
+    rules: IndividualRules, state: IndividualState, row: int, seat: int, into: np.ndarray
+) -> None:
+    """``into`` comes as zeros."""
+    into[state.own.pool.seats[row, seat]["type"]] = 1
+    _write_wait_and_traits(rules, state, row, seat, into[state.queues.shape[1] :])
+
+
+@routine
+def _write_wait_and_traits(
+    rules: IndividualRules, state: IndividualState, row: int, seat: int, into: np.ndarray
+) -> None:
+    into[0] = min(wait_of(rules, state, row, seat), HIGHEST_OBSERVED)
+    for k in range(len(rules.features)):
+        feature = rules.features[k]
+        value = state.own.pool.values[row, seat, feature["value"]]
+        if not np.isnan(feature["word"]):
+            into[1 + k] = value == feature["word"]
+        elif not np.isnan(value):
+            into[1 + k] = min(max(value, -HIGHEST_OBSERVED), HIGHEST_OBSERVED)
+
+
+@routine
+def wait_of(rules: IndividualRules, state: IndividualState, row: int, seat: int) -> float:
+    """In time units."""
+    if state.own.clocks[row]["step"] == ARRIVAL and seat == state.own.turns[row]["seat"]:
+        return 0.0  # it has no record in a queue yet
+    return (
+        state.counters[row]["now"] - state.own.lines.agents[row, seat]["came"]
+    ) / rules.time_scale

@@ -1,0 +1,266 @@
+"""What a kind's regret is measured against: step by step for wrappers, and for a whole run."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matchgym._copies import OwnsArrays
+from matchgym._core.markets import Markets
+from matchgym._core.rulebook import Setup
+from matchgym._core.settings import Settings
+from matchgym._core.starts import EMPTY_START, Start
+from matchgym._core.state import State
+from matchgym._core.waits import Banding, Window
+from matchgym._errors import Inapplicable, InputError
+from matchgym._model.facts import largest_match
+from matchgym._model.network import Network
+from matchgym._work import OverCap, TooCostly, count, counted
+
+BENCHMARKS = ("offline", "fluid", "dual")
+MAX_WORK = 5e8  # by default, the steps that the offline optimum of one episode may take
+
+
+class NoOptimum(Exception):
+    """An episode's optimum, or only its net one, is too costly. The message says what to do."""
+
+    def __init__(self, message: str, is_net: bool) -> None:
+        super().__init__(message)
+        self.is_net = is_net
+
+
+class Tracker(OwnsArrays):
+    """Follows one benchmark in a batch of markets.
+
+    After t arrivals A(t) from initial queues q, the benchmark is
+
+        value·t + prices·(q + A(t)) + rest
+
+    The wrappers compute the first two terms in a kernel, which is why they are kept apart.
+
+    Attributes:
+        may_bound: Whether ``rest`` is sometimes only an upper bound on what it stands for.
+    """
+
+    def __init__(self, markets: Markets) -> None:
+        self.value = 0.0
+        self.prices = np.zeros(len(markets.setup.network.types))
+        self.may_bound = False
+        self._markets = markets
+        self._zeros = np.zeros(markets.rows)
+
+    def restart(self, rows: np.ndarray) -> None:
+        """The rows with these indices have begun a new episode."""
+
+    def rest(self, state: State[Any], rows: np.ndarray | None = None) -> np.ndarray:
+        """A value for each row of ``state``. Given bool ``rows``, only those need be right."""
+        return self._zeros
+
+    def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+        """For a state of one row, ``rest`` now and after each coming arrival: 1 to ``most`` values.
+
+        No policy can disturb the arrivals, and finding many at once is quicker.
+        """
+        return self.rest(state)
+
+    def is_bound(self, state: State[Any]) -> np.ndarray:
+        """Whether each row's latest ``rest`` was an upper bound."""
+        return np.zeros(len(state.counters), bool)
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """What all the episodes of a comparison share.
+
+    Attributes:
+        setup: The network, and the settings that each policy's own start from.
+        checkpoints: Ascending periods. The last is the horizon.
+        seeds: One for each episode.
+        start: The initial queues, and the replay if there is one.
+        optimum: Whether to find the offline optimum.
+        warm_up: The arrivals that go by before waits are counted.
+        more_seeds: Those of further episodes, which count only towards waits.
+        policy_settings: Those that each policy runs with.
+        net_optimum: Whether to find the optimum net of holding costs too, where there is one.
+        max_work: The most steps for one optimum of one episode.
+        why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
+        by: The groups by which waits are split, if any.
+        never_settle: Each policy's label and type whose queue had not settled in a longer run.
+    """
+
+    setup: Setup
+    checkpoints: np.ndarray
+    seeds: list[int]
+    start: Start = EMPTY_START
+    optimum: bool = True
+    warm_up: int = 0
+    policy_settings: Sequence[Settings] = ()
+    more_seeds: Sequence[int] = ()
+    net_optimum: bool = True
+    max_work: float = MAX_WORK
+    why_no_optimum: str = ""
+    by: Banding | None = None
+    never_settle: Collection[tuple[str, str]] = ()
+
+    def __post_init__(self) -> None:
+        if self.setup.settings.random_start:
+            raise InputError("random_start is for training. A comparison runs whole cycles instead")
+
+    @property
+    def network(self) -> Network:
+        return self.setup.network
+
+    @property
+    def horizon(self) -> int:
+        return int(self.checkpoints[-1])
+
+    @property
+    def is_replay(self) -> bool:
+        return self.start.replay is not None
+
+    @property
+    def window(self) -> Window:
+        """Only the end of random arrivals after a warm-up is left out: it is no long run."""
+        return Window(self.warm_up, self.is_replay or self.warm_up == 0, self.by)
+
+    @property
+    def is_random_from_empty(self) -> bool:
+        """As the theorems assume."""
+        return self.start.replay is None and self.start.queues is None
+
+    @property
+    def has_net_optimum(self) -> bool:
+        """With a clock, whether the optimum net of holding costs is to be found."""
+        has_one = self.network.holding_costs.any() and largest_match(self.network) <= 2
+        return self.optimum and self.net_optimum and bool(has_one)
+
+    def without(self, refusal: NoOptimum) -> "RunSpec":
+        """If only the net optimum was refused, the one that pays no holding costs is kept."""
+        if refusal.is_net:
+            return dataclasses.replace(self, net_optimum=False, why_no_optimum=str(refusal))
+        return dataclasses.replace(self, optimum=False, why_no_optimum=str(refusal))
+
+
+@contextmanager
+def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
+    """Around the work for one optimum of one episode. Raises ``NoOptimum`` if it is too costly."""
+    subject = "The optimum net of holding costs" if is_net else "It"
+    try:
+        with counted(spec.max_work) as work:
+            yield
+    except OverCap:
+        cap, more = (
+            f"{steps:.3g}".replace("e+0", "e").replace("e+", "e")
+            for steps in (spec.max_work, 10 * spec.max_work)
+        )
+        raise NoOptimum(
+            f"{subject} takes over {cap} steps of work in an episode. To allow more, give "
+            f"--max-work {more} (max_work={more}).",
+            is_net,
+        ) from None
+    except TooCostly as error:
+        raise NoOptimum(f"{subject} does not fit in memory: {error}.", is_net) from None
+    count(work.steps)
+
+
+class Walks(NamedTuple):
+    """Random walks that the arrivals drive, and that regret follows. See ``_runs.settled``."""
+
+    steps: np.ndarray  # (walks, n) how far an arrival of each type moves each walk
+    drifts: np.ndarray  # (walks,) the mean step
+    settling_times: np.ndarray  # (walks,) in periods
+
+
+class BenchmarkValues(NamedTuple):
+    """For a block of episodes. The first two axes are the episodes and the checkpoints."""
+
+    optimum: np.ndarray  # 0 if it is not wanted
+    exact: np.ndarray  # false where ``optimum`` is an upper bound
+    dual: np.ndarray | None = None  # the price of everyone so far, if there are prices
+    walks: np.ndarray | None = None  # where each of the run's ``Walks`` is
+    times: np.ndarray | None = None  # of each checkpoint's arrival, in time units
+    net_optimum: np.ndarray | None = None  # (episodes,) at the horizon
+
+
+class RunBenchmarks(ABC):
+    """The benchmarks of one run.
+
+    Attributes:
+        same_in_every_episode: Whether one episode's ``values`` serve them all.
+        fluid: The fluid optimum at each checkpoint, if there is one.
+        walks: If there are any.
+        regret_can_settle: Whether a good policy's regret stops growing, so that it is worth saying
+            when one's has not.
+        horizon_to_settle: A longer horizon, if this run's is too short for that.
+        lossy: The indices of the matches that a policy with bounded regret must stop making.
+    """
+
+    def __init__(self, spec: RunSpec) -> None:
+        self.spec = spec
+        self.same_in_every_episode = False
+        self.fluid: np.ndarray | None = None
+        self.walks: Walks | None = None
+        self.regret_can_settle = False
+        self.horizon_to_settle: int | None = None
+        self.lossy = np.zeros(0, int)
+        self._rules = spec.setup.rulebook.make_rules(spec.network, spec.setup.settings)
+
+    def new_markets(self, seeds: Sequence[int]) -> Markets:
+        """A market for each seed, at the start of its episode."""
+        markets = Markets(self.spec.setup, len(seeds), self._rules)
+        markets.seed_and_reset(seeds, self.spec.start)
+        return markets
+
+    @abstractmethod
+    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
+        """For the episodes with these seeds. Several threads call it at once.
+
+        Each optimum is found within ``finding_optimum``, and counts its work as it goes.
+        """
+
+    def online_bound(self) -> float | None:
+        """The most that the run's policies can expect to earn in an episode, if known."""
+        return None
+
+    def guarantee(self, policy: str) -> float | None:
+        """A proved limit on the all-time regret of the shipped policy of this name."""
+        return None
+
+
+class Matching(NamedTuple):
+    """The best of one episode so far. An agent is numbered by its place in ``agents``."""
+
+    agents: np.ndarray  # ``EVENT`` records: those who waited at the start, and then the arrivals
+    members: np.ndarray  # a row for each match, padded with -1
+    matches: np.ndarray  # the network's match that each is
+    rewards: np.ndarray
+    prices: np.ndarray  # of each agent, or NaN
+    is_optimal: bool
+
+
+class Benchmarks(ABC):
+    @abstractmethod
+    def tracker(self, name: str, markets: Markets) -> Tracker:
+        """For one of ``BENCHMARKS``. It raises ``Inapplicable`` if this kind has no such thing."""
+
+    @abstractmethod
+    def for_run(self, spec: RunSpec) -> RunBenchmarks:
+        """For ``compare``."""
+
+    def best_matching(self, markets: Markets) -> Matching:
+        """For ``hindsight``, in the first market."""
+        raise Inapplicable("this kind of market does not give its best matching")
+
+    def action_for(
+        self, markets: Markets, mask: np.ndarray, match: int, members: np.ndarray
+    ) -> int | None:
+        """The action that makes a match now, if one does. Its members are given by their orders."""
+        return int(match) if mask[match] else None
+
+    def why_out_of_reach(self, setup: Setup) -> str:
+        """What can keep an action from making a match of ``best_matching`` when it is due."""
+        return "the observation mode hides its agents"

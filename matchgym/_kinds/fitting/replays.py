@@ -1,0 +1,187 @@
+"""From given arrivals to a replay: with what the log fits, and with the types that it lacks.
+
+Which types are simulated is decided in ``types_to_simulate``, from the log's ``simulate``:
+
+| It is | As the user gave | ``compare`` and ``fit`` add | An environment adds |
+|---|---|---|---|
+| Names | Those, or rates for only some types | Those types | Those types |
+| None | Neither | Those that the log cannot do without | None, with a warning |
+
+Only a log that was read for a timed network has outcomes, so only that has patience to fit.
+"""
+
+import dataclasses
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._errors import InputError, listing, quoted
+from matchgym._kinds import kind_of, rulebook_of
+from matchgym._kinds.fitting import patience
+from matchgym._kinds.fitting.fitter import Sample
+from matchgym._model.arrivals import ArrivalLog, LogFacts, facts_of, only_events
+from matchgym._model.network import Network, unrated_types
+from matchgym._results.notes import Note, Topic, note
+from matchgym._terminal import counted, in_units
+
+_TOO_MANY_TO_MISS = 5  # expected arrivals of a type, if its absence is to be no chance
+_MOST_LISTED = 5
+
+
+class Replay(NamedTuple):
+    network: Network  # with the log's patience, and with its rates where it had none
+    arrivals: np.ndarray
+    notes: list[Note]
+
+
+def sample_of(network: Network, given: object) -> Sample:
+    return Sample(network, rulebook_of(network).read_replay(network, given), facts_of(given))
+
+
+def with_rates(sample: Sample) -> Network:
+    """The network, with the replay's rates for the types that have none, and what else it lacks."""
+    network = sample.network
+    if _is_complete(network, sample.facts):
+        return network
+    rated = set(network.types) - set(unrated_types(network))
+    return kind_of(network).require_fitter().fit(sample, kept=rated)
+
+
+def _is_complete(network: Network, facts: LogFacts) -> bool:
+    fitter = kind_of(network).fitter
+    return fitter.is_complete(network, facts) if fitter else network.has_rates
+
+
+def completed(log: ArrivalLog) -> ArrivalLog:
+    """A log that has just been read, with all that it is to give its network. It may warn."""
+    network = log.network
+    facts = facts_of(log)
+    if facts.outcomes is not None:
+        log = _with_whole_stays(log)
+    if _is_complete(network, facts):
+        return log
+
+    sample = sample_of(log.network, log)
+    notes = [] if network.has_rates else kind_of(network).require_fitter().gap_notes(sample)
+    for text in notes:
+        warnings.warn(text, stacklevel=3)
+    if facts.simulate is None and not network.has_rates:
+        # A rate for just some types says that they are to be simulated
+        unrated = unrated_types(network)
+        names = [network.types[i] for i in absent_types(sample) if network.types[i] not in unrated]
+        facts = facts._replace(simulate=tuple(names) or None)
+    summary = " ".join([log.summary, *notes])
+    return dataclasses.replace(log, network=with_rates(sample), summary=summary, _facts=facts)
+
+
+def _with_whole_stays(log: ArrivalLog) -> ArrivalLog:
+    sample = sample_of(log.network, log)
+    assert sample.facts.outcomes is not None
+    fits = patience.fit_patience(sample)
+    unit = log.network.time_unit
+    for doubt in patience.patience_doubts(fits, unit):
+        warnings.warn(doubt, stacklevel=4)
+    network = patience.with_patience(log.network, fits)
+    events = patience.with_whole_stays(sample.replay, sample.facts.outcomes, network)
+    summary = log.summary
+    if fits:
+        figures = [f"{one.name} {in_units(float(f'{one.patience:.3g}'), unit)}" for one in fits]
+        summary += (
+            " Those who did not give up stay as long as they did, and then as the patience fitted "
+            f"to the log says: {listing(figures, _MOST_LISTED)}."
+        )
+    return dataclasses.replace(log, network=network, summary=summary, _events=only_events(events))
+
+
+def absent_types(sample: Sample) -> list[int]:
+    network = sample.network
+    types = kind_of(network).require_fitter().types(sample.replay)
+    return np.flatnonzero(np.bincount(types, minlength=len(network.types)) == 0).tolist()
+
+
+def types_to_simulate(sample: Sample) -> list[int]:
+    """Those that the user named or, by default, those that the log cannot do without."""
+    network = sample.network
+    if sample.facts.simulate is None:
+        return _needed_types(sample)
+    absent = {network.types[i]: i for i in absent_types(sample)}
+    names = [name for name in dict.fromkeys(sample.facts.simulate) if name in network.types]
+    for name in names:
+        if name not in absent:
+            raise InputError(
+                f"{quoted(name)} is to be simulated, but is in the log. Drop its rows with --where"
+            )
+    return [absent[name] for name in names if network.rates[absent[name]] > 0]
+
+
+def _needed_types(sample: Sample) -> list[int]:
+    """The absent partners of a type in the log that has no others, unless absent by luck."""
+    network = sample.network
+    absent = set(absent_types(sample))
+    if not absent:
+        return []
+    matches = [set(types) for types in network.match_types if len(types) > 1]
+    have_partners = {i for types in matches if not types & absent for i in types}
+    needed = {i for types in matches if types - absent - have_partners for i in types & absent}
+    if not needed:
+        return []
+    expected = kind_of(network).require_fitter().expected_arrivals(sample)
+    return [i for i in sorted(needed) if expected[i] >= _TOO_MANY_TO_MISS]
+
+
+def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
+    sample = sample_of(_with_patience_of(given, network), given)
+    sample = sample._replace(network=with_rates(sample))
+    fitter = kind_of(network).fitter
+    if fitter is None or not isinstance(given, ArrivalLog):
+        return Replay(sample.network, sample.replay, [])
+
+    simulated = types_to_simulate(sample)
+    arrivals = fitter.with_simulated(sample, simulated, seed) if simulated else sample.replay
+    notes = fitter.replay_notes(sample)
+    if simulated:
+        added = counted(len(arrivals) - len(sample.replay), "arrival")
+        notes.append(note(Topic.SIMULATED_TYPES, types=_names(network, simulated), arrivals=added))
+        gaps = [text for text in fitter.gap_notes(sample) if text not in given.summary]
+        notes += [note(Topic.LOG, summary=text) for text in gaps]
+    if still_absent := [i for i in absent_types(sample) if i not in simulated]:
+        notes.append(note(Topic.ABSENT_TYPES, types=_names(network, still_absent)))
+    return Replay(sample.network, arrivals, notes)
+
+
+def replay_to_reset(network: Network, log: ArrivalLog, seed: int) -> np.ndarray:
+    """An environment replays just what it is given, unless the log was told what to simulate."""
+    sample = sample_of(network, log)
+    fitter = kind_of(network).fitter
+    types = types_to_simulate(sample) if fitter else []
+    if fitter is None or not types:
+        return sample.replay
+    if sample.facts.simulate is not None:
+        return fitter.with_simulated(sample, types, seed)
+    warnings.warn(
+        f"the log has no {listing(_names(network, types), _MOST_LISTED)}, so some of its agents "
+        "can never be matched. To add them at the network's rates, give read_arrivals "
+        "simulate=[...]; or else simulate=[]",
+        stacklevel=4,
+    )
+    return sample.replay
+
+
+def _with_patience_of(given: object, network: Network) -> Network:
+    """The replay's stays follow the log's fitted patience, so policies must be told of that one."""
+    outcomes = facts_of(given).outcomes
+    if not isinstance(given, ArrivalLog) or outcomes is None or not outcomes.fits_patience:
+        return network
+    fitted = given.network
+    in_log = {fitted.types[i]: i for i in np.unique(given.arrivals)}
+    return network.with_types(
+        patience={name: fitted.patience[i] for name, i in in_log.items()},
+        stay={
+            name: "fixed" if fitted.fixed_stays[i] else "exponential" for name, i in in_log.items()
+        },
+    )
+
+
+def _names(network: Network, types: list[int]) -> list[str]:
+    return [quoted(network.types[i]) for i in types]

@@ -1,1 +1,0 @@
-"""The interface of each part of a ``MarketKind``."""

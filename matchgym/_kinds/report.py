@@ -1,0 +1,61 @@
+"""How a comparison in a kind of market is put in tables, notes and plots."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from matchgym._core.waits import Banding
+from matchgym._errors import InputError
+from matchgym._model.network import Network
+from matchgym._results.columns import Columns
+from matchgym._results.comparison import Comparison
+from matchgym._results.notes import Note
+
+
+class Report(ABC):
+    """The report of one kind. It reads only the ``Comparison``, which may come from a file.
+
+    Attributes:
+        period_axis: The label of a plot's axis of periods.
+        log_periods: Whether that axis is logarithmic, which suits regret that flattens out.
+        features_waits: Whether waiting is a main result. It is then plotted when a comparison is
+            saved, and is in a sweep's table.
+    """
+
+    period_axis: ClassVar[str]
+    log_periods: ClassVar[bool]
+    features_waits: ClassVar[bool]
+
+    @abstractmethod
+    def episode_length(self, comparison: Comparison) -> str:
+        """For the heading, such as "1,000 periods"."""
+
+    def conditions(self, comparison: Comparison) -> list[str]:
+        """For the heading too: what the policies could know, such as "with last calls"."""
+        return []
+
+    @abstractmethod
+    def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        """The main table."""
+
+    @abstractmethod
+    def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        """The second table, or an empty dict for none."""
+
+    def slot_columns(self, comparison: Comparison) -> Columns:
+        """A third table, which only ``--wide`` shows; or an empty dict for none."""
+        return {}
+
+    def banding(self, network: Network, by: object) -> Banding:
+        """The groups for what a user gave ``compare`` as ``by``."""
+        raise InputError(f"by needs a market of individuals, and {network.name} has no traits")
+
+    def key(self, comparison: Comparison) -> list[str]:
+        """Sentences on how to read the tables."""
+        return []
+
+    @abstractmethod
+    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
+        """What a reader must know of this kind before trusting the numbers.
+
+        ``depends_on_basis`` says whether any policy depends on which optimal plan was taken.
+        """

@@ -1,0 +1,1 @@
+"""The model: networks, their static plan and their formulas."""

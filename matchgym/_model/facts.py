@@ -1,0 +1,32 @@
+"""Small facts that follow from a network's attributes."""
+
+import numpy as np
+
+from matchgym._model.network import Network
+
+_CROWD_OF_A_TYPE = 1000  # at most, as one that never leaves is usually matched
+
+
+def match_label(network: Network, match: int) -> str:
+    return " + ".join(network.matches[match].types)
+
+
+def largest_match(network: Network) -> int:
+    """The most agents that any match takes."""
+    return max(len(match.types) for match in network.matches)
+
+
+def has_friction(network: Network) -> bool:
+    """Whether any type departs or costs something to hold."""
+    return bool(np.isfinite(network.patience).any() or network.holding_costs.any())
+
+
+def is_idealised(network: Network) -> bool:
+    """Whether it has no clock, departures or holding costs, so that regret can stay bounded."""
+    return network.time_unit is None and not has_friction(network)
+
+
+def usual_crowd(network: Network) -> float:
+    """With a clock, roughly how many would wait in the busiest slot if nobody were matched."""
+    stays = np.minimum(network.patience, 1e30)
+    return float(np.minimum(network.slot_rates.max(axis=0) * stays, _CROWD_OF_A_TYPE).sum())

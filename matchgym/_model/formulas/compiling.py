@@ -1,0 +1,155 @@
+"""Lower all of a network's formulas, which checks them too."""
+
+import ast
+from collections import Counter
+from typing import NamedTuple
+
+from matchgym._errors import InputError, quoted
+from matchgym._model.arc_tables import ArcTable
+from matchgym._model.formulas import functions
+from matchgym._model.formulas import instructions as ops
+from matchgym._model.formulas.builder import Builder, Place, Sort, Value, luck_key
+from matchgym._model.formulas.instructions import NO_PROGRAM
+from matchgym._model.formulas.lowering import Lowering, random_calls
+from matchgym._model.formulas.scopes import AgentScope, MatchScope, Owner, TypeNames, Values
+from matchgym._model.formulas.syntax import Formula, conjuncts, parse
+from matchgym._model.individual_keys import IndividualMatch
+from matchgym._model.schema import STAY_LAWS, AgentType, ParsedNetwork
+
+
+class TypePrograms(NamedTuple):
+    """One type's.
+
+    Attributes:
+        traits: The program of each, in order.
+        drawn: The traits that are drawn at random, and so come from a log that has their column.
+        jittered: Those that add chance to the column of their own name, and so never do.
+        keep: Its program, or NO_PROGRAM. So too ``stay``.
+    """
+
+    names: TypeNames
+    traits: dict[str, int]
+    drawn: list[str]
+    jittered: list[str]
+    keep: int
+    stay: int
+
+
+class MatchPrograms(NamedTuple):
+    conditions: list[int]  # the parts of ``when``, in order
+    reward: int
+    fails: int  # NO_PROGRAM if it never does
+    luck: int  # a uniform number. An attempt fails if that is below its chance
+
+    @property
+    def all(self) -> list[int]:
+        every = [*self.conditions, self.reward, self.fails, self.luck]
+        return [program for program in every if program != NO_PROGRAM]
+
+
+class Compiler:
+    """It does all its work when it is made. ``column_sorts`` is added to."""
+
+    def __init__(self, parsed: ParsedNetwork, column_sorts: dict[str, Sort]) -> None:
+        self.builder = Builder(column_sorts)
+        self.values = Values(self.builder)
+        self.types = {name: self._type(name, one) for name, one in parsed.types.items()}
+        self._relations = {
+            name: self.builder.add_table(*one)
+            if isinstance(one, ArcTable)
+            else parse(f"relation {quoted(name)}", one)
+            for name, one in parsed.relations.items()
+        }
+        self._check_relations()
+        self._random_formulas: Counter[Owner] = Counter()
+        self.matches = [
+            self._match(f"matches[{m}]", match)
+            for m, match in enumerate(parsed.matches)
+            if isinstance(match, IndividualMatch)
+        ]
+
+    def _type(self, type_name: str, agent_type: AgentType) -> TypePrograms:
+        builder = self.builder
+        where = f"type {quoted(type_name)}"
+        names = TypeNames(agent_type.traits)
+        programs = {}
+        drawn, jittered = [], []
+        for name, text in agent_type.traits.items():
+            formula = parse(f"{where}: trait {quoted(name)}", text)
+            scope = AgentScope(builder, self.values, names, (type_name, "trait", name))
+            value = Lowering(builder, formula, scope).value(formula.tree)
+            if scope.has_drawn and scope.reads_own_column:
+                jittered.append(name)
+            elif scope.has_drawn:
+                drawn.append(name)
+                self.values.column(name)
+                value = value._replace(columns=(*value.columns, name))
+                if builder.sort_of(value) != Sort.OPEN:
+                    builder.require(value, builder.sort_of(value))
+            self.values.trait(name)
+            names.traits[name] = value
+            programs[name] = builder.finish(value)
+
+        def lower(key: str, text: str | float) -> Value:
+            formula = parse(f"{where}: {key}", text)
+            scope = AgentScope(builder, self.values, names, (type_name, key))
+            return Lowering(builder, formula, scope).value(formula.tree, Sort.NUMBER)
+
+        keep = stay = NO_PROGRAM
+        if agent_type.keep is not None:
+            keep = builder.finish(lower("keep", agent_type.keep))
+        if agent_type.stay not in STAY_LAWS:
+            stay = builder.finish(builder.apply(ops.NOT_NEGATIVE, lower("stay", agent_type.stay)))
+        return TypePrograms(names, programs, drawn, jittered, keep, stay)
+
+    def _check_relations(self) -> None:
+        """A relation is lowered anew wherever it is used. This finds faults in one that is not."""
+        for name, formula in self._relations.items():
+            if name in functions.NAMES:
+                raise InputError(f"relation {quoted(name)}: a function has that name")
+            if isinstance(formula, int):
+                continue
+            builder = Builder({})
+            builder.place = Place(formula, formula.tree)
+            anyone = [TypeNames(()), TypeNames(())]
+            scope = MatchScope(builder, Values(builder), anyone, self._relations, owner=())
+            scope.relation(name, "a", "b")
+
+    def _match(self, where: str, match: IndividualMatch) -> MatchPrograms:
+        builder = self.builder
+        members = [self.types[name].names for name in match.types]
+
+        def lower(owner: Owner, formula: Formula, node: ast.expr) -> Value:
+            scope = MatchScope(builder, self.values, members, self._relations, owner)
+            return Lowering(builder, formula, scope).value(node, Sort.NUMBER)
+
+        conditions = []
+        if match.when is not None:
+            when = parse(f"{where}: when", match.when)
+            owner = self._owner(match, "when", when)
+            conditions = [builder.finish(lower(owner, when, part)) for part in conjuncts(when.tree)]
+        reward = parse(f"{where}: reward", match.reward)
+        owner = self._owner(match, "reward", reward)
+        reward_program = builder.finish(
+            builder.apply(ops.AMOUNT, lower(owner, reward, reward.tree))
+        )
+        if match.fails == 0:
+            return MatchPrograms(conditions, reward_program, NO_PROGRAM, NO_PROGRAM)
+        fails = parse(f"{where}: fails", match.fails)
+        owner = self._owner(match, "fails", fails)
+        fails_program = builder.finish(builder.apply(ops.CHANCE, lower(owner, fails, fails.tree)))
+        luck = builder.emit(ops.SET_LUCK, len(members), z=luck_key("failure"))
+        return MatchPrograms(conditions, reward_program, fails_program, builder.finish(Value(luck)))
+
+    def _owner(self, match: IndividualMatch, key: str, formula: Formula) -> Owner:
+        """What tells a formula's luck from that of others. Call it once for each, in order.
+
+        Matches of the same types that call ``random`` under this key are numbered among
+        themselves, so that no other match moves their luck.
+        """
+        owner = ("match", *match.types, key)
+        if not random_calls(formula):
+            return owner
+        earlier = self._random_formulas[owner]
+        self._random_formulas[owner] += 1
+        return (*owner, f"after {earlier}") if earlier else owner

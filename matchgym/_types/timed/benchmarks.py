@@ -1,0 +1,200 @@
+"""With a clock, the offline optimum matches only agents who were there together.
+
+Who comes and goes does not depend on the policy, so an episode's optima are found ahead of it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from matchgym._core.clock.state import LONGEST_PLAY_OUT, TimedRules, TimedState
+from matchgym._core.clock.timetable import episode_agents
+from matchgym._core.markets import Markets
+from matchgym._core.of_types import discarded
+from matchgym._core.rulebook import Setup
+from matchgym._core.state import State
+from matchgym._errors import InputError
+from matchgym._kinds.benchmarks import (
+    Benchmarks,
+    BenchmarkValues,
+    Matching,
+    RunSpec,
+    Tracker,
+    finding_optimum,
+)
+from matchgym._solvers.net import NetOptimum
+from matchgym._solvers.timed import Optima, TimedOptimum
+from matchgym._types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
+from matchgym._types.matching import matching_of_counts, matching_of_stays
+from matchgym._types.timed.arrivals import arrivals_so_far
+from matchgym._work import TooCostly
+
+# A longer random episode, which may be endless, is solved in stretches that double in length.
+_MOST_AHEAD = 1 << 16
+_FIRST_STRETCH = 1024
+_MOST_ARRIVALS = 10_000_000  # at about 300 bytes each, in the solver
+
+
+def check_length(arrivals: int) -> None:
+    """Raise ``TooCostly`` if an episode is too long to list its agents."""
+    if arrivals > _MOST_ARRIVALS:
+        raise TooCostly(f"the episode has over {_MOST_ARRIVALS:,} arrivals. Shorten the horizon")
+
+
+def _agents(rules: TimedRules, state: TimedState, row: int, arrivals: int) -> np.ndarray:
+    check_length(arrivals)
+    counters = state.counters[row]
+    return episode_agents(
+        rules.timetable, state.replay, counters, state.initial_queues[row], arrivals
+    )
+
+
+class AheadTracker(Tracker, ABC):
+    """Solves each episode ahead of its steps, and looks the optimum up."""
+
+    def __init__(self, markets: Markets) -> None:
+        super().__init__(markets)
+        self._all_rows = np.arange(markets.rows)
+        # By row and number of arrivals, up to ``_solved`` in each row.
+        self._optima = np.zeros((markets.rows, 1))
+        self._exact = np.ones((markets.rows, 1), bool)
+        self._solved = np.zeros(markets.rows, np.int64)
+
+    def restart(self, rows: np.ndarray) -> None:
+        self._solved[rows] = -1
+
+    def rest(self, state: TimedState, rows: np.ndarray | None = None) -> np.ndarray:
+        unsolved = state.counters["counted"] > self._solved
+        if rows is not None:
+            unsolved &= rows
+        for row in np.flatnonzero(unsolved).tolist():
+            self._solve_ahead(state, row)
+        return self._look_up(self._optima, state)
+
+    def rest_ahead(self, state: TimedState, most: int) -> np.ndarray:
+        counted = int(state.counters["counted"][0])
+        if counted > self._solved[0]:
+            self._solve_ahead(state, 0)
+        return self._optima[0, counted : self._solved[0] + 1][:most]
+
+    def is_bound(self, state: TimedState) -> np.ndarray:
+        return ~self._look_up(self._exact, state)
+
+    def _look_up(self, table: np.ndarray, state: TimedState) -> np.ndarray:
+        return table[self._all_rows, np.minimum(state.counters["counted"], self._solved)]
+
+    def _solve_ahead(self, state: TimedState, row: int) -> None:
+        counters = state.counters[row]
+        if counters["forks"]:
+            raise InputError(
+                "with a clock, offline regret needs a whole episode, and a fork does not keep its "
+                "past. Compare forks by their rewards"
+            )
+        arrivals = int(counters["horizon"])
+        if counters["replay_start"] < 0 and arrivals > _MOST_AHEAD:
+            arrivals = min(arrivals, max(_FIRST_STRETCH, 2 * int(counters["counted"])))
+        missing_columns = arrivals + 1 - self._optima.shape[1]
+        if missing_columns > 0:
+            self._optima = np.pad(self._optima, ((0, 0), (0, missing_columns)))
+            self._exact = np.pad(self._exact, ((0, 0), (0, missing_columns)))
+
+        optima, exact = self._optima_of(state, row, arrivals)
+        self._optima[row, : arrivals + 1] = optima
+        self._exact[row, : arrivals + 1] = exact
+        self._solved[row] = arrivals
+
+    @abstractmethod
+    def _optima_of(self, state: State[Any], row: int, arrivals: int) -> Optima:
+        """After each number of arrivals, from 0 to so many."""
+
+
+class _OfflineTracker(AheadTracker):
+    def __init__(self, markets: Markets) -> None:
+        super().__init__(markets)
+        self._solve = TimedOptimum(markets.setup.network)
+        self.may_bound = self._solve.may_bound
+
+    def _optima_of(self, state: TimedState, row: int, arrivals: int) -> Optima:
+        agents = _agents(self._markets.rules, state, row, arrivals)
+        return self._solve(agents, np.arange(len(agents) - arrivals, len(agents) + 1))
+
+
+class _TimedRunBenchmarks(PlanRunBenchmarks):
+    def __init__(self, spec: RunSpec) -> None:
+        super().__init__(spec)
+        self.same_in_every_episode = no_stay_is_drawn(spec)
+        self._solve = TimedOptimum(spec.network) if spec.optimum else None
+        self._solve_net = _net_optimum(spec) if spec.has_net_optimum else None
+
+    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
+        spec = self.spec
+        markets = self.new_markets(seeds)
+        shape = (len(seeds), len(spec.checkpoints))
+        optimum = np.zeros(shape)
+        exact = np.ones(shape, bool)
+        dual = np.zeros(shape)
+        times = np.zeros(shape)
+        net_optimum = np.zeros(len(seeds))
+        for row in range(len(seeds)):
+            if self._solve:
+                with finding_optimum(spec):
+                    agents = _agents(markets.rules, markets.state, row, spec.horizon)
+                    stops = len(agents) - spec.horizon + spec.checkpoints
+                    optimum[row], exact[row] = self._solve(agents, stops)
+            if self._solve_net:
+                with finding_optimum(spec, is_net=True):
+                    net_optimum[row] = self._solve_net(agents)
+            prices = spec.network.plan.prices
+            times[row], dual[row] = arrivals_so_far(markets, row, spec.checkpoints, prices)
+        return BenchmarkValues(
+            optimum, exact, dual, times=times, net_optimum=net_optimum if self._solve_net else None
+        )
+
+
+def _net_optimum(spec: RunSpec) -> NetOptimum:
+    """On the easiest terms that any policy has, so that none can beat it."""
+    overtime = LONGEST_PLAY_OUT if spec.setup.settings.play_out else 0.0
+    may_discard = np.zeros(len(spec.network.types), bool)
+    for settings in spec.policy_settings:
+        may_discard |= discarded(spec.network, settings.discard)
+    return NetOptimum(spec.network, overtime, may_discard)
+
+
+def no_stay_is_drawn(spec: RunSpec) -> bool:
+    """Whether it is a replay in which no agent's stay is random."""
+    queues, replay = spec.start.queues, spec.start.replay
+    if replay is None or replay["more"].any():
+        return False
+    patience = spec.network.patience
+    has_random_stay = ~spec.network.fixed_stays & np.isfinite(patience) & (patience > 0)
+    if queues is not None and queues[has_random_stay].any():
+        return False
+    without_leaving_time = replay["type"][np.isnan(replay["leaves"])]
+    return not has_random_stay[without_leaving_time].any()
+
+
+class TimedBenchmarks(Benchmarks):
+    def tracker(self, name: str, markets: Markets) -> Tracker:
+        trackers = {"offline": _OfflineTracker, "fluid": FluidTracker, "dual": DualTracker}
+        return trackers[name](markets)
+
+    def for_run(self, spec: RunSpec) -> PlanRunBenchmarks:
+        return _TimedRunBenchmarks(spec)
+
+    def best_matching(self, markets: Markets) -> Matching:
+        network, settings, _ = markets.setup
+        agents = _agents(markets.rules, markets.state, 0, markets.state.counters["counted"][0])
+        if (agents["leaves"] >= agents["time"][-1]).all():
+            return matching_of_counts(network, agents, discarded(network, settings.discard))
+        return matching_of_stays(network, agents)
+
+    def why_out_of_reach(self, setup: Setup) -> str:
+        if not setup.settings.lengths:
+            return (
+                f"a match takes the oldest agent of each type, or {super().why_out_of_reach(setup)}"
+            )
+        return (
+            "a match takes the oldest agent of each type, and so one who was needed later had gone"
+        )

@@ -1,0 +1,101 @@
+"""With a clock, policies that know of departures are compared by their final reward."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from matchgym._core.clock.state import LONGEST_PLAY_OUT
+from matchgym._core.clock.timed import TIMED
+from matchgym._core.rulebook import Setup
+from matchgym._kinds.defaults import ClosingTest, Defaults, TrialSize
+from matchgym._model.durations import arrivals_a_cycle, in_whole_cycles
+from matchgym._model.facts import match_label
+from matchgym._model.network import Network
+from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
+from matchgym.agents._base.policy import Policy
+
+_ARRIVALS = 10**6  # in all the episodes together
+_LONGEST_DOUBLED = 50_000  # of the horizons that learn's test makes twice as long
+
+# The horizon that is tried first, in arrivals.
+_STAYS_IN_A_HALF = 8
+_SHORTEST_HALF = 500
+_LONGEST_HORIZON = 1_500_000
+_LONGEST_STAY = _LONGEST_HORIZON / 5  # longer ones cannot be covered, and play no part
+
+
+def _mean_stays(network: Network) -> np.ndarray:
+    """Each type's patience, in arrivals."""
+    return network.patience * network.slot_rates.sum(axis=1).mean()
+
+
+def leaves_in_time(network: Network) -> np.ndarray:
+    """For each type, whether its patience is short enough for an episode to play it out."""
+    return network.patience * TIMED.time_scale(network) <= LONGEST_PLAY_OUT
+
+
+class TimedDefaults(Defaults):
+    ranks_by_reward = True
+    has_warm_up = True
+    arrivals_for_waits = 3_000_000
+    comparing_settings: ClassVar = {"play_out": True}
+    learning_settings: ClassVar = {"last_call": True}
+
+    def policies(self, network: Network) -> list[type[Policy]]:
+        return [MaxReward, Threshold, Patient, MatchRun]
+
+    def why_unfit(self, policy: str, setup: Setup, replay: np.ndarray | None) -> str | None:
+        """The last calls that close an episode would let ``patient`` win with endless waits."""
+        if policy != Patient.name:
+            return None
+        network, settings, _ = setup
+        leaves = leaves_in_time(network)
+        if replay is None:
+            leaves &= _mean_stays(network) <= (settings.horizon or np.inf)
+        else:
+            leaves[replay["type"][np.isfinite(replay["leaves"])]] = True
+        for m, types in enumerate(network.match_types):
+            if not leaves[list(types)].any() and network.matches[m].reward != 0:
+                return (
+                    f"patient waits for agents to leave, and those of {match_label(network, m)} "
+                    "outlast an episode, so it would match them only when an episode ends"
+                )
+        return None
+
+    def horizon(self, network: Network) -> int:
+        """It covers several stays, so that how an episode starts and ends hardly sways rewards."""
+        stays = _mean_stays(network)[network.rates > 0]
+        longest = stays[stays <= _LONGEST_STAY].max(initial=0)
+        half = max(100 * math.ceil(_STAYS_IN_A_HALF * longest / 100 - 1e-9), _SHORTEST_HALF)
+        return min(2 * in_whole_cycles(network, half), _LONGEST_HORIZON)
+
+    def warm_up(self, network: Network, horizon: int) -> int:
+        """About half, so as to leave whole cycles. It is 0 if the horizon is at most a cycle."""
+        cycle = arrivals_a_cycle(network)
+        if cycle is None:
+            return horizon // 2
+        if horizon <= cycle + 1:  # each 1 allows for a horizon that was rounded
+            return 0
+        cycles = max(math.floor((horizon / 2 + 1) / cycle), 1)
+        return horizon - max(round(cycles * cycle), 1)
+
+    def episodes(self, network: Network, horizon: int, is_replay: bool) -> int:
+        """A costly offline optimum makes them fewer."""
+        least, most = (2, 20) if is_replay else (10, 200)
+        return int(np.clip(_ARRIVALS // horizon, least, most))
+
+    def interval_trial(self, network: Network) -> TrialSize:
+        """An episode covers two cycles, where it can."""
+        usual = TrialSize()
+        two_cycles = min(round(2 * (arrivals_a_cycle(network) or 0)), _LONGEST_HORIZON)
+        return usual._replace(longest_episode=max(usual.longest_episode, two_cycles))
+
+    def closing_test(self, network: Network) -> ClosingTest:
+        horizon = self.horizon(network)
+        return ClosingTest(
+            more_rivals=[MaxWeight],
+            horizon=2 * horizon if horizon <= _LONGEST_DOUBLED else horizon,
+            arrivals=600_000,
+            easier_settings={},
+        )

@@ -1,0 +1,48 @@
+"""The tables and notes of a comparison with no clock."""
+
+from matchgym._kinds.report import Report
+from matchgym._model.facts import has_friction
+from matchgym._results.columns import Columns, regret_columns, reward_columns
+from matchgym._results.comparison import Comparison
+from matchgym._results.notes import Note, Topic, note
+from matchgym._results.type_columns import type_columns
+from matchgym._terminal import counted
+from matchgym._types.notes import discard_notes, online_bound_notes, plan_notes
+
+
+class UntimedReport(Report):
+    period_axis = "period"
+    log_periods = True
+    features_waits = False
+
+    def episode_length(self, comparison: Comparison) -> str:
+        return counted(comparison.horizon, "period")
+
+    def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        if comparison.by_reward:  # as it is without the optimum
+            return reward_columns(comparison, wide)
+        return regret_columns(comparison, wide)
+
+    def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
+        return type_columns(comparison, wide) if has_friction(comparison.network) else {}
+
+    def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
+        notes = _horizon_notes(comparison) + plan_notes(comparison.network, depends_on_basis)
+        if not comparison.has_optimum:
+            notes.append(note(Topic.NO_OPTIMUM, why=comparison.why_no_optimum))
+        elif has_friction(comparison.network):
+            notes.append(note(Topic.FRICTION_IGNORED))
+        return notes + online_bound_notes(comparison) + discard_notes(comparison)
+
+
+def _horizon_notes(comparison: Comparison) -> list[Note]:
+    longer = comparison.suggested_horizon
+    if longer is None:
+        return []
+    notes = []
+    if rising := [label for label, policy in comparison.policies.items() if policy.rising]:
+        notes.append(note(Topic.RISING, policies=rising, horizon=longer))
+    if comparison.short_horizon:
+        epsilon = comparison.network.plan.epsilon
+        notes.append(note(Topic.SHORT_HORIZON, epsilon=epsilon, horizon=longer))
+    return notes

@@ -1,0 +1,189 @@
+"""Work is counted and capped, and a run stops or is refused before it takes the machine."""
+
+import threading
+import tracemalloc
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+
+from matchgym import InputError, compare, load_network, sweep
+from matchgym._individuals.policies import threshold as price_search
+from matchgym._individuals.rules import pool
+from matchgym._solvers import cutting, incremental, lagrangian, small_sets, spells
+from matchgym._solvers.timed import TimedOptimum
+from matchgym._work import SLICE, OverCap, Stopped, count, counted, in_slices, stop_when
+from matchgym.agents._base import rule
+from tests.support import make
+from tests.types.timed.crowds import crowd_network, draw_agents
+
+
+def everyone(rate, size=2, reward="a.x * b.x", **own):
+    """Individuals, any of whom can be matched."""
+    types = {"p": {"rate": rate, "traits": {"x": "uniform(0, 1)"}, **own}}
+    matches = [{"types": ["p"] * size, "reward": reward}]
+    return load_network({"time_unit": "day", "types": types, "matches": matches})
+
+
+MARKETS = {
+    "untimed pairs": "paw",
+    "untimed threes": "trio",
+    "timed pairs": crowd_network({"aa": 1}, patience=5),
+    "timed threes": crowd_network({"aaa": 1}, patience=5),
+    "individual pairs": everyone(5, patience=1),
+    "individual threes": everyone(2, size=3, patience=1),
+}
+SMALL = {"horizon": 100, "episodes": 3}
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_one_cap_holds_for_every_optimum(name):
+    whole = compare(MARKETS[name], "max-reward", **SMALL)
+    capped = compare(MARKETS[name], "max-reward", max_work=10, **SMALL)
+    assert whole.to_dict()["optimum_exact"] and capped.to_dict()["optimum_exact"] is None
+    assert capped.table()["reward"].item() == whole.table()["reward"].item()
+    assert "--max-work 100 " in " ".join(capped.notes)
+
+
+def test_a_sweep_takes_the_cap(tmp_path):
+    study = {"networks": ["rides"], "policies": ["max-reward"], "episodes": 2, "max_work": 10}
+    row = sweep(study, tmp_path, workers=1).table().iloc[0]
+    assert row["final_regret"] is None and "max_work" in row["note"]
+
+
+def test_a_costly_optimum_has_fewer_episodes_whatever_the_workers(monkeypatch):
+    monkeypatch.setattr("matchgym._experiments.sizes._WORK_FOR_OPTIMUM", 1e6)
+    one, two = (compare(MARKETS["timed pairs"], "max-reward", workers=k).to_dict() for k in (1, 2))
+    assert one == two and 5 <= one["episodes"] < one["wait_episodes"]
+
+
+@pytest.mark.parametrize(
+    ("solver", "network", "horizon"),
+    [
+        (incremental, everyone(100, patience=1), 3000),
+        (lagrangian, crowd_network({"aaa": 1}, patience=100), 2000),
+        (spells, crowd_network({"aaa": 1}, patience=2), 4000),
+        (small_sets, everyone(2, size=3, patience=1), 3000),
+        (cutting, "kidney3", 3000),
+    ],
+)
+def test_a_solver_returns_to_python_in_slices(solver, network, horizon, monkeypatch):
+    slices = []
+
+    def recording(total, go_on):
+        def one_slice(done):
+            done, steps = go_on(done)
+            slices.append(steps)
+            return done, steps
+
+        in_slices(total, one_slice)
+
+    if solver is lagrangian:  # it goes by rounds, in a loop of its own
+        monkeypatch.setattr(solver, "count", slices.append)
+    else:
+        monkeypatch.setattr(solver, "in_slices", recording)
+    compare(network, "max-reward", horizon=horizon, episodes=1, checkpoints=horizon)
+    assert sum(slices) > SLICE and len(slices) > 1 and max(slices) < 3 * SLICE
+
+
+def test_the_optimum_is_the_same_across_slices():
+    """Where all stay equally long and any two can pair, pairing them in order is best."""
+    network = crowd_network({"aa": 1}, patience=500)
+    agents = draw_agents(network, 30_000)
+    agents["leaves"] = agents["time"] + 500
+    with counted() as work:
+        values = TimedOptimum(network)(agents, np.arange(30_001)).values
+    assert work.steps > 3 * SLICE
+    assert values.tolist() == (np.arange(30_001) // 2).tolist()
+
+
+def test_work_in_an_inner_block_has_its_own_cap():
+    with counted(10) as outer:
+        count(4)
+        with pytest.raises(OverCap), counted(100):
+            count(101)
+    assert outer.steps == 4
+
+
+def test_a_thread_stops_when_it_is_told():
+    stop, raised = threading.Event(), []
+    stop.set()
+
+    def solve():
+        stop_when(stop)
+        network = MARKETS["timed pairs"]
+        with pytest.raises(Stopped) as caught:
+            TimedOptimum(network)(draw_agents(network, 100), np.array([100]))
+        raised.append(caught)
+
+    thread = threading.Thread(target=solve)
+    thread.start()
+    thread.join()
+    assert raised
+
+
+@pytest.mark.parametrize("network", ["rides", "matchmaking"])
+def test_results_do_not_depend_on_the_strides_of_a_rollout(network, monkeypatch):
+    policies = ["fcfm", "random", "patient", "match-run(interval=5)"]
+    usual = compare(network, policies, **SMALL).to_dict()
+    monkeypatch.setattr(rule, "_SECONDS_A_STRIDE", 1e-9)
+    assert compare(network, policies, **SMALL).to_dict() == usual
+
+
+@pytest.mark.parametrize("network", ["rides", everyone(1, patience=1)])
+def test_with_no_optimum_memory_does_not_grow_with_the_horizon(network):
+    arguments = {"episodes": 1, "optimum": False}
+    compare(network, "max-reward", horizon=4000, **arguments)
+    tracemalloc.start()
+    compare(network, "max-reward", horizon=1_000_000, **arguments)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 8_000_000  # a float for each arrival
+
+
+@pytest.mark.parametrize("cycle", [None, {"length": 2, "slots": 2}])
+def test_threshold_finds_prices_on_a_sample_of_a_thick_market(cycle, monkeypatch):
+    """Matching like with like earns E[x²] = 1/3 a pair, and matching at once 1/4."""
+    monkeypatch.setattr(price_search, "_WORK_TO_FIT", 2e7)
+    network = everyone(200, patience=1).to_dict() | {"cycle": cycle}
+    result = compare(network, "threshold", horizon=4000, episodes=2, optimum=False)
+    assert result.table()["reward"].item() > 2000 * 0.28
+
+
+def test_a_pool_that_is_too_large_is_refused(monkeypatch):
+    monkeypatch.setattr(pool, "MOST_ROOM", 40_000)
+    network = everyone(1, size=3, reward=1)
+
+    def wait_for_ever(env, action):
+        env.reset(seed=0)
+        with pytest.raises(InputError, match="the limit is"):
+            for _ in range(100):
+                env.step(action)
+        assert env.unwrapped.markets.state.own.pool.edges.size <= 40_000
+
+    wait_for_ever(make(network), 32)
+    wait_for_ever(gym.make_vec("DynamicMatching-v0", 8, network=network), np.full(8, 32))
+    with pytest.raises(InputError, match="the limit is"):
+        compare(network, "patient", horizon=100, episodes=2, optimum=False)
+
+
+def test_episodes_that_fit_in_memory_one_at_a_time_are_run(monkeypatch):
+    network = everyone(1, patience=50)
+    size = {"horizon": 150, "episodes": 9, "optimum": False, "warm_up": 0}
+    expected = compare(network, "patient", **size).table()
+    monkeypatch.setattr(pool, "MOST_ROOM", 2_000)
+    pd.testing.assert_frame_equal(compare(network, "patient", **size).table(), expected)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_rewards_from_formulas_have_the_range_of_numbers(size):
+    def regret(scale):
+        network = everyone(3, size, f"{scale} * (1 + a.x)", patience=1)
+        return compare(network, "patient", **SMALL).table()["final_regret"].item()
+
+    with pytest.raises(InputError, match=r"reward.*the limit is 1e100"):
+        regret(1e307)
+    assert regret(1e-310) == 0
+    for scale in (1e-90, 1e90):
+        assert 0 < regret(scale) / scale < 100
