@@ -20,11 +20,8 @@ PUBLIC = {
     ".analysis": "Optimal TooLarge bounds check_consistency check_sufficient_condition drift "
     "long_run optimal regret_curve truncated_systems",
     ".cli": "main",
-    ".engine": "",
     ".envs": "DynamicMatchingEnv DynamicMatchingVectorEnv",
-    ".experiments": "",
     ".generators": "dispatch graph odd_cycle path timed_graph tree",
-    ".market": "",
     ".sb3": "AverageArrivals MatchingPolicy MatchingVecEnv QueueFeatures RegretCallback "
     "load_model save_model training_env",
     ".wrappers": "DictObservation DualRegret FluidRegret GraphObservation OfflineRegret QueueCost "

@@ -140,7 +140,7 @@ class Drift:
         long_stay = min(np.quantile(stays, 1 - _ENOUGH_AGENTS / agents, method="lower"), start / 2)
         had_long_stays = agents * np.mean(stays >= long_stay)
         waited_as_long = bins["agents"][bins["longest"] >= long_stay].sum()
-        waited_throughout = max(mean.missed[i], 0) / length * self._episodes
+        waited_throughout = round(max(mean.missed[i], 0) / length * self._episodes)
         unmatched_share = min((waited_as_long + waited_throughout) / had_long_stays, 1)
 
         mean_wait = mean.counted[i] * self._episodes / agents

@@ -22,7 +22,7 @@ def assert_same_pool(pool, market, turn, shown):
     for found, k in zip(pool.agents, market.there, strict=True):
         agent = market.agents[k]
         expected = (k, agent.type, market.now - agent.time, agent.x, agent.y, agent.colour)
-        assert found.tolist() == expected
+        assert found.tolist()[:6] == expected  # then come the log's id and columns
     found = {ids_of(pool, one): one[["reward", "fails", "action"]].tolist() for one in pool.offers}
     assert found == {
         one.members: (one.reward, one.fails, shown.index(one) if one in shown else -1)
