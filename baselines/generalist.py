@@ -18,7 +18,7 @@ import numpy as np
 
 from matchgym import Network, generators
 from matchgym._types.learning.trial import Trial
-from matchgym.agents._priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Weights, weights_to_dict
+from matchgym.agents._priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Weights
 from matchgym.envs import DynamicMatchingEnv
 
 NETWORKS = 480
@@ -123,7 +123,8 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()
     weights = learn(args.networks, args.steps, args.workers)
-    data = weights_to_dict(Weights(*(array.round(4) for array in weights)))
+    arrays = {name: array.round(4).tolist() for name, array in weights._asdict().items()}
+    data = {"inputs": [*FIXED_INPUTS, *QUEUE_INPUTS], **arrays}
     lines = [f'  "{name}": {json.dumps(value)}' for name, value in data.items()]
     args.out.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

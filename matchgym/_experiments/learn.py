@@ -29,8 +29,10 @@ from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.entrants import Terms, enter
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
+from matchgym._work import counted
 from matchgym.envs._label import setup_to_dict
 
+_WORK_A_SECOND = 1.5e8  # the steps that a second of the budget stands for
 _FULL_BUDGET = 60  # with less, the tests are smaller in proportion, down to a fiftieth
 _MOST_EPISODES = 400
 _LONG_HORIZON = 2_000_000  # only a very thick cycle is longer
@@ -119,15 +121,13 @@ class _Learning:
     def _train(self, seconds: float, **changes: object) -> LearnedPolicy:
         """A policy with no test yet."""
         setup = self._setup(horizon=None, **changes)
-        spent = 0.0
-
-        def spend(more: float) -> None:
-            nonlocal spent
-            spent += more
-
         learner = self._kind.require_learner()
-        with progress_bar(self._progress, "Learning", 1000, lambda: int(1000 * spent / seconds)):
-            rule = learner.train(setup, seconds, self._seed, spend)
+        work = seconds * _WORK_A_SECOND
+        with (
+            counted() as meter,
+            progress_bar(self._progress, "Learning", int(work), lambda: meter.steps),
+        ):
+            rule = learner.train(setup, work, self._seed)
         record = {"seed": self._seed, "budget": seconds, "rule": rule}
         return LearnedPolicy({**stamp(), **setup_to_dict(setup), **record})
 

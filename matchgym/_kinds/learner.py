@@ -1,25 +1,29 @@
-"""What ``learn`` asks of a kind of market."""
+"""What ``learn`` asks of a kind of market, and what the kinds share to save a rule."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from collections.abc import Mapping
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
 
 from matchgym._core.rulebook import Setup
+from matchgym._errors import InputError
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.rule import Rule
+
+ANY_LENGTH = -1  # in a shape
 
 _Rule = TypeVar("_Rule", bound=Rule)
 
 
 class Learner(ABC, Generic[_Rule]):
     @abstractmethod
-    def train(
-        self, setup: Setup, seconds: float, seed: int, spend: Callable[[float], None]
-    ) -> dict[str, Any]:
-        """A rule as JSON types. ``spend`` is told of the seconds as they are used."""
+    def train(self, setup: Setup, work: float, seed: int) -> dict[str, object]:
+        """A rule as JSON types. It takes about ``work`` steps, and passes them to ``count``."""
 
     @abstractmethod
-    def read(self, setup: Setup, data: Mapping[str, Any]) -> _Rule:
+    def read(self, setup: Setup, data: Mapping[str, object]) -> _Rule:
         """The rule that ``train`` gave for this setup. ``data`` may be from a damaged file."""
 
     @abstractmethod
@@ -33,3 +37,23 @@ class Learner(ABC, Generic[_Rule]):
     @abstractmethod
     def explain(self, rule: _Rule) -> str:
         """The text of ``LearnedPolicy.explain``."""
+
+
+def rounded(array: np.ndarray) -> list[object]:
+    """As nested lists. Seven digits are plenty, and halve the file."""
+    return np.array([float(f"{x:.7g}") for x in array.flat]).reshape(array.shape).tolist()
+
+
+def checked_array(
+    data: Mapping[str, object], key: str, shape: tuple[int, ...], dtype: DTypeLike = float
+) -> np.ndarray:
+    array = np.array(data[key], dtype)
+    empty_shape = tuple(0 if length == ANY_LENGTH else length for length in shape)
+    if array.size == 0 and 0 in empty_shape:  # as a list, an empty array loses its shape
+        return array.reshape(empty_shape)
+    fits = array.ndim == len(shape) and all(
+        wanted in (ANY_LENGTH, length) for wanted, length in zip(shape, array.shape, strict=True)
+    )
+    if not fits or not np.isfinite(array).all():
+        raise InputError(f"{key} has the wrong shape, or a number that is not finite")
+    return array

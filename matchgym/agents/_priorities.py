@@ -14,7 +14,7 @@ is read as at most 1, and is left out of the sums over neighbours.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,12 +60,7 @@ class Weights(NamedTuple):
     of_units: np.ndarray  # (H,) v
 
 
-def weights_to_dict(weights: Weights) -> dict[str, Any]:
-    arrays = {name: array.tolist() for name, array in weights._asdict().items()}
-    return {"inputs": [*FIXED_INPUTS, *QUEUE_INPUTS], **arrays}
-
-
-def weights_from_dict(data: Mapping[str, Any]) -> Weights:
+def weights_from_dict(data: Mapping[str, object]) -> Weights:
     """A kernel indexes by them unchecked, so this checks them."""
     weights = Weights(*(np.array(data[name], float) for name in Weights._fields))
     units = weights.of_units.size
@@ -80,7 +75,7 @@ class Priorities(NamedTuple):
 
     weights: Weights
     fixed_sums: np.ndarray  # (choices, H + 1) the fixed inputs times their weights
-    tweaks: np.ndarray  # (choices, 3) ``learn`` adds these times 1, log(1 + Qi) and log(1 + Qj)
+    tweaks: np.ndarray  # (choices, 3) a saved policy adds these times 1, log(1 + Qi), log(1 + Qj)
     partner: np.ndarray  # (choices,) j, or _ALONE
     longest: np.ndarray  # (n,) a longer queue reads as this long
     is_priced: np.ndarray  # (n,) 1 or 0

@@ -42,13 +42,6 @@ def test_it_makes_only_matches_that_lose_nothing_and_matches_of_one():
     assert made == set(np.flatnonzero(market.plan.losses == 0)) == {0, 1, 3}
 
 
-def test_learn_starts_from_it_and_saves_what_it_needs(tmp_path):
+def test_learn_beats_it_on_forty_types():
     market = generators.graph(40, 0.008, seed=5000)
-    policy = matchgym.learn(market, budget=3, horizon=100)
-    assert "generalist" in (
-        policy.to_dict()["rule"]["family"],
-        policy.to_dict()["rule"].get("name"),
-    )
-    policy.save(tmp_path)
-    policies = {"a": policy, "b": tmp_path}
-    assert matchgym.compare(market, policies, episodes=3).table()["reward"].nunique() == 1
+    assert settled(market, matchgym.learn(market, budget=3, horizon=100)) > 1.01

@@ -19,6 +19,8 @@ from matchgym import (
 )
 from matchgym._experiments.verdict import verdict_on
 from matchgym._results.formats import comparison_from_json
+from matchgym._types.learning.learner import TypeLearner
+from matchgym._work import counted
 from tests.support import make, network, noted, play, timed_network
 
 
@@ -141,3 +143,14 @@ def test_bad_arguments_name_the_cause():
     ):
         with pytest.raises(InputError, match=message):
             learn("paw", **arguments)
+
+
+@pytest.mark.parametrize(
+    ("market", "settings"),
+    [("tree8", {}), ("kidney3", {}), ("graph20", {}), ("rides", {"tick": 0.02})],
+)
+def test_training_does_the_work_that_it_is_given(market, settings):
+    setup = make(market, horizon=None, **settings).unwrapped.markets.setup
+    with counted() as meter:
+        TypeLearner().train(setup, 2e7, seed=0)
+    assert meter.steps == pytest.approx(2e7, rel=0.05)

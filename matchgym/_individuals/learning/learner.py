@@ -2,8 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from matchgym._individuals.policies.base import IndividualRule
 from matchgym._individuals.policies.by_offers import NEVER, OfferRule
 from matchgym._individuals.policies.by_pool import PoolRule
 from matchgym._individuals.policies.price_fit import (
+    UPDATE_WORK,
     hindsight_examples,
     linear_prices,
     slot_inputs,
@@ -29,8 +29,7 @@ from matchgym._individuals.policies.threshold import (
     rule_for,
 )
 from matchgym._individuals.rules.view import features_of
-from matchgym._kinds.learner import Learner
-from matchgym._types.learning.storage import ANY_LENGTH, checked_array, rounded
+from matchgym._kinds.learner import ANY_LENGTH, Learner, checked_array, rounded
 from matchgym._work import OverCap, TooCostly, counted
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.rule import Rule
@@ -45,44 +44,38 @@ _FOR_EXAMPLES, _FOR_NETWORK, _FOR_TUNING, _FOR_SOLVING = 0.25, 0.1, 0.3, 0.35
 _TUNINGS_TRIED = 30
 _SOLVING_TRIED = 8
 _MOST_EXAMPLES = 300_000
-_WORK_A_SECOND = 1.5e8  # the steps that a second of the budget stands for
-_UPDATES_A_SECOND = 2500  # or the updates of Adam
 
 
 class IndividualLearner(Learner[IndividualRule]):
-    def train(
-        self, setup: Setup, seconds: float, seed: int, spend: Callable[[float], None]
-    ) -> dict[str, Any]:
+    def train(self, setup: Setup, work: float, seed: int) -> dict[str, object]:
         network = setup.network
         arrivals = episode_length(network, stays=12)
         first_seed = FIRST_SEED + stream(seed, "prices") % 2**59
 
         def seeds(offset: int, share: float, work_an_episode: float) -> list[int]:
-            affordable = share * seconds * _WORK_A_SECOND / work_an_episode
+            affordable = share * work / work_an_episode
             count = min(affordable, _MOST_EXAMPLES / arrivals)
             return [first_seed + offset * 2**20 + k for k in range(max(int(count), 1))]
 
         def work_to_try(tuning: Tuning, cap: float = math.inf) -> int:
-            with counted(cap) as work:
+            with counted(cap) as meter:
                 Search(setup, prices, arrivals, [first_seed]).reward(tuning)
-            return work.steps
+            return meter.steps
 
         try:
-            with counted() as work:
+            with counted() as meter:
                 examples = hindsight_examples(setup, arrivals, [first_seed])
         except TooCostly:
             raise InputError(
                 f"{network.name} has too many possible matches to learn prices on. Give its types "
                 "shorter stays"
             ) from None
-        if len(more := seeds(0, _FOR_EXAMPLES, max(work.steps, 1))) > 1:
+        if len(more := seeds(0, _FOR_EXAMPLES, max(meter.steps, 1))) > 1:
             examples = hindsight_examples(setup, arrivals, more)
-        spend(_FOR_EXAMPLES * seconds)
         prices = linear_prices(network, examples)
         if len(prices.linear) > 1:  # or else all agents are alike
-            steps = min(_FOR_NETWORK * seconds * _UPDATES_A_SECOND, len(examples.worth) / 4)
+            steps = min(_FOR_NETWORK * work / UPDATE_WORK, len(examples.worth) / 4)
             prices = with_network(prices, examples, int(steps), seed)
-        spend(_FOR_NETWORK * seconds)
 
         episode_work = _TUNINGS_TRIED * work_to_try(Tuning())
         search = Search(setup, prices, arrivals, seeds(1, _FOR_TUNING, episode_work))
@@ -91,19 +84,17 @@ class IndividualLearner(Learner[IndividualRule]):
         if setup.settings.last_call:
             candidates.append(search.climb(Tuning(own_factor=NEVER), ladders, rounds=2))
         best = max(*candidates, Tuning(factor=0), key=search.reward)
-        spend(_FOR_TUNING * seconds)
 
         if setup.settings.last_call:
             first = candidates[-1]._replace(solves=True)
-            cap = 2 * _FOR_SOLVING * seconds * _WORK_A_SECOND / _SOLVING_TRIED
+            cap = 2 * _FOR_SOLVING * work / _SOLVING_TRIED
             with contextlib.suppress(OverCap):  # solving is then too costly for the budget
                 episode_work = _SOLVING_TRIED * work_to_try(first, cap)
                 search = Search(setup, prices, arrivals, seeds(2, _FOR_SOLVING, episode_work))
                 best = max(best, search.climb(first, ladders, rounds=1), key=search.reward)
-        spend(_FOR_SOLVING * seconds)
         return _to_dict(prices, best)
 
-    def read(self, setup: Setup, data: Mapping[str, Any]) -> IndividualRule:
+    def read(self, setup: Setup, data: Mapping[str, object]) -> IndividualRule:
         one_of("family", data["family"], [_FAMILY])
         own_factor = (
             NEVER if data["own_factor"] is None else amount("own_factor", data["own_factor"])
@@ -141,14 +132,14 @@ class PricedPolicy(MemorylessPolicy):
         return OfferRule(setup, trained.choosing)
 
 
-def _to_dict(prices: Prices, tuning: Tuning) -> dict[str, Any]:
+def _to_dict(prices: Prices, tuning: Tuning) -> dict[str, object]:
     arrays = {name: rounded(one) for name, one in prices._asdict().items() if np.ndim(one) > 0}
     del arrays["stays"]  # they are the network's, and may be infinite
     own_factor = None if math.isinf(tuning.own_factor) else tuning.own_factor
     return {"family": _FAMILY, **tuning._asdict(), "own_factor": own_factor, **arrays}
 
 
-def _prices_from(data: Mapping[str, Any], setup: Setup) -> Prices:
+def _prices_from(data: Mapping[str, object], setup: Setup) -> Prices:
     """Kernels index by them unchecked, so their shapes are checked here."""
     network = setup.network
     features = len(features_of(network))

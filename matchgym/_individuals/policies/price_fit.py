@@ -17,6 +17,7 @@ from matchgym._individuals.rules.view import profiles_of
 from matchgym._jit.splitmix import draw
 from matchgym._model.network import Network
 from matchgym._solvers.hypergraph import graph_of
+from matchgym._work import count
 
 _EDGE_OF_EPISODE = 0.1  # the share of agents at each end, who had fewer partners than is usual
 _RIDGE = 1e-3
@@ -24,6 +25,7 @@ _HIDDEN_UNITS = 48
 _BATCH = 256
 _LEARNING_RATE = 0.01
 _WEIGHT_DECAY = 1e-5
+UPDATE_WORK = 60_000  # the steps that one update of Adam counts for
 
 
 class Examples(NamedTuple):
@@ -131,6 +133,7 @@ def with_network(linear: Prices, examples: Examples, steps: int, seed: int) -> P
             mean += 0.1 * (gradient - mean)
             square += 0.01 * (gradient**2 - square)
             weight -= rate * mean / (1 - 0.9**step) / (np.sqrt(square / (1 - 0.99**step)) + 1e-8)
+        count(UPDATE_WORK)
     first, first_bias, second, second_bias, last = weights
     return linear._replace(
         first=first,

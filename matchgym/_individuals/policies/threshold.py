@@ -6,7 +6,7 @@ agent's time runs out. Each candidate meets the same arrivals, which no comparis
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +69,6 @@ class Search:
         self._seeds = seeds
         self._markets = Markets(self._setup, len(seeds))
         self._rewards: dict[Tuning, float] = {}
-        self.on_trial: Callable[[Tuning], None] | None = None  # is told of each that is run
 
     def reward(self, tuning: Tuning) -> float:
         if tuning not in self._rewards:
@@ -78,8 +77,6 @@ class Search:
             rule = rule_for(self._setup, self._prices, tuning)
             rewards = rule.roll_out(self._markets, self._seeds, at_the_end, lambda _: None)
             self._rewards[tuning] = float(rewards.mean())
-            if self.on_trial:
-                self.on_trial(tuning)
         return self._rewards[tuning]
 
     def climb(self, tuning: Tuning, ladders: Mapping[str, Sequence[float]], rounds: int) -> Tuning:

@@ -1,32 +1,30 @@
 """``learn`` in a market of types."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 from matchgym._core.rulebook import Setup
+from matchgym._errors import Inapplicable
 from matchgym._kinds.learner import Learner
 from matchgym._types.learning.explanation import explanation
-from matchgym._types.learning.policy import TrainedPolicy
 from matchgym._types.learning.preferences import preferences
 from matchgym._types.learning.rules import learned_rule
 from matchgym._types.learning.storage import choices_from_dict, parameters_from_dict, rule_to_dict
 from matchgym._types.learning.training import Training
 from matchgym._types.learning.trial import Trial
+from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import TypeRule
 
 
 class TypeLearner(Learner[TypeRule]):
-    def train(
-        self, setup: Setup, seconds: float, seed: int, spend: Callable[[float], None]
-    ) -> dict[str, Any]:
+    def train(self, setup: Setup, work: float, seed: int) -> dict[str, object]:
         trial = Trial(setup)
-        return rule_to_dict(trial.choices, Training(trial, seed, spend).run(seconds))
+        return rule_to_dict(trial.choices, Training(trial, seed).run(work))
 
-    def read(self, setup: Setup, data: Mapping[str, Any]) -> TypeRule:
+    def read(self, setup: Setup, data: Mapping[str, object]) -> TypeRule:
         choices = choices_from_dict(data, setup)
         return learned_rule(setup, choices, parameters_from_dict(data, setup, choices))
 
-    def policy(self, rule: TypeRule, env: object) -> TrainedPolicy:
+    def policy(self, rule: TypeRule, env: object) -> MemorylessPolicy:
         return TrainedPolicy(env, rule)
 
     def preferences(self, rule: TypeRule) -> list[dict[str, object]]:
@@ -42,3 +40,24 @@ class TypeLearner(Learner[TypeRule]):
 
     def explain(self, rule: TypeRule) -> str:
         return explanation(rule)
+
+
+class TrainedPolicy(MemorylessPolicy):
+    """It runs on any network with the same types and matches as the one that ``rule`` is for."""
+
+    name = "learned"
+
+    def __init__(self, env: object, rule: TypeRule) -> None:
+        self.learned_on = rule.setup
+        self._trained = rule
+        self.sees = rule.setup.settings.observation  # type: ignore[misc]  # it differs by instance
+        super().__init__(env)
+
+    def _make_rule(self, setup: Setup) -> TypeRule:
+        rule = learned_rule(setup, self._trained.choices, self._trained.parameters)
+        if setup.settings.active_only and not rule.makes_only_active_matches:
+            raise Inapplicable(
+                "the learned policy makes matches outside this plan, and needs active_only=False",
+                {"active_only": False},
+            )
+        return rule

@@ -37,10 +37,9 @@ class ScoreFamily:
     """From a vector of ``size`` weights to ``Scores``.
 
     In an idealised market it starts as LQ, and in any other as thresholds on the trial's prices.
-    If ``patient``, those are raised so that most matches wait for a last call.
     """
 
-    def __init__(self, trial: Trial, patient: bool = False) -> None:
+    def __init__(self, trial: Trial) -> None:
         self._trial = trial
         choices = trial.choices
         n = len(trial.network.types)
@@ -65,7 +64,7 @@ class ScoreFamily:
             self._start_as_lq()
         else:
             self._unit = 0.25  # of the mean reward
-            self._start_as_thresholds(patient)
+            self._start_as_thresholds()
         self._hide_what_is_not_shown()
 
         with_friction = 0 if trial.idealised else n
@@ -100,7 +99,7 @@ class ScoreFamily:
             terms["square"] = 0
             terms["longest"] = np.minimum(terms["longest"], long_queue)
 
-    def _start_as_thresholds(self, patient: bool) -> None:
+    def _start_as_thresholds(self) -> None:
         """A choice scores its reward less its partners' prices, and the bar is the arrival's."""
         trial = self._trial
         network = trial.network
@@ -120,8 +119,6 @@ class ScoreFamily:
         self._by_type["longest"] = long_queue
         self._by_type["last_call_bar"] = -0.25
         self._bars[:] = trial.slot_prices
-        if patient:
-            self._bars[:, np.isfinite(network.patience)] += 0.5
 
     def _hide_what_is_not_shown(self) -> None:
         """Training reads the market itself, so the scores must keep to the observation mode."""
@@ -157,19 +154,3 @@ class ScoreFamily:
         by_slot = weights.slot_bar.reshape(bars.shape) / 2 if len(weights.slot_bar) else 0
         bars += unit * (weights.price + by_slot)
         return Scores(by_choice, by_type, bars, self._pressure, self._swings)
-
-    def nanoseconds_a_period(self) -> float:
-        """About what playing these scores takes, for the budget. The figures were measured once."""
-        trial = self._trial
-        network = trial.network
-        choices_per_arrival = np.diff(trial.choices.start) @ network.rates
-        per_choice = (3 if trial.choices.pairs else 9) + self._pressure.shape[1] / 3
-        deciding = choices_per_arrival * per_choice
-        if network.time_unit:
-            steps = 2.0 if trial.settings.last_call else 1.0
-            if trial.settings.tick:
-                steps += 1 / (trial.settings.tick * network.slot_rates.sum(axis=1).mean())
-            return float((110 + deciding) * steps)
-        if not trial.idealised:
-            return float(50 + 4 * len(network.types) + deciding)
-        return float((20 if trial.choices.pairs else 50) + deciding)

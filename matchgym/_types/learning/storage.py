@@ -1,31 +1,24 @@
 """What was learned as plain data, and back. Kernels index by it unchecked, so this checks it."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
-from numpy.typing import DTypeLike
 
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, one_of
+from matchgym._kinds.learner import ANY_LENGTH, checked_array, rounded
 from matchgym._model.facts import largest_match
 from matchgym._types.learning.rules import Parameters
 from matchgym._types.learning.scores import CHOICE_TERMS, TYPE_TERMS, Scores
 from matchgym._types.learning.values import Values, make_values
 from matchgym.agents._base.choices import Choices, make_choices
-from matchgym.agents._priorities import (
-    Inputs,
-    Priorities,
-    weights_from_dict,
-    weights_to_dict,
-)
+from matchgym.agents._priorities import Inputs, Priorities, weights_from_dict
 
-ANY_LENGTH = -1
 _LONGEST_KNOT = 10**6
 
 
-def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
+def rule_to_dict(choices: Choices, parameters: Scores | Values) -> dict[str, object]:
     shared = {"matches": choices.order.tolist(), "kept": choices.used.tolist()}
     if isinstance(parameters, Scores):
         return {
@@ -37,9 +30,6 @@ def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
             "pressure": rounded(parameters.pressure),
             "swings": rounded(parameters.swings),
         }
-    if isinstance(parameters, Priorities):
-        weights = weights_to_dict(parameters.weights)
-        return {"family": "generalist", **shared, **weights, "tweaks": rounded(parameters.tweaks)}
     below_diagonal = np.tril_indices(len(parameters.cap), -1)
     return {
         "family": "values",
@@ -51,12 +41,7 @@ def rule_to_dict(choices: Choices, parameters: Parameters) -> dict[str, Any]:
     }
 
 
-def rounded(array: np.ndarray) -> list[Any]:
-    """As nested lists. Seven digits are plenty, and halve the file."""
-    return np.array([float(f"{x:.7g}") for x in array.flat]).reshape(array.shape).tolist()
-
-
-def choices_from_dict(data: Mapping[str, Any], setup: Setup) -> Choices:
+def choices_from_dict(data: Mapping[str, object], setup: Setup) -> Choices:
     network = setup.network
     matches = checked_array(data, "matches", (ANY_LENGTH,), np.int64)
     kept = checked_array(data, "kept", (len(network.types),), bool)
@@ -65,7 +50,7 @@ def choices_from_dict(data: Mapping[str, Any], setup: Setup) -> Choices:
     return make_choices(setup, matches, ignored=~kept)
 
 
-def parameters_from_dict(data: Mapping[str, Any], setup: Setup, choices: Choices) -> Parameters:
+def parameters_from_dict(data: Mapping[str, object], setup: Setup, choices: Choices) -> Parameters:
     family = one_of("family", data["family"], ("scores", "values", "generalist"))
     if family == "scores":
         return _scores(data, len(choices.partner), len(choices.used))
@@ -74,7 +59,8 @@ def parameters_from_dict(data: Mapping[str, Any], setup: Setup, choices: Choices
     return _priorities(data, setup, choices)
 
 
-def _priorities(data: Mapping[str, Any], setup: Setup, choices: Choices) -> Priorities:
+def _priorities(data: Mapping[str, object], setup: Setup, choices: Choices) -> Priorities:
+    """Release 0.3.0 also learned tweaks to ``generalist``."""
     if largest_match(setup.network) > 2:
         raise InputError("the family generalist is for matches of at most two agents")
     weights = weights_from_dict(data)
@@ -82,22 +68,22 @@ def _priorities(data: Mapping[str, Any], setup: Setup, choices: Choices) -> Prio
     return Inputs(setup, choices).priorities(weights, tweaks)
 
 
-def _scores(data: Mapping[str, Any], count: int, n: int) -> Scores:
+def _scores(data: Mapping[str, object], count: int, n: int) -> Scores:
     scores = Scores(
         by_choice=_records(data, "slots", count, CHOICE_TERMS),
         by_type=_records(data, "types", n, TYPE_TERMS),
         bars=checked_array(data, "bars", (ANY_LENGTH, n)),
-        pressure=checked_array(data, "pressure", (count, n if np.size(data["pressure"]) else 0)),
-        swings=checked_array(
-            {"swings": [], **data}, "swings", (ANY_LENGTH, n)
-        ),  # format 2 had none
+        pressure=checked_array(
+            data, "pressure", (count, n if np.array(data["pressure"]).size else 0)
+        ),
+        swings=checked_array({"swings": [], **data}, "swings", (ANY_LENGTH, n)),  # not in format 2
     )
     if len(scores.bars) == 0:
         raise InputError("bars is empty")
     return scores
 
 
-def _values(data: Mapping[str, Any], kept: np.ndarray) -> Values:
+def _values(data: Mapping[str, object], kept: np.ndarray) -> Values:
     k = int(kept.sum())
     knots = checked_array(data, "knots", (ANY_LENGTH,), np.int64)
     cap = checked_array(data, "cap", (k,), np.int64)
@@ -111,22 +97,7 @@ def _values(data: Mapping[str, Any], kept: np.ndarray) -> Values:
     return make_values(kept, cap, knots, checked_array(data, "quadratic", (k, k)), tables)
 
 
-def _records(data: Mapping[str, Any], key: str, count: int, dtype: np.dtype) -> np.ndarray:
+def _records(data: Mapping[str, object], key: str, count: int, dtype: np.dtype) -> np.ndarray:
     return unstructured_to_structured(
         checked_array(data, key, (count, len(dtype.descr))), dtype, copy=True
     )
-
-
-def checked_array(
-    data: Mapping[str, Any], key: str, shape: tuple[int, ...], dtype: DTypeLike = float
-) -> np.ndarray:
-    array = np.array(data[key], dtype)
-    empty_shape = tuple(0 if length == ANY_LENGTH else length for length in shape)
-    if array.size == 0 and 0 in empty_shape:  # as a list, an empty array loses its shape
-        return array.reshape(empty_shape)
-    fits = array.ndim == len(shape) and all(
-        wanted in (ANY_LENGTH, length) for wanted, length in zip(shape, array.shape, strict=True)
-    )
-    if not fits or not np.isfinite(array).all():
-        raise InputError(f"{key} has the wrong shape, or a number that is not finite")
-    return array

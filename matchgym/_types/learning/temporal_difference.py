@@ -5,7 +5,7 @@ value that the best action brings, averaged over who could arrive. That average 
 the noise. The run takes a random action now and then, so that it sees what it would avoid.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from matchgym._core.streams import uniform
 from matchgym._core.untimed import UntimedRules, UntimedState, play
 from matchgym._jit import Kernel, routine
 from matchgym._model.settling import drain_quadratic
-from matchgym._types.learning.trial import Trial
+from matchgym._types.learning.rules import work_to_decide
+from matchgym._types.learning.trial import TURN_WORK, Trial
 from matchgym._types.learning.values import Values, best_move, copy_lengths, locate, make_values
 from matchgym.agents._base.choices import Choices, supply
 
@@ -37,26 +38,20 @@ class _Progress(NamedTuple):
     lengths: np.ndarray  # (k,) room to work in
 
 
-def nanoseconds_to_decide(trial: Trial) -> float:
-    """About what one decision by values takes, for the budget."""
-    return 20 + 5.5 * len(trial.choices.order) + 17 * int(trial.kept.sum())
+def learn_values(trial: Trial, stiffness: float, work: float, seed: int) -> Iterator[Values]:
+    """Candidates, each with the mean tables of one part of a run that does so much work.
 
-
-def learn_values(
-    trial: Trial, stiffness: float, seconds: float, seed: int, spend: Callable[[float], None]
-) -> Iterator[Values]:
-    """Candidates, each with the mean tables of one part of the run.
-
-    ``stiffness`` scales the quadratic. ``spend`` is told of the seconds as they are used.
+    ``stiffness`` scales the quadratic.
     """
     longest = np.clip(10 * trial.settling_time**0.5, 60, 2000)  # the longest queue to learn about
     values = _untrained_values(trial, stiffness, longest)
     rates = trial.network.rates.copy()
-    seconds_a_step = 1e-9 * nanoseconds_to_decide(trial) * len(rates)
-    affordable = int(seconds / seconds_a_step / (_PARTS * _STEPS_A_ROUND))
+    # Each step decides for every type that could arrive.
+    work_a_step = int((TURN_WORK + work_to_decide(trial.choices, values)).sum())
+    affordable = int(work / work_a_step / (_PARTS * _STEPS_A_ROUND))
     rounds_a_part = max(min(affordable, _MOST_ROUNDS_A_PART), 1)
     rounds = _PARTS * rounds_a_part
-    steps = max(int(seconds / seconds_a_step / rounds), 1)
+    steps = max(int(work / work_a_step / rounds), 1)
 
     markets = trial.markets
     progress = _Progress(np.array([seed]), np.zeros(1), np.zeros(len(values.cap), np.int64))
@@ -76,7 +71,7 @@ def learn_values(
             steps,
             rate,
         )
-        spend(steps * seconds_a_step)
+        trial.count(steps * work_a_step)
         if not np.isfinite(values.tables).all():  # it has diverged
             return
         total += values.tables
