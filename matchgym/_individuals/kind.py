@@ -18,6 +18,7 @@ KIND = MarketKind(
     display=IndividualDisplay(),
     fitter=IndividualFitter(),
     learner=IndividualLearner(),
+    shows_queues=True,
     own_rules={
         "max-reward": by_offers.max_reward,
         "patient": by_offers.patient,

@@ -31,6 +31,8 @@ class MarketKind:
         display: How a network is described and drawn, and how an episode is rendered.
         fitter: Takes a network's rates from a replay, if that can be done.
         learner: What ``learn`` runs, if anything.
+        shows_queues: Whether an observation begins with each type's queue, and then the arrival's
+            type as a one-hot.
         own_rules: By name, the kind's own rule for each shipped policy that runs in it. A market
             of types needs none, as each policy's class has its rule for those.
     """
@@ -42,6 +44,7 @@ class MarketKind:
     display: Display
     fitter: Fitter | None = None
     learner: Learner[Any] | None = None
+    shows_queues: bool = False
     own_rules: Mapping[str, Callable[[Setup], Rule]] = field(default_factory=dict)
 
     def require_fitter(self) -> Fitter:

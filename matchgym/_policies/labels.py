@@ -2,12 +2,11 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
 
 from matchgym._errors import InputError, quoted
 
 
-def labelled(policies: object) -> dict[str, Any]:
+def labelled(policies: object) -> dict[str, object]:
     """Each policy under its label.
 
     Args:
@@ -24,7 +23,7 @@ def labelled(policies: object) -> dict[str, Any]:
     if not pairs:
         raise InputError("the list of policies is empty")
 
-    by_label: dict[str, Any] = {}
+    by_label: dict[str, object] = {}
     for label, policy in pairs:
         if label in by_label and (by_label[label] is policy or isinstance(policy, str)):
             raise InputError(f"the policy {quoted(label)} is given twice")

@@ -122,7 +122,7 @@ class LearnedPolicy:
         """
         write_folder(folder, {POLICY_FILE: json_bytes(self._data)})
 
-    def __reduce__(self) -> tuple[type["LearnedPolicy"], tuple[dict[str, Any]]]:
+    def __reduce__(self) -> tuple[type["LearnedPolicy"], tuple[object]]:
         return LearnedPolicy, (self._data,)
 
     def __repr__(self) -> str:

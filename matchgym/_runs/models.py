@@ -1,14 +1,11 @@
-"""Trained models as policies.
-
-Anything shaped like a Stable-Baselines3 model will do, so a model's type is ``Any``.
-"""
+"""Trained models as policies."""
 
 import functools
 import os
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import gymnasium as gym
 import numpy as np
@@ -18,7 +15,7 @@ from matchgym._core.settings import settings_to_keep
 from matchgym._errors import Inapplicable, InputError
 from matchgym._output import PathLike
 from matchgym._runs.predictor import Predictor
-from matchgym._runs.scaling import check_scaling, normalizer_of
+from matchgym._runs.scaling import Model, check_scaling, normalizer_of
 from matchgym._views import view_of
 from matchgym._views.graph import GraphView, graph_sizes
 from matchgym._views.keyed import DictView
@@ -35,7 +32,7 @@ _PLAIN_DATA = (
 )
 
 
-def is_model(policy: object) -> bool:
+def is_model(policy: object) -> TypeGuard[Model]:
     parts = ("predict", "observation_space", "action_space")
     return not isinstance(policy, type) and all(hasattr(policy, part) for part in parts)
 
@@ -66,7 +63,7 @@ def _holds_a_model(path: str) -> bool:
         return False
 
 
-def trained_on(model: Any) -> Setup | None:
+def trained_on(model: Model) -> Setup | None:
     """The network and settings that a model was last trained on, if it knows them."""
     env = getattr(model, "env", None)
     if env is not None:
@@ -88,7 +85,7 @@ class ModelPolicy:
         needs: It can choose among only the offers that it has actions for.
     """
 
-    def __init__(self, model: Any, env: gym.Env[Any, Any]) -> None:
+    def __init__(self, model: Model, env: gym.Env[Any, Any]) -> None:
         setup = setup_of(env)
         self.model = model
         self.learned_on = trained_on(model)
@@ -120,13 +117,15 @@ class ModelPolicy:
         return self._view.plain_actions(actions, action_masks)
 
 
-def model_factory(model: Any) -> Callable[[gym.Env[Any, Any]], ModelPolicy]:
+def model_factory(model: Model) -> Callable[[gym.Env[Any, Any]], ModelPolicy]:
     return functools.partial(ModelPolicy, model)
 
 
-def _check_spaces(model: Any, key: str | None, env: gym.Env[Any, Any]) -> None:
+def _check_spaces(model: Model, key: str | None, env: gym.Env[Any, Any]) -> None:
     """``key`` is that of the plain observation, if the model takes dicts."""
-    space = model.observation_space if key is None else model.observation_space[key]
+    space = model.observation_space
+    if isinstance(space, gym.spaces.Dict) and key is not None:
+        space = space[key]
     if space != env.observation_space or model.action_space != env.action_space:
         raise Inapplicable(
             f"the model was trained on another network or observation mode, or under other "

@@ -39,7 +39,9 @@ class Predictor:
             raise InputError(f"predict gave {len(actions)} actions for {len(masks)} observations")
         return actions
 
-    def _call_predict(self, obs: object, masks: np.ndarray) -> Any:
+    def _call_predict(
+        self, obs: object, masks: np.ndarray
+    ) -> np.ndarray | tuple[np.ndarray, object]:
         values = {
             "state": self.state,
             "episode_start": np.full(len(masks), not self._has_begun),

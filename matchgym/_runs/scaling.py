@@ -10,13 +10,14 @@ attributes, also in its checkpoints, that tell how it was trained:
 """
 
 import warnings
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from gymnasium import spaces
 
-from matchgym._core.of_types import TypeRulebook
 from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable
+from matchgym._kinds import kind_of
 from matchgym.envs._label import labelled_setup
 
 NORMALIZER = "_matchgym_normalizer"  # the attribute in which a loaded model keeps its VecNormalize
@@ -24,7 +25,14 @@ NORMALIZER = "_matchgym_normalizer"  # the attribute in which a loaded model kee
 _REMEDY = "load it with no env, or with the VecNormalize that it was trained under"
 
 
-def normalizer_of(model: Any) -> Any:
+class Model(Protocol):
+    """Anything shaped like a model of Stable-Baselines3."""
+
+    observation_space: spaces.Space[Any]
+    action_space: spaces.Space[Any]
+
+
+def normalizer_of(model: Model) -> Any:
     """The ``VecNormalize`` that a model was last trained under, or None if it is not at hand."""
     if getattr(model, "env", None) is not None and hasattr(model, "get_vec_normalize_env"):
         around_its_env = model.get_vec_normalize_env()
@@ -41,7 +49,7 @@ def _scales(normalizer: Any) -> bool:
     return normalizer is not None and normalizer.norm_obs
 
 
-def _was_last_given_raw(model: Any) -> bool:
+def _was_last_given_raw(model: Model) -> bool:
     """``VecNormalize`` subtracts the mean, so it makes some entries negative that cannot be."""
     last = getattr(model, "_last_obs", None)
     if last is None:
@@ -52,8 +60,9 @@ def _was_last_given_raw(model: Any) -> bool:
 
     if (_lows(setup) < 0).all():
         return False  # scaled values could pass for raw ones
-    if isinstance(last, dict):  # only the space of the whole observation has the label
-        last = next(last[key] for key in last if labelled_setup(model.observation_space[key]))
+    space = model.observation_space
+    if isinstance(space, spaces.Dict):  # only the space of the whole observation has the label
+        last = next(last[key] for key in last if labelled_setup(space[key]))
     return _is_raw(last, setup)
 
 
@@ -67,7 +76,7 @@ def _parts(value: Any) -> list[Any]:
     return list(value.values()) if isinstance(value, dict) else [value]
 
 
-def check_scaling(model: Any, key: str | None, setup: Setup) -> None:
+def check_scaling(model: Model, key: str | None, setup: Setup) -> None:
     """Refuse a model whose observations were scaled by something that is not at hand.
 
     ``key`` is that of the observation, if the model takes dicts.
@@ -91,7 +100,7 @@ def check_scaling(model: Any, key: str | None, setup: Setup) -> None:
         )
 
 
-def _check_with_new_env(model: Any, normalizer: Any) -> None:
+def _check_with_new_env(model: Model, normalizer: Any) -> None:
     """For a model that was given an environment after training, which cleared ``_last_obs``."""
     if normalizer is not None:
         # Statistics that have seen no observation have a mean of 0 and a variance of 1.
@@ -112,8 +121,8 @@ def _check_with_new_env(model: Any, normalizer: Any) -> None:
 
 
 def _is_raw(batch: np.ndarray, setup: Setup) -> bool:
-    """No entry is below its lowest value. In a market of types, the first 2n are counts."""
-    if not isinstance(setup.rulebook, TypeRulebook):
-        return bool((batch >= _lows(setup)).all())
-    counts = batch[:, : 2 * len(setup.network.types)]
-    return bool(((counts >= 0) & (counts % 1 == 0)).all())
+    """No entry is below its lowest value, and any counts are whole."""
+    network = setup.network
+    if kind_of(network).shows_queues and (batch[:, : 2 * len(network.types)] % 1).any():
+        return False
+    return bool((batch >= _lows(setup)).all())

@@ -20,10 +20,10 @@ from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
-from matchgym._core.of_types import TypeRulebook
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
 from matchgym.agents._base.checks import setup_of
+from matchgym.sb3._kinds import is_of_types
 
 # Each type costs one pass of the critic. With more types than this, so many are sampled.
 _MOST_ARRIVALS = 32
@@ -61,9 +61,7 @@ class AverageArrivals(BaseCallback):
 
     def _can_swap_arrivals(self, setup: Setup) -> bool:
         """Whether the model sees only the queues and an arrival that is independent of them."""
-        if not isinstance(setup.rulebook, TypeRulebook):
-            return False
-        if setup.settings.local or setup.settings.multi_match:
+        if not is_of_types(setup.network) or setup.settings.local or setup.settings.multi_match:
             return False
         if getattr(self.model.get_vec_normalize_env(), "norm_obs", False):
             return False

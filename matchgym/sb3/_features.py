@@ -6,10 +6,9 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from matchgym._core.of_types import TypeRulebook
-from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
 from matchgym.envs._label import labelled_setup
+from matchgym.sb3._kinds import require_types
 
 
 class QueueFeatures(BaseFeaturesExtractor):
@@ -36,7 +35,7 @@ class QueueFeatures(BaseFeaturesExtractor):
         if setup is None:  # a model of format 1, or a wrapper's own space
             n = size // 2
         else:
-            require_types("QueueFeatures", setup)
+            require_types("QueueFeatures", setup.network)
             n = len(setup.network.types)
         super().__init__(observation_space, features_dim=size + n)
         self._types = n
@@ -53,11 +52,3 @@ class QueueFeatures(BaseFeaturesExtractor):
         """
         queues = observations[:, : self._types].clamp(max=self._longest)
         return torch.cat([torch.log1p(queues), observations.clamp(max=1)], dim=1)
-
-
-def require_types(who: str, setup: Setup) -> None:
-    """Refuse a market whose observations do not begin with the queues and the arrival."""
-    if not isinstance(setup.rulebook, TypeRulebook):
-        raise InputError(
-            f"{who} needs a market of interchangeable types, and {setup.network.name} is not one"
-        )

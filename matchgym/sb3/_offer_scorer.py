@@ -7,37 +7,30 @@ Both give 0 at first. Those prices leave out the slot of the cycle, which the pe
 Saved models have the names of these tensors, and the order of the parameters, so both must stay.
 """
 
-import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from torch import nn
 
 from matchgym._core.rulebook import Setup
 from matchgym._individuals.policies.prices import FARTHEST
 from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.view import FAILS, FIRST_PROFILE, REWARD, layout_of
-from matchgym.sb3._scorer import finite_patience, zero_at_first
+from matchgym.sb3._scorer import BARRED, OLDEST, BaseScorer, zero_at_first
 from matchgym.sb3._surplus import reward_scale, steady_prices
 
 _FIRST_GAIN = 5.0  # logits for a surplus of one pair's worth
-_OLDEST = 3  # a wait reads as at most so many times its type's patience
-_BARRED = -1e4
 
 
-class OfferScorer(nn.Module):
-    """From observations to each action's logit and to the value, for n types and F features."""
+class OfferScorer(BaseScorer):
+    """For n types and F features."""
 
     centre: torch.Tensor  # (F,) these two give the traits in standard units
     spread: torch.Tensor
     price_weights: torch.Tensor  # (n + F,) of the type and those traits, in units of ``scale``
-    stays: torch.Tensor  # (n,) each type's patience
     scale: torch.Tensor  # () of rewards
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__()
+        super().__init__(setup)
         layout = self._layout = layout_of(setup.network, offers_in(setup.settings))
-        self.latent_dim_pi = layout.offers + 1  # Stable-Baselines3 reads these two
-        self.latent_dim_vf = 1
 
         prices = steady_prices(setup)
         scale = reward_scale(prices)
@@ -46,7 +39,6 @@ class OfferScorer(nn.Module):
         self._add_fixed(
             "price_weights", prices.factor * prices.linear[: layout.profile - 1] / scale
         )
-        self._add_fixed("stays", finite_patience(setup.network))
         self._add_fixed("scale", scale)
 
         turn_inputs = layout.profile + layout.types + 3  # with the queues, last call and phase
@@ -55,16 +47,13 @@ class OfferScorer(nn.Module):
         self.of_waiting = zero_at_first(turn_inputs, 1)
         self.critic = zero_at_first(turn_inputs + 2, 1)
 
-    def _add_fixed(self, name: str, value: ArrayLike) -> None:
-        self.register_buffer(name, torch.tensor(np.asarray(value), dtype=torch.float32))
-
     def _scaled(self, profiles: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """Profiles along the last axis, in standard units; and their prices."""
         n = self._layout.types
         types = profiles[..., :n]
         is_there = types.sum(dim=-1, keepdim=True)
         waits = (profiles[..., n : n + 1] * (types / self.stays).sum(dim=-1, keepdim=True)).clamp(
-            max=_OLDEST
+            max=OLDEST
         )
         traits = ((profiles[..., n + 1 :] - self.centre) / self.spread).clamp(
             -FARTHEST, FARTHEST
@@ -90,11 +79,7 @@ class OfferScorer(nn.Module):
         rows = obs[:, layout.first_offer :].reshape(len(obs), layout.offers, layout.offer)
         return rows, rows[:, :, FIRST_PROFILE : FIRST_PROFILE + layout.types].sum(dim=2) > 0.5
 
-    def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        return self.forward_actor(obs), self.forward_critic(obs)
-
     def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
-        """The logits, of shape (batch, K + 1)."""
         layout = self._layout
         turn, own_price = self._turn(obs)
         rows, is_real = self._offers(obs)
@@ -107,12 +92,11 @@ class OfferScorer(nn.Module):
         own = torch.stack([reward, offers[:, FAILS], surplus], dim=1)
         learned = self.of_offer(torch.cat([turn[which], own, partners.flatten(1)], dim=1))
 
-        logits = torch.full(is_real.shape, _BARRED, device=obs.device)
+        logits = torch.full(is_real.shape, BARRED, device=obs.device)
         logits[is_real] = self.gain * surplus + learned[:, 0]
         return torch.cat([logits, self.of_waiting(turn)], dim=1)
 
     def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
-        """The values, of shape (batch, 1)."""
         turn, _ = self._turn(obs)
         rows, is_real = self._offers(obs)
         best = rows[:, 0, REWARD, None] / self.scale

@@ -6,13 +6,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import nn
 
 from matchgym._errors import InputError
-from matchgym._model.network import is_of_individuals
 from matchgym.envs._label import labelled_setup
-from matchgym.sb3._features import require_types
-from matchgym.sb3._offer_scorer import OfferScorer
-from matchgym.sb3._scorer import Scorer
-
-_Scorer = Scorer  # its name in a policy that release 0.2.0 pickled whole, as torch.save does
+from matchgym.sb3._kinds import parts_for
 
 
 class MatchingPolicy(MaskableActorCriticPolicy):
@@ -37,16 +32,12 @@ class MatchingPolicy(MaskableActorCriticPolicy):
 
     def _build_mlp_extractor(self) -> None:
         setup = labelled_setup(self.observation_space)
-        shape = self.observation_space.shape
-        if setup is None or not shape:
+        if setup is None or not self.observation_space.shape:
             raise InputError(
                 "MatchingPolicy needs the plain observations of a DynamicMatching environment"
             )
-        if is_of_individuals(setup.network):
-            self.mlp_extractor = OfferScorer(setup)  # type: ignore[assignment]
-            return
-        require_types("MatchingPolicy", setup)
-        self.mlp_extractor = Scorer(setup, observation_size=shape[0])  # type: ignore[assignment]
+        scorer = parts_for("MatchingPolicy", setup.network).scorer
+        self.mlp_extractor = scorer(setup)  # type: ignore[assignment]
 
     def _build(self, lr_schedule: Callable[[float], float]) -> None:
         self._build_mlp_extractor()

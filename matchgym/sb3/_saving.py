@@ -5,6 +5,7 @@ A model under ``VecNormalize`` also has ``vecnormalize.pkl``, and one whose clas
 """
 
 import io
+import os
 import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+from stable_baselines3.common.base_class import BaseAlgorithm
 
 from matchgym._errors import InputError, one_of, place, quoted
 from matchgym._files.saved import FORMAT, json_bytes, read_saved
@@ -36,7 +38,7 @@ _MODEL_FILE = "model.zip"
 _CLASS_FILE = "class.pkl"
 
 
-def save_model(model: Any, folder: PathLike) -> None:
+def save_model(model: BaseAlgorithm | PathLike, folder: PathLike) -> None:
     """Save a model with its network, its settings and any ``VecNormalize``.
 
     Args:
@@ -54,8 +56,9 @@ def save_model(model: Any, folder: PathLike) -> None:
         ...     type(load_model(folder)).__name__
         'PPO'
     """
-    if isinstance(model, str | Path):
-        model = load_model(model)
+    if isinstance(model, str | os.PathLike):
+        save_model(load_model(model), folder)
+        return
     algorithm = _base_algorithm(model)
     setup = trained_on(model)
     if setup is None:

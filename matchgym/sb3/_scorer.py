@@ -18,6 +18,7 @@ cycle.
 Saved models have the names of these tensors, and the order of the parameters, so both must stay.
 """
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -36,41 +37,65 @@ _HIDDEN_UNITS = 64
 _LINEAR_GAIN = 2.0  # how much more a step of the optimiser moves a match's own terms
 _SURPLUS_GAIN = 4.0
 _ROUNDING = 1e-5
-_SINCE_0_3 = ("surplus", "slot_prices")
-_BARRED = -1e4  # the logit of a match that is never made
+BARRED = -1e4  # the logit of a match that is never made
 _LEAST_CAP = 8  # the bounds of ``longest``
 _MOST_CAP = 40
-_OLDEST = 3  # an age reads as at most so many times its type's patience
+OLDEST = 3  # an age reads as at most so many times its type's patience
 _LEAST_PATIENCE = 1e-9  # these stand for 0 and infinity, so that ages can be divided by them
 _ENDLESS_PATIENCE = 1e30
 
 
-class Scorer(nn.Module):
-    """From observations to each action's logit and to the value, for n types and d matches."""
+class BaseScorer(nn.Module, ABC):
+    """From observations to each action's logit and to the value."""
+
+    stays: torch.Tensor  # (n,) each type's patience
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__()
+        network, settings, rulebook = setup
+        # Stable-Baselines3 reads the sizes of the two outputs here.
+        self.latent_dim_pi = rulebook.action_count(network, settings)
+        self.latent_dim_vf = 1
+        above_zero = np.maximum(network.patience, _LEAST_PATIENCE)
+        self._add_fixed("stays", np.where(np.isfinite(above_zero), above_zero, _ENDLESS_PATIENCE))
+
+    def _add_fixed(self, name: str, value: ArrayLike) -> None:
+        self.register_buffer(name, torch.tensor(np.asarray(value), dtype=torch.float32))
+
+    def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(obs), self.forward_critic(obs)
+
+    @abstractmethod
+    def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
+        """The logits, of shape (batch, actions)."""
+
+    @abstractmethod
+    def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
+        """The values, of shape (batch, 1)."""
+
+
+class Scorer(BaseScorer):
+    """For n types and d matches."""
 
     own: torch.Tensor  # (n, d + 1) 1 for the types in a match
     guard: torch.Tensor  # (n, d + 1) what each agent beyond ``longest`` adds to a logit
     start: torch.Tensor  # (d + 1,) the fixed part of each logit
     longest: torch.Tensor  # () the longest queue that what is learned can read
     prices: torch.Tensor  # (n,) as shares of the highest
-    stays: torch.Tensor  # (n,) each type's patience
     surplus: torch.Tensor  # (slots, d) over the mean reward. It has no rows if it is not used
     slot_prices: torch.Tensor  # (slots, n) in the same unit
 
-    def __init__(self, setup: Setup, observation_size: int) -> None:
-        super().__init__()
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         network = setup.network
         n, d = network.matrix.shape
         prices = network.plan.prices
-        self.latent_dim_pi = d + 1  # Stable-Baselines3 reads the sizes of the two outputs here
-        self.latent_dim_vf = 1
 
         self._add_fixed("own", _with_waiting(network.matrix > 0))
         self._add_fixed("guard", _with_waiting(_guard(setup)))
         self._add_fixed("start", np.append(_starting_logits(network), 0))
         self._add_fixed("longest", _queue_cap(network))
         self._add_fixed("prices", prices / (prices.max() or 1))
-        self._add_fixed("stays", finite_patience(network))
 
         slot_prices = _slot_prices(network)
         pay = network.rewards.mean() or 1
@@ -85,32 +110,22 @@ class Scorer(nn.Module):
             weights[:] = 0
         self.weights = nn.Parameter(weights)
         self.offsets = nn.Parameter(torch.zeros(n, d + 1))  # a row for each type of arrival
-        feature_count = 3 * n
-        if observation_size > 2 * n:  # the phase, of all that a clock adds, gives two features
-            feature_count += observation_size - 2 * n + 1
+        # A clock adds the ages, the last call, and the sine and cosine of the phase.
+        feature_count = 4 * n + 3 if network.time_unit else 3 * n
         self.actor = zero_at_first(feature_count, d + 1)
         self.critic = zero_at_first(feature_count, 1)
         self.slopes = nn.Parameter(-self.prices.clone())
 
-    def _add_fixed(self, name: str, value: ArrayLike) -> None:
-        self.register_buffer(name, torch.tensor(np.asarray(value), dtype=torch.float32))
-
-    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *more: Any) -> None:
-        """A model from release 0.2.0 has no surplus, and must go on without."""
-        for name in _SINCE_0_3:
-            if prefix + name not in state_dict:
-                setattr(self, name, getattr(self, name)[:0])
-                state_dict[prefix + name] = getattr(self, name)
-            elif len(state_dict[prefix + name]) == 0:  # such a model, saved again
-                setattr(self, name, getattr(self, name)[:0])
+    def _load_from_state_dict(
+        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: Any
+    ) -> None:
+        """A model from release 0.2.0 has no surplus, and goes on without, even if saved again."""
+        for name in ("surplus", "slot_prices"):
+            no_rows = getattr(self, name)[:0]
+            saved = state_dict.setdefault(prefix + name, no_rows)
+            if len(saved) == 0:
+                setattr(self, name, no_rows)
         super()._load_from_state_dict(state_dict, prefix, *more)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """The same, for a policy that was pickled whole."""
-        super().__setstate__(state)
-        for name in _SINCE_0_3:
-            if not hasattr(self, name):
-                self._add_fixed(name, np.zeros((0, 0)))
 
     def _surplus_logits(self, obs: torch.Tensor) -> torch.Tensor:
         """Shape (batch, d + 1). They are above 0 just where ``threshold`` would make the match."""
@@ -131,17 +146,13 @@ class Scorer(nn.Module):
         if obs.shape[1] > 2 * n:  # there is a clock
             layout = timed_layout(n)
             ages = obs[:, layout.first_age : layout.first_age + n]
-            ages = (ages / self.stays).clamp(max=_OLDEST)
+            ages = (ages / self.stays).clamp(max=OLDEST)
             last_call = obs[:, layout.last_call, None]
             angle = 2 * torch.pi * obs[:, layout.phase, None]
             parts += [ages, last_call, angle.sin(), angle.cos()]
         return torch.cat(parts, dim=1)
 
-    def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        return self.forward_actor(obs), self.forward_critic(obs)
-
     def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
-        """The logits, of shape (batch, d + 1)."""
         n = len(self.prices)
         features = self._features(obs)
         log_queues = features[:, :n]
@@ -149,14 +160,13 @@ class Scorer(nn.Module):
         linear = log_queues @ (self.weights * self.own) + arrival @ self.offsets
         beyond_cap = (obs[:, :n] - self.longest).relu()
         # However hard the guard pulls either way, a barred match stays below all the others.
-        pull = (beyond_cap @ self.guard).clamp(min=_BARRED / 2)
+        pull = (beyond_cap @ self.guard).clamp(min=BARRED / 2)
         logits = self.start + _LINEAR_GAIN * linear + self.actor(features) + pull
         if len(self.surplus) > 0:
             logits = logits + self._surplus_logits(obs)
-        return torch.where(self.start > _BARRED, logits, _BARRED)
+        return torch.where(self.start > BARRED, logits, BARRED)
 
     def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
-        """The values, of shape (batch, 1)."""
         n = len(self.prices)
         priced_queues = obs[:, :n] * (self.prices > 0)
         linear = (priced_queues @ self.slopes)[:, None] / 2
@@ -196,7 +206,7 @@ def _guard(setup: Setup) -> np.ndarray:
 def _starting_logits(network: Network) -> np.ndarray:
     """One for each match. Waiting has 0, so that at first the policy prefers to match."""
     if is_idealised(network):
-        return np.where(network.plan.losses > 0, _BARRED, 1.0)
+        return np.where(network.plan.losses > 0, BARRED, 1.0)
     if network.time_unit:
         return np.zeros(len(network.matches))
     return network.rewards / (network.rewards.max() or 1)
@@ -216,8 +226,3 @@ def _queue_cap(network: Network) -> float:
     if largest_match(network) > 2:
         return _LEAST_CAP
     return np.clip(1.5 * settling_times(network).max() ** 0.5, _LEAST_CAP, _MOST_CAP)
-
-
-def finite_patience(network: Network) -> np.ndarray:
-    above_zero = np.maximum(network.patience, _LEAST_PATIENCE)
-    return np.where(np.isfinite(network.patience), above_zero, _ENDLESS_PATIENCE)

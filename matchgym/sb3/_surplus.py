@@ -41,12 +41,14 @@ class SurplusReward(VectorWrapper):
         self._by_seat = np.zeros((self.num_envs, 0))
         self._worth = np.zeros(self.num_envs)  # of all who are there
 
-    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+    def reset(self, **arguments: Any) -> tuple[np.ndarray, dict[str, object]]:
         obs, info = self.env.reset(**arguments)
         self._take_stock(obs)
         return obs, info
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(
+        self, actions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, object]]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         before = self._worth
         newcomers = self._take_stock(obs)

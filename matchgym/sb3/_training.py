@@ -3,13 +3,10 @@
 from typing import Any
 
 import gymnasium as gym
-from gymnasium.wrappers.vector import TransformReward
 
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym._model.network import is_of_individuals
-from matchgym.sb3._surplus import SurplusReward
+from matchgym.sb3._kinds import parts_for
 from matchgym.sb3._vec_env import MatchingVecEnv
-from matchgym.wrappers.vector import QueueCost
 
 
 def training_env(
@@ -45,9 +42,4 @@ def training_env(
     env = gym.make_vec(
         "DynamicMatching-v0", num_envs, network=loaded, autoreset_mode="SameStep", **settings
     )
-    if is_of_individuals(loaded):
-        return MatchingVecEnv(SurplusReward(env))
-    with_costs = QueueCost(env, discount)
-    highest_price = loaded.plan.prices.max() or 1
-    scale = (1 - discount) / highest_price
-    return MatchingVecEnv(TransformReward(with_costs, lambda rewards: rewards * scale))
+    return MatchingVecEnv(parts_for("training_env", loaded).reward(env, discount))

@@ -61,7 +61,7 @@ class MatchingVecEnv(VecEnv):
         self._reset_options()
         return obs
 
-    def _reset_with(self, options: dict[str, Any]) -> np.ndarray:
+    def _reset_with(self, options: Info) -> np.ndarray:
         """Returns every market's observation."""
         rows = options.get("reset_mask", np.ones(self.num_envs, bool))
         seeds: Any = self._seeds  # a list, which Gymnasium's annotation leaves out
@@ -135,7 +135,7 @@ class MatchingVecEnv(VecEnv):
         value = getattr(owner, attr_name)
         return [value for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         """Set an attribute, which all the markets share.
 
         Args:
@@ -148,7 +148,7 @@ class MatchingVecEnv(VecEnv):
         setattr(self.env.unwrapped, attr_name, value)
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
     ) -> list[Any]:
         """Call a method as if on each market's own environment.
 

@@ -20,8 +20,8 @@ def auctions(monkeypatch):
     return MatchingVecEnv(gym.make_vec(ID, 2, network=auction.NETWORK, autoreset_mode="SameStep"))
 
 
-def test_the_matching_policy_needs_a_market_of_types(auctions):
-    with pytest.raises(InputError, match="MatchingPolicy needs a market of interchangeable types"):
+def test_the_matching_policy_refuses_a_kind_that_it_has_no_scorer_for(auctions):
+    with pytest.raises(InputError, match=r"MatchingPolicy does not apply to .* kind"):
         MaskablePPO(MatchingPolicy, auctions, **SMALL)
 
 

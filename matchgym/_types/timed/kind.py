@@ -16,4 +16,5 @@ KIND = MarketKind(
     display=TimedDisplay(),
     fitter=TimedFitter(),
     learner=TypeLearner(),
+    shows_queues=True,
 )

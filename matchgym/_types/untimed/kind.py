@@ -16,4 +16,5 @@ KIND = MarketKind(
     display=UntimedDisplay(),
     fitter=UntimedFitter(),
     learner=TypeLearner(),
+    shows_queues=True,
 )
