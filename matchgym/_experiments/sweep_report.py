@@ -87,7 +87,7 @@ def _figure_columns(sweep: Sweep) -> Columns:
         columns["of optimum"] = [
             share_cell(row.share_of_optimum, row.regret_is_bound) for row in rows
         ]
-    elif sweep.has_settled_regret:
+    else:
         columns["settled"] = [number(row.settled_regret, row.settled_stderr) for row in rows]
     return {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
 

@@ -9,7 +9,7 @@ from matchgym._experiments.sweep_report import sweep_text
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
 from matchgym._results.formats import sweep_from_json
-from matchgym._results.sweep import Sweep
+from matchgym._results.sweep import LABELS, Sweep
 from matchgym._text import csv_bytes
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ _CSV = "sweep.csv"
 _PLOT = "sweep.png"
 _TYPES_CSV = "sweep_types.csv"
 FILES = (_JSON, _CSV, _PLOT, _TYPES_CSV)
-_LABELS = ("network", "size", "epsilon", "network_seed", "policy", "horizon")
 
 
 class SweepResult:
@@ -74,7 +73,7 @@ class SweepResult:
 
     def _type_rows(self) -> list[dict[str, Any]]:
         return [
-            {label: getattr(row, label) for label in _LABELS} | vars(one)
+            {label: getattr(row, label) for label in LABELS} | vars(one)
             for row in self._sweep.rows
             for one in row.by_type
         ]

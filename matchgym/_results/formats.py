@@ -5,35 +5,20 @@ A file of an earlier format is upgraded here, once, as it is read. Nothing else 
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from matchgym._core.settings import Settings
 from matchgym._model.network import Network
 from matchgym._results.comparison import Comparison, PolicyResult
-from matchgym._results.estimates import Curve, Estimate, Estimates, Peak
+from matchgym._results.estimates import Curve, Estimate
 from matchgym._results.notes import Fact, Note
 from matchgym._results.rows import SummaryRow, TypeRow
-from matchgym._results.sweep import Sweep, SweepRow
-from matchgym._results.waits import Fates, Waits
+from matchgym._results.sweep import LABELS, Sweep, SweepRow
 from matchgym._version import FORMAT, __version__
 
 Json = Mapping[str, Any]
 
-# The fields of a PolicyResult that are objects in JSON, or else null.
-_NESTED_FIELDS = {
-    "reward": Curve,
-    "offline_regret": Curve,
-    "fluid_regret": Curve,
-    "dual_regret": Curve,
-    "all_time_regret": Peak,
-    "settled_regret": Estimate,
-    "net_regret": Estimate,
-    "difference_from_best": Estimate,
-    "settled_difference": Estimate,
-    "final_difference": Estimate,
-    "reward_by_horizon": Estimate,
-    "difference_by_horizon": Estimate,
-}
+_Record = TypeVar("_Record")
 
 
 def stamp() -> dict[str, object]:
@@ -41,47 +26,31 @@ def stamp() -> dict[str, object]:
     return {"format": FORMAT, "matchgym": __version__}
 
 
-def comparison_to_json(comparison: Comparison) -> dict[str, Any]:
+def comparison_to_json(comparison: Comparison) -> dict[str, object]:
+    """Its fields, and a few keys that follow from them."""
     policies = comparison.policies
     return {
         **stamp(),
         "name": comparison.network.name,
+        "episodes": comparison.episodes,
+        **vars(comparison),
         "network": comparison.network.to_dict(),
         "settings": dataclasses.asdict(comparison.settings),
-        "queues": comparison.queues,
-        "replay": comparison.replay,
-        "log": comparison.log,
-        "skipped_rows": comparison.skipped_rows,
-        "seed": comparison.seed,
-        "episodes": comparison.episodes,
-        "seeds": comparison.seeds,
-        "periods": comparison.periods,
-        "times": comparison.times,
-        "clock_start": comparison.clock_start,
-        "warm_up": comparison.warm_up,
-        "by": comparison.by,
-        "bands": comparison.bands,
-        "wait_episodes": comparison.wait_episodes,
-        "optimum_exact": comparison.optimum_exact,
-        "why_no_optimum": comparison.why_no_optimum,
-        "online_bound": comparison.online_bound,
-        "short_horizon": comparison.short_horizon,
-        "ranked_by": comparison.ranked_by,
         "best": comparison.best if comparison.winners else None,
         "differences_from": comparison.best,
-        "policies": {label: _policy_to_json(policy) for label, policy in policies.items()},
-        "left_out": comparison.left_out,
         "tied": comparison.winners,
+        "policies": {label: _policy_to_json(policy) for label, policy in policies.items()},
         "notes": [one.text for one in comparison.notes],
         "note_facts": [{"topic": one.topic, **one.facts} for one in comparison.notes],
     }
 
 
-def _policy_to_json(policy: PolicyResult) -> dict[str, Any]:
-    data = dict(vars(policy))
-    for name in _NESTED_FIELDS:
-        if data[name] is not None:
-            data[name] = dict(vars(data[name]))
+def _policy_to_json(policy: PolicyResult) -> dict[str, object]:
+    """``dataclasses.asdict`` would copy each point of a curve, and there may be a million."""
+    data = {
+        name: dict(vars(value)) if isinstance(value, Curve | Estimate) else value
+        for name, value in vars(policy).items()
+    }
     if policy.waits is not None:
         data["waits"] = dataclasses.asdict(policy.waits)
     if policy.wait_p90 is None:
@@ -100,7 +69,10 @@ def comparison_from_json(data: Json) -> Comparison:
     fields["network"] = Network(data["network"], data["name"])
     fields["best"] = data["differences_from"]
     fields["settings"] = Settings.of(data["settings"])
-    fields["policies"] = {label: _policy_from_json(one) for label, one in data["policies"].items()}
+    fields["policies"] = {
+        label: _record(PolicyResult, {"wait_p90": None, **one})
+        for label, one in data["policies"].items()
+    }
     notes = zip(data["notes"], data["note_facts"], strict=True)
     fields["notes"] = [_note_from_json(text, **facts) for text, facts in notes]
     return Comparison(**fields)
@@ -110,29 +82,17 @@ def _note_from_json(text: str, topic: str, **facts: Fact) -> Note:
     return Note(topic, facts, text)
 
 
-def _policy_from_json(data: Json) -> PolicyResult:
-    data = {"wait_p90": None, **data}
-    fields = {field.name: data[field.name] for field in dataclasses.fields(PolicyResult)}
-    for name, nested_type in _NESTED_FIELDS.items():
-        if fields[name] is not None:
-            fields[name] = nested_type(**fields[name])
-    if fields["waits"] is not None:
-        fields["waits"] = _waits_from_json(fields["waits"])
-    return PolicyResult(**fields)
-
-
-def _waits_from_json(data: Json) -> Waits:
-    return Waits(
-        by_type=_fates_from_json(data["by_type"]),
-        by_slot=[_fates_from_json(fates) for fates in data["by_slot"]],
-        queue_growth=Estimates(**data["queue_growth"]),
-        by_band=[_fates_from_json(fates) for fates in data["by_band"]],
-    )
-
-
-def _fates_from_json(data: Json) -> Fates:
-    figures = {name: Estimates(**value) for name, value in data.items() if name != "agents"}
-    return Fates(agents=data["agents"], **figures)
+def _record(record_type: type[_Record], data: Json) -> _Record:
+    """The inverse of ``dataclasses.asdict``. A field may hold a dataclass, or a list of them."""
+    values = {}
+    for name, annotation in get_type_hints(record_type).items():
+        value = data[name]
+        inner, *_ = get_args(annotation) or [annotation]  # X, from X | None or list[X]
+        if value is not None and isinstance(inner, type) and dataclasses.is_dataclass(inner):
+            is_list = get_origin(annotation) is list
+            value = [_record(inner, one) for one in value] if is_list else _record(inner, value)
+        values[name] = value
+    return record_type(**values)
 
 
 def _upgrade_comparison_1(data: Json) -> Json:
@@ -175,14 +135,18 @@ def _upgrade_comparison_2(data: Json) -> Json:
             "counts": {},
             "net_regret": None,
         }
-    added: dict[str, object] = {
+    return {
+        **data,
+        "format": 3,
         "times": None,
         "clock_start": None,
         "warm_up": 0,
         "why_no_optimum": "",
+        "by": None,
+        "bands": [],
+        "wait_episodes": len(data["seeds"]),
+        "policies": policies,
     }
-    added |= {"by": None, "bands": []}
-    return {**data, **added, "wait_episodes": len(data["seeds"]), "format": 3, "policies": policies}
 
 
 def _upgrade_comparison_3(data: Json) -> Json:
@@ -212,7 +176,7 @@ def sweep_from_json(data: Json) -> Sweep:
         _sweep_row_from_json(row, by_type)
         for row, by_type in zip(data["rows"], data["types_of_row"], strict=True)
     ]
-    return Sweep(networks, rows, has_settled_regret=data["format"] >= 2)
+    return Sweep(networks, rows)
 
 
 def _upgrade_sweep(data: Json) -> Json:
@@ -224,12 +188,7 @@ def _upgrade_sweep(data: Json) -> Json:
 def _sweep_row_from_json(row: Json, by_type: list[Json]) -> SweepRow:
     figures = [field.name for field in dataclasses.fields(SummaryRow) if field.name in row]
     return SweepRow(
-        network=row["network"],
-        size=row["size"],
-        epsilon=row["epsilon"],
-        network_seed=row["network_seed"],
-        policy=row["policy"],
-        horizon=row["horizon"],
+        **{label: row[label] for label in LABELS},
         episodes=row["episodes"],
         figures=SummaryRow(**{name: row[name] for name in figures}),
         by_type=[TypeRow(**one) for one in by_type],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from matchgym._model.network import Network
 from matchgym._results.rows import SummaryRow, TypeRow
 
+LABELS = ("network", "size", "epsilon", "network_seed", "policy", "horizon")  # of a row
 FEW_TYPES = 4  # the figures of so many fit in a sweep's main table
 
 
@@ -28,4 +29,3 @@ class SweepRow:
 class Sweep:
     networks: list[Network]
     rows: list[SweepRow]
-    has_settled_regret: bool

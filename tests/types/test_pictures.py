@@ -48,7 +48,7 @@ def test_a_sweeps_tick_labels_do_not_touch():
         SweepRow("x", 4, 1 / x, None, "lq", 5, 9, SummaryRow(all_time_regret=x, stderr=0), [], "")
         for x in (10, 1000, 1050, 1100, 1200, 33_333)
     ]
-    figure = plot_sweep(Sweep([load_network("path4")], rows, has_settled_regret=True), None)
+    figure = plot_sweep(Sweep([load_network("path4")], rows), None)
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert len(boxes) > 2 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
