@@ -8,10 +8,12 @@ from gymnasium import spaces
 
 from matchgym._errors import InputError, one_of, quoted
 from matchgym._views.keyed import DictView
-from matchgym.envs import DynamicMatchingEnv
+from matchgym.wrappers._base import SingleWrapper
+
+Parts = dict[str, np.ndarray]
 
 
-class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class DictObservation(SingleWrapper[Parts]):
     """Observations become ``{key: observation, mask_key: mask}``.
 
     Args:
@@ -23,7 +25,7 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
 
     def __init__(
         self,
-        env: gym.Env[Any, Any],
+        env: gym.Env,
         key: str = "observation",
         mask_key: str = "action_mask",
         mask_dtype: str = "int8",
@@ -31,12 +33,10 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         gym.utils.RecordConstructorArgs.__init__(
             self, key=key, mask_key=mask_key, mask_dtype=mask_dtype
         )
-        base = getattr(env, "unwrapped", None)
-        if not isinstance(base, DynamicMatchingEnv):
-            raise InputError(f"DictObservation wraps one DynamicMatching environment, not {env}")
+        super().__init__(env)
+        base = self._base
         if key == mask_key:
             raise InputError(f"key and mask_key are both {quoted(key)}")
-        gym.Wrapper.__init__(self, env)
         dtype = np.dtype(one_of("mask_dtype", mask_dtype, ("int8", "float32", "bool")))
 
         actions = base.markets.action_count
@@ -59,7 +59,7 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
+    ) -> tuple[Parts, dict[str, Any]]:
         """Begin an episode.
 
         Args:
@@ -72,7 +72,7 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         obs, info = self.env.reset(seed=seed, options=options)
         return self._as_dict(obs), info
 
-    def step(self, action: Any) -> tuple[dict[str, Any], SupportsFloat, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Parts, SupportsFloat, bool, bool, dict[str, Any]]:
         """Take one action.
 
         Args:
@@ -84,13 +84,5 @@ class DictObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         obs, reward, terminated, truncated, info = self.env.step(action)
         return self._as_dict(obs), reward, terminated, truncated, info
 
-    def action_masks(self) -> np.ndarray:
-        """Which actions are legal now.
-
-        Returns:
-            A bool for each action.
-        """
-        return self.env.get_wrapper_attr("action_masks")()
-
-    def _as_dict(self, obs: np.ndarray) -> dict[str, Any]:
+    def _as_dict(self, obs: np.ndarray) -> Parts:
         return self._view.shown_observations(obs, self.action_masks())

@@ -19,9 +19,9 @@ from matchgym._views.graph import (
     GraphView,
     graph_space,
 )
-from matchgym.envs import DynamicMatchingEnv
 from matchgym.envs._label import attach_label
 from matchgym.envs._shared import MarketEnv
+from matchgym.wrappers._base import SingleWrapper
 
 Networks = Sequence[NetworkLike] | Callable[[np.random.Generator], NetworkLike] | None
 
@@ -82,12 +82,12 @@ class Graphs:
         return own, is_padding
 
 
-def require_plain(space: spaces.Space[Any], own: spaces.Space[Any]) -> None:
+def require_plain(space: spaces.Space, own: spaces.Space) -> None:
     if space != own:
         raise InputError("GraphObservation must come before any wrapper that changes observations")
 
 
-class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class GraphObservation(SingleWrapper[Graph]):
     """Shows a market of types as a padded graph, so that one model runs on many networks.
 
     An observation is a dict of ``types`` (T, 9), ``matches`` (M, 4), their ``incidence`` (T, M),
@@ -120,21 +120,14 @@ class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
     clock_features = CLOCK_FEATURES
 
     def __init__(
-        self, env: gym.Env[Any, Any], max_types: int, max_matches: int, networks: Networks = None
+        self, env: gym.Env, max_types: int, max_matches: int, networks: Networks = None
     ) -> None:
         gym.utils.RecordConstructorArgs.__init__(
             self, max_types=max_types, max_matches=max_matches, networks=networks
         )
-        base = getattr(env, "unwrapped", None)
-        if not isinstance(base, DynamicMatchingEnv):
-            raise InputError(
-                f"GraphObservation wraps one DynamicMatching environment, not {env}. "
-                "For gym.make_vec, use matchgym.wrappers.vector"
-            )
-        require_plain(env.observation_space, base.observation_space)
-        gym.Wrapper.__init__(self, env)
-        self._base = base
-        self._graphs = Graphs(base, max_types, max_matches, networks)
+        super().__init__(env)
+        require_plain(env.observation_space, self._base.observation_space)
+        self._graphs = Graphs(self._base, max_types, max_matches, networks)
         self.observation_space = self._graphs.space
         self.action_space = spaces.Discrete(max_matches + 1)
 

@@ -7,30 +7,23 @@ and over wrappers that rescale the reward.
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
-import numpy as np
 
-from matchgym._errors import InputError, amount, one_of
+from matchgym._errors import amount, one_of
 from matchgym._kinds.benchmarks import BENCHMARKS
-from matchgym.envs import DynamicMatchingEnv
 from matchgym.wrappers._account import Account, Regret
+from matchgym.wrappers._base import SingleWrapper
 from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward
 
 
-class _RegretWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class _RegretWrapper(SingleWrapper[Any]):
     _benchmark: str
+    _form: str | None = None  # of the regret that is given as the reward, if any is
     _discount: float | None = None
     _per = "step"
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        base = getattr(env, "unwrapped", None)
-        if not isinstance(base, DynamicMatchingEnv):
-            raise InputError(
-                f"{type(self).__name__} wraps one DynamicMatching environment, not {env}. "
-                "For gym.make_vec, use matchgym.wrappers.vector"
-            )
-        gym.Wrapper.__init__(self, env)
-        self._account = Account(self._benchmark, base, self._discount, self._per)
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self._account = Account(self._benchmark, self._base, self._discount, self._per)
         self._keys = info_keys(self._benchmark)
 
     def reset(
@@ -57,22 +50,21 @@ class _RegretWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
             action: As for the environment.
 
         Returns:
-            What the environment does, with regret in ``info``.
+            What the environment does, with regret in ``info``. ``RegretReward`` and ``QueueCost``
+            replace the reward.
         """
         obs, reward, terminated, truncated, info = self.env.step(action)
-        if regret := self._account.after_step_quickly():
-            info[self._keys.level], info[self._keys.share] = regret
+        keys = self._keys
+        if level_and_share := self._account.after_step_quickly():
+            info[keys.level], info[keys.share] = level_and_share
         else:
-            self._report(self._account.after_step().of_step, info)
+            regret = self._account.after_step().of_step
+            self._report(regret, info)
+            if regret.cost is not None:
+                reward = regret.cost.item()
+        if self._form is not None:
+            reward = regret_reward(info[keys.level], info[keys.share], self._form)
         return obs, reward, terminated, truncated, info
-
-    def action_masks(self) -> np.ndarray:
-        """Which actions are legal now.
-
-        Returns:
-            A bool for each action.
-        """
-        return self.env.get_wrapper_attr("action_masks")()
 
     def _report(self, regret: Regret, info: dict[str, Any]) -> None:
         info[self._keys.level] = regret.level.item()
@@ -134,24 +126,11 @@ class RegretReward(_RegretWrapper):
         form: ``"step"`` for the step's share of regret, or ``"level"`` for all of it so far.
     """
 
-    def __init__(self, env: gym.Env[Any, Any], benchmark: str = "offline", form: str = "step"):
+    def __init__(self, env: gym.Env, benchmark: str = "offline", form: str = "step"):
         gym.utils.RecordConstructorArgs.__init__(self, benchmark=benchmark, form=form)
         self._benchmark = one_of("benchmark", benchmark, BENCHMARKS)
-        super().__init__(env)
         self._form = one_of("form", form, FORMS)
-
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        """Take one action.
-
-        Args:
-            action: As for the environment.
-
-        Returns:
-            What the environment does, but for the reward, and with regret in ``info``.
-        """
-        obs, _, terminated, truncated, info = super().step(action)
-        reward = regret_reward(info[self._keys.level], info[self._keys.share], self._form)
-        return obs, reward, terminated, truncated, info
+        super().__init__(env)
 
 
 class QueueCost(_RegretWrapper):
@@ -179,23 +158,8 @@ class QueueCost(_RegretWrapper):
 
     _benchmark = "dual"
 
-    def __init__(self, env: gym.Env[Any, Any], discount: float = 0.99, per: str = "step") -> None:
+    def __init__(self, env: gym.Env, discount: float = 0.99, per: str = "step") -> None:
         gym.utils.RecordConstructorArgs.__init__(self, discount=discount, per=per)
         self._discount = amount("discount", discount)
         self._per = per
         super().__init__(env)
-
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        """Take one action.
-
-        Args:
-            action: As for the environment.
-
-        Returns:
-            What the environment does, but for the reward, and with dual regret in ``info``.
-        """
-        obs, _, terminated, truncated, info = self.env.step(action)
-        regret = self._account.after_step().of_step
-        self._report(regret, info)
-        assert regret.cost is not None
-        return obs, regret.cost.item(), terminated, truncated, info

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from matchgym._errors import InputError
-from matchgym.envs import DynamicMatchingVectorEnv
+from matchgym.wrappers._base import BatchWrapper
 from matchgym.wrappers._graph import Graphs, Networks, require_plain
 
 _OUT_OF_STEP = (
@@ -17,7 +17,7 @@ _OUT_OF_STEP = (
 )
 
 
-class GraphObservation(VectorWrapper):
+class GraphObservation(BatchWrapper):
     """``matchgym.wrappers.GraphObservation`` for each market. All are on one network at a time.
 
     Args:
@@ -31,14 +31,10 @@ class GraphObservation(VectorWrapper):
     def __init__(
         self, env: VectorEnv, max_types: int, max_matches: int, networks: Networks = None
     ) -> None:
-        base = getattr(env, "unwrapped", None)
-        if not isinstance(base, DynamicMatchingVectorEnv):
-            raise InputError(f"this wraps gym.make_vec's DynamicMatching environment, not {env}")
-        require_plain(env.single_observation_space, base.single_observation_space)
         super().__init__(env)
-        self._base = base
+        require_plain(env.single_observation_space, self._base.single_observation_space)
         self._is_due_a_reset = False
-        self._graphs = Graphs(base, max_types, max_matches, networks)
+        self._graphs = Graphs(self._base, max_types, max_matches, networks)
         self.single_observation_space = self._graphs.space
         self.single_action_space = spaces.Discrete(max_matches + 1)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

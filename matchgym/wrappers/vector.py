@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv
 
-from matchgym._errors import InputError, amount, one_of
+from matchgym._errors import amount, one_of
 from matchgym._kinds.benchmarks import BENCHMARKS
-from matchgym.envs._vector import DynamicMatchingVectorEnv, vector_info
+from matchgym.envs._vector import vector_info
 from matchgym.wrappers._account import Account, Regret
+from matchgym.wrappers._base import BatchWrapper
 from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward
 from matchgym.wrappers._vector_graph import GraphObservation
 
@@ -22,21 +23,15 @@ __all__ = [
 ]
 
 
-class _RegretWrapper(VectorWrapper):
+class _RegretWrapper(BatchWrapper):
     _benchmark: str
+    _form: str | None = None  # of the regret that is given as the reward, if any is
     _discount: float | None = None
     _per = "step"
 
     def __init__(self, env: VectorEnv) -> None:
-        base = getattr(env, "unwrapped", None)
-        if not isinstance(base, DynamicMatchingVectorEnv):
-            raise InputError(
-                f"{type(self).__name__} wraps gym.make_vec's native DynamicMatching environment, "
-                f"not {env}. Otherwise wrap each single environment with matchgym.wrappers"
-            )
         super().__init__(env)
-        self._base = base
-        self._account = Account(self._benchmark, base, self._discount, self._per)
+        self._account = Account(self._benchmark, self._base, self._discount, self._per)
         self._keys = info_keys(self._benchmark)
 
     def reset(
@@ -73,7 +68,11 @@ class _RegretWrapper(VectorWrapper):
             info.update(self._info(all_rows, regret.now))
         else:
             info.update(self._info(all_rows, regret.of_step))
-        return obs, self._rewards(rewards, regret.of_step), terminated, truncated, info
+        if regret.of_step.cost is not None:
+            rewards = regret.of_step.cost
+        if self._form is not None:
+            rewards = regret_reward(regret.of_step.level, regret.of_step.share, self._form)
+        return obs, rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now.
@@ -88,9 +87,6 @@ class _RegretWrapper(VectorWrapper):
         if regret.is_bound is not None:
             values[self._keys.is_bound] = regret.is_bound
         return vector_info(rows, values)
-
-    def _rewards(self, rewards: np.ndarray, regret: Regret) -> np.ndarray:
-        return rewards
 
 
 class OfflineRegret(_RegretWrapper):
@@ -137,9 +133,6 @@ class RegretReward(_RegretWrapper):
         self._form = one_of("form", form, FORMS)
         super().__init__(env)
 
-    def _rewards(self, rewards: np.ndarray, regret: Regret) -> np.ndarray:
-        return regret_reward(regret.level, regret.share, self._form)
-
 
 class QueueCost(_RegretWrapper):
     """``matchgym.wrappers.QueueCost`` for each market.
@@ -157,7 +150,3 @@ class QueueCost(_RegretWrapper):
         self._discount = amount("discount", discount)
         self._per = per
         super().__init__(env)
-
-    def _rewards(self, rewards: np.ndarray, regret: Regret) -> np.ndarray:
-        assert regret.cost is not None
-        return regret.cost
