@@ -17,7 +17,6 @@ from matchgym._runs.progress import progress_bar
 from matchgym._runs.run import Run
 from matchgym._runs.tally import Tally
 from matchgym._work import count, counted, stop_when
-from matchgym.envs._caveats import caveats_noted
 
 _Value = TypeVar("_Value")
 _Task = Future[tuple[_Value, int]]  # its value, and the steps that it took
@@ -53,10 +52,7 @@ def measure(
     is_over = threading.Event()
     pool = ThreadPoolExecutor(threads, "matchgym", initializer=stop_when, initargs=(is_over,))
     try:
-        with (
-            progress_bar(progress, "Comparing", total, lambda: run.periods_played),
-            caveats_noted(),
-        ):
+        with progress_bar(progress, "Comparing", total, lambda: run.periods_played):
             for block in _started_blocks(pool, policies, run, ahead=2 * threads):
                 for prepared, future, tally in zip(policies, block.outcomes, tallies, strict=True):
                     outcome = _result(future) if future else _run_here(prepared, block.seeds, run)

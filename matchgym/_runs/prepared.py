@@ -18,7 +18,6 @@ from matchgym.agents._base.fit import check_fit
 from matchgym.agents._base.policy import Policy
 from matchgym.agents._base.rule import Rule
 from matchgym.envs import DynamicMatchingEnv
-from matchgym.envs._caveats import caveats_noted
 
 
 class PreparedPolicy:
@@ -55,6 +54,7 @@ class PreparedPolicy:
 
     def _build(self, settings: Settings) -> None:
         self.env = DynamicMatchingEnv(self.setup.network, **dataclasses.asdict(settings))
+        self.env.owes_caveats = False
         self.env.markets.offers_are_a_limit = self.setup.settings.offers is not None
         self.wrapped_env: gym.Env[Any, Any] = self.env
         if isinstance(self.factory, UnderWrappers):
@@ -174,8 +174,8 @@ class PreparedPolicy:
             )
 
 
-def build(
-    label: str, factory: Factory, network: Network, settings: Settings, fixed: Collection[str]
+def prepare(
+    label: str, factory: Factory, network: Network, settings: Settings, fixed: Collection[str] = ()
 ) -> PreparedPolicy:
     """Settings that are not in ``fixed`` change as the policy needs."""
     try:
@@ -191,12 +191,4 @@ def build(
         # It is shown no more than it says, so that what the report says of it is true.
         settings = dataclasses.replace(settings, observation=str(prepared.own_sees))
         fixed = [*fixed, "observation"]
-    return build(label, factory, network, settings, fixed)
-
-
-def prepare(
-    label: str, factory: Factory, network: Network, settings: Settings, fixed: Collection[str] = ()
-) -> PreparedPolicy:
-    """``build``, for a caller whose report has the network's caveats."""
-    with caveats_noted():
-        return build(label, factory, network, settings, fixed)
+    return prepare(label, factory, network, settings, fixed)

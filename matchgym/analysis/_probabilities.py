@@ -14,7 +14,7 @@ from matchgym._errors import InputError
 from matchgym._model.network import Network
 from matchgym._policies.names import resolve
 from matchgym._runs.models import ModelPolicy
-from matchgym._runs.prepared import PreparedPolicy, build
+from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym.agents._base.checks import checked_chances
 from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy, overrides
 
@@ -46,7 +46,9 @@ def analysed_policy(
         policy: Whatever ``compare`` takes.
         settings: The environment's arguments that the user gave.
     """
-    prepared = build("", resolve(policy), network, Settings.of(settings), fixed=settings)
+    prepared = prepare("", resolve(policy), network, Settings.of(settings), fixed=settings)
+    prepared.env.owes_caveats = True  # an analysis has no notes
+    prepared.env.log_caveats()
     built = prepared.policy
     _check_readable(built)
     if prepared.wrapped_env is not prepared.env:

@@ -3,7 +3,9 @@
 import copy
 import dataclasses
 import functools
+import logging
 import sys
+import weakref
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -23,10 +25,9 @@ from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, make_setup, rulebook_of
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.durations import arrival_count
-from matchgym._model.network import Network
+from matchgym._model.network import Network, is_planned
 from matchgym._views.plain import spaces_of
 from matchgym.envs._arguments import arguments_as_json, step_limit_of_make
-from matchgym.envs._caveats import caveats_are_noted, caveats_must_wait, log_caveats_once
 from matchgym.envs._label import attach_label
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from matchgym._kinds.interface import MarketKind
 
 RENDER_MODES = ["ansi", "rgb_array"]
+_MOST_TYPES_TO_PLAN_UNASKED = 500
+_CAVEATS_LOGGED: "weakref.WeakSet[Network]" = weakref.WeakSet()
 _Env = TypeVar("_Env", bound="MarketEnv")
 
 
@@ -43,6 +46,7 @@ class MarketEnv(OwnsArrays):
     Attributes:
         settings: The environment's other arguments, as attributes.
         markets: Internal: the state, which wrappers and ``compare`` read.
+        owes_caveats: Internal: false once they are logged, or if a report will have them as notes.
         takes_any_shape: Internal: whether a reset may change the spaces.
     """
 
@@ -62,8 +66,7 @@ class MarketEnv(OwnsArrays):
         self.settings = setup.settings
         self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
         self.markets = Markets(setup, rows)
-        self._owes_caveats = not caveats_are_noted()
-        self.log_caveats()
+        self.owes_caveats = True
 
         self._horizon_was_given = "horizon" in settings
         self._strict = self.settings.on_illegal == "raise"
@@ -78,10 +81,20 @@ class MarketEnv(OwnsArrays):
         return kind_of(self.network)
 
     def log_caveats(self) -> None:
-        """Internal: log the plan's caveats once. Call it after whatever may use the plan."""
-        if self._owes_caveats and not caveats_must_wait(self._own_network):
-            self._owes_caveats = False
-            log_caveats_once(self._own_network)
+        """Internal: say once what users must know of the network's plan.
+
+        They are logged, because Gymnasium's checkers are often run with warnings as errors. A large
+        network is slow to plan just for this, so its caveats wait until something has done that.
+        """
+        network = self._own_network
+        is_large = len(network.types) > _MOST_TYPES_TO_PLAN_UNASKED
+        if not self.owes_caveats or (is_large and not is_planned(network)):
+            return
+        self.owes_caveats = False
+        if network not in _CAVEATS_LOGGED and rulebook_of(network).has_caveats(network):
+            _CAVEATS_LOGGED.add(network)
+            for caveat in kind_of(network).display.caveats(network):
+                logging.getLogger("matchgym").warning("%s", caveat)
 
     def _follow_network(self) -> None:
         """Bring up to date what is kept of the present network."""
@@ -131,6 +144,7 @@ class MarketEnv(OwnsArrays):
             limit = step_limit_of_make(sys._getframe(1))
             if limit is not None and self._raise_default_horizon(limit):
                 spec.max_episode_steps = limit  # so that this spec makes the same again
+            self.log_caveats()  # an environment that gym.make did not make logs them at its reset
         self._spec = spec
 
     def _raise_default_horizon(self, max_episode_steps: int) -> bool:
@@ -208,7 +222,7 @@ class MarketEnv(OwnsArrays):
             )
 
     def _begin(self, rows: np.ndarray, start: Start, setup: Setup | None) -> None:
-        self.log_caveats()  # by now the user's own code may have used the plan
+        self.log_caveats()
         try:
             self.markets.reset(rows, start, setup)
         finally:  # a reset can fail after the network has changed
