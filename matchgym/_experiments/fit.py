@@ -9,17 +9,17 @@ from matchgym._errors import listing
 from matchgym._experiments.replays import sample_to_fit
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
-from matchgym._kinds.fitting.patience import (
-    TypePatience,
-    fit_patience,
-    patience_doubts,
-    with_patience,
-)
 from matchgym._kinds.fitting.replays import absent_types, sample_of, types_to_simulate, with_rates
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.network import Network
 from matchgym._terminal import number, paragraph, text_table
 from matchgym._text import with_article
+from matchgym._types.timed.patience import (
+    TypePatience,
+    fit_patience,
+    patience_doubts,
+    with_patience,
+)
 
 _MOST_ROWS = 40
 _MOSTLY_UNSEEN = 0.6  # of agents, who would outlast the longest wait in the log

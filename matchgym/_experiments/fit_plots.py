@@ -10,11 +10,11 @@ from matchgym._experiments.replays import sample_to_fit
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.fitting.fitter import Sample
-from matchgym._kinds.fitting.patience import TypePatience, fit_patience, share_who_outlast
 from matchgym._kinds.fitting.replays import sample_of, with_rates
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.network import Network
 from matchgym._text import plot_text, with_article
+from matchgym._types.timed.patience import TypePatience, fit_patience, share_who_outlast
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -37,11 +37,12 @@ def with_default_episodes(spec: RunSpec, policies: Sequence[PreparedPolicy], see
 
 
 def with_affordable_optimum(spec: RunSpec) -> RunSpec:
-    """With fewer episodes, if there is a clock and the optimum is costly."""
+    """With fewer episodes, if the optimum is costly."""
+    kind = kind_of(spec.network)
     fewest = _FEWEST_REPLAYS if spec.is_replay else _FEWEST_EPISODES
-    if not spec.optimum or spec.network.time_unit is None or len(spec.seeds) <= fewest:
+    if not spec.optimum or not kind.defaults.has_costly_optimum or len(spec.seeds) <= fewest:
         return spec
-    benchmarks = kind_of(spec.network).benchmarks.for_run(spec)
+    benchmarks = kind.benchmarks.for_run(spec)
     if benchmarks.same_in_every_episode:
         return spec
     try:

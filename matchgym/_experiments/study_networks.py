@@ -84,7 +84,7 @@ def _differ_only_in_gap(one: Network, other: Network) -> bool:
     """Whether they are equal, or have only other rates, which put them apart on an axis of 1/ε."""
     if one == other:
         return True
-    if one.time_unit or one.types != other.types:
+    if kind_of(one).defaults.ranks_by_reward or one.types != other.types:
         return False
     gaps = {_gap(one), _gap(other)}
     return len(gaps) == 2 and all(gaps) and one.with_types(rate=1) == other.with_types(rate=1)

@@ -43,8 +43,12 @@ def _type_columns(sweep: Sweep) -> Columns:
     if len(set(labels["horizon"])) == 1:
         del labels["horizon"]
     by_type = [one for _, one in pairs]
-    has_clock = any(network.time_unit for network in sweep.networks)
-    return {**labels, "type": [one.type for one in by_type], **share_and_wait(by_type, has_clock)}
+    to_the_horizon = not any(kind_of(network).report.features_waits for network in sweep.networks)
+    return {
+        **labels,
+        "type": [one.type for one in by_type],
+        **share_and_wait(by_type, to_the_horizon),
+    }
 
 
 def _key(rows: list[SweepRow]) -> list[str]:

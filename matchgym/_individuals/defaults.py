@@ -5,10 +5,10 @@ import numpy as np
 from matchgym._core.rulebook import Setup
 from matchgym._errors import listing, quoted
 from matchgym._kinds.defaults import ClosingTest, TrialSize
-from matchgym._kinds.fitting.gaps import mostly_logged
 from matchgym._model.facts import largest_match, usual_crowd
 from matchgym._model.network import Network
 from matchgym._types.timed.defaults import TimedDefaults
+from matchgym._types.timed.gaps import mostly_logged
 from matchgym.agents import Reoptimize, Threshold
 
 _ARRIVALS = 130_000  # in all the episodes of a default comparison

@@ -6,13 +6,13 @@ import numpy as np
 
 from matchgym._individuals.log_notes import twin_doubts, word_doubts
 from matchgym._individuals.rules.logs import read_columns
-from matchgym._kinds.fitting.cycles import Slots, local_times
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arc_tables import ID_COLUMN
 from matchgym._model.arrivals import LogFacts
 from matchgym._model.clock import MICROSECONDS
 from matchgym._model.network import Network, model_of, parsed_form
 from matchgym._results.notes import Note, Topic, note
+from matchgym._types.timed.cycles import Slots, local_times
 from matchgym._types.timed.fitter import TimedFitter
 
 _MOST_ROWS = 50_000  # of a type. Beyond that they are thinned evenly

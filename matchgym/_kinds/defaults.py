@@ -39,6 +39,7 @@ class Defaults(ABC):
             least all-time regret.
         has_warm_up: Whether a comparison can have one.
         arrivals_for_waits: In all of a default comparison's episodes, if it gives long-run waits.
+        has_costly_optimum: Whether the work that it takes limits the default episodes.
         periods_in_block: About how many periods make one thread's task.
         comparing_settings: Those that every comparison uses unless it is given others.
         learning_settings: Those that ``learn`` adds, unless it is given others.
@@ -47,6 +48,7 @@ class Defaults(ABC):
     ranks_by_reward: ClassVar[bool]
     has_warm_up: ClassVar[bool] = False
     arrivals_for_waits: ClassVar[int] = 0
+    has_costly_optimum: ClassVar[bool] = False
     periods_in_block: ClassVar[int] = 1 << 16
     comparing_settings: ClassVar[Mapping[str, Any]] = {}
     learning_settings: ClassVar[Mapping[str, object]] = {}
@@ -70,6 +72,10 @@ class Defaults(ABC):
     def warm_up(self, network: Network, horizon: int) -> int:
         """For random arrivals from an empty start."""
         return 0
+
+    def sampled_stays(self, network: Network) -> dict[int, np.ndarray]:
+        """An even sample of stays, in time units, for each type whose law may have a long tail."""
+        return {}
 
     def interval_trial(self, network: Network) -> TrialSize:
         return TrialSize()

@@ -12,13 +12,13 @@ _MOST_TYPE_ROWS = 24
 _MOST_SLOT_ROWS = 250
 
 
-def type_columns(comparison: Comparison, wide: bool) -> Columns:
+def type_columns(comparison: Comparison, wide: bool, to_the_horizon: bool) -> Columns:
     """Under every policy if there is room. Otherwise, the commonest types under the best."""
     rows = type_rows(comparison)
     columns = {
         "type": [row.type for row in rows],
         "policy": [row.policy for row in rows],
-        **share_and_wait(rows, has_clock=comparison.network.time_unit is not None),
+        **share_and_wait(rows, to_the_horizon),
     }
     if wide and comparison.best_policy.waits is not None:
         columns |= _waits_by_ending(wait_rows(comparison, by_slot=False))
@@ -39,13 +39,13 @@ def type_columns(comparison: Comparison, wide: bool) -> Columns:
     return columns
 
 
-def share_and_wait(rows: Sequence[TypeRow | WaitRow], has_clock: bool) -> Columns:
-    """With no clock, these are figures of the episode, as regret is, and no long-run ones."""
+def share_and_wait(rows: Sequence[TypeRow | WaitRow], to_the_horizon: bool) -> Columns:
+    """Figures ``to_the_horizon`` are of the episode, as regret is, and no long-run ones."""
     shares = [percent(row.matched_share, row.matched_share_stderr) for row in rows]
     waits = [number(row.mean_wait, row.mean_wait_stderr) for row in rows]
-    if has_clock:
-        return {"matched": shares, "mean wait": waits}
-    return {"matched by the horizon": shares, "periods waited by then": waits}
+    if to_the_horizon:
+        return {"matched by the horizon": shares, "periods waited by then": waits}
+    return {"matched": shares, "mean wait": waits}
 
 
 def slot_columns(comparison: Comparison) -> Columns:

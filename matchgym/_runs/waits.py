@@ -14,7 +14,7 @@ from matchgym._core.waits import (
     merge_histograms,
     percentile,
 )
-from matchgym._model.network import has_stay_formula, model_of
+from matchgym._kinds import kind_of
 from matchgym._results.estimates import Estimates
 from matchgym._results.waits import Fates, Waits
 from matchgym._runs.drift import Drift
@@ -115,9 +115,9 @@ class WaitTally:
         wait_errors = self._by_type.wait_errors[0]
         unsettled = self._drift.unsettled(wait_errors) | self._never_settle
         network = self._network
-        for i in np.flatnonzero(has_stay_formula(network) & ~unsettled).tolist():
-            if model_of(network).can_draw(i):
-                stays = np.rint(model_of(network).fine_stays(i) * self._time_scale)
+        for i, sample in kind_of(network).defaults.sampled_stays(network).items():
+            if not unsettled[i]:
+                stays = np.rint(sample * self._time_scale)
                 bins = self._histogram[i]
                 unsettled[i] = self._drift.misses_long_stays(i, stays, bins, wait_errors[i])
         return unsettled

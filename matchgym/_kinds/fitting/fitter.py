@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._errors import InputError
-from matchgym._model.arrivals import LogFacts
+from matchgym._model.arrivals import ArrivalLog, LogFacts
 from matchgym._model.network import Network
 from matchgym._results.notes import Note
 
@@ -43,6 +43,14 @@ class Fitter(ABC):
     def is_complete(self, network: Network, facts: LogFacts) -> bool:
         """Whether it needs nothing from a log."""
         return network.has_rates
+
+    def with_whole_stays(self, log: ArrivalLog, sample: Sample) -> ArrivalLog:
+        """For a log that says how stays ended: those that were cut short go on. It may warn."""
+        return log
+
+    def with_patience_of(self, log: ArrivalLog, network: Network) -> Network:
+        """The network with any patience that was fitted to the log, which its replay follows."""
+        return network
 
     def remarks(self, fitted: Network) -> list[str]:
         """What a user must know of a fitted network's file."""

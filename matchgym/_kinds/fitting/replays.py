@@ -6,8 +6,6 @@ Which types are simulated is decided in ``types_to_simulate``, from the log's ``
 |---|---|---|---|
 | Names | Those, or rates for only some types | Those types | Those types |
 | None | Neither | Those that the log cannot do without | None, with a warning |
-
-Only a log that was read for a timed network has outcomes, so only that has patience to fit.
 """
 
 import dataclasses
@@ -18,12 +16,11 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds import kind_of, rulebook_of
-from matchgym._kinds.fitting import patience
 from matchgym._kinds.fitting.fitter import Sample
-from matchgym._model.arrivals import ArrivalLog, LogFacts, facts_of, only_events
+from matchgym._model.arrivals import ArrivalLog, LogFacts, facts_of
 from matchgym._model.network import Network, unrated_types
 from matchgym._results.notes import Note, Topic, note
-from matchgym._terminal import counted, in_units
+from matchgym._terminal import counted
 
 _TOO_MANY_TO_MISS = 5  # expected arrivals of a type, if its absence is to be no chance
 _MOST_LISTED = 5
@@ -58,7 +55,7 @@ def completed(log: ArrivalLog) -> ArrivalLog:
     network = log.network
     facts = facts_of(log)
     if facts.outcomes is not None:
-        log = _with_whole_stays(log)
+        log = kind_of(network).require_fitter().with_whole_stays(log, sample_of(network, log))
     if _is_complete(network, facts):
         return log
 
@@ -73,25 +70,6 @@ def completed(log: ArrivalLog) -> ArrivalLog:
         facts = facts._replace(simulate=tuple(names) or None)
     summary = " ".join([log.summary, *notes])
     return dataclasses.replace(log, network=with_rates(sample), summary=summary, _facts=facts)
-
-
-def _with_whole_stays(log: ArrivalLog) -> ArrivalLog:
-    sample = sample_of(log.network, log)
-    assert sample.facts.outcomes is not None
-    fits = patience.fit_patience(sample)
-    unit = log.network.time_unit
-    for doubt in patience.patience_doubts(fits, unit):
-        warnings.warn(doubt, stacklevel=4)
-    network = patience.with_patience(log.network, fits)
-    events = patience.with_whole_stays(sample.replay, sample.facts.outcomes, network)
-    summary = log.summary
-    if fits:
-        figures = [f"{one.name} {in_units(float(f'{one.patience:.3g}'), unit)}" for one in fits]
-        summary += (
-            " Those who did not give up stay as long as they did, and then as the patience fitted "
-            f"to the log says: {listing(figures, _MOST_LISTED)}."
-        )
-    return dataclasses.replace(log, network=network, summary=summary, _events=only_events(events))
 
 
 def absent_types(sample: Sample) -> list[int]:
@@ -131,9 +109,11 @@ def _needed_types(sample: Sample) -> list[int]:
 
 
 def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
-    sample = sample_of(_with_patience_of(given, network), given)
-    sample = sample._replace(network=with_rates(sample))
     fitter = kind_of(network).fitter
+    if fitter is not None and isinstance(given, ArrivalLog):
+        network = fitter.with_patience_of(given, network)
+    sample = sample_of(network, given)
+    sample = sample._replace(network=with_rates(sample))
     if fitter is None or not isinstance(given, ArrivalLog):
         return Replay(sample.network, sample.replay, [])
 
@@ -166,21 +146,6 @@ def replay_to_reset(network: Network, log: ArrivalLog, seed: int) -> np.ndarray:
         stacklevel=4,
     )
     return sample.replay
-
-
-def _with_patience_of(given: object, network: Network) -> Network:
-    """The replay's stays follow the log's fitted patience, so policies must be told of that one."""
-    outcomes = facts_of(given).outcomes
-    if not isinstance(given, ArrivalLog) or outcomes is None or not outcomes.fits_patience:
-        return network
-    fitted = given.network
-    in_log = {fitted.types[i]: i for i in np.unique(given.arrivals)}
-    return network.with_types(
-        patience={name: fitted.patience[i] for name, i in in_log.items()},
-        stay={
-            name: "fixed" if fitted.fixed_stays[i] else "exponential" for name, i in in_log.items()
-        },
-    )
 
 
 def _names(network: Network, types: list[int]) -> list[str]:

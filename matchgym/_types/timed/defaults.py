@@ -11,7 +11,7 @@ from matchgym._core.rulebook import Setup
 from matchgym._kinds.defaults import ClosingTest, Defaults, TrialSize
 from matchgym._model.durations import arrivals_a_cycle, in_whole_cycles
 from matchgym._model.facts import match_label
-from matchgym._model.network import Network
+from matchgym._model.network import Network, has_stay_formula, model_of
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
 from matchgym.agents._base.policy import Policy
 
@@ -38,6 +38,7 @@ def leaves_in_time(network: Network) -> np.ndarray:
 class TimedDefaults(Defaults):
     ranks_by_reward = True
     has_warm_up = True
+    has_costly_optimum = True
     arrivals_for_waits = 3_000_000
     comparing_settings: ClassVar = {"play_out": True}
     learning_settings: ClassVar = {"last_call": True}
@@ -84,6 +85,12 @@ class TimedDefaults(Defaults):
         """A costly offline optimum makes them fewer."""
         least, most = (2, 20) if is_replay else (10, 200)
         return int(np.clip(_ARRIVALS // horizon, least, most))
+
+    def sampled_stays(self, network: Network) -> dict[int, np.ndarray]:
+        by_formula = np.flatnonzero(has_stay_formula(network)).tolist()
+        return {
+            i: model_of(network).fine_stays(i) for i in by_formula if model_of(network).can_draw(i)
+        }
 
     def interval_trial(self, network: Network) -> TrialSize:
         """An episode covers two cycles, where it can."""

@@ -3,24 +3,28 @@
 ``gaps.py`` says which time that is. A replay is ``EVENT`` records, with times in microseconds.
 """
 
+import dataclasses
+import warnings
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from matchgym._core.clock.timed import TIMED
 from matchgym._core.streams import stream, uniforms
-from matchgym._errors import InputError, quoted
-from matchgym._kinds.fitting.cycles import Intensity, Slots, local_times, shifts_at
+from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds.fitting.fitter import Fitter, Sample, Timeline, check_simulated
-from matchgym._kinds.fitting.gaps import expected_stays, grain, mostly_logged, observed, whole_span
-from matchgym._model.arrivals import clock_start
+from matchgym._model.arrivals import ArrivalLog, clock_start, facts_of, only_events
 from matchgym._model.clock import date_in_words
 from matchgym._model.network import Network
 from matchgym._results.notes import Note, Topic, note
 from matchgym._terminal import counted, in_units
+from matchgym._types.timed import patience
+from matchgym._types.timed.cycles import Intensity, Slots, local_times, shifts_at
+from matchgym._types.timed.gaps import expected_stays, grain, mostly_logged, observed, whole_span
 
 _MANY = 30
 _MOST_DOUBTS = 3
+_MOST_LISTED = 5
 _FAR_APART = 1.5  # a ratio of mean stays
 
 
@@ -34,6 +38,37 @@ class TimedFitter(Fitter):
         by_type = rates.T.tolist() if network.cycle else rates[0].tolist()
         fitted = dict(zip(network.types, by_type, strict=True))
         return network.with_types(rate={k: rate for k, rate in fitted.items() if k not in kept})
+
+    def with_whole_stays(self, log: ArrivalLog, sample: Sample) -> ArrivalLog:
+        assert sample.facts.outcomes is not None
+        fits = patience.fit_patience(sample)
+        unit = log.network.time_unit
+        for doubt in patience.patience_doubts(fits, unit):
+            warnings.warn(doubt, stacklevel=4)
+        network = patience.with_patience(log.network, fits)
+        events = patience.with_whole_stays(sample.replay, sample.facts.outcomes, network)
+        summary = log.summary
+        if fits:
+            means = [f"{one.name} {in_units(float(f'{one.patience:.3g}'), unit)}" for one in fits]
+            summary += (
+                " Those who did not give up stay as long as they did, and then as the patience "
+                f"fitted to the log says: {listing(means, _MOST_LISTED)}."
+            )
+        return dataclasses.replace(
+            log, network=network, summary=summary, _events=only_events(events)
+        )
+
+    def with_patience_of(self, log: ArrivalLog, network: Network) -> Network:
+        outcomes = facts_of(log).outcomes
+        if outcomes is None or not outcomes.fits_patience:
+            return network
+        fitted = log.network
+        in_log = {fitted.types[i]: i for i in np.unique(log.arrivals)}
+        laws = {
+            name: "fixed" if fitted.fixed_stays[i] else "exponential" for name, i in in_log.items()
+        }
+        means = {name: fitted.patience[i] for name, i in in_log.items()}
+        return network.with_types(patience=means, stay=laws)
 
     def gap_notes(self, sample: Sample) -> list[str]:
         seen = observed(sample)
@@ -143,9 +178,9 @@ def _other_stay_notes(sample: Sample) -> list[Note]:
     totals = np.bincount(replay["type"][ends], stays[ends], n)
     differences = []
     for i in np.flatnonzero(mostly_logged(replay, n) & (leavers >= _MANY)):
-        mean, patience = totals[i] / leavers[i], network.patience[i]
-        if max(mean, patience) > _FAR_APART * min(mean, patience):
-            planned = f"{patience:g}" if np.isfinite(patience) else "for ever"
+        mean, own = totals[i] / leavers[i], network.patience[i]
+        if max(mean, own) > _FAR_APART * min(mean, own):
+            planned = f"{own:g}" if np.isfinite(own) else "for ever"
             logged = in_units(float(f"{mean:.3g}"), network.time_unit)
             differences.append(f"{quoted(network.types[i])} stays {logged} and not {planned}")
     return [note(Topic.OTHER_STAYS, differences=differences)] if differences else []

@@ -30,7 +30,7 @@ class TimedReport(Report):
         return reward_columns(comparison, wide)
 
     def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
-        return type_columns(comparison, wide)
+        return type_columns(comparison, wide, to_the_horizon=False)
 
     def slot_columns(self, comparison: Comparison) -> Columns:
         return slot_columns(comparison)

@@ -24,7 +24,9 @@ class UntimedReport(Report):
         return regret_columns(comparison, wide)
 
     def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
-        return type_columns(comparison, wide) if has_friction(comparison.network) else {}
+        if not has_friction(comparison.network):
+            return {}
+        return type_columns(comparison, wide, to_the_horizon=True)
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         notes = _horizon_notes(comparison) + plan_notes(comparison.network, depends_on_basis)

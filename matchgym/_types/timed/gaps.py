@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.clock.timed import TIMED
-from matchgym._kinds.fitting.cycles import Intensity, Slots, local_times
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.clock import MICROSECONDS
+from matchgym._types.timed.cycles import Intensity, Slots, local_times
 
 _HOUR = MICROSECONDS["hour"]
 _DAY = MICROSECONDS["day"]

@@ -14,10 +14,10 @@ import numpy as np
 from matchgym._core.clock.timed import TIMED
 from matchgym._errors import InputError, quoted
 from matchgym._kinds.fitting.fitter import Sample
-from matchgym._kinds.fitting.gaps import observed
 from matchgym._model.arrivals import Outcomes
 from matchgym._model.network import Network, has_stay_formula
 from matchgym._terminal import in_units
+from matchgym._types.timed.gaps import observed
 
 # A law fits poorly if it is further from the curve than this share, and this many standard errors.
 _LEAST_MISFIT = 0.04
