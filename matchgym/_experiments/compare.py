@@ -7,7 +7,7 @@ from typing import Any
 from matchgym._experiments.request import Request, answer
 from matchgym._experiments.result import Result, result_of
 from matchgym._files.networks import NetworkLike
-from matchgym._kinds.benchmarks import MAX_WORK
+from matchgym._kinds.budgets import MAX_WORK
 
 
 def compare(

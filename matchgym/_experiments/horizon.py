@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._kinds.budgets import WORK_TO_SEARCH
 from matchgym._model.durations import longer_by
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
 from matchgym._work import TooCostly, counted
 
 _LONGEST = 2_000_000  # arrivals
-_WORK_TO_SEARCH = 1e9  # steps, after which no longer horizon is tried
 _FEW_EPISODES = 4  # they are enough to show that a horizon is much too short
 _STANDARD_ERRORS = 3
 _SAME_SHARE = 0.01
@@ -87,7 +87,7 @@ def _search(
 
     search = _Search(first, unsettled_in(first))
     with contextlib.suppress(TooCostly), counted() as work:  # a pool may outgrow its limit
-        while search.unsettled and work.steps < _WORK_TO_SEARCH:
+        while search.unsettled and work.steps < WORK_TO_SEARCH:
             horizon = 2 * search.last.horizon
             if horizon > _LONGEST:
                 break
@@ -95,7 +95,7 @@ def _search(
             if not found.unsettled:
                 found = tried(horizon)
             # The first horizon to pass may do so narrowly or by chance, so the next is taken.
-            if not found.unsettled and work.steps < _WORK_TO_SEARCH:
+            if not found.unsettled and work.steps < WORK_TO_SEARCH:
                 found = tried(2 * horizon)
             search = found
     return search

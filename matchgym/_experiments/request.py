@@ -19,7 +19,8 @@ from matchgym._experiments.scoring import run_comparison
 from matchgym._experiments.sizes import with_affordable_optimum, with_default_episodes
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, make_setup
-from matchgym._kinds.benchmarks import MAX_WORK, RunSpec
+from matchgym._kinds.benchmarks import RunSpec
+from matchgym._kinds.budgets import MAX_WORK
 from matchgym._kinds.fitting.replays import replay_to_compare
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.durations import arrival_count

@@ -6,14 +6,11 @@ from collections.abc import Sequence
 from matchgym._core.streams import episode_seeds
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import NoOptimum, RunSpec
+from matchgym._kinds.budgets import WORK_FOR_A_POLICY, WORK_FOR_OPTIMUM
 from matchgym._runs.episodes import run_block
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym._work import counted
-
-# The steps of work in all the episodes together. Each is some seconds of one core.
-_WORK_FOR_OPTIMUM = 1.2e9
-_WORK_FOR_A_POLICY = 1e8
 
 _FEWEST_EPISODES = 5
 _FEWEST_REPLAYS = 2
@@ -29,7 +26,7 @@ def with_default_episodes(spec: RunSpec, policies: Sequence[PreparedPolicy], see
     for_waits = min(defaults.arrivals_for_waits // spec.horizon, _MOST_EPISODES_FOR_WAITS)
     episodes = max(for_waits, len(spec.seeds))
     if episodes > _FEWEST_EPISODES:
-        affordable = _WORK_FOR_A_POLICY * len(policies) / work_of_an_episode(spec, policies)
+        affordable = WORK_FOR_A_POLICY * len(policies) / work_of_an_episode(spec, policies)
         episodes = min(episodes, max(int(affordable), _FEWEST_EPISODES))
     seeds = episode_seeds(seed, episodes)
     spec = with_affordable_optimum(dataclasses.replace(spec, seeds=seeds[: len(spec.seeds)]))
@@ -50,7 +47,7 @@ def with_affordable_optimum(spec: RunSpec) -> RunSpec:
             benchmarks.values(spec.seeds[:1])
     except NoOptimum as refusal:
         return with_affordable_optimum(spec.without(refusal))
-    episodes = max(int(_WORK_FOR_OPTIMUM / max(work.steps, 1)), fewest)
+    episodes = max(int(WORK_FOR_OPTIMUM / max(work.steps, 1)), fewest)
     return dataclasses.replace(spec, seeds=spec.seeds[:episodes])
 
 

@@ -17,12 +17,12 @@ from matchgym._core.starts import EMPTY_START, Start
 from matchgym._core.state import State
 from matchgym._core.waits import Banding, Window
 from matchgym._errors import Inapplicable, InputError
+from matchgym._kinds.budgets import MAX_WORK
 from matchgym._model.facts import largest_match
 from matchgym._model.network import Network
 from matchgym._work import OverCap, TooCostly, count, counted
 
 BENCHMARKS = ("offline", "fluid", "dual")
-MAX_WORK = 5e8  # by default, the steps that the offline optimum of one episode may take
 
 
 class NoOptimum(Exception):

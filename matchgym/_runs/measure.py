@@ -11,6 +11,7 @@ from matchgym._core.waits import cycle_parts
 from matchgym._errors import place, quoted
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import BenchmarkValues
+from matchgym._kinds.budgets import WORK_IN_PYTHON
 from matchgym._runs.episodes import Outcome, run_block
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.progress import progress_bar
@@ -26,7 +27,6 @@ _FEWEST_BLOCKS = 8
 _ROWS_FOR_PREDICT = 1024  # a user's ``predict`` is quickest on large batches
 _MOST_CELLS = 1 << 21  # of a block's arrays: its rows, times checkpoints, types and matches
 _CELLS_A_TOTAL = 7  # in a ``Recording``
-_WORK_IN_PYTHON = 1000  # the steps that a period of a user's policy counts as
 
 
 class _Block(NamedTuple):
@@ -120,7 +120,7 @@ def _block_rows(policies: Sequence[PreparedPolicy], run: Run) -> int:
 
 
 def _run_here(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
-    count(_WORK_IN_PYTHON * len(seeds) * run.spec.horizon)
+    count(WORK_IN_PYTHON * len(seeds) * run.spec.horizon)
     with place(f"policy {quoted(prepared.label)}"):
         return run_block(prepared, seeds, run)
 

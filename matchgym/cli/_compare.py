@@ -70,7 +70,7 @@ def command(
     inputs = files.read(network)
     from matchgym._experiments.compare import compare
     from matchgym._experiments.result import result_files
-    from matchgym._kinds.benchmarks import MAX_WORK
+    from matchgym._kinds.budgets import MAX_WORK
 
     file_names = result_files(inputs.network)
     if out is not None:

@@ -1,0 +1,12 @@
+"""The work that a comparison may do, where the user has not said how large it is to be.
+
+Work is in the steps that ``_work`` counts, so a comparison has the same size on every machine. A
+billion take some seconds of one core. ``_experiments.sizes`` counts those of a first episode, and
+runs as many episodes as a budget allows. ``_experiments.horizon`` counts those of its search.
+"""
+
+MAX_WORK = 5e8  # for the offline optimum of one episode. Past it, the comparison has none
+WORK_FOR_OPTIMUM = 1.2e9  # in all the episodes together
+WORK_FOR_A_POLICY = 1e8  # likewise, for each policy
+WORK_TO_SEARCH = 1e9  # for a horizon at which the queues settle. Past it, no longer one is tried
+WORK_IN_PYTHON = 1000  # what a period of a user's policy counts as in that search
