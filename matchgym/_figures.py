@@ -1,6 +1,7 @@
 """Figures that need no display, and leave pyplot alone."""
 
 import io
+import math
 import warnings
 from collections.abc import Sequence
 from typing import cast
@@ -10,7 +11,7 @@ from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, SymmetricalLogLocator
 from numpy.typing import ArrayLike
 
@@ -18,6 +19,7 @@ from matchgym._model.clock import MICROSECONDS
 from matchgym._text import plot_text
 
 STYLES = ("-", "--", "-.", ":")  # of lines, so that one shows through another
+PANELS_A_ROW = 3
 _LONGEST_LABEL = 40
 _DAYS = 2  # among a date formatter's levels, after years and months
 
@@ -92,3 +94,16 @@ def show_dates(ax: Axes, most_ticks: int = 8) -> None:
     formatter.offset_formats[_DAYS] = "%Y"
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(formatter)
+
+
+def add_panels(figure: FigureBase, titles: Sequence[str]) -> list[Axes]:
+    """Small axes with these titles, in rows of ``PANELS_A_ROW``."""
+    columns = min(PANELS_A_ROW, len(titles))
+    axes = []
+    for k, title in enumerate(titles):
+        ax = figure.add_subplot(math.ceil(len(titles) / columns), columns, k + 1)
+        ax.set_title(plot_text(title), fontsize=9)
+        ax.tick_params(labelsize=8)
+        ax.spines[["top", "right"]].set_visible(False)
+        axes.append(ax)
+    return axes

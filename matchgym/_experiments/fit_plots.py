@@ -1,33 +1,30 @@
 """Pictures of how well a network agrees with a log: its rates, and its patience."""
 
 import math
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
 
 from matchgym._errors import InputError
 from matchgym._experiments.replays import sample_to_fit
+from matchgym._figures import PANELS_A_ROW, Plot, add_panels, as_dates, show_dates
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._kinds.fitting.replays import sample_of, with_rates
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.network import Network
-from matchgym._text import plot_text, with_article
+from matchgym._text import with_article
 from matchgym._types.timed.patience import TypePatience, fit_patience, share_who_outlast
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure, FigureBase
-
 _MOST_TYPE_PANELS = 11
-_MOST_COLUMNS = 3
 _ARRIVALS_A_BAR = 40
 _POINTS_ON_A_LINE = 4000
 _FEWEST_AT_RISK = 5  # where a Kaplan-Meier curve is still drawn
 
 
-def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
+def plot_rates(network: NetworkLike, arrivals: object) -> Figure:
     """Plot a network's rates against a log's over time: in all, and for the busiest types.
 
     Stretches that were not observed are left blank.
@@ -46,7 +43,7 @@ def plot_rates(network: NetworkLike, arrivals: Any) -> "Figure":
     return figure
 
 
-def plot_patience(network: NetworkLike, arrivals: ArrivalLog) -> "Figure":
+def plot_patience(network: NetworkLike, arrivals: ArrivalLog) -> Figure:
     """Plot a network's patience against a log's Kaplan-Meier curve, for the busiest types.
 
     Both give the share of agents who would outlast each wait. The curve assumes no law, so where
@@ -68,7 +65,7 @@ def plot_patience(network: NetworkLike, arrivals: ArrivalLog) -> "Figure":
     return figure
 
 
-def plot_fit(fitted: Network, log: ArrivalLog) -> "Figure":
+def plot_fit(fitted: Network, log: ArrivalLog) -> Figure:
     """The rates, and under them the patience if that was fitted."""
     sample = sample_of(fitted, log)
     fits = _busiest(fit_patience(sample))
@@ -84,31 +81,16 @@ def plot_fit(fitted: Network, log: ArrivalLog) -> "Figure":
 
 
 def _height(panels: int) -> float:
-    return 1.9 * math.ceil(panels / _MOST_COLUMNS) + 1
+    return 1.9 * math.ceil(panels / PANELS_A_ROW) + 1
 
 
-def _figure(*panel_counts: int) -> "Figure":
+def _figure(*panel_counts: int) -> Figure:
     """With room for groups of so many panels, one above another."""
-    from matchgym._figures import Plot
-
-    columns = np.clip(max(panel_counts), 2, _MOST_COLUMNS)
+    columns = np.clip(max(panel_counts), 2, PANELS_A_ROW)
     return Plot(figsize=(3.6 * columns, sum(map(_height, panel_counts))), layout="constrained")
 
 
-def _panels(figure: "FigureBase", titles: list[str]) -> "list[Axes]":
-    columns = min(_MOST_COLUMNS, len(titles))
-    axes = []
-    for k, title in enumerate(titles):
-        ax = figure.add_subplot(math.ceil(len(titles) / columns), columns, k + 1)
-        ax.set_title(plot_text(title), fontsize=9)
-        ax.tick_params(labelsize=8)
-        ax.locator_params(nbins=4)
-        ax.spines[["top", "right"]].set_visible(False)
-        axes.append(ax)
-    return axes
-
-
-def _label(figure: "FigureBase", ax: "Axes", x: str, y: str) -> None:
+def _label(figure: FigureBase, ax: Axes, x: str, y: str) -> None:
     handles, labels = ax.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper right", ncols=2, frameon=False)
     if x:
@@ -126,9 +108,7 @@ def _rate_panels(sample: Sample) -> dict[str, list[int]]:
     return together | {network.types[i]: [i] for i in sorted(busiest)}
 
 
-def _draw_rates(figure: "FigureBase", sample: Sample) -> None:
-    from matchgym._figures import as_dates, show_dates
-
+def _draw_rates(figure: FigureBase, sample: Sample) -> None:
     network = sample.network
     fitter = kind_of(network).require_fitter()
     types, times, stretches, clock_start = fitter.timeline(sample)
@@ -151,7 +131,8 @@ def _draw_rates(figure: "FigureBase", sample: Sample) -> None:
         bar_xs, line_xs = (as_dates(xs, unit, clock_start) for xs in (bar_edges, line_times))
 
     panels = _rate_panels(sample)
-    for ax, shown in zip(_panels(figure, list(panels)), panels.values(), strict=True):
+    for ax, shown in zip(add_panels(figure, list(panels)), panels.values(), strict=True):
+        ax.locator_params(nbins=4)
         counts, _ = np.histogram(times[np.isin(types, shown)], bar_edges)
         ax.stairs(np.nan_to_num(counts / exposure), bar_xs, fill=True, color="0.8", label="the log")
         ax.plot(line_xs, line_rates[:, shown].sum(axis=1), lw=1.2, label="the network")
@@ -166,9 +147,10 @@ def _busiest(fits: list[TypePatience]) -> list[TypePatience]:
     return sorted(with_stays, key=lambda one: -len(one.stays))[: _MOST_TYPE_PANELS + 1]
 
 
-def _draw_patience(figure: "FigureBase", network: Network, fits: list[TypePatience]) -> None:
+def _draw_patience(figure: FigureBase, network: Network, fits: list[TypePatience]) -> None:
     titles = [f"{one.name}: {one.gave_up.sum():,} of {len(one.stays):,} gave up" for one in fits]
-    for ax, one in zip(_panels(figure, titles), fits, strict=True):
+    for ax, one in zip(add_panels(figure, titles), fits, strict=True):
+        ax.locator_params(nbins=4)
         i = network.types.index(one.name)
         longest = np.sort(one.stays)[-min(_FEWEST_AT_RISK, len(one.stays))]
         waits, share = one.curve()

@@ -7,7 +7,7 @@ from matchgym._results.columns import PLAY_OUT_KEY, Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import beyond_noise, errors_in_interval
 from matchgym._results.rows import summary_rows
-from matchgym._results.type_columns import band_columns
+from matchgym._results.type_columns import band_columns, slot_columns
 from matchgym._terminal import counted, joined, paragraph, text_table
 from matchgym._text import printable
 
@@ -16,32 +16,11 @@ _ABOUT_TWO = 2.1  # standard errors in half of a 95% interval, as a reader assum
 
 
 def comparison_text(comparison: Comparison, wide: bool) -> str:
-    """The policies, the verdict, the types if the kind has a table of them, and the notes."""
+    """The policies, the verdict, any further tables, and the notes."""
     parts = [policy_table(comparison, wide), paragraph(_verdict(comparison))]
-    report = kind_of(comparison.network).report
-    if by_type := report.type_columns(comparison, wide):
-        parts.append(_text_table(by_type, wide))
-    if by_band := band_columns(comparison):
-        parts.append(_text_table(by_band, wide))
-    if wide and (by_slot := report.slot_columns(comparison)):
-        parts.append(_text_table(by_slot, wide))
-    notes = [_key(comparison, wide), *(one.text for one in comparison.notes)]
-    parts.append("\n".join(map(paragraph, notes)))
+    parts += [_text_table(columns, wide) for columns in _further_tables(comparison, wide)]
+    parts.append("\n".join(map(paragraph, _small_print(comparison, wide))))
     return "\n\n".join(parts)
-
-
-def policy_table(comparison: Comparison, wide: bool = False) -> str:
-    """The heading and the main table."""
-    columns = kind_of(comparison.network).report.policy_columns(comparison, wide)
-    return f"{paragraph(_heading(comparison))}\n\n{_text_table(columns, wide)}"
-
-
-def _text_table(columns: Columns, wide: bool) -> str:
-    titles = list(columns)
-    policy = titles.index("policy")
-    left = [k for k, title in enumerate(titles) if k <= policy or title in _ALIGNED_LEFT]
-    rows = zip(*columns.values(), strict=True)
-    return text_table(titles, rows, left, wrap=None if wide else policy)
 
 
 def comparison_html(comparison: Comparison) -> str:
@@ -50,14 +29,39 @@ def comparison_html(comparison: Comparison) -> str:
         _element("p", _heading(comparison)),
         _html_table(report.policy_columns(comparison, wide=False)),
         _element("p", _verdict(comparison)),
+        *map(_html_table, _further_tables(comparison, wide=False)),
+        *(f"<p>{_element('small', text)}</p>" for text in _small_print(comparison, wide=False)),
     ]
-    if by_type := report.type_columns(comparison, wide=False):
-        parts.append(_html_table(by_type))
-    if by_band := band_columns(comparison):
-        parts.append(_html_table(by_band))
-    for note in [_key(comparison, wide=False), *(one.text for one in comparison.notes)]:
-        parts.append(f"<p>{_element('small', note)}</p>")
     return "".join(parts)
+
+
+def policy_table(comparison: Comparison, wide: bool = False) -> str:
+    """The heading and the main table."""
+    columns = kind_of(comparison.network).report.policy_columns(comparison, wide)
+    return f"{paragraph(_heading(comparison))}\n\n{_text_table(columns, wide)}"
+
+
+def _further_tables(comparison: Comparison, wide: bool) -> list[Columns]:
+    """Those that it has of the tables by type, by band and by slot."""
+    tables = [
+        kind_of(comparison.network).report.type_columns(comparison, wide),
+        band_columns(comparison),
+    ]
+    if wide:
+        tables.append(slot_columns(comparison))
+    return [columns for columns in tables if columns]
+
+
+def _small_print(comparison: Comparison, wide: bool) -> list[str]:
+    return [_key(comparison, wide), *(one.text for one in comparison.notes)]
+
+
+def _text_table(columns: Columns, wide: bool) -> str:
+    titles = list(columns)
+    policy = titles.index("policy")
+    left = [k for k, title in enumerate(titles) if k <= policy or title in _ALIGNED_LEFT]
+    rows = zip(*columns.values(), strict=True)
+    return text_table(titles, rows, left, wrap=None if wide else policy)
 
 
 def _html_table(columns: Columns) -> str:

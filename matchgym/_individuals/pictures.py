@@ -1,5 +1,6 @@
 """Pictures of a market of individuals: its traits and offers, and one step of an episode."""
 
+import functools
 import itertools
 import math
 import re
@@ -13,14 +14,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from matchgym._figures import Plot
+from matchgym._figures import PANELS_A_ROW, Plot, add_panels
 from matchgym._model.network import Network
 from matchgym._text import plot_text
 from matchgym._types.pictures.labels import shortened
 
 _MOST_TRAIT_PANELS = 10
 _MOST_WORDS = 10
-_COLUMNS = 3
 _MOST_EDGES = 6000  # in a frame
 _MOST_TYPES_IN_LEGEND = 5
 _TURN_COLOUR = "#1b9e77"
@@ -39,15 +39,12 @@ def draw_survey(
         ("possible matches in a stay", partners),
         ("reward of the best", best_rewards[partners > 0]),
     ]
-    columns = min(_COLUMNS, len(panels))
+    columns = min(PANELS_A_ROW, len(panels))
     rows = math.ceil(len(panels) / columns)
     figure = Plot(figsize=(3.2 * columns, 2 * rows + 0.5), layout="constrained")
-    for k, (title, values) in enumerate(panels):
-        ax = figure.add_subplot(rows, columns, k + 1)
-        _draw_shares(ax, values, "C0" if k < len(panels) - 2 else "C1")
-        ax.set_title(plot_text(title), fontsize=9)
-        ax.tick_params(labelsize=8)
-        ax.spines[["top", "right"]].set_visible(False)
+    titles, samples = zip(*panels, strict=True)
+    for k, ax in enumerate(add_panels(figure, titles)):
+        _draw_shares(ax, samples[k], "C0" if k < len(panels) - 2 else "C1")
     figure.suptitle(plot_text(name), fontsize=11)
     figure.supylabel("share of agents", fontsize=10)
     return figure
@@ -117,33 +114,15 @@ class PoolPainter:
         )
 
     def _keys(self) -> list[Line2D]:
+        key = functools.partial(Line2D, [], [])
         types = self._network.types[:_MOST_TYPES_IN_LEGEND]
+        names = [plot_text(shortened(f" {name}", 14)) for name in types]
         return [
-            *(
-                Line2D(
-                    [],
-                    [],
-                    color=f"C{i}",
-                    ls="",
-                    marker="o",
-                    label=plot_text(shortened(f" {name}", 14)),
-                )
-                for i, name in enumerate(types)
-            ),
-            Line2D(
-                [],
-                [],
-                color=_TURN_COLOUR,
-                ls="",
-                marker="o",
-                mfc="none",
-                mew=2,
-                ms=10,
-                label="its turn",
-            ),
-            Line2D([], [], color=_TURN_COLOUR, label="its offers"),
-            Line2D([], [], color="0.8", label="other offers"),
-            Line2D([], [], color=_LAST_MATCH_COLOUR, marker="X", lw=3, ms=9, label="last match"),
+            *(key(color=f"C{i}", ls="", marker="o", label=name) for i, name in enumerate(names)),
+            key(color=_TURN_COLOUR, ls="", marker="o", mfc="none", mew=2, ms=10, label="its turn"),
+            key(color=_TURN_COLOUR, label="its offers"),
+            key(color="0.8", label="other offers"),
+            key(color=_LAST_MATCH_COLOUR, marker="X", lw=3, ms=9, label="last match"),
         ]
 
     def paint(

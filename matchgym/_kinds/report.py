@@ -6,7 +6,7 @@ from typing import ClassVar
 from matchgym._core.waits import Banding
 from matchgym._errors import InputError
 from matchgym._model.network import Network
-from matchgym._results.columns import Columns
+from matchgym._results.columns import Columns, regret_columns, reward_columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note
 
@@ -33,17 +33,15 @@ class Report(ABC):
         """For the heading too: what the policies could know, such as "with last calls"."""
         return []
 
-    @abstractmethod
     def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
         """The main table."""
+        if comparison.by_reward:
+            return reward_columns(comparison, wide)
+        return regret_columns(comparison, wide)
 
     @abstractmethod
     def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
         """The second table, or an empty dict for none."""
-
-    def slot_columns(self, comparison: Comparison) -> Columns:
-        """A third table, which only ``--wide`` shows; or an empty dict for none."""
-        return {}
 
     def banding(self, network: Network, by: object) -> Banding:
         """The groups for what a user gave ``compare`` as ``by``."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from matchgym._model.network import parsed_form
 from matchgym._results.comparison import Comparison, PolicyResult
-from matchgym._results.estimates import Estimate
+from matchgym._results.estimates import Estimate, Estimates
 from matchgym._results.waits import Fates
 
 
@@ -169,20 +169,12 @@ def band_rows(comparison: Comparison) -> list[tuple[str, WaitRow]]:
 
 
 def _wait_row(name: str, label: str, slot_start: float | None, fates: Fates, i: int) -> WaitRow:
-    return WaitRow(
-        type=name,
-        policy=label,
-        slot_start=slot_start,
-        agents=fates.agents[i],
-        matched_share=fates.matched_share.mean[i],
-        matched_share_stderr=fates.matched_share.stderr[i],
-        mean_wait=fates.mean_wait.mean[i],
-        mean_wait_stderr=fates.mean_wait.stderr[i],
-        wait_if_matched=fates.wait_if_matched.mean[i],
-        wait_if_matched_stderr=fates.wait_if_matched.stderr[i],
-        wait_if_gave_up=fates.wait_if_gave_up.mean[i],
-        wait_if_gave_up_stderr=fates.wait_if_gave_up.stderr[i],
-    )
+    figures = {}
+    for figure, estimates in vars(fates).items():
+        if isinstance(estimates, Estimates):
+            figures[figure] = estimates.mean[i]
+            figures[f"{figure}_stderr"] = estimates.stderr[i]
+    return WaitRow(name, label, slot_start, fates.agents[i], **figures)
 
 
 def _mean(estimate: Estimate | None) -> float | None:

@@ -47,9 +47,9 @@ class _Figures(NamedTuple):
 class Drift:
     """Add every recording, and then ask which queues are unsettled."""
 
-    def __init__(self, types: int) -> None:
+    def __init__(self) -> None:
         self._episodes = 0
-        self._figures = RunningMean(len(_Figures._fields) * types)
+        self._figures = RunningMean()
 
     def add(self, recording: Recording) -> None:
         first = recording.snapshots[:, AFTER_WARM_UP]

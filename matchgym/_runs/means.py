@@ -12,15 +12,14 @@ _ROUNDING = 1e-13
 class RunningMean:
     """The mean and spread of each column, merged by the formula of Chan, Golub and LeVeque."""
 
-    def __init__(self, columns: int) -> None:
+    def __init__(self) -> None:
         self._count = 0
-        self._origin = np.zeros(columns)  # the first row: from there, equal rows have no spread
-        self._mean = np.zeros(columns)
-        self._squared_deviations = np.zeros(columns)
 
     def add(self, rows: np.ndarray) -> None:
         if self._count == 0:
-            self._origin = rows[0].copy()
+            self._origin = rows[0].copy()  # measured from here, equal rows have no spread at all
+            self._mean = np.zeros(rows.shape[1])
+            self._squared_deviations = np.zeros(rows.shape[1])
         rows = rows - self._origin
         mean = rows.mean(axis=0)
         total = self._count + len(rows)
@@ -102,6 +101,6 @@ def with_none(values: np.ndarray) -> list[float | None]:
 
 def estimate(values: np.ndarray, has_error: bool) -> Estimate:
     """From one value for each episode."""
-    mean = RunningMean(1)
+    mean = RunningMean()
     mean.add(values[:, None])
     return mean.curve(has_error).final

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ class Tally:
         # With no optimum, regret falls as reward grows, so all must be read at the same periods.
         self._batch_interval = batch_interval if run.spec.optimum else 1
         self._spec = run.spec
-        self._means: dict[str, RunningMean] = {}  # by the name of the curve
+        self._means: dict[str, RunningMean] = defaultdict(RunningMean)  # by the name of the curve
         # Offline regret is kept whole, to pair the policies at their worst periods.
         self._regret_blocks: list[np.ndarray] = []
         self._control_blocks: list[np.ndarray] = []
@@ -79,17 +80,17 @@ class Tally:
         self._control_blocks.append(self._run.settled.controls(regret, benchmarks.walks))
         self.exact &= benchmarks.exact.all(axis=0)
 
-        self._add_to_curve("reward", outcome.rewards)
-        self._add_to_curve("offline_regret", regret)
+        self._means["reward"].add(outcome.rewards)
+        self._means["offline_regret"].add(regret)
         if self._run.benchmarks.fluid is not None:
-            self._add_to_curve("fluid_regret", _regret(self._run.benchmarks.fluid, outcome.rewards))
+            self._means["fluid_regret"].add(_regret(self._run.benchmarks.fluid, outcome.rewards))
         if benchmarks.dual is not None:
-            self._add_to_curve("dual_regret", _regret(benchmarks.dual, outcome.rewards))
+            self._means["dual_regret"].add(_regret(benchmarks.dual, outcome.rewards))
         if benchmarks.net_optimum is not None:
             net_regret = _regret(benchmarks.net_optimum[:, None], outcome.rewards[:, -1:])
-            self._add_to_curve("net_regret", net_regret)
+            self._means["net_regret"].add(net_regret)
         if benchmarks.times is not None:
-            self._add_to_curve("time", benchmarks.times)
+            self._means["time"].add(benchmarks.times)
 
         for total, by_episode in zip(self._sums, outcome.totals, strict=True):
             total += by_episode.sum(axis=0)
@@ -110,11 +111,6 @@ class Tally:
                 recording, self._spec.setup, long_run, self._never_settle
             )
             self._waits.add(recording)
-
-    def _add_to_curve(self, name: str, rows: np.ndarray) -> None:
-        if name not in self._means:
-            self._means[name] = RunningMean(rows.shape[1])
-        self._means[name].add(rows)
 
     @property
     def has_error(self) -> bool:
@@ -170,52 +166,40 @@ class Tally:
 
     def flows(self) -> Flows:
         """From the recordings if there are any, and otherwise over whole episodes."""
-        flows = self._whole_episodes()
+        episodes = len(self._spec.seeds)
+        sums = self._sums
         if self._waits is None:
-            return flows
-        waits = self._waits.waits(self.has_error or self._waits_are_drawn)
-        if self._spec.by is not None:  # the recording's parts are then bands
-            waits = dataclasses.replace(waits, by_slot=[], by_band=waits.by_slot)
-        return flows._replace(
-            duration=self._waits.last_arrival - self._start_time,
-            mean_queues=self._waits.mean_queues,
-            matched_share=waits.by_type.matched_share.mean,
-            matched_share_stderr=waits.by_type.matched_share.stderr,
-            mean_wait=waits.by_type.mean_wait.mean,
-            mean_wait_stderr=waits.by_type.mean_wait.stderr,
-            wait_p90=self._waits.wait_p90,
+            waits = None
+            duration = float(sums.duration / self._time_scale / episodes)
+            mean_queues = (sums.waited / (sums.duration or np.inf)).tolist()  # by Little's law
+            matched_share = self._matched_share.estimates(self.has_error)
+            mean_wait = self._mean_wait.estimates(self.has_error)
+        else:
+            waits = self._waits.waits(self.has_error or self._waits_are_drawn)
+            if self._spec.by is not None:  # the recording's parts are then bands
+                waits = dataclasses.replace(waits, by_slot=[], by_band=waits.by_slot)
+            start_time = self._spec.setup.rulebook.start_time(self._spec.start.replay)
+            duration = self._waits.last_arrival - start_time / self._time_scale
+            mean_queues = self._waits.mean_queues
+            matched_share, mean_wait = waits.by_type.matched_share, waits.by_type.mean_wait
+        return Flows(
+            duration=duration,
+            arrived=(sums.arrived / episodes).tolist(),
+            mean_queues=mean_queues,
+            match_rates=(sums.made / (episodes * float(self._spec.horizon))).tolist(),
+            matched_share=matched_share.mean,
+            matched_share_stderr=matched_share.stderr,
+            mean_wait=mean_wait.mean,
+            mean_wait_stderr=mean_wait.stderr,
+            wait_p90=self._waits.wait_p90 if self._waits else None,
             waits=waits,
+            counts=dict(zip(self._count_names, (sums.counts / episodes).tolist(), strict=True)),
         )
 
     @property
     def _waits_are_drawn(self) -> bool:
         """Stays that are drawn can make waits vary in a replay, though rewards do not."""
         return len(self._spec.seeds) > 1 and not self._run.benchmarks.same_in_every_episode
-
-    @property
-    def _start_time(self) -> float:
-        return self._spec.setup.rulebook.start_time(self._spec.start.replay) / self._time_scale
-
-    def _whole_episodes(self) -> Flows:
-        episodes = len(self._spec.seeds)
-        arrived, waited, made, duration, counts, _ = self._sums
-        waited = waited / self._time_scale
-        duration = duration / self._time_scale
-        matched_share = self._matched_share.estimates(self.has_error)
-        mean_wait = self._mean_wait.estimates(self.has_error)
-        return Flows(
-            duration=float(duration / episodes),
-            arrived=(arrived / episodes).tolist(),
-            mean_queues=(waited / (duration or np.inf)).tolist(),  # by Little's law
-            match_rates=(made / (episodes * float(self._spec.horizon))).tolist(),
-            matched_share=matched_share.mean,
-            matched_share_stderr=matched_share.stderr,
-            mean_wait=mean_wait.mean,
-            mean_wait_stderr=mean_wait.stderr,
-            wait_p90=None,
-            waits=None,
-            counts=dict(zip(self._count_names, (counts / episodes).tolist(), strict=True)),
-        )
 
 
 def _regret(benchmark: np.ndarray, rewards: np.ndarray) -> np.ndarray:

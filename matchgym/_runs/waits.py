@@ -83,17 +83,17 @@ class WaitTally:
     def __init__(
         self, first: Recording, setup: Setup, long_run: bool, never_settle: np.ndarray
     ) -> None:
-        _, self._parts, n = first.totals.shape
+        self._parts = first.totals.shape[1]
         self._network = setup.network
         self._time_scale = setup.rulebook.time_scale(setup.network) or 1
         self._long_run = long_run
         self._never_settle = never_settle
-        self._drift = Drift(n)
+        self._drift = Drift()
         self._by_type = _FateTally()
         self._by_part = _FateTally()
         self._histogram = np.zeros_like(first.histogram)
         self._queues = RunningRatio()
-        self._last_arrival = RunningMean(1)
+        self._last_arrival = RunningMean()
 
     def add(self, recording: Recording) -> None:
         totals = recording.totals

@@ -3,6 +3,7 @@
 Each subcommand imports the library only when it runs, so that ``--help`` answers at once.
 """
 
+import functools
 import gc
 import logging
 import sys
@@ -79,24 +80,13 @@ class _CompilingProgress(logging.Handler):
         self._parts_done += 1
 
 
-class _WarningSayer:
-    """Stands for ``warnings.showwarning``. It says each once, with no category, file or line."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def __call__(self, message: Warning | str, *details: object, **named_details: object) -> None:
-        if str(message) not in self._said:
-            self._said.add(str(message))
-            say(f"warning: {message}")
-
-
 def main() -> None:
     """Run the command. Bad input gives one message and status 2; any other failure, status 1."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal without ε or ± must not end the run
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = _WarningSayer()
+    say_once = functools.cache(say)
+    warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
     compiling = logging.getLogger("matchgym.compiling")
     compiling.setLevel(logging.INFO)
     notice = _CompilingProgress()

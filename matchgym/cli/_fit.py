@@ -23,7 +23,6 @@ def command(
 ) -> None:
     """Replace a network's rates with those of --arrivals, and with --gave-up its patience."""
     from matchgym._experiments.fit import fit, fit_summary
-    from matchgym._experiments.fit_plots import plot_fit
     from matchgym._model.network import file_bytes
 
     written = [out]
@@ -39,6 +38,7 @@ def command(
     fitted = fit(unfitted, log)
     write_folder(out.parent, {out.name: file_bytes(fitted, out)})
     if plot is not None:
+        from matchgym._experiments.fit_plots import plot_fit
         from matchgym._figures import image_bytes
 
         figure = plot_fit(fitted, log)

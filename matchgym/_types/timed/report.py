@@ -5,10 +5,10 @@ import numpy as np
 from matchgym._kinds.report import Report
 from matchgym._model.durations import arrivals_a_cycle
 from matchgym._model.ties import has_several_plans
-from matchgym._results.columns import Columns, reward_columns
+from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
-from matchgym._results.type_columns import slot_columns, type_columns
+from matchgym._results.type_columns import type_columns
 from matchgym._terminal import counted
 from matchgym._types.notes import discard_notes, online_bound_notes
 
@@ -26,14 +26,8 @@ class TimedReport(Report):
     def conditions(self, comparison: Comparison) -> list[str]:
         return ["with last calls" if comparison.has_last_calls else "no last calls"]
 
-    def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
-        return reward_columns(comparison, wide)
-
     def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
         return type_columns(comparison, wide, to_the_horizon=False)
-
-    def slot_columns(self, comparison: Comparison) -> Columns:
-        return slot_columns(comparison)
 
     def key(self, comparison: Comparison) -> list[str]:
         waits = f"Waits, matched or not, are in {comparison.network.time_unit}s"

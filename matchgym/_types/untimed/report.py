@@ -2,7 +2,7 @@
 
 from matchgym._kinds.report import Report
 from matchgym._model.facts import has_friction
-from matchgym._results.columns import Columns, regret_columns, reward_columns
+from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
 from matchgym._results.type_columns import type_columns
@@ -17,11 +17,6 @@ class UntimedReport(Report):
 
     def episode_length(self, comparison: Comparison) -> str:
         return counted(comparison.horizon, "period")
-
-    def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
-        if comparison.by_reward:  # as it is without the optimum
-            return reward_columns(comparison, wide)
-        return regret_columns(comparison, wide)
 
     def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
         if not has_friction(comparison.network):
