@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from typing import Any
+
+import numpy as np
 
 from matchgym._experiments.request import Request, answer
 from matchgym._experiments.result import Result, result_of
@@ -12,21 +13,21 @@ from matchgym._kinds.budgets import MAX_WORK
 
 def compare(
     network: NetworkLike = "tree8",
-    policies: Any = None,
+    policies: object = None,
     *,
     horizon: int | str | timedelta | None = None,
     episodes: int | None = None,
     seed: int = 0,
-    arrivals: Any = None,
+    arrivals: object = None,
     checkpoints: int | Sequence[int] | None = None,
     workers: int | None = None,
     progress: bool = False,
-    queues: Any = None,
+    queues: Sequence[int] | Mapping[str, float] | np.ndarray | None = None,
     optimum: bool = True,
     max_work: float = MAX_WORK,
     warm_up: int | str | timedelta | None = None,
     by: str | Mapping[str, Sequence[float]] | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Result:
     """Measure each policy's regret, with every policy meeting the same arrivals.
 

@@ -1,7 +1,6 @@
 """``fit``: a network with the rates and the patience of a log."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ _MOST_ROWS = 40
 _MOSTLY_UNSEEN = 0.6  # of agents, who would outlast the longest wait in the log
 
 
-def fit(network: NetworkLike, arrivals: Any) -> Network:
+def fit(network: NetworkLike, arrivals: object) -> Network:
     """Put a log's rates in place of a network's own, slot by slot if it has a cycle.
 
     A rate is the arrivals over the time observed. That runs from the log's first row to its last,
@@ -37,7 +36,7 @@ def fit(network: NetworkLike, arrivals: Any) -> Network:
     holds those rows**, in the columns that it uses, and so does any file that it is saved in.
 
     Args:
-        network: Anything that ``load_network`` takes.
+        network: objectthing that ``load_network`` takes.
         arrivals: As for ``compare``.
 
     Returns:

@@ -1,6 +1,6 @@
 """``hindsight``: the best matching of an episode so far, and the actions that make it."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -46,7 +46,7 @@ class Hindsight(NamedTuple):
     why_no_actions: str | None
 
 
-def hindsight(env: Any) -> Hindsight:
+def hindsight(env: object) -> Hindsight:
     """The best matching of the agents who have arrived so far, whatever the policy did with them.
 
     Its reward is the benchmark of ``OfflineRegret``. An arrival counts once it has had an action.

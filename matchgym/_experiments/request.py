@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -47,20 +46,20 @@ class Request:
     """
 
     network: NetworkLike
-    policies: Any
-    settings: Mapping[str, Any]
-    horizon: Any = None
+    policies: object
+    settings: Mapping[str, object]
+    horizon: object = None
     episodes: int | None = None
     seed: int = 0
-    arrivals: Any = None
+    arrivals: object = None
     checkpoints: int | Sequence[int] | None = None
     workers: int | None = None
     progress: bool = False
-    queues: Any = None
+    queues: object = None
     optimum: bool = True
     max_work: float = MAX_WORK
-    warm_up: Any = None
-    by: Any = None
+    warm_up: object = None
+    by: object = None
     last_calls: bool = False
     refuses_unfit: bool = False
     cuts_episodes: bool = False
@@ -188,7 +187,9 @@ def _at_horizon(entrants: Entrants, horizon: int) -> Entrants:
     return dataclasses.replace(entrants, policies=policies)
 
 
-def _checkpoints(given: object, horizon: int, entrants: Entrants, is_replay: bool) -> np.ndarray:
+def _checkpoints(
+    given: int | Sequence[int] | None, horizon: int, entrants: Entrants, is_replay: bool
+) -> np.ndarray:
     if given is not None:
         return given_checkpoints(given, horizon)
     intervals = [one.batch_interval for one in entrants.policies]

@@ -59,11 +59,11 @@ class Cell:
     labels: dict[str, object]
     network: Network
     request: Request
-    arguments: dict[str, Any]
+    arguments: dict[str, object]
     key: str
 
 
-def read_study(study: object) -> tuple[dict[str, Any], list[Cell]]:
+def read_study(study: object) -> tuple[dict[str, object], list[Cell]]:
     """A study's content and its cells, from a TOML or JSON file or a dict."""
     if isinstance(study, Mapping):
         cells = _cells(study, Path())
@@ -157,7 +157,7 @@ def _checked_settings(environment: Mapping[str, object]) -> Settings:
         return Settings.of(environment)
 
 
-def _given_policies(study: Mapping[str, Any], folder: Path) -> dict[str, StudyPolicy]:
+def _given_policies(study: Mapping[str, object], folder: Path) -> dict[str, StudyPolicy]:
     """By label. It is empty if the study names none."""
     if "policies" not in study:
         return {}

@@ -9,7 +9,7 @@ from typing import Any
 
 from matchgym._errors import InputError, one_of, place
 from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
-from matchgym._files.networks import load_network, with_tables_read
+from matchgym._files.networks import NetworkLike, load_network, with_tables_read
 from matchgym._files.spelling import Spelling
 from matchgym._kinds import kind_of
 from matchgym._model.named import NAMED
@@ -48,7 +48,7 @@ def study_networks(
             yield _generated(dict(zip(grid, values, strict=True)))
 
 
-def _named(entry: Any, k: int, folder: Path) -> tuple[str, Network]:
+def _named(entry: NetworkLike, k: int, folder: Path) -> tuple[str, Network]:
     """Entry k of the study's list, and its name."""
     if isinstance(entry, str) and entry not in NAMED:
         return entry, load_network(folder / entry)
@@ -57,7 +57,9 @@ def _named(entry: Any, k: int, folder: Path) -> tuple[str, Network]:
     return f"networks[{k}]" if is_nameless else network.name, network
 
 
-def _distinct_names(named: list[tuple[str, Network]], grid: Mapping[str, Any] | None) -> list[str]:
+def _distinct_names(
+    named: list[tuple[str, Network]], grid: Mapping[str, list[object]] | None
+) -> list[str]:
     """A name stands for one line of the plot, and so for one family of networks.
 
     Where several families have one name, each adds the index of its first member in the list.
@@ -90,7 +92,7 @@ def _differ_only_in_gap(one: Network, other: Network) -> bool:
     return len(gaps) == 2 and all(gaps) and one.with_types(rate=1) == other.with_types(rate=1)
 
 
-def _grid(table: Mapping[str, Any]) -> dict[str, list[Any]]:
+def _grid(table: Mapping[str, object]) -> dict[str, list[object]]:
     """The values of each of the generator's arguments."""
     with place("generator"):
         check_table(table, "it", _GENERATOR_KEYS)

@@ -1,6 +1,6 @@
 """Checks on the tables and lists of a study."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from matchgym._errors import InputError, one_of, quoted
@@ -16,13 +16,14 @@ def check_table(table: object, what: str, keys: Collection[str]) -> None:
         one_of("key", key, keys)
 
 
-def listed(table: Mapping[str, Any], key: str, default: object = None) -> list[Any]:
+def listed(table: Mapping[str, object], key: str, default: object = None) -> list[Any]:
     """The values under ``key``, which must all differ. One value needs no brackets."""
     given = table.get(key, default)
     if given is None:
         raise InputError(f"{key!r} is missing")
-    is_single = isinstance(given, str | Mapping) or not hasattr(given, "__iter__")
-    values = [given] if is_single else list(given)
+    values = [given]
+    if isinstance(given, Iterable) and not isinstance(given, str | Mapping):
+        values = list(given)
     if not 1 <= len(values) <= MOST_CELLS:
         raise InputError(f"{key} must list from 1 to {MOST_CELLS:,} values")
     if len(set(map(_identity, values))) < len(values):

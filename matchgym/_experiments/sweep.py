@@ -2,7 +2,7 @@
 
 import datetime
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -54,11 +54,11 @@ _TYPE_FIGURES = ("matched_share", "matched_share_stderr", "mean_wait", "mean_wai
 
 
 def sweep(
-    study: Any,
+    study: PathLike | Mapping[str, object],
     out: PathLike,
     *,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: object = None,
     progress: bool = False,
 ) -> SweepResult:
     """Cross networks with policies and horizons. A rerun skips the cells that are finished.

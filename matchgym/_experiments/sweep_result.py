@@ -71,7 +71,7 @@ class SweepResult:
             )
         return pd.DataFrame(rows)
 
-    def _type_rows(self) -> list[dict[str, Any]]:
+    def _type_rows(self) -> list[dict[str, object]]:
         return [
             {label: getattr(row, label) for label in LABELS} | vars(one)
             for row in self._sweep.rows
@@ -116,7 +116,7 @@ class SweepResult:
         return sweep_text(self._sweep)
 
 
-def _csv(rows: list[dict[str, Any]]) -> bytes:
+def _csv(rows: list[dict[str, object]]) -> bytes:
     """A row is blank in the columns that it lacks."""
     header = list(dict.fromkeys(key for row in rows for key in row))
     return csv_bytes(header, ([row.get(key) for key in header] for row in rows))

@@ -1,8 +1,8 @@
 """The periods at which a comparison measures regret."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,9 +59,9 @@ def default_checkpoints(
     return periods[periods > 0]
 
 
-def given_checkpoints(given: Any, horizon: int) -> np.ndarray:
+def given_checkpoints(given: int | Sequence[int], horizon: int) -> np.ndarray:
     """Ascending periods that end with the horizon, from a user's list or count."""
-    if np.ndim(given) == 0:
+    if not isinstance(given, Iterable) or np.ndim(given) == 0:
         periods = _log_spaced(horizon, whole("checkpoints", given, 1, _MOST_CHECKPOINTS))
     else:
         periods = np.array([whole("a checkpoint", period) for period in given], np.int64)

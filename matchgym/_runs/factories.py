@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import gymnasium as gym
 
@@ -14,7 +13,7 @@ from matchgym.agents._base.checks import setup_of
 from matchgym.agents._base.fit import check_fit
 from matchgym.envs import DynamicMatchingEnv
 
-Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
+Wrap = Callable[[gym.Env], gym.Env]
 
 
 def needs_of_built(built_with: Setup) -> dict[str, object]:
@@ -43,7 +42,7 @@ class AlreadyBuilt:
         for built_with in self._held.values():
             self.needs |= needs_of_built(built_with)
 
-    def __call__(self, env: gym.Env[Any, Any]) -> object:
+    def __call__(self, env: gym.Env) -> object:
         if not self._held:
             return self._policy
         setup = setup_of(env)
@@ -66,7 +65,7 @@ class UnderWrappers:
         self.factory = factory
         self._wrappers = wrappers
 
-    def wrap(self, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    def wrap(self, env: gym.Env) -> gym.Env:
         wrapped = env
         for wrapper in self._wrappers:
             wrapped = wrapper(wrapped)
@@ -74,5 +73,5 @@ class UnderWrappers:
             raise InputError("a wrapper must return the environment that it is given, wrapped")
         return wrapped
 
-    def __call__(self, env: gym.Env[Any, Any]) -> object:
+    def __call__(self, env: gym.Env) -> object:
         return self.factory(self.wrap(env))

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from matchgym._core.waits import cycle_parts
 from matchgym._errors import place, quoted
@@ -125,7 +125,7 @@ def _run_here(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outco
         return run_block(prepared, seeds, run)
 
 
-def _counting(function: Callable[..., _Value], *arguments: Any) -> tuple[_Value, int]:
+def _counting(function: Callable[..., _Value], *arguments: object) -> tuple[_Value, int]:
     with counted() as work:
         return function(*arguments), work.steps
 

@@ -56,7 +56,7 @@ class PreparedPolicy:
         self.env = DynamicMatchingEnv(self.setup.network, **dataclasses.asdict(settings))
         self.env.owes_caveats = False
         self.env.markets.offers_are_a_limit = self.setup.settings.offers is not None
-        self.wrapped_env: gym.Env[Any, Any] = self.env
+        self.wrapped_env: gym.Env = self.env
         if isinstance(self.factory, UnderWrappers):
             self.wrapped_env = self.factory.wrap(self.env)
         try:

@@ -69,7 +69,7 @@ def declared_by(given: object) -> Declared:
     return Declared(sees, {name: checked[name] for name in needs})
 
 
-def one_at_a_time(policy: Any, env: gym.Env[Any, Any]) -> Callable[[Any], Any]:
+def one_at_a_time(policy: Any, env: gym.Env) -> Callable[[Any], Any]:
     """A function from one of ``env``'s observations to the policy's action."""
     method = method_of(policy)
     if method in ("rule", "act"):

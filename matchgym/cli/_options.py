@@ -20,7 +20,7 @@ def option(help_text: str, *flags: str, metavar: str | None = None) -> object:
 JsonFlag = Annotated[bool, option("Print JSON.", "--json")]
 
 
-def as_length(text: str | None) -> Any:
+def as_length(text: str | None) -> int | str | None:
     """A count of arrivals, or else the text, which the library reads as a length of time."""
     if text is None:
         return None

@@ -34,6 +34,12 @@ if TYPE_CHECKING:
     from matchgym._kinds.display import Painter
     from matchgym._kinds.interface import MarketKind
 
+Info = dict[str, Any]  # as Gymnasium has it
+Options = dict[str, Any]  # of a reset
+Seeds = int | Sequence[int | None] | None  # of a vector's markets: the first one's, or each one's
+Actions = np.ndarray | Sequence[int]  # one for each market
+Frame = str | np.ndarray
+
 RENDER_MODES = ["ansi", "rgb_array"]
 _MOST_TYPES_TO_PLAN_UNASKED = 500
 _CAVEATS_LOGGED: "weakref.WeakSet[Network]" = weakref.WeakSet()
@@ -53,7 +59,11 @@ class MarketEnv(OwnsArrays):
     render_mode: str | None
 
     def _open(
-        self, network: NetworkLike, rows: int, render_mode: str | None, settings: Mapping[str, Any]
+        self,
+        network: NetworkLike,
+        rows: int,
+        render_mode: str | None,
+        settings: Mapping[str, object],
     ) -> None:
         network = self._own_network = load_network(network)
         if settings.get("horizon") is not None:
@@ -186,7 +196,7 @@ class MarketEnv(OwnsArrays):
         return rulebook.pool(self.network, markets.rules, markets.state, row, markets.logged(row))
 
     def _next_episode(
-        self, options: Mapping[str, Any] | None, seed: int | None, in_every_row: bool = True
+        self, options: Mapping[str, object] | None, seed: int | None, in_every_row: bool = True
     ) -> tuple[Start, Setup | None]:
         """How it starts, and its setup if that is new. Nothing changes yet.
 
@@ -251,17 +261,17 @@ class MarketEnv(OwnsArrays):
             raise ResetNeeded("call reset() before fork()")
         return self.markets.fork(rows, seeds)
 
-    def _refusal(self, status: int, action: Any, where: str = "") -> Exception:
+    def _refusal(self, status: int, action: object, where: str = "") -> Exception:
         """The error for a step that a kernel refused."""
         if status == OVER:
             return ResetNeeded(f"{where}the episode is over or has not begun; call reset()")
-        if status == ILLEGAL:
+        if status == ILLEGAL and isinstance(action, int):
             label = self.markets.setup.rulebook.action_label(self.network, action)
             return InputError(f"{where}action {action} ({label}) is illegal now; see action_mask")
         last = self.markets.action_count - 1
         return InputError(f"{where}an action is an integer from 0 to {last}, not {quoted(action)}")
 
-    def _frame(self, row: int) -> str | np.ndarray:
+    def _frame(self, row: int) -> Frame:
         if self.markets.state.counters["horizon"][row] == 0:
             raise ResetNeeded("call reset() before render()")
         display = self.market_kind.display

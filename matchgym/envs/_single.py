@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping
-from typing import Any, Self, overload
+from typing import Any, Self, SupportsIndex, overload
 
 import gymnasium as gym
 import numpy as np
@@ -13,7 +13,7 @@ from matchgym._errors import whole
 from matchgym._files.networks import NetworkLike
 from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.envs._arguments import lists_settings
-from matchgym.envs._shared import RENDER_MODES, MarketEnv
+from matchgym.envs._shared import RENDER_MODES, Info, MarketEnv, Options
 from matchgym.envs._vector import DynamicMatchingVectorEnv, as_fork, seed_for_each
 
 # NumPy makes an array sooner from a dtype than from a type, and a step makes two.
@@ -22,7 +22,7 @@ _INT8 = np.dtype(np.int8)
 _FIRST_ROW = np.arange(1)
 
 
-class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
+class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, SupportsIndex]):
     """One agent arrives each period. Action m makes match m, and the last action waits.
 
     An observation is a number for each of the n queues, and then the arrival's type one-hot. With
@@ -86,8 +86,8 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
         self.action_space = self._one_action_space
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[np.ndarray, Info]:
         """Begin an episode.
 
         Args:
@@ -115,7 +115,7 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
             info["time"] = markets.state.counters["now"].item() / self._time_scale
         return obs[0], info
 
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def step(self, action: SupportsIndex) -> tuple[np.ndarray, float, bool, bool, Info]:
         """Make a match, or wait.
 
         Args:
@@ -171,7 +171,9 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, Any]):
     @overload
     def fork(self, seed: int | None = None, *, num_envs: int) -> DynamicMatchingVectorEnv: ...
 
-    def fork(self, seed: int | None = None, *, num_envs: int | None = None) -> Any:
+    def fork(
+        self, seed: int | None = None, *, num_envs: int | None = None
+    ) -> Self | DynamicMatchingVectorEnv:
         """The same present, with a new future. Use it to look ahead, as a copy knows the real one.
 
         Later arrivals, how much longer each agent stays, and which attempts fail are drawn again,

@@ -13,7 +13,7 @@ from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
 from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.envs._arguments import lists_settings
-from matchgym.envs._shared import RENDER_MODES, MarketEnv
+from matchgym.envs._shared import RENDER_MODES, Actions, Info, MarketEnv, Options, Seeds
 
 # Each mode under both its spellings, such as "NextStep" and "next_step".
 _AUTORESET_MODES = {key: mode for mode in AutoresetMode for key in (mode.value, mode.name.lower())}
@@ -56,7 +56,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         self.num_envs = whole("num_envs", num_envs)
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -86,8 +86,8 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        self, *, seed: Seeds = None, options: Options | None = None
+    ) -> tuple[np.ndarray, Info]:
         """Begin an episode in every market, or in some.
 
         Args:
@@ -102,7 +102,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         chosen = _chosen_rows(options, self.num_envs)
         seeds = seed_for_each(seed, self.num_envs)
         start, setup = self._next_episode(options, seeds[0], in_every_row=bool(chosen.all()))
-        if seed is not None and np.ndim(seed) == 0:
+        if seed is not None and np.asarray(seed).ndim == 0:
             super().reset(seed=seeds[0])
         rows = np.flatnonzero(chosen)
         for row in rows.tolist():
@@ -116,9 +116,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         illegal, elapsed = np.zeros(self.num_envs, bool), np.zeros(self.num_envs)
         return obs, self._info(chosen, masks, periods, illegal, elapsed)
 
-    def step(
-        self, actions: Any
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(self, actions: Actions) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         """Take one action in each market.
 
         Args:
@@ -215,7 +213,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             raise self._refusal(status, int(actions[row]), f"environment {row}: ")
         return out
 
-    def _final_info(self, out: StepArrays) -> dict[str, Any]:
+    def _final_info(self, out: StepArrays) -> Info:
         """The last observation and ``info`` of the episodes that a step has ended."""
         final_obs = np.full(self.num_envs, None, object)
         for row in np.flatnonzero(out.truncated):
@@ -232,7 +230,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         periods: np.ndarray,
         illegal: np.ndarray,
         elapsed: np.ndarray,
-    ) -> dict[str, Any]:
+    ) -> Info:
         values = {"action_mask": masks, "period": periods, "illegal": illegal, "elapsed": elapsed}
         if self._time_scale is not None:
             values["elapsed"] = elapsed / self._time_scale
@@ -255,7 +253,7 @@ def as_fork(env: DynamicMatchingVectorEnv, seed: int | None) -> DynamicMatchingV
     return env
 
 
-def vector_info(rows: np.ndarray, values: Mapping[str, object]) -> dict[str, Any]:
+def vector_info(rows: np.ndarray, values: Mapping[str, object]) -> Info:
     """An ``info`` in Gymnasium's vector form, which holds ``values`` for the bool ``rows``.
 
     Each key has a twin with a leading underscore that marks those rows, and other rows read 0.
@@ -271,7 +269,7 @@ def vector_info(rows: np.ndarray, values: Mapping[str, object]) -> dict[str, Any
     return info
 
 
-def _chosen_rows(options: Mapping[str, Any] | None, rows: int) -> np.ndarray:
+def _chosen_rows(options: Mapping[str, object] | None, rows: int) -> np.ndarray:
     """The rows that a reset with these options applies to, as bools."""
     chosen = np.asarray((options or {}).get("reset_mask", np.ones(rows, bool)))
     if chosen.shape != (rows,) or chosen.dtype != bool or not chosen.any():

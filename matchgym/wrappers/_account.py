@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
-from matchgym._core.rulebook import Routines
-from matchgym._core.state import State
+from matchgym._core.rulebook import Routines, Rules
+from matchgym._core.state import Own, State
 from matchgym._errors import InputError, amount, one_of
 from matchgym._jit import Kernel, as_int64, routine
 from matchgym.envs._shared import MarketEnv
@@ -61,7 +61,7 @@ class StepRegret(NamedTuple):
 
 @routine
 def _charge_row(
-    state: State[Any],
+    state: State[Own],
     row: int,
     value: float,
     prices: np.ndarray,
@@ -93,12 +93,12 @@ class _Charging(NamedTuple):
 
 
 @functools.cache
-def _charging(routines: Routines[Any, Any]) -> _Charging:
+def _charging(routines: Routines[Rules, Own]) -> _Charging:
     collected = routines.collected
 
     def charge_all(
-        rules: Any,
-        state: State[Any],
+        rules: Rules,
+        state: State[Own],
         value: float,
         prices: np.ndarray,
         rest: np.ndarray,
@@ -117,8 +117,8 @@ def _charging(routines: Routines[Any, Any]) -> _Charging:
         return True
 
     def charge_one(
-        rules: Any,
-        state: State[Any],
+        rules: Rules,
+        state: State[Own],
         value: float,
         prices: np.ndarray,
         ahead: np.ndarray,
@@ -277,7 +277,11 @@ class Account(OwnsArrays):
         return regret
 
     def _charge(
-        self, rules: Any, state: State[Any], last_seen: np.ndarray, rows: np.ndarray | None = None
+        self,
+        rules: object,
+        state: State[Own],
+        last_seen: np.ndarray,
+        rows: np.ndarray | None = None,
     ) -> Regret | None:
         tracker = self._tracker
         rest = tracker.rest(state, rows)
@@ -291,7 +295,7 @@ class Account(OwnsArrays):
         return Regret(level, share, is_bound=tracker.is_bound(state) if tracker.may_bound else None)
 
     def _with_cost(
-        self, regret: Regret, state: State[Any], discount: float
+        self, regret: Regret, state: State[Own], discount: float
     ) -> tuple[Regret, np.ndarray]:
         """``regret`` with its cost, and the new ``_TOTALS``.
 

@@ -1,6 +1,6 @@
 """What all the wrappers of one environment share, and all those of a vector."""
 
-from typing import Any, TypeVar
+from typing import Any, SupportsIndex, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -12,8 +12,12 @@ from matchgym.envs import DynamicMatchingEnv, DynamicMatchingVectorEnv
 Shown = TypeVar("Shown")  # the observation that a wrapper gives
 
 
-class SingleWrapper(gym.Wrapper[Shown, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class SingleWrapper(
+    gym.Wrapper[Shown, SupportsIndex, Any, SupportsIndex], gym.utils.RecordConstructorArgs
+):
     """A subclass that takes arguments records them first. Gymnasium keeps the first record."""
+
+    env: gym.Env
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)

@@ -1,6 +1,6 @@
 """The observation and the action mask in one dict, as masked learners want them."""
 
-from typing import Any, SupportsFloat, cast
+from typing import SupportsFloat, SupportsIndex, cast
 
 import gymnasium as gym
 import numpy as np
@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from matchgym._errors import InputError, one_of, quoted
 from matchgym._views.keyed import DictView
+from matchgym.envs._shared import Info, Options
 from matchgym.wrappers._base import SingleWrapper
 
 Parts = dict[str, np.ndarray]
@@ -40,7 +41,7 @@ class DictObservation(SingleWrapper[Parts]):
         dtype = np.dtype(one_of("mask_dtype", mask_dtype, ("int8", "float32", "bool")))
 
         actions = base.markets.action_count
-        mask_space: spaces.Space[Any] = spaces.MultiBinary(actions)
+        mask_space: spaces.Space[np.ndarray] = spaces.MultiBinary(actions)
         if mask_dtype != "int8":
             mask_space = spaces.Box(0, 1, (actions,), dtype.type)
         by_key = {key: env.observation_space, mask_key: mask_space}
@@ -54,12 +55,12 @@ class DictObservation(SingleWrapper[Parts]):
             whole = cast(spaces.Box, env.observation_space)
             low, high = whole.low[positions], whole.high[positions]
             by_key[name] = spaces.Box(low, high, dtype=low.dtype.type)
-        self.observation_space = spaces.Dict(by_key)
+        self.observation_space = cast(spaces.Space[Parts], spaces.Dict(by_key))
         self._view = DictView(key, mask_key, dtype, parts)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Parts, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[Parts, Info]:
         """Begin an episode.
 
         Args:
@@ -72,7 +73,7 @@ class DictObservation(SingleWrapper[Parts]):
         obs, info = self.env.reset(seed=seed, options=options)
         return self._as_dict(obs), info
 
-    def step(self, action: Any) -> tuple[Parts, SupportsFloat, bool, bool, dict[str, Any]]:
+    def step(self, action: SupportsIndex) -> tuple[Parts, SupportsFloat, bool, bool, Info]:
         """Take one action.
 
         Args:

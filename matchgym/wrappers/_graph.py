@@ -1,7 +1,7 @@
 """``GraphObservation``, and what it shares with the one for a vector."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, SupportsFloat
+from collections.abc import Callable, Sequence
+from typing import SupportsFloat, SupportsIndex
 
 import gymnasium as gym
 import numpy as np
@@ -20,7 +20,8 @@ from matchgym._views.graph import (
     graph_space,
 )
 from matchgym.envs._label import attach_label
-from matchgym.envs._shared import MarketEnv
+from matchgym.envs._shared import Info, MarketEnv, Options, Seeds
+from matchgym.envs._vector import seed_for_each
 from matchgym.wrappers._base import SingleWrapper
 
 Networks = Sequence[NetworkLike] | Callable[[np.random.Generator], NetworkLike] | None
@@ -33,8 +34,9 @@ class Graphs:
         self._base = base
         self._sizes = whole("max_types", types), whole("max_matches", matches)
         self._view = GraphView(base.markets.setup, *self._sizes)
-        self.space = graph_space(*self._sizes)
-        attach_label(self.space["types"], base.markets.setup)
+        space = graph_space(*self._sizes)
+        attach_label(space["types"], base.markets.setup)
+        self.space: spaces.Space = space
         base.takes_any_shape = True
 
         self._rng = np.random.default_rng()
@@ -54,9 +56,9 @@ class Graphs:
         GraphView(self._base.setup_for(network), *self._sizes)  # refuses one that does not fit
         return network
 
-    def options(self, given: Mapping[str, Any] | None, seed: Any) -> dict[str, Any]:
+    def options(self, given: Options | None, seed: Seeds) -> Options:
         """Those of a reset, with its network. One that resets only some rows gets no new one."""
-        first_seed = seed if np.ndim(seed) == 0 else seed[0]
+        first_seed, *_ = seed_for_each(seed, self._base.markets.rows)
         if first_seed is not None:
             self._rng = np.random.default_rng(stream(first_seed, "networks") % 2**64)
         options = dict(given or {})
@@ -132,8 +134,8 @@ class GraphObservation(SingleWrapper[Graph]):
         self.action_space = spaces.Discrete(max_matches + 1)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Graph, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[Graph, Info]:
         """Begin an episode.
 
         Args:
@@ -146,7 +148,7 @@ class GraphObservation(SingleWrapper[Graph]):
         obs, info = self.env.reset(seed=seed, options=self._graphs.options(options, seed))
         return self._graph(obs, info), info
 
-    def step(self, action: Any) -> tuple[Graph, SupportsFloat, bool, bool, dict[str, Any]]:
+    def step(self, action: SupportsIndex) -> tuple[Graph, SupportsFloat, bool, bool, Info]:
         """Take one action.
 
         Args:
@@ -168,7 +170,7 @@ class GraphObservation(SingleWrapper[Graph]):
         """
         return self._graphs.view.by_shown_action(self._base.action_masks())
 
-    def _graph(self, obs: np.ndarray, info: dict[str, Any]) -> Graph:
+    def _graph(self, obs: np.ndarray, info: Info) -> Graph:
         """It pads the mask in ``info`` too."""
         graphs = self._graphs.view.shown_observations(obs[None], info["action_mask"][None])
         info["action_mask"] = graphs["action_mask"][0].copy()

@@ -4,18 +4,19 @@ They read the market itself, not the rewards that pass through them, so they sta
 and over wrappers that rescale the reward.
 """
 
-from typing import Any, SupportsFloat
+from typing import SupportsFloat, SupportsIndex
 
 import gymnasium as gym
 
 from matchgym._errors import amount, one_of
 from matchgym._kinds.benchmarks import BENCHMARKS
+from matchgym.envs._shared import Info, Options
 from matchgym.wrappers._account import Account, Regret
-from matchgym.wrappers._base import SingleWrapper
+from matchgym.wrappers._base import Shown, SingleWrapper
 from matchgym.wrappers._rewards import FORMS, info_keys, regret_reward
 
 
-class _RegretWrapper(SingleWrapper[Any]):
+class _RegretWrapper(SingleWrapper[Shown]):
     _benchmark: str
     _form: str | None = None  # of the regret that is given as the reward, if any is
     _discount: float | None = None
@@ -27,8 +28,8 @@ class _RegretWrapper(SingleWrapper[Any]):
         self._keys = info_keys(self._benchmark)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[Shown, Info]:
         """Begin an episode.
 
         Args:
@@ -43,7 +44,7 @@ class _RegretWrapper(SingleWrapper[Any]):
         self._report(regret, info)
         return obs, info
 
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+    def step(self, action: SupportsIndex) -> tuple[Shown, SupportsFloat, bool, bool, Info]:
         """Take one action.
 
         Args:
@@ -66,7 +67,7 @@ class _RegretWrapper(SingleWrapper[Any]):
             reward = regret_reward(info[keys.level], info[keys.share], self._form)
         return obs, reward, terminated, truncated, info
 
-    def _report(self, regret: Regret, info: dict[str, Any]) -> None:
+    def _report(self, regret: Regret, info: Info) -> None:
         info[self._keys.level] = regret.level.item()
         info[self._keys.share] = regret.share.item()
         if regret.is_bound is not None:

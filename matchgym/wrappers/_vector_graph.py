@@ -8,6 +8,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from matchgym._errors import InputError
+from matchgym._views.graph import Graph
+from matchgym.envs._shared import Actions, Info, Options
 from matchgym.wrappers._base import BatchWrapper
 from matchgym.wrappers._graph import Graphs, Networks, require_plain
 
@@ -40,9 +42,7 @@ class GraphObservation(BatchWrapper):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: Options | None = None) -> tuple[Graph, Info]:
         """Begin an episode in every market, or in some.
 
         Args:
@@ -58,7 +58,7 @@ class GraphObservation(BatchWrapper):
         info["action_mask"] = view.by_shown_action(info["action_mask"])
         return view.shown_observations(obs, self._base.action_masks().view(np.int8)), info
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: Actions) -> tuple[Graph, np.ndarray, np.ndarray, np.ndarray, Info]:
         """Take one action in each market.
 
         Args:
@@ -83,7 +83,9 @@ class GraphObservation(BatchWrapper):
                 info.update(first_info)
         return graphs, rewards, terminated, truncated, info
 
-    def _step_on_this_network(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def _step_on_this_network(
+        self, actions: Actions
+    ) -> tuple[Graph, np.ndarray, np.ndarray, np.ndarray, Info]:
         own, is_padding = self._graphs.own_actions(actions)
         obs, rewards, terminated, truncated, info = self.env.step(own)
         view = self._graphs.view

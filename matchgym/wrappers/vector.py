@@ -7,6 +7,7 @@ from gymnasium.vector import VectorEnv
 
 from matchgym._errors import amount, one_of
 from matchgym._kinds.benchmarks import BENCHMARKS
+from matchgym.envs._shared import Actions, Info, Options
 from matchgym.envs._vector import vector_info
 from matchgym.wrappers._account import Account, Regret
 from matchgym.wrappers._base import BatchWrapper
@@ -34,9 +35,7 @@ class _RegretWrapper(BatchWrapper):
         self._account = Account(self._benchmark, self._base, self._discount, self._per)
         self._keys = info_keys(self._benchmark)
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: Options | None = None) -> tuple[Any, Info]:
         """Begin an episode in every market, or in some.
 
         Args:
@@ -51,7 +50,7 @@ class _RegretWrapper(BatchWrapper):
         info.update(self._info(was_reset, regret))
         return obs, info
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: Actions) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, Info]:
         """Take one action in each market.
 
         Args:
@@ -82,7 +81,7 @@ class _RegretWrapper(BatchWrapper):
         """
         return self._base.action_masks()
 
-    def _info(self, rows: np.ndarray, regret: Regret) -> dict[str, Any]:
+    def _info(self, rows: np.ndarray, regret: Regret) -> Info:
         values = {self._keys.level: regret.level, self._keys.share: regret.share}
         if regret.is_bound is not None:
             values[self._keys.is_bound] = regret.is_bound
