@@ -5,7 +5,7 @@ import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 
 from matchgym._text import encodable, printable
 
@@ -49,7 +49,8 @@ def _table_width(widths: Sequence[int]) -> int:
 
 def _wrapped_row(row: list[str], column: int, width: int) -> list[list[str]]:
     """The row as one or more rows. After the first, only ``column`` has any text."""
-    parts = textwrap.wrap(row[column], width) or [""]
+    wrapped = textwrap.wrap(row[column], width)  # it counts a wide character as one cell
+    parts = [part for line in wrapped for part in chop_cells(line, width)] or [""]
     lines = [row.copy()] + [[""] * len(row) for _ in parts[1:]]
     for line, part in zip(lines, parts, strict=True):
         line[column] = part
