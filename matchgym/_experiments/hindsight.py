@@ -27,7 +27,8 @@ class Hindsight(NamedTuple):
         agents: A row for each agent: its ``type``, when it ``came``, when it ``leaves``, the
             ``match_row`` that it is in or -1, and its ``price``. That is its dual value in the best
             fractional matching, of which there may be several. Arrivals are numbered from 0, and
-            those who waited at the start up to -1.
+            those who waited at the start up to -1. Individuals also have their traits and the log's
+            columns, as in ``pool()``. One whose name is taken gets a suffix, as ``price_trait``.
         reward: What the matches pay, with no holding costs.
         is_optimal: False if this is only the best matching that was found, as it may be with a
             clock and matches of three or more.
@@ -185,4 +186,8 @@ def _tables(env: DynamicMatchingEnv, matching: Matching) -> tuple["pd.DataFrame"
         "price": matching.prices,
     }
     ids = pd.RangeIndex(-at_start, len(came) - at_start, name="agent")
-    return pd.DataFrame(matches), pd.DataFrame(agents, ids)
+    traits = pd.DataFrame(matching.traits, ids)
+    with_traits = pd.DataFrame(agents, ids).merge(
+        traits, left_index=True, right_index=True, suffixes=("", "_trait")
+    )
+    return pd.DataFrame(matches), with_traits

@@ -11,7 +11,7 @@ from matchgym._errors import Inapplicable
 from matchgym._individuals.rules.hindsight import Episode, list_episode
 from matchgym._individuals.rules.pool import NONE, members_of
 from matchgym._individuals.rules.state import IndividualState
-from matchgym._individuals.rules.tables import shown_offers
+from matchgym._individuals.rules.tables import agent_traits, shown_offers
 from matchgym._kinds.benchmarks import (
     Benchmarks,
     BenchmarkValues,
@@ -126,7 +126,9 @@ class IndividualBenchmarks(Benchmarks):
             len(episode.agents), episode.members, episode.rewards
         )
         own = (episode.members[chosen], episode.matches[chosen], episode.rewards[chosen])
-        return Matching(episode.agents, *own, prices, is_optimal)
+        model = model_of(markets.setup.network)
+        traits = agent_traits(model, episode.values, episode.agents["time"], markets.logged(0))
+        return Matching(episode.agents, *own, prices, is_optimal, traits)
 
     def action_for(
         self, markets: Markets, mask: np.ndarray, match: int, members: np.ndarray

@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -240,6 +240,7 @@ class Matching(NamedTuple):
     rewards: np.ndarray
     prices: np.ndarray  # of each agent, or NaN
     is_optimal: bool
+    traits: Mapping[str, np.ndarray] | None = None  # by name, of each agent
 
 
 class Benchmarks(ABC):

@@ -111,6 +111,28 @@ def test_among_individuals_actions_earn_the_optimum_of_brute_force(seed):
     assert best.actions is not None
 
 
+def test_agents_have_the_traits_of_their_rows_in_the_log():
+    data, table = plain.random_market(1)
+    table["id"] = [f"agent {k}" for k in range(len(table))]
+    log = matchgym.read_arrivals(table, data, leave_column="leaves", id_column="id")
+    agents = after_waiting(data, 99, options={"arrivals": log}).agents
+    assert agents["x"].tolist() == table["x"].tolist()
+    assert agents["colour"].eq("red").tolist() == table["colour"].eq("red").tolist()
+    assert agents["log_id"].tolist() == table["id"].tolist()
+
+
+def test_drawn_traits_give_the_rewards_and_hide_no_column():
+    data = plain.dispatch(reward="b.price - abs(a.x - b.x)")
+    data["types"]["rider"]["traits"]["price"] = "2 * fare"
+    best = after_waiting(data, 60, options={"queues": [2, 2]})
+    assert len(best.matches) > 5
+    for agents, reward in zip(best.matches["agents"], best.matches["reward"], strict=True):
+        members = best.agents.loc[list(agents)].set_index("type")
+        driver, rider = members.loc["driver"], members.loc["rider"]
+        assert reward == pytest.approx(rider["price_trait"] - abs(driver["x"] - rider["x"]))
+        assert np.isnan(driver["fare"])
+
+
 def test_an_offer_that_is_cut_off_is_named_and_a_random_start_is_kept():
     assert "more offers" in after_waiting("pooling", 200, offers=1).why_no_actions
     assert after_waiting(plain.dispatch(fails=0.3), 60, random_start=True).actions is not None

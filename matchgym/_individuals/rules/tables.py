@@ -69,6 +69,16 @@ def trait_column(trait: Trait, values: np.ndarray) -> np.ndarray:
     return np.array([trait.words_by_code.get(code, "") for code in own.tolist()], object)
 
 
+def agent_traits(
+    model: Model, values: np.ndarray, times: np.ndarray, logged: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each trait, and then the log's other columns, for agents who came at these times."""
+    columns = {name: trait_column(one, values) for name, one in model.traits.items()}
+    for name, column in _log_columns(model, values, times, logged).items():
+        columns.setdefault(name, column)
+    return columns
+
+
 def _log_columns(
     model: Model, values: np.ndarray, times: np.ndarray, logged: np.ndarray
 ) -> dict[str, np.ndarray]:
@@ -108,10 +118,9 @@ def snapshot(
         "id": values[:, ORDER].astype(np.int64),
         "type": np.array(network.types, object)[pool.seats["type"][row, seats]],
         "wait": waits_in_pool(rules, state, row),
-        **{name: trait_column(one, values) for name, one in model_of(network).traits.items()},
     }
     times = _arrival_times(state, row)
-    for name, column in _log_columns(model_of(network), values, times, logged).items():
+    for name, column in agent_traits(model_of(network), values, times, logged).items():
         agents.setdefault(name, column)
 
     edges = edges_in_use(pool, row)
