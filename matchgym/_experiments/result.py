@@ -15,7 +15,15 @@ from matchgym._model.network import Network
 from matchgym._output import PathLike, write_folder
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import comparison_from_json, comparison_to_json
-from matchgym._results.rows import WaitRow, band_rows, summary_rows, type_rows, wait_rows
+from matchgym._results.rows import (
+    WaitRow,
+    band_rows,
+    episode_header,
+    episode_rows,
+    summary_rows,
+    type_rows,
+    wait_rows,
+)
 from matchgym._text import csv_bytes
 
 if TYPE_CHECKING:
@@ -26,13 +34,14 @@ if TYPE_CHECKING:
 _JSON = "result.json"
 _CSV = "regret.csv"
 _REGRET_PLOT = "regret.png"
+_EPISODES_CSV = "episodes.csv"
 _WAITS_PLOT = "waits.png"
 _WAITS_CSV = "waits.csv"
 
 
 def result_files(network: Network) -> list[str]:
     """The names that ``Result.save`` writes for a comparison on this network."""
-    names = [_JSON, _CSV, _REGRET_PLOT]
+    names = [_JSON, _CSV, _REGRET_PLOT, _EPISODES_CSV]
     if kind_of(network).report.features_waits:
         names += [_WAITS_PLOT, _WAITS_CSV]
     return names
@@ -95,6 +104,27 @@ class Result:
 
         rows = {label: vars(row) for label, row in summary_rows(self._comparison).items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
+    def episode_table(self) -> "pd.DataFrame":
+        """Each episode's figures. An episode has the same arrivals under every policy.
+
+        Returns:
+            For each policy and episode: its ``seed``; at the horizon, its ``reward``,
+            ``final_regret``, ``fluid_regret`` and ``dual_regret``; its ``settled_regret``; and the
+            policy's ``regret_is_bound``. A regret that was not measured has no column. The means
+            over episodes are the result's figures. Settled regret has some luck in the arrivals
+            taken out, so it varies less than an episode's own regret, and can be negative.
+        """
+        import pandas as pd
+
+        comparison = self._comparison
+        if comparison.best_policy.by_episode is None:
+            raise InputError(
+                "this result has no figures by episode, as it was saved before 0.4.0. "
+                "Run the comparison again to get them"
+            )
+        table = pd.DataFrame(episode_rows(comparison), columns=episode_header(comparison))
+        return table.set_index(["policy", "episode"])
 
     def type_table(self) -> "pd.DataFrame":
         """How each type fares.
@@ -199,26 +229,30 @@ class Result:
         return plot_regret(self._comparison, regret, ax)
 
     def save(self, folder: PathLike) -> None:
-        """Write ``result.json``, ``regret.csv``, ``regret.png`` and, if timed, the waits.
+        """Write ``result.json``, ``regret.csv``, ``regret.png`` and ``episodes.csv``.
 
-        Those are in ``waits.png`` and ``waits.csv``.
+        With a clock, the waits go in ``waits.png`` and ``waits.csv``.
 
         Args:
             folder: It is made if need be. A file that matchgym did not write is never replaced.
         """
         from matchgym._figures import image_bytes
 
+        comparison = self._comparison
         files = {
             _JSON: json_bytes(self._data),
-            _CSV: csv_bytes(_CurveRow._fields, _curve_rows(self._comparison)),
+            _CSV: csv_bytes(_CurveRow._fields, _curve_rows(comparison)),
             _REGRET_PLOT: image_bytes(self._plot_over_time()),
+            _EPISODES_CSV: None,
             _WAITS_PLOT: None,
             _WAITS_CSV: None,
         }
+        if comparison.best_policy.by_episode is not None:
+            files[_EPISODES_CSV] = csv_bytes(episode_header(comparison), episode_rows(comparison))
         if _WAITS_PLOT in result_files(self.network):
             files[_WAITS_PLOT] = image_bytes(self.plot_waits())
-        if self._comparison.best_policy.waits is not None:
-            files[_WAITS_CSV] = _waits_csv(self._comparison)
+        if comparison.best_policy.waits is not None:
+            files[_WAITS_CSV] = _waits_csv(comparison)
         write_folder(folder, files)
 
     def _plot_over_time(self) -> "Figure":
@@ -293,4 +327,6 @@ def load_result(path: PathLike) -> Result:
         result.text(wide=True)
         repr(result)
         list(_curve_rows(result._comparison))
+        if result._comparison.best_policy.by_episode is not None:
+            list(episode_rows(result._comparison))
     return result

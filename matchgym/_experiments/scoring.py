@@ -118,6 +118,7 @@ def _policy_result(
         settled_difference=None,
         final_difference=estimate(tally.regret[:, -1] - best.regret[:, -1], paired_error),
         difference_by_horizon=behind_by_horizon,
+        by_episode=_by_episode(tally, spec),
     )
     if not spec.optimum:
         return result
@@ -136,6 +137,19 @@ def _policy_result(
         difference_from_best=tally.worst.less(best.worst).estimate(paired_error),
         settled_difference=estimate(tally.settled - best.settled, paired_error),
     )
+
+
+def _by_episode(tally: Tally, spec: RunSpec) -> dict[str, list[float]]:
+    """Of the figures that were measured."""
+    finals = tally.finals
+    figures = {"reward": finals["reward"]}
+    if spec.optimum:
+        figures["final_regret"] = finals.get("net_regret", finals["offline_regret"])
+        figures["settled_regret"] = tally.settled.tolist()
+    for name in ("fluid_regret", "dual_regret"):
+        if name in finals:
+            figures[name] = finals[name]
+    return figures
 
 
 def _longer_horizon_if_rising(prepared: PreparedPolicy, tally: Tally, run: Run) -> int | None:

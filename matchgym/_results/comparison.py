@@ -51,6 +51,8 @@ class PolicyResult:
     settled_difference: Estimate | None
     final_difference: Estimate
     difference_by_horizon: Estimate | None
+    # By the name of a figure, its value in each episode. None in a file of format 3 or earlier.
+    by_episode: dict[str, list[float]] | None
 
     @property
     def final_regret(self) -> Estimate | None:

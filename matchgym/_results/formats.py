@@ -152,12 +152,13 @@ def _upgrade_comparison_2(data: Json) -> Json:
 def _upgrade_comparison_3(data: Json) -> Json:
     """Format 3 named a best policy even if the episodes were too few to tell.
 
-    Its notes were only text.
+    Its notes were only text, and it kept no figures by episode.
     """
     added = {"differences_from": data["best"], "note_facts": [{"topic": ""}] * len(data["notes"])}
     policies = {}
     for label, policy in data["policies"].items():
         added_to_policy = dict.fromkeys(["reward_by_horizon", "difference_by_horizon"])
+        added_to_policy["by_episode"] = None
         for name in ("matched_share", "mean_wait"):  # their errors were kept only with a clock
             errors = [None] * len(policy[name])
             if policy["waits"] is not None:

@@ -1,6 +1,7 @@
 """A comparison as flat rows, for tables."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from matchgym._model.network import parsed_form
@@ -117,6 +118,22 @@ def summary_row(policy: PolicyResult) -> SummaryRow:
         reward_by_horizon=_mean(policy.reward_by_horizon),
         reward_by_horizon_stderr=_stderr(policy.reward_by_horizon),
     )
+
+
+def episode_header(comparison: Comparison) -> list[str]:
+    """The names of the cells in ``episode_rows``. Figures by episode must have been kept."""
+    figures = comparison.best_policy.by_episode
+    assert figures is not None
+    return ["policy", "episode", "seed", *figures, "regret_is_bound"]
+
+
+def episode_rows(comparison: Comparison) -> Iterator[tuple[object, ...]]:
+    """A row for each policy and episode."""
+    for label, policy in comparison.policies.items():
+        assert policy.by_episode is not None
+        episodes = zip(comparison.seeds, *policy.by_episode.values(), strict=True)
+        for k, seed_and_figures in enumerate(episodes):
+            yield label, k, *seed_and_figures, policy.regret_is_bound
 
 
 def type_rows(comparison: Comparison) -> list[TypeRow]:

@@ -10,12 +10,18 @@ _ROUNDING = 1e-13
 
 
 class RunningMean:
-    """The mean and spread of each column, merged by the formula of Chan, Golub and LeVeque."""
+    """The mean and spread of each column, merged by the formula of Chan, Golub and LeVeque.
+
+    Attributes:
+        last_column: Its value in each row so far. No other column is kept.
+    """
 
     def __init__(self) -> None:
         self._count = 0
+        self.last_column: list[float] = []
 
     def add(self, rows: np.ndarray) -> None:
+        self.last_column += rows[:, -1].tolist()
         if self._count == 0:
             self._origin = rows[0].copy()  # measured from here, equal rows have no spread at all
             self._mean = np.zeros(rows.shape[1])

@@ -125,6 +125,11 @@ class Tally:
         return self._means[name].curve(self.has_error) if name in self._means else None
 
     @property
+    def finals(self) -> dict[str, list[float]]:
+        """By the name of each curve, every episode's value at the horizon."""
+        return {name: mean.last_column for name, mean in self._means.items()}
+
+    @property
     def times(self) -> list[float] | None:
         """The mean time of each checkpoint, if there is a clock."""
         return self._means["time"].curve(has_error=False).mean if "time" in self._means else None

@@ -7,7 +7,15 @@ import pandas as pd
 import pytest
 import torch
 
-from matchgym import compare, load_network, load_policy, load_result, load_sweep, read_arrivals
+from matchgym import (
+    InputError,
+    compare,
+    load_network,
+    load_policy,
+    load_result,
+    load_sweep,
+    read_arrivals,
+)
 from matchgym.sb3 import load_model
 from tests.promises.records import as_before_play_out
 from tests.support import ROOT
@@ -27,6 +35,17 @@ def test_a_result_opens_whole(folder, tmp_path):
     assert len(saved.plot().axes[0].lines) >= len(saved.table()) == 2
     saved.save(tmp_path)
     assert str(load_result(tmp_path)) == str(saved)
+
+
+@pytest.mark.parametrize("folder", FORMATS[:3], ids=lambda path: path.name)
+def test_an_earlier_result_says_that_it_has_no_episodes(folder, tmp_path):
+    saved = load_result(folder / "result.json")
+    with pytest.raises(InputError, match="no figures by episode"):
+        saved.episode_table()
+    load_result(FORMATS[3] / "result.json").save(tmp_path)
+    assert len(pd.read_csv(tmp_path / "episodes.csv")) == 2 * 3
+    saved.save(tmp_path)
+    assert not (tmp_path / "episodes.csv").exists()
 
 
 @formats
