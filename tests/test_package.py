@@ -23,7 +23,7 @@ PUBLIC = {
     ".envs": "DynamicMatchingEnv DynamicMatchingVectorEnv",
     ".generators": "dispatch graph odd_cycle path timed_graph tree",
     ".sb3": "AverageArrivals MatchingPolicy MatchingVecEnv QueueFeatures RegretCallback "
-    "load_model save_model training_env",
+    "as_policy load_model save_model training_env",
     ".wrappers": "DictObservation DualRegret FluidRegret GraphObservation OfflineRegret QueueCost "
     "RegretReward vector",
     ".wrappers.vector": "DualRegret FluidRegret GraphObservation OfflineRegret QueueCost "

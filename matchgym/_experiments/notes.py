@@ -25,6 +25,9 @@ def with_notes(
     for prepared in policies:
         notes += _overruled_notes(comparison, prepared.label, given)
         notes += _network_notes(comparison, prepared)
+    models = [one for one in policies if isinstance(one.policy, ModelPolicy)]
+    if sampled := [one.label for one in models if one.policy.samples]:
+        notes.append(note(Topic.SAMPLED, policies=sampled))
     if batching := [one.label for one in policies if one.batch_interval > 1]:
         notes.append(note(Topic.BATCHES, policies=batching))
     if rounding := [one.label for one in policies if one.rule and one.rule.rounds_matchings]:

@@ -34,15 +34,17 @@ def study_policy(policy: object, folder: Path) -> StudyPolicy:
         return StudyPolicy(policy, _definition(policy, lambda: policy))
 
     text = os.fspath(policy)
-    name, _ = split_call(text)
+    name, brackets = split_call(text)
     if name in SHIPPED:
         resolve(text)
         return StudyPolicy(text, definition=text)
 
     beside_study = folder.absolute() / text
     path = checkpoint_file(beside_study) or beside_study
+    if brackets and not is_saved(path):
+        path = checkpoint_file(folder / name) or folder / name
     if is_saved(path):
-        resolve(path)
+        resolve(str(beside_study))
         # A checkpoint's scaling lies beside it.
         files = sorted(path.iterdir() if path.is_dir() else [path, *path.parent.glob("*.pkl")])
         contents = [hashlib.sha256(one.read_bytes()).hexdigest() for one in files if one.is_file()]

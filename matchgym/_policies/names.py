@@ -17,6 +17,8 @@ from matchgym._runs.factories import AlreadyBuilt
 from matchgym._runs.models import ENVIRONMENT_FILE, checkpoint_file, is_model, model_factory
 from matchgym._runs.protocol import Factory, is_built
 
+# A saved model's path, which may hold brackets itself, and then a keyword: "runs/a(sample=True)".
+_PATH_CALL = re.compile(r"\s*(?P<name>.*\S)\s*(?P<brackets>\(\s*\w+\s*=[\w\s]*\))\s*")
 # A shipped policy's name or module:name, and then all from the first bracket on.
 _CALL = re.compile(r"\s*(?P<name>[\w-]+|.+?:\w+)\s*(?P<brackets>\(.*)", re.DOTALL)
 
@@ -29,8 +31,8 @@ class Call(NamedTuple):
 
 
 def split_call(text: str) -> Call:
-    """A path has no arguments, even if there are brackets in it."""
-    found = _CALL.fullmatch(text)
+    """A path that exists has no arguments, even if there are brackets in it."""
+    found = _PATH_CALL.fullmatch(text) or _CALL.fullmatch(text)
     if found is None or os.path.exists(text) or checkpoint_file(text):
         return Call(text, brackets=None)
     return Call(found["name"], found["brackets"])
@@ -94,9 +96,9 @@ def _load(path: Path) -> object:
 
 
 def _load_model(path: Path) -> object:
-    from matchgym.sb3 import load_model  # only a user with a model needs the rl extra
+    from matchgym.sb3._evaluation import load_to_evaluate  # only a model needs the rl extra
 
-    return load_model(path)
+    return load_to_evaluate(path)
 
 
 def _import(text: str) -> object:

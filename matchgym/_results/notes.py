@@ -28,6 +28,7 @@ class Topic(enum.Enum):
     OVERRULED = "Against the settings given, {policy} runs with {settings}."
     OTHER_NETWORK = "{policy} was made for a network with other {differences} ({network})."
     UNKNOWN_NETWORK = "{policy} does not record its network or settings; check that they are these."
+    SAMPLED = "The actions of {policies} are drawn by their probabilities."
     LIMITED_OFFERS = (
         "{policy} chooses among the {offers} best-paying offers, and {share:.0%} of its turns with "
         "any had more."

@@ -12,9 +12,15 @@ import numpy as np
 
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import settings_to_keep
-from matchgym._errors import Inapplicable, InputError
+from matchgym._errors import Inapplicable, InputError, flag
 from matchgym._output import PathLike
 from matchgym._runs.predictor import Predictor
+from matchgym._runs.sampling import (
+    action_probabilities,
+    drawn_actions,
+    samples_by_default,
+    why_it_cannot_sample,
+)
 from matchgym._runs.scaling import Model, check_scaling, normalizer_of
 from matchgym._views import view_of
 from matchgym._views.graph import GraphView, graph_sizes
@@ -83,11 +89,19 @@ class ModelPolicy:
         learned_on: What it was trained with, if it knows. With graphs the network is ``env``'s,
             since such a model is for any.
         needs: It can choose among only the offers that it has actions for.
+        samples: Whether it draws its actions, with ``env``'s generator, which a run seeds.
+            Otherwise it takes the most likely one.
     """
 
-    def __init__(self, model: Model, env: gym.Env[Any, Any]) -> None:
+    name = "model"
+
+    def __init__(self, model: Model, env: gym.Env[Any, Any], sample: bool | None = None) -> None:
         setup = setup_of(env)
         self.model = model
+        self._env = env
+        self.samples = samples_by_default(model) if sample is None else flag("sample", sample)
+        if self.samples and (reason := why_it_cannot_sample(model)):
+            raise InputError(f"the model's actions cannot be sampled, since {reason}")
         self.learned_on = trained_on(model)
         self.needs = {"offers": setup.settings.offers}
         if self.learned_on is not None:
@@ -110,14 +124,33 @@ class ModelPolicy:
         self.predictor = Predictor(self.model)
 
     def predict(self, obs: Any, action_masks: np.ndarray) -> np.ndarray:
-        shown = self._view.shown_observations(obs, action_masks)
-        if self._normalizer is not None:
-            shown = self._normalizer.normalize_obs(shown)
-        actions = self.predictor(shown, self._view.by_shown_action(action_masks))
+        shown = self._shown(obs, action_masks)
+        if self.samples:
+            actions = drawn_actions(action_probabilities(self.model, *shown), self._env.np_random)
+        else:
+            actions = self.predictor(*shown)
         return self._view.plain_actions(actions, action_masks)
 
+    def chances(self, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        """The chance that ``predict`` gives each action, in the shape of ``masks``."""
+        if not self.samples:
+            return (self.predict(obs, masks)[:, None] == np.arange(masks.shape[1])).astype(float)
+        by_shown_action = action_probabilities(self.model, *self._shown(obs, masks))
+        chances = np.zeros(masks.shape)
+        rows = np.arange(len(masks))
+        for action, chance in enumerate(by_shown_action.T):
+            chances[rows, self._view.plain_actions(np.full(len(rows), action), masks)] += chance
+        return chances
 
-def model_factory(model: Model) -> Callable[[gym.Env[Any, Any]], ModelPolicy]:
+    def _shown(self, obs: Any, masks: np.ndarray) -> tuple[Any, np.ndarray]:
+        """The observations and their masks, as the model takes them."""
+        shown = self._view.shown_observations(obs, masks)
+        if self._normalizer is not None:
+            shown = self._normalizer.normalize_obs(shown)
+        return shown, self._view.by_shown_action(masks)
+
+
+def model_factory(model: Model) -> Callable[..., ModelPolicy]:
     return functools.partial(ModelPolicy, model)
 
 

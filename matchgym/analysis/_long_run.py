@@ -21,7 +21,7 @@ def long_run(
     Args:
         network: Anything that ``load_network`` takes. It must be small, and have no clock.
         policy: Anything that ``compare`` takes. It must have ``probabilities(obs)`` and no memory,
-            or be a trained model, which takes its most likely action.
+            or be a trained model, which acts as it does in ``compare``.
         tolerance: The share of time at the edge of the cut to aim for, from 1e-13 to 1e-3. Up to
             1e-6 is accepted if states run out.
         **settings: Arguments of ``DynamicMatchingEnv``, such as ``discard``.

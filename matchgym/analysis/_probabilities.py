@@ -89,11 +89,10 @@ def _check_readable(policy: object) -> None:
 
 
 def _model_probabilities(policy: ModelPolicy, obs: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """1 for the action that the model predicts, and 0 for the others."""
-    actions = policy.predict(obs, masks)
+    chances = policy.chances(obs, masks)
     if policy.predictor.state is not None:
         raise _unsuitable(policy.model, "is recurrent")
-    return (actions[:, None] == np.arange(masks.shape[1])).astype(float)
+    return chances
 
 
 def _users_probabilities(

@@ -20,7 +20,8 @@ def command(
     policy: Annotated[
         list[str] | None,
         option(
-            "A name, name(key=value), module:name, or a saved policy or model. Repeatable.",
+            "A name, name(key=value), module:name, or a saved policy or model. "
+            "MODEL(sample=True) draws its actions. Repeatable.",
             metavar="P",
         ),
     ] = None,

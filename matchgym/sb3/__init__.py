@@ -10,6 +10,7 @@ except ModuleNotFoundError as _error:
     ) from None
 
 from matchgym.sb3._average_arrivals import AverageArrivals
+from matchgym.sb3._evaluation import as_policy
 from matchgym.sb3._features import QueueFeatures
 from matchgym.sb3._policy import MatchingPolicy
 from matchgym.sb3._regret_callback import RegretCallback
@@ -23,6 +24,7 @@ __all__ = [
     "MatchingVecEnv",
     "QueueFeatures",
     "RegretCallback",
+    "as_policy",
     "load_model",
     "save_model",
     "training_env",

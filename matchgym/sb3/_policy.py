@@ -13,10 +13,14 @@ from matchgym.sb3._kinds import parts_for
 class MatchingPolicy(MaskableActorCriticPolicy):
     """A network that knows the market's shape, for ``MaskablePPO(MatchingPolicy, env)``.
 
-    It starts near LQ or, with a clock, near ``threshold``. With no clock, departures or holding
-    costs, it never makes a match that loses reward, and it serves long queues whatever it has
-    learned. Its value is in units of the dearest agent, as with ``training_env``. In a market of
-    individuals it scores each offer with the same layers, and starts near ``threshold``.
+    With a clock, its most likely action before training is ``threshold``'s. With no clock and
+    ``observation="availability"``, its probabilities before training are RG's. Elsewhere, and where
+    those do not apply, it starts near LQ or ``max-reward``.
+
+    With no clock, departures or holding costs, it never makes a match that loses reward, and if it
+    sees lengths it serves long queues whatever it has learned. Its value is in units of the dearest
+    agent, as with ``training_env``. In a market of individuals it scores each offer with the same
+    layers.
 
     MaskablePPO builds it, with the arguments of sb3-contrib's ``MaskableActorCriticPolicy``. Its
     layers are fixed, so ``net_arch`` and ``activation_fn`` have no effect.
@@ -29,6 +33,11 @@ class MatchingPolicy(MaskableActorCriticPolicy):
         >>> model.learn(64).num_timesteps
         64
     """
+
+    @property
+    def samples_actions(self) -> bool:
+        """Whether ``compare`` and ``analysis`` sample its actions: true if it started at RG."""
+        return bool(self.mlp_extractor.samples_actions)
 
     def _build_mlp_extractor(self) -> None:
         setup = labelled_setup(self.observation_space)

@@ -11,9 +11,9 @@ With queues q, an arrival of type j, and c = min(q, longest), the logit of actio
 
 and the value is Σ_i q[i] slopes[i] / 2 + critic(features), summed over the types with a price.
 
-With a clock it starts as ``threshold`` instead. ``start`` and ``weights`` are then 0, and each
-match's logit has one more term, from what it pays above its agents' prices in this slot of the
-cycle.
+With a clock, ``start`` and ``weights`` are 0, and each match's logit has one more term, from what
+it pays above its agents' prices in this slot of the cycle. ``_starts.py`` has the subclasses that
+start exactly at ``threshold`` and at RG.
 
 Saved models have the names of these tensors, and the order of the parameters, so both must stay.
 """
@@ -49,6 +49,7 @@ class BaseScorer(nn.Module, ABC):
     """From observations to each action's logit and to the value."""
 
     stays: torch.Tensor  # (n,) each type's patience
+    has_baseline: torch.Tensor  # () 1 if it started exactly at a shipped policy
 
     def __init__(self, setup: Setup) -> None:
         super().__init__()
@@ -58,6 +59,19 @@ class BaseScorer(nn.Module, ABC):
         self.latent_dim_vf = 1
         above_zero = np.maximum(network.patience, _LEAST_PATIENCE)
         self._add_fixed("stays", np.where(np.isfinite(above_zero), above_zero, _ENDLESS_PATIENCE))
+        self._add_fixed("has_baseline", False)
+
+    def _load_from_state_dict(
+        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: Any
+    ) -> None:
+        """A model from release 0.3.0 or earlier has no baseline, and goes on without."""
+        state_dict.setdefault(prefix + "has_baseline", torch.tensor(0.0))
+        super()._load_from_state_dict(state_dict, prefix, *more)
+
+    @property
+    def samples_actions(self) -> bool:
+        """Whether it is meant to be run by sampling, and not by its most likely action."""
+        return False
 
     def _add_fixed(self, name: str, value: ArrayLike) -> None:
         self.register_buffer(name, torch.tensor(np.asarray(value), dtype=torch.float32))
@@ -185,6 +199,11 @@ def zero_at_first(inputs: int, outputs: int) -> nn.Sequential:
         nn.Tanh(),
         last,
     )
+
+
+def with_choice_ahead(scores: torch.Tensor, choices: torch.Tensor, lead: float) -> torch.Tensor:
+    """``scores``, with each row's choice raised to ``lead`` above the row's highest."""
+    return scores.scatter(1, choices[:, None], scores.amax(dim=1, keepdim=True) + lead)
 
 
 def _with_waiting(by_match: np.ndarray) -> np.ndarray:

@@ -11,7 +11,6 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from matchgym._core.clock.state import ARRIVAL
-from matchgym._core.rulebook import Setup
 from matchgym._individuals.policies.prices import Prices, price_each
 from matchgym._individuals.policies.threshold import threshold_choosing
 from matchgym._individuals.rules.rulebook import offers_in
@@ -24,11 +23,6 @@ def reward_scale(prices: Prices) -> float:
     return float(2 * np.abs(prices.linear[: len(prices.stays)]).max() or 1)
 
 
-def steady_prices(setup: Setup) -> Prices:
-    """Those of ``threshold``, as they are when an agent comes."""
-    return threshold_choosing(setup).prices._replace(decay=0.0)
-
-
 class SurplusReward(VectorWrapper):
     """For a vector environment that resets in the same step. A reset's step has a reward of 0."""
 
@@ -37,7 +31,7 @@ class SurplusReward(VectorWrapper):
         self._markets = cast(DynamicMatchingVectorEnv, env.unwrapped).markets
         setup = self._markets.setup
         self._layout = layout_of(setup.network, offers_in(setup.settings))
-        self._prices = steady_prices(setup)
+        self._prices = threshold_choosing(setup).prices  # each is read as its agent comes
         self._by_seat = np.zeros((self.num_envs, 0))
         self._worth = np.zeros(self.num_envs)  # of all who are there
 

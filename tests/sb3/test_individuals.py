@@ -28,6 +28,7 @@ def test_every_offer_is_scored_alike():
     model = new_model(plain.lobby(), offers=4)
     for parameter in model.policy.parameters():
         torch.nn.init.normal_(parameter)
+    model.policy.mlp_extractor.has_baseline.zero_()  # threshold takes the offers to be in order
     env = model.env.env.unwrapped
     obs = env.reset(seed=0, options={"queues": [30]})[0]
     size = sum(

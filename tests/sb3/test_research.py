@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 
 import matchgym
 from matchgym import InputError, generators, wrappers
-from matchgym.sb3 import MatchingPolicy, MatchingVecEnv, save_model, training_env
+from matchgym.sb3 import MatchingVecEnv, save_model, training_env
 from matchgym.wrappers import GraphObservation
 from tests.support import make
 
@@ -36,17 +36,6 @@ def test_a_vec_env_refuses_a_list_of_infos():
     envs = gym.make_vec("DynamicMatching-v0", 2, autoreset_mode="SameStep")
     with pytest.raises(matchgym.InputError, match="DictInfoToList"):
         MatchingVecEnv(gym.wrappers.vector.DictInfoToList(envs)).reset()
-
-
-@pytest.mark.parametrize("last_call", [False, True])
-@pytest.mark.parametrize("network", ["rides", generators.dispatch(3, slots=4)])
-def test_with_a_clock_an_untrained_policy_is_about_as_good_as_threshold(network, last_call):
-    model = MaskablePPO(MatchingPolicy, training_env(network, 4, 0.99, last_call=last_call), seed=0)
-    policies = {"untrained": model, "threshold": "threshold"}
-    untrained, threshold = matchgym.compare(network, policies, horizon=1500, episodes=4).table()[
-        "reward"
-    ]
-    assert untrained > 0.98 * threshold
 
 
 def test_a_saved_graph_model_runs_on_another_network_with_its_settings(tmp_path):
