@@ -97,7 +97,10 @@ def table_row(race: Race, rounds: int) -> str:
 
 
 def training_share(scale: float) -> float:
-    """The part of ``train.py``'s time that goes to stepping the environment and reading masks."""
+    """The part of ``train.py``'s time that goes to stepping the environment and reading masks.
+
+    The runs that choose the best model are left out.
+    """
     import train  # only this needs the rl extra
 
     from matchgym.sb3 import MatchingVecEnv
@@ -115,8 +118,10 @@ def training_share(scale: float) -> float:
         return timed_method
 
     train.train("tree8", steps=1)  # compiles
-    with mock.patch.multiple(
-        MatchingVecEnv, step=timed(MatchingVecEnv.step), env_method=timed(MatchingVecEnv.env_method)
+    step, env_method = timed(MatchingVecEnv.step), timed(MatchingVecEnv.env_method)
+    with (
+        mock.patch.multiple(MatchingVecEnv, step=step, env_method=env_method),
+        mock.patch.object(train, "KeepBest", return_value=train.KeepBest(checks=1, horizon=1)),
     ):
         start = time.perf_counter()
         train.train("tree8", steps=int(300_000 * scale))

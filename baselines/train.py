@@ -22,6 +22,7 @@ from stable_baselines3.common.utils import LinearSchedule
 import matchgym
 from matchgym.sb3 import (
     AverageArrivals,
+    KeepBest,
     MatchingPolicy,
     QueueFeatures,
     save_model,
@@ -125,18 +126,24 @@ def train(
     progress: bool = False,
     **settings: Any,
 ) -> Model:
-    """A trained model. ``settings`` are the environment's other arguments."""
+    """The best model that training saw. ``settings`` are the environment's other arguments."""
     torch.set_num_threads(1)  # the networks are too small to gain from more
     torch.distributions.Distribution.set_default_validate_args(False)
     settings = {"horizon": HORIZON, "observation": observation} | settings
     model = new_model(algo, network, seed, settings)
-    callbacks: list[BaseCallback] = []
+    keep_best = KeepBest()
+    callbacks: list[BaseCallback] = [keep_best]
     if algo != "dqn":
         callbacks += [AverageArrivals(), FadingEntropy(steps)]
     if not progress:
         return model.learn(steps, callback=callbacks)
     with Progress(console=Console(stderr=True)) as bar:
-        return model.learn(steps, callback=[*callbacks, MovingBar(bar, steps)])
+        model.learn(steps, callback=[*callbacks, MovingBar(bar, steps)])
+    if keep_best.kept_steps == 0:
+        print("Kept the untrained model, since no trained one was ahead of it beyond noise.")
+    else:
+        print(f"Kept the model of step {keep_best.kept_steps:,}, the best that was seen.")
+    return model
 
 
 def train_and_compare(args: argparse.Namespace) -> None:

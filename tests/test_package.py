@@ -22,7 +22,7 @@ PUBLIC = {
     ".cli": "main",
     ".envs": "DynamicMatchingEnv DynamicMatchingVectorEnv",
     ".generators": "dispatch graph odd_cycle path timed_graph tree",
-    ".sb3": "AverageArrivals MatchingPolicy MatchingVecEnv QueueFeatures RegretCallback "
+    ".sb3": "AverageArrivals KeepBest MatchingPolicy MatchingVecEnv QueueFeatures RegretCallback "
     "as_policy load_model save_model training_env",
     ".wrappers": "DictObservation DualRegret FluidRegret GraphObservation OfflineRegret QueueCost "
     "RegretReward vector",

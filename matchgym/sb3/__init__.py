@@ -12,6 +12,7 @@ except ModuleNotFoundError as _error:
 from matchgym.sb3._average_arrivals import AverageArrivals
 from matchgym.sb3._evaluation import as_policy
 from matchgym.sb3._features import QueueFeatures
+from matchgym.sb3._keep_best import KeepBest
 from matchgym.sb3._policy import MatchingPolicy
 from matchgym.sb3._regret_callback import RegretCallback
 from matchgym.sb3._saving import load_model, save_model
@@ -20,6 +21,7 @@ from matchgym.sb3._vec_env import MatchingVecEnv
 
 __all__ = [
     "AverageArrivals",
+    "KeepBest",
     "MatchingPolicy",
     "MatchingVecEnv",
     "QueueFeatures",
