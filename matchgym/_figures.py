@@ -11,8 +11,15 @@ from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.container import Container
 from matplotlib.figure import Figure, FigureBase
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, SymmetricalLogLocator
+from matplotlib.ticker import (
+    AutoLocator,
+    FuncFormatter,
+    LogLocator,
+    NullFormatter,
+    SymmetricalLogLocator,
+)
 from numpy.typing import ArrayLike
 
 from matchgym._model.clock import MICROSECONDS
@@ -21,6 +28,7 @@ from matchgym._text import plot_text
 STYLES = ("-", "--", "-.", ":")  # of lines, so that one shows through another
 PANELS_A_ROW = 3
 _LONGEST_LABEL = 40
+_NARROWEST_LOG_SPAN = 5  # a narrower axis may hold fewer than two of 1, 2 and 5
 _DAYS = 2  # among a date formatter's levels, after years and months
 
 
@@ -49,30 +57,40 @@ def axes_for(ax: Axes | None) -> tuple[Figure, Axes]:
     return cast(Figure, ax.figure), ax
 
 
-def add_legend(
-    ax: Axes, handles: Sequence[Artist | tuple[Artist, ...]], labels: Sequence[str]
-) -> None:
-    """Put a legend to the right of the axes. A long label, such as a path, keeps its end."""
-    # The labels are set afterwards, as Matplotlib would drop one that starts with an underscore.
-    placeholders = ["x"] * len(labels)
+def add_legend(ax: Axes, handles: Sequence[Artist | Container], labels: Sequence[str]) -> None:
+    """Put a legend to the right of the axes, with these after whatever has a label there already.
+
+    The handles keep their labels, so that a user's own ``ax.legend()`` finds them.
+    """
+    earlier_handles, earlier_labels = ax.get_legend_handles_labels()
+    labels = [plot_text(_shortened(label)) for label in labels]
+    for handle, label in zip(handles, labels, strict=True):
+        handle.set_label(label)
+    # The texts are set afterwards, as Matplotlib would drop one that starts with an underscore.
+    texts = [*earlier_labels, *labels]
     legend = ax.legend(
-        handles,
-        placeholders,
+        [*earlier_handles, *handles],
+        ["x"] * len(texts),
         frameon=False,
         loc="upper left",
         bbox_to_anchor=(1, 1),
         labelspacing=0.9,
     )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        if len(label) > _LONGEST_LABEL:
-            label = "…" + label[-(_LONGEST_LABEL - 1) :]
-        text.set_text(plot_text(label))
+    for placeholder, text in zip(legend.get_texts(), texts, strict=True):
+        placeholder.set_text(text)
+
+
+def _shortened(label: str) -> str:
+    """A long label, such as a path, keeps its end."""
+    return label if len(label) <= _LONGEST_LABEL else "…" + label[-(_LONGEST_LABEL - 1) :]
 
 
 def label_logarithms(axis: Axis, span: float, linear_below: float | None = None) -> None:
     """Give a logarithmic axis plain numbers. ``span`` is its largest value over its least."""
     multiples = (1, 2, 5) if span < 1000 else (1,)
-    if linear_below is None:
+    if span < _NARROWEST_LOG_SPAN:
+        axis.set_major_locator(AutoLocator())
+    elif linear_below is None:
         axis.set_major_locator(LogLocator(subs=multiples))
     else:
         axis.set_major_locator(SymmetricalLogLocator(None, multiples, linear_below, base=10))

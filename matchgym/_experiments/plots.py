@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from matchgym._errors import InputError, one_of
+from matchgym._experiments.plot_options import PlotOptions
 from matchgym._figures import (
     STYLES,
     add_legend,
@@ -46,8 +47,19 @@ def reach(mean: float, stderr: float | None, episodes: int) -> float:
     return half_width if np.isfinite(half_width) else np.nan
 
 
-def plot_regret(comparison: Comparison, benchmark: str, ax: Axes | None) -> Figure:
-    name = f"{one_of('regret', benchmark, BENCHMARKS)}_regret"
+def set_y_scale(ax: Axes, scale: str) -> None:
+    """Call it once all is drawn."""
+    ax.set_yscale(scale)
+    if scale == "log":
+        bottom, top = ax.get_ylim()
+        label_logarithms(ax.yaxis, top / bottom)
+
+
+def plot_regret(comparison: Comparison, benchmark: str, options: PlotOptions) -> Figure:
+    """``benchmark`` may also be "reward"."""
+    if one_of("regret", benchmark, (*BENCHMARKS, "reward")) == "reward":
+        return _plot_curves(comparison, "reward", "reward", options)
+    name = f"{benchmark}_regret"
     if benchmark == "offline" and not comparison.has_optimum:
         raise InputError("this comparison ran without the offline optimum; plot 'dual' or 'fluid'")
     if name not in comparison.best_policy.curves:
@@ -57,14 +69,16 @@ def plot_regret(comparison: Comparison, benchmark: str, ax: Axes | None) -> Figu
     label = f"{benchmark} regret, at most" if is_bound else f"{benchmark} regret"
     if benchmark == "offline" and has_net:
         label = "regret against an optimum\nthat pays no holding costs"
-    return plot_curves(comparison, name, label, ax)
+    return _plot_curves(comparison, name, label, options)
 
 
-def plot_curves(comparison: Comparison, name: str, label: str, ax: Axes | None) -> Figure:
-    """Each policy's curve of that name."""
-    curves: list[Curve] = [policy.curves[name] for policy in comparison.policies.values()]
-    figure, ax = axes_for(ax)
-    xs = _x_axis(comparison, ax)
+def _plot_curves(comparison: Comparison, name: str, label: str, options: PlotOptions) -> Figure:
+    """Each chosen policy's curve of that name."""
+    labels = options.chosen_among(comparison.policies)
+    policies = [comparison.policies[one] for one in labels]
+    curves = [policy.curves[name] for policy in policies]
+    figure, ax = axes_for(options.ax)
+    xs = _x_axis(comparison, ax, options.xscale)
     spacing = None if len(xs) < _FEWEST_FOR_A_LINE else 0.2  # of markers, as a share of the axes
     lines = []
     for k, curve in enumerate(curves):
@@ -77,18 +91,21 @@ def plot_curves(comparison: Comparison, name: str, label: str, ax: Axes | None) 
             points = zip(curve.mean, curve.stderr, strict=True)
             band = np.array([reach(*point, comparison.episodes) for point in points])
             ax.fill_between(xs, mean - band, mean + band, color=line.get_color(), alpha=0.2, lw=0)
-    _fit_y_axis(ax, curves)
+    if options.yscale is None:
+        _fit_y_axis(ax, curves)
+    else:
+        set_y_scale(ax, options.yscale)
 
     title = f"{plot_text(comparison.network.name)}: "
     title += "replay" if comparison.replay else f"mean of {counted(comparison.episodes, 'episode')}"
     if any(curve.final.stderr is not None for curve in curves):
         title += ", 95% bands"
-    if comparison.suggested_horizon:
-        title += f"\nnot settled: try a horizon of {comparison.suggested_horizon:,}"
+    if longer := max(policy.suggested_horizon or 0 for policy in policies):
+        title += f"\nnot settled: try a horizon of {longer:,}"
     if comparison.settings.play_out:
         title += "\nthe last point includes playing out"
     ax.set(ylabel=label, title=title)
-    add_legend(ax, lines, list(comparison.policies))
+    add_legend(ax, lines, labels)
     return figure
 
 
@@ -103,19 +120,23 @@ def _fit_y_axis(ax: Axes, curves: Sequence[Curve]) -> None:
     label_logarithms(ax.yaxis, max(tops) / min(tops), linear_below)
 
 
-def _x_axis(comparison: Comparison, ax: Axes) -> np.ndarray:
+def _x_axis(comparison: Comparison, ax: Axes, scale: str | None) -> np.ndarray:
     """Set it up for dates, times or periods, and return the checkpoints' places on it."""
     unit = comparison.network.time_unit
+    if scale is not None:
+        ax.set_xscale(scale)
     if comparison.times is None or unit is None:
         report = kind_of(comparison.network).report
         ax.set_xlabel(report.period_axis)
         is_long = comparison.horizon >= _SHORTEST_LOG_AXIS and not comparison.replay
-        if report.log_periods and is_long:
+        if scale is None and report.log_periods and is_long:
             ax.set_xscale("log")
         return np.array(comparison.periods)
     if comparison.clock_start is None:
         ax.set_xlabel(f"{unit}s")
         return np.array(comparison.times)
+    if scale == "log":
+        raise InputError("xscale cannot be 'log' here, as the axis has a log's dates")
     show_dates(ax)
     return as_dates(comparison.times, unit, comparison.clock_start)
 
@@ -130,13 +151,14 @@ class PolicyWaits(NamedTuple):
 
 
 def plot_waits(
-    policies: Mapping[str, PolicyWaits], title: str, unit: str, ax: Axes | None
+    policies: Mapping[str, PolicyWaits], title: str, unit: str, options: PlotOptions
 ) -> Figure:
     """Reward against each type's wait: as a share of the optimum, if that is known.
 
     A marker's shape is its policy's. Its colour is its type's, if there are a few to tell apart.
     """
-    figure, ax = axes_for(ax)
+    policies = {label: policies[label] for label in options.chosen_among(policies)}
+    figure, ax = axes_for(options.ax)
     as_share = all(one.figures.share_of_optimum is not None for one in policies.values())
     types = [row.type for row in next(iter(policies.values())).by_type]
     colours_types = 1 < len(types) <= _MOST_COLOURED_TYPES
@@ -169,13 +191,18 @@ def plot_waits(
         label += ", % of the offline optimum"
         if any(one.figures.regret_is_bound for one in policies.values()):
             label += ", at least"
+    ax.set(xscale="linear", yscale="linear")
     ax.ticklabel_format(useOffset=False)
-    if waits and 0 < _WIDEST_LINEAR * min(waits) < max(waits):
+    is_wide = waits and 0 < _WIDEST_LINEAR * min(waits) < max(waits)
+    if options.xscale == "log" or (options.xscale is None and is_wide):
         ax.set_xscale("log")
-        label_logarithms(ax.xaxis, (max(waits) / min(waits)) ** 2)
+        left, right = ax.get_xlim()
+        label_logarithms(ax.xaxis, right / left)
     else:
         ax.update_datalim([(0, reward)])  # or a tie would look like a gap
     ax.margins(0.08)
+    if options.yscale is not None:
+        set_y_scale(ax, options.yscale)
     if as_share and ax.get_ylim()[1] > _TOP_SHARE:
         ax.set_ylim(top=_TOP_SHARE)
     ax.set(xlabel=f"mean wait of each type, in {unit}s", ylabel=label)

@@ -4,7 +4,7 @@ import base64
 import copy
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matchgym._errors import InputError, flag, place
@@ -190,20 +190,31 @@ class Result:
         """
         return comparison_text(self._comparison, wide)
 
-    def plot_waits(self, ax: "Axes | None" = None) -> "Figure":
+    def plot_waits(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        policies: str | Iterable[str] | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+    ) -> "Figure":
         """Plot reward against mean waiting time, with a point for each policy and type.
 
         Args:
             ax: Where to draw. By default, on a new figure.
+            policies: The labels of those to draw, in order. Default: all.
+            xscale: ``"linear"`` or ``"log"``. By default, the one that suits the values.
+            yscale: The same, for the vertical axis.
 
         Returns:
             The figure.
         """
+        from matchgym._experiments.plot_options import PlotOptions
         from matchgym._experiments.plots import PolicyWaits, plot_waits
 
         comparison = self._comparison
         by_type = type_rows(comparison)
-        policies = {
+        waits = {
             label: PolicyWaits(
                 figures,
                 [row for row in by_type if row.policy == label],
@@ -212,21 +223,34 @@ class Result:
             )
             for label, figures in summary_rows(comparison).items()
         }
-        return plot_waits(policies, self.network.name, self.network.time_unit or "period", ax)
+        options = PlotOptions(ax, policies, xscale, yscale)
+        return plot_waits(waits, self.network.name, self.network.time_unit or "period", options)
 
-    def plot(self, regret: str = "offline", ax: "Axes | None" = None) -> "Figure":
-        """Plot mean regret over time, with 95% bands.
+    def plot(
+        self,
+        regret: str = "offline",
+        ax: "Axes | None" = None,
+        *,
+        policies: str | Iterable[str] | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+    ) -> "Figure":
+        """Plot mean regret or reward over time, with 95% bands.
 
         Args:
-            regret: ``"offline"``, ``"fluid"`` or ``"dual"``.
+            regret: ``"offline"``, ``"fluid"`` or ``"dual"``; or ``"reward"``, to plot that.
             ax: Where to draw. By default, on a new figure.
+            policies: The labels of those to draw, in order. Default: all.
+            xscale: ``"linear"`` or ``"log"``. By default, the one that suits the values.
+            yscale: The same, for the vertical axis.
 
         Returns:
             The figure.
         """
+        from matchgym._experiments.plot_options import PlotOptions
         from matchgym._experiments.plots import plot_regret
 
-        return plot_regret(self._comparison, regret, ax)
+        return plot_regret(self._comparison, regret, PlotOptions(ax, policies, xscale, yscale))
 
     def save(self, folder: PathLike) -> None:
         """Write ``result.json``, ``regret.csv``, ``regret.png`` and ``episodes.csv``.
@@ -257,13 +281,11 @@ class Result:
 
     def _plot_over_time(self) -> "Figure":
         """Offline regret or, without it, the next best thing that was measured."""
-        from matchgym._experiments.plots import plot_curves
-
         if self._comparison.has_optimum:
             return self.plot("offline")
         if self._comparison.best_policy.dual_regret is not None:
             return self.plot("dual")
-        return plot_curves(self._comparison, "reward", "reward", None)
+        return self.plot("reward")
 
     def __repr__(self) -> str:
         return self.text()

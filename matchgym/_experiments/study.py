@@ -10,6 +10,7 @@ from typing import Any
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import SETTING_NAMES, Settings
 from matchgym._errors import InputError, flag, place, positive, quoted, whole
+from matchgym._experiments.exact_cells import ExactRequest
 from matchgym._experiments.request import (
     MOST_EPISODES,
     Request,
@@ -17,7 +18,7 @@ from matchgym._experiments.request import (
     fixed_settings,
     given_warm_up,
 )
-from matchgym._experiments.study_networks import study_networks
+from matchgym._experiments.study_networks import Labels, study_networks
 from matchgym._experiments.study_policies import StudyPolicy, digest, study_policy
 from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
 from matchgym._files.documents import read_document
@@ -28,26 +29,17 @@ from matchgym._policies.names import resolve, split_call
 from matchgym._policies.shipped import SHIPPED
 from matchgym._runs.entrants import Terms, would_have_last_calls
 from matchgym._runs.protocol import Factory
+from matchgym._terminal import joined
 from matchgym._version import __version__
 
-_KEYS = (
-    "networks",
-    "generator",
-    "policies",
-    "horizons",
-    "episodes",
-    "seed",
-    "warm_up",
-    "optimum",
-    "max_work",
-    "environment",
-)
+_SIMULATION_KEYS = ("horizons", "episodes", "seed", "warm_up", "optimum", "max_work")
+_KEYS = ("networks", "generator", "policies", *_SIMULATION_KEYS, "exact", "environment")
 _POLICIES_BY_DEFAULT = 3  # about how many a default comparison has, for the limit on cells
 
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
-    """One comparison of one policy.
+    """One comparison of one policy, or its exact long run.
 
     Attributes:
         labels: The first columns of its row in the table.
@@ -58,7 +50,7 @@ class Cell:
 
     labels: dict[str, object]
     network: Network
-    request: Request
+    request: Request | ExactRequest
     arguments: dict[str, object]
     key: str
 
@@ -81,6 +73,9 @@ def read_study(study: object) -> tuple[dict[str, object], list[Cell]]:
 def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     """``folder`` is what the study's paths are relative to."""
     check_table(study, "a study", _KEYS)
+    is_exact = flag("exact", study.get("exact", False))
+    if is_exact and (unused := [key for key in _SIMULATION_KEYS if key in study]):
+        raise InputError(f"an exact study simulates nothing, so leave out {joined(unused)}")
     environment = study.get("environment", {})
     settings = _checked_settings(environment)
     shared: dict[str, Any] = {
@@ -101,11 +96,14 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     for labels, network in study_networks(study, folder, most=MOST_CELLS // cells_a_network):
         with place(f"environment, on {labels['network']}"):
             setup = make_setup(network, settings)
+        policies = given_policies or _default_policies(setup)
+        if is_exact:
+            cells += _exact_cells(labels, network, policies, environment)
+            continue
         with place(f"on {labels['network']}"):
             warm_up = given_warm_up(study.get("warm_up"), network, replay=None)
             counts = [checked_horizon(t, network, None, warm_up) for t in horizons]
         network_digest = digest(network.to_dict())
-        policies = given_policies or _default_policies(setup)
         terms = Terms(setup, fixed=fixed_settings(environment))
         has_clock = setup.rulebook.time_scale(network) is not None
         # Each cell runs alone, so it must be told if another has last calls.
@@ -141,6 +139,26 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
             )
             cells.append(cell)
     return cells
+
+
+def _exact_cells(
+    labels: Labels,
+    network: Network,
+    policies: Mapping[str, StudyPolicy],
+    environment: Mapping[str, object],
+) -> list[Cell]:
+    network_digest = digest(network.to_dict())
+    arguments = {"exact": True, **environment}
+    return [
+        Cell(
+            labels={**labels, "policy": label, "horizon": None},
+            network=network,
+            request=ExactRequest(network, label, policy, environment),
+            arguments=arguments,
+            key=digest([__version__, network_digest, label, definition, arguments]),
+        )
+        for label, (policy, definition) in policies.items()
+    ]
 
 
 def _factory(policy: object) -> Factory:

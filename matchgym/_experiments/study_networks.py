@@ -12,6 +12,7 @@ from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
 from matchgym._files.networks import NetworkLike, load_network, with_tables_read
 from matchgym._files.spelling import Spelling
 from matchgym._kinds import kind_of
+from matchgym._model.forest import active_are_pairs, grow_forest
 from matchgym._model.named import NAMED
 from matchgym._model.network import Network
 from matchgym.generators import graph, odd_cycle, path, tree
@@ -112,8 +113,21 @@ def _generated(arguments: dict[str, Any]) -> tuple[Labels, Network]:
 
 
 def _labels(name: str, network: Network, seed: int | None) -> Labels:
-    size = len(network.types)
-    return {"network": name, "size": size, "epsilon": _gap(network), "network_seed": seed}
+    return {
+        "network": name,
+        "size": len(network.types),
+        "epsilon": _gap(network),
+        "depth": _depth(network),
+        "network_seed": seed,
+    }
+
+
+def _depth(network: Network) -> int | None:
+    """The h of the paper's Theorem 1. None unless there is a plan whose matches form a forest."""
+    if _gap(network) is None or not active_are_pairs(network):
+        return None
+    forest = grow_forest(network)
+    return None if forest.has_odd_cycle else int(forest.depth.max())
 
 
 def _gap(network: Network) -> float | None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from matchgym._errors import Inapplicable, InputError, whole
+from matchgym._experiments.exact_cells import EXACT_MEASURES, ExactRequest, exact_measures
 from matchgym._experiments.executors import run_all
 from matchgym._experiments.request import MOST_WORKERS, answer
 from matchgym._experiments.study import Cell, read_study
@@ -23,7 +24,7 @@ from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
 
 Measures = dict[str, Any]
-# A row's columns after its labels. Most are fields of ``SummaryRow``.
+# A simulated row's columns after its labels. Most are fields of ``SummaryRow``.
 _MEASURES = (
     "all_time_regret",
     "stderr",
@@ -63,6 +64,8 @@ def sweep(
 ) -> SweepResult:
     """Cross networks with policies and horizons. A rerun skips the cells that are finished.
 
+    With ``exact = true`` in the study, each cell is ``analysis.long_run`` and not a comparison.
+
     Args:
         study: A TOML file or a dict, with the keys that the page on sweeps lists.
         out: The folder for the cells, the table and the plot.
@@ -89,8 +92,8 @@ def sweep(
 
     distinct = {cell.key: cell for cell in cells}
     done: dict[str, Measures] = {}
-    for key in distinct:
-        if measures := _read_cell(out, key):
+    for key, cell in distinct.items():
+        if measures := _read_cell(out, cell):
             done[key] = measures
     missing = [cell for key, cell in distinct.items() if key not in done]
     with (
@@ -145,16 +148,19 @@ def _cell_file(out: PathLike, key: str) -> Path:
     return Path(out, "cells", f"{key}.json")
 
 
-def _read_cell(out: PathLike, key: str) -> Measures | None:
+def _read_cell(out: PathLike, cell: Cell) -> Measures | None:
     """A finished cell's measures. One that is missing or damaged is run again."""
+    names = EXACT_MEASURES if isinstance(cell.request, ExactRequest) else _MEASURES
     try:
-        cell = json.loads(_cell_file(out, key).read_bytes())
-        return {name: cell["row"][name] for name in _MEASURES} if cell["key"] == key else None
+        saved = json.loads(_cell_file(out, cell.key).read_bytes())
+        return {name: saved["row"][name] for name in names} if saved["key"] == cell.key else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
 def _run_cell(cell: Cell) -> Measures:
+    if isinstance(cell.request, ExactRequest):
+        return exact_measures(cell.request)
     try:
         comparison = answer(cell.request)
     except Inapplicable as refusal:

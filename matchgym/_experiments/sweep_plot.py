@@ -1,123 +1,169 @@
-"""The plot of a sweep. A point is the mean over generator seeds; its bar covers sampling error."""
+"""The plot of a sweep.
 
+A point is the mean over the networks that share it, and its bar covers sampling error alone. It is
+left out if any of them has no value, since those that have one are no fair sample.
+"""
+
+import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from matchgym._experiments.plots import PolicyWaits, marker, plot_waits, reach
-from matchgym._figures import STYLES, add_legend, axes_for, label_logarithms
+from matchgym._errors import InputError
+from matchgym._experiments.plot_options import PlotOptions
+from matchgym._experiments.plots import PolicyWaits, marker, plot_waits, reach, set_y_scale
+from matchgym._experiments.sweep_series import (
+    X_LABELS,
+    Measure,
+    Series,
+    chosen_axis,
+    chosen_measure,
+    series_of,
+    x_of,
+)
+from matchgym._figures import STYLES, add_legend, axes_for
 from matchgym._kinds import kind_of
-from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import Sweep, SweepRow
+from matchgym._terminal import counted, joined
 from matchgym._text import plot_text
 
-_Series = dict[float, list[SweepRow]]  # the cells at each x
 _MOST_TICKS = 8
+_WIDEST_LINEAR = 4  # the ratio of the highest value to the lowest
 
 
-class _Measure(NamedTuple):
-    """What is plotted: its name, and the fields of ``SummaryRow`` that hold it."""
-
-    label: str
-    mean: str
-    stderr: str
-
-
-def _measure(sweep: Sweep, rows: Sequence[SweepRow]) -> _Measure:
-    """That by which the policies are ranked."""
-    if any(row.figures.all_time_regret is None for row in rows):
-        return _Measure("reward", "reward", "reward_stderr")
-    at_most = ", at most" if any(row.figures.regret_is_bound for row in rows) else ""
-    if all(kind_of(network).defaults.ranks_by_reward for network in sweep.networks):
-        return _Measure(f"final regret{at_most}", "final_regret", "final_stderr")
-    return _Measure(f"all-time regret{at_most}", "all_time_regret", "stderr")
-
-
-def plot_sweep(sweep: Sweep, ax: Axes | None) -> Figure:
-    rows = [row for row in sweep.rows if row.figures != SummaryRow()]  # those that ran
-    measure = _measure(sweep, rows)
-    names = list(dict.fromkeys(row.network for row in rows))
-    axis = next((key for key in ("epsilon", "size", "horizon") if _varies(rows, key)), "network")
-    network = sweep.networks[0]
-    features_waits = kind_of(network).report.features_waits and all(row.by_type for row in rows)
-    if axis == "network" and len(names) == 1 and features_waits:
-        by_policy = {
+def plot_sweep(
+    sweep: Sweep,
+    options: PlotOptions,
+    measure_name: str | None = None,
+    x: str | None = None,
+    spread: bool = True,
+) -> Figure:
+    policies = options.chosen_among(dict.fromkeys(row.policy for row in sweep.rows))
+    rows = [row for policy in policies for row in sweep.rows if row.policy == policy]
+    measure = chosen_measure(measure_name, sweep, rows)
+    axis = chosen_axis(x, rows)
+    names = list(dict.fromkeys(row.network for row in sweep.rows))
+    if measure_name is None and x is None and axis == "network" and len(names) == 1:
+        network = sweep.networks[0]
+        waits = {
             row.policy: PolicyWaits(row.figures, row.by_type, row.episodes, row.episodes)
             for row in rows
+            if row.by_type
         }
-        return plot_waits(by_policy, names[0], network.time_unit or "period", ax)
-    if axis == "epsilon":
-        rows = [row for row in rows if row.epsilon]  # 1/ε must be finite
+        if waits and kind_of(network).report.features_waits:
+            of_all = dataclasses.replace(options, policies=None)
+            return plot_waits(waits, names[0], network.time_unit or "period", of_all)
+    if axis == "network" and options.xscale == "log":
+        raise InputError("xscale cannot be 'log' here, as the axis has networks' names")
 
-    figure, ax = axes_for(ax)
-    series = _series(rows, axis, names)
+    figure, ax = axes_for(options.ax)
+    series = {
+        label: points
+        for label, points in series_of(rows, axis, names).items()
+        if any(_is_complete(cells, measure) for cells in points.values())
+    }
     handles = []
     for k, points in enumerate(series.values()):
         if axis == "network":  # side by side, and not joined
             shift = 0.5 * ((k + 0.5) / len(series) - 0.5)
-            shifted = {x + shift: cells for x, cells in points.items()}
-            handles.append(_draw(ax, shifted, measure, marker(k)))
+            shifted = {place + shift: cells for place, cells in points.items()}
+            handles.append(_draw(ax, shifted, measure, marker(k), spread))
         else:
             style = marker(k) + STYLES[k % len(STYLES)]
-            handles.append(_draw(ax, dict(sorted(points.items())), measure, style))
+            handles.append(_draw(ax, dict(sorted(points.items())), measure, style, spread))
 
+    groups = [cells for points in series.values() for cells in points.values()]
+    groups = [cells for cells in groups if _is_complete(cells, measure)]
+    shown = [cell for cells in groups for cell in cells]
     if axis == "network":
         ax.set_xticks(range(len(names)), map(plot_text, names), rotation=30, ha="right")
+        ax.set_xlim(-0.5, len(names) - 0.5)
+    elif options.xscale == "log" or (options.xscale is None and axis != "depth"):
+        _log_x_axis(ax, sorted({place for points in series.values() for place in points}))
     else:
-        _log_x_axis(ax, sorted({x for points in series.values() for x in points}))
-    _log_y_axis_if_wide(ax, [getattr(row.figures, measure.mean) for row in rows])
-    longer = max((row.figures.suggested_horizon or 0 for row in rows), default=0)
-    if longer:
-        ax.set_title(f"Crossed points have not settled: try a horizon of {longer:,}", fontsize=10)
-    ax.set_xlabel("1/ε" if axis == "epsilon" else axis)
-    ax.set_ylabel(f"{measure.label}, with 95% bars")
+        ax.set_xscale("linear")
+        ax.locator_params("x", integer=True, min_n_ticks=1)
+    if yscale := options.yscale or _log_if_wide(shown, measure):
+        set_y_scale(ax, yscale)
+
+    ax.set_xlabel(X_LABELS[axis])
+    ax.set_ylabel(_y_label(measure, shown))
+    has_dots = spread and len(shown) > len(groups)
+    lacking = [row for row in rows if measure.of(row) is None or x_of(row, axis) is None]
+    if title := _title(shown, lacking, has_dots):
+        ax.set_title(title, fontsize=10)
     add_legend(ax, handles, list(series))
     return figure
 
 
-def _varies(rows: Sequence[SweepRow], key: str) -> bool:
-    """Whether any one network's name has rows with different values of a label."""
-    pairs = {(row.network, getattr(row, key)) for row in rows}
-    return len(pairs) > len({row.network for row in rows})
+def _is_complete(cells: Sequence[SweepRow], measure: Measure) -> bool:
+    return all(measure.of(cell) is not None for cell in cells)
 
 
-def _series(rows: Sequence[SweepRow], axis: str, names: list[str]) -> dict[str, _Series]:
-    """By label: a series for each policy, and for each value of whatever else varies."""
-    also_varying = [key for key in ("size", "horizon") if key != axis and _varies(rows, key)]
-    series: dict[str, _Series] = {}
-    for row in rows:
-        label = [row.policy]
-        if axis != "network" and len(names) > 1:
-            label.append(row.network)
-        label += [f"{key} {getattr(row, key):,}" for key in also_varying]
-        x = names.index(row.network) if axis == "network" else getattr(row, axis)
-        if axis == "epsilon":
-            x = 1 / x
-        series.setdefault(", ".join(label), {}).setdefault(x, []).append(row)
-    return series
-
-
-def _draw(ax: Axes, points: _Series, measure: _Measure, style: str) -> ErrorbarContainer:
+def _draw(
+    ax: Axes, points: Series, measure: Measure, style: str, spread: bool
+) -> ErrorbarContainer:
+    """A point that lacks a value is NaN, which breaks the line."""
     xs = np.array(list(points))
     groups = points.values()
-    # Cells share their arrivals' seeds, so reaches are averaged as if fully correlated.
-    means, reaches = np.transpose(
-        [np.mean([_mean_and_reach(cell, measure) for cell in cells], axis=0) for cells in groups]
-    )
+    values = [np.array([measure.of(cell) for cell in cells], float) for cells in groups]
+    means = np.array([own.mean() for own in values])
+    reaches = None
+    if measure.stderr is not None:
+        # Cells share their arrivals' seeds, so reaches are averaged as if fully correlated.
+        reaches = [np.mean([_reach(cell, measure) for cell in cells]) for cells in groups]
     bars = ax.errorbar(xs, means, reaches, fmt=style, mfc="none", ms=6, capsize=2)
-    unsettled = [any(cell.figures.suggested_horizon for cell in cells) for cells in groups]
     color = bars.lines[0].get_color()
+    unsettled = [any(cell.figures.suggested_horizon for cell in cells) for cells in groups]
     ax.scatter(xs[unsettled], means[unsettled], s=130, color=color, marker="x", lw=1)
+    if spread:
+        _draw_spread(ax, xs, values, bars.lines[0])
     return bars
 
 
-def _mean_and_reach(cell: SweepRow, measure: _Measure) -> tuple[float, float]:
-    mean = getattr(cell.figures, measure.mean)
-    return mean, reach(mean, getattr(cell.figures, measure.stderr), cell.episodes)
+def _draw_spread(ax: Axes, xs: np.ndarray, values: Sequence[np.ndarray], line: Line2D) -> None:
+    """A dot for each network that shares a point. If the points are joined, their range too."""
+    if all(len(own) == 1 for own in values):
+        return
+    color = line.get_color()
+    for place, own in zip(xs, values, strict=True):
+        if len(own) > 1 and not np.isnan(own).any():
+            ax.scatter([place] * len(own), own, s=16, color=color, alpha=0.6, lw=0)
+    if line.get_linestyle() != "None":
+        lowest = [own.min() for own in values]
+        highest = [own.max() for own in values]
+        ax.fill_between(xs, lowest, highest, color=color, alpha=0.12, lw=0)
+
+
+def _reach(cell: SweepRow, measure: Measure) -> float:
+    assert measure.stderr is not None
+    mean = measure.of(cell)
+    if mean is None:
+        return np.nan
+    return reach(mean, getattr(cell.figures, measure.stderr), cell.episodes)
+
+
+def _y_label(measure: Measure, shown: Sequence[SweepRow]) -> str:
+    label = measure.label
+    if measure.mean.endswith("regret") and any(row.figures.regret_is_bound for row in shown):
+        label += ", at most"
+    return f"{label}, with 95% bars" if measure.stderr else label
+
+
+def _title(shown: Sequence[SweepRow], lacking: Sequence[SweepRow], has_dots: bool) -> str:
+    lines = []
+    if has_dots:
+        lines.append("Dots are single networks, shaded over their range; markers are their means")
+    if longer := max((row.figures.suggested_horizon or 0 for row in shown), default=0):
+        lines.append(f"Crossed points have not settled: try a horizon of {longer:,}")
+    if lacking:
+        policies = plot_text(joined(list(dict.fromkeys(row.policy for row in lacking))))
+        lines.append(f"Left out for lack of a value: {counted(len(lacking), 'cell')} of {policies}")
+    return "\n".join(lines)
 
 
 def _log_x_axis(ax: Axes, xs: list[float]) -> None:
@@ -131,8 +177,8 @@ def _log_x_axis(ax: Axes, xs: list[float]) -> None:
     ax.tick_params("x", which="minor", bottom=False, labelbottom=False)
 
 
-def _log_y_axis_if_wide(ax: Axes, regrets: list[float]) -> None:
-    if not regrets or min(regrets) <= 0 or max(regrets) <= 4 * min(regrets):
-        return
-    ax.set_yscale("log")
-    label_logarithms(ax.yaxis, max(regrets) / min(regrets))
+def _log_if_wide(shown: Sequence[SweepRow], measure: Measure) -> str | None:
+    """None leaves the axis as it is."""
+    values = np.array([measure.of(row) for row in shown], float)
+    is_wide = len(values) > 0 and 0 < _WIDEST_LINEAR * values.min() < values.max()
+    return "log" if is_wide else None

@@ -16,7 +16,8 @@ _BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
 def sweep_text(sweep: Sweep) -> str:
     labels = _label_columns(sweep.rows)
-    parts = [_table(labels | _figure_columns(sweep))]
+    figures = _exact_columns(sweep) if sweep.is_exact else _figure_columns(sweep)
+    parts = [_table(labels | figures)]
     if played_out := play_out_columns([row.figures for row in sweep.rows]):
         parts.append(_table(labels | played_out))
     if by_type := _type_columns(sweep):
@@ -69,12 +70,27 @@ def _label_columns(rows: list[SweepRow]) -> Columns:
         "ε": ["-" if row.epsilon is None else f"{row.epsilon:.3g}" for row in rows],
         "seed": ["-" if row.network_seed is None else str(row.network_seed) for row in rows],
     }
-    return {
+    columns = {
         "network": [row.network for row in rows],
         **{title: cells for title, cells in optional.items() if len(set(cells)) > 1},
         "policy": [row.policy for row in rows],
-        "horizon": [f"{row.horizon:,}" for row in rows],
     }
+    if horizons := [f"{row.horizon:,}" for row in rows if row.horizon is not None]:
+        columns["horizon"] = horizons
+    return columns
+
+
+def _exact_columns(sweep: Sweep) -> Columns:
+    rows = [row.figures for row in sweep.rows]
+    columns = {"long-run regret": [_exact(row.long_run_regret) for row in rows]}
+    if any(row.regret_per_period and row.long_run_regret is None for row in rows):
+        columns["regret a period"] = [_exact(row.regret_per_period) for row in rows]
+        columns["reward a period"] = [_exact(row.reward_per_period) for row in rows]
+    return columns
+
+
+def _exact(value: float | None) -> str:
+    return "-" if value is None else f"{value:#.5g}"
 
 
 def _figure_columns(sweep: Sweep) -> Columns:

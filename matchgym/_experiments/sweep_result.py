@@ -2,9 +2,10 @@
 
 import copy
 import functools
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from matchgym._errors import InputError, place
+from matchgym._errors import InputError, flag, place
 from matchgym._experiments.sweep_report import sweep_text
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
@@ -78,20 +79,44 @@ class SweepResult:
             for one in row.by_type
         ]
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot all-time regret against the first that varies of 1/ε, size, horizon and network.
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        measure: str | None = None,
+        x: str | None = None,
+        policies: str | Iterable[str] | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        spread: bool = True,
+    ) -> "Figure":
+        """Plot one measure of each policy, with 95% bars for sampling error.
 
-        For one timed network and horizon, it is reward against waiting instead.
+        A point is the mean over the networks that share it, such as a generator's seeds. It is left
+        out if any of them has no value. For one timed network and horizon, with no ``measure`` or
+        ``x``, the plot is of reward against waiting instead.
 
         Args:
             ax: Where to draw. By default, on a new figure.
+            measure: A column of ``table``: ``"all_time_regret"``, ``"settled_regret"``,
+                ``"final_regret"``, ``"reward"`` or ``"mean_queue"``. An exact sweep has
+                ``"long_run_regret"``, ``"regret_per_period"``, ``"reward_per_period"`` and
+                ``"mean_queue"``. Default: the one that ranks the policies.
+            x: ``"1/epsilon"``, ``"size"``, ``"horizon"``, ``"network"``, or the ``"depth"`` of the
+                active forest. Default: the first of those that varies.
+            policies: The labels of those to draw, in order. Default: all.
+            xscale: ``"linear"`` or ``"log"``. By default, the one that suits the values.
+            yscale: The same, for the vertical axis.
+            spread: Where networks share a point, draw a dot for each, and shade their range.
 
         Returns:
             The figure.
         """
+        from matchgym._experiments.plot_options import PlotOptions
         from matchgym._experiments.sweep_plot import plot_sweep
 
-        return plot_sweep(self._sweep, ax)
+        options = PlotOptions(ax, policies, xscale, yscale)
+        return plot_sweep(self._sweep, options, measure, x, flag("spread", spread))
 
     def save(self, folder: PathLike) -> None:
         """Write ``sweep.json``, ``sweep.csv`` and ``sweep.png``. ``load_sweep`` reads them.

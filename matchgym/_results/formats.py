@@ -12,8 +12,8 @@ from matchgym._model.network import Network
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve, Estimate
 from matchgym._results.notes import Fact, Note
-from matchgym._results.rows import SummaryRow, TypeRow
-from matchgym._results.sweep import LABELS, Sweep, SweepRow
+from matchgym._results.rows import TypeRow
+from matchgym._results.sweep import LABELS, CellFigures, Sweep, SweepRow
 from matchgym._version import FORMAT, __version__
 
 Json = Mapping[str, Any]
@@ -169,7 +169,7 @@ def _upgrade_comparison_3(data: Json) -> Json:
 
 
 def sweep_from_json(data: Json) -> Sweep:
-    """A row of format 1 lacks some figures, which keep their defaults of None."""
+    """A row that is exact or of format 1 lacks some figures, which keep their defaults of None."""
     if data["format"] < 4:
         data = _upgrade_sweep(data)
     networks = [Network(network) for network in data["networks"]]
@@ -181,17 +181,18 @@ def sweep_from_json(data: Json) -> Sweep:
 
 
 def _upgrade_sweep(data: Json) -> Json:
-    """Before format 4, a sweep had no figures by type, and gave its episodes once for all rows."""
-    rows = [{"episodes": data["arguments"]["episodes"], **row} for row in data["rows"]]
+    """Before format 4, a sweep had no depths or figures by type, and gave its episodes once."""
+    added = {"episodes": data["arguments"]["episodes"], "depth": None}
+    rows = [added | row for row in data["rows"]]
     return {**data, "rows": rows, "types_of_row": [[] for _ in rows]}
 
 
 def _sweep_row_from_json(row: Json, by_type: list[Json]) -> SweepRow:
-    figures = [field.name for field in dataclasses.fields(SummaryRow) if field.name in row]
+    figures = [field.name for field in dataclasses.fields(CellFigures) if field.name in row]
     return SweepRow(
         **{label: row[label] for label in LABELS},
         episodes=row["episodes"],
-        figures=SummaryRow(**{name: row[name] for name in figures}),
+        figures=CellFigures(**{name: row[name] for name in figures}),
         by_type=[TypeRow(**one) for one in by_type],
         note=row["note"],
     )

@@ -1,0 +1,56 @@
+"""A cell of an exact sweep: a policy's long run, from the Markov chain of the queues."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from matchgym._errors import InputError
+from matchgym._model.network import Network
+
+# A row's columns after its labels.
+EXACT_MEASURES = (
+    "long_run_regret",
+    "regret_per_period",
+    "reward_per_period",
+    "mean_queue",
+    "note",
+    "episodes",
+    "by_type",
+)
+
+
+class ExactRequest(NamedTuple):
+    network: Network
+    label: str
+    policy: object
+    settings: Mapping[str, Any]
+
+
+def exact_measures(request: ExactRequest) -> dict[str, Any]:
+    """Those that do not exist are None, and the note says why."""
+    from matchgym._types.notes import plan_notes
+    from matchgym.analysis import long_run
+
+    label = request.label
+    no_figures = dict.fromkeys(EXACT_MEASURES) | {"episodes": 0, "by_type": []}
+    try:
+        run = long_run(request.network, request.policy, **request.settings)
+    except InputError as refusal:
+        return no_figures | {"note": f"{refusal}."}
+
+    notes = [one.text for one in plan_notes(request.network)]
+    if run.mean_queues is None:
+        notes.append(f"Under {label} the queues never settle, so regret has no limit.")
+        return no_figures | {"note": " ".join(notes)}
+    if run.fluid_regret is None:
+        notes.append(f"Under {label} reward is lost at a steady rate, so regret has no limit.")
+    mean_queue = float(run.mean_queues.sum())
+    if math.isinf(mean_queue):
+        notes.append(f"Under {label} a queue that costs nothing grows for ever, and has no mean.")
+    return no_figures | {
+        "long_run_regret": run.fluid_regret,
+        "regret_per_period": run.regret_per_period,
+        "reward_per_period": run.reward_per_period,
+        "mean_queue": None if math.isinf(mean_queue) else mean_queue,
+        "note": " ".join(notes),
+    }
