@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matchgym._core.clock.state import LONGEST_PLAY_OUT
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable
@@ -25,12 +24,11 @@ from matchgym._model.facts import largest_match
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.network import model_of
 from matchgym._solvers.hypergraph import Hypergraph, graph_of
-from matchgym._solvers.net import time_paid_for
+from matchgym._solvers.net import net_optimum
 from matchgym._solvers.sets import best_sets
-from matchgym._solvers.timed import Optima
-from matchgym._solvers.weighted import PairGraph
+from matchgym._solvers.weighted import Optima, PairGraph
 from matchgym._types.timed.arrivals import arrivals_so_far
-from matchgym._types.timed.benchmarks import AheadTracker, check_length, no_stay_is_drawn
+from matchgym._types.timed.benchmarks import AheadTracker, check_length, no_stay_is_drawn, overtime
 
 
 def _graph(episode: Episode) -> PairGraph | Hypergraph:
@@ -62,7 +60,7 @@ class _IndividualRun(RunBenchmarks):
         markets = self.new_markets(seeds)
         optimum, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
         exact = np.ones(optimum.shape, bool)
-        net_optimum = np.zeros(len(seeds))
+        net = np.zeros(len(seeds))
         no_prices = np.zeros(len(spec.network.types))
         for row in range(len(seeds)):
             if spec.optimum:
@@ -73,23 +71,16 @@ class _IndividualRun(RunBenchmarks):
                 optimum[row], exact[row] = optima.values[stops], optima.exact[stops]
             if spec.has_net_optimum:
                 with finding_optimum(spec, is_net=True):
-                    net_optimum[row] = self._net_optimum(episode, markets)
+                    net[row] = self._net_optimum(episode, markets)
             times[row] = arrivals_so_far(markets, row, spec.checkpoints, no_prices).times
         return BenchmarkValues(
-            optimum, exact, times=times, net_optimum=net_optimum if spec.has_net_optimum else None
+            optimum, exact, times=times, net_optimum=net if spec.has_net_optimum else None
         )
 
     def _net_optimum(self, episode: Episode, markets: Markets) -> float:
-        """Each agent pays for its whole stay, less what a pair saves. See ``_solvers/net.py``."""
-        agents = episode.agents
-        overtime = LONGEST_PLAY_OUT if self.spec.setup.settings.play_out else 0.0
+        agents, ends = episode.agents, episode.members[:, :2]
         cost_rates = markets.rules.holding_costs[agents["type"]]
-        paid_until = agents["time"] + time_paid_for(agents, overtime)
-        ends = episode.members[:, :2]
-        made_at = agents["time"][ends].max(axis=1, keepdims=True)
-        savings = (cost_rates[ends] * (paid_until[ends] - made_at)).sum(axis=1)
-        best = PairGraph(len(agents), ends, episode.rewards + savings).optima().values[-1]
-        return float(best - cost_rates @ (paid_until - agents["time"]))
+        return net_optimum(agents, ends, episode.rewards, cost_rates, overtime(self.spec))
 
 
 def _nothing_is_drawn(spec: RunSpec) -> bool:

@@ -1,13 +1,13 @@
-"""The best matching in hindsight. ``optimum`` and ``timed`` choose among the solvers.
+"""Best matchings and prices, from arrays. Each kind of market chooses among these.
 
-| Market | Solver | It is built on |
+| Problem | Solver | It is built on |
 |---|---|---|
-| Untimed, pairs | ``pairing`` | ``transport``, ``rounding``, ``repair``, ``blossom`` |
-| Untimed, larger matches | ``cutting``, then ``highs`` | ``tableau``, ``gomory``, ``branching`` |
-| Timed, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``sleep``, ``blossom_tree`` |
-| Timed, larger matches | ``spells`` | ``groups``, ``packing``, ``lagrangian`` |
-| Individuals, pairs | ``weighted`` | ``incremental`` |
-| Individuals, three members | ``hypergraph`` | ``scaling``, ``small_sets``, ``set_program`` |
+| Counts of types, pairs | ``pairing`` | ``transport``, ``rounding``, ``repair``, ``blossom`` |
+| Counts of types, larger matches | ``cutting``, then ``highs`` | ``gomory``, ``branching`` |
+| Stays of types, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``blossom_tree`` |
+| Stays of types, larger matches | ``spells`` | ``groups``, ``packing``, ``group_bound`` |
+| Listed pairs | ``weighted``, ``net`` | ``incremental`` |
+| Listed sets of three | ``hypergraph`` | ``scaling``, ``small_sets``, ``set_program`` |
 
 Each counts its work, as ``matchgym._work`` describes. Policies that solve a matching use
 ``packing``. ``sets`` gives the matching itself, for ``hindsight``.

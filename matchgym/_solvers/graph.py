@@ -1,11 +1,10 @@
 """The graph of a network of pairs: a vertex for each type, and an edge for each match."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from matchgym._model.network import Network
 
 # An edge joins two types, or a type to itself.
 EDGE = np.dtype([("one", np.int64), ("other", np.int64), ("weight", np.int64)])
@@ -67,29 +66,36 @@ def make_graph(n: int, weights: dict[tuple[int, int], int]) -> TypeGraph:
     )
 
 
-def pair_problem(network: Network) -> PairProblem:
-    """Pairs that pay no more than their agents would earn alone get no edge."""
-    n = len(network.types)
-    matches = list(zip(network.match_types, network.rewards.tolist(), strict=True))
+def weight_unit(largest: float) -> float:
+    """In which to count weights as integers. As a power of two, it keeps whole rewards' ties."""
+    _, exponent = math.frexp(largest)
+    return math.ldexp(1, max(exponent - _WEIGHT_BITS, _LEAST_EXPONENT))
+
+
+def pair_problem(n: int, matches: Sequence[Sequence[int]], rewards: np.ndarray) -> PairProblem:
+    """Each match lists its agents' types, of which there are ``n``.
+
+    Pairs that pay no more than their agents would earn alone get no edge.
+    """
+    paying = list(zip(matches, rewards.tolist(), strict=True))
     solo = [0.0] * n
-    for types, reward in matches:
+    for types, reward in paying:
         if len(types) == 1:
             solo[types[0]] = reward
 
-    rewards = {}
-    for types, reward in matches:
+    by_pair = {}
+    for types, reward in paying:
         if len(types) == 2:
             i, j = types
             beyond_solo = reward - (solo[i] + solo[j])
             if beyond_solo > 0:
-                rewards[i, j] = beyond_solo
+                by_pair[i, j] = beyond_solo
 
-    _, exponent = math.frexp(max(rewards.values(), default=1))
-    unit = math.ldexp(1, max(exponent - _WEIGHT_BITS, _LEAST_EXPONENT))
-    weights = {pair: round(reward / unit) for pair, reward in rewards.items()}
+    unit = weight_unit(max(by_pair.values(), default=1))
+    weights = {pair: round(reward / unit) for pair, reward in by_pair.items()}
     return PairProblem(
         graph=make_graph(n, weights),
         solo=np.array(solo, float),
-        reward=np.array(list(rewards.values()), float),
+        reward=np.array(list(by_pair.values()), float),
         unit=unit,
     )

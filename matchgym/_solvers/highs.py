@@ -1,75 +1,80 @@
-"""The integer program by HiGHS, for when the compiled search gives up.
+"""Solve ``max r·y`` with ``M·y ≤ counts`` and y whole by HiGHS, quietly, and so that it can stop.
 
-HiGHS's tolerances cannot tell one match in millions. So for large counts the unknown is the
-difference from a *base*, the fractional solution rounded down. That is the same program, with small
-numbers near the answer.
+This uses HiGHS's own package. The copy inside SciPy 1.17 prints from C even when told not to, which
+would corrupt ``--json``, and it cannot be interrupted.
 """
+
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from matchgym._model.network import Network
-from matchgym._model.simplex import Simplex
-from matchgym._solvers.highs_process import quiet_milp
-from matchgym._work import count
+from matchgym._work import check_for_stop
 
-_MOST_SECONDS = 300.0
-_MOST_WITHOUT_BASE = 10**5  # agents
-_NEAR = 100  # how far each match may be from the base, in the second attempt
-_LARGEST_COST = 1e4  # HiGHS stops within an absolute gap of 1e-6, so the costs are made large
-_OPTIMAL = 0  # a status of ``milp``
+if TYPE_CHECKING:
+    from highspy import Highs
+    from scipy.sparse import csc_array
 
-# How far a solution's cost may be above HiGHS's bound.
-_ABSOLUTE_GAP = 1e-3
-_RELATIVE_GAP = 1e-14
+_LARGEST_REWARD = 1e4  # HiGHS stops within an absolute gap of 1e-6, so the rewards are made large
+_SECONDS_BETWEEN_CHECKS = 0.1
 
 
-def solve_with_highs(network: Network, counts: np.ndarray) -> float:
-    """The optimum for ``counts`` (n,). Raises ``ArithmeticError`` if it cannot be proved."""
-    return float(network.rewards @ best_counts(network, counts))
+class Found(NamedTuple):
+    made: np.ndarray | None  # the best y that was found, checked in integers
+    bound: float  # no y earns more
+    is_optimal: bool  # by HiGHS's account
+    nodes: int  # of its branch and bound
+    status: str
 
 
-def best_counts(network: Network, counts: np.ndarray) -> np.ndarray:
-    """How often that optimum makes each match, shape (d,)."""
-    from scipy.optimize import Bounds, LinearConstraint
-    from scipy.sparse import csr_array
+def maximise(
+    matrix: "csc_array",
+    rewards: np.ndarray,
+    counts: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    **options: float | str,
+) -> Found:
+    """y is from ``lower`` to ``upper``. The ``options`` are HiGHS's."""
+    import highspy
 
-    matrix = csr_array(network.matrix)
-    base = _base_solution(network, counts)
-    costs = network.rewards * (-_LARGEST_COST / (network.rewards.max() or 1.0))
-    least_cost = -np.inf
-    # Along tied matches HiGHS can stray by millions, and stop with its gap open. Its bound still
-    # holds, and a second attempt that stays near the base can then meet it.
-    for reach in (np.inf, _NEAR):
-        found = quiet_milp(
-            c=costs,
-            constraints=LinearConstraint(matrix, ub=counts - matrix @ base),
-            bounds=Bounds(np.maximum(-base, -reach), reach),
-            integrality=1,
-            options={"mip_rel_gap": 0, "time_limit": _MOST_SECONDS},
-        )
-        if found.status != _OPTIMAL:
-            break
-        count(matrix.nnz * (1 + found.mip_node_count))
-        if reach == np.inf:  # the bound of a search near the base says nothing about the rest
-            least_cost = found.mip_dual_bound
-        difference = np.rint(found.x).astype(np.int64)
-        made = base + difference
-        most_cost = least_cost + _ABSOLUTE_GAP + _RELATIVE_GAP * abs(found.fun)
-        is_feasible = (made >= 0).all() and (matrix @ made <= counts).all()
-        if is_feasible and costs @ difference <= most_cost:
-            return made
-    raise ArithmeticError(
-        f"the offline optimum of {network.name} for {counts.sum():,} agents could not be proved "
-        f"optimal (HiGHS: {found.message})"
+    n, d = matrix.shape
+    scale = _LARGEST_REWARD / (rewards.max() or 1.0)
+    highs = highspy.Highs()
+    highs.silent()
+    for name, value in {"mip_rel_gap": 0.0, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
+    no_entries = np.zeros(0, np.int32)
+    highs.addRows(n, np.full(n, -np.inf), counts, 0, no_entries, no_entries, np.zeros(0))
+    columns = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    highs.addCols(d, scale * rewards, lower, upper, *columns)
+    highs.setInteger(np.arange(d))
+    highs.setMaximize()
+    _run(highs)
+
+    info, status, solution = highs.getInfo(), highs.getModelStatus(), highs.getSolution()
+    made = np.rint(solution.col_value).astype(np.int64)
+    is_feasible = solution.value_valid and (made >= lower).all() and (matrix @ made <= counts).all()
+    return Found(
+        made=made if is_feasible else None,
+        bound=info.mip_dual_bound / scale if info.valid else np.inf,
+        is_optimal=status == highspy.HighsModelStatus.kOptimal,
+        nodes=info.mip_node_count,
+        status=highs.modelStatusToString(status),
     )
 
 
-def _base_solution(network: Network, counts: np.ndarray) -> np.ndarray:
-    """How often each match is made in the base, shape (d,)."""
-    d = len(network.matches)
-    total = int(counts.sum())
-    matches_and_slacks = np.zeros(d + len(counts), np.int64)
-    if total > _MOST_WITHOUT_BASE:
-        relaxed = Simplex(*network.sparse_matrix, network.rewards, counts / total)
-        matches_and_slacks[relaxed.basis] = np.maximum(relaxed.values * total, 0)
-    return matches_and_slacks[:d]
+def _run(highs: "Highs") -> None:
+    """In another thread, so that this one hears Ctrl-C.
+
+    ``Highs.startSolve`` would do that, but it allows only one solve at a time in a process.
+    """
+    highs.HandleUserInterrupt = True
+    with ThreadPoolExecutor(1) as executor:
+        try:
+            running = executor.submit(highs.run)
+            while wait([running], _SECONDS_BETWEEN_CHECKS).not_done:
+                check_for_stop()
+        finally:
+            highs.cancelSolve()
+    running.result()

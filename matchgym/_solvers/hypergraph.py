@@ -14,8 +14,7 @@ from matchgym._solvers import small_sets
 from matchgym._solvers.packing import granule
 from matchgym._solvers.scaling import TEMPERATURES, Relaxed, best_weights, feasible_prices, relax
 from matchgym._solvers.set_program import Solution, solve_sets
-from matchgym._solvers.timed import Optima
-from matchgym._solvers.weighted import PairGraph
+from matchgym._solvers.weighted import Optima, PairGraph
 
 _ROUNDING = 1e-9  # of a total
 _FIRST_WEIGHTS = 100  # most graphs with no common unit show it in so many

@@ -49,37 +49,35 @@ from matchgym._work import SLICE, in_slices
 
 _FIRST_HEAP_SIZE = 64
 _ENDING = np.dtype([("mate", np.int64), ("dual", np.int64)])
-_NO_ENDING = np.zeros(0, _ENDING)
 
 # Putting agents to sleep costs a scan, so it is done only in large blossoms, and only now and then.
 _LARGE = 32  # agents in a blossom
 _SLEEP_EVERY = 8  # searches that reach a large blossom
 
 
-def find_gains(overlaps: Overlaps, weights: np.ndarray, gains: np.ndarray) -> None:
-    """Fill ``gains`` with twice the weight that each agent adds to the heaviest matching.
+def find_gains(overlaps: Overlaps, weights: np.ndarray) -> np.ndarray:
+    """Twice the weight that each agent adds to the heaviest matching.
 
     Entry k of ``overlaps`` has the integer weight ``weights[overlaps.edge[k]]``.
     """
-    _search_all(overlaps, weights, gains, _NO_ENDING)
+    return _search_all(overlaps, weights, np.empty(0, _ENDING))
 
 
 def find_matching(overlaps: Overlaps, weights: np.ndarray) -> np.ndarray:
     """Each agent's ``mate`` in a heaviest matching of them all, or NONE; and twice its ``dual``."""
-    agents = len(overlaps.start) - 1
-    ending = np.empty(agents, _ENDING)
-    _search_all(overlaps, weights, np.empty(agents, np.int64), ending)
+    ending = np.empty(len(overlaps.start) - 1, _ENDING)
+    _search_all(overlaps, weights, ending)
     return ending
 
 
-def _search_all(
-    overlaps: Overlaps, weights: np.ndarray, gains: np.ndarray, ending: np.ndarray
-) -> None:
+def _search_all(overlaps: Overlaps, weights: np.ndarray, ending: np.ndarray) -> np.ndarray:
+    gains = np.zeros(len(overlaps.start) - 1, np.int64)
     nodes = np.empty(2 * len(gains), NODE)
     state = np.zeros(1, SEARCH_STATE)
     in_slices(
         len(gains), lambda done: _search_some(overlaps, weights, nodes, state, done, gains, ending)
     )
+    return gains
 
 
 @allocating_kernel

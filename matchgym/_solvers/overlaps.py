@@ -28,16 +28,19 @@ class Overlaps(NamedTuple):
     edge: np.ndarray  # int32: the pair's place in an array of weights
 
 
+def empty_overlaps(degrees: np.ndarray) -> Overlaps:
+    """Room for so many entries for each agent."""
+    other, edge = np.empty((2, degrees.sum()), np.int32)
+    return Overlaps(np.append(0, degrees.cumsum()), other, edge)
+
+
 def list_overlaps(graph: TypeGraph, agents: np.ndarray, most: int) -> Overlaps:
     """Each names the graph's edge between its types. Raises ``TooCostly`` past ``most`` pairs."""
     degrees = np.zeros(len(agents), np.int64)
     if not _count_overlaps(graph, agents, most, degrees):
         raise TooCostly(f"over {most:,} pairs of the episode's agents meet. Shorten the horizon")
-    start = np.concatenate([[0], degrees.cumsum()])
-    count(2 * start[-1])  # each entry is counted, and then filled
-    overlaps = Overlaps(
-        start=start, other=np.empty(start[-1], np.int32), edge=np.empty(start[-1], np.int32)
-    )
+    count(2 * degrees.sum())  # each entry is counted, and then filled
+    overlaps = empty_overlaps(degrees)
     _fill_overlaps(graph, agents, overlaps)
     return overlaps
 

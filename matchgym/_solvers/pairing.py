@@ -12,8 +12,7 @@ import numpy as np
 
 from matchgym._copies import OwnsArrays
 from matchgym._jit import Kernel
-from matchgym._model.network import Network
-from matchgym._solvers.graph import PairProblem, pair_problem
+from matchgym._solvers.graph import PairProblem
 from matchgym._solvers.repair import make_gain_cache, repair_gain
 from matchgym._solvers.rounding import Rounded, make_rounded, round_flow
 from matchgym._solvers.transport import FLOW_NODE, Dijkstra, make_dijkstra, resupply
@@ -33,9 +32,9 @@ class _Solver(NamedTuple):
 class PairOptimum(OwnsArrays):
     """Follows ``rows`` markets. It is quickest when each market's counts only grow."""
 
-    def __init__(self, network: Network, rows: int) -> None:
-        self._problem = pair_problem(network)
-        n, d = len(network.types), len(self._problem.reward)
+    def __init__(self, problem: PairProblem, rows: int) -> None:
+        self._problem = problem
+        n, d = len(problem.solo), len(problem.reward)
         self._solver = _Solver(
             nodes=np.zeros((rows, 2 * n), FLOW_NODE),
             flow=np.zeros((rows, 2 * d), np.int64),

@@ -24,7 +24,7 @@ from matchgym._work import count
 TEMPERATURES = 0.15 * 0.6 ** np.arange(10)
 _SWEEPS = 12  # at each temperature
 _NEW_EDGES = 8  # for each agent, at each temperature
-_NEGLIGIBLE = 1e-4  # an edge with so small an x stops working
+NEGLIGIBLE = 1e-4  # an edge with so small an x stops working
 _NOISE = 3  # temperatures. It is added to gains when edges are chosen, so that agents' choices vary
 _MOST_EXPONENT = 200.0
 _TIGHTENINGS = 3
@@ -43,10 +43,10 @@ def relax(members: np.ndarray, weights: np.ndarray, start: Relaxed, taus: np.nda
     for tau in taus.tolist():
         promising = _promising_edges(members, weights, prices, tau)
         is_working = np.zeros(len(weights), bool)
-        is_working[working[shares > _NEGLIGIBLE]] = is_working[promising[promising >= 0]] = True
+        is_working[working[shares > NEGLIGIBLE]] = is_working[promising[promising >= 0]] = True
         working = np.flatnonzero(is_working)
-        shares = _scale(members[working], weights[working], prices, tau)
-        count(len(weights) + _SWEEPS * len(working))
+        shares = scale(members[working], weights[working], prices, tau)
+        count(len(weights))
     return Relaxed(prices, working, shares)
 
 
@@ -86,16 +86,23 @@ def _promising_edges(
     return chosen
 
 
+def scale(members: np.ndarray, weights: np.ndarray, prices: np.ndarray, tau: float) -> np.ndarray:
+    """Improve ``prices``, and return each edge's x. Here an edge may have any number of members."""
+    count(_SWEEPS * len(weights))
+    return _scale(members, weights, prices, tau)
+
+
 @allocating_kernel
 def _scale(members: np.ndarray, weights: np.ndarray, prices: np.ndarray, tau: float) -> np.ndarray:
-    """Improve ``prices``, and return each edge's x."""
     shares = np.empty(len(weights))
     start = np.zeros(len(prices) + 1, np.int64)  # of each agent's stretch of ``edges_of``
     for edge in range(len(weights)):
-        shares[edge] = np.exp(min(_gain(members, weights, prices, edge) / tau, _MOST_EXPONENT))
+        paid = 0.0
         for agent in members[edge]:
             if agent >= 0:
+                paid += prices[agent]
                 start[agent] += 1
+        shares[edge] = np.exp(min((weights[edge] - paid) / tau, _MOST_EXPONENT))
     for agent in range(1, len(start)):
         start[agent] += start[agent - 1]
     edges_of = np.empty(start[-1], np.uint32)

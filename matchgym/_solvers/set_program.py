@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._solvers.highs_process import quiet_milp
+from matchgym._solvers.highs import maximise
 from matchgym._work import count
 
 _MOST_NODES = 100
 _ROOT_AS_NODES = 20  # most of HiGHS's work is at the root, where it looks for cuts
-_LARGEST_COST = 1e4  # HiGHS stops within an absolute gap of 1e-6, so the costs are made large
 _ROUNDING = 1e-9
 
 
@@ -21,27 +20,20 @@ class Solution(NamedTuple):
 
 def solve_sets(agents: int, members: np.ndarray, weights: np.ndarray) -> Solution:
     """``members`` has a row for each set, padded with -1."""
-    from scipy.optimize import Bounds, LinearConstraint
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array
 
     chosen = np.zeros(0, np.int64)
     if len(weights) == 0:
         return Solution(chosen, 0.0, True)
     sets, places = np.nonzero(members >= 0)
-    matrix = csr_array((np.ones(len(sets)), (members[sets, places], sets)), (agents, len(weights)))
-    scale = _LARGEST_COST / weights.max()
-    found = quiet_milp(
-        c=-scale * weights,
-        constraints=LinearConstraint(matrix, ub=1),
-        bounds=Bounds(0, 1),
-        integrality=1,
-        options={"mip_rel_gap": 0, "node_limit": _MOST_NODES, "presolve": False},
+    matrix = csc_array((np.ones(len(sets)), (members[sets, places], sets)), (agents, len(weights)))
+    supply, lower, upper = np.ones(agents), np.zeros(len(weights)), np.ones(len(weights))
+    found = maximise(
+        matrix, weights, supply, lower, upper, mip_max_nodes=_MOST_NODES, presolve="off"
     )
-    count(agents * len(weights) * (_ROOT_AS_NODES + (found.get("mip_node_count") or 0)))
-    if found.x is not None and (matrix @ np.rint(found.x) <= 1).all():
-        chosen = np.flatnonzero(np.rint(found.x))
-        if found.success:
+    count(agents * len(weights) * (_ROOT_AS_NODES + found.nodes))
+    if found.made is not None:
+        chosen = np.flatnonzero(found.made)
+        if found.is_optimal:
             return Solution(chosen, float(weights[chosen].sum()), True)
-    if found.get("mip_dual_bound") is None:
-        return Solution(chosen, np.inf, False)
-    return Solution(chosen, -found.mip_dual_bound / scale * (1 + _ROUNDING), False)
+    return Solution(chosen, found.bound * (1 + _ROUNDING), False)

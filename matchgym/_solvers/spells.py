@@ -3,7 +3,7 @@
 A *spell* runs until the market would next be empty if nobody were matched. No match spans two
 spells, so their optima add up. A *group* is a set of agents who could make a match, and a spell's
 optimum is a best set of disjoint groups: a set-packing problem. A small spell is solved exactly.
-A large one gets the upper bound from ``lagrangian``.
+A large one gets the upper bound from ``group_bound``.
 """
 
 from typing import NamedTuple
@@ -50,8 +50,7 @@ def sum_spells(
     """Fill ``values`` and ``exact`` at least for each agent who is ``wanted``.
 
     A value is the optimum up to and including that agent if it is exact, and otherwise an upper
-    bound. Each row of ``gains`` has what each agent adds to one Lagrangian bound, and the least
-    bound counts.
+    bound. ``gains`` has what each agent adds to that bound.
     """
     in_slices(
         len(agents), lambda done: _sum_some(completions, agents, gains, wanted, values, exact, done)
@@ -81,14 +80,11 @@ def _sum_some(
     earlier_exact = exact[done - 1] if done else True
     first = done  # the first agent of this spell
     groups = 0
-    bounds = np.zeros(len(gains))  # on this spell so far
+    bound = 0.0  # on this spell so far
     last_leaves = -np.inf
     for v in range(done, len(agents)):
         spell = agents[first : v + 1]
-        least_bound = np.inf
-        for k in range(len(bounds)):
-            bounds[k] += gains[k, v]
-            least_bound = min(least_bound, bounds[k])
+        bound += gains[v]
         if groups != _TOO_LARGE:
             groups = _add_groups(completions, spell, problem, groups)
         last_leaves = max(last_leaves, agents[v]["leaves"])
@@ -101,7 +97,7 @@ def _sum_some(
             value = _solve(problem, len(spell), groups, completions.reward_step)
         if np.isnan(value):
             groups = _TOO_LARGE
-            value = _round_down(least_bound, completions.reward_step)
+            value = _round_down(bound, completions.reward_step)
         values[v] = earlier_value + value
         exact[v] = earlier_exact and groups != _TOO_LARGE
 
@@ -110,7 +106,7 @@ def _sum_some(
             earlier_exact = exact[v]
             first = v + 1
             groups = 0
-            bounds[:] = 0
+            bound = 0.0
             if problem.work[0] > SLICE:
                 break
     return first, problem.work[0]

@@ -3,15 +3,31 @@
 Agents are numbered in order of arrival, which ``incremental`` is quickest with.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from matchgym._jit import Kernel
+from matchgym._solvers.graph import weight_unit
 from matchgym._solvers.incremental import find_gains, find_matching
-from matchgym._solvers.overlaps import Overlaps
-from matchgym._solvers.timed import Optima, running_total
+from matchgym._solvers.overlaps import Overlaps, empty_overlaps
 from matchgym._work import count
 
-_WEIGHT_BITS = 50  # of the largest weight, which leaves room for sums in an int64
+
+class Optima(NamedTuple):
+    values: np.ndarray
+    exact: np.ndarray  # where it is False, the value is an upper bound
+
+
+def heaviest_so_far(overlaps: Overlaps, weights: np.ndarray, unit: float) -> np.ndarray:
+    """The heaviest matching's weight among the first k agents, for every k from 0.
+
+    Sums of floats would build up errors, and whole sums could overflow an int64. So the high and
+    the low 26 bits of the gains are summed apart.
+    """
+    split = 2**26
+    high, low = np.divmod(find_gains(overlaps, weights), split)
+    return np.append(0, (high.cumsum() * float(split) + low.cumsum()) * unit / 2)
 
 
 class PairGraph:
@@ -22,22 +38,18 @@ class PairGraph:
         self._agents = agents
         self._ends = ends
         self._real_weights = weights
-        # A power of two, so that whole weights stay whole, and their ties exact.
-        self._unit = 2.0 ** (np.frexp(weights.max(initial=0))[1] - _WEIGHT_BITS)
+        self._unit = weight_unit(weights.max(initial=0))
         self._weights = np.rint(np.maximum(weights, 0) / self._unit).astype(np.int64)
 
         earlier = np.minimum(ends[:, 0], ends[:, 1]).astype(np.int32)
         later = np.maximum(ends[:, 0], ends[:, 1]).astype(np.int32)
-        start = np.zeros(agents + 1, np.int64)
-        start[1:] = np.bincount(ends.ravel(), minlength=agents).cumsum()
-        self._overlaps = Overlaps(start, *np.empty((2, 2 * len(ends)), np.int32))
-        _fill(earlier, later, later.argsort(kind="stable"), start[:-1].copy(), self._overlaps)
+        self._overlaps = empty_overlaps(np.bincount(ends.ravel(), minlength=agents))
+        order = later.argsort(kind="stable")
+        _fill(earlier, later, order, self._overlaps.start[:-1].copy(), self._overlaps)
 
     def optima(self) -> Optima:
         """The heaviest matching's weight among the first k agents, for every k from 0."""
-        double_gains = np.zeros(self._agents, np.int64)
-        find_gains(self._overlaps, self._weights, double_gains)
-        values = np.append(0, running_total(double_gains) * self._unit / 2)
+        values = heaviest_so_far(self._overlaps, self._weights, self._unit)
         return Optima(values, np.ones(len(values), bool))
 
     def best_edges(self) -> np.ndarray:

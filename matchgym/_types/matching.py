@@ -11,8 +11,8 @@ from matchgym._kinds.benchmarks import Matching
 from matchgym._model.facts import largest_match
 from matchgym._model.network import Network
 from matchgym._model.simplex import Simplex
-from matchgym._solvers.highs import best_counts
 from matchgym._solvers.sets import BestSets, best_sets
+from matchgym._types.untimed.integer_program import best_counts
 
 _MOST_GROUPS = 3_000_000
 _Group = tuple[int, tuple[int, ...]]  # a match, and the agents who make it

@@ -14,7 +14,7 @@ from matchgym._core.chains.space import Space
 from matchgym._errors import whole
 from matchgym._files.networks import NetworkLike
 from matchgym._model.network import Network
-from matchgym._solvers.optimum import offline_optimum
+from matchgym._types.untimed.optimum import offline_optimum
 from matchgym.analysis._probabilities import analysed_policy
 from matchgym.analysis._scope import load_untimed
 

@@ -11,8 +11,8 @@ import pytest
 from matchgym import InputError, compare, load_network, sweep
 from matchgym._individuals.policies import threshold as price_search
 from matchgym._individuals.rules import pool
-from matchgym._solvers import cutting, incremental, lagrangian, small_sets, spells
-from matchgym._solvers.timed import TimedOptimum
+from matchgym._solvers import cutting, group_bound, incremental, small_sets, spells
+from matchgym._types.timed.optimum import TimedOptimum
 from matchgym._work import SLICE, OverCap, Stopped, count, counted, in_slices, stop_when
 from matchgym.agents._base import rule
 from tests.support import make
@@ -62,7 +62,7 @@ def test_a_costly_optimum_has_fewer_episodes_whatever_the_workers(monkeypatch):
     ("solver", "network", "horizon"),
     [
         (incremental, everyone(100, patience=1), 3000),
-        (lagrangian, crowd_network({"aaa": 1}, patience=100), 2000),
+        (group_bound, crowd_network({"aaa": 1}, patience=100), 3000),
         (spells, crowd_network({"aaa": 1}, patience=2), 4000),
         (small_sets, everyone(2, size=3, patience=1), 3000),
         (cutting, "kidney3", 3000),
@@ -79,10 +79,7 @@ def test_a_solver_returns_to_python_in_slices(solver, network, horizon, monkeypa
 
         in_slices(total, one_slice)
 
-    if solver is lagrangian:  # it goes by rounds, in a loop of its own
-        monkeypatch.setattr(solver, "count", slices.append)
-    else:
-        monkeypatch.setattr(solver, "in_slices", recording)
+    monkeypatch.setattr(solver, "in_slices", recording)
     compare(network, "max-reward", horizon=horizon, episodes=1, checkpoints=horizon)
     assert sum(slices) > SLICE and len(slices) > 1 and max(slices) < 3 * SLICE
 

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import matchgym
 from matchgym import InputError, load_network
-from matchgym._solvers.optimum import offline_optimum
+from matchgym._types.untimed.optimum import offline_optimum
 from matchgym.agents import RandomMatch
 from matchgym.wrappers import (
     DualRegret,

@@ -5,7 +5,6 @@ Who comes and goes does not depend on the policy, so an episode's optima are fou
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from matchgym._core.clock.timetable import episode_agents
 from matchgym._core.markets import Markets
 from matchgym._core.of_types import discarded
 from matchgym._core.rulebook import Setup
-from matchgym._core.state import State
 from matchgym._errors import InputError
 from matchgym._kinds.benchmarks import (
     Benchmarks,
@@ -24,11 +22,11 @@ from matchgym._kinds.benchmarks import (
     Tracker,
     finding_optimum,
 )
-from matchgym._solvers.net import NetOptimum
-from matchgym._solvers.timed import Optima, TimedOptimum
+from matchgym._solvers.weighted import Optima
 from matchgym._types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
 from matchgym._types.matching import matching_of_counts, matching_of_stays
 from matchgym._types.timed.arrivals import arrivals_so_far
+from matchgym._types.timed.optimum import TimedOptimum, net_optimum_of_types, nobody_leaves
 from matchgym._work import TooCostly
 
 # A longer random episode, which may be endless, is solved in stretches that double in length.
@@ -106,7 +104,7 @@ class AheadTracker(Tracker, ABC):
         self._solved[row] = arrivals
 
     @abstractmethod
-    def _optima_of(self, state: State[Any], row: int, arrivals: int) -> Optima:
+    def _optima_of(self, state: TimedState, row: int, arrivals: int) -> Optima:
         """After each number of arrivals, from 0 to so many."""
 
 
@@ -126,7 +124,6 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
         super().__init__(spec)
         self.same_in_every_episode = no_stay_is_drawn(spec)
         self._solve = TimedOptimum(spec.network) if spec.optimum else None
-        self._solve_net = _net_optimum(spec) if spec.has_net_optimum else None
 
     def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         spec = self.spec
@@ -143,23 +140,26 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
                     agents = _agents(markets.rules, markets.state, row, spec.horizon)
                     stops = len(agents) - spec.horizon + spec.checkpoints
                     optimum[row], exact[row] = self._solve(agents, stops)
-            if self._solve_net:
+            if spec.has_net_optimum:
                 with finding_optimum(spec, is_net=True):
-                    net_optimum[row] = self._solve_net(agents)
+                    net_optimum[row] = _net_optimum(spec, agents)
             prices = spec.network.plan.prices
             times[row], dual[row] = arrivals_so_far(markets, row, spec.checkpoints, prices)
-        return BenchmarkValues(
-            optimum, exact, dual, times=times, net_optimum=net_optimum if self._solve_net else None
-        )
+        net = net_optimum if spec.has_net_optimum else None
+        return BenchmarkValues(optimum, exact, dual, times=times, net_optimum=net)
 
 
-def _net_optimum(spec: RunSpec) -> NetOptimum:
+def overtime(spec: RunSpec) -> float:
+    """How long an episode may go on after its last arrival, in microseconds."""
+    return LONGEST_PLAY_OUT if spec.setup.settings.play_out else 0.0
+
+
+def _net_optimum(spec: RunSpec, agents: np.ndarray) -> float:
     """On the easiest terms that any policy has, so that none can beat it."""
-    overtime = LONGEST_PLAY_OUT if spec.setup.settings.play_out else 0.0
     may_discard = np.zeros(len(spec.network.types), bool)
     for settings in spec.policy_settings:
         may_discard |= discarded(spec.network, settings.discard)
-    return NetOptimum(spec.network, overtime, may_discard)
+    return net_optimum_of_types(spec.network, agents, overtime(spec), may_discard)
 
 
 def no_stay_is_drawn(spec: RunSpec) -> bool:
@@ -186,7 +186,7 @@ class TimedBenchmarks(Benchmarks):
     def best_matching(self, markets: Markets) -> Matching:
         network, settings, _ = markets.setup
         agents = _agents(markets.rules, markets.state, 0, markets.state.counters["counted"][0])
-        if (agents["leaves"] >= agents["time"][-1]).all():
+        if nobody_leaves(agents):
             return matching_of_counts(network, agents, discarded(network, settings.discard))
         return matching_of_stays(network, agents)
 

@@ -24,9 +24,9 @@ from matchgym._model.bounds import paper_bounds
 from matchgym._model.facts import is_idealised, largest_match
 from matchgym._model.network import Network
 from matchgym._model.settling import settled_horizon, settling_times
-from matchgym._solvers.optimum import offline_optimum
 from matchgym._types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
 from matchgym._types.matching import matching_of_counts
+from matchgym._types.untimed.optimum import offline_optimum
 from matchgym._work import check_for_stop
 
 _MOST_WALKS = 4
@@ -120,7 +120,7 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
 
 
 def _slowest_walks(network: Network) -> Walks | None:
-    """Of those that ``market._settling`` describes."""
+    """Of those that ``_model.settling`` describes."""
     times = settling_times(network)
     slowest = np.argsort(-times, kind="stable")[:_MOST_WALKS]
     slowest = slowest[times[slowest] > 0]

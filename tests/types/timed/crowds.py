@@ -4,8 +4,9 @@ import numpy as np
 
 from matchgym import load_network
 from matchgym._model.arrivals import EVENT
+from matchgym._solvers.graph import pair_problem
 from matchgym._solvers.overlaps import list_overlaps
-from matchgym._solvers.timed import MOST_OVERLAPS
+from matchgym._types.timed.optimum import MOST_OVERLAPS
 
 
 def crowd_network(rewards, patience, rates=None):
@@ -29,5 +30,8 @@ def draw_agents(network, count, seed=0):
     return agents
 
 
-def all_overlaps(graph, agents):
-    return list_overlaps(graph, agents, MOST_OVERLAPS)
+def overlaps_and_weights(rewards, patience, count, seed=0):
+    network = crowd_network(rewards, patience)
+    problem = pair_problem(len(network.types), network.match_types, network.rewards)
+    overlaps = list_overlaps(problem.graph, draw_agents(network, count, seed), MOST_OVERLAPS)
+    return overlaps, problem.reward.astype(np.int64)

@@ -4,11 +4,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from matchgym._solvers.graph import pair_problem
 from matchgym._solvers.incremental import find_gains
 from matchgym._solvers.overlaps import Overlaps
 from matchgym._work import counted
-from tests.types.timed.crowds import all_overlaps, crowd_network, draw_agents
+from tests.types.timed.crowds import overlaps_and_weights
 
 REWARDS = {
     "one type": {"aa": 1},
@@ -20,19 +19,11 @@ REWARDS = {
 }
 
 
-def overlaps_and_weights(rewards, patience, count, seed=0):
-    network = crowd_network(rewards, patience)
-    problem = pair_problem(network)
-    overlaps = all_overlaps(problem.graph, draw_agents(network, count, seed))
-    return overlaps, problem.reward.astype(np.int64)
-
-
 @pytest.mark.parametrize("name", REWARDS)
 def test_it_agrees_with_networkx_on_even_and_odd_prefixes(name):
     for seed in range(3):
         overlaps, weights = overlaps_and_weights(REWARDS[name], 10, 160, seed)
-        double_gains = np.zeros(160, np.int64)
-        find_gains(overlaps, weights, double_gains)
+        double_gains = find_gains(overlaps, weights)
 
         graph = nx.Graph()
         for v in range(160):
@@ -50,8 +41,7 @@ def test_sleep_changes_no_gain(name):
     count = 800
     for seed in range(8):
         overlaps, weights = overlaps_and_weights(REWARDS[name], 8 + 3 * seed, count, seed)
-        gains = np.zeros(count, np.int64)
-        find_gains(overlaps, weights, gains)
+        gains = find_gains(overlaps, weights)
 
         ends = overlaps.start[1:]
         unpaid = len(weights)
@@ -61,8 +51,7 @@ def test_sleep_changes_no_gain(name):
         awake = Overlaps(
             np.append(start, len(other)), other.astype(np.int32), edge.astype(np.int32)
         )
-        expected = np.zeros(count + 1, np.int64)
-        find_gains(awake, np.append(weights, 0), expected)
+        expected = find_gains(awake, np.append(weights, 0))
         assert gains.tolist() == expected[:count].tolist()
 
 
@@ -71,7 +60,7 @@ def test_ten_times_the_arrivals_are_about_ten_times_the_work(name):
     def steps(arrivals):
         overlaps, weights = overlaps_and_weights(REWARDS[name], 40, arrivals)
         with counted() as work:
-            find_gains(overlaps, weights, np.zeros(arrivals, np.int64))
+            find_gains(overlaps, weights)
         return work.steps
 
     assert steps(10_000) < 15 * steps(1000)

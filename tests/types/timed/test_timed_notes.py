@@ -146,7 +146,7 @@ def test_the_default_horizon_lets_a_rare_type_meet_its_like():
 
 
 def test_a_net_optimum_that_is_too_costly_leaves_the_other(monkeypatch):
-    monkeypatch.setattr("matchgym._solvers.net._MOST_OVERLAPS", 20_000)
+    monkeypatch.setattr("matchgym._types.timed.optimum._MOST_NET_OVERLAPS", 20_000)
     types = {k: {"rate": 1, "patience": 20, "holding_cost": 0.01} for k in "ab"}
     for horizon, has_net in ((5000, False), (500, True)):
         result = compare(shop(types, ("ab", 1)), "max-reward", horizon=horizon, episodes=2)

@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 
 from matchgym import InputError, compare, load_network
-from matchgym._solvers import groups, lagrangian, timed
+from matchgym._solvers.group_bound import bound_gains
+from matchgym._solvers.groups import make_completions
+from matchgym._types.timed import optimum
 from matchgym.wrappers import OfflineRegret
 from tests.support import make, noted, timed_log, timed_network
+from tests.types.timed.crowds import crowd_network, draw_agents
 
 
 class Reported(NamedTuple):
@@ -84,24 +87,26 @@ def test_long_logs_with_blossoms_agree_with_networkx():
         assert reported(market, log).optima[-1] == pytest.approx(expected)
 
 
-def test_what_is_not_proved_is_a_close_upper_bound():
+@pytest.mark.parametrize("sizes", [(2, 3), (1, 2, 4)])
+def test_what_is_not_proved_is_a_close_upper_bound(sizes):
     for seed in range(30):
-        market = timed_network(seed, (2, 3))
+        market = timed_network(seed, sizes)
         log, rows = timed_log(market, seed)
         exact = np.array(brute_force(market, rows))
-        gains = lagrangian.bound_gains(groups.make_completions(market), log._events)
-        assert (gains.cumsum(axis=1) >= exact - 1e-9).all()
-        assert gains.sum(axis=1).min() <= 1.05 * exact[-1] + market.rewards.max()
+        completions = make_completions(len(market.types), market.match_types, market.rewards)
+        gains = bound_gains(completions, log._events)
+        assert (gains.cumsum() >= exact - 1e-9).all()
+        assert gains.sum() <= 1.05 * exact[-1] + market.rewards.max()
 
 
-def shared_rides(stay, thickness=1):
+def shared_rides(stay):
     rates_and_patience = {"driver": (20, 5), "a": (30, 8), "b": (25, 5)}
     rewards = {"a": 1, "b": 1.2, "aa": 2.6, "ab": 2, "bb": 3.1}
     return load_network(
         {
             "time_unit": "minute",
             "types": {
-                name: {"rate": rate * thickness, "patience": patience, "stay": stay}
+                name: {"rate": rate, "patience": patience, "stay": stay}
                 for name, (rate, patience) in rates_and_patience.items()
             },
             "matches": [
@@ -112,26 +117,22 @@ def shared_rides(stay, thickness=1):
     )
 
 
-def test_a_second_descent_lowers_the_bound_and_raises_it_nowhere(monkeypatch):
-    """With about a dozen waiting, each descent is the better one for some prefixes."""
-
-    def regrets():
-        market = shared_rides("exponential", thickness=0.03)
-        result = compare(market, "max-reward", horizon=3000, episodes=1, checkpoints=300)
-        return np.array(result.to_dict()["policies"]["max-reward"]["offline_regret"]["mean"])
-
-    with_two = regrets()
-    monkeypatch.setattr(lagrangian, "_STALLED", np.inf)
-    with_one = regrets()
-    assert (with_two <= with_one + 1e-9).all()
-    assert (with_two < with_one - 1e-9).any()
+@pytest.mark.parametrize(("size", "waiting"), [(3, 30), (3, 1000), (5, 100)])
+def test_the_bound_is_close_where_any_can_be_matched(size, waiting):
+    """All stay equally long, so matching them in order of arrival leaves out only the last few."""
+    market = crowd_network({"a" * size: 1}, patience=waiting)
+    agents = draw_agents(market, 1500)
+    agents["leaves"] = agents["time"] + waiting
+    stops = np.array([600, 1500])
+    values = optimum.TimedOptimum(market)(agents, stops).values
+    assert (stops // size <= values).all() and (values <= 1.005 * stops / size).all()
 
 
 @pytest.mark.parametrize("stay", ["exponential", "fixed"])
 def test_the_bound_is_close_where_hundreds_wait(stay):
     """So many wait that a good policy nearly earns the optimum, which lies between the two."""
     market = shared_rides(stay)
-    figures = compare(market, "patient", horizon=3000, episodes=1, max_work=5e9).table()
+    figures = compare(market, "patient", horizon=3000, episodes=1).table()
     assert figures.regret_is_bound.item()
     assert 0.95 < figures.share_of_optimum.item() <= 1
 
@@ -181,7 +182,7 @@ def test_an_endless_episode_finds_more_optima_as_it_goes():
 
 
 def test_a_costly_optimum_is_refused_by_a_wrapper_and_can_be_left_out(monkeypatch):
-    monkeypatch.setattr(timed, "MOST_OVERLAPS", 1000)
+    monkeypatch.setattr(optimum, "MOST_OVERLAPS", 1000)
     with pytest.raises(InputError, match="Shorten the horizon"):
         OfflineRegret(make("kidney-days")).reset(seed=0)
     result = compare("kidney-days", ["max-reward", "threshold"], episodes=5, optimum=False)

@@ -8,11 +8,12 @@ import numpy as np
 
 from matchgym._model.facts import largest_match
 from matchgym._model.network import Network
-from matchgym._solvers.components import Optimum, SumOfParts, components
 from matchgym._solvers.cutting import Limits, solve_each
-from matchgym._solvers.highs import solve_with_highs
+from matchgym._solvers.graph import pair_problem
 from matchgym._solvers.packing import granule
 from matchgym._solvers.pairing import PairOptimum
+from matchgym._types.untimed.components import Optimum, SumOfParts, components
+from matchgym._types.untimed.integer_program import solve_with_highs
 
 # A few components hardly slow the solver for pairs, and one call to it is quicker than several.
 _MOST_PAIR_COMPONENTS = 16
@@ -50,7 +51,9 @@ def _has_only_pairs(network: Network) -> bool:
 
 
 def _solver_for(network: Network, rows: int) -> Optimum:
-    return PairOptimum(network, rows) if _has_only_pairs(network) else _GeneralOptimum(network)
+    if not _has_only_pairs(network):
+        return _GeneralOptimum(network)
+    return PairOptimum(pair_problem(len(network.types), network.match_types, network.rewards), rows)
 
 
 class _GeneralOptimum:

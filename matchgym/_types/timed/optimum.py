@@ -2,32 +2,28 @@
 
 | The market | Its solver |
 |---|---|
-| Nobody leaves before the last arrival | ``optimum``, as if there were no clock |
+| Nobody leaves before the last arrival | ``untimed.optimum``, as if there were no clock |
 | No match takes more than two agents | ``overlaps`` lists the pairs, and ``incremental`` solves |
-| Larger matches | ``spells``, with a bound from ``lagrangian`` where a spell is too large |
+| Larger matches | ``spells``, with a bound from ``group_bound`` where a spell is too large |
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._model.clock import MICROSECONDS
 from matchgym._model.facts import largest_match
 from matchgym._model.network import Network
-from matchgym._solvers.graph import pair_problem
+from matchgym._solvers.graph import make_graph, pair_problem
+from matchgym._solvers.group_bound import bound_gains
 from matchgym._solvers.groups import make_completions
-from matchgym._solvers.incremental import find_gains
-from matchgym._solvers.lagrangian import bound_gains
-from matchgym._solvers.optimum import offline_optimum
+from matchgym._solvers.net import net_optimum
 from matchgym._solvers.overlaps import list_overlaps
 from matchgym._solvers.spells import sum_spells
+from matchgym._solvers.weighted import Optima, heaviest_so_far
+from matchgym._types.untimed.optimum import offline_optimum
 
 MOST_OVERLAPS = 100_000_000  # pairs of agents in one episode, at 16 bytes each
+_MOST_NET_OVERLAPS = 10_000_000  # at about 100 bytes each
 _MOST_COUNTS = 2**20  # cells in one table of counts
-
-
-class Optima(NamedTuple):
-    values: np.ndarray
-    exact: np.ndarray  # where it is False, the value is an upper bound
 
 
 class TimedOptimum:
@@ -45,14 +41,15 @@ class TimedOptimum:
     def __init__(self, network: Network) -> None:
         self._network = network
         self.may_bound = largest_match(network) > 2
+        arrays = (len(network.types), network.match_types, network.rewards)
         if self.may_bound:
-            self._completions = make_completions(network)
+            self._completions = make_completions(*arrays)
         else:
-            self._problem = pair_problem(network)
+            self._problem = pair_problem(*arrays)
 
     def __call__(self, agents: np.ndarray, stops: np.ndarray) -> Optima:
         """The optimum of the first k ``agents``, for each k in the ascending ``stops``."""
-        if _nobody_leaves(agents):
+        if nobody_leaves(agents):
             return Optima(self._solve_untimed(agents["type"], stops), np.ones(len(stops), bool))
         if self.may_bound:
             return self._solve_groups(agents, stops)
@@ -62,12 +59,7 @@ class TimedOptimum:
         """The optimum of the first k agents, for every k from 0."""
         graph = self._problem.graph
         overlaps = list_overlaps(graph, agents, MOST_OVERLAPS)
-        weights = graph.edges["weight"].copy()
-        double_gains = np.zeros(len(agents), np.int64)
-        find_gains(overlaps, weights, double_gains)
-
-        values = np.zeros(len(agents) + 1)
-        values[1:] = running_total(double_gains) * self._problem.unit / 2
+        values = heaviest_so_far(overlaps, graph.edges["weight"].copy(), self._problem.unit)
         for i in np.flatnonzero(self._problem.solo):
             values[1:] += self._problem.solo[i] * (agents["type"] == i).cumsum()
         return values
@@ -104,16 +96,32 @@ class TimedOptimum:
         return np.concatenate(values)
 
 
-def _nobody_leaves(agents: np.ndarray) -> bool:
+def nobody_leaves(agents: np.ndarray) -> bool:
     """Whether every agent is still there at the last arrival."""
     return bool((agents["leaves"] >= agents["time"][-1]).all())
 
 
-def running_total(gains: np.ndarray) -> np.ndarray:
-    """The cumulative sums of 52-bit integers as floats, with no error that builds up.
+def net_optimum_of_types(
+    network: Network, agents: np.ndarray, overtime: float, may_discard: np.ndarray
+) -> float:
+    """``net_optimum``, where no match takes over two agents.
 
-    Whole sums could overflow an int64, so the high and the low 26 bits are summed apart.
+    ``may_discard`` is true for each type whose agents may be sent away as they come.
     """
-    split = 2**26
-    high, low = np.divmod(gains, split)
-    return high.cumsum() * float(split) + low.cumsum()
+    assert network.time_unit is not None
+    at_once = np.where(may_discard, 0.0, -np.inf)
+    pairs = {}
+    for types, reward in zip(network.match_types, network.rewards.tolist(), strict=True):
+        if len(types) == 1:
+            at_once[types[0]] = reward
+        else:
+            pairs[types[0], types[1]] = reward
+
+    graph = make_graph(len(network.types), dict.fromkeys(pairs, 0))
+    overlaps = list_overlaps(graph, agents, _MOST_NET_OVERLAPS)
+    near_ends = np.repeat(np.arange(len(agents), dtype=np.int32), np.diff(overlaps.start))
+    is_later = near_ends > overlaps.other  # each pair is listed from both its ends
+    ends = np.column_stack([overlaps.other[is_later], near_ends[is_later]])
+    rewards = np.array(list(pairs.values()), float)[overlaps.edge[is_later]]
+    cost_rates = network.holding_costs[agents["type"]] / MICROSECONDS[network.time_unit]
+    return net_optimum(agents, ends, rewards, cost_rates, overtime, at_once[agents["type"]])
