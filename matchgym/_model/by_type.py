@@ -14,7 +14,7 @@ pandas gave its rows, and which a filter or a sort keeps:
 import itertools
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
+from typing import TYPE_CHECKING, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -78,14 +78,18 @@ def is_default_index(labels: Sequence[object]) -> bool:
     return are_rising_numbers(labels) and list(labels) == list(range(len(labels)))
 
 
-def _as_list(given: Any) -> list[object] | None:
+def _as_list(given: object) -> list[object] | None:
     """The items of a list, tuple or anything else with a dimension. None for a single value."""
-    if isinstance(given, list | tuple) or np.ndim(given) > 0:
+    if isinstance(given, list | tuple):
+        return list(given)
+    if isinstance(given, Iterable) and np.asarray(given).ndim > 0:
         return list(given)
     return None
 
 
-def _from_series(what: str, series: Any, types: Sequence[str], noun: str) -> dict[str, object]:
+def _from_series(
+    what: str, series: "pd.DataFrame | pd.Series", types: Sequence[str], noun: str
+) -> dict[str, object]:
     if series.ndim != 1:
         raise InputError(
             f"{what} is a DataFrame. Give one of its columns, or a dict from type names to values"

@@ -1,4 +1,4 @@
-"""From a parsed network back to its dict form: the inverse of ``parse`` in ``_schema.py``.
+"""From a parsed network back to its dict form: the inverse of ``parse`` in ``schema.py``.
 
 Files, pickles, saved results and a sweep's digests are all made from the dict form. Each field of a
 parsed network is written under its own name, so a new field needs no line here.

@@ -1,12 +1,15 @@
 """From a NetworkX graph to a network's dict form."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from matchgym._errors import InputError, quoted
 from matchgym._model.schema import AgentType
 
+if TYPE_CHECKING:
+    import networkx as nx
 
-def graph_to_dict(graph: Any) -> dict[str, object]:
+
+def graph_to_dict(graph: "nx.Graph") -> dict[str, object]:
     """The dict form of ``Network.from_networkx(graph)``. Other attributes are ignored."""
     if not hasattr(graph, "edges"):
         raise InputError(f"expected a NetworkX graph, not {quoted(graph)}")

@@ -1,6 +1,6 @@
 """The keys of a network's dict form that make it a market of individuals.
 
-Formulas are kept here as the user wrote them. ``_model.py`` checks what they say.
+Formulas are kept here as the user wrote them. ``formulas/model.py`` checks what they say.
 """
 
 import keyword

@@ -5,7 +5,7 @@ that they name, and otherwise the rates by the rows of M, and the rewards by its
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,12 +80,12 @@ def _checked_arrays(M: ArrayLike, rates: ArrayLike, rewards: ArrayLike) -> _Arra
     return _Arrays(matrix.astype(int), rates, rewards)
 
 
-def _index(given: Any, length: int) -> list[object]:
+def _index(given: object, length: int) -> list[object]:
     """The labels of the rows. What has none is taken to have pandas' default, 0, 1, 2 and so on."""
     return list(given.index if is_pandas(given) else range(length))
 
 
-def _columns(given: Any, length: int) -> list[object]:
+def _columns(given: object, length: int) -> list[object]:
     return list(given.columns if is_pandas(given) else range(length))
 
 

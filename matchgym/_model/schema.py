@@ -74,7 +74,7 @@ class ParsedNetwork(NamedTuple):
 
     Here and in each ``NamedTuple`` within, a field has the name of its key in the dict form, and
     the default that a missing key stands for. A value is None, text, a number, a ``ByName``, or a
-    tuple of such values, and ``parse`` must take back what ``_dict_form.py`` makes of it.
+    tuple of such values, and ``parse`` must take back what ``dict_form.py`` makes of it.
     """
 
     types: ByName[AgentType]  # an untimed network's rates are normalised

@@ -6,8 +6,8 @@ pays above the prices of that match's agents, or 0. Whatever the prices,
     optimum ≤ Σ over agents v of (y[v] + surplus[v]),
 
 and the same holds for the first k agents alone. The prices come from ``scaling``, by column
-generation: at each temperature, every arrival's best group joins the working edges. Agents of a
-type differ only in price, so that group has the cheapest who are there, and no other is looked at.
+generation: at each temperature, every arrival's best group joins the working edges for good.
+Agents of a type differ only in price, so that group has the cheapest who are there.
 """
 
 from typing import NamedTuple
@@ -18,11 +18,12 @@ from matchgym._jit import Kernel, routine
 from matchgym._jit.splitmix import draw, open_unit
 from matchgym._solvers.groups import Completions
 from matchgym._solvers.presence import NOBODY, Presence, add, make_presence, newest, next_older
-from matchgym._solvers.scaling import NEGLIGIBLE, scale
-from matchgym._work import SLICE, in_slices
+from matchgym._solvers.scaling import scale
+from matchgym._work import SLICE, TooCostly, in_slices
 
 _TEMPERATURES = np.geomspace(0.05, 1e-4, 40)  # as shares of the largest reward
-_NOISE = 5  # temperatures. It is added to partners' prices, so that arrivals' choices vary
+_NOISE = 15  # temperatures. It is added to partners' prices, so that arrivals' choices vary
+_MOST_GROUPS = 30_000_000  # that are working, at about 60 bytes each
 
 
 class _Noise(NamedTuple):
@@ -59,8 +60,9 @@ def bound_gains(completions: Completions, agents: np.ndarray) -> np.ndarray:
         is_new = (best.rewards > 0) & ~np.isin(_hashes(best.members), _hashes(members))
         members = np.concatenate([members, best.members[is_new]])
         rewards = np.concatenate([rewards, best.rewards[is_new]])
-        is_working = scale(members, rewards, prices, tau) > NEGLIGIBLE
-        members, rewards = members[is_working], rewards[is_working]
+        if len(rewards) > _MOST_GROUPS:
+            raise TooCostly(f"the bound needs over {_MOST_GROUPS:,} matches. Shorten the horizon")
+        scale(members, rewards, prices, tau)
     return prices[:-1] + _best_groups(completions, agents, prices, _Noise(0.0, 0)).surpluses
 
 

@@ -24,7 +24,7 @@ from matchgym._work import count
 TEMPERATURES = 0.15 * 0.6 ** np.arange(10)
 _SWEEPS = 12  # at each temperature
 _NEW_EDGES = 8  # for each agent, at each temperature
-NEGLIGIBLE = 1e-4  # an edge with so small an x stops working
+_NEGLIGIBLE = 1e-4  # an edge with so small an x stops working
 _NOISE = 3  # temperatures. It is added to gains when edges are chosen, so that agents' choices vary
 _MOST_EXPONENT = 200.0
 _TIGHTENINGS = 3
@@ -43,7 +43,7 @@ def relax(members: np.ndarray, weights: np.ndarray, start: Relaxed, taus: np.nda
     for tau in taus.tolist():
         promising = _promising_edges(members, weights, prices, tau)
         is_working = np.zeros(len(weights), bool)
-        is_working[working[shares > NEGLIGIBLE]] = is_working[promising[promising >= 0]] = True
+        is_working[working[shares > _NEGLIGIBLE]] = is_working[promising[promising >= 0]] = True
         working = np.flatnonzero(is_working)
         shares = scale(members[working], weights[working], prices, tau)
         count(len(weights))

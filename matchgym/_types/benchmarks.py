@@ -1,12 +1,12 @@
 """The benchmarks that come from the static plan: the fluid optimum, and the agents' prices."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._core.markets import Markets
 from matchgym._core.of_types import discarded
-from matchgym._core.state import State
+from matchgym._core.state import Own, State
 from matchgym._kinds.benchmarks import RunBenchmarks, RunSpec, Tracker
 from matchgym._model.network import Network
 from matchgym._model.online import online_bound, why_no_bound
@@ -20,7 +20,7 @@ class DualTracker(Tracker):
         super().__init__(markets)
         self.prices = markets.setup.network.plan.prices.copy()
 
-    def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+    def rest_ahead(self, state: State[Own], most: int) -> np.ndarray:
         return np.zeros(most)
 
 
@@ -41,7 +41,7 @@ class FluidTracker(Tracker):
                 bonus = FluidBonus(self._markets.setup.network, queues)
                 self._bonuses[row] = by_queues.setdefault(queues.tobytes(), bonus)
 
-    def rest(self, state: State[Any], rows: np.ndarray | None = None) -> np.ndarray:
+    def rest(self, state: State[Own], rows: np.ndarray | None = None) -> np.ndarray:
         if not self._bonuses:
             return self._zeros
         rest = np.zeros(len(state.counters))
@@ -49,7 +49,7 @@ class FluidTracker(Tracker):
             rest[row] = bonus.at(int(state.counters["counted"][row]))
         return rest
 
-    def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+    def rest_ahead(self, state: State[Own], most: int) -> np.ndarray:
         if not self._bonuses:
             return np.zeros(most)
         counted = int(state.counters["counted"][0])

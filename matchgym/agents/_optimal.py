@@ -6,7 +6,6 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from matchgym._core.chains.best_rate import solve_rate
 from matchgym._core.chains.policy_iteration import Solution, solve
 from matchgym._core.chains.size import check_size
 from matchgym._core.rulebook import Setup
@@ -47,7 +46,7 @@ def check_solvable(network: Network) -> None:
 @functools.lru_cache(maxsize=8)
 def solved(network: Network, discard: bool) -> Solution:
     check_solvable(network)
-    return solve_rate(network, discard) if has_friction(network) else solve(network)
+    return solve(network, discard)
 
 
 @functools.lru_cache(maxsize=8)

@@ -7,7 +7,7 @@ odd number of steps down and subtracts the rest. These are equations (19) to (21
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -105,7 +105,7 @@ def drift(
     return Drift(states, before, mean_change, lyapunov.bound, lyapunov.sharper_bound)
 
 
-def _in_order_of_types(queues: Any, types: Sequence[str]) -> Any:
+def _in_order_of_types(queues: object, types: Sequence[str]) -> object:
     """One state or several, with labelled lengths put in order. The rest is left as it is."""
     if isinstance(queues, list | tuple):
         return [_in_order_of_types(item, types) for item in queues]
@@ -121,7 +121,7 @@ def _in_order_of_types(queues: Any, types: Sequence[str]) -> Any:
 
 def _checked_states(network: Network, queues: ByType) -> np.ndarray:
     n = len(network.types)
-    states = np.atleast_2d(_in_order_of_types(queues, network.types))
+    states = np.atleast_2d(np.asarray(_in_order_of_types(queues, network.types)))
     are_lengths = states.shape[1:] == (n,) and states.dtype.kind in "iu" and (states >= 0).all()
     if not are_lengths or not is_valid(network, states).all():
         raise InputError(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matchgym._core.chains.decisions import Solution
 from matchgym._core.chains.long_run import LongRun, find_long_run
+from matchgym._core.chains.policy_iteration import Solution
 from matchgym._core.chains.size import undecided
 from matchgym._errors import Inapplicable, flag
 from matchgym._files.networks import NetworkLike

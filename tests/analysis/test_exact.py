@@ -119,9 +119,9 @@ def test_a_large_network_is_refused_before_any_search(analyse, monkeypatch):
     assert caught.value.states > 10**9
 
 
-def test_an_optimum_that_would_take_minutes_is_refused_after_one_small_cut(monkeypatch):
-    monkeypatch.setattr("matchgym._core.chains.policy_iteration._best_policy", None)
-    with pytest.raises(TooLarge, match="limit is 200,000"):
+def test_a_search_that_passes_the_limit_on_states_is_refused(monkeypatch):
+    monkeypatch.setattr("matchgym._core.chains.space.MOST_STATES", 2000)
+    with pytest.raises(TooLarge, match="limit is 2,000"):
         optimal(generators.tree(5, 0.04))
 
 

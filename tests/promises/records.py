@@ -156,7 +156,7 @@ def _compared(name, case):
     return _digest([_rounded(mean, 7) for mean in means])
 
 
-def timed_steps(mode):
+def timed_steps(mode, keys=("period", "time", "offline_regret", "dual_regret")):
     """Digests of all that a timed environment returns, for fixed actions, legal or not."""
     variants = {
         "plain": {},
@@ -170,18 +170,18 @@ def timed_steps(mode):
                 "DynamicMatching-v0", network=network, observation=mode, horizon=HORIZON, **settings
             )
             env = wrappers.DualRegret(wrappers.OfflineRegret(env))
-            found[f"{network.name}, {label}"] = _digest(list(_fixed_play(env)))
+            found[f"{network.name}, {label}"] = _digest(list(_fixed_play(env, keys)))
     return found
 
 
-def _fixed_play(env):
+def _fixed_play(env, keys):
     _, info = env.reset(seed=5)
     step, over = 0, False
     while not over:
         legal = np.flatnonzero(info["action_mask"])
         action = legal[step % len(legal)] if step % 5 else step % env.action_space.n
         obs, reward, _, over, info = env.step(action)
-        figures = [info[key] for key in ("period", "time", "offline_regret", "dual_regret")]
+        figures = [info[key] for key in keys]
         yield obs.tolist(), info["action_mask"].tolist(), _rounded([reward, *figures], 7)
         step += 1
 

@@ -7,5 +7,5 @@ probability distribution over the states.
 - ``cut``, ``space`` and ``size``: which states there are, and the moves between them.
 - ``linear``, ``solvers`` and ``departures``: the equations of one chain.
 - ``stationary``, ``growth`` and ``long_run``: what a given policy does in the long run.
-- ``decisions``, ``policy_iteration`` and ``best_rate``: the best policy.
+- ``decisions`` and ``policy_iteration``: the best policy.
 """

@@ -15,12 +15,18 @@ class Cut:
         caps: Shape (n,). The longest that each queue can be, when the others are empty.
     """
 
-    def __init__(self, n: int, cap: float = 12) -> None:
+    def __init__(self, n: int, cap: float) -> None:
         self.caps = np.full(n, float(cap))
 
     def contains(self, queues: np.ndarray) -> np.ndarray:
         """Whether each row of ``queues`` is inside the cut."""
         return queues @ (1 / self.caps) <= 1 + _ROUNDING
+
+    def is_full(self, queues: np.ndarray) -> np.ndarray:
+        """Whether one more agent, of the type with the least cap, takes each row beyond the cut."""
+        with_one_more = queues.copy()
+        with_one_more[:, self.caps.argmin()] += 1
+        return ~self.contains(with_one_more)
 
     def widen(self, queues: np.ndarray, mass: np.ndarray, tolerance: float) -> None:
         """Raise the caps of the queues that keep the chain at the edge of the cut.
@@ -41,11 +47,3 @@ class Cut:
     def widen_slightly(self) -> None:
         """Raise every cap a little, to see whether an answer has stopped moving."""
         self.caps *= _LEAST_GROWTH
-
-
-def estimated_states(queues: np.ndarray, growth: np.ndarray) -> int:
-    """About how many states a cut that holds ``queues`` would hold, with its caps times ``growth``.
-
-    Each state counts for the product of the growths of its queues that are longer than 1.
-    """
-    return int(np.exp((queues > 1) @ np.log(growth)).sum())

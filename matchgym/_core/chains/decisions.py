@@ -1,11 +1,10 @@
-"""What both forms of policy iteration share.
+"""The choices that are open to a policy, for policy iteration.
 
 A *decision* is a state and an arrival. A policy takes one of the moves that are open at each, so it
 is an array of indices into ``Space.moves``, which is called ``chosen``.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,33 +14,8 @@ from matchgym._core.chains.space import Space
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_MOST_IMPROVEMENTS = 100  # rounds of policy iteration on one cut
 _CLEAR_IMPROVEMENT = 1e-7  # relative. Smaller ones may be rounding, and could go round in a circle
 _COST_BEYOND_CUT = 1e300
-
-
-class Solution(NamedTuple):
-    """The best policy inside a cut of S states."""
-
-    queues: np.ndarray  # (S, n)
-    actions: np.ndarray  # (S, n), for each arrival
-    cost: float  # long-run fluid regret; with friction, minus the reward a period
-    cut_mass: float  # the share of time at the edge of the cut
-    change: float  # in the cost, when the cut last widened
-    stopped_early: bool = False  # on the mass alone, without waiting for the cost to stop moving
-
-
-class Evaluated(NamedTuple):
-    """A policy inside a cut, with its evaluation."""
-
-    chosen: np.ndarray
-    chain: "csr_array"  # the transition matrix of the chosen moves
-    values: np.ndarray  # (S,) the relative values
-
-
-def change_since(previous: Solution | None, cost: float) -> float:
-    """How far the cost has moved from that of the last cut. It is infinite for the first."""
-    return np.inf if previous is None else abs(cost - previous.cost)
 
 
 class Decisions:
@@ -58,30 +32,7 @@ class Decisions:
         """For each move, the value of the state that it leads to. Beyond the cut that is vast."""
         return np.append(values, _COST_BEYOND_CUT)[self._moves.target]  # a target of -1 is the last
 
-    def best_policy(
-        self,
-        values: np.ndarray,
-        move_costs: Callable[[np.ndarray], np.ndarray],
-        evaluate: Callable[[np.ndarray, "csr_array", np.ndarray], np.ndarray],
-    ) -> Evaluated:
-        """Howard's policy iteration: evaluate a policy and improve it, until it stays the same.
-
-        Args:
-            values: A guess at the states' relative values, from which the first policy is chosen.
-            move_costs: From the states' values, what each move costs now and in the future.
-            evaluate: From ``chosen``, its chain and a guess, that policy's relative values.
-        """
-        chosen = self._cheapest(move_costs(values))
-        for _ in range(_MOST_IMPROVEMENTS):
-            chain = self._chain(chosen)
-            values = evaluate(chosen, chain, values)
-            improved = self._cheapest(move_costs(values), chosen)
-            if np.array_equal(improved, chosen):
-                return Evaluated(chosen, chain, values)
-            chosen = improved
-        raise ArithmeticError("policy iteration did not settle")
-
-    def _cheapest(self, costs: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
+    def cheapest(self, costs: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
         """Each decision's first cheapest move. A ``chosen`` one stays unless clearly beaten."""
         least = np.minimum.reduceat(costs, self._first_moves)
         tied = np.flatnonzero(costs == least[self._decision_of_move])
@@ -98,7 +49,7 @@ class Decisions:
         exits = self._first_moves[must_leave]
         return np.bincount(moves.source[exits], moves.chance[exits], len(self._space.queues))
 
-    def _chain(self, chosen: np.ndarray) -> "csr_array":
+    def chain(self, chosen: np.ndarray) -> "csr_array":
         """The transition matrix of the chosen moves."""
         moves = self._moves
         size = len(self._space.queues)

@@ -52,7 +52,7 @@ class Departures:
     def stationary_law(self, moves: "csr_array", guess: np.ndarray) -> np.ndarray:
         """The long-run law at the end of a period, given the matrix of the policy's moves."""
         if not self._factors:
-            return solvers.stationary_law(moves, solvers.can_factorise(self._queues), guess)
+            return solvers.stationary_law(moves, self._queues, guess)
         guess = solvers.padded(guess, moves.shape[0])
         guess /= guess.sum()
 
@@ -67,7 +67,7 @@ class Departures:
     ) -> np.ndarray:
         """As ``solvers.relative_values``, given the matrix of the policy's moves."""
         if not self._factors:
-            return solvers.relative_values(moves, costs, solvers.can_factorise(self._queues), guess)
+            return solvers.relative_values(moves, self._queues, costs, guess)
 
         # Poisson's equation is h − P·h + gain = costs. It leaves h free by a constant, so h[0]
         # can stand for the unknown gain.

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from matchgym._core.chains.cut import Cut
 from matchgym._core.chains.growth import FAR
 from matchgym._core.chains.size import undecided
 from matchgym._core.chains.solvers import communicating_classes, expected_visits
@@ -196,7 +195,7 @@ def _check_lossless_start(pinned_space: Space) -> None:
     """
     network = pinned_space.network
     space = Space(network, pinned_space.rules, pinned_space.probabilities)
-    space.widen(Cut(len(network.types)))
+    space.widen(space.first_cut())
     if _move_losses(space).any():
         why = "the policy loses reward while queues of price 0 are still short"
         raise undecided(network, why, len(space.queues))

@@ -1,4 +1,8 @@
-"""An estimate of the states that an exact analysis would take, and the errors that refuse one."""
+"""The errors that refuse an exact analysis, and a quick check for networks that are far too large.
+
+A search counts its states, and stops at a limit. It takes seconds to get there, which ``describe``
+cannot spend on asking whether ``optimal`` applies.
+"""
 
 import math
 from decimal import Decimal
@@ -12,7 +16,6 @@ MOST_STATES = 1_500_000
 # The total of the queues up to which a chain is usually followed.
 _USUAL_TOTAL = 24
 _USUAL_TOTAL_WITH_DEPARTURES = 16
-_TAIL_SCALES = 12  # a slow queue is followed to this many times the scale of its tail
 _STATES_PER_POSTPONED_MATCH = 3  # the factor for each match that a policy may leave unmade
 _LONGEST_WRITTEN_OUT = 10**12
 
@@ -67,49 +70,16 @@ def check_size(network: Network, horizon: int | None = None, waits: bool = False
         horizon: The periods to follow, if not the long run.
         waits: Whether the policy may leave possible matches unmade.
     """
-    if np.isfinite(network.patience).any():
-        states = _states_with_departures(network, horizon, waits)
-    else:
-        states = _states_without_departures(network, horizon, waits)
-    if states > MOST_STATES:
-        raise too_large(network, states)
-
-
-def _states_up_to(total: int, queues: int) -> int:
-    """The number of ways for so many queues to hold at most ``total`` agents."""
-    return math.comb(total + queues, queues)
-
-
-def _states_with_departures(network: Network, horizon: int | None, waits: bool) -> int:
-    total = _USUAL_TOTAL_WITH_DEPARTURES
+    departs = np.isfinite(network.patience).any()
+    total = _USUAL_TOTAL_WITH_DEPARTURES if departs else _USUAL_TOTAL
     if horizon is not None:
         total = min(total, horizon)
-    long_queues = int(_can_wait(network).sum()) if waits else _most_long_queues(network)
-    return _states_up_to(total, long_queues)
-
-
-def _states_without_departures(network: Network, horizon: int | None, waits: bool) -> int:
-    long_queues = _most_long_queues(network)
-    states = _states_up_to(_USUAL_TOTAL, long_queues)
-    if network.plan.epsilon > 0 and long_queues > 0:
-        states *= max(1, int(_TAIL_SCALES * _longest_tail(network) / _USUAL_TOTAL))
-    if waits:
+    long_queues = int(_can_wait(network).sum()) if departs and waits else _most_long_queues(network)
+    states = math.comb(total + long_queues, long_queues)  # the ways to hold at most that total
+    if waits and not departs:
         states *= _STATES_PER_POSTPONED_MATCH ** _matches_that_can_wait(network)
-    if horizon is not None:
-        states = min(states, _states_up_to(horizon, long_queues))
-    return states
-
-
-def _longest_tail(network: Network) -> float:
-    """The largest scale of a queue's geometric tail.
-
-    Each basic variable of the plan is the drift of a random walk, whose step is its row of B⁻¹ at
-    the arrival's type. The walk's tail has a scale of about E[step²] / (2·drift).
-    """
-    plan = network.plan
-    drifts = np.concatenate([plan.match_rates[plan.active], plan.slack[plan.under_demanded]])
-    scales = plan.basis_inverse**2 @ network.rates / (2 * drifts)
-    return scales[drifts < 1].max(initial=0)
+    if states > MOST_STATES:
+        raise too_large(network, states)
 
 
 def _can_wait(network: Network) -> np.ndarray:

@@ -78,23 +78,31 @@ def expected_visits(chain: "csr_array") -> np.ndarray:
     return factors.solve(starting_law(chain.shape[0]))
 
 
-def stationary_law(chain: "csr_array", by_factors: bool, guess: np.ndarray) -> np.ndarray:
+def stationary_law(chain: "csr_array", queues: np.ndarray, guess: np.ndarray) -> np.ndarray:
     """The long-run share of time in each state: π with π·P = π.
 
     Args:
-        chain: P.
-        by_factors: Whether to factorise. See ``can_factorise``.
+        chain: P. It is solved on only the states that it reaches from state 0.
+        queues: The states.
         guess: Where an iterative solver starts. It may be from a narrower cut.
     """
-    size = chain.shape[0]
-    if by_factors:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    reached = np.sort(breadth_first_order(chain, 0, return_predecessors=False))
+    guess = padded(guess, len(queues))[reached] + 1e-12  # so that it cannot sum to 0
+    law = np.zeros(len(queues))
+    law[reached] = _law_among(chain[reached][:, reached], queues[reached], guess)
+    return law
+
+
+def _law_among(chain: "csr_array", queues: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    if can_factorise(queues):
         factors = factorise(_identity_minus(chain, _LAW_DISCOUNT).T)
-        law = starting_law(size)
+        law = starting_law(len(queues))
         for _ in range(_INVERSE_ITERATIONS):
             law = factors.solve(law * _LAW_DISCOUNT)
         return _normalised(law)
     balance = _identity_minus(chain, 0).T.tocsr()
-    guess = padded(guess, size)
     return solve_balance(lambda x: balance @ x, guess / guess.sum(), guess, gauss_seidel(balance))
 
 
@@ -113,7 +121,7 @@ def solve_balance(
 
 
 def relative_values(
-    chain: "csr_array", costs: np.ndarray, by_factors: bool, guess: np.ndarray
+    chain: "csr_array", queues: np.ndarray, costs: np.ndarray, guess: np.ndarray
 ) -> np.ndarray:
     """The solution h of Poisson's equation, h = costs − gain + P·h.
 
@@ -122,7 +130,9 @@ def relative_values(
     """
     system = _identity_minus(chain, _VALUE_DISCOUNT)
     tolerance = _VALUE_TOLERANCE * float(np.linalg.norm(costs))
-    smoother = _smoother_by_classes(chain, system) if by_factors else gauss_seidel(system)
+    smoother = (
+        _smoother_by_classes(chain, system) if can_factorise(queues) else gauss_seidel(system)
+    )
     return solve_iteratively(lambda h: system @ h + h[0], costs, guess, tolerance, smoother)
 
 

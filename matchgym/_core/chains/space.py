@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.chains.cut import Cut, estimated_states
+from matchgym._core.chains.cut import Cut
 from matchgym._core.chains.size import MOST_STATES, too_large
 from matchgym._core.chains.transitions import observations, successors
 from matchgym._core.untimed import UntimedRules
@@ -24,6 +24,8 @@ StateFilter = Callable[[np.ndarray], np.ndarray]
 _BEYOND_CUT = -1  # in place of an index
 _BATCH_CELLS = 1 << 22  # about how many numbers one batch's observations and masks may hold
 _TYPES_AT_FULL_LIMIT = 10  # with more types, the limit on states falls as 1 / n²
+_FIRST_CAP = 12
+_FIRST_CAP_WITH_DEPARTURES = 8
 
 
 def legal_probabilities(probabilities: np.ndarray, masks: np.ndarray) -> np.ndarray:
@@ -79,7 +81,6 @@ class Space:
     moves: Moves
     edge: np.ndarray
     one_fewer: np.ndarray
-    _last_caps: np.ndarray
 
     def __init__(
         self,
@@ -106,21 +107,19 @@ class Space:
         self._moves: list[Moves] = []
         self._one_fewer: list[np.ndarray] = []
 
+    def first_cut(self) -> Cut:
+        """A small one to start from."""
+        cap = _FIRST_CAP_WITH_DEPARTURES if len(self.leavers) > 0 else _FIRST_CAP
+        return Cut(len(self.network.types), cap)
+
     def widen(self, cut: Cut, wanted: StateFilter | None = None) -> None:
         """Take in every state that can be reached through ``wanted`` states inside ``cut``.
 
         Raises:
             TooLarge: If there would be too many. The attributes then stay as they were.
         """
-        if self._state_count > 0:
-            self._check_count(estimated_states(self.queues, cut.caps / self._last_caps))
-        self._last_caps = cut.caps.copy()
         self._search(cut, wanted)
         self._index_states()
-
-    def _check_count(self, states: int) -> None:
-        if states > self._most_states:
-            raise too_large(self.network, states, self._most_states)
 
     def _search(self, cut: Cut, wanted: StateFilter | None) -> None:
         """Expand states, a layer at a time, until all of the frontier is outside."""
@@ -136,7 +135,8 @@ class Space:
             outside.append(layer.select(~is_inside))
             inside = layer.select(is_inside)
             self._state_count += len(inside.ids)
-            self._check_count(self._state_count)
+            if self._state_count > self._most_states:
+                raise too_large(self.network, self._state_count, self._most_states)
             reached = []
             for start in range(0, len(inside.ids), batch_size):
                 reached.append(self._expand(inside.select(slice(start, start + batch_size))))

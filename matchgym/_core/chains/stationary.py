@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from matchgym._core.chains.cut import Cut
 from matchgym._core.chains.departures import Departures
 from matchgym._core.chains.growth import grows_far_out
 from matchgym._core.chains.size import TooLarge, undecided, undecided_after
@@ -16,8 +15,6 @@ from matchgym._model.network import Network
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_FIRST_CAP = 12
-_FIRST_CAP_WITH_DEPARTURES = 8
 _ACCEPTABLE_MASS = 1e-6  # at the edge, if there is no room for the tolerance asked
 # A cap beyond both of these leaves the chain undecided. The second is divided by the gap ε.
 _LONGEST_CAP = 20_000
@@ -48,8 +45,7 @@ def find_stationary(space: Space, tolerance: float) -> Stationary:
         TooLarge: If neither happens within the limits.
     """
     network = space.network
-    first_cap = _FIRST_CAP_WITH_DEPARTURES if len(space.leavers) > 0 else _FIRST_CAP
-    cut = Cut(len(network.types), first_cap)
+    cut = space.first_cut()
     growth_test = _GrowthTest()
     found: Stationary | None = None
     while True:

@@ -5,6 +5,7 @@ Who comes and goes does not depend on the policy, so an episode's optima are fou
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from matchgym._core.clock.timetable import episode_agents
 from matchgym._core.markets import Markets
 from matchgym._core.of_types import discarded
 from matchgym._core.rulebook import Setup
+from matchgym._core.state import State
 from matchgym._errors import InputError
 from matchgym._kinds.benchmarks import (
     Benchmarks,
@@ -104,7 +106,7 @@ class AheadTracker(Tracker, ABC):
         self._solved[row] = arrivals
 
     @abstractmethod
-    def _optima_of(self, state: TimedState, row: int, arrivals: int) -> Optima:
+    def _optima_of(self, state: State[Any], row: int, arrivals: int) -> Optima:
         """After each number of arrivals, from 0 to so many."""
 
 

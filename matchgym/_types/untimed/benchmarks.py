@@ -1,15 +1,13 @@
 """With no clock, every benchmark depends only on how many agents of each type have arrived."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from matchgym._core.markets import Markets
 from matchgym._core.of_types import discarded
 from matchgym._core.rulebook import Setup
-from matchgym._core.state import State
-from matchgym._core.untimed import count_arrivals, list_arrivals
+from matchgym._core.untimed import UntimedState, count_arrivals, list_arrivals
 from matchgym._kinds.benchmarks import (
     Benchmarks,
     BenchmarkValues,
@@ -49,10 +47,10 @@ class _OfflineTracker(Tracker):
         self._has_larger_matches = largest_match(network) > 2
         self._most_ahead = _most_stops(network)
 
-    def rest(self, state: State[Any], rows: np.ndarray | None = None) -> np.ndarray:
+    def rest(self, state: UntimedState, rows: np.ndarray | None = None) -> np.ndarray:
         return self._optimum(state.arrived)
 
-    def rest_ahead(self, state: State[Any], most: int) -> np.ndarray:
+    def rest_ahead(self, state: UntimedState, most: int) -> np.ndarray:
         if self._has_larger_matches:  # each arrival can be an integer program, so none is wasted
             return self.rest(state)
         counted, horizon = int(state.counters["counted"][0]), int(state.counters["horizon"][0])

@@ -128,6 +128,20 @@ def test_the_bound_is_close_where_any_can_be_matched(size, waiting):
     assert (stops // size <= values).all() and (values <= 1.005 * stops / size).all()
 
 
+def test_the_bound_is_close_where_some_types_never_leave():
+    """Each b leaves at once, so it is best matched with any two a who wait."""
+    market = crowd_network({"aab": 3}, patience=0, rates={"a": 3, "b": 1})
+    market = market.with_types(patience={"a": np.inf})
+    agents = draw_agents(market, 2000)
+    waiting = best = 0
+    for is_b in agents["type"]:
+        waiting += 1 - is_b
+        if is_b and waiting >= 2:
+            waiting, best = waiting - 2, best + 3
+    (value,) = optimum.TimedOptimum(market)(agents, np.array([2000])).values
+    assert best <= value <= 1.01 * best
+
+
 @pytest.mark.parametrize("stay", ["exponential", "fixed"])
 def test_the_bound_is_close_where_hundreds_wait(stay):
     """So many wait that a good policy nearly earns the optimum, which lies between the two."""
