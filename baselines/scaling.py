@@ -6,7 +6,6 @@ Each measurement has a new process. ``docs/performance.md`` has the method.
 """
 
 import argparse
-import contextlib
 import itertools
 import multiprocessing
 import resource
@@ -139,8 +138,7 @@ def kidney_default(percent: int, _: Path) -> None:
 
 def three_queues(n: int, _: Path) -> None:
     network = matchgym.load_network("paw") if n == WARM_UP else generators.tree(n, 0.04)
-    with contextlib.suppress(analysis.TooLarge):
-        analysis.optimal(network)
+    analysis.optimal(network)
 
 
 def write_log(rows: int, folder: Path) -> None:
@@ -184,7 +182,6 @@ AT_ONE_SIZE = [
     Case("The default `compare` on `kidney-exchange`, two cores", kidney_default, 100),
     Case("The same at 1.7 times its rates, with 210 to 320 pairs waiting", kidney_default, 170),
     Case("`optimal` on a tree of 4 types with three long queues, ε = 0.04", three_queues, 4),
-    Case("The same with 5 types, which it refuses", three_queues, 5),
 ]
 
 

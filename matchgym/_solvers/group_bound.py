@@ -21,8 +21,10 @@ from matchgym._solvers.presence import NOBODY, Presence, add, make_presence, new
 from matchgym._solvers.scaling import scale
 from matchgym._work import SLICE, TooCostly, in_slices
 
-_TEMPERATURES = np.geomspace(0.05, 1e-4, 40)  # as shares of the largest reward
-_NOISE = 15  # temperatures. It is added to partners' prices, so that arrivals' choices vary
+# As shares of the largest reward. Among tied groups a price moves by only a few temperatures in a
+# round, so the first ones are high.
+_TEMPERATURES = np.geomspace(3, 1e-4, 60)
+_NOISE = 10  # temperatures. It is added to partners' prices, so that arrivals' choices vary
 _MOST_GROUPS = 30_000_000  # that are working, at about 60 bytes each
 
 
