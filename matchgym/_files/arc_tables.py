@@ -10,7 +10,7 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, place, quoted
 from matchgym._files.amounts import read_numbers_or_truths
-from matchgym._files.decoding import TableSource, decode, read_bytes
+from matchgym._files.decoding import TableSource, decode, read_bytes, warn_of_guess
 from matchgym._files.names import find_column, named_columns
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Table, cell_text, cells, column_of, fold
@@ -41,7 +41,8 @@ def read_arcs(source: object, folder: Path, spelling: Spelling) -> Arcs:
 
 def _read_rows(source: TableSource, spelling: Spelling) -> Arcs:
     table = read_table(source, _choose_by_name, spelling.encoding, by_order=_choose_by_order)
-    if tuple(table.header[:2]) not in _ENDS:
+    warn_of_guess(table.guessed_encoding)
+    if tuple(table.header[:2]) not in _ENDS or not set(table.header[2:]) <= {"value", *_VALUES}:
         table = _read_by_order(table)
     check_size("rows", len(table.lines), MOST_ARCS)
     if not len(table.lines):

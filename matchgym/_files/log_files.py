@@ -53,6 +53,7 @@ def read_together(
     lines = [f"{line} of {name}" for name, table in tables.items() for line in table.lines]
     return first._replace(
         header=header,
+        has_several_files=True,
         columns=[
             _joined(list(tables.values()), name, ABSENT if k in further else None)
             for k, name in enumerate(header)

@@ -66,7 +66,10 @@ class LogReader(ABC):
         self._network = network
         self._options = options
         self._spelling = dataclasses.replace(
-            spelling, semicolons=table.semicolons, days_from_1904=table.days_from_1904
+            spelling,
+            semicolons=table.semicolons,
+            days_from_1904=table.days_from_1904,
+            has_several_files=table.has_several_files,
         )
         self._time_positions = columns.positions(Role.TIME)
         if options.time_column is None:
@@ -162,13 +165,16 @@ class LogReader(ABC):
     def _keep_rows_asked_for(self) -> None:
         """The others are never checked, so they may hold anything."""
         options = self._options
+        if self._spelling.time_format == "in-order" and self._time_positions:
+            # Midnights are counted on all the rows.
+            self._times = read_times(self._time_columns, self._spelling, exact=True)
         if options.conditions:
             self._keep(rows_that_meet(options.conditions, self._with(Role.FILTER)), "--where")
         if options.since is None and options.before is None:
             return
         if not self._time_positions:
             raise InputError(f"a span needs a column of times. {self._time_column_advice()}")
-        times = read_times(self._time_columns, self._spelling, exact=True)
+        times = self._times or read_times(self._time_columns, self._spelling, exact=True)
         # Fewer rows might leave it open.
         self._spelling = dataclasses.replace(
             self._spelling, date_order=times.date_order or self._spelling.date_order
@@ -186,7 +192,10 @@ class LogReader(ABC):
         if not kept.any():
             raise InputError(f"{by} leaves none of its {counted(len(kept), 'row')}")
         self._remarks.append(f"Of {counted(len(kept), 'row')}, {by} keeps {kept.sum():,}.")
-        self._table = self._table.take(np.flatnonzero(kept))
+        rows = np.flatnonzero(kept)
+        self._table = self._table.take(rows)
+        if self._times is not None:
+            self._times = self._times.take(rows)
 
     def _read_types(self) -> None:
         types = self._network.types
@@ -207,7 +216,7 @@ class LogReader(ABC):
 
     def _read_arrival_times(self, exact: bool) -> Times:
         """Read the columns of times. If not ``exact``, only their order need be certain."""
-        self._times = read_times(self._time_columns, self._spelling, exact)
+        self._times = self._times or read_times(self._time_columns, self._spelling, exact)
         self._reject_unreadable(~self._times.valid, "time", self._time_columns, self._time_hint())
         self._check_for_half_days(self._times)
         self._sources.append(f"times from {self._names_at(self._time_positions)}")

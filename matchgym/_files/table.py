@@ -39,6 +39,7 @@ class Table(NamedTuple):
         days_from_1904: Whether it is a workbook whose dates count from 1904, and not from 1900.
         first_rows: The first few cells of every column, chosen or not, by its folded name.
         guessed_encoding: That of a text file, if it was guessed.
+        has_several_files: If so, the order of its rows says nothing of their times.
         header_cells: The header as it was written, if it is a row of a file.
         header_line: That row's number.
     """
@@ -51,6 +52,7 @@ class Table(NamedTuple):
     days_from_1904: bool = False
     first_rows: Mapping[str, Column] = {}
     guessed_encoding: str | None = None
+    has_several_files: bool = False
     header_cells: Sequence[object] = ()
     header_line: int = 0
 

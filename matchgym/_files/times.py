@@ -71,6 +71,8 @@ def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
         refuse_doubtful_numbers(stamps, columns, exact)
     if stamps.form == Form.TIME_OF_DAY and len(rows):
         if spelling.time_format == "in-order":
+            if spelling.has_several_files:
+                raise InputError("in-order cannot tell on which day each file begins. Add dates")
             stamps.value[rows] = _over_midnights(known)
         elif spelling.time_format != "one-day":
             _refuse_crossing_midnight(known, quote_cell)
@@ -80,7 +82,7 @@ def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
     if stamps.offset is not None:
         return at_own_offsets(stamps, stamps.offset, spelling.time_zone)
     if spelling.time_zone:
-        return _arrivals_in_zone(stamps, spelling.time_zone, exact)
+        return _arrivals_in_zone(stamps, spelling, exact)
     _refuse_end_of_summer_time(known, quote_cell)
     return Times(Form.DATE, stamps.value, stamps.valid, date_order=stamps.date_order)
 
@@ -116,9 +118,11 @@ def at_own_offsets(dates: Stamps, offset: np.ndarray, time_zone: str | None) -> 
     return Times(Form.DATE, value, dates.valid, offset, dates.date_order)
 
 
-def _arrivals_in_zone(dates: Stamps, time_zone: str, exact: bool) -> Times:
+def _arrivals_in_zone(dates: Stamps, spelling: Spelling, exact: bool) -> Times:
     """Local dates in a named zone. The order of the rows settles the hour that repeats."""
-    instants = zones.instants_in(zones.named_zone(time_zone), dates.value)
+    instants = zones.instants_in(zones.named_zone(str(spelling.time_zone)), dates.value)
+    if spelling.has_several_files:
+        dates = dates._replace(valid=dates.valid & (instants.earlier == instants.later))
     rows = np.flatnonzero(dates.valid)
     local = dates.value[rows]
     settled = zones.settle_repeated_hour(local, (instants.earlier != instants.later)[rows])

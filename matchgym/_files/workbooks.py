@@ -35,7 +35,9 @@ def from_workbook(data: bytes, choose: Chooser, by_order: Chooser | None, most: 
 
     top = header.row.line + 1
     cells = list(sheet.iter_cols(min_row=top, max_col=len(header.row.cells)))
-    columns = [[cell.value for cell in column] for column in cells]
+    columns: list[list[object]] = [
+        [None if cell.data_type == "f" else cell.value for cell in column] for column in cells
+    ]
     saved = None
     for k in set(header.chosen):
         for row, cell in enumerate(cells[k]):

@@ -48,7 +48,7 @@ def test_a_cell_with_no_known_value_is_refused(tmp_path, row, merged, message):
 
 
 def test_a_formula_outside_the_table_does_no_harm(tmp_path):
-    path = workbook(tmp_path, (*HEADER, "note"), ("a", "x", 1, "=1+1"))
+    path = workbook(tmp_path, (*HEADER, "note"), ("a", "x", 1, "=1+1"), (None, None, None, "=2+2"))
     assert load_network(path).matches[0].types == ("a", "x")
 
 

@@ -176,6 +176,21 @@ def test_a_column_about_something_else_does_not_replace_the_date(name):
         assert read({"date": DATES, name: cells}).times.tolist() == [0, 0, 1440]
 
 
+def test_midnights_are_counted_before_rows_are_dropped():
+    given = {"time": ["22:00", "23:00", "01:00", "23:30"], "site": list("abba")}
+    assert read(given, time_format="in-order", where="site=a").times.tolist() == [1320, 2850]
+
+
+@pytest.mark.parametrize(
+    ("day", "options"),
+    [("", {"time_format": "in-order"}), ("2024-10-27 ", {"time_zone": "Europe/London"})],
+)
+def test_the_order_of_several_files_says_nothing_of_their_times(day, options):
+    files = [pd.DataFrame({"time": [f"{day}01:10", f"{day}01:40"]}) for _ in range(2)]
+    with pytest.raises(InputError, match=r"Add dates|repeated needs its offset"):
+        read_arrivals(files, ONE_TYPE, **options)
+
+
 def test_times_of_day_on_a_stand_in_date():
     log = read({"date": DATES, "time": [f"1899-12-30 {clock}" for clock in CLOCKS]})
     assert log.times.tolist() == MINUTES

@@ -81,6 +81,11 @@ def test_an_edge_list_needs_no_header(text, tmp_path):
     )
 
 
+def test_a_third_column_of_another_name_is_not_taken_for_the_value_in_silence():
+    with pytest.warns(UserWarning, match="'year' .* are read as from, to, value"):
+        matchgym.load_network(market(pd.DataFrame({"from": ["a"], "to": ["b"], "year": [2024]})))
+
+
 def test_with_no_values_each_pair_has_1_and_other_names_go_by_order():
     with pytest.warns(UserWarning, match="'giver', 'taker' .* are read as from, to"):
         network = matchgym.load_network(market(pd.DataFrame({"giver": ["ann"], "taker": ["bo"]})))
