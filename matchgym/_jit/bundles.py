@@ -6,7 +6,6 @@ This adds a type to Numba, by its extension API: a pointer to such a tuple. The 
 stack of the kernel that Python called, and compiled code may only read its fields by name.
 """
 
-import hashlib
 from typing import Any, TypeVar
 
 import numba
@@ -22,6 +21,8 @@ from numba.extending import (
     typeof_impl,
     unbox,
 )
+
+from matchgym._jit.digests import type_digest
 
 _Class = TypeVar("_Class", bound=type)
 _marked: set[type] = set()
@@ -44,8 +45,7 @@ def _plain_type(value: object) -> types.Type:
 class _Bundle(types.Type):
     def __init__(self, contents: types.BaseNamedTuple) -> None:
         self.contents = contents
-        digest = hashlib.sha256(str(contents).encode()).hexdigest()[:12]
-        super().__init__(f"{contents.instance_class.__name__}_{digest}")
+        super().__init__(f"{contents.instance_class.__name__}_{type_digest(contents)}")
 
     @property
     def key(self) -> types.Type:

@@ -12,6 +12,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from numba.types import BaseTuple
+
 # Parsing each file would slow every start, so imports are found by pattern. A test holds the
 # result equal to the parser's.
 _FROM_IMPORT = re.compile(r"^from (matchgym[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -19,6 +21,17 @@ _FROM_IMPORT = re.compile(r"^from (matchgym[\w.]*) import (\([^)]*\)|.*)", re.MU
 
 def source_digest(function: Callable[..., object]) -> str:
     return _digest_of(frozenset(_modules_of(function)))
+
+
+def type_digest(numba_type: object) -> str:
+    """Of a Numba type, or a tuple of them. Unlike its name, this covers a tuple's field names."""
+
+    def spelt_out(one: object) -> object:
+        if not isinstance(one, tuple | BaseTuple):
+            return str(one)
+        return getattr(one, "fields", None), [spelt_out(member) for member in one]
+
+    return hashlib.sha256(str(spelt_out(numba_type)).encode()).hexdigest()[:10]
 
 
 def _modules_of(function: Callable[..., object]) -> set[str]:

@@ -7,22 +7,28 @@ loads a caller from the cache, it loads the routine and gives that name its addr
 """
 
 import functools
-import hashlib
 import types as python_types
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import llvmlite.binding
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from matchgym._jit.digests import type_digest
 from matchgym._jit.kernels import dispatcher_for
 from matchgym._jit.private_numba import before_loading, can_run_before_loading
 from matchgym._jit.routines import compiled_in_callers
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _Types = tuple[types.Type, ...]
+
+
+class _Loaded(NamedTuple):
+    symbol: str
+    signature: object
+    dispatcher: object  # which keeps the machine code alive
 
 
 def long_routine(function: _Function) -> _Function:
@@ -43,15 +49,16 @@ def _linked(function: _Function, allocates: bool) -> _Function:
     class Typing(AbstractTemplate):
         key = function
 
-        def generic(self, arguments: _Types, keywords: dict[str, types.Type]) -> Any:
-            _, signature = load(tuple(map(types.unliteral, arguments)))
-            return signature
+        def generic(self, arguments: _Types, keywords: dict[str, types.Type]) -> object:
+            if keywords or len(arguments) != function.__code__.co_argcount:
+                raise TypeError(f"give {function.__name__} all its arguments, and by position")
+            return load(tuple(map(types.unliteral, arguments))).signature
 
     infer_global(function, types.Function(Typing))
 
     @lower_builtin(function, types.VarArg(types.Any))
     def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        symbol, _ = load(signature.args)
+        symbol = load(signature.args).symbol
         before_loading(context, functools.partial(load, signature.args))
         function_type = context.call_conv.get_function_type(signature.return_type, signature.args)
         callee = cgutils.get_or_insert_function(builder.module, function_type, symbol)
@@ -66,14 +73,13 @@ def _linked(function: _Function, allocates: bool) -> _Function:
 
 
 @functools.cache
-def _load(function: Callable[..., object], allocates: bool, arguments: _Types) -> tuple[str, Any]:
-    """Compile it for these types, or load it from the cache. Returns its symbol and signature."""
-    variant = hashlib.sha256(str(arguments).encode()).hexdigest()[:10]
+def _load(function: Callable[..., object], allocates: bool, arguments: _Types) -> _Loaded:
+    """Compile it for these types, or load it from the cache."""
     copy = python_types.FunctionType(function.__code__, function.__globals__)
-    dispatcher = dispatcher_for(copy, variant, allocates, no_cpython_wrapper=True)
+    dispatcher = dispatcher_for(copy, type_digest(arguments), allocates, no_cpython_wrapper=True)
     dispatcher.compile(arguments)
     compiled = dispatcher.overloads[arguments]
     symbol = f"{copy.__module__}.{copy.__qualname__}"
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     llvmlite.binding.add_symbol(symbol, address)
-    return symbol, compiled.signature
+    return _Loaded(symbol, compiled.signature, dispatcher)

@@ -1,18 +1,20 @@
 """Compiling and caching, and the places where that leans on Numba's private members."""
 
 import ast
+import collections
 import importlib
 import os
 import pkgutil
 import shutil
 import sys
 
+import numba
 import numpy as np
 import pytest
 
 import matchgym
 from matchgym._jit import Kernel, private_numba
-from matchgym._jit.digests import imported_modules
+from matchgym._jit.digests import imported_modules, type_digest
 from tests.support import ROOT, command, python
 
 
@@ -94,6 +96,13 @@ def test_long_routines_and_bundles_work_compiled_and_from_the_cache(tmp_path):
     for file in tmp_path.rglob("linked.add_*"):  # a caller's cache may outlive its routine's
         file.unlink()
     assert python("-c", code, cwd=tmp_path).stdout == first.stdout
+
+
+def test_tuples_with_their_fields_in_another_order_do_not_share_compiled_code():
+    one, other = (collections.namedtuple("Pair", names)(1, 2) for names in ("a b", "b a"))
+    assert type_digest((numba.typeof(((one,), 1.0)),)) != type_digest(
+        (numba.typeof(((other,), 1.0)),)
+    )
 
 
 @pytest.mark.parametrize("network", ["paw", "rides", "matchmaking"])
