@@ -139,10 +139,10 @@ class Markets(OwnsArrays):
         except FormulaFault:
             raise new.fault() from None
         for k, row in enumerate(rows):
-            new._before_fork[k] = (new.state.counters["episode"][k], self.logged(row))
+            new._before_fork[k] = (new.state.counters["episode"][k], self.replayed(row))
         return new
 
-    def logged(self, row: int) -> np.ndarray:
+    def replayed(self, row: int) -> np.ndarray:
         """The records that the row's episode replays, or did until it was forked. Often none."""
         counters = self.state.counters[row]
         if counters["replay_start"] != NO_REPLAY:
@@ -191,7 +191,7 @@ class Markets(OwnsArrays):
         self.kernels.collect.direct(self.rules, self.state, rewards)
         return rewards
 
-    def _copy_of_state(self) -> State[Any]:
+    def _copy_of_state(self) -> State[object]:
         """The replay is shared, as it can be long and is never written to."""
         replay = self.state.replay
         return owned(self.state._replace(replay=replay[:0]))._replace(replay=replay)

@@ -176,9 +176,9 @@ class Rulebook(ABC, Generic[Rules, Own]):
         raise NotImplementedError
 
     def pool(
-        self, network: Network, rules: Rules, state: State[Own], row: int, logged: np.ndarray
-    ) -> Any:
-        """What ``DynamicMatchingEnv.pool`` returns. ``logged`` is from ``Markets.logged``."""
+        self, network: Network, rules: Rules, state: State[Own], row: int, replayed: np.ndarray
+    ) -> tuple[object, ...]:
+        """What ``DynamicMatchingEnv.pool`` returns. ``replayed`` is from ``Markets.replayed``."""
         raise Inapplicable(f"{network.name} is a market of types, and has queues but no pool")
 
     def holding_costs(self, state: State[Own]) -> np.ndarray:

@@ -13,6 +13,7 @@ NO_ARRIVAL = -1  # in place of a type
 NO_REPLAY = -1  # in place of ``replay_start``: the arrivals are random
 
 Own = TypeVar("Own")
+_Own_co = TypeVar("_Own_co", covariant=True)
 
 _COUNTERS = np.dtype(
     [
@@ -40,7 +41,7 @@ _COUNTERS = np.dtype(
 
 
 @bundle
-class State(NamedTuple, Generic[Own]):
+class State(NamedTuple, Generic[_Own_co]):
     """N markets, with n types and d matches."""
 
     counters: np.ndarray  # (N,) _COUNTERS records
@@ -50,7 +51,7 @@ class State(NamedTuple, Generic[Own]):
     made: np.ndarray  # (N, d + 1) by the network's match, and not by action: see ``Rulebook``
     wait_balance: np.ndarray  # (N, n) see ``time_waited``
     replay: np.ndarray  # the arrivals that rows are replaying, one run of them after another
-    own: Own  # what only one kind of market needs
+    own: _Own_co  # what only one kind of market needs
 
 
 def make_state(rows: int, n: int, d: int, replay_dtype: DTypeLike, own: Own) -> State[Own]:
@@ -110,7 +111,7 @@ def replace_streams(all_counters: np.ndarray, seeds: np.ndarray) -> None:
         _next_streams(counters)
 
 
-def with_rows(state: State[Own], rows: np.ndarray, own: Own) -> State[Own]:
+def with_rows(state: State[object], rows: np.ndarray, own: Own) -> State[Own]:
     """New markets, which are copies of these rows. They share the replay, which never changes."""
     return State(
         counters=state.counters.take(rows),

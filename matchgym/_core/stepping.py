@@ -1,13 +1,13 @@
 """The kernels behind ``reset`` and ``step``, for one market or many, of any kind."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._core.rulebook import Routines, Rules
 from matchgym._core.state import NO_REPLAY, Own, State, clear, is_over
-from matchgym._jit import Kernel, routine
+from matchgym._jit import Kernel, as_index, routine
 
 # A step's status. Unless it is OK, nothing has changed.
 OK = 0
@@ -55,7 +55,7 @@ def _has_ended(counters: np.void, most_steps: int) -> bool:
 
 
 @functools.cache
-def stepping(routines: Routines[Any, Any]) -> Stepping:
+def stepping(routines: Routines[Rules, Own]) -> Stepping:
     """One kind's kernels. They keep the GIL, so that two threads cannot tangle a market's state."""
     # Numba can call a routine only by a name of its own, and not as a field of a tuple.
     begin = routines.begin
@@ -136,10 +136,10 @@ def stepping(routines: Routines[Any, Any]) -> Stepping:
 
         for row in range(rows):
             if not ended_before[row]:
-                action: Any = np.uint32(actions[row])  # unsigned, it is a quicker index
+                action = as_index(actions[row])
                 out.illegal[row] = not is_legal(rules, state, row, action)
                 if out.illegal[row]:
-                    action = np.uint32(wait)
+                    action = as_index(wait)
                 counters = state.counters[row]
                 before = counters["now"]
                 out.rewards[row] = play(rules, state, row, action)

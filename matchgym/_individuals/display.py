@@ -100,7 +100,7 @@ class IndividualDisplay(Display):
 
 
 def _snapshot(markets: Markets, row: int) -> Snapshot:
-    return snapshot(markets.setup.network, markets.rules, markets.state, row, markets.logged(row))
+    return snapshot(markets.setup.network, markets.rules, markets.state, row, markets.replayed(row))
 
 
 def _headline(markets: Markets, row: int) -> str:

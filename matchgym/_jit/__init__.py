@@ -13,6 +13,7 @@ from matchgym._jit.bundles import bundle
 from matchgym._jit.kernels import Kernel, allocating_kernel
 from matchgym._jit.linking import allocating_routine, long_routine
 from matchgym._jit.routines import (
+    as_index,
     as_int64,
     count_bits,
     routine,
@@ -22,6 +23,7 @@ __all__ = [
     "Kernel",
     "allocating_kernel",
     "allocating_routine",
+    "as_index",
     "as_int64",
     "bundle",
     "count_bits",

@@ -1,7 +1,7 @@
-"""The decorator for most functions that kernels call, and two primitives for use inside them."""
+"""The decorator for most functions that kernels call, and the primitives for use inside them."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, SupportsInt, TypeVar
 
 import numba
 import numpy as np
@@ -26,7 +26,9 @@ def compiled_in_callers(function: _Function, allocates: bool) -> _Function:
 
 # Numba compiles a routine again for each width of integer that it is passed. Callers widen a narrow
 # index with this, so that one version serves.
-as_int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+as_int64: Callable[[SupportsInt], int] = np.int64  # type: ignore[assignment]
+# An unsigned index is quicker, as it spares Numba's test for a negative one.
+as_index: Callable[[SupportsInt], int] = np.uint32  # type: ignore[assignment]
 
 
 @intrinsic

@@ -9,7 +9,7 @@ from matchgym._core.rulebook import Setup
 from matchgym._core.state import NO_ARRIVAL
 from matchgym._errors import positive
 from matchgym._jit import allocating_routine, routine
-from matchgym._model.network import Network, is_of_individuals
+from matchgym._model.network import Network
 from matchgym._solvers.packing import granule, pack_apart
 from matchgym._work import TooCostly
 from matchgym.agents._base.choices import Choices, first_possible, make_choices, supply
@@ -109,7 +109,7 @@ class MatchRun(RememberingPolicy):
 
     def _needs(self, setup: Setup) -> Mapping[str, object]:
         tick = self.interval or setup.settings.tick or _suggested_interval(setup.network)
-        if is_of_individuals(setup.network):  # where each agent has a turn of its own at a tick
+        if self.name in self._kind.own_rules:  # those other needs are of the rule below
             return {"tick": tick}
         return {**self.needs, "tick": tick}
 

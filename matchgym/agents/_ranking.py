@@ -1,4 +1,4 @@
-"""Ranking (Karp, Vazirani and Vazirani, 1990). Its rule is in ``_individuals/by_pool.py``."""
+"""Ranking (Karp, Vazirani and Vazirani, 1990). Its rule is in ``_individuals/policies``."""
 
 from matchgym.agents._base.policy import NEEDS_INDIVIDUALS, Policy
 

@@ -1,4 +1,4 @@
-"""Solve again at each last call. Its rule is in ``_individuals/by_pool.py``."""
+"""Solve again at each last call. Its rule is in ``_individuals/policies``."""
 
 from typing import ClassVar
 

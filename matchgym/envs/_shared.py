@@ -193,7 +193,7 @@ class MarketEnv(OwnsArrays):
         if markets.state.counters["horizon"][row] == 0:
             raise ResetNeeded("call reset() before pool()")
         rulebook = self.markets.setup.rulebook
-        return rulebook.pool(self.network, markets.rules, markets.state, row, markets.logged(row))
+        return rulebook.pool(self.network, markets.rules, markets.state, row, markets.replayed(row))
 
     def _next_episode(
         self, options: Mapping[str, object] | None, seed: int | None, in_every_row: bool = True

@@ -1,11 +1,16 @@
 """Draw a timed market's future again: the next arrivals, and how much longer each agent stays."""
 
-from typing import Any
-
 import numpy as np
 
 from matchgym._core.clock.lines import reorder
-from matchgym._core.clock.state import ARRIVAL, ARRIVING, into_cycle, look_up_next_arrival
+from matchgym._core.clock.state import (
+    ARRIVAL,
+    ARRIVING,
+    ClockRules,
+    ClockState,
+    into_cycle,
+    look_up_next_arrival,
+)
 from matchgym._core.clock.timetable import cumulative_rate_at, longest_stay, stay_beyond, stay_of
 from matchgym._core.state import NO_REPLAY
 from matchgym._errors import InputError, quoted
@@ -16,7 +21,7 @@ ALL_DRAWN = -1  # in place of the type of an agent whose stay cannot be drawn
 
 
 @long_routine
-def redraw_times(rules: Any, state: Any, row: int) -> int:
+def redraw_times(rules: ClockRules, state: ClockState, row: int) -> int:
     """From the row's ``arrival_stream``, which is new. It serves individuals too.
 
     An agent from a log may have a stay that the network cannot give. Its type is then returned,
@@ -54,7 +59,7 @@ def redraw_times(rules: Any, state: Any, row: int) -> int:
 
 
 @Kernel
-def redraw_every_row(rules: Any, state: Any) -> int:
+def redraw_every_row(rules: ClockRules, state: ClockState) -> int:
     """Returns what ``redraw_times`` does."""
     for row in range(len(state.counters)):
         undrawn = redraw_times(rules, state, row)

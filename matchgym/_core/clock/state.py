@@ -4,7 +4,7 @@ An agent is there from its arrival to its leaving time, both included. At one in
 first, then a tick, then departures. Times are in microseconds.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -101,11 +101,46 @@ class Timed(NamedTuple):
     recording: Recording  # empty until waits are recorded
 
 
+class ClockRules(Protocol):
+    """The fields of ``TimedRules``, which the rules of individuals have too."""
+
+    @property
+    def matches(self) -> MatchTable: ...
+    @property
+    def timetable(self) -> Timetable: ...
+    @property
+    def holding_costs(self) -> np.ndarray: ...
+    @property
+    def time_scale(self) -> float: ...
+    @property
+    def tick(self) -> float: ...
+    @property
+    def last_call(self) -> bool: ...
+    @property
+    def play_out(self) -> bool: ...
+    @property
+    def has_cycle(self) -> bool: ...
+    @property
+    def random_start(self) -> bool: ...
+
+
+class HasClock(Protocol):
+    """The same for ``Timed``."""
+
+    @property
+    def clocks(self) -> np.ndarray: ...
+    @property
+    def lines(self) -> Lines: ...
+    @property
+    def recording(self) -> Recording: ...
+
+
 TimedState = State[Timed]
+ClockState = State[HasClock]
 
 
 @long_routine
-def begin(rules: TimedRules, state: TimedState, row: int) -> None:
+def begin(rules: ClockRules, state: ClockState, row: int) -> None:
     start_clock(rules, state, row)
     counters = state.counters[row]
     seated = 0
@@ -119,7 +154,7 @@ def begin(rules: TimedRules, state: TimedState, row: int) -> None:
 
 
 @long_routine
-def start_clock(rules: TimedRules, state: TimedState, row: int) -> None:
+def start_clock(rules: ClockRules, state: ClockState, row: int) -> None:
     """At the start of an episode, with nobody waiting yet."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -142,7 +177,7 @@ def start_clock(rules: TimedRules, state: TimedState, row: int) -> None:
 
 
 @routine
-def _start_time(rules: TimedRules, replay: np.ndarray, counters: np.void) -> float:
+def _start_time(rules: ClockRules, replay: np.ndarray, counters: np.void) -> float:
     if counters["replay_start"] >= 0:
         return replay[counters["replay_start"]]["time"]
     if not np.isnan(counters["asked_start"]):
@@ -153,7 +188,7 @@ def _start_time(rules: TimedRules, replay: np.ndarray, counters: np.void) -> flo
 
 
 @routine
-def look_up_next_arrival(rules: TimedRules, state: TimedState, row: int) -> None:
+def look_up_next_arrival(rules: ClockRules, state: ClockState, row: int) -> None:
     counters = state.counters[row]
     clock = state.own.clocks[row]
     arrival = arrival_number(
@@ -172,7 +207,7 @@ def look_up_next_arrival(rules: TimedRules, state: TimedState, row: int) -> None
 
 @routine
 def join_queue(
-    rules: TimedRules, state: TimedState, row: int, i: int, leaves: float, order: int
+    rules: ClockRules, state: ClockState, row: int, i: int, leaves: float, order: int
 ) -> None:
     now = state.counters[row]["now"]
     take_seat(state.own.lines, row, i, now, leaves, order, part_of_cycle(rules, state, row))
@@ -181,7 +216,7 @@ def join_queue(
 
 
 @routine
-def leave_queue(rules: TimedRules, state: TimedState, row: int, seat: int) -> None:
+def leave_queue(rules: ClockRules, state: ClockState, row: int, seat: int) -> None:
     """Remove a waiting agent, matched or not."""
     clock = state.own.clocks[row]
     lines = state.own.lines
@@ -195,7 +230,7 @@ def leave_queue(rules: TimedRules, state: TimedState, row: int, seat: int) -> No
 
 
 @routine
-def into_cycle(rules: TimedRules, state: TimedState, row: int) -> float:
+def into_cycle(rules: ClockRules, state: ClockState, row: int) -> float:
     """The time since the present cycle began."""
     local_time = state.counters[row]["now"] + state.own.clocks[row]["shift"]
     length = rules.timetable.cycle_length
@@ -203,7 +238,7 @@ def into_cycle(rules: TimedRules, state: TimedState, row: int) -> float:
 
 
 @routine
-def part_of_cycle(rules: TimedRules, state: TimedState, row: int) -> int:
+def part_of_cycle(rules: ClockRules, state: ClockState, row: int) -> int:
     """The present one, of those by which waits are recorded; or else the arrival's band."""
     if state.own.clocks[row]["band"] != NO_BAND:
         return state.own.clocks[row]["band"]
@@ -215,7 +250,7 @@ def part_of_cycle(rules: TimedRules, state: TimedState, row: int) -> int:
 
 
 @routine
-def record_wait(state: TimedState, row: int, seat: int, ending: int) -> None:
+def record_wait(state: ClockState, row: int, seat: int, ending: int) -> None:
     """The wait of the agent who has this seat, or last had it, ends now.
 
     After the last arrival no partner can come, so who then leaves unmatched has not given up. It
@@ -235,7 +270,7 @@ def record_wait(state: TimedState, row: int, seat: int, ending: int) -> None:
 
 
 @routine
-def end_warm_up_if_due(state: TimedState, row: int) -> None:
+def end_warm_up_if_due(state: ClockState, row: int) -> None:
     clock = state.own.clocks[row]
     if clock["recording"] == WARMING_UP and state.counters[row]["counted"] == clock["warm_up"]:
         clock["recording"] = RECORDING
@@ -243,7 +278,7 @@ def end_warm_up_if_due(state: TimedState, row: int) -> None:
 
 
 @long_routine
-def take_snapshot(state: TimedState, row: int, instant: int) -> None:
+def take_snapshot(state: ClockState, row: int, instant: int) -> None:
     now = state.counters[row]["now"]
     for i in range(state.queues.shape[1]):
         snapshot = state.own.recording.snapshots[row, instant, i]
@@ -253,7 +288,7 @@ def take_snapshot(state: TimedState, row: int, instant: int) -> None:
 
 
 @routine
-def advance(rules: TimedRules, state: TimedState, row: int) -> None:
+def advance(rules: ClockRules, state: ClockState, row: int) -> None:
     """Run the clock on to the next step, while there are arrivals to come."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -267,7 +302,7 @@ def advance(rules: TimedRules, state: TimedState, row: int) -> None:
 
 
 @long_routine
-def play_on(rules: TimedRules, state: TimedState, row: int) -> bool:
+def play_on(rules: ClockRules, state: ClockState, row: int) -> bool:
     """Run the clock on to the next step after the last arrival. Returns whether there is one.
 
     Ticks and departures go on until nobody waits who will leave. Then come one more tick, and a
@@ -292,13 +327,13 @@ def play_on(rules: TimedRules, state: TimedState, row: int) -> bool:
 
 
 @routine
-def _next_tick_or_departure(rules: TimedRules, state: TimedState, row: int) -> float:
+def _next_tick_or_departure(rules: ClockRules, state: ClockState, row: int) -> float:
     tick_time = state.own.clocks[row]["next_tick"] * rules.tick
     return min(tick_time, next_leaving_time(state.own.lines, row))
 
 
 @routine
-def _tick_or_depart(rules: TimedRules, state: TimedState, row: int) -> bool:
+def _tick_or_depart(rules: ClockRules, state: ClockState, row: int) -> bool:
     """Go on to whichever comes first. Returns whether that is a step."""
     clock = state.own.clocks[row]
     leaving_time = next_leaving_time(state.own.lines, row)
@@ -310,7 +345,7 @@ def _tick_or_depart(rules: TimedRules, state: TimedState, row: int) -> bool:
 
 
 @routine
-def _tick(rules: TimedRules, state: TimedState, row: int) -> None:
+def _tick(rules: ClockRules, state: ClockState, row: int) -> None:
     clock = state.own.clocks[row]
     _run_clock(state, row, clock["next_tick"] * rules.tick)
     clock["next_tick"] += 1
@@ -318,7 +353,7 @@ def _tick(rules: TimedRules, state: TimedState, row: int) -> None:
 
 
 @routine
-def _depart(rules: TimedRules, state: TimedState, row: int) -> bool:
+def _depart(rules: ClockRules, state: ClockState, row: int) -> bool:
     """Take out the agent who is next to leave. Returns whether it has a last call."""
     seat = state.own.lines.heap[row, 0]
     leave_queue(rules, state, row, seat)
@@ -331,13 +366,13 @@ def _depart(rules: TimedRules, state: TimedState, row: int) -> bool:
 
 
 @routine
-def _run_clock(state: TimedState, row: int, until: float) -> None:
+def _run_clock(state: ClockState, row: int, until: float) -> None:
     clock = state.own.clocks[row]
     clock["cost"] += clock["cost_rate"] * (until - state.counters[row]["now"])
     state.counters[row]["now"] = until
 
 
 @routine
-def _set_step(state: TimedState, row: int, step: int, agent_type: int) -> None:
+def _set_step(state: ClockState, row: int, step: int, agent_type: int) -> None:
     state.own.clocks[row]["step"] = step
     state.counters[row]["arrival"] = state.counters[row]["unmatched"] = agent_type

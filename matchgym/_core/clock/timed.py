@@ -26,6 +26,8 @@ from matchgym._core.clock.state import (
     RECORDING,
     UNRECORDED,
     WARMING_UP,
+    ClockRules,
+    ClockState,
     Timed,
     TimedRules,
     TimedState,
@@ -58,7 +60,7 @@ from matchgym._core.of_types import (
 )
 from matchgym._core.rulebook import LogNeeds, Routines
 from matchgym._core.settings import Settings
-from matchgym._core.state import NO_ARRIVAL, make_state, with_rows
+from matchgym._core.state import NO_ARRIVAL, State, make_state, with_rows
 from matchgym._core.waits import (
     AT_LAST_ARRIVAL,
     GAVE_UP,
@@ -92,7 +94,7 @@ def timed_layout(n: int) -> TimedLayout:
 
 
 @routine
-def _play(rules: TimedRules, state: TimedState, row: int, action: int) -> float:
+def _play(rules: ClockRules, state: ClockState, row: int, action: int) -> float:
     reward = 0.0 - open_step(state, row)  # from 0.0, so that it is never -0.0
     state.made[row, action] += 1
     if action < len(rules.matches.reward):
@@ -108,7 +110,7 @@ def _play(rules: TimedRules, state: TimedState, row: int, action: int) -> float:
 
 
 @routine
-def open_step(state: TimedState, row: int) -> float:
+def open_step(state: ClockState, row: int) -> float:
     """Count a new arrival. Returns the holding costs since the step before."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -119,7 +121,7 @@ def open_step(state: TimedState, row: int) -> float:
 
 
 @routine
-def close_step(rules: TimedRules, state: TimedState, row: int) -> None:
+def close_step(rules: ClockRules, state: ClockState, row: int) -> None:
     """If the agent in the arrival's place was not matched, it joins its queue or is gone."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -142,7 +144,7 @@ def was_last_arrival(clock: np.void) -> bool:
 
 
 @routine
-def run_on(rules: TimedRules, state: TimedState, row: int) -> float:
+def run_on(rules: ClockRules, state: ClockState, row: int) -> float:
     """Go on to the next step. If there is none, end the episode and return its last costs."""
     clock = state.own.clocks[row]
     if clock["stage"] == ARRIVING:
@@ -162,7 +164,7 @@ def _pay_holding_costs(clock: np.void) -> float:
 
 
 @routine
-def _make_match(rules: TimedRules, state: TimedState, row: int, m: int) -> None:
+def _make_match(rules: ClockRules, state: ClockState, row: int, m: int) -> None:
     """Take the agent in the arrival's place if it fits, and otherwise the oldest of each type."""
     counters = state.counters[row]
     counters["last_match"] = m
@@ -177,14 +179,14 @@ def _make_match(rules: TimedRules, state: TimedState, row: int, m: int) -> None:
 
 
 @routine
-def _remove_oldest(rules: TimedRules, state: TimedState, row: int, i: int, ending: int) -> None:
+def _remove_oldest(rules: ClockRules, state: ClockState, row: int, i: int, ending: int) -> None:
     seat = state.own.lines.ends[row, i]["oldest"]
     leave_queue(rules, state, row, seat)
     record_wait(state, row, seat, ending)
 
 
 @routine
-def _admit_arrival(rules: TimedRules, state: TimedState, row: int) -> None:
+def _admit_arrival(rules: ClockRules, state: ClockState, row: int) -> None:
     """The arrival joins its queue, unless it was matched or is discarded."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -203,7 +205,7 @@ def _admit_arrival(rules: TimedRules, state: TimedState, row: int) -> None:
 
 
 @long_routine
-def _discard_from_initial_queues(rules: TimedRules, state: TimedState, row: int) -> None:
+def _discard_from_initial_queues(rules: ClockRules, state: ClockState, row: int) -> None:
     for i in range(state.queues.shape[1]):
         if not rules.matches.keep[i]:
             while state.queues[row, i] > 0:
@@ -211,13 +213,13 @@ def _discard_from_initial_queues(rules: TimedRules, state: TimedState, row: int)
 
 
 @routine
-def _end_last_call(state: TimedState, row: int) -> None:
+def _end_last_call(state: ClockState, row: int) -> None:
     ending = MATCHED if state.counters[row]["unmatched"] == NO_ARRIVAL else GAVE_UP
     record_wait(state, row, state.own.clocks[row]["caller"], ending)
 
 
 @routine
-def _end_arrivals(state: TimedState, row: int) -> None:
+def _end_arrivals(state: ClockState, row: int) -> None:
     clock = state.own.clocks[row]
     clock["stage"] = PLAYING_OUT
     clock["last_tick"] = clock["next_tick"] + MOST_PLAY_OUT_TICKS - 1
@@ -228,7 +230,7 @@ def _end_arrivals(state: TimedState, row: int) -> None:
 
 
 @long_routine
-def _end_episode(state: TimedState, row: int) -> None:
+def _end_episode(state: ClockState, row: int) -> None:
     counters = state.counters[row]
     clock = state.own.clocks[row]
     lines = state.own.lines
@@ -242,18 +244,18 @@ def _end_episode(state: TimedState, row: int) -> None:
 
 
 @routine
-def _is_full(rules: TimedRules, state: TimedState, row: int) -> bool:
+def _is_full(rules: ClockRules, state: ClockState, row: int) -> bool:
     return state.own.lines.taken[row] == state.own.lines.heap.shape[1]
 
 
 @routine
-def _collected(rules: TimedRules, state: TimedState, row: int) -> float:
+def _collected(rules: ClockRules, state: ClockState, row: int) -> float:
     return earned(rules.matches, state.made[row]) - state.own.clocks[row]["paid"]
 
 
 @routine
 def observe_with_clock(
-    rules: TimedRules, state: TimedState, first_row: int, obs: np.ndarray, masks: np.ndarray
+    rules: ClockRules, state: ClockState, first_row: int, obs: np.ndarray, masks: np.ndarray
 ) -> None:
     observe_queues(rules, state, first_row, obs, masks)
     n = state.queues.shape[1]
@@ -271,7 +273,7 @@ def observe_with_clock(
 
 
 @routine
-def _context_from_state(rules: TimedRules, state: TimedState, row: int) -> Context:
+def _context_from_state(rules: ClockRules, state: ClockState, row: int) -> Context:
     clock = state.own.clocks[row]
     now = state.counters[row]["now"]
     phase = 0.0
@@ -382,7 +384,7 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         lines = with_seats(state.own.lines, 2 * waiting)
         return state._replace(own=state.own._replace(lines=lines))
 
-    def copy_rows(self, state: TimedState, rows: np.ndarray) -> TimedState:
+    def copy_rows(self, state: ClockState, rows: np.ndarray) -> TimedState:
         """The copies' waits are not recorded."""
         clocks = state.own.clocks.take(rows)
         clocks["recording"] = UNRECORDED
@@ -392,13 +394,13 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
     def redraw(self, network: Network, rules: TimedRules, state: TimedState) -> None:
         require_all_drawn(network, redraw_every_row.direct(rules, state))
 
-    def record_waits(self, state: TimedState, network: Network, window: Window) -> TimedState:
+    def record_waits(self, state: ClockState, network: Network, window: Window) -> TimedState:
         clocks = state.own.clocks
         clocks["recording"] = WARMING_UP
         clocks["warm_up"] = window.warm_up
         clocks["to_the_end"] = window.to_the_end
         recording = make_recording(len(clocks), cycle_parts(network), len(network.types))
-        return state._replace(own=state.own._replace(recording=recording))
+        return State(*state[:-1], Timed(clocks, state.own.lines, recording))
 
     def holding_costs(self, state: TimedState) -> np.ndarray:
         return np.stack([state.own.clocks["cost"], state.own.clocks["paid"]])

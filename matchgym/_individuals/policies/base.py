@@ -5,16 +5,19 @@ MORE_OFFERS if another could change its choice. More are then shown, and it is a
 """
 
 from abc import abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
-from matchgym._errors import TooFewOffers
-from matchgym._individuals.policies.rollout import MORE_OFFERS
+from matchgym._errors import InputError, TooFewOffers
+from matchgym._individuals.policies.rollout import DONE, FULL, MORE_OFFERS
 from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.view import layout_of
 from matchgym._individuals.rules.widening import show_more_offers
+from matchgym._jit import Kernel
+from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.agents._base.rule import Memories, Rule
 
 _TURN_WORK = 256  # the steps in which a turn is opened, observed and decided
@@ -25,7 +28,10 @@ class IndividualRule(Rule):
 
     Attributes:
         layout: Of its observations.
+        loop: The ``rollout`` of its routine.
     """
+
+    loop: ClassVar[Kernel[..., int]]
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -38,6 +44,49 @@ class IndividualRule(Rule):
     @property
     def sees_more_with_lengths(self) -> bool:
         return True
+
+    def play(
+        self,
+        markets: Markets,
+        memories: Memories,
+        until: int,
+        checkpoints: np.ndarray,
+        rewards: np.ndarray,
+    ) -> None:
+        takes_any = markets.setup.settings.offers is None  # only a number that was given is a limit
+        checkpoints = np.array(checkpoints, np.int64)
+        own = self._own(markets, memories)
+        while True:
+            try:
+                stop = self.loop.direct(
+                    markets.rules, markets.state, own, takes_any, int(until), checkpoints, rewards
+                )
+            except FormulaFault:
+                raise markets.fault() from None
+            if stop == DONE:
+                return
+            if stop == FULL:
+                markets.make_room()
+            elif stop == MORE_OFFERS:
+                show_more_offers(markets)
+            else:
+                self._solve(markets, stop, own, takes_any)
+                continue
+            own = self._own(markets, memories, own if stop == MORE_OFFERS else None)
+
+    @abstractmethod
+    def _own(self, markets: Markets, memories: Memories, before: Any = None) -> object:
+        """What its routine needs. ``before`` is what it had until more offers were shown."""
+
+    def _solve(self, markets: Markets, row: int, own: Any, takes_any: bool) -> None:
+        """Do in Python what its routine answered UNSOLVED for."""
+        raise NotImplementedError
+
+    def _latest_markets(self, observations: np.ndarray, refusal: InputError) -> Markets:
+        """Those of its policy's environment, if these are their latest observations."""
+        if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
+            raise refusal
+        return self.markets
 
     @abstractmethod
     def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
@@ -58,8 +107,3 @@ class IndividualRule(Rule):
                 f"only the {shown:,} that pay most. Make it with more offers=..., or use compare"
             )
         return np.where(waits, shown, actions)
-
-
-def may_take_any_offer(markets: Markets) -> bool:
-    """In a rollout, only a number of offers that was given is a limit."""
-    return markets.setup.settings.offers is None

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +11,13 @@ from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.streams import uniform
 from matchgym._errors import TooFewOffers
-from matchgym._individuals.policies.base import IndividualRule, may_take_any_offer
+from matchgym._individuals.policies.base import IndividualRule
 from matchgym._individuals.policies.prices import Layers, Prices, new_layers, no_prices, price
-from matchgym._individuals.policies.rollout import DONE, FULL, MORE_OFFERS, rollout
+from matchgym._individuals.policies.rollout import MORE_OFFERS, rollout
 from matchgym._individuals.rules import view
+from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.view import FAILS, FIRST_PROFILE, REWARD, Layout, layout_of
-from matchgym._individuals.rules.widening import show_more_offers
 from matchgym._jit import Kernel, long_routine, routine
-from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.agents._base.rule import Memories
 
 # How an offer is chosen. One kernel serves all three, as each takes seconds to compile.
@@ -157,28 +156,26 @@ class _Own(NamedTuple):
     streams: np.ndarray
     obs: np.ndarray  # room for one observation, which is zeros between turns
     mask: np.ndarray
-    takes_any: bool
 
 
 @routine
-def _observe_and_decide(rules: Any, state: Any, row: int, own: _Own) -> int:
+def _observe_and_decide(
+    rules: IndividualRules, state: IndividualState, row: int, own: _Own, takes_any: bool
+) -> int:
     layout = own.layout
     action = layout.offers
     offers = state.own.turns[row]["offers"]
     if offers > 0:
         view.observe(rules, state, row, own.obs, own.mask)
-        action = _decide(
-            own.choosing, own.layers, layout, own.obs[0], own.streams, row, own.takes_any
-        )
+        action = _decide(own.choosing, own.layers, layout, own.obs[0], own.streams, row, takes_any)
         own.obs[0, : layout.first_offer + offers * layout.offer] = 0
     return action
 
 
-_run = rollout(_observe_and_decide, "offers")
-
-
 class OfferRule(IndividualRule):
     """``choosing`` may be a function that gives it, which is called when the rule first acts."""
+
+    loop = rollout(_observe_and_decide, "offers")
 
     def __init__(self, setup: Setup, choosing: Choosing | Callable[[], Choosing]) -> None:
         super().__init__(setup)
@@ -200,13 +197,12 @@ class OfferRule(IndividualRule):
         actions = self._choices_in(observations, self.layout, memories)
         if MORE_OFFERS not in actions:
             return actions
-        if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
-            raise TooFewOffers(
-                f"the policy's choice may lie beyond the {self.layout.offers:,} offers that are "
-                "shown. It can tell only for the latest observations of the environment that it "
-                "was built with. Make that with more offers=..."
-            )
-        return self._shown_choices(self.markets, memories)
+        refusal = TooFewOffers(
+            f"the policy's choice may lie beyond the {self.layout.offers:,} offers that are "
+            "shown. It can tell only for the latest observations of the environment that it "
+            "was built with. Make that with more offers=..."
+        )
+        return self._shown_choices(self._latest_markets(observations, refusal), memories)
 
     def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
         return self._choices_in(markets.observe()[0], _layout(markets), memories)
@@ -219,34 +215,15 @@ class OfferRule(IndividualRule):
         _act.direct(self.choosing, self._layers, layout, obs, memories.streams, takes_any, actions)
         return actions
 
-    def play(
-        self,
-        markets: Markets,
-        memories: Memories,
-        until: int,
-        checkpoints: np.ndarray,
-        rewards: np.ndarray,
-    ) -> None:
-        while True:
-            own = _Own(
-                self.choosing,
-                new_layers(self.choosing.prices),
-                _layout(markets),
-                memories.streams,
-                obs=np.zeros((1, markets.observation_size), np.float32),
-                mask=np.zeros((1, markets.action_count), np.int8),
-                takes_any=may_take_any_offer(markets),
-            )
-            try:
-                stop = _run(markets.rules, markets.state, own, until, checkpoints, rewards)
-            except FormulaFault:
-                raise markets.fault() from None
-            if stop == DONE:
-                return
-            if stop == FULL:
-                markets.make_room()
-            else:
-                show_more_offers(markets)
+    def _own(self, markets: Markets, memories: Memories, before: object = None) -> _Own:
+        return _Own(
+            self.choosing,
+            new_layers(self.choosing.prices),
+            _layout(markets),
+            memories.streams,
+            obs=np.zeros((1, markets.observation_size), np.float32),
+            mask=np.zeros((1, markets.action_count), np.int8),
+        )
 
 
 def _layout(markets: Markets) -> Layout:

@@ -5,7 +5,7 @@ on until a matching must be solved. That is done here in Python, as a *solution*
 goes on.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +13,16 @@ from matchgym._core.clock.state import LAST_CALL, TICK
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
-from matchgym._individuals.policies.base import IndividualRule, may_take_any_offer
+from matchgym._individuals.policies.base import IndividualRule
 from matchgym._individuals.policies.prices import Prices, no_prices, price_each
-from matchgym._individuals.policies.rollout import DONE, FULL, MORE_OFFERS, UNSOLVED, rollout
+from matchgym._individuals.policies.rollout import MORE_OFFERS, UNSOLVED, rollout
 from matchgym._individuals.rules.pool import NONE, edges_in_use, member, members_of
+from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.tables import listed_seats, places_in_pool, profiles, shown_offers
-from matchgym._individuals.rules.widening import show_more_offers
 from matchgym._jit import Kernel, as_int64, routine
 from matchgym._jit.splitmix import draw
 from matchgym._model.facts import largest_match
 from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
-from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym._solvers.hypergraph import graph_of
 from matchgym._work import count
 from matchgym.agents._base.rule import Memories
@@ -50,24 +49,25 @@ class _Own(NamedTuple):
     method: int
     solutions: Solutions
     streams: np.ndarray  # one for each market, or one for all
-    takes_any: bool  # if not, it chooses among the offers that are shown
 
 
 @routine
-def _occasion(state: Any, row: int, method: int) -> float:
+def _occasion(state: IndividualState, row: int, method: int) -> float:
     if method == AT_TICKS:
         return state.own.clocks[row]["next_tick"]
     return state.own.turns[row]["number"]
 
 
 @routine
-def _decide(rules: Any, state: Any, row: int, own: _Own) -> int:
+def _decide(
+    rules: IndividualRules, state: IndividualState, row: int, own: _Own, takes_any: bool
+) -> int:
     method, solutions = own.method, own.solutions
     turn = state.own.turns[row]
     if turn["offers"] == 0:
         return rules.offers
     if method == BY_RANK:
-        if own.takes_any and turn["offers"] == rules.offers:
+        if takes_any and turn["offers"] == rules.offers:
             return MORE_OFFERS
         return _best_ranked(state, row, own.streams[row % len(own.streams)])
     if state.own.clocks[row]["step"] != (TICK if method == AT_TICKS else LAST_CALL):
@@ -83,11 +83,11 @@ def _decide(rules: Any, state: Any, row: int, own: _Own) -> int:
     for action in range(turn["offers"]):
         if state.own.offers[row, action] == edge:
             return action
-    return MORE_OFFERS if own.takes_any else UNSOLVED  # that edge is not shown
+    return MORE_OFFERS if takes_any else UNSOLVED  # that edge is not shown
 
 
 @routine
-def _best_ranked(state: Any, row: int, stream: int) -> int:
+def _best_ranked(state: IndividualState, row: int, stream: int) -> int:
     """An agent's rank is random, and the same all through its stay."""
     pool = state.own.pool
     turn = state.own.turns[row]
@@ -106,15 +106,16 @@ def _best_ranked(state: Any, row: int, stream: int) -> int:
 
 
 @Kernel
-def _decide_one(rules: Any, state: Any, row: int, own: _Own) -> int:
-    return _decide(rules, state, row, own)
-
-
-_run = rollout(_decide, "pool")
+def _decide_one(
+    rules: IndividualRules, state: IndividualState, row: int, own: _Own, takes_any: bool
+) -> int:
+    return _decide(rules, state, row, own, takes_any)
 
 
 class PoolRule(IndividualRule):
     """With ``prices``, an edge weighs what it pays above those of its members."""
+
+    loop = rollout(_decide, "pool")
 
     def __init__(self, setup: Setup, method: int, prices: Prices | None = None) -> None:
         super().__init__(setup)
@@ -127,58 +128,31 @@ class PoolRule(IndividualRule):
         return self.method != BY_RANK and largest_match(self.setup.network) > 2
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
-        if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
-            raise InputError(
-                "this policy reads the pool of the environment that it was built with, and these "
-                "are not that environment's latest observations"
-            )
-        return self._shown_choices(self.markets, memories)
+        refusal = InputError(
+            "this policy reads the pool of the environment that it was built with, and these "
+            "are not that environment's latest observations"
+        )
+        return self._shown_choices(self._latest_markets(observations, refusal), memories)
 
     def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
         solutions = self._solutions
         if solutions is None or solutions.edges.shape != markets.state.own.pool.listed.shape:
             solutions = self._solutions = _new_solutions(markets)
         actions = np.empty(markets.rows, np.int64)
-        own = _Own(
-            self.method, solutions, memories.streams, takes_any=not markets.offers_are_a_limit
-        )
+        own = _Own(self.method, solutions, memories.streams)
+        takes_any = not markets.offers_are_a_limit
         for row in range(markets.rows):
-            actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
+            actions[row] = _decide_one.direct(markets.rules, markets.state, row, own, takes_any)
             if actions[row] == UNSOLVED:
-                self._solve(markets, row, own)
-                actions[row] = _decide_one.direct(markets.rules, markets.state, row, own)
+                self._solve(markets, row, own, takes_any)
+                actions[row] = _decide_one.direct(markets.rules, markets.state, row, own, takes_any)
         return actions
 
-    def play(
-        self,
-        markets: Markets,
-        memories: Memories,
-        until: int,
-        checkpoints: np.ndarray,
-        rewards: np.ndarray,
-    ) -> None:
-        # No solution is lost by starting afresh: a market stops or grows only after an arrival.
-        solutions = _new_solutions(markets)
-        checkpoints = np.array(checkpoints, np.int64)
-        while True:
-            own = _Own(self.method, solutions, memories.streams, may_take_any_offer(markets))
-            try:
-                stop = _run.direct(
-                    markets.rules, markets.state, own, int(until), checkpoints, rewards
-                )
-            except FormulaFault:
-                raise markets.fault() from None
-            if stop == DONE:
-                return
-            if stop == FULL:
-                markets.make_room()
-                solutions = _new_solutions(markets)
-            elif stop == MORE_OFFERS:
-                show_more_offers(markets)
-            else:
-                self._solve(markets, stop, own)
+    def _own(self, markets: Markets, memories: Memories, before: _Own | None = None) -> _Own:
+        """No solution is lost by starting afresh: a market stops or grows only after an arrival."""
+        return before or _Own(self.method, _new_solutions(markets), memories.streams)
 
-    def _solve(self, markets: Markets, row: int, own: _Own) -> None:
+    def _solve(self, markets: Markets, row: int, own: _Own, takes_any: bool) -> None:
         """Put a best matching of the row's pool in ``own.solutions``."""
         state, solutions = markets.state, own.solutions
         edges = edges_in_use(state.own.pool, row)
@@ -199,7 +173,7 @@ class PoolRule(IndividualRule):
             weights[is_own] += bonus
         else:  # in mid-run, some edges have no member whose turn is still to come
             weights[members.max(axis=1) < turn] = 0
-        if not own.takes_any and np.count_nonzero(is_own) > state.own.turns["offers"][row]:
+        if not takes_any and np.count_nonzero(is_own) > state.own.turns["offers"][row]:
             weights[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
 
         useful = np.flatnonzero(weights > 0)

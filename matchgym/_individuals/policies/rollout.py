@@ -1,12 +1,15 @@
 """The compiled loop that plays markets of individuals on, under any rule."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from matchgym._individuals.rules import turns
+from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._jit import Kernel
+
+_Own = TypeVar("_Own")
 
 UNSOLVED = -1  # in place of an action, if Python must first solve a matching
 # Why the loop stopped, in place of the row that is unsolved.
@@ -15,14 +18,23 @@ FULL = -3  # a market needs more room
 MORE_OFFERS = -4  # also in place of an action: the choice may lie beyond those that are shown
 
 
-def rollout(choose: Callable[[Any, Any, int, Any], int], name: str) -> Kernel[..., int]:
-    """``choose(rules, state, row, own)``, a routine, gives an action, UNSOLVED or MORE_OFFERS.
+def rollout(
+    choose: Callable[[IndividualRules, IndividualState, int, _Own, bool], int], name: str
+) -> Kernel[..., int]:
+    """``choose(rules, state, row, own, takes_any)`` gives an action, UNSOLVED or MORE_OFFERS.
 
-    ``own`` is whatever else the rule needs, as a ``NamedTuple`` with the field ``takes_any``.
+    ``own`` is whatever else that routine needs. Unless it ``takes_any`` offer, it chooses among
+    those that are shown.
     """
 
     def run(
-        rules: Any, state: Any, own: Any, until: int, checkpoints: np.ndarray, rewards: np.ndarray
+        rules: IndividualRules,
+        state: IndividualState,
+        own: _Own,
+        takes_any: bool,
+        until: int,
+        checkpoints: np.ndarray,
+        rewards: np.ndarray,
     ) -> int:
         """As ``Rule.play`` describes. Returns why it stopped, or the row that is unsolved."""
         for row in range(len(rewards)):
@@ -31,7 +43,7 @@ def rollout(choose: Callable[[Any, Any, int, Any], int], name: str) -> Kernel[..
             while counters["period"] < until:
                 if turns.is_full(rules, state, row):
                     return FULL
-                action = choose(rules, state, row, own)
+                action = choose(rules, state, row, own, takes_any)
                 if action == UNSOLVED:
                     return row
                 if action == MORE_OFFERS:
@@ -40,7 +52,7 @@ def rollout(choose: Callable[[Any, Any, int, Any], int], name: str) -> Kernel[..
                 if counters["period"] == checkpoints[k]:
                     rewards[row, k] = turns.collected(rules, state, row)
                     k += 1
-            if own.takes_any:  # it was shown all that it asked for
+            if takes_any:  # it was shown all that it asked for
                 state.own.turns[row]["cut_off"] = 0
         return DONE
 

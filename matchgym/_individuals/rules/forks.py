@@ -1,7 +1,5 @@
 """Draw the future of a market of individuals again. Those who are there keep traits and offers."""
 
-from typing import Any
-
 import numpy as np
 
 from matchgym._core.clock.forks import ALL_DRAWN, redraw_times
@@ -9,6 +7,7 @@ from matchgym._core.clock.lines import is_taken, reorder
 from matchgym._core.clock.state import ARRIVAL
 from matchgym._individuals.rules.finding import luck_key
 from matchgym._individuals.rules.pool import NONE
+from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._jit import Kernel, as_int64, long_routine
 from matchgym._jit.splitmix import draw, open_unit
 from matchgym._model.formulas.drawing import draw_stay
@@ -21,7 +20,7 @@ _MOST_ATTEMPTS = 10_000_000
 
 
 @Kernel
-def redraw_every_row(rules: Any, state: Any) -> int:
+def redraw_every_row(rules: IndividualRules, state: IndividualState) -> int:
     """Returns the type of an agent whose stay cannot be drawn, or else ``ALL_DRAWN``."""
     pool = state.own.pool
     for row in range(len(state.counters)):
@@ -40,7 +39,9 @@ def redraw_every_row(rules: Any, state: Any) -> int:
 
 
 @long_routine
-def _redraw_stay_formulas(rules: Any, state: Any, row: int, key: int) -> int:
+def _redraw_stay_formulas(
+    rules: IndividualRules, state: IndividualState, row: int, key: int
+) -> int:
     pool, lines, work = state.own.pool, state.own.lines, state.own.work
     now = state.counters[row]["now"]
     for rank in range(pool.counts[row]["listed"]):

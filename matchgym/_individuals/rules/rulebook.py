@@ -160,7 +160,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         )
 
     def copy_rows(self, state: IndividualState, rows: np.ndarray) -> IndividualState:
-        timed = TIMED.copy_rows(state, rows)  # type: ignore[arg-type]  # it fits
+        timed = TIMED.copy_rows(state, rows)
         own = state.own._replace(
             **timed.own._asdict(),
             pool=copy_pool(state.own.pool, rows),
@@ -184,7 +184,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def record_waits(
         self, state: IndividualState, network: Network, window: Window
     ) -> IndividualState:
-        timed = TIMED.record_waits(state, network, window)  # type: ignore[arg-type]  # it fits
+        timed = TIMED.record_waits(state, network, window)
         recording, bands = timed.own.recording, NO_BANDS
         if window.by is not None:
             bands = bands_for(model_of(network).traits[window.by.trait], window.by)
@@ -212,9 +212,9 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         rules: IndividualRules,
         state: IndividualState,
         row: int,
-        logged: np.ndarray,
+        replayed: np.ndarray,
     ) -> Snapshot:
-        return snapshot(network, rules, state, row, logged)
+        return snapshot(network, rules, state, row, replayed)
 
 
 def offers_in(settings: Settings) -> int:

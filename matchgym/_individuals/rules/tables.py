@@ -70,32 +70,32 @@ def trait_column(trait: Trait, values: np.ndarray) -> np.ndarray:
 
 
 def agent_traits(
-    model: Model, values: np.ndarray, times: np.ndarray, logged: np.ndarray
+    model: Model, values: np.ndarray, times: np.ndarray, replayed: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Each trait, and then the log's other columns, for agents who came at these times."""
     columns = {name: trait_column(one, values) for name, one in model.traits.items()}
-    for name, column in _log_columns(model, values, times, logged).items():
+    for name, column in _log_columns(model, values, times, replayed).items():
         columns.setdefault(name, column)
     return columns
 
 
 def _log_columns(
-    model: Model, values: np.ndarray, times: np.ndarray, logged: np.ndarray
+    model: Model, values: np.ndarray, times: np.ndarray, replayed: np.ndarray
 ) -> dict[str, np.ndarray]:
     """``log_id``, and each column that a formula names, for agents who came at these times."""
     columns = {"log_id": np.full(len(values), "", object)}
-    for name, column in model.logged.items():
+    for name, column in model.column_traits.items():
         columns["log_id" if name == ID_COLUMN else name] = trait_column(column, values)
-    if len(logged) == 0:
+    if len(replayed) == 0:
         return columns
 
     # The network need not have a log's words. Those who came after a fork are not the log's.
     orders = values[:, ORDER].astype(np.int64)
-    records = logged.take(orders, mode="clip")
+    records = replayed.take(orders, mode="clip")
     from_log = (orders >= 0) & records["is_real"] & (records["time"] == times)
     records = records[from_log]
     columns["log_id"][from_log] = [_id_as_text(one) for one in records["id"]]
-    for k, (name, column) in enumerate(model.logged.items()):
+    for k, (name, column) in enumerate(model.column_traits.items()):
         if column.words is not None:
             words = [word or "" for word in records["words"][:, k]]
             columns["log_id" if name == ID_COLUMN else name][from_log] = words
@@ -109,7 +109,7 @@ def _id_as_text(cell: object) -> str:
 
 
 def snapshot(
-    network: Network, rules: IndividualRules, state: IndividualState, row: int, logged: np.ndarray
+    network: Network, rules: IndividualRules, state: IndividualState, row: int, replayed: np.ndarray
 ) -> Snapshot:
     pool = state.own.pool
     seats = listed_seats(state, row)
@@ -120,7 +120,7 @@ def snapshot(
         "wait": waits_in_pool(rules, state, row),
     }
     times = _arrival_times(state, row)
-    for name, column in agent_traits(model_of(network), values, times, logged).items():
+    for name, column in agent_traits(model_of(network), values, times, replayed).items():
         agents.setdefault(name, column)
 
     edges = edges_in_use(pool, row)

@@ -5,8 +5,6 @@ Its *offers* are its edges, in the order of ``offers.py``. Action k takes offer 
 waits. Either ends the turn, even if the attempt fails.
 """
 
-from typing import Any
-
 import numpy as np
 
 from matchgym._core.clock.lines import is_taken, next_seat
@@ -37,18 +35,14 @@ from matchgym._individuals.rules.pool import (
     remove_edge,
     remove_edges_of,
 )
+from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.view import wait_of
 from matchgym._jit import as_int64, long_routine, routine
 from matchgym._model.formulas.instructions import ORDER
 
-# ``IndividualRules`` and ``IndividualState``. A timed market's routines are given them too, which
-# Numba allows as they have the same fields, and a type checker would not.
-Rules = Any
-State = Any
-
 
 @long_routine
-def begin(rules: Rules, state: State, row: int) -> None:
+def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
     start_clock(rules, state, row)
     counters = state.counters[row]
     turn = state.own.turns[row]
@@ -70,12 +64,12 @@ def begin(rules: Rules, state: State, row: int) -> None:
 
 
 @routine
-def is_legal(rules: Rules, state: State, row: int, action: int) -> bool:
+def is_legal(rules: IndividualRules, state: IndividualState, row: int, action: int) -> bool:
     return action == rules.offers or action < state.own.turns[row]["offers"]
 
 
 @long_routine
-def play(rules: Rules, state: State, row: int, action: int) -> float:
+def play(rules: IndividualRules, state: IndividualState, row: int, action: int) -> float:
     reward = _act(rules, state, row, as_int64(action))
     reward -= _go_to_next_turn(rules, state, row, state.own.clocks[row]["step"] == TICK)
     _open_turn(rules, state, row)
@@ -83,7 +77,7 @@ def play(rules: Rules, state: State, row: int, action: int) -> float:
 
 
 @long_routine
-def _act(rules: Rules, state: State, row: int, action: int) -> float:
+def _act(rules: IndividualRules, state: IndividualState, row: int, action: int) -> float:
     reward = 0.0 - open_step(state, row)  # from 0.0, so that it is never -0.0
     if action < rules.offers:
         reward += _attempt(rules, state, row, as_int64(state.own.offers[row, action]))
@@ -95,7 +89,7 @@ def _act(rules: Rules, state: State, row: int, action: int) -> float:
 
 
 @routine
-def is_full(rules: Rules, state: State, row: int) -> bool:
+def is_full(rules: IndividualRules, state: IndividualState, row: int) -> bool:
     """A step may bring one newcomer, who needs a seat and room for its edges."""
     pool = state.own.pool
     counts = pool.counts[row]
@@ -104,12 +98,12 @@ def is_full(rules: Rules, state: State, row: int) -> bool:
 
 
 @routine
-def collected(rules: Rules, state: State, row: int) -> float:
+def collected(rules: IndividualRules, state: IndividualState, row: int) -> float:
     return state.own.turns[row]["earned"] - state.own.clocks[row]["paid"]
 
 
 @routine
-def _attempt(rules: Rules, state: State, row: int, edge: int) -> float:
+def _attempt(rules: IndividualRules, state: IndividualState, row: int, edge: int) -> float:
     """Returns what it pays."""
     pool = state.own.pool
     turn = state.own.turns[row]
@@ -136,7 +130,9 @@ def _attempt(rules: Rules, state: State, row: int, edge: int) -> float:
 
 
 @long_routine
-def _go_to_next_turn(rules: Rules, state: State, row: int, is_at_tick: bool | np.bool_) -> float:
+def _go_to_next_turn(
+    rules: IndividualRules, state: IndividualState, row: int, is_at_tick: bool | np.bool_
+) -> float:
     """Run the clock on, past any tick at which nobody has an edge. Returns what ``run_on`` does."""
     clock = state.own.clocks[row]
     pool = state.own.pool
@@ -167,7 +163,7 @@ def _go_to_next_turn(rules: Rules, state: State, row: int, is_at_tick: bool | np
 
 
 @long_routine
-def _open_turn(rules: Rules, state: State, row: int) -> None:
+def _open_turn(rules: IndividualRules, state: IndividualState, row: int) -> None:
     """Welcome its agent if that is new, and rank its offers."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -190,7 +186,9 @@ def _open_turn(rules: Rules, state: State, row: int) -> None:
 
 
 @long_routine
-def _welcome(rules: Rules, state: State, row: int, agent_type: int, order: int) -> float:
+def _welcome(
+    rules: IndividualRules, state: IndividualState, row: int, agent_type: int, order: int
+) -> float:
     """It gets the seat that it will have in its queue. Returns what ``welcome`` does."""
     own = state.own
     counters = state.counters[row]
@@ -204,7 +202,7 @@ def _welcome(rules: Rules, state: State, row: int, agent_type: int, order: int) 
 
 
 @routine
-def _forget_the_departed(state: State, row: int) -> None:
+def _forget_the_departed(state: IndividualState, row: int) -> None:
     """Drop from the pool all who are in no queue, but for one who is at its last call."""
     pool = state.own.pool
     clock = state.own.clocks[row]

@@ -6,7 +6,7 @@ a *profile* of each partner. That is its type one-hot, its wait, and its traits.
 and a trait that a type lacks is 0.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -140,7 +140,13 @@ def profiles_of(
 
 
 @long_routine
-def observe(rules: Any, state: Any, first_row: int, obs: np.ndarray, masks: np.ndarray) -> None:
+def observe(
+    rules: IndividualRules,
+    state: IndividualState,
+    first_row: int,
+    obs: np.ndarray,
+    masks: np.ndarray,
+) -> None:
     observe_with_clock(rules, state, first_row, obs, masks)
     n = state.queues.shape[1]
     layout = layout_for(n, len(rules.features), rules.largest_match, rules.offers)

@@ -130,7 +130,7 @@ class Model:
         )
 
     @functools.cached_property
-    def logged(self) -> dict[str, Trait]:
+    def column_traits(self) -> dict[str, Trait]:
         """Each of the ``columns``, as if it were a trait, with the words that the network has."""
         found = {}
         for name, value in self._compiler.values.columns.items():

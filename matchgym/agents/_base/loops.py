@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._core.of_types import ContextRoutines, earned, read_queues
-from matchgym._core.rulebook import Routines
-from matchgym._core.state import NO_ARRIVAL, State
+from matchgym._core.rulebook import Routines, Rules
+from matchgym._core.state import NO_ARRIVAL, Own, State
 from matchgym._core.untimed import (
     UntimedRules,
     UntimedState,
@@ -20,7 +20,7 @@ from matchgym._core.untimed import (
     begin_period,
     context_from_state,
 )
-from matchgym._jit import Kernel, routine
+from matchgym._jit import Kernel, as_index, routine
 from matchgym.agents._base.choices import Choices, first_possible
 from matchgym.agents._base.turn import Turn
 
@@ -32,8 +32,8 @@ class Player(NamedTuple):
     """All that a rule brings to a kernel."""
 
     choices: Choices
-    parameters: Any
-    memory: Any
+    parameters: object
+    memory: object
     streams: np.ndarray
 
 
@@ -59,7 +59,7 @@ def _name(decide: Decide, *more: object) -> str:
 
 @functools.cache
 def act_kernel(
-    decide: Decide, backlog: bool, contexts: ContextRoutines[Any, Any], kind: str
+    decide: Decide, backlog: bool, contexts: ContextRoutines[Rules, Own], kind: str
 ) -> Kernel[..., None]:
     """Decides on a batch of observations. For ``backlog``, see ``Program``."""
     read_context = contexts.from_observation
@@ -84,8 +84,8 @@ def act_kernel(
 @functools.cache
 def general_loop(
     decide: Decide,
-    routines: Routines[Any, Any],
-    contexts: ContextRoutines[Any, Any],
+    routines: Routines[Rules, Own],
+    contexts: ContextRoutines[Rules, Own],
     *,
     backlog: bool,
     observed: bool,
@@ -105,8 +105,8 @@ def general_loop(
     read_context = contexts.from_observation
 
     def run(
-        rules: Any,
-        state: State[Any],
+        rules: Rules,
+        state: State[Own],
         player: Player,
         buffers: ObservationBuffers,
         until: int,
@@ -178,14 +178,14 @@ def pair_loop(decide: Decide, notice: Notice) -> Kernel[..., None]:
             while start < until:
                 stop = min(checkpoints[k], until)
                 for t in range(start, stop):
-                    arrival: Any = arrival_at(rules, state.replay, stream, replay_start, t)
+                    arrival = as_index(arrival_at(rules, state.replay, stream, replay_start, t))
                     turn = Turn(queues, arrival, context, row, streams)
                     action = np.uint32(decide(choices, parameters, memory, turn))
                     # If matched, the partner's queue falls by 1. If not, the arrival's rises by
                     # its ``keep``. Arithmetic on ``matched``, 0 or 1, does this with no branch.
                     matched = np.int64(action != choices.wait)
                     partner = choices.type_sum[action] - arrival
-                    changed: Any = np.uint32(arrival + matched * (partner - arrival))
+                    changed = as_index(arrival + matched * (partner - arrival))
                     change = (1 - matched) * rules.matches.keep[arrival] - matched
                     queues[changed] += change
                     wait_balance[changed] -= change * t

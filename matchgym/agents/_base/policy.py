@@ -26,6 +26,8 @@ from matchgym.agents._base.checks import (
 from matchgym.agents._base.fit import check_fit
 from matchgym.agents._base.rule import Memories, Rule
 
+Observed = ArrayLike | dict[str, np.ndarray]  # one observation, or a batch
+
 _PLAIN = View()
 _State = TypeVar("_State")
 NEEDS_CLOCK = {"untimed": "needs a timed network"}  # for ``_refusals``
@@ -92,7 +94,7 @@ class Policy(OwnsArrays):
             self._follow_network()
             return self._rule
 
-    def act(self, obs: Any) -> int:
+    def act(self, obs: Observed) -> int:
         """Choose one action.
 
         Args:
@@ -108,7 +110,7 @@ class Policy(OwnsArrays):
 
     def predict(
         self,
-        obs: Any,
+        obs: Observed,
         state: _State | None = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,
@@ -204,7 +206,7 @@ class Policy(OwnsArrays):
         """For drawing by a subclass's own ``probabilities``."""
         return np.random.default_rng(int(self._memories.streams[0]) % 2**64)
 
-    def _read(self, obs: Any) -> tuple[View, Any]:
+    def _read(self, obs: Observed) -> tuple[View, ArrayLike]:
         """The form that ``obs`` is in, and ``obs`` in the plain form."""
         self._follow_network()
         if not isinstance(obs, dict):
@@ -233,7 +235,7 @@ class Policy(OwnsArrays):
 class MemorylessPolicy(Policy):
     """A policy whose action depends only on the observation, and on chance."""
 
-    def probabilities(self, obs: Any) -> np.ndarray:
+    def probabilities(self, obs: Observed) -> np.ndarray:
         """The chance of each action. A subclass that overrides only this acts by its own.
 
         Args:
@@ -268,7 +270,7 @@ class RememberingPolicy(Policy):
         self._memories = rule.with_room(self._memories, queues, arrivals=1)
 
 
-def _act_by_own_probabilities(self: Any, obs: Any) -> int:
+def _act_by_own_probabilities(self: Any, obs: Observed) -> int:
     view, plain = self._read(obs)
     actions = self._markets[0].action_count
     chances = checked_chances(self.probabilities(plain), actions)
@@ -277,7 +279,7 @@ def _act_by_own_probabilities(self: Any, obs: Any) -> int:
 
 def _predict_by_own_act(
     self: Policy,
-    obs: Any,
+    obs: Observed,
     state: _State | None = None,
     episode_start: np.ndarray | None = None,
     deterministic: bool = False,

@@ -158,12 +158,12 @@ class Rule(OwnsArrays, ABC):
         return rewards
 
 
-def _arrays_in(memory: Any) -> list[np.ndarray]:
+def _arrays_in(memory: object) -> list[np.ndarray]:
     if memory is None:
         return []
     if isinstance(memory, np.ndarray):
         return [memory]
-    if not hasattr(memory, "_fields"):
+    if not isinstance(memory, tuple) or not hasattr(memory, "_fields"):
         raise TypeError(f"a rule's memory is made of arrays and NamedTuples, not {memory!r}")
     return [array for part in memory for array in _arrays_in(part)]
 
