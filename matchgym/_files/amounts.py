@@ -41,7 +41,7 @@ _TOTAL = re.compile(r"\b(totals?|sum)\b")
 def read_numbers(
     column: Column,
     decimal: str | None,
-    semicolons: bool,
+    usual: str | None,
     place_of: Callable[[int], str] | None = None,
 ) -> np.ndarray:
     """Floats, with NaN for each cell that is no number.
@@ -49,7 +49,7 @@ def read_numbers(
     Args:
         column: The cells.
         decimal: The decimal mark, or None to find it from the column.
-        semicolons: Whether they separate the table's cells. The usual mark is then a comma.
+        usual: The mark to take if the column leaves it open, or None to refuse then.
         place_of: Where a row is, for a message.
     """
     if column.dtype.kind in "iufb":
@@ -70,28 +70,42 @@ def read_numbers(
         cell = f"in {quoted(texts[int(codes[row])].as_py())}"
         return f"{place_of(row)}: {cell}" if place_of else cell
 
-    mark = decimal or _decimal_mark(texts, "," if semicolons else ".", example)
+    mark = decimal or _decimal_mark(texts, usual, example)
     return np.where(np.isnan(given), _parse(texts, mark), given)[codes]
 
 
-def _decimal_mark(texts: pa.Array, usual: str, example: Callable[[np.ndarray], str]) -> str:
+def usual_mark(table: Table) -> str | None:
+    """The decimal mark that goes with its separator, unless its first rows prove the other."""
+    for column in table.first_rows.values():
+        if set(_proofs(tidied(as_text(column)))) - {table.usual_mark}:
+            return None
+    return table.usual_mark
+
+
+def _proofs(texts: pa.Array) -> dict[str, np.ndarray]:
+    """For a decimal mark, the texts that are numbers only with that one, if there are any."""
+    fits = {mark: has(texts, pattern) for mark, pattern in _WITH_MARK.items()}
+    only = {mark: fits[mark] & ~fits[other] for mark, other in OTHER_MARK.items()}
+    return {mark: rows for mark, rows in only.items() if rows.any()}
+
+
+def _decimal_mark(texts: pa.Array, usual: str | None, example: Callable[[np.ndarray], str]) -> str:
     """The one that a column's numbers prove, or else the usual one."""
-    other = OTHER_MARK[usual]
-    by_usual, by_other = has(texts, _WITH_MARK[usual]), has(texts, _WITH_MARK[other])
-    only_usual, only_other = by_usual & ~by_other, by_other & ~by_usual
-    if only_usual.any() and only_other.any():
+    proofs = _proofs(texts)
+    if len(proofs) > 1:
         raise InputError(
-            f"numbers are written with both decimal marks ({example(only_usual)}, and "
-            f"{example(only_other)}). Use one, or give --decimal"
+            f"numbers are written with both decimal marks ({example(proofs['.'])}, and "
+            f"{example(proofs[','])}). Use one, or give --decimal"
         )
-    if only_usual.any() or only_other.any():
-        return usual if only_usual.any() else other
-    if (doubtful := by_usual & has(texts, f"[{other}]")).any():
+    if proofs:
+        return next(iter(proofs))
+    unusual = OTHER_MARK[usual] if usual else ".,"
+    if (doubtful := has(texts, f"[{unusual}]") & has(texts, _WITH_MARK["."])).any():
         raise InputError(
             f"{example(doubtful)} the mark could be a decimal one or group thousands. Give "
             "--decimal . or --decimal ,"
         )
-    return usual
+    return usual or "."
 
 
 def _parse(texts: pa.Array, mark: str) -> np.ndarray:
@@ -103,7 +117,7 @@ def _parse(texts: pa.Array, mark: str) -> np.ndarray:
 
 def read_numbers_or_truths(table: Table, column: Column, decimal: str | None) -> np.ndarray:
     """As ``read_numbers``, where "yes" is 1 and "no" is 0."""
-    values = read_numbers(column, decimal, table.semicolons, table.at)
+    values = read_numbers(column, decimal, usual_mark(table), table.at)
     unread = np.flatnonzero(np.isnan(values))
     distinct, codes = coded(column.iloc[unread])
     values[unread] = np.array([_TRUTHS.get(fold(cell), np.nan) for cell in distinct])[codes]
@@ -114,7 +128,7 @@ def read_amounts(
     table: Table, name: str, column: Column, decimal: str | None
 ) -> list[float | None]:
     """Finite numbers that are not negative, with None for a blank. ``name`` is for messages."""
-    values = read_numbers(column, decimal, table.semicolons, table.at)
+    values = read_numbers(column, decimal, usual_mark(table), table.at)
     amounts: list[float | None] = []
     for row, (cell, value) in enumerate(zip(cells(column), values.tolist(), strict=True)):
         given = cell if math.isnan(value) else value

@@ -101,7 +101,7 @@ def _choose_by_name(header: list[str]) -> list[int]:
 
 
 def _choose_by_order(header: list[str]) -> list[int]:
-    chosen = named_columns(header)
+    chosen = [0, 1, 2] if header[2:] == [""] else named_columns(header)  # an arc may lack its value
     is_out_of_order = any(name in header[1:] or other == header[0] for name, other in _ENDS)
     is_matrix = header[:1] == [""]  # or has row numbers
     if len(chosen) not in (2, 3) or is_matrix or is_out_of_order:

@@ -39,7 +39,7 @@ def from_text(text: str, choose: Chooser, by_order: Chooser | None) -> Table:
         body = re.sub(rf'(?<![^\n{delimiter}]) +"', '"', body)
     cells, lines = _read_body(body, header)
     columns = [pd.Series(pd.arrays.ArrowExtensionArray(column)) for column in cells.columns]
-    return header.over(columns, lines, "line")._replace(semicolons=delimiter == ";")
+    return header.over(columns, lines, "line")._replace(usual_mark="," if delimiter == ";" else ".")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

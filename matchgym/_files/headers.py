@@ -65,7 +65,7 @@ def find_header(groups: Sequence[Readings], choose: Chooser, by_order: Chooser |
     attempts = [(choose, row) for row in rows]
     if by_order:
         no_comments = [row for row in wide if not cell_text(row.cells[0]).startswith("#")]
-        attempts += [(by_order, row) for row in no_comments[:1]]
+        attempts += [(by_order, row) for row in sorted(no_comments, key=lambda row: row.line)[:1]]
 
     for chooser, row in attempts:
         try:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from matchgym._errors import InputError, place, quoted
+from matchgym._files.amounts import usual_mark
 from matchgym._files.decoding import TableSource
 from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.log_options import LogOptions, as_values
@@ -37,11 +38,8 @@ def read_together(
     first, *others = tables.values()
     if not others:
         return first
-    if len({(table.semicolons, table.days_from_1904) for table in tables.values()}) > 1:
-        raise InputError(
-            "the log's files differ in their separator or date system, so their numbers may "
-            "differ in meaning. Save them alike"
-        )
+    if len({table.days_from_1904 for table in tables.values()}) > 1:
+        raise InputError("only some of the log's files count dates from 1904. Save them alike")
     guesses = {table.guessed_encoding for table in tables.values() if table.guessed_encoding}
     if len(guesses) > 1:
         both = " and ".join(sorted(guesses))
@@ -49,11 +47,16 @@ def read_together(
 
     names = list(dict.fromkeys(name for table in tables.values() for name in table.header))
     header = [names[k] for k in columns.choose(names)]
+    for k in columns.positions(Role.TIME)[:1]:
+        if lacking := [name for name, table in tables.items() if header[k] not in table.header]:
+            raise InputError(f"{lacking[0]} has no column {quoted(header[k])}, as the others have")
+    marks = {usual_mark(table) for table in tables.values()}
     further = columns.positions(Role.FURTHER)
     lines = [f"{line} of {name}" for name, table in tables.items() for line in table.lines]
     return first._replace(
         header=header,
-        has_several_files=True,
+        usual_mark=marks.pop() if len(marks) == 1 else None,
+        files=np.repeat(range(len(tables)), [len(table.lines) for table in tables.values()]),
         columns=[
             _joined(list(tables.values()), name, ABSENT if k in further else None)
             for k, name in enumerate(header)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from matchgym._errors import InputError, place, quoted
 from matchgym._files.amounts import read_numbers_or_truths
@@ -34,7 +35,8 @@ def read_further_columns(
         if name in needs.numbers:
             with place(f"column {quoted(name)}"):
                 numbers[name] = read_numbers_or_truths(table, column, spelling.decimal)
-                dates = read_dates(column) if _are_mostly_unread(column, numbers[name]) else None
+                may_be_dates = _may_be_dates(column, numbers[name], spelling.time_format)
+                dates = read_dates(column) if may_be_dates else None
             if dates is not None:
                 numbers[name] = dates
                 dated.append(name)
@@ -65,8 +67,13 @@ def _texts(column: Column) -> np.ndarray:
     return np.array([cell_text(cell) for cell in distinct], object)[codes]
 
 
-def _are_mostly_unread(column: Column, numbers: np.ndarray) -> bool:
+def _may_be_dates(column: Column, numbers: np.ndarray, time_format: str | None) -> bool:
+    """If most of its cells are no numbers, or if all are digits that the log's format fits."""
     unread = np.isnan(numbers)
+    if time_format and time_format.startswith("%Y%m%d") and not unread.all():
+        digits = [f"{number:.0f}" for number in np.unique(numbers[~unread])]
+        if pd.to_datetime(digits, format=time_format, errors="coerce").notna().all():
+            return True
     return bool(unread.any() and (unread & ~blank_rows([column])).sum() > (~unread).sum())
 
 

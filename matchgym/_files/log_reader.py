@@ -12,6 +12,7 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, one_of, quoted, suggest
 from matchgym._files import time_columns
+from matchgym._files.amounts import usual_mark
 from matchgym._files.decoding import guess_in_words
 from matchgym._files.epochs import DAY, HOUR
 from matchgym._files.log_columns import LogColumns, Role
@@ -66,10 +67,7 @@ class LogReader(ABC):
         self._network = network
         self._options = options
         self._spelling = dataclasses.replace(
-            spelling,
-            semicolons=table.semicolons,
-            days_from_1904=table.days_from_1904,
-            has_several_files=table.has_several_files,
+            spelling, usual_mark=usual_mark(table), days_from_1904=table.days_from_1904
         )
         self._time_positions = columns.positions(Role.TIME)
         if options.time_column is None:
@@ -167,14 +165,14 @@ class LogReader(ABC):
         options = self._options
         if self._spelling.time_format == "in-order" and self._time_positions:
             # Midnights are counted on all the rows.
-            self._times = read_times(self._time_columns, self._spelling, exact=True)
+            self._times = self._times_of_rows(exact=True)
         if options.conditions:
             self._keep(rows_that_meet(options.conditions, self._with(Role.FILTER)), "--where")
         if options.since is None and options.before is None:
             return
         if not self._time_positions:
             raise InputError(f"a span needs a column of times. {self._time_column_advice()}")
-        times = self._times or read_times(self._time_columns, self._spelling, exact=True)
+        times = self._times or self._times_of_rows(exact=True)
         # Fewer rows might leave it open.
         self._spelling = dataclasses.replace(
             self._spelling, date_order=times.date_order or self._spelling.date_order
@@ -214,9 +212,12 @@ class LogReader(ABC):
         self._reject(self._types == UNKNOWN, "an unknown type", example)
         self._sources.append(f"Types are from {self._names_at(positions)}")
 
+    def _times_of_rows(self, exact: bool) -> Times:
+        return read_times(self._time_columns, self._spelling, exact, self._table.files)
+
     def _read_arrival_times(self, exact: bool) -> Times:
         """Read the columns of times. If not ``exact``, only their order need be certain."""
-        self._times = self._times or read_times(self._time_columns, self._spelling, exact)
+        self._times = self._times or self._times_of_rows(exact)
         self._reject_unreadable(~self._times.valid, "time", self._time_columns, self._time_hint())
         self._check_for_half_days(self._times)
         self._sources.append(f"times from {self._names_at(self._time_positions)}")

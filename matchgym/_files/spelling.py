@@ -13,8 +13,8 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 class Spelling:
     """The arguments of ``load_network`` and ``read_arrivals`` that say how to read a cell.
 
-    A field that is None is worked out from the file. The last three are no arguments: they are
-    copied from the ``Table``.
+    A field that is None is worked out from the file. The last two are no arguments: they come
+    from the ``Table``.
     """
 
     encoding: str | None = None
@@ -23,9 +23,8 @@ class Spelling:
     date_order: str | None = None
     time_format: str | None = None
     time_zone: str | None = None
-    semicolons: bool = False
+    usual_mark: str | None = "."
     days_from_1904: bool = False
-    has_several_files: bool = False
 
     def __post_init__(self) -> None:
         if self.time_format and not isinstance(self.time_format, str):

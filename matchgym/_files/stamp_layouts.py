@@ -41,7 +41,7 @@ _ZONE = (
 
 DATED = (
     rf"(?:(?P<weekday>{'|'.join(_WEEKDAYS)})[a-z]*\.?,? )?(?P<date>{_DATE})"
-    rf"(?:(?P<joint>[-t_]|,? (?:at |- )?)(?P<clock>{_CLOCK}))?{_ZONE}"
+    rf"(?:(?P<joint>[-t_:]|,? (?:at |- )?)(?P<clock>{_CLOCK}))?{_ZONE}"
 )
 # 20240501 or 20240501t083000z. With no separators, only a likely date passes for one.
 RUN_TOGETHER = (
@@ -94,6 +94,8 @@ def read_dates(texts: pa.Array, layout: str, spelling: Spelling) -> list[Stamps]
     times = read_distinct(parts["clock"], _read_clocks)
     valid = parts.fits & times.valid & (times.value <= DAY)  # 24:00 is allowed
     valid &= ~_may_be_offsets(parts)
+    # In "may 1 08:15:20", the 08 is no year.
+    valid &= pc.not_equal(parts["joint"], ":").to_numpy(False) | has(parts["date"], r"\d{4}")
     weekdays = pc.index_in(parts["weekday"], pa.array(_WEEKDAYS)).fill_null(-1).to_numpy()
     dates = parts["date"].dictionary_encode()
     figures = [

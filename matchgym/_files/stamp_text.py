@@ -39,7 +39,7 @@ def all_readings(columns: list[Column], spelling: Spelling) -> list[Stamps]:
     else:
         layout = _best_layout(distinct, allow_numbers=len(columns) == 1)
         if layout == _NUMBER:
-            values = read_numbers(columns[0], spelling.decimal, spelling.semicolons)
+            values = read_numbers(columns[0], spelling.decimal, spelling.usual_mark)
             return [number_stamps(values, np.isfinite(values))]
         is_dated = layout != UNDATED
         readings = (

@@ -35,11 +35,11 @@ class Table(NamedTuple):
         columns: Their cells.
         lines: Each row's number, as the user's editor or spreadsheet counts.
         unit: What messages call a row: "line" in a text file, and otherwise "row".
-        semicolons: Whether they separate the cells, which often goes with decimal commas.
+        usual_mark: The decimal mark that goes with its separator, or None if its files differ.
         days_from_1904: Whether it is a workbook whose dates count from 1904, and not from 1900.
         first_rows: The first few cells of every column, chosen or not, by its folded name.
         guessed_encoding: That of a text file, if it was guessed.
-        has_several_files: If so, the order of its rows says nothing of their times.
+        files: If it is from several, the index of each row's.
         header_cells: The header as it was written, if it is a row of a file.
         header_line: That row's number.
     """
@@ -48,11 +48,11 @@ class Table(NamedTuple):
     columns: list[Column]
     lines: np.ndarray
     unit: str = "line"
-    semicolons: bool = False
+    usual_mark: str | None = "."
     days_from_1904: bool = False
     first_rows: Mapping[str, Column] = {}
     guessed_encoding: str | None = None
-    has_several_files: bool = False
+    files: np.ndarray | None = None
     header_cells: Sequence[object] = ()
     header_line: int = 0
 
@@ -63,7 +63,8 @@ class Table(NamedTuple):
     def take(self, rows: np.ndarray) -> "Table":
         """A table of the rows with these indices."""
         columns = [column.iloc[rows].reset_index(drop=True) for column in self.columns]
-        return self._replace(columns=columns, lines=self.lines[rows])
+        files = None if self.files is None else self.files[rows]
+        return self._replace(columns=columns, lines=self.lines[rows], files=files)
 
 
 def column_of(values: Iterable[object]) -> Column:

@@ -52,8 +52,13 @@ class Times(NamedTuple):
         return self._replace(value=self.value[rows], valid=self.valid[rows], offset=offset)
 
 
-def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
-    """When each row arrives. If not ``exact``, only the order of the rows need be certain."""
+def read_times(
+    columns: list[Column], spelling: Spelling, exact: bool, files: np.ndarray | None
+) -> Times:
+    """When each row arrives. If not ``exact``, only the order of the rows need be certain.
+
+    ``files`` has each row's, if there are several. Only within one does that order tell anything.
+    """
     stamps = read_stamps(columns, spelling, exact)
     rows = np.flatnonzero(stamps.valid)
     known = stamps.value if stamps.valid.all() else stamps.value[rows]  # copy only if need be
@@ -71,7 +76,7 @@ def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
         refuse_doubtful_numbers(stamps, columns, exact)
     if stamps.form == Form.TIME_OF_DAY and len(rows):
         if spelling.time_format == "in-order":
-            if spelling.has_several_files:
+            if files is not None:
                 raise InputError("in-order cannot tell on which day each file begins. Add dates")
             stamps.value[rows] = _over_midnights(known)
         elif spelling.time_format != "one-day":
@@ -81,9 +86,11 @@ def read_times(columns: list[Column], spelling: Spelling, exact: bool) -> Times:
 
     if stamps.offset is not None:
         return at_own_offsets(stamps, stamps.offset, spelling.time_zone)
+    by_file = [rows] if files is None else [rows[files[rows] == k] for k in np.unique(files)]
     if spelling.time_zone:
-        return _arrivals_in_zone(stamps, spelling, exact)
-    _refuse_end_of_summer_time(known, quote_cell)
+        return _arrivals_in_zone(stamps, spelling.time_zone, exact, by_file)
+    for own in by_file:
+        _refuse_end_of_summer_time(stamps.value, own, columns)
     return Times(Form.DATE, stamps.value, stamps.valid, date_order=stamps.date_order)
 
 
@@ -118,22 +125,23 @@ def at_own_offsets(dates: Stamps, offset: np.ndarray, time_zone: str | None) -> 
     return Times(Form.DATE, value, dates.valid, offset, dates.date_order)
 
 
-def _arrivals_in_zone(dates: Stamps, spelling: Spelling, exact: bool) -> Times:
-    """Local dates in a named zone. The order of the rows settles the hour that repeats."""
-    instants = zones.instants_in(zones.named_zone(str(spelling.time_zone)), dates.value)
-    if spelling.has_several_files:
-        dates = dates._replace(valid=dates.valid & (instants.earlier == instants.later))
-    rows = np.flatnonzero(dates.valid)
-    local = dates.value[rows]
-    settled = zones.settle_repeated_hour(local, (instants.earlier != instants.later)[rows])
+def _arrivals_in_zone(
+    dates: Stamps, time_zone: str, exact: bool, by_file: list[np.ndarray]
+) -> Times:
+    """Local dates in a named zone. The order of each file's rows settles the hour that repeats."""
+    instants = zones.instants_in(zones.named_zone(time_zone), dates.value)
     second_pass = np.zeros(len(dates.valid), bool)
-    second_pass[rows] = settled.second_pass
+    unknown = np.zeros(len(dates.valid), bool)
+    for rows in by_file:
+        is_repeated = instants.earlier[rows] != instants.later[rows]
+        second_pass[rows], unknown[rows] = zones.settle_repeated_hour(
+            dates.value[rows], is_repeated
+        )
 
     # A row whose pass is not known is invalid, unless only order matters and such rows are in it.
-    valid = dates.valid.copy()
-    if exact or (np.diff(local[settled.unknown]) < 0).any():
-        valid[rows[settled.unknown]] = False
-    return at_instants(dates._replace(valid=valid), instants, second_pass)
+    if exact or (np.diff(dates.value[unknown]) < 0).any():
+        dates = dates._replace(valid=dates.valid & ~unknown)
+    return at_instants(dates, instants, second_pass)
 
 
 def at_instants(dates: Stamps, instants: zones.Instants, second_pass: np.ndarray) -> Times:
@@ -177,11 +185,11 @@ def _looks_like_new_days(changes: np.ndarray) -> bool:
     return bool(3 * np.count_nonzero(changes < 0) <= row_count and (changes < -6 * HOUR).any())
 
 
-def _refuse_end_of_summer_time(local: np.ndarray, quote_cell: _QuoteCell) -> None:
-    row = zones.end_of_summer_time(local)
-    if row is not None:
+def _refuse_end_of_summer_time(local: np.ndarray, rows: np.ndarray, columns: list[Column]) -> None:
+    k = zones.end_of_summer_time(local[rows])
+    if k is not None:
+        before, after = (quoted(cell_at(columns, int(row))) for row in rows[k - 1 : k + 1])
         raise InputError(
-            f"the times step back from {quote_cell(row - 1)} to {quote_cell(row)}, as they do when "
-            "clocks go back. Give --time-zone, such as Europe/London; or UTC, if the rows are only "
-            "out of order"
+            f"the times step back from {before} to {after}, as they do when clocks go back. Give "
+            "--time-zone, such as Europe/London; or UTC, if the rows are only out of order"
         )

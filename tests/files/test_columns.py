@@ -56,6 +56,12 @@ def test_codes_numbers_and_dates_are_read_back_however_they_were_written(seed, t
     assert found["ready"] == (minutes - np.arange(30)).tolist()  # after each row's own arrival
 
 
+def test_digits_in_the_logs_own_format_are_dates():
+    log = pd.DataFrame({"time": [20240129, 20240130], "due": [20240131, 20240201], "fee": [5, 7]})
+    found = read(log, market("a.due < b.due", "a.fee"), time_format="%Y%m%d")
+    assert found["due"] == [2 * 1440] * 2 and found["fee"] == [5, 7]
+
+
 def pool_after(env, steps):
     for _ in range(steps):
         env.step(env.action_space.n - 1)

@@ -114,7 +114,7 @@ def test_the_usual_layouts_are_read_with_no_flag(date):
         assert local_times(read(cells)) == [as_precise_as(time, clock) for time in times], cells[0]
 
 
-@pytest.mark.parametrize("layout", ["%Y%m%d %H%M", "%Y%m%d_%H%M%S", "%Y%m%d%H%M"])
+@pytest.mark.parametrize("layout", ["%Y%m%d %H%M", "%Y%m%d_%H%M%S", "%Y%m%d%H%M", "%d/%b/%Y:%H:%M"])
 def test_so_are_some_that_run_together(layout):
     times = [dt.datetime(2024, 3, 9, 7, 41) + k * dt.timedelta(hours=37) for k in range(20)]
     assert local_times(read([time.strftime(layout) for time in times])) == times

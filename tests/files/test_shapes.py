@@ -181,6 +181,25 @@ def test_midnights_are_counted_before_rows_are_dropped():
     assert read(given, time_format="in-order", where="site=a").times.tolist() == [1320, 2850]
 
 
+def test_each_files_order_settles_its_own_repeated_hour():
+    files = [
+        pd.DataFrame({"time": [f"2024-10-27 {time}" for time in times]})
+        for times in (("00:50", "01:50", "01:10"), ("00:40", "01:40", "01:20"))
+    ]
+    with pytest.raises(InputError, match="clocks go back"):
+        read_arrivals(files, ONE_TYPE)
+    times = read_arrivals(files, ONE_TYPE, time_zone="Europe/London").times
+    assert np.diff(times).tolist() == [10, 50, 10, 20, 10]
+    with pytest.raises(InputError, match=r"log\[1\] has no column 'time'"):
+        read_arrivals([files[0], files[1].rename(columns={"time": "timestamp"})], ONE_TYPE)
+
+
+def test_a_mark_that_another_column_contradicts_is_not_taken_from_the_separator(tmp_path):
+    (tmp_path / "log.csv").write_text("time;left\n1.5;1,200\n5000.25;3\n")
+    with pytest.raises(InputError, match="--decimal"):
+        read_arrivals(tmp_path / "log.csv", ONE_TYPE, stay_column="left")
+
+
 @pytest.mark.parametrize(
     ("day", "options"),
     [("", {"time_format": "in-order"}), ("2024-10-27 ", {"time_zone": "Europe/London"})],

@@ -101,6 +101,8 @@ def test_with_no_values_each_pair_has_1_and_other_names_go_by_order():
         ("a.csv", "from,to\n1,2\n,3\n", "line 3: 'from' is blank"),
         ("a.csv", "from,to,value\n1,2,high\n", "line 2: the value"),
         ("a.csv", "from,to,value\n1,2,\n2,1,3\n", "line 2: the value is blank"),
+        ("a.csv", "1,2,\n2,1,3\n", "line 1: the value is blank"),
+        ("a.csv", "1 2\n2 3\n3,1\n", "line 3 has 1 cells"),
         ("a.csv", "to,from,points\n1,2,5\n", "is one of 'points' the value?"),
         ("a.wmd", OLD_WMD.removesuffix("2,0,4\n"), "it says that it has 4 arcs, and has 3"),
         ("a.csv", "from,to,weight,score\n1,2,5,6\n", "is one of 'weight', 'score' the value?"),
