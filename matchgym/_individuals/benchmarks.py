@@ -118,7 +118,7 @@ class IndividualBenchmarks(Benchmarks):
         )
         own = (episode.members[chosen], episode.matches[chosen], episode.rewards[chosen])
         model = model_of(markets.setup.network)
-        traits = agent_traits(model, episode.values, episode.agents["time"], markets.logged(0))
+        traits = agent_traits(model, episode.values, episode.agents["time"], markets.replayed(0))
         return Matching(episode.agents, *own, prices, is_optimal, traits)
 
     def action_for(

@@ -53,7 +53,7 @@ def test_a_sweep_takes_the_cap(tmp_path):
 
 
 def test_a_costly_optimum_has_fewer_episodes_whatever_the_workers(monkeypatch):
-    monkeypatch.setattr("matchgym._experiments.sizes._WORK_FOR_OPTIMUM", 1e6)
+    monkeypatch.setattr("matchgym._experiments.sizes.WORK_FOR_OPTIMUM", 1e6)
     one, two = (compare(MARKETS["timed pairs"], "max-reward", workers=k).to_dict() for k in (1, 2))
     assert one == two and 5 <= one["episodes"] < one["wait_episodes"]
 

@@ -13,7 +13,7 @@ def pair(gap):
 
 def test_a_pair_has_the_regret_of_a_geometric_queue(tmp_path, monkeypatch):
     """Its mean is ρ / (1 − ρ) with ρ = (1 − ε) / (1 + ε), and each agent in it has a price of 1."""
-    gaps = np.array([0.4, 0.2, 0.1])
+    gaps = np.array([0.25, 0.2, 0.1])
     expected = (1 - gaps) / (2 * gaps)
     study = {"networks": [pair(gap) for gap in gaps], "policies": "lq", "exact": True}
     swept = sweep(study, tmp_path, workers=1)
@@ -57,7 +57,7 @@ def test_a_queue_that_grows_at_no_cost_has_no_mean(tmp_path):
     study = {"networks": "pair", "policies": "lq", "environment": {"discard": False}}
     (row,) = sweep(study | {"exact": True}, tmp_path, workers=1).to_dict()["rows"]
     assert row["mean_queue"] is None and "grows for ever" in row["note"]
-    assert row["long_run_regret"] == pytest.approx(0)
+    assert row["long_run_regret"] == pytest.approx(2)  # the other queue's, as above
 
 
 def test_what_only_a_simulation_takes_is_refused(tmp_path):

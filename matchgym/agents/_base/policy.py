@@ -94,7 +94,7 @@ class Policy(OwnsArrays):
             self._follow_network()
             return self._rule
 
-    def act(self, obs: Observed) -> int:
+    def act(self, obs: "Observed") -> int:
         """Choose one action.
 
         Args:
@@ -110,7 +110,7 @@ class Policy(OwnsArrays):
 
     def predict(
         self,
-        obs: Observed,
+        obs: "Observed",
         state: _State | None = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,
@@ -235,7 +235,7 @@ class Policy(OwnsArrays):
 class MemorylessPolicy(Policy):
     """A policy whose action depends only on the observation, and on chance."""
 
-    def probabilities(self, obs: Observed) -> np.ndarray:
+    def probabilities(self, obs: "Observed") -> np.ndarray:
         """The chance of each action. A subclass that overrides only this acts by its own.
 
         Args:

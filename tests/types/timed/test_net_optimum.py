@@ -109,7 +109,7 @@ def test_a_sweep_goes_on_without_it(given, tmp_path):
 
 
 def test_a_sweep_of_default_size_has_fewer_episodes_for_a_costly_optimum(tmp_path, monkeypatch):
-    monkeypatch.setattr("matchgym._experiments.sizes._WORK_FOR_OPTIMUM", 1)
+    monkeypatch.setattr("matchgym._experiments.sizes.WORK_FOR_OPTIMUM", 1)
     study = {"networks": ["kidney-days"], "policies": ["max-reward"], "horizons": [2000]}
     row = sweep(study, tmp_path, workers=1).table().iloc[0]
     five = compare("kidney-days", "max-reward", horizon=2000, episodes=5).table().iloc[0]
