@@ -14,7 +14,8 @@ PUBLIC = {
     "": "Hindsight InputError LearnedPolicy Network Result SweepResult __version__ agents analysis "
     "compare fit generators hindsight learn load_network load_policy load_result load_sweep "
     "plot_patience plot_rates read_arrivals sweep under_wrappers wrappers",
-    ".agents": "Batching ChildrenFirst ExtendedGreedyPrimalDual FirstComeFirstMatched Generalist "
+    ".agents": "AvailabilityTable Batching ChildrenFirst ExtendedGreedyPrimalDual "
+    "FirstComeFirstMatched Generalist "
     "LearningPrimalDual LongestQueue MatchRun MaxReward MaxWeight Optimal Patient PrimalDual "
     "RandomMatch RandomizedGreedy Ranking Reoptimize StaticPriority SumOfSquares Threshold",
     ".analysis": "Optimal TooLarge bounds check_consistency check_sufficient_condition drift "

@@ -8,6 +8,7 @@ from matchgym.agents._base.policy import Policy
 def _shipped_policies() -> dict[str, type[Policy]]:
     """Each class under its name: the paper's baselines first, and then the rest alphabetically."""
     classes = [getattr(agents, name) for name in agents.__all__]
+    classes.remove(agents.AvailabilityTable)  # it needs a rule
     classes.sort(key=lambda policy_class: policy_class.name)
     return {policy_class.name: policy_class for policy_class in [*BASELINES, *classes]}
 

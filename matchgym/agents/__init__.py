@@ -1,8 +1,9 @@
 """The policies that ship with matchgym. ``docs/policies.md`` states their rules.
 
-A policy that is exported here is known by its ``name`` everywhere.
+A policy that is exported here is known by its ``name`` everywhere, unless it needs a rule of yours.
 """
 
+from matchgym.agents._availability_table import AvailabilityTable
 from matchgym.agents._batching import Batching
 from matchgym.agents._children_first import ChildrenFirst
 from matchgym.agents._egpd import ExtendedGreedyPrimalDual
@@ -24,6 +25,7 @@ from matchgym.agents._sum_of_squares import SumOfSquares
 from matchgym.agents._threshold import Threshold
 
 __all__ = [
+    "AvailabilityTable",
     "Batching",
     "ChildrenFirst",
     "ExtendedGreedyPrimalDual",

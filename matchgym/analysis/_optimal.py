@@ -8,11 +8,13 @@ import numpy as np
 from matchgym._core.chains.long_run import LongRun, find_long_run
 from matchgym._core.chains.policy_iteration import Solution
 from matchgym._core.chains.size import undecided
-from matchgym._errors import Inapplicable, flag
+from matchgym._errors import Inapplicable, flag, one_of
 from matchgym._files.networks import NetworkLike
 from matchgym._model.facts import has_friction
 from matchgym._model.network import Network
+from matchgym.agents._availability_table import AVAILABILITY_MODES
 from matchgym.agents._optimal import Optimal, check_solvable, solved
+from matchgym.analysis._best_table import BestFound, best_found
 from matchgym.analysis._scope import load_untimed
 from matchgym.envs import DynamicMatchingEnv
 
@@ -44,19 +46,26 @@ class Optimum:
     reward_per_period: float | None = None
 
 
-def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
+def optimal(
+    network: NetworkLike, *, discard: bool = True, observation: str = "lengths"
+) -> Optimum | BestFound:
     """The best policy that makes at most one match a period, and discards under-demanded agents.
 
     It is found by policy iteration. A policy that keeps those agents, or makes several matches a
     period, can do better.
 
+    With availability alone it is the best table that was found, by the natural policy gradient on
+    the exact chain. That table may be random and may wait, and ``print`` shows it as rules.
+
     Args:
         network: Anything that ``load_network`` takes. It must be small, and have no clock. With no
             departures or holding costs, its plan must not be degenerate.
         discard: False keeps under-demanded agents. That needs departures or holding costs.
+        observation: What the policy sees: ``"lengths"``, ``"availability"`` or
+            ``"local_availability"``. The last two allow no departures or holding costs.
 
     Returns:
-        The policy, its long-run figures, and an estimate of their error.
+        The policy and its long-run figures. With lengths, also an estimate of their error.
 
     Raises:
         TooLarge: With the number of states, if there are too many.
@@ -69,6 +78,10 @@ def optimal(network: NetworkLike, *, discard: bool = True) -> Optimum:
         4.0
     """
     network = load_untimed(network)
+    if one_of("observation mode", observation, ("lengths", *AVAILABILITY_MODES)) != "lengths":
+        if not flag("discard", discard):
+            raise Inapplicable("the best table of availability needs discard=True")
+        return best_found(network, observation)
     check_solvable(network)
     if not flag("discard", discard) and not has_friction(network):
         raise Inapplicable("with no departures or holding costs, optimal needs discard=True")

@@ -86,7 +86,7 @@ def solve(network: Network, discard: bool) -> Solution:
     found: Solution | None = None
     while True:
         try:
-            has_short_backlog = functools.partial(_backlog_is_within, network, most_backlog)
+            has_short_backlog = functools.partial(backlog_is_within, network, most_backlog)
             space.widen(cut, None if friction else has_short_backlog)
             departures = Departures(space)
         except TooLarge:
@@ -134,7 +134,7 @@ def _widen(space: Space, law: np.ndarray, cut: Cut, most_backlog: int) -> int:
     return most_backlog
 
 
-def _backlog_is_within(network: Network, most: int, queues: np.ndarray) -> np.ndarray:
+def backlog_is_within(network: Network, most: int, queues: np.ndarray) -> np.ndarray:
     """The backlog is the sum, over lossless matches, of how often each alone could be made."""
     is_lossless = network.plan.losses == 0
     member = network.sparse_matrix.member[is_lossless]

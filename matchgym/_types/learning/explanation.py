@@ -30,10 +30,12 @@ def explanation(rule: TypeRule) -> str:
     rows = [(occasion.title, _in_order(occasion)) for occasion in occasions]
     parts = [text_table(("arrival", "takes, in order of preference"), rows, (0, 1), wrap=1)]
     when = ", in the arrival's busiest slot" if network.cycle else ""
-    notes = [
-        f"The order is with {EACH_WAITING} of each waiting{when}. "
-        "With [k], it waits unless k such partners are there. Other queues can change both."
-    ]
+    notes = [f"The order is with all those partners waiting{when}. Other queues can change it."]
+    if rule.setup.settings.lengths:
+        notes = [
+            f"The order is with {EACH_WAITING} of each waiting{when}. "
+            "With [k], it waits unless k such partners are there. Other queues can change both."
+        ]
 
     changes = [
         (occasion.title, partners, _through_the_cycle(needs, network))
@@ -41,11 +43,12 @@ def explanation(rule: TypeRule) -> str:
         for partners, needs in occasion.partners
         if len(set(needs)) > 1
     ]
+    counts = "how many must wait" if rule.setup.settings.lengths else "whether it takes them"
     if changes:
-        header = ("arrival", "partners", "how many must wait, from each time in the cycle")
+        header = ("arrival", "partners", f"{counts}, from each time in the cycle")
         parts.append(text_table(header, changes[:_MOST_CHANGES], (0, 1, 2), wrap=2))
     elif network.cycle:
-        notes.append("It needs as many at any time in the cycle.")
+        notes.append("That holds at any time in the cycle.")
     if len(changes) > _MOST_CHANGES:
         notes.append(f"{len(changes) - _MOST_CHANGES} more change: see preferences().")
     return "\n\n".join([*parts, paragraph(" ".join(notes))])

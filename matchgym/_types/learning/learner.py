@@ -5,22 +5,36 @@ from collections.abc import Mapping
 from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable
 from matchgym._kinds.learner import Learner
+from matchgym._types.learning.availability import best_table
 from matchgym._types.learning.explanation import explanation
 from matchgym._types.learning.preferences import preferences
 from matchgym._types.learning.rules import learned_rule
-from matchgym._types.learning.storage import choices_from_dict, parameters_from_dict, rule_to_dict
+from matchgym._types.learning.storage import (
+    TABLE_FAMILY,
+    choices_from_dict,
+    parameters_from_dict,
+    rule_to_dict,
+    table_from_dict,
+    table_to_dict,
+)
+from matchgym._types.learning.table_words import table_in_words
 from matchgym._types.learning.training import Training
 from matchgym._types.learning.trial import Trial
+from matchgym.agents._availability_table import Table, table_rule
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import TypeRule
 
 
 class TypeLearner(Learner[TypeRule]):
     def train(self, setup: Setup, work: float, seed: int) -> dict[str, object]:
+        if table := _exact_table(setup):
+            return table_to_dict(table)
         trial = Trial(setup)
         return rule_to_dict(trial.choices, Training(trial, seed).run(work))
 
     def read(self, setup: Setup, data: Mapping[str, object]) -> TypeRule:
+        if data["family"] == TABLE_FAMILY:
+            return table_rule(setup, table_from_dict(data, setup))
         choices = choices_from_dict(data, setup)
         return learned_rule(setup, choices, parameters_from_dict(data, setup, choices))
 
@@ -39,7 +53,21 @@ class TypeLearner(Learner[TypeRule]):
         ]
 
     def explain(self, rule: TypeRule) -> str:
+        if isinstance(rule.parameters, Table):
+            return table_in_words(rule.setup.network, rule.parameters)
         return explanation(rule)
+
+
+def _exact_table(setup: Setup) -> Table | None:
+    """On a small network that shows only availability, the exact chain beats any simulation."""
+    settings = setup.settings
+    is_usual = settings.discard is True and not (settings.multi_match or settings.active_only)
+    if settings.lengths or not is_usual:
+        return None
+    try:
+        return best_table(setup).table
+    except Inapplicable:  # it is too large, or has a clock or friction
+        return None
 
 
 class TrainedPolicy(MemorylessPolicy):

@@ -104,4 +104,4 @@ def _actions(
     obs = np.tile(rulebook.blank_observation(network, last_call, slot), (len(queues), 1))
     obs[:, :n] = np.minimum(queues, rule.choices.most_shown)
     obs[:, n + arrival] = 1
-    return rule.act(rule.new_memories([0]), obs)
+    return rule.probabilities(rule.new_memories([0]), obs).argmax(axis=1)

@@ -6,11 +6,12 @@ from matchgym._core.rulebook import Setup
 from matchgym._types.learning import scores, values
 from matchgym._types.learning.scores import Scores
 from matchgym._types.learning.values import Lengths, Values
+from matchgym.agents._availability_table import Table, table_rule
 from matchgym.agents._base.choices import Choices
 from matchgym.agents._base.type_rule import TypeRule
 from matchgym.agents._priorities import PROGRAM, Priorities
 
-Parameters = Scores | Values | Priorities  # only release 0.3.0 learned the last
+Parameters = Scores | Values | Table | Priorities  # only release 0.3.0 learned the last
 
 
 def work_to_decide(choices: Choices, parameters: Parameters) -> np.ndarray:
@@ -22,6 +23,8 @@ def work_to_decide(choices: Choices, parameters: Parameters) -> np.ndarray:
 
 
 def learned_rule(setup: Setup, choices: Choices, parameters: Parameters) -> TypeRule:
+    if isinstance(parameters, Table):
+        return table_rule(setup, parameters)
     if isinstance(parameters, Scores):
         return TypeRule(setup, scores.PROGRAM, choices, parameters)
     if isinstance(parameters, Priorities):

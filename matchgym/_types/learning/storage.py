@@ -9,13 +9,32 @@ from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, one_of
 from matchgym._kinds.learner import ANY_LENGTH, checked_array, rounded
 from matchgym._model.facts import largest_match
+from matchgym._types.learning.availability import lossless_actions
 from matchgym._types.learning.rules import Parameters
 from matchgym._types.learning.scores import CHOICE_TERMS, TYPE_TERMS, Scores
 from matchgym._types.learning.values import Values, make_values
+from matchgym.agents._availability_table import Table, make_rows, make_table
 from matchgym.agents._base.choices import Choices, make_choices
 from matchgym.agents._priorities import Inputs, Priorities, weights_from_dict
 
+TABLE_FAMILY = "availability"
 _LONGEST_KNOT = 10**6
+
+
+def table_to_dict(table: Table) -> dict[str, object]:
+    reached = np.flatnonzero(table.is_reached)
+    return {"family": TABLE_FAMILY, "chances": table.chances.tolist(), "reached": reached.tolist()}
+
+
+def table_from_dict(data: Mapping[str, object], setup: Setup) -> Table:
+    rows = make_rows(setup.network, setup.settings)
+    allowed = lossless_actions(setup, rows)
+    chances = np.array(data["chances"], float)
+    if chances.shape != allowed.shape or chances[~allowed].any() or not (chances >= 0).all():
+        raise InputError("its table does not fit its network")
+    if not np.allclose(chances.sum(axis=1), 1):
+        raise InputError("its chances do not sum to 1")
+    return make_table(rows, chances, np.isin(np.arange(len(chances)), np.array(data["reached"])))
 
 
 def rule_to_dict(choices: Choices, parameters: Scores | Values) -> dict[str, object]:

@@ -99,12 +99,14 @@ def checked_batch(obs: ArrayLike, lows: np.ndarray, single: bool = False) -> np.
     return batch
 
 
-def checked_chances(given: ArrayLike, actions: int) -> np.ndarray:
-    """What a user's ``probabilities`` gave for one observation, made to sum to exactly 1."""
+def checked_chances(
+    given: ArrayLike, actions: int, source: str = "probabilities(obs)"
+) -> np.ndarray:
+    """What a user's function gave for one observation, made to sum to exactly 1."""
     chances = np.asarray(given, float)
     is_valid = chances.shape == (actions,) and (chances >= 0).all()
     if not (is_valid and abs(chances.sum() - 1) <= _SUM_TOLERANCE):
-        raise InputError(f"probabilities(obs) must give {actions} chances that sum to 1")
+        raise InputError(f"{source} must give {actions} chances that sum to 1")
     return chances / chances.sum()
 
 
