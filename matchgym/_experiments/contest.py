@@ -33,8 +33,6 @@ def contest(policy: LearnedPolicy, setup: Setup, seeds: list[int], progress: boo
     _, *rivals = entrants.policies
     if not rivals:
         return Ruling(None, False)
-    # With no optimum all are read at the same periods (see ``Tally``), so ``batching`` gets none of
-    # its own. Its regret can then be off by some per cent, which can only tip a close contest.
     checkpoints = default_checkpoints(horizon, is_replay=False, batch_intervals=[])
     spec = RunSpec(setup, checkpoints, seeds, optimum=False)
     tallies = measure(entrants.policies, Run(spec), cores(), progress)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import llvmlite.binding
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import intrinsic, lower_builtin
 
 from matchgym._jit.digests import type_digest
 from matchgym._jit.kernels import dispatcher_for
@@ -60,14 +60,8 @@ def _linked(function: _Function, allocates: bool) -> _Function:
     def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         symbol = load(signature.args).symbol
         before_loading(context, functools.partial(load, signature.args))
-        function_type = context.call_conv.get_function_type(signature.return_type, signature.args)
-        callee = cgutils.get_or_insert_function(builder.module, function_type, symbol)
-        status, result = context.call_conv.call_function(
-            builder, callee, signature.return_type, signature.args, values
-        )
-        with cgutils.if_unlikely(builder, status.is_error):
-            context.call_conv.return_status_propagate(builder, status)
-        return result
+        callee = cgutils.get_or_insert_function(builder.module, _c_type(context, signature), symbol)
+        return _call(context, builder, callee, signature, values)
 
     return function
 
@@ -80,6 +74,37 @@ def _load(function: Callable[..., object], allocates: bool, arguments: _Types) -
     dispatcher.compile(arguments)
     compiled = dispatcher.overloads[arguments]
     symbol = f"{copy.__module__}.{copy.__qualname__}"
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    llvmlite.binding.add_symbol(symbol, address)
+    llvmlite.binding.add_symbol(symbol, address_of(dispatcher, arguments))
     return _Loaded(symbol, compiled.signature, dispatcher)
+
+
+def address_of(dispatcher: Any, arguments: _Types) -> int:
+    """Of the machine code that a Numba function has compiled for these types."""
+    compiled = dispatcher.overloads[arguments]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+@intrinsic
+def call_at(typing_context: object, address: types.Type, argument: types.Type) -> object:
+    """Call the function at an ``address_of``, which has one argument and gives int64."""
+    signature = types.int64(argument)
+
+    def emit_call(context: Any, builder: Any, _: object, values: Any) -> object:
+        callee = builder.inttoptr(values[0], _c_type(context, signature).as_pointer())
+        return _call(context, builder, callee, signature, values[1:])
+
+    return types.int64(address, argument), emit_call
+
+
+def _c_type(context: Any, signature: Any) -> Any:
+    return context.call_conv.get_function_type(signature.return_type, signature.args)
+
+
+def _call(context: Any, builder: Any, callee: object, signature: Any, values: object) -> object:
+    """By Numba's own convention, so that an exception passes through."""
+    status, result = context.call_conv.call_function(
+        builder, callee, signature.return_type, signature.args, values
+    )
+    with cgutils.if_unlikely(builder, status.is_error):
+        context.call_conv.return_status_propagate(builder, status)
+    return result

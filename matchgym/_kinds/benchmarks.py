@@ -193,6 +193,7 @@ class RunBenchmarks(ABC):
         same_in_every_episode: Whether one episode's ``values`` serve them all.
         fluid: The fluid optimum at each checkpoint, if there is one.
         walks: If there are any.
+        queue_prices: Those of ``Readings``.
         regret_can_settle: Whether a good policy's regret stops growing, so that it is worth saying
             when one's has not.
         horizon_to_settle: A longer horizon, if this run's is too short for that.
@@ -204,6 +205,7 @@ class RunBenchmarks(ABC):
         self.same_in_every_episode = False
         self.fluid: np.ndarray | None = None
         self.walks: Walks | None = None
+        self.queue_prices = np.zeros(0)
         self.regret_can_settle = False
         self.horizon_to_settle: int | None = None
         self.lossy = np.zeros(0, int)

@@ -1,6 +1,6 @@
 """Time in a timed network.
 
-In the engine, a time is a float that counts microseconds. A log's times are whole numbers of them,
+In a kernel, a time is a float that counts microseconds. A log's times are whole numbers of them,
 so sums and comparisons are exact for 285 years. A longer run loses precision but cannot overflow.
 """
 

@@ -1,6 +1,5 @@
 """The periods at which a comparison measures regret."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -13,9 +12,6 @@ _LOG_SPACED = 48
 _STRETCHES = 64
 _MOST_IN_REPLAY = 10_000
 _MOST_CHECKPOINTS = 1_000_000
-_MOST_PHASES = 32  # points in a cycle of batches, which stand for all of it
-_BATCH_SAMPLES = 32
-_BATCH_SAMPLES_IN_REPLAY = 2_000
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread evenly over [0, 1), and never repeat
 
 
@@ -41,7 +37,7 @@ def default_checkpoints(
     """Ascending periods that end with the horizon.
 
     For policies that make batches at these intervals, they include periods just before a batch,
-    where regret peaks, and those from which its mean is taken.
+    where regret peaks.
     """
     periods = even_periods(horizon, is_replay)
     if not is_replay:
@@ -49,13 +45,9 @@ def default_checkpoints(
         spaced = np.append(_log_spaced(horizon, _LOG_SPACED), powers_of_ten)
         # Regret can zigzag, so each of those comes with a neighbour of the other parity.
         periods = np.concatenate([spaced, np.maximum(spaced - 1, 1), periods])
-    periods = np.union1d(periods, [horizon])
-    for_batches = []
-    for interval in batch_intervals:
-        if interval > 1:
-            for_batches.append(periods // interval * interval - 1)
-            for_batches += [batch_periods(span, interval, is_replay) for span in Spans.of(horizon)]
-    periods = np.unique(np.concatenate([periods, *for_batches]))
+    periods = np.union1d(periods, [Spans.of(horizon).settled.start - 1, horizon])
+    before_batches = [periods // one * one - 1 for one in batch_intervals if one > 1]
+    periods = np.unique(np.concatenate([periods, *before_batches]))
     return periods[periods > 0]
 
 
@@ -91,34 +83,6 @@ def _late_periods(horizon: int) -> np.ndarray:
     periods = edges[:-1] + 1 + (shares * (np.diff(edges) - 1)).astype(np.int64)
     has_wrong_parity = periods % 2 != stretches % 2
     return np.where(has_wrong_parity, periods + 1, periods)
-
-
-def batch_periods(span: range, interval: int, is_replay: bool) -> np.ndarray:
-    """Periods that sample the whole batches in a span. One may come twice, or there may be none.
-
-    Regret climbs between batches and drops at each. ``even_periods`` would meet that sawtooth at
-    the same few points in every episode, and be wrong by some per cent however many are run. Here
-    the cycle is cut into equal parts, and a *phase* (a place in the cycle) from each comes equally
-    often.
-    """
-    cycle = math.lcm(interval, 2)  # since regret can also differ between odd and even periods
-    if len(span) < 2 * cycle:  # a whole one may not fit, and whole batches matter more
-        cycle = interval
-    first_cycle = -(-span.start // cycle)
-    last_cycle = span.stop // cycle - 1
-    if last_cycle < first_cycle:
-        return np.zeros(0, np.int64)
-
-    # The middles of the parts. The later half mirrors the earlier, so that rounding favours neither
-    # early phases nor odd ones. Each is followed by its mirror, so that phase is unrelated to time.
-    parts = min(cycle, _MOST_PHASES)
-    early = ((np.arange(parts // 2) + 0.5) * cycle / parts).astype(np.int64)
-    phases = np.column_stack([early, cycle - 1 - early]).ravel()
-
-    samples = _BATCH_SAMPLES_IN_REPLAY if is_replay else _BATCH_SAMPLES
-    phases = np.tile(phases, math.ceil(samples / parts))
-    cycles = np.linspace(first_cycle, last_cycle, len(phases)).round().astype(np.int64)
-    return cycles * cycle + phases
 
 
 def _log_spaced(horizon: int, count: int) -> np.ndarray:

@@ -1,12 +1,14 @@
 """Run one policy on a block of episodes, in the quickest way that is open to it."""
 
 import dataclasses
+import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._core.markets import Markets
+from matchgym._core.readings import Readings, blank_readings, stacked_readings
 from matchgym._core.state import time_waited
 from matchgym._core.waits import Recording, combined
 from matchgym._errors import InputError, TooFewOffers
@@ -17,6 +19,9 @@ from matchgym._runs.protocol import one_at_a_time
 from matchgym._runs.run import Run
 from matchgym._work import OverCap, TooCostly
 from matchgym.envs import DynamicMatchingVectorEnv
+
+_Index = int | np.ndarray
+_REBUILDING = threading.Lock()  # a policy, with more offers
 
 
 class Totals(NamedTuple):
@@ -33,9 +38,8 @@ class Totals(NamedTuple):
 class Outcome(NamedTuple):
     """One policy's block of episodes."""
 
-    rewards: np.ndarray  # (rows, checkpoints)
+    readings: Readings
     totals: Totals
-    illegal: int
     recordings: list[Recording]  # that cover the episodes between them, if this kind keeps any
     lossy: np.ndarray | None = None  # (checkpoints,) such matches so far, if it ran in Python
 
@@ -51,27 +55,39 @@ def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outco
     middle = len(seeds) // 2
     one, other = (run_block(prepared, half, run) for half in (seeds[:middle], seeds[middle:]))
     return Outcome(
-        np.concatenate([one.rewards, other.rewards]),
+        stacked_readings(one.readings, other.readings),
         _stacked([one.totals, other.totals]),
-        one.illegal + other.illegal,
         one.recordings + other.recordings,
         None if one.lossy is None else one.lossy + other.lossy,
     )
 
 
 def _run_together(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
-    if prepared.rule:
-        return _run_compiled(prepared, seeds, run)
     run_in_python = _run_batched if prepared.takes_batches else _run_step_by_step
     while True:
         played_before = run.periods_played
+        built_for = prepared.env
         try:
-            return run_in_python(prepared, seeds, run)
+            return (_run_compiled if prepared.rule else run_in_python)(prepared, seeds, run)
         except TooFewOffers:
             if prepared.setup.settings.offers is not None:
                 raise
         run.periods_played = played_before
-        prepared.rebuild_with_more_offers()
+        with _REBUILDING:
+            if prepared.env is built_for:  # or another thread has just done so
+                prepared.rebuild_with_more_offers()
+
+
+def _blank_readings(rows: int, run: Run) -> Readings:
+    return blank_readings(rows, run.spec.checkpoints, run.benchmarks.queue_prices)
+
+
+def _read(markets: Markets, rows: _Index, readings: Readings, to: tuple[_Index, _Index]) -> None:
+    """What ``take_reading`` does in a kernel, for these rows of an environment."""
+    readings.rewards[to] = markets.collected()[rows]
+    if len(readings.prices):
+        readings.held[to] = markets.state.queues[rows] @ readings.prices
+        readings.held_so_far[to] = time_waited(markets.state)[rows] @ readings.prices
 
 
 def _require_all_offers(
@@ -110,12 +126,13 @@ def _reset_options(run: Run) -> dict[str, np.ndarray | None]:
 
 
 def _run_compiled(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
-    assert prepared.rule is not None
-    markets = prepared.new_markets(len(seeds))
+    with _REBUILDING:
+        rule, markets = prepared.rule, prepared.new_markets(len(seeds))
+    assert rule is not None
     recordings = _record_waits(markets, run)
     markets.seed_and_reset(seeds, run.spec.start)
-    rewards = prepared.rule.roll_out(markets, seeds, run.spec.checkpoints, run.advance)
-    return Outcome(rewards, _totals(markets, run), 0, recordings)
+    readings = rule.roll_out(markets, seeds, _blank_readings(len(seeds), run), run.advance)
+    return Outcome(readings, _totals(markets, run), recordings)
 
 
 def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
@@ -130,10 +147,9 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
     obs, info = env.reset(seed=seeds, options=_reset_options(run))
     predict = _predictor_for(env, prepared, seeds[0], run)
 
-    rewards = np.empty((rows, len(checkpoints)))
-    lossy = np.zeros_like(rewards)
+    readings = _blank_readings(rows, run)
+    lossy = np.zeros_like(readings.rewards)
     totals = _totals(markets, run)
-    illegal = 0
     # With several steps a period, rows reach a checkpoint, and the end, at different steps.
     reached = np.zeros(rows, int)  # how many checkpoints each has passed
     running = np.ones(rows, bool)
@@ -142,12 +158,12 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
         actions = predict(obs, info["action_mask"].view(bool))
         periods_before = info["period"]
         obs, _, _, _, info = env.step(np.where(running, actions, markets.action_count - 1))
-        illegal += int(info["illegal"].sum())
+        readings.illegal[:] += info["illegal"]
         run.advance(int((info["period"] - periods_before)[running].sum()))
 
         due = running & (info["period"] == checkpoints.take(reached, mode="clip"))
         if due.any():
-            rewards[due, reached[due]] = markets.collected()[due]
+            _read(markets, due, readings, (due, reached[due]))
             lossy[due, reached[due]] = lossy_matches(markets, run)[due]
             reached[due] += 1
             ended = due & (reached == len(checkpoints))
@@ -155,7 +171,7 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
             if ended.any():
                 for kept, latest in zip(totals, _totals(markets, run), strict=True):
                     kept[ended] = latest[ended]
-    return Outcome(rewards, totals, illegal, recordings, lossy.sum(axis=0))
+    return Outcome(readings, totals, recordings, lossy.sum(axis=0))
 
 
 def _predictor_for(
@@ -182,10 +198,9 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
     env = prepared.wrapped_env
     markets = prepared.env.markets
     recordings = []
-    rewards = np.empty((len(seeds), len(run.spec.checkpoints)))
-    lossy = np.zeros_like(rewards)
+    readings = _blank_readings(len(seeds), run)
+    lossy = np.zeros_like(readings.rewards)
     totals = []
-    illegal = 0
     for row, seed in enumerate(seeds):
         recordings += _record_waits(markets, run)
         obs, info = env.reset(seed=seed, options=_reset_options(run))
@@ -200,10 +215,10 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
                 _require_all_offers(prepared, markets)
                 period_before = info["period"]
                 obs, _, _, _, info = env.step(act(obs))
-                illegal += info["illegal"]
+                readings.illegal[row] += info["illegal"]
                 run.periods_played += info["period"] - period_before
-            rewards[row, k] = markets.collected()[0]
+            _read(markets, 0, readings, (row, k))
             lossy[row, k] = lossy_matches(markets, run)[0]
         totals.append(_totals(markets, run))
         recordings = [combined(recordings)] if recordings else []  # a histogram is large
-    return Outcome(rewards, _stacked(totals), illegal, recordings, lossy.sum(axis=0))
+    return Outcome(readings, _stacked(totals), recordings, lossy.sum(axis=0))

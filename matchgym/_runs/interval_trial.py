@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.readings import blank_readings
 from matchgym._core.starts import Start
 from matchgym._kinds import kind_of
 from matchgym._runs.prepared import PreparedPolicy, prepare
@@ -160,7 +161,9 @@ class IntervalTrial:
         reward, matches = 0.0, 0
         for seed, start in enumerate(self._starts, _FIRST_SEED):
             markets.seed_and_reset([seed], start)
-            reward += prepared.rule.roll_out(markets, [seed], at_the_end, lambda _: None).item()
+            reward += prepared.rule.roll_out(
+                markets, [seed], blank_readings(1, at_the_end)
+            ).rewards.item()
             matches += int(markets.state.made[0, :-1].sum())
         return _Earnings(reward, matches)
 

@@ -13,6 +13,7 @@ import dataclasses
 import numpy as np
 
 from matchgym._core.markets import Markets
+from matchgym._core.readings import blank_readings
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 
@@ -57,7 +58,7 @@ def rise_in_a_probe(prepared: PreparedPolicy, run: Run) -> bool:
     for period in (length // 4, length // 2, length):
         markets = Markets(prepared.setup._replace(settings=settings), 1, prepared.env.markets.rules)
         markets.seed_and_reset(seeds)
-        prepared.rule.roll_out(markets, seeds, np.array([max(period, 1)]), run.advance)
+        prepared.rule.roll_out(markets, seeds, blank_readings(1, max(period, 1)), run.advance)
         so_far.append(lossy_matches(markets, run)[0])
     return _outnumber_the_earlier(*np.diff(so_far))
 

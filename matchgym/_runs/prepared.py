@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 import gymnasium as gym
+from numba.extending import is_jitted
 
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
@@ -13,6 +14,7 @@ from matchgym._errors import Inapplicable, InputError, TooFewOffers
 from matchgym._kinds import make_setup
 from matchgym._model.network import Network
 from matchgym._runs.factories import AlreadyBuilt, UnderWrappers, needs_of_built
+from matchgym._runs.jitted import JittedRule
 from matchgym._runs.protocol import Factory, declared_by, method_of
 from matchgym.agents._base.fit import check_fit
 from matchgym.agents._base.policy import Policy
@@ -74,6 +76,10 @@ class PreparedPolicy:
         if is_our_act and owner.compiled_rule.markets is not self.env.markets:
             self.policy = owner  # it was built elsewhere, and must be checked
         self.method = method_of(self.policy)
+        self._jitted = None
+        if is_jitted(self.policy) and self.wrapped_env is self.env:
+            takes_any_offer = self.setup.settings.offers is None
+            self._jitted = JittedRule(self.env.markets.setup, self.policy, takes_any_offer)
 
     @property
     def _was_built_elsewhere(self) -> bool:
@@ -85,7 +91,7 @@ class PreparedPolicy:
     def rule(self) -> Rule | None:
         """The compiled rule that it is run by, if it is."""
         is_compiled = self.method == "rule" and self.wrapped_env is self.env
-        return self.policy.compiled_rule if is_compiled else None
+        return self.policy.compiled_rule if is_compiled else self._jitted
 
     @property
     def takes_batches(self) -> bool:
@@ -103,7 +109,7 @@ class PreparedPolicy:
     @property
     def is_shipped(self) -> bool:
         """Whether it is one of matchgym's policies as it comes, which can take any settings."""
-        return self.rule is not None and self.made_for is None
+        return self.method == "rule" and self.rule is not None and self.made_for is None
 
     @property
     def is_standard(self) -> bool:
@@ -137,7 +143,8 @@ class PreparedPolicy:
 
     def new_markets(self, rows: int) -> Markets:
         """For its compiled rule to play."""
-        return Markets(self.setup, rows, self.env.markets.rules)
+        setup = self._jitted.setup if self._jitted else self.setup
+        return Markets(setup, rows, self.env.markets.rules)
 
     def fresh_policy(self, seed: int, build_anew: bool = False) -> Any:
         """One that remembers no earlier episode. Call it just after its environment's reset."""

@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from numba.extending import is_jitted
 
 from matchgym._core.settings import OBSERVATIONS, Settings, settings_to_keep
 from matchgym._errors import InputError, one_of, place, quoted
@@ -38,6 +39,8 @@ def method_of(policy: object) -> Method:
 
 def is_built(given: object) -> bool:
     """Whether it is a policy, and not a factory. A plain function is taken for a factory."""
+    if is_jitted(given):  # which could not take an environment
+        return True
     has_method = any(hasattr(given, method) for method in ("predict", "act", "probabilities"))
     return has_method and not isinstance(given, type)
 

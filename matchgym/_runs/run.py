@@ -2,7 +2,6 @@
 
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
-from matchgym._runs.settled import SettledRegret
 
 
 class Run:
@@ -15,7 +14,6 @@ class Run:
     def __init__(self, spec: RunSpec) -> None:
         self.spec = spec
         self.benchmarks = kind_of(spec.network).benchmarks.for_run(spec)
-        self.settled = SettledRegret(spec.checkpoints, spec.is_replay, self.benchmarks.walks)
         self.periods_played = 0
 
     def advance(self, periods: int) -> None:

@@ -14,6 +14,7 @@ from matchgym._results.waits import Waits
 from matchgym._runs.episodes import Outcome, Totals
 from matchgym._runs.means import RunningMean, RunningRatio, RunningShare
 from matchgym._runs.run import Run
+from matchgym._runs.settled import SettledRegret
 from matchgym._runs.waits import WaitTally
 from matchgym._runs.worst import WorstPeriod
 from matchgym.wrappers._account import is_rounding
@@ -47,17 +48,15 @@ class Tally:
         lossy: The lossy matches by each checkpoint in all episodes, if the policy ran in Python.
     """
 
-    def __init__(self, run: Run, label: str, batch_interval: int) -> None:
+    def __init__(self, run: Run, label: str) -> None:
         self._run = run
         types = run.spec.network.types
         self._never_settle = np.array([(label, name) in run.spec.never_settle for name in types])
-        # With no optimum, regret falls as reward grows, so all must be read at the same periods.
-        self._batch_interval = batch_interval if run.spec.optimum else 1
         self._spec = run.spec
         self._means: dict[str, RunningMean] = defaultdict(RunningMean)  # by the name of the curve
         # Offline regret is kept whole, to pair the policies at their worst periods.
         self._regret_blocks: list[np.ndarray] = []
-        self._control_blocks: list[np.ndarray] = []
+        self._settled = SettledRegret(run)
         n = len(run.spec.network.types)
         d = len(run.spec.network.matches)
         self._count_names = run.spec.setup.rulebook.count_names
@@ -75,19 +74,20 @@ class Tally:
         self.exact = np.ones(len(run.spec.checkpoints), bool)
 
     def add(self, outcome: Outcome, benchmarks: BenchmarkValues) -> None:
-        regret = _regret(benchmarks.optimum, outcome.rewards)
+        rewards = outcome.readings.rewards
+        regret = _regret(benchmarks.optimum, rewards)
         self._regret_blocks.append(regret)
-        self._control_blocks.append(self._run.settled.controls(regret, benchmarks.walks))
+        self._settled.add(regret, outcome.readings, benchmarks.walks)
         self.exact &= benchmarks.exact.all(axis=0)
 
-        self._means["reward"].add(outcome.rewards)
+        self._means["reward"].add(rewards)
         self._means["offline_regret"].add(regret)
         if self._run.benchmarks.fluid is not None:
-            self._means["fluid_regret"].add(_regret(self._run.benchmarks.fluid, outcome.rewards))
+            self._means["fluid_regret"].add(_regret(self._run.benchmarks.fluid, rewards))
         if benchmarks.dual is not None:
-            self._means["dual_regret"].add(_regret(benchmarks.dual, outcome.rewards))
+            self._means["dual_regret"].add(_regret(benchmarks.dual, rewards))
         if benchmarks.net_optimum is not None:
-            net_regret = _regret(benchmarks.net_optimum[:, None], outcome.rewards[:, -1:])
+            net_regret = _regret(benchmarks.net_optimum[:, None], rewards[:, -1:])
             self._means["net_regret"].add(net_regret)
         if benchmarks.times is not None:
             self._means["time"].add(benchmarks.times)
@@ -101,7 +101,7 @@ class Tally:
         self._by_horizon_blocks.append(outcome.totals.by_horizon)
         if outcome.lossy is not None:
             self.lossy += outcome.lossy
-        self.illegal += outcome.illegal
+        self.illegal += int(outcome.readings.illegal.sum())
         self.add_waits(outcome)
 
     def add_waits(self, outcome: Outcome) -> None:
@@ -153,12 +153,11 @@ class Tally:
     @functools.cached_property
     def settled(self) -> np.ndarray:
         """A value for each episode, whose mean is settled regret."""
-        controls = np.concatenate(self._control_blocks)
-        return self._run.settled.by_episode(self.regret, controls, self._batch_interval)
+        return self._settled.by_episode()
 
     @property
     def is_rising(self) -> bool:
-        return self._run.settled.is_rising(self.regret, self._batch_interval)
+        return self._settled.is_rising()
 
     @property
     def made_lossy_matches(self) -> bool:

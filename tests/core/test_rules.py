@@ -7,6 +7,9 @@ from scipy.stats import chisquare
 from matchgym import compare, load_network
 from matchgym._core.alias import alias_table, bucket_bits
 from matchgym._core.markets import Markets
+from matchgym._core.readings import (
+    blank_readings,
+)
 from matchgym.agents import LongestQueue
 from tests.support import MODES, make, network, random_network
 
@@ -157,7 +160,7 @@ def test_counts_pass_2_to_the_32_and_rewards_do_not_drift():
     horizon = start + 1000
     env = make(network({"a": 1}, {"aa": 0.1}), horizon=horizon)
     rule = LongestQueue(env).compiled_rule
-    rewards = np.empty((1, 1))
+    readings = blank_readings(1, horizon)
     for program in (rule.program, rule.program._replace(for_pairs=None)):
         markets = Markets(env.markets.setup, 1)
         markets.seed_and_reset([0])
@@ -165,6 +168,6 @@ def test_counts_pass_2_to_the_32_and_rewards_do_not_drift():
         state.counters["period"] = state.counters["counted"] = state.arrived[:] = start
         state.made[:] = start // 2
         rule.program = program
-        rule.play(markets, rule.new_memories([0]), horizon, np.array([horizon]), rewards)
+        rule.play(markets, rule.new_memories([0]), horizon, readings)
         assert (state.arrived[0, 0], state.made[0, 0]) == (horizon, horizon // 2)
-        assert rewards[0, 0] == 0.1 * (horizon // 2)
+        assert readings.rewards[0, 0] == 0.1 * (horizon // 2)

@@ -1,5 +1,7 @@
 """Intervals are held to exact values, and a comparison says when not to trust it."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -7,11 +9,10 @@ from matchgym import agents, analysis, compare, generators, load_network, sweep
 from matchgym._core.settings import Settings
 from matchgym._kinds import make_setup
 from matchgym._kinds.benchmarks import RunSpec
-from matchgym._runs.checkpoints import batch_periods, default_checkpoints
+from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.entrants import Terms, enter
 from matchgym._runs.measure import measure
 from matchgym._runs.run import Run
-from matchgym._runs.settled import SettledRegret
 from matchgym._runs.worst import WorstPeriod
 from matchgym.wrappers import FluidRegret, OfflineRegret
 from tests.support import make, noted, play
@@ -73,28 +74,33 @@ def test_settled_regret_is_unbiased_and_far_more_precise():
     assert abs(scores.mean()) < 0.45 and 0.7 < scores.std() < 1.3
 
 
-@pytest.mark.parametrize("interval", [2, 3, 5, 10, 15, 16, 20, 32, 33, 64, 589])
-def test_the_periods_for_batches_give_the_mean_of_a_sawtooth_and_a_zigzag(interval):
-    span = range(4001, 10_001)
-    periods = batch_periods(span, interval, is_replay=False)
-    assert span.start <= periods.min() and periods.max() < span.stop
-    assert (periods % interval).mean() == pytest.approx((interval - 1) / 2)
-    assert (periods % 2).mean() == 0.5
-    curved = np.sqrt(np.arange(interval))
-    assert curved[periods % interval].mean() == pytest.approx(curved.mean(), rel=0.02)
-    every = np.array(span)
-    growing = (every % interval * every).mean()
-    assert (periods % interval * periods).mean() == pytest.approx(growing, rel=0.02)
+@pytest.mark.parametrize("network", ["path4", "path5"])
+def test_settled_regret_is_more_precise_the_longer_the_run(network):
+    short, long = (
+        compare(network, "lq", horizon=horizon, episodes=20).table().iloc[0]
+        for horizon in (10**4, 10**6)
+    )
+    assert long.settled_stderr < short.settled_stderr / 5
+    # On a tree, the offline optimum comes to equal the fluid one.
+    exact = analysis.long_run(network, "lq").fluid_regret
+    assert abs(long.settled_regret - exact) < 3 * long.settled_stderr
 
 
-@pytest.mark.parametrize("horizon", [1000, 10_000])
-def test_a_sawtooth_is_rising_only_if_it_grows(horizon):
-    for interval in range(2, horizon // 8 + 1):
-        periods = default_checkpoints(horizon, is_replay=False, batch_intervals=[interval])
-        settled = SettledRegret(periods, is_replay=False, walks=None)
-        sawtooth = np.tile(periods % interval, (6, 1))
-        assert not settled.is_rising(sawtooth, interval)
-        assert settled.is_rising(sawtooth * np.sqrt(periods), interval)
+def test_a_periodic_policy_of_ones_own_has_the_mean_of_every_period():
+    def in_bursts(env):
+        lq = agents.LongestQueue(env)
+        periods = itertools.count()
+        return lambda obs: lq.act(obs) if next(periods) % 50 < 25 else 1
+
+    expected, _ = mean_of_late_periods("pair", in_bursts, 3200, episodes=3)
+    found = compare("pair", in_bursts, horizon=3200, episodes=3).table().iloc[0]
+    assert found.settled_regret == pytest.approx(expected, rel=1e-3)
+
+
+def test_regret_that_is_always_0_is_so_when_settled():
+    balanced = load_network("pair").with_types(rate=1)
+    row = compare(balanced, "max-weight", episodes=20).table().iloc[0]
+    assert (row.settled_regret, row.settled_stderr) == (0, 0)
 
 
 def mean_of_late_periods(network, policy, horizon, **options):

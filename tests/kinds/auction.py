@@ -223,12 +223,12 @@ class SellAtOnce(Rule):
     def act(self, memories, observations):
         return np.where(observations[:, 0] > 0, SELL, WAIT)
 
-    def play(self, markets, memories, until, checkpoints, rewards):
+    def play(self, markets, memories, until, readings):
         state = markets.state
         for period in range(state.counters["period"][0] + 1, until + 1):
             for row, action in enumerate(self.act(memories, markets.observe()[0])):
                 play(markets.rules, state, row, action)
-            rewards[:, checkpoints == period] = state.own[:, None]
+            readings.rewards[:, readings.checkpoints == period] = state.own[:, None]
 
 
 class AuctionDefaults(Defaults):

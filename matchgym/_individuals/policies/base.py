@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from matchgym._core.markets import Markets
+from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, TooFewOffers
 from matchgym._individuals.policies.rollout import DONE, FULL, MORE_OFFERS
@@ -45,21 +46,13 @@ class IndividualRule(Rule):
     def sees_more_with_lengths(self) -> bool:
         return True
 
-    def play(
-        self,
-        markets: Markets,
-        memories: Memories,
-        until: int,
-        checkpoints: np.ndarray,
-        rewards: np.ndarray,
-    ) -> None:
+    def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
         takes_any = markets.setup.settings.offers is None  # only a number that was given is a limit
-        checkpoints = np.array(checkpoints, np.int64)
         own = self._own(markets, memories)
         while True:
             try:
                 stop = self.loop.direct(
-                    markets.rules, markets.state, own, takes_any, int(until), checkpoints, rewards
+                    markets.rules, markets.state, own, takes_any, int(until), readings
                 )
             except FormulaFault:
                 raise markets.fault() from None

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-import numpy as np
-
+from matchgym._core.readings import Readings, next_checkpoint, take_reading
 from matchgym._individuals.rules import turns
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._jit import Kernel
@@ -33,13 +32,12 @@ def rollout(
         own: _Own,
         takes_any: bool,
         until: int,
-        checkpoints: np.ndarray,
-        rewards: np.ndarray,
+        readings: Readings,
     ) -> int:
         """As ``Rule.play`` describes. Returns why it stopped, or the row that is unsolved."""
-        for row in range(len(rewards)):
+        for row in range(len(readings.rewards)):
             counters = state.counters[row]
-            k = np.searchsorted(checkpoints, counters["period"] + 1)
+            k = next_checkpoint(readings, counters["period"])
             while counters["period"] < until:
                 if turns.is_full(rules, state, row):
                     return FULL
@@ -49,8 +47,8 @@ def rollout(
                 if action == MORE_OFFERS:
                     return MORE_OFFERS
                 turns.play(rules, state, row, action)
-                if counters["period"] == checkpoints[k]:
-                    rewards[row, k] = turns.collected(rules, state, row)
+                if counters["period"] == readings.checkpoints[k]:
+                    take_reading(readings, state, row, k, turns.collected(rules, state, row))
                     k += 1
             if takes_any:  # it was shown all that it asked for
                 state.own.turns[row]["cut_off"] = 0

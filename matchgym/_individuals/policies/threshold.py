@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.markets import Markets
+from matchgym._core.readings import blank_readings
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import Settings
 from matchgym._errors import inapplicable
@@ -73,9 +74,9 @@ class Search:
     def reward(self, tuning: Tuning) -> float:
         if tuning not in self._rewards:
             self._markets.seed_and_reset(self._seeds)
-            at_the_end = np.array([self._markets.horizon])
+            at_the_end = blank_readings(self._markets.rows, self._markets.horizon)
             rule = rule_for(self._setup, self._prices, tuning)
-            rewards = rule.roll_out(self._markets, self._seeds, at_the_end, lambda _: None)
+            rewards = rule.roll_out(self._markets, self._seeds, at_the_end).rewards
             self._rewards[tuning] = float(rewards.mean())
         return self._rewards[tuning]
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from matchgym._copies import owned
 from matchgym._core.markets import Markets
+from matchgym._core.readings import blank_readings
 from matchgym._core.rulebook import Setup
 from matchgym._core.state import State, time_waited
 from matchgym._model.facts import is_idealised
@@ -81,7 +82,7 @@ class Trial:
         end = start + periods
         memories = rule.new_memories([0])
         for until in [*range(start + _PERIODS_A_CALL, end, _PERIODS_A_CALL), end]:
-            rule.play(self.markets, memories, until, np.array([end]), np.empty((1, 1)))
+            rule.play(self.markets, memories, until, blank_readings(1, end))
         self.count(self._work_so_far(parameters) - work_before)
         return (self._cost_so_far() - cost_before) / periods
 

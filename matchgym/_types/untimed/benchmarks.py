@@ -66,6 +66,7 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
         super().__init__(spec)
         network = spec.network
         self.same_in_every_episode = spec.is_replay
+        self.queue_prices = network.plan.prices
         if not spec.is_replay:
             self.walks = _slowest_walks(network)
             self.regret_can_settle = is_idealised(network)

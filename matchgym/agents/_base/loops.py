@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matchgym._core.of_types import ContextRoutines, earned, read_queues
+from matchgym._core.readings import Readings, next_checkpoint, take_reading
 from matchgym._core.rulebook import Routines, Rules
 from matchgym._core.state import NO_ARRIVAL, Own, State
 from matchgym._core.untimed import (
@@ -20,7 +21,7 @@ from matchgym._core.untimed import (
     begin_period,
     context_from_state,
 )
-from matchgym._jit import Kernel, as_index, routine
+from matchgym._jit import Kernel, as_index
 from matchgym.agents._base.choices import Choices, first_possible
 from matchgym.agents._base.turn import Turn
 
@@ -110,13 +111,12 @@ def general_loop(
         player: Player,
         buffers: ObservationBuffers,
         until: int,
-        checkpoints: np.ndarray,
-        rewards: np.ndarray,
+        readings: Readings,
     ) -> bool:
         choices, parameters, memory, streams = player
-        for row in range(len(rewards)):
+        for row in range(len(readings.rewards)):
             counters = state.counters[row]
-            k = _next_checkpoint(checkpoints, counters["period"])
+            k = next_checkpoint(readings, counters["period"])
             while counters["period"] < until:
                 if is_full(rules, state, row):
                     return False
@@ -139,8 +139,8 @@ def general_loop(
                     turn = Turn(queues, arrival, context, row, streams)
                     action = decide(choices, parameters, memory, turn)
                 play(rules, state, row, action)
-                if counters["period"] == checkpoints[k]:
-                    rewards[row, k] = collected(rules, state, row)
+                if counters["period"] == readings.checkpoints[k]:
+                    take_reading(readings, state, row, k, collected(rules, state, row))
                     k += 1
         return True
 
@@ -156,15 +156,10 @@ def pair_loop(decide: Decide, notice: Notice) -> Kernel[..., None]:
     """
 
     def run_pairs(
-        rules: UntimedRules,
-        state: UntimedState,
-        player: Player,
-        until: int,
-        checkpoints: np.ndarray,
-        rewards: np.ndarray,
+        rules: UntimedRules, state: UntimedState, player: Player, until: int, readings: Readings
     ) -> None:
         choices, parameters, memory, streams = player
-        for row in range(len(rewards)):
+        for row in range(len(readings.rewards)):
             counters = state.counters[row]
             stream = counters["arrival_stream"]
             replay_start = counters["replay_start"]
@@ -174,9 +169,9 @@ def pair_loop(decide: Decide, notice: Notice) -> Kernel[..., None]:
             wait_balance = state.wait_balance[row]
             context = context_from_state(rules, state, row)
             start = counters["period"]
-            k = _next_checkpoint(checkpoints, start)
+            k = next_checkpoint(readings, start)
             while start < until:
-                stop = min(checkpoints[k], until)
+                stop = min(readings.checkpoints[k], until)
                 for t in range(start, stop):
                     arrival = as_index(arrival_at(rules, state.replay, stream, replay_start, t))
                     turn = Turn(queues, arrival, context, row, streams)
@@ -193,24 +188,10 @@ def pair_loop(decide: Decide, notice: Notice) -> Kernel[..., None]:
                     made[action] += 1
                     notice(memory, row, changed, queues[changed])
                 start = stop
-                if stop == checkpoints[k]:
-                    rewards[row, k] = earned(rules.matches, made)
+                if stop == readings.checkpoints[k]:
+                    take_reading(readings, state, row, k, earned(rules.matches, made))
                     k += 1
             counters["period"] = counters["counted"] = until
             begin_period(rules, state.replay, counters)
 
     return Kernel(run_pairs, _name(decide))
-
-
-@routine
-def _next_checkpoint(checkpoints: np.ndarray, period: int) -> int:
-    """The index of the first checkpoint after ``period``, by binary search."""
-    low = 0
-    high = len(checkpoints)
-    while low < high:
-        middle = (low + high) // 2
-        if checkpoints[middle] <= period:
-            low = middle + 1
-        else:
-            high = middle
-    return low

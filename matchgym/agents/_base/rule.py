@@ -13,6 +13,7 @@ import numpy as np
 
 from matchgym._copies import OwnsArrays
 from matchgym._core.markets import Markets
+from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Setup
 from matchgym._core.streams import stream
 from matchgym._work import count
@@ -75,18 +76,8 @@ class Rule(OwnsArrays, ABC):
         """An action for each observation. If ``memories`` has one row, they all use that."""
 
     @abstractmethod
-    def play(
-        self,
-        markets: Markets,
-        memories: Memories,
-        until: int,
-        checkpoints: np.ndarray,
-        rewards: np.ndarray,
-    ) -> None:
-        """Take every market on to period ``until``.
-
-        When a row reaches period ``checkpoints[k]``, its reward so far goes in ``rewards[row, k]``.
-        """
+    def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
+        """Take every market on to period ``until``, and take a reading at each checkpoint."""
 
     def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         """The chance of each action, a row for each observation. A random rule overrides it."""
@@ -126,19 +117,18 @@ class Rule(OwnsArrays, ABC):
         self,
         markets: Markets,
         seeds: Sequence[int],
-        checkpoints: np.ndarray,
-        on_progress: Callable[[int], None],
-    ) -> np.ndarray:
-        """Play an episode in each market, and return the rewards at the checkpoints.
+        readings: Readings,
+        on_progress: Callable[[int], None] | None = None,
+    ) -> Readings:
+        """Play an episode in each market, and return ``readings``, filled in.
 
         Args:
             markets: Each at the start of its episode.
             seeds: The policy's seed in each market.
-            checkpoints: Ascending periods. The last is the horizon.
+            readings: Blank ones.
             on_progress: Is told how many periods have been played since its last call.
         """
-        horizon = int(checkpoints[-1])
-        rewards = np.empty((markets.rows, len(checkpoints)))
+        horizon = int(readings.checkpoints[-1])
         memories = self.new_memories(seeds)
         work_before = self.work_so_far(markets)
         longest = _MOST_PERIODS // markets.rows
@@ -147,15 +137,16 @@ class Rule(OwnsArrays, ABC):
             until = min(start + stride, horizon)
             began = time.perf_counter()
             memories = self.with_room(memories, markets.state.queues, until - start)
-            self.play(markets, memories, until, checkpoints, rewards)
+            self.play(markets, memories, until, readings)
             seconds = max(time.perf_counter() - began, _SECONDS_A_STRIDE / _MOST_GROWTH)
             stride = max(min(int(stride * _SECONDS_A_STRIDE / seconds), longest), 1)
 
             work = self.work_so_far(markets)
             count(work - work_before)
-            on_progress(markets.rows * (until - start))
+            if on_progress:
+                on_progress(markets.rows * (until - start))
             start, work_before = until, work
-        return rewards
+        return readings
 
 
 def _arrays_in(memory: object) -> list[np.ndarray]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from matchgym._core.markets import Markets
 from matchgym._core.of_types import TypeRulebook
+from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Setup
 from matchgym._jit import routine
 from matchgym._model.facts import is_idealised
@@ -85,19 +86,12 @@ class TypeRule(Rule):
         kernel.direct(self._player(memories), observations, self._scratch, actions)
         return actions
 
-    def play(
-        self,
-        markets: Markets,
-        memories: Memories,
-        until: int,
-        checkpoints: np.ndarray,
-        rewards: np.ndarray,
-    ) -> None:
+    def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
         program = self.program
         player = self._player(memories)
         if program.for_pairs and self._suits_pair_loop(markets):
             run_pairs = pair_loop(program.for_pairs, program.notice)
-            run_pairs(markets.rules, markets.state, player, until, checkpoints, rewards)
+            run_pairs(markets.rules, markets.state, player, until, readings)
             return
 
         if _began_empty(markets):
@@ -119,7 +113,7 @@ class TypeRule(Rule):
                 mask=np.empty((1, markets.action_count), np.int8),
                 scratch=self._new_scratch(),
             )
-        while not run(markets.rules, markets.state, player, buffers, until, checkpoints, rewards):
+        while not run(markets.rules, markets.state, player, buffers, until, readings):
             markets.make_room()
 
     @property

@@ -1,0 +1,153 @@
+"""A user's ``numba.njit`` function of the observation, played inside a kernel.
+
+The kernel calls it by its address, so each kind of market has one loop for all such functions.
+Numba keeps one state of ``np.random`` for each thread. So the markets of a batch are played one
+after another, each from its own seed, and not side by side.
+"""
+
+import functools
+import random
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from matchgym._core.markets import Markets
+from matchgym._core.readings import Readings, next_checkpoint, take_reading
+from matchgym._core.rulebook import Routines, Rules, Setup
+from matchgym._core.state import Own, State
+from matchgym._errors import InputError, TooFewOffers
+from matchgym._jit import Kernel
+from matchgym._jit.linking import address_of, call_at
+from matchgym._model.formulas.interpreter import FormulaFault
+from matchgym.agents._base.rule import Memories, Rule
+
+_ARGUMENTS = (numba.float32[::1],)
+# Why the loop stopped.
+_DONE, _FULL, _OUTSIDE, _ILLEGAL = range(4)
+
+
+class _Player(NamedTuple):
+    address: int
+    seeds: np.ndarray
+    is_seeded: np.ndarray
+    strict: bool  # an illegal action is refused, and not taken for waiting
+    obs: np.ndarray  # room for one observation, with a leading axis of 1
+    mask: np.ndarray
+
+
+@functools.cache
+def _loop(routines: Routines[Rules, Own]) -> Kernel[..., tuple[int, int]]:
+    is_legal = routines.is_legal
+    play = routines.play
+    is_full = routines.is_full
+    collected = routines.collected
+    observe = routines.observe
+
+    def run_jitted(
+        rules: Rules, state: State[Own], player: _Player, periods: int, readings: Readings
+    ) -> tuple[int, int]:
+        """Play until the markets have had so many periods in all. Returns why, and the action."""
+        obs = player.obs[0]
+        wait = player.mask.shape[1] - 1
+        horizon = readings.checkpoints[-1]
+        for row in range(len(readings.rewards)):
+            counters = state.counters[row]
+            until = min(periods - row * horizon, horizon)
+            if counters["period"] >= until:
+                continue
+            if not player.is_seeded[row]:
+                player.is_seeded[row] = True
+                np.random.seed(player.seeds[row])
+                random.seed(player.seeds[row])
+            k = next_checkpoint(readings, counters["period"])
+            while counters["period"] < until:
+                if is_full(rules, state, row):
+                    return _FULL, wait
+                for i in range(len(obs)):
+                    obs[i] = 0
+                observe(rules, state, row, player.obs, player.mask)
+                action = call_at(player.address, obs)
+                if not 0 <= action <= wait:
+                    return _OUTSIDE, action
+                if not is_legal(rules, state, row, action):
+                    if player.strict:
+                        return _ILLEGAL, action
+                    readings.illegal[row] += 1
+                    action = wait
+                play(rules, state, row, action)
+                if counters["period"] == readings.checkpoints[k]:
+                    take_reading(readings, state, row, k, collected(rules, state, row))
+                    k += 1
+        return _DONE, wait
+
+    return Kernel(run_jitted, routines.name)
+
+
+@functools.lru_cache(maxsize=32)
+def _with_int64_result(function: Callable[[np.ndarray], int]) -> object:
+    """The function, compiled to return just that type."""
+    result = numba.njit(lambda obs: function(obs))
+    result.compile(_ARGUMENTS)
+    returned = result.nopython_signatures[0].return_type
+    if not isinstance(returned, numba.types.Integer):
+        raise InputError(f"its function must return an action, which is an integer, not {returned}")
+    if returned == numba.int64:
+        return result
+    return numba.njit(numba.int64(*_ARGUMENTS))(lambda obs: function(obs))
+
+
+class JittedRule(Rule):
+    """Plays a user's function in markets with this setup.
+
+    Args:
+        setup: That of the environment that the function was made for.
+        function: From one observation to an action.
+        takes_any_offer: Whether it is an error for a turn to have offers that are not shown.
+    """
+
+    def __init__(
+        self, setup: Setup, function: Callable[[np.ndarray], int], takes_any_offer: bool
+    ) -> None:
+        super().__init__(setup, np.zeros(1, bool))
+        self.standard = False
+        self._function = function
+        self._takes_any_offer = takes_any_offer
+        self._compiled = _with_int64_result(function)
+
+    def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        return np.array([self._function(obs) for obs in observations], np.int64)
+
+    @property
+    def sees_more_with_lengths(self) -> bool:
+        return True
+
+    def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
+        """The markets reach ``until`` on average, and so all reach the horizon together."""
+        network, settings, rulebook = markets.setup
+        player = _Player(
+            address=address_of(self._compiled, _ARGUMENTS),
+            seeds=(memories.streams % 2**32).astype(np.uint32),
+            is_seeded=memories.own,
+            strict=settings.on_illegal == "raise",
+            obs=np.zeros((1, markets.observation_size), np.float32),
+            mask=np.zeros((1, markets.action_count), np.int8),
+        )
+        run = _loop(rulebook.routines)
+        periods = until * markets.rows
+        stop = _FULL
+        while stop == _FULL:
+            markets.make_room()
+            try:
+                stop, action = run(markets.rules, markets.state, player, periods, readings)
+            except FormulaFault:
+                raise markets.fault() from None
+        if stop == _OUTSIDE:
+            raise InputError(f"an action is from 0 to {markets.action_count - 1}, not {action}")
+        if stop == _ILLEGAL:
+            raise InputError(
+                f"action {action} ({rulebook.action_label(network, action)}) is illegal"
+            )
+        if self._takes_any_offer and rulebook.has_hidden_offers(markets.state, slice(None)):
+            raise TooFewOffers
