@@ -13,13 +13,14 @@ from matchgym._runs.checkpoints import LATE
 EVALUATION_SEED = 2026  # compare derives 53-bit episode seeds from it; training uses others
 MOST_TYPES_FOR_EXACT = 5
 GROWTH = 1.2  # a shortfall that ends this many times above its early peak is still growing
+BEST_TABLE = "best table"  # of availability, by ``analysis.optimal``
 TEST_HORIZON = 10  # of the test that ends ``learn``, whose figures are not used
 
 Row = dict[str, object]  # under some of the names in ``standings.COLUMNS``
 
 
 class Cell(NamedTuple):
-    """``policy`` is a learner's name if there is a seed, and otherwise what ``compare`` takes."""
+    """``policy`` is a learner's name if there is a seed; or BEST_TABLE, or what compare takes."""
 
     network: str
     policy: str
@@ -68,9 +69,8 @@ def is_short(network: str, effort: Effort) -> bool:
 
 def suggested_horizon(network: str, horizon: int) -> int | None:
     """What ``compare`` suggests if this horizon is short for the gap, whatever the policy."""
-    # One episode is too few to call a policy's regret rising, which would also bring a suggestion.
     result = matchgym.compare(network, "random", horizon=horizon, episodes=1)
-    return result.table().suggested_horizon.item()
+    return result.table().suggested_horizon.item() if result.to_dict()["short_horizon"] else None
 
 
 def simulate(
@@ -183,6 +183,9 @@ def trained(cell: Cell, effort: Effort) -> object:
 def run_cell(cell: Cell, effort: Effort) -> Row:
     """A failure is a row too."""
     try:
+        if cell.policy == BEST_TABLE:
+            table = analysis.optimal(cell.network, observation=str(cell.observation)).policy
+            return evaluate(cell.network, table, effort)
         if cell.seed is None:
             name = cell.policy.replace("{network}", cell.network)
             return evaluate(cell.network, name, effort, cell.discard)

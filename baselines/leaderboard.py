@@ -7,9 +7,9 @@ Each finished cell is kept under ``--work``, so a rerun goes on where the last o
 tries failed cells again. A change to the package or the method starts afresh. To use several cores,
 run copies with different networks and each its own ``--out``, and then one more to gather them.
 
-The published table, or one in ``--out``, keeps the rows of the networks that were not run, whatever
-method made them. With no ``--out``, a run with another method or a network of your own replaces the
-table in ``--work``. ``docs/leaderboard.md`` has the method.
+The published table, or one in ``--out``, keeps the rows that were not run, whatever method made
+them. With no ``--out``, a run with another method or a network of your own replaces the table in
+``--work``. ``docs/leaderboard.md`` has the method.
 """
 
 import argparse
@@ -24,12 +24,14 @@ from pathlib import Path
 import pandas as pd
 import standings
 import standings_plot
-from cells import Cell, Effort, Row, of_network, run_cell
+from cells import BEST_TABLE, Cell, Effort, Row, of_network, run_cell
 
 import matchgym
 from matchgym import agents
 
-POLICIES = tuple(getattr(agents, name).name for name in agents.__all__)
+POLICIES = tuple(
+    getattr(agents, name).name for name in agents.__all__ if name not in ("AvailabilityTable",)
+)
 LEARNERS = ("learn", "learn, keeping", "PPO")
 MODES = ("lengths", "availability", "local_lengths", "local_availability")
 MOST_TYPES_FOR_PPO = 20
@@ -48,6 +50,8 @@ def applies(learner: str, network: matchgym.Network) -> bool:
 def cells_of(network: str, args: argparse.Namespace) -> list[Cell]:
     loaded = matchgym.load_network(network)
     cells = [Cell(network, policy) for policy in POLICIES]
+    if not loaded.time_unit:
+        cells += [Cell(network, BEST_TABLE, mode) for mode in MODES if "availability" in mode]
     for learner in args.learners:
         if not applies(learner, loaded):
             continue
@@ -55,6 +59,8 @@ def cells_of(network: str, args: argparse.Namespace) -> list[Cell]:
         modes = args.modes if learner == "PPO" and not loaded.time_unit else ["lengths"]
         for mode in modes:
             cells += [Cell(network, learner, mode, seed) for seed in range(args.seeds)]
+    if args.only:
+        return [one for one in cells if standings.label(one.policy, one.observation) in args.only]
     return cells
 
 
@@ -97,17 +103,21 @@ def whole_table(args: argparse.Namespace, effort: Effort) -> pd.DataFrame:
     for network in args.network:
         folder = cells_folder(args.work, network, effort)
         own_rows = [kept_row(cell, effort, folder) for cell in cells_of(network, args)]
-        shared = of_network(network, effort)
-        rows += [row | shared for row in own_rows]
+        if own_rows:
+            shared = of_network(network, effort)
+            rows += [row | shared for row in own_rows]
     return standings.as_table(rows)
 
 
-def with_published(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """With the rows that a file has for other networks. The named ones come first, in order."""
+def with_published(table: pd.DataFrame, path: Path, only: list[str] | None) -> pd.DataFrame:
+    """With the rows of a file that were not run. The named networks come first, in order."""
     if not path.exists():
         return table
     published = standings.read_table(path)
-    others = published[~published.network.isin(table.network)]
+    was_run = published.network.isin(table.network)
+    if only:
+        was_run &= standings.labels(published).isin(only)
+    others = published[~was_run]
     both = standings.as_table([*others.to_dict("records"), *table.to_dict("records")])
     places = {name: place for place, name in enumerate(named_networks())}
     return both.sort_values("network", key=lambda names: names.map(places), kind="stable")
@@ -143,6 +153,7 @@ def main() -> None:
         help="let --policy keep under-demanded agents",
     )
     parser.add_argument("--network", nargs="+", help="default: all the named networks")
+    parser.add_argument("--only", nargs="+", help="renew only the rows with these labels")
     parser.add_argument(
         "--learners", nargs="*", choices=LEARNERS, default=list(LEARNERS), help="or give none"
     )
@@ -173,7 +184,7 @@ def main() -> None:
         out = args.work  # an earlier table there may have had yet another method, so it is replaced
     else:
         out = args.out or PUBLISHED
-        table = with_published(table, out / "leaderboard.csv")
+        table = with_published(table, out / "leaderboard.csv", args.only)
     out.mkdir(parents=True, exist_ok=True)
     table.to_csv(out / "leaderboard.csv", index=False)
     (out / "leaderboard.md").write_text(standings.markdown(table), encoding="utf-8")

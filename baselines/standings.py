@@ -55,7 +55,7 @@ class Summary(NamedTuple):
     text: str
     is_timed: bool
     labels: tuple[str, ...]
-    other_rules: set[str]  # which a shipped policy must have, to be named the best
+    other_rules: set[str] | None  # which a shipped policy must have, if the best is to be named
 
 
 SUMMARIES = (
@@ -66,6 +66,23 @@ SUMMARIES = (
         is_timed=False,
         labels=("sp", "rg", "PPO, availability", "lq", "generalist", "PPO", "learn", "optimal"),
         other_rules=set(),
+    ),
+    Summary(
+        "What information is worth",
+        "Long-run regret under the same rules, from the least that a policy sees to the most. "
+        "`sp` sees which of the arrival's neighbours wait, `rg` which of all the types do, `lq` "
+        "how many of the neighbours, and `optimal` everything. A `best table` is the best that "
+        "was found with that much, and may wait or be random.",
+        is_timed=False,
+        labels=(
+            "sp",
+            "best table, local_availability",
+            "rg",
+            "best table, availability",
+            "lq",
+            "optimal",
+        ),
+        other_rules=None,
     ),
     Summary(
         "Keeping everyone",
@@ -126,6 +143,16 @@ def ranked(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(risen=risen).sort_values(["loss", "risen"])
 
 
+def label(policy: str, observation: str | None) -> str:
+    return (
+        policy if pd.isna(observation) or observation == "lengths" else f"{policy}, {observation}"
+    )
+
+
+def labels(table: pd.DataFrame) -> pd.Series:
+    return pd.Series(map(label, table.policy, table.observation), table.index)
+
+
 def medians(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each network and policy: a learner's median seed.
 
@@ -134,9 +161,7 @@ def medians(table: pd.DataFrame) -> pd.DataFrame:
     It adds the columns ``label``; ``loss``; ``failures``, the number of seeds that failed; and
     ``every_seed``, a learner's figures as text, the best first.
     """
-    sees_less = table.observation.notna() & table.observation.ne("lengths")
-    with_mode = table.policy + ", " + table.observation.astype(str)
-    table = table.assign(label=table.policy.mask(sees_less, with_mode), loss=losses(table))
+    table = table.assign(label=labels(table), loss=losses(table))
     rows = []
     for _, seeds in table.groupby(["network", "label"], sort=False):
         in_order = ranked(seeds)
@@ -223,8 +248,9 @@ def markdown(table: pd.DataFrame) -> str:
         if not table.timed.eq(summary.is_timed).any():
             continue
         lines += ["", f"## {summary.title}", "", summary.text, ""]
-        lines.append(table_line(["Network", *summary.labels, "Best shipped, but for optimal"]))
-        lines.append("|---|" + "--:|" * len(summary.labels) + "---|")
+        best = [] if summary.other_rules is None else ["Best shipped, but for optimal"]
+        lines.append(table_line(["Network", *summary.labels, *best]))
+        lines.append("|---|" + "--:|" * len(summary.labels) + "---|" * len(best))
         for network, rows in by_network:
             if rows.timed.any() == summary.is_timed:
                 lines.append(table_line([network, *summary_cells(summary, rows)]))
@@ -237,9 +263,17 @@ def markdown(table: pd.DataFrame) -> str:
 
 def summary_cells(summary: Summary, rows: pd.DataFrame) -> list[str]:
     scores = scores_by_label(rows)
-    shipped = rows[rows.seed.isna() & rows.policy.ne("optimal")]
+    cells = [scores.get(label, "-") for label in summary.labels]
+    if summary.other_rules is None:
+        return cells
+    shipped = rows[is_shipped(rows) & rows.policy.ne("optimal")]
     shipped = shipped.loc[[other_rules(row) == summary.other_rules for row in shipped.itertuples()]]
-    return [*(scores.get(label, "-") for label in summary.labels), best_of(shipped)]
+    return [*cells, best_of(shipped)]
+
+
+def is_shipped(rows: pd.DataFrame) -> pd.Series:
+    """A policy that was learned or solved for has an observation mode of its own."""
+    return rows.observation.isna()
 
 
 def network_section(network: str, rows: pd.DataFrame) -> list[str]:
@@ -277,7 +311,7 @@ def beside(yours: pd.DataFrame, published: pd.DataFrame) -> str:
                 "network": row.network,
                 "yours": score_text(row),
                 "learn": scores.get("learn, keeping", scores.get("learn", "-")),
-                "best shipped": best_of(others[others.seed.isna()]),
+                "best shipped": best_of(others[is_shipped(others)]),
             }
         )
         if score_text(row).endswith("*"):

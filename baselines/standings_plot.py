@@ -14,7 +14,7 @@ SHIPPED_COLOUR = "C0"
 LEARNED_COLOUR = "C1"
 OPTIMAL_COLOUR = "C2"
 TITLE = f"""Long-run regret, or with a clock the share of the optimum. The best is at the top.
-Blue is shipped, orange is learned, and green is optimal under the paper's rules.
+Blue is shipped, orange is learned, and green is the best found under the paper's rules.
 A diamond has other rules: it may keep under-demanded agents, or make several matches a period.
 Filled points are exact. Hollow ones are simulated, with 95% bars.
 An axis of regret is logarithmic, unless some policy has none.
@@ -75,7 +75,7 @@ def draw_point(ax: Axes, y: int, row: pd.Series, timed: bool) -> None:
 def colour_of(row: pd.Series) -> str:
     if pd.notna(row.seed):
         return LEARNED_COLOUR
-    return OPTIMAL_COLOUR if row.label == "optimal" else SHIPPED_COLOUR
+    return OPTIMAL_COLOUR if row.policy in ("optimal", "best table") else SHIPPED_COLOUR
 
 
 def use_log_scale(ax: Axes, least: float, most: float) -> None:
