@@ -49,11 +49,10 @@ class LogNeeds(NamedTuple):
 
     Attributes:
         exact_times: Whether to read each row's time by the network's clock, and any leaving time
-            or stay, for ``timed_events``. Otherwise times only put the rows in order.
+            or stay, for ``timed_events``; and any ids. Otherwise times only put the rows in order.
         columns: The names of further columns that the log must have, for ``further_columns``.
         optional_columns: The same for those that are read only if the log has them.
-        individuals: Whether to read agents' ids if the log has them.
-        ids: Whether it must have them, as the further column ``ID_COLUMN``.
+        ids: Whether it must have agents' ids, as the further column ``ID_COLUMN``.
         numbers: The further columns that hold numbers, or dates to count in the time unit.
         codes: For each that is compared as text, the words that the network names for it.
         drawn: For each type, the traits that are drawn at random if the log lacks their columns.
@@ -62,7 +61,6 @@ class LogNeeds(NamedTuple):
     exact_times: bool = False
     columns: tuple[str, ...] = ()
     optional_columns: tuple[str, ...] = ()
-    individuals: bool = False
     ids: bool = False
     numbers: tuple[str, ...] = ()
     codes: Mapping[str, tuple[str, ...]] = MappingProxyType({})

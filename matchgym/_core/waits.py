@@ -1,10 +1,12 @@
-"""What a comparison records of how long agents wait, and of how their waits end."""
+"""What a comparison records of how long agents wait, how their waits end, and their matches."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.journal import Journal, make_journal
 from matchgym._jit import bundle, routine
 from matchgym._model.network import Network
 
@@ -23,6 +25,7 @@ _TOTALS = np.dtype(
     ]
 )
 _SNAPSHOT = np.dtype([("time", float), ("queue", float), ("waited", float)])
+_SUM = np.dtype([("total", float), ("count", float)])
 _BIN = np.dtype([("agents", float), ("longest", float)])  # how many, and their longest wait
 
 # A positive float's bits, read as an integer, rise with its logarithm. The exponent and the first
@@ -34,13 +37,28 @@ _FIRST_BIN = (_EXPONENT_BIAS + 6) << _BIN_BITS  # 2^6 microseconds
 _BINS = 48 << _BIN_BITS  # up to 2^54 microseconds, or 570 years
 
 
-class Banding(NamedTuple):
+class TraitBands(NamedTuple):
     """Groups of agents by one trait. A number has ``edges``, and a word has ``words``."""
 
     trait: str
     edges: tuple[float, ...]  # ascending. A band holds its lower edge, and not its upper
     words: tuple[str, ...]
-    labels: tuple[str, ...]  # of the bands, which are one more than the edges or the words
+    labels: tuple[str, ...]  # one more than the edges or the words. The last holds any other value
+
+
+class Banding(NamedTuple):
+    """A group for each combination of the traits' bands. The last trait's varies fastest."""
+
+    traits: tuple[TraitBands, ...]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(one.trait for one in self.traits)
+
+    @property
+    def labels(self) -> list[str]:
+        combinations = itertools.product(*(one.labels for one in self.traits))
+        return [", ".join(combination) for combination in combinations]
 
 
 class Window(NamedTuple):
@@ -53,6 +71,7 @@ class Window(NamedTuple):
     warm_up: int
     to_the_end: bool
     by: Banding | None = None  # if given, waits are kept by these, and not by parts of the cycle
+    journal_size: int = 0  # for one market, room for every member of every match; or 0 for none
 
 
 @bundle
@@ -62,6 +81,10 @@ class Recording(NamedTuple):
     totals: np.ndarray  # (N, parts, n) by the part of the cycle in which the agents came
     snapshots: np.ndarray  # (N, 2, n) at the two instants; ``waited`` is all the time until then
     histogram: np.ndarray  # (n, bins) for all the markets together; a bin is under 1% wide
+    # These two are kept only among individuals. Their last axis has the reward, and each measure.
+    by_member: np.ndarray  # (N, parts, n, amounts) _SUM records, of the matches that agents were in
+    by_match: np.ndarray  # (N, amounts) _SUM records
+    journal: Journal
 
 
 def cycle_parts(network: Network) -> int:
@@ -71,11 +94,16 @@ def cycle_parts(network: Network) -> int:
     return max(parts for parts in range(1, min(slots, most) + 1) if slots % parts == 0)
 
 
-def make_recording(rows: int, parts: int, n: int) -> Recording:
+def make_recording(
+    rows: int, parts: int, n: int, amounts: int = 0, journal_size: int = 0
+) -> Recording:
     return Recording(
         totals=np.zeros((rows, parts, n), _TOTALS),
         snapshots=np.zeros((rows, 2, n), _SNAPSHOT),
         histogram=np.zeros((n, _BINS), _BIN),
+        by_member=np.zeros((rows, parts, n, amounts), _SUM),
+        by_match=np.zeros((rows, amounts), _SUM),
+        journal=make_journal(journal_size, amounts),
     )
 
 
@@ -93,6 +121,12 @@ def note_wait(
     own["longest"] = max(own["longest"], microseconds)
 
 
+@routine
+def note_amount(record: np.void, amount: float) -> None:
+    record["total"] += amount
+    record["count"] += 1
+
+
 def merge_histograms(into: np.ndarray, more: np.ndarray) -> None:
     into["agents"] += more["agents"]
     np.maximum(into["longest"], more["longest"], out=into["longest"])
@@ -106,6 +140,8 @@ def combined(recordings: Sequence[Recording]) -> Recording:
     return first._replace(
         totals=np.concatenate([one.totals for one in recordings]),
         snapshots=np.concatenate([one.snapshots for one in recordings]),
+        by_member=np.concatenate([one.by_member for one in recordings]),
+        by_match=np.concatenate([one.by_match for one in recordings]),
     )
 
 

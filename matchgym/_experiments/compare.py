@@ -26,7 +26,8 @@ def compare(
     optimum: bool = True,
     max_work: float = MAX_WORK,
     warm_up: int | str | timedelta | None = None,
-    by: str | Mapping[str, Sequence[float]] | None = None,
+    by: str | Sequence[str] | Mapping[str, Sequence[float] | None] | None = None,
+    matches: bool = False,
     **settings: object,
 ) -> Result:
     """Measure each policy's regret, with every policy meeting the same arrivals.
@@ -55,8 +56,10 @@ def compare(
         warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
             It is left out of waits, matched shares and mean queues, but not of rewards. Default:
             half the horizon, or 0 with ``arrivals`` or ``queues``.
-        by: In a market of individuals, a trait by which to split matched shares and waits. A number
-            is cut into about five bands, or at the edges that ``{"skill": [1400, 1600]}`` gives.
+        by: In a market of individuals, a trait by which to split matched shares, waits, rewards and
+            measures. A number is cut into about five bands, or at the edges that
+            ``{"skill": [1400, 1600]}`` gives. Several traits give every combination of bands.
+        matches: With a clock, list each policy's matches in the first episode, for ``match_table``.
         **settings: The environment's other arguments. A policy gets others if it needs them, but
             never another ``observation``, nor last calls if ``last_call`` is False. If any policy
             has last calls, every shipped one gets them. With a clock, ``play_out`` is true
@@ -87,5 +90,6 @@ def compare(
         max_work=max_work,
         warm_up=warm_up,
         by=by,
+        matches=matches,
     )
     return result_of(answer(request))

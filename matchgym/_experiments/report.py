@@ -7,7 +7,12 @@ from matchgym._results.columns import PLAY_OUT_KEY, Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import beyond_noise, errors_in_interval
 from matchgym._results.rows import summary_rows
-from matchgym._results.type_columns import band_columns, slot_columns
+from matchgym._results.type_columns import (
+    band_columns,
+    band_measure_columns,
+    measure_columns,
+    slot_columns,
+)
 from matchgym._terminal import counted, joined, paragraph, text_table
 from matchgym._text import printable
 
@@ -42,10 +47,12 @@ def policy_table(comparison: Comparison, wide: bool = False) -> str:
 
 
 def _further_tables(comparison: Comparison, wide: bool) -> list[Columns]:
-    """Those that it has of the tables by type, by band and by slot."""
+    """Those that it has of the tables by type, of measures, by band and by slot."""
     tables = [
         kind_of(comparison.network).report.type_columns(comparison, wide),
+        measure_columns(comparison),
         band_columns(comparison),
+        band_measure_columns(comparison),
     ]
     if wide:
         tables.append(slot_columns(comparison))

@@ -21,20 +21,23 @@ from matchgym._kinds import kind_of, make_setup
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._kinds.budgets import MAX_WORK
 from matchgym._kinds.fitting.replays import replay_to_compare
-from matchgym._model.arrivals import ArrivalLog
+from matchgym._model.arrivals import ArrivalLog, ids_by_order
 from matchgym._model.durations import arrival_count
 from matchgym._model.network import Network
+from matchgym._model.tables import check_size, needs_clock
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note
 from matchgym._runs.checkpoints import default_checkpoints, given_checkpoints
 from matchgym._runs.entrants import Entrants, Terms, enter
+from matchgym._runs.match_lists import first_episodes_matches
 from matchgym._runs.measure import cores
 
 MOST_EPISODES = 10**7
 MOST_HORIZON = 10**15
 MOST_WORKERS = 4096
+_MOST_LISTED = 2_000_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Request:
     max_work: float = MAX_WORK
     warm_up: object = None
     by: object = None
+    matches: bool = False
     last_calls: bool = False
     refuses_unfit: bool = False
     cuts_episodes: bool = False
@@ -118,6 +122,11 @@ class _Checked:
         self._defaults = kind.defaults
         settings = {**kind.defaults.comparing_settings, **request.settings, "horizon": self.horizon}
         self._setup = make_setup(network, Settings.of(settings, *_ARGUMENTS))
+        self._lists_matches = flag("matches", request.matches)
+        if self._lists_matches:
+            if network.time_unit is None:
+                raise needs_clock("a list of matches")
+            check_size("arrivals whose matches are to be listed", self.horizon, _MOST_LISTED)
         self._by = None if request.by is None else kind.report.banding(network, request.by)
         queues = read_initial_queues(request.queues, self._setup)
         self._start = Start(queues, None if replay is None else replay[: self.horizon])
@@ -176,7 +185,19 @@ class _Checked:
             spec = with_default_episodes(spec, entrants.policies, seed)
         elif request.cuts_episodes:
             spec = with_affordable_optimum(spec)
-        return run_comparison(spec, entrants, seed, self._threads, request.progress, log=self._log)
+        comparison = run_comparison(
+            spec, entrants, seed, self._threads, request.progress, log=self._log
+        )
+        if not self._lists_matches or is_a_trial:
+            return comparison
+        ids = ids_by_order(self._log, self._start.replay)
+        policies = {
+            one.label: dataclasses.replace(
+                comparison.policies[one.label], matches=first_episodes_matches(one, spec, ids)
+            )
+            for one in entrants.policies
+        }
+        return dataclasses.replace(comparison, policies=policies)
 
 
 def _at_horizon(entrants: Entrants, horizon: int) -> Entrants:

@@ -2,7 +2,6 @@
 
 import base64
 import copy
-import dataclasses
 import functools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,10 +15,11 @@ from matchgym._output import PathLike, write_folder
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import comparison_from_json, comparison_to_json
 from matchgym._results.rows import (
-    WaitRow,
     band_rows,
     episode_header,
     episode_rows,
+    estimate_cells,
+    match_rows,
     summary_rows,
     type_rows,
     wait_rows,
@@ -37,14 +37,15 @@ _REGRET_PLOT = "regret.png"
 _EPISODES_CSV = "episodes.csv"
 _WAITS_PLOT = "waits.png"
 _WAITS_CSV = "waits.csv"
+_MATCHES_CSV = "matches.csv"
 
 
-def result_files(network: Network) -> list[str]:
+def result_files(network: Network, lists_matches: bool = False) -> list[str]:
     """The names that ``Result.save`` writes for a comparison on this network."""
     names = [_JSON, _CSV, _REGRET_PLOT, _EPISODES_CSV]
     if kind_of(network).report.features_waits:
         names += [_WAITS_PLOT, _WAITS_CSV]
-    return names
+    return [*names, _MATCHES_CSV] if lists_matches else names
 
 
 class Result:
@@ -149,7 +150,8 @@ class Result:
         Returns:
             For each type and policy, and ``slot_start`` in time units: the agents counted in an
             episode; and the share matched, the mean wait, and the mean wait of each group, each
-            with its standard error.
+            with its standard error. Individuals also have the mean ``reward`` of the matches that
+            they were in, and of each measure.
         """
         import pandas as pd
 
@@ -158,15 +160,14 @@ class Result:
         rows = wait_rows(self._comparison, flag("by_slot", by_slot))
         if not rows:
             raise InputError(f"{self.network.name} has no slots to split waits by")
-        table = (
-            pd.DataFrame([vars(row) for row in rows]).set_index(["type", "policy"]).astype(float)
-        )
+        table = pd.DataFrame([row.cells for row in rows])
+        table = table.set_index(["type", "policy"]).astype(float)
         if by_slot:
             return table.set_index("slot_start", append=True)
         return table.drop(columns="slot_start")
 
     def trait_table(self) -> "pd.DataFrame":
-        """How agents fare by the trait that ``compare`` was given as ``by``.
+        """How agents fare by the traits that ``compare`` was given as ``by``.
 
         Returns:
             The columns of ``wait_table``, for each type, band and policy.
@@ -175,9 +176,40 @@ class Result:
 
         if self._comparison.by is None:
             raise InputError("waits were not split by a trait. Give compare by=, or --by")
-        rows = [{"band": band, **vars(row)} for band, row in band_rows(self._comparison)]
+        rows = [{"band": band, **row.cells} for band, row in band_rows(self._comparison)]
         table = pd.DataFrame(rows).drop(columns="slot_start")
         return table.set_index(["type", "band", "policy"]).astype(float)
+
+    def measure_table(self) -> "pd.DataFrame":
+        """The network's measures, over the matches that were made after any warm-up.
+
+        Returns:
+            For each policy, each measure's mean over the matches that have it, and its standard
+            error. ``wait_table`` and ``trait_table`` have them by type and by band.
+        """
+        import pandas as pd
+
+        policies = self._comparison.policies
+        if not self._comparison.best_policy.measures:
+            raise InputError(f"no match of {self.network.name} has measures")
+        rows = {label: estimate_cells(policy.measures) for label, policy in policies.items()}
+        return pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("policy")
+
+    def match_table(self) -> "pd.DataFrame":
+        """The matches of the first episode, if ``compare`` was given ``matches=True``.
+
+        Returns:
+            A row for each match that a ``policy`` made, in order: the ``time``, and in a dated log
+            the ``date``; the network's ``match`` and its ``types``; the members ``a``, ``b`` and
+            so on, and their waits, as ``a_wait``; the ``reward``; and each measure. A member is
+            named by its id in the log, or else by its place in the order of arrival, from 0.
+        """
+        import pandas as pd
+
+        if self._comparison.best_policy.matches is None:
+            raise InputError("matches were not listed. Give compare matches=True, or --matches")
+        header, rows = match_rows(self._comparison)
+        return pd.DataFrame(rows, columns=header)
 
     def text(self, wide: bool = False) -> str:
         """What the command prints.
@@ -255,7 +287,8 @@ class Result:
     def save(self, folder: PathLike) -> None:
         """Write ``result.json``, ``regret.csv``, ``regret.png`` and ``episodes.csv``.
 
-        With a clock, the waits go in ``waits.png`` and ``waits.csv``.
+        With a clock, the waits go in ``waits.png`` and ``waits.csv``, and any list of matches in
+        ``matches.csv``.
 
         Args:
             folder: It is made if need be. A file that matchgym did not write is never replaced.
@@ -270,6 +303,7 @@ class Result:
             _EPISODES_CSV: None,
             _WAITS_PLOT: None,
             _WAITS_CSV: None,
+            _MATCHES_CSV: None,
         }
         if comparison.best_policy.by_episode is not None:
             files[_EPISODES_CSV] = csv_bytes(episode_header(comparison), episode_rows(comparison))
@@ -277,6 +311,8 @@ class Result:
             files[_WAITS_PLOT] = image_bytes(self.plot_waits())
         if comparison.best_policy.waits is not None:
             files[_WAITS_CSV] = _waits_csv(comparison)
+        if comparison.best_policy.matches is not None:
+            files[_MATCHES_CSV] = csv_bytes(*match_rows(comparison))
         write_folder(folder, files)
 
     def _plot_over_time(self) -> "Figure":
@@ -322,11 +358,11 @@ def _curve_rows(comparison: Comparison) -> Iterator[_CurveRow]:
 
 def _waits_csv(comparison: Comparison) -> bytes:
     rows = wait_rows(comparison, by_slot=False) + wait_rows(comparison, by_slot=True)
-    header = [field.name for field in dataclasses.fields(WaitRow)]
+    header = list(rows[0].cells)
     if comparison.by is None:
-        return csv_bytes(header, (list(vars(row).values()) for row in rows))
+        return csv_bytes(header, (list(row.cells.values()) for row in rows))
     with_bands = [("", row) for row in rows] + band_rows(comparison)
-    return csv_bytes([*header, "band"], ([*vars(row).values(), band] for band, row in with_bands))
+    return csv_bytes([*header, "band"], ([*row.cells.values(), band] for band, row in with_bands))
 
 
 def result_of(comparison: Comparison) -> Result:

@@ -102,7 +102,7 @@ class LogColumns:
         if self.needs.ids or self.options.id_column:
             hint = _NO_IDS if self.needs.ids else ""
             return [find_column(header, self.options.id_column or "id", hint)]
-        return [header.index("id")] if self.needs.individuals and header.count("id") == 1 else []
+        return [header.index("id")] if self.needs.exact_times and header.count("id") == 1 else []
 
     def _type_columns(self, header: list[str]) -> list[int]:
         if self.options.type_column is not None:

@@ -62,6 +62,8 @@ class LogOptions:
         """The first flag that was given and that needs a clock."""
         if self.says_who_leaves:
             return "--leave-column" if self.stay_column is None else "--stay-column"
+        if self.id_column is not None:
+            return "--id-column"
         return "--gaps" if self.gaps else None
 
     @functools.cached_property

@@ -91,8 +91,8 @@ def read_arrivals(
         simulate: Types that the log lacks, to arrive at the network's rates. By default
             ``compare`` and ``fit`` take those without which some of the log's agents could never
             be matched, and an environment takes none.
-        id_column: Among individuals, the column of ids, by default ``id``. A relation that is a
-            table needs them, and ``pool`` shows them.
+        id_column: With a clock, the column of ids, by default ``id``. A relation that is a table
+            needs them, and ``pool`` and lists of matches show them.
 
     Returns:
         The log, to pass as ``arrivals`` to ``compare``, or in the options of ``reset``. Its
@@ -159,10 +159,6 @@ def read_arrivals(
     needs = rulebook_of(network).log_needs(network)
     if not needs.exact_times and options.first_timed_flag:
         raise needs_clock(options.first_timed_flag)
-    if id_column is not None and not needs.individuals:
-        raise InputError(
-            f"--id-column is for a market of individuals, and {network.name} has types"
-        )
     columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
 
     table = read_together(sources, columns, encoding, network.types)

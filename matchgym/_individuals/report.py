@@ -1,15 +1,17 @@
 """The notes of a comparison of individuals, and the bands that it may be split by."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from matchgym._core.waits import Banding
-from matchgym._errors import InputError, one_of, quoted
+from matchgym._core.waits import Banding, TraitBands
+from matchgym._errors import InputError, quoted, suggest
 from matchgym._individuals.fitter import rows_notes
-from matchgym._individuals.rules.bands import banding_at, usual_banding
+from matchgym._individuals.rules.bands import bands_at, usual_bands
 from matchgym._model.formulas.instructions import NO_PROGRAM
 from matchgym._model.network import Network, model_of
+from matchgym._model.tables import check_size
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
@@ -17,6 +19,7 @@ from matchgym._terminal import number
 from matchgym._types.timed.report import TimedReport, episode_notes, optimum_notes
 
 _MOST_EDGES = 50
+_MOST_BANDS = 1000
 
 
 class IndividualReport(TimedReport):
@@ -33,39 +36,62 @@ class IndividualReport(TimedReport):
             columns["failed attempts"] = [number(count) for count in failures]
         return columns
 
+    def key(self, comparison: Comparison) -> list[str]:
+        sentences = super().key(comparison)
+        if comparison.by is not None:
+            sentences.append("A band's means are over the matches that its agents were in.")
+        return sentences
+
     def banding(self, network: Network, by: object) -> Banding:
-        """``by`` is a trait's name, text such as "skill=1400,1600", or a dict with such edges."""
-        edges: object = None
-        if isinstance(by, Mapping) and len(by) == 1:
-            ((by, edges),) = by.items()
-        elif isinstance(by, str) and "=" in by:
-            by, _, listed = by.partition("=")
-            edges = listed.split(",")
-        if not isinstance(by, str):
-            raise InputError(
-                f"by takes the name of one trait, not {quoted(by)}. If you want to split by two, "
-                "add a trait that combines them"
-            )
+        """With several traits, each that some type lacks has one more band, for such agents."""
         model = model_of(network)
-        if by in model.columns and by not in model.traits:
-            raise InputError(f'{by} is a column, and no trait. Add the trait {by} = "{by}"')
-        if not model.traits:
-            raise InputError(
-                f"{network.name} has no traits to split waits by. If {by} is a column of the log, "
-                f'add the trait {by} = "{by}"'
-            )
-        trait = model.traits[one_of("trait", by, model.traits)]
-        if edges is not None:
-            if trait.words is not None:
-                raise InputError(f"the trait {quoted(trait.name)} is a word, and has no edges")
-            return banding_at(trait, _checked_edges(edges))
-        holders = [i for i, own in enumerate(model.types) if trait.name in own.traits]
-        samples = [
-            model.even_sample(i).values[:, trait.value] for i in holders if model.can_draw(i)
-        ]
-        if not samples:
-            raise InputError(f"give the edges of the bands, as in {trait.name}=1,2,5")
-        return usual_banding(trait, np.concatenate(samples))
+        given = _edges_by_trait(by)
+        traits = [_trait_bands(network, name, edges) for name, edges in given.items()]
+        if len(traits) > 1:
+            for k, one in enumerate(traits):
+                if any(one.trait not in own.traits for own in model.types):
+                    traits[k] = one._replace(labels=(*one.labels, "-"))
+        check_size("bands in by", math.prod(len(one.labels) for one in traits), _MOST_BANDS)
+        return Banding(tuple(traits))
+
+
+def _edges_by_trait(by: object) -> Mapping[str, object]:
+    """``by`` is a name, text such as "skill=1400,1600", a list of those, or a dict of edges."""
+    refusal = InputError(f"by takes the names of traits, each once, not {quoted(by)}")
+    if isinstance(by, Mapping) and by:
+        return by
+    found: dict[str, object] = {}
+    for text in by if isinstance(by, list | tuple) and by else [by]:
+        if not isinstance(text, str):
+            raise refusal
+        names, has_edges, edges = text.partition("=")
+        for name in [names] if has_edges else names.split(","):
+            if name.strip() in found:
+                raise refusal
+            found[name.strip()] = edges.split(",") if has_edges else None
+    return found
+
+
+def _trait_bands(network: Network, name: str, edges: object) -> TraitBands:
+    model = model_of(network)
+    if name in model.columns and name not in model.traits:
+        raise InputError(f'{name} is a column, and no trait. Add the trait {name} = "{name}"')
+    if name not in model.traits:
+        hint = f"{suggest(name, model.traits)} " if model.traits else ""
+        raise InputError(
+            f"by: unknown trait {quoted(name)}. {hint}If it is a column of the log, add the trait "
+            f'{name} = "{name}"'
+        )
+    trait = model.traits[name]
+    if edges is not None:
+        if trait.words is not None:
+            raise InputError(f"the trait {quoted(name)} is a word, and has no edges")
+        return bands_at(trait, _checked_edges(edges))
+    holders = [i for i, own in enumerate(model.types) if name in own.traits]
+    samples = [model.even_sample(i).values[:, trait.value] for i in holders if model.can_draw(i)]
+    if not samples:
+        raise InputError(f"give the edges of the bands, as in {name}=1,2,5")
+    return usual_bands(trait, np.concatenate(samples))
 
 
 def _checked_edges(given: object) -> list[float]:

@@ -90,6 +90,7 @@ class RunSpec:
         why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
         by: The groups by which waits are split, if any.
         never_settle: Each policy's label and type whose queue had not settled in a longer run.
+        lists_matches: Whether to keep a journal, which only a run of one episode may.
     """
 
     setup: Setup
@@ -105,6 +106,7 @@ class RunSpec:
     why_no_optimum: str = ""
     by: Banding | None = None
     never_settle: Collection[tuple[str, str]] = ()
+    lists_matches: bool = False
 
     def __post_init__(self) -> None:
         if self.setup.settings.random_start:
@@ -125,7 +127,9 @@ class RunSpec:
     @property
     def window(self) -> Window:
         """Only the end of random arrivals after a warm-up is left out: it is no long run."""
-        return Window(self.warm_up, self.is_replay or self.warm_up == 0, self.by)
+        at_start = 0 if self.start.queues is None else int(self.start.queues.sum())
+        journal_size = at_start + self.horizon if self.lists_matches else 0
+        return Window(self.warm_up, self.is_replay or self.warm_up == 0, self.by, journal_size)
 
     @property
     def is_random_from_empty(self) -> bool:

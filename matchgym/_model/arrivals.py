@@ -139,6 +139,21 @@ def further_columns(log: ArrivalLog) -> Mapping[str, np.ndarray]:
     return log._facts.columns
 
 
+def id_as_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():  # as pandas has it in a column with blanks
+        cell = int(cell)
+    return "" if cell is None else str(cell).strip()
+
+
+def ids_by_order(log: ArrivalLog | None, replay: np.ndarray | None) -> dict[int, str]:
+    """The log's ids, if it has any. Its replay may also have types that the log lacks."""
+    ids = facts_of(log).log_ids
+    if log is None or replay is None or ids is None:
+        return {}
+    orders = np.flatnonzero(np.isin(replay["type"], log.arrivals)).tolist()
+    return dict(zip(orders, map(id_as_text, ids), strict=False))
+
+
 def clock_start(events: np.ndarray | None) -> str | None:
     """The local date and time at which a dated log's clock is 0, in ISO form. Otherwise None."""
     if events is None or events["shift"][0] == 0:

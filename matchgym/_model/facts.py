@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matchgym._model.network import Network
+from matchgym._model.network import Network, is_of_individuals, model_of
 
 _CROWD_OF_A_TYPE = 1000  # at most, as one that never leaves is usually matched
 
@@ -30,3 +30,10 @@ def usual_crowd(network: Network) -> float:
     """With a clock, roughly how many would wait in the busiest slot if nobody were matched."""
     stays = np.minimum(network.patience, 1e30)
     return float(np.minimum(network.slot_rates.max(axis=0) * stays, _CROWD_OF_A_TYPE).sum())
+
+
+def measure_names(network: Network) -> list[str]:
+    """Of all the matches' measures, in the order in which they are first given."""
+    if not is_of_individuals(network):
+        return []
+    return list(dict.fromkeys(name for one in model_of(network).matches for name in one.measures))

@@ -21,6 +21,14 @@ MOST_FORMULAS = 100  # traits of a type, or relations
 _MEMBERS = (2, 3)  # of a match
 TAKEN_NAMES = ("wait", "type", "id", "log_id")  # ``pool()`` gives every agent these
 
+# The other columns of the tables that have measures.
+_NO_MEASURES = (
+    *("policy", "type", "band", "agents", "matched_share", "mean_wait", "slot_start"),
+    *("wait_if_matched", "wait_if_gave_up", "time", "date", "match", "types", "a", "b", "c"),
+    *("a_wait", "b_wait", "c_wait", "reward", "fails", "points", "surplus"),
+)
+KEYS_OF_INDIVIDUALS = ("when", "fails", "measures")  # of a match
+
 _Parsed = TypeVar("_Parsed")
 Formulas = ByName[str | float]
 Relations = ByName[str | float | ArcTable]
@@ -34,12 +42,14 @@ class IndividualMatch(NamedTuple):
         reward: What it pays: a number or a formula.
         when: A formula that says who can make it, or None if all can.
         fails: The chance that an attempt fails: a number or a formula.
+        measures: By name, formulas that a comparison reports for the matches that were made.
     """
 
     types: tuple[str, ...]
     reward: str | float
     when: str | float | None = None
     fails: str | float = 0.0
+    measures: Formulas = Formulas()
 
 
 class Rows(NamedTuple):
@@ -62,7 +72,7 @@ def has_keys_of_individuals(match: object, time_unit: str | None) -> bool:
     if not isinstance(match, Mapping):
         return False
     has_formula = time_unit is not None and isinstance(match.get("reward"), str)
-    return has_formula or "when" in match or "fails" in match
+    return has_formula or any(key in match for key in KEYS_OF_INDIVIDUALS)
 
 
 def parse_traits(given: object, time_unit: str | None) -> Formulas:
@@ -92,6 +102,8 @@ def _parse_named(
                 raise InputError("a formula could not name it. Use letters, digits and _")
             if noun == "trait" and name in TAKEN_NAMES:
                 raise InputError(f"every agent has a {name}, so a trait needs another name")
+            if noun == "measure" and (name in _NO_MEASURES or name.endswith("_stderr")):
+                raise InputError("a table of results has such a column. Give it another name")
             formulas[name] = parse_one(formula)
     return formulas
 
@@ -104,7 +116,9 @@ def parse_formula(given: object) -> str | float:
     raise InputError(f"it must be a formula in quotes or a finite number, not {quoted(given)}")
 
 
-def parse_individual_match(types: tuple[str, ...], table: Mapping[str, object]) -> IndividualMatch:
+def parse_individual_match(
+    types: tuple[str, ...], table: Mapping[str, object], time_unit: str
+) -> IndividualMatch:
     if len(types) not in _MEMBERS:
         raise InputError(f"a match of individuals has two or three members, not {len(types)}")
     reward, when, fails = table["reward"], table.get("when"), table.get("fails", 0.0)
@@ -113,7 +127,8 @@ def parse_individual_match(types: tuple[str, ...], table: Mapping[str, object]) 
     with place("when"):
         condition = None if when is None else parse_formula(when)
     paid = reward if isinstance(reward, str) else amount("the reward", reward)
-    return IndividualMatch(types, paid, condition, parse_formula(fails))
+    measures = _parse_named(table.get("measures", {}), "measure", time_unit, parse_formula)
+    return IndividualMatch(types, paid, condition, parse_formula(fails), measures)
 
 
 def parse_rows(given: object, time_unit: str | None, cycle: Cycle | None) -> Rows:

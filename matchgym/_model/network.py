@@ -61,7 +61,7 @@ class Network:
         name: A label for output. It plays no part in equality.
         types: The n type names.
         matches: The d matches, each with ``types`` and ``reward``. In a market of individuals
-            they have ``when`` and ``fails`` too, and each of the three may be a formula.
+            they have ``when``, ``fails`` and ``measures`` too, and all may be formulas.
         time_unit: The unit of a timed network's clock, such as ``"minute"``; otherwise None.
         cycle: The ``length`` and ``slots`` of rates that repeat; otherwise None.
 

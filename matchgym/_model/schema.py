@@ -21,6 +21,7 @@ import numpy as np
 from matchgym._errors import InputError, amount, one_of, place, quoted, whole
 from matchgym._model.clock import MICROSECONDS, Cycle, microseconds
 from matchgym._model.individual_keys import (
+    KEYS_OF_INDIVIDUALS,
     Formulas,
     IndividualMatch,
     Relations,
@@ -235,12 +236,13 @@ def _parse_individual_matches(
 ) -> tuple[IndividualMatch, ...]:
     """Several may be of the same types."""
     if time_unit is None:
-        raise needs_clock("a match with when or fails")
+        raise needs_clock("a match with when, fails or measures")
     matches = []
     for index, entry in enumerate(given):
         with place(f"matches[{index}]"):
-            table = checked_table(entry, "a match", ("types", "reward"), ("when", "fails"))
-            matches.append(parse_individual_match(_parse_match_types(table["types"], types), table))
+            table = checked_table(entry, "a match", ("types", "reward"), KEYS_OF_INDIVIDUALS)
+            members = _parse_match_types(table["types"], types)
+            matches.append(parse_individual_match(members, table, time_unit))
     return tuple(matches)
 
 
@@ -249,7 +251,7 @@ def _parse_matches(given: Collection[object], types: Collection[str]) -> tuple[M
     first_index: dict[tuple[str, ...], int] = {}  # by a match's sorted type names
     for index, entry in enumerate(given):
         with place(f"matches[{index}]"):
-            table = checked_table(entry, "a match", ("types", "reward"), ("when", "fails"))
+            table = checked_table(entry, "a match", ("types", "reward"), KEYS_OF_INDIVIDUALS)
             names = _parse_match_types(table["types"], types)
             first = first_index.setdefault(tuple(sorted(names)), index)
             if first != index:

@@ -31,7 +31,7 @@ def regret_columns(comparison: Comparison, wide: bool) -> Columns:
 def reward_columns(comparison: Comparison, wide: bool) -> Columns:
     """For policies that are ranked by their final reward."""
     rows = summary_rows(comparison).values()
-    rewards = [_cell(policy.reward.final) for policy in comparison.policies.values()]
+    rewards = [estimate_cell(policy.reward.final) for policy in comparison.policies.values()]
     has_shares = all(row.share_of_optimum is not None for row in rows)
     is_bound = comparison.final_regret_is_bound
     at_most = "≤ " if is_bound else ""
@@ -39,7 +39,9 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
     columns |= play_out_columns(rows)
     columns |= {
         "of optimum": [share_cell(row.share_of_optimum, is_bound) for row in rows],
-        "regret": [at_most + _cell(one.final_regret) for one in comparison.policies.values()],
+        "regret": [
+            at_most + estimate_cell(one.final_regret) for one in comparison.policies.values()
+        ],
         "behind": _ranking(comparison, lambda policy: policy.final_difference, wide),
     }
     if wide:
@@ -80,18 +82,18 @@ def _completed(comparison: Comparison, columns: Columns, wide: bool) -> Columns:
     return {"policy": labels, **filled}
 
 
-def _cell(estimate: Estimate | None) -> str:
+def estimate_cell(estimate: Estimate | None) -> str:
     return number(estimate.mean, estimate.stderr) if estimate else _NOTHING
 
 
 def _regrets(comparison: Comparison, figure: _Figure) -> list[str]:
     at_most = "≤ " if comparison.regret_is_bound else ""
-    return [at_most + _cell(figure(policy)) for policy in comparison.policies.values()]
+    return [at_most + estimate_cell(figure(policy)) for policy in comparison.policies.values()]
 
 
 def _behind(comparison: Comparison, difference: _Figure) -> list[str]:
     return [
-        _NOTHING if label == comparison.best else _cell(difference(policy))
+        _NOTHING if label == comparison.best else estimate_cell(difference(policy))
         for label, policy in comparison.policies.items()
     ]
 

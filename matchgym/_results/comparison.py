@@ -53,6 +53,8 @@ class PolicyResult:
     difference_by_horizon: Estimate | None
     # By the name of a figure, its value in each episode. None in a file of format 3 or earlier.
     by_episode: dict[str, list[float]] | None
+    measures: dict[str, Estimate | None] = field(default_factory=dict)  # None if no match had one
+    matches: dict[str, list[Any]] | None = None  # the first episode's, by column, if asked for
 
     @property
     def final_regret(self) -> Estimate | None:
@@ -87,8 +89,8 @@ class Comparison:
     times: list[float] | None  # the mean time of each, with a clock and since format 3
     clock_start: str | None  # the local date and time that is time 0 in a dated log
     warm_up: int  # the arrivals that went by before waits were counted
-    by: str | None  # the trait by which they are split, if any
-    bands: list[str]  # and the label of each of its bands
+    by: str | None  # the traits by which they are split, if any, joined by ", "
+    bands: list[str]  # and the label of each band
     wait_episodes: int  # those of ``seeds``, and any more that count only towards waits
     optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
     why_no_optimum: str  # a sentence, if it or the net one was wanted and would take too long

@@ -42,6 +42,10 @@ class Estimates:
     mean: list[float | None]
     stderr: list[float | None]
 
+    def of(self, i: int) -> Estimate | None:
+        mean = self.mean[i]
+        return None if mean is None else Estimate(mean, self.stderr[i])
+
 
 def errors_in_interval(episodes: int, level: float = 0.95) -> float:
     """How many standard errors an interval reaches on each side: a quantile of Student's t."""

@@ -5,6 +5,7 @@ A file of an earlier format is upgraded here, once, as it is read. Nothing else 
 
 import dataclasses
 from collections.abc import Mapping
+from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from matchgym._core.settings import Settings
@@ -53,6 +54,7 @@ def _policy_to_json(policy: PolicyResult) -> dict[str, object]:
     }
     if policy.waits is not None:
         data["waits"] = dataclasses.asdict(policy.waits)
+    data["measures"] = {name: one and dict(vars(one)) for name, one in policy.measures.items()}
     if policy.wait_p90 is None:
         del data["wait_p90"]
     return data
@@ -83,16 +85,26 @@ def _note_from_json(text: str, topic: str, **facts: Fact) -> Note:
 
 
 def _record(record_type: type[_Record], data: Json) -> _Record:
-    """The inverse of ``dataclasses.asdict``. A field may hold a dataclass, or a list of them."""
-    values = {}
-    for name, annotation in get_type_hints(record_type).items():
-        value = data[name]
-        inner, *_ = get_args(annotation) or [annotation]  # X, from X | None or list[X]
-        if value is not None and isinstance(inner, type) and dataclasses.is_dataclass(inner):
-            is_list = get_origin(annotation) is list
-            value = [_record(inner, one) for one in value] if is_list else _record(inner, value)
-        values[name] = value
-    return record_type(**values)
+    """The inverse of ``dataclasses.asdict``. A field that the data lacks has its default."""
+    annotations = get_type_hints(record_type)
+    return record_type(
+        **{name: _value(annotations[name], data[name]) for name in annotations if name in data}
+    )
+
+
+def _value(annotation: Any, data: Any) -> Any:
+    """It may be a dataclass, or a list or a dict of them."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if data is None:
+        return None
+    if origin is UnionType:  # X | None
+        return _value(arguments[0], data)
+    if origin is dict:
+        return {key: _value(arguments[1], one) for key, one in data.items()}
+    if origin is list and dataclasses.is_dataclass(arguments[0]):
+        return [_value(arguments[0], one) for one in data]
+    is_record = isinstance(annotation, type) and dataclasses.is_dataclass(annotation)
+    return _record(annotation, data) if is_record else data
 
 
 def _upgrade_comparison_1(data: Json) -> Json:

@@ -1,7 +1,7 @@
 """A comparison as flat rows, for tables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from matchgym._model.network import parsed_form
@@ -81,6 +81,22 @@ class WaitRow:
     wait_if_matched_stderr: float | None
     wait_if_gave_up: float | None
     wait_if_gave_up_stderr: float | None
+    amounts: dict[str, Estimate | None]  # the reward and each measure of their matches, if kept
+
+    @property
+    def cells(self) -> dict[str, object]:
+        """By the names of a table's columns."""
+        own = {name: value for name, value in vars(self).items() if name != "amounts"}
+        return own | estimate_cells(self.amounts)
+
+
+def estimate_cells(estimates: Mapping[str, Estimate | None]) -> dict[str, float | None]:
+    """Each one's mean under its name, and its standard error after it."""
+    cells = {}
+    for name, estimate in estimates.items():
+        cells[name] = _mean(estimate)
+        cells[f"{name}_stderr"] = _stderr(estimate)
+    return cells
 
 
 def summary_rows(comparison: Comparison) -> dict[str, SummaryRow]:
@@ -136,6 +152,16 @@ def episode_rows(comparison: Comparison) -> Iterator[tuple[object, ...]]:
             yield label, k, *seed_and_figures, policy.regret_is_bound
 
 
+def match_rows(comparison: Comparison) -> tuple[list[str], list[tuple[object, ...]]]:
+    """A header, and a row for each match of each policy. Matches must have been listed."""
+    rows: list[tuple[object, ...]] = []
+    for label, policy in comparison.policies.items():
+        assert policy.matches is not None
+        header = ["policy", *policy.matches]
+        rows += [(label, *cells) for cells in zip(*policy.matches.values(), strict=True)]
+    return header, rows
+
+
 def type_rows(comparison: Comparison) -> list[TypeRow]:
     """A row for each type and policy."""
     return [
@@ -172,9 +198,10 @@ def wait_rows(comparison: Comparison, by_slot: bool) -> list[WaitRow]:
 
 def band_rows(comparison: Comparison) -> list[tuple[str, WaitRow]]:
     """Each band's label and its row, for each type and policy. Bands with no agent are left out."""
+    traits = set(str(comparison.by).split(", "))
     rows = []
     for i, name in enumerate(comparison.network.types):
-        if comparison.by not in parsed_form(comparison.network).types[name].traits:
+        if not traits & parsed_form(comparison.network).types[name].traits.keys():
             continue
         for k, band in enumerate(comparison.bands):
             for label, policy in comparison.policies.items():
@@ -191,7 +218,8 @@ def _wait_row(name: str, label: str, slot_start: float | None, fates: Fates, i: 
         if isinstance(estimates, Estimates):
             figures[figure] = estimates.mean[i]
             figures[f"{figure}_stderr"] = estimates.stderr[i]
-    return WaitRow(name, label, slot_start, fates.agents[i], **figures)
+    amounts = {key: one.of(i) for key, one in fates.amounts.items()}
+    return WaitRow(name, label, slot_start, fates.agents[i], **figures, amounts=amounts)
 
 
 def _mean(estimate: Estimate | None) -> float | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from matchgym._model.clock import time_in_cycle
-from matchgym._results.columns import Columns
+from matchgym._results.columns import Columns, estimate_cell
 from matchgym._results.comparison import Comparison
 from matchgym._results.rows import TypeRow, WaitRow, band_rows, type_rows, wait_rows
 from matchgym._terminal import number, percent
@@ -68,20 +68,42 @@ def slot_columns(comparison: Comparison) -> Columns:
 
 
 def band_columns(comparison: Comparison) -> Columns:
-    """By the bands of a trait. Empty if waits were not split by one."""
+    """By the bands of some traits. Empty if waits were not split by any."""
     if comparison.by is None:
         return {}
+    labels, rows = _band_labels(comparison)
+    shares = [percent(row.matched_share, row.matched_share_stderr) for row in rows]
+    return {**labels, "matched": shares, **_waits_by_ending(rows)}
+
+
+def measure_columns(comparison: Comparison) -> Columns:
+    """Each measure's mean over the matches. Empty if the network has none."""
+    policies = comparison.policies
+    columns = {
+        f"mean {name}": [estimate_cell(policy.measures[name]) for policy in policies.values()]
+        for name in comparison.best_policy.measures
+    }
+    return {"policy": list(policies), **columns} if columns else {}
+
+
+def band_measure_columns(comparison: Comparison) -> Columns:
+    """The reward and each measure of the matches that each band's agents were in."""
+    if comparison.by is None:
+        return {}
+    labels, rows = _band_labels(comparison)
+    names = rows[0].amounts if rows else {}
+    columns = {f"mean {name}": [estimate_cell(row.amounts[name]) for row in rows] for name in names}
+    return labels | columns if columns else {}
+
+
+def _band_labels(comparison: Comparison) -> tuple[Columns, list[WaitRow]]:
+    """The first columns of a table by band, and its rows."""
     bands, rows = [], []
     for band, row in band_rows(comparison):
         bands.append(band)
         rows.append(row)
     columns = {"type": [row.type for row in rows]} if len(comparison.network.types) > 1 else {}
-    return columns | {
-        f"by {comparison.by}": bands,
-        "policy": [row.policy for row in rows],
-        "matched": [percent(row.matched_share, row.matched_share_stderr) for row in rows],
-        **_waits_by_ending(rows),
-    }
+    return columns | {f"by {comparison.by}": bands, "policy": [row.policy for row in rows]}, rows
 
 
 def _waits_by_ending(rows: Sequence[WaitRow]) -> Columns:

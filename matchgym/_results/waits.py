@@ -14,6 +14,8 @@ class Fates:
     mean_wait: Estimates
     wait_if_matched: Estimates
     wait_if_gave_up: Estimates
+    # Among individuals, the reward and each measure of the matches that these agents were in.
+    amounts: dict[str, Estimates] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from matchgym._kinds.benchmarks import BenchmarkValues
 from matchgym._model.network import Network
-from matchgym._results.estimates import Curve, Peak
+from matchgym._results.estimates import Curve, Estimate, Peak
 from matchgym._results.waits import Waits
 from matchgym._runs.episodes import Outcome, Totals
 from matchgym._runs.means import RunningMean, RunningRatio, RunningShare
@@ -34,6 +34,7 @@ class Flows(NamedTuple):
     wait_p90: list[float | None] | None
     waits: Waits | None
     counts: dict[str, float]
+    measures: dict[str, Estimate | None]
 
 
 class Tally:
@@ -172,6 +173,7 @@ class Tally:
         """From the recordings if there are any, and otherwise over whole episodes."""
         episodes = len(self._spec.seeds)
         sums = self._sums
+        waits_have_error = self.has_error or self._waits_are_drawn
         if self._waits is None:
             waits = None
             duration = float(sums.duration / self._time_scale / episodes)
@@ -179,7 +181,7 @@ class Tally:
             matched_share = self._matched_share.estimates(self.has_error)
             mean_wait = self._mean_wait.estimates(self.has_error)
         else:
-            waits = self._waits.waits(self.has_error or self._waits_are_drawn)
+            waits = self._waits.waits(waits_have_error)
             if self._spec.by is not None:  # the recording's parts are then bands
                 waits = dataclasses.replace(waits, by_slot=[], by_band=waits.by_slot)
             start_time = self._spec.setup.rulebook.start_time(self._spec.start.replay)
@@ -197,6 +199,7 @@ class Tally:
             mean_wait_stderr=mean_wait.stderr,
             wait_p90=self._waits.wait_p90 if self._waits else None,
             waits=waits,
+            measures=self._waits.measures(waits_have_error) if self._waits else {},
             counts=dict(zip(self._count_names, (sums.counts / episodes).tolist(), strict=True)),
         )
 

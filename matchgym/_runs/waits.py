@@ -15,7 +15,8 @@ from matchgym._core.waits import (
     percentile,
 )
 from matchgym._kinds import kind_of
-from matchgym._results.estimates import Estimates
+from matchgym._model.facts import measure_names
+from matchgym._results.estimates import Estimate, Estimates
 from matchgym._results.waits import Fates, Waits
 from matchgym._runs.drift import Drift
 from matchgym._runs.means import RunningMean, RunningRatio, RunningShare, with_none
@@ -24,7 +25,8 @@ from matchgym._runs.means import RunningMean, RunningRatio, RunningShare, with_n
 class _FateTally:
     """For groups of agents, laid out in an array of any shape."""
 
-    def __init__(self) -> None:
+    def __init__(self, amounts: list[str]) -> None:
+        self._amounts = {name: RunningRatio() for name in amounts}
         self._agents = RunningRatio()
         self._matched_of_leavers = RunningShare()
         self._matched_of_arrivals = RunningShare()
@@ -32,8 +34,20 @@ class _FateTally:
         self._wait_if_matched = RunningRatio()
         self._wait_if_gave_up = RunningRatio()
 
-    def add(self, arrived: np.ndarray, agents: np.ndarray, waited: np.ndarray) -> None:
-        """The first axis is the episode. The last, of ``agents`` and ``waited``, is the ending."""
+    def add(
+        self,
+        arrived: np.ndarray,
+        agents: np.ndarray,
+        waited: np.ndarray,
+        totals: np.ndarray,
+        counts: np.ndarray,
+    ) -> None:
+        """The first axis is the episode.
+
+        The last is the ending in ``agents`` and ``waited``, and the amount in the last two.
+        """
+        for k, ratio in enumerate(self._amounts.values()):
+            ratio.add(totals[..., k], counts[..., k])
         everyone = agents.sum(axis=-1)
         self._agents.add(everyone, np.ones_like(everyone))
         self._matched_of_leavers.add(agents[..., MATCHED], everyone)
@@ -61,6 +75,7 @@ class _FateTally:
             mean_wait=waits(self._wait),
             wait_if_matched=waits(self._wait_if_matched),
             wait_if_gave_up=waits(self._wait_if_gave_up),
+            amounts={name: estimates(one.mean, one.stderr) for name, one in self._amounts.items()},
         )
 
     def _matched_share(self) -> tuple[np.ndarray, np.ndarray]:
@@ -89,15 +104,24 @@ class WaitTally:
         self._long_run = long_run
         self._never_settle = never_settle
         self._drift = Drift()
-        self._by_type = _FateTally()
-        self._by_part = _FateTally()
+        self._amounts = ["reward", *measure_names(setup.network)] if first.by_match.size else []
+        self._by_type = _FateTally(self._amounts)
+        self._by_part = _FateTally(self._amounts)
+        self._by_match = RunningRatio()
         self._histogram = np.zeros_like(first.histogram)
         self._queues = RunningRatio()
         self._last_arrival = RunningMean()
 
     def add(self, recording: Recording) -> None:
         totals = recording.totals
-        by_part = (totals["arrived"], totals["agents"], totals["waited"] / self._time_scale)
+        by_part = (
+            totals["arrived"],
+            totals["agents"],
+            totals["waited"] / self._time_scale,
+            recording.by_member["total"],
+            recording.by_member["count"],
+        )
+        self._by_match.add(recording.by_match["total"], recording.by_match["count"])
         self._by_part.add(*by_part)
         self._by_type.add(*(one.sum(axis=1, keepdims=True) for one in by_part))
         merge_histograms(self._histogram, recording.histogram)
@@ -135,6 +159,11 @@ class WaitTally:
     def wait_p90(self) -> list[float | None]:
         waits = np.array([percentile(bins, 0.9) for bins in self._histogram])
         return with_none(np.where(self._unsettled, np.nan, waits / self._time_scale))
+
+    def measures(self, has_error: bool) -> dict[str, Estimate | None]:
+        """Each one's mean over the matches that have it."""
+        found = self._by_match.estimates(has_error)
+        return {name: found.of(k) for k, name in enumerate(self._amounts) if name != "reward"}
 
     def waits(self, has_error: bool) -> Waits:
         growth = self._drift.growth(has_error)

@@ -49,9 +49,15 @@ def command(
         list[str] | None, option("Who waits at the start. Repeatable.", metavar="TYPE=N")
     ] = None,
     by: Annotated[
-        str | None,
-        option("Split waits by a trait, or by its bands: skill=1400,1600.", metavar="TRAIT"),
+        list[str] | None,
+        option(
+            "Split the figures by a trait, or by its bands: skill=1400,1600. Repeatable.",
+            metavar="TRAIT",
+        ),
     ] = None,
+    matches: Annotated[
+        bool, option("With --out: list the first episode's matches in matches.csv.", "--matches")
+    ] = False,
     no_optimum: Annotated[
         bool, option("Skip the offline optimum, and rank by reward.", "--no-optimum")
     ] = False,
@@ -68,12 +74,14 @@ def command(
     files: Files,
 ) -> None:
     """Run policies on the same arrivals, and print their regret."""
+    if matches and out is None and not as_json:
+        raise InputError("--matches writes a file, so give --out too")
     inputs = files.read(network)
     from matchgym._experiments.compare import compare
     from matchgym._experiments.result import result_files
     from matchgym._kinds.budgets import MAX_WORK
 
-    file_names = result_files(inputs.network)
+    file_names = result_files(inputs.network, matches)
     if out is not None:
         check_folder(out, file_names)
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
@@ -90,7 +98,8 @@ def command(
             queues=_initial_queues(queues or []),
             optimum=not no_optimum,
             max_work=MAX_WORK if max_work is None else max_work,
-            by=by,
+            by=by or None,
+            matches=matches,
             **environment.given(),
         )
     if as_json:

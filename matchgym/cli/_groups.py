@@ -80,7 +80,7 @@ class Files:
         ),
     ] = None
     id_column: Annotated[
-        str | None, option("The log's ids, for a relation's table (default: id).", metavar="C")
+        str | None, option("With a clock: the log's ids (default: id).", metavar="C")
     ] = None
     time_format: Annotated[
         str | None, option("The layout of times, such as '%d/%m/%Y %H:%M', or unix.", metavar="F")

@@ -52,7 +52,6 @@ LONGEST_PLAY_OUT = 1000 * 365.25 * MICROSECONDS["day"]
 MOST_PLAY_OUT_TICKS = 10_000
 
 NO_BAND = -1
-FIRST_ORDER = -(2**40)  # of the initial queues' first agent, so that all of them precede arrival 0
 
 CLOCK = np.dtype(
     [
@@ -143,11 +142,12 @@ ClockState = State[HasClock]
 def begin(rules: ClockRules, state: ClockState, row: int) -> None:
     start_clock(rules, state, row)
     counters = state.counters[row]
+    waiting = state.initial_queues[row].sum()
     seated = 0
     for i in range(state.queues.shape[1]):
         for _ in range(state.initial_queues[row, i]):
             stay = stay_of(rules.timetable, counters["arrival_stream"], -1 - seated, i)
-            join_queue(rules, state, row, i, counters["now"] + stay, FIRST_ORDER + seated)
+            join_queue(rules, state, row, i, counters["now"] + stay, seated - waiting)
             seated += 1
     look_up_next_arrival(rules, state, row)
     advance(rules, state, row)

@@ -44,6 +44,7 @@ from matchgym._core.clock.state import (
     take_snapshot,
 )
 from matchgym._core.clock.timetable import make_timetable
+from matchgym._core.journal import write_member
 from matchgym._core.of_types import (
     HIGHEST_OBSERVED,
     Context,
@@ -73,7 +74,7 @@ from matchgym._core.waits import (
     note_wait,
 )
 from matchgym._errors import InputError
-from matchgym._jit import long_routine, routine
+from matchgym._jit import as_int64, long_routine, routine
 from matchgym._model.arrivals import EVENT, timed_events
 from matchgym._model.clock import MICROSECONDS
 from matchgym._model.network import Network
@@ -99,6 +100,8 @@ def _play(rules: ClockRules, state: ClockState, row: int, action: int) -> float:
     state.made[row, action] += 1
     if action < len(rules.matches.reward):
         reward += rules.matches.reward[action]
+        if len(state.own.recording.journal.entries):
+            _write_in_journal(rules, state, row, as_int64(action))
         _make_match(rules, state, row, action)
         if rules.matches.multi_match:
             return reward
@@ -176,6 +179,28 @@ def _make_match(rules: ClockRules, state: ClockState, row: int, m: int) -> None:
             need -= 1
         for _ in range(need):
             _remove_oldest(rules, state, row, i, MATCHED)
+
+
+@long_routine
+def _write_in_journal(rules: ClockRules, state: ClockState, row: int, m: int) -> None:
+    """The agents that ``_make_match`` is about to take."""
+    counters = state.counters[row]
+    clock = state.own.clocks[row]
+    lines, journal = state.own.lines, state.own.recording.journal
+    now = counters["now"]
+    for k in range(rules.matches.member.shape[1]):
+        i = as_int64(rules.matches.member[m, k])
+        next_in_line = as_int64(lines.ends[row, i]["oldest"])
+        for taken in range(rules.matches.need[m, k]):
+            if taken > 0 or counters["unmatched"] != i:
+                agent = lines.agents[row, next_in_line]
+                next_in_line = as_int64(agent["behind"])
+            elif clock["step"] == LAST_CALL:
+                agent = lines.agents[row, clock["caller"]]
+            else:
+                write_member(journal, m, i, counters["period"], now, 0.0)
+                continue
+            write_member(journal, m, i, agent["order"], now, now - agent["came"])
 
 
 @routine
@@ -394,12 +419,17 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
     def redraw(self, network: Network, rules: TimedRules, state: TimedState) -> None:
         require_all_drawn(network, redraw_every_row.direct(rules, state))
 
-    def record_waits(self, state: ClockState, network: Network, window: Window) -> TimedState:
+    def record_waits(
+        self, state: ClockState, network: Network, window: Window, amounts: int = 0
+    ) -> TimedState:
         clocks = state.own.clocks
         clocks["recording"] = WARMING_UP
         clocks["warm_up"] = window.warm_up
         clocks["to_the_end"] = window.to_the_end
-        recording = make_recording(len(clocks), cycle_parts(network), len(network.types))
+        parts = len(window.by.labels) if window.by else cycle_parts(network)
+        recording = make_recording(
+            len(clocks), parts, len(network.types), amounts, window.journal_size
+        )
         return State(*state[:-1], Timed(clocks, state.own.lines, recording))
 
     def holding_costs(self, state: TimedState) -> np.ndarray:

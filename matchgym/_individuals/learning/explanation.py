@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.streams import uniforms
+from matchgym._core.waits import Banding
 from matchgym._individuals.policies.base import IndividualRule
 from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, OfferRule
 from matchgym._individuals.policies.by_pool import AT_LAST_CALLS, PoolRule
 from matchgym._individuals.policies.prices import Prices, no_prices, price_each
-from matchgym._individuals.rules.bands import band_of, bands_for, usual_banding
+from matchgym._individuals.rules.bands import band_of, bands_for, usual_bands
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._individuals.rules.view import profiles_of
 from matchgym._model.network import model_of
@@ -49,13 +50,12 @@ def price_rows(rule: IndividualRule) -> list[PriceRow]:
         prices = price_each(_prices_of(rule), profiles, (slots + 0.5) / len(by_slot))
         rows.append(PriceRow(name, "", "all", 1.0, float(prices.mean())))
         for trait in model.types[i].traits:
-            own = values[:, model.traits[trait].value]
-            banding = usual_banding(model.traits[trait], own)
-            limits = bands_for(model.traits[trait], banding)
-            bands = np.array([band_of(limits, value) for value in own])
+            usual = usual_bands(model.traits[trait], values[:, model.traits[trait].value])
+            limits = bands_for(model, Banding((usual,)))
+            bands = np.array([band_of(limits, one) for one in values])
             for k in np.unique(bands):
                 share, price = (bands == k).mean(), prices[bands == k].mean()
-                rows.append(PriceRow(name, trait, banding.labels[k], float(share), float(price)))
+                rows.append(PriceRow(name, trait, usual.labels[k], float(share), float(price)))
     return rows
 
 

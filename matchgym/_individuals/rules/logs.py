@@ -25,7 +25,6 @@ def log_needs(network: Network) -> LogNeeds:
     return LogNeeds(
         exact_times=True,
         optional_columns=named,
-        individuals=True,
         ids=ID_COLUMN in model.columns,
         numbers=tuple(name for name in named if model.column_sorts.get(name) == Sort.NUMBER),
         codes={name: model.words_named_for(name) for name in codes},

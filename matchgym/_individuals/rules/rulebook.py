@@ -12,7 +12,7 @@ from matchgym._core.of_types import table_of_no_matches
 from matchgym._core.rulebook import LogNeeds, Routines, Rulebook
 from matchgym._core.settings import Settings
 from matchgym._core.state import State
-from matchgym._core.waits import Recording, Window, make_recording
+from matchgym._core.waits import Recording, Window
 from matchgym._errors import InputError, quoted
 from matchgym._individuals.rules import forks, logs, turns, view
 from matchgym._individuals.rules.bands import bands_for
@@ -35,8 +35,8 @@ from matchgym._individuals.rules.state import (
 )
 from matchgym._individuals.rules.tables import Snapshot, snapshot
 from matchgym._model.arrivals import only_events
-from matchgym._model.facts import largest_match
-from matchgym._model.formulas.instructions import MOST_MEMBERS
+from matchgym._model.facts import largest_match, measure_names
+from matchgym._model.formulas.instructions import MOST_MEMBERS, NO_PROGRAM
 from matchgym._model.formulas.model import Model
 from matchgym._model.formulas.words import is_word_code, word_code
 from matchgym._model.network import Network, model_of
@@ -71,6 +71,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
             **timed._asdict(),
             drawing=model_of(network).drawing,
             formulas=_match_records(network),
+            measures=_measure_programs(network),
             placings=model_of(network).placings,
             features=view.features_of(network),
             offers=offers_in(settings),
@@ -184,14 +185,9 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def record_waits(
         self, state: IndividualState, network: Network, window: Window
     ) -> IndividualState:
-        timed = TIMED.record_waits(state, network, window)
-        recording, bands = timed.own.recording, NO_BANDS
-        if window.by is not None:
-            bands = bands_for(model_of(network).traits[window.by.trait], window.by)
-            recording = make_recording(
-                len(state.counters), len(window.by.labels), len(network.types)
-            )
-        return state._replace(own=state.own._replace(recording=recording, bands=bands))
+        timed = TIMED.record_waits(state, network, window, amounts=1 + len(measure_names(network)))
+        bands = NO_BANDS if window.by is None else bands_for(model_of(network), window.by)
+        return state._replace(own=state.own._replace(recording=timed.own.recording, bands=bands))
 
     def recording(self, state: IndividualState) -> Recording:
         return state.own.recording
@@ -228,6 +224,13 @@ def _match_records(network: Network) -> np.ndarray:
         for m, programs in enumerate(model_of(network).matches)
     ]
     return np.array(records, MATCH)
+
+
+def _measure_programs(network: Network) -> np.ndarray:
+    names = measure_names(network)
+    matches = model_of(network).matches
+    programs = [[one.measures.get(name, NO_PROGRAM) for name in names] for one in matches]
+    return np.array(programs, np.int64)
 
 
 def _refuse_unexpected_words(model: Model, cells: np.ndarray) -> None:

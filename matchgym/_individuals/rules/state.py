@@ -30,6 +30,13 @@ FEATURE = np.dtype(
         ("word", float),  # it is 1 for the word with this code; or this is NaN, for a number
     ]
 )
+BANDED_TRAIT = np.dtype(
+    [
+        ("value", np.int64),  # which of an agent's values it is
+        ("is_word", bool),
+        ("bands", np.int64),
+    ]
+)
 TURN = np.dtype(
     [
         ("seat", np.int64),  # of the agent whose turn it is
@@ -56,6 +63,7 @@ class IndividualRules(NamedTuple):
     random_start: bool
     drawing: Drawing
     formulas: np.ndarray  # (d,) MATCH records
+    measures: np.ndarray  # (d, measures) programs, or NO_PROGRAM
     placings: Placings
     features: np.ndarray  # FEATURE records: what an observation shows of an agent's traits
     offers: int  # K
@@ -72,9 +80,8 @@ class Logged(NamedTuple):
 class Bands(NamedTuple):
     """The groups by which waits are recorded. ``NO_BANDS`` leaves them by part of the cycle."""
 
-    value: int  # which of an agent's values that is
-    edges: np.ndarray  # between the bands of a number, ascending
-    words: np.ndarray  # the code of each word. One more band is for any other
+    traits: np.ndarray  # BANDED_TRAIT records
+    limits: np.ndarray  # for each, the edges between a number's bands, or each word's code; or NaN
 
 
 @bundle
@@ -95,4 +102,4 @@ class Individuals(NamedTuple):
 
 
 IndividualState = State[Individuals]
-NO_BANDS = Bands(0, np.zeros(0), np.zeros(0))
+NO_BANDS = Bands(np.zeros(0, BANDED_TRAIT), np.zeros((0, 0)))

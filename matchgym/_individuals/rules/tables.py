@@ -9,6 +9,7 @@ from matchgym._individuals.rules.pool import NONE, edges_in_use, members_of
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.view import profiles_of
 from matchgym._model.arc_tables import ID_COLUMN
+from matchgym._model.arrivals import id_as_text
 from matchgym._model.formulas.instructions import ORDER
 from matchgym._model.formulas.model import Model, Trait
 from matchgym._model.formulas.scopes import MEMBERS
@@ -94,18 +95,12 @@ def _log_columns(
     records = replayed.take(orders, mode="clip")
     from_log = (orders >= 0) & records["is_real"] & (records["time"] == times)
     records = records[from_log]
-    columns["log_id"][from_log] = [_id_as_text(one) for one in records["id"]]
+    columns["log_id"][from_log] = [id_as_text(one) for one in records["id"]]
     for k, (name, column) in enumerate(model.column_traits.items()):
         if column.words is not None:
             words = [word or "" for word in records["words"][:, k]]
             columns["log_id" if name == ID_COLUMN else name][from_log] = words
     return columns
-
-
-def _id_as_text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():  # as pandas has it in a column with blanks
-        cell = int(cell)
-    return "" if cell is None else str(cell).strip()
 
 
 def snapshot(

@@ -10,8 +10,8 @@ import numpy as np
 from matchgym._core.clock.lines import is_taken, next_seat
 from matchgym._core.clock.state import (
     ARRIVAL,
-    FIRST_ORDER,
     LAST_CALL,
+    RECORDING,
     TICK,
     join_queue,
     leave_queue,
@@ -25,6 +25,7 @@ from matchgym._core.state import NO_ARRIVAL
 from matchgym._core.waits import MATCHED
 from matchgym._individuals.rules.bands import band_of
 from matchgym._individuals.rules.finding import welcome
+from matchgym._individuals.rules.measures import record_match
 from matchgym._individuals.rules.offers import rank_offers
 from matchgym._individuals.rules.pool import (
     NONE,
@@ -56,7 +57,7 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
             stay = _welcome(rules, state, row, i, seated - waiting)
             if np.isnan(stay):
                 stay = stay_of(rules.timetable, counters["arrival_stream"], -1 - seated, i)
-            join_queue(rules, state, row, i, counters["now"] + stay, FIRST_ORDER + seated)
+            join_queue(rules, state, row, i, counters["now"] + stay, seated - waiting)
             seated += 1
     look_up_next_arrival(rules, state, row)
     _go_to_next_turn(rules, state, row, np.bool_(False))
@@ -114,6 +115,8 @@ def _attempt(rules: IndividualRules, state: IndividualState, row: int, edge: int
         remove_edge(pool, row, edge)
         return 0.0
 
+    if state.own.clocks[row]["recording"] == RECORDING or len(state.own.recording.journal.entries):
+        record_match(rules, state, row, edge)
     for place in range(rules.formulas[record["match"]]["size"]):
         seat = member(pool, row, edge, place)
         for k in range(pool.values.shape[2]):
@@ -197,7 +200,7 @@ def _welcome(
     stay = welcome(
         rules, own.pool, own.work, own.logged, counters, row, seat, agent_type, order, now, shift
     )
-    own.clocks[row]["band"] = band_of(own.bands, own.pool.values[row, seat, own.bands.value])
+    own.clocks[row]["band"] = band_of(own.bands, own.pool.values[row, seat])
     return stay
 
 

@@ -40,10 +40,11 @@ class MatchPrograms(NamedTuple):
     reward: int
     fails: int  # NO_PROGRAM if it never does
     luck: int  # a uniform number. An attempt fails if that is below its chance
+    measures: dict[str, int]
 
     @property
     def all(self) -> list[int]:
-        every = [*self.conditions, self.reward, self.fails, self.luck]
+        every = [*self.conditions, self.reward, self.fails, self.luck, *self.measures.values()]
         return [program for program in every if program != NO_PROGRAM]
 
 
@@ -133,13 +134,19 @@ class Compiler:
         reward_program = builder.finish(
             builder.apply(ops.AMOUNT, lower(owner, reward, reward.tree))
         )
-        if match.fails == 0:
-            return MatchPrograms(conditions, reward_program, NO_PROGRAM, NO_PROGRAM)
-        fails = parse(f"{where}: fails", match.fails)
-        owner = self._owner(match, "fails", fails)
-        fails_program = builder.finish(builder.apply(ops.CHANCE, lower(owner, fails, fails.tree)))
-        luck = builder.emit(ops.SET_LUCK, len(members), z=luck_key("failure"))
-        return MatchPrograms(conditions, reward_program, fails_program, builder.finish(Value(luck)))
+        fails_program = luck = NO_PROGRAM
+        if match.fails != 0:
+            fails = parse(f"{where}: fails", match.fails)
+            chance = lower(self._owner(match, "fails", fails), fails, fails.tree)
+            fails_program = builder.finish(builder.apply(ops.CHANCE, chance))
+            uniform = builder.emit(ops.SET_LUCK, len(members), z=luck_key("failure"))
+            luck = builder.finish(Value(uniform))
+        measures = {}
+        for name, text in match.measures.items():
+            measure = parse(f"{where}: measure {quoted(name)}", text)
+            owner = self._owner(match, f"measure {name}", measure)
+            measures[name] = builder.finish(lower(owner, measure, measure.tree))
+        return MatchPrograms(conditions, reward_program, fails_program, luck, measures)
 
     def _owner(self, match: IndividualMatch, key: str, formula: Formula) -> Owner:
         """What tells a formula's luck from that of others. Call it once for each, in order.

@@ -184,7 +184,8 @@ class Model:
         for name, place in self._compiler.values.taken_names.items():
             if not any(name in self.columns_with_rows(i) for i in range(len(self.types))):
                 raise place.error(
-                    f"every agent has its own {name}, which a match's formula cannot see. For the "
+                    f"every agent has its own {name}, which a network's formula cannot see. A "
+                    'policy can see a wait or a type, as in score("b.wait"). For a log\'s '
                     f'column of that name, give the type a trait such as logged_{name} = "{name}"'
                 )
 

@@ -1,0 +1,43 @@
+"""The matches that one market with a clock has made, member by member."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._jit import bundle, routine
+
+_ENTRY = np.dtype(
+    [
+        ("match", np.int64),  # the network's
+        ("type", np.int64),
+        ("order", np.int64),  # of the member's arrival. It is negative if it waited at the start
+        ("time", float),  # this and the next are in microseconds
+        ("wait", float),
+    ]
+)
+
+
+@bundle
+class Journal(NamedTuple):
+    """A match's members are one after another. If there is no room at all, nothing is written."""
+
+    entries: np.ndarray  # _ENTRY records
+    amounts: np.ndarray  # for each entry, its match's reward and measures, if they are not fixed
+    size: np.ndarray  # (1,) how many entries are written
+
+
+def make_journal(room: int, amounts: int) -> Journal:
+    return Journal(np.zeros(room, _ENTRY), np.full((room, amounts), np.nan), np.zeros(1, np.int64))
+
+
+@routine
+def write_member(
+    journal: Journal, match: int, agent_type: int, order: int, time: float, wait: float
+) -> None:
+    entry = journal.entries[journal.size[0]]
+    entry["match"] = match
+    entry["type"] = agent_type
+    entry["order"] = order
+    entry["time"] = time
+    entry["wait"] = wait
+    journal.size[0] += 1

@@ -1,0 +1,70 @@
+"""Record a match that is made: what it pays, and its measures."""
+
+import numpy as np
+
+from matchgym._core.clock.state import ARRIVAL, RECORDING, part_of_cycle
+from matchgym._core.journal import write_member
+from matchgym._core.waits import note_amount
+from matchgym._individuals.rules.finding import luck_key
+from matchgym._individuals.rules.pool import member
+from matchgym._individuals.rules.state import IndividualRules, IndividualState
+from matchgym._jit import as_int64, long_routine, routine
+from matchgym._model.formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER
+from matchgym._model.formulas.interpreter import evaluate
+
+
+@long_routine
+def record_match(rules: IndividualRules, state: IndividualState, row: int, edge: int) -> None:
+    """Call it while the members are still there."""
+    pool, recording = state.own.pool, state.own.recording
+    journal = recording.journal
+    m = as_int64(pool.edges[row, edge]["match"])
+    size = rules.formulas[m]["size"]
+    now = state.counters[row]["now"]
+
+    for k in range(recording.by_match.shape[1]):
+        amount = _amount(rules, state, row, edge, k)
+        if len(journal.entries):
+            journal.amounts[journal.size[0], k] = amount
+        if state.own.clocks[row]["recording"] == RECORDING and not np.isnan(amount):
+            note_amount(recording.by_match[row, k], amount)
+            for place in range(size):
+                seat = member(pool, row, edge, place)
+                part = state.own.lines.agents[row, seat]["part"]
+                if _is_arriving(state, row, seat):
+                    part = part_of_cycle(rules, state, row)
+                note_amount(
+                    recording.by_member[row, part, pool.seats[row, seat]["type"], k], amount
+                )
+
+    if len(journal.entries):
+        for place in range(size):
+            seat = member(pool, row, edge, place)
+            came = (
+                now if _is_arriving(state, row, seat) else state.own.lines.agents[row, seat]["came"]
+            )
+            agent_type = as_int64(pool.seats[row, seat]["type"])
+            order = int(pool.values[row, seat, ORDER])
+            write_member(journal, m, agent_type, order, now, now - came)
+
+
+@routine
+def _is_arriving(state: IndividualState, row: int, seat: int) -> bool:
+    """It then has no record in a queue yet."""
+    return state.own.clocks[row]["step"] == ARRIVAL and seat == state.own.turns[row]["seat"]
+
+
+@routine
+def _amount(rules: IndividualRules, state: IndividualState, row: int, edge: int, k: int) -> float:
+    """The reward if k is 0, and otherwise measure k − 1, or NaN if the match lacks that."""
+    pool, work = state.own.pool, state.own.work
+    if k == 0:
+        return pool.edges[row, edge]["reward"]
+    program = rules.measures[pool.edges[row, edge]["match"], k - 1]
+    if program == NO_PROGRAM:
+        return np.nan
+    for place in range(MOST_MEMBERS):
+        work.members[place, 0] = member(pool, row, edge, place)
+    key = luck_key(state.counters[row])
+    result = evaluate(rules.drawing.code, work, pool.values, row, key, program, as_int64(1))
+    return work.registers[result, 0]
