@@ -1,5 +1,6 @@
 """Read a relation that a network gives as a table of arcs."""
 
+import functools
 import math
 import os
 import re
@@ -7,11 +8,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from matchgym._errors import InputError, listing, place, quoted
 from matchgym._files.amounts import read_numbers_or_truths
 from matchgym._files.decoding import TableSource, decode, read_bytes, warn_of_guess
-from matchgym._files.names import find_column, named_columns
+from matchgym._files.names import find_column, named_columns, plain_name
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Table, cell_text, cells, column_of, fold
 from matchgym._files.tables import MOST_BYTES, read_table
@@ -22,27 +24,35 @@ from matchgym._model.tables import check_size
 Arcs = dict[str, list[str] | list[float]]  # a table in a network's dict form
 
 _ENDS = (("from", "to"), ("source", "target"), ("donor", "recipient"), ("donor", "patient"))
+_PLACES = (("from", "to"), ("origin", "destination"))  # also as part of a name: from_zone, to_zone
 _VALUES = ("weight", "score")  # which may stand for "value"
-_COLUMNS = "A table of a relation has the columns from, to and perhaps value"
+_COLUMNS = (
+    "A table of a relation has the columns from, to and perhaps value, and a row for each pair"
+)
+_MATRIX = "A matrix is not read. In pandas, melt turns one into such rows"
 
 
-def read_arcs(source: object, folder: Path, spelling: Spelling) -> Arcs:
+def read_arcs(source: object, relation: str, folder: Path, spelling: Spelling) -> Arcs:
     """From a DataFrame, or from a path that is relative to ``folder``."""
     if is_pandas(source):
-        return _read_rows(source, spelling)
+        return _read_rows(source, relation, spelling)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a table is a path or a DataFrame, not {quoted(source)}")
     path = folder / source
     with place(source):
         if ".wmd" in [suffix.lower() for suffix in path.suffixes[-2:]]:  # the last may be .gz
             return _read_wmd(decode(read_bytes(path, MOST_BYTES), spelling.encoding).text)
-        return _read_rows(path, spelling)
+        return _read_rows(path, relation, spelling)
 
 
-def _read_rows(source: TableSource, spelling: Spelling) -> Arcs:
-    table = read_table(source, _choose_by_name, spelling.encoding, by_order=_choose_by_order)
+def _read_rows(source: TableSource, relation: str, spelling: Spelling) -> Arcs:
+    value_names = (*_VALUES, fold(relation))
+    choose = functools.partial(_choose_by_name, value_names)
+    table = read_table(source, choose, spelling.encoding, by_order=_choose_by_order)
     warn_of_guess(table.guessed_encoding)
-    if tuple(table.header[:2]) not in _ENDS or not set(table.header[2:]) <= {"value", *_VALUES}:
+    has_ends = tuple(table.header[:2]) == _ends(table.header)
+    if not has_ends or not set(table.header[2:]) <= {"value", *value_names}:
+        _refuse_matrix(table, source)
         table = _read_by_order(table)
     check_size("rows", len(table.lines), MOST_ARCS)
     if not len(table.lines):
@@ -61,6 +71,18 @@ def _read_rows(source: TableSource, spelling: Spelling) -> Arcs:
             raise InputError(f"{table.at(row)}: the value {fault}")
         arcs["value"] = values.tolist()
     return arcs
+
+
+def _refuse_matrix(table: Table, source: TableSource) -> None:
+    """One that is so small that it could pass for rows of from, to and value."""
+    names = [plain_name(name) for name in table.header]
+    is_matrix = len(names) == 3 and sorted(names[1:]) == sorted(
+        plain_name(fold(one)) for one in table.columns[0][:3]
+    )
+    if is_pandas(source) and not isinstance(source.index, pd.RangeIndex):
+        is_matrix |= sorted(names) == sorted(plain_name(fold(one)) for one in source.index[:4])
+    if is_matrix:
+        raise InputError(f"its header has the keys of its rows. {_COLUMNS}. {_MATRIX}")
 
 
 def _read_by_order(table: Table) -> Table:
@@ -86,10 +108,22 @@ def _read_by_order(table: Table) -> Table:
     return table
 
 
-def _choose_by_name(header: list[str]) -> list[int]:
-    ends = next((pair for pair in _ENDS if set(pair) <= set(header)), _ENDS[0])
-    chosen = [find_column(header, name, f" {_COLUMNS}.") for name in ends]
-    values = ["value"] if "value" in header else [name for name in _VALUES if name in header]
+def _ends(header: list[str]) -> tuple[str, str]:
+    """The names of the columns from and to, whether or not it has them."""
+    longer = [
+        (name, name.replace(*pair))
+        for name in sorted(header, key=len)
+        for pair in _PLACES
+        if pair[0] in name
+    ]
+    return next((pair for pair in (*_ENDS, *longer) if set(pair) <= set(header)), _ENDS[0])
+
+
+def _choose_by_name(value_names: tuple[str, ...], header: list[str]) -> list[int]:
+    ends = _ends(header)
+    chosen = [find_column(header, name, f" {_COLUMNS}. {_MATRIX}.") for name in ends]
+    named = [name for name in header if name in value_names and name not in ends]
+    values = ["value"] if "value" in header else named
     if len(values) == 1:
         return [*chosen, find_column(header, values[0])]
     if others := [header[k] for k in named_columns(header) if k not in chosen]:
@@ -102,7 +136,8 @@ def _choose_by_name(header: list[str]) -> list[int]:
 
 def _choose_by_order(header: list[str]) -> list[int]:
     chosen = [0, 1, 2] if header[2:] == [""] else named_columns(header)  # an arc may lack its value
-    is_out_of_order = any(name in header[1:] or other == header[0] for name, other in _ENDS)
+    pairs = (*_ENDS, _ends(header))
+    is_out_of_order = any(name in header[1:] or other == header[0] for name, other in pairs)
     is_matrix = header[:1] == [""]  # or has row numbers
     if len(chosen) not in (2, 3) or is_matrix or is_out_of_order:
         raise InputError(_COLUMNS)

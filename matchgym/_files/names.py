@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from matchgym._errors import InputError, quoted, suggest
 from matchgym._files.table import cell_text, fold
+from matchgym._model.arc_tables import WHOLE_WITH_DECIMALS
 
-_WHOLE_WITH_DECIMALS = re.compile(r"^(-?(?:0|[1-9]\d*))[.,]0+$")
 _SAVED_INDEX = re.compile(r"index|unnamed: \d+|__index_level_\d+__|level_\d+")
 
 
@@ -29,7 +29,7 @@ def named_columns(header: list[str]) -> list[int]:
 
 def plain_name(cell: object) -> str:
     """A cell as a type name. A spreadsheet's ``77.0`` is ``77``; ``007`` and ``NA`` are kept."""
-    return _WHOLE_WITH_DECIMALS.sub(r"\1", cell_text(cell))
+    return WHOLE_WITH_DECIMALS.sub(r"\1", cell_text(cell))
 
 
 class TypeFinder:

@@ -131,8 +131,10 @@ def with_tables_read(data: Any, folder: Path, spelling: Spelling) -> Any:
             from matchgym._files.arc_tables import read_arcs
 
             with place(f"relation {quoted(name)}"):
-                source = one if is_pandas(one) else checked_table(one, "it", ("table",))["table"]
-                relations[name] = read_arcs(source, folder, spelling)
+                given = {"table": one} if is_pandas(one) else dict(one)
+                checked_table(given, "it", required=("table",), optional=("default",))
+                arcs = read_arcs(given.pop("table"), str(name), folder, spelling)
+                relations[name] = given | arcs
     return {**data, "relations": relations}
 
 

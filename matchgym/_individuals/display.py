@@ -189,8 +189,9 @@ def _formulas_text(network: Network) -> str:
     ]
     for name, one in parsed.relations.items():
         if isinstance(one, ArcTable):
-            size = f"{counted(len(one.values), 'pair')} of {counted(len(one.ids), 'id')}"
-            lines.append(f"{name}(a, b) is from a table, with {size}")
+            size = f"{counted(len(one.values), 'pair')} of {counted(len(one.ids), 'key')}"
+            others = "" if one.default is None else f". Any other pair has {one.default:g}"
+            lines.append(f"{name} is from a table, with {size}{others}")
         else:
             lines.append(f"{name}(a, b) = {one}")
     for m, match in enumerate(network.matches):

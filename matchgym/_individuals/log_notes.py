@@ -40,6 +40,10 @@ def _doubts_about(network: Network, column: str, words: list[str]) -> Iterator[s
             f"{quoted(column)} has {listing(map(quoted, new), _MOST_LISTED)} in the log, where "
             f"the network draws {listing(map(quoted, dict.fromkeys(drawn)), _MOST_LISTED)}"
         )
+    keys = {*model.table_words(column)}
+    if keys and (new := [word for word in words if word not in keys]):
+        lacked = listing(map(quoted, new), _MOST_LISTED)
+        yield f"{quoted(column)} has {lacked} in the log, which its table lacks"
     for word in model.words_asked_for(column):
         if word not in words and word not in drawn:
             hint = suggest(word, words).rstrip(".")

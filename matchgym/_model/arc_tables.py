@@ -1,40 +1,59 @@
 """A relation that is given as a table, with a value for each ordered pair of ids that it lists.
 
-In a network's dict form it is ``{"from": [ids], "to": [ids], "value": [numbers]}``. A file or a
-DataFrame is turned into that as the network is loaded, so a saved network holds the whole table.
+In a network's dict form it is ``{"from": [ids], "to": [ids], "value": [numbers]}``, perhaps with
+a ``"default"``. A file or a DataFrame is turned into that as the network is loaded, so a saved
+network holds the whole table.
 """
 
+import functools
 import math
 import numbers
+import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from matchgym._errors import InputError, quoted
 from matchgym._model.tables import check_size, checked_table, is_list
 
 ID_COLUMN = "(id)"  # among a log's columns, whatever the user calls it. No formula can name it
 MOST_ARCS = 2_000_000
+WHOLE_WITH_DECIMALS = re.compile(r"^(-?(?:0|[1-9]\d*))[.,]0+$")
 
 
-class ArcTable(NamedTuple):
+@dataclass(frozen=True)
+class ArcTable:
     """No pair is in it twice."""
 
     froms: tuple[str, ...]
     tos: tuple[str, ...]
     values: tuple[float, ...]
+    default: float | None = None  # for a pair that it lacks
 
-    @property
+    @functools.cached_property
     def ids(self) -> list[str]:
         return list(dict.fromkeys(self.froms + self.tos))
 
-    def to_json(self) -> dict[str, list[str] | list[float]]:
-        return {"from": list(self.froms), "to": list(self.tos), "value": list(self.values)}
+    def to_json(self) -> dict[str, object]:
+        rows = {"from": list(self.froms), "to": list(self.tos), "value": list(self.values)}
+        return {**rows} if self.default is None else {"default": self.default, **rows}
+
+    @functools.cached_property
+    def with_plain_ids(self) -> "ArcTable":
+        """With ``7`` for ``7.0``, as in a log's codes."""
+        plain = {one: WHOLE_WITH_DECIMALS.sub(r"\1", one) for one in self.ids}
+        if all(old == new for old, new in plain.items()):
+            return self
+        froms, tos = ([plain[one] for one in ids] for ids in (self.froms, self.tos))
+        return parse_arc_table(self.to_json() | {"from": froms, "to": tos})
 
 
 def parse_arc_table(given: Mapping[str, object]) -> ArcTable:
     if "table" in given:
         raise InputError("a file or a DataFrame is read by load_network, and not by Network")
-    table = checked_table(given, "it", required=("from", "to"), optional=("value",))
+    table = checked_table(given, "it", required=("from", "to"), optional=("value", "default"))
+    default = table.get("default")
+    if not (default is None or (isinstance(default, numbers.Real) and math.isfinite(default))):
+        raise InputError(f"default must be a finite number, not {quoted(default)}")
     froms, tos = _ids(table["from"]), _ids(table["to"])
     check_size("rows", len(froms), MOST_ARCS)
     values = table.get("value", [1.0] * len(froms))
@@ -54,6 +73,7 @@ def parse_arc_table(given: Mapping[str, object]) -> ArcTable:
         tuple(first for first, _ in by_pair),
         tuple(second for _, second in by_pair),
         tuple(by_pair.values()),
+        None if default is None else float(default),
     )
 
 

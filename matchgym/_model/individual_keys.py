@@ -83,7 +83,9 @@ def parse_relations(given: object, time_unit: str | None) -> Relations:
     def parse_one(one: object) -> str | float | ArcTable:
         return parse_arc_table(one) if isinstance(one, Mapping) else parse_formula(one)
 
-    return _parse_named(given, "relation", time_unit, parse_one)
+    # Tables come first, so that any formula may use them. TOML would not keep their places.
+    relations = _parse_named(given, "relation", time_unit, parse_one)
+    return ByName(sorted(relations.items(), key=lambda item: not isinstance(item[1], ArcTable)))
 
 
 def _parse_named(

@@ -5,14 +5,15 @@ by how some formula uses it.
 """
 
 import ast
+import math
 import zlib
-from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError
+from matchgym._model.arc_tables import ArcTable
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.formulas.instructions import INSTRUCTION, PROGRAM, Code
 from matchgym._model.formulas.syntax import Formula
@@ -54,6 +55,11 @@ class Place(NamedTuple):
         return self.formula.error(self.node, cause)
 
 
+class TableUse(NamedTuple):
+    relation: str
+    by_ids: bool  # of two members. Otherwise it is by two values
+
+
 class _Instruction(NamedTuple):
     op: int
     x: int
@@ -82,6 +88,8 @@ class Builder:
         place: Where the next instruction comes from. The caller keeps it up.
         asked_for: For each of a log's columns that formulas test for equality, the quoted words
             that they compare it with.
+        tables: Those that are looked up, in the order of their numbers.
+        table_words: For each of a log's columns, the keys of the tables that it is looked up in.
     """
 
     place: Place
@@ -90,12 +98,12 @@ class Builder:
         self.column_sorts = column_sorts
         self.places: list[Place] = []
         self.asked_for: dict[str, set[str]] = {}
+        self.tables: dict[TableUse, ArcTable] = {}
+        self.table_words: dict[str, set[str]] = {}
         self._finished: list[_Instruction] = []
         self._programs: list[tuple[int, int, int]] = []
         self._registers: dict[_Instruction, int] = {}  # so that nothing is computed twice
         self._draws: dict[int, int] = {}
-        self._table_keys: list[np.ndarray] = []
-        self._table_values: list[float] = []
 
     def emit(self, op: int, x: int = 0, y: int = 0, z: int = 0, constant: float = 0.0) -> int:
         """The register of an instruction."""
@@ -117,24 +125,24 @@ class Builder:
 
     def code(self) -> Code:
         instructions = np.array([tuple(one) for one in self._finished], INSTRUCTION)
-        keys = np.concatenate([np.zeros(0, np.uint64), *self._table_keys])
+        by_table = [_row_keys(k, table) for k, table in enumerate(self.tables.values())]
+        keys = np.concatenate([np.zeros(0, np.uint64), *by_table])
         order = keys.argsort()
-        values = np.array(self._table_values, float)
+        values = np.concatenate([np.zeros(0), *(table.values for table in self.tables.values())])
         return Code(instructions, np.array(self._programs, PROGRAM), keys[order], values[order])
 
     def draw_number(self, key: int) -> int:
         """The place of the draw with this ``luck_key`` among all."""
         return self._draws.setdefault(key, len(self._draws))
 
-    def add_table(self, froms: Sequence[str], tos: Sequence[str], values: Sequence[float]) -> int:
-        """Its number, for ``LOOK_UP``."""
-        codes = {word: word_code(word) for word in {*froms, *tos}}
-        first_ids, second_ids = (np.array([codes[word] for word in ids]) for ids in (froms, tos))
-        table = len(self._table_keys)
-        with np.errstate(over="ignore"):  # a hash wraps round
-            self._table_keys.append(ops.table_key(table, first_ids, second_ids))
-        self._table_values += values
-        return table
+    def look_up(self, use: TableUse, table: ArcTable, first: Value, second: Value) -> Value:
+        """By two words. With no default, a pair that it lacks is 0 by ids, and else a fault."""
+        self.tables[use] = table
+        default = table.default
+        if default is None:
+            default = 0.0 if use.by_ids else math.nan
+        number = list(self.tables).index(use)
+        return Value(self.emit(ops.LOOK_UP, first.register, second.register, number, default))
 
     def constant(self, number: float) -> Value:
         return Value(self.emit(ops.CONSTANT, constant=number))
@@ -182,3 +190,10 @@ class Builder:
             self.require(one, sort)
             self.require(other, sort)
         return next(iter(sorts), Sort.OPEN)
+
+
+def _row_keys(number: int, table: ArcTable) -> np.ndarray:
+    codes = {word: word_code(word) for word in table.ids}
+    froms, tos = (np.array([codes[word] for word in ids]) for ids in (table.froms, table.tos))
+    with np.errstate(over="ignore"):  # a hash wraps round
+        return ops.table_key(number, froms, tos)

@@ -54,14 +54,12 @@ class Compiler:
     def __init__(self, parsed: ParsedNetwork, column_sorts: dict[str, Sort]) -> None:
         self.builder = Builder(column_sorts)
         self.values = Values(self.builder)
-        self.types = {name: self._type(name, one) for name, one in parsed.types.items()}
         self._relations = {
-            name: self.builder.add_table(*one)
-            if isinstance(one, ArcTable)
-            else parse(f"relation {quoted(name)}", one)
+            name: one if isinstance(one, ArcTable) else parse(f"relation {quoted(name)}", one)
             for name, one in parsed.relations.items()
         }
         self._check_relations()
+        self.types = {name: self._type(name, one) for name, one in parsed.types.items()}
         self._random_formulas: Counter[Owner] = Counter()
         self.matches = [
             self._match(f"matches[{m}]", match)
@@ -73,11 +71,12 @@ class Compiler:
         builder = self.builder
         where = f"type {quoted(type_name)}"
         names = TypeNames(agent_type.traits)
+        tables = {name: one for name, one in self._relations.items() if isinstance(one, ArcTable)}
         programs = {}
         drawn, jittered = [], []
         for name, text in agent_type.traits.items():
             formula = parse(f"{where}: trait {quoted(name)}", text)
-            scope = AgentScope(builder, self.values, names, (type_name, "trait", name))
+            scope = AgentScope(builder, self.values, names, tables, (type_name, "trait", name))
             value = Lowering(builder, formula, scope).value(formula.tree)
             if scope.has_drawn and scope.reads_own_column:
                 jittered.append(name)
@@ -93,7 +92,7 @@ class Compiler:
 
         def lower(key: str, text: str | float) -> Value:
             formula = parse(f"{where}: {key}", text)
-            scope = AgentScope(builder, self.values, names, (type_name, key))
+            scope = AgentScope(builder, self.values, names, tables, (type_name, key))
             return Lowering(builder, formula, scope).value(formula.tree, Sort.NUMBER)
 
         keep = stay = NO_PROGRAM
@@ -108,7 +107,7 @@ class Compiler:
         for name, formula in self._relations.items():
             if name in functions.NAMES:
                 raise InputError(f"relation {quoted(name)}: a function has that name")
-            if isinstance(formula, int):
+            if isinstance(formula, ArcTable):
                 continue
             builder = Builder({})
             builder.place = Place(formula, formula.tree)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._errors import quoted
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.formulas.builder import Place
 from matchgym._model.formulas.instructions import Code
 from matchgym._model.formulas.interpreter import Work
+from matchgym._model.formulas.words import MOST_DIGITS, word_of
 
 
 class Fault(NamedTuple):
@@ -45,6 +47,11 @@ def _cause(op: int, x: float, y: float) -> str:
         return f"{x:g} has no logarithm"
     if op == ops.ABO:
         return f"a blood type is one of {', '.join(ops.BLOOD_TYPES)}"
+    if op == ops.LOOK_UP:
+        first, second = ("a word" if one is None else quoted(one) for one in map(word_of, (x, y)))
+        return f"its table has no row from {first} to {second}, and the relation has no default"
+    if op == ops.AS_WORD:
+        return f"{x:.15g} is no key: give a word, or a whole number of up to {MOST_DIGITS} digits"
     if op == ops.CHANCE:
         return f"{x:g} is no chance from 0 to 1"
     if op == ops.AMOUNT:

@@ -14,7 +14,7 @@ import numpy as np
 from matchgym._errors import LARGEST_AMOUNT
 from matchgym._jit import bundle, routine
 from matchgym._jit.splitmix import draw
-from matchgym._model.formulas.words import word_code
+from matchgym._model.formulas.words import MOST_DIGITS, ZERO_CODE, word_code
 
 MOST_MEMBERS = 3  # of a match: a, b and c
 ORDER = 0  # the first of an agent's values is its place in the order of arrival
@@ -28,13 +28,14 @@ PAIR_LUCK = 3  # uniform, by the tags of members x and y. z is the draw's own ke
 SET_LUCK = 4  # uniform, by the set of the first x members. z is the draw's own key
 # y if x is not 0, and otherwise z.
 SELECT = 5
-# The value that table z has for the ids x and y, or else 0.
+# The value that table z has for the words x and y, or else the instruction's constant.
 LOOK_UP = 32
 # The rest are ``apply``. Those of one operand have it as both x and y.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, REMAINDER, POWER, LEAST, MOST = range(6, 15)
 EQUAL, UNEQUAL, BELOW, AT_MOST, HYPOT, ABO = range(15, 21)
 ABS, SQRT, EXP, LOG, FLOOR, ROUND, SIN, COS, ASIN, NOT_NEGATIVE, CHANCE = range(21, 32)
 AMOUNT = 33
+AS_WORD = 34  # a whole number's digits
 
 INSTRUCTION = np.dtype(
     [("op", np.int32), ("x", np.int32), ("y", np.int32), ("z", np.int32), ("constant", float)]
@@ -117,6 +118,8 @@ def apply(op: int, x: float, y: float) -> float:
         if 0 < x < 1 / LARGEST_AMOUNT:  # a solver's unit of reward would round to 0
             return 0.0
         return x if x <= LARGEST_AMOUNT else np.nan
+    if op == AS_WORD:
+        return ZERO_CODE + x if x % 1 == 0 and abs(x) < 10**MOST_DIGITS else np.nan
     if op == NOT_NEGATIVE:
         return x if x >= 0 else np.nan
     return x if 0 <= x <= 1 else np.nan  # CHANCE

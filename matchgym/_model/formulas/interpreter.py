@@ -100,8 +100,10 @@ def evaluate(
             for lane in range(lanes):
                 registers[k, lane] = _set_luck(z, values, members, x, lane)
         elif op == LOOK_UP:
+            default = instruction["constant"]
             for lane in range(lanes):
-                registers[k, lane] = _look_up(code, z, registers[x, lane], registers[y, lane])
+                first, second = registers[x, lane], registers[y, lane]
+                registers[k, lane] = _look_up(code, z, first, second, default)
         else:
             _apply_to_lanes(as_int64(op), registers[k], registers[x], registers[y], lanes)
 
@@ -160,13 +162,13 @@ def raise_fault(work: Work, program: int, lane: int, market: int) -> None:
 
 
 @routine
-def _look_up(code: Code, table: np.uint32, first_id: float, second_id: float) -> float:
-    if np.isnan(first_id) or np.isnan(second_id):
+def _look_up(code: Code, table: np.uint32, first: float, second: float, default: float) -> float:
+    if np.isnan(first) or np.isnan(second):
         return np.nan
-    key = table_key(table, first_id, second_id)
+    key = table_key(table, first, second)
     row = np.searchsorted(code.table_keys, key)
     is_listed = row < len(code.table_keys) and code.table_keys[row] == key
-    return code.table_values[row] if is_listed else 0.0
+    return code.table_values[row] if is_listed else default
 
 
 @routine

@@ -5,12 +5,13 @@ import functools
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from matchgym._errors import InputError, quoted, suggest
+from matchgym._errors import InputError, place, quoted, suggest
+from matchgym._model.arc_tables import ArcTable
 from matchgym._model.formulas import functions
 from matchgym._model.formulas import instructions as ops
-from matchgym._model.formulas.builder import Builder, Place, Sort, Value
+from matchgym._model.formulas.builder import Builder, Place, Sort, TableUse, Value
 from matchgym._model.formulas.syntax import Formula
 from matchgym._terminal import counted
 
@@ -29,7 +30,8 @@ class Scope(ABC):
     """Where a formula stands. Each method is called with the builder's ``place`` at the node.
 
     Attributes:
-        can_draw: Whether it may call ``uniform`` and the like, and not only ``random``.
+        can_draw: Whether it may call ``uniform`` and the like, and not only ``random``. Such a
+            formula is an agent's own, and has no members.
     """
 
     can_draw: bool
@@ -46,9 +48,9 @@ class Scope(ABC):
     def uniform(self, call: int, draw: int) -> Value:
         """A number from (0, 1), for one of the draws of the formula's so-manieth random call."""
 
-    def relations(self) -> Collection[str]:
-        """The names of those that it may call."""
-        return ()
+    def relations(self) -> Mapping[str, Formula | ArcTable]:
+        """Those that it may call."""
+        return {}
 
     def relation(self, name: str, first: str, second: str) -> Value:
         raise NotImplementedError
@@ -218,6 +220,40 @@ class Lowering:
 
     def _relation(self, node: ast.Call, name: str) -> Value:
         members = [argument.id for argument in node.args if isinstance(argument, ast.Name)]
-        if len(members) != 2 or len(node.args) != 2:
+        if len(members) == len(node.args) == 2 and not self._scope.can_draw:
+            return self._scope.relation(name, *members)
+        table = self._scope.relations()[name]
+        if not isinstance(table, ArcTable):
             raise self._error(node, f"a relation takes two members, as in {name}(a, b)")
-        return self._scope.relation(name, *members)
+        self._count_arguments(node, name, 2, 2)
+        with place(f"relation {quoted(name)}"):
+            table = table.with_plain_ids
+        first, second = (self._key(argument, table) for argument in node.args)
+        return self._at(node).look_up(TableUse(name, by_ids=False), table, first, second)
+
+    def _key(self, node: ast.expr, table: ArcTable) -> Value:
+        """As a word. A default must not hide that the table spells it in another way."""
+        builder = self._builder
+        value = self.value(node)
+        keys = table.ids
+        if isinstance(node, ast.Constant) and value.words and node.value not in keys:
+            raise self._error(node, f"the table has no such key. {suggest(node.value, keys)}")
+        if table.default is not None:
+            spellings: dict[str, str] = {}
+            for word in (*keys, *value.words):
+                if (other := spellings.setdefault(word.casefold(), word)) != word:
+                    pair = f"{quoted(word)} and the table's {quoted(other)}"
+                    raise self._error(node, f"{pair} differ only in letter case. Spell them alike")
+        if builder.sort_of(value) == Sort.NUMBER:
+            digits = [key for key in keys if key.isdecimal()]
+            padded = [key for key in digits if key != "0" and key.startswith("0")]
+            if padded or not digits:
+                example = quoted((padded or keys)[0])
+                raise self._error(
+                    node, f"it is a number, and the table has words such as {example}"
+                )
+            return builder.apply(ops.AS_WORD, value)
+        for column in value.columns:
+            builder.asked_for.setdefault(column, set())  # so it holds codes, if no use says numbers
+            builder.table_words.setdefault(column, set()).update(keys)
+        return value

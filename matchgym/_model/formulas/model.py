@@ -136,14 +136,14 @@ class Model:
         for name, value in self._compiler.values.columns.items():
             words = self.words_named_for(name)
             if name == ID_COLUMN:
-                words += tuple(one for table in self._tables().values() for one in table.ids)
+                words += tuple(one for table in self._tables_by_ids().values() for one in table.ids)
             holds_words = name == ID_COLUMN or self.column_sorts.get(name) == Sort.WORD
             found[name] = Trait(name, value, words if holds_words else None)
         return found
 
     def check_ids(self, in_log: Collection[str]) -> None:
         """Refuse a table with an id that the log lacks, which is most likely misspelt."""
-        for name, table in self._tables().items():
+        for name, table in self._tables_by_ids().items():
             if unknown := [one for one in table.ids if one not in in_log]:
                 raise InputError(
                     f"relation {quoted(name)}: its table has {counted(len(unknown), 'id')} that "
@@ -152,9 +152,9 @@ class Model:
                     "--since, --before or --where"
                 )
 
-    def _tables(self) -> dict[str, ArcTable]:
-        relations = self._parsed.relations
-        return {name: one for name, one in relations.items() if isinstance(one, ArcTable)}
+    def _tables_by_ids(self) -> dict[str, ArcTable]:
+        tables = self._compiler.builder.tables
+        return {use.relation: table for use, table in tables.items() if use.by_ids}
 
     @functools.cached_property
     def placings(self) -> Placings:
@@ -170,8 +170,8 @@ class Model:
         return [name for name, value in self._compiler.values.columns.items() if value in read]
 
     def words_named_for(self, column: str) -> tuple[str, ...]:
-        """Those that it is compared with, that a trait of its name draws, or that rows have."""
-        words = self.words_asked_for(column)
+        """Those it is compared with or looked up among, that its trait draws, or that rows have."""
+        words = self.words_asked_for(column) + self.table_words(column)
         for own, rows in zip(self.types, self._rows, strict=True):
             if column in own.drawn:
                 words += own.names.traits[column].words
@@ -192,6 +192,10 @@ class Model:
     def words_asked_for(self, column: str) -> list[str]:
         """The quoted words that formulas compare a log's column with."""
         return sorted(self._compiler.builder.asked_for.get(column, ()))
+
+    def table_words(self, column: str) -> list[str]:
+        """The keys of the tables in which formulas look a log's column up."""
+        return sorted(self._compiler.builder.table_words.get(column, ()))
 
     def new_work(self) -> Work:
         return make_work(self.code)

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from matchgym._errors import quoted
-from matchgym._model.arc_tables import ID_COLUMN
+from matchgym._model.arc_tables import ID_COLUMN, ArcTable
 from matchgym._model.formulas import instructions as ops
-from matchgym._model.formulas.builder import Builder, Place, Sort, Value, luck_key
+from matchgym._model.formulas.builder import Builder, Place, Sort, TableUse, Value, luck_key
 from matchgym._model.formulas.lowering import Lowering, Scope
 from matchgym._model.formulas.syntax import Formula
 from matchgym._model.individual_keys import TAKEN_NAMES
@@ -72,11 +72,19 @@ class AgentScope(Scope):
 
     can_draw = True
 
-    def __init__(self, builder: Builder, values: Values, names: TypeNames, owner: Owner) -> None:
+    def __init__(
+        self,
+        builder: Builder,
+        values: Values,
+        names: TypeNames,
+        tables: Mapping[str, ArcTable],
+        owner: Owner,
+    ) -> None:
         """``owner`` is the type's name, and then "trait" and its name, "stay" or "keep"."""
         self._builder = builder
         self._values = values
         self._names = names
+        self._tables = tables
         self._owner = owner
         self._own_name = owner[-1] if owner[1] == "trait" else None
         self.has_drawn = False
@@ -97,6 +105,9 @@ class AgentScope(Scope):
         key = luck_key(*self._owner, call, draw)
         return Value(self._builder.emit(ops.DRAW, self._builder.draw_number(key), z=key))
 
+    def relations(self) -> Mapping[str, ArcTable]:
+        return self._tables
+
 
 class MatchScope(Scope):
     """For one program of a match, whose members are of the types that ``names`` describe."""
@@ -108,10 +119,9 @@ class MatchScope(Scope):
         builder: Builder,
         values: Values,
         names: Sequence[TypeNames],
-        relations: Mapping[str, Formula | int],
+        relations: Mapping[str, Formula | ArcTable],
         owner: Owner,
     ) -> None:
-        """A relation that is a table is given by its number."""
         self._owner = owner
         self.builder = builder
         self.values = values
@@ -140,16 +150,16 @@ class MatchScope(Scope):
         key = luck_key(*self._owner, call, draw)
         return Value(self.builder.emit(ops.SET_LUCK, len(self.names), z=key))
 
-    def relations(self) -> Collection[str]:
+    def relations(self) -> Mapping[str, Formula | ArcTable]:
         return self.all_relations
 
     def relation(self, name: str, first: str, second: str) -> Value:
         key = (name, self._place_of(first), self._place_of(second))
         formula = self.all_relations[name]
-        if isinstance(formula, int):
+        if isinstance(formula, ArcTable):
             ids = [self.of_member(member, ID_COLUMN) for member in (first, second)]
-            x, y = (self.builder.require(one, Sort.WORD).register for one in ids)
-            return Value(self.builder.emit(ops.LOOK_UP, x, y, formula))
+            x, y = (self.builder.require(one, Sort.WORD) for one in ids)
+            return self.builder.look_up(TableUse(name, by_ids=True), formula, x, y)
         if key not in self.lowered:
             scope = _RelationScope(self, *key)
             self.lowered[key] = Lowering(self.builder, formula, scope).value(formula.tree)
