@@ -14,6 +14,8 @@ from matchgym._model.network import Network
 MATCHED, GAVE_UP, STILL_WAITING = range(3)
 # The two instants between which the queues are averaged.
 AFTER_WARM_UP, AT_LAST_ARRIVAL = range(2)
+# The latest tick before each of those, as it begins. If the warm-up has none, the first tick.
+OPENING_TICK, CLOSING_TICK = range(2, 4)
 
 _MOST_CELLS = 5000  # parts of the cycle, times types
 
@@ -25,6 +27,7 @@ _TOTALS = np.dtype(
     ]
 )
 _SNAPSHOT = np.dtype([("time", float), ("queue", float), ("waited", float)])
+_MARK = np.dtype([("time", float), ("arrivals", float), ("reward", float)])  # each so far
 _SUM = np.dtype([("total", float), ("count", float)])
 _BIN = np.dtype([("agents", float), ("longest", float)])  # how many, and their longest wait
 
@@ -80,6 +83,7 @@ class Recording(NamedTuple):
 
     totals: np.ndarray  # (N, parts, n) by the part of the cycle in which the agents came
     snapshots: np.ndarray  # (N, 2, n) at the two instants; ``waited`` is all the time until then
+    marks: np.ndarray  # (N, 4) at those instants, and at the two ticks
     histogram: np.ndarray  # (n, bins) for all the markets together; a bin is under 1% wide
     # These two are kept only among individuals. Their last axis has the reward, and each measure.
     by_member: np.ndarray  # (N, parts, n, amounts) _SUM records, of the matches that agents were in
@@ -100,6 +104,7 @@ def make_recording(
     return Recording(
         totals=np.zeros((rows, parts, n), _TOTALS),
         snapshots=np.zeros((rows, 2, n), _SNAPSHOT),
+        marks=np.zeros((rows, 4), _MARK),
         histogram=np.zeros((n, _BINS), _BIN),
         by_member=np.zeros((rows, parts, n, amounts), _SUM),
         by_match=np.zeros((rows, amounts), _SUM),
@@ -140,6 +145,7 @@ def combined(recordings: Sequence[Recording]) -> Recording:
     return first._replace(
         totals=np.concatenate([one.totals for one in recordings]),
         snapshots=np.concatenate([one.snapshots for one in recordings]),
+        marks=np.concatenate([one.marks for one in recordings]),
         by_member=np.concatenate([one.by_member for one in recordings]),
         by_match=np.concatenate([one.by_match for one in recordings]),
     )

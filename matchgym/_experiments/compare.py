@@ -54,8 +54,8 @@ def compare(
         max_work: The most steps of work for the offline optimum of one episode. Past that, the
             comparison goes on without it. The default is a few seconds of one core.
         warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
-            It is left out of waits, matched shares and mean queues, but not of rewards. Default:
-            half the horizon, or 0 with ``arrivals`` or ``queues``.
+            It is left out of waits, matched shares, mean queues and the reward rate, but not of an
+            episode's reward. Default: half the horizon, or 0 with ``arrivals`` or ``queues``.
         by: In a market of individuals, a trait by which to split matched shares, waits, rewards and
             measures. A number is cut into about five bands, or at the edges that
             ``{"skill": [1400, 1600]}`` gives. Several traits give every combination of bands.

@@ -97,6 +97,7 @@ class Result:
         With a clock, regret never settles. Rank by ``reward`` or ``final_difference``, which is the
         printed "behind", and not by the columns for all-time and settled regret. ``matched_share``
         and ``mean_wait`` are given only in a market of one type: see ``type_table``.
+        ``reward_rate`` is for a unit of time, from the end of any warm-up to the last arrival.
 
         Returns:
             A row for each policy, indexed by its label.

@@ -6,6 +6,7 @@ from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate
 from matchgym._results.rows import SummaryRow, summary_rows
 from matchgym._terminal import number, percent
+from matchgym._text import with_article
 
 Columns = dict[str, list[str]]  # the cells under each title
 _Figure = Callable[[PolicyResult], Estimate | None]
@@ -38,6 +39,7 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
     columns = {} if has_shares else {"reward": rewards}
     columns |= play_out_columns(rows)
     columns |= {
+        rate_title(comparison): [number(row.reward_rate, row.reward_rate_stderr) for row in rows],
         "of optimum": [share_cell(row.share_of_optimum, is_bound) for row in rows],
         "regret": [
             at_most + estimate_cell(one.final_regret) for one in comparison.policies.values()
@@ -48,6 +50,11 @@ def reward_columns(comparison: Comparison, wide: bool) -> Columns:
         columns["reward"] = rewards
         columns["all-time regret"] = _regrets(comparison, lambda policy: policy.all_time_regret)
     return _completed(comparison, columns, wide)
+
+
+def rate_title(comparison: Comparison) -> str:
+    """Such as "reward a day"."""
+    return f"reward {with_article(comparison.network.time_unit or 'period')}"
 
 
 def play_out_columns(rows: Collection[SummaryRow]) -> Columns:

@@ -53,6 +53,7 @@ class PolicyResult:
     difference_by_horizon: Estimate | None
     # By the name of a figure, its value in each episode. None in a file of format 3 or earlier.
     by_episode: dict[str, list[float]] | None
+    reward_rate: Estimate | None = None  # for a unit of time: see docs/clock.md
     measures: dict[str, Estimate | None] = field(default_factory=dict)  # None if no match had one
     matches: dict[str, list[Any]] | None = None  # the first episode's, by column, if asked for
 

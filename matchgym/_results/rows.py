@@ -41,6 +41,8 @@ class SummaryRow:
     regret_is_bound: bool | None = None
     reward_by_horizon: float | None = None
     reward_by_horizon_stderr: float | None = None
+    reward_rate: float | None = None
+    reward_rate_stderr: float | None = None
 
     @property
     def playing_out_matters(self) -> bool:
@@ -133,6 +135,8 @@ def summary_row(policy: PolicyResult) -> SummaryRow:
         regret_is_bound=policy.regret_is_bound,
         reward_by_horizon=_mean(policy.reward_by_horizon),
         reward_by_horizon_stderr=_stderr(policy.reward_by_horizon),
+        reward_rate=_mean(policy.reward_rate),
+        reward_rate_stderr=_stderr(policy.reward_rate),
     )
 
 

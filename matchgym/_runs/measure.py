@@ -47,7 +47,7 @@ def measure(
     policies: Sequence[PreparedPolicy], run: Run, threads: int, progress: bool = False
 ) -> list[Tally]:
     """A tally for each policy. Kernels run on a pool of threads, and users' code on this one."""
-    tallies = [Tally(run, prepared.label) for prepared in policies]
+    tallies = [Tally(run, prepared) for prepared in policies]
     total = run.spec.horizon * (len(run.spec.seeds) + len(run.spec.more_seeds)) * len(policies)
     is_over = threading.Event()
     pool = ThreadPoolExecutor(threads, "matchgym", initializer=stop_when, initargs=(is_over,))

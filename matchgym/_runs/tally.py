@@ -13,6 +13,7 @@ from matchgym._results.estimates import Curve, Estimate, Peak
 from matchgym._results.waits import Waits
 from matchgym._runs.episodes import Outcome, Totals
 from matchgym._runs.means import RunningMean, RunningRatio, RunningShare
+from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym._runs.settled import SettledRegret
 from matchgym._runs.waits import WaitTally
@@ -23,6 +24,7 @@ from matchgym.wrappers._account import is_rounding
 class Flows(NamedTuple):
     """How agents passed through the market. These are fields of ``PolicyResult``."""
 
+    reward_rate: Estimate | None
     duration: float
     arrived: list[float]
     mean_queues: list[float]
@@ -49,10 +51,9 @@ class Tally:
         lossy: The lossy matches by each checkpoint in all episodes, if the policy ran in Python.
     """
 
-    def __init__(self, run: Run, label: str) -> None:
+    def __init__(self, run: Run, prepared: PreparedPolicy) -> None:
         self._run = run
-        types = run.spec.network.types
-        self._never_settle = np.array([(label, name) in run.spec.never_settle for name in types])
+        self._prepared = prepared
         self._spec = run.spec
         self._means: dict[str, RunningMean] = defaultdict(RunningMean)  # by the name of the curve
         # Offline regret is kept whole, to pair the policies at their worst periods.
@@ -107,10 +108,7 @@ class Tally:
 
     def add_waits(self, outcome: Outcome) -> None:
         for recording in outcome.recordings:
-            long_run = not self._spec.window.to_the_end
-            self._waits = self._waits or WaitTally(
-                recording, self._spec.setup, long_run, self._never_settle
-            )
+            self._waits = self._waits or WaitTally(recording, self._spec, self._prepared)
             self._waits.add(recording)
 
     @property
@@ -189,6 +187,7 @@ class Tally:
             mean_queues = self._waits.mean_queues
             matched_share, mean_wait = waits.by_type.matched_share, waits.by_type.mean_wait
         return Flows(
+            reward_rate=self._waits.reward_rate(waits_have_error) if self._waits else None,
             duration=duration,
             arrived=(sums.arrived / episodes).tolist(),
             mean_queues=mean_queues,

@@ -4,22 +4,28 @@ import functools
 
 import numpy as np
 
-from matchgym._core.rulebook import Setup
 from matchgym._core.waits import (
     AFTER_WARM_UP,
     AT_LAST_ARRIVAL,
+    CLOSING_TICK,
     GAVE_UP,
     MATCHED,
+    OPENING_TICK,
     Recording,
     merge_histograms,
     percentile,
 )
 from matchgym._kinds import kind_of
+from matchgym._kinds.benchmarks import RunSpec
+from matchgym._model.durations import arrivals_a_cycle
 from matchgym._model.facts import measure_names
 from matchgym._results.estimates import Estimate, Estimates
 from matchgym._results.waits import Fates, Waits
 from matchgym._runs.drift import Drift
 from matchgym._runs.means import RunningMean, RunningRatio, RunningShare, with_none
+from matchgym._runs.prepared import PreparedPolicy
+
+_NEARLY_A_CYCLE = 0.9
 
 
 class _FateTally:
@@ -91,18 +97,21 @@ class _FateTally:
 class WaitTally:
     """Add every recording, and then read the figures. Waits are in the network's time unit.
 
-    If they are meant as ``long_run`` ones, none are given for a queue that had not settled, or that
-    is known to ``never_settle``.
+    If they are meant as long-run ones, none are given for a queue that had not settled, or that is
+    known never to.
     """
 
-    def __init__(
-        self, first: Recording, setup: Setup, long_run: bool, never_settle: np.ndarray
-    ) -> None:
+    def __init__(self, first: Recording, spec: RunSpec, prepared: PreparedPolicy) -> None:
+        setup = prepared.setup
+        self._spec = spec
         self._parts = first.totals.shape[1]
         self._network = setup.network
         self._time_scale = setup.rulebook.time_scale(setup.network) or 1
-        self._long_run = long_run
-        self._never_settle = never_settle
+        self._long_run = not spec.window.to_the_end
+        queues = [(prepared.label, name) for name in setup.network.types]
+        self._never_settle = np.array([queue in spec.never_settle for queue in queues])
+        self._has_ticks = setup.settings.tick is not None
+        self._reward_rate = RunningRatio()
         self._drift = Drift()
         self._amounts = ["reward", *measure_names(setup.network)] if first.by_match.size else []
         self._by_type = _FateTally(self._amounts)
@@ -131,6 +140,31 @@ class WaitTally:
         last = recording.snapshots[:, AT_LAST_ARRIVAL]
         self._queues.add(last["waited"] - first["waited"], last["time"] - first["time"])
         self._last_arrival.add(last["time"][:, :1])
+        self._add_rewards(recording.marks)
+
+    def _add_rewards(self, marks: np.ndarray) -> None:
+        """A stretch from tick to tick cuts no batch's interval in two.
+
+        Random arrivals are timed at their mean rate. The clock would add noise, and would miss the
+        closed hours that end a cycle.
+        """
+        first, last = marks[:, [AFTER_WARM_UP]], marks[:, [AT_LAST_ARRIVAL]]
+        if self._has_ticks and self._spec.warm_up:
+            first, last = marks[:, [OPENING_TICK]], marks[:, [CLOSING_TICK]]
+        if self._spec.is_replay:
+            time = (last["time"] - first["time"]) / self._time_scale
+        else:
+            arrival_rate = self._network.slot_rates.sum(axis=1).mean()
+            time = (last["arrivals"] - first["arrivals"]) / arrival_rate
+        self._reward_rate.add(last["reward"] - first["reward"], time)
+
+    def reward_rate(self, has_error: bool) -> Estimate | None:
+        """None for only a part of a cycle, or if the costs of an unsettled queue are in it."""
+        cycle = 0 if self._spec.is_replay else arrivals_a_cycle(self._network) or 0
+        is_partial = self._spec.horizon - self._spec.warm_up < _NEARLY_A_CYCLE * cycle
+        if is_partial or self._network.holding_costs[self._unsettled].any():
+            return None
+        return self._reward_rate.estimates(has_error).of(0)
 
     @functools.cached_property
     def _unsettled(self) -> np.ndarray:

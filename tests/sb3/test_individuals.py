@@ -56,7 +56,7 @@ def test_the_training_reward_ranks_policies_as_the_real_one_does():
         for _ in range(2000):
             obs, rewards, _, _ = env.step(act(obs))
             shaped += rewards.sum()
-        return shaped, markets.state.own.turns["earned"].sum()
+        return shaped, markets.state.own.clocks["earned"].sum()
 
     def only_above(bar):
         return lambda env: (

@@ -26,8 +26,10 @@ from matchgym._core.of_types import MatchTable
 from matchgym._core.state import NO_ARRIVAL, State, change_queue
 from matchgym._core.waits import (
     AFTER_WARM_UP,
+    CLOSING_TICK,
     GAVE_UP,
     MATCHED,
+    OPENING_TICK,
     STILL_WAITING,
     Recording,
     note_wait,
@@ -70,6 +72,7 @@ CLOCK = np.dtype(
         ("shift", float),  # added to the time, it gives local time since a cycle began
         ("next_tick", float),  # its number: it comes at that multiple of the tick
         ("last_tick", float),  # the number after which ticks pause; infinite while agents arrive
+        ("earned", float),  # from matches, up to now
         ("cost_rate", float),  # what those who wait cost to hold, a microsecond
         ("cost", float),  # holding costs up to now
         ("paid", float),  # holding costs up to the last action
@@ -166,7 +169,7 @@ def start_clock(rules: ClockRules, state: ClockState, row: int) -> None:
     clock["last_tick"] = np.inf
     clock["cumulative_rate"] = cumulative_rate_at(rules.timetable, now)
     clock["shift"] = 0
-    clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
+    clock["earned"] = clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
     clock["next_tick"] = np.ceil(now / rules.tick)
     if clock["next_tick"] == 0:  # there is no tick at time 0
         clock["next_tick"] = 1
@@ -285,6 +288,15 @@ def take_snapshot(state: ClockState, row: int, instant: int) -> None:
         snapshot["time"] = now
         snapshot["queue"] = state.queues[row, i]
         snapshot["waited"] = state.wait_balance[row, i] + state.queues[row, i] * now
+    _mark(state, row, instant)
+
+
+@routine
+def _mark(state: ClockState, row: int, instant: int) -> None:
+    mark = state.own.recording.marks[row, instant]
+    mark["time"] = state.counters[row]["now"]
+    mark["arrivals"] = state.counters[row]["counted"]
+    mark["reward"] = state.own.clocks[row]["earned"] - state.own.clocks[row]["cost"]
 
 
 @routine
@@ -349,6 +361,11 @@ def _tick(rules: ClockRules, state: ClockState, row: int) -> None:
     clock = state.own.clocks[row]
     _run_clock(state, row, clock["next_tick"] * rules.tick)
     clock["next_tick"] += 1
+    if clock["recording"] != UNRECORDED and clock["stage"] == ARRIVING:
+        is_first = state.own.recording.marks[row, CLOSING_TICK]["time"] == 0
+        if is_first or clock["recording"] == WARMING_UP:
+            _mark(state, row, OPENING_TICK)
+        _mark(state, row, CLOSING_TICK)
     _set_step(state, row, TICK, NO_ARRIVAL)
 
 

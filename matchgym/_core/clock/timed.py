@@ -100,6 +100,7 @@ def _play(rules: ClockRules, state: ClockState, row: int, action: int) -> float:
     state.made[row, action] += 1
     if action < len(rules.matches.reward):
         reward += rules.matches.reward[action]
+        state.own.clocks[row]["earned"] += rules.matches.reward[action]
         if len(state.own.recording.journal.entries):
             _write_in_journal(rules, state, row, as_int64(action))
         _make_match(rules, state, row, action)

@@ -42,7 +42,6 @@ TURN = np.dtype(
         ("seat", np.int64),  # of the agent whose turn it is
         ("offers", np.int64),  # how many are shown
         ("number", np.int64),  # of turns in this episode, with this one
-        ("earned", float),
         ("with_offers", np.int64),  # turns that had any
         ("cut_off", np.int64),  # turns that had more than are shown
         ("failed", np.int64),  # attempts

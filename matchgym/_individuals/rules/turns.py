@@ -47,7 +47,7 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
     start_clock(rules, state, row)
     counters = state.counters[row]
     turn = state.own.turns[row]
-    turn["earned"] = turn["number"] = turn["with_offers"] = turn["cut_off"] = turn["failed"] = 0
+    turn["number"] = turn["with_offers"] = turn["cut_off"] = turn["failed"] = 0
     empty(state.own.pool, row)
 
     waiting = state.initial_queues[row].sum()
@@ -100,7 +100,7 @@ def is_full(rules: IndividualRules, state: IndividualState, row: int) -> bool:
 
 @routine
 def collected(rules: IndividualRules, state: IndividualState, row: int) -> float:
-    return state.own.turns[row]["earned"] - state.own.clocks[row]["paid"]
+    return state.own.clocks[row]["earned"] - state.own.clocks[row]["paid"]
 
 
 @routine
@@ -128,7 +128,7 @@ def _attempt(rules: IndividualRules, state: IndividualState, row: int, edge: int
     counters["unmatched"] = NO_ARRIVAL
     counters["last_match"] = record["match"]
     state.made[row, record["match"]] += 1
-    turn["earned"] += record["reward"]
+    state.own.clocks[row]["earned"] += record["reward"]
     return record["reward"]
 
 

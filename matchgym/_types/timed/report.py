@@ -5,7 +5,7 @@ import numpy as np
 from matchgym._kinds.report import Report
 from matchgym._model.durations import arrivals_a_cycle
 from matchgym._model.ties import has_several_plans
-from matchgym._results.columns import Columns
+from matchgym._results.columns import Columns, rate_title
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
 from matchgym._results.type_columns import type_columns
@@ -37,7 +37,11 @@ class TimedReport(Report):
             waits += ", within an episode and not in the long run"
         if comparison.wait_episodes > comparison.episodes:
             waits += f", and from {comparison.wait_episodes:,} episodes"
-        return [f"{waits}."]
+        if not any(policy.reward_rate for policy in comparison.policies.values()):
+            return [f"{waits}."]
+        start = "that warm-up" if comparison.warm_up else "the start"
+        rate = f"{rate_title(comparison).capitalize()} is from {start} to the last arrival"
+        return [f"{waits}.", f"{rate}."]
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         notes = episode_notes(comparison) + _tie_notes(comparison, depends_on_basis)
