@@ -90,7 +90,6 @@ def test_a_bands_matched_share_has_its_error():
 
 
 def test_a_split_that_cannot_be_made_says_how_to_get_it():
-    with_traits = market(rate=1, patience=10, traits={"x": "random()", "y": "random()"})
     with pytest.raises(InputError, match='add the trait pra = "pra"'):
         matchgym.compare(market(rate=1, patience=10), by="pra")
 
