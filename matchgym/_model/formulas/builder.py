@@ -90,6 +90,7 @@ class Builder:
             that they compare it with.
         tables: Those that are looked up, in the order of their numbers.
         table_words: For each of a log's columns, the keys of the tables that it is looked up in.
+        equalities: Each test of equality, with its two sides.
     """
 
     place: Place
@@ -100,6 +101,7 @@ class Builder:
         self.asked_for: dict[str, set[str]] = {}
         self.tables: dict[TableUse, ArcTable] = {}
         self.table_words: dict[str, set[str]] = {}
+        self.equalities: list[tuple[Place, Value, Value]] = []
         self._finished: list[_Instruction] = []
         self._programs: list[tuple[int, int, int]] = []
         self._registers: dict[_Instruction, int] = {}  # so that nothing is computed twice

@@ -54,7 +54,7 @@ class Compiler:
     def __init__(self, parsed: ParsedNetwork, column_sorts: dict[str, Sort]) -> None:
         self.builder = Builder(column_sorts)
         self.values = Values(self.builder)
-        self._relations = {
+        self.relations = {
             name: one if isinstance(one, ArcTable) else parse(f"relation {quoted(name)}", one)
             for name, one in parsed.relations.items()
         }
@@ -71,7 +71,7 @@ class Compiler:
         builder = self.builder
         where = f"type {quoted(type_name)}"
         names = TypeNames(agent_type.traits)
-        tables = {name: one for name, one in self._relations.items() if isinstance(one, ArcTable)}
+        tables = {name: one for name, one in self.relations.items() if isinstance(one, ArcTable)}
         programs = {}
         drawn, jittered = [], []
         for name, text in agent_type.traits.items():
@@ -104,7 +104,7 @@ class Compiler:
 
     def _check_relations(self) -> None:
         """A relation is lowered anew wherever it is used. This finds faults in one that is not."""
-        for name, formula in self._relations.items():
+        for name, formula in self.relations.items():
             if name in functions.NAMES:
                 raise InputError(f"relation {quoted(name)}: a function has that name")
             if isinstance(formula, ArcTable):
@@ -112,7 +112,7 @@ class Compiler:
             builder = Builder({})
             builder.place = Place(formula, formula.tree)
             anyone = [TypeNames(()), TypeNames(())]
-            scope = MatchScope(builder, Values(builder), anyone, self._relations, owner=())
+            scope = MatchScope(builder, Values(builder), anyone, self.relations, owner=())
             scope.relation(name, "a", "b")
 
     def _match(self, where: str, match: IndividualMatch) -> MatchPrograms:
@@ -120,7 +120,7 @@ class Compiler:
         members = [self.types[name].names for name in match.types]
 
         def lower(owner: Owner, formula: Formula, node: ast.expr) -> Value:
-            scope = MatchScope(builder, self.values, members, self._relations, owner)
+            scope = MatchScope(builder, self.values, members, self.relations, owner)
             return Lowering(builder, formula, scope).value(node, Sort.NUMBER)
 
         conditions = []

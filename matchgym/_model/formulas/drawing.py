@@ -135,6 +135,27 @@ def draw_stay(
 
 
 @long_routine
+def stay_at_least(
+    drawing: Drawing,
+    work: Work,
+    all_values: np.ndarray,
+    market: int,
+    agent: int,
+    agent_type: int,
+    key: int,
+    waited: float,
+    attempts: int,
+) -> float:
+    """The stay of an agent who has waited so long. If no attempt gives one, it is shorter."""
+    for attempt in range(attempts):
+        own_key = as_int64(draw(key, attempt))
+        stay = draw_stay(drawing, work, all_values, market, agent, agent_type, own_key)
+        if stay >= waited:
+            break
+    return stay
+
+
+@long_routine
 def _value_of(
     drawing: Drawing, work: Work, all_values: np.ndarray, market: int, key: int, program: int
 ) -> float:

@@ -24,6 +24,11 @@ def values_used(code: Code, program: int) -> set[int]:
     return {y for op, _, y, _, _ in _instructions(code, program) if op == ops.LOAD}
 
 
+def calls_random(code: Code, program: int) -> bool:
+    """For a program of a match."""
+    return any(op in (ops.PAIR_LUCK, ops.SET_LUCK) for op, *_ in _instructions(code, program))
+
+
 def members_used(code: Code, program: int) -> set[int]:
     """The places of those on whom its result depends."""
     used: set[int] = set()

@@ -158,6 +158,7 @@ class Lowering:
 
     def _equal(self, node: ast.expr, x: Value, y: Value, op: int = ops.EQUAL) -> Value:
         self._at(node).alike(x, y)
+        self._builder.equalities.append((self._builder.place, x, y))
         for one, other in ((x, y), (y, x)):
             for column in one.columns:
                 words = self._builder.asked_for.setdefault(column, set())

@@ -20,7 +20,7 @@ from matchgym._model.formulas.drawing import (
     draw_evenly,
 )
 from matchgym._model.formulas.faults import find_fault
-from matchgym._model.formulas.inspection import members_used, values_used
+from matchgym._model.formulas.inspection import calls_random, members_used, values_used
 from matchgym._model.formulas.instructions import NO_PROGRAM, ORDER
 from matchgym._model.formulas.interpreter import FormulaFault, Work, make_work
 from matchgym._model.formulas.placings import Placings, make_placings
@@ -168,6 +168,13 @@ class Model:
         stays = [own.stay for own in self.types if own.stay != NO_PROGRAM]
         read = {value for stay in stays for value in values_used(self.code, stay)}
         return [name for name, value in self._compiler.values.columns.items() if value in read]
+
+    @functools.cached_property
+    def has_luck(self) -> bool:
+        """Whether a match's own formulas call ``random``, or a trait adds chance to its column."""
+        programs = [one for match in self.matches for one in match.all if one != match.luck]
+        is_drawn = any(calls_random(self.code, program) for program in programs)
+        return is_drawn or any(own.jittered for own in self.types)
 
     def words_named_for(self, column: str) -> tuple[str, ...]:
         """Those it is compared with or looked up among, that its trait draws, or that rows have."""
