@@ -30,7 +30,9 @@ import matchgym
 from matchgym import agents
 
 POLICIES = tuple(
-    getattr(agents, name).name for name in agents.__all__ if name not in ("AvailabilityTable",)
+    getattr(agents, name).name
+    for name in agents.__all__
+    if name not in ("AvailabilityTable", "Score")
 )
 LEARNERS = ("learn", "learn, keeping", "PPO")
 MODES = ("lengths", "availability", "local_lengths", "local_availability")

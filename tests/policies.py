@@ -5,7 +5,7 @@
 
 from matchgym._policies.shipped import SHIPPED
 
-NEED_A_CLOCK = ("patient", "match-run")
+NEED_A_CLOCK = ("patient", "match-run", "score")
 REFUSE_A_CLOCK = (
     "batching",
     "egpd",

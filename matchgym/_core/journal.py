@@ -13,6 +13,7 @@ _ENTRY = np.dtype(
         ("order", np.int64),  # of the member's arrival. It is negative if it waited at the start
         ("time", float),  # this and the next are in microseconds
         ("wait", float),
+        ("fails", float),  # in a match's first entry, the chance that it had of failing
     ]
 )
 
@@ -41,3 +42,13 @@ def write_member(
     entry["time"] = time
     entry["wait"] = wait
     journal.size[0] += 1
+
+
+@routine
+def put_newest_first(journal: Journal, first: int) -> None:
+    """Among the entries from ``first`` on, which are of one type, and in order but for the last."""
+    for k in range(journal.size[0] - 1, first, -1):
+        one, before = journal.entries[k], journal.entries[k - 1]
+        if one["order"] > before["order"]:
+            one["order"], before["order"] = before["order"], one["order"]
+            one["wait"], before["wait"] = before["wait"], one["wait"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from matchgym._copies import OwnsArrays, owned
-from matchgym._core.rulebook import Setup
+from matchgym._core.rulebook import Replayed, Setup
 from matchgym._core.starts import EMPTY_START, Start
 from matchgym._core.state import ENDLESS, NO_REPLAY, State, replace_streams
 from matchgym._core.stepping import Stepping, stepping
@@ -23,6 +23,7 @@ class Markets(OwnsArrays):
     Attributes:
         rules: The rulebook's arrays for the setup. Give those of another batch to share them.
         state: It is replaced when it grows, so do not keep it.
+        records: Those of ``state.replay``, as ``read_replay`` gave them.
         ended: The state just before the last ``reset``, if ``keeps_ended`` is set. A wrapper
             reads there the last step of an episode that was reset within that step.
         ended_rules: The rules that go with it.
@@ -44,9 +45,9 @@ class Markets(OwnsArrays):
         self.rules: Any = rulebook.make_rules(network, settings) if rules is None else rules
         self.setup = setup
         self.state: State[Any] = rulebook.make_state(network, settings, self.rows)
-        self._replays = self.state.replay  # as ``read_replay`` gave them
+        self.records = self.state.replay
         # For each row of a fork, its episode's number and the records that it replayed before.
-        self._before_fork: dict[int, tuple[int, np.ndarray]] = {}
+        self._before_fork: dict[int, tuple[int, Replayed]] = {}
         self.observation_size = len(rulebook.observation_highs(network, settings))
         self.action_count = rulebook.action_count(network, settings)
 
@@ -95,20 +96,24 @@ class Markets(OwnsArrays):
             self.switches += 1
         self.state.counters["asked_start"][rows] = np.nan if start.time is None else start.time
         self._before_fork = {row: one for row, one in self._before_fork.items() if row not in rows}
-        horizon = self.horizon
-        replay_start = NO_REPLAY
-        if start.replay is not None:
-            horizon = len(start.replay)
-            replay_start = self._store_replay(rows, start.replay)
-        if start.queues is None:
-            self.state.initial_queues[rows] = 0
-        else:
-            self.state = rulebook.with_room(self.state, network, int(start.queues.sum()))
-            self.state.initial_queues[rows] = start.queues
-        try:
-            self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
-        except FormulaFault:
-            raise self.fault() from None
+        replay_start = self._store_records(rows, start)
+        self.state.initial_queues[rows] = 0 if start.queues is None else start.queues
+        self._begin(rows, self.horizon if start.replay is None else len(start.replay), replay_start)
+
+    def _begin(self, rows: np.ndarray, horizon: int, replay_start: int) -> None:
+        """A row whose initial queues need more room is given it, and begins that episode again."""
+        network, _, rulebook = self.setup
+        counters = self.state.counters
+        while len(rows):
+            if at_start := int(self.state.initial_queues[rows].sum(axis=1).max()):
+                self.state = rulebook.with_room(self.state, network, at_start)
+            try:
+                self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
+            except FormulaFault:
+                raise self.fault() from None
+            rows = rows[counters["horizon"][rows] == 0]
+            counters["episode"][rows] -= 1
+            counters["asked_start"][rows] = counters["begins"][rows]
 
     def shallow_copy(self) -> "Markets":
         """It shares every array, where ``copy.copy`` would make its own."""
@@ -142,13 +147,14 @@ class Markets(OwnsArrays):
             new._before_fork[k] = (new.state.counters["episode"][k], self.replayed(row))
         return new
 
-    def replayed(self, row: int) -> np.ndarray:
+    def replayed(self, row: int) -> Replayed:
         """The records that the row's episode replays, or did until it was forked. Often none."""
         counters = self.state.counters[row]
-        if counters["replay_start"] != NO_REPLAY:
-            return self._replays[counters["replay_start"] :][: counters["horizon"]]
-        episode, records = self._before_fork.get(row, (None, None))
-        return self._replays[:0] if records is None or episode != counters["episode"] else records
+        episode, before = self._before_fork.get(row, (None, None))
+        if before is not None and episode == counters["episode"]:
+            return before
+        first, end = (int(one[row]) for one in self._spans())
+        return Replayed(self.records[first:end], max(int(counters["waiting_end"]) - first, 0))
 
     def restarted(self) -> "Markets":
         """A copy of the first market as it was when its episode began."""
@@ -158,9 +164,7 @@ class Markets(OwnsArrays):
         counters["episode"] -= 1
         counters["asked_start"] = counters["begins"]
         horizon, replay_start = int(counters["horizon"]), int(counters["replay_start"])
-        at_start = int(new.state.initial_queues.sum())
-        new.state = self.setup.rulebook.with_room(new.state, self.setup.network, at_start)
-        new.kernels.restart.direct(new.rules, new.state, first, horizon, replay_start)
+        new._begin(first, horizon, replay_start)
         return new
 
     def fault(self) -> InputError:
@@ -196,18 +200,35 @@ class Markets(OwnsArrays):
         replay = self.state.replay
         return owned(self.state._replace(replay=replay[:0]))._replace(replay=replay)
 
-    def _store_replay(self, rows: np.ndarray, replay: np.ndarray) -> int:
-        """Put ``replay`` after those that other rows still need, and return where it starts."""
+    def _spans(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where each row's records begin and end: those who waited at the start, and its replay."""
+        counters = self.state.counters
+        waiting_ends, starts = counters["waiting_end"], counters["replay_start"]
+        is_replay = (starts != NO_REPLAY) & (counters["horizon"] > 0)
+        firsts = waiting_ends - self.state.initial_queues.sum(axis=1)
+        firsts = np.where(waiting_ends > 0, firsts, np.where(is_replay, starts, 0))
+        return firsts, np.where(is_replay, starts + counters["horizon"], waiting_ends)
+
+    def _store_records(self, rows: np.ndarray, start: Start) -> int:
+        """Put those of ``start`` after those that other rows need. Returns its ``replay_start``."""
+        waiting_ends = self.state.counters["waiting_end"]
         starts = self.state.counters["replay_start"]
-        horizons = self.state.counters["horizon"]
-        starts[rows] = NO_REPLAY
+        starts[rows], waiting_ends[rows] = NO_REPLAY, 0
+        new = [records for records in (start.waiting, start.replay) if records is not None]
+        if not new:
+            return NO_REPLAY
+        firsts, ends = self._spans()
         kept = []
         size = 0
-        for old_start in np.unique(starts[(starts >= 0) & (horizons > 0)]):
-            users = starts == old_start
-            kept.append(self._replays[old_start : old_start + horizons[users].max()])
-            starts[users] = size
+        for first in np.unique(firsts[ends > firsts]):
+            users = (firsts == first) & (ends > firsts)
+            kept.append(self.records[first : ends[users].max()])
+            starts[users & (starts != NO_REPLAY)] += size - first
+            waiting_ends[users & (waiting_ends > 0)] += size - first
             size += len(kept[-1])
-        self._replays = np.concatenate([*kept, replay]) if kept else replay
-        self.state = self.setup.rulebook.with_replay(self.state, self.setup.network, self._replays)
-        return size
+        self.records = np.concatenate([*kept, *new]) if len(kept) + len(new) > 1 else new[0]
+        self.state = self.setup.rulebook.with_replay(self.state, self.setup.network, self.records)
+        if start.waiting is not None:
+            size += len(start.waiting)
+            waiting_ends[rows] = size
+        return NO_REPLAY if start.replay is None else size

@@ -26,7 +26,7 @@ class Routines(NamedTuple, Generic[Rules, Own]):
     Attributes:
         name: Tells apart the kernels that are built from these.
         begin: Start an episode in a row that ``clear`` has emptied: bring in its initial queues,
-            and go on to its first step.
+            and go on to its first step. If they need more room, it sets the horizon to 0.
         is_legal: Whether an action may be taken. The last action waits, and is always legal.
         play: Take a legal action, go on to the next step, and return the reward.
         is_full: Whether ``play`` needs ``Rulebook.with_room`` first.
@@ -56,6 +56,7 @@ class LogNeeds(NamedTuple):
         numbers: The further columns that hold numbers, or dates to count in the time unit.
         codes: For each that is compared as text, the words that the network names for it.
         drawn: For each type, the traits that are drawn at random if the log lacks their columns.
+        has_luck: Whether chance settles more of who can be matched, whatever the log has.
     """
 
     exact_times: bool = False
@@ -65,6 +66,14 @@ class LogNeeds(NamedTuple):
     numbers: tuple[str, ...] = ()
     codes: Mapping[str, tuple[str, ...]] = MappingProxyType({})
     drawn: Sequence[Sequence[str]] = ()
+    has_luck: bool = False
+
+
+class Replayed(NamedTuple):
+    """An episode's records from ``read_replay``. The agent with order k has ``at_start + k``."""
+
+    records: np.ndarray
+    at_start: int  # how many are of those who waited at the start
 
 
 class Rulebook(ABC, Generic[Rules, Own]):
@@ -174,10 +183,17 @@ class Rulebook(ABC, Generic[Rules, Own]):
         raise NotImplementedError
 
     def pool(
-        self, network: Network, rules: Rules, state: State[Own], row: int, replayed: np.ndarray
+        self, network: Network, rules: Rules, state: State[Own], row: int, replayed: Replayed
     ) -> tuple[object, ...]:
         """What ``DynamicMatchingEnv.pool`` returns. ``replayed`` is from ``Markets.replayed``."""
         raise Inapplicable(f"{network.name} is a market of types, and has queues but no pool")
+
+    def with_one_tick(self, rules: Rules, time: float) -> Rules:
+        """For ``decide``: with a first tick at this time, at which any matches can be made."""
+        raise NotImplementedError
+
+    def ignore_failures(self, state: State[Own]) -> None:
+        """For ``decide``: let every attempt among those who are there succeed."""
 
     def holding_costs(self, state: State[Own]) -> np.ndarray:
         """Shape (2, rows): those that have accrued, and those that rewards have been charged.

@@ -8,6 +8,7 @@ import numpy as np
 
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, amount, one_of, quoted, whole
+from matchgym._model.arrivals import ArrivalLog, facts_of, type_indices
 from matchgym._model.by_type import values_by_type
 from matchgym._model.tables import needs_clock
 
@@ -19,6 +20,7 @@ class Start(NamedTuple):
     queues: np.ndarray | None = None  # (n,); None if nobody waits
     replay: np.ndarray | None = None  # from ``Rulebook.read_replay``; None for random arrivals
     time: float | None = None  # of a random episode's start, as ``now`` counts; None for the usual
+    waiting: np.ndarray | None = None  # such records for those in ``queues``, if a table gave them
 
 
 EMPTY_START = Start()
@@ -30,12 +32,52 @@ def read_options(options: Mapping[str, object] | None, setup: Setup) -> Start:
     for key in options:  # other libraries add keys of their own, so only near misses are errors
         if key not in _OPTIONS and difflib.get_close_matches(str(key), _OPTIONS, cutoff=0.8):
             one_of("option", key, _OPTIONS)
-    queues = read_initial_queues(options.get("queues"), setup)
-    if options.get("arrivals") is None:
-        return Start(queues, time=_read_time(options.get("time"), setup))
-    if options.get("time") is not None:
-        raise InputError("give the option time or arrivals, not both: a replay has its own times")
-    return Start(queues, setup.rulebook.read_replay(setup.network, options["arrivals"]))
+    replay = None
+    if options.get("arrivals") is not None:
+        if options.get("time") is not None:
+            raise InputError(
+                "give the option time or arrivals, not both: a replay has its own times"
+            )
+        replay = setup.rulebook.read_replay(setup.network, options["arrivals"])
+    start = Start(replay=replay, time=_read_time(options.get("time"), setup))
+    return with_queues(start, options.get("queues"), setup)
+
+
+def with_queues(start: Start, given: object, setup: Setup) -> Start:
+    """``given`` is None, lengths, what ``read_pool`` returns, or another start's ``waiting``."""
+    if given is None:
+        return start
+    if isinstance(given, ArrivalLog):
+        _check_pool(start, given, setup)
+    elif not (isinstance(given, np.ndarray) and given.dtype.names):
+        return start._replace(queues=_read_lengths(given, setup))
+    return with_waiting(start, setup.rulebook.read_replay(setup.network, given), setup)
+
+
+def with_waiting(start: Start, waiting: np.ndarray, setup: Setup) -> Start:
+    lengths = np.bincount(waiting["type"], minlength=len(setup.network.types))
+    return start._replace(queues=_read_lengths(lengths.tolist(), setup), waiting=waiting)
+
+
+def _check_pool(start: Start, pool: ArrivalLog, setup: Setup) -> None:
+    network, facts = setup.network, facts_of(pool)
+    if facts.now is None:
+        raise InputError("queues takes what read_pool returns, and this is from read_arrivals")
+    if facts.dated and (start.replay is not None or start.time or setup.settings.random_start):
+        raise InputError(
+            f"the pool's column {quoted(facts.dated[0])} has dates, which count from time 0, so "
+            "the episode must begin then, and be no replay"
+        )
+    assert pool.times is not None
+    types = type_indices(pool, network)
+    has_a_limit = network.fixed_stays | (network.patience == 0)
+    has_outstayed = has_a_limit[types] & (-pool.times > network.patience[types])
+    if has_outstayed.any():
+        k = int(has_outstayed.argmax())
+        raise InputError(
+            f"queues: the agent in {facts.line_of(k)} has waited {-pool.times[k]:g}, and its type "
+            f"stays only {network.patience[types[k]]:g}. Give that type a longer stay"
+        )
 
 
 def _read_time(given: object, setup: Setup) -> float | None:
@@ -52,10 +94,8 @@ def _read_time(given: object, setup: Setup) -> float | None:
     return float(time)
 
 
-def read_initial_queues(given: object, setup: Setup) -> np.ndarray | None:
+def _read_lengths(given: object, setup: Setup) -> np.ndarray | None:
     """The length of each queue, from a list or by type name. None if nobody waits."""
-    if given is None:
-        return None
     types = setup.network.types
     wrong_length = isinstance(given, list | tuple) and len(given) != len(types)
     lengths = (
@@ -63,8 +103,8 @@ def read_initial_queues(given: object, setup: Setup) -> np.ndarray | None:
     )
     if lengths is None:
         raise InputError(
-            f"queues must be {len(types)} lengths, or a dict of lengths by type, "
-            f"not {quoted(given)}"
+            f"queues must be {len(types)} lengths, a dict of lengths by type, or what read_pool "
+            f"returns, not {quoted(given)}"
         )
     most = setup.rulebook.longest_initial_queue
     queues = [

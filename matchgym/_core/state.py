@@ -29,6 +29,7 @@ _COUNTERS = np.dtype(
         ("serial", np.int64),  # episodes ever begun, by which wrappers notice a new one
         ("arrival_stream", np.int64),
         ("replay_start", np.int64),  # where the row's arrivals start in ``replay``, or NO_REPLAY
+        ("waiting_end", np.int64),  # where the records of its initial queues end there; 0 if none
         ("now", float),  # the time in microseconds or, with no clock, the period
         ("elapsed", float),  # how far the latest step took ``now``; only environments keep it
         ("forks", np.int64),  # how often the streams were replaced during this episode
@@ -50,7 +51,7 @@ class State(NamedTuple, Generic[_Own_co]):
     arrived: np.ndarray  # (N, n) those, plus the arrivals so far
     made: np.ndarray  # (N, d + 1) by the network's match, and not by action: see ``Rulebook``
     wait_balance: np.ndarray  # (N, n) see ``time_waited``
-    replay: np.ndarray  # the arrivals that rows are replaying, one run of them after another
+    replay: np.ndarray  # those who wait at the start and the arrivals, where rows replay them
     own: _Own_co  # what only one kind of market needs
 
 

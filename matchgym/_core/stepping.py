@@ -151,6 +151,7 @@ def stepping(routines: Routines[Rules, Own]) -> Stepping:
                 if ended_before[row]:
                     for i in range(state.queues.shape[1]):
                         state.initial_queues[row, i] = 0
+                    state.counters[row]["waiting_end"] = 0
                     clear(state, row, limits.horizon, NO_REPLAY)
                     begin(rules, state, row)
                     out.rewards[row] = 0.0

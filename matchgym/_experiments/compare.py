@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 
-import numpy as np
-
 from matchgym._experiments.request import Request, answer
 from matchgym._experiments.result import Result, result_of
 from matchgym._files.networks import NetworkLike
@@ -22,7 +20,7 @@ def compare(
     checkpoints: int | Sequence[int] | None = None,
     workers: int | None = None,
     progress: bool = False,
-    queues: Sequence[int] | Mapping[str, float] | np.ndarray | None = None,
+    queues: object = None,
     optimum: bool = True,
     max_work: float = MAX_WORK,
     warm_up: int | str | timedelta | None = None,
@@ -49,7 +47,8 @@ def compare(
         checkpoints: The periods at which to measure, or how many, spaced logarithmically.
         workers: Threads. Default: one a core. The numbers do not depend on it.
         progress: Show a progress bar.
-        queues: Who waits at the start: n lengths, or a dict by type name.
+        queues: Who waits at the start: n lengths, or a dict by type name. With a clock, it may be a
+            table of them: what ``read_pool`` returns, or one that it can read with its defaults.
         optimum: False skips the offline optimum, and ranks by reward.
         max_work: The most steps of work for the offline optimum of one episode. Past that, the
             comparison goes on without it. The default is a few seconds of one core.

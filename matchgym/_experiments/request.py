@@ -8,7 +8,7 @@ import numpy as np
 
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import Settings
-from matchgym._core.starts import Start, read_initial_queues
+from matchgym._core.starts import Start, with_queues
 from matchgym._core.streams import episode_seeds
 from matchgym._errors import InputError, flag, positive, whole
 from matchgym._experiments.horizon import settling_horizon, unsettled_notes, unsettled_queues
@@ -16,19 +16,20 @@ from matchgym._experiments.notes import with_notes
 from matchgym._experiments.replays import as_given
 from matchgym._experiments.scoring import run_comparison
 from matchgym._experiments.sizes import with_affordable_optimum, with_default_episodes
+from matchgym._files.logs import as_pool
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, make_setup
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._kinds.budgets import MAX_WORK
 from matchgym._kinds.fitting.replays import replay_to_compare
-from matchgym._model.arrivals import ArrivalLog, ids_by_order
+from matchgym._model.arrivals import ArrivalLog, ids_by_order, ids_in_pool
 from matchgym._model.durations import arrival_count
 from matchgym._model.network import Network
 from matchgym._model.tables import check_size, needs_clock
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.comparison import Comparison
-from matchgym._results.notes import Note
+from matchgym._results.notes import Note, Topic, note
 from matchgym._runs.checkpoints import default_checkpoints, given_checkpoints
 from matchgym._runs.entrants import Entrants, Terms, enter
 from matchgym._runs.match_lists import first_episodes_matches
@@ -86,6 +87,8 @@ def answer(request: Request) -> Comparison:
     if given is not None:
         network, replay, notes = replay_to_compare(network, given, seed)
     checked = _Checked(request, network, replay, given if isinstance(given, ArrivalLog) else None)
+    if isinstance(checked.queues, ArrivalLog):
+        notes.append(note(Topic.POOL, agents=len(checked.queues), summary=checked.queues.summary))
 
     entrants = checked.enter(checked.horizon)
     comparison = checked.run(entrants, checked.horizon)
@@ -128,9 +131,11 @@ class _Checked:
                 raise needs_clock("a list of matches")
             check_size("arrivals whose matches are to be listed", self.horizon, _MOST_LISTED)
         self._by = None if request.by is None else kind.report.banding(network, request.by)
-        queues = read_initial_queues(request.queues, self._setup)
-        self._start = Start(queues, None if replay is None else replay[: self.horizon])
-        self.has_default_warm_up = self._warm_up is None and replay is None and queues is None
+        self.queues = as_pool(request.queues, network)
+        start = Start(replay=None if replay is None else replay[: self.horizon])
+        self._start = with_queues(start, self.queues, self._setup)
+        begins_empty = self._start.queues is None
+        self.has_default_warm_up = self._warm_up is None and replay is None and begins_empty
 
     def _setup_at(self, horizon: int) -> Setup:
         settings = dataclasses.replace(self._setup.settings, horizon=horizon)
@@ -190,7 +195,7 @@ class _Checked:
         )
         if not self._lists_matches or is_a_trial:
             return comparison
-        ids = ids_by_order(self._log, self._start.replay)
+        ids = ids_in_pool(self.queues) | ids_by_order(self._log, self._start.replay)
         policies = {
             one.label: dataclasses.replace(
                 comparison.policies[one.label], matches=first_episodes_matches(one, spec, ids)

@@ -202,8 +202,9 @@ class Result:
         Returns:
             A row for each match that a ``policy`` made, in order: the ``time``, and in a dated log
             the ``date``; the network's ``match`` and its ``types``; the members ``a``, ``b`` and
-            so on, and their waits, as ``a_wait``; the ``reward``; and each measure. A member is
-            named by its id in the log, or else by its place in the order of arrival, from 0.
+            so on, and their waits, as ``a_wait``; the ``reward``; any chance that it ``fails``; and
+            each measure. A member is named by its id in the log, or else by its place in the order
+            of arrival, from 0.
         """
         import pandas as pd
 

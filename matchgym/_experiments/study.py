@@ -25,10 +25,8 @@ from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of, make_setup
 from matchgym._model.network import Network
 from matchgym._policies.labels import labelled
-from matchgym._policies.names import resolve, split_call
-from matchgym._policies.shipped import SHIPPED
+from matchgym._policies.names import resolve
 from matchgym._runs.entrants import Terms, would_have_last_calls
-from matchgym._runs.protocol import Factory
 from matchgym._terminal import joined
 from matchgym._version import __version__
 
@@ -108,7 +106,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         has_clock = setup.rulebook.time_scale(network) is not None
         # Each cell runs alone, so it must be told if another has last calls.
         last_calls = has_clock and any(
-            would_have_last_calls(_factory(one.policy), terms) for one in policies.values()
+            would_have_last_calls(resolve(one.policy), terms) for one in policies.values()
         )
         for label, (given, horizon) in itertools.product(
             policies, zip(horizons, counts, strict=True)
@@ -159,12 +157,6 @@ def _exact_cells(
         )
         for label, (policy, definition) in policies.items()
     ]
-
-
-def _factory(policy: object) -> Factory:
-    """A shipped policy's is its class, whatever its arguments, which says what it needs."""
-    name = split_call(policy).name if isinstance(policy, str) else None
-    return SHIPPED[name] if name in SHIPPED else resolve(policy)
 
 
 def _checked_settings(environment: Mapping[str, object]) -> Settings:

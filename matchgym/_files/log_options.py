@@ -36,6 +36,8 @@ class LogOptions:
     gaps: str | None = None
     simulate: object = None
     id_column: str | None = None
+    is_pool: bool = False  # this and the next are for ``read_pool``
+    now: object = None
 
     def __post_init__(self) -> None:
         if self.leave_column and self.stay_column:

@@ -1,19 +1,35 @@
-"""``read_arrivals``: from a user's log to who arrived when."""
+"""``read_arrivals`` and ``read_pool``: from a user's table to who arrived when."""
 
+import dataclasses
 import os
 import warnings
+import zlib
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from matchgym._errors import InputError, place, quoted
+import numpy as np
+
+from matchgym._core.rulebook import LogNeeds
+from matchgym._errors import InputError, check_arguments, place, quoted
 from matchgym._files.decoding import TableSource, naming_guess
 from matchgym._files.log_options import LogOptions
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
 from matchgym._kinds import rulebook_of
 from matchgym._kinds.fitting.replays import completed
-from matchgym._model.arrivals import ArrivalLog
+from matchgym._model.arrivals import ArrivalLog, LogFacts, facts_of
 from matchgym._model.by_type import is_pandas
+from matchgym._model.network import Network
 from matchgym._model.tables import needs_clock
+
+_SPELLING_OPTIONS = (
+    *("encoding", "decimal", "case_sensitive", "date_order", "time_format", "time_zone"),
+)
+POOL_OPTIONS = (
+    *_SPELLING_OPTIONS,
+    *("type_column", "type_name", "time_column", "id_column"),
+    *("where", "since", "before", "skip_invalid"),
+)
 
 
 def read_arrivals(
@@ -130,15 +146,6 @@ def read_arrivals(
         >>> log.times.tolist()  # minutes since midnight
         [481.0, 482.0, 483.0, 487.0]
     """
-    # These import pandas, which is slow to load and which most runs never need.
-    from matchgym._files.log_columns import LogColumns
-    from matchgym._files.log_events import TimedLogReader
-    from matchgym._files.log_files import read_together
-    from matchgym._files.log_reader import UntimedLogReader
-    from matchgym._files.log_types import sole_type
-
-    network = load_network(network)
-    sources = _named_sources(log)
     options = LogOptions(
         type_column=type_column,
         type_name=type_name,
@@ -156,28 +163,129 @@ def read_arrivals(
         id_column=id_column,
     )
     spelling = Spelling(encoding, decimal, case_sensitive, date_order, time_format, time_zone)
-    needs = rulebook_of(network).log_needs(network)
-    if not needs.exact_times and options.first_timed_flag:
-        raise needs_clock(options.first_timed_flag)
-    columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
+    source = _Source(log, load_network(network), options, spelling, skip_invalid)
+    read = source.read()
+    with place(source.name):
+        return completed(read)
 
-    table = read_together(sources, columns, encoding, network.types)
-    source = " and ".join(sources)
-    with place(source), naming_guess(table.guessed_encoding):
-        reader_class = TimedLogReader if needs.exact_times else UntimedLogReader
-        reader = reader_class(table, columns, network, options, spelling)
-        reader.read()
-        if reader.skipped:
-            count = f"{reader.skipped:,} of {len(reader.valid):,} rows"
-            faults = "".join(f"\n  {fault}" for fault in reader.faults)
-            if not reader.valid.any():
-                raise InputError(f"{count} cannot be used:{faults}")
-            if not skip_invalid:
-                raise InputError(
-                    f"{count} cannot be used:{faults}\nGive --skip-invalid to drop them."
-                )
-            warnings.warn(f"{source}: skipped {count}:{faults}", stacklevel=2)
-        return completed(reader.log())
+
+def read_pool(
+    pool: "TableSource | Sequence[TableSource]",
+    network: NetworkLike,
+    *,
+    now: object = None,
+    **options: Any,
+) -> ArrivalLog:
+    """Read a table of those who wait now, with a row for each.
+
+    Args:
+        pool: A file or a DataFrame, as for ``read_arrivals``.
+        network: A timed network, whose types the table names.
+        now: The present, in the table's local time. By default it is the last row's time. If the
+            table has no times, nobody has waited, and its first row is the oldest.
+        **options: Those of ``read_arrivals`` that say how to read cells, rows and the columns of
+            types, times and ids. Nobody in the table has left, so those on stays do not apply.
+
+    Returns:
+        The pool, to pass to ``decide``; or as ``queues`` to ``compare``, or in the options of
+        ``reset``. Its ``times`` count from the present.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from matchgym import read_pool
+        >>> waiting = pd.DataFrame({"time": ["08:01", "08:04"], "type": "player"})
+        >>> read_pool(waiting, "matchmaking", now="08:05").times.tolist()  # in seconds
+        [-240.0, -60.0]
+    """
+    check_arguments(options, POOL_OPTIONS)
+    network = load_network(network)
+    if network.time_unit is None:
+        raise needs_clock("a table of those who wait")
+    skip_invalid = options.pop("skip_invalid", False)
+    spelling = Spelling(**{name: options.pop(name, None) for name in _SPELLING_OPTIONS})
+    to_take = LogOptions(**options, is_pool=True, now=now)
+    return _Source(pool, network, to_take, spelling, skip_invalid).read()
+
+
+def as_pool(given: object, network: Network) -> object:
+    """The same, but a file or a DataFrame is read."""
+    if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+        return read_pool(given, network)
+    return given
+
+
+class _Source:
+    """A log's files or frames, and how to read them."""
+
+    def __init__(
+        self,
+        log: object,
+        network: Network,
+        options: LogOptions,
+        spelling: Spelling,
+        skip_invalid: bool,
+    ) -> None:
+        self._sources = _named_sources(log)
+        self.name = " and ".join(self._sources)
+        self._network = network
+        self._options = options
+        self._spelling = spelling
+        self._skip_invalid = skip_invalid
+        self._first_rows = 0
+        self._read_before: dict[str, LogFacts] = {}
+
+    def read(self) -> ArrivalLog:
+        log = self._read(rulebook_of(self._network).log_needs(self._network))
+        self._first_rows = _rows_of(log)
+        return dataclasses.replace(log, _facts=facts_of(log)._replace(source=self))
+
+    def read_again(self, needs: LogNeeds) -> LogFacts:
+        """With more of its columns."""
+        if repr(needs) not in self._read_before:
+            with warnings.catch_warnings(action="ignore"):  # they were given the first time
+                log = self._read(needs)
+            if _rows_of(log) != self._first_rows:
+                raise InputError(f"{self.name} has changed. Read it again")
+            self._read_before[repr(needs)] = facts_of(log)
+        return self._read_before[repr(needs)]
+
+    def _read(self, needs: LogNeeds) -> ArrivalLog:
+        # These import pandas, which is slow to load and which most runs never need.
+        from matchgym._files.log_columns import LogColumns
+        from matchgym._files.log_events import TimedLogReader
+        from matchgym._files.log_files import read_together
+        from matchgym._files.log_reader import LogReader, UntimedLogReader
+        from matchgym._files.log_types import sole_type
+        from matchgym._files.pools import PoolReader
+
+        network, options = self._network, self._options
+        if not needs.exact_times and options.first_timed_flag:
+            raise needs_clock(options.first_timed_flag)
+        columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
+        reader_class: type[LogReader] = TimedLogReader if needs.exact_times else UntimedLogReader
+        if options.is_pool:
+            reader_class = PoolReader
+
+        table = read_together(self._sources, columns, self._spelling.encoding, network.types)
+        with place(self.name), naming_guess(table.guessed_encoding):
+            reader = reader_class(table, columns, network, options, self._spelling)
+            reader.read()
+            if reader.skipped:
+                count = f"{reader.skipped:,} of {len(reader.valid):,} rows"
+                faults = "".join(f"\n  {fault}" for fault in reader.faults)
+                if not reader.valid.any():
+                    raise InputError(f"{count} cannot be used:{faults}")
+                if not self._skip_invalid:
+                    raise InputError(
+                        f"{count} cannot be used:{faults}\nGive --skip-invalid to drop them."
+                    )
+                warnings.warn(f"{self.name}: skipped {count}:{faults}", stacklevel=4)
+            return reader.log()
+
+
+def _rows_of(log: ArrivalLog) -> int:
+    """A checksum of who arrives when."""
+    return zlib.crc32(log.arrivals.tobytes() + np.asarray(log.times, float).tobytes())
 
 
 def _named_sources(log: object) -> dict[str, TableSource]:

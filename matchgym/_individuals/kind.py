@@ -6,6 +6,7 @@ from matchgym._individuals.display import IndividualDisplay
 from matchgym._individuals.fitter import IndividualFitter
 from matchgym._individuals.learning.learner import IndividualLearner
 from matchgym._individuals.policies import by_offers, by_pool
+from matchgym._individuals.policies.by_score import ScoreRule
 from matchgym._individuals.policies.threshold import threshold
 from matchgym._individuals.report import IndividualReport
 from matchgym._kinds.interface import MarketKind
@@ -27,6 +28,7 @@ KIND = MarketKind(
         "threshold": threshold,
         "match-run": by_pool.match_run,
         "reoptimize": by_pool.reoptimize,
+        "score": ScoreRule,
         "ranking": by_pool.ranking,
     },
 )

@@ -9,7 +9,7 @@ from matchgym._core.waits import Banding, TraitBands
 from matchgym._errors import InputError, quoted, suggest
 from matchgym._individuals.fitter import rows_notes
 from matchgym._individuals.rules.bands import bands_at, usual_bands
-from matchgym._model.formulas.instructions import NO_PROGRAM
+from matchgym._model.facts import can_fail
 from matchgym._model.network import Network, model_of
 from matchgym._model.tables import check_size
 from matchgym._results.columns import Columns
@@ -25,13 +25,13 @@ _MOST_BANDS = 1000
 class IndividualReport(TimedReport):
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         notes = episode_notes(comparison) + optimum_notes(comparison) + _offer_notes(comparison)
-        if comparison.has_optimum and _can_fail(comparison.network):
+        if comparison.has_optimum and can_fail(comparison.network):
             notes.append(note(Topic.FAILURES_FORESEEN))
         return notes + rows_notes(comparison.network, "a saved result")
 
     def policy_columns(self, comparison: Comparison, wide: bool) -> Columns:
         columns = super().policy_columns(comparison, wide)
-        if _can_fail(comparison.network):
+        if can_fail(comparison.network):
             failures = [one.counts["failed_attempts"] for one in comparison.policies.values()]
             columns["failed attempts"] = [number(count) for count in failures]
         return columns
@@ -109,10 +109,6 @@ def _checked_edges(given: object) -> list[float]:
     ):
         raise refusal
     return edges.tolist()
-
-
-def _can_fail(network: Network) -> bool:
-    return any(match.fails != NO_PROGRAM for match in model_of(network).matches)
 
 
 def _offer_notes(comparison: Comparison) -> list[Note]:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable
 from matchgym._kinds.benchmarks import Benchmarks
 from matchgym._kinds.defaults import Defaults
@@ -33,8 +32,9 @@ class MarketKind:
         learner: What ``learn`` runs, if anything.
         shows_queues: Whether an observation begins with each type's queue, and then the arrival's
             type as a one-hot.
-        own_rules: By name, the kind's own rule for each shipped policy that runs in it. A market
-            of types needs none, as each policy's class has its rule for those.
+        own_rules: By name, the kind's own rule for each shipped policy that runs in it. Each
+            takes the setup, and the policy's ``points`` and ``when`` if it has any. A market of
+            types needs none, as each policy's class has its rule for those.
     """
 
     name: str
@@ -45,7 +45,7 @@ class MarketKind:
     fitter: Fitter | None = None
     learner: Learner[Any] | None = None
     shows_queues: bool = False
-    own_rules: Mapping[str, Callable[[Setup], Rule]] = field(default_factory=dict)
+    own_rules: Mapping[str, Callable[..., Rule]] = field(default_factory=dict)
 
     def require_fitter(self) -> Fitter:
         if self.fitter is None:

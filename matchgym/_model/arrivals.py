@@ -53,6 +53,9 @@ class LogFacts(NamedTuple):
         header: The names of all its columns.
         lines: Where each arrival is in the user's table, counted in ``line_unit``.
         ids: If ids were read, those of all its rows, kept or not.
+        source: It can be asked to ``read_again``, with other ``LogNeeds``.
+        now: In a pool, whose times count from the present: the local time since a cycle began.
+        has_times: False in a pool with none.
     """
 
     since: float | None = None
@@ -68,6 +71,9 @@ class LogFacts(NamedTuple):
     lines: np.ndarray | None = None
     line_unit: str = "line"
     ids: frozenset[str] | None = None
+    source: Any = None
+    now: float | None = None
+    has_times: bool = True
 
     def line_of(self, arrival: int) -> str:
         """For a message, such as "line 7"."""
@@ -76,7 +82,7 @@ class LogFacts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ArrivalLog:
-    """What ``read_arrivals`` returns. Pass it wherever arrivals are taken.
+    """What ``read_arrivals`` and ``read_pool`` return.
 
     Attributes:
         network: The network, with the log's rates if it had none, and with the log's patience if
@@ -143,6 +149,12 @@ def id_as_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():  # as pandas has it in a column with blanks
         cell = int(cell)
     return "" if cell is None else str(cell).strip()
+
+
+def ids_in_pool(pool: object) -> dict[int, str]:
+    """By order, which goes up to -1. It is empty if this is no pool with ids."""
+    ids = facts_of(pool).log_ids
+    return {} if ids is None else dict(enumerate(map(id_as_text, ids), -len(ids)))
 
 
 def ids_by_order(log: ArrivalLog | None, replay: np.ndarray | None) -> dict[int, str]:

@@ -37,3 +37,7 @@ def measure_names(network: Network) -> list[str]:
     if not is_of_individuals(network):
         return []
     return list(dict.fromkeys(name for one in model_of(network).matches for name in one.measures))
+
+
+def can_fail(network: Network) -> bool:
+    return any(getattr(match, "fails", 0) != 0 for match in network.matches)

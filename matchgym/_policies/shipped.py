@@ -17,4 +17,7 @@ SHIPPED = _shipped_policies()
 
 # What ``learn`` may return in place of what it has learned. Of two that tie, it takes the earlier.
 # ``optimal`` is not among them: it can take minutes to build, and is refused on most networks.
-ADOPTABLE = {name: one for name, one in SHIPPED.items() if one is not agents.Optimal}
+# Nor is ``score``, which with no formulas of the user's is ``max-reward``.
+ADOPTABLE = {
+    name: one for name, one in SHIPPED.items() if one not in (agents.Optimal, agents.Score)
+}

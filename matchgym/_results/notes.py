@@ -103,6 +103,7 @@ class Topic(enum.Enum):
         "and the guarantees, which assume random arrivals, do not apply."
     )
     LOG = "{summary}"
+    POOL = "Each episode begins with the {agents} agents of a table. {summary}"
     SKIPPED_ROWS = "Invalid rows skipped in the log: {rows}."
     CHECKPOINTS = "All-time regret is the worst of {checkpoints} checkpoints."
     SIMULATED_TYPES = (

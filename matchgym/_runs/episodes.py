@@ -122,7 +122,8 @@ def _record_waits(markets: Markets, run: Run) -> list[Recording]:
 
 
 def _reset_options(run: Run) -> dict[str, np.ndarray | None]:
-    return {"arrivals": run.spec.start.replay, "queues": run.spec.start.queues}
+    queues, replay, _, waiting = run.spec.start
+    return {"arrivals": replay, "queues": queues if waiting is None else waiting}
 
 
 def _run_compiled(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:

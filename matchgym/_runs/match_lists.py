@@ -9,7 +9,7 @@ import numpy as np
 from matchgym._core.journal import Journal
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._model.clock import MICROSECONDS, local_date
-from matchgym._model.facts import largest_match, match_label, measure_names
+from matchgym._model.facts import can_fail, largest_match, match_label, measure_names
 from matchgym._model.network import Network
 from matchgym._runs.episodes import run_block
 from matchgym._runs.prepared import PreparedPolicy
@@ -43,6 +43,8 @@ def match_columns(network: Network, journal: Journal, ids: Ids) -> MatchColumns:
     members = _MEMBERS[: largest_match(network)]
     amounts = ["reward", *measure_names(network)]
     names = ["time", "match", "types", *members, *(f"{one}_wait" for one in members), *amounts]
+    if can_fail(network):
+        names.insert(names.index("reward") + 1, "fails")
     columns: MatchColumns = {name: [] for name in names}
     for first, entries in _matches_in(network, journal):
         m = int(entries[0]["match"])
@@ -50,6 +52,7 @@ def match_columns(network: Network, journal: Journal, ids: Ids) -> MatchColumns:
         for member, entry in zip(members, entries, strict=False):
             row[member] = _name(network, entry, ids)
             row[f"{member}_wait"] = entry["wait"] / scale
+        row["fails"] = journal.entries[first]["fails"]
         values = journal.amounts[first].tolist() or [network.rewards[m]]
         row |= {name: one for name, one in zip(amounts, values, strict=True) if not np.isnan(one)}
         for name, column in columns.items():

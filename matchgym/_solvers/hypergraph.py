@@ -177,10 +177,10 @@ class Hypergraph:
             self._weights[self._matching].sum() >= self._rounded_down(bound) * (1 - _ROUNDING)
         )
 
-    def proved_edges(self) -> tuple[np.ndarray, bool]:
-        """``best_edges`` after more effort, and whether they are proved to be the heaviest."""
+    def proved_edges(self) -> Solution:
+        """``best_edges`` after more effort, with a bound, and whether they meet it."""
         solution = self._searched(float(self._rounded_down(self._prices.sum())), rounds=True)
-        return self._given[solution.chosen], solution.is_proved
+        return solution._replace(chosen=self._given[solution.chosen])
 
     def _searched(self, bound: float, rounds: bool = False) -> Solution:
         """For all the agents, given an upper bound. Unless it ``rounds``, it may choose nothing.

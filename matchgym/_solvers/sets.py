@@ -22,7 +22,7 @@ def best_sets(agents: int, members: np.ndarray, weights: np.ndarray) -> BestSets
     if (members[:, 3:] < 0).all():
         graph = graph_of(agents, members[:, :3], weights)
         if isinstance(graph, Hypergraph):
-            chosen, is_optimal = graph.proved_edges()
+            chosen, _, is_optimal = graph.proved_edges()
             return BestSets(chosen, graph.prices(), is_optimal)
         return BestSets(graph.best_edges(), graph.prices(), True)
     if len(weights) > _MOST_LARGE_SETS:

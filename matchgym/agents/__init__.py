@@ -20,6 +20,7 @@ from matchgym.agents._random import RandomMatch
 from matchgym.agents._randomized_greedy import RandomizedGreedy
 from matchgym.agents._ranking import Ranking
 from matchgym.agents._reoptimize import Reoptimize
+from matchgym.agents._score import Score
 from matchgym.agents._static_priority import StaticPriority
 from matchgym.agents._sum_of_squares import SumOfSquares
 from matchgym.agents._threshold import Threshold
@@ -43,6 +44,7 @@ __all__ = [
     "RandomizedGreedy",
     "Ranking",
     "Reoptimize",
+    "Score",
     "StaticPriority",
     "SumOfSquares",
     "Threshold",

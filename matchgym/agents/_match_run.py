@@ -5,15 +5,26 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.state import NO_ARRIVAL
-from matchgym._errors import positive
-from matchgym._jit import allocating_routine, routine
+from matchgym._errors import InputError, positive
+from matchgym._jit import Kernel, allocating_routine, as_int64, routine
+from matchgym._model.facts import match_label
+from matchgym._model.formulas.interpreter import FormulaFault
+from matchgym._model.formulas.of_policies import (
+    WAIT,
+    PolicyFormulas,
+    batch_formulas,
+    policy_formulas,
+)
 from matchgym._model.network import Network
 from matchgym._solvers.packing import granule, pack_apart
 from matchgym._work import TooCostly
 from matchgym.agents._base.choices import Choices, first_possible, make_choices, supply
 from matchgym.agents._base.policy import NEEDS_CLOCK, RememberingPolicy
+from matchgym.agents._base.rule import Decision, Memories
+from matchgym.agents._base.scoring import Scoring, make_scoring, score_lanes, set_offer
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
 
@@ -74,6 +85,37 @@ def _decide(choices: Choices, rewards: _Rewards, run: _Run, turn: Turn) -> int:
     return choices.wait
 
 
+@Kernel
+def _score_matches(scoring: Scoring, rewards: np.ndarray, points: np.ndarray) -> None:
+    for m in range(len(rewards)):
+        set_offer(scoring, as_int64(0), rewards[m], 0.0, False)
+        score_lanes(scoring, m, as_int64(1))
+        points[m] = scoring.points[0]
+
+
+def _points_by_match(network: Network, formulas: PolicyFormulas) -> np.ndarray:
+    """0 for a match that is not to be made."""
+    if formulas.reads(WAIT):
+        raise InputError(
+            "among types, match-run cannot tell agents apart by their waits. Give a match "
+            "when = true, which makes this a market of individuals"
+        )
+    scoring, points = make_scoring(formulas), np.full(len(network.matches), np.nan)
+    try:
+        _score_matches(scoring, network.rewards.copy(), points)
+    except FormulaFault:
+        label = match_label(network, int(np.isnan(points).argmax()))
+        raise formulas.fault(scoring.work, f"an offer of {label}") from None
+    return points.clip(0)
+
+
+class _RunRule(TypeRule):
+    def decision(self, markets: Markets, memories: Memories) -> Decision:
+        action = super().decision(markets, memories).action
+        points = np.append(self.parameters.by_match, 0)[action]
+        return Decision(action, {"points": points} if self.formulas else {}, gap=0.0)
+
+
 def _suggested_interval(network: Network) -> float:
     """A quarter of the shortest patience above 0, or if there is none the time for ten arrivals."""
     stays = network.patience[(network.patience > 0) & np.isfinite(network.patience)]
@@ -91,6 +133,9 @@ class MatchRun(RememberingPolicy):
             of types, with ``multi_match=True`` and ``discard=False``.
         interval: The time units between runs, which the environment's ``tick`` must equal. By
             default it is that tick, which ``compare`` chooses by a short trial.
+        points: A formula, as for ``Score``. A run then has the most points in all, and not the most
+            reward. An offer needs more than 0. Among types, it cannot use a wait.
+        when: A formula that an offer must pass.
 
     Attributes:
         interval: The interval in use.
@@ -101,7 +146,14 @@ class MatchRun(RememberingPolicy):
     needs: ClassVar = {"multi_match": True, "discard": False}
     _refusals = NEEDS_CLOCK
 
-    def __init__(self, env: object, interval: float | None = None) -> None:
+    def __init__(
+        self,
+        env: object,
+        interval: float | None = None,
+        points: str | None = None,
+        when: str | None = None,
+    ) -> None:
+        self._formulas = batch_formulas(points, when)
         self.interval = None if interval is None else positive("interval", interval)
         super().__init__(env)
         self.compiled_rule.suits_any_tick = interval is None
@@ -115,15 +167,20 @@ class MatchRun(RememberingPolicy):
 
     def _make_rule(self, setup: Setup) -> TypeRule:
         rewards = setup.network.rewards
+        formulas = policy_formulas(setup.network, *self._formulas) if self._formulas else None
+        if formulas:
+            rewards = _points_by_match(setup.network, formulas)
         run = _Run(
             under_way=np.zeros(1, bool),
             next_match=np.zeros(1, np.int64),
             due=np.zeros((1, len(rewards)), np.int64),
         )
-        return TypeRule(
+        rule = _RunRule(
             setup,
             Program(_decide),
             make_choices(setup, np.flatnonzero(rewards > 0)),
             _Rewards(rewards.copy(), granule(rewards) * float(rewards.max())),
             run,
         )
+        rule.formulas = formulas
+        return rule

@@ -39,4 +39,6 @@ class Patient(MemorylessPolicy):
 
     def _make_rule(self, setup: Setup) -> TypeRule:
         choices = make_choices(setup, best_paying_first(setup.network))
-        return TypeRule(setup, Program(_decide), choices)
+        rule = TypeRule(setup, Program(_decide), choices)
+        rule.waits_at_ticks = True
+        return rule

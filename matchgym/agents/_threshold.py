@@ -76,4 +76,6 @@ class Threshold(MemorylessPolicy):
         tolerance = 1e-9 * float(network.rewards.max() or 1)
         worth = _Worth(network.rewards.copy(), online_prices(network), tolerance)
         choices = make_choices(setup, best_paying_first(network))
-        return TypeRule(setup, Program(_decide), choices, worth)
+        rule = TypeRule(setup, Program(_decide), choices, worth)
+        rule.waits_at_ticks = True
+        return rule

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +12,15 @@ import typer
 from matchgym._errors import InputError, quoted
 from matchgym._output import check_folder
 from matchgym.cli._groups import Environment, Files, with_groups
-from matchgym.cli._options import NETWORK_HELP, JsonFlag, as_count, as_length, option, say
+from matchgym.cli._options import (
+    NETWORK_HELP,
+    JsonFlag,
+    NowOption,
+    as_count,
+    as_length,
+    option,
+    say,
+)
 
 
 @with_groups
@@ -46,8 +55,10 @@ def command(
     ] = None,
     seed: Annotated[int, option("Default: 0.", metavar="S")] = 0,
     queues: Annotated[
-        list[str] | None, option("Who waits at the start. Repeatable.", metavar="TYPE=N")
+        list[str] | None,
+        option("Who waits at the start: TYPE=N, repeatable; or a table of them.", metavar="Q"),
     ] = None,
+    now: NowOption = None,
     by: Annotated[
         list[str] | None,
         option(
@@ -76,7 +87,7 @@ def command(
     """Run policies on the same arrivals, and print their regret."""
     if matches and out is None and not as_json:
         raise InputError("--matches writes a file, so give --out too")
-    inputs = files.read(network)
+    inputs = files.read(network, pool=_table_among(queues or []), now=now)
     from matchgym._experiments.compare import compare
     from matchgym._experiments.result import result_files
     from matchgym._kinds.budgets import MAX_WORK
@@ -95,7 +106,7 @@ def command(
             arrivals=inputs.log,
             workers=workers,
             progress=True,
-            queues=_initial_queues(queues or []),
+            queues=inputs.pool or _initial_queues(queues or []),
             optimum=not no_optimum,
             max_work=MAX_WORK if max_work is None else max_work,
             by=by or None,
@@ -113,11 +124,18 @@ def command(
         say(f"Wrote {', '.join(file_names)} in {out}")
 
 
+def _table_among(given: list[str]) -> Path | None:
+    """The value of ``--queues``, if it is a file's path."""
+    return Path(given[0]) if len(given) == 1 and os.path.exists(given[0]) else None
+
+
 def _initial_queues(given: list[str]) -> dict[str, float]:
     """From the values of ``--queues`` to each type's length."""
     lengths = {}
     for text in given:
-        refusal = InputError(f"--queues takes TYPE=N, once for each type, not {quoted(text)}")
+        refusal = InputError(
+            f"--queues takes TYPE=N, once for each type, or a file that exists, not {quoted(text)}"
+        )
         agent_type, _, length = text.rpartition("=")
         if not agent_type or agent_type in lengths:
             raise refusal

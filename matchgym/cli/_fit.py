@@ -31,7 +31,7 @@ def command(
         written.append(plot)
     for path in written:
         check_folder(path.parent, [path.name])
-    unfitted, log = files.read(network)
+    unfitted, log, _ = files.read(network)
     if log is None:
         raise InputError("name the log to fit to, with --arrivals")
 

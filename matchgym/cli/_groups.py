@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -48,6 +48,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 class Inputs(NamedTuple):
     network: "Network"
     log: "ArrivalLog | None"
+    pool: "ArrivalLog | None" = None
 
 
 @dataclasses.dataclass
@@ -140,11 +141,32 @@ class Files:
         ),
     ] = None
 
-    def read(self, network: str, for_rates: bool = False) -> Inputs:
-        """The network with this name or path, and the log if there is one.
+    def read(
+        self,
+        network: str,
+        for_rates: bool = False,
+        pool: Path | None = None,
+        now: str | None = None,
+    ) -> Inputs:
+        """The network with this name or path, and the log and the pool if there are any.
 
         A command that replays nothing wants a log only ``for_rates``, and says what it ignores.
+        A pool is read as the log is, but where there is a log only that is filtered.
         """
+        from matchgym._files.logs import POOL_OPTIONS, read_pool
+
+        if pool is None:
+            if now is not None:
+                raise InputError("--now goes with a table of those who wait")
+            return self._read_log(network, for_rates, used=())
+        filters = ("where", "since", "before") if self.arrivals else ()
+        names = [name for name in POOL_OPTIONS if name not in filters]
+        inputs = self._read_log(network, for_rates, used=names)
+        options = {name: getattr(self, name) for name in names}
+        return inputs._replace(pool=read_pool(pool, inputs.network, now=now, **options))
+
+    def _read_log(self, network: str, for_rates: bool, used: Collection[str]) -> Inputs:
+        """The options that are ``used`` by something else may be given with no log."""
         from matchgym._files.logs import read_arrivals
         from matchgym._files.networks import load_network
 
@@ -153,7 +175,7 @@ class Files:
         loaded = load_network(network, **network_options)
         if not self.arrivals:
             for name, value in log_options.items():
-                if value and name not in network_options:
+                if value and name not in network_options and name not in used:
                     flag = name.removesuffix("_name").replace("_", "-")
                     raise InputError(f"--{flag} goes with --arrivals")
             return Inputs(loaded, log=None)

@@ -18,6 +18,9 @@ def option(help_text: str, *flags: str, metavar: str | None = None) -> object:
 
 
 JsonFlag = Annotated[bool, option("Print JSON.", "--json")]
+NowOption = Annotated[
+    str | None, option("The present, for a pool's waits (default: its last time).", metavar="TIME")
+]
 
 
 def as_length(text: str | None) -> int | str | None:

@@ -93,10 +93,11 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, SupportsIndex]):
         Args:
             seed: Fixes the arrivals and departures of this episode and those after it, whatever
                 the policy does.
-            options: For this episode only. ``"queues"`` is who waits at the start: n lengths, or
-                a dict by type name. ``"arrivals"`` is a replay: type names or indices, or what
-                ``read_arrivals`` returns. Its length is then the horizon. ``"network"`` is another
-                one with the same spaces. ``"time"`` is when a timed episode begins, in time units.
+            options: For this episode only. ``"queues"`` is who waits at the start: n lengths, a
+                dict by type name, or what ``read_pool`` returns. ``"arrivals"`` is a replay: type
+                names or indices, or what ``read_arrivals`` returns. Its length is then the horizon.
+                ``"network"`` is another one with the same spaces. ``"time"`` is when a timed
+                episode begins, in time units.
 
         Returns:
             The first observation, and ``info`` as for ``step``.

@@ -97,7 +97,7 @@ def test_an_observation_that_cannot_be_is_refused(bad):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in POLICIES if name in OF_TYPES and name != "optimal"]
+    "name", [name for name in POLICIES if name in OF_TYPES and name not in ("optimal", "score")]
 )
 def test_any_run_of_observations_gets_actions(name):
     """They need not follow from each other. ``.ci/release`` runs this with bounds checks on."""

@@ -48,7 +48,9 @@ DICTS = {
             "ant": {"rate": 3, "patience": 25, "traits": _SIZE},
             "bee": {"rate": 1, "patience": 2, "holding_cost": 0.05, "traits": _SIZE},
         },
-        "matches": [{"types": ["ant", "bee"], "reward": "1 + a.size * b.size"}],
+        "matches": [
+            {"types": ["ant", "bee"], "reward": "1 + a.size * b.size", "measures": {"m": "a.size"}}
+        ],
     },
     "exchange": {
         "time_unit": "day",

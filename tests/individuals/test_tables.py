@@ -120,7 +120,7 @@ def test_a_bad_table_is_refused_with_its_cause(name, text, cause, tmp_path):
 def test_ids_are_needed_just_where_a_table_is():
     with pytest.raises(InputError, match="--id-column"):
         matchgym.read_arrivals(LOG.rename(columns={"id": "who"}), market(ARCS))
-    with pytest.raises(InputError, match="has types"):
+    with pytest.raises(InputError, match="needs a timed network"):
         matchgym.read_arrivals(LOG, "pair", id_column="id")
 
 

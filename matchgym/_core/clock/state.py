@@ -17,10 +17,10 @@ from matchgym._core.clock.lines import (
 )
 from matchgym._core.clock.timetable import (
     Timetable,
+    agent_at_start,
     arrival_number,
     cumulative_rate_at,
     random_time_in_cycle,
-    stay_of,
 )
 from matchgym._core.of_types import MatchTable
 from matchgym._core.state import NO_ARRIVAL, State, change_queue
@@ -149,8 +149,8 @@ def begin(rules: ClockRules, state: ClockState, row: int) -> None:
     seated = 0
     for i in range(state.queues.shape[1]):
         for _ in range(state.initial_queues[row, i]):
-            stay = stay_of(rules.timetable, counters["arrival_stream"], -1 - seated, i)
-            join_queue(rules, state, row, i, counters["now"] + stay, seated - waiting)
+            agent = agent_at_start(rules.timetable, state.replay, counters, seated, waiting, i)
+            join_queue(rules, state, row, agent.type, agent.time, agent.leaves, seated - waiting)
             seated += 1
     look_up_next_arrival(rules, state, row)
     advance(rules, state, row)
@@ -210,10 +210,10 @@ def look_up_next_arrival(rules: ClockRules, state: ClockState, row: int) -> None
 
 @routine
 def join_queue(
-    rules: ClockRules, state: ClockState, row: int, i: int, leaves: float, order: int
+    rules: ClockRules, state: ClockState, row: int, i: int, came: float, leaves: float, order: int
 ) -> None:
     now = state.counters[row]["now"]
-    take_seat(state.own.lines, row, i, now, leaves, order, part_of_cycle(rules, state, row))
+    take_seat(state.own.lines, row, i, came, leaves, order, part_of_cycle(rules, state, row))
     change_queue(state, row, i, 1, now)
     state.own.clocks[row]["cost_rate"] += rules.holding_costs[i]
 

@@ -44,7 +44,7 @@ from matchgym._core.clock.state import (
     take_snapshot,
 )
 from matchgym._core.clock.timetable import make_timetable
-from matchgym._core.journal import write_member
+from matchgym._core.journal import Journal, put_newest_first, write_member
 from matchgym._core.of_types import (
     HIGHEST_OBSERVED,
     Context,
@@ -102,7 +102,7 @@ def _play(rules: ClockRules, state: ClockState, row: int, action: int) -> float:
         reward += rules.matches.reward[action]
         state.own.clocks[row]["earned"] += rules.matches.reward[action]
         if len(state.own.recording.journal.entries):
-            _write_in_journal(rules, state, row, as_int64(action))
+            write_match(rules, state, row, as_int64(action), state.own.recording.journal)
         _make_match(rules, state, row, action)
         if rules.matches.multi_match:
             return reward
@@ -183,25 +183,27 @@ def _make_match(rules: ClockRules, state: ClockState, row: int, m: int) -> None:
 
 
 @long_routine
-def _write_in_journal(rules: ClockRules, state: ClockState, row: int, m: int) -> None:
-    """The agents that ``_make_match`` is about to take."""
+def write_match(rules: ClockRules, state: ClockState, row: int, m: int, journal: Journal) -> None:
+    """The agents that ``_make_match`` would take: type by type, and of each the newest first."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
-    lines, journal = state.own.lines, state.own.recording.journal
+    lines = state.own.lines
     now = counters["now"]
     for k in range(rules.matches.member.shape[1]):
         i = as_int64(rules.matches.member[m, k])
+        first = journal.size[0]
         next_in_line = as_int64(lines.ends[row, i]["oldest"])
         for taken in range(rules.matches.need[m, k]):
             if taken > 0 or counters["unmatched"] != i:
                 agent = lines.agents[row, next_in_line]
                 next_in_line = as_int64(agent["behind"])
+                write_member(journal, m, i, agent["order"], now, now - agent["came"])
             elif clock["step"] == LAST_CALL:
                 agent = lines.agents[row, clock["caller"]]
+                write_member(journal, m, i, agent["order"], now, now - agent["came"])
             else:
                 write_member(journal, m, i, counters["period"], now, 0.0)
-                continue
-            write_member(journal, m, i, agent["order"], now, now - agent["came"])
+            put_newest_first(journal, first)
 
 
 @routine
@@ -220,7 +222,8 @@ def _admit_arrival(rules: ClockRules, state: ClockState, row: int) -> None:
     matched = counters["unmatched"] == NO_ARRIVAL
     joins = not matched and rules.matches.keep[arrival] > 0
     if joins:
-        join_queue(rules, state, row, arrival, clock["arrival_leaves"], counters["period"])
+        leaves = clock["arrival_leaves"]
+        join_queue(rules, state, row, arrival, counters["now"], leaves, counters["period"])
     if clock["recording"] == RECORDING:
         part = part_of_cycle(rules, state, row)
         state.own.recording.totals[row, part, arrival]["arrived"] += 1
@@ -432,6 +435,10 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
             len(clocks), parts, len(network.types), amounts, window.journal_size
         )
         return State(*state[:-1], Timed(clocks, state.own.lines, recording))
+
+    def with_one_tick(self, rules: TimedRules, time: float) -> TimedRules:
+        matches = rules.matches._replace(multi_match=True)
+        return rules._replace(tick=time, last_call=False, matches=matches)
 
     def holding_costs(self, state: TimedState) -> np.ndarray:
         return np.stack([state.own.clocks["cost"], state.own.clocks["paid"]])

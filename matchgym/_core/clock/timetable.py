@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.alias import alias_table, bucket_bits, sample_type
-from matchgym._jit import Kernel, as_int64, bundle, routine
+from matchgym._jit import Kernel, as_int64, bundle, long_routine, routine
 from matchgym._jit.splitmix import draw, open_unit
 from matchgym._model.arrivals import EVENT
 from matchgym._model.clock import MICROSECONDS, microseconds
@@ -25,6 +25,7 @@ _TYPE_DRAW = 1
 _STAY_DRAW = 2
 _START_DRAW = -3  # for a random start. It would be the gap of agent -1, who has none
 _NO_SAMPLE = -1
+NO_RECORD = -1
 
 
 @bundle
@@ -163,6 +164,28 @@ def arrival_number(
 
 
 @routine
+def record_of(counters: np.void, order: int) -> int:
+    """Where the agent with this order is in ``State.replay``, or NO_RECORD if it is drawn."""
+    if order < 0:
+        return counters["waiting_end"] + order if counters["waiting_end"] > 0 else NO_RECORD
+    return counters["replay_start"] + order if counters["replay_start"] >= 0 else NO_RECORD
+
+
+@long_routine
+def agent_at_start(
+    table: Timetable, replay: np.ndarray, counters: np.void, k: int, waiting: int, usual_type: int
+) -> Arrival:
+    """The kth of so many who wait at the start. Unless a table gives them, they have just come."""
+    stream, begins = counters["arrival_stream"], counters["begins"]
+    record = record_of(counters, k - waiting)
+    if record == NO_RECORD:
+        return Arrival(usual_type, begins, begins + stay_of(table, stream, -1 - k, usual_type), 0.0)
+    agent_type, waited = replay[record]["type"], -replay[record]["time"]
+    stay = stay_beyond(table, stream, -1 - k, agent_type, waited)
+    return Arrival(agent_type, begins - waited, begins + (stay - waited), 0.0)
+
+
+@routine
 def _time_and_slot(table: Timetable, cumulative_rate: float) -> tuple[float, int]:
     """When the cumulative rate reaches this value."""
     edges = table.cumulative_rates
@@ -203,13 +226,15 @@ def _list_agents(
     agents: np.ndarray,
 ) -> None:
     time = counters["begins"]
+    waiting = initial_queues.sum()
     listed = 0
     for i in range(len(initial_queues)):
         for _ in range(initial_queues[i]):
+            found = agent_at_start(table, replay, counters, listed, waiting, i)
             agent = agents[listed]
-            agent["type"] = i
+            agent["type"] = found.type
             agent["time"] = time
-            agent["leaves"] = time + stay_of(table, counters["arrival_stream"], -1 - listed, i)
+            agent["leaves"] = found.leaves
             listed += 1
     cumulative_rate = cumulative_rate_at(table, time)
     for k in range(len(agents) - listed):

@@ -19,7 +19,7 @@ from matchgym._individuals.rules.view import layout_of
 from matchgym._individuals.rules.widening import show_more_offers
 from matchgym._jit import Kernel
 from matchgym._model.formulas.interpreter import FormulaFault
-from matchgym.agents._base.rule import Memories, Rule
+from matchgym.agents._base.rule import Decision, Memories, Rule
 
 _TURN_WORK = 256  # the steps in which a turn is opened, observed and decided
 
@@ -55,7 +55,7 @@ class IndividualRule(Rule):
                     markets.rules, markets.state, own, takes_any, int(until), readings
                 )
             except FormulaFault:
-                raise markets.fault() from None
+                raise self._fault(markets, own) from None
             if stop == DONE:
                 return
             if stop == FULL:
@@ -75,11 +75,19 @@ class IndividualRule(Rule):
         """Do in Python what its routine answered UNSOLVED for."""
         raise NotImplementedError
 
-    def _latest_markets(self, observations: np.ndarray, refusal: InputError) -> Markets:
-        """Those of its policy's environment, if these are their latest observations."""
-        if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
-            raise refusal
-        return self.markets
+    def _fault(self, markets: Markets, own: Any) -> InputError:
+        """For a ``FormulaFault`` in its loop."""
+        return markets.fault()
+
+    def decision(self, markets: Markets, memories: Memories) -> Decision:
+        while (action := self._choices(markets, memories).item()) == MORE_OFFERS:
+            show_more_offers(markets)
+        waits = action == markets.rules.offers
+        return Decision(action, {} if waits else self._figures(markets, action))
+
+    def _figures(self, markets: Markets, action: int) -> dict[str, float]:
+        """What lies behind its choice of this offer, in the first market."""
+        return {}
 
     @abstractmethod
     def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:

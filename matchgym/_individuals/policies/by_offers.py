@@ -12,10 +12,19 @@ from matchgym._core.rulebook import Setup
 from matchgym._core.streams import uniform
 from matchgym._errors import TooFewOffers
 from matchgym._individuals.policies.base import IndividualRule
-from matchgym._individuals.policies.prices import Layers, Prices, new_layers, no_prices, price
+from matchgym._individuals.policies.prices import (
+    Layers,
+    Prices,
+    new_layers,
+    no_prices,
+    price,
+    price_each,
+)
 from matchgym._individuals.policies.rollout import MORE_OFFERS, rollout
 from matchgym._individuals.rules import view
+from matchgym._individuals.rules.pool import NONE, members_of
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
+from matchgym._individuals.rules.tables import places_in_pool, profiles, shown_offers
 from matchgym._individuals.rules.view import FAILS, FIRST_PROFILE, REWARD, Layout, layout_of
 from matchgym._jit import Kernel, long_routine, routine
 from matchgym.agents._base.rule import Memories
@@ -180,6 +189,7 @@ class OfferRule(IndividualRule):
     def __init__(self, setup: Setup, choosing: Choosing | Callable[[], Choosing]) -> None:
         super().__init__(setup)
         self._given = choosing
+        self.waits_at_ticks = isinstance(choosing, Choosing) and choosing.own_factor == NEVER
 
     @property
     def choosing(self) -> Choosing:
@@ -202,7 +212,7 @@ class OfferRule(IndividualRule):
             "shown. It can tell only for the latest observations of the environment that it "
             "was built with. Make that with more offers=..."
         )
-        return self._shown_choices(self._latest_markets(observations, refusal), memories)
+        return self._shown_choices(self.latest_markets(observations, refusal), memories)
 
     def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
         return self._choices_in(markets.observe()[0], _layout(markets), memories)
@@ -214,6 +224,19 @@ class OfferRule(IndividualRule):
         takes_any = not is_limited and self.choosing.method != BY_CHANCE
         _act.direct(self.choosing, self._layers, layout, obs, memories.streams, takes_any, actions)
         return actions
+
+    def _figures(self, markets: Markets, action: int) -> dict[str, float]:
+        prices, state = self.choosing.prices, markets.state
+        if prices.factor == 0:
+            return {}
+        edge = shown_offers(state, 0)[action]
+        (seats,) = members_of(state.own.pool, 0, np.array([edge]))
+        seats = seats[seats != NONE]
+        own = profiles(markets.rules, state, 0)[places_in_pool(state, 0)[seats]]
+        phases = np.full(len(own), markets.observe()[0][0, self.layout.phase])
+        factors = np.where(seats == state.own.turns["seat"][0], self.choosing.own_factor, 1)
+        reward = state.own.pool.edges["reward"][0, edge]
+        return {"surplus": reward - factors @ price_each(prices, own, phases)}
 
     def _own(self, markets: Markets, memories: Memories, before: object = None) -> _Own:
         return _Own(

@@ -12,8 +12,8 @@ import numpy as np
 from matchgym._core.clock.state import LAST_CALL, TICK
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
-from matchgym._errors import InputError
 from matchgym._individuals.policies.base import IndividualRule
+from matchgym._individuals.policies.points import Scorer
 from matchgym._individuals.policies.prices import Prices, no_prices, price_each
 from matchgym._individuals.policies.rollout import MORE_OFFERS, UNSOLVED, rollout
 from matchgym._individuals.rules.pool import NONE, edges_in_use, member, members_of
@@ -23,9 +23,10 @@ from matchgym._jit import Kernel, as_int64, routine
 from matchgym._jit.splitmix import draw
 from matchgym._model.facts import largest_match
 from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
-from matchgym._solvers.hypergraph import graph_of
+from matchgym._model.formulas.of_policies import BARRED, PolicyFormulas, policy_formulas
+from matchgym._solvers.hypergraph import Hypergraph, graph_of
 from matchgym._work import count
-from matchgym.agents._base.rule import Memories
+from matchgym.agents._base.rule import Decision, Memories
 
 # When a matching is solved. With the last, none is.
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
@@ -113,26 +114,43 @@ def _decide_one(
 
 
 class PoolRule(IndividualRule):
-    """With ``prices``, an edge weighs what it pays above those of its members."""
+    """An edge weighs the points of its ``formulas``, or what it pays above any ``prices``."""
 
     loop = rollout(_decide, "pool")
 
-    def __init__(self, setup: Setup, method: int, prices: Prices | None = None) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        method: int,
+        prices: Prices | None = None,
+        formulas: PolicyFormulas | None = None,
+    ) -> None:
         super().__init__(setup)
         self.method = method
         self.prices = prices or no_prices()
+        self.formulas = formulas
+        self.waits_at_ticks = method == AT_LAST_CALLS
+        self._scorer = Scorer(formulas) if formulas else None
         self._solutions: Solutions | None = None  # for ``act``
+        self._gap: float | None = None  # of the last matching, once ``decision`` has asked for one
 
     @property
     def rounds_matchings(self) -> bool:
         return self.method != BY_RANK and largest_match(self.setup.network) > 2
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
-        refusal = InputError(
-            "this policy reads the pool of the environment that it was built with, and these "
-            "are not that environment's latest observations"
-        )
-        return self._shown_choices(self._latest_markets(observations, refusal), memories)
+        return self._shown_choices(self.latest_markets(observations), memories)
+
+    def decision(self, markets: Markets, memories: Memories) -> Decision:
+        if self.method == AT_TICKS and self._gap is None:
+            self._gap = 0.0
+        return super().decision(markets, memories)._replace(gap=self._gap)
+
+    def _figures(self, markets: Markets, action: int) -> dict[str, float]:
+        if self._scorer is None:
+            return {}
+        edges = shown_offers(markets.state, 0)[[action]]
+        return {"points": self._scorer.of_edges(markets, 0, edges).item()}
 
     def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
         solutions = self._solutions
@@ -163,8 +181,12 @@ class PoolRule(IndividualRule):
         turn = places[state.own.turns["seat"][row]]
         is_own = (members[:, 0] == turn) | (members[:, 1] == turn) | (members[:, 2] == turn)
 
-        weights = self._expected_surplus(markets, row, edges, members, turn)
-        bonus = _TIE_BREAK * (weights.max() or 1)
+        if self._scorer:
+            points = self._scorer.of_edges(markets, row, edges)
+            weights = np.where(points > 0, points, BARRED)
+        else:
+            weights = self._expected_surplus(markets, row, edges, members, turn)
+        bonus = _TIE_BREAK * (weights.max() if weights.max() > 0 else 1)
         if markets.rules.largest_match == 2:
             listed = len(listed_seats(state, row))
             seniority = 2 * listed - members[:, 0] - members[:, 1]  # in all, below listed²
@@ -179,11 +201,20 @@ class PoolRule(IndividualRule):
         useful = np.flatnonzero(weights > 0)
         solutions.edges[row] = NONE
         if self.method == AT_TICKS or is_own[useful].any():
-            graph = graph_of(len(listed_seats(state, row)), members[useful], weights[useful])
-            for k in useful[graph.best_edges()]:
+            agents = len(listed_seats(state, row))
+            for k in useful[self._best_edges(agents, members[useful], weights[useful])]:
                 solutions.edges[row, seats[k, seats[k] != NONE]] = edges[k]
         occasion = _occasion(state, row, self.method)
         solutions.occasions[row] = (state.counters["serial"][row], occasion)
+
+    def _best_edges(self, agents: int, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """A simulation rounds a large pool with threes. A decision looks for a proof."""
+        graph = graph_of(agents, members, weights)
+        if self._gap is None or not isinstance(graph, Hypergraph):
+            return graph.best_edges()
+        best = graph.proved_edges()
+        self._gap = 0.0 if best.is_proved else best.bound - weights[best.chosen].sum()
+        return best.chosen
 
     def _expected_surplus(
         self, markets: Markets, row: int, edges: np.ndarray, members: np.ndarray, turn: int
@@ -210,12 +241,16 @@ def _phase(markets: Markets, row: int) -> float:
     return local_time / markets.rules.timetable.cycle_length % 1
 
 
-def match_run(setup: Setup) -> PoolRule:
-    return PoolRule(setup, AT_TICKS)
+def match_run(setup: Setup, *formulas: str | float | None) -> PoolRule:
+    return PoolRule(setup, AT_TICKS, formulas=_lowered(setup, formulas))
 
 
-def reoptimize(setup: Setup) -> PoolRule:
-    return PoolRule(setup, AT_LAST_CALLS)
+def reoptimize(setup: Setup, *formulas: str | float | None) -> PoolRule:
+    return PoolRule(setup, AT_LAST_CALLS, formulas=_lowered(setup, formulas))
+
+
+def _lowered(setup: Setup, formulas: tuple[str | float | None, ...]) -> PolicyFormulas | None:
+    return policy_formulas(setup.network, *formulas) if formulas else None
 
 
 def ranking(setup: Setup) -> PoolRule:

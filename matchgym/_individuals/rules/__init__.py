@@ -8,7 +8,7 @@
 | ``turns`` | Whose turn it is, its offers, and what an action does |
 | ``offers`` | The order of an agent's offers |
 | ``measures`` | What is recorded of a match that is made |
-| ``view`` | The observation |
+| ``view``, ``widening`` | The observation, and showing more offers in it |
 | ``hindsight`` | All of an episode's agents and possible matches, for the offline optimum |
 | ``logs``, ``tables``, ``bands`` | A replay's cells; what ``pool()`` gives; and groups by a trait |
 | ``forks`` | Drawing the future again |

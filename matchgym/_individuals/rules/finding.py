@@ -7,15 +7,19 @@ candidates then meet the remaining tests. So a sparse pool costs about what its 
 
 import numpy as np
 
+from matchgym._core.clock.timetable import NO_RECORD, record_of
 from matchgym._individuals.rules.pool import NONE, Pool, add_edge, remove_edge, same_members
 from matchgym._individuals.rules.state import IndividualRules, Logged
 from matchgym._jit import as_int64, long_routine, routine
 from matchgym._jit.splitmix import draw
-from matchgym._model.formulas.drawing import draw_agent, some_row
+from matchgym._model.formulas.drawing import draw_agent, some_row, stay_at_least
 from matchgym._model.formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDER
 from matchgym._model.formulas.interpreter import LANES, Work, evaluate
 
 _LANES_A_STEP = 4  # the processor runs an instruction on several at once
+_ATTEMPTS_AT_A_STAY = (
+    20_000  # for one who waits at the start. It leaves at once if all are too short
+)
 _EDGE_WORK = 32  # the steps in which an edge is linked to its members, ranked and removed
 
 
@@ -41,12 +45,12 @@ def welcome(
 ) -> float:
     """List a newcomer, with its values and its edges.
 
-    Its ``order`` is negative if it waits at the start. Returns the stay that a formula gives it, in
-    microseconds, or else NaN.
+    Its ``order`` is negative if it waits at the start. Returns the stay that a formula gives it
+    from now on, in microseconds, or else NaN.
     """
     key = luck_key(counters)
-    record = counters["replay_start"] + order
-    if counters["replay_start"] >= 0 and order >= 0 and logged.is_real[record]:
+    record = record_of(counters, order)
+    if record != NO_RECORD and logged.is_real[record]:
         cells = logged.cells[record]
         dates_from = 0.0
     else:
@@ -58,6 +62,13 @@ def welcome(
     stay = draw_agent(
         rules.drawing, work, pool.values, row, seat, agent_type, cells, dates_from, key
     )
+    if order < 0 and record != NO_RECORD and not np.isnan(stay):
+        waited = logged.waits[record] / rules.time_scale
+        attempts = as_int64(_ATTEMPTS_AT_A_STAY)
+        stay = stay_at_least(
+            rules.drawing, work, pool.values, row, seat, agent_type, key, waited, attempts
+        )
+        stay = max(stay - waited, 0)
 
     pool.seats[row, seat]["type"] = agent_type
     pool.seats[row, seat]["first_link"] = NONE

@@ -10,7 +10,7 @@ from matchgym._individuals.rules.pool import NONE
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._jit import Kernel, as_int64, long_routine
 from matchgym._jit.splitmix import draw, open_unit
-from matchgym._model.formulas.drawing import draw_stay
+from matchgym._model.formulas.drawing import stay_at_least
 from matchgym._model.formulas.instructions import NO_PROGRAM
 
 # A stay is drawn until it is as long as the agent has waited. If a share s of stays are, that takes
@@ -51,12 +51,12 @@ def _redraw_stay_formulas(
             continue
         is_waiting = is_taken(lines, row, seat)
         came = lines.agents[row, seat]["came"] if is_waiting else now
-        for attempt in range(_MOST_ATTEMPTS):
-            own_key = as_int64(draw(key, attempt))
-            stay = draw_stay(rules.drawing, work, pool.values, row, seat, agent_type, own_key)
-            leaves = came + np.rint(stay * rules.time_scale)
-            if leaves >= now:
-                break
+        # Half a microsecond less is rounded up to the whole wait.
+        waited, attempts = (now - came - 0.5) / rules.time_scale, as_int64(_MOST_ATTEMPTS)
+        stay = stay_at_least(
+            rules.drawing, work, pool.values, row, seat, agent_type, key, waited, attempts
+        )
+        leaves = came + np.rint(stay * rules.time_scale)
         if leaves < now:
             return agent_type
         if is_waiting:

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from matchgym._core.rulebook import LogNeeds
-from matchgym._errors import InputError, quoted
+from matchgym._errors import InputError, quoted, suggest
 from matchgym._model.arc_tables import ID_COLUMN
 from matchgym._model.arrivals import ABSENT, EVENT, LogFacts, facts_of, timed_events, type_indices
 from matchgym._model.formulas.builder import Sort
+from matchgym._model.formulas.of_policies import PolicyFormulas
 from matchgym._model.formulas.words import word_code
 from matchgym._model.network import Network, model_of
 
@@ -29,6 +30,7 @@ def log_needs(network: Network) -> LogNeeds:
         numbers=tuple(name for name in named if model.column_sorts.get(name) == Sort.NUMBER),
         codes={name: model.words_named_for(name) for name in codes},
         drawn=[own.drawn for own in model.types],
+        has_luck=model.has_luck,
     )
 
 
@@ -37,7 +39,8 @@ def replay_dtype(network: Network) -> np.dtype:
     shape = (len(model_of(network).columns),)
     # The cells of words are codes, so the words themselves are kept for ``pool``.
     own = [("is_real", bool), ("cells", float, shape), ("words", object, shape), ("id", object)]
-    return np.dtype([*fields, *own])
+    # A policy's formulas may ask the log for further columns.
+    return np.dtype([*fields, *own, ("log", object), ("row", np.int64)])
 
 
 def read_replay(network: Network, given: object) -> np.ndarray:
@@ -52,14 +55,58 @@ def read_replay(network: Network, given: object) -> np.ndarray:
     replay["is_real"] = True
     replay["cells"] = np.nan
     replay["id"] = facts_of(given).log_ids
+    replay["log"] = facts_of(given).source
+    replay["row"] = np.arange(len(replay))
     columns = model_of(network).columns
     for name, cells in read_columns(network, events["type"], facts_of(given)).items():
         if cells.dtype == object:
             replay["words"][:, columns.index(name)] = cells
-            codes = {word: np.nan if word is None else word_code(word) for word in set(cells)}
-            cells = np.array([codes[word] for word in cells])
+            cells = _as_codes(cells)
         replay["cells"][:, columns.index(name)] = cells
     return replay
+
+
+def further_cells(network: Network, formulas: PolicyFormulas, records: np.ndarray) -> np.ndarray:
+    """Each record's, in the columns that a policy names and the network does not.
+
+    A cell is NaN if it is blank or unreadable, which is a fault only if a formula comes to read it.
+    """
+    names = list(formulas.further)
+    model = model_of(network)
+    sources = {one for one in records["log"] if one} if "log" in (records.dtype.names or ()) else ()
+    if not sources:
+        known = [*model.traits, *model.columns, "wait", "type"]
+        raise formulas.further[names[0]].error(
+            f"unknown name {quoted(names[0])}: it is no trait of that member, and there is no log. "
+            + suggest(names[0], known)
+        )
+
+    words = [name for name in names if name == ID_COLUMN or formulas.sorts.get(name) == Sort.WORD]
+    needs = log_needs(network)
+    needs = needs._replace(
+        optional_columns=tuple(dict.fromkeys([*needs.optional_columns, *names])),
+        ids=needs.ids or ID_COLUMN in names,
+        numbers=tuple(dict.fromkeys([*needs.numbers, *(set(names) - set(words))])),
+        codes={name: formulas.words_asked_for(name) for name in words} | dict(needs.codes),
+    )
+    cells = np.full((len(records), len(names)), np.nan)
+    for source in sources:
+        facts = source.read_again(needs)
+        own = records["log"] == source
+        for k, name in enumerate(names):
+            if name not in facts.columns:
+                raise formulas.further[name].error(
+                    f"unknown name {quoted(name)}: it is no trait of that member, and no column of "
+                    f"the log. {suggest(name, [*model.traits, *facts.header, 'wait'])}"
+                )
+            column = _as_codes(facts.columns[name]) if name in words else facts.numbers[name]
+            cells[own, k] = column[records["row"][own]]
+    return cells
+
+
+def _as_codes(words: np.ndarray) -> np.ndarray:
+    codes = {word: np.nan if word in (None, ABSENT) else word_code(word) for word in set(words)}
+    return np.array([codes[word] for word in words])
 
 
 def read_columns(network: Network, types: np.ndarray, facts: LogFacts) -> Mapping[str, np.ndarray]:

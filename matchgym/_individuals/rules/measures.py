@@ -38,6 +38,7 @@ def record_match(rules: IndividualRules, state: IndividualState, row: int, edge:
                 )
 
     if len(journal.entries):
+        journal.entries[journal.size[0]]["fails"] = pool.edges[row, edge]["fails"]
         for place in range(size):
             seat = member(pool, row, edge, place)
             came = (

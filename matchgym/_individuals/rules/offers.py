@@ -21,7 +21,7 @@ def rank_offers(pool: Pool, row: int, seat: int, heap: np.ndarray, offers: np.nd
     link = as_int64(pool.seats[row, seat]["first_link"])
     size = as_int64(0)
     while link != NONE and size < len(heap):
-        _put(heap, size, _rank_of(pool, row, link // MOST_MEMBERS, seat))
+        _put(heap, size, rank_of(pool, row, link // MOST_MEMBERS, seat))
         size += 1
         link = as_int64(pool.links[row, link]["next"])
     for k in range(size // 2 - 1, -1, -1):
@@ -30,7 +30,7 @@ def rank_offers(pool: Pool, row: int, seat: int, heap: np.ndarray, offers: np.nd
     top = as_int64(0)
     count = size
     while link != NONE:
-        rank = _rank_of(pool, row, link // MOST_MEMBERS, seat)
+        rank = rank_of(pool, row, link // MOST_MEMBERS, seat)
         if rank < _get(heap, top):
             _sift_down(heap, size, top, rank)
         count += 1
@@ -43,7 +43,7 @@ def rank_offers(pool: Pool, row: int, seat: int, heap: np.ndarray, offers: np.nd
 
 
 @routine
-def _rank_of(pool: Pool, row: int, edge: int, seat: int) -> _Rank:
+def rank_of(pool: Pool, row: int, edge: int, seat: int) -> _Rank:
     oldest = np.inf
     newest = -np.inf
     for place in range(MOST_MEMBERS):

@@ -9,7 +9,7 @@ from matchgym._core.clock.forks import require_all_drawn
 from matchgym._core.clock.lines import with_seats
 from matchgym._core.clock.timed import TIMED
 from matchgym._core.of_types import table_of_no_matches
-from matchgym._core.rulebook import LogNeeds, Routines, Rulebook
+from matchgym._core.rulebook import LogNeeds, Replayed, Routines, Rulebook
 from matchgym._core.settings import Settings
 from matchgym._core.state import State
 from matchgym._core.waits import Recording, Window
@@ -54,7 +54,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         turns.collected,
         view.observe,
     )
-    longest_initial_queue = 2000
+    longest_initial_queue = 20_000
     count_names = ("turns_with_offers", "turns_cut_off", "failed_attempts")
     usual_offers = USUAL_OFFERS
 
@@ -89,7 +89,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
             offers=np.zeros((rows, offers_in(settings)), np.int32),
             ranks=np.zeros(offers_in(settings), RANK),
             last_match=np.zeros((rows, MOST_MEMBERS, model.size + 1)),
-            logged=Logged(np.zeros((0, len(model.columns))), np.zeros(0, bool)),
+            logged=Logged(np.zeros((0, len(model.columns))), np.zeros(0, bool), np.zeros(0)),
             bands=NO_BANDS,
             work=model.new_work(),
         )
@@ -124,7 +124,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         self, state: IndividualState, network: Network, replay: np.ndarray
     ) -> IndividualState:
         _refuse_unexpected_words(model_of(network), replay["cells"])
-        logged = Logged(replay["cells"].copy(), replay["is_real"].copy())
+        logged = Logged(replay["cells"].copy(), replay["is_real"].copy(), -replay["time"])
         return state._replace(replay=only_events(replay), own=state.own._replace(logged=logged))
 
     def check_random_arrivals(self, network: Network) -> None:
@@ -144,13 +144,9 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
 
     def with_room(self, state: IndividualState, network: Network, at_start: int) -> IndividualState:
         pool = state.own.pool
-        largest = largest_match(network)
         listed = int(pool.counts["listed"].max())
         seats = max(listed, at_start) + 1
-        edges = max(
-            int(pool.counts["edges"].max()) + most_new_edges(listed, largest),
-            sum(most_new_edges(others, largest) for others in range(at_start + 1)),
-        )
+        edges = int(pool.counts["edges"].max()) + most_new_edges(listed, largest_match(network))
         if seats <= pool.listed.shape[1] and edges <= pool.edges.shape[1]:
             return state
         has_seats = seats <= pool.listed.shape[1]
@@ -195,6 +191,12 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def reward_by_horizon(self, state: IndividualState) -> np.ndarray:
         return state.own.clocks["by_horizon"].copy()
 
+    def with_one_tick(self, rules: IndividualRules, time: float) -> IndividualRules:
+        return rules._replace(tick=time, last_call=False)
+
+    def ignore_failures(self, state: IndividualState) -> None:
+        state.own.pool.edges["will_fail"] = False
+
     def has_hidden_offers(self, state: IndividualState, rows: np.ndarray | slice) -> bool:
         return bool(state.own.turns["cut_off"][rows].any())
 
@@ -208,7 +210,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         rules: IndividualRules,
         state: IndividualState,
         row: int,
-        replayed: np.ndarray,
+        replayed: Replayed,
     ) -> Snapshot:
         return snapshot(network, rules, state, row, replayed)
 

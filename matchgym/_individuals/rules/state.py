@@ -74,6 +74,7 @@ class Logged(NamedTuple):
 
     cells: np.ndarray  # (records, columns)
     is_real: np.ndarray  # (records,) false for an arrival that was added to the log
+    waits: np.ndarray  # (records,) in microseconds, if it is of one who waits at the start
 
 
 class Bands(NamedTuple):

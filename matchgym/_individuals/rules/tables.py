@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.clock.state import ARRIVAL
+from matchgym._core.rulebook import Replayed
 from matchgym._individuals.rules.pool import NONE, edges_in_use, members_of
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.view import profiles_of
@@ -71,7 +72,7 @@ def trait_column(trait: Trait, values: np.ndarray) -> np.ndarray:
 
 
 def agent_traits(
-    model: Model, values: np.ndarray, times: np.ndarray, replayed: np.ndarray
+    model: Model, values: np.ndarray, times: np.ndarray, replayed: Replayed
 ) -> dict[str, np.ndarray]:
     """Each trait, and then the log's other columns, for agents who came at these times."""
     columns = {name: trait_column(one, values) for name, one in model.traits.items()}
@@ -81,19 +82,20 @@ def agent_traits(
 
 
 def _log_columns(
-    model: Model, values: np.ndarray, times: np.ndarray, replayed: np.ndarray
+    model: Model, values: np.ndarray, times: np.ndarray, replayed: Replayed
 ) -> dict[str, np.ndarray]:
     """``log_id``, and each column that a formula names, for agents who came at these times."""
     columns = {"log_id": np.full(len(values), "", object)}
     for name, column in model.column_traits.items():
         columns["log_id" if name == ID_COLUMN else name] = trait_column(column, values)
-    if len(replayed) == 0:
+    if len(replayed.records) == 0:
         return columns
 
     # The network need not have a log's words. Those who came after a fork are not the log's.
     orders = values[:, ORDER].astype(np.int64)
-    records = replayed.take(orders, mode="clip")
-    from_log = (orders >= 0) & records["is_real"] & (records["time"] == times)
+    records = replayed.records.take(replayed.at_start + orders, mode="clip")
+    is_arrival = (replayed.at_start + orders < len(replayed.records)) & (records["time"] == times)
+    from_log = np.where(orders < 0, replayed.at_start > 0, is_arrival) & records["is_real"]
     records = records[from_log]
     columns["log_id"][from_log] = [id_as_text(one) for one in records["id"]]
     for k, (name, column) in enumerate(model.column_traits.items()):
@@ -104,7 +106,7 @@ def _log_columns(
 
 
 def snapshot(
-    network: Network, rules: IndividualRules, state: IndividualState, row: int, replayed: np.ndarray
+    network: Network, rules: IndividualRules, state: IndividualState, row: int, replayed: Replayed
 ) -> Snapshot:
     pool = state.own.pool
     seats = listed_seats(state, row)

@@ -20,7 +20,7 @@ from matchgym._core.clock.state import (
     start_clock,
 )
 from matchgym._core.clock.timed import close_step, open_step, run_on, was_last_arrival
-from matchgym._core.clock.timetable import stay_of
+from matchgym._core.clock.timetable import agent_at_start
 from matchgym._core.state import NO_ARRIVAL
 from matchgym._core.waits import MATCHED
 from matchgym._individuals.rules.bands import band_of
@@ -54,11 +54,14 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
     seated = 0
     for i in range(state.queues.shape[1]):
         for _ in range(state.initial_queues[row, i]):
-            stay = _welcome(rules, state, row, i, seated - waiting)
-            if np.isnan(stay):
-                stay = stay_of(rules.timetable, counters["arrival_stream"], -1 - seated, i)
-            join_queue(rules, state, row, i, counters["now"] + stay, seated - waiting)
+            agent = agent_at_start(rules.timetable, state.replay, counters, seated, waiting, i)
+            stay = _welcome(rules, state, row, agent.type, seated - waiting)
+            leaves = agent.leaves if np.isnan(stay) else counters["now"] + stay
+            join_queue(rules, state, row, agent.type, agent.time, leaves, seated - waiting)
             seated += 1
+            if is_full(rules, state, row):
+                counters["horizon"] = 0
+                return
     look_up_next_arrival(rules, state, row)
     _go_to_next_turn(rules, state, row, np.bool_(False))
     _open_turn(rules, state, row)

@@ -33,6 +33,10 @@ class Replay(NamedTuple):
 
 
 def sample_of(network: Network, given: object) -> Sample:
+    if facts_of(given).now is not None:
+        raise InputError(
+            "a pool is those who still wait, and no log of arrivals. Give it as queues"
+        )
     return Sample(network, rulebook_of(network).read_replay(network, given), facts_of(given))
 
 

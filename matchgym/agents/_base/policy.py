@@ -64,6 +64,8 @@ class Policy(OwnsArrays):
     learned_on: Setup | None = None
     # For each kind of market that it does not run in, why not, as words to follow its name.
     _refusals: ClassVar[Mapping[str, str]] = {}
+    # The ``points`` and ``when`` that it was given, if any. A kind's own rule gets them.
+    _formulas: tuple[Any, ...] = ()
 
     def __init_subclass__(cls) -> None:
         """An override of ``probabilities`` is what ``act`` draws by, and ``predict`` calls ``act``.
@@ -193,9 +195,8 @@ class Policy(OwnsArrays):
             if not isinstance(setup.rulebook, TypeRulebook):
                 raise inapplicable(self.name, "needs a market of interchangeable types")
             self._check_network(setup)
-            make_rule = self._make_rule
         check_fit(self.name, setup, self._needs(setup), self.sees)
-        return make_rule(setup)
+        return make_rule(setup, *self._formulas) if make_rule else self._make_rule(setup)
 
     @functools.cached_property
     def _memories(self) -> Memories:

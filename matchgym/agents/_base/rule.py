@@ -1,4 +1,4 @@
-"""``Rule``: a shipped policy's compiled function, with the arrays that it reads.
+"""``Rule``: a policy's compiled function, with the arrays that it reads.
 
 One rule serves ``act`` and ``predict``, which hand it observations, and ``compare``, which lets it
 play whole episodes inside a kernel.
@@ -6,8 +6,8 @@ play whole episodes inside a kernel.
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,11 @@ from matchgym._core.markets import Markets
 from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Setup
 from matchgym._core.streams import stream
+from matchgym._errors import InputError
 from matchgym._work import count
+
+if TYPE_CHECKING:
+    from matchgym._model.formulas.of_policies import PolicyFormulas
 
 # A kernel cannot be interrupted, so a rollout is played in strides that each take about this long.
 # Results do not depend on where they end.
@@ -43,6 +47,14 @@ class Memories(NamedTuple):
             array[rows] = 0
 
 
+class Decision(NamedTuple):
+    """An action, and what ``decide`` shows of the reason for it."""
+
+    action: int
+    figures: Mapping[str, float]  # such as its points
+    gap: float | None = None  # if it solved a matching, how much more a best one may be worth
+
+
 class Rule(OwnsArrays, ABC):
     """The part of a policy that depends on the kind of market.
 
@@ -52,6 +64,8 @@ class Rule(OwnsArrays, ABC):
         batch_interval: Its regret peaks just before each multiple of this many periods.
         standard: False if it has been altered, so that the theorems about its name do not apply.
         suits_any_tick: Whether it needs ticks, and leaves their interval to the environment.
+        waits_at_ticks: Whether it acts only for an agent who arrives or is about to leave.
+        formulas: The user's, if it goes by any.
         markets: Those of its policy's environment, for an ``act`` that needs more than it is shown.
     """
 
@@ -69,6 +83,8 @@ class Rule(OwnsArrays, ABC):
         self.batch_interval = 1
         self.standard = True
         self.suits_any_tick = False
+        self.waits_at_ticks = False
+        self.formulas: PolicyFormulas | None = None
         self.markets: Markets | None = None
 
     @abstractmethod
@@ -78,6 +94,21 @@ class Rule(OwnsArrays, ABC):
     @abstractmethod
     def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
         """Take every market on to period ``until``, and take a reading at each checkpoint."""
+
+    def decision(self, markets: Markets, memories: Memories) -> Decision:
+        """For the present step of one market, with no regard for time."""
+        return Decision(self.act(memories, markets.observe()[0]).item(), {})
+
+    def latest_markets(
+        self, observations: np.ndarray, refusal: InputError | None = None
+    ) -> Markets:
+        """Those of its policy's environment, if these are their latest observations."""
+        if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
+            raise refusal or InputError(
+                "this policy reads the pool of the environment that it was built with, and these "
+                "are not that environment's latest observations"
+            )
+        return self.markets
 
     def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         """The chance of each action, a row for each observation. A random rule overrides it."""

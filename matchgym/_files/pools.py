@@ -1,0 +1,60 @@
+"""Read a table of those who wait now. Its times may be left out, and count from the present."""
+
+import numpy as np
+
+from matchgym._errors import InputError, quoted
+from matchgym._files.log_events import TimedLogReader
+from matchgym._files.log_filters import read_bound
+from matchgym._files.log_reader import LogReader
+from matchgym._files.stamps import cell_at
+from matchgym._files.table import Column
+from matchgym._model.arrivals import EVENT, LogFacts
+from matchgym._model.clock import MICROSECONDS
+
+
+class PoolReader(TimedLogReader):
+    _now = 0.0  # by the clock
+
+    def _read_times(self) -> None:
+        if not self._time_positions:
+            self._read_no_times()
+            return
+        super()._read_times()
+        if not self.valid.any():
+            return
+        assert self._times is not None
+        last = int(np.where(self.valid, self._events["time"], -np.inf).argmax())
+        given = read_bound("--now", self._options.now, self._times, self._spelling)
+        now = self._clock.near(given, self._times, last)
+        self._now = self._events["time"][last] if now is None else now
+        latest = cell_at(self._time_columns, last)
+        if self._now < self._events["time"][last]:
+            raise InputError(f"--now is before {quoted(latest)}. To drop such rows, give --before")
+        if now is None:
+            self._remarks.append(
+                f"Waits run to its last time, {latest}. To change that, give --now."
+            )
+
+    def _read_no_times(self) -> None:
+        if self._options.now is not None:
+            raise InputError(f"--now needs a column of times. {self._time_column_advice()}")
+        self._events = np.zeros(len(self._types), EVENT)
+        self._events["type"] = self._types
+        self._events["leaves"] = np.nan
+        self._remarks.append(
+            "It has no times, so nobody has waited, and the first row is the oldest."
+        )
+
+    def _read_dates(self, rows: np.ndarray, column: Column) -> np.ndarray | None:
+        dates = None if self._times is None else super()._read_dates(rows, column)
+        return None if dates is None else dates - self._now / MICROSECONDS[self._clock.time_unit]
+
+    def _events_of(self, rows: np.ndarray) -> np.ndarray:
+        events = self._events[rows]
+        events["time"] -= self._now
+        return events
+
+    def _facts_of(self, rows: np.ndarray) -> LogFacts:
+        local_time = float(self._now + self._events["shift"][rows[-1]])
+        facts = LogReader._facts_of(self, rows)
+        return facts._replace(now=local_time, has_times=self._times is not None)
