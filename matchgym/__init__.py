@@ -32,6 +32,7 @@ from matchgym._version import __version__
 if _typing.TYPE_CHECKING:
     from matchgym import agents, analysis, generators, wrappers
     from matchgym._experiments.compare import compare
+    from matchgym._experiments.decide import decide
     from matchgym._experiments.fit import fit
     from matchgym._experiments.fit_plots import plot_patience, plot_rates
     from matchgym._experiments.hindsight import Hindsight, hindsight
@@ -39,7 +40,7 @@ if _typing.TYPE_CHECKING:
     from matchgym._experiments.result import Result, load_result
     from matchgym._experiments.sweep import sweep
     from matchgym._experiments.sweep_result import SweepResult, load_sweep
-    from matchgym._files.logs import read_arrivals
+    from matchgym._files.logs import read_arrivals, read_pool
     from matchgym._files.networks import load_network
     from matchgym._model.network import Network
     from matchgym._policies.learned import LearnedPolicy, load_policy
@@ -56,6 +57,7 @@ __all__ = [
     "agents",
     "analysis",
     "compare",
+    "decide",
     "fit",
     "generators",
     "hindsight",
@@ -67,6 +69,7 @@ __all__ = [
     "plot_patience",
     "plot_rates",
     "read_arrivals",
+    "read_pool",
     "sweep",
     "under_wrappers",
     "wrappers",
@@ -78,6 +81,8 @@ _DEFINED_IN = {
     "Result": "_experiments.result",
     "SweepResult": "_experiments.sweep_result",
     "compare": "_experiments.compare",
+    "decide": "_experiments.decide",
+    "read_pool": "_files.logs",
     "fit": "_experiments.fit",
     "plot_patience": "_experiments.fit_plots",
     "plot_rates": "_experiments.fit_plots",

@@ -12,12 +12,12 @@ from tests.support import ROOT, python
 
 PUBLIC = {
     "": "Hindsight InputError LearnedPolicy Network Result SweepResult __version__ agents analysis "
-    "compare fit generators hindsight learn load_network load_policy load_result load_sweep "
-    "plot_patience plot_rates read_arrivals sweep under_wrappers wrappers",
+    "compare decide fit generators hindsight learn load_network load_policy load_result "
+    "load_sweep plot_patience plot_rates read_arrivals read_pool sweep under_wrappers wrappers",
     ".agents": "AvailabilityTable Batching ChildrenFirst ExtendedGreedyPrimalDual "
     "FirstComeFirstMatched Generalist "
     "LearningPrimalDual LongestQueue MatchRun MaxReward MaxWeight Optimal Patient PrimalDual "
-    "RandomMatch RandomizedGreedy Ranking Reoptimize StaticPriority SumOfSquares Threshold",
+    "RandomMatch RandomizedGreedy Ranking Reoptimize Score StaticPriority SumOfSquares Threshold",
     ".analysis": "Optimal TooLarge bounds check_consistency check_sufficient_condition drift "
     "long_run optimal regret_curve truncated_systems",
     ".cli": "main",

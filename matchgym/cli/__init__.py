@@ -17,7 +17,7 @@ from typer.core import TyperCommand
 
 from matchgym._errors import InputError
 from matchgym._version import __version__
-from matchgym.cli import _compare, _describe, _fit, _learn, _sweep
+from matchgym.cli import _compare, _decide, _describe, _fit, _learn, _sweep
 from matchgym.cli._options import option, say
 
 __all__ = ["main"]
@@ -48,6 +48,7 @@ class _Command(TyperCommand):
 
 
 _app.command("compare", cls=_Command)(_compare.command)
+_app.command("decide", cls=_Command)(_decide.command)
 _app.command("describe", cls=_Command)(_describe.command)
 _app.command("fit", cls=_Command)(_fit.command)
 _app.command("learn", cls=_Command)(_learn.command)

@@ -1,0 +1,224 @@
+"""``decide``: the matches that a policy would make now, among those who wait.
+
+It plays the first instant of an episode, which begins with the pool and with a tick.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from matchgym._core.settings import Settings
+from matchgym._core.waits import Window
+from matchgym._errors import InputError, TooFewOffers, listing, place, quoted, whole
+from matchgym._files.logs import read_pool
+from matchgym._files.networks import NetworkLike, load_network
+from matchgym._kinds import kind_of, rulebook_of
+from matchgym._kinds.fitting.fitter import Sample
+from matchgym._model.arrivals import ArrivalLog, facts_of, ids_in_pool
+from matchgym._model.clock import MICROSECONDS, microseconds
+from matchgym._model.formulas.of_policies import WAIT
+from matchgym._model.network import Network
+from matchgym._policies.labels import labelled
+from matchgym._policies.names import resolve
+from matchgym._runs.match_lists import MatchColumns, match_columns
+from matchgym._runs.prepared import PreparedPolicy, prepare
+from matchgym._runs.protocol import one_at_a_time
+from matchgym.agents._base.rule import Decision
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The shipped policies that do not plan for the arrivals to come.
+_NEED_NO_RATES = ("match-run", "score", "max-reward", "fcfm", "random", "ranking")
+_EARLIEST_TICK = MICROSECONDS["week"]  # the next is as long after it, so that few pass unused
+
+
+class Decided(NamedTuple):
+    columns: MatchColumns
+    gap: float | None
+
+
+def decide(
+    network: NetworkLike,
+    pool: object,
+    policy: object = "match-run",
+    *,
+    seed: int | None = None,
+    **options: Any,
+) -> "pd.DataFrame":
+    """The matches that a policy would make now, among those who wait.
+
+    It is one tick: everyone has a turn, the oldest first. Nobody comes or leaves, and no attempt
+    fails.
+
+    Args:
+        network: Anything that ``load_network`` takes. It must have a clock. It needs rates only for
+            a policy that plans, such as ``threshold``.
+        pool: A table with a row for each agent, and a column of ids; or what ``read_pool`` returns.
+        policy: Any that ``compare`` takes, but for one that acts only as agents come or leave.
+        seed: It must be given if a trait or a formula is left to chance, and then fixes that.
+        **options: Those of ``read_pool``, such as ``now``, ``id_column`` and ``type_column``.
+
+    Returns:
+        A row for each match: its members' ids, as text, in ``a``, ``b`` and so on; its ``types``;
+        their waits, if the pool has times; the ``reward``; any chance that it ``fails``; each
+        measure; and any ``points`` or ``surplus`` that the policy went by. With ``match-run``,
+        ``attrs["gap"]`` is the most by which a best matching can beat this one, in points or in
+        expected reward. At 0, it is proved best.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from matchgym import decide
+        >>> chess = {
+        ...     "time_unit": "minute",
+        ...     "types": ["player"],
+        ...     "matches": [{"types": ["player"] * 2, "reward": "10 - abs(a.level - b.level)"}],
+        ... }
+        >>> waiting = pd.DataFrame({"id": ["p", "q", "r", "s"], "level": [1, 5, 6, 9]})
+        >>> decide(chess, waiting)[["a", "b", "reward"]].to_numpy().tolist()
+        [['q', 'p', 6.0], ['s', 'r', 7.0]]
+    """
+    import pandas as pd
+
+    columns, gap = decided(load_network(network), pool, policy, seed, **options)
+    table = pd.DataFrame(columns)
+    table.attrs["gap"] = gap
+    return table
+
+
+def decided(
+    network: Network, pool: Any, policy: object, seed: int | None, **options: Any
+) -> Decided:
+    if not isinstance(pool, ArrivalLog):
+        pool = read_pool(pool, network, **options)
+    elif options or facts_of(pool).now is None:
+        raise InputError("give decide a table with its options, or only what read_pool returns")
+    ids = _checked_ids(pool)
+    if seed is None:
+        _refuse_chance(network, pool)
+    seed = whole("seed", seed or 0, 0, None)
+
+    sample = Sample(network, rulebook_of(network).read_replay(network, pool), facts_of(pool))
+    ((label, given),) = labelled([policy]).items()
+    with place(f"policy {quoted(label)}"):
+        prepared = _prepared(label, given, sample)
+        while True:
+            try:
+                return _play_one_tick(prepared, sample, ids, seed)
+            except TooFewOffers:
+                prepared.rebuild_with_more_offers()
+
+
+def _checked_ids(pool: ArrivalLog) -> dict[int, str]:
+    ids = ids_in_pool(pool)
+    if not ids:
+        raise InputError("the pool needs a column of ids. If it is not named id, give --id-column")
+    counts = Counter(ids.values())
+    for k, one in enumerate(ids.values()):
+        if not one or counts[one] > 1:
+            fault = f"the id {quoted(one)}, as another row has" if one else "no id"
+            raise InputError(f"the pool's {facts_of(pool).line_of(k)} has {fault}")
+    return ids
+
+
+def _refuse_chance(network: Network, pool: ArrivalLog) -> None:
+    """Real agents must not be matched by made-up traits or luck, unless that is asked for."""
+    needs = rulebook_of(network).log_needs(network)
+    present = [i for i, name in enumerate(network.types) if name in _types_in(pool)]
+    drawn = dict.fromkeys(name for i in present if needs.drawn for name in needs.drawn[i])
+    remedy = "To go on with drawn values, give --seed"
+    if lacking := [quoted(name) for name in drawn if name not in facts_of(pool).columns]:
+        raise InputError(f"the pool has no column for the traits {listing(lacking)}. {remedy}")
+    if needs.has_luck:
+        raise InputError(
+            f"the formulas of {network.name} draw at random. For real agents, give a table of who "
+            f"can be matched. {remedy}"
+        )
+
+
+def _types_in(pool: ArrivalLog) -> set[str]:
+    return {pool.network.types[i] for i in set(pool.arrivals.tolist())}
+
+
+def _prepared(label: str, given: object, sample: Sample) -> PreparedPolicy:
+    network = sample.network
+    fitter = kind_of(network).require_fitter()
+    can_plan = fitter.is_complete(network, sample.facts)
+    if not can_plan:  # A market needs arrivals, though none is played. These are like the pool.
+        is_present = np.bincount(sample.replay["type"], minlength=len(network.types)) > 0
+        rated = network.with_types(rate=is_present.astype(float).tolist())
+        network = fitter.fit(sample._replace(network=rated), kept=network.types)
+
+    prepared = prepare(label, resolve(given), network, Settings(horizon=1, tick=1))
+    rule = prepared.rule
+    if rule and rule.waits_at_ticks:
+        raise InputError("it acts only as an agent comes or leaves, and so matches nobody now")
+    if prepared.is_shipped and not can_plan and prepared.policy.name not in _NEED_NO_RATES:
+        raise InputError("it plans for the arrivals to come. Fit the network to a log of them")
+    if rule and rule.formulas and rule.formulas.reads(WAIT) and not sample.facts.has_times:
+        raise InputError("it goes by waits, and the pool has no times. Give --time-column")
+    return prepared
+
+
+def _play_one_tick(
+    prepared: PreparedPolicy, sample: Sample, ids: dict[int, str], seed: int
+) -> Decided:
+    markets = prepared.env.markets
+    network, _, rulebook = markets.setup
+    unit = str(network.time_unit)
+    now = _time_of_the_tick(network, sample.facts.now or 0)
+    markets.rules = rulebook.with_one_tick(markets.rules, microseconds(now, unit))
+    recording = markets.record_waits(Window(0, to_the_end=True, journal_size=len(ids)))
+    assert recording is not None
+    options = {"queues": sample.replay, "time": now}
+    obs, info = prepared.wrapped_env.reset(seed=seed, options=options)
+    rulebook.ignore_failures(markets.state)
+
+    choose = _chooser(prepared, seed)
+    decisions = []
+    while markets.state.counters["now"][0] == microseconds(now, unit):
+        decision = choose(obs)
+        written = recording.journal.size[0]
+        obs, _, _, _, info = prepared.wrapped_env.step(decision.action)
+        if info["illegal"]:
+            raise InputError(f"it chose action {decision.action}, which is illegal")
+        if recording.journal.size[0] > written:
+            decisions.append(decision)
+
+    columns = match_columns(network, recording.journal, ids)
+    unused = ["time", "match"]
+    if not sample.facts.has_times:
+        unused += [
+            name for name in columns if name.removesuffix("_wait") in columns.keys() - {name}
+        ]
+    for name in decisions[0].figures if decisions else ():
+        columns[name] = [float(one.figures[name]) for one in decisions]
+    gap = decisions[-1].gap if decisions else None
+    return Decided({name: cells for name, cells in columns.items() if name not in unused}, gap)
+
+
+def _time_of_the_tick(network: Network, local_time: float) -> float:
+    """In time units. It is at the pool's own point of the cycle."""
+    unit = str(network.time_unit)
+    if network.cycle is None:
+        return _EARLIEST_TICK / MICROSECONDS[unit]
+    length = microseconds(network.cycle.length, unit)
+    return (local_time % length + np.ceil(_EARLIEST_TICK / length) * length) / MICROSECONDS[unit]
+
+
+def _chooser(prepared: PreparedPolicy, seed: int) -> Callable[[Any], Decision]:
+    markets = prepared.env.markets
+    if prepared.method == "rule" and (rule := prepared.rule):
+        memories = rule.with_room(rule.new_memories([seed]), markets.state.queues, arrivals=1)
+        return lambda obs: rule.decision(markets, memories)
+    act = one_at_a_time(prepared.fresh_policy(seed), prepared.wrapped_env)
+
+    def choose(obs: Any) -> Decision:
+        _, settings, rulebook = prepared.setup
+        if settings.offers is None and rulebook.has_hidden_offers(markets.state, slice(None)):
+            raise TooFewOffers
+        return Decision(act(obs), {})
+
+    return choose

@@ -1,0 +1,239 @@
+"""Today's matches, and episodes that begin with a real list."""
+
+import copy
+import functools
+import json
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+
+from matchgym import InputError, compare, decide, hindsight, load_network, read_arrivals, read_pool
+from matchgym.agents import MaxReward
+from tests.support import command, make, play
+
+EXCHANGE = {
+    "time_unit": "day",
+    "types": ["pair"],
+    "matches": [
+        {"types": ["pair"] * 2, "when": "gives(a, b) and gives(b, a)", "reward": 2},
+        {
+            "types": ["pair"] * 3,
+            "when": "gives(a, b) and gives(b, c) and gives(c, a)",
+            "reward": 3,
+            "fails": 0.25,
+            "measures": {"hard": "(a.pra > 0.5) + (b.pra > 0.5) + (c.pra > 0.5)"},
+        },
+    ],
+}
+HOMES = {
+    "time_unit": "day",
+    "types": {"home": {"rate": 1, "patience": 30}, "family": {"rate": 2, "patience": 100}},
+    "matches": [{"types": ["home", "family"], "reward": 1}],
+}
+GAME = {
+    "time_unit": "second",
+    "types": {"player": {"rate": 1, "patience": 20, "traits": {"level": "uniform(0, 10)"}}},
+    "matches": [{"types": ["player"] * 2, "reward": "3 - abs(a.level - b.level)"}],
+}
+LIST = pd.DataFrame(
+    {
+        "id": ["007", "F2", "H1", "F3", "H2"],
+        "type": ["family", "family", "home", "family", "home"],
+        "time": ["2024-03-01", "2024-01-01", "2024-03-05", "2024-03-06", "2024-03-10"],
+    }
+)
+PLAYERS = pd.DataFrame({"id": list("pqrs"), "level": [1, 3, 3.5, 5.5], "time": [0, 2, 4, 6]})
+
+
+def exchange(seed, size=12):
+    rng = np.random.default_rng(seed)
+    pool = pd.DataFrame({"id": [f"p{k}" for k in range(size)], "pra": rng.random(size)})
+    arcs = {(i, j) for i in pool.id for j in pool.id if i != j and rng.random() < 0.25}
+    table = pd.DataFrame(sorted(arcs), columns=["from", "to"])
+    return EXCHANGE | {"relations": {"gives": table}}, pool, arcs
+
+
+def most(ids, arcs, weigh):
+    """By brute force: the first agent is in a cycle, or in none."""
+
+    @functools.cache
+    def best(left):
+        if not left:
+            return 0
+        a, *others = sorted(left)
+        cycles = [(a, b) for b in others] + [(a, b, c) for b in others for c in others if b != c]
+        cycles = [one for one in cycles if set(zip(one, one[1:] + one[:1], strict=True)) <= arcs]
+        return max([best(left - {a})] + [weigh(one) + best(left - set(one)) for one in cycles])
+
+    return best(frozenset(ids))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_is_a_best_matching_of_the_users_ids(seed):
+    network, pool, arcs = exchange(seed)
+    pra = dict(zip(pool.id, pool.pra, strict=True))
+    plain = decide(network, pool)
+    expected = most(pool.id, arcs, lambda cycle: 2 if len(cycle) == 2 else 2.25)
+    assert (plain.reward * (1 - plain.fails)).sum() == expected and plain.attrs["gap"] == 0
+
+    found = decide(network, pool, 'match-run(points="reward + a.pra + b.pra + c.pra")')
+    expected = most(pool.id, arcs, lambda cycle: sum(1 + pra[one] for one in cycle))
+    assert found.points.sum() == pytest.approx(expected)
+    for row in found.itertuples():
+        cycle = [one for one in (row.a, row.b, row.c) if pd.notna(one)]
+        assert set(zip(cycle, cycle[1:] + cycle[:1], strict=True)) <= arcs
+        assert pd.isna(row.hard) or row.hard == sum(pra[one] > 0.5 for one in cycle)
+    assert "a_wait" not in found
+
+
+def test_a_gap_covers_what_is_not_proved(monkeypatch):
+    network, pool, _ = exchange(0, size=45)
+    policy = 'match-run(points="1 + a.pra * b.pra + c.pra")'
+    best = decide(network, pool, policy)
+    monkeypatch.setattr("matchgym._solvers.hypergraph._MOST_AGENTS_FOR_HIGHS", 0)
+    rounded = decide(network, pool, policy)
+    assert best.attrs["gap"] == 0 < rounded.attrs["gap"]
+    assert rounded.points.sum() <= best.points.sum() + 1e-9
+    assert best.points.sum() <= rounded.points.sum() + rounded.attrs["gap"] + 1e-9
+
+
+@pytest.mark.parametrize("policy", ["match-run", "fcfm", "max-reward", 'score("b.wait")'])
+def test_among_types_the_oldest_are_matched(policy):
+    found = decide(HOMES, LIST, policy, now="2024-03-11")
+    assert found[["a", "b", "a_wait", "b_wait"]].to_numpy().tolist() == [
+        ["H1", "F2", 6, 70],
+        ["H2", "007", 1, 10],
+    ]
+
+
+def test_each_kind_of_policy_gives_its_own_matches_and_reasons():
+    def pairs(policy):
+        return decide(GAME, PLAYERS, policy)[["b", "a"]].sum(axis=1).tolist()
+
+    def first_offer(env):
+        return lambda obs: 0
+
+    assert pairs("match-run") == ["qr"]
+    assert pairs("max-reward") == pairs(first_offer) == ["pq", "rs"]
+    scored = decide(GAME, PLAYERS, 'score("a.level + b.wait", when="reward < 1")')
+    assert scored[["a", "b", "points"]].to_numpy().tolist() == [["r", "p", 9.5], ["s", "q", 9.5]]
+    priced = decide(GAME, PLAYERS, "threshold")
+    assert priced.a.tolist() == ["r"] and 0 <= priced.surplus.item() < priced.reward.item()
+
+
+def test_the_command_prints_and_writes_them(tmp_path):
+    load_network(HOMES).save(tmp_path / "homes.toml")
+    LIST.rename(columns={"id": "ref"}).to_csv(tmp_path / "list.csv", index=False)
+    flags = ["--id-column", "ref", "--now", "2024-03-11"]
+    done = command("decide", "homes.toml", "list.csv", *flags, "--out", "today.csv", cwd=tmp_path)
+    assert "2 matches among the 5 who wait" in done.stdout and "proved best" in done.stdout
+    assert pd.read_csv(tmp_path / "today.csv", dtype=str).b.tolist() == ["F2", "007"]
+
+    flags += [
+        "--queues",
+        "list.csv",
+        "--policy",
+        "fcfm",
+        "--horizon",
+        "50",
+        "--episodes",
+        "2",
+        "--matches",
+        "--json",
+    ]
+    saved = json.loads(command("compare", "homes.toml", *flags, cwd=tmp_path).stdout)
+    assert saved["queues"] == [2, 3] and "F2" in saved["policies"]["fcfm"]["matches"]["b"]
+
+
+@pytest.mark.parametrize(
+    ("network", "pool", "policy", "message"),
+    [
+        (HOMES, LIST.drop(columns="id"), "fcfm", "--id-column"),
+        (HOMES, LIST.assign(id=list("abcab")), "fcfm", "as another row has"),
+        (HOMES, LIST, "patient", "comes or leaves"),
+        (HOMES, LIST, "threshold", "comes or leaves"),
+        (HOMES | {"types": ["home", "family"]}, LIST, "lq", "plans for the arrivals"),
+        (HOMES, LIST.drop(columns="time"), 'score("b.wait")', "no times"),
+        (GAME, PLAYERS, "reoptimize", "comes or leaves"),
+        (GAME, PLAYERS.drop(columns="level"), "match-run", "no column for the traits 'level'"),
+        ("random-graph", PLAYERS, "match-run", "draw at random"),
+        ("paw", LIST, "lq", "time_unit"),
+    ],
+)
+def test_what_cannot_be_decided_says_why(network, pool, policy, message):
+    with pytest.raises(InputError, match=message):
+        decide(network, pool, policy)
+
+
+def test_a_present_before_the_last_row_is_refused():
+    with pytest.raises(InputError, match="--now is before '2024-03-10'"):
+        read_pool(LIST, HOMES, now="2024-03-09")
+
+
+def test_an_episode_begins_with_the_lists_traits_ids_and_waits():
+    env = make(GAME, horizon=30)
+    pool = read_pool(PLAYERS, GAME, now=7)
+    _, info = env.reset(seed=3, options={"queues": pool})
+    agents = env.unwrapped.pool().agents[:-1]
+    assert agents["log_id"].tolist() == list("pqrs") and agents["id"].tolist() == [-4, -3, -2, -1]
+    assert agents["level"].tolist() == PLAYERS.level.tolist()
+    assert agents["wait"] == pytest.approx(7 - PLAYERS.time + info["time"])
+    for other in (copy.deepcopy(env.unwrapped), env.unwrapped.fork(seed=0)):
+        assert other.pool().agents["log_id"][:4].tolist() == list("pqrs")
+
+    earned = sum(step.reward for step in play(env, MaxReward(env), seed=3, queues=pool))
+    best = hindsight(env)
+    assert best.agents.level[:4].tolist() == PLAYERS.level.tolist() and best.reward >= earned
+
+
+@pytest.mark.parametrize("traits", [{}, {"traits": {"x": 1}}], ids=["types", "individuals"])
+@pytest.mark.parametrize(
+    ("stay", "rest"),
+    [
+        ({"patience": 10}, 10),
+        ({"patience": 10, "stay": "fixed"}, 4),
+        ({"stay": "uniform(0, 10)"}, 2),
+    ],
+)
+def test_the_rest_of_a_stay_is_drawn_given_the_wait(stay, rest, traits):
+    network = HOMES | {"types": {"home": 1e-3, "family": {"rate": 0, **stay, **traits}}}
+    pool = read_pool(pd.DataFrame({"type": ["family"] * 1500, "time": 0}), network, now=6)
+    env = make(network, horizon=1)
+    env.reset(seed=0, options={"queues": pool})
+    env.step(env.action_space.n - 1)
+    assert hindsight(env).agents.leaves[:1500].mean() == pytest.approx(rest, rel=0.08)
+
+
+def test_a_list_goes_before_a_replay_under_any_form_of_policy():
+    log = pd.DataFrame({"id": ["t", "u"], "level": [0.9, 5.6], "time": [100, 100.001]})
+    network = GAME | {"types": {"player": {"rate": 1, "traits": {"level": "uniform(0, 10)"}}}}
+
+    def by_hand(env):
+        return lambda obs: 0 if env.unwrapped.action_masks()[0] else env.action_space.n - 1
+
+    policies = {"compiled": 'score("-abs(a.level - b.level)")', "python": by_hand}
+    result = compare(network, policies, arrivals=log, queues=PLAYERS, episodes=2, matches=True)
+    assert result.match_table()[["a", "b"]].sum(axis=1).tolist() == ["tp", "us"] * 2
+    assert result.table().final_regret.tolist() == pytest.approx([2.5, 2.5])  # q with r
+
+
+def test_markets_of_a_vector_keep_their_own_lists():
+    envs = gym.make_vec(
+        "DynamicMatching-v0",
+        2,
+        network=GAME | {"types": {"player": {"rate": 1, "traits": {"level": "uniform(0, 10)"}}}},
+    )
+    envs.reset(seed=0, options={"queues": read_pool(PLAYERS, GAME)})
+    log = read_arrivals(PLAYERS.assign(id=list("wxyz")), GAME)
+    others = {"queues": read_pool(PLAYERS[2:], GAME), "arrivals": log}
+    envs.reset(options={"reset_mask": np.array([True, False]), **others})
+    ids = [pool.agents["log_id"].tolist() for pool in envs.unwrapped.pool()]
+    assert ids == [["r", "s", "w"], ["p", "q", "r", "s", ""]]
+
+
+def test_one_who_has_outstayed_a_fixed_stay_is_refused():
+    network = load_network(HOMES).with_types(stay="fixed", patience=30)
+    with pytest.raises(InputError, match="row 2 has waited 69"):
+        compare(network, "fcfm", queues=LIST)
