@@ -2,9 +2,10 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from matplotlib import dates
@@ -28,6 +29,7 @@ from matchgym._text import plot_text
 STYLES = ("-", "--", "-.", ":")  # of lines, so that one shows through another
 PANELS_A_ROW = 3
 _LONGEST_LABEL = 40
+_CHARACTERS_AN_INCH = 11
 _NARROWEST_LOG_SPAN = 5  # a narrower axis may hold fewer than two of 1, 2 and 5
 _DAYS = 2  # among a date formatter's levels, after years and months
 
@@ -78,6 +80,20 @@ def add_legend(ax: Axes, handles: Sequence[Artist | Container], labels: Sequence
     )
     for placeholder, text in zip(legend.get_texts(), texts, strict=True):
         placeholder.set_text(text)
+
+
+def add_legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """One legend for all its panels, with room for long labels such as formulas."""
+    texts = [plot_text(label) for label in labels]
+    width = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
+    columns = max(width // (max(map(len, texts), default=0) + 8), 1)
+    legend = figure.legend(
+        handles, ["x"] * len(texts), frameon=False, loc="outside lower center", ncols=columns
+    )
+    for handle, placeholder, text in zip(handles, legend.get_texts(), texts, strict=True):
+        handle.set_label(text)
+        placeholder.set_text(textwrap.fill(text, width))
+    figure.set_figheight(figure.get_figheight() + 0.22 * len(texts) / columns)
 
 
 def _shortened(label: str) -> str:

@@ -15,7 +15,6 @@ EXACT_MEASURES = (
     "mean_queue",
     "note",
     "episodes",
-    "by_type",
 )
 
 
@@ -32,7 +31,7 @@ def exact_measures(request: ExactRequest) -> dict[str, Any]:
     from matchgym.analysis import long_run
 
     label = request.label
-    no_figures = dict.fromkeys(EXACT_MEASURES) | {"episodes": 0, "by_type": []}
+    no_figures = dict.fromkeys(EXACT_MEASURES) | {"episodes": 0}
     try:
         run = long_run(request.network, request.policy, **request.settings)
     except InputError as refusal:

@@ -2,14 +2,22 @@
 
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matchgym._errors import InputError, one_of, place
 from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
-from matchgym._files.networks import NetworkLike, load_network, with_tables_read
+from matchgym._experiments.study_vary import (
+    Values,
+    check_paths_matter,
+    filled,
+    paths_in,
+    with_paths_set,
+)
+from matchgym._files.networks import NetworkLike, load_network, read_network_file, with_tables_read
 from matchgym._files.spelling import Spelling
 from matchgym._kinds import kind_of
 from matchgym._model.forest import active_are_pairs, grow_forest
@@ -29,68 +37,67 @@ _GRAPH_KEYS = ("matches", "odd_cycles")
 _GENERATOR_KEYS = ("kind", "size", "epsilon", "seed", *_GRAPH_KEYS)
 
 
-def study_networks(
-    study: Mapping[str, Any], folder: Path, most: int
-) -> Iterator[tuple[Labels, Network]]:
+class Source(NamedTuple):
+    """One of a study's networks, before it is varied."""
+
+    name: str
+    network: Network | Mapping[str, Any]  # a dict form may have placeholders
+    folder: Path = Path()  # of the tables that a dict form names
+    seed: int | None = None  # this and the next are the generator's
+    epsilon: float | None = None
+
+
+def study_networks(study: Mapping[str, Any], folder: Path, most: int) -> list[Source]:
     """More than ``most`` are refused before any is built."""
     if "networks" not in study and "generator" not in study:
         raise InputError("a study needs networks, a [generator] table, or both")
     given = listed(study, "networks") if "networks" in study else []
-    grid = _grid(study["generator"]) if "generator" in study else None
+    grid = _grid(study["generator"]) if "generator" in study else {}
     generated = math.prod(map(len, grid.values())) if grid else 0
     if len(given) + generated > most:
         raise InputError(f"the study has more than {MOST_CELLS:,} cells, which is the limit")
 
-    named = [_named(entry, k, folder) for k, entry in enumerate(given)]
-    for name, (_, network) in zip(_distinct_names(named, grid), named, strict=True):
-        yield _labels(name, network, seed=None), network
+    sources = [_listed_source(entry, k, folder) for k, entry in enumerate(given)]
+    uses = Counter([*(source.name for source in sources), *grid.get("kind", [])])
+    for k, source in enumerate(sources):
+        if uses[source.name] > 1:
+            sources[k] = source._replace(name=f"{source.name}[{k}]")
     if grid:
         for values in itertools.product(*grid.values()):
-            yield _generated(dict(zip(grid, values, strict=True)))
+            sources.append(_generated(dict(zip(grid, values, strict=True))))
+    return sources
 
 
-def _named(entry: NetworkLike, k: int, folder: Path) -> tuple[str, Network]:
-    """Entry k of the study's list, and its name."""
+def _listed_source(entry: NetworkLike, k: int, folder: Path) -> Source:
+    """Entry k of the study's list."""
+    if isinstance(entry, Mapping):
+        return Source(str(entry.get("name", f"networks[{k}]")), entry, folder)
     if isinstance(entry, str) and entry not in NAMED:
-        return entry, load_network(folder / entry)
-    network = load_network(with_tables_read(entry, folder, Spelling()))
-    is_nameless = isinstance(entry, Mapping) and "name" not in entry
-    return f"networks[{k}]" if is_nameless else network.name, network
+        return Source(entry, read_network_file(folder / entry, Spelling()), (folder / entry).parent)
+    if isinstance(entry, os.PathLike):
+        data = read_network_file(Path(entry), Spelling())
+        return Source(str(data["name"]), data, Path(entry).parent)
+    network = load_network(entry)
+    return Source(network.name, network)
 
 
-def _distinct_names(
-    named: list[tuple[str, Network]], grid: Mapping[str, list[object]] | None
-) -> list[str]:
-    """A name stands for one line of the plot, and so for one family of networks.
+def variants(source: Source, grid: Sequence[Values], used: set[str]) -> list[Network]:
+    """The network at each combination. The keys that it has go in ``used``."""
+    own = set(paths_in(grid[0]))
+    filled(source.network, grid[0], own)
+    used |= own
 
-    Where several families have one name, each adds the index of its first member in the list.
-    """
-    families: dict[str, list[list[int]]] = defaultdict(list)  # by name, their members' indices
-    for k, (name, network) in enumerate(named):
-        for family in families[name]:
-            if all(_differ_only_in_gap(network, named[member][1]) for member in family):
-                family.append(k)
-                break
-        else:
-            families[name].append([k])
-
-    generated = grid["kind"] if grid else []
-    names: dict[int, str] = {}
-    for name, namesakes in families.items():
-        is_shared = len(namesakes) > 1 or name in generated
-        for family in namesakes:
-            names |= dict.fromkeys(family, f"{name}[{family[0]}]" if is_shared else name)
-    return [names[k] for k in range(len(named))]
-
-
-def _differ_only_in_gap(one: Network, other: Network) -> bool:
-    """Whether they are equal, or have only other rates, which put them apart on an axis of 1/ε."""
-    if one == other:
-        return True
-    if kind_of(one).defaults.ranks_by_reward or one.types != other.types:
-        return False
-    gaps = {_gap(one), _gap(other)}
-    return len(gaps) == 2 and all(gaps) and one.with_types(rate=1) == other.with_types(rate=1)
+    built: dict[tuple[float, ...], Network] = {}
+    networks = []
+    for values in grid:
+        key = tuple(values[name] for name in own)
+        if key not in built:
+            data = filled(source.network, values, own)
+            network = load_network(with_tables_read(data, source.folder, Spelling()))
+            built[key] = with_paths_set(network, values)
+        networks.append(built[key])
+    check_paths_matter(grid, networks)
+    return networks
 
 
 def _grid(table: Mapping[str, object]) -> dict[str, list[object]]:
@@ -102,23 +109,24 @@ def _grid(table: Mapping[str, object]) -> dict[str, list[object]]:
         return grid | {key: listed(table, key) for key in _GRAPH_KEYS if key in table}
 
 
-def _generated(arguments: dict[str, Any]) -> tuple[Labels, Network]:
+def _generated(arguments: dict[str, Any]) -> Source:
     graph_options = [f"{key}={arguments[key]}" for key in _GRAPH_KEYS if key in arguments]
     with place("generator"):
         shape = one_of("kind", arguments.pop("kind"), _GENERATORS)
         if graph_options and shape != "graph":
             raise InputError("only the kind 'graph' takes matches and odd_cycles")
         network = _GENERATORS[shape](**arguments)
-    return _labels(" ".join([shape, *graph_options]), network, int(arguments["seed"])), network
+    name = " ".join([shape, *graph_options])
+    return Source(name, network, seed=int(arguments["seed"]), epsilon=float(arguments["epsilon"]))
 
 
-def _labels(name: str, network: Network, seed: int | None) -> Labels:
+def network_labels(source: Source, network: Network) -> Labels:
     return {
-        "network": name,
+        "network": source.name,
         "size": len(network.types),
         "epsilon": _gap(network),
         "depth": _depth(network),
-        "network_seed": seed,
+        "network_seed": source.seed,
     }
 
 

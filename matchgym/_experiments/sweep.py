@@ -1,5 +1,6 @@
 """``sweep``: run a study's cells, keeping each as it finishes."""
 
+import dataclasses
 import datetime
 import json
 from collections.abc import Mapping, Sequence
@@ -15,11 +16,12 @@ from matchgym._experiments.study import Cell, read_study
 from matchgym._experiments.sweep_result import FILES, SweepResult
 from matchgym._files.saved import json_bytes
 from matchgym._kinds import kind_of
+from matchgym._model.facts import measure_names
 from matchgym._output import PathLike, check_folder, write_atomically
 from matchgym._results.formats import stamp
 from matchgym._results.notes import Topic, note
-from matchgym._results.rows import summary_row, type_rows
-from matchgym._results.sweep import FEW_TYPES
+from matchgym._results.rows import band_rows, estimate_cells, summary_row, type_rows
+from matchgym._results.sweep import FEW_TYPES, LABELS
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
 
@@ -48,10 +50,11 @@ _MEASURES = (
     "mean_wait",
     "reward_by_horizon",
     "reward_by_horizon_stderr",
+    "reward_rate",
+    "reward_rate_stderr",
     "episodes",
-    "by_type",
 )
-_TYPE_FIGURES = ("matched_share", "matched_share_stderr", "mean_wait", "mean_wait_stderr")
+_NO_TABLES: Measures = {"measures": {}, "by_type": [], "by_band": []}  # a cell's further keys
 
 
 def sweep(
@@ -62,7 +65,7 @@ def sweep(
     scheduler: object = None,
     progress: bool = False,
 ) -> SweepResult:
-    """Cross networks with policies and horizons. A rerun skips the cells that are finished.
+    """Cross networks with varied numbers, policies and horizons. A rerun skips finished cells.
 
     With ``exact = true`` in the study, each cell is ``analysis.long_run`` and not a comparison.
 
@@ -114,23 +117,29 @@ def _sweep_json(study: object, cells: Sequence[Cell], done: dict[str, Measures])
     networks = {id(cell.network): cell.network for cell in cells}
     index_of = {identity: k for k, identity in enumerate(networks)}
     shared = {name: value for name, value in cells[0].arguments.items() if name != "horizon"}
+    measures = [name for network in networks.values() for name in measure_names(network)]
     return {
         **stamp(),
         "study": json.loads(json.dumps(study, default=_as_json)),
         "networks": [network.to_dict() for network in networks.values()],
         "arguments": shared,
+        "varied": [name for name in cells[0].labels if name not in LABELS],
+        "measures": list(dict.fromkeys(measures)),
         "network_of_row": [index_of[id(cell.network)] for cell in cells],
         "rows": [cell.labels | _flat(done[cell.key]) for cell in cells],
         "types_of_row": [done[cell.key]["by_type"] for cell in cells],
+        "bands_of_row": [done[cell.key]["by_band"] for cell in cells],
     }
 
 
 def _flat(measures: Measures) -> Measures:
-    """With columns such as ``mean_wait[rider]`` in place of ``by_type``, if the types are few."""
-    row = dict(measures)
-    by_type = row.pop("by_type")
-    if len(by_type) <= FEW_TYPES:
-        row |= {f"{name}[{one['type']}]": one[name] for one in by_type for name in _TYPE_FIGURES}
+    """With a column for each measure. If the types are few, also such as ``mean_wait[rider]``."""
+    row = {name: value for name, value in measures.items() if name not in _NO_TABLES}
+    row |= measures["measures"]
+    if len(measures["by_type"]) <= FEW_TYPES:
+        for one in measures["by_type"]:
+            figures = [name for name in one if name not in ("type", "policy")]
+            row |= {f"{name}[{one['type']}]": one[name] for name in figures}
     return row
 
 
@@ -153,23 +162,29 @@ def _read_cell(out: PathLike, cell: Cell) -> Measures | None:
     names = EXACT_MEASURES if isinstance(cell.request, ExactRequest) else _MEASURES
     try:
         saved = json.loads(_cell_file(out, cell.key).read_bytes())
-        return {name: saved["row"][name] for name in names} if saved["key"] == cell.key else None
+        row = {name: saved["row"][name] for name in (*names, *_NO_TABLES)}
+        return row if saved["key"] == cell.key else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
 def _run_cell(cell: Cell) -> Measures:
     if isinstance(cell.request, ExactRequest):
-        return exact_measures(cell.request)
+        return exact_measures(cell.request) | _NO_TABLES
     try:
         comparison = answer(cell.request)
     except Inapplicable as refusal:
-        return dict.fromkeys(_MEASURES) | {"note": f"{refusal}.", "episodes": 0, "by_type": []}
+        return dict.fromkeys(_MEASURES) | {"note": f"{refusal}.", "episodes": 0} | _NO_TABLES
     notes = comparison.notes
     if cell.request.last_calls and not comparison.has_last_calls:
         notes = [note(Topic.NO_LAST_CALLS, policy=comparison.best), *notes]
     row = vars(summary_row(comparison.best_policy))
     row |= {"note": " ".join(one.text for one in notes), "episodes": comparison.episodes}
     has_type_table = kind_of(comparison.network).report.type_columns(comparison, wide=False)
-    row["by_type"] = [vars(one) for one in type_rows(comparison)] if has_type_table else []
-    return {name: row[name] for name in _MEASURES}
+    return {name: row[name] for name in _MEASURES} | {
+        "measures": estimate_cells(comparison.best_policy.measures),
+        "by_type": [vars(one) for one in type_rows(comparison)] if has_type_table else [],
+        "by_band": [
+            {"band": band, **dataclasses.asdict(one)} for band, one in band_rows(comparison)
+        ],
+    }

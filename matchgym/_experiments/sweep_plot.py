@@ -5,7 +5,8 @@ left out if any of them has no value, since those that have one are no fair samp
 """
 
 import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,16 +17,17 @@ from matplotlib.lines import Line2D
 from matchgym._errors import InputError
 from matchgym._experiments.plot_options import PlotOptions
 from matchgym._experiments.plots import PolicyWaits, marker, plot_waits, reach, set_y_scale
-from matchgym._experiments.sweep_series import (
-    X_LABELS,
-    Measure,
-    Series,
-    chosen_axis,
-    chosen_measure,
-    series_of,
-    x_of,
+from matchgym._experiments.sweep_measures import Choice, Measure, chosen_measures
+from matchgym._experiments.sweep_series import X_LABELS, Series, chosen_axis, series_of, x_of
+from matchgym._figures import (
+    PANELS_A_ROW,
+    STYLES,
+    Plot,
+    add_legend,
+    add_legend_below,
+    add_panels,
+    axes_for,
 )
-from matchgym._figures import STYLES, add_legend, axes_for
 from matchgym._kinds import kind_of
 from matchgym._results.sweep import Sweep, SweepRow
 from matchgym._terminal import counted, joined
@@ -33,21 +35,18 @@ from matchgym._text import plot_text
 
 _MOST_TICKS = 8
 _WIDEST_LINEAR = 4  # the ratio of the highest value to the lowest
+_WIDEST_LINEAR_X = 15  # the same, of a varied number
+_MOST_PANELS = 36
 
 
-def plot_sweep(
-    sweep: Sweep,
-    options: PlotOptions,
-    measure_name: str | None = None,
-    x: str | None = None,
-    spread: bool = True,
-) -> Figure:
+def plot_sweep(sweep: Sweep, options: PlotOptions, choice: Choice, spread: bool = True) -> Figure:
     policies = options.chosen_among(dict.fromkeys(row.policy for row in sweep.rows))
     rows = [row for policy in policies for row in sweep.rows if row.policy == policy]
-    measure = chosen_measure(measure_name, sweep, rows)
-    axis = chosen_axis(x, rows)
+    axis = chosen_axis(choice.x, rows)
+    is_what_if = axis not in X_LABELS
+    measures = chosen_measures(choice, sweep, rows, is_what_if)
     names = list(dict.fromkeys(row.network for row in sweep.rows))
-    if measure_name is None and x is None and axis == "network" and len(names) == 1:
+    if choice == Choice() and axis == "network" and len(names) == 1:
         network = sweep.networks[0]
         waits = {
             row.policy: PolicyWaits(row.figures, row.by_type, row.episodes, row.episodes)
@@ -60,44 +59,108 @@ def plot_sweep(
     if axis == "network" and options.xscale == "log":
         raise InputError("xscale cannot be 'log' here, as the axis has networks' names")
 
-    figure, ax = axes_for(options.ax)
+    left_out, measures = measures[_MOST_PANELS:], measures[:_MOST_PANELS]
+    figure, axes = _panels(options.ax, measures)
     series = {
         label: points
         for label, points in series_of(rows, axis, names).items()
-        if any(_is_complete(cells, measure) for cells in points.values())
+        if any(_is_complete(cells, one) for cells in points.values() for one in measures)
     }
+    groups = [cells for points in series.values() for cells in points.values()]
+    shown = []
+    for ax, measure in zip(axes, measures, strict=True):
+        handles = _draw_series(ax, list(series.values()), measure, axis == "network", spread)
+        own = [cell for cells in groups if _is_complete(cells, measure) for cell in cells]
+        shown += own
+        _set_x_axis(ax, axis, options.xscale, series.values(), names)
+        if yscale := options.yscale or (None if is_what_if else _log_if_wide(own, measure)):
+            set_y_scale(ax, yscale)
+        ax.set_ylabel(plot_text(_y_label(measure, sweep, own)))
+        ax.set_title(plot_text(measure.whose(sweep)), fontsize=10)
+
+    lacking = [
+        row
+        for row in rows
+        if x_of(row, axis) is None or any(_lacks(row, measure) for measure in measures)
+    ]
+    title = _title(shown, lacking, has_dots=spread and any(len(cells) > 1 for cells in groups))
+    if left_out:
+        title.append(f"Not drawn: {counted(len(left_out), 'more panel')}. Choose fewer")
+    if len(axes) > 1:
+        figure.suptitle("\n".join(["Any bars are 95% intervals", *title]), fontsize=10)
+    else:
+        ax.set_title("\n".join([*title, ax.get_title()]).strip(), fontsize=10)
+        if any(bars.has_yerr for bars in handles):
+            ax.set_ylabel(f"{ax.get_ylabel()}, with 95% bars")
+    if options.ax is None and (len(axes) > 1 or rows[0].varied):
+        add_legend_below(figure, handles, list(series))
+    else:
+        add_legend(ax, handles, list(series))
+    return figure
+
+
+def _panels(given: Axes | None, measures: Sequence[Measure]) -> tuple[Figure, list[Axes]]:
+    """The bands of one type share a scale."""
+    if len(measures) == 1:
+        figure, ax = axes_for(given)
+        return figure, [ax]
+    if given is not None:
+        raise InputError(
+            f"ax has room for one panel, not {len(measures)}. Choose measure and types"
+        )
+    columns = min(len(measures), PANELS_A_ROW)
+    rows = math.ceil(len(measures) / columns)
+    figure = Plot(figsize=(3.6 * columns, 2.6 * rows + 0.5), layout="constrained")
+    axes = add_panels(figure, [""] * len(measures))
+    first: dict[tuple[str, str | None], Axes] = {}
+    for ax, measure in zip(axes, measures, strict=True):
+        ax.grid(alpha=0.25)
+        if first.setdefault((measure.name, measure.type), ax) is not ax:
+            ax.sharey(first[measure.name, measure.type])
+    return figure, axes
+
+
+def _draw_series(
+    ax: Axes, series: Sequence[Series], measure: Measure, side_by_side: bool, spread: bool
+) -> list[ErrorbarContainer]:
     handles = []
-    for k, points in enumerate(series.values()):
-        if axis == "network":  # side by side, and not joined
+    for k, points in enumerate(series):
+        if side_by_side:  # and not joined
             shift = 0.5 * ((k + 0.5) / len(series) - 0.5)
             shifted = {place + shift: cells for place, cells in points.items()}
             handles.append(_draw(ax, shifted, measure, marker(k), spread))
         else:
             style = marker(k) + STYLES[k % len(STYLES)]
             handles.append(_draw(ax, dict(sorted(points.items())), measure, style, spread))
+    return handles
 
-    groups = [cells for points in series.values() for cells in points.values()]
-    groups = [cells for cells in groups if _is_complete(cells, measure)]
-    shown = [cell for cells in groups for cell in cells]
+
+def _set_x_axis(
+    ax: Axes, axis: str, scale: str | None, series: Iterable[Series], names: Sequence[str]
+) -> None:
+    xs = sorted({place for points in series for place in points})
+    if scale is None and axis in X_LABELS:
+        scale = "linear" if axis == "depth" else "log"
+    elif scale is None:
+        scale = "log" if xs and 0 < _WIDEST_LINEAR_X * xs[0] < xs[-1] else "linear"
     if axis == "network":
         ax.set_xticks(range(len(names)), map(plot_text, names), rotation=30, ha="right")
         ax.set_xlim(-0.5, len(names) - 0.5)
-    elif options.xscale == "log" or (options.xscale is None and axis != "depth"):
-        _log_x_axis(ax, sorted({place for points in series.values() for place in points}))
+    elif scale == "log":
+        if xs and xs[0] <= 0:
+            raise InputError(f"xscale cannot be 'log' here, as {axis} has the value {xs[0]}")
+        _log_x_axis(ax, xs)
     else:
         ax.set_xscale("linear")
-        ax.locator_params("x", integer=True, min_n_ticks=1)
-    if yscale := options.yscale or _log_if_wide(shown, measure):
-        set_y_scale(ax, yscale)
+        is_whole = all(x % 1 == 0 for x in xs)
+        ax.locator_params("x", integer=is_whole, min_n_ticks=1)
+    ax.set_xlabel(plot_text(X_LABELS.get(axis, axis)))
 
-    ax.set_xlabel(X_LABELS[axis])
-    ax.set_ylabel(_y_label(measure, shown))
-    has_dots = spread and len(shown) > len(groups)
-    lacking = [row for row in rows if measure.of(row) is None or x_of(row, axis) is None]
-    if title := _title(shown, lacking, has_dots):
-        ax.set_title(title, fontsize=10)
-    add_legend(ax, handles, list(series))
-    return figure
+
+def _lacks(row: SweepRow, measure: Measure) -> bool:
+    """A type that its network does not have is no lack."""
+    types = [one.type for one in row.by_type]
+    return measure.of(row) is None and (measure.type is None or not types or measure.type in types)
 
 
 def _is_complete(cells: Sequence[SweepRow], measure: Measure) -> bool:
@@ -113,7 +176,7 @@ def _draw(
     values = [np.array([measure.of(cell) for cell in cells], float) for cells in groups]
     means = np.array([own.mean() for own in values])
     reaches = None
-    if measure.stderr is not None:
+    if any(measure.stderr(cell) is not None for cells in groups for cell in cells):
         # Cells share their arrivals' seeds, so reaches are averaged as if fully correlated.
         reaches = [np.mean([_reach(cell, measure) for cell in cells]) for cells in groups]
     bars = ax.errorbar(xs, means, reaches, fmt=style, mfc="none", ms=6, capsize=2)
@@ -140,21 +203,23 @@ def _draw_spread(ax: Axes, xs: np.ndarray, values: Sequence[np.ndarray], line: L
 
 
 def _reach(cell: SweepRow, measure: Measure) -> float:
-    assert measure.stderr is not None
     mean = measure.of(cell)
     if mean is None:
         return np.nan
-    return reach(mean, getattr(cell.figures, measure.stderr), cell.episodes)
+    return reach(mean, measure.stderr(cell), cell.episodes)
 
 
-def _y_label(measure: Measure, shown: Sequence[SweepRow]) -> str:
-    label = measure.label
-    if measure.mean.endswith("regret") and any(row.figures.regret_is_bound for row in shown):
-        label += ", at most"
-    return f"{label}, with 95% bars" if measure.stderr else label
+def _y_label(measure: Measure, sweep: Sweep, shown: Sequence[SweepRow]) -> str:
+    label = measure.words(sweep)
+    if any(row.figures.regret_is_bound for row in shown):
+        if measure.name in ("all_time_regret", "settled_regret", "final_regret"):
+            return f"{label}, at most"
+        if measure.name == "share_of_optimum":
+            return f"{label}, at least"
+    return label
 
 
-def _title(shown: Sequence[SweepRow], lacking: Sequence[SweepRow], has_dots: bool) -> str:
+def _title(shown: Sequence[SweepRow], lacking: Sequence[SweepRow], has_dots: bool) -> list[str]:
     lines = []
     if has_dots:
         lines.append("Dots are single networks, shaded over their range; markers are their means")
@@ -163,7 +228,7 @@ def _title(shown: Sequence[SweepRow], lacking: Sequence[SweepRow], has_dots: boo
     if lacking:
         policies = plot_text(joined(list(dict.fromkeys(row.policy for row in lacking))))
         lines.append(f"Left out for lack of a value: {counted(len(lacking), 'cell')} of {policies}")
-    return "\n".join(lines)
+    return lines
 
 
 def _log_x_axis(ax: Axes, xs: list[float]) -> None:

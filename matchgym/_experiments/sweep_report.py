@@ -3,28 +3,46 @@
 import re
 
 from matchgym._experiments.report import errors_key
+from matchgym._experiments.sweep_measures import main_measure
+from matchgym._experiments.sweep_series import horizon_text
 from matchgym._kinds import kind_of
-from matchgym._results.columns import PLAY_OUT_KEY, Columns, play_out_columns, share_cell
+from matchgym._results.columns import (
+    PLAY_OUT_KEY,
+    Columns,
+    estimate_cell,
+    play_out_columns,
+    share_cell,
+)
 from matchgym._results.notes import UNSETTLED
 from matchgym._results.rows import SummaryRow
 from matchgym._results.sweep import FEW_TYPES, Sweep, SweepRow
 from matchgym._results.type_columns import share_and_wait
 from matchgym._terminal import joined, number, paragraph, text_table
+from matchgym._text import with_article
 
 _BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def sweep_text(sweep: Sweep) -> str:
-    labels = _label_columns(sweep.rows)
+    labels = _label_columns(sweep.rows, in_short=False)
     figures = _exact_columns(sweep) if sweep.is_exact else _figure_columns(sweep)
-    parts = [_table(labels | figures)]
+    parts = [paragraph(_heading(sweep))] if sweep.rows[0].varied else []
+    parts.append(_table(labels | figures))
     if played_out := play_out_columns([row.figures for row in sweep.rows]):
         parts.append(_table(labels | played_out))
+    if measures := _measure_columns(sweep.rows):
+        parts.append(_table(labels | measures))
     if by_type := _type_columns(sweep):
         parts.append(_table(by_type))
-    if notes := _key(sweep.rows) + _notes(sweep.rows):
+    if notes := _key(sweep) + _notes(sweep.rows):
         parts.append("\n".join(map(paragraph, notes)))
     return "\n\n".join(parts)
+
+
+def _heading(sweep: Sweep) -> str:
+    names = joined(list(dict.fromkeys(row.network for row in sweep.rows)))
+    horizons = joined(list(dict.fromkeys(map(horizon_text, sweep.rows))))
+    return names if sweep.is_exact else f"{names}, with a horizon of {horizons}"
 
 
 def _table(columns: Columns) -> str:
@@ -34,15 +52,18 @@ def _table(columns: Columns) -> str:
     return text_table(titles, rows, left, wrap=titles.index("policy"))
 
 
+def _measure_columns(rows: list[SweepRow]) -> Columns:
+    names = rows[0].measures
+    return {f"mean {name}": [estimate_cell(row.measures[name]) for row in rows] for name in names}
+
+
 def _type_columns(sweep: Sweep) -> Columns:
     """For the networks that have few types."""
     rows = sweep.rows
     pairs = [(row, one) for row in rows if len(row.by_type) <= FEW_TYPES for one in row.by_type]
     if not pairs:
         return {}
-    labels = _label_columns([row for row, _ in pairs])
-    if len(set(labels["horizon"])) == 1:
-        del labels["horizon"]
+    labels = _label_columns([row for row, _ in pairs], in_short=True)
     by_type = [one for _, one in pairs]
     to_the_horizon = not any(kind_of(network).report.features_waits for network in sweep.networks)
     return {
@@ -52,32 +73,50 @@ def _type_columns(sweep: Sweep) -> Columns:
     }
 
 
-def _key(rows: list[SweepRow]) -> list[str]:
+def _key(sweep: Sweep) -> list[str]:
+    rows = sweep.rows
     sentences = []
     if episodes := [row.episodes for row in rows if row.episodes > 1]:
         sentences.append(errors_key(min(episodes)))
+    lacks_a_rate = any(row.episodes and row.figures.reward_rate is None for row in rows)
+    if lacks_a_rate and main_measure(sweep, rows) == "reward_rate":
+        sentences.append(
+            f"Reward {with_article(sweep.time_unit)} needs a longer horizon where it is missing: "
+            "one that covers any cycle, and in which queues with a holding cost settle."
+        )
     if any(row.figures.playing_out_matters for row in rows):
         sentences.append(PLAY_OUT_KEY)
     if any(len(row.by_type) > FEW_TYPES for row in rows):
         sentences.append("Each type's matched share and wait are in sweep_types.csv.")
+    if any(row.by_band for row in rows):
+        sentences.append("Each band's figures are in sweep_bands.csv and sweep_bands.png.")
     return sentences
 
 
-def _label_columns(rows: list[SweepRow]) -> Columns:
-    """A network's size, gap and seed are left out if every row has the same."""
-    optional = {
-        "size": [str(row.size) for row in rows],
-        "ε": ["-" if row.epsilon is None else f"{row.epsilon:.3g}" for row in rows],
-        "seed": ["-" if row.network_seed is None else str(row.network_seed) for row in rows],
-    }
+def _label_columns(rows: list[SweepRow], in_short: bool) -> Columns:
+    """Those that tell the rows apart. Some are kept even if they do not, unless ``in_short``."""
     columns = {
         "network": [row.network for row in rows],
-        **{title: cells for title, cells in optional.items() if len(set(cells)) > 1},
+        "size": [str(row.size) for row in rows],
+        "ε": ["-" if row.epsilon is None else f"{row.epsilon:.3g}" for row in rows],
+        "seed": [_text(row.network_seed) for row in rows],
+        **{key: [_text(row.varied[key]) for row in rows] for key in rows[0].varied},
         "policy": [row.policy for row in rows],
+        "horizon": [horizon_text(row) for row in rows],
     }
-    if horizons := [f"{row.horizon:,}" for row in rows if row.horizon is not None]:
-        columns["horizon"] = horizons
-    return columns
+    kept = ["policy", "network"]
+    if rows[0].varied:  # the heading has the rest, and the gap follows from the values
+        kept = ["policy"]
+        del columns["ε"]
+    elif rows[0].horizon is not None and not in_short:
+        kept.append("horizon")
+    return {
+        title: cells for title, cells in columns.items() if title in kept or len(set(cells)) > 1
+    }
+
+
+def _text(value: float | None) -> str:
+    return "-" if value is None else f"{value:.10g}"
 
 
 def _exact_columns(sweep: Sweep) -> Columns:
@@ -96,13 +135,17 @@ def _exact(value: float | None) -> str:
 def _figure_columns(sweep: Sweep) -> Columns:
     kinds = [kind_of(network) for network in sweep.networks]
     rows = [row.figures for row in sweep.rows]
+    main = main_measure(sweep, sweep.rows)
     columns = {}
-    if any(row.reward is not None and row.final_regret is None for row in rows):
+    if any(row.reward_rate is not None for row in rows):
+        rates = [number(row.reward_rate, row.reward_rate_stderr) for row in rows]
+        columns[f"reward {with_article(sweep.time_unit)}"] = rates
+    if main == "reward":
         columns["reward"] = [number(row.reward, row.reward_stderr) for row in rows]
-    if all(kind.defaults.ranks_by_reward for kind in kinds):
-        columns["regret"] = [_regret(row, row.final_regret, row.final_stderr) for row in rows]
-    else:
+    if not all(kind.defaults.ranks_by_reward for kind in kinds):
         columns["all-time regret"] = [_regret(row, row.all_time_regret, row.stderr) for row in rows]
+    elif main != "reward_rate":
+        columns["regret"] = [_regret(row, row.final_regret, row.final_stderr) for row in rows]
     if any(kind.report.features_waits for kind in kinds):
         columns["of optimum"] = [
             share_cell(row.share_of_optimum, row.regret_is_bound) for row in rows
@@ -118,17 +161,30 @@ def _regret(row: SummaryRow, mean: float | None, stderr: float | None) -> str:
     return f"{at_most}{number(mean, stderr)}{unsettled}"
 
 
+def _where(noted: list[SweepRow], rows: list[SweepRow]) -> str:
+    """The networks of the ``noted`` rows, with any varied values that they are confined to."""
+    places = []
+    for network in dict.fromkeys(row.network for row in noted):
+        own = [row.varied for row in noted if row.network == network]
+        limits = []
+        for key in rows[0].varied:
+            values = dict.fromkeys(_text(one[key]) for one in own)
+            if len(values) < len({row.varied[key] for row in rows if row.network == network}):
+                limits.append(f"{key} = {' or '.join(values)}")
+        places.append(f"{network} ({', '.join(limits)})" if limits else network)
+    return joined(places)
+
+
 def _notes(rows: list[SweepRow]) -> list[str]:
     """Each sentence once, after the networks that it is about."""
-    networks_of: dict[str, list[str]] = {}
+    rows_of: dict[str, list[SweepRow]] = {}
     for row in rows:
         for sentence in _BETWEEN_SENTENCES.split(row.note):
             if sentence and not sentence.startswith(UNSETTLED):
-                networks_of.setdefault(sentence, []).append(row.network)
+                rows_of.setdefault(sentence, []).append(row)
     sentences_of: dict[str, list[str]] = {}
-    for sentence, networks in networks_of.items():
-        distinct = list(dict.fromkeys(networks))
-        sentences_of.setdefault(joined(distinct), []).append(sentence)
+    for sentence, noted in rows_of.items():
+        sentences_of.setdefault(_where(noted, rows), []).append(sentence)
 
     notes = [f"{networks}: {' '.join(sentences)}" for networks, sentences in sentences_of.items()]
     longer = max(row.figures.suggested_horizon or 0 for row in rows)

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from matchgym._errors import InputError, flag, place
+from matchgym._experiments.sweep_measures import Choice
 from matchgym._experiments.sweep_report import sweep_text
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
 from matchgym._results.formats import sweep_from_json
-from matchgym._results.sweep import LABELS, Sweep
+from matchgym._results.sweep import Sweep
 from matchgym._text import csv_bytes
 
 if TYPE_CHECKING:
@@ -22,11 +23,13 @@ _JSON = "sweep.json"
 _CSV = "sweep.csv"
 _PLOT = "sweep.png"
 _TYPES_CSV = "sweep_types.csv"
-FILES = (_JSON, _CSV, _PLOT, _TYPES_CSV)
+_BANDS_CSV = "sweep_bands.csv"
+_BANDS_PLOT = "sweep_bands.png"
+FILES = (_JSON, _CSV, _PLOT, _TYPES_CSV, _BANDS_CSV, _BANDS_PLOT)
 
 
 class SweepResult:
-    """One row for each network, policy and horizon. ``print`` shows the command's table.
+    """One row for each cell of a study. ``print`` shows the command's table.
 
     Args:
         data: What ``to_dict`` gives.
@@ -72,38 +75,59 @@ class SweepResult:
             )
         return pd.DataFrame(rows)
 
+    def trait_table(self) -> "pd.DataFrame":
+        """How agents fare by the traits that the study gave as ``by``.
+
+        Returns:
+            A row for each cell, type and band: the cell's labels, and the columns of
+            ``Result.trait_table``.
+        """
+        import pandas as pd
+
+        if self._sweep.by is None:
+            raise InputError("the figures were not split by a trait. Give the study the key by")
+        return pd.DataFrame(self._band_rows())
+
     def _type_rows(self) -> list[dict[str, object]]:
-        return [
-            {label: getattr(row, label) for label in LABELS} | vars(one)
-            for row in self._sweep.rows
-            for one in row.by_type
-        ]
+        return [row.labels | vars(one) for row in self._sweep.rows for one in row.by_type]
+
+    def _band_rows(self) -> list[dict[str, object]]:
+        rows = []
+        for row in self._sweep.rows:
+            for band, one in row.by_band:
+                rows.append(row.labels | {"type": one.type, "band": band} | one.cells)
+                del rows[-1]["slot_start"]
+        return rows
 
     def plot(
         self,
         ax: "Axes | None" = None,
         *,
-        measure: str | None = None,
+        measure: str | Iterable[str] | None = None,
         x: str | None = None,
+        types: str | Iterable[str] | None = None,
+        bands: bool = False,
         policies: str | Iterable[str] | None = None,
         xscale: str | None = None,
         yscale: str | None = None,
         spread: bool = True,
     ) -> "Figure":
-        """Plot one measure of each policy, with 95% bars for sampling error.
+        """Plot each policy's figures, with a panel for each measure, type and band, and 95% bars.
 
         A point is the mean over the networks that share it, such as a generator's seeds. It is left
         out if any of them has no value. For one timed network and horizon, with no ``measure`` or
         ``x``, the plot is of reward against waiting instead.
 
         Args:
-            ax: Where to draw. By default, on a new figure.
-            measure: A column of ``table``: ``"all_time_regret"``, ``"settled_regret"``,
-                ``"final_regret"``, ``"reward"`` or ``"mean_queue"``. An exact sweep has
-                ``"long_run_regret"``, ``"regret_per_period"``, ``"reward_per_period"`` and
-                ``"mean_queue"``. Default: the one that ranks the policies.
-            x: ``"1/epsilon"``, ``"size"``, ``"horizon"``, ``"network"``, or the ``"depth"`` of the
-                active forest. Default: the first of those that varies.
+            ax: Where to draw, if there is one panel. By default, on a new figure.
+            measure: One or more columns of ``table`` or ``type_table``, such as ``"reward_rate"``,
+                ``"mean_wait"`` or a network's own measure. Default: the one that ranks the
+                policies; or, against a varied number, all the main ones.
+            x: A key of the study's ``[vary]``, ``"1/epsilon"``, ``"size"``, ``"horizon"``,
+                ``"network"``, or the ``"depth"`` of the active forest. Default: the first of those
+                that varies.
+            types: Those to draw, for a measure that each type has. Default: all.
+            bands: Draw each band of the study's ``by``. Measures are then from ``trait_table``.
             policies: The labels of those to draw, in order. Default: all.
             xscale: ``"linear"`` or ``"log"``. By default, the one that suits the values.
             yscale: The same, for the vertical axis.
@@ -116,24 +140,33 @@ class SweepResult:
         from matchgym._experiments.sweep_plot import plot_sweep
 
         options = PlotOptions(ax, policies, xscale, yscale)
-        return plot_sweep(self._sweep, options, measure, x, flag("spread", spread))
+        choice = Choice(measure, x, types, flag("bands", bands))
+        return plot_sweep(self._sweep, options, choice, flag("spread", spread))
 
     def save(self, folder: PathLike) -> None:
         """Write ``sweep.json``, ``sweep.csv`` and ``sweep.png``. ``load_sweep`` reads them.
 
-        Any figures by type go in ``sweep_types.csv``.
+        Any figures by type go in ``sweep_types.csv``, and any by band in ``sweep_bands.csv`` and
+        ``sweep_bands.png``.
 
         Args:
             folder: It is made if need be. A file that matchgym did not write is never replaced.
         """
         from matchgym._figures import image_bytes
 
-        type_rows = self._type_rows()
+        type_rows, band_rows = self._type_rows(), self._band_rows()
+        chosen = self._data["study"].get("plot", {})
+        with place("plot"):
+            figure = self.plot(**chosen)
         files = {
             _JSON: json_bytes(self._data),
             _CSV: _csv(self._data["rows"]),
-            _PLOT: image_bytes(self.plot()),
+            _PLOT: image_bytes(figure),
             _TYPES_CSV: _csv(type_rows) if type_rows else None,
+            _BANDS_CSV: _csv(band_rows) if band_rows else None,
+            _BANDS_PLOT: image_bytes(self.plot(x=chosen.get("x"), bands=True))
+            if band_rows
+            else None,
         }
         write_folder(folder, files)
 

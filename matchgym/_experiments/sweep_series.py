@@ -1,11 +1,9 @@
-"""What a sweep's plot shows: a measure, an x-axis, and the cells at each point of each series."""
+"""The x-axis of a sweep's plot, and the cells at each point of each series."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from matchgym._errors import InputError, one_of
-from matchgym._kinds import kind_of
-from matchgym._results.sweep import Sweep, SweepRow
+from matchgym._results.sweep import SweepRow
 
 Series = dict[float, list[SweepRow]]  # the cells at each x
 
@@ -18,57 +16,12 @@ X_LABELS = {
 }
 
 
-class Measure(NamedTuple):
-    """Its name in a plot, and the fields of ``CellFigures`` that hold it."""
-
-    label: str
-    mean: str
-    stderr: str | None = None
-
-    def of(self, row: SweepRow) -> float | None:
-        return getattr(row.figures, self.mean)
-
-
-_MEASURES = {
-    measure.mean: measure
-    for measure in (
-        Measure("all-time regret", "all_time_regret", "stderr"),
-        Measure("settled regret", "settled_regret", "settled_stderr"),
-        Measure("final regret", "final_regret", "final_stderr"),
-        Measure("reward", "reward", "reward_stderr"),
-        Measure("exact long-run regret", "long_run_regret"),
-        Measure("exact regret a period", "regret_per_period"),
-        Measure("exact reward a period", "reward_per_period"),
-        Measure("mean number waiting", "mean_queue"),
-    )
-}
-
-
-def chosen_measure(given: str | None, sweep: Sweep, rows: Sequence[SweepRow]) -> Measure:
-    """By default, that by which the policies are ranked."""
-    at_hand = [
-        name for name, one in _MEASURES.items() if any(one.of(row) is not None for row in rows)
-    ]
-    if given is not None:
-        if one_of("measure", given, _MEASURES) not in at_hand:
-            others = ", ".join(at_hand) or "no figures: see the notes"
-            raise InputError(f"none of these cells has {given}. They have {others}")
-        return _MEASURES[given]
-    if sweep.is_exact:
-        return _MEASURES["long_run_regret" if "long_run_regret" in at_hand else "regret_per_period"]
-    if any(row.figures.reward is not None and row.figures.final_regret is None for row in rows):
-        return _MEASURES["reward"]
-    if all(kind_of(network).defaults.ranks_by_reward for network in sweep.networks):
-        return _MEASURES["final_regret"]
-    return _MEASURES["all_time_regret"]
-
-
 def chosen_axis(given: str | None, rows: Sequence[SweepRow]) -> str:
     """By default, the first that varies within a network's name."""
     if given is None:
-        axes = ("1/epsilon", "size", "horizon")
+        axes = (*rows[0].varied, "1/epsilon", "size", "horizon")
         return next((axis for axis in axes if _varies(rows, axis)), "network")
-    one_of("x", given, X_LABELS)
+    one_of("x", given, [*rows[0].varied, *X_LABELS])
     if all(x_of(row, given) is None for row in rows):
         needs = {
             "1/epsilon": "a plan with a gap above 0",
@@ -83,7 +36,12 @@ def x_of(row: SweepRow, axis: str) -> float | str | None:
     """None if the cell has no place on that axis."""
     if axis == "1/epsilon":
         return 1 / row.epsilon if row.epsilon else None
-    return getattr(row, axis)
+    return row.varied[axis] if axis in row.varied else getattr(row, axis)
+
+
+def horizon_text(row: SweepRow) -> str:
+    """As the study gave it. It is empty in an exact one."""
+    return row.span or ("" if row.horizon is None else f"{row.horizon:,}")
 
 
 def _varies(rows: Sequence[SweepRow], axis: str, at_one: str = "network") -> bool:
@@ -93,23 +51,32 @@ def _varies(rows: Sequence[SweepRow], axis: str, at_one: str = "network") -> boo
 
 
 def series_of(rows: Sequence[SweepRow], axis: str, names: list[str]) -> dict[str, Series]:
-    """By label: one for each policy, and for each gap, size or horizon that would share a point.
+    """By label: one for each policy, and for each value of all else that the study crosses.
 
     Networks of one depth share a point whatever their size. Each network's name has lines of its
     own, unless each has only one x. ``names`` are in their order on an axis of networks.
     """
-    is_by_name = len(names) > 1 and _varies(rows, axis)
-    is_by_gap = _varies(rows, "1/epsilon", at_one=axis)
-    keys = ["horizon"] if axis == "depth" else ["size", "horizon"]
-    also_by = [key for key in keys if _varies(rows, key, at_one=axis)]
+    varied = rows[0].varied
+    is_by_name = len(names) > 1 and (bool(varied) or _varies(rows, axis))
+    # A varied number may be what moves the gap.
+    at_one = axis if axis == "1/epsilon" else "network"
+    keys = [key for key in varied if key != axis and _varies(rows, key, at_one)]
+    is_by_gap = not varied and _varies(rows, "1/epsilon", at_one=axis)
+    is_by_size = axis != "depth" and _varies(rows, "size", at_one=axis)
+    horizons = {(row.network, horizon_text(row)) for row in rows}
+    is_by_horizon = axis != "horizon" and len(horizons) > len({row.network for row in rows})
     series: dict[str, Series] = {}
     for row in rows:
         label = [row.policy]
         if is_by_name:
             label.append(row.network)
+        label += [f"{key} = {row.varied[key]}" for key in keys if row.varied[key] is not None]
         if is_by_gap and row.epsilon is not None:
             label.append(f"ε = {row.epsilon:.9g}")
-        label += [f"{key} {getattr(row, key):,}" for key in also_by]
+        if is_by_size:
+            label.append(f"size {row.size:,}")
+        if is_by_horizon:
+            label.append(f"horizon {horizon_text(row)}")
         x = x_of(row, axis)
         if x is not None:
             place = names.index(x) if isinstance(x, str) else x

@@ -158,6 +158,13 @@ def _with_time_unit(network: Network, time_unit: str) -> Network:
 
 
 def _read_file(path: Path, spelling: Spelling) -> Network:
+    data = read_network_file(path, spelling)
+    with place(path):
+        return Network(with_tables_read(data, path.parent, spelling))
+
+
+def read_network_file(path: Path, spelling: Spelling) -> dict[str, Any]:
+    """Its dict form, with a name. It is not checked, and the tables that it names are not read."""
     # With no suffix, it may be a misspelt name. Path.exists would raise for a very long one.
     if not os.path.exists(path) and not path.suffix:
         raise InputError(
@@ -166,12 +173,13 @@ def _read_file(path: Path, spelling: Spelling) -> Network:
     suffixes = [suffix.lower() for suffix in path.suffixes[-2:]]  # the last may be .gz
     with place(path):
         if ".toml" in suffixes or ".json" in suffixes:
-            data = with_tables_read(read_document(path, spelling.encoding), path.parent, spelling)
+            data = read_document(path, spelling.encoding)
         else:
             data = _matches_in(path, spelling)
-        stem, _, _ = path.name.partition(".")
-        has_name = isinstance(data, Mapping) and "name" in data
-        return Network(data, None if has_name else stem or path.name)
+        if not isinstance(data, Mapping):
+            raise InputError(f"a network is a table with types and matches, not {quoted(data)}")
+    stem, _, _ = path.name.partition(".")
+    return {"name": stem or path.name, **data}
 
 
 def _with_rate_table(network: Network, source: TableSource, spelling: Spelling) -> Network:

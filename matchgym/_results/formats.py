@@ -13,7 +13,7 @@ from matchgym._model.network import Network
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve, Estimate
 from matchgym._results.notes import Fact, Note
-from matchgym._results.rows import TypeRow
+from matchgym._results.rows import TypeRow, WaitRow
 from matchgym._results.sweep import LABELS, CellFigures, Sweep, SweepRow
 from matchgym._version import FORMAT, __version__
 
@@ -185,21 +185,25 @@ def sweep_from_json(data: Json) -> Sweep:
     if data["format"] < 4:
         data = _upgrade_sweep(data)
     networks = [Network(network) for network in data["networks"]]
-    rows = [
-        _sweep_row_from_json(row, by_type)
-        for row, by_type in zip(data["rows"], data["types_of_row"], strict=True)
-    ]
-    return Sweep(networks, rows)
+    parts = zip(data["rows"], data["types_of_row"], data["bands_of_row"], strict=True)
+    rows = [_sweep_row_from_json(*part, data["varied"], data["measures"]) for part in parts]
+    return Sweep(networks, rows, data["arguments"].get("by"))
 
 
 def _upgrade_sweep(data: Json) -> Json:
-    """Before format 4, a sweep had no depths or figures by type, and gave its episodes once."""
-    added = {"episodes": data["arguments"]["episodes"], "depth": None}
+    """Before format 4, a sweep varied nothing, and gave its episodes once.
+
+    It had no depths or measures, and no figures by type or by band.
+    """
+    added = {"episodes": data["arguments"]["episodes"], "depth": None, "span": None}
     rows = [added | row for row in data["rows"]]
-    return {**data, "rows": rows, "types_of_row": [[] for _ in rows]}
+    empty: Json = {"types_of_row": [[]] * len(rows), "bands_of_row": [[]] * len(rows)}
+    return {**data, **empty, "rows": rows, "varied": [], "measures": []}
 
 
-def _sweep_row_from_json(row: Json, by_type: list[Json]) -> SweepRow:
+def _sweep_row_from_json(
+    row: Json, by_type: list[Json], by_band: list[Json], varied: list[str], measures: list[str]
+) -> SweepRow:
     figures = [field.name for field in dataclasses.fields(CellFigures) if field.name in row]
     return SweepRow(
         **{label: row[label] for label in LABELS},
@@ -207,4 +211,10 @@ def _sweep_row_from_json(row: Json, by_type: list[Json]) -> SweepRow:
         figures=CellFigures(**{name: row[name] for name in figures}),
         by_type=[TypeRow(**one) for one in by_type],
         note=row["note"],
+        varied={key: row[key] for key in varied},
+        measures={
+            name: None if row.get(name) is None else Estimate(row[name], row[f"{name}_stderr"])
+            for name in measures
+        },
+        by_band=[(one["band"], _record(WaitRow, one)) for one in by_band],
     )

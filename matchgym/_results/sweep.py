@@ -1,11 +1,17 @@
 """The result of a sweep."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
 
+from matchgym._errors import InputError, quoted
 from matchgym._model.network import Network
-from matchgym._results.rows import SummaryRow, TypeRow
+from matchgym._results.estimates import Estimate
+from matchgym._results.rows import SummaryRow, TypeRow, WaitRow, estimate_cells
 
-LABELS = ("network", "size", "epsilon", "depth", "network_seed", "policy", "horizon")  # of a row
+_NETWORK_LABELS = ("network", "size", "epsilon", "depth", "network_seed")
+LABELS = (*_NETWORK_LABELS, "policy", "horizon", "span")  # of a row
 FEW_TYPES = 4  # the figures of so many fit in a sweep's main table
 
 
@@ -33,13 +39,48 @@ class SweepRow:
     figures: CellFigures
     by_type: list[TypeRow]  # empty where a comparison prints no table of types
     note: str
+    span: str | None = None  # the horizon as it was given, if that was no count: "30 days"
+    varied: dict[str, float] = field(default_factory=dict)  # by the keys of the study's [vary]
+    measures: dict[str, Estimate | None] = field(default_factory=dict)  # the networks' own
+    by_band: list[tuple[str, WaitRow]] = field(default_factory=list)
+
+    @property
+    def labels(self) -> dict[str, object]:
+        """Its first columns in a table."""
+        of_network = {name: getattr(self, name) for name in _NETWORK_LABELS}
+        return of_network | self.varied | {name: getattr(self, name) for name in LABELS}
+
+    @cached_property
+    def figures_by_part(self) -> dict[tuple[str | None, str | None], dict[str, Any]]:
+        """By type and band, and then by column. A type or band of None stands for all."""
+        return {
+            (None, None): vars(self.figures) | estimate_cells(self.measures),
+            **{(one.type, None): vars(one) for one in self.by_type},
+            **{(one.type, band): one.cells for band, one in self.by_band},
+        }
 
 
 @dataclass(frozen=True)
 class Sweep:
     networks: list[Network]
     rows: list[SweepRow]
+    by: str | None = None  # the traits of the bands
 
     @property
     def is_exact(self) -> bool:
         return all(row.horizon is None for row in self.rows)
+
+    @property
+    def time_unit(self) -> str:
+        units = {network.time_unit or "period" for network in self.networks}
+        return units.pop() if len(units) == 1 else "time unit"
+
+
+def check_columns(names: Sequence[str]) -> None:
+    """Of what a study varies, and of a network's measures. Each becomes a column."""
+    records = (SweepRow, CellFigures, TypeRow, WaitRow)
+    taken = {"band", *(one.name for record in records for one in fields(record))}
+    for name in names:
+        if name in taken or name.endswith("_stderr"):
+            raise InputError(f"a sweep's table has a column {quoted(name)}. Use another name")
+        taken.add(name)

@@ -14,8 +14,9 @@ def command(
     workers: Annotated[int | None, option("Processes (default: one a core).", metavar="N")] = None,
     scheduler: Annotated[str | None, option("A running Dask scheduler.", metavar="ADDRESS")] = None,
 ) -> None:
-    """Cross networks with policies and horizons. A rerun skips finished cells."""
+    """Cross networks, varied numbers and policies. A rerun skips finished cells."""
     from matchgym._experiments.sweep import sweep
+    from matchgym._experiments.sweep_result import FILES
 
     print(sweep(study, out, workers=workers, scheduler=scheduler, progress=True))
-    say(f"Wrote sweep.json, sweep.csv, sweep.png in {out}")
+    say(f"Wrote {', '.join(name for name in FILES if (out / name).exists())} in {out}")

@@ -23,7 +23,7 @@ def test_a_pair_has_the_regret_of_a_geometric_queue(tmp_path, monkeypatch):
     assert table.reward_per_period.tolist() == pytest.approx((1 - gaps) / 2)
     assert "4.5000" in str(swept) and "horizon" not in str(swept)
 
-    (ax,) = load_sweep(tmp_path).plot().axes
+    (ax,) = load_sweep(tmp_path).plot(x="1/epsilon").axes
     (drawn,) = ax.containers
     assert drawn.lines[0].get_xydata() == pytest.approx(np.column_stack([1 / gaps, expected]))
     assert not drawn.has_yerr and ax.get_ylabel() == "exact long-run regret"

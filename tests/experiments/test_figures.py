@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from matchgym import InputError, Network, Result, compare, load_network, load_sweep, sweep
+from matchgym import InputError, Result, compare, load_network, load_sweep, sweep
 from matchgym._experiments.verdict import verdict_on
 from matchgym._results.estimates import margin
 
@@ -133,24 +133,7 @@ def test_the_plot_of_waits_has_a_point_for_each_type():
     assert sorted(waits) == sorted(result.type_table().mean_wait)
 
 
-def family(matrix, rewards):
-    """Two networks that differ only in their gaps."""
-    rates = [np.dot(matrix, [(1 - gap) / 6] * 3) + np.eye(4)[3] * gap for gap in (0.08, 0.04)]
-    return [Network.from_matrix(matrix, one, rewards) for one in rates]
-
-
-def test_networks_that_differ_have_lines_of_their_own(tmp_path):
-    paths = family([[1, 0, 0], [1, 1, 0], [0, 1, 1], [0, 0, 1]], [2, 2, 1])
-    stars = family([[1, 0, 0], [0, 1, 0], [1, 1, 1], [0, 0, 1]], [9, 9, 1])
-    study = {"networks": paths + stars, "policies": ["lq"], "episodes": 5}
-    swept = sweep(study, tmp_path, workers=1)
-    assert swept.table().network.tolist() == ["network[0]"] * 2 + ["network[2]"] * 2
-    lines = [sorted(one.lines[0].get_ydata()) for one in swept.plot().axes[0].containers]
-    regrets = swept.table().all_time_regret
-    assert lines == [sorted(regrets[:2]), sorted(regrets[2:])]
-
-
-def test_other_rates_with_a_clock_are_another_network(tmp_path):
+def test_networks_that_share_a_name_are_told_apart(tmp_path):
     networks = [taxis(11) | {"name": "cabs"}, taxis(12) | {"name": "cabs"}, taxis(13)]
     study = {"networks": networks, "policies": ["max-reward"], "episodes": 2, "optimum": False}
     names = sweep(study, tmp_path, workers=1).table().network.tolist()

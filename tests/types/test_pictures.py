@@ -9,6 +9,7 @@ from matplotlib.colors import to_hex
 
 from matchgym import compare, generators, load_network, plot_rates, read_arrivals
 from matchgym._experiments.plot_options import PlotOptions
+from matchgym._experiments.sweep_measures import Choice
 from matchgym._experiments.sweep_plot import plot_sweep
 from matchgym._results.sweep import CellFigures, Sweep, SweepRow
 from matchgym._types.pictures.drawing import Drawing, draw_network
@@ -48,7 +49,7 @@ def test_a_sweeps_tick_labels_do_not_touch():
         SweepRow("x", 4, 1 / x, 3, None, "lq", 5, 9, CellFigures(x, stderr=0), [], "")
         for x in (10, 1000, 1050, 1100, 1200, 33_333)
     ]
-    figure = plot_sweep(Sweep([load_network("path4")], rows), PlotOptions())
+    figure = plot_sweep(Sweep([load_network("path4")], rows), PlotOptions(), Choice())
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert len(boxes) > 2 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
