@@ -26,6 +26,7 @@ def compare(
     warm_up: int | str | timedelta | None = None,
     by: str | Sequence[str] | Mapping[str, Sequence[float] | None] | None = None,
     matches: bool = False,
+    baseline: object = None,
     **settings: object,
 ) -> Result:
     """Measure each policy's regret, with every policy meeting the same arrivals.
@@ -59,6 +60,8 @@ def compare(
             measures. A number is cut into about five bands, or at the edges that
             ``{"skill": [1400, 1600]}`` gives. Several traits give every combination of bands.
         matches: With a clock, list each policy's matches in the first episode, for ``match_table``.
+        baseline: The present rule, from which ``difference_table`` measures the others: a label
+            among ``policies``, or one more policy.
         **settings: The environment's other arguments. A policy gets others if it needs them, but
             never another ``observation``, nor last calls if ``last_call`` is False. If any policy
             has last calls, every shipped one gets them. With a clock, ``play_out`` is true
@@ -90,5 +93,6 @@ def compare(
         warm_up=warm_up,
         by=by,
         matches=matches,
+        baseline=baseline,
     )
     return result_of(answer(request))

@@ -1,10 +1,13 @@
 """A comparison as text for a terminal, and as HTML for a notebook."""
 
+import functools
 import html
 
+from matchgym._experiments.headline import against_baseline, deciding_figure
 from matchgym._kinds import kind_of
 from matchgym._results.columns import PLAY_OUT_KEY, Columns
 from matchgym._results.comparison import Comparison
+from matchgym._results.difference_columns import difference_columns
 from matchgym._results.estimates import beyond_noise, errors_in_interval
 from matchgym._results.rows import summary_rows
 from matchgym._results.type_columns import (
@@ -22,8 +25,10 @@ _ABOUT_TWO = 2.1  # standard errors in half of a 95% interval, as a reader assum
 
 def comparison_text(comparison: Comparison, wide: bool) -> str:
     """The policies, the verdict, any further tables, and the notes."""
-    parts = [policy_table(comparison, wide), paragraph(_verdict(comparison))]
-    parts += [_text_table(columns, wide) for columns in _further_tables(comparison, wide)]
+    parts = [policy_table(comparison, wide), paragraph(" ".join(_answer(comparison)))]
+    for caption, columns in _further_tables(comparison, wide).items():
+        above = "" if comparison.baseline is None else f"{paragraph(caption)}:\n"
+        parts.append(above + _text_table(columns, wide))
     parts.append("\n".join(map(paragraph, _small_print(comparison, wide))))
     return "\n\n".join(parts)
 
@@ -33,8 +38,8 @@ def comparison_html(comparison: Comparison) -> str:
     parts = [
         _element("p", _heading(comparison)),
         _html_table(report.policy_columns(comparison, wide=False)),
-        _element("p", _verdict(comparison)),
-        *map(_html_table, _further_tables(comparison, wide=False)),
+        _element("p", " ".join(_answer(comparison))),
+        *map(_html_table, _further_tables(comparison, wide=False).values()),
         *(f"<p>{_element('small', text)}</p>" for text in _small_print(comparison, wide=False)),
     ]
     return "".join(parts)
@@ -46,17 +51,35 @@ def policy_table(comparison: Comparison, wide: bool = False) -> str:
     return f"{paragraph(_heading(comparison))}\n\n{_text_table(columns, wide)}"
 
 
-def _further_tables(comparison: Comparison, wide: bool) -> list[Columns]:
-    """Those that it has of the tables by type, of measures, by band and by slot."""
-    tables = [
-        kind_of(comparison.network).report.type_columns(comparison, wide),
-        measure_columns(comparison),
-        band_columns(comparison),
-        band_measure_columns(comparison),
-    ]
-    if wide:
-        tables.append(slot_columns(comparison))
-    return [columns for columns in tables if columns]
+def _further_tables(
+    comparison: Comparison, wide: bool, every_type: bool = False
+) -> dict[str, Columns]:
+    """Those that it has, by their captions."""
+    by_type = kind_of(comparison.network).report.type_columns(comparison, wide or every_type)
+    shown_types = dict.fromkeys(next(iter(by_type.values()), []))
+    differences = functools.partial(difference_columns, comparison, wide)
+    by, groups = comparison.by, (comparison.network.types, comparison.bands)
+    less = f"Differences from {comparison.baseline}"
+    tables = {
+        less: differences(),
+        "By type": by_type,
+        f"{less}, by type": differences(shown_types),
+        "Measures": measure_columns(comparison),
+        f"Waiting, by {by}": band_columns(comparison),
+        f"{less} in waiting, by {by}": differences(*groups),
+        f"Matches, by {by}": band_measure_columns(comparison),
+        f"{less} in matches, by {by}": differences(*groups, of_matches=True),
+        "By slot": slot_columns(comparison) if wide else {},
+    }
+    return {caption: columns for caption, columns in tables.items() if columns}
+
+
+def _answer(comparison: Comparison) -> list[str]:
+    """Sentences, of which the first can stand alone."""
+    sentences = against_baseline(comparison)
+    if sentences and comparison.winners and deciding_figure(comparison) != comparison.ranked_by:
+        return [*sentences, f"Over whole episodes, {_verdict(comparison)}"]
+    return [*sentences, _verdict(comparison)]
 
 
 def _small_print(comparison: Comparison, wide: bool) -> list[str]:
@@ -147,7 +170,7 @@ def errors_key(episodes: int) -> str:
 def _key(comparison: Comparison, wide: bool) -> str:
     """How to read the tables."""
     policies = comparison.policies.values()
-    sentences = []
+    sentences = [f"{label} is {text}." for label, text in comparison.definitions.items()]
     if wide and comparison.has_optimum:
         sentences.append("Regret is against the offline optimum.")
     if any(policy.reward.final.stderr is not None for policy in policies):
@@ -159,7 +182,7 @@ def _key(comparison: Comparison, wide: bool) -> str:
         sentences.append(PLAY_OUT_KEY)
     sentences += kind_of(comparison.network).report.key(comparison)
     if wide:
-        sentences.append(f"Differences are paired, and from {comparison.best}.")
+        sentences.append(f'"Behind" is paired, and from {comparison.best}.')
         if any(policy.bound for policy in policies):
             sentences.append("A bound is the paper's guarantee.")
     else:

@@ -26,7 +26,7 @@ from matchgym._model.arrivals import ArrivalLog, ids_by_order, ids_in_pool
 from matchgym._model.durations import arrival_count
 from matchgym._model.network import Network
 from matchgym._model.tables import check_size, needs_clock
-from matchgym._policies.labels import labelled
+from matchgym._policies.labels import labelled, with_baseline
 from matchgym._policies.names import resolve
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
@@ -65,6 +65,7 @@ class Request:
     warm_up: object = None
     by: object = None
     matches: bool = False
+    baseline: object = None
     last_calls: bool = False
     refuses_unfit: bool = False
     cuts_episodes: bool = False
@@ -101,6 +102,10 @@ def answer(request: Request) -> Comparison:
         if longer > checked.horizon or never_settle - unsettled_queues(comparison):
             comparison = checked.run(entrants, longer, never_settle=never_settle)
     notes = notes + unsettled_notes(comparison, request.horizon, request.warm_up)
+    definitions = {
+        label: one for label, one in checked.named.items() if isinstance(one, str) and one != label
+    }
+    comparison = dataclasses.replace(comparison, definitions=definitions)
     return with_notes(comparison, entrants, request.settings, notes)
 
 
@@ -136,6 +141,8 @@ class _Checked:
         self._start = with_queues(start, self.queues, self._setup)
         begins_empty = self._start.queues is None
         self.has_default_warm_up = self._warm_up is None and replay is None and begins_empty
+        named = {} if request.policies is None else labelled(request.policies)
+        self._baseline, self.named = with_baseline(named, request.baseline)
 
     def _setup_at(self, horizon: int) -> Setup:
         settings = dataclasses.replace(self._setup.settings, horizon=horizon)
@@ -150,11 +157,13 @@ class _Checked:
             last_calls=request.last_calls,
             refuses_unfit=request.refuses_unfit,
         )
-        if request.policies is None:
-            return enter(terms, {}, self._defaults.policies(self._setup.network))
-        return enter(
-            terms, {label: resolve(one) for label, one in labelled(request.policies).items()}
-        )
+        named = self.named
+        optional = self._defaults.policies(self._setup.network) if request.policies is None else []
+        factories = {label: resolve(one) for label, one in named.items()}
+        optional = [
+            one for one in optional if one.name not in named and one not in factories.values()
+        ]
+        return dataclasses.replace(enter(terms, factories, optional), baseline=self._baseline)
 
     def run(
         self,
@@ -185,6 +194,7 @@ class _Checked:
             policy_settings=entrants.settings,
             by=self._by,
             never_settle=never_settle,
+            has_baseline=entrants.baseline is not None,
         )
         if request.episodes is None and most_episodes is None:
             spec = with_default_episodes(spec, entrants.policies, seed)

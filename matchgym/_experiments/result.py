@@ -16,6 +16,7 @@ from matchgym._results.comparison import Comparison
 from matchgym._results.formats import comparison_from_json, comparison_to_json
 from matchgym._results.rows import (
     band_rows,
+    difference_rows,
     episode_header,
     episode_rows,
     estimate_cells,
@@ -38,14 +39,18 @@ _EPISODES_CSV = "episodes.csv"
 _WAITS_PLOT = "waits.png"
 _WAITS_CSV = "waits.csv"
 _MATCHES_CSV = "matches.csv"
+_DIFFERENCES_CSV = "differences.csv"
 
 
-def result_files(network: Network, lists_matches: bool = False) -> list[str]:
+def result_files(
+    network: Network, lists_matches: bool = False, has_baseline: bool = False
+) -> list[str]:
     """The names that ``Result.save`` writes for a comparison on this network."""
     names = [_JSON, _CSV, _REGRET_PLOT, _EPISODES_CSV]
     if kind_of(network).report.features_waits:
         names += [_WAITS_PLOT, _WAITS_CSV]
-    return [*names, _MATCHES_CSV] if lists_matches else names
+    optional = {_MATCHES_CSV: lists_matches, _DIFFERENCES_CSV: has_baseline}
+    return names + [name for name, is_written in optional.items() if is_written]
 
 
 class Result:
@@ -196,6 +201,21 @@ class Result:
         rows = {label: estimate_cells(policy.measures) for label, policy in policies.items()}
         return pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("policy")
 
+    def difference_table(self) -> "pd.DataFrame":
+        """Each policy's figures less those of the ``baseline`` that ``compare`` was given.
+
+        Returns:
+            For each ``figure``, ``type``, ``band`` and ``policy``: the ``baseline``'s own figure,
+            the ``difference``, and its ``stderr``, paired by episode. Figures are named as in the
+            other tables. The band is ``""`` for a whole type, and so is the type for the market.
+        """
+        import pandas as pd
+
+        if self._comparison.baseline is None:
+            raise InputError("there is no baseline. Give compare baseline=, or --baseline")
+        header, rows = difference_rows(self._comparison)
+        return pd.DataFrame(rows, columns=header).set_index(header[:4]).astype(float).sort_index()
+
     def match_table(self) -> "pd.DataFrame":
         """The matches of the first episode, if ``compare`` was given ``matches=True``.
 
@@ -306,6 +326,7 @@ class Result:
             _WAITS_PLOT: None,
             _WAITS_CSV: None,
             _MATCHES_CSV: None,
+            _DIFFERENCES_CSV: None,
         }
         if comparison.best_policy.by_episode is not None:
             files[_EPISODES_CSV] = csv_bytes(episode_header(comparison), episode_rows(comparison))
@@ -315,6 +336,8 @@ class Result:
             files[_WAITS_CSV] = _waits_csv(comparison)
         if comparison.best_policy.matches is not None:
             files[_MATCHES_CSV] = csv_bytes(*match_rows(comparison))
+        if comparison.baseline is not None:
+            files[_DIFFERENCES_CSV] = csv_bytes(*difference_rows(comparison))
         write_folder(folder, files)
 
     def _plot_over_time(self) -> "Figure":

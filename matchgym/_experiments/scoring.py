@@ -11,6 +11,7 @@ from matchgym._model.arrivals import ArrivalLog, clock_start
 from matchgym._model.settling import round_up
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve
+from matchgym._runs.differences import from_baseline
 from matchgym._runs.entrants import Entrants, other_information
 from matchgym._runs.lossy import probe_length, rise_in_a_probe, rise_within_episodes
 from matchgym._runs.means import estimate
@@ -44,6 +45,17 @@ def run_comparison(
         regrets = [tally.all_time_regret.mean for tally in tallies]
     best = int(np.argmin(regrets))
 
+    results = {
+        prepared.label: _policy_result(prepared, policies, tally, tallies[best], run)
+        for prepared, tally in zip(policies, tallies, strict=True)
+    }
+    if entrants.baseline is not None:
+        others = dict(zip(results, tallies, strict=True))
+        baseline = others.pop(entrants.baseline)
+        for label, tally in others.items():
+            differences = from_baseline(tally, baseline, with_regret=not by_reward)
+            results[label] = dataclasses.replace(results[label], from_baseline=differences)
+
     queues = spec.start.queues
     times = tallies[0].times
     return Comparison(
@@ -68,11 +80,9 @@ def run_comparison(
         short_horizon=run.benchmarks.horizon_to_settle is not None,
         ranked_by="reward" if by_reward else "all_time_regret",
         best=policies[best].label,
-        policies={
-            prepared.label: _policy_result(prepared, policies, tally, tallies[best], run)
-            for prepared, tally in zip(policies, tallies, strict=True)
-        },
+        policies=results,
         left_out=entrants.left_out,
+        baseline=entrants.baseline,
     )
 
 

@@ -91,6 +91,7 @@ class RunSpec:
         by: The groups by which waits are split, if any.
         never_settle: Each policy's label and type whose queue had not settled in a longer run.
         lists_matches: Whether to keep a journal, which only a run of one episode may.
+        has_baseline: Whether to keep every figure by episode, so that policies can be paired.
     """
 
     setup: Setup
@@ -107,6 +108,7 @@ class RunSpec:
     by: Banding | None = None
     never_settle: Collection[tuple[str, str]] = ()
     lists_matches: bool = False
+    has_baseline: bool = False
 
     def __post_init__(self) -> None:
         if self.setup.settings.random_start:

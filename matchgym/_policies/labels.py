@@ -31,6 +31,25 @@ def labelled(policies: object) -> dict[str, object]:
     return by_label
 
 
+def with_baseline(
+    policies: dict[str, object], baseline: object
+) -> tuple[str | None, dict[str, object]]:
+    """The baseline's label, and the policies. It is put first if it is not among them."""
+    if baseline is None:
+        return None, policies
+    if isinstance(baseline, str) and baseline in policies:
+        return baseline, policies
+    added = labelled(baseline)
+    if len(added) > 1:
+        raise InputError(f"baseline takes one policy, not {len(added)}")
+    ((label, policy),) = added.items()
+    for known, one in policies.items():
+        if one is policy or (isinstance(one, str) and one == policy):
+            return known, policies
+    label = _unused_label(label, policies)
+    return label, {label: policy, **policies}
+
+
 def _unused_label(label: str, taken: Mapping[str, object]) -> str:
     candidate = label
     number = 1

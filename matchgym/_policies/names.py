@@ -22,6 +22,8 @@ _PATH_CALL = re.compile(r"\s*(?P<name>.*\S)\s*(?P<brackets>\(\s*\w+\s*=[\w\s]*\)
 # A shipped policy's name or module:name, and then all from the first bracket on.
 _CALL = re.compile(r"\s*(?P<name>[\w-]+|.+?:\w+)\s*(?P<brackets>\(.*)", re.DOTALL)
 
+_LABELLED = re.compile(r"\s*(?P<label>\w[\w -]*?)\s*=\s*(?P<policy>\S.*)", re.DOTALL)
+
 
 class Call(NamedTuple):
     """``batching(20)`` has the name "batching" and the brackets "(20)"."""
@@ -36,6 +38,16 @@ def split_call(text: str) -> Call:
     if found is None or os.path.exists(text) or checkpoint_file(text):
         return Call(text, brackets=None)
     return Call(found["name"], found["brackets"])
+
+
+def split_label(text: str) -> tuple[str, str]:
+    """The label and the policy in ``now=fcfm``. A path that exists, as ``seed=1`` may, is both."""
+    found = _LABELLED.fullmatch(text)
+    name = split_call(text).name
+    module = name.rpartition(":")[0].removesuffix(".py")
+    if found is None or is_saved(name) or checkpoint_file(name) or os.path.isfile(f"{module}.py"):
+        return text, text
+    return found["label"], found["policy"]
 
 
 def is_saved(path: PathLike) -> bool:

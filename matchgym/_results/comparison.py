@@ -1,13 +1,31 @@
 """The result of a comparison. Its fields are the keys of ``result.json``: see docs/results.md."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from matchgym._core.settings import Settings
 from matchgym._model.network import Network
 from matchgym._results.estimates import Curve, Estimate, Peak, beyond_noise, can_show_a_tie
 from matchgym._results.notes import Note
 from matchgym._results.waits import Waits
+
+
+class FigureKey(NamedTuple):
+    """The name of a figure, and whose it is. With no type, it is the whole market's."""
+
+    figure: str
+    type: str = ""
+    band: str = ""
+
+
+@dataclass(frozen=True)
+class Difference(Estimate):
+    """A policy's figure less the baseline's, paired by episode."""
+
+    baseline: float  # the baseline's own figure
+    figure: str
+    type: str
+    band: str
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,7 @@ class PolicyResult:
     reward_rate: Estimate | None = None  # for a unit of time: see docs/clock.md
     measures: dict[str, Estimate | None] = field(default_factory=dict)  # None if no match had one
     matches: dict[str, list[Any]] | None = None  # the first episode's, by column, if asked for
+    from_baseline: list[Difference] = field(default_factory=list)  # of the figures that both have
 
     @property
     def final_regret(self) -> Estimate | None:
@@ -101,6 +120,8 @@ class Comparison:
     best: str  # has the best mean, perhaps by luck: see ``winners``
     policies: dict[str, PolicyResult]
     left_out: dict[str, str]  # default policies that did not run, and why
+    baseline: str | None = None  # the label of the policy that the user measures others against
+    definitions: dict[str, str] = field(default_factory=dict)  # by label, where the two differ
     notes: list[Note] = field(default_factory=list)
 
     @property

@@ -55,6 +55,7 @@ def _policy_to_json(policy: PolicyResult) -> dict[str, object]:
     if policy.waits is not None:
         data["waits"] = dataclasses.asdict(policy.waits)
     data["measures"] = {name: one and dict(vars(one)) for name, one in policy.measures.items()}
+    data["from_baseline"] = [dict(vars(one)) for one in policy.from_baseline]
     if policy.wait_p90 is None:
         del data["wait_p90"]
     return data
@@ -167,6 +168,7 @@ def _upgrade_comparison_3(data: Json) -> Json:
     Its notes were only text, and it kept no figures by episode.
     """
     added = {"differences_from": data["best"], "note_facts": [{"topic": ""}] * len(data["notes"])}
+    added |= {"baseline": None, "definitions": {}}
     policies = {}
     for label, policy in data["policies"].items():
         added_to_policy = dict.fromkeys(["reward_by_horizon", "difference_by_horizon"])

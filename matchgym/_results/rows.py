@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from matchgym._model.network import parsed_form
+from matchgym._model.network import Network, parsed_form
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Estimate, Estimates
 from matchgym._results.waits import Fates
@@ -202,11 +202,9 @@ def wait_rows(comparison: Comparison, by_slot: bool) -> list[WaitRow]:
 
 def band_rows(comparison: Comparison) -> list[tuple[str, WaitRow]]:
     """Each band's label and its row, for each type and policy. Bands with no agent are left out."""
-    traits = set(str(comparison.by).split(", "))
     rows = []
-    for i, name in enumerate(comparison.network.types):
-        if not traits & parsed_form(comparison.network).types[name].traits.keys():
-            continue
+    for i in types_with_bands(comparison.network, str(comparison.by)):
+        name = comparison.network.types[i]
         for k, band in enumerate(comparison.bands):
             for label, policy in comparison.policies.items():
                 assert policy.waits is not None
@@ -214,6 +212,23 @@ def band_rows(comparison: Comparison) -> list[tuple[str, WaitRow]]:
                 if row.agents > 0:
                     rows.append((band, row))
     return rows
+
+
+def types_with_bands(network: Network, by: str) -> list[int]:
+    """Those that have any of the traits."""
+    traits = set(by.split(", "))
+    types = parsed_form(network).types
+    return [i for i, name in enumerate(network.types) if traits & types[name].traits.keys()]
+
+
+def difference_rows(comparison: Comparison) -> tuple[list[str], list[tuple[object, ...]]]:
+    """A header, and a row for each difference from the baseline."""
+    rows: list[tuple[object, ...]] = [
+        (one.figure, one.type, one.band, label, one.baseline, one.mean, one.stderr)
+        for label, policy in comparison.policies.items()
+        for one in policy.from_baseline
+    ]
+    return ["figure", "type", "band", "policy", "baseline", "difference", "stderr"], rows
 
 
 def _wait_row(name: str, label: str, slot_start: float | None, fates: Fates, i: int) -> WaitRow:

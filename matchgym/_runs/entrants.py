@@ -29,11 +29,13 @@ class Entrants:
         policies: Those that run.
         left_out: For each optional policy that does not, why.
         notes: What a reader should know of how they were made ready.
+        baseline: The label of the one that the others are measured against, if any.
     """
 
     policies: list[PreparedPolicy] = dataclasses.field(default_factory=list)
     left_out: dict[str, str] = dataclasses.field(default_factory=dict)
     notes: list[Note] = dataclasses.field(default_factory=list)
+    baseline: str | None = None
 
     @property
     def settings(self) -> list[Settings]:

@@ -1,6 +1,7 @@
 """Means and standard errors over episodes."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,20 +49,37 @@ class RunningMean:
         return Curve(means, np.sqrt(variances).tolist())
 
 
+class Ratios(NamedTuple):
+    """What a ``RunningRatio`` came to."""
+
+    mean: np.ndarray
+    stderr: np.ndarray
+    by_episode: np.ndarray  # with the episode as a first axis, which is empty if none were kept
+
+    def replaced(self, where: np.ndarray, other: "Ratios | None") -> "Ratios":
+        """With ``other``'s values in those cells, or with none."""
+        pairs = zip(other or np.full(3, np.nan), self, strict=True)
+        return Ratios(*(np.where(where, new, old) for new, old in pairs))
+
+
 class RunningRatio:
     """Σy / Σx over episodes, cell by cell, with its standard error by the delta method.
 
     Both are NaN where Σx is 0, and the error also with one episode.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, keeps_episodes: bool = False) -> None:
         self._count = 0
         self._sums = np.zeros(())  # of x, y, x², xy and y², along the first axis
+        self._keeps_episodes = keeps_episodes
+        self._blocks: list[np.ndarray] = []
 
     def add(self, y: np.ndarray, x: np.ndarray) -> None:
         """Their first axis is the episode."""
         self._count += len(x)
         self._sums = self._sums + np.stack([x, y, x * x, x * y, y * y]).sum(axis=1)
+        if self._keeps_episodes:
+            self._blocks.append(np.stack([x, y]))
 
     @property
     def denominator(self) -> np.ndarray:
@@ -80,10 +98,19 @@ class RunningRatio:
         correction = self._count / (self._count - 1) if self._count > 1 else np.nan
         return np.sqrt(residual * correction) / np.where(x > 0, x, np.nan)
 
+    @property
+    def ratios(self) -> Ratios:
+        """An episode's value is R + (y − R·x) / x̄, the ratio R plus its linearised residual.
+
+        These have R's mean and standard error, so two policies' can be subtracted as rewards are.
+        """
+        x, y = np.concatenate([np.zeros((2, 0, *self.mean.shape)), *self._blocks], axis=1)
+        mean_x = np.where(self.denominator > 0, self.denominator, np.nan) / self._count
+        return Ratios(self.mean, self.stderr, self.mean + (y - self.mean * x) / mean_x)
+
     def estimates(self, has_error: bool) -> Estimates:
         """If the cells are in one row."""
-        errors = self.stderr if has_error else np.full_like(self.stderr, np.nan)
-        return Estimates(with_none(self.mean), with_none(errors))
+        return as_estimates(self.mean, self.stderr, has_error)
 
 
 class RunningShare(RunningRatio):
@@ -103,6 +130,11 @@ class RunningShare(RunningRatio):
 def with_none(values: np.ndarray) -> list[float | None]:
     """In place of NaN, which JSON lacks."""
     return [None if np.isnan(value) else value for value in values.tolist()]
+
+
+def as_estimates(mean: np.ndarray, stderr: np.ndarray, has_error: bool) -> Estimates:
+    errors = stderr if has_error else np.full_like(stderr, np.nan)
+    return Estimates(with_none(mean), with_none(errors))
 
 
 def estimate(values: np.ndarray, has_error: bool) -> Estimate:

@@ -9,6 +9,7 @@ import numpy as np
 
 from matchgym._kinds.benchmarks import BenchmarkValues
 from matchgym._model.network import Network
+from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Curve, Estimate, Peak
 from matchgym._results.waits import Waits
 from matchgym._runs.episodes import Outcome, Totals
@@ -66,8 +67,8 @@ class Tally:
         self._sums = Totals(
             np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()), counts, np.zeros(())
         )
-        self._matched_share = RunningShare()
-        self._mean_wait = RunningRatio()
+        self._matched_share = RunningShare(run.spec.has_baseline)
+        self._mean_wait = RunningRatio(run.spec.has_baseline)
         self._waits: WaitTally | None = None
         self._time_scale = run.spec.setup.rulebook.time_scale(run.spec.network) or 1
         self._by_horizon_blocks: list[np.ndarray] = []
@@ -171,7 +172,7 @@ class Tally:
         """From the recordings if there are any, and otherwise over whole episodes."""
         episodes = len(self._spec.seeds)
         sums = self._sums
-        waits_have_error = self.has_error or self._waits_are_drawn
+        waits_have_error = self.waits_have_error
         if self._waits is None:
             waits = None
             duration = float(sums.duration / self._time_scale / episodes)
@@ -203,9 +204,21 @@ class Tally:
         )
 
     @property
-    def _waits_are_drawn(self) -> bool:
+    def waits_have_error(self) -> bool:
         """Stays that are drawn can make waits vary in a replay, though rewards do not."""
-        return len(self._spec.seeds) > 1 and not self._run.benchmarks.same_in_every_episode
+        are_drawn = len(self._spec.seeds) > 1 and not self._run.benchmarks.same_in_every_episode
+        return self.has_error or are_drawn
+
+    def ratios_by_episode(self) -> dict[FigureKey, np.ndarray]:
+        """With a baseline, values whose mean is each figure, or NaN if there is no such figure."""
+        if self._waits is not None:
+            return self._waits.by_episode()
+        figures = {"matched_share": self._matched_share, "mean_wait": self._mean_wait}
+        return {
+            FigureKey(figure, name): values
+            for figure, one in figures.items()
+            for name, values in zip(self._spec.network.types, one.ratios.by_episode.T, strict=True)
+        }
 
 
 def _regret(benchmark: np.ndarray, rewards: np.ndarray) -> np.ndarray:

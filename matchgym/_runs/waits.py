@@ -1,6 +1,7 @@
 """From the recordings of one policy's episodes to its figures by type and by slot."""
 
 import functools
+from itertools import product
 
 import numpy as np
 
@@ -19,10 +20,19 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._model.durations import arrivals_a_cycle
 from matchgym._model.facts import measure_names
+from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Estimate, Estimates
+from matchgym._results.rows import types_with_bands
 from matchgym._results.waits import Fates, Waits
 from matchgym._runs.drift import Drift
-from matchgym._runs.means import RunningMean, RunningRatio, RunningShare, with_none
+from matchgym._runs.means import (
+    Ratios,
+    RunningMean,
+    RunningRatio,
+    RunningShare,
+    as_estimates,
+    with_none,
+)
 from matchgym._runs.prepared import PreparedPolicy
 
 _NEARLY_A_CYCLE = 0.9
@@ -31,14 +41,14 @@ _NEARLY_A_CYCLE = 0.9
 class _FateTally:
     """For groups of agents, laid out in an array of any shape."""
 
-    def __init__(self, amounts: list[str]) -> None:
-        self._amounts = {name: RunningRatio() for name in amounts}
+    def __init__(self, amounts: list[str], keeps_episodes: bool) -> None:
+        self._amounts = {name: RunningRatio(keeps_episodes) for name in amounts}
         self._agents = RunningRatio()
-        self._matched_of_leavers = RunningShare()
-        self._matched_of_arrivals = RunningShare()
-        self._wait = RunningRatio()
-        self._wait_if_matched = RunningRatio()
-        self._wait_if_gave_up = RunningRatio()
+        self._matched_of_leavers = RunningShare(keeps_episodes)
+        self._matched_of_arrivals = RunningShare(keeps_episodes)
+        self._wait = RunningRatio(keeps_episodes)
+        self._wait_if_matched = RunningRatio(keeps_episodes)
+        self._wait_if_gave_up = RunningRatio(keeps_episodes)
 
     def add(
         self,
@@ -67,31 +77,34 @@ class _FateTally:
         """Each mean wait's standard error, over that mean."""
         return self._wait.stderr / np.where(self._wait.mean > 0, self._wait.mean, np.nan)
 
-    def fates(self, part: int, has_error: bool, unsettled: np.ndarray) -> Fates:
-        def estimates(mean: np.ndarray, stderr: np.ndarray) -> Estimates:
-            errors = stderr[part] if has_error else np.full_like(stderr[part], np.nan)
-            return Estimates(with_none(mean[part]), with_none(errors))
+    def figures(self, unsettled: np.ndarray) -> dict[str, Ratios]:
+        """By the names of the fields of ``Fates``, and of its amounts.
 
-        def waits(ratio: RunningRatio) -> Estimates:
-            return estimates(*np.where(unsettled, np.nan, [ratio.mean, ratio.stderr]))
-
-        return Fates(
-            agents=self._agents.mean[part].tolist(),
-            matched_share=estimates(*self._matched_share()),
-            mean_wait=waits(self._wait),
-            wait_if_matched=waits(self._wait_if_matched),
-            wait_if_gave_up=waits(self._wait_if_gave_up),
-            amounts={name: estimates(one.mean, one.stderr) for name, one in self._amounts.items()},
-        )
-
-    def _matched_share(self) -> tuple[np.ndarray, np.ndarray]:
-        """In a steady market as many leave as arrive. Where a queue grows, arrivals are more."""
+        In a steady market as many leave as arrive. Where a queue grows, arrivals are more, and the
+        matched share is of those.
+        """
         of_leavers, of_arrivals = self._matched_of_leavers, self._matched_of_arrivals
         growing = of_arrivals.denominator > of_leavers.denominator
-        return (
-            np.where(growing, of_arrivals.mean, of_leavers.mean),
-            np.where(growing, of_arrivals.stderr, of_leavers.stderr),
-        )
+        return {
+            "matched_share": of_leavers.ratios.replaced(growing, of_arrivals.ratios),
+            "mean_wait": self._wait.ratios.replaced(unsettled, None),
+            "wait_if_matched": self._wait_if_matched.ratios.replaced(unsettled, None),
+            "wait_if_gave_up": self._wait_if_gave_up.ratios.replaced(unsettled, None),
+            **{name: one.ratios for name, one in self._amounts.items()},
+        }
+
+    def fates(self, has_error: bool, unsettled: np.ndarray) -> list[Fates]:
+        """One for each part."""
+        figures = self.figures(unsettled)
+        parts = []
+        for k, agents in enumerate(self._agents.mean):
+            own = {
+                name: as_estimates(one.mean[k], one.stderr[k], has_error)
+                for name, one in figures.items()
+            }
+            amounts = {name: own.pop(name) for name in self._amounts}
+            parts.append(Fates(agents.tolist(), **own, amounts=amounts))
+        return parts
 
 
 class WaitTally:
@@ -111,12 +124,12 @@ class WaitTally:
         queues = [(prepared.label, name) for name in setup.network.types]
         self._never_settle = np.array([queue in spec.never_settle for queue in queues])
         self._has_ticks = setup.settings.tick is not None
-        self._reward_rate = RunningRatio()
+        self._reward_rate = RunningRatio(spec.has_baseline)
         self._drift = Drift()
         self._amounts = ["reward", *measure_names(setup.network)] if first.by_match.size else []
-        self._by_type = _FateTally(self._amounts)
-        self._by_part = _FateTally(self._amounts)
-        self._by_match = RunningRatio()
+        self._by_type = _FateTally(self._amounts, spec.has_baseline)
+        self._by_part = _FateTally(self._amounts, spec.has_baseline and spec.by is not None)
+        self._by_match = RunningRatio(spec.has_baseline)
         self._histogram = np.zeros_like(first.histogram)
         self._queues = RunningRatio()
         self._last_arrival = RunningMean()
@@ -201,9 +214,28 @@ class WaitTally:
 
     def waits(self, has_error: bool) -> Waits:
         growth = self._drift.growth(has_error)
-        parts = range(self._parts if self._parts > 1 else 0)
         return Waits(
-            by_type=self._by_type.fates(0, has_error, self._unsettled),
-            by_slot=[self._by_part.fates(part, has_error, self._unsettled) for part in parts],
+            by_type=self._by_type.fates(has_error, self._unsettled)[0],
+            by_slot=self._by_part.fates(has_error, self._unsettled) if self._parts > 1 else [],
             queue_growth=Estimates(list(growth.mean), list(growth.stderr)),
         )
+
+    def by_episode(self) -> dict[FigureKey, np.ndarray]:
+        """See ``Tally.ratios_by_episode``."""
+        found = {}
+        if self.reward_rate(has_error=False):
+            found[FigureKey("reward_rate")] = self._reward_rate.ratios.by_episode[:, 0]
+        for name, values in zip(self._amounts, self._by_match.ratios.by_episode.T, strict=True):
+            if name != "reward":
+                found[FigureKey(name)] = values
+
+        types = self._network.types
+        for figure, ratios in self._by_type.figures(self._unsettled).items():
+            for i, name in enumerate(types):
+                found[FigureKey(figure, name)] = ratios.by_episode[:, 0, i]
+        if by := self._spec.by:
+            groups = list(product(types_with_bands(self._network, by.name), enumerate(by.labels)))
+            for figure, ratios in self._by_part.figures(self._unsettled).items():
+                for i, (k, band) in groups:
+                    found[FigureKey(figure, types[i], band)] = ratios.by_episode[:, k, i]
+        return found

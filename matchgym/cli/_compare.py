@@ -30,9 +30,13 @@ def command(
         list[str] | None,
         option(
             "A name, name(key=value), module:name, or a saved policy or model. "
-            "MODEL(sample=True) draws its actions. Repeatable.",
+            "MODEL(sample=True) draws its actions. LABEL=P names it. Repeatable.",
             metavar="P",
         ),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        option("The present rule, or its label. Others are measured against it.", metavar="P"),
     ] = None,
     horizon: Annotated[
         str | None,
@@ -92,13 +96,13 @@ def command(
     from matchgym._experiments.result import result_files
     from matchgym._kinds.budgets import MAX_WORK
 
-    file_names = result_files(inputs.network, matches)
+    file_names = result_files(inputs.network, matches, has_baseline=baseline is not None)
     if out is not None:
         check_folder(out, file_names)
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
         result = compare(
             inputs.network,
-            policy or None,
+            _by_label(policy) if policy else None,
             horizon=as_length(horizon),
             warm_up=as_length(warm_up),
             episodes=as_count(episodes),
@@ -111,6 +115,7 @@ def command(
             max_work=MAX_WORK if max_work is None else max_work,
             by=by or None,
             matches=matches,
+            baseline=_by_label([baseline]) if baseline and "=" in baseline else baseline,
             **environment.given(),
         )
     if as_json:
@@ -127,6 +132,17 @@ def command(
 def _table_among(given: list[str]) -> Path | None:
     """The value of ``--queues``, if it is a file's path."""
     return Path(given[0]) if len(given) == 1 and os.path.exists(given[0]) else None
+
+
+def _by_label(given: list[str]) -> dict[str, str]:
+    from matchgym._policies.names import split_label
+
+    policies = {}
+    for label, policy in map(split_label, given):
+        if label in policies:
+            raise InputError(f"the policy {quoted(label)} is given twice")
+        policies[label] = policy
+    return policies
 
 
 def _initial_queues(given: list[str]) -> dict[str, float]:
