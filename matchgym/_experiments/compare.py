@@ -45,7 +45,7 @@ def compare(
         seed: Fixes every episode's arrivals and departures, and the shipped policies' draws.
         arrivals: A replay: type indices or names, what ``read_arrivals`` returns, or a log that it
             can read with its defaults.
-        checkpoints: The periods at which to measure, or how many, spaced logarithmically.
+        checkpoints: The periods at which to report, or how many, spaced logarithmically.
         workers: Threads. Default: one a core. The numbers do not depend on it.
         progress: Show a progress bar.
         queues: Who waits at the start: n lengths, or a dict by type name. With a clock, it may be a

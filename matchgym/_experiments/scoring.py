@@ -111,7 +111,7 @@ def _policy_result(
         other_information=other_information(prepared, everyone),
         bound=run.benchmarks.guarantee(prepared.policy.name) if prepared.is_standard else None,
         suggested_horizon=run.benchmarks.horizon_to_settle or longer,
-        regret_is_bound=not tally.exact.all(),
+        regret_is_bound=tally.met_a_bound,
         reward=reward,
         reward_by_horizon=by_horizon,
         offline_regret=None,

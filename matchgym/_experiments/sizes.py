@@ -39,7 +39,7 @@ def with_affordable_optimum(spec: RunSpec) -> RunSpec:
     fewest = _FEWEST_REPLAYS if spec.is_replay else _FEWEST_EPISODES
     if not spec.optimum or not kind.defaults.has_costly_optimum or len(spec.seeds) <= fewest:
         return spec
-    benchmarks = kind.benchmarks.for_run(spec)
+    benchmarks = Run(spec).benchmarks
     if benchmarks.same_in_every_episode:
         return spec
     try:

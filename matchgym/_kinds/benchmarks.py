@@ -173,21 +173,12 @@ def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
     count(work.steps)
 
 
-class Walks(NamedTuple):
-    """Random walks that the arrivals drive, and that regret follows. See ``_runs.settled``."""
-
-    steps: np.ndarray  # (walks, n) how far an arrival of each type moves each walk
-    drifts: np.ndarray  # (walks,) the mean step
-    settling_times: np.ndarray  # (walks,) in periods
-
-
 class BenchmarkValues(NamedTuple):
     """For a block of episodes. The first two axes are the episodes and the checkpoints."""
 
     optimum: np.ndarray  # 0 if it is not wanted
     exact: np.ndarray  # false where ``optimum`` is an upper bound
     dual: np.ndarray | None = None  # the price of everyone so far, if there are prices
-    walks: np.ndarray | None = None  # where each of the run's ``Walks`` is
     times: np.ndarray | None = None  # of each checkpoint's arrival, in time units
     net_optimum: np.ndarray | None = None  # (episodes,) at the horizon
 
@@ -198,7 +189,6 @@ class RunBenchmarks(ABC):
     Attributes:
         same_in_every_episode: Whether one episode's ``values`` serve them all.
         fluid: The fluid optimum at each checkpoint, if there is one.
-        walks: If there are any.
         queue_prices: Those of ``Readings``.
         regret_can_settle: Whether a good policy's regret stops growing, so that it is worth saying
             when one's has not.
@@ -210,7 +200,6 @@ class RunBenchmarks(ABC):
         self.spec = spec
         self.same_in_every_episode = False
         self.fluid: np.ndarray | None = None
-        self.walks: Walks | None = None
         self.queue_prices = np.zeros(0)
         self.regret_can_settle = False
         self.horizon_to_settle: int | None = None
@@ -259,6 +248,10 @@ class Benchmarks(ABC):
     @abstractmethod
     def for_run(self, spec: RunSpec) -> RunBenchmarks:
         """For ``compare``."""
+
+    def regret_cycle(self, network: Network) -> int:
+        """Mean regret may depend on the period modulo this, whatever the policy."""
+        return 1
 
     def best_matching(self, markets: Markets) -> Matching:
         """For ``hindsight``, in the first market."""

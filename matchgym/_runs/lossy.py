@@ -14,12 +14,12 @@ import numpy as np
 
 from matchgym._core.markets import Markets
 from matchgym._core.readings import blank_readings
+from matchgym._runs.checkpoints import doubling_periods
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 
 _LONGEST_PROBE = 1_000_000
 _FEWEST_MATCHES = 10  # fewer may be one stroke of bad luck
-_LAST_SHARE = 0.9  # of an episode: a policy that knows the horizon may clear its queues at the end
 
 
 def lossy_matches(markets: Markets, run: Run) -> np.ndarray:
@@ -31,11 +31,10 @@ def rise_within_episodes(so_far: np.ndarray, run: Run) -> bool:
     """From how many had been made by each checkpoint, in all the episodes together."""
     if run.spec.start.queues is not None:  # the best way to drain them may be lossy
         return False
-    marks = _LAST_SHARE * run.spec.horizon * np.array([1 / 4, 1 / 2, 1])
-    columns = run.spec.checkpoints.searchsorted(marks, "right") - 1
-    if columns[0] < 0 or (np.diff(columns) == 0).any():
+    periods = doubling_periods(run.spec.horizon)
+    if periods[0] == 0:
         return False
-    return _outnumber_the_earlier(*np.diff(so_far[columns]))
+    return _outnumber_the_earlier(*np.diff(so_far[run.spec.checkpoints.searchsorted(periods)]))
 
 
 def probe_length(run: Run) -> int:

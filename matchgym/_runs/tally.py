@@ -48,7 +48,8 @@ class Tally:
 
     Attributes:
         illegal: The number of illegal actions.
-        exact: At each checkpoint, whether the optimum was exact in every episode.
+        exact: At each reported checkpoint, whether the optimum was exact in every episode.
+        met_a_bound: Whether a bound stood for the optimum at any period that was measured.
         lossy: The lossy matches by each checkpoint in all episodes, if the policy ran in Python.
     """
 
@@ -74,26 +75,29 @@ class Tally:
         self._by_horizon_blocks: list[np.ndarray] = []
         self.lossy = np.zeros(len(run.spec.checkpoints))
         self.illegal = 0
-        self.exact = np.ones(len(run.spec.checkpoints), bool)
+        self.exact = np.ones(len(run.reported), bool)
+        self.met_a_bound = False
 
     def add(self, outcome: Outcome, benchmarks: BenchmarkValues) -> None:
-        rewards = outcome.readings.rewards
-        regret = _regret(benchmarks.optimum, rewards)
-        self._regret_blocks.append(regret)
-        self._settled.add(regret, outcome.readings, benchmarks.walks)
-        self.exact &= benchmarks.exact.all(axis=0)
+        regret = _regret(benchmarks.optimum, outcome.readings.rewards)
+        self._settled.add(regret, outcome.readings)
 
+        reported = self._run.reported
+        rewards, regret = outcome.readings.rewards[:, reported], regret[:, reported]
+        self._regret_blocks.append(regret)
+        self.exact &= benchmarks.exact[:, reported].all(axis=0)
+        self.met_a_bound |= not benchmarks.exact.all()
         self._means["reward"].add(rewards)
         self._means["offline_regret"].add(regret)
         if self._run.benchmarks.fluid is not None:
-            self._means["fluid_regret"].add(_regret(self._run.benchmarks.fluid, rewards))
+            self._means["fluid_regret"].add(_regret(self._run.benchmarks.fluid[reported], rewards))
         if benchmarks.dual is not None:
-            self._means["dual_regret"].add(_regret(benchmarks.dual, rewards))
+            self._means["dual_regret"].add(_regret(benchmarks.dual[:, reported], rewards))
         if benchmarks.net_optimum is not None:
             net_regret = _regret(benchmarks.net_optimum[:, None], rewards[:, -1:])
             self._means["net_regret"].add(net_regret)
         if benchmarks.times is not None:
-            self._means["time"].add(benchmarks.times)
+            self._means["time"].add(benchmarks.times[:, reported])
 
         for total, by_episode in zip(self._sums, outcome.totals, strict=True):
             total += by_episode.sum(axis=0)
@@ -136,7 +140,7 @@ class Tally:
 
     @functools.cached_property
     def regret(self) -> np.ndarray:
-        """Offline regret, shape (episodes, checkpoints)."""
+        """Offline regret, shape (episodes, reported checkpoints)."""
         regret = np.concatenate(self._regret_blocks)
         self._regret_blocks.clear()  # it can be large
         return regret
@@ -148,7 +152,8 @@ class Tally:
     @property
     def all_time_regret(self) -> Peak:
         worst = self.worst.estimate(self.has_error)
-        return Peak(worst.mean, worst.stderr, int(self._spec.checkpoints[self.worst.checkpoint]))
+        period = self._spec.checkpoints[self._run.reported[self.worst.checkpoint]]
+        return Peak(worst.mean, worst.stderr, int(period))
 
     @functools.cached_property
     def settled(self) -> np.ndarray:

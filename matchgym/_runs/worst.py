@@ -2,9 +2,9 @@
 
 The highest *sample* mean leans high, as it picks out the luckiest noise. Cross-validation leans
 low: it chooses the period on half of the episodes and measures it on the others, and so can miss
-the peak. The estimate is three parts of the second, over many splits, to one of the first. Its
-error is that of one split, widened by a third of the gap between the two. The tests hold its 95%
-interval to exact values.
+the peak. The estimate is 0.75 × the cross-validated estimate + 0.25 × the highest sample mean.
+Its error is that of one of the many splits, widened by a third of the gap between the two. The
+tests hold its 95% interval to exact values.
 """
 
 from typing import NamedTuple

@@ -79,13 +79,14 @@ def optimum_notes(comparison: Comparison) -> list[Note]:
     if comparison.optimum_exact is None:
         return [note(Topic.NO_OPTIMUM, why=comparison.why_no_optimum)]
     notes = []
+    has_costs = comparison.network.holding_costs.any()  # then regret may be a bound for that alone
     if not comparison.optimum_exact[-1]:
         notes.append(note(Topic.BOUND))
-    elif not all(comparison.optimum_exact):
+    elif not all(comparison.optimum_exact) or (comparison.regret_is_bound and not has_costs):
         notes.append(note(Topic.BOUND_BEFORE_THE_END))
     if comparison.best_policy.net_regret is not None:
         notes.append(note(Topic.NET_OPTIMUM))
-    elif comparison.network.holding_costs.any():
+    elif has_costs:
         why = comparison.why_no_optimum or "One that pays them is known only for pairs."
         notes.append(note(Topic.GROSS_OPTIMUM, why=why))
     return notes

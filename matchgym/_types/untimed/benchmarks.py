@@ -1,5 +1,6 @@
 """With no clock, every benchmark depends only on how many agents of each type have arrived."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,7 +15,6 @@ from matchgym._kinds.benchmarks import (
     Matching,
     RunSpec,
     Tracker,
-    Walks,
     finding_optimum,
 )
 from matchgym._model.arrivals import EVENT
@@ -27,7 +27,6 @@ from matchgym._types.matching import matching_of_counts
 from matchgym._types.untimed.optimum import offline_optimum
 from matchgym._work import check_for_stop
 
-_MOST_WALKS = 4
 # A kernel cannot be interrupted, so each call counts at most so many arrivals, and solves for at
 # most so many checkpoints times the size of the network.
 _MOST_ARRIVALS_A_CALL = 1 << 24
@@ -67,9 +66,7 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
         network = spec.network
         self.same_in_every_episode = spec.is_replay
         self.queue_prices = network.plan.prices
-        if not spec.is_replay:
-            self.walks = _slowest_walks(network)
-            self.regret_can_settle = is_idealised(network)
+        self.regret_can_settle = not spec.is_replay and is_idealised(network)
         if self.regret_can_settle and spec.horizon < 2 * settling_times(network).max():
             self.horizon_to_settle = settled_horizon(network)
         if self.regret_can_settle and network.plan.epsilon > 0:  # or the optimum may need them too
@@ -82,16 +79,13 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
         shape = (len(seeds), len(self.spec.checkpoints))
         optimum = np.zeros(shape)
         dual = np.zeros(shape)
-        walks = np.zeros((*shape, len(self.walks.drifts) if self.walks else 0))
         for row in range(len(seeds)):
             with finding_optimum(self.spec):
                 for part, counts in self._counts(markets, row):
                     if solve:
                         optimum[row, part] = solve(counts)
                     dual[row, part] = (counts * network.plan.prices).sum(axis=1)
-                    if self.walks:
-                        walks[row, part] = counts @ self.walks.steps.T
-        return BenchmarkValues(optimum, np.ones(shape, bool), dual, walks)
+        return BenchmarkValues(optimum, np.ones(shape, bool), dual)
 
     def _counts(self, markets: Markets, row: int) -> Iterator[tuple[slice, np.ndarray]]:
         """A few checkpoints at a time: which they are, and the agents of each type by then."""
@@ -118,17 +112,6 @@ class _UntimedRunBenchmarks(PlanRunBenchmarks):
         return paper_bounds(self.spec.network).regret.get(policy)
 
 
-def _slowest_walks(network: Network) -> Walks | None:
-    """Of those that ``_model.settling`` describes."""
-    times = settling_times(network)
-    slowest = np.argsort(-times, kind="stable")[:_MOST_WALKS]
-    slowest = slowest[times[slowest] > 0]
-    if len(slowest) == 0:
-        return None
-    steps = network.plan.basis_inverse[slowest]
-    return Walks(steps, drifts=steps @ network.rates, settling_times=times[slowest])
-
-
 class UntimedBenchmarks(Benchmarks):
     def tracker(self, name: str, markets: Markets) -> Tracker:
         trackers = {"offline": _OfflineTracker, "fluid": FluidTracker, "dual": DualTracker}
@@ -136,6 +119,10 @@ class UntimedBenchmarks(Benchmarks):
 
     def for_run(self, spec: RunSpec) -> PlanRunBenchmarks:
         return _UntimedRunBenchmarks(spec)
+
+    def regret_cycle(self, network: Network) -> int:
+        """If every active match takes three agents, then t modulo 3 of them must be left over."""
+        return math.gcd(*(len(network.match_types[m]) for m in np.flatnonzero(network.plan.active)))
 
     def best_matching(self, markets: Markets) -> Matching:
         network, settings, _ = markets.setup
