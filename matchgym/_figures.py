@@ -24,11 +24,12 @@ from matplotlib.ticker import (
 from numpy.typing import ArrayLike
 
 from matchgym._model.clock import MICROSECONDS
-from matchgym._text import plot_text
+from matchgym._text import plot_text, printable
 
 STYLES = ("-", "--", "-.", ":")  # of lines, so that one shows through another
 PANELS_A_ROW = 3
-_LONGEST_LABEL = 40
+_LONGEST_LABEL = 160
+_LONGEST_LINE = 36  # of a label
 _CHARACTERS_AN_INCH = 11
 _NARROWEST_LOG_SPAN = 5  # a narrower axis may hold fewer than two of 1, 2 and 5
 _DAYS = 2  # among a date formatter's levels, after years and months
@@ -65,7 +66,7 @@ def add_legend(ax: Axes, handles: Sequence[Artist | Container], labels: Sequence
     The handles keep their labels, so that a user's own ``ax.legend()`` finds them.
     """
     earlier_handles, earlier_labels = ax.get_legend_handles_labels()
-    labels = [plot_text(_shortened(label)) for label in labels]
+    labels = [wrapped(label) for label in labels]
     for handle, label in zip(handles, labels, strict=True):
         handle.set_label(label)
     # The texts are set afterwards, as Matplotlib would drop one that starts with an underscore.
@@ -96,9 +97,12 @@ def add_legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[st
     figure.set_figheight(figure.get_figheight() + 0.22 * len(texts) / columns)
 
 
-def _shortened(label: str) -> str:
-    """A long label, such as a path, keeps its end."""
-    return label if len(label) <= _LONGEST_LABEL else "…" + label[-(_LONGEST_LABEL - 1) :]
+def wrapped(label: str) -> str:
+    """As a plot's text, on several lines, since two formulas may differ anywhere."""
+    if len(label) > _LONGEST_LABEL:
+        label = "…" + label[-(_LONGEST_LABEL - 1) :]
+    lines = textwrap.wrap(printable(label), _LONGEST_LINE)
+    return "\n".join(map(plot_text, lines))
 
 
 def label_logarithms(axis: Axis, span: float, linear_below: float | None = None) -> None:

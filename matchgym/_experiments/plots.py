@@ -1,5 +1,7 @@
 """Plots of a comparison."""
 
+import textwrap
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,17 +16,20 @@ from matchgym._errors import InputError, one_of
 from matchgym._experiments.plot_options import PlotOptions
 from matchgym._figures import (
     STYLES,
+    Plot,
     add_legend,
+    add_legend_below,
     as_dates,
     axes_for,
     label_logarithms,
     show_dates,
+    wrapped,
 )
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import BENCHMARKS
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import Curve, margin
-from matchgym._results.rows import SummaryRow, TypeRow
+from matchgym._results.rows import SummaryRow, TypeRow, WaitRow
 from matchgym._terminal import counted, joined
 from matchgym._text import plot_text
 
@@ -33,6 +38,8 @@ _FEWEST_FOR_A_LINE = 4  # with fewer checkpoints, each is marked
 _SHORTEST_LOG_AXIS = 51
 _WIDEST_LINEAR = 10  # the ratio of two values, beyond which the smaller is lost on a linear axis
 _MOST_COLOURED_TYPES = 6
+_MOST_BANDS = 24
+_MOST_AMOUNTS = 4  # the reward, and three measures
 _TOP_SHARE = 101  # per cent, with room for a marker
 
 
@@ -104,7 +111,8 @@ def _plot_curves(comparison: Comparison, name: str, label: str, options: PlotOpt
         title += f"\nnot settled: try a horizon of {longer:,}"
     if comparison.settings.play_out:
         title += "\nthe last point includes playing out"
-    ax.set(ylabel=label, title=title)
+    ax.set_ylabel(label)
+    ax.set_title(title, wrap=True)
     add_legend(ax, lines, labels)
     return figure
 
@@ -216,7 +224,7 @@ def plot_waits(
     ]
     if endless:
         title += f"\nsome waits are unsettled or never end: {plot_text(joined(endless))}"
-    ax.set_title(title)
+    ax.set_title(title, wrap=True)
     return figure
 
 
@@ -229,3 +237,61 @@ def _reward_and_reach(policy: PolicyWaits, as_share: bool) -> tuple[float, float
     scale = 100 / (row.reward + row.final_regret)
     # Reward shares its luck with the optimum, and regret has less.
     return scale * row.reward, scale * reach(row.final_regret, row.final_stderr, policy.episodes)
+
+
+def plot_bands(
+    comparison: Comparison, rows: Sequence[tuple[str, WaitRow]], options: PlotOptions
+) -> Figure:
+    """A line for each type's band, with a marker for each policy, and a panel for each figure."""
+    labels = options.chosen_among(comparison.policies)
+    if not rows:
+        raise InputError(f"no agent with {comparison.by} was counted")
+    row_of = {(row.type, band, row.policy): row for band, row in rows}
+    agents = {(row.type, band): row.agents for band, row in rows}
+    groups = _commonest_groups(agents)
+    unit = comparison.network.time_unit
+    titles = {"matched_share": "matched, %", "mean_wait": f"mean wait, {unit}s"}
+    titles |= {name: f"mean {name}" for name in list(rows[0][1].amounts)[:_MOST_AMOUNTS]}
+
+    line_height = max(0.3, 0.1 * len(labels))  # in inches
+    size = (2.5 + 1.7 * len(titles), 1.3 + line_height * len(groups))
+    figure = Plot(figsize=size, layout="constrained")
+    panels = figure.subplots(1, len(titles), sharey=True)
+    for ax, (name, title) in zip(panels, titles.items(), strict=True):
+        scale = 100 if name == "matched_share" else 1
+        for k, label in enumerate(labels):
+            means, bars = np.full((2, len(groups)), np.nan)
+            for y, group in enumerate(groups):
+                row = row_of.get((*group, label))
+                if row and (one := row.estimate(name)):
+                    means[y] = scale * one.mean
+                    bars[y] = scale * reach(one.mean, one.stderr, comparison.wait_episodes)
+            ys = np.arange(len(groups)) + 0.8 * (k + 0.5) / len(labels) - 0.4
+            ax.errorbar(means, ys, xerr=bars, fmt=marker(k), ms=5, mfc="none")
+        for y in range(0, len(groups), 2):
+            ax.axhspan(y - 0.5, y + 0.5, color="0.94", lw=0, zorder=0)
+        ax.update_datalim([(0, 0)])  # or a tie would look like a gap
+        ax.grid(axis="x", alpha=0.25)
+        ax.set_title(textwrap.fill(title, 18), fontsize=10)
+
+    has_types = len({name for name, _ in agents}) > 1
+    names = [wrapped(f"{name}, {band}" if has_types else band) for name, band in groups]
+    panels[0].set_yticks(range(len(groups)), names, fontsize=9)
+    panels[0].set_ylim(len(groups) - 0.5, -0.5)
+    add_legend_below(figure, panels[0].containers, labels)
+    title = f"{comparison.network.name}: by {comparison.by}"
+    if any(row.matched_share_stderr for _, row in rows):
+        title += ", with 95% bars"
+    if len(groups) < len(agents):
+        title += f" ({len(groups)} of {len(agents):,} groups)"
+    figure.suptitle(plot_text(title), wrap=True)
+    return figure
+
+
+def _commonest_groups(agents: Mapping[tuple[str, str], float]) -> list[tuple[str, str]]:
+    """Of the types and bands. A common type keeps its rare bands, which often matter most."""
+    of_type: dict[str, float] = defaultdict(float)
+    for (name, _), count in agents.items():
+        of_type[name] += count
+    ranked = sorted(agents, key=lambda group: (-of_type[group[0]], -agents[group]))
+    return [group for group in agents if group in ranked[:_MOST_BANDS]]

@@ -1,11 +1,14 @@
-"""A comparison as text for a terminal, and as HTML for a notebook."""
+"""A comparison as text for a terminal, and as HTML for a notebook or a file."""
 
+import base64
 import functools
 import html
+from collections.abc import Mapping
+from itertools import repeat
 
 from matchgym._experiments.headline import against_baseline, deciding_figure
 from matchgym._kinds import kind_of
-from matchgym._results.columns import PLAY_OUT_KEY, Columns
+from matchgym._results.columns import PLAY_OUT_KEY, Columns, estimate_cell, rate_title
 from matchgym._results.comparison import Comparison
 from matchgym._results.difference_columns import difference_columns
 from matchgym._results.estimates import beyond_noise, errors_in_interval
@@ -21,6 +24,32 @@ from matchgym._text import printable
 
 _ALIGNED_LEFT = ("sees", "needs")  # as are "policy" and the labels before it
 _ABOUT_TWO = 2.1  # standard errors in half of a 95% interval, as a reader assumes
+_WIDE_KEY = "--wide shows more."
+_REGRET_KEY = (
+    "An episode is one simulated run. Regret is the reward lost beside the offline optimum, which "
+    "knows every arrival in advance."
+)
+_PAGE_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width">
+<style>
+body { font: 15px/1.4 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em }
+h3 { font-size: 1.5em; line-height: 1.25 }
+h3, p, caption, th, .words { overflow-wrap: anywhere }
+table { border-collapse: collapse; min-width: 70%; margin: 2em 0 }
+caption { text-align: left; font-weight: bold; padding: 0.4em 0.6em }
+caption, thead { break-after: avoid }
+th, td { text-align: right; padding: 0.2em 0.6em; border-bottom: 1px solid #ddd }
+th { vertical-align: bottom; border-color: black; min-width: 5em }
+td { white-space: nowrap; vertical-align: top }
+.words { text-align: left; white-space: normal; min-width: 6em }
+img { display: block; max-width: 100%; margin: 2em 0 }
+small { font-size: 1em }
+tr { break-inside: avoid }
+@media print { body { font-size: 9pt; margin: 0 } img { max-height: 23cm } }
+</style>
+"""
 
 
 def comparison_text(comparison: Comparison, wide: bool) -> str:
@@ -29,20 +58,32 @@ def comparison_text(comparison: Comparison, wide: bool) -> str:
     for caption, columns in _further_tables(comparison, wide).items():
         above = "" if comparison.baseline is None else f"{paragraph(caption)}:\n"
         parts.append(above + _text_table(columns, wide))
-    parts.append("\n".join(map(paragraph, _small_print(comparison, wide))))
+    small_print = _small_print(comparison, wide, ending="" if wide else _WIDE_KEY)
+    parts.append("\n".join(map(paragraph, small_print)))
     return "\n\n".join(parts)
 
 
-def comparison_html(comparison: Comparison) -> str:
-    report = kind_of(comparison.network).report
-    parts = [
-        _element("p", _heading(comparison)),
-        _html_table(report.policy_columns(comparison, wide=False)),
-        _element("p", " ".join(_answer(comparison))),
-        *map(_html_table, _further_tables(comparison, wide=False).values()),
-        *(f"<p>{_element('small', text)}</p>" for text in _small_print(comparison, wide=False)),
-    ]
-    return "".join(parts)
+def comparison_html(comparison: Comparison, pictures: Mapping[str, bytes], whole: bool) -> str:
+    """``pictures`` are PNG files, by what they show.
+
+    If it is to stand ``whole``, it has every type, and says what regret is.
+    """
+    answer, *more = _answer(comparison)
+    main = kind_of(comparison.network).report.policy_columns(comparison, wide=False)
+    tables = {_heading(comparison): main, **_further_tables(comparison, False, every_type=whole)}
+    parts = [_html_table(caption, columns) for caption, columns in tables.items()]
+    overall = 2 if any(one.from_baseline for one in comparison.policies.values()) else 1
+    parts[overall:overall] = [_html_picture(shows, png) for shows, png in pictures.items()]
+    small_print = _small_print(comparison, wide=False, ending=_REGRET_KEY if whole else _WIDE_KEY)
+    parts += [f"<p>{_element('small', text)}</p>" for text in small_print]
+    return "\n".join([_element("h3", answer), _element("p", " ".join(more)), *parts])
+
+
+def comparison_page(comparison: Comparison, pictures: Mapping[str, bytes]) -> bytes:
+    """An HTML file that needs no other."""
+    title = html.escape(printable(comparison.network.name))
+    body = comparison_html(comparison, pictures, whole=True)
+    return f"{_PAGE_HEAD}<title>{title}</title>\n{body}\n</html>\n".encode()
 
 
 def policy_table(comparison: Comparison, wide: bool = False) -> str:
@@ -65,7 +106,7 @@ def _further_tables(
         "By type": by_type,
         f"{less}, by type": differences(shown_types),
         "Measures": measure_columns(comparison),
-        f"Waiting, by {by}": band_columns(comparison),
+        f"Waiting, by {by}": band_columns(comparison, wide or every_type),
         f"{less} in waiting, by {by}": differences(*groups),
         f"Matches, by {by}": band_measure_columns(comparison),
         f"{less} in matches, by {by}": differences(*groups, of_matches=True),
@@ -77,34 +118,48 @@ def _further_tables(
 def _answer(comparison: Comparison) -> list[str]:
     """Sentences, of which the first can stand alone."""
     sentences = against_baseline(comparison)
+    if len(comparison.policies) == 1 and (rate := comparison.best_policy.reward_rate):
+        return [f"{comparison.best} earns {estimate_cell(rate)} {rate_title(comparison)}."]
     if sentences and comparison.winners and deciding_figure(comparison) != comparison.ranked_by:
         return [*sentences, f"Over whole episodes, {_verdict(comparison)}"]
     return [*sentences, _verdict(comparison)]
 
 
-def _small_print(comparison: Comparison, wide: bool) -> list[str]:
-    return [_key(comparison, wide), *(one.text for one in comparison.notes)]
+def _small_print(comparison: Comparison, wide: bool, ending: str) -> list[str]:
+    return [f"{_key(comparison, wide)} {ending}".strip(), *(one.text for one in comparison.notes)]
+
+
+def _label_columns(columns: Columns) -> list[int]:
+    """Those that are aligned left."""
+    policy = list(columns).index("policy")
+    return [k for k, title in enumerate(columns) if k <= policy or title in _ALIGNED_LEFT]
 
 
 def _text_table(columns: Columns, wide: bool) -> str:
     titles = list(columns)
-    policy = titles.index("policy")
-    left = [k for k, title in enumerate(titles) if k <= policy or title in _ALIGNED_LEFT]
     rows = zip(*columns.values(), strict=True)
-    return text_table(titles, rows, left, wrap=None if wide else policy)
+    wrap = None if wide else titles.index("policy")
+    return text_table(titles, rows, _label_columns(columns), wrap)
 
 
-def _html_table(columns: Columns) -> str:
-    rows = ["".join(_element("th", title) for title in columns)]
+def _html_table(caption: str, columns: Columns) -> str:
+    labels = _label_columns(columns)
+    classes = [' class="words"' if k in labels else "" for k in range(len(columns))]
+    head = "".join(map(_element, repeat("th"), columns, classes))
+    lines = ["<table>", _element("caption", caption), f"<thead><tr>{head}</tr></thead>"]
     for cells in zip(*columns.values(), strict=True):
-        rows.append("".join(_element("td", cell) for cell in cells))
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+        lines.append(f"<tr>{''.join(map(_element, repeat('td'), cells, classes))}</tr>")
+    return "\n".join([*lines, "</table>"])
 
 
-def _element(tag: str, text: str) -> str:
+def _html_picture(shows: str, png: bytes) -> str:
+    return f'<img alt="{shows}" src="data:image/png;base64,{base64.b64encode(png).decode()}"/>'
+
+
+def _element(tag: str, text: str, attributes: str = "") -> str:
     # A lone $ in a span of its own cannot start a notebook's mathematics.
     escaped = html.escape(printable(text)).replace("$", "<span>$</span>")
-    return f"<{tag}>{escaped}</{tag}>"
+    return f"<{tag}{attributes}>{escaped}</{tag}>"
 
 
 def _heading(comparison: Comparison) -> str:
@@ -185,6 +240,4 @@ def _key(comparison: Comparison, wide: bool) -> str:
         sentences.append(f'"Behind" is paired, and from {comparison.best}.')
         if any(policy.bound for policy in policies):
             sentences.append("A bound is the paper's guarantee.")
-    else:
-        sentences.append("--wide shows more.")
     return " ".join(sentences)

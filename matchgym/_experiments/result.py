@@ -1,13 +1,12 @@
 """The result of a comparison, and its files."""
 
-import base64
 import copy
 import functools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matchgym._errors import InputError, flag, place
-from matchgym._experiments.report import comparison_html, comparison_text
+from matchgym._experiments.report import comparison_html, comparison_page, comparison_text
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._kinds import kind_of
 from matchgym._model.network import Network
@@ -15,6 +14,7 @@ from matchgym._output import PathLike, write_folder
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import comparison_from_json, comparison_to_json
 from matchgym._results.rows import (
+    WaitRow,
     band_rows,
     difference_rows,
     episode_header,
@@ -40,13 +40,14 @@ _WAITS_PLOT = "waits.png"
 _WAITS_CSV = "waits.csv"
 _MATCHES_CSV = "matches.csv"
 _DIFFERENCES_CSV = "differences.csv"
+_REPORT = "report.html"
 
 
 def result_files(
     network: Network, lists_matches: bool = False, has_baseline: bool = False
 ) -> list[str]:
     """The names that ``Result.save`` writes for a comparison on this network."""
-    names = [_JSON, _CSV, _REGRET_PLOT, _EPISODES_CSV]
+    names = [_REPORT, _JSON, _CSV, _REGRET_PLOT, _EPISODES_CSV]
     if kind_of(network).report.features_waits:
         names += [_WAITS_PLOT, _WAITS_CSV]
     optional = {_MATCHES_CSV: lists_matches, _DIFFERENCES_CSV: has_baseline}
@@ -180,11 +181,14 @@ class Result:
         """
         import pandas as pd
 
-        if self._comparison.by is None:
-            raise InputError("waits were not split by a trait. Give compare by=, or --by")
-        rows = [{"band": band, **row.cells} for band, row in band_rows(self._comparison)]
+        rows = [{"band": band, **row.cells} for band, row in self._band_rows()]
         table = pd.DataFrame(rows).drop(columns="slot_start")
         return table.set_index(["type", "band", "policy"]).astype(float)
+
+    def _band_rows(self) -> list[tuple[str, WaitRow]]:
+        if self._comparison.by is None:
+            raise InputError("waits were not split by a trait. Give compare by=, or --by")
+        return band_rows(self._comparison)
 
     def measure_table(self) -> "pd.DataFrame":
         """The network's measures, over the matches that were made after any warm-up.
@@ -280,6 +284,22 @@ class Result:
         options = PlotOptions(ax, policies, xscale, yscale)
         return plot_waits(waits, self.network.name, self.network.time_unit or "period", options)
 
+    def plot_traits(self, *, policies: str | Iterable[str] | None = None) -> "Figure":
+        """Plot each band's matched share, mean wait, reward and measures, with 95% bars.
+
+        It has room for three measures, and for 24 bands of the commonest types.
+
+        Args:
+            policies: The labels of those to draw, in order. Default: all.
+
+        Returns:
+            The figure.
+        """
+        from matchgym._experiments.plot_options import PlotOptions
+        from matchgym._experiments.plots import plot_bands
+
+        return plot_bands(self._comparison, self._band_rows(), PlotOptions(policies=policies))
+
     def plot(
         self,
         regret: str = "offline",
@@ -307,10 +327,10 @@ class Result:
         return plot_regret(self._comparison, regret, PlotOptions(ax, policies, xscale, yscale))
 
     def save(self, folder: PathLike) -> None:
-        """Write ``result.json``, ``regret.csv``, ``regret.png`` and ``episodes.csv``.
+        """Write ``report.html``, ``result.json``, ``episodes.csv`` and the regret as CSV and PNG.
 
-        With a clock, the waits go in ``waits.png`` and ``waits.csv``, and any list of matches in
-        ``matches.csv``.
+        With a clock, the waits go in ``waits.png`` and ``waits.csv``. Any list of matches goes in
+        ``matches.csv``, and differences from a baseline in ``differences.csv``.
 
         Args:
             folder: It is made if need be. A file that matchgym did not write is never replaced.
@@ -318,10 +338,12 @@ class Result:
         from matchgym._figures import image_bytes
 
         comparison = self._comparison
+        over_time = image_bytes(self._plot_over_time())
+        pictures = {}
         files = {
             _JSON: json_bytes(self._data),
             _CSV: csv_bytes(_CurveRow._fields, _curve_rows(comparison)),
-            _REGRET_PLOT: image_bytes(self._plot_over_time()),
+            _REGRET_PLOT: over_time,
             _EPISODES_CSV: None,
             _WAITS_PLOT: None,
             _WAITS_CSV: None,
@@ -330,14 +352,17 @@ class Result:
         }
         if comparison.best_policy.by_episode is not None:
             files[_EPISODES_CSV] = csv_bytes(episode_header(comparison), episode_rows(comparison))
+        if comparison.by is not None and self._band_rows():
+            pictures["How each band fares"] = image_bytes(self.plot_traits())
         if _WAITS_PLOT in result_files(self.network):
-            files[_WAITS_PLOT] = image_bytes(self.plot_waits())
+            files[_WAITS_PLOT] = pictures["Reward and waits"] = image_bytes(self.plot_waits())
         if comparison.best_policy.waits is not None:
             files[_WAITS_CSV] = _waits_csv(comparison)
         if comparison.best_policy.matches is not None:
             files[_MATCHES_CSV] = csv_bytes(*match_rows(comparison))
         if comparison.baseline is not None:
             files[_DIFFERENCES_CSV] = csv_bytes(*difference_rows(comparison))
+        files[_REPORT] = comparison_page(comparison, pictures | {"Over time": over_time})
         write_folder(folder, files)
 
     def _plot_over_time(self) -> "Figure":
@@ -355,8 +380,8 @@ class Result:
         from matchgym._figures import image_bytes
 
         figure = self.plot_waits() if self._comparison.by_reward else self.plot()
-        picture = base64.b64encode(image_bytes(figure, dpi=80)).decode()
-        return f'{comparison_html(self._comparison)}<img src="data:image/png;base64,{picture}"/>'
+        pictures = {"A plot of the policies": image_bytes(figure, dpi=80)}
+        return comparison_html(self._comparison, pictures, whole=False)
 
 
 class _CurveRow(NamedTuple):

@@ -91,6 +91,12 @@ class WaitRow:
         own = {name: value for name, value in vars(self).items() if name != "amounts"}
         return own | estimate_cells(self.amounts)
 
+    def estimate(self, figure: str) -> Estimate | None:
+        if figure in self.amounts:
+            return self.amounts[figure]
+        mean = getattr(self, figure)
+        return None if mean is None else Estimate(mean, getattr(self, f"{figure}_stderr"))
+
 
 def estimate_cells(estimates: Mapping[str, Estimate | None]) -> dict[str, float | None]:
     """Each one's mean under its name, and its standard error after it."""

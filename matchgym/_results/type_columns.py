@@ -67,13 +67,15 @@ def slot_columns(comparison: Comparison) -> Columns:
     }
 
 
-def band_columns(comparison: Comparison) -> Columns:
+def band_columns(comparison: Comparison, wide: bool) -> Columns:
     """By the bands of some traits. Empty if waits were not split by any."""
     if comparison.by is None:
         return {}
     labels, rows = _band_labels(comparison)
-    shares = [percent(row.matched_share, row.matched_share_stderr) for row in rows]
-    return {**labels, "matched": shares, **_waits_by_ending(rows)}
+    columns = labels | share_and_wait(rows, to_the_horizon=False) | _waits_by_ending(rows)
+    if not wide:
+        del columns["mean wait"]
+    return columns
 
 
 def measure_columns(comparison: Comparison) -> Columns:

@@ -81,7 +81,7 @@ def command(
         option("Steps of work that an episode's optimum may take (default: 5e8).", metavar="N"),
     ] = None,
     workers: Annotated[int | None, option("Threads (default: one a core).", metavar="N")] = None,
-    out: Annotated[Path | None, option("Write JSON, CSV and plots here.", metavar="DIR")] = None,
+    out: Annotated[Path | None, option("Write a report and data here.", metavar="DIR")] = None,
     wide: Annotated[bool, option("Show every column.", "--wide")] = False,
     as_json: JsonFlag = False,
     *,
