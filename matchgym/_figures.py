@@ -81,6 +81,9 @@ def add_legend(ax: Axes, handles: Sequence[Artist | Container], labels: Sequence
     )
     for placeholder, text in zip(legend.get_texts(), texts, strict=True):
         placeholder.set_text(text)
+    if isinstance(ax.figure, Plot):  # a user's own figure keeps its size
+        lines = sum(text.count("\n") + 2 for text in texts)
+        ax.figure.set_figheight(max(ax.figure.get_figheight(), 1 + 0.16 * lines))
 
 
 def add_legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:

@@ -2,7 +2,6 @@
 
 import math
 
-from matchgym._experiments.horizon import unsettled_queues
 from matchgym._results.columns import rate_title
 from matchgym._results.comparison import Comparison, Difference
 from matchgym._results.estimates import beyond_noise, can_show_a_tie, margin
@@ -56,8 +55,6 @@ def against_baseline(comparison: Comparison) -> list[str]:
         size += (
             f", with a 95% interval from {number(gap.mean - reach)} to {number(gap.mean + reach)}"
         )
-    if unsettled_queues(comparison):
-        size += ". Some queues had not settled, so the long run may differ"
     return [answer, f"{size}."]
 
 

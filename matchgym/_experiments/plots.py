@@ -38,6 +38,7 @@ _FEWEST_FOR_A_LINE = 4  # with fewer checkpoints, each is marked
 _SHORTEST_LOG_AXIS = 51
 _WIDEST_LINEAR = 10  # the ratio of two values, beyond which the smaller is lost on a linear axis
 _MOST_COLOURED_TYPES = 6
+_LONGEST_IN_A_TITLE = 60  # characters of policies' labels
 _MOST_BANDS = 24
 _MOST_AMOUNTS = 4  # the reward, and three measures
 _TOP_SHARE = 101  # per cent, with room for a marker
@@ -223,7 +224,9 @@ def plot_waits(
         if any(row.mean_wait is None and row.matched_share is not None for row in policy.by_type)
     ]
     if endless:
-        title += f"\nsome waits are unsettled or never end: {plot_text(joined(endless))}"
+        title += "\nsome waits are unsettled or never end"
+        if len(joined(endless)) <= _LONGEST_IN_A_TITLE:
+            title += f": {plot_text(joined(endless))}"
     ax.set_title(title, wrap=True)
     return figure
 

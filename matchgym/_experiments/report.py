@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from itertools import repeat
 
 from matchgym._experiments.headline import against_baseline, deciding_figure
+from matchgym._experiments.horizon import unsettled_queues
 from matchgym._kinds import kind_of
 from matchgym._results.columns import PLAY_OUT_KEY, Columns, estimate_cell, rate_title
 from matchgym._results.comparison import Comparison
@@ -119,7 +120,11 @@ def _answer(comparison: Comparison) -> list[str]:
     """Sentences, of which the first can stand alone."""
     sentences = against_baseline(comparison)
     if len(comparison.policies) == 1 and (rate := comparison.best_policy.reward_rate):
-        return [f"{comparison.best} earns {estimate_cell(rate)} {rate_title(comparison)}."]
+        sentences = [f"{comparison.best} earns {estimate_cell(rate)} {rate_title(comparison)}."]
+    if sentences and unsettled_queues(comparison):
+        sentences.append("Some queues had not settled, so the long run may differ.")
+    if sentences and len(comparison.policies) == 1:
+        return sentences
     if sentences and comparison.winners and deciding_figure(comparison) != comparison.ranked_by:
         return [*sentences, f"Over whole episodes, {_verdict(comparison)}"]
     return [*sentences, _verdict(comparison)]

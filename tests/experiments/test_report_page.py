@@ -108,3 +108,14 @@ def test_many_types_are_all_in_the_tables_and_the_picture_says_what_it_lacks(tmp
     figure = result.plot_traits()
     assert "24 of 48 groups" in figure.get_suptitle()
     assert sum("0.9 and over" in one.get_text() for one in figure.axes[0].get_yticklabels()) == 8
+
+
+@pytest.mark.filterwarnings("error")
+def test_long_labels_stay_distinct_in_a_legend():
+    labels = [f"{'a + ' * 15}{k}{' + b' * 15}" for k in range(8)]
+    size = {"horizon": 20, "episodes": 2}
+    figure = compare("paw", dict.fromkeys(labels, "lq"), **size).plot()
+    figure.draw_without_rendering()
+    legend = figure.axes[0].get_legend()
+    assert [" ".join(one.get_text().split()) for one in legend.get_texts()] == labels
+    assert legend.get_window_extent().y0 > 0
