@@ -47,7 +47,8 @@ class Outcome(NamedTuple):
 def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
     """Only a compiled rule may be run on another thread, or on several at once."""
     try:
-        return _run_together(prepared, seeds, run)
+        with prepared.naming_errors():
+            return _run_together(prepared, seeds, run)
     except TooCostly as error:
         if len(seeds) == 1 or isinstance(error, OverCap):
             raise

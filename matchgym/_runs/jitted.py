@@ -6,10 +6,12 @@ after another, each from its own seed, and not side by side.
 """
 
 import functools
+import pickle
 import random
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numba
 import numpy as np
 
@@ -17,12 +19,14 @@ from matchgym._core.markets import Markets
 from matchgym._core.readings import Readings, next_checkpoint, take_reading
 from matchgym._core.rulebook import Routines, Rules, Setup
 from matchgym._core.state import Own, State
+from matchgym._core.streams import stream
 from matchgym._errors import InputError, TooFewOffers
-from matchgym._jit import Kernel
+from matchgym._jit import Kernel, routine
 from matchgym._jit.linking import address_of, call_at
 from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.agents._base.rule import Memories, Rule
 
+_Function = Callable[[np.ndarray], int]
 _ARGUMENTS = (numba.float32[::1],)
 # Why the loop stopped.
 _DONE, _FULL, _OUTSIDE, _ILLEGAL = range(4)
@@ -30,11 +34,35 @@ _DONE, _FULL, _OUTSIDE, _ILLEGAL = range(4)
 
 class _Player(NamedTuple):
     address: int
-    seeds: np.ndarray
+    streams: np.ndarray
     is_seeded: np.ndarray
     strict: bool  # an illegal action is refused, and not taken for waiting
     obs: np.ndarray  # room for one observation, with a leading axis of 1
     mask: np.ndarray
+
+
+def generator_states(env: gym.Env) -> Callable[[], bytes]:
+    """A function whose value changes when anything draws from a generator that a factory shares."""
+    own = (env.np_random.bit_generator, env.action_space.np_random.bit_generator)
+    return lambda: pickle.dumps([own, np.random.get_state(), random.getstate()])
+
+
+@routine
+def _seed_draws(agent_stream: int) -> None:
+    """Compiled, so these are Numba's generators on this thread, and not NumPy's and Python's."""
+    np.random.seed(agent_stream % 2**32)
+    random.seed(agent_stream % 2**32)
+
+
+@Kernel
+def _seed_from_python(agent_stream: int) -> None:
+    _seed_draws(agent_stream)
+
+
+def seeded(function: _Function, seed: int) -> _Function:
+    """For an episode that is run step by step. It checks and draws as in the compiled loop."""
+    _seed_from_python(stream(seed, "agent"))
+    return _with_bounds_checks(function)
 
 
 @functools.cache
@@ -46,21 +74,19 @@ def _loop(routines: Routines[Rules, Own]) -> Kernel[..., tuple[int, int]]:
     observe = routines.observe
 
     def run_jitted(
-        rules: Rules, state: State[Own], player: _Player, periods: int, readings: Readings
+        rules: Rules, state: State[Own], player: _Player, ends: np.ndarray, readings: Readings
     ) -> tuple[int, int]:
-        """Play until the markets have had so many periods in all. Returns why, and the action."""
+        """Play each market to its period in ``ends``. Returns why it stopped, and the action."""
         obs = player.obs[0]
         wait = player.mask.shape[1] - 1
-        horizon = readings.checkpoints[-1]
         for row in range(len(readings.rewards)):
             counters = state.counters[row]
-            until = min(periods - row * horizon, horizon)
+            until = ends[row]
             if counters["period"] >= until:
                 continue
             if not player.is_seeded[row]:
                 player.is_seeded[row] = True
-                np.random.seed(player.seeds[row])
-                random.seed(player.seeds[row])
+                _seed_draws(player.streams[row])
             k = next_checkpoint(readings, counters["period"])
             while counters["period"] < until:
                 if is_full(rules, state, row):
@@ -85,17 +111,34 @@ def _loop(routines: Routines[Rules, Own]) -> Kernel[..., tuple[int, int]]:
     return Kernel(run_jitted, routines.name)
 
 
+def _one_after_another(rows: int, until: int, horizon: int) -> np.ndarray:
+    """How far each market gets, if the periods that would take all to ``until`` go to the first."""
+    finished, into_the_next = divmod(rows * until, horizon)
+    ends = np.zeros(rows, np.int64)
+    ends[:finished] = horizon
+    if finished < rows:
+        ends[finished] = into_the_next
+    return ends
+
+
 @functools.lru_cache(maxsize=32)
-def _with_int64_result(function: Callable[[np.ndarray], int]) -> object:
+def _with_bounds_checks(function: Any) -> _Function:
+    """The same Python function and options, for any type of observation."""
+    options = function.targetoptions | {"boundscheck": True}
+    return numba.jit(locals=function.locals, **options)(function.py_func)
+
+
+@functools.lru_cache(maxsize=32)
+def _with_int64_result(function: _Function) -> object:
     """The function, compiled to return just that type."""
-    result = numba.njit(lambda obs: function(obs))
-    result.compile(_ARGUMENTS)
-    returned = result.nopython_signatures[0].return_type
-    if not isinstance(returned, numba.types.Integer):
+    checked: Any = _with_bounds_checks(function)
+    checked.compile(_ARGUMENTS)
+    returned = checked.overloads[_ARGUMENTS].signature.return_type
+    if not isinstance(returned, numba.types.Integer | numba.types.Boolean):
         raise InputError(f"its function must return an action, which is an integer, not {returned}")
     if returned == numba.int64:
-        return result
-    return numba.njit(numba.int64(*_ARGUMENTS))(lambda obs: function(obs))
+        return checked
+    return numba.njit(numba.int64(*_ARGUMENTS))(lambda obs: checked(obs))
 
 
 class JittedRule(Rule):
@@ -107,9 +150,7 @@ class JittedRule(Rule):
         takes_any_offer: Whether it is an error for a turn to have offers that are not shown.
     """
 
-    def __init__(
-        self, setup: Setup, function: Callable[[np.ndarray], int], takes_any_offer: bool
-    ) -> None:
+    def __init__(self, setup: Setup, function: _Function, takes_any_offer: bool) -> None:
         super().__init__(setup, np.zeros(1, bool))
         self.standard = False
         self._function = function
@@ -124,25 +165,30 @@ class JittedRule(Rule):
         return True
 
     def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
-        """The markets reach ``until`` on average, and so all reach the horizon together."""
+        """The markets reach ``until`` only on average, unless that is the horizon."""
         network, settings, rulebook = markets.setup
         player = _Player(
             address=address_of(self._compiled, _ARGUMENTS),
-            seeds=(memories.streams % 2**32).astype(np.uint32),
+            streams=memories.streams,
             is_seeded=memories.own,
             strict=settings.on_illegal == "raise",
             obs=np.zeros((1, markets.observation_size), np.float32),
             mask=np.zeros((1, markets.action_count), np.int8),
         )
         run = _loop(rulebook.routines)
-        periods = until * markets.rows
+        ends = _one_after_another(markets.rows, until, horizon=int(readings.checkpoints[-1]))
         stop = _FULL
         while stop == _FULL:
             markets.make_room()
             try:
-                stop, action = run(markets.rules, markets.state, player, periods, readings)
+                stop, action = run(markets.rules, markets.state, player, ends, readings)
             except FormulaFault:
                 raise markets.fault() from None
+            except IndexError as error:  # which has no traceback into compiled code
+                raise InputError(
+                    f"its function used an index that is out of bounds. An observation has "
+                    f"{markets.observation_size} values"
+                ) from error
         if stop == _OUTSIDE:
             raise InputError(f"an action is from 0 to {markets.action_count - 1}, not {action}")
         if stop == _ILLEGAL:

@@ -57,7 +57,8 @@ def rise_in_a_probe(prepared: PreparedPolicy, run: Run) -> bool:
     for period in (length // 4, length // 2, length):
         markets = Markets(prepared.setup._replace(settings=settings), 1, prepared.env.markets.rules)
         markets.seed_and_reset(seeds)
-        prepared.rule.roll_out(markets, seeds, blank_readings(1, max(period, 1)), run.advance)
+        with prepared.naming_errors():
+            prepared.rule.roll_out(markets, seeds, blank_readings(1, max(period, 1)), run.advance)
         so_far.append(lossy_matches(markets, run)[0])
     return _outnumber_the_earlier(*np.diff(so_far))
 

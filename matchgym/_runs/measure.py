@@ -8,7 +8,6 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeVar
 
 from matchgym._core.waits import cycle_parts
-from matchgym._errors import place, quoted
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import BenchmarkValues
 from matchgym._kinds.budgets import WORK_IN_PYTHON
@@ -34,7 +33,7 @@ class _Block(NamedTuple):
 
     seeds: Sequence[int]
     benchmarks: _Task[BenchmarkValues]
-    outcomes: list[_Task[Outcome] | None]  # None for a user's policy, which has not been started
+    outcomes: list[_Task[Outcome] | None]  # None for one in Python, which has not been started
 
 
 def cores() -> int:
@@ -46,7 +45,7 @@ def cores() -> int:
 def measure(
     policies: Sequence[PreparedPolicy], run: Run, threads: int, progress: bool = False
 ) -> list[Tally]:
-    """A tally for each policy. Kernels run on a pool of threads, and users' code on this one."""
+    """A tally for each policy. Compiled ones run on a pool of threads, and others on this one."""
     tallies = [Tally(run, prepared) for prepared in policies]
     total = run.spec.horizon * (len(run.spec.seeds) + len(run.spec.more_seeds)) * len(policies)
     is_over = threading.Event()
@@ -121,8 +120,7 @@ def _block_rows(policies: Sequence[PreparedPolicy], run: Run) -> int:
 
 def _run_here(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
     count(WORK_IN_PYTHON * len(seeds) * run.spec.horizon)
-    with place(f"policy {quoted(prepared.label)}"):
-        return run_block(prepared, seeds, run)
+    return run_block(prepared, seeds, run)
 
 
 def _counting(function: Callable[..., _Value], *arguments: object) -> tuple[_Value, int]:

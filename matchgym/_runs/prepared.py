@@ -1,5 +1,6 @@
 """A policy, built in the environment that it asks for, checked, and ready to be run."""
 
+import contextlib
 import dataclasses
 from collections.abc import Collection
 from typing import Any
@@ -10,11 +11,11 @@ from numba.extending import is_jitted
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import MOST_OFFERS, Settings
-from matchgym._errors import Inapplicable, InputError, TooFewOffers
+from matchgym._errors import Inapplicable, InputError, TooFewOffers, place, quoted
 from matchgym._kinds import make_setup
 from matchgym._model.network import Network
 from matchgym._runs.factories import AlreadyBuilt, UnderWrappers, needs_of_built
-from matchgym._runs.jitted import JittedRule
+from matchgym._runs.jitted import JittedRule, generator_states, seeded
 from matchgym._runs.protocol import Factory, declared_by, method_of
 from matchgym.agents._base.fit import check_fit
 from matchgym.agents._base.policy import Policy
@@ -61,6 +62,8 @@ class PreparedPolicy:
         self.wrapped_env: gym.Env = self.env
         if isinstance(self.factory, UnderWrappers):
             self.wrapped_env = self.factory.wrap(self.env)
+        generators = generator_states(self.env)
+        before = generators()
         try:
             self.policy = self._own_factory(self.wrapped_env)
         except (TypeError, AttributeError) as error:
@@ -76,6 +79,13 @@ class PreparedPolicy:
         if is_our_act and owner.compiled_rule.markets is not self.env.markets:
             self.policy = owner  # it was built elsewhere, and must be checked
         self.method = method_of(self.policy)
+        if is_jitted(self.policy) and generators() != before:
+            raise InputError(
+                "its factory draws random numbers, but a numba.njit function is built only once, "
+                "for all the episodes. Draw from np.random inside the function; or remove njit, "
+                "and it is built anew for each episode. For one fixed draw, use "
+                "np.random.default_rng(0)"
+            )
         self._jitted = None
         if is_jitted(self.policy) and self.wrapped_env is self.env:
             takes_any_offer = self.setup.settings.offers is None
@@ -141,6 +151,11 @@ class PreparedPolicy:
     def batch_interval(self) -> int:
         return self.rule.batch_interval if self.rule else 1
 
+    def naming_errors(self) -> contextlib.AbstractContextManager[None]:
+        """Around its episodes. An error under a shipped policy is the market's."""
+        is_users = self.method != "rule" or self.rule is None
+        return place(f"policy {quoted(self.label)}") if is_users else contextlib.nullcontext()
+
     def new_markets(self, rows: int) -> Markets:
         """For its compiled rule to play."""
         setup = self._jitted.setup if self._jitted else self.setup
@@ -149,6 +164,8 @@ class PreparedPolicy:
     def fresh_policy(self, seed: int, build_anew: bool = False) -> Any:
         """One that remembers no earlier episode. Call it just after its environment's reset."""
         policy = self.policy
+        if is_jitted(policy):
+            return seeded(policy, seed)
         if build_anew or not hasattr(policy, "reset"):
             policy = self._own_factory(self.wrapped_env)
         if isinstance(policy, Policy):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import is_jitted
 
 from matchgym._core.chains.space import ActionProbabilities, legal_probabilities
 from matchgym._core.chains.transitions import observations, successors
@@ -75,6 +76,12 @@ def _check_readable(policy: object) -> None:
     """Refuse a policy that has no probabilities, or is known not to act by them."""
     if isinstance(policy, ModelPolicy):
         return
+    if is_jitted(policy):
+        raise InputError(
+            "exact analysis needs the chance of each action, which a numba.njit function does not "
+            "give. If it uses only availability, write it as an agents.AvailabilityTable. "
+            "Otherwise give an object with probabilities(obs)"
+        )
     if not hasattr(policy, "probabilities"):
         raise _unsuitable(policy, "has none")
     if isinstance(policy, RememberingPolicy):

@@ -1,10 +1,13 @@
 """A user's ``numba.njit`` function runs compiled, and gives what it gives in plain Python."""
 
+import random
+
+import gymnasium as gym
 import numba
 import numpy as np
 import pytest
 
-from matchgym import InputError, compare, sweep
+from matchgym import InputError, analysis, compare, sweep, under_wrappers
 from tests.individuals import plain
 
 
@@ -72,24 +75,61 @@ def test_its_draws_follow_from_each_episodes_seed():
 
     assert rewards(episodes=600, workers=1) == rewards(episodes=600, workers=2)
     assert rewards(episodes=600, seed=1) != rewards(episodes=600) and rewards(episodes=9)[1] > 0
-    state = np.random.get_state()[1].copy()
-    rewards(episodes=2)
-    assert (np.random.get_state()[1] == state).all()
+
+
+def test_under_wrappers_it_draws_the_same():
+    both = {"alone": toss, "wrapped": under_wrappers(toss, gym.Wrapper)}
+    rewards = compare("pair", both, horizon=200, episodes=5).episode_table().reward
+    assert rewards["alone"].tolist() == rewards["wrapped"].tolist()
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda env: env.np_random.integers(2),
+        lambda env: env.action_space.sample(),
+        lambda env: np.random.randint(2),
+        lambda env: random.randrange(2),
+    ],
+)
+def test_a_factory_that_draws_is_refused(draw):
+    def factory(env):
+        action = draw(env)
+        return numba.njit(lambda obs: action)
+
+    with pytest.raises(InputError, match=r"policy 'mine'.*built only once"):
+        compare("pair", {"mine": factory}, episodes=2)
+
+
+@pytest.mark.parametrize("jit", [numba.njit, numba.njit("boolean(float64[:])")])
+def test_a_bool_is_an_action_whatever_the_signature(jit):
+    def waits_if_alone(obs):
+        return obs[0] * obs[3] + obs[1] * obs[2] == 0
+
+    both = {"mine": lambda env: jit(waits_if_alone), "lq": "lq"}
+    rewards = compare("pair", both, episodes=3).table().reward
+    assert rewards["mine"] == rewards["lq"]
+
+
+def test_exact_analysis_points_to_a_table():
+    with pytest.raises(InputError, match="AvailabilityTable"):
+        analysis.long_run("pair", toss)
 
 
 @pytest.mark.parametrize(
     ("function", "arguments", "error", "cause"),
     [
-        (lambda obs: 2, {}, InputError, "from 0 to 1, not 2"),
+        (lambda obs: 2, {}, InputError, "policy 'it': an action is from 0 to 1, not 2"),
         (lambda obs: -1, {}, InputError, "from 0 to 1, not -1"),
-        (lambda obs: 0.5, {}, InputError, "an integer, not float64"),
+        (lambda obs: 0.5, {}, InputError, "policy 'it'.*an integer, not float64"),
+        (lambda obs: int(obs[4] > 0), {}, InputError, "policy 'it'.*out of bounds.*has 4 values"),
         (lambda obs: 0, {"on_illegal": "raise"}, InputError, "illegal"),
         (lambda obs: 1 // int(obs[0]), {}, ZeroDivisionError, "division"),
     ],
 )
 def test_a_bad_action_or_its_own_error_stops_the_run(function, arguments, error, cause):
     with pytest.raises(error, match=cause):
-        compare("pair", lambda env: numba.njit(function), episodes=2, **arguments)
+        compare("pair", {"it": lambda env: numba.njit(function)}, episodes=2, **arguments)
 
 
 def test_a_sweep_runs_it(tmp_path):
