@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from matchgym._errors import InputError
+from matchgym._errors import Inapplicable, place, quoted
+from matchgym._kinds import kind_of
 from matchgym._model.network import Network
 
 # A row's columns after its labels.
@@ -27,17 +28,17 @@ class ExactRequest(NamedTuple):
 
 def exact_measures(request: ExactRequest) -> dict[str, Any]:
     """Those that do not exist are None, and the note says why."""
-    from matchgym._types.notes import plan_notes
     from matchgym.analysis import long_run
 
     label = request.label
     no_figures = dict.fromkeys(EXACT_MEASURES) | {"episodes": 0}
-    try:
-        run = long_run(request.network, request.policy, **request.settings)
-    except InputError as refusal:
-        return no_figures | {"note": f"{refusal}."}
+    with place(f"policy {quoted(label)} on {request.network.name}"):
+        try:
+            run = long_run(request.network, request.policy, **request.settings)
+        except Inapplicable as refusal:  # which includes TooLarge
+            return no_figures | {"note": f"{refusal}."}
 
-    notes = [one.text for one in plan_notes(request.network)]
+    notes = [one.text for one in kind_of(request.network).report.network_notes(request.network)]
     if run.mean_queues is None:
         notes.append(f"Under {label} the queues never settle, so regret has no limit.")
         return no_figures | {"note": " ".join(notes)}

@@ -51,6 +51,10 @@ class Report(ABC):
         """Sentences on how to read the tables."""
         return []
 
+    def network_notes(self, network: Network) -> list[Note]:
+        """Those that hold for any exact figure on this network."""
+        return []
+
     @abstractmethod
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         """What a reader must know of this kind before trusting the numbers.

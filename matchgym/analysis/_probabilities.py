@@ -11,7 +11,7 @@ from matchgym._core.chains.space import ActionProbabilities, legal_probabilities
 from matchgym._core.chains.transitions import observations, successors
 from matchgym._core.settings import Settings
 from matchgym._core.untimed import UntimedRules
-from matchgym._errors import InputError
+from matchgym._errors import Inapplicable
 from matchgym._model.network import Network
 from matchgym._policies.names import resolve
 from matchgym._runs.models import ModelPolicy
@@ -53,9 +53,9 @@ def analysed_policy(
     built = prepared.policy
     _check_readable(built)
     if prepared.wrapped_env is not prepared.env:
-        raise InputError("exact analysis asks about plain observations, and takes no wrappers")
+        raise Inapplicable("exact analysis asks about plain observations, and takes no wrappers")
     if prepared.setup.settings.multi_match:
-        raise InputError("exact analysis covers one match a period, not multi_match=True")
+        raise Inapplicable("exact analysis covers one match a period, not multi_match=True")
     rules = prepared.env.markets.rules
     if _has_shipped_probabilities(built):
         return AnalysedPolicy(rules, lambda obs, _masks: built.probabilities(obs))
@@ -77,7 +77,7 @@ def _check_readable(policy: object) -> None:
     if isinstance(policy, ModelPolicy):
         return
     if is_jitted(policy):
-        raise InputError(
+        raise Inapplicable(
             "exact analysis needs the chance of each action, which a numba.njit function does not "
             "give. If it uses only availability, write it as an agents.AvailabilityTable. "
             "Otherwise give an object with probabilities(obs)"
@@ -89,7 +89,7 @@ def _check_readable(policy: object) -> None:
     if isinstance(policy, Policy) and _has_shipped_probabilities(policy):
         acts_otherwise = overrides(policy, "act") or overrides(policy, "predict")
         if acts_otherwise:
-            raise InputError(
+            raise Inapplicable(
                 f"{type(policy).__name__} overrides how it acts, but not probabilities(obs), which "
                 "is what exact analysis reads"
             )
@@ -135,9 +135,9 @@ def _check_no_memory(policy: object, network: Network, analysed: AnalysedPolicy)
             raise _unsuitable(policy, "gave two answers for one observation")
 
 
-def _unsuitable(policy: object, fault: str) -> InputError:
+def _unsuitable(policy: object, fault: str) -> Inapplicable:
     name = getattr(policy, "name", None) or type(policy).__name__
-    return InputError(
+    return Inapplicable(
         "exact analysis needs a policy with no memory that has probabilities(obs), and "
         f"{name} {fault}"
     )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from matchgym import InputError, agents, compare, generators
+from matchgym._core.chains.solvers import can_factorise
 from matchgym.analysis import TooLarge, long_run, optimal, regret_curve
 from tests.reference import BEST, LONG_RUN, SHORT_RUN
 from tests.support import make, network
@@ -141,3 +142,11 @@ def test_a_subclass_is_not_mistaken_for_its_parent():
 
     with pytest.raises(InputError, match="Idle overrides how it acts"):
         long_run("paw", Idle)
+
+
+def test_a_thin_solid_of_four_dimensions_is_not_factorised():
+    """Its factors would take many minutes."""
+    solid = np.indices((8, 8, 8, 8, 15)).reshape(5, -1).T
+    queues = np.vstack([solid, 100 * np.eye(5, dtype=int)])
+    assert not can_factorise(queues)
+    assert can_factorise(queues[(queues[:, :3] < 2).all(axis=1)])

@@ -5,6 +5,7 @@ import pytest
 
 from matchgym import InputError, Network, load_network, load_sweep, sweep
 from matchgym._experiments import sweep as sweep_module
+from matchgym.agents import AvailabilityTable
 
 
 def pair(gap):
@@ -51,6 +52,15 @@ def test_a_cell_with_no_value_says_why(tmp_path, network, policy, environment, w
     (row,) = swept.to_dict()["rows"]
     assert row["long_run_regret"] is None and why in row["note"]
     assert why in " ".join(str(load_sweep(tmp_path)).split())
+
+
+def test_a_fault_in_a_users_rule_stops_the_sweep(tmp_path):
+    def faulty(env):
+        return AvailabilityTable(env, lambda available, arrival: 0)
+
+    study = {"networks": "pair", "policies": {"mine": faulty}, "exact": True}
+    with pytest.raises(InputError, match=r"policy 'mine' on pair.*who are not there"):
+        sweep(study, tmp_path, workers=1)
 
 
 def test_a_queue_that_grows_at_no_cost_has_no_mean(tmp_path):

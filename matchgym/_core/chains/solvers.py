@@ -23,6 +23,7 @@ _VALUE_TOLERANCE = 1e-9  # relative to the costs
 _INVERSE_ITERATIONS = 3
 _MOST_FACTORISED = 8_000  # states that can be factorised whatever their shape
 _LONG_QUEUE = 8
+_SHORT_QUEUE = 2
 _RARELY_LEFT = 0.01  # a chance of leaving a state at which Gauss-Seidel is slow
 
 
@@ -37,8 +38,9 @@ def can_factorise(queues: np.ndarray) -> bool:
     is_far_out = queues > np.maximum(queues.max(axis=0) / 4, 1)
     if is_far_out.sum(axis=1).max() > 2:
         return False
-    # Where some queues reach very far, the test above misses a solid core near the origin.
-    in_core = (queues > _LONG_QUEUE).sum(axis=1) > 2
+    # Where some queues reach very far, the test above misses a solid core near the origin. One
+    # of four dimensions fills the factors even if it is thin.
+    in_core = ((queues > _LONG_QUEUE).sum(axis=1) > 2) | ((queues > _SHORT_QUEUE).sum(axis=1) > 3)
     return int(in_core.sum()) <= _MOST_FACTORISED
 
 

@@ -2,6 +2,7 @@
 
 from matchgym._kinds.report import Report
 from matchgym._model.facts import has_friction
+from matchgym._model.network import Network
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
@@ -22,6 +23,9 @@ class UntimedReport(Report):
         if not has_friction(comparison.network):
             return {}
         return type_columns(comparison, wide, to_the_horizon=True)
+
+    def network_notes(self, network: Network) -> list[Note]:
+        return plan_notes(network)
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         notes = _horizon_notes(comparison) + plan_notes(comparison.network, depends_on_basis)
