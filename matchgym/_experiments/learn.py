@@ -14,7 +14,7 @@ from matchgym._experiments.report import policy_table
 from matchgym._experiments.request import MOST_HORIZON, fixed_settings
 from matchgym._experiments.scoring import run_comparison
 from matchgym._experiments.sizes import with_affordable_optimum
-from matchgym._experiments.verdict import verdict_on, worth_of_last_calls
+from matchgym._experiments.verdict import unequal_terms, verdict_on, worth_of_last_calls
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, make_setup
 from matchgym._kinds.benchmarks import RunSpec
@@ -56,7 +56,8 @@ def learn(
         network: Anything that ``load_network`` takes.
         seed: With the budget, it fixes the policy.
         budget: Roughly the seconds of one core to train for. They are counted in work done, and
-            are not timed. Compiling and the test come on top.
+            are not timed. Compiling and the test come on top. A small network that shows only
+            availability gets the exact table of ``analysis.optimal``, which ignores the budget.
         progress: Show a progress bar.
         **settings: The environment's arguments. ``horizon`` is the test's, and is rounded up to
             whole cycles. With a clock, ``last_call`` and ``play_out`` are true unless given.
@@ -105,7 +106,7 @@ class _Learning:
 
         test = self._closing_test(LearnedPolicy(data), ruling.best_shipped)
         adopted = ruling.best_shipped if ruling.is_better else None
-        data["test"] = policy_table(test)
+        data["test"] = "\n\n".join([policy_table(test), *unequal_terms(test, LearnedPolicy.name)])
         data["verdict"] = verdict_on(test, LearnedPolicy.name, adopted)
         if self._has_declined_last_calls():
             beside = self._test_beside_last_calls(LearnedPolicy(data), test)

@@ -8,7 +8,7 @@ from matchgym._model.facts import is_idealised
 from matchgym._model.network import Network
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import Estimate, beyond_noise, can_show_a_tie
-from matchgym._terminal import joined, number
+from matchgym._terminal import joined, number, paragraph
 
 ROUNDING = 1e-12  # of a reward, within which two policies are tied
 
@@ -109,6 +109,17 @@ def verdict_on(comparison: Comparison, label: str, adopted: str | None = None) -
     if comparison.policies[label].rising:
         sentences.append("The learned policy's regret is still rising.")
     return " ".join(sentences)
+
+
+def unequal_terms(comparison: Comparison, label: str) -> list[str]:
+    """A paragraph, if any baseline ran with other settings than the policy with this label."""
+    standings = _Standings(comparison, label)
+    sentences = [
+        f"{rival} ran with {joined(settings)}."
+        for rival in comparison.policies
+        if (settings := standings.other_settings(rival)) and standings.name(rival) == rival
+    ]
+    return [paragraph(" ".join(sentences))] if sentences else []
 
 
 def worth_of_last_calls(comparison: Comparison, label: str) -> str:

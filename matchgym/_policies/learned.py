@@ -85,7 +85,8 @@ class LearnedPolicy:
             A row for each arrival and match. ``needs`` is how many such partners must wait, with
             nobody else, before it takes them. With a cycle that is the fewest at any time, and
             ``needs_by_slot`` lists it for each slot. There are no rows for a shipped policy that
-            is random or has a memory.
+            is random or has a memory. A table of availability has a row for each match that the
+            arrival ever makes. Its ``needs`` is 1, and ``explain`` says who else must wait.
         """
         import pandas as pd
 

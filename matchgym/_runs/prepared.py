@@ -17,6 +17,7 @@ from matchgym._model.network import Network
 from matchgym._runs.factories import AlreadyBuilt, UnderWrappers, needs_of_built
 from matchgym._runs.jitted import JittedRule, generator_states, seeded
 from matchgym._runs.protocol import Factory, declared_by, method_of
+from matchgym.agents import AvailabilityTable
 from matchgym.agents._base.fit import check_fit
 from matchgym.agents._base.policy import Policy
 from matchgym.agents._base.rule import Rule
@@ -131,6 +132,8 @@ class PreparedPolicy:
     @property
     def observation(self) -> str:
         """The observation mode that it has the use of."""
+        if isinstance(self.policy, AvailabilityTable):
+            return self.policy.sees
         return (self.made_for or self.setup).settings.observation
 
     @property

@@ -71,6 +71,10 @@ class Table(NamedTuple):
     is_reached: np.ndarray  # (rows,) from empty queues, as far as is known
     sure: np.ndarray  # (rows,) the action that has chance 1, or _RANDOM
 
+    def reached_rows(self, arrival: int) -> np.ndarray:
+        own = np.arange(self.rows.first[arrival], self.rows.first[arrival + 1])
+        return own[self.is_reached[own]]
+
 
 def make_table(rows: Rows, chances: np.ndarray, is_reached: np.ndarray) -> Table:
     sure = np.where(chances.max(axis=1) == 1, chances.argmax(axis=1), _RANDOM)

@@ -12,9 +12,15 @@ from matchgym._terminal import paragraph
 from matchgym._types.learning.availability import best_table
 from matchgym._types.learning.table_words import table_in_words
 from matchgym.agents import AvailabilityTable
-from matchgym.agents._availability_table import Table
-from matchgym.agents._base.checks import setup_of
-from matchgym.agents._base.fit import check_fit
+from matchgym.agents._availability_table import ChanceRule, Table
+
+
+class _FoundTable(AvailabilityTable):
+    """It keeps the plan of the network that it was found for, as a learned policy does."""
+
+    def __init__(self, env: object, rule: ChanceRule, found_for: Setup) -> None:
+        self.learned_on = found_for
+        super().__init__(env, rule, observation=found_for.settings.observation)
 
 
 class TablePolicy:
@@ -26,10 +32,7 @@ class TablePolicy:
         self._table = table
 
     def __call__(self, env: object) -> AvailabilityTable:
-        network, settings, _ = self._setup
-        needs = {"discard": True, "multi_match": False}
-        check_fit("the table", setup_of(env), needs, settings.observation, made_for=network)
-        return AvailabilityTable(env, self.rule, observation=settings.observation)
+        return _FoundTable(env, self.rule, self._setup)
 
     def rule(self, available: np.ndarray, arrival: int) -> np.ndarray:
         """The table's row for one observation, as ``AvailabilityTable`` asks for it.
@@ -71,7 +74,7 @@ class BestFound:
 
     def __repr__(self) -> str:
         among = "" if self.tried_waiting else " among the greedy ones, as the others are too many"
-        heading = f"The best table found{among}. Its long-run regret is {self.fluid_regret:.4f}."
+        heading = f"The best table found{among}. Its long-run regret is {self.fluid_regret:#.5g}."
         return f"{paragraph(heading)}\n\n{self.policy}"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from matchgym._core.chains.long_run import LongRun, find_long_run
 from matchgym._core.chains.policy_iteration import Solution
-from matchgym._core.chains.size import undecided
+from matchgym._core.chains.size import TooLarge, undecided, with_no_policy
 from matchgym._errors import Inapplicable, flag, one_of
 from matchgym._files.networks import NetworkLike
 from matchgym._model.facts import has_friction
@@ -77,13 +77,22 @@ def optimal(
         >>> round(analysis.long_run("path4", "sp").fluid_regret, 1)  # a greedy policy
         4.0
     """
-    network = load_untimed(network)
-    if one_of("observation mode", observation, ("lengths", *AVAILABILITY_MODES)) != "lengths":
-        if not flag("discard", discard):
+    network = load_untimed(network, "optimal covers networks with no clock. Use learn")
+    one_of("observation mode", observation, ("lengths", *AVAILABILITY_MODES))
+    discard = flag("discard", discard)
+    try:
+        if observation == "lengths":
+            return _with_lengths(network, discard)
+        if not discard:
             raise Inapplicable("the best table of availability needs discard=True")
         return best_found(network, observation)
+    except TooLarge as error:
+        raise with_no_policy(error) from None
+
+
+def _with_lengths(network: Network, discard: bool) -> Optimum:
     check_solvable(network)
-    if not flag("discard", discard) and not has_friction(network):
+    if not discard and not has_friction(network):
         raise Inapplicable("with no departures or holding costs, optimal needs discard=True")
     solution = solved(network, discard)
     states = len(solution.queues)

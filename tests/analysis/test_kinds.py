@@ -10,7 +10,7 @@ NO_CLOCK = "exact analysis covers networks with no clock. Simulate it with compa
 TIMED_MESSAGES = {
     "long_run": NO_CLOCK,
     "regret_curve": NO_CLOCK,
-    "optimal": NO_CLOCK,
+    "optimal": "optimal covers networks with no clock. Use learn",
     "check_consistency": "the paper's model has no clock, departures or holding costs",
     "check_sufficient_condition": "Proposition 4 does not apply: the network has a clock",
     "drift": "the paper's drift bounds do not apply: the network has a clock",

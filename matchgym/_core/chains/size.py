@@ -62,6 +62,12 @@ def undecided_after(network: Network, error: TooLarge) -> TooLarge:
     return undecided(network, str(error).removesuffix(_ADVICE), error.states)
 
 
+def with_no_policy(error: TooLarge) -> TooLarge:
+    """For a search for a policy, which leaves nothing to simulate."""
+    advice = ". To find a good policy by simulation, use learn"
+    return TooLarge(str(error).removesuffix(_ADVICE) + advice, error.states)
+
+
 def check_size(network: Network, horizon: int | None = None, waits: bool = False) -> None:
     """Refuse, before any search, an untimed network that is clearly too large.
 

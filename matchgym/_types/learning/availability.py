@@ -32,8 +32,7 @@ _MOST_STATES = 3_000  # after which the cut is not widened, as each round solves
 _MOST_BACKLOG = 3
 _LOGIT_RANGE = 14.0  # so that every action keeps some chance, and can come back
 _LOGIT_OF_DOUBT = -3.0  # of the other actions, when the search starts from a table
-_LEAST_CHANCE = 0.005
-_MOST_ROWS_TO_ROUND = 40
+_MOST_ROWS_TO_TEST = 40
 _NO_WORSE = 1 + 1e-5
 _TOLERANCE = 1e-9  # of the last evaluation
 
@@ -110,6 +109,13 @@ def _long_run(setup: Setup, table: Table) -> LongRun:
         return LongRun(False, None, None, None, None, cut_mass=1.0, states=error.states)
 
 
+def _in_hundredths(chances: np.ndarray) -> np.ndarray:
+    """Each row's likeliest action takes what rounding leaves."""
+    rounded = chances.round(2)
+    rounded[np.arange(len(rounded)), chances.argmax(axis=1)] += 1 - rounded.sum(axis=1)
+    return rounded
+
+
 class _Evaluation(NamedTuple):
     cost: float  # the mean price of those who wait, with a charge for leaving the cut
     law: np.ndarray
@@ -141,7 +147,7 @@ class _Search:
             self._descend(rounds)
             at_cap = space.edge[cut.is_full(space.queues[space.edge])]
             if self._law[at_cap].sum() <= _FINE_MASS or len(space.queues) > _MOST_STATES:
-                return self._rounded()
+                return self._table()
             cut.widen(space.queues[at_cap], self._law[at_cap], _FINE_MASS)
             rounds = _ROUNDS_ON_A_WIDER_CUT
 
@@ -195,26 +201,26 @@ class _Search:
         np.add.at(weighted, (self._row_of_move, moves.action), weights * after)
         return weighted / np.where(totals > 0, totals, 1)
 
-    def _rounded(self) -> Table:
+    def _table(self) -> Table:
         """A row stays random only if that is better, and then has chances in hundredths."""
-        chances = self._chances(self._logits)
-        chances = np.where(chances < _LEAST_CHANCE, 0, chances).round(2)
-        likeliest = self._chances(self._logits).argmax(axis=1)
-        chances[np.arange(len(chances)), likeliest] += 1 - chances.sum(axis=1)
-        sure = np.eye(chances.shape[1])[likeliest]
+        chances = self._sure_where_no_worse(_in_hundredths(self._chances(self._logits)))
+        is_reached = self._shares(self._evaluate(chances)) > 0
+        return make_table(self._rows, chances, is_reached)
 
+    def _sure_where_no_worse(self, chances: np.ndarray) -> np.ndarray:
+        """Give each random row its likeliest action, in place, and the rarest row first."""
         now = self._evaluate(chances)
-        limit = now.cost * _NO_WORSE
         shares = self._shares(now)
+        sure = np.eye(chances.shape[1])[chances.argmax(axis=1)]
         random_rows = np.flatnonzero((chances != sure).any(axis=1))
-        commonest = random_rows[np.argsort(-shares[random_rows])][:_MOST_ROWS_TO_ROUND]
-        chances[np.setdiff1d(random_rows, commonest)] = sure[np.setdiff1d(random_rows, commonest)]
-        for row in commonest[::-1]:
-            tried = chances.copy()
-            tried[row] = sure[row]
-            if shares[row] == 0 or self._evaluate(tried).cost <= limit:
-                chances = tried
-        return make_table(self._rows, chances, self._shares(self._evaluate(chances)) > 0)
+        rarest_first = random_rows[np.argsort(shares[random_rows])]
+        worth_a_test = rarest_first[shares[rarest_first] > 0][-_MOST_ROWS_TO_TEST:]
+        for row in rarest_first:
+            before = chances[row].copy()
+            chances[row] = sure[row]
+            if row in worth_a_test and self._evaluate(chances).cost > now.cost * _NO_WORSE:
+                chances[row] = before
+        return chances
 
     def _shares(self, now: _Evaluation) -> np.ndarray:
         """For each row, a number that rises with how often it is used, and is 0 if it never is."""

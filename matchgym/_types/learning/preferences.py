@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.of_types import TypeRulebook
+from matchgym._model.network import Network
+from matchgym.agents._availability_table import Table
 from matchgym.agents._base.type_rule import TypeRule
 
 _LONGEST_QUEUE = 100  # that is tried before a match counts as never made
@@ -37,7 +39,31 @@ class Preference(NamedTuple):
 def preferences(rule: TypeRule) -> list[Preference]:
     """Each type's matches in turn, the most preferred first."""
     n = len(rule.setup.network.types)
-    return [preference for arrival in range(n) for preference in _ranked(rule, arrival)]
+    ranked = _ranked_in_table if isinstance(rule.parameters, Table) else _ranked
+    return [preference for arrival in range(n) for preference in ranked(rule, arrival)]
+
+
+def _partners(network: Network, arrival: int, m: int) -> np.ndarray:
+    """How many of each type the match takes from the queues."""
+    return network.matrix[:, m] - (np.arange(len(network.types)) == arrival)
+
+
+def _names(network: Network, partners: np.ndarray) -> str:
+    return " + ".join(np.repeat(network.types, partners)) or "nobody"
+
+
+def _ranked_in_table(rule: TypeRule, arrival: int) -> list[Preference]:
+    """The matches that it ever makes, by their mean chance in the rows where they are possible."""
+    network, table = rule.setup.network, rule.parameters
+    rows = table.reached_rows(arrival)
+    available = np.array([table.rows.observation(row)[0] for row in rows])
+    found = []
+    for m in np.flatnonzero(table.chances[rows, :-1].any(axis=0) & (network.matrix[arrival] > 0)):
+        partners = _partners(network, arrival, m)
+        chance = table.chances[rows[(available >= partners).all(axis=1)], m].mean()
+        names = _names(network, partners)
+        found.append((chance, Preference(network.types[arrival], int(m), names, 1, None, [1], [])))
+    return [preference for _, preference in sorted(found, key=lambda pair: -pair[0])]
 
 
 def _ranked(rule: TypeRule, arrival: int) -> list[Preference]:
@@ -45,8 +71,7 @@ def _ranked(rule: TypeRule, arrival: int) -> list[Preference]:
     last_calls = rule.setup.settings.last_call
     choices = rule.choices
     matches = choices.match[choices.start[arrival] : choices.start[arrival + 1]].tolist()
-    partners = network.matrix[:, matches].T.copy()  # what each match takes from the queues
-    partners[:, arrival] -= 1
+    partners = [_partners(network, arrival, m) for m in matches]
 
     found = []
     for m, own in zip(matches, partners, strict=True):
@@ -55,7 +80,7 @@ def _ranked(rule: TypeRule, arrival: int) -> list[Preference]:
         preference = Preference(
             arrival=network.types[arrival],
             match=m,
-            partners=" + ".join(np.repeat(network.types, own)) or "nobody",
+            partners=_names(network, own),
             needs=min(filter(None, on_arrival), default=None),
             needs_at_last_call=min(filter(None, leaving), default=None),
             needs_by_slot=on_arrival,

@@ -16,10 +16,8 @@ _INDENT = "  "
 def table_in_words(network: Network, table: Table) -> str:
     """A small decision tree for each arrival. It covers the rows that can be reached."""
     lines = []
-    first = table.rows.first
     for arrival, name in enumerate(network.types):
-        own = np.arange(first[arrival], first[arrival + 1])
-        own = own[table.is_reached[own]]
+        own = table.reached_rows(arrival)
         if len(own):
             available = np.array([table.rows.observation(row)[0] for row in own])
             actions = np.array([_action(network, chances) for chances in table.chances[own]])
