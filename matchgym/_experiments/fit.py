@@ -36,7 +36,7 @@ def fit(network: NetworkLike, arrivals: object) -> Network:
     holds those rows**, in the columns that it uses, and so does any file that it is saved in.
 
     Args:
-        network: objectthing that ``load_network`` takes.
+        network: Anything that ``load_network`` takes.
         arrivals: As for ``compare``.
 
     Returns:

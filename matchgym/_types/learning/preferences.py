@@ -59,7 +59,7 @@ def _ranked_in_table(rule: TypeRule, arrival: int) -> list[Preference]:
     available = np.array([table.rows.observation(row)[0] for row in rows])
     found = []
     for m in np.flatnonzero(table.chances[rows, :-1].any(axis=0) & (network.matrix[arrival] > 0)):
-        partners = _partners(network, arrival, m)
+        partners = _partners(network, arrival, int(m))
         chance = table.chances[rows[(available >= partners).all(axis=1)], m].mean()
         names = _names(network, partners)
         found.append((chance, Preference(network.types[arrival], int(m), names, 1, None, [1], [])))
