@@ -18,7 +18,7 @@ import numpy as np
 
 from matchgym import Network, generators
 from matchgym._types.learning.trial import Trial
-from matchgym.agents._priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Weights
+from matchgym.agents._base.priorities import FIXED_INPUTS, QUEUE_INPUTS, Inputs, Weights
 from matchgym.envs import DynamicMatchingEnv
 
 NETWORKS = 480

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 from collections.abc import Callable
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -10,13 +9,9 @@ import numba
 
 from matchgym._jit.digests import source_digest
 from matchgym._jit.private_numba import forgive_cache_faults, reference_counting, unchecked_entry
-from matchgym._jit.type_check import with_type_check
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-
-# The tests set this, so that a ``direct`` call with other types fails and corrupts nothing.
-_CHECK_DIRECT_CALLS = bool(os.environ.get("MATCHGYM_CHECK_KERNELS"))
 
 
 class Kernel(Generic[_Arguments, _Result]):
@@ -60,8 +55,6 @@ class Kernel(Generic[_Arguments, _Result]):
             self.direct = self._function
         else:
             self.direct = unchecked_entry(self._dispatcher, args)
-            if _CHECK_DIRECT_CALLS:
-                self.direct = with_type_check(self.direct, self._function.__name__, args)
         return self.direct(*args, **kwargs)
 
 

@@ -1,4 +1,6 @@
-"""Every use of Numba's private members, each with a fallback for a version that lacks it.
+"""Uses of Numba's private members, each with a fallback for a version that lacks it.
+
+``address_of`` and ``call_at``, in ``linking.py``, use others, and have no fallback.
 
 | Member | What it gives | Without it |
 |---|---|---|

@@ -14,6 +14,7 @@ from matchgym._core.rulebook import Setup
 from matchgym._core.settings import settings_to_keep
 from matchgym._errors import Inapplicable, InputError, flag
 from matchgym._output import PathLike
+from matchgym._runs.normalizers import Model, check_scaling, normalizer_of
 from matchgym._runs.predictor import Predictor
 from matchgym._runs.sampling import (
     action_probabilities,
@@ -21,7 +22,6 @@ from matchgym._runs.sampling import (
     samples_by_default,
     why_it_cannot_sample,
 )
-from matchgym._runs.scaling import Model, check_scaling, normalizer_of
 from matchgym._views import view_of
 from matchgym._views.graph import GraphView, graph_sizes
 from matchgym._views.keyed import DictView

@@ -1,4 +1,4 @@
-"""A policy that was learned once, on generated networks. Its rule is in ``_priorities.py``."""
+"""A policy that was learned once, on generated networks. Its rule is in ``_base/priorities.py``."""
 
 import functools
 import json
@@ -8,14 +8,14 @@ from matchgym._core.rulebook import Setup
 from matchgym._errors import inapplicable
 from matchgym._model.facts import largest_match
 from matchgym.agents._base.policy import MemorylessPolicy, no_clock
-from matchgym.agents._base.type_rule import TypeRule
-from matchgym.agents._priorities import (
+from matchgym.agents._base.priorities import (
     PROGRAM,
     Inputs,
     Weights,
     lossless_choices,
     weights_from_dict,
 )
+from matchgym.agents._base.type_rule import TypeRule
 
 WEIGHTS_FILE = "generalist.json"  # ``baselines/generalist.py`` makes it
 

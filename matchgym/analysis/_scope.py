@@ -1,11 +1,10 @@
 """The kinds of market that can be analysed. Every public function loads its network here."""
 
+from matchgym._core.of_types import TypeRulebook
 from matchgym._errors import Inapplicable
 from matchgym._files.networks import NetworkLike, load_network
-from matchgym._kinds import kind_of
+from matchgym._kinds import kind_of, rulebook_of
 from matchgym._model.network import Network
-from matchgym._types.timed import kind as timed
-from matchgym._types.untimed import kind as untimed
 
 _NO_CLOCK = "exact analysis covers networks with no clock. Simulate it with compare"
 
@@ -13,10 +12,9 @@ _NO_CLOCK = "exact analysis covers networks with no clock. Simulate it with comp
 def load_untimed_or_timed(network: NetworkLike) -> Network:
     """Load a network, and refuse any kind that is not a market of types, with a plan."""
     network = load_network(network)
-    kind = kind_of(network)
-    if kind is not untimed.KIND and kind is not timed.KIND:
+    if not isinstance(rulebook_of(network), TypeRulebook):
         raise Inapplicable(
-            f"analysis does not apply to a market of the kind {kind.name!r}. "
+            f"analysis does not apply to a market of the kind {kind_of(network).name!r}. "
             "Simulate it with compare"
         )
     return network
@@ -25,6 +23,6 @@ def load_untimed_or_timed(network: NetworkLike) -> Network:
 def load_untimed(network: NetworkLike, if_timed: str = _NO_CLOCK) -> Network:
     """Load a network of the untimed kind. ``if_timed`` is the message for a clock."""
     network = load_untimed_or_timed(network)
-    if kind_of(network) is timed.KIND:
+    if network.time_unit is not None:
         raise Inapplicable(if_timed)
     return network

@@ -18,7 +18,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
 from matchgym._errors import InputError
-from matchgym._runs.scaling import NORMALIZER
+from matchgym._runs.normalizers import NORMALIZER
 
 Algorithm = type[BaseAlgorithm]
 

@@ -1,5 +1,6 @@
-"""Handing a model to ``compare``, sweeps and ``analysis``."""
+"""Handing a model to ``compare``, sweeps, ``analysis`` and the callbacks."""
 
+import dataclasses
 import functools
 import random
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, quoted
+from matchgym._kinds import kind_of, make_setup
 from matchgym._output import PathLike
 from matchgym._runs.models import is_model, model_factory
 from matchgym._runs.protocol import Factory
@@ -40,6 +43,13 @@ def as_policy(model: Any, *, sample: bool) -> Factory:
     if not is_model(model):
         raise InputError(f"as_policy takes a model, not {quoted(model)}. See load_model")
     return functools.partial(model_factory(model), sample=sample)
+
+
+def setup_to_evaluate(training: Setup, horizon: int) -> Setup:
+    """That in which ``compare`` would run a model that trains in ``training``."""
+    changes = {**kind_of(training.network).defaults.comparing_settings, "horizon": horizon}
+    settings = dataclasses.replace(training.settings, on_illegal="wait", **changes)
+    return make_setup(training.network, settings)
 
 
 def load_to_evaluate(path: PathLike) -> Any:

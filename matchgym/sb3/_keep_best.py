@@ -1,7 +1,6 @@
 """A callback that ends training with the best model that it saw."""
 
 import copy
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from matchgym._core.streams import stream
 from matchgym._errors import whole
-from matchgym._kinds import kind_of, make_setup
+from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._results.estimates import margin
 from matchgym._runs.means import estimate
@@ -18,6 +17,7 @@ from matchgym._runs.models import model_factory
 from matchgym._runs.prepared import prepare
 from matchgym._runs.run import Run
 from matchgym.agents._base.checks import setup_of
+from matchgym.sb3._evaluation import setup_to_evaluate
 
 _FIRST_SEED = 2**62  # a comparison's episode has a seed below 2^53
 _STEPS_A_PERIOD = 10  # the default horizon is at most the steps of training over this
@@ -104,19 +104,17 @@ class KeepBest(BaseCallback):
             vars(self.model.get_vec_normalize_env())["obs_rms"] = best.scaling
 
     def _trial(self, steps: int) -> RunSpec:
-        network, training, _ = setup_of(self.training_env)
-        defaults = kind_of(network).defaults
-        test = defaults.closing_test(network)
+        training = setup_of(self.training_env)
+        defaults = kind_of(training.network).defaults
+        test = defaults.closing_test(training.network)
         horizon = self._horizon or min(test.horizon, max(steps // _STEPS_A_PERIOD, 1))
         affordable = int(np.clip(test.arrivals // horizon, 10, _MOST_EPISODES))
         first_seed = _FIRST_SEED + stream(self.model.seed, "keep best") % 2**60
         seeds = [first_seed + k for k in range(self._episodes or affordable)]
 
-        changes = {**defaults.comparing_settings, "horizon": horizon}
-        settings = dataclasses.replace(training, on_illegal="wait", **changes)
         first = horizon if defaults.ranks_by_reward else (horizon + 1) // 2
         checkpoints = np.unique(np.linspace(first, horizon, _LATE_CHECKPOINTS, dtype=np.int64))
-        return RunSpec(make_setup(network, settings), checkpoints, seeds, optimum=False)
+        return RunSpec(setup_to_evaluate(training, horizon), checkpoints, seeds, optimum=False)
 
     def _judged(self) -> _Candidate:
         """The model as it is now."""

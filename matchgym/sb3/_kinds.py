@@ -1,6 +1,6 @@
-"""All in this package that depends on the kind of market.
+"""For each kind of market, the network inside ``MatchingPolicy`` and the reward to train on.
 
-It would be part of ``MarketKind``, but the kinds' folders must not import torch.
+They would be part of ``MarketKind``, but the kinds' folders must not import torch.
 """
 
 from collections.abc import Callable

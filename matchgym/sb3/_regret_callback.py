@@ -1,13 +1,12 @@
 """A callback that measures a model's regret while it trains."""
 
-import dataclasses
 import math
 
 from stable_baselines3.common.callbacks import BaseCallback
 
 from matchgym._core.streams import episode_seeds
 from matchgym._errors import InputError, whole
-from matchgym._kinds import kind_of, make_setup
+from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import NoOptimum, RunSpec
 from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.entrants import baselines_beside
@@ -16,6 +15,7 @@ from matchgym._runs.models import model_factory
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._runs.run import Run
 from matchgym.agents._base.checks import setup_of
+from matchgym.sb3._evaluation import setup_to_evaluate
 
 _HORIZON_IF_ENDLESS = 1000
 
@@ -48,12 +48,8 @@ class RegretCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         training = setup_of(self.training_env)
-        self._network = training.network
         self._horizon = self._given_horizon or training.settings.horizon or _HORIZON_IF_ENDLESS
-        self._kind = kind_of(self._network)
-        changes = {**self._kind.defaults.comparing_settings, "horizon": self._horizon}
-        self._settings = dataclasses.replace(training.settings, on_illegal="wait", **changes)
-        self._setup = make_setup(self._network, self._settings)
+        self._setup = setup_to_evaluate(training, self._horizon)
         self._baseline_regrets = self._regrets(baselines_beside(self._setup))
         self._evaluated_at = self.num_timesteps
 
@@ -68,7 +64,8 @@ class RegretCallback(BaseCallback):
 
     def _evaluate(self) -> None:
         self._evaluated_at = self.num_timesteps
-        model = prepare("model", model_factory(self.model), self._network, self._settings)
+        network, settings, _ = self._setup
+        model = prepare("model", model_factory(self.model), network, settings)
         regrets = self._regrets([model]) | self._baseline_regrets
         for name, regret in regrets.items():
             self.logger.record(f"regret/{name}", regret)
@@ -83,7 +80,7 @@ class RegretCallback(BaseCallback):
             tallies = measure(policies, Run(spec), threads=1)
         except NoOptimum as refusal:
             raise InputError(f"RegretCallback needs the offline optimum. {refusal}") from None
-        at_the_end = self._kind.defaults.ranks_by_reward
+        at_the_end = kind_of(self._setup.network).defaults.ranks_by_reward
         return {
             policy.label: float(tally.regret[:, -1].mean())
             if at_the_end

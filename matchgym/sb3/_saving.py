@@ -19,7 +19,7 @@ from matchgym._errors import InputError, one_of, place, quoted
 from matchgym._files.saved import FORMAT, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
 from matchgym._runs.models import ENVIRONMENT_FILE, SETUP, checkpoint_file, trained_on
-from matchgym._runs.scaling import NORMALIZER, normalizer_of
+from matchgym._runs.normalizers import NORMALIZER, normalizer_of
 from matchgym._version import __version__
 from matchgym.envs._label import setup_from_dict, setup_to_dict
 from matchgym.sb3._checkpoints import (

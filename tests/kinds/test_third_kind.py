@@ -18,7 +18,7 @@ from matchgym._experiments.describe import description_text
 from matchgym._model.arrivals import further_columns
 from matchgym._model.differences import differences
 from matchgym._runs.models import SETUP, model_factory
-from matchgym._runs.scaling import NORMALIZER, normalizer_of
+from matchgym._runs.normalizers import NORMALIZER, normalizer_of
 from matchgym._types.untimed.fitter import UntimedFitter
 from matchgym.agents._base.policy import kept_settings
 from tests.kinds import auction

@@ -68,7 +68,7 @@ CLOCK = np.dtype(
         ("band", np.int64),  # of some trait, by which its wait is recorded; or NO_BAND
         ("arrival_time", float),
         ("arrival_leaves", float),
-        ("cumulative_rate", float),  # at its time; see ``_timetable``
+        ("cumulative_rate", float),  # at its time; see ``timetable.py``
         ("shift", float),  # added to the time, it gives local time since a cycle began
         ("next_tick", float),  # its number: it comes at that multiple of the tick
         ("last_tick", float),  # the number after which ticks pause; infinite while agents arrive

@@ -1,1 +1,1 @@
-"""The built-in learner: two families of rules, a way to improve each, and their saved form."""
+"""The built-in learner: three families of rules, a way to improve each, and their saved form."""

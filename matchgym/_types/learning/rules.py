@@ -8,8 +8,8 @@ from matchgym._types.learning.scores import Scores
 from matchgym._types.learning.values import Lengths, Values
 from matchgym.agents._availability_table import Table, table_rule
 from matchgym.agents._base.choices import Choices
+from matchgym.agents._base.priorities import PROGRAM, Priorities
 from matchgym.agents._base.type_rule import TypeRule
-from matchgym.agents._priorities import PROGRAM, Priorities
 
 Parameters = Scores | Values | Table | Priorities  # only release 0.3.0 learned the last
 

@@ -15,7 +15,7 @@ from matchgym._types.learning.scores import CHOICE_TERMS, TYPE_TERMS, Scores
 from matchgym._types.learning.values import Values, make_values
 from matchgym.agents._availability_table import Table, make_rows, make_table
 from matchgym.agents._base.choices import Choices, make_choices
-from matchgym.agents._priorities import Inputs, Priorities, weights_from_dict
+from matchgym.agents._base.priorities import Inputs, Priorities, weights_from_dict
 
 TABLE_FAMILY = "availability"
 _LONGEST_KNOT = 10**6

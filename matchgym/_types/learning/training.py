@@ -1,9 +1,9 @@
 """Share a budget among the ways to learn, and keep the policy that does best on one more run.
 
-There are two ways. *Scores* (``scores.py``) rank an arrival's matches by a weighted sum, and
-evolution finds the weights. *Values* (``values.py``) estimate the cost to come from any queues, as
-a fixed quadratic plus tables, and temporal-difference learning fills in the tables. The *stiffness*
-is the factor by which that quadratic is scaled.
+*Scores* (``scores.py``) rank an arrival's matches by a weighted sum, and evolution finds the
+weights. *Values* (``values.py``) estimate the cost to come from any queues, as a fixed quadratic
+plus tables, and temporal-difference learning fills in the tables. The *stiffness* is the factor by
+which that quadratic is scaled. A third way, ``availability.py``, is exact and takes no budget.
 
 The budget is in steps of work (``matchgym._work``), so a seed and a budget repeat exactly.
 """

@@ -14,7 +14,7 @@ from matchgym._model.settling import settling_times
 from matchgym._types.learning.rules import Parameters, learned_rule, work_to_decide
 from matchgym._work import count
 from matchgym.agents._base.choices import make_choices
-from matchgym.agents._priorities import lossless_choices
+from matchgym.agents._base.priorities import lossless_choices
 
 _SHORTEST_SETTLING = 50.0
 _DEGENERATE_SETTLING = 2000.0  # such queues never settle, so this stands for a long time

@@ -1,22 +1,18 @@
 """The check that ``Kernel.direct`` skips, put back for the tests."""
 
-from collections.abc import Callable
-from typing import TypeVar
-
 import numba
 import numpy as np
 
-_Result = TypeVar("_Result")
+from matchgym._jit.private_numba import unchecked_entry
 
 
-def with_type_check(
-    entry: Callable[..., _Result], name: str, first: tuple[object, ...]
-) -> Callable[..., _Result]:
-    """``entry``, but refusing arguments whose Numba types differ from those of ``first``."""
+def checked_entry(dispatcher, first):
+    """``unchecked_entry``, but refusing arguments whose Numba types differ from the first's."""
+    entry, name = unchecked_entry(dispatcher, first), dispatcher.__name__
     expected = [numba.typeof(argument) for argument in first]
-    passed: set[object] = set()  # ``typeof`` takes as long as a hundred steps, so it is spared
+    passed = set()  # ``typeof`` takes as long as a hundred steps, so it is spared
 
-    def checked(*arguments: object) -> _Result:
+    def checked(*arguments):
         outline = _outline(arguments)
         if outline not in passed:
             found = [numba.typeof(argument) for argument in arguments]
@@ -28,7 +24,7 @@ def with_type_check(
     return checked
 
 
-def _outline(value: object) -> object:
+def _outline(value):
     """All that a value's Numba type depends on."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable
