@@ -46,7 +46,7 @@ def decide(
     policy: object = "match-run",
     *,
     seed: int | None = None,
-    **options: Any,
+    **options: object,
 ) -> "pd.DataFrame":
     """The matches that a policy would make now, among those who wait.
 
@@ -89,7 +89,7 @@ def decide(
 
 
 def decided(
-    network: Network, pool: Any, policy: object, seed: int | None, **options: Any
+    network: Network, pool: object, policy: object, seed: int | None, **options: object
 ) -> Decided:
     if not isinstance(pool, ArrivalLog):
         pool = read_pool(pool, network, **options)
@@ -215,7 +215,7 @@ def _chooser(prepared: PreparedPolicy, seed: int) -> Callable[[Any], Decision]:
         return lambda obs: rule.decision(markets, memories)
     act = one_at_a_time(prepared.fresh_policy(seed), prepared.wrapped_env)
 
-    def choose(obs: Any) -> Decision:
+    def choose(obs: object) -> Decision:
         _, settings, rulebook = prepared.setup
         if settings.offers is None and rulebook.has_hidden_offers(markets.state, slice(None)):
             raise TooFewOffers

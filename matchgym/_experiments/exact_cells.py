@@ -26,7 +26,7 @@ class ExactRequest(NamedTuple):
     settings: Mapping[str, Any]
 
 
-def exact_measures(request: ExactRequest) -> dict[str, Any]:
+def exact_measures(request: ExactRequest) -> dict[str, object]:
     """Those that do not exist are None, and the note says why."""
     from matchgym.analysis import long_run
 

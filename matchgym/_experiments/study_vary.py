@@ -62,7 +62,7 @@ def paths_in(values: Values) -> list[str]:
     return [key for key in values if "." in key]
 
 
-def filled(data: Any, values: Values, used: set[str]) -> Any:
+def filled(data: object, values: Values, used: set[str]) -> Any:
     """A policy or a network's dict form, with its placeholders filled. Their names go in ``used``.
 
     Text in a list is a type's name or a cell of a table, and is left as it is.
@@ -134,7 +134,7 @@ def _changed(part: Any, path: str, value: float) -> Any:
     return children if isinstance(part, Mapping) else part._replace(**children)
 
 
-def _children(part: Any) -> dict[str, Any]:
+def _children(part: object) -> dict[str, Any]:
     """By their keys in the dict form, those at their defaults included."""
     if type(part) is tuple:
         return {str(k): one for k, one in enumerate(part)}

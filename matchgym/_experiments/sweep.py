@@ -113,7 +113,9 @@ def sweep(
     return result
 
 
-def _sweep_json(study: object, cells: Sequence[Cell], done: dict[str, Measures]) -> dict[str, Any]:
+def _sweep_json(
+    study: object, cells: Sequence[Cell], done: dict[str, Measures]
+) -> dict[str, object]:
     networks = {id(cell.network): cell.network for cell in cells}
     index_of = {identity: k for k, identity in enumerate(networks)}
     shared = {name: value for name, value in cells[0].arguments.items() if name != "horizon"}

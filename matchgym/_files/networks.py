@@ -121,7 +121,7 @@ def _as_network(given: object, spelling: Spelling) -> Network:
     raise InputError(f"a network is a name, a path, a dict or a Network, not {quoted(given)}")
 
 
-def with_tables_read(data: Any, folder: Path, spelling: Spelling) -> Any:
+def with_tables_read(data: object, folder: Path, spelling: Spelling) -> Any:
     """A network's dict form, with each relation's table in place of its file, in ``folder``."""
     if not isinstance(data, Mapping) or not isinstance(data.get("relations"), Mapping):
         return data

@@ -142,7 +142,7 @@ class Network:
         return cls(matrix_to_dict(M, rates, rewards, types))
 
     @classmethod
-    def from_networkx(cls, graph: Any) -> "Network":
+    def from_networkx(cls, graph: object) -> "Network":
         """An untimed network with a type for each node, and a match for each edge.
 
         Args:

@@ -52,7 +52,7 @@ class _ByValue(cloudpickle.Pickler):
             return [type(item), getattr(item, "__dict__", None), *sorted(item, key=repr)]
         return None
 
-    def reducer_override(self, item: Any) -> Any:
+    def reducer_override(self, item: object) -> object:
         module = item.__name__ if isinstance(item, ModuleType) else getattr(item, "__module__", "")
         self.modules.add(str(module))
         parts = _parts(item, str(module))

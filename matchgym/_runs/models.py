@@ -95,7 +95,7 @@ class ModelPolicy:
 
     name = "model"
 
-    def __init__(self, model: Model, env: gym.Env[Any, Any], sample: bool | None = None) -> None:
+    def __init__(self, model: Model, env: gym.Env, sample: bool | None = None) -> None:
         setup = setup_of(env)
         self.model = model
         self._env = env
@@ -123,7 +123,7 @@ class ModelPolicy:
     def reset(self) -> None:
         self.predictor = Predictor(self.model)
 
-    def predict(self, obs: Any, action_masks: np.ndarray) -> np.ndarray:
+    def predict(self, obs: object, action_masks: np.ndarray) -> np.ndarray:
         shown = self._shown(obs, action_masks)
         if self.samples:
             actions = drawn_actions(action_probabilities(self.model, *shown), self._env.np_random)
@@ -154,7 +154,7 @@ def model_factory(model: Model) -> Callable[..., ModelPolicy]:
     return functools.partial(ModelPolicy, model)
 
 
-def _check_spaces(model: Model, key: str | None, env: gym.Env[Any, Any]) -> None:
+def _check_spaces(model: Model, key: str | None, env: gym.Env) -> None:
     """``key`` is that of the plain observation, if the model takes dicts."""
     space = model.observation_space
     if isinstance(space, gym.spaces.Dict) and key is not None:

@@ -71,7 +71,7 @@ def _lows(setup: Setup) -> np.ndarray:
     return setup.rulebook.observation_lows(setup.network, setup.settings).astype(np.float32)
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: object) -> list[Any]:
     """With dict observations, a batch and its statistics are dicts too."""
     return list(value.values()) if isinstance(value, dict) else [value]
 

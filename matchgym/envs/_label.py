@@ -19,7 +19,7 @@ from matchgym._model.network import Network
 _ATTRIBUTE = "_matchgym_label"  # saved models have this name in them
 
 
-def setup_to_dict(setup: Setup) -> dict[str, Any]:
+def setup_to_dict(setup: Setup) -> dict[str, object]:
     return {
         "name": setup.network.name,
         "network": setup.network.to_dict(),

@@ -8,8 +8,6 @@ among the offers that are shown counts as having a little more surplus than any 
 Saved models have the names of these tensors, and the order of the parameters, so both must stay.
 """
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import nn
@@ -62,7 +60,7 @@ class OfferScorer(BaseScorer):
         self.critic = zero_at_first(turn_inputs + 2, 1)
 
     def _load_from_state_dict(
-        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: Any
+        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: object
     ) -> None:
         if prefix + "price_weights" in state_dict:
             self._upgrade(state_dict, prefix)

@@ -19,7 +19,6 @@ Saved models have the names of these tensors, and the order of the parameters, s
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 import torch
@@ -62,7 +61,7 @@ class BaseScorer(nn.Module, ABC):
         self._add_fixed("has_baseline", False)
 
     def _load_from_state_dict(
-        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: Any
+        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: object
     ) -> None:
         """A model from release 0.3.0 or earlier has no baseline, and goes on without."""
         state_dict.setdefault(prefix + "has_baseline", torch.tensor(0.0))
@@ -131,7 +130,7 @@ class Scorer(BaseScorer):
         self.slopes = nn.Parameter(-self.prices.clone())
 
     def _load_from_state_dict(
-        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: Any
+        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: object
     ) -> None:
         """A model from release 0.2.0 has no surplus, and goes on without, even if saved again."""
         for name in ("surplus", "slot_prices"):

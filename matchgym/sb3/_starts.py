@@ -4,7 +4,6 @@ Each asks the baseline's own rule what it would do, and adds what it has learned
 """
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import torch
@@ -56,7 +55,7 @@ class FromThreshold(Scorer):
         self.register_buffer("exact_prices", torch.tensor(rule.parameters.prices))
 
     def _load_from_state_dict(
-        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: Any
+        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: object
     ) -> None:
         state_dict.setdefault(prefix + "exact_prices", self.exact_prices)
         super()._load_from_state_dict(state_dict, prefix, *more)
@@ -96,7 +95,7 @@ class FromRandomizedGreedy(Scorer):
         torch.nn.init.zeros_(self.weights)
 
     def _load_from_state_dict(
-        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: Any
+        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: object
     ) -> None:
         state_dict.setdefault(prefix + "leeway", self.leeway)
         super()._load_from_state_dict(state_dict, prefix, *more)

@@ -29,7 +29,7 @@ class Kind(Protocol):
     def own_rules(self) -> Mapping[str, Callable[[Setup], Rule]]: ...
 
 
-def _attributes(env: Any, name: str) -> list[Any]:
+def _attributes(env: object, name: str) -> list[Any]:
     """Of a single, vector or Stable-Baselines3 environment: one for each that it is made of."""
     base = getattr(env, "unwrapped", env)
     try:

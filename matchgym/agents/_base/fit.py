@@ -16,7 +16,7 @@ from matchgym._model.network import Network
 def check_fit(
     policy: str,
     setup: Setup,
-    needs: Mapping[str, Any],
+    needs: Mapping[str, object],
     sees: str | None = None,
     made_for: Network | None = None,
 ) -> None:
