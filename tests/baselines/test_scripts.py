@@ -111,7 +111,7 @@ def test_only_named_networks_and_the_usual_method_are_published(script, tmp_path
 
     def networks_in(folder, *arguments):
         script("leaderboard", *arguments, "--work", tmp_path / "work").main()
-        return pd.read_csv(tmp_path / folder / "leaderboard.csv").network.tolist()
+        return pd.read_csv(tmp_path / folder / "leaderboard.csv").network.unique().tolist()
 
     assert networks_in("work", "--network", "paw", "--scale", 0.01) == ["paw"]
     assert networks_in("work", "--network", mine) == [str(mine)]
