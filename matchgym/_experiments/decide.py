@@ -50,8 +50,8 @@ def decide(
 ) -> "pd.DataFrame":
     """The matches that a policy would make now, among those who wait.
 
-    It is one tick: everyone has a turn, the oldest first. Nobody comes or leaves, and no attempt
-    fails.
+    It is one tick: everyone has a turn, first those whose patience is 0, and then the oldest.
+    Nobody comes or leaves, and no attempt fails.
 
     Args:
         network: Anything that ``load_network`` takes. It must have a clock. It needs rates only for
@@ -100,7 +100,11 @@ def decided(
         _refuse_chance(network, pool)
     seed = whole("seed", seed or 0, 0, None)
 
-    sample = Sample(network, rulebook_of(network).read_replay(network, pool), facts_of(pool))
+    records = rulebook_of(network).read_replay(network, pool)
+    # One who cannot wait has just come, and chooses among those who wait, as in a simulation.
+    turns = np.argsort(network.patience[records["type"]] > 0, kind="stable")
+    ids = dict(zip(ids, np.array(list(ids.values()), object)[turns], strict=True))
+    sample = Sample(network, records[turns], facts_of(pool))
     ((label, given),) = labelled([policy]).items()
     with place(f"policy {quoted(label)}"):
         prepared = _prepared(label, given, sample)

@@ -108,6 +108,25 @@ def test_among_types_the_oldest_are_matched(policy):
     ]
 
 
+@pytest.mark.parametrize("when", [{}, {"when": True}], ids=["types", "individuals"])
+@pytest.mark.parametrize("policy", ["max-reward", 'score("b.wait / 365 + 4 * (reward > 1)")'])
+def test_one_who_cannot_wait_chooses_as_in_a_simulation(policy, when):
+    network = {
+        "time_unit": "day",
+        "types": {"adult": 1, "child": 1, "organ": {"rate": 1, "patience": 0}},
+        "matches": [
+            {"types": ["organ", "adult"], "reward": 1, **when},
+            {"types": ["organ", "child"], "reward": 2},
+        ],
+    }
+    pool = pd.DataFrame(
+        {"id": list("pqk"), "type": ["adult", "child", "organ"], "time": [0, 300, 400]}
+    )
+    replayed = compare(network, policy, arrivals=pool, episodes=1, matches=True).match_table()
+    for found in (decide(network, pool, policy), replayed):
+        assert found[["a", "b", "b_wait"]].to_numpy().tolist() == [["k", "q", 100]]
+
+
 def test_each_kind_of_policy_gives_its_own_matches_and_reasons():
     def pairs(policy):
         return decide(GAME, PLAYERS, policy)[["b", "a"]].sum(axis=1).tolist()
