@@ -18,6 +18,7 @@ from matchgym._kinds import kind_of, rulebook_of
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arrivals import ArrivalLog, facts_of, ids_in_pool
 from matchgym._model.clock import MICROSECONDS, microseconds
+from matchgym._model.formulas.inspection import calls_random
 from matchgym._model.formulas.of_policies import WAIT
 from matchgym._model.network import Network
 from matchgym._policies.labels import labelled
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 # The shipped policies that do not plan for the arrivals to come.
 _NEED_NO_RATES = ("match-run", "score", "max-reward", "fcfm", "random", "ranking")
+_LOTTERIES = ("random", "ranking", "rg")
 _EARLIEST_TICK = MICROSECONDS["week"]  # the next is as long after it, so that few pass unused
 
 
@@ -58,7 +60,7 @@ def decide(
             a policy that plans, such as ``threshold``.
         pool: A table with a row for each agent, and a column of ids; or what ``read_pool`` returns.
         policy: Any that ``compare`` takes, but for one that acts only as agents come or leave.
-        seed: It must be given if a trait or a formula is left to chance, and then fixes that.
+        seed: It must be given if a trait, a formula or a shipped policy draws at random.
         **options: Those of ``read_pool``, such as ``now``, ``id_column`` and ``type_column``.
 
     Returns:
@@ -98,7 +100,8 @@ def decided(
     ids = _checked_ids(pool)
     if seed is None:
         _refuse_chance(network, pool)
-    seed = whole("seed", seed or 0, 0, None)
+    else:
+        seed = whole("seed", seed, 0, None)
 
     records = rulebook_of(network).read_replay(network, pool)
     # One who cannot wait has just come, and chooses among those who wait, as in a simulation.
@@ -108,9 +111,11 @@ def decided(
     ((label, given),) = labelled([policy]).items()
     with place(f"policy {quoted(label)}"):
         prepared = _prepared(label, given, sample)
+        if seed is None and _is_a_lottery(prepared):
+            raise InputError("it draws lots. Give --seed, and a new one for each draw")
         while True:
             try:
-                return _play_one_tick(prepared, sample, ids, seed)
+                return _play_one_tick(prepared, sample, ids, seed or 0)
             except TooFewOffers:
                 prepared.rebuild_with_more_offers()
 
@@ -140,6 +145,12 @@ def _refuse_chance(network: Network, pool: ArrivalLog) -> None:
             f"the formulas of {network.name} draw at random. For real agents, give a table of who "
             f"can be matched. {remedy}"
         )
+
+
+def _is_a_lottery(prepared: PreparedPolicy) -> bool:
+    if prepared.rule and (formulas := prepared.rule.formulas):
+        return any(calls_random(formulas.code, program) for program in formulas.programs)
+    return prepared.is_shipped and prepared.policy.name in _LOTTERIES
 
 
 def _types_in(pool: ArrivalLog) -> set[str]:

@@ -178,12 +178,19 @@ def test_the_command_prints_and_writes_them(tmp_path):
         (GAME, PLAYERS, "reoptimize", "comes or leaves"),
         (GAME, PLAYERS.drop(columns="level"), "match-run", "no column for the traits 'level'"),
         ("random-graph", PLAYERS, "match-run", "draw at random"),
+        (GAME, PLAYERS, 'score("random()")', "draws lots"),
+        (GAME, PLAYERS, "random", "draws lots"),
         ("paw", LIST, "lq", "time_unit"),
     ],
 )
 def test_what_cannot_be_decided_says_why(network, pool, policy, message):
     with pytest.raises(InputError, match=message):
         decide(network, pool, policy)
+
+
+def test_a_lottery_follows_its_seed():
+    partners = {decide(GAME, PLAYERS, 'score("random()")', seed=k).a[0] for k in range(12)}
+    assert partners == {"q", "r"}  # with s, p would earn nothing
 
 
 def test_a_present_before_the_last_row_is_refused():
