@@ -18,6 +18,7 @@ from matchgym._kinds import kind_of, rulebook_of
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arrivals import ArrivalLog, facts_of, ids_in_pool
 from matchgym._model.clock import MICROSECONDS, microseconds
+from matchgym._model.facts import measure_names
 from matchgym._model.formulas.inspection import calls_random
 from matchgym._model.formulas.of_policies import WAIT
 from matchgym._model.network import Network
@@ -205,9 +206,8 @@ def _play_one_tick(
     columns = match_columns(network, recording.journal, ids)
     unused = ["time", "match"]
     if not sample.facts.has_times:
-        unused += [
-            name for name in columns if name.removesuffix("_wait") in columns.keys() - {name}
-        ]
+        measures = measure_names(network)
+        unused += [name for name in columns if name.endswith("_wait") and name not in measures]
     for name in decisions[0].figures if decisions else ():
         columns[name] = [float(one.figures[name]) for one in decisions]
     gap = decisions[-1].gap if decisions else None

@@ -64,10 +64,11 @@ def _text(found: "Decided", waiting: int) -> str:
     sentence = (
         f"{count} among the {waiting:,} who wait, for a reward of {sum(columns['reward']):,.6g}."
     )
+    aim = "points" if "points" in columns else "expected reward"
     if found.gap:
-        sentence += f" A best matching is worth at most {found.gap:.3g} more."
+        sentence += f" By {aim}, a best matching is worth at most {found.gap:.3g} more."
     elif found.gap == 0:
-        sentence += " That is a proved best matching."
+        sentence += f" By {aim}, that is a proved best matching."
     return f"{table}\n\n{sentence}"
 
 

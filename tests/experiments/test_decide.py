@@ -193,6 +193,12 @@ def test_a_lottery_follows_its_seed():
     assert partners == {"q", "r"}  # with s, p would earn nothing
 
 
+def test_with_no_times_only_the_members_waits_are_left_out():
+    match = GAME["matches"][0] | {"measures": {"trip": 1, "trip_wait": 2}}
+    found = decide(GAME | {"matches": [match]}, PLAYERS.drop(columns="time"))
+    assert list(found) == ["types", "a", "b", "reward", "trip", "trip_wait"]
+
+
 def test_a_present_before_the_last_row_is_refused():
     with pytest.raises(InputError, match="--now is before '2024-03-10'"):
         read_pool(LIST, HOMES, now="2024-03-09")
