@@ -101,6 +101,13 @@ def with_paths_set(network: Network, values: Values) -> Network:
                     "with no clock, rates are shares that add up to 1. Multiply one type's, as in "
                     f"'types.{network.types[0]}.rate.{_TIMES}'"
                 )
+    for path in paths:
+        is_one_number = _EVERY not in path.split(".") and not path.endswith(f".{_TIMES}")
+        if is_one_number and _changed(parsed, path, values[path]) != parsed:
+            raise InputError(
+                f"vary {quoted(path)}: a later key changes that number too, so its column would "
+                "be wrong. Put this key last"
+            )
     with place(f"with {', '.join(f'{path} = {values[path]}' for path in paths)}"):
         return Network(dict_form(parsed), network.name)
 
