@@ -32,10 +32,16 @@ def make_journal(room: int, amounts: int) -> Journal:
 
 
 @routine
+def next_entry(journal: Journal) -> int:
+    return min(journal.size[0], len(journal.entries) - 1)
+
+
+@routine
 def write_member(
     journal: Journal, match: int, agent_type: int, order: int, time: float, wait: float
 ) -> None:
-    entry = journal.entries[journal.size[0]]
+    """Once it is full, the last entry is written over, and the size still grows."""
+    entry = journal.entries[next_entry(journal)]
     entry["match"] = match
     entry["type"] = agent_type
     entry["order"] = order

@@ -8,13 +8,14 @@ import numpy as np
 
 from matchgym._copies import OwnsArrays, owned
 from matchgym._core.rulebook import Replayed, Setup
-from matchgym._core.starts import EMPTY_START, Start
+from matchgym._core.starts import EMPTY_START, Start, with_counts
 from matchgym._core.state import ENDLESS, NO_REPLAY, State, replace_streams
 from matchgym._core.stepping import Stepping, stepping
 from matchgym._core.streams import stream
 from matchgym._core.waits import Recording, Window
 from matchgym._errors import InputError
 from matchgym._model.formulas.interpreter import FormulaFault
+from matchgym._model.network import counts_of
 
 
 class Markets(OwnsArrays):
@@ -23,6 +24,7 @@ class Markets(OwnsArrays):
     Attributes:
         rules: The rulebook's arrays for the setup. Give those of another batch to share them.
         state: It is replaced when it grows, so do not keep it.
+        counts: How many of each type an episode begins with, unless it is told otherwise.
         records: Those of ``state.replay``, as ``read_replay`` gave them.
         ended: The state just before the last ``reset``, if ``keeps_ended`` is set. A wrapper
             reads there the last step of an episode that was reset within that step.
@@ -48,6 +50,7 @@ class Markets(OwnsArrays):
         self.records = self.state.replay
         # For each row of a fork, its episode's number and the records that it replayed before.
         self._before_fork: dict[int, tuple[int, Replayed]] = {}
+        self.counts = counts_of(network)
         self.observation_size = len(rulebook.observation_highs(network, settings))
         self.action_count = rulebook.action_count(network, settings)
 
@@ -86,6 +89,7 @@ class Markets(OwnsArrays):
         network, _, rulebook = setup or self.setup
         if start.replay is None:
             rulebook.check_random_arrivals(network)
+        start = with_counts(start, network)
         if self.keeps_ended:
             self.ended, self.ended_rules = self._copy_of_state(), self.rules
         if setup is not None:
@@ -101,19 +105,23 @@ class Markets(OwnsArrays):
         self._begin(rows, self.horizon if start.replay is None else len(start.replay), replay_start)
 
     def _begin(self, rows: np.ndarray, horizon: int, replay_start: int) -> None:
-        """A row whose initial queues need more room is given it, and begins that episode again."""
         network, _, rulebook = self.setup
+        if at_start := int(self.state.initial_queues[rows].sum(axis=1).max(initial=0)):
+            self.state = rulebook.with_room(self.state, network, at_start)
+        try:
+            self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
+        except FormulaFault:
+            raise self.fault() from None
+        self.begin_again(rows, horizon, replay_start)
+
+    def begin_again(self, rows: np.ndarray, horizon: int, replay_start: int = NO_REPLAY) -> None:
+        """Those of these rows whose initial queues needed more room, with the same episode."""
         counters = self.state.counters
-        while len(rows):
-            if at_start := int(self.state.initial_queues[rows].sum(axis=1).max()):
-                self.state = rulebook.with_room(self.state, network, at_start)
-            try:
-                self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
-            except FormulaFault:
-                raise self.fault() from None
-            rows = rows[counters["horizon"][rows] == 0]
+        rows = rows[counters["horizon"][rows] == 0]
+        if len(rows):
             counters["episode"][rows] -= 1
             counters["asked_start"][rows] = counters["begins"][rows]
+            self._begin(rows, horizon, replay_start)
 
     def shallow_copy(self) -> "Markets":
         """It shares every array, where ``copy.copy`` would make its own."""

@@ -10,6 +10,7 @@ from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, amount, one_of, quoted, whole
 from matchgym._model.arrivals import ArrivalLog, facts_of, type_indices
 from matchgym._model.by_type import values_by_type
+from matchgym._model.network import Network, counts_of
 from matchgym._model.tables import needs_clock
 
 _LATEST_START = 2.0**52  # microseconds, which a float holds exactly
@@ -49,12 +50,36 @@ def with_queues(start: Start, given: object, setup: Setup) -> Start:
         return start
     if isinstance(given, ArrivalLog):
         _check_pool(start, given, setup)
-    elif not (isinstance(given, np.ndarray) and given.dtype.names):
-        return start._replace(queues=_read_lengths(given, setup))
-    return with_waiting(start, setup.rulebook.read_replay(setup.network, given), setup)
+        listed = setup.rulebook.read_replay(setup.network, given)
+        return _with_waiting(start, _and_those_counted(start, listed, setup), setup)
+    if isinstance(given, np.ndarray) and given.dtype.names:
+        return _with_waiting(start, setup.rulebook.read_replay(setup.network, given), setup)
+    return start._replace(queues=_read_lengths(given, setup))
 
 
-def with_waiting(start: Start, waiting: np.ndarray, setup: Setup) -> Start:
+def with_counts(start: Start, network: Network) -> Start:
+    """With each type's ``count``, unless the start has some of that type, or a whole list."""
+    counts = counts_of(network)
+    if start.waiting is not None or not counts.any():
+        return start
+    if start.replay is not None:
+        counts[start.replay["type"]] = 0
+    queues = counts if start.queues is None else np.where(start.queues > 0, start.queues, counts)
+    return start._replace(queues=queues if queues.any() else None)
+
+
+def _and_those_counted(start: Start, listed: np.ndarray, setup: Setup) -> np.ndarray:
+    """Those of a type's ``count`` get blank records, and so are drawn."""
+    counts = with_counts(start, setup.network).queues
+    if counts is None:
+        return listed
+    counts[listed["type"]] = 0
+    drawn = np.zeros(counts.sum(), listed.dtype)
+    drawn["type"] = np.repeat(np.arange(len(counts)), counts)
+    return np.concatenate([listed, drawn])
+
+
+def _with_waiting(start: Start, waiting: np.ndarray, setup: Setup) -> Start:
     lengths = np.bincount(waiting["type"], minlength=len(setup.network.types))
     return start._replace(queues=_read_lengths(lengths.tolist(), setup), waiting=waiting)
 

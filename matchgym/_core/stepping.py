@@ -9,12 +9,13 @@ from matchgym._core.rulebook import Routines, Rules
 from matchgym._core.state import NO_REPLAY, Own, State, clear, is_over
 from matchgym._jit import Kernel, as_index, routine
 
-# A step's status. Unless it is OK, nothing has changed.
+# A step's status. Unless it is OK or CRAMPED, nothing has changed.
 OK = 0
 OVER = 1  # the episode has ended, or has not begun
 OUTSIDE = 2  # the action is not in the action space
 ILLEGAL = 3  # and ``on_illegal`` is "raise"
 FULL = 4  # the state needs more room first
+CRAMPED = 5  # the step was taken, but a row that it reset needs more room to begin
 
 
 class StepLimits(NamedTuple):
@@ -23,6 +24,7 @@ class StepLimits(NamedTuple):
     strict: bool  # an illegal action is refused, and not taken for waiting
     autoreset: bool  # a step in a row whose episode is over resets that row
     horizon: int  # of the episode that it then begins
+    counts: np.ndarray  # and its initial queues
     most_steps: int  # so many steps end an episode too
 
 
@@ -146,14 +148,17 @@ def stepping(routines: Routines[Rules, Own]) -> Stepping:
                 counters["elapsed"] = counters["now"] - before
                 counters["steps"] += 1
 
+        status = OK
         if any_ended:
             for row in range(rows):
                 if ended_before[row]:
                     for i in range(state.queues.shape[1]):
-                        state.initial_queues[row, i] = 0
+                        state.initial_queues[row, i] = limits.counts[i]
                     state.counters[row]["waiting_end"] = 0
                     clear(state, row, limits.horizon, NO_REPLAY)
                     begin(rules, state, row)
+                    if state.counters[row]["horizon"] == 0:
+                        status = CRAMPED
                     out.rewards[row] = 0.0
                     out.illegal[row] = False
 
@@ -163,7 +168,7 @@ def stepping(routines: Routines[Rules, Own]) -> Stepping:
             out.periods[row] = counters["period"]
             out.elapsed[row] = counters["elapsed"]
             out.truncated[row] = _has_ended(counters, limits.most_steps)
-        return OK, 0
+        return status, 0
 
     def collect(rules: Rules, state: State[Own], rewards: np.ndarray) -> None:
         for row in range(len(rewards)):

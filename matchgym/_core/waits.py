@@ -26,7 +26,7 @@ _TOTALS = np.dtype(
         ("waited", float, 3),
     ]
 )
-_SNAPSHOT = np.dtype([("time", float), ("queue", float), ("waited", float)])
+_SNAPSHOT = np.dtype([("time", float), ("queue", float), ("waited", float), ("busy", float)])
 _MARK = np.dtype([("time", float), ("arrivals", float), ("reward", float)])  # each so far
 _SUM = np.dtype([("total", float), ("count", float)])
 _BIN = np.dtype([("agents", float), ("longest", float)])  # how many, and their longest wait
@@ -83,6 +83,7 @@ class Recording(NamedTuple):
 
     totals: np.ndarray  # (N, parts, n) by the part of the cycle in which the agents came
     snapshots: np.ndarray  # (N, 2, n) at the two instants; ``waited`` is all the time until then
+    # At the second, ``busy`` is the time between them that servers were away.
     marks: np.ndarray  # (N, 4) at those instants, and at the two ticks
     histogram: np.ndarray  # (n, bins) for all the markets together; a bin is under 1% wide
     # These two are kept only among individuals. Their last axis has the reward, and each measure.

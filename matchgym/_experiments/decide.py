@@ -122,7 +122,7 @@ def decided(
 
 
 def _checked_ids(pool: ArrivalLog) -> dict[int, str]:
-    ids = ids_in_pool(pool)
+    ids = ids_in_pool(pool, len(pool))
     if not ids:
         raise InputError("the pool needs a column of ids. If it is not named id, give --id-column")
     counts = Counter(ids.values())

@@ -205,7 +205,8 @@ class _Checked:
         )
         if not self._lists_matches or is_a_trial:
             return comparison
-        ids = ids_in_pool(self.queues) | ids_by_order(self._log, self._start.replay)
+        at_start = 0 if self._start.waiting is None else len(self._start.waiting)
+        ids = ids_in_pool(self.queues, at_start) | ids_by_order(self._log, self._start.replay)
         policies = {
             one.label: dataclasses.replace(
                 comparison.policies[one.label], matches=first_episodes_matches(one, spec, ids)

@@ -6,6 +6,7 @@ import numpy as np
 
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
+from matchgym._core.starts import with_counts
 from matchgym._errors import Inapplicable
 from matchgym._individuals.rules.hindsight import Episode, list_episode
 from matchgym._individuals.rules.pool import NONE, members_of
@@ -15,12 +16,13 @@ from matchgym._kinds.benchmarks import (
     Benchmarks,
     BenchmarkValues,
     Matching,
+    NoOptimum,
     RunBenchmarks,
     RunSpec,
     Tracker,
     finding_optimum,
 )
-from matchgym._model.facts import largest_match
+from matchgym._model.facts import largest_match, most_returning
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.network import model_of
 from matchgym._solvers.hypergraph import Hypergraph, graph_of
@@ -37,6 +39,8 @@ def _graph(episode: Episode) -> PairGraph | Hypergraph:
 
 def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) -> Episode:
     check_length(arrivals)
+    if most_returning(markets.setup.network):
+        raise Inapplicable("agents come back")
     return list_episode(markets.setup.network, markets.rules, state, row, arrivals)
 
 
@@ -57,6 +61,8 @@ class _IndividualRun(RunBenchmarks):
 
     def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         spec = self.spec
+        if spec.optimum and most_returning(spec.network):
+            raise NoOptimum("Agents come back.", is_net=False)
         markets = self.new_markets(seeds)
         optimum, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
         exact = np.ones(optimum.shape, bool)
@@ -88,8 +94,10 @@ def _nothing_is_drawn(spec: RunSpec) -> bool:
     queues, replay = spec.start.queues, spec.start.replay
     if replay is None or queues is not None or not replay["is_real"].all():
         return False
+    if with_counts(spec.start, spec.network).queues is not None:
+        return False
     model = model_of(spec.network)
-    if np.isin(model.code.instructions["op"], (ops.PAIR_LUCK, ops.SET_LUCK)).any():
+    if np.isin(model.code.instructions["op"], (ops.PAIR_LUCK, ops.SET_LUCK, ops.KEY_LUCK)).any():
         return False
     for i, own in enumerate(model.types):
         cells = replay["cells"][replay["type"] == i]

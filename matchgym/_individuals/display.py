@@ -4,18 +4,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from matchgym._core.clock.state import ARRIVAL, END, LAST_CALL, TICK
+from matchgym._core.clock.state import ARRIVAL, END, LAST_CALL, RETURN, TICK
 from matchgym._core.markets import Markets
 from matchgym._errors import InputError
 from matchgym._individuals.rules.pool import NONE
-from matchgym._individuals.rules.tables import Snapshot, snapshot, trait_column
+from matchgym._individuals.rules.tables import Snapshot, SnapshotWithReturns, snapshot, trait_column
 from matchgym._individuals.survey import Survey, survey
 from matchgym._kinds.display import Description, Display, Painter
 from matchgym._model.arc_tables import ID_COLUMN, ArcTable
 from matchgym._model.facts import largest_match, match_label
 from matchgym._model.formulas.instructions import ORDER
-from matchgym._model.formulas.scopes import MEMBERS
-from matchgym._model.individual_keys import IndividualMatch
+from matchgym._model.individual_keys import MEMBERS, IndividualMatch
 from matchgym._model.network import Network, model_of, parsed_form
 from matchgym._terminal import counted, joined, number, paragraph, percent, text_table
 from matchgym._text import printable, with_article
@@ -24,7 +23,13 @@ from matchgym._types.timed.display import TimedDisplay
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ROLES = {ARRIVAL: "arrival", LAST_CALL: "last call", TICK: "turn at a tick", END: "the end"}
+_ROLES = {
+    ARRIVAL: "arrival",
+    RETURN: "return",
+    LAST_CALL: "last call",
+    TICK: "turn at a tick",
+    END: "the end",
+}
 _MOST_LINES = 20  # of agents or offers, in a frame of text
 _MOST_WORDS = 5
 
@@ -99,7 +104,7 @@ class IndividualDisplay(Display):
         return paint
 
 
-def _snapshot(markets: Markets, row: int) -> Snapshot:
+def _snapshot(markets: Markets, row: int) -> Snapshot | SnapshotWithReturns:
     return snapshot(markets.setup.network, markets.rules, markets.state, row, markets.replayed(row))
 
 

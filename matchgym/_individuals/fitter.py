@@ -10,7 +10,9 @@ from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arc_tables import ID_COLUMN
 from matchgym._model.arrivals import LogFacts
 from matchgym._model.clock import MICROSECONDS
-from matchgym._model.network import Network, model_of, parsed_form
+from matchgym._model.dict_form import type_tables
+from matchgym._model.facts import comes_back
+from matchgym._model.network import Network, counts_of, model_of, parsed_form
 from matchgym._results.notes import Note, Topic, note
 from matchgym._types.timed.cycles import Slots, local_times
 from matchgym._types.timed.fitter import TimedFitter
@@ -26,7 +28,7 @@ class IndividualFitter(TimedFitter):
     def fit(self, sample: Sample, kept: Collection[str] = ()) -> Network:
         """A type that has kept its rate gets rows only if it needs them."""
         network, replay, facts = sample
-        rated = network if set(kept) == set(network.types) else super().fit(sample, kept)
+        rated = self._with_counts_and_rates(sample, kept)
         if not facts.columns:
             return rated
         model = model_of(network)
@@ -51,6 +53,37 @@ class IndividualFitter(TimedFitter):
                 table["slots"] = Slots.of(network).at(local_times(replay[rows])).tolist()
             data["types"][name]["rows"] = table
         return Network(data, network.name)
+
+    def _with_counts_and_rates(self, sample: Sample, kept: Collection[str]) -> Network:
+        """A type that comes back or has a count gets one, if its rows all lie at the start.
+
+        Otherwise the rows of a type with a count give it a rate in its place.
+        """
+        network, replay, facts = sample
+        data = network.to_dict()
+        data["types"] = type_tables(parsed_form(network))
+        kept = set(kept)
+        is_counted = np.zeros(len(replay), bool)
+        may_be_counted = comes_back(network) | (counts_of(network) > 0)
+        for i in np.flatnonzero(may_be_counted).tolist():
+            name, is_own = network.types[i], replay["type"] == i
+            table = data["types"][name]
+            if facts.now is not None or (name in kept and "rate" in table):
+                continue
+            if not is_own.any():
+                kept |= {name} if "count" in table else set()
+            elif (replay["time"][is_own] == replay["time"][0]).all() and not is_own.all():
+                table.pop("rate", None)
+                table["count"] = int(is_own.sum())
+                kept.add(name)
+                is_counted |= is_own
+            else:
+                table.pop("count", None)
+                kept.discard(name)
+        counted = Network(data, network.name) if may_be_counted.any() else network
+        if kept == set(network.types):
+            return counted
+        return super().fit(Sample(counted, replay[~is_counted], facts), kept)
 
     def remarks(self, fitted: Network) -> list[str]:
         held_rows = [one.text for one in rows_notes(fitted, "its file")]

@@ -18,7 +18,7 @@ from matchgym._core.state import State
 from matchgym._core.waits import Banding, Window
 from matchgym._errors import Inapplicable, InputError
 from matchgym._kinds.budgets import MAX_WORK
-from matchgym._model.facts import largest_match
+from matchgym._model.facts import largest_match, most_returning
 from matchgym._model.network import Network
 from matchgym._work import OverCap, TooCostly, count, counted
 
@@ -90,8 +90,8 @@ class RunSpec:
         why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
         by: The groups by which waits are split, if any.
         never_settle: Each policy's label and type whose queue had not settled in a longer run.
-        lists_matches: Whether to keep a journal, which only a run of one episode may.
         has_baseline: Whether to keep every figure by episode, so that policies can be paired.
+        journal_size: That of ``Window``. Only a run of one episode may keep a journal.
     """
 
     setup: Setup
@@ -107,8 +107,8 @@ class RunSpec:
     why_no_optimum: str = ""
     by: Banding | None = None
     never_settle: Collection[tuple[str, str]] = ()
-    lists_matches: bool = False
     has_baseline: bool = False
+    journal_size: int = 0
 
     def __post_init__(self) -> None:
         if self.setup.settings.random_start:
@@ -129,9 +129,7 @@ class RunSpec:
     @property
     def window(self) -> Window:
         """Only the end of random arrivals after a warm-up is left out: it is no long run."""
-        at_start = 0 if self.start.queues is None else int(self.start.queues.sum())
-        journal_size = at_start + self.horizon if self.lists_matches else 0
-        return Window(self.warm_up, self.is_replay or self.warm_up == 0, self.by, journal_size)
+        return Window(self.warm_up, self.is_replay or self.warm_up == 0, self.by, self.journal_size)
 
     @property
     def is_random_from_empty(self) -> bool:
@@ -142,6 +140,7 @@ class RunSpec:
     def has_net_optimum(self) -> bool:
         """With a clock, whether the optimum net of holding costs is to be found."""
         has_one = self.network.holding_costs.any() and largest_match(self.network) <= 2
+        has_one &= not most_returning(self.network)
         return self.optimum and self.net_optimum and bool(has_one)
 
     def without(self, refusal: NoOptimum) -> "RunSpec":

@@ -151,10 +151,10 @@ def id_as_text(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def ids_in_pool(pool: object) -> dict[int, str]:
-    """By order, which goes up to -1. It is empty if this is no pool with ids."""
+def ids_in_pool(pool: object, at_start: int) -> dict[int, str]:
+    """By order, if its agents are the first of so many. It is empty if it is no pool with ids."""
     ids = facts_of(pool).log_ids
-    return {} if ids is None else dict(enumerate(map(id_as_text, ids), -len(ids)))
+    return {} if ids is None else dict(enumerate(map(id_as_text, ids), -at_start))
 
 
 def ids_by_order(log: ArrivalLog | None, replay: np.ndarray | None) -> dict[int, str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._errors import listing
+from matchgym._model.facts import most_returning
 from matchgym._model.network import Network, is_of_individuals, model_of, parsed_form
 
 # The fields of a parsed network, its types and its matches that are compared by name below.
@@ -27,6 +28,8 @@ def shape_difference(own: Network, other: Network) -> str | None:
         return _list_difference("matches", _matches(own), _matches(other))
     if own.time_unit != other.time_unit:
         return f"its time unit is {own.time_unit or 'none'}, not {other.time_unit or 'none'}"
+    if most_returning(own) != most_returning(other):
+        return "its agents come back in another way"
     traits, other_traits = _traits(own), _traits(other)
     if traits == other_traits:
         return None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matchgym._model.network import Network, is_of_individuals, model_of
+from matchgym._model.network import Network, counts_of, is_of_individuals, model_of
 
 _CROWD_OF_A_TYPE = 1000  # at most, as one that never leaves is usually matched
 
@@ -29,7 +29,8 @@ def is_idealised(network: Network) -> bool:
 def usual_crowd(network: Network) -> float:
     """With a clock, roughly how many would wait in the busiest slot if nobody were matched."""
     stays = np.minimum(network.patience, 1e30)
-    return float(np.minimum(network.slot_rates.max(axis=0) * stays, _CROWD_OF_A_TYPE).sum())
+    arriving = np.minimum(network.slot_rates.max(axis=0) * stays, _CROWD_OF_A_TYPE)
+    return float(arriving.sum() + counts_of(network).sum())
 
 
 def measure_names(network: Network) -> list[str]:
@@ -41,3 +42,17 @@ def measure_names(network: Network) -> list[str]:
 
 def can_fail(network: Network) -> bool:
     return any(getattr(match, "fails", 0) != 0 for match in network.matches)
+
+
+def most_returning(network: Network) -> int:
+    """The most members of one match who come back."""
+    return max(len(getattr(match, "returns", ())) for match in network.matches)
+
+
+def comes_back(network: Network) -> np.ndarray:
+    """For each type, whether some match has it come back as itself."""
+    found = np.zeros(len(network.types), bool)
+    for match in model_of(network).matches if is_of_individuals(network) else ():
+        for one in match.returns:
+            found[network.types.index(one.type)] |= one.keeps_type
+    return found

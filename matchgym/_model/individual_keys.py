@@ -7,18 +7,19 @@ import keyword
 import math
 import numbers
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from matchgym._errors import InputError, amount, one_of, place, quoted, whole
+from matchgym._errors import InputError, amount, one_of, place, positive, quoted, whole
 from matchgym._model.arc_tables import ArcTable, parse_arc_table
 from matchgym._model.clock import Cycle
 from matchgym._model.tables import ByName, check_size, checked_table, is_list, needs_clock
 
 MOST_FORMULAS = 100  # traits of a type, or relations
-_MEMBERS = (2, 3)  # of a match
+MEMBERS = ("a", "b", "c")  # of a match
+_SIZES = (2, 3)
 TAKEN_NAMES = ("wait", "type", "id", "log_id")  # ``pool()`` gives every agent these
 
 # The other columns of the tables that have measures.
@@ -28,11 +29,25 @@ _NO_MEASURES = (
     *("a_wait", "b_wait", "c_wait", "reward", "fails", "points", "surplus"),
     *("reward_rate", "reward_by_horizon"),
 )
-KEYS_OF_INDIVIDUALS = ("when", "fails", "measures")  # of a match
+KEYS_OF_INDIVIDUALS = ("when", "fails", "measures", "returns")  # of a match
 
 _Parsed = TypeVar("_Parsed")
 Formulas = ByName[str | float]
 Relations = ByName[str | float | ArcTable]
+
+
+class Return(NamedTuple):
+    """How one member of a match comes back.
+
+    Attributes:
+        after: How long after the match: a number or a formula.
+        traits: A formula for each that changes, from the members as they were at the match.
+        type: The type that it comes back as, or None for its own.
+    """
+
+    after: str | float
+    traits: Formulas = Formulas()
+    type: str | None = None
 
 
 class IndividualMatch(NamedTuple):
@@ -44,6 +59,7 @@ class IndividualMatch(NamedTuple):
         when: A formula that says who can make it, or None if all can.
         fails: The chance that an attempt fails: a number or a formula.
         measures: By name, formulas that a comparison reports for the matches that were made.
+        returns: By the letter of each member who comes back, how it does.
     """
 
     types: tuple[str, ...]
@@ -51,6 +67,7 @@ class IndividualMatch(NamedTuple):
     when: str | float | None = None
     fails: str | float = 0.0
     measures: Formulas = Formulas()
+    returns: ByName[Return] = ByName()
 
 
 class Rows(NamedTuple):
@@ -120,9 +137,9 @@ def parse_formula(given: object) -> str | float:
 
 
 def parse_individual_match(
-    types: tuple[str, ...], table: Mapping[str, object], time_unit: str
+    types: tuple[str, ...], table: Mapping[str, object], time_unit: str, all_types: Collection[str]
 ) -> IndividualMatch:
-    if len(types) not in _MEMBERS:
+    if len(types) not in _SIZES:
         raise InputError(f"a match of individuals has two or three members, not {len(types)}")
     reward, when, fails = table["reward"], table.get("when"), table.get("fails", 0.0)
     if not isinstance(fails, str) and amount("fails", fails) > 1:
@@ -131,7 +148,22 @@ def parse_individual_match(
         condition = None if when is None else parse_formula(when)
     paid = reward if isinstance(reward, str) else amount("the reward", reward)
     measures = _parse_named(table.get("measures", {}), "measure", time_unit, parse_formula)
-    return IndividualMatch(types, paid, condition, parse_formula(fails), measures)
+    with place("returns"):
+        by_member = checked_table(table.get("returns", {}), "it", (), MEMBERS[: len(types)])
+    returns = ByName[Return]()
+    for member, own_type in zip(MEMBERS, types, strict=False):
+        if member in by_member:
+            with place(f"returns.{member}"):
+                returns[member] = _parse_return(by_member[member], own_type, all_types, time_unit)
+    return IndividualMatch(types, paid, condition, parse_formula(fails), measures, returns)
+
+
+def _parse_return(given: object, own_type: str, types: Collection[str], time_unit: str) -> Return:
+    table = checked_table(given, "it", ("after",), ("traits", "type"))
+    after = table["after"] if isinstance(table["after"], str) else positive("after", table["after"])
+    new_type = one_of("type", str(table.get("type", own_type)), types)
+    traits = parse_traits(table.get("traits", {}), time_unit)
+    return Return(after, traits, None if new_type == own_type else new_type)
 
 
 def parse_rows(given: object, time_unit: str | None, cycle: Cycle | None) -> Rows:

@@ -61,7 +61,7 @@ class Network:
         name: A label for output. It plays no part in equality.
         types: The n type names.
         matches: The d matches, each with ``types`` and ``reward``. In a market of individuals
-            they have ``when``, ``fails`` and ``measures`` too, and all may be formulas.
+            they have ``when``, ``fails``, ``measures`` and ``returns`` too.
         time_unit: The unit of a timed network's clock, such as ``"minute"``; otherwise None.
         cycle: The ``length`` and ``slots`` of rates that repeat; otherwise None.
 
@@ -269,7 +269,7 @@ class Network:
         slots = self.cycle.slots if self.cycle else 1
         rates = np.empty((slots, len(self.types)))
         for i, agent_type in enumerate(self._parsed.types.values()):
-            rates[:, i] = agent_type.rate
+            rates[:, i] = agent_type.rate or 0
         return _read_only(rates)
 
     @cached_property
@@ -393,7 +393,8 @@ def needs_a_log(network: Network) -> bool:
     """Whether a market of individuals has agents that it cannot draw by itself."""
     if not network.has_rates:
         return True
-    return not all(map(model_of(network).can_draw, np.flatnonzero(network.rates > 0).tolist()))
+    are_drawn = (network.rates > 0) | (counts_of(network) > 0)
+    return not all(map(model_of(network).can_draw, np.flatnonzero(are_drawn).tolist()))
 
 
 def has_stay_formula(network: Network) -> np.ndarray:
@@ -422,7 +423,15 @@ def _checked_name(name: object) -> str:
 
 def unrated_types(network: Network) -> list[str]:
     """The names of the types whose rates are still to come. With no clock it is all or none."""
-    return [name for name, one in network._parsed.types.items() if one.rate is None]
+    types = network._parsed.types
+    if all(one.rate is None for one in types.values()):
+        return [name for name, one in types.items() if one.count is None] or list(types)
+    return [name for name, one in types.items() if one.rate is None and one.count is None]
+
+
+def counts_of(network: Network) -> np.ndarray:
+    """How many of each type the network has there at the start."""
+    return np.array([one.count or 0 for one in network._parsed.types.values()], np.int64)
 
 
 def file_bytes(network: Network, path: Path) -> bytes:

@@ -38,6 +38,7 @@ from matchgym._model.tables import ByName, check_size, checked_table, is_list, n
 MOST_TYPES = 5_000
 MOST_MATCHES = 200_000
 MOST_AGENTS = 32  # in one match
+MOST_AT_START = 20_000  # individuals of one type
 MOST_SLOTS = 10_080  # the minutes of a week
 MOST_RATES = 1_000_000  # types times slots
 STAY_LAWS = ("exponential", "fixed")
@@ -68,6 +69,7 @@ class AgentType(NamedTuple):
     traits: Formulas = Formulas()
     keep: str | float | None = None  # a formula: traits are drawn again until it holds
     rows: Rows | None = None
+    count: int | None = None  # type: ignore[assignment]  # how many are there at the start
 
 
 class ParsedNetwork(NamedTuple):
@@ -103,7 +105,7 @@ def parse(data: object) -> ParsedNetwork:
     if not is_list(entries) or len(entries) == 0:
         raise InputError("matches must be a list with at least one match")
     check_size("matches", len(entries), MOST_MATCHES)
-    has_traits = any(one.traits or one.rows for one in types.values())
+    has_traits = any(one.traits or one.rows or one.count is not None for one in types.values())
     if has_traits or relations or any(has_keys_of_individuals(one, time_unit) for one in entries):
         matches = _parse_individual_matches(entries, types, time_unit)
         return ParsedNetwork(types, matches, time_unit, cycle, relations)
@@ -152,17 +154,19 @@ def _with_checked_rates(types: dict[str, AgentType], time_unit: str | None) -> d
     rates = {name: one.rate for name, one in types.items() if one.rate is not None}
     if not rates:
         return types
-    if time_unit and len(rates) < len(types):  # a log is to give the others
+    if time_unit and any(one.rate is None and one.count is None for one in types.values()):
+        return types  # a log is to give the others
+    if time_unit and np.any(np.hstack(list(rates.values()))):
         return types
     for name in types:
-        if name not in rates:
+        if name not in rates and not time_unit:
             raise InputError(f"type {quoted(name)} has no rate. Give every type a rate, or none")
     all_rates = np.hstack(list(rates.values()))
     total = math.fsum(all_rates)
     if total == 0:
         raise InputError("every rate is 0, so nobody would arrive")
     # Shares are not divided again, so that saving and loading changes nothing.
-    if time_unit or abs(total - 1) < _SUM_TOLERANCE:
+    if abs(total - 1) < _SUM_TOLERANCE:
         return types
     shares = (all_rates / total).tolist()  # with no clock, there is one rate for each type
     return {
@@ -178,6 +182,8 @@ def _parse_type(given: object, time_unit: str | None, cycle: Cycle | None) -> Ag
     patience = _parse_patience(table.get("patience", math.inf), time_unit)
     if "stay" in table and not time_unit:
         raise needs_clock("stay")
+    if "count" in table and not time_unit:
+        raise needs_clock("count")
     return AgentType(
         rate=_parse_rate(table["rate"], cycle) if "rate" in table else None,
         patience=patience,
@@ -186,6 +192,7 @@ def _parse_type(given: object, time_unit: str | None, cycle: Cycle | None) -> Ag
         traits=parse_traits(table.get("traits", {}), time_unit),
         keep=_parse_keep(table),
         rows=parse_rows(table["rows"], time_unit, cycle) if "rows" in table else None,
+        count=whole("count", table["count"], 0, MOST_AT_START) if "count" in table else None,
     )
 
 
@@ -236,13 +243,13 @@ def _parse_individual_matches(
 ) -> tuple[IndividualMatch, ...]:
     """Several may be of the same types."""
     if time_unit is None:
-        raise needs_clock("a match with when, fails or measures")
+        raise needs_clock("a match with when, fails, measures or returns")
     matches = []
     for index, entry in enumerate(given):
         with place(f"matches[{index}]"):
             table = checked_table(entry, "a match", ("types", "reward"), KEYS_OF_INDIVIDUALS)
             members = _parse_match_types(table["types"], types)
-            matches.append(parse_individual_match(members, table, time_unit))
+            matches.append(parse_individual_match(members, table, time_unit, types))
     return tuple(matches)
 
 

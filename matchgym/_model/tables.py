@@ -33,7 +33,8 @@ def checked_table(
 ) -> Mapping[str, object]:
     """``given``, if it is a mapping with every required key and no unknown one."""
     if not isinstance(given, Mapping):
-        raise InputError(f"{what} is a table with {' and '.join(required)}, not {quoted(given)}")
+        keys = " and ".join(required) or " or ".join(optional)
+        raise InputError(f"{what} is a table with {keys}, not {quoted(given)}")
     for key in given:
         one_of("key", key, required + optional)
     for key in required:

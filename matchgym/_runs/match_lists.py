@@ -25,9 +25,9 @@ _MEMBERS = [*_LETTERS, *(f"a{letter}" for letter in _LETTERS)]
 
 def first_episodes_matches(prepared: PreparedPolicy, spec: RunSpec, ids: Ids) -> MatchColumns:
     """It plays that episode again."""
-    spec = dataclasses.replace(spec, lists_matches=True)
-    (recording,) = run_block(prepared, spec.seeds[:1], Run(spec)).recordings
-    columns = match_columns(spec.network, recording.journal, ids)
+    at_start = 0 if spec.start.queues is None else int(spec.start.queues.sum())
+    journal = _journal_of(prepared, spec, room=at_start + spec.horizon)
+    columns = match_columns(spec.network, journal, ids)
     replay = spec.start.replay
     if replay is None or replay["shift"][0] == 0:
         return columns
@@ -35,6 +35,14 @@ def first_episodes_matches(prepared: PreparedPolicy, spec: RunSpec, ids: Ids) ->
     shifts = replay["shift"][(replay["time"].searchsorted(times, "right") - 1).clip(0)]
     dates = [local_date(round(local)).isoformat(" ") for local in times + shifts]
     return {"time": columns["time"], "date": dates} | columns
+
+
+def _journal_of(prepared: PreparedPolicy, spec: RunSpec, room: int) -> Journal:
+    """Where agents come back, it may take a second try to find the room that it needs."""
+    run = Run(dataclasses.replace(spec, journal_size=room))
+    (recording,) = run_block(prepared, spec.seeds[:1], run).recordings
+    needed = int(recording.journal.size[0])
+    return recording.journal if needed <= room else _journal_of(prepared, spec, needed)
 
 
 def match_columns(network: Network, journal: Journal, ids: Ids) -> MatchColumns:

@@ -226,6 +226,9 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, SupportsIndex]):
               ``agents`` or -1; ``reward``;
               ``fails``; the network's ``match``; and the ``action`` that takes it now, or -1.
             - ``turn``: the index of the agent whose turn it is, or None once the episode is over.
+            - ``away``, only if agents come back: the ``id``, and the ``type`` and traits that each
+              will have; how long it has been ``gone``; and when it is ``back_in``. What is drawn at
+              random is NaN or blank.
         """
         return self._pool(0)
 

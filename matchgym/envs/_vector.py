@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from matchgym._core.state import ENDLESS
-from matchgym._core.stepping import FULL, OK, StepArrays, StepLimits
+from matchgym._core.stepping import CRAMPED, FULL, OK, StepArrays, StepLimits
 from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
 from matchgym._model.formulas.interpreter import FormulaFault
@@ -190,7 +190,9 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
                 f"actions must be {rows} integers, not {actions.dtype} of shape {actions.shape}"
             )
         autoreset = self._all_have_begun and self.autoreset_mode is AutoresetMode.NEXT_STEP
-        limits = StepLimits(self._strict, autoreset, markets.horizon, self._most_steps)
+        limits = StepLimits(
+            self._strict, autoreset, markets.horizon, markets.counts, self._most_steps
+        )
         out = StepArrays(
             obs=np.zeros((rows, markets.observation_size), np.float32),
             masks=np.empty((rows, markets.action_count), np.int8),
@@ -209,7 +211,11 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         if status == FULL:
             markets.make_room()
             return self._play(actions)
-        if status != OK:
+        if status == CRAMPED:
+            out.truncated[markets.state.counters["horizon"] == 0] = False
+            markets.begin_again(np.arange(rows), markets.horizon)
+            out.obs[:], out.masks[:] = markets.observe()
+        elif status != OK:
             raise self._refusal(status, int(actions[row]), f"environment {row}: ")
         return out
 

@@ -36,11 +36,11 @@ def redraw_times(rules: ClockRules, state: ClockState, row: int) -> int:
     for seat in lines.heap[row, : lines.taken[row]]:
         agent = lines.agents[row, seat]
         agent_type = as_int64(agent["type"])
-        has_outstayed = agent["came"] + longest_stay(table, agent_type) < now
+        has_outstayed = agent["entered"] + longest_stay(table, agent_type) < now
         if has_outstayed or (agent["leaves"] < np.inf and table.patience[agent_type] == np.inf):
             return agent_type
-        stay = stay_beyond(table, stream, -1 - as_int64(seat), agent_type, now - agent["came"])
-        agent["leaves"] = max(agent["came"] + stay, now)
+        stay = stay_beyond(table, stream, -1 - as_int64(seat), agent_type, now - agent["entered"])
+        agent["leaves"] = max(agent["entered"] + stay, now)
     reorder(lines, row)
 
     # Arrivals have no memory, so they start afresh now, at this point of the cycle.

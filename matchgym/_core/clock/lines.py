@@ -15,7 +15,8 @@ NOBODY = -1  # in place of a seat
 _FIRST_SEATS = 16
 _AGENT = np.dtype(
     [
-        ("came", float),
+        ("came", float),  # its wait began then
+        ("entered", float),  # and its stay, which is earlier if it has come back from a match
         ("leaves", float),
         ("part", np.int64),  # of the cycle, in which it came
         ("order", np.int64),  # of arrival, which settles ties in leaving
@@ -99,7 +100,7 @@ def take_seat(
     heap_index = lines.taken[row]
     seat = lines.heap[row, heap_index]
     agent = lines.agents[row, seat]
-    agent["came"] = came
+    agent["came"] = agent["entered"] = came
     agent["leaves"] = leaves
     agent["order"] = order
     agent["part"] = part

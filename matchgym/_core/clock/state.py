@@ -1,7 +1,7 @@
 """What a market with a clock keeps, and how its agents come and go between steps.
 
-An agent is there from its arrival to its leaving time, both included. At one instant, arrivals come
-first, then a tick, then departures. Times are in microseconds.
+An agent is there from its arrival to its leaving time, both included. At one instant, returns come
+first, then arrivals, a tick and departures. Times are in microseconds.
 """
 
 from typing import NamedTuple, Protocol
@@ -37,8 +37,8 @@ from matchgym._core.waits import (
 from matchgym._jit import bundle, long_routine, routine
 from matchgym._model.clock import MICROSECONDS
 
-# What a step is for. END stands for none, once the episode is over.
-ARRIVAL, TICK, LAST_CALL, END = range(4)
+# What a step is for. END stands for none, once the episode is over. Only individuals RETURN.
+ARRIVAL, TICK, LAST_CALL, END, RETURN = range(5)
 
 # The stages of an episode. It ends on reaching the second, unless it is played out.
 ARRIVING = 0
@@ -57,7 +57,7 @@ NO_BAND = -1
 
 CLOCK = np.dtype(
     [
-        ("step", np.int64),  # ARRIVAL, TICK, LAST_CALL or END
+        ("step", np.int64),  # ARRIVAL, TICK, LAST_CALL, END or RETURN
         ("stage", np.int64),  # ARRIVING, PLAYING_OUT or CLOSING
         ("caller", np.int64),  # the seat that the agent at its last call had
         ("recording", np.int64),  # UNRECORDED, WARMING_UP or RECORDING
@@ -70,6 +70,7 @@ CLOCK = np.dtype(
         ("arrival_leaves", float),
         ("cumulative_rate", float),  # at its time; see ``timetable.py``
         ("shift", float),  # added to the time, it gives local time since a cycle began
+        ("next_return", float),  # when the next agent comes back from a match; often infinite
         ("next_tick", float),  # its number: it comes at that multiple of the tick
         ("last_tick", float),  # the number after which ticks pause; infinite while agents arrive
         ("earned", float),  # from matches, up to now
@@ -166,7 +167,7 @@ def start_clock(rules: ClockRules, state: ClockState, row: int) -> None:
     counters["now"] = counters["begins"] = clock["arrival_time"] = now
     clock["stage"] = ARRIVING
     clock["band"] = NO_BAND
-    clock["last_tick"] = np.inf
+    clock["last_tick"] = clock["next_return"] = np.inf
     clock["cumulative_rate"] = cumulative_rate_at(rules.timetable, now)
     clock["shift"] = 0
     clock["earned"] = clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
@@ -304,8 +305,8 @@ def advance(rules: ClockRules, state: ClockState, row: int) -> None:
     """Run the clock on to the next step, while there are arrivals to come."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
-    while clock["arrival_time"] > _next_tick_or_departure(rules, state, row):
-        if _tick_or_depart(rules, state, row):
+    while _has_event_before_arrival(rules, state, row):
+        if _next_event(rules, state, row):
             return
     _run_clock(state, row, clock["arrival_time"])
     _set_step(state, row, ARRIVAL, clock["arrival_type"])
@@ -317,15 +318,15 @@ def advance(rules: ClockRules, state: ClockState, row: int) -> None:
 def play_on(rules: ClockRules, state: ClockState, row: int) -> bool:
     """Run the clock on to the next step after the last arrival. Returns whether there is one.
 
-    Ticks and departures go on until nobody waits who will leave. Then come one more tick, and a
-    last call for each agent who remains.
+    Returns, ticks and departures go on until nobody waits who will leave. Then come one more tick,
+    and a last call for each agent who remains.
     """
     clock = state.own.clocks[row]
     lines = state.own.lines
     if clock["stage"] == PLAYING_OUT:
         limit = clock["arrival_time"] + LONGEST_PLAY_OUT
         while next_leaving_time(lines, row) <= limit:
-            if _tick_or_depart(rules, state, row):
+            if _next_event(rules, state, row):
                 return True
         clock["stage"] = CLOSING
         if rules.tick < np.inf:
@@ -339,17 +340,24 @@ def play_on(rules: ClockRules, state: ClockState, row: int) -> bool:
 
 
 @routine
-def _next_tick_or_departure(rules: ClockRules, state: ClockState, row: int) -> float:
-    tick_time = state.own.clocks[row]["next_tick"] * rules.tick
-    return min(tick_time, next_leaving_time(state.own.lines, row))
+def _has_event_before_arrival(rules: ClockRules, state: ClockState, row: int) -> bool:
+    clock = state.own.clocks[row]
+    earliest = min(clock["next_tick"] * rules.tick, next_leaving_time(state.own.lines, row))
+    return (earliest < clock["arrival_time"]) | (clock["next_return"] <= clock["arrival_time"])
 
 
 @routine
-def _tick_or_depart(rules: ClockRules, state: ClockState, row: int) -> bool:
-    """Go on to whichever comes first. Returns whether that is a step."""
+def _next_event(rules: ClockRules, state: ClockState, row: int) -> bool:
+    """Go on to the first of a return, a tick and a departure. Returns whether that is a step."""
     clock = state.own.clocks[row]
     leaving_time = next_leaving_time(state.own.lines, row)
-    if clock["next_tick"] * rules.tick <= leaving_time and clock["next_tick"] <= clock["last_tick"]:
+    tick_time = clock["next_tick"] * rules.tick
+    has_tick = tick_time <= leaving_time and clock["next_tick"] <= clock["last_tick"]
+    if clock["next_return"] <= (tick_time if has_tick else leaving_time):
+        _run_clock(state, row, clock["next_return"])
+        _set_step(state, row, RETURN, NO_ARRIVAL)
+        return True
+    if has_tick:
         _tick(rules, state, row)
         return True
     _run_clock(state, row, leaving_time)

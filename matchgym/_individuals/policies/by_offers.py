@@ -175,7 +175,7 @@ def _observe_and_decide(
     action = layout.offers
     offers = state.own.turns[row]["offers"]
     if offers > 0:
-        view.observe(rules, state, row, own.obs, own.mask)
+        view.observe_offers(rules, state, row, own.obs, own.mask)
         action = _decide(own.choosing, own.layers, layout, own.obs[0], own.streams, row, takes_any)
         own.obs[0, : layout.first_offer + offers * layout.offer] = 0
     return action

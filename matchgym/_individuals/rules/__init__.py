@@ -7,6 +7,7 @@
 | ``finding`` | A newcomer's traits, and its possible matches |
 | ``turns`` | Whose turn it is, its offers, and what an action does |
 | ``offers`` | The order of an agent's offers |
+| ``away``, ``returns`` | Those who come back after a match, and their going and coming |
 | ``measures`` | What is recorded of a match that is made |
 | ``view``, ``widening`` | The observation, and showing more offers in it |
 | ``hindsight`` | All of an episode's agents and possible matches, for the offline optimum |

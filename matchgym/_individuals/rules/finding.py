@@ -70,14 +70,26 @@ def welcome(
         )
         stay = max(stay - waited, 0)
 
+    pool.seats[row, seat]["visits"] = 0
+    list_with_edges(rules, pool, work, row, key, seat, agent_type)
+    return np.rint(stay * rules.time_scale)
+
+
+@long_routine
+def list_with_edges(
+    rules: IndividualRules, pool: Pool, work: Work, row: int, key: int, seat: int, agent_type: int
+) -> None:
+    """List the agent whose values are in this seat, and find its edges."""
+    counts = pool.counts[row]
     pool.seats[row, seat]["type"] = agent_type
     pool.seats[row, seat]["first_link"] = NONE
+    pool.seats[row, seat]["seniority"] = counts["ever_listed"]
     for k in range(len(rules.placings.own)):
         if rules.placings.own[k]["type"] == agent_type:
             _add_edges(rules, pool, work, row, key, seat, k)
-    pool.listed[row, pool.counts[row]["listed"]] = seat
-    pool.counts[row]["listed"] += 1
-    return np.rint(stay * rules.time_scale)
+    pool.listed[row, counts["listed"]] = seat
+    counts["listed"] += 1
+    counts["ever_listed"] += 1
 
 
 @long_routine

@@ -8,9 +8,9 @@ import numpy as np
 
 from matchgym._individuals.rules.pool import NONE, Pool, member
 from matchgym._jit import as_int64, long_routine, routine
-from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
+from matchgym._model.formulas.instructions import MOST_MEMBERS
 
-# Lower is sooner, field by field. The middle two are the orders of its partners.
+# Lower is sooner, field by field. The middle two are the seniorities of its partners.
 RANK = np.dtype([("minus_reward", float), ("oldest", float), ("newest", float), ("edge", np.int64)])
 _Rank = tuple[float, float, float, int]
 
@@ -49,8 +49,8 @@ def rank_of(pool: Pool, row: int, edge: int, seat: int) -> _Rank:
     for place in range(MOST_MEMBERS):
         partner = member(pool, row, edge, place)
         if partner not in (seat, NONE):
-            oldest = min(oldest, pool.values[row, partner, ORDER])
-            newest = max(newest, pool.values[row, partner, ORDER])
+            oldest = min(oldest, pool.seats[row, partner]["seniority"])
+            newest = max(newest, pool.seats[row, partner]["seniority"])
     return -pool.edges[row, edge]["reward"], oldest, newest, edge
 
 

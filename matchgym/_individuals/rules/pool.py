@@ -32,11 +32,14 @@ _SEAT = np.dtype(
         ("type", np.int32),
         ("first_link", np.int32),
         ("rank", np.int32),  # where it is listed. It is kept up only while edges are being found
+        ("visits", np.int32),  # how often it has come back
+        ("seniority", np.int64),  # lower for one who has waited longer
     ]
 )
 _COUNTS = np.dtype(
     [
         ("listed", np.int64),
+        ("ever_listed", np.int64),
         ("work", np.int64),  # the steps ever taken to find edges; see ``matchgym._work``
         ("edges", np.int64),  # in use
         ("edges_touched", np.int64),  # later ones have never been in use

@@ -15,6 +15,7 @@ from matchgym._core.state import State
 from matchgym._core.waits import Recording, Window
 from matchgym._errors import InputError, quoted
 from matchgym._individuals.rules import forks, logs, turns, view
+from matchgym._individuals.rules.away import Away, make_away, make_returning, with_room_away
 from matchgym._individuals.rules.bands import bands_for
 from matchgym._individuals.rules.offers import RANK
 from matchgym._individuals.rules.pool import (
@@ -33,13 +34,15 @@ from matchgym._individuals.rules.state import (
     IndividualState,
     Logged,
 )
-from matchgym._individuals.rules.tables import Snapshot, snapshot
+from matchgym._individuals.rules.tables import snapshot
 from matchgym._model.arrivals import only_events
-from matchgym._model.facts import largest_match, measure_names
+from matchgym._model.facts import largest_match, measure_names, most_returning
 from matchgym._model.formulas.instructions import MOST_MEMBERS, NO_PROGRAM
+from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym._model.formulas.model import Model
 from matchgym._model.formulas.words import is_word_code, word_code
-from matchgym._model.network import Network, model_of
+from matchgym._model.network import Network, counts_of, model_of
+from matchgym._model.schema import MOST_AT_START
 
 USUAL_OFFERS = 32
 
@@ -54,7 +57,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         turns.collected,
         view.observe,
     )
-    longest_initial_queue = 20_000
+    longest_initial_queue = MOST_AT_START
     count_names = ("turns_with_offers", "turns_cut_off", "failed_attempts")
     usual_offers = USUAL_OFFERS
 
@@ -73,6 +76,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
             formulas=_match_records(network),
             measures=_measure_programs(network),
             placings=model_of(network).placings,
+            returning=make_returning(network),
             features=view.features_of(network),
             offers=offers_in(settings),
             largest_match=largest_match(network),
@@ -89,6 +93,8 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
             offers=np.zeros((rows, offers_in(settings)), np.int32),
             ranks=np.zeros(offers_in(settings), RANK),
             last_match=np.zeros((rows, MOST_MEMBERS, model.size + 1)),
+            away=make_away(rows, len(network.types), model.size, room=most_returning(network)),
+            spare_values=np.zeros(model.size),
             logged=Logged(np.zeros((0, len(model.columns))), np.zeros(0, bool), np.zeros(0)),
             bands=NO_BANDS,
             work=model.new_work(),
@@ -129,7 +135,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
 
     def check_random_arrivals(self, network: Network) -> None:
         model = model_of(network)
-        for i in np.flatnonzero(network.rates > 0).tolist():
+        for i in np.flatnonzero((network.rates > 0) | (counts_of(network) > 0)).tolist():
             for name in model.columns_lacking(i):
                 raise model.missing_column(i, name)
 
@@ -143,6 +149,10 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         return TIMED.start_time(replay)
 
     def with_room(self, state: IndividualState, network: Network, at_start: int) -> IndividualState:
+        away = with_room_away(
+            state.own.away, int(state.own.away.size.max()) + most_returning(network)
+        )
+        state = state._replace(own=state.own._replace(away=away))
         pool = state.own.pool
         listed = int(pool.counts["listed"].max())
         seats = max(listed, at_start) + 1
@@ -165,6 +175,8 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
             offers=state.own.offers[rows],
             ranks=state.own.ranks.copy(),
             last_match=state.own.last_match[rows],
+            away=Away(*(array[rows] for array in state.own.away)),
+            spare_values=state.own.spare_values.copy(),
             work=owned(state.own.work),
         )
         return State(*timed[:-1], own)
@@ -177,6 +189,11 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
                 "instead, or make that column a trait"
             )
         require_all_drawn(network, forks.redraw_every_row.direct(rules, state))
+        if state.own.away.size.any():
+            try:
+                require_all_drawn(network, forks.redraw_absences.direct(rules, state))
+            except FormulaFault:
+                raise model_of(network).fault(state.own.work, state.own.away.members) from None
 
     def record_waits(
         self, state: IndividualState, network: Network, window: Window
@@ -211,7 +228,7 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         state: IndividualState,
         row: int,
         replayed: Replayed,
-    ) -> Snapshot:
+    ) -> tuple[object, ...]:
         return snapshot(network, rules, state, row, replayed)
 
 

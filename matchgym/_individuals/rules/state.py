@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.clock.lines import Lines
+from matchgym._core.clock.state import ARRIVAL, RETURN
 from matchgym._core.clock.timetable import Timetable
 from matchgym._core.of_types import MatchTable
 from matchgym._core.state import State
 from matchgym._core.waits import Recording
+from matchgym._individuals.rules.away import Away, Returning
 from matchgym._individuals.rules.pool import Pool
-from matchgym._jit import bundle
+from matchgym._jit import bundle, routine
 from matchgym._model.formulas.drawing import Drawing
 from matchgym._model.formulas.interpreter import Work
 from matchgym._model.formulas.placings import Placings
@@ -45,6 +47,8 @@ TURN = np.dtype(
         ("with_offers", np.int64),  # turns that had any
         ("cut_off", np.int64),  # turns that had more than are shown
         ("failed", np.int64),  # attempts
+        ("entered", float),  # if its agent has just come back, when its stay began and will end
+        ("leaves", float),
     ]
 )
 
@@ -64,6 +68,7 @@ class IndividualRules(NamedTuple):
     formulas: np.ndarray  # (d,) MATCH records
     measures: np.ndarray  # (d, measures) programs, or NO_PROGRAM
     placings: Placings
+    returning: Returning
     features: np.ndarray  # FEATURE records: what an observation shows of an agent's traits
     offers: int  # K
     largest_match: int
@@ -96,6 +101,8 @@ class Individuals(NamedTuple):
     offers: np.ndarray  # (N, K) the edges that are offered, the best first
     ranks: np.ndarray  # (K,) room to rank them in
     last_match: np.ndarray  # (N, MOST_MEMBERS, values + 1) its members' and their waits, to draw
+    away: Away
+    spare_values: np.ndarray  # (values,) room for those that a member would come back with
     logged: Logged
     bands: Bands
     work: Work
@@ -103,3 +110,10 @@ class Individuals(NamedTuple):
 
 IndividualState = State[Individuals]
 NO_BANDS = Bands(np.zeros(0, BANDED_TRAIT), np.zeros((0, 0)))
+
+
+@routine
+def is_newcomer(state: IndividualState, row: int, seat: int) -> bool:
+    """Whether it has just arrived or come back, and so has no record in a queue yet."""
+    step = state.own.clocks[row]["step"]
+    return step in (ARRIVAL, RETURN) and seat == state.own.turns[row]["seat"]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.state import ARRIVAL
+from matchgym._core.clock.state import ARRIVAL, RETURN
 from matchgym._core.rulebook import Replayed
 from matchgym._individuals.rules.pool import NONE, edges_in_use, members_of
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
@@ -13,7 +13,7 @@ from matchgym._model.arc_tables import ID_COLUMN
 from matchgym._model.arrivals import id_as_text
 from matchgym._model.formulas.instructions import ORDER
 from matchgym._model.formulas.model import Model, Trait
-from matchgym._model.formulas.scopes import MEMBERS
+from matchgym._model.individual_keys import MEMBERS
 from matchgym._model.network import Network, model_of
 
 
@@ -25,6 +25,15 @@ class Snapshot(NamedTuple):
     turn: int | None
 
 
+class SnapshotWithReturns(NamedTuple):
+    """That of a network in which agents come back."""
+
+    agents: np.ndarray
+    offers: np.ndarray
+    turn: int | None
+    away: np.ndarray
+
+
 def waits_in_pool(rules: IndividualRules, state: IndividualState, row: int) -> np.ndarray:
     """Of those who are listed, in time units."""
     return (state.counters["now"][row] - _arrival_times(state, row)) / rules.time_scale
@@ -32,8 +41,18 @@ def waits_in_pool(rules: IndividualRules, state: IndividualState, row: int) -> n
 
 def _arrival_times(state: IndividualState, row: int) -> np.ndarray:
     times = state.own.lines.agents["came"][row, listed_seats(state, row)]
+    if state.own.clocks["step"][row] in (ARRIVAL, RETURN):
+        times[-1] = state.counters["now"][row]  # the newcomer has no record in a queue yet
+    return times
+
+
+def _times_of_entry(state: IndividualState, row: int) -> np.ndarray:
+    """The same, but not since any return."""
+    times = state.own.lines.agents["entered"][row, listed_seats(state, row)]
     if state.own.clocks["step"][row] == ARRIVAL:
-        times[-1] = state.counters["now"][row]  # the arrival has no record in a queue yet
+        times[-1] = state.counters["now"][row]
+    elif state.own.clocks["step"][row] == RETURN:
+        times[-1] = state.own.turns["entered"][row]
     return times
 
 
@@ -107,7 +126,7 @@ def _log_columns(
 
 def snapshot(
     network: Network, rules: IndividualRules, state: IndividualState, row: int, replayed: Replayed
-) -> Snapshot:
+) -> Snapshot | SnapshotWithReturns:
     pool = state.own.pool
     seats = listed_seats(state, row)
     values = pool.values[row, seats]
@@ -116,7 +135,7 @@ def snapshot(
         "type": np.array(network.types, object)[pool.seats["type"][row, seats]],
         "wait": waits_in_pool(rules, state, row),
     }
-    times = _arrival_times(state, row)
+    times = _times_of_entry(state, row)
     for name, column in agent_traits(model_of(network), values, times, replayed).items():
         agents.setdefault(name, column)
 
@@ -133,7 +152,36 @@ def snapshot(
         "action": actions[edges],
     }
     seat = state.own.turns["seat"][row]
-    return Snapshot(_records(agents), _records(offers), None if seat == NONE else int(places[seat]))
+    there = Snapshot(
+        _records(agents), _records(offers), None if seat == NONE else int(places[seat])
+    )
+    if not rules.returning.most:
+        return there
+    return SnapshotWithReturns(*there, _those_away(network, rules, state, row, replayed))
+
+
+def _those_away(
+    network: Network, rules: IndividualRules, state: IndividualState, row: int, replayed: Replayed
+) -> np.ndarray:
+    """The first to have gone is first. What is drawn at random is not shown ahead."""
+    away, now = state.own.away, state.counters["now"][row]
+    size = away.size[row]
+    in_order = np.lexsort([away.values[row, :size, ORDER], away.absences["went"][row, :size]])
+    absences, values = away.absences[row, in_order], away.values[row, in_order]
+    returns = rules.returning.returns[absences["match"], absences["place"]]
+    for k, change in enumerate(rules.returning.changes):
+        if change["program"] != change["typical"]:
+            has_it = (returns["first_change"] <= k) & (k < returns["end_of_changes"])
+            values[has_it, change["value"]] = np.nan
+    is_known = returns["after"] == returns["typical_after"]
+    columns = {
+        "id": values[:, ORDER].astype(np.int64),
+        "type": np.array(network.types, object)[absences["type"]],
+        "gone": (now - absences["went"]) / rules.time_scale,
+        "back_in": np.where(is_known, (absences["back"] - now) / rules.time_scale, np.nan),
+    }
+    traits = agent_traits(model_of(network), values, absences["entered"], replayed)
+    return _records(columns | {name: one for name, one in traits.items() if name not in columns})
 
 
 def _records(columns: dict[str, np.ndarray]) -> np.ndarray:

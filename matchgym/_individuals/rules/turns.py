@@ -1,8 +1,8 @@
 """Whose turn it is, its offers, and what an action does.
 
-A *turn* belongs to one agent: an arrival, one at its last call, or at a tick each who has an edge.
-Its *offers* are its edges, in the order of ``offers.py``. Action k takes offer k, and action K
-waits. Either ends the turn, even if the attempt fails.
+A *turn* belongs to one agent: an arrival, one who comes back, one at its last call, or at a tick
+each who has an edge. Its *offers* are its edges, in the order of ``offers.py``. Action k takes
+offer k, and action K waits. Either ends the turn, even if the attempt fails.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from matchgym._core.clock.state import (
     ARRIVAL,
     LAST_CALL,
     RECORDING,
+    RETURN,
     TICK,
     join_queue,
     leave_queue,
@@ -36,10 +37,15 @@ from matchgym._individuals.rules.pool import (
     remove_edge,
     remove_edges_of,
 )
+from matchgym._individuals.rules.returns import (
+    bring_back,
+    end_turn_of_return,
+    note_all_busy,
+    send_away,
+)
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.view import wait_of
 from matchgym._jit import as_int64, long_routine, routine
-from matchgym._model.formulas.instructions import ORDER
 
 
 @long_routine
@@ -49,6 +55,9 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
     turn = state.own.turns[row]
     turn["number"] = turn["with_offers"] = turn["cut_off"] = turn["failed"] = 0
     empty(state.own.pool, row)
+    state.own.away.size[row] = 0
+    for i in range(state.queues.shape[1]):
+        state.own.away.by_type[row, i] = 0
 
     waiting = state.initial_queues[row].sum()
     seated = 0
@@ -85,8 +94,12 @@ def _act(rules: IndividualRules, state: IndividualState, row: int, action: int) 
     reward = 0.0 - open_step(state, row)  # from 0.0, so that it is never -0.0
     if action < rules.offers:
         reward += _attempt(rules, state, row, as_int64(state.own.offers[row, action]))
+    counters, clock = state.counters[row], state.own.clocks[row]
+    if clock["step"] == RETURN:
+        end_turn_of_return(rules, state, row)
+    elif clock["step"] == ARRIVAL and counters["counted"] == counters["horizon"]:
+        note_all_busy(rules, state, row)
     close_step(rules, state, row)
-    clock = state.own.clocks[row]
     if was_last_arrival(clock):
         clock["by_horizon"] = collected(rules, state, row)
     return reward
@@ -95,7 +108,9 @@ def _act(rules: IndividualRules, state: IndividualState, row: int, action: int) 
 @routine
 def is_full(rules: IndividualRules, state: IndividualState, row: int) -> bool:
     """A step may bring one newcomer, who needs a seat and room for its edges."""
-    pool = state.own.pool
+    pool, away = state.own.pool, state.own.away
+    if away.size[row] + rules.returning.most > away.absences.shape[1]:
+        return True
     counts = pool.counts[row]
     edges = counts["edges"] + most_new_edges(counts["listed"], rules.largest_match)
     return counts["listed"] >= pool.listed.shape[1] or edges > pool.edges.shape[1]
@@ -120,6 +135,8 @@ def _attempt(rules: IndividualRules, state: IndividualState, row: int, edge: int
 
     if state.own.clocks[row]["recording"] == RECORDING or len(state.own.recording.journal.entries):
         record_match(rules, state, row, edge)
+    if rules.returning.most:
+        send_away(rules, state, row, edge)
     for place in range(rules.formulas[record["match"]]["size"]):
         seat = member(pool, row, edge, place)
         for k in range(pool.values.shape[2]):
@@ -139,18 +156,25 @@ def _attempt(rules: IndividualRules, state: IndividualState, row: int, edge: int
 def _go_to_next_turn(
     rules: IndividualRules, state: IndividualState, row: int, is_at_tick: bool | np.bool_
 ) -> float:
-    """Run the clock on, past any tick at which nobody has an edge. Returns what ``run_on`` does."""
+    """Run the clock on, past any tick or return that gives nobody a turn.
+
+    Returns what ``run_on`` does.
+    """
     clock = state.own.clocks[row]
     pool = state.own.pool
     turn = state.own.turns[row]
     costs = 0.0
     while True:
-        after = -np.inf
+        after = -1
         if is_at_tick:  # another agent may be due its turn at this one
-            after = pool.values[row, turn["seat"], ORDER]
+            after = pool.seats[row, turn["seat"]]["seniority"]
         else:
             costs += run_on(rules, state, row)
         _forget_the_departed(state, row)
+        if clock["step"] == RETURN:
+            if bring_back(rules, state, row):
+                return costs
+            continue
         if clock["step"] != TICK:
             break
         turn["seat"] = _next_with_an_edge(pool, row, after)
@@ -228,9 +252,10 @@ def _forget_the_departed(state: IndividualState, row: int) -> None:
 
 
 @routine
-def _next_with_an_edge(pool: Pool, row: int, after: float) -> int:
-    """The seat of the oldest such agent whose order is ``after`` that; or NONE."""
+def _next_with_an_edge(pool: Pool, row: int, after: int) -> int:
+    """The seat of the oldest such agent whose seniority is ``after`` that; or NONE."""
     for seat in pool.listed[row, : pool.counts[row]["listed"]]:
-        if pool.values[row, seat, ORDER] > after and pool.seats[row, seat]["first_link"] != NONE:
+        own = pool.seats[row, seat]
+        if own["seniority"] > after and own["first_link"] != NONE:
             return as_int64(seat)
     return NONE

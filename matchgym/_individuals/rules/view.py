@@ -4,19 +4,25 @@ It begins as a timed market's does, with the agent whose turn it is in the arriv
 come that agent's wait and traits, and a row for each offer: its reward, its chance of failing, and
 a *profile* of each partner. That is its type one-hot, its wait, and its traits. A word is one-hot,
 and a trait that a type lacks is 0.
+
+Where agents come back, how many of each type are away comes before the agent's wait. Each offer's
+row then ends with a profile of each member who would come back, with its time away in place of a
+wait. Any draw in that is at its mean, so that none is shown ahead.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.state import ARRIVAL, TICK
+from matchgym._core.clock.state import LAST_CALL, TICK
 from matchgym._core.clock.timed import observe_with_clock, timed_layout
 from matchgym._core.of_types import HIGHEST_OBSERVED, in_sight
+from matchgym._individuals.rules.away import STAYS_MATCHED, come_back
 from matchgym._individuals.rules.pool import NONE, member
-from matchgym._individuals.rules.state import FEATURE, IndividualRules, IndividualState
+from matchgym._individuals.rules.returns import load_members
+from matchgym._individuals.rules.state import FEATURE, IndividualRules, IndividualState, is_newcomer
 from matchgym._jit import as_int64, long_routine, routine
-from matchgym._model.facts import largest_match
+from matchgym._model.facts import largest_match, most_returning
 from matchgym._model.formulas.instructions import MOST_MEMBERS
 from matchgym._model.formulas.words import word_code
 from matchgym._model.network import Network, model_of
@@ -35,6 +41,8 @@ class Layout(NamedTuple):
     partners: int  # profiles in an offer's row
     last_call: int
     phase: int
+    away: int  # the first of n, if any member comes back
+    returning: int  # the further profiles in an offer's row, of those who come back
     wait: int  # of the agent whose turn it is. Its traits follow
     first_offer: int
     offer: int  # the size of a row
@@ -43,28 +51,37 @@ class Layout(NamedTuple):
 
 
 @routine
-def layout_for(n: int, features: int, largest: int, offers: int) -> Layout:
+def layout_for(n: int, features: int, largest: int, returning: int, offers: int) -> Layout:
     timed = timed_layout(n)
     profile = n + 1 + features
-    first_offer = timed.size + 1 + features
-    offer = FIRST_PROFILE + (largest - 1) * profile
-    size = first_offer + offers * offer
+    wait = timed.size + (n if returning else 0)
+    first_offer = wait + 1 + features
+    offer = FIRST_PROFILE + (largest - 1 + returning) * profile
     return Layout(
-        n,
-        profile,
-        largest - 1,
-        timed.last_call,
-        timed.phase,
-        timed.size,
-        first_offer,
-        offer,
-        offers,
-        size,
+        types=n,
+        profile=profile,
+        partners=largest - 1,
+        last_call=timed.last_call,
+        phase=timed.phase,
+        away=timed.size,
+        returning=returning,
+        wait=wait,
+        first_offer=first_offer,
+        offer=offer,
+        offers=offers,
+        size=first_offer + offers * offer,
     )
 
 
+@routine
+def layout_in(rules: IndividualRules) -> Layout:
+    n, features = len(rules.holding_costs), len(rules.features)
+    return layout_for(n, features, rules.largest_match, rules.returning.most, rules.offers)
+
+
 def layout_of(network: Network, offers: int) -> Layout:
-    return layout_for(len(network.types), len(features_of(network)), largest_match(network), offers)
+    n, features = len(network.types), len(features_of(network))
+    return layout_for(n, features, largest_match(network), most_returning(network), offers)
 
 
 def features_of(network: Network) -> np.ndarray:
@@ -104,10 +121,13 @@ def named_parts(network: Network, offers: int) -> dict[str, np.ndarray]:
         "offer_reward": rows + REWARD,
         "offer_fails": rows + FAILS,
     }
-    for k, prefix in enumerate(("partner", "partner2")[: layout.partners]):
+    if layout.returning:
+        parts["away"] = layout.away + np.arange(n)
+    partners = ("partner", "partner2")[: layout.partners]
+    for k, prefix in enumerate([*partners, *("back", "back2", "back3")[: layout.returning]]):
         profiles = rows + FIRST_PROFILE + k * layout.profile
         parts[f"{prefix}_type"] = np.add.outer(profiles, np.arange(n))
-        parts[f"{prefix}_wait"] = profiles + n
+        parts[f"{prefix}_wait" if prefix in partners else f"{prefix}_after"] = profiles + n
         for name, own in traits.items():
             parts[f"{prefix}_{name}"] = np.add.outer(profiles + n + 1, own)
     return parts
@@ -121,9 +141,10 @@ def bounds(network: Network, offers: int, timed_highs: np.ndarray) -> tuple[np.n
     unlimited = np.array([[0], [HIGHEST_OBSERVED]])
     share = np.array([[0], [1]])
     profile = np.hstack([*[share] * layout.types, unlimited, traits])
-    offer = np.hstack([unlimited, share, *[profile] * layout.partners])
+    offer = np.hstack([unlimited, share, *[profile] * (layout.partners + layout.returning)])
     timed = np.stack([np.zeros_like(timed_highs), timed_highs])
-    lows, highs = np.hstack([timed, unlimited, traits, *[offer] * offers])
+    away = [unlimited] * (layout.types if layout.returning else 0)
+    lows, highs = np.hstack([timed, *away, unlimited, traits, *[offer] * offers])
     return lows, highs
 
 
@@ -147,9 +168,70 @@ def observe(
     obs: np.ndarray,
     masks: np.ndarray,
 ) -> None:
+    observe_offers(rules, state, first_row, obs, masks)
+    if rules.returning.most:
+        for k in range(len(obs)):
+            observe_returns(rules, state, first_row + k, obs[k])
+
+
+@long_routine
+def observe_returns(
+    rules: IndividualRules, state: IndividualState, row: int, obs: np.ndarray
+) -> None:
+    layout = layout_in(rules)
+    for i in range(layout.types):
+        obs[layout.away + i] = state.own.away.by_type[row, i]
+    turn = state.own.turns[row]
+    if turn["number"] > 0 and turn["seat"] != NONE:
+        for action in range(turn["offers"]):
+            start = layout.first_offer + action * layout.offer
+            start += FIRST_PROFILE + layout.partners * layout.profile
+            write_returns(rules, state, row, as_int64(state.own.offers[row, action]), obs[start:])
+
+
+@long_routine
+def write_returns(
+    rules: IndividualRules, state: IndividualState, row: int, edge: int, into: np.ndarray
+) -> None:
+    """A profile of each of the edge's members who would come back. ``into`` comes as zeros."""
+    pool, work, values = state.own.pool, state.own.work, state.own.spare_values
+    n, profile = state.queues.shape[1], layout_in(rules).profile
+    is_last_call = state.own.clocks[row]["step"] == LAST_CALL
+    start = 0
+    for place in range(MOST_MEMBERS):
+        own = rules.returning.returns[pool.edges[row, edge]["match"], place]
+        is_leaving = is_last_call and member(pool, row, edge, place) == state.own.turns[row]["seat"]
+        if own["type"] == STAYS_MATCHED or (is_leaving and own["keeps_type"]):
+            continue
+        load_members(pool, work, row, edge)
+        after = come_back(
+            rules.drawing.code,
+            rules.returning,
+            work,
+            pool.values,
+            row,
+            own,
+            place,
+            as_int64(0),
+            np.bool_(True),
+            values,
+        )
+        into[start + own["type"]] = 1
+        _write_time_and_traits(rules, after, values, into[start + n :])
+        start += profile
+
+
+@long_routine
+def observe_offers(
+    rules: IndividualRules,
+    state: IndividualState,
+    first_row: int,
+    obs: np.ndarray,
+    masks: np.ndarray,
+) -> None:
+    """All but what concerns returns, which a rule that ignores them need not compute."""
     observe_with_clock(rules, state, first_row, obs, masks)
-    n = state.queues.shape[1]
-    layout = layout_for(n, len(rules.features), rules.largest_match, rules.offers)
+    layout = layout_in(rules)
     pool = state.own.pool
     for k in range(len(obs)):
         row = first_row + k
@@ -191,10 +273,18 @@ def write_profile(
 def _write_wait_and_traits(
     rules: IndividualRules, state: IndividualState, row: int, seat: int, into: np.ndarray
 ) -> None:
-    into[0] = min(wait_of(rules, state, row, seat), HIGHEST_OBSERVED)
+    values = state.own.pool.values[row, seat]
+    _write_time_and_traits(rules, wait_of(rules, state, row, seat), values, into)
+
+
+@routine
+def _write_time_and_traits(
+    rules: IndividualRules, time: float, values: np.ndarray, into: np.ndarray
+) -> None:
+    into[0] = min(time, HIGHEST_OBSERVED)
     for k in range(len(rules.features)):
         feature = rules.features[k]
-        value = state.own.pool.values[row, seat, feature["value"]]
+        value = values[feature["value"]]
         if not np.isnan(feature["word"]):
             into[1 + k] = value == feature["word"]
         elif not np.isnan(value):
@@ -204,8 +294,8 @@ def _write_wait_and_traits(
 @routine
 def wait_of(rules: IndividualRules, state: IndividualState, row: int, seat: int) -> float:
     """In time units."""
-    if state.own.clocks[row]["step"] == ARRIVAL and seat == state.own.turns[row]["seat"]:
-        return 0.0  # it has no record in a queue yet
+    if is_newcomer(state, row, seat):
+        return 0.0
     return (
         state.counters[row]["now"] - state.own.lines.agents[row, seat]["came"]
     ) / rules.time_scale

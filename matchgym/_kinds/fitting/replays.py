@@ -18,7 +18,7 @@ from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds import kind_of, rulebook_of
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arrivals import ArrivalLog, LogFacts, facts_of
-from matchgym._model.network import Network, unrated_types
+from matchgym._model.network import Network, counts_of, unrated_types
 from matchgym._results.notes import Note, Topic, note
 from matchgym._terminal import counted
 
@@ -124,12 +124,13 @@ def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
     simulated = types_to_simulate(sample)
     arrivals = fitter.with_simulated(sample, simulated, seed) if simulated else sample.replay
     notes = fitter.replay_notes(sample)
+    counts = counts_of(sample.network)
     if simulated:
         added = counted(len(arrivals) - len(sample.replay), "arrival")
         notes.append(note(Topic.SIMULATED_TYPES, types=_names(network, simulated), arrivals=added))
         gaps = [text for text in fitter.gap_notes(sample) if text not in given.summary]
         notes += [note(Topic.LOG, summary=text) for text in gaps]
-    if still_absent := [i for i in absent_types(sample) if i not in simulated]:
+    if still_absent := [i for i in absent_types(sample) if i not in simulated and not counts[i]]:
         notes.append(note(Topic.ABSENT_TYPES, types=_names(network, still_absent)))
     return Replay(sample.network, arrivals, notes)
 

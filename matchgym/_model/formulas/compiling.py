@@ -1,19 +1,28 @@
 """Lower all of a network's formulas, which checks them too."""
 
 import ast
+import functools
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
-from matchgym._errors import InputError, quoted
+from matchgym._errors import InputError, quoted, suggest
 from matchgym._model.arc_tables import ArcTable
 from matchgym._model.formulas import functions
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.formulas.builder import Builder, Place, Sort, Value, luck_key
 from matchgym._model.formulas.instructions import NO_PROGRAM
 from matchgym._model.formulas.lowering import Lowering, random_calls
-from matchgym._model.formulas.scopes import AgentScope, MatchScope, Owner, TypeNames, Values
+from matchgym._model.formulas.scopes import (
+    AgentScope,
+    MatchScope,
+    Owner,
+    ReturnScope,
+    TypeNames,
+    Values,
+)
 from matchgym._model.formulas.syntax import Formula, conjuncts, parse
-from matchgym._model.individual_keys import IndividualMatch
+from matchgym._model.individual_keys import MEMBERS, IndividualMatch
 from matchgym._model.schema import STAY_LAWS, AgentType, ParsedNetwork
 
 
@@ -35,16 +44,36 @@ class TypePrograms(NamedTuple):
     stay: int
 
 
+class Drawn(NamedTuple):
+    """A formula that may draw at random."""
+
+    program: int
+    typical: int  # with each draw at its mean. It is the same program if there are none
+    value: Value
+
+
+class ReturnPrograms(NamedTuple):
+    place: int  # of the member
+    type: str  # that it comes back as
+    keeps_type: bool
+    after: Drawn
+    traits: dict[str, Drawn]  # those that change
+
+
 class MatchPrograms(NamedTuple):
     conditions: list[int]  # the parts of ``when``, in order
     reward: int
     fails: int  # NO_PROGRAM if it never does
     luck: int  # a uniform number. An attempt fails if that is below its chance
     measures: dict[str, int]
+    returns: list[ReturnPrograms]
 
     @property
     def all(self) -> list[int]:
         every = [*self.conditions, self.reward, self.fails, self.luck, *self.measures.values()]
+        for one in self.returns:
+            for drawn in (one.after, *one.traits.values()):
+                every += [drawn.program, drawn.typical]
         return [program for program in every if program != NO_PROGRAM]
 
 
@@ -145,7 +174,58 @@ class Compiler:
             measure = parse(f"{where}: measure {quoted(name)}", text)
             owner = self._owner(match, f"measure {name}", measure)
             measures[name] = builder.finish(lower(owner, measure, measure.tree))
-        return MatchPrograms(conditions, reward_program, fails_program, luck, measures)
+        returns = [self._return(where, match, member) for member in match.returns]
+        return MatchPrograms(conditions, reward_program, fails_program, luck, measures, returns)
+
+    def _return(self, where: str, match: IndividualMatch, member: str) -> ReturnPrograms:
+        """Its luck does not depend on the match, so a job takes as long whoever serves it."""
+        builder = self.builder
+        where = f"{where}: returns.{member}"
+        given, place = match.returns[member], MEMBERS.index(member)
+        members = [self.types[name].names for name in match.types]
+        new_type = given.type or match.types[place]
+        needed = self.types[new_type].names.traits
+
+        def lower(key: str, text: str | float, check: Callable[[Value], Value]) -> Drawn:
+            formula = parse(f"{where}: {key}", text)
+            owner = ("return", str(list(match.returns).index(member)), key)
+            programs = []
+            for takes_means in (False, True) if random_calls(formula) else (False,):
+                scope = ReturnScope(builder, self.values, members, self.relations, owner)
+                scope.takes_means = takes_means
+                value = check(Lowering(builder, formula, scope).value(formula.tree))
+                programs.append(builder.finish(value))
+            return Drawn(programs[0], programs[-1], value)
+
+        def as_a_time(value: Value) -> Value:
+            return builder.apply(ops.POSITIVE, builder.require(value, Sort.NUMBER))
+
+        def like_trait(name: str, value: Value) -> Value:
+            builder.alike(value, needed[name])
+            return value
+
+        for name in given.traits:
+            if name not in needed:
+                hint = suggest(name, needed) if needed else "Give the type that trait."
+                raise InputError(f"{where}: {quoted(new_type)} has no trait {quoted(name)}. {hint}")
+        for name in needed:
+            if name not in given.traits and name not in members[place].traits:
+                raise InputError(
+                    f"{where}: it comes back as {quoted(new_type)}, and lacks that type's trait "
+                    f"{quoted(name)}. Give it in traits"
+                )
+        after = lower("after", given.after, as_a_time)
+        traits = {
+            name: lower(f"trait {quoted(name)}", text, functools.partial(like_trait, name))
+            for name, text in given.traits.items()
+        }
+        return ReturnPrograms(place, new_type, given.type is None, after, traits)
+
+    def values_of_trait(self, name: str) -> list[Value]:
+        """Each formula that gives it, for a type or at a return."""
+        at_first = [one.names.traits[name] for one in self.types.values() if name in one.traits]
+        returns = [one for match in self.matches for one in match.returns]
+        return at_first + [one.traits[name].value for one in returns if name in one.traits]
 
     def _owner(self, match: IndividualMatch, key: str, formula: Formula) -> Owner:
         """What tells a formula's luck from that of others. Call it once for each, in order.

@@ -56,6 +56,8 @@ def _cause(op: int, x: float, y: float) -> str:
         return f"{x:g} is no chance from 0 to 1"
     if op == ops.AMOUNT:
         return f"it is {x:g}; the limit is 1e100"
+    if op == ops.POSITIVE:
+        return f"it is {x:g}, and must be above 0"
     if op == ops.NOT_NEGATIVE:
         return f"{x:g} is negative, and must not be"
     return "the result is too large to be finite"

@@ -103,6 +103,20 @@ DRAWS = {
     "lognormal": Function(2, 2, _lognormal),
     "exponential": Function(1, 1, _exponential),
 }
+
+
+def _mean_of_lognormal(builder: Builder, mean: Value, deviation: Value) -> Value:
+    do = builder.apply
+    half_variance = do(ops.DIVIDE, do(ops.MULTIPLY, deviation, deviation), 2)
+    return do(ops.EXP, do(ops.ADD, mean, half_variance))
+
+
+# Each takes a ``Builder`` and the arguments. A uniform draw has its mean if ``Uniform`` gives 0.5.
+MEANS: dict[str, Callable[..., Value]] = {
+    "normal": lambda builder, mean, deviation: mean,
+    "lognormal": _mean_of_lognormal,
+    "exponential": lambda builder, mean: mean,
+}
 AT_RANDOM = ("random", *DRAWS, "choice")
 NAMES = (*OF_NUMBERS, "abo", *AT_RANDOM)
 

@@ -26,6 +26,7 @@ LOAD = 1  # value y of member x
 DRAW = 2  # uniform, by the order of member 0. z is the draw's own key, and x its place among all
 PAIR_LUCK = 3  # uniform, by the tags of members x and y. z is the draw's own key
 SET_LUCK = 4  # uniform, by the set of the first x members. z is the draw's own key
+KEY_LUCK = 35  # uniform, by the key that the program is run with. z is the draw's own key
 # y if x is not 0, and otherwise z.
 SELECT = 5
 # The value that table z has for the words x and y, or else the instruction's constant.
@@ -36,6 +37,7 @@ EQUAL, UNEQUAL, BELOW, AT_MOST, HYPOT, ABO = range(15, 21)
 ABS, SQRT, EXP, LOG, FLOOR, ROUND, SIN, COS, ASIN, NOT_NEGATIVE, CHANCE = range(21, 32)
 AMOUNT = 33
 AS_WORD = 34  # a whole number's digits
+POSITIVE = 36
 
 INSTRUCTION = np.dtype(
     [("op", np.int32), ("x", np.int32), ("y", np.int32), ("z", np.int32), ("constant", float)]
@@ -120,6 +122,8 @@ def apply(op: int, x: float, y: float) -> float:
         return x if x <= LARGEST_AMOUNT else np.nan
     if op == AS_WORD:
         return ZERO_CODE + x if x % 1 == 0 and abs(x) < 10**MOST_DIGITS else np.nan
+    if op == POSITIVE:
+        return x if x > 0 else np.nan
     if op == NOT_NEGATIVE:
         return x if x >= 0 else np.nan
     return x if 0 <= x <= 1 else np.nan  # CHANCE

@@ -99,6 +99,9 @@ def evaluate(
         elif op == SET_LUCK:
             for lane in range(lanes):
                 registers[k, lane] = _set_luck(z, values, members, x, lane)
+        elif op == ops.KEY_LUCK:
+            for lane in range(lanes):
+                registers[k, lane] = open_unit(draw(key, z))
         elif op == LOOK_UP:
             default = instruction["constant"]
             for lane in range(lanes):

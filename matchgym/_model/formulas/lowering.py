@@ -30,11 +30,14 @@ class Scope(ABC):
     """Where a formula stands. Each method is called with the builder's ``place`` at the node.
 
     Attributes:
-        can_draw: Whether it may call ``uniform`` and the like, and not only ``random``. Such a
-            formula is an agent's own, and has no members.
+        can_draw: Whether it may call ``uniform`` and the like, and not only ``random``.
+        has_members: False for an agent's own formula.
+        takes_means: Whether each such draw stands for its mean, and ``uniform`` gives one half.
     """
 
     can_draw: bool
+    has_members: bool
+    takes_means = False
 
     @abstractmethod
     def name(self, name: str) -> Value:
@@ -177,7 +180,9 @@ class Lowering:
             known = [*self._scope.relations(), *functions.NAMES]
             raise self._error(node, f"unknown function {quoted(name)}. {suggest(name, known)}")
         if name in (*functions.DRAWS, "choice") and not self._scope.can_draw:
-            raise self._error(node, f"only a trait or a stay may draw with {name}. Use random()")
+            raise self._error(
+                node, f"only a trait, a stay or a return may draw with {name}. Use random()"
+            )
 
         draws = itertools.count()
 
@@ -196,6 +201,8 @@ class Lowering:
         function = (functions.OF_NUMBERS | functions.DRAWS)[name]
         self._count_arguments(node, name, function.fewest, function.most)
         arguments = self._numbers(node.args)
+        if name in functions.MEANS and self._scope.takes_means:
+            return functions.MEANS[name](self._at(node), *arguments)
         if name in functions.DRAWS:
             return function.build(self._at(node), uniform, *arguments)
         return function.build(self._at(node), *arguments)
@@ -221,7 +228,7 @@ class Lowering:
 
     def _relation(self, node: ast.Call, name: str) -> Value:
         members = [argument.id for argument in node.args if isinstance(argument, ast.Name)]
-        if len(members) == len(node.args) == 2 and not self._scope.can_draw:
+        if len(members) == len(node.args) == 2 and self._scope.has_members:
             return self._scope.relation(name, *members)
         table = self._scope.relations()[name]
         if not isinstance(table, ArcTable):

@@ -24,8 +24,8 @@ from matchgym._model.formulas.inspection import calls_random, members_used, valu
 from matchgym._model.formulas.instructions import NO_PROGRAM, ORDER
 from matchgym._model.formulas.interpreter import FormulaFault, Work, make_work
 from matchgym._model.formulas.placings import Placings, make_placings
-from matchgym._model.formulas.scopes import MEMBERS
 from matchgym._model.formulas.words import word_code
+from matchgym._model.individual_keys import MEMBERS
 from matchgym._model.schema import ParsedNetwork
 from matchgym._terminal import counted
 
@@ -306,7 +306,7 @@ class Model:
     def _trait(self, name: str) -> Trait:
         """One whose sort is still open is taken for a number."""
         compiler = self._compiler
-        values = [one.names.traits[name] for one in self.types if name in one.traits]
+        values = compiler.values_of_trait(name)
         are_words = {compiler.builder.sort_of(value) == Sort.WORD for value in values}
         if len(are_words) > 1:
             raise InputError(
@@ -364,9 +364,7 @@ def _with_sorts_spread(parsed: ParsedNetwork, sorts: dict[str, Sort]) -> Compile
         known = len(sorts)
         compiler = Compiler(parsed, sorts)
         for trait in compiler.values.traits:  # it is of one sort in all the types that have it
-            values = [
-                one.names.traits[trait] for one in compiler.types.values() if trait in one.traits
-            ]
+            values = compiler.values_of_trait(trait)
             for sort in {compiler.builder.sort_of(value) for value in values} - {Sort.OPEN}:
                 sorts |= {
                     name: sort for value in values for name in value.columns if name not in sorts

@@ -20,9 +20,9 @@ from matchgym._model.formulas.faults import find_fault
 from matchgym._model.formulas.inspection import values_used
 from matchgym._model.formulas.interpreter import Work
 from matchgym._model.formulas.lowering import Lowering
-from matchgym._model.formulas.scopes import MEMBERS, MatchScope, TypeNames, Values
+from matchgym._model.formulas.scopes import MatchScope, TypeNames, Values
 from matchgym._model.formulas.syntax import Formula, parse
-from matchgym._model.individual_keys import parse_formula
+from matchgym._model.individual_keys import MEMBERS, parse_formula
 from matchgym._model.network import Network, is_of_individuals, model_of, parsed_form
 
 # The places of these values, counted from ``PolicyFormulas.first_own``. The middle three are kept

@@ -9,9 +9,8 @@ from matchgym._model.formulas import instructions as ops
 from matchgym._model.formulas.builder import Builder, Place, Sort, TableUse, Value, luck_key
 from matchgym._model.formulas.lowering import Lowering, Scope
 from matchgym._model.formulas.syntax import Formula
-from matchgym._model.individual_keys import TAKEN_NAMES
+from matchgym._model.individual_keys import MEMBERS, TAKEN_NAMES
 
-MEMBERS = ("a", "b", "c")
 Owner = tuple[str, ...]  # whose formula it is. It is part of each draw's ``luck_key``
 
 
@@ -71,6 +70,7 @@ class AgentScope(Scope):
     """
 
     can_draw = True
+    has_members = False
 
     def __init__(
         self,
@@ -113,6 +113,7 @@ class MatchScope(Scope):
     """For one program of a match, whose members are of the types that ``names`` describe."""
 
     can_draw = False
+    has_members = True
 
     def __init__(
         self,
@@ -173,6 +174,17 @@ class MatchScope(Scope):
                 f"unknown name {quoted(member)}. The members are {known}"
             )
         return self.places[member]
+
+
+class ReturnScope(MatchScope):
+    """For when and how a member comes back. The kernel gives the key that settles its draws."""
+
+    can_draw = True
+
+    def uniform(self, call: int, draw: int) -> Value:
+        if self.takes_means:
+            return self.builder.constant(0.5)
+        return Value(self.builder.emit(ops.KEY_LUCK, z=luck_key(*self._owner, call, draw)))
 
 
 class _RelationScope(MatchScope):
