@@ -31,11 +31,13 @@ class Hindsight(NamedTuple):
             columns, as in ``pool()``. One whose name is taken gets a suffix, as ``price_trait``.
         reward: What the matches pay, with no holding costs.
         is_optimal: False if this is only the best matching that was found, as it may be with a
-            clock and matches of three or more.
+            clock and matches of three or more, or where agents come back.
         actions: From the episode's first step, those that earn ``reward``; or None. Among types,
             they may take other agents of the same types than the table's.
         observations: The one before each action; or None.
         why_no_actions: If there are none, the first match that could not be made, and why.
+        bound: Where agents come back, what no schedule can beat; otherwise None. A match's ``time``
+            is then when it is made, and a server's ``match_row`` is its last.
     """
 
     matches: "pd.DataFrame"
@@ -45,13 +47,14 @@ class Hindsight(NamedTuple):
     actions: np.ndarray | None
     observations: np.ndarray | None
     why_no_actions: str | None
+    bound: float | None
 
 
 def hindsight(env: object) -> Hindsight:
     """The best matching of the agents who have arrived so far, whatever the policy did with them.
 
-    Its reward is the benchmark of ``OfflineRegret``. An arrival counts once it has had an action.
-    The environment is not changed.
+    Its reward, or its ``bound`` if it has one, is the benchmark of ``OfflineRegret``. An arrival
+    counts once it has had an action. The environment is not changed.
 
     Args:
         env: One ``DynamicMatching-v0`` environment, under any wrappers.
@@ -89,12 +92,21 @@ def hindsight(env: object) -> Hindsight:
         actions=None if replayed.missed is not None else np.array(replayed.actions),
         observations=None if replayed.missed is not None else np.array(replayed.observations),
         why_no_actions=None if replayed.missed is None else _why(base, matching, replayed.missed),
+        bound=matching.bound,
     )
 
 
+def _times(matching: Matching) -> np.ndarray:
+    if matching.times is not None:
+        return matching.times
+    return matching.agents["time"][matching.members.max(axis=1, initial=0)]
+
+
 def _in_order(matching: Matching) -> Matching:
-    order = matching.members.max(axis=1, initial=0).argsort(kind="stable")
+    times = _times(matching)
+    order = np.lexsort((matching.members.max(axis=1, initial=0), times))
     return matching._replace(
+        times=times[order],
         members=matching.members[order],
         matches=matching.matches[order],
         rewards=matching.rewards[order],
@@ -108,11 +120,11 @@ class _Replayed(NamedTuple):
 
 
 def _replay(env: DynamicMatchingEnv, matching: Matching) -> _Replayed:
-    """Play the episode again, and make each match once its last member has come."""
+    """Play the episode again, and make each match once it is due."""
     arrivals = int(env.markets.state.counters["counted"][0])
     at_start = len(matching.agents) - arrivals
     last_members = matching.members.max(axis=1, initial=0)
-    times = matching.agents["time"][last_members]
+    times = _times(matching)
     twin = env.restarted()
     benchmarks = twin.market_kind.benchmarks
 
@@ -138,7 +150,7 @@ def _replay(env: DynamicMatchingEnv, matching: Matching) -> _Replayed:
         actions.append(action)
         obs, _, _, _, info = twin.step(action)
         mask = info["action_mask"]
-    return _Replayed(actions, observations, min(due, default=None))
+    return _Replayed(actions, observations, min([*due, *range(seen, len(times))], default=None))
 
 
 def _why(env: DynamicMatchingEnv, matching: Matching, missed: int) -> str:
@@ -172,7 +184,7 @@ def _tables(env: DynamicMatchingEnv, matching: Matching) -> tuple["pd.DataFrame"
     for k, group in enumerate(groups):
         match_rows[group] = k
     matches = {
-        "time": came[matching.members.max(axis=1, initial=0)],
+        "time": _times(matching) / scale,
         "match": matching.matches,
         "types": [match_label(network, m) for m in matching.matches],
         "agents": [tuple((group - at_start).tolist()) for group in groups],

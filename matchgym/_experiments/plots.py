@@ -70,6 +70,8 @@ def plot_regret(comparison: Comparison, benchmark: str, options: PlotOptions) ->
     name = f"{benchmark}_regret"
     if benchmark == "offline" and not comparison.has_optimum:
         raise InputError("this comparison ran without the offline optimum; plot 'dual' or 'fluid'")
+    if benchmark == "offline" and name not in comparison.best_policy.curves:
+        raise InputError("where agents come back, regret is known only at the end; plot 'reward'")
     if name not in comparison.best_policy.curves:
         raise InputError(f"this market has no plan, and so no {benchmark} regret")
     has_net = comparison.best_policy.net_regret is not None

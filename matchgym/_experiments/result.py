@@ -367,7 +367,7 @@ class Result:
 
     def _plot_over_time(self) -> "Figure":
         """Offline regret or, without it, the next best thing that was measured."""
-        if self._comparison.has_optimum:
+        if self._comparison.best_policy.offline_regret is not None:
             return self.plot("offline")
         if self._comparison.best_policy.dual_regret is not None:
             return self.plot("dual")

@@ -57,7 +57,7 @@ def run_comparison(
             results[label] = dataclasses.replace(results[label], from_baseline=differences)
 
     queues = spec.start.queues
-    times = tallies[0].times
+    times, schedule = tallies[0].times, tallies[0].curve("schedule")
     return Comparison(
         network=spec.network,
         settings=spec.setup.settings,
@@ -76,6 +76,7 @@ def run_comparison(
         wait_episodes=len(spec.seeds) + len(spec.more_seeds),
         optimum_exact=tallies[0].exact.tolist() if spec.optimum else None,
         why_no_optimum=spec.why_no_optimum,
+        best_schedule=schedule.final if schedule else None,
         online_bound=run.benchmarks.online_bound(),
         short_horizon=run.benchmarks.horizon_to_settle is not None,
         ranked_by="reward" if by_reward else "all_time_regret",
@@ -128,7 +129,7 @@ def _policy_result(
         settled_difference=None,
         final_difference=estimate(tally.regret[:, -1] - best.regret[:, -1], paired_error),
         difference_by_horizon=behind_by_horizon,
-        by_episode=_by_episode(tally, spec),
+        by_episode=_by_episode(tally, run),
     )
     if not spec.optimum:
         return result
@@ -136,25 +137,31 @@ def _policy_result(
     # Where rewards are what is ranked, an optimum that pays no holding costs only bounds the best.
     by_reward = kind_of(spec.network).defaults.ranks_by_reward
     is_gross = by_reward and net_curve is None and bool(spec.network.holding_costs.any())
-    return dataclasses.replace(
+    result = dataclasses.replace(
         result,
         regret_is_bound=is_gross or result.regret_is_bound,
+        share_of_optimum=_share_of_optimum(reward, net_curve or regret),
+    )
+    if run.benchmarks.only_at_horizon:
+        return dataclasses.replace(result, episode_regret=regret.final)
+    return dataclasses.replace(
+        result,
         net_regret=net_curve.final if net_curve else None,
         offline_regret=regret,
         all_time_regret=tally.all_time_regret,
         settled_regret=estimate(tally.settled, tally.has_error),
-        share_of_optimum=_share_of_optimum(reward, net_curve or regret),
         difference_from_best=tally.worst.less(best.worst).estimate(paired_error),
         settled_difference=estimate(tally.settled - best.settled, paired_error),
     )
 
 
-def _by_episode(tally: Tally, spec: RunSpec) -> dict[str, list[float]]:
+def _by_episode(tally: Tally, run: Run) -> dict[str, list[float]]:
     """Of the figures that were measured."""
     finals = tally.finals
     figures = {"reward": finals["reward"]}
-    if spec.optimum:
+    if run.spec.optimum:
         figures["final_regret"] = finals.get("net_regret", finals["offline_regret"])
+    if run.spec.optimum and not run.benchmarks.only_at_horizon:
         figures["settled_regret"] = tally.settled.tolist()
     for name in ("fluid_regret", "dual_regret"):
         if name in finals:

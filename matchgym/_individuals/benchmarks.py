@@ -8,6 +8,7 @@ from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.starts import with_counts
 from matchgym._errors import Inapplicable
+from matchgym._individuals.routes.benchmarks import RoutesRun, RoutesTracker, best_schedule
 from matchgym._individuals.rules.hindsight import Episode, list_episode
 from matchgym._individuals.rules.pool import NONE, members_of
 from matchgym._individuals.rules.state import IndividualState
@@ -16,7 +17,6 @@ from matchgym._kinds.benchmarks import (
     Benchmarks,
     BenchmarkValues,
     Matching,
-    NoOptimum,
     RunBenchmarks,
     RunSpec,
     Tracker,
@@ -39,8 +39,6 @@ def _graph(episode: Episode) -> PairGraph | Hypergraph:
 
 def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) -> Episode:
     check_length(arrivals)
-    if most_returning(markets.setup.network):
-        raise Inapplicable("agents come back")
     return list_episode(markets.setup.network, markets.rules, state, row, arrivals)
 
 
@@ -55,14 +53,8 @@ class _OfflineTracker(AheadTracker):
 
 
 class _IndividualRun(RunBenchmarks):
-    def __init__(self, spec: RunSpec) -> None:
-        super().__init__(spec)
-        self.same_in_every_episode = _nothing_is_drawn(spec)
-
     def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         spec = self.spec
-        if spec.optimum and most_returning(spec.network):
-            raise NoOptimum("Agents come back.", is_net=False)
         markets = self.new_markets(seeds)
         optimum, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
         exact = np.ones(optimum.shape, bool)
@@ -114,12 +106,18 @@ class IndividualBenchmarks(Benchmarks):
                 f"{name} regret needs the static plan, and {markets.setup.network.name} is a "
                 "market of individuals, which has none. Use offline regret"
             )
+        if most_returning(markets.setup.network):
+            return RoutesTracker(markets)
         return _OfflineTracker(markets)
 
     def for_run(self, spec: RunSpec) -> RunBenchmarks:
-        return _IndividualRun(spec)
+        run = RoutesRun(spec) if most_returning(spec.network) else _IndividualRun(spec)
+        run.same_in_every_episode = _nothing_is_drawn(spec)
+        return run
 
     def best_matching(self, markets: Markets) -> Matching:
+        if most_returning(markets.setup.network):
+            return best_schedule(markets)
         episode = _episode(markets, markets.state, 0, int(markets.state.counters["counted"][0]))
         chosen, prices, is_optimal = best_sets(
             len(episode.agents), episode.members, episode.rewards

@@ -26,7 +26,7 @@ BENCHMARKS = ("offline", "fluid", "dual")
 
 
 class NoOptimum(Exception):
-    """An episode's optimum, or only its net one, is too costly. The message says what to do."""
+    """An episode's optimum, or only its net one, cannot be found. The message says why."""
 
     def __init__(self, message: str, is_net: bool) -> None:
         super().__init__(message)
@@ -44,12 +44,14 @@ class Tracker(OwnsArrays):
 
     Attributes:
         may_bound: Whether ``rest`` is sometimes only an upper bound on what it stands for.
+        only_at_horizon: Whether it is known only for a whole episode. Regret is 0 until then.
     """
 
     def __init__(self, markets: Markets) -> None:
         self.value = 0.0
         self.prices = np.zeros(len(markets.setup.network.types))
         self.may_bound = False
+        self.only_at_horizon = False
         self._markets = markets
         self._zeros = np.zeros(markets.rows)
 
@@ -180,6 +182,7 @@ class BenchmarkValues(NamedTuple):
     dual: np.ndarray | None = None  # the price of everyone so far, if there are prices
     times: np.ndarray | None = None  # of each checkpoint's arrival, in time units
     net_optimum: np.ndarray | None = None  # (episodes,) at the horizon
+    schedules: np.ndarray | None = None  # (episodes,) the reward of the best that was found
 
 
 class RunBenchmarks(ABC):
@@ -187,6 +190,7 @@ class RunBenchmarks(ABC):
 
     Attributes:
         same_in_every_episode: Whether one episode's ``values`` serve them all.
+        only_at_horizon: Whether the optimum is known only there. It is then given as 0 before.
         fluid: The fluid optimum at each checkpoint, if there is one.
         queue_prices: Those of ``Readings``.
         regret_can_settle: Whether a good policy's regret stops growing, so that it is worth saying
@@ -198,6 +202,7 @@ class RunBenchmarks(ABC):
     def __init__(self, spec: RunSpec) -> None:
         self.spec = spec
         self.same_in_every_episode = False
+        self.only_at_horizon = False
         self.fluid: np.ndarray | None = None
         self.queue_prices = np.zeros(0)
         self.regret_can_settle = False
@@ -237,6 +242,8 @@ class Matching(NamedTuple):
     prices: np.ndarray  # of each agent, or NaN
     is_optimal: bool
     traits: Mapping[str, np.ndarray] | None = None  # by name, of each agent
+    times: np.ndarray | None = None  # of each match. By default, when its last member came
+    bound: float | None = None  # on any matching's reward
 
 
 class Benchmarks(ABC):

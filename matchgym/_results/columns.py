@@ -95,7 +95,8 @@ def estimate_cell(estimate: Estimate | None) -> str:
 
 def _regrets(comparison: Comparison, figure: _Figure) -> list[str]:
     at_most = "≤ " if comparison.regret_is_bound else ""
-    return [at_most + estimate_cell(figure(policy)) for policy in comparison.policies.values()]
+    figures = map(figure, comparison.policies.values())
+    return [at_most + estimate_cell(one) if one else _NOTHING for one in figures]
 
 
 def _behind(comparison: Comparison, difference: _Figure) -> list[str]:

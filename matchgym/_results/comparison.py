@@ -71,6 +71,7 @@ class PolicyResult:
     difference_by_horizon: Estimate | None
     # By the name of a figure, its value in each episode. None in a file of format 3 or earlier.
     by_episode: dict[str, list[float]] | None
+    episode_regret: Estimate | None = None  # where the optimum is known only at the horizon
     reward_rate: Estimate | None = None  # for a unit of time: see docs/clock.md
     measures: dict[str, Estimate | None] = field(default_factory=dict)  # None if no match had one
     matches: dict[str, list[Any]] | None = None  # the first episode's, by column, if asked for
@@ -79,7 +80,9 @@ class PolicyResult:
     @property
     def final_regret(self) -> Estimate | None:
         """Net of holding costs, where that is known."""
-        return self.net_regret or (self.offline_regret.final if self.offline_regret else None)
+        if self.offline_regret is None:
+            return self.episode_regret
+        return self.net_regret or self.offline_regret.final
 
     @property
     def curves(self) -> dict[str, Curve]:
@@ -113,13 +116,14 @@ class Comparison:
     bands: list[str]  # and the label of each band
     wait_episodes: int  # those of ``seeds``, and any more that count only towards waits
     optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
-    why_no_optimum: str  # a sentence, if it or the net one was wanted and would take too long
+    why_no_optimum: str  # a sentence, if it or the net one was wanted and could not be found
     online_bound: float | None
     short_horizon: bool
     ranked_by: Literal["reward", "all_time_regret"]
     best: str  # has the best mean, perhaps by luck: see ``winners``
     policies: dict[str, PolicyResult]
     left_out: dict[str, str]  # default policies that did not run, and why
+    best_schedule: Estimate | None = None  # its reward in hindsight, where agents come back
     baseline: str | None = None  # the label of the policy that the user measures others against
     definitions: dict[str, str] = field(default_factory=dict)  # by label, where the two differ
     notes: list[Note] = field(default_factory=list)

@@ -41,6 +41,7 @@ def comparison_to_json(comparison: Comparison) -> dict[str, object]:
         "differences_from": comparison.best,
         "tied": comparison.winners,
         "policies": {label: _policy_to_json(policy) for label, policy in policies.items()},
+        "best_schedule": comparison.best_schedule and vars(comparison.best_schedule),
         "notes": [one.text for one in comparison.notes],
         "note_facts": [{"topic": one.topic, **one.facts} for one in comparison.notes],
     }

@@ -82,6 +82,7 @@ class Topic(enum.Enum):
     # What regret is against
     NO_OPTIMUM = "The offline optimum was not computed. {why}"
     BOUND = "A proved upper bound stands for the optimum, so regret is at most what is shown (≤)."
+    BEST_SCHEDULE = "The best schedule found in hindsight earns {reward}, and the bound is {bound}."
     BOUND_BEFORE_THE_END = "The optimum is exact at the horizon, and at times only a bound before."
     NET_OPTIMUM = "The optimum pays holding costs in final regret, but not in regret over time."
     GROSS_OPTIMUM = (

@@ -96,6 +96,9 @@ class Tally:
         if benchmarks.net_optimum is not None:
             net_regret = _regret(benchmarks.net_optimum[:, None], rewards[:, -1:])
             self._means["net_regret"].add(net_regret)
+        if benchmarks.schedules is not None:
+            schedules = np.broadcast_to(benchmarks.schedules[:, None], (len(rewards), 1))
+            self._means["schedule"].add(schedules)
         if benchmarks.times is not None:
             self._means["time"].add(benchmarks.times[:, reported])
 

@@ -292,6 +292,9 @@ class Account(OwnsArrays):
             rules, state, tracker.value, tracker.prices, rest, last_seen, level, share
         ):
             return None
+        if tracker.only_at_horizon:
+            under_way = state.counters["period"] < state.counters["horizon"]
+            level[under_way] = share[under_way] = last_seen["charged"][under_way] = 0
         return Regret(level, share, is_bound=tracker.is_bound(state) if tracker.may_bound else None)
 
     def _with_cost(

@@ -79,7 +79,8 @@ class OfflineRegret(_RegretWrapper):
 
     It adds ``offline_regret``, the total so far, and ``offline_regret_step``, this step's share, to
     ``info``. With a clock and matches of three or more, ``offline_regret_is_bound`` says whether
-    they are against an upper bound.
+    they are against an upper bound. Where agents come back it says so too, and both are 0 until the
+    episode's last step.
 
     Args:
         env: A ``DynamicMatching-v0`` environment, under any wrappers.

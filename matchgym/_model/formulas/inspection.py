@@ -19,9 +19,10 @@ def _instructions(code: Code, program: int) -> list[tuple[int, int, int, int, fl
     return code.instructions[start:stop].tolist()
 
 
-def values_used(code: Code, program: int) -> set[int]:
-    """Which of an agent's values it reads."""
-    return {y for op, _, y, _, _ in _instructions(code, program) if op == ops.LOAD}
+def values_used(code: Code, program: int, place: int | None = None) -> set[int]:
+    """Which of an agent's values it reads: of the member in this place, or else of any."""
+    loads = [(x, y) for op, x, y, _, _ in _instructions(code, program) if op == ops.LOAD]
+    return {value for member, value in loads if place in (member, None)}
 
 
 def calls_random(code: Code, program: int) -> bool:

@@ -1,0 +1,121 @@
+"""The bound and the schedule, for ``compare``, the wrappers and ``hindsight``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from matchgym._core.markets import Markets
+from matchgym._core.state import is_over
+from matchgym._errors import Inapplicable, InputError
+from matchgym._individuals.routes.schedule import Routes, best_routes
+from matchgym._individuals.routes.scope import why_no_bound
+from matchgym._individuals.rules.finding import luck_key
+from matchgym._individuals.rules.hindsight import Episode, list_episode
+from matchgym._individuals.rules.pool import NONE
+from matchgym._individuals.rules.state import IndividualState
+from matchgym._individuals.rules.tables import agent_traits
+from matchgym._kinds.benchmarks import (
+    BenchmarkValues,
+    Matching,
+    NoOptimum,
+    RunBenchmarks,
+    RunSpec,
+    Tracker,
+    finding_optimum,
+)
+from matchgym._model.network import model_of
+from matchgym._types.timed.arrivals import arrivals_so_far
+from matchgym._types.timed.benchmarks import check_length
+
+
+def _solve(
+    markets: Markets, state: IndividualState, row: int, arrivals: int, plays_out: bool
+) -> tuple[Episode, Routes]:
+    """Raises ``Inapplicable`` if there is no bound."""
+    network = markets.setup.network
+    if why := why_no_bound(network):
+        raise Inapplicable(why)
+    check_length(arrivals)
+    episode = list_episode(network, markets.rules, state, row, arrivals)
+    with np.errstate(over="ignore"):  # a hash wraps round
+        key = int(luck_key(state.counters[row]))
+    return episode, best_routes(network, markets.rules, episode, key, plays_out)
+
+
+class RoutesRun(RunBenchmarks):
+    def __init__(self, spec: RunSpec) -> None:
+        super().__init__(spec)
+        self.only_at_horizon = True
+
+    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
+        spec = self.spec
+        markets = self.new_markets(seeds)
+        bounds, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
+        exact = np.zeros(bounds.shape, bool)
+        schedules = np.zeros(len(seeds))
+        plays_out = any(one.play_out for one in (spec.setup.settings, *spec.policy_settings))
+        no_prices = np.zeros(len(spec.network.types))
+        for row in range(len(seeds)):
+            if spec.optimum:
+                try:
+                    with finding_optimum(spec):
+                        _, routes = _solve(markets, markets.state, row, spec.horizon, plays_out)
+                except Inapplicable as error:
+                    raise NoOptimum(str(error), is_net=False) from None
+                bounds[row, -1], exact[row] = routes.bound, routes.is_optimal
+                schedules[row] = routes.reward
+            times[row] = arrivals_so_far(markets, row, spec.checkpoints, no_prices).times
+        return BenchmarkValues(
+            bounds, exact, times=times, schedules=schedules if spec.optimum else None
+        )
+
+
+class RoutesTracker(Tracker):
+    def __init__(self, markets: Markets) -> None:
+        super().__init__(markets)
+        if why := why_no_bound(markets.setup.network):
+            raise Inapplicable(why)
+        self.may_bound = self.only_at_horizon = True
+        self._bounds = np.full(markets.rows, np.nan)  # until a row's episode is over
+        self._are_exact = np.zeros(markets.rows, bool)
+
+    def restart(self, rows: np.ndarray) -> None:
+        self._bounds[rows], self._are_exact[rows] = np.nan, False
+
+    def rest(self, state: IndividualState, rows: np.ndarray | None = None) -> np.ndarray:
+        if state.counters["forks"].any():
+            raise InputError(
+                "with a clock, offline regret needs a whole episode, and a fork does not keep its "
+                "past. Compare forks by their rewards"
+            )
+        plays_out = self._markets.setup.settings.play_out
+        for row in np.flatnonzero(np.isnan(self._bounds) & (True if rows is None else rows)):
+            counters = state.counters[row]
+            if is_over(counters) and counters["counted"] > 0:
+                arrivals = int(counters["counted"])
+                _, routes = _solve(self._markets, state, int(row), arrivals, plays_out)
+                self._bounds[row], self._are_exact[row] = routes.bound, routes.is_optimal
+        return np.nan_to_num(self._bounds)
+
+    def is_bound(self, state: IndividualState) -> np.ndarray:
+        return ~self._are_exact
+
+
+def best_schedule(markets: Markets) -> Matching:
+    """Up to the latest arrival, and played out if that is the episode's last."""
+    counters = markets.state.counters[0]
+    plays_out = markets.setup.settings.play_out and counters["counted"] == counters["horizon"]
+    episode, routes = _solve(markets, markets.state, 0, int(counters["counted"]), bool(plays_out))
+    visits, agents = routes.visits, episode.agents
+    model = model_of(markets.setup.network)
+    return Matching(
+        agents,
+        members=np.column_stack([visits["server"], visits["job"], np.full(len(visits), NONE)]),
+        matches=visits["match"],
+        rewards=visits["reward"],
+        prices=routes.prices,
+        is_optimal=routes.is_optimal,
+        traits=agent_traits(model, episode.values, agents["time"], markets.replayed(0)),
+        times=visits["time"],
+        bound=routes.bound,
+    )

@@ -1,0 +1,139 @@
+"""An episode's bound, and a schedule that the market's rules allow.
+
+The servers take their routes one after another. Each follows the values of the nodes, over the
+jobs that are left and at exact times. The values are renewed now and then.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matchgym._core.clock.state import LONGEST_PLAY_OUT
+from matchgym._individuals.routes.arcs import Arcs, list_arcs
+from matchgym._individuals.routes.grid import Graph, Grid, Times, make_graph, node_at
+from matchgym._individuals.routes.prices import best_values, bound_at, good_prices
+from matchgym._individuals.rules.hindsight import Episode
+from matchgym._individuals.rules.state import IndividualRules
+from matchgym._jit import Kernel
+from matchgym._model.network import Network
+
+_RENEWALS = 25
+# The shares of the prices that the first and the last server pay, in each attempt. At full prices
+# many jobs seem to gain nothing, and the last servers have nobody to leave a job to.
+_SHARES = ((1.0, 0.7), (0.95, 0.85), (0.95, 0.7), (0.95, 0.5), (0.7, 0.3))
+_ROUNDING = 1e-9
+VISIT = np.dtype(
+    [
+        ("server", np.int64),
+        ("job", np.int64),
+        ("match", np.int64),
+        ("time", float),
+        ("reward", float),
+    ]
+)
+
+
+class Routes(NamedTuple):
+    visits: np.ndarray  # VISIT records, by time
+    bound: float
+    prices: np.ndarray  # of each agent: a job's, and the net reward of a server's best route
+
+    @property
+    def reward(self) -> float:
+        return float(self.visits["reward"].sum())
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.bound <= self.reward * (1 + _ROUNDING)
+
+
+def best_routes(
+    network: Network, rules: IndividualRules, episode: Episode, key: int, plays_out: bool
+) -> Routes:
+    """``key`` is that of the episode's luck."""
+    agents = episode.agents
+    arcs = list_arcs(network, rules, episode, key)
+    if len(arcs.arcs) == 0:
+        return Routes(np.zeros(0, VISIT), 0.0, np.zeros(len(agents)))
+
+    # Playing out may or may not go on for one who never leaves, as that depends on the others.
+    start, last_arrival = agents["time"].min(), agents["time"].max()
+    limit = last_arrival + (LONGEST_PLAY_OUT if plays_out else 0)
+    will_leave = agents["leaves"] <= limit
+    latest_end = agents["leaves"][will_leave].max(initial=last_arrival)
+    came = agents["time"] - start
+    at_most = Times(came, np.where(will_leave, agents["leaves"], latest_end) - start)
+    at_least = Times(came, np.where(will_leave, agents["leaves"], last_arrival) - start)
+    arcs = arcs._replace(shift_ends=arcs.shift_ends - start)
+
+    grid, graph = make_graph(arcs, at_most)
+    prices = good_prices(graph)
+    bound = bound_at(graph, prices)
+    shift_ends = agents["leaves"] - start
+    schedules = [
+        _schedule(arcs, at_least, shift_ends, grid, graph, prices, shares) for shares in _SHARES
+    ]
+    visits = np.sort(max(schedules, key=lambda one: one["reward"].sum()), order="time")
+    visits["time"] += start
+    prices[arcs.servers] = best_values(graph, prices)[graph.sources]
+    routes = Routes(visits, bound, prices)
+    return routes._replace(bound=routes.reward) if routes.is_optimal else routes
+
+
+def _schedule(
+    arcs: Arcs,
+    times: Times,
+    shift_ends: np.ndarray,
+    grid: Grid,
+    graph: Graph,
+    prices: np.ndarray,
+    shares: tuple[float, float],
+) -> np.ndarray:
+    visits = np.zeros(len(prices), VISIT)
+    size = 0
+    groups = np.array_split(np.arange(len(arcs.servers)), min(_RENEWALS, len(arcs.servers)))
+    for some, share in zip(groups, np.linspace(*shares, len(groups)), strict=True):
+        charged = np.maximum(share * prices, graph.least_prices)
+        charged[visits["job"][:size]] = np.inf  # for those that are taken
+        values = best_values(graph, charged)
+        size = _follow(arcs, times, shift_ends, grid, values, charged, some, visits, size)
+    return visits[:size]
+
+
+@Kernel
+def _follow(
+    arcs: Arcs,
+    times: Times,
+    shift_ends: np.ndarray,
+    grid: Grid,
+    values: np.ndarray,
+    prices: np.ndarray,
+    some: np.ndarray,
+    visits: np.ndarray,
+    size: int,
+) -> int:
+    """Add these servers' routes to the first ``size`` visits. Returns how many there are then."""
+    for k in some:
+        server, form = arcs.servers[k], np.int64(arcs.first_forms[k])
+        free = times.came[server]
+        while True:
+            chosen, best = -1, (-np.inf, 0.0)
+            for index in range(arcs.starts[form], arcs.starts[form + 1]):
+                arc = arcs.arcs[index]
+                job = arc["job"]
+                start = max(free, times.came[job])
+                if prices[job] < np.inf and start <= min(times.leaves[job], shift_ends[server]):
+                    back = start + arc["after"]
+                    rest = values[node_at(grid, arc["next_form"], back)]
+                    merit = (arc["reward"] - prices[job] + rest, -back)
+                    if merit > best:
+                        chosen, best = index, merit
+            if chosen < 0:
+                break
+            arc, visit = arcs.arcs[chosen], visits[size]
+            visit["server"], visit["job"], visit["match"] = server, arc["job"], arc["match"]
+            visit["time"], visit["reward"] = max(free, times.came[arc["job"]]), arc["reward"]
+            size += 1
+            prices[arc["job"]] = np.inf
+            form, free = np.int64(arc["next_form"]), visit["time"] + arc["after"]
+    return size
