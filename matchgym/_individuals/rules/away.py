@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._errors import InputError, quoted
 from matchgym._jit import as_int64, bundle, long_routine, routine
 from matchgym._jit.splitmix import draw
 from matchgym._model.facts import most_returning
@@ -29,6 +30,7 @@ _ABSENCE = np.dtype(
         ("match", np.int64),  # which it went to, and its place there
         ("place", np.int64),
         ("visits", np.int64),  # with the one to come
+        ("arrived", float),
         ("went", float),
         ("back", float),
         ("entered", float),  # when its stay began, and when that ends
@@ -73,6 +75,28 @@ def make_returning(network: Network) -> Returning:
     for i, own in enumerate(model.types):
         lacks[i, [one.value for one in model.traits.values() if one.name not in own.traits]] = True
     return Returning(returns, np.array(changes, _CHANGE), lacks, most_returning(network))
+
+
+def refuse_endless_play_out(network: Network) -> None:
+    """A new type brings a new stay, so a cycle of them that uses nobody up need never end."""
+    model, n = model_of(network), len(network.types)
+    becomes: list[set[int]] = [set() for _ in range(n)]
+    for match, programs in zip(network.matches, model.matches, strict=True):
+        if len(programs.returns) == len(match.types):
+            for name, one in zip(match.types, programs.returns, strict=True):
+                if not one.keeps_type:
+                    becomes[network.types.index(name)].add(network.types.index(one.type))
+    for i in np.flatnonzero(np.isfinite(network.patience)).tolist():
+        reached, new = set[int](), becomes[i]
+        while new:
+            reached |= new
+            new = {k for j in new for k in becomes[j]} - reached
+        if i in reached:
+            raise InputError(
+                f"playing out might never end: {quoted(network.types[i])} can come back as another "
+                "type and then as itself, with a new stay, by matches from which all come back. "
+                "Give --no-play-out"
+            )
 
 
 def make_away(rows: int, n: int, values: int, room: int) -> Away:

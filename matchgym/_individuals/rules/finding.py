@@ -71,6 +71,7 @@ def welcome(
         stay = max(stay - waited, 0)
 
     pool.seats[row, seat]["visits"] = 0
+    pool.seats[row, seat]["arrived"] = time
     list_with_edges(rules, pool, work, row, key, seat, agent_type)
     return np.rint(stay * rules.time_scale)
 

@@ -28,6 +28,7 @@ def redraw_every_row(rules: IndividualRules, state: IndividualState) -> int:
         undrawn = redraw_times(rules, state, row)
         key = draw(luck_key(state.counters[row]), 0)
         stays_key, failures_key = as_int64(draw(key, 0)), draw(key, 1)
+        state.own.turns[row]["fork_key"] = as_int64(draw(key, 2))
         if undrawn == ALL_DRAWN:
             undrawn = _redraw_other_stays(rules, state, row, stays_key)
         if undrawn != ALL_DRAWN:

@@ -34,6 +34,7 @@ _SEAT = np.dtype(
         ("rank", np.int32),  # where it is listed. It is kept up only while edges are being found
         ("visits", np.int32),  # how often it has come back
         ("seniority", np.int64),  # lower for one who has waited longer
+        ("arrived", float),  # from outside, whatever it has done since
     ]
 )
 _COUNTS = np.dtype(

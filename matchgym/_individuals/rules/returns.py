@@ -67,7 +67,7 @@ def send_away(rules: IndividualRules, state: IndividualState, row: int, edge: in
     clock = state.own.clocks[row]
     now = state.counters[row]["now"]
     m = pool.edges[row, edge]["match"]
-    key = key_of_return(rules, pool, row, edge)
+    key = key_of_return(rules, pool, row, edge) ^ state.own.turns[row]["fork_key"]
     for place in range(rules.formulas[m]["size"]):
         own = rules.returning.returns[m, place]
         if own["type"] == STAYS_MATCHED:
@@ -93,6 +93,7 @@ def send_away(rules: IndividualRules, state: IndividualState, row: int, edge: in
         absence = away.absences[row, k]
         absence["type"], absence["match"], absence["place"] = own["type"], m, place
         absence["visits"] = pool.seats[row, seat]["visits"] + 1
+        absence["arrived"] = pool.seats[row, seat]["arrived"]
         absence["went"], absence["back"] = now, now + in_microseconds(after, rules.time_scale)
         if own["keeps_type"]:
             absence["entered"], absence["leaves"] = _stay_of(state, row, seat)
@@ -160,6 +161,7 @@ def bring_back(rules: IndividualRules, state: IndividualState, row: int) -> bool
         counters["arrival"] = counters["unmatched"] = agent_type
         _copy(away.values[row, k], pool.values[row, seat])
         pool.seats[row, seat]["visits"] = absence["visits"]
+        pool.seats[row, seat]["arrived"] = absence["arrived"]
         list_with_edges(rules, pool, state.own.work, row, luck_key(counters), seat, agent_type)
         clock["band"] = band_of(state.own.bands, pool.values[row, seat])
         if not rules.returning.returns[absence["match"], absence["place"]]["keeps_type"]:

@@ -15,7 +15,13 @@ from matchgym._core.state import State
 from matchgym._core.waits import Recording, Window
 from matchgym._errors import InputError, quoted
 from matchgym._individuals.rules import forks, logs, turns, view
-from matchgym._individuals.rules.away import Away, make_away, make_returning, with_room_away
+from matchgym._individuals.rules.away import (
+    Away,
+    make_away,
+    make_returning,
+    refuse_endless_play_out,
+    with_room_away,
+)
 from matchgym._individuals.rules.bands import bands_for
 from matchgym._individuals.rules.offers import RANK
 from matchgym._individuals.rules.pool import (
@@ -65,6 +71,8 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         for name in ("discard", "active_only"):
             if getattr(settings, name):
                 raise InputError(f"{name} is for markets of types, and this one has individuals")
+        if settings.play_out and most_returning(network):
+            refuse_endless_play_out(network)
         timed = TIMED.settle(network, dataclasses.replace(settings, offers=None))
         return dataclasses.replace(timed, offers=settings.offers)
 

@@ -47,6 +47,7 @@ TURN = np.dtype(
         ("with_offers", np.int64),  # turns that had any
         ("cut_off", np.int64),  # turns that had more than are shown
         ("failed", np.int64),  # attempts
+        ("fork_key", np.int64),  # mixed into the draws of returns. It is 0 until a fork
         ("entered", float),  # if its agent has just come back, when its stay began and will end
         ("leaves", float),
     ]

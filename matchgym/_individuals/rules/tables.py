@@ -46,16 +46,6 @@ def _arrival_times(state: IndividualState, row: int) -> np.ndarray:
     return times
 
 
-def _times_of_entry(state: IndividualState, row: int) -> np.ndarray:
-    """The same, but not since any return."""
-    times = state.own.lines.agents["entered"][row, listed_seats(state, row)]
-    if state.own.clocks["step"][row] == ARRIVAL:
-        times[-1] = state.counters["now"][row]
-    elif state.own.clocks["step"][row] == RETURN:
-        times[-1] = state.own.turns["entered"][row]
-    return times
-
-
 def listed_seats(state: IndividualState, row: int) -> np.ndarray:
     pool = state.own.pool
     return pool.listed[row, : pool.counts["listed"][row]]
@@ -135,7 +125,7 @@ def snapshot(
         "type": np.array(network.types, object)[pool.seats["type"][row, seats]],
         "wait": waits_in_pool(rules, state, row),
     }
-    times = _times_of_entry(state, row)
+    times = pool.seats["arrived"][row, seats]
     for name, column in agent_traits(model_of(network), values, times, replayed).items():
         agents.setdefault(name, column)
 
@@ -174,13 +164,14 @@ def _those_away(
             has_it = (returns["first_change"] <= k) & (k < returns["end_of_changes"])
             values[has_it, change["value"]] = np.nan
     is_known = returns["after"] == returns["typical_after"]
+    to_go = np.maximum(absences["back"] - now, 0)  # a closing tick may come after it was due
     columns = {
         "id": values[:, ORDER].astype(np.int64),
         "type": np.array(network.types, object)[absences["type"]],
         "gone": (now - absences["went"]) / rules.time_scale,
-        "back_in": np.where(is_known, (absences["back"] - now) / rules.time_scale, np.nan),
+        "back_in": np.where(is_known, to_go / rules.time_scale, np.nan),
     }
-    traits = agent_traits(model_of(network), values, absences["entered"], replayed)
+    traits = agent_traits(model_of(network), values, absences["arrived"], replayed)
     return _records(columns | {name: one for name, one in traits.items() if name not in columns})
 
 

@@ -53,7 +53,7 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
     start_clock(rules, state, row)
     counters = state.counters[row]
     turn = state.own.turns[row]
-    turn["number"] = turn["with_offers"] = turn["cut_off"] = turn["failed"] = 0
+    turn["number"] = turn["with_offers"] = turn["cut_off"] = turn["failed"] = turn["fork_key"] = 0
     empty(state.own.pool, row)
     state.own.away.size[row] = 0
     for i in range(state.queues.shape[1]):
