@@ -34,6 +34,7 @@ class OfferScorer(BaseScorer):
     centre: torch.Tensor  # (F,) these two give the traits in standard units
     spread: torch.Tensor
     scale: torch.Tensor  # () of rewards
+    arrival_rate: torch.Tensor  # () only where agents come back
     tuning: torch.Tensor  # (3,) threshold's factor, decay and own factor
 
     def __init__(self, setup: Setup) -> None:
@@ -54,8 +55,12 @@ class OfferScorer(BaseScorer):
         self.register_buffer("tuning", torch.tensor(tuning))
 
         turn_inputs = layout.profile + layout.types + 3  # with the queues, last call and phase
+        if layout.returning:
+            turn_inputs += layout.types  # how many are away
+            self._add_fixed("arrival_rate", setup.network.slot_rates.sum(axis=1).mean())
+        profiles = layout.partners + layout.returning
         self.gain = nn.Parameter(torch.tensor(_FIRST_GAIN))
-        self.of_offer = zero_at_first(turn_inputs + 3 + layout.partners * layout.profile, 1)
+        self.of_offer = zero_at_first(turn_inputs + 3 + profiles * layout.profile, 1)
         self.of_waiting = zero_at_first(turn_inputs, 1)
         self.critic = zero_at_first(turn_inputs + 2, 1)
 
@@ -100,6 +105,13 @@ class OfferScorer(BaseScorer):
         ) * is_there
         return torch.cat([types, waits, traits], dim=-1)
 
+    def _scaled_returns(self, profiles: torch.Tensor) -> torch.Tensor:
+        """The same for those who would come back. A time away counts in arrivals."""
+        n = self._layout.types
+        scaled = self._scaled(profiles)
+        scaled[..., n] = torch.log1p(profiles[..., n] * self.arrival_rate) / 4
+        return scaled
+
     def _prices(self, profiles: torch.Tensor, phases: torch.Tensor) -> torch.Tensor:
         """In units of ``scale``, for each row of ``profiles``. It is 0 where there is nobody."""
         rows = profiles.detach().cpu().numpy()
@@ -127,6 +139,8 @@ class OfferScorer(BaseScorer):
         queues = torch.log1p(obs[:, : layout.types]) / 4
         angle = 2 * torch.pi * obs[:, layout.phase, None]
         inputs = [profile, queues, obs[:, layout.last_call, None], angle.sin(), angle.cos()]
+        if layout.returning:
+            inputs.append(torch.log1p(obs[:, layout.away : layout.wait]) / 4)
         return torch.cat(inputs, dim=1)
 
     def _offers(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -141,7 +155,8 @@ class OfferScorer(BaseScorer):
         rows, is_real = self._offers(obs)
         which, place = torch.nonzero(is_real, as_tuple=True)
         offers = rows[is_real]  # most rows are empty, and need no work
-        profiles = offers[:, FIRST_PROFILE:].reshape(len(offers), layout.partners, layout.profile)
+        all_profiles = offers[:, FIRST_PROFILE:].unflatten(1, (-1, layout.profile))
+        profiles, returning = all_profiles.split([layout.partners, layout.returning], dim=1)
         reward = offers[:, REWARD] / self.scale
         prices = self._own_price(obs)[which]
         for partner in profiles.unbind(dim=1):
@@ -156,6 +171,8 @@ class OfferScorer(BaseScorer):
 
         own = torch.stack([reward, offers[:, FAILS], surplus], dim=1)
         inputs = torch.cat([turn[which], own, self._scaled(profiles).flatten(1)], dim=1)
+        if layout.returning:
+            inputs = torch.cat([inputs, self._scaled_returns(returning).flatten(1)], dim=1)
         logits = obs.new_full(is_real.shape, BARRED)
         logits[is_real] = self.gain * by_action[which, place] + self.of_offer(inputs)[:, 0]
         return torch.cat([logits, self.gain * by_action[:, -1:] + self.of_waiting(turn)], dim=1)

@@ -2,7 +2,8 @@
 
 A match's reward comes at once, and what it costs, the loss of two agents, shows only much later. So
 each agent is charged its price at the step in which it goes, matched or not. Every agent goes once
-whatever the policy does, so over an episode this changes all policies' totals alike.
+whatever the policy does, so over an episode this changes all policies' totals alike. One who comes
+back is paid its price as it does.
 """
 
 from typing import Any, cast
@@ -10,10 +11,11 @@ from typing import Any, cast
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from matchgym._core.clock.state import ARRIVAL
+from matchgym._core.clock.state import ARRIVAL, RETURN
 from matchgym._individuals.policies.prices import Prices, price_each
 from matchgym._individuals.policies.threshold import threshold_choosing
 from matchgym._individuals.rules.rulebook import offers_in
+from matchgym._individuals.rules.tables import listed_seats, profiles
 from matchgym._individuals.rules.view import layout_of
 from matchgym.envs import DynamicMatchingVectorEnv
 
@@ -37,7 +39,7 @@ class SurplusReward(VectorWrapper):
 
     def reset(self, **arguments: Any) -> tuple[np.ndarray, dict[str, object]]:
         obs, info = self.env.reset(**arguments)
-        self._take_stock(obs)
+        self._take_stock(obs, has_begun=self._markets.state.own.turns["number"] == 1)
         return obs, info
 
     def step(
@@ -45,7 +47,7 @@ class SurplusReward(VectorWrapper):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, object]]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         before = self._worth
-        newcomers = self._take_stock(obs)
+        newcomers = self._take_stock(obs, has_begun=truncated)
         surplus = rewards + (self._worth - newcomers) - before
         return (
             obs,
@@ -55,8 +57,8 @@ class SurplusReward(VectorWrapper):
             info,
         )
 
-    def _take_stock(self, obs: np.ndarray) -> np.ndarray:
-        """Update the worth of those who are there. Returns that of each market's newcomer, or 0."""
+    def _take_stock(self, obs: np.ndarray, has_begun: np.ndarray) -> np.ndarray:
+        """Update the worth of those who are there. Returns that of each market's arrival, or 0."""
         own = self._markets.state.own
         layout = self._layout
         seats = own.pool.listed
@@ -64,13 +66,18 @@ class SurplusReward(VectorWrapper):
             self._by_seat, ((0, 0), (0, seats.shape[1] - self._by_seat.shape[1]))
         )
 
-        rows = np.flatnonzero(own.clocks["step"] == ARRIVAL)
+        for row in np.flatnonzero(has_begun & self._markets.counts.any()).tolist():
+            there = profiles(self._markets.rules, self._markets.state, row)
+            prices = price_each(self._prices, there, np.full(len(there), obs[row, layout.phase]))
+            self._by_seat[row, listed_seats(self._markets.state, row)] = prices
+
+        rows = np.flatnonzero(np.isin(own.clocks["step"], (ARRIVAL, RETURN)))
         types = obs[rows, layout.types : 2 * layout.types]
-        profiles = np.column_stack([types, obs[rows, layout.wait : layout.first_offer]])
+        shown = np.column_stack([types, obs[rows, layout.wait : layout.first_offer]])
         newcomers = np.zeros(self.num_envs)
-        newcomers[rows] = price_each(self._prices, profiles, obs[rows, layout.phase])
+        newcomers[rows] = price_each(self._prices, shown, obs[rows, layout.phase])
         self._by_seat[rows, own.turns["seat"][rows]] = newcomers[rows]
 
         is_listed = np.arange(seats.shape[1]) < own.pool.counts["listed"][:, None]
         self._worth = (np.take_along_axis(self._by_seat, seats, axis=1) * is_listed).sum(axis=1)
-        return newcomers
+        return np.where(own.clocks["step"] == ARRIVAL, newcomers, 0)

@@ -13,7 +13,7 @@ from matchgym._individuals.policies.prices import Prices, no_prices, price_each
 from matchgym._individuals.rules.bands import band_of, bands_for, usual_bands
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._individuals.rules.view import profiles_of
-from matchgym._model.network import model_of
+from matchgym._model.network import counts_of, model_of
 from matchgym._terminal import number, paragraph, percent, text_table
 
 _AGENTS = 8192  # of each type
@@ -41,11 +41,14 @@ def price_rows(rule: IndividualRule) -> list[PriceRow]:
     model = model_of(network)
     rules = INDIVIDUALS.make_rules(network, settings)
     rows = []
-    for i in np.flatnonzero(network.rates > 0).tolist():
+    for i in np.flatnonzero((network.rates > 0) | (counts_of(network) > 0)).tolist():
         name = network.types[i]
         values = model.even_sample(i).values[:_AGENTS]
         profiles = profiles_of(rules, np.full(len(values), i), np.zeros(len(values)), values)
-        by_slot = network.slot_rates[:, i].cumsum()
+        slot_rates = (
+            network.slot_rates[:, i] if network.rates[i] else network.slot_rates.sum(axis=1)
+        )
+        by_slot = slot_rates.cumsum()
         slots = by_slot.searchsorted(uniforms(i, len(values)) * by_slot[-1])
         prices = price_each(_prices_of(rule), profiles, (slots + 0.5) / len(by_slot))
         rows.append(PriceRow(name, "", "all", 1.0, float(prices.mean())))

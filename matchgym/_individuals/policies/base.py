@@ -65,11 +65,11 @@ class IndividualRule(Rule):
             else:
                 self._solve(markets, stop, own, takes_any)
                 continue
-            own = self._own(markets, memories, own if stop == MORE_OFFERS else None)
+            own = self._own(markets, memories, own)
 
     @abstractmethod
     def _own(self, markets: Markets, memories: Memories, before: Any = None) -> object:
-        """What its routine needs. ``before`` is what it had until more offers were shown."""
+        """What its routine needs. ``before`` is what it had until there was more room or offers."""
 
     def _solve(self, markets: Markets, row: int, own: Any, takes_any: bool) -> None:
         """Do in Python what its routine answered UNSOLVED for."""

@@ -167,8 +167,10 @@ class PoolRule(IndividualRule):
         return actions
 
     def _own(self, markets: Markets, memories: Memories, before: _Own | None = None) -> _Own:
-        """No solution is lost by starting afresh: a market stops or grows only after an arrival."""
-        return before or _Own(self.method, _new_solutions(markets), memories.streams)
+        """No solution is lost by starting afresh: seats are added only after a newcomer's turn."""
+        if before and before.solutions.edges.shape == markets.state.own.pool.listed.shape:
+            return before
+        return _Own(self.method, _new_solutions(markets), memories.streams)
 
     def _solve(self, markets: Markets, row: int, own: _Own, takes_any: bool) -> None:
         """Put a best matching of the row's pool in ``own.solutions``."""

@@ -15,7 +15,7 @@ from matchgym._individuals.policies.prices import FARTHEST, Prices
 from matchgym._individuals.rules.hindsight import list_episode
 from matchgym._individuals.rules.view import profiles_of
 from matchgym._jit.splitmix import draw
-from matchgym._model.network import Network
+from matchgym._model.network import Network, counts_of
 from matchgym._solvers.hypergraph import graph_of
 from matchgym._work import count
 
@@ -37,18 +37,20 @@ class Examples(NamedTuple):
 
 
 def hindsight_examples(setup: Setup, arrivals: int, seeds: list[int]) -> Examples:
-    """From an episode of so many arrivals for each seed."""
+    """From an episode of so many arrivals for each seed, with those who are there at its start."""
     network = setup.network
     markets = Markets(setup, 1)
     profiles, phases, worth = [], [], []
-    kept = slice(int(_EDGE_OF_EPISODE * arrivals), int((1 - _EDGE_OF_EPISODE) * arrivals) + 1)
-    if network.cycle is not None:  # every slot must be among them
-        kept = slice(None)
+    kept = np.arange(arrivals)
+    if network.cycle is None:  # with one, every slot must be among them
+        kept = kept[int(_EDGE_OF_EPISODE * arrivals) : int((1 - _EDGE_OF_EPISODE) * arrivals) + 1]
+    at_start = int(counts_of(network).sum())
+    kept = np.concatenate([np.arange(at_start), at_start + kept])
     for seed in seeds:
         markets.seed_and_reset([seed])
         episode = list_episode(network, markets.rules, markets.state, 0, arrivals)
         agents = episode.agents[kept]
-        graph = graph_of(arrivals, episode.members, episode.rewards)
+        graph = graph_of(at_start + arrivals, episode.members, episode.rewards)
         worth.append(graph.prices()[kept])
         waits = np.zeros(len(agents))
         profiles.append(profiles_of(markets.rules, agents["type"], waits, episode.values[kept]))

@@ -6,6 +6,7 @@ agent's time runs out. Each candidate meets the same arrivals, which no comparis
 
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ from matchgym._individuals.policies.prices import Prices
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._model.durations import arrivals_a_cycle, in_whole_cycles
 from matchgym._model.facts import largest_match, usual_crowd
-from matchgym._model.network import Network, needs_a_log
+from matchgym._model.network import Network, counts_of, needs_a_log
 from matchgym._work import TooCostly, counted
 
 FIRST_SEED = 2**61  # an episode's seed is below 2^53
@@ -128,12 +129,20 @@ def _tuned_linear_prices(network: Network, settings: Settings) -> Choosing:
 
 
 def _thinned(network: Network, arrivals: int) -> Network:
-    """With rates so low that so many arrivals span a few stays, and a whole cycle."""
+    """With rates so low that so many arrivals span a few stays, and a whole cycle.
+
+    Counts fall in the same proportion, to one at least.
+    """
     leaves = np.isfinite(network.patience)
     crowd = network.slot_rates.max(axis=0)[leaves] @ network.patience[leaves]
+    crowd += counts_of(network).sum()
     span = max(_STAYS_IN_A_SAMPLE * crowd, arrivals_a_cycle(network) or 0, arrivals)
     rates = network.slot_rates * arrivals / span
-    return network.with_types(rate=(rates.T if network.cycle else rates[0]).tolist())
+    data = network.with_types(rate=(rates.T if network.cycle else rates[0]).tolist()).to_dict()
+    for name, count in zip(network.types, counts_of(network).tolist(), strict=True):
+        if count:
+            data["types"][name]["count"] = math.ceil(count * arrivals / span)
+    return Network(data, network.name)
 
 
 def _tuned_on(network: Network, settings: Settings, arrivals: int, episodes: int) -> Choosing:
