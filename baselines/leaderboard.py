@@ -38,6 +38,7 @@ LEARNERS = ("learn", "learn, keeping", "PPO")
 MODES = ("lengths", "availability", "local_lengths", "local_availability")
 MOST_TYPES_FOR_PPO = 20
 PUBLISHED = Path(__file__).parent / "results"
+LEFT_OUT = ("fleet", "call-centre")  # where agents come back, hindsight gives only a bound
 METHOD = ("learners", "modes", "seeds", "steps", "episodes", "scale")  # the options that change it
 
 
@@ -171,7 +172,7 @@ def main() -> None:
         help="default: baselines/results, or --work for another method or networks of your own",
     )
     args = parser.parse_args()
-    args.network = args.network or named_networks()
+    args.network = args.network or [name for name in named_networks() if name not in LEFT_OUT]
     effort = Effort(args.scale, args.steps, args.episodes)
     if args.policy:
         print(score_yours(args, effort))

@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 from matchgym._model.applications import city, kidney, kidney_days, rides
 from matchgym._model.generators import graph
-from matchgym._model.named_individuals import kidney_exchange, matchmaking, pooling, random_graph
+from matchgym._model.named_individuals import (
+    call_centre,
+    fleet,
+    kidney_exchange,
+    matchmaking,
+    pooling,
+    random_graph,
+)
 from matchgym._model.network import Network
 
 _Builder = Callable[[], Mapping[str, object]]
@@ -84,6 +91,10 @@ NAMED: dict[str, NamedNetwork] = {
     "random-graph": NamedNetwork("Any two fit by luck (Akbarpour, Li, Oveis Gharan)", random_graph),
     "kidney-exchange": NamedNetwork(
         "Tissue type, three-way cycles, chains and failures", kidney_exchange
+    ),
+    "fleet": NamedNetwork("Taxis that come back where each trip ends", fleet),
+    "call-centre": NamedNetwork(
+        "Three kinds of call, and clerks of overlapping skills", call_centre
     ),
 }
 

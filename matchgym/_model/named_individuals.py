@@ -64,6 +64,64 @@ def random_graph() -> dict[str, object]:
     }
 
 
+def fleet() -> dict[str, object]:
+    """A made-up city, 6 km square. Half the trips start downtown, and each may end anywhere.
+
+    A taxi drives at 20 km/h, first to a rider within 2 km. It takes a minute to board, and is free
+    where the trip ends. The reward is the fare less the cost of the empty drive.
+    """
+    place = {"x": "uniform(-3, 3)", "y": "uniform(-3, 3)"}
+    trip = {
+        "downtown": "random() < 0.5",
+        "x": "uniform(-1, 1) if downtown else uniform(-3, 3)",
+        "y": "uniform(-1, 1) if downtown else uniform(-3, 3)",
+        "to_x": "uniform(-3, 3)",
+        "to_y": "uniform(-3, 3)",
+        "trip": "hypot(x - to_x, y - to_y)",
+    }
+    back = {"after": "1 + 3 * (pickup(a, b) + b.trip)", "traits": {"x": "b.to_x", "y": "b.to_y"}}
+    match = {
+        "types": ["taxi", "rider"],
+        "when": "pickup(a, b) <= 2",
+        "reward": "2 + b.trip - 0.5 * pickup(a, b)",
+        "returns": {"a": back},
+    }
+    rider = {"rate": 3, "patience": 3, "stay": "fixed", "traits": trip}
+    return {
+        "time_unit": "minute",
+        "types": {"taxi": {"count": 40, "traits": place}, "rider": rider},
+        "relations": {"pickup": "hypot(a.x - b.x, a.y - b.y)"},
+        "matches": [match],
+    }
+
+
+def call_centre() -> dict[str, object]:
+    """A made-up centre. A call takes as long, and pays as much, whoever answers it."""
+    calls = {
+        "sales": {"rate": 1, "patience": 2},
+        "support": {"rate": 1, "patience": 5},
+        "billing": {"rate": 1.5, "patience": 3},
+    }
+    rewards = {"sales": 5, "support": 2, "billing": 1}
+    lengths = {
+        "sales": "exponential(5)",
+        "support": "lognormal(1.8, 0.6)",
+        "billing": "exponential(3)",
+    }
+    clerks = {"seller": {"count": 5}, "technician": {"count": 7}, "senior": {"count": 3}}
+    skills = {"seller": ["sales", "billing"], "technician": ["support", "billing"], "senior": calls}
+    matches = [
+        {
+            "types": [clerk, call],
+            "reward": rewards[call],
+            "returns": {"a": {"after": lengths[call]}},
+        }
+        for clerk in clerks
+        for call in skills[clerk]
+    ]
+    return {"time_unit": "minute", "types": clerks | calls, "matches": matches}
+
+
 def kidney_exchange() -> dict[str, object]:
     """Its file has the sources."""
     return tomllib.loads(kidney_exchange_file())
