@@ -9,6 +9,7 @@ import matchgym
 from matchgym import InputError, agents
 from matchgym._policies.shipped import SHIPPED
 from tests.individuals import plain
+from tests.individuals.plain_returns import chains, club
 from tests.policies import INDIVIDUALS
 from tests.support import make, play
 
@@ -18,6 +19,10 @@ MARKETS = {
     "dispatch": plain.dispatch(),
     "fails": plain.lobby(fails=0.3),
     "threes": "kidney-exchange",
+    "fleet": "fleet",
+    "call-centre": "call-centre",
+    "chains": chains(),
+    "club": club(),
 }
 
 

@@ -69,6 +69,8 @@ def probabilities(model, obs, masks):
         ("pooling", {"last_call": True, "offers": 4}),
         ("matchmaking", {}),
         ("kidney-exchange", {}),
+        ("fleet", {"last_call": True}),
+        ("call-centre", {}),
         (plain.lobby(reward=1), {"last_call": True}),
         (RUSH_HOUR, {"random_start": True, "tick": 1}),
     ],
