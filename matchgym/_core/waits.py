@@ -24,6 +24,7 @@ _TOTALS = np.dtype(
         ("arrived", float),
         ("agents", float, 3),  # by how their waits ended
         ("waited", float, 3),
+        ("in_time", float),  # those who were matched within the wait that the window gives
     ]
 )
 _SNAPSHOT = np.dtype([("time", float), ("queue", float), ("waited", float), ("busy", float)])
@@ -75,6 +76,7 @@ class Window(NamedTuple):
     to_the_end: bool
     by: Banding | None = None  # if given, waits are kept by these, and not by parts of the cycle
     journal_size: int = 0  # for one market, room for every member of every match; or 0 for none
+    within: float = 0.0  # the longest wait that is in time, in microseconds
 
 
 @bundle
@@ -90,6 +92,7 @@ class Recording(NamedTuple):
     by_member: np.ndarray  # (N, parts, n, amounts) _SUM records, of the matches that agents were in
     by_match: np.ndarray  # (N, amounts) _SUM records
     journal: Journal
+    within: np.ndarray  # (1,) that of the ``Window``
 
 
 def cycle_parts(network: Network) -> int:
@@ -100,7 +103,7 @@ def cycle_parts(network: Network) -> int:
 
 
 def make_recording(
-    rows: int, parts: int, n: int, amounts: int = 0, journal_size: int = 0
+    rows: int, parts: int, n: int, amounts: int = 0, journal_size: int = 0, within: float = 0.0
 ) -> Recording:
     return Recording(
         totals=np.zeros((rows, parts, n), _TOTALS),
@@ -110,6 +113,7 @@ def make_recording(
         by_member=np.zeros((rows, parts, n, amounts), _SUM),
         by_match=np.zeros((rows, amounts), _SUM),
         journal=make_journal(journal_size, amounts),
+        within=np.full(1, within, float),
     )
 
 
@@ -120,6 +124,8 @@ def note_wait(
     totals = recording.totals[row, part, agent_type]
     totals["agents"][ending] += 1
     totals["waited"][ending] += microseconds
+    if ending == MATCHED and microseconds <= recording.within[0]:
+        totals["in_time"] += 1
 
     leading_bits = int(np.float64(microseconds).view(np.int64)) >> (_FRACTION_BITS - _BIN_BITS)
     own = recording.histogram[agent_type, min(max(leading_bits - _FIRST_BIN, 0), _BINS - 1)]

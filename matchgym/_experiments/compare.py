@@ -27,6 +27,7 @@ def compare(
     by: str | Sequence[str] | Mapping[str, Sequence[float] | None] | None = None,
     matches: bool = False,
     baseline: object = None,
+    within: float | str | timedelta | None = None,
     **settings: object,
 ) -> Result:
     """Measure each policy's regret, with every policy meeting the same arrivals.
@@ -62,6 +63,8 @@ def compare(
         matches: With a clock, list each policy's matches in the first episode, for ``match_table``.
         baseline: The present rule, from which ``difference_table`` measures the others: a label
             among ``policies``, or one more policy.
+        within: With a clock, a wait in time units or as ``"20 seconds"``. Each type's share of
+            arrivals who are matched within it is then given, as ``served_within``.
         **settings: The environment's other arguments. A policy gets others if it needs them, but
             never another ``observation``, nor last calls if ``last_call`` is False. If any policy
             has last calls, every shipped one gets them. With a clock, ``play_out`` is true
@@ -94,5 +97,6 @@ def compare(
         by=by,
         matches=matches,
         baseline=baseline,
+        within=within,
     )
     return result_of(answer(request))

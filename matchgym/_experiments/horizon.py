@@ -10,6 +10,7 @@ from matchgym._kinds.budgets import WORK_TO_SEARCH
 from matchgym._model.durations import longer_by
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
+from matchgym._results.rows import type_rows
 from matchgym._work import TooCostly, counted
 
 _LONGEST = 2_000_000  # arrivals
@@ -34,14 +35,19 @@ class _Search(NamedTuple):
 
 
 def unsettled_queues(comparison: Comparison) -> set[Queue]:
-    """Those in which agents wait after the warm-up, but whose waits are not given."""
+    """Those in which agents wait after the warm-up, but whose waits are not given.
+
+    For a server, it is the busy share that is not given.
+    """
     if comparison.replay or not comparison.warm_up:
         return set()
+    places = {name: i for i, name in enumerate(comparison.network.types)}
     return {
-        (label, name)
-        for label, policy in comparison.policies.items()
-        for i, name in enumerate(comparison.network.types)
-        if policy.mean_wait[i] is None and policy.mean_queues[i] > 0
+        (row.policy, row.type)
+        for row in type_rows(comparison)
+        if row.mean_wait is None
+        and row.service.get("busy_share") is None
+        and comparison.policies[row.policy].mean_queues[places[row.type]] > 0
     }
 
 

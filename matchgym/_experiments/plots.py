@@ -29,7 +29,9 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import BENCHMARKS
 from matchgym._results.comparison import Comparison
 from matchgym._results.estimates import Curve, margin
-from matchgym._results.rows import SummaryRow, TypeRow, WaitRow
+from matchgym._results.rows import SummaryRow, TypeRow, WaitRow, is_server
+from matchgym._results.type_columns import within_title
+from matchgym._results.waits import SHARES
 from matchgym._terminal import counted, joined
 from matchgym._text import plot_text
 
@@ -255,7 +257,14 @@ def plot_bands(
     agents = {(row.type, band): row.agents for band, row in rows}
     groups = _commonest_groups(agents)
     unit = comparison.network.time_unit
-    titles = {"matched_share": "matched, %", "mean_wait": f"mean wait, {unit}s"}
+    titles = {}
+    if not all(is_server(row) for _, row in rows):
+        titles["matched_share"] = "matched, %"
+        if comparison.within is not None:
+            titles["served_within"] = f"{within_title(comparison.within)}, %"
+    if any(is_server(row) for _, row in rows):
+        titles["matches"] = "a server type's matches"
+    titles["mean_wait"] = f"mean wait, {unit}s"
     titles |= {name: f"mean {name}" for name in list(rows[0][1].amounts)[:_MOST_AMOUNTS]}
 
     line_height = max(0.3, 0.1 * len(labels))  # in inches
@@ -263,7 +272,7 @@ def plot_bands(
     figure = Plot(figsize=size, layout="constrained")
     panels = figure.subplots(1, len(titles), sharey=True)
     for ax, (name, title) in zip(panels, titles.items(), strict=True):
-        scale = 100 if name == "matched_share" else 1
+        scale = 100 if name in SHARES else 1
         for k, label in enumerate(labels):
             means, bars = np.full((2, len(groups)), np.nan)
             for y, group in enumerate(groups):
@@ -285,7 +294,7 @@ def plot_bands(
     panels[0].set_ylim(len(groups) - 0.5, -0.5)
     add_legend_below(figure, panels[0].containers, labels)
     title = f"{comparison.network.name}: by {comparison.by}"
-    if any(row.matched_share_stderr for _, row in rows):
+    if any(row.matched_share_stderr or row.mean_wait_stderr for _, row in rows):
         title += ", with 95% bars"
     if len(groups) < len(agents):
         title += f" ({len(groups)} of {len(agents):,} groups)"

@@ -18,6 +18,7 @@ from matchgym._results.type_columns import (
     band_columns,
     band_measure_columns,
     measure_columns,
+    server_columns,
     slot_columns,
 )
 from matchgym._terminal import counted, joined, paragraph, text_table
@@ -99,6 +100,7 @@ def _further_tables(
     """Those that it has, by their captions."""
     by_type = kind_of(comparison.network).report.type_columns(comparison, wide or every_type)
     shown_types = dict.fromkeys(next(iter(by_type.values()), []))
+    servers = server_columns(comparison)
     differences = functools.partial(difference_columns, comparison, wide)
     by, groups = comparison.by, (comparison.network.types, comparison.bands)
     less = f"Differences from {comparison.baseline}"
@@ -106,6 +108,8 @@ def _further_tables(
         less: differences(),
         "By type": by_type,
         f"{less}, by type": differences(shown_types),
+        "Servers": servers,
+        f"{less}, for servers": differences(dict.fromkeys(servers.get("server", []))),
         "Measures": measure_columns(comparison),
         f"Waiting, by {by}": band_columns(comparison, wide or every_type),
         f"{less} in waiting, by {by}": differences(*groups),

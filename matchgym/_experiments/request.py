@@ -23,7 +23,7 @@ from matchgym._kinds.benchmarks import RunSpec
 from matchgym._kinds.budgets import MAX_WORK
 from matchgym._kinds.fitting.replays import replay_to_compare
 from matchgym._model.arrivals import ArrivalLog, ids_by_order, ids_in_pool
-from matchgym._model.durations import arrival_count
+from matchgym._model.durations import arrival_count, length_of_time
 from matchgym._model.network import Network
 from matchgym._model.tables import check_size, needs_clock
 from matchgym._policies.labels import labelled, with_baseline
@@ -66,6 +66,7 @@ class Request:
     by: object = None
     matches: bool = False
     baseline: object = None
+    within: object = None
     last_calls: bool = False
     refuses_unfit: bool = False
     cuts_episodes: bool = False
@@ -136,6 +137,7 @@ class _Checked:
                 raise needs_clock("a list of matches")
             check_size("arrivals whose matches are to be listed", self.horizon, _MOST_LISTED)
         self._by = None if request.by is None else kind.report.banding(network, request.by)
+        self._within = given_within(request.within, network)
         self.queues = as_pool(request.queues, network)
         start = Start(replay=None if replay is None else replay[: self.horizon])
         self._start = with_queues(start, self.queues, self._setup)
@@ -195,6 +197,7 @@ class _Checked:
             by=self._by,
             never_settle=never_settle,
             has_baseline=entrants.baseline is not None,
+            within=self._within,
         )
         if request.episodes is None and most_episodes is None:
             spec = with_default_episodes(spec, entrants.policies, seed)
@@ -239,6 +242,10 @@ def given_warm_up(given: object, network: Network, replay: np.ndarray | None) ->
     if not kind_of(network).defaults.has_warm_up:
         raise InputError("warm_up needs a timed network. Settled regret leaves out the start")
     return arrival_count("warm_up", given, network, replay, least=0, most=MOST_HORIZON)
+
+
+def given_within(given: object, network: Network) -> float | None:
+    return None if given is None else length_of_time("within", given, network)
 
 
 def checked_horizon(

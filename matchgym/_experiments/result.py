@@ -139,11 +139,13 @@ class Result:
 
         Returns:
             For each type and policy: the share matched and the mean wait, each with its standard
-            error; and, with a clock, the wait's 90th percentile.
+            error; and, with a clock, the wait's 90th percentile. A type that comes back as itself
+            has its ``matches`` an episode and its ``busy_share``, in place of a share matched.
+            ``served_within`` is there if ``compare`` was given ``within``.
         """
         import pandas as pd
 
-        table = pd.DataFrame([vars(row) for row in type_rows(self._comparison)])
+        table = pd.DataFrame([row.cells for row in type_rows(self._comparison)])
         if self._comparison.best_policy.wait_p90 is None:
             del table["wait_p90"]
         return table.set_index(["type", "policy"])
@@ -158,7 +160,8 @@ class Result:
             For each type and policy, and ``slot_start`` in time units: the agents counted in an
             episode; and the share matched, the mean wait, and the mean wait of each group, each
             with its standard error. Individuals also have the mean ``reward`` of the matches that
-            they were in, and of each measure.
+            they were in, and of each measure. The further columns of ``type_table`` are here too,
+            but a ``busy_share`` is only for a whole type.
         """
         import pandas as pd
 
@@ -408,11 +411,12 @@ def _curve_rows(comparison: Comparison) -> Iterator[_CurveRow]:
 
 def _waits_csv(comparison: Comparison) -> bytes:
     rows = wait_rows(comparison, by_slot=False) + wait_rows(comparison, by_slot=True)
-    header = list(rows[0].cells)
-    if comparison.by is None:
-        return csv_bytes(header, (list(row.cells.values()) for row in rows))
-    with_bands = [("", row) for row in rows] + band_rows(comparison)
-    return csv_bytes([*header, "band"], ([*row.cells.values(), band] for band, row in with_bands))
+    cells = [row.cells for row in rows]
+    header = list(cells[0])
+    if comparison.by is not None:
+        cells += [row.cells | {"band": band} for band, row in band_rows(comparison)]
+        header.append("band")
+    return csv_bytes(header, ([row.get(name) for name in header] for row in cells))
 
 
 def result_of(comparison: Comparison) -> Result:

@@ -84,6 +84,7 @@ def run_comparison(
         policies=results,
         left_out=entrants.left_out,
         baseline=entrants.baseline,
+        within=spec.within,
     )
 
 

@@ -19,6 +19,7 @@ from matchgym._experiments.request import (
     checked_horizon,
     fixed_settings,
     given_warm_up,
+    given_within,
 )
 from matchgym._experiments.study_networks import Labels, network_labels, study_networks, variants
 from matchgym._experiments.study_policies import StudyPolicy, digest, study_policy
@@ -26,7 +27,7 @@ from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
 from matchgym._experiments.study_vary import Values, combinations, filled
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of, make_setup
-from matchgym._model.facts import measure_names
+from matchgym._model.facts import count_of_servers, measure_names
 from matchgym._model.network import Network
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
@@ -35,7 +36,16 @@ from matchgym._runs.entrants import Terms, would_have_last_calls
 from matchgym._terminal import joined
 from matchgym._version import __version__
 
-_SIMULATION_KEYS = ("horizons", "episodes", "seed", "warm_up", "optimum", "max_work", "by")
+_SIMULATION_KEYS = (
+    "horizons",
+    "episodes",
+    "seed",
+    "warm_up",
+    "optimum",
+    "max_work",
+    "by",
+    "within",
+)
 _CROSSED_KEYS = ("networks", "generator", "vary", "policies")
 _KEYS = (*_CROSSED_KEYS, *_SIMULATION_KEYS, "exact", "environment", "plot")
 _PLOT_KEYS = ("measure", "x", "types", "bands", "policies", "xscale", "yscale", "spread")
@@ -97,6 +107,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         with place(source.name):
             networks = variants(source, grid, used)
             banding = _banding(networks, study.get("by"))
+            with_horizons = {"horizons": _default_horizons(networks), **study}
         for values, network, given in zip(grid, networks, given_policies, strict=True):
             with place(f"environment, on {source.name}"):
                 setup = make_setup(network, settings)
@@ -108,13 +119,21 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
             if is_exact:
                 cells += _exact_cells(labels, network, policies, study)
             else:
-                cells += _simulated_cells(labels, setup, policies, banding, study)
+                cells += _simulated_cells(labels, setup, policies, banding, with_horizons)
     if unused := [key for key in grid[0] if key not in used]:
         raise InputError(
             f"vary {quoted(unused[0])}: no policy or network has {{{unused[0]}}}, and it is no "
             "path such as 'types.rider.rate'"
         )
     return cells
+
+
+def _default_horizons(networks: Sequence[Network]) -> Sequence[int]:
+    """Servers all start idle, so an episode must be long enough for the most that there are."""
+    with_servers = [network for network in networks if count_of_servers(network)]
+    if not with_servers or not all(network.has_rates for network in with_servers):
+        return _HORIZONS
+    return [max(kind_of(network).defaults.horizon(network) for network in with_servers)]
 
 
 def _banding(networks: Sequence[Network], by: object) -> Banding | None:
@@ -146,11 +165,12 @@ def _simulated_cells(
         shared["optimum"] = flag("optimum", study["optimum"])
     if "max_work" in study:
         shared["max_work"] = positive("max_work", study["max_work"])
-    horizons = listed(study, "horizons", _HORIZONS)
+    horizons = listed(study, "horizons")
     if None in horizons:
         raise InputError("a horizon must be a whole number or a length of time, not None")
     with place(f"on {labels['network']}"):
         warm_up = given_warm_up(study.get("warm_up"), network, replay=None)
+        within = given_within(study.get("within"), network)
         counts = [checked_horizon(t, network, None, warm_up) for t in horizons]
     network_digest = digest([network.to_dict(), banding])
     terms = Terms(setup, fixed=fixed_settings(environment))
@@ -165,6 +185,8 @@ def _simulated_cells(
         arguments = {"horizon": horizon, **shared, **environment}
         if warm_up is not None:
             arguments["warm_up"] = warm_up
+        if within is not None:
+            arguments["within"] = within
         if banding is not None:
             arguments["by"] = banding.name
         request = Request(
@@ -175,6 +197,7 @@ def _simulated_cells(
             workers=1,
             warm_up=study.get("warm_up"),
             by=study.get("by"),
+            within=within,
             last_calls=last_calls,
             refuses_unfit="policies" not in study,
             cuts_episodes="episodes" not in study,

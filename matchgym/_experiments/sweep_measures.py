@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from matchgym._errors import InputError, one_of
 from matchgym._kinds import kind_of
 from matchgym._results.sweep import FEW_TYPES, Sweep, SweepRow
+from matchgym._results.type_columns import within_title
+from matchgym._results.waits import SHARES
 from matchgym._text import with_article
 
 # Where these do not follow from a measure's name.
@@ -24,6 +26,7 @@ _WORDS = {
     "regret_per_period": "exact regret a period",
     "reward_per_period": "exact reward a period",
     "mean_queue": "mean number waiting",
+    "matches": "matches an episode",
     "wait_p90": "90th percentile wait",
 }
 
@@ -57,6 +60,9 @@ class Measure(NamedTuple):
             return f"mean {self.name} of a match"
         if self.name == "reward_rate":
             return f"reward {with_article(sweep.time_unit)}"
+        if self.name == "served_within":
+            unit = f" {sweep.time_unit}s" if sweep.within else ""
+            return f"share {within_title(sweep.within)}{unit}"
         words = _WORDS.get(self.name, self.name.replace("_", " "))
         if self.type is not None and sweep.time_unit == "period":
             return f"{words} by the horizon"
@@ -81,14 +87,18 @@ def chosen_measures(
         names = _one_or_more("measure", choice.measure)
         _check_names(names, at_hand, sweep)
     elif choice.bands:
-        names = ["matched_share", "mean_wait"]
+        names = ["matched_share", "served_within", "matches", "mean_wait"]
     else:
         names = [main_measure(sweep, rows)]
         if is_what_if and "reward_rate" in names:
             names.append("share_of_optimum")
         if is_what_if:
             names += rows[0].measures
-        if choice.types is not None or (is_what_if and len(types) <= FEW_TYPES):
+        has_servers = any(one.name == "matches" for one in at_hand)
+        if choice.types is None and is_what_if and has_servers:
+            if all(row.has_few_types for row in rows):
+                names += SHARES
+        elif choice.types is not None or (is_what_if and len(types) <= FEW_TYPES):
             names += dict.fromkeys(one.name for one in at_hand if one.type is not None)
     chosen = [one for name in names for one in at_hand if one.name == name]
     if choice.measure is None:  # without the waits of those who never wait

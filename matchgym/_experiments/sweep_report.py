@@ -14,9 +14,9 @@ from matchgym._results.columns import (
     share_cell,
 )
 from matchgym._results.notes import UNSETTLED
-from matchgym._results.rows import SummaryRow
-from matchgym._results.sweep import FEW_TYPES, Sweep, SweepRow
-from matchgym._results.type_columns import share_and_wait
+from matchgym._results.rows import SummaryRow, is_server
+from matchgym._results.sweep import Sweep, SweepRow
+from matchgym._results.type_columns import SERVERS_KEY, share_and_wait, work_and_wait
 from matchgym._terminal import joined, number, paragraph, text_table
 from matchgym._text import with_article
 
@@ -32,8 +32,9 @@ def sweep_text(sweep: Sweep) -> str:
         parts.append(_table(labels | played_out))
     if measures := _measure_columns(sweep.rows):
         parts.append(_table(labels | measures))
-    if by_type := _type_columns(sweep):
-        parts.append(_table(by_type))
+    for of_servers in (False, True):
+        if by_type := _type_columns(sweep, of_servers):
+            parts.append(_table(by_type))
     if notes := _key(sweep) + _notes(sweep.rows):
         parts.append("\n".join(map(paragraph, notes)))
     return "\n\n".join(parts)
@@ -47,7 +48,7 @@ def _heading(sweep: Sweep) -> str:
 
 def _table(columns: Columns) -> str:
     titles = list(columns)
-    left = [k for k, title in enumerate(titles) if title in ("network", "policy", "type")]
+    left = [k for k, title in enumerate(titles) if title in ("network", "policy", "type", "server")]
     rows = zip(*columns.values(), strict=True)
     return text_table(titles, rows, left, wrap=titles.index("policy"))
 
@@ -57,19 +58,21 @@ def _measure_columns(rows: list[SweepRow]) -> Columns:
     return {f"mean {name}": [estimate_cell(row.measures[name]) for row in rows] for name in names}
 
 
-def _type_columns(sweep: Sweep) -> Columns:
-    """For the networks that have few types."""
-    rows = sweep.rows
-    pairs = [(row, one) for row in rows if len(row.by_type) <= FEW_TYPES for one in row.by_type]
+def _type_columns(sweep: Sweep, of_servers: bool) -> Columns:
+    """For the networks that have few types, either of servers or of others."""
+    rows = [row for row in sweep.rows if row.has_few_types]
+    pairs = [(row, one) for row in rows for one in row.by_type if is_server(one) == of_servers]
     if not pairs:
         return {}
     labels = _label_columns([row for row, _ in pairs], in_short=True)
     by_type = [one for _, one in pairs]
+    if of_servers:
+        return {**labels, "server": [one.type for one in by_type], **work_and_wait(by_type)}
     to_the_horizon = not any(kind_of(network).report.features_waits for network in sweep.networks)
     return {
         **labels,
         "type": [one.type for one in by_type],
-        **share_and_wait(by_type, to_the_horizon),
+        **share_and_wait(by_type, to_the_horizon, sweep.within),
     }
 
 
@@ -86,8 +89,10 @@ def _key(sweep: Sweep) -> list[str]:
         )
     if any(row.figures.playing_out_matters for row in rows):
         sentences.append(PLAY_OUT_KEY)
-    if any(len(row.by_type) > FEW_TYPES for row in rows):
+    if not all(row.has_few_types for row in rows):
         sentences.append("Each type's matched share and wait are in sweep_types.csv.")
+    if any(is_server(one) for row in rows for one in row.by_type):
+        sentences.append(SERVERS_KEY)
     if any(row.by_band for row in rows):
         sentences.append("Each band's figures are in sweep_bands.csv and sweep_bands.png.")
     return sentences

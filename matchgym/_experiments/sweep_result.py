@@ -89,7 +89,7 @@ class SweepResult:
         return pd.DataFrame(self._band_rows())
 
     def _type_rows(self) -> list[dict[str, object]]:
-        return [row.labels | vars(one) for row in self._sweep.rows for one in row.by_type]
+        return [row.labels | one.cells for row in self._sweep.rows for one in row.by_type]
 
     def _band_rows(self) -> list[dict[str, object]]:
         rows = []

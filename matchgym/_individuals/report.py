@@ -7,19 +7,22 @@ import numpy as np
 
 from matchgym._core.waits import Banding, TraitBands
 from matchgym._errors import InputError, quoted, suggest
+from matchgym._individuals.defaults import IndividualDefaults
 from matchgym._individuals.fitter import rows_notes
 from matchgym._individuals.rules.bands import bands_at, usual_bands
-from matchgym._model.facts import can_fail
+from matchgym._model.facts import can_fail, comes_back, count_of_servers
 from matchgym._model.network import Network, model_of
 from matchgym._model.tables import check_size
 from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
+from matchgym._results.type_columns import SERVERS_KEY
 from matchgym._terminal import number
 from matchgym._types.timed.report import TimedReport, episode_notes, optimum_notes
 
 _MOST_EDGES = 50
 _MOST_BANDS = 1000
+_FEWEST_JOBS_TO_WARM_UP = 5  # for each server
 
 
 class IndividualReport(TimedReport):
@@ -34,6 +37,7 @@ class IndividualReport(TimedReport):
             bound = number(best.reward.final.mean + best.final_regret.mean)
             reward = number(comparison.best_schedule.mean)
             notes.append(note(Topic.BEST_SCHEDULE, reward=reward, bound=bound))
+        notes += _server_notes(comparison)
         if comparison.has_optimum and can_fail(comparison.network):
             notes.append(note(Topic.FAILURES_FORESEEN))
         return notes + rows_notes(comparison.network, "a saved result")
@@ -47,6 +51,8 @@ class IndividualReport(TimedReport):
 
     def key(self, comparison: Comparison) -> list[str]:
         sentences = super().key(comparison)
+        if comes_back(comparison.network).any():
+            sentences.append(SERVERS_KEY)
         if comparison.by is not None:
             sentences.append("A band's means are over the matches that its agents were in.")
         return sentences
@@ -118,6 +124,14 @@ def _checked_edges(given: object) -> list[float]:
     ):
         raise refusal
     return edges.tolist()
+
+
+def _server_notes(comparison: Comparison) -> list[Note]:
+    servers = count_of_servers(comparison.network)
+    if comparison.replay or not 0 < comparison.warm_up < _FEWEST_JOBS_TO_WARM_UP * servers:
+        return []
+    horizon = IndividualDefaults().horizon(comparison.network)
+    return [note(Topic.SERVERS_START_IDLE, servers=servers, horizon=horizon)]
 
 
 def _offer_notes(comparison: Comparison) -> list[Note]:

@@ -94,6 +94,7 @@ class RunSpec:
         never_settle: Each policy's label and type whose queue had not settled in a longer run.
         has_baseline: Whether to keep every figure by episode, so that policies can be paired.
         journal_size: That of ``Window``. Only a run of one episode may keep a journal.
+        within: The wait, in time units, within which the share who are served is wanted.
     """
 
     setup: Setup
@@ -111,6 +112,7 @@ class RunSpec:
     never_settle: Collection[tuple[str, str]] = ()
     has_baseline: bool = False
     journal_size: int = 0
+    within: float | None = None
 
     def __post_init__(self) -> None:
         if self.setup.settings.random_start:
@@ -131,7 +133,9 @@ class RunSpec:
     @property
     def window(self) -> Window:
         """Only the end of random arrivals after a warm-up is left out: it is no long run."""
-        return Window(self.warm_up, self.is_replay or self.warm_up == 0, self.by, self.journal_size)
+        to_the_end = self.is_replay or self.warm_up == 0
+        within = np.rint((self.within or 0) * (self.setup.rulebook.time_scale(self.network) or 1))
+        return Window(self.warm_up, to_the_end, self.by, self.journal_size, float(within))
 
     @property
     def is_random_from_empty(self) -> bool:

@@ -1,14 +1,19 @@
-"""A count of arrivals that a user may give as a length of time, such as ``"30 days"``."""
+"""Lengths of time that a user gives, such as ``"30 days"``, and the arrivals in them."""
 
 import datetime
 import math
+import numbers
 import re
+from typing import cast
 
 import numpy as np
 
 from matchgym._errors import InputError, one_of, place, quoted, whole
 from matchgym._model.clock import MICROSECONDS
 from matchgym._model.network import Network
+from matchgym._model.tables import needs_clock
+
+_Length = str | datetime.timedelta | np.timedelta64
 
 _YEAR = 365.25 * MICROSECONDS["day"]
 _UNITS = {**MICROSECONDS, "month": _YEAR / 12, "year": _YEAR}
@@ -43,6 +48,25 @@ def arrival_count(
     return whole(f"{what}, in arrivals,", count, least, most)
 
 
+def length_of_time(what: str, given: object, network: Network) -> float:
+    """In the network's time unit, from a number of those or a length such as ``"20 seconds"``."""
+    if network.time_unit is None:
+        raise needs_clock(what)
+    is_text = isinstance(given, str) and _NUMBER_AND_UNIT.fullmatch(given.lower())
+    length = math.nan
+    if is_text or isinstance(given, datetime.timedelta | np.timedelta64):
+        with place(what):
+            length = _microseconds(cast(_Length, given), network) / _UNITS[network.time_unit]
+    elif isinstance(given, numbers.Real) and not isinstance(given, bool):
+        length = float(given)
+    if not 0 <= length < math.inf:
+        raise InputError(
+            f"{what} must be 0 or more {network.time_unit}s, or a length of time such as "
+            f"'20 seconds', not {quoted(given)}"
+        )
+    return length
+
+
 def longer_by(factor: int, given: object) -> str:
     """What ``arrival_count`` has accepted, so many times as long: in its unit, for a command."""
     if isinstance(given, np.timedelta64):
@@ -72,7 +96,7 @@ def in_whole_cycles(network: Network, arrivals: int) -> int:
     return max(round(cycles * cycle), 1)
 
 
-def _microseconds(given: str | datetime.timedelta | np.timedelta64, network: Network) -> float:
+def _microseconds(given: _Length, network: Network) -> float:
     if network.time_unit is None:
         raise InputError(
             f"it must be a whole number, not {quoted(given)}. A time needs a timed network"

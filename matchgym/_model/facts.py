@@ -56,3 +56,8 @@ def comes_back(network: Network) -> np.ndarray:
         for one in match.returns:
             found[network.types.index(one.type)] |= one.keeps_type
     return found
+
+
+def count_of_servers(network: Network) -> int:
+    """How many agents are there at the start, of the types that come back."""
+    return int(counts_of(network)[comes_back(network)].sum())

@@ -27,7 +27,7 @@ _NO_MEASURES = (
     *("policy", "type", "band", "agents", "matched_share", "mean_wait", "slot_start"),
     *("wait_if_matched", "wait_if_gave_up", "time", "date", "match", "types", "a", "b", "c"),
     *("a_wait", "b_wait", "c_wait", "reward", "fails", "points", "surplus"),
-    *("reward_rate", "reward_by_horizon"),
+    *("reward_rate", "reward_by_horizon", "matches", "busy_share", "served_within"),
 )
 KEYS_OF_INDIVIDUALS = ("when", "fails", "measures", "returns")  # of a match
 

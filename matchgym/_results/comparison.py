@@ -126,6 +126,7 @@ class Comparison:
     best_schedule: Estimate | None = None  # its reward in hindsight, where agents come back
     baseline: str | None = None  # the label of the policy that the user measures others against
     definitions: dict[str, str] = field(default_factory=dict)  # by label, where the two differ
+    within: float | None = None  # the wait of ``served_within``, in time units
     notes: list[Note] = field(default_factory=list)
 
     @property

@@ -6,10 +6,16 @@ from itertools import product
 
 from matchgym._results.columns import Columns, rate_title
 from matchgym._results.comparison import Comparison, Difference
+from matchgym._results.type_columns import within_title
+from matchgym._results.waits import SHARES
 from matchgym._terminal import number
 
 _ONLY_IF_WIDE = ("reward_by_horizon", "wait_if_matched", "wait_if_gave_up")
-_TITLES = {"matched_share": "matched, % points", "all_time_regret": "all-time regret"}
+_TITLES = {
+    "matched_share": "matched, % points",
+    "busy_share": "busy, % points",
+    "all_time_regret": "all-time regret",
+}
 
 
 def difference_columns(
@@ -49,10 +55,12 @@ def _title(comparison: Comparison, one: Difference) -> str:
         return f"mean {one.figure}"
     if one.figure == "reward_rate":
         return rate_title(comparison)
+    if one.figure == "served_within":
+        return f"{within_title(comparison.within)}, % points"
     return _TITLES.get(one.figure, one.figure.replace("_", " "))
 
 
 def _cell(one: Difference) -> str:
-    scale = 100 if one.figure == "matched_share" else 1
+    scale = 100 if one.figure in SHARES else 1
     sign = "+" if one.mean > 0 else ""
     return sign + number(scale * one.mean, one.stderr and scale * one.stderr)

@@ -15,6 +15,7 @@ from matchgym._results.estimates import Curve, Estimate
 from matchgym._results.notes import Fact, Note
 from matchgym._results.rows import TypeRow, WaitRow
 from matchgym._results.sweep import LABELS, CellFigures, Sweep, SweepRow
+from matchgym._results.waits import SERVICE
 from matchgym._version import FORMAT, __version__
 
 Json = Mapping[str, Any]
@@ -169,7 +170,7 @@ def _upgrade_comparison_3(data: Json) -> Json:
     Its notes were only text, and it kept no figures by episode.
     """
     added = {"differences_from": data["best"], "note_facts": [{"topic": ""}] * len(data["notes"])}
-    added |= {"baseline": None, "definitions": {}}
+    added |= {"baseline": None, "definitions": {}, "within": None}
     policies = {}
     for label, policy in data["policies"].items():
         added_to_policy = dict.fromkeys(["reward_by_horizon", "difference_by_horizon"])
@@ -190,7 +191,7 @@ def sweep_from_json(data: Json) -> Sweep:
     networks = [Network(network) for network in data["networks"]]
     parts = zip(data["rows"], data["types_of_row"], data["bands_of_row"], strict=True)
     rows = [_sweep_row_from_json(*part, data["varied"], data["measures"]) for part in parts]
-    return Sweep(networks, rows, data["arguments"].get("by"))
+    return Sweep(networks, rows, data["arguments"].get("by"), data["arguments"].get("within"))
 
 
 def _upgrade_sweep(data: Json) -> Json:
@@ -212,12 +213,22 @@ def _sweep_row_from_json(
         **{label: row[label] for label in LABELS},
         episodes=row["episodes"],
         figures=CellFigures(**{name: row[name] for name in figures}),
-        by_type=[TypeRow(**one) for one in by_type],
+        by_type=[_type_row_from_json(one) for one in by_type],
         note=row["note"],
         varied={key: row[key] for key in varied},
-        measures={
-            name: None if row.get(name) is None else Estimate(row[name], row[f"{name}_stderr"])
-            for name in measures
-        },
+        measures=_estimates(row, measures),
         by_band=[(one["band"], _record(WaitRow, one)) for one in by_band],
     )
+
+
+def _type_row_from_json(cells: Json) -> TypeRow:
+    service = _estimates(cells, [name for name in SERVICE if name in cells])
+    return dataclasses.replace(_record(TypeRow, cells), service=service)
+
+
+def _estimates(cells: Json, names: list[str]) -> dict[str, Estimate | None]:
+    """The inverse of ``estimate_cells``."""
+    return {
+        name: None if cells.get(name) is None else Estimate(cells[name], cells[f"{name}_stderr"])
+        for name in names
+    }

@@ -74,6 +74,10 @@ class Topic(enum.Enum):
         "No long-run waits are given for {types} under {policies}, as the queues had not settled "
         "at any horizon that was tried. For the waits within an episode, give --warm-up 0."
     )
+    SERVERS_START_IDLE = (
+        "The {servers} servers all start idle, and so short a warm-up may leave them less busy "
+        "than in the long run. Try a horizon of {horizon}, with the default warm-up."
+    )
     PART_OF_A_CYCLE = (
         "An episode covers {share:.0%} of a cycle, so some slots count for more than their share. "
         "A whole one is about {arrivals} arrivals."

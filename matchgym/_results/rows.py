@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from matchgym._model.network import Network, parsed_form
 from matchgym._results.comparison import Comparison, PolicyResult
@@ -65,6 +65,13 @@ class TypeRow:
     wait_p90: float | None
     matched_share_stderr: float | None
     mean_wait_stderr: float | None
+    service: dict[str, Estimate | None] = field(default_factory=dict)  # as in ``Fates``
+
+    @property
+    def cells(self) -> dict[str, object]:
+        """By the names of a table's columns."""
+        own = {name: value for name, value in vars(self).items() if name != "service"}
+        return own | estimate_cells(self.service)
 
 
 @dataclass(frozen=True)
@@ -84,18 +91,25 @@ class WaitRow:
     wait_if_gave_up: float | None
     wait_if_gave_up_stderr: float | None
     amounts: dict[str, Estimate | None]  # the reward and each measure of their matches, if kept
+    service: dict[str, Estimate | None] = field(default_factory=dict)  # as in ``Fates``
 
     @property
     def cells(self) -> dict[str, object]:
         """By the names of a table's columns."""
-        own = {name: value for name, value in vars(self).items() if name != "amounts"}
-        return own | estimate_cells(self.amounts)
+        own = {name: value for name, value in vars(self).items() if not isinstance(value, dict)}
+        if is_server(self):  # who is counted again at each return
+            own["agents"] = None
+        return own | estimate_cells(self.service | self.amounts)
 
     def estimate(self, figure: str) -> Estimate | None:
-        if figure in self.amounts:
-            return self.amounts[figure]
+        if figure in (by_name := self.service | self.amounts):
+            return by_name[figure]
         mean = getattr(self, figure)
         return None if mean is None else Estimate(mean, getattr(self, f"{figure}_stderr"))
+
+
+def is_server(row: TypeRow | WaitRow) -> bool:
+    return row.service.get("matches") is not None
 
 
 def estimate_cells(estimates: Mapping[str, Estimate | None]) -> dict[str, float | None]:
@@ -183,6 +197,7 @@ def type_rows(comparison: Comparison) -> list[TypeRow]:
             wait_p90=policy.wait_p90[i] if policy.wait_p90 else None,
             matched_share_stderr=policy.matched_share_stderr[i],
             mean_wait_stderr=policy.mean_wait_stderr[i],
+            service=_of_type(policy.waits.by_type.service if policy.waits else {}, i),
         )
         for i, name in enumerate(comparison.network.types)
         for label, policy in comparison.policies.items()
@@ -243,8 +258,14 @@ def _wait_row(name: str, label: str, slot_start: float | None, fates: Fates, i: 
         if isinstance(estimates, Estimates):
             figures[figure] = estimates.mean[i]
             figures[f"{figure}_stderr"] = estimates.stderr[i]
-    amounts = {key: one.of(i) for key, one in fates.amounts.items()}
-    return WaitRow(name, label, slot_start, fates.agents[i], **figures, amounts=amounts)
+    amounts, service = _of_type(fates.amounts, i), _of_type(fates.service, i)
+    return WaitRow(
+        name, label, slot_start, fates.agents[i], **figures, amounts=amounts, service=service
+    )
+
+
+def _of_type(figures: Mapping[str, Estimates], i: int) -> dict[str, Estimate | None]:
+    return {name: one.of(i) for name, one in figures.items()}
 
 
 def _mean(estimate: Estimate | None) -> float | None:

@@ -8,7 +8,8 @@ from typing import Any
 from matchgym._errors import InputError, quoted
 from matchgym._model.network import Network
 from matchgym._results.estimates import Estimate
-from matchgym._results.rows import SummaryRow, TypeRow, WaitRow, estimate_cells
+from matchgym._results.rows import SummaryRow, TypeRow, WaitRow, estimate_cells, is_server
+from matchgym._results.waits import SERVICE
 
 _NETWORK_LABELS = ("network", "size", "epsilon", "depth", "network_seed")
 LABELS = (*_NETWORK_LABELS, "policy", "horizon", "span")  # of a row
@@ -50,12 +51,18 @@ class SweepRow:
         of_network = {name: getattr(self, name) for name in _NETWORK_LABELS}
         return of_network | self.varied | {name: getattr(self, name) for name in LABELS}
 
+    @property
+    def has_few_types(self) -> bool:
+        """Few enough to print and to plot, with the servers counted apart from the others."""
+        servers = sum(map(is_server, self.by_type))
+        return max(servers, len(self.by_type) - servers) <= FEW_TYPES
+
     @cached_property
     def figures_by_part(self) -> dict[tuple[str | None, str | None], dict[str, Any]]:
         """By type and band, and then by column. A type or band of None stands for all."""
         return {
             (None, None): vars(self.figures) | estimate_cells(self.measures),
-            **{(one.type, None): vars(one) for one in self.by_type},
+            **{(one.type, None): one.cells for one in self.by_type},
             **{(one.type, band): one.cells for band, one in self.by_band},
         }
 
@@ -65,6 +72,7 @@ class Sweep:
     networks: list[Network]
     rows: list[SweepRow]
     by: str | None = None  # the traits of the bands
+    within: float | None = None  # the wait of ``served_within``, in time units
 
     @property
     def is_exact(self) -> bool:
@@ -79,7 +87,7 @@ class Sweep:
 def check_columns(names: Sequence[str]) -> None:
     """Of what a study varies, and of a network's measures. Each becomes a column."""
     records = (SweepRow, CellFigures, TypeRow, WaitRow)
-    taken = {"band", *(one.name for record in records for one in fields(record))}
+    taken = {"band", *SERVICE, *(one.name for record in records for one in fields(record))}
     for name in names:
         if name in taken or name.endswith("_stderr"):
             raise InputError(f"a sweep's table has a column {quoted(name)}. Use another name")

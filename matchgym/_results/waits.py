@@ -4,6 +4,11 @@ from dataclasses import dataclass, field
 
 from matchgym._results.estimates import Estimates
 
+# Only some comparisons have these figures. The first two are those of a *server*, which is a type
+# that comes back as itself, and stand in place of its matched share.
+SERVICE = ("matches", "busy_share", "served_within")
+SHARES = ("matched_share", "busy_share", "served_within")  # shown as percentages
+
 
 @dataclass(frozen=True)
 class Fates:
@@ -16,6 +21,7 @@ class Fates:
     wait_if_gave_up: Estimates
     # Among individuals, the reward and each measure of the matches that these agents were in.
     amounts: dict[str, Estimates] = field(default_factory=dict)
+    service: dict[str, Estimates] = field(default_factory=dict)  # those of SERVICE that apply
 
 
 @dataclass(frozen=True)

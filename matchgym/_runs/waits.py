@@ -2,6 +2,7 @@
 
 import functools
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,11 @@ from matchgym._core.waits import (
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._model.durations import arrivals_a_cycle
-from matchgym._model.facts import measure_names
+from matchgym._model.facts import comes_back, measure_names
 from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Estimate, Estimates
 from matchgym._results.rows import types_with_bands
-from matchgym._results.waits import Fates, Waits
+from matchgym._results.waits import SERVICE, Fates, Waits
 from matchgym._runs.drift import Drift
 from matchgym._runs.means import (
     Ratios,
@@ -38,14 +39,28 @@ from matchgym._runs.prepared import PreparedPolicy
 _NEARLY_A_CYCLE = 0.9
 
 
+class _Unsettled(NamedTuple):
+    """Each has a flag for each type."""
+
+    waits: np.ndarray
+    queues: np.ndarray  # the same, but for a fixed number of servers, whose queue cannot grow
+
+
 class _FateTally:
     """For groups of agents, laid out in an array of any shape."""
 
-    def __init__(self, amounts: list[str], keeps_episodes: bool) -> None:
+    def __init__(self, spec: RunSpec, amounts: list[str], keeps_episodes: bool) -> None:
+        self._is_server = comes_back(spec.network)
+        self._has_within = spec.within is not None
         self._amounts = {name: RunningRatio(keeps_episodes) for name in amounts}
         self._agents = RunningRatio()
         self._matched_of_leavers = RunningShare(keeps_episodes)
         self._matched_of_arrivals = RunningShare(keeps_episodes)
+        self._in_time_of_leavers = RunningShare(keeps_episodes)
+        self._in_time_of_arrivals = RunningShare(keeps_episodes)
+        self._matches = RunningRatio(keeps_episodes)
+        self._busy = RunningRatio(keeps_episodes)
+        self._has_busy = False
         self._wait = RunningRatio(keeps_episodes)
         self._wait_if_matched = RunningRatio(keeps_episodes)
         self._wait_if_gave_up = RunningRatio(keeps_episodes)
@@ -53,6 +68,7 @@ class _FateTally:
     def add(
         self,
         arrived: np.ndarray,
+        in_time: np.ndarray,
         agents: np.ndarray,
         waited: np.ndarray,
         totals: np.ndarray,
@@ -68,32 +84,52 @@ class _FateTally:
         self._agents.add(everyone, np.ones_like(everyone))
         self._matched_of_leavers.add(agents[..., MATCHED], everyone)
         self._matched_of_arrivals.add(agents[..., MATCHED], arrived)
+        if self._has_within:
+            self._in_time_of_leavers.add(in_time, everyone)
+            self._in_time_of_arrivals.add(in_time, arrived)
+        if self._is_server.any():
+            self._matches.add(agents[..., MATCHED], np.ones_like(everyone))
         self._wait.add(waited.sum(axis=-1), everyone)
         self._wait_if_matched.add(waited[..., MATCHED], agents[..., MATCHED])
         self._wait_if_gave_up.add(waited[..., GAVE_UP], agents[..., GAVE_UP])
+
+    def add_time(self, busy: np.ndarray, waiting: np.ndarray) -> None:
+        """That which servers spent in each way. It is known only for a whole type."""
+        self._busy.add(busy, busy + waiting)
+        self._has_busy = True
 
     @property
     def wait_errors(self) -> np.ndarray:
         """Each mean wait's standard error, over that mean."""
         return self._wait.stderr / np.where(self._wait.mean > 0, self._wait.mean, np.nan)
 
-    def figures(self, unsettled: np.ndarray) -> dict[str, Ratios]:
-        """By the names of the fields of ``Fates``, and of its amounts.
+    def figures(self, unsettled: _Unsettled) -> dict[str, Ratios]:
+        """By the names of the fields of ``Fates``, and of its amounts and service.
 
         In a steady market as many leave as arrive. Where a queue grows, arrivals are more, and the
         matched share is of those.
         """
         of_leavers, of_arrivals = self._matched_of_leavers, self._matched_of_arrivals
         growing = of_arrivals.denominator > of_leavers.denominator
-        return {
-            "matched_share": of_leavers.ratios.replaced(growing, of_arrivals.ratios),
-            "mean_wait": self._wait.ratios.replaced(unsettled, None),
-            "wait_if_matched": self._wait_if_matched.ratios.replaced(unsettled, None),
-            "wait_if_gave_up": self._wait_if_gave_up.ratios.replaced(unsettled, None),
+        matched = of_leavers.ratios.replaced(growing, of_arrivals.ratios)
+        figures = {"matched_share": matched.replaced(self._is_server, None)}
+        if self._is_server.any():
+            figures["matches"] = self._matches.ratios.replaced(~self._is_server, None)
+        if self._has_busy:
+            lacks_it = ~self._is_server | unsettled.queues
+            figures["busy_share"] = self._busy.ratios.replaced(lacks_it, None)
+        if self._has_within:
+            in_time = self._in_time_of_leavers.ratios
+            in_time = in_time.replaced(growing, self._in_time_of_arrivals.ratios)
+            figures["served_within"] = in_time.replaced(self._is_server | unsettled.queues, None)
+        return figures | {
+            "mean_wait": self._wait.ratios.replaced(unsettled.waits, None),
+            "wait_if_matched": self._wait_if_matched.ratios.replaced(unsettled.waits, None),
+            "wait_if_gave_up": self._wait_if_gave_up.ratios.replaced(unsettled.waits, None),
             **{name: one.ratios for name, one in self._amounts.items()},
         }
 
-    def fates(self, has_error: bool, unsettled: np.ndarray) -> list[Fates]:
+    def fates(self, has_error: bool, unsettled: _Unsettled) -> list[Fates]:
         """One for each part."""
         figures = self.figures(unsettled)
         parts = []
@@ -103,7 +139,8 @@ class _FateTally:
                 for name, one in figures.items()
             }
             amounts = {name: own.pop(name) for name in self._amounts}
-            parts.append(Fates(agents.tolist(), **own, amounts=amounts))
+            service = {name: own.pop(name) for name in SERVICE if name in own}
+            parts.append(Fates(agents.tolist(), **own, amounts=amounts, service=service))
         return parts
 
 
@@ -123,12 +160,13 @@ class WaitTally:
         self._long_run = not spec.window.to_the_end
         queues = [(prepared.label, name) for name in setup.network.types]
         self._never_settle = np.array([queue in spec.never_settle for queue in queues])
+        self._is_server = comes_back(setup.network)
         self._has_ticks = setup.settings.tick is not None
         self._reward_rate = RunningRatio(spec.has_baseline)
         self._drift = Drift()
         self._amounts = ["reward", *measure_names(setup.network)] if first.by_match.size else []
-        self._by_type = _FateTally(self._amounts, spec.has_baseline)
-        self._by_part = _FateTally(self._amounts, spec.has_baseline and spec.by is not None)
+        self._by_type = _FateTally(spec, self._amounts, spec.has_baseline)
+        self._by_part = _FateTally(spec, self._amounts, spec.has_baseline and spec.by is not None)
         self._by_match = RunningRatio(spec.has_baseline)
         self._histogram = np.zeros_like(first.histogram)
         self._queues = RunningRatio()
@@ -138,6 +176,7 @@ class WaitTally:
         totals = recording.totals
         by_part = (
             totals["arrived"],
+            totals["in_time"],
             totals["agents"],
             totals["waited"] / self._time_scale,
             recording.by_member["total"],
@@ -151,7 +190,10 @@ class WaitTally:
 
         first = recording.snapshots[:, AFTER_WARM_UP]
         last = recording.snapshots[:, AT_LAST_ARRIVAL]
-        self._queues.add(last["waited"] - first["waited"], last["time"] - first["time"])
+        waiting = last["waited"] - first["waited"]
+        self._queues.add(waiting, last["time"] - first["time"])
+        if self._is_server.any():
+            self._by_type.add_time(last["busy"][:, None], waiting[:, None])
         self._last_arrival.add(last["time"][:, :1])
         self._add_rewards(recording.marks)
 
@@ -175,14 +217,14 @@ class WaitTally:
         """None for only a part of a cycle, or if the costs of an unsettled queue are in it."""
         cycle = 0 if self._spec.is_replay else arrivals_a_cycle(self._network) or 0
         is_partial = self._spec.horizon - self._spec.warm_up < _NEARLY_A_CYCLE * cycle
-        if is_partial or self._network.holding_costs[self._unsettled].any():
+        if is_partial or self._network.holding_costs[self._unsettled.queues].any():
             return None
         return self._reward_rate.estimates(has_error).of(0)
 
     @functools.cached_property
-    def _unsettled(self) -> np.ndarray:
+    def _unsettled(self) -> _Unsettled:
         if not self._long_run:
-            return np.zeros_like(self._never_settle)
+            return _Unsettled(np.zeros_like(self._never_settle), np.zeros_like(self._never_settle))
         wait_errors = self._by_type.wait_errors[0]
         unsettled = self._drift.unsettled(wait_errors) | self._never_settle
         network = self._network
@@ -191,7 +233,8 @@ class WaitTally:
                 stays = np.rint(sample * self._time_scale)
                 bins = self._histogram[i]
                 unsettled[i] = self._drift.misses_long_stays(i, stays, bins, wait_errors[i])
-        return unsettled
+        is_fixed = self._is_server & (network.rates == 0)
+        return _Unsettled(unsettled, unsettled & ~is_fixed)
 
     @property
     def last_arrival(self) -> float:
@@ -205,7 +248,7 @@ class WaitTally:
     @property
     def wait_p90(self) -> list[float | None]:
         waits = np.array([percentile(bins, 0.9) for bins in self._histogram])
-        return with_none(np.where(self._unsettled, np.nan, waits / self._time_scale))
+        return with_none(np.where(self._unsettled.waits, np.nan, waits / self._time_scale))
 
     def measures(self, has_error: bool) -> dict[str, Estimate | None]:
         """Each one's mean over the matches that have it."""

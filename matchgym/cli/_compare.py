@@ -70,6 +70,13 @@ def command(
             metavar="TRAIT",
         ),
     ] = None,
+    within: Annotated[
+        str | None,
+        option(
+            "With a clock: give the share served within this wait, such as '20 seconds'.",
+            metavar="T",
+        ),
+    ] = None,
     matches: Annotated[
         bool, option("With --out: list the first episode's matches in matches.csv.", "--matches")
     ] = False,
@@ -114,6 +121,7 @@ def command(
             optimum=not no_optimum,
             max_work=MAX_WORK if max_work is None else max_work,
             by=by or None,
+            within=as_length(within),
             matches=matches,
             baseline=_by_label([baseline]) if baseline and "=" in baseline else baseline,
             **environment.given(),

@@ -432,7 +432,7 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         clocks["to_the_end"] = window.to_the_end
         parts = len(window.by.labels) if window.by else cycle_parts(network)
         recording = make_recording(
-            len(clocks), parts, len(network.types), amounts, window.journal_size
+            len(clocks), parts, len(network.types), amounts, window.journal_size, window.within
         )
         return State(*state[:-1], Timed(clocks, state.own.lines, recording))
 

@@ -10,7 +10,7 @@ from matchgym._core.clock.timed import TIMED
 from matchgym._core.rulebook import Setup
 from matchgym._kinds.defaults import ClosingTest, Defaults, TrialSize
 from matchgym._model.durations import arrivals_a_cycle, in_whole_cycles
-from matchgym._model.facts import match_label
+from matchgym._model.facts import count_of_servers, match_label
 from matchgym._model.network import Network, has_stay_formula, model_of
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
 from matchgym.agents._base.policy import Policy
@@ -21,6 +21,7 @@ _LONGEST_DOUBLED = 50_000  # of the horizons that learn's test makes twice as lo
 # The horizon that is tried first, in arrivals.
 _STAYS_IN_A_HALF = 8
 _SHORTEST_HALF = 500
+_JOBS_IN_A_HALF = 10  # for each server, as they all start idle
 _LONGEST_HORIZON = 1_500_000
 _LONGEST_STAY = _LONGEST_HORIZON / 5  # longer ones cannot be covered, and play no part
 
@@ -69,6 +70,7 @@ class TimedDefaults(Defaults):
         stays = _mean_stays(network)[network.rates > 0]
         longest = stays[stays <= _LONGEST_STAY].max(initial=0)
         half = max(100 * math.ceil(_STAYS_IN_A_HALF * longest / 100 - 1e-9), _SHORTEST_HALF)
+        half = max(half, _JOBS_IN_A_HALF * count_of_servers(network))
         return min(2 * in_whole_cycles(network, half), _LONGEST_HORIZON)
 
     def warm_up(self, network: Network, horizon: int) -> int:

@@ -1,0 +1,189 @@
+"""What a report says of servers, and of the share of jobs that are served in time."""
+
+import datetime
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from matchgym import InputError, compare, load_result, load_sweep, sweep
+
+FATES = ["matched_share", "served_within", "busy_share", "matches"]
+
+
+def centre(rate=8, clerks=10, after="exponential(1)", **caller):
+    return {
+        "time_unit": "minute",
+        "types": {"clerk": {"count": clerks}, "caller": {"rate": rate, **caller}},
+        "matches": [
+            {"types": ["clerk", "caller"], "reward": 1, "returns": {"a": {"after": after}}}
+        ],
+    }
+
+
+def city():
+    """Taxis beyond x = 1 never get a rider."""
+    network = centre(rate=4, patience=1, traits={"x": "uniform(0, 1)", "y": "uniform(0, 1)"})
+    network["types"]["clerk"]["traits"] = {"x": "uniform(0, 2)", "y": "uniform(0, 1)"}
+    network["matches"][0] |= {"when": "a.x < 1", "reward": "2 - abs(a.x - b.x)"}
+    network["matches"][0]["returns"]["a"]["traits"] = {"x": "b.x"}
+    return network
+
+
+def run(network, policies="fcfm", **arguments):
+    return compare(network, policies, **{"optimum": False, "episodes": 30, **arguments})
+
+
+def erlang_b(servers, load):
+    terms = [load**k / math.factorial(k) for k in range(servers + 1)]
+    return terms[-1] / sum(terms)
+
+
+def served_within(servers, load, wait):
+    """Erlang C, for calls of mean 1."""
+    lost = erlang_b(servers, load)
+    waits = lost / (1 - load / servers * (1 - lost))
+    return 1 - waits * math.exp(-(servers - load) * wait)
+
+
+def assert_near(row, figure, expected):
+    assert 0 < row[f"{figure}_stderr"] < 0.02 * expected
+    assert row[figure] == pytest.approx(expected, abs=4 * row[f"{figure}_stderr"])
+
+
+@pytest.mark.parametrize(
+    ("network", "carried"),
+    [
+        (centre(10, patience=2), 10 * (1 - 0.103913)),
+        (centre(8, patience=0), 8 * (1 - 0.121661)),
+        (centre(8), 8),
+    ],
+    ids="ABC",
+)
+def test_busy_share_is_erlangs_carried_load(network, carried):
+    table = run(network, horizon=10_000).type_table().droplevel("policy")
+    clerk, caller = table.loc["clerk"], table.loc["caller"]
+    assert_near(clerk, "busy_share", carried / 10)
+    assert_near(clerk, "matches", 5000 * carried / network["types"]["caller"]["rate"])
+    assert np.isnan([clerk.matched_share, caller.busy_share, caller.matches]).all()
+
+
+@pytest.mark.parametrize("wait", [0, 0.25, 1])
+def test_share_served_within_a_wait_is_erlangs(wait):
+    assert served_within(10, 8, 0) == pytest.approx(1 - 0.409180)
+    table = run(centre(), horizon=20_000, within=wait).type_table().droplevel("policy")
+    assert_near(table.loc["caller"], "served_within", served_within(10, 8, wait))
+    assert np.isnan(table.served_within["clerk"])
+
+
+@pytest.mark.parametrize(
+    ("within", "in_time"),
+    [(0, 1), (0.999999, 1), (1, 2), ("60 seconds", 2), (datetime.timedelta(minutes=9), 3)],
+)
+def test_a_log_worked_by_hand(within, in_time):
+    """The calls begin at 0, 2 and 4, after waits of 0, 1 and 2. The fourth caller gives up."""
+    network = centre(clerks=1, after=2, patience=2.5, stay="fixed")
+    log = pd.DataFrame({"type": "caller", "time": [0, 1, 2, 3, 8]})
+    table = run(network, arrivals=log, within=within).type_table().droplevel("policy")
+    assert table.served_within["caller"] == pytest.approx((in_time + 1) / 5)
+    assert table.matches["clerk"] == 4
+    assert table.busy_share["clerk"] == pytest.approx(6 / 8)
+
+
+def test_within_serves_a_market_of_types_too():
+    table = run("rides", "max-reward", within="1000 years").type_table()
+    assert table.served_within.tolist() == table.matched_share.tolist()
+    assert "busy_share" not in table
+
+
+@pytest.mark.parametrize("within", [-1, math.nan, math.inf, "soon", "3 furlongs", True, [1]])
+def test_a_bad_wait_is_refused(within):
+    with pytest.raises(InputError, match="within"):
+        run(centre(), within=within)
+
+
+def test_within_needs_a_clock():
+    with pytest.raises(InputError, match="within"):
+        compare("pair", within=1)
+
+
+def test_the_default_horizon_warms_many_servers_up():
+    network = centre(rate=150, clerks=200, patience=0)
+    result = run(network, episodes=20)
+    assert result.to_dict()["warm_up"] >= 10 * 200
+    assert_near(result.type_table().loc["clerk", "fcfm"], "busy_share", 0.75)
+    assert not any("start idle" in note for note in result.notes)
+    assert any("start idle" in note for note in run(network, horizon=400).notes)
+
+
+def test_servers_who_are_never_used_are_no_unsettled_queue():
+    result = run(city())
+    assert result.to_dict()["periods"][-1] == 1000
+    assert "settled" not in result.text()
+    assert 0 < result.type_table().busy_share["clerk", "fcfm"] < 0.5
+
+
+def test_queues_that_grow_have_no_long_run_figures():
+    too_few = run(centre(clerks=5), horizon=2000, within=1).type_table().droplevel("policy")
+    assert pd.isna(too_few.served_within["caller"])
+    assert too_few.busy_share["clerk"] == 1
+
+    ever_more = centre()
+    ever_more["types"]["clerk"]["rate"] = 0.5
+    result = run(ever_more, horizon=2000)
+    assert result.type_table().busy_share.isna().all()
+    assert "No long-run waits are given for clerk" in result.text()
+
+
+def test_every_table_and_file_has_the_figures(tmp_path):
+    result = run(city(), "max-reward", baseline="fcfm", by="x=0.5,1", within=0.5)
+    result.save(tmp_path)
+    for text in (result.text(), result.text(wide=True), (tmp_path / "report.html").read_text()):
+        for title in ("busy", "served within 0.5", "busy, % points"):
+            assert title in text
+    assert load_result(tmp_path).text(wide=True) == result.text(wide=True)
+
+    by_type, by_band = result.type_table(), result.trait_table()
+    assert by_band.loc["clerk", ["agents", "matched_share", "served_within"]].isna().all(axis=None)
+    matches = by_band.loc["clerk"].matches.groupby("policy").sum()
+    assert matches.to_dict() == pytest.approx(by_type.loc["clerk"].matches.to_dict())
+    saved = pd.read_csv(tmp_path / "waits.csv").query("band.isna()").set_index(["type", "policy"])
+    pd.testing.assert_frame_equal(saved[FATES], by_type[FATES], check_index_type=False)
+
+    differences = result.difference_table().difference
+    assert "clerk" not in differences["matched_share"].index.get_level_values("type")
+    for figure, name in [("busy_share", "clerk"), ("served_within", "caller")]:
+        own = by_type[figure][name]
+        expected = own["max-reward"] - own["fcfm"]
+        assert differences[figure, name, "", "max-reward"] == pytest.approx(expected, abs=1e-9)
+
+
+def test_one_study_says_how_many_are_needed(tmp_path):
+    study = {
+        "networks": [centre()],
+        "policies": ["fcfm"],
+        "vary": {"types.clerk.count": [10, 12, 14]},
+        "within": "15 seconds",
+        "horizons": [10_000],
+        "episodes": 30,
+        "optimum": False,
+    }
+    result = sweep(study, tmp_path, workers=1)
+    table = result.type_table().set_index(["type", "types.clerk.count"])
+    for clerks in (10, 12, 14):
+        assert_near(table.loc["clerk", clerks], "busy_share", 8 / clerks)
+        assert_near(table.loc["caller", clerks], "served_within", served_within(clerks, 8, 0.25))
+    panels = {(ax.get_title(), ax.get_ylabel()) for ax in result.plot().axes}
+    assert {("clerk", "busy share"), ("caller", "share served within 0.25 minutes")} < panels
+    assert ("clerk", "matched share") not in panels
+    assert "busy" in repr(result) and repr(load_sweep(tmp_path)) == repr(result)
+
+    again = sweep(study | {"within": 0}, tmp_path, workers=1).table()
+    assert (again["served_within[caller]"] < result.table()["served_within[caller]"]).all()
+
+
+def test_a_studys_default_horizon_suits_its_most_servers(tmp_path):
+    study = {"networks": [centre()], "policies": ["fcfm"], "episodes": 2, "optimum": False}
+    result = sweep(study | {"vary": {"types.clerk.count": [10, 100]}}, tmp_path, workers=1)
+    assert result.table().horizon.tolist() == [2000, 2000]
