@@ -10,8 +10,10 @@ from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, amount, one_of, quoted, whole
 from matchgym._model.arrivals import ArrivalLog, facts_of, type_indices
 from matchgym._model.by_type import values_by_type
+from matchgym._model.clock import MICROSECONDS, since_cycle_began
 from matchgym._model.network import Network, counts_of
 from matchgym._model.tables import needs_clock
+from matchgym._terminal import in_units
 
 _LATEST_START = 2.0**52  # microseconds, which a float holds exactly
 _OPTIONS = ("arrivals", "queues", "network", "time")
@@ -20,16 +22,18 @@ _OPTIONS = ("arrivals", "queues", "network", "time")
 class Start(NamedTuple):
     queues: np.ndarray | None = None  # (n,); None if nobody waits
     replay: np.ndarray | None = None  # from ``Rulebook.read_replay``; None for random arrivals
-    time: float | None = None  # of a random episode's start, as ``now`` counts; None for the usual
+    time: float | None = None  # when the episode begins, as ``now`` counts; None for the usual
     waiting: np.ndarray | None = None  # such records for those in ``queues``, if a table gave them
 
 
 EMPTY_START = Start()
 
 
-def read_options(options: Mapping[str, object] | None, setup: Setup) -> Start:
-    """The start that the ``options`` of a ``reset`` ask for."""
+def read_options(options: Mapping[str, object] | None, setup: Setup, log: object = None) -> Start:
+    """The start that the ``options`` of a ``reset`` ask for. Their replay was made from ``log``."""
     options = options or {}
+    if isinstance(ready := options.get("queues"), Start):  # from ``compare``
+        return ready
     for key in options:  # other libraries add keys of their own, so only near misses are errors
         if key not in _OPTIONS and difflib.get_close_matches(str(key), _OPTIONS, cutoff=0.8):
             one_of("option", key, _OPTIONS)
@@ -41,7 +45,38 @@ def read_options(options: Mapping[str, object] | None, setup: Setup) -> Start:
             )
         replay = setup.rulebook.read_replay(setup.network, options["arrivals"])
     start = Start(replay=replay, time=_read_time(options.get("time"), setup))
-    return with_queues(start, options.get("queues"), setup)
+    start = with_queues(start, options.get("queues"), setup)
+    if replay is None and (start.time is not None or setup.settings.random_start):
+        return start
+    return start._replace(time=time_of_pool(options.get("queues"), setup.network, replay, log))
+
+
+def time_of_pool(
+    pool: object, network: Network, replay: np.ndarray | None, log: object
+) -> float | None:
+    """A pool's present, by the clock of the episode that begins with it. None if it says none.
+
+    That is the clock of the ``log`` behind a replay. Random arrivals count from a cycle's start.
+    """
+    facts, log_zero = facts_of(pool), facts_of(log).zero
+    if facts.now is None or facts.zero is None or network.time_unit is None:
+        return None
+    if replay is None:
+        return since_cycle_began(facts.now, network.cycle, network.time_unit)
+    if log_zero is None or log_zero.of != facts.zero.of:
+        raise InputError(
+            f"queues: the table has {facts.zero.of}, and the arrivals have "
+            f"{log_zero.of if log_zero else 'others'}, so the time between them is unknown. Write "
+            "both alike"
+        )
+    time = facts.zero.microseconds - log_zero.microseconds
+    if (late := time - replay["time"][0]) > 0:
+        raise InputError(
+            "queues: the table's present, which is --now or else its last time, is "
+            f"{in_units(late / MICROSECONDS[network.time_unit], network.time_unit)} after the "
+            "log's first arrival. Give an earlier --now, or drop its earlier rows with --since"
+        )
+    return time
 
 
 def with_queues(start: Start, given: object, setup: Setup) -> Start:
@@ -88,10 +123,11 @@ def _check_pool(start: Start, pool: ArrivalLog, setup: Setup) -> None:
     network, facts = setup.network, facts_of(pool)
     if facts.now is None:
         raise InputError("queues takes what read_pool returns, and this is from read_arrivals")
-    if facts.dated and (start.replay is not None or start.time or setup.settings.random_start):
+    is_random = setup.settings.random_start
+    if facts.dated and (start.replay is not None or start.time is not None or is_random):
         raise InputError(
-            f"the pool's column {quoted(facts.dated[0])} has dates, which count from time 0, so "
-            "the episode must begin then, and be no replay"
+            f"the pool's column {quoted(facts.dated[0])} has dates, which count from its present, "
+            "so the episode must begin then, and be no replay"
         )
     assert pool.times is not None
     types = type_indices(pool, network)

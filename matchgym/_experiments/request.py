@@ -8,7 +8,7 @@ import numpy as np
 
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import Settings
-from matchgym._core.starts import Start, with_queues
+from matchgym._core.starts import Start, time_of_pool, with_queues
 from matchgym._core.streams import episode_seeds
 from matchgym._errors import InputError, flag, positive, whole
 from matchgym._experiments.horizon import settling_horizon, unsettled_notes, unsettled_queues
@@ -120,8 +120,10 @@ class _Checked:
         self._log = log
         self._optimum = flag("optimum", request.optimum)
         self._max_work = positive("max_work", request.max_work)
-        self._warm_up = given_warm_up(request.warm_up, network, replay)
-        self.horizon = checked_horizon(request.horizon, network, replay, self._warm_up)
+        self.queues = as_pool(request.queues, network)
+        begins = time_of_pool(self.queues, network, replay, log)
+        self._warm_up = given_warm_up(request.warm_up, network, replay, begins)
+        self.horizon = checked_horizon(request.horizon, network, replay, self._warm_up, begins)
         if request.episodes is not None:
             whole("episodes", request.episodes, 1, MOST_EPISODES)
         workers = request.workers
@@ -138,9 +140,8 @@ class _Checked:
             check_size("arrivals whose matches are to be listed", self.horizon, _MOST_LISTED)
         self._by = None if request.by is None else kind.report.banding(network, request.by)
         self._within = given_within(request.within, network)
-        self.queues = as_pool(request.queues, network)
         start = Start(replay=None if replay is None else replay[: self.horizon])
-        self._start = with_queues(start, self.queues, self._setup)
+        self._start = with_queues(start, self.queues, self._setup)._replace(time=begins)
         begins_empty = self._start.queues is None
         self.has_default_warm_up = self._warm_up is None and replay is None and begins_empty
         named = {} if request.policies is None else labelled(request.policies)
@@ -236,12 +237,14 @@ def _checkpoints(
     return default_checkpoints(horizon, is_replay, intervals)
 
 
-def given_warm_up(given: object, network: Network, replay: np.ndarray | None) -> int | None:
+def given_warm_up(
+    given: object, network: Network, replay: np.ndarray | None, start: float | None = None
+) -> int | None:
     if given is None:
         return None
     if not kind_of(network).defaults.has_warm_up:
         raise InputError("warm_up needs a timed network. Settled regret leaves out the start")
-    return arrival_count("warm_up", given, network, replay, least=0, most=MOST_HORIZON)
+    return arrival_count("warm_up", given, network, replay, start=start, least=0, most=MOST_HORIZON)
 
 
 def given_within(given: object, network: Network) -> float | None:
@@ -249,11 +252,15 @@ def given_within(given: object, network: Network) -> float | None:
 
 
 def checked_horizon(
-    given: object, network: Network, replay: np.ndarray | None, warm_up: int | None
+    given: object,
+    network: Network,
+    replay: np.ndarray | None,
+    warm_up: int | None,
+    start: float | None = None,
 ) -> int:
     """By default, as many arrivals follow a given warm-up as follow the default one."""
     if given is not None:
-        horizon = arrival_count("horizon", given, network, replay, most=MOST_HORIZON)
+        horizon = arrival_count("horizon", given, network, replay, start=start, most=MOST_HORIZON)
     elif replay is not None:
         horizon = len(replay)
     else:

@@ -9,11 +9,12 @@ from matchgym._files.log_reader import LogReader
 from matchgym._files.stamps import cell_at
 from matchgym._files.table import Column
 from matchgym._model.arrivals import EVENT, LogFacts
-from matchgym._model.clock import MICROSECONDS
+from matchgym._model.clock import MICROSECONDS, since_cycle_began
 
 
 class PoolReader(TimedLogReader):
     _now = 0.0  # by the clock
+    _local_now = 0.0
 
     def _read_times(self) -> None:
         if not self._time_positions:
@@ -27,6 +28,7 @@ class PoolReader(TimedLogReader):
         given = read_bound("--now", self._options.now, self._times, self._spelling)
         now = self._clock.near(given, self._times, last)
         self._now = self._events["time"][last] if now is None else now
+        self._local_now = float(self._now + self._events["shift"][last])
         latest = cell_at(self._time_columns, last)
         if self._now < self._events["time"][last]:
             raise InputError(f"--now is before {quoted(latest)}. To drop such rows, give --before")
@@ -46,8 +48,13 @@ class PoolReader(TimedLogReader):
         )
 
     def _read_dates(self, rows: np.ndarray, column: Column) -> np.ndarray | None:
+        """By the clock of a forecast, which begins at the present point of any cycle."""
         dates = None if self._times is None else super()._read_dates(rows, column)
-        return None if dates is None else dates - self._now / MICROSECONDS[self._clock.time_unit]
+        if dates is None:
+            return None
+        unit = self._clock.time_unit
+        begins = since_cycle_began(self._local_now, self._network.cycle, unit)
+        return dates - (self._now - begins) / MICROSECONDS[unit]
 
     def _events_of(self, rows: np.ndarray) -> np.ndarray:
         events = self._events[rows]
@@ -55,6 +62,5 @@ class PoolReader(TimedLogReader):
         return events
 
     def _facts_of(self, rows: np.ndarray) -> LogFacts:
-        local_time = float(self._now + self._events["shift"][rows[-1]])
-        facts = LogReader._facts_of(self, rows)
-        return facts._replace(now=local_time, has_times=self._times is not None)
+        zero = None if self._times is None else self._clock.zero(self._times, at=self._now)
+        return LogReader._facts_of(self, rows)._replace(now=self._local_now, zero=zero)

@@ -131,6 +131,13 @@ class RunSpec:
         return self.start.replay is not None
 
     @property
+    def start_time(self) -> float:
+        """What ``now`` is when an episode begins."""
+        if self.start.time is not None:
+            return self.start.time
+        return self.setup.rulebook.start_time(self.start.replay)
+
+    @property
     def window(self) -> Window:
         """Only the end of random arrivals after a warm-up is left out: it is no long run."""
         to_the_end = self.is_replay or self.warm_up == 0

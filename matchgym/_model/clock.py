@@ -35,6 +35,11 @@ def microseconds(amount: float | np.ndarray, time_unit: str) -> float | np.ndarr
     return np.rint(np.multiply(amount, MICROSECONDS[time_unit]))
 
 
+def since_cycle_began(local_time: float, cycle: Cycle | None, time_unit: str) -> float:
+    """In microseconds. It is 0 if there is no cycle."""
+    return float(local_time % microseconds(cycle.length, time_unit)) if cycle else 0.0
+
+
 def local_date(local_time: float) -> datetime.datetime:
     """From a time on the clock plus an event's ``shift``."""
     return _FIRST_MONDAY + datetime.timedelta(microseconds=float(local_time))

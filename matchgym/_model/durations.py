@@ -28,21 +28,25 @@ def arrival_count(
     network: Network,
     replay: np.ndarray | None = None,
     *,
+    start: float | None = None,
     least: int = 1,
     most: int = 2**62,
 ) -> int:
     """``given`` if it is a count, and otherwise the arrivals in so long from an episode's start.
 
-    Those are the replay's own or, with none, as many as come on average.
+    Those are the replay's own or, with none, as many as come on average. ``start`` is when
+    it begins, in microseconds, if not at the replay's first arrival or at time 0.
     """
     if not isinstance(given, str | datetime.timedelta | np.timedelta64):
         return whole(what, given, least, most)
     with place(what):
         length = _microseconds(given, network)
     if replay is not None:
-        count = replay["time"].searchsorted(replay["time"][0] + length)
+        start = replay["time"][0] if start is None else start
+        count = replay["time"].searchsorted(start + length)
     else:
-        count = np.rint(_mean_arrivals(network, length))
+        start = start or 0.0
+        count = np.rint(_mean_arrivals(network, start + length) - _mean_arrivals(network, start))
     if count < least:
         raise InputError(f"{what}: {quoted(given)} is too short for an arrival")
     return whole(f"{what}, in arrivals,", count, least, most)

@@ -102,12 +102,11 @@ def _require_all_offers(
 
 def _totals(markets: Markets, run: Run) -> Totals:
     state = markets.state
-    start_time = markets.setup.rulebook.start_time(run.spec.start.replay)
     return Totals(
         arrived=state.arrived.astype(float),
         waited=time_waited(state),
         made=state.made[:, :-1].astype(float),
-        duration=state.counters["now"] - start_time,
+        duration=state.counters["now"] - run.spec.start_time,
         counts=markets.setup.rulebook.counts(state),
         by_horizon=markets.setup.rulebook.reward_by_horizon(state),
     )
@@ -122,9 +121,11 @@ def _record_waits(markets: Markets, run: Run) -> list[Recording]:
     return [] if recording is None else [recording]
 
 
-def _reset_options(run: Run) -> dict[str, np.ndarray | None]:
-    queues, replay, _, waiting = run.spec.start
-    return {"arrivals": replay, "queues": queues if waiting is None else waiting}
+def _reset_options(run: Run) -> dict[str, object]:
+    start = run.spec.start
+    if start.waiting is not None:  # no other option can say when such a replay begins
+        return {"queues": start}
+    return {"arrivals": start.replay, "queues": start.queues}
 
 
 def _run_compiled(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:

@@ -191,8 +191,7 @@ class Tally:
             waits = self._waits.waits(waits_have_error)
             if self._spec.by is not None:  # the recording's parts are then bands
                 waits = dataclasses.replace(waits, by_slot=[], by_band=waits.by_slot)
-            start_time = self._spec.setup.rulebook.start_time(self._spec.start.replay)
-            duration = self._waits.last_arrival - start_time / self._time_scale
+            duration = self._waits.last_arrival - self._spec.start_time / self._time_scale
             mean_queues = self._waits.mean_queues
             matched_share, mean_wait = waits.by_type.matched_share, waits.by_type.mean_wait
         return Flows(

@@ -258,7 +258,7 @@ def test_markets_of_a_vector_keep_their_own_lists():
         network=GAME | {"types": {"player": {"rate": 1, "traits": {"level": "uniform(0, 10)"}}}},
     )
     envs.reset(seed=0, options={"queues": read_pool(PLAYERS, GAME)})
-    log = read_arrivals(PLAYERS.assign(id=list("wxyz")), GAME)
+    log = read_arrivals(PLAYERS.assign(id=list("wxyz"), time=PLAYERS.time + 10), GAME)
     others = {"queues": read_pool(PLAYERS[2:], GAME), "arrivals": log}
     envs.reset(options={"reset_mask": np.array([True, False]), **others})
     ids = [pool.agents["log_id"].tolist() for pool in envs.unwrapped.pool()]

@@ -172,7 +172,8 @@ def start_clock(rules: ClockRules, state: ClockState, row: int) -> None:
     clock["shift"] = 0
     clock["earned"] = clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
     clock["next_tick"] = np.ceil(now / rules.tick)
-    if clock["next_tick"] == 0:  # there is no tick at time 0
+    is_pool_before_zero = now < 0 and counters["waiting_end"] > 0  # a log's clock may start later
+    if clock["next_tick"] == 0 and not is_pool_before_zero:  # there is no tick at time 0
         clock["next_tick"] = 1
     if counters["replay_start"] >= 0:
         clock["shift"] = state.replay[counters["replay_start"]]["shift"]
@@ -182,10 +183,10 @@ def start_clock(rules: ClockRules, state: ClockState, row: int) -> None:
 
 @routine
 def _start_time(rules: ClockRules, replay: np.ndarray, counters: np.void) -> float:
-    if counters["replay_start"] >= 0:
-        return replay[counters["replay_start"]]["time"]
     if not np.isnan(counters["asked_start"]):
         return counters["asked_start"]
+    if counters["replay_start"] >= 0:
+        return replay[counters["replay_start"]]["time"]
     if rules.random_start and rules.has_cycle:
         return random_time_in_cycle(rules.timetable, counters["arrival_stream"])
     return 0.0
