@@ -91,6 +91,15 @@ def arrivals_a_cycle(network: Network) -> float | None:
     return float(network.cycle.length * network.slot_rates.sum(axis=1).mean())
 
 
+def cycles_if_whole(network: Network, arrivals: int) -> int | None:
+    """How many cycles have so many arrivals on average, if that is a whole number of them."""
+    cycle = arrivals_a_cycle(network)
+    if cycle is None:
+        return None
+    cycles = max(round(arrivals / cycle), 1)
+    return cycles if abs(arrivals - cycles * cycle) < 1 else None  # 1 allows for rounded counts
+
+
 def in_whole_cycles(network: Network, arrivals: int) -> int:
     """So many arrivals, rounded up to whole cycles if there is a cycle."""
     cycle = arrivals_a_cycle(network)

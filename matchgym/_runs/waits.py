@@ -19,7 +19,7 @@ from matchgym._core.waits import (
 )
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
-from matchgym._model.durations import arrivals_a_cycle
+from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.facts import comes_back, measure_names
 from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Estimate, Estimates
@@ -201,16 +201,20 @@ class WaitTally:
         """A stretch from tick to tick cuts no batch's interval in two.
 
         Random arrivals are timed at their mean rate. The clock would add noise, and would miss the
-        closed hours that end a cycle.
+        closed hours that end a cycle. But a part of a cycle has a rate of its own.
         """
+        network = self._network
         first, last = marks[:, [AFTER_WARM_UP]], marks[:, [AT_LAST_ARRIVAL]]
+        arrivals = self._spec.horizon - self._spec.warm_up
+        mean_gap = 1 / network.slot_rates.sum(axis=1).mean()
+        if network.cycle and not cycles_if_whole(network, arrivals):
+            mean_gap = (last["time"] - first["time"]) / self._time_scale / arrivals
         if self._has_ticks and self._spec.warm_up:
             first, last = marks[:, [OPENING_TICK]], marks[:, [CLOSING_TICK]]
         if self._spec.is_replay:
             time = (last["time"] - first["time"]) / self._time_scale
         else:
-            arrival_rate = self._network.slot_rates.sum(axis=1).mean()
-            time = (last["arrivals"] - first["arrivals"]) / arrival_rate
+            time = (last["arrivals"] - first["arrivals"]) * mean_gap
         self._reward_rate.add(last["reward"] - first["reward"], time)
 
     def reward_rate(self, has_error: bool) -> Estimate | None:

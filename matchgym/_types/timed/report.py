@@ -3,7 +3,7 @@
 import numpy as np
 
 from matchgym._kinds.report import Report
-from matchgym._model.durations import arrivals_a_cycle
+from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.ties import has_several_plans
 from matchgym._results.columns import Columns, rate_title
 from matchgym._results.comparison import Comparison
@@ -40,8 +40,11 @@ class TimedReport(Report):
         if not any(policy.reward_rate for policy in comparison.policies.values()):
             return [f"{waits}."]
         start = "that warm-up" if comparison.warm_up else "the start"
-        rate = f"{rate_title(comparison).capitalize()} is from {start} to the last arrival"
-        return [f"{waits}.", f"{rate}."]
+        span = f"from {start} to the last arrival"
+        cycles = cycles_if_whole(comparison.network, comparison.horizon - comparison.warm_up)
+        if cycles and not comparison.replay:
+            span = f"over {counted(cycles, 'whole cycle')} from {start}"
+        return [f"{waits}.", f"{rate_title(comparison).capitalize()} is {span}."]
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         notes = episode_notes(comparison) + _tie_notes(comparison, depends_on_basis)

@@ -45,6 +45,23 @@ def test_closed_hours_count():
     assert pd.isna(figures(network, "max-reward", horizon=200, episodes=10).reward_rate)
 
 
+@pytest.mark.parametrize("policy", ["max-reward", "match-run(interval=0.01)"])
+@pytest.mark.parametrize("warm_up", [0, 2500])
+def test_a_part_of_a_cycle_goes_by_the_clock(policy, warm_up):
+    """Days have 1,900 arrivals and 100 in turn, so 2,950 take two days and a half."""
+    network = market(rate=[1900, 100], cycle={"length": 2, "slots": 2})
+    size = {"horizon": warm_up + 2950, "warm_up": warm_up, "episodes": 20}
+    rate = figures(network, policy, **size).reward_rate
+    assert rate == pytest.approx(1.5 * 2950 / 2.5, rel=0.03)
+
+
+def test_the_key_says_if_it_is_over_whole_cycles():
+    network = market(rate=[19, 1], cycle={"length": 2, "slots": 2})
+    for days, words in [(4, "over 2 whole cycles from the start"), (3, "to the last arrival")]:
+        result = compare(network, "max-reward", horizon=f"{days} days", warm_up=0, episodes=2)
+        assert words in " ".join(str(result).split())
+
+
 def test_there_is_none_without_a_batch_or_with_costs_that_grow():
     size = {"horizon": 400, "episodes": 10}
     assert pd.isna(figures(market(), "match-run(interval=1000)", **size).reward_rate)
