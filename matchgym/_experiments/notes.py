@@ -19,7 +19,7 @@ def with_notes(
     policies = entrants.policies
     notes = [note(Topic.LEFT_OUT, reason=reason) for reason in comparison.left_out.values()]
     notes += entrants.notes + _last_call_notes(comparison, policies, given)
-    notes += _replay_notes(comparison) + more
+    notes += _replay_notes(comparison) + more + comparison.notes
     depends_on_basis = any(one.depends_on_basis for one in policies)
     notes += kind_of(comparison.network).report.notes(comparison, depends_on_basis)
     for prepared in policies:

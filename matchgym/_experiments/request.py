@@ -23,7 +23,7 @@ from matchgym._kinds.benchmarks import RunSpec
 from matchgym._kinds.budgets import MAX_WORK
 from matchgym._kinds.fitting.replays import replay_to_compare
 from matchgym._model.arrivals import ArrivalLog, ids_by_order, ids_in_pool
-from matchgym._model.durations import arrival_count, length_of_time
+from matchgym._model.durations import arrival_count, is_a_time, length_of_time
 from matchgym._model.network import Network
 from matchgym._model.tables import check_size, needs_clock
 from matchgym._policies.labels import labelled, with_baseline
@@ -198,6 +198,7 @@ class _Checked:
             by=self._by,
             never_settle=never_settle,
             has_baseline=entrants.baseline is not None,
+            stands_for_a_time=is_a_time(request.horizon),
             within=self._within,
         )
         if request.episodes is None and most_episodes is None:

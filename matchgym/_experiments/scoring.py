@@ -1,16 +1,18 @@
 """From prepared policies to a ``Comparison``: run them, rank them, and gather their figures."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import NoOptimum, RunSpec
 from matchgym._model.arrivals import ArrivalLog, clock_start
+from matchgym._model.clock import MICROSECONDS
 from matchgym._model.settling import round_up
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve
+from matchgym._results.notes import Note, Topic, note
 from matchgym._runs.differences import from_baseline
 from matchgym._runs.entrants import Entrants, other_information
 from matchgym._runs.lossy import probe_length, rise_in_a_probe, rise_within_episodes
@@ -19,6 +21,8 @@ from matchgym._runs.measure import measure
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym._runs.tally import Tally
+from matchgym._runs.waits import ENOUGH_TICKS
+from matchgym._terminal import counted, in_units
 
 
 def run_comparison(
@@ -30,7 +34,7 @@ def run_comparison(
     *,
     log: ArrivalLog | None = None,
 ) -> Comparison:
-    """A comparison with no notes yet. ``seed`` and ``log`` are only recorded."""
+    """Its only notes are on the span that was run. ``seed`` and ``log`` are only recorded."""
     policies = entrants.policies
     run = Run(spec)
     try:
@@ -84,8 +88,27 @@ def run_comparison(
         policies=results,
         left_out=entrants.left_out,
         baseline=entrants.baseline,
+        notes=_span_notes(spec, dict(zip(results, tallies, strict=True))),
         within=spec.within,
     )
+
+
+def _span_notes(spec: RunSpec, tallies: Mapping[str, Tally]) -> list[Note]:
+    notes = []
+    if spec.stands_for_a_time and not spec.is_replay and not spec.warm_up:
+        unit = str(spec.network.time_unit)
+        ends = np.array(next(iter(tallies.values())).finals["time"])
+        spans = ends - spec.start_time / MICROSECONDS[unit]
+        shortest, longest = (float(f"{span:.3g}") for span in (spans.min(), spans.max()))
+        span = in_units(longest, unit)
+        if shortest < longest:
+            span = f"{shortest:g} to {span}"
+        end = "is then played out" if spec.setup.settings.play_out else "ends then"
+        arrivals = counted(spec.horizon, "arrival")
+        notes.append(note(Topic.SPAN, arrivals=arrivals, span=span, end=end))
+    if few := [label for label, tally in tallies.items() if tally.hangs_on_a_tick]:
+        notes.append(note(Topic.FEW_TICKS, policies=few, ticks=ENOUGH_TICKS))
+    return notes
 
 
 def _policy_result(
@@ -105,6 +128,7 @@ def _policy_result(
     by_horizon = behind_by_horizon = None
     if spec.setup.settings.play_out and not np.isnan(tally.by_horizon).any():
         by_horizon = estimate(tally.by_horizon, tally.has_error)
+    if by_horizon and not np.isnan(best.by_horizon).any():
         behind_by_horizon = estimate(best.by_horizon - tally.by_horizon, paired_error)
 
     result = PolicyResult(

@@ -95,6 +95,7 @@ class RunSpec:
         has_baseline: Whether to keep every figure by episode, so that policies can be paired.
         journal_size: That of ``Window``. Only a run of one episode may keep a journal.
         within: The wait, in time units, within which the share who are served is wanted.
+        stands_for_a_time: Whether the user gave the horizon as a length of time.
     """
 
     setup: Setup
@@ -113,6 +114,7 @@ class RunSpec:
     has_baseline: bool = False
     journal_size: int = 0
     within: float | None = None
+    stands_for_a_time: bool = False
 
     def __post_init__(self) -> None:
         if self.setup.settings.random_start:

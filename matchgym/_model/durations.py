@@ -4,7 +4,7 @@ import datetime
 import math
 import numbers
 import re
-from typing import cast
+from typing import TypeGuard, cast
 
 import numpy as np
 
@@ -22,6 +22,10 @@ _NUMBER_AND_UNIT = re.compile(
 )
 
 
+def is_a_time(given: object) -> TypeGuard[_Length]:
+    return isinstance(given, _Length)
+
+
 def arrival_count(
     what: str,
     given: object,
@@ -37,7 +41,7 @@ def arrival_count(
     Those are the replay's own or, with none, as many as come on average. ``start`` is when
     it begins, in microseconds, if not at the replay's first arrival or at time 0.
     """
-    if not isinstance(given, str | datetime.timedelta | np.timedelta64):
+    if not is_a_time(given):
         return whole(what, given, least, most)
     with place(what):
         length = _microseconds(given, network)

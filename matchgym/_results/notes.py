@@ -78,6 +78,14 @@ class Topic(enum.Enum):
         "The {servers} servers all start idle, and so short a warm-up may leave them less busy "
         "than in the long run. Try a horizon of {horizon}, with the default warm-up."
     )
+    SPAN = (
+        "The horizon was run as {arrivals}, the mean in so long, and not to a fixed time. The last "
+        "came after {span}. An episode {end}, and its reward is for all of it."
+    )
+    FEW_TICKS = (
+        "No reward for a span of time is given for {policies}. With under {ticks} ticks, it would "
+        "hang on whether one falls before the last arrival or after it."
+    )
     PART_OF_A_CYCLE = (
         "An episode covers {share:.0%} of a cycle, so some slots count for more than their share. "
         "A whole one is about {arrivals} arrivals."

@@ -172,9 +172,19 @@ class Tally:
         return bool(self._sums.made[self._run.benchmarks.lossy].any())
 
     @property
+    def hangs_on_a_tick(self) -> bool:
+        return self._waits is not None and self._waits.hangs_on_a_tick
+
+    @property
     def by_horizon(self) -> np.ndarray:
-        """Each episode's reward without playing out, or NaN in a kind that has none."""
-        return np.concatenate(self._by_horizon_blocks)
+        """Each episode's reward without playing out, or NaN in a kind that has none.
+
+        It is NaN too if it would pass for the reward by a time, and may have a batch more or less.
+        """
+        rewards = np.concatenate(self._by_horizon_blocks)
+        if self._spec.stands_for_a_time and self.hangs_on_a_tick:
+            return np.full_like(rewards, np.nan)
+        return rewards
 
     def flows(self) -> Flows:
         """From the recordings if there are any, and otherwise over whole episodes."""

@@ -37,6 +37,7 @@ from matchgym._runs.means import (
 from matchgym._runs.prepared import PreparedPolicy
 
 _NEARLY_A_CYCLE = 0.9
+ENOUGH_TICKS = 10
 
 
 class _Unsettled(NamedTuple):
@@ -161,7 +162,7 @@ class WaitTally:
         queues = [(prepared.label, name) for name in setup.network.types]
         self._never_settle = np.array([queue in spec.never_settle for queue in queues])
         self._is_server = comes_back(setup.network)
-        self._has_ticks = setup.settings.tick is not None
+        self._tick = setup.settings.tick
         self._reward_rate = RunningRatio(spec.has_baseline)
         self._drift = Drift()
         self._amounts = ["reward", *measure_names(setup.network)] if first.by_match.size else []
@@ -209,7 +210,7 @@ class WaitTally:
         mean_gap = 1 / network.slot_rates.sum(axis=1).mean()
         if network.cycle and not cycles_if_whole(network, arrivals):
             mean_gap = (last["time"] - first["time"]) / self._time_scale / arrivals
-        if self._has_ticks and self._spec.warm_up:
+        if self._tick and self._spec.warm_up:
             first, last = marks[:, [OPENING_TICK]], marks[:, [CLOSING_TICK]]
         if self._spec.is_replay:
             time = (last["time"] - first["time"]) / self._time_scale
@@ -217,11 +218,23 @@ class WaitTally:
             time = (last["arrivals"] - first["arrivals"]) * mean_gap
         self._reward_rate.add(last["reward"] - first["reward"], time)
 
+    @property
+    def hangs_on_a_tick(self) -> bool:
+        """Whether one batch, just before the last arrival or after it, is much of the reward."""
+        if self._tick is None or self._spec.warm_up:
+            return False
+        span = self.last_arrival - self._spec.start_time / self._time_scale
+        return span < ENOUGH_TICKS * self._tick
+
     def reward_rate(self, has_error: bool) -> Estimate | None:
-        """None for only a part of a cycle, or if the costs of an unsettled queue are in it."""
+        """None for only a part of a cycle, few ticks, or the costs of an unsettled queue."""
         cycle = 0 if self._spec.is_replay else arrivals_a_cycle(self._network) or 0
         is_partial = self._spec.horizon - self._spec.warm_up < _NEARLY_A_CYCLE * cycle
-        if is_partial or self._network.holding_costs[self._unsettled.queues].any():
+        if (
+            is_partial
+            or self.hangs_on_a_tick
+            or self._network.holding_costs[self._unsettled.queues].any()
+        ):
             return None
         return self._reward_rate.estimates(has_error).of(0)
 

@@ -90,3 +90,20 @@ def test_a_tables_dates_are_on_the_forecasts_clock():
     env = make(network, horizon=5)
     env.reset(seed=0, options={"queues": read_pool(waiting, network)})
     assert env.unwrapped.pool().agents["due"][0] == 14 * 60
+
+
+def test_no_figure_hangs_on_where_a_quarterly_run_falls():
+    policies = {"quarterly": "match-run(interval=90)", "daily": "match-run(interval=1)"}
+    size = {"queues": LIST, "episodes": 20, "optimum": False}
+    result = compare(ORGANS, policies, horizon="90 days", baseline="quarterly", **size)
+    figures = result.table()[["reward_rate", "reward_by_horizon"]]
+    assert figures.loc["quarterly"].isna().all() and figures.loc["daily"].notna().all()
+    assert "reward_rate" not in result.difference_table().to_string()
+
+    env = make(ORGANS, horizon=180)
+    ends = []
+    for seed in result.to_dict()["seeds"]:
+        env.reset(seed=seed, options={"queues": read_pool(LIST, ORGANS)})
+        ends.append([env.step(1)[4]["time"] for _ in range(180)][-1])
+    assert min(ends) < 90 < max(ends)
+    assert f"The last came after {min(ends):.3g} to {max(ends):.3g} days" in " ".join(result.notes)
