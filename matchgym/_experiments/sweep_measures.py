@@ -62,7 +62,7 @@ class Measure(NamedTuple):
             return f"reward {with_article(sweep.time_unit)}"
         if self.name == "served_within":
             unit = f" {sweep.time_unit}s" if sweep.within else ""
-            return f"share {within_title(sweep.within)}{unit}"
+            return within_title(sweep.within) + unit
         words = _WORDS.get(self.name, self.name.replace("_", " "))
         if self.type is not None and sweep.time_unit == "period":
             return f"{words} by the horizon"

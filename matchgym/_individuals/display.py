@@ -9,13 +9,13 @@ from matchgym._core.markets import Markets
 from matchgym._errors import InputError
 from matchgym._individuals.rules.pool import NONE
 from matchgym._individuals.rules.tables import Snapshot, SnapshotWithReturns, snapshot, trait_column
-from matchgym._individuals.survey import Survey, survey
+from matchgym._individuals.survey import Survey, arrivals_in_a_sample, survey, trait_samples
 from matchgym._kinds.display import Description, Display, Painter
 from matchgym._model.arc_tables import ID_COLUMN, ArcTable
-from matchgym._model.facts import largest_match, match_label
+from matchgym._model.facts import largest_match, match_label, most_returning
 from matchgym._model.formulas.instructions import ORDER
-from matchgym._model.individual_keys import MEMBERS, IndividualMatch
-from matchgym._model.network import Network, model_of, parsed_form
+from matchgym._model.individual_keys import MEMBERS, IndividualMatch, Return
+from matchgym._model.network import Network, counts_of, model_of, needs_a_log, parsed_form
 from matchgym._terminal import counted, joined, number, paragraph, percent, text_table
 from matchgym._text import printable, with_article
 from matchgym._types.timed.display import TimedDisplay
@@ -42,14 +42,8 @@ class IndividualDisplay(Display):
             parts.append(_traits_table(network))
         parts.append(_formulas_text(network))
         if found is None:
-            model = model_of(network)
-            used = dict.fromkeys(name for one in model.types for name in one.names.columns)
-            columns = joined(["id" if name == ID_COLUMN else name for name in used]) if used else ""
-            needs = f"the columns {columns}" if columns else "its rates"
-            closing = f"It takes {needs} from a log. To see its offers, give --arrivals."
-            return Description(
-                {"traits": {}, "offers": None}, "\n\n".join(parts), paragraph(closing)
-            )
+            closing = paragraph(_why_no_offers(network))
+            return Description({"traits": {}, "offers": None}, "\n\n".join(parts), closing)
         parts.append(paragraph(_offers_text(network, found)))
         closing = "It has no static plan, and so no fluid or dual regret. Offline regret is exact"
         closing += " where that can be proved." if largest_match(network) > 2 else "."
@@ -61,10 +55,23 @@ class IndividualDisplay(Display):
     def draw(self, network: Network) -> "Figure":
         from matchgym._individuals.pictures import draw_survey
 
-        found = survey(network)
-        if found is None:
+        if needs_a_log(network):
             raise InputError(f"{network.name} needs a log to be drawn. Give --arrivals")
-        return draw_survey(network.name, found.traits, found.partners, found.best_rewards)
+        if found := survey(network):
+            offers = {
+                "possible matches in a stay": found.partners,
+                "reward of the best": found.best_rewards[found.partners > 0],
+            }
+            return draw_survey(network.name, found.traits, offers)
+        traits, types = trait_samples(network), np.array(network.types, object)
+        sizes = {"arrivals": arrivals_in_a_sample(network), "at the start": counts_of(network)}
+        fewest_types = 2 if traits else 1  # one bar says little
+        mixes = {
+            title: types.repeat(own)
+            for title, own in sizes.items()
+            if np.count_nonzero(own) >= fewest_types
+        }
+        return draw_survey(network.name, traits, mixes)
 
     def frame_text(self, markets: Markets, row: int) -> str:
         pool = _snapshot(markets, row)
@@ -72,6 +79,12 @@ class IndividualDisplay(Display):
         lines = [_headline(markets, row), f"{len(pool.agents):,} there{newest}:"]
         for k, agent in list(enumerate(pool.agents))[-_MOST_LINES:]:
             lines.append(f"  {_agent_text(agent)}{' <- its turn' if k == pool.turn else ''}")
+        if isinstance(pool, SnapshotWithReturns):
+            first = (
+                f", of whom the first {_MOST_LINES} to go" if len(pool.away) > _MOST_LINES else ""
+            )
+            lines.append(f"{len(pool.away):,} away{first}:")
+            lines += [f"  {_agent_text(agent)}" for agent in pool.away[:_MOST_LINES]]
         offers = np.sort(pool.offers[pool.offers["action"] >= 0], order="action")
         lines.append(f"{counted(len(offers), 'offer')}:")
         for offer in offers[:_MOST_LINES]:
@@ -85,10 +98,9 @@ class IndividualDisplay(Display):
     def painter(self, network: Network) -> Painter:
         from matchgym._individuals.pictures import PoolPainter
 
-        found = survey(network)
         traits = model_of(network).traits
         numbers = [name for name, trait in traits.items() if trait.words is None]
-        frames = PoolPainter(network, numbers, found.traits if found else {})
+        frames = PoolPainter(network, numbers, trait_samples(network))
 
         def paint(markets: Markets, row: int) -> np.ndarray:
             last_match = markets.state.counters["last_match"][row]
@@ -97,9 +109,9 @@ class IndividualDisplay(Display):
             members = {name: trait_column(traits[name], values) for name in numbers}
             members |= {"id": values[:, ORDER], "wait": values[:, -1]}
             pool = _snapshot(markets, row)
-            return frames.paint(
-                _headline(markets, row), pool.agents, pool.offers, pool.turn, members
-            )
+            away = pool.away if isinstance(pool, SnapshotWithReturns) else None
+            headline = _headline(markets, row)
+            return frames.paint(headline, pool.agents, pool.offers, pool.turn, members, away)
 
         return paint
 
@@ -138,11 +150,29 @@ def _opening(network: Network) -> str:
     return f"{opening} {rate:.4g} arrive {with_article(str(network.time_unit))}{over_cycle}."
 
 
+def _why_no_offers(network: Network) -> str:
+    """For a network that has no survey."""
+    sentences = []
+    if needs_a_log(network):
+        used = dict.fromkeys(name for one in model_of(network).types for name in one.names.columns)
+        columns = ["id" if name == ID_COLUMN else name for name in used]
+        needs = f"the columns {joined(columns)}" if columns else "its rates"
+        sentences.append(f"It takes {needs} from a log.")
+    if most_returning(network) or counts_of(network).any():
+        sentences.append("Its offers depend on who is free, and so on the policy: see compare.")
+    else:
+        sentences.append("To see its offers, give --arrivals.")
+    return " ".join(sentences)
+
+
 def _types_table(network: Network, found: Survey | None) -> str:
     rows = []
+    has_counts = counts_of(network).any()
     for i, (name, own) in enumerate(parsed_form(network).types.items()):
         rate = "-" if own.rate is None else f"{np.mean(own.rate):.4g}"
         rows.append([name, rate, f"{network.patience[i]:.4g}", own.stay])
+        if has_counts:
+            rows[-1].append(f"{own.count:,}" if own.count else "-")
         if found is not None:
             partners = found.partners[found.types == i]
             rows[-1] += (
@@ -151,6 +181,8 @@ def _types_table(network: Network, found: Survey | None) -> str:
                 else ["-", "-"]
             )
     header = ["type", "rate", "patience", "stay"]
+    if has_counts:
+        header.append("count at the start")
     if found is not None:
         header += ["possible matches", "with none"]
     return text_table(header, rows, left=(0, 3), wrap=3)
@@ -207,7 +239,16 @@ def _formulas_text(network: Network) -> str:
         if match.fails != 0:
             line += f", and fails with chance {match.fails}"
         lines.append(line)
+        for member, back in match.returns.items():
+            lines.append(_return_text(f"{match.types[MEMBERS.index(member)]} ({member})", back))
     return "\n".join(map(paragraph, lines))
+
+
+def _return_text(member: str, one: Return) -> str:
+    as_type = "" if one.type is None else f" as {one.type}"
+    changes = [f"{name} = {formula}" for name, formula in one.traits.items()]
+    with_traits = f", with {joined(changes)}" if changes else ""
+    return f"Its {member} comes back{as_type} after {one.after}{with_traits}"
 
 
 def _offers_text(network: Network, found: Survey) -> str:

@@ -23,6 +23,7 @@ _MOST_TRAIT_PANELS = 10
 _MOST_WORDS = 10
 _MOST_EDGES = 6000  # in a frame
 _MOST_TYPES_IN_LEGEND = 5
+_MOST_TYPES_AWAY = 3  # that a frame names
 _TURN_COLOUR = "#1b9e77"
 _LAST_MATCH_COLOUR = "#d95f02"
 _GOLDEN_RATIO = 0.6180339887498949
@@ -31,20 +32,16 @@ _NORTH = re.compile(r"(^|_)(y|lat|latitude)$")
 
 
 def draw_survey(
-    name: str, traits: Mapping[str, np.ndarray], partners: np.ndarray, best_rewards: np.ndarray
+    name: str, traits: Mapping[str, np.ndarray], others: Mapping[str, np.ndarray]
 ) -> Figure:
-    """How each trait is spread, and the possible matches. Each array has a value for each agent."""
-    panels = [
-        *list(traits.items())[:_MOST_TRAIT_PANELS],
-        ("possible matches in a stay", partners),
-        ("reward of the best", best_rewards[partners > 0]),
-    ]
+    """How each trait is spread, and then the ``others``. Each array has a value for each agent."""
+    panels = [*list(traits.items())[:_MOST_TRAIT_PANELS], *others.items()]
     columns = min(PANELS_A_ROW, len(panels))
     rows = math.ceil(len(panels) / columns)
     figure = Plot(figsize=(3.2 * columns, 2 * rows + 0.5), layout="constrained")
     titles, samples = zip(*panels, strict=True)
     for k, ax in enumerate(add_panels(figure, titles)):
-        _draw_shares(ax, samples[k], "C0" if k < len(panels) - 2 else "C1")
+        _draw_shares(ax, samples[k], "C0" if k < len(panels) - len(others) else "C1")
     figure.suptitle(plot_text(name), fontsize=11)
     figure.supylabel("share of agents", fontsize=10)
     return figure
@@ -132,6 +129,7 @@ class PoolPainter:
         offers: np.ndarray,
         turn: int | None,
         last_match: Mapping[str, np.ndarray],
+        away: np.ndarray | None,
     ) -> np.ndarray:
         """RGB bytes, from what ``pool()`` gives, and the same columns of the last match."""
         ax = self._ax
@@ -144,10 +142,10 @@ class PoolPainter:
             ax.add_collection(
                 LineCollection(list(points[ends]), colors=colour, linewidths=width, zorder=1)
             )
-        colours = [f"C{self._network.types.index(name) % 10}" for name in agents["type"]]
-        ax.scatter(
-            points[:, 0], points[:, 1], s=22 if len(agents) < 150 else 8, c=colours, zorder=2
-        )
+        size = 22 if len(agents) < 150 else 8
+        ax.scatter(points[:, 0], points[:, 1], s=size, c=self._colours(agents), zorder=2)
+        if away is not None:
+            self._draw_away(away, size)
         if turn is not None:
             x, y = points[turn]
             ax.scatter(x, y, s=170, c="none", edgecolors=_TURN_COLOUR, linewidths=2, zorder=3)
@@ -158,6 +156,36 @@ class PoolPainter:
         with warnings.catch_warnings(action="ignore"):  # about glyphs that the font lacks
             self._canvas.draw()
         return np.asarray(self._canvas.buffer_rgba())[:, :, :3].copy()
+
+    def _colours(self, agents: np.ndarray) -> list[str]:
+        return [f"C{self._network.types.index(name) % 10}" for name in agents["type"]]
+
+    def _draw_away(self, away: np.ndarray, size: float) -> None:
+        """How many there are and, on a map, where they will come back if that is known."""
+        names, counts = np.unique(away["type"], return_counts=True)
+        by_type = [
+            f"{count:,} {shortened(name, 14)}" for name, count in zip(names, counts, strict=True)
+        ]
+        text = f"away: {', '.join(by_type) if 0 < len(names) <= _MOST_TYPES_AWAY else len(away)}"
+        if self._is_map:
+            placed = away[~np.isnan(away[self._across] + away[self._up])]
+            if len(placed):
+                across, up = self._points(placed).T
+                self._ax.scatter(
+                    across, up, s=size, c="none", edgecolors=self._colours(placed), lw=0.6
+                )
+                text += " (hollow, where they come back)"
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+        self._ax.text(
+            0.02,
+            0.97,
+            plot_text(text),
+            transform=self._ax.transAxes,
+            va="top",
+            size=8,
+            bbox=box,
+            zorder=5,
+        )
 
     def _points(self, agents: np.ndarray | Mapping[str, np.ndarray]) -> np.ndarray:
         """Those who lack a trait stand apart, below its usual range."""

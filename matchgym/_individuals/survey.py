@@ -12,7 +12,8 @@ from matchgym._individuals.policies.threshold import FIRST_SEED, episode_length
 from matchgym._individuals.rules.hindsight import Episode, list_episode
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._individuals.rules.tables import trait_column
-from matchgym._model.network import Network, model_of, needs_a_log
+from matchgym._model.facts import most_returning
+from matchgym._model.network import Network, counts_of, model_of, needs_a_log
 from matchgym._work import TooCostly, counted
 
 _FEWEST_ARRIVALS = 5000
@@ -55,9 +56,12 @@ class Survey(NamedTuple):
 
 @functools.lru_cache(maxsize=2)
 def survey(network: Network) -> Survey | None:
-    """None if its agents cannot be drawn without a log."""
+    """None if its agents cannot be drawn without a log, or if they do not just come and go.
+
+    The offers of those who are there at the start, or who come back, depend on the policy.
+    """
     model = model_of(network)
-    if needs_a_log(network):
+    if needs_a_log(network) or counts_of(network).any() or most_returning(network):
         return None
     arrivals = int(np.clip(episode_length(network, stays=20), _FEWEST_ARRIVALS, _MOST_ARRIVALS))
     if np.isinf(network.patience).all():
@@ -87,6 +91,26 @@ def survey(network: Network) -> Survey | None:
             np.bincount(episode.members.max(axis=1), minlength=arrivals)[kept].mean()
         ),
     )
+
+
+def trait_samples(network: Network) -> dict[str, np.ndarray]:
+    """Many agents' values of each trait. With no survey: some arrivals, and any count."""
+    if found := survey(network):
+        return found.traits
+    if needs_a_log(network):
+        return {}
+    model = model_of(network)
+    sizes = counts_of(network) + arrivals_in_a_sample(network)
+    choose = np.random.default_rng(0).choice
+    values = np.concatenate(
+        [choose(model.even_sample(i).values, size) for i, size in enumerate(sizes) if size]
+    )
+    return {name: trait_column(one, values) for name, one in model.traits.items()}
+
+
+def arrivals_in_a_sample(network: Network) -> np.ndarray:
+    """Of each type."""
+    return np.rint(_FEWEST_ARRIVALS * network.rates).astype(np.int64)
 
 
 def _affordable_episode(markets: Markets, arrivals: int) -> Episode:

@@ -2,12 +2,15 @@
 
 import datetime
 import math
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import matchgym
 from matchgym import InputError, compare, load_result, load_sweep, sweep
+from matchgym.cli import main
 
 FATES = ["matched_share", "served_within", "busy_share", "matches"]
 
@@ -175,7 +178,7 @@ def test_one_study_says_how_many_are_needed(tmp_path):
         assert_near(table.loc["clerk", clerks], "busy_share", 8 / clerks)
         assert_near(table.loc["caller", clerks], "served_within", served_within(clerks, 8, 0.25))
     panels = {(ax.get_title(), ax.get_ylabel()) for ax in result.plot().axes}
-    assert {("clerk", "busy share"), ("caller", "share served within 0.25 minutes")} < panels
+    assert {("clerk", "busy share"), ("caller", "served within 0.25 minutes")} < panels
     assert ("clerk", "matched share") not in panels
     assert "busy" in repr(result) and repr(load_sweep(tmp_path)) == repr(result)
 
@@ -187,3 +190,39 @@ def test_a_studys_default_horizon_suits_its_most_servers(tmp_path):
     study = {"networks": [centre()], "policies": ["fcfm"], "episodes": 2, "optimum": False}
     result = sweep(study | {"vary": {"types.clerk.count": [10, 100]}}, tmp_path, workers=1)
     assert result.table().horizon.tolist() == [2000, 2000]
+
+
+def part_way(network, render_mode):
+    env = matchgym.envs.DynamicMatchingEnv(network, render_mode=render_mode)
+    obs, _ = env.reset(seed=0)
+    policy = matchgym.agents.MaxReward(env)
+    for _ in range(40):
+        obs, *_ = env.step(policy.act(obs))
+    return env
+
+
+def test_a_frame_lists_who_is_away():
+    env = part_way(centre(), "ansi")
+    away = env.pool().away
+    _, _, listed = env.render().partition(f"\n{len(away)} away:\n")
+    assert len(away) > 0
+    for line, agent in zip(listed.splitlines(), away, strict=False):
+        assert line == f"  clerk {agent['id']} (gone {agent['gone']:.4g})"  # and no draw ahead
+
+
+@pytest.mark.parametrize("network", [centre(), city()], ids=["centre", "city"])
+def test_a_frame_with_servers_is_painted(network):
+    assert part_way(network, "rgb_array").render().shape == (480, 640, 3)
+
+
+def test_describe_gives_counts_and_returns_and_no_offers(tmp_path, capsys, monkeypatch):
+    matchgym.load_network(city()).save(tmp_path / "city.toml")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["matchgym", "describe", "city.toml", "--plot", "city.png"])
+    with pytest.raises(SystemExit):
+        main()
+    assert (tmp_path / "city.png").exists()
+    text = capsys.readouterr().out
+    assert "count at the start" in text
+    assert "Its clerk (a) comes back after exponential(1), with x = b.x" in text
+    assert "possible matches" not in text and "Offline regret is exact" not in text
