@@ -74,6 +74,7 @@ def comparison_from_json(data: Json) -> Comparison:
     fields["network"] = Network(data["network"], data["name"])
     fields["best"] = data["differences_from"]
     fields["settings"] = Settings.of(data["settings"])
+    fields["best_schedule"] = _value(Estimate, data["best_schedule"])
     fields["policies"] = {
         label: _record(PolicyResult, {"wait_p90": None, **one})
         for label, one in data["policies"].items()
@@ -170,7 +171,7 @@ def _upgrade_comparison_3(data: Json) -> Json:
     Its notes were only text, and it kept no figures by episode.
     """
     added = {"differences_from": data["best"], "note_facts": [{"topic": ""}] * len(data["notes"])}
-    added |= {"baseline": None, "definitions": {}, "within": None}
+    added |= {"baseline": None, "definitions": {}, "within": None, "best_schedule": None}
     policies = {}
     for label, policy in data["policies"].items():
         added_to_policy = dict.fromkeys(["reward_by_horizon", "difference_by_horizon"])
