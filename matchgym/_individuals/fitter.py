@@ -64,7 +64,8 @@ class IndividualFitter(TimedFitter):
         data["types"] = type_tables(parsed_form(network))
         kept = set(kept)
         is_counted = np.zeros(len(replay), bool)
-        may_be_counted = comes_back(network) | (counts_of(network) > 0)
+        may_be_counted = _may_be_counted(network)
+        could_be_counted = _counted_rows(sample)
         for i in np.flatnonzero(may_be_counted).tolist():
             name, is_own = network.types[i], replay["type"] == i
             table = data["types"][name]
@@ -72,7 +73,7 @@ class IndividualFitter(TimedFitter):
                 continue
             if not is_own.any():
                 kept |= {name} if "count" in table else set()
-            elif (replay["time"][is_own] == replay["time"][0]).all() and not is_own.all():
+            elif could_be_counted[is_own].all():
                 table.pop("rate", None)
                 table["count"] = int(is_own.sum())
                 kept.add(name)
@@ -90,11 +91,26 @@ class IndividualFitter(TimedFitter):
         return held_rows + _as_sentences(twin_doubts(fitted))
 
     def doubts(self, sample: Sample) -> list[str]:
-        return super().doubts(sample) + word_doubts(sample)
+        network, replay, facts = sample
+        with_rates = Sample(network, replay[~_counted_rows(sample)], facts)
+        return super().doubts(with_rates) + word_doubts(sample)
 
     def replay_notes(self, sample: Sample) -> list[Note]:
         doubts = [note(Topic.LOG, summary=text) for text in _as_sentences(word_doubts(sample))]
         return super().replay_notes(sample) + doubts
+
+
+def _may_be_counted(network: Network) -> np.ndarray:
+    return comes_back(network) | (counts_of(network) > 0)
+
+
+def _counted_rows(sample: Sample) -> np.ndarray:
+    """Those of each type that may have a count, and whose rows all lie at the start of the log."""
+    network, replay, _ = sample
+    comes_later = np.zeros(len(network.types), bool)
+    comes_later[replay["type"][replay["time"] > replay["time"][0]]] = True
+    is_counted = (_may_be_counted(network) & ~comes_later)[replay["type"]]
+    return is_counted & (not is_counted.all())
 
 
 def _as_sentences(doubts: list[str]) -> list[str]:

@@ -15,7 +15,8 @@ from torch import nn
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._individuals.policies.by_offers import NEVER, Choosing, OfferRule
-from matchgym._individuals.policies.prices import FARTHEST, price_each
+from matchgym._individuals.policies.prices import FARTHEST, Prices, price_each
+from matchgym._individuals.policies.servers import Servers, gains_of_returns
 from matchgym._individuals.policies.threshold import threshold_choosing
 from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.view import FAILS, FIRST_PROFILE, REWARD, layout_of
@@ -53,6 +54,10 @@ class OfferScorer(BaseScorer):
             self.register_buffer(f"exact_{name}", torch.tensor(getattr(prices, name)))
         tuning = np.array([prices.factor, prices.decay, choosing.own_factor])
         self.register_buffer("tuning", torch.tensor(tuning))
+        if len(choosing.servers.charges):
+            self.register_buffer("charges", torch.tensor(choosing.servers.charges))
+            for name, value in choosing.servers.places._asdict().items():
+                self.register_buffer(f"places_{name}", torch.tensor(np.asarray(value, float)))
 
         turn_inputs = layout.profile + layout.types + 3  # with the queues, last call and phase
         if layout.returning:
@@ -76,6 +81,14 @@ class OfferScorer(BaseScorer):
         choosing = self._rule.choosing
         prices = choosing.prices._replace(factor=factor, decay=decay, **arrays)
         choosing = choosing._replace(prices=prices, own_factor=own_factor)
+        if len(choosing.servers.charges):
+            saved = {
+                name: self.get_buffer(f"places_{name}").cpu().numpy() for name in Prices._fields
+            }
+            numbers = {name: float(saved.pop(name)) for name in ("factor", "decay")}
+            places = Prices._make((saved | numbers)[name] for name in Prices._fields)
+            charges = self.get_buffer("charges").cpu().numpy()
+            choosing = choosing._replace(servers=Servers(places, charges))
         self._rule = _among_shown_offers(self._rule.setup, choosing)
 
     def _upgrade(self, state_dict: dict[str, torch.Tensor], prefix: str) -> None:
@@ -161,7 +174,10 @@ class OfferScorer(BaseScorer):
         prices = self._own_price(obs)[which]
         for partner in profiles.unbind(dim=1):
             prices = prices + self._prices(partner, obs[which, layout.phase])
-        surplus = (reward - prices) * (1 - offers[:, FAILS])
+        choosing, real = self._rule.choosing, torch.nonzero(is_real).cpu().numpy()
+        batch = obs.detach().cpu().numpy()
+        gains = gains_of_returns(choosing.prices, choosing.servers, layout, batch, real)
+        surplus = (reward - prices + obs.new_tensor(gains) / self.scale) * (1 - offers[:, FAILS])
 
         by_action = obs.new_full((len(obs), layout.offers + 1), BARRED)
         by_action[which, place] = surplus

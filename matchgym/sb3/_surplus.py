@@ -3,7 +3,8 @@
 A match's reward comes at once, and what it costs, the loss of two agents, shows only much later. So
 each agent is charged its price at the step in which it goes, matched or not. Every agent goes once
 whatever the policy does, so over an episode this changes all policies' totals alike. One who comes
-back is paid its price as it does.
+back is paid its price as it does. A server is always worth its place's price, less the charge for
+the time that it will still be away.
 """
 
 from typing import Any, cast
@@ -16,7 +17,7 @@ from matchgym._individuals.policies.prices import Prices, price_each
 from matchgym._individuals.policies.threshold import threshold_choosing
 from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.tables import listed_seats, profiles
-from matchgym._individuals.rules.view import layout_of
+from matchgym._individuals.rules.view import layout_of, profiles_of
 from matchgym.envs import DynamicMatchingVectorEnv
 
 
@@ -34,6 +35,7 @@ class SurplusReward(VectorWrapper):
         setup = self._markets.setup
         self._layout = layout_of(setup.network, offers_in(setup.settings))
         self._prices = threshold_choosing(setup).prices  # each is read as its agent comes
+        self._servers = threshold_choosing(setup).servers
         self._by_seat = np.zeros((self.num_envs, 0))
         self._worth = np.zeros(self.num_envs)  # of all who are there
 
@@ -80,4 +82,17 @@ class SurplusReward(VectorWrapper):
 
         is_listed = np.arange(seats.shape[1]) < own.pool.counts["listed"][:, None]
         self._worth = (np.take_along_axis(self._by_seat, seats, axis=1) * is_listed).sum(axis=1)
+        if len(self._servers.charges):
+            phases = obs[:, layout.phase]
+            self._worth += [self._worth_of_servers(*one) for one in enumerate(phases.tolist())]
         return np.where(own.clocks["step"] == ARRIVAL, newcomers, 0)
+
+    def _worth_of_servers(self, row: int, phase: float) -> float:
+        rules, state = self._markets.rules, self._markets.state
+        size = state.own.away.size[row]
+        absences, values = state.own.away.absences[row, :size], state.own.away.values[row, :size]
+        away = profiles_of(rules, absences["type"], np.zeros(size), values)
+        everyone = np.concatenate([profiles(rules, state, row), away])
+        places = price_each(self._servers.places, everyone, np.full(len(everyone), phase))
+        times_left = (absences["back"] - state.counters["now"][row]) / rules.time_scale
+        return float(places.sum() - self._servers.charges[absences["type"]] @ times_left)

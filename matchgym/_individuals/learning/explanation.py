@@ -6,10 +6,12 @@ import numpy as np
 
 from matchgym._core.streams import uniforms
 from matchgym._core.waits import Banding
+from matchgym._errors import quoted
 from matchgym._individuals.policies.base import IndividualRule
 from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, OfferRule
 from matchgym._individuals.policies.by_pool import AT_LAST_CALLS, PoolRule
 from matchgym._individuals.policies.prices import Prices, no_prices, price_each
+from matchgym._individuals.policies.servers import Servers, no_servers
 from matchgym._individuals.rules.bands import band_of, bands_for, usual_bands
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._individuals.rules.view import profiles_of
@@ -36,6 +38,10 @@ def _prices_of(rule: IndividualRule) -> Prices:
     return rule.prices if isinstance(rule, PoolRule) else no_prices()
 
 
+def _servers_of(rule: IndividualRule) -> Servers:
+    return rule.choosing.servers if isinstance(rule, OfferRule) else no_servers()
+
+
 def price_rows(rule: IndividualRule) -> list[PriceRow]:
     network, settings, _ = rule.setup
     model = model_of(network)
@@ -50,7 +56,9 @@ def price_rows(rule: IndividualRule) -> list[PriceRow]:
         )
         by_slot = slot_rates.cumsum()
         slots = by_slot.searchsorted(uniforms(i, len(values)) * by_slot[-1])
-        prices = price_each(_prices_of(rule), profiles, (slots + 0.5) / len(by_slot))
+        phases = (slots + 0.5) / len(by_slot)
+        prices = price_each(_prices_of(rule), profiles, phases)
+        prices += price_each(_servers_of(rule).places, profiles, phases)
         rows.append(PriceRow(name, "", "all", 1.0, float(prices.mean())))
         for trait in model.types[i].traits:
             usual = usual_bands(model.traits[trait], values[:, model.traits[trait].value])
@@ -63,11 +71,18 @@ def price_rows(rule: IndividualRule) -> list[PriceRow]:
 
 
 def explanation(rule: IndividualRule) -> str:
-    prices = _prices_of(rule)
+    prices, servers, network = _prices_of(rule), _servers_of(rule), rule.setup.network
     sentences = [_when_it_matches(rule)]
-    if prices.factor == 0:
+    for i in np.flatnonzero(servers.charges):
+        sentences.append(
+            f"It charges {number(servers.charges[i])} for each {network.time_unit} that "
+            f"{quoted(network.types[i])} is away."
+        )
+    if servers.places.factor != 0:
+        sentences.append("A server is paid its price where it comes back.")
+    elif prices.factor == 0:
         return paragraph(" ".join(sentences))
-    if prices.decay > 0:
+    if prices.factor != 0 and prices.decay > 0:
         sentences.append(
             f"A price falls with the wait, by {prices.decay:.0%} at the mean patience."
         )
@@ -100,7 +115,8 @@ def explanation(rule: IndividualRule) -> str:
 
 
 def _when_it_matches(rule: IndividualRule) -> str:
-    has_prices = _prices_of(rule).factor != 0
+    has_prices = _prices_of(rule).factor != 0 or _servers_of(rule).places.factor != 0
+    has_prices |= bool(_servers_of(rule).charges.any())
     if isinstance(rule, PoolRule) and rule.method == AT_LAST_CALLS:
         weights = "what it pays above its members' prices" if has_prices else "what it pays"
         return (

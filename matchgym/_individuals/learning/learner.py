@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,21 +15,26 @@ from matchgym._individuals.policies.by_offers import NEVER, OfferRule
 from matchgym._individuals.policies.by_pool import PoolRule
 from matchgym._individuals.policies.price_fit import (
     UPDATE_WORK,
-    hindsight_examples,
     linear_prices,
     slot_inputs,
     with_network,
 )
 from matchgym._individuals.policies.prices import Prices
+from matchgym._individuals.policies.server_fit import examples_and_servers
+from matchgym._individuals.policies.servers import Servers, no_servers
 from matchgym._individuals.policies.threshold import (
     FIRST_SEED,
+    NO_PRICES,
     Search,
     Tuning,
     episode_length,
+    first_tuning,
     rule_for,
+    server_ladders,
 )
 from matchgym._individuals.rules.view import features_of
 from matchgym._kinds.learner import ANY_LENGTH, Learner, checked_array, rounded
+from matchgym._model.facts import comes_back
 from matchgym._work import OverCap, TooCostly, counted
 from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.rule import Rule
@@ -37,6 +42,7 @@ from matchgym.agents._base.rule import Rule
 _FAMILY = "prices"
 _FACTORS = (0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.94, 1, 1.1)
 _DECAYS = (0, 0.15, 0.3, 0.5, 0.75, 1)
+_SERVER_FACTORS = (0, 0.15, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.2)
 _OWN_FACTORS = (0.5, 0.75, 0.9, 1, 1.1, 1.25, 1.5, 2)
 
 # How the budget is shared, and about how many tunings each search tries.
@@ -59,40 +65,44 @@ class IndividualLearner(Learner[IndividualRule]):
 
         def work_to_try(tuning: Tuning, cap: float = math.inf) -> int:
             with counted(cap) as meter:
-                Search(setup, prices, arrivals, [first_seed]).reward(tuning)
+                Search(setup, prices, servers, arrivals, [first_seed]).reward(tuning)
             return meter.steps
 
         try:
             with counted() as meter:
-                examples = hindsight_examples(setup, arrivals, [first_seed])
+                examples, servers = examples_and_servers(setup, arrivals, [first_seed])
         except TooCostly:
             raise InputError(
                 f"{network.name} has too many possible matches to learn prices on. Give its types "
                 "shorter stays"
             ) from None
         if len(more := seeds(0, _FOR_EXAMPLES, max(meter.steps, 1))) > 1:
-            examples = hindsight_examples(setup, arrivals, more)
+            examples, servers = examples_and_servers(setup, arrivals, more)
         prices = linear_prices(network, examples)
         if len(prices.linear) > 1:  # or else all agents are alike
             steps = min(_FOR_NETWORK * work / UPDATE_WORK, len(examples.worth) / 4)
             prices = with_network(prices, examples, int(steps), seed)
 
-        episode_work = _TUNINGS_TRIED * work_to_try(Tuning())
-        search = Search(setup, prices, arrivals, seeds(1, _FOR_TUNING, episode_work))
-        ladders = {"factor": _FACTORS, "decay": _DECAYS}
-        candidates = [search.climb(Tuning(), ladders | {"own_factor": _OWN_FACTORS}, rounds=2)]
+        first = first_tuning(servers)
+        episode_work = _TUNINGS_TRIED * work_to_try(first)
+        search = Search(setup, prices, servers, arrivals, seeds(1, _FOR_TUNING, episode_work))
+        ladders: dict[str, Sequence[float]] = {"factor": _FACTORS, "decay": _DECAYS}
+        ladders |= server_ladders(servers, _SERVER_FACTORS)
+        candidates = [search.climb(first, ladders | {"own_factor": _OWN_FACTORS}, rounds=2)]
         if setup.settings.last_call:
-            candidates.append(search.climb(Tuning(own_factor=NEVER), ladders, rounds=2))
-        best = max(*candidates, Tuning(factor=0), key=search.reward)
+            candidates.append(search.climb(first._replace(own_factor=NEVER), ladders, rounds=2))
+        best = max(*candidates, NO_PRICES, key=search.reward)
 
-        if setup.settings.last_call:
+        if setup.settings.last_call and len(servers.charges) == 0:  # a matching ignores servers
             first = candidates[-1]._replace(solves=True)
             cap = 2 * _FOR_SOLVING * work / _SOLVING_TRIED
             with contextlib.suppress(OverCap):  # solving is then too costly for the budget
                 episode_work = _SOLVING_TRIED * work_to_try(first, cap)
-                search = Search(setup, prices, arrivals, seeds(2, _FOR_SOLVING, episode_work))
+                search = Search(
+                    setup, prices, servers, arrivals, seeds(2, _FOR_SOLVING, episode_work)
+                )
                 best = max(best, search.climb(first, ladders, rounds=1), key=search.reward)
-        return _to_dict(prices, best)
+        return _to_dict(prices, servers, best)
 
     def read(self, setup: Setup, data: Mapping[str, object]) -> IndividualRule:
         one_of("family", data["family"], [_FAMILY])
@@ -101,7 +111,14 @@ class IndividualLearner(Learner[IndividualRule]):
         )
         factor, decay = (amount(name, data[name]) for name in ("factor", "decay"))
         tuning = Tuning(factor, decay, own_factor, flag("solves", data["solves"]))
-        return rule_for(setup, _prices_from(data, setup), tuning)
+        servers = no_servers()
+        if isinstance(own := data.get("servers"), Mapping):
+            places = _prices_from(own, setup)
+            stays = np.where(comes_back(setup.network), np.inf, 0)
+            charges = checked_array(own, "charges", stays.shape)
+            servers = Servers(places._replace(stays=stays), charges)
+            tuning = tuning._replace(place_factor=amount("factor", own["factor"]), charge_factor=1)
+        return rule_for(setup, _prices_from(data, setup), servers, tuning)
 
     def policy(self, rule: IndividualRule, env: object) -> MemorylessPolicy:
         return PricedPolicy(env, rule)
@@ -132,11 +149,26 @@ class PricedPolicy(MemorylessPolicy):
         return OfferRule(setup, trained.choosing)
 
 
-def _to_dict(prices: Prices, tuning: Tuning) -> dict[str, object]:
-    arrays = {name: rounded(one) for name, one in prices._asdict().items() if np.ndim(one) > 0}
-    del arrays["stays"]  # they are the network's, and may be infinite
-    own_factor = None if math.isinf(tuning.own_factor) else tuning.own_factor
-    return {"family": _FAMILY, **tuning._asdict(), "own_factor": own_factor, **arrays}
+def _to_dict(prices: Prices, servers: Servers, tuning: Tuning) -> dict[str, object]:
+    data = {
+        "family": _FAMILY,
+        "factor": tuning.factor,
+        "decay": tuning.decay,
+        "own_factor": None if math.isinf(tuning.own_factor) else tuning.own_factor,
+        "solves": tuning.solves,
+        **_arrays_of(prices),
+    }
+    if len(servers.charges):
+        charges = rounded(tuning.charge_factor * servers.charges)
+        places = _arrays_of(servers.places)
+        data["servers"] = {"charges": charges, "factor": tuning.place_factor, **places}
+    return data
+
+
+def _arrays_of(prices: Prices) -> dict[str, object]:
+    """But for the stays, which are the network's and may be infinite."""
+    arrays = prices._asdict().items()
+    return {name: rounded(one) for name, one in arrays if np.ndim(one) > 0 and name != "stays"}
 
 
 def _prices_from(data: Mapping[str, object], setup: Setup) -> Prices:

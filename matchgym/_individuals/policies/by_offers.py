@@ -13,14 +13,21 @@ from matchgym._core.streams import uniform
 from matchgym._errors import TooFewOffers
 from matchgym._individuals.policies.base import IndividualRule
 from matchgym._individuals.policies.prices import (
-    Layers,
     Prices,
-    new_layers,
     no_prices,
     price,
     price_each,
 )
 from matchgym._individuals.policies.rollout import MORE_OFFERS, rollout
+from matchgym._individuals.policies.servers import (
+    BothLayers,
+    Servers,
+    both_layers,
+    counts_returns,
+    gain_of_returns,
+    gains_of_returns,
+    no_servers,
+)
 from matchgym._individuals.rules import view
 from matchgym._individuals.rules.pool import NONE, members_of
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
@@ -46,6 +53,7 @@ class Choosing(NamedTuple):
     method: int
     prices: Prices
     own_factor: float = 1.0
+    servers: Servers = no_servers()
 
 
 @routine
@@ -64,7 +72,7 @@ def _offer_count(layout: Layout, obs: np.ndarray) -> int:
 @long_routine
 def _by_surplus(
     choosing: Choosing,
-    layers: Layers,
+    layers: BothLayers,
     layout: Layout,
     obs: np.ndarray,
     count: int,
@@ -76,21 +84,24 @@ def _by_surplus(
     if obs[layout.last_call] < 0.5:
         if choosing.own_factor == NEVER:
             return layout.offers
-        own = price(prices, layers, obs[layout.types :], obs[layout.wait :], phase)
+        own = price(prices, layers.of_agents, obs[layout.types :], obs[layout.wait :], phase)
         own_price = choosing.own_factor * own
 
+    has_returns = counts_returns(prices, choosing.servers, layout)
     best = layout.offers
     best_surplus = -np.inf
     for k in range(count):
         row = layout.first_offer + k * layout.offer
         surplus = obs[row + REWARD] - own_price
-        if surplus < 0 or surplus <= best_surplus:  # the later ones pay no more
+        if has_returns:
+            surplus += gain_of_returns(prices, choosing.servers, layers, layout, obs, k)
+        elif surplus < 0 or surplus <= best_surplus:  # the later ones pay no more
             return best
         for partner in range(layout.partners):
             profile = row + FIRST_PROFILE + partner * layout.profile
             if obs[profile : profile + layout.types].sum() > 0.5:
                 surplus -= price(
-                    prices, layers, obs[profile:], obs[profile + layout.types :], phase
+                    prices, layers.of_agents, obs[profile:], obs[profile + layout.types :], phase
                 )
         expected = surplus * (1 - obs[row + FAILS])
         if surplus >= 0 and expected > best_surplus:
@@ -98,7 +109,8 @@ def _by_surplus(
             best_surplus = expected
 
     last_reward = obs[layout.first_offer + (count - 1) * layout.offer + REWARD]
-    return MORE_OFFERS if may_be_more and last_reward - own_price > best_surplus else best
+    more_may_gain = has_returns or last_reward - own_price > best_surplus
+    return MORE_OFFERS if may_be_more and more_may_gain else best
 
 
 @routine
@@ -120,7 +132,7 @@ def _by_wait(layout: Layout, obs: np.ndarray, count: int) -> int:
 @long_routine
 def _decide(
     choosing: Choosing,
-    layers: Layers,
+    layers: BothLayers,
     layout: Layout,
     obs: np.ndarray,
     streams: np.ndarray,
@@ -144,7 +156,7 @@ def _decide(
 @Kernel
 def _act(
     choosing: Choosing,
-    layers: Layers,
+    layers: BothLayers,
     layout: Layout,
     obs: np.ndarray,
     streams: np.ndarray,
@@ -160,7 +172,7 @@ class _Own(NamedTuple):
     """What the rule needs in a rollout."""
 
     choosing: Choosing
-    layers: Layers
+    layers: BothLayers
     layout: Layout
     streams: np.ndarray
     obs: np.ndarray  # room for one observation, which is zeros between turns
@@ -176,6 +188,8 @@ def _observe_and_decide(
     offers = state.own.turns[row]["offers"]
     if offers > 0:
         view.observe_offers(rules, state, row, own.obs, own.mask)
+        if counts_returns(own.choosing.prices, own.choosing.servers, layout):
+            view.observe_returns(rules, state, row, own.obs[0])
         action = _decide(own.choosing, own.layers, layout, own.obs[0], own.streams, row, takes_any)
         own.obs[0, : layout.first_offer + offers * layout.offer] = 0
     return action
@@ -199,9 +213,9 @@ class OfferRule(IndividualRule):
         return self._given
 
     @functools.cached_property
-    def _layers(self) -> Layers:
+    def _layers(self) -> BothLayers:
         """For ``act``, which its policy lets one thread call."""
-        return new_layers(self.choosing.prices)
+        return both_layers(self.choosing.prices, self.choosing.servers)
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         actions = self._choices_in(observations, self.layout, memories)
@@ -226,22 +240,24 @@ class OfferRule(IndividualRule):
         return actions
 
     def _figures(self, markets: Markets, action: int) -> dict[str, float]:
-        prices, state = self.choosing.prices, markets.state
-        if prices.factor == 0:
+        prices, servers, state = self.choosing.prices, self.choosing.servers, markets.state
+        if prices.factor == 0 and len(servers.charges) == 0:
             return {}
         edge = shown_offers(state, 0)[action]
         (seats,) = members_of(state.own.pool, 0, np.array([edge]))
         seats = seats[seats != NONE]
         own = profiles(markets.rules, state, 0)[places_in_pool(state, 0)[seats]]
-        phases = np.full(len(own), markets.observe()[0][0, self.layout.phase])
+        obs = markets.observe()[0]
+        phases = np.full(len(own), obs[0, self.layout.phase])
         factors = np.where(seats == state.own.turns["seat"][0], self.choosing.own_factor, 1)
         reward = state.own.pool.edges["reward"][0, edge]
-        return {"surplus": reward - factors @ price_each(prices, own, phases)}
+        (gain,) = gains_of_returns(prices, servers, _layout(markets), obs, np.array([[0, action]]))
+        return {"surplus": reward + gain - factors @ price_each(prices, own, phases)}
 
     def _own(self, markets: Markets, memories: Memories, before: object = None) -> _Own:
         return _Own(
             self.choosing,
-            new_layers(self.choosing.prices),
+            both_layers(self.choosing.prices, self.choosing.servers),
             _layout(markets),
             memories.streams,
             obs=np.zeros((1, markets.observation_size), np.float32),

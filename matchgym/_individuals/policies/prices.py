@@ -62,17 +62,33 @@ def price(
     prices: Prices, layers: Layers, types: np.ndarray, rest: np.ndarray, phase: float
 ) -> float:
     """``types`` starts with the agent's type one-hot, and ``rest`` with its wait and its traits."""
-    if prices.factor == 0:
+    fresh = fresh_price(prices, layers, types, rest, phase)
+    if fresh == 0:
+        return 0.0
+    stay = _stay_of(prices, types)
+    used_up = 1.0 if rest[0] >= stay else rest[0] / stay
+    return fresh * (1 - prices.decay * used_up * used_up)
+
+
+@routine
+def _stay_of(prices: Prices, types: np.ndarray) -> float:
+    for i in range(len(prices.stays)):
+        if types[i] > 0.5:
+            return prices.stays[i]
+    return np.inf
+
+
+@long_routine
+def fresh_price(
+    prices: Prices, layers: Layers, types: np.ndarray, rest: np.ndarray, phase: float
+) -> float:
+    """As if it had not waited."""
+    if prices.factor == 0 or _stay_of(prices, types) == 0:  # one with no stay cannot be kept
         return 0.0
     inputs = layers.inputs
     n = len(prices.stays)
-    stay = np.inf
     for i in range(n):
         inputs[i] = types[i]
-        if types[i] > 0.5:
-            stay = prices.stays[i]
-    if stay == 0:  # it cannot be kept
-        return 0.0
     features = len(prices.centre)
     for k in range(features):
         standard = (rest[1 + k] - prices.centre[k]) / prices.spread[k]
@@ -88,8 +104,7 @@ def price(
         worth += prices.linear[k] * inputs[k]
     for k in range(len(prices.last)):
         worth += prices.last[k] * layers.second[k]
-    used_up = 1.0 if rest[0] >= stay else rest[0] / stay
-    return prices.factor * max(worth, 0.0) * (1 - prices.decay * used_up * used_up)
+    return prices.factor * max(worth, 0.0)
 
 
 @routine

@@ -20,11 +20,13 @@ from matchgym._errors import inapplicable
 from matchgym._individuals.policies.base import IndividualRule
 from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, Choosing, OfferRule
 from matchgym._individuals.policies.by_pool import AT_LAST_CALLS, PoolRule
-from matchgym._individuals.policies.price_fit import hindsight_examples, linear_prices
+from matchgym._individuals.policies.price_fit import linear_prices
 from matchgym._individuals.policies.prices import Prices
+from matchgym._individuals.policies.server_fit import examples_and_servers
+from matchgym._individuals.policies.servers import Servers
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._model.durations import arrivals_a_cycle, in_whole_cycles
-from matchgym._model.facts import largest_match, usual_crowd
+from matchgym._model.facts import largest_match, most_returning, usual_crowd
 from matchgym._model.network import Network, counts_of, needs_a_log
 from matchgym._work import TooCostly, counted
 
@@ -37,6 +39,7 @@ _STAYS_FOR_THRESHOLD = 8  # in an episode
 _STAYS_IN_A_SAMPLE = 4
 # The most steps in one attempt. Each is some seconds of one core.
 _WORK_TO_FIT = 4e8
+_WORK_TO_FIT_ROUTES = 1.2e9
 _WORK_TO_TUNE = 6e8
 
 
@@ -47,13 +50,32 @@ class Tuning(NamedTuple):
     decay: float = 0.0
     own_factor: float = 1.0
     solves: bool = False  # whether it solves a matching at each last call, and waits until then
+    place_factor: float = 0.5  # these two multiply what ``Servers`` has
+    charge_factor: float = 0.9
 
 
-def rule_for(setup: Setup, prices: Prices, tuning: Tuning) -> IndividualRule:
+NO_PRICES = Tuning(factor=0, place_factor=0, charge_factor=0)
+
+
+def rule_for(setup: Setup, prices: Prices, servers: Servers, tuning: Tuning) -> IndividualRule:
     tuned = prices._replace(factor=float(tuning.factor), decay=float(tuning.decay))
     if tuning.solves:
         return PoolRule(setup, AT_LAST_CALLS, tuned)
-    return OfferRule(setup, Choosing(BY_SURPLUS, tuned, float(tuning.own_factor)))
+    if len(servers.charges):
+        tuned = tuned._replace(stays=np.where(servers.places.stays > 0, 0, tuned.stays))
+        places = servers.places._replace(factor=float(tuning.place_factor))
+        servers = Servers(places, tuning.charge_factor * servers.charges)
+    return OfferRule(setup, Choosing(BY_SURPLUS, tuned, float(tuning.own_factor), servers))
+
+
+def first_tuning(servers: Servers) -> Tuning:
+    """Where servers are charged for, a job's price mostly counts the same scarcity again."""
+    return Tuning(factor=0.2) if len(servers.charges) else Tuning()
+
+
+def server_ladders(servers: Servers, values: Sequence[float]) -> dict[str, Sequence[float]]:
+    """For ``Search.climb``. There are none without servers."""
+    return dict.fromkeys(("charge_factor", "place_factor"), values) if len(servers.charges) else {}
 
 
 def episode_length(network: Network, stays: float) -> int:
@@ -64,10 +86,12 @@ def episode_length(network: Network, stays: float) -> int:
 class Search:
     """Tries tunings of ``prices`` on an episode of so many ``arrivals`` for each seed."""
 
-    def __init__(self, setup: Setup, prices: Prices, arrivals: int, seeds: Sequence[int]) -> None:
+    def __init__(
+        self, setup: Setup, prices: Prices, servers: Servers, arrivals: int, seeds: Sequence[int]
+    ) -> None:
         settings = dataclasses.replace(setup.settings, horizon=arrivals, play_out=True)
         self._setup = setup._replace(settings=settings)
-        self._prices = prices
+        self._prices, self._servers = prices, servers
         self._seeds = seeds
         self._markets = Markets(self._setup, len(seeds))
         self._rewards: dict[Tuning, float] = {}
@@ -76,7 +100,7 @@ class Search:
         if tuning not in self._rewards:
             self._markets.seed_and_reset(self._seeds)
             at_the_end = blank_readings(self._markets.rows, self._markets.horizon)
-            rule = rule_for(self._setup, self._prices, tuning)
+            rule = rule_for(self._setup, self._prices, self._servers, tuning)
             rewards = rule.roll_out(self._markets, self._seeds, at_the_end).rewards
             self._rewards[tuning] = float(rewards.mean())
         return self._rewards[tuning]
@@ -148,14 +172,20 @@ def _thinned(network: Network, arrivals: int) -> Network:
 def _tuned_on(network: Network, settings: Settings, arrivals: int, episodes: int) -> Choosing:
     setup = Setup(network, INDIVIDUALS.settle(network, settings), INDIVIDUALS)
     seeds = [FIRST_SEED + k for k in range(episodes)]
-    with counted(_WORK_TO_FIT):
-        prices = linear_prices(network, hindsight_examples(setup, arrivals, seeds))
-    search = Search(setup, prices, arrivals, seeds)
-    ladders = {"factor": (0, 0.2, 0.4, 0.6, 0.8, 1), "decay": (0, 0.5, 1)}
+    with counted(_WORK_TO_FIT_ROUTES if most_returning(network) else _WORK_TO_FIT):
+        examples, servers = examples_and_servers(setup, arrivals, seeds)
+        prices = linear_prices(network, examples)
+    search = Search(setup, prices, servers, arrivals, seeds)
+    ladders: dict[str, Sequence[float]] = {
+        "factor": (0, 0.2, 0.4, 0.6, 0.8, 1),
+        "decay": (0, 0.5, 1),
+    }
+    ladders |= server_ladders(servers, (0, 0.25, 0.5, 0.75, 0.9, 1))
     with counted(_WORK_TO_TUNE):
-        candidates = [search.climb(Tuning(), ladders, rounds=1), Tuning(factor=0)]
+        first = first_tuning(servers)
+        candidates = [search.climb(first, ladders, rounds=1), NO_PRICES]
         if settings.last_call:
-            candidates.append(search.climb(Tuning(own_factor=NEVER), ladders, rounds=1))
-        rule = rule_for(setup, prices, max(candidates, key=search.reward))
+            candidates.append(search.climb(first._replace(own_factor=NEVER), ladders, rounds=1))
+        rule = rule_for(setup, prices, servers, max(candidates, key=search.reward))
     assert isinstance(rule, OfferRule)
     return rule.choosing

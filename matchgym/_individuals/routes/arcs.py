@@ -44,6 +44,8 @@ class Arcs(NamedTuple):
     arcs: np.ndarray  # ARC records, form after form
     starts: np.ndarray  # (forms + 1,) where each form's begin
     shift_ends: np.ndarray  # (forms,) no server in that form stays longer
+    types: np.ndarray  # (forms,)
+    values: np.ndarray  # a row for each form
     servers: np.ndarray
     first_forms: np.ndarray  # of each of those
 
@@ -103,7 +105,11 @@ def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: i
         blocks.append(own)
     starts = np.cumsum([len(block) for block in blocks])
     shift_ends = np.array([form.shift_end for form in forms])
-    return Arcs(np.concatenate(blocks), starts, shift_ends, servers, first_forms)
+    types, values = (
+        np.array([form.type for form in forms]),
+        np.array([form.values for form in forms]),
+    )
+    return Arcs(np.concatenate(blocks), starts, shift_ends, types, values, servers, first_forms)
 
 
 def _first_forms(

@@ -7,7 +7,7 @@ import numpy as np
 from matchgym._core.markets import Markets
 from matchgym._core.state import is_over
 from matchgym._errors import Inapplicable, InputError
-from matchgym._individuals.routes.schedule import Routes, best_routes
+from matchgym._individuals.routes.schedule import Routes, best_routes, price_routes
 from matchgym._individuals.routes.scope import why_no_bound
 from matchgym._individuals.rules.finding import luck_key
 from matchgym._individuals.rules.hindsight import Episode, list_episode
@@ -28,6 +28,16 @@ from matchgym._types.timed.arrivals import arrivals_so_far
 from matchgym._types.timed.benchmarks import check_length
 
 
+def episode_and_key(
+    markets: Markets, state: IndividualState, row: int, arrivals: int
+) -> tuple[Episode, int]:
+    """The key is that of its luck."""
+    check_length(arrivals)
+    with np.errstate(over="ignore"):  # a hash wraps round
+        key = int(luck_key(state.counters[row]))
+    return list_episode(markets.setup.network, markets.rules, state, row, arrivals), key
+
+
 def _solve(
     markets: Markets, state: IndividualState, row: int, arrivals: int, plays_out: bool
 ) -> tuple[Episode, Routes]:
@@ -35,11 +45,9 @@ def _solve(
     network = markets.setup.network
     if why := why_no_bound(network):
         raise Inapplicable(why)
-    check_length(arrivals)
-    episode = list_episode(network, markets.rules, state, row, arrivals)
-    with np.errstate(over="ignore"):  # a hash wraps round
-        key = int(luck_key(state.counters[row]))
-    return episode, best_routes(network, markets.rules, episode, key, plays_out)
+    episode, key = episode_and_key(markets, state, row, arrivals)
+    priced = price_routes(network, markets.rules, episode, key, plays_out)
+    return episode, best_routes(episode, priced)
 
 
 class RoutesRun(RunBenchmarks):

@@ -47,14 +47,24 @@ class Routes(NamedTuple):
         return self.bound <= self.reward * (1 + _ROUNDING)
 
 
-def best_routes(
+class Priced(NamedTuple):
+    """An episode's routes. Times are since its first agent came."""
+
+    arcs: Arcs
+    times: Times  # in which a job is sure to be there
+    grid: Grid
+    graph: Graph
+    prices: np.ndarray
+
+
+def price_routes(
     network: Network, rules: IndividualRules, episode: Episode, key: int, plays_out: bool
-) -> Routes:
-    """``key`` is that of the episode's luck."""
+) -> Priced | None:
+    """None if no job can be served. ``key`` is that of the episode's luck."""
     agents = episode.agents
     arcs = list_arcs(network, rules, episode, key)
     if len(arcs.arcs) == 0:
-        return Routes(np.zeros(0, VISIT), 0.0, np.zeros(len(agents)))
+        return None
 
     # Playing out may or may not go on for one who never leaves, as that depends on the others.
     start, last_arrival = agents["time"].min(), agents["time"].max()
@@ -65,30 +75,27 @@ def best_routes(
     at_most = Times(came, np.where(will_leave, agents["leaves"], latest_end) - start)
     at_least = Times(came, np.where(will_leave, agents["leaves"], last_arrival) - start)
     arcs = arcs._replace(shift_ends=arcs.shift_ends - start)
-
     grid, graph = make_graph(arcs, at_most)
-    prices = good_prices(graph)
-    bound = bound_at(graph, prices)
-    shift_ends = agents["leaves"] - start
-    schedules = [
-        _schedule(arcs, at_least, shift_ends, grid, graph, prices, shares) for shares in _SHARES
-    ]
+    return Priced(arcs, at_least, grid, graph, good_prices(graph))
+
+
+def best_routes(episode: Episode, priced: Priced | None) -> Routes:
+    agents = episode.agents
+    if priced is None:
+        return Routes(np.zeros(0, VISIT), 0.0, np.zeros(len(agents)))
+    start = agents["time"].min()
+    schedules = [_schedule(priced, agents["leaves"] - start, shares) for shares in _SHARES]
     visits = np.sort(max(schedules, key=lambda one: one["reward"].sum()), order="time")
     visits["time"] += start
-    prices[arcs.servers] = best_values(graph, prices)[graph.sources]
-    routes = Routes(visits, bound, prices)
+
+    graph, prices = priced.graph, priced.prices.copy()
+    prices[priced.arcs.servers] = best_values(graph, prices)[graph.sources]
+    routes = Routes(visits, bound_at(graph, priced.prices), prices)
     return routes._replace(bound=routes.reward) if routes.is_optimal else routes
 
 
-def _schedule(
-    arcs: Arcs,
-    times: Times,
-    shift_ends: np.ndarray,
-    grid: Grid,
-    graph: Graph,
-    prices: np.ndarray,
-    shares: tuple[float, float],
-) -> np.ndarray:
+def _schedule(priced: Priced, shift_ends: np.ndarray, shares: tuple[float, float]) -> np.ndarray:
+    arcs, times, grid, graph, prices = priced
     visits = np.zeros(len(prices), VISIT)
     size = 0
     groups = np.array_split(np.arange(len(arcs.servers)), min(_RENEWALS, len(arcs.servers)))
