@@ -24,6 +24,7 @@ class Start(NamedTuple):
     replay: np.ndarray | None = None  # from ``Rulebook.read_replay``; None for random arrivals
     time: float | None = None  # when the episode begins, as ``now`` counts; None for the usual
     waiting: np.ndarray | None = None  # such records for those in ``queues``, if a table gave them
+    given_types: tuple[int, ...] = ()  # whose lengths were given, if only as 0
 
 
 EMPTY_START = Start()
@@ -89,16 +90,21 @@ def with_queues(start: Start, given: object, setup: Setup) -> Start:
         return _with_waiting(start, _and_those_counted(start, listed, setup), setup)
     if isinstance(given, np.ndarray) and given.dtype.names:
         return _with_waiting(start, setup.rulebook.read_replay(setup.network, given), setup)
-    return start._replace(queues=_read_lengths(given, setup))
+    queues = _read_lengths(given, setup)
+    types = setup.network.types
+    named = values_by_type("queues", given, types) or {}
+    given_types = tuple(i for i, name in enumerate(types) if name in named)
+    return start._replace(queues=queues, given_types=given_types)
 
 
 def with_counts(start: Start, network: Network) -> Start:
-    """With each type's ``count``, unless the start has some of that type, or a whole list."""
+    """With each type's ``count``, unless the start gives that type's agents, or a whole list."""
     counts = counts_of(network)
     if start.waiting is not None or not counts.any():
         return start
-    if start.replay is not None:
-        counts[start.replay["type"]] = 0
+    counts[list(start.given_types)] = 0
+    if start.replay is not None:  # arrivals that were added to a log take nobody's place
+        counts[start.replay["type"][start.replay["is_real"]]] = 0
     queues = counts if start.queues is None else np.where(start.queues > 0, start.queues, counts)
     return start._replace(queues=queues if queues.any() else None)
 

@@ -21,7 +21,7 @@ from matchgym._model.clock import MICROSECONDS, microseconds
 from matchgym._model.facts import measure_names
 from matchgym._model.formulas.inspection import calls_random
 from matchgym._model.formulas.of_policies import WAIT
-from matchgym._model.network import Network
+from matchgym._model.network import Network, counts_of
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._runs.match_lists import MatchColumns, match_columns
@@ -164,7 +164,10 @@ def _prepared(label: str, given: object, sample: Sample) -> PreparedPolicy:
     can_plan = fitter.is_complete(network, sample.facts)
     if not can_plan:  # A market needs arrivals, though none is played. These are like the pool.
         is_present = np.bincount(sample.replay["type"], minlength=len(network.types)) > 0
-        rated = network.with_types(rate=is_present.astype(float).tolist())
+        data = network.with_types(rate=is_present.astype(float).tolist()).to_dict()
+        for i in np.flatnonzero(counts_of(network)).tolist():  # the pool stands in their place
+            del data["types"][network.types[i]]["count"]
+        rated = Network(data, network.name)
         network = fitter.fit(sample._replace(network=rated), kept=network.types)
 
     prepared = prepare(label, resolve(given), network, Settings(horizon=1, tick=1))

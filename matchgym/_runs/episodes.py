@@ -12,6 +12,7 @@ from matchgym._core.readings import Readings, blank_readings, stacked_readings
 from matchgym._core.state import time_waited
 from matchgym._core.waits import Recording, combined
 from matchgym._errors import InputError, TooFewOffers
+from matchgym._model.network import counts_of
 from matchgym._runs.lossy import lossy_matches
 from matchgym._runs.predictor import Predictor
 from matchgym._runs.prepared import PreparedPolicy
@@ -123,7 +124,8 @@ def _record_waits(markets: Markets, run: Run) -> list[Recording]:
 
 def _reset_options(run: Run) -> dict[str, object]:
     start = run.spec.start
-    if start.waiting is not None:  # no other option can say when such a replay begins
+    # No other option can say when a pool's replay begins, or which counts the queues leave alone.
+    if start.waiting is not None or counts_of(run.spec.network).any():
         return {"queues": start}
     return {"arrivals": start.replay, "queues": start.queues}
 

@@ -177,9 +177,9 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, SupportsIndex]):
     ) -> Self | DynamicMatchingVectorEnv:
         """The same present, with a new future. Use it to look ahead, as a copy knows the real one.
 
-        Later arrivals, how much longer each agent stays, and which attempts fail are drawn again,
-        given what has happened. In a replay they come from the network's rates and patience. The
-        horizon stays, and this environment is not changed.
+        Later arrivals, how much longer each agent stays or is away, and which attempts fail are
+        drawn again, given what has happened. In a replay they come from the network's rates and
+        patience. The horizon stays, and this environment is not changed.
 
         Args:
             seed: Fixes the future. With None it is random.

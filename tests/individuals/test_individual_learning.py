@@ -16,6 +16,7 @@ from matchgym._individuals.policies.price_fit import (
 )
 from matchgym._individuals.policies.prices import price_each
 from tests.individuals import plain
+from tests.individuals.plain_returns import chains
 from tests.support import make, play
 
 
@@ -50,6 +51,14 @@ def test_a_saved_policy_acts_as_compare_ran_it(last_call, tmp_path):
     env = make(plain.dispatch(), horizon=200, last_call=last_call, play_out=True)
     earned = sum(step.reward for step in play(env, loaded(env), result.seeds[0]))
     assert earned == pytest.approx(result.table()["reward"].item())
+
+
+def test_it_prices_those_who_are_there_at_first_and_come_back_as_another_type():
+    policy = matchgym.learn(chains(), budget=1)
+    result = matchgym.compare(chains(), {"learned": policy, "greedy": "max-reward"}, seed=9)
+    assert result.table()["reward"]["learned"] > 1.02 * result.table()["reward"]["greedy"]
+    assert set(policy.preferences()["type"]) == {"donor", "pair"}
+    assert "donor" in policy.explain()
 
 
 def test_it_refuses_a_market_with_other_traits():

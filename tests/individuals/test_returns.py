@@ -348,6 +348,35 @@ def test_a_logs_servers_come_in_place_of_the_count_and_are_listed_by_id(tmp_path
     assert matches["b"].tolist() == [f"call {t}" for t in range(60) if t % 4 < 2]
 
 
+def test_arrivals_that_are_added_to_a_log_come_beside_the_count():
+    data = centre(clerks=3, after=1000, patience=1)
+    data["types"]["clerk"]["rate"] = 0.2
+    log = pd.DataFrame({"type": "caller", "time": np.arange(400) / 2})
+    result = matchgym.compare(data, "fcfm", arrivals=log, optimum=False, matches=True)
+    clerks = result.match_table()["a"]
+    assert clerks[:3].tolist() == [-3, -2, -1]
+    assert len(clerks) > 20
+
+
+@pytest.mark.parametrize(
+    ("queues", "clerks"), [({"caller": 2}, 10), ({"clerk": 4}, 4), ({"clerk": 0}, 0), ([0, 2], 0)]
+)
+def test_a_queue_that_is_given_comes_in_place_of_the_count(queues, clerks):
+    policies = {"shipped": "fcfm", "own": lambda env: lambda obs: 0 if obs[0] else 32}
+    data = centre(after=1000)
+    result = matchgym.compare(data, policies, queues=queues, horizon=30, episodes=2, optimum=False)
+    assert result.table()["reward"].tolist() == [clerks, clerks]
+
+
+def test_decide_matches_only_those_in_the_pool_and_each_once():
+    data = centre(after=1e-9)
+    data["types"] = {"clerk": {"count": 5, "traits": {"x": "x"}}, "caller": {"traits": {"x": "x"}}}
+    data["matches"][0]["reward"] = "9 - abs(a.x - b.x)"
+    pool = pd.DataFrame({"id": list("pqr"), "type": ["caller", "caller", "clerk"], "x": [1, 5, 4]})
+    assert matchgym.decide(data, pool)[["a", "b"]].to_numpy().tolist() == [["r", "q"]]
+    assert matchgym.decide(data, pool[:2]).empty
+
+
 def test_an_agent_keeps_its_log_id_as_another_type():
     data = chains(after=2)
     data["types"]["donor"]["traits"] = {"gives": 1}

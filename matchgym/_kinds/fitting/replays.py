@@ -124,13 +124,16 @@ def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
     simulated = types_to_simulate(sample)
     arrivals = fitter.with_simulated(sample, simulated, seed) if simulated else sample.replay
     notes = fitter.replay_notes(sample)
-    counts = counts_of(sample.network)
+    is_only_counted = (counts_of(sample.network) > 0) & (sample.network.rates == 0)
     if simulated:
         added = counted(len(arrivals) - len(sample.replay), "arrival")
         notes.append(note(Topic.SIMULATED_TYPES, types=_names(network, simulated), arrivals=added))
         gaps = [text for text in fitter.gap_notes(sample) if text not in given.summary]
         notes += [note(Topic.LOG, summary=text) for text in gaps]
-    if still_absent := [i for i in absent_types(sample) if i not in simulated and not counts[i]]:
+    still_absent = [
+        i for i in absent_types(sample) if i not in simulated and not is_only_counted[i]
+    ]
+    if still_absent:
         notes.append(note(Topic.ABSENT_TYPES, types=_names(network, still_absent)))
     return Replay(sample.network, arrivals, notes)
 
