@@ -8,6 +8,7 @@ from sb3_contrib import MaskablePPO
 import matchgym
 from matchgym.sb3 import AverageArrivals, MatchingPolicy, save_model, training_env
 from tests.individuals import plain
+from tests.individuals.plain_returns import club
 
 
 def new_model(data, **settings):
@@ -22,6 +23,31 @@ def test_it_starts_above_greedy_and_is_compared_from_its_folder(tmp_path):
     table = matchgym.compare(plain.dispatch(), policies, horizon=500, episodes=8).table()
     assert table.loc["model", "illegal"] == 0
     assert table.loc["model", "reward"] > 1.02 * table.loc["greedy", "reward"]
+
+
+@pytest.mark.parametrize(
+    "network", ["fleet", "call-centre", club()], ids=["fleet", "calls", "club"]
+)
+def test_it_trains_where_agents_come_back(network, tmp_path):
+    model = new_model(network, horizon=10).learn(256, callback=AverageArrivals())
+    save_model(model, tmp_path)
+    policies = {"model": tmp_path, "greedy": "max-reward"}
+    table = matchgym.compare(network, policies, horizon=200, episodes=4, optimum=False).table()
+    assert table.loc["model", "illegal"] == 0
+    assert table.loc["model", "reward"] > 0.9 * table.loc["greedy", "reward"]
+
+
+def test_an_offers_score_can_depend_on_the_time_away():
+    model = new_model("fleet")
+    for parameter in model.policy.parameters():
+        torch.nn.init.normal_(parameter)
+    env = model.env.env.unwrapped
+    obs = env.reset(seed=0)[0]
+    positions = env.parts(np.arange(obs.shape[1], dtype=np.float32))["back_after"].astype(int)
+    longer = obs.copy()
+    longer[:, positions] *= 2
+    logits = model.policy.mlp_extractor.forward_actor
+    assert not logits(torch.tensor(obs)).equal(logits(torch.tensor(longer)))
 
 
 def test_every_offer_is_scored_alike():
@@ -43,17 +69,18 @@ def test_every_offer_is_scored_alike():
     torch.testing.assert_close(logits(torch.tensor(reversed_obs)), expected)
 
 
-def test_the_training_reward_ranks_policies_as_the_real_one_does():
+@pytest.mark.parametrize("network", [plain.lobby(), club()], ids=["lobby", "club"])
+def test_the_training_reward_ranks_policies_as_the_real_one_does(network):
     """Both differ by the prices of those who have gone, and those are the same but for the end."""
 
     def totals(policy_of):
-        env = training_env(plain.lobby(), num_envs=4, discount=0.9, horizon=None)
+        env = training_env(network, num_envs=1, discount=0.9, horizon=None)
         env.seed(0)
         obs = env.reset()
         markets = env.env.unwrapped.markets
         act = policy_of(env.env)
         shaped = 0
-        for _ in range(2000):
+        while markets.state.counters["period"][0] < 5000:
             obs, rewards, _, _ = env.step(act(obs))
             shaped += rewards.sum()
         return shaped, markets.state.own.clocks["earned"].sum()
