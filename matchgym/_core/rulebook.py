@@ -188,8 +188,8 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """What ``DynamicMatchingEnv.pool`` returns. ``replayed`` is from ``Markets.replayed``."""
         raise Inapplicable(f"{network.name} is a market of types, and has queues but no pool")
 
-    def with_one_tick(self, rules: Rules, time: float) -> Rules:
-        """For ``decide``: with a first tick at this time, at which any matches can be made."""
+    def is_opening(self, state: State[Own]) -> bool:
+        """For ``decide``: whether the first market is at the turns of those in its table."""
         raise NotImplementedError
 
     def ignore_failures(self, state: State[Own]) -> None:

@@ -1,6 +1,6 @@
 """``decide``: the matches that a policy would make now, among those who wait.
 
-It plays the first instant of an episode, which begins with the pool and with a tick.
+It plays the opening of an episode that begins with the pool.
 """
 
 from collections import Counter
@@ -35,7 +35,6 @@ if TYPE_CHECKING:
 # The shipped policies that do not plan for the arrivals to come.
 _NEED_NO_RATES = ("match-run", "score", "max-reward", "fcfm", "random", "ranking")
 _LOTTERIES = ("random", "ranking", "rg")
-_EARLIEST_TICK = MICROSECONDS["week"]  # the next is as long after it, so that few pass unused
 
 
 class Decided(NamedTuple):
@@ -53,8 +52,8 @@ def decide(
 ) -> "pd.DataFrame":
     """The matches that a policy would make now, among those who wait.
 
-    It is one tick: everyone has a turn, first those whose patience is 0, and then the oldest.
-    Nobody comes or leaves, and no attempt fails.
+    A policy that ranks offers takes the best in the whole pool, and repeats. A forecast from the
+    same table begins in the same way, but here nobody comes or leaves, and no attempt fails.
 
     Args:
         network: Anything that ``load_network`` takes. It must have a clock. It needs rates only for
@@ -105,10 +104,7 @@ def decided(
         seed = whole("seed", seed, 0, None)
 
     records = rulebook_of(network).read_replay(network, pool)
-    # One who cannot wait has just come, and chooses among those who wait, as in a simulation.
-    turns = np.argsort(network.patience[records["type"]] > 0, kind="stable")
-    ids = dict(zip(ids, np.array(list(ids.values()), object)[turns], strict=True))
-    sample = Sample(network, records[turns], facts_of(pool))
+    sample = Sample(network, records, facts_of(pool))
     ((label, given),) = labelled([policy]).items()
     with place(f"policy {quoted(label)}"):
         prepared = _prepared(label, given, sample)
@@ -116,7 +112,7 @@ def decided(
             raise InputError("it draws lots. Give --seed, and a new one for each draw")
         while True:
             try:
-                return _play_one_tick(prepared, sample, ids, seed or 0)
+                return _play_opening(prepared, sample, ids, seed or 0)
             except TooFewOffers:
                 prepared.rebuild_with_more_offers()
 
@@ -170,7 +166,7 @@ def _prepared(label: str, given: object, sample: Sample) -> PreparedPolicy:
         rated = Network(data, network.name)
         network = fitter.fit(sample._replace(network=rated), kept=network.types)
 
-    prepared = prepare(label, resolve(given), network, Settings(horizon=1, tick=1))
+    prepared = prepare(label, resolve(given), network, Settings(horizon=1, tick=_a_week(network)))
     rule = prepared.rule
     if rule and rule.waits_at_ticks:
         raise InputError("it acts only as an agent comes or leaves, and so matches nobody now")
@@ -181,23 +177,20 @@ def _prepared(label: str, given: object, sample: Sample) -> PreparedPolicy:
     return prepared
 
 
-def _play_one_tick(
+def _play_opening(
     prepared: PreparedPolicy, sample: Sample, ids: dict[int, str], seed: int
 ) -> Decided:
     markets = prepared.env.markets
     network, _, rulebook = markets.setup
-    unit = str(network.time_unit)
-    now = _time_of_the_tick(network, sample.facts.now or 0)
-    markets.rules = rulebook.with_one_tick(markets.rules, microseconds(now, unit))
     recording = markets.record_waits(Window(0, to_the_end=True, journal_size=len(ids)))
     assert recording is not None
-    options = {"queues": sample.replay, "time": now}
+    options = {"queues": sample.replay, "time": _time_in_cycle(network, sample.facts.now or 0)}
     obs, info = prepared.wrapped_env.reset(seed=seed, options=options)
     rulebook.ignore_failures(markets.state)
 
     choose = _chooser(prepared, seed)
     decisions = []
-    while markets.state.counters["now"][0] == microseconds(now, unit):
+    while rulebook.is_opening(markets.state):
         decision = choose(obs)
         written = recording.journal.size[0]
         obs, _, _, _, info = prepared.wrapped_env.step(decision.action)
@@ -217,13 +210,17 @@ def _play_one_tick(
     return Decided({name: cells for name, cells in columns.items() if name not in unused}, gap)
 
 
-def _time_of_the_tick(network: Network, local_time: float) -> float:
-    """In time units. It is at the pool's own point of the cycle."""
-    unit = str(network.time_unit)
+def _a_week(network: Network) -> float:
+    """As a tick. The clock runs on after the opening, and few such ticks pass unused."""
+    return MICROSECONDS["week"] / MICROSECONDS[network.time_unit or "week"]
+
+
+def _time_in_cycle(network: Network, local_time: float) -> float:
+    """In time units."""
     if network.cycle is None:
-        return _EARLIEST_TICK / MICROSECONDS[unit]
-    length = microseconds(network.cycle.length, unit)
-    return (local_time % length + np.ceil(_EARLIEST_TICK / length) * length) / MICROSECONDS[unit]
+        return 0.0
+    unit = str(network.time_unit)
+    return local_time % microseconds(network.cycle.length, unit) / MICROSECONDS[unit]
 
 
 def _chooser(prepared: PreparedPolicy, seed: int) -> Callable[[Any], Decision]:

@@ -210,13 +210,13 @@ class Hypergraph:
 def _surest_edges(members: np.ndarray, relaxed: Relaxed, agents: int) -> np.ndarray:
     """The first of a matching that takes the working edges in order of their x."""
     order = np.argsort(-relaxed.shares, kind="stable")
-    order = order[_fit_in_turn(members[relaxed.working[order]], agents)]
+    order = order[fit_in_turn(members[relaxed.working[order]], agents)]
     sure = np.count_nonzero(relaxed.shares[order] >= _SURE)
     return relaxed.working[order[: max(sure, int(_SHARE_AT_ONCE * len(order)), 1)]]
 
 
 @allocating_kernel
-def _fit_in_turn(members: np.ndarray, agents: int) -> np.ndarray:
+def fit_in_turn(members: np.ndarray, agents: int) -> np.ndarray:
     """For each edge, whether it shares no agent with the earlier ones that fitted."""
     fits = np.zeros(len(members), np.bool_)
     is_taken = np.zeros(agents + 1, np.bool_)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.state import LAST_CALL, TICK, TimedRules, TimedState
+from matchgym._core.clock.state import LAST_CALL, TICK, UNDER_WAY, TimedRules, TimedState
 from matchgym._core.clock.timed import TIMED, write_match
 from matchgym._core.journal import Journal, make_journal
 from matchgym._core.markets import Markets
@@ -80,19 +80,25 @@ def _best_offer(rules: TimedRules, state: TimedState, row: int, own: _Own, agent
 
 @long_routine
 def _choose(rules: TimedRules, state: TimedState, row: int, own: _Own) -> int:
-    """At a tick, it is the turn of the oldest agent who has an offer that passes."""
+    """At a tick, it is the turn of the oldest agent who has an offer that passes.
+
+    At the opening, it is that of the oldest who has one with the most points.
+    """
     if state.own.clocks[row]["step"] != TICK:
         return _best_offer(rules, state, row, own, state.counters[row]["unmatched"])
 
     lines = state.own.lines
     action = own.choices.wait
-    oldest = np.inf
+    first = (np.inf, np.inf)
+    is_opening = state.own.clocks[row]["opening"] == UNDER_WAY
     for i in range(state.queues.shape[1]):
-        order = lines.agents[row, lines.ends[row, i]["oldest"]]["order"]
-        if state.queues[row, i] > 0 and order < oldest:
+        order = float(lines.agents[row, lines.ends[row, i]["oldest"]]["order"])
+        if state.queues[row, i] > 0 and (is_opening or order < first[1]):
             best = _best_offer(rules, state, row, own, i)
             if best != own.choices.wait:
-                action, oldest = best, order
+                points = _points(rules, state, row, own, best) if is_opening else 0.0
+                if (-points, order) < first:
+                    action, first = best, (-points, order)
     return action
 
 

@@ -2,6 +2,9 @@
 
 An agent is there from its arrival to its leaving time, both included. At one instant, returns come
 first, then arrivals, a tick and departures. Times are in microseconds.
+
+An episode that starts from a table of those who wait has an *opening*: a tick before all else, at
+which any number of matches can be made.
 """
 
 from typing import NamedTuple, Protocol
@@ -45,6 +48,9 @@ ARRIVING = 0
 PLAYING_OUT = 1  # the last arrival has come, and some who wait will leave
 CLOSING = 2  # those who are left would never leave, and have their last calls at once
 
+# How far the opening has got. An episode that has none begins with it OVER.
+OVER, DUE, UNDER_WAY = range(3)
+
 # Whether a row's waits are recorded.
 UNRECORDED, WARMING_UP, RECORDING = range(3)
 
@@ -59,6 +65,7 @@ CLOCK = np.dtype(
     [
         ("step", np.int64),  # ARRIVAL, TICK, LAST_CALL, END or RETURN
         ("stage", np.int64),  # ARRIVING, PLAYING_OUT or CLOSING
+        ("opening", np.int64),  # OVER, DUE or UNDER_WAY
         ("caller", np.int64),  # the seat that the agent at its last call had
         ("recording", np.int64),  # UNRECORDED, WARMING_UP or RECORDING
         ("warm_up", np.int64),  # this and the next are those of a ``Window``
@@ -166,6 +173,7 @@ def start_clock(rules: ClockRules, state: ClockState, row: int) -> None:
     counters["asked_start"] = np.nan
     counters["now"] = counters["begins"] = clock["arrival_time"] = now
     clock["stage"] = ARRIVING
+    clock["opening"] = DUE if counters["waiting_end"] > 0 else OVER
     clock["band"] = NO_BAND
     clock["last_tick"] = clock["next_return"] = np.inf
     clock["cumulative_rate"] = cumulative_rate_at(rules.timetable, now)
@@ -306,6 +314,11 @@ def advance(rules: ClockRules, state: ClockState, row: int) -> None:
     """Run the clock on to the next step, while there are arrivals to come."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
+    if clock["opening"] == DUE:
+        clock["opening"] = UNDER_WAY
+        _set_step(state, row, TICK, NO_ARRIVAL)
+        return
+    clock["opening"] = OVER
     while _has_event_before_arrival(rules, state, row):
         if _next_event(rules, state, row):
             return

@@ -24,6 +24,7 @@ from matchgym._core.clock.state import (
     MOST_PLAY_OUT_TICKS,
     PLAYING_OUT,
     RECORDING,
+    UNDER_WAY,
     UNRECORDED,
     WARMING_UP,
     ClockRules,
@@ -104,7 +105,7 @@ def _play(rules: ClockRules, state: ClockState, row: int, action: int) -> float:
         if len(state.own.recording.journal.entries):
             write_match(rules, state, row, as_int64(action), state.own.recording.journal)
         _make_match(rules, state, row, action)
-        if rules.matches.multi_match:
+        if rules.matches.multi_match or state.own.clocks[row]["opening"] == UNDER_WAY:
             return reward
     close_step(rules, state, row)
     clock = state.own.clocks[row]
@@ -436,9 +437,8 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         )
         return State(*state[:-1], Timed(clocks, state.own.lines, recording))
 
-    def with_one_tick(self, rules: TimedRules, time: float) -> TimedRules:
-        matches = rules.matches._replace(multi_match=True)
-        return rules._replace(tick=time, last_call=False, matches=matches)
+    def is_opening(self, state: ClockState) -> bool:
+        return bool(state.own.clocks["opening"][0] == UNDER_WAY)
 
     def holding_costs(self, state: TimedState) -> np.ndarray:
         return np.stack([state.own.clocks["cost"], state.own.clocks["paid"]])

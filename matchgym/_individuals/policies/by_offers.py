@@ -11,7 +11,8 @@ from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.streams import uniform
 from matchgym._errors import TooFewOffers
-from matchgym._individuals.policies.base import IndividualRule
+from matchgym._individuals.policies.base import IndividualRule, phase_of
+from matchgym._individuals.policies.opening import opening_rows, places_by_age
 from matchgym._individuals.policies.prices import (
     Prices,
     no_prices,
@@ -29,11 +30,13 @@ from matchgym._individuals.policies.servers import (
     no_servers,
 )
 from matchgym._individuals.rules import view
-from matchgym._individuals.rules.pool import NONE, members_of
+from matchgym._individuals.rules.pool import members_of
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.tables import places_in_pool, profiles, shown_offers
 from matchgym._individuals.rules.view import FAILS, FIRST_PROFILE, REWARD, Layout, layout_of
+from matchgym._individuals.rules.widening import show_all_offers_of
 from matchgym._jit import Kernel, long_routine, routine
+from matchgym._model.formulas.of_policies import BARRED
 from matchgym.agents._base.rule import Memories
 
 # How an offer is chosen. One kernel serves all three, as each takes seconds to compile.
@@ -218,6 +221,9 @@ class OfferRule(IndividualRule):
         return both_layers(self.choosing.prices, self.choosing.servers)
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
+        markets = self.markets
+        if markets and opening_rows(markets) and np.array_equal(markets.observe()[0], observations):
+            return self._shown_choices(markets, memories)
         actions = self._choices_in(observations, self.layout, memories)
         if MORE_OFFERS not in actions:
             return actions
@@ -240,19 +246,49 @@ class OfferRule(IndividualRule):
         return actions
 
     def _figures(self, markets: Markets, action: int) -> dict[str, float]:
-        prices, servers, state = self.choosing.prices, self.choosing.servers, markets.state
-        if prices.factor == 0 and len(servers.charges) == 0:
+        if self.choosing.prices.factor == 0 and len(self.choosing.servers.charges) == 0:
             return {}
-        edge = shown_offers(state, 0)[action]
-        (seats,) = members_of(state.own.pool, 0, np.array([edge]))
-        seats = seats[seats != NONE]
-        own = profiles(markets.rules, state, 0)[places_in_pool(state, 0)[seats]]
-        obs = markets.observe()[0]
-        phases = np.full(len(own), obs[0, self.layout.phase])
-        factors = np.where(seats == state.own.turns["seat"][0], self.choosing.own_factor, 1)
-        reward = state.own.pool.edges["reward"][0, edge]
-        (gain,) = gains_of_returns(prices, servers, _layout(markets), obs, np.array([[0, action]]))
-        return {"surplus": reward + gain - factors @ price_each(prices, own, phases)}
+        edges = shown_offers(markets.state, 0)[[action]]
+        return {"surplus": self._surplus(markets, 0, edges).item()}
+
+    def _merits(self, markets: Markets, row: int, edges: np.ndarray) -> np.ndarray | None:
+        if self.choosing.method == BY_WAIT:
+            places = places_by_age(markets.state, row, edges)
+            return -(places @ (places.max(initial=0) + 1.0) ** np.array([2, 1, 0]))
+        if self.choosing.method == BY_CHANCE or self.choosing.own_factor == NEVER:
+            return None
+        surplus = self._surplus(markets, row, edges)
+        fails = markets.state.own.pool.edges["fails"][row, edges]
+        return np.where(surplus >= 0, surplus * (1 - fails), BARRED)
+
+    def _surplus(self, markets: Markets, row: int, edges: np.ndarray) -> np.ndarray:
+        """Of each edge, at the turn of that member who would see the most in it."""
+        prices, state = self.choosing.prices, markets.state
+        rewards = state.own.pool.edges["reward"][row, edges]
+        rewards = rewards + self._gains_of_returns(markets, row, edges)
+        if prices.factor == 0:
+            return rewards
+        shown = profiles(markets.rules, state, row)
+        each = price_each(prices, shown, np.full(len(shown), phase_of(markets, row)))
+        members = places_in_pool(state, row)[members_of(state.own.pool, row, edges)]
+        of_members = np.append(each, np.nan)[members]  # NONE has no price
+        own_discount = np.nanmax((1 - self.choosing.own_factor) * of_members, axis=1)
+        return rewards - np.nansum(of_members, axis=1) + own_discount
+
+    def _gains_of_returns(self, markets: Markets, row: int, edges: np.ndarray) -> np.ndarray:
+        """They are read from observations, so in a copy each edge's first member has a turn."""
+        prices, servers = self.choosing.prices, self.choosing.servers
+        if not counts_returns(prices, servers, self.layout):
+            return np.zeros(len(edges))
+        copy = markets.copy(np.array([row]))
+        gains = np.zeros(markets.state.own.pool.edges.shape[1])
+        for seat in np.unique(members_of(markets.state.own.pool, row, edges)[:, 0]).tolist():
+            show_all_offers_of(copy, seat)
+            shown = shown_offers(copy.state, 0)
+            offers = np.column_stack([np.zeros_like(shown), np.arange(len(shown))])
+            obs = copy.observe()[0]
+            gains[shown] = gains_of_returns(prices, servers, _layout(copy), obs, offers)
+        return gains[edges]
 
     def _own(self, markets: Markets, memories: Memories, before: object = None) -> _Own:
         return _Own(

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.state import LAST_CALL, TICK
+from matchgym._core.clock.state import LAST_CALL, TICK, UNDER_WAY
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
-from matchgym._individuals.policies.base import IndividualRule
-from matchgym._individuals.policies.points import Scorer
+from matchgym._individuals.policies.base import IndividualRule, phase_of
 from matchgym._individuals.policies.prices import Prices, no_prices, price_each
 from matchgym._individuals.policies.rollout import MORE_OFFERS, UNSOLVED, rollout
 from matchgym._individuals.rules.pool import NONE, edges_in_use, member, members_of
@@ -125,12 +124,10 @@ class PoolRule(IndividualRule):
         prices: Prices | None = None,
         formulas: PolicyFormulas | None = None,
     ) -> None:
-        super().__init__(setup)
+        super().__init__(setup, formulas)
         self.method = method
         self.prices = prices or no_prices()
-        self.formulas = formulas
         self.waits_at_ticks = method == AT_LAST_CALLS
-        self._scorer = Scorer(formulas) if formulas else None
         self._solutions: Solutions | None = None  # for ``act``
         self._gap: float | None = None  # of the last matching, once ``decision`` has asked for one
 
@@ -145,12 +142,6 @@ class PoolRule(IndividualRule):
         if self.method == AT_TICKS and self._gap is None:
             self._gap = 0.0
         return super().decision(markets, memories)._replace(gap=self._gap)
-
-    def _figures(self, markets: Markets, action: int) -> dict[str, float]:
-        if self._scorer is None:
-            return {}
-        edges = shown_offers(markets.state, 0)[[action]]
-        return {"points": self._scorer.of_edges(markets, 0, edges).item()}
 
     def _choices(self, markets: Markets, memories: Memories) -> np.ndarray:
         solutions = self._solutions
@@ -195,7 +186,8 @@ class PoolRule(IndividualRule):
             weights = np.where(weights > 0, weights + bonus * seniority / listed**2, weights)
         if self.method == AT_LAST_CALLS:
             weights[is_own] += bonus
-        else:  # in mid-run, some edges have no member whose turn is still to come
+        elif state.own.clocks["opening"][row] != UNDER_WAY:  # whose turns are in another order
+            # In mid-run, some edges have no member whose turn is still to come.
             weights[members.max(axis=1) < turn] = 0
         if not takes_any and np.count_nonzero(is_own) > state.own.turns["offers"][row]:
             weights[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
@@ -226,7 +218,7 @@ class PoolRule(IndividualRule):
         surplus = records["reward"]
         if self.prices.factor != 0:
             shown = profiles(markets.rules, markets.state, row)
-            prices = price_each(self.prices, shown, np.full(len(shown), _phase(markets, row)))
+            prices = price_each(self.prices, shown, np.full(len(shown), phase_of(markets, row)))
             prices[turn] = 0  # it is at its last call
             surplus = surplus - np.append(prices, 0)[members].sum(axis=1)  # NONE has no price
         return surplus * (1 - records["fails"])
@@ -236,11 +228,6 @@ def _new_solutions(markets: Markets) -> Solutions:
     return Solutions(
         np.zeros(markets.rows, _OCCASION), np.full(markets.state.own.pool.listed.shape, NONE)
     )
-
-
-def _phase(markets: Markets, row: int) -> float:
-    local_time = markets.state.counters["now"][row] + markets.state.own.clocks["shift"][row]
-    return local_time / markets.rules.timetable.cycle_length % 1
 
 
 def match_run(setup: Setup, *formulas: str | float | None) -> PoolRule:

@@ -6,12 +6,12 @@ from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
 from matchgym._individuals.policies.base import IndividualRule
+from matchgym._individuals.policies.opening import action_for
 from matchgym._individuals.policies.points import Points, Scorer, fits_batch, score_batch
-from matchgym._individuals.policies.rollout import MORE_OFFERS, rollout
+from matchgym._individuals.policies.rollout import rollout
 from matchgym._individuals.rules.offers import rank_of
 from matchgym._individuals.rules.pool import NONE
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
-from matchgym._individuals.rules.tables import shown_offers
 from matchgym._jit import Kernel, as_int64, long_routine, routine
 from matchgym._model.formulas.instructions import MOST_MEMBERS
 from matchgym._model.formulas.interpreter import FormulaFault
@@ -75,11 +75,10 @@ def _best_edges(
 
 class ScoreRule(IndividualRule):
     loop = rollout(_decide, "score")
+    _scorer: Scorer
 
     def __init__(self, setup: Setup, points: str | float, when: str | float | None) -> None:
-        super().__init__(setup)
-        self.formulas = policy_formulas(setup.network, points, when)
-        self._scorer = Scorer(self.formulas)
+        super().__init__(setup, policy_formulas(setup.network, points, when))
 
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         return self._shown_choices(self.latest_markets(observations), memories)
@@ -90,11 +89,7 @@ class ScoreRule(IndividualRule):
             _best_edges(markets.rules, markets.state, points, not markets.offers_are_a_limit, edges)
         except FormulaFault:
             raise self._fault(markets, points) from None
-        actions = np.full(markets.rows, markets.rules.offers)
-        for row in np.flatnonzero(edges != NONE).tolist():
-            is_chosen = shown_offers(markets.state, row) == edges[row]
-            actions[row] = is_chosen.argmax() if is_chosen.any() else MORE_OFFERS
-        return actions
+        return np.array([action_for(markets, row, edge) for row, edge in enumerate(edges.tolist())])
 
     def _own(self, markets: Markets, memories: Memories, before: object = None) -> Points:
         return self._scorer.new_points(markets)
@@ -102,6 +97,5 @@ class ScoreRule(IndividualRule):
     def _fault(self, markets: Markets, own: Points) -> InputError:
         return self._scorer.fault(markets, own)
 
-    def _figures(self, markets: Markets, action: int) -> dict[str, float]:
-        edges = shown_offers(markets.state, 0)[[action]]
-        return {"points": self._scorer.of_edges(markets, 0, edges).item()}
+    def _merits(self, markets: Markets, row: int, edges: np.ndarray) -> np.ndarray:
+        return self._scorer.of_edges(markets, row, edges)

@@ -216,8 +216,8 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
     def reward_by_horizon(self, state: IndividualState) -> np.ndarray:
         return state.own.clocks["by_horizon"].copy()
 
-    def with_one_tick(self, rules: IndividualRules, time: float) -> IndividualRules:
-        return rules._replace(tick=time, last_call=False)
+    def is_opening(self, state: IndividualState) -> bool:
+        return TIMED.is_opening(state)
 
     def ignore_failures(self, state: IndividualState) -> None:
         state.own.pool.edges["will_fail"] = False

@@ -14,6 +14,7 @@ from matchgym._core.clock.state import (
     RECORDING,
     RETURN,
     TICK,
+    UNDER_WAY,
     join_queue,
     leave_queue,
     look_up_next_arrival,
@@ -30,7 +31,6 @@ from matchgym._individuals.rules.measures import record_match
 from matchgym._individuals.rules.offers import rank_offers
 from matchgym._individuals.rules.pool import (
     NONE,
-    Pool,
     empty,
     member,
     most_new_edges,
@@ -165,9 +165,9 @@ def _go_to_next_turn(
     turn = state.own.turns[row]
     costs = 0.0
     while True:
-        after = -1
+        last = as_int64(NONE)
         if is_at_tick:  # another agent may be due its turn at this one
-            after = pool.seats[row, turn["seat"]]["seniority"]
+            last = as_int64(turn["seat"])
         else:
             costs += run_on(rules, state, row)
         _forget_the_departed(state, row)
@@ -177,7 +177,7 @@ def _go_to_next_turn(
             continue
         if clock["step"] != TICK:
             break
-        turn["seat"] = _next_with_an_edge(pool, row, after)
+        turn["seat"] = _next_with_an_edge(state, row, last)
         if turn["seat"] != NONE:
             counters = state.counters[row]
             counters["arrival"] = counters["unmatched"] = pool.seats[row, turn["seat"]]["type"]
@@ -252,10 +252,28 @@ def _forget_the_departed(state: IndividualState, row: int) -> None:
 
 
 @routine
-def _next_with_an_edge(pool: Pool, row: int, after: int) -> int:
-    """The seat of the oldest such agent whose seniority is ``after`` that; or NONE."""
+def _next_with_an_edge(state: IndividualState, row: int, last: int) -> int:
+    """The seat of the agent whose turn at a tick follows that of seat ``last``; or NONE.
+
+    The oldest goes first. At the opening the scarcest type does, since it has most to choose from.
+    """
+    pool = state.own.pool
+    is_opening = state.own.clocks[row]["opening"] == UNDER_WAY
+    after = (-1, -1) if last == NONE else _place_in_turns(state, row, last, is_opening)
+    found, first = as_int64(NONE), after
     for seat in pool.listed[row, : pool.counts[row]["listed"]]:
-        own = pool.seats[row, seat]
-        if own["seniority"] > after and own["first_link"] != NONE:
-            return as_int64(seat)
-    return NONE
+        if pool.seats[row, seat]["first_link"] != NONE:
+            place = _place_in_turns(state, row, as_int64(seat), is_opening)
+            if place > after and (found == NONE or place < first):
+                found, first = as_int64(seat), place
+                if not is_opening:  # they are listed oldest first
+                    break
+    return found
+
+
+@routine
+def _place_in_turns(
+    state: IndividualState, row: int, seat: int, is_opening: bool
+) -> tuple[int, int]:
+    own = state.own.pool.seats[row, seat]
+    return state.initial_queues[row, own["type"]] if is_opening else 0, own["seniority"]

@@ -28,6 +28,16 @@ def show_more_offers(markets: Markets) -> None:
     markets.action_count = count + 1
 
 
+def show_all_offers_of(markets: Markets, seat: int) -> None:
+    """In a copy of one market at a tick, give the turn to this agent."""
+    own, counters = markets.state.own, markets.state.counters
+    own.turns["seat"] = seat
+    counters["arrival"] = counters["unmatched"] = own.pool.seats["type"][0, seat]
+    _rank_again(own.pool, own.turns, own.ranks, own.offers)
+    while markets.state.own.turns["offers"][0] == markets.rules.offers:
+        show_more_offers(markets)
+
+
 @Kernel
 def _rank_again(pool: Pool, turns: np.ndarray, ranks: np.ndarray, offers: np.ndarray) -> None:
     for row in range(len(turns)):
