@@ -151,7 +151,8 @@ class PolicyFormulas:
             return place.error(f"{cause}, for {offer}")
         return place.error(
             f"it has no value for {offer}. The match lacks that member or trait, or the log has "
-            "no such cell. Ask first, as in: ... if c.type == 'pair' else 0"
+            "no such cell. Ask first, as in: (a.age - b.age if a.type == 'pair' else 0). Only a "
+            "term that is written alike for several members, as in a.pra + b.pra, is left out"
         )
 
     def _with_sorts_settled(self) -> dict[tuple[str, ...], int]:
