@@ -16,6 +16,9 @@ _MOST_PARTS = 1000  # a granule is at least the largest reward over this
 _ROUNDING_ERROR = 1e-13
 _MOST_NODES_APART = 1_000_000  # for each component
 _NO_ROW = -1
+# As shares of the largest reward: what a search in floats may overlook, and mere rounding.
+_RESOLUTION = 1e-9
+_LAST_BITS = 2e-15
 
 
 def granule(rewards: np.ndarray) -> float:
@@ -28,6 +31,14 @@ def granule(rewards: np.ndarray) -> float:
         if len(parts) == 0:
             return 0.0
     return 1 / int(parts[0])
+
+
+def unseen_gap(rewards: np.ndarray) -> float:
+    """What a proof in floats leaves open, if two rewards are too close for it to tell; or 0."""
+    largest = float(rewards.max(initial=0))
+    steps = np.diff(np.unique(rewards))
+    is_too_fine = (steps > _LAST_BITS * largest) & (steps < _RESOLUTION * largest)
+    return _RESOLUTION * largest if is_too_fine.any() else 0.0
 
 
 @allocating_routine

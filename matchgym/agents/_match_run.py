@@ -19,7 +19,7 @@ from matchgym._model.formulas.of_policies import (
     policy_formulas,
 )
 from matchgym._model.network import Network
-from matchgym._solvers.packing import granule, pack_apart
+from matchgym._solvers.packing import granule, pack_apart, unseen_gap
 from matchgym._work import TooCostly
 from matchgym.agents._base.choices import Choices, first_possible, make_choices, supply
 from matchgym.agents._base.policy import NEEDS_CLOCK, RememberingPolicy
@@ -113,7 +113,8 @@ class _RunRule(TypeRule):
     def decision(self, markets: Markets, memories: Memories) -> Decision:
         action = super().decision(markets, memories).action
         points = np.append(self.parameters.by_match, 0)[action]
-        return Decision(action, {"points": points} if self.formulas else {}, gap=0.0)
+        gap = unseen_gap(self.parameters.by_match)
+        return Decision(action, {"points": points} if self.formulas else {}, gap)
 
 
 def _suggested_interval(network: Network) -> float:

@@ -5,6 +5,7 @@ on until a matching must be solved. That is done here in Python, as a *solution*
 goes on.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from matchgym._model.facts import largest_match
 from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
 from matchgym._model.formulas.of_policies import BARRED, PolicyFormulas, policy_formulas
 from matchgym._solvers.hypergraph import Hypergraph, graph_of
+from matchgym._solvers.packing import unseen_gap
 from matchgym._work import count
 from matchgym.agents._base.rule import Decision, Memories
 
@@ -31,6 +33,7 @@ from matchgym.agents._base.rule import Decision, Memories
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
 # Of matchings that tie, one with the leaving agent wins. Then, for pairs, one with older agents.
 _TIE_BREAK = 1e-7  # of the heaviest weight
+_ROUNDING = 2e-15  # of that too: totals so close are tied
 _SOLUTION_WORK = 20_000  # the steps in which Python sets up one, however small
 
 _OCCASION = np.dtype([("serial", np.int64), ("number", float)])
@@ -179,6 +182,7 @@ class PoolRule(IndividualRule):
             weights = np.where(points > 0, points, BARRED)
         else:
             weights = self._expected_surplus(markets, row, edges, members, turn)
+        true_weights = weights.copy()
         bonus = _TIE_BREAK * (weights.max() if weights.max() > 0 else 1)
         if markets.rules.largest_match == 2:
             listed = len(listed_seats(state, row))
@@ -196,7 +200,15 @@ class PoolRule(IndividualRule):
         solutions.edges[row] = NONE
         if self.method == AT_TICKS or is_own[useful].any():
             agents = len(listed_seats(state, row))
-            for k in useful[self._best_edges(agents, members[useful], weights[useful])]:
+            chosen = useful[self._best_edges(agents, members[useful], weights[useful])]
+            # Tiers of points can differ by less than the bonus, and a decision claims a proof.
+            is_exact = self._scorer is not None or self._gap is not None
+            if is_exact and (weights[useful] != true_weights[useful]).any():
+                best = useful[self._best_edges(agents, members[useful], true_weights[useful])]
+                lost = math.fsum([*true_weights[best], *-true_weights[chosen]])
+                if lost > _ROUNDING * true_weights.max():
+                    chosen = best
+            for k in chosen:
                 solutions.edges[row, seats[k, seats[k] != NONE]] = edges[k]
         occasion = _occasion(state, row, self.method)
         solutions.occasions[row] = (state.counters["serial"][row], occasion)
@@ -208,6 +220,7 @@ class PoolRule(IndividualRule):
             return graph.best_edges()
         best = graph.proved_edges()
         self._gap = 0.0 if best.is_proved else best.bound - weights[best.chosen].sum()
+        self._gap += unseen_gap(weights)
         return best.chosen
 
     def _expected_surplus(
