@@ -59,6 +59,11 @@ class Markets(OwnsArrays):
         """Of an episode that is no replay."""
         return self.setup.settings.horizon or ENDLESS
 
+    @property
+    def began_from_a_table(self) -> bool:
+        """Whether every row's episode did."""
+        return len(self.records) > 0 and bool(self.state.counters["waiting_end"].all())
+
     @functools.cached_property
     def kernels(self) -> Stepping:
         return stepping(self.setup.rulebook.routines)
