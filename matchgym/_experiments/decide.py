@@ -24,6 +24,7 @@ from matchgym._model.formulas.of_policies import WAIT
 from matchgym._model.network import Network, counts_of
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
+from matchgym._results.reserved import check_columns
 from matchgym._runs.match_lists import MatchColumns, match_columns
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._runs.protocol import one_at_a_time
@@ -93,6 +94,7 @@ def decide(
 def decided(
     network: Network, pool: object, policy: object, seed: int | None, **options: object
 ) -> Decided:
+    check_columns(network)
     if not isinstance(pool, ArrivalLog):
         pool = read_pool(pool, network, **options)
     elif options or facts_of(pool).now is None:

@@ -30,6 +30,7 @@ from matchgym._policies.labels import labelled, with_baseline
 from matchgym._policies.names import resolve
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
+from matchgym._results.reserved import check_columns
 from matchgym._runs.checkpoints import default_checkpoints, given_checkpoints
 from matchgym._runs.entrants import Entrants, Terms, enter
 from matchgym._runs.match_lists import first_episodes_matches
@@ -144,6 +145,7 @@ class _Checked:
         self._start = with_queues(start, self.queues, self._setup)._replace(time=begins)
         begins_empty = self._start.queues is None
         self.has_default_warm_up = self._warm_up is None and replay is None and begins_empty
+        check_columns(self._setup.network)
         named = {} if request.policies is None else labelled(request.policies)
         self._baseline, self.named = with_baseline(named, request.baseline)
 
@@ -162,7 +164,11 @@ class _Checked:
         )
         named = self.named
         optional = self._defaults.policies(self._setup.network) if request.policies is None else []
-        factories = {label: resolve(one) for label, one in named.items()}
+        others = [label for label in named if label != self._baseline]
+        factories = {
+            label: resolve(one, others if label == self._baseline else ())
+            for label, one in named.items()
+        }
         optional = [
             one for one in optional if one.name not in named and one not in factories.values()
         ]

@@ -27,11 +27,11 @@ from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
 from matchgym._experiments.study_vary import Values, combinations, filled
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of, make_setup
-from matchgym._model.facts import count_of_servers, measure_names
+from matchgym._model.facts import count_of_servers
 from matchgym._model.network import Network
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
-from matchgym._results.sweep import check_columns
+from matchgym._results.reserved import check_columns
 from matchgym._runs.entrants import Terms, would_have_last_calls
 from matchgym._terminal import joined
 from matchgym._version import __version__
@@ -114,7 +114,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
             policies = given or _default_policies(setup)
             # A varied network's own gap does not say which of the generator's it began with.
             varied = {**values, "generator.epsilon": source.epsilon} if crosses_gaps else values
-            check_columns([*varied, *measure_names(network)])
+            check_columns(network, varied)
             labels = {**network_labels(source, network), **varied}
             if is_exact:
                 cells += _exact_cells(labels, network, policies, study)

@@ -22,13 +22,6 @@ MEMBERS = ("a", "b", "c")  # of a match
 _SIZES = (2, 3)
 TAKEN_NAMES = ("wait", "type", "id", "log_id")  # ``pool()`` gives every agent these
 
-# The other columns of the tables that have measures.
-_NO_MEASURES = (
-    *("policy", "type", "band", "agents", "matched_share", "mean_wait", "slot_start"),
-    *("wait_if_matched", "wait_if_gave_up", "time", "date", "match", "types", "a", "b", "c"),
-    *("a_wait", "b_wait", "c_wait", "reward", "fails", "points", "surplus"),
-    *("reward_rate", "reward_by_horizon", "matches", "busy_share", "served_within"),
-)
 KEYS_OF_INDIVIDUALS = ("when", "fails", "measures", "returns")  # of a match
 
 _Parsed = TypeVar("_Parsed")
@@ -122,8 +115,6 @@ def _parse_named(
                 raise InputError("a formula could not name it. Use letters, digits and _")
             if noun == "trait" and name in TAKEN_NAMES:
                 raise InputError(f"every agent has a {name}, so a trait needs another name")
-            if noun == "measure" and (name in _NO_MEASURES or name.endswith("_stderr")):
-                raise InputError("a table of results has such a column. Give it another name")
             formulas[name] = parse_one(formula)
     return formulas
 

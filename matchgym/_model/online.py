@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 NOBODY_LEAVES = "nobody leaves"
 _TOLERANCE = 1e-10
+_ROUNDING = 1e-12  # of rewards and holding costs that cancel
 _TRICKLE = 1e-4  # as a share of the mean rate
 
 # Sizes, in matches. The simplex method takes a tenth of a second at the first. The interior-point
@@ -145,8 +146,9 @@ def solve_online(
     else:
         raise ArithmeticError(f"the online bound could not be solved (HiGHS: {found.message})")
     # linprog minimises. "0.0 - x" changes the sign without ever giving -0.0.
+    is_zero = abs(found.fun) < _ROUNDING * (np.abs(objective / reward_scale) @ found.x)
     return OnlineSolution(
-        value=float(0.0 - found.fun * reward_scale * total_rate),
+        value=0.0 if is_zero else float(0.0 - found.fun * reward_scale * total_rate),
         prices=0.0 - found.eqlin.marginals * reward_scale,
     )
 

@@ -1,15 +1,12 @@
 """The result of a sweep."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from matchgym._errors import InputError, quoted
 from matchgym._model.network import Network
 from matchgym._results.estimates import Estimate
 from matchgym._results.rows import SummaryRow, TypeRow, WaitRow, estimate_cells, is_server
-from matchgym._results.waits import SERVICE
 
 _NETWORK_LABELS = ("network", "size", "epsilon", "depth", "network_seed")
 LABELS = (*_NETWORK_LABELS, "policy", "horizon", "span")  # of a row
@@ -82,13 +79,3 @@ class Sweep:
     def time_unit(self) -> str:
         units = {network.time_unit or "period" for network in self.networks}
         return units.pop() if len(units) == 1 else "time unit"
-
-
-def check_columns(names: Sequence[str]) -> None:
-    """Of what a study varies, and of a network's measures. Each becomes a column."""
-    records = (SweepRow, CellFigures, TypeRow, WaitRow)
-    taken = {"band", *SERVICE, *(one.name for record in records for one in fields(record))}
-    for name in names:
-        if name in taken or name.endswith("_stderr"):
-            raise InputError(f"a sweep's table has a column {quoted(name)}. Use another name")
-        taken.add(name)

@@ -154,3 +154,8 @@ def test_the_command_names_policies(tmp_path, monkeypatch, capsys):
         main()
     assert load_result("out").table().index.tolist() == ["now", "my batch", *policies[1:]]
     assert "my batch is batching(interval=5)." in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_mistyped_baseline_is_told_of_the_labels():
+    with pytest.raises(InputError, match="Did you mean 'present'"):
+        compare("rides", {"present": "fcfm", "new": "max-reward"}, baseline="presnt")

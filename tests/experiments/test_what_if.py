@@ -189,8 +189,8 @@ def test_a_study_chooses_its_picture(tmp_path):
         (game(), {}, {}, "{window}, which has no values"),
         (game(1), {"matches.0.when": [1]}, {}, "In a formula"),
         (game(1), {"types.player.traits.skil": [1]}, {}, "mean 'skill'"),
-        (game("{gap}"), {"gap": [1]}, {}, "has a column 'gap'"),
-        (game("{size}"), {"size": [1]}, {}, "has a column 'size'"),
+        (game("{gap}"), {"gap": [1]}, {}, "'gap': a table of results has such"),
+        (game("{size}"), {"size": [1]}, {}, "'size': a table of results has such"),
         (game(1, "{k}"), {"k": [1, 9]}, {"by": "skill"}, "Give their edges"),
     ],
 )

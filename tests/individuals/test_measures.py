@@ -152,6 +152,7 @@ def test_a_dated_log_of_types_has_its_ids_and_dates(tmp_path):
     ("measures", "message"),
     [
         ({"reward": 1}, "another name"),
+        ({"horizon": 1}, "another name"),
         ({"far": "a.x +"}, r"matches\[0\]: measure 'far'"),
         ({"long": "b.wait"}, "score"),
         ({"ratio": "1 / (b.tip - 2)"}, "division by zero"),

@@ -44,6 +44,12 @@ def test_the_online_bound_is_given_beside_the_best_reward():
     assert 0.9 * facts["bound"] < facts["reward"] < facts["bound"]
 
 
+@pytest.mark.parametrize("patience", [0.3, 1.7, 7])
+def test_a_bound_whose_costs_cancel_its_rewards_is_zero(patience):
+    network = market({"a": {"rate": 1.3, "patience": patience, "holding_cost": 1.3}})
+    assert notes(network, "max-reward", horizon=100)["online_bound"]["bound"] == 0
+
+
 TWO_SIDES = {"a": {"rate": 5, "patience": 0.5}, "b": {"rate": [1, 20] * 12, "patience": 0.5}}
 HOURLY = {"length": 24, "slots": 24}
 
