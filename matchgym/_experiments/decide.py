@@ -17,7 +17,7 @@ from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, rulebook_of
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arrivals import ArrivalLog, facts_of, ids_in_pool
-from matchgym._model.clock import MICROSECONDS, microseconds
+from matchgym._model.clock import MICROSECONDS, since_cycle_began
 from matchgym._model.facts import measure_names
 from matchgym._model.formulas.inspection import calls_random
 from matchgym._model.formulas.of_policies import WAIT
@@ -186,7 +186,9 @@ def _play_opening(
     network, _, rulebook = markets.setup
     recording = markets.record_waits(Window(0, to_the_end=True, journal_size=len(ids)))
     assert recording is not None
-    options = {"queues": sample.replay, "time": _time_in_cycle(network, sample.facts.now or 0)}
+    unit = str(network.time_unit)
+    now = since_cycle_began(sample.facts.now or 0, network.cycle, unit) / MICROSECONDS[unit]
+    options = {"queues": sample.replay, "time": now}
     obs, info = prepared.wrapped_env.reset(seed=seed, options=options)
     rulebook.ignore_failures(markets.state)
 
@@ -215,14 +217,6 @@ def _play_opening(
 def _a_week(network: Network) -> float:
     """As a tick. The clock runs on after the opening, and few such ticks pass unused."""
     return MICROSECONDS["week"] / MICROSECONDS[network.time_unit or "week"]
-
-
-def _time_in_cycle(network: Network, local_time: float) -> float:
-    """In time units."""
-    if network.cycle is None:
-        return 0.0
-    unit = str(network.time_unit)
-    return local_time % microseconds(network.cycle.length, unit) / MICROSECONDS[unit]
 
 
 def _chooser(prepared: PreparedPolicy, seed: int) -> Callable[[Any], Decision]:

@@ -19,7 +19,7 @@ _OF_MATCHES = (
 def check_columns(network: Network, varied: Collection[str] = ()) -> None:
     """Each of the network's measures becomes a column, and so does all that a study varies."""
     records = (SweepRow, CellFigures, TypeRow, WaitRow)
-    taken = {"band", "matches", *SERVICE, *(one.name for record in records for one in fields(record))}
+    taken = {"band", *SERVICE, *(one.name for record in records for one in fields(record))}
     _refuse("the varied number", varied, taken)
     _refuse("the measure", measure_names(network), {*taken, *varied, *_OF_MATCHES})
 

@@ -158,8 +158,13 @@ def pra_of(agents, offer, absent):
 @pytest.mark.parametrize(
     ("points", "plain"),
     [
-        ("5 + c.pra - a.pra + b.pra", lambda pra: 5 + pra(0) @ [-1, 1, 1]),
-        ("(a.pra < 0.5) + (b.pra < 0.5) + (c.pra + 1 < 1.5)", lambda pra: (pra(1) < 0.5).sum()),
+        ("5 + 2 * (c.pra + a.pra + b.pra)", lambda pra: 5 + 2 * pra(0).sum()),
+        ("-2 * a.pra - 2 * b.pra - 2 * c.pra", lambda pra: -2 * pra(0).sum()),
+        ("(a.pra < 0.5) + (b.pra < 0.5) + (c.pra < 0.5)", lambda pra: (pra(1) < 0.5).sum()),
+        (
+            "a.pra - b.pra if a.type == 'pair' else 0",
+            lambda pra: np.nan_to_num(pra(np.nan)[0] - pra(0)[1]),
+        ),
         ("min(a.pra, b.pra, c.pra)", lambda pra: pra(2).min()),
         ("c.pra if c.type == 'pair' else 0.9", lambda pra: pra(0.9)[2]),
     ],
@@ -236,6 +241,11 @@ def test_a_run_among_types_goes_by_points_that_need_no_wait():
         (KIDNEYS, 'score("b.prra")', "there is no log. Did you mean 'pra'"),
         (KIDNEYS, 'score("wait")', r"as in a\.wait"),
         (KIDNEYS, 'score("c.pra")', "no value for an offer of (pair|altruist) . pair"),
+        (KIDNEYS, 'score("-abs(a.pra - b.pra)")', "no value for an offer of altruist.*Ask first"),
+        (KIDNEYS, 'score("b.pra - a.pra")', "no value for an offer of altruist"),
+        (KIDNEYS, 'score(when="a.pra - b.pra < 0.1")', "no value for an offer of altruist"),
+        (KIDNEYS, 'score("a.pra + b.pra - c.pra")', "no value for an offer"),
+        (KIDNEYS, 'score("min(c.wait, 5)")', "no value for an offer"),
         (KIDNEYS, 'score("1 / a.wait + 1 / b.wait")', "division by zero"),
         (KIDNEYS, "score(when=\"a.type == 'Pair'\")", "never 'Pair'. Did you mean 'pair'"),
         (KIDNEYS, 'score("a.type")', "a word, where a number belongs"),

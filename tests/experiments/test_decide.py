@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, compare, decide, hindsight, load_network, read_arrivals, read_pool
-from matchgym.agents import MaxReward
+from matchgym.agents import MaxReward, Score
 from tests.support import command, make, play
 
 EXCHANGE = {
@@ -90,7 +90,7 @@ def test_a_run_is_a_best_matching_of_the_users_ids(seed):
 
 def test_a_gap_covers_what_is_not_proved(monkeypatch):
     network, pool, _ = exchange(0, size=45)
-    policy = 'match-run(points="1 + a.pra * b.pra + c.pra")'
+    policy = 'match-run(points="1 + a.pra * b.pra + a.pra + b.pra + c.pra")'
     best = decide(network, pool, policy)
     monkeypatch.setattr("matchgym._solvers.hypergraph._MOST_AGENTS_FOR_HIGHS", 0)
     rounded = decide(network, pool, policy)
@@ -108,23 +108,115 @@ def test_among_types_the_oldest_are_matched(policy):
     ]
 
 
-@pytest.mark.parametrize("when", [{}, {"when": True}], ids=["types", "individuals"])
-@pytest.mark.parametrize("policy", ["max-reward", 'score("b.wait / 365 + 4 * (reward > 1)")'])
-def test_one_who_cannot_wait_chooses_as_in_a_simulation(policy, when):
-    network = {
+def organs(patience, when):
+    return {
         "time_unit": "day",
-        "types": {"adult": 1, "child": 1, "organ": {"rate": 1, "patience": 0}},
+        "types": {"adult": 1e-6, "child": 1e-6, "organ": {"rate": 1e-6, "patience": patience}},
         "matches": [
             {"types": ["organ", "adult"], "reward": 1, **when},
             {"types": ["organ", "child"], "reward": 2},
         ],
     }
-    pool = pd.DataFrame(
-        {"id": list("pqk"), "type": ["adult", "child", "organ"], "time": [0, 300, 400]}
-    )
+
+
+def first_matches(network, pool, policy, **options):
+    """Those at the very start of a forecast."""
+    options = {"horizon": 1, "episodes": 1, "optimum": False, "matches": True, **options}
+    table = compare(network, policy, queues=pool, **options).match_table()
+    return table[table.time == 0]
+
+
+def pairs_in(table):
+    return sorted(table[["a", "b"]].sum(axis=1))
+
+
+@pytest.mark.parametrize("patience", [0, 1, np.inf])
+@pytest.mark.parametrize("when", [{}, {"when": True}], ids=["types", "individuals"])
+@pytest.mark.parametrize(
+    ("policy", "oldest"),
+    [
+        ("max-reward", "adult"),
+        ('score("b.wait / 365 + 4 * (reward > 1)")', "adult"),
+        ("fcfm", "child"),
+    ],
+)
+def test_an_organ_goes_to_whom_a_replay_gives_it(policy, oldest, when, patience):
+    network = organs(patience, when)
+    pool = pd.DataFrame({"id": list("pqk"), "type": ["adult", "child", "organ"]})
+    pool["time"] = [0, 300, 400] if oldest == "adult" else [300, 0, 400]
     replayed = compare(network, policy, arrivals=pool, episodes=1, matches=True).match_table()
-    for found in (decide(network, pool, policy), replayed):
-        assert found[["a", "b", "b_wait"]].to_numpy().tolist() == [["k", "q", 100]]
+    for found in (decide(network, pool, policy), first_matches(network, pool, policy), replayed):
+        assert pairs_in(found) == ["kq"]
+
+
+@pytest.mark.parametrize("order", ["kpq", "pqk", "qkp"])
+def test_under_any_policy_the_scarce_side_chooses(order):
+    network = HOMES | {"matches": [{"types": ["home", "family"], "reward": "b.need"}]}
+    pool = pd.DataFrame(
+        {"id": list("kpq"), "type": ["home", "family", "family"], "need": [0, 1, 2]}
+    )
+    pool = pool.set_index("id").loc[list(order)].reset_index()
+    assert pairs_in(decide(network, pool, lambda env: lambda obs: 0)) == ["kq"]
+    assert {decide(network, pool, "random", seed=k).b[0] for k in range(12)} == {"p", "q"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("policy", "points"),
+    [
+        ("max-reward", lambda x, y: -abs(x - y)),
+        ('score("a.level * b.level")', lambda x, y: x * y),
+    ],
+)
+def test_the_best_offer_in_the_pool_is_taken_first(policy, points, seed):
+    pool = pd.DataFrame({"id": [f"{k:02}" for k in range(60)]})
+    pool["level"] = np.random.default_rng(seed).uniform(0, 10, 60)
+    level = dict(zip(pool.id, pool.level, strict=True))
+    offers = [(a, b) for a in level for b in level if a > b and abs(level[a] - level[b]) < 3]
+    expected = []
+    while offers:
+        best = max(offers, key=lambda offer: points(level[offer[0]], level[offer[1]]))
+        expected.append("".join(best))
+        offers = [offer for offer in offers if not set(offer) & set(best)]
+
+    def stepped(env):
+        built = MaxReward(env) if policy == "max-reward" else Score(env, "a.level * b.level")
+        return lambda obs: built.act(obs)
+
+    assert pairs_in(decide(GAME, pool, policy)) == sorted(expected)
+    assert pairs_in(first_matches(GAME, pool, policy)) == sorted(expected)
+    assert pairs_in(first_matches(GAME, pool, stepped, offers=64)) == sorted(expected)
+
+
+@pytest.mark.parametrize("when", [{}, {"when": True}], ids=["types", "individuals"])
+@pytest.mark.parametrize("policy", ["max-reward", "fcfm", "random", "score", "match-run(5)"])
+def test_only_those_in_a_table_have_opening_turns(policy, when):
+    network = organs(0, when)
+    pool = pd.DataFrame({"id": list("pqkl"), "type": ["child", "child", "organ", "organ"]})
+    assert first_matches(network, pool, policy).reward.tolist() == [2, 2]
+    assert first_matches(network, {"child": 2, "organ": 2}, policy).empty
+
+
+@pytest.mark.parametrize("tier", [1e9, 1e12])
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize("when", [{}, {"when": True}], ids=["types", "individuals"])
+def test_a_proof_is_for_the_true_points(tier, size, when):
+    matches = [
+        {"types": ["organ"] * (size - 1) + [name], "reward": reward, **when}
+        for name, reward in {"adult": 6, "child": 9}.items()
+    ]
+    network = organs(1, {}) | {"matches": matches}
+    types = ["adult", "child", "organ", "organ"][: size + 1]
+    pool = pd.DataFrame({"id": range(len(types)), "type": types})
+    found = decide(network, pool, f'match-run(points="{tier} + reward")')
+    assert found.reward.item() + found.attrs["gap"] >= 9
+    if tier == 1e9 or (when and size == 2):
+        assert (found.reward.item(), found.attrs["gap"]) == (9, 0)
+
+
+def test_of_best_matchings_the_oldest_wins():
+    network = HOMES | {"matches": [HOMES["matches"][0] | {"when": True}]}
+    assert set(decide(network, LIST, 'match-run(points="0.1")').b) == {"F2", "007"}
 
 
 def test_each_kind_of_policy_gives_its_own_matches_and_reasons():
@@ -134,8 +226,8 @@ def test_each_kind_of_policy_gives_its_own_matches_and_reasons():
     def first_offer(env):
         return lambda obs: 0
 
-    assert pairs("match-run") == ["qr"]
-    assert pairs("max-reward") == pairs(first_offer) == ["pq", "rs"]
+    assert pairs("match-run") == pairs("max-reward") == ["qr"]
+    assert pairs("fcfm") == pairs(first_offer) == ["pq", "rs"]
     scored = decide(GAME, PLAYERS, 'score("a.level + b.wait", when="reward < 1")')
     assert scored[["a", "b", "points"]].to_numpy().tolist() == [["r", "p", 9.5], ["s", "q", 9.5]]
     priced = decide(GAME, PLAYERS, "threshold")
@@ -208,7 +300,7 @@ def test_an_episode_begins_with_the_lists_traits_ids_and_waits():
     env = make(GAME, horizon=30)
     pool = read_pool(PLAYERS, GAME, now=7)
     _, info = env.reset(seed=3, options={"queues": pool})
-    agents = env.unwrapped.pool().agents[:-1]
+    agents = env.unwrapped.pool().agents
     assert agents["log_id"].tolist() == list("pqrs") and agents["id"].tolist() == [-4, -3, -2, -1]
     assert agents["level"].tolist() == PLAYERS.level.tolist()
     assert agents["wait"] == pytest.approx(7 - PLAYERS.time + info["time"])
@@ -234,7 +326,8 @@ def test_the_rest_of_a_stay_is_drawn_given_the_wait(stay, rest, traits):
     pool = read_pool(pd.DataFrame({"type": ["family"] * 1500, "time": 0}), network, now=6)
     env = make(network, horizon=1)
     env.reset(seed=0, options={"queues": pool})
-    env.step(env.action_space.n - 1)
+    for _ in range(1 if traits else 2):  # among types, the opening is a step even with no match
+        env.step(env.action_space.n - 1)
     assert hindsight(env).agents.leaves[:1500].mean() == pytest.approx(rest, rel=0.08)
 
 
@@ -247,8 +340,8 @@ def test_a_list_goes_before_a_replay_under_any_form_of_policy():
 
     policies = {"compiled": 'score("-abs(a.level - b.level)")', "python": by_hand}
     result = compare(network, policies, arrivals=log, queues=PLAYERS, episodes=2, matches=True)
-    assert result.match_table()[["a", "b"]].sum(axis=1).tolist() == ["tp", "us"] * 2
-    assert result.table().final_regret.tolist() == pytest.approx([2.5, 2.5])  # q with r
+    assert result.match_table()[["a", "b"]].sum(axis=1).tolist() == ["rq", "tp", "us", "qp", "sr"]
+    assert result.table().final_regret.tolist() == pytest.approx([0, 6.3])
 
 
 def test_markets_of_a_vector_keep_their_own_lists():
@@ -262,7 +355,7 @@ def test_markets_of_a_vector_keep_their_own_lists():
     others = {"queues": read_pool(PLAYERS[2:], GAME), "arrivals": log}
     envs.reset(options={"reset_mask": np.array([True, False]), **others})
     ids = [pool.agents["log_id"].tolist() for pool in envs.unwrapped.pool()]
-    assert ids == [["r", "s", "w"], ["p", "q", "r", "s", ""]]
+    assert ids == [["r", "s"], ["p", "q", "r", "s"]]
 
 
 def test_one_who_has_outstayed_a_fixed_stay_is_refused():
