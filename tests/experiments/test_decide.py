@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, compare, decide, hindsight, load_network, read_arrivals, read_pool
-from matchgym.agents import MaxReward, Score
+from matchgym.agents import MaxReward, Score, Threshold
 from tests.support import command, make, play
 
 EXCHANGE = {
@@ -212,6 +212,31 @@ def test_a_proof_is_for_the_true_points(tier, size, when):
     assert found.reward.item() + found.attrs["gap"] >= 9
     if tier == 1e9 or (when and size == 2):
         assert (found.reward.item(), found.attrs["gap"]) == (9, 0)
+
+
+def test_a_server_takes_the_job_that_threshold_would_give_it_at_its_turn():
+    traits = {"x": "uniform(0, 1)"}
+    network = {
+        "time_unit": "minute",
+        "types": {
+            "clerk": {"count": 3, "traits": traits},
+            "caller": {"rate": 1, "patience": 3, "traits": traits},
+        },
+        "matches": [
+            {
+                "types": ["clerk", "caller"],
+                "reward": "2 + b.x",
+                "returns": {"a": {"after": "1 + 10 * b.x"}},
+            }
+        ],
+    }
+    pool = pd.DataFrame({"id": list("pqrk"), "type": ["caller"] * 3 + ["clerk"]})
+    pool["x"] = [0.9, 0.05, 0.3, 0.5]
+    env = make(network, last_call=True)
+    obs, _ = env.reset(seed=0, options={"queues": read_pool(pool, network)})
+    from_the_observation = Threshold(make(network, last_call=True)).act(obs)
+    assert from_the_observation == 2  # the shortest job, which pays least
+    assert pairs_in(decide(network, pool, "threshold")) == ["kq"]
 
 
 def test_of_best_matchings_the_oldest_wins():
