@@ -92,6 +92,7 @@ def explanation(rule: IndividualRule) -> str:
     for row in price_rows(rule):
         by_trait.setdefault((row.type, row.trait), []).append(row)
     with_traits = [rows for rows in by_trait.values() if rows[0].trait]
+    with_traits = [rows for rows in with_traits if any(row.price for row in rows)]
     with_traits.sort(key=lambda rows: -np.ptp([row.price for row in rows]))
     shown = [rows for rows in by_trait.values() if not rows[0].trait] + with_traits[:_MOST_TRAITS]
     table = [
