@@ -1,13 +1,11 @@
 """A comparison as text for a terminal, and as HTML for a notebook or a file."""
 
-import base64
 import functools
-import html
 from collections.abc import Mapping
-from itertools import repeat
 
 from matchgym._experiments.headline import against_baseline, deciding_figure
 from matchgym._experiments.horizon import unsettled_queues
+from matchgym._experiments.pages import element, html_picture, html_table, page
 from matchgym._kinds import kind_of
 from matchgym._results.columns import PLAY_OUT_KEY, Columns, estimate_cell, rate_title
 from matchgym._results.comparison import Comparison
@@ -22,7 +20,6 @@ from matchgym._results.type_columns import (
     slot_columns,
 )
 from matchgym._terminal import counted, joined, paragraph, text_table
-from matchgym._text import printable
 
 _ALIGNED_LEFT = ("sees", "needs")  # as are "policy" and the labels before it
 _ABOUT_TWO = 2.1  # standard errors in half of a 95% interval, as a reader assumes
@@ -31,27 +28,6 @@ _REGRET_KEY = (
     "An episode is one simulated run. Regret is the reward lost beside the offline optimum, which "
     "knows every arrival in advance."
 )
-_PAGE_HEAD = """<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width">
-<style>
-body { font: 15px/1.4 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em }
-h3 { font-size: 1.5em; line-height: 1.25 }
-h3, p, caption, th, .words { overflow-wrap: anywhere }
-table { border-collapse: collapse; min-width: 70%; margin: 2em 0 }
-caption { text-align: left; font-weight: bold; padding: 0.4em 0.6em }
-caption, thead { break-after: avoid }
-th, td { text-align: right; padding: 0.2em 0.6em; border-bottom: 1px solid #ddd }
-th { vertical-align: bottom; border-color: black; min-width: 5em }
-td { white-space: nowrap; vertical-align: top }
-.words { text-align: left; white-space: normal; min-width: 6em }
-img { display: block; max-width: 100%; margin: 2em 0 }
-small { font-size: 1em }
-tr { break-inside: avoid }
-@media print { body { font-size: 9pt; margin: 0 } img { max-height: 23cm } }
-</style>
-"""
 
 
 def comparison_text(comparison: Comparison, wide: bool) -> str:
@@ -73,19 +49,19 @@ def comparison_html(comparison: Comparison, pictures: Mapping[str, bytes], whole
     answer, *more = _answer(comparison)
     main = kind_of(comparison.network).report.policy_columns(comparison, wide=False)
     tables = {_heading(comparison): main, **_further_tables(comparison, False, every_type=whole)}
-    parts = [_html_table(caption, columns) for caption, columns in tables.items()]
+    parts = [
+        html_table(caption, columns, _label_columns(columns)) for caption, columns in tables.items()
+    ]
     overall = 2 if any(one.from_baseline for one in comparison.policies.values()) else 1
-    parts[overall:overall] = [_html_picture(shows, png) for shows, png in pictures.items()]
+    parts[overall:overall] = [html_picture(shows, png) for shows, png in pictures.items()]
     small_print = _small_print(comparison, wide=False, ending=_REGRET_KEY if whole else _WIDE_KEY)
-    parts += [f"<p>{_element('small', text)}</p>" for text in small_print]
-    return "\n".join([_element("h3", answer), _element("p", " ".join(more)), *parts])
+    parts += [f"<p>{element('small', text)}</p>" for text in small_print]
+    return "\n".join([element("h3", answer), element("p", " ".join(more)), *parts])
 
 
 def comparison_page(comparison: Comparison, pictures: Mapping[str, bytes]) -> bytes:
     """An HTML file that needs no other."""
-    title = html.escape(printable(comparison.network.name))
-    body = comparison_html(comparison, pictures, whole=True)
-    return f"{_PAGE_HEAD}<title>{title}</title>\n{body}\n</html>\n".encode()
+    return page(comparison.network.name, comparison_html(comparison, pictures, whole=True))
 
 
 def policy_table(comparison: Comparison, wide: bool = False) -> str:
@@ -149,26 +125,6 @@ def _text_table(columns: Columns, wide: bool) -> str:
     rows = zip(*columns.values(), strict=True)
     wrap = None if wide else titles.index("policy")
     return text_table(titles, rows, _label_columns(columns), wrap)
-
-
-def _html_table(caption: str, columns: Columns) -> str:
-    labels = _label_columns(columns)
-    classes = [' class="words"' if k in labels else "" for k in range(len(columns))]
-    head = "".join(map(_element, repeat("th"), columns, classes))
-    lines = ["<table>", _element("caption", caption), f"<thead><tr>{head}</tr></thead>"]
-    for cells in zip(*columns.values(), strict=True):
-        lines.append(f"<tr>{''.join(map(_element, repeat('td'), cells, classes))}</tr>")
-    return "\n".join([*lines, "</table>"])
-
-
-def _html_picture(shows: str, png: bytes) -> str:
-    return f'<img alt="{shows}" src="data:image/png;base64,{base64.b64encode(png).decode()}"/>'
-
-
-def _element(tag: str, text: str, attributes: str = "") -> str:
-    # A lone $ in a span of its own cannot start a notebook's mathematics.
-    escaped = html.escape(printable(text)).replace("$", "<span>$</span>")
-    return f"<{tag}{attributes}>{escaped}</{tag}>"
 
 
 def _heading(comparison: Comparison) -> str:

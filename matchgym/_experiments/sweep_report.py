@@ -1,7 +1,9 @@
-"""A sweep as text for a terminal."""
+"""A sweep as text for a terminal, and as a page."""
 
 import re
+from collections.abc import Mapping
 
+from matchgym._experiments.pages import element, html_picture, html_table, page
 from matchgym._experiments.report import errors_key
 from matchgym._experiments.sweep_measures import main_measure
 from matchgym._experiments.sweep_series import horizon_text
@@ -24,20 +26,35 @@ _BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 def sweep_text(sweep: Sweep) -> str:
-    labels = _label_columns(sweep.rows, in_short=False)
-    figures = _exact_columns(sweep) if sweep.is_exact else _figure_columns(sweep)
     parts = [paragraph(_heading(sweep))] if sweep.rows[0].varied else []
-    parts.append(_table(labels | figures))
-    if played_out := play_out_columns([row.figures for row in sweep.rows]):
-        parts.append(_table(labels | played_out))
-    if measures := _measure_columns(sweep.rows):
-        parts.append(_table(labels | measures))
-    for of_servers in (False, True):
-        if by_type := _type_columns(sweep, of_servers):
-            parts.append(_table(by_type))
+    parts += map(_table, _tables(sweep).values())
     if notes := _key(sweep) + _notes(sweep.rows):
         parts.append("\n".join(map(paragraph, notes)))
     return "\n\n".join(parts)
+
+
+def sweep_page(sweep: Sweep, pictures: Mapping[str, bytes]) -> bytes:
+    """``pictures`` are PNG files, by what they show."""
+    parts = [element("h3", _heading(sweep))]
+    parts += [html_picture(shows, png) for shows, png in pictures.items()]
+    parts += [html_table(caption, one, _left(one)) for caption, one in _tables(sweep).items()]
+    parts += [element("p", text) for text in _key(sweep) + _notes(sweep.rows)]
+    return page(_heading(sweep), "\n".join(parts))
+
+
+def _tables(sweep: Sweep) -> dict[str, Columns]:
+    """Those that it has, by their captions."""
+    labels = _label_columns(sweep.rows, in_short=False)
+    figures = _exact_columns(sweep) if sweep.is_exact else _figure_columns(sweep)
+    tables = {"Overall": labels | figures}
+    if played_out := play_out_columns([row.figures for row in sweep.rows]):
+        tables["Playing out"] = labels | played_out
+    if measures := _measure_columns(sweep.rows):
+        tables["Measures"] = labels | measures
+    for caption, of_servers in (("By type", False), ("Servers", True)):
+        if by_type := _type_columns(sweep, of_servers):
+            tables[caption] = by_type
+    return tables
 
 
 def _heading(sweep: Sweep) -> str:
@@ -46,11 +63,15 @@ def _heading(sweep: Sweep) -> str:
     return names if sweep.is_exact else f"{names}, with a horizon of {horizons}"
 
 
+def _left(columns: Columns) -> list[int]:
+    words = ("network", "policy", "type", "server")
+    return [k for k, title in enumerate(columns) if title in words]
+
+
 def _table(columns: Columns) -> str:
     titles = list(columns)
-    left = [k for k, title in enumerate(titles) if title in ("network", "policy", "type", "server")]
     rows = zip(*columns.values(), strict=True)
-    return text_table(titles, rows, left, wrap=titles.index("policy"))
+    return text_table(titles, rows, _left(columns), wrap=titles.index("policy"))
 
 
 def _measure_columns(rows: list[SweepRow]) -> Columns:

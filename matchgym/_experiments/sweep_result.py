@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from matchgym._errors import InputError, flag, place
 from matchgym._experiments.sweep_measures import Choice
-from matchgym._experiments.sweep_report import sweep_text
+from matchgym._experiments.sweep_report import sweep_page, sweep_text
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
 from matchgym._results.formats import sweep_from_json
@@ -25,7 +25,9 @@ _PLOT = "sweep.png"
 _TYPES_CSV = "sweep_types.csv"
 _BANDS_CSV = "sweep_bands.csv"
 _BANDS_PLOT = "sweep_bands.png"
-FILES = (_JSON, _CSV, _PLOT, _TYPES_CSV, _BANDS_CSV, _BANDS_PLOT)
+_PAGE = "report.html"
+FILES = (_PAGE, _JSON, _CSV, _PLOT, _TYPES_CSV, _BANDS_CSV, _BANDS_PLOT)
+_OVERALL, _BY_BAND = "The figures of each policy", "The figures of each band"  # what plots show
 
 
 class SweepResult:
@@ -144,10 +146,10 @@ class SweepResult:
         return plot_sweep(self._sweep, options, choice, flag("spread", spread))
 
     def save(self, folder: PathLike) -> None:
-        """Write ``sweep.json``, ``sweep.csv`` and ``sweep.png``. ``load_sweep`` reads them.
+        """Write ``sweep.json``, ``sweep.csv``, ``sweep.png`` and ``report.html``.
 
-        Any figures by type go in ``sweep_types.csv``, and any by band in ``sweep_bands.csv`` and
-        ``sweep_bands.png``.
+        ``load_sweep`` reads them. Any figures by type go in ``sweep_types.csv``, and any by band in
+        ``sweep_bands.csv`` and ``sweep_bands.png``.
 
         Args:
             folder: It is made if need be. A file that matchgym did not write is never replaced.
@@ -157,16 +159,17 @@ class SweepResult:
         type_rows, band_rows = self._type_rows(), self._band_rows()
         chosen = self._data["study"].get("plot", {})
         with place("plot"):
-            figure = self.plot(**chosen)
+            pictures = {_OVERALL: image_bytes(self.plot(**chosen))}
+        if band_rows:
+            pictures[_BY_BAND] = image_bytes(self.plot(x=chosen.get("x"), bands=True))
         files = {
+            _PAGE: sweep_page(self._sweep, pictures),
             _JSON: json_bytes(self._data),
             _CSV: _csv(self._data["rows"]),
-            _PLOT: image_bytes(figure),
+            _PLOT: pictures[_OVERALL],
             _TYPES_CSV: _csv(type_rows) if type_rows else None,
             _BANDS_CSV: _csv(band_rows) if band_rows else None,
-            _BANDS_PLOT: image_bytes(self.plot(x=chosen.get("x"), bands=True))
-            if band_rows
-            else None,
+            _BANDS_PLOT: pictures.get(_BY_BAND),
         }
         write_folder(folder, files)
 

@@ -89,6 +89,8 @@ def test_keys_are_crossed_and_only_new_cells_run(tmp_path, monkeypatch):
     assert row.reward == alone.table().reward.item()
     assert row.gap == alone.measure_table().gap.item()
     expected = alone.trait_table()
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert page.count("<img") == 2 and "<caption>By type</caption>" in page
     for bands in (swept.trait_table(), pd.read_csv(tmp_path / "out/sweep_bands.csv")):
         found = bands.query(cell)
         assert found.band.tolist() == ["under 0", "0 and over"]
