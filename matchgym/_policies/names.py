@@ -23,7 +23,8 @@ _PATH_CALL = re.compile(r"\s*(?P<name>.*\S)\s*(?P<brackets>\(\s*\w+\s*=[\w\s]*\)
 # A shipped policy's name or module:name, and then all from the first bracket on.
 _CALL = re.compile(r"\s*(?P<name>[\w-]+|.+?:\w+)\s*(?P<brackets>\(.*)", re.DOTALL)
 
-_LABELLED = re.compile(r"\s*(?P<label>\w[\w -]*?)\s*=\s*(?P<policy>\S.*)", re.DOTALL)
+# A label is all before the first =, unless that is within brackets, as a policy's keyword is.
+_LABELLED = re.compile(r"(?P<label>(?:[^=()]|\([^=()\"]*\))+)=\s*(?P<policy>\S.*)", re.DOTALL)
 
 
 class Call(NamedTuple):
@@ -48,7 +49,10 @@ def split_label(text: str) -> tuple[str, str]:
     module = name.rpartition(":")[0].removesuffix(".py")
     if found is None or is_saved(name) or checkpoint_file(name) or os.path.isfile(f"{module}.py"):
         return text, text
-    return found["label"], found["policy"]
+    label = found["label"].strip()
+    if not label or os.path.isdir(os.path.dirname(label)):  # a mistyped path, such as runs/seed=9
+        return text, text
+    return label, found["policy"]
 
 
 def is_saved(path: PathLike) -> bool:

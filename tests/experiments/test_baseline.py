@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, agents, compare, load_result
+from matchgym._policies.names import split_label
 from matchgym.cli import main
 from tests.support import make, play
 
@@ -154,6 +155,15 @@ def test_the_command_names_policies(tmp_path, monkeypatch, capsys):
         main()
     assert load_result("out").table().index.tolist() == ["now", "my batch", *policies[1:]]
     assert "my batch is batching(interval=5)." in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(
+    "label", ["v1.2", "wait+age", "today's", "50%", "A&B", "A/B", "rule (2024)"]
+)
+def test_a_label_is_all_before_the_first_equals_sign_outside_brackets(label):
+    policy = 'score("(a.wait) == 1", when="b.wait >= 0")'
+    assert split_label(f"{label} = {policy}") == (label, policy)
+    assert split_label(policy) == (policy, policy)
 
 
 def test_a_mistyped_baseline_is_told_of_the_labels():
