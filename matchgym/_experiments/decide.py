@@ -27,7 +27,7 @@ from matchgym._policies.names import resolve
 from matchgym._results.reserved import check_columns
 from matchgym._runs.match_lists import MatchColumns, match_columns
 from matchgym._runs.prepared import PreparedPolicy, prepare
-from matchgym._runs.protocol import one_at_a_time
+from matchgym._runs.protocol import Factory, one_at_a_time
 from matchgym.agents._base.rule import Decision
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ _LOTTERIES = ("random", "ranking", "rg")
 class Decided(NamedTuple):
     columns: MatchColumns
     gap: float | None
+    needs_points: bool  # whether it solved a matching by points, in which each offer needs some
 
 
 def decide(
@@ -85,7 +86,7 @@ def decide(
     """
     import pandas as pd
 
-    columns, gap = decided(load_network(network), pool, policy, seed, **options)
+    columns, gap, _ = decided(load_network(network), pool, policy, seed, **options)
     table = pd.DataFrame(columns)
     table.attrs["gap"] = gap
     return table
@@ -108,8 +109,9 @@ def decided(
     records = rulebook_of(network).read_replay(network, pool)
     sample = Sample(network, records, facts_of(pool))
     ((label, given),) = labelled([policy]).items()
+    factory = resolve(given)
     with place(f"policy {quoted(label)}"):
-        prepared = _prepared(label, given, sample)
+        prepared = _prepared(label, factory, sample)
         if seed is None and _is_a_lottery(prepared):
             raise InputError("it draws lots. Give --seed, and a new one for each draw")
         while True:
@@ -156,7 +158,7 @@ def _types_in(pool: ArrivalLog) -> set[str]:
     return {pool.network.types[i] for i in set(pool.arrivals.tolist())}
 
 
-def _prepared(label: str, given: object, sample: Sample) -> PreparedPolicy:
+def _prepared(label: str, factory: Factory, sample: Sample) -> PreparedPolicy:
     network = sample.network
     fitter = kind_of(network).require_fitter()
     can_plan = fitter.is_complete(network, sample.facts)
@@ -168,7 +170,7 @@ def _prepared(label: str, given: object, sample: Sample) -> PreparedPolicy:
         rated = Network(data, network.name)
         network = fitter.fit(sample._replace(network=rated), kept=network.types)
 
-    prepared = prepare(label, resolve(given), network, Settings(horizon=1, tick=_a_week(network)))
+    prepared = prepare(label, factory, network, Settings(horizon=1, tick=_a_week(network)))
     rule = prepared.rule
     if rule and rule.waits_at_ticks:
         raise InputError("it acts only as an agent comes or leaves, and so matches nobody now")
@@ -211,7 +213,10 @@ def _play_opening(
     for name in decisions[0].figures if decisions else ():
         columns[name] = [float(one.figures[name]) for one in decisions]
     gap = decisions[-1].gap if decisions else None
-    return Decided({name: cells for name, cells in columns.items() if name not in unused}, gap)
+    is_a_run = prepared.is_shipped and prepared.policy.name == "match-run"
+    needs_points = is_a_run and prepared.policy.compiled_rule.formulas is not None
+    used = {name: cells for name, cells in columns.items() if name not in unused}
+    return Decided(used, gap, needs_points)
 
 
 def _a_week(network: Network) -> float:

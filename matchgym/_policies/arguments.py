@@ -31,7 +31,8 @@ def with_arguments(factory: Factory, brackets: str) -> Factory:
         arguments = _parse(brackets)
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         raise InputError(
-            "the brackets take literal values, each given once, as in batching(interval=20)"
+            "the brackets take literal values, each given once, as in batching(interval=20). A "
+            'formula needs quotes, as in score("b.wait")'
         ) from None
     _check(arguments, inspect.signature(factory))
     return _BoundFactory(factory, arguments)

@@ -90,10 +90,10 @@ class Files:
         str | None, option("The log's local time, such as Europe/London.", metavar="ZONE")
     ] = None
     leave_column: Annotated[
-        list[str] | None, option("With a clock: when each agent leaves.", metavar="C")
+        list[str] | None, option("With a clock: when each agent in the log leaves.", metavar="C")
     ] = None
     stay_column: Annotated[
-        str | None, option("With a clock: how long each agent stays.", metavar="C")
+        str | None, option("With a clock: how long each agent in the log stays.", metavar="C")
     ] = None
     stay_unit: Annotated[
         str | None, option("Of stays that are numbers (default: the network's).", metavar="UNIT")

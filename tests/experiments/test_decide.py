@@ -283,6 +283,27 @@ def test_the_command_prints_and_writes_them(tmp_path):
     assert saved["queues"] == [2, 3] and "F2" in saved["policies"]["fcfm"]["matches"]["b"]
 
 
+def test_the_command_totals_what_the_policy_went_by(tmp_path):
+    load_network(GAME | {"matches": [GAME["matches"][0] | {"fails": 0.9}]}).save(
+        tmp_path / "g.toml"
+    )
+    PLAYERS.to_csv(tmp_path / "list.csv", index=False)
+
+    def said(policy):
+        return command("decide", "g.toml", "list.csv", "--policy", policy, cwd=tmp_path).stdout
+
+    found = said('all=match-run(points="6 + reward")')
+    assert (
+        "reward of 2 if none fails, and an expected reward of 0.2. Their points come to 14" in found
+    )
+    assert "more than 0 points" in said('match-run(points="-reward")')
+
+
+def test_a_column_that_only_the_table_has_is_named():
+    with pytest.raises(InputError, match="simulated lack a column that only a table has: 'rank'"):
+        compare(GAME, 'score("a.rank")', queues=PLAYERS.assign(rank=1), horizon=20, episodes=1)
+
+
 @pytest.mark.parametrize(
     ("network", "pool", "policy", "message"),
     [
@@ -297,6 +318,13 @@ def test_the_command_prints_and_writes_them(tmp_path):
         ("random-graph", PLAYERS, "match-run", "draw at random"),
         (GAME, PLAYERS, 'score("random()")', "draws lots"),
         (GAME, PLAYERS, "random", "draws lots"),
+        (GAME, PLAYERS, "score(b.wait)", r"^policy 'score.b.wait.': the brackets.* needs quotes"),
+        (
+            GAME | {"matches": [GAME["matches"][0] | {"measures": {"gap": 1}}]},
+            PLAYERS,
+            'score("gap")',
+            "is a measure",
+        ),
         ("paw", LIST, "lq", "time_unit"),
     ],
 )

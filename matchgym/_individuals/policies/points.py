@@ -7,9 +7,10 @@ import numpy as np
 from matchgym._core.clock.state import LAST_CALL
 from matchgym._core.clock.timetable import NO_RECORD, record_of
 from matchgym._core.markets import Markets
+from matchgym._core.state import NO_REPLAY
 from matchgym._errors import InputError
 from matchgym._individuals.rules.logs import further_cells
-from matchgym._individuals.rules.pool import NONE, member
+from matchgym._individuals.rules.pool import NONE, member, members_of
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.view import wait_of
 from matchgym._jit import Kernel, as_int64, long_routine, routine
@@ -68,7 +69,10 @@ class Scorer:
         pool, row = markets.state.own.pool, points.row[0]
         edge = points.edges[work.fault["lane"][0]]
         label = match_label(markets.setup.network, pool.edges["match"][row, edge])
-        return self._formulas.fault(work, f"an offer of {label}")
+        (seats,) = members_of(pool, row, np.array([edge]))
+        has_come_since = (pool.values[row, seats[seats != NONE], ORDER] >= 0).any()
+        has_drawn = has_come_since and markets.state.counters["replay_start"][row] == NO_REPLAY
+        return self._formulas.fault(work, f"an offer of {label}", bool(has_drawn))
 
 
 @routine

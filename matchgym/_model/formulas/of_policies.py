@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matchgym._errors import InputError, quoted, suggest
+from matchgym._errors import InputError, listing, quoted, suggest
 from matchgym._errors import place as place_of
+from matchgym._model.facts import measure_names
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.formulas.absent import without_absent_terms
 from matchgym._model.formulas.builder import Builder, Place, Sort, Value
@@ -90,6 +91,11 @@ class _PolicyScope(MatchScope):
     def name(self, name: str) -> Value:
         if name in _OF_THE_OFFER:
             return Value(self.values.own(0, _OF_THE_OFFER[name]))
+        if name in self._formulas.measures:
+            raise self.builder.place.error(
+                "it is a measure, which a policy cannot name. Write out its formula, or make that "
+                f"a relation and write {name}(a, b)"
+            )
         return super().name(name)
 
     def of_member(self, member: str, name: str) -> Value:
@@ -122,6 +128,7 @@ class PolicyFormulas:
         self._network = network
         self._points = parse("points", points)
         self._when = None if when is None else parse("when", when)
+        self.measures = measure_names(network)
         self.shapes = list(dict.fromkeys(match.types for match in network.matches))
         self.sorts = dict(model_of(network).column_sorts) if is_of_individuals(network) else {}
         by_shape = self._with_sorts_settled()
@@ -144,11 +151,20 @@ class PolicyFormulas:
             sorted({*builder.asked_for.get(column, ()), *builder.table_words.get(column, ())})
         )
 
-    def fault(self, work: Work, offer: str) -> InputError:
-        """What to raise for a ``FormulaFault``. ``offer`` says whose it was."""
+    def fault(self, work: Work, offer: str, has_drawn: bool = False) -> InputError:
+        """What to raise for a ``FormulaFault``.
+
+        ``offer`` says whose it was, and ``has_drawn`` whether a member is in no table or log.
+        """
         place, cause = find_fault(self.code, self.compiler.builder.places, work)
         if cause is not None:
             return place.error(f"{cause}, for {offer}")
+        if has_drawn and self.further:
+            return place.error(
+                f"it has no value for {offer}. Those who are simulated lack a column that only a "
+                f"table has: {listing(map(quoted, self.further))}. Make that a trait of their "
+                "type, with a formula to draw it by"
+            )
         return place.error(
             f"it has no value for {offer}. The match lacks that member or trait, or the log has "
             "no such cell. Ask first, as in: (a.age - b.age if a.type == 'pair' else 0). Only a "
@@ -197,7 +213,7 @@ class PolicyFormulas:
                 known, is_all = self._words_of(known_side)
                 has_twin = word.casefold() in map(str.casefold, known)
                 if word not in known and (is_all or has_twin):
-                    hint = suggest(word, [one for one in known if one])
+                    hint = suggest(word, [one for one in dict.fromkeys(known) if one])
                     raise place.error(f"it is never {quoted(word)}. {hint}")
 
     def _words_of(self, value: Value) -> tuple[list[str], bool]:
