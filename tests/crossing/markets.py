@@ -66,8 +66,24 @@ DICTS = {
             },
         ],
     },
+    "returns": {
+        "time_unit": "hour",
+        "types": {
+            "ant": {"count": 4, "traits": _SIZE},
+            "bee": {"rate": 1, "patience": 2, "traits": _SIZE},
+        },
+        "matches": [
+            {
+                "types": ["ant", "bee"],
+                "reward": "2 - abs(a.size - b.size)",
+                "returns": {
+                    "a": {"after": "1 + exponential(4 * b.size)", "traits": {"size": "b.size"}}
+                },
+            }
+        ],
+    },
 }
-OF_INDIVIDUALS = ("individuals", "exchange")
+OF_INDIVIDUALS = ("individuals", "exchange", "returns")
 TIMED = ("clock", "cycle", *OF_INDIVIDUALS)
 
 every_market = pytest.mark.parametrize("market", DICTS)

@@ -10,7 +10,7 @@ import pytest
 from matchgym import InputError, wrappers
 from matchgym.agents import MaxReward
 from tests.crossing.markets import OF_INDIVIDUALS, TIMED, every_market, network
-from tests.support import assert_same, make
+from tests.support import assert_same, make, play
 
 STEPS = 120
 WRAPPERS = {
@@ -62,8 +62,9 @@ def test_a_wrapper_leaves_the_market_as_it_is(market, wrapper):
     if is_refused(market, wrapper):
         return
     plain, env = single(market), wrapped(single(market), wrapper)
-    expected = run(plain, MaxReward(plain), plain.reset(seed=3)[0], STEPS)
-    found = run(env, MaxReward(env), env.reset(seed=3)[0], STEPS)
+    steps = len(play(plain, MaxReward(plain), 3))  # a return is a step, and no period
+    expected = run(plain, MaxReward(plain), plain.reset(seed=3)[0], steps)
+    found = run(env, MaxReward(env), env.reset(seed=3)[0], steps)
     assert_same(env.unwrapped.action_masks(), plain.unwrapped.action_masks())
     assert found[-1][3] and not any(info["illegal"] for *_, info in found)
     if wrapper not in ("QueueCost", "RegretReward"):

@@ -12,7 +12,7 @@ from matchgym._policies.shipped import SHIPPED
 from matchgym.agents import MaxReward
 from matchgym.wrappers import OfflineRegret
 from tests.crossing.forms import FORMS, every_form
-from tests.crossing.markets import OF_INDIVIDUALS, TIMED, every_market, network, renamed
+from tests.crossing.markets import DICTS, OF_INDIVIDUALS, TIMED, every_market, network, renamed
 from tests.support import make, play
 
 SMALL = {"horizon": 150, "episodes": 3}
@@ -94,11 +94,11 @@ def assert_same_figures(one, other):
 @every_market
 def test_offline_regret_is_never_negative(market):
     for policy in every_policy(market).to_dict()["policies"].values():
-        assert min(policy["offline_regret"]["mean"]) >= 0
+        assert market == "returns" or min(policy["offline_regret"]["mean"]) >= 0
     assert every_policy(market).table().final_regret.min() >= 0
 
 
-@every_market
+@pytest.mark.parametrize("market", [one for one in DICTS if one != "returns"])  # it has no curve
 def test_the_wrapper_gives_the_regret_that_compare_does(market):
     result = compare(network(market), "max-reward", checkpoints=[100], **SMALL)
     env = OfflineRegret(make(network(market), horizon=SMALL["horizon"]))
@@ -179,8 +179,10 @@ def assert_agree(short, long, figure, error):
 @pytest.mark.parametrize("market", TIMED)
 def test_waits_in_a_run_ten_times_as_long_agree_within_the_errors(market):
     short, long = (one.wait_table() for one in short_and_long(market, "max-reward", optimum=False))
-    for figure in ("matched_share", "mean_wait"):
-        assert_agree(short, long, figure, f"{figure}_stderr")
+    assert_agree(short, long, "mean_wait", "mean_wait_stderr")
+    if market == "returns":  # a server has no matched share
+        short, long = short.loc["bee"], long.loc["bee"]
+    assert_agree(short, long, "matched_share", "matched_share_stderr")
 
 
 @pytest.mark.parametrize("market", ["paper", "threes"])

@@ -224,6 +224,41 @@ def test_a_fork_does_not_know_how_long_a_waiting_call_will_take():
     assert len({*lengths, env.step(0)[4]["time"]}) == 6
 
 
+def with_stays(data, name, **stay):
+    del data["types"][name]["patience"]
+    data["types"][name] |= stay
+    return data
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        club(),
+        with_stays(club(), "player", patience=6, stay="fixed"),
+        with_stays(club(), "player", stay="uniform(2, 10)"),
+        with_stays(chains(), "donor", stay="uniform(0, 6)"),
+    ],
+    ids=["exponential", "fixed", "formula", "new type"],
+)
+def test_a_forks_future_is_like_the_real_one(data):
+    def go_on(envs, steps):
+        """Each market's reward, its arrivals so far, and the time that passed."""
+        totals = np.zeros((3, 4000))
+        for _ in range(steps):
+            _, rewards, _, _, info = envs.step(envs.action_masks().argmax(axis=1))
+            totals[0] += rewards
+            totals[2] += info["elapsed"]
+        totals[1] = info["period"]
+        return totals
+
+    real = gym.make_vec("DynamicMatching-v0", 4000, network=data).unwrapped
+    real.reset(seed=0)
+    go_on(real, 8)
+    differences = go_on(real.fork(seed=1), 12) - go_on(real, 12)
+    errors = differences.std(axis=1) / np.sqrt(4000)
+    assert (np.abs(differences.mean(axis=1)) < 3.5 * errors).all()
+
+
 @on_each_market
 def test_a_fork_has_the_same_present_and_leaves_the_future_alone(network):
     env = make(network, last_call=True)
@@ -279,6 +314,12 @@ def test_a_vector_equals_single_environments_step_for_step(autoreset, case):
 def test_the_checker_has_no_complaint(network):
     with warnings.catch_warnings(action="error"):
         check_env(make(network, last_call=True, render_mode="ansi").unwrapped)
+
+
+def test_a_study_varies_a_count(tmp_path):
+    study = {"networks": [centre(after=1000)], "policies": ["fcfm"], "horizons": 30, "episodes": 2}
+    study |= {"optimum": False, "vary": {"types.clerk.count": [2, 5]}}
+    assert matchgym.sweep(study, out=tmp_path).table()["reward"].tolist() == [2, 5]
 
 
 @on_each_market
