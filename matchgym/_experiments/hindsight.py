@@ -47,7 +47,7 @@ class Hindsight(NamedTuple):
     actions: np.ndarray | None
     observations: np.ndarray | None
     why_no_actions: str | None
-    bound: float | None
+    bound: float | None = None
 
 
 def hindsight(env: object) -> Hindsight:
@@ -125,6 +125,7 @@ def _replay(env: DynamicMatchingEnv, matching: Matching) -> _Replayed:
     at_start = len(matching.agents) - arrivals
     last_members = matching.members.max(axis=1, initial=0)
     times = _times(matching)
+    is_timetabled = matching.bound is not None  # a late match would upset the server's later ones
     twin = env.restarted()
     benchmarks = twin.market_kind.benchmarks
 
@@ -137,6 +138,8 @@ def _replay(env: DynamicMatchingEnv, matching: Matching) -> _Replayed:
         while seen < len(times) and last_members[seen] <= newest and times[seen] <= counters["now"]:
             due.insert(0, seen)
             seen += 1
+        if is_timetabled and due and counters["now"] > times[min(due)]:
+            break
         action = len(mask) - 1
         for k in due:
             members = matching.members[k][matching.members[k] >= 0] - at_start

@@ -141,6 +141,57 @@ def test_a_schedule_meets_the_same_draws_as_the_market(caller, fails):
     assert sum(env.step(action)[1] for action in best.actions) == best.reward > 30
 
 
+def in_hindsight(network, horizon, seed=0, queues=None, **settings):
+    """The schedule, once it is known to be playable."""
+    env = gym.make("DynamicMatching-v0", network=network, horizon=horizon, **settings)
+    options = {"queues": queues} if queues else None
+    env.reset(seed=seed, options=options)
+    while not env.step(env.action_space.n - 1)[3]:
+        pass
+    best = matchgym.hindsight(env)
+    env.reset(seed=seed, options=options)
+    assert sum(env.step(action)[1] for action in best.actions) == pytest.approx(best.reward)
+    return best
+
+
+def with_returns(network, **returns):
+    for own in network["types"].values():
+        own["traits"] = {"x": "random()"}
+    network["matches"][0]["returns"]["a"] = returns
+    return network
+
+
+def test_the_bound_is_the_same_over_centuries_as_over_minutes():
+    slow = with_returns(centre(rate=0.002, patience=200), after="exponential(2000)")
+    bounds = [
+        in_hindsight(slow | {"time_unit": unit}, 1500, seed=1).bound for unit in ("day", "second")
+    ]
+    assert bounds[0] == pytest.approx(bounds[1], rel=0.005)
+
+
+@pytest.mark.parametrize("traits", [{}, {"traits": {"x": "b.x"}}])
+def test_a_job_that_never_ends_takes_its_server_for_good(traits):
+    best = in_hindsight(with_returns(centre(patience=0), after=1e30, **traits), 50)
+    assert best.reward == 3 and best.bound == pytest.approx(3, abs=0.1)
+
+
+def test_short_jobs_far_apart_are_all_served():
+    best = in_hindsight(with_returns(centre(rate=1e-4, patience=0), after=1e-4), 100)
+    assert best.reward == best.bound == 100
+
+
+def test_a_server_is_not_offered_the_job_that_it_has_just_done():
+    network = with_returns(centre(patience=1), after=1, traits={"x": "b.x"})
+    network["matches"][0]["reward"] = "min(5, 1 / abs(a.x - b.x))"
+    assert in_hindsight(network, 40).reward > 0
+
+
+def test_those_who_wait_at_the_start_are_not_scheduled_without_a_turn():
+    network = with_returns(centre(rate=0.1, patience=0.001), after=1)
+    best = in_hindsight(network, 3, queues={"caller": 3}, last_call=False)
+    assert best.reward == 3 and not best.is_optimal
+
+
 def test_the_wrapper_gives_regret_at_the_last_step():
     env, _, infos = finished(city(), random_log(0), OfflineRegret, play_out=True)
     best = matchgym.hindsight(env)

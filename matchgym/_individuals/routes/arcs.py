@@ -25,6 +25,7 @@ from matchgym._work import TooCostly, count
 
 _SHIFT_ENDS = 8  # that are told apart. Each is rounded up to one of them, which keeps the bound
 _MOST_ARCS = 40_000_000
+_MOST_FORMS = 500_000
 _WORK_OF_A_FORM = 20_000  # in Python
 ARC = np.dtype(
     [
@@ -43,7 +44,9 @@ class Arcs(NamedTuple):
 
     arcs: np.ndarray  # ARC records, form after form
     starts: np.ndarray  # (forms + 1,) where each form's begin
-    shift_ends: np.ndarray  # (forms,) no server in that form stays longer
+    shift_ends: (
+        np.ndarray
+    )  # (forms,) no server in that form stays later. ``price_routes`` shifts them
     types: np.ndarray  # (forms,)
     values: np.ndarray  # a row for each form
     servers: np.ndarray
@@ -56,6 +59,7 @@ class _Form(NamedTuple):
     server_class: int
     shift_end: float
     earliest: float  # no server has this form sooner
+    last_job: int = NONE
 
 
 def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: int) -> Arcs:
@@ -79,7 +83,9 @@ def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: i
     total = 0
     for number, form in enumerate(forms):  # it grows as they are found
         pool.values[0, -1] = form.values
-        in_reach = jobs[(leaves >= form.earliest) & (came <= form.shift_end)]
+        in_reach = jobs[
+            (leaves >= form.earliest) & (came <= form.shift_end) & (jobs != form.last_job)
+        ]
         try:
             size = _find_arcs(rules, pool, work, key, form.type, in_reach, found, next_values)
         except FormulaFault:
@@ -87,8 +93,8 @@ def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: i
             raise Inapplicable(f"A formula fails on a route in hindsight: {fault}.") from None
         count(pool.counts["work"][0] + _WORK_OF_A_FORM)
         total += size
-        if total > _MOST_ARCS:
-            raise TooCostly(f"servers have over {_MOST_ARCS:,} choices. Shorten the horizon")
+        if total > _MOST_ARCS or len(forms) > _MOST_FORMS:
+            raise TooCostly("the servers have too many choices. Shorten the horizon")
 
         own = found[:size].copy()
         own["next_form"] = number
@@ -98,9 +104,10 @@ def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: i
                 later_forms[form.server_class] = np.full(shape, NONE, np.int32)
             known, moves = later_forms[form.server_class], moves_server[own["match"]]
             for k in np.flatnonzero(moves & (known[own["match"], own["job"]] == NONE)):
-                known[own["match"][k], own["job"][k]] = len(forms)
-                earliest = agents["time"][own["job"][k]]
-                forms.append(form._replace(values=next_values[k].copy(), earliest=earliest))
+                job = own["job"][k]
+                known[own["match"][k], job] = len(forms)
+                values, earliest = next_values[k].copy(), agents["time"][job]
+                forms.append(form._replace(values=values, earliest=earliest, last_job=job))
             own["next_form"][moves] = known[own["match"], own["job"]][moves]
         blocks.append(own)
     starts = np.cumsum([len(block) for block in blocks])
@@ -119,7 +126,8 @@ def _first_forms(
     own, values = episode.agents[servers], episode.values[servers]
     are_read, are_set = (by_type[own["type"]] for by_type in server_values(network))
     ends = np.unique(own["leaves"])
-    levels = ends[::-1][:: max(-(-len(ends) // _SHIFT_ENDS), 1)][::-1]
+    groups = np.array_split(ends, _SHIFT_ENDS)
+    levels = np.array([group.max() for group in groups if len(group)])
     shift_ends = levels[levels.searchsorted(own["leaves"])]
 
     def numbered(matters: np.ndarray) -> np.ndarray:
@@ -161,7 +169,7 @@ def _find_arcs(
         m = pool.edges[row, edge]["match"]
         if m == NONE or pool.edges[row, edge]["will_fail"]:
             continue
-        place = as_int64(rules.returning.returns[m, 0]["type"] == STAYS_MATCHED)
+        place = as_int64(1 if rules.returning.returns[m, 0]["type"] == STAYS_MATCHED else 0)
         load_members(pool, work, row, edge)
         after = come_back(
             rules.drawing.code,

@@ -6,7 +6,7 @@ import numpy as np
 
 from matchgym._core.markets import Markets
 from matchgym._core.state import is_over
-from matchgym._errors import Inapplicable, InputError
+from matchgym._errors import Inapplicable
 from matchgym._individuals.routes.schedule import Routes, best_routes, price_routes
 from matchgym._individuals.routes.scope import why_no_bound
 from matchgym._individuals.rules.finding import luck_key
@@ -25,7 +25,7 @@ from matchgym._kinds.benchmarks import (
 )
 from matchgym._model.network import model_of
 from matchgym._types.timed.arrivals import arrivals_so_far
-from matchgym._types.timed.benchmarks import check_length
+from matchgym._types.timed.benchmarks import check_length, refuse_forks
 
 
 def episode_and_key(
@@ -35,7 +35,8 @@ def episode_and_key(
     check_length(arrivals)
     with np.errstate(over="ignore"):  # a hash wraps round
         key = int(luck_key(state.counters[row]))
-    return list_episode(markets.setup.network, markets.rules, state, row, arrivals), key
+    network = markets.setup.network
+    return list_episode(network, markets.rules, state, row, arrivals, with_edges=False), key
 
 
 def _solve(
@@ -91,11 +92,7 @@ class RoutesTracker(Tracker):
         self._bounds[rows], self._are_exact[rows] = np.nan, False
 
     def rest(self, state: IndividualState, rows: np.ndarray | None = None) -> np.ndarray:
-        if state.counters["forks"].any():
-            raise InputError(
-                "with a clock, offline regret needs a whole episode, and a fork does not keep its "
-                "past. Compare forks by their rewards"
-            )
+        refuse_forks(state.counters)
         plays_out = self._markets.setup.settings.play_out
         for row in np.flatnonzero(np.isnan(self._bounds) & (True if rows is None else rows)):
             counters = state.counters[row]

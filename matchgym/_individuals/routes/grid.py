@@ -14,6 +14,7 @@ from matchgym._work import TooCostly, count
 
 END = 0  # the node at which every route ends
 _STEPS_IN_A_JOB = (60, 30, 15)  # of the median length. The first is used whose graph is small
+_NODES_FOR_AN_ARC = 300  # at most, or idle time would fill the grid
 _MOVES_IF_SMALL = 5_000_000
 _MOST_MOVES = 80_000_000
 
@@ -42,7 +43,7 @@ class Graph(NamedTuple):
     jobs: np.ndarray  # (moves,) or the number of agents, for a wait
     rewards: np.ndarray  # (moves,)
     sources: np.ndarray  # the node at which each server begins
-    least_prices: np.ndarray  # (agents,) at which no move within a layer gains
+    least_prices: np.ndarray  # (agents,) a job shorter than a step must not make a cycle that gains
 
 
 @routine
@@ -57,8 +58,11 @@ def make_graph(arcs: Arcs, times: Times) -> tuple[Grid, Graph]:
     """Raises ``TooCostly`` if it is too large on any grid."""
     median = np.median(arcs.arcs["after"])
     for steps_in_a_job in _STEPS_IN_A_JOB:
-        step = float(np.ceil(median / steps_in_a_job))
+        step = _exact_step(median / steps_in_a_job)
         first, last = _spans(arcs, times, step)
+        while np.maximum(last - first, 0).sum() > _NODES_FOR_AN_ARC * len(arcs.arcs):
+            step *= 2
+            first, last = _spans(arcs, times, step)
         moves = _count_moves(arcs, times, step, first, last)
         if moves <= _MOVES_IF_SMALL:
             break
@@ -88,6 +92,12 @@ def make_graph(arcs: Arcs, times: Times) -> tuple[Grid, Graph]:
     )
     _fill(arcs, times, grid, graph, np.zeros_like(graph.starts))
     return grid, graph
+
+
+def _exact_step(length: float) -> float:
+    """A little longer, with so few bits that its multiples are exact."""
+    share, power = np.frexp(np.ceil(length))
+    return float(np.ldexp(np.ceil(256 * share), power - 8))
 
 
 def _spans(arcs: Arcs, times: Times, step: float) -> tuple[np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ def best_values(graph: Graph, prices: np.ndarray) -> np.ndarray:
     return values
 
 
-def bound_at(graph: Graph, prices: np.ndarray) -> float:
+def _bound_at(graph: Graph, prices: np.ndarray) -> float:
     return float(prices.sum() + best_values(graph, prices)[graph.sources].sum())
 
 
@@ -41,8 +41,7 @@ def good_prices(graph: Graph) -> np.ndarray:
     if not highest.any():
         return highest
     unit = highest[highest > 0].mean()
-    can_be_served = np.bincount(graph.jobs, minlength=len(highest) + 1)[:-1] > 0
-    limits = Bounds(graph.least_prices / unit, np.where(can_be_served | (highest > 0), np.inf, 0))
+    limits = Bounds(graph.least_prices / unit, np.where(highest > 0, np.inf, 0))
     gains = np.zeros(np.diff(graph.starts).max())
 
     def soft_bound(prices: np.ndarray, temperature: float) -> tuple[float, np.ndarray]:
@@ -62,7 +61,7 @@ def good_prices(graph: Graph) -> np.ndarray:
             soft_bound, prices, (temperature,), "L-BFGS-B", True, bounds=limits, options=options
         ).x
     found = np.maximum(unit * prices, graph.least_prices)
-    return min(highest, found, key=lambda one: bound_at(graph, one))
+    return min(highest, found, key=lambda one: _bound_at(graph, one))
 
 
 @Kernel

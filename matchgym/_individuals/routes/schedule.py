@@ -1,4 +1,4 @@
-"""An episode's bound, and a schedule that the market's rules allow.
+"""An episode's bound, and a schedule that can be played if enough offers are shown.
 
 The servers take their routes one after another. Each follows the values of the nodes, over the
 jobs that are left and at exact times. The values are renewed now and then.
@@ -11,10 +11,11 @@ import numpy as np
 from matchgym._core.clock.state import LONGEST_PLAY_OUT
 from matchgym._individuals.routes.arcs import Arcs, list_arcs
 from matchgym._individuals.routes.grid import Graph, Grid, Times, make_graph, node_at
-from matchgym._individuals.routes.prices import best_values, bound_at, good_prices
+from matchgym._individuals.routes.prices import best_values, good_prices
 from matchgym._individuals.rules.hindsight import Episode
 from matchgym._individuals.rules.state import IndividualRules
 from matchgym._jit import Kernel
+from matchgym._model.formulas.instructions import ORDER
 from matchgym._model.network import Network
 
 _RENEWALS = 25
@@ -51,7 +52,7 @@ class Priced(NamedTuple):
     """An episode's routes. Times are since its first agent came."""
 
     arcs: Arcs
-    times: Times  # in which a job is sure to be there
+    sure_times: Times  # in which a job is sure to be there. The graph has those in which it may be
     grid: Grid
     graph: Graph
     prices: np.ndarray
@@ -75,6 +76,8 @@ def price_routes(
     at_most = Times(came, np.where(will_leave, agents["leaves"], latest_end) - start)
     at_least = Times(came, np.where(will_leave, agents["leaves"], last_arrival) - start)
     arcs = arcs._replace(shift_ends=arcs.shift_ends - start)
+    past_the_end = 2 * at_most.leaves.max() + 1  # a longer time could overflow on the grid
+    np.minimum(arcs.arcs["after"], past_the_end, out=arcs.arcs["after"])
     grid, graph = make_graph(arcs, at_most)
     return Priced(arcs, at_least, grid, graph, good_prices(graph))
 
@@ -84,17 +87,21 @@ def best_routes(episode: Episode, priced: Priced | None) -> Routes:
     if priced is None:
         return Routes(np.zeros(0, VISIT), 0.0, np.zeros(len(agents)))
     start = agents["time"].min()
-    schedules = [_schedule(priced, agents["leaves"] - start, shares) for shares in _SHARES]
+    leaves, at_start = agents["leaves"] - start, int((episode.values[:, ORDER] < 0).sum())
+    schedules = [_schedule(priced, leaves, at_start, shares) for shares in _SHARES]
     visits = np.sort(max(schedules, key=lambda one: one["reward"].sum()), order="time")
     visits["time"] += start
 
     graph, prices = priced.graph, priced.prices.copy()
     prices[priced.arcs.servers] = best_values(graph, prices)[graph.sources]
-    routes = Routes(visits, bound_at(graph, priced.prices), prices)
+    routes = Routes(visits, float(prices.sum()), prices)
+    assert routes.bound >= routes.reward * (1 - _ROUNDING)
     return routes._replace(bound=routes.reward) if routes.is_optimal else routes
 
 
-def _schedule(priced: Priced, shift_ends: np.ndarray, shares: tuple[float, float]) -> np.ndarray:
+def _schedule(
+    priced: Priced, leaves: np.ndarray, at_start: int, shares: tuple[float, float]
+) -> np.ndarray:
     arcs, times, grid, graph, prices = priced
     visits = np.zeros(len(prices), VISIT)
     size = 0
@@ -103,7 +110,7 @@ def _schedule(priced: Priced, shift_ends: np.ndarray, shares: tuple[float, float
         charged = np.maximum(share * prices, graph.least_prices)
         charged[visits["job"][:size]] = np.inf  # for those that are taken
         values = best_values(graph, charged)
-        size = _follow(arcs, times, shift_ends, grid, values, charged, some, visits, size)
+        size = _follow(arcs, times, leaves, at_start, grid, values, charged, some, visits, size)
     return visits[:size]
 
 
@@ -111,7 +118,8 @@ def _schedule(priced: Priced, shift_ends: np.ndarray, shares: tuple[float, float
 def _follow(
     arcs: Arcs,
     times: Times,
-    shift_ends: np.ndarray,
+    leaves: np.ndarray,
+    at_start: int,
     grid: Grid,
     values: np.ndarray,
     prices: np.ndarray,
@@ -128,8 +136,10 @@ def _follow(
             for index in range(arcs.starts[form], arcs.starts[form + 1]):
                 arc = arcs.arcs[index]
                 job = arc["job"]
+                if max(job, server) < at_start and free == times.came[server]:
+                    continue  # both wait at the start, so neither has a turn
                 start = max(free, times.came[job])
-                if prices[job] < np.inf and start <= min(times.leaves[job], shift_ends[server]):
+                if prices[job] < np.inf and start <= min(times.leaves[job], leaves[server]):
                     back = start + arc["after"]
                     rest = values[node_at(grid, arc["next_form"], back)]
                     merit = (arc["reward"] - prices[job] + rest, -back)

@@ -49,7 +49,12 @@ class Episode(NamedTuple):
 
 
 def list_episode(
-    network: Network, rules: IndividualRules, state: IndividualState, row: int, arrivals: int
+    network: Network,
+    rules: IndividualRules,
+    state: IndividualState,
+    row: int,
+    arrivals: int,
+    with_edges: bool = True,
 ) -> Episode:
     """However far the episode has got. Raises ``TooCostly`` if it has too many edges."""
     model = model_of(network)
@@ -74,7 +79,16 @@ def list_episode(
             pool = enlarged(pool, len(agents), room_for(pool, needed))
         try:
             done = _go_on(
-                rules, pool, work, state.own.logged, counters, agents, is_given, at_start, done
+                rules,
+                pool,
+                work,
+                state.own.logged,
+                counters,
+                agents,
+                is_given,
+                at_start,
+                done,
+                with_edges,
             )
         except FormulaFault:
             raise model.fault(work, pool.values) from None
@@ -110,6 +124,7 @@ def _go_on(
     is_given: np.ndarray,
     at_start: int,
     done: int,
+    with_edges: bool,
 ) -> int:
     """Welcome more agents, each in a seat of its own, for a slice or while there is room.
 
@@ -128,7 +143,7 @@ def _go_on(
             if agents[pool.listed[0, k]]["leaves"] >= agent["time"]:
                 pool.listed[0, there] = pool.listed[0, k]
                 there += 1
-        counts["listed"] = there
+        counts["listed"] = there if with_edges else 0
         stay = welcome(
             rules,
             pool,

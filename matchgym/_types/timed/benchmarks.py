@@ -43,6 +43,14 @@ def check_length(arrivals: int) -> None:
         raise TooCostly(f"the episode has over {_MOST_ARRIVALS:,} arrivals. Shorten the horizon")
 
 
+def refuse_forks(counters: np.ndarray | np.void) -> None:
+    if np.any(counters["forks"]):
+        raise InputError(
+            "with a clock, offline regret needs a whole episode, and a fork does not keep its "
+            "past. Compare forks by their rewards"
+        )
+
+
 def _agents(rules: TimedRules, state: TimedState, row: int, arrivals: int) -> np.ndarray:
     check_length(arrivals)
     counters = state.counters[row]
@@ -87,11 +95,7 @@ class AheadTracker(Tracker, ABC):
 
     def _solve_ahead(self, state: TimedState, row: int) -> None:
         counters = state.counters[row]
-        if counters["forks"]:
-            raise InputError(
-                "with a clock, offline regret needs a whole episode, and a fork does not keep its "
-                "past. Compare forks by their rewards"
-            )
+        refuse_forks(counters)
         arrivals = int(counters["horizon"])
         if counters["replay_start"] < 0 and arrivals > _MOST_AHEAD:
             arrivals = min(arrivals, max(_FIRST_STRETCH, 2 * int(counters["counted"])))
