@@ -244,6 +244,7 @@ def test_a_run_among_types_goes_by_points_that_need_no_wait():
         (KIDNEYS, 'score("-abs(a.pra - b.pra)")', "no value for an offer of altruist.*Ask first"),
         (KIDNEYS, 'score("b.pra - a.pra")', "no value for an offer of altruist"),
         (KIDNEYS, 'score(when="a.pra - b.pra < 0.1")', "no value for an offer of altruist"),
+        (KIDNEYS, 'score("(a.pra + b.pra) / 2")', "no value for an offer of altruist"),
         (KIDNEYS, 'score("a.pra + b.pra - c.pra")', "no value for an offer"),
         (KIDNEYS, 'score("min(c.wait, 5)")', "no value for an offer"),
         (KIDNEYS, 'score("1 / a.wait + 1 / b.wait")', "division by zero"),

@@ -33,6 +33,9 @@ class _Pruner(ast.NodeTransformer):
         match node:
             case ast.BinOp(op=ast.Add() | ast.Sub()):
                 return self._sum(node, self._kept(_terms_of(node)))
+            case ast.BinOp(op=ast.Div(), right=ast.Constant(value=divisor)):
+                if divisor == len(_terms_of(node.left)) > 1:  # a mean needs all its terms
+                    return node
             case ast.BoolOp():
                 node.values = self._kept_parts(node.values)
             case ast.Call(func=ast.Name(id="min" | "max")) if len(node.args) > 1:
