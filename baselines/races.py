@@ -7,6 +7,7 @@ import gymnasium as gym
 import jobs
 import pandas as pd
 import peers
+import server_peers
 from jobs import ID, OFFLINE_PERIODS, TOLERANCE, Job
 
 import matchgym
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 NAMED_NETWORKS = "pair path4 path5 tree8 triangle paw decoy cycle5 balanced kidney"
 SIZED_POLICIES = "max-reward fcfm sum-of-squares primal-dual max-weight egpd learned"
+NEAREST_TAXI = 'score("-pickup(a, b)")'
 
 
 class Race(NamedTuple):
@@ -28,6 +30,7 @@ class Race(NamedTuple):
     peer_name: str
     peer: Job
     target: float | None  # the least ratio of our speed to the peer's, if there is one
+    by_cpu_time: bool = False  # only for work that stays in one thread of this process
 
 
 def environment_races(scale: float) -> Iterator[Race]:
@@ -197,6 +200,27 @@ def individual_races(
 
     work = f"The default `compare` on {len(table):,} trips"
     yield Race(work, default_comparison, "rustworkx, as above", peer, target=None)
+
+
+def server_races(scale: float) -> Iterator[Race]:
+    """In jobs a second, served or not. Neither side finds an optimum."""
+    horizon = int(100_000 * scale)
+    peer_jobs = horizon // 5
+
+    def ciw_model() -> float:
+        server_peers.ciw_centre(peer_jobs)
+        return peer_jobs
+
+    def ride_gym_model() -> float:
+        server_peers.ride_gym_city(peer_jobs)
+        return peer_jobs
+
+    ours = jobs.comparing("call-centre", "fcfm", horizon, episodes=4, optimum=False)
+    work = "`compare`, `fcfm`, `call-centre`"
+    yield Race(work, ours, "Ciw", ciw_model, target=20, by_cpu_time=True)
+    ours = jobs.comparing("fleet", NEAREST_TAXI, horizon, episodes=4, optimum=False)
+    work = "`compare`, nearest taxi, `fleet`"
+    yield Race(work, ours, "ride-gym", ride_gym_model, target=20, by_cpu_time=True)
 
 
 def picture_races(scale: float) -> Iterator[Race]:

@@ -1,6 +1,6 @@
 """Measure matchgym beside its peers, in one run, and print a Markdown table.
 
-    pip install ".[rl]" stochastic-matching simpy rustworkx
+    pip install ".[rl]" stochastic-matching simpy rustworkx ciw ride-gym
     python baselines/speed.py
 
 Run it on an idle machine. ``races.py`` has the rows, and ``docs/performance.md`` the method.
@@ -31,17 +31,18 @@ GROUPS: dict[str, Callable[[float], Iterator[Race]]] = {
     "size": races.size_races,
     "timed": races.timed_races,
     "individuals": races.individual_races,
+    "servers": races.server_races,
     "picture": races.picture_races,
 }
 STDOUT = 1  # file descriptors
 STDERR = 2
 
 
-def speed_of(job: Job) -> float:
+def speed_of(job: Job, clock: Callable[[], float]) -> float:
     """In units of work a second."""
-    start = time.perf_counter()
+    start = clock()
     units = job()
-    return units / (time.perf_counter() - start)
+    return units / (clock() - start)
 
 
 def speed_text(speed: float) -> str:
@@ -68,14 +69,15 @@ def stdout_to_stderr() -> Iterator[None]:
 
 def table_row(race: Race, rounds: int) -> str:
     """The two take turns, after a round that compiles. The ratio is the median round's."""
+    clock = time.process_time if race.by_cpu_time else time.perf_counter
     our_speeds = []
     peer_speeds = []
     with stdout_to_stderr():
         race.ours()
         race.peer()
         for _ in range(rounds):
-            our_speeds.append(speed_of(race.ours))
-            peer_speeds.append(speed_of(race.peer))
+            our_speeds.append(speed_of(race.ours, clock))
+            peer_speeds.append(speed_of(race.peer, clock))
     pairs = zip(our_speeds, peer_speeds, strict=True)
     ratio = statistics.median(ours / peer for ours, peer in pairs)
 

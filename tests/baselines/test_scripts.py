@@ -349,13 +349,12 @@ def cells_in(line):
 @pytest.mark.release
 def test_speed_runs_its_races(script, capsys):
     """A race fails if ``milp`` or rustworkx finds another optimum."""
-    groups = ["environment", "offline", "timed", "individuals", "picture"]
+    groups = ["environment", "offline", "timed", "individuals", "servers", "picture"]
     script("speed", "--only", *groups, "--scale", 0.005, "--rounds", 1).main()
     titles, _, *lines = capsys.readouterr().out.splitlines()
     rows = [dict(zip(cells_in(titles), cells_in(line), strict=True)) for line in lines]
-    assert {"`CartPole-v1`", "`milp`", "SimPy", "rustworkx", "drawing it whole"} <= {
-        row["Peer"] for row in rows
-    }
+    peers = {"`CartPole-v1`", "`milp`", "SimPy", "rustworkx", "Ciw", "ride-gym", "drawing it whole"}
+    assert peers <= {row["Peer"] for row in rows}
 
 
 @pytest.mark.parametrize(
@@ -390,6 +389,19 @@ def test_the_simpy_model_is_the_same_market(script):
     earned = script("peers").simpy_greedy(rides, 30_000)
     ours = matchgym.compare(rides, "max-reward", horizon=30_000, episodes=10, optimum=False).table()
     assert earned == pytest.approx(ours.reward.item(), rel=0.025)
+
+
+@pytest.mark.parametrize(
+    ("peer", "network", "policy"),
+    [("ciw_centre", "call-centre", "fcfm"), ("ride_gym_city", "fleet", 'score("-pickup(a, b)")')],
+)
+def test_a_peer_with_servers_serves_as_many_jobs(script, peer, network, policy):
+    served = getattr(script("server_peers"), peer)(10_000)
+    result = matchgym.compare(network, policy, horizon=10_000, episodes=4, optimum=False)
+    shares = result.type_table().matched_share.dropna().droplevel("policy")
+    market = matchgym.load_network(network)
+    rates = [market.rates[market.types.index(job)] for job in shares.index]
+    assert served == pytest.approx(np.average(shares, weights=rates), abs=0.02)
 
 
 def test_speed_finds_the_environments_share_of_training(script):
