@@ -11,7 +11,7 @@ from matchgym._model.arrivals import ArrivalLog, clock_start
 from matchgym._model.clock import MICROSECONDS
 from matchgym._model.settling import round_up
 from matchgym._results.comparison import Comparison, PolicyResult
-from matchgym._results.estimates import Curve
+from matchgym._results.estimates import Curve, Estimate
 from matchgym._results.notes import Note, Topic, note
 from matchgym._runs.differences import from_baseline
 from matchgym._runs.entrants import Entrants, other_information
@@ -61,7 +61,7 @@ def run_comparison(
             results[label] = dataclasses.replace(results[label], from_baseline=differences)
 
     queues = spec.start.queues
-    times, schedule = tallies[0].times, tallies[0].curve("schedule")
+    times = tallies[0].times
     return Comparison(
         network=spec.network,
         settings=spec.setup.settings,
@@ -80,7 +80,7 @@ def run_comparison(
         wait_episodes=len(spec.seeds) + len(spec.more_seeds),
         optimum_exact=tallies[0].exact.tolist() if spec.optimum else None,
         why_no_optimum=spec.why_no_optimum,
-        best_schedule=schedule.final if schedule else None,
+        best_schedule=_best_schedule(tallies),
         online_bound=run.benchmarks.online_bound(),
         short_horizon=run.benchmarks.horizon_to_settle is not None,
         ranked_by="reward" if by_reward else "all_time_regret",
@@ -109,6 +109,14 @@ def _span_notes(spec: RunSpec, tallies: Mapping[str, Tally]) -> list[Note]:
     if few := [label for label, tally in tallies.items() if tally.hangs_on_a_tick]:
         notes.append(note(Topic.FEW_TICKS, policies=few, ticks=ENOUGH_TICKS))
     return notes
+
+
+def _best_schedule(tallies: Sequence[Tally]) -> Estimate | None:
+    """What a policy did is a schedule too, and now and then a better one."""
+    if "schedule" not in tallies[0].finals:
+        return None
+    rewards = [tallies[0].finals["schedule"], *(tally.finals["reward"] for tally in tallies)]
+    return estimate(np.max(rewards, axis=0), tallies[0].has_error)
 
 
 def _policy_result(

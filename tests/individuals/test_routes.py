@@ -192,6 +192,14 @@ def test_those_who_wait_at_the_start_are_not_scheduled_without_a_turn():
     assert best.reward == 3 and not best.is_optimal
 
 
+def test_weak_servers_leave_the_jobs_to_strong_ones():
+    network = with_returns(centre(rate=3, patience=0.5), after=0.7)
+    network["types"]["clerk"]["count"] = 12
+    network["matches"][0]["reward"] = "a.x * b.x"
+    best = in_hindsight(network, 10, seed=5, play_out=True)
+    assert best.reward > 0.95 * best.bound
+
+
 def test_the_wrapper_gives_regret_at_the_last_step():
     env, _, infos = finished(city(), random_log(0), OfflineRegret, play_out=True)
     best = matchgym.hindsight(env)

@@ -60,7 +60,7 @@ class RoutesRun(RunBenchmarks):
         spec = self.spec
         markets = self.new_markets(seeds)
         bounds, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
-        exact = np.zeros(bounds.shape, bool)
+        exact = np.ones(bounds.shape, bool)
         schedules = np.zeros(len(seeds))
         plays_out = any(one.play_out for one in (spec.setup.settings, *spec.policy_settings))
         no_prices = np.zeros(len(spec.network.types))

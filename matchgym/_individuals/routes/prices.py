@@ -10,7 +10,7 @@ import numpy as np
 
 from matchgym._individuals.routes.grid import Graph
 from matchgym._jit import Kernel
-from matchgym._work import count
+from matchgym._work import check_for_stop, count
 
 _TEMPERATURES = (0.1, 0.04, 0.016, 0.006)  # as shares of the mean of the jobs' best rewards
 _PASSES = 40  # at each
@@ -40,6 +40,8 @@ def good_prices(graph: Graph) -> np.ndarray:
     highest = np.maximum(highest[:-1], graph.least_prices)
     if not highest.any():
         return highest
+    # It is counted ahead, so that no time goes into work that will pass its cap.
+    count(len(_TEMPERATURES) * _PASSES * len(graph.targets) // _MOVES_IN_A_STEP)
     unit = highest[highest > 0].mean()
     limits = Bounds(graph.least_prices / unit, np.where(highest > 0, np.inf, 0))
     gains = np.zeros(np.diff(graph.starts).max())
@@ -51,7 +53,7 @@ def good_prices(graph: Graph) -> np.ndarray:
         charged = np.append(unit * prices, 0)
         _find_soft_values(graph, charged, unit * temperature, values, gains)
         _find_uses(graph, charged, unit * temperature, values, visits, uses)
-        count(len(graph.targets) // _MOVES_IN_A_STEP)
+        check_for_stop()
         return prices.sum() + values[graph.sources].sum() / unit, 1 - uses[:-1]
 
     prices = np.maximum(highest / 2, graph.least_prices) / unit

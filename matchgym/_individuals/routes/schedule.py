@@ -1,7 +1,8 @@
 """An episode's bound, and a schedule that can be played if enough offers are shown.
 
 The servers take their routes one after another. Each follows the values of the nodes, over the
-jobs that are left and at exact times. The values are renewed now and then.
+jobs that are left and at exact times, for as long as that gains at the prices. The values are
+renewed now and then. At last, each goes on with whatever jobs remain.
 """
 
 from typing import NamedTuple
@@ -21,8 +22,9 @@ from matchgym._model.network import Network
 _RENEWALS = 25
 # The shares of the prices that the first and the last server pay, in each attempt. At full prices
 # many jobs seem to gain nothing, and the last servers have nobody to leave a job to.
-_SHARES = ((1.0, 0.7), (0.95, 0.85), (0.95, 0.7), (0.95, 0.5), (0.7, 0.3))
+_SHARES = ((1.0, 0.7), (0.95, 0.85), (0.7, 0.3))
 _ROUNDING = 1e-9
+_SERVER = np.dtype([("agent", np.int64), ("form", np.int64), ("free", float), ("leaves", float)])
 VISIT = np.dtype(
     [
         ("server", np.int64),
@@ -88,7 +90,11 @@ def best_routes(episode: Episode, priced: Priced | None) -> Routes:
         return Routes(np.zeros(0, VISIT), 0.0, np.zeros(len(agents)))
     start = agents["time"].min()
     leaves, at_start = agents["leaves"] - start, int((episode.values[:, ORDER] < 0).sum())
-    schedules = [_schedule(priced, leaves, at_start, shares) for shares in _SHARES]
+    schedules = [
+        _schedule(priced, servers.copy(), at_start, shares)
+        for servers in _orders(priced, leaves)
+        for shares in _SHARES
+    ]
     visits = np.sort(max(schedules, key=lambda one: one["reward"].sum()), order="time")
     visits["time"] += start
 
@@ -99,18 +105,29 @@ def best_routes(episode: Episode, priced: Priced | None) -> Routes:
     return routes._replace(bound=routes.reward) if routes.is_optimal else routes
 
 
+def _orders(priced: Priced, leaves: np.ndarray) -> list[np.ndarray]:
+    """The servers as they came, which suits those who are alike; and the best earners first."""
+    arcs, times, _, graph, _ = priced
+    servers = np.zeros(len(arcs.servers), _SERVER)
+    servers["agent"], servers["form"] = arcs.servers, arcs.first_forms
+    servers["free"], servers["leaves"] = times.came[arcs.servers], leaves[arcs.servers]
+    earnings = best_values(graph, graph.least_prices)[graph.sources]
+    return [servers, servers[np.argsort(-earnings, kind="stable")]]
+
+
 def _schedule(
-    priced: Priced, leaves: np.ndarray, at_start: int, shares: tuple[float, float]
+    priced: Priced, servers: np.ndarray, at_start: int, shares: tuple[float, float]
 ) -> np.ndarray:
     arcs, times, grid, graph, prices = priced
+    groups = np.array_split(servers, min(_RENEWALS, len(servers)))  # they are views
+    rounds = [*zip(groups, np.linspace(*shares, len(groups)), strict=True), (servers, 0.0)]
     visits = np.zeros(len(prices), VISIT)
     size = 0
-    groups = np.array_split(np.arange(len(arcs.servers)), min(_RENEWALS, len(arcs.servers)))
-    for some, share in zip(groups, np.linspace(*shares, len(groups)), strict=True):
-        charged = np.maximum(share * prices, graph.least_prices)
+    for some, share in rounds:
+        charged = share * prices
         charged[visits["job"][:size]] = np.inf  # for those that are taken
-        values = best_values(graph, charged)
-        size = _follow(arcs, times, leaves, at_start, grid, values, charged, some, visits, size)
+        values = best_values(graph, np.maximum(charged, graph.least_prices))
+        size = _follow(arcs, times, at_start, grid, values, charged, some, visits, size)
     return visits[:size]
 
 
@@ -118,7 +135,6 @@ def _schedule(
 def _follow(
     arcs: Arcs,
     times: Times,
-    leaves: np.ndarray,
     at_start: int,
     grid: Grid,
     values: np.ndarray,
@@ -127,19 +143,18 @@ def _follow(
     visits: np.ndarray,
     size: int,
 ) -> int:
-    """Add these servers' routes to the first ``size`` visits. Returns how many there are then."""
-    for k in some:
-        server, form = arcs.servers[k], np.int64(arcs.first_forms[k])
-        free = times.came[server]
+    """Extend these servers' routes, after the first ``size`` visits. Returns the new size."""
+    for own in some:
         while True:
-            chosen, best = -1, (-np.inf, 0.0)
+            server, form, free = own["agent"], own["form"], own["free"]
+            chosen, best = -1, (0.0, -np.inf)
             for index in range(arcs.starts[form], arcs.starts[form + 1]):
                 arc = arcs.arcs[index]
                 job = arc["job"]
                 if max(job, server) < at_start and free == times.came[server]:
                     continue  # both wait at the start, so neither has a turn
                 start = max(free, times.came[job])
-                if prices[job] < np.inf and start <= min(times.leaves[job], leaves[server]):
+                if prices[job] < np.inf and start <= min(times.leaves[job], own["leaves"]):
                     back = start + arc["after"]
                     rest = values[node_at(grid, arc["next_form"], back)]
                     merit = (arc["reward"] - prices[job] + rest, -back)
@@ -152,5 +167,5 @@ def _follow(
             visit["time"], visit["reward"] = max(free, times.came[arc["job"]]), arc["reward"]
             size += 1
             prices[arc["job"]] = np.inf
-            form, free = np.int64(arc["next_form"]), visit["time"] + arc["after"]
+            own["form"], own["free"] = arc["next_form"], visit["time"] + arc["after"]
     return size
