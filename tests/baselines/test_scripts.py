@@ -349,11 +349,11 @@ def cells_in(line):
 @pytest.mark.release
 def test_speed_runs_its_races(script, capsys):
     """A race fails if ``milp`` or rustworkx finds another optimum."""
-    groups = ["environment", "offline", "timed", "individuals", "servers", "picture"]
+    groups = ["environment", "offline", "timed", "individuals", "picture"]
     script("speed", "--only", *groups, "--scale", 0.005, "--rounds", 1).main()
     titles, _, *lines = capsys.readouterr().out.splitlines()
     rows = [dict(zip(cells_in(titles), cells_in(line), strict=True)) for line in lines]
-    peers = {"`CartPole-v1`", "`milp`", "SimPy", "rustworkx", "Ciw", "ride-gym", "drawing it whole"}
+    peers = {"`CartPole-v1`", "`milp`", "SimPy", "rustworkx", "drawing it whole"}
     assert peers <= {row["Peer"] for row in rows}
 
 
@@ -396,6 +396,8 @@ def test_the_simpy_model_is_the_same_market(script):
     [("ciw_centre", "call-centre", "fcfm"), ("ride_gym_city", "fleet", 'score("-pickup(a, b)")')],
 )
 def test_a_peer_with_servers_serves_as_many_jobs(script, peer, network, policy):
+    if peer == "ciw_centre":  # no extra has it, as its wheel installs a package named "tests"
+        pytest.importorskip("ciw")
     served = getattr(script("server_peers"), peer)(10_000)
     result = matchgym.compare(network, policy, horizon=10_000, episodes=4, optimum=False)
     shares = result.type_table().matched_share.dropna().droplevel("policy")
