@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._kinds.budgets import WORK_TO_SEARCH
+from matchgym._model.absences import horizon_for_absences, is_short_for_absences
 from matchgym._model.durations import longer_by
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
@@ -109,6 +110,11 @@ def _search(
 
 def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) -> list[Note]:
     """``horizon`` and ``warm_up`` are as the user gave them, or None."""
+    network = comparison.network
+    if not comparison.replay and is_short_for_absences(
+        network, comparison.horizon, comparison.warm_up or 0
+    ):
+        return [note(Topic.SHORT_FOR_ABSENCES, horizon=horizon_for_absences(network))]
     queues = unsettled_queues(comparison)
     if not queues:
         return []

@@ -24,6 +24,7 @@ from matchgym._kinds.budgets import MAX_WORK
 from matchgym._kinds.fitting.replays import replay_to_compare
 from matchgym._model.arrivals import ArrivalLog, ids_by_order, ids_in_pool
 from matchgym._model.durations import arrival_count, is_a_time, length_of_time
+from matchgym._model.lasting import require_long_run
 from matchgym._model.network import Network
 from matchgym._model.tables import check_size, needs_clock
 from matchgym._policies.labels import labelled, with_baseline
@@ -271,6 +272,7 @@ def checked_horizon(
     elif replay is not None:
         horizon = len(replay)
     else:
+        require_long_run(network)
         defaults = kind_of(network).defaults
         horizon = defaults.horizon(network)
         if warm_up:

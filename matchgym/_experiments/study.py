@@ -27,8 +27,8 @@ from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
 from matchgym._experiments.study_vary import Values, combinations, filled
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of, make_setup
-from matchgym._model.facts import count_of_servers
-from matchgym._model.network import Network
+from matchgym._model.facts import most_returning
+from matchgym._model.network import Network, counts_of
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.reserved import check_columns
@@ -107,7 +107,9 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         with place(source.name):
             networks = variants(source, grid, used)
             banding = _banding(networks, study.get("by"))
-            with_horizons = {"horizons": _default_horizons(networks), **study}
+            with_horizons = dict(study)
+            if "horizons" not in study:
+                with_horizons["horizons"] = _default_horizons(networks)
         for values, network, given in zip(grid, networks, given_policies, strict=True):
             with place(f"environment, on {source.name}"):
                 setup = make_setup(network, settings)
@@ -129,11 +131,11 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
 
 
 def _default_horizons(networks: Sequence[Network]) -> Sequence[int]:
-    """Servers all start idle, so an episode must be long enough for the most that there are."""
-    with_servers = [network for network in networks if count_of_servers(network)]
+    """Servers all start idle, so an episode must be long enough for the slowest to settle."""
+    with_servers = [one for one in networks if counts_of(one).any() or most_returning(one)]
     if not with_servers or not all(network.has_rates for network in with_servers):
         return _HORIZONS
-    return [max(kind_of(network).defaults.horizon(network) for network in with_servers)]
+    return [max(checked_horizon(None, network, None, None) for network in with_servers)]
 
 
 def _banding(networks: Sequence[Network], by: object) -> Banding | None:

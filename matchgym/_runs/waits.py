@@ -19,6 +19,7 @@ from matchgym._core.waits import (
 )
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
+from matchgym._model.absences import is_short_for_absences
 from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.facts import comes_back, measure_names
 from matchgym._results.comparison import FigureKey
@@ -45,6 +46,7 @@ class _Unsettled(NamedTuple):
 
     waits: np.ndarray
     queues: np.ndarray  # the same, but for a fixed number of servers, whose queue cannot grow
+    shares: np.ndarray  # all or none: the run is too short for the time that agents are away
 
 
 class _FateTally:
@@ -113,7 +115,7 @@ class _FateTally:
         of_leavers, of_arrivals = self._matched_of_leavers, self._matched_of_arrivals
         growing = of_arrivals.denominator > of_leavers.denominator
         matched = of_leavers.ratios.replaced(growing, of_arrivals.ratios)
-        figures = {"matched_share": matched.replaced(self._is_server, None)}
+        figures = {"matched_share": matched.replaced(self._is_server | unsettled.shares, None)}
         if self._is_server.any():
             figures["matches"] = self._matches.ratios.replaced(~self._is_server, None)
         if self._has_busy:
@@ -227,12 +229,13 @@ class WaitTally:
         return span < ENOUGH_TICKS * self._tick
 
     def reward_rate(self, has_error: bool) -> Estimate | None:
-        """None for only a part of a cycle, few ticks, or the costs of an unsettled queue."""
+        """None for part of a cycle, few ticks or absences, or the costs of an unsettled queue."""
         cycle = 0 if self._spec.is_replay else arrivals_a_cycle(self._network) or 0
         is_partial = self._spec.horizon - self._spec.warm_up < _NEARLY_A_CYCLE * cycle
         if (
             is_partial
             or self.hangs_on_a_tick
+            or self._unsettled.shares.any()
             or self._network.holding_costs[self._unsettled.queues].any()
         ):
             return None
@@ -240,18 +243,21 @@ class WaitTally:
 
     @functools.cached_property
     def _unsettled(self) -> _Unsettled:
+        network, spec = self._network, self._spec
+        none = np.zeros_like(self._never_settle)
         if not self._long_run:
-            return _Unsettled(np.zeros_like(self._never_settle), np.zeros_like(self._never_settle))
+            return _Unsettled(none, none, none)
+        if not spec.is_replay and is_short_for_absences(network, spec.horizon, spec.warm_up):
+            return _Unsettled(~none, ~none, ~none)
         wait_errors = self._by_type.wait_errors[0]
         unsettled = self._drift.unsettled(wait_errors) | self._never_settle
-        network = self._network
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():
             if not unsettled[i]:
                 stays = np.rint(sample * self._time_scale)
                 bins = self._histogram[i]
                 unsettled[i] = self._drift.misses_long_stays(i, stays, bins, wait_errors[i])
         is_fixed = self._is_server & (network.rates == 0)
-        return _Unsettled(unsettled, unsettled & ~is_fixed)
+        return _Unsettled(unsettled, unsettled & ~is_fixed, none)
 
     @property
     def last_arrival(self) -> float:

@@ -120,6 +120,88 @@ def test_the_default_horizon_warms_many_servers_up():
     assert any("start idle" in note for note in run(network, horizon=400).notes)
 
 
+RARELY_LONG = "1000 if random() < 0.01 else 2"
+
+
+@pytest.mark.parametrize(
+    ("servers", "rate", "after", "mean"),
+    [
+        (50, 10, RARELY_LONG, 11.98),
+        (50, 10, "b.need", 11.98),
+        (20, 2, 730, 730),
+        (20, 2, "uniform(300, 400)", 350),
+        (20, 2, "lognormal(5.5, 1)", math.exp(6)),
+    ],
+)
+def test_the_default_horizon_covers_long_absences(servers, rate, after, mean):
+    network = centre(rate, servers, after, patience=0, traits={"need": RARELY_LONG})
+    caller = run(network).type_table().loc["caller", "fcfm"]
+    assert_near(caller, "matched_share", 1 - erlang_b(servers, rate * mean))
+
+
+@pytest.mark.parametrize("given", [{"horizon": 1000}, {"warm_up": 500}])
+def test_a_run_that_is_short_for_the_absences_has_no_long_run_figures(given):
+    result = run(centre(10, 50, RARELY_LONG, patience=0), within=0, episodes=4, **given)
+    assert result.type_table()[FATES[:3]].isna().all(axis=None)
+    assert result.table().reward_rate.isna().all()
+    assert any("had not settled" in note for note in result.notes)
+
+
+def test_members_who_cannot_match_set_no_horizon():
+    network = centre(after="b.need", patience=1, traits={"need": "uniform(-1000, 1000)"})
+    network["matches"][0]["when"] = "0 < b.need < 2"
+    assert run(network, episodes=4).to_dict()["periods"][-1] == 1000
+
+
+@pytest.mark.parametrize("name", ["fleet", "call-centre"])
+def test_short_absences_leave_the_horizon_alone(name):
+    assert run(name, episodes=20).to_dict()["periods"][-1] == 1000
+
+
+def test_a_studys_default_horizon_covers_long_absences(tmp_path):
+    study = {"networks": [centre(10, 50, RARELY_LONG, patience=0)], "policies": ["fcfm"]}
+    study |= {"vary": {"types.clerk.count": [30, 50]}, "episodes": 10, "optimum": False}
+    table = sweep(study, tmp_path, workers=1).type_table().set_index(["type", "types.clerk.count"])
+    for beds in (30, 50):
+        row = table.loc["caller", beds]
+        expected = 1 - erlang_b(beds, 119.8)
+        assert row.matched_share == pytest.approx(expected, abs=4 * row.matched_share_stderr)
+
+
+def one_shift():
+    network = centre(rate=1, after="exponential(8)", patience=0)
+    network["types"]["clerk"] |= {"patience": 480, "stay": "fixed"}
+    return network
+
+
+def chains(**altruist):
+    match = {"types": ["altruist", "pair"], "when": "random() < 0.05", "reward": 1}
+    return {
+        "time_unit": "day",
+        "types": {"altruist": {"count": 2, **altruist}, "pair": {"rate": 1, "patience": 100}},
+        "matches": [match | {"returns": {"b": {"after": 7, "type": "altruist"}}}],
+    }
+
+
+@pytest.mark.parametrize("network", [one_shift(), chains(patience=60)], ids=["shift", "chains"])
+def test_a_market_that_dies_out_needs_a_horizon_and_has_no_warm_up(network, tmp_path):
+    with pytest.raises(InputError, match=r"give a horizon.*no long run"):
+        run(network)
+    with pytest.raises(InputError, match=r"give a horizon.*no long run"):
+        sweep({"networks": [network], "policies": ["fcfm"]}, tmp_path, workers=1)
+    assert run(network, horizon=400).to_dict()["warm_up"] == 0
+
+
+def test_one_shift_serves_about_erlangs_share():
+    shares = run(one_shift(), horizon="480 minutes").type_table().matched_share
+    assert shares["caller", "fcfm"] == pytest.approx(1 - erlang_b(10, 8), abs=0.03)
+
+
+@pytest.mark.parametrize("altruist", [{}, {"patience": 60, "rate": 0.02}])
+def test_chains_that_never_end_or_start_afresh_have_a_long_run(altruist):
+    assert run(chains(**altruist), episodes=4).to_dict()["warm_up"] > 0
+
+
 def test_servers_who_are_never_used_are_no_unsettled_queue():
     result = run(city())
     assert result.to_dict()["periods"][-1] == 1000

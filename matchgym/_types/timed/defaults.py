@@ -9,8 +9,10 @@ from matchgym._core.clock.state import LONGEST_PLAY_OUT
 from matchgym._core.clock.timed import TIMED
 from matchgym._core.rulebook import Setup
 from matchgym._kinds.defaults import ClosingTest, Defaults, TrialSize
+from matchgym._model.absences import arrivals_in_an_absence
 from matchgym._model.durations import arrivals_a_cycle, in_whole_cycles
 from matchgym._model.facts import count_of_servers, match_label
+from matchgym._model.lasting import dying_types
 from matchgym._model.network import Network, has_stay_formula, model_of
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
 from matchgym.agents._base.policy import Policy
@@ -66,8 +68,8 @@ class TimedDefaults(Defaults):
         return None
 
     def horizon(self, network: Network) -> int:
-        """It covers several stays, so that how an episode starts and ends hardly sways rewards."""
-        stays = _mean_stays(network)[network.rates > 0]
+        """It covers several stays and absences, so that its start and end hardly sway rewards."""
+        stays = np.append(_mean_stays(network)[network.rates > 0], arrivals_in_an_absence(network))
         longest = stays[stays <= _LONGEST_STAY].max(initial=0)
         half = max(100 * math.ceil(_STAYS_IN_A_HALF * longest / 100 - 1e-9), _SHORTEST_HALF)
         half = max(half, _JOBS_IN_A_HALF * count_of_servers(network))
@@ -75,6 +77,8 @@ class TimedDefaults(Defaults):
 
     def warm_up(self, network: Network, horizon: int) -> int:
         """About half, so as to leave whole cycles. It is 0 if the horizon is at most a cycle."""
+        if dying_types(network):  # there is no long run to warm up for
+            return 0
         cycle = arrivals_a_cycle(network)
         if cycle is None:
             return horizon // 2
