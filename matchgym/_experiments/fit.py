@@ -4,12 +4,13 @@ import warnings
 
 import numpy as np
 
-from matchgym._errors import listing
+from matchgym._errors import InputError, listing, quoted
 from matchgym._experiments.replays import sample_to_fit
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
 from matchgym._kinds.fitting.replays import absent_types, sample_of, types_to_simulate, with_rates
 from matchgym._model.arrivals import ArrivalLog
+from matchgym._model.lasting import servers_who_pile_up
 from matchgym._model.network import Network, counts_of
 from matchgym._terminal import number, paragraph, text_table
 from matchgym._text import with_article
@@ -68,7 +69,14 @@ def fit(network: NetworkLike, arrivals: object) -> Network:
         )
     for doubt in doubts + patience_doubts(patience, network.time_unit):
         warnings.warn(doubt, stacklevel=2)
-    return with_patience(fitter.fit(sample, kept), patience)
+    fitted = with_patience(fitter.fit(sample, kept), patience)
+    if endless := [name for name in servers_who_pile_up(fitted) if name not in kept]:
+        raise InputError(
+            f"{listing(map(quoted, endless), 5)} comes during the log, and would get a rate. As "
+            "it never leaves, there would be ever more. Give the type a patience, which is its "
+            "shift; or give it a count, and drop its rows with --where"
+        )
+    return fitted
 
 
 def fit_summary(fitted: Network, log: ArrivalLog) -> str:

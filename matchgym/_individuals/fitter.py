@@ -105,10 +105,17 @@ def _may_be_counted(network: Network) -> np.ndarray:
 
 
 def _counted_rows(sample: Sample) -> np.ndarray:
-    """Those of each type that may have a count, and whose rows all lie at the start of the log."""
+    """Those of each type that may have a count, and whose rows all lie at the start of the log.
+
+    That is its first instant or, for a server, any time before the first row of a job.
+    """
     network, replay, _ = sample
+    times, is_server = replay["time"], comes_back(network)[replay["type"]]
+    is_early = times == times[0]
+    if not is_server.all():
+        is_early |= times < times[~is_server][0]
     comes_later = np.zeros(len(network.types), bool)
-    comes_later[replay["type"][replay["time"] > replay["time"][0]]] = True
+    comes_later[replay["type"][~is_early]] = True
     is_counted = (_may_be_counted(network) & ~comes_later)[replay["type"]]
     return is_counted & (not is_counted.all())
 

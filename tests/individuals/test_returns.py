@@ -366,7 +366,7 @@ def log_of_calls(clerks_come_at):
 
 @pytest.mark.parametrize(
     ("clerks_come_at", "has_count", "count"),
-    [([0, 0, 0], False, 3), ([0, 0, 0], True, 3), ([], True, 10), ([0, 20, 40], True, None)],
+    [([0, 0, 0], False, 3), ([0, 0, 0], True, 3), ([], True, 10), ([-3, -2, -1], True, 3)],
 )
 def test_fit_counts_servers_who_are_all_there_at_first(clerks_come_at, has_count, count):
     data = centre()
@@ -374,8 +374,20 @@ def test_fit_counts_servers_who_are_all_there_at_first(clerks_come_at, has_count
     fitted = matchgym.fit(matchgym.load_network(data), log_of_calls(clerks_come_at))
     clerk, caller = fitted.to_dict()["types"].values()
     assert clerk.get("count") == count
-    assert ("rate" in clerk) == (count is None)
+    assert "rate" not in clerk
     assert caller["rate"] == pytest.approx(1, rel=0.05)
+
+
+def test_fit_gives_servers_a_rate_only_if_they_leave():
+    data, log = centre(), log_of_calls([0, 20, 40])
+    data["types"] = {"clerk": {"count": 10}, "caller": {}}
+    with pytest.raises(matchgym.InputError, match=r"'clerk'.*never leaves.*patience"):
+        matchgym.fit(data, log)
+    assert matchgym.compare(data, "fcfm", arrivals=log, optimum=False).table().reward["fcfm"] > 0
+
+    data["types"]["clerk"]["patience"] = 480
+    clerk = matchgym.fit(data, log).to_dict()["types"]["clerk"]
+    assert "count" not in clerk and clerk["rate"] > 0
 
 
 def test_a_logs_servers_come_in_place_of_the_count_and_are_listed_by_id(tmp_path):
