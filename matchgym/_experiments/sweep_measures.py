@@ -61,7 +61,7 @@ class Measure(NamedTuple):
         if self.name == "reward_rate":
             return f"reward {with_article(sweep.time_unit)}"
         if self.name == "served_within":
-            unit = f" {sweep.time_unit}s" if sweep.within else ""
+            unit = f" {sweep.time_unit}{'s' * (sweep.within != 1)}" if sweep.within else ""
             return within_title(sweep.within) + unit
         words = _WORDS.get(self.name, self.name.replace("_", " "))
         if self.type is not None and sweep.time_unit == "period":

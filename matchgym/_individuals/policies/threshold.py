@@ -39,7 +39,7 @@ _STAYS_FOR_THRESHOLD = 8  # in an episode
 _STAYS_IN_A_SAMPLE = 4
 # The most steps in one attempt. Each is some seconds of one core.
 _WORK_TO_FIT = 4e8
-_WORK_TO_FIT_ROUTES = 5e8
+_WORK_TO_FIT_ROUTES = 1.2e9
 _WORK_TO_TUNE = 6e8
 
 
