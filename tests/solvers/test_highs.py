@@ -59,6 +59,7 @@ def test_one_thread_solves_beside_another_which_is_then_stopped():
 
 def test_ctrl_c_stops_it_and_the_next_problem_is_solved():
     solve()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
     threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         solve_for_hours()
