@@ -226,7 +226,7 @@ REFUSED = {
     "a.skill = 1": "To compare, write ==",
     "gap(a)": "a relation takes two members",
     "sqrt(1, 2)": "sqrt takes 1 argument, not 2",
-    "normal(0, 1)": "only a trait or a stay may draw",
+    "normal(0, 1)": "only a trait, a stay or a return may draw",
     "__import__('os').getcwd()": "not part of the language",
     "a.__class__": "not part of the language",
     "[x for x in (1, 2)]": "not part of the language",
