@@ -11,11 +11,11 @@ import numpy as np
 
 from matchgym._errors import Inapplicable
 from matchgym._individuals.routes.scope import server_values
-from matchgym._individuals.rules.away import STAYS_MATCHED, come_back, in_microseconds
+from matchgym._individuals.rules.away import STAYS_MATCHED, in_microseconds
 from matchgym._individuals.rules.finding import list_with_edges
 from matchgym._individuals.rules.hindsight import Episode
 from matchgym._individuals.rules.pool import NONE, Pool, make_pool, member, remove_all_edges
-from matchgym._individuals.rules.returns import key_of_return, load_members
+from matchgym._individuals.rules.returns import key_of_return, return_from
 from matchgym._individuals.rules.state import IndividualRules
 from matchgym._jit import Kernel, as_int64
 from matchgym._model.facts import comes_back
@@ -170,19 +170,8 @@ def _find_arcs(
         if m == NONE or pool.edges[row, edge]["will_fail"]:
             continue
         place = as_int64(1 if rules.returning.returns[m, 0]["type"] == STAYS_MATCHED else 0)
-        load_members(pool, work, row, edge)
-        after = come_back(
-            rules.drawing.code,
-            rules.returning,
-            work,
-            pool.values,
-            row,
-            rules.returning.returns[m, place],
-            place,
-            key_of_return(rules, pool, row, edge),
-            np.bool_(False),
-            next_values[size],
-        )
+        own_key, into = key_of_return(rules, pool, row, edge), next_values[size]
+        after = return_from(rules, pool, work, row, edge, place, own_key, np.bool_(False), into)
         arc = found[size]
         arc["job"], arc["match"] = member(pool, row, edge, 1 - place), m
         arc["reward"] = pool.edges[row, edge]["reward"]

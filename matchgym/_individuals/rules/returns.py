@@ -60,6 +60,25 @@ def key_of_return(rules: IndividualRules, pool: Pool, row: int, edge: int) -> in
     return as_int64(of_jobs if has_jobs else of_all)
 
 
+@routine
+def return_from(
+    rules: IndividualRules,
+    pool: Pool,
+    work: Work,
+    row: int,
+    edge: int,
+    place: int,
+    key: int,
+    is_typical: bool | np.bool_,
+    into: np.ndarray,
+) -> float:
+    """``come_back``, for the member in this place of an edge."""
+    load_members(pool, work, row, edge)
+    own = rules.returning.returns[pool.edges[row, edge]["match"], place]
+    code, returning = rules.drawing.code, rules.returning
+    return come_back(code, returning, work, pool.values, row, own, place, key, is_typical, into)
+
+
 @long_routine
 def send_away(rules: IndividualRules, state: IndividualState, row: int, edge: int) -> None:
     """Those of the edge's members who come back. Call it while they are still there."""
@@ -73,19 +92,8 @@ def send_away(rules: IndividualRules, state: IndividualState, row: int, edge: in
         if own["type"] == STAYS_MATCHED:
             continue
         seat, k = member(pool, row, edge, place), away.size[row]
-        load_members(pool, work, row, edge)
-        after = come_back(
-            rules.drawing.code,
-            rules.returning,
-            work,
-            pool.values,
-            row,
-            own,
-            place,
-            key,
-            np.bool_(False),
-            away.values[row, k],
-        )
+        into = away.values[row, k]
+        after = return_from(rules, pool, work, row, edge, place, key, np.bool_(False), into)
         for other in range(rules.formulas[m]["size"]):
             values = pool.values[row, member(pool, row, edge, other)]
             _copy(values, away.members[row, MOST_MEMBERS * k + other])

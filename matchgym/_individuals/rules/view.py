@@ -17,9 +17,9 @@ import numpy as np
 from matchgym._core.clock.state import LAST_CALL, TICK
 from matchgym._core.clock.timed import observe_with_clock, timed_layout
 from matchgym._core.of_types import HIGHEST_OBSERVED, in_sight
-from matchgym._individuals.rules.away import STAYS_MATCHED, come_back
+from matchgym._individuals.rules.away import STAYS_MATCHED
 from matchgym._individuals.rules.pool import NONE, member
-from matchgym._individuals.rules.returns import load_members
+from matchgym._individuals.rules.returns import return_from
 from matchgym._individuals.rules.state import FEATURE, IndividualRules, IndividualState, is_newcomer
 from matchgym._jit import as_int64, long_routine, routine
 from matchgym._model.facts import largest_match, most_returning
@@ -203,18 +203,8 @@ def write_returns(
         is_leaving = is_last_call and member(pool, row, edge, place) == state.own.turns[row]["seat"]
         if own["type"] == STAYS_MATCHED or (is_leaving and own["keeps_type"]):
             continue
-        load_members(pool, work, row, edge)
-        after = come_back(
-            rules.drawing.code,
-            rules.returning,
-            work,
-            pool.values,
-            row,
-            own,
-            place,
-            as_int64(0),
-            np.bool_(True),
-            values,
+        after = return_from(
+            rules, pool, work, row, edge, place, as_int64(0), np.bool_(True), values
         )
         into[start + own["type"]] = 1
         _write_time_and_traits(rules, after, values, into[start + n :])
