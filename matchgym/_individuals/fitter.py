@@ -72,7 +72,8 @@ class IndividualFitter(TimedFitter):
             if facts.now is not None or (name in kept and "rate" in table):
                 continue
             if not is_own.any():
-                kept |= {name} if "count" in table else set()
+                if "count" in table:
+                    kept.add(name)
             elif could_be_counted[is_own].all():
                 table.pop("rate", None)
                 table["count"] = int(is_own.sum())

@@ -94,7 +94,10 @@ class RoutesTracker(Tracker):
     def rest(self, state: IndividualState, rows: np.ndarray | None = None) -> np.ndarray:
         refuse_forks(state.counters)
         plays_out = self._markets.setup.settings.play_out
-        for row in np.flatnonzero(np.isnan(self._bounds) & (True if rows is None else rows)):
+        unsolved = np.isnan(self._bounds)
+        if rows is not None:
+            unsolved &= rows
+        for row in np.flatnonzero(unsolved):
             counters = state.counters[row]
             if is_over(counters) and counters["counted"] > 0:
                 arrivals = int(counters["counted"])
