@@ -6,7 +6,7 @@ import numbers
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import SETTING_NAMES, Settings
@@ -27,8 +27,7 @@ from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
 from matchgym._experiments.study_vary import Values, combinations, filled
 from matchgym._files.documents import read_document
 from matchgym._kinds import kind_of, make_setup
-from matchgym._model.facts import most_returning
-from matchgym._model.network import Network, counts_of
+from matchgym._model.network import Network
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.reserved import check_columns
@@ -49,7 +48,7 @@ _SIMULATION_KEYS = (
 _CROSSED_KEYS = ("networks", "generator", "vary", "policies")
 _KEYS = (*_CROSSED_KEYS, *_SIMULATION_KEYS, "exact", "environment", "plot")
 _PLOT_KEYS = ("measure", "x", "types", "bands", "policies", "xscale", "yscale", "spread")
-_HORIZONS = (1000,)
+_EPISODES = 1000
 _POLICIES_BY_DEFAULT = 3  # about how many a default comparison has, for the limit on cells
 
 
@@ -98,7 +97,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     used: set[str] = set()
     given_policies = _given_policies(study, folder, grid, used)
     policy_count = len(given_policies[0]) or _POLICIES_BY_DEFAULT
-    cells_a_network = len(listed(study, "horizons", _HORIZONS)) * len(grid) * policy_count
+    cells_a_network = len(listed(study, "horizons", [None])) * len(grid) * policy_count
     sources = study_networks(study, folder, most=MOST_CELLS // cells_a_network)
     crosses_gaps = bool(grid[0]) and len({source.epsilon for source in sources} - {None}) > 1
 
@@ -107,9 +106,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
         with place(source.name):
             networks = variants(source, grid, used)
             banding = _banding(networks, study.get("by"))
-            with_horizons = dict(study)
-            if "horizons" not in study:
-                with_horizons["horizons"] = _default_horizons(networks)
+            sizes = _sizes(networks, study)
         for values, network, given in zip(grid, networks, given_policies, strict=True):
             with place(f"environment, on {source.name}"):
                 setup = make_setup(network, settings)
@@ -121,7 +118,7 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
             if is_exact:
                 cells += _exact_cells(labels, network, policies, study)
             else:
-                cells += _simulated_cells(labels, setup, policies, banding, with_horizons)
+                cells += _simulated_cells(labels, setup, policies, banding, sizes, study)
     if unused := [key for key in grid[0] if key not in used]:
         raise InputError(
             f"vary {quoted(unused[0])}: no policy or network has {{{unused[0]}}}, and it is no "
@@ -130,12 +127,18 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     return cells
 
 
-def _default_horizons(networks: Sequence[Network]) -> Sequence[int]:
-    """Servers all start idle, so an episode must be long enough for the slowest to settle."""
-    with_servers = [one for one in networks if counts_of(one).any() or most_returning(one)]
-    if not with_servers or not all(network.has_rates for network in with_servers):
-        return _HORIZONS
-    return [max(checked_horizon(None, network, None, None) for network in with_servers)]
+class _Sizes(NamedTuple):
+    horizons: Sequence[object]
+    episodes: object
+
+
+def _sizes(networks: Sequence[Network], study: Mapping[str, Any]) -> _Sizes:
+    """With no horizons, what ``compare`` tries first for the variant that needs the longest."""
+    if "horizons" in study:
+        return _Sizes(listed(study, "horizons"), study.get("episodes", _EPISODES))
+    horizon = max(checked_horizon(None, network, None, None) for network in networks)
+    episodes = kind_of(networks[0]).defaults.episodes(networks[0], horizon, is_replay=False)
+    return _Sizes([horizon], study.get("episodes", episodes))
 
 
 def _banding(networks: Sequence[Network], by: object) -> Banding | None:
@@ -155,19 +158,20 @@ def _simulated_cells(
     setup: Setup,
     policies: Mapping[str, StudyPolicy],
     banding: Banding | None,
+    sizes: _Sizes,
     study: Mapping[str, Any],
 ) -> list[Cell]:
     network = setup.network
     environment = study.get("environment", {})
     shared: dict[str, Any] = {
-        "episodes": whole("episodes", study.get("episodes", 1000), 1, MOST_EPISODES),
+        "episodes": whole("episodes", sizes.episodes, 1, MOST_EPISODES),
         "seed": whole("seed", study.get("seed", 0), 0),
     }
     if "optimum" in study:
         shared["optimum"] = flag("optimum", study["optimum"])
     if "max_work" in study:
         shared["max_work"] = positive("max_work", study["max_work"])
-    horizons = listed(study, "horizons")
+    horizons = sizes.horizons
     if None in horizons:
         raise InputError("a horizon must be a whole number or a length of time, not None")
     with place(f"on {labels['network']}"):
