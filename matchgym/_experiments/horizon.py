@@ -1,13 +1,14 @@
 """Lengthen a default horizon until the queues have settled, and say where they have not."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._kinds.budgets import WORK_TO_SEARCH
-from matchgym._model.absences import horizon_for_absences, is_short_for_absences
+from matchgym._model.absences import shortest_warm_up
 from matchgym._model.durations import longer_by
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
@@ -110,11 +111,6 @@ def _search(
 
 def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) -> list[Note]:
     """``horizon`` and ``warm_up`` are as the user gave them, or None."""
-    network = comparison.network
-    if not comparison.replay and is_short_for_absences(
-        network, comparison.horizon, comparison.warm_up or 0
-    ):
-        return [note(Topic.SHORT_FOR_ABSENCES, horizon=horizon_for_absences(network))]
     queues = unsettled_queues(comparison)
     if not queues:
         return []
@@ -123,6 +119,14 @@ def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) ->
     names = [name for name in comparison.network.types if name in types]
     if horizon is None and warm_up is None:
         return [note(Topic.QUEUES_NEVER_SETTLE, types=names, policies=policies)]
+    shorter = min(comparison.warm_up, comparison.horizon - comparison.warm_up)
+    factor = max(_LONGER, math.ceil(2 * shortest_warm_up(comparison.network) / shorter))
     given = {"a warm-up": warm_up, "a horizon": horizon}
-    longer = [f"{of} of {longer_by(_LONGER, one)}" for of, one in given.items() if one is not None]
-    return [note(Topic.QUEUES_UNSETTLED, types=names, policies=policies, longer=longer)]
+    longer = [f"{of} of {longer_by(factor, one)}" for of, one in given.items() if one is not None]
+    notes = []
+    shares = {label: comparison.policies[label].matched_share for label in policies}
+    if whole := [label for label in policies if set(shares[label]) == {None}]:
+        notes.append(note(Topic.MARKET_UNSETTLED, policies=whole, longer=longer))
+    if rest := [label for label in policies if label not in whole]:
+        notes.append(note(Topic.QUEUES_UNSETTLED, types=names, policies=rest, longer=longer))
+    return notes

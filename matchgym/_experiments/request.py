@@ -205,6 +205,7 @@ class _Checked:
             by=self._by,
             never_settle=never_settle,
             has_baseline=entrants.baseline is not None,
+            has_given_horizon=request.horizon is not None or not self.has_default_warm_up,
             stands_for_a_time=is_a_time(request.horizon),
             within=self._within,
         )

@@ -7,10 +7,9 @@ import numpy as np
 
 from matchgym._core.waits import Banding, TraitBands
 from matchgym._errors import InputError, quoted, suggest
-from matchgym._individuals.defaults import IndividualDefaults
 from matchgym._individuals.fitter import rows_notes
 from matchgym._individuals.rules.bands import bands_at, usual_bands
-from matchgym._model.facts import can_fail, comes_back, count_of_servers
+from matchgym._model.facts import can_fail, comes_back
 from matchgym._model.network import Network, model_of
 from matchgym._model.tables import check_size
 from matchgym._results.columns import Columns
@@ -22,7 +21,6 @@ from matchgym._types.timed.report import TimedReport, episode_notes, optimum_not
 
 _MOST_EDGES = 50
 _MOST_BANDS = 1000
-_FEWEST_JOBS_TO_WARM_UP = 5  # for each server
 
 
 class IndividualReport(TimedReport):
@@ -37,7 +35,6 @@ class IndividualReport(TimedReport):
             bound = number(best.reward.final.mean + best.final_regret.mean)
             reward = number(comparison.best_schedule.mean)
             notes.append(note(Topic.BEST_SCHEDULE, reward=reward, bound=bound))
-        notes += _server_notes(comparison)
         if comparison.has_optimum and can_fail(comparison.network):
             notes.append(note(Topic.FAILURES_FORESEEN))
         return notes + rows_notes(comparison.network, "a saved result")
@@ -124,14 +121,6 @@ def _checked_edges(given: object) -> list[float]:
     ):
         raise refusal
     return edges.tolist()
-
-
-def _server_notes(comparison: Comparison) -> list[Note]:
-    servers = count_of_servers(comparison.network)
-    if comparison.replay or not 0 < comparison.warm_up < _FEWEST_JOBS_TO_WARM_UP * servers:
-        return []
-    horizon = IndividualDefaults().horizon(comparison.network)
-    return [note(Topic.SERVERS_START_IDLE, servers=servers, horizon=horizon)]
 
 
 def _offer_notes(comparison: Comparison) -> list[Note]:

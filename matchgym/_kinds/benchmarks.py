@@ -95,6 +95,7 @@ class RunSpec:
         has_baseline: Whether to keep every figure by episode, so that policies can be paired.
         journal_size: That of ``Window``. Only a run of one episode may keep a journal.
         within: The wait, in time units, within which the share who are served is wanted.
+        has_given_horizon: Whether the horizon is the user's, and so will not be lengthened.
         stands_for_a_time: Whether the user gave the horizon as a length of time.
     """
 
@@ -114,6 +115,7 @@ class RunSpec:
     has_baseline: bool = False
     journal_size: int = 0
     within: float | None = None
+    has_given_horizon: bool = False
     stands_for_a_time: bool = False
 
     def __post_init__(self) -> None:

@@ -2,41 +2,57 @@
 
 import contextlib
 import functools
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._jit import Kernel, as_int64
-from matchgym._model.facts import most_returning
+from matchgym._model.facts import count_of_servers, most_returning
 from matchgym._model.formulas.instructions import DRAW, KEY_LUCK, MOST_MEMBERS, ORDER, TAG, Code
 from matchgym._model.formulas.interpreter import EVENLY, FormulaFault, Work, evaluate, make_work
 from matchgym._model.formulas.model import EVEN_SAMPLE, Model
 from matchgym._model.network import Network, model_of
 
-_FEWEST_ABSENCES = 4  # in a warm-up, and after it. The default has twice as many
+# The least that a warm-up must cover, and so must what follows it. The default has twice as much.
+_FEWEST_ABSENCES = 4
+_FEWEST_JOBS = 5  # for each server, as they all start idle
+
+# After n absences whose deviation is s times their mean, a wave keeps exp(-2π²s²n) of its height.
+_SPREAD_OF_A_WAVE = 0.25  # the s²n at which that is under 1%
+_MOST_WAVES = 200  # over so many, the part of one at either end is under 0.5% of the matches
 
 
-def is_short_for_absences(network: Network, horizon: int, warm_up: int) -> bool:
-    """Whether the figures that follow a warm-up of random arrivals would still show the start."""
-    shorter = min(warm_up, horizon - warm_up)
-    return warm_up > 0 and shorter < _FEWEST_ABSENCES * arrivals_in_an_absence(network)
+class Absence(NamedTuple):
+    """That of the slowest match.
+
+    Attributes:
+        arrivals: How many come during the mean absence of those who are away at any moment. That
+            mean weighs each by its length, so a long tail counts in full. It is at most a shift.
+        spread: The absences' standard deviation, over their mean.
+    """
+
+    arrivals: float = 0.0
+    spread: float = 1.0
 
 
-def horizon_for_absences(network: Network) -> int:
-    """One that is ample, if half of it is the warm-up."""
-    return 100 * math.ceil(4 * _FEWEST_ABSENCES * arrivals_in_an_absence(network) / 100)
+def shortest_warm_up(network: Network) -> float:
+    """The arrivals after which the figures no longer show that the servers started idle."""
+    absences = _FEWEST_ABSENCES * slowest_absence(network).arrivals
+    return max(absences, _FEWEST_JOBS * count_of_servers(network))
+
+
+def arrivals_in_waves(network: Network) -> float:
+    """Servers who are never idle come back in the waves in which they first left, for so long."""
+    arrivals, spread = slowest_absence(network)
+    return arrivals * _SPREAD_OF_A_WAVE / max(spread**2, _SPREAD_OF_A_WAVE / _MOST_WAVES)
 
 
 @functools.lru_cache(maxsize=64)
-def arrivals_in_an_absence(network: Network) -> float:
-    """During the mean absence of those who are away at any moment, after the slowest match.
-
-    That mean weighs each absence by its length, so a long tail counts in full. One that outlasts a
-    shift counts as the shift.
-    """
+def slowest_absence(network: Network) -> Absence:
     if not most_returning(network):
-        return 0.0
-    model, longest = model_of(network), 0.0
+        return Absence()
+    model, slowest = model_of(network), Absence()
+    rate = network.slot_rates.sum(axis=1).mean()
     for match, programs in zip(network.matches, model.matches, strict=True):
         types = [network.types.index(name) for name in match.types]
         if not programs.returns or not all(map(model.can_draw, types)):
@@ -51,8 +67,9 @@ def arrivals_in_an_absence(network: Network) -> float:
             times = times[np.isfinite(times)]
             shift = network.patience[types[one.place]] if one.keeps_type else np.inf
             if len(times):
-                longest = max(longest, min(np.average(times, weights=times), shift))
-    return float(longest * network.slot_rates.sum(axis=1).mean())
+                length = min(np.average(times, weights=times), shift)
+                slowest = max(slowest, Absence(length * rate, times.std() / times.mean()))
+    return slowest
 
 
 class _Members:

@@ -74,14 +74,9 @@ class Topic(enum.Enum):
         "No long-run waits are given for {types} under {policies}, as the queues had not settled "
         "at any horizon that was tried. For the waits within an episode, give --warm-up 0."
     )
-    SHORT_FOR_ABSENCES = (
-        "No long-run shares, waits or rates are given, as the market had not settled: the warm-up, "
-        "or what follows it, is short beside the time that agents are away. Try a horizon of "
-        "{horizon}, with the default warm-up. For the figures within an episode, give --warm-up 0."
-    )
-    SERVERS_START_IDLE = (
-        "The {servers} servers all start idle, and so short a warm-up may leave them less busy "
-        "than in the long run. Try a horizon of {horizon}, with the default warm-up."
+    MARKET_UNSETTLED = (
+        "No long-run shares, waits or rates are given under {policies}, as the market had not "
+        "settled. Try {longer}. For the figures within an episode, give --warm-up 0."
     )
     SPAN = (
         "The horizon was run as {arrivals}, the mean in so long, and not to a fixed time. The last "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.clock.timed import leaves_in_time
 from matchgym._core.waits import (
     AFTER_WARM_UP,
     AT_LAST_ARRIVAL,
@@ -19,7 +20,7 @@ from matchgym._core.waits import (
 )
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
-from matchgym._model.absences import is_short_for_absences
+from matchgym._model.absences import arrivals_in_waves, shortest_warm_up
 from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.facts import comes_back, measure_names
 from matchgym._results.comparison import FigureKey
@@ -39,6 +40,7 @@ from matchgym._runs.prepared import PreparedPolicy
 
 _NEARLY_A_CYCLE = 0.9
 ENOUGH_TICKS = 10
+_NEVER_IDLE = 0.98  # the busy share above which servers keep in step
 
 
 class _Unsettled(NamedTuple):
@@ -46,7 +48,7 @@ class _Unsettled(NamedTuple):
 
     waits: np.ndarray
     queues: np.ndarray  # the same, but for a fixed number of servers, whose queue cannot grow
-    shares: np.ndarray  # all or none: the run is too short for the time that agents are away
+    shares: np.ndarray  # all or none: the whole market still shows its start
 
 
 class _FateTally:
@@ -100,6 +102,10 @@ class _FateTally:
         """That which servers spent in each way. It is known only for a whole type."""
         self._busy.add(busy, busy + waiting)
         self._has_busy = True
+
+    @property
+    def busy_shares(self) -> np.ndarray:
+        return self._busy.mean
 
     @property
     def wait_errors(self) -> np.ndarray:
@@ -229,7 +235,7 @@ class WaitTally:
         return span < ENOUGH_TICKS * self._tick
 
     def reward_rate(self, has_error: bool) -> Estimate | None:
-        """None for part of a cycle, few ticks or absences, or the costs of an unsettled queue."""
+        """None for part of a cycle, few ticks, an unsettled market or such a queue's costs."""
         cycle = 0 if self._spec.is_replay else arrivals_a_cycle(self._network) or 0
         is_partial = self._spec.horizon - self._spec.warm_up < _NEARLY_A_CYCLE * cycle
         if (
@@ -247,10 +253,11 @@ class WaitTally:
         none = np.zeros_like(self._never_settle)
         if not self._long_run:
             return _Unsettled(none, none, none)
-        if not spec.is_replay and is_short_for_absences(network, spec.horizon, spec.warm_up):
-            return _Unsettled(~none, ~none, ~none)
         wait_errors = self._by_type.wait_errors[0]
-        unsettled = self._drift.unsettled(wait_errors) | self._never_settle
+        drifting = self._drift.unsettled(wait_errors)
+        if not spec.is_replay and self._still_shows_its_start(drifting):
+            return _Unsettled(~none, ~none, ~none)
+        unsettled = drifting | self._never_settle
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():
             if not unsettled[i]:
                 stays = np.rint(sample * self._time_scale)
@@ -258,6 +265,19 @@ class WaitTally:
                 unsettled[i] = self._drift.misses_long_stays(i, stays, bins, wait_errors[i])
         is_fixed = self._is_server & (network.rates == 0)
         return _Unsettled(unsettled, unsettled & ~is_fixed, none)
+
+    def _still_shows_its_start(self, drifting: np.ndarray) -> bool:
+        """A queue whose agents leave does settle, and until it has, other types' shares change.
+
+        A default horizon is instead lengthened until they no longer do.
+        """
+        network, spec = self._network, self._spec
+        if spec.has_given_horizon and (drifting & leaves_in_time(network) & ~self._is_server).any():
+            return True
+        needed = shortest_warm_up(network)
+        if self._is_server.any() and (self._by_type.busy_shares > _NEVER_IDLE).any():
+            needed = max(needed, arrivals_in_waves(network))
+        return min(spec.warm_up, spec.horizon - spec.warm_up) < needed
 
     @property
     def last_arrival(self) -> float:

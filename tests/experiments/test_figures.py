@@ -98,7 +98,7 @@ def test_a_sweep_shows_that_riders_wait_less_with_more_drivers(tmp_path):
     assert table["mean_wait[rider]"].diff()[1] < 0 < table["mean_wait[driver]"].diff()[1]
     assert table.mean_wait.isna().all() and table.matched_share.isna().all()
 
-    alone = compare(taxis(12), "max-reward", horizon=1000, episodes=8, optimum=False)
+    alone = compare(taxis(12), "max-reward", episodes=8, optimum=False)
     expected = alone.type_table().loc["rider", "max-reward"]
     found = load_sweep(tmp_path).type_table().set_index(["network", "type"])
     assert found.loc["networks[1]", "rider"][expected.index].tolist() == expected.tolist()
@@ -157,3 +157,24 @@ def test_one_poor_policy_leaves_room_for_the_others():
     assert len({line.get_linewidth() for line in ax.lines}) == 1
     to_share_of_height = ax.transData + ax.transAxes.inverted()
     assert to_share_of_height.transform((1, max(ax.lines[0].get_ydata())))[1] > 0.25
+
+
+def test_a_given_horizon_that_is_short_for_a_queue_gives_no_shares():
+    """Drivers stay so long that at first too few wait, and riders are turned away."""
+    network = taxis(10)
+    network["types"]["rider"]["patience"] = 0
+    network["types"]["driver"]["patience"] = 10_000
+    short = compare(network, "max-reward", horizon=1000, episodes=100, optimum=False)
+    assert short.type_table().matched_share.isna().all()
+    assert short.table().reward_rate.isna().all()
+    within = compare(network, "max-reward", horizon=1000, episodes=100, optimum=False, warm_up=0)
+    assert within.type_table().matched_share.notna().all()
+
+
+def test_a_studys_default_horizon_covers_long_stays(tmp_path):
+    """Nobody is ever matched, so the mean wait is the patience."""
+    network = taxis(0)
+    network["types"]["rider"]["patience"] = 300
+    study = {"networks": [network], "policies": ["max-reward"], "optimum": False}
+    rider = sweep(study, tmp_path, workers=1).type_table().set_index("type").loc["rider"]
+    assert rider.mean_wait == pytest.approx(300, abs=4 * rider.mean_wait_stderr)

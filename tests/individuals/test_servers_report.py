@@ -116,8 +116,17 @@ def test_the_default_horizon_warms_many_servers_up():
     result = run(network, episodes=20)
     assert result.to_dict()["warm_up"] >= 10 * 200
     assert_near(result.type_table().loc["clerk", "fcfm"], "busy_share", 0.75)
-    assert not any("start idle" in note for note in result.notes)
-    assert any("start idle" in note for note in run(network, horizon=400).notes)
+    assert run(network, horizon=400).type_table().busy_share.isna().all()
+
+
+@pytest.mark.parametrize("after", [97, 103, "uniform(99, 101)"])
+def test_servers_who_come_back_in_waves_give_erlangs_share(after):
+    """Erlang B holds for any law of the absences. Over eight waves it could be an eighth off."""
+    network = centre(rate=10, clerks=20, after=after, patience=0)
+    caller = run(network, episodes=8).type_table().loc["caller", "fcfm"]
+    mean = 100 if isinstance(after, str) else after
+    assert caller.matched_share == pytest.approx(1 - erlang_b(20, 10 * mean), rel=0.01)
+    assert run(network, horizon=17_000, episodes=8).type_table().matched_share.isna().all()
 
 
 RARELY_LONG = "1000 if random() < 0.01 else 2"

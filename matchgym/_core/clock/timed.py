@@ -21,6 +21,7 @@ from matchgym._core.clock.state import (
     CLOCK,
     END,
     LAST_CALL,
+    LONGEST_PLAY_OUT,
     MOST_PLAY_OUT_TICKS,
     PLAYING_OUT,
     RECORDING,
@@ -451,3 +452,8 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
 
 
 TIMED = TimedRulebook()
+
+
+def leaves_in_time(network: Network) -> np.ndarray:
+    """For each type, whether its patience is short enough for an episode to play it out."""
+    return network.patience * TIMED.time_scale(network) <= LONGEST_PLAY_OUT

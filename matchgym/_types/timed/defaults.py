@@ -5,13 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from matchgym._core.clock.state import LONGEST_PLAY_OUT
-from matchgym._core.clock.timed import TIMED
+from matchgym._core.clock.timed import leaves_in_time
 from matchgym._core.rulebook import Setup
 from matchgym._kinds.defaults import ClosingTest, Defaults, TrialSize
-from matchgym._model.absences import arrivals_in_an_absence
+from matchgym._model.absences import shortest_warm_up
 from matchgym._model.durations import arrivals_a_cycle, in_whole_cycles
-from matchgym._model.facts import count_of_servers, match_label
+from matchgym._model.facts import match_label
 from matchgym._model.lasting import dying_types
 from matchgym._model.network import Network, has_stay_formula, model_of
 from matchgym.agents import MatchRun, MaxReward, MaxWeight, Patient, Threshold
@@ -23,7 +22,6 @@ _LONGEST_DOUBLED = 50_000  # of the horizons that learn's test makes twice as lo
 # The horizon that is tried first, in arrivals.
 _STAYS_IN_A_HALF = 8
 _SHORTEST_HALF = 500
-_JOBS_IN_A_HALF = 10  # for each server, as they all start idle
 _LONGEST_HORIZON = 1_500_000
 _LONGEST_STAY = _LONGEST_HORIZON / 5  # longer ones cannot be covered, and play no part
 
@@ -31,11 +29,6 @@ _LONGEST_STAY = _LONGEST_HORIZON / 5  # longer ones cannot be covered, and play 
 def _mean_stays(network: Network) -> np.ndarray:
     """Each type's patience, in arrivals."""
     return network.patience * network.slot_rates.sum(axis=1).mean()
-
-
-def leaves_in_time(network: Network) -> np.ndarray:
-    """For each type, whether its patience is short enough for an episode to play it out."""
-    return network.patience * TIMED.time_scale(network) <= LONGEST_PLAY_OUT
 
 
 class TimedDefaults(Defaults):
@@ -69,10 +62,10 @@ class TimedDefaults(Defaults):
 
     def horizon(self, network: Network) -> int:
         """It covers several stays and absences, so that its start and end hardly sway rewards."""
-        stays = np.append(_mean_stays(network)[network.rates > 0], arrivals_in_an_absence(network))
-        longest = stays[stays <= _LONGEST_STAY].max(initial=0)
-        half = max(100 * math.ceil(_STAYS_IN_A_HALF * longest / 100 - 1e-9), _SHORTEST_HALF)
-        half = max(half, _JOBS_IN_A_HALF * count_of_servers(network))
+        halves = _STAYS_IN_A_HALF * _mean_stays(network)[network.rates > 0]
+        halves = np.append(halves, 2 * shortest_warm_up(network))
+        longest = halves[halves <= _STAYS_IN_A_HALF * _LONGEST_STAY].max(initial=_SHORTEST_HALF)
+        half = 100 * math.ceil(longest / 100 - 1e-9)
         return min(2 * in_whole_cycles(network, half), _LONGEST_HORIZON)
 
     def warm_up(self, network: Network, horizon: int) -> int:
