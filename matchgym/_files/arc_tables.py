@@ -12,11 +12,11 @@ import pandas as pd
 
 from matchgym._errors import InputError, listing, place, quoted
 from matchgym._files.amounts import read_numbers_or_truths
-from matchgym._files.decoding import TableSource, decode, read_bytes, warn_of_guess
+from matchgym._files.decoding import TableSource, decode, read_bytes
 from matchgym._files.names import find_column, named_columns, plain_name
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Table, cell_text, cells, column_of, fold
-from matchgym._files.tables import MOST_BYTES, read_table
+from matchgym._files.tables import MOST_BYTES, read_whole_table
 from matchgym._model.arc_tables import MOST_ARCS
 from matchgym._model.by_type import is_pandas
 from matchgym._model.tables import check_size
@@ -48,8 +48,7 @@ def read_arcs(source: object, relation: str, folder: Path, spelling: Spelling) -
 def _read_rows(source: TableSource, relation: str, spelling: Spelling) -> Arcs:
     value_names = (*_VALUES, fold(relation))
     choose = functools.partial(_choose_by_name, value_names)
-    table = read_table(source, choose, spelling.encoding, by_order=_choose_by_order)
-    warn_of_guess(table.guessed_encoding)
+    table = read_whole_table(source, choose, spelling.encoding, by_order=_choose_by_order)
     has_ends = tuple(table.header[:2]) == _ends(table.header)
     if not has_ends or not set(table.header[2:]) <= {"value", *value_names}:
         _refuse_matrix(table, source)
@@ -119,7 +118,16 @@ def _ends(header: list[str]) -> tuple[str, str]:
     return next((pair for pair in (*_ENDS, *longer) if set(pair) <= set(header)), _ENDS[0])
 
 
+def _refuse_attributes(row: list[str]) -> None:
+    if any(re.search(r"\{[}']", cell) for cell in row):
+        raise InputError(
+            "its lines end in NetworkX's attributes, such as {}. Write it with "
+            "write_weighted_edgelist, or with write_edgelist(..., data=False)"
+        )
+
+
 def _choose_by_name(value_names: tuple[str, ...], header: list[str]) -> list[int]:
+    _refuse_attributes(header)
     ends = _ends(header)
     chosen = [find_column(header, name, f" {_COLUMNS}. {_MATRIX}.") for name in ends]
     named = [name for name in header if name in value_names and name not in ends]
@@ -135,6 +143,7 @@ def _choose_by_name(value_names: tuple[str, ...], header: list[str]) -> list[int
 
 
 def _choose_by_order(header: list[str]) -> list[int]:
+    _refuse_attributes(header)
     chosen = [0, 1, 2] if header[2:] == [""] else named_columns(header)  # an arc may lack its value
     pairs = (*_ENDS, _ends(header))
     is_out_of_order = any(name in header[1:] or other == header[0] for name, other in pairs)

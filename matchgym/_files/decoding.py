@@ -23,6 +23,7 @@ _GZIP_SIGNATURE = b"\x1f\x8b"
 
 _UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 _WINDOWS_PAGES = [*(f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949)), "gb18030", "big5hkscs"]
+_ONLY_LETTERS = bytes(k if k > 127 or chr(k).isalpha() else ord(" ") for k in range(256))
 _NOT_TEXT = (
     "it is not a text file, an xlsx workbook or a Parquet or Feather file. If it is text, give "
     "--encoding"
@@ -73,6 +74,7 @@ def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()
     """
     import chardet
 
+    _refuse_mixture(data)
     known = ["ascii", *_UNICODE, *_WINDOWS_PAGES]
     ranked = chardet.detect_all(
         data, ignore_threshold=True, max_bytes=len(data) + 1, include_encodings=known
@@ -93,6 +95,21 @@ def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()
         raise InputError(_NOT_TEXT)
     is_sure = is_unicode or encoding or chosen == "ascii"
     return Decoded(text.lstrip("\ufeff"), None if is_sure else chosen)
+
+
+def _refuse_mixture(data: bytes) -> None:
+    """A word that is there both in UTF-8 and in a code page would be read as two."""
+    if data.isascii() or b"\0" in data:  # as in UTF-16
+        return
+    words = {word for word in set(data.translate(_ONLY_LETTERS).split()) if not word.isascii()}
+    others = {word for word in words if "\ufffd" in word.decode("utf-8", "replace")}
+    in_utf8 = {word.decode("utf-8") for word in words - others}
+    for page in _WINDOWS_PAGES:
+        if both := in_utf8 & {word.decode(page, "replace") for word in others}:
+            raise InputError(
+                f"it mixes encodings: {quoted(min(both))} is in UTF-8 in some lines, and in a "
+                "Windows code page in others. Save all of it as UTF-8"
+            )
 
 
 def _names_found(data: bytes, encoding: str, names: Collection[str]) -> int:

@@ -1,6 +1,5 @@
 """A log's further columns. Each holds codes, numbers or dates, as the network's formulas use it."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -9,14 +8,12 @@ import pandas as pd
 from matchgym._errors import InputError, place, quoted
 from matchgym._files.amounts import read_numbers_or_truths
 from matchgym._files.log_columns import LogColumns, Role
-from matchgym._files.names import TypeFinder
+from matchgym._files.names import TypeFinder, code_text
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamps import blank_rows
-from matchgym._files.table import Column, Table, cell_text, cells, coded, fold
+from matchgym._files.table import Column, Table, cell_text, cells, coded, error_rows, fold
 from matchgym._model.arc_tables import ID_COLUMN
-from matchgym._model.arrivals import LogFacts
-
-_SAVED_AS_FLOAT = re.compile(r"^(-?(?:0|[1-9]\d*))\.0$")  # as pandas does in a column with blanks
+from matchgym._model.arrivals import ABSENT, LogFacts
 
 
 def read_further_columns(
@@ -28,6 +25,7 @@ def read_further_columns(
     """``read_dates`` gives a column in the clock's time units, or None if it holds no dates."""
     needs = columns.needs
     chosen = [table.columns[k] for k in columns.positions(Role.FURTHER)]
+    chosen = [one.mask(error_rows(one), ABSENT) if one.dtype == object else one for one in chosen]
     further = dict(zip(columns.further, chosen, strict=True))
     numbers = {}
     dated = []
@@ -51,7 +49,7 @@ def read_further_columns(
     for k in columns.positions(Role.ID):
         log_ids = np.fromiter(cells(table.columns[k]), object)
         if needs.ids:
-            texts[ID_COLUMN] = _texts(table.columns[k])
+            texts[ID_COLUMN] = _texts(table.columns[k], code_text)
     return LogFacts(
         columns=texts,
         numbers=numbers,
@@ -62,9 +60,9 @@ def read_further_columns(
     )
 
 
-def _texts(column: Column) -> np.ndarray:
+def _texts(column: Column, text_of: Callable[[object], str] = cell_text) -> np.ndarray:
     distinct, codes = coded(column)
-    return np.array([cell_text(cell) for cell in distinct], object)[codes]
+    return np.array([text_of(cell) for cell in distinct], object)[codes]
 
 
 def _may_be_dates(column: Column, numbers: np.ndarray, time_format: str | None) -> bool:
@@ -102,7 +100,7 @@ def _read_codes(
     def spelt(cell: object, column: str) -> str:
         if named.get(column) and (index := finders[column].find([cell])) is not None:
             return named[column][index]
-        word = _SAVED_AS_FLOAT.sub(r"\1", cell_text(cell))
+        word = code_text(cell)
         first = word if case_sensitive else first_spellings.setdefault(fold(word), word)
         if first != word and case_sensitive is None:
             raise InputError(

@@ -20,11 +20,11 @@ from matchgym._files.log_filters import read_bound, rows_that_meet
 from matchgym._files.log_further import read_further_columns
 from matchgym._files.log_options import LogOptions, as_values
 from matchgym._files.log_types import BLANK, UNKNOWN, find_types, sole_type
-from matchgym._files.names import TypeFinder
+from matchgym._files.names import TypeFinder, code_text
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_choice import first_stamps
 from matchgym._files.stamps import Form, cell_at
-from matchgym._files.table import Column, Table, cell_text, coded
+from matchgym._files.table import Column, Table, coded, error_rows
 from matchgym._files.times import Times, in_words, read_times
 from matchgym._model.arrivals import ArrivalLog, LogFacts
 from matchgym._model.network import Network
@@ -89,9 +89,10 @@ class LogReader(ABC):
         if self._table.guessed_encoding:
             self._remarks.append(f"{guess_in_words(self._table.guessed_encoding)}.")
         if self._columns.needs.ids:
-            self._all_ids = frozenset(map(cell_text, coded(*self._with(Role.ID)).distinct))
+            self._all_ids = frozenset(map(code_text, coded(*self._with(Role.ID)).distinct))
         self._keep_rows_asked_for()
         self.valid = np.ones(len(self._table.lines), bool)
+        self._reject_errors()
         self._read_types()
         self._read_times()
         self._name_unused_times()
@@ -194,6 +195,20 @@ class LogReader(ABC):
         self._table = self._table.take(rows)
         if self._times is not None:
             self._times = self._times.take(rows)
+
+    def _reject_errors(self) -> None:
+        """In the columns that every row needs. One of a formula's is needed only by some types."""
+        roles = [Role.TYPE, Role.LEAVING, Role.OUTCOME, Role.FILTER]
+        if self._columns.needs.ids:
+            roles.append(Role.ID)
+        for k in [
+            *self._time_positions,
+            *(k for one in roles for k in self._columns.positions(one)),
+        ]:
+            column = self._table.columns[k]
+            errors = error_rows(column)
+            example = f", such as {cell_at([column], int(errors.argmax()))}"
+            self._reject(errors, f"an error as {self._names_at([k])}", example)
 
     def _read_types(self) -> None:
         types = self._network.types

@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 
 from matchgym._errors import InputError, place, quoted
 from matchgym._files.amounts import read_amounts, refuse_total
-from matchgym._files.decoding import TableSource, warn_of_guess
+from matchgym._files.decoding import TableSource
 from matchgym._files.names import find_column, named_columns, plain_name
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Column, Table, cells, fold
-from matchgym._files.tables import read_table
+from matchgym._files.tables import read_whole_table
 from matchgym._model.schema import MOST_AGENTS, MOST_MATCHES, Match
 from matchgym._model.tables import check_size
 
@@ -21,8 +21,7 @@ _REMARKS = {"id", "match", "name", "label", "note", "notes", "comment", "comment
 
 def read_matches(source: TableSource, spelling: Spelling) -> dict[str, object]:
     """A network without rates, in dict form. Types are in order of first appearance."""
-    table = read_table(source, _choose_columns, spelling.encoding)
-    warn_of_guess(table.guessed_encoding)
+    table = read_whole_table(source, _choose_columns, spelling.encoding)
     check_size("matches", len(table.lines), MOST_MATCHES)
     _, *type_headers = table.header
     reward_column, *type_columns = table.columns

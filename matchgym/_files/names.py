@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from matchgym._errors import InputError, quoted, suggest
 from matchgym._files.table import cell_text, fold
-from matchgym._model.arc_tables import WHOLE_WITH_DECIMALS
+from matchgym._model.arc_tables import WHOLE_WITH_DECIMALS, plain_code
 
 _SAVED_INDEX = re.compile(r"index|unnamed: \d+|__index_level_\d+__|level_\d+")
 
@@ -30,6 +30,11 @@ def named_columns(header: list[str]) -> list[int]:
 def plain_name(cell: object) -> str:
     """A cell as a type name. A spreadsheet's ``77.0`` is ``77``; ``007`` and ``NA`` are kept."""
     return WHOLE_WITH_DECIMALS.sub(r"\1", cell_text(cell))
+
+
+def code_text(cell: object) -> str:
+    """A cell as an id or another code."""
+    return plain_code(cell_text(cell))
 
 
 class TypeFinder:

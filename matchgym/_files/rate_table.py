@@ -8,12 +8,12 @@ from functools import partial
 
 from matchgym._errors import InputError, listing, one_of, place, quoted, suggest
 from matchgym._files.amounts import read_amounts, refuse_total
-from matchgym._files.decoding import TableSource, warn_of_guess
+from matchgym._files.decoding import TableSource
 from matchgym._files.leaving import read_stays
 from matchgym._files.names import TypeFinder, find_column, named_columns, plain_name
 from matchgym._files.spelling import Spelling
 from matchgym._files.table import Column, Table, cell_text, cells, column_of, fold
-from matchgym._files.tables import read_table
+from matchgym._files.tables import read_whole_table
 from matchgym._model.clock import MICROSECONDS
 from matchgym._model.schema import MOST_TYPES, AgentType
 from matchgym._model.tables import check_size
@@ -39,8 +39,7 @@ def read_rates(
     """
     optional = (*_FRICTIONS, "stay") if time_unit else _FRICTIONS
     choose = partial(_choose_columns, optional=optional)
-    table = read_table(source, choose, spelling.encoding, types)
-    warn_of_guess(table.guessed_encoding)
+    table = read_whole_table(source, choose, spelling.encoding, types)
     check_size("types", len(table.lines), MOST_TYPES)
     type_column, rate_column, *optional_columns = table.columns
     _, _, *optional_headers = table.header

@@ -27,6 +27,10 @@ _UNUSUAL_SPACES = r"  |[^ -~]"  # two together, or any character that might be a
 _SPREADSHEET_FIRST_DAY = dt.date(1900, 1, 1)  # a time with no date is kept on or before it
 
 
+class ErrorCell(str):
+    """A workbook's #N/A or the like. It is a fault only where it is used."""
+
+
 class Table(NamedTuple):
     """The columns that a ``Chooser`` asked for, in its order.
 
@@ -70,6 +74,12 @@ class Table(NamedTuple):
 def column_of(values: Iterable[object]) -> Column:
     """With each value as it is."""
     return pd.Series(list(values), dtype=object)
+
+
+def error_rows(column: Column) -> np.ndarray:
+    if column.dtype != object:
+        return np.zeros(len(column), bool)
+    return np.array([isinstance(cell, ErrorCell) for cell in column.tolist()], bool)
 
 
 def cell_text(cell: object) -> str:

@@ -3,11 +3,18 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from matchgym._errors import InputError
-from matchgym._files.decoding import MIB, TableSource, decode, naming_guess, read_bytes
+from matchgym._errors import InputError, quoted
+from matchgym._files.decoding import (
+    MIB,
+    TableSource,
+    decode,
+    naming_guess,
+    read_bytes,
+    warn_of_guess,
+)
 from matchgym._files.delimited import from_text
 from matchgym._files.frames import PARQUET_SIGNATURE, from_arrow_file, from_folder, from_frame
-from matchgym._files.table import Chooser, Table
+from matchgym._files.table import Chooser, Table, error_rows
 from matchgym._model.by_type import is_pandas
 
 MOST_BYTES = 2048 * MIB
@@ -51,3 +58,19 @@ def read_table(
     text, guessed = decode(data, encoding, names)
     with naming_guess(guessed):
         return from_text(text, choose, by_order)._replace(guessed_encoding=guessed)
+
+
+def read_whole_table(
+    source: TableSource,
+    choose: Chooser,
+    encoding: str | None,
+    names: Collection[str] = (),
+    by_order: Chooser | None = None,
+) -> Table:
+    """``read_table``, for a table of a network: every row is used, and there is no summary."""
+    table = read_table(source, choose, encoding, names, by_order)
+    warn_of_guess(table.guessed_encoding)
+    for name, column in zip(table.header, table.columns, strict=True):
+        for row in error_rows(column).nonzero()[0].tolist():
+            raise InputError(f"{table.at(row)}: {quoted(name)} holds the error {column[row]}")
+    return table

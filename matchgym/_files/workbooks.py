@@ -15,7 +15,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 from matchgym._errors import InputError, quoted
 from matchgym._files.decoding import MIB
 from matchgym._files.headers import Header, Row, find_header, first_filled
-from matchgym._files.table import Chooser, Table, cell_text, column_of
+from matchgym._files.table import Chooser, ErrorCell, Table, cell_text, column_of
 
 _LOWEST_HEADER = 200
 _LONGEST_DURATION = dt.timedelta(days=3653)  # a larger number is taken for a date
@@ -23,10 +23,11 @@ _TWO_NUMBERS = dt.date(1900, 2, 28)  # openpyxl makes this of both 59 and 60
 
 
 def from_workbook(data: bytes, choose: Chooser, by_order: Chooser | None, most: int) -> Table:
-    """The table on the sheet whose header comes first. ``most`` limits the unzipped bytes."""
+    """The table on the first visible sheet that has one. ``most`` limits the unzipped bytes."""
     book = _load(data, most, saved_values=False)
-    sheets = {sheet.title: first_filled(_top_rows(sheet)) for sheet in book.worksheets}
-    header = find_header([sheets], choose, by_order)
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    sheets = [{sheet.title: rows} for sheet in visible if (rows := first_filled(_top_rows(sheet)))]
+    header = find_header(sheets, choose, by_order)
     sheet = book[header.row.reading]
     if len(sheets) > 1:
         warnings.warn(
@@ -83,7 +84,7 @@ def _with_saved_value(cell: Cell) -> Cell:
 def _value(cell: Cell, epoch: dt.datetime) -> object:
     value = cell.value
     if cell.data_type == "e":
-        raise InputError(f"cell {cell.coordinate} holds the error {value}")
+        return ErrorCell(value)
     # A cell holds a number of days. openpyxl makes 26 hours shown as h:mm into a date in 1900.
     if isinstance(value, dt.datetime) and abs(value - epoch) < _LONGEST_DURATION:
         if value.date() == _TWO_NUMBERS:

@@ -47,6 +47,11 @@ class ArcTable:
         return parse_arc_table(self.to_json() | {"from": froms, "to": tos})
 
 
+def plain_code(text: str) -> str:
+    """``7`` for ``7.0``, as pandas writes it in a column with blanks. ``1.000`` is kept."""
+    return WHOLE_WITH_DECIMALS.sub(r"\1", text) if text.endswith(".0") else text
+
+
 def parse_arc_table(given: Mapping[str, object]) -> ArcTable:
     if "table" in given:
         raise InputError("a file or a DataFrame is read by load_network, and not by Network")
@@ -84,4 +89,4 @@ def _pair(first: str, second: str) -> str:
 def _ids(given: object) -> list[str]:
     if not is_list(given) or not all(isinstance(one, str | numbers.Integral) for one in given):
         raise InputError("from and to must be lists of ids, as text or whole numbers")
-    return [str(one) for one in given]
+    return [plain_code(str(one)) for one in given]

@@ -22,7 +22,7 @@ EVENT = np.dtype(
 )
 _UNKNOWN = -1  # in place of a type index
 GAP_RULES = ("auto", "keep", "omit")
-ABSENT = "(no such column)"  # a cell of a log in several files, from one that lacks the column
+ABSENT = "(no value)"  # a workbook's error cell, or a cell of a file that lacks the column
 
 
 class Outcomes(NamedTuple):

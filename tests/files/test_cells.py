@@ -37,7 +37,7 @@ def test_merged_cells_fill_their_rows(tmp_path):
     ("row", "merged", "message"),
     [
         (("b", "=B2", 2), None, "cell B3 is a formula with no saved value"),
-        (("b", "#N/A", 2), None, "cell B3 holds the error #N/A"),
+        (("b", "#N/A", 2), None, "row 3: 'type 2' holds the error #N/A"),
         (("b", None, 2), "A3:B3", "A3:B3 are merged across columns"),
         (("b", dt.datetime(2024, 1, 2), 2), None, "row 3: type 2 is the date"),
     ],
@@ -45,6 +45,34 @@ def test_merged_cells_fill_their_rows(tmp_path):
 def test_a_cell_with_no_known_value_is_refused(tmp_path, row, merged, message):
     with pytest.raises(InputError, match=message):
         load_network(workbook(tmp_path, HEADER, ("a", "x", 1), row, merged=merged))
+
+
+def test_an_error_cell_is_a_fault_only_where_it_is_used(tmp_path):
+    def read(*rows, **options):
+        path = workbook(tmp_path, ("time", "type", "zone", "id", "site", "left"), *rows)
+        matches = [{"types": ["a", "a"], "when": "a.zone == b.zone", "reward": 1}]
+        types = {name: {"patience": 5} for name in "ab"}
+        network = {"time_unit": "day", "types": types, "matches": matches}
+        return read_arrivals(path, network, leave_column="left", **options).times.tolist()
+
+    good = [(1, "a", "n", "#N/A", "x", 9), (2, "b", "#REF!", 2, "x", 9)]
+    assert read(*good, ("#N/A", "#N/A", "#N/A", 3, "y", "#DIV/0!"), where="site=x") == [1, 2]
+    with pytest.raises(InputError, match=r"an error as 'left' \(row 4\), such as #N/A"):
+        read(*good, (3, "a", "n", 3, "x", "#N/A"))
+    with pytest.raises(InputError, match=r"row 4 has an error such as #N/A.* as 'zone'"):
+        read(*good, (3, "a", "#N/A", 3, "x", 9))
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_a_hidden_sheet_is_never_read(tmp_path, state):
+    book = openpyxl.load_workbook(workbook(tmp_path, HEADER, ("old", "x", 1)))
+    shown = book.create_sheet("Now")
+    for row in (["A title"], HEADER, ("new", "x", 1)):
+        shown.append(row)
+    book.worksheets[0].sheet_state = state
+    book.active = shown
+    book.save(tmp_path / "book.xlsx")
+    assert load_network(tmp_path / "book.xlsx").types == ("new", "x")
 
 
 def test_a_formula_outside_the_table_does_no_harm(tmp_path):

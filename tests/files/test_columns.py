@@ -195,7 +195,7 @@ def test_a_file_may_lack_only_the_columns_that_its_rows_do_not_use():
         return read_arrivals(logs, {"time_unit": "day", "types": types, "matches": matches})
 
     assert len(read_with("a.zone == b.area")) == 4
-    with pytest.raises(InputError, match=r"1 of log\[1\] has no cell in its file as 'zone'"):
+    with pytest.raises(InputError, match=r"1 of log\[1\] has .* no cell in its file, as 'zone'"):
         read_with("a.zone == b.zone")
 
 

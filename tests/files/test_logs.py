@@ -115,6 +115,24 @@ def test_a_wrong_guess_never_lets_a_filter_keep_every_row(tmp_path, page, where)
     assert len(read(tmp_path, text.encode(page), network, where=where, encoding=page)) == 5
 
 
+@pytest.mark.parametrize(("word", "page"), [("Zürich", "cp1252"), ("Москва", "cp1251")])
+@pytest.mark.parametrize("in_page", [1, 20, 39])
+def test_a_word_in_two_encodings_is_refused(tmp_path, word, page, in_page):
+    row = f"NA,{word}\n"
+    content = b"type,city\n" + row.encode() * (40 - in_page) + row.encode(page) * in_page
+    for encoding in (None, page):
+        with pytest.raises(InputError, match=f"mixes encodings: '{word}'"):
+            read(tmp_path, content, encoding=encoding)
+
+
+@pytest.mark.parametrize(("words", "page"), [("Так Ні", "cp1251"), ("男 女 毛", "gb18030")])
+def test_a_word_that_is_utf8_by_chance_is_no_mixture(tmp_path, words, page):
+    text = "type,note\n" + "".join(f"NA,{word}\n" for word in words.split() * 6)
+    assert (
+        len(read(tmp_path, text.encode(page), encoding=page, where=f"note={words.split()[1]}")) == 6
+    )
+
+
 def test_an_encoding_is_not_forced_on_a_unicode_file(tmp_path):
     assert read(tmp_path, CLEAN, encoding="cp1251").arrivals.tolist() == ORDER
 

@@ -42,6 +42,7 @@ def first_agents(network, count, **options):
         ),
         ("time,weight,zone\n1,3,N\n2,,N\n3,4,N\n", "3 has a blank cell as 'weight'"),
         ("time,weight,zone\n1,3,N\n2,heavy,N\n", "3 has 'heavy', where a number or a date belongs"),
+        ("time,weight,zone\n1,3,N\n2,NA,N\n", "3 has 'NA', where a number or a date belongs"),
         ("time,weight,zone\n1,3,N\n2,1e999,N\n", "not finite"),
     ],
 )

@@ -46,6 +46,7 @@ WRITERS = {
     "turned.csv": lambda path: (
         ARCS[["value", "to", "from"]].assign(note="x").to_csv(path, index=False)
     ),
+    "floats.csv": lambda path: ARCS.astype(float).to_csv(path, index=False),
     "arcs.xlsx": lambda path: ARCS.to_excel(path, index=False),
     "arcs.parquet": lambda path: ARCS.astype(float).to_parquet(path),
     "old.wmd": lambda path: path.write_text(OLD_WMD),
@@ -103,6 +104,9 @@ def test_with_no_values_each_pair_has_1_and_other_names_go_by_order():
         ("a.csv", "from,to,value\n1,2,\n2,1,3\n", "line 2: the value is blank"),
         ("a.csv", "1,2,\n2,1,3\n", "line 1: the value is blank"),
         ("a.csv", "1 2\n2 3\n3,1\n", "line 3 has 1 cells"),
+        ("a.txt", "1 2 {}\n2 3 {}\n", "NetworkX's attributes"),
+        ("a.txt", "1 2 {'weight': 3}\n2 3 {}\n", "NetworkX's attributes"),
+        ("a.txt", "a b {'weight': 3, 'km': 1}\n", "NetworkX's attributes"),
         ("a.csv", "to,from,points\n1,2,5\n", "is one of 'points' the value?"),
         ("a.wmd", OLD_WMD.removesuffix("2,0,4\n"), "it says that it has 4 arcs, and has 3"),
         ("a.csv", "from,to,weight,score\n1,2,5,6\n", "is one of 'weight', 'score' the value?"),
@@ -122,6 +126,11 @@ def test_ids_are_needed_just_where_a_table_is():
         matchgym.read_arrivals(LOG.rename(columns={"id": "who"}), market(ARCS))
     with pytest.raises(InputError, match="needs a timed network"):
         matchgym.read_arrivals(LOG, "pair", id_column="id")
+
+
+def test_a_logs_ids_may_have_been_saved_as_floats(tmp_path):
+    LOG.astype({"id": float}).to_csv(tmp_path / "log.csv")
+    assert sorted(offers_at_the_end(market(ARCS), tmp_path / "log.csv").values()) == [21.5, 40]
 
 
 def test_rows_that_are_filtered_out_still_count_as_the_logs():

@@ -152,7 +152,7 @@ def _read_column(
             place = model.types[user].names.columns.get(name)
             raise place.error(cause) if place else InputError(f"trait {quoted(name)}: {cause}")
 
-    refuse(used & (texts == ABSENT), "no cell in its file")
+    refuse(used & (texts == ABSENT), "an error such as #N/A, or no cell in its file,")
     if sort != Sort.WORD:
         if name not in facts.numbers:
             raise InputError(
@@ -164,7 +164,7 @@ def _read_column(
         is_word = unread.copy()
         is_word[unread] = [text.lower() not in _BLANKS for text in texts[unread]]
         if sort == Sort.NUMBER or not is_word.any():
-            refuse(is_word, "{}, where a number or a date belongs,")
+            refuse(unread & (texts != ""), "{}, where a number or a date belongs,")
             refuse(unread, _BLANK)
             refuse(np.isinf(cells), "{}, which is not finite,")
             return cells

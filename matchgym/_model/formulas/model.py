@@ -148,7 +148,7 @@ class Model:
                 raise InputError(
                     f"relation {quoted(name)}: its table has {counted(len(unknown), 'id')} that "
                     f"the log lacks: {listing(map(quoted, unknown), 5)}. Ids are compared as "
-                    "text, so 01, 1 and 1.0 differ. To use part of a log, give all of it, with "
+                    "text, so 01 and 1 differ. To use part of a log, give all of it, with "
                     "--since, --before or --where"
                 )
 
