@@ -2,18 +2,16 @@
 
 import dataclasses
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import zones
-from matchgym._files.epochs import DAY, FORMAT_WORDS, HOUR, MICROSECOND, MINUTE, SECOND
+from matchgym._files.epochs import DAY, HOUR, MICROSECOND, MINUTE, SECOND
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_choice import first_stamps, has_only_days, read_stamps
+from matchgym._files.stamp_text import read_stamps
 from matchgym._files.stamps import Form, Stamps, cell_at
 from matchgym._files.table import Column, as_text, has, tidied
-from matchgym._files.times import Times, at_instants, at_own_offsets
 from matchgym._model.clock import microseconds
 
 # A time of day that is earlier than the arrival's is on the next day, unless that makes so long a
@@ -37,16 +35,9 @@ _UNIT_IN_NAME = {
 }
 
 
-class Stays(NamedTuple):
-    """How long each row's agent stays, and whether its cell could be read."""
-
-    microseconds: np.ndarray
-    valid: np.ndarray
-
-
-def not_yet_rows(columns: list[Column], arrivals: Times) -> np.ndarray:
+def not_yet_rows(columns: list[Column], arrivals: Stamps) -> np.ndarray:
     """True where a cell stands for an agent who has not left."""
-    early_is_real = arrivals.form == Form.DATE and arrivals.value.min() < _START_OF_1901
+    early_is_real = arrivals.form == Form.DATE and arrivals.local.min() < _START_OF_1901
     early_is_real |= arrivals.form == Form.TIME_OF_DAY
     pattern = _NOT_YET.format(years=_FAR_YEARS if early_is_real else f"{_FAR_YEARS}|{_EARLY_YEARS}")
     found = np.zeros(len(columns[0]), bool)
@@ -59,90 +50,68 @@ def not_yet_rows(columns: list[Column], arrivals: Times) -> np.ndarray:
     return found
 
 
-def read_leaving(columns: list[Column], spelling: Spelling, arrivals: Times) -> tuple[Times, bool]:
+def read_leaving(
+    columns: list[Column], spelling: Spelling, arrivals: Stamps
+) -> tuple[Stamps, bool]:
     """When each row leaves, and whether that is a guess within the day that its cell gives."""
-    stamps = _leaving_stamps(columns, spelling, arrivals)
-    if not stamps.valid.any():
-        return Times(arrivals.form, stamps.value, stamps.valid), False
-    if stamps.form == Form.TIME_OF_DAY and arrivals.form in (Form.DATE, Form.TIME_OF_DAY):
-        stamps = _next_time_round(stamps, arrivals, spelling)
-    if not stamps.form.is_like(arrivals.form):
+    leaving = read_like(arrivals, columns, spelling)
+    if not leaving.valid.any():
+        return arrivals._replace(valid=leaving.valid), False
+    # What a cell leaves out is as in its row's arrival. A named zone gives the offset later.
+    completed = arrivals._replace(
+        valid=leaving.valid, offset=None if spelling.time_zone else arrivals.offset
+    )
+    if leaving.form == Form.TIME_OF_DAY and arrivals.form in (Form.DATE, Form.TIME_OF_DAY):
+        stay = leaving.local - arrivals.local % DAY
+        passes_midnight = stay < 0
+        if spelling.time_format != "in-order":
+            passes_midnight &= stay + DAY <= _LONGEST_PAST_MIDNIGHT
+        leaving = completed._replace(local=arrivals.local + stay + DAY * passes_midnight)
+    if not leaving.form.is_like(arrivals.form):
         raise InputError(
-            f"agents arrive at a {arrivals.form} but leave at a {stamps.form}. Write both alike, "
+            f"agents arrive at a {arrivals.form} but leave at a {leaving.form}. Write both alike, "
             "or give --stay-column"
         )
-    if stamps.form != Form.DATE:
-        return Times(stamps.form, stamps.value, stamps.valid), False
-    is_guessed = _lacks_times_of_day(stamps, arrivals)
-    if is_guessed:
-        stamps = _within_the_day(stamps, arrivals, spelling)
-    return _in_zone(stamps, arrivals, spelling.time_zone), is_guessed
+    is_guessed = _lacks_times_of_day(leaving, arrivals)
+    if is_guessed:  # the middle of that part of each day which follows the arrival
+        start, end = leaving.local, leaving.local + DAY
+        start = np.where(arrivals.local < end, np.maximum(start, arrivals.local), start)
+        leaving = completed._replace(local=start + (end - start) // 2)
+    return in_zone_of(arrivals, leaving, spelling.time_zone), is_guessed
 
 
-def read_other_times(column: Column, spelling: Spelling, arrivals: Times) -> Times:
-    """A column that a formula uses. Its dates are read as leaving times are, but as they stand."""
-    stamps = _leaving_stamps([column], spelling, arrivals)
-    if stamps.form == Form.DATE and stamps.valid.any():
-        return _in_zone(stamps, arrivals, spelling.time_zone)
-    return Times(stamps.form, stamps.value, stamps.valid)
+def read_like(arrivals: Stamps, columns: list[Column], spelling: Spelling) -> Stamps:
+    """By the arrivals' format. If that fits no cell, by its time or its date alone, or by none."""
+    spelling = dataclasses.replace(spelling, date_order=arrivals.date_order or spelling.date_order)
+    formats = [spelling.time_format]
+    if spelling.layout:
+        date, *clock = re.split(r"[ T](?=%-?[HI])", spelling.layout, maxsplit=1)
+        formats += [*clock, date, None]
+    for time_format in formats:
+        stamps = read_stamps(columns, dataclasses.replace(spelling, time_format=time_format))
+        if stamps.valid.any():
+            break
+    return stamps
 
 
-def _leaving_stamps(columns: list[Column], spelling: Spelling, arrivals: Times) -> Stamps:
-    """As the arrivals were read. If their format fits no cell, as it is not for these, without."""
-    if arrivals.date_order:
-        spelling = dataclasses.replace(spelling, date_order=arrivals.date_order)
-    stamps = read_stamps(columns, spelling, exact=True)
-    if stamps.valid.any() or spelling.time_format in (None, *FORMAT_WORDS):
-        return stamps
-    date_format, _, clock_format = str(spelling.time_format).partition(" ")
-    for part in filter(None, (clock_format, date_format)):
-        stamps = read_stamps(columns, dataclasses.replace(spelling, time_format=part), exact=True)
-        if stamps.valid.any() and not stamps.lacks_year:
-            return stamps
-    return read_stamps(columns, dataclasses.replace(spelling, time_format=None), exact=True)
-
-
-def is_time_of_day(column: Column) -> bool:
-    stamps = first_stamps(column)
-    return stamps is not None and stamps.form != Form.DATE
-
-
-def _next_time_round(clock: Stamps, arrivals: Times, spelling: Spelling) -> Stamps:
-    """The first time at or after each arrival that the clock shows that time of day."""
-    stay = clock.value - arrivals.local % DAY
-    passes_midnight = stay < 0
-    if spelling.time_format != "in-order":
-        passes_midnight &= stay + DAY <= _LONGEST_PAST_MIDNIGHT
-    local = arrivals.local + stay + DAY * passes_midnight
-    offset = None if spelling.time_zone else arrivals.offset
-    return Stamps(arrivals.form, local, clock.valid, offset)
-
-
-def _lacks_times_of_day(leaving: Stamps, arrivals: Times) -> bool:
+def _lacks_times_of_day(leaving: Stamps, arrivals: Stamps) -> bool:
     """One midnight alone may be meant as it stands, unless it comes before the arrival."""
-    if not has_only_days(leaving) or not (arrivals.local[arrivals.valid] % DAY).any():
+    if not leaving.has_only_days or arrivals.has_only_days:
         return False
-    return leaving.valid.sum() > 1 or bool((leaving.value < arrivals.local)[leaving.valid].any())
+    return leaving.valid.sum() > 1 or bool((leaving.local < arrivals.local)[leaving.valid].any())
 
 
-def _within_the_day(days: Stamps, arrivals: Times, spelling: Spelling) -> Stamps:
-    """The middle of that part of each day which follows the arrival."""
-    end = days.value + DAY
-    start = np.where(arrivals.local < end, np.maximum(days.value, arrivals.local), days.value)
-    offset = None if spelling.time_zone else arrivals.offset
-    return days._replace(value=start + (end - start) // 2, offset=offset)
-
-
-def _in_zone(dates: Stamps, arrivals: Times, time_zone: str | None) -> Times:
-    if not time_zone and (dates.offset is None) != (arrivals.offset is None):
-        raise InputError("only one of its columns of times has a zone. Give --time-zone")
-    if dates.offset is not None:
-        return at_own_offsets(dates, dates.offset, time_zone)
-    if not time_zone:
-        return Times(Form.DATE, dates.value, dates.valid)
-    # In the hour that repeats, an agent leaves in the first pass unless it has not yet arrived.
-    instants = zones.instants_in(zones.named_zone(time_zone), dates.value)
-    return at_instants(dates, instants, second_pass=instants.earlier < arrivals.value)
+def in_zone_of(arrivals: Stamps, times: Stamps, time_zone: str | None) -> Stamps:
+    """In the hour that repeats, a time is in the first pass unless that is before the arrival."""
+    if times.form != Form.DATE:
+        return times
+    if time_zone:
+        is_too_early = zones.placed(times, time_zone).instant < arrivals.instant
+        return zones.placed(times, time_zone, second_pass=is_too_early)
+    is_alike = (times.offset is None) == (arrivals.offset is None)
+    if not is_alike or times.abbreviation != arrivals.abbreviation:
+        raise InputError("its columns of times do not name their zones alike. Give --time-zone")
+    return times
 
 
 def unit_in_name(header: str) -> str | None:
@@ -155,18 +124,18 @@ def unit_in_name(header: str) -> str | None:
 
 def read_stays(
     column: Column, spelling: Spelling, time_unit: str, unit: str | None = None
-) -> Stays:
-    """Read a column of durations, or of numbers of ``unit``, which is by default the network's."""
-    stamps = read_stamps([column], dataclasses.replace(spelling, time_format="number"), exact=True)
+) -> np.ndarray:
+    """In microseconds, or NaN. Numbers count ``unit``, which is by default the network's."""
+    stamps = read_stamps([column], dataclasses.replace(spelling, time_format="number"))
     if stamps.form == Form.NUMBER:
-        return Stays(microseconds(stamps.value, unit or time_unit), stamps.valid)
+        return np.where(stamps.valid, microseconds(stamps.local, unit or time_unit), np.nan)
     first = cell_at([column], int(stamps.valid.argmax()))
     if stamps.valid.any() and stamps.form == Form.DATE:
         raise InputError(
             f"{quoted(first)} is a date and no length of time. For leaving times, give "
             "--leave-column"
         )
-    length = stamps.value
+    length = stamps.local
     has_two_parts = has(as_text(column), r"^\s*\d+:\d\d\s*$")
     if has_two_parts.any() and unit in ("second", "minute"):
         length = np.where(has_two_parts, length // (MINUTE // SECOND), length)
@@ -175,4 +144,4 @@ def read_stays(
             f"{quoted(cell_at([column], int(has_two_parts.argmax())))} could be hours and minutes, "
             "or minutes and seconds. Write all three parts, or give --stay-unit hour or minute"
         )
-    return Stays((length // MICROSECOND).astype(float), stamps.valid)
+    return np.where(stamps.valid, length // MICROSECOND, np.nan)

@@ -13,10 +13,10 @@ from matchgym._errors import InputError, listing, quoted
 from matchgym._files import stay_checks
 from matchgym._files.epochs import FIRST_MONDAY, MICROSECOND, WEEK
 from matchgym._files.leaving import (
-    is_time_of_day,
+    in_zone_of,
     not_yet_rows,
     read_leaving,
-    read_other_times,
+    read_like,
     read_stays,
     unit_in_name,
 )
@@ -24,10 +24,9 @@ from matchgym._files.log_columns import Role
 from matchgym._files.log_filters import rows_with
 from matchgym._files.log_options import as_values
 from matchgym._files.log_reader import LogReader
-from matchgym._files.stamp_choice import first_stamps
-from matchgym._files.stamps import Form, blank_rows, cell_at
+from matchgym._files.stamp_text import first_stamps
+from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column, cell_text, coded, fold
-from matchgym._files.times import Times
 from matchgym._model.arrivals import EVENT, LogFacts, Outcomes, Zero
 from matchgym._model.clock import MICROSECONDS, microseconds
 from matchgym._terminal import counted, in_units
@@ -76,7 +75,7 @@ class TimedLogReader(LogReader):
                 f"{self._clock.time_unit}s. Give {flag.format(unit)}"
             )
 
-    def _read_ends(self, arrivals: Times) -> None:
+    def _read_ends(self, arrivals: Stamps) -> None:
         """Fill in when agents leave, from their leaving times or stays. A cell may be blank."""
         events = self._events
         positions = self._leaving_positions()
@@ -167,11 +166,15 @@ class TimedLogReader(LogReader):
         *first, last = self._columns.positions(Role.LEAVING)
         arrival_names = [self._table.header[k] for k in self._time_positions]
         is_own_date = len(first) == 1 and self._table.header[first[0]] in arrival_names
-        if is_own_date and is_time_of_day(self._table.columns[last]):
+        if (
+            is_own_date
+            and (own := first_stamps(self._table.columns[last]))
+            and own.form != Form.DATE
+        ):
             return [last]
         return [*first, last]
 
-    def _leaving_times(self, columns: list[Column], arrivals: Times) -> np.ndarray:
+    def _leaving_times(self, columns: list[Column], arrivals: Stamps) -> np.ndarray:
         """By the clock, or NaN."""
         leaving, is_guessed = read_leaving(columns, self._spelling, arrivals)
         if is_guessed:
@@ -205,8 +208,7 @@ class TimedLogReader(LogReader):
         first = first_stamps(column)
         if unit is None and first and first.form == Form.NUMBER:
             self._check_unit(position, "--stay-unit {}")
-        stays, readable = read_stays(column, self._spelling, self._clock.time_unit, unit)
-        return np.where(readable, stays, np.nan)
+        return read_stays(column, self._spelling, self._clock.time_unit, unit)
 
     def _keep_waiting(self, unended: np.ndarray, groups: np.ndarray) -> None:
         """Those who had not left stay at least until the log's last time.
@@ -237,12 +239,14 @@ class TimedLogReader(LogReader):
 
     def _read_dates(self, rows: np.ndarray, column: Column) -> np.ndarray | None:
         assert self._times is not None
-        times = read_other_times(column, self._spelling, self._times.take(rows))
+        arrivals = self._times.take(rows)
+        times = read_like(arrivals, [column], self._spelling)
         if times.form != Form.DATE or not times.valid.any():
             return None
         given = self._spelling.time_format
-        if self._times.form != Form.DATE or (given and "%y" not in given.lower()):
+        if arrivals.form != Form.DATE or (given and "%y" not in given.lower()):
             raise InputError("it has whole dates, and the arrivals' times do not. Write both alike")
+        times = in_zone_of(arrivals, times, self._spelling.time_zone)
         by_clock = self._clock.time(times) / MICROSECONDS[self._clock.time_unit]
         return np.where(times.valid, by_clock, np.nan)
 
@@ -282,31 +286,30 @@ class _Clock:
         time_unit: The network's, in which bare numbers count.
     """
 
-    def __init__(self, arrivals: Times, time_unit: str) -> None:
+    def __init__(self, arrivals: Stamps, time_unit: str) -> None:
         self.time_unit = time_unit
         self._start = _start_of_first_week(arrivals) if arrivals.form == Form.DATE else 0
 
-    def zero(self, times: Times, at: float = 0.0) -> Zero:
+    def zero(self, times: Stamps, at: float = 0.0) -> Zero:
         """For times that count from ``at`` by this clock."""
         written = "numbers" if times.form == Form.NUMBER else "times with no date"
         if times.form == Form.DATE:
             written = "dates with no zone" if times.offset is None else "dates with a zone"
         return Zero(written, self._start // MICROSECOND + at)
 
-    def time(self, times: Times) -> np.ndarray:
+    def time(self, times: Stamps) -> np.ndarray:
         """Each of the times by the clock."""
         if times.form == Form.NUMBER:
-            return microseconds(times.value, self.time_unit)
-        return (times.value // MICROSECOND - self._start // MICROSECOND).astype(float)
+            return microseconds(times.local, self.time_unit)
+        return (times.instant // MICROSECOND - self._start // MICROSECOND).astype(float)
 
-    def near(self, local: float | None, times: Times, row: int) -> float | None:
+    def near(self, local: float | None, times: Stamps, row: int) -> float | None:
         """A local time by the clock, with the offset that this row has."""
         if local is None:
             return None
-        value = np.array([local]) - (0 if times.offset is None else times.offset[row])
-        return self.time(times._replace(value=value)).item()
+        return self.time(times.take(np.array([row]))._replace(local=np.array([local]))).item()
 
-    def shift(self, times: Times) -> np.ndarray | int:
+    def shift(self, times: Stamps) -> np.ndarray | int:
         """What to add to each time by the clock, to count local time from the start of a cycle."""
         if times.form != Form.DATE:
             return 0
@@ -314,8 +317,8 @@ class _Clock:
         return (local_start - FIRST_MONDAY) // MICROSECOND
 
 
-def _start_of_first_week(dates: Times) -> int:
-    """The local Monday midnight at or before the earliest date, on the scale of ``dates.value``."""
+def _start_of_first_week(dates: Stamps) -> int:
+    """The local Monday midnight at or before the earliest date, as an instant."""
     rows = np.flatnonzero(dates.valid)
-    row = rows[dates.value[rows].argmin()]
-    return int(dates.value[row] - (dates.local[row] - FIRST_MONDAY) % WEEK)
+    row = rows[dates.instant[rows].argmin()]
+    return int(dates.instant[row] - (dates.local[row] - FIRST_MONDAY) % WEEK)

@@ -1,19 +1,16 @@
 """The rows of a log that the user asked for: by the values of some columns, and by their times."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
 from matchgym._errors import InputError, quoted, suggest
-from matchgym._files.epochs import FORMAT_WORDS
 from matchgym._files.log_options import Condition
 from matchgym._files.names import plain_name
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_choice import read_stamps
-from matchgym._files.stamps import Form
+from matchgym._files.stamp_text import read_stamps
+from matchgym._files.stamps import Form, Stamps
 from matchgym._files.table import Column, coded, column_of, fold
-from matchgym._files.times import Times
 
 
 def rows_with(
@@ -40,24 +37,22 @@ def rows_that_meet(conditions: Sequence[Condition], columns: Sequence[Column]) -
     return kept
 
 
-def read_bound(flag: str, given: object, times: Times, spelling: Spelling) -> float | None:
+def read_bound(flag: str, given: object, times: Stamps, spelling: Spelling) -> float | None:
     """One end of the span, on the scale of ``times.local``."""
     if given is None:
         return None
-    plain = Spelling(date_order=spelling.date_order, decimal=spelling.decimal)
-    if times.form == Form.NUMBER:
-        plain = dataclasses.replace(plain, time_format="number")
-    ways = [plain]
-    if spelling.time_format and spelling.time_format not in FORMAT_WORDS:
-        ways.insert(0, dataclasses.replace(plain, time_format=spelling.time_format))
-    elif spelling.time_format:
-        ways.append(dataclasses.replace(plain, time_format=spelling.time_format))
-    for way in ways:
-        stamps = read_stamps([column_of([given])], way, exact=True)
+    formats = (
+        ["number"] if times.form == Form.NUMBER else [spelling.layout, None, spelling.time_format]
+    )
+    for time_format in formats:
+        way = Spelling(
+            date_order=spelling.date_order, decimal=spelling.decimal, time_format=time_format
+        )
+        stamps = read_stamps([column_of([given])], way)
         if stamps.valid[0] and stamps.form.is_like(times.form):
-            if stamps.offset is not None:
+            if stamps.offset is not None or stamps.abbreviation:
                 break
-            return stamps.value[0].item()
+            return stamps.local[0].item()
     example = {Form.DATE: "2024-05-01 or '2024-05-01 08:30'", Form.NUMBER: "a number"}
     raise InputError(
         f"{flag} takes {example.get(times.form, '08:30')} here, in the log's local time and with "

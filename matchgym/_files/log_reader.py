@@ -22,10 +22,10 @@ from matchgym._files.log_options import LogOptions, as_values
 from matchgym._files.log_types import BLANK, UNKNOWN, find_types, sole_type
 from matchgym._files.names import TypeFinder, code_text
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamp_choice import first_stamps
-from matchgym._files.stamps import Form, cell_at
+from matchgym._files.stamp_text import first_stamps
+from matchgym._files.stamps import Form, Stamps, cell_at
 from matchgym._files.table import Column, Table, coded, error_rows
-from matchgym._files.times import Times, in_words, read_times
+from matchgym._files.times import in_words, read_times
 from matchgym._model.arrivals import ArrivalLog, LogFacts
 from matchgym._model.network import Network
 from matchgym._model.schema import type_name
@@ -72,9 +72,9 @@ class LogReader(ABC):
         self._time_positions = columns.positions(Role.TIME)
         if options.time_column is None:
             self._time_positions = time_columns.settle(table, self._time_positions)
-        self._times: Times | None = None
+        self._times: Stamps | None = None
         self._all_ids: frozenset[str] | None = None
-        self._since: float | None = None  # on the scale of ``Times.local``
+        self._since: float | None = None  # on the scale of ``Stamps.local``
         self._before: float | None = None
         self._sources: list[str] = []  # clauses that say what was read from which columns
         self._remarks: list[str] = []  # further sentences for the summary
@@ -227,10 +227,10 @@ class LogReader(ABC):
         self._reject(self._types == UNKNOWN, "an unknown type", example)
         self._sources.append(f"Types are from {self._names_at(positions)}")
 
-    def _times_of_rows(self, exact: bool) -> Times:
+    def _times_of_rows(self, exact: bool) -> Stamps:
         return read_times(self._time_columns, self._spelling, exact, self._table.files)
 
-    def _read_arrival_times(self, exact: bool) -> Times:
+    def _read_arrival_times(self, exact: bool) -> Stamps:
         """Read the columns of times. If not ``exact``, only their order need be certain."""
         self._times = self._times or self._times_of_rows(exact)
         self._reject_unreadable(~self._times.valid, "time", self._time_columns, self._time_hint())
@@ -238,7 +238,7 @@ class LogReader(ABC):
         self._sources.append(f"times from {self._names_at(self._time_positions)}")
         return self._times
 
-    def _check_for_half_days(self, times: Times) -> None:
+    def _check_for_half_days(self, times: Stamps) -> None:
         """A clock of twelve hours, with "am" and "pm" in another column or nowhere."""
         if times.form not in (Form.DATE, Form.TIME_OF_DAY):
             return
@@ -282,9 +282,9 @@ class LogReader(ABC):
                 stacklevel=2,
             )
 
-    def _sorted_rows(self, times: Times) -> np.ndarray:
+    def _sorted_rows(self, times: Stamps) -> np.ndarray:
         rows = np.flatnonzero(self.valid)
-        return rows[times.value[rows].argsort(kind="stable")]
+        return rows[times.instant[rows].argsort(kind="stable")]
 
     def _reject(self, faulty: np.ndarray, cause: str, example: str = "") -> None:
         """Mark rows as invalid. A row with several faults is counted under the first."""

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import difflib
+import math
 import re
 from collections.abc import Sequence
 from functools import partial
@@ -116,9 +117,8 @@ def _is_duration(cell: object) -> bool:
 
 def _in_time_units(column: list[object], spelling: Spelling, time_unit: str) -> list[object]:
     """Durations as numbers of time units. Any other cell is left as it is."""
-    stays, valid = read_stays(column_of(column), spelling, time_unit)
-    lengths = stays / MICROSECONDS[time_unit]
-    return [lengths[row] if valid[row] else cell for row, cell in enumerate(column)]
+    lengths = read_stays(column_of(column), spelling, time_unit) / MICROSECONDS[time_unit]
+    return [cell if math.isnan(lengths[row]) else lengths[row] for row, cell in enumerate(column)]
 
 
 def _check_none_missing(types: list[str], listed: list[str]) -> None:

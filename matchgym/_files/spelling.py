@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from matchgym._errors import InputError, one_of, quoted
+from matchgym._files.epochs import FORMAT_WORDS
 
 DECIMAL_MARKS = (".", ",")
 OTHER_MARK = {".": ",", ",": "."}  # whichever is the decimal mark, the other groups thousands
@@ -33,3 +34,8 @@ class Spelling:
             one_of("decimal mark", self.decimal, DECIMAL_MARKS)
         if self.date_order is not None:
             one_of("date order", self.date_order, DATE_ORDERS)
+
+    @property
+    def layout(self) -> str | None:
+        """The time format, if it is one of ``strptime``."""
+        return None if self.time_format in FORMAT_WORDS else self.time_format

@@ -1,7 +1,4 @@
-"""Parse stamps from text: a column holds numbers, dates, or times with no date.
-
-Where the column leaves it open whether the day or the month is first, every reading is returned.
-"""
+"""Read a column of times by one layout: it holds numbers, dates, or times with no date."""
 
 import re
 
@@ -9,79 +6,102 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from matchgym._errors import InputError
 from matchgym._files.amounts import read_numbers
-from matchgym._files.epochs import FORMAT_WORDS
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_formats import read_by_format
 from matchgym._files.stamp_layouts import DATED, RUN_TOGETHER, UNDATED, read_dates, read_durations
-from matchgym._files.stamps import Form, Stamps, number_stamps, stamps_from_dtype
+from matchgym._files.stamp_numbers import interpreted
+from matchgym._files.stamps import Form, Stamps, blank_rows, number_stamps, stamps_from_dtype
 from matchgym._files.table import Column, as_text, has, tidied
 
+_SAMPLE_ROWS = 200
 _MOST_SAMPLED = 2000  # distinct cells, from which the layout is chosen
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?P<utc>Z)?)?")
 _NUMBER = r"[-+]?(?:\d[\d.,]*(?:[ ']\d{3}\b[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?"
+# What a database adds to a date with no time, and to a time with no date.
+_MIDNIGHT = r"(?i)[ t](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? am)\s*$"
+_STAND_IN_DATE = r"^\s*(?:(?:1899|1900)\D\d+\D\d+|\d+\D\d+\D(?:1899|1900))[ T]"
 
 
-def all_readings(columns: list[Column], spelling: Spelling) -> list[Stamps]:
-    """The one or more readings of some columns, whose cells are joined with a space."""
-    time_format = None if spelling.time_format in FORMAT_WORDS else spelling.time_format
-    if len(columns) == 1 and (stamps := stamps_from_dtype(columns[0], bool(time_format))):
-        return [stamps]
-    text = _joined_text(columns)
-    if not time_format and (stamps := _cast_by_arrow(text)):
-        return [stamps]
+def read_stamps(columns: list[Column], spelling: Spelling, exact: bool = True) -> Stamps:
+    """The stamps in one column or in several, whose cells are joined with a space.
+
+    If not ``exact``, readings that give the rows the same order are as good as each other.
+    """
+    stamps = stamps_from_dtype(columns[0], bool(spelling.layout)) if len(columns) == 1 else None
+    stamps = stamps or _parse(columns, spelling, exact)
+    return interpreted(stamps, spelling, exact) if stamps.form == Form.NUMBER else stamps
+
+
+def first_stamps(column: Column) -> Stamps | None:
+    """Some reading of a column's first filled cells, if most of them can be read."""
+    first = column[:_SAMPLE_ROWS]
+    if first.dtype.kind not in "iuf":
+        first = pc.replace_substring_regex(as_text(first), _STAND_IN_DATE, "").to_pandas()
+    filled = np.count_nonzero(~blank_rows([first]))
+    try:
+        for order in ("dmy", "mdy"):
+            stamps = read_stamps([first], Spelling(date_order=order, decimal="."), exact=False)
+            if 2 * stamps.valid.sum() > filled:
+                return stamps
+    except InputError:  # such as for their zones, which only dates have
+        return Stamps(Form.DATE, np.ones(1, np.int64), np.ones(1, bool))
+    return None
+
+
+def _parse(columns: list[Column], spelling: Spelling, exact: bool) -> Stamps:
+    is_joined = len(columns) > 1
+    text = _joined_text(columns, spelling) if is_joined else as_text(columns[0])
+    if not spelling.layout and (stamps := _cast_by_arrow(text)):
+        return stamps
 
     # Each distinct cell is parsed once.
     encoded = text.dictionary_encode()
     distinct = tidied(encoded.dictionary)
-    if time_format:
-        readings = [read_by_format(distinct, time_format, spelling)]
+    if spelling.layout:
+        stamps = read_by_format(distinct, spelling.layout, spelling.time_zone)
+    elif (layout := _best_layout(distinct, is_joined)) == _NUMBER:
+        values = read_numbers(columns[0], spelling.decimal, spelling.usual_mark)
+        return number_stamps(values, np.isfinite(values))
+    elif layout == UNDATED:
+        stamps = read_durations(distinct)
     else:
-        layout = _best_layout(distinct, allow_numbers=len(columns) == 1)
-        if layout == _NUMBER:
-            values = read_numbers(columns[0], spelling.decimal, spelling.usual_mark)
-            return [number_stamps(values, np.isfinite(values))]
-        is_dated = layout != UNDATED
-        readings = (
-            read_dates(distinct, layout, spelling) if is_dated else [read_durations(distinct)]
-        )
-    return [reading.take(encoded.indices.to_numpy()) for reading in readings]
+        stamps = read_dates(distinct, layout, spelling, exact, is_joined)
+    return stamps.take(encoded.indices.to_numpy())
 
 
-def _joined_text(columns: list[Column]) -> pa.Array:
-    texts = [as_text(column) for column in columns]
-    if len(texts) == 1:
-        return texts[0]
-    joined = pc.binary_join_element_wise(*texts, " ")
+def _joined_text(columns: list[Column], spelling: Spelling) -> pa.Array:
+    first, second, *others = map(as_text, columns)
+    if not spelling.layout:
+        if has(first[:_SAMPLE_ROWS], r"^\s*\d+:").any():  # the time was named before the date
+            first, second = second, first
+        first = pc.replace_substring_regex(first, _MIDNIGHT, "")
+        second = pc.replace_substring_regex(second, _STAND_IN_DATE, "")
+    joined = pc.binary_join_element_wise(first, second, *others, " ")
     return pc.replace_substring(joined, " 0 days ", " ")  # a time of day kept as a duration
 
 
 def _cast_by_arrow(text: pa.Array) -> Stamps | None:
     """A column of all ISO dates or all whole numbers, with every digit. None for any other."""
-    first = text[0].as_py() if len(text) else ""
+    iso = _ISO.fullmatch(text[0].as_py() if len(text) else "")
     all_valid = np.ones(len(text), bool)
     try:
-        if iso := _ISO.fullmatch(first):
-            if not iso["utc"]:
-                return Stamps(Form.DATE, _iso_nanoseconds(text, None), all_valid)
-            if pc.all(pc.ends_with(text, "Z")).as_py():
-                offset = np.zeros(len(text), np.int64)
-                return Stamps(Form.DATE, _iso_nanoseconds(text, "UTC"), all_valid, offset)
-        elif pc.all(pc.ascii_is_decimal(text)).as_py():
+        if iso and (not iso["utc"] or pc.all(pc.ends_with(text, "Z")).as_py()):
+            dates = text.cast(pa.timestamp("ns", "UTC" if iso["utc"] else None))
+            offset = np.zeros(len(text), np.int64) if iso["utc"] else None
+            return Stamps(Form.DATE, dates.cast(pa.int64()).to_numpy(), all_valid, offset)
+        if pc.all(pc.ascii_is_decimal(text)).as_py():
             return Stamps(Form.NUMBER, text.cast(pa.int64()).to_numpy(), all_valid)
     except pa.ArrowException:
         pass  # some cell is not like the first
     return None
 
 
-def _iso_nanoseconds(text: pa.Array, zone: str | None) -> np.ndarray:
-    return text.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy()
-
-
-def _best_layout(texts: pa.Array, allow_numbers: bool) -> str:
+def _best_layout(texts: pa.Array, is_joined: bool) -> str:
     """The one that fits most of the texts, or the first of several that tie."""
     sample = texts.take(np.arange(0, len(texts), 1 + len(texts) // _MOST_SAMPLED))
     filled = sample.filter(pc.not_equal(sample, ""))
-    numbers = [_NUMBER] if allow_numbers else []
+    numbers = [] if is_joined else [_NUMBER]
     layouts = [DATED, *numbers, RUN_TOGETHER, UNDATED]
     return max(layouts, key=lambda layout: has(filled, f"^(?:{layout})$").sum())

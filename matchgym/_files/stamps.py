@@ -1,10 +1,9 @@
-"""Time stamps: what a column of times says, before it is known in which zone or on which day.
+"""Time stamps: what a column of times says.
 
 A column that pandas holds as numbers, durations or dates gives its stamps directly. Any other is
 turned into text, for ``stamp_text.py`` to parse.
 """
 
-from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from matchgym._files.epochs import MICROSECOND, MILLISECOND, SECOND
+from matchgym._files.epochs import DAY, MICROSECOND, MILLISECOND, SECOND
 from matchgym._files.table import Column, as_text, cells, has, tidied
 
 SOME_LEAP_YEAR = 2000
@@ -37,34 +36,37 @@ class Form(StrEnum):
 
 
 class Stamps(NamedTuple):
-    """One reading of a column. Each array has an entry for each row.
+    """The times in a column. Each array has an entry for each row.
 
     Attributes:
         form: What the stamps are.
-        value: The number, or else nanoseconds. A date counts local time from 1970.
-        valid: Whether the cell could be read.
-        offset: Local time less UTC, in nanoseconds, if the cells say.
-        date_order: The order of day, month and year that it takes, if there was a choice.
-        lacks_year: Whether they are dates with no year, which were put in ``SOME_LEAP_YEAR``.
+        local: The number, or else nanoseconds. A date counts local time from 1970.
+        valid: Whether the time is known.
+        offset: Local time less UTC, in nanoseconds, if the zone is known.
+        abbreviation: The zone that every cell names, such as "est", if its offset is not known.
+        date_order: The order of day, month and year that was taken, if there was a choice.
     """
 
     form: Form
-    value: np.ndarray
+    local: np.ndarray
     valid: np.ndarray
     offset: np.ndarray | None = None
+    abbreviation: str | None = None
     date_order: str | None = None
-    lacks_year: bool = False
+
+    @property
+    def instant(self) -> np.ndarray:
+        """In UTC if the zone is known, so that it counts the time that really passes."""
+        return self.local if self.offset is None else self.local - self.offset
+
+    @property
+    def has_only_days(self) -> bool:
+        """Whether they are dates, and all at midnight."""
+        return self.form == Form.DATE and not (self.local[self.valid] % DAY).any()
 
     def take(self, rows: np.ndarray) -> "Stamps":
-        """The stamps of these rows."""
         offset = None if self.offset is None else self.offset[rows]
-        return self._replace(value=self.value[rows], valid=self.valid[rows], offset=offset)
-
-
-def read_distinct(texts: pa.Array, read: Callable[[pa.Array], Stamps]) -> Stamps:
-    """``read(texts)``, but each distinct text is read once."""
-    encoded = texts.dictionary_encode()
-    return read(encoded.dictionary).take(encoded.indices.to_numpy())
+        return self._replace(local=self.local[rows], valid=self.valid[rows], offset=offset)
 
 
 class Parts:
@@ -123,7 +125,7 @@ def _date_stamps(dates: pd.DatetimeIndex) -> Stamps:
         return index_stamps(Form.DATE, dates)
     local = index_stamps(Form.DATE, dates.tz_localize(None))
     in_utc = index_stamps(Form.DATE, dates.tz_convert(None))
-    return local._replace(offset=local.value - in_utc.value)
+    return local._replace(offset=local.local - in_utc.local)
 
 
 def index_stamps(form: Form, index: pd.Index) -> Stamps:

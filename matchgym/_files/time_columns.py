@@ -7,7 +7,7 @@ import numpy as np
 
 from matchgym._errors import InputError, listing, quoted
 from matchgym._files.epochs import DAY
-from matchgym._files.stamp_choice import first_stamps, has_only_days
+from matchgym._files.stamp_text import first_stamps
 from matchgym._files.stamps import Form, Stamps
 from matchgym._files.table import Table, cells, fold
 
@@ -86,14 +86,14 @@ def _completed(first: int, own: Stamps, others: dict[int, Stamps | None]) -> lis
     ((other, stamps),) = fuller.items()
     if stamps.form == Form.TIME_OF_DAY:
         return [first, other]
-    if has_only_days(stamps):
+    if stamps.has_only_days:
         return [other, first]
     if stamps.form != Form.DATE or len(own.valid) != len(stamps.valid):
         return [first]
     # It has both parts. It is about the same event if the shared part is the same.
-    days, times = np.divmod(stamps.value, DAY)
+    days, times = np.divmod(stamps.local, DAY)
     shared = days * DAY if own.form == Form.DATE else times
-    return [other] if (shared == own.value)[own.valid & stamps.valid].all() else [first]
+    return [other] if (shared == own.local)[own.valid & stamps.valid].all() else [first]
 
 
 def halves_of_day(table: Table, used: Collection[str]) -> str | None:
@@ -107,8 +107,8 @@ def halves_of_day(table: Table, used: Collection[str]) -> str | None:
 
 def has_more(other: Stamps, used: Stamps) -> bool:
     """Whether a column has the times of day that the used one lacks, or else the dates."""
-    if has_only_days(used):
-        return other.form != Form.NUMBER and not has_only_days(other)
+    if used.has_only_days:
+        return other.form != Form.NUMBER and not other.has_only_days
     return used.form == Form.TIME_OF_DAY and other.form == Form.DATE
 
 

@@ -1,20 +1,19 @@
 """Time zones: those written in cells, the one that a user names, and the hour that repeats.
 
-Times are nanoseconds since 1970. An *instant* is in UTC, a *local* time is as people there would
-write it, and an *offset* is local time less UTC.
+An *instant* is in UTC, a *local* time is as people there would write it, and an *offset* is local
+time less UTC.
 """
 
 import calendar
 import datetime as dt
 import re
-from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from matchgym._errors import InputError, listing, quoted
+from matchgym._errors import InputError, quoted
 from matchgym._files.epochs import DAY, HOUR, MINUTE, SECOND
 from matchgym._files.stamps import Stamps
 
@@ -22,97 +21,58 @@ ZONE_NAME = r"utc|z|msk|wib|wita|[a-z]{1,4}t"
 _NOT_A_TIME = np.iinfo(np.int64).min  # pandas' NaT
 _WRITTEN_OFFSET = re.compile(r"(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?$")
 
-# Abbreviations that name one offset, in hours.
-_OFFSET_HOURS = {
-    "utc": 0,
-    "gmt": 0,
-    "z": 0,
-    "wet": 0,
-    "west": 1,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "jst": 9,
-    "aest": 10,
-    "aedt": 11,
-    "nzst": 12,
-    "nzdt": 13,
-    "est": -5,
-    "edt": -4,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-}
-
 # Summer time ends early on a Sunday, in a month in which some country's starts or ends.
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _LATEST_CHANGE_HOUR = 3
 
 
-def written_offsets(zones: pa.Array, dates: Stamps, time_zone: str | None) -> np.ndarray | None:
-    """Each date's offset, from the zone in its cell. None if they name none, or one unknown zone.
+def in_written_zones(dates: Stamps, zones: pa.Array, time_zone: str | None) -> Stamps:
+    """With the offsets that the zones in their cells give.
 
-    An abbreviation means what it does in the user's ``time_zone`` that day, if it is used there.
+    An abbreviation means what it does in ``time_zone``. With none, all dates must have the same
+    one, and are taken as they stand.
     """
     encoded = zones.dictionary_encode()
     codes = encoded.indices.to_numpy()
-    texts = encoded.dictionary.to_pylist()
-    written = {code: texts[code] for code in np.unique(codes[dates.valid]) if texts[code]}
-    if not written:
-        return None
-
-    names = list(written.values())
-    by_code = np.full(len(texts), _NOT_A_TIME)
-    by_code[list(written)] = [_usual_offset(name, names) for name in names]
-    offsets = by_code[codes]
-    for code, name in written.items():
-        if time_zone and name.isalpha():
-            rows = np.flatnonzero(dates.valid & (codes == code))
-            there = _offsets_of_abbreviation(named_zone(time_zone), name, dates.value[rows])
-            offsets[rows] = np.where(there == _NOT_A_TIME, offsets[rows], there)
-
-    has_zone = dates.valid & np.isin(codes, list(written))
-    unknown = has_zone & (offsets == _NOT_A_TIME)
-    if unknown.any() and len(names) == 1:
-        return None
-    if unknown.any():
-        raise InputError(
-            f"the time zone {quoted(texts[codes[unknown.argmax()]].upper())} does not name one "
-            f"offset, and the column has several zones ({listing(map(str.upper, names), 4)}). "
-            "Give --time-zone, or write offsets such as +08:00"
-        )
-    return np.where(has_zone, offsets, offsets[has_zone][0])  # a date alone is in the first zone
-
-
-def _usual_offset(zone: str, in_column: list[str]) -> int:
-    if written := _WRITTEN_OFFSET.search(zone):
-        size = int(written["hours"]) * HOUR + int(written["minutes"] or 0) * MINUTE
-        return -size if written["sign"] == "-" else size
-    # These two name several zones, unless the other season's name is in the same column.
-    if zone == "cst" and "cdt" in in_column:
-        return -6 * HOUR
-    if zone == "bst" and "gmt" in in_column:
-        return HOUR
-    return _OFFSET_HOURS[zone] * HOUR if zone in _OFFSET_HOURS else _NOT_A_TIME
+    names = {code: encoded.dictionary[code].as_py() for code in np.unique(codes[dates.valid])}
+    if not any(names.values()):
+        return dates
+    if not all(names.values()):
+        raise InputError("some times have a time zone and some have none. Give all one, or none")
+    offset = np.zeros(len(codes), np.int64)
+    for code, name in names.items():
+        rows = dates.valid & (codes == code)
+        if written := _WRITTEN_OFFSET.search(name):
+            size = int(written["hours"]) * HOUR + int(written["minutes"] or 0) * MINUTE
+            offset[rows] = -size if written["sign"] == "-" else size
+        elif name in ("utc", "gmt", "z"):
+            continue
+        elif time_zone:
+            days, day_of_row = np.unique(dates.local[rows] // DAY, return_inverse=True)
+            by_day = [_offset_named(name, time_zone, day) for day in days.astype("M8[D]").tolist()]
+            offset[rows] = np.array(by_day)[day_of_row]
+        elif len(names) == 1:
+            return dates._replace(abbreviation=name)
+        else:
+            raise InputError(
+                f"the times are in several zones, and {quoted(name.upper())} does not name one "
+                "offset. Give --time-zone, such as America/New_York, or write offsets"
+            )
+    return dates._replace(offset=offset)
 
 
-def _offsets_of_abbreviation(zone: ZoneInfo, name: str, local: np.ndarray) -> np.ndarray:
-    """The offset that the zone calls by this name on the day of each local time, if it does."""
-    days, day_of_row = np.unique(local // DAY, return_inverse=True)
-    offsets = np.full(len(days), _NOT_A_TIME)
-    for k, day in enumerate(days.astype("datetime64[D]").tolist()):
-        for time in (dt.time.min, dt.time.max):  # on the day that clocks change, these differ
-            then = dt.datetime.combine(day, time, zone)
-            if then.strftime("%Z").lower() == name:
-                offsets[k] = (then.utcoffset() or dt.timedelta()).total_seconds() * SECOND
-    return offsets[day_of_row]
+def _offset_named(name: str, time_zone: str, day: dt.date) -> int:
+    for time in (dt.time.min, dt.time.max):  # on the day that clocks change, these differ
+        then = dt.datetime.combine(day, time, _named_zone(time_zone))
+        if then.strftime("%Z").lower() == name:
+            return int((then.utcoffset() or dt.timedelta()).total_seconds()) * SECOND
+    raise InputError(
+        f"{time_zone} has no time called {quoted(name.upper())} on {day}. Give the --time-zone "
+        "that has, or none, or write offsets such as -05:00"
+    )
 
 
-def named_zone(name: str) -> ZoneInfo:
-    """The zone with a name such as Europe/London."""
+def _named_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError, TypeError):
@@ -121,58 +81,51 @@ def named_zone(name: str) -> ZoneInfo:
         ) from None
 
 
-def offsets_in(zone: ZoneInfo, instants: np.ndarray) -> np.ndarray:
-    """The zone's offset at each instant."""
-    in_utc = pd.DatetimeIndex(instants.view("datetime64[ns]"), tz="UTC")
-    local = in_utc.tz_convert(zone).tz_localize(None)
-    return local.asi8 - instants
+def placed(dates: Stamps, time_zone: str, second_pass: np.ndarray | bool = False) -> Stamps:
+    """Dates in the named zone. Those that have offsets keep their instants.
 
-
-class Instants(NamedTuple):
-    """The instants that local times could be. The two differ only in the hour that repeats."""
-
-    earlier: np.ndarray
-    later: np.ndarray
-
-    @property
-    def exists(self) -> np.ndarray:
-        """False for a local time in the hour that summer time skips."""
-        return self.earlier != _NOT_A_TIME
-
-
-def instants_in(zone: ZoneInfo, local: np.ndarray) -> Instants:
-    """The instants at which the zone has each of these local times."""
-    index = pd.DatetimeIndex(local.view("datetime64[ns]"))
-    summer = index.tz_localize(zone, ambiguous=np.full(len(local), True), nonexistent="NaT").asi8
-    winter = index.tz_localize(zone, ambiguous=np.full(len(local), False), nonexistent="NaT").asi8
-    return Instants(np.minimum(summer, winter), np.maximum(summer, winter))
-
-
-class RepeatedHour(NamedTuple):
-    """Two masks of rows: in the second pass of an hour that repeats, and in a pass not known."""
-
-    second_pass: np.ndarray
-    unknown: np.ndarray
-
-
-def settle_repeated_hour(local: np.ndarray, repeated: np.ndarray) -> RepeatedHour:
-    """Which pass of the hour each of the ``repeated`` rows is in.
-
-    The file's order tells, if the night's rows step back exactly once.
+    Any other is invalid in the hour that clocks skip. In the hour that repeats, it is in the first
+    pass unless ``second_pass`` says otherwise.
     """
-    second_pass = np.zeros(len(local), bool)
-    unknown = np.zeros(len(local), bool)
-    newest_first = _is_newest_first(np.diff(local))
-    for night in np.unique(local[repeated] // DAY):
-        rows = np.flatnonzero(repeated & (local // DAY == night))
-        if newest_first:
-            rows = rows[::-1]
-        steps_back = np.flatnonzero(np.diff(local[rows]) < 0)
-        if len(steps_back) == 1:
-            second_pass[rows[steps_back[0] + 1 :]] = True
-        else:
-            unknown[rows] = True
-    return RepeatedHour(second_pass, unknown)
+    zone = _named_zone(time_zone)
+    index = pd.DatetimeIndex(dates.instant.view("datetime64[ns]"))
+    if dates.offset is not None:
+        local = index.tz_localize("UTC").tz_convert(zone).tz_localize(None).asi8
+        return dates._replace(local=local, offset=local - dates.instant)
+    summer, winter = (
+        index.tz_localize(zone, ambiguous=np.full(len(index), is_summer), nonexistent="NaT").asi8
+        for is_summer in (True, False)
+    )
+    instant = np.where(second_pass, np.maximum(summer, winter), np.minimum(summer, winter))
+    valid = dates.valid & (instant != _NOT_A_TIME)
+    return dates._replace(valid=valid, offset=np.where(valid, dates.local - instant, 0))
+
+
+def placed_by_order(
+    dates: Stamps, time_zone: str, exact: bool, by_file: list[np.ndarray]
+) -> Stamps:
+    """Each file's rows tell the two passes of an hour apart, if that night's step back just once.
+
+    Otherwise they are invalid, unless they are in order and their times need not be ``exact``.
+    """
+    is_repeated = (
+        placed(dates, time_zone).instant < placed(dates, time_zone, second_pass=True).instant
+    )
+    second_pass, unknown = np.zeros((2, len(dates.valid)), bool)
+    for in_file in by_file:
+        in_order = in_file[::-1] if _is_newest_first(np.diff(dates.local[in_file])) else in_file
+        repeated = in_order[is_repeated[in_order]]
+        nights = dates.local[repeated] // DAY
+        for night in np.unique(nights):
+            rows = repeated[nights == night]
+            steps_back = np.flatnonzero(np.diff(dates.local[rows]) < 0)
+            if len(steps_back) == 1:
+                second_pass[rows[steps_back[0] + 1 :]] = True
+            else:
+                unknown[rows] = True
+    if exact or (np.diff(dates.local[unknown]) < 0).any():
+        dates = dates._replace(valid=dates.valid & ~unknown)
+    return placed(dates, time_zone, second_pass)
 
 
 def end_of_summer_time(local: np.ndarray) -> int | None:

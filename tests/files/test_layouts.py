@@ -156,8 +156,11 @@ def test_times_of_day_that_are_easily_misread(cells, layout, minutes):
     [
         (["130", "1005"], "%H%M", "'130' has too few digits.*'%-H%M'"),
         (["2024-05-01-08:30", "2024-05-01-09:00"], None, "unreadable.*--time-format"),
-        (["2024-05-01 08:00-09:00", "2024-05-01 09:00-10:00"], None, "range of times"),
+        (["2024-05-01 08:00-09:00", "2024-05-01 09:00-10:00"], None, "unreadable.*--time-format"),
         (["Mon 1 May 2024", "Thu 2 May 2024"], None, r"unreadable time \(row 1\)"),
+        (["Tue Jan  5 10:00:02 2021"], None, "unreadable.*--time-format"),
+        (["13.05.08:15:20", "14.05.09:15:20"], None, "unreadable"),
+        (["2024-05-01 08:00 EST", "2024-05-01 09:00 EDT"], None, "--time-zone"),
         (["May 1 08:15:20", "May 1 09:15:20"], None, "unreadable"),
         ([990101, 990102, 990131], None, "may be dates.*'%-y%m%d'"),
         ([1052024, 13052024], None, "may be dates.*'%-d%m%Y'"),
@@ -176,6 +179,13 @@ def test_an_abbreviation_means_what_it_does_in_the_named_zone():
     assert [time.hour for time in local_times(log)] == [8, 9]
     log = read(["2024-10-27 01:30 IST", "2024-10-27 01:10 GMT"], time_zone="Europe/Dublin")
     assert np.diff(log.times).tolist() == [40 * 60]
+    log = read(["2021-11-07 01:10 CST", "2021-11-07 01:50 CDT"], time_zone="America/Chicago")
+    assert np.diff(log.times).tolist() == [20 * 60]
+    with pytest.raises(InputError, match="Europe/London has no time called 'EST'"):
+        read(["2024-01-01 08:00 EST"], time_zone="Europe/London")
+    flight = pd.DataFrame({"time": ["2024-01-01 08:00 EST"], "left": ["2024-01-01 09:00 PST"]})
+    with pytest.raises(InputError, match="zones alike"):
+        read_arrivals(flight, NETWORK, leave_column="left")
 
 
 def workbook(tmp_path, rows, formats, epoch=None):

@@ -40,7 +40,6 @@ def test_times_with_am_and_pm(half, date):
         ["0 days 00:01:30", "0 days 00:00:05", "1 days 00:00:00"],
         ["25:00:00", "9:30:00", "100:00:00"],
         ["Jan 05, 2021 10:00:02 CST", "Jan 05, 2021 10:00:01 CST", "Feb 01, 2021 09:00:00 CST"],
-        ["2021-11-07 01:10 CST", "2021-11-07 01:50 CDT", "2021-11-07 01:20 CST"],
         ["1,000.5", "999", "12,000"],
         [dt.time(9), dt.time(8, 30), dt.time(11)],
         [dt.date(2024, 5, 2), dt.datetime(2024, 5, 1, 9), dt.date(2024, 5, 3)],
@@ -72,6 +71,9 @@ TIMES = ["09:00", "23:00", "08:00", "10:00"]
             {},
         ),
         ({"x": DATES, "y": TIMES}, {"time_column": ["x", "y"]}),
+        ({"x": DATES, "y": TIMES}, {"time_column": ["y", "x"]}),
+        ({"date": [f"{date} 12:00:00 AM" for date in DATES], "time": TIMES}, {}),
+        ({"date": DATES[:1] * 4, "time": ["9:00", "23:00", "32:00", "34:00"]}, {}),
         (
             {"m": [5] * 4, "d": [1, 1, 2, 2], "h": [9, 23, 8, 10]},
             {"time_column": list("mdh"), "time_format": "%m %d %H"},
@@ -119,6 +121,7 @@ def test_the_hour_that_repeats_needs_a_zone():
         (["24-05-30", "24-06-01", "24-05-29"], {}, "--date-order dmy or --date-order ymd"),
         (["1,000", "999"], {}, r"--decimal \. or --decimal ,"),
         (["2024-05-01 10:00 IST", "2024-05-01 09:00 CET"], {}, "'IST' does not name one offset"),
+        ({"date": DATES, "time": [*TIMES[:3], ""]}, {}, r"unreadable time \(row 4\)"),
         (["2024-02-30", "2024-02-28"], {}, "unreadable time"),
         ({"date": DATES, "time": [900, 2300, 800, 1000]}, {}, "bare numbers.*--time-column"),
         (["1"], {"time_format": "%Q"}, "must be made of"),
@@ -176,7 +179,7 @@ def test_irregular_rows_keep_their_places_and_their_lines(tmp_path, change, expe
 @pytest.mark.parametrize(
     ("times", "options", "cause"),
     [
-        (["13/05/55", "14/05/55", "20/06/55"], {}, "century of '13/05/55'"),
+        (["13/05/55", "14/05/55", "20/06/55"], {}, "'13/05/55'.*--time-format"),
         (["Feb 28", "Mar 01"], {"time_format": "%b %d"}, "February's length"),
     ],
 )
