@@ -4,13 +4,14 @@ import dataclasses
 import re
 
 import numpy as np
+import pandas as pd
 
 from matchgym._errors import InputError, quoted
 from matchgym._files import zones
 from matchgym._files.epochs import DAY, HOUR, MICROSECOND, MINUTE, SECOND
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_text import read_stamps
-from matchgym._files.stamps import Form, Stamps, cell_at
+from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column, as_text, has, tidied
 from matchgym._model.clock import microseconds
 
@@ -92,6 +93,16 @@ def read_like(arrivals: Stamps, columns: list[Column], spelling: Spelling) -> St
         if stamps.valid.any():
             break
     return stamps
+
+
+def may_be_dates(column: Column, numbers: np.ndarray, time_format: str | None) -> bool:
+    """If most of its cells are no numbers, or if all are digits that the log's format fits."""
+    unread = np.isnan(numbers)
+    if time_format and time_format.startswith("%Y%m%d") and not unread.all():
+        digits = [f"{number:.0f}" for number in np.unique(numbers[~unread])]
+        if pd.to_datetime(digits, format=time_format, errors="coerce").notna().all():
+            return True
+    return bool(unread.any() and (unread & ~blank_rows([column])).sum() > (~unread).sum())
 
 
 def _lacks_times_of_day(leaving: Stamps, arrivals: Stamps) -> bool:

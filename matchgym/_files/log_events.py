@@ -14,6 +14,7 @@ from matchgym._files import stay_checks
 from matchgym._files.epochs import FIRST_MONDAY, MICROSECOND, WEEK
 from matchgym._files.leaving import (
     in_zone_of,
+    may_be_dates,
     not_yet_rows,
     read_leaving,
     read_like,
@@ -24,6 +25,7 @@ from matchgym._files.log_columns import Role
 from matchgym._files.log_filters import rows_with
 from matchgym._files.log_options import as_values
 from matchgym._files.log_reader import LogReader
+from matchgym._files.stamp_numbers import refuse_times_as_numbers
 from matchgym._files.stamp_text import first_stamps
 from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column, cell_text, coded, fold
@@ -237,9 +239,14 @@ class TimedLogReader(LogReader):
                 "still waiting."
             )
 
-    def _read_dates(self, rows: np.ndarray, column: Column) -> np.ndarray | None:
+    def _read_dates(
+        self, rows: np.ndarray, column: Column, numbers: np.ndarray
+    ) -> np.ndarray | None:
         assert self._times is not None
         arrivals = self._times.take(rows)
+        if not may_be_dates(column, numbers, self._spelling.time_format):
+            refuse_times_as_numbers(numbers, arrivals, self._spelling, self._clock.time_unit)
+            return None
         times = read_like(arrivals, [column], self._spelling)
         if times.form != Form.DATE or not times.valid.any():
             return None

@@ -3,14 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from matchgym._errors import InputError, place, quoted
 from matchgym._files.amounts import read_numbers_or_truths
 from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.names import TypeFinder, code_text
 from matchgym._files.spelling import Spelling
-from matchgym._files.stamps import blank_rows
 from matchgym._files.table import Column, Table, cell_text, cells, coded, error_rows, fold
 from matchgym._model.arc_tables import ID_COLUMN
 from matchgym._model.arrivals import ABSENT, LogFacts
@@ -20,9 +18,9 @@ def read_further_columns(
     table: Table,
     columns: LogColumns,
     spelling: Spelling,
-    read_dates: Callable[[Column], np.ndarray | None],
+    read_dates: Callable[[Column, np.ndarray], np.ndarray | None],
 ) -> LogFacts:
-    """``read_dates`` gives a column in the clock's time units, or None if it holds no dates."""
+    """From a column and its numbers, ``read_dates`` gives time units, or None for no dates."""
     needs = columns.needs
     chosen = [table.columns[k] for k in columns.positions(Role.FURTHER)]
     chosen = [one.mask(error_rows(one), ABSENT) if one.dtype == object else one for one in chosen]
@@ -33,8 +31,7 @@ def read_further_columns(
         if name in needs.numbers:
             with place(f"column {quoted(name)}"):
                 numbers[name] = read_numbers_or_truths(table, column, spelling.decimal)
-                may_be_dates = _may_be_dates(column, numbers[name], spelling.time_format)
-                dates = read_dates(column) if may_be_dates else None
+                dates = read_dates(column, numbers[name])
             if dates is not None:
                 numbers[name] = dates
                 dated.append(name)
@@ -63,16 +60,6 @@ def read_further_columns(
 def _texts(column: Column, text_of: Callable[[object], str] = cell_text) -> np.ndarray:
     distinct, codes = coded(column)
     return np.array([text_of(cell) for cell in distinct], object)[codes]
-
-
-def _may_be_dates(column: Column, numbers: np.ndarray, time_format: str | None) -> bool:
-    """If most of its cells are no numbers, or if all are digits that the log's format fits."""
-    unread = np.isnan(numbers)
-    if time_format and time_format.startswith("%Y%m%d") and not unread.all():
-        digits = [f"{number:.0f}" for number in np.unique(numbers[~unread])]
-        if pd.to_datetime(digits, format=time_format, errors="coerce").notna().all():
-            return True
-    return bool(unread.any() and (unread & ~blank_rows([column])).sum() > (~unread).sum())
 
 
 def _read_if_only_numbers(table: Table, column: Column, decimal: str | None) -> np.ndarray:

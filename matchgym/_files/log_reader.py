@@ -144,7 +144,9 @@ class LogReader(ABC):
             simulate=tuple(one_of("type", one, self._network.types) for one in names)
         )
 
-    def _read_dates(self, rows: np.ndarray, column: Column) -> np.ndarray | None:
+    def _read_dates(
+        self, rows: np.ndarray, column: Column, numbers: np.ndarray
+    ) -> np.ndarray | None:
         """A column of these rows in time units, if it holds dates and there is a clock."""
         return None
 

@@ -47,9 +47,11 @@ class PoolReader(TimedLogReader):
             "It has no times, so nobody has waited, and the first row is the oldest."
         )
 
-    def _read_dates(self, rows: np.ndarray, column: Column) -> np.ndarray | None:
+    def _read_dates(
+        self, rows: np.ndarray, column: Column, numbers: np.ndarray
+    ) -> np.ndarray | None:
         """By the clock of a forecast, which begins at the present point of any cycle."""
-        dates = None if self._times is None else super()._read_dates(rows, column)
+        dates = None if self._times is None else super()._read_dates(rows, column, numbers)
         if dates is None:
             return None
         unit = self._clock.time_unit

@@ -1,5 +1,6 @@
 """Bare numbers in a column of times: counts since an epoch, dates run together, or time units."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from matchgym._errors import InputError, quoted
-from matchgym._files.epochs import EPOCHS, EXCEL_1904, UNITS, Epoch
+from matchgym._files.epochs import DAY, EPOCHS, EXCEL_1904, SECOND, UNITS, Epoch
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_layouts import RUN_TOGETHER, read_dates
 from matchgym._files.stamps import MOST_NANOSECONDS, Form, Stamps, cell_at
@@ -88,6 +89,39 @@ def refuse_doubtful_numbers(numbers: Stamps, columns: list[Column], exact: bool)
             f"numbers such as {quoted(largest)} may be dates or times of day. Give --time-format "
             f"{' or '.join(flags)}, or --time-format number if they count periods or time units"
         )
+
+
+def refuse_times_as_numbers(
+    numbers: np.ndarray, arrivals: Stamps, spelling: Spelling, time_unit: str
+) -> None:
+    """Refuse a formula's numbers if they look like times near the arrivals, in another unit.
+
+    Otherwise ``a.due > b.ready + 10`` would add ten seconds where a network counts minutes.
+    """
+    given = spelling.time_format
+    unit = EPOCHS[given].unit if given in EPOCHS else UNITS.get(given or "")
+    rows = numbers > 0
+    if unit == UNITS[f"{time_unit}s"] or not rows.any():
+        return
+    words = [given] if given in (*UNITS, "excel") else [None, *EPOCHS.keys() - {"excel"}]
+    arrived = arrivals.local[rows].astype(float)
+    for word in words:
+        bare = Stamps(Form.NUMBER, numbers[rows], np.isfinite(numbers[rows]))
+        times = interpreted(bare, dataclasses.replace(spelling, time_format=word), exact=True)
+        if times.form == Form.NUMBER or times.form != arrivals.form:
+            continue
+        gaps = abs(times.local - arrived)
+        if times.form == Form.DATE:
+            # In a log of Unix times, a number of their size is one, even if it is decades off.
+            years = 30 if word and word == given != "excel" else 1
+            is_near = (gaps < years * 366 * DAY) & (times.local > _FIRST_UNIX_TIME * SECOND)
+        else:
+            is_near = gaps < arrived.max() / 10
+        if is_near.mean() > 0.5:
+            raise InputError(
+                f"its numbers look like times, and formulas would take them to count {time_unit}s. "
+                f"Write them and the arrivals' times both as dates, or both in {time_unit}s"
+            )
 
 
 def _fitting_formats(numbers: np.ndarray, digits: int) -> dict[str, pd.DatetimeIndex]:

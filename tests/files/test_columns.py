@@ -221,3 +221,28 @@ def test_dates_are_refused_beside_arrivals_that_have_none(times, time_format):
     log = pd.DataFrame({"time": times, "due": ["2024-05-06 09:00", "2024-05-06 10:00"]})
     with warnings.catch_warnings(action="ignore"), pytest.raises(InputError, match="both alike"):
         read(log, market(reward="a.due"), time_format=time_format, time_zone="UTC")
+
+
+@pytest.mark.parametrize(
+    ("times", "due", "time_format"),
+    [
+        ([1714982400, 1714982460], [1714982700, 1714983000], "unix"),
+        ([1714982400, 1714982460], [1714982700000, 1714983000000], "unix"),
+        (["2024-05-06 08:00", "2024-05-06 08:01"], [1714982700, 1714983000], None),
+        ([202405060800, 202405060801], [202405060859, 202405060900], None),
+        ([1714982400, 1714982460], [1314982700, 1514983000], "unix"),
+        ([45418.25, 45418.5], [45418.5, 45419], "excel"),
+        ([0, 36000], [300, 36600], "seconds"),
+    ],
+)
+def test_a_formula_never_takes_times_in_another_unit_for_minutes(times, due, time_format):
+    log = pd.DataFrame({"time": times, "due": due, "fee": [5, 7]})
+    with pytest.raises(InputError, match=r"column 'due'.*look like times.*minutes"):
+        read(log, market("a.due > b.due + 10"), time_format=time_format)
+    assert read(log, market(reward="a.fee"), time_format=time_format)["fee"] == [5, 7]
+
+
+def test_unix_times_stand_as_they_are_in_a_network_of_seconds():
+    log = pd.DataFrame({"time": [1714982400, 1714982460], "due": [1714982700, 1714983000]})
+    network = market("a.due > b.due + 10") | {"time_unit": "second"}
+    assert read(log, network, time_format="unix")["due"] == log["due"].tolist()
