@@ -41,7 +41,8 @@ def read_arcs(source: object, relation: str, folder: Path, spelling: Spelling) -
     path = folder / source
     with place(source):
         if ".wmd" in [suffix.lower() for suffix in path.suffixes[-2:]]:  # the last may be .gz
-            return _read_wmd(decode(read_bytes(path, MOST_BYTES), spelling.encoding).text)
+            text, _ = decode(read_bytes(path, MOST_BYTES), spelling.encoding)
+            return _read_wmd(text)
         return _read_rows(path, relation, spelling)
 
 

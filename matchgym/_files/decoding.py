@@ -6,9 +6,8 @@ import warnings
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from matchgym._errors import InputError, quoted
 
@@ -30,47 +29,31 @@ _NOT_TEXT = (
 )
 
 
-class Decoded(NamedTuple):
-    text: str
-    guessed_encoding: str | None  # None if it is Unicode or ASCII, or the user gave it
-
-
 def read_bytes(path: Path, most: int) -> bytes:
     """A file's content, unzipped if it is gzipped. More than ``most`` bytes is an error."""
+    chunks: list[bytes] = []
     try:
-        _check_length(path.stat().st_size, most)
         with path.open("rb") as file:
-            if file.peek(len(_GZIP_SIGNATURE)).startswith(_GZIP_SIGNATURE):
-                return _read_stream(gzip.GzipFile(fileobj=file), most)
-            if path.is_file():
-                return path.read_bytes()  # in one piece, with no second copy
-            return _read_stream(file, most)  # a pipe
+            is_zipped = file.peek(len(_GZIP_SIGNATURE)).startswith(_GZIP_SIGNATURE)
+            stream = gzip.GzipFile(fileobj=file) if is_zipped else file
+            while chunk := stream.read(_CHUNK_BYTES):
+                chunks.append(chunk)
+                if sum(map(len, chunks)) > most:
+                    raise InputError(f"the file holds more than {most // MIB:,} MiB, the limit")
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"the gzip file is damaged: {error}") from None
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
-
-
-def _read_stream(stream: BufferedIOBase, most: int) -> bytes:
-    """Read a stream of unknown length in chunks, so as to stop soon after ``most`` bytes."""
-    chunks = []
-    length = 0
-    while chunk := stream.read(_CHUNK_BYTES):
-        chunks.append(chunk)
-        length += len(chunk)
-        _check_length(length, most)
     return b"".join(chunks)
 
 
-def _check_length(length: int, most: int) -> None:
-    if length > most:
-        raise InputError(f"the file holds more than {most // MIB:,} MiB, which is the limit")
+def decode(
+    data: bytes, encoding: str | None = None, names: Collection[str] = ()
+) -> tuple[str, str | None]:
+    """The text in a file's bytes, and its encoding if that had to be guessed.
 
-
-def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()) -> Decoded:
-    """The text in a file's bytes. The user's ``encoding`` counts unless the file is Unicode.
-
-    With none, take chardet's likeliest guess, of those in which most of ``names`` appear.
+    The user's ``encoding`` counts unless the file is Unicode. With none, take chardet's likeliest
+    guess, of those in which most of ``names`` appear.
     """
     import chardet
 
@@ -94,12 +77,12 @@ def decode(data: bytes, encoding: str | None = None, names: Collection[str] = ()
     if "\0" in text:
         raise InputError(_NOT_TEXT)
     is_sure = is_unicode or encoding or chosen == "ascii"
-    return Decoded(text.lstrip("\ufeff"), None if is_sure else chosen)
+    return text.lstrip("\ufeff"), None if is_sure else chosen
 
 
 def _refuse_mixture(data: bytes) -> None:
     """A word that is there both in UTF-8 and in a code page would be read as two."""
-    if data.isascii() or b"\0" in data:  # as in UTF-16
+    if data.isascii() or b"\0" in data or "\ufffd" not in data.decode("utf-8", "replace"):
         return
     words = {word for word in set(data.translate(_ONLY_LETTERS).split()) if not word.isascii()}
     others = {word for word in words if "\ufffd" in word.decode("utf-8", "replace")}

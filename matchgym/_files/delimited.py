@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,9 +13,10 @@ from pyarrow import csv as arrow_csv
 
 from matchgym._errors import InputError
 from matchgym._files.headers import DELIMITERS, Header, Row, find_header, first_filled
-from matchgym._files.table import Chooser, Table
+from matchgym._files.table import Chooser, Table, cell_text, has
 
 _HEAD = 1 << 17  # the characters in which the header is looked for
+_MOST_REPEATS = 1000  # in a regular expression of RE2
 _SPACES = " "
 _OPEN_QUOTE = "Is a quotation mark left open?"
 
@@ -33,11 +33,7 @@ def from_text(text: str, choose: Chooser, by_order: Chooser | None) -> Table:
 
     delimiter = header.row.reading
     body = "".join(text.split("\n", header.row.line)[header.row.line :])
-    if delimiter == _SPACES:
-        body = _single_spaced(body)
-    elif ' "' in body:  # Arrow takes a quotation mark for text if a space is before it
-        body = re.sub(rf'(?<![^\n{delimiter}]) +"', '"', body)
-    cells, lines = _read_body(body, header)
+    cells, lines = _read_body(_single_spaced(body) if delimiter == _SPACES else body, header)
     columns = [pd.Series(pd.arrays.ArrowExtensionArray(column)) for column in cells.columns]
     return header.over(columns, lines, "line")._replace(usual_mark="," if delimiter == ";" else ".")
 
@@ -58,44 +54,18 @@ def _single_spaced(text: str) -> str:
 
 def _read_body(body: str, header: Header) -> tuple[pa.Table, np.ndarray]:
     """The rows that are not empty, and the line on which each starts."""
-    ragged: dict[int, str] = {}  # the rows that have more cells than the header, or fewer
-
-    def set_aside(row: arrow_csv.InvalidRow) -> str:
-        ragged[row.number - 1] = row.text
-        return "skip"
-
-    # The header's own names may be blank or repeated, so a column is named by its position.
-    names = [str(k) for k in range(len(header.row.cells))]
     delimiter = header.row.reading
+    if ' "' in body:  # Arrow takes a quotation mark for text if a space is before it
+        body = re.sub(rf'(?<![^\n{delimiter}]) +"', '"', body)
     try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader((body or "\n").encode("utf-8", "replace")),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-    except pa.ArrowInvalid as error:
+        try:
+            table = _split(body, header)
+        except pa.ArrowInvalid:
+            table = _split(_with_even_rows(body, header), header)
+    except (pa.ArrowInvalid, csv.Error) as error:
         raise InputError(f"it cannot be split into rows ({error}). {_OPEN_QUOTE}") from None
 
-    # Those that were set aside go back in their places, with blanks for the cells that they lack.
-    ragged_cells = {k: _cells_of(text, delimiter) for k, text in ragged.items()}
-    if ragged:
-        rows = [
-            dict(zip(names, cells + [""] * len(names), strict=False))
-            for cells in ragged_cells.values()
-        ]
-        places = np.append(np.delete(np.arange(len(table) + len(rows)), list(ragged)), list(ragged))
-        table = pa.concat_tables([table, pa.Table.from_pylist(rows, table.schema)])
-        table = table.take(places.argsort())
-
     lines = _line_numbers(table, body, header)
-    for k, cells in ragged_cells.items():
-        _check_width(cells, lines[k], header)
     empty = np.arange(len(table))
     for column in table.columns:
         empty = empty[pc.equal(pc.utf8_trim_whitespace(column.take(empty)), "").to_numpy()]
@@ -103,23 +73,34 @@ def _read_body(body: str, header: Header) -> tuple[pa.Table, np.ndarray]:
     return (table.take(filled) if len(empty) else table), lines[filled]
 
 
-def _cells_of(row: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([row], delimiter=delimiter))
-    except csv.Error as error:
-        raise InputError(f"it cannot be split into rows ({error}). {_OPEN_QUOTE}") from None
+def _split(body: str, header: Header) -> pa.Table:
+    # The header's own names may be blank or repeated, so a column is named by its position.
+    names = [str(k) for k in range(len(header.row.cells))]
+    return arrow_csv.read_csv(
+        pa.BufferReader((body or "\n").encode("utf-8", "replace")),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False),
+        arrow_csv.ParseOptions(
+            delimiter=header.row.reading, newlines_in_values=True, ignore_empty_lines=False
+        ),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
 
 
-def _check_width(cells: list[str], line: int, header: Header) -> None:
-    width = len(header.row.cells)
-    fault = f"line {line} has {len(cells)} cells but the header has {width}"
-    if header.row.reading == _SPACES:
-        raise InputError(
-            f'{fault}. Where spaces separate cells, a blank one is "", and one with a space needs '
-            "quotation marks"
-        )
-    if "".join(cells[width:]).strip():
-        raise InputError(f"{fault}. A cell that contains the separator needs quotation marks")
+def _with_even_rows(body: str, header: Header) -> str:
+    """Arrow wants each row as wide as the header, so blanks at the end are added or dropped."""
+    delimiter, width = header.row.reading, len(header.row.cells)
+    even = io.StringIO()
+    writer = csv.writer(even, delimiter=delimiter, lineterminator="\n")
+    for _, line, cells in _rows(body, delimiter):
+        is_short = delimiter == _SPACES and 0 < len(cells) < width  # any cell could be the blank
+        if is_short or any(map(cell_text, cells[width:])):
+            raise InputError(
+                f"line {header.row.line + line} has {len(cells)} cells but the header has {width}. "
+                "A cell that contains the separator needs quotation marks, and between spaces so "
+                "does a blank one"
+            )
+        writer.writerow([*cells, *[""] * width][:width])
+    return even.getvalue()
 
 
 def _line_numbers(table: pa.Table, body: str, header: Header) -> np.ndarray:
@@ -129,32 +110,14 @@ def _line_numbers(table: pa.Table, body: str, header: Header) -> np.ndarray:
         return lines
     breaks = sum(pc.count_substring(column, "\n").to_numpy() for column in table.columns)
     lines[1:] += np.cumsum(breaks)[:-1]
-    spanning = np.flatnonzero(breaks)
-    if len(spanning) and body.count('"') % 2 == 1:
-        raise InputError(
-            f"line {lines[spanning[0]]}: a cell runs on over later lines. {_OPEN_QUOTE}"
-        )
-    for line, row in zip(lines[spanning], table.take(spanning).to_pylist(), strict=True):
-        _check_for_lost_rows(list(row.values()), header.row.reading, line)
+    # Stray marks make one cell of all the lines between them, which have a row's separators.
+    least = max(table.num_columns - 1, 1)
+    like_row = rf"\n([^\n]*[{header.row.reading}]){{{min(least, _MOST_REPEATS)}}}"
+    is_open = body.count('"') % 2 == 1
+    for column in table.take(np.flatnonzero(breaks)).columns:
+        if (swallows := has(column, "\n" if is_open else like_row)).any():
+            raise InputError(
+                f"line {lines[breaks > 0][swallows][0]}: a cell runs on over later lines that look "
+                f"like rows. {_OPEN_QUOTE} If not, save the table as xlsx or Parquet"
+            )
     return lines
-
-
-def _check_for_lost_rows(row: list[str], delimiter: str, line: int) -> None:
-    """Two stray quotation marks make one cell of all the lines between them.
-
-    A line in a cell may be a row if it has a row's separators. Several surely are if they also
-    start as this row does, digits aside.
-    """
-    inner_lines = [text for cell in row for text in cell.splitlines()[1:]]
-    like_rows = [text for text in inner_lines if text.count(delimiter) >= max(len(row) - 1, 1)]
-    start = re.sub(r"\d+", "0", row[0]) + delimiter
-    if sum(re.sub(r"\d+", "0", text).startswith(start) for text in like_rows) > 1:
-        raise InputError(
-            f"line {line}: a cell runs on over later lines that look like rows. {_OPEN_QUOTE}"
-        )
-    if like_rows:
-        warnings.warn(
-            "lines that may be rows were read as part of a cell in quotation marks, from line "
-            f"{line} on. If the marks are stray, remove them",
-            stacklevel=2,
-        )

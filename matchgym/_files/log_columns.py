@@ -3,11 +3,10 @@
 import re
 from collections.abc import Sequence
 from enum import Enum, auto
-from typing import cast
 
 from matchgym._core.rulebook import LogNeeds
 from matchgym._errors import InputError
-from matchgym._files.log_options import ColumnNames, LogOptions
+from matchgym._files.log_options import LogOptions, as_values
 from matchgym._files.names import find_column
 from matchgym._files.table import fold
 from matchgym._files.time_columns import candidates, suggests_times
@@ -26,14 +25,6 @@ class Role(Enum):
     FILTER = auto()
     ID = auto()
     FURTHER = auto()  # those that the kind of market needs
-
-
-def _as_list(given: ColumnNames) -> list[str]:
-    if given is None:
-        return []
-    if isinstance(given, list | tuple):
-        return list(given)
-    return [cast(str, given)]  # a DataFrame's column may have any label, such as 0
 
 
 class LogColumns:
@@ -60,15 +51,15 @@ class LogColumns:
         """The positions in a header of the columns to read. This is the log's ``Chooser``."""
         options = self.options
 
-        def find(names: Sequence[str], hint: str = "") -> list[int]:
+        def find(names: Sequence[object], hint: str = "") -> list[int]:
             return [find_column(header, name, hint) for name in names]
 
         types = self._type_columns(header)
-        leaving = find(_as_list(options.leave_column) or _as_list(options.stay_column))
+        leaving = find(as_values(options.leave_column) or as_values(options.stay_column))
         # A leaving time of day may be named together with the date of the arrival.
         taken = types + leaving[-1:]
         others = [name for k, name in enumerate(header) if k not in taken]
-        times = _as_list(options.time_column) or candidates(others)
+        times = as_values(options.time_column) or candidates(others)
         # A formula cannot name "pickup lat", so pickup_lat stands for it.
         spelt = {re.sub(r"\W+", "_", name).strip("_"): name for name in header}
         spelt |= {name: name for name in header}
@@ -78,7 +69,7 @@ class LogColumns:
             Role.TYPE: types,
             Role.TIME: find(times),
             Role.LEAVING: leaving,
-            Role.OUTCOME: find(_as_list(options.outcome_column)),
+            Role.OUTCOME: find(as_values(options.outcome_column)),
             Role.FILTER: find([condition.column for condition in options.conditions]),
             Role.ID: self._id_columns(header),
             Role.FURTHER: find(
@@ -106,7 +97,7 @@ class LogColumns:
 
     def _type_columns(self, header: list[str]) -> list[int]:
         if self.options.type_column is not None:
-            return [find_column(header, name) for name in _as_list(self.options.type_column)]
+            return [find_column(header, name) for name in as_values(self.options.type_column)]
         if self.options.type_name is not None or (self._has_sole_type and "type" not in header):
             return []
         return [find_column(header, "type", _NO_TYPES)]

@@ -118,21 +118,13 @@ class TimedLogReader(LogReader):
     def _read_outcomes(self, outcomes: Column) -> np.ndarray:
         """Who gave up. The other outcomes are listed, as one may be another word for that."""
         name = str(self._options.outcome_column)
-        values = as_values(self._options.gave_up)
-        gave_up = rows_with(outcomes, name, values)
+        gave_up = rows_with(outcomes, name, as_values(self._options.gave_up))
         distinct, codes = coded(outcomes)
         counts = np.bincount(codes[~gave_up & self.valid], minlength=len(distinct))
         others = {cell_text(distinct[k]): counts[k] for k in np.argsort(-counts) if counts[k]}
         if others:
             listed = listing(f"{quoted(text)} ({count:,})" for text, count in others.items())
             self._remarks.append(f"Not taken as giving up: {listed}.")
-        similar = [text for text in others if any(fold(one) in fold(text) for one in values)]
-        if similar:
-            warnings.warn(
-                f"the outcome {listing(map(quoted, similar), 4)} is not taken as giving up. If it "
-                "is that, give --gave-up for it too",
-                stacklevel=2,
-            )
         if any(fold(one.column) == fold(name) for one in self._options.conditions):
             warnings.warn(
                 "--where picks rows by their outcome. If that drops any who waited, rates and "

@@ -1,12 +1,11 @@
 """What is read from every log: each row's type, which rows cannot be used, and their order.
 
-``UntimedLogReader`` needs little more. ``log_events.py`` has the reader for a timed network.
+A network with no clock needs no more. ``log_events.py`` has the reader for a timed one.
 """
 
 import dataclasses
 import functools
 import warnings
-from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -32,11 +31,10 @@ from matchgym._model.schema import type_name
 from matchgym._terminal import counted
 
 _MOST_LISTED_ROWS = 5
-_MOST_LISTED_COLUMNS = 8
 _MOST_SAMPLED = 5000
 
 
-class LogReader(ABC):
+class LogReader:
     """Reads a log's table. Call ``read``, and then ``log``.
 
     Args:
@@ -101,10 +99,9 @@ class LogReader(ABC):
     def log(self) -> ArrivalLog:
         """The valid rows in order of time, with ties in the file's order."""
         sentences = [", and ".join(self._sources) + "."]
-        if self._times is None:
-            rows = np.flatnonzero(self.valid)
-        else:
-            rows = self._sorted_rows(self._times)
+        rows = np.flatnonzero(self.valid)
+        if self._times is not None:
+            rows = rows[self._times.instant[rows].argsort(kind="stable")]
             first = cell_at(self._time_columns, int(rows[0]))
             last = cell_at(self._time_columns, int(rows[-1]))
             meaning = in_words(self._times, int(rows[0]), self._network.time_unit)
@@ -120,9 +117,18 @@ class LogReader(ABC):
             self._facts_of(rows),
         )
 
-    @abstractmethod
     def _read_times(self) -> None:
-        """Read what the network needs of the rows' times."""
+        """With no clock, times only put the rows in order, and may be left out."""
+        if self._time_positions:
+            self._read_arrival_times(exact=False)
+            return
+        self._remarks.insert(0, "No column of times was used, so the rows are in the file's order.")
+        if time_columns.unused_times(self._table, self._used_names()):
+            warnings.warn(
+                "no column of times was found, so the file's order is used. "
+                + self._time_column_advice(),
+                stacklevel=2,
+            )
 
     def _events_of(self, rows: np.ndarray) -> np.ndarray | None:
         """The ``EVENT`` records of these rows, if their exact times were read."""
@@ -258,9 +264,6 @@ class LogReader(ABC):
                 "no hour is above 12, so afternoons may be read as mornings", stacklevel=2
             )
 
-    def _unused_times(self) -> list[str]:
-        return list(time_columns.unused_times(self._table, self._used_names()))
-
     def _used_names(self) -> set[str]:
         unused = set(self._columns.positions(Role.TIME)) - set(self._time_positions)
         return {name for k, name in enumerate(self._table.header) if k not in unused}
@@ -283,10 +286,6 @@ class LogReader(ABC):
                 "--time-column twice",
                 stacklevel=2,
             )
-
-    def _sorted_rows(self, times: Stamps) -> np.ndarray:
-        rows = np.flatnonzero(self.valid)
-        return rows[times.instant[rows].argsort(kind="stable")]
 
     def _reject(self, faulty: np.ndarray, cause: str, example: str = "") -> None:
         """Mark rows as invalid. A row with several faults is counted under the first."""
@@ -315,10 +314,9 @@ class LogReader(ABC):
 
     def _time_column_advice(self) -> str:
         """What to do about a log in which no column of times was found."""
-        names = " or ".join(map(quoted, self._unused_times()[:_MOST_LISTED_COLUMNS]))
-        return (
-            f"Is it {names}? Name it with --time-column" if names else "Name it with --time-column"
-        )
+        unused = time_columns.unused_times(self._table, self._used_names())
+        guess = f"Is it {' or '.join(map(quoted, unused))}? " if unused else ""
+        return f"{guess}Name it with --time-column"
 
     @property
     def _time_columns(self) -> list[Column]:
@@ -329,19 +327,3 @@ class LogReader(ABC):
 
     def _names_at(self, positions: list[int]) -> str:
         return " and ".join(quoted(self._table.header[k]) for k in positions)
-
-
-class UntimedLogReader(LogReader):
-    """For a network with no clock, where times only put the rows in order and may be left out."""
-
-    def _read_times(self) -> None:
-        if self._time_positions:
-            self._read_arrival_times(exact=False)
-            return
-        self._remarks.insert(0, "No column of times was used, so the rows are in the file's order.")
-        if self._unused_times():
-            warnings.warn(
-                "no column of times was found, so the file's order is used. "
-                + self._time_column_advice(),
-                stacklevel=2,
-            )

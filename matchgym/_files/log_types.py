@@ -1,7 +1,5 @@
 """The type that each row of a log names."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -13,13 +11,6 @@ BLANK = -1
 UNKNOWN = -2
 
 
-class RowTypes(NamedTuple):
-    """Each row's type index, BLANK or UNKNOWN; and the first unknown name, or ""."""
-
-    indices: np.ndarray
-    first_unknown: str
-
-
 def sole_type(network: Network) -> str | None:
     """The type of a log that names none: the network's only one, or the only one with no rate."""
     if len(network.types) == 1:
@@ -28,12 +19,20 @@ def sole_type(network: Network) -> str | None:
     return unrated[0] if len(unrated) == 1 else None
 
 
-def find_types(columns: list[Column], finder: TypeFinder) -> RowTypes:
-    """Look up each row's type, whose name is its cells in these columns joined with ``-``."""
-    combinations, codes = _distinct_rows(columns)
+def find_types(columns: list[Column], finder: TypeFinder) -> tuple[np.ndarray, str]:
+    """Each row's type index, BLANK or UNKNOWN; and the first unknown name, or "".
+
+    A type's name is the row's cells in these columns, joined with ``-``.
+    """
+    by_column = [coded(column) for column in columns]
+    sizes = [len(one.distinct) for one in by_column]
+    codes, combinations = pd.factorize(
+        np.ravel_multi_index([one.codes for one in by_column], sizes)
+    )
     indices = []
     first_unknown = ""
-    for parts in combinations:
+    for combination in zip(*np.unravel_index(combinations, sizes), strict=True):
+        parts = [one.distinct[k] for one, k in zip(by_column, combination, strict=True)]
         if not all(map(cell_text, parts)):
             indices.append(BLANK)
         elif (index := finder.find(parts)) is not None:
@@ -41,29 +40,4 @@ def find_types(columns: list[Column], finder: TypeFinder) -> RowTypes:
         else:
             indices.append(UNKNOWN)
             first_unknown = first_unknown or "-".join(map(plain_name, parts))
-    return RowTypes(np.array(indices, np.int32)[codes], first_unknown)
-
-
-class _CodedRows(NamedTuple):
-    """Rows in which each distinct one is kept once: row k is ``distinct[codes[k]]``."""
-
-    distinct: list[list[object]]
-    codes: np.ndarray
-
-
-def _distinct_rows(columns: list[Column]) -> _CodedRows:
-    """The distinct rows of some columns, in order of first appearance.
-
-    The columns are taken in one at a time. With w distinct cells in the next column, a row with
-    the code r so far and the code c there is numbered r * w + c, and these numbers are coded anew.
-    """
-    rows: list[list[object]] = [[]]
-    row_codes = np.zeros(len(columns[0]), np.int8)
-    for column in columns:
-        distinct, numbers = coded(column)
-        width = len(distinct)
-        if len(rows) > 1:  # otherwise r is 0 throughout
-            numbers += row_codes * width
-        row_codes, distinct_numbers = pd.factorize(numbers)
-        rows = [[*rows[number // width], distinct[number % width]] for number in distinct_numbers]
-    return _CodedRows(rows, row_codes)
+    return np.array(indices, np.int32)[codes], first_unknown

@@ -254,7 +254,7 @@ class _Source:
         from matchgym._files.log_columns import LogColumns
         from matchgym._files.log_events import TimedLogReader
         from matchgym._files.log_files import read_together
-        from matchgym._files.log_reader import LogReader, UntimedLogReader
+        from matchgym._files.log_reader import LogReader
         from matchgym._files.log_types import sole_type
         from matchgym._files.pools import PoolReader
 
@@ -262,7 +262,7 @@ class _Source:
         if not needs.exact_times and options.first_timed_flag:
             raise needs_clock(options.first_timed_flag)
         columns = LogColumns(options, needs, has_sole_type=sole_type(network) is not None)
-        reader_class: type[LogReader] = TimedLogReader if needs.exact_times else UntimedLogReader
+        reader_class: type[LogReader] = TimedLogReader if needs.exact_times else LogReader
         if options.is_pool:
             reader_class = PoolReader
 

@@ -11,7 +11,7 @@ from matchgym._model.arc_tables import WHOLE_WITH_DECIMALS, plain_code
 _SAVED_INDEX = re.compile(r"index|unnamed: \d+|__index_level_\d+__|level_\d+")
 
 
-def find_column(header: list[str], name: str, hint: str = "") -> int:
+def find_column(header: list[str], name: object, hint: str = "") -> int:
     """The position of ``name`` in a folded header. If it is missing, the error ends in ``hint``."""
     positions = [k for k, cell in enumerate(header) if cell == fold(name)]
     if not positions:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from matchgym._errors import InputError
 from matchgym._files.amounts import read_numbers
+from matchgym._files.epochs import DAY
 from matchgym._files.spelling import Spelling
 from matchgym._files.stamp_formats import read_by_format
 from matchgym._files.stamp_layouts import DATED, RUN_TOGETHER, UNDATED, read_dates, read_durations
@@ -36,13 +37,13 @@ def read_stamps(columns: list[Column], spelling: Spelling, exact: bool = True) -
 
 def first_stamps(column: Column) -> Stamps | None:
     """Some reading of a column's first filled cells, if most of them can be read."""
-    first = column[:_SAMPLE_ROWS]
-    if first.dtype.kind not in "iuf":
-        first = pc.replace_substring_regex(as_text(first), _STAND_IN_DATE, "").to_pandas()
+    first = as_text(column[:_SAMPLE_ROWS]).to_pandas()
     filled = np.count_nonzero(~blank_rows([first]))
     try:
         for order in ("dmy", "mdy"):
             stamps = read_stamps([first], Spelling(date_order=order, decimal="."), exact=False)
+            if 2 * has(as_text(first), _STAND_IN_DATE).sum() > filled:
+                return Stamps(Form.TIME_OF_DAY, stamps.local % DAY, stamps.valid)
             if 2 * stamps.valid.sum() > filled:
                 return stamps
     except InputError:  # such as for their zones, which only dates have
@@ -77,7 +78,8 @@ def _joined_text(columns: list[Column], spelling: Spelling) -> pa.Array:
         if has(first[:_SAMPLE_ROWS], r"^\s*\d+:").any():  # the time was named before the date
             first, second = second, first
         first = pc.replace_substring_regex(first, _MIDNIGHT, "")
-        second = pc.replace_substring_regex(second, _STAND_IN_DATE, "")
+        # A zone on such a date may mean nothing, so that cell is left unreadable.
+        second = pc.replace_substring_regex(second, rf"{_STAND_IN_DATE}([\d\s:.,aApPmM]+)$", r"\1")
     joined = pc.binary_join_element_wise(first, second, *others, " ")
     return pc.replace_substring(joined, " 0 days ", " ")  # a time of day kept as a duration
 

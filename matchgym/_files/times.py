@@ -21,6 +21,7 @@ from matchgym._files.table import Column
 from matchgym._model.clock import date_in_words
 
 _FEW_ROWS = 3
+_LONG_STEP = 6 * HOUR  # among times of day that are out of order, it may pass midnight
 
 
 def read_times(
@@ -45,7 +46,9 @@ def read_times(
             raise InputError("in-order cannot tell on which day each file begins. Add dates")
         times.local[rows[1:]] += DAY * np.cumsum(np.diff(times.local[rows]) < 0)
     elif times.form == Form.TIME_OF_DAY and spelling.time_format != "one-day":
-        if (k := _step_over_midnight(times.local[rows])) is not None:
+        steps = np.diff(times.local[rows])
+        if (steps < 0).any() and abs(steps).max() > _LONG_STEP:
+            k = int(abs(steps).argmax()) + 1
             raise InputError(
                 f"the times have no date, and go {_step(columns, rows, k)}, so they may cross "
                 "midnight. Add a column of dates with --time-column; or give --time-format "
@@ -57,9 +60,9 @@ def read_times(
         if spelling.time_zone:
             return zones.placed_by_order(times, spelling.time_zone, exact, by_file)
         for own in by_file:
-            if times.offset is None and (k := zones.end_of_summer_time(times.local[own])):
+            if times.offset is None and (back := zones.end_of_summer_time(times.local[own])):
                 raise InputError(
-                    f"the times step back {_step(columns, own, k)}, as they do when clocks go "
+                    f"the times step back {_step(columns, own, back)}, as they do when clocks go "
                     "back. Give --time-zone, such as Europe/London; or UTC, if the rows are only "
                     "out of order"
                 )
@@ -97,21 +100,3 @@ def _refuse_if_mostly_unreadable(stamps: Stamps, columns: list[Column]) -> None:
     if unreadable.sum() > max(readable, _FEW_ROWS):
         example = quoted(cell_at(columns, int(unreadable.argmax())))
         raise InputError(f"most times are unreadable, such as {example}. Give a --time-format")
-
-
-def _step_over_midnight(times_of_day: np.ndarray) -> int | None:
-    """The row at which it looks as if midnight passed, if any."""
-    changes = np.diff(times_of_day)
-    oldest_first = _looks_like_new_days(changes)
-    newest_first = len(changes) > 1 and _looks_like_new_days(-changes)
-    # Out of order, with some late in the day and some early, and none for half a day between.
-    around_midnight = (changes < 0).any() and np.diff(np.sort(times_of_day)).max() > 12 * HOUR
-    if oldest_first or newest_first or around_midnight:
-        return int(np.abs(changes).argmax()) + 1
-    return None
-
-
-def _looks_like_new_days(changes: np.ndarray) -> bool:
-    """Whether at most a third of the rows step back in time, and one by more than six hours."""
-    row_count = len(changes) + 1
-    return bool(3 * np.count_nonzero(changes < 0) <= row_count and (changes < -6 * HOUR).any())

@@ -163,8 +163,8 @@ def test_rows_are_not_lost_between_stray_quotation_marks(tmp_path):
 
     with pytest.raises(InputError, match=r"line 2: .*look like rows.*quotation mark"):
         rows('time,note\n1,"urgent\n2,\n3,a 12"\n4,\n')
-    with pytest.warns(UserWarning, match=r"may be rows.*line 2"):
-        assert rows('who,time,note\nAl,1,"urgent\nBo,2,a 12"\nCy,4,\n') == 2
+    with pytest.raises(InputError, match=r"line 2: .*look like rows"):
+        rows('who,time,note\nAl,1,"urgent\nBo,2,a 12"\nCy,4,\n')
     assert rows('"order\nnumber",time,note\n7,1,"two\nlines"\n8,2,\n') == 2
     assert rows('"order\nnumber",time\n7,1\n8,2\n') == 2
 
@@ -213,6 +213,10 @@ def test_the_order_of_several_files_says_nothing_of_their_times(day, options):
 def test_times_of_day_on_a_stand_in_date():
     log = read({"date": DATES, "time": [f"1899-12-30 {clock}" for clock in CLOCKS]})
     assert log.times.tolist() == MINUTES
+    dotted = [f"12/30/1899 {clock.replace(':', '.')}" for clock in CLOCKS]
+    assert read({"date": DATES, "arrival_time": dotted}).times.tolist() == MINUTES
+    typed = pd.to_datetime(CLOCKS, format="%H:%M:%S")
+    assert read({"date": pd.to_datetime(DATES), "time": typed}).times.tolist() == MINUTES
     came, left = (
         pd.to_datetime(x, format="%H:%M") for x in (["08:00", "09:00"], ["08:02", "09:03"])
     )

@@ -135,9 +135,9 @@ def test_other_ways_to_write_an_outcome_or_an_open_stay(calls):
         [4, 10], rel=0.1
     )
     renamed = calls.replace({"outcome": {"hung up": "hung up - late"}})
-    with pytest.warns(UserWarning, match="'hung up - late' is not taken as giving up"):
-        log = read_arrivals(pd.concat([calls[:6000], renamed[6000:]]), centre(), **OUTCOMES)
+    log = read_arrivals(pd.concat([calls[:6000], renamed[6000:]]), centre(), **OUTCOMES)
     assert "Not taken as giving up: 'served' (" in log.summary
+    assert "'hung up - late' (" in log.summary
     with pytest.raises(InputError, match="how long those who gave up had waited"):
         read_arrivals(
             calls.assign(left=calls["left"].mask(calls["outcome"] == "hung up", "")),
