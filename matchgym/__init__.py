@@ -30,50 +30,30 @@ from matchgym._errors import InputError
 from matchgym._version import __version__
 
 if _typing.TYPE_CHECKING:
-    from matchgym import agents, analysis, generators, wrappers
-    from matchgym._experiments.compare import compare
-    from matchgym._experiments.decide import decide
-    from matchgym._experiments.fit import fit
-    from matchgym._experiments.fit_plots import plot_patience, plot_rates
-    from matchgym._experiments.hindsight import Hindsight, hindsight
-    from matchgym._experiments.learn import learn
-    from matchgym._experiments.result import Result, load_result
-    from matchgym._experiments.sweep import sweep
-    from matchgym._experiments.sweep_result import SweepResult, load_sweep
-    from matchgym._files.logs import read_arrivals, read_pool
-    from matchgym._files.networks import load_network
-    from matchgym._model.network import Network
-    from matchgym._policies.learned import LearnedPolicy, load_policy
-    from matchgym._policies.wrapped import under_wrappers
-
-__all__ = [
-    "Hindsight",
-    "InputError",
-    "LearnedPolicy",
-    "Network",
-    "Result",
-    "SweepResult",
-    "__version__",
-    "agents",
-    "analysis",
-    "compare",
-    "decide",
-    "fit",
-    "generators",
-    "hindsight",
-    "learn",
-    "load_network",
-    "load_policy",
-    "load_result",
-    "load_sweep",
-    "plot_patience",
-    "plot_rates",
-    "read_arrivals",
-    "read_pool",
-    "sweep",
-    "under_wrappers",
-    "wrappers",
-]
+    from matchgym import agents as agents
+    from matchgym import analysis as analysis
+    from matchgym import generators as generators
+    from matchgym import wrappers as wrappers
+    from matchgym._experiments.compare import compare as compare
+    from matchgym._experiments.decide import decide as decide
+    from matchgym._experiments.fit import fit as fit
+    from matchgym._experiments.fit_plots import plot_patience as plot_patience
+    from matchgym._experiments.fit_plots import plot_rates as plot_rates
+    from matchgym._experiments.hindsight import Hindsight as Hindsight
+    from matchgym._experiments.hindsight import hindsight as hindsight
+    from matchgym._experiments.learn import learn as learn
+    from matchgym._experiments.result import Result as Result
+    from matchgym._experiments.result import load_result as load_result
+    from matchgym._experiments.sweep import sweep as sweep
+    from matchgym._experiments.sweep_result import SweepResult as SweepResult
+    from matchgym._experiments.sweep_result import load_sweep as load_sweep
+    from matchgym._files.logs import read_arrivals as read_arrivals
+    from matchgym._files.logs import read_pool as read_pool
+    from matchgym._files.networks import load_network as load_network
+    from matchgym._model.network import Network as Network
+    from matchgym._policies.learned import LearnedPolicy as LearnedPolicy
+    from matchgym._policies.learned import load_policy as load_policy
+    from matchgym._policies.wrapped import under_wrappers as under_wrappers
 
 # The module that defines each name, which is imported when the name is first asked for.
 _DEFINED_IN = {
@@ -98,13 +78,16 @@ _DEFINED_IN = {
     "read_arrivals": "_files.logs",
     "sweep": "_experiments.sweep",
 }
+_MODULES = ("agents", "analysis", "generators", "wrappers")
+__all__ = ["InputError", "__version__"]
+__all__ += [*_DEFINED_IN, *_MODULES]
 
 
 def __getattr__(name: str) -> _typing.Any:
     if name in _DEFINED_IN:
         module = _importlib.import_module(f"matchgym.{_DEFINED_IN[name]}")
         return getattr(module, name)
-    if name in __all__:  # the rest are modules themselves
+    if name in _MODULES:
         return _importlib.import_module(f"matchgym.{name}")
     raise AttributeError(f"module 'matchgym' has no attribute {name!r}")
 

@@ -94,15 +94,16 @@ def number(value: float | None, error: float | None = None) -> str:
     """A value, to as many places as its standard error warrants, or a dash if there is none."""
     if value is None:
         return "-"
-    is_extreme = value != 0 and not 1e-3 <= abs(value) < 1e9
-    if is_extreme:
-        return f"{value:.3g} ± {error:.2g}" if error else f"{value:.3g}"
+    size = max(abs(value), error or 0)
+    is_extreme = size != 0 and not 1e-3 <= size < 1e9
     if not error:
-        decimals = 3 if 0 < abs(value) < 1 else 2
-        return f"{value:,.{decimals}f}"
+        decimals = 3 if 0 < size < 1 else 2
+        return f"{value:.3g}" if is_extreme else f"{value:z,.{decimals}f}"
     decimals = 1 - math.floor(math.log10(error))  # for two significant digits of the error
+    if is_extreme:
+        return f"{round(value, decimals):z.3g} ± {error:.2g}"
     decimals = min(max(decimals, 0), _MOST_DECIMALS)
-    return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
+    return f"{value:z,.{decimals}f} ± {error:,.{decimals}f}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -98,8 +98,8 @@ def assert_same(one, other):
 
 
 def noted(result):
-    """The facts of a result's last note on each topic."""
-    return {facts.pop("topic"): facts for facts in result.to_dict()["note_facts"]}
+    """The text of a result's last note on each topic."""
+    return dict(zip(result.to_dict()["note_topics"], result.notes, strict=True))
 
 
 def python(*arguments, **keywords):

@@ -1,7 +1,7 @@
 """Which notes a comparison has, beside those of its kind."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from matchgym._kinds import kind_of
 from matchgym._model.differences import differences
@@ -18,7 +18,9 @@ def with_notes(
     """``given`` holds the settings that the user asked for."""
     policies = entrants.policies
     notes = [note(Topic.LEFT_OUT, reason=reason) for reason in comparison.left_out.values()]
-    notes += entrants.notes + _last_call_notes(comparison, policies, given)
+    notes += entrants.notes
+    if comparison.has_last_calls and not given.get("last_call"):
+        notes.append(note(Topic.LAST_CALLS))
     notes += _replay_notes(comparison) + more + comparison.notes
     depends_on_basis = any(one.depends_on_basis for one in policies)
     notes += kind_of(comparison.network).report.notes(comparison, depends_on_basis)
@@ -28,25 +30,9 @@ def with_notes(
     models = [one for one in policies if isinstance(one.policy, ModelPolicy)]
     if sampled := [one.label for one in models if one.policy.samples]:
         notes.append(note(Topic.SAMPLED, policies=sampled))
-    if batching := [one.label for one in policies if one.batch_interval > 1]:
-        notes.append(note(Topic.BATCHES, policies=batching))
     if rounding := [one.label for one in policies if one.rule and one.rule.rounds_matchings]:
         notes.append(note(Topic.ROUNDED_MATCHINGS, policies=rounding))
     return dataclasses.replace(comparison, notes=notes)
-
-
-def _last_call_notes(
-    comparison: Comparison, policies: Sequence[PreparedPolicy], given: Mapping[str, object]
-) -> list[Note]:
-    if not comparison.has_last_calls:
-        return []
-    notes = [] if given.get("last_call") else [note(Topic.LAST_CALLS)]
-    can_take_them = [
-        one.label for one in policies if one.made_for is None and not one.setup.settings.last_call
-    ]
-    if can_take_them:
-        notes.append(note(Topic.LAST_CALLS_ON_REQUEST, policies=can_take_them))
-    return notes
 
 
 def _replay_notes(comparison: Comparison) -> list[Note]:
@@ -55,9 +41,6 @@ def _replay_notes(comparison: Comparison) -> list[Note]:
     notes = [note(Topic.REPLAY)]
     if comparison.log:
         notes.append(note(Topic.LOG, summary=comparison.log))
-    checkpoints = len(comparison.periods)
-    if checkpoints < comparison.horizon and not comparison.by_reward:
-        notes.append(note(Topic.CHECKPOINTS, checkpoints=checkpoints))
     if comparison.skipped_rows:
         notes.append(note(Topic.SKIPPED_ROWS, rows=comparison.skipped_rows))
     return notes

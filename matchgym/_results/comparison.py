@@ -1,4 +1,7 @@
-"""The result of a comparison. Its fields are the keys of ``result.json``: see docs/results.md."""
+"""The result of a comparison. Its fields are the keys of ``result.json``: see docs/results.md.
+
+A field that is new needs a default, which it has in a file of an earlier format.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -28,7 +31,7 @@ class Difference(Estimate):
     band: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PolicyResult:
     """One policy's figures.
 
@@ -38,39 +41,42 @@ class PolicyResult:
 
     sees: str
     settings: dict[str, object]  # only those that differ from the comparison's
-    other_information: list[str]  # what it lacks that others have, such as "gets no last calls"
+    # What it lacks that others have, such as "gets no last calls".
+    other_information: list[str] = field(default_factory=list)
     bound: float | None  # the paper's guarantee
-    suggested_horizon: int | None  # if its regret has not settled
-    regret_is_bound: bool
+    suggested_horizon: int | None = None  # if its regret has not settled
+    regret_is_bound: bool = False
     reward: Curve
-    reward_by_horizon: Estimate | None  # what ``play_out=False`` would give; None if it was given
-    offline_regret: Curve | None
+    # What ``play_out=False`` would give; None if it was given.
+    reward_by_horizon: Estimate | None = None
+    offline_regret: Curve | None = None
     fluid_regret: Curve | None
     dual_regret: Curve | None
-    all_time_regret: Peak | None
-    settled_regret: Estimate | None
-    net_regret: Estimate | None  # at the horizon, against an optimum that pays holding costs
-    share_of_optimum: float | None
-    rising: bool
+    all_time_regret: Peak | None = None
+    settled_regret: Estimate | None = None
+    net_regret: Estimate | None = None  # at the horizon, against an optimum that pays holding costs
+    share_of_optimum: float | None = None
+    rising: bool = False
     duration: float  # of an episode, in time units or periods
-    arrived: list[float] | None  # None in a file of format 1
+    arrived: list[float] | None = None  # None in a file of format 1
     mean_queues: list[float]
     match_rates: list[float]
     matched_share: list[float | None]  # None for a type that never arrived
     matched_share_stderr: list[float | None]
     mean_wait: list[float | None]
     mean_wait_stderr: list[float | None]
-    wait_p90: list[float | None] | None  # None with no clock
-    waits: Waits | None  # None with no clock, and in a file of format 1 or 2
-    counts: dict[str, float]  # an episode's mean, of what its kind of market counts besides
+    wait_p90: list[float | None] | None = None  # None with no clock
+    waits: Waits | None = None  # None with no clock, and in a file of format 1 or 2
+    # An episode's mean, of what its kind of market counts besides.
+    counts: dict[str, float] = field(default_factory=dict)
     illegal: int
     # How far it is behind the best policy, paired by episode.
-    difference_from_best: Estimate | None
-    settled_difference: Estimate | None
+    difference_from_best: Estimate | None = None
+    settled_difference: Estimate | None = None
     final_difference: Estimate
-    difference_by_horizon: Estimate | None
+    difference_by_horizon: Estimate | None = None
     # By the name of a figure, its value in each episode. None in a file of format 3 or earlier.
-    by_episode: dict[str, list[float]] | None
+    by_episode: dict[str, list[float]] | None = None
     episode_regret: Estimate | None = None  # where the optimum is known only at the horizon
     reward_rate: Estimate | None = None  # for a unit of time: see docs/clock.md
     measures: dict[str, Estimate | None] = field(default_factory=dict)  # None if no match had one
@@ -96,7 +102,7 @@ class PolicyResult:
         return {name: curve for name, curve in every.items() if curve is not None}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Comparison:
     """Several policies on the same episodes."""
 
@@ -104,22 +110,22 @@ class Comparison:
     settings: Settings
     queues: list[int]
     replay: bool
-    log: str  # its summary, or empty
+    log: str = ""  # its summary, or empty
     skipped_rows: int
     seed: int
     seeds: list[int]
     periods: list[int]  # the checkpoints
-    times: list[float] | None  # the mean time of each, with a clock and since format 3
-    clock_start: str | None  # the local date and time that is time 0 in a dated log
-    warm_up: int  # the arrivals that went by before waits were counted
-    by: str | None  # the traits by which they are split, if any, joined by ", "
-    bands: list[str]  # and the label of each band
+    times: list[float] | None = None  # the mean time of each, with a clock and since format 3
+    clock_start: str | None = None  # the local date and time that is time 0 in a dated log
+    warm_up: int = 0  # the arrivals that went by before waits were counted
+    by: str | None = None  # the traits by which they are split, if any, joined by ", "
+    bands: list[str] = field(default_factory=list)  # and the label of each band
     wait_episodes: int  # those of ``seeds``, and any more that count only towards waits
     optimum_exact: list[bool] | None  # at each checkpoint; None without the optimum
-    why_no_optimum: str  # a sentence, if it or the net one was wanted and could not be found
-    online_bound: float | None
-    short_horizon: bool
-    ranked_by: Literal["reward", "all_time_regret"]
+    why_no_optimum: str = ""  # a sentence, if it or the net one was wanted and could not be found
+    online_bound: float | None = None
+    short_horizon: bool = False
+    ranked_by: Literal["reward", "all_time_regret"] = "all_time_regret"
     best: str  # has the best mean, perhaps by luck: see ``winners``
     policies: dict[str, PolicyResult]
     left_out: dict[str, str]  # default policies that did not run, and why

@@ -12,7 +12,7 @@ from matchgym._core.settings import Settings
 from matchgym._model.network import Network
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve, Estimate
-from matchgym._results.notes import Fact, Note
+from matchgym._results.notes import Note
 from matchgym._results.rows import TypeRow, WaitRow
 from matchgym._results.sweep import LABELS, CellFigures, Sweep, SweepRow
 from matchgym._results.waits import SERVICE
@@ -38,13 +38,12 @@ def comparison_to_json(comparison: Comparison) -> dict[str, object]:
         **vars(comparison),
         "network": comparison.network.to_dict(),
         "settings": dataclasses.asdict(comparison.settings),
-        "best": comparison.best if comparison.winners else None,
-        "differences_from": comparison.best,
-        "tied": comparison.winners,
+        "tied": comparison.contenders,
+        "too_few_to_tell": not comparison.winners,
         "policies": {label: _policy_to_json(policy) for label, policy in policies.items()},
         "best_schedule": comparison.best_schedule and vars(comparison.best_schedule),
         "notes": [one.text for one in comparison.notes],
-        "note_facts": [{"topic": one.topic, **one.facts} for one in comparison.notes],
+        "note_topics": [one.topic for one in comparison.notes],
     }
 
 
@@ -64,28 +63,16 @@ def _policy_to_json(policy: PolicyResult) -> dict[str, object]:
 
 
 def comparison_from_json(data: Json) -> Comparison:
-    if data["format"] == 1:
-        data = _upgrade_comparison_1(data)
-    if data["format"] == 2:
-        data = _upgrade_comparison_2(data)
-    if data["format"] == 3:
-        data = _upgrade_comparison_3(data)
-    fields = {field.name: data[field.name] for field in dataclasses.fields(Comparison)}
-    fields["network"] = Network(data["network"], data["name"])
-    fields["best"] = data["differences_from"]
-    fields["settings"] = Settings.of(data["settings"])
-    fields["best_schedule"] = _value(Estimate, data["best_schedule"])
-    fields["policies"] = {
-        label: _record(PolicyResult, {"wait_p90": None, **one})
-        for label, one in data["policies"].items()
+    """A field that an earlier format lacks has its default, unless it follows from others."""
+    if data["format"] < 4:
+        data = _upgraded(data)
+    notes = zip(data["note_topics"], data["notes"], strict=True)
+    parsed = {
+        "network": Network(data["network"], data["name"]),
+        "settings": Settings.of(data["settings"]),
+        "notes": [Note(topic, text) for topic, text in notes],
     }
-    notes = zip(data["notes"], data["note_facts"], strict=True)
-    fields["notes"] = [_note_from_json(text, **facts) for text, facts in notes]
-    return Comparison(**fields)
-
-
-def _note_from_json(text: str, topic: str, **facts: Fact) -> Note:
-    return Note(topic, facts, text)
+    return _record(Comparison, {**data, **parsed})
 
 
 def _record(record_type: type[_Record], data: Json) -> _Record:
@@ -108,81 +95,34 @@ def _value(annotation: Any, data: Any) -> Any:
     if origin is list and dataclasses.is_dataclass(arguments[0]):
         return [_value(arguments[0], one) for one in data]
     is_record = isinstance(annotation, type) and dataclasses.is_dataclass(annotation)
-    return _record(annotation, data) if is_record else data
+    is_parsed = annotation is Settings
+    return _record(annotation, data) if is_record and not is_parsed else data
 
 
-def _upgrade_comparison_1(data: Json) -> Json:
-    """Format 1 had no clock, initial queues or settled regret, and always the exact optimum."""
-    added_to_policy = {
-        "suggested_horizon": None,
-        "regret_is_bound": False,
-        "settled_regret": None,
-        "settled_difference": None,
-        "share_of_optimum": None,
-        "rising": False,
-        "duration": float(data["periods"][-1]),
-        "arrived": None,
-    }
-    return {
-        **data,
-        "format": 2,
+def _upgraded(data: Json) -> Json:
+    """With the keys that formats 1 to 3 may lack, and that follow from others."""
+    added = {
         "queues": [0] * len(data["network"]["types"]),
-        "log": "",
         "optimum_exact": [True] * len(data["periods"]),
-        "online_bound": None,
-        "short_horizon": False,
-        "ranked_by": "all_time_regret",
-        "policies": {label: added_to_policy | one for label, one in data["policies"].items()},
+        "wait_episodes": len(data["seeds"]),
+        "note_topics": [""] * len(data["notes"]),
     }
-
-
-def _upgrade_comparison_2(data: Json) -> Json:
-    """Format 2 had no warm-up, and gave a policy last calls only if it needed them."""
     has_last_calls = {
         label: (data["settings"] | policy["settings"]).get("last_call", False)
         for label, policy in data["policies"].items()
     }
     policies = {}
     for label, policy in data["policies"].items():
-        lacks_them = any(has_last_calls.values()) and not has_last_calls[label]
-        policies[label] = policy | {
-            "other_information": ["gets no last calls"] if lacks_them else [],
-            "waits": None,
-            "counts": {},
-            "net_regret": None,
-        }
-    return {
-        **data,
-        "format": 3,
-        "times": None,
-        "clock_start": None,
-        "warm_up": 0,
-        "why_no_optimum": "",
-        "by": None,
-        "bands": [],
-        "wait_episodes": len(data["seeds"]),
-        "policies": policies,
-    }
-
-
-def _upgrade_comparison_3(data: Json) -> Json:
-    """Format 3 named a best policy even if the episodes were too few to tell.
-
-    Its notes were only text, and it kept no figures by episode.
-    """
-    added = {"differences_from": data["best"], "note_facts": [{"topic": ""}] * len(data["notes"])}
-    added |= {"baseline": None, "definitions": {}, "within": None, "best_schedule": None}
-    policies = {}
-    for label, policy in data["policies"].items():
-        added_to_policy = dict.fromkeys(["reward_by_horizon", "difference_by_horizon"])
-        added_to_policy["by_episode"] = None
+        own: dict[str, object] = {"duration": float(data["periods"][-1])}
+        if any(has_last_calls.values()) and not has_last_calls[label]:
+            own["other_information"] = ["gets no last calls"]
         for name in ("matched_share", "mean_wait"):  # their errors were kept only with a clock
             errors = [None] * len(policy[name])
-            if policy["waits"] is not None:
+            if policy.get("waits"):
                 errors = policy["waits"]["by_type"][name]["stderr"]
-            added_to_policy[f"{name}_stderr"] = errors
-        policies[label] = added_to_policy | policy
-    return {**data, **added, "format": 4, "policies": policies}
+            own[f"{name}_stderr"] = errors
+        policies[label] = own | policy
+    return {**added, **data, "policies": policies}
 
 
 def sweep_from_json(data: Json) -> Sweep:

@@ -4,7 +4,6 @@ A note tells a reader what was run, or what the figures mean. It never excuses a
 """
 
 import enum
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from matchgym._errors import listing
@@ -23,7 +22,6 @@ class Topic(enum.Enum):
     UNFIT = "Here {reason}."
     INTERVAL = "The interval of {policy} is {interval}, the best in a trial on other arrivals."
     LAST_CALLS = "Last calls tell who is about to leave. To forbid them, give --no-last-call."
-    LAST_CALLS_ON_REQUEST = "With --last-call (last_call=True), {policies} would get them too."
     NO_LAST_CALLS = "Unlike others, {policy} gets no last calls."
     OVERRULED = "Against the settings given, {policy} runs with {settings}."
     OTHER_NETWORK = "{policy} was made for a network with other {differences} ({network})."
@@ -36,7 +34,6 @@ class Topic(enum.Enum):
     ROUNDED_MATCHINGS = (
         "With threes, {policies} may round a large pool's matching, and lose a few per cent."
     )
-    BATCHES = "Final regret of {policies} depends on the time since a batch."
 
     # The market
     DEGENERATE = "The plan is degenerate (ε = 0), so regret may grow like √t."
@@ -45,13 +42,10 @@ class Topic(enum.Enum):
         "one. That decides who is discarded and which matches are active, and can raise regret "
         "many times over. Under max-weight with discard=False (--no-discard), it does not matter."
     )
-    TIED_REWARDS = "Where rewards are tied, most policies prefer the match that is listed first."
-    NOBODY_LEAVES = "No type has a patience, so nobody leaves."
     DISCARDED = (
         "Agents of {types} are discarded at once, whatever their patience or holding cost. To keep "
         "them, give discard=False (--no-discard)."
     )
-    KEPT = "Mean queues of {policies} include agents that others discard."
     HOLDS_ROWS = (
         "The network draws its agents from {rows} rows of a log ({columns}), and {holder} holds "
         "those rows. Share it only as you would the log."
@@ -95,7 +89,6 @@ class Topic(enum.Enum):
     NO_OPTIMUM = "The offline optimum was not computed. {why}"
     BOUND = "A proved upper bound stands for the optimum, so regret is at most what is shown (≤)."
     BEST_SCHEDULE = "The best schedule found in hindsight earns {reward}, and the bound is {bound}."
-    BOUND_BEFORE_THE_END = "The optimum is exact at the horizon, and at times only a bound before."
     NET_OPTIMUM = "The optimum pays holding costs in final regret, but not in regret over time."
     GROSS_OPTIMUM = (
         "The offline optimum pays no holding costs, so regret is at most what is shown (≤). {why}"
@@ -118,7 +111,6 @@ class Topic(enum.Enum):
     LOG = "{summary}"
     POOL = "Each episode begins with the {agents} agents of a table. {summary}"
     SKIPPED_ROWS = "Invalid rows skipped in the log: {rows}."
-    CHECKPOINTS = "All-time regret is the worst of {checkpoints} checkpoints."
     SIMULATED_TYPES = (
         "The log has no {types}. At the network's rates, {arrivals} were drawn from the seed and "
         "added to that path."
@@ -142,13 +134,12 @@ class Note(NamedTuple):
     """``text`` is kept, so that a saved note reads the same in every later release."""
 
     topic: str  # the name of a ``Topic`` in lower case; empty in a file of format 3 or earlier
-    facts: Mapping[str, Fact]
     text: str
 
 
 def note(topic: Topic, **facts: Fact) -> Note:
     text = topic.value.format_map({name: _Shown(fact) for name, fact in facts.items()})
-    return Note(topic.name.lower(), facts, text.strip())
+    return Note(topic.name.lower(), text.strip())
 
 
 class _Shown:

@@ -27,14 +27,8 @@ def online_bound_notes(comparison: Comparison) -> list[Note]:
 
 def discard_notes(comparison: Comparison) -> list[Note]:
     network = comparison.network
-    settings = {label: comparison.setting(label, "discard") for label in comparison.policies}
-    by_anyone = np.any([discarded(network, discard) for discard in settings.values()], axis=0)
-    notes = []
-
+    settings = [comparison.setting(label, "discard") for label in comparison.policies]
+    by_anyone = np.any([discarded(network, discard) for discard in settings], axis=0)
     has_own_terms = np.isfinite(network.patience) | (network.holding_costs > 0)
-    if overridden := [network.types[i] for i in np.flatnonzero(has_own_terms & by_anyone)]:
-        notes.append(note(Topic.DISCARDED, types=overridden))
-    keepers = [label for label, discard in settings.items() if not discard]
-    if keepers and (by_anyone | discarded(network, comparison.settings.discard)).any():
-        notes.append(note(Topic.KEPT, policies=keepers))
-    return notes
+    overridden = [network.types[i] for i in np.flatnonzero(has_own_terms & by_anyone)]
+    return [note(Topic.DISCARDED, types=overridden)] if overridden else []

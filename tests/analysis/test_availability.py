@@ -150,7 +150,7 @@ def test_a_comparison_says_what_a_table_sees_and_was_made_for():
     other = load_network("path4").with_types(rate={"3": 0.5})
     own = table(rule_of("path4", agents.StaticPriority))
     result = compare(other, {"best": best.policy, "own": own, "lq": "lq"}, episodes=2)
-    assert noted(result)["other_network"]["policy"] == "best"
+    assert noted(result)["other_network"].startswith("best ")
     lacks = [one["other_information"] for one in result.to_dict()["policies"].values()]
     assert lacks == [["sees only availability"], ["sees only availability"], []]
     with pytest.raises(InputError, match=r"Give its \.policy"):

@@ -250,7 +250,6 @@ def test_default_checkpoints_catch_the_peaks_of_batching():
     market = generators.path(4, 1 / 308)
     usual, full = (compare(market, "batching", episodes=20, checkpoints=k) for k in (None, 1000))
     assert usual.table().all_time_regret.item() == full.table().all_time_regret.item()
-    assert "batches" in noted(usual)
 
 
 def test_sees_names_a_mode_that_gives_the_same_numbers():

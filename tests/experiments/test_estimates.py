@@ -215,7 +215,7 @@ def test_a_short_horizon_is_said_in_tables_sweeps_and_plots(tmp_path):
     market = generators.graph(6, 0.002, matches=8)
     result = compare(market, "lq", episodes=100)
     longer = int(result.table().suggested_horizon.item())
-    assert noted(result)["rising"] == {"policies": ["lq"], "horizon": longer}
+    assert "of lq is" in noted(result)["rising"] and f"of {longer:,}." in noted(result)["rising"]
     assert "not settled" in result.plot().axes[0].get_title()
     settled = compare(market, "lq", episodes=30, horizon=longer)
     assert (

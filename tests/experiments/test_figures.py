@@ -86,7 +86,9 @@ def test_learns_verdict_needs_as_many_episodes_for_a_tie(episodes, words):
 def test_saved_data_names_no_winner_from_too_few_episodes():
     result = compare("path4", ["lq", "rg"], episodes=2)
     data = result.to_dict()
-    assert (data["best"], data["tied"]) == (None, [])
+    assert data["too_few_to_tell"] and data["tied"] == ["lq", "rg"]
+    assert data["best"] == result.table().all_time_regret.idxmin()  # as in 0.3.0
+    assert not compare("path4", ["lq", "rg"], episodes=20).to_dict()["too_few_to_tell"]
     assert str(Result(data)) == str(result)
 
 

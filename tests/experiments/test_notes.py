@@ -17,13 +17,13 @@ def test_every_topic_shows_its_facts_as_text(topic):
 
 
 def test_lists_and_numbers_are_written_for_a_reader():
-    assert "a, b and c" in note(Topic.BATCHES, policies=list("abc")).text
+    assert "a, b and c" in note(Topic.SAMPLED, policies=list("abc")).text
     assert "12,000" in note(Topic.SKIPPED_ROWS, rows=12_000).text
 
 
-def test_facts_are_saved(tmp_path):
+def test_topics_are_saved(tmp_path):
     matchgym.compare("cycle5", episodes=2).save(tmp_path)
-    assert "odd cycle" in noted(matchgym.load_result(tmp_path))["left_out"]["reason"]
+    assert "odd cycle" in noted(matchgym.load_result(tmp_path))["left_out"]
 
 
 @pytest.mark.parametrize("name", ["tree8", "kidney", "rides", "matchmaking"])

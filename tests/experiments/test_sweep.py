@@ -160,5 +160,5 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, change, mes
 
 
 def test_a_sweep_keeps_the_notes_of_a_comparison(tmp_path):
-    study = {"networks": "path4", "policies": "batching", "horizons": 20, "episodes": 2}
-    assert "agents that others discard" in " ".join(str(sweep(study, tmp_path, workers=1)).split())
+    study = {"networks": "path4", "policies": "lq", "optimum": False, "episodes": 2}
+    assert "optimum was not computed" in " ".join(str(sweep(study, tmp_path, workers=1)).split())

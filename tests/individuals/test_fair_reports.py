@@ -40,8 +40,7 @@ def test_a_patience_that_is_far_from_the_logs_stays_is_pointed_out(when):
         return notes(network, "max-reward", arrivals=log_with_stays(network, 10))
 
     for patience in (2, 36, 1095):
-        differences = notes_with(patience)["other_stays"]["differences"]
-        assert differences == [f"'p' stays 10 days and not {patience}"]
+        assert f"'p' stays 10 days and not {patience}." in notes_with(patience)["other_stays"]
     assert "other_stays" not in notes_with(12)
 
 

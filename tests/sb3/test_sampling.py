@@ -90,7 +90,7 @@ def test_a_model_that_started_at_rg_is_sampled_unless_told_otherwise(tmp_path):
     result = compare("paw", policies, horizon=60, episodes=30)
     *same, likeliest = result.table().reward
     assert len(set(same)) == 1 and likeliest != same[0]
-    assert noted(result)["sampled"]["policies"] == list(policies)[:-1]
+    assert [label for label in policies if label not in noted(result)["sampled"]] == ["likeliest"]
 
 
 def test_a_study_and_the_command_take_it_after_the_path(tmp_path, monkeypatch, capsys):

@@ -1,7 +1,5 @@
 """The tables and notes of a comparison with a clock."""
 
-import numpy as np
-
 from matchgym._kinds.report import Report
 from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.ties import has_several_plans
@@ -47,49 +45,32 @@ class TimedReport(Report):
         return [f"{waits}.", f"{rate_title(comparison).capitalize()} is {span}."]
 
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
-        notes = episode_notes(comparison) + _tie_notes(comparison, depends_on_basis)
+        notes = episode_notes(comparison)
+        discards = any(comparison.setting(label, "discard") for label in comparison.policies)
+        if discards and depends_on_basis and has_several_plans(comparison.network):
+            notes.append(note(Topic.SEVERAL_PLANS))
         notes += optimum_notes(comparison)
         return notes + online_bound_notes(comparison) + discard_notes(comparison)
 
 
-def _tie_notes(comparison: Comparison, depends_on_basis: bool) -> list[Note]:
-    network = comparison.network
-    if depends_on_basis and has_several_plans(network):
-        discards = any(comparison.setting(label, "discard") for label in comparison.policies)
-        return [note(Topic.SEVERAL_PLANS if discards else Topic.TIED_REWARDS)]
-    choices = [
-        (i, reward)
-        for types, reward in zip(network.match_types, network.rewards.tolist(), strict=True)
-        for i in set(types)
-    ]
-    return [note(Topic.TIED_REWARDS)] if len(set(choices)) < len(choices) else []
-
-
 def episode_notes(comparison: Comparison) -> list[Note]:
-    if comparison.replay:
-        return []
-    notes = [note(Topic.NOBODY_LEAVES)] if np.isinf(comparison.network.patience).all() else []
     cycle = arrivals_a_cycle(comparison.network)
-    if cycle is not None:
-        cycles = comparison.horizon / cycle
-        # It is neither about one cycle long, nor long enough for the rest not to matter.
-        if cycles < 1.9 and abs(cycles - 1) > 0.1:
-            notes.append(note(Topic.PART_OF_A_CYCLE, share=cycles, arrivals=round(cycle)))
-    return notes
+    if comparison.replay or cycle is None:
+        return []
+    cycles = comparison.horizon / cycle
+    # It is neither about one cycle long, nor long enough for the rest not to matter.
+    if cycles < 1.9 and abs(cycles - 1) > 0.1:
+        return [note(Topic.PART_OF_A_CYCLE, share=cycles, arrivals=round(cycle))]
+    return []
 
 
 def optimum_notes(comparison: Comparison) -> list[Note]:
     if comparison.optimum_exact is None:
         return [note(Topic.NO_OPTIMUM, why=comparison.why_no_optimum)]
-    notes = []
-    has_costs = comparison.network.holding_costs.any()  # then regret may be a bound for that alone
-    if not comparison.optimum_exact[-1]:
-        notes.append(note(Topic.BOUND))
-    elif not all(comparison.optimum_exact) or (comparison.regret_is_bound and not has_costs):
-        notes.append(note(Topic.BOUND_BEFORE_THE_END))
+    notes = [] if comparison.optimum_exact[-1] else [note(Topic.BOUND)]
     if comparison.best_policy.net_regret is not None:
         notes.append(note(Topic.NET_OPTIMUM))
-    elif has_costs:
+    elif comparison.network.holding_costs.any():
         why = comparison.why_no_optimum or "One that pays them is known only for pairs."
         notes.append(note(Topic.GROSS_OPTIMUM, why=why))
     return notes

@@ -33,7 +33,7 @@ def test_a_replay_agrees_with_the_closed_form(rate):
     log = read_arrivals(CALLS, CENTRE)
     share, notes = share_answered(load_network(CENTRE).with_types(rate={"clerk": rate}), log)
     assert share == pytest.approx(1 - 1 / weights.sum(), abs=0.015)
-    assert notes["simulated_types"]["types"] == ["'clerk'"]
+    assert "no 'clerk'" in notes["simulated_types"]
 
 
 def test_the_seed_draws_them():
@@ -46,7 +46,7 @@ def test_the_seed_draws_them():
 
 def test_a_type_that_is_not_added_is_named():
     share, notes = share_answered(CENTRE, read_arrivals(CALLS, CENTRE, simulate=[]))
-    assert share == 0 and notes["absent_types"]["types"] == ["'clerk'"]
+    assert share == 0 and "no 'clerk'" in notes["absent_types"]
     can_pair = CENTRE | {"matches": [*CENTRE["matches"], {"types": ["caller"] * 2, "reward": 1}]}
     assert "absent_types" in share_answered(can_pair, CALLS)[1]
     assert share_answered(can_pair, read_arrivals(CALLS, can_pair, simulate="clerk"))[0] > 0.3

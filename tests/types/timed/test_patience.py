@@ -163,4 +163,4 @@ def test_a_replay_of_coarse_times_has_a_note(calls):
     hourly = calls.assign(time=calls["time"] // 60 * 60)
     for log, is_coarse in ((hourly, True), (calls, False)):
         notes = noted(compare(centre(), "max-reward", arrivals=log, optimum=False, episodes=2))
-        assert notes.get("coarse_times", {}).get("step") == ("60 minutes" if is_coarse else None)
+        assert ("steps of 60 minutes" in notes.get("coarse_times", "")) == is_coarse

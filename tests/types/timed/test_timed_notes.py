@@ -1,6 +1,7 @@
 """What a timed comparison says about its own limits, and the cases behind that."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -27,27 +28,28 @@ def test_playing_out_lets_a_patient_policy_win():
 
 
 def test_part_of_a_cycle_is_noted():
-    assert round(notes("rides", "max-reward", horizon=500)["part_of_a_cycle"]["share"], 2) == 0.33
+    assert " 33% " in notes("rides", "max-reward", horizon=500)["part_of_a_cycle"]
     assert "part_of_a_cycle" not in notes("rides", "max-reward")
 
 
 def test_last_calls_that_are_ruled_out_stay_out_and_other_changes_are_noted():
-    assert "patient" in notes("rides", last_call=False)["left_out"]["reason"]
+    assert "patient" in notes("rides", last_call=False)["left_out"]
     with pytest.raises(InputError, match="last_call"):
         notes("rides", "patient", last_call=False)
-    assert notes("rides", "match-run(interval=2)", tick=5)["overruled"]["settings"] == ["tick=2.0"]
-    assert notes("rides", "match-run")["interval"]["policy"] == "match-run"
+    assert "with tick=2.0." in notes("rides", "match-run(interval=2)", tick=5)["overruled"]
+    assert "of match-run" in notes("rides", "match-run")["interval"]
 
 
 def test_the_online_bound_is_given_beside_the_best_reward():
-    facts = notes(market({"a": {"rate": 1, "patience": 5}}), "max-reward")["online_bound"]
-    assert 0.9 * facts["bound"] < facts["reward"] < facts["bound"]
+    text = notes(market({"a": {"rate": 1, "patience": 5}}), "max-reward")["online_bound"]
+    bound, reward = map(float, re.findall(r"\d+\.\d+", text))
+    assert 0.9 * bound < reward < bound
 
 
 @pytest.mark.parametrize("patience", [0.3, 1.7, 7])
 def test_a_bound_whose_costs_cancel_its_rewards_is_zero(patience):
     network = market({"a": {"rate": 1.3, "patience": patience, "holding_cost": 1.3}})
-    assert notes(network, "max-reward", horizon=100)["online_bound"]["bound"] == 0
+    assert "more than 0.00 " in notes(network, "max-reward", horizon=100)["online_bound"]
 
 
 TWO_SIDES = {"a": {"rate": 5, "patience": 0.5}, "b": {"rate": [1, 20] * 12, "patience": 0.5}}
@@ -135,13 +137,6 @@ def test_a_rare_leaver_does_not_make_a_comparison_fail():
 def shop(types, *matches):
     listed = [{"types": list(members), "reward": reward} for members, reward in matches]
     return {"time_unit": "day", "types": types, "matches": listed}
-
-
-def test_a_tie_is_said_to_decide_who_is_matched():
-    types = {"f": {"rate": 1, "patience": 0}, **{k: {"rate": 1, "patience": 20} for k in "uo"}}
-    tied = notes(shop(types, ("fu", 1), ("fo", 1)))
-    assert "tied_rewards" in tied and "several_plans" not in tied
-    assert "tied_rewards" not in notes(shop(types, ("fu", 2), ("fo", 1)))
 
 
 def test_the_default_horizon_lets_a_rare_type_meet_its_like():
