@@ -1,6 +1,7 @@
 """Tables, paragraphs and numbers for a terminal of 80 columns, in any encoding."""
 
 import math
+import re
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -104,6 +105,11 @@ def number(value: float | None, error: float | None = None) -> str:
         return f"{round(value, decimals):z.3g} ± {error:.2g}"
     decimals = min(max(decimals, 0), _MOST_DECIMALS)
     return f"{value:z,.{decimals}f} ± {error:,.{decimals}f}"
+
+
+def with_few_decimals(text: str) -> str:
+    """``text``, with any long run of decimals cut short: "0.6799…"."""
+    return re.sub(r"(\.\d{4})\d{3,}", r"\1…", text)
 
 
 def counted(count: int, noun: str) -> str:

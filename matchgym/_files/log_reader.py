@@ -28,7 +28,7 @@ from matchgym._files.times import in_words, read_times
 from matchgym._model.arrivals import ArrivalLog, LogFacts
 from matchgym._model.network import Network
 from matchgym._model.schema import type_name
-from matchgym._terminal import counted
+from matchgym._terminal import counted, with_few_decimals
 
 _MOST_LISTED_ROWS = 5
 _MOST_SAMPLED = 5000
@@ -105,7 +105,8 @@ class LogReader:
             first = cell_at(self._time_columns, int(rows[0]))
             last = cell_at(self._time_columns, int(rows[-1]))
             meaning = in_words(self._times, int(rows[0]), self._network.time_unit)
-            sentences.append(f'It runs from {first} to {last}, where "{first}" is {meaning}.')
+            span = f'It runs from {first} to {last}, where "{first}" is {meaning}.'
+            sentences.append(with_few_decimals(span))
         arrivals = self._types[rows]
         arrivals.flags.writeable = False
         return ArrivalLog(

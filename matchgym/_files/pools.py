@@ -10,6 +10,7 @@ from matchgym._files.stamps import cell_at
 from matchgym._files.table import Column
 from matchgym._model.arrivals import EVENT, LogFacts
 from matchgym._model.clock import MICROSECONDS, since_cycle_began
+from matchgym._terminal import with_few_decimals
 
 
 class PoolReader(TimedLogReader):
@@ -33,9 +34,8 @@ class PoolReader(TimedLogReader):
         if self._now < self._events["time"][last]:
             raise InputError(f"--now is before {quoted(latest)}. To drop such rows, give --before")
         if now is None:
-            self._remarks.append(
-                f"Waits run to its last time, {latest}. To change that, give --now."
-            )
+            end = with_few_decimals(latest)
+            self._remarks.append(f"Waits run to its last time, {end}. To change that, give --now.")
 
     def _read_no_times(self) -> None:
         if self._options.now is not None:

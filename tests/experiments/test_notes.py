@@ -2,6 +2,7 @@
 
 import string
 
+import pandas as pd
 import pytest
 
 import matchgym
@@ -29,3 +30,9 @@ def test_topics_are_saved(tmp_path):
 @pytest.mark.parametrize("name", ["tree8", "kidney", "rides", "matchmaking"])
 def test_a_named_network_has_at_most_three_notes(name):
     assert len(matchgym.compare(name, episodes=5).notes) <= 3
+
+
+def test_a_logs_times_are_given_briefly():
+    table = pd.DataFrame({"time": [2 / 3, 1000 / 7], "type": "1"})
+    log = matchgym.read_arrivals(table, "pair")
+    assert 'from 0.6666… to 142.8571…, where "0.6666…" is the number 0.6666….' in log.summary

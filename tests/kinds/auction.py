@@ -259,7 +259,7 @@ class AuctionReport(Report):
         return {}
 
     def notes(self, comparison, depends_on_basis):
-        return [Note("bids", {}, "Bids are from 1 to 9.")]
+        return [Note("bids", "Bids are from 1 to 9.")]
 
 
 class AuctionDisplay(Display):
