@@ -6,14 +6,13 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from matchgym._errors import InputError
 from matchgym._files.headers import DELIMITERS, Header, Row, find_header, first_filled
-from matchgym._files.table import Chooser, Table, cell_text, has
+from matchgym._files.table import Chooser, Table, cell_text, has, text_column
 
 _HEAD = 1 << 17  # the characters in which the header is looked for
 _MOST_REPEATS = 1000  # in a regular expression of RE2
@@ -34,7 +33,7 @@ def from_text(text: str, choose: Chooser, by_order: Chooser | None) -> Table:
     delimiter = header.row.reading
     body = "".join(text.split("\n", header.row.line)[header.row.line :])
     cells, lines = _read_body(_single_spaced(body) if delimiter == _SPACES else body, header)
-    columns = [pd.Series(pd.arrays.ArrowExtensionArray(column)) for column in cells.columns]
+    columns = [text_column(column) for column in cells.columns]
     return header.over(columns, lines, "line")._replace(usual_mark="," if delimiter == ";" else ".")
 
 

@@ -14,14 +14,13 @@ from matchgym._files.stamp_formats import read_by_format
 from matchgym._files.stamp_layouts import DATED, RUN_TOGETHER, UNDATED, read_dates, read_durations
 from matchgym._files.stamp_numbers import interpreted
 from matchgym._files.stamps import Form, Stamps, blank_rows, number_stamps, stamps_from_dtype
-from matchgym._files.table import Column, as_text, has, tidied
+from matchgym._files.table import Column, as_text, has, text_column, tidied
 
 _SAMPLE_ROWS = 200
 _MOST_SAMPLED = 2000  # distinct cells, from which the layout is chosen
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?P<utc>Z)?)?")
 _NUMBER = r"[-+]?(?:\d[\d.,]*(?:[ ']\d{3}\b[\d.,]*)*|[.,]\d+)(?:e[-+]?\d+)?"
-# What a database adds to a date with no time, and to a time with no date.
-_MIDNIGHT = r"(?i)[ t](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? am)\s*$"
+# What a database adds to a time with no date.
 _STAND_IN_DATE = r"^\s*(?:(?:1899|1900)\D\d+\D\d+|\d+\D\d+\D(?:1899|1900))[ T]"
 
 
@@ -30,6 +29,8 @@ def read_stamps(columns: list[Column], spelling: Spelling, exact: bool = True) -
 
     If not ``exact``, readings that give the rows the same order are as good as each other.
     """
+    if len(columns) > 1 and not spelling.layout:
+        return _date_and_time(columns, spelling, exact)
     stamps = stamps_from_dtype(columns[0], bool(spelling.layout)) if len(columns) == 1 else None
     stamps = stamps or _parse(columns, spelling, exact)
     return interpreted(stamps, spelling, exact) if stamps.form == Form.NUMBER else stamps
@@ -37,7 +38,7 @@ def read_stamps(columns: list[Column], spelling: Spelling, exact: bool = True) -
 
 def first_stamps(column: Column) -> Stamps | None:
     """Some reading of a column's first filled cells, if most of them can be read."""
-    first = as_text(column[:_SAMPLE_ROWS]).to_pandas()
+    first = text_column(as_text(column[:_SAMPLE_ROWS]))
     filled = np.count_nonzero(~blank_rows([first]))
     try:
         for order in ("dmy", "mdy"):
@@ -51,9 +52,26 @@ def first_stamps(column: Column) -> Stamps | None:
     return None
 
 
+def _date_and_time(columns: list[Column], spelling: Spelling, exact: bool) -> Stamps:
+    """The date is put in ISO form, which drops a midnight and is the quickest to read."""
+    if has(as_text(columns[0][:_SAMPLE_ROWS]), r"^\s*\d+:").any():  # the time was named first
+        columns = [columns[1], columns[0], *columns[2:]]
+    date, time, *others = columns
+    days = _parse([date], spelling, exact)
+    if days.has_only_days and days.offset is None:
+        in_iso = pa.array((days.local // DAY).astype(np.int32)).cast(pa.date32()).cast(pa.string())
+        date = text_column(pc.if_else(days.valid, in_iso, "?"))
+    # A zone on a stand-in date may mean nothing, so that cell is left unreadable.
+    clock = pc.replace_substring_regex(
+        as_text(time), rf"(?:{_STAND_IN_DATE}|^0 days )([\d\s:.,aApPmM]+)$", r"\1"
+    )
+    stamps = _parse([date, text_column(clock), *others], spelling, exact)
+    return stamps._replace(date_order=days.date_order)
+
+
 def _parse(columns: list[Column], spelling: Spelling, exact: bool) -> Stamps:
     is_joined = len(columns) > 1
-    text = _joined_text(columns, spelling) if is_joined else as_text(columns[0])
+    text = pc.binary_join_element_wise(*map(as_text, columns), " ")
     if not spelling.layout and (stamps := _cast_by_arrow(text)):
         return stamps
 
@@ -70,18 +88,6 @@ def _parse(columns: list[Column], spelling: Spelling, exact: bool) -> Stamps:
     else:
         stamps = read_dates(distinct, layout, spelling, exact, is_joined)
     return stamps.take(encoded.indices.to_numpy())
-
-
-def _joined_text(columns: list[Column], spelling: Spelling) -> pa.Array:
-    first, second, *others = map(as_text, columns)
-    if not spelling.layout:
-        if has(first[:_SAMPLE_ROWS], r"^\s*\d+:").any():  # the time was named before the date
-            first, second = second, first
-        first = pc.replace_substring_regex(first, _MIDNIGHT, "")
-        # A zone on such a date may mean nothing, so that cell is left unreadable.
-        second = pc.replace_substring_regex(second, rf"{_STAND_IN_DATE}([\d\s:.,aApPmM]+)$", r"\1")
-    joined = pc.binary_join_element_wise(first, second, *others, " ")
-    return pc.replace_substring(joined, " 0 days ", " ")  # a time of day kept as a duration
 
 
 def _cast_by_arrow(text: pa.Array) -> Stamps | None:

@@ -76,6 +76,11 @@ def column_of(values: Iterable[object]) -> Column:
     return pd.Series(list(values), dtype=object)
 
 
+def text_column(texts: pa.Array) -> Column:
+    """With no copy of them."""
+    return pd.Series(pd.arrays.ArrowExtensionArray(texts))
+
+
 def error_rows(column: Column) -> np.ndarray:
     if column.dtype != object:
         return np.zeros(len(column), bool)

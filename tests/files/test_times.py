@@ -122,6 +122,7 @@ def test_the_hour_that_repeats_needs_a_zone():
         (["1,000", "999"], {}, r"--decimal \. or --decimal ,"),
         (["2024-05-01 10:00 IST", "2024-05-01 09:00 CET"], {}, "'IST' does not name one offset"),
         ({"date": DATES, "time": [*TIMES[:3], ""]}, {}, r"unreadable time \(row 4\)"),
+        ({"date": [DATES[0], "", "", ""], "time": TIMES}, {}, "3 with an unreadable time"),
         (["2024-02-30", "2024-02-28"], {}, "unreadable time"),
         ({"date": DATES, "time": [900, 2300, 800, 1000]}, {}, "bare numbers.*--time-column"),
         (["1"], {"time_format": "%Q"}, "must be made of"),
