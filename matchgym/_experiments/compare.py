@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 
-from matchgym._experiments.request import Request, answer
+from matchgym._experiments.request import Request
 from matchgym._experiments.result import Result, result_of
-from matchgym._files.networks import NetworkLike
+from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds.budgets import MAX_WORK
 
 
@@ -80,9 +80,8 @@ def compare(
         'lq'
     """
     request = Request(
-        network=network,
-        policies=policies,
-        settings=settings,
+        load_network(network),
+        settings,
         horizon=horizon,
         episodes=episodes,
         seed=seed,
@@ -96,7 +95,6 @@ def compare(
         warm_up=warm_up,
         by=by,
         matches=matches,
-        baseline=baseline,
         within=within,
     )
-    return result_of(answer(request))
+    return result_of(request.answer(policies, baseline))

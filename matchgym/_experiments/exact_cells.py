@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from matchgym._errors import Inapplicable, place, quoted
 from matchgym._kinds import kind_of
@@ -19,26 +19,20 @@ EXACT_MEASURES = (
 )
 
 
-class ExactRequest(NamedTuple):
-    network: Network
-    label: str
-    policy: object
-    settings: Mapping[str, Any]
-
-
-def exact_measures(request: ExactRequest) -> dict[str, object]:
+def exact_measures(
+    network: Network, label: str, policy: object, settings: Mapping[str, Any]
+) -> dict[str, object]:
     """Those that do not exist are None, and the note says why."""
     from matchgym.analysis import long_run
 
-    label = request.label
     no_figures = dict.fromkeys(EXACT_MEASURES) | {"episodes": 0}
-    with place(f"policy {quoted(label)} on {request.network.name}"):
+    with place(f"policy {quoted(label)} on {network.name}"):
         try:
-            run = long_run(request.network, request.policy, **request.settings)
+            run = long_run(network, policy, **settings)
         except Inapplicable as refusal:  # which includes TooLarge
             return no_figures | {"note": f"{refusal}."}
 
-    notes = [one.text for one in kind_of(request.network).report.network_notes(request.network)]
+    notes = [one.text for one in kind_of(network).report.network_notes(network)]
     if run.mean_queues is None:
         notes.append(f"Under {label} the queues never settle, so regret has no limit.")
         return no_figures | {"note": " ".join(notes)}

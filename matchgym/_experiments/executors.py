@@ -4,13 +4,12 @@ import contextlib
 import multiprocessing.connection
 import os
 import pickle
-import re
 import signal
 import threading
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import as_completed
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import cloudpickle
 
@@ -19,17 +18,13 @@ from matchgym._version import __version__
 
 Input = TypeVar("Input")
 Output = TypeVar("Output")
-_Finished = Generator[tuple[int, Output], None, None]  # an input's index, and its output
 
-_MOST_CRASHES = 3  # in a row, with no input finished between them
 _CONNECTION_SECONDS = 10
-# A class from a user's policy file or script may not be importable in the parent process.
-_USERS_MODULES = ("_matchgym_policy", "__main__")
 
 
 def run_all(
     function: Callable[[Input], Output], inputs: Sequence[Input], workers: int, scheduler: object
-) -> _Finished[Output]:
+) -> Generator[tuple[int, Output], None, None]:
     """Yield each input's index and output, as they finish. Closing the generator stops the work.
 
     Args:
@@ -42,50 +37,39 @@ def run_all(
     if not inputs:
         return
     may_have_children = not multiprocessing.current_process().daemon
-    if scheduler is not None:
-        yield from _on_dask(function, inputs, scheduler)
-    elif workers == 1 or not may_have_children:
+    if scheduler is None and (workers == 1 or not may_have_children):
         yield from enumerate(map(function, inputs))
-    else:
-        yield from _on_processes(function, inputs, min(workers, len(inputs)))
+        return
+    tasks = _pickled_tasks(function, inputs)
+    opened = _processes(min(workers, len(inputs))) if scheduler is None else _cluster(scheduler)
+    with opened as executor:
+        index_of = {
+            executor.submit(_run_task, task, __version__): k for k, task in enumerate(tasks)
+        }
+        for future in as_completed(index_of):
+            yield index_of[future], cast(Output, future.result())
 
 
-def _on_processes(
-    function: Callable[[Input], Output], inputs: Sequence[Input], workers: int
-) -> _Finished[Output]:
-    """If a worker is killed, the unfinished inputs go to a new pool."""
+@contextlib.contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
     # Unlike the standard pool, loky's does not run the user's script again in each worker.
     from loky import ProcessPoolExecutor
 
-    unfinished = dict(enumerate(_pickled_tasks(function, inputs)))
-    crashes = 0
-    while unfinished:
-        # Nothing is sent down this pipe. The workers see it close when this process dies.
-        workers_end, parents_end = multiprocessing.Pipe(duplex=False)
-        pool = ProcessPoolExecutor(workers, initializer=_exit_with_parent, initargs=(workers_end,))
-        try:
-            index_of = {
-                pool.submit(_run_task, task, __version__): index
-                for index, task in unfinished.items()
-            }
-            for future in as_completed(index_of):
-                yield index_of[future], future.result()
-                del unfinished[index_of[future]]
-                crashes = 0
-        except BrokenProcessPool as error:
-            crashes += 1
-            if crashes == _MOST_CRASHES:
-                raise InputError(_crash_message(error)) from None
-        finally:
-            pool.shutdown(kill_workers=bool(unfinished))
-            parents_end.close()
-
-
-def _crash_message(error: BrokenProcessPool) -> str:
-    exit_codes = re.search(r"exit codes of the workers are (\{.*?\})", str(error))
-    cause = f"exit codes {exit_codes.group(1)}" if exit_codes else str(error.__cause__ or error)
-    hint = ", perhaps for lack of memory" if "SIGKILL" in cause else ""
-    return f"the worker processes keep dying ({cause}){hint}. Finished cells are saved"
+    # Nothing is sent down this pipe. The workers see it close when this process dies.
+    workers_end, parents_end = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, initializer=_exit_with_parent, initargs=(workers_end,))
+    is_finished = False
+    try:
+        yield pool
+        is_finished = True
+    except BrokenProcessPool as error:
+        raise InputError(
+            "a worker process died, perhaps for lack of memory. Finished cells are saved, so run "
+            "the sweep again to go on"
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=not is_finished)
+        parents_end.close()
 
 
 def _exit_with_parent(pipe: multiprocessing.connection.Connection) -> None:
@@ -99,9 +83,8 @@ def _exit_with_parent(pipe: multiprocessing.connection.Connection) -> None:
     threading.Thread(target=wait_and_exit, daemon=True).start()
 
 
-def _on_dask(
-    function: Callable[[Input], Output], inputs: Sequence[Input], scheduler: object
-) -> _Finished[Output]:
+@contextlib.contextmanager
+def _cluster(scheduler: object) -> Iterator[Executor]:
     try:
         import distributed
     except ModuleNotFoundError:
@@ -121,15 +104,12 @@ def _on_dask(
                     f"cannot reach a Dask scheduler at {quoted(scheduler)}: {error}"
                 ) from None
             stack.enter_context(client)
-        tasks = _pickled_tasks(function, inputs)
-        futures = client.map(_run_task, tasks, version=__version__, pure=False)
-        stack.callback(client.cancel, futures)
-        index_of = {future.key: index for index, future in enumerate(futures)}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield index_of[future.key], future.result()
-            except distributed.KilledWorker as error:
-                raise InputError(f"{error}. Finished cells are saved") from None
+        executor = client.get_executor(pure=False)
+        stack.callback(executor.shutdown, wait=False)  # which cancels what has not finished
+        try:
+            yield executor
+        except distributed.KilledWorker as error:
+            raise InputError(f"{error}. Finished cells are saved") from None
 
 
 def _pickled_tasks(function: Callable[[Input], object], inputs: Sequence[Input]) -> list[bytes]:
@@ -153,15 +133,7 @@ def _run_task(task: bytes, version: str) -> object:
         function, argument = pickle.loads(task)
         return function(argument)
     except Exception as error:
-        if _parent_can_unpickle(error):
+        if type(error).__module__ in ("builtins", InputError.__module__):
             raise
-        # Sent as it is, the error would break the pool, and be taken for a crash.
+        # The parent may be unable to unpickle another error, which would look like a crash.
         raise RuntimeError(f"{type(error).__name__} in a worker: {error}") from error
-
-
-def _parent_can_unpickle(error: Exception) -> bool:
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:  # an object can refuse to be pickled in any way
-        return False
-    return not type(error).__module__.startswith(_USERS_MODULES)

@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 
 from matchgym._errors import InputError, listing, quoted
-from matchgym._experiments.replays import sample_to_fit
+from matchgym._files.logs import as_arrivals
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of
+from matchgym._kinds.fitting.fitter import Sample
 from matchgym._kinds.fitting.replays import absent_types, sample_of, types_to_simulate, with_rates
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.lasting import servers_who_pile_up
@@ -130,3 +131,9 @@ def _key(fitted: Network, patience: list[TypePatience]) -> str:
             "rests on the shape of the law, and its error does not allow for that."
         )
     return " ".join(sentences)
+
+
+def sample_to_fit(network: Network, arrivals: object) -> Sample:
+    if arrivals is None:
+        raise InputError("give the log to fit to")
+    return sample_of(network, as_arrivals(arrivals, network))

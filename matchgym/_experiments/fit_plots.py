@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from matchgym._errors import InputError
-from matchgym._experiments.replays import sample_to_fit
+from matchgym._experiments.fit import sample_to_fit
 from matchgym._figures import PANELS_A_ROW, Plot, add_panels, as_dates, show_dates
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of

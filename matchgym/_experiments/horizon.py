@@ -15,7 +15,7 @@ from matchgym._results.notes import Note, Topic, note
 from matchgym._results.rows import type_rows
 from matchgym._work import TooCostly, counted
 
-_LONGEST = 2_000_000  # arrivals
+LONGEST_SEARCHED = 2_000_000  # arrivals
 _FEW_EPISODES = 4  # they are enough to show that a horizon is much too short
 _STANDARD_ERRORS = 3
 _SAME_SHARE = 0.01
@@ -97,13 +97,14 @@ def _search(
     with contextlib.suppress(TooCostly), counted() as work:  # a pool may outgrow its limit
         while search.unsettled and work.steps < WORK_TO_SEARCH:
             horizon = 2 * search.last.horizon
-            if horizon > _LONGEST:
+            if horizon > LONGEST_SEARCHED:
                 break
             found = tried(horizon, _FEW_EPISODES)
             if not found.unsettled:
                 found = tried(horizon)
             # The first horizon to pass may do so narrowly or by chance, so the next is taken.
-            if not found.unsettled and work.steps < WORK_TO_SEARCH:
+            may_go_on = work.steps < WORK_TO_SEARCH and 2 * horizon <= LONGEST_SEARCHED
+            if may_go_on and not found.unsettled:
                 found = tried(2 * horizon)
             search = found
     return search

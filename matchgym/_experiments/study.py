@@ -1,50 +1,38 @@
 """A study: networks crossed with varied numbers, policies and horizons, each combination a cell."""
 
 import dataclasses
-import itertools
-import numbers
+import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import SETTING_NAMES, Settings
-from matchgym._core.waits import Banding
-from matchgym._errors import InputError, flag, place, positive, quoted, whole
-from matchgym._experiments.exact_cells import ExactRequest
-from matchgym._experiments.request import (
-    MOST_EPISODES,
-    Request,
-    checked_horizon,
-    fixed_settings,
-    given_warm_up,
-    given_within,
-)
+from matchgym._core.starts import EMPTY_START, Start
+from matchgym._errors import InputError, flag, place, quoted
+from matchgym._experiments.request import Request
 from matchgym._experiments.study_networks import Labels, network_labels, study_networks, variants
 from matchgym._experiments.study_policies import StudyPolicy, digest, study_policy
 from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
-from matchgym._experiments.study_vary import Values, combinations, filled
+from matchgym._experiments.study_vary import Values, check_not_overruled, combinations, filled
 from matchgym._files.documents import read_document
+from matchgym._files.logs import as_arrivals
 from matchgym._kinds import kind_of, make_setup
+from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.network import Network
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.reserved import check_columns
-from matchgym._runs.entrants import Terms, would_have_last_calls
+from matchgym._runs.entrants import would_have_last_calls
 from matchgym._terminal import joined
 from matchgym._version import __version__
 
-_SIMULATION_KEYS = (
-    "horizons",
-    "episodes",
-    "seed",
-    "warm_up",
-    "optimum",
-    "max_work",
-    "by",
-    "within",
-)
+_AS_IN_COMPARE = ("episodes", "seed", "warm_up", "optimum", "max_work", "by", "within")
+_TABLE_KEYS = ("arrivals", "queues")
+_SIMULATION_KEYS = ("horizons", *_AS_IN_COMPARE, *_TABLE_KEYS)
 _CROSSED_KEYS = ("networks", "generator", "vary", "policies")
 _KEYS = (*_CROSSED_KEYS, *_SIMULATION_KEYS, "exact", "environment", "plot")
 _PLOT_KEYS = ("measure", "x", "types", "bands", "policies", "xscale", "yscale", "spread")
@@ -58,14 +46,16 @@ class Cell:
 
     Attributes:
         labels: The first columns of its row in the table.
-        request: What is run. Any path in it is absolute.
+        policy: If it is a path, that is absolute.
+        request: What the policy is run on. None in an exact study.
         arguments: Its horizon, and what the study gives for all its cells, as the study names them.
         key: A digest of all that its numbers depend on.
     """
 
     labels: dict[str, object]
     network: Network
-    request: Request | ExactRequest
+    policy: object
+    request: Request | None
     arguments: dict[str, object]
     key: str
 
@@ -77,6 +67,9 @@ def read_study(study: object) -> tuple[dict[str, object], list[Cell]]:
         content = dict(study)
         if "policies" in content:  # they may be functions, so only their labels are recorded
             content["policies"] = list(dict.fromkeys(cell.labels["policy"] for cell in cells))
+        for key in _TABLE_KEYS:
+            if isinstance(table := content.get(key), ArrivalLog) or hasattr(table, "columns"):
+                content[key] = "a table"  # its rows may be private
         return content, cells
     if not isinstance(study, str | os.PathLike):
         raise InputError(f"a study is a path or a dict, not {quoted(study)}")
@@ -92,7 +85,8 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     is_exact = flag("exact", study.get("exact", False))
     if is_exact and (unused := [key for key in _SIMULATION_KEYS if key in study]):
         raise InputError(f"an exact study simulates nothing, so leave out {joined(unused)}")
-    settings = _checked_settings(study.get("environment", {}))
+    environment = study.get("environment", {})
+    settings = _checked_settings(environment)
     grid = combinations(study.get("vary", {}))
     used: set[str] = set()
     given_policies = _given_policies(study, folder, grid, used)
@@ -105,20 +99,22 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     for source in sources:
         with place(source.name):
             networks = variants(source, grid, used)
-            banding = _banding(networks, study.get("by"))
-            sizes = _sizes(networks, study)
-        for values, network, given in zip(grid, networks, given_policies, strict=True):
+        with place(f"on {source.name}"):
+            requests = [] if is_exact else _requests(networks, study, folder)
+        for k, (values, given) in enumerate(zip(grid, given_policies, strict=True)):
+            network = networks[k] if is_exact else requests[k][0].network  # a log may add to it
             with place(f"environment, on {source.name}"):
                 setup = make_setup(network, settings)
-            policies = given or _default_policies(setup)
+            start = EMPTY_START if is_exact else requests[k][0].terms.start
+            policies = given or _default_policies(setup, start)
             # A varied network's own gap does not say which of the generator's it began with.
             varied = {**values, "generator.epsilon": source.epsilon} if crosses_gaps else values
             check_columns(network, varied)
             labels = {**network_labels(source, network), **varied}
             if is_exact:
-                cells += _exact_cells(labels, network, policies, study)
+                cells += _exact_cells(labels, network, policies, environment)
             else:
-                cells += _simulated_cells(labels, setup, policies, banding, sizes, study)
+                cells += _simulated_cells(labels, requests[k], policies, study)
     if unused := [key for key in grid[0] if key not in used]:
         raise InputError(
             f"vary {quoted(unused[0])}: no policy or network has {{{unused[0]}}}, and it is no "
@@ -127,117 +123,120 @@ def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
     return cells
 
 
-class _Sizes(NamedTuple):
-    horizons: Sequence[object]
-    episodes: object
+def _requests(
+    networks: Sequence[Network], study: Mapping[str, Any], folder: Path
+) -> list[list[Request]]:
+    """For each variant of one network, a request at each horizon.
 
-
-def _sizes(networks: Sequence[Network], study: Mapping[str, Any]) -> _Sizes:
-    """With no horizons, what ``compare`` tries first for the variant that needs the longest."""
+    With no horizons, that is all of a log, or else the longest that ``compare`` would try first.
+    """
+    environment = study.get("environment", {})
+    given = {key: study[key] for key in _AS_IN_COMPARE if key in study}
+    arrivals, queues = (
+        folder.absolute() / study[key] if isinstance(study.get(key), str) else study.get(key)
+        for key in _TABLE_KEYS
+    )
+    horizons: list[object] = [None]
     if "horizons" in study:
-        return _Sizes(listed(study, "horizons"), study.get("episodes", _EPISODES))
-    horizon = max(checked_horizon(None, network, None, None) for network in networks)
-    episodes = kind_of(networks[0]).defaults.episodes(networks[0], horizon, is_replay=False)
-    return _Sizes([horizon], study.get("episodes", episodes))
+        horizons = listed(study, "horizons")
+        if None in horizons:
+            raise InputError("a horizon must be a whole number or a length of time, not None")
+        if arrivals is None:
+            given.setdefault("episodes", _EPISODES)
+    elif arrivals is None:
+        horizon = max(Request(one, environment, queues=queues, **given).horizon for one in networks)
+        horizons = [horizon]
+        defaults = kind_of(networks[0]).defaults
+        given.setdefault("episodes", defaults.episodes(networks[0], horizon, is_replay=False))
 
-
-def _banding(networks: Sequence[Network], by: object) -> Banding | None:
-    if by is None:
-        return None
-    banding, *others = (kind_of(network).report.banding(network, by) for network in networks)
-    if any(other != banding for other in others):
-        raise InputError(
-            f"the bands of {banding.name} would differ from cell to cell. Give their edges, as in "
-            "by = { age = [18, 65] }"
-        )
-    return banding
+    found: dict[Network, list[Request]] = {}
+    for network in dict.fromkeys(networks):
+        log = as_arrivals(arrivals, network)
+        arguments = {"arrivals": log, "queues": queues, "workers": 1, **given}
+        found[network] = [Request(network, environment, horizon=t, **arguments) for t in horizons]
+        first, request = found[networks[0]][0], found[network][0]
+        check_not_overruled(networks[0], network, log, request.queues)
+        if first.by and request.by != first.by:
+            raise InputError(
+                f"the bands of {first.by.name} would differ from cell to cell. Give their edges, "
+                "as in by = { age = [18, 65] }"
+            )
+    return [found[network] for network in networks]
 
 
 def _simulated_cells(
     labels: Labels,
-    setup: Setup,
+    requests: Sequence[Request],
     policies: Mapping[str, StudyPolicy],
-    banding: Banding | None,
-    sizes: _Sizes,
     study: Mapping[str, Any],
 ) -> list[Cell]:
-    network = setup.network
-    environment = study.get("environment", {})
-    shared: dict[str, Any] = {
-        "episodes": whole("episodes", sizes.episodes, 1, MOST_EPISODES),
-        "seed": whole("seed", study.get("seed", 0), 0),
-    }
-    if "optimum" in study:
-        shared["optimum"] = flag("optimum", study["optimum"])
-    if "max_work" in study:
-        shared["max_work"] = positive("max_work", study["max_work"])
-    horizons = sizes.horizons
-    if None in horizons:
-        raise InputError("a horizon must be a whole number or a length of time, not None")
-    with place(f"on {labels['network']}"):
-        warm_up = given_warm_up(study.get("warm_up"), network, replay=None)
-        within = given_within(study.get("within"), network)
-        counts = [checked_horizon(t, network, None, warm_up) for t in horizons]
-    network_digest = digest([network.to_dict(), banding])
-    terms = Terms(setup, fixed=fixed_settings(environment))
-    has_clock = setup.rulebook.time_scale(network) is not None
+    """``requests`` has one for each horizon."""
+    first = requests[0]
     # Each cell runs alone, so it must be told if another has last calls.
-    last_calls = has_clock and any(
-        would_have_last_calls(resolve(one.policy), terms) for one in policies.values()
+    last_calls = first.network.time_unit is not None and any(
+        would_have_last_calls(resolve(one.policy), first.terms) for one in policies.values()
     )
-    cells = []
-    for label, (given, horizon) in itertools.product(policies, zip(horizons, counts, strict=True)):
-        policy, definition = policies[label]
-        arguments = {"horizon": horizon, **shared, **environment}
-        if warm_up is not None:
-            arguments["warm_up"] = warm_up
-        if within is not None:
-            arguments["within"] = within
-        if banding is not None:
-            arguments["by"] = banding.name
-        request = Request(
-            network,
-            {label: policy},
-            environment,
-            given,  # so that any advice is in its unit
-            workers=1,
-            warm_up=study.get("warm_up"),
-            by=study.get("by"),
-            within=within,
-            last_calls=last_calls,
-            refuses_unfit="policies" not in study,
-            cuts_episodes="episodes" not in study,
-            **shared,
+    shared = {"episodes": first.episodes, "seed": first.seed, **study.get("environment", {})}
+    shared |= {key: getattr(first, key) for key in _AS_IN_COMPARE if study.get(key) is not None}
+    if first.by:
+        shared["by"] = first.by.name
+
+    contents = []
+    for request in requests:
+        request.cuts_episodes = "episodes" not in study
+        request.terms = dataclasses.replace(
+            request.terms, last_calls=last_calls, refuses_unfit="policies" not in study
         )
-        timed = [last_calls, request.refuses_unfit, request.cuts_episodes] if has_clock else []
-        span = None if isinstance(given, numbers.Real) else str(given)
-        cell = Cell(
-            labels={**labels, "policy": label, "horizon": horizon, "span": span},
-            network=network,
+        contents.append(_digest_of(request, shared))
+    return [
+        Cell(
+            labels=labels | {"policy": label, "horizon": request.horizon, "span": request.span},
+            network=first.network,
+            policy=policy,
             request=request,
-            arguments=arguments,
-            key=digest([__version__, network_digest, label, definition, arguments, timed]),
+            arguments={"horizon": request.horizon, **shared},
+            key=digest([content, label, definition]),
         )
-        cells.append(cell)
-    return cells
+        for label, (policy, definition) in policies.items()
+        for request, content in zip(requests, contents, strict=True)
+    ]
+
+
+def _digest_of(request: Request, arguments: Mapping[str, object]) -> str:
+    """Of all that a cell's figures and notes depend on, but its policy."""
+    network, terms = request.network, request.terms
+    content = [__version__, arguments, network.to_dict(), request.horizon, request.span, request.by]
+    content += [*map(_content_of, terms.start), *(one.text for one in request.notes)]
+    if network.time_unit is not None:
+        content += [terms.last_calls, terms.refuses_unfit, request.cuts_episodes]
+    return digest(content)
+
+
+def _content_of(part: object) -> object:
+    """A part of a start. A policy's formula may read any column of the table behind its records."""
+    if not isinstance(part, np.ndarray):
+        return part
+    if part.dtype.names is None:
+        return hashlib.sha256(part.tobytes()).hexdigest()
+    fields = [part[name] for name in part.dtype.names if part[name].dtype != object]
+    tables = set(part["log"]) if "log" in part.dtype.names else set()
+    return [*map(_content_of, fields), *sorted(table.digest() for table in tables if table)]
 
 
 def _exact_cells(
-    labels: Labels, network: Network, policies: Mapping[str, StudyPolicy], study: Mapping[str, Any]
+    labels: Labels,
+    network: Network,
+    policies: Mapping[str, StudyPolicy],
+    environment: Mapping[str, object],
 ) -> list[Cell]:
-    network_digest = digest(network.to_dict())
-    environment = study.get("environment", {})
     arguments = {"exact": True, **environment}
-    return [
-        Cell(
-            labels={**labels, "policy": label, "horizon": None, "span": None},
-            network=network,
-            request=ExactRequest(network, label, policy, environment),
-            arguments=arguments,
-            key=digest([__version__, network_digest, label, definition, arguments]),
-        )
-        for label, (policy, definition) in policies.items()
-    ]
+    content = digest([__version__, arguments, network.to_dict()])
+    cells = []
+    for label, (policy, definition) in policies.items():
+        own = {"policy": label, "horizon": None, "span": None}
+        key = digest([content, label, definition])
+        cells.append(Cell(labels | own, network, policy, None, arguments, key))
+    return cells
 
 
 def _checked_settings(environment: Mapping[str, object]) -> Settings:
@@ -269,9 +268,9 @@ def _given_policies(
     return found
 
 
-def _default_policies(setup: Setup) -> dict[str, StudyPolicy]:
+def _default_policies(setup: Setup, start: Start) -> dict[str, StudyPolicy]:
     defaults = kind_of(setup.network).defaults
     endless = setup._replace(settings=dataclasses.replace(setup.settings, horizon=None))
     every = [policy_class.name for policy_class in defaults.policies(setup.network)]
-    names = [name for name in every if not defaults.why_unfit(name, endless, replay=None)]
+    names = [name for name in every if not defaults.why_unfit(name, endless, start.replay)]
     return {name: StudyPolicy(name, definition=name) for name in names}

@@ -15,7 +15,9 @@ import numpy as np
 
 from matchgym._errors import InputError, one_of, place, quoted
 from matchgym._experiments.study_tables import MOST_CELLS, listed
-from matchgym._model.dict_form import dict_form
+from matchgym._model.arrivals import ArrivalLog, facts_of, timed_events, type_indices
+from matchgym._model.by_type import values_by_type
+from matchgym._model.dict_form import dict_form, type_tables
 from matchgym._model.network import Network, parsed_form
 from matchgym._model.tables import check_size
 
@@ -156,3 +158,36 @@ def check_paths_matter(grid: Sequence[Values], networks: Sequence[Network]) -> N
         others = [tuple(value for key, value in one.items() if key != path) for one in grid]
         if len(set(zip(others, networks, strict=True))) == len(set(others)) < len(grid):
             raise InputError(f"vary {quoted(path)}: its values all give the same network")
+
+
+def check_not_overruled(one: Network, other: Network, log: object, queues: object) -> None:
+    """Two variants must agree on what the log and the queues give, since that would not vary."""
+    first, second = (type_tables(parsed_form(network)) for network in (one, other))
+    for name, key in _given_by_log(log, other) + _given_by_queues(queues, other):
+        if _value_of(key, first[name]) != _value_of(key, second[name]):
+            raise InputError(
+                f"the {key} of {quoted(name)} cannot vary, as the study's arrivals or queues "
+                "overrule it. Leave them out, and vary a network that was fitted to the log"
+            )
+
+
+def _value_of(key: str, agent_type: Mapping[str, Any]) -> object:
+    return agent_type.get(key, agent_type.get("traits", {}).get(key))
+
+
+def _given_by_log(log: object, network: Network) -> list[tuple[str, str]]:
+    """Each is a type's name, and one of its keys or traits."""
+    if log is None:
+        return []
+    keys = ["rate", "count", *facts_of(log).columns]
+    if network.time_unit and np.isfinite(timed_events(log, network)["leaves"]).any():
+        keys += ["patience", "stay"]
+    return [(network.types[i], key) for i in np.unique(type_indices(log, network)) for key in keys]
+
+
+def _given_by_queues(queues: object, network: Network) -> list[tuple[str, str]]:
+    if queues is None:
+        return []
+    if isinstance(queues, ArrivalLog):
+        return [(network.types[i], "count") for i in np.unique(type_indices(queues, network))]
+    return [(name, "count") for name in values_by_type("queues", queues, network.types) or ()]

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from matchgym._errors import Inapplicable, InputError, whole
-from matchgym._experiments.exact_cells import EXACT_MEASURES, ExactRequest, exact_measures
+from matchgym._experiments.exact_cells import EXACT_MEASURES, exact_measures
 from matchgym._experiments.executors import run_all
-from matchgym._experiments.request import MOST_WORKERS, answer
+from matchgym._experiments.request import MOST_WORKERS
 from matchgym._experiments.study import Cell, read_study
 from matchgym._experiments.sweep_result import FILES, SweepResult
 from matchgym._files.saved import json_bytes
@@ -161,7 +161,7 @@ def _cell_file(out: PathLike, key: str) -> Path:
 
 def _read_cell(out: PathLike, cell: Cell) -> Measures | None:
     """A finished cell's measures. One that is missing or damaged is run again."""
-    names = EXACT_MEASURES if isinstance(cell.request, ExactRequest) else _MEASURES
+    names = EXACT_MEASURES if cell.request is None else _MEASURES
     try:
         saved = json.loads(_cell_file(out, cell.key).read_bytes())
         row = {name: saved["row"][name] for name in (*names, *_NO_TABLES)}
@@ -171,14 +171,16 @@ def _read_cell(out: PathLike, cell: Cell) -> Measures | None:
 
 
 def _run_cell(cell: Cell) -> Measures:
-    if isinstance(cell.request, ExactRequest):
-        return exact_measures(cell.request) | _NO_TABLES
+    label = str(cell.labels["policy"])
+    if cell.request is None:
+        settings = {name: one for name, one in cell.arguments.items() if name != "exact"}
+        return exact_measures(cell.network, label, cell.policy, settings) | _NO_TABLES
     try:
-        comparison = answer(cell.request)
+        comparison = cell.request.answer({label: cell.policy})
     except Inapplicable as refusal:
         return dict.fromkeys(_MEASURES) | {"note": f"{refusal}.", "episodes": 0} | _NO_TABLES
     notes = comparison.notes
-    if cell.request.last_calls and not comparison.has_last_calls:
+    if cell.request.terms.last_calls and not comparison.has_last_calls:
         notes = [note(Topic.NO_LAST_CALLS, policy=comparison.best), *notes]
     row = vars(summary_row(comparison.best_policy))
     row |= {"note": " ".join(one.text for one in notes), "episodes": comparison.episodes}

@@ -1,10 +1,12 @@
 """``read_arrivals`` and ``read_pool``: from a user's table to who arrived when."""
 
 import dataclasses
+import hashlib
 import os
 import warnings
 import zlib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -207,6 +209,13 @@ def read_pool(
     return _Source(pool, network, to_take, spelling, skip_invalid).read()
 
 
+def as_arrivals(given: object, network: Network) -> object:
+    """The same, but a file or a DataFrame is read."""
+    if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+        return read_arrivals(given, network)
+    return given
+
+
 def as_pool(given: object, network: Network) -> object:
     """The same, but a file or a DataFrame is read."""
     if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
@@ -248,6 +257,16 @@ class _Source:
                 raise InputError(f"{self.name} has changed. Read it again")
             self._read_before[repr(needs)] = facts_of(log)
         return self._read_before[repr(needs)]
+
+    def digest(self) -> str:
+        """Of all that ``read_again`` could find."""
+        found = hashlib.sha256(repr((self._options, self._spelling)).encode())
+        for source in self._sources.values():
+            if not isinstance(source, str | os.PathLike):
+                found.update(source.to_csv().encode(errors="replace"))
+            elif os.path.isfile(source):
+                found.update(Path(source).read_bytes())
+        return found.hexdigest()
 
     def _read(self, needs: LogNeeds) -> ArrivalLog:
         # These import pandas, which is slow to load and which most runs never need.

@@ -43,11 +43,9 @@ def with_baseline(
     if len(added) > 1:
         raise InputError(f"baseline takes one policy, not {len(added)}")
     ((label, policy),) = added.items()
-    for known, one in policies.items():
-        if one is policy or (isinstance(one, str) and one == policy):
-            return known, policies
-    label = _unused_label(label, policies)
-    return label, {label: policy, **policies}
+    if policies.get(label, policy) != policy:
+        raise InputError(f"the baseline and another policy are both {quoted(label)}. Label one")
+    return label, policies if label in policies else added | policies
 
 
 def _unused_label(label: str, taken: Mapping[str, object]) -> str:

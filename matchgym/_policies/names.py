@@ -4,7 +4,6 @@ import importlib
 import os
 import re
 import sys
-from collections.abc import Collection
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -62,11 +61,8 @@ def is_saved(path: PathLike) -> bool:
     return os.path.isdir(path)
 
 
-def resolve(policy: object, labels: Collection[str] = ()) -> Factory:
-    """The factory that a name, a path, a model, a built policy or a factory stands for.
-
-    A name that is unknown may have been meant for one of the ``labels``.
-    """
+def resolve(policy: object) -> Factory:
+    """The factory that a name, a path, a model, a built policy or a factory stands for."""
     if isinstance(policy, str):
         if policy in SHIPPED:
             return SHIPPED[policy]
@@ -76,13 +72,11 @@ def resolve(policy: object, labels: Collection[str] = ()) -> Factory:
             with place(f"policy {quoted(policy)}"):
                 return with_arguments(factory, call.brackets)
     if isinstance(policy, str | os.PathLike):
-        policy = _load_or_import(os.fspath(policy), labels)
+        policy = _load_or_import(os.fspath(policy))
     if is_model(policy):
         return model_factory(policy)
     if is_built(policy):
         return AlreadyBuilt(policy)
-    if not callable(policy) and callable(getattr(policy, "policy", None)):
-        raise InputError(f"a {type(policy).__name__} is no policy, but holds one. Give its .policy")
     if not callable(policy):
         raise InputError(
             "a policy is a name, a trained model, an object with act, predict or probabilities, or "
@@ -91,7 +85,7 @@ def resolve(policy: object, labels: Collection[str] = ()) -> Factory:
     return policy
 
 
-def _load_or_import(text: str, labels: Collection[str]) -> object:
+def _load_or_import(text: str) -> object:
     checkpoint = checkpoint_file(text)
     if checkpoint is not None:
         return _load_model(checkpoint)
@@ -101,7 +95,7 @@ def _load_or_import(text: str, labels: Collection[str]) -> object:
         return _import(text)
     raise InputError(
         f"unknown policy {quoted(text)}: it is no shipped policy, "
-        f"module:name, saved policy or model. {suggest(text, dict.fromkeys([*labels, *SHIPPED]))}"
+        f"module:name, saved policy or model. {suggest(text, SHIPPED)}"
     )
 
 

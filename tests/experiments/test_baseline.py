@@ -130,7 +130,7 @@ def test_the_answer_is_honest(policy, baseline, episodes, sentence):
 def test_a_baseline_runs_once():
     for policies, baseline, labels in [
         ({"now": "fcfm", "new": "max-reward"}, "now", ["now", "new"]),
-        ({"new": "max-reward", "now": "fcfm"}, "fcfm", ["new", "now"]),
+        (["max-reward", "fcfm"], "fcfm", ["max-reward", "fcfm"]),
         ("fcfm", "fcfm", ["fcfm"]),
     ]:
         result = compare(LIST, policies, baseline=baseline, episodes=2, **SIZE)
@@ -139,6 +139,8 @@ def test_a_baseline_runs_once():
     assert compare("paw", baseline="lq", episodes=2).table().index.tolist() == ["lq", "rg"]
     with pytest.raises(InputError, match="one policy, not 2"):
         compare("paw", baseline=["lq", "rg"])
+    with pytest.raises(InputError, match="both 'now'"):
+        compare("paw", {"now": "lq"}, baseline={"now": "rg"})
     with pytest.raises(InputError, match="no baseline"):
         compare("paw", episodes=2).difference_table()
 
@@ -164,8 +166,3 @@ def test_a_label_is_all_before_the_first_equals_sign_outside_brackets(label):
     policy = 'score("(a.wait) == 1", when="b.wait >= 0")'
     assert split_label(f"{label} = {policy}") == (label, policy)
     assert split_label(policy) == (policy, policy)
-
-
-def test_a_mistyped_baseline_is_told_of_the_labels():
-    with pytest.raises(InputError, match="Did you mean 'present'"):
-        compare("rides", {"present": "fcfm", "new": "max-reward"}, baseline="presnt")

@@ -100,9 +100,11 @@ def test_an_edited_policy_is_the_one_that_runs(study):
     assert rows(study, "out", workers=1)[-1]["illegal"] > before[-1]["illegal"]
 
 
-def test_two_processes_agree_with_one_though_a_worker_is_killed(study):
+def test_two_processes_agree_with_one_when_run_again_after_a_worker_is_killed(study):
     expected = rows(study, "one", workers=1)
     study.with_name("trap").write_text("die")
+    with pytest.raises(InputError, match="a worker process died"):
+        rows(study, "two", workers=2)
     assert rows(study, "two", workers=2) == expected
     assert study.with_name("sprung").exists()
 
