@@ -36,8 +36,8 @@ class _Work(NamedTuple):
 
 
 @allocating_routine
-def make_heaviest(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray) -> None:
-    """Change the mates in ``nodes`` to a heaviest matching.
+def make_heaviest(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray) -> int:
+    """Change the mates in ``nodes`` to a heaviest matching, and return the steps that it took.
 
     The agents of type i are ``first[i]:first[i + 1]``. Each must have its type, and their mates
     and duals must meet the invariants.
@@ -50,26 +50,30 @@ def make_heaviest(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray) -> Non
         children=np.empty(len(nodes), np.int64),
         least=np.empty(len(first) - 1, LEAST_DUALS),
     )
+    rounds = 1  # each looks at every node, and at every edge of the graph
     for root in range(agents):
         # Inside a blossom a mate may be out of date, and an unmatched base has the dual 0.
         node = nodes[root]
         if node["parent"] == NONE and node["mate"] == NONE and node["dual"] > 0:
-            _search(graph, first, nodes, root, work)
+            rounds += _search(graph, first, nodes, root, work)
     for v in range(agents):  # the mates inside a blossom are set when it is dissolved
         while nodes[v]["parent"] != NONE:
             dissolve(nodes, outermost(nodes, v), work.children)
+    return rounds * (len(nodes) + len(graph.edges))
 
 
 @long_routine
-def _search(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray, root: int, work: _Work) -> None:
-    """Grow a tree from ``root`` until it is matched, or its dual is 0."""
+def _search(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray, root: int, work: _Work) -> int:
+    """Grow a tree from ``root`` until it is matched, or its dual is 0. Returns its rounds."""
     for b in range(len(nodes)):
         nodes[b]["label"] = FREE
     for i in range(len(work.least)):
         work.least[i]["overall"] = 0
     add_to_tree(nodes, root, OUTER, NONE, root)
     tail = _enqueue(work.queue, 0, root)
+    rounds = 0
     while True:
+        rounds += 1
         head = 0
         while head < tail:
             b = work.queue[head]
@@ -79,7 +83,7 @@ def _search(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray, root: int, w
             else:
                 tail = _scan(graph, first, nodes, b, work, tail)
                 if tail == _AUGMENTED:
-                    return
+                    return rounds
 
         limit = take_dual_step(graph, nodes, work.least)
         tail = 0
@@ -90,7 +94,7 @@ def _search(graph: TypeGraph, first: np.ndarray, nodes: np.ndarray, root: int, w
                     tail = _enqueue(work.queue, tail, child)
         elif nodes[limit]["dual"] == 0:
             augment(nodes, limit, NONE)
-            return
+            return rounds
         else:  # an outer agent of this type has a new tight edge
             i = nodes[limit]["type"]
             for v in range(first[i], first[i + 1]):

@@ -18,6 +18,8 @@ from matchgym._solvers.rounding import Rounded, make_rounded, round_flow
 from matchgym._solvers.transport import FLOW_NODE, Dijkstra, make_dijkstra, resupply
 from matchgym._work import count
 
+_NEEDS_REPAIR = -1  # in place of a number of steps
+
 
 class _Solver(NamedTuple):
     """Each market's flow is kept from call to call. The rest is shared by all markets."""
@@ -42,32 +44,33 @@ class PairOptimum(OwnsArrays):
             rounded=make_rounded(n, d),
             gain_cache=make_gain_cache(),
         )
-        self._size = n + d
         self._needs_repair = False
 
     def __call__(self, counts: np.ndarray) -> np.ndarray:
         """The optimum for each row of ``counts``. Rows past ``rows`` continue the last market."""
-        count(len(counts) * self._size)
         optima = np.empty(len(counts))
         # The repair takes seconds to compile, so it is left out until an agent is stranded.
         if not self._needs_repair:
-            solved = _solve_by_rounding.direct(self._problem, self._solver, counts, optima)
-            self._needs_repair = not solved
+            steps = _solve_by_rounding.direct(self._problem, self._solver, counts, optima)
+            self._needs_repair = steps == _NEEDS_REPAIR
         if self._needs_repair:
-            _solve_with_repair.direct(self._problem, self._solver, counts, optima)
+            steps = _solve_with_repair.direct(self._problem, self._solver, counts, optima)
+        count(steps)
         return optima
 
 
-def _make_kernel(can_repair: bool) -> Kernel[[PairProblem, _Solver, np.ndarray, np.ndarray], bool]:
+def _make_kernel(can_repair: bool) -> Kernel[[PairProblem, _Solver, np.ndarray, np.ndarray], int]:
     def solve_pairs(
         problem: PairProblem, solver: _Solver, counts: np.ndarray, optima: np.ndarray
-    ) -> bool:
-        """Fill ``optima``. Returns False if that takes a repair which this kernel cannot make."""
+    ) -> int:
+        """Fill ``optima``. Returns the steps, or _NEEDS_REPAIR if this kernel cannot make one."""
         graph, rounded = problem.graph, solver.rounded
+        steps = len(counts) * (len(rounded.types) + len(rounded.edges))
         for k in range(len(counts)):
             row = min(k, len(solver.nodes) - 1)
-            resupply(graph, counts[k], solver.nodes[row], solver.flow[row], solver.dijkstra)
-            round_flow(graph, solver.nodes[row], solver.flow[row], rounded)
+            nodes, flow = solver.nodes[row], solver.flow[row]
+            steps += resupply(graph, counts[k], nodes, flow, solver.dijkstra)
+            round_flow(graph, nodes, flow, rounded)
 
             total = 0.0
             stranded = 0
@@ -79,10 +82,12 @@ def _make_kernel(can_repair: bool) -> Kernel[[PairProblem, _Solver, np.ndarray, 
                 total += problem.reward[m] * rounded.edges[m]["made"]
             if stranded > 0:
                 if not can_repair:  # a constant, so the compiler drops the other branch
-                    return False
-                total += problem.unit * repair_gain(graph, rounded, stranded, solver.gain_cache)
+                    return _NEEDS_REPAIR
+                gain, more_steps = repair_gain(graph, rounded, stranded, solver.gain_cache)
+                total += problem.unit * gain
+                steps += more_steps
             optima[k] = total
-        return True
+        return steps
 
     return Kernel(solve_pairs, variant=str(can_repair), allocates=can_repair)
 

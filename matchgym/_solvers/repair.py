@@ -37,6 +37,7 @@ class _Hash(NamedTuple):
 class _Repair(NamedTuple):
     gain: int
     is_proved: bool  # that a larger cap would gain no more
+    steps: int
 
 
 def make_gain_cache() -> np.ndarray:
@@ -45,17 +46,21 @@ def make_gain_cache() -> np.ndarray:
 
 
 @allocating_routine
-def repair_gain(graph: TypeGraph, rounded: Rounded, stranded: int, cache: np.ndarray) -> int:
-    """The weight by which the best matching beats ``rounded``, which strands so many agents."""
+def repair_gain(
+    graph: TypeGraph, rounded: Rounded, stranded: int, cache: np.ndarray
+) -> tuple[int, int]:
+    """The weight by which the best matching beats ``rounded``, and the steps that it took."""
     enough = _PER_WALK * stranded
     cap = min(enough, _FIRST_CAP)
     key = _hash_problem(rounded, stranded, cap)
     entry = cache[key.low % len(cache)]
     if entry["low"] == key.low and entry["high"] == key.high:
-        return entry["gain"]
+        return entry["gain"], 0
 
+    steps = 0
     while True:
         repair = _repair_within(graph, rounded, cap)
+        steps += repair.steps
         if repair.is_proved or cap >= enough:
             break
         cap *= 2
@@ -63,7 +68,7 @@ def repair_gain(graph: TypeGraph, rounded: Rounded, stranded: int, cache: np.nda
         entry["low"] = key.low
         entry["high"] = key.high
         entry["gain"] = repair.gain
-    return repair.gain
+    return repair.gain, steps
 
 
 @routine
@@ -97,7 +102,7 @@ def _repair_within(graph: TypeGraph, rounded: Rounded, cap: int) -> _Repair:
     first = _number_agents(graph, rounded, cap)
     nodes = make_nodes(first[-1])
     weight_before = _copy_matching(graph, rounded, cap, first, nodes)
-    make_heaviest(graph, first, nodes)
+    steps = make_heaviest(graph, first, nodes)
 
     made = np.zeros(len(rounded.edges), np.int64)
     unmatched = np.zeros(len(rounded.types), np.int64)
@@ -110,7 +115,7 @@ def _repair_within(graph: TypeGraph, rounded: Rounded, cap: int) -> _Repair:
             m = _edge_between(graph, nodes[v]["type"], nodes[mate]["type"])
             made[m] += 1
             weight_after += graph.edges[m]["weight"]
-    return _Repair(weight_after - weight_before, _had_room(rounded, cap, made, unmatched))
+    return _Repair(weight_after - weight_before, _had_room(rounded, cap, made, unmatched), steps)
 
 
 @allocating_routine

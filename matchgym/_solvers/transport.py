@@ -53,8 +53,11 @@ def make_dijkstra(n: int) -> Dijkstra:
 @routine
 def resupply(
     graph: TypeGraph, counts: np.ndarray, nodes: np.ndarray, flow: np.ndarray, work: Dijkstra
-) -> None:
-    """Update ``nodes`` (2n,) and the ``flow`` on each arc (2d,) to be heaviest for ``counts``."""
+) -> int:
+    """Update ``nodes`` (2n,) and the ``flow`` on each arc (2d,) to be heaviest for ``counts``.
+
+    Returns the steps that it took.
+    """
     n = len(counts)
     if not _can_continue(counts, nodes):
         _restart(graph, nodes, flow)
@@ -62,10 +65,13 @@ def resupply(
         for v in (i, n + i):
             nodes[v]["spare"] += counts[i] - nodes[v]["supply"]
             nodes[v]["supply"] = counts[i]
+    steps = 0
     for root in range(2 * n):
         while nodes[root]["spare"] > 0 and nodes[root]["dual"] > 0:
-            end = _search(graph, root, nodes, flow, work)
+            end, more_steps = _search(graph, root, nodes, flow, work)
             _augment(root, end, nodes, flow, work.labels)
+            steps += more_steps
+    return steps
 
 
 @routine
@@ -102,12 +108,14 @@ def _is_outer(v: int, root: int, n: int) -> bool:
 @routine
 def _search(
     graph: TypeGraph, root: int, nodes: np.ndarray, flow: np.ndarray, work: Dijkstra
-) -> int:
-    """Find a shortest alternating path from ``root``, make its slacks 0, and return its end.
+) -> tuple[int, int]:
+    """Find a shortest alternating path from ``root``, and make its slacks 0.
 
     This is Dijkstra's algorithm, with slacks for lengths. A path leaves an outer node by any arc,
     and an inner node by an arc with flow. It can end at an inner node with spare supply. It can
     also end at an outer node, the root included, at the further cost of that node's dual.
+
+    Returns its end, and the steps that it took.
     """
     n = len(nodes) // 2
     labels = work.labels
@@ -120,9 +128,11 @@ def _search(
     distance = 0  # of the nodes in the queue
     end = root  # of the shortest path so far
     shortest = nodes[root]["dual"]
+    steps = 0
 
     while distance < shortest:
         if head == tail:
+            steps += fringe_count
             distance = _next_distance(work.fringe[:fringe_count], labels, distance)
             if distance >= shortest:
                 break
@@ -139,6 +149,7 @@ def _search(
         is_left = u < n
         i = u if is_left else u - n
         far_side = n if is_left else 0  # the first node on the other side
+        steps += graph.start[i + 1] - graph.start[i]
         for k in range(graph.start[i], graph.start[i + 1]):
             neighbour = graph.neighbours[k]
             v = far_side + neighbour["type"]
@@ -167,7 +178,7 @@ def _search(
                 fringe_count += 1
 
     _update_duals(root, shortest, nodes, labels, work.reached[:reached_count])
-    return end
+    return end, steps
 
 
 @routine

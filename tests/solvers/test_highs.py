@@ -10,7 +10,7 @@ import pytest
 from scipy.sparse import csc_array
 
 from matchgym._solvers.highs import maximise
-from matchgym._types.untimed.integer_program import solve_with_highs
+from matchgym._types.untimed.integer_program import best_counts
 from matchgym._work import Stopped, stop_when
 from tests.support import ROOT, brute_force, python, random_network
 
@@ -19,7 +19,8 @@ def solve():
     """The HiGHS inside SciPy 1.17 prints two lines as it solves this."""
     market = random_network(37, (2, 3), types=(5, 9), density=0.6)
     counts = (6, 8, 3, 3, 10)
-    assert solve_with_highs(market, np.array(counts)) == pytest.approx(brute_force(market)(counts))
+    found = market.rewards @ best_counts(market, np.array(counts))
+    assert found == pytest.approx(brute_force(market)(counts))
 
 
 def solve_for_hours():

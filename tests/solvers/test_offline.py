@@ -13,10 +13,14 @@ import matchgym
 from matchgym import Network, generators, load_network
 from matchgym._solvers.cutting import Limits
 from matchgym._types.untimed import integer_program, optimum
-from matchgym._types.untimed.integer_program import solve_with_highs
+from matchgym._types.untimed.integer_program import best_counts
 from matchgym._types.untimed.optimum import offline_optimum
 from tests.reference import OFFLINE
 from tests.support import brute_force, network, random_network
+
+
+def solve_with_highs(market, counts):
+    return market.rewards @ best_counts(market, counts)
 
 
 def running_counts(market, periods, seed=0):
@@ -147,8 +151,8 @@ def test_highs_takes_over_quietly_where_the_search_stops(monkeypatch, capfd):
 
 def test_an_unproved_optimum_is_an_error(monkeypatch):
     market = load_network("kidney3")
-    monkeypatch.setattr(integer_program, "_MOST_SECONDS", 0.0)
-    with pytest.raises(ArithmeticError, match=r"could not be proved.*Time limit"):
+    monkeypatch.setattr(integer_program, "_MOST_STEPS", 0)
+    with pytest.raises(ArithmeticError, match=r"could not be proved.*limit"):
         offline_optimum(market)(np.full((1, len(market.types)), 10**8))
 
 

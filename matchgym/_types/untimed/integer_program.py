@@ -12,7 +12,12 @@ from matchgym._model.simplex import Simplex
 from matchgym._solvers.highs import maximise
 from matchgym._work import count
 
-_MOST_SECONDS = 300.0
+# HiGHS's work, in steps. Most of it is at the root, where it presolves and looks for cuts.
+_STEPS_TO_START = 300_000
+_ROOT_STEPS_AN_ENTRY = 1000  # of the matrix
+_NODE_STEPS_AN_ENTRY = 50
+_MOST_STEPS = 3e10  # for the nodes of one search
+
 _MOST_WITHOUT_BASE = 10**5  # agents
 _NEAR = 100  # how far each match may be from the base, in the second attempt
 
@@ -21,27 +26,29 @@ _ABSOLUTE_GAP = 1e-7
 _RELATIVE_GAP = 1e-14
 
 
-def solve_with_highs(network: Network, counts: np.ndarray) -> float:
-    """The optimum for ``counts`` (n,). Raises ``ArithmeticError`` if it cannot be proved."""
-    return float(network.rewards @ best_counts(network, counts))
-
-
 def best_counts(network: Network, counts: np.ndarray) -> np.ndarray:
-    """How often that optimum makes each match, shape (d,)."""
+    """How often the optimum for ``counts`` (n,) makes each match, shape (d,).
+
+    Raises ``ArithmeticError`` if it cannot be proved.
+    """
     from scipy.sparse import csc_array
 
-    matrix = csc_array(network.matrix)
+    member, need = network.sparse_matrix
+    entries = (need[need > 0], (member[need > 0], np.nonzero(need)[0]))
+    matrix = csc_array(entries, (len(network.types), len(network.matches)))
     rewards = network.rewards
     base = _base_solution(network, counts)
     left = counts - matrix @ base
+    node_steps = _NODE_STEPS_AN_ENTRY * matrix.nnz
+    most_nodes = int(_MOST_STEPS / node_steps)
     # Along tied matches HiGHS can stray by millions, and stop with its gap open. Its bound still
     # holds, and a second attempt that stays near the base can then meet it.
     for reach in (np.inf, _NEAR):
         lower, upper = np.maximum(-base, -reach), np.full(len(base), reach)
-        found = maximise(matrix, rewards, left, lower, upper, time_limit=_MOST_SECONDS)
+        found = maximise(matrix, rewards, left, lower, upper, mip_max_nodes=most_nodes)
+        count(_STEPS_TO_START + _ROOT_STEPS_AN_ENTRY * matrix.nnz + node_steps * found.nodes)
         if not found.is_optimal:
             break
-        count(matrix.nnz * (1 + found.nodes))
         if reach == np.inf:  # the bound of a search near the base says nothing about the rest
             enough = found.bound - _ABSOLUTE_GAP * rewards.max() - _RELATIVE_GAP * abs(found.bound)
         if found.made is not None and rewards @ found.made >= enough:

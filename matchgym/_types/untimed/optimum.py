@@ -13,7 +13,7 @@ from matchgym._solvers.graph import pair_problem
 from matchgym._solvers.packing import granule
 from matchgym._solvers.pairing import PairOptimum
 from matchgym._types.untimed.components import Optimum, SumOfParts, components
-from matchgym._types.untimed.integer_program import solve_with_highs
+from matchgym._types.untimed.integer_program import best_counts
 
 # A few components hardly slow the solver for pairs, and one call to it is quicker than several.
 _MOST_PAIR_COMPONENTS = 16
@@ -70,5 +70,5 @@ class _GeneralOptimum:
         if n * (d + n) <= _MOST_CELLS:
             solve_each(network.matrix, network.rewards, self._step, counts, _LIMITS, optima)
         for k in np.flatnonzero(np.isnan(optima)):
-            optima[k] = solve_with_highs(network, counts[k])
+            optima[k] = network.rewards @ best_counts(network, counts[k])
         return optima
