@@ -63,7 +63,7 @@ def pack(
     counts: np.ndarray,
     most_nodes: int,
     best: np.ndarray,
-) -> bool:
+) -> int:
     """Find a best set of matches, by branch and bound.
 
     Args:
@@ -75,21 +75,8 @@ def pack(
         best: Gets how often each match is made, shape (d,).
 
     Returns:
-        Whether ``best`` was proved optimal.
+        The nodes that it took to prove ``best`` optimal, or UNPROVED.
     """
-    return nodes_to_pack(matrix, rewards, step, counts, most_nodes, best) != UNPROVED
-
-
-@allocating_routine
-def nodes_to_pack(
-    matrix: np.ndarray,
-    rewards: np.ndarray,
-    step: float,
-    counts: np.ndarray,
-    most_nodes: int,
-    best: np.ndarray,
-) -> int:
-    """``pack``, but it returns the nodes that the proof took, or UNPROVED."""
     tableau = solve_primal(matrix, rewards, counts)
     for m in range(len(best)):
         best[m] = 0
@@ -161,7 +148,8 @@ def pack_apart(
                     matrix[row_of[member[m, k]], column] = need[m, k]
 
         made = np.empty(size, np.int64)
-        if not pack(matrix, own_rewards, unit / largest, supply[:rows], _MOST_NODES_APART, made):
+        nodes = pack(matrix, own_rewards, unit / largest, supply[:rows], _MOST_NODES_APART, made)
+        if nodes == UNPROVED:
             return False
         for column, m in enumerate(component):
             best[m] = made[column]

@@ -6,7 +6,7 @@ import numpy as np
 
 from matchgym._jit import allocating_kernel, allocating_routine, as_int64
 from matchgym._solvers.branching import UNPROVED
-from matchgym._solvers.packing import nodes_to_pack
+from matchgym._solvers.packing import pack
 from matchgym._solvers.union_find import find_root
 from matchgym._work import SLICE, count, in_slices
 
@@ -67,7 +67,7 @@ def _solve(
             if row != _NONE:
                 matrix[row, column] = 1
     supply = np.full(size, 1)
-    nodes = nodes_to_pack(matrix, rewards, unit / largest, supply, as_int64(_MOST_NODES), made)
+    nodes = pack(matrix, rewards, unit / largest, supply, as_int64(_MOST_NODES), made)
     if nodes == UNPROVED:
         return False, matrix.size * _MOST_NODES
     return True, matrix.size * (nodes + size)  # the first node pivots on each row

@@ -13,7 +13,7 @@ import numpy as np
 from matchgym._jit import allocating_kernel, allocating_routine, long_routine, routine
 from matchgym._solvers.branching import UNPROVED
 from matchgym._solvers.groups import Completions
-from matchgym._solvers.packing import nodes_to_pack
+from matchgym._solvers.packing import pack
 from matchgym._work import SLICE, in_slices
 
 # A spell is too large to solve past any of these limits.
@@ -132,7 +132,7 @@ def _solve(problem: _SetPacking, agents: int, groups: int, reward_step: float) -
     step = reward_step / largest if largest > 0 else 0.0
     matrix = problem.matrix[:agents, :groups]
     most_nodes = _MOST_WORK // agents**2
-    nodes = nodes_to_pack(matrix, rewards, step, problem.supply[:agents], most_nodes, chosen)
+    nodes = pack(matrix, rewards, step, problem.supply[:agents], most_nodes, chosen)
     if nodes == UNPROVED:
         problem.work[0] += agents * groups * most_nodes
         return np.nan

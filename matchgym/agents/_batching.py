@@ -9,6 +9,7 @@ from matchgym._core.rulebook import Setup
 from matchgym._errors import whole
 from matchgym._jit import allocating_routine, routine
 from matchgym._model.network import Network
+from matchgym._solvers.branching import UNPROVED
 from matchgym._solvers.packing import granule, pack
 from matchgym.agents._base.choices import (
     Choices,
@@ -63,7 +64,7 @@ def _plan_batch(components: _Components, ledger: Ledger, turn: Turn, due: np.nda
     for c in range(len(components.granules)):
         types = slice(components.first_type[c], components.first_type[c + 1])
         matches = slice(components.first_match[c], components.first_match[c + 1])
-        proved = pack(
+        nodes = pack(
             components.matrix[types, matches],
             components.rewards[matches],
             components.granules[c],
@@ -71,7 +72,7 @@ def _plan_batch(components: _Components, ledger: Ledger, turn: Turn, due: np.nda
             _MOST_NODES,
             due[matches],
         )
-        if not proved:
+        if nodes == UNPROVED:
             raise ArithmeticError("batching could not prove a set of matches to be best")
 
 
