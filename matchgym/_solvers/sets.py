@@ -6,14 +6,14 @@ import numpy as np
 
 from matchgym._errors import InputError
 from matchgym._solvers.hypergraph import Hypergraph, graph_of
-from matchgym._solvers.set_program import solve_sets
+from matchgym._solvers.set_program import set_prices, solve_sets
 
 _MOST_LARGE_SETS = 20_000  # of more than three members, for which there is only HiGHS
 
 
 class BestSets(NamedTuple):
     chosen: np.ndarray  # indices of sets
-    prices: np.ndarray  # each agent's, in the linear relaxation; or NaN
+    prices: np.ndarray  # each agent's, in the linear relaxation
     is_optimal: bool  # or else they are the best that were found
 
 
@@ -31,4 +31,4 @@ def best_sets(agents: int, members: np.ndarray, weights: np.ndarray) -> BestSets
             f"limit is {_MOST_LARGE_SETS:,}. Ask earlier in the episode"
         )
     solution = solve_sets(agents, members, weights)
-    return BestSets(solution.chosen, np.full(agents, np.nan), solution.is_proved)
+    return BestSets(solution.chosen, set_prices(agents, members, weights), solution.is_proved)

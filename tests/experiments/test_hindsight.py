@@ -89,6 +89,19 @@ def test_with_fixed_stays_the_oldest_will_do(seed):
     assert best.actions is not None
 
 
+def test_prices_for_matches_of_four_are_those_of_the_fractional_matching():
+    data = {
+        "time_unit": "day",
+        "types": {"a": 1},
+        "matches": [{"types": ["a"] * 4, "reward": 8}],
+    }
+    table = pd.DataFrame({"type": "a", "time": [1, 2, 3, 4, 5, 9], "leaves": [6] * 5 + [9]})
+    log = matchgym.read_arrivals(table, data, leave_column="leaves")
+    best = after_waiting(data, 6, options={"arrivals": log})
+    assert best.reward == 8
+    assert best.agents["price"].tolist() == pytest.approx([2, 2, 2, 2, 2, 0])
+
+
 def test_a_match_that_must_take_the_oldest_can_miss_the_optimum():
     data = {
         "time_unit": "day",
