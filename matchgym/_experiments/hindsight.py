@@ -160,11 +160,12 @@ def _why(env: DynamicMatchingEnv, matching: Matching, missed: int) -> str:
     network, settings = env.network, env.settings
     members = matching.members[missed][matching.members[missed] >= 0]
     at_start = int(env.markets.state.initial_queues[0].sum())
+    has_free_steps = settings.multi_match or env.markets.began_from_a_table
     if settings.active_only and not network.plan.active[matching.matches[missed]]:
         cause = "active_only forbids it"
     elif discarded(network, settings.discard)[matching.agents["type"][members]].any():
         cause = "an agent who is discarded would have had to wait. Give discard=False"
-    elif (matching.members.max(axis=1) < at_start).any() and not settings.multi_match:
+    elif (matching.members.max(axis=1) < at_start).any() and not has_free_steps:
         cause = "matches among those who waited at the start need steps, and too few were free"
     else:
         cause = env.market_kind.benchmarks.why_out_of_reach(env.markets.setup)

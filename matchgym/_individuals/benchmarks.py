@@ -11,6 +11,7 @@ from matchgym._errors import Inapplicable
 from matchgym._individuals.routes.benchmarks import RoutesRun, RoutesTracker, best_schedule
 from matchgym._individuals.rules.hindsight import Episode, list_episode
 from matchgym._individuals.rules.pool import NONE, members_of
+from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.state import IndividualState
 from matchgym._individuals.rules.tables import agent_traits, shown_offers
 from matchgym._kinds.benchmarks import (
@@ -138,5 +139,6 @@ class IndividualBenchmarks(Benchmarks):
 
     def why_out_of_reach(self, setup: Setup) -> str:
         return (
-            f"it was not among the {setup.settings.offers} offers that were shown. Give more offers"
+            f"it was not among the {setup.settings.offers} offers that were shown. Give more "
+            f"offers, as in gym.make(..., offers={4 * offers_in(setup.settings)})"
         )

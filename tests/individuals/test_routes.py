@@ -144,7 +144,7 @@ def test_a_schedule_meets_the_same_draws_as_the_market(caller, fails):
 def in_hindsight(network, horizon, seed=0, queues=None, **settings):
     """The schedule, once it is known to be playable."""
     env = gym.make("DynamicMatching-v0", network=network, horizon=horizon, **settings)
-    options = {"queues": queues} if queues else None
+    options = None if queues is None else {"queues": queues}
     env.reset(seed=seed, options=options)
     while not env.step(env.action_space.n - 1)[3]:
         pass
@@ -190,6 +190,27 @@ def test_those_who_wait_at_the_start_are_not_scheduled_without_a_turn():
     network = with_returns(centre(rate=0.1, patience=0.001), after=1)
     best = in_hindsight(network, 3, queues={"caller": 3}, last_call=False)
     assert best.reward == 3 and not best.is_optimal
+
+
+def test_those_who_wait_in_a_table_are_scheduled_in_its_opening():
+    network = with_returns(centre(rate=0.1, patience=0.001), after=1)
+    del network["types"]["clerk"]["count"]
+    network["types"]["clerk"]["rate"] = 0
+    pool = matchgym.read_pool(pd.DataFrame({"type": ["clerk", "caller"] * 3}), network)
+    best = in_hindsight(network, 3, queues=pool, last_call=False)
+    assert best.reward == 6 and best.is_optimal
+
+
+def test_a_schedule_that_the_offers_hide_names_them():
+    network = with_returns(centre(patience=0), after=1)
+    network["matches"][0]["reward"] = "a.x * b.x"
+    env = gym.make("DynamicMatching-v0", network=network, horizon=40, offers=1)
+    env.reset(seed=0)
+    while not env.step(1)[3]:
+        pass
+    best = matchgym.hindsight(env)
+    assert best.actions is None and "offers=4" in best.why_no_actions
+    assert in_hindsight(network, 40, offers=4).reward == best.reward
 
 
 def test_weak_servers_leave_the_jobs_to_strong_ones():

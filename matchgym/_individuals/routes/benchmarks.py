@@ -48,7 +48,7 @@ def _solve(
         raise Inapplicable(why)
     episode, key = episode_and_key(markets, state, row, arrivals)
     priced = price_routes(network, markets.rules, episode, key, plays_out)
-    return episode, best_routes(episode, priced)
+    return episode, best_routes(episode, priced, has_opening=state.counters["waiting_end"][row] > 0)
 
 
 class RoutesRun(RunBenchmarks):

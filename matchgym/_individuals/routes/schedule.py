@@ -84,14 +84,16 @@ def price_routes(
     return Priced(arcs, at_least, grid, graph, good_prices(graph))
 
 
-def best_routes(episode: Episode, priced: Priced | None) -> Routes:
+def best_routes(episode: Episode, priced: Priced | None, has_opening: bool) -> Routes:
+    """Only in an opening can those who wait at the start be matched with each other at once."""
     agents = episode.agents
     if priced is None:
         return Routes(np.zeros(0, VISIT), 0.0, np.zeros(len(agents)))
     start = agents["time"].min()
-    leaves, at_start = agents["leaves"] - start, int((episode.values[:, ORDER] < 0).sum())
+    leaves = agents["leaves"] - start
+    without_a_turn = 0 if has_opening else int((episode.values[:, ORDER] < 0).sum())
     schedules = [
-        _schedule(priced, servers.copy(), at_start, shares)
+        _schedule(priced, servers.copy(), without_a_turn, shares)
         for servers in _orders(priced, leaves)
         for shares in _SHARES
     ]
@@ -116,7 +118,7 @@ def _orders(priced: Priced, leaves: np.ndarray) -> list[np.ndarray]:
 
 
 def _schedule(
-    priced: Priced, servers: np.ndarray, at_start: int, shares: tuple[float, float]
+    priced: Priced, servers: np.ndarray, without_a_turn: int, shares: tuple[float, float]
 ) -> np.ndarray:
     arcs, times, grid, graph, prices = priced
     groups = np.array_split(servers, min(_RENEWALS, len(servers)))  # they are views
@@ -127,7 +129,7 @@ def _schedule(
         charged = share * prices
         charged[visits["job"][:size]] = np.inf  # for those that are taken
         values = best_values(graph, np.maximum(charged, graph.least_prices))
-        size = _follow(arcs, times, at_start, grid, values, charged, some, visits, size)
+        size = _follow(arcs, times, without_a_turn, grid, values, charged, some, visits, size)
     return visits[:size]
 
 
@@ -135,7 +137,7 @@ def _schedule(
 def _follow(
     arcs: Arcs,
     times: Times,
-    at_start: int,
+    without_a_turn: int,
     grid: Grid,
     values: np.ndarray,
     prices: np.ndarray,
@@ -151,7 +153,7 @@ def _follow(
             for index in range(arcs.starts[form], arcs.starts[form + 1]):
                 arc = arcs.arcs[index]
                 job = arc["job"]
-                if max(job, server) < at_start and free == times.came[server]:
+                if max(job, server) < without_a_turn and free == times.came[server]:
                     continue  # both wait at the start, so neither has a turn
                 start = max(free, times.came[job])
                 if prices[job] < np.inf and start <= min(times.leaves[job], own["leaves"]):
