@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from matchgym import InputError, compare, load_network, sweep
+from matchgym import InputError, compare, generators, load_network, sweep
 from matchgym._individuals.policies import threshold as price_search
 from matchgym._individuals.rules import pool
 from matchgym._solvers import cutting, group_bound, incremental, small_sets, spells
 from matchgym._types.timed.optimum import TimedOptimum
+from matchgym._types.untimed.integer_program import best_counts
+from matchgym._types.untimed.optimum import offline_optimum
 from matchgym._work import SLICE, OverCap, Stopped, count, counted, in_slices, stop_when
 from matchgym.agents._base import rule
 from tests.support import make
@@ -44,6 +46,17 @@ def test_one_cap_holds_for_every_optimum(name):
     assert whole.to_dict()["optimum_exact"] and capped.to_dict()["optimum_exact"] is None
     assert capped.table()["reward"].item() == whole.table()["reward"].item()
     assert "--max-work 100 " in " ".join(capped.notes)
+
+
+def test_the_searches_of_an_untimed_optimum_are_counted():
+    """One look at each type and match would be 1,100 steps."""
+    network = generators.graph(100, 0.001, matches=1000, odd_cycles=0)
+    counts = np.random.default_rng(0).multinomial(10**5, network.rates)
+    with counted() as by_paths:
+        offline_optimum(network)(counts[None])
+    with counted() as by_highs:
+        best_counts(network, counts)
+    assert 50_000 < by_paths.steps < by_highs.steps
 
 
 def test_a_sweep_takes_the_cap(tmp_path):
