@@ -160,7 +160,7 @@ def _types_in(pool: ArrivalLog) -> set[str]:
 
 def _prepared(label: str, factory: Factory, sample: Sample) -> PreparedPolicy:
     network = sample.network
-    fitter = kind_of(network).require_fitter()
+    fitter = kind_of(network).fitter
     can_plan = fitter.is_complete(network, sample.facts)
     if not can_plan:  # A market needs arrivals, though none is played. These are like the pool.
         is_present = np.bincount(sample.replay["type"], minlength=len(network.types)) > 0

@@ -50,7 +50,7 @@ def fit(network: NetworkLike, arrivals: object) -> Network:
         [0.25, 0.75]
     """
     network = load_network(network)
-    fitter = kind_of(network).require_fitter()
+    fitter = kind_of(network).fitter
     sample = sample_to_fit(network, arrivals)
     patience = fit_patience(sample)
     simulated = types_to_simulate(sample._replace(network=with_rates(sample)))
@@ -104,7 +104,7 @@ def fit_summary(fitted: Network, log: ArrivalLog) -> str:
         parts.append(text_table(header, table, left=[0]))
     if key := _key(fitted, list(patience.values())):
         parts.append(paragraph(key))
-    parts += map(paragraph, kind_of(fitted).require_fitter().remarks(fitted))
+    parts += map(paragraph, kind_of(fitted).fitter.remarks(fitted))
     return "\n\n".join(parts)
 
 

@@ -101,7 +101,7 @@ def _label(figure: FigureBase, ax: Axes, x: str, y: str) -> None:
 def _rate_panels(sample: Sample) -> dict[str, list[int]]:
     """By each panel's title, the types that it sums. They are those that the log has."""
     network = sample.network
-    counts = np.bincount(kind_of(network).require_fitter().types(sample.replay))
+    counts = np.bincount(kind_of(network).fitter.types(sample.replay))
     in_log = np.flatnonzero(counts).tolist()
     busiest = sorted(in_log, key=lambda i: -counts[i])[:_MOST_TYPE_PANELS]
     together = {"all types in the log": in_log} if len(in_log) > 1 else {}
@@ -110,7 +110,7 @@ def _rate_panels(sample: Sample) -> dict[str, list[int]]:
 
 def _draw_rates(figure: FigureBase, sample: Sample) -> None:
     network = sample.network
-    fitter = kind_of(network).require_fitter()
+    fitter = kind_of(network).fitter
     types, times, stretches, clock_start = fitter.timeline(sample)
     if len(stretches) == 0:  # all are at one instant
         stretches = times[:1, None] + [0, 1]

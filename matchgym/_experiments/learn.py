@@ -122,7 +122,7 @@ class _Learning:
     def _train(self, seconds: float, **changes: object) -> LearnedPolicy:
         """A policy with no test yet."""
         setup = self._setup(horizon=None, **changes)
-        learner = self._kind.require_learner()
+        learner = self._kind.learner
         work = seconds * _WORK_A_SECOND
         with (
             counted() as meter,

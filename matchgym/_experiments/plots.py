@@ -139,10 +139,10 @@ def _x_axis(comparison: Comparison, ax: Axes, scale: str | None) -> np.ndarray:
     if scale is not None:
         ax.set_xscale(scale)
     if comparison.times is None or unit is None:
-        report = kind_of(comparison.network).report
-        ax.set_xlabel(report.period_axis)
+        has_clock = kind_of(comparison.network).has_clock
+        ax.set_xlabel("arrivals" if has_clock else "period")
         is_long = comparison.horizon >= _SHORTEST_LOG_AXIS and not comparison.replay
-        if scale is None and report.log_periods and is_long:
+        if scale is None and is_long and not has_clock:
             ax.set_xscale("log")
         return np.array(comparison.periods)
     if comparison.clock_start is None:

@@ -237,7 +237,7 @@ def _checked_warm_up(
 ) -> int | None:
     if given is None:
         return None
-    if not kind_of(network).defaults.has_warm_up:
+    if not kind_of(network).has_clock:
         raise InputError("warm_up needs a timed network. Settled regret leaves out the start")
     return arrival_count("warm_up", given, network, replay, start=start, least=0, most=MOST_HORIZON)
 

@@ -48,7 +48,7 @@ def result_files(
 ) -> list[str]:
     """The names that ``Result.save`` writes for a comparison on this network."""
     names = [_REPORT, _JSON, _CSV, _REGRET_PLOT, _EPISODES_CSV]
-    if kind_of(network).report.features_waits:
+    if kind_of(network).has_clock:
         names += [_WAITS_PLOT, _WAITS_CSV]
     optional = {_MATCHES_CSV: lists_matches, _DIFFERENCES_CSV: has_baseline}
     return names + [name for name, is_written in optional.items() if is_written]

@@ -42,7 +42,7 @@ def run_comparison(
     except NoOptimum as refusal:
         return run_comparison(spec.without(refusal), entrants, seed, threads, progress, log=log)
 
-    by_reward = kind_of(spec.network).defaults.ranks_by_reward or not spec.optimum
+    by_reward = kind_of(spec.network).has_clock or not spec.optimum
     if by_reward:
         regrets = [tally.regret[:, -1].mean() for tally in tallies]
     else:
@@ -161,7 +161,7 @@ def _policy_result(
         return result
     net_curve = tally.curve("net_regret")
     # Where rewards are what is ranked, an optimum that pays no holding costs only bounds the best.
-    by_reward = kind_of(spec.network).defaults.ranks_by_reward
+    by_reward = kind_of(spec.network).has_clock
     is_gross = by_reward and net_curve is None and bool(spec.network.holding_costs.any())
     result = dataclasses.replace(
         result,

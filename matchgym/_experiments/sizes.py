@@ -37,7 +37,7 @@ def with_affordable_optimum(spec: RunSpec) -> RunSpec:
     """With fewer episodes, if the optimum is costly."""
     kind = kind_of(spec.network)
     fewest = _FEWEST_REPLAYS if spec.is_replay else _FEWEST_EPISODES
-    if not spec.optimum or not kind.defaults.has_costly_optimum or len(spec.seeds) <= fewest:
+    if not spec.optimum or not kind.has_clock or len(spec.seeds) <= fewest:
         return spec
     benchmarks = Run(spec).benchmarks
     if benchmarks.same_in_every_episode:

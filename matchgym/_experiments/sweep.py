@@ -184,8 +184,8 @@ def _run_cell(cell: Cell) -> Measures:
         notes = [note(Topic.NO_LAST_CALLS, policy=comparison.best), *notes]
     row = vars(summary_row(comparison.best_policy))
     row |= {"note": " ".join(one.text for one in notes), "episodes": comparison.episodes}
-    report = kind_of(comparison.network).report
-    has_type_table = report.features_waits or report.type_columns(comparison, wide=False)
+    kind = kind_of(comparison.network)
+    has_type_table = kind.has_clock or kind.report.type_columns(comparison, wide=False)
     return {name: row[name] for name in _MEASURES} | {
         "measures": estimate_cells(comparison.best_policy.measures),
         "by_type": [one.cells for one in type_rows(comparison)] if has_type_table else [],

@@ -144,5 +144,5 @@ def main_measure(sweep: Sweep, rows: Sequence[SweepRow]) -> str:
         return "reward_rate"  # a total would depend on how long the episodes last
     if any(row.figures.reward is not None and row.figures.final_regret is None for row in rows):
         return "reward"
-    by_reward = all(kind_of(network).defaults.ranks_by_reward for network in sweep.networks)
+    by_reward = all(kind_of(network).has_clock for network in sweep.networks)
     return "final_regret" if by_reward else "all_time_regret"

@@ -53,7 +53,7 @@ def plot_sweep(sweep: Sweep, options: PlotOptions, choice: Choice, spread: bool 
             for row in rows
             if row.by_type
         }
-        if waits and kind_of(network).report.features_waits:
+        if waits and kind_of(network).has_clock:
             of_all = dataclasses.replace(options, policies=None)
             return plot_waits(waits, names[0], network.time_unit or "period", of_all)
     if axis == "network" and options.xscale == "log":

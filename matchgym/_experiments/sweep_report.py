@@ -89,7 +89,7 @@ def _type_columns(sweep: Sweep, of_servers: bool) -> Columns:
     by_type = [one for _, one in pairs]
     if of_servers:
         return {**labels, "server": [one.type for one in by_type], **work_and_wait(by_type)}
-    to_the_horizon = not any(kind_of(network).report.features_waits for network in sweep.networks)
+    to_the_horizon = not any(kind_of(network).has_clock for network in sweep.networks)
     return {
         **labels,
         "type": [one.type for one in by_type],
@@ -168,11 +168,11 @@ def _figure_columns(sweep: Sweep) -> Columns:
         columns[f"reward {with_article(sweep.time_unit)}"] = rates
     if main == "reward":
         columns["reward"] = [number(row.reward, row.reward_stderr) for row in rows]
-    if not all(kind.defaults.ranks_by_reward for kind in kinds):
+    if not all(kind.has_clock for kind in kinds):
         columns["all-time regret"] = [_regret(row, row.all_time_regret, row.stderr) for row in rows]
     elif main != "reward_rate":
         columns["regret"] = [_regret(row, row.final_regret, row.final_stderr) for row in rows]
-    if any(kind.report.features_waits for kind in kinds):
+    if any(kind.has_clock for kind in kinds):
         columns["of optimum"] = [
             share_cell(row.share_of_optimum, row.regret_is_bound) for row in rows
         ]

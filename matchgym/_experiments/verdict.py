@@ -15,7 +15,7 @@ ROUNDING = 1e-12  # of a reward, within which two policies are tied
 
 def is_judged_when_settled(network: Network) -> bool:
     """Whether a learned policy is judged by settled regret, and not by final reward."""
-    return is_idealised(network) and not kind_of(network).defaults.ranks_by_reward
+    return is_idealised(network) and not kind_of(network).has_clock
 
 
 class _Standings:

@@ -13,13 +13,14 @@ from matchgym._kinds.interface import MarketKind
 
 KIND = MarketKind(
     name="individuals",
+    has_clock=True,
+    has_plan=False,
     benchmarks=IndividualBenchmarks(),
     defaults=IndividualDefaults(),
     report=IndividualReport(),
     display=IndividualDisplay(),
     fitter=IndividualFitter(),
     learner=IndividualLearner(),
-    shows_queues=True,
     own_rules={
         "max-reward": by_offers.max_reward,
         "patient": by_offers.patient,

@@ -16,7 +16,7 @@ from matchgym._core.settings import Settings
 from matchgym._core.starts import EMPTY_START, Start
 from matchgym._core.state import State
 from matchgym._core.waits import Banding, Window
-from matchgym._errors import Inapplicable, InputError
+from matchgym._errors import InputError
 from matchgym._kinds.budgets import MAX_WORK
 from matchgym._model.facts import largest_match, most_returning
 from matchgym._model.network import Network
@@ -254,7 +254,7 @@ class Matching(NamedTuple):
     members: np.ndarray  # a row for each match, padded with -1
     matches: np.ndarray  # the network's match that each is
     rewards: np.ndarray
-    prices: np.ndarray  # of each agent, or NaN
+    prices: np.ndarray  # of each agent
     is_optimal: bool
     traits: Mapping[str, np.ndarray] | None = None  # by name, of each agent
     times: np.ndarray | None = None  # of each match. By default, when its last member came
@@ -274,9 +274,9 @@ class Benchmarks(ABC):
         """Mean regret may depend on the period modulo this, whatever the policy."""
         return 1
 
+    @abstractmethod
     def best_matching(self, markets: Markets) -> Matching:
         """For ``hindsight``, in the first market."""
-        raise Inapplicable("this kind of market does not give its best matching")
 
     def action_for(
         self, markets: Markets, mask: np.ndarray, match: int, members: np.ndarray

@@ -35,20 +35,13 @@ class Defaults(ABC):
     """The defaults of one kind.
 
     Attributes:
-        ranks_by_reward: Whether the best policy has the most reward at the horizon, and not the
-            least all-time regret.
-        has_warm_up: Whether a comparison can have one.
         arrivals_for_waits: In all of a default comparison's episodes, if it gives long-run waits.
-        has_costly_optimum: Whether the work that it takes limits the default episodes.
         periods_in_block: About how many periods make one thread's task.
         comparing_settings: Those that every comparison uses unless it is given others.
         learning_settings: Those that ``learn`` adds, unless it is given others.
     """
 
-    ranks_by_reward: ClassVar[bool]
-    has_warm_up: ClassVar[bool] = False
     arrivals_for_waits: ClassVar[int] = 0
-    has_costly_optimum: ClassVar[bool] = False
     periods_in_block: ClassVar[int] = 1 << 16
     comparing_settings: ClassVar[Mapping[str, Any]] = {}
     learning_settings: ClassVar[Mapping[str, object]] = {}

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from matchgym._errors import Inapplicable
 from matchgym._kinds.benchmarks import Benchmarks
 from matchgym._kinds.defaults import Defaults
 from matchgym._kinds.display import Display
@@ -23,36 +22,29 @@ class MarketKind:
     """One kind of market.
 
     Attributes:
-        name: For messages, and for the policies that refuse it.
+        name: For messages.
+        has_clock: Whether agents come and go in time. A comparison then ranks by reward and not by
+            all-time regret, may have a warm-up, features waits, and has fewer episodes if the
+            optimum is costly.
+        has_plan: Whether agents of a type are interchangeable, so that there is a static plan.
         benchmarks: What regret is measured against.
-        defaults: The policies, horizon and ranking of a comparison that names none.
+        defaults: The policies, horizon and episodes of a comparison that names none.
         report: A comparison's tables and notes.
         display: How a network is described and drawn, and how an episode is rendered.
-        fitter: Takes a network's rates from a replay, if that can be done.
-        learner: What ``learn`` runs, if anything.
-        shows_queues: Whether an observation begins with each type's queue, and then the arrival's
-            type as a one-hot.
+        fitter: Takes a network's rates from a replay.
+        learner: What ``learn`` runs.
         own_rules: By name, the kind's own rule for each shipped policy that runs in it. Each
             takes the setup, and the policy's ``points`` and ``when`` if it has any. A market of
             types needs none, as each policy's class has its rule for those.
     """
 
     name: str
+    has_clock: bool
+    has_plan: bool
     benchmarks: Benchmarks
     defaults: Defaults
     report: Report
     display: Display
-    fitter: Fitter | None = None
-    learner: Learner[Any] | None = None
-    shows_queues: bool = False
+    fitter: Fitter
+    learner: Learner[Any]
     own_rules: Mapping[str, Callable[..., Rule]] = field(default_factory=dict)
-
-    def require_fitter(self) -> Fitter:
-        if self.fitter is None:
-            raise Inapplicable(f"rates cannot be fitted in a market of the kind {self.name!r}")
-        return self.fitter
-
-    def require_learner(self) -> Learner[Any]:
-        if self.learner is None:
-            raise Inapplicable(f"learn does not apply to a market of the kind {self.name!r}")
-        return self.learner

@@ -1,7 +1,6 @@
 """How a comparison in a kind of market is put in tables, notes and plots."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 from matchgym._core.waits import Banding
 from matchgym._errors import InputError
@@ -12,18 +11,7 @@ from matchgym._results.notes import Note
 
 
 class Report(ABC):
-    """The report of one kind. It reads only the ``Comparison``, which may come from a file.
-
-    Attributes:
-        period_axis: The label of a plot's axis of periods.
-        log_periods: Whether that axis is logarithmic, which suits regret that flattens out.
-        features_waits: Whether waiting is a main result. It is then plotted when a comparison is
-            saved, and is in a sweep's table.
-    """
-
-    period_axis: ClassVar[str]
-    log_periods: ClassVar[bool]
-    features_waits: ClassVar[bool]
+    """The report of one kind. It reads only the ``Comparison``, which may come from a file."""
 
     @abstractmethod
     def episode_length(self, comparison: Comparison) -> str:

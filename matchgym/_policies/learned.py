@@ -39,7 +39,7 @@ class LearnedPolicy:
     def __init__(self, data: dict[str, Any]) -> None:
         self._data = data
         self._setup = setup_from_dict(data)
-        self._learner = kind_of(self.network).require_learner()
+        self._learner = kind_of(self.network).learner
         self._adopted = None
         if data["rule"].get("family") == FAMILY:
             self._adopted = Adopted(data["rule"]["name"], self._setup)

@@ -17,7 +17,6 @@ from gymnasium import spaces
 
 from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable
-from matchgym._kinds import kind_of
 from matchgym.envs._label import labelled_setup
 
 NORMALIZER = "_matchgym_normalizer"  # the attribute in which a loaded model keeps its VecNormalize
@@ -123,6 +122,6 @@ def _check_with_new_env(model: Model, normalizer: Any) -> None:
 def _is_raw(batch: np.ndarray, setup: Setup) -> bool:
     """No entry is below its lowest value, and any counts are whole."""
     network = setup.network
-    if kind_of(network).shows_queues and (batch[:, : 2 * len(network.types)] % 1).any():
+    if (batch[:, : 2 * len(network.types)] % 1).any():
         return False
     return bool((batch >= _lows(setup)).all())

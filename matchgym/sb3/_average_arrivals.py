@@ -22,8 +22,8 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
+from matchgym._kinds import kind_of
 from matchgym.agents._base.checks import setup_of
-from matchgym.sb3._kinds import is_of_types
 
 # Each type costs one pass of the critic. With more types than this, so many are sampled.
 _MOST_ARRIVALS = 32
@@ -61,7 +61,11 @@ class AverageArrivals(BaseCallback):
 
     def _can_swap_arrivals(self, setup: Setup) -> bool:
         """Whether the model sees only the queues and an arrival that is independent of them."""
-        if not is_of_types(setup.network) or setup.settings.local or setup.settings.multi_match:
+        if (
+            not kind_of(setup.network).has_plan
+            or setup.settings.local
+            or setup.settings.multi_match
+        ):
             return False
         if getattr(self.model.get_vec_normalize_env(), "norm_obs", False):
             return False

@@ -105,14 +105,14 @@ class KeepBest(BaseCallback):
 
     def _trial(self, steps: int) -> RunSpec:
         training = setup_of(self.training_env)
-        defaults = kind_of(training.network).defaults
-        test = defaults.closing_test(training.network)
+        kind = kind_of(training.network)
+        test = kind.defaults.closing_test(training.network)
         horizon = self._horizon or min(test.horizon, max(steps // _STEPS_A_PERIOD, 1))
         affordable = int(np.clip(test.arrivals // horizon, 10, _MOST_EPISODES))
         first_seed = _FIRST_SEED + stream(self.model.seed, "keep best") % 2**60
         seeds = [first_seed + k for k in range(self._episodes or affordable)]
 
-        first = horizon if defaults.ranks_by_reward else (horizon + 1) // 2
+        first = horizon if kind.has_clock else (horizon + 1) // 2
         checkpoints = np.unique(np.linspace(first, horizon, _LATE_CHECKPOINTS, dtype=np.int64))
         return RunSpec(setup_to_evaluate(training, horizon), checkpoints, seeds, optimum=False)
 

@@ -41,12 +41,8 @@ _BY_KIND = {
 }
 
 
-def is_of_types(network: Network) -> bool:
-    return _BY_KIND.get(kind_of(network).name) is _OF_TYPES
-
-
 def require_types(who: str, network: Network) -> None:
-    if not is_of_types(network):
+    if not kind_of(network).has_plan:
         raise InputError(
             f"{who} needs a market of interchangeable types, and {network.name} is not one"
         )

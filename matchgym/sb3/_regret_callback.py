@@ -80,7 +80,7 @@ class RegretCallback(BaseCallback):
             tallies = measure(policies, Run(spec), threads=1)
         except NoOptimum as refusal:
             raise InputError(f"RegretCallback needs the offline optimum. {refusal}") from None
-        at_the_end = kind_of(self._setup.network).defaults.ranks_by_reward
+        at_the_end = kind_of(self._setup.network).has_clock
         return {
             policy.label: float(tally.regret[:, -1].mean())
             if at_the_end

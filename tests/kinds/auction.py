@@ -26,6 +26,7 @@ from matchgym._kinds.benchmarks import Benchmarks, BenchmarkValues, RunBenchmark
 from matchgym._kinds.defaults import Defaults
 from matchgym._kinds.display import Description, Display
 from matchgym._kinds.interface import MarketKind
+from matchgym._kinds.learner import Learner
 from matchgym._kinds.report import Report
 from matchgym._model import network as _network
 from matchgym._model import schema as _schema
@@ -33,6 +34,7 @@ from matchgym._model.arrivals import ArrivalLog, further_columns
 from matchgym._model.network import parsed_form
 from matchgym._results.columns import reward_columns
 from matchgym._results.notes import Note
+from matchgym._types.untimed.fitter import UntimedFitter
 from matchgym.agents import LongestQueue, MaxReward
 from matchgym.agents._base.rule import Rule
 
@@ -218,6 +220,21 @@ class AuctionBenchmarks(Benchmarks):
     def for_run(self, spec):
         return AuctionRun(spec)
 
+    def best_matching(self, markets):
+        raise Inapplicable("an auction does not give its best matching")
+
+
+class AuctionFitter(UntimedFitter):
+    def types(self, replay):
+        return np.zeros(len(replay), int)
+
+
+class AuctionLearner(Learner):
+    def train(self, *arguments):
+        raise Inapplicable("an auction has no plan to learn from")
+
+    read = policy = preferences = explain = train
+
 
 class SellAtOnce(Rule):
     def act(self, memories, observations):
@@ -232,8 +249,6 @@ class SellAtOnce(Rule):
 
 
 class AuctionDefaults(Defaults):
-    ranks_by_reward = True
-
     def policies(self, network):
         return [MaxReward, LongestQueue]
 
@@ -245,10 +260,6 @@ class AuctionDefaults(Defaults):
 
 
 class AuctionReport(Report):
-    period_axis = "bids"
-    log_periods = False
-    features_waits = False
-
     def episode_length(self, comparison):
         return f"{comparison.horizon} bids"
 
@@ -285,10 +296,14 @@ def claims(network):
 RULEBOOK = AuctionRulebook()
 KIND = MarketKind(
     name="auction",
+    has_clock=False,
+    has_plan=False,
     benchmarks=AuctionBenchmarks(),
     defaults=AuctionDefaults(),
     report=AuctionReport(),
     display=AuctionDisplay(),
+    fitter=AuctionFitter(),
+    learner=AuctionLearner(),
     own_rules={"max-reward": SellAtOnce},
 )
 

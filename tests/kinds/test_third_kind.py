@@ -19,7 +19,6 @@ from matchgym._model.arrivals import further_columns
 from matchgym._model.differences import differences
 from matchgym._runs.models import SETUP, model_factory
 from matchgym._runs.normalizers import NORMALIZER, normalizer_of
-from matchgym._types.untimed.fitter import UntimedFitter
 from matchgym.agents._base.policy import kept_settings
 from tests.kinds import auction
 from tests.kinds.auction import NETWORK, SELL, WAIT
@@ -106,9 +105,8 @@ def test_its_defaults_and_refusals_reach_the_user(tmp_path):
         lambda: wrappers.DualRegret(make(NETWORK)),
         lambda: result.plot("fluid"),
         lambda: matchgym.learn(NETWORK),
-        lambda: matchgym.fit(NETWORK, [0]),
     ):
-        with pytest.raises(InputError, match=r"no plan|kind 'auction'"):
+        with pytest.raises(InputError, match="no plan"):
             refused()
 
 
@@ -177,10 +175,7 @@ def test_the_kind_and_not_the_time_unit_chooses_how_times_are_read(monkeypatch):
 
 
 def test_its_fitter_is_given_its_own_replay_of_a_log(monkeypatch):
-    class Fitter(UntimedFitter):
-        def types(self, replay):
-            return np.zeros(len(replay), int)
-
+    class Fitter(auction.AuctionFitter):
         def fit(self, sample, kept=()):
             assert sample.replay.tolist() == [1, 2, 7]
             return sample.network.with_types(rate=1)

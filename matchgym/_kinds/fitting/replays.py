@@ -17,7 +17,7 @@ import numpy as np
 from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds import kind_of, rulebook_of
 from matchgym._kinds.fitting.fitter import Sample
-from matchgym._model.arrivals import ArrivalLog, LogFacts, facts_of
+from matchgym._model.arrivals import ArrivalLog, facts_of
 from matchgym._model.network import Network, counts_of, unrated_types
 from matchgym._results.notes import Note, Topic, note
 from matchgym._terminal import counted
@@ -43,28 +43,25 @@ def sample_of(network: Network, given: object) -> Sample:
 def with_rates(sample: Sample) -> Network:
     """The network, with the replay's rates for the types that have none, and what else it lacks."""
     network = sample.network
-    if _is_complete(network, sample.facts):
+    fitter = kind_of(network).fitter
+    if fitter.is_complete(network, sample.facts):
         return network
     rated = set(network.types) - set(unrated_types(network))
-    return kind_of(network).require_fitter().fit(sample, kept=rated)
-
-
-def _is_complete(network: Network, facts: LogFacts) -> bool:
-    fitter = kind_of(network).fitter
-    return fitter.is_complete(network, facts) if fitter else network.has_rates
+    return fitter.fit(sample, kept=rated)
 
 
 def completed(log: ArrivalLog) -> ArrivalLog:
     """A log that has just been read, with all that it is to give its network. It may warn."""
     network = log.network
     facts = facts_of(log)
+    fitter = kind_of(network).fitter
     if facts.outcomes is not None:
-        log = kind_of(network).require_fitter().with_whole_stays(log, sample_of(network, log))
-    if _is_complete(network, facts):
+        log = fitter.with_whole_stays(log, sample_of(network, log))
+    if fitter.is_complete(network, facts):
         return log
 
     sample = sample_of(log.network, log)
-    notes = [] if network.has_rates else kind_of(network).require_fitter().gap_notes(sample)
+    notes = [] if network.has_rates else fitter.gap_notes(sample)
     for text in notes:
         warnings.warn(text, stacklevel=3)
     if facts.simulate is None and not network.has_rates:
@@ -78,7 +75,7 @@ def completed(log: ArrivalLog) -> ArrivalLog:
 
 def absent_types(sample: Sample) -> list[int]:
     network = sample.network
-    types = kind_of(network).require_fitter().types(sample.replay)
+    types = kind_of(network).fitter.types(sample.replay)
     return np.flatnonzero(np.bincount(types, minlength=len(network.types)) == 0).tolist()
 
 
@@ -108,17 +105,17 @@ def _needed_types(sample: Sample) -> list[int]:
     needed = {i for types in matches if types - absent - have_partners for i in types & absent}
     if not needed:
         return []
-    expected = kind_of(network).require_fitter().expected_arrivals(sample)
+    expected = kind_of(network).fitter.expected_arrivals(sample)
     return [i for i in sorted(needed) if expected[i] >= _TOO_MANY_TO_MISS]
 
 
 def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
     fitter = kind_of(network).fitter
-    if fitter is not None and isinstance(given, ArrivalLog):
+    if isinstance(given, ArrivalLog):
         network = fitter.with_patience_of(given, network)
     sample = sample_of(network, given)
     sample = sample._replace(network=with_rates(sample))
-    if fitter is None or not isinstance(given, ArrivalLog):
+    if not isinstance(given, ArrivalLog):
         return Replay(sample.network, sample.replay, [])
 
     simulated = types_to_simulate(sample)
@@ -141,12 +138,11 @@ def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
 def replay_to_reset(network: Network, log: ArrivalLog, seed: int) -> np.ndarray:
     """An environment replays just what it is given, unless the log was told what to simulate."""
     sample = sample_of(network, log)
-    fitter = kind_of(network).fitter
-    types = types_to_simulate(sample) if fitter else []
-    if fitter is None or not types:
+    types = types_to_simulate(sample)
+    if not types:
         return sample.replay
     if sample.facts.simulate is not None:
-        return fitter.with_simulated(sample, types, seed)
+        return kind_of(network).fitter.with_simulated(sample, types, seed)
     warnings.warn(
         f"the log has no {listing(_names(network, types), _MOST_LISTED)}, so some of its agents "
         "can never be matched. To add them at the network's rates, give read_arrivals "

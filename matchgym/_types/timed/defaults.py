@@ -32,9 +32,6 @@ def _mean_stays(network: Network) -> np.ndarray:
 
 
 class TimedDefaults(Defaults):
-    ranks_by_reward = True
-    has_warm_up = True
-    has_costly_optimum = True
     arrivals_for_waits = 3_000_000
     comparing_settings: ClassVar = {"play_out": True}
     learning_settings: ClassVar = {"last_call": True}

@@ -10,11 +10,12 @@ from matchgym._types.timed.report import TimedReport
 
 KIND = MarketKind(
     name="timed",
+    has_clock=True,
+    has_plan=True,
     benchmarks=TimedBenchmarks(),
     defaults=TimedDefaults(),
     report=TimedReport(),
     display=TimedDisplay(),
     fitter=TimedFitter(),
     learner=TypeLearner(),
-    shows_queues=True,
 )

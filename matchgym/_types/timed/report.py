@@ -12,10 +12,6 @@ from matchgym._types.notes import discard_notes, online_bound_notes
 
 
 class TimedReport(Report):
-    period_axis = "arrivals"
-    log_periods = False
-    features_waits = True
-
     def episode_length(self, comparison: Comparison) -> str:
         duration = comparison.best_policy.duration
         time = f"{duration:,.0f}" if duration >= 100 else f"{duration:,.2f}"

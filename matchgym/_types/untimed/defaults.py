@@ -21,7 +21,6 @@ BASELINES: list[type[Policy]] = [StaticPriority, RandomizedGreedy, LongestQueue]
 
 
 class UntimedDefaults(Defaults):
-    ranks_by_reward = False
     periods_in_block = 1 << 18
 
     def policies(self, network: Network) -> list[type[Policy]]:

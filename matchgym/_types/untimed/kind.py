@@ -10,11 +10,12 @@ from matchgym._types.untimed.report import UntimedReport
 
 KIND = MarketKind(
     name="untimed",
+    has_clock=False,
+    has_plan=True,
     benchmarks=UntimedBenchmarks(),
     defaults=UntimedDefaults(),
     report=UntimedReport(),
     display=UntimedDisplay(),
     fitter=UntimedFitter(),
     learner=TypeLearner(),
-    shows_queues=True,
 )

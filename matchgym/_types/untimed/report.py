@@ -12,10 +12,6 @@ from matchgym._types.notes import discard_notes, online_bound_notes, plan_notes
 
 
 class UntimedReport(Report):
-    period_axis = "period"
-    log_periods = True
-    features_waits = False
-
     def episode_length(self, comparison: Comparison) -> str:
         return counted(comparison.horizon, "period")
 

@@ -3,13 +3,12 @@
 import functools
 import threading
 from collections.abc import Mapping
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from matchgym._copies import OwnsArrays
-from matchgym._core.of_types import TypeRulebook
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import Settings, settings_to_keep
 from matchgym._errors import InputError, inapplicable, place, whole
@@ -30,13 +29,22 @@ Observed = ArrayLike | dict[str, np.ndarray]  # one observation, or a batch
 
 _PLAIN = View()
 _State = TypeVar("_State")
-NEEDS_CLOCK = {"untimed": "needs a timed network"}  # for ``_refusals``
-NEEDS_INDIVIDUALS = dict.fromkeys(("untimed", "timed"), "needs a market of individuals")
 
 
-def no_clock(reason: str) -> dict[str, str]:
-    """The ``_refusals`` of a policy that counts periods."""
-    return {"timed": f"does not run with a clock: {reason}"}
+class Refusals(NamedTuple):
+    """Why a policy does not run in a market of types, as words to follow its name."""
+
+    with_clock: str | None = None
+    with_no_clock: str | None = None
+
+
+NEEDS_CLOCK = Refusals(with_no_clock="needs a timed network")
+NEEDS_INDIVIDUALS = Refusals("needs a market of individuals", "needs a market of individuals")
+
+
+def no_clock(reason: str) -> Refusals:
+    """Those of a policy that counts periods."""
+    return Refusals(with_clock=f"does not run with a clock: {reason}")
 
 
 class Policy(OwnsArrays):
@@ -62,8 +70,7 @@ class Policy(OwnsArrays):
     sees: ClassVar[str]
     needs: ClassVar[Mapping[str, bool]] = {}
     learned_on: Setup | None = None
-    # For each kind of market that it does not run in, why not, as words to follow its name.
-    _refusals: ClassVar[Mapping[str, str]] = {}
+    _refusals: ClassVar[Refusals] = Refusals()
     # The ``points`` and ``when`` that it was given, if any. A kind's own rule gets them.
     _formulas: tuple[Any, ...] = ()
 
@@ -190,10 +197,11 @@ class Policy(OwnsArrays):
         """The kind's own rule of this name if it has one, and otherwise ``_make_rule``'s."""
         make_rule = self._kind.own_rules.get(self.name)
         if make_rule is None:
-            if self._kind.name in self._refusals:
-                raise inapplicable(self.name, self._refusals[self._kind.name])
-            if not isinstance(setup.rulebook, TypeRulebook):
+            if not self._kind.has_plan:
                 raise inapplicable(self.name, "needs a market of interchangeable types")
+            refusals = self._refusals
+            if why := refusals.with_clock if self._kind.has_clock else refusals.with_no_clock:
+                raise inapplicable(self.name, why)
             self._check_network(setup)
         check_fit(self.name, setup, self._needs(setup), self.sees)
         return make_rule(setup, *self._formulas) if make_rule else self._make_rule(setup)
