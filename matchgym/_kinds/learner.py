@@ -9,7 +9,6 @@ from numpy.typing import DTypeLike
 
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
-from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.rule import Rule
 
 ANY_LENGTH = -1  # in a shape
@@ -18,17 +17,15 @@ _Rule = TypeVar("_Rule", bound=Rule)
 
 
 class Learner(ABC, Generic[_Rule]):
+    sees: str | None = None  # the least observation mode of its rules, if not their training's
+
     @abstractmethod
     def train(self, setup: Setup, work: float, seed: int) -> dict[str, object]:
         """A rule as JSON types. It takes about ``work`` steps, and passes them to ``count``."""
 
     @abstractmethod
-    def read(self, setup: Setup, data: Mapping[str, object]) -> _Rule:
-        """The rule that ``train`` gave for this setup. ``data`` may be from a damaged file."""
-
-    @abstractmethod
-    def policy(self, rule: _Rule, env: object) -> MemorylessPolicy:
-        """A policy that plays the rule in ``env``, whose network need not be the same."""
+    def read(self, data: Mapping[str, object], learned_on: Setup, setup: Setup) -> _Rule:
+        """The rule that ``train`` gave, to play in ``setup``. ``data`` may be damaged."""
 
     @abstractmethod
     def preferences(self, rule: _Rule) -> list[dict[str, object]]:

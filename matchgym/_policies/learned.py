@@ -2,9 +2,11 @@
 
 import copy
 import dataclasses
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from matchgym._errors import place
+from matchgym._core.rulebook import Setup
+from matchgym._errors import Inapplicable, place
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._kinds import kind_of
 from matchgym._model.network import Network
@@ -12,7 +14,9 @@ from matchgym._output import PathLike, write_folder
 from matchgym._policies.adopted import FAMILY, Adopted
 from matchgym._terminal import paragraph
 from matchgym._text import encodable, printable
-from matchgym.agents._base.policy import Policy
+from matchgym.agents._base.fit import check_fit
+from matchgym.agents._base.policy import MemorylessPolicy, Policy
+from matchgym.agents._base.rule import Rule
 from matchgym.envs._label import setup_from_dict
 
 if TYPE_CHECKING:
@@ -45,7 +49,7 @@ class LearnedPolicy:
             self._adopted = Adopted(data["rule"]["name"], self._setup)
             self._rule = self._adopted.plain_rule()
         else:
-            self._rule = self._learner.read(self._setup, data["rule"])
+            self._rule = self._learner.read(data["rule"], self._setup, self._setup)
 
     def __call__(self, env: object) -> Policy:
         """Build the policy for an environment.
@@ -59,7 +63,7 @@ class LearnedPolicy:
         """
         if self._adopted:
             return self._adopted(env)
-        return self._learner.policy(self._rule, env)
+        return _TrainedPolicy(env, self._setup, self._data["rule"])
 
     @property
     def network(self) -> Network:
@@ -129,6 +133,30 @@ class LearnedPolicy:
     def __repr__(self) -> str:
         test = "\n".join(encodable(printable(line)) for line in self._data["test"].split("\n"))
         return f"{test}\n\n{paragraph(self.verdict)}".lstrip()
+
+
+class _TrainedPolicy(MemorylessPolicy):
+    """It runs on any network with the same types, matches and traits as ``learned_on``."""
+
+    name = "learned"
+    learned_on: Setup
+
+    def __init__(self, env: object, learned_on: Setup, rule: Mapping[str, object]) -> None:
+        self.learned_on = learned_on
+        self._learner = kind_of(learned_on.network).require_learner()
+        self.sees = self._learner.sees or learned_on.settings.observation  # type: ignore[misc]
+        self._rule_data = rule
+        super().__init__(env)
+
+    def _checked_rule(self, setup: Setup) -> Rule:
+        check_fit(self.name, setup, self.needs, self.sees)
+        rule = self._learner.read(self._rule_data, self.learned_on, setup)
+        if setup.settings.active_only and not rule.makes_only_active_matches:
+            raise Inapplicable(
+                "the learned policy makes matches outside this plan, and needs active_only=False",
+                {"active_only": False},
+            )
+        return rule
 
 
 def load_policy(path: PathLike) -> LearnedPolicy:

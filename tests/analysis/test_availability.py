@@ -206,5 +206,5 @@ def test_the_closing_test_names_a_rival_with_other_settings():
 
 def test_on_a_larger_network_it_explains_with_no_counts():
     text = matchgym.learn("graph20", observation="availability", budget=0.05).explain()
-    assert "takes, in order of preference" in text
-    assert "[k]" not in text and "of each waiting" not in text
+    assert "always" in text
+    assert " if " not in text and "of each waiting" not in text

@@ -21,7 +21,7 @@ from matchgym._experiments.verdict import verdict_on
 from matchgym._results.formats import comparison_from_json
 from matchgym._types.learning.learner import TypeLearner
 from matchgym._work import counted
-from tests.support import make, network, noted, play, timed_network
+from tests.support import ROOT, make, network, noted, play, timed_network
 
 
 @functools.cache
@@ -34,7 +34,7 @@ def test_it_nears_the_optimum_and_learns_to_wait():
     assert analysis.long_run("path4", policy).fluid_regret < 1.02 * 3.625
     rows = policy.preferences().set_index(["arrival", "partners"]).needs["2"]
     assert list(rows.index) == ["1", "3"] and rows["1"] == 1 and rows["3"] > 1
-    assert f"1, 3 [{rows['3']:.0f}]" in policy.explain()
+    assert f"2 1 always 2 3 if {rows['3']:.0f} wait" in " ".join(policy.explain().split())
     assert "beats every baseline tested with the same settings" in policy.verdict
     assert "But a brief training is better" in policy.verdict and "discard=False" in policy.verdict
 
@@ -90,7 +90,7 @@ def test_compiled_saved_and_plain_play_are_one_policy(market, settings, tmp_path
 
 def test_a_seed_and_a_budget_fix_the_policy():
     one, two, other = (
-        learn("paw", seed=seed, budget=0.3, horizon=50).to_dict() for seed in (1, 1, 2)
+        learn("path4", seed=seed, budget=0.3, horizon=50).to_dict() for seed in (1, 1, 2)
     )
     assert one == two and one["rule"] != other["rule"]
 
@@ -120,8 +120,8 @@ def test_the_verdict_says_plainly_when_a_baseline_is_better():
     ("name", "change"),
     [
         ("path4", {"matches": [99]}),
-        ("path4", {"family": "values", "knots": [0, 0]}),
-        ("path4", {"family": "values", "tables": [[1]]}),
+        ("values", {"knots": [0, 0]}),
+        ("values", {"tables": [[1]]}),
         ("path4", {"kept": [True]}),
         ("rides", {"slots": [[0] * 6]}),
         ("rides", {"bars": []}),
@@ -129,7 +129,10 @@ def test_the_verdict_says_plainly_when_a_baseline_is_better():
     ],
 )
 def test_a_damaged_file_never_reaches_a_kernel(name, change, tmp_path):
-    data = (learned(name, 3) if name == "rides" else learned(name)).to_dict()
+    if name == "values":
+        data = load_policy(ROOT / "tests/fixtures/format2/values.json").to_dict()
+    else:
+        data = (learned(name, 3) if name == "rides" else learned(name)).to_dict()
     (tmp_path / "policy.json").write_text(json.dumps(data | {"rule": data["rule"] | change}))
     with pytest.raises(InputError, match="damaged"):
         load_policy(tmp_path)

@@ -11,8 +11,7 @@ from matchgym._core.streams import stream
 from matchgym._errors import InputError, amount, flag, one_of
 from matchgym._individuals.learning.explanation import explanation, price_rows
 from matchgym._individuals.policies.base import IndividualRule
-from matchgym._individuals.policies.by_offers import NEVER, OfferRule
-from matchgym._individuals.policies.by_pool import PoolRule
+from matchgym._individuals.policies.by_offers import NEVER
 from matchgym._individuals.policies.price_fit import (
     UPDATE_WORK,
     linear_prices,
@@ -36,8 +35,6 @@ from matchgym._individuals.rules.view import features_of
 from matchgym._kinds.learner import ANY_LENGTH, Learner, checked_array, rounded
 from matchgym._model.facts import comes_back
 from matchgym._work import OverCap, TooCostly, counted
-from matchgym.agents._base.policy import MemorylessPolicy
-from matchgym.agents._base.rule import Rule
 
 _FAMILY = "prices"
 _FACTORS = (0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.94, 1, 1.1)
@@ -53,6 +50,8 @@ _MOST_EXAMPLES = 300_000
 
 
 class IndividualLearner(Learner[IndividualRule]):
+    sees = "local_availability"
+
     def train(self, setup: Setup, work: float, seed: int) -> dict[str, object]:
         network = setup.network
         arrivals = episode_length(network, stays=12)
@@ -104,7 +103,7 @@ class IndividualLearner(Learner[IndividualRule]):
                 best = max(best, search.climb(first, ladders, rounds=1), key=search.reward)
         return _to_dict(prices, servers, best)
 
-    def read(self, setup: Setup, data: Mapping[str, object]) -> IndividualRule:
+    def read(self, data: Mapping[str, object], learned_on: Setup, setup: Setup) -> IndividualRule:
         one_of("family", data["family"], [_FAMILY])
         own_factor = (
             NEVER if data["own_factor"] is None else amount("own_factor", data["own_factor"])
@@ -120,33 +119,11 @@ class IndividualLearner(Learner[IndividualRule]):
             tuning = tuning._replace(place_factor=amount("factor", own["factor"]), charge_factor=1)
         return rule_for(setup, _prices_from(data, setup), servers, tuning)
 
-    def policy(self, rule: IndividualRule, env: object) -> MemorylessPolicy:
-        return PricedPolicy(env, rule)
-
     def preferences(self, rule: IndividualRule) -> list[dict[str, object]]:
         return [row._asdict() for row in price_rows(rule)]
 
     def explain(self, rule: IndividualRule) -> str:
         return explanation(rule)
-
-
-class PricedPolicy(MemorylessPolicy):
-    """It runs on any network with the same types, matches and traits as the one of its ``rule``."""
-
-    name = "learned"
-    sees = "local_availability"
-
-    def __init__(self, env: object, rule: IndividualRule) -> None:
-        self.learned_on = rule.setup
-        self._trained = rule
-        super().__init__(env)
-
-    def _checked_rule(self, setup: Setup) -> Rule:
-        trained = self._trained
-        if isinstance(trained, PoolRule):
-            return PoolRule(setup, trained.method, trained.prices)
-        assert isinstance(trained, OfferRule)
-        return OfferRule(setup, trained.choosing)
 
 
 def _to_dict(prices: Prices, servers: Servers, tuning: Tuning) -> dict[str, object]:

@@ -21,7 +21,6 @@ from matchgym._types.learning.table_words import table_in_words
 from matchgym._types.learning.training import Training
 from matchgym._types.learning.trial import Trial
 from matchgym.agents._availability_table import Table, table_rule
-from matchgym.agents._base.policy import MemorylessPolicy
 from matchgym.agents._base.type_rule import TypeRule
 
 
@@ -32,14 +31,11 @@ class TypeLearner(Learner[TypeRule]):
         trial = Trial(setup)
         return rule_to_dict(trial.choices, Training(trial, seed).run(work))
 
-    def read(self, setup: Setup, data: Mapping[str, object]) -> TypeRule:
+    def read(self, data: Mapping[str, object], learned_on: Setup, setup: Setup) -> TypeRule:
         if data["family"] == TABLE_FAMILY:
-            return table_rule(setup, table_from_dict(data, setup))
-        choices = choices_from_dict(data, setup)
-        return learned_rule(setup, choices, parameters_from_dict(data, setup, choices))
-
-    def policy(self, rule: TypeRule, env: object) -> MemorylessPolicy:
-        return TrainedPolicy(env, rule)
+            return table_rule(setup, table_from_dict(data, learned_on))
+        choices = choices_from_dict(data, learned_on)
+        return learned_rule(setup, choices, parameters_from_dict(data, learned_on, choices))
 
     def preferences(self, rule: TypeRule) -> list[dict[str, object]]:
         unused = set()
@@ -68,24 +64,3 @@ def _exact_table(setup: Setup) -> Table | None:
         return best_table(setup).table
     except Inapplicable:  # it is too large, or has a clock or friction
         return None
-
-
-class TrainedPolicy(MemorylessPolicy):
-    """It runs on any network with the same types and matches as the one that ``rule`` is for."""
-
-    name = "learned"
-
-    def __init__(self, env: object, rule: TypeRule) -> None:
-        self.learned_on = rule.setup
-        self._trained = rule
-        self.sees = rule.setup.settings.observation  # type: ignore[misc]  # it differs by instance
-        super().__init__(env)
-
-    def _make_rule(self, setup: Setup) -> TypeRule:
-        rule = learned_rule(setup, self._trained.choices, self._trained.parameters)
-        if setup.settings.active_only and not rule.makes_only_active_matches:
-            raise Inapplicable(
-                "the learned policy makes matches outside this plan, and needs active_only=False",
-                {"active_only": False},
-            )
-        return rule

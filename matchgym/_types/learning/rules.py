@@ -6,12 +6,11 @@ from matchgym._core.rulebook import Setup
 from matchgym._types.learning import scores, values
 from matchgym._types.learning.scores import Scores
 from matchgym._types.learning.values import Lengths, Values
-from matchgym.agents._availability_table import Table, table_rule
 from matchgym.agents._base.choices import Choices
 from matchgym.agents._base.priorities import PROGRAM, Priorities
 from matchgym.agents._base.type_rule import TypeRule
 
-Parameters = Scores | Values | Table | Priorities  # only release 0.3.0 learned the last
+Parameters = Scores | Values | Priorities  # only release 0.3.0 learned the last
 
 
 def work_to_decide(choices: Choices, parameters: Parameters) -> np.ndarray:
@@ -23,8 +22,6 @@ def work_to_decide(choices: Choices, parameters: Parameters) -> np.ndarray:
 
 
 def learned_rule(setup: Setup, choices: Choices, parameters: Parameters) -> TypeRule:
-    if isinstance(parameters, Table):
-        return table_rule(setup, parameters)
     if isinstance(parameters, Scores):
         return TypeRule(setup, scores.PROGRAM, choices, parameters)
     if isinstance(parameters, Priorities):

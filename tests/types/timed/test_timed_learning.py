@@ -47,9 +47,14 @@ def test_the_explanation_shows_how_the_policy_changes_through_the_cycle():
         for cars in {1, (count or 100) - 1, count or 100} - {0}:
             obs = [cars, 0, 0, 0, 1, 0, 0, 0, 0, 0, (slot + 0.2) / 12]
             assert (agent.act(obs) == 0) == (count is not None and cars >= count)
-    rows = [line for line in policy.explain().split("\n") if line.startswith("cheap")]
-    assert "car [" in rows[0] and "00:00 " in rows[1]
-    assert "car      nobody: it waits" in policy.explain()  # riders never wait for a car
+    rows = [line for line in policy.explain().split("\n") if line.startswith(("cheap", "car"))]
+    assert len(rows) == 1 and "from 00:00 " in rows[0]  # riders never wait for a car
+
+
+def test_with_availability_the_explanation_of_a_cycle_has_no_counts():
+    policy = learn(evening_peak(1), budget=0.3, last_call=False, observation="availability")
+    words = set(policy.explain().replace(";", " ").split())
+    assert {"from", "always", "never"} <= words and not {"if", "wait", "each"} & words
 
 
 def test_a_shipped_policy_that_is_better_is_what_is_returned(tmp_path):
