@@ -143,7 +143,7 @@ class _TrainedPolicy(MemorylessPolicy):
 
     def __init__(self, env: object, learned_on: Setup, rule: Mapping[str, object]) -> None:
         self.learned_on = learned_on
-        self._learner = kind_of(learned_on.network).require_learner()
+        self._learner = kind_of(learned_on.network).learner
         self.sees = self._learner.sees or learned_on.settings.observation  # type: ignore[misc]
         self._rule_data = rule
         super().__init__(env)
