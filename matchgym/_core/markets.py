@@ -51,7 +51,7 @@ class Markets(OwnsArrays):
         # For each row of a fork, its episode's number and the records that it replayed before.
         self._before_fork: dict[int, tuple[int, Replayed]] = {}
         self.counts = counts_of(network)
-        self.observation_size = len(rulebook.observation_highs(network, settings))
+        self.observation_size = len(rulebook.observation_bounds(network, settings).highs)
         self.action_count = rulebook.action_count(network, settings)
 
     @property

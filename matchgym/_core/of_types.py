@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, Protocol
 
 import numpy as np
 
-from matchgym._core.rulebook import Rulebook, Rules
+from matchgym._core.rulebook import Bounds, Rulebook, Rules
 from matchgym._core.settings import Discard, Settings
 from matchgym._core.state import ENDLESS, NO_ARRIVAL, Own, State
 from matchgym._errors import InputError, one_of, place
@@ -85,9 +85,11 @@ class TypeRulebook(Rulebook[Rules, Own]):
         """An observation whose first 2n values are still to be filled in, for asking a policy what
         it would do: nobody has waited yet, and the cycle is in the middle of this slot."""
 
-    def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
+    def observation_bounds(self, network: Network, settings: Settings) -> Bounds:
         n = len(network.types)
-        return np.concatenate([np.full(n, HIGHEST_OBSERVED if settings.lengths else 1), np.ones(n)])
+        highs = np.ones(2 * n)
+        highs[:n] = HIGHEST_OBSERVED if settings.lengths else 1
+        return Bounds(np.zeros(2 * n), highs)
 
     def action_count(self, network: Network, settings: Settings) -> int:
         return len(network.matches) + 1

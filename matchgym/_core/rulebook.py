@@ -50,8 +50,7 @@ class LogNeeds(NamedTuple):
     Attributes:
         exact_times: Whether to read each row's time by the network's clock, and any leaving time
             or stay, for ``timed_events``; and any ids. Otherwise times only put the rows in order.
-        columns: The names of further columns that the log must have, for ``further_columns``.
-        optional_columns: The same for those that are read only if the log has them.
+        optional_columns: The names of further columns to read, if the log has them.
         ids: Whether it must have agents' ids, as the further column ``ID_COLUMN``.
         numbers: The further columns that hold numbers, or dates to count in the time unit.
         codes: For each that is compared as text, the words that the network names for it.
@@ -60,13 +59,17 @@ class LogNeeds(NamedTuple):
     """
 
     exact_times: bool = False
-    columns: tuple[str, ...] = ()
     optional_columns: tuple[str, ...] = ()
     ids: bool = False
     numbers: tuple[str, ...] = ()
     codes: Mapping[str, tuple[str, ...]] = MappingProxyType({})
     drawn: Sequence[Sequence[str]] = ()
     has_luck: bool = False
+
+
+class Bounds(NamedTuple):
+    lows: np.ndarray  # each is finite, and at most 0
+    highs: np.ndarray
 
 
 class Replayed(NamedTuple):
@@ -110,12 +113,8 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """Markets that have not begun."""
 
     @abstractmethod
-    def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
-        """The highest value of each entry of an observation."""
-
-    def observation_lows(self, network: Network, settings: Settings) -> np.ndarray:
-        """The lowest value of each entry of an observation. It is finite, and at most 0."""
-        return np.zeros(len(self.observation_highs(network, settings)))
+    def observation_bounds(self, network: Network, settings: Settings) -> Bounds:
+        """Those of each entry of an observation."""
 
     def observation_parts(self, network: Network, settings: Settings) -> dict[str, np.ndarray]:
         """Parts that ``DictObservation`` gives by name, beside the whole observation.
@@ -147,14 +146,6 @@ class Rulebook(ABC, Generic[Rules, Own]):
     def log_needs(self, network: Network) -> LogNeeds:
         """What to read from a user's log."""
         return LogNeeds()
-
-    def time_scale(self, network: Network) -> float | None:
-        """What ``now`` is divided by to give ``info["time"]``. None if there is no clock."""
-        return None
-
-    def start_time(self, replay: np.ndarray | None) -> float:
-        """What ``now`` is when an episode begins, with this replay or with random arrivals."""
-        return 0.0
 
     def with_replay(self, state: State[Own], network: Network, replay: np.ndarray) -> State[Own]:
         """The state, with these replays one after another. Each is from ``read_replay``."""

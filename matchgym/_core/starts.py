@@ -11,7 +11,7 @@ from matchgym._errors import InputError, amount, one_of, quoted, whole
 from matchgym._model.arrivals import ArrivalLog, facts_of, type_indices
 from matchgym._model.by_type import values_by_type
 from matchgym._model.clock import MICROSECONDS, since_cycle_began
-from matchgym._model.network import Network, counts_of
+from matchgym._model.network import Network, counts_of, time_scale
 from matchgym._model.tables import needs_clock
 from matchgym._terminal import in_units
 
@@ -150,9 +150,9 @@ def _check_pool(start: Start, pool: ArrivalLog, setup: Setup) -> None:
 def _read_time(given: object, setup: Setup) -> float | None:
     if given is None:
         return None
-    scale = setup.rulebook.time_scale(setup.network)
-    if scale is None:
+    if setup.network.time_unit is None:
         raise needs_clock("the option time")
+    scale = time_scale(setup.network)
     time = np.rint(amount("the option time", given) * scale)
     if time > _LATEST_START:
         raise InputError(

@@ -10,6 +10,7 @@ from matchgym._core.state import is_over
 from matchgym._errors import InputError, quoted
 from matchgym._kinds.benchmarks import Matching
 from matchgym._model.facts import match_label
+from matchgym._model.network import time_scale
 from matchgym.envs import DynamicMatchingEnv
 
 if TYPE_CHECKING:
@@ -180,7 +181,7 @@ def _tables(env: DynamicMatchingEnv, matching: Matching) -> tuple["pd.DataFrame"
     import pandas as pd
 
     network = env.network
-    scale = env.markets.setup.rulebook.time_scale(network) or 1
+    scale = time_scale(network)
     at_start = int(env.markets.state.initial_queues[0].sum())
     came = matching.agents["time"] / scale
     groups = [np.sort(row[row >= 0]) for row in matching.members]

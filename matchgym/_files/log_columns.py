@@ -63,8 +63,7 @@ class LogColumns:
         # A formula cannot name "pickup lat", so pickup_lat stands for it.
         spelt = {re.sub(r"\W+", "_", name).strip("_"): name for name in header}
         spelt |= {name: name for name in header}
-        optional = [name for name in self.needs.optional_columns if fold(name) in spelt]
-        further = [*self.needs.columns, *optional]
+        further = [name for name in self.needs.optional_columns if fold(name) in spelt]
         by_role = {
             Role.TYPE: types,
             Role.TIME: find(times),
@@ -72,9 +71,7 @@ class LogColumns:
             Role.OUTCOME: find(as_values(options.outcome_column)),
             Role.FILTER: find([condition.column for condition in options.conditions]),
             Role.ID: self._id_columns(header),
-            Role.FURTHER: find(
-                [spelt.get(fold(name), name) for name in further], " The network uses it."
-            ),
+            Role.FURTHER: find([spelt[fold(name)] for name in further]),
         }
         chosen = [k for positions in by_role.values() for k in positions]
         if not chosen:  # any row would pass for the header

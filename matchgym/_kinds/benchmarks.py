@@ -19,7 +19,7 @@ from matchgym._core.waits import Banding, Window
 from matchgym._errors import InputError
 from matchgym._kinds.budgets import MAX_WORK
 from matchgym._model.facts import largest_match, most_returning
-from matchgym._model.network import Network
+from matchgym._model.network import Network, time_scale
 from matchgym._work import OverCap, TooCostly, count, counted
 
 BENCHMARKS = ("offline", "fluid", "dual")
@@ -139,13 +139,15 @@ class RunSpec:
         """What ``now`` is when an episode begins."""
         if self.start.time is not None:
             return self.start.time
-        return self.setup.rulebook.start_time(self.start.replay)
+        if self.start.replay is None or self.network.time_unit is None:
+            return 0.0
+        return self.start.replay["time"][0]
 
     @property
     def window(self) -> Window:
         """Only the end of random arrivals after a warm-up is left out: it is no long run."""
         to_the_end = self.is_replay or self.warm_up == 0
-        within = np.rint((self.within or 0) * (self.setup.rulebook.time_scale(self.network) or 1))
+        within = np.rint((self.within or 0) * (time_scale(self.network)))
         return Window(self.warm_up, to_the_end, self.by, self.journal_size, float(within))
 
     @property

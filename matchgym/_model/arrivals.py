@@ -53,7 +53,7 @@ class LogFacts(NamedTuple):
         since: When it began by the clock, if the user said. So too ``before``, for its end.
         gaps: One of ``GAP_RULES``.
         simulate: The names of the types to add at the network's rates, or None if not told.
-        columns: What ``further_columns`` gives.
+        columns: Those that ``log_needs`` named, with each arrival's cell as trimmed text.
         numbers: Those columns that may hold numbers, as such. NaN is a cell that is none.
         dated: The names of those that hold dates, which count in time units.
         log_ids: Each arrival's cell in the column of ids, if there is one.
@@ -146,14 +146,6 @@ def timed_events(given: object, network: Network) -> np.ndarray:
 def facts_of(given: object) -> LogFacts:
     """Those of a log. Arrivals in any other form have none."""
     return given._facts if isinstance(given, ArrivalLog) else LogFacts()
-
-
-def further_columns(log: ArrivalLog) -> Mapping[str, np.ndarray]:
-    """The columns that a rulebook's ``log_needs`` asked for, under the names that it gave.
-
-    Each has a cell for each arrival, in order, as trimmed text. A missing value is blank.
-    """
-    return log._facts.columns
 
 
 def id_as_text(cell: object) -> str:

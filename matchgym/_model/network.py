@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from matchgym._errors import Inapplicable, InputError, listing, one_of, quoted
 from matchgym._model.by_type import values_by_type
-from matchgym._model.clock import Cycle
+from matchgym._model.clock import MICROSECONDS, Cycle
 from matchgym._model.dict_form import dict_form, type_tables
 from matchgym._model.graph import graph_to_dict
 from matchgym._model.individual_keys import IndividualMatch
@@ -381,6 +381,11 @@ def is_of_individuals(network: Network) -> bool:
 def is_planned(network: Network) -> bool:
     """Whether its plan has been found already."""
     return "plan" in vars(network)
+
+
+def time_scale(network: Network) -> float:
+    """What a market's ``now`` counts in a time unit: microseconds or, with no clock, one period."""
+    return 1 if network.time_unit is None else MICROSECONDS[network.time_unit]
 
 
 def model_of(network: Network) -> "Model":

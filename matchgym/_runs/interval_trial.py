@@ -13,6 +13,7 @@ import numpy as np
 from matchgym._core.readings import blank_readings
 from matchgym._core.starts import Start
 from matchgym._kinds import kind_of
+from matchgym._model.network import time_scale
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._work import TooCostly
 from matchgym.agents import MaxReward
@@ -47,7 +48,7 @@ class IntervalTrial:
         self._size = kind_of(network).defaults.interval_trial(network)
         self._horizon = min(settings.horizon, self._size.longest_episode)
         episodes = int(np.clip(self._size.arrivals // self._horizon, 1, _MOST_EPISODES))
-        self._time_scale = rulebook.time_scale(network) or 1
+        self._time_scale = time_scale(network)
         self._tried: dict[float, _Earnings] = {}  # by interval
 
         if start.replay is None:

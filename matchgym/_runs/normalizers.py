@@ -67,7 +67,7 @@ def _was_last_given_raw(model: Model) -> bool:
 
 def _lows(setup: Setup) -> np.ndarray:
     """The lowest value of each entry, rounded as an observation is."""
-    return setup.rulebook.observation_lows(setup.network, setup.settings).astype(np.float32)
+    return setup.rulebook.observation_bounds(setup.network, setup.settings).lows.astype(np.float32)
 
 
 def _parts(value: object) -> list[Any]:

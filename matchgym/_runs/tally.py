@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._kinds.benchmarks import BenchmarkValues
-from matchgym._model.network import Network
+from matchgym._model.network import Network, time_scale
 from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Curve, Estimate, Peak
 from matchgym._results.waits import Waits
@@ -71,7 +71,7 @@ class Tally:
         self._matched_share = RunningShare(run.spec.has_baseline)
         self._mean_wait = RunningRatio(run.spec.has_baseline)
         self._waits: WaitTally | None = None
-        self._time_scale = run.spec.setup.rulebook.time_scale(run.spec.network) or 1
+        self._time_scale = time_scale(run.spec.network)
         self._by_horizon_blocks: list[np.ndarray] = []
         self.lossy = np.zeros(len(run.spec.checkpoints))
         self.illegal = 0

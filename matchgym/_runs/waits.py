@@ -23,6 +23,7 @@ from matchgym._kinds.benchmarks import RunSpec
 from matchgym._model.absences import arrivals_in_waves, shortest_warm_up
 from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.facts import comes_back, measure_names
+from matchgym._model.network import time_scale
 from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Estimate, Estimates
 from matchgym._results.rows import types_with_bands
@@ -165,7 +166,7 @@ class WaitTally:
         self._spec = spec
         self._parts = first.totals.shape[1]
         self._network = setup.network
-        self._time_scale = setup.rulebook.time_scale(setup.network) or 1
+        self._time_scale = time_scale(setup.network)
         self._long_run = not spec.window.to_the_end
         queues = [(prepared.label, name) for name in setup.network.types]
         self._never_settle = np.array([queue in spec.never_settle for queue in queues])

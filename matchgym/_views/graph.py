@@ -77,7 +77,7 @@ class GraphView(View):
             )
         self.network = network
         self._most_matches = most_matches
-        self._plain_size = len(rulebook.observation_highs(network, settings))
+        self._plain_size = len(rulebook.observation_bounds(network, settings).highs)
         self._total_rate = network.slot_rates.sum(axis=1).mean()
 
         plan = network.plan

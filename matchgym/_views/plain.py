@@ -11,8 +11,7 @@ from matchgym._core.rulebook import Setup
 def spaces_of(setup: Setup) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
     """Of one market's observations and actions."""
     network, settings, rulebook = setup
-    lows = rulebook.observation_lows(network, settings).astype(np.float32)
-    highs = rulebook.observation_highs(network, settings).astype(np.float32)
+    lows, highs = np.array(rulebook.observation_bounds(network, settings), np.float32)
     return spaces.Box(lows, highs), spaces.Discrete(rulebook.action_count(network, settings))
 
 

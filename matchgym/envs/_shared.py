@@ -25,7 +25,7 @@ from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, make_setup, rulebook_of
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.durations import arrival_count
-from matchgym._model.network import Network, is_planned
+from matchgym._model.network import Network, is_planned, time_scale
 from matchgym._views.plain import spaces_of
 from matchgym.envs._arguments import arguments_as_json, step_limit_of_make
 from matchgym.envs._label import attach_label
@@ -108,7 +108,7 @@ class MarketEnv(OwnsArrays):
 
     def _follow_network(self) -> None:
         """Bring up to date what is kept of the present network."""
-        self._time_scale = self.markets.setup.rulebook.time_scale(self.network)
+        self._time_scale = time_scale(self.network) if self.network.time_unit else None
         self._painter: Painter | None = None
         vars(self).pop("_part_positions", None)
 

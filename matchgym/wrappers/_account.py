@@ -14,6 +14,7 @@ from matchgym._core.rulebook import Routines, Rules
 from matchgym._core.state import Own, State
 from matchgym._errors import InputError, amount, one_of
 from matchgym._jit import Kernel, as_int64, routine
+from matchgym._model.network import time_scale
 from matchgym.envs._shared import MarketEnv
 
 _ROUNDING = 1e-14  # relative to the benchmark
@@ -177,10 +178,9 @@ class Account(OwnsArrays):
 
     def _follow_network(self) -> None:
         """Until this is called, the tracker must not be given the state of another network."""
-        network, _, rulebook = self._markets.setup
         self._switches = self._markets.switches
         self._tracker = self._benchmarks.tracker(self._benchmark, self._markets)
-        self._time_scale = rulebook.time_scale(network) or 1
+        self._time_scale = time_scale(self._markets.setup.network)
 
     def after_reset(self) -> tuple[np.ndarray, Regret]:
         """Which rows were reset, and every row's regret. Nothing is charged to any row."""

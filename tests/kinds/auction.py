@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym import _kinds
-from matchgym._core.rulebook import LogNeeds, Routines, Rulebook
+from matchgym._core.rulebook import Bounds, LogNeeds, Routines, Rulebook
 from matchgym._core.settings import Settings
 from matchgym._core.state import NO_REPLAY, change_queue, make_state
 from matchgym._errors import Inapplicable
@@ -30,7 +30,7 @@ from matchgym._kinds.learner import Learner
 from matchgym._kinds.report import Report
 from matchgym._model import network as _network
 from matchgym._model import schema as _schema
-from matchgym._model.arrivals import ArrivalLog, further_columns
+from matchgym._model.arrivals import ArrivalLog, facts_of
 from matchgym._model.network import parsed_form
 from matchgym._results.columns import reward_columns
 from matchgym._results.notes import Note
@@ -161,11 +161,8 @@ class AuctionRulebook(Rulebook):
     def make_state(self, network, settings, rows):
         return make_state(rows, 1, len(network.matches), np.int32, own=np.zeros(rows))
 
-    def observation_highs(self, network, settings):
-        return np.array([1, 9, 9, 9])
-
-    def observation_lows(self, network, settings):
-        return np.array([0, 0, 0, -9])
+    def observation_bounds(self, network, settings):
+        return Bounds(np.array([0, 0, 0, -9]), np.array([1, 9, 9, 9]))
 
     def observation_parts(self, network, settings):
         return {"bids": np.array([[1], [2]]), "rise": np.array([3])}
@@ -177,13 +174,13 @@ class AuctionRulebook(Rulebook):
         return "sell"
 
     def log_needs(self, network):
-        return LogNeeds(columns=("Bid",), optional_columns=("tip",))
+        return LogNeeds(optional_columns=("Bid", "tip"))
 
     def read_replay(self, network, given):
         """Each arrival's bid, with any tip."""
         if not isinstance(given, ArrivalLog):
             return np.array(given, np.int32)
-        return sum(column.astype(np.int32) for column in further_columns(given).values())
+        return sum(column.astype(np.int32) for column in facts_of(given).columns.values())
 
 
 def optima(markets, state, row, periods):

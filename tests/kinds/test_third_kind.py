@@ -15,7 +15,7 @@ import matchgym
 from matchgym import InputError, agents, wrappers
 from matchgym._core.rulebook import LogNeeds
 from matchgym._experiments.describe import description_text
-from matchgym._model.arrivals import further_columns
+from matchgym._model.arrivals import facts_of
 from matchgym._model.differences import differences
 from matchgym._runs.models import SETUP, model_factory
 from matchgym._runs.normalizers import NORMALIZER, normalizer_of
@@ -159,18 +159,16 @@ def test_the_columns_that_it_asks_for_reach_its_replay_in_order(tmp_path):
         table = matchgym.compare(NETWORK, ["max-reward", choosy], arrivals=log).table()
         assert table.reward["max-reward"] == bids[0] + bids[1]
         assert (table.reward + table.final_regret).tolist() == [bids[1] + bids[2]] * 2
-    with pytest.raises(InputError, match=r"there is no column 'Bid'.* The network uses it"):
-        matchgym.read_arrivals(LOG.drop(columns="bid"), NETWORK)
 
 
 def test_the_kind_and_not_the_time_unit_chooses_how_times_are_read(monkeypatch):
     timed, rows = NETWORK | {"time_unit": "minute"}, LOG.drop(1)
     assert matchgym.read_arrivals(rows, timed).times is None
-    needs = LogNeeds(exact_times=True, columns=("bid", "time"))
+    needs = LogNeeds(exact_times=True, optional_columns=("bid", "time"))
     monkeypatch.setattr(auction.AuctionRulebook, "log_needs", lambda self, network: needs)
     log = matchgym.read_arrivals(rows.assign(stay=5), timed, stay_column="stay")
     assert log.times.tolist() == [1, 2, 3]
-    columns = {name: column.tolist() for name, column in further_columns(log).items()}
+    columns = {name: column.tolist() for name, column in facts_of(log).columns.items()}
     assert columns == {"bid": ["1", "2", "7"], "time": ["1", "2", "3"]}
 
 

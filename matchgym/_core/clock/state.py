@@ -7,7 +7,7 @@ An episode that starts from a table of those who wait has an *opening*: a tick b
 which any number of matches can be made.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -147,6 +147,7 @@ class HasClock(Protocol):
 
 TimedState = State[Timed]
 ClockState = State[HasClock]
+OwnWithClock = TypeVar("OwnWithClock", bound=HasClock)
 
 
 @long_routine

@@ -30,6 +30,7 @@ from matchgym._core.clock.state import (
     WARMING_UP,
     ClockRules,
     ClockState,
+    OwnWithClock,
     Timed,
     TimedRules,
     TimedState,
@@ -61,7 +62,7 @@ from matchgym._core.of_types import (
     observe_queues,
     refuse_offers,
 )
-from matchgym._core.rulebook import LogNeeds, Routines
+from matchgym._core.rulebook import Bounds, LogNeeds, Routines, Rulebook, Rules
 from matchgym._core.settings import Settings
 from matchgym._core.state import NO_ARRIVAL, State, make_state, with_rows
 from matchgym._core.waits import (
@@ -78,8 +79,7 @@ from matchgym._core.waits import (
 from matchgym._errors import InputError
 from matchgym._jit import as_int64, long_routine, routine
 from matchgym._model.arrivals import EVENT, timed_events
-from matchgym._model.clock import MICROSECONDS
-from matchgym._model.network import Network
+from matchgym._model.network import Network, time_scale
 
 
 class TimedLayout(NamedTuple):
@@ -338,7 +338,23 @@ def _context_from_observation(obs: np.ndarray, since: np.ndarray) -> Context:
     )
 
 
-class TimedRulebook(TypeRulebook[TimedRules, Timed]):
+class ClockRulebook(Rulebook[Rules, OwnWithClock]):
+    """What the rulebooks of timed types and of individuals read alike from the clock."""
+
+    def is_opening(self, state: ClockState) -> bool:
+        return bool(state.own.clocks["opening"][0] == UNDER_WAY)
+
+    def holding_costs(self, state: ClockState) -> np.ndarray:
+        return np.stack([state.own.clocks["cost"], state.own.clocks["paid"]])
+
+    def reward_by_horizon(self, state: ClockState) -> np.ndarray:
+        return state.own.clocks["by_horizon"].copy()
+
+    def recording(self, state: ClockState) -> Recording:
+        return state.own.recording
+
+
+class TimedRulebook(ClockRulebook[TimedRules, Timed], TypeRulebook[TimedRules, Timed]):
     routines = Routines("timed", begin, is_legal, _play, _is_full, _collected, observe_with_clock)
     contexts = ContextRoutines(_context_from_state, _context_from_observation)
     shows_ages = True
@@ -356,7 +372,7 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         """In whole microseconds."""
         if settings.tick is None:
             return np.inf
-        return float(np.rint(settings.tick * self.time_scale(network)))
+        return float(np.rint(settings.tick * time_scale(network)))
 
     def make_rules(self, network: Network, settings: Settings) -> TimedRules:
         return self.rules_around(make_match_table(network, settings), network, settings)
@@ -365,8 +381,8 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         return TimedRules(
             matches=matches,
             timetable=make_timetable(network),
-            holding_costs=network.holding_costs / self.time_scale(network),
-            time_scale=self.time_scale(network),
+            holding_costs=network.holding_costs / time_scale(network),
+            time_scale=time_scale(network),
             tick=self._tick(network, settings),
             last_call=settings.last_call,
             play_out=settings.play_out,
@@ -379,13 +395,13 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         own = Timed(np.zeros(rows, CLOCK), make_lines(rows, n), make_recording(0, 0, 0))
         return make_state(rows, n, len(network.matches), EVENT, own)
 
-    def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
+    def observation_bounds(self, network: Network, settings: Settings) -> Bounds:
         n = len(network.types)
         layout = timed_layout(n)
         highs = np.ones(layout.size)
-        highs[: 2 * n] = super().observation_highs(network, settings)
+        highs[: 2 * n] = super().observation_bounds(network, settings).highs
         highs[layout.first_age : layout.first_age + n] = HIGHEST_OBSERVED
-        return highs
+        return Bounds(np.zeros(layout.size), highs)
 
     def log_needs(self, network: Network) -> LogNeeds:
         return LogNeeds(exact_times=True)
@@ -400,13 +416,6 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         if network.cycle:
             obs[layout.phase] = (slot + 0.5) / network.cycle.slots
         return obs
-
-    def time_scale(self, network: Network) -> float:
-        assert network.time_unit is not None
-        return MICROSECONDS[network.time_unit]
-
-    def start_time(self, replay: np.ndarray | None) -> float:
-        return 0.0 if replay is None else replay["time"][0]
 
     def with_room(self, state: TimedState, network: Network, at_start: int) -> TimedState:
         waiting = max(at_start, int(state.queues.sum(axis=1).max()))
@@ -438,22 +447,10 @@ class TimedRulebook(TypeRulebook[TimedRules, Timed]):
         )
         return State(*state[:-1], Timed(clocks, state.own.lines, recording))
 
-    def is_opening(self, state: ClockState) -> bool:
-        return bool(state.own.clocks["opening"][0] == UNDER_WAY)
-
-    def holding_costs(self, state: TimedState) -> np.ndarray:
-        return np.stack([state.own.clocks["cost"], state.own.clocks["paid"]])
-
-    def reward_by_horizon(self, state: TimedState) -> np.ndarray:
-        return state.own.clocks["by_horizon"].copy()
-
-    def recording(self, state: TimedState) -> Recording:
-        return state.own.recording
-
 
 TIMED = TimedRulebook()
 
 
 def leaves_in_time(network: Network) -> np.ndarray:
     """For each type, whether its patience is short enough for an episode to play it out."""
-    return network.patience * TIMED.time_scale(network) <= LONGEST_PLAY_OUT
+    return network.patience * time_scale(network) <= LONGEST_PLAY_OUT

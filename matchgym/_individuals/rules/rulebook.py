@@ -7,12 +7,12 @@ import numpy as np
 from matchgym._copies import owned
 from matchgym._core.clock.forks import require_all_drawn
 from matchgym._core.clock.lines import with_seats
-from matchgym._core.clock.timed import TIMED
+from matchgym._core.clock.timed import TIMED, ClockRulebook
 from matchgym._core.of_types import table_of_no_matches
-from matchgym._core.rulebook import LogNeeds, Replayed, Routines, Rulebook
+from matchgym._core.rulebook import Bounds, LogNeeds, Replayed, Routines
 from matchgym._core.settings import Settings
 from matchgym._core.state import State
-from matchgym._core.waits import Recording, Window
+from matchgym._core.waits import Window
 from matchgym._errors import InputError, quoted
 from matchgym._individuals.rules import forks, logs, turns, view
 from matchgym._individuals.rules.away import (
@@ -53,7 +53,7 @@ from matchgym._model.schema import MOST_AT_START
 USUAL_OFFERS = 32
 
 
-class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
+class IndividualRulebook(ClockRulebook[IndividualRules, Individuals]):
     routines = Routines(
         "individuals",
         turns.begin,
@@ -109,15 +109,9 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         )
         return State(*timed[:-1], own)
 
-    def observation_highs(self, network: Network, settings: Settings) -> np.ndarray:
-        return self._bounds(network, settings)[1]
-
-    def observation_lows(self, network: Network, settings: Settings) -> np.ndarray:
-        return self._bounds(network, settings)[0]
-
-    def _bounds(self, network: Network, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-        timed_highs = TIMED.observation_highs(network, settings)
-        return view.bounds(network, offers_in(settings), timed_highs)
+    def observation_bounds(self, network: Network, settings: Settings) -> Bounds:
+        timed_highs = TIMED.observation_bounds(network, settings).highs
+        return Bounds(*view.bounds(network, offers_in(settings), timed_highs))
 
     def observation_parts(self, network: Network, settings: Settings) -> dict[str, np.ndarray]:
         return view.named_parts(network, offers_in(settings))
@@ -149,12 +143,6 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
 
     def explain_fault(self, state: IndividualState, network: Network) -> InputError:
         return model_of(network).fault(state.own.work, state.own.pool.values)
-
-    def time_scale(self, network: Network) -> float:
-        return TIMED.time_scale(network)
-
-    def start_time(self, replay: np.ndarray | None) -> float:
-        return TIMED.start_time(replay)
 
     def with_room(self, state: IndividualState, network: Network, at_start: int) -> IndividualState:
         away = with_room_away(
@@ -209,15 +197,6 @@ class IndividualRulebook(Rulebook[IndividualRules, Individuals]):
         timed = TIMED.record_waits(state, network, window, amounts=1 + len(measure_names(network)))
         bands = NO_BANDS if window.by is None else bands_for(model_of(network), window.by)
         return state._replace(own=state.own._replace(recording=timed.own.recording, bands=bands))
-
-    def recording(self, state: IndividualState) -> Recording:
-        return state.own.recording
-
-    def reward_by_horizon(self, state: IndividualState) -> np.ndarray:
-        return state.own.clocks["by_horizon"].copy()
-
-    def is_opening(self, state: IndividualState) -> bool:
-        return TIMED.is_opening(state)
 
     def ignore_failures(self, state: IndividualState) -> None:
         state.own.pool.edges["will_fail"] = False

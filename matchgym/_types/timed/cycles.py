@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.timed import TIMED
-from matchgym._model.network import Network
+from matchgym._model.network import Network, time_scale
 
 
 def local_times(replay: np.ndarray) -> np.ndarray:
@@ -31,7 +30,7 @@ class Slots(NamedTuple):
     def of(cls, network: Network) -> "Slots":
         """A network with no cycle has one slot, of one time unit."""
         length, count = network.cycle or (1, 1)
-        return cls(float(np.rint(length * TIMED.time_scale(network))), count)
+        return cls(float(np.rint(length * time_scale(network))), count)
 
     @property
     def width(self) -> float:

@@ -9,13 +9,12 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from matchgym._core.clock.timed import TIMED
 from matchgym._core.streams import stream, uniforms
 from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds.fitting.fitter import Fitter, Sample, Timeline, check_simulated
 from matchgym._model.arrivals import ArrivalLog, clock_start, facts_of, only_events
 from matchgym._model.clock import date_in_words
-from matchgym._model.network import Network
+from matchgym._model.network import Network, time_scale
 from matchgym._results.notes import Note, Topic, note
 from matchgym._terminal import counted, in_units
 from matchgym._types.timed import patience
@@ -99,7 +98,7 @@ class TimedFitter(Fitter):
                 f"the log is shorter than the cycle: {unreached.sum()} of its {len(unreached)} "
                 "slots were never observed, and have the log's mean rates"
             )
-        step = grain(replay) / TIMED.time_scale(network)
+        step = grain(replay) / time_scale(network)
         if step > 1.001 * network.cycle.length / network.cycle.slots:
             doubts.append(
                 f"the log's times go in steps of {step:g} {network.time_unit}s, longer than a "
@@ -113,7 +112,7 @@ class TimedFitter(Fitter):
     def expected_arrivals(self, sample: Sample) -> np.ndarray:
         network = sample.network
         time_in_slots = Slots.of(network).time_within(observed(sample).stretches)
-        return time_in_slots @ network.slot_rates / TIMED.time_scale(network)
+        return time_in_slots @ network.slot_rates / time_scale(network)
 
     def with_simulated(self, sample: Sample, types: Sequence[int], seed: int) -> np.ndarray:
         """They come while the log was observed. Each type is drawn apart from the others."""
@@ -122,7 +121,7 @@ class TimedFitter(Fitter):
         stretches = observed(sample).stretches
         parts = [replay]
         for i in types:
-            rates = network.slot_rates[:, i] / TIMED.time_scale(network)
+            rates = network.slot_rates[:, i] / time_scale(network)
             key = stream(seed, f"simulated {network.types[i]}")
             local = _poisson_times(Intensity(Slots.of(network), rates), stretches, key)
             events = np.zeros(len(local), replay.dtype)
@@ -136,7 +135,7 @@ class TimedFitter(Fitter):
 
     def timeline(self, sample: Sample) -> Timeline:
         network, replay, _ = sample
-        scale = TIMED.time_scale(network)
+        scale = time_scale(network)
         seen = observed(sample)
         stretches = seen.stretches[seen.stretches[:, 0] < seen.stretches[:, 1]]
         rows = replay[seen.counted]
@@ -147,7 +146,7 @@ class TimedFitter(Fitter):
 
     def slots_at(self, sample: Sample, times: np.ndarray) -> np.ndarray:
         network, replay, _ = sample
-        microseconds = times * TIMED.time_scale(network)
+        microseconds = times * time_scale(network)
         shifts = shifts_at(microseconds + replay["shift"][0], replay)
         return Slots.of(network).at(microseconds + shifts)
 
@@ -161,7 +160,7 @@ def _coarse_time_notes(sample: Sample) -> list[Note]:
     hurried = (stays > 0) & (stays < 2 * step)
     if 10 * hurried.sum() < len(replay):
         return []
-    length = in_units(step / TIMED.time_scale(network), network.time_unit)
+    length = in_units(step / time_scale(network), network.time_unit)
     return [note(Topic.COARSE_TIMES, step=length, share=float(hurried.mean()))]
 
 
@@ -171,7 +170,7 @@ def _other_stay_notes(sample: Sample) -> list[Note]:
     if facts.outcomes is not None and facts.outcomes.fits_patience:
         return []
     # One who still waits when the log ends has a longer stay than was seen.
-    stays = expected_stays(sample) / TIMED.time_scale(network)
+    stays = expected_stays(sample) / time_scale(network)
     ends = np.isfinite(stays)
     n = len(network.types)
     leavers = np.bincount(replay["type"][ends], minlength=n)
@@ -190,7 +189,7 @@ def _rates(sample: Sample) -> np.ndarray:
     """Shape (slots, n). A slot that the log never reaches gets the mean rates."""
     network, replay, facts = sample
     n = len(network.types)
-    scale = TIMED.time_scale(network)
+    scale = time_scale(network)
     if replay["time"][-1] == replay["time"][0] and (facts.since is None or facts.before is None):
         raise InputError(
             "all the arrivals are at one instant, so they give no rates. To replay them, give "
@@ -240,7 +239,7 @@ def _uneven_records(sample: Sample) -> list[str]:
 def _time_observed(sample: Sample, left_out: np.ndarray) -> float:
     """In time units that really pass, which local time does not count when clocks change."""
     network, replay, facts = sample
-    scale = TIMED.time_scale(network)
+    scale = time_scale(network)
     start = replay["time"][0] if facts.since is None else facts.since
     if facts.before is None:
         span = (replay["time"][-1] - start) / scale + grain(replay) / scale
@@ -276,7 +275,7 @@ def _in_words(gaps: np.ndarray, sample: Sample) -> str:
     if clock_start(replay):
         start, end = map(date_in_words, np.round(longest, -6))
     else:
-        start, end = (f"{network.time_unit} {t / TIMED.time_scale(network):,.6g}" for t in longest)
+        start, end = (f"{network.time_unit} {t / time_scale(network):,.6g}" for t in longest)
     share = f"{lengths.sum() / np.diff(whole_span(sample)).item():.1%} of the log's span"
     if len(gaps) == 1:
         return f"the stretch from {start} to {end}, {share}"

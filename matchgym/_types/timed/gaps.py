@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.timed import TIMED
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.clock import MICROSECONDS
+from matchgym._model.network import time_scale
 from matchgym._types.timed.cycles import Intensity, Slots, local_times
 
 _HOUR = MICROSECONDS["hour"]
@@ -64,7 +64,7 @@ def expected_stays(sample: Sample) -> np.ndarray:
     """Each arrival's, from the log or else from its type's patience."""
     network, replay, _ = sample
     stays = replay["leaves"] + replay["more"] - replay["time"]
-    patience = network.patience[replay["type"]] * TIMED.time_scale(network)
+    patience = network.patience[replay["type"]] * time_scale(network)
     return np.where(np.isnan(stays), patience, stays)
 
 

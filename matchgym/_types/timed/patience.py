@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.timed import TIMED
 from matchgym._errors import InputError, quoted
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arrivals import Outcomes
-from matchgym._model.network import Network, has_stay_formula
+from matchgym._model.network import Network, has_stay_formula, time_scale
 from matchgym._terminal import in_units
 from matchgym._types.timed.gaps import observed
 
@@ -84,7 +83,7 @@ def fit_patience(sample: Sample) -> list[TypePatience]:
         return []
     counted = observed(sample).counted
     types = replay["type"][counted]
-    stays = facts.outcomes.stays[counted] / TIMED.time_scale(network)
+    stays = facts.outcomes.stays[counted] / time_scale(network)
     gave_up = ~facts.outcomes.cut_short[counted]
     return [_fit_type(network, i, stays[types == i], gave_up[types == i]) for i in np.unique(types)]
 
@@ -132,7 +131,7 @@ def with_whole_stays(events: np.ndarray, outcomes: Outcomes, network: Network) -
         rows = rows | np.isnan(outcomes.stays)
     types = events["type"][rows]
     seen = np.nan_to_num(outcomes.stays[rows])
-    patience = np.rint(network.patience[types] * TIMED.time_scale(network))
+    patience = np.rint(network.patience[types] * time_scale(network))
     # An exponential stay has no memory, so what is left of it has the same mean.
     is_drawn = ~network.fixed_stays[types] & np.isfinite(patience)
     events["leaves"][rows] = events["time"][rows] + np.where(

@@ -181,7 +181,7 @@ class Policy(OwnsArrays):
             setup = setup._replace(network=planned)
         self._rule = self._checked_rule(setup)
         self._rule.markets = self._markets[0]
-        lows = setup.rulebook.observation_lows(setup.network, setup.settings)
+        lows = setup.rulebook.observation_bounds(setup.network, setup.settings).lows
         self._observation_lows = lows.astype(np.float32)
         self._switches = [markets.switches for markets in self._markets]
 
