@@ -78,7 +78,7 @@ class _IndividualRun(RunBenchmarks):
 
     def _net_optimum(self, episode: Episode, markets: Markets) -> float:
         agents, ends = episode.agents, episode.members[:, :2]
-        cost_rates = markets.rules.holding_costs[agents["type"]]
+        cost_rates = markets.rules.clock.holding_costs[agents["type"]]
         return net_optimum(agents, ends, episode.rewards, cost_rates, overtime(self.spec))
 
 

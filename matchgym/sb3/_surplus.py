@@ -94,5 +94,5 @@ class SurplusReward(VectorWrapper):
         away = profiles_of(rules, absences["type"], np.zeros(size), values)
         everyone = np.concatenate([profiles(rules, state, row), away])
         places = price_each(self._servers.places, everyone, np.full(len(everyone), phase))
-        times_left = (absences["back"] - state.counters["now"][row]) / rules.time_scale
+        times_left = (absences["back"] - state.counters["now"][row]) / rules.clock.time_scale
         return float(places.sum() - self._servers.charges[absences["type"]] @ times_left)

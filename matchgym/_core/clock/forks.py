@@ -6,8 +6,8 @@ from matchgym._core.clock.lines import reorder
 from matchgym._core.clock.state import (
     ARRIVAL,
     ARRIVING,
-    ClockRules,
     ClockState,
+    TimedRules,
     into_cycle,
     look_up_next_arrival,
 )
@@ -21,7 +21,7 @@ ALL_DRAWN = -1  # in place of the type of an agent whose stay cannot be drawn
 
 
 @long_routine
-def redraw_times(rules: ClockRules, state: ClockState, row: int) -> int:
+def redraw_times(rules: TimedRules, state: ClockState, row: int) -> int:
     """From the row's ``arrival_stream``, which is new. It serves individuals too.
 
     An agent from a log may have a stay that the network cannot give. Its type is then returned,
@@ -59,7 +59,7 @@ def redraw_times(rules: ClockRules, state: ClockState, row: int) -> int:
 
 
 @Kernel
-def redraw_every_row(rules: ClockRules, state: ClockState) -> int:
+def redraw_every_row(rules: TimedRules, state: ClockState) -> int:
     """Returns what ``redraw_times`` does."""
     for row in range(len(state.counters)):
         undrawn = redraw_times(rules, state, row)

@@ -111,31 +111,8 @@ class Timed(NamedTuple):
     recording: Recording  # empty until waits are recorded
 
 
-class ClockRules(Protocol):
-    """The fields of ``TimedRules``, which the rules of individuals have too."""
-
-    @property
-    def matches(self) -> MatchTable: ...
-    @property
-    def timetable(self) -> Timetable: ...
-    @property
-    def holding_costs(self) -> np.ndarray: ...
-    @property
-    def time_scale(self) -> float: ...
-    @property
-    def tick(self) -> float: ...
-    @property
-    def last_call(self) -> bool: ...
-    @property
-    def play_out(self) -> bool: ...
-    @property
-    def has_cycle(self) -> bool: ...
-    @property
-    def random_start(self) -> bool: ...
-
-
 class HasClock(Protocol):
-    """The same for ``Timed``."""
+    """The fields of ``Timed``, which the state of individuals has too."""
 
     @property
     def clocks(self) -> np.ndarray: ...
@@ -151,7 +128,7 @@ OwnWithClock = TypeVar("OwnWithClock", bound=HasClock)
 
 
 @long_routine
-def begin(rules: ClockRules, state: ClockState, row: int) -> None:
+def begin(rules: TimedRules, state: ClockState, row: int) -> None:
     start_clock(rules, state, row)
     counters = state.counters[row]
     waiting = state.initial_queues[row].sum()
@@ -166,7 +143,7 @@ def begin(rules: ClockRules, state: ClockState, row: int) -> None:
 
 
 @long_routine
-def start_clock(rules: ClockRules, state: ClockState, row: int) -> None:
+def start_clock(rules: TimedRules, state: ClockState, row: int) -> None:
     """At the start of an episode, with nobody waiting yet."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -191,7 +168,7 @@ def start_clock(rules: ClockRules, state: ClockState, row: int) -> None:
 
 
 @routine
-def _start_time(rules: ClockRules, replay: np.ndarray, counters: np.void) -> float:
+def _start_time(rules: TimedRules, replay: np.ndarray, counters: np.void) -> float:
     if not np.isnan(counters["asked_start"]):
         return counters["asked_start"]
     if counters["replay_start"] >= 0:
@@ -202,7 +179,7 @@ def _start_time(rules: ClockRules, replay: np.ndarray, counters: np.void) -> flo
 
 
 @routine
-def look_up_next_arrival(rules: ClockRules, state: ClockState, row: int) -> None:
+def look_up_next_arrival(rules: TimedRules, state: ClockState, row: int) -> None:
     counters = state.counters[row]
     clock = state.own.clocks[row]
     arrival = arrival_number(
@@ -221,7 +198,7 @@ def look_up_next_arrival(rules: ClockRules, state: ClockState, row: int) -> None
 
 @routine
 def join_queue(
-    rules: ClockRules, state: ClockState, row: int, i: int, came: float, leaves: float, order: int
+    rules: TimedRules, state: ClockState, row: int, i: int, came: float, leaves: float, order: int
 ) -> None:
     now = state.counters[row]["now"]
     take_seat(state.own.lines, row, i, came, leaves, order, part_of_cycle(rules, state, row))
@@ -230,7 +207,7 @@ def join_queue(
 
 
 @routine
-def leave_queue(rules: ClockRules, state: ClockState, row: int, seat: int) -> None:
+def leave_queue(rules: TimedRules, state: ClockState, row: int, seat: int) -> None:
     """Remove a waiting agent, matched or not."""
     clock = state.own.clocks[row]
     lines = state.own.lines
@@ -244,7 +221,7 @@ def leave_queue(rules: ClockRules, state: ClockState, row: int, seat: int) -> No
 
 
 @routine
-def into_cycle(rules: ClockRules, state: ClockState, row: int) -> float:
+def into_cycle(rules: TimedRules, state: ClockState, row: int) -> float:
     """The time since the present cycle began."""
     local_time = state.counters[row]["now"] + state.own.clocks[row]["shift"]
     length = rules.timetable.cycle_length
@@ -252,7 +229,7 @@ def into_cycle(rules: ClockRules, state: ClockState, row: int) -> float:
 
 
 @routine
-def part_of_cycle(rules: ClockRules, state: ClockState, row: int) -> int:
+def part_of_cycle(rules: TimedRules, state: ClockState, row: int) -> int:
     """The present one, of those by which waits are recorded; or else the arrival's band."""
     if state.own.clocks[row]["band"] != NO_BAND:
         return state.own.clocks[row]["band"]
@@ -311,7 +288,7 @@ def _mark(state: ClockState, row: int, instant: int) -> None:
 
 
 @routine
-def advance(rules: ClockRules, state: ClockState, row: int) -> None:
+def advance(rules: TimedRules, state: ClockState, row: int) -> None:
     """Run the clock on to the next step, while there are arrivals to come."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -330,7 +307,7 @@ def advance(rules: ClockRules, state: ClockState, row: int) -> None:
 
 
 @long_routine
-def play_on(rules: ClockRules, state: ClockState, row: int) -> bool:
+def play_on(rules: TimedRules, state: ClockState, row: int) -> bool:
     """Run the clock on to the next step after the last arrival. Returns whether there is one.
 
     Returns, ticks and departures go on until nobody waits who will leave. Then come one more tick,
@@ -355,14 +332,14 @@ def play_on(rules: ClockRules, state: ClockState, row: int) -> bool:
 
 
 @routine
-def _has_event_before_arrival(rules: ClockRules, state: ClockState, row: int) -> bool:
+def _has_event_before_arrival(rules: TimedRules, state: ClockState, row: int) -> bool:
     clock = state.own.clocks[row]
     earliest = min(clock["next_tick"] * rules.tick, next_leaving_time(state.own.lines, row))
     return (earliest < clock["arrival_time"]) | (clock["next_return"] <= clock["arrival_time"])
 
 
 @routine
-def _next_event(rules: ClockRules, state: ClockState, row: int) -> bool:
+def _next_event(rules: TimedRules, state: ClockState, row: int) -> bool:
     """Go on to the first of a return, a tick and a departure. Returns whether that is a step."""
     clock = state.own.clocks[row]
     leaving_time = next_leaving_time(state.own.lines, row)
@@ -380,7 +357,7 @@ def _next_event(rules: ClockRules, state: ClockState, row: int) -> bool:
 
 
 @routine
-def _tick(rules: ClockRules, state: ClockState, row: int) -> None:
+def _tick(rules: TimedRules, state: ClockState, row: int) -> None:
     clock = state.own.clocks[row]
     _run_clock(state, row, clock["next_tick"] * rules.tick)
     clock["next_tick"] += 1
@@ -393,7 +370,7 @@ def _tick(rules: ClockRules, state: ClockState, row: int) -> None:
 
 
 @routine
-def _depart(rules: ClockRules, state: ClockState, row: int) -> bool:
+def _depart(rules: TimedRules, state: ClockState, row: int) -> bool:
     """Take out the agent who is next to leave. Returns whether it has a last call."""
     seat = state.own.lines.heap[row, 0]
     leave_queue(rules, state, row, seat)

@@ -28,7 +28,6 @@ from matchgym._core.clock.state import (
     UNDER_WAY,
     UNRECORDED,
     WARMING_UP,
-    ClockRules,
     ClockState,
     OwnWithClock,
     Timed,
@@ -97,7 +96,7 @@ def timed_layout(n: int) -> TimedLayout:
 
 
 @routine
-def _play(rules: ClockRules, state: ClockState, row: int, action: int) -> float:
+def _play(rules: TimedRules, state: ClockState, row: int, action: int) -> float:
     reward = 0.0 - open_step(state, row)  # from 0.0, so that it is never -0.0
     state.made[row, action] += 1
     if action < len(rules.matches.reward):
@@ -127,7 +126,7 @@ def open_step(state: ClockState, row: int) -> float:
 
 
 @routine
-def close_step(rules: ClockRules, state: ClockState, row: int) -> None:
+def close_step(rules: TimedRules, state: ClockState, row: int) -> None:
     """If the agent in the arrival's place was not matched, it joins its queue or is gone."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -150,7 +149,7 @@ def was_last_arrival(clock: np.void) -> bool:
 
 
 @routine
-def run_on(rules: ClockRules, state: ClockState, row: int) -> float:
+def run_on(rules: TimedRules, state: ClockState, row: int) -> float:
     """Go on to the next step. If there is none, end the episode and return its last costs."""
     clock = state.own.clocks[row]
     if clock["stage"] == ARRIVING:
@@ -170,7 +169,7 @@ def _pay_holding_costs(clock: np.void) -> float:
 
 
 @routine
-def _make_match(rules: ClockRules, state: ClockState, row: int, m: int) -> None:
+def _make_match(rules: TimedRules, state: ClockState, row: int, m: int) -> None:
     """Take the agent in the arrival's place if it fits, and otherwise the oldest of each type."""
     counters = state.counters[row]
     counters["last_match"] = m
@@ -185,7 +184,7 @@ def _make_match(rules: ClockRules, state: ClockState, row: int, m: int) -> None:
 
 
 @long_routine
-def write_match(rules: ClockRules, state: ClockState, row: int, m: int, journal: Journal) -> None:
+def write_match(rules: TimedRules, state: ClockState, row: int, m: int, journal: Journal) -> None:
     """The agents that ``_make_match`` would take: type by type, and of each the newest first."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -209,14 +208,14 @@ def write_match(rules: ClockRules, state: ClockState, row: int, m: int, journal:
 
 
 @routine
-def _remove_oldest(rules: ClockRules, state: ClockState, row: int, i: int, ending: int) -> None:
+def _remove_oldest(rules: TimedRules, state: ClockState, row: int, i: int, ending: int) -> None:
     seat = state.own.lines.ends[row, i]["oldest"]
     leave_queue(rules, state, row, seat)
     record_wait(state, row, seat, ending)
 
 
 @routine
-def _admit_arrival(rules: ClockRules, state: ClockState, row: int) -> None:
+def _admit_arrival(rules: TimedRules, state: ClockState, row: int) -> None:
     """The arrival joins its queue, unless it was matched or is discarded."""
     counters = state.counters[row]
     clock = state.own.clocks[row]
@@ -236,7 +235,7 @@ def _admit_arrival(rules: ClockRules, state: ClockState, row: int) -> None:
 
 
 @long_routine
-def _discard_from_initial_queues(rules: ClockRules, state: ClockState, row: int) -> None:
+def _discard_from_initial_queues(rules: TimedRules, state: ClockState, row: int) -> None:
     for i in range(state.queues.shape[1]):
         if not rules.matches.keep[i]:
             while state.queues[row, i] > 0:
@@ -275,18 +274,18 @@ def _end_episode(state: ClockState, row: int) -> None:
 
 
 @routine
-def _is_full(rules: ClockRules, state: ClockState, row: int) -> bool:
+def _is_full(rules: TimedRules, state: ClockState, row: int) -> bool:
     return state.own.lines.taken[row] == state.own.lines.heap.shape[1]
 
 
 @routine
-def _collected(rules: ClockRules, state: ClockState, row: int) -> float:
+def _collected(rules: TimedRules, state: ClockState, row: int) -> float:
     return earned(rules.matches, state.made[row]) - state.own.clocks[row]["paid"]
 
 
 @routine
 def observe_with_clock(
-    rules: ClockRules, state: ClockState, first_row: int, obs: np.ndarray, masks: np.ndarray
+    rules: TimedRules, state: ClockState, first_row: int, obs: np.ndarray, masks: np.ndarray
 ) -> None:
     observe_queues(rules, state, first_row, obs, masks)
     n = state.queues.shape[1]
@@ -304,7 +303,7 @@ def observe_with_clock(
 
 
 @routine
-def _context_from_state(rules: ClockRules, state: ClockState, row: int) -> Context:
+def _context_from_state(rules: TimedRules, state: ClockState, row: int) -> Context:
     clock = state.own.clocks[row]
     now = state.counters[row]["now"]
     phase = 0.0

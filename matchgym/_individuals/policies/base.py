@@ -147,4 +147,4 @@ class IndividualRule(Rule):
 
 def phase_of(markets: Markets, row: int) -> float:
     local_time = markets.state.counters["now"][row] + markets.state.own.clocks["shift"][row]
-    return local_time / markets.rules.timetable.cycle_length % 1
+    return local_time / markets.rules.clock.timetable.cycle_length % 1

@@ -54,7 +54,7 @@ def hindsight_examples(setup: Setup, arrivals: int, seeds: list[int]) -> Example
         worth.append(graph.prices()[kept])
         waits = np.zeros(len(agents))
         profiles.append(profiles_of(markets.rules, agents["type"], waits, episode.values[kept]))
-        phases.append(agents["time"] / markets.rules.timetable.cycle_length % 1)
+        phases.append(agents["time"] / markets.rules.clock.timetable.cycle_length % 1)
     return Examples(np.concatenate(profiles), np.concatenate(phases), np.concatenate(worth))
 
 

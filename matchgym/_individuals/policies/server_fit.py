@@ -64,7 +64,7 @@ def _examples(
     markets: Markets, types: np.ndarray, values: np.ndarray, times: np.ndarray, worth: np.ndarray
 ) -> Examples:
     profiles = profiles_of(markets.rules, types, np.zeros(len(types)), values)
-    return Examples(profiles, times / markets.rules.timetable.cycle_length % 1, worth)
+    return Examples(profiles, times / markets.rules.clock.timetable.cycle_length % 1, worth)
 
 
 def _of_jobs(markets: Markets, episode: Episode, priced: Priced) -> Examples:
@@ -86,7 +86,7 @@ def _of_places(
     worth = best_values(priced.graph, priced.prices)[grid.nodes[sampled]]
     ends = np.minimum(arcs.shift_ends[forms], episode.agents["time"].max() - start)
     examples = _examples(markets, arcs.types[forms], arcs.values[forms], start + times, worth)
-    return examples, np.maximum(ends - times, 0) / markets.rules.time_scale
+    return examples, np.maximum(ends - times, 0) / markets.rules.clock.time_scale
 
 
 def _fitted(setup: Setup, places: Examples, times_left: np.ndarray) -> Servers:

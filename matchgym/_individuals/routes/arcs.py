@@ -175,6 +175,6 @@ def _find_arcs(
         arc = found[size]
         arc["job"], arc["match"] = member(pool, row, edge, 1 - place), m
         arc["reward"] = pool.edges[row, edge]["reward"]
-        arc["after"] = in_microseconds(after, rules.time_scale)
+        arc["after"] = in_microseconds(after, rules.clock.time_scale)
         size += 1
     return size

@@ -54,16 +54,16 @@ def welcome(
         cells = logged.cells[record]
         dates_from = 0.0
     else:
-        slots = len(rules.timetable.alias_tables)
-        slot = min(int((time + shift) / rules.timetable.cycle_length % 1 * slots), slots - 1)
+        slots = len(rules.clock.timetable.alias_tables)
+        slot = min(int((time + shift) / rules.clock.timetable.cycle_length % 1 * slots), slots - 1)
         cells = rules.drawing.rows[some_row(rules.drawing, agent_type, slot, key, order)]
-        dates_from = time / rules.time_scale
+        dates_from = time / rules.clock.time_scale
     pool.values[row, seat, ORDER] = order
     stay = draw_agent(
         rules.drawing, work, pool.values, row, seat, agent_type, cells, dates_from, key
     )
     if order < 0 and record != NO_RECORD and not np.isnan(stay):
-        waited = logged.waits[record] / rules.time_scale
+        waited = logged.waits[record] / rules.clock.time_scale
         attempts = as_int64(_ATTEMPTS_AT_A_STAY)
         stay = stay_at_least(
             rules.drawing, work, pool.values, row, seat, agent_type, key, waited, attempts
@@ -73,7 +73,7 @@ def welcome(
     pool.seats[row, seat]["visits"] = 0
     pool.seats[row, seat]["arrived"] = time
     list_with_edges(rules, pool, work, row, key, seat, agent_type)
-    return np.rint(stay * rules.time_scale)
+    return np.rint(stay * rules.clock.time_scale)
 
 
 @long_routine

@@ -25,7 +25,7 @@ def redraw_every_row(rules: IndividualRules, state: IndividualState) -> int:
     """Returns the type of an agent whose stay cannot be drawn, or else ``ALL_DRAWN``."""
     pool = state.own.pool
     for row in range(len(state.counters)):
-        undrawn = redraw_times(rules, state, row)
+        undrawn = redraw_times(rules.clock, state, row)
         key = draw(luck_key(state.counters[row]), 0)
         stays_key, failures_key = as_int64(draw(key, 0)), draw(key, 1)
         state.own.turns[row]["fork_key"] = as_int64(draw(key, 2))
@@ -99,7 +99,7 @@ def redraw_absences(rules: IndividualRules, state: IndividualState) -> int:
                     np.bool_(False),
                     away.values[row, k],
                 )
-                absence["back"] = absence["went"] + in_microseconds(after, rules.time_scale)
+                absence["back"] = absence["went"] + in_microseconds(after, rules.clock.time_scale)
                 if absence["back"] >= now:
                     break
             absence["back"] = max(absence["back"], now)

@@ -60,7 +60,7 @@ def list_episode(
     model = model_of(network)
     counters = state.counters[row]
     agents = episode_agents(
-        rules.timetable, state.replay, counters, state.initial_queues[row], arrivals
+        rules.clock.timetable, state.replay, counters, state.initial_queues[row], arrivals
     )
     at_start = len(agents) - arrivals
     is_given = np.zeros(len(agents), bool)  # whether its leaving time is the log's

@@ -33,7 +33,7 @@ def record_match(rules: IndividualRules, state: IndividualState, row: int, edge:
                 seat = member(pool, row, edge, place)
                 part = state.own.lines.agents[row, seat]["part"]
                 if is_newcomer(state, row, seat):
-                    part = part_of_cycle(rules, state, row)
+                    part = part_of_cycle(rules.clock, state, row)
                 note_amount(
                     recording.by_member[row, part, pool.seats[row, seat]["type"], k], amount
                 )

@@ -102,7 +102,7 @@ def send_away(rules: IndividualRules, state: IndividualState, row: int, edge: in
         absence["type"], absence["match"], absence["place"] = own["type"], m, place
         absence["visits"] = pool.seats[row, seat]["visits"] + 1
         absence["arrived"] = pool.seats[row, seat]["arrived"]
-        absence["went"], absence["back"] = now, now + in_microseconds(after, rules.time_scale)
+        absence["went"], absence["back"] = now, now + in_microseconds(after, rules.clock.time_scale)
         if own["keeps_type"]:
             absence["entered"], absence["leaves"] = _stay_of(state, row, seat)
         else:
@@ -142,13 +142,13 @@ def whole_stay(
     """Draw one of at least so many microseconds. If a formula gives none, it is shorter."""
     if rules.drawing.endings[agent_type]["stay"] == NO_PROGRAM:
         return stay_beyond(
-            rules.timetable, key, int(all_values[row, agent, ORDER]), agent_type, least
+            rules.clock.timetable, key, int(all_values[row, agent, ORDER]), agent_type, least
         )
-    waited = (least - 0.5) / rules.time_scale  # half a microsecond less is rounded up
+    waited = (least - 0.5) / rules.clock.time_scale  # half a microsecond less is rounded up
     stay = stay_at_least(
         rules.drawing, work, all_values, row, agent, agent_type, key, waited, attempts
     )
-    return np.rint(stay * rules.time_scale)
+    return np.rint(stay * rules.clock.time_scale)
 
 
 @long_routine
@@ -175,7 +175,7 @@ def bring_back(rules: IndividualRules, state: IndividualState, row: int) -> bool
         if not rules.returning.returns[absence["match"], absence["place"]]["keeps_type"]:
             state.arrived[row, agent_type] += 1
             if clock["recording"] == RECORDING:
-                part = part_of_cycle(rules, state, row)
+                part = part_of_cycle(rules.clock, state, row)
                 state.own.recording.totals[row, part, agent_type]["arrived"] += 1
     _forget_absence(state, row, k)
     return is_on_shift
@@ -188,10 +188,10 @@ def end_turn_of_return(rules: IndividualRules, state: IndividualState, row: int)
     agent_type, seat = counters["arrival"], turn["seat"]
     if counters["unmatched"] != NO_ARRIVAL:
         order = int(state.own.pool.values[row, seat, ORDER])
-        join_queue(rules, state, row, agent_type, counters["now"], turn["leaves"], order)
+        join_queue(rules.clock, state, row, agent_type, counters["now"], turn["leaves"], order)
         state.own.lines.agents[row, seat]["entered"] = turn["entered"]
     elif state.own.clocks[row]["recording"] == RECORDING:
-        part = part_of_cycle(rules, state, row)
+        part = part_of_cycle(rules.clock, state, row)
         note_wait(state.own.recording, row, part, agent_type, MATCHED, 0.0)
 
 

@@ -79,7 +79,7 @@ class IndividualRulebook(ClockRulebook[IndividualRules, Individuals]):
     def make_rules(self, network: Network, settings: Settings) -> IndividualRules:
         timed = TIMED.rules_around(table_of_no_matches(network, settings), network, settings)
         return IndividualRules(
-            **timed._asdict(),
+            clock=timed,
             drawing=model_of(network).drawing,
             formulas=_match_records(network),
             measures=_measure_programs(network),

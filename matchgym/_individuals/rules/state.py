@@ -1,13 +1,11 @@
-"""What a market of individuals keeps. Each tuple begins with the fields of a timed market's."""
+"""What a market of individuals keeps. Its state begins with the fields of a timed market's."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from matchgym._core.clock.lines import Lines
-from matchgym._core.clock.state import ARRIVAL, RETURN
-from matchgym._core.clock.timetable import Timetable
-from matchgym._core.of_types import MatchTable
+from matchgym._core.clock.state import ARRIVAL, RETURN, TimedRules
 from matchgym._core.state import State
 from matchgym._core.waits import Recording
 from matchgym._individuals.rules.away import Away, Returning
@@ -56,15 +54,7 @@ TURN = np.dtype(
 
 @bundle
 class IndividualRules(NamedTuple):
-    matches: MatchTable  # it has none, and serves only to show the queues
-    timetable: Timetable
-    holding_costs: np.ndarray
-    time_scale: float
-    tick: float
-    last_call: bool
-    play_out: bool
-    has_cycle: bool
-    random_start: bool
+    clock: TimedRules  # its table has no matches, and serves only to show the queues
     drawing: Drawing
     formulas: np.ndarray  # (d,) MATCH records
     measures: np.ndarray  # (d, measures) programs, or NO_PROGRAM

@@ -36,7 +36,7 @@ class SnapshotWithReturns(NamedTuple):
 
 def waits_in_pool(rules: IndividualRules, state: IndividualState, row: int) -> np.ndarray:
     """Of those who are listed, in time units."""
-    return (state.counters["now"][row] - _arrival_times(state, row)) / rules.time_scale
+    return (state.counters["now"][row] - _arrival_times(state, row)) / rules.clock.time_scale
 
 
 def _arrival_times(state: IndividualState, row: int) -> np.ndarray:
@@ -168,8 +168,8 @@ def _those_away(
     columns = {
         "id": values[:, ORDER].astype(np.int64),
         "type": np.array(network.types, object)[absences["type"]],
-        "gone": (now - absences["went"]) / rules.time_scale,
-        "back_in": np.where(is_known, to_go / rules.time_scale, np.nan),
+        "gone": (now - absences["went"]) / rules.clock.time_scale,
+        "back_in": np.where(is_known, to_go / rules.clock.time_scale, np.nan),
     }
     traits = agent_traits(model_of(network), values, absences["arrived"], replayed)
     return _records(columns | {name: one for name, one in traits.items() if name not in columns})

@@ -50,7 +50,7 @@ from matchgym._jit import as_int64, long_routine, routine
 
 @long_routine
 def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
-    start_clock(rules, state, row)
+    start_clock(rules.clock, state, row)
     counters = state.counters[row]
     turn = state.own.turns[row]
     turn["number"] = turn["with_offers"] = turn["cut_off"] = turn["failed"] = turn["fork_key"] = 0
@@ -63,15 +63,17 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
     seated = 0
     for i in range(state.queues.shape[1]):
         for _ in range(state.initial_queues[row, i]):
-            agent = agent_at_start(rules.timetable, state.replay, counters, seated, waiting, i)
+            agent = agent_at_start(
+                rules.clock.timetable, state.replay, counters, seated, waiting, i
+            )
             stay = _welcome(rules, state, row, agent.type, seated - waiting)
             leaves = agent.leaves if np.isnan(stay) else counters["now"] + stay
-            join_queue(rules, state, row, agent.type, agent.time, leaves, seated - waiting)
+            join_queue(rules.clock, state, row, agent.type, agent.time, leaves, seated - waiting)
             seated += 1
             if is_full(rules, state, row):
                 counters["horizon"] = 0
                 return
-    look_up_next_arrival(rules, state, row)
+    look_up_next_arrival(rules.clock, state, row)
     _go_to_next_turn(rules, state, row, np.bool_(False))
     _open_turn(rules, state, row)
 
@@ -99,7 +101,7 @@ def _act(rules: IndividualRules, state: IndividualState, row: int, action: int) 
         end_turn_of_return(rules, state, row)
     elif clock["step"] == ARRIVAL and counters["counted"] == counters["horizon"]:
         note_all_busy(rules, state, row)
-    close_step(rules, state, row)
+    close_step(rules.clock, state, row)
     if was_last_arrival(clock):
         clock["by_horizon"] = collected(rules, state, row)
     return reward
@@ -143,7 +145,7 @@ def _attempt(rules: IndividualRules, state: IndividualState, row: int, edge: int
             state.own.last_match[row, place, k] = pool.values[row, seat, k]
         state.own.last_match[row, place, -1] = wait_of(rules, state, row, seat)
         if seat != turn["seat"] or state.own.clocks[row]["step"] == TICK:  # it is in a queue
-            leave_queue(rules, state, row, seat)
+            leave_queue(rules.clock, state, row, seat)
             record_wait(state, row, seat, MATCHED)
     counters["unmatched"] = NO_ARRIVAL
     counters["last_match"] = record["match"]
@@ -169,7 +171,7 @@ def _go_to_next_turn(
         if is_at_tick:  # another agent may be due its turn at this one
             last = as_int64(turn["seat"])
         else:
-            costs += run_on(rules, state, row)
+            costs += run_on(rules.clock, state, row)
         _forget_the_departed(state, row)
         if clock["step"] == RETURN:
             if bring_back(rules, state, row):

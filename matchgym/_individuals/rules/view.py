@@ -75,7 +75,7 @@ def layout_for(n: int, features: int, largest: int, returning: int, offers: int)
 
 @routine
 def layout_in(rules: IndividualRules) -> Layout:
-    n, features = len(rules.holding_costs), len(rules.features)
+    n, features = len(rules.clock.holding_costs), len(rules.features)
     return layout_for(n, features, rules.largest_match, rules.returning.most, rules.offers)
 
 
@@ -155,7 +155,7 @@ def profiles_of(
     own = values[:, rules.features["value"]]
     words = rules.features["word"]
     traits = np.where(np.isnan(words), np.nan_to_num(own), own == words)
-    one_hot = types[:, None] == np.arange(len(rules.holding_costs))
+    one_hot = types[:, None] == np.arange(len(rules.clock.holding_costs))
     profiles = np.column_stack([one_hot, waits, traits])
     return profiles.clip(-HIGHEST_OBSERVED, HIGHEST_OBSERVED).astype(np.float32)
 
@@ -220,7 +220,7 @@ def observe_offers(
     masks: np.ndarray,
 ) -> None:
     """All but what concerns returns, which a rule that ignores them need not compute."""
-    observe_with_clock(rules, state, first_row, obs, masks)
+    observe_with_clock(rules.clock, state, first_row, obs, masks)
     layout = layout_in(rules)
     pool = state.own.pool
     for k in range(len(obs)):
@@ -233,9 +233,11 @@ def observe_offers(
             continue
 
         own_type = state.counters[row]["arrival"]
-        if state.own.clocks[row]["step"] == TICK and in_sight(rules.matches, own_type, own_type):
+        if state.own.clocks[row]["step"] == TICK and in_sight(
+            rules.clock.matches, own_type, own_type
+        ):
             # It is shown in the arrival's place, and so not in its queue.
-            obs[k, own_type] = min(state.queues[row, own_type] - 1, rules.matches.most_shown)
+            obs[k, own_type] = min(state.queues[row, own_type] - 1, rules.clock.matches.most_shown)
         _write_wait_and_traits(rules, state, row, turn["seat"], obs[k, layout.wait :])
         for action in range(turn["offers"]):
             edge = as_int64(state.own.offers[row, action])
@@ -288,4 +290,4 @@ def wait_of(rules: IndividualRules, state: IndividualState, row: int, seat: int)
         return 0.0
     return (
         state.counters[row]["now"] - state.own.lines.agents[row, seat]["came"]
-    ) / rules.time_scale
+    ) / rules.clock.time_scale
