@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from matchgym._core.state import State
-from matchgym._jit import routine
+from matchgym._jit import as_int64, routine
 
 NO_PRICES = np.zeros(0)
 
@@ -41,16 +41,8 @@ def stacked_readings(one: Readings, other: Readings) -> Readings:
 
 @routine
 def next_checkpoint(readings: Readings, period: int) -> int:
-    """The index of the first one after ``period``, by binary search."""
-    low = 0
-    high = len(readings.checkpoints)
-    while low < high:
-        middle = (low + high) // 2
-        if readings.checkpoints[middle] <= period:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    """The index of the first one after ``period``."""
+    return as_int64(np.searchsorted(readings.checkpoints, period, side="right"))
 
 
 @routine

@@ -193,14 +193,7 @@ def _time_and_slot(table: Timetable, cumulative_rate: float) -> tuple[float, int
     cycles = np.floor(cumulative_rate / edges[-1])
     # What is left after whole cycles. Rounding must not take it outside the last one.
     rest = min(max(cumulative_rate - cycles * edges[-1], 0.0), edges[-1] * (1 - 2.0**-52))
-    slot = 0
-    beyond = slots
-    while beyond - slot > 1:  # a binary search for the last edge at or below ``rest``
-        middle = (slot + beyond) // 2
-        if edges[middle] <= rest:
-            slot = middle
-        else:
-            beyond = middle
+    slot = as_int64(np.searchsorted(edges, rest, side="right")) - 1
     share_of_slot = (rest - edges[slot]) / (edges[slot + 1] - edges[slot])
     return (cycles + (slot + share_of_slot) / slots) * table.cycle_length, slot
 
