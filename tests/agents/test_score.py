@@ -158,18 +158,18 @@ def pra_of(agents, offer, absent):
 @pytest.mark.parametrize(
     ("points", "plain"),
     [
-        ("5 + 2 * (c.pra + a.pra + b.pra)", lambda pra: 5 + 2 * pra(0).sum()),
-        ("-2 * a.pra - 2 * b.pra - 2 * c.pra", lambda pra: -2 * pra(0).sum()),
-        ("(a.pra < 0.5) + (b.pra < 0.5) + (c.pra < 0.5)", lambda pra: (pra(1) < 0.5).sum()),
+        (
+            "(a.pra if a.type == 'pair' else 0) + b.pra + (c.pra if c.type != '' else 0)",
+            lambda pra: pra(0).sum(),
+        ),
         (
             "a.pra - b.pra if a.type == 'pair' else 0",
             lambda pra: np.nan_to_num(pra(np.nan)[0] - pra(0)[1]),
         ),
-        ("min(a.pra, b.pra, c.pra)", lambda pra: pra(2).min()),
         ("c.pra if c.type == 'pair' else 0.9", lambda pra: pra(0.9)[2]),
     ],
 )
-def test_a_term_that_a_match_has_nothing_for_is_left_out(points, plain):
+def test_a_formula_can_ask_what_a_match_has(points, plain):
     env = make(KIDNEYS, horizon=150, offers=2048)
     policy = Score(env, points)
     obs, _ = env.reset(seed=0)
@@ -245,7 +245,7 @@ def test_a_run_among_types_goes_by_points_that_need_no_wait():
         (KIDNEYS, 'score("b.pra - a.pra")', "no value for an offer of altruist"),
         (KIDNEYS, 'score(when="a.pra - b.pra < 0.1")', "no value for an offer of altruist"),
         (KIDNEYS, 'score("(a.pra + b.pra) / 2")', "no value for an offer of altruist"),
-        (KIDNEYS, 'score("a.pra + b.pra - c.pra")', "no value for an offer"),
+        (KIDNEYS, 'score("a.pra / 3 + b.pra / 3 + c.pra / 3")', "no value for an offer"),
         (KIDNEYS, 'score("min(c.wait, 5)")', "no value for an offer"),
         (KIDNEYS, 'score("1 / a.wait + 1 / b.wait")', "division by zero"),
         (KIDNEYS, "score(when=\"a.type == 'Pair'\")", "never 'Pair'. Did you mean 'pair'"),

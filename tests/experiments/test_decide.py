@@ -27,6 +27,7 @@ EXCHANGE = {
         },
     ],
 }
+ALL_PRA = "a.pra + b.pra + (c.pra if c.type == 'pair' else 0)"
 HOMES = {
     "time_unit": "day",
     "types": {"home": {"rate": 1, "patience": 30}, "family": {"rate": 2, "patience": 100}},
@@ -78,7 +79,7 @@ def test_a_run_is_a_best_matching_of_the_users_ids(seed):
     expected = most(pool.id, arcs, lambda cycle: 2 if len(cycle) == 2 else 2.25)
     assert (plain.reward * (1 - plain.fails)).sum() == expected and plain.attrs["gap"] == 0
 
-    found = decide(network, pool, 'match-run(points="reward + a.pra + b.pra + c.pra")')
+    found = decide(network, pool, f'match-run(points="reward + {ALL_PRA}")')
     expected = most(pool.id, arcs, lambda cycle: sum(1 + pra[one] for one in cycle))
     assert found.points.sum() == pytest.approx(expected)
     for row in found.itertuples():
@@ -90,7 +91,7 @@ def test_a_run_is_a_best_matching_of_the_users_ids(seed):
 
 def test_a_gap_covers_what_is_not_proved(monkeypatch):
     network, pool, _ = exchange(0, size=45)
-    policy = 'match-run(points="1 + a.pra * b.pra + a.pra + b.pra + c.pra")'
+    policy = f'match-run(points="1 + a.pra * b.pra + {ALL_PRA}")'
     best = decide(network, pool, policy)
     monkeypatch.setattr("matchgym._solvers.hypergraph._MOST_AGENTS_FOR_HIGHS", 0)
     rounded = decide(network, pool, policy)

@@ -14,7 +14,6 @@ from matchgym._errors import InputError, listing, quoted, suggest
 from matchgym._errors import place as place_of
 from matchgym._model.facts import measure_names
 from matchgym._model.formulas import instructions as ops
-from matchgym._model.formulas.absent import without_absent_terms
 from matchgym._model.formulas.builder import Builder, Place, Sort, Value
 from matchgym._model.formulas.compiling import Compiler
 from matchgym._model.formulas.faults import find_fault
@@ -74,19 +73,19 @@ class _PolicyScope(MatchScope):
         self._formulas = formulas
         self._types = dict(zip(MEMBERS, types, strict=False))
 
-    def is_missing(self, member: str, name: str) -> bool:
-        """Whether this match lacks a member, or a trait of one, that another match has."""
+    def _lacks_member(self, member: str) -> bool:
+        """Whether this match has no such member, and another match has."""
+        largest = max(map(len, self._formulas.shapes))
+        return member in MEMBERS[:largest] and member not in self._types
 
-        def has(types: Sequence[str]) -> bool:
-            place = MEMBERS.index(member)
-            if place >= len(types):
-                return False
-            return not is_a_trait or name in self._formulas.compiler.types[types[place]].traits
-
-        if member not in MEMBERS or name == "type":
+    def _lacks_trait(self, member: str, name: str) -> bool:
+        """Whether that member has no such trait in this match, and has it in another."""
+        if member not in self._types or name not in self.values.traits:
             return False
-        is_a_trait = name in self.values.traits
-        return not has(list(self._types.values())) and any(map(has, self._formulas.shapes))
+        place, known = MEMBERS.index(member), self._formulas.compiler.types
+        in_that_place = [types[place] for types in self._formulas.shapes if place < len(types)]
+        holders = [one for one in in_that_place if name in known[one].traits]
+        return bool(holders) and self._types[member] not in holders
 
     def name(self, name: str) -> Value:
         if name in _OF_THE_OFFER:
@@ -99,17 +98,17 @@ class _PolicyScope(MatchScope):
         return super().name(name)
 
     def of_member(self, member: str, name: str) -> Value:
-        if self.is_missing(member, name):
-            return Value(self.values.own(0, _MISSING), Sort.OPEN)
         if name != "type":
+            if self._lacks_member(member) or self._lacks_trait(member, name):
+                return Value(self.values.own(0, _MISSING), Sort.OPEN)
             return super().of_member(member, name)
-        own = "" if self.is_missing(member, "wait") else self._types.get(member)
+        own = "" if self._lacks_member(member) else self._types.get(member)
         if own is None:
             return super().of_member(member, name)  # which refuses that member
         return self.builder.word(own)._replace(words=("", *self._formulas.compiler.types))
 
     def relation(self, name: str, first: str, second: str) -> Value:
-        if self.is_missing(first, "wait") or self.is_missing(second, "wait"):
+        if self._lacks_member(first) or self._lacks_member(second):
             return Value(self.values.own(0, _MISSING))
         return super().relation(name, first, second)
 
@@ -167,8 +166,7 @@ class PolicyFormulas:
             )
         return place.error(
             f"it has no value for {offer}. The match lacks that member or trait, or the log has "
-            "no such cell. Ask first, as in: (a.age - b.age if a.type == 'pair' else 0). Only a "
-            "term that is written alike for several members, as in a.pra + b.pra, is left out"
+            "no such cell. Ask first, as in: b.age + (c.age if c.type == 'pair' else 0)"
         )
 
     def _with_sorts_settled(self) -> dict[tuple[str, ...], int]:
@@ -192,7 +190,6 @@ class PolicyFormulas:
 
         def lower(key: str, formula: Formula) -> Value:
             scope = _PolicyScope(self, types, key)
-            formula = without_absent_terms(formula, scope.is_missing)
             return Lowering(builder, formula, scope).value(formula.tree, Sort.NUMBER)
 
         points = lower("points", self._points)
