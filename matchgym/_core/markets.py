@@ -166,8 +166,9 @@ class Markets(OwnsArrays):
         episode, before = self._before_fork.get(row, (None, None))
         if before is not None and episode == counters["episode"]:
             return before
-        first, end = (int(one[row]) for one in self._spans())
-        return Replayed(self.records[first:end], max(int(counters["waiting_end"]) - first, 0))
+        firsts, lengths = self._spans()
+        records = self.records[firsts[row] : firsts[row] + lengths[row]]
+        return Replayed(records, at_start=len(records) if counters["waiting_end"] else 0)
 
     def restarted(self) -> "Markets":
         """A copy of the first market as it was when its episode began."""
@@ -214,34 +215,37 @@ class Markets(OwnsArrays):
         return owned(self.state._replace(replay=replay[:0]))._replace(replay=replay)
 
     def _spans(self) -> tuple[np.ndarray, np.ndarray]:
-        """Where each row's records begin and end: those who waited at the start, and its replay."""
+        """Where each row's records begin, and how many they are.
+
+        They are a replay, or a table of those who waited at the start. Most rows have neither.
+        """
         counters = self.state.counters
-        waiting_ends, starts = counters["waiting_end"], counters["replay_start"]
-        is_replay = (starts != NO_REPLAY) & (counters["horizon"] > 0)
-        firsts = waiting_ends - self.state.initial_queues.sum(axis=1)
-        firsts = np.where(waiting_ends > 0, firsts, np.where(is_replay, starts, 0))
-        return firsts, np.where(is_replay, starts + counters["horizon"], waiting_ends)
+        has_table = counters["waiting_end"] > 0
+        has_replay = counters["replay_start"] != NO_REPLAY
+        waiting = self.state.initial_queues.sum(axis=1)
+        firsts = np.where(has_table, counters["waiting_end"] - waiting, counters["replay_start"])
+        return firsts, np.select([has_table, has_replay], [waiting, counters["horizon"]], 0)
 
     def _store_records(self, rows: np.ndarray, start: Start) -> int:
         """Put those of ``start`` after those that other rows need. Returns its ``replay_start``."""
         waiting_ends = self.state.counters["waiting_end"]
         starts = self.state.counters["replay_start"]
         starts[rows], waiting_ends[rows] = NO_REPLAY, 0
-        new = [records for records in (start.waiting, start.replay) if records is not None]
-        if not new:
+        new = start.replay if start.waiting is None else start.waiting
+        if new is None:
             return NO_REPLAY
-        firsts, ends = self._spans()
+        firsts, lengths = self._spans()
         kept = []
         size = 0
-        for first in np.unique(firsts[ends > firsts]):
-            users = (firsts == first) & (ends > firsts)
-            kept.append(self.records[first : ends[users].max()])
-            starts[users & (starts != NO_REPLAY)] += size - first
-            waiting_ends[users & (waiting_ends > 0)] += size - first
+        for first in np.unique(firsts[lengths > 0]):  # rows that were reset together share a span
+            users = (firsts == first) & (lengths > 0)
+            kept.append(self.records[first : first + lengths[users].max()])
+            pointers = waiting_ends if waiting_ends[users].any() else starts
+            pointers[users] += size - first
             size += len(kept[-1])
-        self.records = np.concatenate([*kept, *new]) if len(kept) + len(new) > 1 else new[0]
+        self.records = np.concatenate([*kept, new]) if kept else new
         self.state = self.setup.rulebook.with_replay(self.state, self.setup.network, self.records)
-        if start.waiting is not None:
-            size += len(start.waiting)
-            waiting_ends[rows] = size
-        return NO_REPLAY if start.replay is None else size
+        if start.waiting is None:
+            return size
+        waiting_ends[rows] = size + len(new)
+        return NO_REPLAY

@@ -10,13 +10,13 @@ from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, amount, one_of, quoted, whole
 from matchgym._model.arrivals import ArrivalLog, facts_of, type_indices
 from matchgym._model.by_type import values_by_type
-from matchgym._model.clock import MICROSECONDS, since_cycle_began
+from matchgym._model.clock import since_cycle_began
 from matchgym._model.network import Network, counts_of, time_scale
 from matchgym._model.tables import needs_clock
-from matchgym._terminal import in_units
 
 _LATEST_START = 2.0**52  # microseconds, which a float holds exactly
 _OPTIONS = ("arrivals", "queues", "network", "time")
+READY_START = "matchgym_start"  # the option by which ``compare`` gives a ``Start`` that it has read
 
 
 class Start(NamedTuple):
@@ -30,10 +30,10 @@ class Start(NamedTuple):
 EMPTY_START = Start()
 
 
-def read_options(options: Mapping[str, object] | None, setup: Setup, log: object = None) -> Start:
-    """The start that the ``options`` of a ``reset`` ask for. Their replay was made from ``log``."""
+def read_options(options: Mapping[str, object] | None, setup: Setup) -> Start:
+    """The start that the ``options`` of a ``reset`` ask for."""
     options = options or {}
-    if isinstance(ready := options.get("queues"), Start):  # from ``compare``
+    if isinstance(ready := options.get(READY_START), Start):
         return ready
     for key in options:  # other libraries add keys of their own, so only near misses are errors
         if key not in _OPTIONS and difflib.get_close_matches(str(key), _OPTIONS, cutoff=0.8):
@@ -47,37 +47,17 @@ def read_options(options: Mapping[str, object] | None, setup: Setup, log: object
         replay = setup.rulebook.read_replay(setup.network, options["arrivals"])
     start = Start(replay=replay, time=_read_time(options.get("time"), setup))
     start = with_queues(start, options.get("queues"), setup)
-    if replay is None and (start.time is not None or setup.settings.random_start):
+    if start.time is not None or setup.settings.random_start:
         return start
-    return start._replace(time=time_of_pool(options.get("queues"), setup.network, replay, log))
+    return start._replace(time=time_of_pool(options.get("queues"), setup.network))
 
 
-def time_of_pool(
-    pool: object, network: Network, replay: np.ndarray | None, log: object
-) -> float | None:
-    """A pool's present, by the clock of the episode that begins with it. None if it says none.
-
-    That is the clock of the ``log`` behind a replay. Random arrivals count from a cycle's start.
-    """
-    facts, log_zero = facts_of(pool), facts_of(log).zero
-    if facts.now is None or facts.zero is None or network.time_unit is None:
+def time_of_pool(pool: object, network: Network) -> float | None:
+    """A pool's present, counted from a cycle's start as random arrivals are, if it has times."""
+    facts = facts_of(pool)
+    if facts.now is None or not facts.has_times or network.time_unit is None:
         return None
-    if replay is None:
-        return since_cycle_began(facts.now, network.cycle, network.time_unit)
-    if log_zero is None or log_zero.of != facts.zero.of:
-        raise InputError(
-            f"queues: the table has {facts.zero.of}, and the arrivals have "
-            f"{log_zero.of if log_zero else 'others'}, so the time between them is unknown. Write "
-            "both alike"
-        )
-    time = facts.zero.microseconds - log_zero.microseconds
-    if (late := time - replay["time"][0]) > 0:
-        raise InputError(
-            "queues: the table's present, which is --now or else its last time, is "
-            f"{in_units(late / MICROSECONDS[network.time_unit], network.time_unit)} after the "
-            "log's first arrival. Give an earlier --now, or drop its earlier rows with --since"
-        )
-    return time
+    return since_cycle_began(facts.now, network.cycle, network.time_unit)
 
 
 def with_queues(start: Start, given: object, setup: Setup) -> Start:
@@ -87,7 +67,7 @@ def with_queues(start: Start, given: object, setup: Setup) -> Start:
     if isinstance(given, ArrivalLog):
         _check_pool(start, given, setup)
         listed = setup.rulebook.read_replay(setup.network, given)
-        return _with_waiting(start, _and_those_counted(start, listed, setup), setup)
+        return _with_waiting(start, _and_those_counted(listed, setup.network), setup)
     if isinstance(given, np.ndarray) and given.dtype.names:
         return _with_waiting(start, setup.rulebook.read_replay(setup.network, given), setup)
     queues = _read_lengths(given, setup)
@@ -98,7 +78,10 @@ def with_queues(start: Start, given: object, setup: Setup) -> Start:
 
 
 def with_counts(start: Start, network: Network) -> Start:
-    """With each type's ``count``, unless the start gives that type's agents, or a whole list."""
+    """With each type's ``count``, unless the start gives that type's agents.
+
+    A table of those who wait has had them added already, by ``_and_those_counted``.
+    """
     counts = counts_of(network)
     if start.waiting is not None or not counts.any():
         return start
@@ -109,11 +92,9 @@ def with_counts(start: Start, network: Network) -> Start:
     return start._replace(queues=queues if queues.any() else None)
 
 
-def _and_those_counted(start: Start, listed: np.ndarray, setup: Setup) -> np.ndarray:
-    """Those of a type's ``count`` get blank records, and so are drawn."""
-    counts = with_counts(start, setup.network).queues
-    if counts is None:
-        return listed
+def _and_those_counted(listed: np.ndarray, network: Network) -> np.ndarray:
+    """A type that is not listed keeps its ``count``. Those get blank records, and so are drawn."""
+    counts = counts_of(network)
     counts[listed["type"]] = 0
     drawn = np.zeros(counts.sum(), listed.dtype)
     drawn["type"] = np.repeat(np.arange(len(counts)), counts)
@@ -121,6 +102,11 @@ def _and_those_counted(start: Start, listed: np.ndarray, setup: Setup) -> np.nda
 
 
 def _with_waiting(start: Start, waiting: np.ndarray, setup: Setup) -> Start:
+    if start.replay is not None:
+        raise InputError(
+            "a table of those who wait starts a forecast, and cannot go with a log of arrivals. "
+            "Put them in the log, at its first time"
+        )
     lengths = np.bincount(waiting["type"], minlength=len(setup.network.types))
     return start._replace(queues=_read_lengths(lengths.tolist(), setup), waiting=waiting)
 
@@ -129,11 +115,10 @@ def _check_pool(start: Start, pool: ArrivalLog, setup: Setup) -> None:
     network, facts = setup.network, facts_of(pool)
     if facts.now is None:
         raise InputError("queues takes what read_pool returns, and this is from read_arrivals")
-    is_random = setup.settings.random_start
-    if facts.dated and (start.replay is not None or start.time is not None or is_random):
+    if facts.dated and (start.time is not None or setup.settings.random_start):
         raise InputError(
             f"the pool's column {quoted(facts.dated[0])} has dates, which count from its present, "
-            "so the episode must begin then, and be no replay"
+            "so the episode must begin then"
         )
     assert pool.times is not None
     types = type_indices(pool, network)

@@ -51,7 +51,7 @@ class State(NamedTuple, Generic[_Own_co]):
     arrived: np.ndarray  # (N, n) those, plus the arrivals so far
     made: np.ndarray  # (N, d + 1) by the network's match, and not by action: see ``Rulebook``
     wait_balance: np.ndarray  # (N, n) see ``time_waited``
-    replay: np.ndarray  # those who wait at the start and the arrivals, where rows replay them
+    replay: np.ndarray  # rows' replays, and their tables of those who wait at the start
     own: _Own_co  # what only one kind of market needs
 
 

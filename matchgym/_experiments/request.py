@@ -97,7 +97,7 @@ class Request:
         self.queues = pool = as_pool(queues, network)
         if isinstance(pool, ArrivalLog):
             self.notes.append(note(Topic.POOL, agents=len(pool), summary=pool.summary))
-        begins = time_of_pool(pool, network, replay, self._log)
+        begins = time_of_pool(pool, network)
         self.warm_up = _checked_warm_up(warm_up, network, replay, begins)
         self.horizon = _checked_horizon(horizon, network, replay, self.warm_up, begins)
 
@@ -204,8 +204,10 @@ class Request:
         )
         if not self._lists_matches or is_a_trial:
             return comparison
-        at_start = 0 if start.waiting is None else len(start.waiting)
-        ids = ids_in_pool(self.queues, at_start) | ids_by_order(self._log, start.replay)
+        if start.waiting is None:
+            ids = ids_by_order(self._log, start.replay)
+        else:
+            ids = ids_in_pool(self.queues, len(start.waiting))
         policies = {
             one.label: dataclasses.replace(
                 comparison.policies[one.label], matches=first_episodes_matches(one, spec, ids)

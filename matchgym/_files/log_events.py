@@ -29,7 +29,7 @@ from matchgym._files.stamp_numbers import refuse_times_as_numbers
 from matchgym._files.stamp_text import first_stamps
 from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
 from matchgym._files.table import Column, cell_text, coded, fold
-from matchgym._model.arrivals import EVENT, LogFacts, Outcomes, Zero
+from matchgym._model.arrivals import EVENT, LogFacts, Outcomes
 from matchgym._model.clock import MICROSECONDS, microseconds
 from matchgym._terminal import counted, in_units
 
@@ -272,7 +272,7 @@ class TimedLogReader(LogReader):
                 before=self._clock.near(self._before, self._times, rows[-1]),
                 gaps=self._options.gaps or "auto",
                 outcomes=outcomes,
-                zero=self._clock.zero(self._times),
+                has_times=True,
             )
         )
 
@@ -288,13 +288,6 @@ class _Clock:
     def __init__(self, arrivals: Stamps, time_unit: str) -> None:
         self.time_unit = time_unit
         self._start = _start_of_first_week(arrivals) if arrivals.form == Form.DATE else 0
-
-    def zero(self, times: Stamps, at: float = 0.0) -> Zero:
-        """For times that count from ``at`` by this clock."""
-        written = "numbers" if times.form == Form.NUMBER else "times with no date"
-        if times.form == Form.DATE:
-            written = "dates with no zone" if times.offset is None else "dates with a zone"
-        return Zero(written, self._start // MICROSECOND + at)
 
     def time(self, times: Stamps) -> np.ndarray:
         """Each of the times by the clock."""

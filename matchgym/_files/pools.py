@@ -64,5 +64,5 @@ class PoolReader(TimedLogReader):
         return events
 
     def _facts_of(self, rows: np.ndarray) -> LogFacts:
-        zero = None if self._times is None else self._clock.zero(self._times, at=self._now)
-        return LogReader._facts_of(self, rows)._replace(now=self._local_now, zero=zero)
+        facts = LogReader._facts_of(self, rows)
+        return facts._replace(now=self._local_now, has_times=self._times is not None)

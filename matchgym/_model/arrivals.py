@@ -39,13 +39,6 @@ class Outcomes(NamedTuple):
     fits_patience: bool
 
 
-class Zero(NamedTuple):
-    """The moment from which a table's times count. Two can be subtracted if they are ``of`` one."""
-
-    of: str  # how the times are written, such as "dates"
-    microseconds: float
-
-
 class LogFacts(NamedTuple):
     """What is known of a log besides its arrivals.
 
@@ -62,7 +55,7 @@ class LogFacts(NamedTuple):
         ids: If ids were read, those of all its rows, kept or not.
         source: It can be asked to ``read_again``, with other ``LogNeeds``.
         now: In a pool, whose times count from the present: the local time since a cycle began.
-        zero: With a clock, the moment that is time 0. None in a pool with no times.
+        has_times: Whether its times were read by the network's clock. A pool may have none.
     """
 
     since: float | None = None
@@ -80,11 +73,7 @@ class LogFacts(NamedTuple):
     ids: frozenset[str] | None = None
     source: Any = None
     now: float | None = None
-    zero: Zero | None = None
-
-    @property
-    def has_times(self) -> bool:
-        return self.zero is not None
+    has_times: bool = False
 
     def line_of(self, arrival: int) -> str:
         """For a message, such as "line 7"."""

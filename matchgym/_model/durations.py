@@ -39,15 +39,14 @@ def arrival_count(
     """``given`` if it is a count, and otherwise the arrivals in so long from an episode's start.
 
     Those are the replay's own or, with none, as many as come on average. ``start`` is when
-    it begins, in microseconds, if not at the replay's first arrival or at time 0.
+    random arrivals begin, in microseconds, if not at time 0.
     """
     if not is_a_time(given):
         return whole(what, given, least, most)
     with place(what):
         length = _microseconds(given, network)
     if replay is not None:
-        start = replay["time"][0] if start is None else start
-        count = replay["time"].searchsorted(start + length)
+        count = replay["time"].searchsorted(replay["time"][0] + length)
     else:
         start = start or 0.0
         count = np.rint(_mean_arrivals(network, start + length) - _mean_arrivals(network, start))

@@ -9,6 +9,7 @@ import numpy as np
 
 from matchgym._core.markets import Markets
 from matchgym._core.readings import Readings, blank_readings, stacked_readings
+from matchgym._core.starts import READY_START
 from matchgym._core.state import time_waited
 from matchgym._core.waits import Recording, combined
 from matchgym._errors import InputError, TooFewOffers
@@ -124,9 +125,9 @@ def _record_waits(markets: Markets, run: Run) -> list[Recording]:
 
 def _reset_options(run: Run) -> dict[str, object]:
     start = run.spec.start
-    # No other option can say when a pool's replay begins, or which counts the queues leave alone.
+    # No other option can say which counts the queues leave alone, or give a pool's exact present.
     if start.waiting is not None or counts_of(run.spec.network).any():
-        return {"queues": start}
+        return {READY_START: start}
     return {"arrivals": start.replay, "queues": start.queues}
 
 

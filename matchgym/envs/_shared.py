@@ -220,7 +220,7 @@ class MarketEnv(OwnsArrays):
             from matchgym._kinds.fitting.replays import replay_to_reset
 
             options = {**options, "arrivals": replay_to_reset(network, log, seed or 0)}
-        return read_options(options, setup or self.markets.setup, log), setup
+        return read_options(options, setup or self.markets.setup), setup
 
     def _require_same_spaces(self, setup: Setup) -> None:
         observations, actions = spaces_of(setup)

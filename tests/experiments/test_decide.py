@@ -385,19 +385,6 @@ def test_the_rest_of_a_stay_is_drawn_given_the_wait(stay, rest, traits):
     assert hindsight(env).agents.leaves[:1500].mean() == pytest.approx(rest, rel=0.08)
 
 
-def test_a_list_goes_before_a_replay_under_any_form_of_policy():
-    log = pd.DataFrame({"id": ["t", "u"], "level": [0.9, 5.6], "time": [100, 100.001]})
-    network = GAME | {"types": {"player": {"rate": 1, "traits": {"level": "uniform(0, 10)"}}}}
-
-    def by_hand(env):
-        return lambda obs: 0 if env.unwrapped.action_masks()[0] else env.action_space.n - 1
-
-    policies = {"compiled": 'score("-abs(a.level - b.level)")', "python": by_hand}
-    result = compare(network, policies, arrivals=log, queues=PLAYERS, episodes=2, matches=True)
-    assert result.match_table()[["a", "b"]].sum(axis=1).tolist() == ["rq", "tp", "us", "qp", "sr"]
-    assert result.table().final_regret.tolist() == pytest.approx([0, 6.3])
-
-
 def test_markets_of_a_vector_keep_their_own_lists():
     envs = gym.make_vec(
         "DynamicMatching-v0",
@@ -406,10 +393,15 @@ def test_markets_of_a_vector_keep_their_own_lists():
     )
     envs.reset(seed=0, options={"queues": read_pool(PLAYERS, GAME)})
     log = read_arrivals(PLAYERS.assign(id=list("wxyz"), time=PLAYERS.time + 10), GAME)
-    others = {"queues": read_pool(PLAYERS[2:], GAME), "arrivals": log}
-    envs.reset(options={"reset_mask": np.array([True, False]), **others})
-    ids = [pool.agents["log_id"].tolist() for pool in envs.unwrapped.pool()]
-    assert ids == [["r", "s"], ["p", "q", "r", "s"]]
+    first, second = np.array([True, False]), np.array([False, True])
+    for rows, options, expected in (
+        (first, {"arrivals": log}, ["w", "pqrs"]),
+        (first, {"queues": read_pool(PLAYERS[2:], GAME)}, ["rs", "pqrs"]),
+        (second, {"arrivals": log}, ["rs", "w"]),
+        (first, {"queues": read_pool(PLAYERS, GAME)}, ["pqrs", "w"]),
+    ):
+        envs.reset(options={"reset_mask": rows, **options})
+        assert ["".join(pool.agents["log_id"]) for pool in envs.unwrapped.pool()] == expected
 
 
 def test_one_who_has_outstayed_a_fixed_stay_is_refused():

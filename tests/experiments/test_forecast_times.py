@@ -25,48 +25,16 @@ NEXT = pd.DataFrame({"id": ["K9", "K10"], "type": "organ", "time": ["2026-06-11"
 POLICIES = {"compiled": "max-reward", "python": lambda env: agents.MaxReward(env).act}
 
 
-def replay(network, now, waiting=LIST, arrivals=NEXT, **arguments):
-    pool = read_pool(waiting, network, now=now)
-    log = read_arrivals(arrivals, network, simulate=[])
-    return compare(network, POLICIES, queues=pool, arrivals=log, episodes=2, **arguments)
-
-
 @pytest.mark.parametrize("network", [ORGANS, OF_INDIVIDUALS], ids=["types", "individuals"])
-@pytest.mark.parametrize(("now", "days"), [("2026-06-01", 10), ("2026-06-11", 0), (None, 466)])
-def test_the_time_until_the_logs_first_row_passes(network, now, days):
-    result = replay(network, now, matches=True)
-    assert result.match_table().b_wait.tolist() == [466, 466]
-    assert result.table().reward.tolist() == pytest.approx([5 - 0.01 * days] * 2)
-    assert result.table().final_regret.tolist() == pytest.approx([0, 0])
-    assert f"2 arrivals ({days + 14}" in str(result)
-
-
-def test_a_horizon_in_a_log_counts_from_now():
-    assert "of 1 arrival (10" in str(replay(ORGANS, "2026-06-01", horizon="20 days"))
-
-
-def test_zones_may_differ():
-    waiting = LIST.assign(time="2026-06-01 00:00+02:00")
-    arrivals = NEXT.assign(time=NEXT.time + " 10:00Z")
-    result = replay(ORGANS, None, waiting, arrivals, matches=True)
-    assert result.match_table().b_wait.tolist() == [10.5, 10.5]
-
-
-def test_a_log_that_cannot_follow_the_table_is_refused():
-    with pytest.raises(InputError, match="is 355 days after the log's first arrival"):
-        replay(ORGANS, "2027-06-01")
-    with pytest.raises(InputError, match="has dates with no zone, and the arrivals have numbers"):
-        replay(ORGANS, None, arrivals=NEXT.assign(time=[1, 2]))
-
-
-def test_ticks_go_on_until_the_logs_first_row():
-    """The log's clock is 0 on Monday 8 June."""
-    env = make(ORGANS, tick=1)
-    pool = read_pool(LIST, ORGANS, now="2026-06-07 12:00")
-    log = read_arrivals(NEXT, ORGANS, simulate=[])
-    _, info = env.reset(seed=0, options={"queues": pool, "arrivals": log})
-    times = [info["time"], *(env.step(1)[4]["time"] for _ in range(3))]
-    assert [time for time in times if time >= 0][:3] == [0, 1, 2]
+def test_a_table_and_a_log_together_are_refused(network):
+    both = {
+        "queues": read_pool(LIST, network),
+        "arrivals": read_arrivals(NEXT, network, simulate=[]),
+    }
+    with pytest.raises(InputError, match="Put them in the log"):
+        compare(network, POLICIES, **both)
+    with pytest.raises(InputError, match="Put them in the log"):
+        make(network).reset(options=both)
 
 
 def test_a_forecast_begins_at_its_point_of_the_cycle():

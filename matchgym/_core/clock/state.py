@@ -158,8 +158,7 @@ def start_clock(rules: TimedRules, state: ClockState, row: int) -> None:
     clock["shift"] = 0
     clock["earned"] = clock["cost_rate"] = clock["cost"] = clock["paid"] = 0
     clock["next_tick"] = np.ceil(now / rules.tick)
-    is_pool_before_zero = now < 0 and counters["waiting_end"] > 0  # a log's clock may start later
-    if clock["next_tick"] == 0 and not is_pool_before_zero:  # there is no tick at time 0
+    if clock["next_tick"] == 0:  # there is no tick at time 0
         clock["next_tick"] = 1
     if counters["replay_start"] >= 0:
         clock["shift"] = state.replay[counters["replay_start"]]["shift"]
