@@ -11,7 +11,14 @@ from matchgym._errors import InputError, amount, one_of, quoted, whole
 from matchgym._model.arrivals import ArrivalLog, facts_of, type_indices
 from matchgym._model.by_type import values_by_type
 from matchgym._model.clock import since_cycle_began
-from matchgym._model.network import Network, counts_of, time_scale
+from matchgym._model.network import (
+    Network,
+    counts_of,
+    has_stay_formula,
+    is_of_individuals,
+    model_of,
+    time_scale,
+)
 from matchgym._model.tables import needs_clock
 
 _LATEST_START = 2.0**52  # microseconds, which a float holds exactly
@@ -122,14 +129,23 @@ def _check_pool(start: Start, pool: ArrivalLog, setup: Setup) -> None:
         )
     assert pool.times is not None
     types = type_indices(pool, network)
-    has_a_limit = network.fixed_stays | (network.patience == 0)
-    has_outstayed = has_a_limit[types] & (-pool.times > network.patience[types])
+    longest = _longest_stays(network)[types]
+    has_outstayed = -pool.times > longest
     if has_outstayed.any():
         k = int(has_outstayed.argmax())
         raise InputError(
             f"queues: the agent in {facts.line_of(k)} has waited {-pool.times[k]:g}, and its type "
-            f"stays only {network.patience[types[k]]:g}. Give that type a longer stay"
+            f"stays only {longest[k]:g}. Give that type a longer stay"
         )
+
+
+def _longest_stays(network: Network) -> np.ndarray:
+    """By type. An individual's formula may read its traits, so its rulebook checks each agent."""
+    longest = np.where(network.fixed_stays | (network.patience == 0), network.patience, np.inf)
+    if not is_of_individuals(network):
+        for i in np.flatnonzero(has_stay_formula(network)).tolist():
+            longest[i] = model_of(network).even_sample(i).stays.max()
+    return longest
 
 
 def _read_time(given: object, setup: Setup) -> float | None:

@@ -408,3 +408,14 @@ def test_one_who_has_outstayed_a_fixed_stay_is_refused():
     network = load_network(HOMES).with_types(stay="fixed", patience=30)
     with pytest.raises(InputError, match="row 2 has waited 69"):
         compare(network, "fcfm", queues=LIST)
+
+
+@pytest.mark.parametrize("traits", [{}, {"traits": {"level": "uniform(0, 10)"}}])
+def test_one_who_has_outstayed_a_formulas_stay_is_refused(traits):
+    player = {"rate": 1, "stay": "uniform(5, 10)"} | traits
+    match = GAME["matches"][0] if traits else {"types": ["player"] * 2, "reward": 1}
+    network = GAME | {"types": {"player": player}, "matches": [match]}
+    env = make(network)
+    with pytest.raises(InputError, match=r"has waited 50, .* a longer stay"):
+        env.reset(seed=0, options={"queues": read_pool(PLAYERS, network, now=50)})
+    env.reset(seed=0, options={"queues": read_pool(PLAYERS, network, now=9.9)})

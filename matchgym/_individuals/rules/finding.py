@@ -17,10 +17,11 @@ from matchgym._model.formulas.instructions import MOST_MEMBERS, NO_PROGRAM, ORDE
 from matchgym._model.formulas.interpreter import LANES, Work, evaluate
 
 _LANES_A_STEP = 4  # the processor runs an instruction on several at once
-_ATTEMPTS_AT_A_STAY = (
-    20_000  # for one who waits at the start. It leaves at once if all are too short
-)
 _EDGE_WORK = 32  # the steps in which an edge is linked to its members, ranked and removed
+# A stay is drawn until it is as long as the agent has waited. If a share s of stays are, that takes
+# 1/s attempts, but only that share of agents is still there. So a pool needs, on average, no more
+# attempts than there have been arrivals. The limit is for a wait from a table, which may be any.
+MOST_ATTEMPTS_AT_A_STAY = 10_000_000
 
 
 @routine
@@ -46,7 +47,7 @@ def welcome(
     """List a newcomer, with its values and its edges.
 
     Its ``order`` is negative if it waits at the start. Returns the stay that a formula gives it
-    from now on, in microseconds, or else NaN.
+    from now on, in microseconds, or else NaN. It is negative if the agent has outstayed it.
     """
     key = luck_key(counters)
     record = record_of(counters, order)
@@ -64,11 +65,11 @@ def welcome(
     )
     if order < 0 and record != NO_RECORD and not np.isnan(stay):
         waited = logged.waits[record] / rules.clock.time_scale
-        attempts = as_int64(_ATTEMPTS_AT_A_STAY)
+        attempts = as_int64(MOST_ATTEMPTS_AT_A_STAY)
         stay = stay_at_least(
             rules.drawing, work, pool.values, row, seat, agent_type, key, waited, attempts
         )
-        stay = max(stay - waited, 0)
+        stay -= waited
 
     pool.seats[row, seat]["visits"] = 0
     pool.seats[row, seat]["arrived"] = time

@@ -6,18 +6,13 @@ from matchgym._core.clock.forks import ALL_DRAWN, redraw_times
 from matchgym._core.clock.lines import is_taken, reorder
 from matchgym._core.clock.state import ARRIVAL, RETURN
 from matchgym._individuals.rules.away import come_back, in_microseconds
-from matchgym._individuals.rules.finding import luck_key
+from matchgym._individuals.rules.finding import MOST_ATTEMPTS_AT_A_STAY, luck_key
 from matchgym._individuals.rules.pool import NONE
 from matchgym._individuals.rules.returns import find_next_return, whole_stay
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._jit import Kernel, as_int64, long_routine
 from matchgym._jit.splitmix import draw, open_unit
 from matchgym._model.formulas.instructions import MOST_MEMBERS, NO_PROGRAM
-
-# A stay is drawn until it is as long as the agent has waited. If a share s of stays are, that takes
-# 1/s attempts, but only that share of agents is still there. So a pool needs, on average, no more
-# attempts than there have been arrivals. The limit is for a wait from a log, which may be any.
-_MOST_ATTEMPTS = 10_000_000
 
 
 @Kernel
@@ -56,7 +51,7 @@ def _redraw_other_stays(rules: IndividualRules, state: IndividualState, row: int
         entered = now
         if is_waiting or is_back:
             entered = turn["entered"] if is_back else lines.agents[row, seat]["entered"]
-        attempts = as_int64(_MOST_ATTEMPTS)
+        attempts = as_int64(MOST_ATTEMPTS_AT_A_STAY)
         leaves = entered + whole_stay(
             rules, work, pool.values, row, seat, agent_type, key, now - entered, attempts
         )
@@ -76,7 +71,7 @@ def _redraw_other_stays(rules: IndividualRules, state: IndividualState, row: int
 def redraw_absences(rules: IndividualRules, state: IndividualState) -> int:
     """When and how each who is away comes back, given that it has not yet, and when it leaves."""
     away, work = state.own.away, state.own.work
-    attempts = as_int64(_MOST_ATTEMPTS)
+    attempts = as_int64(MOST_ATTEMPTS_AT_A_STAY)
     for row in range(len(state.counters)):
         now = state.counters[row]["now"]
         key = draw(luck_key(state.counters[row]), 1)

@@ -47,7 +47,7 @@ from matchgym._model.formulas.instructions import MOST_MEMBERS, NO_PROGRAM
 from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym._model.formulas.model import Model
 from matchgym._model.formulas.words import is_word_code, word_code
-from matchgym._model.network import Network, counts_of, model_of
+from matchgym._model.network import Network, counts_of, model_of, time_scale
 from matchgym._model.schema import MOST_AT_START
 
 USUAL_OFFERS = 32
@@ -142,6 +142,15 @@ class IndividualRulebook(ClockRulebook[IndividualRules, Individuals]):
                 raise model.missing_column(i, name)
 
     def explain_fault(self, state: IndividualState, network: Network) -> InputError:
+        waits = state.own.turns["outstayed"]
+        if waits.any():
+            name = quoted(network.types[state.counters["arrival"][waits.argmax()]])
+            wait = waits.max() / time_scale(network)
+            waits[:] = 0
+            return InputError(
+                f"queues: an agent of type {name} has waited {wait:g}, and its formula gives it "
+                "no stay so long. Give that type a longer stay"
+            )
         return model_of(network).fault(state.own.work, state.own.pool.values)
 
     def with_room(self, state: IndividualState, network: Network, at_start: int) -> IndividualState:

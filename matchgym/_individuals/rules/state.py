@@ -48,6 +48,7 @@ TURN = np.dtype(
         ("fork_key", np.int64),  # mixed into the draws of returns. It is 0 until a fork
         ("entered", float),  # if its agent has just come back, when its stay began and will end
         ("leaves", float),
+        ("outstayed", float),  # the wait of one in a table whose stay cannot be so long; or 0
     ]
 )
 

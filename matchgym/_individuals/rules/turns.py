@@ -46,6 +46,7 @@ from matchgym._individuals.rules.returns import (
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.view import wait_of
 from matchgym._jit import as_int64, long_routine, routine
+from matchgym._model.formulas.interpreter import FormulaFault
 
 
 @long_routine
@@ -67,6 +68,9 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
                 rules.clock.timetable, state.replay, counters, seated, waiting, i
             )
             stay = _welcome(rules, state, row, agent.type, seated - waiting)
+            if stay < 0:
+                counters["arrival"], turn["outstayed"] = agent.type, counters["now"] - agent.time
+                raise FormulaFault
             leaves = agent.leaves if np.isnan(stay) else counters["now"] + stay
             join_queue(rules.clock, state, row, agent.type, agent.time, leaves, seated - waiting)
             seated += 1
