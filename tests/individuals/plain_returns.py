@@ -38,6 +38,11 @@ def random_market(seed, rows=16):
         match["when"] = plain.pick(rng, [None, None, "gap(a, b) <= 2"])
         matches.append(match | {"fails": plain.pick(rng, plain.FAILURES)})
 
+    if seed % 8 in (3, 4):  # then the episode has an opening
+        back = {"after": 1.5, "traits": {}}
+        matches.append({"types": ["server"] * 2, "reward": 0.5, "returns": {"a": back, "b": back}})
+        matches[-1] |= {"when": None, "fails": 0}
+
     own = {"holding_cost": 0.25 if seed % 4 == 1 else 0, "stay": "fixed"}
     arriving = own | {"rate": 1, "patience": 3, "traits": {"x": "x", "y": "y"}}
     server = own | {"count": int(rng.integers(1, 4)), "traits": {"x": 2, "y": 0.5}}
@@ -79,6 +84,7 @@ class PlainMarket:
         self._play_out = play_out
 
     def __iter__(self):
+        yield from self._turns()  # the opening
         while self._to_come or (self._play_out and any(a.leaves < math.inf for a in self.there)):
             events = [(one.time, RETURN, one.id, one) for one in self.away]
             events += [(one.time, ARRIVAL, one.id, one) for one in self._to_come]
@@ -106,6 +112,9 @@ class PlainMarket:
 
     def _turns_at_a_tick(self):
         self._next_tick += self._tick
+        yield from self._turns()
+
+    def _turns(self):
         yield from (one for one in list(self.there) if self.offers_of(one))
 
     def _departure(self, agent):

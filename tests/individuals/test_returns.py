@@ -505,3 +505,19 @@ def test_playing_out_that_might_never_end_is_refused():
     with pytest.raises(InputError, match="might never end: 'p'"):
         matchgym.compare(data, "fcfm", horizon=20)
     assert matchgym.compare(data, "fcfm", horizon=20, play_out=False).table()["reward"].item() > 20
+
+
+@pytest.mark.parametrize("policy", ["fcfm", "max-reward", "match-run(100)", "random"])
+def test_those_of_a_count_who_can_match_only_each_other_do(policy):
+    """Two games begin at once, and again every 2 minutes until the last visitor comes."""
+    back = {"after": 2}
+    game = {"types": ["player"] * 2, "reward": 1, "returns": {"a": back, "b": back}}
+    types = {"player": {"count": 5}, "visitor": {"rate": 1, "patience": 0}}
+    data = {"time_unit": "minute", "types": types, "matches": [game]}
+    log = pd.DataFrame({"type": "visitor", "time": [0, 9]})
+    result = matchgym.compare(data, policy, arrivals=log, play_out=False, matches=True)
+    times = result.match_table()["time"].tolist()
+    if policy == "random":  # which may wait
+        assert times[0] == 0
+    else:
+        assert times == ([0, 0] if "run" in policy else sorted([0, 2, 4, 6, 8] * 2))

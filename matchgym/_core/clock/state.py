@@ -4,7 +4,7 @@ An agent is there from its arrival to its leaving time, both included. At one in
 first, then arrivals, a tick and departures. Times are in microseconds.
 
 An episode that starts from a table of those who wait has an *opening*: a tick before all else, at
-which any number of matches can be made.
+which any number of matches can be made. So has one whose network gives a type a ``count``.
 """
 
 from typing import NamedTuple, Protocol, TypeVar

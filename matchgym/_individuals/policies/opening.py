@@ -19,8 +19,8 @@ from matchgym._solvers.hypergraph import fit_in_turn
 
 
 def opening_rows(markets: Markets) -> list[int]:
-    if len(markets.records) == 0:  # the usual case, which ``act`` must pass quickly
-        return []
+    if len(markets.records) == 0 and not markets.rules.has_counts:
+        return []  # the usual case, which ``act`` must pass quickly
     return np.flatnonzero(markets.state.own.clocks["opening"] == UNDER_WAY).tolist()
 
 

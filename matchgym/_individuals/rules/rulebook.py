@@ -88,6 +88,7 @@ class IndividualRulebook(ClockRulebook[IndividualRules, Individuals]):
             features=view.features_of(network),
             offers=offers_in(settings),
             largest_match=largest_match(network),
+            has_counts=bool(counts_of(network).any()),
         )
 
     def make_state(self, network: Network, settings: Settings, rows: int) -> IndividualState:

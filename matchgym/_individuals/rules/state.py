@@ -64,6 +64,7 @@ class IndividualRules(NamedTuple):
     features: np.ndarray  # FEATURE records: what an observation shows of an agent's traits
     offers: int  # K
     largest_match: int
+    has_counts: bool  # so every episode has an opening
 
 
 class Logged(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 from matchgym._core.clock.lines import is_taken, next_seat
 from matchgym._core.clock.state import (
     ARRIVAL,
+    DUE,
     LAST_CALL,
     RECORDING,
     RETURN,
@@ -52,6 +53,8 @@ from matchgym._model.formulas.interpreter import FormulaFault
 @long_routine
 def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
     start_clock(rules.clock, state, row)
+    if rules.has_counts:  # like any tick, it takes no step if nobody has an edge
+        state.own.clocks[row]["opening"] = DUE
     counters = state.counters[row]
     turn = state.own.turns[row]
     turn["number"] = turn["with_offers"] = turn["cut_off"] = turn["failed"] = turn["fork_key"] = 0
