@@ -9,7 +9,7 @@ from matchgym._core.waits import Banding, TraitBands
 from matchgym._errors import InputError, quoted, suggest
 from matchgym._individuals.fitter import rows_notes
 from matchgym._individuals.rules.bands import bands_at, usual_bands
-from matchgym._model.facts import can_fail, comes_back
+from matchgym._model.facts import can_fail, server_types
 from matchgym._model.network import Network, model_of
 from matchgym._model.tables import check_size
 from matchgym._results.columns import Columns
@@ -48,7 +48,7 @@ class IndividualReport(TimedReport):
 
     def key(self, comparison: Comparison) -> list[str]:
         sentences = super().key(comparison)
-        if comes_back(comparison.network).any():
+        if server_types(comparison.network).any():
             sentences.append(SERVERS_KEY)
         if comparison.by is not None:
             sentences.append("A band's means are over the matches that its agents were in.")
@@ -99,6 +99,11 @@ def _trait_bands(network: Network, name: str, edges: object) -> TraitBands:
         if trait.words is not None:
             raise InputError(f"the trait {quoted(name)} is a word, and has no edges")
         return bands_at(trait, _checked_edges(edges))
+    if trait.words is None and any(name in one.traits for m in model.matches for one in m.returns):
+        raise InputError(
+            f"by: returns change {quoted(name)}, so its range is not known ahead. Give the edges "
+            f"of the bands, as in {name}=1,2,5"
+        )
     holders = [i for i, own in enumerate(model.types) if name in own.traits]
     samples = [model.even_sample(i).values[:, trait.value] for i in holders if model.can_draw(i)]
     if not samples:

@@ -1,5 +1,8 @@
 """Small facts that follow from a network's attributes."""
 
+import itertools
+from collections.abc import Sequence
+
 import numpy as np
 
 from matchgym._model.network import Network, counts_of, is_of_individuals, model_of
@@ -58,6 +61,25 @@ def comes_back(network: Network) -> np.ndarray:
     return found
 
 
+def on_a_cycle(network: Network, changes: Sequence[tuple[str, str]]) -> np.ndarray:
+    """For each type, whether these changes from one type to another can bring it back to itself."""
+    reached = set(changes)
+    for middle in {new for _, new in changes}:  # Warshall's algorithm
+        olds = [old for old, new in reached if new == middle]
+        news = [new for old, new in reached if old == middle]
+        reached.update(itertools.product(olds, news))
+    return np.array([(name, name) in reached for name in network.types])
+
+
+def server_types(network: Network) -> np.ndarray:
+    """For each type, whether it can come back as itself, at once or by way of other types."""
+    changes = []
+    if most_returning(network):
+        for match, programs in zip(network.matches, model_of(network).matches, strict=True):
+            changes += [(match.types[one.place], one.type) for one in programs.returns]
+    return on_a_cycle(network, changes)
+
+
 def count_of_servers(network: Network) -> int:
     """How many agents are there at the start, of the types that come back."""
-    return int(counts_of(network)[comes_back(network)].sum())
+    return int(counts_of(network)[server_types(network)].sum())

@@ -22,7 +22,7 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._model.absences import arrivals_in_waves, shortest_warm_up
 from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
-from matchgym._model.facts import comes_back, measure_names
+from matchgym._model.facts import measure_names, server_types
 from matchgym._model.network import time_scale
 from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Estimate, Estimates
@@ -56,7 +56,7 @@ class _FateTally:
     """For groups of agents, laid out in an array of any shape."""
 
     def __init__(self, spec: RunSpec, amounts: list[str], keeps_episodes: bool) -> None:
-        self._is_server = comes_back(spec.network)
+        self._is_server = server_types(spec.network)
         self._has_within = spec.within is not None
         self._amounts = {name: RunningRatio(keeps_episodes) for name in amounts}
         self._agents = RunningRatio()
@@ -170,7 +170,7 @@ class WaitTally:
         self._long_run = not spec.window.to_the_end
         queues = [(prepared.label, name) for name in setup.network.types]
         self._never_settle = np.array([queue in spec.never_settle for queue in queues])
-        self._is_server = comes_back(setup.network)
+        self._is_server = server_types(setup.network)
         self._tick = setup.settings.tick
         self._reward_rate = RunningRatio(spec.has_baseline)
         self._drift = Drift()

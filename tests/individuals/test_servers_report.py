@@ -317,3 +317,26 @@ def test_describe_gives_counts_and_returns_and_no_offers(tmp_path, capsys, monke
     assert "count at the start" in text
     assert "Its clerk (a) comes back after exponential(1), with x = b.x" in text
     assert "possible matches" not in text and "Offline regret is exact" not in text
+
+
+def test_servers_who_alternate_between_two_types_are_servers():
+    """Little's law: a type's time away is its matches times their length."""
+    types = {"empty": {"count": 4}, "loaded": {"count": 1}}
+    types |= {"load": {"rate": 1, "patience": 2}, "dock": {"rate": 1, "patience": 2}}
+    matches = [
+        {"types": [old, job], "reward": 1, "returns": {"a": {"after": after, "type": new}}}
+        for old, job, after, new in (("empty", "load", 3, "loaded"), ("loaded", "dock", 1, "empty"))
+    ]
+    data = {"time_unit": "minute", "types": types, "matches": matches}
+    result = matchgym.compare(data, "fcfm", horizon=4000, episodes=4, optimum=False)
+    table = result.type_table().xs("fcfm", level="policy")
+    assert table["matched_share"].isna().tolist() == [True, True, False, False]
+    for name, after in (("empty", 3), ("loaded", 1)):
+        row = table.loc[name]
+        assert row["busy_share"] == pytest.approx(after / (after + row["mean_wait"]), abs=0.01)
+        assert row["matches"] == pytest.approx(1000 * table["matched_share"]["load"], rel=0.05)
+
+
+def test_bands_of_a_number_that_returns_change_need_edges():
+    with pytest.raises(matchgym.InputError, match=r"returns change 'x'.*x=1,2,5"):
+        matchgym.compare("fleet", "fcfm", by="x")

@@ -7,16 +7,18 @@ import numpy as np
 from matchgym._errors import InputError, quoted
 from matchgym._jit import as_int64, bundle, long_routine, routine
 from matchgym._jit.splitmix import draw
-from matchgym._model.facts import most_returning
+from matchgym._model.facts import most_returning, on_a_cycle, server_types
 from matchgym._model.formulas.instructions import MOST_MEMBERS, TAG, Code
 from matchgym._model.formulas.interpreter import Work, evaluate
 from matchgym._model.network import Network, model_of
 
 STAYS_MATCHED = -1  # in place of the type that a member comes back as
+NO_SERVER = -1
 _RETURN = np.dtype(
     [
         ("type", np.int64),
         ("keeps_type", bool),
+        ("server", np.int64),  # the type that is busy while it is away, or NO_SERVER
         ("after", np.int64),  # this and the next are programs, as in ``Drawn``
         ("typical_after", np.int64),
         ("first_change", np.int64),
@@ -62,6 +64,7 @@ def make_returning(network: Network) -> Returning:
     model = model_of(network)
     returns = np.zeros((len(model.matches), MOST_MEMBERS), _RETURN)
     returns["type"] = STAYS_MATCHED
+    is_server = server_types(network)
     changes: list[tuple[int, int, int]] = []
     for m, match in enumerate(model.matches):
         for one in match.returns:
@@ -69,8 +72,10 @@ def make_returning(network: Network) -> Returning:
             for name, drawn in one.traits.items():
                 changes.append((model.traits[name].value, drawn.program, drawn.typical))
             new_type = network.types.index(one.type)
+            old_type = network.types.index(network.matches[m].types[one.place])
+            server = old_type if is_server[old_type] and is_server[new_type] else NO_SERVER
             after = (one.after.program, one.after.typical)
-            returns[m, one.place] = (new_type, one.keeps_type, *after, first, len(changes))
+            returns[m, one.place] = (new_type, one.keeps_type, server, *after, first, len(changes))
     lacks = np.zeros((len(model.types), model.size), bool)
     for i, own in enumerate(model.types):
         lacks[i, [one.value for one in model.traits.values() if one.name not in own.traits]] = True
@@ -79,24 +84,17 @@ def make_returning(network: Network) -> Returning:
 
 def refuse_endless_play_out(network: Network) -> None:
     """A new type brings a new stay, so a cycle of them that uses nobody up need never end."""
-    model, n = model_of(network), len(network.types)
-    becomes: list[set[int]] = [set() for _ in range(n)]
-    for match, programs in zip(network.matches, model.matches, strict=True):
+    changes = []
+    for match, programs in zip(network.matches, model_of(network).matches, strict=True):
         if len(programs.returns) == len(match.types):
-            for name, one in zip(match.types, programs.returns, strict=True):
-                if not one.keeps_type:
-                    becomes[network.types.index(name)].add(network.types.index(one.type))
-    for i in np.flatnonzero(np.isfinite(network.patience)).tolist():
-        reached, new = set[int](), becomes[i]
-        while new:
-            reached |= new
-            new = {k for j in new for k in becomes[j]} - reached
-        if i in reached:
-            raise InputError(
-                f"playing out might never end: {quoted(network.types[i])} can come back as another "
-                "type and then as itself, with a new stay, by matches from which all come back. "
-                "Give --no-play-out"
-            )
+            changes += [(match.types[one.place], one.type) for one in programs.returns]
+    is_renewed = on_a_cycle(network, [(old, new) for old, new in changes if old != new])
+    for i in np.flatnonzero(is_renewed & np.isfinite(network.patience)):
+        raise InputError(
+            f"playing out might never end: {quoted(network.types[i])} can come back as another "
+            "type and then as itself, with a new stay, by matches from which all come back. "
+            "Give --no-play-out"
+        )
 
 
 def make_away(rows: int, n: int, values: int, room: int) -> Away:

@@ -19,6 +19,7 @@ from matchgym._core.clock.timetable import stay_beyond
 from matchgym._core.state import NO_ARRIVAL
 from matchgym._core.waits import AFTER_WARM_UP, AT_LAST_ARRIVAL, MATCHED, note_wait
 from matchgym._individuals.rules.away import (
+    NO_SERVER,
     STAYS_MATCHED,
     come_back,
     in_microseconds,
@@ -206,11 +207,11 @@ def note_all_busy(rules: IndividualRules, state: IndividualState, row: int) -> N
 def _note_busy(rules: IndividualRules, state: IndividualState, row: int, k: int) -> None:
     """A server's time away since the warm-up."""
     absence = state.own.away.absences[row, k]
-    keeps_type = rules.returning.returns[absence["match"], absence["place"]]["keeps_type"]
-    if keeps_type and state.own.clocks[row]["recording"] == RECORDING:
+    server = rules.returning.returns[absence["match"], absence["place"]]["server"]
+    if server != NO_SERVER and state.own.clocks[row]["recording"] == RECORDING:
         snapshots = state.own.recording.snapshots[row]
-        since = max(absence["went"], snapshots[AFTER_WARM_UP, absence["type"]]["time"])
-        snapshots[AT_LAST_ARRIVAL, absence["type"]]["busy"] += state.counters[row]["now"] - since
+        since = max(absence["went"], snapshots[AFTER_WARM_UP, server]["time"])
+        snapshots[AT_LAST_ARRIVAL, server]["busy"] += state.counters[row]["now"] - since
 
 
 @routine
