@@ -31,7 +31,6 @@ from matchgym._terminal import counted
 
 _MOST_WORDS = 500  # of a trait, as each has a place in the observation
 EVEN_SAMPLE = 1 << 16  # agents. Their mean is within about 0.01% of the law's
-_FINE_SAMPLE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,6 @@ class Model:
         self.columns = tuple(compiler.values.columns)
         self.traits = {name: self._trait(name) for name in compiler.values.traits}
         self._samples: dict[int, EvenSample] = {}
-        self._fine_stays: dict[int, np.ndarray] = {}
         for own in self.types:
             for name, place in own.names.columns.items():
                 if not self.matches:  # only a stay has a formula
@@ -210,17 +208,11 @@ class Model:
     def even_sample(self, i: int) -> EvenSample:
         """Many agents of type i, who are spread as its laws and rows are."""
         if i not in self._samples:
-            self._samples[i] = self._draw_evenly(i, EVEN_SAMPLE)
+            self._samples[i] = self._draw_evenly(i)
         return self._samples[i]
 
-    def fine_stays(self, i: int) -> np.ndarray:
-        """The stays of a larger even sample, which shows more of a long tail."""
-        if i not in self._fine_stays:
-            self._fine_stays[i] = self._draw_evenly(i, _FINE_SAMPLE).stays
-        return self._fine_stays[i]
-
-    def _draw_evenly(self, i: int, agents: int) -> EvenSample:
-        sample = EvenSample(np.zeros((agents, self.size)), np.zeros(agents))
+    def _draw_evenly(self, i: int) -> EvenSample:
+        sample = EvenSample(np.zeros((EVEN_SAMPLE, self.size)), np.zeros(EVEN_SAMPLE))
         work = self.new_work()
         try:
             draw_evenly(self.drawing, work, i, sample.values[None], sample.stays)

@@ -85,7 +85,9 @@ class TimedDefaults(Defaults):
     def sampled_stays(self, network: Network) -> dict[int, np.ndarray]:
         by_formula = np.flatnonzero(has_stay_formula(network)).tolist()
         return {
-            i: model_of(network).fine_stays(i) for i in by_formula if model_of(network).can_draw(i)
+            i: model_of(network).even_sample(i).stays
+            for i in by_formula
+            if model_of(network).can_draw(i)
         }
 
     def interval_trial(self, network: Network) -> TrialSize:
