@@ -1,19 +1,13 @@
 """How two networks differ, for a policy that was made for one and is scored on the other."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from matchgym._errors import listing
 from matchgym._model.facts import most_returning
 from matchgym._model.network import Network, is_of_individuals, model_of, parsed_form
 
-# The fields of a parsed network, its types and its matches that are compared by name below.
-_NETWORK_FIELDS = ("types", "matches", "time_unit", "cycle")
-_TYPE_FIELDS = ("rate", "patience", "holding_cost", "stay")
-_MATCH_FIELDS = ("types", "reward")
 _MOST_LISTED = 6
 
 
@@ -65,41 +59,20 @@ def _traits(network: Network) -> list[str] | None:
     ]
 
 
-def _each(network: Network, field: str) -> list[object]:
-    return [getattr(one, field) for one in parsed_form(network).types.values()]
-
-
 def differences(one: Network, other: Network) -> list[str]:
-    """The names, for a note to the user, of what differs between two networks of the same shape."""
-    is_same = {
-        "rates": np.array_equal(one.slot_rates, other.slot_rates),
-        "rewards": [m.reward for m in one.matches] == [m.reward for m in other.matches],
-        "patience": np.array_equal(one.patience, other.patience),
-        "holding costs": np.array_equal(one.holding_costs, other.holding_costs),
-        "kinds of stay": _each(one, "stay") == _each(other, "stay"),
-        "cycle": one.cycle == other.cycle,
-    }
-    return [name for name, same in is_same.items() if not same] + _further_differences(one, other)
-
-
-def _further_differences(one: Network, other: Network) -> list[str]:
-    """Any other field that differs is named by its key in a file."""
-    first = parsed_form(one)
-    second = parsed_form(other)
+    """The keys, as a file has them, whose values differ between two networks of the same shape."""
+    first, second = parsed_form(one), parsed_form(other)
+    of_network = _differing_fields([first], [second])
     return [
-        *_differing_fields([first], [second], _NETWORK_FIELDS),
-        *_differing_fields(list(first.types.values()), list(second.types.values()), _TYPE_FIELDS),
-        *_differing_fields(first.matches, second.matches, _MATCH_FIELDS),
+        *_differing_fields(list(first.types.values()), list(second.types.values())),
+        *_differing_fields(first.matches, second.matches),
+        *(field for field in of_network if field not in ("types", "matches")),
     ]
 
 
-def _differing_fields(
-    ones: Sequence[NamedTuple], others: Sequence[NamedTuple], compared: Collection[str]
-) -> list[str]:
-    """The fields, other than those already ``compared``, in which two lists of records differ."""
+def _differing_fields(ones: Sequence[NamedTuple], others: Sequence[NamedTuple]) -> list[str]:
     return [
         field
         for field in ones[0]._fields
-        if field not in compared
-        and [getattr(one, field) for one in ones] != [getattr(other, field) for other in others]
+        if [getattr(one, field) for one in ones] != [getattr(other, field) for other in others]
     ]

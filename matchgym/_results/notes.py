@@ -24,7 +24,7 @@ class Topic(enum.Enum):
     LAST_CALLS = "Last calls tell who is about to leave. To forbid them, give --no-last-call."
     NO_LAST_CALLS = "Unlike others, {policy} gets no last calls."
     OVERRULED = "Against the settings given, {policy} runs with {settings}."
-    OTHER_NETWORK = "{policy} was made for a network with other {differences} ({network})."
+    OTHER_NETWORK = "{policy} was made for a network that differs in {differences} ({network})."
     UNKNOWN_NETWORK = "{policy} does not record its network or settings; check that they are these."
     SAMPLED = "The actions of {policies} are drawn by their probabilities."
     LIMITED_OFFERS = (
