@@ -12,6 +12,7 @@ from tests.individuals import plain
 from tests.support import make
 
 ROWS = "1,1,2\n1,2,9\n2,1,7\n2,2,3\n1,Soho,30\n2,Soho,24\nSoho,1,5\n9,9,1\n"
+SIDES = {"zone": "choice(['N', 'S'])"}
 HEADER = "from,to,minutes\n"
 PICKUP = "minutes(a.zone, b.zone)"
 
@@ -132,6 +133,8 @@ def test_drawn_traits_are_keys_in_traits_and_matches(zone):
         ({"default": "far"}, "default must be a finite number"),
         ({"default": 5, "text": HEADER + "a,A,1\n"}, "differ only in letter case"),
         ({"default": 5, "traits": {"zone": "choice(['soho'])"}}, "differ only in letter case"),
+        ({"default": 5, "traits": {"zone": "choice(['So ho'])"}}, "differ only in spaces"),
+        ({"default": 5, "text": HEADER + "N,Sth,1\n", "traits": SIDES}, "has only 'Sth' in that"),
         ({"text": HEADER + "01,10,1\n", "traits": {"zone": "1"}}, "has words such as '01'"),
         ({"text": HEADER + "1,2,3\n1.0,2,4\n"}, "from '1' to '2' has two values"),
         ({"text": "zone,1,2\n2,5,0\n1,0,5\n"}, "A matrix is not read"),
@@ -172,3 +175,8 @@ def test_a_city_of_numbered_zones_gives_the_optimum_of_brute_force():
     row = result.table().iloc[0]
     assert row["reward"] + row["final_regret"] == plain.heaviest(pairs)
     assert set(result.trait_table().index.unique("band")) >= set(map(str, zones))
+
+
+def test_a_table_with_a_default_may_have_other_keys_than_a_choice():
+    data = market(HEADER + "N,S,1\nE,W,2\n", traits=SIDES, default=5)
+    assert (paid(data, "N", "S"), paid(data, "S", "N")) == (1, 5)

@@ -88,6 +88,7 @@ class Builder:
         place: Where the next instruction comes from. The caller keeps it up.
         asked_for: For each of a log's columns that formulas test for equality, the quoted words
             that they compare it with.
+        drawn_columns: Those named after a trait that is drawn if a log lacks them.
         tables: Those that are looked up, in the order of their numbers.
         table_words: For each of a log's columns, the keys of the tables that it is looked up in.
         equalities: Each test of equality, with its two sides.
@@ -99,6 +100,7 @@ class Builder:
         self.column_sorts = column_sorts
         self.places: list[Place] = []
         self.asked_for: dict[str, set[str]] = {}
+        self.drawn_columns: set[str] = set()
         self.tables: dict[TableUse, ArcTable] = {}
         self.table_words: dict[str, set[str]] = {}
         self.equalities: list[tuple[Place, Value, Value]] = []

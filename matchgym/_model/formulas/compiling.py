@@ -111,6 +111,7 @@ class Compiler:
                 jittered.append(name)
             elif scope.has_drawn:
                 drawn.append(name)
+                builder.drawn_columns.add(name)
                 self.values.column(name)
                 value = value._replace(columns=(*value.columns, name))
                 if builder.sort_of(value) != Sort.OPEN:

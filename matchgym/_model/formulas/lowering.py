@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 
-from matchgym._errors import InputError, place, quoted, suggest
+from matchgym._errors import InputError, listing, place, quoted, suggest
 from matchgym._model.arc_tables import ArcTable
 from matchgym._model.formulas import functions
 from matchgym._model.formulas import instructions as ops
@@ -236,10 +236,11 @@ class Lowering:
         self._count_arguments(node, name, 2, 2)
         with place(f"relation {quoted(name)}"):
             table = table.with_plain_ids
-        first, second = (self._key(argument, table) for argument in node.args)
+        first = self._key(node.args[0], table, table.froms)
+        second = self._key(node.args[1], table, table.tos)
         return self._at(node).look_up(TableUse(name, by_ids=False), table, first, second)
 
-    def _key(self, node: ast.expr, table: ArcTable) -> Value:
+    def _key(self, node: ast.expr, table: ArcTable, own_keys: Sequence[str]) -> Value:
         """As a word. A default must not hide that the table spells it in another way."""
         builder = self._builder
         value = self.value(node)
@@ -252,6 +253,7 @@ class Lowering:
                 if (other := spellings.setdefault(word.casefold(), word)) != word:
                     pair = f"{quoted(word)} and the table's {quoted(other)}"
                     raise self._error(node, f"{pair} differ only in letter case. Spell them alike")
+            self._check_known_words(node, value, list(dict.fromkeys(own_keys)))
         if builder.sort_of(value) == Sort.NUMBER:
             digits = [key for key in keys if key.isdecimal()]
             padded = [key for key in digits if key != "0" and key.startswith("0")]
@@ -265,3 +267,19 @@ class Lowering:
             builder.asked_for.setdefault(column, set())  # so it holds codes, if no use says numbers
             builder.table_words.setdefault(column, set()).update(keys)
         return value
+
+    def _check_known_words(self, node: ast.expr, value: Value, keys: Sequence[str]) -> None:
+        """``keys`` are those in the column of a table that ``value`` is looked up in."""
+        words = {"".join(word.split()).casefold(): word for word in value.words}
+        for key in keys:
+            word = words.get("".join(key.split()).casefold())
+            if word is not None and key not in value.words:
+                pair = f"{quoted(word)} and the table's {quoted(key)}"
+                raise self._error(node, f"{pair} differ only in spaces or case. Spell them alike")
+        is_a_choice = len(value.words) > 1 and self._builder.drawn_columns.issuperset(value.columns)
+        if is_a_choice and set(value.words).isdisjoint(keys):
+            raise self._error(
+                node,
+                f"it is one of {listing(map(quoted, value.words), 5)}, and the table has only "
+                f"{listing(map(quoted, keys), 5)} in that column, so it always gives its default",
+            )
