@@ -11,6 +11,7 @@ ZERO_CODE = _FIRST_CODE + 3 * 2**47  # that of '0'. The word '7' has 7 more
 MOST_DIGITS = 14  # of such a word
 _WHOLE = re.compile(rf"0|-?[1-9][0-9]{{0,{MOST_DIGITS - 1}}}")
 _hashed: dict[float, str] = {}  # only for messages, which may name a word that just a log has
+_MOST_KEPT = 100_000
 
 
 def word_code(word: str) -> float:
@@ -19,12 +20,14 @@ def word_code(word: str) -> float:
         return float(ZERO_CODE + int(word))
     text = unicodedata.normalize("NFC", word).encode(errors="replace")
     code = float(_FIRST_CODE + int.from_bytes(hashlib.blake2b(text, digest_size=6).digest()))
+    if len(_hashed) >= _MOST_KEPT:
+        _hashed.clear()
     _hashed[code] = word
     return code
 
 
 def word_of(code: float) -> str | None:
-    """None if only another process has met the word."""
+    """None if only another process has met the word, or this one has forgotten it."""
     return _hashed.get(code) if code < _FIRST_CODE + 2**48 else str(int(code - ZERO_CODE))
 
 
