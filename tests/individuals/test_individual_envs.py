@@ -137,6 +137,7 @@ def test_a_dict_observation_has_the_parts_by_name():
         lambda: wrappers.QueueCost(make("pooling")),
         lambda: make("pooling", discard=True),
         lambda: make("pooling", active_only=True),
+        lambda: make("pooling", multi_match=True),
         lambda: matchgym.load_network("pooling").plan,
         lambda: matchgym.analysis.bounds("pooling"),
     ],

@@ -68,7 +68,7 @@ class IndividualRulebook(ClockRulebook[IndividualRules, Individuals]):
     usual_offers = USUAL_OFFERS
 
     def settle(self, network: Network, settings: Settings) -> Settings:
-        for name in ("discard", "active_only"):
+        for name in ("discard", "active_only", "multi_match"):
             if getattr(settings, name):
                 raise InputError(f"{name} is for markets of types, and this one has individuals")
         if settings.play_out and most_returning(network):
