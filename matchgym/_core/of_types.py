@@ -276,10 +276,10 @@ def age(context: Context, i: int) -> np.float32:
 
 
 @routine
-def slot_at(context: Context, slots: int) -> int:
-    """The slot of the cycle.
+def slot_at(phase: float | np.ndarray, slots: int) -> int | np.ndarray:
+    """The slot of the cycle, for an observed phase or an array of them.
 
     A phase has single precision, so at the very start of a slot it can fall just short of that
     slot. Adding the largest rounding error puts it back.
     """
-    return min(int((context.phase + 6e-8) * slots), slots - 1)
+    return np.minimum(np.int64((np.float64(phase) + 6e-8) * slots), slots - 1)

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from matchgym._core.clock.timed import timed_layout
-from matchgym._core.of_types import TypeRulebook, discarded
+from matchgym._core.of_types import TypeRulebook, discarded, slot_at
 from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable, InputError
 from matchgym._model.schema import MOST_AGENTS
@@ -123,7 +123,7 @@ class GraphView(View):
             graph["clock"][:, 0] = obs[:, layout.last_call]
         if network.cycle is not None:
             phases = obs[:, timed_layout(n).phase]
-            slots = np.minimum((phases * network.cycle.slots).astype(int), network.cycle.slots - 1)
+            slots = slot_at(phases, network.cycle.slots)
             types[:, :, column("rate")] = network.slot_rates[slots] / self._total_rate * n
             graph["clock"][:, 1] = np.sin(2 * np.pi * phases)
             graph["clock"][:, 2] = np.cos(2 * np.pi * phases)

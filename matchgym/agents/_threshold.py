@@ -31,7 +31,7 @@ class _Worth(NamedTuple):
 
 @routine
 def _decide(choices: Choices, worth: _Worth, memory: None, turn: Turn) -> int:
-    prices = worth.prices[slot_at(turn.context, len(worth.prices))]
+    prices = worth.prices[slot_at(turn.context.phase, len(worth.prices))]
     best = choices.wait
     best_surplus = -2 * worth.tolerance
     for m in choices.match[choices_of(choices, turn.arrival)]:

@@ -66,13 +66,13 @@ def _bar(scores: Scores, turn: Turn) -> float:
     terms = scores.by_type[turn.arrival]
     if turn.context.last_call:
         return terms["last_call_bar"]
-    bar = scores.bars[slot_at(turn.context, len(scores.bars)), turn.arrival]
+    bar = scores.bars[slot_at(turn.context.phase, len(scores.bars)), turn.arrival]
     return bar - terms["hurry"] * min(turn.queues[turn.arrival], terms["longest"])
 
 
 @routine
 def _partners_swing(choices: Choices, scores: Scores, turn: Turn, choice: int) -> float:
-    swings = scores.swings[slot_at(turn.context, len(scores.swings))]
+    swings = scores.swings[slot_at(turn.context.phase, len(scores.swings))]
     m = choices.match[choice]
     swing = -swings[turn.arrival]
     for k in range(choices.member.shape[1]):

@@ -63,11 +63,11 @@ def test_a_rare_type_that_never_leaves_keeps_the_prices_of_each_slot():
 
 
 def test_an_arrival_on_the_hour_is_in_that_hours_slot():
-    from matchgym._core.of_types import Context, slot_at
+    from matchgym._core.of_types import slot_at
 
     for slots in (7, 24, 10_080):
         phases = (np.arange(slots) / slots).astype(np.float32).tolist()
-        found = [slot_at(Context(False, False, phase, 0, 1, None), slots) for phase in phases]
+        found = [slot_at(phase, slots) for phase in phases]
         assert found == list(range(slots))
 
 
