@@ -15,7 +15,7 @@ MATCHED, GAVE_UP, STILL_WAITING = range(3)
 # The two instants between which the queues are averaged.
 AFTER_WARM_UP, AT_LAST_ARRIVAL = range(2)
 # The latest tick before each of those, as it begins. If the warm-up has none, the first tick.
-OPENING_TICK, CLOSING_TICK = range(2, 4)
+WARM_UP_TICK, LAST_ARRIVAL_TICK = range(2, 4)
 
 _MOST_CELLS = 5000  # parts of the cycle, times types
 

@@ -42,7 +42,7 @@ class IntervalTrial:
 
     def __init__(self, prepared: PreparedPolicy, start: Start) -> None:
         self._prepared = prepared
-        network, settings, rulebook = prepared.setup
+        network, settings, _ = prepared.setup
         self._network = network
         assert settings.horizon is not None
         self._size = kind_of(network).defaults.interval_trial(network)

@@ -10,10 +10,10 @@ from matchgym._core.clock.timed import leaves_in_time
 from matchgym._core.waits import (
     AFTER_WARM_UP,
     AT_LAST_ARRIVAL,
-    CLOSING_TICK,
     GAVE_UP,
+    LAST_ARRIVAL_TICK,
     MATCHED,
-    OPENING_TICK,
+    WARM_UP_TICK,
     Recording,
     merge_histograms,
     percentile,
@@ -220,7 +220,7 @@ class WaitTally:
         if network.cycle and not cycles_if_whole(network, arrivals):
             mean_gap = (last["time"] - first["time"]) / self._time_scale / arrivals
         if self._tick and self._spec.warm_up:
-            first, last = marks[:, [OPENING_TICK]], marks[:, [CLOSING_TICK]]
+            first, last = marks[:, [WARM_UP_TICK]], marks[:, [LAST_ARRIVAL_TICK]]
         if self._spec.is_replay:
             time = (last["time"] - first["time"]) / self._time_scale
         else:

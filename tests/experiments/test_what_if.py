@@ -150,7 +150,7 @@ def test_a_note_says_which_values_it_is_about(tmp_path):
     policy = learn("path4", budget=0.01)
     swept = run(tmp_path, "path4", {"types.2.rate.times": [1, 1.1]}, policies={"mine": policy})
     others, _, at_more = " ".join(str(swept).split()).partition("(types.2.rate.times = 1.1):")
-    assert "other rates" in at_more and "other rates" not in others
+    assert "differs in rate" in at_more and "differs in rate" not in others
 
 
 def test_a_study_chooses_its_picture(tmp_path):

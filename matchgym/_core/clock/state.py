@@ -29,11 +29,11 @@ from matchgym._core.of_types import MatchTable
 from matchgym._core.state import NO_ARRIVAL, State, change_queue
 from matchgym._core.waits import (
     AFTER_WARM_UP,
-    CLOSING_TICK,
     GAVE_UP,
+    LAST_ARRIVAL_TICK,
     MATCHED,
-    OPENING_TICK,
     STILL_WAITING,
+    WARM_UP_TICK,
     Recording,
     note_wait,
 )
@@ -48,8 +48,8 @@ ARRIVING = 0
 PLAYING_OUT = 1  # the last arrival has come, and some who wait will leave
 CLOSING = 2  # those who are left would never leave, and have their last calls at once
 
-# How far the opening has got. An episode that has none begins with it OVER.
-OVER, DUE, UNDER_WAY = range(3)
+# How far the opening has got. An episode that has none begins with it PAST.
+PAST, DUE, UNDER_WAY = range(3)
 
 # Whether a row's waits are recorded.
 UNRECORDED, WARMING_UP, RECORDING = range(3)
@@ -65,7 +65,7 @@ CLOCK = np.dtype(
     [
         ("step", np.int64),  # ARRIVAL, TICK, LAST_CALL, END or RETURN
         ("stage", np.int64),  # ARRIVING, PLAYING_OUT or CLOSING
-        ("opening", np.int64),  # OVER, DUE or UNDER_WAY
+        ("opening", np.int64),  # PAST, DUE or UNDER_WAY
         ("caller", np.int64),  # the seat that the agent at its last call had
         ("recording", np.int64),  # UNRECORDED, WARMING_UP or RECORDING
         ("warm_up", np.int64),  # this and the next are those of a ``Window``
@@ -151,7 +151,7 @@ def start_clock(rules: TimedRules, state: ClockState, row: int) -> None:
     counters["asked_start"] = np.nan
     counters["now"] = counters["begins"] = clock["arrival_time"] = now
     clock["stage"] = ARRIVING
-    clock["opening"] = DUE if counters["waiting_end"] > 0 else OVER
+    clock["opening"] = DUE if counters["waiting_end"] > 0 else PAST
     clock["band"] = NO_BAND
     clock["last_tick"] = clock["next_return"] = np.inf
     clock["cumulative_rate"] = cumulative_rate_at(rules.timetable, now)
@@ -295,7 +295,7 @@ def advance(rules: TimedRules, state: ClockState, row: int) -> None:
         clock["opening"] = UNDER_WAY
         _set_step(state, row, TICK, NO_ARRIVAL)
         return
-    clock["opening"] = OVER
+    clock["opening"] = PAST
     while _has_event_before_arrival(rules, state, row):
         if _next_event(rules, state, row):
             return
@@ -361,10 +361,10 @@ def _tick(rules: TimedRules, state: ClockState, row: int) -> None:
     _run_clock(state, row, clock["next_tick"] * rules.tick)
     clock["next_tick"] += 1
     if clock["recording"] != UNRECORDED and clock["stage"] == ARRIVING:
-        is_first = state.own.recording.marks[row, CLOSING_TICK]["time"] == 0
+        is_first = state.own.recording.marks[row, LAST_ARRIVAL_TICK]["time"] == 0
         if is_first or clock["recording"] == WARMING_UP:
-            _mark(state, row, OPENING_TICK)
-        _mark(state, row, CLOSING_TICK)
+            _mark(state, row, WARM_UP_TICK)
+        _mark(state, row, LAST_ARRIVAL_TICK)
     _set_step(state, row, TICK, NO_ARRIVAL)
 
 
