@@ -71,7 +71,10 @@ class _IndividualRun(RunBenchmarks):
             if spec.has_net_optimum:
                 with finding_optimum(spec, is_net=True):
                     net[row] = self._net_optimum(episode, markets)
-            times[row] = arrivals_so_far(markets, row, spec.checkpoints, no_prices).times
+            clock = markets.rules.clock
+            times[row] = arrivals_so_far(
+                clock, markets.state, row, spec.checkpoints, no_prices
+            ).times
         return BenchmarkValues(
             optimum, exact, times=times, net_optimum=net if spec.has_net_optimum else None
         )

@@ -39,7 +39,7 @@ def random_market(seed, rows=16):
         matches.append(match | {"fails": plain.pick(rng, plain.FAILURES)})
 
     if seed % 8 in (3, 4):  # then the episode has an opening
-        back = {"after": 1.5, "traits": {}}
+        back = {"after": 1.5, "traits": CHANGES[2]}  # alike for both, as their places tie
         matches.append({"types": ["server"] * 2, "reward": 0.5, "returns": {"a": back, "b": back}})
         matches[-1] |= {"when": None, "fails": 0}
 

@@ -73,7 +73,10 @@ class RoutesRun(RunBenchmarks):
                     raise NoOptimum(str(error), is_net=False) from None
                 bounds[row, -1], exact[row] = routes.bound, routes.is_optimal
                 schedules[row] = routes.reward
-            times[row] = arrivals_so_far(markets, row, spec.checkpoints, no_prices).times
+            clock = markets.rules.clock
+            times[row] = arrivals_so_far(
+                clock, markets.state, row, spec.checkpoints, no_prices
+            ).times
         return BenchmarkValues(
             bounds, exact, times=times, schedules=schedules if spec.optimum else None
         )

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.clock.state import ClockState, TimedRules
 from matchgym._core.clock.timetable import Timetable, arrival_number, cumulative_rate_at
-from matchgym._core.markets import Markets
 from matchgym._jit import Kernel
 from matchgym._work import check_for_stop
 
@@ -29,10 +29,9 @@ class SoFar(NamedTuple):
 
 
 def arrivals_so_far(
-    markets: Markets, row: int, checkpoints: np.ndarray, prices: np.ndarray
+    rules: TimedRules, state: ClockState, row: int, checkpoints: np.ndarray, prices: np.ndarray
 ) -> SoFar:
     """``prices`` has one for each type."""
-    rules, state = markets.rules, markets.state
     counters = state.counters[row]
     place = np.zeros(1, _PLACE)
     place["time"] = counters["begins"]

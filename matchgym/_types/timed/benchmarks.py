@@ -150,7 +150,9 @@ class _TimedRunBenchmarks(PlanRunBenchmarks):
                 with finding_optimum(spec, is_net=True):
                     net_optimum[row] = _net_optimum(spec, agents)
             prices = spec.network.plan.prices
-            times[row], dual[row] = arrivals_so_far(markets, row, spec.checkpoints, prices)
+            times[row], dual[row] = arrivals_so_far(
+                markets.rules, markets.state, row, spec.checkpoints, prices
+            )
         net = net_optimum if spec.has_net_optimum else None
         return BenchmarkValues(optimum, exact, dual, times=times, net_optimum=net)
 

@@ -4,7 +4,7 @@ from matchgym._core.clock.state import LAST_CALL, TICK
 from matchgym._core.markets import Markets
 from matchgym._model.bounds import Bounds
 from matchgym._model.clock import local_date
-from matchgym._model.network import Network
+from matchgym._model.network import Network, time_scale
 from matchgym._text import with_article
 from matchgym._types.display import Caption, TypeDisplay, online_bound_sentence
 
@@ -35,7 +35,7 @@ class TimedDisplay(TypeDisplay):
     def caption(self, markets: Markets, row: int) -> Caption:
         now = markets.state.counters["now"][row]
         shift = markets.state.own.clocks["shift"][row]  # 0 unless it replays a dated log
-        when = f"{markets.setup.network.time_unit} {now / markets.rules.time_scale:,.2f}"
+        when = f"{markets.setup.network.time_unit} {now / time_scale(markets.setup.network):,.2f}"
         if shift:
             when = local_date(now + shift).strftime("%a %Y-%m-%d %H:%M:%S")
         step = markets.state.own.clocks["step"][row]
