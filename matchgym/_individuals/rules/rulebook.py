@@ -68,9 +68,14 @@ class IndividualRulebook(ClockRulebook[IndividualRules, Individuals]):
     usual_offers = USUAL_OFFERS
 
     def settle(self, network: Network, settings: Settings) -> Settings:
-        for name in ("discard", "active_only", "multi_match"):
+        for name in ("discard", "active_only"):
             if getattr(settings, name):
                 raise InputError(f"{name} is for markets of types, and this one has individuals")
+        if settings.multi_match and settings.tick is None:
+            raise InputError(
+                "multi_match does nothing among individuals, where a turn has one match. To match "
+                "those who wait, give a tick, at which each has a turn"
+            )
         if settings.play_out and most_returning(network):
             refuse_endless_play_out(network)
         timed = TIMED.settle(network, dataclasses.replace(settings, offers=None))
