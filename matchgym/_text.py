@@ -4,7 +4,7 @@ import csv
 import io
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 _UNPRINTABLE_CATEGORIES = ("Cc", "Cs")  # Unicode's control characters and lone surrogates
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -63,6 +63,12 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     text = out.getvalue()
     # Excel reads UTF-8 as UTF-8 only after a byte-order mark.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def rows_csv(rows: Sequence[Mapping[str, object]], first: Iterable[str] = ()) -> bytes:
+    """With the ``first`` columns, and any others that a row has. It is blank in those it lacks."""
+    header = list(dict.fromkeys([*first, *(name for row in rows for name in row)]))
+    return csv_bytes(header, ([row.get(name) for name in header] for row in rows))
 
 
 def _csv_cell(cell: object) -> object:

@@ -7,25 +7,19 @@ from typing import Any
 from matchgym._errors import Inapplicable, place, quoted
 from matchgym._kinds import kind_of
 from matchgym._model.network import Network
+from matchgym._results.figures import EXACT_FIGURES
+from matchgym._results.rows import Row
 
-# A row's columns after its labels.
-EXACT_MEASURES = (
-    "long_run_regret",
-    "regret_per_period",
-    "reward_per_period",
-    "mean_queue",
-    "note",
-    "episodes",
-)
+_FIGURES = (*EXACT_FIGURES, "mean_queue")
 
 
 def exact_measures(
     network: Network, label: str, policy: object, settings: Mapping[str, Any]
-) -> dict[str, object]:
+) -> Row:
     """Those that do not exist are None, and the note says why."""
     from matchgym.analysis import long_run
 
-    no_figures = dict.fromkeys(EXACT_MEASURES) | {"episodes": 0}
+    no_figures: Row = {**dict.fromkeys(_FIGURES), "note": "", "episodes": 0}
     with place(f"policy {quoted(label)} on {network.name}"):
         try:
             run = long_run(network, policy, **settings)

@@ -43,13 +43,16 @@ def unsettled_queues(comparison: Comparison) -> set[Queue]:
     """
     if comparison.replay or not comparison.warm_up:
         return set()
-    places = {name: i for i, name in enumerate(comparison.network.types)}
-    return {
-        (row.policy, row.type)
+    unknown = {
+        (row["policy"], row["type"])
         for row in type_rows(comparison)
-        if row.mean_wait is None
-        and row.service.get("busy_share") is None
-        and comparison.policies[row.policy].mean_queues[places[row.type]] > 0
+        if row["mean_wait"] is None and row.get("busy_share") is None
+    }
+    return {
+        (label, name)
+        for label, policy in comparison.policies.items()
+        for name, queue in zip(comparison.network.types, policy.mean_queues, strict=True)
+        if queue > 0 and (label, name) in unknown
     }
 
 

@@ -1,27 +1,17 @@
-"""A comparison as text for a terminal, and as HTML for a notebook or a file."""
+"""A comparison as a document."""
 
-import functools
-from collections.abc import Mapping
-
+from matchgym._experiments.document import Document, columns_text
 from matchgym._experiments.headline import against_baseline, deciding_figure
 from matchgym._experiments.horizon import unsettled_queues
-from matchgym._experiments.pages import element, html_picture, html_table, page
 from matchgym._kinds import kind_of
-from matchgym._results.columns import PLAY_OUT_KEY, Columns, estimate_cell, rate_title
+from matchgym._results.columns import estimate_cell, rate_title
 from matchgym._results.comparison import Comparison
-from matchgym._results.difference_columns import difference_columns
 from matchgym._results.estimates import beyond_noise, errors_in_interval
+from matchgym._results.figures import PLAY_OUT_KEY, playing_out_matters
 from matchgym._results.rows import summary_rows
-from matchgym._results.type_columns import (
-    band_columns,
-    band_measure_columns,
-    measure_columns,
-    server_columns,
-    slot_columns,
-)
-from matchgym._terminal import counted, joined, paragraph, text_table
+from matchgym._results.tables import further_tables
+from matchgym._terminal import counted, joined, paragraph
 
-_ALIGNED_LEFT = ("sees", "needs")  # as are "policy" and the labels before it
 _ABOUT_TWO = 2.1  # standard errors in half of a 95% interval, as a reader assumes
 _WIDE_KEY = "--wide shows more."
 _REGRET_KEY = (
@@ -30,70 +20,28 @@ _REGRET_KEY = (
 )
 
 
-def comparison_text(comparison: Comparison, wide: bool) -> str:
-    """The policies, the verdict, any further tables, and the notes."""
-    parts = [policy_table(comparison, wide), paragraph(" ".join(_answer(comparison)))]
-    for caption, columns in _further_tables(comparison, wide).items():
-        above = "" if comparison.baseline is None else f"{paragraph(caption)}:\n"
-        parts.append(above + _text_table(columns, wide))
-    small_print = _small_print(comparison, wide, ending="" if wide else _WIDE_KEY)
-    parts.append("\n".join(map(paragraph, small_print)))
-    return "\n\n".join(parts)
+def comparison_document(
+    comparison: Comparison, wide: bool = False, whole: bool = False
+) -> Document:
+    """If it is to stand ``whole``, it has every type, and says what regret is."""
+    report = kind_of(comparison.network).report
+    has_types = report.shows_types(comparison.network)
+    key = _key(comparison, wide)
+    if not wide:
+        key.append(_REGRET_KEY if whole else _WIDE_KEY)
+    return Document(
+        heading=_heading(comparison),
+        main=report.policy_columns(comparison, wide),
+        answer=_answer(comparison),
+        tables=further_tables(comparison, has_types, wide, in_full=wide or whole),
+        small_print=[" ".join(key), *(one.text for one in comparison.notes)],
+    )
 
 
-def comparison_html(comparison: Comparison, pictures: Mapping[str, bytes], whole: bool) -> str:
-    """``pictures`` are PNG files, by what they show.
-
-    If it is to stand ``whole``, it has every type, and says what regret is.
-    """
-    answer, *more = _answer(comparison)
-    main = kind_of(comparison.network).report.policy_columns(comparison, wide=False)
-    tables = {_heading(comparison): main, **_further_tables(comparison, False, every_type=whole)}
-    parts = [
-        html_table(caption, columns, _label_columns(columns)) for caption, columns in tables.items()
-    ]
-    overall = 2 if any(one.from_baseline for one in comparison.policies.values()) else 1
-    parts[overall:overall] = [html_picture(shows, png) for shows, png in pictures.items()]
-    small_print = _small_print(comparison, wide=False, ending=_REGRET_KEY if whole else _WIDE_KEY)
-    parts += [f"<p>{element('small', text)}</p>" for text in small_print]
-    return "\n".join([element("h3", answer), element("p", " ".join(more)), *parts])
-
-
-def comparison_page(comparison: Comparison, pictures: Mapping[str, bytes]) -> bytes:
-    """An HTML file that needs no other."""
-    return page(comparison.network.name, comparison_html(comparison, pictures, whole=True))
-
-
-def policy_table(comparison: Comparison, wide: bool = False) -> str:
+def policy_table(comparison: Comparison) -> str:
     """The heading and the main table."""
-    columns = kind_of(comparison.network).report.policy_columns(comparison, wide)
-    return f"{paragraph(_heading(comparison))}\n\n{_text_table(columns, wide)}"
-
-
-def _further_tables(
-    comparison: Comparison, wide: bool, every_type: bool = False
-) -> dict[str, Columns]:
-    """Those that it has, by their captions."""
-    by_type = kind_of(comparison.network).report.type_columns(comparison, wide or every_type)
-    shown_types = dict.fromkeys(next(iter(by_type.values()), []))
-    servers = server_columns(comparison)
-    differences = functools.partial(difference_columns, comparison, wide)
-    by, groups = comparison.by, (comparison.network.types, comparison.bands)
-    less = f"Differences from {comparison.baseline}"
-    tables = {
-        less: differences(),
-        "By type": by_type,
-        f"{less}, by type": differences(shown_types),
-        "Servers": servers,
-        f"{less}, for servers": differences(dict.fromkeys(servers.get("server", []))),
-        "Measures": measure_columns(comparison),
-        f"Waiting, by {by}": band_columns(comparison, wide or every_type),
-        f"{less} in waiting, by {by}": differences(*groups),
-        f"Matches, by {by}": band_measure_columns(comparison),
-        f"{less} in matches, by {by}": differences(*groups, of_matches=True),
-        "By slot": slot_columns(comparison) if wide else {},
-    }
-    return {caption: columns for caption, columns in tables.items() if columns}
+    columns = kind_of(comparison.network).report.policy_columns(comparison, wide=False)
+    return f"{paragraph(_heading(comparison))}\n\n{columns_text(columns, wide=False)}"
 
 
 def _answer(comparison: Comparison) -> list[str]:
@@ -108,23 +56,6 @@ def _answer(comparison: Comparison) -> list[str]:
     if sentences and comparison.winners and deciding_figure(comparison) != comparison.ranked_by:
         return [*sentences, f"Over whole episodes, {_verdict(comparison)}"]
     return [*sentences, _verdict(comparison)]
-
-
-def _small_print(comparison: Comparison, wide: bool, ending: str) -> list[str]:
-    return [f"{_key(comparison, wide)} {ending}".strip(), *(one.text for one in comparison.notes)]
-
-
-def _label_columns(columns: Columns) -> list[int]:
-    """Those that are aligned left."""
-    policy = list(columns).index("policy")
-    return [k for k, title in enumerate(columns) if k <= policy or title in _ALIGNED_LEFT]
-
-
-def _text_table(columns: Columns, wide: bool) -> str:
-    titles = list(columns)
-    rows = zip(*columns.values(), strict=True)
-    wrap = None if wide else titles.index("policy")
-    return text_table(titles, rows, _label_columns(columns), wrap)
 
 
 def _heading(comparison: Comparison) -> str:
@@ -187,7 +118,7 @@ def errors_key(episodes: int) -> str:
     )
 
 
-def _key(comparison: Comparison, wide: bool) -> str:
+def _key(comparison: Comparison, wide: bool) -> list[str]:
     """How to read the tables."""
     policies = comparison.policies.values()
     sentences = [f"{label} is {text}." for label, text in comparison.definitions.items()]
@@ -198,11 +129,11 @@ def _key(comparison: Comparison, wide: bool) -> str:
     for label, policy in comparison.policies.items():
         if policy.other_information:
             sentences.append(f"{label} (*) {joined(policy.other_information)}.")
-    if any(row.playing_out_matters for row in summary_rows(comparison).values()):
+    if any(map(playing_out_matters, summary_rows(comparison))):
         sentences.append(PLAY_OUT_KEY)
     sentences += kind_of(comparison.network).report.key(comparison)
     if wide:
         sentences.append(f'"Behind" is paired, and from {comparison.best}.')
         if any(policy.bound for policy in policies):
             sentences.append("A bound is the paper's guarantee.")
-    return " ".join(sentences)
+    return sentences

@@ -2,11 +2,11 @@
 
 import copy
 import functools
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 from matchgym._errors import InputError, flag, place
-from matchgym._experiments.report import comparison_html, comparison_page, comparison_text
+from matchgym._experiments.report import comparison_document
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._kinds import kind_of
 from matchgym._model.network import Network
@@ -14,18 +14,18 @@ from matchgym._output import PathLike, write_folder
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import comparison_from_json, comparison_to_json
 from matchgym._results.rows import (
-    WaitRow,
-    band_rows,
+    DIFFERENCES,
+    Row,
+    curve_rows,
     difference_rows,
-    episode_header,
     episode_rows,
-    estimate_cells,
     match_rows,
     summary_rows,
     type_rows,
     wait_rows,
 )
-from matchgym._text import csv_bytes
+from matchgym._results.waits import SERVICE
+from matchgym._text import rows_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +41,10 @@ _WAITS_CSV = "waits.csv"
 _MATCHES_CSV = "matches.csv"
 _DIFFERENCES_CSV = "differences.csv"
 _REPORT = "report.html"
+_OF_TYPE_TABLE = (
+    *("matched_share", "mean_wait", "wait_p90", "matched_share_stderr", "mean_wait_stderr"),
+    *(column for name in SERVICE for column in (name, f"{name}_stderr")),
+)
 
 
 def result_files(
@@ -104,14 +108,12 @@ class Result:
         printed "behind", and not by the columns for all-time and settled regret. ``matched_share``
         and ``mean_wait`` are given only in a market of one type: see ``type_table``.
         ``reward_rate`` is for a unit of time, from the end of any warm-up to the last arrival.
+        Each of the network's measures has its mean over the matches made after any warm-up.
 
         Returns:
             A row for each policy, indexed by its label.
         """
-        import pandas as pd
-
-        rows = {label: vars(row) for label, row in summary_rows(self._comparison).items()}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+        return _frame(summary_rows(self._comparison), ["policy"])
 
     def episode_table(self) -> "pd.DataFrame":
         """Each episode's figures. An episode has the same arrivals under every policy.
@@ -123,16 +125,12 @@ class Result:
             over episodes are the result's figures. Settled regret has some luck in the arrivals
             taken out, so it varies less than an episode's own regret, and can be negative.
         """
-        import pandas as pd
-
-        comparison = self._comparison
-        if comparison.best_policy.by_episode is None:
+        if not (rows := episode_rows(self._comparison)):
             raise InputError(
                 "this result has no figures by episode, as it was saved before 0.4.0. "
                 "Run the comparison again to get them"
             )
-        table = pd.DataFrame(episode_rows(comparison), columns=episode_header(comparison))
-        return table.set_index(["policy", "episode"])
+        return _frame(rows, ["policy", "episode"])
 
     def type_table(self) -> "pd.DataFrame":
         """How each type fares.
@@ -143,12 +141,7 @@ class Result:
             has its ``matches`` an episode and its ``busy_share``, in place of a share matched.
             ``served_within`` is there if ``compare`` was given ``within``.
         """
-        import pandas as pd
-
-        table = pd.DataFrame([row.cells for row in type_rows(self._comparison)])
-        if self._comparison.best_policy.wait_p90 is None:
-            del table["wait_p90"]
-        return table.set_index(["type", "policy"])
+        return _frame(type_rows(self._comparison), ["type", "policy"]).filter(_OF_TYPE_TABLE)
 
     def wait_table(self, by_slot: bool = False) -> "pd.DataFrame":
         """With a clock, the waits of those who were matched and of those who gave up.
@@ -163,18 +156,13 @@ class Result:
             they were in, and of each measure. The further columns of ``type_table`` are here too,
             but a ``busy_share`` is only for a whole type.
         """
-        import pandas as pd
-
         if self._comparison.best_policy.waits is None:
             raise InputError("waits are split only with a clock, and in results since 0.3.0")
-        rows = wait_rows(self._comparison, flag("by_slot", by_slot))
-        if not rows:
+        if not flag("by_slot", by_slot):
+            return _frame(wait_rows(self._comparison, "type"), ["type", "policy"]).astype(float)
+        if not (rows := wait_rows(self._comparison, "slot")):
             raise InputError(f"{self.network.name} has no slots to split waits by")
-        table = pd.DataFrame([row.cells for row in rows])
-        table = table.set_index(["type", "policy"]).astype(float)
-        if by_slot:
-            return table.set_index("slot_start", append=True)
-        return table.drop(columns="slot_start")
+        return _frame(rows, ["type", "policy", "slot_start"]).astype(float)
 
     def trait_table(self) -> "pd.DataFrame":
         """How agents fare by the traits that ``compare`` was given as ``by``.
@@ -182,31 +170,12 @@ class Result:
         Returns:
             The columns of ``wait_table``, for each type, band and policy.
         """
-        import pandas as pd
+        return _frame(self._band_rows(), ["type", "band", "policy"]).astype(float)
 
-        rows = [{"band": band, **row.cells} for band, row in self._band_rows()]
-        table = pd.DataFrame(rows).drop(columns="slot_start")
-        return table.set_index(["type", "band", "policy"]).astype(float)
-
-    def _band_rows(self) -> list[tuple[str, WaitRow]]:
+    def _band_rows(self) -> list[Row]:
         if self._comparison.by is None:
             raise InputError("waits were not split by a trait. Give compare by=, or --by")
-        return band_rows(self._comparison)
-
-    def measure_table(self) -> "pd.DataFrame":
-        """The network's measures, over the matches that were made after any warm-up.
-
-        Returns:
-            For each policy, each measure's mean over the matches that have it, and its standard
-            error. ``wait_table`` and ``trait_table`` have them by type and by band.
-        """
-        import pandas as pd
-
-        policies = self._comparison.policies
-        if not self._comparison.best_policy.measures:
-            raise InputError(f"no match of {self.network.name} has measures")
-        rows = {label: estimate_cells(policy.measures) for label, policy in policies.items()}
-        return pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("policy")
+        return wait_rows(self._comparison, "band")
 
     def difference_table(self) -> "pd.DataFrame":
         """Each policy's figures less those of the ``baseline`` that ``compare`` was given.
@@ -216,12 +185,10 @@ class Result:
             the ``difference``, and its ``stderr``, paired by episode. Figures are named as in the
             other tables. The band is ``""`` for a whole type, and so is the type for the market.
         """
-        import pandas as pd
-
         if self._comparison.baseline is None:
             raise InputError("there is no baseline. Give compare baseline=, or --baseline")
-        header, rows = difference_rows(self._comparison)
-        return pd.DataFrame(rows, columns=header).set_index(header[:4]).astype(float).sort_index()
+        table = _frame(difference_rows(self._comparison), DIFFERENCES[:4], DIFFERENCES)
+        return table.astype(float).sort_index()
 
     def match_table(self) -> "pd.DataFrame":
         """The matches of the first episode, if ``compare`` was given ``matches=True``.
@@ -233,12 +200,10 @@ class Result:
             each measure. A member is named by its id in the log, or else by its place in the order
             of arrival, from 0.
         """
-        import pandas as pd
-
-        if self._comparison.best_policy.matches is None:
+        listed = self._comparison.best_policy.matches
+        if listed is None:
             raise InputError("matches were not listed. Give compare matches=True, or --matches")
-        header, rows = match_rows(self._comparison)
-        return pd.DataFrame(rows, columns=header)
+        return _frame(match_rows(self._comparison), columns=["policy", *listed])
 
     def text(self, wide: bool = False) -> str:
         """What the command prints.
@@ -249,7 +214,8 @@ class Result:
         Returns:
             The tables, the verdict and the notes.
         """
-        return comparison_text(self._comparison, wide)
+        captions = self._comparison.baseline is not None
+        return comparison_document(self._comparison, wide).text(wide, captions)
 
     def plot_waits(
         self,
@@ -271,26 +237,14 @@ class Result:
             The figure.
         """
         from matchgym._experiments.plot_options import PlotOptions
-        from matchgym._experiments.plots import PolicyWaits, plot_waits
+        from matchgym._experiments.plots import plot_comparison_waits
 
-        comparison = self._comparison
-        by_type = type_rows(comparison)
-        waits = {
-            label: PolicyWaits(
-                figures,
-                [row for row in by_type if row.policy == label],
-                comparison.episodes,
-                comparison.wait_episodes,
-            )
-            for label, figures in summary_rows(comparison).items()
-        }
-        options = PlotOptions(ax, policies, xscale, yscale)
-        return plot_waits(waits, self.network.name, self.network.time_unit or "period", options)
+        return plot_comparison_waits(self._comparison, PlotOptions(ax, policies, xscale, yscale))
 
     def plot_traits(self, *, policies: str | Iterable[str] | None = None) -> "Figure":
         """Plot each band's matched share, mean wait, reward and measures, with 95% bars.
 
-        It has room for three measures, and for 24 bands of the commonest types.
+        It has room for the 24 commonest bands, and for 36 panels.
 
         Args:
             policies: The labels of those to draw, in order. Default: all.
@@ -313,6 +267,9 @@ class Result:
         yscale: str | None = None,
     ) -> "Figure":
         """Plot mean regret or reward over time, with 95% bands.
+
+        Where agents come back, offline regret is known only at the horizon. It is then drawn for
+        each policy, along the horizontal axis.
 
         Args:
             regret: ``"offline"``, ``"fluid"`` or ``"dual"``; or ``"reward"``, to plot that.
@@ -341,36 +298,35 @@ class Result:
         from matchgym._figures import image_bytes
 
         comparison = self._comparison
-        over_time = image_bytes(self._plot_over_time())
+        best = comparison.best_policy
+        regret = image_bytes(self._plot_main())
         pictures = {}
-        files = {
-            _JSON: json_bytes(self._data),
-            _CSV: csv_bytes(_CurveRow._fields, _curve_rows(comparison)),
-            _REGRET_PLOT: over_time,
-            _EPISODES_CSV: None,
-            _WAITS_PLOT: None,
-            _WAITS_CSV: None,
-            _MATCHES_CSV: None,
-            _DIFFERENCES_CSV: None,
-        }
-        if comparison.best_policy.by_episode is not None:
-            files[_EPISODES_CSV] = csv_bytes(episode_header(comparison), episode_rows(comparison))
-        if comparison.by is not None and self._band_rows():
+        bands = wait_rows(comparison, "band")
+        if bands:
             pictures["How each band fares"] = image_bytes(self.plot_traits())
         if _WAITS_PLOT in result_files(self.network):
-            files[_WAITS_PLOT] = pictures["Reward and waits"] = image_bytes(self.plot_waits())
-        if comparison.best_policy.waits is not None:
-            files[_WAITS_CSV] = _waits_csv(comparison)
-        if comparison.best_policy.matches is not None:
-            files[_MATCHES_CSV] = csv_bytes(*match_rows(comparison))
-        if comparison.baseline is not None:
-            files[_DIFFERENCES_CSV] = csv_bytes(*difference_rows(comparison))
-        files[_REPORT] = comparison_page(comparison, pictures | {"Over time": over_time})
+            pictures["Reward and waits"] = image_bytes(self.plot_waits())
+        pictures["Regret, or else reward"] = regret
+        episodes = episode_rows(comparison)
+        waits = wait_rows(comparison, "type") + wait_rows(comparison, "slot") + bands
+        matches = rows_csv(match_rows(comparison), ["policy", *(best.matches or ())])
+        differences = rows_csv(difference_rows(comparison), DIFFERENCES)
+        files = {
+            _REPORT: comparison_document(comparison, whole=True).page(self.network.name, pictures),
+            _JSON: json_bytes(self._data),
+            _CSV: rows_csv(curve_rows(comparison)),
+            _REGRET_PLOT: regret,
+            _EPISODES_CSV: rows_csv(episodes) if episodes else None,
+            _WAITS_PLOT: pictures.get("Reward and waits"),
+            _WAITS_CSV: rows_csv(waits, ["type", "policy", "slot_start"]) if waits else None,
+            _MATCHES_CSV: None if best.matches is None else matches,
+            _DIFFERENCES_CSV: None if comparison.baseline is None else differences,
+        }
         write_folder(folder, files)
 
-    def _plot_over_time(self) -> "Figure":
+    def _plot_main(self) -> "Figure":
         """Offline regret or, without it, the next best thing that was measured."""
-        if self._comparison.best_policy.offline_regret is not None:
+        if self._comparison.best_policy.final_regret is not None:
             return self.plot("offline")
         if self._comparison.best_policy.dual_regret is not None:
             return self.plot("dual")
@@ -384,39 +340,17 @@ class Result:
 
         figure = self.plot_waits() if self._comparison.by_reward else self.plot()
         pictures = {"A plot of the policies": image_bytes(figure, dpi=80)}
-        return comparison_html(self._comparison, pictures, whole=False)
+        return comparison_document(self._comparison).html(pictures)
 
 
-class _CurveRow(NamedTuple):
-    """A row of ``regret.csv``. The fields' names are its header."""
+def _frame(
+    rows: list[Row], index: Sequence[str] = (), columns: Sequence[str] | None = None
+) -> "pd.DataFrame":
+    """``columns`` is for a table that may have no rows."""
+    import pandas as pd
 
-    policy: str
-    period: int
-    metric: str
-    mean: float
-    stderr: float | None
-
-
-def _curve_rows(comparison: Comparison) -> Iterator[_CurveRow]:
-    periods = comparison.periods
-    exact = comparison.optimum_exact or [True] * len(periods)
-    for label, policy in comparison.policies.items():
-        for name, curve in policy.curves.items():
-            points = zip(periods, curve.mean, curve.stderr, exact, strict=True)
-            for period, mean, stderr, is_exact in points:
-                is_bound = name == "offline_regret" and not is_exact
-                metric = f"{name}_upper_bound" if is_bound else name
-                yield _CurveRow(label, period, metric, mean, stderr)
-
-
-def _waits_csv(comparison: Comparison) -> bytes:
-    rows = wait_rows(comparison, by_slot=False) + wait_rows(comparison, by_slot=True)
-    cells = [row.cells for row in rows]
-    header = list(cells[0])
-    if comparison.by is not None:
-        cells += [row.cells | {"band": band} for band, row in band_rows(comparison)]
-        header.append("band")
-    return csv_bytes(header, ([row.get(name) for name in header] for row in cells))
+    table = pd.DataFrame(rows, columns=columns)
+    return table.set_index(list(index)) if index else table
 
 
 def result_of(comparison: Comparison) -> Result:
@@ -438,7 +372,6 @@ def load_result(path: PathLike) -> Result:
     with place(path), damaged_is_input_error():  # use all of it, so that any damage shows now
         result.text(wide=True)
         repr(result)
-        list(_curve_rows(result._comparison))
-        if result._comparison.best_policy.by_episode is not None:
-            list(episode_rows(result._comparison))
+        curve_rows(result._comparison)
+        episode_rows(result._comparison)
     return result

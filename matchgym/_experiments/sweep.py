@@ -1,15 +1,14 @@
 """``sweep``: run a study's cells, keeping each as it finishes."""
 
-import dataclasses
 import datetime
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from matchgym._errors import Inapplicable, InputError, whole
-from matchgym._experiments.exact_cells import EXACT_MEASURES, exact_measures
+from matchgym._errors import Inapplicable, InputError, place, whole
+from matchgym._experiments.exact_cells import exact_measures
 from matchgym._experiments.executors import run_all
 from matchgym._experiments.request import MOST_WORKERS
 from matchgym._experiments.study import Cell, read_study
@@ -18,43 +17,24 @@ from matchgym._files.saved import json_bytes
 from matchgym._kinds import kind_of
 from matchgym._model.facts import measure_names
 from matchgym._output import PathLike, check_folder, write_atomically
-from matchgym._results.formats import stamp
-from matchgym._results.notes import Topic, note
-from matchgym._results.rows import band_rows, estimate_cells, summary_row, type_rows
-from matchgym._results.sweep import FEW_TYPES, LABELS
+from matchgym._results.formats import stamp, sweep_from_json
+from matchgym._results.notes import Note, Topic, note
+from matchgym._results.rows import SUMMARY, Row, summary_row, type_rows, wait_rows
+from matchgym._results.sweep import LABELS
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
 
-Measures = dict[str, Any]
-# A simulated row's columns after its labels. Most are fields of ``SummaryRow``.
-_MEASURES = (
-    "all_time_regret",
-    "stderr",
-    "period",
-    "final_regret",
-    "final_stderr",
-    "reward",
-    "mean_queue",
-    "bound",
-    "illegal",
-    "sees",
-    "needs",
-    "note",
-    "settled_regret",
-    "settled_stderr",
-    "suggested_horizon",
-    "regret_is_bound",
-    "reward_stderr",
-    "share_of_optimum",
-    "matched_share",
-    "mean_wait",
-    "reward_by_horizon",
-    "reward_by_horizon_stderr",
-    "reward_rate",
-    "reward_rate_stderr",
-    "episodes",
-)
-_NO_TABLES: Measures = {"measures": {}, "by_type": [], "by_band": []}  # a cell's further keys
+# Each cell runs alone, and so is behind no other.
+_DIFFERENCES = [name for name in SUMMARY if "difference" in name]
+
+
+class _Finished(NamedTuple):
+    """What a cell measured. Its rows lack the cell's labels."""
+
+    row: Row
+    type_rows: Sequence[Row] = ()
+    band_rows: Sequence[Row] = ()
+    notes: Sequence[Note] = ()
 
 
 def sweep(
@@ -92,29 +72,37 @@ def sweep(
     processes = cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
     content, cells = read_study(study)
     check_folder(out, FILES)
+    if "plot" in content:
+        _check_plot(content, cells)
 
     distinct = {cell.key: cell for cell in cells}
-    done: dict[str, Measures] = {}
-    for key, cell in distinct.items():
-        if measures := _read_cell(out, cell):
-            done[key] = measures
+    done = {key: saved for key in distinct if (saved := _read_cell(out, key))}
     missing = [cell for key, cell in distinct.items() if key not in done]
     with (
         progress_bar(progress, "Sweeping", len(distinct), lambda: len(done)),
         closing(run_all(_run_cell, missing, processes, scheduler)) as finished,
     ):
-        for k, measures in finished:
+        for k, measured in finished:
             key = missing[k].key
-            write_atomically({_cell_file(out, key): json_bytes({"key": key, "row": measures})})
-            done[key] = measures
+            write_atomically({_cell_file(out, key): json_bytes({"key": key, **measured._asdict()})})
+            done[key] = measured
 
     result = SweepResult(_sweep_json(content, cells, done))
     result.save(out)
     return result
 
 
+def _check_plot(study: Mapping[str, Any], cells: Sequence[Cell]) -> None:
+    """Against the sweep as it would be with no figures, so that a mistake costs no run."""
+    from matchgym._experiments.sweep_plot import SweepOptions, checked_options
+
+    blank = _sweep_json(study, cells, {cell.key: _Finished({}) for cell in cells})
+    with place("plot"):
+        checked_options(sweep_from_json(blank), SweepOptions(**study["plot"]))
+
+
 def _sweep_json(
-    study: object, cells: Sequence[Cell], done: dict[str, Measures]
+    study: object, cells: Sequence[Cell], done: Mapping[str, _Finished]
 ) -> dict[str, object]:
     networks = {id(cell.network): cell.network for cell in cells}
     index_of = {identity: k for k, identity in enumerate(networks)}
@@ -128,21 +116,11 @@ def _sweep_json(
         "varied": [name for name in cells[0].labels if name not in LABELS],
         "measures": list(dict.fromkeys(measures)),
         "network_of_row": [index_of[id(cell.network)] for cell in cells],
-        "rows": [cell.labels | _flat(done[cell.key]) for cell in cells],
-        "types_of_row": [done[cell.key]["by_type"] for cell in cells],
-        "bands_of_row": [done[cell.key]["by_band"] for cell in cells],
+        "rows": [cell.labels | done[cell.key].row for cell in cells],
+        "type_rows": [cell.labels | row for cell in cells for row in done[cell.key].type_rows],
+        "band_rows": [cell.labels | row for cell in cells for row in done[cell.key].band_rows],
+        "notes_of_row": [[list(one) for one in done[cell.key].notes] for cell in cells],
     }
-
-
-def _flat(measures: Measures) -> Measures:
-    """With a column for each measure. If the types are few, also such as ``mean_wait[rider]``."""
-    row = {name: value for name, value in measures.items() if name not in _NO_TABLES}
-    row |= measures["measures"]
-    if len(measures["by_type"]) <= FEW_TYPES:
-        for one in measures["by_type"]:
-            figures = [name for name in one if name not in ("type", "policy")]
-            row |= {f"{name}[{one['type']}]": one[name] for name in figures}
-    return row
 
 
 def _as_json(value: Any) -> object:
@@ -159,37 +137,40 @@ def _cell_file(out: PathLike, key: str) -> Path:
     return Path(out, "cells", f"{key}.json")
 
 
-def _read_cell(out: PathLike, cell: Cell) -> Measures | None:
-    """A finished cell's measures. One that is missing or damaged is run again."""
-    names = EXACT_MEASURES if cell.request is None else _MEASURES
+def _read_cell(out: PathLike, key: str) -> _Finished | None:
+    """One that is missing or damaged is run again."""
     try:
-        saved = json.loads(_cell_file(out, cell.key).read_bytes())
-        row = {name: saved["row"][name] for name in (*names, *_NO_TABLES)}
-        return row if saved["key"] == cell.key else None
+        saved = json.loads(_cell_file(out, key).read_bytes())
+        finished = _Finished(*(saved[name] for name in _Finished._fields))
+        return finished if saved["key"] == key else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
-def _run_cell(cell: Cell) -> Measures:
+def _run_cell(cell: Cell) -> _Finished:
     label = str(cell.labels["policy"])
     if cell.request is None:
         settings = {name: one for name, one in cell.arguments.items() if name != "exact"}
-        return exact_measures(cell.network, label, cell.policy, settings) | _NO_TABLES
+        row = exact_measures(cell.network, label, cell.policy, settings)
+        return _Finished(row, notes=[Note("", str(row["note"]))])
     try:
         comparison = cell.request.answer({label: cell.policy})
     except Inapplicable as refusal:
-        return dict.fromkeys(_MEASURES) | {"note": f"{refusal}.", "episodes": 0} | _NO_TABLES
+        notes = [Note("", f"{refusal}.")]
+        return _Finished(_row(dict.fromkeys(SUMMARY), notes, episodes=0), notes=notes)
     notes = comparison.notes
     if cell.request.terms.last_calls and not comparison.has_last_calls:
         notes = [note(Topic.NO_LAST_CALLS, policy=comparison.best), *notes]
-    row = vars(summary_row(comparison.best_policy))
-    row |= {"note": " ".join(one.text for one in notes), "episodes": comparison.episodes}
-    kind = kind_of(comparison.network)
-    has_type_table = kind.has_clock or kind.report.type_columns(comparison, wide=False)
-    return {name: row[name] for name in _MEASURES} | {
-        "measures": estimate_cells(comparison.best_policy.measures),
-        "by_type": [one.cells for one in type_rows(comparison)] if has_type_table else [],
-        "by_band": [
-            {"band": band, **dataclasses.asdict(one)} for band, one in band_rows(comparison)
-        ],
-    }
+    shows_types = kind_of(comparison.network).report.shows_types(comparison.network)
+    counted_over = {"episodes": comparison.wait_episodes}
+    return _Finished(
+        _row(summary_row(comparison.best_policy), notes, comparison.episodes),
+        [row | counted_over for row in type_rows(comparison) if shows_types],
+        [row | counted_over for row in wait_rows(comparison, "band")],
+        notes,
+    )
+
+
+def _row(summary: Row, notes: Sequence[Note], episodes: int) -> Row:
+    figures = {name: cell for name, cell in summary.items() if name not in _DIFFERENCES}
+    return figures | {"note": " ".join(one.text for one in notes), "episodes": episodes}

@@ -1,249 +1,178 @@
-"""The plot of a sweep.
-
-A point is the mean over the networks that share it, and its bar covers sampling error alone. It is
-left out if any of them has no value, since those that have one are no fair sample.
-"""
+"""The plot of a sweep: which rows go in which panel and line."""
 
 import dataclasses
-import math
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from matchgym._errors import InputError
-from matchgym._experiments.plot_options import PlotOptions
-from matchgym._experiments.plots import PolicyWaits, marker, plot_waits, reach, set_y_scale
-from matchgym._experiments.sweep_measures import Choice, Measure, chosen_measures
-from matchgym._experiments.sweep_series import X_LABELS, Series, chosen_axis, series_of, x_of
-from matchgym._figures import (
-    PANELS_A_ROW,
-    STYLES,
-    Plot,
-    add_legend,
-    add_legend_below,
-    add_panels,
-    axes_for,
-)
+from matchgym._errors import InputError, flag, one_of
+from matchgym._experiments.facets import Point, plot_facets
+from matchgym._experiments.plot_options import PlotOptions, chosen_among
+from matchgym._experiments.plots import plot_waits
+from matchgym._experiments.sweep_answer import main_measure
 from matchgym._kinds import kind_of
-from matchgym._results.sweep import Sweep, SweepRow
-from matchgym._terminal import counted, joined
-from matchgym._text import plot_text
+from matchgym._results.figures import EXACT_FIGURES, FIGURES, GROUP_FIGURES
+from matchgym._results.rows import Cell, Row, number_in
+from matchgym._results.sweep import Sweep, horizon_text
+from matchgym._terminal import joined
 
-_MOST_TICKS = 8
-_WIDEST_LINEAR = 4  # the ratio of the highest value to the lowest
-_WIDEST_LINEAR_X = 15  # the same, of a varied number
-_MOST_PANELS = 36
-
-
-def plot_sweep(sweep: Sweep, options: PlotOptions, choice: Choice, spread: bool = True) -> Figure:
-    policies = options.chosen_among(dict.fromkeys(row.policy for row in sweep.rows))
-    rows = [row for policy in policies for row in sweep.rows if row.policy == policy]
-    axis = chosen_axis(choice.x, rows)
-    is_what_if = axis not in X_LABELS
-    measures = chosen_measures(choice, sweep, rows, is_what_if)
-    names = list(dict.fromkeys(row.network for row in sweep.rows))
-    if choice == Choice() and axis == "network" and len(names) == 1:
-        network = sweep.networks[0]
-        waits = {
-            row.policy: PolicyWaits(row.figures, row.by_type, row.episodes, row.episodes)
-            for row in rows
-            if row.by_type
-        }
-        if waits and kind_of(network).has_clock:
-            of_all = dataclasses.replace(options, policies=None)
-            return plot_waits(waits, names[0], network.time_unit or "period", of_all)
-    if axis == "network" and options.xscale == "log":
-        raise InputError("xscale cannot be 'log' here, as the axis has networks' names")
-
-    left_out, measures = measures[_MOST_PANELS:], measures[:_MOST_PANELS]
-    figure, axes = _panels(options.ax, measures)
-    series = {
-        label: points
-        for label, points in series_of(rows, axis, names).items()
-        if any(_is_complete(cells, one) for cells in points.values() for one in measures)
-    }
-    groups = [cells for points in series.values() for cells in points.values()]
-    shown = []
-    for ax, measure in zip(axes, measures, strict=True):
-        handles = _draw_series(ax, list(series.values()), measure, axis == "network", spread)
-        own = [cell for cells in groups if _is_complete(cells, measure) for cell in cells]
-        shown += own
-        _set_x_axis(ax, axis, options.xscale, series.values(), names)
-        if yscale := options.yscale or (None if is_what_if else _log_if_wide(own, measure)):
-            set_y_scale(ax, yscale)
-        ax.set_ylabel(plot_text(_y_label(measure, sweep, own)))
-        ax.set_title(plot_text(measure.whose(sweep)), fontsize=10)
-
-    lacking = [
-        row
-        for row in rows
-        if x_of(row, axis) is None or any(_lacks(row, measure) for measure in measures)
-    ]
-    title = _title(shown, lacking, has_dots=spread and any(len(cells) > 1 for cells in groups))
-    if left_out:
-        title.append(f"Not drawn: {counted(len(left_out), 'more panel')}. Choose fewer")
-    if len(axes) > 1:
-        figure.suptitle("\n".join(["Any bars are 95% intervals", *title]), fontsize=10)
-    else:
-        ax.set_title("\n".join([*title, ax.get_title()]).strip(), fontsize=10)
-        if any(bars.has_yerr for bars in handles):
-            ax.set_ylabel(f"{ax.get_ylabel()}, with 95% bars")
-    if options.ax is None and (len(axes) > 1 or rows[0].varied):
-        add_legend_below(figure, handles, list(series))
-    else:
-        add_legend(ax, handles, list(series))
-    return figure
+_X_LABELS = {
+    "1/epsilon": "1/ε",
+    "size": "size",
+    "horizon": "horizon",
+    "network": "network",
+    "depth": "depth of the active forest",
+}
+_X_NEEDS = {
+    "1/epsilon": "a plan with a gap above 0",
+    "depth": "active matches that are pairs with no odd cycle, and a sweep since 0.4.0",
+    "horizon": "a sweep that is not exact",
+}
+_FATES = ("matched_share", "served_within", "busy_share", "mean_wait")
 
 
-def _panels(given: Axes | None, measures: Sequence[Measure]) -> tuple[Figure, list[Axes]]:
-    """The bands of one type share a scale."""
-    if len(measures) == 1:
-        figure, ax = axes_for(given)
-        return figure, [ax]
-    if given is not None:
-        raise InputError(
-            f"ax has room for one panel, not {len(measures)}. Choose measure and types"
-        )
-    columns = min(len(measures), PANELS_A_ROW)
-    rows = math.ceil(len(measures) / columns)
-    figure = Plot(figsize=(3.6 * columns, 2.6 * rows + 0.5), layout="constrained")
-    axes = add_panels(figure, [""] * len(measures))
-    first: dict[tuple[str, str | None], Axes] = {}
-    for ax, measure in zip(axes, measures, strict=True):
-        ax.grid(alpha=0.25)
-        if first.setdefault((measure.name, measure.type), ax) is not ax:
-            ax.sharey(first[measure.name, measure.type])
-    return figure, axes
+@dataclasses.dataclass(frozen=True)
+class SweepOptions(PlotOptions):
+    """The arguments of ``SweepResult.plot``."""
+
+    measure: str | Iterable[str] | None = None
+    x: str | None = None
+    types: str | Iterable[str] | None = None
+    bands: bool = False
+    spread: bool = True
 
 
-def _draw_series(
-    ax: Axes, series: Sequence[Series], measure: Measure, side_by_side: bool, spread: bool
-) -> list[ErrorbarContainer]:
-    handles = []
-    for k, points in enumerate(series):
-        if side_by_side:  # and not joined
-            shift = 0.5 * ((k + 0.5) / len(series) - 0.5)
-            shifted = {place + shift: cells for place, cells in points.items()}
-            handles.append(_draw(ax, shifted, measure, marker(k), spread))
-        else:
-            style = marker(k) + STYLES[k % len(STYLES)]
-            handles.append(_draw(ax, dict(sorted(points.items())), measure, style, spread))
-    return handles
+def checked_options(sweep: Sweep, options: SweepOptions) -> SweepOptions:
+    """With any names as lists, and ``x`` chosen. It reads no figure, so no cell need have run."""
+    flag("spread", options.spread)
+    if flag("bands", options.bands) and sweep.by is None:
+        raise InputError("to plot bands, give the study the key by")
+    policies = chosen_among("policy", options.policies, [str(row["policy"]) for row in sweep.rows])
+    types = measures = None
+    if options.types is not None:
+        every = [name for network in sweep.networks for name in network.types]
+        types = chosen_among("type", options.types, every)
+    if options.measure is not None:
+        known = ["reward", *GROUP_FIGURES] if options.bands else list(FIGURES)
+        measures = chosen_among("measure", options.measure, known + sweep.measures)
+        for name in measures:
+            if need := _unmet_need(sweep, name):
+                raise InputError(f"to plot {name} needs {need}")
+
+    axes = (*sweep.varied, "1/epsilon", "size", "horizon")
+    axis = next((one for one in axes if _differ(sweep.rows, one, "network")), "network")
+    if options.x is not None:
+        axis = one_of("x", options.x, [*sweep.varied, *_X_LABELS])
+    xs = {_x_of(row, axis) for row in sweep.rows} - {None}
+    if not xs:
+        raise InputError(f"to plot against {axis} needs {_X_NEEDS[axis]}")
+    for x in xs if options.xscale == "log" else ():
+        if isinstance(x, str) or (x or 0) <= 0:
+            has = "networks' names" if axis == "network" else f"the value {x}"
+            raise InputError(f"xscale cannot be 'log' here, as the axis has {has}")
+    return dataclasses.replace(options, policies=policies, measure=measures, x=axis, types=types)
 
 
-def _set_x_axis(
-    ax: Axes, axis: str, scale: str | None, series: Iterable[Series], names: Sequence[str]
-) -> None:
-    xs = sorted({place for points in series for place in points})
-    if scale is None and axis in X_LABELS:
-        scale = "linear" if axis == "depth" else "log"
-    elif scale is None:
-        scale = "log" if xs and 0 < _WIDEST_LINEAR_X * xs[0] < xs[-1] else "linear"
-    if axis == "network":
-        ax.set_xticks(range(len(names)), map(plot_text, names), rotation=30, ha="right")
-        ax.set_xlim(-0.5, len(names) - 0.5)
-    elif scale == "log":
-        if xs and xs[0] <= 0:
-            raise InputError(f"xscale cannot be 'log' here, as {axis} has the value {xs[0]}")
-        _log_x_axis(ax, xs)
-    else:
-        ax.set_xscale("linear")
-        is_whole = all(x % 1 == 0 for x in xs)
-        ax.locator_params("x", integer=is_whole, min_n_ticks=1)
-    ax.set_xlabel(plot_text(X_LABELS.get(axis, axis)))
+def _unmet_need(sweep: Sweep, name: str) -> str:
+    if name != "mean_queue" and (name in EXACT_FIGURES) != sweep.is_exact:
+        return "a study that is not exact" if sweep.is_exact else "an exact study"
+    if name in FIGURES and FIGURES[name].bound_sign and not sweep.has_optimum:
+        return "the offline optimum, which the study skips"
+    return "the study's key within" if name == "served_within" and sweep.within is None else ""
 
 
-def _lacks(row: SweepRow, measure: Measure) -> bool:
-    """A type that its network does not have is no lack."""
-    types = [one.type for one in row.by_type]
-    return measure.of(row) is None and (measure.type is None or not types or measure.type in types)
+def plot_sweep(sweep: Sweep, given: SweepOptions) -> Figure:
+    options = checked_options(sweep, given)
+    axis, policies = str(options.x), list(options.policies or ())
+    is_default = not (options.measure or given.x or options.types or options.bands)
+    is_one_case = axis == "network" and len({row["network"] for row in sweep.rows}) == 1
+    network = sweep.networks[0]
+    ran = [row for row in _under(policies, sweep.rows) if row["episodes"]]
+    if is_default and is_one_case and ran and kind_of(network).has_clock:
+        return plot_waits(ran, sweep.type_rows, str(ran[0]["network"]), network, options)
+
+    default = _FATES if options.bands or options.types else [main_measure(sweep)]
+    keys = _line_keys(sweep, axis)
+    figures, lacking = {}, set()
+    for name in options.measure or default:
+        panels = _rows_by_panel(sweep, options, name)
+        if options.measure and not panels:
+            raise InputError(f"none of these cells has {name}: see their notes")
+        points = []
+        for panel, rows in panels.items():
+            for row in _under(policies, rows):
+                x = _x_of(row, axis)
+                if x is not None:
+                    points.append(Point(panel, _line(row, keys), x, row))
+                if x is None or row.get(name) is None:
+                    lacking.add(str(row["policy"]))
+        figures[name] = points
+    title = [f"Some cells of {joined(sorted(lacking))} have no value to draw"] if lacking else []
+    label = _X_LABELS.get(axis, axis)
+    return plot_facets(figures, label, sweep.units, options, title, options.spread)
 
 
-def _is_complete(cells: Sequence[SweepRow], measure: Measure) -> bool:
-    return all(measure.of(cell) is not None for cell in cells)
+def _rows_by_panel(sweep: Sweep, options: SweepOptions, name: str) -> dict[str, list[Row]]:
+    """By title, the panels that have the figure: each band's, each type's, or the market's."""
+    panels: dict[str, list[Row]] = {}
+    if options.bands or options.types or name in GROUP_FIGURES:
+        for row in sweep.band_rows if options.bands else sweep.type_rows:
+            if options.types is None or str(row["type"]) in options.types:
+                band = f", {sweep.by}: {row['band']}" if options.bands else ""
+                panels.setdefault(f"{row['type']}{band}", []).append(row)
+    did_not_run = [row for row in sweep.rows if not row["episodes"]]
+    panels = {title: rows + did_not_run for title, rows in panels.items() if _have(rows, name)}
+    if not panels and not options.bands and _have(sweep.rows, name):
+        return {"": sweep.rows}
+    return panels
 
 
-def _draw(
-    ax: Axes, points: Series, measure: Measure, style: str, spread: bool
-) -> ErrorbarContainer:
-    """A point that lacks a value is NaN, which breaks the line."""
-    xs = np.array(list(points))
-    groups = points.values()
-    values = [np.array([measure.of(cell) for cell in cells], float) for cells in groups]
-    means = np.array([own.mean() for own in values])
-    reaches = None
-    if any(measure.stderr(cell) is not None for cells in groups for cell in cells):
-        # Cells share their arrivals' seeds, so reaches are averaged as if fully correlated.
-        reaches = [np.mean([_reach(cell, measure) for cell in cells]) for cells in groups]
-    bars = ax.errorbar(xs, means, reaches, fmt=style, mfc="none", ms=6, capsize=2)
-    color = bars.lines[0].get_color()
-    unsettled = [any(cell.figures.suggested_horizon for cell in cells) for cells in groups]
-    ax.scatter(xs[unsettled], means[unsettled], s=130, color=color, marker="x", lw=1)
-    if spread:
-        _draw_spread(ax, xs, values, bars.lines[0])
-    return bars
+def _under(policies: Sequence[str], rows: Sequence[Row]) -> list[Row]:
+    """Those of these policies, in their order."""
+    return [row for policy in policies for row in rows if row["policy"] == policy]
 
 
-def _draw_spread(ax: Axes, xs: np.ndarray, values: Sequence[np.ndarray], line: Line2D) -> None:
-    """A dot for each network that shares a point. If the points are joined, their range too."""
-    if all(len(own) == 1 for own in values):
-        return
-    color = line.get_color()
-    for place, own in zip(xs, values, strict=True):
-        if len(own) > 1 and not np.isnan(own).any():
-            ax.scatter([place] * len(own), own, s=16, color=color, alpha=0.6, lw=0)
-    if line.get_linestyle() != "None":
-        lowest = [own.min() for own in values]
-        highest = [own.max() for own in values]
-        ax.fill_between(xs, lowest, highest, color=color, alpha=0.12, lw=0)
+def _have(rows: Sequence[Row], name: str) -> bool:
+    return any(row.get(name) is not None for row in rows)
 
 
-def _reach(cell: SweepRow, measure: Measure) -> float:
-    mean = measure.of(cell)
-    if mean is None:
-        return np.nan
-    return reach(mean, measure.stderr(cell), cell.episodes)
+def _x_of(row: Row, key: str) -> Cell:
+    """None if the cell has no place on that axis."""
+    if key == "1/epsilon":
+        epsilon = number_in(row, "epsilon")
+        return 1 / epsilon if epsilon else None
+    return horizon_text(row) if key == "span" else row[key]
 
 
-def _y_label(measure: Measure, sweep: Sweep, shown: Sequence[SweepRow]) -> str:
-    label = measure.words(sweep)
-    if any(row.figures.regret_is_bound for row in shown):
-        if measure.name in ("all_time_regret", "settled_regret", "final_regret"):
-            return f"{label}, at most"
-        if measure.name == "share_of_optimum":
-            return f"{label}, at least"
-    return label
+def _differ(rows: Sequence[Row], key: str, *same: str) -> bool:
+    """Whether any rows that agree on ``same`` differ on ``key``."""
+    places = {(*(_x_of(row, one) for one in same), _x_of(row, key)) for row in rows}
+    return len(places) > len({place[:-1] for place in places})
 
 
-def _title(shown: Sequence[SweepRow], lacking: Sequence[SweepRow], has_dots: bool) -> list[str]:
-    lines = []
-    if has_dots:
-        lines.append("Dots are single networks, shaded over their range; markers are their means")
-    if longer := max((row.figures.suggested_horizon or 0 for row in shown), default=0):
-        lines.append(f"Crossed points have not settled: try a horizon of {longer:,}")
-    if lacking:
-        policies = plot_text(joined(list(dict.fromkeys(row.policy for row in lacking))))
-        lines.append(f"Left out for lack of a value: {counted(len(lacking), 'cell')} of {policies}")
-    return lines
+def _line_keys(sweep: Sweep, axis: str) -> list[str]:
+    """What sets one line apart from another, beside its policy: all else that the study crosses.
+
+    Names that have one x each are joined. Networks of one depth share a point whatever their size.
+    """
+    rows = sweep.rows
+    has_names = len({row["network"] for row in rows}) > 1 and axis != "network"
+    keys = ["network"] if has_names and (sweep.varied or _differ(rows, axis, "network")) else []
+    same = ["network", axis] if axis == "1/epsilon" else ["network"]  # a key may move the gap
+    keys += [key for key in sweep.varied if key != axis and _differ(rows, key, *same)]
+    if not sweep.varied and _differ(rows, "epsilon", "network", axis):
+        keys.append("epsilon")
+    if axis != "depth" and _differ(rows, "size", "network", axis):
+        keys.append("size")
+    if axis != "horizon" and _differ(rows, "span", "network"):
+        keys.append("span")
+    return keys
 
 
-def _log_x_axis(ax: Axes, xs: list[float]) -> None:
-    """With a tick at each x that is far enough from the last for their labels not to touch."""
-    ax.set_xscale("log")
-    ticks = xs[:1]
-    for x in xs[1:]:
-        if np.log(x / ticks[-1]) >= np.log(xs[-1] / xs[0]) / (_MOST_TICKS - 1):
-            ticks.append(x)
-    ax.set_xticks(ticks, [f"{x:,.0f}" if 100 <= x < 1e7 else f"{x:.3g}" for x in ticks])
-    ax.tick_params("x", which="minor", bottom=False, labelbottom=False)
-
-
-def _log_if_wide(shown: Sequence[SweepRow], measure: Measure) -> str | None:
-    """None leaves the axis as it is."""
-    values = np.array([measure.of(row) for row in shown], float)
-    is_wide = len(values) > 0 and 0 < _WIDEST_LINEAR * values.min() < values.max()
-    return "log" if is_wide else None
+def _line(row: Row, keys: Sequence[str]) -> str:
+    forms = {"network": "{}", "epsilon": "ε = {:.9g}", "size": "size {:,}", "span": "horizon {}"}
+    parts = [str(row["policy"])]
+    for key in keys:
+        if (value := _x_of(row, key)) is not None:
+            parts.append(forms[key].format(value) if key in forms else f"{key} = {value}")
+    return ", ".join(parts)

@@ -5,14 +5,13 @@ import functools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from matchgym._errors import InputError, flag, place
-from matchgym._experiments.sweep_measures import Choice
-from matchgym._experiments.sweep_report import sweep_page, sweep_text
+from matchgym._errors import InputError, place
+from matchgym._experiments.sweep_report import sweep_document
 from matchgym._files.saved import damaged_is_input_error, json_bytes, read_saved
 from matchgym._output import PathLike, write_folder
 from matchgym._results.formats import sweep_from_json
 from matchgym._results.sweep import Sweep
-from matchgym._text import csv_bytes
+from matchgym._text import rows_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,11 +66,11 @@ class SweepResult:
 
         Returns:
             A row for each cell and type: the cell's labels, and the columns of
-            ``Result.type_table``.
+            ``Result.type_table`` and, with a clock, of ``Result.wait_table``.
         """
         import pandas as pd
 
-        if not (rows := self._type_rows()):
+        if not (rows := self._sweep.type_rows):
             raise InputError(
                 "figures by type need a clock, departures or holding costs, and a sweep since 0.4.0"
             )
@@ -88,18 +87,7 @@ class SweepResult:
 
         if self._sweep.by is None:
             raise InputError("the figures were not split by a trait. Give the study the key by")
-        return pd.DataFrame(self._band_rows())
-
-    def _type_rows(self) -> list[dict[str, object]]:
-        return [row.labels | one.cells for row in self._sweep.rows for one in row.by_type]
-
-    def _band_rows(self) -> list[dict[str, object]]:
-        rows = []
-        for row in self._sweep.rows:
-            for band, one in row.by_band:
-                rows.append(row.labels | {"type": one.type, "band": band} | one.cells)
-                del rows[-1]["slot_start"]
-        return rows
+        return pd.DataFrame(self._sweep.band_rows)
 
     def plot(
         self,
@@ -124,26 +112,25 @@ class SweepResult:
             ax: Where to draw, if there is one panel. By default, on a new figure.
             measure: One or more columns of ``table`` or ``type_table``, such as ``"reward_rate"``,
                 ``"mean_wait"`` or a network's own measure. Default: the one that ranks the
-                policies; or, against a varied number, all the main ones.
+                policies; or, with ``types`` or ``bands``, the shares and the mean wait.
             x: A key of the study's ``[vary]``, ``"1/epsilon"``, ``"size"``, ``"horizon"``,
                 ``"network"``, or the ``"depth"`` of the active forest. Default: the first of those
                 that varies.
-            types: Those to draw, for a measure that each type has. Default: all.
+            types: Those to draw, for a measure that each type has. Default: all. With these, the
+                reward and a network's measures are drawn for each type too.
             bands: Draw each band of the study's ``by``. Measures are then from ``trait_table``.
             policies: The labels of those to draw, in order. Default: all.
             xscale: ``"linear"`` or ``"log"``. By default, the one that suits the values.
             yscale: The same, for the vertical axis.
-            spread: Where networks share a point, draw a dot for each, and shade their range.
+            spread: Where networks share a point, draw a dot for each.
 
         Returns:
             The figure.
         """
-        from matchgym._experiments.plot_options import PlotOptions
-        from matchgym._experiments.sweep_plot import plot_sweep
+        from matchgym._experiments.sweep_plot import SweepOptions, plot_sweep
 
-        options = PlotOptions(ax, policies, xscale, yscale)
-        choice = Choice(measure, x, types, flag("bands", bands))
-        return plot_sweep(self._sweep, options, choice, flag("spread", spread))
+        options = SweepOptions(ax, policies, xscale, yscale, measure, x, types, bands, spread)
+        return plot_sweep(self._sweep, options)
 
     def save(self, folder: PathLike) -> None:
         """Write ``sweep.json``, ``sweep.csv``, ``sweep.png`` and ``report.html``.
@@ -156,31 +143,26 @@ class SweepResult:
         """
         from matchgym._figures import image_bytes
 
-        type_rows, band_rows = self._type_rows(), self._band_rows()
+        type_rows, band_rows = self._sweep.type_rows, self._sweep.band_rows
         chosen = self._data["study"].get("plot", {})
         with place("plot"):
             pictures = {_OVERALL: image_bytes(self.plot(**chosen))}
         if band_rows:
             pictures[_BY_BAND] = image_bytes(self.plot(x=chosen.get("x"), bands=True))
+        document = sweep_document(self._sweep)
         files = {
-            _PAGE: sweep_page(self._sweep, pictures),
+            _PAGE: document.page(document.heading, pictures),
             _JSON: json_bytes(self._data),
-            _CSV: _csv(self._data["rows"]),
+            _CSV: rows_csv(self._data["rows"]),
             _PLOT: pictures[_OVERALL],
-            _TYPES_CSV: _csv(type_rows) if type_rows else None,
-            _BANDS_CSV: _csv(band_rows) if band_rows else None,
+            _TYPES_CSV: rows_csv(type_rows) if type_rows else None,
+            _BANDS_CSV: rows_csv(band_rows) if band_rows else None,
             _BANDS_PLOT: pictures.get(_BY_BAND),
         }
         write_folder(folder, files)
 
     def __repr__(self) -> str:
-        return sweep_text(self._sweep)
-
-
-def _csv(rows: list[dict[str, object]]) -> bytes:
-    """A row is blank in the columns that it lacks."""
-    header = list(dict.fromkeys(key for row in rows for key in row))
-    return csv_bytes(header, ([row.get(key) for key in header] for row in rows))
+        return sweep_document(self._sweep).text()
 
 
 def load_sweep(path: PathLike) -> SweepResult:

@@ -12,10 +12,9 @@ from matchgym._individuals.rules.bands import bands_at, usual_bands
 from matchgym._model.facts import can_fail, server_types
 from matchgym._model.network import Network, model_of
 from matchgym._model.tables import check_size
-from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
+from matchgym._results.figures import SERVERS_KEY, Columns
 from matchgym._results.notes import Note, Topic, note
-from matchgym._results.type_columns import SERVERS_KEY
 from matchgym._terminal import number
 from matchgym._types.timed.report import TimedReport, episode_notes, optimum_notes
 

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from matchgym._core.waits import Banding
 from matchgym._errors import InputError
 from matchgym._model.network import Network
-from matchgym._results.columns import Columns, regret_columns, reward_columns
+from matchgym._results.columns import regret_columns, reward_columns
 from matchgym._results.comparison import Comparison
+from matchgym._results.figures import Columns
 from matchgym._results.notes import Note
 
 
@@ -27,9 +28,9 @@ class Report(ABC):
             return reward_columns(comparison, wide)
         return regret_columns(comparison, wide)
 
-    @abstractmethod
-    def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
-        """The second table, or an empty dict for none."""
+    def shows_types(self, network: Network) -> bool:
+        """Whether there is a table of how each type fares."""
+        return network.time_unit is not None
 
     def banding(self, network: Network, by: object) -> Banding:
         """The groups for what a user gave ``compare`` as ``by``."""

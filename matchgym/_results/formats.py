@@ -13,9 +13,7 @@ from matchgym._model.network import Network
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve, Estimate
 from matchgym._results.notes import Note
-from matchgym._results.rows import TypeRow, WaitRow
-from matchgym._results.sweep import LABELS, CellFigures, Sweep, SweepRow
-from matchgym._results.waits import SERVICE
+from matchgym._results.sweep import Sweep
 from matchgym._version import FORMAT, __version__
 
 Json = Mapping[str, Any]
@@ -126,50 +124,19 @@ def _upgraded(data: Json) -> Json:
 
 
 def sweep_from_json(data: Json) -> Sweep:
-    """A row that is exact or of format 1 lacks some figures, which keep their defaults of None."""
-    if data["format"] < 4:
-        data = _upgrade_sweep(data)
-    networks = [Network(network) for network in data["networks"]]
-    parts = zip(data["rows"], data["types_of_row"], data["bands_of_row"], strict=True)
-    rows = [_sweep_row_from_json(*part, data["varied"], data["measures"]) for part in parts]
-    return Sweep(networks, rows, data["arguments"].get("by"), data["arguments"].get("within"))
-
-
-def _upgrade_sweep(data: Json) -> Json:
-    """Before format 4, a sweep varied nothing, and gave its episodes once.
-
-    It had no depths or measures, and no figures by type or by band.
-    """
-    added = {"episodes": data["arguments"]["episodes"], "depth": None, "span": None}
-    rows = [added | row for row in data["rows"]]
-    empty: Json = {"types_of_row": [[]] * len(rows), "bands_of_row": [[]] * len(rows)}
-    return {**data, **empty, "rows": rows, "varied": [], "measures": []}
-
-
-def _sweep_row_from_json(
-    row: Json, by_type: list[Json], by_band: list[Json], varied: list[str], measures: list[str]
-) -> SweepRow:
-    figures = [field.name for field in dataclasses.fields(CellFigures) if field.name in row]
-    return SweepRow(
-        **{label: row[label] for label in LABELS},
-        episodes=row["episodes"],
-        figures=CellFigures(**{name: row[name] for name in figures}),
-        by_type=[_type_row_from_json(one) for one in by_type],
-        note=row["note"],
-        varied={key: row[key] for key in varied},
-        measures=_estimates(row, measures),
-        by_band=[(one["band"], _record(WaitRow, one)) for one in by_band],
+    """Before format 4, a sweep gave its episodes once, and each cell's notes as one text."""
+    arguments = data["arguments"]
+    defaults = {"episodes": arguments.get("episodes"), "depth": None, "span": None}
+    notes = data.get("notes_of_row") or [[("", row["note"])] for row in data["rows"]]
+    return Sweep(
+        networks=[Network(network) for network in data["networks"]],
+        rows=[defaults | row for row in data["rows"]],
+        type_rows=data.get("type_rows", []),
+        band_rows=data.get("band_rows", []),
+        notes=[[Note(topic, text) for topic, text in own if text] for own in notes],
+        varied=data.get("varied", []),
+        measures=data.get("measures", []),
+        has_optimum=arguments.get("optimum", True),
+        by=arguments.get("by"),
+        within=arguments.get("within"),
     )
-
-
-def _type_row_from_json(cells: Json) -> TypeRow:
-    service = _estimates(cells, [name for name in SERVICE if name in cells])
-    return dataclasses.replace(_record(TypeRow, cells), service=service)
-
-
-def _estimates(cells: Json, names: list[str]) -> dict[str, Estimate | None]:
-    """The inverse of ``estimate_cells``."""
-    return {
-        name: None if cells.get(name) is None else Estimate(cells[name], cells[f"{name}_stderr"])
-        for name in names
-    }

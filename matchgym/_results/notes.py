@@ -10,7 +10,6 @@ from matchgym._errors import listing
 from matchgym._terminal import joined, number
 
 Fact = str | int | float | list[str]
-UNSETTLED = "Not settled:"  # a sweep says this once for all its rows, in its own words
 _MOST_LISTED = 5
 
 
@@ -53,11 +52,11 @@ class Topic(enum.Enum):
 
     # The horizon
     RISING = (
-        f"{UNSETTLED} the regret of {{policies}} is still rising, so all-time regret may be far "
+        "Not settled: the regret of {policies} is still rising, so all-time regret may be far "
         "higher; try a horizon of {horizon}."
     )
     SHORT_HORIZON = (
-        f"{UNSETTLED} the horizon is short for the gap ε = {{epsilon:.3g}}, so all-time regret may "
+        "Not settled: the horizon is short for the gap ε = {epsilon:.3g}, so all-time regret may "
         "be far higher; try a horizon of {horizon}."
     )
     QUEUES_UNSETTLED = (

@@ -1,14 +1,13 @@
 """Users name some columns of our tables. They must not take the name of another."""
 
 from collections.abc import Collection
-from dataclasses import fields
 
 from matchgym._errors import InputError, quoted
 from matchgym._model.facts import measure_names
 from matchgym._model.network import Network
-from matchgym._results.rows import TypeRow, WaitRow
-from matchgym._results.sweep import CellFigures, SweepRow
-from matchgym._results.waits import SERVICE
+from matchgym._results.figures import FIGURES
+from matchgym._results.rows import SUMMARY
+from matchgym._results.sweep import LABELS
 
 _OF_MATCHES = (
     *("time", "date", "match", "types", "a", "b", "c", "a_wait", "b_wait", "c_wait"),
@@ -18,8 +17,7 @@ _OF_MATCHES = (
 
 def check_columns(network: Network, varied: Collection[str] = ()) -> None:
     """Each of the network's measures becomes a column, and so does all that a study varies."""
-    records = (SweepRow, CellFigures, TypeRow, WaitRow)
-    taken = {"band", *SERVICE, *(one.name for record in records for one in fields(record))}
+    taken = {"type", "band", "slot_start", "note", "episodes", *LABELS, *SUMMARY, *FIGURES}
     _refuse("the varied number", varied, taken)
     _refuse("the measure", measure_names(network), {*taken, *varied, *_OF_MATCHES})
 

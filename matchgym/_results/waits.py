@@ -7,7 +7,6 @@ from matchgym._results.estimates import Estimates
 # Only some comparisons have these figures. The first two are those of a *server*, which is a type
 # that comes back as itself, and stand in place of its matched share.
 SERVICE = ("matches", "busy_share", "served_within")
-SHARES = ("matched_share", "busy_share", "served_within")  # shown as percentages
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,8 @@ def test_a_sweep_shows_that_riders_wait_less_with_more_drivers(tmp_path):
     study = {"networks": networks, "policies": ["max-reward"], "episodes": 8, "optimum": False}
     swept = sweep(study, tmp_path, workers=1)
     table = swept.table()
-    assert table["mean_wait[rider]"].diff()[1] < 0 < table["mean_wait[driver]"].diff()[1]
+    waits = swept.type_table().pivot(index="network", columns="type", values="mean_wait")
+    assert waits.rider.diff().iloc[1] < 0 < waits.driver.diff().iloc[1]
     assert table.mean_wait.isna().all() and table.matched_share.isna().all()
 
     alone = compare(taxis(12), "max-reward", episodes=8, optimum=False)
@@ -123,9 +124,9 @@ def test_with_no_clock_each_types_wait_has_an_error():
 def test_networks_with_other_types_share_a_csv(tmp_path):
     study = {"networks": ["pair", taxis(10), "kidney-days"], "policies": ["max-reward"]}
     swept = sweep(study | {"episodes": 2, "optimum": False}, tmp_path, workers=1)
-    with (tmp_path / "sweep.csv").open(encoding="utf-8-sig") as file:
+    with (tmp_path / "sweep_types.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
-    assert [bool(row["mean_wait[rider]"]) for row in rows] == [False, True, False]
+    assert [row["network"] for row in rows] == ["networks[1]"] * 2 + ["kidney-days"] * 16
     assert len(swept.type_table()) == 2 + 16
 
 

@@ -43,7 +43,7 @@ def test_a_comparison_draws_the_chosen_policies_in_order(result):
     assert legend(ax) == ["lq", "sp"]
     for line, label in zip(ax.lines, legend(ax), strict=True):
         assert line.get_ydata().tolist() == policies[label]["reward"]["mean"]
-    assert legend(result.plot_waits(policies="rg").axes[0])[:2] == ["rg", "1"]
+    assert legend(result.plot_waits(policies="rg").axes[0])[:2] == ["rg", "type 1"]
 
 
 @pytest.mark.parametrize("scales", [("linear", "log"), ("log", "linear")])
@@ -52,6 +52,9 @@ def test_every_plot_takes_scales_and_axes(result, swept, scales):
         ax = Figure().add_subplot()
         assert plot(ax=ax, xscale=scales[0], yscale=scales[1]) is ax.figure
         assert (ax.get_xscale(), ax.get_yscale()) == scales
+        assert ["log scale" in one for one in (ax.get_xlabel(), ax.get_ylabel())] == [
+            scale == "log" for scale in scales
+        ]
         low, high = ax.get_ylim()
         assert sum(low <= tick <= high for tick in ax.get_yticks()) >= 2
 
@@ -95,7 +98,7 @@ def test_listed_networks_make_one_line_without_those_that_have_no_depth(tmp_path
     (ax,) = found.plot(x="depth").axes
     regrets = found.table().all_time_regret
     assert points(ax)["lq"] == pytest.approx(np.array([[1, regrets[0]], [3, regrets[1:3].mean()]]))
-    assert "1 cell of lq" in ax.get_title()
+    assert "cells of lq" in ax.get_title()
 
 
 def test_a_point_is_no_mean_of_only_some_networks(swept):
@@ -116,7 +119,7 @@ def test_a_point_is_no_mean_of_only_some_networks(swept):
         ({"yscale": "logs"}, "mean 'log'"),
         ({"ax": "settled_regret"}, "one Matplotlib Axes"),
         ({"measure": "settled"}, "mean 'settled_regret'"),
-        ({"measure": "long_run_regret"}, "They have all_time_regret"),
+        ({"measure": "long_run_regret"}, "an exact study"),
         ({"x": "epsilon"}, "mean '1/epsilon'"),
         ({"x": "network", "xscale": "log"}, "networks' names"),
     ],

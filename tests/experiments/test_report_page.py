@@ -3,6 +3,7 @@
 import base64
 import re
 from html.parser import HTMLParser
+from itertools import product
 
 import numpy as np
 import pytest
@@ -87,13 +88,13 @@ def test_a_result_of_any_format_has_one(number, tmp_path):
 def test_the_picture_of_bands_has_the_tables_figures(result):
     table = result.trait_table().xs("fcfm", level="policy")
     panels = result.plot_traits(policies="fcfm").axes
-    for ax, name in zip(panels, ["matched_share", "mean_wait", "reward"], strict=True):
-        scale = 100 if name == "matched_share" else 1
+    names = product(["matched_share", "mean_wait", "reward"], [MARKUP, "b"])
+    for ax, (name, of_type) in zip(panels, names, strict=True):
+        own = table.loc[of_type]
         points, _, (bars,) = ax.containers[0]
-        assert list(points.get_xdata()) == pytest.approx(scale * table[name].to_numpy())
-        reaches = [np.ptp(segment[:, 0]) / 2 for segment in bars.get_segments()]
-        errors = scale * table[f"{name}_stderr"].to_numpy()
-        assert reaches == pytest.approx(stats.t.ppf(0.975, 7) * errors)
+        assert list(points.get_ydata()) == pytest.approx(own[name].to_numpy())
+        reaches = [np.ptp(segment[:, 1]) / 2 for segment in bars.get_segments()]
+        assert reaches == pytest.approx(stats.t.ppf(0.975, 7) * own[f"{name}_stderr"].to_numpy())
     with pytest.raises(InputError, match="by="):
         compare("paw", episodes=2).plot_traits()
 
@@ -105,9 +106,10 @@ def test_many_types_are_all_in_the_tables_and_the_picture_says_what_it_lacks(tmp
     result.save(tmp_path)
     cells = Page(tmp_path).texts("td")
     assert {cells.count(name) for name in types} == {(2 + 1) * (1 + 2 * 3)}
-    figure = result.plot_traits()
-    assert "24 of 48 groups" in figure.get_suptitle()
-    assert sum("0.9 and over" in one.get_text() for one in figure.axes[0].get_yticklabels()) == 8
+    assert "Not drawn: 12 more panels" in result.plot_traits().get_suptitle()
+    edges = {"x": np.linspace(0, 1, 31)[1:-1]}
+    figure = compare(market("a"), "fcfm", by=edges, **size).plot_traits()
+    assert "24 of 30 bands" in figure.get_suptitle()
 
 
 @pytest.mark.filterwarnings("error")

@@ -137,3 +137,9 @@ def test_users_text_stays_text(tmp_path):
     names = {row[0] for row in csv.reader((tmp_path / "regret.csv").read_text().splitlines()[1:])}
     assert names == {"'=1+1", *AWKWARD[1:]}
     assert list(load_result(tmp_path).table().index) == AWKWARD
+
+
+def test_a_table_with_no_reward_rate_has_the_reward():
+    result = compare("rides", "lq", horizon=300, episodes=3, play_out=False)
+    assert result.table().reward_rate.isna().all() and "of optimum" in str(result)
+    assert " reward " in next(line for line in str(result).splitlines() if "of optimum" in line)

@@ -55,7 +55,8 @@ def test_a_varied_rate_gives_a_queues_closed_forms(tmp_path, horizon):
     assert "reward a minute" in str(swept) and "types.taxi.rate" in str(swept)
     assert "types.taxi.rate" in pd.read_csv(tmp_path / "sweep_types.csv")
 
-    drawn = panels(swept.plot())
+    assert list(panels(swept.plot())) == [("Bars are 95% intervals", "reward a minute")]
+    drawn = panels(swept.plot(measure=["reward_rate", "matched_share", "mean_wait"]))
     for panel, expected in {
         ("", "reward a minute"): 2 * rates,
         ("rider", "matched share"): rates / 2,
@@ -87,7 +88,7 @@ def test_keys_are_crossed_and_only_new_cells_run(tmp_path, monkeypatch):
     cell = "window == 0.5 and every == 3 and `types.player.rate` == 2 and policy != 'fcfm'"
     row = swept.table().query(cell).iloc[0]
     assert row.reward == alone.table().reward.item()
-    assert row.gap == alone.measure_table().gap.item()
+    assert row.gap == alone.table().gap.item()
     expected = alone.trait_table()
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert page.count("<img") == 2 and "<caption>By type</caption>" in page
@@ -99,6 +100,9 @@ def test_keys_are_crossed_and_only_new_cells_run(tmp_path, monkeypatch):
     drawn = panels(swept.plot(measure="gap", x="every", bands=True, policies="fcfm"))
     assert [title for title, _ in drawn] == ["player, skill: under 0", "player, skill: 0 and over"]
     assert all([len(line) for line in lines] == [2] * 4 for lines in drawn.values())
+
+    by_type = swept.plot(measure="gap", types="player", policies="fcfm").axes[0]
+    assert by_type.get_title().startswith("player") and "gap" in by_type.get_ylabel()
 
     ran.clear()
     study.write_text(study.read_text().replace("[1, 3]", "[1, 3, 5]"))
@@ -149,8 +153,38 @@ def test_each_of_a_generators_gaps_keeps_its_line(tmp_path):
 def test_a_note_says_which_values_it_is_about(tmp_path):
     policy = learn("path4", budget=0.01)
     swept = run(tmp_path, "path4", {"types.2.rate.times": [1, 1.1]}, policies={"mine": policy})
-    others, _, at_more = " ".join(str(swept).split()).partition("(types.2.rate.times = 1.1):")
+    others, _, at_more = " ".join(str(swept).split()).partition("types.2.rate.times is 1.1:")
     assert "differs in rate" in at_more and "differs in rate" not in others
+
+
+def test_a_name_is_refused_only_if_a_table_has_it(tmp_path):
+    network = game("{amounts}")
+    network["matches"][0]["measures"] = {"service": "abs(a.skill - b.skill)"}
+    swept = run(tmp_path, network, {"amounts": [1, 2]}, by={"skill": [0]}, within=1)
+    assert swept.table().service.is_monotonic_increasing
+    alone = compare(game(1), "fcfm", horizon=50, **QUICK).table()
+    for table in (swept.table(), swept.type_table(), swept.trait_table(), alone):
+        for name in set(table.columns) - {"amounts", "service", "gap"}:
+            with pytest.raises(InputError, match="has such a column"):
+                run(tmp_path, game(f"{{{name}}}"), {name: [1]})
+
+
+@pytest.mark.parametrize(
+    ("paid", "episodes", "answer"),
+    [
+        ([1, -1], 8, "a has the most reward a minute where k is 1; b where k is -1."),
+        ([0, 1], 8, "a has the most reward a minute where k is 1."),
+        ([1, 2], 8, "a has the most reward a minute in every case."),
+        ([0], 8, "The figures do not tell which policy has the most reward a minute."),
+        ([1], 1, "The figures do not tell which policy has the most reward a minute."),
+    ],
+)
+def test_the_page_begins_with_who_leads_where(tmp_path, paid, episodes, answer):
+    """Policy a takes every rider if k is above 0, and b if it is below."""
+    policies = {"a": 'score("1", when="{k} > 0")', "b": 'score("1", when="{k} < 0")'}
+    swept = run(tmp_path, taxis(), {"k": paid}, policies=policies, episodes=episodes, horizons=400)
+    assert f"</title>\n<h3>{answer}</h3>" in (tmp_path / "report.html").read_text("utf-8")
+    assert answer in " ".join(str(swept).split())
 
 
 def test_a_study_chooses_its_picture(tmp_path):
@@ -159,7 +193,7 @@ def test_a_study_chooses_its_picture(tmp_path):
     before = (tmp_path / "sweep.png").read_bytes()
     run(tmp_path, taxis(), {"types.taxi.rate": [0.5, 1]})
     assert (tmp_path / "sweep.png").read_bytes() != before
-    assert swept.plot(Figure().add_subplot(), **chosen).axes[0].get_title() == "rider"
+    assert swept.plot(Figure().add_subplot(), **chosen).axes[0].get_title().startswith("rider")
     with pytest.raises(InputError, match="room for one panel"):
         swept.plot(Figure().add_subplot(), measure="matched_share")
     for refused in (swept.trait_table, lambda: swept.plot(bands=True)):
@@ -186,6 +220,16 @@ def test_a_study_chooses_its_picture(tmp_path):
         (taxis(), {"a": range(1000), "b": range(1000)}, {}, "limit"),
         (taxis(), {}, {"by": "age"}, "needs a market of individuals"),
         (taxis(), {}, {"plot": {"measures": "reward"}}, "mean 'measure'"),
+        (taxis(), {}, {"plot": {"measure": "mean_wat"}}, "plot: .*mean 'mean_wait'"),
+        (taxis(), {}, {"plot": {"measure": "final_regret"}}, "needs the offline optimum"),
+        (taxis(), {}, {"plot": {"measure": "served_within"}}, "key within"),
+        (taxis(), {}, {"plot": {"measure": "long_run_regret"}}, "an exact study"),
+        (taxis(), {}, {"plot": {"types": "taxy"}}, "mean 'taxi'"),
+        (taxis(), {}, {"plot": {"policies": "max-rewar"}}, "mean 'max-reward'"),
+        (taxis(), {}, {"plot": {"bands": True}}, "the key by"),
+        (taxis(), {}, {"plot": {"yscale": "logs"}}, "mean 'log'"),
+        (game(), {"window": [1, 2]}, {"plot": {"x": "windows"}}, "mean 'window'"),
+        (game(), {"window": [0, 2]}, {"plot": {"xscale": "log"}}, "the value 0"),
         ("pair", {"types.1.rate": [0.3]}, {}, "rates are shares"),
         ("pair", {"types.*.rate.times": [1, 2]}, {}, "rates are shares"),
         (game(), {}, {}, "{window}, which has no values"),

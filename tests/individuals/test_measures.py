@@ -79,7 +79,7 @@ def test_measures_and_matches_are_those_of_a_plain_simulation(log, policy, tmp_p
     pd.testing.assert_frame_equal(listed[columns], expected[columns], check_dtype=False)
     assert pd.read_csv(tmp_path / "matches.csv").a.tolist() == ("'" + expected.a).tolist()
 
-    means = result.measure_table().loc["it"]
+    means = result.table().loc["it"]
     assert means[["pickup", "tip"]].tolist() == pytest.approx(expected[["pickup", "tip"]].mean())
     riders = result.trait_table().loc["rider"].droplevel("policy")
     sides = np.where(expected.x < 0.5, "under 0.5", "0.5 and over")
@@ -100,7 +100,7 @@ def test_a_mean_of_a_uniform_trait_is_within_its_error_and_only_over_its_matches
             {"types": ["q", "q"], "reward": 1, "measures": {"one": 1}},
         ],
     }
-    row = compare(network, "fcfm", episodes=40).measure_table().iloc[0]
+    row = compare(network, "fcfm", episodes=40).table().iloc[0]
     assert abs(row.gap - 1 / 3) < 3 * row.gap_stderr < 0.02
     assert (row.one, row.one_stderr) == (1, 0)
 
@@ -169,7 +169,5 @@ def test_what_was_not_asked_for_says_how_to_get_it():
     result = compare("pooling", "max-reward", horizon=50, episodes=1)
     with pytest.raises(InputError, match="matches=True"):
         result.match_table()
-    with pytest.raises(InputError, match="has measures"):
-        result.measure_table()
     with pytest.raises(InputError, match="time_unit"):
         compare("paw", matches=True)

@@ -250,8 +250,7 @@ def test_a_comparison_marks_the_bound_and_keeps_the_schedule(tmp_path):
     row = result.table().loc["fcfm"]
     assert row["final_regret"] > 0 and row["share_of_optimum"] < 1
     assert "≤" in result.text(wide=True) and "The best schedule found" in result.text()
-    with pytest.raises(matchgym.InputError, match="known only at the end"):
-        result.plot("offline")
+    assert "at most" in result.plot("offline").axes[0].get_xlabel()
     result.save(tmp_path)
     assert matchgym.load_result(tmp_path).text() == result.text()
     assert "offline_regret" not in (tmp_path / "regret.csv").read_text()

@@ -268,13 +268,35 @@ def test_one_study_says_how_many_are_needed(tmp_path):
     for clerks in (10, 12, 14):
         assert_near(table.loc["clerk", clerks], "busy_share", 8 / clerks)
         assert_near(table.loc["caller", clerks], "served_within", served_within(clerks, 8, 0.25))
-    panels = {(ax.get_title(), ax.get_ylabel()) for ax in result.plot().axes}
+    panels = {
+        (ax.get_title(), ax.get_ylabel()) for ax in result.plot(types=["clerk", "caller"]).axes
+    }
     assert {("clerk", "busy share"), ("caller", "served within 0.25 minutes")} < panels
     assert ("clerk", "matched share") not in panels
     assert "busy" in repr(result) and repr(load_sweep(tmp_path)) == repr(result)
 
-    again = sweep(study | {"within": 0}, tmp_path, workers=1).table()
-    assert (again["served_within[caller]"] < result.table()["served_within[caller]"]).all()
+    again = sweep(study | {"within": 0}, tmp_path, workers=1).type_table()
+    assert (again.served_within.dropna() < result.type_table().served_within.dropna()).all()
+
+
+def test_a_sweep_has_the_same_columns_however_many_types_it_prints(tmp_path):
+    study = {"policies": ["fcfm"], "horizons": 100, "warm_up": 0, "episodes": 2, "optimum": False}
+    few, more = (
+        sweep(study | {"networks": [network]}, tmp_path, workers=1)
+        for network in (centre(), "call-centre")
+    )
+    assert list(few.table()) == list(more.table())
+    assert all(name in str(more) for name in more.type_table().type)
+
+
+def test_regret_is_drawn_by_policy_with_its_bound():
+    result = compare("call-centre", ["fcfm", "max-reward"], horizon=200, episodes=6, warm_up=0)
+    (ax,) = result.plot().axes
+    table = result.table()
+    assert [one.lines[0].get_xdata()[0] for one in ax.containers] == table.final_regret.tolist()
+    reaches = [np.ptp(one.lines[2][0].get_segments()[0][:, 0]) / 2 for one in ax.containers]
+    assert reaches == pytest.approx(2.5706 * table.final_stderr.to_numpy(), rel=1e-4)
+    assert "at most" in ax.get_xlabel() and all(one.get_text()[0] == "≤" for one in ax.texts)
 
 
 def test_a_studys_default_horizon_suits_its_most_servers(tmp_path):

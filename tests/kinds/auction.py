@@ -263,9 +263,6 @@ class AuctionReport(Report):
     def policy_columns(self, comparison, wide):
         return reward_columns(comparison, wide)
 
-    def type_columns(self, comparison, wide):
-        return {}
-
     def notes(self, comparison, depends_on_basis):
         return [Note("bids", "Bids are from 1 to 9.")]
 

@@ -7,14 +7,18 @@ from matplotlib import dates
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 
-from matchgym import compare, generators, load_network, plot_rates, read_arrivals
-from matchgym._experiments.plot_options import PlotOptions
-from matchgym._experiments.sweep_measures import Choice
-from matchgym._experiments.sweep_plot import plot_sweep
-from matchgym._results.sweep import CellFigures, Sweep, SweepRow
+from matchgym import (
+    SweepResult,
+    compare,
+    generators,
+    load_network,
+    load_sweep,
+    plot_rates,
+    read_arrivals,
+)
 from matchgym._types.pictures.drawing import Drawing, draw_network
 from tests.model.test_ties import grid
-from tests.support import make
+from tests.support import ROOT, make
 
 
 def test_a_bipartite_network_has_two_columns_and_shows_its_ties():
@@ -45,11 +49,9 @@ def test_rewards_are_labelled_and_names_look_unlike_numbers():
 
 
 def test_a_sweeps_tick_labels_do_not_touch():
-    rows = [
-        SweepRow("x", 4, 1 / x, 3, None, "lq", 5, 9, CellFigures(x, stderr=0), [], "")
-        for x in (10, 1000, 1050, 1100, 1200, 33_333)
-    ]
-    figure = plot_sweep(Sweep([load_network("path4")], rows), PlotOptions(), Choice())
+    data = load_sweep(ROOT / "tests/fixtures/format1/sweep.json").to_dict()
+    rows = [data["rows"][0] | {"epsilon": 1 / x} for x in (10, 1000, 1050, 1100, 1200, 33_333)]
+    figure = SweepResult(data | {"rows": rows}).plot()
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert len(boxes) > 2 and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))

@@ -3,10 +3,9 @@
 from matchgym._kinds.report import Report
 from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.ties import has_several_plans
-from matchgym._results.columns import Columns, rate_title
+from matchgym._results.columns import rate_title
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
-from matchgym._results.type_columns import type_columns
 from matchgym._terminal import counted
 from matchgym._types.notes import discard_notes, online_bound_notes
 
@@ -19,9 +18,6 @@ class TimedReport(Report):
 
     def conditions(self, comparison: Comparison) -> list[str]:
         return ["with last calls" if comparison.has_last_calls else "no last calls"]
-
-    def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
-        return type_columns(comparison, wide, to_the_horizon=False)
 
     def key(self, comparison: Comparison) -> list[str]:
         waits = f"Waits, matched or not, are in {comparison.network.time_unit}s"

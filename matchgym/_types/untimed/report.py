@@ -3,10 +3,8 @@
 from matchgym._kinds.report import Report
 from matchgym._model.facts import has_friction
 from matchgym._model.network import Network
-from matchgym._results.columns import Columns
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
-from matchgym._results.type_columns import type_columns
 from matchgym._terminal import counted
 from matchgym._types.notes import discard_notes, online_bound_notes, plan_notes
 
@@ -15,10 +13,8 @@ class UntimedReport(Report):
     def episode_length(self, comparison: Comparison) -> str:
         return counted(comparison.horizon, "period")
 
-    def type_columns(self, comparison: Comparison, wide: bool) -> Columns:
-        if not has_friction(comparison.network):
-            return {}
-        return type_columns(comparison, wide, to_the_horizon=True)
+    def shows_types(self, network: Network) -> bool:
+        return has_friction(network)
 
     def network_notes(self, network: Network) -> list[Note]:
         return plan_notes(network)

@@ -1,0 +1,145 @@
+"""Which policy leads in a sweep, and where, in words.
+
+A *case* is all that a study crosses but the policy: such as a network, a varied rate and a horizon.
+"""
+
+from collections.abc import Collection, Sequence
+
+from matchgym._kinds import kind_of
+from matchgym._results.estimates import margin
+from matchgym._results.figures import NOTHING, Columns, figure_cell
+from matchgym._results.rows import Row, estimate_in, number_in
+from matchgym._results.sweep import Sweep, horizon_text
+from matchgym._terminal import joined
+
+Case = tuple[tuple[str, str], ...]  # each label's title and text
+
+_ROUNDING = 1e-9  # of a figure
+_MOST_VALUES = 6  # of one label, in a sentence
+
+
+def main_measure(sweep: Sweep) -> str:
+    """That by which the policies are ranked."""
+    rows = sweep.rows
+    if sweep.is_exact:
+        has_limits = any(row["long_run_regret"] is not None for row in rows)
+        return "long_run_regret" if has_limits else "regret_per_period"
+    if needs_rates(sweep) and any(row["reward_rate"] is not None for row in rows):
+        return "reward_rate"
+    if any(row["reward"] is not None and row["final_regret"] is None for row in rows):
+        return "reward"
+    by_reward = all(kind_of(network).has_clock for network in sweep.networks)
+    return "final_regret" if by_reward else "all_time_regret"
+
+
+def needs_rates(sweep: Sweep) -> bool:
+    """Whether a total reward would depend on how long each cell's episodes last."""
+    return bool(sweep.varied) and all(network.time_unit for network in sweep.networks)
+
+
+def case_columns(sweep: Sweep, rows: Sequence[Row]) -> Columns:
+    """Those that tell the rows' cases apart."""
+
+    def numbers(key: str, form: str) -> list[str]:
+        return [NOTHING if row[key] is None else format(row[key], form) for row in rows]
+
+    columns = {
+        "network": [str(row["network"]) for row in rows],
+        "size": numbers("size", "d"),
+        "ε": [] if sweep.varied else numbers("epsilon", ".6g"),  # it follows from the values
+        "seed": numbers("network_seed", "d"),
+        **{key: numbers(key, ".10g") for key in sweep.varied},
+        "horizon": [horizon_text(row) for row in rows],
+    }
+    return {title: cells for title, cells in columns.items() if len(set(cells)) > 1}
+
+
+def cases_of(sweep: Sweep) -> list[Case]:
+    """Each row's."""
+    columns = case_columns(sweep, sweep.rows).items()
+    return [tuple((title, cells[k]) for title, cells in columns) for k in range(len(sweep.rows))]
+
+
+def where(chosen: Collection[Case], cases: Collection[Case]) -> str:
+    """Such as "where rate is 1 or 2". They are counted if no such phrase picks them out."""
+    chosen, left = dict.fromkeys(chosen), set(cases)
+    count = f"in {len(chosen):,} of {len(left):,} cases"
+    limits = []
+    for labels in zip(*chosen, strict=True):
+        own = dict.fromkeys(labels)
+        narrower = {case for case in left if not own.keys().isdisjoint(case)}
+        if len(narrower) < len(left) and len(own) <= _MOST_VALUES:
+            limits.append(f"{labels[0][0]} is {' or '.join(text for _, text in own)}")
+            left = narrower
+    if len(left) > len(chosen):
+        return count
+    return f"where {joined(limits)}" if limits else "in every case"
+
+
+def answer(sweep: Sweep) -> list[str]:
+    """Sentences, of which the first can stand alone."""
+    name = main_measure(sweep)
+    words = sweep.units.naming(name).words
+    rows_of: dict[Case, list[Row]] = {}
+    for case, row in zip(cases_of(sweep), sweep.rows, strict=True):
+        rows_of.setdefault(case, []).append(row)
+    if len({row["policy"] for row in sweep.rows}) == 1:
+        return [_range(sweep, name, {case: rows[0] for case, rows in rows_of.items()})]
+
+    led: dict[str, list[Case]] = {}
+    for case, rows in rows_of.items():
+        ran = [row for row in rows if row["episodes"] or sweep.is_exact]
+        if leader := _leader(ran, name):
+            led.setdefault(leader, []).append(case)
+    best = f"the least {words}" if "regret" in name else f"the most {words}"
+    if not led:
+        sentences = [f"The figures do not tell which policy has {best}."]
+    else:
+        (first, cases), *others = sorted(led.items(), key=lambda one: -len(one[1]))
+        lead = f"{first} has {best} {where(cases, rows_of) if len(rows_of) > 1 else ''}".strip()
+        parts = [lead, *(f"{label} {where(own, rows_of)}" for label, own in others)]
+        sentences = [f"{'; '.join(parts)}."]
+        if sum(map(len, led.values())) < len(rows_of):
+            sentences.append("Elsewhere the figures do not tell.")
+    if any(row.get("suggested_horizon") for row in sweep.rows):
+        sentences.append("Not all regret has settled, so the long run may differ.")
+    if not sweep.is_exact:
+        sentences.append(
+            "A policy leads where its 95% interval overlaps no other's. "
+            "A comparison pairs the episodes, and can tell smaller differences."
+        )
+    return sentences
+
+
+def _leader(rows: Sequence[Row], name: str) -> str | None:
+    """The policy whose 95% interval is clear of every other's, if all have the figure."""
+    sign = -1 if "regret" in name else 1
+    intervals = []
+    for row in rows:
+        one = estimate_in(row, name)
+        if one is None:
+            return None
+        episodes = int(number_in(row, "episodes") or 0)
+        reach = margin(one.mean, one.stderr, episodes) + _ROUNDING * abs(one.mean)
+        intervals.append((sign * one.mean - reach, sign * one.mean + reach, str(row["policy"])))
+    if len(intervals) < 2:
+        return None
+    (lowest, _, label), *others = sorted(intervals, reverse=True)
+    return label if all(lowest > highest for _, highest, _ in others) else None
+
+
+def _range(sweep: Sweep, name: str, rows: dict[Case, Row]) -> str:
+    """Of the one policy's figure."""
+    naming = sweep.units.naming(name)
+    subject = f"Under {sweep.rows[0]['policy']}, {naming.words}"
+    found = [case for case, row in rows.items() if row[name] is not None]
+    found.sort(key=lambda case: number_in(rows[case], name) or 0)
+    if not found:
+        return f"{subject} has no value: see the notes."
+    if len(rows) == 1:
+        return f"{subject} is {figure_cell(rows[found[0]], name, naming)}."
+    least, most = (
+        f"{figure_cell(rows[case], name, naming)} {where([case], rows)}"
+        for case in (found[0], found[-1])
+    )
+    return f"{subject} runs from {least} to {most}."
