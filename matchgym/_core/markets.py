@@ -59,11 +59,6 @@ class Markets(OwnsArrays):
         """Of an episode that is no replay."""
         return self.setup.settings.horizon or ENDLESS
 
-    @property
-    def began_from_a_table(self) -> bool:
-        """Whether every row's episode did."""
-        return len(self.records) > 0 and bool(self.state.counters["waiting_end"].all())
-
     @functools.cached_property
     def kernels(self) -> Stepping:
         return stepping(self.setup.rulebook.routines)
@@ -128,15 +123,10 @@ class Markets(OwnsArrays):
             counters["asked_start"][rows] = counters["begins"][rows]
             self._begin(rows, horizon, replay_start)
 
-    def shallow_copy(self) -> "Markets":
-        """It shares every array, where ``copy.copy`` would make its own."""
-        new = Markets.__new__(Markets)
-        vars(new).update(vars(self))
-        return new
-
     def copy(self, rows: np.ndarray) -> "Markets":
         """New markets, each a copy of the row with one of these indices. They share the rules."""
-        new = self.shallow_copy()
+        new = Markets.__new__(Markets)  # ``copy.copy`` would copy every array
+        vars(new).update(vars(self))
         new.rows = len(rows)
         new.state = new.ended = self.setup.rulebook.copy_rows(self.state, rows)
         new.keeps_ended = False

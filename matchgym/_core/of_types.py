@@ -51,6 +51,7 @@ class Context(NamedTuple):
 
     quiet: bool  # since the policy's last turn, only its own action has changed the queues
     last_call: bool
+    is_opening: bool  # which no observation shows
     phase: float
     now: float
     time_scale: float  # of ``now`` and ``since``, in one time unit
@@ -62,11 +63,11 @@ class ContextRoutines(NamedTuple, Generic[Rules, Own]):
 
     Attributes:
         from_state: Takes ``(rules, state, row)``. It is the quicker.
-        from_observation: Takes an observation, and n floats that it may overwrite.
+        from_observation: Takes an observation, n floats that it may overwrite, and ``is_opening``.
     """
 
     from_state: Callable[[Rules, State[Own], int], Context]
-    from_observation: Callable[[np.ndarray, np.ndarray], Context]
+    from_observation: Callable[[np.ndarray, np.ndarray, bool], Context]
 
 
 class TypeRulebook(Rulebook[Rules, Own]):

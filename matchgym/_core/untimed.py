@@ -184,7 +184,9 @@ def _collected(rules: UntimedRules, state: UntimedState, row: int) -> float:
 
 @routine
 def _context(quiet: bool, no_ages: np.ndarray) -> Context:
-    return Context(quiet, last_call=False, phase=0.0, now=0.0, time_scale=1.0, since=no_ages)
+    return Context(
+        quiet, last_call=False, is_opening=False, phase=0.0, now=0.0, time_scale=1.0, since=no_ages
+    )
 
 
 @routine
@@ -193,7 +195,7 @@ def context_from_state(rules: UntimedRules, state: UntimedState, row: int) -> Co
 
 
 @routine
-def _context_from_observation(obs: np.ndarray, since: np.ndarray) -> Context:
+def _context_from_observation(obs: np.ndarray, since: np.ndarray, is_opening: bool) -> Context:
     return _context(False, since[:0])
 
 

@@ -11,7 +11,7 @@ from matchgym._model.network import Network, file_bytes
 from matchgym._policies.shipped import SHIPPED
 from matchgym._runs.prepared import prepare
 from matchgym._terminal import paragraph, text_table
-from matchgym.agents._optimal import Optimal, UnsolvedOptimal
+from matchgym.agents._optimal import Optimal, check_solvable
 
 
 def description(network: Network) -> dict[str, object]:
@@ -35,12 +35,10 @@ def _refusals(network: Network) -> dict[str, Inapplicable | None]:
     for name, policy_class in SHIPPED.items():
         refusals[name] = None
         try:
-            prepare(
-                name,
-                UnsolvedOptimal if policy_class is Optimal else policy_class,
-                network,
-                Settings(),
-            )
+            if policy_class is Optimal and network.time_unit is None:
+                check_solvable(network)  # building it would solve the network
+            else:
+                prepare(name, policy_class, network, Settings())
         except Inapplicable as refusal:
             refusals[name] = refusal
     return refusals

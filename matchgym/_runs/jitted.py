@@ -16,7 +16,7 @@ import numba
 import numpy as np
 
 from matchgym._core.markets import Markets
-from matchgym._core.readings import Readings, next_checkpoint, take_reading
+from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Routines, Rules, Setup
 from matchgym._core.state import Own, State
 from matchgym._core.streams import stream
@@ -24,12 +24,11 @@ from matchgym._errors import InputError, TooFewOffers
 from matchgym._jit import Kernel, routine
 from matchgym._jit.linking import address_of, call_at
 from matchgym._model.formulas.interpreter import FormulaFault
+from matchgym.agents._base.rollout import DONE, FULL, STOP, rollout
 from matchgym.agents._base.rule import Memories, Rule
 
 _Function = Callable[[np.ndarray], int]
 _ARGUMENTS = (numba.float32[::1],)
-# Why the loop stopped.
-_DONE, _FULL, _OUTSIDE, _ILLEGAL = range(4)
 
 
 class _Player(NamedTuple):
@@ -39,6 +38,8 @@ class _Player(NamedTuple):
     strict: bool  # an illegal action is refused, and not taken for waiting
     obs: np.ndarray  # room for one observation, with a leading axis of 1
     mask: np.ndarray
+    illegal: np.ndarray  # that of ``Readings``
+    refused: np.ndarray  # (1,) the action at which the loop stopped
 
 
 def generator_states(env: gym.Env) -> Callable[[], bytes]:
@@ -66,49 +67,30 @@ def seeded(function: _Function, seed: int) -> _Function:
 
 
 @functools.cache
-def _loop(routines: Routines[Rules, Own]) -> Kernel[..., tuple[int, int]]:
-    is_legal = routines.is_legal
-    play = routines.play
-    is_full = routines.is_full
-    collected = routines.collected
-    observe = routines.observe
+def _loop(routines: Routines[Rules, Own]) -> Kernel[..., int]:
+    is_legal, observe = routines.is_legal, routines.observe
 
-    def run_jitted(
-        rules: Rules, state: State[Own], player: _Player, ends: np.ndarray, readings: Readings
-    ) -> tuple[int, int]:
-        """Play each market to its period in ``ends``. Returns why it stopped, and the action."""
+    @routine
+    def choose(rules: Rules, state: State[Own], row: int, player: _Player) -> int:
+        if not player.is_seeded[row]:
+            player.is_seeded[row] = True
+            _seed_draws(player.streams[row])
         obs = player.obs[0]
+        for i in range(len(obs)):
+            obs[i] = 0
+        observe(rules, state, row, player.obs, player.mask)
+        action = call_at(player.address, obs)
         wait = player.mask.shape[1] - 1
-        for row in range(len(readings.rewards)):
-            counters = state.counters[row]
-            until = ends[row]
-            if counters["period"] >= until:
-                continue
-            if not player.is_seeded[row]:
-                player.is_seeded[row] = True
-                _seed_draws(player.streams[row])
-            k = next_checkpoint(readings, counters["period"])
-            while counters["period"] < until:
-                if is_full(rules, state, row):
-                    return _FULL, wait
-                for i in range(len(obs)):
-                    obs[i] = 0
-                observe(rules, state, row, player.obs, player.mask)
-                action = call_at(player.address, obs)
-                if not 0 <= action <= wait:
-                    return _OUTSIDE, action
-                if not is_legal(rules, state, row, action):
-                    if player.strict:
-                        return _ILLEGAL, action
-                    readings.illegal[row] += 1
-                    action = wait
-                play(rules, state, row, action)
-                if counters["period"] == readings.checkpoints[k]:
-                    take_reading(readings, state, row, k, collected(rules, state, row))
-                    k += 1
-        return _DONE, wait
+        is_an_action = 0 <= action <= wait
+        if is_an_action and is_legal(rules, state, row, action):
+            return action
+        if is_an_action and not player.strict:
+            player.illegal[row] += 1
+            return wait
+        player.refused[0] = action
+        return STOP
 
-    return Kernel(run_jitted, routines.name)
+    return rollout(routines, choose, "jitted")
 
 
 def _one_after_another(rows: int, until: int, horizon: int) -> np.ndarray:
@@ -174,24 +156,25 @@ class JittedRule(Rule):
             strict=settings.on_illegal == "raise",
             obs=np.zeros((1, markets.observation_size), np.float32),
             mask=np.zeros((1, markets.action_count), np.int8),
+            illegal=readings.illegal,
+            refused=np.zeros(1, np.int64),
         )
         run = _loop(rulebook.routines)
         ends = _one_after_another(markets.rows, until, horizon=int(readings.checkpoints[-1]))
-        stop = _FULL
-        while stop == _FULL:
-            markets.make_room()
-            try:
-                stop, action = run(markets.rules, markets.state, player, ends, readings)
-            except FormulaFault:
-                raise markets.fault() from None
-            except IndexError as error:  # which has no traceback into compiled code
-                raise InputError(
-                    f"its function used an index that is out of bounds. An observation has "
-                    f"{markets.observation_size} values"
-                ) from error
-        if stop == _OUTSIDE:
-            raise InputError(f"an action is from 0 to {markets.action_count - 1}, not {action}")
-        if stop == _ILLEGAL:
+        try:
+            while (stop := run(markets.rules, markets.state, player, ends, readings)) == FULL:
+                markets.make_room()
+        except FormulaFault:
+            raise markets.fault() from None
+        except IndexError as error:  # which has no traceback into compiled code
+            raise InputError(
+                f"its function used an index that is out of bounds. An observation has "
+                f"{markets.observation_size} values"
+            ) from error
+        if stop != DONE:
+            action = player.refused.item()
+            if not 0 <= action < markets.action_count:
+                raise InputError(f"an action is from 0 to {markets.action_count - 1}, not {action}")
             raise InputError(
                 f"action {action} ({rulebook.action_label(network, action)}) is illegal"
             )

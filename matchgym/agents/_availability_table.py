@@ -10,11 +10,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matchgym._core.of_types import make_match_table, read_queues
+from matchgym._core.of_types import make_match_table
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import Settings
 from matchgym._errors import InputError, inapplicable, listing, one_of, place, quoted
-from matchgym._jit import Kernel, routine
+from matchgym._jit import routine
 from matchgym._model.facts import match_label
 from matchgym._model.network import Network
 from matchgym.agents._base.checks import checked_chances, setup_of
@@ -105,19 +105,12 @@ def _decide(choices: Choices, table: Table, memory: None, turn: Turn) -> int:
     return action
 
 
-@Kernel
-def _find_rows(rows: Rows, observations: np.ndarray, queues: np.ndarray, out: np.ndarray) -> None:
-    for k in range(len(observations)):
-        arrival = read_queues(observations[k], queues)
-        out[k] = _row_of(rows, queues, arrival)
-
-
 class _TableRule(TypeRule):
     def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
-        found = np.empty(len(observations), np.int64)
-        queues = np.zeros(len(self.choices.used), np.int64)
-        _find_rows.direct(self.parameters.rows, observations, queues, found)
-        return self.parameters.chances[found]
+        n = len(self.choices.used)
+        queues, is_arrival = observations[:, :n], observations[:, n : 2 * n] > 0.5
+        found = self.parameters.rows.of(queues, is_arrival.argmax(axis=1))
+        return self.parameters.chances[np.where(is_arrival.any(axis=1), found, -1)]
 
 
 def table_rule(setup: Setup, table: Table) -> TypeRule:

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.markets import Markets
 from matchgym._core.of_types import TypeRulebook, age
-from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Setup
+from matchgym._core.state import NO_ARRIVAL
 from matchgym._errors import InputError
 from matchgym._jit import routine
 from matchgym.agents._base.checks import require_active_pairs
@@ -23,6 +22,7 @@ from matchgym.agents._base.choices import (
     choices_of,
     greedy_choices,
     make_choices,
+    supply,
     waiting_choice,
 )
 from matchgym.agents._base.policy import RememberingPolicy
@@ -137,14 +137,12 @@ def _decide_by_age(choices: Choices, parameters: None, memory: None, turn: Turn)
 
 
 @routine
-def _decide_from_a_table(choices: Choices, parameters: None, memory: None, turn: Turn) -> int:
-    """At the opening, the oldest agent who can be matched takes its oldest partner."""
-    if turn.arrival >= 0:
-        return _decide_by_age(choices, parameters, memory, turn)
+def _decide_after_backlog(choices: Choices, parameters: None, memory: None, turn: Turn) -> int:
+    """If those who wait can be matched with each other, the oldest takes its oldest partner."""
     action = choices.wait
     longest = (-1.0, -1.0)
     for m in choices.order:
-        if can_make(choices, turn, m):
+        if supply(choices, turn.queues, NO_ARRIVAL, m) > 0:
             oldest, newest = 0.0, np.inf
             for k in range(choices.member.shape[1]):
                 if choices.need[m, k] > 0:
@@ -152,25 +150,7 @@ def _decide_from_a_table(choices: Choices, parameters: None, memory: None, turn:
                     oldest, newest = max(oldest, waited), min(newest, waited)
             if (oldest, newest) > longest:
                 action, longest = m, (oldest, newest)
-    return action
-
-
-class _AgeRule(TypeRule):
-    """Those in a table have waits to go by. Queues that were given as lengths have none."""
-
-    def __init__(self, setup: Setup) -> None:
-        choices = make_choices(setup, range(len(setup.network.matches)))
-        super().__init__(setup, Program(_decide_by_age, backlog=True), choices)
-        self._from_a_table = TypeRule(setup, Program(_decide_from_a_table), choices)
-
-    def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
-        if self.markets and self.markets.began_from_a_table:
-            return self._from_a_table.act(memories, observations)
-        return super().act(memories, observations)
-
-    def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
-        play = self._from_a_table.play if markets.began_from_a_table else super().play
-        play(markets, memories, until, readings)
+    return _decide_by_age(choices, parameters, memory, turn) if action == choices.wait else action
 
 
 class _TicketRule(TypeRule):
@@ -205,7 +185,8 @@ class FirstComeFirstMatched(RememberingPolicy):
     def _make_rule(self, setup: Setup) -> TypeRule:
         assert isinstance(setup.rulebook, TypeRulebook)
         if setup.rulebook.shows_ages:
-            return _AgeRule(setup)
+            program = Program(_decide_after_backlog, from_empty=_decide_by_age)
+            return TypeRule(setup, program, make_choices(setup, range(len(setup.network.matches))))
         require_active_pairs(self.name, setup.network)
         choices = greedy_choices(setup)
         lines = _empty_lines(len(setup.network.types))

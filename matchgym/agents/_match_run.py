@@ -23,7 +23,7 @@ from matchgym._solvers.packing import granule, pack_apart, unseen_gap
 from matchgym._work import TooCostly
 from matchgym.agents._base.choices import Choices, first_possible, make_choices, supply
 from matchgym.agents._base.policy import NEEDS_CLOCK, RememberingPolicy
-from matchgym.agents._base.rule import Decision, Memories
+from matchgym.agents._base.rule import Decision, Memories, Rule
 from matchgym.agents._base.scoring import Scoring, make_scoring, score_lanes, set_offer
 from matchgym.agents._base.turn import Turn
 from matchgym.agents._base.type_rule import Program, TypeRule
@@ -156,9 +156,14 @@ class MatchRun(RememberingPolicy):
     ) -> None:
         self._formulas = batch_formulas(points, when)
         self.interval = None if interval is None else positive("interval", interval)
+        self._suits_any_tick = interval is None
         super().__init__(env)
-        self.compiled_rule.suits_any_tick = interval is None
         self.interval = self.compiled_rule.setup.settings.tick
+
+    def _checked_rule(self, setup: Setup) -> Rule:
+        rule = super()._checked_rule(setup)
+        rule.suits_any_tick = self._suits_any_tick
+        return rule
 
     def _needs(self, setup: Setup) -> Mapping[str, object]:
         tick = self.interval or setup.settings.tick or _suggested_interval(setup.network)

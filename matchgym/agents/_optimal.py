@@ -143,11 +143,3 @@ class Optimal(MemorylessPolicy):
             raise inapplicable(self.name, why, {"active_only": False})
         scratch = _Scratch(np.zeros((1, len(network.types)), np.int64))
         return TypeRule(setup, Program(_decide), longest_queue_choices(setup), table, scratch)
-
-
-class UnsolvedOptimal(Optimal):
-    """Refuses what ``Optimal`` refuses at once, but solves nothing: for asking if it applies."""
-
-    def _make_rule(self, setup: Setup) -> TypeRule:
-        check_solvable(setup.network)
-        return TypeRule(setup, Program(longest_queue), longest_queue_choices(setup))

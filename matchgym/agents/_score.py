@@ -10,7 +10,7 @@ from matchgym._core.clock.timed import TIMED, write_match
 from matchgym._core.journal import Journal, make_journal
 from matchgym._core.markets import Markets
 from matchgym._core.of_types import is_legal
-from matchgym._core.readings import Readings, next_checkpoint, take_reading
+from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Setup
 from matchgym._errors import positive
 from matchgym._jit import Kernel, as_int64, long_routine
@@ -27,10 +27,9 @@ from matchgym._model.formulas.of_policies import (
 from matchgym._model.network import Network
 from matchgym.agents._base.choices import Choices, best_paying_first, choices_of, make_choices
 from matchgym.agents._base.policy import NEEDS_CLOCK, Policy
+from matchgym.agents._base.rollout import FULL, rollout
 from matchgym.agents._base.rule import Decision, Memories, Rule
 from matchgym.agents._base.scoring import Scoring, make_scoring, score_lanes, set_offer, set_wait
-
-_play, _is_full, _collected = TIMED.routines.play, TIMED.routines.is_full, TIMED.routines.collected
 
 
 class _Own(NamedTuple):
@@ -112,20 +111,7 @@ def _choose_in_all(
             points[row] = _points(rules, state, row, own, actions[row])
 
 
-@Kernel
-def _run(rules: TimedRules, state: TimedState, own: _Own, until: int, readings: Readings) -> bool:
-    """As ``Rule.play`` describes. Returns False if a market needs more room."""
-    for row in range(len(readings.rewards)):
-        counters = state.counters[row]
-        k = next_checkpoint(readings, counters["period"])
-        while counters["period"] < until:
-            if _is_full(rules, state, row):
-                return False
-            _play(rules, state, row, _choose(rules, state, row, own))
-            if counters["period"] == readings.checkpoints[k]:
-                take_reading(readings, state, row, k, _collected(rules, state, row))
-                k += 1
-    return True
+_run = rollout(TIMED.routines, _choose, "score")
 
 
 class _ScoreRule(Rule):
@@ -149,9 +135,9 @@ class _ScoreRule(Rule):
         return Decision(actions.item(), {"points": points.item()})
 
     def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
-        own = self._own()
+        own, ends = self._own(), np.full(markets.rows, until)
         try:
-            while not _run(markets.rules, markets.state, own, until, readings):
+            while _run(markets.rules, markets.state, own, ends, readings) == FULL:
                 markets.make_room()
         except FormulaFault:
             raise self._fault(own) from None

@@ -34,7 +34,8 @@ def _decide(choices: Choices, worth: _Worth, memory: None, turn: Turn) -> int:
     prices = worth.prices[slot_at(turn.context.phase, len(worth.prices))]
     best = choices.wait
     best_surplus = -2 * worth.tolerance
-    for m in choices.match[choices_of(choices, turn.arrival)]:
+    own = choices.match[choices_of(choices, turn.arrival)]
+    for m in choices.order if turn.context.is_opening else own:
         if can_make(choices, turn, m):
             surplus = worth.rewards[m]
             if turn.context.last_call:  # the leaving agent cannot be kept, so its price is waived
@@ -51,6 +52,7 @@ class Threshold(MemorylessPolicy):
     """Makes the arrival's match that pays most above its agents' prices, if any pays that much.
 
     The prices are the online bound's, slot by slot. An agent at its last call is worth nothing.
+    Among those in a table, it makes the match that pays most above their prices, and repeats.
 
     Args:
         env: The environment that it will act in. It must have ``discard=False``, a clock or agents
@@ -76,6 +78,4 @@ class Threshold(MemorylessPolicy):
         tolerance = 1e-9 * float(network.rewards.max() or 1)
         worth = _Worth(network.rewards.copy(), online_prices(network), tolerance)
         choices = make_choices(setup, best_paying_first(network))
-        rule = TypeRule(setup, Program(_decide), choices, worth)
-        rule.waits_at_ticks = True
-        return rule
+        return TypeRule(setup, Program(_decide), choices, worth)

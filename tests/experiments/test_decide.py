@@ -240,9 +240,41 @@ def test_a_server_takes_the_job_that_threshold_would_give_it_at_its_turn():
     assert pairs_in(decide(network, pool, "threshold")) == ["kq"]
 
 
-def test_of_best_matchings_the_oldest_wins():
+@pytest.mark.parametrize("points", ["0.1", "sqrt(a.wait + 2)"])
+def test_of_best_matchings_the_oldest_wins(points):
     network = HOMES | {"matches": [HOMES["matches"][0] | {"when": True}]}
-    assert set(decide(network, LIST, 'match-run(points="0.1")').b) == {"F2", "007"}
+    assert set(decide(network, LIST, f'match-run(points="{points}")').b) == {"F2", "007"}
+
+
+def test_among_types_threshold_keeps_a_scarce_agent_for_a_better_match():
+    network = {
+        "time_unit": "day",
+        "types": {
+            "adult": {"rate": 5, "patience": 9},
+            "child": {"rate": 5, "patience": 9},
+            "organ": {"rate": 1, "patience": 9},
+        },
+        "matches": [
+            {"types": ["organ", "adult"], "reward": 1},
+            {"types": ["organ", "child"], "reward": 10},
+        ],
+    }
+    pool = pd.DataFrame({"id": list("pqkl"), "type": ["adult", "child", "organ", "organ"]})
+
+    def stepped(env):
+        built = Threshold(env)
+        return lambda obs: built.act(obs)
+
+    assert pairs_in(decide(network, pool, "max-reward")) == ["kq", "lp"]
+    assert pairs_in(decide(network, pool, "threshold")) == ["kq"]
+    for policy in ("threshold", stepped):
+        assert pairs_in(first_matches(network, pool, policy)) == ["kq"]
+
+
+def test_a_lottery_is_among_all_and_not_only_the_best_paying():
+    network = HOMES | {"matches": [{"types": ["home", "family"], "reward": "1 + b.need"}]}
+    pool = pd.DataFrame({"id": range(201), "type": ["home"] + ["family"] * 200, "need": range(201)})
+    assert min(decide(network, pool, "random", seed=k).reward.item() for k in range(8)) < 100
 
 
 def test_each_kind_of_policy_gives_its_own_matches_and_reasons():
@@ -311,7 +343,6 @@ def test_a_column_that_only_the_table_has_is_named():
         (HOMES, LIST.drop(columns="id"), "fcfm", "--id-column"),
         (HOMES, LIST.assign(id=list("abcab")), "fcfm", "as another row has"),
         (HOMES, LIST, "patient", "comes or leaves"),
-        (HOMES, LIST, "threshold", "comes or leaves"),
         (HOMES | {"types": ["home", "family"]}, LIST, "lq", "plans for the arrivals"),
         (HOMES, LIST.drop(columns="time"), 'score("b.wait")', "no times"),
         (GAME, PLAYERS, "reoptimize", "comes or leaves"),

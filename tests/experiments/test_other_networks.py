@@ -129,6 +129,13 @@ def test_a_shipped_policy_follows_a_reset_to_another_network(policy_class):
     assert rewards(env, policy) == at_first
 
 
+def test_match_run_still_leaves_its_interval_open_after_such_a_reset():
+    env = DynamicMatchingEnv(generators.dispatch(3, seed=4), tick=1, multi_match=True)
+    policy = agents.MatchRun(env)
+    env.reset(options={"network": generators.dispatch(3, seed=5)})
+    assert policy.compiled_rule.suits_any_tick
+
+
 def test_a_policy_that_cannot_follow_raises(learned):
     env = GraphObservation(DynamicMatchingEnv(PLANNED), 6, 6)
     for policy in (agents.StaticPriority(env), learned(env)):

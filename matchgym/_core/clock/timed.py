@@ -293,7 +293,7 @@ def observe_with_clock(
     shows_lengths = rules.matches.most_shown > 1
     for k in range(len(obs)):
         row = first_row + k
-        context = _context_from_state(rules, state, row)
+        context = context_from_state(rules, state, row)
         arrival = state.counters[row]["arrival"]
         for i in range(n):
             if shows_lengths and state.queues[row, i] > 0 and in_sight(rules.matches, arrival, i):
@@ -303,7 +303,7 @@ def observe_with_clock(
 
 
 @routine
-def _context_from_state(rules: TimedRules, state: ClockState, row: int) -> Context:
+def context_from_state(rules: TimedRules, state: ClockState, row: int) -> Context:
     clock = state.own.clocks[row]
     now = state.counters[row]["now"]
     phase = 0.0
@@ -313,6 +313,7 @@ def _context_from_state(rules: TimedRules, state: ClockState, row: int) -> Conte
     return Context(
         quiet=False,
         last_call=clock["step"] == LAST_CALL,
+        is_opening=clock["opening"] == UNDER_WAY,
         phase=phase,
         now=now,
         time_scale=rules.time_scale,
@@ -321,7 +322,7 @@ def _context_from_state(rules: TimedRules, state: ClockState, row: int) -> Conte
 
 
 @routine
-def _context_from_observation(obs: np.ndarray, since: np.ndarray) -> Context:
+def _context_from_observation(obs: np.ndarray, since: np.ndarray, is_opening: bool) -> Context:
     """An observation shows ages and not times, so the present is taken as time 0."""
     n = len(since)
     layout = timed_layout(n)
@@ -330,6 +331,7 @@ def _context_from_observation(obs: np.ndarray, since: np.ndarray) -> Context:
     return Context(
         quiet=False,
         last_call=obs[layout.last_call] > 0.5,
+        is_opening=is_opening,
         phase=np.float64(obs[layout.phase]),
         now=0.0,
         time_scale=1.0,
@@ -355,7 +357,7 @@ class ClockRulebook(Rulebook[Rules, OwnWithClock]):
 
 class TimedRulebook(ClockRulebook[TimedRules, Timed], TypeRulebook[TimedRules, Timed]):
     routines = Routines("timed", begin, is_legal, _play, _is_full, _collected, observe_with_clock)
-    contexts = ContextRoutines(_context_from_state, _context_from_observation)
+    contexts = ContextRoutines(context_from_state, _context_from_observation)
     shows_ages = True
     longest_initial_queue = 10**5  # each agent has a record of its own
 

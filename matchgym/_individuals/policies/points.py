@@ -13,7 +13,7 @@ from matchgym._individuals.rules.logs import further_cells
 from matchgym._individuals.rules.pool import NONE, member, members_of
 from matchgym._individuals.rules.state import IndividualRules, IndividualState
 from matchgym._individuals.rules.view import wait_of
-from matchgym._jit import Kernel, as_int64, long_routine, routine
+from matchgym._jit import Kernel, as_int64, bundle, long_routine, routine
 from matchgym._model.facts import match_label
 from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
 from matchgym._model.formulas.interpreter import LANES, FormulaFault
@@ -29,6 +29,7 @@ from matchgym.agents._base.scoring import (
 )
 
 
+@bundle
 class Points(NamedTuple):
     """Room to score edges in. Only one thread may use it."""
 

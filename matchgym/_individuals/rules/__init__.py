@@ -9,7 +9,7 @@
 | ``offers`` | The order of an agent's offers |
 | ``away``, ``returns`` | Those who come back after a match, and their going and coming |
 | ``measures`` | What is recorded of a match that is made |
-| ``view``, ``widening`` | The observation, and showing more offers in it |
+| ``view`` | The observation |
 | ``hindsight`` | All of an episode's agents and possible matches, for the offline optimum |
 | ``logs``, ``tables``, ``bands`` | A replay's cells; what ``pool()`` gives; and groups by a trait |
 | ``forks`` | Drawing the future again |

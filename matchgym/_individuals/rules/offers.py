@@ -4,15 +4,19 @@ With matches of three it may have thousands. A heap keeps the best K, with the w
 and a heapsort then puts them in order.
 """
 
+from typing import TypeVar
+
 import numpy as np
 
 from matchgym._individuals.rules.pool import NONE, Pool, member
+from matchgym._individuals.rules.state import IndividualState
 from matchgym._jit import as_int64, long_routine, routine
 from matchgym._model.formulas.instructions import MOST_MEMBERS
 
 # Lower is sooner, field by field. The middle two are the seniorities of its partners.
 RANK = np.dtype([("minus_reward", float), ("oldest", float), ("newest", float), ("edge", np.int64)])
 _Rank = tuple[float, float, float, int]
+_Merit = TypeVar("_Merit", float, tuple[float, float])
 
 
 @long_routine
@@ -52,6 +56,43 @@ def rank_of(pool: Pool, row: int, edge: int, seat: int) -> _Rank:
             oldest = min(oldest, pool.seats[row, partner]["seniority"])
             newest = max(newest, pool.seats[row, partner]["seniority"])
     return -pool.edges[row, edge]["reward"], oldest, newest, edge
+
+
+@routine
+def is_shown(state: IndividualState, row: int, edge: int) -> bool:
+    """Of an edge of the agent whose turn it is."""
+    last = as_int64(state.own.offers[row, state.own.turns[row]["offers"] - 1])
+    return edge == last or _comes_before(state, row, edge, last)
+
+
+@routine
+def next_link(state: IndividualState, row: int, link: int, takes_any: bool) -> int:
+    """The agent's first link after NONE, or NONE after its last.
+
+    Unless it ``takes_any`` offer, it passes over those that are not shown.
+    """
+    pool = state.own.pool
+    first = pool.seats[row, state.own.turns[row]["seat"]]["first_link"]
+    link = as_int64(first if link == NONE else pool.links[row, link]["next"])
+    while not (takes_any or link == NONE or is_shown(state, row, link // MOST_MEMBERS)):
+        link = as_int64(pool.links[row, link]["next"])
+    return link
+
+
+@routine
+def beats(
+    state: IndividualState, row: int, edge: int, merit: _Merit, best: int, most: _Merit
+) -> bool:
+    """Whether it is to replace the ``best`` so far, or NONE. Ties go by the order of offers."""
+    return merit > most or (
+        merit == most and best != NONE and _comes_before(state, row, edge, best)
+    )
+
+
+@long_routine
+def _comes_before(state: IndividualState, row: int, edge: int, other: int) -> bool:
+    pool, seat = state.own.pool, state.own.turns[row]["seat"]
+    return rank_of(pool, row, edge, seat) < rank_of(pool, row, other, seat)
 
 
 @routine

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.clock.state import LAST_CALL, TICK
-from matchgym._core.clock.timed import observe_with_clock, timed_layout
+from matchgym._core.clock.timed import context_from_state, observe_with_clock, timed_layout
 from matchgym._core.of_types import HIGHEST_OBSERVED, in_sight
 from matchgym._individuals.rules.away import STAYS_MATCHED
-from matchgym._individuals.rules.pool import NONE, member
+from matchgym._individuals.rules.pool import NONE, Pool, member
 from matchgym._individuals.rules.returns import return_from
 from matchgym._individuals.rules.state import FEATURE, IndividualRules, IndividualState, is_newcomer
 from matchgym._jit import as_int64, long_routine, routine
@@ -168,67 +168,17 @@ def observe(
     obs: np.ndarray,
     masks: np.ndarray,
 ) -> None:
-    observe_offers(rules, state, first_row, obs, masks)
-    if rules.returning.most:
-        for k in range(len(obs)):
-            observe_returns(rules, state, first_row + k, obs[k])
-
-
-@long_routine
-def observe_returns(
-    rules: IndividualRules, state: IndividualState, row: int, obs: np.ndarray
-) -> None:
-    layout = layout_in(rules)
-    for i in range(layout.types):
-        obs[layout.away + i] = state.own.away.by_type[row, i]
-    turn = state.own.turns[row]
-    if turn["number"] > 0 and turn["seat"] != NONE:
-        for action in range(turn["offers"]):
-            start = layout.first_offer + action * layout.offer
-            start += FIRST_PROFILE + layout.partners * layout.profile
-            write_returns(rules, state, row, as_int64(state.own.offers[row, action]), obs[start:])
-
-
-@long_routine
-def write_returns(
-    rules: IndividualRules, state: IndividualState, row: int, edge: int, into: np.ndarray
-) -> None:
-    """A profile of each of the edge's members who would come back. ``into`` comes as zeros."""
-    pool, work, values = state.own.pool, state.own.work, state.own.spare_values
-    n, profile = state.queues.shape[1], layout_in(rules).profile
-    is_last_call = state.own.clocks[row]["step"] == LAST_CALL
-    start = 0
-    for place in range(MOST_MEMBERS):
-        own = rules.returning.returns[pool.edges[row, edge]["match"], place]
-        is_leaving = is_last_call and member(pool, row, edge, place) == state.own.turns[row]["seat"]
-        if own["type"] == STAYS_MATCHED or (is_leaving and own["keeps_type"]):
-            continue
-        after = return_from(
-            rules, pool, work, row, edge, place, as_int64(0), np.bool_(True), values
-        )
-        into[start + own["type"]] = 1
-        _write_time_and_traits(rules, after, values, into[start + n :])
-        start += profile
-
-
-@long_routine
-def observe_offers(
-    rules: IndividualRules,
-    state: IndividualState,
-    first_row: int,
-    obs: np.ndarray,
-    masks: np.ndarray,
-) -> None:
-    """All but what concerns returns, which a rule that ignores them need not compute."""
     observe_with_clock(rules.clock, state, first_row, obs, masks)
     layout = layout_in(rules)
-    pool = state.own.pool
     for k in range(len(obs)):
         row = first_row + k
         turn = state.own.turns[row]
         for action in range(rules.offers):
             masks[k, action] = action < turn["offers"]
         masks[k, rules.offers] = 1
+        if layout.returning:
+            for i in range(layout.types):
+                obs[k, layout.away + i] = state.own.away.by_type[row, i]
         if turn["number"] == 0 or turn["seat"] == NONE:
             continue
 
@@ -241,15 +191,65 @@ def observe_offers(
         _write_wait_and_traits(rules, state, row, turn["seat"], obs[k, layout.wait :])
         for action in range(turn["offers"]):
             edge = as_int64(state.own.offers[row, action])
-            start = layout.first_offer + action * layout.offer
-            obs[k, start + REWARD] = min(pool.edges[row, edge]["reward"], HIGHEST_OBSERVED)
-            obs[k, start + FAILS] = pool.edges[row, edge]["fails"]
-            start += FIRST_PROFILE
-            for place in range(MOST_MEMBERS):
-                seat = member(pool, row, edge, place)
-                if seat not in (turn["seat"], NONE):
-                    write_profile(rules, state, row, seat, obs[k, start:])
-                    start += layout.profile
+            offer = obs[k, layout.first_offer + action * layout.offer :]
+            write_offer(rules, state, row, edge, turn["seat"], offer)
+            if layout.returning:
+                write_returns(rules, state, row, edge, offer)
+
+
+@long_routine
+def write_turn(
+    rules: IndividualRules, state: IndividualState, row: int, seat: int, obs: np.ndarray
+) -> None:
+    """What comes before the offers, as if it were this agent's turn. Other agents are left out."""
+    layout, context = layout_in(rules), context_from_state(rules.clock, state, row)
+    obs[: layout.first_offer] = 0
+    obs[layout.types + state.own.pool.seats[row, seat]["type"]] = 1
+    obs[layout.last_call] = context.last_call
+    obs[layout.phase] = context.phase
+    _write_wait_and_traits(rules, state, row, seat, obs[layout.wait :])
+
+
+@routine
+def shown_reward_and_fails(pool: Pool, row: int, edge: int) -> tuple[np.float32, np.float32]:
+    record = pool.edges[row, edge]
+    return np.float32(min(record["reward"], HIGHEST_OBSERVED)), np.float32(record["fails"])
+
+
+@routine
+def write_offer(
+    rules: IndividualRules, state: IndividualState, row: int, edge: int, seat: int, into: np.ndarray
+) -> None:
+    """The edge's row for the member in this seat, but for returns. ``into`` comes as zeros."""
+    into[REWARD], into[FAILS] = shown_reward_and_fails(state.own.pool, row, edge)
+    start = FIRST_PROFILE
+    for place in range(MOST_MEMBERS):
+        partner = member(state.own.pool, row, edge, place)
+        if partner not in (seat, NONE):
+            write_profile(rules, state, row, partner, into[start:])
+            start += layout_in(rules).profile
+
+
+@long_routine
+def write_returns(
+    rules: IndividualRules, state: IndividualState, row: int, edge: int, into: np.ndarray
+) -> None:
+    """End the edge's row with a profile of each member who would come back."""
+    pool, work, values = state.own.pool, state.own.work, state.own.spare_values
+    layout = layout_in(rules)
+    is_last_call = state.own.clocks[row]["step"] == LAST_CALL
+    start = FIRST_PROFILE + layout.partners * layout.profile
+    for place in range(MOST_MEMBERS):
+        own = rules.returning.returns[pool.edges[row, edge]["match"], place]
+        is_leaving = is_last_call and member(pool, row, edge, place) == state.own.turns[row]["seat"]
+        if own["type"] == STAYS_MATCHED or (is_leaving and own["keeps_type"]):
+            continue
+        after = return_from(
+            rules, pool, work, row, edge, place, as_int64(0), np.bool_(True), values
+        )
+        into[start + own["type"]] = 1
+        _write_time_and_traits(rules, after, values, into[start + layout.types :])
+        start += layout.profile
 
 
 @routine

@@ -1,7 +1,6 @@
 """The kernels that run a ``decide`` routine in a market of types.
 
-``decide(choices, parameters, memory, turn)`` returns an action. The two loops are what
-``Rule.play`` describes. They return False if they stopped because a market needs more room.
+``decide(choices, parameters, memory, turn)`` returns an action.
 """
 
 import functools
@@ -21,8 +20,9 @@ from matchgym._core.untimed import (
     begin_period,
     context_from_state,
 )
-from matchgym._jit import Kernel, as_index
+from matchgym._jit import Kernel, as_index, routine
 from matchgym.agents._base.choices import Choices, first_possible
+from matchgym.agents._base.rollout import rollout
 from matchgym.agents._base.turn import Turn
 
 Decide = Callable[[Choices, Any, Any, Turn], int]
@@ -45,9 +45,10 @@ class Scratch(NamedTuple):
     since: np.ndarray  # (n,) floats
 
 
-class ObservationBuffers(NamedTuple):
-    """Room for one observation and its mask, each with a leading axis of 1."""
+class Observer(NamedTuple):
+    """A player, with room for one observation and its mask, each with a leading axis of 1."""
 
+    player: Player
     obs: np.ndarray
     mask: np.ndarray
     scratch: Scratch
@@ -59,92 +60,85 @@ def _name(decide: Decide, *more: object) -> str:
 
 
 @functools.cache
+def _from_observation(
+    decide: Decide, backlog: bool, contexts: ContextRoutines[Rules, Own]
+) -> Callable[[Player, np.ndarray, Scratch, int, bool], int]:
+    """For ``backlog``, see ``Program``."""
+    read_context = contexts.from_observation
+
+    @routine
+    def read_and_decide(
+        player: Player, obs: np.ndarray, scratch: Scratch, row: int, is_opening: bool
+    ) -> int:
+        choices, parameters, memory, streams = player
+        arrival = read_queues(obs, scratch.queues)
+        if backlog:
+            action = first_possible(choices, scratch.queues, NO_ARRIVAL)
+            if action != choices.wait:
+                return action
+        turn = Turn(
+            scratch.queues, arrival, read_context(obs, scratch.since, is_opening), row, streams
+        )
+        return decide(choices, parameters, memory, turn)
+
+    return read_and_decide
+
+
+@functools.cache
 def act_kernel(
     decide: Decide, backlog: bool, contexts: ContextRoutines[Rules, Own], kind: str
 ) -> Kernel[..., None]:
-    """Decides on a batch of observations. For ``backlog``, see ``Program``."""
-    read_context = contexts.from_observation
+    """Decides on a batch of observations."""
+    read_and_decide = _from_observation(decide, backlog, contexts)
 
-    def act(player: Player, obs: np.ndarray, scratch: Scratch, actions: np.ndarray) -> None:
-        choices, parameters, memory, streams = player
+    def act(
+        player: Player, obs: np.ndarray, scratch: Scratch, openings: np.ndarray, actions: np.ndarray
+    ) -> None:
         for k in range(len(obs)):
-            arrival = read_queues(obs[k], scratch.queues)
-            row = k if len(streams) > 1 else 0
-            action = choices.wait
-            if backlog:
-                action = first_possible(choices, scratch.queues, NO_ARRIVAL)
-            if action == choices.wait:
-                context = read_context(obs[k], scratch.since)
-                turn = Turn(scratch.queues, arrival, context, row, streams)
-                action = decide(choices, parameters, memory, turn)
-            actions[k] = action
+            row = k if len(player.streams) > 1 else 0
+            actions[k] = read_and_decide(player, obs[k], scratch, row, openings[k])
 
     return Kernel(act, _name(decide, backlog, kind))
 
 
 @functools.cache
-def general_loop(
+def observing_loop(
     decide: Decide,
+    backlog: bool,
     routines: Routines[Rules, Own],
     contexts: ContextRoutines[Rules, Own],
-    *,
-    backlog: bool,
-    observed: bool,
-) -> Kernel[..., bool]:
-    """Plays any rule in any market of types.
+) -> Kernel[..., int]:
+    """The ``rollout`` of a rule that is shown observations."""
+    observe, context_of = routines.observe, contexts.from_state
+    read_and_decide = _from_observation(decide, backlog, contexts)
 
-    If ``observed``, the rule is shown observations, and the kernel needs its ``buffers``. Otherwise
-    it reads the state itself, which is quicker, and gives the same from an empty start.
+    @routine
+    def choose(rules: Rules, state: State[Own], row: int, observer: Observer) -> int:
+        player, obs, mask, scratch = observer
+        for i in range(obs.shape[1]):
+            obs[0, i] = 0
+        observe(rules, state, row, obs, mask)
+        is_opening = context_of(rules, state, row).is_opening
+        return read_and_decide(player, obs[0], scratch, row, is_opening)
 
-    Give the keywords in this order: the cache would take another order for another kernel.
-    """
-    play = routines.play
-    is_full = routines.is_full
-    collected = routines.collected
-    observe = routines.observe
+    return rollout(routines, choose, _name(decide, backlog, "observing"))
+
+
+@functools.cache
+def state_loop(
+    decide: Decide, routines: Routines[Rules, Own], contexts: ContextRoutines[Rules, Own]
+) -> Kernel[..., int]:
+    """The rule reads the state itself. That is quicker, and gives the same from an empty start."""
     context_of = contexts.from_state
-    read_context = contexts.from_observation
 
-    def run(
-        rules: Rules,
-        state: State[Own],
-        player: Player,
-        buffers: ObservationBuffers,
-        until: int,
-        readings: Readings,
-    ) -> bool:
+    @routine
+    def choose(rules: Rules, state: State[Own], row: int, player: Player) -> int:
         choices, parameters, memory, streams = player
-        for row in range(len(readings.rewards)):
-            counters = state.counters[row]
-            k = next_checkpoint(readings, counters["period"])
-            while counters["period"] < until:
-                if is_full(rules, state, row):
-                    return False
-                if observed:
-                    obs = buffers.obs[0]
-                    for i in range(len(obs)):
-                        obs[i] = 0
-                    observe(rules, state, row, buffers.obs, buffers.mask)
-                    queues = buffers.scratch.queues
-                    arrival = read_queues(obs, queues)
-                    context = read_context(obs, buffers.scratch.since)
-                else:
-                    queues = state.queues[row]
-                    arrival = counters["unmatched"]
-                    context = context_of(rules, state, row)
-                action = choices.wait
-                if backlog:
-                    action = first_possible(choices, queues, NO_ARRIVAL)
-                if action == choices.wait:
-                    turn = Turn(queues, arrival, context, row, streams)
-                    action = decide(choices, parameters, memory, turn)
-                play(rules, state, row, action)
-                if counters["period"] == readings.checkpoints[k]:
-                    take_reading(readings, state, row, k, collected(rules, state, row))
-                    k += 1
-        return True
+        arrival = state.counters[row]["unmatched"]
+        turn = Turn(state.queues[row], arrival, context_of(rules, state, row), row, streams)
+        return decide(choices, parameters, memory, turn)
 
-    return Kernel(run, _name(decide, backlog, observed, routines.name))
+    return rollout(routines, choose, _name(decide))
 
 
 @functools.cache

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
+from matchgym._core.clock.state import UNDER_WAY
 from matchgym._core.markets import Markets
 from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Setup
@@ -69,6 +70,8 @@ class Rule(OwnsArrays, ABC):
         markets: Those of its policy's environment, for an ``act`` that needs more than it is shown.
     """
 
+    waits_at_ticks = False
+
     def __init__(self, setup: Setup, blank_memory: object = None) -> None:
         for array in _arrays_in(blank_memory):
             if array.shape[:1] != (1,):
@@ -83,7 +86,6 @@ class Rule(OwnsArrays, ABC):
         self.batch_interval = 1
         self.standard = True
         self.suits_any_tick = False
-        self.waits_at_ticks = False
         self.formulas: PolicyFormulas | None = None
         self.markets: Markets | None = None
 
@@ -109,6 +111,15 @@ class Rule(OwnsArrays, ABC):
                 "are not that environment's latest observations"
             )
         return self.markets
+
+    def at_opening(self, observations: np.ndarray) -> np.ndarray:
+        """For each, whether it is the latest of its policy's environment, and of an opening."""
+        markets = self.markets
+        if markets and self.setup.network.time_unit:
+            is_opening = markets.state.own.clocks["opening"] == UNDER_WAY
+            if np.count_nonzero(is_opening) and np.array_equal(markets.observe()[0], observations):
+                return is_opening
+        return np.zeros(len(observations), bool)
 
     def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
         """The chance of each action, a row for each observation. A random rule overrides it."""

@@ -14,13 +14,15 @@ from matchgym.agents._base.choices import Choices
 from matchgym.agents._base.loops import (
     Decide,
     Notice,
-    ObservationBuffers,
+    Observer,
     Player,
     Scratch,
     act_kernel,
-    general_loop,
+    observing_loop,
     pair_loop,
+    state_loop,
 )
+from matchgym.agents._base.rollout import FULL
 from matchgym.agents._base.rule import Memories, Rule
 
 
@@ -83,7 +85,8 @@ class TypeRule(Rule):
         program = self.program
         kernel = act_kernel(program.decide, program.backlog, self._contexts, self._routines.name)
         actions = np.empty(len(observations), np.int64)
-        kernel.direct(self._player(memories), observations, self._scratch, actions)
+        openings = self.at_opening(observations)
+        kernel.direct(self._player(memories), observations, self._scratch, openings, actions)
         return actions
 
     def play(self, markets: Markets, memories: Memories, until: int, readings: Readings) -> None:
@@ -94,26 +97,16 @@ class TypeRule(Rule):
             run_pairs(markets.rules, markets.state, player, until, readings)
             return
 
+        own: Player | Observer = player
         if _began_empty(markets):
-            decide = program.from_empty or program.decide
-            run = general_loop(
-                decide, self._routines, self._contexts, backlog=False, observed=False
-            )
-            buffers = None
+            run = state_loop(program.from_empty or program.decide, self._routines, self._contexts)
         else:
-            run = general_loop(
-                program.decide,
-                self._routines,
-                self._contexts,
-                backlog=program.backlog,
-                observed=True,
-            )
-            buffers = ObservationBuffers(
-                obs=np.empty((1, markets.observation_size), np.float32),
-                mask=np.empty((1, markets.action_count), np.int8),
-                scratch=self._new_scratch(),
-            )
-        while not run(markets.rules, markets.state, player, buffers, until, readings):
+            run = observing_loop(program.decide, program.backlog, self._routines, self._contexts)
+            obs = np.empty((1, markets.observation_size), np.float32)
+            mask = np.empty((1, markets.action_count), np.int8)
+            own = Observer(player, obs, mask, self._new_scratch())
+        ends = np.full(markets.rows, until)
+        while run(markets.rules, markets.state, own, ends, readings) == FULL:
             markets.make_room()
 
     @property
