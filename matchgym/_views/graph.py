@@ -3,12 +3,13 @@
 Features are shares, ratios and logarithms, so they mean the same in any network and time unit.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from gymnasium import spaces
 
 from matchgym._core.clock.timed import timed_layout
+from matchgym._core.markets import Markets
 from matchgym._core.of_types import TypeRulebook, discarded, slot_at
 from matchgym._core.rulebook import Setup
 from matchgym._errors import Inapplicable, InputError
@@ -77,7 +78,6 @@ class GraphView(View):
             )
         self.network = network
         self._most_matches = most_matches
-        self._plain_size = len(rulebook.observation_bounds(network, settings).highs)
         self._total_rate = network.slot_rates.sum(axis=1).mean()
 
         plan = network.plan
@@ -129,30 +129,16 @@ class GraphView(View):
             graph["clock"][:, 2] = np.cos(2 * np.pi * phases)
         return graph | {"action_mask": self.by_shown_action(masks).astype(np.int8)}
 
-    def plain_observations(self, shown: Graph) -> np.ndarray:
-        """Queues of up to 100,000 come back exactly, and ages to about six figures."""
-        network = self.network
-        if not all((shown[key] == self._fixed[key]).all() for key in ("incidence", "matches")):
-            raise InputError(f"this graph is of another network than {network.name}")
-        n = len(network.types)
-        column = TYPE_FEATURES.index
-        types = np.asarray(shown["types"], float)[..., :n, :]
-        obs = np.zeros((*types.shape[:-2], self._plain_size), np.float32)
-        obs[..., :n] = np.expm1(types[..., column("log_queue")]).round()
-        obs[..., n : 2 * n] = types[..., column("is_arrival")]
-
-        layout = timed_layout(n)
-        last_call, sine, cosine = np.moveaxis(np.asarray(shown["clock"], float), -1, 0)
-        if network.time_unit is not None:
-            ages = np.expm1(types[..., column("log_age")]) / self._total_rate
-            obs[..., layout.first_age : layout.first_age + n] = ages
-            obs[..., layout.last_call] = last_call
-        if network.cycle is not None:
-            slots = network.cycle.slots
-            into_cycle = np.arctan2(sine, cosine) / (2 * np.pi) * slots
-            # Without the rounding, the very start of a slot could come back as the slot before.
-            obs[..., layout.phase] = into_cycle.round(4) % slots / slots
-        return obs
+    def plain_observations(self, shown: Graph, markets: Sequence[Markets]) -> np.ndarray:
+        """A graph has only rounded logarithms, so they are read from the markets."""
+        obs, masks = map(np.concatenate, zip(*(one.observe() for one in markets), strict=True))
+        latest = self.shown_observations(obs, masks)
+        if not all(np.array_equal(np.ravel(shown[key]), latest[key].ravel()) for key in latest):
+            raise InputError(
+                "under GraphObservation, a shipped policy takes only the latest observations of "
+                "the environment that it was built with"
+            )
+        return obs if np.ndim(shown["clock"]) > 1 else obs[0]
 
     def by_shown_action(self, values: np.ndarray) -> np.ndarray:
         """The padding gets 0, and waiting stays the last action."""

@@ -38,5 +38,5 @@ class DictView(View):
         parts = {name: obs[..., positions] for name, positions in self._parts.items()}
         return {self.key: obs, self._mask_key: masks.astype(self._mask_dtype), **parts}
 
-    def plain_observations(self, shown: Mapping[str, np.ndarray]) -> np.ndarray:
+    def plain_observations(self, shown: Mapping[str, np.ndarray], markets: object) -> np.ndarray:
         return shown[self.key]

@@ -1,10 +1,12 @@
 """Observations and actions as the environment itself has them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
+from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 
 
@@ -22,8 +24,8 @@ class View:
         """From a batch of plain observations, and their masks."""
         return obs
 
-    def plain_observations(self, shown: Any) -> Any:
-        """From one observation in this form, or a batch."""
+    def plain_observations(self, shown: Any, markets: Sequence[Markets]) -> Any:
+        """From one observation of these markets in this form, or a batch."""
         return shown
 
     def shown_actions(self, actions: np.ndarray) -> np.ndarray:

@@ -168,10 +168,18 @@ def test_markets_on_several_networks_are_refused():
 def test_a_shipped_policy_acts_alike_under_our_wrappers(network, policy_class, settings, wrap):
     plain = DynamicMatchingEnv(network, **settings)
     wrapped = wrap(DynamicMatchingEnv(network, **settings))
-    policy = pickle.loads(pickle.dumps(policy_class(wrapped)))
+    wrapped, policy = pickle.loads(pickle.dumps((wrapped, policy_class(wrapped))))
     assert rewards(wrapped, policy, 900) == rewards(plain, policy_class(plain), 900)
     with pytest.raises(InputError, match="is a dict"):
         policy_class(plain).act(wrapped.reset()[0])
+
+
+def test_an_earlier_graph_is_refused():
+    env = GraphObservation(DynamicMatchingEnv("tree8"), 12, 40)
+    earlier, _ = env.reset(seed=0)
+    env.step(40)
+    with pytest.raises(InputError, match="only the latest"):
+        agents.LongestQueue(env).act(earlier)
 
 
 def test_a_batch_of_graphs_gets_padded_actions_and_chances():

@@ -225,7 +225,7 @@ class Policy(OwnsArrays):
                 "the observation is a dict. Build the policy with the environment that is under "
                 "DictObservation or GraphObservation"
             )
-        return self._view, self._view.plain_observations(obs)
+        return self._view, self._view.plain_observations(obs, self._markets)
 
     def _actions(self, batch: np.ndarray, episode_start: ArrayLike | None = None) -> np.ndarray:
         self._prepare_memories(batch, episode_start)
