@@ -161,7 +161,7 @@ def _why(env: DynamicMatchingEnv, matching: Matching, missed: int) -> str:
     network, settings = env.network, env.settings
     members = matching.members[missed][matching.members[missed] >= 0]
     at_start = int(env.markets.state.initial_queues[0].sum())
-    has_free_steps = settings.multi_match or env.markets.began_from_a_table
+    has_free_steps = settings.multi_match or env.markets.replayed(0).at_start > 0
     if settings.active_only and not network.plan.active[matching.matches[missed]]:
         cause = "active_only forbids it"
     elif discarded(network, settings.discard)[matching.agents["type"][members]].any():

@@ -70,7 +70,7 @@ def test_with_other_rates_the_market_discards_by_the_policys_plan(learned):
     for label, policy in {"sp": policies["sp"], "learned": learned(planned_env)}.items():
         by_hand = [reward_by_hand(policy, seed, 600) for seed in result.seeds]
         assert table.reward[label] == pytest.approx(np.mean(by_hand))
-    assert "other rates (" in noted(result)["other_network"]
+    assert "differs in rate (" in noted(result)["other_network"]
     assert table.bound.isna().tolist() == [True, True, False]
     assert "'z'" in table.needs["sp"]
     with pytest.raises(InputError, match=r"discard=\('z',\)"):
