@@ -9,6 +9,7 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import NoOptimum, RunSpec
 from matchgym._model.arrivals import ArrivalLog, clock_start
 from matchgym._model.clock import MICROSECONDS
+from matchgym._model.network import time_scale
 from matchgym._model.settling import round_up
 from matchgym._results.comparison import Comparison, PolicyResult
 from matchgym._results.estimates import Curve, Estimate
@@ -139,6 +140,15 @@ def _policy_result(
     if by_horizon and not np.isnan(best.by_horizon).any():
         behind_by_horizon = estimate(best.by_horizon - tally.by_horizon, paired_error)
 
+    totals, rulebook = tally.totals, spec.setup.rulebook
+    waits = tally.waits.waits(tally.waits_have_error) if tally.waits else None
+    if waits:
+        shares, mean_waits = waits.by_type.matched_share, waits.by_type.mean_wait
+    else:
+        shares, mean_waits = (
+            one.estimates(tally.has_error) for one in tally.whole_episodes.values()
+        )
+
     result = PolicyResult(
         sees=prepared.sees,
         settings=_changed_settings(prepared, spec),
@@ -151,12 +161,32 @@ def _policy_result(
         fluid_regret=tally.curve("fluid_regret"),
         dual_regret=tally.curve("dual_regret"),
         rising=longer is not None,
-        **tally.flows()._asdict(),
+        duration=float(totals.duration.mean()) / time_scale(spec.network),
+        arrived=totals.arrived.mean(axis=0).tolist(),
+        mean_queues=(totals.waited.sum(axis=0) / (totals.duration.sum() or np.inf)).tolist(),
+        match_rates=(totals.made.mean(axis=0) / spec.horizon).tolist(),
+        matched_share=shares.mean,
+        matched_share_stderr=shares.stderr,
+        mean_wait=mean_waits.mean,
+        mean_wait_stderr=mean_waits.stderr,
+        wait_p90=None,
+        waits=waits,
+        counts=dict(zip(rulebook.count_names, totals.counts.mean(axis=0).tolist(), strict=True)),
         illegal=tally.illegal,
         final_difference=estimate(tally.regret[:, -1] - best.regret[:, -1], paired_error),
         difference_by_horizon=behind_by_horizon,
         by_episode=_by_episode(tally, run),
     )
+    if tally.waits:
+        measures = tally.waits.of_market(tally.waits_have_error)
+        result = dataclasses.replace(
+            result,
+            duration=tally.waits.duration,
+            mean_queues=tally.waits.mean_queues,
+            wait_p90=tally.waits.wait_p90,
+            reward_rate=measures.pop("reward_rate"),
+            measures=measures,
+        )
     if not spec.optimum:
         return result
     net_curve = tally.curve("net_regret")

@@ -92,7 +92,6 @@ class RunSpec:
         why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
         by: The groups by which waits are split, if any.
         never_settle: Each policy's label and type whose queue had not settled in a longer run.
-        has_baseline: Whether to keep every figure by episode, so that policies can be paired.
         journal_size: That of ``Window``. Only a run of one episode may keep a journal.
         within: The wait, in time units, within which the share who are served is wanted.
         has_given_horizon: Whether the horizon is the user's, and so will not be lengthened.
@@ -112,7 +111,6 @@ class RunSpec:
     why_no_optimum: str = ""
     by: Banding | None = None
     never_settle: Collection[tuple[str, str]] = ()
-    has_baseline: bool = False
     journal_size: int = 0
     within: float | None = None
     has_given_horizon: bool = False

@@ -14,8 +14,8 @@ import numpy as np
 
 from matchgym._core.waits import AFTER_WARM_UP, AT_LAST_ARRIVAL, Recording
 from matchgym._model.formulas.model import EVEN_SAMPLE
-from matchgym._results.estimates import Curve, errors_in_interval
-from matchgym._runs.means import RunningMean
+from matchgym._results.estimates import Estimates, errors_in_interval
+from matchgym._runs.means import standard_errors, with_none
 
 _FALSE_ALARMS = 0.01  # the chance that noise passes for growth, in all of a policy's queues
 
@@ -45,13 +45,9 @@ class _Figures(NamedTuple):
 
 
 class Drift:
-    """Add every recording, and then ask which queues are unsettled."""
+    """Of one recording of all a policy's episodes."""
 
-    def __init__(self) -> None:
-        self._episodes = 0
-        self._figures = RunningMean()
-
-    def add(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording) -> None:
         first = recording.snapshots[:, AFTER_WARM_UP]
         last = recording.snapshots[:, AT_LAST_ARRIVAL]
         length = np.maximum(last["time"] - first["time"], 1)
@@ -66,26 +62,19 @@ class Drift:
             counted=counted,
             missed=waiting - counted,
         )
-        self._figures.add(np.hstack(figures))
-        self._episodes += len(waiting)
+        self._episodes = len(waiting)
+        self._mean = _Figures(*(one.mean(axis=0) for one in figures))
+        self._error = _Figures(*map(standard_errors, figures))
 
-    def _means_and_errors(self) -> tuple[_Figures, _Figures]:
-        """With one episode the errors are NaN."""
-        curve = self._figures.curve(has_error=self._episodes > 1)
-        shape = (len(_Figures._fields), -1)
-        errors = np.array(curve.stderr, float)
-        return _Figures(*np.reshape(curve.mean, shape)), _Figures(*errors.reshape(shape))
-
-    def growth(self, has_error: bool) -> Curve:
+    def growth(self, has_error: bool) -> Estimates:
         """Of each type's queue."""
-        mean, error = self._means_and_errors()
-        errors = error.growth.tolist() if has_error else [None] * len(mean.growth)
-        return Curve(mean.growth.tolist(), errors)
+        errors = np.where(has_error, self._error.growth, np.nan)
+        return Estimates(self._mean.growth.tolist(), with_none(errors))
 
     def unsettled(self, wait_errors: np.ndarray) -> np.ndarray:
         """For each type. ``wait_errors`` are its mean wait's standard error over that mean."""
         episodes = self._episodes
-        mean, error = self._means_and_errors()
+        mean, error = self._mean, self._error
         waiting = mean.counted + mean.missed
         are_many = mean.last_queue * episodes >= _ENOUGH_AGENTS
         is_obvious = (mean.missed > _OBVIOUS_SHARE * waiting) & are_many
@@ -125,7 +114,7 @@ class Drift:
             bins: The histogram of its waits.
             wait_error: Its mean wait's standard error, over that mean.
         """
-        mean, _ = self._means_and_errors()
+        mean = self._mean
         start, length = mean.start[i], mean.length[i]
         agents = bins["agents"].sum()
         if agents <= _ENOUGH_AGENTS:

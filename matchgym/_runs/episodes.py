@@ -59,7 +59,7 @@ def run_block(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outco
     one, other = (run_block(prepared, half, run) for half in (seeds[:middle], seeds[middle:]))
     return Outcome(
         stacked_readings(one.readings, other.readings),
-        _stacked([one.totals, other.totals]),
+        stacked_totals([one.totals, other.totals]),
         one.recordings + other.recordings,
         None if one.lossy is None else one.lossy + other.lossy,
     )
@@ -114,7 +114,7 @@ def _totals(markets: Markets, run: Run) -> Totals:
     )
 
 
-def _stacked(totals: Sequence[Totals]) -> Totals:
+def stacked_totals(totals: Sequence[Totals]) -> Totals:
     return Totals(*(np.concatenate(parts) for parts in zip(*totals, strict=True)))
 
 
@@ -227,4 +227,4 @@ def _run_step_by_step(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) 
             lossy[row, k] = lossy_matches(markets, run)[0]
         totals.append(_totals(markets, run))
         recordings = [combined(recordings)] if recordings else []  # a histogram is large
-    return Outcome(readings, _stacked(totals), recordings, lossy.sum(axis=0))
+    return Outcome(readings, stacked_totals(totals), recordings, lossy.sum(axis=0))

@@ -1,43 +1,23 @@
 """One policy's episodes, gathered block by block."""
 
-import dataclasses
 import functools
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.waits import Recording, combined, merge_histograms
 from matchgym._kinds.benchmarks import BenchmarkValues
 from matchgym._model.network import Network, time_scale
 from matchgym._results.comparison import FigureKey
-from matchgym._results.estimates import Curve, Estimate, Peak
-from matchgym._results.waits import Waits
-from matchgym._runs.episodes import Outcome, Totals
-from matchgym._runs.means import RunningMean, RunningRatio, RunningShare
+from matchgym._results.estimates import Curve, Peak
+from matchgym._runs.episodes import Outcome, Totals, stacked_totals
+from matchgym._runs.means import Ratio, RunningMean
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym._runs.settled import SettledRegret
 from matchgym._runs.waits import WaitTally
 from matchgym._runs.worst import WorstPeriod
 from matchgym.wrappers._account import is_rounding
-
-
-class Flows(NamedTuple):
-    """How agents passed through the market. These are fields of ``PolicyResult``."""
-
-    reward_rate: Estimate | None
-    duration: float
-    arrived: list[float]
-    mean_queues: list[float]
-    match_rates: list[float]
-    matched_share: list[float | None]
-    matched_share_stderr: list[float | None]
-    mean_wait: list[float | None]
-    mean_wait_stderr: list[float | None]
-    wait_p90: list[float | None] | None
-    waits: Waits | None
-    counts: dict[str, float]
-    measures: dict[str, Estimate | None]
 
 
 class Tally:
@@ -61,18 +41,8 @@ class Tally:
         # Offline regret is kept whole, to pair the policies at their worst periods.
         self._regret_blocks: list[np.ndarray] = []
         self._settled = SettledRegret(run)
-        n = len(run.spec.network.types)
-        d = len(run.spec.network.matches)
-        self._count_names = run.spec.setup.rulebook.count_names
-        counts = np.zeros(len(self._count_names))
-        self._sums = Totals(
-            np.zeros(n), np.zeros(n), np.zeros(d), np.zeros(()), counts, np.zeros(())
-        )
-        self._matched_share = RunningShare(run.spec.has_baseline)
-        self._mean_wait = RunningRatio(run.spec.has_baseline)
-        self._waits: WaitTally | None = None
-        self._time_scale = time_scale(run.spec.network)
-        self._by_horizon_blocks: list[np.ndarray] = []
+        self._totals: list[Totals] = []
+        self._recordings: list[Recording] = []
         self.lossy = np.zeros(len(run.spec.checkpoints))
         self.illegal = 0
         self.exact = np.ones(len(run.reported), bool)
@@ -102,13 +72,7 @@ class Tally:
         if benchmarks.times is not None:
             self._means["time"].add(benchmarks.times[:, reported])
 
-        for total, by_episode in zip(self._sums, outcome.totals, strict=True):
-            total += by_episode.sum(axis=0)
-        arrived, waited, made = outcome.totals[:3]
-        self._matched_share.add(_agents_matched(self._spec.network, made), arrived)
-        waited = np.maximum(waited, 0)  # rounding can go below 0
-        self._mean_wait.add(waited / self._time_scale, arrived)
-        self._by_horizon_blocks.append(outcome.totals.by_horizon)
+        self._totals.append(outcome.totals)
         if outcome.lossy is not None:
             self.lossy += outcome.lossy
         self.illegal += int(outcome.readings.illegal.sum())
@@ -116,8 +80,25 @@ class Tally:
 
     def add_waits(self, outcome: Outcome) -> None:
         for recording in outcome.recordings:
-            self._waits = self._waits or WaitTally(recording, self._spec, self._prepared)
-            self._waits.add(recording)
+            if self._recordings:  # a histogram is large, so only the first is kept
+                merge_histograms(self._recordings[0].histogram, recording.histogram)
+                recording = recording._replace(histogram=np.zeros(1, recording.histogram.dtype))
+            self._recordings.append(recording)
+
+    @functools.cached_property
+    def totals(self) -> Totals:
+        totals = stacked_totals(self._totals)
+        self._totals.clear()
+        return totals
+
+    @functools.cached_property
+    def waits(self) -> WaitTally | None:
+        """None in a kind of market that records none."""
+        if not self._recordings:
+            return None
+        recording = combined(self._recordings)
+        self._recordings.clear()
+        return WaitTally(recording, self._spec, self._prepared)
 
     @property
     def has_error(self) -> bool:
@@ -169,11 +150,11 @@ class Tally:
 
     @property
     def made_lossy_matches(self) -> bool:
-        return bool(self._sums.made[self._run.benchmarks.lossy].any())
+        return bool(self.totals.made[:, self._run.benchmarks.lossy].any())
 
     @property
     def hangs_on_a_tick(self) -> bool:
-        return self._waits is not None and self._waits.hangs_on_a_tick
+        return self.waits is not None and self.waits.hangs_on_a_tick
 
     @property
     def by_horizon(self) -> np.ndarray:
@@ -181,44 +162,22 @@ class Tally:
 
         It is NaN too if it would pass for the reward by a time, and may have a batch more or less.
         """
-        rewards = np.concatenate(self._by_horizon_blocks)
+        rewards = self.totals.by_horizon
         if self._spec.stands_for_a_time and self.hangs_on_a_tick:
             return np.full_like(rewards, np.nan)
         return rewards
 
-    def flows(self) -> Flows:
-        """From the recordings if there are any, and otherwise over whole episodes."""
-        episodes = len(self._spec.seeds)
-        sums = self._sums
-        waits_have_error = self.waits_have_error
-        if self._waits is None:
-            waits = None
-            duration = float(sums.duration / self._time_scale / episodes)
-            mean_queues = (sums.waited / (sums.duration or np.inf)).tolist()  # by Little's law
-            matched_share = self._matched_share.estimates(self.has_error)
-            mean_wait = self._mean_wait.estimates(self.has_error)
-        else:
-            waits = self._waits.waits(waits_have_error)
-            if self._spec.by is not None:  # the recording's parts are then bands
-                waits = dataclasses.replace(waits, by_slot=[], by_band=waits.by_slot)
-            duration = self._waits.last_arrival - self._spec.start_time / self._time_scale
-            mean_queues = self._waits.mean_queues
-            matched_share, mean_wait = waits.by_type.matched_share, waits.by_type.mean_wait
-        return Flows(
-            reward_rate=self._waits.reward_rate(waits_have_error) if self._waits else None,
-            duration=duration,
-            arrived=(sums.arrived / episodes).tolist(),
-            mean_queues=mean_queues,
-            match_rates=(sums.made / (episodes * float(self._spec.horizon))).tolist(),
-            matched_share=matched_share.mean,
-            matched_share_stderr=matched_share.stderr,
-            mean_wait=mean_wait.mean,
-            mean_wait_stderr=mean_wait.stderr,
-            wait_p90=self._waits.wait_p90 if self._waits else None,
-            waits=waits,
-            measures=self._waits.measures(waits_have_error) if self._waits else {},
-            counts=dict(zip(self._count_names, (sums.counts / episodes).tolist(), strict=True)),
-        )
+    @property
+    def whole_episodes(self) -> dict[str, Ratio]:
+        """Each type's figures, for a kind that records no waits."""
+        arrived, waited, made = self.totals[:3]
+        waited = np.maximum(waited, 0) / time_scale(self._spec.network)  # rounding can go below 0
+        return {
+            "matched_share": Ratio(
+                _agents_matched(self._spec.network, made), arrived, is_share=True
+            ),
+            "mean_wait": Ratio(waited, arrived),
+        }
 
     @property
     def waits_have_error(self) -> bool:
@@ -227,14 +186,13 @@ class Tally:
         return self.has_error or are_drawn
 
     def ratios_by_episode(self) -> dict[FigureKey, np.ndarray]:
-        """With a baseline, values whose mean is each figure, or NaN if there is no such figure."""
-        if self._waits is not None:
-            return self._waits.by_episode()
-        figures = {"matched_share": self._matched_share, "mean_wait": self._mean_wait}
+        """Values whose mean is each figure, or NaN if there is no such figure."""
+        if self.waits is not None:
+            return self.waits.by_episode()
         return {
             FigureKey(figure, name): values
-            for figure, one in figures.items()
-            for name, values in zip(self._spec.network.types, one.ratios.by_episode.T, strict=True)
+            for figure, ratio in self.whole_episodes.items()
+            for name, values in zip(self._spec.network.types, ratio.by_episode.T, strict=True)
         }
 
 
