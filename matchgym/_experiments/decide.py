@@ -25,9 +25,11 @@ from matchgym._model.network import Network, counts_of
 from matchgym._policies.labels import labelled
 from matchgym._policies.names import resolve
 from matchgym._results.reserved import check_columns
+from matchgym._runs.jitted import generator_states
 from matchgym._runs.match_lists import MatchColumns, match_columns
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym._runs.protocol import Factory, one_at_a_time
+from matchgym.agents import RandomizedGreedy, RandomMatch, Ranking
 from matchgym.agents._base.rule import Decision
 
 if TYPE_CHECKING:
@@ -35,7 +37,8 @@ if TYPE_CHECKING:
 
 # The shipped policies that do not plan for the arrivals to come.
 _NEED_NO_RATES = ("match-run", "score", "max-reward", "fcfm", "random", "ranking")
-_LOTTERIES = ("random", "ranking", "rg")
+_LOTTERIES = (RandomMatch, Ranking, RandomizedGreedy)
+_DRAWS_LOTS = "it draws lots. Give --seed, and a new one for each draw"
 
 
 class Decided(NamedTuple):
@@ -62,7 +65,7 @@ def decide(
             a policy that plans, such as ``threshold``.
         pool: A table with a row for each agent, and a column of ids; or what ``read_pool`` returns.
         policy: Any that ``compare`` takes, but for one that acts only as agents come or leave.
-        seed: It must be given if a trait, a formula or a shipped policy draws at random.
+        seed: It must be given if a trait, a formula or the policy draws at random.
         **options: Those of ``read_pool``, such as ``now``, ``id_column`` and ``type_column``.
 
     Returns:
@@ -113,10 +116,10 @@ def decided(
     with place(f"policy {quoted(label)}"):
         prepared = _prepared(label, factory, sample)
         if seed is None and _is_a_lottery(prepared):
-            raise InputError("it draws lots. Give --seed, and a new one for each draw")
+            raise InputError(_DRAWS_LOTS)
         while True:
             try:
-                return _play_opening(prepared, sample, ids, seed or 0)
+                return _play_opening(prepared, sample, ids, seed)
             except TooFewOffers:
                 prepared.rebuild_with_more_offers()
 
@@ -151,7 +154,7 @@ def _refuse_chance(network: Network, pool: ArrivalLog) -> None:
 def _is_a_lottery(prepared: PreparedPolicy) -> bool:
     if prepared.rule and (formulas := prepared.rule.formulas):
         return any(calls_random(formulas.code, program) for program in formulas.programs)
-    return prepared.is_shipped and prepared.policy.name in _LOTTERIES
+    return isinstance(prepared.policy, _LOTTERIES)
 
 
 def _types_in(pool: ArrivalLog) -> set[str]:
@@ -182,7 +185,7 @@ def _prepared(label: str, factory: Factory, sample: Sample) -> PreparedPolicy:
 
 
 def _play_opening(
-    prepared: PreparedPolicy, sample: Sample, ids: dict[int, str], seed: int
+    prepared: PreparedPolicy, sample: Sample, ids: dict[int, str], seed: int | None
 ) -> Decided:
     markets = prepared.env.markets
     network, _, rulebook = markets.setup
@@ -191,10 +194,13 @@ def _play_opening(
     unit = str(network.time_unit)
     now = since_cycle_began(sample.facts.now or 0, network.cycle, unit) / MICROSECONDS[unit]
     options = {"queues": sample.replay, "time": now}
-    obs, info = prepared.wrapped_env.reset(seed=seed, options=options)
+    obs, info = prepared.wrapped_env.reset(seed=seed or 0, options=options)
     rulebook.ignore_failures(markets.state)
 
-    choose = _chooser(prepared, seed)
+    prepared.wrapped_env.action_space.seed(seed or 0)
+    generators = generator_states(prepared.wrapped_env)
+    before = generators()
+    choose = _chooser(prepared, seed or 0)
     decisions = []
     while rulebook.is_opening(markets.state):
         decision = choose(obs)
@@ -204,6 +210,9 @@ def _play_opening(
             raise InputError(f"it chose action {decision.action}, which is illegal")
         if recording.journal.size[0] > written:
             decisions.append(decision)
+
+    if seed is None and generators() != before:
+        raise InputError(_DRAWS_LOTS)
 
     columns = match_columns(network, recording.journal, ids)
     unused = ["time", "match"]

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, compare, decide, hindsight, load_network, read_arrivals, read_pool
-from matchgym.agents import MaxReward, Score, Threshold
+from matchgym.agents import MaxReward, RandomMatch, Score, Threshold
+from matchgym.envs import DynamicMatchingEnv
 from tests.support import command, make, play
 
 EXCHANGE = {
@@ -363,6 +364,26 @@ def test_a_column_that_only_the_table_has_is_named():
 def test_what_cannot_be_decided_says_why(network, pool, policy, message):
     with pytest.raises(InputError, match=message):
         decide(network, pool, policy)
+
+
+def by_lot(env):
+    return lambda obs: env.np_random.choice(np.flatnonzero(env.unwrapped.action_masks()))
+
+
+def by_sampling(env):
+    return lambda obs: env.action_space.sample(env.unwrapped.action_masks().astype(np.int8))
+
+
+@pytest.mark.parametrize("policy", [by_lot, by_sampling])
+def test_a_users_policy_that_draws_needs_a_seed(policy):
+    with pytest.raises(InputError, match="draws lots"):
+        decide(GAME, PLAYERS, policy)
+    assert decide(GAME, PLAYERS, policy, seed=1).equals(decide(GAME, PLAYERS, policy, seed=1))
+
+
+def test_a_built_lottery_needs_a_seed():
+    with pytest.raises(InputError, match="draws lots"):
+        decide(GAME, PLAYERS, RandomMatch(DynamicMatchingEnv(GAME, tick=60)))
 
 
 def test_a_lottery_follows_its_seed():
