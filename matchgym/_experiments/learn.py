@@ -1,6 +1,6 @@
 """``learn``: a policy for one network, and a test of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from matchgym._core.streams import episode_seeds, stream
 from matchgym._errors import InputError, amount, whole
 from matchgym._experiments.contest import contest
 from matchgym._experiments.report import policy_table
-from matchgym._experiments.request import MOST_HORIZON, fixed_settings
+from matchgym._experiments.request import MOST_HORIZON, checkpoints_for, fixed_settings
 from matchgym._experiments.scoring import run_comparison
 from matchgym._experiments.sizes import with_affordable_optimum
 from matchgym._experiments.verdict import unequal_terms, verdict_on, worth_of_last_calls
@@ -19,17 +19,18 @@ from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, make_setup
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._model.durations import arrival_count, in_whole_cycles
+from matchgym._model.lasting import dying_types, require_long_run
 from matchgym._model.network import Network
 from matchgym._policies.adopted import FAMILY
 from matchgym._policies.learned import LearnedPolicy
 from matchgym._policies.shipped import ADOPTABLE
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import stamp
-from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.entrants import Terms, enter
 from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
 from matchgym._work import counted
+from matchgym.agents._base.policy import Policy
 from matchgym.envs._label import setup_to_dict
 
 _WORK_A_SECOND = 1.5e8  # the steps that a second of the budget stands for
@@ -78,6 +79,8 @@ def learn(
     if settings.get("horizon") is not None:
         horizon = arrival_count("horizon", settings["horizon"], network, most=MOST_HORIZON)
         settings["horizon"] = horizon
+    else:
+        require_long_run(network)
     return _Learning(network, settings, seed, float(budget), progress).tested_policy()
 
 
@@ -97,7 +100,10 @@ class _Learning:
 
     def tested_policy(self) -> LearnedPolicy:
         policy = self._train(self._budget)
-        horizon = in_whole_cycles(self._network, self._test.horizon)
+        horizon = self._test.horizon
+        if dying_types(self._network):  # which have no long run
+            horizon = self._given["horizon"]
+        horizon = in_whole_cycles(self._network, horizon)
         seeds = self._seeds(stream(self._seed, "contest") % 2**60, horizon)
         ruling = contest(policy, self._setup(horizon=horizon), seeds, self._progress)
         data = policy.to_dict()
@@ -143,20 +149,32 @@ class _Learning:
         """On arrivals that neither training nor the contest has met."""
         network, defaults = self._network, self._kind.defaults
         horizon = in_whole_cycles(network, self._given.get("horizon") or self._test.horizon)
-        setup = self._setup(horizon=horizon)
         rivals = [*defaults.policies(network), *self._test.more_rivals]
         if best_shipped:
             rivals.append(ADOPTABLE[best_shipped])
         learned = {policy.name: policy, **self._with_easier_settings()}
-        terms = Terms(setup, fixed=fixed_settings(self._given))
-        entrants = enter(terms, learned, dict.fromkeys(rivals))
+        terms = Terms(self._setup(horizon=horizon), fixed=fixed_settings(self._given))
+        return self._compared(
+            terms, learned, rivals, self._seeds(self._seed, horizon), optimum=True
+        )
 
-        intervals = [one.batch_interval for one in entrants.policies]
+    def _compared(
+        self,
+        terms: Terms,
+        learned: Mapping[str, LearnedPolicy],
+        rivals: Sequence[type[Policy]],
+        seeds: list[int],
+        optimum: bool,
+    ) -> Comparison:
+        entrants = enter(terms, learned, dict.fromkeys(rivals))
+        horizon = terms.setup.settings.horizon
+        assert horizon is not None
         spec = RunSpec(
-            setup,
-            default_checkpoints(horizon, is_replay=False, batch_intervals=intervals),
-            self._seeds(self._seed, horizon),
-            warm_up=defaults.warm_up(network, horizon),
+            terms.setup,
+            checkpoints_for(entrants, horizon, is_replay=False),
+            seeds,
+            optimum=optimum,
+            warm_up=self._kind.defaults.warm_up(self._network, horizon),
             policy_settings=entrants.settings,
         )
         spec = with_affordable_optimum(spec)
@@ -185,12 +203,4 @@ class _Learning:
         terms = Terms(setup, fixed=fixed_settings(self._given) - {"last_call"})
         rivals = [ADOPTABLE[label] for label in test.policies if label in ADOPTABLE]
         rivals += self._kind.defaults.policies(self._network)
-        entrants = enter(terms, learned, dict.fromkeys(rivals))
-        spec = RunSpec(
-            setup,
-            np.array(test.periods),
-            test.seeds,
-            optimum=False,
-            policy_settings=entrants.settings,
-        )
-        return run_comparison(spec, entrants, self._seed, cores(), self._progress)
+        return self._compared(terms, learned, rivals, test.seeds, optimum=False)

@@ -78,9 +78,26 @@ def test_winners_are_named_only_if_the_episodes_can_tell(episodes, differences, 
     assert ("too few" in str(result)) == (not winners)
 
 
+def verdict_from(**rewards):
+    """On the policy named learned, if each policy had these rewards in its episodes."""
+    episodes = len(rewards["learned"])
+    policies = dict.fromkeys(rewards, "lq")
+    data = compare("pair", policies, horizon=10, episodes=episodes, optimum=False).to_dict()
+    for label, values in rewards.items():
+        data["policies"][label]["by_episode"]["reward"] = list(values)
+    return verdict_on(Result(data)._comparison, "learned")
+
+
 @pytest.mark.parametrize(("episodes", "words"), [(4, "too few"), (6, "tied")])
 def test_learns_verdict_needs_as_many_episodes_for_a_tie(episodes, words):
-    assert words in verdict_on(with_differences(episodes, (1, 1))._comparison, "a")
+    assert words in verdict_from(learned=[5, 6] * (episodes // 2), other=[6, 5] * (episodes // 2))
+
+
+def test_learns_verdict_pairs_the_learned_policy_with_each_rival():
+    """Both are noisy beside the best, but one always earns 1 more than the other."""
+    learned = np.array([10.0, 40, 20, 50, 30, 0, 60, 10])
+    verdict = verdict_from(learned=learned, twin=learned + 1, steady=[30.0] * 8)
+    assert verdict.startswith("A baseline is better") and "for twin" in verdict
 
 
 def test_saved_data_names_no_winner_from_too_few_episodes():

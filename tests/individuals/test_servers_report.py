@@ -198,6 +198,8 @@ def test_a_market_that_dies_out_needs_a_horizon_and_has_no_warm_up(network, tmp_
         run(network)
     with pytest.raises(InputError, match=r"give a horizon.*no long run"):
         sweep({"networks": [network], "policies": ["fcfm"]}, tmp_path, workers=1)
+    with pytest.raises(InputError, match=r"give a horizon.*no long run"):
+        matchgym.learn(network)
     assert run(network, horizon=400).to_dict()["warm_up"] == 0
 
 
