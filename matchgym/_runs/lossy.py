@@ -53,14 +53,17 @@ def rise_in_a_probe(prepared: PreparedPolicy, run: Run) -> bool:
     length = probe_length(run)
     settings = dataclasses.replace(prepared.setup.settings, horizon=length)
     seeds = run.spec.seeds[:1]
-    so_far = []
-    for period in (length // 4, length // 2, length):
-        markets = Markets(prepared.setup._replace(settings=settings), 1, prepared.env.markets.rules)
-        markets.seed_and_reset(seeds)
-        with prepared.naming_errors():
-            prepared.rule.roll_out(markets, seeds, blank_readings(1, max(period, 1)), run.advance)
-        so_far.append(lossy_matches(markets, run)[0])
-    return _outnumber_the_earlier(*np.diff(so_far))
+    markets = Markets(prepared.setup._replace(settings=settings), 1, prepared.env.markets.rules)
+    markets.seed_and_reset(seeds)
+    so_far = {0: 0}  # by period
+
+    def note_lossy(periods: int) -> None:
+        so_far[max(so_far) + periods] = lossy_matches(markets, run)[0]
+
+    pauses = (length // 4, length // 2, length)
+    with prepared.naming_errors():
+        prepared.rule.roll_out(markets, seeds, blank_readings(1, length), note_lossy, pauses)
+    return _outnumber_the_earlier(*np.diff([so_far[period] for period in pauses]))
 
 
 def _outnumber_the_earlier(earlier: int, later: int) -> bool:

@@ -1,11 +1,13 @@
 """``episode_table``: each row is what its seed plays, and the rows' means are the result's."""
 
 import json
+from collections import Counter
 
 import pandas as pd
 import pytest
 
 from matchgym import InputError, compare, load_network, load_result
+from matchgym._core.markets import Markets
 from matchgym.agents import RandomizedGreedy
 from matchgym.wrappers import DualRegret, FluidRegret, OfflineRegret
 from tests.individuals import plain
@@ -72,3 +74,34 @@ def test_a_file_that_lacks_an_episode_is_refused(result, tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(data))
     with pytest.raises(InputError, match="damaged"):
         load_result(tmp_path)
+
+
+def test_the_episode_that_sizes_a_run_is_not_played_again(monkeypatch):
+    monkeypatch.setattr("matchgym._experiments.sizes.WORK_FOR_OPTIMUM", 1)
+    played, reset = Counter(), Markets.seed_and_reset
+
+    def counting_reset(markets, seeds, *start):
+        played.update(seeds)
+        reset(markets, seeds, *start)
+
+    monkeypatch.setattr(Markets, "seed_and_reset", counting_reset)
+    result = compare("rides", "max-reward", horizon=300)
+    assert len(result.seeds) == 5 and len({played[seed] for seed in result.seeds}) == 1
+    given = compare("rides", "max-reward", horizon=300, episodes=5)
+    assert result.episode_table().equals(given.episode_table())
+
+
+def test_a_default_horizon_is_never_lengthened_past_its_limit(monkeypatch):
+    busy = {
+        "time_unit": "minute",
+        "types": {"taxi": {"rate": 1}, "rider": {"rate": 1.1, "patience": 0}},
+        "matches": [{"types": ["taxi", "rider"], "reward": 1}],
+    }
+
+    def horizon():
+        return compare(busy, "max-reward", optimum=False, episodes=50).to_dict()["periods"][-1]
+
+    unlimited = horizon()
+    assert unlimited >= 4000
+    monkeypatch.setattr("matchgym._experiments.horizon.LONGEST_SEARCHED", unlimited - 1)
+    assert horizon() == unlimited // 2

@@ -161,6 +161,7 @@ class Rule(OwnsArrays, ABC):
         seeds: Sequence[int],
         readings: Readings,
         on_progress: Callable[[int], None] | None = None,
+        pauses: Sequence[int] = (),
     ) -> Readings:
         """Play an episode in each market, and return ``readings``, filled in.
 
@@ -169,6 +170,7 @@ class Rule(OwnsArrays, ABC):
             seeds: The policy's seed in each market.
             readings: Blank ones.
             on_progress: Is told how many periods have been played since its last call.
+            pauses: Periods at which it is sure to be called.
         """
         horizon = int(readings.checkpoints[-1])
         memories = self.new_memories(seeds)
@@ -176,7 +178,7 @@ class Rule(OwnsArrays, ABC):
         longest = _MOST_PERIODS // markets.rows
         start, stride = 0, _MOST_GROWTH
         while start < horizon:
-            until = min(start + stride, horizon)
+            until = min(start + stride, horizon, *(pause for pause in pauses if pause > start))
             began = time.perf_counter()
             memories = self.with_room(memories, markets.state.queues, until - start)
             self.play(markets, memories, until, readings)
