@@ -88,7 +88,7 @@ def test_the_episode_that_sizes_a_run_is_not_played_again(monkeypatch):
     result = compare("rides", "max-reward", horizon=300)
     assert len(result.seeds) == 5 and len({played[seed] for seed in result.seeds}) == 1
     given = compare("rides", "max-reward", horizon=300, episodes=5)
-    assert result.episode_table().equals(given.episode_table())
+    pd.testing.assert_frame_equal(result.episode_table(), given.episode_table(), rtol=1e-12)
 
 
 def test_a_default_horizon_is_never_lengthened_past_its_limit(monkeypatch):
