@@ -6,7 +6,7 @@ pandas gave its rows, and which a filter or a sort keeps:
 - If they all name types, and the index has a name, as after ``groupby`` or ``set_index``, they are
   type names.
 - If they all name types, and the index has no name, they could be either. The Series is refused
-  unless it has every type, and it makes no difference how it is read.
+  unless it has every type, and either its labels or their numbers are in the types' order.
 - Otherwise 0 to n - 1, in order, are row numbers, and the Series is read by position, as a list is.
   So are other rising numbers, if no type is named by a number.
 """
@@ -108,7 +108,7 @@ def values_by_index(
     labels = list(index)
     if labels and _are_whole_numbers(labels) and set(map(str, labels)) <= set(types):
         by_label = _by_label(what, zip(labels, values, strict=True), types, noun)
-        if index.name is None and not _has_one_reading(by_label, types):
+        if index.name is None and not _has_one_reading(list(by_label), types):
             raise InputError(
                 f"{what} has the labels {listing(map(str, labels), 5)}, which could be row numbers "
                 f"or type names. {HOW_TO_GIVE_POSITIONS}, with a value for every type; by name, "
@@ -128,25 +128,12 @@ def values_by_index(
         ) from None
 
 
-def _has_one_reading(by_label: Mapping[str, object], types: Sequence[str]) -> bool:
+def _has_one_reading(labels: list[str], types: Sequence[str]) -> bool:
     """Whether numeric labels give each type the value that it would get if they numbered rows.
 
     The rows may be meant as they stand, or in the order of their numbers.
     """
-    if len(by_label) < len(types):
-        return False
-    by_name = [by_label[name] for name in types]
-    as_they_stand = list(by_label.values())
-    by_number = [by_label[label] for label in sorted(by_label, key=int)]
-    return _same(by_name, as_they_stand) or _same(by_name, by_number)
-
-
-def _same(first: Sequence[object], second: Sequence[object]) -> bool:
-    """Whether two lists agree item by item. An item may be an array, or pandas' missing value."""
-    return all(
-        a is b or (isinstance(a, numbers.Real | str) and type(a) is type(b) and a == b)
-        for a, b in zip(first, second, strict=True)
-    )
+    return list(types) in (labels, sorted(labels, key=int))
 
 
 def _by_label(

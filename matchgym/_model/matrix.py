@@ -38,8 +38,9 @@ def matrix_to_dict(
     if len(names) != n or len(set(names)) != n:
         raise InputError(f"types must be {n} different names, one for each row of M")
 
-    row_order = _order_by_type("M", M, names, types)
-    rate_order = _order_by_type("rates", rates, names, types)
+    names = [type_name(name) for name in names]
+    row_order = _row_of_each_type("M", M, names, types)
+    rate_order = _row_of_each_type("rates", rates, names, types)
     if row_order is not None and row_order != list(range(n)):
         if rate_order is None:
             raise InputError(
@@ -48,8 +49,10 @@ def matrix_to_dict(
             )
         matrix = matrix[row_order]
     if rate_order is None:
-        rate_order = _order_along("rates", _index(rates, n), "rows of M", _index(M, n))
-    reward_order = _order_along("rewards", _index(rewards, d), "columns of M", _columns(M, d))
+        rate_order = _order_along("rates", _labels(rates, n), "rows of M", _labels(M, n))
+    reward_order = _order_along(
+        "rewards", _labels(rewards, d), "columns of M", _labels(M, d, axis=1)
+    )
 
     matches = []
     for column, reward in zip(matrix.T, arrays.rewards[reward_order], strict=True):
@@ -80,46 +83,35 @@ def _checked_arrays(M: ArrayLike, rates: ArrayLike, rewards: ArrayLike) -> _Arra
     return _Arrays(matrix.astype(int), rates, rewards)
 
 
-def _index(given: object, length: int) -> list[object]:
-    """The labels of the rows. What has none is taken to have pandas' default, 0, 1, 2 and so on."""
-    return list(given.index if is_pandas(given) else range(length))
+def _labels(given: object, length: int, axis: int = 0) -> list[object]:
+    """What has none is taken to have pandas' default, 0, 1, 2 and so on."""
+    return list(given.axes[axis] if is_pandas(given) else range(length))
 
 
-def _columns(given: object, length: int) -> list[object]:
-    return list(given.columns if is_pandas(given) else range(length))
-
-
-def _texts(labels: Iterable[object]) -> list[str]:
-    return [str(label) for label in labels]
-
-
-def _order_by_type(
+def _row_of_each_type(
     what: str, given: object, names: Sequence[str], types: object
 ) -> list[int] | None:
-    """For each type, its row in ``given``. None if ``given`` has no labels that say so."""
+    """None if the labels of ``given`` do not say. ``types`` is the user's argument."""
     if not is_pandas(given):
         return None
-    n = len(names)
-    names = [type_name(name) for name in names]
-    labels = _index(given, n)
-    is_unlabelled = is_default_index(labels) and given.index.name is None
-    names_the_types = set(_texts(labels)) == set(names) and not is_unlabelled
-    if not names_the_types:
-        if types is None:  # the labels are the user's own names, and the types are "1" to "n"
-            return None
-        if is_pandas(types) and set(labels) == set(_index(types, n)):  # columns of one table
-            return _order_along(what, labels, "types", _index(types, n))
-    rows = values_by_index(what, given.index, range(n), names)
-    if are_rising_numbers(labels) and not names_the_types:  # they were read as row numbers
+    labels = list(given.index)
+    is_labelled = given.index.name is not None or not is_default_index(labels)
+    are_type_names = is_labelled and set(map(str, labels)) == set(names)
+    if not are_type_names and types is None:  # the types are "1" to "n", and any labels will do
         return None
-    return [rows[name] for name in names]
+    is_beside_types = is_pandas(types) and set(labels) == set(types.index)  # in one table
+    if not are_type_names and is_beside_types:
+        return _order_along(what, labels, "types", _labels(types, len(names)))
+    rows = values_by_index(what, given.index, range(len(names)), names)  # it refuses other labels
+    are_row_numbers = not are_type_names and are_rising_numbers(labels)
+    return None if are_row_numbers else [rows[name] for name in names]
 
 
 def _order_along(
     what: str, labels: Sequence[object], other: str, other_labels: Sequence[object]
 ) -> list[int]:
     """For each of ``other_labels``, the position among ``labels`` that goes with it."""
-    own, wanted = _texts(labels), _texts(other_labels)
+    own, wanted = list(map(str, labels)), list(map(str, other_labels))
     unchanged = list(range(len(own)))
     if own == wanted:
         return unchanged

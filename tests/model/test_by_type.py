@@ -67,10 +67,6 @@ def test_the_row_numbers_that_a_filter_leaves_are_not_labels():
     }
 
 
-def test_two_readings_that_agree_are_not_refused():
-    assert values_by_type("rate", pd.Series([7.0] * 3), SHUFFLED) == dict.fromkeys(SHUFFLED, 7)
-
-
 @pytest.mark.parametrize(
     ("given", "types", "message"),
     [
