@@ -147,7 +147,6 @@ def _run_batched(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Ou
     checkpoints = run.spec.checkpoints
     settings = dataclasses.asdict(prepared.env.settings)
     env = DynamicMatchingVectorEnv(rows, prepared.env.network, **settings)
-    env.owes_caveats = False
     markets = env.markets
     recordings = _record_waits(markets, run)
     obs, info = env.reset(seed=seeds, options=_reset_options(run))

@@ -58,7 +58,6 @@ class PreparedPolicy:
 
     def _build(self, settings: Settings) -> None:
         self.env = DynamicMatchingEnv(self.setup.network, **dataclasses.asdict(settings))
-        self.env.owes_caveats = False
         self.env.markets.offers_are_a_limit = self.setup.settings.offers is not None
         self.wrapped_env: gym.Env = self.env
         if isinstance(self.factory, UnderWrappers):

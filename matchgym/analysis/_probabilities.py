@@ -18,6 +18,7 @@ from matchgym._runs.models import ModelPolicy
 from matchgym._runs.prepared import PreparedPolicy, prepare
 from matchgym.agents._base.checks import checked_chances
 from matchgym.agents._base.policy import MemorylessPolicy, Policy, RememberingPolicy, overrides
+from matchgym.envs._shared import log_caveats
 
 # The test for memory: how many periods it walks, and how far two answers may differ.
 _WALK_PERIODS = 100
@@ -48,8 +49,7 @@ def analysed_policy(
         settings: The environment's arguments that the user gave.
     """
     prepared = prepare("", resolve(policy), network, Settings.of(settings), fixed=settings)
-    prepared.env.owes_caveats = True  # an analysis has no notes
-    prepared.env.log_caveats()
+    log_caveats(network)  # an analysis has no notes
     built = prepared.policy
     _check_readable(built)
     if prepared.wrapped_env is not prepared.env:

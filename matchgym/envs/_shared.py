@@ -46,13 +46,25 @@ _CAVEATS_LOGGED: "weakref.WeakSet[Network]" = weakref.WeakSet()
 _Env = TypeVar("_Env", bound="MarketEnv")
 
 
+def log_caveats(network: Network) -> None:
+    """Say once what users must know of a network's plan, unless it is slow to plan just for this.
+
+    They are logged, because Gymnasium's checkers are often run with warnings as errors.
+    """
+    if len(network.types) > _MOST_TYPES_TO_PLAN_UNASKED and not is_planned(network):
+        return
+    if network not in _CAVEATS_LOGGED and rulebook_of(network).has_caveats(network):
+        _CAVEATS_LOGGED.add(network)
+        for caveat in kind_of(network).display.caveats(network):
+            logging.getLogger("matchgym").warning("%s", caveat)
+
+
 class MarketEnv(OwnsArrays):
     """Markets, their spaces and their pictures.
 
     Attributes:
         settings: The environment's other arguments, as attributes.
         markets: Internal: the state, which wrappers and ``compare`` read.
-        owes_caveats: Internal: false once they are logged, or if a report will have them as notes.
         takes_any_shape: Internal: whether a reset may change the spaces.
     """
 
@@ -76,7 +88,6 @@ class MarketEnv(OwnsArrays):
         self.settings = setup.settings
         self.render_mode = one_of("render mode", render_mode, RENDER_MODES) if render_mode else None
         self.markets = Markets(setup, rows)
-        self.owes_caveats = True
 
         self._horizon_was_given = "horizon" in settings
         self._strict = self.settings.on_illegal == "raise"
@@ -89,22 +100,6 @@ class MarketEnv(OwnsArrays):
     def market_kind(self) -> "MarketKind":
         """Internal: the network's ``MarketKind``."""
         return kind_of(self.network)
-
-    def log_caveats(self) -> None:
-        """Internal: say once what users must know of the network's plan.
-
-        They are logged, because Gymnasium's checkers are often run with warnings as errors. A large
-        network is slow to plan just for this, so its caveats wait until something has done that.
-        """
-        network = self._own_network
-        is_large = len(network.types) > _MOST_TYPES_TO_PLAN_UNASKED
-        if not self.owes_caveats or (is_large and not is_planned(network)):
-            return
-        self.owes_caveats = False
-        if network not in _CAVEATS_LOGGED and rulebook_of(network).has_caveats(network):
-            _CAVEATS_LOGGED.add(network)
-            for caveat in kind_of(network).display.caveats(network):
-                logging.getLogger("matchgym").warning("%s", caveat)
 
     def _follow_network(self) -> None:
         """Bring up to date what is kept of the present network."""
@@ -154,7 +149,7 @@ class MarketEnv(OwnsArrays):
             limit = step_limit_of_make(sys._getframe(1))
             if limit is not None and self._raise_default_horizon(limit):
                 spec.max_episode_steps = limit  # so that this spec makes the same again
-            self.log_caveats()  # an environment that gym.make did not make logs them at its reset
+            log_caveats(self.network)  # our own environments have no spec, and reports have notes
         self._spec = spec
 
     def _raise_default_horizon(self, max_episode_steps: int) -> bool:
@@ -232,7 +227,6 @@ class MarketEnv(OwnsArrays):
             )
 
     def _begin(self, rows: np.ndarray, start: Start, setup: Setup | None) -> None:
-        self.log_caveats()
         try:
             self.markets.reset(rows, start, setup)
         finally:  # a reset can fail after the network has changed

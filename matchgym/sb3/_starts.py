@@ -26,7 +26,6 @@ def scorer_for_types(setup: Setup) -> Scorer:
     if network.time_unit is None and settings.lengths:
         return Scorer(setup)
     env = DynamicMatchingEnv(network, **dataclasses.asdict(settings))
-    env.owes_caveats = False
     try:
         baseline = Threshold(env) if network.time_unit else RandomizedGreedy(env)
     except Inapplicable:

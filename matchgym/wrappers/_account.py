@@ -160,7 +160,6 @@ class Account(OwnsArrays):
         self._benchmark = benchmark
         self._benchmarks = env.market_kind.benchmarks
         self._follow_network()
-        env.log_caveats()
         self._last_seen = np.zeros(markets.rows, _LAST_SEEN)
         self._totals = np.zeros(markets.rows, _TOTALS)
         self._ahead = np.zeros(_MOST_AHEAD)  # the tracker's ``rest`` at the coming arrivals

@@ -10,7 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
 from matchgym import InputError, load_network
-from matchgym.agents import LongestQueue, MaxReward
+from matchgym.agents import MaxReward
 from matchgym.wrappers import FluidRegret, OfflineRegret, QueueCost, RegretReward
 from tests.support import MODES, ROOT, assert_same, make, network, python
 
@@ -219,30 +219,13 @@ def test_a_large_network_is_planned_only_when_something_uses_the_plan(clock, mon
         make(network, discard=True)
 
 
-@pytest.mark.parametrize("user", [FluidRegret, LongestQueue])
-def test_a_large_networks_caveats_are_logged_once_something_has_used_its_plan(user, caplog):
-    names = [f"{user.__name__}{i}" for i in range(502)]  # an equal network is warned of once
-    matches = [{"types": names[i : i + 2], "reward": 1} for i in range(501)]
-    env = make({"types": dict.fromkeys(names, 1), "matches": matches}, discard=False)
-    env.reset(seed=0)
-    assert not caplog.text
-    user(env)
-    assert caplog.text.count("degenerate") == 1
-    env.reset(seed=0)
-    assert caplog.text.count("degenerate") == 1
-
-
-def test_a_large_networks_caveats_outlast_an_episode_on_a_small_one(caplog):
+def test_a_large_networks_caveats_are_logged_only_if_it_is_planned_anyway(caplog):
     names = [f"u{i}" for i in range(502)]
     matches = [{"types": names[i : i + 2], "reward": 1} for i in range(501)]
-    large = load_network({"types": dict.fromkeys(names, 1), "matches": matches})
-    env = make(large, discard=False).unwrapped
-    env.takes_any_shape = True
-    env.reset(seed=0, options={"network": "paw"})
-    env.reset(seed=0)
+    large = {"types": dict.fromkeys(names, 1), "matches": matches}
+    make(large, discard=False)
     assert not caplog.text
-    assert large.plan.epsilon == 0
-    env.reset(seed=0)
+    make(large)
     assert caplog.text.count("degenerate") == 1
 
 

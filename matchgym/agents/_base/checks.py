@@ -59,13 +59,6 @@ def dict_space_of(env: Any) -> spaces.Dict | None:
     return space if isinstance(space, spaces.Dict) else None
 
 
-def log_caveats_of(env: object) -> None:
-    """A Stable-Baselines3 environment has no such method, and logs them at its next reset."""
-    base = getattr(env, "unwrapped", env)
-    if hasattr(base, "log_caveats"):
-        base.log_caveats()
-
-
 def setup_of(env: object) -> Setup:
     rulebook = markets_of(env)[0].setup.rulebook
     return Setup(_attributes(env, "network")[0], _attributes(env, "settings")[0], rulebook)

@@ -19,7 +19,6 @@ from matchgym.agents._base.checks import (
     checked_chances,
     dict_space_of,
     kind_in,
-    log_caveats_of,
     markets_of,
 )
 from matchgym.agents._base.fit import check_fit
@@ -94,7 +93,6 @@ class Policy(OwnsArrays):
         self._seed = None if seed is None else whole("seed", seed, 0, None)
         self._lock = threading.RLock()  # for the rule, its scratch space and the memories
         self._plan()
-        log_caveats_of(env)
 
     @property
     def compiled_rule(self) -> Rule:
