@@ -2,11 +2,11 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from matchgym._copies import OwnsArrays, owned
+from matchgym._copies import OwnsArrays
 from matchgym._core.rulebook import Replayed, Setup
 from matchgym._core.starts import EMPTY_START, Start, with_counts
 from matchgym._core.state import ENDLESS, NO_REPLAY, State, replace_streams
@@ -18,6 +18,10 @@ from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym._model.network import counts_of
 
 
+class ResetListener(Protocol):
+    def before_reset(self, rows: np.ndarray) -> None: ...
+
+
 class Markets(OwnsArrays):
     """``rows`` independent markets with one setup.
 
@@ -26,9 +30,7 @@ class Markets(OwnsArrays):
         state: It is replaced when it grows, so do not keep it.
         counts: How many of each type an episode begins with, unless it is told otherwise.
         records: Those of ``state.replay``, as ``read_replay`` gave them.
-        ended: The state just before the last ``reset``, if ``keeps_ended`` is set. A wrapper
-            reads there the last step of an episode that was reset within that step.
-        ended_rules: The rules that go with it.
+        listeners: Each is told before a reset, while the state is still that of the old episodes.
         switches: How often a reset has changed the setup.
         offers_are_a_limit: Whether a rule's ``act`` keeps to the offers that are shown.
     """
@@ -36,9 +38,7 @@ class Markets(OwnsArrays):
     def __init__(self, setup: Setup, rows: int, rules: object = None) -> None:
         self.rows = rows
         self._set_up(setup, rules)
-        self.ended = self.state
-        self.ended_rules = self.rules
-        self.keeps_ended = False
+        self.listeners: list[ResetListener] = []
         self.switches = 0
         self.offers_are_a_limit = False
 
@@ -90,8 +90,8 @@ class Markets(OwnsArrays):
         if start.replay is None:
             rulebook.check_random_arrivals(network)
         start = with_counts(start, network)
-        if self.keeps_ended:
-            self.ended, self.ended_rules = self._copy_of_state(), self.rules
+        for listener in self.listeners:
+            listener.before_reset(rows)
         if setup is not None:
             counters = self.state.counters
             self._set_up(setup)
@@ -128,8 +128,8 @@ class Markets(OwnsArrays):
         new = Markets.__new__(Markets)  # ``copy.copy`` would copy every array
         vars(new).update(vars(self))
         new.rows = len(rows)
-        new.state = new.ended = self.setup.rulebook.copy_rows(self.state, rows)
-        new.keeps_ended = False
+        new.state = self.setup.rulebook.copy_rows(self.state, rows)
+        new.listeners = []
         new._before_fork = {
             k: self._before_fork[row] for k, row in enumerate(rows) if row in self._before_fork
         }
@@ -198,11 +198,6 @@ class Markets(OwnsArrays):
         rewards = np.empty(self.rows)
         self.kernels.collect.direct(self.rules, self.state, rewards)
         return rewards
-
-    def _copy_of_state(self) -> State[object]:
-        """The replay is shared, as it can be long and is never written to."""
-        replay = self.state.replay
-        return owned(self.state._replace(replay=replay[:0]))._replace(replay=replay)
 
     def _spans(self) -> tuple[np.ndarray, np.ndarray]:
         """Where each row's records begin, and how many they are.

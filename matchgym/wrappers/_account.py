@@ -5,7 +5,7 @@ it, and in whichever call.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,13 @@ class StepRegret(NamedTuple):
     of_step: Regret  # in those rows, of the episode that ended
     now: Regret  # in those rows, of the new episode
     finished: np.ndarray | None  # true for those rows; None if there are none
+
+
+class _Ended(NamedTuple):
+    """Episodes that were reset before their last step had been charged."""
+
+    rows: np.ndarray  # true for those
+    regret: Regret  # of that step
 
 
 @routine
@@ -153,7 +160,6 @@ class Account(OwnsArrays):
         if discount is not None and not amount("discount", discount) < 1:
             raise InputError(f"discount must be below 1, not {discount}")
         markets = env.markets
-        markets.keeps_ended = True
         self._markets = markets
         self._discount = discount
         self._is_by_time = one_of("per", per, ("step", "time")) == "time"
@@ -163,6 +169,8 @@ class Account(OwnsArrays):
         self._last_seen = np.zeros(markets.rows, _LAST_SEEN)
         self._totals = np.zeros(markets.rows, _TOTALS)
         self._ahead = np.zeros(_MOST_AHEAD)  # the tracker's ``rest`` at the coming arrivals
+        self._ended: _Ended | None = None
+        markets.listeners.append(self)
         if markets.state.counters["horizon"].any():
             # An episode is under way, as in a fork. Its past must not be charged to the next step.
             self._notice_new_episodes()
@@ -184,7 +192,7 @@ class Account(OwnsArrays):
     def after_reset(self) -> tuple[np.ndarray, Regret]:
         """Which rows were reset, and every row's regret. Nothing is charged to any row."""
         was_reset = self._notice_new_episodes()
-        regret = self._charge(self._markets.rules, self._markets.state, self._last_seen.copy())
+        regret = self._charge(self._last_seen.copy())
         assert regret is not None
         return was_reset, regret._replace(share=np.zeros(len(was_reset)))
 
@@ -192,22 +200,27 @@ class Account(OwnsArrays):
         if now := self._charge_current():
             return StepRegret(now, now, None)
 
-        # Some row is in a new episode. If its last one had a step that has not been charged, that
-        # is in the state which was kept from just before the reset.
-        ended = self._markets.ended
-        seen = self._last_seen
-        finished = (
-            (self._markets.state.counters["serial"] != seen["serial"])
-            & (ended.counters["serial"] == seen["serial"])
-            & (ended.counters["steps"] > seen["steps"])
-        )
-        last = self._charge_ended(finished) if finished.any() else None
+        ended = self._ended
         self._notice_new_episodes()
         now = self._charge_current()
         assert now is not None
-        if last is None:
+        if ended is None:
             return StepRegret(now, now, None)
-        return StepRegret(_where(finished, last, now), now, finished)
+        return StepRegret(_where(ended.rows, ended.regret, now), now, ended.rows)
+
+    def before_reset(self, rows: np.ndarray) -> None:
+        """If the reset is within a step, keep that step's regret in these rows for ``after_step``."""
+        counters, seen = self._markets.state.counters, self._last_seen.copy()
+        finished = np.zeros(len(seen), bool)
+        finished[rows] = True
+        finished &= (counters["serial"] == seen["serial"]) & (counters["steps"] > seen["steps"])
+        if finished.any():
+            seen["serial"] = counters["serial"]  # another row may be in a new episode
+            regret = self._charge(seen, finished)
+            assert regret is not None
+            if self._discount is not None:
+                regret, _ = self._with_cost(regret, self._discount)
+            self._ended = _Ended(finished, regret)
 
     def after_step_quickly(self) -> tuple[float, float] | None:
         """A fast path of ``after_step``, for one market. It gives only the level and the share.
@@ -250,6 +263,7 @@ class Account(OwnsArrays):
         self._last_seen[is_new] = 0
         self._last_seen["serial"] = serial
         self._totals[is_new] = 0
+        self._ended = None
         self._tracker.restart(np.flatnonzero(is_new))
         return is_new
 
@@ -257,32 +271,14 @@ class Account(OwnsArrays):
         """Charge each row's latest step. None if a row is in an episode that is not yet noticed."""
         if self._switches != self._markets.switches:
             return None
-        state = self._markets.state
-        regret = self._charge(self._markets.rules, state, self._last_seen)
+        regret = self._charge(self._last_seen)
         if regret is None or self._discount is None:
             return regret
-        regret, self._totals = self._with_cost(regret, state, self._discount)
+        regret, self._totals = self._with_cost(regret, self._discount)
         return regret
 
-    def _charge_ended(self, finished: np.ndarray) -> Regret:
-        """The last step of the ``finished`` rows' old episodes. The account is left as it was."""
-        ended = self._markets.ended
-        last_seen = self._last_seen.copy()
-        last_seen["serial"] = ended.counters["serial"]
-        regret = self._charge(self._markets.ended_rules, ended, last_seen, finished)
-        assert regret is not None
-        if self._discount is not None:
-            regret, _ = self._with_cost(regret, ended, self._discount)
-        return regret
-
-    def _charge(
-        self,
-        rules: object,
-        state: State[Own],
-        last_seen: np.ndarray,
-        rows: np.ndarray | None = None,
-    ) -> Regret | None:
-        tracker = self._tracker
+    def _charge(self, last_seen: np.ndarray, rows: np.ndarray | None = None) -> Regret | None:
+        tracker, rules, state = self._tracker, self._markets.rules, self._markets.state
         rest = tracker.rest(state, rows)
         charge_all = _charging(self._markets.setup.rulebook.routines).charge_all
         level = np.empty(len(last_seen))
@@ -296,9 +292,7 @@ class Account(OwnsArrays):
             level[under_way] = share[under_way] = last_seen["charged"][under_way] = 0
         return Regret(level, share, is_bound=tracker.is_bound(state) if tracker.may_bound else None)
 
-    def _with_cost(
-        self, regret: Regret, state: State[Own], discount: float
-    ) -> tuple[Regret, np.ndarray]:
+    def _with_cost(self, regret: Regret, discount: float) -> tuple[Regret, np.ndarray]:
         """``regret`` with its cost, and the new ``_TOTALS``.
 
         Dual regret is that price, plus losses that last for good. A step is charged the price, and
@@ -306,6 +300,7 @@ class Account(OwnsArrays):
         as the step lasted: (1 − γ^Δ)/(1 − γ) times, which is 1 if Δ is. Holding costs
         then count as they accrue, and not at the next step, when the market charges them.
         """
+        state = self._markets.state
         counters = state.counters
         prices = self._tracker.prices
         # Between a period's matches, the arrival is counted but has not joined its queue.
@@ -335,8 +330,8 @@ def _mean_discount(discount: float, elapsed: np.ndarray) -> np.ndarray:
 
 def _where(rows: np.ndarray, chosen: Regret, others: Regret) -> Regret:
     """``chosen`` in the bool ``rows``, and ``others`` in the rest."""
-    parts: list[Any] = [
-        None if one is None or other is None else np.where(rows, one, other)
-        for one, other in zip(chosen, others, strict=True)
-    ]
-    return Regret(*parts)
+
+    def pick(one: np.ndarray | None, other: np.ndarray | None) -> np.ndarray | None:
+        return None if one is None or other is None else np.where(rows, one, other)
+
+    return Regret._make(map(pick, chosen, others))
