@@ -102,7 +102,13 @@ class Markets(OwnsArrays):
         self._before_fork = {row: one for row, one in self._before_fork.items() if row not in rows}
         replay_start = self._store_records(rows, start)
         self.state.initial_queues[rows] = 0 if start.queues is None else start.queues
-        self._begin(rows, self.horizon if start.replay is None else len(start.replay), replay_start)
+        if start.replay_lengths:
+            for row, length in zip(rows[:, None], start.replay_lengths, strict=True):
+                self._begin(row, length, replay_start)
+                replay_start += length
+        else:
+            horizon = self.horizon if start.replay is None else len(start.replay)
+            self._begin(rows, horizon, replay_start)
 
     def _begin(self, rows: np.ndarray, horizon: int, replay_start: int) -> None:
         network, _, rulebook = self.setup

@@ -32,6 +32,7 @@ class Start(NamedTuple):
     time: float | None = None  # when the episode begins, as ``now`` counts; None for the usual
     waiting: np.ndarray | None = None  # such records for those in ``queues``, if a table gave them
     given_types: tuple[int, ...] = ()  # whose lengths were given, if only as 0
+    replay_lengths: tuple[int, ...] = ()  # if ``replay`` has one for each row, one after another
 
 
 EMPTY_START = Start()

@@ -23,7 +23,7 @@ from matchgym._core.stepping import ILLEGAL, OVER
 from matchgym._errors import InputError, one_of, quoted
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, make_setup, rulebook_of
-from matchgym._model.arrivals import ArrivalLog
+from matchgym._model.arrivals import ArrivalLog, facts_of
 from matchgym._model.durations import arrival_count
 from matchgym._model.network import Network, is_planned, time_scale
 from matchgym._views.plain import spaces_of
@@ -191,12 +191,9 @@ class MarketEnv(OwnsArrays):
         return rulebook.pool(self.network, markets.rules, markets.state, row, markets.replayed(row))
 
     def _next_episode(
-        self, options: Mapping[str, object] | None, seed: int | None, in_every_row: bool = True
+        self, options: Mapping[str, object] | None, in_every_row: bool = True
     ) -> tuple[Start, Setup | None]:
-        """How it starts, and its setup if that is new. Nothing changes yet.
-
-        ``seed`` draws the arrivals that are added to a log, if it is to have any.
-        """
+        """How it starts, and its setup if that is new. Nothing changes yet."""
         given = options.get("network") if options else None
         has_mask = options is not None and "reset_mask" in options  # it stands for an autoreset
         network = self.network if has_mask else self._own_network
@@ -214,8 +211,24 @@ class MarketEnv(OwnsArrays):
         if options and isinstance(log, ArrivalLog):
             from matchgym._kinds.fitting.replays import replay_to_reset
 
-            options = {**options, "arrivals": replay_to_reset(network, log, seed or 0)}
+            options = {**options, "arrivals": replay_to_reset(network, log, seed=0)}
         return read_options(options, setup or self.markets.setup), setup
+
+    def _with_own_simulated_arrivals(
+        self, start: Start, log: object, network: Network, seeds: Mapping[int, int | None]
+    ) -> Start:
+        """Draw those that are added to a log for each row, by its seed or else by its stream."""
+        if not isinstance(log, ArrivalLog) or not facts_of(log).simulate:
+            return start
+        from matchgym._kinds.fitting.replays import replay_to_reset
+
+        replays = []
+        for row, seed in seeds.items():
+            counters = self.markets.state.counters[row]
+            of_stream = (int(counters["seed"]) + int(counters["episode"])) % 2**63
+            replays.append(replay_to_reset(network, log, of_stream if seed is None else seed))
+        lengths = tuple(map(len, replays))
+        return start._replace(replay=np.concatenate(replays), replay_lengths=lengths)
 
     def _require_same_spaces(self, setup: Setup) -> None:
         observations, actions = spaces_of(setup)
@@ -226,9 +239,14 @@ class MarketEnv(OwnsArrays):
                 f"{self._one_action_space.n}. For networks of many shapes, use GraphObservation"
             )
 
-    def _begin(self, rows: np.ndarray, start: Start, setup: Setup | None) -> None:
+    def _begin(
+        self, seeds: Mapping[int, int | None], start: Start, setup: Setup | None, options: Options
+    ) -> None:
+        """``seeds`` has each row to reset, with any seed that it was given. Seed the rows first."""
+        network = setup.network if setup else self.network
+        start = self._with_own_simulated_arrivals(start, options.get("arrivals"), network, seeds)
         try:
-            self.markets.reset(rows, start, setup)
+            self.markets.reset(np.array(list(seeds)), start, setup)
         finally:  # a reset can fail after the network has changed
             if setup is not None:
                 self._follow_network()

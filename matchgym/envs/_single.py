@@ -103,13 +103,13 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, SupportsIndex]):
             The first observation, and ``info`` as for ``step``.
         """
         markets = self.markets
-        start, setup = self._next_episode(options, seed)
+        start, setup = self._next_episode(options)
         super().reset(seed=None if seed is None else whole("seed", seed, 0, None))
         # The generator is new after a seed, at a first reset, and if the user has set another.
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             markets.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        self._begin(_FIRST_ROW, start, setup)
+        self._begin({0: seed}, start, setup, options or {})
         obs, masks = markets.observe()
         info = {"action_mask": masks[0], "period": 0, "illegal": False, "elapsed": 0.0}
         if self._time_scale is not None:

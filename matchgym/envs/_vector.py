@@ -101,7 +101,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         """
         chosen = _chosen_rows(options, self.num_envs)
         seeds = seed_for_each(seed, self.num_envs)
-        start, setup = self._next_episode(options, seeds[0], in_every_row=bool(chosen.all()))
+        start, setup = self._next_episode(options, in_every_row=bool(chosen.all()))
         if seed is not None and np.asarray(seed).ndim == 0:
             super().reset(seed=seeds[0])
         rows = np.flatnonzero(chosen)
@@ -110,7 +110,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
                 self.markets.seed(row, seeds[row])
         self._never_reset[rows] = False
         self._all_have_begun = not self._never_reset.any()
-        self._begin(rows, start, setup)
+        self._begin({row: seeds[row] for row in rows.tolist()}, start, setup, options or {})
         obs, masks = self.markets.observe()
         periods = np.zeros(self.num_envs, np.int64)
         illegal, elapsed = np.zeros(self.num_envs, bool), np.zeros(self.num_envs)

@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,3 +123,18 @@ def test_a_call_centres_export_goes_to_a_comparison_by_commands_alone(
         )
     ]
     assert shares[0] == pytest.approx(shares[1], abs=1.5) and 60 < shares[0] < 90
+
+
+def test_each_episode_and_each_market_has_its_own_simulated_arrivals():
+    options = {"arrivals": read_arrivals(CALLS, CENTRE, simulate="clerk")}
+    found = []
+    for mode in ("vector_entry_point", "sync"):
+        envs = gym.make_vec("DynamicMatching-v0", 3, vectorization_mode=mode, network=CENTRE)
+        episodes = []
+        for seed in (1, None, None):
+            envs.reset(seed=seed, options=options)
+            times = [envs.step([1, 1, 1])[4]["time"] for _ in range(20)]
+            episodes += map(tuple, np.transpose(times))
+        found.append(episodes)
+    assert found[0] == found[1]
+    assert len(set(found[0])) == 9
