@@ -9,7 +9,7 @@ import numpy as np
 from matchgym._copies import OwnsArrays
 from matchgym._core.rulebook import Replayed, Setup
 from matchgym._core.starts import EMPTY_START, Start, with_counts
-from matchgym._core.state import ENDLESS, NO_REPLAY, State, replace_streams
+from matchgym._core.state import ENDLESS, NO_EPISODE, NO_REPLAY, State, replace_streams
 from matchgym._core.stepping import Stepping, stepping
 from matchgym._core.streams import stream
 from matchgym._core.waits import Recording, Window
@@ -59,6 +59,11 @@ class Markets(OwnsArrays):
         """Of an episode that is no replay."""
         return self.setup.settings.horizon or ENDLESS
 
+    @property
+    def has_episode(self) -> np.ndarray:
+        """For each row. The episode may be over."""
+        return self.state.counters["horizon"] != NO_EPISODE
+
     @functools.cached_property
     def kernels(self) -> Stepping:
         return stepping(self.setup.rulebook.routines)
@@ -96,7 +101,7 @@ class Markets(OwnsArrays):
             counters = self.state.counters
             self._set_up(setup)
             self.state.counters[:] = counters  # for the seeds, and the counts of episodes
-            self.state.counters["horizon"] = 0  # no step may follow, if the rest of this fails
+            self.state.counters["horizon"] = NO_EPISODE  # in case the rest of this fails
             self.switches += 1
         self.state.counters["asked_start"][rows] = np.nan if start.time is None else start.time
         self._before_fork = {row: one for row, one in self._before_fork.items() if row not in rows}
@@ -123,7 +128,7 @@ class Markets(OwnsArrays):
     def begin_again(self, rows: np.ndarray, horizon: int, replay_start: int = NO_REPLAY) -> None:
         """Those of these rows whose initial queues needed more room, with the same episode."""
         counters = self.state.counters
-        rows = rows[counters["horizon"][rows] == 0]
+        rows = rows[~self.has_episode[rows]]
         if len(rows):
             counters["episode"][rows] -= 1
             counters["asked_start"][rows] = counters["begins"][rows]
@@ -179,7 +184,7 @@ class Markets(OwnsArrays):
 
     def fault(self) -> InputError:
         """What to raise for a kernel's ``FormulaFault``. It was in mid-step, so episodes end."""
-        self.state.counters["horizon"] = 0
+        self.state.counters["horizon"] = NO_EPISODE
         return self.setup.rulebook.explain_fault(self.state, self.setup.network)
 
     def make_room(self) -> None:

@@ -26,7 +26,7 @@ class Routines(NamedTuple, Generic[Rules, Own]):
     Attributes:
         name: Tells apart the kernels that are built from these.
         begin: Start an episode in a row that ``clear`` has emptied: bring in its initial queues,
-            and go on to its first step. If they need more room, it sets the horizon to 0.
+            and go on to its first step. If they need more room, its horizon is NO_EPISODE.
         is_legal: Whether an action may be taken. The last action waits, and is always legal.
         play: Take a legal action, go on to the next step, and return the reward.
         is_full: Whether ``play`` needs ``Rulebook.with_room`` first.

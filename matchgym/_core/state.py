@@ -11,6 +11,9 @@ from matchgym._jit.splitmix import draw
 ENDLESS = 2**62  # a count that is never reached
 NO_ARRIVAL = -1  # in place of a type
 NO_REPLAY = -1  # in place of ``replay_start``: the arrivals are random
+# In place of the horizon of a row that must be reset before a step: it never was, a formula has
+# failed, or ``begin`` found no room for its initial queues.
+NO_EPISODE = 0
 
 Own = TypeVar("Own")
 _Own_co = TypeVar("_Own_co", covariant=True)
@@ -19,7 +22,7 @@ _COUNTERS = np.dtype(
     [
         ("period", np.int64),  # periods that are over
         ("counted", np.int64),  # arrivals in ``arrived``: period + 1 between a period's matches
-        ("horizon", np.int64),  # 0 before the first episode
+        ("horizon", np.int64),  # or NO_EPISODE
         ("steps", np.int64),  # of this episode; only environments count them
         ("arrival", np.int64),  # the type in the arrival's place, or NO_ARRIVAL
         ("unmatched", np.int64),  # the same until a match takes that agent, and then NO_ARRIVAL

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.rulebook import Routines, Rules
-from matchgym._core.state import NO_REPLAY, Own, State, clear, is_over
+from matchgym._core.state import NO_EPISODE, NO_REPLAY, Own, State, clear, is_over
 from matchgym._jit import Kernel, as_index, routine
 
 # A step's status. Unless it is OK or CRAMPED, nothing has changed.
@@ -157,7 +157,7 @@ def stepping(routines: Routines[Rules, Own]) -> Stepping:
                     state.counters[row]["waiting_end"] = 0
                     clear(state, row, limits.horizon, NO_REPLAY)
                     begin(rules, state, row)
-                    if state.counters[row]["horizon"] == 0:
+                    if state.counters[row]["horizon"] == NO_EPISODE:
                         status = CRAMPED
                     out.rewards[row] = 0.0
                     out.illegal[row] = False

@@ -185,7 +185,7 @@ class MarketEnv(OwnsArrays):
 
     def _pool(self, row: int) -> Any:
         markets = self.markets
-        if markets.state.counters["horizon"][row] == 0:
+        if not markets.has_episode[row]:
             raise ResetNeeded("call reset() before pool()")
         rulebook = self.markets.setup.rulebook
         return rulebook.pool(self.network, markets.rules, markets.state, row, markets.replayed(row))
@@ -269,7 +269,7 @@ class MarketEnv(OwnsArrays):
         return generator
 
     def _forked(self, rows: np.ndarray, seeds: Sequence[int | None]) -> Markets:
-        if not self.markets.state.counters["horizon"].all():
+        if not self.markets.has_episode.all():
             raise ResetNeeded("call reset() before fork()")
         return self.markets.fork(rows, seeds)
 
@@ -284,7 +284,7 @@ class MarketEnv(OwnsArrays):
         return InputError(f"{where}an action is an integer from 0 to {last}, not {quoted(action)}")
 
     def _frame(self, row: int) -> Frame:
-        if self.markets.state.counters["horizon"][row] == 0:
+        if not self.markets.has_episode[row]:
             raise ResetNeeded("call reset() before render()")
         display = self.market_kind.display
         if self.render_mode == "ansi":

@@ -212,7 +212,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             markets.make_room()
             return self._play(actions)
         if status == CRAMPED:
-            out.truncated[markets.state.counters["horizon"] == 0] = False
+            out.truncated[~markets.has_episode] = False
             markets.begin_again(np.arange(rows), markets.horizon)
             out.obs[:], out.masks[:] = markets.observe()
         elif status != OK:

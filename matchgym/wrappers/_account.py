@@ -171,7 +171,7 @@ class Account(OwnsArrays):
         self._ahead = np.zeros(_MOST_AHEAD)  # the tracker's ``rest`` at the coming arrivals
         self._ended: _Ended | None = None
         markets.listeners.append(self)
-        if markets.state.counters["horizon"].any():
+        if markets.has_episode.any():
             # An episode is under way, as in a fork. Its past must not be charged to the next step.
             self._notice_new_episodes()
             self._charge_current()

@@ -24,7 +24,7 @@ from matchgym._core.clock.state import (
 )
 from matchgym._core.clock.timed import close_step, open_step, run_on, was_last_arrival
 from matchgym._core.clock.timetable import agent_at_start
-from matchgym._core.state import NO_ARRIVAL
+from matchgym._core.state import NO_ARRIVAL, NO_EPISODE
 from matchgym._core.waits import MATCHED
 from matchgym._individuals.rules.bands import band_of
 from matchgym._individuals.rules.finding import welcome
@@ -78,7 +78,7 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
             join_queue(rules.clock, state, row, agent.type, agent.time, leaves, seated - waiting)
             seated += 1
             if is_full(rules, state, row):
-                counters["horizon"] = 0
+                counters["horizon"] = NO_EPISODE
                 return
     look_up_next_arrival(rules.clock, state, row)
     _go_to_next_turn(rules, state, row, np.bool_(False))
