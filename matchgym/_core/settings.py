@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import Any
 
 import numpy as np
 
@@ -54,10 +53,10 @@ class Settings:
         object.__setattr__(self, name, value)
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], *others: str) -> "Settings":
+    def of(cls, given: Mapping[str, object], *others: str) -> "Settings":
         """Settings from keyword arguments. A misspelling may also be one of ``others``."""
         check_arguments(given, [*SETTING_NAMES, *others])
-        return cls(**given)
+        return cls(**given)  # type: ignore[arg-type]  # each is checked as it is set
 
     @property
     def local(self) -> bool:

@@ -1,8 +1,8 @@
 """Given arrivals, as ``reset`` and ``compare`` take them, and their arrays for a replay."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class LogFacts(NamedTuple):
         header: The names of all its columns.
         lines: Where each arrival is in the user's table, counted in ``line_unit``.
         ids: If ids were read, those of all its rows, kept or not.
-        source: It can be asked to ``read_again``, with other ``LogNeeds``.
+        source: What read it, for a replay to keep. It can ``read_again``, with other columns.
         now: In a pool, whose times count from the present: the local time since a cycle began.
         has_times: Whether its times were read by the network's clock. A pool may have none.
     """
@@ -71,7 +71,7 @@ class LogFacts(NamedTuple):
     lines: np.ndarray | None = None
     line_unit: str = "line"
     ids: frozenset[str] | None = None
-    source: Any = None
+    source: object = None
     now: float | None = None
     has_times: bool = False
 
@@ -165,13 +165,13 @@ def clock_start(events: np.ndarray | None) -> str | None:
     return local_date(events["shift"][0]).isoformat()
 
 
-def type_indices(given: Any, network: Network) -> np.ndarray:
+def type_indices(given: object, network: Network) -> np.ndarray:
     """A new int32 array of type indices, from a log or a sequence of indices or names."""
     if isinstance(given, ArrivalLog):
         given = _types_in_log(given, network)
     elif isinstance(given, np.ndarray) and given.dtype == EVENT:
         given = given["type"]
-    if isinstance(given, str | bytes) or not hasattr(given, "__len__") or len(given) == 0:
+    if isinstance(given, str | bytes) or not isinstance(given, Collection) or len(given) == 0:
         raise InputError(
             f"arrivals must be a non-empty sequence of type indices or names, not {quoted(given)}"
         )

@@ -5,24 +5,25 @@ parsed network is written under its own name, so a new field needs no line here.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple, cast
 
 from matchgym._model.arc_tables import ArcTable
 from matchgym._model.schema import ParsedNetwork
 
 
-def dict_form(parsed: ParsedNetwork) -> dict[str, Any]:
+def dict_form(parsed: ParsedNetwork) -> dict[str, object]:
     """A new dict of JSON types. Fields at their defaults are left out."""
-    data = _as_json(parsed)
+    data = cast(dict[str, object], _as_json(parsed))
     # These two are long, and so they come last.
-    data["types"] = _types_in_short(data.pop("types"), is_timed=parsed.time_unit is not None)
+    tables = cast(dict[str, dict[str, object]], data.pop("types"))
+    data["types"] = _types_in_short(tables, is_timed=parsed.time_unit is not None)
     data["matches"] = data.pop("matches")
     return data
 
 
 def type_tables(parsed: ParsedNetwork) -> dict[str, dict[str, object]]:
     """By type name, a new dict of the type's fields, less those at their defaults."""
-    return _as_json(parsed.types)
+    return cast(dict[str, dict[str, object]], _as_json(parsed.types))
 
 
 def _types_in_short(
@@ -38,14 +39,14 @@ def _types_in_short(
     return types
 
 
-def _as_json(value: Any) -> Any:
+def _as_json(value: object) -> object:
     """At any depth, a ``NamedTuple`` or a mapping becomes a dict, and any other tuple a list."""
     if isinstance(value, (str, float)):  # by far the commonest, in a large network
         return value
     if isinstance(value, ArcTable):  # whose key "from" can be no field's name
         return value.to_json()
-    if hasattr(value, "_fields"):
-        defaults = value._field_defaults
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        defaults = cast(NamedTuple, value)._field_defaults
         table = {}
         for field, item in zip(value._fields, value, strict=True):
             if field not in defaults or item != defaults[field]:

@@ -48,11 +48,11 @@ class _Label:
         return self.setup.network.name
 
 
-def attach_label(space: spaces.Space[Any], setup: Setup) -> None:
+def attach_label(space: spaces.Space[object], setup: Setup) -> None:
     setattr(space, _ATTRIBUTE, _Label(setup))
 
 
-def labelled_setup(space: spaces.Space[Any]) -> Setup | None:
+def labelled_setup(space: spaces.Space[object]) -> Setup | None:
     """The setup on a space, or on any part of a dict of spaces."""
     parts = space.values() if isinstance(space, spaces.Dict) else [space]
     for part in parts:

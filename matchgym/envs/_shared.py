@@ -183,7 +183,7 @@ class MarketEnv(OwnsArrays):
     def _part_positions(self) -> dict[str, np.ndarray]:
         return self.markets.setup.rulebook.observation_parts(self.network, self.settings)
 
-    def _pool(self, row: int) -> Any:
+    def _pool(self, row: int) -> tuple[object, ...]:
         markets = self.markets
         if not markets.has_episode[row]:
             raise ResetNeeded("call reset() before pool()")

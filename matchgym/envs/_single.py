@@ -13,7 +13,7 @@ from matchgym._errors import whole
 from matchgym._files.networks import NetworkLike
 from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.envs._arguments import lists_settings
-from matchgym.envs._shared import RENDER_MODES, Info, MarketEnv, Options
+from matchgym.envs._shared import RENDER_MODES, Frame, Info, MarketEnv, Options
 from matchgym.envs._vector import DynamicMatchingVectorEnv, as_fork, seed_for_each
 
 # NumPy makes an array sooner from a dtype than from a type, and a step makes two.
@@ -213,7 +213,7 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, SupportsIndex]):
         """
         return self._copy_as(type(self), self.markets.restarted())
 
-    def pool(self) -> Any:
+    def pool(self) -> Any:  # a union would stop a typed program from unpacking three
         """In a market of individuals, everyone who is there, and every offer among them.
 
         Returns:
@@ -232,7 +232,7 @@ class DynamicMatchingEnv(MarketEnv, gym.Env[np.ndarray, SupportsIndex]):
         """
         return self._pool(0)
 
-    def render(self) -> Any:
+    def render(self) -> Frame | None:
         """Show the network, the queues, the arrival and the last match.
 
         Returns:

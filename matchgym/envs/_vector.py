@@ -1,7 +1,7 @@
 """The native vector environment: the Gymnasium interface over a batch of markets."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, cast
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -13,7 +13,7 @@ from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
 from matchgym._model.formulas.interpreter import FormulaFault
 from matchgym.envs._arguments import lists_settings
-from matchgym.envs._shared import RENDER_MODES, Actions, Info, MarketEnv, Options, Seeds
+from matchgym.envs._shared import RENDER_MODES, Actions, Frame, Info, MarketEnv, Options, Seeds
 
 # Each mode under both its spellings, such as "NextStep" and "next_step".
 _AUTORESET_MODES = {key: mode for mode in AutoresetMode for key in (mode.value, mode.name.lower())}
@@ -172,7 +172,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         """
         return tuple(self._pool(row) for row in range(self.num_envs))
 
-    def render(self) -> Any:
+    def render(self) -> tuple[Frame, ...] | None:
         """Show each market as ``DynamicMatchingEnv.render`` does.
 
         Returns:
@@ -283,12 +283,13 @@ def _chosen_rows(options: Mapping[str, object] | None, rows: int) -> np.ndarray:
     return chosen
 
 
-def seed_for_each(seed: Any, rows: int) -> list[int | None]:
+def seed_for_each(seed: Seeds, rows: int) -> list[int | None]:
     if seed is None:
         return [None] * rows
-    if np.ndim(seed) == 0:
+    if np.asarray(seed).ndim == 0:
         first = whole("seed", seed, 0, None)
         return list(range(first, first + rows))
-    if len(seed) != rows:
+    seeds = cast(Sequence[int | None], seed)
+    if len(seeds) != rows:
         raise InputError(f"seed must be a number or a list of {rows}, not {quoted(seed)}")
-    return [None if one is None else whole("seed", one, 0, None) for one in seed]
+    return [None if one is None else whole("seed", one, 0, None) for one in seeds]

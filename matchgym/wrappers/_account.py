@@ -209,7 +209,7 @@ class Account(OwnsArrays):
         return StepRegret(_where(ended.rows, ended.regret, now), now, ended.rows)
 
     def before_reset(self, rows: np.ndarray) -> None:
-        """If the reset is within a step, keep that step's regret in these rows for ``after_step``."""
+        """If these rows are reset within a step, keep that step's regret for ``after_step``."""
         counters, seen = self._markets.state.counters, self._last_seen.copy()
         finished = np.zeros(len(seen), bool)
         finished[rows] = True

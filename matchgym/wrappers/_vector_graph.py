@@ -1,7 +1,5 @@
 """``GraphObservation`` for the native vector environment."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -9,7 +7,7 @@ from gymnasium.vector.utils import batch_space
 
 from matchgym._errors import InputError
 from matchgym._views.graph import Graph
-from matchgym.envs._shared import Actions, Info, Options
+from matchgym.envs._shared import Actions, Info, Options, Seeds
 from matchgym.wrappers._base import BatchWrapper
 from matchgym.wrappers._graph import Graphs, Networks, require_plain
 
@@ -42,7 +40,7 @@ class GraphObservation(BatchWrapper):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-    def reset(self, *, seed: Any = None, options: Options | None = None) -> tuple[Graph, Info]:
+    def reset(self, *, seed: Seeds = None, options: Options | None = None) -> tuple[Graph, Info]:
         """Begin an episode in every market, or in some.
 
         Args:
@@ -53,7 +51,8 @@ class GraphObservation(BatchWrapper):
             The graphs, and ``info`` with padded masks.
         """
         self._is_due_a_reset = False
-        obs, info = self.env.reset(seed=seed, options=self._graphs.options(options, seed))
+        options = self._graphs.options(options, seed)
+        obs, info = self.env.reset(seed=seed, options=options)  # type: ignore[arg-type]
         view = self._graphs.view
         info["action_mask"] = view.by_shown_action(info["action_mask"])
         return view.shown_observations(obs, self._base.action_masks().view(np.int8)), info

@@ -7,7 +7,7 @@ from gymnasium.vector import VectorEnv
 
 from matchgym._errors import amount, one_of
 from matchgym._kinds.benchmarks import BENCHMARKS
-from matchgym.envs._shared import Actions, Info, Options
+from matchgym.envs._shared import Actions, Info, Options, Seeds
 from matchgym.envs._vector import vector_info
 from matchgym.wrappers._account import Account, Regret
 from matchgym.wrappers._base import BatchWrapper
@@ -35,7 +35,7 @@ class _RegretWrapper(BatchWrapper):
         self._account = Account(self._benchmark, self._base, self._discount, self._per)
         self._keys = info_keys(self._benchmark)
 
-    def reset(self, *, seed: Any = None, options: Options | None = None) -> tuple[Any, Info]:
+    def reset(self, *, seed: Seeds = None, options: Options | None = None) -> tuple[Any, Info]:
         """Begin an episode in every market, or in some.
 
         Args:
@@ -45,7 +45,7 @@ class _RegretWrapper(BatchWrapper):
         Returns:
             The observations, and ``info`` with the regret of the markets that were reset.
         """
-        obs, info = self.env.reset(seed=seed, options=options)
+        obs, info = self.env.reset(seed=seed, options=options)  # type: ignore[arg-type]
         was_reset, regret = self._account.after_reset()
         info.update(self._info(was_reset, regret))
         return obs, info

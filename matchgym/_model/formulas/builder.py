@@ -200,4 +200,4 @@ def _row_keys(number: int, table: ArcTable) -> np.ndarray:
     codes = {word: word_code(word) for word in table.ids}
     froms, tos = (np.array([codes[word] for word in ids]) for ids in (table.froms, table.tos))
     with np.errstate(over="ignore"):  # a hash wraps round
-        return ops.table_key(number, froms, tos)
+        return np.asarray(ops.table_key(number, froms, tos))

@@ -7,7 +7,7 @@ leaves aside.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,9 @@ class Code(NamedTuple):
 
 
 @routine
-def table_key(table: int | np.uint32, first_id: Any, second_id: Any) -> Any:
+def table_key(
+    table: int | np.uint32, first_id: float | np.ndarray, second_id: float | np.ndarray
+) -> np.uint64:
     """From the ids' word codes, or arrays of them. Two rows share one with a chance of 2^-64."""
     return draw(draw(draw(table, 0), first_id), second_id)
 
