@@ -15,7 +15,6 @@ from matchgym._core.streams import stream
 from matchgym._core.waits import Recording, Window
 from matchgym._errors import InputError
 from matchgym._model.formulas.interpreter import FormulaFault
-from matchgym._model.network import counts_of
 
 
 class ResetListener(Protocol):
@@ -28,7 +27,6 @@ class Markets(OwnsArrays):
     Attributes:
         rules: The rulebook's arrays for the setup. Give those of another batch to share them.
         state: It is replaced when it grows, so do not keep it.
-        counts: How many of each type an episode begins with, unless it is told otherwise.
         records: Those of ``state.replay``, as ``read_replay`` gave them.
         listeners: Each is told before a reset, while the state is still that of the old episodes.
         switches: How often a reset has changed the setup.
@@ -50,7 +48,6 @@ class Markets(OwnsArrays):
         self.records = self.state.replay
         # For each row of a fork, its episode's number and the records that it replayed before.
         self._before_fork: dict[int, tuple[int, Replayed]] = {}
-        self.counts = counts_of(network)
         self.observation_size = len(rulebook.observation_bounds(network, settings).highs)
         self.action_count = rulebook.action_count(network, settings)
 
@@ -123,16 +120,12 @@ class Markets(OwnsArrays):
             self.kernels.restart.direct(self.rules, self.state, rows, horizon, replay_start)
         except FormulaFault:
             raise self.fault() from None
-        self.begin_again(rows, horizon, replay_start)
-
-    def begin_again(self, rows: np.ndarray, horizon: int, replay_start: int = NO_REPLAY) -> None:
-        """Those of these rows whose initial queues needed more room, with the same episode."""
-        counters = self.state.counters
-        rows = rows[~self.has_episode[rows]]
-        if len(rows):
-            counters["episode"][rows] -= 1
-            counters["asked_start"][rows] = counters["begins"][rows]
-            self._begin(rows, horizon, replay_start)
+        cramped = rows[~self.has_episode[rows]]
+        if len(cramped):  # they begin the same episode again, with more room
+            counters = self.state.counters
+            counters["episode"][cramped] -= 1
+            counters["asked_start"][cramped] = counters["begins"][cramped]
+            self._begin(cramped, horizon, replay_start)
 
     def copy(self, rows: np.ndarray) -> "Markets":
         """New markets, each a copy of the row with one of these indices. They share the rules."""

@@ -6,25 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._core.rulebook import Routines, Rules
-from matchgym._core.state import NO_EPISODE, NO_REPLAY, Own, State, clear, is_over
+from matchgym._core.state import Own, State, clear, is_over
 from matchgym._jit import Kernel, as_index, routine
 
-# A step's status. Unless it is OK or CRAMPED, nothing has changed.
+# A step's status. Unless it is OK or SKIPPED, nothing has changed.
 OK = 0
 OVER = 1  # the episode has ended, or has not begun
 OUTSIDE = 2  # the action is not in the action space
 ILLEGAL = 3  # and ``on_illegal`` is "raise"
 FULL = 4  # the state needs more room first
-CRAMPED = 5  # the step was taken, but a row that it reset needs more room to begin
+SKIPPED = 5  # the step was taken, except in rows that are to be reset. Nothing was observed
 
 
 class StepLimits(NamedTuple):
     """How a vector of markets treats illegal actions and the ends of episodes."""
 
     strict: bool  # an illegal action is refused, and not taken for waiting
-    autoreset: bool  # a step in a row whose episode is over resets that row
-    horizon: int  # of the episode that it then begins
-    counts: np.ndarray  # and its initial queues
+    autoreset: bool  # a row whose episode is over is skipped, and not refused
     most_steps: int  # so many steps end an episode too
 
 
@@ -38,6 +36,7 @@ class StepArrays(NamedTuple):
     elapsed: np.ndarray
     illegal: np.ndarray
     truncated: np.ndarray
+    skipped: np.ndarray  # whether the row's episode had ended before this step
 
 
 class Stepping(NamedTuple):
@@ -113,22 +112,18 @@ def stepping(routines: Routines[Rules, Own]) -> Stepping:
     def step_all(
         rules: Rules, state: State[Own], actions: np.ndarray, limits: StepLimits, out: StepArrays
     ) -> tuple[int, int]:
-        """Step every row, or reset it if its episode is over. Returns a status and its row."""
+        """Step every row whose episode is not over. Returns a status and its row."""
         rows = len(actions)
         wait = out.masks.shape[1] - 1
 
-        # Whether each row's episode ended with the step before. A kernel cannot create an array,
-        # so this borrows one that is not filled in until the last loop.
-        ended_before = out.truncated
-
         # Check every row before changing any.
-        any_ended = False
+        any_skipped = False
         for row in range(rows):
-            ended_before[row] = _has_ended(state.counters[row], limits.most_steps)
-            any_ended |= ended_before[row]
+            out.skipped[row] = _has_ended(state.counters[row], limits.most_steps)
+            any_skipped |= out.skipped[row]
             if not 0 <= actions[row] <= wait:
                 return OUTSIDE, row
-            if ended_before[row]:
+            if out.skipped[row]:
                 if not limits.autoreset:
                     return OVER, row
             elif limits.strict and not is_legal(rules, state, row, actions[row]):
@@ -137,7 +132,7 @@ def stepping(routines: Routines[Rules, Own]) -> Stepping:
                 return FULL, row
 
         for row in range(rows):
-            if not ended_before[row]:
+            if not out.skipped[row]:
                 action = as_index(actions[row])
                 out.illegal[row] = not is_legal(rules, state, row, action)
                 if out.illegal[row]:
@@ -148,27 +143,15 @@ def stepping(routines: Routines[Rules, Own]) -> Stepping:
                 counters["elapsed"] = counters["now"] - before
                 counters["steps"] += 1
 
-        status = OK
-        if any_ended:
-            for row in range(rows):
-                if ended_before[row]:
-                    for i in range(state.queues.shape[1]):
-                        state.initial_queues[row, i] = limits.counts[i]
-                    state.counters[row]["waiting_end"] = 0
-                    clear(state, row, limits.horizon, NO_REPLAY)
-                    begin(rules, state, row)
-                    if state.counters[row]["horizon"] == NO_EPISODE:
-                        status = CRAMPED
-                    out.rewards[row] = 0.0
-                    out.illegal[row] = False
-
-        observe_from(rules, state, 0, out.obs, out.masks)
         for row in range(rows):
             counters = state.counters[row]
             out.periods[row] = counters["period"]
             out.elapsed[row] = counters["elapsed"]
             out.truncated[row] = _has_ended(counters, limits.most_steps)
-        return status, 0
+        if any_skipped:
+            return SKIPPED, 0
+        observe_from(rules, state, 0, out.obs, out.masks)
+        return OK, 0
 
     def collect(rules: Rules, state: State[Own], rewards: np.ndarray) -> None:
         for row in range(len(rewards)):

@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from matchgym._core.state import ENDLESS
-from matchgym._core.stepping import CRAMPED, FULL, OK, StepArrays, StepLimits
+from matchgym._core.stepping import FULL, OK, SKIPPED, StepArrays, StepLimits
 from matchgym._errors import InputError, one_of, quoted, whole
 from matchgym._files.networks import NetworkLike
 from matchgym._model.formulas.interpreter import FormulaFault
@@ -129,12 +129,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         final = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and out.truncated.any():
             final = self._final_info(out)
-            ended = np.flatnonzero(out.truncated)
-            self.markets.reset(ended)
-            obs, masks = self.markets.observe()
-            out = out._replace(obs=obs, masks=masks)
-            out.periods[ended] = out.elapsed[ended] = 0
-            out.illegal[ended] = False
+            out = self._autoreset(out, np.flatnonzero(out.truncated))
         info = self._info(self._all_rows, out.masks, out.periods, out.illegal, out.elapsed)
         info.update(final)
         terminated = np.zeros(self.num_envs, bool)
@@ -190,9 +185,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
                 f"actions must be {rows} integers, not {actions.dtype} of shape {actions.shape}"
             )
         autoreset = self._all_have_begun and self.autoreset_mode is AutoresetMode.NEXT_STEP
-        limits = StepLimits(
-            self._strict, autoreset, markets.horizon, markets.counts, self._most_steps
-        )
+        limits = StepLimits(self._strict, autoreset, self._most_steps)
         out = StepArrays(
             obs=np.zeros((rows, markets.observation_size), np.float32),
             masks=np.empty((rows, markets.action_count), np.int8),
@@ -201,6 +194,7 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
             elapsed=np.empty(rows),
             illegal=np.empty(rows, bool),
             truncated=np.empty(rows, bool),
+            skipped=np.empty(rows, bool),
         )
         try:
             status, row = markets.kernels.step_all.direct(
@@ -211,13 +205,21 @@ class DynamicMatchingVectorEnv(MarketEnv, VectorEnv):
         if status == FULL:
             markets.make_room()
             return self._play(actions)
-        if status == CRAMPED:
-            out.truncated[~markets.has_episode] = False
-            markets.begin_again(np.arange(rows), markets.horizon)
-            out.obs[:], out.masks[:] = markets.observe()
-        elif status != OK:
+        if status == SKIPPED:
+            out.rewards[out.skipped] = 0
+            out.truncated[out.skipped] = False
+            return self._autoreset(out, np.flatnonzero(out.skipped))
+        if status != OK:
             raise self._refusal(status, int(actions[row]), f"environment {row}: ")
         return out
+
+    def _autoreset(self, out: StepArrays, rows: np.ndarray) -> StepArrays:
+        """Begin these rows' next episodes, and show them in place of the old ones."""
+        self.markets.reset(rows)
+        obs, masks = self.markets.observe()
+        out.periods[rows] = out.elapsed[rows] = 0
+        out.illegal[rows] = False
+        return out._replace(obs=obs, masks=masks)
 
     def _final_info(self, out: StepArrays) -> Info:
         """The last observation and ``info`` of the episodes that a step has ended."""

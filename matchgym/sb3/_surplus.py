@@ -18,6 +18,7 @@ from matchgym._individuals.policies.threshold import threshold_choosing
 from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.tables import listed_seats, profiles
 from matchgym._individuals.rules.view import layout_of, profiles_of
+from matchgym._model.network import counts_of
 from matchgym.envs import DynamicMatchingVectorEnv
 
 
@@ -68,7 +69,8 @@ class SurplusReward(VectorWrapper):
             self._by_seat, ((0, 0), (0, seats.shape[1] - self._by_seat.shape[1]))
         )
 
-        for row in np.flatnonzero(has_begun & self._markets.counts.any()).tolist():
+        has_counts = counts_of(self._markets.setup.network).any()
+        for row in np.flatnonzero(has_begun & has_counts).tolist():
             there = profiles(self._markets.rules, self._markets.state, row)
             prices = price_each(self._prices, there, np.full(len(there), obs[row, layout.phase]))
             self._by_seat[row, listed_seats(self._markets.state, row)] = prices
