@@ -25,7 +25,9 @@ from matchgym._files.table import (
     tidied,
 )
 
-_CURRENCY = "[$€£¥]"
+_CURRENCIES = "$€£¥"
+_CURRENCY = f"[{_CURRENCIES}]"
+_GROUPED_DOLLARS = r"^-?[$£][\d,]+$"
 _WITH_MARK = {
     mark: (
         rf"^(?:[-+]? ?{_CURRENCY} ?|{_CURRENCY} ?[-+]|[-+])?"
@@ -70,6 +72,11 @@ def read_numbers(
         cell = f"in {quoted(texts[int(codes[row])].as_py())}"
         return f"{place_of(row)}: {cell}" if place_of else cell
 
+    currencies = [rows for sign in _CURRENCIES if (rows := has(texts, f"[{sign}]")).any()]
+    if len(currencies) > 1:
+        raise InputError(
+            f"there are two currencies ({example(currencies[0])}, and {example(currencies[1])})"
+        )
     mark = decimal or _decimal_mark(texts, usual, example)
     return np.where(np.isnan(given), _parse(texts, mark), given)[codes]
 
@@ -80,6 +87,15 @@ def usual_mark(table: Table) -> str | None:
         if set(_proofs(tidied(as_text(column)))) - {table.usual_mark}:
             return None
     return table.usual_mark
+
+
+def depends_on_the_mark(column: Column) -> bool:
+    """Whether some cell, such as 1,250, is another number under the other decimal mark."""
+    return holds_only_text(column) and bool(_have_two_readings(tidied(as_text(column))).any())
+
+
+def _have_two_readings(texts: pa.Array) -> np.ndarray:
+    return has(texts, "[.,]") & has(texts, _WITH_MARK["."]) & has(texts, _WITH_MARK[","])
 
 
 def _proofs(texts: pa.Array) -> dict[str, np.ndarray]:
@@ -99,8 +115,11 @@ def _decimal_mark(texts: pa.Array, usual: str | None, example: Callable[[np.ndar
         )
     if proofs:
         return next(iter(proofs))
-    unusual = OTHER_MARK[usual] if usual else ".,"
-    if (doubtful := has(texts, f"[{unusual}]") & has(texts, _WITH_MARK["."])).any():
+    # Money seldom has three decimals, so there the usual mark may well group thousands.
+    is_settled = has(texts, f"[{usual}]") & ~has(texts, _CURRENCY) if usual else False
+    if usual == ".":
+        is_settled |= has(texts, _GROUPED_DOLLARS)
+    if (doubtful := _have_two_readings(texts) & ~np.asarray(is_settled)).any():
         raise InputError(
             f"{example(doubtful)} the mark could be a decimal one or group thousands. Give "
             "--decimal . or --decimal ,"

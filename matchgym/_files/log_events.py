@@ -28,13 +28,14 @@ from matchgym._files.log_reader import LogReader
 from matchgym._files.stamp_numbers import refuse_times_as_numbers
 from matchgym._files.stamp_text import first_stamps
 from matchgym._files.stamps import Form, Stamps, blank_rows, cell_at
-from matchgym._files.table import Column, cell_text, coded, fold
+from matchgym._files.table import Column, as_text, cell_text, coded, fold, has
 from matchgym._model.arrivals import EVENT, LogFacts, Outcomes
 from matchgym._model.clock import MICROSECONDS, microseconds
 from matchgym._terminal import counted, in_units
 
 # Rows with no end to their stay are not still waiting if most would have waited so many times as
 # long as any other has. Their cells then mean "does not apply".
+_FAR_AHEAD = 5 * 52 * WEEK
 _TOO_PATIENT = 2
 
 
@@ -240,6 +241,8 @@ class TimedLogReader(LogReader):
             refuse_times_as_numbers(numbers, arrivals, self._spelling, self._clock.time_unit)
             return None
         times = read_like(arrivals, [column], self._spelling)
+        if times.form == arrivals.form == Form.DATE:
+            _refuse_doubtful_century(column, times, arrivals)
         if times.form != Form.DATE or not times.valid.any():
             return None
         given = self._spelling.time_format
@@ -275,6 +278,16 @@ class TimedLogReader(LogReader):
                 has_times=True,
             )
         )
+
+
+def _refuse_doubtful_century(column: Column, dates: Stamps, arrivals: Stamps) -> None:
+    """A date of birth such as 15-Jan-35 would be taken for one in 2035."""
+    texts = as_text(column)
+    has_short_year = has(texts, r"^\W*\w+\W+\w+\W+\d\d\b") & ~has(texts, r"\d{4}")
+    is_far_ahead = dates.local > arrivals.local + _FAR_AHEAD
+    if (doubtful := has_short_year & (is_far_ahead | ~dates.valid)).any():
+        example = quoted(cell_at([column], int(doubtful.argmax())))
+        raise InputError(f"{example} is no date in a known century. Give its year four digits")
 
 
 class _Clock:

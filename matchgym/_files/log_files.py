@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from matchgym._errors import InputError, place, quoted
-from matchgym._files.amounts import usual_mark
+from matchgym._files.amounts import depends_on_the_mark, usual_mark
 from matchgym._files.decoding import TableSource
 from matchgym._files.log_columns import LogColumns, Role
 from matchgym._files.log_options import LogOptions, as_values
@@ -51,6 +51,12 @@ def read_together(
         if lacking := [name for name, table in tables.items() if header[k] not in table.header]:
             raise InputError(f"{lacking[0]} has no column {quoted(header[k])}, as the others have")
     marks = {usual_mark(table) for table in tables.values()}
+    for name, table in tables.items():
+        if len(marks) > 1 and any(map(depends_on_the_mark, table.columns)):
+            raise InputError(
+                f"the log's files differ in their separators or decimal marks, and a number in "
+                f"{name} could be read in two ways. Save them alike"
+            )
     further = columns.positions(Role.FURTHER)
     lines = [f"{line} of {name}" for name, table in tables.items() for line in table.lines]
     return first._replace(

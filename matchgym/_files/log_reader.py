@@ -279,6 +279,12 @@ class LogReader:
         if self._options.time_column is not None or len(self._time_positions) != 1:
             return
         used = first_stamps(self._time_columns[0])
+        if used and used.has_only_days and "hour" in unused:
+            raise InputError(
+                f"{self._names_at(self._time_positions)} has only dates, and there is a column "
+                "'hour'. Give --time-column for each part of the time, with a --time-format; or "
+                "for the date alone"
+            )
         fuller = [name for name in unused if used and time_columns.has_more(unused[name], used)]
         if fuller:
             warnings.warn(
@@ -309,6 +315,8 @@ class LogReader:
     def _time_hint(self) -> str:
         """The sentence that follows an example of an unreadable time."""
         hint = "A column is read by one layout, which --time-format can give"
+        if self._table.files is not None:
+            hint += ", in all the files"
         if self._spelling.time_zone:
             hint += "; and a time that clocks skipped or repeated needs its offset"
         return f". {hint}."

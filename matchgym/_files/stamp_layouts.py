@@ -114,12 +114,18 @@ def read_dates(
     best = max(map(read, _FORMATS), key=_count)
     if _count(best) < max(map(_count, in_orders)):
         best = in_orders[0] if spelling.date_order else _sole_order(in_orders, texts, exact)
+        # 04/29/2024 tells nothing of 01.05.2024, which is another system's.
+        alike = [has(parts["date"], f"[{mark}]") & best.valid for mark in "-/."]
+        for rows in alike:
+            if not spelling.date_order and rows.any() and (rows != best.valid).any():
+                _sole_order([one.take(rows) for one in in_orders], texts.filter(rows), exact)
     return in_written_zones(best, parts["zone"], spelling.time_zone)
 
 
 def _have_two_meanings(texts: pa.Array, parts: Parts) -> np.ndarray:
     is_range = has(texts, r" \d+:\d+-\d+:\d+$")  # 08:00-09:00
-    lacks_year = has(parts["joint"], ":") & ~has(parts["date"], r"\d{4}")  # may 1 08:15:20
+    has_year = has(parts["date"], r"\d{4}|^\d\d[a-z]{3}\d\d$")  # the second is SAS's 25apr24
+    lacks_year = has(parts["joint"], ":") & ~has_year  # may 1 08:15:20
     # In 2024-05-01-08:00, the end may be a time or an offset, unless some cell's is no offset.
     after_dash = has(parts["joint"], "^-") & ~parts.has("zone")
     like_offset = has(parts["clock"].filter(after_dash), r"^(?:1[0-4]|0?\d):(?:00|30|45)$")

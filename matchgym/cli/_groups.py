@@ -173,6 +173,8 @@ class Files:
         network_options = self._options_for(load_network)
         log_options = self._options_for(read_arrivals)
         loaded = load_network(network, **network_options)
+        if self.decimal and (self.arrivals or used):
+            _refuse_shared_mark(network, loaded, network_options)
         if not self.arrivals:
             for name, value in log_options.items():
                 if value and name not in network_options and name not in used:
@@ -196,6 +198,21 @@ class Files:
         """The options that ``reader`` has an argument for."""
         arguments = inspect.signature(reader).parameters
         return {name: value for name, value in vars(self).items() if name in arguments}
+
+
+def _refuse_shared_mark(name: str, loaded: "Network", options: dict[str, Any]) -> None:
+    """A mark that was meant for the log must not change a network that reads well without it."""
+    from matchgym._files.networks import load_network
+
+    try:
+        unmarked = load_network(name, **options | {"decimal": None})
+    except InputError:
+        return
+    if unmarked != loaded:
+        raise InputError(
+            "--decimal holds for every file, and would change numbers in the network's tables. "
+            "Write those with the same mark as the log, and no marks between thousands"
+        )
 
 
 @dataclasses.dataclass
