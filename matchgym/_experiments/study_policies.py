@@ -5,6 +5,7 @@ import json
 import os
 import uuid
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ def study_policy(policy: object, folder: Path) -> StudyPolicy:
     """Each is resolved here once, so that a bad one is refused before any cell runs."""
     if not isinstance(policy, str | os.PathLike):
         resolve(policy)
-        return StudyPolicy(policy, _definition(policy, policy))
+        return StudyPolicy(policy, _definition(policy, lambda: policy))
 
     text = os.fspath(policy)
     name, brackets = split_call(text)
@@ -51,18 +52,24 @@ def study_policy(policy: object, folder: Path) -> StudyPolicy:
 
     module = name.rpartition(":")[0].removesuffix(".py")
     if (folder / f"{module}.py").is_file():
-        return StudyPolicy(str(beside_study), _definition(text, resolve(str(beside_study))))
+        resolve(str(beside_study))
+        return StudyPolicy(str(beside_study), _definition(text, lambda: resolve(str(beside_study))))
     return study_policy(resolve(text), folder)  # it may be a notebook's, which workers lack
 
 
-def _definition(given: object, policy: object) -> str:
+def _definition(given: object, load: Callable[[], object]) -> str:
     """The policy's fingerprint. If it has none, a random one, so that it never counts as done."""
     try:
-        return fingerprint(policy)
+        first, second = fingerprint(load()), fingerprint(load())
     except Exception as error:  # an object can refuse to be pickled in any way
-        warnings.warn(
-            f"a sweep cannot tell whether the policy {quoted(given)} has changed, so it will run "
-            f"its cells every time: {error}",
-            stacklevel=2,
-        )
+        cause = str(error)
+    else:
+        if first == second:
+            return first
+        cause = "it holds something that is new each time, such as a generator with no seed"
+    warnings.warn(
+        f"a sweep cannot tell whether the policy {quoted(given)} has changed, so it will run its "
+        f"cells every time: {cause}",
+        stacklevel=2,
+    )
     return uuid.uuid4().hex

@@ -1,13 +1,16 @@
 """The factories that stand for a policy that is already built, and for one under wrappers."""
 
+import copy
 from collections.abc import Callable, Sequence
 
 import gymnasium as gym
 
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import settings_to_keep
-from matchgym._errors import InputError
+from matchgym._errors import Inapplicable, InputError
 from matchgym._runs.protocol import Factory
+from matchgym.agents._base.checks import setup_of
+from matchgym.agents._base.fit import check_fit
 from matchgym.envs import DynamicMatchingEnv
 
 Wrap = Callable[[gym.Env], gym.Env]
@@ -22,19 +25,37 @@ def needs_of_built(built_with: Setup) -> dict[str, object]:
 
 
 class AlreadyBuilt:
-    """Gives the same policy for every environment."""
+    """Gives the same policy for every environment.
+
+    A policy that holds an environment may read it, and that one is not run. So a copy is given,
+    which holds the one that is.
+    """
 
     def __init__(self, policy: object) -> None:
-        for name, value in getattr(policy, "__dict__", {}).items():
-            if isinstance(value, gym.Env) and isinstance(value.unwrapped, DynamicMatchingEnv):
-                raise InputError(
-                    f"the policy's attribute {name} is an environment, but not the one that will "
-                    "be run. Give its class, or a function that builds it from an environment"
-                )
         self._policy = policy
+        self._held = {
+            name: setup_of(value)
+            for name, value in getattr(policy, "__dict__", {}).items()
+            if isinstance(value, gym.Env) and isinstance(value.unwrapped, DynamicMatchingEnv)
+        }
+        self.needs: dict[str, object] = {}
+        for built_with in self._held.values():
+            self.needs |= needs_of_built(built_with)
 
     def __call__(self, env: gym.Env) -> object:
-        return self._policy
+        if not self._held:
+            return self._policy
+        setup = setup_of(env)
+        policy = copy.copy(self._policy)
+        for name, built_with in self._held.items():
+            check_fit("it", setup, {}, made_for=built_with.network)
+            if built_with.network != setup.network:
+                raise Inapplicable(
+                    f"its attribute {name} is an environment on {built_with.network.name}, which "
+                    "is not the one that is run. Give a function that builds it from an environment"
+                )
+            vars(policy)[name] = env
+        return policy
 
 
 class UnderWrappers:

@@ -115,6 +115,7 @@ def test_a_policy_file_is_run_again_if_a_module_that_it_imports_has_changed(tmp_
     ("source", "cause"),
     [
         ("import threading\nHELD = threading.Lock()", "lock"),
+        ("import numpy\nHELD = numpy.random.default_rng()", "no seed"),
         ("def HELD():\n    import my_own_module", "imports my_own_module"),
     ],
 )

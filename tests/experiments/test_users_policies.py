@@ -236,7 +236,7 @@ def test_a_bad_declaration_names_the_cause(declared, message):
         compare("path4", policy, **SMALL)
 
 
-def test_a_built_policy_that_holds_an_environment_is_refused():
+def test_a_built_policy_reads_the_environment_that_is_run():
     class First:
         def __init__(self, env):
             self.env = env
@@ -244,6 +244,8 @@ def test_a_built_policy_that_holds_an_environment_is_refused():
         def act(self, obs):
             return self.env.unwrapped.action_masks().argmax()
 
-    assert compare("path4", First, **SMALL).table().reward.item() > 0
-    with pytest.raises(InputError, match="Give its class, or a function that builds it"):
-        compare("path4", First(DynamicMatchingEnv("path4")), **SMALL)
+    own = DynamicMatchingEnv("path4", discard=False)
+    table = compare("path4", {"built": First(own), "class": First}, discard=False, **SMALL).table()
+    assert table.reward["built"] == table.reward["class"] > 0
+    with pytest.raises(InputError, match="Give a function that builds it"):
+        compare(own.network.with_types(rate={"1": 0.5}), First(own), **SMALL)
