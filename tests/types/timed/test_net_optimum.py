@@ -104,7 +104,7 @@ def test_a_sweep_goes_on_without_it(given, tmp_path):
     result = sweep(study, tmp_path, workers=1)
     table = result.table()
     assert table["reward"].tolist() == pytest.approx((table["horizon"] / 2).tolist(), rel=0.01)
-    assert table["final_regret"].isna().all() and "reward" in str(result).split("\n")[0]
+    assert table["final_regret"].isna().all() and "reward" in str(result).split("\n")[2]
     assert result.plot().axes[0].get_ylabel().startswith("reward")
 
 

@@ -218,6 +218,6 @@ def test_no_policy_beats_the_online_bound():
 def test_a_sweep_of_intervals_plots_reward_against_waiting(tmp_path):
     policies = [f"match-run(interval={k})" for k in (0.2, 5)]
     result = sweep({"networks": [TAXIS], "policies": policies, "episodes": 5}, tmp_path, workers=1)
-    quick, slow = result.table()["mean_wait[far]"]
+    quick, slow = result.type_table().query("type == 'far'").mean_wait
     assert quick < slow and "of optimum" in str(result)
     assert "mean wait of each type, in minutes" in result.plot().axes[0].get_xlabel()
