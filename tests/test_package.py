@@ -24,7 +24,7 @@ PUBLIC = {
     ".envs": "DynamicMatchingEnv DynamicMatchingVectorEnv",
     ".generators": "dispatch graph odd_cycle path timed_graph tree",
     ".sb3": "AverageArrivals KeepBest MatchingPolicy MatchingVecEnv QueueFeatures RegretCallback "
-    "as_policy load_model save_model training_env",
+    "load_model save_model training_env",
     ".wrappers": "DictObservation DualRegret FluidRegret GraphObservation OfflineRegret QueueCost "
     "RegretReward vector",
     ".wrappers.vector": "DualRegret FluidRegret GraphObservation OfflineRegret QueueCost "

@@ -119,4 +119,6 @@ def _affordable_episode(markets: Markets, arrivals: int) -> Episode:
         with counted(_MOST_WORK):
             return list_episode(markets.setup.network, markets.rules, markets.state, 0, arrivals)
     except TooCostly:
+        if arrivals == 1:
+            raise
         return _affordable_episode(markets, arrivals // 2)

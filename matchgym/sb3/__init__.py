@@ -10,7 +10,6 @@ except ModuleNotFoundError as _error:
     ) from None
 
 from matchgym.sb3._average_arrivals import AverageArrivals
-from matchgym.sb3._evaluation import as_policy
 from matchgym.sb3._features import QueueFeatures
 from matchgym.sb3._keep_best import KeepBest
 from matchgym.sb3._policy import MatchingPolicy
@@ -26,7 +25,6 @@ __all__ = [
     "MatchingVecEnv",
     "QueueFeatures",
     "RegretCallback",
-    "as_policy",
     "load_model",
     "save_model",
     "training_env",

@@ -15,8 +15,7 @@ from matchgym._kinds import kind_of
 from matchgym._model.network import Network
 from matchgym.agents._base.checks import setup_of
 from matchgym.sb3._offer_scorer import OfferScorer
-from matchgym.sb3._scorer import BaseScorer
-from matchgym.sb3._starts import scorer_for_types
+from matchgym.sb3._scorer import BaseScorer, Scorer
 from matchgym.sb3._surplus import SurplusReward
 from matchgym.wrappers.vector import QueueCost
 
@@ -33,7 +32,7 @@ def _scaled_queue_cost(env: VectorEnv, discount: float) -> VectorEnv:
     return TransformReward(with_costs, lambda rewards: rewards * scale)
 
 
-_OF_TYPES = Parts(scorer_for_types, _scaled_queue_cost)
+_OF_TYPES = Parts(Scorer, _scaled_queue_cost)
 _BY_KIND = {
     "untimed": _OF_TYPES,
     "timed": _OF_TYPES,

@@ -1,9 +1,9 @@
 """The network inside ``MatchingPolicy`` for a market of individuals. It scores each offer alike.
 
 An offer's logit is a multiple of its surplus over ``threshold``'s prices, plus what a perceptron
-makes of the offer, the agent whose turn it is, and the queues. Waiting has a surplus of 0, and a
-perceptron of its own. Both perceptrons give 0 at first. The action that ``threshold`` would take
-among the offers that are shown counts as having a little more surplus than any other.
+makes of the offer, the agent whose turn it is, and the queues. Waiting has a perceptron of its own.
+Both give 0 at first. Those prices leave out the wait and the slot of the cycle, which the
+perceptrons see. ``BaseScorer`` adds the term that makes it start exactly at ``threshold``.
 
 Saved models have the names of these tensors, and the order of the parameters, so both must stay.
 """
@@ -14,19 +14,18 @@ from torch import nn
 
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
-from matchgym._individuals.policies.by_offers import NEVER, Choosing, OfferRule
-from matchgym._individuals.policies.prices import FARTHEST, Prices, price_each
-from matchgym._individuals.policies.servers import Servers, gains_of_returns
-from matchgym._individuals.policies.threshold import threshold_choosing
+from matchgym._individuals.policies.by_offers import OfferRule
+from matchgym._individuals.policies.prices import FARTHEST
+from matchgym._individuals.policies.pricing import pricing_from_dict
+from matchgym._individuals.policies.servers import gains_of_returns
+from matchgym._individuals.policies.threshold import threshold_pricing
 from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.view import FAILS, FIRST_PROFILE, REWARD, layout_of
-from matchgym.sb3._scorer import BARRED, OLDEST, BaseScorer, with_choice_ahead, zero_at_first
+from matchgym.agents._base.rule import Rule
+from matchgym.sb3._scorer import BARRED, OLDEST, BaselineData, BaseScorer, zero_at_first
 from matchgym.sb3._surplus import reward_scale
 
-_FIRST_GAIN = 20.0  # logits for a surplus of one pair's worth
-_LEAD = 0.02  # of threshold's choice over the next, in pairs' worth
-# The fields of ``Prices`` that a model keeps, since another release may tune them otherwise.
-_PRICE_ARRAYS = ("centre", "spread", "by_slot", "linear", "stays")
+_FIRST_GAIN = 5.0  # logits for a surplus of one pair's worth
 
 
 class OfferScorer(BaseScorer):
@@ -34,30 +33,19 @@ class OfferScorer(BaseScorer):
 
     centre: torch.Tensor  # (F,) these two give the traits in standard units
     spread: torch.Tensor
+    price_weights: torch.Tensor  # (n + F,) of the type and those traits, in units of ``scale``
     scale: torch.Tensor  # () of rewards
     arrival_rate: torch.Tensor  # () only where agents come back
-    tuning: torch.Tensor  # (3,) threshold's factor, decay and own factor
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         layout = self._layout = layout_of(setup.network, offers_in(setup.settings))
-
-        choosing = threshold_choosing(setup)
-        prices = choosing.prices
-        self._rule = _among_shown_offers(setup, choosing)
-        self._add_fixed("has_baseline", True)
-        self._add_fixed("centre", prices.centre)
-        self._add_fixed("spread", prices.spread)
-        self._add_fixed("scale", reward_scale(prices))
-        # These keep double precision, so that ties fall as they do for threshold.
-        for name in _PRICE_ARRAYS:
-            self.register_buffer(f"exact_{name}", torch.tensor(getattr(prices, name)))
-        tuning = np.array([prices.factor, prices.decay, choosing.own_factor])
-        self.register_buffer("tuning", torch.tensor(tuning))
-        if len(choosing.servers.charges):
-            self.register_buffer("charges", torch.tensor(choosing.servers.charges))
-            for name, value in choosing.servers.places._asdict().items():
-                self.register_buffer(f"places_{name}", torch.tensor(np.asarray(value, float)))
+        features = layout.profile - layout.types - 1
+        self._add_fixed("centre", np.zeros(features))
+        self._add_fixed("spread", np.ones(features))
+        self._add_fixed("price_weights", np.zeros(layout.types + features))
+        self._add_fixed("scale", 1)
+        self._has_prices = False
 
         turn_inputs = layout.profile + layout.types + 3  # with the queues, last call and phase
         if layout.returning:
@@ -69,44 +57,38 @@ class OfferScorer(BaseScorer):
         self.of_waiting = zero_at_first(turn_inputs, 1)
         self.critic = zero_at_first(turn_inputs + 2, 1)
 
-    def _load_from_state_dict(
-        self, state_dict: dict[str, torch.Tensor], prefix: str, *more: object
-    ) -> None:
-        if prefix + "price_weights" in state_dict:
-            self._upgrade(state_dict, prefix)
-        super()._load_from_state_dict(state_dict, prefix, *more)
+    def _find_prices(self) -> None:
+        """Not before it first acts or is saved: a model that is being loaded brings its own."""
+        if self._has_prices:
+            return
+        pricing = threshold_pricing(self._setup)
+        prices = pricing.choosing().prices
+        scale = reward_scale(prices)
+        weights = prices.factor * prices.linear[: len(self.price_weights)] / scale
+        weights[np.flatnonzero(prices.stays == 0)] = BARRED  # such a type has no price
+        self.centre.copy_(torch.tensor(prices.centre))
+        self.spread.copy_(torch.tensor(prices.spread))
+        self.price_weights.copy_(torch.tensor(weights))
+        self.scale.fill_(scale)
+        self._set_baseline(pricing.to_dict())
 
-        arrays = {name: self.get_buffer(f"exact_{name}").cpu().numpy() for name in _PRICE_ARRAYS}
-        factor, decay, own_factor = self.tuning.tolist()
-        choosing = self._rule.choosing
-        prices = choosing.prices._replace(factor=factor, decay=decay, **arrays)
-        choosing = choosing._replace(prices=prices, own_factor=own_factor)
-        if len(choosing.servers.charges):
-            saved = {
-                name: self.get_buffer(f"places_{name}").cpu().numpy() for name in Prices._fields
-            }
-            numbers = {name: float(saved.pop(name)) for name in ("factor", "decay")}
-            places = Prices._make((saved | numbers)[name] for name in Prices._fields)
-            charges = self.get_buffer("charges").cpu().numpy()
-            choosing = choosing._replace(servers=Servers(places, charges))
-        self._rule = _among_shown_offers(self._rule.setup, choosing)
+    def _set_baseline(self, data: BaselineData | None) -> None:
+        super()._set_baseline(data)
+        self._has_prices = True
 
-    def _upgrade(self, state_dict: dict[str, torch.Tensor], prefix: str) -> None:
-        """In release 0.3.0, a model's prices depended on neither the wait nor the slot."""
-        weights = state_dict.pop(prefix + "price_weights") * state_dict[prefix + "scale"]
-        by_slot = self.get_buffer("exact_by_slot")
-        upgraded = {
-            "exact_centre": state_dict[prefix + "centre"],
-            "exact_spread": state_dict[prefix + "spread"],
-            "exact_by_slot": by_slot,
-            "exact_linear": nn.functional.pad(weights, (0, by_slot.shape[1])),
-            "exact_stays": torch.full_like(self.stays, torch.inf),
-            "tuning": torch.tensor([1.0, 0.0, 1.0]),
-        }
-        state_dict.update({prefix + name: value for name, value in upgraded.items()})
+    def _save_to_state_dict(self, *arguments: object) -> None:
+        self._find_prices()
+        super()._save_to_state_dict(*arguments)
 
-    def _scaled(self, profiles: torch.Tensor) -> torch.Tensor:
-        """Profiles along the last axis, in standard units."""
+    def _baseline_from(self, data: BaselineData) -> Rule:
+        """It keeps to the offers that are shown, since a model has an action for only those."""
+        rule = pricing_from_dict(data, self._setup.network).rule(self._setup)
+        rule.markets = Markets(self._setup, 1)
+        rule.markets.offers_are_a_limit = True
+        return rule
+
+    def _scaled(self, profiles: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """Profiles along the last axis, in standard units; and their prices."""
         n = self._layout.types
         types = profiles[..., :n]
         is_there = types.sum(dim=-1, keepdim=True)
@@ -116,45 +98,30 @@ class OfferScorer(BaseScorer):
         traits = ((profiles[..., n + 1 :] - self.centre) / self.spread).clamp(
             -FARTHEST, FARTHEST
         ) * is_there
-        return torch.cat([types, waits, traits], dim=-1)
+        prices = (torch.cat([types, traits], dim=-1) @ self.price_weights).relu()
+        return torch.cat([types, waits, traits], dim=-1), prices
 
     def _scaled_returns(self, profiles: torch.Tensor) -> torch.Tensor:
         """The same for those who would come back. A time away counts in arrivals."""
         n = self._layout.types
-        scaled = self._scaled(profiles)
+        scaled, _ = self._scaled(profiles)
         scaled[..., n] = torch.log1p(profiles[..., n] * self.arrival_rate) / 4
         return scaled
 
-    def _prices(self, profiles: torch.Tensor, phases: torch.Tensor) -> torch.Tensor:
-        """In units of ``scale``, for each row of ``profiles``. It is 0 where there is nobody."""
-        rows = profiles.detach().cpu().numpy()
-        prices = price_each(self._rule.choosing.prices, rows, phases.detach().cpu().numpy())
-        is_there = rows[:, : self._layout.types].any(axis=1)
-        return profiles.new_tensor(prices * is_there) / self.scale
-
-    def _own_profile(self, obs: torch.Tensor) -> torch.Tensor:
-        """Of the agent whose turn it is."""
+    def _turn(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """The inputs that all of a turn's actions share, and its agent's price."""
+        self._find_prices()
         layout = self._layout
         n = layout.types
-        return torch.cat([obs[:, n : 2 * n], obs[:, layout.wait : layout.first_offer]], dim=1)
-
-    def _own_price(self, obs: torch.Tensor) -> torch.Tensor:
-        """If threshold matches only at last calls, doing so sooner costs a pair's worth more."""
-        price = self._prices(self._own_profile(obs), obs[:, self._layout.phase])
-        if self._rule.choosing.own_factor == NEVER:
-            price = price + 1
-        return price * (1 - obs[:, self._layout.last_call])
-
-    def _turn(self, obs: torch.Tensor) -> torch.Tensor:
-        """The inputs that all of a turn's actions share."""
-        layout = self._layout
-        profile = self._scaled(self._own_profile(obs))
-        queues = torch.log1p(obs[:, : layout.types]) / 4
+        profile, price = self._scaled(
+            torch.cat([obs[:, n : 2 * n], obs[:, layout.wait : layout.first_offer]], dim=1)
+        )
+        last_call = obs[:, layout.last_call, None]
         angle = 2 * torch.pi * obs[:, layout.phase, None]
-        inputs = [profile, queues, obs[:, layout.last_call, None], angle.sin(), angle.cos()]
+        inputs = [profile, torch.log1p(obs[:, :n]) / 4, last_call, angle.sin(), angle.cos()]
         if layout.returning:
             inputs.append(torch.log1p(obs[:, layout.away : layout.wait]) / 4)
-        return torch.cat(inputs, dim=1)
+        return torch.cat(inputs, dim=1), price * (1 - last_call[:, 0])
 
     def _offers(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """Their rows, of shape (batch, K, size), and which of them are real."""
@@ -162,54 +129,41 @@ class OfferScorer(BaseScorer):
         rows = obs[:, layout.first_offer :].reshape(len(obs), layout.offers, layout.offer)
         return rows, rows[:, :, FIRST_PROFILE : FIRST_PROFILE + layout.types].sum(dim=2) > 0.5
 
-    def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
+    def _own_logits(self, obs: torch.Tensor) -> torch.Tensor:
         layout = self._layout
-        turn = self._turn(obs)
+        turn, own_price = self._turn(obs)
         rows, is_real = self._offers(obs)
-        which, place = torch.nonzero(is_real, as_tuple=True)
+        which, _ = torch.nonzero(is_real, as_tuple=True)
         offers = rows[is_real]  # most rows are empty, and need no work
         all_profiles = offers[:, FIRST_PROFILE:].unflatten(1, (-1, layout.profile))
         profiles, returning = all_profiles.split([layout.partners, layout.returning], dim=1)
+        partners, prices = self._scaled(profiles)
         reward = offers[:, REWARD] / self.scale
-        prices = self._own_price(obs)[which]
-        for partner in profiles.unbind(dim=1):
-            prices = prices + self._prices(partner, obs[which, layout.phase])
-        choosing, real = self._rule.choosing, torch.nonzero(is_real).cpu().numpy()
-        batch = obs.detach().cpu().numpy()
-        gains = gains_of_returns(choosing.prices, choosing.servers, layout, batch, real)
-        surplus = (reward - prices + obs.new_tensor(gains) / self.scale) * (1 - offers[:, FAILS])
-
-        by_action = obs.new_full((len(obs), layout.offers + 1), BARRED)
-        by_action[which, place] = surplus
-        by_action[:, -1] = 0
-        if self.has_baseline:
-            by_action = with_choice_ahead(by_action, self._thresholds_choices(obs), _LEAD)
-
-        own = torch.stack([reward, offers[:, FAILS], surplus], dim=1)
-        inputs = torch.cat([turn[which], own, self._scaled(profiles).flatten(1)], dim=1)
+        surplus = reward - own_price[which] - prices.sum(dim=1)
+        inputs = [partners.flatten(1)]
         if layout.returning:
-            inputs = torch.cat([inputs, self._scaled_returns(returning).flatten(1)], dim=1)
-        logits = obs.new_full(is_real.shape, BARRED)
-        logits[is_real] = self.gain * by_action[which, place] + self.of_offer(inputs)[:, 0]
-        return torch.cat([logits, self.gain * by_action[:, -1:] + self.of_waiting(turn)], dim=1)
+            surplus = surplus + self._gains_of_returns(obs, is_real)
+            inputs.append(self._scaled_returns(returning).flatten(1))
+        surplus = surplus * (1 - offers[:, FAILS])
+        own = torch.stack([reward, offers[:, FAILS], surplus], dim=1)
+        learned = self.of_offer(torch.cat([turn[which], own, *inputs], dim=1))
 
-    def _thresholds_choices(self, obs: torch.Tensor) -> torch.Tensor:
-        batch = np.ascontiguousarray(obs.detach().cpu().numpy())
-        actions = self._rule.act(self._rule.new_memories([0]), batch)
-        return torch.as_tensor(actions, device=obs.device)
+        logits = obs.new_full(is_real.shape, BARRED)
+        logits[is_real] = self.gain * surplus + learned[:, 0]
+        return torch.cat([logits, self.of_waiting(turn)], dim=1)
+
+    def _gains_of_returns(self, obs: torch.Tensor, is_real: torch.Tensor) -> torch.Tensor:
+        """For each real offer, what ``threshold`` counts for servers' places and time away."""
+        assert isinstance(self.baseline, OfferRule)
+        choosing = self.baseline.choosing
+        batch, offers = obs.detach().cpu().numpy(), torch.nonzero(is_real).cpu().numpy()
+        gains = gains_of_returns(choosing.prices, choosing.servers, self._layout, batch, offers)
+        return obs.new_tensor(gains) / self.scale
 
     def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
-        turn = self._turn(obs)
+        turn, _ = self._turn(obs)
         rows, is_real = self._offers(obs)
         best = rows[:, 0, REWARD, None] / self.scale
         return self.critic(
             torch.cat([turn, best, torch.log1p(is_real.sum(dim=1, keepdim=True))], dim=1)
         )
-
-
-def _among_shown_offers(setup: Setup, choosing: Choosing) -> OfferRule:
-    """A model has an action for only those."""
-    rule = OfferRule(setup, choosing)
-    rule.markets = Markets(setup, 1)
-    rule.markets.offers_are_a_limit = True
-    return rule

@@ -12,13 +12,18 @@ With queues q, an arrival of type j, and c = min(q, longest), the logit of actio
 and the value is Σ_i q[i] slopes[i] / 2 + critic(features), summed over the types with a price.
 
 With a clock, ``start`` and ``weights`` are 0, and each match's logit has one more term, from what
-it pays above its agents' prices in this slot of the cycle. ``_starts.py`` has the subclasses that
-start exactly at ``threshold`` and at RG.
+it pays above its agents' prices in this slot of the cycle. ``BaseScorer`` adds the term that
+makes it start exactly at ``threshold``, or at RG.
 
 Saved models have the names of these tensors, and the order of the parameters, so both must stay.
 """
 
+import contextlib
+import dataclasses
+import json
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
 import torch
@@ -27,10 +32,16 @@ from torch import nn
 
 from matchgym._core.clock.timed import timed_layout
 from matchgym._core.rulebook import Setup
+from matchgym._errors import Inapplicable
 from matchgym._model.facts import is_idealised, largest_match
 from matchgym._model.network import Network
 from matchgym._model.online import online_prices, why_no_program
 from matchgym._model.settling import match_pulls, settling_times
+from matchgym.agents import RandomizedGreedy, Threshold
+from matchgym.agents._base.checks import checked_batch
+from matchgym.agents._base.rule import Rule
+from matchgym.agents._base.type_rule import TypeRule
+from matchgym.envs import DynamicMatchingEnv
 
 _HIDDEN_UNITS = 64
 _LINEAR_GAIN = 2.0  # how much more a step of the optimiser moves a match's own terms
@@ -42,35 +53,67 @@ _MOST_CAP = 40
 OLDEST = 3  # an age reads as at most so many times its type's patience
 _LEAST_PATIENCE = 1e-9  # these stand for 0 and infinity, so that ages can be divided by them
 _ENDLESS_PATIENCE = 1e30
+_LEEWAY = 0.1
+
+BaselineData = Mapping[str, object]  # of JSON types
 
 
 class BaseScorer(nn.Module, ABC):
-    """From observations to each action's logit and to the value."""
+    """From observations to each action's logit and to the value.
+
+    It may start at a shipped policy, its *baseline*. Each logit then has one more term, the log of
+    ``leeway`` plus the baseline's chance of that action. The leeway is 0 until the first update, so
+    the start is exact. After that it lets every action be tried, and so learned.
+    """
 
     stays: torch.Tensor  # (n,) each type's patience
-    has_baseline: torch.Tensor  # () 1 if it started exactly at a shipped policy
+    leeway: torch.Tensor  # ()
 
     def __init__(self, setup: Setup) -> None:
         super().__init__()
-        network, settings, rulebook = setup
+        network, settings, rulebook = self._setup = setup
         # Stable-Baselines3 reads the sizes of the two outputs here.
         self.latent_dim_pi = rulebook.action_count(network, settings)
         self.latent_dim_vf = 1
         above_zero = np.maximum(network.patience, _LEAST_PATIENCE)
         self._add_fixed("stays", np.where(np.isfinite(above_zero), above_zero, _ENDLESS_PATIENCE))
-        self._add_fixed("has_baseline", False)
+        self._add_fixed("leeway", 0)
+        self._lows = rulebook.observation_lows(network, settings)
+        self.baseline: Rule | None = None
+        self._baseline_data: BaselineData | None = None
+
+    @abstractmethod
+    def _baseline_from(self, data: BaselineData) -> Rule: ...
+
+    def _set_baseline(self, data: BaselineData | None) -> None:
+        self.baseline = None if data is None else self._baseline_from(data)
+        self._baseline_data = data
+
+    def get_extra_state(self) -> torch.Tensor:
+        """A model keeps its baseline's prices, since another release may find others."""
+        return _as_bytes(self._baseline_data)
+
+    def set_extra_state(self, state: torch.Tensor) -> None:
+        self._set_baseline(json.loads(bytes(state.tolist())))
 
     def _load_from_state_dict(
         self, state_dict: dict[str, torch.Tensor], prefix: str, *more: object
     ) -> None:
         """A model from release 0.3.0 or earlier has no baseline, and goes on without."""
-        state_dict.setdefault(prefix + "has_baseline", torch.tensor(0.0))
+        state_dict.setdefault(prefix + "_extra_state", _as_bytes(None))
+        state_dict.setdefault(prefix + "leeway", self.leeway)
         super()._load_from_state_dict(state_dict, prefix, *more)
+
+    def train(self, mode: bool = True) -> Self:
+        """Stable-Baselines3 sets this mode before each update."""
+        if mode:
+            self.leeway.fill_(_LEEWAY)
+        return super().train(mode)
 
     @property
     def samples_actions(self) -> bool:
-        """Whether it is meant to be run by sampling, and not by its most likely action."""
-        return False
+        """Whether it is meant to be run by sampling. With no clock, the baseline is RG."""
+        return self._setup.network.time_unit is None and self.baseline is not None
 
     def _add_fixed(self, name: str, value: ArrayLike) -> None:
         self.register_buffer(name, torch.tensor(np.asarray(value), dtype=torch.float32))
@@ -78,13 +121,27 @@ class BaseScorer(nn.Module, ABC):
     def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(obs), self.forward_critic(obs)
 
-    @abstractmethod
     def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
         """The logits, of shape (batch, actions)."""
+        logits = self._own_logits(obs)
+        if self.baseline is None:
+            return logits
+        batch = checked_batch(obs.detach().cpu().numpy(), self._lows)
+        chances = self.baseline.probabilities(self.baseline.new_memories([0]), batch)
+        return logits + (obs.new_tensor(chances) + self.leeway).log().clamp(min=BARRED)
+
+    @abstractmethod
+    def _own_logits(self, obs: torch.Tensor) -> torch.Tensor:
+        """Without the baseline's term."""
 
     @abstractmethod
     def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
         """The values, of shape (batch, 1)."""
+
+
+def _as_bytes(data: BaselineData | None) -> torch.Tensor:
+    """Its JSON. Whatever reads a model's parameters expects only tensors."""
+    return torch.tensor(list(json.dumps(data).encode()), dtype=torch.uint8)
 
 
 class Scorer(BaseScorer):
@@ -129,6 +186,25 @@ class Scorer(BaseScorer):
         self.critic = zero_at_first(feature_count, 1)
         self.slopes = nn.Parameter(-self.prices.clone())
 
+        with contextlib.suppress(Inapplicable):
+            if network.time_unit:
+                self._set_baseline({"prices": slot_prices.tolist()})
+            elif not setup.settings.lengths:
+                self._set_baseline({})
+                self.start[self.start > BARRED] = 0  # so that RG's chances alone count
+                nn.init.zeros_(self.weights)
+
+    def _baseline_from(self, data: BaselineData) -> Rule:
+        """``threshold`` with a clock, and otherwise RG."""
+        network, settings, _ = self._setup
+        env = DynamicMatchingEnv(network, **dataclasses.asdict(settings))
+        if network.time_unit is None:
+            return RandomizedGreedy(env).compiled_rule
+        rule = Threshold(env).compiled_rule
+        assert isinstance(rule, TypeRule)
+        rule.parameters.prices[:] = data["prices"]
+        return rule
+
     def _load_from_state_dict(
         self, state_dict: dict[str, torch.Tensor], prefix: str, *more: object
     ) -> None:
@@ -165,7 +241,7 @@ class Scorer(BaseScorer):
             parts += [ages, last_call, angle.sin(), angle.cos()]
         return torch.cat(parts, dim=1)
 
-    def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
+    def _own_logits(self, obs: torch.Tensor) -> torch.Tensor:
         n = len(self.prices)
         features = self._features(obs)
         log_queues = features[:, :n]
@@ -198,11 +274,6 @@ def zero_at_first(inputs: int, outputs: int) -> nn.Sequential:
         nn.Tanh(),
         last,
     )
-
-
-def with_choice_ahead(scores: torch.Tensor, choices: torch.Tensor, lead: float) -> torch.Tensor:
-    """``scores``, with each row's choice raised to ``lead`` above the row's highest."""
-    return scores.scatter(1, choices[:, None], scores.amax(dim=1, keepdim=True) + lead)
 
 
 def _with_waiting(by_match: np.ndarray) -> np.ndarray:

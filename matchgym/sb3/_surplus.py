@@ -5,6 +5,10 @@ each agent is charged its price at the step in which it goes, matched or not. Ev
 whatever the policy does, so over an episode this changes all policies' totals alike. One who comes
 back is paid its price as it does. A server is always worth its place's price, less the charge for
 the time that it will still be away.
+
+A learner discounts by step, and so seeks the most reward a step. A return is a step, so that would
+count against each job that a server takes, unless the mean reward is 0. Where agents come back,
+each arrival is therefore charged what ``threshold`` earns from one, on average.
 """
 
 from typing import Any, cast
@@ -14,12 +18,18 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from matchgym._core.clock.state import ARRIVAL, RETURN
 from matchgym._individuals.policies.prices import Prices, price_each
-from matchgym._individuals.policies.threshold import threshold_choosing
+from matchgym._individuals.policies.threshold import (
+    FIRST_SEED,
+    episode_length,
+    episode_rewards,
+    threshold_pricing,
+)
 from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.tables import listed_seats, profiles
 from matchgym._individuals.rules.view import layout_of, profiles_of
-from matchgym._model.network import counts_of
 from matchgym.envs import DynamicMatchingVectorEnv
+
+_STAYS_TO_MEASURE = 40
 
 
 def reward_scale(prices: Prices) -> float:
@@ -35,8 +45,14 @@ class SurplusReward(VectorWrapper):
         self._markets = cast(DynamicMatchingVectorEnv, env.unwrapped).markets
         setup = self._markets.setup
         self._layout = layout_of(setup.network, offers_in(setup.settings))
-        self._prices = threshold_choosing(setup).prices  # each is read as its agent comes
-        self._servers = threshold_choosing(setup).servers
+        pricing = threshold_pricing(setup)
+        self._prices = pricing.choosing().prices  # each is read as its agent comes
+        self._servers = pricing.choosing().servers
+        self._usual_reward = None  # an arrival
+        if self._layout.returning:
+            arrivals = episode_length(setup.network, _STAYS_TO_MEASURE)
+            earned = episode_rewards(pricing, setup, arrivals, [FIRST_SEED]).item()
+            self._usual_reward = earned / arrivals
         self._by_seat = np.zeros((self.num_envs, 0))
         self._worth = np.zeros(self.num_envs)  # of all who are there
 
@@ -50,8 +66,8 @@ class SurplusReward(VectorWrapper):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, object]]:
         obs, rewards, terminated, truncated, info = self.env.step(actions)
         before = self._worth
-        newcomers = self._take_stock(obs, has_begun=truncated)
-        surplus = rewards + (self._worth - newcomers) - before
+        charges = self._take_stock(obs, has_begun=truncated)
+        surplus = rewards + (self._worth - charges) - before
         return (
             obs,
             np.where(truncated, 0, surplus) / reward_scale(self._prices),
@@ -61,7 +77,7 @@ class SurplusReward(VectorWrapper):
         )
 
     def _take_stock(self, obs: np.ndarray, has_begun: np.ndarray) -> np.ndarray:
-        """Update the worth of those who are there. Returns that of each market's arrival, or 0."""
+        """Update the worth of those who are there. Returns the charge for each arrival, or 0."""
         own = self._markets.state.own
         layout = self._layout
         seats = own.pool.listed
@@ -69,8 +85,7 @@ class SurplusReward(VectorWrapper):
             self._by_seat, ((0, 0), (0, seats.shape[1] - self._by_seat.shape[1]))
         )
 
-        has_counts = counts_of(self._markets.setup.network).any()
-        for row in np.flatnonzero(has_begun & has_counts).tolist():
+        for row in np.flatnonzero(has_begun).tolist():
             there = profiles(self._markets.rules, self._markets.state, row)
             prices = price_each(self._prices, there, np.full(len(there), obs[row, layout.phase]))
             self._by_seat[row, listed_seats(self._markets.state, row)] = prices
@@ -87,7 +102,8 @@ class SurplusReward(VectorWrapper):
         if len(self._servers.charges):
             phases = obs[:, layout.phase]
             self._worth += [self._worth_of_servers(*one) for one in enumerate(phases.tolist())]
-        return np.where(own.clocks["step"] == ARRIVAL, newcomers, 0)
+        charges = newcomers if self._usual_reward is None else self._usual_reward
+        return np.where(own.clocks["step"] == ARRIVAL, charges, 0)
 
     def _worth_of_servers(self, row: int, phase: float) -> float:
         rules, state = self._markets.rules, self._markets.state

@@ -34,6 +34,18 @@ def test_it_is_not_behind_a_shipped_policy_on_other_arrivals(last_call):
     assert rewards["learned"] > 1.02 * rewards["greedy"]
 
 
+def test_with_no_gain_beyond_noise_it_is_threshold():
+    policy = matchgym.learn(plain.lobby(reward=1), budget=0.01, last_call=False)
+    result = matchgym.compare(plain.lobby(reward=1), [policy, "threshold"], **policy.settings)
+    assert result.table()["reward"].nunique() == 1
+
+
+def test_the_explanation_says_how_far_an_agents_own_price_counts():
+    data = learned(False).to_dict()
+    data["rule"]["own_factor"] = 1.25
+    assert "counts 1.25 times" in " ".join(type(learned(False))(data).explain().split())
+
+
 def test_dear_fares_are_worth_keeping():
     rows = [row for row in learned(True).preferences().to_dict("records") if row["trait"] == "fare"]
     prices = [row["price"] for row in rows]

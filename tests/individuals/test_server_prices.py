@@ -1,5 +1,7 @@
 """Policies that count a server's time away, and where it ends up."""
 
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -71,6 +73,16 @@ def test_a_learned_policy_keeps_its_charges_in_a_file(tmp_path):
     assert rates["loaded"] == rates["learned"]
     assert rates["loaded"] == pytest.approx(5 * (1 - erlang_loss(5, 5)), rel=0.03)
     assert "for each minute that 'clerk' is away" in " ".join(loaded.explain().split())
+
+
+def test_the_explanation_shows_when_a_server_is_worth_most():
+    rush = copy.deepcopy(MIXED) | {"cycle": {"length": 40, "slots": 4}}
+    rush["types"]["caller"]["rate"] = [1, 1, 20, 1]
+    learned = matchgym.learn(rush, budget=0.3)
+    rows = learned.preferences().query("type == 'clerk' and trait == 'time in cycle'")
+    assert rows["band"].tolist() == ["from 0", "from 10", "from 20", "from 30"]
+    assert rows["price"].iloc[1] > rows["price"].iloc[3]  # before the rush, and after it
+    assert "clerk time in cycle from 10" in " ".join(learned.explain().split())
 
 
 @pytest.mark.parametrize("network", [MIXED, SUBURB])

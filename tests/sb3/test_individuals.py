@@ -7,8 +7,10 @@ from sb3_contrib import MaskablePPO
 
 import matchgym
 from matchgym.sb3 import AverageArrivals, MatchingPolicy, save_model, training_env
+from matchgym.sb3._surplus import reward_scale
 from tests.individuals import plain
 from tests.individuals.plain_returns import club
+from tests.support import make
 
 
 def new_model(data, **settings):
@@ -54,7 +56,6 @@ def test_every_offer_is_scored_alike():
     model = new_model(plain.lobby(), offers=4)
     for parameter in model.policy.parameters():
         torch.nn.init.normal_(parameter)
-    model.policy.mlp_extractor.has_baseline.zero_()  # threshold takes the offers to be in order
     env = model.env.env.unwrapped
     obs = env.reset(seed=0, options={"queues": [30]})[0]
     size = sum(
@@ -65,6 +66,8 @@ def test_every_offer_is_scored_alike():
     rows = obs[:, -4 * size :].reshape(len(obs), 4, size)
     reversed_obs = np.hstack([obs[:, : -4 * size], rows[:, ::-1].reshape(len(obs), -1)])
     logits = model.policy.mlp_extractor.forward_actor
+    logits(torch.tensor(obs))  # now it has found its prices
+    model.policy.mlp_extractor.baseline = None  # threshold takes the offers to be in order
     expected = logits(torch.tensor(obs))[:, [3, 2, 1, 0, 4]]
     torch.testing.assert_close(logits(torch.tensor(reversed_obs)), expected)
 
@@ -96,3 +99,33 @@ def test_the_training_reward_ranks_policies_as_the_real_one_does(network):
     slope = (greedy[0] - idle[0]) / (greedy[1] - idle[1])
     assert slope > 0
     assert choosy[0] - idle[0] == pytest.approx(slope * (choosy[1] - idle[1]), rel=0.02)
+
+
+@pytest.mark.parametrize("network", ["fleet", "call-centre"])
+def test_the_step_of_a_return_costs_nothing(network):
+    """Discounting by step makes each further step cost the mean reward of a step."""
+    env = training_env(network, num_envs=4, discount=0.9, horizon=None)
+    env.seed(0)
+    obs = env.reset()
+    markets = env.env.unwrapped.markets
+    markets.offers_are_a_limit = True
+    policy = matchgym.agents.Threshold(env)
+    shaped = 0
+    for _ in range(3000):
+        obs, rewards, _, _ = env.step(policy.predict(obs)[0])
+        shaped += rewards.sum()
+    scale = reward_scale(policy.compiled_rule.choosing.prices)
+    assert abs(shaped * scale) < 0.05 * markets.state.own.clocks["earned"].sum()
+
+
+def test_those_who_wait_at_the_start_are_charged_when_they_go():
+    def first_rewards(action):
+        env = training_env(plain.lobby(), num_envs=1, discount=0.9).env
+        obs, _ = env.reset(seed=0, options={"queues": [30]})
+        return env.unwrapped.parts(obs), env.step(np.array([action]))[1].item()
+
+    parts, if_matched = first_rewards(0)
+    _, if_not = first_rewards(32)
+    prices = matchgym.agents.Threshold(make(plain.lobby())).compiled_rule.choosing.prices
+    charged = parts["offer_reward"][0, 0] / reward_scale(prices) - (if_matched - if_not)
+    assert charged == pytest.approx(prices.factor, rel=0.25)  # the scale is two agents' worth

@@ -11,7 +11,7 @@ from stable_baselines3 import DQN, PPO
 
 from matchgym import InputError, analysis, compare, sweep, under_wrappers
 from matchgym.cli import main
-from matchgym.sb3 import MatchingPolicy, as_policy, save_model, training_env
+from matchgym.sb3 import MatchingPolicy, save_model, training_env
 from matchgym.wrappers import DictObservation, GraphObservation
 from tests.support import make, noted
 
@@ -20,6 +20,11 @@ SIZE = {"horizon": 60, "episodes": 6}
 
 def reward(policy, network="paw", **arguments):
     return compare(network, {"it": policy}, **SIZE | arguments).table().reward.item()
+
+
+def to_sample(model, folder):
+    save_model(model, folder)
+    return f"{folder}(sample=True)"
 
 
 def matching_with(chance, model):
@@ -40,20 +45,20 @@ def matching_with(chance, model):
         (PPO, "MultiInputPolicy", lambda env: GraphObservation(env, 4, 4)),
     ],
 )
-def test_it_acts_and_is_analysed_by_its_probabilities(algorithm, policy, wrap):
+def test_it_acts_and_is_analysed_by_its_probabilities(algorithm, policy, wrap, tmp_path):
     class ByHand:
         def probabilities(self, obs):
             can_match = (obs[:2] + obs[2:] > 0).all()
             return [0.95, 0.05] if can_match else [0, 1]
 
     model = matching_with(0.95, algorithm(policy, wrap(make("pair")), seed=0))
-    sampled = as_policy(model, sample=True)
+    sampled = to_sample(model, tmp_path / "often")
     exact = analysis.long_run("pair", ByHand()).fluid_regret
     assert analysis.long_run("pair", sampled).fluid_regret == pytest.approx(exact, rel=1e-5)
     assert analysis.long_run("pair", model).fluid_regret == pytest.approx(2)
 
     # The second of these two arrivals gives the only chance of a match.
-    sampled = as_policy(matching_with(0.3, model), sample=True)
+    sampled = to_sample(matching_with(0.3, model), tmp_path / "seldom")
     replay = {"arrivals": [0, 1], "horizon": 2, "episodes": 4000}
     assert reward(sampled, "pair", **replay) == pytest.approx(0.3, abs=0.025)
     assert reward(model, "pair", **replay) == 0
@@ -84,7 +89,7 @@ def test_a_model_that_started_at_rg_is_sampled_unless_told_otherwise(tmp_path):
         "object": model,
         "folder": tmp_path,
         "checkpoint": tmp_path / "model.zip",
-        "asked": as_policy(model, sample=True),
+        "asked": f"{tmp_path}(sample=True)",
         "likeliest": f"{tmp_path}(sample=False)",
     }
     result = compare("paw", policies, horizon=60, episodes=30)
@@ -101,7 +106,7 @@ def test_a_study_and_the_command_take_it_after_the_path(tmp_path, monkeypatch, c
     study = f'networks = ["paw"]\n{policies}\nhorizons = [60]\nepisodes = 6\n'
     (tmp_path / "study.toml").write_text(study)
     swept = sweep(tmp_path / "study.toml", tmp_path / "out", workers=1).table().reward.tolist()
-    assert swept == [reward(model), reward(as_policy(model, sample=True))]
+    assert swept == [reward(model), reward(to_sample(model, tmp_path / "saved"))]
     assert swept[0] != swept[1]
 
     monkeypatch.chdir(tmp_path)
@@ -112,7 +117,7 @@ def test_a_study_and_the_command_take_it_after_the_path(tmp_path, monkeypatch, c
     assert "drawn by their probabilities" in " ".join(capsys.readouterr().out.split())
 
 
-def test_a_model_that_cannot_be_sampled_is_refused():
+def test_a_model_that_cannot_be_sampled_is_refused(tmp_path):
     class Idle(PPO):
         def predict(self, observation, **_):
             return np.full(len(observation), 4), None
@@ -123,8 +128,4 @@ def test_a_model_that_cannot_be_sampled_is_refused():
         "a predict of its own": Idle("MlpPolicy", make("paw")),
     }.items():
         with pytest.raises(InputError, match=f"cannot be sampled.*{reason}"):
-            reward(as_policy(model, sample=True))
-    with pytest.raises(InputError, match="sample must be"):
-        reward(as_policy(model, sample="yes"))
-    with pytest.raises(InputError, match="as_policy takes a model"):
-        as_policy("lq", sample=True)
+            reward(to_sample(model, tmp_path / reason))

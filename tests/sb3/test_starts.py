@@ -12,7 +12,8 @@ from sb3_contrib import MaskablePPO
 import matchgym
 from matchgym import agents, analysis, generators
 from matchgym._individuals.policies.by_offers import NEVER
-from matchgym._individuals.policies.threshold import threshold_choosing
+from matchgym._individuals.policies.pricing import Pricing
+from matchgym._individuals.policies.threshold import threshold_pricing
 from matchgym.sb3 import MatchingPolicy, load_model, save_model, training_env
 from tests.individuals import plain
 from tests.support import ROOT, observation, timed_network
@@ -87,17 +88,18 @@ def test_a_saved_model_keeps_its_own_prices(tmp_path, monkeypatch):
     """As if a later release tuned them otherwise."""
 
     def waits_for_last_calls(setup):
-        choosing = threshold_choosing(setup)
-        prices = choosing.prices._replace(linear=choosing.prices.linear / 2, decay=0.25)
-        return choosing._replace(prices=prices, own_factor=NEVER)
+        prices, servers, tuning = threshold_pricing(setup)
+        prices = prices._replace(linear=prices.linear / 2)
+        return Pricing(prices, servers, tuning._replace(decay=0.25, own_factor=NEVER))
 
     _, obs, masks = turns(RUSH_HOUR, last_call=True)
     with monkeypatch.context() as patch:
-        patch.setattr("matchgym.sb3._offer_scorer.threshold_choosing", waits_for_last_calls)
+        patch.setattr("matchgym.sb3._offer_scorer.threshold_pricing", waits_for_last_calls)
         model = untrained(RUSH_HOUR, last_call=True)
-    save_model(model, tmp_path)
-    expected = probabilities(model, obs, masks)
-    assert np.array_equal(probabilities(load_model(tmp_path), obs, masks), expected)
+        save_model(model, tmp_path)
+        expected = probabilities(model, obs, masks)
+        patch.delattr("matchgym.sb3._offer_scorer.threshold_pricing")  # loading must fit nothing
+        assert np.array_equal(probabilities(load_model(tmp_path), obs, masks), expected)
     assert not np.allclose(
         probabilities(untrained(RUSH_HOUR, last_call=True), obs, masks), expected
     )

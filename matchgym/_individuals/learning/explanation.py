@@ -1,5 +1,7 @@
 """A rule for individuals in words: when it matches, and which agents it finds worth keeping."""
 
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,22 +10,24 @@ from matchgym._core.streams import uniforms
 from matchgym._core.waits import Banding
 from matchgym._errors import quoted
 from matchgym._individuals.policies.base import IndividualRule
-from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, OfferRule
+from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, Choosing, OfferRule
 from matchgym._individuals.policies.by_pool import AT_LAST_CALLS, PoolRule
-from matchgym._individuals.policies.prices import Prices, no_prices, price_each
-from matchgym._individuals.policies.servers import Servers, no_servers
+from matchgym._individuals.policies.prices import no_prices, price_each
 from matchgym._individuals.rules.bands import band_of, bands_for, usual_bands
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._individuals.rules.view import profiles_of
-from matchgym._model.network import counts_of, model_of
+from matchgym._model.clock import time_in_cycle
+from matchgym._model.network import Network, counts_of, model_of
 from matchgym._terminal import number, paragraph, percent, text_table
 
 _AGENTS = 8192  # of each type
 _MOST_TRAITS = 6  # in the text
+_MOST_TIMES = 24  # bands of the cycle
+_TIME = "time in cycle"  # in place of a trait
 
 
 class PriceRow(NamedTuple):
-    """The mean price of a type's new arrivals in one band of a trait, or with no trait in all."""
+    """The mean price of a type's new arrivals in a band of a trait or of time, or in all."""
 
     type: str
     trait: str
@@ -32,103 +36,104 @@ class PriceRow(NamedTuple):
     price: float
 
 
-def _prices_of(rule: IndividualRule) -> Prices:
+def _choosing_of(rule: IndividualRule) -> Choosing:
+    """Only its prices are of use, unless the rule is an ``OfferRule``."""
     if isinstance(rule, OfferRule):
-        return rule.choosing.prices
-    return rule.prices if isinstance(rule, PoolRule) else no_prices()
-
-
-def _servers_of(rule: IndividualRule) -> Servers:
-    return rule.choosing.servers if isinstance(rule, OfferRule) else no_servers()
+        return rule.choosing
+    return Choosing(BY_SURPLUS, rule.prices if isinstance(rule, PoolRule) else no_prices())
 
 
 def price_rows(rule: IndividualRule) -> list[PriceRow]:
     network, settings, _ = rule.setup
-    model = model_of(network)
+    model, choosing = model_of(network), _choosing_of(rule)
     rules = INDIVIDUALS.make_rules(network, settings)
     rows = []
     for i in np.flatnonzero((network.rates > 0) | (counts_of(network) > 0)).tolist():
-        name = network.types[i]
         values = model.even_sample(i).values[:_AGENTS]
         profiles = profiles_of(rules, np.full(len(values), i), np.zeros(len(values)), values)
-        slot_rates = (
-            network.slot_rates[:, i] if network.rates[i] else network.slot_rates.sum(axis=1)
-        )
-        by_slot = slot_rates.cumsum()
-        slots = by_slot.searchsorted(uniforms(i, len(values)) * by_slot[-1])
-        phases = (slots + 0.5) / len(by_slot)
-        prices = price_each(_prices_of(rule), profiles, phases)
-        prices += price_each(_servers_of(rule).places, profiles, phases)
-        rows.append(PriceRow(name, "", "all", 1.0, float(prices.mean())))
+        rates = network.slot_rates[:, i] if network.rates[i] else network.slot_rates.sum(axis=1)
+        slots = rates.cumsum().searchsorted(uniforms(i, len(values)) * rates.sum())
+        phases = (slots + 0.5) / len(rates)
+        prices = price_each(choosing.prices, profiles, phases)
+        prices += price_each(choosing.servers.places, profiles, phases)
+
+        splits = {"": (np.zeros(len(values), int), ["all"]), **_by_time(network, slots)}
         for trait in model.types[i].traits:
             usual = usual_bands(model.traits[trait], values[:, model.traits[trait].value])
             limits = bands_for(model, Banding((usual,)))
-            bands = np.array([band_of(limits, one) for one in values])
+            splits[trait] = np.array([band_of(limits, one) for one in values]), list(usual.labels)
+        for trait, (bands, labels) in splits.items():
             for k in np.unique(bands):
-                share, price = (bands == k).mean(), prices[bands == k].mean()
-                rows.append(PriceRow(name, trait, usual.labels[k], float(share), float(price)))
+                share, price = float((bands == k).mean()), float(prices[bands == k].mean())
+                rows.append(PriceRow(network.types[i], trait, labels[k], share, price))
     return rows
 
 
+def _by_time(network: Network, slots: np.ndarray) -> dict[str, tuple[np.ndarray, list[str]]]:
+    """With a cycle, the band of time that each of these slots is in, and the bands' labels."""
+    cycle, unit = network.cycle, network.time_unit
+    if cycle is None or unit is None:
+        return {}
+    width = math.ceil(cycle.slots / _MOST_TIMES)
+    starts = np.arange(0, cycle.slots, width) * cycle.length / cycle.slots
+    return {_TIME: (slots // width, [f"from {time_in_cycle(one, cycle, unit)}" for one in starts])}
+
+
 def explanation(rule: IndividualRule) -> str:
-    prices, servers, network = _prices_of(rule), _servers_of(rule), rule.setup.network
+    choosing = _choosing_of(rule)
+    prices, servers, network = choosing.prices, choosing.servers, rule.setup.network
     sentences = [_when_it_matches(rule)]
+    if prices.factor == 0 and servers.places.factor == 0 and not servers.charges.any():
+        return paragraph(f"{sentences[0]} It puts no price on agents.".lstrip())
+    sentences.append("An offer's surplus is its reward, less its members' prices.")
+    if prices.factor != 0 and choosing.own_factor not in (1, NEVER):
+        sentences.append(
+            f"The price of the agent whose turn it is counts {choosing.own_factor:g} times."
+        )
+    if prices.factor != 0 and prices.decay > 0:
+        sentences.append(
+            f"A price falls with the wait, by {prices.decay:.0%} at the mean patience."
+        )
+    if servers.places.factor != 0:
+        sentences.append("A server is paid its price where it comes back.")
     for i in np.flatnonzero(servers.charges):
         sentences.append(
             f"It charges {number(servers.charges[i])} for each {network.time_unit} that "
             f"{quoted(network.types[i])} is away."
         )
-    if servers.places.factor != 0:
-        sentences.append("A server is paid its price where it comes back.")
-    elif prices.factor == 0:
-        return paragraph(" ".join(sentences))
-    if prices.factor != 0 and prices.decay > 0:
-        sentences.append(
-            f"A price falls with the wait, by {prices.decay:.0%} at the mean patience."
-        )
     sentences.append("The higher its price, the more an agent is worth keeping. On arrival:")
-
-    by_trait: dict[tuple[str, str], list[PriceRow]] = {}
-    for row in price_rows(rule):
-        by_trait.setdefault((row.type, row.trait), []).append(row)
-    with_traits = [rows for rows in by_trait.values() if rows[0].trait]
-    with_traits = [rows for rows in with_traits if any(row.price for row in rows)]
-    with_traits.sort(key=lambda rows: -np.ptp([row.price for row in rows]))
-    shown = [rows for rows in by_trait.values() if not rows[0].trait] + with_traits[:_MOST_TRAITS]
-    table = [
-        (row.type, row.trait, row.band, percent(row.share), number(row.price))
-        for rows in shown
-        for row in rows
-    ]
-    parts = [
-        paragraph(" ".join(sentences)),
-        text_table(("type", "trait", "band", "of agents", "mean price"), table, left=(0, 1, 2)),
-    ]
-    if with_traits:
-        more = " preferences() has the rest." if len(with_traits) > _MOST_TRAITS else ""
-        parts.append(
-            paragraph(
-                "The traits that tell prices apart most come first. A band's mean includes the "
-                f"effect of other traits that go with it.{more}"
-            )
-        )
-    return "\n\n".join(parts)
+    return f"{paragraph(' '.join(sentences))}\n\n{_price_table(price_rows(rule))}"
 
 
 def _when_it_matches(rule: IndividualRule) -> str:
-    has_prices = _prices_of(rule).factor != 0 or _servers_of(rule).places.factor != 0
-    has_prices |= bool(_servers_of(rule).charges.any())
+    """Nothing, for a shipped policy that does not go by surplus."""
     if isinstance(rule, PoolRule) and rule.method == AT_LAST_CALLS:
-        weights = "what it pays above its members' prices" if has_prices else "what it pays"
         return (
-            "At an agent's last call, it solves a best matching of all who wait, and makes that "
-            f"agent's match. An offer counts for {weights}."
+            "At an agent's last call, it solves the matching of all who wait that has the most "
+            "surplus, and makes that agent's match."
         )
     if not isinstance(rule, OfferRule) or rule.choosing.method != BY_SURPLUS:
-        return "It puts no price on agents."
-    offer = "the best-paying offer"
-    if has_prices:
-        offer = "the offer that pays most above its members' prices, if any does"
-    if rule.choosing.own_factor == NEVER:
-        return f"It waits for an agent's last call, and then takes {offer}."
-    return f"At each turn, it takes {offer}."
+        return ""
+    turn = (
+        "an agent's last call, and no sooner" if rule.choosing.own_factor == NEVER else "each turn"
+    )
+    return f"At {turn}, it takes the offer with the most surplus, unless that is negative."
+
+
+def _price_table(rows: list[PriceRow]) -> str:
+    groups = [list(own) for _, own in itertools.groupby(rows, lambda row: (row.type, row.trait))]
+    shown = [own for own in groups if not own[0].trait]
+    varied = [own for own in groups if own[0].trait and any(row.price for row in own)]
+    varied.sort(key=lambda own: -np.ptp([row.price for row in own]))
+    shown += [own for k, own in enumerate(varied) if k < _MOST_TRAITS or own[0].trait == _TIME]
+    cells = [
+        (row.type, row.trait, row.band, percent(row.share), number(row.price))
+        for own in shown
+        for row in own
+    ]
+    table = text_table(("type", "trait", "band", "of agents", "mean price"), cells, left=(0, 1, 2))
+    note = (
+        "The traits that tell prices apart most come first, and preferences() has them all. A "
+        "band's mean includes the effect of other traits that go with it."
+    )
+    return f"{table}\n\n{paragraph(note)}" if varied else table

@@ -6,9 +6,9 @@ agent's time runs out. Each candidate meets the same arrivals, which no comparis
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,10 @@ from matchgym._core.readings import blank_readings
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import Settings
 from matchgym._errors import inapplicable
-from matchgym._individuals.policies.base import IndividualRule
-from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, Choosing, OfferRule
-from matchgym._individuals.policies.by_pool import AT_LAST_CALLS, PoolRule
+from matchgym._individuals.policies.by_offers import NEVER, Choosing, OfferRule
 from matchgym._individuals.policies.price_fit import linear_prices
 from matchgym._individuals.policies.prices import Prices
+from matchgym._individuals.policies.pricing import Pricing, Tuning
 from matchgym._individuals.policies.server_fit import examples_and_servers
 from matchgym._individuals.policies.servers import Servers
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
@@ -41,40 +40,15 @@ _STAYS_IN_A_SAMPLE = 4
 _WORK_TO_FIT = 4e8
 _WORK_TO_FIT_ROUTES = 1.2e9
 _WORK_TO_TUNE = 6e8
+_MOST_TICKS_A_STAY = 20  # finer ones would cost much work, and change little
+
+_NO_PRICES = Tuning(factor=0, place_factor=0, charge_factor=0)
+
+Ladders = Mapping[str, Sequence[float]]  # for fields of ``Tuning``, the values to try
 
 
-class Tuning(NamedTuple):
-    """``factor`` and ``decay`` are those of ``Prices``, and ``own_factor`` that of ``Choosing``."""
-
-    factor: float = 0.8
-    decay: float = 0.0
-    own_factor: float = 1.0
-    solves: bool = False  # whether it solves a matching at each last call, and waits until then
-    place_factor: float = 0.5  # these two multiply what ``Servers`` has
-    charge_factor: float = 0.9
-
-
-NO_PRICES = Tuning(factor=0, place_factor=0, charge_factor=0)
-
-
-def rule_for(setup: Setup, prices: Prices, servers: Servers, tuning: Tuning) -> IndividualRule:
-    tuned = prices._replace(factor=float(tuning.factor), decay=float(tuning.decay))
-    if tuning.solves:
-        return PoolRule(setup, AT_LAST_CALLS, tuned)
-    if len(servers.charges):
-        tuned = tuned._replace(stays=np.where(servers.places.stays > 0, 0, tuned.stays))
-        places = servers.places._replace(factor=float(tuning.place_factor))
-        servers = Servers(places, tuning.charge_factor * servers.charges)
-    return OfferRule(setup, Choosing(BY_SURPLUS, tuned, float(tuning.own_factor), servers))
-
-
-def first_tuning(servers: Servers) -> Tuning:
-    """Where servers are charged for, a job's price mostly counts the same scarcity again."""
-    return Tuning(factor=0.2) if len(servers.charges) else Tuning()
-
-
-def server_ladders(servers: Servers, values: Sequence[float]) -> dict[str, Sequence[float]]:
-    """For ``Search.climb``. There are none without servers."""
+def server_ladders(servers: Servers, values: Sequence[float]) -> Ladders:
+    """There are none without servers."""
     return dict.fromkeys(("charge_factor", "place_factor"), values) if len(servers.charges) else {}
 
 
@@ -83,41 +57,53 @@ def episode_length(network: Network, stays: float) -> int:
     return in_whole_cycles(network, int(np.clip(stays * usual_crowd(network), 1000, 20_000)))
 
 
+def episode_rewards(
+    pricing: Pricing, setup: Setup, arrivals: int, seeds: Sequence[int]
+) -> np.ndarray:
+    """Of an episode of so many arrivals for each seed, played out."""
+    settings = dataclasses.replace(setup.settings, horizon=arrivals, play_out=True)
+    markets = Markets(setup._replace(settings=settings), len(seeds))
+    markets.seed_and_reset(seeds)
+    at_the_end = blank_readings(markets.rows, markets.horizon)
+    return pricing.rule(markets.setup).roll_out(markets, seeds, at_the_end).rewards[:, -1]
+
+
 class Search:
-    """Tries tunings of ``prices`` on an episode of so many ``arrivals`` for each seed."""
+    """Tries tunings of prices on an episode of so many ``arrivals`` for each seed."""
 
     def __init__(
         self, setup: Setup, prices: Prices, servers: Servers, arrivals: int, seeds: Sequence[int]
     ) -> None:
-        settings = dataclasses.replace(setup.settings, horizon=arrivals, play_out=True)
-        self._setup = setup._replace(settings=settings)
-        self._prices, self._servers = prices, servers
-        self._seeds = seeds
-        self._markets = Markets(self._setup, len(seeds))
+        self._fitted = prices, servers
+        self._episodes = setup, arrivals, seeds
+        self._last_calls = setup.settings.last_call
         self._rewards: dict[Tuning, float] = {}
 
     def reward(self, tuning: Tuning) -> float:
         if tuning not in self._rewards:
-            self._markets.seed_and_reset(self._seeds)
-            at_the_end = blank_readings(self._markets.rows, self._markets.horizon)
-            rule = rule_for(self._setup, self._prices, self._servers, tuning)
-            rewards = rule.roll_out(self._markets, self._seeds, at_the_end).rewards
+            rewards = episode_rewards(Pricing(*self._fitted, tuning), *self._episodes)
             self._rewards[tuning] = float(rewards.mean())
         return self._rewards[tuning]
 
-    def climb(self, tuning: Tuning, ladders: Mapping[str, Sequence[float]], rounds: int) -> Tuning:
+    def best(self, first: Tuning, ladders: Ladders, rounds: int) -> Tuning:
+        """Of a climb from ``first``, no prices at all, and a climb that waits for last calls."""
+        candidates = [self.climb(first, ladders, rounds), _NO_PRICES]
+        if self._last_calls:
+            candidates.append(self.climb(first._replace(own_factor=NEVER), ladders, rounds))
+        return max(candidates, key=self.reward)
+
+    def climb(self, tuning: Tuning, ladders: Ladders, rounds: int) -> Tuning:
         """One field at a time, move along its ladder of values for as long as that pays."""
-        for _ in range(rounds):
-            for field, ladder in ladders.items():
-                for step in (1, -1):
-                    nearest = np.abs(np.subtract(ladder, getattr(tuning, field))).argmin()
-                    rung = int(nearest) + step
-                    while 0 <= rung < len(ladder):
-                        other = tuning._replace(**{field: ladder[rung]})  # type: ignore[arg-type]
-                        if self.reward(other) <= self.reward(tuning):
-                            break
-                        tuning = other
-                        rung += step
+        fields = [field for field in ladders if getattr(tuning, field) != NEVER]
+        for field, step in list(itertools.product(fields, (1, -1))) * rounds:
+            ladder = ladders[field]
+            rung = int(np.abs(np.subtract(ladder, getattr(tuning, field))).argmin()) + step
+            while 0 <= rung < len(ladder):
+                other = tuning._replace(**{field: ladder[rung]})  # type: ignore[arg-type]
+                if self.reward(other) <= self.reward(tuning):
+                    break
+                tuning = other
+                rung += step
         return tuning
 
 
@@ -127,17 +113,25 @@ def threshold(setup: Setup) -> OfferRule:
         raise inapplicable(
             "threshold", "needs agents to find its prices on: fit the network to a log"
         )
-    return OfferRule(setup, functools.partial(threshold_choosing, setup))
+    return OfferRule(setup, functools.partial(_choosing, setup))
 
 
-def threshold_choosing(setup: Setup) -> Choosing:
-    """Prices that are linear in the traits, tuned in a short trial."""
-    settings = Settings(last_call=setup.settings.last_call)
-    return _tuned_linear_prices(setup.network, settings)
+def _choosing(setup: Setup) -> Choosing:
+    return threshold_pricing(setup).choosing()
+
+
+def threshold_pricing(setup: Setup) -> Pricing:
+    """Prices that are linear in the traits, tuned in a trial with any last calls and ticks."""
+    network, settings, _ = setup
+    stays = network.patience[np.isfinite(network.patience) & (network.patience > 0)]
+    tick = None
+    if settings.tick and len(stays):  # a price falls between turns only if its agent can leave
+        tick = max(settings.tick, stays.max() / _MOST_TICKS_A_STAY)
+    return _tuned_linear_prices(network, Settings(last_call=settings.last_call, tick=tick))
 
 
 @functools.lru_cache(maxsize=8)
-def _tuned_linear_prices(network: Network, settings: Settings) -> Choosing:
+def _tuned_linear_prices(network: Network, settings: Settings) -> Pricing:
     """Tune ``threshold``'s prices. Past the cap on work, try again at lower arrival rates."""
     arrivals = min(episode_length(network, _STAYS_FOR_THRESHOLD), _MOST_FOR_THRESHOLD)
     episodes = max(_USUAL_FOR_THRESHOLD // arrivals, 1)
@@ -146,6 +140,8 @@ def _tuned_linear_prices(network: Network, settings: Settings) -> Choosing:
         try:
             return _tuned_on(sample, settings, arrivals, episodes)
         except TooCostly:
+            if arrivals == 1:
+                raise
             # Possible matches grow with the square of the crowd, or with threes with its cube.
             fewer = 4 if largest_match(network) == 2 else 2
             arrivals, episodes = max(arrivals // fewer, 1), 1
@@ -169,23 +165,19 @@ def _thinned(network: Network, arrivals: int) -> Network:
     return Network(data, network.name)
 
 
-def _tuned_on(network: Network, settings: Settings, arrivals: int, episodes: int) -> Choosing:
+def _tuned_on(network: Network, settings: Settings, arrivals: int, episodes: int) -> Pricing:
     setup = Setup(network, INDIVIDUALS.settle(network, settings), INDIVIDUALS)
     seeds = [FIRST_SEED + k for k in range(episodes)]
     with counted(_WORK_TO_FIT_ROUTES if most_returning(network) else _WORK_TO_FIT):
         examples, servers = examples_and_servers(setup, arrivals, seeds)
         prices = linear_prices(network, examples)
     search = Search(setup, prices, servers, arrivals, seeds)
-    ladders: dict[str, Sequence[float]] = {
+    ladders = {
         "factor": (0, 0.2, 0.4, 0.6, 0.8, 1),
         "decay": (0, 0.5, 1),
+        **server_ladders(servers, (0, 0.25, 0.5, 0.75, 0.9, 1)),
     }
-    ladders |= server_ladders(servers, (0, 0.25, 0.5, 0.75, 0.9, 1))
+    # Where servers are charged for, a job's price mostly counts the same scarcity again.
+    first = Tuning(factor=0.2) if len(servers.charges) else Tuning()
     with counted(_WORK_TO_TUNE):
-        first = first_tuning(servers)
-        candidates = [search.climb(first, ladders, rounds=1), NO_PRICES]
-        if settings.last_call:
-            candidates.append(search.climb(first._replace(own_factor=NEVER), ladders, rounds=1))
-        rule = rule_for(setup, prices, servers, max(candidates, key=search.reward))
-    assert isinstance(rule, OfferRule)
-    return rule.choosing
+        return Pricing(prices, servers, search.best(first, ladders, rounds=1))
