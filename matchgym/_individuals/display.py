@@ -9,7 +9,7 @@ from matchgym._core.markets import Markets
 from matchgym._errors import InputError
 from matchgym._individuals.rules.pool import NONE
 from matchgym._individuals.rules.tables import Snapshot, SnapshotWithReturns, snapshot, trait_column
-from matchgym._individuals.survey import Survey, arrivals_in_a_sample, survey, trait_samples
+from matchgym._individuals.survey import Survey, survey, trait_samples
 from matchgym._kinds.display import Description, Display, Painter
 from matchgym._model.arc_tables import ID_COLUMN, ArcTable
 from matchgym._model.facts import largest_match, match_label, most_returning
@@ -58,20 +58,14 @@ class IndividualDisplay(Display):
         if needs_a_log(network):
             raise InputError(f"{network.name} needs a log to be drawn. Give --arrivals")
         if found := survey(network):
-            offers = {
+            others = {
                 "possible matches in a stay": found.partners,
                 "reward of the best": found.best_rewards[found.partners > 0],
             }
-            return draw_survey(network.name, found.traits, offers)
-        traits, types = trait_samples(network), np.array(network.types, object)
-        sizes = {"arrivals": arrivals_in_a_sample(network), "at the start": counts_of(network)}
-        fewest_types = 2 if traits else 1  # one bar says little
-        mixes = {
-            title: types.repeat(own)
-            for title, own in sizes.items()
-            if np.count_nonzero(own) >= fewest_types
-        }
-        return draw_survey(network.name, traits, mixes)
+        else:
+            sizes = np.rint(1000 * network.rates).astype(int)
+            others = {"arrivals": np.array(network.types, object).repeat(sizes)}
+        return draw_survey(network.name, trait_samples(network), others)
 
     def frame_text(self, markets: Markets, row: int) -> str:
         pool = _snapshot(markets, row)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from matchgym._individuals.log_notes import twin_doubts, word_doubts
+from matchgym._individuals.log_notes import word_doubts
 from matchgym._individuals.rules.logs import read_columns
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arc_tables import ID_COLUMN
@@ -88,8 +88,7 @@ class IndividualFitter(TimedFitter):
         return super().fit(Sample(counted, replay[~is_counted], facts), kept)
 
     def remarks(self, fitted: Network) -> list[str]:
-        held_rows = [one.text for one in rows_notes(fitted, "its file")]
-        return held_rows + _as_sentences(twin_doubts(fitted))
+        return [one.text for one in rows_notes(fitted, "its file")]
 
     def doubts(self, sample: Sample) -> list[str]:
         network, replay, facts = sample
@@ -97,8 +96,11 @@ class IndividualFitter(TimedFitter):
         return super().doubts(with_rates) + word_doubts(sample)
 
     def replay_notes(self, sample: Sample) -> list[Note]:
-        doubts = [note(Topic.LOG, summary=text) for text in _as_sentences(word_doubts(sample))]
-        return super().replay_notes(sample) + doubts
+        notes = super().replay_notes(sample)
+        for doubt in word_doubts(sample):
+            stop = "" if doubt.endswith("?") else "."
+            notes.append(note(Topic.LOG, summary=f"Mind that {doubt}{stop}"))
+        return notes
 
 
 def _may_be_counted(network: Network) -> np.ndarray:
@@ -119,10 +121,6 @@ def _counted_rows(sample: Sample) -> np.ndarray:
     comes_later[replay["type"][~is_early]] = True
     is_counted = (_may_be_counted(network) & ~comes_later)[replay["type"]]
     return is_counted & (not is_counted.all())
-
-
-def _as_sentences(doubts: list[str]) -> list[str]:
-    return [f"Mind that {doubt}" + ("" if doubt.endswith("?") else ".") for doubt in doubts]
 
 
 def _needs_rows(network: Network, i: int, facts: LogFacts) -> bool:

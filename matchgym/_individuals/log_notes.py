@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from matchgym._errors import listing, quoted, suggest
 from matchgym._individuals.rules.logs import read_columns
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arc_tables import ID_COLUMN
-from matchgym._model.network import Network, model_of, parsed_form
+from matchgym._model.network import Network, model_of
 
 _MOST_LISTED = 5
 _MOST_DOUBTS = 4
-_NO_STAY = 1e-9  # in place of a patience of 0, to divide by
 
 
 def word_doubts(sample: Sample) -> list[str]:
@@ -48,27 +45,3 @@ def _doubts_about(network: Network, column: str, words: list[str]) -> Iterator[s
         if word not in words and word not in drawn:
             hint = suggest(word, words).rstrip(".")
             yield f"a formula asks if {quoted(column)} is {quoted(word)}, and no row's is. {hint}"
-
-
-def twin_doubts(fitted: Network) -> list[str]:
-    """One, if most agents of a type that matches itself could meet another from the same row.
-
-    A row comes again after half as many arrivals as there are rows to draw from.
-    """
-    scarce = []
-    for i, (name, own) in enumerate(parsed_form(fitted).types.items()):
-        matches_itself = any(types.count(i) > 1 for types in fitted.match_types)
-        if own.rows is None or not matches_itself or not fitted.has_rates:
-            continue
-        rows = np.array([len(next(iter(own.rows.columns.values())))])  # in each slot
-        if fitted.cycle and own.rows.slots:
-            rows = np.bincount(own.rows.slots, minlength=fitted.cycle.slots)
-        is_scarce = rows / 2 / max(fitted.patience[i], _NO_STAY) < fitted.slot_rates.sum(axis=1)
-        if fitted.slot_rates[is_scarce, i].sum() > fitted.slot_rates[:, i].sum() / 2:
-            scarce.append(name)
-    if not scarce:
-        return []
-    return [
-        f"{listing(map(quoted, scarce), _MOST_LISTED)} has so few rows, for its stays, that agents "
-        "will meet copies of themselves. If likeness helps a match, simulations will match too many"
-    ]

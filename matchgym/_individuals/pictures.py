@@ -23,7 +23,6 @@ _MOST_TRAIT_PANELS = 10
 _MOST_WORDS = 10
 _MOST_EDGES = 6000  # in a frame
 _MOST_TYPES_IN_LEGEND = 5
-_MOST_TYPES_AWAY = 3  # that a frame names
 _TURN_COLOUR = "#1b9e77"
 _LAST_MATCH_COLOUR = "#d95f02"
 _GOLDEN_RATIO = 0.6180339887498949
@@ -145,7 +144,11 @@ class PoolPainter:
         size = 22 if len(agents) < 150 else 8
         ax.scatter(points[:, 0], points[:, 1], s=size, c=self._colours(agents), zorder=2)
         if away is not None:
-            self._draw_away(away, size)
+            headline += f"   {len(away):,} away"
+        if away is not None and self._is_map:  # hollow, where they will come back if that is known
+            placed = away[~np.isnan(away[self._across] + away[self._up])]
+            across, up = self._points(placed).T
+            ax.scatter(across, up, s=size, c="none", edgecolors=self._colours(placed), lw=0.6)
         if turn is not None:
             x, y = points[turn]
             ax.scatter(x, y, s=170, c="none", edgecolors=_TURN_COLOUR, linewidths=2, zorder=3)
@@ -159,33 +162,6 @@ class PoolPainter:
 
     def _colours(self, agents: np.ndarray) -> list[str]:
         return [f"C{self._network.types.index(name) % 10}" for name in agents["type"]]
-
-    def _draw_away(self, away: np.ndarray, size: float) -> None:
-        """How many there are and, on a map, where they will come back if that is known."""
-        names, counts = np.unique(away["type"], return_counts=True)
-        by_type = [
-            f"{count:,} {shortened(name, 14)}" for name, count in zip(names, counts, strict=True)
-        ]
-        text = f"away: {', '.join(by_type) if 0 < len(names) <= _MOST_TYPES_AWAY else len(away)}"
-        if self._is_map:
-            placed = away[~np.isnan(away[self._across] + away[self._up])]
-            if len(placed):
-                across, up = self._points(placed).T
-                self._ax.scatter(
-                    across, up, s=size, c="none", edgecolors=self._colours(placed), lw=0.6
-                )
-                text += " (hollow, where they come back)"
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-        self._ax.text(
-            0.02,
-            0.97,
-            plot_text(text),
-            transform=self._ax.transAxes,
-            va="top",
-            size=8,
-            bbox=box,
-            zorder=5,
-        )
 
     def _points(self, agents: np.ndarray | Mapping[str, np.ndarray]) -> np.ndarray:
         """Those who lack a trait stand apart, below its usual range."""

@@ -94,23 +94,16 @@ def survey(network: Network) -> Survey | None:
 
 
 def trait_samples(network: Network) -> dict[str, np.ndarray]:
-    """Many agents' values of each trait. With no survey: some arrivals, and any count."""
-    if found := survey(network):
-        return found.traits
+    """Many agents' values of each trait: of some arrivals, and of any count."""
     if needs_a_log(network):
         return {}
     model = model_of(network)
-    sizes = counts_of(network) + arrivals_in_a_sample(network)
+    sizes = counts_of(network) + np.ceil(_FEWEST_ARRIVALS * network.rates).astype(np.int64)
     choose = np.random.default_rng(0).choice
     values = np.concatenate(
         [choose(model.even_sample(i).values, size) for i, size in enumerate(sizes) if size]
     )
     return {name: trait_column(one, values) for name, one in model.traits.items()}
-
-
-def arrivals_in_a_sample(network: Network) -> np.ndarray:
-    """Of each type."""
-    return np.rint(_FEWEST_ARRIVALS * network.rates).astype(np.int64)
 
 
 def _affordable_episode(markets: Markets, arrivals: int) -> Episode:

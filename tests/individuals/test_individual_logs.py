@@ -8,7 +8,6 @@ import pytest
 
 import matchgym
 from matchgym import InputError
-from matchgym._kinds import kind_of
 from tests.individuals import plain
 from tests.support import make
 
@@ -98,15 +97,6 @@ def test_keep_redraws_what_is_random_in_a_row_and_never_drops_one():
     assert (first_agents(log.network, 30, arrivals=log)["skill"] > 0).tolist() == [True] * 29 + [
         False
     ]
-
-
-@pytest.mark.parametrize(("rows", "is_warned"), [(15, True), (60, False)])
-def test_fit_says_when_agents_will_meet_their_copies(rows, is_warned, tmp_path):
-    pd.DataFrame({"time": np.arange(rows) / 10, "weight": 1, "zone": "N"}).to_csv(
-        tmp_path / "log.csv"
-    )
-    fitted = matchgym.fit(DATA, tmp_path / "log.csv")
-    assert ("copies of themselves" in " ".join(kind_of(fitted).fitter.remarks(fitted))) == is_warned
 
 
 def test_words_and_columns_that_do_not_fit_the_network_are_pointed_out():
