@@ -25,7 +25,7 @@ from matchgym.agents._base.rule import Rule
 from matchgym.sb3._scorer import BARRED, OLDEST, BaselineData, BaseScorer, zero_at_first
 from matchgym.sb3._surplus import reward_scale
 
-_FIRST_GAIN = 5.0  # logits for a surplus of one pair's worth
+_FIRST_GAIN = 20.0  # logits for a surplus of one pair's worth
 
 
 class OfferScorer(BaseScorer):
@@ -36,6 +36,7 @@ class OfferScorer(BaseScorer):
     price_weights: torch.Tensor  # (n + F,) of the type and those traits, in units of ``scale``
     scale: torch.Tensor  # () of rewards
     arrival_rate: torch.Tensor  # () only where agents come back
+    _leeway_in_training = 0.01  # each of many offers gets it
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

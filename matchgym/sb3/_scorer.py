@@ -53,7 +53,6 @@ _MOST_CAP = 40
 OLDEST = 3  # an age reads as at most so many times its type's patience
 _LEAST_PATIENCE = 1e-9  # these stand for 0 and infinity, so that ages can be divided by them
 _ENDLESS_PATIENCE = 1e30
-_LEEWAY = 0.1
 
 BaselineData = Mapping[str, object]  # of JSON types
 
@@ -68,6 +67,7 @@ class BaseScorer(nn.Module, ABC):
 
     stays: torch.Tensor  # (n,) each type's patience
     leeway: torch.Tensor  # ()
+    _leeway_in_training = 0.1
 
     def __init__(self, setup: Setup) -> None:
         super().__init__()
@@ -78,7 +78,7 @@ class BaseScorer(nn.Module, ABC):
         above_zero = np.maximum(network.patience, _LEAST_PATIENCE)
         self._add_fixed("stays", np.where(np.isfinite(above_zero), above_zero, _ENDLESS_PATIENCE))
         self._add_fixed("leeway", 0)
-        self._lows = rulebook.observation_lows(network, settings)
+        self._lows = rulebook.observation_bounds(network, settings).lows.astype(np.float32)
         self.baseline: Rule | None = None
         self._baseline_data: BaselineData | None = None
 
@@ -107,7 +107,7 @@ class BaseScorer(nn.Module, ABC):
     def train(self, mode: bool = True) -> Self:
         """Stable-Baselines3 sets this mode before each update."""
         if mode:
-            self.leeway.fill_(_LEEWAY)
+            self.leeway.fill_(self._leeway_in_training)
         return super().train(mode)
 
     @property
