@@ -247,6 +247,20 @@ def test_of_best_matchings_the_oldest_wins(points):
     assert set(decide(network, LIST, f'match-run(points="{points}")').b) == {"F2", "007"}
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_ties_in_whole_points_go_to_the_oldest(seed):
+    rng = np.random.default_rng(seed)
+    pool = pd.DataFrame({"id": range(11), "time": range(11), "level": rng.integers(0, 7, 11)})
+    near = {"types": ["player"] * 2, "reward": 1, "when": "abs(a.level - b.level) == 1"}
+    network = {"time_unit": "day", "types": ["player"], "matches": [near]}
+    points = "1009 + 1000 * (a.level + b.level > 6)"
+    tied, broken = (
+        decide(network, pool, f'match-run(points="{points}{more}")')
+        for more in ("", " + (a.wait + b.wait + 1) / 1000")
+    )
+    assert (tied.a_wait + tied.b_wait).sum() == (broken.a_wait + broken.b_wait).sum()
+
+
 def test_among_types_threshold_keeps_a_scarce_agent_for_a_better_match():
     network = {
         "time_unit": "day",

@@ -22,7 +22,7 @@ from matchgym._model.facts import largest_match
 from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
 from matchgym._model.formulas.of_policies import PolicyFormulas, policy_formulas
 from matchgym._solvers.hypergraph import Hypergraph, graph_of
-from matchgym._solvers.packing import granule, unseen_gap
+from matchgym._solvers.packing import unseen_gap
 from matchgym._work import count
 from matchgym.agents._base.rollout import STOP
 from matchgym.agents._base.rule import Decision, Memories
@@ -112,9 +112,8 @@ class PoolRule(IndividualRule[int]):
         else:
             weights = self._expected_surplus(markets, row, edges, members, turn)
         # Tiers of points can differ by less than a bonus does, and an opening may be called proved.
-        # There, bonuses are only for weights with a common unit, which they cannot add up to.
         must_be_exact = self._scorer is not None or is_opening(state, row)
-        if not must_be_exact or _have_a_common_unit(weights.clip(0)):
+        if not must_be_exact or _are_round(weights.clip(0)):
             weights = self._with_bonuses(weights, agents, members, is_own)
 
         if self.method == AT_TICKS and not is_opening(state, row):  # whose order of turns differs
@@ -159,8 +158,10 @@ class PoolRule(IndividualRule[int]):
         return surplus * (1 - records["fails"])
 
 
-def _have_a_common_unit(weights: np.ndarray) -> bool:
-    return granule(weights) > 0 and unseen_gap(weights) == 0
+def _are_round(weights: np.ndarray) -> bool:
+    """Whether all end within the largest's first six figures. No bonuses then add up to a unit."""
+    in_units = weights * 10 ** (5 - np.floor(np.log10(weights.max() or 1)))
+    return bool(np.abs(in_units - in_units.round()).max() < 1e-9)
 
 
 def _phase_of(markets: Markets, row: int) -> float:
