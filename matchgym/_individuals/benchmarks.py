@@ -1,9 +1,10 @@
 """The offline optimum of individuals: the best matches among agents who were there together."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from matchgym._core.clock.state import TimedRules
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.starts import with_counts
@@ -16,26 +17,26 @@ from matchgym._individuals.rules.state import IndividualState
 from matchgym._individuals.rules.tables import agent_traits, shown_offers
 from matchgym._kinds.benchmarks import (
     Benchmarks,
-    BenchmarkValues,
     Matching,
     RunBenchmarks,
     RunSpec,
     Tracker,
-    finding_optimum,
 )
-from matchgym._model.facts import largest_match, most_returning
+from matchgym._model.facts import most_returning
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.network import model_of
-from matchgym._solvers.hypergraph import Hypergraph, graph_of
+from matchgym._solvers.hypergraph import graph_of
 from matchgym._solvers.net import net_optimum
 from matchgym._solvers.sets import best_sets
-from matchgym._solvers.weighted import Optima, PairGraph
-from matchgym._types.timed.arrivals import arrivals_so_far
-from matchgym._types.timed.benchmarks import AheadTracker, check_length, no_stay_is_drawn, overtime
-
-
-def _graph(episode: Episode) -> PairGraph | Hypergraph:
-    return graph_of(len(episode.agents), episode.members, episode.rewards)
+from matchgym._solvers.weighted import Optima
+from matchgym._types.timed.benchmarks import (
+    AheadTracker,
+    ClockRun,
+    Solved,
+    check_length,
+    no_stay_is_drawn,
+    overtime,
+)
 
 
 def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) -> Episode:
@@ -43,46 +44,25 @@ def _episode(markets: Markets, state: IndividualState, row: int, arrivals: int) 
     return list_episode(markets.setup.network, markets.rules, state, row, arrivals)
 
 
-class _OfflineTracker(AheadTracker):
-    def __init__(self, markets: Markets) -> None:
-        super().__init__(markets)
-        self.may_bound = largest_match(markets.setup.network) > 2
-
-    def _optima_of(self, state: IndividualState, row: int, arrivals: int) -> Optima:
-        values, exact = _graph(_episode(self._markets, state, row, arrivals)).optima()
-        return Optima(values[-arrivals - 1 :], exact[-arrivals - 1 :])
+def _optima(markets: Markets, state: IndividualState, row: int, arrivals: int) -> Optima:
+    episode = _episode(markets, state, row, arrivals)
+    optima = graph_of(len(episode.agents), episode.members, episode.rewards).optima()
+    return optima.at(slice(-arrivals - 1, None))
 
 
-class _IndividualRun(RunBenchmarks):
-    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
+class _IndividualRun(ClockRun):
+    @property
+    def _clock(self) -> TimedRules:
+        return self._rules.clock
+
+    def _solve(self, markets: Markets, row: int) -> Solved:
         spec = self.spec
-        markets = self.new_markets(seeds)
-        optimum, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
-        exact = np.ones(optimum.shape, bool)
-        net = np.zeros(len(seeds))
-        no_prices = np.zeros(len(spec.network.types))
-        for row in range(len(seeds)):
-            if spec.optimum:
-                with finding_optimum(spec):
-                    episode = _episode(markets, markets.state, row, spec.horizon)
-                    optima = _graph(episode).optima()
-                stops = len(episode.agents) - spec.horizon + spec.checkpoints
-                optimum[row], exact[row] = optima.values[stops], optima.exact[stops]
-            if spec.has_net_optimum:
-                with finding_optimum(spec, is_net=True):
-                    net[row] = self._net_optimum(episode, markets)
-            clock = markets.rules.clock
-            times[row] = arrivals_so_far(
-                clock, markets.state, row, spec.checkpoints, no_prices
-            ).times
-        return BenchmarkValues(
-            optimum, exact, times=times, net_optimum=net if spec.has_net_optimum else None
-        )
-
-    def _net_optimum(self, episode: Episode, markets: Markets) -> float:
-        agents, ends = episode.agents, episode.members[:, :2]
+        agents, _, members, _, rewards = _episode(markets, markets.state, row, spec.horizon)
+        stops = len(agents) - spec.horizon + spec.checkpoints
+        optima = graph_of(len(agents), members, rewards).optima()
         cost_rates = markets.rules.clock.holding_costs[agents["type"]]
-        return net_optimum(agents, ends, episode.rewards, cost_rates, overtime(self.spec))
+        find_net = partial(net_optimum, agents, members[:, :2], rewards, cost_rates, overtime(spec))
+        return Solved(optima.at(stops), find_net=find_net)
 
 
 def _nothing_is_drawn(spec: RunSpec) -> bool:
@@ -112,7 +92,7 @@ class IndividualBenchmarks(Benchmarks):
             )
         if most_returning(markets.setup.network):
             return RoutesTracker(markets)
-        return _OfflineTracker(markets)
+        return AheadTracker(markets, _optima)
 
     def for_run(self, spec: RunSpec) -> RunBenchmarks:
         run = RoutesRun(spec) if most_returning(spec.network) else _IndividualRun(spec)

@@ -18,6 +18,9 @@ class Optima(NamedTuple):
     values: np.ndarray
     exact: np.ndarray  # where it is False, the value is an upper bound
 
+    def at(self, stops: np.ndarray | slice) -> "Optima":
+        return Optima(self.values[stops], self.exact[stops])
+
 
 def heaviest_so_far(overlaps: Overlaps, weights: np.ndarray, unit: float) -> np.ndarray:
     """The heaviest matching's weight among the first k agents, for every k from 0.

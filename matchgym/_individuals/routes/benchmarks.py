@@ -1,9 +1,8 @@
 """The bound and the schedule, for ``compare``, the wrappers and ``hindsight``."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from matchgym._core.clock.state import TimedRules
 from matchgym._core.markets import Markets
 from matchgym._core.state import is_over
 from matchgym._errors import Inapplicable
@@ -15,17 +14,14 @@ from matchgym._individuals.rules.pool import NONE
 from matchgym._individuals.rules.state import IndividualState
 from matchgym._individuals.rules.tables import agent_traits
 from matchgym._kinds.benchmarks import (
-    BenchmarkValues,
     Matching,
     NoOptimum,
-    RunBenchmarks,
     RunSpec,
     Tracker,
-    finding_optimum,
 )
 from matchgym._model.network import model_of
-from matchgym._types.timed.arrivals import arrivals_so_far
-from matchgym._types.timed.benchmarks import check_length, refuse_forks
+from matchgym._solvers.weighted import Optima
+from matchgym._types.timed.benchmarks import ClockRun, Solved, check_length, refuse_forks
 
 
 def episode_and_key(
@@ -51,35 +47,25 @@ def _solve(
     return episode, best_routes(episode, priced, has_opening=state.counters["waiting_end"][row] > 0)
 
 
-class RoutesRun(RunBenchmarks):
+class RoutesRun(ClockRun):
     def __init__(self, spec: RunSpec) -> None:
         super().__init__(spec)
         self.only_at_horizon = True
 
-    def values(self, seeds: Sequence[int]) -> BenchmarkValues:
+    @property
+    def _clock(self) -> TimedRules:
+        return self._rules.clock
+
+    def _solve(self, markets: Markets, row: int) -> Solved:
         spec = self.spec
-        markets = self.new_markets(seeds)
-        bounds, times = np.zeros((2, len(seeds), len(spec.checkpoints)))
-        exact = np.ones(bounds.shape, bool)
-        schedules = np.zeros(len(seeds))
         plays_out = any(one.play_out for one in (spec.setup.settings, *spec.policy_settings))
-        no_prices = np.zeros(len(spec.network.types))
-        for row in range(len(seeds)):
-            if spec.optimum:
-                try:
-                    with finding_optimum(spec):
-                        _, routes = _solve(markets, markets.state, row, spec.horizon, plays_out)
-                except Inapplicable as error:
-                    raise NoOptimum(str(error), is_net=False) from None
-                bounds[row, -1], exact[row] = routes.bound, routes.is_optimal
-                schedules[row] = routes.reward
-            clock = markets.rules.clock
-            times[row] = arrivals_so_far(
-                clock, markets.state, row, spec.checkpoints, no_prices
-            ).times
-        return BenchmarkValues(
-            bounds, exact, times=times, schedules=schedules if spec.optimum else None
-        )
+        try:
+            _, routes = _solve(markets, markets.state, row, spec.horizon, plays_out)
+        except Inapplicable as error:
+            raise NoOptimum(str(error), is_net=False) from None
+        bounds = np.zeros(len(spec.checkpoints))
+        bounds[-1] = routes.bound
+        return Solved(Optima(bounds, np.full(len(bounds), routes.is_optimal)), routes.reward)
 
 
 class RoutesTracker(Tracker):

@@ -3,9 +3,10 @@
 Who comes and goes does not depend on the policy, so an episode's optima are found ahead of it.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,12 @@ from matchgym._kinds.benchmarks import (
     Benchmarks,
     BenchmarkValues,
     Matching,
+    RunBenchmarks,
     RunSpec,
     Tracker,
     finding_optimum,
 )
+from matchgym._model.facts import largest_match
 from matchgym._solvers.weighted import Optima
 from matchgym._types.benchmarks import DualTracker, FluidTracker, PlanRunBenchmarks
 from matchgym._types.matching import matching_of_counts, matching_of_stays
@@ -59,11 +62,18 @@ def _agents(rules: TimedRules, state: TimedState, row: int, arrivals: int) -> np
     )
 
 
-class AheadTracker(Tracker, ABC):
-    """Solves each episode ahead of its steps, and looks the optimum up."""
+class AheadTracker(Tracker):
+    """Solves each episode ahead of its steps, and looks the optimum up.
 
-    def __init__(self, markets: Markets) -> None:
+    ``solve(markets, state, row, arrivals)`` gives it after each number of arrivals, from 0.
+    """
+
+    def __init__(
+        self, markets: Markets, solve: Callable[[Markets, State[Any], int, int], Optima]
+    ) -> None:
         super().__init__(markets)
+        self.may_bound = largest_match(markets.setup.network) > 2
+        self._solve = solve
         self._all_rows = np.arange(markets.rows)
         # By row and number of arrivals, up to ``_solved`` in each row.
         self._optima = np.zeros((markets.rows, 1))
@@ -104,57 +114,83 @@ class AheadTracker(Tracker, ABC):
             self._optima = np.pad(self._optima, ((0, 0), (0, missing_columns)))
             self._exact = np.pad(self._exact, ((0, 0), (0, missing_columns)))
 
-        optima, exact = self._optima_of(state, row, arrivals)
+        optima, exact = self._solve(self._markets, state, row, arrivals)
         self._optima[row, : arrivals + 1] = optima
         self._exact[row, : arrivals + 1] = exact
         self._solved[row] = arrivals
 
+
+def _optima(
+    solve: TimedOptimum, markets: Markets, state: TimedState, row: int, arrivals: int
+) -> Optima:
+    agents = _agents(markets.rules, state, row, arrivals)
+    return solve(agents, np.arange(len(agents) - arrivals, len(agents) + 1))
+
+
+class Solved(NamedTuple):
+    """One episode of a run."""
+
+    optima: Optima  # at each checkpoint
+    reached: float | None = None  # by a matching or schedule that is reported beside a bound
+    find_net: Callable[[], float] | None = None  # the optimum net of holding costs
+
+
+class ClockRun(RunBenchmarks):
+    """The benchmarks of a run in any market with a clock."""
+
+    _prices: np.ndarray | None = None  # of each type, for dual regret
+
+    @property
+    def _clock(self) -> TimedRules:
+        return self._rules
+
     @abstractmethod
-    def _optima_of(self, state: State[Any], row: int, arrivals: int) -> Optima:
-        """After each number of arrivals, from 0 to so many."""
-
-
-class _OfflineTracker(AheadTracker):
-    def __init__(self, markets: Markets) -> None:
-        super().__init__(markets)
-        self._solve = TimedOptimum(markets.setup.network)
-        self.may_bound = self._solve.may_bound
-
-    def _optima_of(self, state: TimedState, row: int, arrivals: int) -> Optima:
-        agents = _agents(self._markets.rules, state, row, arrivals)
-        return self._solve(agents, np.arange(len(agents) - arrivals, len(agents) + 1))
-
-
-class _TimedRunBenchmarks(PlanRunBenchmarks):
-    def __init__(self, spec: RunSpec) -> None:
-        super().__init__(spec)
-        self.same_in_every_episode = no_stay_is_drawn(spec)
-        self._solve = TimedOptimum(spec.network) if spec.optimum else None
+    def _solve(self, markets: Markets, row: int) -> Solved: ...
 
     def values(self, seeds: Sequence[int]) -> BenchmarkValues:
         spec = self.spec
         markets = self.new_markets(seeds)
-        shape = (len(seeds), len(spec.checkpoints))
-        optimum = np.zeros(shape)
-        exact = np.ones(shape, bool)
-        dual = np.zeros(shape)
-        times = np.zeros(shape)
-        net_optimum = np.zeros(len(seeds))
+        optimum, dual, times = np.zeros((3, len(seeds), len(spec.checkpoints)))
+        exact = np.ones(optimum.shape, bool)
+        prices = np.zeros(len(spec.network.types)) if self._prices is None else self._prices
+        reached, net = [], []
         for row in range(len(seeds)):
-            if self._solve:
+            if spec.optimum:
                 with finding_optimum(spec):
-                    agents = _agents(markets.rules, markets.state, row, spec.horizon)
-                    stops = len(agents) - spec.horizon + spec.checkpoints
-                    optimum[row], exact[row] = self._solve(agents, stops)
-            if spec.has_net_optimum:
-                with finding_optimum(spec, is_net=True):
-                    net_optimum[row] = _net_optimum(spec, agents)
-            prices = spec.network.plan.prices
-            times[row], dual[row] = arrivals_so_far(
-                markets.rules, markets.state, row, spec.checkpoints, prices
-            )
-        net = net_optimum if spec.has_net_optimum else None
-        return BenchmarkValues(optimum, exact, dual, times=times, net_optimum=net)
+                    solved = self._solve(markets, row)
+                optimum[row], exact[row] = solved.optima
+                if solved.reached is not None:
+                    reached.append(solved.reached)
+                if solved.find_net and spec.has_net_optimum:
+                    with finding_optimum(spec, is_net=True):
+                        net.append(solved.find_net())
+            so_far = arrivals_so_far(self._clock, markets.state, row, spec.checkpoints, prices)
+            times[row], dual[row] = so_far
+        return BenchmarkValues(
+            optimum,
+            exact,
+            dual=None if self._prices is None else dual,
+            times=times,
+            net_optimum=np.array(net) if net else None,
+            schedules=np.array(reached) if reached else None,
+        )
+
+
+class _TimedRun(ClockRun, PlanRunBenchmarks):
+    def __init__(self, spec: RunSpec) -> None:
+        super().__init__(spec)
+        self.same_in_every_episode = no_stay_is_drawn(spec)
+        self._prices = spec.network.plan.prices
+
+    @cached_property
+    def _optimum(self) -> TimedOptimum:
+        return TimedOptimum(self.spec.network)
+
+    def _solve(self, markets: Markets, row: int) -> Solved:
+        spec = self.spec
+        agents = _agents(markets.rules, markets.state, row, spec.horizon)
+        stops = len(agents) - spec.horizon + spec.checkpoints
+        return Solved(self._optimum(agents, stops), find_net=lambda: _net_optimum(spec, agents))
 
 
 def overtime(spec: RunSpec) -> float:
@@ -185,11 +221,12 @@ def no_stay_is_drawn(spec: RunSpec) -> bool:
 
 class TimedBenchmarks(Benchmarks):
     def tracker(self, name: str, markets: Markets) -> Tracker:
-        trackers = {"offline": _OfflineTracker, "fluid": FluidTracker, "dual": DualTracker}
-        return trackers[name](markets)
+        if name == "offline":
+            return AheadTracker(markets, partial(_optima, TimedOptimum(markets.setup.network)))
+        return FluidTracker(markets) if name == "fluid" else DualTracker(markets)
 
     def for_run(self, spec: RunSpec) -> PlanRunBenchmarks:
-        return _TimedRunBenchmarks(spec)
+        return _TimedRun(spec)
 
     def best_matching(self, markets: Markets) -> Matching:
         network, settings, _ = markets.setup
