@@ -25,7 +25,7 @@ from matchgym._kinds.benchmarks import (
 from matchgym._model.facts import most_returning
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.network import model_of
-from matchgym._solvers.hypergraph import graph_of
+from matchgym._solvers.hypergraph import bound_and_rounded, graph_of
 from matchgym._solvers.net import net_optimum
 from matchgym._solvers.sets import best_sets
 from matchgym._solvers.weighted import Optima
@@ -59,6 +59,9 @@ class _IndividualRun(ClockRun):
         spec = self.spec
         agents, _, members, _, rewards = _episode(markets, markets.state, row, spec.horizon)
         stops = len(agents) - spec.horizon + spec.checkpoints
+        if spec.bound_only:
+            optima, rounded = bound_and_rounded(len(agents), members, rewards)
+            return Solved(optima.at(stops), rounded)
         optima = graph_of(len(agents), members, rewards).optima()
         cost_rates = markets.rules.clock.holding_costs[agents["type"]]
         find_net = partial(net_optimum, agents, members[:, :2], rewards, cost_rates, overtime(spec))

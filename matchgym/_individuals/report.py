@@ -25,15 +25,6 @@ _MOST_BANDS = 1000
 class IndividualReport(TimedReport):
     def notes(self, comparison: Comparison, depends_on_basis: bool) -> list[Note]:
         notes = episode_notes(comparison) + optimum_notes(comparison) + _offer_notes(comparison)
-        best = comparison.best_policy
-        if (
-            comparison.best_schedule
-            and best.final_regret
-            and not all(comparison.optimum_exact or ())
-        ):
-            bound = number(best.reward.final.mean + best.final_regret.mean)
-            reward = number(comparison.best_schedule.mean)
-            notes.append(note(Topic.BEST_SCHEDULE, reward=reward, bound=bound))
         if comparison.has_optimum and can_fail(comparison.network):
             notes.append(note(Topic.FAILURES_FORESEEN))
         return notes + rows_notes(comparison.network, "a saved result")

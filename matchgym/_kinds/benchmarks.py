@@ -17,7 +17,7 @@ from matchgym._core.starts import EMPTY_START, Start
 from matchgym._core.state import State
 from matchgym._core.waits import Banding, Window
 from matchgym._errors import InputError
-from matchgym._kinds.budgets import MAX_WORK
+from matchgym._kinds.budgets import MAX_WORK, MORE_FOR_A_BOUND
 from matchgym._model.facts import largest_match, most_returning
 from matchgym._model.network import Network, time_scale
 from matchgym._work import OverCap, TooCostly, count, counted
@@ -28,9 +28,10 @@ BENCHMARKS = ("offline", "fluid", "dual")
 class NoOptimum(Exception):
     """An episode's optimum, or only its net one, cannot be found. The message says why."""
 
-    def __init__(self, message: str, is_net: bool) -> None:
+    def __init__(self, message: str, is_net: bool = False, is_over_cap: bool = False) -> None:
         super().__init__(message)
         self.is_net = is_net
+        self.is_over_cap = is_over_cap
 
 
 class Tracker(OwnsArrays):
@@ -89,6 +90,8 @@ class RunSpec:
         policy_settings: Those that each policy runs with.
         net_optimum: Whether to find the optimum net of holding costs too, where there is one.
         max_work: The most steps for one optimum of one episode.
+        bound_only: Whether that proved too few. A bound is then found in its place, with a
+            rounded matching, and may take more.
         why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
         by: The groups by which waits are split, if any.
         never_settle: Each policy's label and type whose queue had not settled in a longer run.
@@ -108,6 +111,7 @@ class RunSpec:
     more_seeds: Sequence[int] = ()
     net_optimum: bool = True
     max_work: float = MAX_WORK
+    bound_only: bool = False
     why_no_optimum: str = ""
     by: Banding | None = None
     never_settle: Collection[tuple[str, str]] = ()
@@ -154,35 +158,48 @@ class RunSpec:
         return self.start.replay is None and self.start.queues is None
 
     @property
+    def _is_of_pairs(self) -> bool:
+        """With a clock, only then is the optimum always exact, given enough work."""
+        return largest_match(self.network) <= 2 and not most_returning(self.network)
+
+    @property
     def has_net_optimum(self) -> bool:
         """With a clock, whether the optimum net of holding costs is to be found."""
-        has_one = self.network.holding_costs.any() and largest_match(self.network) <= 2
-        has_one &= not most_returning(self.network)
-        return self.optimum and self.net_optimum and bool(has_one)
+        has_one = self._is_of_pairs and bool(self.network.holding_costs.any())
+        return self.optimum and self.net_optimum and has_one
 
     def without(self, refusal: NoOptimum) -> "RunSpec":
-        """If only the net optimum was refused, the one that pays no holding costs is kept."""
+        """What to try next. With a clock, the optimum goes only once a bound has been refused."""
+        why = str(refusal)
         if refusal.is_net:
-            return dataclasses.replace(self, net_optimum=False, why_no_optimum=str(refusal))
-        return dataclasses.replace(self, optimum=False, why_no_optimum=str(refusal))
+            return dataclasses.replace(self, net_optimum=False, why_no_optimum=why)
+        if refusal.is_over_cap and not self.bound_only and self.network.time_unit is not None:
+            why = why if self._is_of_pairs else ""  # more work would still give a bound
+            return dataclasses.replace(self, bound_only=True, net_optimum=False, why_no_optimum=why)
+        return dataclasses.replace(self, optimum=False, why_no_optimum=why)
 
 
 @contextmanager
 def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
     """Around the work for one optimum of one episode. Raises ``NoOptimum`` if it is too costly."""
-    subject = "The optimum net of holding costs" if is_net else "It"
+    subject, cap = "The exact optimum", spec.max_work
+    if is_net:
+        subject = "The optimum net of holding costs"
+    elif spec.bound_only:
+        subject, cap = "Even a bound", MORE_FOR_A_BOUND * spec.max_work
     try:
-        with counted(spec.max_work) as work:
+        with counted(cap) as work:
             yield
     except OverCap:
-        cap, more = (
+        steps, more = (
             f"{steps:.3g}".replace("e+0", "e").replace("e+", "e")
-            for steps in (spec.max_work, 10 * spec.max_work)
+            for steps in (cap, 10 * spec.max_work)
         )
         raise NoOptimum(
-            f"{subject} takes over {cap} steps of work in an episode. To allow more, give "
+            f"{subject} takes over {steps} steps of work in an episode. To allow more, give "
             f"--max-work {more} (max_work={more}).",
             is_net,
+            is_over_cap=True,
         ) from None
     except TooCostly as error:
         raise NoOptimum(f"{subject} does not fit in memory: {error}.", is_net) from None

@@ -5,7 +5,8 @@ billion take some seconds of one core. ``_experiments.sizes`` counts those of a 
 runs as many episodes as a budget allows. ``_experiments.horizon`` counts those of its search.
 """
 
-MAX_WORK = 5e8  # for the offline optimum of one episode. Past it, the comparison has none
+MAX_WORK = 5e8  # for the offline optimum of one episode
+MORE_FOR_A_BOUND = 10  # times that, for the bound that stands for it past the cap
 WORK_FOR_OPTIMUM = 1.2e9  # in all the episodes together
 WORK_FOR_A_POLICY = 1e8  # likewise, for each policy
 WORK_TO_SEARCH = 1e9  # for a horizon at which the queues settle. Past it, no longer one is tried

@@ -129,7 +129,7 @@ class Comparison:
     best: str  # has the best mean, perhaps by luck: see ``winners``
     policies: dict[str, PolicyResult]
     left_out: dict[str, str]  # default policies that did not run, and why
-    best_schedule: Estimate | None = None  # its reward in hindsight, where agents come back
+    best_schedule: Estimate | None = None  # its reward in hindsight, beside a bound
     baseline: str | None = None  # the label of the policy that the user measures others against
     definitions: dict[str, str] = field(default_factory=dict)  # by label, where the two differ
     within: float | None = None  # the wait of ``served_within``, in time units

@@ -86,7 +86,9 @@ class Topic(enum.Enum):
 
     # What regret is against
     NO_OPTIMUM = "The offline optimum was not computed. {why}"
-    BOUND = "A proved upper bound stands for the optimum, so regret is at most what is shown (≤)."
+    BOUND = (
+        "A proved upper bound stands for the optimum, so regret is at most what is shown (≤). {why}"
+    )
     BEST_SCHEDULE = "The best schedule found in hindsight earns {reward}, and the bound is {bound}."
     NET_OPTIMUM = "The optimum pays holding costs in final regret, but not in regret over time."
     GROSS_OPTIMUM = (

@@ -41,6 +41,17 @@ def graph_of(agents: int, members: np.ndarray, weights: np.ndarray) -> "PairGrap
     return Hypergraph(agents, members, weights)
 
 
+def bound_and_rounded(
+    agents: int, members: np.ndarray, weights: np.ndarray
+) -> tuple[Optima, float]:
+    """Mostly upper bounds, even for pairs; and the weight of a matching of all the agents."""
+    graph = Hypergraph(agents, members, weights)
+    optima = graph.optima()
+    if optima.exact[-1]:
+        return optima, float(optima.values[-1])
+    return optima, float(weights[graph.best_edges()].sum())
+
+
 class Hypergraph:
     """It has the methods of ``PairGraph``. Edges of no weight are never chosen."""
 

@@ -62,7 +62,7 @@ class RoutesRun(ClockRun):
         try:
             _, routes = _solve(markets, markets.state, row, spec.horizon, plays_out)
         except Inapplicable as error:
-            raise NoOptimum(str(error), is_net=False) from None
+            raise NoOptimum(str(error)) from None
         bounds = np.zeros(len(spec.checkpoints))
         bounds[-1] = routes.bound
         return Solved(Optima(bounds, np.full(len(bounds), routes.is_optimal)), routes.reward)

@@ -3,8 +3,10 @@
 Who comes and goes does not depend on the policy, so an episode's optima are found ahead of it.
 """
 
+import threading
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -138,7 +140,11 @@ class Solved(NamedTuple):
 class ClockRun(RunBenchmarks):
     """The benchmarks of a run in any market with a clock."""
 
-    _prices: np.ndarray | None = None  # of each type, for dual regret
+    def __init__(self, spec: RunSpec) -> None:
+        super().__init__(spec)
+        self._prices: np.ndarray | None = None  # of each type, for dual regret
+        # Past the cap an episode can take gigabytes, so threads take turns.
+        self._turn = threading.Lock() if spec.bound_only else nullcontext()
 
     @property
     def _clock(self) -> TimedRules:
@@ -156,7 +162,7 @@ class ClockRun(RunBenchmarks):
         reached, net = [], []
         for row in range(len(seeds)):
             if spec.optimum:
-                with finding_optimum(spec):
+                with self._turn, finding_optimum(spec):
                     solved = self._solve(markets, row)
                 optimum[row], exact[row] = solved.optima
                 if solved.reached is not None:
@@ -190,6 +196,8 @@ class _TimedRun(ClockRun, PlanRunBenchmarks):
         spec = self.spec
         agents = _agents(markets.rules, markets.state, row, spec.horizon)
         stops = len(agents) - spec.horizon + spec.checkpoints
+        if spec.bound_only:
+            return Solved(*self._optimum.bound(agents, stops))
         return Solved(self._optimum(agents, stops), find_net=lambda: _net_optimum(spec, agents))
 
 

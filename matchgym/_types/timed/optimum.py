@@ -5,6 +5,7 @@
 | Nobody leaves before the last arrival | ``untimed.optimum``, as if there were no clock |
 | No match takes more than two agents | ``overlaps`` lists the pairs, and ``incremental`` solves |
 | Larger matches | ``spells``, with a bound from ``group_bound`` where a spell is too large |
+| Pairs, past the cap on work | ``hypergraph``, for a bound and a rounded matching |
 """
 
 import numpy as np
@@ -12,9 +13,10 @@ import numpy as np
 from matchgym._model.clock import MICROSECONDS
 from matchgym._model.facts import largest_match
 from matchgym._model.network import Network
-from matchgym._solvers.graph import make_graph, pair_problem
+from matchgym._solvers.graph import TypeGraph, make_graph, pair_problem
 from matchgym._solvers.group_bound import bound_gains
 from matchgym._solvers.groups import make_completions
+from matchgym._solvers.hypergraph import bound_and_rounded
 from matchgym._solvers.net import net_optimum
 from matchgym._solvers.overlaps import list_overlaps
 from matchgym._solvers.spells import sum_spells
@@ -22,6 +24,7 @@ from matchgym._solvers.weighted import Optima, heaviest_so_far
 from matchgym._types.untimed.optimum import offline_optimum
 
 MOST_OVERLAPS = 100_000_000  # pairs of agents in one episode, at 16 bytes each
+_MOST_BOUND_OVERLAPS = 30_000_000  # at about 80 bytes each
 _MOST_NET_OVERLAPS = 10_000_000  # at about 100 bytes each
 _MOST_COUNTS = 2**20  # cells in one table of counts
 
@@ -54,6 +57,19 @@ class TimedOptimum:
         if self.may_bound:
             return self._solve_groups(agents, stops)
         return Optima(self._solve_pairs(agents)[stops], np.ones(len(stops), bool))
+
+    def bound(self, agents: np.ndarray, stops: np.ndarray) -> tuple[Optima, float | None]:
+        """For when that is too costly. With pairs, it also gives a rounded matching's reward."""
+        if self.may_bound:
+            return self(agents, stops), None
+        if nobody_leaves(agents):
+            optima = self(agents, stops)
+            return optima, optima.values[-1]
+        ends, edges = _list_pairs(self._problem.graph, agents, _MOST_BOUND_OVERLAPS)
+        members = np.pad(ends, ((0, 0), (0, 1)), constant_values=-1)
+        optima, rounded = bound_and_rounded(len(agents), members, self._problem.reward[edges])
+        alone = np.append(0, self._problem.solo[agents["type"]].cumsum())
+        return Optima(optima.values + alone, optima.exact).at(stops), rounded + alone[-1]
 
     def _solve_pairs(self, agents: np.ndarray) -> np.ndarray:
         """The optimum of the first k agents, for every k from 0."""
@@ -101,6 +117,14 @@ def nobody_leaves(agents: np.ndarray) -> bool:
     return bool((agents["leaves"] >= agents["time"][-1]).all())
 
 
+def _list_pairs(graph: TypeGraph, agents: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair who could be matched, in order of the later one; and the graph's edge for each."""
+    overlaps = list_overlaps(graph, agents, most)
+    near_ends = np.repeat(np.arange(len(agents), dtype=np.int32), np.diff(overlaps.start))
+    is_later = near_ends > overlaps.other  # each pair is listed from both its ends
+    return np.column_stack([overlaps.other[is_later], near_ends[is_later]]), overlaps.edge[is_later]
+
+
 def net_optimum_of_types(
     network: Network, agents: np.ndarray, overtime: float, may_discard: np.ndarray
 ) -> float:
@@ -118,10 +142,7 @@ def net_optimum_of_types(
             pairs[types[0], types[1]] = reward
 
     graph = make_graph(len(network.types), dict.fromkeys(pairs, 0))
-    overlaps = list_overlaps(graph, agents, _MOST_NET_OVERLAPS)
-    near_ends = np.repeat(np.arange(len(agents), dtype=np.int32), np.diff(overlaps.start))
-    is_later = near_ends > overlaps.other  # each pair is listed from both its ends
-    ends = np.column_stack([overlaps.other[is_later], near_ends[is_later]])
-    rewards = np.array(list(pairs.values()), float)[overlaps.edge[is_later]]
+    ends, edges = _list_pairs(graph, agents, _MOST_NET_OVERLAPS)
+    rewards = np.array(list(pairs.values()), float)[edges]
     cost_rates = network.holding_costs[agents["type"]] / MICROSECONDS[network.time_unit]
     return net_optimum(agents, ends, rewards, cost_rates, overtime, at_once[agents["type"]])

@@ -6,7 +6,7 @@ from matchgym._model.ties import has_several_plans
 from matchgym._results.columns import rate_title
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
-from matchgym._terminal import counted
+from matchgym._terminal import counted, number
 from matchgym._types.notes import discard_notes, online_bound_notes
 
 
@@ -59,10 +59,21 @@ def episode_notes(comparison: Comparison) -> list[Note]:
 def optimum_notes(comparison: Comparison) -> list[Note]:
     if comparison.optimum_exact is None:
         return [note(Topic.NO_OPTIMUM, why=comparison.why_no_optimum)]
-    notes = [] if comparison.optimum_exact[-1] else [note(Topic.BOUND)]
+    notes = [] if comparison.optimum_exact[-1] else _bound_notes(comparison)
     if comparison.best_policy.net_regret is not None:
         notes.append(note(Topic.NET_OPTIMUM))
     elif comparison.network.holding_costs.any():
         why = comparison.why_no_optimum or "One that pays them is known only for pairs."
         notes.append(note(Topic.GROSS_OPTIMUM, why=why))
+    return notes
+
+
+def _bound_notes(comparison: Comparison) -> list[Note]:
+    has_costs = comparison.network.holding_costs.any()  # then the note on those says why
+    notes = [note(Topic.BOUND, why="" if has_costs else comparison.why_no_optimum)]
+    best = comparison.best_policy
+    if comparison.best_schedule and best.final_regret:
+        bound = number(best.reward.final.mean + best.final_regret.mean)
+        reward = number(comparison.best_schedule.mean)
+        notes.append(note(Topic.BEST_SCHEDULE, reward=reward, bound=bound))
     return notes
