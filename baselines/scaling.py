@@ -136,6 +136,26 @@ def kidney_default(percent: int, _: Path) -> None:
     matchgym.compare(data)
 
 
+def random_graph_default(size: int, _: Path) -> None:
+    if size == WARM_UP:  # such a low cap loads the bound's kernels too
+        matchgym.compare("random-graph", horizon=1000, episodes=1, max_work=1e7)
+    else:
+        matchgym.compare("random-graph")
+
+
+def dense_market(arrivals: int, _: Path) -> None:
+    """About 300 are there at a time, and any two can be matched."""
+    network = {
+        "time_unit": "day",
+        "types": {"p": {"rate": 300, "patience": 1, "traits": {"x": "uniform(0, 1)"}}},
+        "matches": [{"types": ["p", "p"], "reward": "a.x * b.x"}],
+    }
+    if arrivals == WARM_UP:  # such a low cap loads the bound's kernels too
+        matchgym.compare(network, "patient", horizon=500, episodes=1, max_work=1e7)
+    else:
+        matchgym.compare(network, "patient", horizon=arrivals, episodes=1)
+
+
 def three_queues(n: int, _: Path) -> None:
     network = matchgym.load_network("paw") if n == WARM_UP else generators.tree(n, 0.04)
     analysis.optimal(network)
@@ -180,7 +200,13 @@ AT_ONE_SIZE = [
     ),
     Case("The default `compare` on `rides`, two cores", timed_default, 200),
     Case("The default `compare` on `kidney-exchange`, two cores", kidney_default, 100),
-    Case("The same at 1.7 times its rates, with 210 to 320 pairs waiting", kidney_default, 170),
+    Case("The same at twice its rates, with a bound", kidney_default, 200),
+    Case("The default `compare` on `random-graph`, with a bound", random_graph_default, 1),
+    Case(
+        "One episode of 3,000 arrivals in which 300 wait and all can match, with a bound",
+        dense_market,
+        3000,
+    ),
     Case("`optimal` on a tree of 4 types with three long queues, ε = 0.04", three_queues, 4),
 ]
 

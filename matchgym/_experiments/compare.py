@@ -52,8 +52,9 @@ def compare(
         queues: Who waits at the start: n lengths, or a dict by type name. With a clock, it may be a
             table of them: what ``read_pool`` returns, or one that it can read with its defaults.
         optimum: False skips the offline optimum, and ranks by reward.
-        max_work: The most steps of work for the offline optimum of one episode. Past that, the
-            comparison goes on without it. The default is a few seconds of one core.
+        max_work: The most steps of work for the offline optimum of one episode. The default is a
+            few seconds of one core. Past that, with a clock, a marked bound stands for it, and may
+            take ten times as many. Failing that, the comparison goes on without regret.
         warm_up: With a clock, the first part of the horizon, in arrivals or as a length of time.
             It is left out of waits, matched shares, mean queues and the reward rate, but not of an
             episode's reward. Default: half the horizon, or 0 with ``arrivals`` or ``queues``.

@@ -7,7 +7,7 @@
 | Stays of types, pairs | ``incremental`` | ``overlaps``, ``lazy_search``, ``blossom_tree`` |
 | Stays of types, larger matches | ``spells`` | ``groups``, ``packing``, ``group_bound`` |
 | Listed pairs | ``weighted``, ``net`` | ``incremental`` |
-| Listed sets of three | ``hypergraph`` | ``scaling``, ``small_sets``, ``set_program`` |
+| Listed threes; bounds | ``hypergraph`` | ``scaling``, ``small_sets``, ``set_program`` |
 
 Each counts its work, as ``matchgym._work`` describes. Policies that solve a matching use
 ``packing``. ``sets`` gives the matching itself, for ``hindsight``.
