@@ -74,11 +74,13 @@ class Ratio(NamedTuple):
         """R + (y − R·x) / x̄, the ratio plus its linearised residual.
 
         These have R's mean and, by the delta method, its standard error. So two policies' can be
-        subtracted as rewards are.
+        subtracted as rewards are. They are NaN if only one of several episodes has any x, as its
+        residual is then 0 whatever the spread.
         """
         residuals = self.y - self.mean * self.x
         residuals[np.abs(residuals) < _ROUNDING * np.abs(self.y)] = 0
-        return self.mean + residuals * len(self.x) / self._total
+        has_spread = np.count_nonzero(self.x, axis=0) >= min(len(self.x), 2)
+        return np.where(has_spread, self.mean + residuals * len(self.x) / self._total, np.nan)
 
     @property
     def stderr(self) -> np.ndarray:

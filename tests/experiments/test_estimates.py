@@ -11,6 +11,7 @@ from matchgym._kinds import make_setup
 from matchgym._kinds.benchmarks import RunSpec
 from matchgym._runs.checkpoints import default_checkpoints
 from matchgym._runs.entrants import Terms, enter
+from matchgym._runs.means import Ratio
 from matchgym._runs.measure import measure
 from matchgym._runs.run import Run
 from matchgym._runs.worst import WorstPeriod
@@ -245,3 +246,9 @@ def test_initial_queues_count_as_they_do_in_the_wrappers():
             assert found["bound"] is None
             for key in ("offline_regret", "fluid_regret"):
                 assert found[key]["mean"][-1] == pytest.approx(info[key])
+
+
+def test_a_mean_that_only_one_episode_has_gets_no_error():
+    from_one = Ratio(np.array([[0.0, 3], [7, 5], [0, 0]]), np.array([[0, 1], [2, 1], [0, 0]]))
+    means, errors = from_one.estimates(has_error=True)
+    assert means == [3.5, 4] and errors[0] is None and errors[1] > 0
