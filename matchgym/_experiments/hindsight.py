@@ -10,7 +10,7 @@ from matchgym._core.state import is_over
 from matchgym._errors import InputError, quoted
 from matchgym._kinds.benchmarks import Matching
 from matchgym._model.facts import match_label
-from matchgym._model.network import time_scale
+from matchgym._model.network import counts_of, time_scale
 from matchgym.envs import DynamicMatchingEnv
 
 if TYPE_CHECKING:
@@ -161,7 +161,8 @@ def _why(env: DynamicMatchingEnv, matching: Matching, missed: int) -> str:
     network, settings = env.network, env.settings
     members = matching.members[missed][matching.members[missed] >= 0]
     at_start = int(env.markets.state.initial_queues[0].sum())
-    has_free_steps = settings.multi_match or env.markets.replayed(0).at_start > 0
+    has_opening = env.markets.replayed(0).at_start > 0 or counts_of(network).any()
+    has_free_steps = settings.multi_match or has_opening
     if settings.active_only and not network.plan.active[matching.matches[missed]]:
         cause = "active_only forbids it"
     elif discarded(network, settings.discard)[matching.agents["type"][members]].any():

@@ -201,6 +201,13 @@ def test_those_who_wait_in_a_table_are_scheduled_in_its_opening():
     assert best.reward == 6 and best.is_optimal
 
 
+def test_those_of_a_count_are_scheduled_in_its_opening():
+    network = with_returns(centre(rate=0.1, patience=0.001, count=3), after=1)
+    network["types"]["clerk"]["count"] = 3
+    best = in_hindsight(network, 3, last_call=False)
+    assert best.reward == 6 and best.is_optimal
+
+
 def test_a_schedule_that_the_offers_hide_names_them():
     network = with_returns(centre(patience=0), after=1)
     network["matches"][0]["reward"] = "a.x * b.x"

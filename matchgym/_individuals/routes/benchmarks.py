@@ -44,7 +44,8 @@ def _solve(
         raise Inapplicable(why)
     episode, key = episode_and_key(markets, state, row, arrivals)
     priced = price_routes(network, markets.rules, episode, key, plays_out)
-    return episode, best_routes(episode, priced, has_opening=state.counters["waiting_end"][row] > 0)
+    has_opening = markets.rules.has_counts or state.counters["waiting_end"][row] > 0
+    return episode, best_routes(episode, priced, has_opening)
 
 
 class RoutesRun(ClockRun):
