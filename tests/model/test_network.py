@@ -87,7 +87,7 @@ def test_bad_input_names_the_place_and_the_cause(change, message):
         ("n.toml", "[types\n", "n.toml.*not valid TOML.*line 1"),
         ("n.json", '{"types": {"a": 1, "a": 2}}', "'a' is given twice"),
         ("n.json", "[" * 100_000, "nested"),
-        ("n.json", "[" * 40 + "]" * 40, "nested"),
+        ("n.json", "[" * 40 + "]" * 40, "a network is a table"),
         ("n.toml", "\0\1\2", "not (a )?text"),
     ],
 )

@@ -248,7 +248,7 @@ def test_very_long_stays_do_not_let_the_end_of_an_episode_name_the_winner(patien
     rewards = {"ab": 3, "ac": 2, "cc": 2}
     matches = [{"types": list(names), "reward": reward} for names, reward in rewards.items()]
     network = {"time_unit": "hour", "types": types | {"c": types["a"]}, "matches": matches}
-    assert compare(network, episodes=1, optimum=False).to_dict()["differences_from"] != "patient"
+    assert compare(network, episodes=1, optimum=False).to_dict()["best"] != "patient"
 
 
 def test_waits_get_more_episodes_than_a_costly_optimum_can_have():
