@@ -250,5 +250,5 @@ def test_initial_queues_count_as_they_do_in_the_wrappers():
 
 def test_a_mean_that_only_one_episode_has_gets_no_error():
     from_one = Ratio(np.array([[0.0, 3], [7, 5], [0, 0]]), np.array([[0, 1], [2, 1], [0, 0]]))
-    means, errors = from_one.estimates(has_error=True)
-    assert means == [3.5, 4] and errors[0] is None and errors[1] > 0
+    found = from_one.estimates(has_error=True)
+    assert found.mean == [3.5, 4] and found.stderr[0] is None and found.stderr[1] > 0
