@@ -62,6 +62,8 @@ class IndividualDisplay(Display):
                 "possible matches in a stay": found.partners,
                 "reward of the best": found.best_rewards[found.partners > 0],
             }
+        elif np.count_nonzero(network.rates) == 1 and model_of(network).traits:
+            others = {}  # one bar would say little
         else:
             sizes = np.rint(1000 * network.rates).astype(int)
             others = {"arrivals": np.array(network.types, object).repeat(sizes)}

@@ -149,6 +149,7 @@ class PoolPainter:
             placed = away[~np.isnan(away[self._across] + away[self._up])]
             across, up = self._points(placed).T
             ax.scatter(across, up, s=size, c="none", edgecolors=self._colours(placed), lw=0.6)
+            headline += " (hollow)"
         if turn is not None:
             x, y = points[turn]
             ax.scatter(x, y, s=170, c="none", edgecolors=_TURN_COLOUR, linewidths=2, zorder=3)
