@@ -13,12 +13,12 @@ from matchgym._types.learning.storage import (
     TABLE_FAMILY,
     choices_from_dict,
     parameters_from_dict,
-    scores_to_dict,
+    rule_to_dict,
     table_from_dict,
     table_to_dict,
 )
 from matchgym._types.learning.table_words import table_in_words
-from matchgym._types.learning.training import train_scores
+from matchgym._types.learning.training import Training
 from matchgym._types.learning.trial import Trial
 from matchgym.agents._availability_table import Table, table_rule
 from matchgym.agents._base.type_rule import TypeRule
@@ -29,7 +29,7 @@ class TypeLearner(Learner[TypeRule]):
         if table := _exact_table(setup):
             return table_to_dict(table)
         trial = Trial(setup)
-        return scores_to_dict(trial.choices, train_scores(trial, work, seed))
+        return rule_to_dict(trial.choices, Training(trial, seed).run(work))
 
     def read(self, data: Mapping[str, object], learned_on: Setup, setup: Setup) -> TypeRule:
         if data["family"] == TABLE_FAMILY:

@@ -10,7 +10,15 @@ from matchgym.agents._base.choices import Choices
 from matchgym.agents._base.priorities import PROGRAM, Priorities
 from matchgym.agents._base.type_rule import TypeRule
 
-Parameters = Scores | Values | Priorities  # the last two are only in older releases' files
+Parameters = Scores | Values | Priorities  # only release 0.3.0 learned the last
+
+
+def work_to_decide(choices: Choices, parameters: Parameters) -> np.ndarray:
+    """For each type of arrival, the matches and queues that a decision looks at."""
+    if isinstance(parameters, Values):
+        return np.full(len(choices.used), len(choices.order) + len(parameters.cap))
+    queues_a_choice = 1 if choices.pairs else choices.member.shape[1]
+    return np.diff(choices.start).astype(np.int64) * queues_a_choice
 
 
 def learned_rule(setup: Setup, choices: Choices, parameters: Parameters) -> TypeRule:

@@ -37,16 +37,26 @@ def table_from_dict(data: Mapping[str, object], setup: Setup) -> Table:
     return make_table(rows, chances, np.isin(np.arange(len(chances)), np.array(data["reached"])))
 
 
-def scores_to_dict(choices: Choices, scores: Scores) -> dict[str, object]:
+def rule_to_dict(choices: Choices, parameters: Scores | Values) -> dict[str, object]:
+    shared = {"matches": choices.order.tolist(), "kept": choices.used.tolist()}
+    if isinstance(parameters, Scores):
+        return {
+            "family": "scores",
+            **shared,
+            "slots": rounded(structured_to_unstructured(parameters.by_choice)),  # by choice
+            "types": rounded(structured_to_unstructured(parameters.by_type)),
+            "bars": rounded(parameters.bars),
+            "pressure": rounded(parameters.pressure),
+            "swings": rounded(parameters.swings),
+        }
+    below_diagonal = np.tril_indices(len(parameters.cap), -1)
     return {
-        "family": "scores",
-        "matches": choices.order.tolist(),
-        "kept": choices.used.tolist(),
-        "slots": rounded(structured_to_unstructured(scores.by_choice)),  # by choice
-        "types": rounded(structured_to_unstructured(scores.by_type)),
-        "bars": rounded(scores.bars),
-        "pressure": rounded(scores.pressure),
-        "swings": rounded(scores.swings),
+        "family": "values",
+        **shared,
+        "cap": parameters.cap.tolist(),
+        "knots": parameters.knots.tolist(),
+        "quadratic": rounded(parameters.quadratic),
+        "tables": rounded(parameters.tables[below_diagonal]),
     }
 
 

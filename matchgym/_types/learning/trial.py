@@ -11,7 +11,7 @@ from matchgym._model.facts import is_idealised
 from matchgym._model.network import Network
 from matchgym._model.online import online_prices, why_no_program
 from matchgym._model.settling import settling_times
-from matchgym._types.learning.rules import Parameters, learned_rule
+from matchgym._types.learning.rules import Parameters, learned_rule, work_to_decide
 from matchgym._work import count
 from matchgym.agents._base.choices import make_choices
 from matchgym.agents._base.priorities import lossless_choices
@@ -20,7 +20,7 @@ _SHORTEST_SETTLING = 50.0
 _DEGENERATE_SETTLING = 2000.0  # such queues never settle, so this stands for a long time
 _PERIODS_A_CALL = 1 << 18  # a kernel cannot be interrupted
 _PERIODS_IN_A_SAMPLE = 1000
-_TURN_WORK = 3  # the steps in which an arrival or a tick is played, besides the decision
+TURN_WORK = 3  # the steps in which an arrival or a tick is played, besides the decision
 _CLOCK_WORK = 32  # those in which a clock brings one agent, and sees it leave
 
 
@@ -77,13 +77,13 @@ class Trial:
         """Play on for so many arrivals, and return their cost, a period."""
         rule = learned_rule(self.markets.setup, self.choices, parameters)
         cost_before = self._cost_so_far()
-        work_before = self._work_so_far()
+        work_before = self._work_so_far(parameters)
         start = int(self.markets.state.counters["period"][0])
         end = start + periods
         memories = rule.new_memories([0])
         for until in [*range(start + _PERIODS_A_CALL, end, _PERIODS_A_CALL), end]:
             rule.play(self.markets, memories, until, blank_readings(1, end))
-        self.count(self._work_so_far() - work_before)
+        self.count(self._work_so_far(parameters) - work_before)
         return (self._cost_so_far() - cost_before) / periods
 
     def count(self, steps: int) -> None:
@@ -97,15 +97,14 @@ class Trial:
         self.run(parameters, _PERIODS_IN_A_SAMPLE)
         return (self.work - before) / _PERIODS_IN_A_SAMPLE
 
-    def _work_so_far(self) -> int:
-        """Since the last restart. A decision reads the queues of each of the arrival's choices."""
-        state, choices = self.markets.state, self.choices
+    def _work_so_far(self, parameters: Parameters) -> int:
+        """Since the last restart, had these parameters made every decision."""
+        state = self.markets.state
         arrived = state.arrived[0]
-        queues_a_choice = 1 if choices.pairs else choices.member.shape[1]
-        steps = arrived @ (_TURN_WORK + np.diff(choices.start).astype(np.int64) * queues_a_choice)
+        steps = arrived @ (TURN_WORK + work_to_decide(self.choices, parameters))
         if self.network.time_unit:
             ticks = state.counters["now"][0] // self.markets.rules.tick
-            steps += _CLOCK_WORK * arrived.sum() + _TURN_WORK * ticks
+            steps += _CLOCK_WORK * arrived.sum() + TURN_WORK * ticks
         elif not self.idealised:  # each period looks at every queue
             steps += len(arrived) * arrived.sum()
         return int(steps)

@@ -1,7 +1,5 @@
 """The rule that moves to the queues with the least learned value, which is a cost to come.
 
-Releases up to 0.3.0 learned it, and it is here to play their saved policies.
-
 Only the k types that can wait count, and they are numbered from 0 to k − 1. The value of their
 queues q is a fixed quadratic, ``q·H·q``, plus a learned table for each pair of them. A table has an
 entry for each pair of *knots*, which are queue lengths, and is read by bilinear interpolation.
@@ -61,7 +59,7 @@ def make_values(
 
 
 @routine
-def _locate(values: Values, i: int, length: int) -> Position:
+def locate(values: Values, i: int, length: int) -> Position:
     capped = np.uint32(min(length, values.cap[i], len(values.knot_below) - 1))
     return Position(np.uint32(values.knot_below[capped]), values.share_beyond[capped])
 
@@ -80,8 +78,8 @@ def _table_change(
 @routine
 def _value_change(values: Values, lengths: np.ndarray, i: int, by: int) -> float:
     """What the value would change by if queue i of ``lengths`` grew by ``by``."""
-    old = _locate(values, i, lengths[i])
-    new = _locate(values, i, lengths[i] + by)
+    old = locate(values, i, lengths[i])
+    new = locate(values, i, lengths[i] + by)
     old_length = min(lengths[i], values.cap[i])
     new_length = min(lengths[i] + by, values.cap[i])
     # q·H·q changes by (new − old)·(H[i, i]·(old + new) + 2·Σⱼ H[i, j]·q[j]).
@@ -91,7 +89,7 @@ def _value_change(values: Values, lengths: np.ndarray, i: int, by: int) -> float
     for j in range(len(lengths)):
         if j != i:
             slope += 2 * values.quadratic[i, j] * min(lengths[j], values.cap[j])
-            other = _locate(values, j, lengths[j])
+            other = locate(values, j, lengths[j])
             change += (1 - other.share) * _table_change(tables, j, other.knot, old, new)
             if other.share > 0:
                 change += other.share * _table_change(
@@ -132,20 +130,35 @@ def _change_from_joining(values: Values, lengths: np.ndarray, arrival: int) -> f
 
 
 @routine
-def _decide(choices: Choices, values: Values, memory: Lengths, turn: Turn) -> int:
-    lengths = memory.by_index[turn.row]
-    for i in range(len(turn.queues)):
-        if values.index_of[i] != _NEVER_WAITS:
-            lengths[values.index_of[i]] = turn.queues[i]
+def best_move(
+    choices: Choices, values: Values, lengths: np.ndarray, queues: np.ndarray, arrival: int
+) -> tuple[int, float]:
+    """The best action, and its change in value. ``lengths`` is from ``copy_lengths``."""
     best = choices.wait
-    least = _change_from_joining(values, lengths, turn.arrival)
+    least = _change_from_joining(values, lengths, arrival)
     for m in choices.order:
-        if supply(choices, turn.queues, turn.arrival, m) > 0:
-            change = _change_from_match(choices, values, lengths, turn.arrival, m)
+        if supply(choices, queues, arrival, m) > 0:
+            change = _change_from_match(choices, values, lengths, arrival, m)
             if change < least:
                 best = m
                 least = change
-    return best
+    return best, least
+
+
+@routine
+def copy_lengths(values: Values, queues: np.ndarray, lengths: np.ndarray) -> None:
+    """Fill ``lengths``, shape (k,), with the queues of the types that can wait."""
+    for i in range(len(queues)):
+        if values.index_of[i] != _NEVER_WAITS:
+            lengths[values.index_of[i]] = queues[i]
+
+
+@routine
+def _decide(choices: Choices, values: Values, memory: Lengths, turn: Turn) -> int:
+    lengths = memory.by_index[turn.row]
+    copy_lengths(values, turn.queues, lengths)
+    action, _ = best_move(choices, values, lengths, turn.queues, turn.arrival)
+    return action
 
 
 PROGRAM = Program(_decide)
