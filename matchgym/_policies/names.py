@@ -77,6 +77,8 @@ def resolve(policy: object) -> Factory:
         return model_factory(policy)
     if is_built(policy):
         return AlreadyBuilt(policy)
+    if not callable(policy) and callable(getattr(policy, "policy", None)):
+        raise InputError(f"a {type(policy).__name__} is no policy, but holds one. Give its .policy")
     if not callable(policy):
         raise InputError(
             "a policy is a name, a trained model, an object with act, predict or probabilities, or "
