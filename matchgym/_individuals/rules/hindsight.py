@@ -71,7 +71,8 @@ def list_episode(
 
     pool = make_pool(1, model.size, seats=len(agents), edges=min(8 * len(agents), _FIRST_ROOM))
     work = model.new_work()
-    members, matches, rewards = [], [], []
+    # These grow in place. Many small arrays would leave each thread holding their memory.
+    members, matches, rewards = bytearray(), bytearray(), bytearray()
     done = edges = 0
     while done < len(agents):
         needed = most_new_edges(pool.counts["listed"][0], rules.largest_match)
@@ -96,9 +97,9 @@ def list_episode(
 
         found = edges_in_use(pool, 0)
         found = found[pool.edges["will_fail"][0, found] == 0]
-        members.append(members_of(pool, 0, found))
-        matches.append(pool.edges["match"][0, found])
-        rewards.append(pool.edges["reward"][0, found])
+        members += members_of(pool, 0, found).tobytes()
+        matches += pool.edges["match"][0, found].tobytes()
+        rewards += pool.edges["reward"][0, found].tobytes()
         edges += len(found)
         if edges > _MOST_EDGES:
             raise TooCostly(
@@ -107,9 +108,9 @@ def list_episode(
     return Episode(
         agents,
         pool.values[0],
-        np.concatenate(members),
-        np.concatenate(matches),
-        np.concatenate(rewards),
+        np.frombuffer(members, pool.links["seat"].dtype).reshape(-1, 3),
+        np.frombuffer(matches, pool.edges["match"].dtype),
+        np.frombuffer(rewards, pool.edges["reward"].dtype),
     )
 
 
