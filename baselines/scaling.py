@@ -138,7 +138,7 @@ def kidney_default(percent: int, _: Path) -> None:
 
 def random_graph_default(size: int, _: Path) -> None:
     if size == WARM_UP:  # such a low cap loads the bound's kernels too
-        matchgym.compare("random-graph", horizon=1000, episodes=1, max_work=1e7)
+        matchgym.compare("random-graph", horizon=3000, episodes=1, max_work=1e7)
     else:
         matchgym.compare("random-graph")
 
