@@ -27,7 +27,7 @@ from matchgym._policies.shipped import ADOPTABLE
 from matchgym._results.comparison import Comparison
 from matchgym._results.formats import stamp
 from matchgym._runs.entrants import Terms, enter
-from matchgym._runs.measure import FirstEpisode, cores
+from matchgym._runs.measure import cores
 from matchgym._runs.progress import progress_bar
 from matchgym._work import counted
 from matchgym.agents._base.policy import Policy
@@ -177,9 +177,8 @@ class _Learning:
             warm_up=self._kind.defaults.warm_up(self._network, horizon),
             policy_settings=entrants.settings,
         )
-        first = FirstEpisode()
-        spec = with_affordable_optimum(spec, first)
-        return run_comparison(spec, entrants, self._seed, cores(), self._progress, first=first)
+        spec = with_affordable_optimum(spec)
+        return run_comparison(spec, entrants, self._seed, cores(), self._progress)
 
     def _with_easier_settings(self) -> dict[str, LearnedPolicy]:
         """By its label, a policy that is learned briefly with any that the user left open."""

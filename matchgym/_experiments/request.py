@@ -39,7 +39,7 @@ from matchgym._results.reserved import check_columns
 from matchgym._runs.checkpoints import default_checkpoints, given_checkpoints
 from matchgym._runs.entrants import Entrants, Terms, enter
 from matchgym._runs.match_lists import first_episodes_matches
-from matchgym._runs.measure import FirstEpisode, cores
+from matchgym._runs.measure import cores
 
 _MOST_EPISODES = 10**7
 MOST_HORIZON = 10**15
@@ -194,13 +194,12 @@ class Request:
             stands_for_a_time=self.span is not None,
             within=self.within,
         )
-        first = FirstEpisode()
         if self.episodes is None and most_episodes is None:
-            spec = with_default_episodes(spec, entrants.policies, self.seed, first)
+            spec = with_default_episodes(spec, entrants.policies, self.seed)
         elif self.cuts_episodes:
-            spec = with_affordable_optimum(spec, first)
+            spec = with_affordable_optimum(spec)
         comparison = run_comparison(
-            spec, entrants, self.seed, self._threads, self._progress, log=self._log, first=first
+            spec, entrants, self.seed, self._threads, self._progress, log=self._log
         )
         if not self._lists_matches or is_a_trial:
             return comparison

@@ -18,7 +18,7 @@ from matchgym._runs.differences import from_baseline
 from matchgym._runs.entrants import Entrants, other_information
 from matchgym._runs.lossy import probe_length, rise_in_a_probe, rise_within_episodes
 from matchgym._runs.means import estimate
-from matchgym._runs.measure import FirstEpisode, measure
+from matchgym._runs.measure import measure
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym._runs.tally import Tally
@@ -34,13 +34,12 @@ def run_comparison(
     progress: bool,
     *,
     log: ArrivalLog | None = None,
-    first: FirstEpisode | None = None,
 ) -> Comparison:
     """Its only notes are on the span that was run. ``seed`` and ``log`` are only recorded."""
     policies = entrants.policies
     run = Run(spec)
     try:
-        tallies = measure(policies, run, threads, progress, first)
+        tallies = measure(policies, run, threads, progress)
     except NoOptimum as refusal:
         return run_comparison(spec.without(refusal), entrants, seed, threads, progress, log=log)
 

@@ -8,7 +8,6 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import NoOptimum, RunSpec
 from matchgym._kinds.budgets import WORK_FOR_A_POLICY, WORK_FOR_OPTIMUM
 from matchgym._runs.episodes import run_block
-from matchgym._runs.measure import FirstEpisode
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 from matchgym._work import counted
@@ -18,31 +17,23 @@ _FEWEST_REPLAYS = 2
 _MOST_EPISODES_FOR_WAITS = 200
 
 
-def with_default_episodes(
-    spec: RunSpec, policies: Sequence[PreparedPolicy], seed: int, first: FirstEpisode
-) -> RunSpec:
-    """Fewer if they are costly. Waits may then have more, as they need no optimum.
-
-    What is found of the first episode is kept in ``first``.
-    """
+def with_default_episodes(spec: RunSpec, policies: Sequence[PreparedPolicy], seed: int) -> RunSpec:
+    """Fewer if they are costly. Waits may then have more, as they need no optimum."""
     defaults = kind_of(spec.network).defaults
     if not defaults.arrivals_for_waits or spec.is_replay or not all(one.rule for one in policies):
-        return with_affordable_optimum(spec, first)
+        return with_affordable_optimum(spec)
 
     for_waits = min(defaults.arrivals_for_waits // spec.horizon, _MOST_EPISODES_FOR_WAITS)
     episodes = max(for_waits, len(spec.seeds))
     if episodes > _FEWEST_EPISODES:
-        run = Run(spec)
-        with counted() as work:
-            first.outcomes = {one.label: run_block(one, spec.seeds[:1], run) for one in policies}
-        affordable = WORK_FOR_A_POLICY * len(policies) / work.steps
+        affordable = WORK_FOR_A_POLICY * len(policies) / work_of_an_episode(spec, policies)
         episodes = min(episodes, max(int(affordable), _FEWEST_EPISODES))
     seeds = episode_seeds(seed, episodes)
-    spec = with_affordable_optimum(dataclasses.replace(spec, seeds=seeds[: len(spec.seeds)]), first)
+    spec = with_affordable_optimum(dataclasses.replace(spec, seeds=seeds[: len(spec.seeds)]))
     return dataclasses.replace(spec, more_seeds=seeds[len(spec.seeds) :])
 
 
-def with_affordable_optimum(spec: RunSpec, first: FirstEpisode) -> RunSpec:
+def with_affordable_optimum(spec: RunSpec) -> RunSpec:
     """With fewer episodes, if the optimum is costly."""
     kind = kind_of(spec.network)
     fewest = _FEWEST_REPLAYS if spec.is_replay else _FEWEST_EPISODES
@@ -53,8 +44,17 @@ def with_affordable_optimum(spec: RunSpec, first: FirstEpisode) -> RunSpec:
         return spec
     try:
         with counted() as work:
-            first.benchmarks = benchmarks.values(spec.seeds[:1])
+            benchmarks.values(spec.seeds[:1])
     except NoOptimum as refusal:
-        return with_affordable_optimum(spec.without(refusal), first)
+        return with_affordable_optimum(spec.without(refusal))
     episodes = max(int(WORK_FOR_OPTIMUM / max(work.steps, 1)), fewest)
     return dataclasses.replace(spec, seeds=spec.seeds[:episodes])
+
+
+def work_of_an_episode(spec: RunSpec, policies: Sequence[PreparedPolicy]) -> int:
+    """The steps in which compiled policies play the first one."""
+    run = Run(spec)
+    with counted() as work:
+        for prepared in policies:
+            run_block(prepared, spec.seeds[:1], run)
+    return work.steps

@@ -1,6 +1,5 @@
 """Run policies over the same episodes, on threads, and tally what they earn."""
 
-import dataclasses
 import os
 import threading
 from collections import deque
@@ -37,14 +36,6 @@ class _Block(NamedTuple):
     outcomes: list[_Task[Outcome] | None]  # None for one in Python, which has not been started
 
 
-@dataclasses.dataclass
-class FirstEpisode:
-    """What was found of it while the episodes were being chosen, and need not be found again."""
-
-    benchmarks: BenchmarkValues | None = None
-    outcomes: dict[str, Outcome] = dataclasses.field(default_factory=dict)  # by label
-
-
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -52,11 +43,7 @@ def cores() -> int:
 
 
 def measure(
-    policies: Sequence[PreparedPolicy],
-    run: Run,
-    threads: int,
-    progress: bool = False,
-    known: FirstEpisode | None = None,
+    policies: Sequence[PreparedPolicy], run: Run, threads: int, progress: bool = False
 ) -> list[Tally]:
     """A tally for each policy. Compiled ones run on a pool of threads, and others on this one."""
     tallies = [Tally(run, prepared) for prepared in policies]
@@ -65,7 +52,7 @@ def measure(
     pool = ThreadPoolExecutor(threads, "matchgym", initializer=stop_when, initargs=(is_over,))
     try:
         with progress_bar(progress, "Comparing", total, lambda: run.periods_played):
-            for block in _started_blocks(pool, policies, run, known or FirstEpisode(), 2 * threads):
+            for block in _started_blocks(pool, policies, run, ahead=2 * threads):
                 for prepared, future, tally in zip(policies, block.outcomes, tallies, strict=True):
                     outcome = _result(future) if future else _run_here(prepared, block.seeds, run)
                     tally.add(outcome, _result(block.benchmarks))
@@ -93,30 +80,21 @@ def _add_more_waits(
 
 
 def _started_blocks(
-    pool: ThreadPoolExecutor,
-    policies: Sequence[PreparedPolicy],
-    run: Run,
-    known: FirstEpisode,
-    ahead: int,
+    pool: ThreadPoolExecutor, policies: Sequence[PreparedPolicy], run: Run, ahead: int
 ) -> Iterator[_Block]:
     """Each block in order, with so many after it already handed to the pool."""
     seeds = run.spec.seeds
     rows = _block_rows(policies, run)
-    if known.benchmarks and not any(one.takes_batches for one in policies):
-        rows = min(rows, max(len(seeds) // _FEWEST_BLOCKS, 1))
     shared = None
     if run.benchmarks.same_in_every_episode:
         shared = pool.submit(_counting, run.benchmarks.values, seeds[:1])
     started: deque[_Block] = deque()
     for first in range(0, len(seeds), rows):
         own = seeds[first : first + rows]
-        found = known if own == seeds[:1] else FirstEpisode()
         # The optimum is often the longest task, so it must not be the last to start.
-        benchmarks = shared or _start(pool, found.benchmarks, run.benchmarks.values, own)
+        benchmarks = shared or pool.submit(_counting, run.benchmarks.values, own)
         outcomes = [
-            _start(pool, found.outcomes.get(one.label), run_block, one, own, run)
-            if one.rule
-            else None
+            pool.submit(_counting, run_block, one, own, run) if one.rule else None
             for one in policies
         ]
         started.append(_Block(own, benchmarks, outcomes))
@@ -143,18 +121,6 @@ def _block_rows(policies: Sequence[PreparedPolicy], run: Run) -> int:
 def _run_here(prepared: PreparedPolicy, seeds: Sequence[int], run: Run) -> Outcome:
     count(WORK_IN_PYTHON * len(seeds) * run.spec.horizon)
     return run_block(prepared, seeds, run)
-
-
-def _start(
-    pool: ThreadPoolExecutor,
-    found: _Value | None,
-    function: Callable[..., _Value],
-    *arguments: object,
-) -> _Task[_Value]:
-    """A task that calls the function, unless its value has been found already."""
-    if found is None:
-        return pool.submit(_counting, function, *arguments)
-    return pool.submit(lambda: (found, 0))
 
 
 def _counting(function: Callable[..., _Value], *arguments: object) -> tuple[_Value, int]:

@@ -1,13 +1,11 @@
 """``episode_table``: each row is what its seed plays, and the rows' means are the result's."""
 
 import json
-from collections import Counter
 
 import pandas as pd
 import pytest
 
 from matchgym import InputError, compare, load_network, load_result
-from matchgym._core.markets import Markets
 from matchgym.agents import RandomizedGreedy
 from matchgym.wrappers import DualRegret, FluidRegret, OfflineRegret
 from tests.individuals import plain
@@ -76,17 +74,9 @@ def test_a_file_that_lacks_an_episode_is_refused(result, tmp_path):
         load_result(tmp_path)
 
 
-def test_the_episode_that_sizes_a_run_is_not_played_again(monkeypatch):
+def test_sizing_a_run_leaves_its_episodes_as_they_are(monkeypatch):
     monkeypatch.setattr("matchgym._experiments.sizes.WORK_FOR_OPTIMUM", 1)
-    played, reset = Counter(), Markets.seed_and_reset
-
-    def counting_reset(markets, seeds, *start):
-        played.update(seeds)
-        reset(markets, seeds, *start)
-
-    monkeypatch.setattr(Markets, "seed_and_reset", counting_reset)
     result = compare("rides", "max-reward", horizon=300)
-    assert len(result.seeds) == 5 and len({played[seed] for seed in result.seeds}) == 1
     given = compare("rides", "max-reward", horizon=300, episodes=5)
     pd.testing.assert_frame_equal(result.episode_table(), given.episode_table(), rtol=1e-12)
 
