@@ -35,8 +35,8 @@ from matchgym._terminal import counted, in_units
 
 # Rows with no end to their stay are not still waiting if most would have waited so many times as
 # long as any other has. Their cells then mean "does not apply".
-_FAR_AHEAD = 5 * 52 * WEEK
 _TOO_PATIENT = 2
+_FAR_AHEAD = 5 * 52 * WEEK  # after its arrival, past which a two-digit year may mean 19xx
 
 
 class TimedLogReader(LogReader):

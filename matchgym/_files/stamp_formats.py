@@ -56,7 +56,7 @@ def read_by_format(texts: pa.Array, time_format: str, time_zone: str | None) -> 
         return Stamps(Form.TIME_OF_DAY, stamps.local % DAY, stamps.valid)
     if lacks_year(layout):
         _refuse_if_year_matters(stamps.local[stamps.valid], codes)
-    return stamps if zones is None else in_written_zones(stamps, zones, time_zone)
+    return stamps if zones is None else in_written_zones(stamps, zones, texts, time_zone)
 
 
 def lacks_year(time_format: str | None) -> bool:

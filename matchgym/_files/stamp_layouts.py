@@ -119,7 +119,12 @@ def read_dates(
         for rows in alike:
             if not spelling.date_order and rows.any() and (rows != best.valid).any():
                 _sole_order([one.take(rows) for one in in_orders], texts.filter(rows), exact)
-    return in_written_zones(best, parts["zone"], spelling.time_zone)
+    if (doubtful := (best.local >= _DOUBTFUL_YEARS) & ~has(parts["date"], r"\d{4}")).any():
+        raise InputError(
+            f"the century of {quoted(texts[int(doubtful.argmax())].as_py())} is not known. "
+            "Write years with four digits, or give --time-format if they are after 2000"
+        )
+    return in_written_zones(best, parts["zone"], texts, spelling.time_zone)
 
 
 def _have_two_meanings(texts: pa.Array, parts: Parts) -> np.ndarray:
@@ -141,8 +146,9 @@ def _read_days(figures: list[str], date_format: str) -> Stamps:
         index_stamps(Form.DATE, pd.to_datetime(figures, format=one, errors="coerce"))
         for one in (date_format, date_format.replace("%y", "%Y"))
     )
-    valid = full.valid | (short.valid & (short.local < _DOUBTFUL_YEARS))
-    return Stamps(Form.DATE, np.where(full.valid, full.local, short.local), valid)
+    return Stamps(
+        Form.DATE, np.where(full.valid, full.local, short.local), full.valid | short.valid
+    )
 
 
 def _sole_order(in_orders: list[Stamps], texts: pa.Array, exact: bool) -> Stamps:

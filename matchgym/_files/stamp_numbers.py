@@ -130,6 +130,8 @@ def _fitting_formats(numbers: np.ndarray, digits: int) -> dict[str, pd.DatetimeI
     if width not in _BY_DIGITS or len(distinct := pd.unique(numbers // 1)) > _MOST_DISTINCT:
         return {}
     texts = [f"{int(number):0{width}}" for number in np.sort(distinct)]
+    # pandas has no hour 24, so the end of a day stands as its last moment.
+    texts = [{"2400": "2359", "240000": "235959"}.get(text, text) for text in texts]
     found = {}
     for layout in _BY_DIGITS[width]:
         dates = pd.to_datetime(texts, format=layout, errors="coerce")

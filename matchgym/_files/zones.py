@@ -16,6 +16,7 @@ import pyarrow as pa
 from matchgym._errors import InputError, quoted
 from matchgym._files.epochs import DAY, HOUR, MINUTE, SECOND
 from matchgym._files.stamps import Stamps
+from matchgym._files.table import has
 
 ZONE_NAME = r"utc|z|msk|wib|wita|[a-z]{1,4}t"
 _NOT_A_TIME = np.iinfo(np.int64).min  # pandas' NaT
@@ -26,7 +27,9 @@ _CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _LATEST_CHANGE_HOUR = 3
 
 
-def in_written_zones(dates: Stamps, zones: pa.Array, time_zone: str | None) -> Stamps:
+def in_written_zones(
+    dates: Stamps, zones: pa.Array, texts: pa.Array, time_zone: str | None
+) -> Stamps:
     """With the offsets that the zones in their cells give.
 
     An abbreviation means what it does in ``time_zone``. With none, all dates must have the same
@@ -38,7 +41,11 @@ def in_written_zones(dates: Stamps, zones: pa.Array, time_zone: str | None) -> S
     if not any(names.values()):
         return dates
     if not all(names.values()):
-        raise InputError("some times have a time zone and some have none. Give all one, or none")
+        has_zone = has(zones, ".")
+        zoned, bare = (
+            quoted(texts.filter(dates.valid & rows)[0].as_py()) for rows in (has_zone, ~has_zone)
+        )
+        raise InputError(f"{zoned} has a time zone and {bare} has none. Give all one, or none")
     offset = np.zeros(len(codes), np.int64)
     for code, name in names.items():
         rows = dates.valid & (codes == code)

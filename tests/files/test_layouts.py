@@ -165,6 +165,9 @@ def test_times_of_day_that_are_easily_misread(cells, layout, minutes):
         ([990101, 990102, 990131], None, "may be dates.*'%-y%m%d'"),
         ([1052024, 13052024], None, "may be dates.*'%-d%m%Y'"),
         ([100 * (8 + k // 9) + 7 * k % 60 for k in range(30)], None, "times of day.*'%-H%M'"),
+        ([*range(500, 2400, 100), *range(2340, 2358), 2400], None, "times of day.*'%-H%M'"),
+        ([*range(50000, 52000, 100), 235700, 240000], None, "times of day.*'%-H%M%S'"),
+        (["2024-05-01T08:00+02:00", "2024-05-02"], None, "02:00' has a .* '2024-05-02' has none"),
         (["now", "today"], "%Y-%m-%d", "unreadable"),
         (["1"], "%Y-%m-%d %H:%m", "%M the minute"),
     ],
@@ -214,3 +217,10 @@ def test_a_workbooks_cell_is_its_stored_number(tmp_path, epoch, shown_as):
 
     path = workbook(tmp_path, [["time", "type"], [(day - epoch).days + 0.25, "a"]], {}, epoch)
     assert local_times(read_arrivals(path, NETWORK, time_format="excel")) == [day.replace(hour=6)]
+
+
+@pytest.mark.parametrize("cells", [["15-Jan-39", "15-Jan-41"], ["25/01/39", "25/01/41"]])
+def test_a_doubtful_century_is_refused_and_not_skipped(cells):
+    with pytest.raises(InputError, match=r"century of '.*41'"):
+        read(cells, skip_invalid=True, date_order="dmy")
+    assert len(read(["15-Jan-2039", "15-Jan-2041"])) == 2
