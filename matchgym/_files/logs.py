@@ -266,6 +266,9 @@ class _Source:
                 found.update(source.to_csv().encode(errors="replace"))
             elif os.path.isfile(source):
                 found.update(Path(source).read_bytes())
+            else:  # a folder of Parquet files, whose subfolders' names may be columns
+                for path in sorted(filter(Path.is_file, Path(source).rglob("*"))):
+                    found.update(os.fsencode(path.relative_to(source)) + path.read_bytes())
         return found.hexdigest()
 
     def _read(self, needs: LogNeeds) -> ArrivalLog:

@@ -6,6 +6,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import matchgym
@@ -126,3 +127,18 @@ def test_a_sweep_says_why_it_cannot_resume(tmp_path, monkeypatch, source, cause)
         with pytest.warns(UserWarning, match=cause):
             matchgym.sweep(STUDY | {"policies": ["mine.py:policy"]}, "out", workers=1)
     assert len(list(Path("out/cells").iterdir())) == 2
+
+
+def test_a_change_in_a_folder_of_parquet_files_is_run_again(tmp_path):
+    network = {
+        "time_unit": "day",
+        "types": {"p": {"patience": 100, "stay": "fixed"}, "organ": {"patience": 0}},
+        "matches": [{"types": ["organ", "p"], "reward": "b.gain"}],
+    }
+    (tmp_path / "log").mkdir()
+    study = {"networks": [network], "arrivals": str(tmp_path / "log"), "optimum": False}
+    study["policies"] = ["score('b.rank')"]
+    log = pd.DataFrame({"time": [1, 2, 3], "type": ["p", "p", "organ"], "gain": [5, 7, 0]})
+    for ranks, reward in [([2, 1, 0], 5), ([1, 2, 0], 7)]:
+        log.assign(rank=ranks).to_parquet(tmp_path / "log/part-0.parquet")
+        assert matchgym.sweep(study, tmp_path / "out", workers=1).table().reward.item() == reward
