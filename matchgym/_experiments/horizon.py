@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._kinds.budgets import WORK_TO_SEARCH
-from matchgym._model.absences import shortest_warm_up
+from matchgym._model.absences import arrivals_in_waves, shortest_warm_up
 from matchgym._model.durations import longer_by
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
 from matchgym._results.rows import type_rows
+from matchgym._terminal import joined
 from matchgym._work import TooCostly, counted
 
 LONGEST_SEARCHED = 2_000_000  # arrivals
@@ -121,16 +122,27 @@ def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) ->
     labels, types = (set(names) for names in zip(*queues, strict=True))
     policies = [label for label in comparison.policies if label in labels]
     names = [name for name in comparison.network.types if name in types]
-    if horizon is None and warm_up is None:
-        return [note(Topic.QUEUES_NEVER_SETTLE, types=names, policies=policies)]
-    shorter = min(comparison.warm_up, comparison.horizon - comparison.warm_up)
-    factor = max(_LONGER, math.ceil(2 * shortest_warm_up(comparison.network) / shorter))
-    given = {"a warm-up": warm_up, "a horizon": horizon}
-    longer = [f"{of} of {longer_by(factor, one)}" for of, one in given.items() if one is not None]
     notes = []
     shares = {label: comparison.policies[label].matched_share for label in policies}
     if whole := [label for label in policies if set(shares[label]) == {None}]:
-        notes.append(note(Topic.MARKET_UNSETTLED, policies=whole, longer=longer))
+        network = comparison.network
+        needed = max(shortest_warm_up(network), arrivals_in_waves(network))
+        advice = _advice(comparison, horizon, warm_up, needed)
+        notes.append(note(Topic.MARKET_UNSETTLED, policies=whole, advice=advice))
     if rest := [label for label in policies if label not in whole]:
-        notes.append(note(Topic.QUEUES_UNSETTLED, types=names, policies=rest, longer=longer))
+        advice = _advice(comparison, horizon, warm_up)
+        notes.append(note(Topic.QUEUES_UNSETTLED, types=names, policies=rest, advice=advice))
     return notes
+
+
+def _advice(comparison: Comparison, horizon: object, warm_up: object, needed: float = 0) -> str:
+    """The warm-up must have the ``needed`` arrivals, and so must what follows it."""
+    if horizon is None and warm_up is None:
+        return "No horizon that was tried helped"
+    after = comparison.horizon - comparison.warm_up
+    factor = max(_LONGER, math.ceil(2 * needed / min(comparison.warm_up, after)))
+    if horizon is None and after < needed:  # a longer warm-up alone would leave as few after it
+        horizon = comparison.horizon
+    given = {"a warm-up": warm_up, "a horizon": horizon}
+    longer = [f"{of} of {longer_by(factor, one)}" for of, one in given.items() if one is not None]
+    return f"Try {joined(longer)}"

@@ -23,7 +23,7 @@ _MOST_WAVES = 200  # over so many, the part of one at either end is under 0.5% o
 
 
 class Absence(NamedTuple):
-    """That of the slowest match.
+    """That of one member of a match.
 
     Attributes:
         arrivals: How many come during the mean absence of those who are away at any moment. That
@@ -31,27 +31,30 @@ class Absence(NamedTuple):
         spread: The absences' standard deviation, over their mean.
     """
 
-    arrivals: float = 0.0
-    spread: float = 1.0
+    arrivals: float
+    spread: float
 
 
 def shortest_warm_up(network: Network) -> float:
     """The arrivals after which the figures no longer show that the servers started idle."""
-    absences = _FEWEST_ABSENCES * slowest_absence(network).arrivals
-    return max(absences, _FEWEST_JOBS * count_of_servers(network))
+    longest = max((one.arrivals for one in _absences(network)), default=0)
+    return max(_FEWEST_ABSENCES * longest, _FEWEST_JOBS * count_of_servers(network))
 
 
 def arrivals_in_waves(network: Network) -> float:
     """Servers who are never idle come back in the waves in which they first left, for so long."""
-    arrivals, spread = slowest_absence(network)
-    return arrivals * _SPREAD_OF_A_WAVE / max(spread**2, _SPREAD_OF_A_WAVE / _MOST_WAVES)
+    lengths = [
+        arrivals * _SPREAD_OF_A_WAVE / max(spread**2, _SPREAD_OF_A_WAVE / _MOST_WAVES)
+        for arrivals, spread in _absences(network)
+    ]
+    return max(lengths, default=0)
 
 
 @functools.lru_cache(maxsize=64)
-def slowest_absence(network: Network) -> Absence:
+def _absences(network: Network) -> list[Absence]:
     if not most_returning(network):
-        return Absence()
-    model, slowest = model_of(network), Absence()
+        return []
+    model, found = model_of(network), []
     rate = network.slot_rates.sum(axis=1).mean()
     for match, programs in zip(network.matches, model.matches, strict=True):
         types = [network.types.index(name) for name in match.types]
@@ -68,8 +71,8 @@ def slowest_absence(network: Network) -> Absence:
             shift = network.patience[types[one.place]] if one.keeps_type else np.inf
             if len(times):
                 length = min(np.average(times, weights=times), shift)
-                slowest = max(slowest, Absence(length * rate, times.std() / times.mean()))
-    return slowest
+                found.append(Absence(length * rate, times.std() / times.mean()))
+    return found
 
 
 class _Members:

@@ -61,15 +61,11 @@ class Topic(enum.Enum):
     )
     QUEUES_UNSETTLED = (
         "No long-run waits are given for {types} under {policies}, as the queues had not settled. "
-        "Try {longer}. For the waits within an episode, give --warm-up 0."
-    )
-    QUEUES_NEVER_SETTLE = (
-        "No long-run waits are given for {types} under {policies}, as the queues had not settled "
-        "at any horizon that was tried. For the waits within an episode, give --warm-up 0."
+        "{advice}. For the waits within an episode, give --warm-up 0."
     )
     MARKET_UNSETTLED = (
         "No long-run shares, waits or rates are given under {policies}, as the market had not "
-        "settled. Try {longer}. For the figures within an episode, give --warm-up 0."
+        "settled. {advice}. For the figures within an episode, give --warm-up 0."
     )
     SPAN = (
         "The horizon was run as {arrivals}, the mean in so long, and not to a fixed time. The last "

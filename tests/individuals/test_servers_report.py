@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 import sys
 
 import numpy as np
@@ -127,6 +128,30 @@ def test_servers_who_come_back_in_waves_give_erlangs_share(after):
     mean = 100 if isinstance(after, str) else after
     assert caller.matched_share == pytest.approx(1 - erlang_b(20, 10 * mean), rel=0.01)
     assert run(network, horizon=17_000, episodes=8).type_table().matched_share.isna().all()
+
+
+def test_waves_are_seen_beside_a_slower_match_that_has_none():
+    network = centre(rate=10, clerks=20, after=100, patience=0)
+    network["types"]["other"] = {"rate": 0.01, "patience": 0}
+    slower = {"a": {"after": "exponential(60)"}}
+    network["matches"].append({"types": ["clerk", "other"], "reward": 1, "returns": slower})
+    assert run(network, horizon=17_000, episodes=4).type_table().matched_share.isna().all()
+
+
+@pytest.mark.parametrize("given", [{"horizon": 1000}, {"warm_up": 500}])
+def test_the_advised_length_outlasts_the_waves(given):
+    network = centre(rate=10, clerks=4, after=40, patience=0)
+    notes = " ".join(run(network, episodes=4, **given).notes)
+    advised = re.findall(r"a (warm-up|horizon) of (\d+)", notes)
+    longer = {name.replace("-", "_"): int(length) for name, length in advised}
+    caller = run(network, episodes=2, **longer).type_table().loc["caller", "fcfm"]
+    assert caller.matched_share == pytest.approx(1 - erlang_b(4, 400), rel=0.01)
+
+
+def test_shares_that_no_default_horizon_gives_are_explained(monkeypatch):
+    monkeypatch.setattr("matchgym._experiments.horizon.LONGEST_SEARCHED", 1000)
+    result = run(centre(rate=10, clerks=4, after=40, patience=0), episodes=4)
+    assert any(re.match("No long-run shares.*No horizon", note) for note in result.notes)
 
 
 RARELY_LONG = "1000 if random() < 0.01 else 2"
