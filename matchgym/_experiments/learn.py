@@ -176,6 +176,7 @@ class _Learning:
             optimum=optimum,
             warm_up=self._kind.defaults.warm_up(self._network, horizon),
             policy_settings=entrants.settings,
+            horizon_is_fixed=True,
         )
         spec = with_affordable_optimum(spec)
         return run_comparison(spec, entrants, self._seed, cores(), self._progress)

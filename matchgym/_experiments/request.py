@@ -190,7 +190,7 @@ class Request:
             policy_settings=entrants.settings,
             by=self.by,
             never_settle=never_settle,
-            has_given_horizon=self._given_horizon is not None or not self._has_default_warm_up,
+            horizon_is_fixed=self._given_horizon is not None or not self._has_default_warm_up,
             stands_for_a_time=self.span is not None,
             within=self.within,
         )

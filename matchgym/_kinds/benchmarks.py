@@ -97,7 +97,7 @@ class RunSpec:
         never_settle: Each policy's label and type whose queue had not settled in a longer run.
         journal_size: That of ``Window``. Only a run of one episode may keep a journal.
         within: The wait, in time units, within which the share who are served is wanted.
-        has_given_horizon: Whether the horizon is the user's, and so will not be lengthened.
+        horizon_is_fixed: Whether the horizon will not be lengthened.
         stands_for_a_time: Whether the user gave the horizon as a length of time.
     """
 
@@ -117,7 +117,7 @@ class RunSpec:
     never_settle: Collection[tuple[str, str]] = ()
     journal_size: int = 0
     within: float | None = None
-    has_given_horizon: bool = False
+    horizon_is_fixed: bool = False
     stands_for_a_time: bool = False
 
     def __post_init__(self) -> None:

@@ -215,7 +215,7 @@ class WaitTally:
         A default horizon is instead lengthened until they no longer do.
         """
         network, spec = self._network, self._spec
-        if spec.has_given_horizon and (drifting & leaves_in_time(network) & ~self._is_server).any():
+        if spec.horizon_is_fixed and (drifting & leaves_in_time(network) & ~self._is_server).any():
             return True
         needed = shortest_warm_up(network)
         if self._is_server.any() and (self._busy.mean > _NEVER_IDLE).any():

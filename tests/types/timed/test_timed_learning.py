@@ -105,3 +105,13 @@ def test_without_last_calls_it_says_what_they_would_bring():
     )
     assert "with last_call=True" in verdict and 1.02 * own < with_them < 3000
     assert "last_call" not in learn(market, budget=0.05, horizon=200).verdict
+
+
+@pytest.mark.parametrize(("patience", "has_rate"), [(1, True), (1000, False)])
+def test_the_closing_test_gives_a_rate_only_for_a_settled_market(patience, has_rate):
+    network = {
+        "time_unit": "minute",
+        "types": {"taxi": {"rate": 1, "patience": 0}, "rider": {"rate": 3, "patience": patience}},
+        "matches": [{"types": ["taxi", "rider"], "reward": 1}],
+    }
+    assert ("a minute" in str(learn(network, budget=0.01, horizon=400))) == has_rate
