@@ -32,7 +32,7 @@ from matchgym._text import plot_text
 
 _MOST_PANELS = 36
 _MOST_SLANTED = 8  # names on an axis; more are upright
-_TOP_SHARE = 1.01  # with room for a marker
+TOP_SHARE = 1.01  # with room for a marker
 _BOUND_WORDS = {"≤": ", at most", "≥": ", at least", "": ""}
 
 
@@ -50,6 +50,7 @@ def plot_facets(
     options: PlotOptions,
     title: Sequence[str],
     spread: bool = False,
+    from_zero: bool = False,
 ) -> Figure:
     """``figures`` has the points of each by its name. ``spread`` draws a dot for each row."""
     every: dict[tuple[str, str], list[Point]] = {}
@@ -63,11 +64,18 @@ def plot_facets(
     xs = list(dict.fromkeys(point.x for points in figures.values() for point in points))
 
     figure, axes = _panels(options.ax, [group for _, group in keys])
+    first_of: dict[tuple[str, object], Axes] = {}  # the bands of one type share a scale
     for ax, key in zip(axes, keys, strict=True):
         name, points = key[0], every.get(key, [])
+        of_type = next((one.row.get("type") for one in points if _has(one, name)), None)
+        if first_of.setdefault((name, of_type), ax) is not ax:
+            ax.sharey(first_of[name, of_type])
+        if from_zero:  # or a tie would look like a gap
+            ax.update_datalim([(0, 0)], updatex=False)
         handles = [_draw_line(ax, name, points, lines, line, xs, spread) for line in lines]
         _set_x_axis(ax, xs, x_label, options.xscale)
-        _set_y_axis(ax, name, [one.row for one in points], units, options.yscale)
+    for ax, key in zip(axes, keys, strict=True):  # once all that share a scale are drawn
+        _set_y_axis(ax, key[0], [one.row for one in every.get(key, [])], units, options.yscale)
 
     title = list(title)
     if any(point.row.get(error_column(name)) for point, name in shown):
@@ -158,4 +166,4 @@ def _set_y_axis(ax: Axes, name: str, rows: Sequence[Row], units: Units, scale: s
     set_axis(ax, "y", wrapped(label), scale, values if "regret" in name else [])
     if naming.is_share:
         ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-        ax.set_ylim(top=min(ax.get_ylim()[1], _TOP_SHARE))
+        ax.set_ylim(top=min(ax.get_ylim()[1], TOP_SHARE))

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from matchgym._errors import InputError, one_of
-from matchgym._experiments.facets import Point, plot_facets
+from matchgym._experiments.facets import TOP_SHARE, Point, plot_facets
 from matchgym._experiments.plot_options import (
     WIDEST_LINEAR,
     PlotOptions,
@@ -46,7 +46,6 @@ _SHORTEST_LOG_AXIS = 51
 _MOST_COLOURED_TYPES = 6
 _LONGEST_IN_A_TITLE = 60  # characters of policies' labels
 _MOST_BANDS = 24
-_TOP_SHARE = 101  # per cent, with room for a marker
 
 
 def plot_regret(comparison: Comparison, benchmark: str, options: PlotOptions) -> Figure:
@@ -228,8 +227,8 @@ def plot_waits(
     if ax.get_xscale() == "linear":
         ax.update_datalim([(0, reward)])  # or a tie would look like a gap
         ax.autoscale_view()
-    if as_share and ax.get_ylim()[1] > _TOP_SHARE:
-        ax.set_ylim(top=_TOP_SHARE)
+    if as_share and ax.get_ylim()[1] > 100 * TOP_SHARE:
+        ax.set_ylim(top=100 * TOP_SHARE)
     title = f"{plot_text(name)}: reward against waiting"
     if any(row["reward_stderr"] for row in rows):
         title += ", with 95% bars"
@@ -260,7 +259,9 @@ def plot_bands(comparison: Comparison, rows: Sequence[Row], options: PlotOptions
         raise InputError(f"no agent with {comparison.by} was counted")
     agents: Counter[str] = Counter()
     for row in rows:
-        agents[str(row["band"])] += round(number_in(row, "agents") or 0)
+        agents[str(row["band"])] += round(
+            number_in(row, "agents") or number_in(row, "matches") or 0
+        )
     commonest = dict(agents.most_common(_MOST_BANDS))
     place = {band: k for k, band in enumerate(comparison.bands)}
     counted_over = {"episodes": comparison.wait_episodes}
@@ -275,4 +276,6 @@ def plot_bands(comparison: Comparison, rows: Sequence[Row], options: PlotOptions
     title = f"{comparison.network.name}: by {comparison.by}"
     if len(commonest) < len(agents):
         title += f" ({len(commonest)} of {len(agents):,} bands)"
-    return plot_facets(figures, str(comparison.by), units_of(comparison), options, [title])
+    return plot_facets(
+        figures, str(comparison.by), units_of(comparison), options, [title], from_zero=True
+    )

@@ -88,7 +88,7 @@ def plot_sweep(sweep: Sweep, given: SweepOptions) -> Figure:
     is_one_case = axis == "network" and len({row["network"] for row in sweep.rows}) == 1
     network = sweep.networks[0]
     ran = [row for row in _under(policies, sweep.rows) if row["episodes"]]
-    if is_default and is_one_case and ran and kind_of(network).has_clock:
+    if is_default and is_one_case and ran and sweep.type_rows and kind_of(network).has_clock:
         return plot_waits(ran, sweep.type_rows, str(ran[0]["network"]), network, options)
 
     default = _FATES if options.bands or options.types else [main_measure(sweep)]

@@ -1,5 +1,7 @@
 """Plots draw the policies, measure and axes that were chosen."""
 
+import json
+
 import numpy as np
 import pytest
 from matplotlib.collections import PathCollection
@@ -132,3 +134,10 @@ def test_a_bad_choice_is_refused(swept, options, message):
 def test_an_earlier_sweep_says_that_it_has_no_depths():
     with pytest.raises(InputError, match=r"since 0\.4\.0"):
         load_sweep(ROOT / "tests/fixtures/format3/sweep.json").plot(x="depth")
+
+
+def test_an_earlier_sweep_of_one_timed_case_has_points(tmp_path):
+    data = json.loads((ROOT / "tests/fixtures/format3/sweep.json").read_text())
+    data |= {key: data[key][:1] for key in ("rows", "network_of_row")}
+    (tmp_path / "sweep.json").write_text(json.dumps(data))
+    assert load_sweep(tmp_path).plot().axes[0].containers

@@ -91,6 +91,7 @@ def test_the_picture_of_bands_has_the_tables_figures(result):
     names = product(["matched_share", "mean_wait", "reward"], [MARKUP, "b"])
     for ax, (name, of_type) in zip(panels, names, strict=True):
         own = table.loc[of_type]
+        assert ax.get_ylim()[0] <= 0
         points, _, (bars,) = ax.containers[0]
         assert list(points.get_ydata()) == pytest.approx(own[name].to_numpy())
         reaches = [np.ptp(segment[:, 1]) / 2 for segment in bars.get_segments()]

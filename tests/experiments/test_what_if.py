@@ -101,6 +101,11 @@ def test_keys_are_crossed_and_only_new_cells_run(tmp_path, monkeypatch):
     assert [title for title, _ in drawn] == ["player, skill: under 0", "player, skill: 0 and over"]
     assert all([len(line) for line in lines] == [2] * 4 for lines in drawn.values())
 
+    low, high = swept.plot(measure="matched_share", x="every", bands=True).axes
+    shares = swept.trait_table().matched_share
+    assert low.get_ylim() == high.get_ylim()
+    assert low.get_ylim()[0] < shares.min() and shares.max() < low.get_ylim()[1]
+
     by_type = swept.plot(measure="gap", types="player", policies="fcfm").axes[0]
     assert by_type.get_title().startswith("player") and "gap" in by_type.get_ylabel()
 

@@ -389,3 +389,11 @@ def test_servers_who_alternate_between_two_types_are_servers():
 def test_bands_of_a_number_that_returns_change_need_edges():
     with pytest.raises(matchgym.InputError, match=r"returns change 'x'.*x=1,2,5"):
         matchgym.compare("fleet", "fcfm", by="x")
+
+
+def test_the_bands_of_servers_are_ranked_by_their_matches(monkeypatch):
+    monkeypatch.setattr("matchgym._experiments.plots._MOST_BANDS", 1)
+    network = centre(patience=0)
+    network["types"]["clerk"]["traits"] = {"x": "uniform(0, 1)"}
+    figure = run(network, by={"x": [0.2]}, horizon=1000).plot_traits()
+    assert [one.get_text() for one in figure.axes[0].get_xticklabels()] == ["0.2 and over"]
