@@ -133,7 +133,8 @@ def _run_task(task: bytes, version: str) -> object:
         function, argument = pickle.loads(task)
         return function(argument)
     except Exception as error:
-        if type(error).__module__ in ("builtins", InputError.__module__):
+        package = type(error).__module__.partition(".")[0]
+        if package == "builtins" or (package == "matchgym" and isinstance(error, InputError)):
             raise
         # The parent may be unable to unpickle another error, which would look like a crash.
         raise RuntimeError(f"{type(error).__name__} in a worker: {error}") from error

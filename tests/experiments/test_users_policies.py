@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from matchgym import InputError, agents, analysis, compare, sweep
+from matchgym._experiments.executors import run_all
 from matchgym._policies.fingerprints import fingerprint
+from matchgym._work import TooCostly
 from matchgym.envs import DynamicMatchingEnv
 
 SMALL = {"horizon": 30, "episodes": 5}
@@ -121,6 +123,14 @@ def test_functions_go_to_workers_and_a_failure_comes_back_as_itself(tmp_path):
     assert len(set(sweep(study, tmp_path / "one", workers=2).table().reward)) == 1
     with pytest.raises(RuntimeError, match="Fussy in a worker: this and that"):
         sweep(STUDY | {"policies": [failing], "horizons": [5, 6]}, tmp_path / "two", workers=2)
+
+
+def test_too_much_work_in_a_worker_is_bad_input():
+    def costly(_):
+        raise TooCostly("too much")
+
+    with pytest.raises(InputError, match="too much"):
+        list(run_all(costly, [1], workers=2, scheduler=None))
 
 
 def rows_of_a_sweep(out):
