@@ -129,8 +129,11 @@ class Request:
         return str(self._given_horizon) if is_a_time(self._given_horizon) else None
 
     def answer(self, policies: object, baseline: object = None) -> Comparison:
-        baseline, named = with_baseline({} if policies is None else labelled(policies), baseline)
-        factories = {label: resolve(one) for label, one in named.items()}
+        given = {} if policies is None else labelled(policies)
+        baseline, named = with_baseline(given, baseline)
+        factories = {
+            label: resolve(one, () if label in given else given) for label, one in named.items()
+        }
         defaults = kind_of(self.network).defaults.policies(self.network) if policies is None else []
         optional = [
             one for one in defaults if one.name not in named and one not in factories.values()

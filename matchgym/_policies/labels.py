@@ -43,9 +43,12 @@ def with_baseline(
     if len(added) > 1:
         raise InputError(f"baseline takes one policy, not {len(added)}")
     ((label, policy),) = added.items()
-    if policies.get(label, policy) != policy:
+    for known, one in policies.items():
+        if one == policy:
+            return known, policies
+    if label in policies:
         raise InputError(f"the baseline and another policy are both {quoted(label)}. Label one")
-    return label, policies if label in policies else added | policies
+    return label, added | policies
 
 
 def _unused_label(label: str, taken: Mapping[str, object]) -> str:

@@ -4,6 +4,7 @@ import importlib
 import os
 import re
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -61,8 +62,11 @@ def is_saved(path: PathLike) -> bool:
     return os.path.isdir(path)
 
 
-def resolve(policy: object) -> Factory:
-    """The factory that a name, a path, a model, a built policy or a factory stands for."""
+def resolve(policy: object, labels: Collection[str] = ()) -> Factory:
+    """The factory that a name, a path, a model, a built policy or a factory stands for.
+
+    ``labels`` are what else an unknown name may be a misspelling of.
+    """
     if isinstance(policy, str):
         if policy in SHIPPED:
             return SHIPPED[policy]
@@ -72,7 +76,7 @@ def resolve(policy: object) -> Factory:
             with place(f"policy {quoted(policy)}"):
                 return with_arguments(factory, call.brackets)
     if isinstance(policy, str | os.PathLike):
-        policy = _load_or_import(os.fspath(policy))
+        policy = _load_or_import(os.fspath(policy), labels)
     if is_model(policy):
         return model_factory(policy)
     if is_built(policy):
@@ -87,7 +91,7 @@ def resolve(policy: object) -> Factory:
     return policy
 
 
-def _load_or_import(text: str) -> object:
+def _load_or_import(text: str, labels: Collection[str]) -> object:
     checkpoint = checkpoint_file(text)
     if checkpoint is not None:
         return _load_model(checkpoint)
@@ -97,7 +101,7 @@ def _load_or_import(text: str) -> object:
         return _import(text)
     raise InputError(
         f"unknown policy {quoted(text)}: it is no shipped policy, "
-        f"module:name, saved policy or model. {suggest(text, SHIPPED)}"
+        f"module:name, saved policy or model. {suggest(text, [*labels, *SHIPPED])}"
     )
 
 

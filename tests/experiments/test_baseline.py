@@ -132,6 +132,7 @@ def test_a_baseline_runs_once():
         ({"now": "fcfm", "new": "max-reward"}, "now", ["now", "new"]),
         (["max-reward", "fcfm"], "fcfm", ["max-reward", "fcfm"]),
         ("fcfm", "fcfm", ["fcfm"]),
+        ({"now": "fcfm"}, "fcfm", ["now"]),
     ]:
         result = compare(LIST, policies, baseline=baseline, episodes=2, **SIZE)
         assert result.table().index.tolist() == labels
@@ -141,6 +142,8 @@ def test_a_baseline_runs_once():
         compare("paw", baseline=["lq", "rg"])
     with pytest.raises(InputError, match="both 'now'"):
         compare("paw", {"now": "lq"}, baseline={"now": "rg"})
+    with pytest.raises(InputError, match="Did you mean 'today'"):
+        compare("paw", {"today": "lq"}, baseline="todya")
     with pytest.raises(InputError, match="no baseline"):
         compare("paw", episodes=2).difference_table()
 
