@@ -1,8 +1,8 @@
 """From what a user asks ``compare`` for, to the run that answers it."""
 
+import copy
 import dataclasses
 import functools
-import inspect
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -44,6 +44,11 @@ from matchgym._runs.measure import cores
 _MOST_EPISODES = 10**7
 MOST_HORIZON = 10**15
 MOST_WORKERS = 4096
+# Those of ``compare`` that an unknown setting may be a misspelling of.
+_ARGUMENTS = (
+    *("network", "policies", "baseline", "horizon", "episodes", "seed", "arrivals", "checkpoints"),
+    *("workers", "progress", "queues", "optimum", "max_work", "warm_up", "by", "matches", "within"),
+)
 
 
 class Request:
@@ -103,8 +108,7 @@ class Request:
 
         kind = kind_of(network)
         every = {**kind.defaults.comparing_settings, **settings, "horizon": self.horizon}
-        others = [name for name in inspect.signature(Request).parameters if name != "settings"]
-        setup = make_setup(network, Settings.of(every, "policies", "baseline", *others))
+        setup = make_setup(network, Settings.of(every, *_ARGUMENTS))
         start = Start(replay=None if replay is None else replay[: self.horizon])
         start = with_queues(start, pool, setup)._replace(time=begins)
         self.terms = Terms(setup, start, fixed_settings(settings))
@@ -127,6 +131,15 @@ class Request:
     def span(self) -> str | None:
         """The horizon as it was given, if that was a length of time."""
         return str(self._given_horizon) if is_a_time(self._given_horizon) else None
+
+    def for_cells(self, *, cuts_episodes: bool, last_calls: bool, refuses_unfit: bool) -> "Request":
+        """A copy, with what a study settles for the cells that are to be compared."""
+        own = copy.copy(self)
+        own.cuts_episodes = cuts_episodes
+        own.terms = dataclasses.replace(
+            self.terms, last_calls=last_calls, refuses_unfit=refuses_unfit
+        )
+        return own
 
     def answer(self, policies: object, baseline: object = None) -> Comparison:
         given = {} if policies is None else labelled(policies)

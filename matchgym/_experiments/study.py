@@ -181,13 +181,14 @@ def _simulated_cells(
     if first.by:
         shared["by"] = first.by.name
 
-    contents = []
-    for request in requests:
-        request.cuts_episodes = "episodes" not in study
-        request.terms = dataclasses.replace(
-            request.terms, last_calls=last_calls, refuses_unfit="policies" not in study
+    cuts_episodes, refuses_unfit = "episodes" not in study, "policies" not in study
+    requests = [
+        one.for_cells(
+            cuts_episodes=cuts_episodes, last_calls=last_calls, refuses_unfit=refuses_unfit
         )
-        contents.append(_digest_of(request, shared))
+        for one in requests
+    ]
+    contents = [_digest_of(request, shared) for request in requests]
     return [
         Cell(
             labels=labels | {"policy": label, "horizon": request.horizon, "span": request.span},

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from matchgym import InputError, compare, learn, load_network, load_sweep, sweep
 from matchgym._experiments import sweep as sweep_module
+from matchgym._experiments.study import read_study
 
 QUICK = {"episodes": 4, "optimum": False}
 
@@ -249,3 +250,14 @@ def test_a_bad_variation_is_refused_before_any_cell_runs(tmp_path, network, vary
     with pytest.raises(InputError, match=message):
         run(tmp_path / "out", network, vary, **more)
     assert not (tmp_path / "out").exists()
+
+
+def test_last_calls_at_one_value_do_not_reach_the_cells_of_another(tmp_path):
+    (tmp_path / "either.py").write_text(
+        "from matchgym import agents\n"
+        "def make(env, waits):\n"
+        "    return (agents.Patient if waits else agents.MaxReward)(env)\n"
+    )
+    study = {"networks": ["rides"], "horizons": [50], "vary": {"waits": [0, 1]}}
+    _, cells = read_study(study | {"policies": [f"{tmp_path}/either.py:make(waits={{waits}})"]})
+    assert [cell.request.terms.last_calls for cell in cells] == [False, True]
