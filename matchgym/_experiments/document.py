@@ -48,8 +48,8 @@ class Document(NamedTuple):
         for caption, columns in self.tables.items():
             above = f"{paragraph(caption)}:\n" if captions else ""
             parts.append(above + columns_text(columns, wide))
-        parts.append("\n".join(map(paragraph, self.small_print)))
-        return "\n\n".join(parts).rstrip()
+        parts.append("\n".join(map(paragraph, filter(None, self.small_print))))
+        return "\n\n".join(filter(None, parts))
 
     def html(self, pictures: Mapping[str, bytes]) -> str:
         """``pictures`` are PNG files, by what they show."""

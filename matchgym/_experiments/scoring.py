@@ -141,13 +141,18 @@ def _policy_result(
         behind_by_horizon = estimate(best.by_horizon - tally.by_horizon, paired_error)
 
     totals, rulebook = tally.totals, spec.setup.rulebook
-    waits = tally.waits.waits(tally.waits_have_error) if tally.waits else None
-    if waits:
+    if recorded := tally.waits:
+        waits = recorded.waits(tally.waits_have_error)
         shares, mean_waits = waits.by_type.matched_share, waits.by_type.mean_wait
+        duration, mean_queues, wait_p90 = recorded.duration, recorded.mean_queues, recorded.wait_p90
+        measures = recorded.of_market(tally.waits_have_error)
     else:
-        shares, mean_waits = (
-            one.estimates(tally.has_error) for one in tally.whole_episodes.values()
-        )
+        waits, wait_p90, measures = None, None, {}
+        shares = tally.whole_episodes["matched_share"].estimates(tally.has_error)
+        mean_waits = tally.whole_episodes["mean_wait"].estimates(tally.has_error)
+        duration = float(totals.duration.mean()) / time_scale(spec.network)
+        mean_queues = (totals.waited.sum(axis=0) / (totals.duration.sum() or np.inf)).tolist()
+    reward_rate = measures.pop("reward_rate", None)
 
     result = PolicyResult(
         sees=prepared.sees,
@@ -161,15 +166,17 @@ def _policy_result(
         fluid_regret=tally.curve("fluid_regret"),
         dual_regret=tally.curve("dual_regret"),
         rising=longer is not None,
-        duration=float(totals.duration.mean()) / time_scale(spec.network),
+        duration=duration,
         arrived=totals.arrived.mean(axis=0).tolist(),
-        mean_queues=(totals.waited.sum(axis=0) / (totals.duration.sum() or np.inf)).tolist(),
+        mean_queues=mean_queues,
         match_rates=(totals.made.mean(axis=0) / spec.horizon).tolist(),
         matched_share=shares.mean,
         matched_share_stderr=shares.stderr,
         mean_wait=mean_waits.mean,
         mean_wait_stderr=mean_waits.stderr,
-        wait_p90=None,
+        wait_p90=wait_p90,
+        reward_rate=reward_rate,
+        measures=measures,
         waits=waits,
         counts=dict(zip(rulebook.count_names, totals.counts.mean(axis=0).tolist(), strict=True)),
         illegal=tally.illegal,
@@ -177,16 +184,6 @@ def _policy_result(
         difference_by_horizon=behind_by_horizon,
         by_episode=_by_episode(tally, run),
     )
-    if tally.waits:
-        measures = tally.waits.of_market(tally.waits_have_error)
-        result = dataclasses.replace(
-            result,
-            duration=tally.waits.duration,
-            mean_queues=tally.waits.mean_queues,
-            wait_p90=tally.waits.wait_p90,
-            reward_rate=measures.pop("reward_rate"),
-            measures=measures,
-        )
     if not spec.optimum:
         return result
     net_curve = tally.curve("net_regret")

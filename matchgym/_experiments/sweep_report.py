@@ -25,13 +25,14 @@ from matchgym._results.figures import (
     playing_out_matters,
     without_empty,
 )
+from matchgym._results.notes import Topic
 from matchgym._results.rows import Cell, Row, is_server, number_in
 from matchgym._results.sweep import Sweep, horizon_text
 from matchgym._results.tables import OF_A_SERVER, OF_A_TYPE
 from matchgym._terminal import joined
 
 _FEW_TYPES = 4  # so many are printed, and as many servers
-_UNSETTLED = ("rising", "short_horizon")  # the topics that one note stands for
+_UNSETTLED = (Topic.RISING, Topic.SHORT_HORIZON)  # those that one note stands for
 
 
 def sweep_document(sweep: Sweep) -> Document:
@@ -96,12 +97,11 @@ def _of_few_types(type_rows: Sequence[Row]) -> tuple[list[Row], list[Row]]:
     def type_of(row: Row) -> tuple[Cell, Cell, Cell]:
         return row["network"], row["size"], row["type"]
 
-    servers = {type_of(row) for row in type_rows if is_server(row)}  # in any cell that settled
-    counts = Counter((one[:2], one in servers) for one in set(map(type_of, type_rows)))
+    types = {(type_of(row), is_server(row)) for row in type_rows}
+    counts = Counter((one[:2], serves) for one, serves in types)
     many = {network for (network, _), count in counts.items() if count > _FEW_TYPES}
     few = [row for row in type_rows if type_of(row)[:2] not in many]
-    others = [row for row in few if type_of(row) not in servers]
-    return others, [row for row in few if type_of(row) in servers]
+    return [row for row in few if not is_server(row)], [row for row in few if is_server(row)]
 
 
 def _key(sweep: Sweep, has_every_type: bool) -> list[str]:
@@ -136,7 +136,7 @@ def _notes(sweep: Sweep) -> list[str]:
     cases_with: dict[str, list[Case]] = {}
     for case, notes in zip(cases, sweep.notes, strict=True):
         for one in notes:
-            if one.topic not in _UNSETTLED:
+            if one.topic not in [topic.name.lower() for topic in _UNSETTLED]:
                 cases_with.setdefault(one.text, []).append(case)
     return [
         text if set(own) == set(cases) else f"Only {where(own, cases)}: {text}"

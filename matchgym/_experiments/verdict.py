@@ -7,7 +7,7 @@ from matchgym._kinds import kind_of
 from matchgym._model.facts import is_idealised
 from matchgym._model.network import Network
 from matchgym._results.comparison import Comparison
-from matchgym._results.estimates import ENOUGH_EPISODES, beyond_noise
+from matchgym._results.estimates import beyond_noise, can_show_a_tie
 from matchgym._runs.means import estimate
 from matchgym._terminal import joined, number, paragraph
 
@@ -23,6 +23,7 @@ class _Standings:
     """How the other policies stand against the one with ``label``, paired by episode.
 
     Attributes:
+        leads: By rival, how far it is ahead.
         rivals: All of them, the best first. The next two are in that order too.
         ahead: Those that are better beyond noise.
         close: Those that are within noise of it.
@@ -38,7 +39,7 @@ class _Standings:
             for name, policy in comparison.policies.items()
         }
         sign = -1 if self._by_regret else 1  # of a difference that is a gain
-        leads = {
+        self.leads = leads = {
             name: estimate(sign * (values - self._values[label]), comparison.episodes > 1)
             for name, values in self._values.items()
             if name != label
@@ -135,7 +136,7 @@ def _against_equals(standings: _Standings, episodes: int) -> str:
         return f"A baseline is better than the learned policy, which has {figures}."
     if close := standings.with_same_settings(standings.close):
         figures = standings.figures(close[0])
-        if episodes >= ENOUGH_EPISODES:
+        if can_show_a_tie(standings.leads[close[0]].stderr, episodes):
             return f"The learned policy is tied with {joined(close)}, with {figures}."
         return (
             f"{episodes} episodes are too few to tell the learned policy from {joined(close)}. "
