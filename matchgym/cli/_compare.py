@@ -11,6 +11,7 @@ import typer
 
 from matchgym._errors import InputError, quoted
 from matchgym._output import check_folder
+from matchgym._terminal import paragraph
 from matchgym.cli._groups import Environment, Files, with_groups
 from matchgym.cli._options import (
     NETWORK_HELP,
@@ -134,7 +135,7 @@ def command(
         print(result.text(wide))
     if out is not None:
         result.save(out)
-        say(f"Wrote {', '.join(file_names)} in {out}")
+        say(paragraph(f"Wrote {', '.join(file_names)} in {out}"))
 
 
 def _table_among(given: list[str]) -> Path | None:

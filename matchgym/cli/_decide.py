@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from matchgym._output import check_folder, write_folder
-from matchgym._terminal import counted, number, text_table
+from matchgym._terminal import counted, number, paragraph, text_table
 from matchgym._text import csv_bytes
 from matchgym.cli._groups import Files, with_groups
 from matchgym.cli._options import NETWORK_HELP, JsonFlag, NowOption, option, say
@@ -41,7 +41,7 @@ def command(
         check_folder(out.parent, [out.name])
     inputs = files.read(network, for_rates=True, pool=pool, now=now)
     assert inputs.pool is not None
-    say(f"{pool}: {inputs.pool.summary}")
+    say(paragraph(f"{pool}: {inputs.pool.summary}"))
     with contextlib.redirect_stdout(sys.stderr):  # a user's policy may print
         found = decided(inputs.network, inputs.pool, split_label(policy)[1], seed)
     rows = list(zip(*found.columns.values(), strict=True))

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from matchgym._terminal import paragraph
 from matchgym.cli._options import option, say
 
 
@@ -19,4 +20,4 @@ def command(
     from matchgym._experiments.sweep_result import FILES
 
     print(sweep(study, out, workers=workers, scheduler=scheduler, progress=True))
-    say(f"Wrote {', '.join(name for name in FILES if (out / name).exists())} in {out}")
+    say(paragraph(f"Wrote {', '.join(name for name in FILES if (out / name).exists())} in {out}"))

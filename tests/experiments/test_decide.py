@@ -313,6 +313,7 @@ def test_the_command_prints_and_writes_them(tmp_path):
     flags = ["--id-column", "ref", "--now", "2024-03-11"]
     done = command("decide", "homes.toml", "list.csv", *flags, "--out", "today.csv", cwd=tmp_path)
     assert "2 matches among the 5 who wait" in done.stdout and "proved best" in done.stdout
+    assert max(map(len, done.stderr.splitlines())) <= 80
     assert pd.read_csv(tmp_path / "today.csv", dtype=str).b.tolist() == ["F2", "007"]
 
     flags += [
