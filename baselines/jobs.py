@@ -23,6 +23,23 @@ TOLERANCE = 1e-4  # between two solvers' optima
 Job = Callable[[], float]
 
 
+class IdleEnv(gym.Env[np.ndarray, np.int64]):
+    """It only returns a new observation, so its speed is the most that Gymnasium allows."""
+
+    def __init__(self) -> None:
+        self.observation_space = gym.spaces.Box(0, 1, (16,), np.float32)
+        self.action_space = gym.spaces.Discrete(8)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        return np.zeros(16, np.float32), {}
+
+    def step(self, action: np.int64) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        return np.zeros(16, np.float32), 0.0, False, False, {}
+
+
 def stepping(
     env: gym.Env[np.ndarray, int],
     steps: int,

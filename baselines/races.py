@@ -8,6 +8,7 @@ import jobs
 import pandas as pd
 import peers
 import server_peers
+from gymnasium.envs.registration import EnvSpec
 from jobs import ID, OFFLINE_PERIODS, TOLERANCE, Job
 
 import matchgym
@@ -29,7 +30,6 @@ class Race(NamedTuple):
     ours: Job
     peer_name: str
     peer: Job
-    target: float | None  # the least ratio of our speed to the peer's, if there is one
     by_cpu_time: bool = False  # only for work that stays in one thread of this process
 
 
@@ -37,24 +37,24 @@ def environment_races(scale: float) -> Iterator[Race]:
     steps = int(100_000 * scale)
     cartpole = jobs.stepping(gym.make("CartPole-v1"), steps)
 
-    def against_cartpole(work: str, env: gym.Env, target: float) -> Race:
-        return Race(work, jobs.stepping(env, steps), "`CartPole-v1`", cartpole, target)
+    def against_cartpole(work: str, env: gym.Env) -> Race:
+        return Race(work, jobs.stepping(env, steps), "`CartPole-v1`", cartpole)
 
-    yield against_cartpole("`gym.make` step, `tree8`", gym.make(ID), target=6)
+    floor = gym.make(EnvSpec("Idle-v0", jobs.IdleEnv))
+    yield against_cartpole("`gym.make` step of an environment that does nothing", floor)
+    yield against_cartpole("`gym.make` step, `tree8`", gym.make(ID))
     for name in ("tree8", "cycle5"):
         wrapped = FluidRegret(OfflineRegret(gym.make(ID, network=name)))
-        yield against_cartpole(f"The same under two regret wrappers, `{name}`", wrapped, 2.5)
+        yield against_cartpole(f"The same under two regret wrappers, `{name}`", wrapped)
     ours = jobs.vector_stepping(ID, steps // 25)
     peer = jobs.vector_stepping("CartPole-v1", steps // 25)
-    yield Race("Vector step, 1,024 of `tree8`", ours, "CartPole's native vector", peer, target=2.5)
-    yield against_cartpole("`gym.make` step, `rides`", gym.make(ID, network="rides"), target=2)
+    yield Race("Vector step, 1,024 of `tree8`", ours, "CartPole's native vector", peer)
+    yield against_cartpole("`gym.make` step, `rides`", gym.make(ID, network="rides"))
 
     unwrapped = gym.make(ID).unwrapped
     unwrapped.reset(seed=0)
     fork = jobs.repeated(lambda: cast(DynamicMatchingEnv, unwrapped).fork(seed=1), steps // 10)
-    yield Race(
-        "A fork of `tree8`", fork, "its step", jobs.stepping(gym.make(ID), steps), target=1 / 20
-    )
+    yield Race("A fork of `tree8`", fork, "its step", jobs.stepping(gym.make(ID), steps))
 
 
 def rollout_races(scale: float) -> Iterator[Race]:
@@ -67,29 +67,29 @@ def rollout_races(scale: float) -> Iterator[Race]:
         lq = jobs.comparing(network, "lq", horizon, episodes=2)
         rg = jobs.comparing(network, "rg", horizon, episodes=2)
         peer = jobs.peer_simulation(network, horizon)
-        yield Race(f"`compare`, LQ, {name}", lq, "stochastic-matching", peer, target=4)
-        yield Race(f"`compare`, RG, {name}", rg, "our LQ", lq, target=0.5)
+        yield Race(f"`compare`, LQ, {name}", lq, "stochastic-matching", peer)
+        yield Race(f"`compare`, RG, {name}", rg, "our LQ", lq)
     two_cores = jobs.comparing("cycle5", "lq", horizon, episodes=8, workers=2)
     one_core = jobs.comparing("cycle5", "lq", horizon, episodes=8, workers=1)
-    yield Race("`compare` on two cores", two_cores, "one core", one_core, target=1.7)
+    yield Race("`compare` on two cores", two_cores, "one core", one_core)
 
 
 def offline_races(scale: float) -> Iterator[Race]:
     stride = min(OFFLINE_PERIODS, int(49 / scale))
 
-    def race(name: str, networks: list[Network], episodes: int, target: float) -> Race:
+    def race(name: str, networks: list[Network], episodes: int) -> Race:
         ours = [
             jobs.comparing(network, "lq", OFFLINE_PERIODS, episodes, checkpoints=OFFLINE_PERIODS)
             for network in networks
         ]
         peer = [jobs.milp_each_period(network, stride) for network in networks]
         work = f"Offline optimum, {name}"
-        return Race(work, jobs.together(ours), "`milp`", jobs.together(peer), target)
+        return Race(work, jobs.together(ours), "`milp`", jobs.together(peer))
 
     named = [matchgym.load_network(name) for name in NAMED_NETWORKS.split()]
     large = generators.graph(100, 0.002, matches=500, odd_cycles=3)
-    yield race("ten named networks", named, episodes=50, target=500)
-    yield race("100 types, 500 matches", [large], episodes=5, target=100)
+    yield race("ten named networks", named, episodes=50)
+    yield race("100 types, 500 matches", [large], episodes=5)
 
 
 def start_races(scale: float) -> Iterator[Race]:
@@ -97,7 +97,7 @@ def start_races(scale: float) -> Iterator[Race]:
     peer_code = "import stochastic_matching as s; s.Cycle(5).run('longest', n_steps=1000)"
     ours = jobs.new_process(our_code)
     peer = jobs.new_process(peer_code)
-    yield Race("New process to first result", ours, "stochastic-matching", peer, target=3)
+    yield Race("New process to first result", ours, "stochastic-matching", peer)
 
 
 def first_use_races(scale: float) -> Iterator[Race]:
@@ -105,7 +105,7 @@ def first_use_races(scale: float) -> Iterator[Race]:
         code = f"import sys, matchgym.cli; sys.argv[1:] = {words.split()}; matchgym.cli.main()"
         first = jobs.new_process(code, cold=True)
         later = jobs.new_process(code)
-        yield Race(f"First `matchgym {words}`", first, "a later one", later, target=None)
+        yield Race(f"First `matchgym {words}`", first, "a later one", later)
 
 
 def size_races(scale: float) -> Iterator[Race]:
@@ -123,7 +123,7 @@ def size_races(scale: float) -> Iterator[Race]:
     small = with_types(10)
     for name in SIZED_POLICIES.split():
         work = f"`{name}`, 1,000 types"
-        yield Race(work, job(name, large), "10 types", job(name, small), target=0.2)
+        yield Race(work, job(name, large), "10 types", job(name, small))
 
 
 def timed_races(scale: float, log: "ArrivalLog | None" = None) -> Iterator[Race]:
@@ -136,7 +136,7 @@ def timed_races(scale: float, log: "ArrivalLog | None" = None) -> Iterator[Race]
         return horizon // 10
 
     ours = jobs.comparing(rides, "max-reward", horizon, episodes=4, optimum=False)
-    yield Race("`compare`, `max-reward`, `rides`", ours, "SimPy", simpy_model, target=50)
+    yield Race("`compare`, `max-reward`, `rides`", ours, "SimPy", simpy_model)
     yield timed_optimum_race(log or peers.bike_week(int(8000 * scale)))
 
 
@@ -160,7 +160,7 @@ def timed_optimum_race(log: "ArrivalLog") -> Race:
         return 1
 
     work = f"Timed optimum after each of {len(log):,} arrivals"
-    return Race(work, ours, "one `milp`", peer, target=20)
+    return Race(work, ours, "one `milp`", peer)
 
 
 def individual_races(
@@ -170,7 +170,7 @@ def individual_races(
     steps = int(100_000 * scale)
     pooling = jobs.stepping(gym.make(ID, network="pooling"), steps, agents.Threshold)
     cartpole = jobs.stepping(gym.make("CartPole-v1"), steps)
-    yield Race("`gym.make` step, `pooling`", pooling, "`CartPole-v1`", cartpole, target=1)
+    yield Race("`gym.make` step, `pooling`", pooling, "`CartPole-v1`", cartpole)
 
     network, table = trips or peers.taxi_hour(int(26_000 * scale))
     start = matchgym.read_arrivals(table[: int(5000 * scale)], network)
@@ -192,14 +192,14 @@ def individual_races(
             raise RuntimeError(f"rustworkx finds {optimum}, matchgym {our_optimum}")
         return 1
 
-    yield Race(f"Optimum after each of {len(start):,} trips", ours, "rustworkx", peer, target=30)
+    yield Race(f"Optimum after each of {len(start):,} trips", ours, "rustworkx", peer)
 
     def default_comparison() -> float:
         matchgym.compare(network, arrivals=table)
         return 1
 
     work = f"The default `compare` on {len(table):,} trips"
-    yield Race(work, default_comparison, "rustworkx, as above", peer, target=None)
+    yield Race(work, default_comparison, "rustworkx, as above", peer)
 
 
 def server_races(scale: float) -> Iterator[Race]:
@@ -217,10 +217,10 @@ def server_races(scale: float) -> Iterator[Race]:
 
     ours = jobs.comparing("call-centre", "fcfm", horizon, episodes=4, optimum=False)
     work = "`compare`, `fcfm`, `call-centre`"
-    yield Race(work, ours, "Ciw", ciw_model, target=20, by_cpu_time=True)
+    yield Race(work, ours, "Ciw", ciw_model, by_cpu_time=True)
     ours = jobs.comparing("fleet", NEAREST_TAXI, horizon, episodes=4, optimum=False)
     work = "`compare`, nearest taxi, `fleet`"
-    yield Race(work, ours, "ride-gym", ride_gym_model, target=20, by_cpu_time=True)
+    yield Race(work, ours, "ride-gym", ride_gym_model, by_cpu_time=True)
 
 
 def picture_races(scale: float) -> Iterator[Race]:
@@ -232,4 +232,4 @@ def picture_races(scale: float) -> Iterator[Race]:
     frames = max(int(20 * scale), 1)
     ours = jobs.repeated(env.render, frames)
     peer = jobs.repeated(canvas.draw, frames)
-    yield Race("An `rgb_array` frame, `tree8`", ours, "drawing it whole", peer, target=10)
+    yield Race("An `rgb_array` frame, `tree8`", ours, "drawing it whole", peer)

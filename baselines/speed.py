@@ -82,18 +82,12 @@ def table_row(race: Race, rounds: int) -> str:
     ratio = statistics.median(ours / peer for ours, peer in pairs)
 
     ratio_text = f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.2f}×"
-    target_text = "-"
-    if race.target is not None:
-        target_text = f"{race.target:.3g}×"
-        if ratio < race.target:
-            ratio_text += " (missed)"
     cells = [
         race.work,
         speed_text(statistics.median(our_speeds)),
         race.peer_name,
         speed_text(statistics.median(peer_speeds)),
         ratio_text,
-        target_text,
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -158,8 +152,8 @@ def main() -> None:
         trips = (matchgym.load_network(network), pd.read_csv(log_file))
         groups["individuals"] = functools.partial(races.individual_races, trips=trips)
 
-    print("| Work | matchgym | Peer | Its speed | Ratio | Target |")
-    print("|---|--:|---|--:|--:|--:|", flush=True)
+    print("| Work | matchgym | Peer | Its speed | Ratio |")
+    print("|---|--:|---|--:|--:|", flush=True)
     for name, group in groups.items():
         if name in args.only:
             for race in group(args.scale):

@@ -357,13 +357,7 @@ def test_speed_runs_its_races(script, capsys):
     assert peers <= {row["Peer"] for row in rows}
 
 
-@pytest.mark.parametrize(
-    ("target", "ratio_cell", "target_cell"),
-    [(3, "4.00×", "3×"), (4.5, "4.00× (missed)", "4.5×"), (None, "4.00×", "-")],
-)
-def test_speed_gives_the_median_round_and_marks_a_miss(
-    script, monkeypatch, target, ratio_cell, target_cell
-):
+def test_speed_gives_the_median_round(script, monkeypatch):
     speed = script("speed")
     clock = types.SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
     monkeypatch.setattr(speed, "time", clock)
@@ -380,8 +374,8 @@ def test_speed_gives_the_median_round_and_marks_a_miss(
     # The first round compiles. The others have the ratios 2, 4 and 10.
     ours = job_that_takes(900, 1, 2, 0.5)
     peer = job_that_takes(1, 2, 8, 5)
-    row = speed.table_row(speed.Race("work", ours, "peer", peer, target), rounds=3)
-    assert cells_in(row) == ["work", "1,000/s", "peer", "200/s", ratio_cell, target_cell]
+    row = speed.table_row(speed.Race("work", ours, "peer", peer), rounds=3)
+    assert cells_in(row) == ["work", "1,000/s", "peer", "200/s", "4.00×"]
 
 
 def test_the_simpy_model_is_the_same_market(script):
