@@ -1,4 +1,7 @@
-"""Each page's code blocks run in order, in one folder. A block with a file name is saved there."""
+"""Each page's code blocks run in order, in one folder. A block with a file name is saved there.
+
+A block of text is what the block before it prints, with "…" for lines that are left out.
+"""
 
 import re
 import shlex
@@ -11,14 +14,14 @@ import matchgym
 from matchgym import cli
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES_WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:minari")
 @pytest.mark.parametrize("page", PAGES_WITH_CODE, ids=lambda page: page.stem)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
@@ -26,6 +29,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for language, file, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
             (tmp_path / file).write_text(text)
+        elif language == "text":
+            printed = " ".join(capsys.readouterr().out.split())
+            for part in text.split("…"):
+                assert " ".join(part.split()) in printed
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
         else:
