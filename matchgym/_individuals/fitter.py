@@ -11,7 +11,7 @@ from matchgym._model.arc_tables import ID_COLUMN
 from matchgym._model.arrivals import LogFacts
 from matchgym._model.clock import MICROSECONDS
 from matchgym._model.dict_form import type_tables
-from matchgym._model.facts import comes_back
+from matchgym._model.facts import keeps_its_type
 from matchgym._model.network import Network, counts_of, model_of, parsed_form
 from matchgym._results.notes import Note, Topic, note
 from matchgym._types.timed.cycles import Slots, local_times
@@ -104,7 +104,7 @@ class IndividualFitter(TimedFitter):
 
 
 def _may_be_counted(network: Network) -> np.ndarray:
-    return comes_back(network) | (counts_of(network) > 0)
+    return keeps_its_type(network) | (counts_of(network) > 0)
 
 
 def _counted_rows(sample: Sample) -> np.ndarray:
@@ -113,7 +113,7 @@ def _counted_rows(sample: Sample) -> np.ndarray:
     That is its first instant or, for a server, any time before the first row of a job.
     """
     network, replay, _ = sample
-    times, is_server = replay["time"], comes_back(network)[replay["type"]]
+    times, is_server = replay["time"], keeps_its_type(network)[replay["type"]]
     is_early = times == times[0]
     if not is_server.all():
         is_early |= times < times[~is_server][0]

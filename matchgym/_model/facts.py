@@ -52,13 +52,24 @@ def most_returning(network: Network) -> int:
     return max(len(getattr(match, "returns", ())) for match in network.matches)
 
 
-def comes_back(network: Network) -> np.ndarray:
-    """For each type, whether some match has it come back as itself."""
+def keeps_its_type(network: Network) -> np.ndarray:
+    """For each type, whether some match has it come back as itself at once.
+
+    The routes, servers' prices, fitting and ``lasting`` go by this. They follow no change of type.
+    """
     found = np.zeros(len(network.types), bool)
     for match in model_of(network).matches if is_of_individuals(network) else ():
         for one in match.returns:
             found[network.types.index(one.type)] |= one.keeps_type
     return found
+
+
+def return_types(network: Network) -> list[list[tuple[str, str]]]:
+    """For each match, the old and the new type of each member who comes back."""
+    return [
+        [(match.types[one.place], one.type) for one in programs.returns]
+        for match, programs in zip(network.matches, model_of(network).matches, strict=True)
+    ]
 
 
 def on_a_cycle(network: Network, changes: Sequence[tuple[str, str]]) -> np.ndarray:
@@ -72,12 +83,12 @@ def on_a_cycle(network: Network, changes: Sequence[tuple[str, str]]) -> np.ndarr
 
 
 def server_types(network: Network) -> np.ndarray:
-    """For each type, whether it can come back as itself, at once or by way of other types."""
-    changes = []
-    if most_returning(network):
-        for match, programs in zip(network.matches, model_of(network).matches, strict=True):
-            changes += [(match.types[one.place], one.type) for one in programs.returns]
-    return on_a_cycle(network, changes)
+    """For each type, whether it can come back as itself, at once or by way of other types.
+
+    These are the *servers* of a report, whose busy time the market records.
+    """
+    by_match = return_types(network) if most_returning(network) else []
+    return on_a_cycle(network, [change for changes in by_match for change in changes])
 
 
 def count_of_servers(network: Network) -> int:

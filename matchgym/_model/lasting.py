@@ -3,7 +3,7 @@
 import numpy as np
 
 from matchgym._errors import InputError, listing, quoted
-from matchgym._model.facts import comes_back
+from matchgym._model.facts import keeps_its_type
 from matchgym._model.network import Network, counts_of, model_of
 
 
@@ -44,7 +44,7 @@ def require_long_run(network: Network) -> None:
 
 def servers_who_pile_up(network: Network) -> list[str]:
     """They keep arriving, never leave, and come back as themselves from every match."""
-    is_server = comes_back(network)
+    is_server = keeps_its_type(network)
     if not is_server.any():
         return []
     found = _names(network, is_server & (network.rates > 0) & np.isinf(network.patience))

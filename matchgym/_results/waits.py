@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from matchgym._results.estimates import Estimates
 
-# Only some comparisons have these figures. The first two are those of a *server*, which is a type
-# that comes back as itself, and stand in place of its matched share.
+# Only some comparisons have these figures. The first two are those of a *server* (see
+# ``server_types``), and stand in place of its matched share.
 SERVICE = ("matches", "busy_share", "served_within")
 
 

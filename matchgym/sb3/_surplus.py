@@ -18,6 +18,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from matchgym._core.clock.state import ARRIVAL, RETURN
 from matchgym._individuals.policies.prices import Prices, price_each
+from matchgym._individuals.policies.servers import has_servers
 from matchgym._individuals.policies.threshold import (
     FIRST_SEED,
     episode_length,
@@ -99,7 +100,7 @@ class SurplusReward(VectorWrapper):
 
         is_listed = np.arange(seats.shape[1]) < own.pool.counts["listed"][:, None]
         self._worth = (np.take_along_axis(self._by_seat, seats, axis=1) * is_listed).sum(axis=1)
-        if len(self._servers.charges):
+        if has_servers(self._servers):
             phases = obs[:, layout.phase]
             self._worth += [self._worth_of_servers(*one) for one in enumerate(phases.tolist())]
         charges = newcomers if self._usual_reward is None else self._usual_reward

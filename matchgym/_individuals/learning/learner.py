@@ -13,6 +13,7 @@ from matchgym._individuals.policies.by_offers import NEVER
 from matchgym._individuals.policies.price_fit import UPDATE_WORK, linear_prices, with_network
 from matchgym._individuals.policies.pricing import Pricing, Tuning, pricing_from_dict
 from matchgym._individuals.policies.server_fit import examples_and_servers
+from matchgym._individuals.policies.servers import has_servers
 from matchgym._individuals.policies.threshold import (
     FIRST_SEED,
     Search,
@@ -86,7 +87,7 @@ class IndividualLearner(Learner[IndividualRule]):
             key=search.reward,
         )
 
-        if setup.settings.last_call and len(servers.charges) == 0:  # a matching ignores servers
+        if setup.settings.last_call and not has_servers(servers):  # a matching ignores servers
             first = best._replace(own_factor=NEVER, solves=True)
             cap = 2 * _FOR_SOLVING * work / _SOLVING_TRIED
             with contextlib.suppress(OverCap):  # solving is then too costly for the budget

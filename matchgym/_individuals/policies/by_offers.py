@@ -20,6 +20,7 @@ from matchgym._individuals.policies.servers import (
     both_layers,
     counts_returns,
     gain_of_returns,
+    has_servers,
     no_servers,
 )
 from matchgym._individuals.rules import view
@@ -289,7 +290,7 @@ class OfferRule(IndividualRule[_Own]):
         )
 
     def _figures(self, markets: Markets, edges: np.ndarray) -> dict[str, float]:
-        if self.choosing.prices.factor == 0 and len(self.choosing.servers.charges) == 0:
+        if self.choosing.prices.factor == 0 and not has_servers(self.choosing.servers):
             return {}
         return {"surplus": self._surpluses(markets, 0, edges).item()}
 

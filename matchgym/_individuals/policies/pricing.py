@@ -13,10 +13,10 @@ from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, Choosing
 from matchgym._individuals.policies.by_pool import AT_LAST_CALLS, PoolRule
 from matchgym._individuals.policies.price_fit import slot_inputs
 from matchgym._individuals.policies.prices import Prices
-from matchgym._individuals.policies.servers import Servers, no_servers
+from matchgym._individuals.policies.servers import Servers, has_servers, no_servers
 from matchgym._individuals.rules.view import features_of
 from matchgym._kinds.learner import ANY_LENGTH, checked_array
-from matchgym._model.facts import comes_back
+from matchgym._model.facts import keeps_its_type
 from matchgym._model.network import Network
 
 _FAMILY = "prices"
@@ -41,7 +41,7 @@ class Pricing(NamedTuple):
     def choosing(self) -> Choosing:
         prices, servers, tuning = self
         prices = prices._replace(factor=float(tuning.factor), decay=float(tuning.decay))
-        if len(servers.charges):
+        if has_servers(servers):
             prices = prices._replace(stays=np.where(servers.places.stays > 0, 0, prices.stays))
             places = servers.places._replace(factor=float(tuning.place_factor))
             servers = Servers(places, tuning.charge_factor * servers.charges)
@@ -63,7 +63,7 @@ class Pricing(NamedTuple):
             "solves": tuning.solves,
             **_arrays_of(prices),
         }
-        if len(servers.charges):
+        if has_servers(servers):
             charges = (tuning.charge_factor * servers.charges).tolist()
             places = _arrays_of(servers.places)
             data["servers"] = {"charges": charges, "factor": tuning.place_factor, **places}
@@ -77,7 +77,7 @@ def pricing_from_dict(data: Mapping[str, object], network: Network) -> Pricing:
     tuning = Tuning(factor, decay, own_factor, flag("solves", data["solves"]))
     servers = no_servers()
     if isinstance(own := data.get("servers"), Mapping):
-        stays = np.where(comes_back(network), np.inf, 0)
+        stays = np.where(keeps_its_type(network), np.inf, 0)
         places = _prices_from(own, network)._replace(stays=stays)
         servers = Servers(places, checked_array(own, "charges", stays.shape))
         tuning = tuning._replace(place_factor=amount("factor", own["factor"]), charge_factor=1)

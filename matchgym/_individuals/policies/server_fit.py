@@ -21,7 +21,7 @@ from matchgym._individuals.routes.schedule import Priced, price_routes
 from matchgym._individuals.routes.scope import why_no_bound
 from matchgym._individuals.rules.hindsight import Episode
 from matchgym._individuals.rules.view import profiles_of
-from matchgym._model.facts import comes_back, most_returning
+from matchgym._model.facts import keeps_its_type, most_returning
 
 _USUAL_PART = (0.1, 0.75)  # of an episode. At first all are idle, and late routes are cut short
 _NODES = 20_000  # that are sampled from an episode
@@ -69,7 +69,7 @@ def _examples(
 
 def _of_jobs(markets: Markets, episode: Episode, priced: Priced) -> Examples:
     types, times = episode.agents["type"], episode.agents["time"]
-    kept = _is_usual(markets, episode, times) & ~comes_back(markets.setup.network)[types]
+    kept = _is_usual(markets, episode, times) & ~keeps_its_type(markets.setup.network)[types]
     return _examples(markets, types[kept], episode.values[kept], times[kept], priced.prices[kept])
 
 
@@ -104,4 +104,4 @@ def _fitted(setup: Setup, places: Examples, times_left: np.ndarray) -> Servers:
     prices = linear_prices(network, places)
     if len(np.unique(places.profiles, axis=0)) > len(np.unique(types)):  # or else all are alike
         prices = with_network(prices, places, _UPDATES, seed=0)
-    return Servers(prices._replace(stays=np.where(comes_back(network), np.inf, 0)), charges)
+    return Servers(prices._replace(stays=np.where(keeps_its_type(network), np.inf, 0)), charges)

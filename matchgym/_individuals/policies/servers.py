@@ -30,13 +30,18 @@ def no_servers() -> Servers:
     return Servers(no_prices(), np.zeros(0))
 
 
+@routine
+def has_servers(servers: Servers) -> bool:
+    return len(servers.charges) > 0
+
+
 def both_layers(prices: Prices, servers: Servers) -> BothLayers:
     return BothLayers(new_layers(prices), new_layers(servers.places))
 
 
 @routine
 def counts_returns(prices: Prices, servers: Servers, layout: Layout) -> bool:
-    return layout.returning > 0 and (prices.factor != 0 or len(servers.charges) > 0)
+    return layout.returning > 0 and (prices.factor != 0 or has_servers(servers))
 
 
 @long_routine

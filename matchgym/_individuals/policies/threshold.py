@@ -22,7 +22,7 @@ from matchgym._individuals.policies.price_fit import linear_prices
 from matchgym._individuals.policies.prices import Prices
 from matchgym._individuals.policies.pricing import Pricing, Tuning
 from matchgym._individuals.policies.server_fit import examples_and_servers
-from matchgym._individuals.policies.servers import Servers
+from matchgym._individuals.policies.servers import Servers, has_servers
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._model.durations import arrivals_a_cycle, in_whole_cycles
 from matchgym._model.facts import largest_match, most_returning, usual_crowd
@@ -49,7 +49,7 @@ Ladders = Mapping[str, Sequence[float]]  # for fields of ``Tuning``, the values 
 
 def server_ladders(servers: Servers, values: Sequence[float]) -> Ladders:
     """There are none without servers."""
-    return dict.fromkeys(("charge_factor", "place_factor"), values) if len(servers.charges) else {}
+    return dict.fromkeys(("charge_factor", "place_factor"), values) if has_servers(servers) else {}
 
 
 def episode_length(network: Network, stays: float) -> int:
@@ -178,6 +178,6 @@ def _tuned_on(network: Network, settings: Settings, arrivals: int, episodes: int
         **server_ladders(servers, (0, 0.25, 0.5, 0.75, 0.9, 1)),
     }
     # Where servers are charged for, a job's price mostly counts the same scarcity again.
-    first = Tuning(factor=0.2) if len(servers.charges) else Tuning()
+    first = Tuning(factor=0.2) if has_servers(servers) else Tuning()
     with counted(_WORK_TO_TUNE):
         return Pricing(prices, servers, search.best(first, ladders, rounds=1))

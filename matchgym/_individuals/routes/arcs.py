@@ -18,7 +18,7 @@ from matchgym._individuals.rules.pool import NONE, Pool, make_pool, member, remo
 from matchgym._individuals.rules.returns import key_of_return, return_from
 from matchgym._individuals.rules.state import IndividualRules
 from matchgym._jit import Kernel, as_int64
-from matchgym._model.facts import comes_back
+from matchgym._model.facts import keeps_its_type
 from matchgym._model.formulas.interpreter import FormulaFault, Work
 from matchgym._model.network import Network, model_of
 from matchgym._work import TooCostly, count
@@ -65,7 +65,7 @@ class _Form(NamedTuple):
 def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: int) -> Arcs:
     """``key`` is that of the episode's luck. Raises ``TooCostly`` if they are too many."""
     model, agents = model_of(network), episode.agents
-    is_server = comes_back(network)[agents["type"]]
+    is_server = keeps_its_type(network)[agents["type"]]
     servers, jobs = np.flatnonzero(is_server), np.flatnonzero(~is_server)
     forms, first_forms = _first_forms(network, episode, servers)
     moves_server = np.array([bool(match.returns[0].traits) for match in model.matches])

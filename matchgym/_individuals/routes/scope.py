@@ -3,7 +3,7 @@
 import numpy as np
 
 from matchgym._errors import quoted
-from matchgym._model.facts import comes_back, match_label
+from matchgym._model.facts import keeps_its_type, match_label
 from matchgym._model.formulas.inspection import calls_random, members_used, values_used
 from matchgym._model.formulas.instructions import TAG
 from matchgym._model.network import Network, model_of
@@ -11,7 +11,7 @@ from matchgym._model.network import Network, model_of
 
 def why_no_bound(network: Network) -> str | None:
     """A sentence, for a network in which some agents come back."""
-    is_server = comes_back(network)
+    is_server = keeps_its_type(network)
     changed: dict[str, set[str]] = {}
     for m, match in enumerate(model_of(network).matches):
         types = np.repeat(np.arange(len(network.types)), network.matrix[:, m])

@@ -7,7 +7,7 @@ import numpy as np
 from matchgym._errors import InputError, quoted
 from matchgym._jit import as_int64, bundle, long_routine, routine
 from matchgym._jit.splitmix import draw
-from matchgym._model.facts import most_returning, on_a_cycle, server_types
+from matchgym._model.facts import most_returning, on_a_cycle, return_types, server_types
 from matchgym._model.formulas.instructions import MOST_MEMBERS, TAG, Code
 from matchgym._model.formulas.interpreter import Work, evaluate
 from matchgym._model.network import Network, model_of
@@ -85,13 +85,14 @@ def make_returning(network: Network) -> Returning:
 def refuse_endless_play_out(network: Network) -> None:
     """A new type brings a new stay, so a cycle of them that uses nobody up need never end."""
     changes = []
-    for match, programs in zip(network.matches, model_of(network).matches, strict=True):
-        if len(programs.returns) == len(match.types):
-            changes += [(match.types[one.place], one.type) for one in programs.returns]
-    is_renewed = on_a_cycle(network, [(old, new) for old, new in changes if old != new])
-    for i in np.flatnonzero(is_renewed & np.isfinite(network.patience)):
+    for match, returns in zip(network.matches, return_types(network), strict=True):
+        if len(returns) == len(match.types):
+            changes += [(old, new) for old, new in returns if old != new]
+    is_endless = on_a_cycle(network, changes) & np.isfinite(network.patience)
+    if is_endless.any():
+        name = quoted(network.types[is_endless.argmax()])
         raise InputError(
-            f"playing out might never end: {quoted(network.types[i])} can come back as another "
+            f"playing out might never end: {name} can come back as another "
             "type and then as itself, with a new stay, by matches from which all come back. "
             "Give --no-play-out"
         )
