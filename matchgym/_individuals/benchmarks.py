@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from matchgym._core.clock.state import TimedRules
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.starts import with_counts
@@ -51,10 +50,6 @@ def _optima(markets: Markets, state: IndividualState, row: int, arrivals: int) -
 
 
 class _IndividualRun(ClockRun):
-    @property
-    def _clock(self) -> TimedRules:
-        return self._rules.clock
-
     def _solve(self, markets: Markets, row: int) -> Solved:
         spec = self.spec
         agents, _, members, _, rewards = _episode(markets, markets.state, row, spec.horizon)

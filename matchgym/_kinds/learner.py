@@ -36,11 +36,6 @@ class Learner(ABC, Generic[_Rule]):
         """The text of ``LearnedPolicy.explain``."""
 
 
-def rounded(array: np.ndarray) -> list[object]:
-    """As nested lists. Seven digits are plenty, and halve the file."""
-    return np.array([float(f"{x:.7g}") for x in array.flat]).reshape(array.shape).tolist()
-
-
 def checked_array(
     data: Mapping[str, object], key: str, shape: tuple[int, ...], dtype: DTypeLike = float
 ) -> np.ndarray:

@@ -220,6 +220,7 @@ class Scorer(BaseScorer):
         """Shape (batch, d + 1). They are above 0 just where ``threshold`` would make the match."""
         n, slots = len(self.prices), len(self.surplus)
         layout = timed_layout(n)
+        # Not ``slot_at``: at the very start of some slots, it would change what saved models do.
         slot = (obs[:, layout.phase] * slots).long().clamp(max=slots - 1)
         leaving = obs[:, n : 2 * n] * obs[:, layout.last_call, None]
         surplus = self.surplus[slot] + (leaving * self.slot_prices[slot]) @ self.own[:, :-1]

@@ -10,9 +10,10 @@ from matchgym._core.streams import uniforms
 from matchgym._core.waits import Banding
 from matchgym._errors import quoted
 from matchgym._individuals.policies.base import IndividualRule
-from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, Choosing, OfferRule
+from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, OfferRule
 from matchgym._individuals.policies.by_pool import AT_LAST_CALLS, PoolRule
-from matchgym._individuals.policies.prices import no_prices, price_each
+from matchgym._individuals.policies.prices import Prices, no_prices, price_each
+from matchgym._individuals.policies.servers import Servers, no_servers
 from matchgym._individuals.rules.bands import band_of, bands_for, usual_bands
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._individuals.rules.view import profiles_of
@@ -36,16 +37,16 @@ class PriceRow(NamedTuple):
     price: float
 
 
-def _choosing_of(rule: IndividualRule) -> Choosing:
-    """Only its prices are of use, unless the rule is an ``OfferRule``."""
+def _prices_of(rule: IndividualRule) -> tuple[Prices, Servers]:
     if isinstance(rule, OfferRule):
-        return rule.choosing
-    return Choosing(BY_SURPLUS, rule.prices if isinstance(rule, PoolRule) else no_prices())
+        return rule.choosing.prices, rule.choosing.servers
+    return rule.prices if isinstance(rule, PoolRule) else no_prices(), no_servers()
 
 
 def price_rows(rule: IndividualRule) -> list[PriceRow]:
     network, settings, _ = rule.setup
-    model, choosing = model_of(network), _choosing_of(rule)
+    model = model_of(network)
+    of_agents, servers = _prices_of(rule)
     rules = INDIVIDUALS.make_rules(network, settings)
     rows = []
     for i in np.flatnonzero((network.rates > 0) | (counts_of(network) > 0)).tolist():
@@ -54,8 +55,8 @@ def price_rows(rule: IndividualRule) -> list[PriceRow]:
         rates = network.slot_rates[:, i] if network.rates[i] else network.slot_rates.sum(axis=1)
         slots = rates.cumsum().searchsorted(uniforms(i, len(values)) * rates.sum())
         phases = (slots + 0.5) / len(rates)
-        prices = price_each(choosing.prices, profiles, phases)
-        prices += price_each(choosing.servers.places, profiles, phases)
+        prices = price_each(of_agents, profiles, phases)
+        prices += price_each(servers.places, profiles, phases)
 
         splits = {"": (np.zeros(len(values), int), ["all"]), **_by_time(network, slots)}
         for trait in model.types[i].traits:
@@ -80,16 +81,15 @@ def _by_time(network: Network, slots: np.ndarray) -> dict[str, tuple[np.ndarray,
 
 
 def explanation(rule: IndividualRule) -> str:
-    choosing = _choosing_of(rule)
-    prices, servers, network = choosing.prices, choosing.servers, rule.setup.network
+    prices, servers = _prices_of(rule)
+    network = rule.setup.network
+    own_factor = rule.choosing.own_factor if isinstance(rule, OfferRule) else 1
     sentences = [_when_it_matches(rule)]
     if prices.factor == 0 and servers.places.factor == 0 and not servers.charges.any():
         return paragraph(f"{sentences[0]} It puts no price on agents.".lstrip())
     sentences.append("An offer's surplus is its reward, less its members' prices.")
-    if prices.factor != 0 and choosing.own_factor not in (1, NEVER):
-        sentences.append(
-            f"The price of the agent whose turn it is counts {choosing.own_factor:g} times."
-        )
+    if prices.factor != 0 and own_factor not in (1, NEVER):
+        sentences.append(f"The price of the agent whose turn it is counts {own_factor:g} times.")
     if prices.factor != 0 and prices.decay > 0:
         sentences.append(
             f"A price falls with the wait, by {prices.decay:.0%} at the mean patience."

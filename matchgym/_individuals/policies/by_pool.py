@@ -43,7 +43,9 @@ def _pick(rules: IndividualRules, state: IndividualState, row: int, player: Play
     if state.own.clocks[row]["step"] != (TICK if method == AT_TICKS else LAST_CALL):
         return NONE
     edge = planned_edge(state, row, player.plans)
-    return edge if edge < 0 or player.takes_any or is_shown(state, row, edge) else STOP
+    if edge in (NONE, STOP) or player.takes_any or is_shown(state, row, edge):
+        return edge
+    return STOP
 
 
 @routine

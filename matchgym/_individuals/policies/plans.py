@@ -73,7 +73,7 @@ def is_opening(state: IndividualState, row: int) -> bool:
 def opening_edge(state: IndividualState, row: int, plans: Plans, takes_any: bool) -> int:
     """An agent who may not take its planned edge leaves that to a partner."""
     edge = planned_edge(state, row, plans)
-    return edge if edge < 0 or takes_any or is_shown(state, row, edge) else NONE
+    return edge if edge in (NONE, STOP) or takes_any or is_shown(state, row, edge) else NONE
 
 
 def places_by_age(state: IndividualState, row: int, edges: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from matchgym._core.clock.state import TimedRules
 from matchgym._core.markets import Markets
 from matchgym._core.state import is_over
 from matchgym._errors import Inapplicable
@@ -52,10 +51,6 @@ class RoutesRun(ClockRun):
     def __init__(self, spec: RunSpec) -> None:
         super().__init__(spec)
         self.only_at_horizon = True
-
-    @property
-    def _clock(self) -> TimedRules:
-        return self._rules.clock
 
     def _solve(self, markets: Markets, row: int) -> Solved:
         spec = self.spec

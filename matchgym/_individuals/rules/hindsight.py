@@ -21,6 +21,7 @@ from matchgym._individuals.rules.pool import (
 )
 from matchgym._individuals.rules.state import IndividualRules, IndividualState, Logged
 from matchgym._jit import Kernel, as_int64
+from matchgym._model.formulas.instructions import MOST_MEMBERS
 from matchgym._model.formulas.interpreter import FormulaFault, Work
 from matchgym._model.network import Network, model_of
 from matchgym._work import SLICE, TooCostly, count
@@ -108,7 +109,7 @@ def list_episode(
     return Episode(
         agents,
         pool.values[0],
-        np.frombuffer(members, pool.links["seat"].dtype).reshape(-1, 3),
+        np.frombuffer(members, pool.links["seat"].dtype).reshape(-1, MOST_MEMBERS),
         np.frombuffer(matches, pool.edges["match"].dtype),
         np.frombuffer(rewards, pool.edges["reward"].dtype),
     )

@@ -150,7 +150,7 @@ class IndividualRulebook(ClockRulebook[IndividualRules, Individuals]):
     def explain_fault(self, state: IndividualState, network: Network) -> InputError:
         waits = state.own.turns["outstayed"]
         if waits.any():
-            name = quoted(network.types[state.counters["arrival"][waits.argmax()]])
+            name = quoted(network.types[state.own.turns["outstayed_type"][waits.argmax()]])
             wait = waits.max() / time_scale(network)
             waits[:] = 0
             return InputError(

@@ -49,6 +49,7 @@ TURN = np.dtype(
         ("entered", float),  # if its agent has just come back, when its stay began and will end
         ("leaves", float),
         ("outstayed", float),  # the wait of one in a table whose stay cannot be so long; or 0
+        ("outstayed_type", np.int64),
     ]
 )
 

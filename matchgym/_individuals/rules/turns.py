@@ -72,8 +72,8 @@ def begin(rules: IndividualRules, state: IndividualState, row: int) -> None:
             )
             stay = _welcome(rules, state, row, agent.type, seated - waiting)
             if stay < 0:
-                counters["arrival"], turn["outstayed"] = agent.type, counters["now"] - agent.time
-                raise FormulaFault
+                turn["outstayed"], turn["outstayed_type"] = counters["now"] - agent.time, agent.type
+                raise FormulaFault  # which ``explain_fault`` puts into words, from those two
             leaves = agent.leaves if np.isnan(stay) else counters["now"] + stay
             join_queue(rules.clock, state, row, agent.type, agent.time, leaves, seated - waiting)
             seated += 1

@@ -7,7 +7,7 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError, one_of
-from matchgym._kinds.learner import ANY_LENGTH, checked_array, rounded
+from matchgym._kinds.learner import ANY_LENGTH, checked_array
 from matchgym._model.facts import largest_match
 from matchgym._types.learning.availability import lossless_actions
 from matchgym._types.learning.rules import Parameters
@@ -37,17 +37,22 @@ def table_from_dict(data: Mapping[str, object], setup: Setup) -> Table:
     return make_table(rows, chances, np.isin(np.arange(len(chances)), np.array(data["reached"])))
 
 
+def _rounded(array: np.ndarray) -> list[object]:
+    """As nested lists. Seven digits are plenty, and halve the file."""
+    return np.array([float(f"{x:.7g}") for x in array.flat]).reshape(array.shape).tolist()
+
+
 def rule_to_dict(choices: Choices, parameters: Scores | Values) -> dict[str, object]:
     shared = {"matches": choices.order.tolist(), "kept": choices.used.tolist()}
     if isinstance(parameters, Scores):
         return {
             "family": "scores",
             **shared,
-            "slots": rounded(structured_to_unstructured(parameters.by_choice)),  # by choice
-            "types": rounded(structured_to_unstructured(parameters.by_type)),
-            "bars": rounded(parameters.bars),
-            "pressure": rounded(parameters.pressure),
-            "swings": rounded(parameters.swings),
+            "slots": _rounded(structured_to_unstructured(parameters.by_choice)),  # by choice
+            "types": _rounded(structured_to_unstructured(parameters.by_type)),
+            "bars": _rounded(parameters.bars),
+            "pressure": _rounded(parameters.pressure),
+            "swings": _rounded(parameters.swings),
         }
     below_diagonal = np.tril_indices(len(parameters.cap), -1)
     return {
@@ -55,8 +60,8 @@ def rule_to_dict(choices: Choices, parameters: Scores | Values) -> dict[str, obj
         **shared,
         "cap": parameters.cap.tolist(),
         "knots": parameters.knots.tolist(),
-        "quadratic": rounded(parameters.quadratic),
-        "tables": rounded(parameters.tables[below_diagonal]),
+        "quadratic": _rounded(parameters.quadratic),
+        "tables": _rounded(parameters.tables[below_diagonal]),
     }
 
 

@@ -142,13 +142,10 @@ class ClockRun(RunBenchmarks):
 
     def __init__(self, spec: RunSpec) -> None:
         super().__init__(spec)
+        self._clock: TimedRules = getattr(self._rules, "clock", self._rules)  # individuals nest it
         self._prices: np.ndarray | None = None  # of each type, for dual regret
         # Past the cap an episode can take gigabytes, so threads take turns.
         self._turn = threading.Lock() if spec.bound_only else nullcontext()
-
-    @property
-    def _clock(self) -> TimedRules:
-        return self._rules
 
     @abstractmethod
     def _solve(self, markets: Markets, row: int) -> Solved: ...

@@ -29,8 +29,8 @@ Decide = Callable[[Choices, Any, Any, Turn], int]
 Notice = Callable[[Any, int, int, int], None]
 
 
-class Player(NamedTuple):
-    """All that a rule brings to a kernel."""
+class TypePlayer(NamedTuple):
+    """All that a rule in a market of types brings to a kernel."""
 
     choices: Choices
     parameters: object
@@ -48,7 +48,7 @@ class Scratch(NamedTuple):
 class Observer(NamedTuple):
     """A player, with room for one observation and its mask, each with a leading axis of 1."""
 
-    player: Player
+    player: TypePlayer
     obs: np.ndarray
     mask: np.ndarray
     scratch: Scratch
@@ -62,13 +62,13 @@ def _name(decide: Decide, *more: object) -> str:
 @functools.cache
 def _from_observation(
     decide: Decide, backlog: bool, contexts: ContextRoutines[Rules, Own]
-) -> Callable[[Player, np.ndarray, Scratch, int, bool], int]:
+) -> Callable[[TypePlayer, np.ndarray, Scratch, int, bool], int]:
     """For ``backlog``, see ``Program``."""
     read_context = contexts.from_observation
 
     @routine
     def read_and_decide(
-        player: Player, obs: np.ndarray, scratch: Scratch, row: int, is_opening: bool
+        player: TypePlayer, obs: np.ndarray, scratch: Scratch, row: int, is_opening: bool
     ) -> int:
         choices, parameters, memory, streams = player
         arrival = read_queues(obs, scratch.queues)
@@ -92,7 +92,11 @@ def act_kernel(
     read_and_decide = _from_observation(decide, backlog, contexts)
 
     def act(
-        player: Player, obs: np.ndarray, scratch: Scratch, openings: np.ndarray, actions: np.ndarray
+        player: TypePlayer,
+        obs: np.ndarray,
+        scratch: Scratch,
+        openings: np.ndarray,
+        actions: np.ndarray,
     ) -> None:
         for k in range(len(obs)):
             row = k if len(player.streams) > 1 else 0
@@ -132,7 +136,7 @@ def state_loop(
     context_of = contexts.from_state
 
     @routine
-    def choose(rules: Rules, state: State[Own], row: int, player: Player) -> int:
+    def choose(rules: Rules, state: State[Own], row: int, player: TypePlayer) -> int:
         choices, parameters, memory, streams = player
         arrival = state.counters[row]["unmatched"]
         turn = Turn(state.queues[row], arrival, context_of(rules, state, row), row, streams)
@@ -150,7 +154,7 @@ def pair_loop(decide: Decide, notice: Notice) -> Kernel[..., None]:
     """
 
     def run_pairs(
-        rules: UntimedRules, state: UntimedState, player: Player, until: int, readings: Readings
+        rules: UntimedRules, state: UntimedState, player: TypePlayer, until: int, readings: Readings
     ) -> None:
         choices, parameters, memory, streams = player
         for row in range(len(readings.rewards)):

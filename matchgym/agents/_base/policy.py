@@ -198,7 +198,8 @@ class Policy(OwnsArrays):
             if not self._kind.has_plan:
                 raise inapplicable(self.name, "needs a market of interchangeable types")
             refusals = self._refusals
-            if why := refusals.with_clock if self._kind.has_clock else refusals.with_no_clock:
+            why = refusals.with_clock if self._kind.has_clock else refusals.with_no_clock
+            if why:
                 raise inapplicable(self.name, why)
             self._check_network(setup)
         check_fit(self.name, setup, self._needs(setup), self.sees)

@@ -12,10 +12,11 @@ from matchgym._jit import Kernel
 
 _Player = TypeVar("_Player")
 
+# These differ from each other, and from the -1 that stands for no edge.
 STOP = -2  # in place of an action, if Python must step in
 # Why the loop returned, in place of the row that answered STOP.
-DONE = -1
-FULL = -2  # a market needs more room
+DONE = -3
+FULL = -4  # a market needs more room
 
 
 def rollout(

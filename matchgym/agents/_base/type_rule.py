@@ -15,8 +15,8 @@ from matchgym.agents._base.loops import (
     Decide,
     Notice,
     Observer,
-    Player,
     Scratch,
+    TypePlayer,
     act_kernel,
     observing_loop,
     pair_loop,
@@ -97,7 +97,7 @@ class TypeRule(Rule):
             run_pairs(markets.rules, markets.state, player, until, readings)
             return
 
-        own: Player | Observer = player
+        own: TypePlayer | Observer = player
         if _began_empty(markets):
             run = state_loop(program.from_empty or program.decide, self._routines, self._contexts)
         else:
@@ -122,8 +122,8 @@ class TypeRule(Rule):
     def _suits_pair_loop(self, markets: Markets) -> bool:
         return self.choices.pairs and _began_empty(markets) and is_idealised(markets.setup.network)
 
-    def _player(self, memories: Memories) -> Player:
-        return Player(self.choices, self.parameters, memories.own, memories.streams)
+    def _player(self, memories: Memories) -> TypePlayer:
+        return TypePlayer(self.choices, self.parameters, memories.own, memories.streams)
 
     def _new_scratch(self) -> Scratch:
         n = len(self.setup.network.types)
