@@ -179,8 +179,8 @@ class Rulebook(ABC, Generic[Rules, Own]):
         """What ``DynamicMatchingEnv.pool`` returns. ``replayed`` is from ``Markets.replayed``."""
         raise Inapplicable(f"{network.name} is a market of types, and has queues but no pool")
 
-    def is_opening(self, state: State[Own]) -> bool:
-        """For ``decide``: whether the first market is at the turns of those in its table."""
+    def openings(self, state: State[Own]) -> np.ndarray:
+        """With a clock, whether each market is at the turns of those in its table."""
         raise NotImplementedError
 
     def ignore_failures(self, state: State[Own]) -> None:

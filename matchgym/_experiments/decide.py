@@ -202,7 +202,7 @@ def _play_opening(
     before = generators()
     choose = _chooser(prepared, seed or 0)
     decisions = []
-    while rulebook.is_opening(markets.state):
+    while rulebook.openings(markets.state)[0]:
         decision = choose(obs)
         written = recording.journal.size[0]
         obs, _, _, _, info = prepared.wrapped_env.step(decision.action)

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.state import LAST_CALL, TICK, UNDER_WAY, TimedRules, TimedState
+from matchgym._core.clock.state import (
+    LAST_CALL,
+    TICK,
+    TimedRules,
+    TimedState,
+    is_opening,
+)
 from matchgym._core.clock.timed import TIMED, write_match
 from matchgym._core.journal import Journal, make_journal
 from matchgym._core.markets import Markets
@@ -89,13 +95,13 @@ def _choose(rules: TimedRules, state: TimedState, row: int, own: _Own) -> int:
     lines = state.own.lines
     action = own.choices.wait
     first = (np.inf, np.inf)
-    is_opening = state.own.clocks[row]["opening"] == UNDER_WAY
+    at_opening = is_opening(state, row)
     for i in range(state.queues.shape[1]):
         order = float(lines.agents[row, lines.ends[row, i]["oldest"]]["order"])
-        if state.queues[row, i] > 0 and (is_opening or order < first[1]):
+        if state.queues[row, i] > 0 and (at_opening or order < first[1]):
             best = _best_offer(rules, state, row, own, i)
             if best != own.choices.wait:
-                points = _points(rules, state, row, own, best) if is_opening else 0.0
+                points = _points(rules, state, row, own, best) if at_opening else 0.0
                 if (-points, order) < first:
                     action, first = best, (-points, order)
     return action

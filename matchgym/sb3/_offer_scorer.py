@@ -84,7 +84,7 @@ class OfferScorer(BaseScorer):
     def _baseline_from(self, data: BaselineData) -> Rule:
         """It keeps to the offers that are shown, since a model has an action for only those."""
         rule = pricing_from_dict(data, self._setup.network).rule(self._setup)
-        rule.markets = Markets(self._setup, 1)
+        rule.markets = Markets(self._setup, 1)  # never reset: they only carry that limit
         rule.markets.offers_are_a_limit = True
         return rule
 

@@ -286,6 +286,29 @@ def test_among_types_threshold_keeps_a_scarce_agent_for_a_better_match():
         assert pairs_in(first_matches(network, pool, policy)) == ["kq"]
 
 
+@pytest.mark.parametrize("when", [{}, {"when": True}], ids=["types", "individuals"])
+def test_a_vector_of_single_environments_plays_the_opening_or_refuses(when):
+    types = {name: {"rate": 1, "patience": 9} for name in ("adult", "child", "organ")}
+    matches = [
+        {"types": ["organ", "adult"], "reward": 9} | when,
+        {"types": ["organ", "child"], "reward": 10},
+    ]
+    network = {"time_unit": "day", "types": types, "matches": matches}
+    pool = pd.DataFrame({"type": ["adult", "child", "organ"], "time": [0, 1, 2]})
+
+    def first_rewards(mode):
+        envs = gym.make_vec("DynamicMatching-v0", 2, vectorization_mode=mode, network=network)
+        obs, _ = envs.reset(seed=0, options={"queues": read_pool(pool, network)})
+        return envs.step((MaxReward if when else Threshold)(envs).predict(obs)[0])[1].tolist()
+
+    if when:
+        assert first_rewards("vector_entry_point") == [0, 0]  # the adult leaves it to the child
+        with pytest.raises(InputError, match="vector of single"):
+            first_rewards("sync")
+    else:
+        assert first_rewards("sync") == first_rewards("vector_entry_point") == [10, 10]
+
+
 def test_a_lottery_is_among_all_and_not_only_the_best_paying():
     network = HOMES | {"matches": [{"types": ["home", "family"], "reward": "1 + b.need"}]}
     pool = pd.DataFrame({"id": range(201), "type": ["home"] + ["family"] * 200, "need": range(201)})

@@ -127,6 +127,11 @@ ClockState = State[HasClock]
 OwnWithClock = TypeVar("OwnWithClock", bound=HasClock)
 
 
+@routine
+def is_opening(state: ClockState, row: int) -> bool:
+    return state.own.clocks[row]["opening"] == UNDER_WAY
+
+
 @long_routine
 def begin(rules: TimedRules, state: ClockState, row: int) -> None:
     start_clock(rules, state, row)

@@ -37,6 +37,7 @@ from matchgym._core.clock.state import (
     begin,
     end_warm_up_if_due,
     into_cycle,
+    is_opening,
     join_queue,
     leave_queue,
     look_up_next_arrival,
@@ -105,7 +106,7 @@ def _play(rules: TimedRules, state: ClockState, row: int, action: int) -> float:
         if len(state.own.recording.journal.entries):
             write_match(rules, state, row, as_int64(action), state.own.recording.journal)
         _make_match(rules, state, row, action)
-        if rules.matches.multi_match or state.own.clocks[row]["opening"] == UNDER_WAY:
+        if rules.matches.multi_match or is_opening(state, row):
             return reward
     close_step(rules, state, row)
     clock = state.own.clocks[row]
@@ -313,7 +314,7 @@ def context_from_state(rules: TimedRules, state: ClockState, row: int) -> Contex
     return Context(
         quiet=False,
         last_call=clock["step"] == LAST_CALL,
-        is_opening=clock["opening"] == UNDER_WAY,
+        is_opening=is_opening(state, row),
         phase=phase,
         now=now,
         time_scale=rules.time_scale,
@@ -322,7 +323,7 @@ def context_from_state(rules: TimedRules, state: ClockState, row: int) -> Contex
 
 
 @routine
-def _context_from_observation(obs: np.ndarray, since: np.ndarray, is_opening: bool) -> Context:
+def _context_from_observation(obs: np.ndarray, since: np.ndarray, at_opening: bool) -> Context:
     """An observation shows ages and not times, so the present is taken as time 0."""
     n = len(since)
     layout = timed_layout(n)
@@ -331,7 +332,7 @@ def _context_from_observation(obs: np.ndarray, since: np.ndarray, is_opening: bo
     return Context(
         quiet=False,
         last_call=obs[layout.last_call] > 0.5,
-        is_opening=is_opening,
+        is_opening=at_opening,
         phase=np.float64(obs[layout.phase]),
         now=0.0,
         time_scale=1.0,
@@ -342,8 +343,8 @@ def _context_from_observation(obs: np.ndarray, since: np.ndarray, is_opening: bo
 class ClockRulebook(Rulebook[Rules, OwnWithClock]):
     """What the rulebooks of timed types and of individuals read alike from the clock."""
 
-    def is_opening(self, state: ClockState) -> bool:
-        return bool(state.own.clocks["opening"][0] == UNDER_WAY)
+    def openings(self, state: ClockState) -> np.ndarray:
+        return state.own.clocks["opening"] == UNDER_WAY
 
     def holding_costs(self, state: ClockState) -> np.ndarray:
         return np.stack([state.own.clocks["cost"], state.own.clocks["paid"]])

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.clock.state import is_opening
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.streams import uniform
 from matchgym._errors import TooFewOffers
 from matchgym._individuals.policies.base import IndividualRule, Player, kernels_of
-from matchgym._individuals.policies.plans import best_first, is_opening, opening_edge, places_by_age
+from matchgym._individuals.policies.plans import best_first, opening_edge, places_by_age
 from matchgym._individuals.policies.prices import Prices, no_prices, price
 from matchgym._individuals.policies.servers import (
     BothLayers,

@@ -6,11 +6,11 @@ on until a matching must be solved. That is done here in Python, as a plan, and 
 
 import numpy as np
 
-from matchgym._core.clock.state import LAST_CALL, TICK
+from matchgym._core.clock.state import LAST_CALL, TICK, is_opening
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._individuals.policies.base import IndividualRule, Player, kernels_of
-from matchgym._individuals.policies.plans import is_opening, planned_edge
+from matchgym._individuals.policies.plans import planned_edge
 from matchgym._individuals.policies.prices import Prices, no_prices, price_each
 from matchgym._individuals.rules.offers import beats, is_shown, next_link
 from matchgym._individuals.rules.pool import NONE, member, members_of

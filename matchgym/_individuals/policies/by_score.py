@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from matchgym._core.clock.state import is_opening
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._errors import InputError
 from matchgym._individuals.policies.base import IndividualRule, Player, kernels_of
-from matchgym._individuals.policies.plans import best_first, is_opening, opening_edge
+from matchgym._individuals.policies.plans import best_first, opening_edge
 from matchgym._individuals.policies.points import Points, Scorer, fits_batch, score_batch
 from matchgym._individuals.rules.offers import beats, next_link
 from matchgym._individuals.rules.pool import NONE

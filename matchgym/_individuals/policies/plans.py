@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.state import TICK, UNDER_WAY
+from matchgym._core.clock.state import TICK
 from matchgym._individuals.rules.offers import is_shown
 from matchgym._individuals.rules.pool import NONE, members_of
 from matchgym._individuals.rules.state import IndividualState
@@ -62,11 +62,6 @@ def planned_edge(state: IndividualState, row: int, plans: Plans) -> int:
     if edge == NONE or state.own.pool.edges[row, edge]["match"] == NONE:  # or a partner's failed
         return NONE
     return edge
-
-
-@routine
-def is_opening(state: IndividualState, row: int) -> bool:
-    return state.own.clocks[row]["opening"] == UNDER_WAY
 
 
 @routine

@@ -15,7 +15,7 @@ from matchgym._core.clock.state import (
     RECORDING,
     RETURN,
     TICK,
-    UNDER_WAY,
+    is_opening,
     join_queue,
     leave_queue,
     look_up_next_arrival,
@@ -267,22 +267,22 @@ def _next_with_an_edge(state: IndividualState, row: int, last: int) -> int:
     The oldest goes first. At the opening the scarcest type does, since it has most to choose from.
     """
     pool = state.own.pool
-    is_opening = state.own.clocks[row]["opening"] == UNDER_WAY
-    after = (-1, -1) if last == NONE else _place_in_turns(state, row, last, is_opening)
+    at_opening = is_opening(state, row)
+    after = (-1, -1) if last == NONE else _place_in_turns(state, row, last, at_opening)
     found, first = as_int64(NONE), after
     for seat in pool.listed[row, : pool.counts[row]["listed"]]:
         if pool.seats[row, seat]["first_link"] != NONE:
-            place = _place_in_turns(state, row, as_int64(seat), is_opening)
+            place = _place_in_turns(state, row, as_int64(seat), at_opening)
             if place > after and (found == NONE or place < first):
                 found, first = as_int64(seat), place
-                if not is_opening:  # they are listed oldest first
+                if not at_opening:  # they are listed oldest first
                     break
     return found
 
 
 @routine
 def _place_in_turns(
-    state: IndividualState, row: int, seat: int, is_opening: bool
+    state: IndividualState, row: int, seat: int, at_opening: bool
 ) -> tuple[int, int]:
     own = state.own.pool.seats[row, seat]
-    return state.initial_queues[row, own["type"]] if is_opening else 0, own["seniority"]
+    return state.initial_queues[row, own["type"]] if at_opening else 0, own["seniority"]

@@ -178,7 +178,7 @@ class Policy(OwnsArrays):
             check_fit("the learned policy", setup, kept_settings(settings), made_for=planned)
             setup = setup._replace(network=planned)
         self._rule = self._checked_rule(setup)
-        self._rule.markets = self._markets[0]
+        self._rule.markets, self._rule.batches = self._markets[0], self._markets
         lows = setup.rulebook.observation_bounds(setup.network, setup.settings).lows
         self._observation_lows = lows.astype(np.float32)
         self._switches = [markets.switches for markets in self._markets]

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from matchgym._copies import OwnsArrays
-from matchgym._core.clock.state import UNDER_WAY
 from matchgym._core.markets import Markets
 from matchgym._core.readings import Readings
 from matchgym._core.rulebook import Setup
@@ -68,6 +67,7 @@ class Rule(OwnsArrays, ABC):
         waits_at_ticks: Whether it acts only for an agent who arrives or is about to leave.
         formulas: The user's, if it goes by any.
         markets: Those of its policy's environment, for an ``act`` that needs more than it is shown.
+        batches: Those, and the rest if that environment is a vector of single ones.
     """
 
     waits_at_ticks = False
@@ -88,6 +88,7 @@ class Rule(OwnsArrays, ABC):
         self.suits_any_tick = False
         self.formulas: PolicyFormulas | None = None
         self.markets: Markets | None = None
+        self.batches: Sequence[Markets] = ()
 
     @abstractmethod
     def act(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
@@ -108,17 +109,20 @@ class Rule(OwnsArrays, ABC):
         if self.markets is None or not np.array_equal(self.markets.observe()[0], observations):
             raise refusal or InputError(
                 "this policy reads the pool of the environment that it was built with, and these "
-                "are not that environment's latest observations"
+                "are not that environment's latest observations. It cannot read a vector of single "
+                "environments: use the one that gym.make_vec gives by default"
             )
         return self.markets
 
     def at_opening(self, observations: np.ndarray) -> np.ndarray:
         """For each, whether it is the latest of its policy's environment, and of an opening."""
-        markets = self.markets
-        if markets and self.setup.network.time_unit:
-            is_opening = markets.state.own.clocks["opening"] == UNDER_WAY
-            if np.count_nonzero(is_opening) and np.array_equal(markets.observe()[0], observations):
-                return is_opening
+        if self.batches and self.setup.network.time_unit:
+            openings = self.setup.rulebook.openings
+            found = np.concatenate([openings(one.state) for one in self.batches])
+            if np.count_nonzero(found):
+                latest = np.concatenate([one.observe()[0] for one in self.batches])
+                if np.array_equal(latest, observations):
+                    return found
         return np.zeros(len(observations), bool)
 
     def probabilities(self, memories: Memories, observations: np.ndarray) -> np.ndarray:
