@@ -247,18 +247,33 @@ def test_of_best_matchings_the_oldest_wins(points):
     assert set(decide(network, LIST, f'match-run(points="{points}")').b) == {"F2", "007"}
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_ties_in_whole_points_go_to_the_oldest(seed):
+@pytest.mark.parametrize("seed", [*range(12), 22, 33])
+@pytest.mark.parametrize("unit", ["1", "sqrt(2)"])
+def test_ties_in_points_go_to_the_oldest(seed, unit):
     rng = np.random.default_rng(seed)
     pool = pd.DataFrame({"id": range(11), "time": range(11), "level": rng.integers(0, 7, 11)})
     near = {"types": ["player"] * 2, "reward": 1, "when": "abs(a.level - b.level) == 1"}
     network = {"time_unit": "day", "types": ["player"], "matches": [near]}
-    points = "1009 + 1000 * (a.level + b.level > 6)"
+    points = f"{unit} * (1009 + 1000 * (a.level + b.level > 6))"
     tied, broken = (
         decide(network, pool, f'match-run(points="{points}{more}")')
         for more in ("", " + (a.wait + b.wait + 1) / 1000")
     )
     assert (tied.a_wait + tied.b_wait).sum() == (broken.a_wait + broken.b_wait).sum()
+
+
+@pytest.mark.parametrize("points", ["1", "sqrt(2)"])
+def test_one_who_is_leaving_wins_a_tie_in_points(points):
+    """The first organ would stay, and can serve the second patient."""
+    types = {name: {"rate": 1, "patience": 50} for name in ("organ", "patient")}
+    matches = [{"types": ["organ", "patient"], "reward": 1, "when": True}]
+    network = {"time_unit": "day", "types": types, "matches": matches}
+    log = pd.DataFrame({"type": ["organ", "patient", "organ", "patient"], "time": [0, 1, 2, 5]})
+    log["leaves"] = [20, 10, 3, 11]
+    arrivals = read_arrivals(log, network, leaves="leaves")
+    policy = f'reoptimize(points="{points}")'
+    result = compare(network, policy, arrivals=arrivals, episodes=1, optimum=False)
+    assert result.table()["reward"].item() == 2
 
 
 def test_among_types_threshold_keeps_a_scarce_agent_for_a_better_match():

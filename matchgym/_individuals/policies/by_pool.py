@@ -4,6 +4,8 @@ They use what ``pool()`` gives, and never leaving times or which attempts would 
 on until a matching must be solved. That is done here in Python, as a plan, and the kernel goes on.
 """
 
+import math
+
 import numpy as np
 
 from matchgym._core.clock.state import LAST_CALL, TICK, is_opening
@@ -30,6 +32,7 @@ from matchgym.agents._base.rule import Decision, Memories
 # When a matching is solved. With the last, none is.
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
 _TIE_BREAK = 1e-7  # of the heaviest weight
+_ROUNDING = 2e-15  # of that too: totals so close are tied
 _SOLUTION_WORK = 20_000  # the steps in which Python sets up one, however small
 
 
@@ -113,19 +116,24 @@ class PoolRule(IndividualRule[int]):
             weights = np.where(points > 0, points, -np.inf)
         else:
             weights = self._expected_surplus(markets, row, edges, members, turn)
-        # Tiers of points can differ by less than a bonus does, and an opening may be called proved.
-        must_be_exact = self._scorer is not None or is_opening(state, row)
-        if not must_be_exact or _are_round(weights.clip(0)):
-            weights = self._with_bonuses(weights, agents, members, is_own)
 
+        favoured = self._with_bonuses(weights, agents, members, is_own)
         if self.method == AT_TICKS and not is_opening(state, row):  # whose order of turns differs
-            weights[members.max(axis=1) < turn] = 0  # no member's turn is still to come
+            favoured[members.max(axis=1) < turn] = 0  # no member's turn is still to come
         if not takes_any:
-            weights[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
-        useful = np.flatnonzero(weights > 0)
+            favoured[is_own & ~np.isin(edges, shown_offers(state, row))] = 0
+        useful = np.flatnonzero(favoured > 0)
         if self.method == AT_LAST_CALLS and not is_own[useful].any():
             return edges[:0]
-        return edges[useful[self._best_edges(agents, members[useful], weights[useful])]]
+        members, weights, favoured = members[useful], weights[useful], favoured[useful]
+        chosen = self._best_edges(agents, members, favoured)
+
+        # Tiers of points can differ by less than a bonus does, and an opening may be called proved.
+        if (self._scorer or is_opening(state, row)) and (favoured != weights).any():
+            best = self._best_edges(agents, members, weights)
+            if math.fsum([*weights[best], *-weights[chosen]]) > _ROUNDING * weights.max():
+                chosen = best
+        return edges[useful[chosen]]
 
     def _with_bonuses(
         self, weights: np.ndarray, agents: int, members: np.ndarray, is_own: np.ndarray
@@ -158,12 +166,6 @@ class PoolRule(IndividualRule[int]):
             prices[turn] = 0  # it is at its last call
             surplus = surplus - np.append(prices, 0)[members].sum(axis=1)  # NONE has no price
         return surplus * (1 - records["fails"])
-
-
-def _are_round(weights: np.ndarray) -> bool:
-    """Whether all end within the largest's first six figures. No bonuses then add up to a unit."""
-    in_units = weights * 10 ** (5 - np.floor(np.log10(weights.max() or 1)))
-    return bool(np.abs(in_units - in_units.round()).max() < 1e-9)
 
 
 def _phase_of(markets: Markets, row: int) -> float:
