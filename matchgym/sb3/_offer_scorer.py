@@ -14,7 +14,7 @@ from torch import nn
 
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
-from matchgym._individuals.policies.by_offers import OfferRule
+from matchgym._individuals.policies.by_offers import NEVER, OfferRule
 from matchgym._individuals.policies.prices import FARTHEST
 from matchgym._individuals.policies.pricing import pricing_from_dict
 from matchgym._individuals.policies.servers import gains_of_returns
@@ -26,6 +26,7 @@ from matchgym.sb3._scorer import BARRED, OLDEST, BaselineData, BaseScorer, zero_
 from matchgym.sb3._surplus import reward_scale
 
 _FIRST_GAIN = 20.0  # logits for a surplus of one pair's worth
+_NO_PRICE = -1e4  # as a type's weight. A price below 0 counts as 0
 
 
 class OfferScorer(BaseScorer):
@@ -66,7 +67,7 @@ class OfferScorer(BaseScorer):
         prices = pricing.choosing().prices
         scale = reward_scale(prices)
         weights = prices.factor * prices.linear[: len(self.price_weights)] / scale
-        weights[np.flatnonzero(prices.stays == 0)] = BARRED  # such a type has no price
+        weights[np.flatnonzero(prices.stays == 0)] = _NO_PRICE
         self.centre.copy_(torch.tensor(prices.centre))
         self.spread.copy_(torch.tensor(prices.spread))
         self.price_weights.copy_(torch.tensor(weights))
@@ -117,6 +118,8 @@ class OfferScorer(BaseScorer):
         profile, price = self._scaled(
             torch.cat([obs[:, n : 2 * n], obs[:, layout.wait : layout.first_offer]], dim=1)
         )
+        if isinstance(self.baseline, OfferRule) and self.baseline.choosing.own_factor == NEVER:
+            price = price + 1  # threshold waits for last calls, so sooner costs a pair's worth more
         last_call = obs[:, layout.last_call, None]
         angle = 2 * torch.pi * obs[:, layout.phase, None]
         inputs = [profile, torch.log1p(obs[:, :n]) / 4, last_call, angle.sin(), angle.cos()]

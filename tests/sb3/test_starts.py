@@ -84,6 +84,18 @@ def test_its_most_likely_action_is_thresholds(network, settings):
     assert found.tolist() == expected.tolist()
 
 
+def test_once_training_begins_it_still_waits_for_last_calls():
+    network = plain.lobby()
+    env, obs, masks = turns(network, last_call=True)
+    threshold = agents.Threshold(env)
+    assert threshold.compiled_rule.choosing.own_factor == NEVER
+    model = untrained(network, last_call=True)
+    model.policy.set_training_mode(True)
+    is_early = env.unwrapped.parts(obs)["last_call"].ravel() == 0
+    found = probabilities(model, obs, masks).argmax(axis=1)
+    assert found[is_early].tolist() == threshold.predict(obs)[0][is_early].tolist()
+
+
 def test_a_saved_model_keeps_its_own_prices(tmp_path, monkeypatch):
     """As if a later release tuned them otherwise."""
 
