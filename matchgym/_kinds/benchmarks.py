@@ -19,7 +19,7 @@ from matchgym._core.waits import Banding, Window
 from matchgym._errors import InputError
 from matchgym._kinds.budgets import MAX_WORK, MORE_FOR_A_BOUND
 from matchgym._model.facts import largest_match, most_returning
-from matchgym._model.network import Network, time_scale
+from matchgym._model.network import Network, is_of_individuals, time_scale
 from matchgym._work import OverCap, TooCostly, count, counted
 
 BENCHMARKS = ("offline", "fluid", "dual")
@@ -163,6 +163,14 @@ class RunSpec:
         return largest_match(self.network) <= 2 and not most_returning(self.network)
 
     @property
+    def is_last_try(self) -> bool:
+        """Whether a bound is being found, for which no cheaper one can stand."""
+        network = self.network
+        has_groups_of_types = largest_match(network) > 2 and not is_of_individuals(network)
+        has_one_method = has_groups_of_types or most_returning(network) > 0
+        return self.bound_only or (network.time_unit is not None and has_one_method)
+
+    @property
     def has_net_optimum(self) -> bool:
         """With a clock, whether the optimum net of holding costs is to be found."""
         has_one = self._is_of_pairs and bool(self.network.holding_costs.any())
@@ -173,7 +181,7 @@ class RunSpec:
         why = str(refusal)
         if refusal.is_net:
             return dataclasses.replace(self, net_optimum=False, why_no_optimum=why)
-        if refusal.is_over_cap and not self.bound_only and self.network.time_unit is not None:
+        if refusal.is_over_cap and not self.is_last_try and self.network.time_unit is not None:
             why = why if self._is_of_pairs else ""  # more work would still give a bound
             return dataclasses.replace(self, bound_only=True, net_optimum=False, why_no_optimum=why)
         return dataclasses.replace(self, optimum=False, why_no_optimum=why)
@@ -182,11 +190,12 @@ class RunSpec:
 @contextmanager
 def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
     """Around the work for one optimum of one episode. Raises ``NoOptimum`` if it is too costly."""
-    subject, cap = "The exact optimum", spec.max_work
+    subject, cap, allowance = "The exact optimum", spec.max_work, ""
     if is_net:
         subject = "The optimum net of holding costs"
-    elif spec.bound_only:
+    elif spec.is_last_try:
         subject, cap = "Even a bound", MORE_FOR_A_BOUND * spec.max_work
+        allowance = f" A bound may take {MORE_FOR_A_BOUND} times --max-work."
     try:
         with counted(cap) as work:
             yield
@@ -196,7 +205,7 @@ def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
             for steps in (cap, 10 * spec.max_work)
         )
         raise NoOptimum(
-            f"{subject} takes over {steps} steps of work in an episode. To allow more, give "
+            f"{subject} takes over {steps} steps of work in an episode.{allowance} To allow more, give "
             f"--max-work {more} (max_work={more}).",
             is_net,
             is_over_cap=True,

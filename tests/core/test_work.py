@@ -48,6 +48,20 @@ def test_one_cap_holds_for_every_optimum(name):
     assert "--max-work 100 " in " ".join(capped.notes)
 
 
+@pytest.mark.parametrize("network", [MARKETS["timed threes"], "call-centre"])
+def test_a_bound_with_no_cheaper_one_has_the_larger_cap_at_once(network, monkeypatch):
+    caps = set()
+
+    def recorded(cap):
+        caps.add(cap)
+        return counted(cap)
+
+    monkeypatch.setattr("matchgym._kinds.benchmarks.counted", recorded)
+    notes = compare(network, "max-reward", max_work=10, **SMALL).notes
+    assert caps == {100}
+    assert "A bound may take 10 times --max-work." in " ".join(notes)
+
+
 def test_the_searches_of_an_untimed_optimum_are_counted():
     """One look at each type and match would be 1,100 steps."""
     network = generators.graph(100, 0.001, matches=1000, odd_cycles=0)

@@ -58,10 +58,8 @@ class TimedOptimum:
             return self._solve_groups(agents, stops)
         return Optima(self._solve_pairs(agents)[stops], np.ones(len(stops), bool))
 
-    def bound(self, agents: np.ndarray, stops: np.ndarray) -> tuple[Optima, float | None]:
-        """For when that is too costly. With pairs, it also gives a rounded matching's reward."""
-        if self.may_bound:
-            return self(agents, stops), None
+    def bound(self, agents: np.ndarray, stops: np.ndarray) -> tuple[Optima, float]:
+        """For pairs, when that is too costly. It also gives a rounded matching's reward."""
         if nobody_leaves(agents):
             optima = self(agents, stops)
             return optima, optima.values[-1]
