@@ -10,6 +10,7 @@ import matchgym
 from matchgym._core.settings import Settings
 from matchgym._kinds import kind_of, make_setup
 from matchgym._kinds.benchmarks import RunSpec
+from matchgym._types.timed.optimum import TimedOptimum
 from tests.support import make
 from tests.types.timed.crowds import crowd_network
 
@@ -120,3 +121,16 @@ def test_compare_marks_the_bound_and_says_how_to_have_the_optimum(network, tmp_p
     assert "≤" in str(capped) and " ".join(capped.notes).count("--max-work") == 1
     capped.save(tmp_path)
     assert str(matchgym.load_result(tmp_path)) == str(capped)
+
+
+def test_a_bound_before_the_horizon_has_its_note_too(monkeypatch):
+    solve = TimedOptimum.__call__
+
+    def exact_only_at_the_end(self, agents, stops):
+        return solve(self, agents, stops)._replace(exact=stops == stops[-1])
+
+    monkeypatch.setattr(TimedOptimum, "__call__", exact_only_at_the_end)
+    network = crowd_network(REWARDS, patience=8)
+    result = matchgym.compare(network, "max-reward", horizon=HORIZON, episodes=2)
+    assert result.to_dict()["optimum_exact"][-1] and result.table()["regret_is_bound"].item()
+    assert "upper bound" in " ".join(result.notes)

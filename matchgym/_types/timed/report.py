@@ -59,10 +59,12 @@ def episode_notes(comparison: Comparison) -> list[Note]:
 def optimum_notes(comparison: Comparison) -> list[Note]:
     if comparison.optimum_exact is None:
         return [note(Topic.NO_OPTIMUM, why=comparison.why_no_optimum)]
-    notes = [] if comparison.optimum_exact[-1] else _bound_notes(comparison)
+    has_costs = comparison.network.holding_costs.any()  # which mark regret too, with their own note
+    met_a_bound = not all(comparison.optimum_exact) if has_costs else comparison.regret_is_bound
+    notes = _bound_notes(comparison) if met_a_bound else []
     if comparison.best_policy.net_regret is not None:
         notes.append(note(Topic.NET_OPTIMUM))
-    elif comparison.network.holding_costs.any():
+    elif has_costs:
         why = comparison.why_no_optimum or "One that pays them is known only for pairs."
         notes.append(note(Topic.GROSS_OPTIMUM, why=why))
     return notes
@@ -72,7 +74,7 @@ def _bound_notes(comparison: Comparison) -> list[Note]:
     has_costs = comparison.network.holding_costs.any()  # then the note on those says why
     notes = [note(Topic.BOUND, why="" if has_costs else comparison.why_no_optimum)]
     best = comparison.best_policy
-    if comparison.best_schedule and best.final_regret:
+    if comparison.best_schedule and best.final_regret and comparison.final_regret_is_bound:
         bound = number(best.reward.final.mean + best.final_regret.mean)
         reward = number(comparison.best_schedule.mean)
         notes.append(note(Topic.BEST_SCHEDULE, reward=reward, bound=bound))
