@@ -12,11 +12,16 @@ _MOST_ROWS = 100
 def explanation(rule: TypeRule) -> str:
     network, settings, _ = rule.setup
     shown = [one for one in preferences(rule) if _can_arise(one, network)]
-    rows = [(one.arrival, one.partners, _when(one.needs_by_slot, network)) for one in shown]
-    if settings.last_call:
-        for one in shown:
-            when = _when(one.needs_at_last_call_by_slot, network)
-            rows.append((f"{one.arrival}, at its last call", one.partners, when))
+    rows = []
+    for arrival in network.types:
+        own = [one for one in shown if one.arrival == arrival]
+        if not own:
+            rows.append((arrival, "nobody: it waits", ""))
+        rows += [(arrival, one.partners, _when(one.needs_by_slot, network)) for one in own]
+        if settings.last_call:
+            for one in own:
+                when = _when(one.needs_at_last_call_by_slot, network)
+                rows.append((f"{arrival}, at its last call", one.partners, when))
 
     waiting = f"{EACH_WAITING} of each" if settings.lengths else "all of them"
     slot = ", in its busiest slot" if network.cycle else ""

@@ -48,7 +48,14 @@ def test_the_explanation_shows_how_the_policy_changes_through_the_cycle():
             obs = [cars, 0, 0, 0, 1, 0, 0, 0, 0, 0, (slot + 0.2) / 12]
             assert (agent.act(obs) == 0) == (count is not None and cars >= count)
     rows = [line for line in policy.explain().split("\n") if line.startswith(("cheap", "car"))]
-    assert len(rows) == 1 and "from 00:00 " in rows[0]  # riders never wait for a car
+    assert len(rows) == 2 and "from 00:00 " in rows[1]
+    assert "nobody: it waits" in rows[0]  # riders never wait for a car
+
+
+def test_an_arrivals_last_call_is_explained_beside_it():
+    lines = learn(evening_peak(1), budget=0.01, last_call=True).explain().split("\n")
+    arrivals = [line.split()[0] for line in lines if line.startswith(("car", "cheap", "dear"))]
+    assert arrivals == ["car", "cheap", "cheap,", "dear", "dear,"]
 
 
 def test_with_availability_the_explanation_of_a_cycle_has_no_counts():
