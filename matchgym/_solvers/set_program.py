@@ -43,8 +43,12 @@ def set_prices(agents: int, members: np.ndarray, weights: np.ndarray) -> np.ndar
     """Each agent's dual value in the linear program that may take fractions of sets."""
     from scipy.optimize import linprog
 
-    scale = weights.max()  # HiGHS's tolerances are absolute
-    relaxed = linprog(-weights / scale, _incidence(agents, members), np.ones(agents))
+    scale = weights.max() or 1.0  # HiGHS's tolerances are absolute
+    matrix = _incidence(agents, members)
+    relaxed = linprog(-weights / scale, matrix, np.ones(agents))
+    count(matrix.nnz * (1 + relaxed.nit))
+    if not relaxed.success:
+        raise RuntimeError(f"HiGHS found no prices for the agents: {relaxed.message}")
     return scale * np.abs(relaxed.ineqlin.marginals)
 
 

@@ -12,6 +12,7 @@ from matchgym import InputError, compare, generators, load_network, sweep
 from matchgym._individuals.policies import threshold as price_search
 from matchgym._individuals.rules import pool
 from matchgym._solvers import cutting, group_bound, incremental, small_sets, spells
+from matchgym._solvers.set_program import set_prices
 from matchgym._types.timed.optimum import TimedOptimum
 from matchgym._types.untimed.integer_program import best_counts
 from matchgym._types.untimed.optimum import offline_optimum
@@ -211,3 +212,10 @@ def test_rewards_from_formulas_have_the_range_of_numbers(size):
     assert regret(1e-310) == 0
     for scale in (1e-90, 1e90):
         assert 0 < regret(scale) / scale < 100
+
+
+@pytest.mark.parametrize("weight", [0.0, 3.0])
+def test_the_prices_of_large_sets_are_counted_even_if_they_pay_nothing(weight):
+    with counted(np.inf) as work:
+        prices = set_prices(5, np.array([[0, 1, 2, 3], [1, 2, 3, 4]]), np.full(2, weight))
+    assert prices.sum() == pytest.approx(weight) and work.steps > 0
