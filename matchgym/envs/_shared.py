@@ -211,7 +211,7 @@ class MarketEnv(OwnsArrays):
         if options and isinstance(log, ArrivalLog):
             from matchgym._kinds.fitting.replays import replay_to_reset
 
-            options = {**options, "arrivals": replay_to_reset(network, log, seed=0)}
+            options = {**options, "arrivals": replay_to_reset(network, log)}
         return read_options(options, setup or self.markets.setup), setup
 
     def _with_own_simulated_arrivals(
@@ -220,13 +220,14 @@ class MarketEnv(OwnsArrays):
         """Draw those that are added to a log for each row, by its seed or else by its stream."""
         if not isinstance(log, ArrivalLog) or not facts_of(log).simulate:
             return start
-        from matchgym._kinds.fitting.replays import replay_to_reset
+        from matchgym._kinds.fitting.replays import simulated_replays
 
-        replays = []
+        own_seeds = []
         for row, seed in seeds.items():
             counters = self.markets.state.counters[row]
             of_stream = (int(counters["seed"]) + int(counters["episode"])) % 2**63
-            replays.append(replay_to_reset(network, log, of_stream if seed is None else seed))
+            own_seeds.append(of_stream if seed is None else seed)
+        replays = simulated_replays(network, log, own_seeds)
         lengths = tuple(map(len, replays))
         return start._replace(replay=np.concatenate(replays), replay_lengths=lengths)
 

@@ -135,21 +135,25 @@ def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
     return Replay(sample.network, arrivals, notes)
 
 
-def replay_to_reset(network: Network, log: ArrivalLog, seed: int) -> np.ndarray:
-    """An environment replays just what it is given, unless the log was told what to simulate."""
+def replay_to_reset(network: Network, log: ArrivalLog) -> np.ndarray:
+    """Just what is in the log. It warns if that lacks a type, and was not told what to simulate."""
     sample = sample_of(network, log)
     types = types_to_simulate(sample)
-    if not types:
-        return sample.replay
-    if sample.facts.simulate is not None:
-        return kind_of(network).fitter.with_simulated(sample, types, seed)
-    warnings.warn(
-        f"the log has no {listing(_names(network, types), _MOST_LISTED)}, so some of its agents "
-        "can never be matched. To add them at the network's rates, give read_arrivals "
-        "simulate=[...]; or else simulate=[]",
-        stacklevel=4,
-    )
+    if types and sample.facts.simulate is None:
+        warnings.warn(
+            f"the log has no {listing(_names(network, types), _MOST_LISTED)}, so some of its "
+            "agents can never be matched. To add them at the network's rates, give read_arrivals "
+            "simulate=[...]; or else simulate=[]",
+            stacklevel=4,
+        )
     return sample.replay
+
+
+def simulated_replays(network: Network, log: ArrivalLog, seeds: list[int]) -> list[np.ndarray]:
+    """For each seed, the log with the types that it was told to simulate."""
+    sample, fitter = sample_of(network, log), kind_of(network).fitter
+    types = types_to_simulate(sample)
+    return [fitter.with_simulated(sample, types, one) if types else sample.replay for one in seeds]
 
 
 def _names(network: Network, types: list[int]) -> list[str]:
