@@ -9,7 +9,10 @@ stack of the kernel that Python called, and compiled code may only read its fiel
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
@@ -58,11 +61,11 @@ class _Bundle(types.Type):
 
 @register_model(_Bundle)
 class _Pointer(models.PrimitiveModel):
-    def __init__(self, manager: Any, own_type: _Bundle) -> None:
+    def __init__(self, manager: DataModelManager, own_type: _Bundle) -> None:
         pointer = manager.lookup(own_type.contents).get_value_type().as_pointer()
         super().__init__(manager, own_type, pointer)
 
-    def from_argument(self, builder: Any, pointer: Any) -> Any:
+    def from_argument(self, builder: ir.IRBuilder, pointer: ir.Value) -> ir.Value:
         """Nothing writes to the tuple. Told so, LLVM reads a field once, and not in every loop."""
         pointer.add_attribute("noalias")
         return pointer
@@ -77,7 +80,9 @@ class _Fields(AttributeTemplate):
 
 
 @lower_getattr_generic(_Bundle)
-def _read_field(context: Any, builder: Any, own_type: _Bundle, pointer: Any, name: str) -> Any:
+def _read_field(
+    context: BaseContext, builder: ir.IRBuilder, own_type: _Bundle, pointer: ir.Value, name: str
+) -> ir.Value:
     field = cgutils.gep_inbounds(builder, pointer, 0, own_type.contents.fields.index(name))
     field_type = own_type.type_of_field(name)
     if isinstance(field_type, _Bundle):
@@ -86,7 +91,7 @@ def _read_field(context: Any, builder: Any, own_type: _Bundle, pointer: Any, nam
 
 
 @unbox(_Bundle)
-def _from_python(own_type: _Bundle, python_object: Any, unboxing: Any) -> NativeValue:
+def _from_python(own_type: _Bundle, python_object: ir.Value, unboxing: Any) -> NativeValue:
     contents = unboxing.unbox(own_type.contents, python_object)
 
     def release() -> None:

@@ -3,9 +3,10 @@
 import contextlib
 import functools
 from collections.abc import Callable
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Generic, ParamSpec, TypeVar
 
 import numba
+from numba.core.dispatcher import Dispatcher
 
 from matchgym._jit.digests import source_digest
 from matchgym._jit.private_numba import forgive_cache_faults, reference_counting, unchecked_entry
@@ -45,7 +46,7 @@ class Kernel(Generic[_Arguments, _Result]):
         return self._dispatcher(*args, **kwargs)
 
     @functools.cached_property
-    def _dispatcher(self) -> Any:
+    def _dispatcher(self) -> Callable[_Arguments, _Result]:
         if numba.config.DISABLE_JIT:
             return self._function
         return dispatcher_for(self._function, self._variant, self._allocates, nogil=self._nogil)
@@ -60,7 +61,7 @@ class Kernel(Generic[_Arguments, _Result]):
 
 def dispatcher_for(
     function: Callable[..., object], variant: str, allocates: bool, **options: bool
-) -> Any:
+) -> Dispatcher:
     """Numba's object that compiles and caches a function. ``options`` are those of ``njit``.
 
     Numba names a cache file after the function, so it is renamed to say what may be reused. Each

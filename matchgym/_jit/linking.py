@@ -8,11 +8,15 @@ loads a caller from the cache, it loads the routine and gives that name its addr
 
 import functools
 import types as python_types
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import llvmlite.binding
+from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.dispatcher import Dispatcher
+from numba.core.typing import Signature
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
@@ -57,7 +61,12 @@ def _linked(function: _Function, allocates: bool) -> _Function:
     infer_global(function, types.Function(Typing))
 
     @lower_builtin(function, types.VarArg(types.Any))
-    def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit_call(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> object:
         symbol = load(signature.args).symbol
         before_loading(context, functools.partial(load, signature.args))
         callee = cgutils.get_or_insert_function(builder.module, _c_type(context, signature), symbol)
@@ -78,7 +87,7 @@ def _load(function: Callable[..., object], allocates: bool, arguments: _Types) -
     return _Loaded(symbol, compiled.signature, dispatcher)
 
 
-def address_of(dispatcher: Any, arguments: _Types) -> int:
+def address_of(dispatcher: Dispatcher, arguments: _Types) -> int:
     """Of the machine code that a Numba function has compiled for these types."""
     compiled = dispatcher.overloads[arguments]
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
@@ -89,18 +98,26 @@ def call_at(typing_context: object, address: types.Type, argument: types.Type) -
     """Call the function at an ``address_of``, which has one argument and gives int64."""
     signature = types.int64(argument)
 
-    def emit_call(context: Any, builder: Any, _: object, values: Any) -> object:
+    def emit_call(
+        context: BaseContext, builder: ir.IRBuilder, _: object, values: Sequence[ir.Value]
+    ) -> object:
         callee = builder.inttoptr(values[0], _c_type(context, signature).as_pointer())
         return _call(context, builder, callee, signature, values[1:])
 
     return types.int64(address, argument), emit_call
 
 
-def _c_type(context: Any, signature: Any) -> Any:
+def _c_type(context: BaseContext, signature: Signature) -> ir.FunctionType:
     return context.call_conv.get_function_type(signature.return_type, signature.args)
 
 
-def _call(context: Any, builder: Any, callee: object, signature: Any, values: object) -> object:
+def _call(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    callee: object,
+    signature: Signature,
+    values: object,
+) -> object:
     """By Numba's own convention, so that an exception passes through."""
     status, result = context.call_conv.call_function(
         builder, callee, signature.return_type, signature.args, values

@@ -18,6 +18,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core.base import BaseContext
+from numba.core.caching import Cache
+from numba.core.dispatcher import Dispatcher
 
 COMPILING = logging.getLogger("matchgym.compiling")  # gets an INFO record before each compilation
 _CACHE_METHODS = ("load_overload", "save_overload", "flush")
@@ -36,7 +39,7 @@ def reference_counting(wanted: bool) -> dict[str, bool]:
     return {"_nrt": wanted} if _has_nrt_option() else {}
 
 
-def forgive_cache_faults(dispatcher: Any) -> None:
+def forgive_cache_faults(dispatcher: Dispatcher) -> None:
     """Make a damaged cache file or a full disk cost ``dispatcher`` only a compilation."""
     cache = getattr(dispatcher, "_cache", None)
     if all(hasattr(cache, method) for method in _CACHE_METHODS):
@@ -50,12 +53,12 @@ def can_run_before_loading() -> bool:
     return "_reload_init" in CodeLibrary.__init__.__code__.co_names
 
 
-def before_loading(context: Any, prepare: Callable[[], object]) -> None:
+def before_loading(context: BaseContext, prepare: Callable[[], object]) -> None:
     """Have ``prepare`` pickled with the code that is being compiled, and run before that loads."""
     context.active_code_library._reload_init.add(prepare)
 
 
-def unchecked_entry(dispatcher: Any, arguments: tuple[object, ...]) -> Callable[..., Any]:
+def unchecked_entry(dispatcher: Dispatcher, arguments: tuple[object, ...]) -> Callable[..., Any]:
     """The machine code for arguments of these types, to be called without checking them again."""
     entry = dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
     return entry if callable(entry) else dispatcher
@@ -64,7 +67,7 @@ def unchecked_entry(dispatcher: Any, arguments: tuple[object, ...]) -> Callable[
 class _ForgivingCache:
     """Stands in for Numba's cache, and passes everything on to it."""
 
-    def __init__(self, cache: Any) -> None:
+    def __init__(self, cache: Cache) -> None:
         self._cache = cache
 
     def __getattr__(self, name: str) -> object:

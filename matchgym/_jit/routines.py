@@ -1,10 +1,13 @@
 """The decorator for most functions that kernels call, and the primitives for use inside them."""
 
-from collections.abc import Callable
-from typing import Any, SupportsInt, TypeVar
+from collections.abc import Callable, Sequence
+from typing import SupportsInt, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic, register_jitable
 
 from matchgym._jit.private_numba import reference_counting
@@ -32,8 +35,13 @@ as_index: Callable[[SupportsInt], int] = np.uint32  # type: ignore[assignment]
 
 
 @intrinsic
-def _count_bits_compiled(typing_context: Any, word_type: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _count_bits_compiled(typing_context: object, word_type: numba.types.Integer) -> object:
+    def emit(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         return builder.ctpop(arguments[0])
 
     return word_type(word_type), emit

@@ -205,8 +205,8 @@ def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
             for steps in (cap, 10 * spec.max_work)
         )
         raise NoOptimum(
-            f"{subject} takes over {steps} steps of work in an episode.{allowance} To allow more, give "
-            f"--max-work {more} (max_work={more}).",
+            f"{subject} takes over {steps} steps of work in an episode.{allowance} To allow "
+            f"more, give --max-work {more} (max_work={more}).",
             is_net,
             is_over_cap=True,
         ) from None

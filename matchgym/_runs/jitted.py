@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from matchgym._core.markets import Markets
 from matchgym._core.readings import Readings
@@ -104,7 +105,7 @@ def _one_after_another(rows: int, until: int, horizon: int) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=32)
-def _with_bounds_checks(function: Any) -> _Function:
+def _with_bounds_checks(function: Dispatcher) -> _Function:
     """The same Python function and options, for any type of observation."""
     options = function.targetoptions | {"boundscheck": True}
     return numba.jit(locals=function.locals, **options)(function.py_func)

@@ -2,10 +2,10 @@
 
 import dataclasses
 import random
-from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
 
 from matchgym._core.rulebook import Setup
 from matchgym._kinds import kind_of, make_setup
@@ -20,7 +20,7 @@ def setup_to_evaluate(training: Setup, horizon: int) -> Setup:
     return make_setup(training.network, settings)
 
 
-def load_to_evaluate(path: PathLike) -> Any:
+def load_to_evaluate(path: PathLike) -> BaseAlgorithm:
     """``load_model``, with the global generators left as they were. A model's own seeds them."""
     python_state, numpy_state = random.getstate(), np.random.get_state()
     try:

@@ -11,7 +11,7 @@ count against each job that a server takes, unless the mean reward is 0. Where a
 each arrival is therefore charged what ``threshold`` earns from one, on average.
 """
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
@@ -29,6 +29,7 @@ from matchgym._individuals.rules.rulebook import offers_in
 from matchgym._individuals.rules.tables import listed_seats, profiles
 from matchgym._individuals.rules.view import layout_of, profiles_of
 from matchgym.envs import DynamicMatchingVectorEnv
+from matchgym.envs._shared import Info, Options
 
 _STAYS_TO_MEASURE = 40
 
@@ -57,8 +58,10 @@ class SurplusReward(VectorWrapper):
         self._by_seat = np.zeros((self.num_envs, 0))
         self._worth = np.zeros(self.num_envs)  # of all who are there
 
-    def reset(self, **arguments: Any) -> tuple[np.ndarray, dict[str, object]]:
-        obs, info = self.env.reset(**arguments)
+    def reset(
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[np.ndarray, Info]:
+        obs, info = self.env.reset(seed=seed, options=options)
         self._take_stock(obs, has_begun=self._markets.state.own.turns["number"] == 1)
         return obs, info
 

@@ -11,8 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from matchgym._errors import InputError
 from matchgym.envs import DynamicMatchingVectorEnv
-
-Info = dict[str, Any]
+from matchgym.envs._shared import Info
 
 
 class MatchingVecEnv(VecEnv):

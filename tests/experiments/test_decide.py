@@ -270,7 +270,7 @@ def test_one_who_is_leaving_wins_a_tie_in_points(points):
     network = {"time_unit": "day", "types": types, "matches": matches}
     log = pd.DataFrame({"type": ["organ", "patient", "organ", "patient"], "time": [0, 1, 2, 5]})
     log["leaves"] = [20, 10, 3, 11]
-    arrivals = read_arrivals(log, network, leaves="leaves")
+    arrivals = read_arrivals(log, network, leave_column="leaves")
     policy = f'reoptimize(points="{points}")'
     result = compare(network, policy, arrivals=arrivals, episodes=1, optimum=False)
     assert result.table()["reward"].item() == 2

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,7 +71,7 @@ class Policy(OwnsArrays):
     learned_on: Setup | None = None
     _refusals: ClassVar[Refusals] = Refusals()
     # The ``points`` and ``when`` that it was given, if any. A kind's own rule gets them.
-    _formulas: tuple[Any, ...] = ()
+    _formulas: tuple[str | float | None, ...] = ()
 
     def __init_subclass__(cls) -> None:
         """An override of ``probabilities`` is what ``act`` draws by, and ``predict`` calls ``act``.
@@ -82,7 +82,7 @@ class Policy(OwnsArrays):
         if cls.__module__ == __name__ or overrides(cls, "predict"):
             return
         if overrides(cls, "probabilities") and not overrides(cls, "act"):
-            cls.act = _act_by_own_probabilities  # type: ignore[method-assign]
+            cls.act = _act_by_own_probabilities  # type: ignore[assignment]
         if cls.act is not Policy.act:
             cls.predict = _predict_by_own_act  # type: ignore[method-assign]
 
@@ -236,7 +236,7 @@ class Policy(OwnsArrays):
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__({**state, "_lock": threading.RLock()})
 
 
@@ -278,7 +278,7 @@ class RememberingPolicy(Policy):
         self._memories = rule.with_room(self._memories, queues, arrivals=1)
 
 
-def _act_by_own_probabilities(self: Any, obs: Observed) -> int:
+def _act_by_own_probabilities(self: MemorylessPolicy, obs: Observed) -> int:
     view, plain = self._read(obs)
     actions = self._markets[0].action_count
     chances = checked_chances(self.probabilities(plain), actions)
