@@ -31,11 +31,12 @@ def description_text(network: Network) -> str:
 
 def _refusals(network: Network) -> dict[str, Inapplicable | None]:
     """For each shipped policy, why it does not apply, or None if it does."""
+    kind = kind_of(network)
     refusals: dict[str, Inapplicable | None] = {}
     for name, policy_class in SHIPPED.items():
         refusals[name] = None
         try:
-            if policy_class is Optimal and network.time_unit is None:
+            if policy_class is Optimal and kind.has_plan and not kind.has_clock:
                 check_solvable(network)  # building it would solve the network
             else:
                 prepare(name, policy_class, network, Settings())
