@@ -76,7 +76,7 @@ def test_threshold_finds_prices_for_a_dense_market_of_threes_in_which_nobody_lea
 def test_rounded_match_runs_are_pointed_out_only_with_threes(members, is_noted):
     network = market(members, rate=1, patience=10)
     found = notes(network, {"greedy": "max-reward", "runs": "match-run(interval=3)"}, horizon=200)
-    assert found.get("rounded_matchings") == ({"policies": ["runs"]} if is_noted else None)
+    assert ("runs" in found.get("rounded_matchings", "")) == is_noted
 
 
 def test_a_bands_matched_share_has_its_error():

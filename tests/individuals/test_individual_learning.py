@@ -66,7 +66,7 @@ def test_a_saved_policy_acts_as_compare_ran_it(last_call, tmp_path):
 
 
 def test_it_prices_those_who_are_there_at_first_and_come_back_as_another_type():
-    policy = matchgym.learn(chains(), budget=1)
+    policy = matchgym.learn(chains(), budget=1, horizon=1000)
     result = matchgym.compare(
         chains(), {"learned": policy, "greedy": "max-reward"}, seed=9, horizon=1000
     )

@@ -110,7 +110,7 @@ def test_a_measure_changes_no_trajectory():
     measured = load_network("pooling").to_dict()
     measured["matches"][0]["measures"] = {"luck": "random() + a.trip"}
     one, other = (compare(each, "max-reward", episodes=2).table() for each in (plain, measured))
-    pd.testing.assert_frame_equal(one, other)
+    pd.testing.assert_frame_equal(one, other.drop(columns=["luck", "luck_stderr"]))
 
 
 @pytest.mark.parametrize("policy", ["max-reward", "patient", "match-run(interval=2)"])

@@ -188,7 +188,8 @@ def test_a_server_is_not_offered_the_job_that_it_has_just_done():
 
 def test_those_who_wait_at_the_start_are_not_scheduled_without_a_turn():
     network = with_returns(centre(rate=0.1, patience=0.001), after=1)
-    best = in_hindsight(network, 3, queues={"caller": 3}, last_call=False)
+    network["types"]["clerk"] = {"rate": 0}  # with no count, there is no opening
+    best = in_hindsight(network, 3, queues={"clerk": 3, "caller": 3}, last_call=False)
     assert best.reward == 3 and not best.is_optimal
 
 

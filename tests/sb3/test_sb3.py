@@ -161,7 +161,7 @@ def test_a_model_runs_in_compare_with_its_own_settings(algorithm, tmp_path):
         compare("tree8", [tmp_path])
     busier = load_network("paw").with_types(rate=[1, 4, 3, 3], patience=50)
     notes = noted(compare(busier, {"model": tmp_path}, horizon=5, episodes=2))
-    assert "other rates and patience (" in notes["other_network"]
+    assert "differs in rate and patience (" in notes["other_network"]
     with pytest.raises(InputError, match="with observation='availability'"):
         compare("paw", [model], observation="lengths")
 
