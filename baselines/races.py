@@ -40,7 +40,7 @@ def environment_races(scale: float) -> Iterator[Race]:
     def against_cartpole(work: str, env: gym.Env) -> Race:
         return Race(work, jobs.stepping(env, steps), "`CartPole-v1`", cartpole)
 
-    floor = gym.make(EnvSpec("Idle-v0", jobs.IdleEnv))
+    floor = gym.make(EnvSpec("Idle-v0", "jobs:IdleEnv"))
     yield against_cartpole("`gym.make` step of an environment that does nothing", floor)
     yield against_cartpole("`gym.make` step, `tree8`", gym.make(ID))
     for name in ("tree8", "cycle5"):
