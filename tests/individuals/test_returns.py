@@ -201,6 +201,26 @@ def test_no_draw_is_shown_ahead():
     assert min(offers, away) > 10
 
 
+@pytest.mark.parametrize(
+    ("after", "shown"),
+    [
+        ("choice([2, 30])", 16),
+        ("choice([1, 11], [4, 1])", 3),
+        ("choice([b.x, 3 * b.x])", 4),
+        ("5 if choice(['p', 'q', 'r'], [3, 2, 2]) == 'p' else 6", 5),
+        ("minutes(1, choice([1, 2, 4], [3, 2, 2])) + choice([1, 2])", 8.5),
+    ],
+)
+def test_a_choice_is_shown_at_its_mean_or_if_of_codes_at_its_likeliest(after, shown):
+    data = with_returns({"a": {"after": after, "traits": {"x": "choice([1, 2, 4], [2, 2, 3])"}}})
+    data["relations"] = {"minutes": {"arcs": [[1, 1, 7], [1, 2, 8], [1, 4, 9]]}}
+    for own in data["types"].values():
+        own["traits"] = {"x": 2}
+    env = make(data)
+    parts = env.unwrapped.parts(env.reset(seed=0)[0])
+    assert (parts["back_after"][0], parts["back_x"][0]) == (shown, 4)
+
+
 def test_a_fork_draws_the_rest_of_a_call_again():
     env = make(centre(clerks=1, after="uniform(0, 10)", rate=1, patience=0))
     env.reset(seed=2)

@@ -193,7 +193,7 @@ class Compiler:
             programs = []
             for takes_means in (False, True) if random_calls(formula) else (False,):
                 scope = ReturnScope(builder, self.values, members, self.relations, owner)
-                scope.takes_means = takes_means
+                scope.takes_means, scope.averages_choices = takes_means, key == "after"
                 value = check(Lowering(builder, formula, scope).value(formula.tree))
                 programs.append(builder.finish(value))
             return Drawn(programs[0], programs[-1], value)

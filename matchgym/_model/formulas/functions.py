@@ -134,3 +134,19 @@ def choice(
         is_below = do(ops.BELOW, drawn, do(ops.DIVIDE, total, totals[-1]))
         chosen = builder.select(is_below, option, chosen)
     return chosen
+
+
+def mean_option(builder: Builder, options: Sequence[Value], weights: Sequence[Value]) -> Value:
+    do = builder.apply
+    add = functools.partial(do, ops.ADD)
+    terms = [do(ops.MULTIPLY, *pair) for pair in zip(options, weights, strict=True)]
+    return do(ops.DIVIDE, functools.reduce(add, terms), functools.reduce(add, weights))
+
+
+def likeliest_option(builder: Builder, options: Sequence[Value], weights: Sequence[Value]) -> Value:
+    """The first of those with the most weight."""
+    chosen, most = options[0], weights[0]
+    for option, weight in zip(options[1:], weights[1:], strict=True):
+        chosen = builder.select(builder.apply(ops.BELOW, most, weight), option, chosen)
+        most = builder.apply(ops.MOST, most, weight)
+    return chosen

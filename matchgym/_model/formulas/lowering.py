@@ -33,11 +33,14 @@ class Scope(ABC):
         can_draw: Whether it may call ``uniform`` and the like, and not only ``random``.
         has_members: False for an agent's own formula.
         takes_means: Whether each such draw stands for its mean, and ``uniform`` gives one half.
+        averages_choices: Whether a ``choice`` of numbers then does too. Any other, whose options
+            may be codes, stands for its likeliest.
     """
 
     can_draw: bool
     has_members: bool
     takes_means = False
+    averages_choices = False
 
     @abstractmethod
     def name(self, name: str) -> Value:
@@ -224,7 +227,12 @@ class Lowering:
         if len(weights) != len(options):
             sizes = f"{counted(len(options), 'option')} and {counted(len(weights), 'weight')}"
             raise self._error(node, f"there are {sizes}")
-        return functions.choice(self._at(node), uniform, options, weights)
+        builder = self._at(node)
+        if not self._scope.takes_means:
+            return functions.choice(builder, uniform, options, weights)
+        if self._scope.averages_choices and builder.sort_of(options[0]) == Sort.NUMBER:
+            return functions.mean_option(builder, options, weights)
+        return functions.likeliest_option(builder, options, weights)
 
     def _relation(self, node: ast.Call, name: str) -> Value:
         members = [argument.id for argument in node.args if isinstance(argument, ast.Name)]
@@ -243,7 +251,9 @@ class Lowering:
     def _key(self, node: ast.expr, table: ArcTable, own_keys: Sequence[str]) -> Value:
         """As a word. A default must not hide that the table spells it in another way."""
         builder = self._builder
-        value = self.value(node)
+        averages, self._scope.averages_choices = self._scope.averages_choices, False
+        value = self.value(node)  # a mean of keys would be no key
+        self._scope.averages_choices = averages
         keys = table.ids
         if isinstance(node, ast.Constant) and value.words and node.value not in keys:
             raise self._error(node, f"the table has no such key. {suggest(node.value, keys)}")
