@@ -11,8 +11,9 @@ from matchgym._kinds import kind_of
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._kinds.fitting.replays import absent_types, sample_of, types_to_simulate, with_rates
 from matchgym._model.arrivals import ArrivalLog
+from matchgym._model.facts import need_not_arrive
 from matchgym._model.lasting import servers_who_pile_up
-from matchgym._model.network import Network, counts_of
+from matchgym._model.network import Network
 from matchgym._terminal import number, paragraph, text_table
 from matchgym._text import with_article
 from matchgym._types.timed.patience import (
@@ -55,8 +56,8 @@ def fit(network: NetworkLike, arrivals: object) -> Network:
     patience = fit_patience(sample)
     simulated = types_to_simulate(sample._replace(network=with_rates(sample)))
     kept = [network.types[i] for i in simulated]
-    counts = counts_of(network)
-    zero = [network.types[i] for i in absent_types(sample) if i not in simulated and not counts[i]]
+    is_missed = ~need_not_arrive(network)
+    zero = [network.types[i] for i in absent_types(sample) if i not in simulated and is_missed[i]]
 
     doubts = [*fitter.gap_notes(sample), *fitter.doubts(sample)]
     if kept:

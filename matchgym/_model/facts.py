@@ -72,6 +72,13 @@ def return_types(network: Network) -> list[list[tuple[str, str]]]:
     ]
 
 
+def need_not_arrive(network: Network) -> np.ndarray:
+    """For each type, whether it has a count, or a return makes it of another type."""
+    by_match = return_types(network) if most_returning(network) else []
+    made = {new for changes in by_match for old, new in changes if new != old}
+    return (counts_of(network) > 0) | np.array([name in made for name in network.types])
+
+
 def on_a_cycle(network: Network, changes: Sequence[tuple[str, str]]) -> np.ndarray:
     """For each type, whether these changes from one type to another can bring it back to itself."""
     reached = set(changes)

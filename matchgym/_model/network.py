@@ -16,10 +16,10 @@ from matchgym._model.by_type import values_by_type
 from matchgym._model.clock import MICROSECONDS, Cycle
 from matchgym._model.dict_form import dict_form, type_tables
 from matchgym._model.graph import graph_to_dict
-from matchgym._model.individual_keys import IndividualMatch
+from matchgym._model.individual_keys import MEMBERS, IndividualMatch
 from matchgym._model.matrix import matrix_to_dict
 from matchgym._model.plan import Plan, solve_plan
-from matchgym._model.schema import STAY_LAWS, Match, ParsedNetwork, parse
+from matchgym._model.schema import NOBODY_ARRIVES, STAY_LAWS, Match, ParsedNetwork, parse
 from matchgym._output import PathLike, write_atomically
 
 if TYPE_CHECKING:
@@ -339,6 +339,8 @@ class Network:
 
     def _require_rates(self) -> None:
         if not self.has_rates:
+            if not _types_with_no_source(self):
+                raise InputError(f"{self.name}: {NOBODY_ARRIVES}")
             unrated = unrated_types(self)
             whose = "" if len(unrated) == len(self.types) else f" for {listing(unrated, 5)}"
             raise InputError(
@@ -428,10 +430,23 @@ def _checked_name(name: object) -> str:
 
 def unrated_types(network: Network) -> list[str]:
     """The names of the types whose rates are still to come. With no clock it is all or none."""
+    lacking = _types_with_no_source(network)
+    anyone_arrives = any(np.any(one.rate) for one in network._parsed.types.values())
+    return lacking if lacking or anyone_arrives else list(network.types)
+
+
+def _types_with_no_source(network: Network) -> list[str]:
+    """They have no rate or count, and no return makes them of a type that has a source."""
     types = network._parsed.types
-    if all(one.rate is None for one in types.values()):
-        return [name for name, one in types.items() if one.count is None] or list(types)
-    return [name for name, one in types.items() if one.rate is None and one.count is None]
+    changes = [
+        (match.types[MEMBERS.index(member)], one.type)
+        for match in network.matches
+        for member, one in getattr(match, "returns", {}).items()
+    ]
+    sourced = {name for name, one in types.items() if (one.rate, one.count) != (None, None)}
+    while made := {new for old, new in changes if new and old in sourced} - sourced:
+        sourced |= made
+    return [name for name in types if name not in sourced]
 
 
 def counts_of(network: Network) -> np.ndarray:

@@ -35,6 +35,11 @@ from matchgym._model.individual_keys import (
 )
 from matchgym._model.tables import ByName, check_size, checked_table, is_list, needs_clock
 
+NOBODY_ARRIVES = (
+    "nobody arrives, and an episode is measured in arrivals from outside. Give a log (--arrivals), "
+    "or add a type that is in no match, such as clock = { rate = 1, patience = 0 }"
+)
+
 MOST_TYPES = 5_000
 MOST_MATCHES = 200_000
 MOST_AGENTS = 32  # in one match
@@ -164,7 +169,10 @@ def _with_checked_rates(types: dict[str, AgentType], time_unit: str | None) -> d
     all_rates = np.hstack(list(rates.values()))
     total = math.fsum(all_rates)
     if total == 0:
-        raise InputError("every rate is 0, so nobody would arrive")
+        has_counts = any(one.count for one in types.values())
+        raise InputError(
+            NOBODY_ARRIVES if has_counts else "every rate is 0, so nobody would arrive"
+        )
     # Shares are not divided again, so that saving and loading changes nothing.
     if abs(total - 1) < _SUM_TOLERANCE:
         return types

@@ -213,7 +213,7 @@ def test_no_draw_is_shown_ahead():
 )
 def test_a_choice_is_shown_at_its_mean_or_if_of_codes_at_its_likeliest(after, shown):
     data = with_returns({"a": {"after": after, "traits": {"x": "choice([1, 2, 4], [2, 2, 3])"}}})
-    data["relations"] = {"minutes": {"arcs": [[1, 1, 7], [1, 2, 8], [1, 4, 9]]}}
+    data["relations"] = {"minutes": {"from": [1, 1, 1], "to": [1, 2, 4], "value": [7, 8, 9]}}
     for own in data["types"].values():
         own["traits"] = {"x": 2}
     env = make(data)
@@ -515,6 +515,42 @@ def test_bad_input_names_its_place_and_cause(data, message):
 def test_a_time_away_that_comes_out_as_0_or_less_is_an_error(after):
     with pytest.raises(InputError, match=r"(?s)returns\.a: after.*must be above 0"):
         matchgym.compare(centre(after=after), "fcfm", horizon=200, episodes=2)
+
+
+def lorries(**types):
+    def leg(old, job, new):
+        return {"types": [old, job], "reward": 1, "returns": {"a": {"after": 2, "type": new}}}
+
+    legs = [("empty", "loaded"), ("loaded", "dirty"), ("dirty", "empty")]
+    own = {"empty": {"count": 4}, "loaded": {}, "dirty": {}, "job": {"rate": 1, "patience": 0}}
+    matches = [leg(old, "job", new) for old, new in legs]
+    return {"time_unit": "minute", "types": own | types, "matches": matches}
+
+
+def test_a_type_that_only_returns_make_needs_no_rate_or_count():
+    def rewards(data, **arguments):
+        return matchgym.compare(data, "fcfm", **arguments).table()["reward"].item()
+
+    spelt_out = lorries(loaded={"rate": 0}, dirty={"rate": 0})
+    assert rewards(lorries(), horizon=50, episodes=2) == rewards(spelt_out, horizon=50, episodes=2)
+    log = pd.DataFrame({"type": "job", "time": range(20)})
+    result = matchgym.compare(lorries(job={"patience": 0}), "fcfm", arrivals=log)
+    assert result.table()["reward"].item() == 20
+    assert "The log has no" not in str(result)
+    with pytest.raises(InputError, match="no arrival rates for empty, loaded"):
+        rewards(lorries(empty={}))
+
+
+@pytest.mark.parametrize("types", [{}, {"rate": 0}])
+def test_a_closed_market_is_refused_with_advice_that_works(types):
+    back = {"after": 2}
+    game = {"types": ["player"] * 2, "reward": 1, "returns": {"a": back, "b": back}}
+    data = {"time_unit": "minute", "types": {"player": {"count": 4, **types}}, "matches": [game]}
+    with pytest.raises(InputError, match=r"measured in arrivals from outside.*clock ="):
+        matchgym.compare(data, "fcfm", horizon="500 minutes")
+    data["types"]["clock"] = {"rate": 1, "patience": 0}
+    result = matchgym.compare(data, "fcfm", horizon="500 minutes", episodes=10)
+    assert result.table()["reward"].item() == pytest.approx(500, rel=0.05)
 
 
 def test_playing_out_that_might_never_end_is_refused():

@@ -18,7 +18,8 @@ from matchgym._errors import InputError, listing, quoted
 from matchgym._kinds import kind_of, rulebook_of
 from matchgym._kinds.fitting.fitter import Sample
 from matchgym._model.arrivals import ArrivalLog, facts_of
-from matchgym._model.network import Network, counts_of, unrated_types
+from matchgym._model.facts import need_not_arrive
+from matchgym._model.network import Network, unrated_types
 from matchgym._results.notes import Note, Topic, note
 from matchgym._terminal import counted
 
@@ -121,15 +122,13 @@ def replay_to_compare(network: Network, given: object, seed: int) -> Replay:
     simulated = types_to_simulate(sample)
     arrivals = fitter.with_simulated(sample, simulated, seed) if simulated else sample.replay
     notes = fitter.replay_notes(sample)
-    is_only_counted = (counts_of(sample.network) > 0) & (sample.network.rates == 0)
+    is_not_missed = need_not_arrive(sample.network) & (sample.network.rates == 0)
     if simulated:
         added = counted(len(arrivals) - len(sample.replay), "arrival")
         notes.append(note(Topic.SIMULATED_TYPES, types=_names(network, simulated), arrivals=added))
         gaps = [text for text in fitter.gap_notes(sample) if text not in given.summary]
         notes += [note(Topic.LOG, summary=text) for text in gaps]
-    still_absent = [
-        i for i in absent_types(sample) if i not in simulated and not is_only_counted[i]
-    ]
+    still_absent = [i for i in absent_types(sample) if i not in simulated and not is_not_missed[i]]
     if still_absent:
         notes.append(note(Topic.ABSENT_TYPES, types=_names(network, still_absent)))
     return Replay(sample.network, arrivals, notes)
