@@ -14,12 +14,12 @@ from matchgym._core.settings import SETTING_NAMES, Settings
 from matchgym._core.starts import EMPTY_START, Start
 from matchgym._errors import InputError, flag, place, quoted
 from matchgym._experiments.request import Request
+from matchgym._experiments.study_logs import study_log
 from matchgym._experiments.study_networks import Labels, network_labels, study_networks, variants
 from matchgym._experiments.study_policies import StudyPolicy, digest, study_policy
 from matchgym._experiments.study_tables import MOST_CELLS, check_table, listed
 from matchgym._experiments.study_vary import Values, check_not_overruled, combinations, filled
 from matchgym._files.documents import read_document
-from matchgym._files.logs import as_arrivals
 from matchgym._kinds import kind_of, make_setup
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.network import Network
@@ -68,7 +68,7 @@ def read_study(study: object) -> tuple[dict[str, object], list[Cell]]:
         if "policies" in content:  # they may be functions, so only their labels are recorded
             content["policies"] = list(dict.fromkeys(cell.labels["policy"] for cell in cells))
         for key in _TABLE_KEYS:
-            if isinstance(table := content.get(key), ArrivalLog) or hasattr(table, "columns"):
+            if _holds_rows(content.get(key)):
                 content[key] = "a table"  # its rows may be private
         return content, cells
     if not isinstance(study, str | os.PathLike):
@@ -76,6 +76,14 @@ def read_study(study: object) -> tuple[dict[str, object], list[Cell]]:
     with place(study):
         content = read_document(Path(study))
         return content, _cells(content, Path(study).parent)
+
+
+def _holds_rows(given: object) -> bool:
+    if isinstance(given, Mapping):
+        return _holds_rows(given.get("path"))
+    if isinstance(given, list | tuple):
+        return any(map(_holds_rows, given))
+    return isinstance(given, ArrivalLog) or hasattr(given, "columns")
 
 
 def _cells(study: Mapping[str, Any], folder: Path) -> list[Cell]:
@@ -132,30 +140,30 @@ def _requests(
     """
     environment = study.get("environment", {})
     given = {key: study[key] for key in _AS_IN_COMPARE if key in study}
-    arrivals, queues = (
-        folder.absolute() / study[key] if isinstance(study.get(key), str) else study.get(key)
-        for key in _TABLE_KEYS
-    )
+    logs = {
+        network: {key: study_log(study, key, network, folder) for key in _TABLE_KEYS}
+        for network in dict.fromkeys(networks)
+    }
+    is_replay = study.get("arrivals") is not None
     horizons: list[object] = [None]
     if "horizons" in study:
         horizons = listed(study, "horizons")
         if None in horizons:
             raise InputError("a horizon must be a whole number or a length of time, not None")
-        if arrivals is None:
+        if not is_replay:
             given.setdefault("episodes", _EPISODES)
-    elif arrivals is None:
-        horizon = max(Request(one, environment, queues=queues, **given).horizon for one in networks)
+    elif not is_replay:
+        horizon = max(Request(one, environment, **logs[one], **given).horizon for one in logs)
         horizons = [horizon]
         defaults = kind_of(networks[0]).defaults
         given.setdefault("episodes", defaults.episodes(networks[0], horizon, is_replay=False))
 
     found: dict[Network, list[Request]] = {}
-    for network in dict.fromkeys(networks):
-        log = as_arrivals(arrivals, network)
-        arguments = {"arrivals": log, "queues": queues, "workers": 1, **given}
+    for network, own in logs.items():
+        arguments = {**own, "workers": 1, **given}
         found[network] = [Request(network, environment, horizon=t, **arguments) for t in horizons]
         first, request = found[networks[0]][0], found[network][0]
-        check_not_overruled(networks[0], network, log, request.queues)
+        check_not_overruled(networks[0], network, own["arrivals"], own["queues"])
         if first.by and request.by != first.by:
             raise InputError(
                 f"the bands of {first.by.name} would differ from cell to cell. Give their edges, "

@@ -124,10 +124,10 @@ def _sweep_json(
 
 
 def _as_json(value: Any) -> object:
-    """A network, array, path, range or length of time, in a study that was given as a dict."""
+    """A network, array, path, range, date or length of time in a study."""
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds()} seconds"
-    for method in ("to_dict", "tolist", "__fspath__"):
+    for method in ("to_dict", "tolist", "__fspath__", "isoformat"):
         if hasattr(value, method):
             return getattr(value, method)()
     return list(value)
@@ -164,13 +164,14 @@ def _run_cell(cell: Cell) -> _Finished:
     shows_types = kind_of(comparison.network).report.shows_types(comparison.network)
     counted_over = {"episodes": comparison.wait_episodes}
     return _Finished(
-        _row(summary_row(comparison.best_policy), notes, comparison.episodes),
+        _row(summary_row(comparison.best_policy), notes, comparison.episodes, comparison.warm_up),
         [row | counted_over for row in type_rows(comparison) if shows_types],
         [row | counted_over for row in wait_rows(comparison, "band")],
         notes,
     )
 
 
-def _row(summary: Row, notes: Sequence[Note], episodes: int) -> Row:
+def _row(summary: Row, notes: Sequence[Note], episodes: int, warm_up: int = 0) -> Row:
     figures = {name: cell for name, cell in summary.items() if name not in _DIFFERENCES}
-    return figures | {"note": " ".join(one.text for one in notes), "episodes": episodes}
+    text = " ".join(one.text for one in notes)
+    return figures | {"note": text, "episodes": episodes, "warm_up": warm_up}

@@ -17,7 +17,8 @@ _OF_MATCHES = (
 
 def check_columns(network: Network, varied: Collection[str] = ()) -> None:
     """Each of the network's measures becomes a column, and so does all that a study varies."""
-    taken = {"type", "band", "slot_start", "note", "episodes", *LABELS, *SUMMARY, *FIGURES}
+    taken = {"type", "band", "slot_start", "note", "episodes", "warm_up"}
+    taken |= {*LABELS, *SUMMARY, *FIGURES}
     _refuse("the varied number", varied, taken)
     _refuse("the measure", measure_names(network), {*taken, *varied, *_OF_MATCHES})
 

@@ -1,5 +1,7 @@
 """A study replays a log, or starts from a list, as ``compare`` does."""
 
+import datetime
+
 import pandas as pd
 import pytest
 import tomli_w
@@ -80,3 +82,36 @@ def test_an_edit_to_a_column_that_only_a_policy_reads_is_noticed(tmp_path):
         return sweep(study, tmp_path, workers=1).table().reward.item()
 
     assert reward(0) == 0 < reward(1)
+
+
+@pytest.mark.parametrize(
+    ("key", "read", "more"),
+    [
+        ("arrivals", read_arrivals, {"stay_column": "skill"}),
+        ("queues", read_pool, {"now": datetime.date(2026, 6, 3)}),
+    ],
+)
+def test_a_table_has_its_readers_arguments(tmp_path, key, read, more):
+    rows = LOG.assign(came=pd.date_range("2026-06-01", periods=40, freq="s"), role="player")
+    rows.drop(columns=["time", "type"]).to_csv(tmp_path / "rows.csv", index=False)
+    options = {"time_column": "came", "type_column": "role", **more}
+    study = {"networks": [game(3)], "policies": "fcfm", "horizons": 30, **SIZE}
+
+    def run(**table):
+        (tmp_path / "study.toml").write_text(tomli_w.dumps(study | {key: table}))
+        return sweep(tmp_path / "study.toml", tmp_path / "out", workers=1)
+
+    given = {key: read(rows, game(3), **options)}
+    alone = compare(game(3), "fcfm", horizon=30, **given, **SIZE).table()
+    found = run(path="rows.csv", **options).table()
+    for name in ("reward", "mean_wait"):
+        assert found[name].item() == alone[name].item()
+
+    from_a_frame = sweep(study | {key: {"path": rows, **options}}, tmp_path / "out", workers=1)
+    assert from_a_frame.to_dict()["study"][key] == "a table"
+    with pytest.raises(InputError, match=f"such a flag is a key of a table, as in {key} = "):
+        run(path="rows.csv", where="role")
+    with pytest.raises(InputError, match="mean 'time_column'"):
+        run(path="rows.csv", time_colum="came")
+    with pytest.raises(InputError, match="'path' is missing"):
+        run(**options)

@@ -1,0 +1,51 @@
+"""A study's ``arrivals`` and ``queues``: a path, alone or with its reader's arguments."""
+
+import inspect
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from matchgym._errors import InputError, place
+from matchgym._experiments.study_tables import check_table
+from matchgym._files.logs import POOL_OPTIONS, read_arrivals, read_pool
+from matchgym._model.network import Network
+
+_FLAG = re.compile(r"(^|\s)--[a-z]")
+_KEYS = {
+    "arrivals": ("path", *inspect.getfullargspec(read_arrivals).kwonlyargs),
+    "queues": ("path", "now", *POOL_OPTIONS),
+}
+
+
+def study_log(study: Mapping[str, object], key: str, network: Network, folder: Path) -> object:
+    """What the study has under that key, with any file or DataFrame read."""
+    given = study.get(key)
+    if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+        given = {"path": given}
+    elif not isinstance(given, Mapping) or (key == "queues" and _has_lengths(given, network)):
+        return given
+    with place(key):
+        check_table(given, "it", _KEYS[key])
+        if "path" not in given:
+            raise InputError("'path' is missing")
+    options = dict(given)
+    paths = options.pop("path")
+    sources = [
+        folder.absolute() / one if isinstance(one, str) else one
+        for one in (paths if isinstance(paths, list | tuple) else [paths])
+    ]
+    try:
+        return (read_pool if key == "queues" else read_arrivals)(sources, network, **options)
+    except InputError as error:
+        if not _FLAG.search(str(error)):
+            raise
+        raise InputError(
+            f"{error}\nIn a study, such a flag is a key of a table, as in {key} = "
+            '{ path = "my.csv", type_column = "role" }. The key for --type is type_name.'
+        ) from None
+
+
+def _has_lengths(queues: Mapping[str, object], network: Network) -> bool:
+    """Whether it gives lengths by type. A type may be named like one of the reader's arguments."""
+    return all(name in network.types or name not in _KEYS["queues"] for name in queues)
