@@ -4,6 +4,7 @@ A *case* is all that a study crosses but the policy: such as a network, a varied
 """
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from matchgym._kinds import kind_of
 from matchgym._results.estimates import margin
@@ -18,14 +19,21 @@ _ROUNDING = 1e-9  # of a figure
 _MOST_VALUES = 6  # of one label, in a sentence
 
 
+class _Interval(NamedTuple):
+    """A 95% interval, of a regret with its sign changed so that more is better."""
+
+    low: float
+    high: float
+
+
 def main_measure(sweep: Sweep) -> str:
     """That by which the policies are ranked."""
     rows = sweep.rows
     if sweep.is_exact:
         has_limits = any(row["long_run_regret"] is not None for row in rows)
         return "long_run_regret" if has_limits else "regret_per_period"
-    if needs_rates(sweep) and any(row["reward_rate"] is not None for row in rows):
-        return "reward_rate"
+    if needs_rates(sweep):
+        return "reward_rate" if has_long_run_rates(sweep) else "reward"
     if any(row["reward"] is not None and row["final_regret"] is None for row in rows):
         return "reward"
     by_reward = all(kind_of(network).has_clock for network in sweep.networks)
@@ -35,6 +43,12 @@ def main_measure(sweep: Sweep) -> str:
 def needs_rates(sweep: Sweep) -> bool:
     """Whether a total reward would depend on how long each cell's episodes last."""
     return bool(sweep.varied) and all(network.time_unit for network in sweep.networks)
+
+
+def has_long_run_rates(sweep: Sweep) -> bool:
+    """With no warm-up, a rate leaves out what is earned after the last arrival, and can mislead."""
+    warm_ups = [row.get("warm_up") for row in sweep.rows if row.get("reward_rate") is not None]
+    return bool(warm_ups) and all(warm_ups)
 
 
 def case_columns(sweep: Sweep, rows: Sequence[Row]) -> Columns:
@@ -87,45 +101,68 @@ def answer(sweep: Sweep) -> list[str]:
         return [_range(sweep, name, {case: rows[0] for case, rows in rows_of.items()})]
 
     led: dict[str, list[Case]] = {}
+    reversed_in: dict[str, list[Case]] = {}
     for case, rows in rows_of.items():
         ran = [row for row in rows if row["episodes"] or sweep.is_exact]
-        if leader := _leader(ran, name):
-            led.setdefault(leader, []).append(case)
+        if leaders := _leaders(ran, name):
+            led.setdefault(" or ".join(leaders), []).append(case)
+        for clause in _reversals(ran, leaders) if name != "reward_rate" else ():
+            reversed_in.setdefault(clause, []).append(case)
+
+    def placed(clause: str, cases: list[Case]) -> str:
+        return f"{clause} {where(cases, rows_of)}" if len(rows_of) > 1 else clause
+
     best = f"the least {words}" if "regret" in name else f"the most {words}"
     if not led:
         sentences = [f"The figures do not tell which policy has {best}."]
     else:
         (first, cases), *others = sorted(led.items(), key=lambda one: -len(one[1]))
-        lead = f"{first} has {best} {where(cases, rows_of) if len(rows_of) > 1 else ''}".strip()
-        parts = [lead, *(f"{label} {where(own, rows_of)}" for label, own in others)]
-        sentences = [f"{'; '.join(parts)}."]
+        parts = [(f"{first} has {best}", cases), *others, *reversed_in.items()]
+        sentences = [f"{'; '.join(placed(*part) for part in parts)}."]
         if sum(map(len, led.values())) < len(rows_of):
             sentences.append("Elsewhere the figures do not tell.")
     if any(row.get("suggested_horizon") for row in sweep.rows):
         sentences.append("Not all regret has settled, so the long run may differ.")
     if not sweep.is_exact:
         sentences.append(
-            "A policy leads where its 95% interval overlaps no other's. "
+            "A policy, or a group, leads where its 95% intervals are clear of the others'. "
             "A comparison pairs the episodes, and can tell smaller differences."
         )
     return sentences
 
 
-def _leader(rows: Sequence[Row], name: str) -> str | None:
-    """The policy whose 95% interval is clear of every other's, if all have the figure."""
+def _intervals(rows: Sequence[Row], name: str) -> dict[str, _Interval]:
+    """By policy. There are none unless all have the figure."""
     sign = -1 if "regret" in name else 1
-    intervals = []
+    intervals = {}
     for row in rows:
         one = estimate_in(row, name)
         if one is None:
-            return None
+            return {}
         episodes = int(number_in(row, "episodes") or 0)
         reach = margin(one.mean, one.stderr, episodes) + _ROUNDING * abs(one.mean)
-        intervals.append((sign * one.mean - reach, sign * one.mean + reach, str(row["policy"])))
-    if len(intervals) < 2:
-        return None
-    (lowest, _, label), *others = sorted(intervals, reverse=True)
-    return label if all(lowest > highest for _, highest, _ in others) else None
+        intervals[str(row["policy"])] = _Interval(sign * one.mean - reach, sign * one.mean + reach)
+    return intervals
+
+
+def _leaders(rows: Sequence[Row], name: str) -> list[str]:
+    """The fewest policies whose intervals are clear of all the others', in the study's order."""
+    intervals = _intervals(rows, name)
+    ranked = sorted(intervals.values(), reverse=True)
+    for k, last in enumerate(ranked[:-1]):
+        if all(last.low > other.high for other in ranked[k + 1 :]):
+            return [label for label, one in intervals.items() if one.low >= last.low]
+    return []
+
+
+def _reversals(rows: Sequence[Row], leaders: Sequence[str]) -> list[str]:
+    """A clause for each leader that is clearly behind without playing out."""
+    intervals = _intervals(rows, "reward_by_horizon")
+    clauses = []
+    for leader in leaders if intervals else ():
+        if ahead := [label for label, one in intervals.items() if one.low > intervals[leader].high]:
+            clauses.append(f"by the horizon, {leader} is behind {joined(ahead)}")
+    return clauses
 
 
 def _range(sweep: Sweep, name: str, rows: dict[Case, Row]) -> str:

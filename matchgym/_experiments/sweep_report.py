@@ -109,12 +109,11 @@ def _key(sweep: Sweep, has_every_type: bool) -> list[str]:
     sentences = []
     if episodes := {int(number_in(row, "episodes") or 0) for row in rows} - {0, 1}:
         sentences.append(errors_key(min(episodes)))
+    rate = sweep.units.naming("reward_rate").title.capitalize()
+    if any(row.get("reward_rate") is not None and row.get("warm_up") == 0 for row in rows):
+        sentences.append(f"{rate} is from the start to the last arrival, with no warm-up.")
     if needs_rates(sweep) and any(row["episodes"] and row["reward_rate"] is None for row in rows):
-        sentences.append(
-            f"{sweep.units.naming('reward_rate').title.capitalize()} needs a longer horizon where "
-            "it is missing: one that covers any cycle, and in which queues with a holding cost "
-            "settle."
-        )
+        sentences.append(f"{rate} needs a longer horizon where it is missing.")
     if any(map(playing_out_matters, rows)):
         sentences.append(PLAY_OUT_KEY)
     if not has_every_type:

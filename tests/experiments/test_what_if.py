@@ -261,3 +261,37 @@ def test_last_calls_at_one_value_do_not_reach_the_cells_of_another(tmp_path):
     study = {"networks": ["rides"], "horizons": [50], "vary": {"waits": [0, 1]}}
     _, cells = read_study(study | {"policies": [f"{tmp_path}/either.py:make(waits={{waits}})"]})
     assert [cell.request.terms.last_calls for cell in cells] == [False, True]
+
+
+def test_policies_that_tie_at_the_top_are_named(tmp_path):
+    policies = {"a": "max-reward", "none": 'score("1", when="0 > 1")', "b": 'score("reward")'}
+    vary = {"types.taxi.rate": [0.5, 1]}
+    swept = run(tmp_path, taxis(), vary, policies=policies, horizons=400, episodes=8)
+    assert "a or b has the most reward a minute in every case." in " ".join(str(swept).split())
+
+
+@pytest.mark.parametrize("start", [{"queues": [4, 4]}, {"warm_up": 0}])
+def test_with_no_warm_up_a_study_ranks_as_compare_does(tmp_path, start):
+    """Waiting earns more, but much of it after the last arrival."""
+    rewards = {"ab": 1, "aa": 1.2, "bb": 1.2}
+    network = {
+        "time_unit": "day",
+        "types": {name: {"rate": 1, "patience": 300} for name in "ab"},
+        "matches": [{"types": list(pair), "reward": paid} for pair, paid in rewards.items()],
+    }
+    policies = ["max-reward", "patient"]
+    vary = {"types.a.patience": [300, 400]}
+    swept = run(tmp_path, network, vary, policies=policies, horizons=600, **start)
+    alone = compare(network, policies, horizon=600, **start, **QUICK)
+    assert alone.table().reward_rate.idxmax() == "max-reward"
+    reversal = "; by the horizon, patient is behind max-reward"
+    assert f"patient has the most reward{reversal}." in " ".join(str(alone).split())
+    answer = f"patient has the most reward an episode in every case{reversal} in every case."
+    assert answer in " ".join(str(swept).split())
+    assert swept.plot().axes[0].get_ylabel() == "reward an episode"
+
+
+def test_a_missing_rate_is_blamed_on_nothing_that_the_network_lacks(tmp_path):
+    text = str(run(tmp_path, taxis(), {"types.rider.patience": [0, 500]}, horizons=400))
+    assert "needs a longer horizon" in text
+    assert "cycle" not in text and "holding" not in text
