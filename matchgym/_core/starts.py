@@ -131,7 +131,7 @@ def _check_pool(start: Start, pool: ArrivalLog, setup: Setup) -> None:
     assert pool.times is not None
     types = type_indices(pool, network)
     longest = _longest_stays(network)[types]
-    has_outstayed = -pool.times > longest
+    has_outstayed = (-pool.times > longest) & (longest > 0)  # who cannot wait gets the opening
     if has_outstayed.any():
         k = int(has_outstayed.argmax())
         raise InputError(
@@ -142,7 +142,7 @@ def _check_pool(start: Start, pool: ArrivalLog, setup: Setup) -> None:
 
 def _longest_stays(network: Network) -> np.ndarray:
     """By type. An individual's formula may read its traits, so its rulebook checks each agent."""
-    longest = np.where(network.fixed_stays | (network.patience == 0), network.patience, np.inf)
+    longest = np.where(network.fixed_stays, network.patience, np.inf)
     if not is_of_individuals(network):
         for i in np.flatnonzero(has_stay_formula(network)).tolist():
             longest[i] = model_of(network).even_sample(i).stays.max()

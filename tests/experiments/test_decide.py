@@ -524,3 +524,30 @@ def test_one_who_has_outstayed_a_formulas_stay_is_refused(traits):
     with pytest.raises(InputError, match=r"has waited 50, .* a longer stay"):
         env.reset(seed=0, options={"queues": read_pool(PLAYERS, network, now=50)})
     env.reset(seed=0, options={"queues": read_pool(PLAYERS, network, now=9.9)})
+
+
+@pytest.mark.parametrize("stay", ["exponential", "fixed"])
+@pytest.mark.parametrize("when", [{}, {"when": "a.size > 0"}], ids=["types", "individuals"])
+def test_one_who_cannot_wait_is_there_for_the_opening_and_then_leaves(when, stay):
+    network = organs(0, when)
+    network["types"]["organ"] |= {"stay": stay} | ({"traits": {"size": "1"}} if when else {})
+    network["types"]["adult"] = 1
+    waiting = pd.DataFrame({"id": list("PKL"), "type": ["adult", "organ", "organ"], "size": 1})
+    pool = read_pool(waiting.assign(time=[0, 1, 2]), network, now=3)
+    result = compare(network, "fcfm", queues=pool, horizon=5, episodes=1, matches=True)
+    assert pairs_in(result.match_table()) == pairs_in(decide(network, pool, "fcfm"))
+    assert result.table()[["reward", "final_regret"]].to_numpy().tolist() == [[1, 0]]
+
+    env = make(network)
+    env.reset(seed=0, options={"queues": pool})
+    env.unwrapped.fork(seed=1)
+
+
+def test_a_forecast_with_arcs_by_id_names_the_cause_and_a_way_on():
+    network, pool, _ = exchange(0)
+    network |= {"types": {"pair": {"rate": 1, "patience": 9, "traits": {"pra": "uniform(0, 1)"}}}}
+    size = {"queues": pool, "horizon": 5, "episodes": 2, "optimum": False}
+    with pytest.raises(InputError, match=r"drawn have no ids, and so no arcs\..* fit the network"):
+        compare(network, "max-reward", **size)
+    fitted = read_arrivals(pool.assign(time=range(len(pool))), network).network
+    assert compare(fitted, "max-reward", **size).table().reward.item() > 0

@@ -36,7 +36,9 @@ def redraw_times(rules: TimedRules, state: ClockState, row: int) -> int:
     for seat in lines.heap[row, : lines.taken[row]]:
         agent = lines.agents[row, seat]
         agent_type = as_int64(agent["type"])
-        has_outstayed = agent["entered"] + longest_stay(table, agent_type) < now
+        longest = longest_stay(table, agent_type)
+        was_kept_for_opening = longest == 0 and agent["leaves"] == now
+        has_outstayed = agent["entered"] + longest < now and not was_kept_for_opening
         if has_outstayed or (agent["leaves"] < np.inf and table.patience[agent_type] == np.inf):
             return agent_type
         stay = stay_beyond(table, stream, -1 - as_int64(seat), agent_type, now - agent["entered"])

@@ -114,8 +114,9 @@ class Model:
         names = self.types[i].names
         if name == ID_COLUMN:
             return names.columns[name].error(
-                "a table needs agents' ids from a log. Give the log with --arrivals, or fit the "
-                "network to it"
+                "a table needs agents' ids from a log. Newcomers that are drawn have no ids, and "
+                "so no arcs. Write the relation as a formula of traits, or fit the network to a "
+                "log. Or replay a log, with --arrivals and no --queues"
             )
         known = [*names.declared, *(header or [])]
         hint = f" {suggest(name, known)}" if known else ""
