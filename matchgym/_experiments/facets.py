@@ -14,7 +14,13 @@ from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
 from matchgym._errors import InputError
-from matchgym._experiments.plot_options import PlotOptions, marker, reach_in, set_axis
+from matchgym._experiments.plot_options import (
+    PlotOptions,
+    limit_to_shares,
+    marker,
+    reach_in,
+    set_axis,
+)
 from matchgym._figures import (
     PANELS_A_ROW,
     STYLES,
@@ -26,13 +32,12 @@ from matchgym._figures import (
     wrapped,
 )
 from matchgym._results.figures import Units
-from matchgym._results.rows import Row, error_column, number_in
+from matchgym._results.rows import Row, number_in
 from matchgym._terminal import counted
 from matchgym._text import plot_text
 
 _MOST_PANELS = 36
 _MOST_SLANTED = 8  # names on an axis; more are upright
-TOP_SHARE = 1.01  # with room for a marker
 _BOUND_WORDS = {"≤": ", at most", "≥": ", at least", "": ""}
 
 
@@ -78,8 +83,9 @@ def plot_facets(
         _set_y_axis(ax, key[0], [one.row for one in every.get(key, [])], units, options.yscale)
 
     title = list(title)
-    if any(point.row.get(error_column(name)) for point, name in shown):
-        title.append("Bars are 95% intervals")
+    if with_bars := {name for point, name in shown if reach_in(point.row, name) > 0}:
+        all_have_bars = with_bars == {name for _, name in shown}
+        title.append("Bars are 95% intervals" if all_have_bars else "Any bars are 95% intervals")
     if spread and len({(name, *point[:3]) for point, name in shown}) < len(shown):
         title.append("Dots are single networks, and markers their means")
     if longer := max((number_in(p.row, "suggested_horizon") or 0 for p, _ in shown), default=0):
@@ -90,7 +96,8 @@ def plot_facets(
         figure.suptitle("\n".join(map(plot_text, title)), fontsize=10, wrap=True)
         add_legend_below(figure, handles, lines)
     else:
-        ax.set_title("\n".join(map(plot_text, [keys[0][1], *title])).strip(), fontsize=10)
+        text = "\n".join(map(plot_text, [keys[0][1], *title])).strip()
+        ax.set_title(text, fontsize=10, wrap=True)
         add_legend(ax, handles, lines)
     return figure
 
@@ -166,4 +173,4 @@ def _set_y_axis(ax: Axes, name: str, rows: Sequence[Row], units: Units, scale: s
     set_axis(ax, "y", wrapped(label), scale, values if "regret" in name else [])
     if naming.is_share:
         ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-        ax.set_ylim(top=min(ax.get_ylim()[1], TOP_SHARE))
+        limit_to_shares(ax)

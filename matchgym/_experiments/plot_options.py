@@ -13,6 +13,7 @@ from matchgym._results.estimates import margin
 from matchgym._results.rows import Row, estimate_in, number_in
 
 WIDEST_LINEAR = 10  # the ratio of two values, beyond which the smaller is lost on a linear axis
+_SHARE_MARGIN = 0.01  # room for a marker at 0% or 100%
 _SCALES = ("linear", "log")
 _MARKERS = "osD^vP*X"
 
@@ -59,6 +60,10 @@ def reach(mean: float, stderr: float | None, episodes: int) -> float:
 
 
 def reach_in(row: Row, name: str) -> float:
+    if name == "share_of_optimum" and row.get(name) is not None:
+        # Reward shares its luck with the optimum, and regret has less.
+        optimum = sum(number_in(row, part) or 0 for part in ("reward", "final_regret"))
+        return reach_in(row, "final_regret") / optimum
     one = estimate_in(row, name)
     return reach(one.mean, one.stderr, int(number_in(row, "episodes") or 0)) if one else math.nan
 
@@ -77,3 +82,9 @@ def set_axis(
         label_logarithms(axis, high / low)
         label += " (log scale)"
     axis.set_label_text(label)
+
+
+def limit_to_shares(ax: Axes, whole: float = 1) -> None:
+    """Cut the vertical axis near 0 and ``whole``, however far any bars reach."""
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(max(bottom, -_SHARE_MARGIN * whole), min(top, (1 + _SHARE_MARGIN) * whole))

@@ -12,11 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from matchgym._errors import InputError, one_of
-from matchgym._experiments.facets import TOP_SHARE, Point, plot_facets
+from matchgym._experiments.facets import Point, plot_facets
 from matchgym._experiments.plot_options import (
     WIDEST_LINEAR,
     PlotOptions,
     chosen_among,
+    limit_to_shares,
     marker,
     reach,
     reach_in,
@@ -125,7 +126,9 @@ def _plot_final_regret(comparison: Comparison, options: PlotOptions) -> Figure:
         "final regret, at most (≤): a bound stands for the optimum" if is_bound else "final regret"
     )
     set_axis(ax, "x", label, options.xscale)
-    ax.set_title(f"{_title(comparison)}\nany bars are 95% intervals, and ± is one standard error")
+    ax.xaxis.label.set_wrap(True)
+    title = f"{_title(comparison)}\nany bars are 95% intervals, and ± is one standard error"
+    ax.set_title(title, wrap=True)
     return figure
 
 
@@ -189,15 +192,17 @@ def plot_waits(
     """
     figure, ax = axes_for(options.ax)
     as_share = all(row["share_of_optimum"] is not None for row in rows)
+    figure_name, scale = ("share_of_optimum", 100) if as_share else ("reward", 1)
     types = network.types
     has_many_types = len(types) > _MOST_COLOURED_TYPES
     colours_types = len(types) > 1 and not has_many_types
     handles: list[Artist] = []
-    waits, endless = [], []
+    waits = []
     sizes = np.linspace(12, 6, len(rows))  # so that tied policies' markers nest
     for k, row in enumerate(rows):
         look: dict[str, Any] = {"marker": marker(k), "ms": sizes[k], "mfc": "none", "mew": 1.5}
-        reward, reward_reach = _reward_and_reach(row, as_share)
+        reward = scale * (number_in(row, figure_name) or 0)
+        reward_reach = scale * reach_in(row, figure_name)
         if has_many_types:  # one band, in place of a thicket of equal bars
             ax.axhspan(reward - reward_reach, reward + reward_reach, color=f"C{k}", alpha=0.2, lw=0)
             reward_reach = np.nan
@@ -206,8 +211,6 @@ def plot_waits(
                 point = (wait, reward, reward_reach, reach_in(own, "mean_wait"))
                 ax.errorbar(*point, color=f"C{i if colours_types else k}", elinewidth=0.7, **look)
                 waits.append(wait)
-            elif own["matched_share"] is not None and row["policy"] not in endless:
-                endless.append(str(row["policy"]))
         handles.append(Line2D([], [], ls="", color="black" if colours_types else f"C{k}", **look))
     labels = [str(row["policy"]) for row in rows]
     if colours_types:
@@ -227,29 +230,30 @@ def plot_waits(
     if ax.get_xscale() == "linear":
         ax.update_datalim([(0, reward)])  # or a tie would look like a gap
         ax.autoscale_view()
-    if as_share and ax.get_ylim()[1] > 100 * TOP_SHARE:
-        ax.set_ylim(top=100 * TOP_SHARE)
+    if as_share:
+        limit_to_shares(ax, whole=100)
     title = f"{plot_text(name)}: reward against waiting"
     if any(row["reward_stderr"] for row in rows):
         title += ", with 95% bars"
         if has_many_types:
             title += "\neach marker is a type; shading is the reward's 95% interval"
-    if endless:
-        title += "\nsome waits are unsettled or never end"
-        if len(joined(endless)) <= _LONGEST_IN_A_TITLE:
-            title += f": {plot_text(joined(endless))}"
-    ax.set_title(title, wrap=True)
+    drawn = [own for own in by_type if own["policy"] in [row["policy"] for row in rows]]
+    ax.set_title("\n".join([title, *map(plot_text, _on_missing_waits(drawn))]), wrap=True)
     return figure
 
 
-def _reward_and_reach(row: Row, as_share: bool) -> tuple[float, float]:
-    reward, regret = number_in(row, "reward"), number_in(row, "final_regret")
-    assert reward is not None
-    if not as_share or regret is None:
-        return reward, reach_in(row, "reward")
-    scale = 100 / (reward + regret)
-    # Reward shares its luck with the optimum, and regret has less.
-    return scale * reward, scale * reach_in(row, "final_regret")
+def _on_missing_waits(rows: Sequence[Row]) -> list[str]:
+    """A line for a title, if any type or band had agents and yet has no mean wait."""
+    had_agents = [
+        row
+        for row in rows
+        if row["matched_share"] is not None or row.get("agents") or row.get("matches")
+    ]
+    labels = dict.fromkeys(str(row["policy"]) for row in had_agents if row["mean_wait"] is None)
+    if not labels:
+        return []
+    line, names = "some waits are unsettled or never end", joined(list(labels))
+    return [f"{line}: {names}" if len(names) <= _LONGEST_IN_A_TITLE else line]
 
 
 def plot_bands(comparison: Comparison, rows: Sequence[Row], options: PlotOptions) -> Figure:
@@ -276,6 +280,7 @@ def plot_bands(comparison: Comparison, rows: Sequence[Row], options: PlotOptions
     title = f"{comparison.network.name}: by {comparison.by}"
     if len(commonest) < len(agents):
         title += f" ({len(commonest)} of {len(agents):,} bands)"
+    lines = [title, *_on_missing_waits([point.row for point in points])]
     return plot_facets(
-        figures, str(comparison.by), units_of(comparison), options, [title], from_zero=True
+        figures, str(comparison.by), units_of(comparison), options, lines, from_zero=True
     )

@@ -22,7 +22,8 @@ from matchgym._types.pictures.labels import shortened
 _MOST_TRAIT_PANELS = 10
 _MOST_WORDS = 10
 _MOST_EDGES = 6000  # in a frame
-_MOST_TYPES_IN_LEGEND = 5
+_COLOURS = 10  # with more types, the last colour stands for all the rest
+_KEYS_A_ROW = 5
 _TURN_COLOUR = "#1b9e77"
 _LAST_MATCH_COLOUR = "#d95f02"
 _GOLDEN_RATIO = 0.6180339887498949
@@ -104,14 +105,18 @@ class PoolPainter:
         self._some_lack_it = self._across in self._limits and np.isnan(samples[self._across]).any()
         self._figure = Figure(figsize=(6.4, 4.8), dpi=100)
         self._canvas = FigureCanvasAgg(self._figure)
-        self._ax = self._figure.add_axes((0.11, 0.17, 0.86, 0.75))
+        keys = self._keys()
+        bottom = 0.17 if len(keys) <= 2 * _KEYS_A_ROW else 0.21
+        self._ax = self._figure.add_axes((0.11, bottom, 0.86, 0.92 - bottom))
         self._figure.legend(
-            handles=self._keys(), loc="lower center", ncols=5, frameon=False, fontsize=8
+            handles=keys, loc="lower center", ncols=_KEYS_A_ROW, frameon=False, fontsize=8
         )
 
     def _keys(self) -> list[Line2D]:
         key = functools.partial(Line2D, [], [])
-        types = self._network.types[:_MOST_TYPES_IN_LEGEND]
+        types = list(self._network.types)
+        if len(types) > _COLOURS:
+            types[_COLOURS - 1 :] = ["other types"]
         names = [plot_text(shortened(f" {name}", 14)) for name in types]
         return [
             *(key(color=f"C{i}", ls="", marker="o", label=name) for i, name in enumerate(names)),
@@ -162,7 +167,7 @@ class PoolPainter:
         return np.asarray(self._canvas.buffer_rgba())[:, :, :3].copy()
 
     def _colours(self, agents: np.ndarray) -> list[str]:
-        return [f"C{self._network.types.index(name) % 10}" for name in agents["type"]]
+        return [f"C{min(self._network.types.index(name), _COLOURS - 1)}" for name in agents["type"]]
 
     def _points(self, agents: np.ndarray | Mapping[str, np.ndarray]) -> np.ndarray:
         """Those who lack a trait stand apart, below its usual range."""

@@ -198,3 +198,41 @@ def test_a_studys_default_horizon_covers_long_stays(tmp_path):
     study = {"networks": [network], "policies": ["max-reward"], "optimum": False}
     rider = sweep(study, tmp_path, workers=1).type_table().set_index("type").loc["rider"]
     assert rider.mean_wait == pytest.approx(300, abs=4 * rider.mean_wait_stderr)
+
+
+def test_a_shares_axis_stays_near_0_to_100_whatever_its_bars(tmp_path):
+    study = {"networks": ["rides"], "policies": "fcfm", "episodes": 2}
+    swept = sweep(study | {"horizons": [20, 30], "warm_up": 0}, tmp_path, workers=1)
+    for ax in swept.plot(measure=["matched_share", "share_of_optimum"]).axes:
+        assert -0.02 < ax.get_ylim()[0] < ax.get_ylim()[1] < 1.02
+
+
+def test_a_share_of_the_optimum_has_its_regrets_bars(tmp_path):
+    study = {"networks": ["rides"], "policies": "fcfm", "horizons": [100, 200], "episodes": 6}
+    swept = sweep(study, tmp_path, workers=1)
+    (line,) = swept.plot(measure="share_of_optimum").axes[0].containers
+    lengths = [high - low for (_, low), (_, high) in line.lines[2][0].get_segments()]
+    table = swept.table()
+    errors = table.final_stderr / (table.reward + table.final_regret)
+    assert lengths == pytest.approx((2 * 2.5706 * errors).tolist(), rel=1e-4)
+    assert "Any bars" in swept.plot(measure=["reward", "mean_queue"]).get_suptitle()
+
+
+def test_a_plot_says_why_an_unsettled_policy_has_no_waits():
+    player = {"rate": 1, "patience": 150, "traits": {"x": "uniform(0, 1)"}}
+    matches = [{"types": ["p", "p"], "reward": "a.x * b.x"}]
+    network = {"time_unit": "minute", "types": {"p": player}, "matches": matches}
+    size = {"horizon": 600, "episodes": 4, "optimum": False, "by": {"x": [0.5]}}
+    result = compare(network, ["max-reward", "patient"], **size)
+    reason = "unsettled or never end: patient"
+    assert result.plot_waits().axes[0].get_title().endswith(reason)
+    assert reason in result.plot_traits().get_suptitle()
+    assert "unsettled" not in result.plot_waits(policies="max-reward").axes[0].get_title()
+
+
+def test_a_long_label_leaves_the_title_whole():
+    policies = {"a long label for a formula that runs on and on": "fcfm"}
+    figure = compare("call-centre", policies, horizon=100, episodes=2).plot()
+    figure.draw_without_rendering()
+    for text in (figure.axes[0].title, figure.axes[0].xaxis.label):
+        assert text.get_window_extent().x1 <= figure.bbox.x1

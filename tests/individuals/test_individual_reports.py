@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgb
 
 import matchgym
 from matchgym import InputError
@@ -115,3 +116,14 @@ def test_a_frame_of_text_lists_the_offers():
     best = env.unwrapped.parts(obs)["offer_reward"][0]
     assert f" 0: pays {best:.4g}, player" in env.render()
     assert "6 there" in env.render()
+
+
+@pytest.mark.parametrize("count", [6, 10, 12])
+def test_a_frames_legend_has_every_colour(count):
+    types = {f"t{i}": {"rate": 1, "traits": {"x": "uniform(0, 1)"}} for i in range(count)}
+    matches = [{"types": [name, name], "reward": "a.x"} for name in types]
+    env = make({"time_unit": "day", "types": types, "matches": matches}, render_mode="rgb_array")
+    env.reset(seed=0)
+    legend = env.render()[-60:] / 255
+    for i in range(count):
+        assert np.isclose(legend, to_rgb(f"C{i}")).all(axis=2).any()
