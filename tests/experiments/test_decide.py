@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from matchgym import InputError, compare, decide, hindsight, load_network, read_arrivals, read_pool
+from matchgym._solvers.hypergraph import Hypergraph
 from matchgym.agents import MaxReward, RandomMatch, Score, Threshold
 from matchgym.envs import DynamicMatchingEnv
 from tests.support import command, make, play
@@ -551,3 +552,22 @@ def test_a_forecast_with_arcs_by_id_names_the_cause_and_a_way_on():
         compare(network, "max-reward", **size)
     fitted = read_arrivals(pool.assign(time=range(len(pool))), network).network
     assert compare(fitted, "max-reward", **size).table().reward.item() > 0
+
+
+def test_with_threes_every_episode_opens_with_decides_matching(monkeypatch):
+    player = {"rate": 1e-6, "patience": 60, "traits": {"x": "uniform(0, 100)"}}
+    spread = "max(a.x, b.x, c.x) - min(a.x, b.x, c.x)"
+    match = {"types": ["p"] * 3, "when": f"{spread} < 25", "reward": "3 + sin(a.x * b.x * c.x)"}
+    network = {"time_unit": "day", "types": {"p": player}, "matches": [match]}
+    pool = pd.DataFrame({"id": range(40), "x": np.random.default_rng(0).uniform(0, 100, 40)})
+    policy = "match-run(interval=1e5)"
+    decided = decide(network, pool, policy)
+    opening = first_matches(network, pool, policy)
+    assert sorted(opening.reward) == sorted(decided.reward)
+
+    proofs, prove = [], Hypergraph.proved_edges
+    monkeypatch.setattr(Hypergraph, "proved_edges", lambda one: proofs.append(one) or prove(one))
+    size = {"horizon": 1, "episodes": 5, "optimum": False, "workers": 1}
+    rewards = compare(network, policy, queues=pool, **size).episode_table().reward
+    assert rewards.tolist() == pytest.approx([decided.reward.sum()] * 5)
+    assert len(proofs) == 1

@@ -25,6 +25,7 @@ from matchgym._model.formulas.instructions import MOST_MEMBERS, ORDER
 from matchgym._model.formulas.of_policies import PolicyFormulas, policy_formulas
 from matchgym._solvers.hypergraph import Hypergraph, graph_of
 from matchgym._solvers.packing import unseen_gap
+from matchgym._solvers.set_program import Solution
 from matchgym._work import count
 from matchgym.agents._base.rollout import STOP
 from matchgym.agents._base.rule import Decision, Memories
@@ -33,6 +34,7 @@ from matchgym.agents._base.rule import Decision, Memories
 AT_TICKS, AT_LAST_CALLS, BY_RANK = range(3)
 _TIE_BREAK = 1e-7  # of the heaviest weight
 _ROUNDING = 2e-15  # of that too: totals so close are tied
+_MOST_OPENINGS = 8  # that are remembered
 _SOLUTION_WORK = 20_000  # the steps in which Python sets up one, however small
 
 
@@ -86,15 +88,14 @@ class PoolRule(IndividualRule[int]):
         self.method = method
         self.prices = prices or no_prices()
         self.waits_at_ticks = method == AT_LAST_CALLS
-        self._seeks_proof = False  # a simulation only rounds a large pool with threes
-        self._gap = 0.0  # of the last matching for which it sought one
+        self._openings: dict[bytes, Solution] = {}  # as each episode from a table has the same
+        self._gap = 0.0  # of the last opening's matching
 
     @property
     def rounds_matchings(self) -> bool:
         return self.method != BY_RANK and largest_match(self.setup.network) > 2
 
     def decision(self, markets: Markets, memories: Memories) -> Decision:
-        self._seeks_proof = True
         decision = super().decision(markets, memories)
         return decision._replace(gap=self._gap) if self.method == AT_TICKS else decision
 
@@ -126,11 +127,12 @@ class PoolRule(IndividualRule[int]):
         if self.method == AT_LAST_CALLS and not is_own[useful].any():
             return edges[:0]
         members, weights, favoured = members[useful], weights[useful], favoured[useful]
-        chosen = self._best_edges(agents, members, favoured)
+        solve = self._opening_edges if is_opening(state, row) else _best_edges
+        chosen = solve(agents, members, favoured)
 
         # Tiers of points can differ by less than a bonus does, and an opening may be called proved.
         if (self._scorer or is_opening(state, row)) and (favoured != weights).any():
-            best = self._best_edges(agents, members, weights)
+            best = solve(agents, members, weights)
             if math.fsum([*weights[best], *-weights[chosen]]) > _ROUNDING * weights.max():
                 chosen = best
         return edges[useful[chosen]]
@@ -145,11 +147,15 @@ class PoolRule(IndividualRule[int]):
             weights = np.where(weights > 0, weights + bonus * seniority / agents**2, weights)
         return weights + bonus * is_own if self.method == AT_LAST_CALLS else weights
 
-    def _best_edges(self, agents: int, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def _opening_edges(self, agents: int, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """With threes it seeks a proof, whereas a large pool's later matchings are only rounded."""
         graph = graph_of(agents, members, weights)
-        if not (self._seeks_proof and isinstance(graph, Hypergraph)):
+        if not isinstance(graph, Hypergraph):
             return graph.best_edges()
-        best = graph.proved_edges()
+        key = members.tobytes() + weights.tobytes()
+        best = self._openings.get(key) or graph.proved_edges()
+        if len(self._openings) < _MOST_OPENINGS:
+            self._openings[key] = best
         self._gap = 0.0 if best.is_proved else best.bound - weights[best.chosen].sum()
         self._gap += unseen_gap(weights)
         return best.chosen
@@ -166,6 +172,10 @@ class PoolRule(IndividualRule[int]):
             prices[turn] = 0  # it is at its last call
             surplus = surplus - np.append(prices, 0)[members].sum(axis=1)  # NONE has no price
         return surplus * (1 - records["fails"])
+
+
+def _best_edges(agents: int, members: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return graph_of(agents, members, weights).best_edges()
 
 
 def _phase_of(markets: Markets, row: int) -> float:
