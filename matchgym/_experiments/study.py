@@ -153,7 +153,10 @@ def _requests(
         if not is_replay:
             given.setdefault("episodes", _EPISODES)
     elif not is_replay:
-        horizon = max(Request(one, environment, **logs[one], **given).horizon for one in logs)
+        horizon = max(
+            Request(one, environment, queues=own["queues"], **given).horizon
+            for one, own in logs.items()
+        )
         horizons = [horizon]
         defaults = kind_of(networks[0]).defaults
         given.setdefault("episodes", defaults.episodes(networks[0], horizon, is_replay=False))

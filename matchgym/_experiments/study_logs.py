@@ -3,12 +3,13 @@
 import inspect
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from matchgym._errors import InputError, place
 from matchgym._experiments.study_tables import check_table
 from matchgym._files.logs import POOL_OPTIONS, read_arrivals, read_pool
+from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.network import Network
 
 _FLAG = re.compile(r"(^|\s)--[a-z]")
@@ -35,8 +36,9 @@ def study_log(study: Mapping[str, object], key: str, network: Network, folder: P
         folder.absolute() / one if isinstance(one, str) else one
         for one in (paths if isinstance(paths, list | tuple) else [paths])
     ]
+    read: Callable[..., ArrivalLog] = read_pool if key == "queues" else read_arrivals
     try:
-        return (read_pool if key == "queues" else read_arrivals)(sources, network, **options)
+        return read(sources, network, **options)
     except InputError as error:
         if not _FLAG.search(str(error)):
             raise
