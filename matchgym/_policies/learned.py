@@ -91,6 +91,8 @@ class LearnedPolicy:
             ``needs_by_slot`` lists it for each slot. There are no rows for a shipped policy that
             is random or has a memory. A table of availability has a row for each match that the
             arrival ever makes. Its ``needs`` is 1, and ``explain`` says who else must wait.
+            Among individuals, a row has a type's mean ``price`` in a ``band`` of a ``trait``. With
+            a cycle, the trait "charge for time away" has a server's charge for a unit of time.
         """
         import pandas as pd
 

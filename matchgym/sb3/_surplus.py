@@ -17,6 +17,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from matchgym._core.clock.state import ARRIVAL, RETURN
+from matchgym._core.of_types import slot_at
 from matchgym._individuals.policies.prices import Prices, price_each
 from matchgym._individuals.policies.servers import has_servers
 from matchgym._individuals.policies.threshold import (
@@ -117,4 +118,5 @@ class SurplusReward(VectorWrapper):
         everyone = np.concatenate([profiles(rules, state, row), away])
         places = price_each(self._servers.places, everyone, np.full(len(everyone), phase))
         times_left = (absences["back"] - state.counters["now"][row]) / rules.clock.time_scale
-        return float(places.sum() - self._servers.charges[absences["type"]] @ times_left)
+        charges = self._servers.charges[slot_at(phase, len(self._servers.charges))]
+        return float(places.sum() - charges[absences["type"]] @ times_left)

@@ -75,14 +75,28 @@ def test_a_learned_policy_keeps_its_charges_in_a_file(tmp_path):
     assert "for each minute that 'clerk' is away" in " ".join(loaded.explain().split())
 
 
-def test_the_explanation_shows_when_a_server_is_worth_most():
-    rush = copy.deepcopy(MIXED) | {"cycle": {"length": 40, "slots": 4}}
-    rush["types"]["caller"]["rate"] = [1, 1, 20, 1]
-    learned = matchgym.learn(rush, budget=0.3)
-    rows = learned.preferences().query("type == 'clerk' and trait == 'time in cycle'")
-    assert rows["band"].tolist() == ["from 0", "from 10", "from 20", "from 30"]
-    assert rows["price"].iloc[1] > rows["price"].iloc[3]  # before the rush, and after it
-    assert "clerk time in cycle from 10" in " ".join(learned.explain().split())
+def rush(slots):
+    """Clerks are spare, but for the third quarter of the cycle."""
+    data = copy.deepcopy(MIXED) | {"cycle": {"length": 400, "slots": slots}}
+    data["types"]["caller"]["rate"] = np.repeat([0.3, 0.3, 10, 0.3], slots // 4).tolist()
+    return data
+
+
+def test_threshold_turns_long_calls_away_only_in_the_rush():
+    result = matchgym.compare(rush(4), "threshold", horizon=10_900, episodes=8, optimum=False)
+    a_cycle = 100 * 5 * (1 - erlang_loss(5, 5)) + 300 * 0.3 * (1 - erlang_loss(5, 1.65))
+    assert result.table()["reward"].item() == pytest.approx(10 * a_cycle, rel=0.03)
+
+
+@pytest.mark.parametrize("slots", [4, 480])
+def test_the_explanation_shows_when_a_server_is_worth_most(slots, tmp_path):
+    matchgym.learn(rush(slots), budget=0.1).save(tmp_path / "policy.json")
+    learned = matchgym.load_policy(tmp_path / "policy.json")
+    rows = learned.preferences().query("type == 'clerk'")
+    assert set(rows["trait"]) == {"", "charge for time away"}
+    charges = rows.query("trait != ''")["price"].to_numpy().reshape(4, -1).mean(axis=1)
+    assert charges[2] > 4 * charges[[0, 1, 3]].max()
+    assert "clerk from 200" in " ".join(learned.explain().split())
 
 
 @pytest.mark.parametrize("network", [MIXED, SUBURB])

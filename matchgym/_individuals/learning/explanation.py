@@ -13,7 +13,7 @@ from matchgym._individuals.policies.base import IndividualRule
 from matchgym._individuals.policies.by_offers import BY_SURPLUS, NEVER, OfferRule
 from matchgym._individuals.policies.by_pool import AT_LAST_CALLS, PoolRule
 from matchgym._individuals.policies.prices import Prices, no_prices, price_each
-from matchgym._individuals.policies.servers import Servers, no_servers
+from matchgym._individuals.policies.servers import Servers, has_servers, no_servers
 from matchgym._individuals.rules.bands import band_of, bands_for, usual_bands
 from matchgym._individuals.rules.rulebook import INDIVIDUALS
 from matchgym._individuals.rules.view import profiles_of
@@ -24,11 +24,15 @@ from matchgym._terminal import number, paragraph, percent, text_table
 _AGENTS = 8192  # of each type
 _MOST_TRAITS = 6  # in the text
 _MOST_TIMES = 24  # bands of the cycle
-_TIME = "time in cycle"  # in place of a trait
+_TIME = "time in cycle"  # these two stand in place of a trait
+_CHARGE = "charge for time away"
 
 
 class PriceRow(NamedTuple):
-    """The mean price of a type's new arrivals in a band of a trait or of time, or in all."""
+    """The mean price of a type's new arrivals in a band of a trait or of time, or in all.
+
+    A server's rows by time have its charge for a unit of time, and the band's share of the cycle.
+    """
 
     type: str
     trait: str
@@ -56,9 +60,16 @@ def price_rows(rule: IndividualRule) -> list[PriceRow]:
         slots = rates.cumsum().searchsorted(uniforms(i, len(values)) * rates.sum())
         phases = (slots + 0.5) / len(rates)
         prices = price_each(of_agents, profiles, phases)
-        prices += price_each(servers.places, profiles, phases)
 
-        splits = {"": (np.zeros(len(values), int), ["all"]), **_by_time(network, slots)}
+        splits = {"": (np.zeros(len(values), int), ["all"])}
+        if network.cycle is not None and has_servers(servers) and servers.places.stays[i] > 0:
+            busiest = (network.slot_rates.sum(axis=1).argmax() + 0.5) / len(rates)
+            places = price_each(servers.places, profiles, np.full(len(values), busiest))
+            prices += places - places.min()  # only differences at one time count
+            rows += _charge_rows(network, i, servers.charges[:, i])
+        else:
+            prices += price_each(servers.places, profiles, phases)
+            splits |= _by_time(network, slots)
         for trait in model.types[i].traits:
             usual = usual_bands(model.traits[trait], values[:, model.traits[trait].value])
             limits = bands_for(model, Banding((usual,)))
@@ -68,6 +79,14 @@ def price_rows(rule: IndividualRule) -> list[PriceRow]:
                 share, price = float((bands == k).mean()), float(prices[bands == k].mean())
                 rows.append(PriceRow(network.types[i], trait, labels[k], share, price))
     return rows
+
+
+def _charge_rows(network: Network, i: int, charges: np.ndarray) -> list[PriceRow]:
+    bands, labels = _by_time(network, np.arange(len(charges)))[_TIME]
+    sizes = np.bincount(bands)
+    shares, means = (sizes / len(bands)).tolist(), (np.bincount(bands, charges) / sizes).tolist()
+    by_band = zip(labels, shares, means, strict=True)
+    return [PriceRow(network.types[i], _CHARGE, *one) for one in by_band]
 
 
 def _by_time(network: Network, slots: np.ndarray) -> dict[str, tuple[np.ndarray, list[str]]]:
@@ -96,13 +115,26 @@ def explanation(rule: IndividualRule) -> str:
         )
     if servers.places.factor != 0:
         sentences.append("A server is paid its price where it comes back.")
-    for i in np.flatnonzero(servers.charges):
+    rows = price_rows(rule)
+    charges = [(row.type, row.band, number(row.price)) for row in rows if row.trait == _CHARGE]
+    blocks = []
+    if charges:
         sentences.append(
-            f"It charges {number(servers.charges[i])} for each {network.time_unit} that "
-            f"{quoted(network.types[i])} is away."
+            f"It charges for each {network.time_unit} that a server is away, by the time of the "
+            "match. The higher the charge, the more a server is worth then:"
         )
+        table = text_table(("type", _TIME, "charge"), charges, left=(0, 1))
+        blocks = [paragraph(" ".join(sentences)), table]
+        sentences = ["A server's price is over that of its worst place, at the busiest time."]
+    elif network.cycle is None:
+        for i in np.flatnonzero(servers.charges):
+            sentences.append(
+                f"It charges {number(servers.charges[0, i])} for each {network.time_unit} that "
+                f"{quoted(network.types[i])} is away."
+            )
     sentences.append("The higher its price, the more an agent is worth keeping. On arrival:")
-    return f"{paragraph(' '.join(sentences))}\n\n{_price_table(price_rows(rule))}"
+    table = _price_table([row for row in rows if row.trait != _CHARGE])
+    return "\n\n".join([*blocks, paragraph(" ".join(sentences)), table])
 
 
 def _when_it_matches(rule: IndividualRule) -> str:

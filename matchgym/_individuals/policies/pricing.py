@@ -79,7 +79,7 @@ def pricing_from_dict(data: Mapping[str, object], network: Network) -> Pricing:
     if isinstance(own := data.get("servers"), Mapping):
         stays = np.where(keeps_its_type(network), np.inf, 0)
         places = _prices_from(own, network)._replace(stays=stays)
-        servers = Servers(places, checked_array(own, "charges", stays.shape))
+        servers = Servers(places, checked_array(own, "charges", network.slot_rates.shape))
         tuning = tuning._replace(place_factor=amount("factor", own["factor"]), charge_factor=1)
     return Pricing(_prices_from(data, network), servers, tuning)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matchgym._core.of_types import slot_at
 from matchgym._individuals.policies.prices import Layers, Prices, fresh_price, new_layers, no_prices
 from matchgym._individuals.rules.view import FIRST_PROFILE, Layout
 from matchgym._jit import Kernel, long_routine, routine
@@ -14,7 +15,7 @@ class Servers(NamedTuple):
 
     Attributes:
         places: Servers' prices, by their traits. Every other type has a stay of 0 there.
-        charges: (n,) for each unit of time that one is away.
+        charges: (slots, n) for each unit of time that one is away, by the slot of its match.
     """
 
     places: Prices
@@ -27,7 +28,7 @@ class BothLayers(NamedTuple):
 
 
 def no_servers() -> Servers:
-    return Servers(no_prices(), np.zeros(0))
+    return Servers(no_prices(), np.zeros((0, 0)))
 
 
 @routine
@@ -50,6 +51,7 @@ def gain_of_returns(
 ) -> float:
     """For offer k: the prices of those who come back, less servers' own and their charges."""
     n, phase = layout.types, np.float64(obs[layout.phase])
+    slot = slot_at(phase, len(servers.charges))
     gain = 0.0
     if obs[layout.last_call] < 0.5:
         gain -= fresh_price(servers.places, layers.of_places, obs[n:], obs[layout.wait :], phase)
@@ -63,8 +65,8 @@ def gain_of_returns(
             gain -= as_server
             continue
         gain += as_server + fresh_price(prices, layers.of_agents, profile, profile[n:], phase)
-        for i in range(len(servers.charges)):
-            gain -= profile[i] * servers.charges[i] * profile[n]
+        for i in range(servers.charges.shape[1]):
+            gain -= profile[i] * servers.charges[slot, i] * profile[n]
     return gain
 
 
