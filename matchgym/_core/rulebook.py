@@ -3,6 +3,7 @@
 Nothing here assumes what an action stands for, what an observation holds, or that there is a plan.
 """
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
@@ -220,3 +221,6 @@ class Setup(NamedTuple):
     network: Network
     settings: Settings
     rulebook: Rulebook[Any, Any]
+
+    def at_horizon(self, horizon: int | None) -> "Setup":
+        return self._replace(settings=dataclasses.replace(self.settings, horizon=horizon))

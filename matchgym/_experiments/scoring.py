@@ -16,7 +16,7 @@ from matchgym._results.estimates import Curve, Estimate
 from matchgym._results.notes import Note, Topic, note
 from matchgym._runs.differences import from_baseline
 from matchgym._runs.entrants import Entrants, other_information
-from matchgym._runs.lossy import probe_length, rise_in_a_probe, rise_within_episodes
+from matchgym._runs.lossy import length_that_shows_a_rise, rise_within_episodes
 from matchgym._runs.means import estimate
 from matchgym._runs.measure import measure
 from matchgym._runs.prepared import PreparedPolicy
@@ -229,9 +229,10 @@ def _longer_horizon_if_rising(prepared: PreparedPolicy, tally: Tally, run: Run) 
     longer = round_up(10 * run.spec.horizon)
     if tally.is_rising or rise_within_episodes(tally.lossy, run):
         return longer
-    if prepared.rule and tally.made_lossy_matches and rise_in_a_probe(prepared, run):
-        return max(longer, round_up(probe_length(run)))
-    return None
+    if not (prepared.rule and tally.made_lossy_matches):
+        return None
+    length = length_that_shows_a_rise(prepared, run)
+    return None if length is None else max(longer, round_up(length))
 
 
 def _changed_settings(prepared: PreparedPolicy, spec: RunSpec) -> dict[str, object]:

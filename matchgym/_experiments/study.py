@@ -282,7 +282,7 @@ def _given_policies(
 
 def _default_policies(setup: Setup, start: Start) -> dict[str, StudyPolicy]:
     defaults = kind_of(setup.network).defaults
-    endless = setup._replace(settings=dataclasses.replace(setup.settings, horizon=None))
+    endless = setup.at_horizon(None)
     every = [policy_class.name for policy_class in defaults.policies(setup.network)]
     names = [name for name in every if not defaults.why_unfit(name, endless, start.replay)]
     return {name: StudyPolicy(name, definition=name) for name in names}

@@ -8,8 +8,6 @@ At a steady rate, periods 2t to 4t have twice as many as periods t to 2t. If the
 enough for regret to be bounded, they have fewer.
 """
 
-import dataclasses
-
 import numpy as np
 
 from matchgym._core.markets import Markets
@@ -18,7 +16,8 @@ from matchgym._runs.checkpoints import doubling_periods
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
 
-_LONGEST_PROBE = 1_000_000
+_LONGEST_PROBES = (1_000_000, 16_000_000)  # the second is for matches too rare for the first
+_PROBE_IN_RUNS = 16  # its length, over all the run's episodes end to end
 _FEWEST_MATCHES = 10  # fewer may be one stroke of bad luck
 
 
@@ -37,23 +36,25 @@ def rise_within_episodes(so_far: np.ndarray, run: Run) -> bool:
     return _outnumber_the_earlier(*np.diff(so_far[run.spec.checkpoints.searchsorted(periods)]))
 
 
-def probe_length(run: Run) -> int:
-    """Ten times the run's episodes end to end, so that its cost is in proportion."""
+def length_that_shows_a_rise(prepared: PreparedPolicy, run: Run) -> int | None:
+    """That of the first probe to show one. Their cost is in proportion to the run's."""
     horizon = run.spec.horizon
-    return max(horizon, min(10 * horizon * len(run.spec.seeds), _LONGEST_PROBE))
+    affordable = _PROBE_IN_RUNS * horizon * len(run.spec.seeds)
+    for length in sorted({max(horizon, min(affordable, most)) for most in _LONGEST_PROBES}):
+        if _rise_in_a_probe(prepared, run, length):
+            return length
+    return None
 
 
-def rise_in_a_probe(prepared: PreparedPolicy, run: Run) -> bool:
+def _rise_in_a_probe(prepared: PreparedPolicy, run: Run, length: int) -> bool:
     """Play a compiled policy for one long episode, from an empty start.
 
     That shows what many short ones cannot: on ``decoy``, ``egpd`` schedules lossy matches from the
     start, but puts off making them for some 50,000 periods.
     """
     assert prepared.rule is not None
-    length = probe_length(run)
-    settings = dataclasses.replace(prepared.setup.settings, horizon=length)
     seeds = run.spec.seeds[:1]
-    markets = Markets(prepared.setup._replace(settings=settings), 1, prepared.env.markets.rules)
+    markets = Markets(prepared.setup.at_horizon(length), 1, prepared.env.markets.rules)
     markets.seed_and_reset(seeds)
     so_far = {0: 0}  # by period
 
@@ -63,7 +64,10 @@ def rise_in_a_probe(prepared: PreparedPolicy, run: Run) -> bool:
     pauses = (length // 4, length // 2, length)
     with prepared.naming_errors():
         prepared.rule.roll_out(markets, seeds, blank_readings(1, length), note_lossy, pauses)
-    return _outnumber_the_earlier(*np.diff([so_far[period] for period in pauses]))
+    earlier, later = np.diff([so_far[period] for period in pauses])
+    if length >= max(_LONGEST_PROBES):  # so late, it is enough that they have not stopped
+        return bool(later >= _FEWEST_MATCHES)
+    return _outnumber_the_earlier(earlier, later)
 
 
 def _outnumber_the_earlier(earlier: int, later: int) -> bool:

@@ -19,6 +19,14 @@ def test_egpd_is_rising_by_default_and_the_suggested_horizon_shows_it():
     assert long.all_time_regret.item() > 1.5 * short.all_time_regret
 
 
+def test_a_few_lossy_matches_in_a_million_periods_are_a_rise():
+    rewards = {"ab": 1, "bc": 1.5, "cd": 1, "ad": 0.3}
+    matches = [{"types": list(names), "reward": reward} for names, reward in rewards.items()]
+    network = {"types": {"a": 1, "b": 2, "c": 2.2, "d": 1.5}, "matches": matches}
+    assert is_rising(network, "egpd")
+    assert not is_rising(network, "primal-dual", horizon=10_000, episodes=100)
+
+
 @pytest.mark.parametrize(
     ("network", "options"),
     [
