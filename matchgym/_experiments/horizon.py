@@ -1,4 +1,4 @@
-"""Lengthen a default horizon until the queues have settled, and say where they have not."""
+"""Find the horizon at which the queues settle, and withhold what a shorter run cannot show."""
 
 import contextlib
 import math
@@ -7,81 +7,112 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._kinds.budgets import WORK_TO_SEARCH
-from matchgym._model.absences import arrivals_in_waves, shortest_warm_up
+from matchgym._experiments.trials import Trials
+from matchgym._kinds import kind_of
+from matchgym._kinds.benchmarks import Queue, Unsettled
 from matchgym._model.durations import longer_by
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
 from matchgym._results.rows import type_rows
-from matchgym._terminal import joined
 from matchgym._work import TooCostly, counted
 
 LONGEST_SEARCHED = 2_000_000  # arrivals
 _FEW_EPISODES = 4  # they are enough to show that a horizon is much too short
 _STANDARD_ERRORS = 3
 _SAME_SHARE = 0.01
-_LONGER = 4  # times the horizon, as advice
-
-Queue = tuple[str, str]  # a policy's label, and a type
-# Runs the comparison with no optimum, for a horizon, and with at most so many episodes if given.
-Attempt = Callable[[int, int | None], Comparison]
 
 
 class Settling(NamedTuple):
-    horizon: int
-    never_settle: set[Queue]  # those that had not settled at the longest horizon that was tried
+    horizon: int  # at which all that settles has done so
+    longest: int  # that was tried
+    never_settle: set[Queue]  # those that had not settled even then
 
 
-class _Search(NamedTuple):
-    last: Comparison  # the last that was tried
-    unsettled: set[Queue]
+def checked_run(
+    trials: Trials, run: Callable[[int, Unsettled | None], Comparison]
+) -> tuple[Comparison, Settling]:
+    """The comparison, lengthened if it may be, with no figure that is not the long run's.
 
-
-def unsettled_queues(comparison: Comparison) -> set[Queue]:
-    """Those in which agents wait after the warm-up, but whose waits are not given.
-
-    For a server, it is the busy share that is not given.
+    ``run`` takes a horizon, and what has not settled at it, or None to judge by its own episodes.
     """
+    horizon = trials.spec.horizon
+    trial = trials.larger_than_the_run()
+    first = trial or run(horizon, None)
+    settled, longest = _settled_and_longest(first, trials)
+    never = _without_waits(longest)
+    settling = Settling(settled.horizon, longest.horizon, never)
+    if trials.may_lengthen:
+        horizon, unsettled = settled.horizon, Unsettled(_without_waits(settled) | never)
+    else:
+        usual = kind_of(first.network).defaults.horizon(first.network) if never else 0
+        if longest.horizon < usual:  # the search ended too soon to tell
+            settling = Settling(usual, longest.horizon, set())
+        filling = (_without_waits(first) - settling.never_settle) & _growing(first)
+        markets = {label for label, _ in filling | _shares_that_differ(first, longest)}
+        unsettled = Unsettled(_without_waits(first) | never, markets)
+    if trial or horizon > first.horizon or unsettled != Unsettled(_without_waits(first)):
+        return run(horizon, unsettled), settling
+    return first, settling
+
+
+def _without_waits(comparison: Comparison) -> set[Queue]:
+    """Those in which agents wait after the warm-up, but whose waits are not given."""
     if comparison.replay or not comparison.warm_up:
         return set()
-    unknown = {
-        (row["policy"], row["type"])
-        for row in type_rows(comparison)
-        if row["mean_wait"] is None and row.get("busy_share") is None
-    }
+    types = comparison.network.types
     return {
         (label, name)
         for label, policy in comparison.policies.items()
-        for name, queue in zip(comparison.network.types, policy.mean_queues, strict=True)
-        if queue > 0 and (label, name) in unknown
+        for name, queue, wait in zip(types, policy.mean_queues, policy.mean_wait, strict=True)
+        if queue > 0 and wait is None
     }
 
 
-def settling_horizon(first: Comparison, attempt: Attempt) -> Settling:
-    """A doubling of its horizon at which all that ever settles has done so.
+def unsettled_queues(comparison: Comparison) -> set[Queue]:
+    """Those without waits, but for servers who are only left idle, and so have a busy share."""
+    rows = [row for row in type_rows(comparison) if row.get("busy_share") is not None]
+    return _without_waits(comparison) - {(row["policy"], row["type"]) for row in rows}
 
-    A queue that grows for ever changes other types' matched shares while it is short. So the
-    horizon is lengthened until those agree with the longest run's.
+
+def _settled_and_longest(first: Comparison, trials: Trials) -> tuple[Comparison, Comparison]:
+    """The run at which all that ever settles has done so, and the longest that was tried.
+
+    A queue that grows for ever changes other types' matched shares while it is short, and so do
+    servers who are being stranded. So the horizon is lengthened until the shares are the longest's.
     """
-    longest, never = _search(first, attempt, unsettled_queues)
+    longest = _search(first, trials, _without_waits)
+    never = _without_waits(longest)
     if not never:
-        return Settling(longest.horizon, never)
+        return longest, longest
 
     def still_changing(comparison: Comparison) -> set[Queue]:
-        return (unsettled_queues(comparison) - never) | _shares_that_differ(comparison, longest)
+        return (_without_waits(comparison) - never) | _shares_that_differ(comparison, longest)
 
-    last, unsettled = _search(first, attempt, still_changing)
-    gains_nothing = unsettled and not _shares_that_differ(first, longest)
-    return Settling(first.horizon if gains_nothing else last.horizon, never)
+    last = _search(first, trials, still_changing)
+    gains_nothing = still_changing(last) and not _shares_that_differ(first, longest)
+    return first if gains_nothing else last, longest
 
 
-def _shares_that_differ(one: Comparison, other: Comparison) -> set[Queue]:
+def _growing(comparison: Comparison) -> set[Queue]:
+    """Those that keep enough of their arrivals to move a matched share. A server has none."""
+    found = set()
+    for label, policy in comparison.policies.items():
+        if policy.waits:
+            growth = np.array(policy.waits.queue_growth.mean)
+            grows = growth > _SAME_SHARE * np.array(policy.waits.by_type.agents)
+            grows &= [share is not None for share in policy.matched_share]
+            found |= {(label, comparison.network.types[i]) for i in np.flatnonzero(grows)}
+    return found
+
+
+def _shares_that_differ(one: Comparison, longest: Comparison) -> set[Queue]:
     """Where the share that is matched differs by more than noise, and by enough to matter."""
     found = set()
     for label in one.policies:
-        both = one.policies[label], other.policies[label]
+        both = one.policies[label], longest.policies[label]
         shares = np.array([policy.matched_share for policy in both], float)
         errors = np.array([policy.matched_share_stderr for policy in both], float)
+        errors[0, shares[1] == 0] = 0  # if nobody is matched in the long run, no match is noise
         allowed = np.maximum(_STANDARD_ERRORS * np.hypot(*errors), _SAME_SHARE)
         differs = np.abs(shares[0] - shares[1]) > allowed
         found |= {(label, one.network.types[i]) for i in np.flatnonzero(differs)}
@@ -89,60 +120,54 @@ def _shares_that_differ(one: Comparison, other: Comparison) -> set[Queue]:
 
 
 def _search(
-    first: Comparison, attempt: Attempt, unsettled_in: Callable[[Comparison], set[Queue]]
-) -> _Search:
-    """Double the horizon until nothing is unsettled, or it is too much work."""
-
-    def tried(horizon: int, most_episodes: int | None = None) -> _Search:
-        comparison = attempt(horizon, most_episodes)
-        return _Search(comparison, unsettled_in(comparison))
-
-    search = _Search(first, unsettled_in(first))
-    with contextlib.suppress(TooCostly), counted() as work:  # a pool may outgrow its limit
-        while search.unsettled and work.steps < WORK_TO_SEARCH:
-            horizon = 2 * search.last.horizon
-            if horizon > LONGEST_SEARCHED:
-                break
-            found = tried(horizon, _FEW_EPISODES)
-            if not found.unsettled:
-                found = tried(horizon)
-            # The first horizon to pass may do so narrowly or by chance, so the next is taken.
-            may_go_on = work.steps < WORK_TO_SEARCH and 2 * horizon <= LONGEST_SEARCHED
-            if may_go_on and not found.unsettled:
-                found = tried(2 * horizon)
-            search = found
-    return search
+    first: Comparison, trials: Trials, unsettled_in: Callable[[Comparison], set[Queue]]
+) -> Comparison:
+    """Double the horizon until nothing is unsettled, or it is too much work. Gives the last run."""
+    last = first
+    if not unsettled_in(first):
+        return last
+    budget = trials.budget
+    # A pool may outgrow its limit. And a policy that was made for a given horizon may fail beyond.
+    failures = TooCostly if trials.may_lengthen else Exception
+    cap = math.inf if trials.may_lengthen else 2 * budget
+    with contextlib.suppress(failures), counted(cap) as work:
+        passes = 0  # the first horizon to pass may do so narrowly or by chance
+        while passes < 2 and work.steps < budget and 2 * last.horizon <= LONGEST_SEARCHED:
+            horizon = 2 * last.horizon
+            if not passes:
+                last = trials.at(horizon, _FEW_EPISODES)
+            if passes or not unsettled_in(last):
+                last = trials.at(horizon)
+            passes = 0 if unsettled_in(last) else passes + 1
+    return last
 
 
-def unsettled_notes(comparison: Comparison, horizon: object, warm_up: object) -> list[Note]:
+def unsettled_notes(
+    comparison: Comparison, settling: Settling, horizon: object, warm_up: object
+) -> list[Note]:
     """``horizon`` and ``warm_up`` are as the user gave them, or None."""
     queues = unsettled_queues(comparison)
     if not queues:
         return []
-    labels, types = (set(names) for names in zip(*queues, strict=True))
-    policies = [label for label in comparison.policies if label in labels]
-    names = [name for name in comparison.network.types if name in types]
+    factor = math.ceil(settling.horizon / comparison.horizon)
+    longer = f"Try a horizon of {longer_by(factor, horizon or comparison.horizon)}"
+    if warm_up is not None:
+        half = max(round(factor * comparison.horizon / 2 / comparison.warm_up), 1)
+        longer += f" and a warm-up of {longer_by(half, warm_up)}"
+    never = f"No horizon up to {settling.longest:,} arrivals helped, and it may be that none will"
+
     notes = []
-    shares = {label: comparison.policies[label].matched_share for label in policies}
-    if whole := [label for label in policies if set(shares[label]) == {None}]:
-        network = comparison.network
-        needed = max(shortest_warm_up(network), arrivals_in_waves(network))
-        advice = _advice(comparison, horizon, warm_up, needed)
-        notes.append(note(Topic.MARKET_UNSETTLED, policies=whole, advice=advice))
-    if rest := [label for label in policies if label not in whole]:
-        advice = _advice(comparison, horizon, warm_up)
-        notes.append(note(Topic.QUEUES_UNSETTLED, types=names, policies=rest, advice=advice))
+    shares = {label: policy.matched_share for label, policy in comparison.policies.items()}
+    whole = {(label, name) for label, name in queues if set(shares[label]) == {None}}
+    helped = (queues - whole - settling.never_settle) if factor > 1 else set()
+    for topic, own, advice in (
+        (Topic.MARKET_UNSETTLED, whole, longer if factor > 1 else never),
+        (Topic.QUEUES_UNSETTLED, helped, longer),
+        (Topic.QUEUES_UNSETTLED, queues - whole - helped, never),
+    ):
+        if own:
+            labels, types = (set(names) for names in zip(*own, strict=True))
+            policies = [label for label in comparison.policies if label in labels]
+            names = [name for name in comparison.network.types if name in types]
+            notes.append(note(topic, types=names, policies=policies, advice=advice))
     return notes
-
-
-def _advice(comparison: Comparison, horizon: object, warm_up: object, needed: float = 0) -> str:
-    """The warm-up must have the ``needed`` arrivals, and so must what follows it."""
-    if horizon is None and warm_up is None:
-        return "No horizon that was tried helped"
-    after = comparison.horizon - comparison.warm_up
-    factor = max(_LONGER, math.ceil(2 * needed / min(comparison.warm_up, after)))
-    if horizon is None and after < needed:  # a longer warm-up alone would leave as few after it
-        horizon = comparison.horizon
-    given = {"a warm-up": warm_up, "a horizon": horizon}
-    longer = [f"{of} of {longer_by(factor, one)}" for of, one in given.items() if one is not None]
-    return f"Try {joined(longer)}"

@@ -1,5 +1,6 @@
 """``learn``: a policy for one network, and a test of it."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,14 +11,16 @@ from matchgym._core.settings import Settings
 from matchgym._core.streams import episode_seeds, stream
 from matchgym._errors import InputError, amount, whole
 from matchgym._experiments.contest import contest
+from matchgym._experiments.horizon import checked_run
 from matchgym._experiments.report import policy_table
 from matchgym._experiments.request import MOST_HORIZON, checkpoints_for, fixed_settings
 from matchgym._experiments.scoring import run_comparison
 from matchgym._experiments.sizes import with_affordable_optimum
+from matchgym._experiments.trials import Trials
 from matchgym._experiments.verdict import unequal_terms, verdict_on, worth_of_last_calls
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._kinds import kind_of, make_setup
-from matchgym._kinds.benchmarks import RunSpec
+from matchgym._kinds.benchmarks import RunSpec, Unsettled
 from matchgym._model.durations import arrival_count, in_whole_cycles
 from matchgym._model.lasting import dying_types, require_long_run
 from matchgym._model.network import Network
@@ -176,10 +179,15 @@ class _Learning:
             optimum=optimum,
             warm_up=self._kind.defaults.warm_up(self._network, horizon),
             policy_settings=entrants.settings,
-            horizon_is_fixed=True,
         )
         spec = with_affordable_optimum(spec)
-        return run_comparison(spec, entrants, self._seed, cores(), self._progress)
+
+        def run(_: int, unsettled: Unsettled | None) -> Comparison:
+            checked = dataclasses.replace(spec, unsettled=unsettled)
+            return run_comparison(checked, entrants, self._seed, cores(), self._progress)
+
+        trials = Trials(spec, entrants, cores(), self._progress, may_lengthen=False)
+        return checked_run(trials, run)[0]
 
     def _with_easier_settings(self) -> dict[str, LearnedPolicy]:
         """By its label, a policy that is learned briefly with any that the user left open."""

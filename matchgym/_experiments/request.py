@@ -2,28 +2,22 @@
 
 import copy
 import dataclasses
-import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from matchgym._core.rulebook import Setup
 from matchgym._core.settings import Settings
 from matchgym._core.starts import Start, time_of_pool, with_queues
 from matchgym._core.streams import episode_seeds
 from matchgym._errors import InputError, flag, positive, whole
-from matchgym._experiments.horizon import (
-    LONGEST_SEARCHED,
-    settling_horizon,
-    unsettled_notes,
-    unsettled_queues,
-)
+from matchgym._experiments.horizon import LONGEST_SEARCHED, checked_run, unsettled_notes
 from matchgym._experiments.notes import with_notes
 from matchgym._experiments.scoring import run_comparison
 from matchgym._experiments.sizes import with_affordable_optimum, with_default_episodes
+from matchgym._experiments.trials import Trials
 from matchgym._files.logs import as_arrivals, as_pool
 from matchgym._kinds import kind_of, make_setup
-from matchgym._kinds.benchmarks import RunSpec
+from matchgym._kinds.benchmarks import RunSpec, Unsettled
 from matchgym._kinds.budgets import MAX_WORK
 from matchgym._kinds.fitting.replays import replay_to_compare
 from matchgym._model.arrivals import ArrivalLog, ids_by_order, ids_in_pool
@@ -153,71 +147,63 @@ class Request:
         ]
 
         def entered(horizon: int) -> Entrants:
-            terms = dataclasses.replace(self.terms, setup=self._setup_at(horizon))
-            return dataclasses.replace(enter(terms, factories, optional), baseline=baseline)
+            terms = dataclasses.replace(self.terms, setup=self.terms.setup.at_horizon(horizon))
+            entrants = enter(terms, factories, optional).at_horizon(horizon)
+            return dataclasses.replace(entrants, baseline=baseline)
 
         entrants = entered(self.horizon)
-        comparison = self._run(entrants, self.horizon)
-        may_lengthen = self._given_horizon is None and self._has_default_warm_up
-        if may_lengthen and unsettled_queues(comparison):
-            longer, never_settle = settling_horizon(
-                comparison, functools.partial(self._run, entrants, is_a_trial=True)
-            )
-            if longer > self.horizon:  # the best interval of match-run may depend on the horizon
-                entrants = entered(longer)
-            if longer > self.horizon or never_settle - unsettled_queues(comparison):
-                comparison = self._run(entrants, longer, never_settle=never_settle)
-        notes = self.notes + unsettled_notes(comparison, self._given_horizon, self._given_warm_up)
+
+        def run(horizon: int, unsettled: Unsettled | None) -> Comparison:
+            nonlocal entrants
+            if horizon > self.horizon:  # the best interval of match-run may depend on the horizon
+                entrants = entered(horizon)
+            spec = dataclasses.replace(self._spec(entrants, horizon), unsettled=unsettled)
+            return self._run(spec, entrants)
+
+        horizon, warm_up = self._given_horizon, self._given_warm_up
+        may_lengthen = horizon is None and self._has_default_warm_up
+        spec = self._spec(entrants, self.horizon)
+        trials = Trials(spec, entrants, self._threads, self._progress, may_lengthen)
+        comparison, settling = checked_run(trials, run)
+        notes = self.notes + unsettled_notes(comparison, settling, horizon, warm_up)
         definitions = {
             label: one for label, one in named.items() if isinstance(one, str) and one != label
         }
         comparison = dataclasses.replace(comparison, definitions=definitions)
         return with_notes(comparison, entrants, self._given_settings, notes)
 
-    def _setup_at(self, horizon: int) -> Setup:
-        setup = self.terms.setup
-        return setup._replace(settings=dataclasses.replace(setup.settings, horizon=horizon))
-
-    def _run(
-        self,
-        entrants: Entrants,
-        horizon: int,
-        most_episodes: int | None = None,
-        is_a_trial: bool = False,
-        never_settle: Collection[tuple[str, str]] = (),
-    ) -> Comparison:
-        """A trial, which only shows whether the queues settle, has no optimum."""
+    def _spec(self, entrants: Entrants, horizon: int) -> RunSpec:
         network, start = self.network, self.terms.start
         defaults = kind_of(network).defaults
         is_replay = start.replay is not None
-        entrants = _at_horizon(entrants, horizon)
         episodes = self.episodes or defaults.episodes(network, horizon, is_replay)
         warm_up = self.warm_up or 0
         if self._has_default_warm_up:
             warm_up = defaults.warm_up(network, horizon)
-        spec = RunSpec(
-            self._setup_at(horizon),
+        return RunSpec(
+            self.terms.setup.at_horizon(horizon),
             checkpoints_for(entrants, horizon, is_replay, self._checkpoints),
-            episode_seeds(self.seed, min(episodes, most_episodes or episodes)),
+            episode_seeds(self.seed, episodes),
             start,
-            optimum=self.optimum and not is_a_trial,
+            optimum=self.optimum,
             max_work=self.max_work,
             warm_up=warm_up,
             policy_settings=entrants.settings,
             by=self.by,
-            never_settle=never_settle,
-            horizon_is_fixed=self._given_horizon is not None or not self._has_default_warm_up,
             stands_for_a_time=self.span is not None,
             within=self.within,
         )
-        if self.episodes is None and most_episodes is None:
+
+    def _run(self, spec: RunSpec, entrants: Entrants) -> Comparison:
+        start = spec.start
+        if self.episodes is None:
             spec = with_default_episodes(spec, entrants.policies, self.seed)
         elif self.cuts_episodes:
             spec = with_affordable_optimum(spec)
         comparison = run_comparison(
             spec, entrants, self.seed, self._threads, self._progress, log=self._log
         )
-        if not self._lists_matches or is_a_trial:
+        if not self._lists_matches:
             return comparison
         if start.waiting is None:
             ids = ids_by_order(self._log, start.replay)
@@ -230,14 +216,6 @@ class Request:
             for one in entrants.policies
         }
         return dataclasses.replace(comparison, policies=policies)
-
-
-def _at_horizon(entrants: Entrants, horizon: int) -> Entrants:
-    policies = [
-        one if one.setup.settings.horizon == horizon else one.with_settings(horizon=horizon)
-        for one in entrants.policies
-    ]
-    return dataclasses.replace(entrants, policies=policies)
 
 
 def checkpoints_for(

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from matchgym._core.streams import episode_seeds
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import NoOptimum, RunSpec
-from matchgym._kinds.budgets import WORK_FOR_A_POLICY, WORK_FOR_OPTIMUM
+from matchgym._kinds.budgets import WORK_FOR_A_POLICY, WORK_FOR_OPTIMUM, WORK_IN_PYTHON
 from matchgym._runs.episodes import run_block
 from matchgym._runs.prepared import PreparedPolicy
 from matchgym._runs.run import Run
-from matchgym._work import counted
+from matchgym._work import count, counted
 
 _FEWEST_EPISODES = 5
 _FEWEST_REPLAYS = 2
@@ -52,9 +52,12 @@ def with_affordable_optimum(spec: RunSpec) -> RunSpec:
 
 
 def work_of_an_episode(spec: RunSpec, policies: Sequence[PreparedPolicy]) -> int:
-    """The steps in which compiled policies play the first one."""
+    """The steps in which the policies play the first one."""
     run = Run(spec)
     with counted() as work:
         for prepared in policies:
-            run_block(prepared, spec.seeds[:1], run)
+            if prepared.rule:
+                run_block(prepared, spec.seeds[:1], run)
+            else:
+                count(WORK_IN_PYTHON * spec.horizon)
     return work.steps

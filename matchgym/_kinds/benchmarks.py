@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -75,6 +75,14 @@ class Tracker(OwnsArrays):
         return np.zeros(len(state.counters), bool)
 
 
+Queue = tuple[str, str]  # a policy's label, and a type
+
+
+class Unsettled(NamedTuple):
+    queues: Set[Queue]  # which get no waits
+    markets: Set[str] = frozenset()  # the labels of the policies that get no long-run figure
+
+
 @dataclass(frozen=True)
 class RunSpec:
     """What all the episodes of a comparison share.
@@ -94,10 +102,9 @@ class RunSpec:
             rounded matching, and may take more.
         why_no_optimum: A sentence, if it or the net one was wanted and would take too long.
         by: The groups by which waits are split, if any.
-        never_settle: Each policy's label and type whose queue had not settled in a longer run.
+        unsettled: What trials found. With None, the run's own episodes are judged.
         journal_size: That of ``Window``. Only a run of one episode may keep a journal.
         within: The wait, in time units, within which the share who are served is wanted.
-        horizon_is_fixed: Whether the horizon will not be lengthened.
         stands_for_a_time: Whether the user gave the horizon as a length of time.
     """
 
@@ -114,10 +121,9 @@ class RunSpec:
     bound_only: bool = False
     why_no_optimum: str = ""
     by: Banding | None = None
-    never_settle: Collection[tuple[str, str]] = ()
+    unsettled: Unsettled | None = None
     journal_size: int = 0
     within: float | None = None
-    horizon_is_fixed: bool = False
     stands_for_a_time: bool = False
 
     def __post_init__(self) -> None:

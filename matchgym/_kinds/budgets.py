@@ -10,4 +10,6 @@ MORE_FOR_A_BOUND = 10  # times that, for the bound that stands for it past the c
 WORK_FOR_OPTIMUM = 1.2e9  # in all the episodes together
 WORK_FOR_A_POLICY = 1e8  # likewise, for each policy
 WORK_TO_SEARCH = 1e9  # for a horizon at which the queues settle. Past it, no longer one is tried
+EPISODES_TO_ADVISE = 300  # with a given horizon, the search has the work of so many
+LEAST_WORK_TO_ADVISE = 5e6
 WORK_IN_PYTHON = 1000  # what a period of a user's policy counts as in that search

@@ -27,7 +27,7 @@ _ENOUGH_AGENTS = 30
 # more than these shares of its growth's deviation and of itself. A settled one averages that out.
 _WANDERING_SHARE_OF_GROWTH = 0.45
 _WANDERING_SHARE_OF_MEAN = 0.3
-_FEWEST_TO_SEE_WANDERING = 8  # episodes
+FEWEST_TO_SEE_WANDERING = 8  # episodes
 
 _NEGLIGIBLE_SHARE = 0.001  # of a mean wait
 
@@ -96,7 +96,7 @@ class Drift:
         wanders = (
             (error.queue > _WANDERING_SHARE_OF_GROWTH * growth_error)
             & (deviation > np.maximum(_WANDERING_SHARE_OF_MEAN * mean.queue, 1))
-            & (episodes >= _FEWEST_TO_SEE_WANDERING)
+            & (episodes >= FEWEST_TO_SEE_WANDERING)
         )
         return is_obvious | grows | misses | wanders
 

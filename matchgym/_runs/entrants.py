@@ -42,6 +42,13 @@ class Entrants:
         """Those that each policy runs with."""
         return [one.setup.settings for one in self.policies]
 
+    def at_horizon(self, horizon: int) -> "Entrants":
+        policies = [
+            one if one.setup.settings.horizon == horizon else one.with_settings(horizon=horizon)
+            for one in self.policies
+        ]
+        return dataclasses.replace(self, policies=policies)
+
 
 @dataclasses.dataclass(frozen=True)
 class Terms:

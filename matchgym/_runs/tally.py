@@ -182,8 +182,7 @@ class Tally:
     @property
     def waits_have_error(self) -> bool:
         """Stays that are drawn can make waits vary in a replay, though rewards do not."""
-        are_drawn = len(self._spec.seeds) > 1 and not self._run.benchmarks.same_in_every_episode
-        return self.has_error or are_drawn
+        return self.has_error or (self.waits is not None and self.waits.vary)
 
     def ratios_by_episode(self) -> dict[FigureKey, np.ndarray]:
         """Values whose mean is each figure, or NaN if there is no such figure."""

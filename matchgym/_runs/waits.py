@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matchgym._core.clock.timed import leaves_in_time
 from matchgym._core.waits import (
     AFTER_WARM_UP,
     AT_LAST_ARRIVAL,
@@ -46,8 +45,7 @@ class _Unsettled(NamedTuple):
 class WaitTally:
     """The figures of one recording of all a policy's episodes. Waits are in the network's unit.
 
-    If they are meant as long-run ones, none are given for a queue that had not settled, or that is
-    known never to.
+    If they are meant as long-run ones, none are given for a queue that had not settled.
     """
 
     def __init__(self, recording: Recording, spec: RunSpec, prepared: PreparedPolicy) -> None:
@@ -58,8 +56,8 @@ class WaitTally:
         self._time_scale = time_scale(network)
         self._tick = settings.tick
         self._is_server = server_types(network)
-        queues = [(prepared.label, name) for name in network.types]
-        self._never_settle = np.array([queue in spec.never_settle for queue in queues])
+        self._is_fixed = self._is_server & (network.rates == 0)  # in number
+        self._label = prepared.label
         self._amounts = ["reward", *measure_names(network)] if recording.by_match.size else []
         self._drift = Drift(recording)
 
@@ -89,7 +87,7 @@ class WaitTally:
         if is_server.any():
             figures["matches"] = Ratio(matched, np.ones_like(left)).withheld(~is_server)
         if is_server.any() and part is None:  # time away is known only for a whole type
-            figures["busy_share"] = self._busy.withheld(~is_server | unsettled.queues)
+            figures["busy_share"] = self._busy_share().withheld(~is_server | unsettled.queues)
         if self._spec.within is not None:
             in_time = Ratio(_in_part(totals["in_time"], part), everyone, is_share=True)
             figures["served_within"] = in_time.withheld(is_server | unsettled.queues)
@@ -103,6 +101,23 @@ class WaitTally:
         for k, name in enumerate(self._amounts):
             figures[name] = Ratio(amounts[..., k], counts[..., k])
         return figures
+
+    def _busy_share(self) -> Ratio:
+        """Whole cycles are timed as the reward rate's are, or one might gain or lose a night."""
+        busy, marks = self._busy, self._recording.marks
+        arrivals = self._spec.horizon - self._spec.warm_up
+        if self._spec.is_replay or not cycles_if_whole(self._network, arrivals):
+            return busy
+        by_clock = marks["time"][:, [AT_LAST_ARRIVAL]] - marks["time"][:, [AFTER_WARM_UP]]
+        stretch = arrivals * self._mean_gap * self._time_scale / np.maximum(by_clock, 1)
+        follows_arrivals = self._is_fixed & (busy.mean <= _NEVER_IDLE)
+        return Ratio(busy.y, np.where(follows_arrivals, stretch * busy.x, busy.x))
+
+    @property
+    def vary(self) -> bool:
+        """Whether the episodes differ at all."""
+        recording = self._recording
+        return any((one != one[0]).any() for one in (recording.totals, recording.by_member))
 
     def _fates(self, has_error: bool, part: int | None = None) -> Fates:
         own = {name: one.estimates(has_error) for name, one in self._figures(part).items()}
@@ -149,6 +164,11 @@ class WaitTally:
             found[name] = Ratio(sums["total"][:, [k]], sums["count"][:, [k]])
         return found
 
+    @property
+    def _mean_gap(self) -> float:
+        """Between random arrivals."""
+        return float(1 / self._network.slot_rates.sum(axis=1).mean())
+
     def _reward_rate(self) -> Ratio:
         """A stretch from tick to tick cuts no batch's interval in two.
 
@@ -158,7 +178,7 @@ class WaitTally:
         network, marks = self._network, self._recording.marks
         first, last = marks[:, [AFTER_WARM_UP]], marks[:, [AT_LAST_ARRIVAL]]
         arrivals = self._spec.horizon - self._spec.warm_up
-        mean_gap = 1 / network.slot_rates.sum(axis=1).mean()
+        mean_gap = self._mean_gap
         if network.cycle and not cycles_if_whole(network, arrivals):
             mean_gap = (last["time"] - first["time"]) / self._time_scale / arrivals
         if self._tick and self._spec.warm_up:
@@ -191,32 +211,30 @@ class WaitTally:
     @functools.cached_property
     def _unsettled(self) -> _Unsettled:
         network, spec = self._network, self._spec
-        none = np.zeros_like(self._never_settle)
+        none = np.zeros(len(network.types), bool)
         if spec.window.to_the_end:
             return _Unsettled(none, none, none)
+        is_too_short = not spec.is_replay and self._still_shows_its_start()
+        if is_too_short or (spec.unsettled and self._label in spec.unsettled.markets):
+            return _Unsettled(~none, ~none, ~none)
         totals = self._recording.totals
         wait = Ratio(totals["waited"].sum(axis=(1, 3)), totals["agents"].sum(axis=(1, 3)))
         wait_errors = wait.stderr / np.where(wait.mean > 0, wait.mean, np.nan)
-        drifting = self._drift.unsettled(wait_errors)
-        if not spec.is_replay and self._still_shows_its_start(drifting):
-            return _Unsettled(~none, ~none, ~none)
-        unsettled = drifting | self._never_settle
+        if spec.unsettled is None:
+            unsettled = self._drift.unsettled(wait_errors)
+        else:
+            queues = spec.unsettled.queues
+            unsettled = np.array([(self._label, name) in queues for name in network.types])
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():
             if not unsettled[i]:
                 stays = np.rint(sample * self._time_scale)
                 bins = self._recording.histogram[i]
                 unsettled[i] = self._drift.misses_long_stays(i, stays, bins, wait_errors[i])
-        is_fixed = self._is_server & (network.rates == 0)
-        return _Unsettled(unsettled, unsettled & ~is_fixed, none)
+        return _Unsettled(unsettled, unsettled & ~self._is_fixed, none)
 
-    def _still_shows_its_start(self, drifting: np.ndarray) -> bool:
-        """A queue whose agents leave does settle, and until it has, other types' shares change.
-
-        A default horizon is instead lengthened until they no longer do.
-        """
+    def _still_shows_its_start(self) -> bool:
+        """Whether the run is too short for the absences of servers, who all start idle."""
         network, spec = self._network, self._spec
-        if spec.horizon_is_fixed and (drifting & leaves_in_time(network) & ~self._is_server).any():
-            return True
         needed = shortest_warm_up(network)
         if self._is_server.any() and (self._busy.mean > _NEVER_IDLE).any():
             needed = max(needed, arrivals_in_waves(network))

@@ -12,6 +12,7 @@ import pytest
 import matchgym
 from matchgym import InputError, compare, load_result, load_sweep, sweep
 from matchgym.cli import main
+from tests.support import noted
 
 FATES = ["matched_share", "served_within", "busy_share", "matches"]
 
@@ -182,7 +183,7 @@ def test_a_run_that_is_short_for_the_absences_has_no_long_run_figures(given):
 
 
 def test_members_who_cannot_match_set_no_horizon():
-    network = centre(after="b.need", patience=1, traits={"need": "uniform(-1000, 1000)"})
+    network = centre(after="b.need", patience=1, traits={"need": "choice([-1000, 1, 1000])"})
     network["matches"][0]["when"] = "0 < b.need < 2"
     assert run(network, episodes=4).to_dict()["periods"][-1] == 1000
 
@@ -243,6 +244,46 @@ def test_servers_who_are_never_used_are_no_unsettled_queue():
     assert result.to_dict()["periods"][-1] == 1000
     assert "settled" not in result.text()
     assert 0 < result.type_table().busy_share["clerk", "fcfm"] < 0.5
+
+
+def stranding():
+    """One rider in fifty leaves a taxi where it never gets another."""
+    network = centre(rate=1, clerks=20, after=1, patience=0, traits={"to": "random() < 0.02"})
+    network["types"]["clerk"]["traits"] = {"x": "0"}
+    network["matches"][0]["when"] = "a.x == 0"
+    network["matches"][0]["returns"]["a"]["traits"] = {"x": "b.to"}
+    return network
+
+
+def test_a_fleet_that_is_being_stranded_serves_nobody_in_the_long_run(monkeypatch):
+    monkeypatch.setattr("matchgym._experiments.horizon.LONGEST_SEARCHED", 16_000)
+    assert run(stranding(), episodes=4).type_table().matched_share["caller", "fcfm"] < 0.01
+    for horizon in (500, 2000):
+        short = run(stranding(), horizon=horizon, episodes=4)
+        assert short.type_table().matched_share.isna().all()
+        assert "Try a horizon of" in noted(short)["market_unsettled"]
+
+
+def test_too_few_clerks_get_no_advice_to_run_for_longer():
+    advice = noted(run(centre(clerks=7), horizon=250, episodes=4))["queues_unsettled"]
+    assert "No horizon" in advice and "Try" not in advice
+
+
+def test_closed_hours_add_no_noise_to_the_busy_share():
+    """Open for a third of the time, with Erlang's losses."""
+    network = centre(rate=[0, 4, 0], clerks=4, patience=0) | {"cycle": {"length": 1440, "slots": 3}}
+    clerk = run(network, episodes=6).type_table().loc["clerk", "fcfm"]
+    assert_near(clerk, "busy_share", (1 - erlang_b(4, 4)) / 3)
+
+
+def test_a_replay_has_errors_only_if_it_leaves_something_to_chance():
+    log = pd.DataFrame({"type": "caller", "time": np.arange(20.0)})
+    fixed, drawn = (
+        run(centre(clerks=2, after=after), arrivals=log).type_table().loc["caller", "fcfm"]
+        for after in (1, "exponential(1)")
+    )
+    assert fixed.matched_share == 1 and pd.isna(fixed.matched_share_stderr)
+    assert drawn.mean_wait_stderr > 0
 
 
 def test_queues_that_grow_have_no_long_run_figures():

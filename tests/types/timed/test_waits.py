@@ -1,6 +1,8 @@
 """Waits by type, against closed forms and against agents followed one by one."""
 
+import ast
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -103,18 +105,58 @@ def test_a_queue_that_goes_on_growing_has_no_wait_and_does_not_lengthen_the_run(
     assert result.to_dict()["periods"][-1] == 1000
 
 
+def advised(notes):
+    """The arguments that a note suggests."""
+    lengths = re.findall(r"a (warm-up|horizon) of (\d+|'.+?')", notes["market_unsettled"])
+    return {name.replace("-", "_"): ast.literal_eval(length) for name, length in lengths}
+
+
 @pytest.mark.parametrize(
-    ("given", "advice"),
+    ("given", "unit"),
     [
-        ({"horizon": 500}, "a horizon of 2000"),
-        ({"horizon": "0.5 years"}, "a horizon of '2 years'"),
-        ({"horizon": datetime.timedelta(weeks=20)}, "a horizon of '560 days'"),
-        ({"warm_up": "2 weeks"}, "a warm-up of '8 weeks'"),
+        ({"horizon": 500}, ""),
+        ({"horizon": "0.5 years"}, "years"),
+        ({"horizon": datetime.timedelta(weeks=20)}, "days"),
+        ({"warm_up": "2 weeks"}, "weeks"),
     ],
 )
-def test_a_run_that_was_given_too_short_has_advice_in_its_own_unit(given, advice):
-    found, notes = patients(waiting_list({"patience": 200}), **given)
-    assert pd.isna(found["mean_wait"]) and advice in str(notes)
+def test_a_run_that_was_given_too_short_has_good_advice_in_its_own_unit(given, unit):
+    network = waiting_list({"patience": 200})
+    found, notes = patients(network, episodes=20, **given)
+    longer = advised(notes)
+    assert pd.isna(found["mean_wait"]) and all(unit in str(longer[name]) for name in given)
+    found, _ = patients(network, episodes=20, **longer)
+    assert found["wait_if_matched"] == pytest.approx(erlang_a(1, 0.5, 200)[1], rel=0.03)
+
+
+def test_a_few_episodes_of_a_busy_queue_cover_its_wait():
+    """M/M/1 at a load of 0.9. Episodes that checked themselves would pass just when low."""
+    network = waiting_list({"rate": 0.9}, organ_rate=1)
+    runs = [patients(network, episodes=5, seed=seed)[0] for seed in range(12)]
+    waits, errors = np.array([one[["mean_wait", "mean_wait_stderr"]] for one in runs], float).T
+    assert waits.mean() == pytest.approx(10, rel=0.1)
+    assert (abs(waits - 10) < 2.776 * errors).sum() >= 10
+
+
+@pytest.mark.parametrize("episodes", [3, 100, 1000])
+def test_a_short_run_of_a_queue_that_nobody_leaves_has_no_share_or_rate(episodes):
+    """Within it, only about 90% of the organs are used."""
+    network = waiting_list({"rate": 0.95}, organ_rate=1)
+    short = compare(network, "max-reward", horizon=200, episodes=episodes, **QUICK)
+    assert short.type_table()[["matched_share", "mean_wait"]].isna().all(axis=None)
+    assert short.table().reward_rate.isna().all()
+    longer = compare(network, "max-reward", episodes=20, **advised(noted(short)), **QUICK)
+    assert longer.table().reward_rate.item() == pytest.approx(0.95, abs=0.01)
+
+
+def test_a_policy_that_fails_past_a_given_horizon_is_still_compared():
+    def factory(env):
+        if env.unwrapped.settings.horizon != 100:
+            raise ValueError("it was made for 100 arrivals")
+        return agents.MaxReward(env).act
+
+    result = compare(waiting_list({"patience": 200}), factory, horizon=100, episodes=8, **QUICK)
+    assert result.table().reward.item() > 0 and "market_unsettled" in noted(result)
 
 
 def test_a_queue_that_grows_slowly_is_given_time_to_serve_every_partner():
