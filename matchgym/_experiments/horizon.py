@@ -23,7 +23,9 @@ _SAME_SHARE = 0.01
 
 
 class Settling(NamedTuple):
-    horizon: int  # at which all that settles has done so
+    """What the search found."""
+
+    horizon: int  # to use or to advise
     longest: int  # that was tried
     never_settle: set[Queue]  # those that had not settled even then
 
@@ -36,23 +38,44 @@ def checked_run(
     ``run`` takes a horizon, and what has not settled at it, or None to judge by its own episodes.
     """
     horizon = trials.spec.horizon
-    trial = trials.larger_than_the_run()
-    first = trial or run(horizon, None)
+    own = None
+    first = trials.with_more_episodes_than(len(trials.spec.seeds))
+    if first is None:
+        first = own = run(horizon, None)
+        if own.wait_episodes < len(trials.spec.seeds):  # a costly optimum made them fewer
+            first = trials.with_more_episodes_than(own.wait_episodes) or own
+
     settled, longest = _settled_and_longest(first, trials)
     never = _without_waits(longest)
     settling = Settling(settled.horizon, longest.horizon, never)
     if trials.may_lengthen:
-        horizon, unsettled = settled.horizon, Unsettled(_without_waits(settled) | never)
+        horizon = settled.horizon
+        unsettled = Unsettled(_without_waits(settled) | never, settled.wait_episodes)
     else:
-        usual = kind_of(first.network).defaults.horizon(first.network) if never else 0
-        if longest.horizon < usual:  # the search ended too soon to tell
-            settling = Settling(usual, longest.horizon, set())
-        filling = (_without_waits(first) - settling.never_settle) & _growing(first)
-        markets = {label for label, _ in filling | _shares_that_differ(first, longest)}
-        unsettled = Unsettled(_without_waits(first) | never, markets)
-    if trial or horizon > first.horizon or unsettled != Unsettled(_without_waits(first)):
-        return run(horizon, unsettled), settling
-    return first, settling
+        settling = _as_advice(settling, first)
+        markets = _with_other_shares_in_the_long_run(first, longest, settling.never_settle)
+        unsettled = Unsettled(_without_waits(first) | never, first.wait_episodes, markets)
+
+    withholds_no_more = unsettled.queues == _without_waits(first) and not unsettled.markets
+    if first is own and horizon == first.horizon and withholds_no_more:
+        return first, settling
+    return run(horizon, unsettled), settling
+
+
+def _as_advice(settling: Settling, first: Comparison) -> Settling:
+    """A search that ended below the usual horizon cannot tell that a queue never settles."""
+    if not settling.never_settle:
+        return settling
+    usual = kind_of(first.network).defaults.horizon(first.network)
+    return Settling(usual, settling.longest, set()) if settling.longest < usual else settling
+
+
+def _with_other_shares_in_the_long_run(
+    first: Comparison, longest: Comparison, never_settle: set[Queue]
+) -> set[str]:
+    """The policies whose shares differ from the longest run's, or whose queues are filling."""
+    filling = (_without_waits(first) - never_settle) & _growing(first)
+    return {label for label, _ in filling | _shares_that_differ(first, longest)}
 
 
 def _without_waits(comparison: Comparison) -> set[Queue]:
@@ -122,10 +145,13 @@ def _shares_that_differ(one: Comparison, longest: Comparison) -> set[Queue]:
 def _search(
     first: Comparison, trials: Trials, unsettled_in: Callable[[Comparison], set[Queue]]
 ) -> Comparison:
-    """Double the horizon until nothing is unsettled, or it is too much work. Gives the last run."""
-    last = first
+    """Double the horizon until nothing is unsettled, or it is too much work.
+
+    Gives the last run that passed or, if none did, the last run.
+    """
     if not unsettled_in(first):
-        return last
+        return first
+    last, passed = first, None
     budget = trials.budget
     # A pool may outgrow its limit. And a policy that was made for a given horizon may fail beyond.
     failures = TooCostly if trials.may_lengthen else Exception
@@ -134,12 +160,13 @@ def _search(
         passes = 0  # the first horizon to pass may do so narrowly or by chance
         while passes < 2 and work.steps < budget and 2 * last.horizon <= LONGEST_SEARCHED:
             horizon = 2 * last.horizon
-            if not passes:
-                last = trials.at(horizon, _FEW_EPISODES)
-            if passes or not unsettled_in(last):
-                last = trials.at(horizon)
-            passes = 0 if unsettled_in(last) else passes + 1
-    return last
+            screen = None if passes else trials.at(horizon, _FEW_EPISODES)
+            last = screen if screen and unsettled_in(screen) else trials.at(horizon)
+            if unsettled_in(last):
+                passes = 0
+            else:
+                passes, passed = passes + 1, last
+    return passed or last
 
 
 def unsettled_notes(
@@ -149,7 +176,8 @@ def unsettled_notes(
     queues = unsettled_queues(comparison)
     if not queues:
         return []
-    factor = math.ceil(settling.horizon / comparison.horizon)
+    is_longer = settling.horizon > comparison.horizon
+    factor = max(math.ceil(settling.horizon / comparison.horizon), 2)
     longer = f"Try a horizon of {longer_by(factor, horizon or comparison.horizon)}"
     if warm_up is not None:
         half = max(round(factor * comparison.horizon / 2 / comparison.warm_up), 1)
@@ -159,11 +187,11 @@ def unsettled_notes(
     notes = []
     shares = {label: policy.matched_share for label, policy in comparison.policies.items()}
     whole = {(label, name) for label, name in queues if set(shares[label]) == {None}}
-    helped = (queues - whole - settling.never_settle) if factor > 1 else set()
+    in_vain = settling.never_settle if settling.longest > comparison.horizon else set()
     for topic, own, advice in (
-        (Topic.MARKET_UNSETTLED, whole, longer if factor > 1 else never),
-        (Topic.QUEUES_UNSETTLED, helped, longer),
-        (Topic.QUEUES_UNSETTLED, queues - whole - helped, never),
+        (Topic.MARKET_UNSETTLED, whole, never if whole & in_vain and not is_longer else longer),
+        (Topic.QUEUES_UNSETTLED, queues - whole - in_vain, longer),
+        (Topic.QUEUES_UNSETTLED, (queues - whole) & in_vain, never),
     ):
         if own:
             labels, types = (set(names) for names in zip(*own, strict=True))

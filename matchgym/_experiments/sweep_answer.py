@@ -47,7 +47,7 @@ def needs_rates(sweep: Sweep) -> bool:
 
 def has_long_run_rates(sweep: Sweep) -> bool:
     """With no warm-up, a rate leaves out what is earned after the last arrival, and can mislead."""
-    warm_ups = [row.get("warm_up") for row in sweep.rows if row.get("reward_rate") is not None]
+    warm_ups = [row.get("warm_up") for row in sweep.rows if row["episodes"]]
     return bool(warm_ups) and all(warm_ups)
 
 

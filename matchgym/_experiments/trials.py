@@ -55,8 +55,8 @@ class Trials:
         work = max(episodes * self._work_of_an_episode, LEAST_WORK_TO_ADVISE)
         return min(work, WORK_TO_SEARCH / 2)
 
-    def larger_than_the_run(self) -> Comparison | None:
-        """One at the run's own horizon, if it can have more episodes.
+    def with_more_episodes_than(self, run_has: int) -> Comparison | None:
+        """One at the run's own horizon, if that is affordable.
 
         At a given horizon, a policy in Python is too slow to be played on a mere suspicion.
         """
@@ -64,9 +64,9 @@ class Trials:
         if spec.window.to_the_end or not (self._is_compiled or self.may_lengthen):
             return None
         episodes = min(self._wanted(spec.horizon), _MOST_ARRIVALS_AT_FIRST // spec.horizon)
-        if episodes > len(spec.seeds):  # or it is not worth counting an episode's work
+        if episodes > run_has:  # or it is not worth counting an episode's work
             episodes = min(episodes, self._affordable(spec.horizon))
-        return self.at(spec.horizon, episodes) if episodes > len(spec.seeds) else None
+        return self.at(spec.horizon, episodes) if episodes > run_has else None
 
     def at(self, horizon: int, episodes: int | None = None) -> Comparison:
         """By default, with as many episodes as are affordable."""

@@ -80,6 +80,7 @@ Queue = tuple[str, str]  # a policy's label, and a type
 
 class Unsettled(NamedTuple):
     queues: Set[Queue]  # which get no waits
+    episodes: int  # of the trial that found so. A run that has more also checks itself
     markets: Set[str] = frozenset()  # the labels of the policies that get no long-run figure
 
 

@@ -220,11 +220,10 @@ class WaitTally:
         totals = self._recording.totals
         wait = Ratio(totals["waited"].sum(axis=(1, 3)), totals["agents"].sum(axis=(1, 3)))
         wait_errors = wait.stderr / np.where(wait.mean > 0, wait.mean, np.nan)
-        if spec.unsettled is None:
-            unsettled = self._drift.unsettled(wait_errors)
-        else:
-            queues = spec.unsettled.queues
-            unsettled = np.array([(self._label, name) in queues for name in network.types])
+        queues = spec.unsettled.queues if spec.unsettled else ()
+        unsettled = np.array([(self._label, name) in queues for name in network.types])
+        if spec.unsettled is None or len(totals) > spec.unsettled.episodes:
+            unsettled |= self._drift.unsettled(wait_errors)
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():
             if not unsettled[i]:
                 stays = np.rint(sample * self._time_scale)

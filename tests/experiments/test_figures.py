@@ -148,7 +148,7 @@ def test_networks_with_other_types_share_a_csv(tmp_path):
 
 
 def test_the_plot_of_waits_has_a_point_for_each_type():
-    result = compare(taxis(12), ["max-reward", "patient"], horizon=500, episodes=3)
+    result = compare(taxis(12), ["max-reward", "patient"], horizon=500, episodes=3, warm_up=0)
     waits = [one.lines[0].get_xdata()[0] for one in result.plot_waits().axes[0].containers]
     assert sorted(waits) == sorted(result.type_table().mean_wait)
 

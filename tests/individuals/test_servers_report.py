@@ -150,7 +150,7 @@ def test_the_advised_length_outlasts_the_waves(given):
 
 
 def test_shares_that_no_default_horizon_gives_are_explained(monkeypatch):
-    monkeypatch.setattr("matchgym._experiments.horizon.LONGEST_SEARCHED", 1000)
+    monkeypatch.setattr("matchgym._experiments.horizon.LONGEST_SEARCHED", 15_000)
     result = run(centre(rate=10, clerks=4, after=40, patience=0), episodes=4)
     assert any(re.match("No long-run shares.*No horizon", note) for note in result.notes)
 

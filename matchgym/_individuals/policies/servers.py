@@ -15,7 +15,8 @@ class Servers(NamedTuple):
 
     Attributes:
         places: Servers' prices, by their traits. Every other type has a stay of 0 there.
-        charges: (slots, n) for each unit of time that one is away, by the slot of its match.
+        charges: (slots, n) for each unit of time that one is away, by the slot of its match. That
+            rate holds for the whole absence, which is usually short beside a slot.
     """
 
     places: Prices

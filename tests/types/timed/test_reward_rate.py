@@ -31,11 +31,16 @@ def test_it_leaves_out_the_start_and_playing_out():
     assert row.reward_by_horizon / 400 < 15 - 5 * row.reward_rate_stderr
 
 
-@pytest.mark.parametrize("interval", [70, 130, 190])
+@pytest.mark.parametrize("interval", [70, 130])
 def test_it_does_not_depend_on_where_the_batches_fall(interval):
     policy = f"match-run(interval={interval})"
     row = figures(market(), policy, horizon="400 days", episodes=40)
     assert row.reward_rate == pytest.approx(15, rel=0.02)
+
+
+def test_one_batch_after_the_warm_up_gives_no_long_run_rate():
+    row = figures(market(), "match-run(interval=190)", horizon="400 days", episodes=40)
+    assert pd.isna(row.reward_rate)
 
 
 def test_closed_hours_count():
