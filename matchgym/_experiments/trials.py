@@ -13,7 +13,12 @@ from matchgym._experiments.scoring import run_comparison
 from matchgym._experiments.sizes import work_of_an_episode
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
-from matchgym._kinds.budgets import EPISODES_TO_ADVISE, LEAST_WORK_TO_ADVISE, WORK_TO_SEARCH
+from matchgym._kinds.budgets import (
+    EPISODES_TO_ADVISE,
+    LEAST_WORK_TO_ADVISE,
+    MOST_WORK_TO_ADVISE,
+    WORK_TO_SEARCH,
+)
 from matchgym._results.comparison import Comparison
 from matchgym._runs.drift import FEWEST_TO_SEE_WANDERING
 from matchgym._runs.entrants import Entrants
@@ -53,7 +58,7 @@ class Trials:
             return WORK_TO_SEARCH
         episodes = EPISODES_TO_ADVISE if self._is_compiled else len(self.spec.seeds)
         work = max(episodes * self._work_of_an_episode, LEAST_WORK_TO_ADVISE)
-        return min(work, WORK_TO_SEARCH / 2)
+        return min(work, MOST_WORK_TO_ADVISE)
 
     def with_more_episodes_than(self, run_has: int) -> Comparison | None:
         """One at the run's own horizon, if that is affordable.

@@ -12,4 +12,5 @@ WORK_FOR_A_POLICY = 1e8  # likewise, for each policy
 WORK_TO_SEARCH = 1e9  # for a horizon at which the queues settle. Past it, no longer one is tried
 EPISODES_TO_ADVISE = 300  # with a given horizon, the search has the work of so many
 LEAST_WORK_TO_ADVISE = 5e6
+MOST_WORK_TO_ADVISE = 1e8
 WORK_IN_PYTHON = 1000  # what a period of a user's policy counts as in that search
