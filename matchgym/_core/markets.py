@@ -160,6 +160,8 @@ class Markets(OwnsArrays):
         episode, before = self._before_fork.get(row, (None, None))
         if before is not None and episode == counters["episode"]:
             return before
+        if not len(self.records):  # as is usual. Finding the spans would double the cost of a fork
+            return Replayed(self.records, at_start=0)
         firsts, lengths = self._spans()
         records = self.records[firsts[row] : firsts[row] + lengths[row]]
         return Replayed(records, at_start=len(records) if counters["waiting_end"] else 0)
