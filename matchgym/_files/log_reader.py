@@ -242,10 +242,24 @@ class LogReader:
     def _read_arrival_times(self, exact: bool) -> Stamps:
         """Read the columns of times. If not ``exact``, only their order need be certain."""
         self._times = self._times or self._times_of_rows(exact)
+        self._refuse_a_file_with_no_times(self._times)
         self._reject_unreadable(~self._times.valid, "time", self._time_columns, self._time_hint())
         self._check_for_half_days(self._times)
         self._sources.append(f"times from {self._names_at(self._time_positions)}")
         return self._times
+
+    def _refuse_a_file_with_no_times(self, times: Stamps) -> None:
+        """It has another layout than the other files, and skipping its rows would lose them all."""
+        files = self._table.files
+        if files is None or not times.valid.any():
+            return
+        lost = ~np.isin(files, files[times.valid])
+        if lost.any():
+            row = int(lost.argmax())
+            raise InputError(
+                f"{self._table.at(row)}: {quoted(cell_at(self._time_columns, row))} is not in the "
+                "layout of the other files, and nor is any time in its file. Write them alike"
+            )
 
     def _check_for_half_days(self, times: Stamps) -> None:
         """A clock of twelve hours, with "am" and "pm" in another column or nowhere."""
@@ -315,8 +329,6 @@ class LogReader:
     def _time_hint(self) -> str:
         """The sentence that follows an example of an unreadable time."""
         hint = "A column is read by one layout, which --time-format can give"
-        if self._table.files is not None:
-            hint += ", in all the files"
         if self._spelling.time_zone:
             hint += "; and a time that clocks skipped or repeated needs its offset"
         return f". {hint}."

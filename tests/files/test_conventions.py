@@ -104,3 +104,11 @@ def test_the_logs_mark_does_not_change_a_table_of_arcs(tmp_path, monkeypatch, ca
     with pytest.raises(SystemExit, match="2"):
         main()
     assert "every file" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("skip_invalid", [False, True])
+def test_a_file_with_another_layout_of_dates_is_never_skipped(read, skip_invalid):
+    iso = "time,x\n2024-04-29 08:00,1\n2024-04-30 08:00,1\n"
+    day_first = "time,x\n13/05/2024 08:00,1\n14/05/2024 08:00,1\n"
+    with pytest.raises(InputError, match="Write them alike"):
+        read(iso, day_first, skip_invalid=skip_invalid)
