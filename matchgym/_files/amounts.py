@@ -115,11 +115,13 @@ def _decimal_mark(texts: pa.Array, usual: str | None, example: Callable[[np.ndar
         )
     if proofs:
         return next(iter(proofs))
-    # Money seldom has three decimals, so there the usual mark may well group thousands.
-    is_settled = has(texts, f"[{usual}]") & ~has(texts, _CURRENCY) if usual else False
+    doubtful = _have_two_readings(texts)
+    if usual:
+        # Money seldom has three decimals, so there even the usual mark may group thousands.
+        doubtful &= has(texts, f"[{OTHER_MARK[usual]}]") | has(texts, _CURRENCY)
     if usual == ".":
-        is_settled |= has(texts, _GROUPED_DOLLARS)
-    if (doubtful := _have_two_readings(texts) & ~np.asarray(is_settled)).any():
+        doubtful &= ~has(texts, _GROUPED_DOLLARS)
+    if doubtful.any():
         raise InputError(
             f"{example(doubtful)} the mark could be a decimal one or group thousands. Give "
             "--decimal . or --decimal ,"

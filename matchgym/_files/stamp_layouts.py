@@ -113,12 +113,15 @@ def read_dates(
     in_orders = [read(" ".join(f"%{part}" for part in order), order) for order in orders]
     best = max(map(read, _FORMATS), key=_count)
     if _count(best) < max(map(_count, in_orders)):
-        best = in_orders[0] if spelling.date_order else _sole_order(in_orders, texts, exact)
-        # 04/29/2024 tells nothing of 01.05.2024, which is another system's.
-        alike = [has(parts["date"], f"[{mark}]") & best.valid for mark in "-/."]
-        for rows in alike:
-            if not spelling.date_order and rows.any() and (rows != best.valid).any():
-                _sole_order([one.take(rows) for one in in_orders], texts.filter(rows), exact)
+        if spelling.date_order:
+            best = in_orders[0]
+        else:
+            best = _sole_order(in_orders, texts, exact)
+            # Each mark's dates must settle the order: 04/29/2024 tells nothing of 1.5.2024.
+            for mark in "-/.":
+                rows = has(parts["date"], f"[{mark}]") & best.valid
+                if rows.any() and (rows != best.valid).any():
+                    _sole_order([one.take(rows) for one in in_orders], texts.filter(rows), exact)
     if (doubtful := (best.local >= _DOUBTFUL_YEARS) & ~has(parts["date"], r"\d{4}")).any():
         raise InputError(
             f"the century of {quoted(texts[int(doubtful.argmax())].as_py())} is not known. "
