@@ -7,6 +7,7 @@ plain Python type.
 import difflib
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -79,6 +80,22 @@ def place(where: object) -> Iterator[None]:
         yield
     except InputError as error:
         error.args = (f"{where}: {error}",)
+        raise
+
+
+def names_a_flag(message: str) -> bool:
+    """Whether it advises one of the command's flags, other than in brackets after an argument."""
+    return re.search(r"(^|\s)--[a-z]", message) is not None
+
+
+@contextmanager
+def flags_as_keys(how: str) -> Iterator[None]:
+    """For what a file asks to have read. An error that advises a flag says ``how`` to give it."""
+    try:
+        yield
+    except InputError as error:
+        if names_a_flag(str(error)):
+            error.args = (f"{error}\n{how}",)
         raise
 
 

@@ -3,6 +3,7 @@
 The readers of tables are imported where they are used, because pandas is slow to load.
 """
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from matchgym._errors import InputError, one_of, place, quoted, suggest
+from matchgym._errors import InputError, flags_as_keys, one_of, place, quoted, suggest
 from matchgym._files.decoding import TableSource
 from matchgym._files.documents import read_document
 from matchgym._files.spelling import Spelling
@@ -27,6 +28,12 @@ if TYPE_CHECKING:
 
 # The mapping is a network's dict form, as parsed from TOML or JSON.
 NetworkLike = Network | str | os.PathLike[str] | Mapping[str, Any]
+
+_RELATION_SPELLING = ("encoding", "decimal")
+_FLAGS_OF_A_RELATION = (
+    'For a relation, such a flag is a key beside its table, as in { table = "my.csv", '
+    'decimal = "," }.'
+)
 
 
 def load_network(
@@ -130,10 +137,12 @@ def with_tables_read(data: object, folder: Path, spelling: Spelling) -> Any:
         if is_pandas(one) or (isinstance(one, Mapping) and "table" in one):
             from matchgym._files.arc_tables import read_arcs
 
-            with place(f"relation {quoted(name)}"):
+            with place(f"relation {quoted(name)}"), flags_as_keys(_FLAGS_OF_A_RELATION):
                 given = {"table": one} if is_pandas(one) else dict(one)
-                checked_table(given, "it", required=("table",), optional=("default",))
-                arcs = read_arcs(given.pop("table"), str(name), folder, spelling)
+                checked_table(given, "it", ("table",), optional=("default", *_RELATION_SPELLING))
+                stated = {key: given.pop(key) for key in _RELATION_SPELLING if key in given}
+                own = dataclasses.replace(spelling, **stated)
+                arcs = read_arcs(given.pop("table"), str(name), folder, own)
                 relations[name] = given | arcs
     return {**data, "relations": relations}
 

@@ -211,7 +211,7 @@ def _refuse_shared_mark(name: str, loaded: "Network", options: dict[str, Any]) -
     if unmarked != loaded:
         raise InputError(
             "--decimal holds for every file, and would change numbers in the network's tables. "
-            "Write those with the same mark as the log, and no marks between thousands"
+            "Give a relation its own key decimal, and write other tables with the log's mark"
         )
 
 

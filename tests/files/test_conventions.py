@@ -5,7 +5,7 @@ import sys
 import gymnasium as gym
 import pytest
 
-from matchgym import InputError, read_arrivals
+from matchgym import InputError, load_network, read_arrivals
 from matchgym.cli import main
 
 NETWORK = {
@@ -104,6 +104,21 @@ def test_the_logs_mark_does_not_change_a_table_of_arcs(tmp_path, monkeypatch, ca
     with pytest.raises(SystemExit, match="2"):
         main()
     assert "every file" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("mark", "value"), [(",", 1200), (".", 1.2)])
+@pytest.mark.parametrize("for_all_tables", [None, ",", "."])
+def test_a_relation_states_its_own_mark(tmp_path, mark, value, for_all_tables):
+    (tmp_path / "arcs.csv").write_text("from;to;value\nя;b;1.200\n", encoding="cp1251")
+    relation = {"table": str(tmp_path / "arcs.csv"), "encoding": "cp1251"}
+    matches = [{"types": ["p", "p"], "reward": "g(a, b)"}]
+    network = {**NETWORK, "matches": matches, "relations": {"g": relation}}
+    with pytest.raises(InputError, match="a key beside its table"):
+        load_network(network)
+
+    relation["decimal"] = mark
+    table = load_network(network, decimal=for_all_tables).to_dict()["relations"]["g"]
+    assert (table["from"], table["value"]) == (["я"], [value])
 
 
 @pytest.mark.parametrize("skip_invalid", [False, True])
