@@ -2,17 +2,19 @@
 
 import inspect
 import os
-import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from matchgym._errors import InputError, place
+from matchgym._errors import InputError, flags_as_keys, place
 from matchgym._experiments.study_tables import check_table
 from matchgym._files.logs import POOL_OPTIONS, read_arrivals, read_pool
 from matchgym._model.arrivals import ArrivalLog
 from matchgym._model.network import Network
 
-_FLAG = re.compile(r"(^|\s)--[a-z]")
+FLAGS_IN_A_STUDY = (
+    "In a study, such a flag is a key of arrivals or queues, as in arrivals = "
+    '{ path = "my.csv", type_column = "role" }. The key for --type is type_name.'
+)
 _KEYS = {
     "arrivals": ("path", *inspect.getfullargspec(read_arrivals).kwonlyargs),
     "queues": ("path", "now", *POOL_OPTIONS),
@@ -37,15 +39,8 @@ def study_log(study: Mapping[str, object], key: str, network: Network, folder: P
         for one in (paths if isinstance(paths, list | tuple) else [paths])
     ]
     read: Callable[..., ArrivalLog] = read_pool if key == "queues" else read_arrivals
-    try:
+    with flags_as_keys(FLAGS_IN_A_STUDY):
         return read(sources, network, **options)
-    except InputError as error:
-        if not _FLAG.search(str(error)):
-            raise
-        raise InputError(
-            f"{error}\nIn a study, such a flag is a key of a table, as in {key} = "
-            '{ path = "my.csv", type_column = "role" }. The key for --type is type_name.'
-        ) from None
 
 
 def _has_lengths(queues: Mapping[str, object], network: Network) -> bool:

@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from matchgym._errors import names_a_flag
 from matchgym._experiments.document import Document
 from matchgym._experiments.report import errors_key
+from matchgym._experiments.study_logs import FLAGS_IN_A_STUDY
 from matchgym._experiments.sweep_answer import (
     Case,
     answer,
@@ -137,7 +139,10 @@ def _notes(sweep: Sweep) -> list[str]:
         for one in notes:
             if one.topic not in [topic.name.lower() for topic in _UNSETTLED]:
                 cases_with.setdefault(one.text, []).append(case)
-    return [
+    texts = [
         text if set(own) == set(cases) else f"Only {where(own, cases)}: {text}"
         for text, own in cases_with.items()
     ]
+    if any(map(names_a_flag, texts)):  # as the summary of a log or a pool may
+        texts.append(FLAGS_IN_A_STUDY)
+    return texts

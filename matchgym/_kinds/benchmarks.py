@@ -202,7 +202,7 @@ def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
         subject = "The optimum net of holding costs"
     elif spec.is_last_try:
         subject, cap = "Even a bound", MORE_FOR_A_BOUND * spec.max_work
-        allowance = f" A bound may take {MORE_FOR_A_BOUND} times --max-work."
+        allowance = f" A bound may take {MORE_FOR_A_BOUND} times max_work."
     try:
         with counted(cap) as work:
             yield
@@ -213,7 +213,7 @@ def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
         )
         raise NoOptimum(
             f"{subject} takes over {steps} steps of work in an episode.{allowance} To allow "
-            f"more, give --max-work {more} (max_work={more}).",
+            f"more, give max_work={more} (--max-work {more}).",
             is_net,
             is_over_cap=True,
         ) from None

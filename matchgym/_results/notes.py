@@ -20,7 +20,10 @@ class Topic(enum.Enum):
     LEFT_OUT = "Left out: {reason}."
     UNFIT = "Here {reason}."
     INTERVAL = "The interval of {policy} is {interval}, the best in a trial on other arrivals."
-    LAST_CALLS = "Last calls tell who is about to leave. To forbid them, give --no-last-call."
+    LAST_CALLS = (
+        "Last calls tell who is about to leave. To forbid them, give last_call=False "
+        "(--no-last-call)."
+    )
     NO_LAST_CALLS = "Unlike others, {policy} gets no last calls."
     OVERRULED = "Against the settings given, {policy} runs with {settings}."
     OTHER_NETWORK = "{policy} was made for a network that differs in {differences} ({network})."
@@ -61,11 +64,11 @@ class Topic(enum.Enum):
     )
     QUEUES_UNSETTLED = (
         "No long-run waits are given for {types} under {policies}, as the queues had not settled. "
-        "{advice}. For the waits within an episode, give --warm-up 0."
+        "{advice}. For the waits within an episode, give warm_up=0 (--warm-up 0)."
     )
     MARKET_UNSETTLED = (
         "No long-run shares, waits or rates are given under {policies}, as the market had not "
-        "settled. {advice}. For the figures within an episode, give --warm-up 0."
+        "settled. {advice}. For the figures within an episode, give warm_up=0 (--warm-up 0)."
     )
     SPAN = (
         "The horizon was run as {arrivals}, the mean in so long, and not to a fixed time. The last "

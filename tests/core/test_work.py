@@ -46,7 +46,7 @@ def test_one_cap_holds_for_every_optimum(name):
     capped = compare(MARKETS[name], "max-reward", max_work=10, **SMALL)
     assert whole.to_dict()["optimum_exact"] and capped.to_dict()["optimum_exact"] is None
     assert capped.table()["reward"].item() == whole.table()["reward"].item()
-    assert "--max-work 100 " in " ".join(capped.notes)
+    assert "(--max-work 100)" in " ".join(capped.notes)
 
 
 @pytest.mark.parametrize("network", [MARKETS["timed threes"], "call-centre"])
@@ -60,7 +60,7 @@ def test_a_bound_with_no_cheaper_one_has_the_larger_cap_at_once(network, monkeyp
     monkeypatch.setattr("matchgym._kinds.benchmarks.counted", recorded)
     notes = compare(network, "max-reward", max_work=10, **SMALL).notes
     assert caps == {100}
-    assert "A bound may take 10 times --max-work." in " ".join(notes)
+    assert "A bound may take 10 times max_work." in " ".join(notes)
 
 
 def test_the_searches_of_an_untimed_optimum_are_counted():

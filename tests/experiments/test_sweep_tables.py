@@ -109,9 +109,17 @@ def test_a_table_has_its_readers_arguments(tmp_path, key, read, more):
 
     from_a_frame = sweep(study | {key: {"path": rows, **options}}, tmp_path / "out", workers=1)
     assert from_a_frame.to_dict()["study"][key] == "a table"
-    with pytest.raises(InputError, match=f"such a flag is a key of a table, as in {key} = "):
+    with pytest.raises(InputError, match="such a flag is a key of arrivals or queues"):
         run(path="rows.csv", where="role")
     with pytest.raises(InputError, match="mean 'time_column'"):
         run(path="rows.csv", time_colum="came")
     with pytest.raises(InputError, match="'path' is missing"):
         run(**options)
+
+
+@pytest.mark.parametrize(("now", "advises_a_flag"), [({}, True), ({"now": 50}, False)])
+def test_a_flag_in_a_note_is_explained(tmp_path, now, advises_a_flag):
+    study = {"networks": [game(3)], "policies": "fcfm", "horizons": 30, **SIZE}
+    result = sweep(study | {"queues": {"path": LOG, **now}}, tmp_path, workers=1)
+    text = " ".join(str(result).split())
+    assert ("--now" in text) == ("such a flag is a key" in text) == advises_a_flag

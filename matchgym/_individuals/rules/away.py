@@ -94,7 +94,7 @@ def refuse_endless_play_out(network: Network) -> None:
         raise InputError(
             f"playing out might never end: {name} can come back as another "
             "type and then as itself, with a new stay, by matches from which all come back. "
-            "Give --no-play-out"
+            "Give play_out=False (--no-play-out)"
         )
 
 
