@@ -6,6 +6,8 @@ This adds a type to Numba, by its extension API: a pointer to such a tuple. The 
 stack of the kernel that Python called, and compiled code may only read its fields by name.
 """
 
+import functools
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numba
@@ -92,13 +94,49 @@ def _read_field(
 
 @unbox(_Bundle)
 def _from_python(own_type: _Bundle, python_object: ir.Value, unboxing: Any) -> NativeValue:
-    contents = unboxing.unbox(own_type.contents, python_object)
+    context, builder = unboxing.context, unboxing.builder
+    pointer = cgutils.alloca_once(builder, context.get_value_type(own_type.contents))
+    leaves = list(_fill(pointer, own_type.contents, python_object, unboxing))
 
     def release() -> None:
-        if unboxing.context.enable_nrt:
-            unboxing.context.nrt.decref(unboxing.builder, own_type.contents, contents.value)
-        if contents.cleanup:
-            contents.cleanup()
+        if context.enable_nrt:
+            context.nrt.decref(builder, own_type.contents, builder.load(pointer))
+        for leaf in leaves:
+            if leaf.cleanup:
+                leaf.cleanup()
 
-    pointer = cgutils.alloca_once_value(unboxing.builder, contents.value)
-    return NativeValue(pointer, is_error=contents.is_error, cleanup=release)
+    is_error = functools.reduce(builder.or_, [leaf.is_error for leaf in leaves], cgutils.false_bit)
+    return NativeValue(pointer, is_error=is_error, cleanup=release)
+
+
+def _fill(
+    pointer: ir.Value, plain: types.Type, python_object: ir.Value, unboxing: Any
+) -> Iterator[NativeValue]:
+    """Unbox each leaf in its place. Numba's own way copies a tuple into each that holds it."""
+    if isinstance(plain, types.BaseTuple):
+        for k, member in enumerate(plain):
+            field = cgutils.gep_inbounds(unboxing.builder, pointer, 0, k)
+            yield from _fill(
+                field, member, unboxing.pyapi.tuple_getitem(python_object, k), unboxing
+            )
+    elif isinstance(plain, types.Array) and not unboxing.context.enable_nrt:
+        yield _fill_array(pointer, plain, python_object, unboxing)
+    else:
+        leaf = unboxing.unbox(plain, python_object)
+        unboxing.builder.store(leaf.value, pointer)
+        yield leaf
+
+
+def _fill_array(
+    pointer: ir.Value, plain: types.Array, python_object: ir.Value, unboxing: Any
+) -> NativeValue:
+    """As Numba's ``unbox_array``, but with no copy. Copies took a fifth of a step with a clock."""
+    context, builder, python = unboxing.context, unboxing.builder, unboxing.pyapi
+    status = python.numba_array_adaptor(python_object, builder.bitcast(pointer, python.voidptr))
+    size = context.make_array(plain)(context, builder, ref=pointer).itemsize
+    expected = context.get_abi_sizeof(context.get_data_type(plain.dtype))
+    has_other_size = builder.icmp_unsigned("!=", size, size.type(expected))
+    is_error = builder.or_(cgutils.is_not_null(builder, status), has_other_size)
+    with cgutils.if_unlikely(builder, is_error):
+        python.err_set_string("PyExc_TypeError", f"a kernel expected {plain.name}")
+    return NativeValue(None, is_error=is_error)

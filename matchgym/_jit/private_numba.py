@@ -1,6 +1,6 @@
 """Uses of Numba's private members, each with a fallback for a version that lacks it.
 
-``address_of`` and ``call_at``, in ``linking.py``, use others, and have no fallback.
+``bundles.py``, and ``address_of`` and ``call_at`` in ``linking.py``, use others with no fallback.
 
 | Member | What it gives | Without it |
 |---|---|---|
