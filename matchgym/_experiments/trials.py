@@ -29,6 +29,7 @@ _MOST_EPISODES = 400  # short ones are more, until they have so many arrivals:
 _ENOUGH_ARRIVALS = 200_000
 _MOST_ARRIVALS_AT_FIRST = 1_000_000
 _TRIALS_IN_A_BUDGET = 6
+_TIMES_THE_RUN_IN_PYTHON = 4  # the most episodes of a trial at a given horizon
 
 
 class Trials:
@@ -61,15 +62,14 @@ class Trials:
         return min(work, MOST_WORK_TO_ADVISE)
 
     def with_more_episodes_than(self, run_has: int) -> Comparison | None:
-        """One at the run's own horizon, if that is affordable.
-
-        At a given horizon, a policy in Python is too slow to be played on a mere suspicion.
-        """
+        """One at the run's own horizon, if that is affordable."""
         spec = self.spec
-        if spec.window.to_the_end or not (self._is_compiled or self.may_lengthen):
+        if spec.window.to_the_end:
             return None
         episodes = min(self._wanted(spec.horizon), _MOST_ARRIVALS_AT_FIRST // spec.horizon)
-        if episodes > run_has:  # or it is not worth counting an episode's work
+        if not self._is_compiled and not self.may_lengthen:  # its work cannot be counted
+            episodes = min(episodes, _TIMES_THE_RUN_IN_PYTHON * run_has)
+        elif episodes > run_has:  # or it is not worth counting an episode's work
             episodes = min(episodes, self._affordable(spec.horizon))
         return self.at(spec.horizon, episodes) if episodes > run_has else None
 
