@@ -1,4 +1,4 @@
-"""How long those who come back are away, and so how long a market remembers its idle start."""
+"""How long those who come back are away, and so how long a run of their market must be."""
 
 import contextlib
 import functools
@@ -21,6 +21,8 @@ _FEWEST_JOBS = 5  # for each server, as they all start idle
 _SPREAD_OF_A_WAVE = 0.25  # the s²n at which that is under 1%
 _MOST_WAVES = 200  # over so many, the part of one at either end is under 0.5% of the matches
 
+_RARE = 10  # so many of a run's longest absences are too few to stand for the tail
+
 
 class Absence(NamedTuple):
     """That of one member of a match.
@@ -28,11 +30,11 @@ class Absence(NamedTuple):
     Attributes:
         arrivals: How many come during the mean absence of those who are away at any moment. That
             mean weighs each by its length, so a long tail counts in full. It is at most a shift.
-        spread: The absences' standard deviation, over their mean.
+        times: An even sample of their lengths.
     """
 
     arrivals: float
-    spread: float
+    times: np.ndarray
 
 
 def shortest_warm_up(network: Network) -> float:
@@ -44,10 +46,25 @@ def shortest_warm_up(network: Network) -> float:
 def arrivals_in_waves(network: Network) -> float:
     """Servers who are never idle come back in the waves in which they first left, for so long."""
     lengths = [
-        arrivals * _SPREAD_OF_A_WAVE / max(spread**2, _SPREAD_OF_A_WAVE / _MOST_WAVES)
-        for arrivals, spread in _absences(network)
+        arrivals / max(times.var() / times.mean() ** 2 / _SPREAD_OF_A_WAVE, 1 / _MOST_WAVES)
+        for arrivals, times in _absences(network)
     ]
     return max(lengths, default=0)
+
+
+def waiting_behind_rare_absences(network: Network, absences: float, patience: float) -> float:
+    """The share of a type's waiting that a run with so many absences is likely to have missed.
+
+    As in the formula of Pollaczek and Khinchine, an absence causes waiting in proportion to its
+    square, until it is so long that agents give up. With a long tail, a few cause much of it.
+    """
+    shares = [0.0]
+    for _, times in _absences(network):
+        waiting = times * np.minimum(times, patience)
+        if waiting.any():
+            rare = np.quantile(waiting, 1 - _RARE / max(absences, _RARE))
+            shares.append(np.maximum(waiting - rare, 0).sum() / waiting.sum())
+    return max(shares)
 
 
 @functools.lru_cache(maxsize=64)
@@ -71,7 +88,7 @@ def _absences(network: Network) -> list[Absence]:
             shift = network.patience[types[one.place]] if one.keeps_type else np.inf
             if len(times):
                 length = min(np.average(times, weights=times), shift)
-                found.append(Absence(length * rate, times.std() / times.mean()))
+                found.append(Absence(length * rate, times))
     return found
 
 

@@ -56,6 +56,7 @@ class Ratio(NamedTuple):
     y: np.ndarray
     x: np.ndarray
     is_share: bool = False  # of x agents
+    unseen: np.ndarray | float = 0  # an error that the episodes cannot show, as a share of R
 
     def withheld(self, where: np.ndarray | bool) -> "Ratio":
         return self._replace(x=np.where(where, 0, self.x))
@@ -88,7 +89,7 @@ class Ratio(NamedTuple):
 
         The episodes then agree exactly, and their spread would give a share an error of 0.
         """
-        errors = standard_errors(self.by_episode)
+        errors = np.hypot(standard_errors(self.by_episode), self.unseen * self.mean)
         if not self.is_share or len(self.x) == 1:
             return errors
         return np.where((self.mean == 0) | (self.mean == 1), 1.5 / self._total, errors)

@@ -40,6 +40,30 @@ def run(network, policies="fcfm", **arguments):
     return compare(network, policies, **{"optimum": False, "episodes": 30, **arguments})
 
 
+def test_waits_behind_long_tailed_service_cover_pollaczek_and_khinchine():
+    network = centre(rate=0.5, clerks=1, after="lognormal(-1.125, 1.5)")
+    exact = 0.5 * math.exp(1.5**2)
+    waits = [run(network, episodes=None, seed=seed).wait_table().iloc[1] for seed in range(12)]
+    assert sum(abs(one.mean_wait - exact) < 2 * one.mean_wait_stderr for one in waits) >= 11
+    assert max(one.mean_wait_stderr for one in waits) < exact / 3
+
+
+def test_a_wait_that_hangs_on_a_few_absences_is_withheld():
+    result = run(centre(rate=0.5, clerks=1, after="lognormal(-2, 2)"), horizon=4000)
+    assert np.isnan(result.wait_table().mean_wait.iloc[1])
+    assert "queues_unsettled" in noted(result)
+
+
+@pytest.mark.parametrize(("rate", "has_a_wait"), [(0.95, False), (0.5, True)])
+def test_a_policy_in_python_is_checked_on_other_arrivals(rate, has_a_wait):
+    def first_offer(env):
+        return lambda obs: int(env.unwrapped.action_masks().argmax())
+
+    for seed in range(3):
+        result = run(centre(rate, clerks=1), first_offer, horizon=1000, episodes=5, seed=seed)
+        assert np.isfinite(result.wait_table().mean_wait.iloc[1]) == has_a_wait
+
+
 def erlang_b(servers, load):
     terms = [load**k / math.factorial(k) for k in range(servers + 1)]
     return terms[-1] / sum(terms)
