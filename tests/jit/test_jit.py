@@ -7,14 +7,13 @@ import os
 import pkgutil
 import shutil
 import sys
-from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
 
 import matchgym
-from matchgym._jit import Kernel, bundle, private_numba
+from matchgym._jit import Kernel, private_numba
 from matchgym._jit.digests import imported_modules, type_digest
 from tests.support import ROOT, command, python
 
@@ -99,21 +98,17 @@ def test_long_routines_and_bundles_work_compiled_and_from_the_cache(tmp_path):
     assert python("-c", code, cwd=tmp_path).stdout == first.stdout
 
 
-@bundle
-class Held(NamedTuple):
-    parts: tuple[np.ndarray, float]
-
-
-@Kernel
-def scaled_last(held):
-    return held.parts[0][-1] * held.parts[1]
-
-
-def test_a_direct_call_refuses_a_bundle_with_another_array():
-    assert scaled_last.direct(Held((np.arange(4.0), 2.0))) == 6
-    for wrong in (np.arange(4, dtype=np.float32), [0.0, 1.0]):
-        with pytest.raises(TypeError, match="expected array"):
-            scaled_last.direct(Held((wrong, 2.0)))
+def test_a_direct_call_refuses_a_bundle_with_another_array(tmp_path):
+    (tmp_path / "linked.py").write_text(LINKED)
+    code = (
+        "import pytest; from linked import *\n"
+        "print(step.direct(Outer(3, Inner(np.ones(2))), 0))\n"
+        "for wrong in (np.ones(2, np.float32), [1.0, 1.0]):\n"
+        "    with pytest.raises(TypeError, match='expected array'):\n"
+        "        step.direct(Outer(3, Inner(wrong)), 0)"
+    )
+    process = python("-c", code, cwd=tmp_path)
+    assert (process.stdout, process.returncode) == ("9.0\n", 0)
 
 
 def test_tuples_with_their_fields_in_another_order_do_not_share_compiled_code():
