@@ -49,10 +49,9 @@ def full_size(network: str) -> Size:
     if loaded.time_unit:
         usual = matchgym.compare(network, "random").to_dict()
         horizon = usual["periods"][-1]
-        has_optimum = usual["optimum_exact"] is not None
-        if not has_optimum:  # it was too costly, and its cost can grow with the horizon's square
-            return Size(horizon // 3, episodes=5)
         has_threes = max(map(len, loaded.match_types)) > 2  # then each optimum takes seconds
+        if not usual["optimum_exact"] and not has_threes:  # its cost grows as the horizon's square
+            return Size(horizon // 3, episodes=5)
         return Size(horizon, episodes=10 if has_threes else 50)
     horizon = int(np.clip(suggested_horizon(network, 1) or 0, 10_000, 100_000))
     return Size(horizon, episodes=max(100, 4_000_000 // horizon))
