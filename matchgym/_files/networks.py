@@ -32,7 +32,7 @@ NetworkLike = Network | str | os.PathLike[str] | Mapping[str, Any]
 _RELATION_SPELLING = ("encoding", "decimal")
 _FLAGS_OF_A_RELATION = (
     'For a relation, such a flag is a key beside its table, as in { table = "my.csv", '
-    'decimal = "," }.'
+    'encoding = "cp1252", decimal = "," }.'
 )
 
 

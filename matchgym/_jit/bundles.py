@@ -7,7 +7,6 @@ stack of the kernel that Python called, and compiled code may only read its fiel
 """
 
 import functools
-from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numba
@@ -96,7 +95,7 @@ def _read_field(
 def _from_python(own_type: _Bundle, python_object: ir.Value, unboxing: Any) -> NativeValue:
     context, builder = unboxing.context, unboxing.builder
     pointer = cgutils.alloca_once(builder, context.get_value_type(own_type.contents))
-    leaves = list(_fill(pointer, own_type.contents, python_object, unboxing))
+    leaves = _fill(pointer, own_type.contents, python_object, unboxing)
 
     def release() -> None:
         if context.enable_nrt:
@@ -111,26 +110,26 @@ def _from_python(own_type: _Bundle, python_object: ir.Value, unboxing: Any) -> N
 
 def _fill(
     pointer: ir.Value, plain: types.Type, python_object: ir.Value, unboxing: Any
-) -> Iterator[NativeValue]:
+) -> list[NativeValue]:
     """Unbox each leaf in its place. Numba's own way copies a tuple into each that holds it."""
     if isinstance(plain, types.BaseTuple):
+        leaves = []
         for k, member in enumerate(plain):
             field = cgutils.gep_inbounds(unboxing.builder, pointer, 0, k)
-            yield from _fill(
-                field, member, unboxing.pyapi.tuple_getitem(python_object, k), unboxing
-            )
-    elif isinstance(plain, types.Array) and not unboxing.context.enable_nrt:
-        yield _fill_array(pointer, plain, python_object, unboxing)
-    else:
-        leaf = unboxing.unbox(plain, python_object)
-        unboxing.builder.store(leaf.value, pointer)
-        yield leaf
+            item = unboxing.pyapi.tuple_getitem(python_object, k)
+            leaves += _fill(field, member, item, unboxing)
+        return leaves
+    if isinstance(plain, types.Array) and not unboxing.context.enable_nrt:
+        return [_fill_array(pointer, plain, python_object, unboxing)]
+    leaf = unboxing.unbox(plain, python_object)
+    unboxing.builder.store(leaf.value, pointer)
+    return [leaf]
 
 
 def _fill_array(
     pointer: ir.Value, plain: types.Array, python_object: ir.Value, unboxing: Any
 ) -> NativeValue:
-    """As Numba's ``unbox_array``, but with no copy. Copies took a fifth of a step with a clock."""
+    """As Numba's ``unbox_array``, but its header is not copied, which takes a fifth of a step."""
     context, builder, python = unboxing.context, unboxing.builder, unboxing.pyapi
     status = python.numba_array_adaptor(python_object, builder.bitcast(pointer, python.voidptr))
     size = context.make_array(plain)(context, builder, ref=pointer).itemsize

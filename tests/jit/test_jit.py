@@ -98,7 +98,7 @@ def test_long_routines_and_bundles_work_compiled_and_from_the_cache(tmp_path):
     assert python("-c", code, cwd=tmp_path).stdout == first.stdout
 
 
-def test_a_direct_call_refuses_a_bundle_with_another_array(tmp_path):
+def test_a_direct_call_refuses_what_is_no_array_of_the_same_item_size(tmp_path):
     (tmp_path / "linked.py").write_text(LINKED)
     code = (
         "import pytest; from linked import *\n"
