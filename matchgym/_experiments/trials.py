@@ -67,8 +67,9 @@ class Trials:
         if spec.window.to_the_end:
             return None
         episodes = min(self._wanted(spec.horizon), _MOST_ARRIVALS_AT_FIRST // spec.horizon)
-        if not self._is_compiled and not self.may_lengthen:  # its work cannot be counted
-            episodes = min(episodes, _TIMES_THE_RUN_IN_PYTHON * run_has)
+        if not self._is_compiled and not self.may_lengthen:  # such a policy may be very slow
+            most = max(_TIMES_THE_RUN_IN_PYTHON * run_has, FEWEST_TO_SEE_WANDERING)
+            episodes = min(episodes, most)
         elif episodes > run_has:  # or it is not worth counting an episode's work
             episodes = min(episodes, self._affordable(spec.horizon))
         return self.at(spec.horizon, episodes) if episodes > run_has else None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matchgym._jit import Kernel, as_int64
-from matchgym._model.facts import count_of_servers, most_returning
+from matchgym._model.facts import count_of_servers, most_returning, server_types
 from matchgym._model.formulas.instructions import DRAW, KEY_LUCK, MOST_MEMBERS, ORDER, TAG, Code
 from matchgym._model.formulas.interpreter import EVENLY, FormulaFault, Work, evaluate, make_work
 from matchgym._model.formulas.model import EVEN_SAMPLE, Model
@@ -31,10 +31,14 @@ class Absence(NamedTuple):
         arrivals: How many come during the mean absence of those who are away at any moment. That
             mean weighs each by its length, so a long tail counts in full. It is at most a shift.
         times: An even sample of their lengths.
+        type: The member's.
+        members: The types of the match.
     """
 
     arrivals: float
     times: np.ndarray
+    type: int
+    members: list[int]
 
 
 def shortest_warm_up(network: Network) -> float:
@@ -45,26 +49,40 @@ def shortest_warm_up(network: Network) -> float:
 
 def arrivals_in_waves(network: Network) -> float:
     """Servers who are never idle come back in the waves in which they first left, for so long."""
-    lengths = [
-        arrivals / max(times.var() / times.mean() ** 2 / _SPREAD_OF_A_WAVE, 1 / _MOST_WAVES)
-        for arrivals, times in _absences(network)
-    ]
+    lengths = []
+    for one in _absences(network):
+        spread = one.times.std() / one.times.mean()
+        lengths.append(one.arrivals / max(spread**2 / _SPREAD_OF_A_WAVE, 1 / _MOST_WAVES))
     return max(lengths, default=0)
 
 
-def waiting_behind_rare_absences(network: Network, absences: float, patience: float) -> float:
-    """The share of a type's waiting that a run with so many absences is likely to have missed.
+def unseen_waiting(network: Network, matched: np.ndarray) -> np.ndarray:
+    """For each type, the waiting that a run may have missed, as a share of what it saw.
 
-    As in the formula of Pollaczek and Khinchine, an absence causes waiting in proportion to its
-    square, until it is so long that agents give up. With a long tail, a few cause much of it.
+    As in the formula of Pollaczek and Khinchine, a server's absence causes waiting in proportion
+    to its square, until it is so long that agents give up. With a long tail, much of the waiting
+    is behind absences that are too rare for the run. ``matched`` counts its agents of each type.
     """
-    shares = [0.0]
-    for _, times in _absences(network):
-        waiting = times * np.minimum(times, patience)
-        if waiting.any():
-            rare = np.quantile(waiting, 1 - _RARE / max(absences, _RARE))
-            shares.append(np.maximum(waiting - rare, 0).sum() / waiting.sum())
-    return max(shares)
+    is_server = server_types(network)
+    of_servers = [one for one in _absences(network) if is_server[one.type]]
+    caused, missed = np.zeros((2, len(network.types)))
+    for absence in of_servers:
+        count = matched[absence.members].min()  # or fewer, if those types have other matches
+        served = {i for one in of_servers if one.type == absence.type for i in one.members}
+        for i in served - set(np.flatnonzero(is_server)):
+            waiting = absence.times * np.minimum(absence.times, network.patience[i])
+            caused[i] += count * waiting.mean()
+            missed[i] += count * _mean_beyond_a_run(waiting, count)
+    seen = np.maximum(caused - missed, missed)  # so that the share is at most 1
+    return np.divide(missed, seen, out=missed, where=seen > 0)
+
+
+def _mean_beyond_a_run(sample: np.ndarray, draws: float) -> float:
+    """The part of an even sample's mean that lies beyond the largest few of so many draws."""
+    rare = np.quantile(sample, 1 - _RARE / np.clip(draws, _RARE, EVEN_SAMPLE))
+    # The sample shows nothing rarer. From there on, a lognormal's part falls about so slowly.
+    shrinking = (EVEN_SAMPLE / max(draws, EVEN_SAMPLE)) ** 0.25
+    return float(np.maximum(sample - rare, 0).mean() * shrinking)
 
 
 @functools.lru_cache(maxsize=64)
@@ -88,7 +106,7 @@ def _absences(network: Network) -> list[Absence]:
             shift = network.patience[types[one.place]] if one.keeps_type else np.inf
             if len(times):
                 length = min(np.average(times, weights=times), shift)
-                found.append(Absence(length * rate, times))
+                found.append(Absence(length * rate, times, types[one.place], types))
     return found
 
 

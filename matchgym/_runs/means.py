@@ -76,12 +76,16 @@ class Ratio(NamedTuple):
 
         These have R's mean and, by the delta method, its standard error. So two policies' can be
         subtracted as rewards are. They are NaN if only one of several episodes has any x, as its
-        residual is then 0 whatever the spread.
+        residual is then 0 whatever the spread. Their spread is widened to include ``unseen``.
         """
         residuals = self.y - self.mean * self.x
         residuals[np.abs(residuals) < _ROUNDING * np.abs(self.y)] = 0
         has_spread = np.count_nonzero(self.x, axis=0) >= min(len(self.x), 2)
-        return np.where(has_spread, self.mean + residuals * len(self.x) / self._total, np.nan)
+        residuals = residuals * len(self.x) / self._total
+        if np.any(self.unseen):
+            errors = standard_errors(residuals)
+            residuals *= np.hypot(1, self.unseen * self.mean / np.where(errors > 0, errors, np.inf))
+        return np.where(has_spread, self.mean + residuals, np.nan)
 
     @property
     def stderr(self) -> np.ndarray:
@@ -89,7 +93,7 @@ class Ratio(NamedTuple):
 
         The episodes then agree exactly, and their spread would give a share an error of 0.
         """
-        errors = np.hypot(standard_errors(self.by_episode), self.unseen * self.mean)
+        errors = standard_errors(self.by_episode)
         if not self.is_share or len(self.x) == 1:
             return errors
         return np.where((self.mean == 0) | (self.mean == 1), 1.5 / self._total, errors)

@@ -17,14 +17,9 @@ from matchgym._core.waits import (
 )
 from matchgym._kinds import kind_of
 from matchgym._kinds.benchmarks import RunSpec
-from matchgym._model.absences import (
-    arrivals_in_waves,
-    shortest_warm_up,
-    waiting_behind_rare_absences,
-)
+from matchgym._model.absences import arrivals_in_waves, shortest_warm_up, unseen_waiting
 from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.facts import measure_names, server_types
-from matchgym._model.formulas.model import EVEN_SAMPLE
 from matchgym._model.network import time_scale
 from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Estimate
@@ -37,7 +32,6 @@ from matchgym._runs.prepared import PreparedPolicy
 _NEARLY_A_CYCLE = 0.9
 ENOUGH_TICKS = 10
 _NEVER_IDLE = 0.98  # the busy share above which servers keep in step
-_MOST_UNSEEN_WAITING = 0.25  # a larger share of a wait is too much to leave to its error
 
 
 class _Unsettled(NamedTuple):
@@ -110,16 +104,11 @@ class WaitTally:
         return figures
 
     @functools.cached_property
-    def _unseen_waiting(self) -> np.ndarray:
-        return self._behind_rare_absences(most_absences=np.inf)
-
-    def _behind_rare_absences(self, most_absences: float) -> np.ndarray:
-        """For each type, the share of its long-run wait that the run is likely to have missed."""
-        network = self._network
-        matches = self._recording.totals["agents"][:, :, self._is_server, MATCHED].sum()
-        absences = min(matches, most_absences)
-        shares = [waiting_behind_rare_absences(network, absences, p) for p in network.patience]
-        return np.where(self._is_server | self._spec.window.to_the_end, 0, shares)
+    def _unseen_waiting(self) -> np.ndarray | float:
+        if self._spec.window.to_the_end:  # such waits are not the long run's
+            return 0
+        matched = self._recording.totals["agents"][..., MATCHED].sum(axis=(0, 1))
+        return unseen_waiting(self._network, matched)
 
     def _busy_share(self) -> Ratio:
         """Whole cycles are timed as the reward rate's are, or one might gain or lose a night."""
@@ -248,9 +237,7 @@ class WaitTally:
                 stays = np.rint(sample * self._time_scale)
                 bins = self._recording.histogram[i]
                 unsettled[i] = self._drift.misses_long_stays(i, stays, bins, wait_errors[i])
-        # Nothing is known of absences that are rarer than their even sample shows.
-        waits = unsettled | (self._behind_rare_absences(EVEN_SAMPLE) > _MOST_UNSEEN_WAITING)
-        return _Unsettled(waits, unsettled & ~self._is_fixed, none)
+        return _Unsettled(unsettled, unsettled & ~self._is_fixed, none)
 
     def _still_shows_its_start(self) -> bool:
         """Whether the run is too short for the absences of servers, who all start idle."""

@@ -48,10 +48,29 @@ def test_waits_behind_long_tailed_service_cover_pollaczek_and_khinchine():
     assert max(one.mean_wait_stderr for one in waits) < exact / 3
 
 
-def test_a_wait_that_hangs_on_a_few_absences_is_withheld():
-    result = run(centre(rate=0.5, clerks=1, after="lognormal(-2, 2)"), horizon=4000)
-    assert np.isnan(result.wait_table().mean_wait.iloc[1])
-    assert "queues_unsettled" in noted(result)
+def test_rare_long_jobs_widen_the_error_of_all_who_share_their_servers():
+    network = centre(rate=0.4, clerks=1)
+    network["types"] |= {"job": {"rate": 0.001}, "teller": {"count": 1}, "client": {"rate": 0.4}}
+    for types, mean in ((["clerk", "job"], 100), (["teller", "client"], 1)):
+        returns = {"a": {"after": f"exponential({mean})"}}
+        network["matches"].append({"types": types, "reward": 1, "returns": returns})
+    waits = run(network, horizon=50_000, episodes=10).wait_table().droplevel("policy")
+
+    caller, client = waits.loc["caller"], waits.loc["client"]
+    assert abs(caller.mean_wait - 20.8) < 2 * caller.mean_wait_stderr
+    assert caller.mean_wait_stderr > 0.15 * caller.mean_wait
+    assert abs(client.mean_wait - 2 / 3) < 3 * client.mean_wait_stderr < 0.05
+
+
+def test_the_absences_of_those_who_are_no_servers_add_no_error():
+    def chain(after):
+        returns = {"b": {"after": after, "type": "altruist"}}
+        types = {"altruist": {"rate": 0.2, "patience": 3}, "pair": {"rate": 1, "patience": 5}}
+        matches = [{"types": ["altruist", "pair"], "reward": 1, "returns": returns}]
+        return {"time_unit": "day", "types": types, "matches": matches}
+
+    waits = run(chain("uniform(5, 9)"), horizon=4000).wait_table()
+    assert (waits.mean_wait_stderr < 0.05 * waits.mean_wait).all()
 
 
 @pytest.mark.parametrize(("rate", "has_a_wait"), [(0.95, False), (0.5, True)])
