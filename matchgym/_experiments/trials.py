@@ -29,7 +29,7 @@ _MOST_EPISODES = 400  # short ones are more, until they have so many arrivals:
 _ENOUGH_ARRIVALS = 200_000
 _MOST_ARRIVALS_AT_FIRST = 1_000_000
 _TRIALS_IN_A_BUDGET = 6
-_TIMES_THE_RUN_IN_PYTHON = 4  # the most episodes of a trial at a given horizon
+_TIMES_THE_RUN = 4  # the episodes of the first trial, even if a search could afford fewer
 
 
 class Trials:
@@ -67,11 +67,12 @@ class Trials:
         if spec.window.to_the_end:
             return None
         episodes = min(self._wanted(spec.horizon), _MOST_ARRIVALS_AT_FIRST // spec.horizon)
-        if not self._is_compiled and not self.may_lengthen:  # such a policy may be very slow
-            most = max(_TIMES_THE_RUN_IN_PYTHON * run_has, FEWEST_TO_SEE_WANDERING)
-            episodes = min(episodes, most)
-        elif episodes > run_has:  # or it is not worth counting an episode's work
-            episodes = min(episodes, self._affordable(spec.horizon))
+        if episodes > run_has:  # or it is not worth counting an episode's work
+            least = max(_TIMES_THE_RUN * run_has, FEWEST_TO_SEE_WANDERING)
+            if self._is_compiled:
+                work = _TRIALS_IN_A_BUDGET * self._work_of_an_episode
+                least = min(least, int(WORK_TO_SEARCH / work))
+            episodes = min(episodes, max(self._affordable(spec.horizon), least))
         return self.at(spec.horizon, episodes) if episodes > run_has else None
 
     def at(self, horizon: int, episodes: int | None = None) -> Comparison:

@@ -32,6 +32,7 @@ from matchgym._runs.prepared import PreparedPolicy
 _NEARLY_A_CYCLE = 0.9
 ENOUGH_TICKS = 10
 _NEVER_IDLE = 0.98  # the busy share above which servers keep in step
+_FEWEST_WAITS = 15  # mean waits, end to end, in which a queue that nobody leaves can be judged
 
 
 class _Unsettled(NamedTuple):
@@ -232,6 +233,8 @@ class WaitTally:
         unsettled = np.array([(self._label, name) in queues for name in network.types])
         if spec.unsettled is None or len(totals) > spec.unsettled.episodes:
             unsettled |= self._drift.unsettled(wait_errors)
+        never_leave = np.isinf(network.patience) & ~self._is_server
+        unsettled |= never_leave & (_FEWEST_WAITS * wait.mean > self._queues.x.mean(axis=0))
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():
             if not unsettled[i]:
                 stays = np.rint(sample * self._time_scale)
