@@ -14,6 +14,7 @@ from matchgym._errors import InputError
 from matchgym._files.headers import DELIMITERS, Header, Row, find_header, first_filled
 from matchgym._files.table import Chooser, Table, cell_text, has, text_column
 
+_USUAL_MARKS = {";": ",", "\t": None}  # spreadsheets write tabs in every country
 _HEAD = 1 << 17  # the characters in which the header is looked for
 _MOST_REPEATS = 1000  # in a regular expression of RE2
 _SPACES = " "
@@ -34,7 +35,7 @@ def from_text(text: str, choose: Chooser, by_order: Chooser | None) -> Table:
     body = "".join(text.split("\n", header.row.line)[header.row.line :])
     cells, lines = _read_body(_single_spaced(body) if delimiter == _SPACES else body, header)
     columns = [text_column(column) for column in cells.columns]
-    return header.over(columns, lines, "line")._replace(usual_mark="," if delimiter == ";" else ".")
+    return header.over(columns, lines, "line")._replace(usual_mark=_USUAL_MARKS.get(delimiter, "."))
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

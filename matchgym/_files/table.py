@@ -39,7 +39,7 @@ class Table(NamedTuple):
         columns: Their cells.
         lines: Each row's number, as the user's editor or spreadsheet counts.
         unit: What messages call a row: "line" in a text file, and otherwise "row".
-        usual_mark: The decimal mark that goes with its separator, or None if its files differ.
+        usual_mark: The decimal mark that goes with its files' separators, if one does.
         days_from_1904: Whether it is a workbook whose dates count from 1904, and not from 1900.
         first_rows: The first few cells of every column, chosen or not, by its folded name.
         guessed_encoding: That of a text file, if it was guessed.
