@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from matchgym._core.rulebook import LogNeeds
-from matchgym._errors import InputError, check_arguments, place, quoted
+from matchgym._errors import InputError, check_arguments, flags_as_keys, place, quoted
 from matchgym._files.decoding import TableSource, naming_guess
 from matchgym._files.log_options import LogOptions
 from matchgym._files.networks import NetworkLike, load_network
 from matchgym._files.spelling import Spelling
 from matchgym._kinds import rulebook_of
-from matchgym._kinds.fitting.replays import completed
+from matchgym._kinds.fitting.replays import completed, with_doubts
 from matchgym._model.arrivals import ArrivalLog, LogFacts, facts_of
 from matchgym._model.by_type import is_pandas
 from matchgym._model.network import Network
@@ -32,6 +32,8 @@ POOL_OPTIONS = (
     *("type_column", "type_name", "time_column", "id_column"),
     *("where", "since", "before", "skip_invalid"),
 )
+
+_AS_AN_ARGUMENT = "In Python, give it to the reader, as in {}(path, network, date_order='dmy')."
 
 
 def read_arrivals(
@@ -206,20 +208,22 @@ def read_pool(
     skip_invalid = options.pop("skip_invalid", False)
     spelling = Spelling(**{name: options.pop(name, None) for name in _SPELLING_OPTIONS})
     to_take = LogOptions(**options, is_pool=True, now=now)
-    return _Source(pool, network, to_take, spelling, skip_invalid).read()
+    return with_doubts(_Source(pool, network, to_take, spelling, skip_invalid).read())
 
 
 def as_arrivals(given: object, network: Network) -> object:
     """The same, but a file or a DataFrame is read."""
     if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
-        return read_arrivals(given, network)
+        with flags_as_keys(_AS_AN_ARGUMENT.format("arrivals=read_arrivals")):
+            return read_arrivals(given, network)
     return given
 
 
 def as_pool(given: object, network: Network) -> object:
     """The same, but a file or a DataFrame is read."""
     if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
-        return read_pool(given, network)
+        with flags_as_keys(_AS_AN_ARGUMENT.format("queues=read_pool")):
+            return read_pool(given, network)
     return given
 
 

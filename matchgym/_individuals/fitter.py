@@ -95,12 +95,12 @@ class IndividualFitter(TimedFitter):
         with_rates = Sample(network, replay[~_counted_rows(sample)], facts)
         return super().doubts(with_rates) + word_doubts(sample)
 
+    def unknown_words(self, sample: Sample) -> list[str]:
+        return [f"Mind that {one}{'' if one.endswith('?') else '.'}" for one in word_doubts(sample)]
+
     def replay_notes(self, sample: Sample) -> list[Note]:
-        notes = super().replay_notes(sample)
-        for doubt in word_doubts(sample):
-            stop = "" if doubt.endswith("?") else "."
-            notes.append(note(Topic.LOG, summary=f"Mind that {doubt}{stop}"))
-        return notes
+        own = [note(Topic.LOG, summary=text) for text in self.unknown_words(sample)]
+        return super().replay_notes(sample) + own
 
 
 def _may_be_counted(network: Network) -> np.ndarray:

@@ -20,18 +20,20 @@ def word_doubts(sample: Sample) -> list[str]:
     doubts: list[str] = []
     for name, cells in read_columns(network, replay["type"], facts).items():
         if cells.dtype == object and name != ID_COLUMN:
-            doubts += _doubts_about(network, name, sorted(set(cells) - {None}))
+            words = sorted(set(cells) - {None})
+            doubts += _new_words(network, name, words)
+            if facts.now is None:  # a pool may well be too small to have them all
+                doubts += _missing_words(network, name, words)
     return doubts[:_MOST_DOUBTS]
 
 
-def _doubts_about(network: Network, column: str, words: list[str]) -> Iterator[str]:
-    model = model_of(network)
-    drawn = [
-        word
-        for own in model.types
-        if column in own.drawn
-        for word in own.names.traits[column].words
-    ]
+def _drawn_words(network: Network, column: str) -> list[str]:
+    drawing = [own for own in model_of(network).types if column in own.drawn]
+    return [word for own in drawing for word in own.names.traits[column].words]
+
+
+def _new_words(network: Network, column: str, words: list[str]) -> Iterator[str]:
+    model, drawn = model_of(network), _drawn_words(network, column)
     if drawn and (new := [word for word in words if word not in drawn]):
         yield (
             f"{quoted(column)} has {listing(map(quoted, new), _MOST_LISTED)} in the log, where "
@@ -41,7 +43,10 @@ def _doubts_about(network: Network, column: str, words: list[str]) -> Iterator[s
     if keys and (new := [word for word in words if word not in keys]):
         lacked = listing(map(quoted, new), _MOST_LISTED)
         yield f"{quoted(column)} has {lacked} in the log, which its table lacks"
-    for word in model.words_asked_for(column):
-        if word not in words and word not in drawn:
+
+
+def _missing_words(network: Network, column: str, words: list[str]) -> Iterator[str]:
+    for word in model_of(network).words_asked_for(column):
+        if word not in words and word not in _drawn_words(network, column):
             hint = suggest(word, words).rstrip(".")
             yield f"a formula asks if {quoted(column)} is {quoted(word)}, and no row's is. {hint}"

@@ -571,3 +571,22 @@ def test_with_threes_every_episode_opens_with_decides_matching(monkeypatch):
     rewards = compare(network, policy, queues=pool, **size).episode_table().reward
     assert rewards.tolist() == pytest.approx([decided.reward.sum()] * 5)
     assert len(proofs) == 1
+
+
+def test_a_pool_with_a_word_that_its_network_lacks():
+    def vans(zones):
+        table = {"from": ["1067"], "to": ["1067"], "value": [7.5], "default": 0.1}
+        van = {"rate": 1, "patience": 5, "traits": {"zone": zones}}
+        matches = [{"types": ["van", "van"], "reward": "pay(a.zone, b.zone)"}]
+        market = {"time_unit": "day", "types": {"van": van}, "matches": matches}
+        return market | {"relations": {"pay": table}}
+
+    pool = pd.DataFrame({"id": ["u", "v"], "zone": "01067"})
+    size = {"horizon": 5, "episodes": 2, "optimum": False}
+    with pytest.warns(UserWarning, match="'01067'"):
+        assert decide(vans("choice(['1067'])"), pool).reward.item() == 0.1
+        with pytest.raises(InputError, match=r"no place for '01067'.*weight of 0"):
+            compare(vans("choice(['1067'])"), "fcfm", queues=pool, **size)
+        mended = vans("choice(['1067', '01067'], [1, 0])")
+        result = compare(mended, "fcfm", queues=pool, **size)
+    assert "which its table lacks" in " ".join(result.notes)

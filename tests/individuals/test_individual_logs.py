@@ -61,7 +61,7 @@ def test_words_that_an_observation_has_no_place_for_are_refused():
     data = DATA | {"types": {"job": DATA["types"]["job"] | {"rate": 1}}}
     table = pd.DataFrame({"time": [1, 2], "weight": 1, "zone": ["a", "b"]})
     data["types"]["job"]["traits"] = {"size": "weight", "zone": "zone if weight else 'none'"}
-    with pytest.raises(InputError, match="words for the trait 'zone'"):
+    with pytest.raises(InputError, match="no place for 'a' as the trait 'zone'"):
         make(data).reset(options={"arrivals": matchgym.read_arrivals(table, data)})
 
 

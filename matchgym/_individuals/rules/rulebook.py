@@ -137,7 +137,7 @@ class IndividualRulebook(ClockRulebook[IndividualRules, Individuals]):
     def with_replay(
         self, state: IndividualState, network: Network, replay: np.ndarray
     ) -> IndividualState:
-        _refuse_unexpected_words(model_of(network), replay["cells"])
+        _refuse_unexpected_words(model_of(network), replay)
         logged = Logged(replay["cells"].copy(), replay["is_real"].copy(), -replay["time"])
         return state._replace(replay=only_events(replay), own=state.own._replace(logged=logged))
 
@@ -254,7 +254,7 @@ def _measure_programs(network: Network) -> np.ndarray:
     return np.array(programs, np.int64)
 
 
-def _refuse_unexpected_words(model: Model, cells: np.ndarray) -> None:
+def _refuse_unexpected_words(model: Model, records: np.ndarray) -> None:
     """An observation has places for the words in the network's formulas and rows.
 
     Where it has rows, a rare new word is shown as none of them. Where it has no rows, it would be
@@ -266,12 +266,16 @@ def _refuse_unexpected_words(model: Model, cells: np.ndarray) -> None:
             columns = value.columns
             if words is not None:
                 columns = tuple(set(columns) - set(model.columns_with_rows(i)))
-            found = cells[:, [model.columns.index(column) for column in columns]]
-            is_known = np.isin(found, [word_code(word) for word in words or ()])
-            if (is_word_code(found) & ~is_known).any():
+            places = [model.columns.index(column) for column in columns]
+            found = records["cells"][:, places]
+            is_new = is_word_code(found) & ~np.isin(found, [word_code(one) for one in words or ()])
+            if is_new.any():
+                example = quoted(records["words"][:, places][is_new][0])
                 raise InputError(
-                    f"the log has words for the trait {quoted(name)}, and this environment has no "
-                    "place for them. Make it on read_arrivals(log, network).network"
+                    f"this environment has no place for {example} as the trait {quoted(name)}. For "
+                    "a table of those who wait, add it to that trait's choice, with a weight of 0 "
+                    "if no newcomer has it. For a replay, make the environment on "
+                    "read_arrivals(log, network).network"
                 )
 
 

@@ -64,6 +64,10 @@ class Fitter(ABC):
         """Other warnings about the fitted rates, beyond types that never arrive."""
         return []
 
+    def unknown_words(self, sample: Sample) -> list[str]:
+        """Sentences on the words that the rows and the network do not share."""
+        return []
+
     def replay_notes(self, sample: Sample) -> list[Note]:
         """What would make a comparison on this replay mislead."""
         return []

@@ -74,6 +74,16 @@ def completed(log: ArrivalLog) -> ArrivalLog:
     return dataclasses.replace(log, network=with_rates(sample), summary=summary, _facts=facts)
 
 
+def with_doubts(pool: ArrivalLog) -> ArrivalLog:
+    """A pool that has just been read. It warns of words that its network does not know."""
+    network = pool.network
+    sample = Sample(network, rulebook_of(network).read_replay(network, pool), facts_of(pool))
+    doubts = kind_of(network).fitter.unknown_words(sample)
+    for text in doubts:
+        warnings.warn(text, stacklevel=3)
+    return dataclasses.replace(pool, summary=" ".join([pool.summary, *doubts]))
+
+
 def absent_types(sample: Sample) -> list[int]:
     network = sample.network
     types = kind_of(network).fitter.types(sample.replay)
