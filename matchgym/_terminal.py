@@ -99,7 +99,7 @@ def number(value: float | None, error: float | None = None) -> str:
     is_extreme = size != 0 and not 1e-3 <= size < 1e9
     if not error:
         decimals = 3 if 0 < size < 1 else 2
-        return f"{value:.3g}" if is_extreme else f"{value:z,.{decimals}f}"
+        return f"{value:.3g}" if is_extreme or 0 < size < 0.01 else f"{value:z,.{decimals}f}"
     decimals = 1 - math.floor(math.log10(error))  # for two significant digits of the error
     if is_extreme:
         return f"{round(value, decimals):z.3g} ± {error:.2g}"

@@ -91,7 +91,11 @@ def plot_sweep(sweep: Sweep, given: SweepOptions) -> Figure:
     if is_default and is_one_case and ran and sweep.type_rows and kind_of(network).has_clock:
         return plot_waits(ran, sweep.type_rows, str(ran[0]["network"]), network, options)
 
-    default = _FATES if options.bands or options.types else [main_measure(sweep)]
+    default = [main_measure(sweep)]
+    if options.bands or options.types:
+        default = list(_FATES)
+    elif sweep.units.within is not None:
+        default.append("served_within")
     keys = _line_keys(sweep, axis)
     figures, lacking = {}, set()
     for name in options.measure or default:

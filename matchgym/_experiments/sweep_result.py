@@ -112,7 +112,8 @@ class SweepResult:
             ax: Where to draw, if there is one panel. By default, on a new figure.
             measure: One or more columns of ``table`` or ``type_table``, such as ``"reward_rate"``,
                 ``"mean_wait"`` or a network's own measure. Default: the one that ranks the
-                policies; or, with ``types`` or ``bands``, the shares and the mean wait.
+                policies, and any share served ``within``; or, with ``types`` or ``bands``, the
+                shares and the mean wait.
             x: A key of the study's ``[vary]``, ``"1/epsilon"``, ``"size"``, ``"horizon"``,
                 ``"network"``, or the ``"depth"`` of the active forest. Default: the first of those
                 that varies.

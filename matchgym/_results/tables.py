@@ -40,7 +40,8 @@ def further_tables(
     if not in_full:
         type_title, others = _few_types(comparison, others)
         type_figures = [*OF_A_TYPE, "wait_p90"]
-        band_figures.remove("mean_wait")
+        if comparison.baseline is None:  # or else its differences follow
+            band_figures.remove("mean_wait")
     bands, by = wait_rows(comparison, "band"), f"by {comparison.by}"
     band_labels = (
         {"type": "type", by: "band"} if len(comparison.network.types) > 1 else {by: "band"}

@@ -83,6 +83,23 @@ def test_a_policy_in_python_is_checked_on_other_arrivals(rate, has_a_wait):
         assert np.isfinite(result.wait_table().mean_wait.iloc[1]) == has_a_wait
 
 
+def test_an_overloaded_shop_has_no_long_run_wait_whatever_the_seed():
+    network = centre(rate=2, clerks=2, after="exponential(0.5)")
+    network["types"]["big"] = {"rate": 0.4}
+    returns = {"a": {"after": "lognormal(0.25, 1.3)"}}
+    network["matches"].append({"types": ["clerk", "big"], "reward": 3, "returns": returns})
+    for seed in (0, 4, 11):  # the last two grow too unevenly to pass a test against noise
+        waits = run(network, horizon=4800, episodes=8, seed=seed).wait_table()
+        assert waits.mean_wait.iloc[1:].isna().all()
+
+
+def test_a_study_of_service_plots_it(tmp_path):
+    study = {"networks": [centre()], "policies": "fcfm", "vary": {"types.clerk.count": [10, 12]}}
+    study |= {"horizons": 2000, "episodes": 5, "optimum": False, "within": 0.5}
+    labels = [axes.get_ylabel() for axes in sweep(study, tmp_path, workers=1).plot().axes]
+    assert labels[0].startswith("reward") and labels[1].startswith("served within 0.5")
+
+
 def erlang_b(servers, load):
     terms = [load**k / math.factorial(k) for k in range(servers + 1)]
     return terms[-1] / sum(terms)
