@@ -17,7 +17,7 @@ import numpy as np
 
 LARGEST_AMOUNT = 1e100
 _LONGEST_COMPARED = 200  # characters of a name, in the search for a near spelling
-_MOST_CHOICES_LISTED = 16
+_MOST_CHOICES_LISTED = 24
 
 _short_repr = reprlib.Repr()
 _short_repr.maxstring = 80
@@ -90,7 +90,7 @@ def names_a_flag(message: str) -> bool:
 
 @contextmanager
 def flags_as_keys(how: str) -> Iterator[None]:
-    """For what a file asks to have read. An error that advises a flag says ``how`` to give it."""
+    """Where there is no command line. An error that advises a flag says ``how`` to give it."""
     try:
         yield
     except InputError as error:
@@ -121,7 +121,8 @@ def suggest(name: object, known: Collection[str]) -> str:
     nearest = difflib.get_close_matches(wanted, by_folded_case, n=1)
     if nearest:
         return f"Did you mean {quoted(by_folded_case[nearest[0]])}?"
-    return f"The choices are {listing(map(quoted, known), _MOST_CHOICES_LISTED)}."
+    choices = listing(map(quoted, known), _MOST_CHOICES_LISTED)
+    return f"The choices are {choices.removesuffix('.')}."
 
 
 def one_of(what: str, name: object, known: Collection[str]) -> str:

@@ -117,7 +117,7 @@ def naming_guess(guessed_encoding: str | None) -> Iterator[None]:
         raise InputError(f"{error}\n{guess_in_words(guessed_encoding)}") from None
 
 
-def warn_of_guess(guessed_encoding: str | None) -> None:
+def warn_of_guess(path: object, guessed_encoding: str | None) -> None:
     """For a file that has no summary to say so in."""
     if guessed_encoding:
-        warnings.warn(f"a file is not UTF-8. {guess_in_words(guessed_encoding)}", stacklevel=3)
+        warnings.warn(f"{path} is not UTF-8. {guess_in_words(guessed_encoding)}", stacklevel=3)

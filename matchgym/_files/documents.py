@@ -17,7 +17,7 @@ def read_document(path: Path, encoding: str | None = None, most: int = MOST_BYTE
     It is JSON if its name has ``.json`` or its text starts with ``{``, and otherwise TOML.
     """
     text, guessed_encoding = decode(read_bytes(path, most), encoding)
-    warn_of_guess(guessed_encoding)
+    warn_of_guess(path, guessed_encoding)
     is_json = ".json" in path.name.lower() or text.lstrip().startswith("{")
     try:
         if is_json:

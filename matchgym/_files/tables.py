@@ -69,7 +69,7 @@ def read_whole_table(
 ) -> Table:
     """``read_table``, for a table of a network: every row is used, and there is no summary."""
     table = read_table(source, choose, encoding, names, by_order)
-    warn_of_guess(table.guessed_encoding)
+    warn_of_guess(source, table.guessed_encoding)
     for name, column in zip(table.header, table.columns, strict=True):
         for row in error_rows(column).nonzero()[0].tolist():
             raise InputError(f"{table.at(row)}: {quoted(name)} holds the error {column[row]}")

@@ -210,8 +210,9 @@ def _refuse_shared_mark(name: str, loaded: "Network", options: dict[str, Any]) -
         return
     if unmarked != loaded:
         raise InputError(
-            "--decimal holds for every file, and would change numbers in the network's tables. "
-            "Give a relation its own key decimal, and write other tables with the log's mark"
+            f"--decimal holds for every file, and would change numbers in the tables of {name}. "
+            'Give each relation its own mark, as in { table = "my.csv", decimal = "," }. Write '
+            "any other table with the log's mark"
         )
 
 

@@ -5,7 +5,7 @@ import sys
 import gymnasium as gym
 import pytest
 
-from matchgym import InputError, load_network, read_arrivals
+from matchgym import InputError, compare, load_network, read_arrivals
 from matchgym.cli import main
 
 NETWORK = {
@@ -127,3 +127,22 @@ def test_a_file_with_another_layout_of_dates_is_never_skipped(read, skip_invalid
     day_first = "time,x\n13/05/2024 08:00,1\n14/05/2024 08:00,1\n"
     with pytest.raises(InputError, match="Write them alike"):
         read(iso, day_first, skip_invalid=skip_invalid)
+
+
+def test_tabs_do_not_say_which_mark_is_decimal(read):
+    text = "time\tx\n1\t1.250\n2\t900\n"
+    with pytest.raises(InputError, match="Give --decimal"):
+        read(text)
+    assert first_x(read(text, decimal=",")) == 1250
+    assert first_x(read(text + "3\t0.5\n")) == 1.25
+
+
+def first_x(log):
+    return log.network.to_dict()["types"]["p"]["rows"]["columns"]["x"][0]
+
+
+def test_compare_says_where_a_flag_goes_in_python(tmp_path):
+    (tmp_path / "log.csv").write_text("time,x\n01/02/2024,1\n03/02/2024,1\n")
+    for key, reader in (("arrivals", "read_arrivals"), ("queues", "read_pool")):
+        with pytest.raises(InputError, match=f"{key}={reader}"):
+            compare(NETWORK, "fcfm", **{key: tmp_path / "log.csv"})
