@@ -153,6 +153,8 @@ def evaluate(network: str, policy: object, effort: Effort, discard: bool | None 
     row["rising"] = rising
     may_settle = not rising or is_short(network, effort)
     if may_settle and len(loaded.types) <= MOST_TYPES_FOR_EXACT:
+        if "discard=False" in needs:  # unlike ``compare``, ``analysis`` changes no setting itself
+            discard = False
         try:
             exact = analysis.long_run(network, policy, tolerance=1e-7, discard=discard).fluid_regret
         except (matchgym.InputError, ArithmeticError):  # memory, too many states, or undecided

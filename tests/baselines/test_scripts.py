@@ -412,3 +412,9 @@ def test_scaling_measures_every_case(script, tmp_path):
         cost = scaling.measure(case.work, scaling.WARM_UP, tmp_path)
         assert cost.seconds > 0
         assert cost.megabytes > 10
+
+
+def test_a_policy_that_keeps_agents_has_its_exact_regret(script):
+    cells = script("cells")
+    row = cells.evaluate("triangle", "max-weight", cells.Effort(0.05, None, None))
+    assert row["long_run_regret"] == pytest.approx(3.0476, abs=1e-4)
