@@ -50,7 +50,8 @@ def full_size(network: str) -> Size:
         usual = matchgym.compare(network, "random").to_dict()
         horizon = usual["periods"][-1]
         has_threes = max(map(len, loaded.match_types)) > 2  # then each optimum takes seconds
-        if not usual["optimum_exact"] and not has_threes:  # its cost grows as the horizon's square
+        is_exact = all(usual["optimum_exact"] or [False])  # it has a flag for each checkpoint
+        if not is_exact and not has_threes:  # its cost grows as the horizon's square
             return Size(horizon // 3, episodes=5)
         return Size(horizon, episodes=10 if has_threes else 50)
     horizon = int(np.clip(suggested_horizon(network, 1) or 0, 10_000, 100_000))
