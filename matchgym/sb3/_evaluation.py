@@ -16,7 +16,8 @@ from matchgym.sb3._saving import load_model
 def setup_to_evaluate(training: Setup, horizon: int) -> Setup:
     """That in which ``compare`` would run a model that trains in ``training``."""
     changes = {**kind_of(training.network).defaults.comparing_settings, "horizon": horizon}
-    settings = dataclasses.replace(training.settings, on_illegal="wait", **changes)
+    changes |= {"on_illegal": "wait", "random_start": False}
+    settings = dataclasses.replace(training.settings, **changes)
     return make_setup(training.network, settings)
 
 

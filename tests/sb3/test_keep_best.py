@@ -7,7 +7,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from matchgym import analysis
-from matchgym.sb3 import KeepBest, MatchingPolicy, training_env
+from matchgym.sb3 import KeepBest, MatchingPolicy, RegretCallback, training_env
 
 ROLLOUT = 16
 
@@ -70,3 +70,12 @@ def test_a_model_that_training_ruins_ends_exactly_as_rg():
     model.learn(ROLLOUT, KeepBest(horizon=100))
     found, rg = (analysis.long_run("path4", policy).fluid_regret for policy in (model, "rg"))
     assert np.isclose(found, rg, rtol=1e-5)
+
+
+def test_a_model_that_trains_from_random_starts_is_judged_on_whole_cycles():
+    env = training_env("rides", 1, 0.99)
+    assert env.get_attr("settings")[0].random_start
+    model = MaskablePPO(MatchingPolicy, env, n_steps=ROLLOUT, batch_size=ROLLOUT, seed=0)
+    keep_best = KeepBest(checks=1, episodes=2, horizon=20)
+    model.learn(ROLLOUT, [keep_best, RegretCallback(every=ROLLOUT, horizon=20, episodes=2)])
+    assert [one["steps"] for one in keep_best.history] == [ROLLOUT]
