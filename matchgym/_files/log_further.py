@@ -12,6 +12,7 @@ from matchgym._files.spelling import Spelling
 from matchgym._files.table import Column, Table, cell_text, cells, coded, error_rows, fold
 from matchgym._model.arc_tables import ID_COLUMN
 from matchgym._model.arrivals import ABSENT, LogFacts
+from matchgym._model.formulas.words import gist
 
 
 def read_further_columns(
@@ -80,14 +81,21 @@ def _read_codes(
 
     Letter case is treated as it is in types. A word that is ``named`` for a column is found there
     in any case. Others that differ only in case are refused, unless ``case_sensitive`` is given.
+    So is a named word with other spaces or zeros, as when a spreadsheet has read it as a number.
     """
     finders = {name: TypeFinder(named.get(name, ()), case_sensitive) for name in columns}
     first_spellings = {fold(word): word for words in named.values() for word in words}
+    by_gist = {name: {gist(word): word for word in named.get(name, ())} for name in columns}
 
     def spelt(cell: object, column: str) -> str:
         if named.get(column) and (index := finders[column].find([cell])) is not None:
             return named[column][index]
         word = code_text(cell)
+        if (same := by_gist[column].get(gist(word), word)) != word:
+            raise InputError(
+                f"{quoted(column)} has {quoted(word)} where the network has {quoted(same)}. Codes "
+                "are compared as text, so write them alike"
+            )
         first = word if case_sensitive else first_spellings.setdefault(fold(word), word)
         if first != word and case_sensitive is None:
             raise InputError(

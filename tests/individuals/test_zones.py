@@ -81,7 +81,7 @@ def test_a_key_may_be_any_formula(reward, minutes):
     assert paid(market(reward=reward), 1, 2) == minutes
 
 
-@pytest.mark.parametrize("rider", ["2", "Harlem", "01", ""])
+@pytest.mark.parametrize("rider", ["2", "Harlem", "03", ""])
 def test_a_pair_that_the_table_lacks_is_an_error_or_the_default(rider):
     with pytest.raises(InputError, match=rf"minutes\(.* no row from 'Soho' to '{rider}'"):
         paid(market(), "Soho", rider)
@@ -134,6 +134,7 @@ def test_drawn_traits_are_keys_in_traits_and_matches(zone):
         ({"default": 5, "text": HEADER + "a,A,1\n"}, "differ only in letter case"),
         ({"default": 5, "traits": {"zone": "choice(['soho'])"}}, "differ only in letter case"),
         ({"default": 5, "traits": {"zone": "choice(['So ho'])"}}, "differ only in spaces"),
+        ({"default": 5, "traits": {"zone": "choice(['01', '2'])"}}, "differ only in spaces, zeros"),
         ({"default": 5, "text": HEADER + "N,Sth,1\n", "traits": SIDES}, "has only 'Sth' in that"),
         ({"text": HEADER + "01,10,1\n", "traits": {"zone": "1"}}, "has words such as '01'"),
         ({"text": HEADER + "1,2,3\n1.0,2,4\n"}, "from '1' to '2' has two values"),
@@ -180,3 +181,20 @@ def test_a_city_of_numbered_zones_gives_the_optimum_of_brute_force():
 def test_a_table_with_a_default_may_have_other_keys_than_a_choice():
     data = market(HEADER + "N,S,1\nE,W,2\n", traits=SIDES, default=5)
     assert (paid(data, "N", "S"), paid(data, "S", "N")) == (1, 5)
+
+
+@pytest.mark.parametrize(
+    ("in_log", "in_table"), [("01067", "1067"), (1067, "01067"), ("1.50", "1.5"), ("N 1", "N1")]
+)
+def test_a_default_does_not_hide_a_key_that_is_written_otherwise(in_log, in_table):
+    network = market(f"{HEADER}{in_table},x,7\n", default=0.5)
+    cause = f"'zone' has '{in_log}' where the network has '{in_table}'"
+    with pytest.raises(InputError, match=cause):
+        paid(network, in_log, "x")
+    with pytest.raises(InputError, match=cause):
+        matchgym.decide(network, log_of(in_log, "x").assign(id=["d", "r"]))
+
+
+def test_codes_that_the_table_tells_apart_by_their_zeros_stay_apart():
+    network = market(f"{HEADER}01,x,7\n1,x,3\n", default=0.5)
+    assert [paid(network, zone, "x") for zone in ("01", "1")] == [7, 3]

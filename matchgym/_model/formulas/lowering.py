@@ -13,6 +13,7 @@ from matchgym._model.formulas import functions
 from matchgym._model.formulas import instructions as ops
 from matchgym._model.formulas.builder import Builder, Place, Sort, TableUse, Value
 from matchgym._model.formulas.syntax import Formula
+from matchgym._model.formulas.words import gist
 from matchgym._terminal import counted
 
 _ARITHMETIC = {
@@ -280,12 +281,13 @@ class Lowering:
 
     def _check_known_words(self, node: ast.expr, value: Value, keys: Sequence[str]) -> None:
         """``keys`` are those in the column of a table that ``value`` is looked up in."""
-        words = {"".join(word.split()).casefold(): word for word in value.words}
+        words = {gist(word).casefold(): word for word in value.words}
         for key in keys:
-            word = words.get("".join(key.split()).casefold())
+            word = words.get(gist(key).casefold())
             if word is not None and key not in value.words:
                 pair = f"{quoted(word)} and the table's {quoted(key)}"
-                raise self._error(node, f"{pair} differ only in spaces or case. Spell them alike")
+                cause = f"{pair} differ only in spaces, zeros or case. Spell them alike"
+                raise self._error(node, cause)
         is_a_choice = len(value.words) > 1 and self._builder.drawn_columns.issuperset(value.columns)
         if is_a_choice and set(value.words).isdisjoint(keys):
             raise self._error(

@@ -34,3 +34,11 @@ def word_of(code: float) -> str | None:
 def is_word_code(numbers: np.ndarray) -> np.ndarray:
     """No real quantity is in their range, which starts at 2·10^15."""
     return (numbers >= _FIRST_CODE) & (numbers < _FIRST_CODE + 2**49)
+
+
+def gist(word: str) -> str:
+    """With no spaces, and no zeros that add nothing to a number. A typist may vary those."""
+    word = "".join(word.split())
+    if number := re.fullmatch(r"0*(\d+)(?:\.(\d*?)0*)?", word):
+        return f"{number[1]}.{number[2] or ''}"
+    return word
