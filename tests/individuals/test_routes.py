@@ -279,3 +279,20 @@ def test_where_there_is_no_bound_the_report_says_why(returns, why):
     assert why in " ".join(result.text().split())
     with pytest.raises(matchgym.InputError, match=why):
         OfflineRegret(gym.make("DynamicMatching-v0", network=network))
+
+
+def test_the_schedule_never_earns_less_than_greedy_dispatch():
+    network = city()
+    place = "uniform(0, 1.5)"
+    network["types"] = {
+        "taxi": {"count": 3, "traits": {"x": place, "fee": "uniform(0, 1)"}},
+        "rider": {"rate": 2, "patience": 0.5, "traits": {"x": place, "to": place}},
+    }
+    env = gym.make("matchgym:DynamicMatching-v0", network=network, horizon=12, play_out=True)
+    for seed in range(150):
+        _, info = env.reset(seed=seed)
+        earned, is_over = 0, False
+        while not is_over:
+            _, reward, _, is_over, info = env.step(int(np.argmax(info["action_mask"])))
+            earned += reward
+        assert matchgym.hindsight(env).reward >= earned - 1e-9

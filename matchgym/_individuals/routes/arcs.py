@@ -42,7 +42,7 @@ ARC = np.dtype(
 class Arcs(NamedTuple):
     """Agents are numbered as in their ``Episode``."""
 
-    arcs: np.ndarray  # ARC records, form after form
+    arcs: np.ndarray  # ARC records, form after form, and each form's in the order of the jobs
     starts: np.ndarray  # (forms + 1,) where each form's begin
     shift_ends: (
         np.ndarray
@@ -96,7 +96,7 @@ def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: i
         if total > _MOST_ARCS or len(forms) > _MOST_FORMS:
             raise TooCostly("the servers have too many choices. Shorten the horizon")
 
-        own = found[:size].copy()
+        own = found[np.argsort(found["job"][:size], kind="stable")]
         own["next_form"] = number
         if moves_server[own["match"]].any():
             if form.server_class not in later_forms:

@@ -3,8 +3,11 @@
 The servers take their routes one after another. Each follows the values of the nodes, over the
 jobs that are left and at exact times, for as long as that gains at the prices. The values are
 renewed now and then. At last, each goes on with whatever jobs remain.
+
+In a small episode that can go wrong over one job, so greedy dispatch is tried too.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +18,7 @@ from matchgym._individuals.routes.grid import Graph, Grid, Times, make_graph, no
 from matchgym._individuals.routes.prices import best_values, good_prices
 from matchgym._individuals.rules.hindsight import Episode
 from matchgym._individuals.rules.state import IndividualRules
-from matchgym._jit import Kernel
+from matchgym._jit import Kernel, allocating_kernel, routine
 from matchgym._model.formulas.instructions import ORDER
 from matchgym._model.network import Network
 
@@ -92,11 +95,15 @@ def best_routes(episode: Episode, priced: Priced | None, has_opening: bool) -> R
     start = agents["time"].min()
     leaves = agents["leaves"] - start
     without_a_turn = 0 if has_opening else int((episode.values[:, ORDER] < 0).sum())
+    orders = _orders(priced, leaves)
     schedules = [
         _schedule(priced, servers.copy(), without_a_turn, shares)
-        for servers in _orders(priced, leaves)
+        for servers in orders
         for shares in _SHARES
     ]
+    visits = np.zeros(len(agents), VISIT)
+    size = _dispatch(priced.arcs, priced.sure_times, without_a_turn, orders[0], visits)
+    schedules.append(visits[:size])
     visits = np.sort(max(schedules, key=lambda one: one["reward"].sum()), order="time")
     visits["time"] += start
 
@@ -148,26 +155,69 @@ def _follow(
     """Extend these servers' routes, after the first ``size`` visits. Returns the new size."""
     for own in some:
         while True:
-            server, form, free = own["agent"], own["form"], own["free"]
             chosen, best = -1, (0.0, -np.inf)
-            for index in range(arcs.starts[form], arcs.starts[form + 1]):
+            for index in range(arcs.starts[own["form"]], arcs.starts[own["form"] + 1]):
                 arc = arcs.arcs[index]
-                job = arc["job"]
-                if max(job, server) < without_a_turn and free == times.came[server]:
-                    continue  # both wait at the start, so neither has a turn
-                start = max(free, times.came[job])
-                if prices[job] < np.inf and start <= min(times.leaves[job], own["leaves"]):
+                start = _start(times, without_a_turn, own, arc["job"])
+                if prices[arc["job"]] < np.inf and start < np.inf:
                     back = start + arc["after"]
                     rest = values[node_at(grid, arc["next_form"], back)]
-                    merit = (arc["reward"] - prices[job] + rest, -back)
+                    merit = (arc["reward"] - prices[arc["job"]] + rest, -back)
                     if merit > best:
                         chosen, best = index, merit
             if chosen < 0:
                 break
-            arc, visit = arcs.arcs[chosen], visits[size]
-            visit["server"], visit["job"], visit["match"] = server, arc["job"], arc["match"]
-            visit["time"], visit["reward"] = max(free, times.came[arc["job"]]), arc["reward"]
+            _serve(times, own, arcs.arcs[chosen], visits[size])
+            prices[visits[size]["job"]] = np.inf
             size += 1
-            prices[arc["job"]] = np.inf
-            own["form"], own["free"] = arc["next_form"], visit["time"] + arc["after"]
     return size
+
+
+@allocating_kernel
+def _dispatch(
+    arcs: Arcs,
+    times: Times,
+    without_a_turn: int,
+    servers: np.ndarray,
+    visits: np.ndarray,
+) -> int:
+    """Make each match as soon as it is possible, the best-paying first. Returns their number."""
+    size = 0
+    is_taken = np.zeros(len(visits), np.bool_)
+    plans = [(-np.inf, 0.0, k, -1) for k in range(len(servers))]  # start, −reward, server, arc
+    passed = np.zeros(len(servers), np.int64)  # how many of its first arcs are of no more use
+    while plans:
+        _, _, k, chosen = heapq.heappop(plans)
+        own = servers[k]
+        if chosen >= 0 and not is_taken[arcs.arcs[chosen]["job"]]:
+            _serve(times, own, arcs.arcs[chosen], visits[size])
+            is_taken[visits[size]["job"]] = True
+            size, passed[k] = size + 1, 0
+        plan = (np.inf, 0.0, k, -1)
+        for index in range(arcs.starts[own["form"]] + passed[k], arcs.starts[own["form"] + 1]):
+            job, reward = arcs.arcs[index]["job"], arcs.arcs[index]["reward"]
+            if times.came[job] > plan[0]:
+                break
+            start = np.inf if is_taken[job] else _start(times, without_a_turn, own, job)
+            if (start, -reward) < plan[:2]:
+                plan = (start, -reward, k, index)
+            passed[k] += plan[0] == np.inf
+        if plan[0] < np.inf:
+            heapq.heappush(plans, plan)
+    return size
+
+
+@routine
+def _start(times: Times, without_a_turn: int, own: np.void, job: int) -> float:
+    """When a server could begin a job. It is infinite if it never could."""
+    if max(job, own["agent"]) < without_a_turn and own["free"] == times.came[own["agent"]]:
+        return np.inf  # both wait at the start, so neither has a turn
+    start = max(own["free"], times.came[job])
+    return start if start <= min(times.leaves[job], own["leaves"]) else np.inf
+
+
+@routine
+def _serve(times: Times, own: np.void, arc: np.void, visit: np.void) -> None:
+    visit["server"], visit["job"], visit["match"] = own["agent"], arc["job"], arc["match"]
+    visit["time"], visit["reward"] = max(own["free"], times.came[arc["job"]]), arc["reward"]
+    own["form"], own["free"] = arc["next_form"], visit["time"] + arc["after"]
