@@ -22,6 +22,7 @@ _SPREAD_OF_A_WAVE = 0.25  # the s²n at which that is under 1%
 _MOST_WAVES = 200  # over so many, the part of one at either end is under 0.5% of the matches
 
 _RARE = 10  # so many of a run's longest absences are too few to stand for the tail
+_BEYOND_THE_LONGEST = 3  # a rarer absence may cause so many times the run's longest wait
 
 
 class Absence(NamedTuple):
@@ -56,33 +57,36 @@ def arrivals_in_waves(network: Network) -> float:
     return max(lengths, default=0)
 
 
-def unseen_waiting(network: Network, matched: np.ndarray) -> np.ndarray:
+def unseen_waiting(network: Network, matched: np.ndarray, longest_waits: np.ndarray) -> np.ndarray:
     """For each type, the waiting that a run may have missed, as a share of what it saw.
 
     As in the formula of Pollaczek and Khinchine, a server's absence causes waiting in proportion
-    to its square, until it is so long that agents give up. With a long tail, much of the waiting
-    is behind absences that are too rare for the run. ``matched`` counts its agents of each type.
+    to its square, until it is so long that agents give up or other servers take them. A type's
+    longest wait shows when that is. With a long tail, much of the waiting is behind absences that
+    are too rare for the run.
+
+    Args:
+        network: The run's.
+        matched: How many agents of each type it matched.
+        longest_waits: That of each type, in the network's unit.
     """
     is_server = server_types(network)
     of_servers = [one for one in _absences(network) if is_server[one.type]]
     caused, missed = np.zeros((2, len(network.types)))
     for absence in of_servers:
         count = matched[absence.members].min()  # or fewer, if those types have other matches
+        rare = np.quantile(absence.times, 1 - _RARE / np.clip(count, _RARE, EVEN_SAMPLE))
+        # The sample shows nothing rarer. From there on, a lognormal's part falls about so slowly.
+        shrinking = (EVEN_SAMPLE / max(count, EVEN_SAMPLE)) ** 0.25
         served = {i for one in of_servers if one.type == absence.type for i in one.members}
         for i in served - set(np.flatnonzero(is_server)):
-            waiting = absence.times * np.minimum(absence.times, network.patience[i])
+            most = min(network.patience[i], _BEYOND_THE_LONGEST * longest_waits[i])
+            waiting = absence.times * np.minimum(absence.times, most)
+            beyond_the_run = np.maximum(waiting - rare * min(rare, most), 0)
             caused[i] += count * waiting.mean()
-            missed[i] += count * _mean_beyond_a_run(waiting, count)
+            missed[i] += count * beyond_the_run.mean() * shrinking
     seen = np.maximum(caused - missed, missed)  # so that the share is at most 1
     return np.divide(missed, seen, out=missed, where=seen > 0)
-
-
-def _mean_beyond_a_run(sample: np.ndarray, draws: float) -> float:
-    """The part of an even sample's mean that lies beyond the largest few of so many draws."""
-    rare = np.quantile(sample, 1 - _RARE / np.clip(draws, _RARE, EVEN_SAMPLE))
-    # The sample shows nothing rarer. From there on, a lognormal's part falls about so slowly.
-    shrinking = (EVEN_SAMPLE / max(draws, EVEN_SAMPLE)) ** 0.25
-    return float(np.maximum(sample - rare, 0).mean() * shrinking)
 
 
 @functools.lru_cache(maxsize=64)

@@ -30,6 +30,7 @@ _WANDERING_SHARE_OF_MEAN = 0.3
 FEWEST_TO_SEE_WANDERING = 8  # episodes
 
 _NEGLIGIBLE_SHARE = 0.001  # of a mean wait
+_FEWEST_WAITS = 15  # mean waits, end to end, in which a queue that nobody leaves can be judged
 
 
 class _Figures(NamedTuple):
@@ -99,6 +100,10 @@ class Drift:
             & (episodes >= FEWEST_TO_SEE_WANDERING)
         )
         return is_obvious | grows | misses | wanders
+
+    def has_too_few(self, mean_waits: np.ndarray) -> np.ndarray:
+        """For each type, whether the run spans too few of these, which are in microseconds."""
+        return _FEWEST_WAITS * mean_waits > self._mean.length
 
     def misses_long_stays(
         self, i: int, stays: np.ndarray, bins: np.ndarray, wait_error: float

@@ -32,7 +32,6 @@ from matchgym._runs.prepared import PreparedPolicy
 _NEARLY_A_CYCLE = 0.9
 ENOUGH_TICKS = 10
 _NEVER_IDLE = 0.98  # the busy share above which servers keep in step
-_FEWEST_WAITS = 15  # mean waits, end to end, in which a queue that nobody leaves can be judged
 
 
 class _Unsettled(NamedTuple):
@@ -109,7 +108,8 @@ class WaitTally:
         if self._spec.window.to_the_end:  # such waits are not the long run's
             return 0
         matched = self._recording.totals["agents"][..., MATCHED].sum(axis=(0, 1))
-        return unseen_waiting(self._network, matched)
+        longest = self._recording.histogram["longest"].max(axis=1) / self._time_scale
+        return unseen_waiting(self._network, matched, longest)
 
     def _busy_share(self) -> Ratio:
         """Whole cycles are timed as the reward rate's are, or one might gain or lose a night."""
@@ -234,7 +234,7 @@ class WaitTally:
         if spec.unsettled is None or len(totals) > spec.unsettled.episodes:
             unsettled |= self._drift.unsettled(wait_errors)
         never_leave = np.isinf(network.patience) & ~self._is_server
-        unsettled |= never_leave & (_FEWEST_WAITS * wait.mean > self._queues.x.mean(axis=0))
+        unsettled |= never_leave & self._drift.has_too_few(wait.mean)
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():
             if not unsettled[i]:
                 stays = np.rint(sample * self._time_scale)
