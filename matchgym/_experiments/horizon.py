@@ -13,13 +13,15 @@ from matchgym._kinds.benchmarks import Queue, Unsettled
 from matchgym._model.durations import longer_by
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
-from matchgym._results.rows import type_rows
+from matchgym._results.rows import number_in, type_rows
 from matchgym._work import TooCostly, counted
 
 LONGEST_SEARCHED = 2_000_000  # arrivals
 _FEW_EPISODES = 4  # they are enough to show that a horizon is much too short
 _STANDARD_ERRORS = 3
 _SAME_SHARE = 0.01
+_ALWAYS_BUSY = 0.995
+_TOO_FEW_SERVERS = "They grow while their servers are always busy, so those are too few"
 
 
 class Settling(NamedTuple):
@@ -28,6 +30,7 @@ class Settling(NamedTuple):
     horizon: int  # to use or to advise
     longest: int  # that was tried
     never_settle: set[Queue]  # those that had not settled even then
+    overloaded: set[Queue]  # those that still grew, though their servers were always busy
 
 
 def checked_run(
@@ -47,7 +50,7 @@ def checked_run(
 
     settled, longest = _settled_and_longest(first, trials)
     never = _without_waits(longest)
-    settling = Settling(settled.horizon, longest.horizon, never)
+    settling = Settling(settled.horizon, longest.horizon, never, never & _overloaded(longest))
     if trials.may_lengthen:
         horizon = settled.horizon
         unsettled = Unsettled(_without_waits(settled) | never, settled.wait_episodes)
@@ -67,7 +70,9 @@ def _as_advice(settling: Settling, first: Comparison) -> Settling:
     if not settling.never_settle:
         return settling
     usual = kind_of(first.network).defaults.horizon(first.network)
-    return Settling(usual, settling.longest, set()) if settling.longest < usual else settling
+    if settling.longest >= usual:
+        return settling
+    return settling._replace(horizon=usual, never_settle=settling.overloaded)
 
 
 def _with_other_shares_in_the_long_run(
@@ -128,6 +133,21 @@ def _growing(comparison: Comparison) -> set[Queue]:
     return found
 
 
+def _overloaded(comparison: Comparison) -> set[Queue]:
+    """Those that nobody leaves and that grow, while all the servers of their type are busy."""
+    network = comparison.network
+    rows = type_rows(comparison)
+    busy = {(row["policy"], row["type"]): number_in(row, "busy_share") for row in rows}
+    found = set()
+    for label, name in _growing(comparison):
+        partners = {one for match in network.matches if name in match.types for one in match.types}
+        shares = [busy[label, partner] or 0 for partner in partners - {name}]
+        never_leaves = np.isinf(network.patience[network.types.index(name)])
+        if never_leaves and min(shares, default=0) >= _ALWAYS_BUSY:
+            found.add((label, name))
+    return found
+
+
 def _shares_that_differ(one: Comparison, longest: Comparison) -> set[Queue]:
     """Where the share that is matched differs by more than noise, and by enough to matter."""
     found = set()
@@ -176,6 +196,8 @@ def unsettled_notes(
     queues = unsettled_queues(comparison)
     if not queues:
         return []
+    overloaded = queues & settling.overloaded
+    queues -= overloaded
     is_longer = settling.horizon > comparison.horizon
     factor = max(math.ceil(settling.horizon / comparison.horizon), 2)
     longer = f"Try a horizon of {longer_by(factor, horizon or comparison.horizon)}"
@@ -189,6 +211,7 @@ def unsettled_notes(
     whole = {(label, name) for label, name in queues if set(shares[label]) == {None}}
     in_vain = settling.never_settle if settling.longest > comparison.horizon else set()
     for topic, own, advice in (
+        (Topic.QUEUES_UNSETTLED, overloaded, _TOO_FEW_SERVERS),
         (Topic.MARKET_UNSETTLED, whole, never if whole & in_vain and not is_longer else longer),
         (Topic.QUEUES_UNSETTLED, queues - whole - in_vain, longer),
         (Topic.QUEUES_UNSETTLED, (queues - whole) & in_vain, never),

@@ -98,7 +98,9 @@ def answer(sweep: Sweep) -> list[str]:
     for case, row in zip(cases_of(sweep), sweep.rows, strict=True):
         rows_of.setdefault(case, []).append(row)
     if len({row["policy"] for row in sweep.rows}) == 1:
-        return [_range(sweep, name, {case: rows[0] for case, rows in rows_of.items()})]
+        subject = f"Under {sweep.rows[0]['policy']}, {words}"
+        only = {case: rows[0] for case, rows in rows_of.items()}
+        return [*_service(sweep), _range(sweep, subject, name, only)]
 
     led: dict[str, list[Case]] = {}
     reversed_in: dict[str, list[Case]] = {}
@@ -121,6 +123,7 @@ def answer(sweep: Sweep) -> list[str]:
         sentences = [f"{'; '.join(placed(*part) for part in parts)}."]
         if sum(map(len, led.values())) < len(rows_of):
             sentences.append("Elsewhere the figures do not tell.")
+    sentences += _service(sweep)
     if any(row.get("suggested_horizon") for row in sweep.rows):
         sentences.append("Not all regret has settled, so the long run may differ.")
     if not sweep.is_exact:
@@ -165,10 +168,27 @@ def _reversals(rows: Sequence[Row], leaders: Sequence[str]) -> list[str]:
     return clauses
 
 
-def _range(sweep: Sweep, name: str, rows: dict[Case, Row]) -> str:
-    """Of the one policy's figure."""
+def _service(sweep: Sweep) -> list[str]:
+    """A sentence on the share that is served in time, if the study asks for it."""
+    name = "served_within"
+    rows = [row for row in sweep.type_rows if row.get(name) is not None]
+    if not rows:
+        return []
+    labels = {key: [str(row[key]) for row in rows] for key in ("policy", "type")}
+    columns = case_columns(sweep, rows) | labels
+    cases = [
+        tuple(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)
+    ]
+    types = {row["type"] for row in rows}
+    has_gaps = len(rows) < sum(row["type"] in types for row in sweep.type_rows)
+    share = "Where the queues settle, the share" if has_gaps else "The share"
+    subject = f"{share} {sweep.units.naming(name).words}"
+    return [_range(sweep, subject, name, dict(zip(cases, rows, strict=True)))]
+
+
+def _range(sweep: Sweep, subject: str, name: str, rows: dict[Case, Row]) -> str:
+    """Of one figure, from its least to its most."""
     naming = sweep.units.naming(name)
-    subject = f"Under {sweep.rows[0]['policy']}, {naming.words}"
     found = [case for case, row in rows.items() if row[name] is not None]
     found.sort(key=lambda case: number_in(rows[case], name) or 0)
     if not found:

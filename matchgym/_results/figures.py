@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from matchgym._model.clock import MICROSECONDS
 from matchgym._results.rows import Row, estimate_in
 from matchgym._terminal import number, percent
 from matchgym._text import with_article
@@ -46,7 +47,7 @@ EXACT_FIGURES = {
 GROUP_FIGURES = {  # of a type or a band
     "agents": Naming("agents", "agents an episode"),
     "matched_share": Naming("matched", "matched share", is_share=True),
-    "served_within": Naming("served {within}", "served {within_units}", is_share=True),
+    "served_within": Naming("served {within}", is_share=True),
     "matches": Naming("matches", "matches an episode"),
     "busy_share": Naming("busy", "busy share", is_share=True),
     "mean_wait": Naming("mean wait", "mean wait, in {unit}s"),
@@ -74,13 +75,20 @@ class Units(NamedTuple):
             return Naming(f"mean {name}", f"mean {name} of a match")
         found = (FIGURES if self.time_unit else FIGURES | _WITH_NO_CLOCK)[name]
         unit = self.time_unit or "period"
-        within = within_units = "at once"
-        if self.within:
-            within = f"within {self.within:.4g}"
-            within_units = f"{within} {unit}" if self.within == 1 else f"{within} {unit}s"
+        within = f"within {_in_a_fit_unit(self.within, unit)}" if self.within else "at once"
         parts = {"unit": unit, "a_unit": with_article(unit), "within": within}
-        words = (found.words or found.title).format(**parts, within_units=within_units)
+        words = (found.words or found.title).format(**parts)
         return found._replace(title=found.title.format(**parts), words=words)
+
+
+def _in_a_fit_unit(time: float, unit: str) -> str:
+    """Such as "20 seconds" for a third of a minute. A short decimal keeps its unit."""
+    for other in [unit, *reversed(MICROSECONDS)] if unit in MICROSECONDS else ():
+        amount = time * MICROSECONDS[unit] / MICROSECONDS[other]
+        if MICROSECONDS[other] <= MICROSECONDS[unit] and math.isclose(amount, round(amount, 1)):
+            time, unit = round(amount, 1), other
+            break
+    return f"{time:.4g} {unit}{'' if time == 1 else 's'}"
 
 
 def figure_columns(

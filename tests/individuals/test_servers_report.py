@@ -89,14 +89,34 @@ def test_an_overloaded_shop_has_no_long_run_wait_whatever_the_seed():
     returns = {"a": {"after": "lognormal(0.25, 1.3)"}}
     network["matches"].append({"types": ["clerk", "big"], "reward": 3, "returns": returns})
     for seed in (0, 4, 11):  # the last two grow too unevenly to pass a test against noise
-        waits = run(network, horizon=4800, episodes=8, seed=seed).wait_table()
-        assert waits.mean_wait.iloc[1:].isna().all()
+        result = run(network, horizon=4800, episodes=8, seed=seed)
+        assert result.wait_table().mean_wait.iloc[1:].isna().all()
+        assert "too few" in " ".join(result.notes) and "Try a" not in " ".join(result.notes)
+
+
+def test_a_shop_that_is_only_slow_to_settle_is_not_called_overloaded():
+    result = run(centre(rate=0.97, clerks=1), horizon=400, episodes=8)
+    assert "Try a horizon" in " ".join(result.notes)
+
+
+def test_a_class_with_priority_is_not_charged_for_long_jobs_that_it_goes_round():
+    network = centre(rate=2, clerks=3, after="exponential(0.5)")
+    network["types"]["big"] = {"rate": 0.4}
+    returns = {"a": {"after": "lognormal(0.25, 1.3)"}}
+    network["matches"].append({"types": ["clerk", "big"], "reward": 3, "returns": returns})
+    first = """score("1e6 * (b.type == 'caller') + b.wait")"""
+    caller = run(network, first, horizon=10_000, episodes=10).wait_table().iloc[1]
+    exact = 0.656  # by a plain simulation of 60 million callers
+    assert abs(caller.mean_wait - exact) < 3 * caller.mean_wait_stderr
+    assert caller.mean_wait_stderr < 0.1  # such runs have a deviation of 0.06
 
 
 def test_a_study_of_service_plots_it(tmp_path):
     study = {"networks": [centre()], "policies": "fcfm", "vary": {"types.clerk.count": [10, 12]}}
     study |= {"horizons": 2000, "episodes": 5, "optimum": False, "within": 0.5}
-    labels = [axes.get_ylabel() for axes in sweep(study, tmp_path, workers=1).plot().axes]
+    result = sweep(study, tmp_path, workers=1)
+    assert "The share served within 0.5 minutes runs from" in " ".join(str(result).split())
+    labels = [axes.get_ylabel() for axes in result.plot().axes]
     assert labels[0].startswith("reward") and labels[1].startswith("served within 0.5")
 
 
@@ -326,7 +346,7 @@ def test_a_fleet_that_is_being_stranded_serves_nobody_in_the_long_run(monkeypatc
 
 def test_too_few_clerks_get_no_advice_to_run_for_longer():
     advice = noted(run(centre(clerks=7), horizon=250, episodes=4))["queues_unsettled"]
-    assert "No horizon" in advice and "Try" not in advice
+    assert "too few" in advice and "Try" not in advice
 
 
 def test_closed_hours_add_no_noise_to_the_busy_share():
@@ -399,7 +419,7 @@ def test_one_study_says_how_many_are_needed(tmp_path):
     panels = {
         (ax.get_title(), ax.get_ylabel()) for ax in result.plot(types=["clerk", "caller"]).axes
     }
-    assert {("clerk", "busy share"), ("caller", "served within 0.25 minutes")} < panels
+    assert {("clerk", "busy share"), ("caller", "served within 15 seconds")} < panels
     assert ("clerk", "matched share") not in panels
     assert "busy" in repr(result) and repr(load_sweep(tmp_path)) == repr(result)
 
