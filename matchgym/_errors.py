@@ -122,7 +122,9 @@ def suggest(name: object, known: Collection[str]) -> str:
     if nearest:
         return f"Did you mean {quoted(by_folded_case[nearest[0]])}?"
     choices = listing(map(quoted, known), _MOST_CHOICES_LISTED)
-    return f"The choices are {choices.removesuffix('.')}."
+    if len(known) > _MOST_CHOICES_LISTED:  # they end in dots already
+        return f"The choices are {choices}"
+    return f"The choices are {choices}."
 
 
 def one_of(what: str, name: object, known: Collection[str]) -> str:

@@ -96,12 +96,12 @@ def number(value: float | None, error: float | None = None) -> str:
     if value is None:
         return "-"
     size = max(abs(value), error or 0)
-    is_extreme = size != 0 and not 1e-3 <= size < 1e9
     if not error:
-        decimals = 3 if 0 < size < 1 else 2
-        return f"{value:.3g}" if is_extreme or 0 < size < 0.01 else f"{value:z,.{decimals}f}"
+        if size != 0 and not 0.01 <= size < 1e9:
+            return f"{value:.3g}"
+        return f"{value:z,.{3 if 0 < size < 1 else 2}f}"
     decimals = 1 - math.floor(math.log10(error))  # for two significant digits of the error
-    if is_extreme:
+    if not 1e-3 <= size < 1e9:
         return f"{round(value, decimals):z.3g} ± {error:.2g}"
     decimals = min(max(decimals, 0), _MOST_DECIMALS)
     return f"{value:z,.{decimals}f} ± {error:,.{decimals}f}"

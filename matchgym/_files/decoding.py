@@ -120,4 +120,8 @@ def naming_guess(guessed_encoding: str | None) -> Iterator[None]:
 def warn_of_guess(path: object, guessed_encoding: str | None) -> None:
     """For a file that has no summary to say so in."""
     if guessed_encoding:
-        warnings.warn(f"{path} is not UTF-8. {guess_in_words(guessed_encoding)}", stacklevel=3)
+        warnings.warn(
+            f"{path} is not UTF-8. Its encoding was guessed to be {guessed_encoding}. If that is "
+            "wrong, save it as UTF-8, or state its encoding (--encoding)",
+            stacklevel=3,
+        )

@@ -46,7 +46,8 @@ def _new_words(network: Network, column: str, words: list[str]) -> Iterator[str]
 
 
 def _missing_words(network: Network, column: str, words: list[str]) -> Iterator[str]:
+    known = {*words, *_drawn_words(network, column)}
     for word in model_of(network).words_asked_for(column):
-        if word not in words and word not in _drawn_words(network, column):
+        if word not in known:
             hint = suggest(word, words).rstrip(".")
             yield f"a formula asks if {quoted(column)} is {quoted(word)}, and no row's is. {hint}"
