@@ -1,4 +1,8 @@
-"""Who comes back after a match and how, and the arrays that hold them until they do."""
+"""Who comes back after a match and how, and the arrays that hold them until they do.
+
+An agent who is away has no seat in the pool. Its time of return and its new traits are drawn at the
+match. Observations use a copy of each formula that has every draw at its mean.
+"""
 
 from typing import NamedTuple
 
