@@ -1,3 +1,3 @@
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 FORMAT = 4  # of the files that matchgym saves

@@ -26,9 +26,10 @@ from matchgym import agents, wrappers
 
 _CLASSES = [getattr(agents, name) for name in agents.__all__]
 POLICIES = {policy_class.name: policy_class for policy_class in _CLASSES}
+del POLICIES["availability-table"]  # it needs a rule of the user's. A saved one is among the files
 MODULES = ("", ".agents", ".analysis", ".envs", ".generators", ".sb3", ".wrappers")
 MODES = ("lengths", "availability", "local_lengths", "local_availability")
-COMMANDS = ("compare", "describe", "fit", "learn", "sweep")
+COMMANDS = ("compare", "decide", "describe", "fit", "learn", "sweep")
 HORIZON = 300
 
 
@@ -96,6 +97,8 @@ def cases():
         "rides, played out": Case("rides", riders, played_out | {"tick": 2}),
         "pooling": Case("pooling", [3], played_out | {"tick": 1}),
         "exchange": Case(_exchange(), [6, 1], played_out | {"tick": 5}),
+        "fleet": Case("fleet", [20, 3], played_out | {"tick": 1, "offers": 64}),
+        "call-centre": Case("call-centre", [2, 3, 1, 1, 0, 2], played_out | {"tick": 1}),
     }
 
 
@@ -152,7 +155,8 @@ def _compared(name, case):
     settings = as_before_play_out(case.network) | case.settings
     result = matchgym.compare(case.network, name, arrivals=case.log, **size, **settings)
     own = result.to_dict()["policies"][name]
-    means = [own["reward"]["mean"], own["offline_regret"]["mean"], own["mean_queues"]]
+    curves = [own["reward"], own["offline_regret"]]  # where agents come back, regret has none
+    means = [*(curve["mean"] for curve in curves if curve), own["mean_queues"]]
     return _digest([_rounded(mean, 7) for mean in means])
 
 

@@ -23,6 +23,7 @@ from tests.support import ROOT
 FORMATS = sorted((ROOT / "tests/fixtures").glob("format*"))
 FORMAT_2 = ROOT / "tests/fixtures/format2"
 FORMAT_3 = ROOT / "tests/fixtures/format3"
+FORMAT_4 = ROOT / "tests/fixtures/format4"
 formats = pytest.mark.parametrize("folder", FORMATS, ids=lambda path: path.name)
 
 
@@ -42,7 +43,7 @@ def test_an_earlier_result_says_that_it_has_no_episodes(folder, tmp_path):
     saved = load_result(folder / "result.json")
     with pytest.raises(InputError, match="no figures by episode"):
         saved.episode_table()
-    load_result(FORMATS[3] / "result.json").save(tmp_path)
+    load_result(FORMAT_4 / "result.json").save(tmp_path)
     assert len(pd.read_csv(tmp_path / "episodes.csv")) == 2 * 3
     saved.save(tmp_path)
     assert not (tmp_path / "episodes.csv").exists()
@@ -146,3 +147,26 @@ def test_a_model_for_individuals_computes_and_scores_as_it_did():
     assert policy.predict_values(batch).item() == pytest.approx(-0.74279, abs=1e-4)
     result = compare(network, {"model": folder}, horizon=200, episodes=5, optimum=False)
     assert result.table().reward.item() == pytest.approx(150.658559)
+
+
+@pytest.mark.parametrize(("name", "reward"), [("prices", 380.973099), ("table", 158.2)])
+def test_a_learned_policy_of_format_4_scores_as_it_did(name, reward):
+    path = FORMAT_4 / f"{name}.json"
+    policy = load_policy(path)
+    assert policy.to_dict() == json.loads(path.read_text())
+    found = compare(policy.network, policy, horizon=200, episodes=5, optimum=False)
+    assert found.table().reward.item() == pytest.approx(reward)
+
+
+@pytest.mark.parametrize(
+    ("name", "network", "reward"),
+    [
+        ("untimed_model", "paw", 228.8),
+        ("timed_model", FORMAT_2 / "network.toml", 155.168611),
+        ("server_model", FORMAT_4 / "network.toml", 381.912248),
+    ],
+    ids=["untimed", "timed", "servers"],
+)
+def test_a_model_of_format_4_scores_as_it_did(name, network, reward):
+    found = compare(network, {"model": FORMAT_4 / name}, horizon=200, episodes=5, optimum=False)
+    assert found.table().reward.item() == pytest.approx(reward)

@@ -11,6 +11,8 @@ RELEASES = sorted((ROOT / "tests/fixtures").glob("release-*"))
 releases = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
+BEFORE_CORRECTIONS = ("release-0.1.0", "release-0.2.0", "release-0.3.0")
+
 # The cases in which a policy did not do what its name says. The changelog has the corrections.
 CORRECTED = {
     # With a clock it made only the plan's matches, and it chose a second partner by reward.
@@ -19,10 +21,9 @@ CORRECTED = {
     "threshold": ("exchange",),
 }
 
-# In this case an upper bound stands for the optimum, and was corrected after these releases.
+# In this case an upper bound stands for the optimum, and was corrected after those releases.
 # So their digests that have its offline regret no longer hold. Its actions and rewards still do.
 BOUNDED = "clinic"
-OLD_BOUNDS = ("release-0.2.0", "release-0.3.0")
 # Digests of 0.3.0's ``timed_steps`` without offline regret.
 STEPS_WITHOUT_REGRET = {
     "lengths": "bd412b91b0efebc9",
@@ -36,23 +37,17 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-@pytest.mark.parametrize(
-    ("release", "name"),
-    [
-        pytest.param(release, name, id=f"{name}-{release.name}")
-        for name in records.POLICIES
-        for release in RELEASES
-        if name in recorded(release, "policies")
-    ],
-)
-def test_a_policy_keeps_its_trajectories(release, name):
-    before = recorded(release, "policies")[name]
-    before = {case: before[case] for case in before if not case.startswith(CORRECTED.get(name, ()))}
-    assert before
-    now = records.trajectories(name, list(before))
-    if release.name in OLD_BOUNDS and BOUNDED in before:
-        del now[BOUNDED]["compare"], before[BOUNDED]["compare"]
-    assert now == before
+@pytest.mark.parametrize("name", records.POLICIES)
+def test_a_policy_keeps_its_trajectories(name):
+    now = records.trajectories(name)
+    assert recorded(RELEASES[-1], "policies")[name]
+    for release in RELEASES:
+        for case, before in recorded(release, "policies").get(name, {}).items():
+            is_old = release.name in BEFORE_CORRECTIONS
+            if is_old and case.startswith(CORRECTED.get(name, ())):
+                continue
+            for part in ["steps"] if is_old and case == BOUNDED else before:
+                assert now[case][part] == before[part], (release.name, case, part)
 
 
 def test_no_recorded_policy_is_gone():
@@ -66,7 +61,7 @@ def test_a_timed_environment_keeps_its_trajectories(release, mode):
     now = records.timed_steps(mode)
     for label, before in recorded(release, "timed_steps")[mode].items():
         is_bounded = label.startswith("network,")  # the clinic has no name
-        assert now[label] == before or (is_bounded and release.name in OLD_BOUNDS), label
+        assert now[label] == before or (is_bounded and release.name in BEFORE_CORRECTIONS), label
 
 
 @pytest.mark.parametrize("mode", records.MODES)
@@ -83,7 +78,8 @@ def test_a_fork_keeps_its_trajectories(release):
 @releases
 def test_every_call_that_worked_still_binds(release):
     now = records.signatures()
-    now["matchgym:Network"][1][2] = "'network'"  # its None means that, unless the data has a name
+    if release.name in BEFORE_CORRECTIONS:
+        now["matchgym:Network"][1][2] = "'network'"  # None means that, unless the data has a name
     for label, before in recorded(release, "signatures").items():
         positional = [p for p in before if p[1].startswith("POSITIONAL")]
         assert now[label][: len(positional)] == positional, label
