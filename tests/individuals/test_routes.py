@@ -281,13 +281,14 @@ def test_where_there_is_no_bound_the_report_says_why(returns, why):
         OfflineRegret(gym.make("DynamicMatching-v0", network=network))
 
 
-def test_the_schedule_never_earns_less_than_greedy_dispatch():
+@pytest.mark.parametrize("riders", [["rider"], ["rider", "premium"]])
+def test_a_taxis_schedule_can_be_played_and_earns_no_less_than_greedy_dispatch(riders):
     network = city()
     place = "uniform(0, 1.5)"
-    network["types"] = {
-        "taxi": {"count": 3, "traits": {"x": place, "fee": "uniform(0, 1)"}},
-        "rider": {"rate": 2, "patience": 0.5, "traits": {"x": place, "to": place}},
-    }
+    network["types"] = {"taxi": {"count": 3, "traits": {"x": place, "fee": "uniform(0, 1)"}}}
+    for name in riders:
+        network["types"][name] = {"rate": 1, "patience": 0.5, "traits": {"x": place, "to": place}}
+    network["matches"] = [network["matches"][0] | {"types": ["taxi", name]} for name in riders]
     env = gym.make("matchgym:DynamicMatching-v0", network=network, horizon=12, play_out=True)
     for seed in range(150):
         _, info = env.reset(seed=seed)
@@ -295,4 +296,7 @@ def test_the_schedule_never_earns_less_than_greedy_dispatch():
         while not is_over:
             _, reward, _, is_over, info = env.step(int(np.argmax(info["action_mask"])))
             earned += reward
-        assert matchgym.hindsight(env).reward >= earned - 1e-9
+        best = matchgym.hindsight(env)
+        env.reset(seed=seed)
+        assert sum(env.step(action)[1] for action in best.actions) == pytest.approx(best.reward)
+        assert best.reward >= earned - 1e-9

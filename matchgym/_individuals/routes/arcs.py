@@ -96,7 +96,7 @@ def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: i
         if total > _MOST_ARCS or len(forms) > _MOST_FORMS:
             raise TooCostly("the servers have too many choices. Shorten the horizon")
 
-        own = found[np.argsort(found["job"][:size], kind="stable")]
+        own = found[:size].copy()
         own["next_form"] = number
         if moves_server[own["match"]].any():
             if form.server_class not in later_forms:
@@ -109,7 +109,7 @@ def list_arcs(network: Network, rules: IndividualRules, episode: Episode, key: i
                 values, earliest = next_values[k].copy(), agents["time"][job]
                 forms.append(form._replace(values=values, earliest=earliest, last_job=job))
             own["next_form"][moves] = known[own["match"], own["job"]][moves]
-        blocks.append(own)
+        blocks.append(own[np.argsort(own["job"], kind="stable")])
     starts = np.cumsum([len(block) for block in blocks])
     shift_ends = np.array([form.shift_end for form in forms])
     types, values = (

@@ -181,11 +181,16 @@ def _dispatch(
     servers: np.ndarray,
     visits: np.ndarray,
 ) -> int:
-    """Make each match as soon as it is possible, the best-paying first. Returns their number."""
+    """Make each match as soon as it is possible, the best-paying first. Returns their number.
+
+    Each server has a plan for its next job, and plans again if another takes that job first. It
+    then skips the arcs that it has already found useless, since hundreds may be idle together.
+    """
     size = 0
     is_taken = np.zeros(len(visits), np.bool_)
-    plans = [(-np.inf, 0.0, k, -1) for k in range(len(servers))]  # start, −reward, server, arc
-    passed = np.zeros(len(servers), np.int64)  # how many of its first arcs are of no more use
+    # A plan is a start, minus a reward, a server and an arc. These only make each server plan.
+    plans = [(-np.inf, 0.0, k, -1) for k in range(len(servers))]
+    passed = np.zeros(len(servers), np.int64)
     while plans:
         _, _, k, chosen = heapq.heappop(plans)
         own = servers[k]
@@ -201,7 +206,8 @@ def _dispatch(
             start = np.inf if is_taken[job] else _start(times, without_a_turn, own, job)
             if (start, -reward) < plan[:2]:
                 plan = (start, -reward, k, index)
-            passed[k] += plan[0] == np.inf
+            if plan[0] == np.inf:
+                passed[k] += 1
         if plan[0] < np.inf:
             heapq.heappush(plans, plan)
     return size
