@@ -29,7 +29,7 @@ class Settling(NamedTuple):
 
     horizon: int  # to use or to advise
     longest: int  # that was tried
-    never_settle: set[Queue]  # those that had not settled even then
+    never_settle: set[Queue]  # those that had not settled even then, if that is long enough to tell
     overloaded: set[Queue]  # those that still grew, though their servers were always busy
 
 
@@ -134,7 +134,7 @@ def _growing(comparison: Comparison) -> set[Queue]:
 
 
 def _overloaded(comparison: Comparison) -> set[Queue]:
-    """Those that nobody leaves and that grow, while all the servers of their type are busy."""
+    """Those that nobody leaves and that grow, while all their partners are busy servers."""
     network = comparison.network
     rows = type_rows(comparison)
     busy = {(row["policy"], row["type"]): number_in(row, "busy_share") for row in rows}
@@ -196,8 +196,6 @@ def unsettled_notes(
     queues = unsettled_queues(comparison)
     if not queues:
         return []
-    overloaded = queues & settling.overloaded
-    queues -= overloaded
     is_longer = settling.horizon > comparison.horizon
     factor = max(math.ceil(settling.horizon / comparison.horizon), 2)
     longer = f"Try a horizon of {longer_by(factor, horizon or comparison.horizon)}"
@@ -210,11 +208,13 @@ def unsettled_notes(
     shares = {label: policy.matched_share for label, policy in comparison.policies.items()}
     whole = {(label, name) for label, name in queues if set(shares[label]) == {None}}
     in_vain = settling.never_settle if settling.longest > comparison.horizon else set()
+    overloaded = (queues - whole) & settling.overloaded
+    others = queues - whole - overloaded
     for topic, own, advice in (
-        (Topic.QUEUES_UNSETTLED, overloaded, _TOO_FEW_SERVERS),
         (Topic.MARKET_UNSETTLED, whole, never if whole & in_vain and not is_longer else longer),
-        (Topic.QUEUES_UNSETTLED, queues - whole - in_vain, longer),
-        (Topic.QUEUES_UNSETTLED, (queues - whole) & in_vain, never),
+        (Topic.QUEUES_UNSETTLED, overloaded, _TOO_FEW_SERVERS),
+        (Topic.QUEUES_UNSETTLED, others - in_vain, longer),
+        (Topic.QUEUES_UNSETTLED, others & in_vain, never),
     ):
         if own:
             labels, types = (set(names) for names in zip(*own, strict=True))

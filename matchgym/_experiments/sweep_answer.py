@@ -171,16 +171,14 @@ def _reversals(rows: Sequence[Row], leaders: Sequence[str]) -> list[str]:
 def _service(sweep: Sweep) -> list[str]:
     """A sentence on the share that is served in time, if the study asks for it."""
     name = "served_within"
-    rows = [row for row in sweep.type_rows if row.get(name) is not None]
+    types = {row["type"] for row in sweep.type_rows if row.get(name) is not None}
+    rows = [row for row in sweep.type_rows if row["type"] in types]
     if not rows:
         return []
     labels = {key: [str(row[key]) for row in rows] for key in ("policy", "type")}
     columns = case_columns(sweep, rows) | labels
-    cases = [
-        tuple(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)
-    ]
-    types = {row["type"] for row in rows}
-    has_gaps = len(rows) < sum(row["type"] in types for row in sweep.type_rows)
+    cases = [tuple(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    has_gaps = any(row.get(name) is None for row in rows)
     share = "Where the queues settle, the share" if has_gaps else "The share"
     subject = f"{share} {sweep.units.naming(name).words}"
     return [_range(sweep, subject, name, dict(zip(cases, rows, strict=True)))]
@@ -189,7 +187,7 @@ def _service(sweep: Sweep) -> list[str]:
 def _range(sweep: Sweep, subject: str, name: str, rows: dict[Case, Row]) -> str:
     """Of one figure, from its least to its most."""
     naming = sweep.units.naming(name)
-    found = [case for case, row in rows.items() if row[name] is not None]
+    found = [case for case, row in rows.items() if row.get(name) is not None]
     found.sort(key=lambda case: number_in(rows[case], name) or 0)
     if not found:
         return f"{subject} has no value: see the notes."
@@ -199,4 +197,6 @@ def _range(sweep: Sweep, subject: str, name: str, rows: dict[Case, Row]) -> str:
         f"{figure_cell(rows[case], name, naming)} {where([case], rows)}"
         for case in (found[0], found[-1])
     )
-    return f"{subject} runs from {least} to {most}."
+    return (
+        f"{subject} is {least}." if len(found) == 1 else f"{subject} runs from {least} to {most}."
+    )

@@ -85,16 +85,20 @@ def _read_codes(
     """
     finders = {name: TypeFinder(named.get(name, ()), case_sensitive) for name in columns}
     first_spellings = {fold(word): word for words in named.values() for word in words}
-    by_gist = {name: {gist(word): word for word in named.get(name, ())} for name in columns}
+
+    def loosely(word: str) -> str:
+        return gist(word if case_sensitive else fold(word))
+
+    alike = {name: {loosely(word): word for word in named.get(name, ())} for name in columns}
 
     def spelt(cell: object, column: str) -> str:
         if named.get(column) and (index := finders[column].find([cell])) is not None:
             return named[column][index]
         word = code_text(cell)
-        if (same := by_gist[column].get(gist(word), word)) != word:
+        if (same := alike[column].get(loosely(word), word)) != word:
             raise InputError(
                 f"{quoted(column)} has {quoted(word)} where the network has {quoted(same)}. Codes "
-                "are compared as text, so write them alike"
+                "are compared as text, so write them alike, or name both in the network"
             )
         first = word if case_sensitive else first_spellings.setdefault(fold(word), word)
         if first != word and case_sensitive is None:

@@ -22,7 +22,9 @@ _SPREAD_OF_A_WAVE = 0.25  # the s²n at which that is under 1%
 _MOST_WAVES = 200  # over so many, the part of one at either end is under 0.5% of the matches
 
 _RARE = 10  # so many of a run's longest absences are too few to stand for the tail
-_BEYOND_THE_LONGEST = 3  # a rarer absence may cause so many times the run's longest wait
+# A rarer absence may cause so many times the run's longest wait. With that, the errors of queues
+# with lognormal service, with priority and without, are about their spread between seeds.
+_BEYOND_THE_LONGEST = 3
 
 
 class Absence(NamedTuple):
@@ -82,7 +84,8 @@ def unseen_waiting(network: Network, matched: np.ndarray, longest_waits: np.ndar
         for i in served - set(np.flatnonzero(is_server)):
             most = min(network.patience[i], _BEYOND_THE_LONGEST * longest_waits[i])
             waiting = absence.times * np.minimum(absence.times, most)
-            beyond_the_run = np.maximum(waiting - rare * min(rare, most), 0)
+            behind_a_rare_one = rare * min(rare, most)
+            beyond_the_run = np.maximum(waiting - behind_a_rare_one, 0)
             caused[i] += count * waiting.mean()
             missed[i] += count * beyond_the_run.mean() * shrinking
     seen = np.maximum(caused - missed, missed)  # so that the share is at most 1

@@ -83,9 +83,10 @@ class Units(NamedTuple):
 
 def _in_a_fit_unit(time: float, unit: str) -> str:
     """Such as "20 seconds" for a third of a minute. A short decimal keeps its unit."""
-    for other in [unit, *reversed(MICROSECONDS)] if unit in MICROSECONDS else ():
+    smaller = [one for one, size in MICROSECONDS.items() if size <= MICROSECONDS.get(unit, 0)]
+    for other in reversed(smaller):
         amount = time * MICROSECONDS[unit] / MICROSECONDS[other]
-        if MICROSECONDS[other] <= MICROSECONDS[unit] and math.isclose(amount, round(amount, 1)):
+        if amount < 100 and math.isclose(amount, round(amount, 1)):
             time, unit = round(amount, 1), other
             break
     return f"{time:.4g} {unit}{'' if time == 1 else 's'}"

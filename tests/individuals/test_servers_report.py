@@ -518,3 +518,10 @@ def test_the_bands_of_servers_are_ranked_by_their_matches(monkeypatch):
     network["types"]["clerk"]["traits"] = {"x": "uniform(0, 1)"}
     figure = run(network, by={"x": [0.2]}, horizon=1000).plot_traits()
     assert [one.get_text() for one in figure.axes[0].get_xticklabels()] == ["0.2 and over"]
+
+
+def test_a_study_names_the_one_size_at_which_the_queue_settles(tmp_path):
+    study = {"networks": [centre()], "policies": "fcfm", "vary": {"types.clerk.count": [7, 12]}}
+    study |= {"horizons": 2000, "episodes": 5, "optimum": False, "within": "20 seconds"}
+    text = " ".join(str(sweep(study, tmp_path, workers=1)).split())
+    assert re.search(r"the share served within 20 seconds is 9.*% where \S+count is 12\.", text)

@@ -184,7 +184,7 @@ def test_a_table_with_a_default_may_have_other_keys_than_a_choice():
 
 
 @pytest.mark.parametrize(
-    ("in_log", "in_table"), [("01067", "1067"), (1067, "01067"), ("1.50", "1.5"), ("N 1", "N1")]
+    ("in_log", "in_table"), [("01067", "1067"), (1067, "01067"), ("1.50", "1.5"), ("n 1", "N1")]
 )
 def test_a_default_does_not_hide_a_key_that_is_written_otherwise(in_log, in_table):
     network = market(f"{HEADER}{in_table},x,7\n", default=0.5)
@@ -198,3 +198,4 @@ def test_a_default_does_not_hide_a_key_that_is_written_otherwise(in_log, in_tabl
 def test_codes_that_the_table_tells_apart_by_their_zeros_stay_apart():
     network = market(f"{HEADER}01,x,7\n1,x,3\n", default=0.5)
     assert [paid(network, zone, "x") for zone in ("01", "1")] == [7, 3]
+    matchgym.load_network(market(f"{HEADER}01,1,7\n1,1,3\n", traits={"zone": "'1'"}, default=0.5))

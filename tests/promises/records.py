@@ -111,12 +111,11 @@ def _rounded(values, places):
     return (np.round(np.asarray(values, float), places) + 0.0).tolist()
 
 
-def trajectories(name, labels=None):
+def trajectories(name):
     """For each case, digests of a policy's steps in the environment and rewards in compare."""
     factory, found = POLICIES[name], {}
     seeded = {"seed": 3} if "seed" in inspect.signature(factory).parameters else {}
-    for label in labels or cases():
-        case = cases()[label]
+    for label, case in cases().items():
         if name == "optimal" and label != "path4":
             continue
         settings = {"horizon": HORIZON, **case.settings, **factory.needs}

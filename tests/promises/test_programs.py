@@ -46,8 +46,9 @@ def test_a_policy_keeps_its_trajectories(name):
             is_old = release.name in BEFORE_CORRECTIONS
             if is_old and case.startswith(CORRECTED.get(name, ())):
                 continue
-            for part in ["steps"] if is_old and case == BOUNDED else before:
-                assert now[case][part] == before[part], (release.name, case, part)
+            assert now[case]["steps"] == before["steps"], (release.name, case)
+            if not (is_old and case == BOUNDED):
+                assert now[case]["compare"] == before["compare"], (release.name, case)
 
 
 def test_no_recorded_policy_is_gone():

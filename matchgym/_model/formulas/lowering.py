@@ -284,7 +284,7 @@ class Lowering:
         words = {gist(word).casefold(): word for word in value.words}
         for key in keys:
             word = words.get(gist(key).casefold())
-            if word is not None and key not in value.words:
+            if word is not None and key not in value.words and word not in keys:
                 pair = f"{quoted(word)} and the table's {quoted(key)}"
                 cause = f"{pair} differ only in spaces, zeros or case. Spell them alike"
                 raise self._error(node, cause)
