@@ -54,8 +54,8 @@ class Hindsight(NamedTuple):
 def hindsight(env: object) -> Hindsight:
     """The best matching of the agents who have arrived so far, whatever the policy did with them.
 
-    Its reward, or its ``bound`` if it has one, is the benchmark of ``OfflineRegret``. An arrival
-    counts once it has had an action. The environment is not changed.
+    Its reward is the benchmark of ``OfflineRegret``, except where that wrapper marks its regret as
+    a bound. An arrival counts once it has had an action. The environment is not changed.
 
     Args:
         env: One ``DynamicMatching-v0`` environment, under any wrappers.

@@ -202,7 +202,7 @@ def finding_optimum(spec: RunSpec, is_net: bool = False) -> Iterator[None]:
         subject = "The optimum net of holding costs"
     elif spec.is_last_try:
         subject, cap = "Even a bound", MORE_FOR_A_BOUND * spec.max_work
-        allowance = f" A bound may take {MORE_FOR_A_BOUND} times max_work."
+        allowance = f" That is its limit, {MORE_FOR_A_BOUND} times max_work."
     try:
         with counted(cap) as work:
             yield

@@ -60,7 +60,7 @@ def test_a_bound_with_no_cheaper_one_has_the_larger_cap_at_once(network, monkeyp
     monkeypatch.setattr("matchgym._kinds.benchmarks.counted", recorded)
     notes = compare(network, "max-reward", max_work=10, **SMALL).notes
     assert caps == {100}
-    assert "A bound may take 10 times max_work." in " ".join(notes)
+    assert "That is its limit, 10 times max_work." in " ".join(notes)
 
 
 def test_the_searches_of_an_untimed_optimum_are_counted():
