@@ -135,6 +135,7 @@ def test_drawn_traits_are_keys_in_traits_and_matches(zone):
         ({"default": 5, "traits": {"zone": "choice(['soho'])"}}, "differ only in letter case"),
         ({"default": 5, "traits": {"zone": "choice(['So ho'])"}}, "differ only in spaces"),
         ({"default": 5, "traits": {"zone": "choice(['01', '2'])"}}, "differ only in spaces, zeros"),
+        ({"default": 5, "text": HEADER + "7,012,1\n12,007,1\n"}, "'7' in one column and '007'"),
         ({"default": 5, "text": HEADER + "N,Sth,1\n", "traits": SIDES}, "has only 'Sth' in that"),
         ({"text": HEADER + "01,10,1\n", "traits": {"zone": "1"}}, "has words such as '01'"),
         ({"text": HEADER + "1,2,3\n1.0,2,4\n"}, "from '1' to '2' has two values"),
@@ -184,7 +185,7 @@ def test_a_table_with_a_default_may_have_other_keys_than_a_choice():
 
 
 @pytest.mark.parametrize(
-    ("in_log", "in_table"), [("01067", "1067"), (1067, "01067"), ("1.50", "1.5"), ("n 1", "N1")]
+    ("in_log", "in_table"), [("01067", "1067"), (1067, "01067"), ("1.50", "1.5"), ("n 1", "N01")]
 )
 def test_a_default_does_not_hide_a_key_that_is_written_otherwise(in_log, in_table):
     network = market(f"{HEADER}{in_table},x,7\n", default=0.5)

@@ -264,6 +264,7 @@ class Lowering:
                 if (other := spellings.setdefault(word.casefold(), word)) != word:
                     pair = f"{quoted(word)} and the table's {quoted(other)}"
                     raise self._error(node, f"{pair} differ only in letter case. Spell them alike")
+            self._check_columns_agree(node, table)
             self._check_known_words(node, value, list(dict.fromkeys(own_keys)))
         if builder.sort_of(value) == Sort.NUMBER:
             digits = [key for key in keys if key.isdecimal()]
@@ -278,6 +279,14 @@ class Lowering:
             builder.asked_for.setdefault(column, set())  # so it holds codes, if no use says numbers
             builder.table_words.setdefault(column, set()).update(keys)
         return value
+
+    def _check_columns_agree(self, node: ast.expr, table: ArcTable) -> None:
+        froms, tos = set(table.froms), set(table.tos)
+        only_from = {gist(key): key for key in sorted(froms - tos)}
+        for key in sorted(tos - froms):
+            if gist(key) in only_from:
+                pair = f"{quoted(only_from[gist(key)])} in one column and {quoted(key)}"
+                raise self._error(node, f"the table has {pair} in the other. Spell them alike")
 
     def _check_known_words(self, node: ast.expr, value: Value, keys: Sequence[str]) -> None:
         """``keys`` are those in the column of a table that ``value`` is looked up in."""

@@ -38,7 +38,6 @@ def is_word_code(numbers: np.ndarray) -> np.ndarray:
 
 def gist(word: str) -> str:
     """With no spaces, and no zeros that add nothing to a number. A typist may vary those."""
-    word = "".join(word.split())
-    if number := re.fullmatch(r"0*(\d+)(?:\.(\d*?)0*)?", word):
-        return f"{number[1]}.{number[2] or ''}"
-    return word
+    word = re.sub(r"(?<![\d.])0+(?=\d)", "", "".join(word.split()))
+    is_a_decimal = re.fullmatch(r"\d+\.\d*", word)
+    return word.rstrip("0").rstrip(".") if is_a_decimal else word
