@@ -13,15 +13,13 @@ from matchgym._kinds.benchmarks import Queue, Unsettled
 from matchgym._model.durations import longer_by
 from matchgym._results.comparison import Comparison
 from matchgym._results.notes import Note, Topic, note
-from matchgym._results.rows import number_in, type_rows
+from matchgym._results.rows import type_rows
 from matchgym._work import TooCostly, counted
 
 LONGEST_SEARCHED = 2_000_000  # arrivals
 _FEW_EPISODES = 4  # they are enough to show that a horizon is much too short
 _STANDARD_ERRORS = 3
 _SAME_SHARE = 0.01
-_ALWAYS_BUSY = 0.995
-_TOO_FEW_SERVERS = "They grow while their servers are always busy, so those are too few"
 
 
 class Settling(NamedTuple):
@@ -30,7 +28,7 @@ class Settling(NamedTuple):
     horizon: int  # to use or to advise
     longest: int  # that was tried
     never_settle: set[Queue]  # those that had not settled even then, if that is long enough to tell
-    overloaded: set[Queue]  # those that still grew, though their servers were always busy
+    overloaded: set[Queue]  # those whose servers are too few
 
 
 def checked_run(
@@ -50,7 +48,9 @@ def checked_run(
 
     settled, longest = _settled_and_longest(first, trials)
     never = _without_waits(longest)
-    settling = Settling(settled.horizon, longest.horizon, never, never & _overloaded(longest))
+    types = np.array(first.network.types)[trials.spec.overloaded].tolist()
+    overloaded = {(label, name) for label in first.policies for name in types}
+    settling = Settling(settled.horizon, longest.horizon, never, overloaded)
     if trials.may_lengthen:
         horizon = settled.horizon
         unsettled = Unsettled(_without_waits(settled) | never, settled.wait_episodes)
@@ -133,21 +133,6 @@ def _growing(comparison: Comparison) -> set[Queue]:
     return found
 
 
-def _overloaded(comparison: Comparison) -> set[Queue]:
-    """Those that nobody leaves and that grow, while all their partners are busy servers."""
-    network = comparison.network
-    rows = type_rows(comparison)
-    busy = {(row["policy"], row["type"]): number_in(row, "busy_share") for row in rows}
-    found = set()
-    for label, name in _growing(comparison):
-        partners = {one for match in network.matches if name in match.types for one in match.types}
-        shares = [busy[label, partner] or 0 for partner in partners - {name}]
-        never_leaves = np.isinf(network.patience[network.types.index(name)])
-        if never_leaves and min(shares, default=0) >= _ALWAYS_BUSY:
-            found.add((label, name))
-    return found
-
-
 def _shares_that_differ(one: Comparison, longest: Comparison) -> set[Queue]:
     """Where the share that is matched differs by more than noise, and by enough to matter."""
     found = set()
@@ -208,11 +193,11 @@ def unsettled_notes(
     shares = {label: policy.matched_share for label, policy in comparison.policies.items()}
     whole = {(label, name) for label, name in queues if set(shares[label]) == {None}}
     in_vain = settling.never_settle if settling.longest > comparison.horizon else set()
-    overloaded = (queues - whole) & settling.overloaded
+    overloaded = queues & settling.overloaded
     others = queues - whole - overloaded
     for topic, own, advice in (
         (Topic.MARKET_UNSETTLED, whole, never if whole & in_vain and not is_longer else longer),
-        (Topic.QUEUES_UNSETTLED, overloaded, _TOO_FEW_SERVERS),
+        (Topic.QUEUES_UNSETTLED, overloaded, "The servers are too few, so no horizon will help"),
         (Topic.QUEUES_UNSETTLED, others - in_vain, longer),
         (Topic.QUEUES_UNSETTLED, others & in_vain, never),
     ):

@@ -118,6 +118,8 @@ def _key(sweep: Sweep, has_every_type: bool) -> list[str]:
         sentences.append(f"{rate} needs a longer horizon where it is missing.")
     if any(map(playing_out_matters, rows)):
         sentences.append(PLAY_OUT_KEY)
+    if sweep.units.time_unit and any(row.get("mean_wait") is not None for row in sweep.type_rows):
+        sentences.append(f"Waits, matched or not, are in {sweep.units.time_unit}s.")
     if not has_every_type:
         sentences.append("Each type's matched share and wait are in sweep_types.csv.")
     if any(map(is_server, sweep.type_rows)):

@@ -1,6 +1,7 @@
 """What a kind's regret is measured against: step by step for wrappers, and for a whole run."""
 
 import dataclasses
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
@@ -13,13 +14,14 @@ from matchgym._copies import OwnsArrays
 from matchgym._core.markets import Markets
 from matchgym._core.rulebook import Setup
 from matchgym._core.settings import Settings
-from matchgym._core.starts import EMPTY_START, Start
+from matchgym._core.starts import EMPTY_START, Start, with_counts
 from matchgym._core.state import State
 from matchgym._core.waits import Banding, Window
 from matchgym._errors import InputError
 from matchgym._kinds.budgets import MAX_WORK, MORE_FOR_A_BOUND
 from matchgym._model.facts import largest_match, most_returning
 from matchgym._model.network import Network, is_of_individuals, time_scale
+from matchgym._model.overload import overloaded_types
 from matchgym._work import OverCap, TooCostly, count, counted
 
 BENCHMARKS = ("offline", "fluid", "dual")
@@ -138,6 +140,14 @@ class RunSpec:
     @property
     def horizon(self) -> int:
         return int(self.checkpoints[-1])
+
+    @functools.cached_property
+    def overloaded(self) -> np.ndarray:
+        """For each type, whether its servers are too few in the long run."""
+        counts = with_counts(self.start, self.network).queues
+        if counts is None or self.is_replay:
+            return np.zeros(len(self.network.types), bool)
+        return overloaded_types(self.network, counts)
 
     @property
     def is_replay(self) -> bool:

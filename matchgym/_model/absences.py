@@ -8,6 +8,7 @@ import numpy as np
 
 from matchgym._jit import Kernel, as_int64
 from matchgym._model.facts import count_of_servers, most_returning, server_types
+from matchgym._model.formulas.inspection import members_used
 from matchgym._model.formulas.instructions import DRAW, KEY_LUCK, MOST_MEMBERS, ORDER, TAG, Code
 from matchgym._model.formulas.interpreter import EVENLY, FormulaFault, Work, evaluate, make_work
 from matchgym._model.formulas.model import EVEN_SAMPLE, Model
@@ -36,24 +37,30 @@ class Absence(NamedTuple):
         times: An even sample of their lengths.
         type: The member's.
         members: The types of the match.
+        match: Its number.
+        mean: Their mean length among any members, whether or not those can match.
+        depends_on: The types of the members whose traits it reads.
     """
 
     arrivals: float
     times: np.ndarray
     type: int
     members: list[int]
+    match: int
+    mean: float
+    depends_on: list[int]
 
 
 def shortest_warm_up(network: Network) -> float:
     """The arrivals after which the figures no longer show that the servers started idle."""
-    longest = max((one.arrivals for one in _absences(network)), default=0)
+    longest = max((one.arrivals for one in absences_of(network)), default=0)
     return max(_FEWEST_ABSENCES * longest, _FEWEST_JOBS * count_of_servers(network))
 
 
 def arrivals_in_waves(network: Network) -> float:
     """Servers who are never idle come back in the waves in which they first left, for so long."""
     lengths = []
-    for one in _absences(network):
+    for one in absences_of(network):
         spread = one.times.std() / one.times.mean()
         lengths.append(one.arrivals / max(spread**2 / _SPREAD_OF_A_WAVE, 1 / _MOST_WAVES))
     return max(lengths, default=0)
@@ -73,7 +80,7 @@ def unseen_waiting(network: Network, matched: np.ndarray, longest_waits: np.ndar
         longest_waits: That of each type, in the network's unit.
     """
     is_server = server_types(network)
-    of_servers = [one for one in _absences(network) if is_server[one.type]]
+    of_servers = [one for one in absences_of(network) if is_server[one.type]]
     caused, missed = np.zeros((2, len(network.types)))
     for absence in of_servers:
         count = matched[absence.members].min()  # or fewer, if those types have other matches
@@ -93,12 +100,12 @@ def unseen_waiting(network: Network, matched: np.ndarray, longest_waits: np.ndar
 
 
 @functools.lru_cache(maxsize=64)
-def _absences(network: Network) -> list[Absence]:
+def absences_of(network: Network) -> list[Absence]:
     if not most_returning(network):
         return []
     model, found = model_of(network), []
     rate = network.slot_rates.sum(axis=1).mean()
-    for match, programs in zip(network.matches, model.matches, strict=True):
+    for m, (match, programs) in enumerate(zip(network.matches, model.matches, strict=True)):
         types = [network.types.index(name) for name in match.types]
         if not programs.returns or not all(map(model.can_draw, types)):
             continue
@@ -108,12 +115,14 @@ def _absences(network: Network) -> list[Absence]:
             can_match &= np.nan_to_num(members.results(condition)) != 0
         for one in programs.returns:
             times = members.results(one.after.program)
+            mean = np.where(np.isfinite(times), times, 0).mean()
+            read = [types[k] for k in members_used(model.code, one.after.program)]
             times = times[can_match] if can_match.any() else times  # a return may change traits
             times = times[np.isfinite(times)]
             shift = network.patience[types[one.place]] if one.keeps_type else np.inf
             if len(times):
                 length = min(np.average(times, weights=times), shift)
-                found.append(Absence(length * rate, times, types[one.place], types))
+                found.append(Absence(length * rate, times, types[one.place], types, m, mean, read))
     return found
 
 

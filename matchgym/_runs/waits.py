@@ -233,6 +233,7 @@ class WaitTally:
         unsettled = np.array([(self._label, name) in queues for name in network.types])
         if spec.unsettled is None or len(totals) > spec.unsettled.episodes:
             unsettled |= self._drift.unsettled(wait_errors)
+        unsettled |= spec.overloaded
         never_leave = np.isinf(network.patience) & ~self._is_server
         unsettled |= never_leave & self._drift.has_too_few(wait.mean)
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():

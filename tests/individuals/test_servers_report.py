@@ -94,6 +94,37 @@ def test_an_overloaded_shop_has_no_long_run_wait_whatever_the_seed():
         assert "too few" in " ".join(result.notes) and "Try a" not in " ".join(result.notes)
 
 
+@pytest.mark.parametrize(
+    ("rate", "after", "policy"),
+    [(10, "exponential(1)", "fcfm"), (10.2, "b.need", "fcfm"), (12, 1, "match-run(interval=0.1)")],
+)
+def test_a_load_of_one_or_more_has_no_wait_however_settled_it_looks(rate, after, policy):
+    network = centre(rate, 10, after, traits={"need": "uniform(0, 2)"})
+    result = run(network, policy, horizon=4000, episodes=5, seed=1)
+    assert np.isnan(result.wait_table().mean_wait.iloc[1])
+    assert "too few" in noted(result)["queues_unsettled"]
+
+
+def test_those_who_give_up_or_have_other_servers_do_not_overload_a_market():
+    network = centre(rate=6)
+    network["types"] |= {"browser": {"rate": 6, "patience": 100}, "job": {"rate": 3}}
+    network["types"]["spare"] = {"count": 4}
+    first = network["matches"][0]
+    for types in (["clerk", "browser"], ["clerk", "job"], ["spare", "job"]):
+        network["matches"].append(first | {"types": types})
+    assert "too few" not in " ".join(run(network, horizon=1000, episodes=4).notes)
+
+    network["types"]["caller"]["rate"] = 11
+    notes = run(network, horizon=1000, episodes=4).notes
+    assert ["job" in one for one in notes if "too few" in one] == [False]
+
+
+def test_the_load_is_that_of_the_servers_who_are_given_at_the_start():
+    for count, given in ((7, 10), (10, 7)):
+        result = run(centre(clerks=count), queues={"clerk": given}, horizon=2000, warm_up=1000)
+        assert ("too few" in " ".join(result.notes)) == (given == 7)
+
+
 def test_a_shop_that_is_only_slow_to_settle_is_not_called_overloaded():
     result = run(centre(rate=0.97, clerks=1), horizon=400, episodes=8)
     assert "Try a horizon" in " ".join(result.notes)
@@ -524,4 +555,5 @@ def test_a_study_names_the_one_size_at_which_the_queue_settles(tmp_path):
     study = {"networks": [centre()], "policies": "fcfm", "vary": {"types.clerk.count": [7, 12]}}
     study |= {"horizons": 2000, "episodes": 5, "optimum": False, "within": "20 seconds"}
     text = " ".join(str(sweep(study, tmp_path, workers=1)).split())
+    assert "Waits, matched or not, are in minutes." in text
     assert re.search(r"the share served within 20 seconds is 9.*% where \S+count is 12\.", text)
