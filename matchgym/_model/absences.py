@@ -16,6 +16,7 @@ from matchgym._model.network import Network, model_of
 
 # The least that a warm-up must cover, and so must what follows it. The default has twice as much.
 _FEWEST_ABSENCES = 4
+_NEGLIGIBLE_LOAD = 0.0005  # waits are about ten times as sensitive as that
 _FEWEST_JOBS = 5  # for each server, as they all start idle
 
 # After n absences whose deviation is s times their mean, a wave keeps exp(-2π²s²n) of its height.
@@ -34,6 +35,7 @@ class Absence(NamedTuple):
     Attributes:
         arrivals: How many come during the mean absence of those who are away at any moment. That
             mean weighs each by its length, so a long tail counts in full. It is at most a shift.
+        arrivals_in_tail: How many come during an absence so long that longer ones hardly count.
         times: An even sample of their lengths.
         type: The member's.
         members: The types of the match.
@@ -43,6 +45,7 @@ class Absence(NamedTuple):
     """
 
     arrivals: float
+    arrivals_in_tail: float
     times: np.ndarray
     type: int
     members: list[int]
@@ -53,8 +56,10 @@ class Absence(NamedTuple):
 
 def shortest_warm_up(network: Network) -> float:
     """The arrivals after which the figures no longer show that the servers started idle."""
-    longest = max((one.arrivals for one in absences_of(network)), default=0)
-    return max(_FEWEST_ABSENCES * longest, _FEWEST_JOBS * count_of_servers(network))
+    needed: list[float] = [_FEWEST_JOBS * count_of_servers(network)]
+    for one in absences_of(network):
+        needed += [_FEWEST_ABSENCES * one.arrivals, one.arrivals_in_tail]
+    return max(needed)
 
 
 def arrivals_in_waves(network: Network) -> float:
@@ -122,8 +127,16 @@ def absences_of(network: Network) -> list[Absence]:
             shift = network.patience[types[one.place]] if one.keeps_type else np.inf
             if len(times):
                 length = min(np.average(times, weights=times), shift)
-                found.append(Absence(length * rate, times, types[one.place], types, m, mean, read))
+                arrivals = length * rate, min(_end_of_tail(times), shift) * rate
+                found.append(Absence(*arrivals, times, types[one.place], types, m, mean, read))
     return found
+
+
+def _end_of_tail(times: np.ndarray) -> float:
+    """The time after which so little of these absences is left that it moves no wait."""
+    times = np.sort(times)[::-1]
+    left = times.cumsum() - times * np.arange(1, len(times) + 1)
+    return float(times[left <= _NEGLIGIBLE_LOAD * times.sum()][-1])
 
 
 class _Members:

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import statistics
 import sys
 
 import numpy as np
@@ -46,6 +47,14 @@ def test_waits_behind_long_tailed_service_cover_pollaczek_and_khinchine():
     waits = [run(network, episodes=None, seed=seed).wait_table().iloc[1] for seed in range(12)]
     assert sum(abs(one.mean_wait - exact) < 2 * one.mean_wait_stderr for one in waits) >= 11
     assert max(one.mean_wait_stderr for one in waits) < exact / 3
+
+
+def test_the_default_warm_up_outlasts_a_long_tail_of_service():
+    result = run(centre(rate=7, after="lognormal(-1.125, 1.5)"), episodes=4)
+    minutes = result.to_dict()["warm_up"] / 7
+    z, normal = (math.log(minutes) + 1.125) / 1.5, statistics.NormalDist()
+    load_not_yet_there = normal.cdf(1.5 - z) - minutes * normal.cdf(-z)
+    assert load_not_yet_there < 0.001
 
 
 def test_rare_long_jobs_widen_the_error_of_all_who_share_their_servers():
