@@ -28,7 +28,7 @@ class Settling(NamedTuple):
     horizon: int  # to use or to advise
     longest: int  # that was tried
     never_settle: set[Queue]  # those that had not settled even then, if that is long enough to tell
-    overloaded: set[Queue]  # those whose servers are too few
+    overloaded: list[str]  # the types whose servers are too few
 
 
 def checked_run(
@@ -48,8 +48,7 @@ def checked_run(
 
     settled, longest = _settled_and_longest(first, trials)
     never = _without_waits(longest)
-    types = np.array(first.network.types)[trials.spec.overloaded].tolist()
-    overloaded = {(label, name) for label in first.policies for name in types}
+    overloaded = np.array(first.network.types)[trials.spec.overloaded].tolist()
     settling = Settling(settled.horizon, longest.horizon, never, overloaded)
     if trials.may_lengthen:
         horizon = settled.horizon
@@ -72,7 +71,8 @@ def _as_advice(settling: Settling, first: Comparison) -> Settling:
     usual = kind_of(first.network).defaults.horizon(first.network)
     if settling.longest >= usual:
         return settling
-    return settling._replace(horizon=usual, never_settle=settling.overloaded)
+    certain = {queue for queue in settling.never_settle if queue[1] in settling.overloaded}
+    return settling._replace(horizon=usual, never_settle=certain)
 
 
 def _with_other_shares_in_the_long_run(
@@ -193,11 +193,11 @@ def unsettled_notes(
     shares = {label: policy.matched_share for label, policy in comparison.policies.items()}
     whole = {(label, name) for label, name in queues if set(shares[label]) == {None}}
     in_vain = settling.never_settle if settling.longest > comparison.horizon else set()
-    overloaded = queues & settling.overloaded
+    overloaded = {(label, name) for label, name in queues if name in settling.overloaded}
     others = queues - whole - overloaded
     for topic, own, advice in (
         (Topic.MARKET_UNSETTLED, whole, never if whole & in_vain and not is_longer else longer),
-        (Topic.QUEUES_UNSETTLED, overloaded, "The servers are too few, so no horizon will help"),
+        (Topic.QUEUES_UNSETTLED, overloaded, "Their servers are too few to have any time to spare"),
         (Topic.QUEUES_UNSETTLED, others - in_vain, longer),
         (Topic.QUEUES_UNSETTLED, others & in_vain, never),
     ):

@@ -40,7 +40,7 @@ class Absence(NamedTuple):
         type: The member's.
         members: The types of the match.
         match: Its number.
-        mean: Their mean length among any members, whether or not those can match.
+        unconditional_mean: Of their lengths among any members, whether or not those can match.
         depends_on: The types of the members whose traits it reads.
     """
 
@@ -50,7 +50,7 @@ class Absence(NamedTuple):
     type: int
     members: list[int]
     match: int
-    mean: float
+    unconditional_mean: float
     depends_on: list[int]
 
 
@@ -126,16 +126,24 @@ def absences_of(network: Network) -> list[Absence]:
             times = times[np.isfinite(times)]
             shift = network.patience[types[one.place]] if one.keeps_type else np.inf
             if len(times):
-                length = min(np.average(times, weights=times), shift)
-                arrivals = length * rate, min(_end_of_tail(times), shift) * rate
-                found.append(Absence(*arrivals, times, types[one.place], types, m, mean, read))
+                absence = Absence(
+                    arrivals=rate * min(np.average(times, weights=times), shift),
+                    arrivals_in_tail=rate * min(_end_of_tail(times), shift),
+                    times=times,
+                    type=types[one.place],
+                    members=types,
+                    match=m,
+                    unconditional_mean=mean,
+                    depends_on=read,
+                )
+                found.append(absence)
     return found
 
 
 def _end_of_tail(times: np.ndarray) -> float:
     """The time after which so little of these absences is left that it moves no wait."""
     times = np.sort(times)[::-1]
-    left = times.cumsum() - times * np.arange(1, len(times) + 1)
+    left = times.cumsum() - times * np.arange(1, len(times) + 1)  # the total excess over each
     return float(times[left <= _NEGLIGIBLE_LOAD * times.sum()][-1])
 
 

@@ -86,7 +86,7 @@ def _in_a_fit_unit(time: float, unit: str) -> str:
     smaller = [one for one, size in MICROSECONDS.items() if size <= MICROSECONDS.get(unit, 0)]
     for other in reversed(smaller):
         amount = time * MICROSECONDS[unit] / MICROSECONDS[other]
-        if amount < 100 and math.isclose(amount, round(amount, 1)):
+        if amount < 1000 and math.isclose(amount, round(amount, 1)):
             time, unit = round(amount, 1), other
             break
     return f"{time:.4g} {unit}{'' if time == 1 else 's'}"

@@ -21,6 +21,7 @@ from matchgym._model.absences import arrivals_in_waves, shortest_warm_up, unseen
 from matchgym._model.durations import arrivals_a_cycle, cycles_if_whole
 from matchgym._model.facts import measure_names, server_types
 from matchgym._model.network import time_scale
+from matchgym._model.overload import served_first
 from matchgym._results.comparison import FigureKey
 from matchgym._results.estimates import Estimate
 from matchgym._results.rows import types_with_bands
@@ -233,7 +234,9 @@ class WaitTally:
         unsettled = np.array([(self._label, name) in queues for name in network.types])
         if spec.unsettled is None or len(totals) > spec.unsettled.episodes:
             unsettled |= self._drift.unsettled(wait_errors)
-        unsettled |= spec.overloaded
+        if spec.overloaded.any():
+            mean_queues = np.array(self.mean_queues)
+            unsettled |= spec.overloaded & ~served_first(network, spec.overloaded, mean_queues)
         never_leave = np.isinf(network.patience) & ~self._is_server
         unsettled |= never_leave & self._drift.has_too_few(wait.mean)
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():

@@ -128,6 +128,17 @@ def test_those_who_give_up_or_have_other_servers_do_not_overload_a_market():
     assert ["job" in one for one in notes if "too few" in one] == [False]
 
 
+@pytest.mark.parametrize("policy", ["max-reward", "fcfm"])
+def test_a_class_that_goes_first_has_a_wait_though_the_others_overload_its_servers(policy):
+    network = centre(rate=9)
+    network["types"]["vip"] = {"rate": 2}
+    network["matches"].append(network["matches"][0] | {"types": ["clerk", "vip"], "reward": 5})
+    waits = run(network, policy, horizon=8000).wait_table().mean_wait
+    assert np.isnan(waits.iloc[1])
+    exact = 1 / (10 - 2) if policy == "max-reward" else np.nan  # Cobham's, with no idle clerk
+    assert waits.iloc[2] == pytest.approx(exact, rel=0.05, nan_ok=True)
+
+
 def test_the_load_is_that_of_the_servers_who_are_given_at_the_start():
     for count, given in ((7, 10), (10, 7)):
         result = run(centre(clerks=count), queues={"clerk": given}, horizon=2000, warm_up=1000)
