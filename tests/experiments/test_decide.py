@@ -581,12 +581,12 @@ def test_a_pool_with_a_word_that_its_network_lacks():
         market = {"time_unit": "day", "types": {"van": van}, "matches": matches}
         return market | {"relations": {"pay": table}}
 
-    pool = pd.DataFrame({"id": ["u", "v"], "zone": "01067"})
+    pool = pd.DataFrame({"id": ["u", "v"], "zone": "4109"})
     size = {"horizon": 5, "episodes": 2, "optimum": False}
-    with pytest.warns(UserWarning, match="'01067'"):
+    with pytest.warns(UserWarning, match="'4109'"):
         assert decide(vans("choice(['1067'])"), pool).reward.item() == 0.1
-        with pytest.raises(InputError, match=r"no place for '01067'.*weight of 0"):
+        with pytest.raises(InputError, match=r"no place for '4109'.*weight of 0"):
             compare(vans("choice(['1067'])"), "fcfm", queues=pool, **size)
-        mended = vans("choice(['1067', '01067'], [1, 0])")
+        mended = vans("choice(['1067', '4109'], [1, 0])")
         result = compare(mended, "fcfm", queues=pool, **size)
     assert "which its table lacks" in " ".join(result.notes)
