@@ -59,7 +59,9 @@ def bound_gains(completions: Completions, agents: np.ndarray) -> np.ndarray:
     rewards = np.zeros(0)
     for seed, tau in enumerate((_TEMPERATURES * completions.reward.max()).tolist()):
         best = _best_groups(completions, agents, prices, _Noise(_NOISE * tau, seed))
-        is_new = (best.rewards > 0) & ~np.isin(_hashes(best.members), _hashes(members))
+        # NumPy 2.0's other method overflows on such large integers.
+        is_known = np.isin(_hashes(best.members), _hashes(members), kind="sort")
+        is_new = (best.rewards > 0) & ~is_known
         members = np.concatenate([members, best.members[is_new]])
         rewards = np.concatenate([rewards, best.rewards[is_new]])
         if len(rewards) > _MOST_GROUPS:
