@@ -201,9 +201,10 @@ def unsettled_notes(
         (Topic.QUEUES_UNSETTLED, others - in_vain, longer),
         (Topic.QUEUES_UNSETTLED, others & in_vain, never),
     ):
-        if own:
-            labels, types = (set(names) for names in zip(*own, strict=True))
-            policies = [label for label in comparison.policies if label in labels]
-            names = [name for name in comparison.network.types if name in types]
-            notes.append(note(topic, types=names, policies=policies, advice=advice))
+        alike: dict[tuple[str, ...], list[str]] = {}  # the policies that lack the same types' waits
+        for label in comparison.policies:
+            if names := tuple(name for name in comparison.network.types if (label, name) in own):
+                alike.setdefault(() if topic is Topic.MARKET_UNSETTLED else names, []).append(label)
+        for names, policies in alike.items():
+            notes.append(note(topic, types=list(names), policies=policies, advice=advice))
     return notes

@@ -72,8 +72,11 @@ class Drift:
         errors = np.where(has_error, self._error.growth, np.nan)
         return Estimates(self._mean.growth.tolist(), with_none(errors))
 
-    def unsettled(self, wait_errors: np.ndarray) -> np.ndarray:
-        """For each type. ``wait_errors`` are its mean wait's standard error over that mean."""
+    def unsettled(self, wait_errors: np.ndarray, never_leave: np.ndarray) -> np.ndarray:
+        """For each type. ``wait_errors`` are its mean wait's standard error over that mean.
+
+        A queue that nobody leaves may grow for ever, so less evidence of that is enough.
+        """
         episodes = self._episodes
         mean, error = self._mean, self._error
         waiting = mean.counted + mean.missed
@@ -87,7 +90,8 @@ class Drift:
         critical = errors_in_interval(episodes, level=1 - _FALSE_ALARMS / len(mean.growth))
         # Growth counts only if it biases the figures by over a standard error. With memory τ and a
         # window T, the mean queue is low by growth·τ/T, and τ/T is (queue's error / growth's)².
-        grows = mean.growth > critical * growth_error
+        beyond_noise = np.where(never_leave, errors_in_interval(episodes), critical)
+        grows = mean.growth > beyond_noise * growth_error
         grows &= mean.growth * error.queue > growth_error**2
         misses = mean.missed > critical * error.missed
         misses &= mean.missed > mean.counted * np.nan_to_num(wait_errors)

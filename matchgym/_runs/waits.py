@@ -233,12 +233,12 @@ class WaitTally:
         queues = spec.unsettled.queues if spec.unsettled else ()
         unsettled = np.array([(self._label, name) in queues for name in network.types])
         if spec.unsettled is None or len(totals) > spec.unsettled.episodes:
-            unsettled |= self._drift.unsettled(wait_errors)
+            never_leave = np.isinf(network.patience) & ~self._is_server
+            unsettled |= self._drift.unsettled(wait_errors, never_leave)
+            unsettled |= never_leave & self._drift.has_too_few(wait.mean)
         if spec.overloaded.any():
             mean_queues = np.array(self.mean_queues)
             unsettled |= spec.overloaded & ~served_first(network, spec.overloaded, mean_queues)
-        never_leave = np.isinf(network.patience) & ~self._is_server
-        unsettled |= never_leave & self._drift.has_too_few(wait.mean)
         for i, sample in kind_of(network).defaults.sampled_stays(network).items():
             if not unsettled[i]:
                 stays = np.rint(sample * self._time_scale)

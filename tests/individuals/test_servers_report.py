@@ -139,6 +139,24 @@ def test_a_class_that_goes_first_has_a_wait_though_the_others_overload_its_serve
     assert waits.iloc[2] == pytest.approx(exact, rel=0.05, nan_ok=True)
 
 
+def test_a_note_names_only_the_waits_that_each_policy_lacks():
+    network = centre(rate=9)
+    network["types"]["vip"] = {"rate": 2}
+    network["matches"].append(network["matches"][0] | {"types": ["clerk", "vip"], "reward": 5})
+    notes = " ".join(run(network, ["fcfm", "max-reward"], horizon=8000, episodes=5).notes)
+    assert "for caller and vip under fcfm," in notes and "for caller under max-reward," in notes
+
+
+@pytest.mark.parametrize("size", [{"episodes": None}, {"horizon": 486_400, "episodes": 5}])
+def test_a_rare_skill_that_is_overloaded_leaves_its_type_without_a_wait(size):
+    network = centre(rate=6, traits={"lang": "choice(['en', 'fr'], [99, 1])"})
+    network["types"]["bilingual"] = {"count": 1}
+    network["matches"][0]["when"] = "b.lang == 'en'"
+    french = {"types": ["bilingual", "caller"], "when": "b.lang == 'fr'", "reward": 1}
+    network["matches"].append(french | {"returns": {"a": {"after": "exponential(17.5)"}}})
+    assert np.isnan(run(network, **size).wait_table().mean_wait.loc["caller"].item())
+
+
 def test_the_load_is_that_of_the_servers_who_are_given_at_the_start():
     for count, given in ((7, 10), (10, 7)):
         result = run(centre(clerks=count), queues={"clerk": given}, horizon=2000, warm_up=1000)
