@@ -29,7 +29,7 @@ def overloaded_types(network: Network, counts: np.ndarray) -> np.ndarray:
         return np.zeros(n, bool)  # the number of servers may change
     from scipy.optimize import linprog
 
-    members = _members(network)
+    members = network.matrix
     # All of these must take their one match, so no policy can pick the short jobs. With a cycle,
     # a sample of fitted rows may not weigh the slots as the arrivals do.
     has_one_way = never_leave & (members.sum(axis=1) == 1) & (network.cycle is None)
@@ -49,19 +49,13 @@ def overloaded_types(network: Network, counts: np.ndarray) -> np.ndarray:
 
 def served_first(network: Network, overloaded: np.ndarray, queues: np.ndarray) -> np.ndarray:
     """The overloaded types whose mean queue and wait are far below those of a rival."""
-    members = _members(network)
+    members = network.matrix
     shared = members[server_types(network)] @ members.T > 0  # (servers, types)
     are_rivals = (shared.T @ shared) & overloaded
     waits = queues / np.where(network.rates > 0, network.rates, np.inf)
     has_short_queue = queues < _FAR_BELOW * (are_rivals * queues).max(axis=1)
     has_short_wait = waits < _FAR_BELOW * (are_rivals * waits).max(axis=1)
     return overloaded & has_short_queue & has_short_wait
-
-
-def _members(network: Network) -> np.ndarray:
-    """How many of each type are in each match."""
-    n = len(network.types)
-    return np.array([np.bincount(types, minlength=n) for types in network.match_types]).T
 
 
 def _cannot_be_shortened(absence: Absence, has_one_way: np.ndarray) -> bool:
